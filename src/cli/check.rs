@@ -1,0 +1,70 @@
+//! `kasim-rs check`.
+
+use std::io::{self, Write};
+
+use super::arguments::CheckArguments;
+use super::console::plural;
+use super::{Console, Exit, job};
+use crate::formats::{Place, Sink, maps};
+use crate::model::{Change, Model};
+use crate::syntax::{Diagnostic, Syntax};
+
+type MapWriter = fn(&mut dyn Write, &Model) -> io::Result<()>;
+
+pub(super) fn main(arguments: &CheckArguments, console: &Console) -> Result<(), Exit> {
+    let model = job::load(&arguments.model, console)?.compiled.model;
+    let mut warnings = [model.warnings.clone(), model.lints()].concat();
+    warnings.sort_by_key(Diagnostic::span);
+    console.warn(&model.sources, &warnings, usize::MAX);
+
+    let inputs = arguments.model.files.iter().chain(&arguments.model.mixture).cloned();
+    let mut place = Place::new(arguments.directory.clone().unwrap_or_default(), false, inputs);
+    let wanted: [(_, _, MapWriter); 2] = [
+        (&arguments.contact_map, "the contact map", maps::write_contact_map),
+        (&arguments.influence_map, "the influence map", maps::write_influence_map),
+    ];
+    for (name, what, write) in wanted {
+        let Some(path) = name.as_ref().map(|name| place.directory.join(name)) else { continue };
+        place.claim(&path, what).map_err(|error| console.usage(error.message()))?;
+        place
+            .create_directory()
+            .and_then(|()| Sink::fill(&path, |out| write(out, &model)))
+            .map_err(|error| console.fault(&error))?;
+    }
+    console.print(summary(&model, warnings.len()).as_bytes())
+}
+
+fn summary(model: &Model, warnings: usize) -> String {
+    let counts = [
+        plural(model.signature.kinds().len(), "agent type"),
+        plural(model.tokens.len(), "token"),
+        plural(model.rules.len(), "rule"),
+        plural(model.variables.iter().filter(|variable| variable.name.is_some()).count(), "variable"),
+        plural(model.observables.len(), "observable"),
+        plural(model.interventions.len(), "intervention"),
+    ];
+    let added = |change: &Change| match change {
+        Change::Add { times, agents } => {
+            Some(times.expr.constant?.ceil() as u64 * model.additions[*agents].len() as u64)
+        }
+        _ => Some(0),
+    };
+    let start = model
+        .inits
+        .iter()
+        .map(added)
+        .sum::<Option<u64>>()
+        .map(|agents| format!("It starts with {}. ", plural(agents, "agent")));
+    let sizes = if model.contact_map.allows_polymers(&model.signature) {
+        "allows complexes of any size"
+    } else {
+        "bounds the size of complexes"
+    };
+    let version = if model.syntax == Syntax::Kappa3 { 3 } else { 4 };
+    format!(
+        "A Kappa {version} model of {}.\n{}Its contact map {sizes}.\n0 errors, {}.\n",
+        counts.join(", "),
+        start.unwrap_or_default(),
+        plural(warnings, "warning")
+    )
+}

@@ -1,0 +1,133 @@
+//! What the user is told, on standard error.
+
+use std::io::{self, IsTerminal, Write};
+use std::time::Duration;
+
+use indicatif::{ProgressBar, ProgressDrawTarget, ProgressStyle};
+
+use super::Exit;
+use crate::formats::printable;
+use crate::model::Rejected;
+use crate::syntax::{Diagnostic, MAX_ERRORS, Sources};
+
+pub(super) struct Console {
+    has_colour: bool,
+    is_quiet: bool,
+    /// Callers of KaSim may leave standard error unread, and a full pipe would block the run.
+    pub is_terse: bool,
+    bar: ProgressBar,
+}
+
+impl Console {
+    pub fn new() -> Self {
+        let has_colour =
+            io::stderr().is_terminal() && std::env::var_os("NO_COLOR").is_none_or(|value| value.is_empty());
+        Self { has_colour, is_quiet: false, is_terse: false, bar: ProgressBar::hidden() }
+    }
+
+    pub fn quiet_if(self, is_quiet: bool) -> Self {
+        Self { is_quiet, ..self }
+    }
+
+    /// Runs `write` with the progress bar out of the way.
+    pub fn suspend<T>(&self, write: impl FnOnce() -> T) -> T {
+        self.bar.suspend(write)
+    }
+
+    /// With standard error gone, there is nobody left to tell.
+    pub fn say(&self, text: &str) {
+        self.suspend(|| _ = writeln!(io::stderr(), "{text}"));
+    }
+
+    pub fn note(&self, text: &str) {
+        if !self.is_quiet {
+            self.say(&printable(text));
+        }
+    }
+
+    /// Shows up to `most` warnings.
+    pub fn warn(&self, sources: &Sources, warnings: &[Diagnostic], most: usize) {
+        for warning in warnings.iter().take(most).filter(|_| !self.is_quiet) {
+            self.say(&(warning.render(sources, self.has_colour) + "\n"));
+        }
+        if warnings.len() > most {
+            self.note(&format!("{} more; `kasim-rs check` shows them all", plural(warnings.len() - most, "warning")));
+        }
+    }
+
+    pub fn fail(&self, sources: &Sources, error: &Diagnostic) -> Exit {
+        self.end_progress();
+        self.say(&error.render(sources, self.has_colour));
+        Exit::Fault
+    }
+
+    /// For an error that points at no model.
+    pub fn fault(&self, error: &Diagnostic) -> Exit {
+        self.fail(&Sources::default(), error)
+    }
+
+    pub fn usage(&self, message: &str) -> Exit {
+        self.fault(&Diagnostic::unplaced(message));
+        Exit::Usage
+    }
+
+    pub fn reject(&self, Rejected { sources, errors }: &Rejected) -> Exit {
+        let shown = errors.iter().take(if self.is_terse { 10 } else { MAX_ERRORS });
+        self.say(&shown.map(|error| error.render(sources, self.has_colour)).collect::<Vec<_>>().join("\n\n"));
+        match errors.len() {
+            1 => {}
+            count if count >= MAX_ERRORS => self.say(&format!("\nstopped after {MAX_ERRORS} errors")),
+            count => self.say(&format!("\n{count} errors")),
+        }
+        Exit::Fault
+    }
+
+    /// Writes to standard output.
+    pub fn print(&self, bytes: &[u8]) -> Result<(), Exit> {
+        let mut out = io::stdout().lock();
+        self.suspend(|| out.write_all(bytes).and_then(|()| out.flush())).map_err(|cause| match cause.kind() {
+            io::ErrorKind::BrokenPipe => Exit::ClosedPipe,
+            _ => self.fault(&Diagnostic::unplaced(format!("cannot write to standard output: {cause}"))),
+        })
+    }
+
+    /// Shows a bar on a terminal, once the work has taken long enough to need one.
+    pub fn show_progress(&self, fraction: Option<f64>, message: impl FnOnce() -> String) {
+        const STEPS: u64 = 10_000;
+        if self.is_quiet || self.bar.elapsed() < Duration::from_millis(300) || !io::stderr().is_terminal() {
+            return;
+        }
+        if self.bar.length().is_none() {
+            let template = if fraction.is_some() {
+                "{bar:30} {percent:>3}%  {wide_msg} {eta} left"
+            } else {
+                "{spinner} {wide_msg}"
+            };
+            self.bar.set_style(ProgressStyle::with_template(template).unwrap_or_else(|_| ProgressStyle::default_bar()));
+            self.bar.set_length(STEPS);
+            self.bar.set_draw_target(ProgressDrawTarget::stderr());
+        }
+        self.bar.set_message(message());
+        self.bar.set_position((fraction.unwrap_or(0.0) * STEPS as f64) as u64);
+    }
+
+    pub fn end_progress(&self) {
+        self.bar.finish_and_clear();
+    }
+
+    /// Since the command started.
+    pub fn seconds(&self) -> f64 {
+        self.bar.elapsed().as_secs_f64()
+    }
+}
+
+/// `1 rule`, `1,250 rules`.
+pub(super) fn plural(count: impl TryInto<u64>, noun: &str) -> String {
+    let count = count.try_into().unwrap_or(u64::MAX);
+    format!("{} {noun}{}", indicatif::HumanCount(count), if count == 1 { "" } else { "s" })
+}
+
+/// A time with six significant digits, for a message.
+pub(super) fn brief(time: f64) -> crate::run::Decimal {
+    crate::run::Decimal(format!("{time:.5e}").parse().unwrap_or(time))
+}

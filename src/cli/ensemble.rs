@@ -1,0 +1,109 @@
+//! Many runs, with their means and standard deviations written at the end.
+
+use std::time::Instant;
+
+use super::console::plural;
+use super::job::Session;
+use super::table::Table;
+use super::{Exit, is_interrupted};
+use crate::formats::checkpoint::Progress;
+use crate::formats::{self, Files, TableFormat};
+use crate::run::{Ensemble, Finished, Statistics, Supervisor};
+
+struct Watch<'a> {
+    session: &'a Session<'a>,
+    runs: u64,
+    table: Table<'a>,
+    each_run: Option<Table<'a>>,
+    last_checkpoint: Option<Instant>,
+    /// Why the ensemble must stop, if writing has failed.
+    failure: Option<Exit>,
+}
+
+impl Watch<'_> {
+    fn save(&mut self, statistics: &Statistics) -> Result<(), Exit> {
+        self.each_run.iter_mut().try_for_each(Table::send)?;
+        let each_run_length = self.each_run.as_ref().map_or(0, |table| table.length);
+        self.session.save(Progress::Ensemble { statistics: statistics.clone(), each_run_length })?;
+        self.last_checkpoint = Some(Instant::now());
+        Ok(())
+    }
+}
+
+impl Supervisor for Watch<'_> {
+    fn finished(&mut self, run: &Finished) {
+        if let Some(table) = &mut self.each_run {
+            run.rows().for_each(|row| table.writer.row(Some(run.number), row.time, row.values));
+        }
+        if !run.printed.is_empty() {
+            self.failure =
+                self.failure.or_else(|| self.table.print(&format!("run {}: ", run.number), &run.printed).err());
+        }
+    }
+
+    fn goes_on(&mut self, statistics: &Statistics) -> bool {
+        self.session.console.show_progress(Some(statistics.runs as f64 / self.runs as f64), || {
+            format!("{} of {}", statistics.runs, plural(self.runs, "run"))
+        });
+        self.failure = self.failure.or_else(|| match self.session.is_checkpoint_due(self.last_checkpoint) {
+            true => self.save(statistics).err(),
+            false => self.each_run.iter_mut().try_for_each(Table::send).err(),
+        });
+        self.failure.is_none() && !is_interrupted()
+    }
+}
+
+/// `saved` is a checkpoint's statistics, and the length that the table of each run had then.
+pub(super) fn run(session: &Session, runs: u64, saved: Option<(Statistics, u64)>) -> Result<(), Exit> {
+    let Session { job, compiled, console, .. } = session;
+    let model = &compiled.model;
+    let (mut statistics, length) = saved.unwrap_or_else(|| (Statistics::new(model.observables.len()), 0));
+    let numbers = job.first_run
+        ..job.first_run.checked_add(runs).filter(|&end| end < u64::MAX / 2).ok_or_else(|| session.misfit())?;
+    if !statistics.fits(model.observables.len()) || statistics.runs > runs {
+        return Err(session.misfit());
+    }
+    let open = |path| Table::open(model, TableFormat::of(Some(path)), Some(path), length, console);
+    let mut each_run = job.paths.each_run.as_deref().map(open).transpose()?;
+    each_run.iter_mut().filter(|_| length == 0).for_each(|table| table.writer.header(&["run", "[T]"], &[""]));
+    let table = Table::open(model, job.table_format.clone(), job.paths.table.as_deref(), 0, console)?;
+    let mut watch = Watch { session, runs, table, each_run, last_checkpoint: None, failure: None };
+
+    let ensemble = Ensemble { compiled, schedule: &job.schedule, seed: job.seed, runs: numbers, jobs: session.jobs };
+    let outcome = ensemble.gather(
+        &mut statistics,
+        |number| Files::new(model, session.place.for_run(number), formats::uuid(job.seed)),
+        &mut watch,
+    );
+    watch.failure.map_or(Ok(()), Err)?;
+    watch.each_run.iter_mut().try_for_each(Table::send)?;
+    outcome.map_err(|error| session.fail(&error))?;
+
+    console.end_progress();
+    watch.table.writer.header(&["[T]"], &[" mean", " sd"]);
+    statistics.rows(&job.schedule).for_each(|(time, values)| watch.table.writer.row(None, time, &values));
+    watch.table.send()?;
+    if statistics.deadlocked > 0 {
+        console.note(&format!(
+            "deadlock: no rule could fire at the end of {} of the {}",
+            statistics.deadlocked,
+            plural(statistics.runs, "run")
+        ));
+    }
+    if statistics.cut_short > 0 && !job.schedule.is_ends_only() {
+        console.note(&format!(
+            "note: {} ended before the limit; in later rows, each counts with its last values",
+            plural(statistics.cut_short, "run")
+        ));
+    }
+    if statistics.runs < runs {
+        watch.save(&statistics)?;
+        return Err(session.interrupted(&format!(
+            "after {} of {}, which the table sums up",
+            statistics.runs,
+            plural(runs, "run")
+        )));
+    }
+    session.summarise(&format!("{} with {}", plural(runs, "run"), plural(statistics.events, "event")));
+    Ok(())
+}

@@ -1,0 +1,217 @@
+//! From arguments, or from a checkpoint, to a job that is ready to run.
+
+use std::path::{Path, PathBuf};
+use std::time::{Duration, Instant};
+
+use super::arguments::{self, ModelArguments, ResumeArguments, RunArguments, SessionArguments};
+use super::{Console, Exit, ensemble, kasim, single};
+use crate::formats::checkpoint::{Checkpoint, Job, Paths, Progress};
+use crate::formats::{self, Place, TableFormat};
+use crate::model::{Input, LoadOptions, Unit};
+use crate::run::{Compiled, FileName, Request, Schedule, choose_seed};
+use crate::syntax::{Diagnostic, Syntax};
+
+/// A job with all that running it takes.
+pub(super) struct Session<'a> {
+    pub job: Job,
+    pub compiled: Compiled,
+    pub place: Place,
+    pub console: &'a Console,
+    pub jobs: usize,
+    checkpoint: Option<PathBuf>,
+    checkpoint_interval: Duration,
+}
+
+/// A model, and the text that it came from.
+pub(super) struct Loaded {
+    pub files: Vec<Input>,
+    pub mixture: Option<Input>,
+    pub compiled: Compiled,
+}
+
+pub(super) fn load(arguments: &ModelArguments, console: &Console) -> Result<Loaded, Exit> {
+    let read = |path: &PathBuf| Input::read(path).map_err(|error| console.fault(&error));
+    let files = arguments.files.iter().map(read).collect::<Result<Vec<_>, _>>()?;
+    let mixture = arguments.mixture.as_ref().map(read).transpose()?;
+    let compiled =
+        Compiled::load(&files, mixture.as_ref(), &arguments.options()).map_err(|rejected| console.reject(&rejected))?;
+    if arguments.syntax.is_none() && compiled.model.syntax == Syntax::Kappa3 {
+        console.note("note: the model is read as Kappa 3");
+    }
+    Ok(Loaded { files, mixture, compiled })
+}
+
+/// `kasim` is present when the caller expects KaSim's defaults and layouts.
+pub(super) fn start(arguments: &RunArguments, kasim: Option<&kasim::Extras>, console: &Console) -> Result<(), Exit> {
+    let Loaded { files, mixture, mut compiled } = load(&arguments.model, console)?;
+    if kasim.is_some() {
+        compiled.model.settings.dump_if_deadlocked.get_or_insert(true);
+    }
+    let model = &compiled.model;
+    console.warn(&model.sources, &model.warnings, if console.is_terse { 2 } else { 10 });
+    let request = Request {
+        unit: if matches!(arguments.unit, arguments::Unit::Event) { Unit::Event } else { Unit::Time },
+        limit: arguments.limit,
+        period: arguments.period,
+        times: arguments.times.clone(),
+        start: arguments.start,
+        default_period: kasim.map(|_| 1.0),
+        period_rounding: kasim.map_or(0.0, |_| kasim::PERIOD_ROUNDING),
+    };
+    let schedule = Schedule::new(&request, &model.settings).map_err(|message| console.usage(&message))?;
+    let seed = choose_seed(arguments.seed, model);
+
+    let session = &arguments.session;
+    let directory = session.directory.clone().unwrap_or_default();
+    let inputs: Vec<_> = arguments.model.files.iter().chain(&arguments.model.mixture).cloned().collect();
+    let table = match (&session.output, &model.settings.output) {
+        (Some(name), _) => table_path(&directory, name),
+        (None, Some((name, span))) => {
+            let place = Place::new(directory.clone(), session.allow_any_path, inputs.clone());
+            Some(
+                place
+                    .admit(&FileName { name: name.clone(), span: Some(*span) })
+                    .map_err(|error| console.fail(&model.sources, &error))?,
+            )
+        }
+        (None, None) => kasim.map(|_| directory.join("data.csv")),
+    };
+    let table_format = TableFormat {
+        kasim: kasim.map(|kasim| (kasim.words.clone(), formats::uuid(seed))),
+        ..TableFormat::of(table.as_deref())
+    };
+    let checkpoint = arguments.checkpoint.as_ref().map(|name| directory.join(name));
+    let paths =
+        Paths { table, each_run: arguments.each_run.as_ref().map(|name| directory.join(name)), directory, inputs };
+    let options = LoadOptions { syntax: Some(model.syntax), ..arguments.model.options() };
+    let job = Job {
+        files,
+        mixture,
+        options,
+        schedule,
+        seed,
+        first_run: arguments.first_run,
+        runs: arguments.runs,
+        table_format,
+        paths,
+    };
+    let mut session = Session::new(job, compiled, session, checkpoint, console)?;
+    kasim.map_or(Ok(()), |kasim| kasim.write_witness(&mut session))?;
+    session.run(None)
+}
+
+fn table_path(directory: &Path, name: &Path) -> Option<PathBuf> {
+    (name != Path::new("-")).then(|| directory.join(name))
+}
+
+pub(super) fn resume(arguments: &ResumeArguments, console: &Console) -> Result<(), Exit> {
+    let Checkpoint { mut job, progress } =
+        Checkpoint::read(&arguments.checkpoint).map_err(|error| console.fault(&error))?;
+    let session = &arguments.session;
+    if let Some(directory) = &session.directory {
+        let moved = |path: &mut Option<PathBuf>| {
+            *path = path.as_deref().and_then(Path::file_name).map(|name| directory.join(name))
+        };
+        moved(&mut job.paths.table);
+        moved(&mut job.paths.each_run);
+        job.paths.directory.clone_from(directory);
+    }
+    if let Some(name) = &session.output {
+        job.paths.table = table_path(session.directory.as_deref().unwrap_or(Path::new("")), name);
+        if job.paths.table.is_some()
+            && job.runs.is_none()
+            && TableFormat::of(Some(name)).has_tabs != job.table_format.has_tabs
+        {
+            return Err(console.usage("a resumed table keeps its format, CSV or TSV"));
+        }
+        job.table_format.has_tabs =
+            if job.runs.is_some() { TableFormat::of(Some(name)).has_tabs } else { job.table_format.has_tabs };
+    }
+    let compiled =
+        Compiled::load(&job.files, job.mixture.as_ref(), &job.options).map_err(|rejected| console.reject(&rejected))?;
+    Session::new(job, compiled, session, Some(arguments.checkpoint.clone()), console)?.run(Some(progress))
+}
+
+impl<'a> Session<'a> {
+    fn new(
+        job: Job,
+        compiled: Compiled,
+        arguments: &SessionArguments,
+        checkpoint: Option<PathBuf>,
+        console: &'a Console,
+    ) -> Result<Self, Exit> {
+        let mut place = Place::new(job.paths.directory.clone(), arguments.allow_any_path, job.paths.inputs.clone());
+        for (path, what) in [
+            (&checkpoint, "the checkpoint"),
+            (&job.paths.table, "the table"),
+            (&job.paths.each_run, "the table of each run"),
+        ] {
+            path.iter().try_for_each(|path| place.claim(path, what)).map_err(|error| console.usage(error.message()))?;
+        }
+        place.create_directory().map_err(|error| console.fault(&error))?;
+        let cores = || std::thread::available_parallelism().map_or(1, usize::from);
+        let checkpoint_interval =
+            Duration::try_from_secs_f64(arguments.checkpoint_every.unwrap_or(60.0)).unwrap_or(Duration::MAX);
+        Ok(Self {
+            job,
+            compiled,
+            place,
+            console,
+            jobs: arguments.jobs.map_or_else(cores, usize::from),
+            checkpoint,
+            checkpoint_interval,
+        })
+    }
+
+    fn run(&self, progress: Option<Progress>) -> Result<(), Exit> {
+        super::catch_interrupts();
+        match (self.job.runs, progress) {
+            (None, None) => single::run(self, None),
+            (None, Some(Progress::Single { run, table, files })) => single::run(self, Some((&run, &table, &files))),
+            (Some(runs), None) => ensemble::run(self, runs, None),
+            (Some(runs), Some(Progress::Ensemble { statistics, each_run_length })) => {
+                ensemble::run(self, runs, Some((statistics, each_run_length)))
+            }
+            _ => Err(self.misfit()),
+        }
+    }
+
+    pub fn fail(&self, error: &Diagnostic) -> Exit {
+        self.console.fail(&self.compiled.model.sources, error)
+    }
+
+    pub fn misfit(&self) -> Exit {
+        self.fail(&Diagnostic::unplaced("cannot resume: the checkpoint's state is no state of its model"))
+    }
+
+    pub fn has_checkpoint(&self) -> bool {
+        self.checkpoint.is_some()
+    }
+
+    /// The first is due at once, so that a path that cannot be written is found before any work is lost.
+    pub fn is_checkpoint_due(&self, last: Option<Instant>) -> bool {
+        self.has_checkpoint() && last.is_none_or(|last| last.elapsed() >= self.checkpoint_interval)
+    }
+
+    pub fn save(&self, progress: Progress) -> Result<(), Exit> {
+        let Some(path) = &self.checkpoint else { return Ok(()) };
+        Checkpoint { job: self.job.clone(), progress }.write(path).map_err(|error| self.fail(&error))
+    }
+
+    /// Says where an interrupted job stands.
+    pub fn interrupted(&self, position: &str) -> Exit {
+        self.console.end_progress();
+        let advice = self.checkpoint.as_ref().map(|path| format!("; `kasim-rs resume {}` goes on", path.display()));
+        self.console.note(&format!("interrupted {position}, seed {}{}", self.job.seed, advice.unwrap_or_default()));
+        Exit::Interrupted
+    }
+
+    pub fn summarise(&self, what: &str) {
+        self.console.end_progress();
+        self.console.note(&format!(
+            "{what} in {:.2} s (network-free engine, seed {})",
+            self.console.seconds(),
+            self.job.seed
+        ));
+    }
+}

@@ -1,0 +1,76 @@
+//! The command line: arguments, progress and messages.
+
+mod arguments;
+mod check;
+mod console;
+mod ensemble;
+mod example;
+mod job;
+mod kasim;
+mod single;
+mod table;
+
+use std::ffi::OsString;
+use std::sync::atomic::{AtomicBool, Ordering};
+use std::time::Instant;
+
+use clap::Parser;
+
+use arguments::{Cli, Command};
+use console::Console;
+
+/// How a command ends, if not well. Whatever there was to say has been said.
+#[derive(Clone, Copy, Debug, PartialEq)]
+enum Exit {
+    /// Whoever read standard output has stopped reading.
+    ClosedPipe = 0,
+    /// A fault in the model or the run.
+    Fault = 1,
+    Usage = 2,
+    Interrupted = 130,
+}
+
+static INTERRUPTED: AtomicBool = AtomicBool::new(false);
+
+/// From now on, Ctrl-C and SIGTERM ask the run to stop. Another, a second later, does not wait.
+fn catch_interrupts() {
+    let mut first = None;
+    // This fails only if the program that embeds the command has a handler of its own.
+    _ = ctrlc::set_handler(move || {
+        INTERRUPTED.store(true, Ordering::Relaxed);
+        // `timeout` and job schedulers send one signal twice, to the process and to its group.
+        if first.get_or_insert_with(Instant::now).elapsed().as_secs() >= 1 {
+            std::process::exit(Exit::Interrupted as i32);
+        }
+    });
+}
+
+fn is_interrupted() -> bool {
+    INTERRUPTED.load(Ordering::Relaxed)
+}
+
+/// Gives the exit status.
+pub(crate) fn main(words: Vec<OsString>) -> u8 {
+    let outcome = if kasim::is_meant(&words) { kasim::main(&words) } else { native(words) };
+    outcome.err().map_or(0, |exit| exit as u8)
+}
+
+fn native(words: Vec<OsString>) -> Result<(), Exit> {
+    let console = Console::new();
+    if let Some(file) = words.get(1).and_then(|word| word.to_str()).filter(|word| word.ends_with(".ka")) {
+        return Err(console.usage(&format!("a command comes before the files, as in `kasim-rs run {file}`")));
+    }
+    let cli = match Cli::try_parse_from(words) {
+        Ok(cli) => cli,
+        Err(message) => {
+            _ = message.print();
+            return if message.use_stderr() { Err(Exit::Usage) } else { Ok(()) };
+        }
+    };
+    match cli.command {
+        Command::Run(arguments) => job::start(&arguments, None, &console.quiet_if(arguments.session.quiet)),
+        Command::Resume(arguments) => job::resume(&arguments, &console.quiet_if(arguments.session.quiet)),
+        Command::Check(arguments) => check::main(&arguments, &console),
+        Command::Example { name } => example::main(name.as_deref(), &console),
+    }
+}

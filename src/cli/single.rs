@@ -1,0 +1,111 @@
+//! One run, with its rows streamed.
+
+use std::time::{Duration, Instant};
+
+use super::console::{brief, plural};
+use super::job::Session;
+use super::table::Table;
+use super::{Exit, is_interrupted};
+use crate::engine::Fidelity;
+use crate::formats::checkpoint::Progress;
+use crate::formats::{self, Files, SavedFiles};
+use crate::run::{Ending, Outputs, Reason, Row, SavedRun, SideFiles};
+
+/// Rows and logs wait at most about this long before they are written.
+const FLUSH_INTERVAL: Duration = Duration::from_millis(50);
+
+/// How many rules the report of a deadlock explains.
+const EXPLAINED_RULES: usize = 100;
+
+/// `saved` is a checkpoint's run, table and files.
+pub(super) fn run(session: &Session, saved: Option<(&SavedRun, &str, &SavedFiles)>) -> Result<(), Exit> {
+    let Session { job, compiled, console, .. } = session;
+    let fail = |error| session.fail(&error);
+    let mut run = compiled.run(&job.schedule, job.seed, job.first_run);
+    let mut files = Files::new(&compiled.model, session.place.clone(), formats::uuid(job.seed));
+    if let Some((state, _, written)) = saved {
+        if run.restore(state).ok_or_else(|| session.misfit())? == Fidelity::SameDistribution {
+            console.note("note: another release wrote this checkpoint; the run goes on exactly, but not along that release's trajectory");
+        }
+        files.restore(written).map_err(fail)?;
+    }
+    let mut table = Table::open(&compiled.model, job.table_format.clone(), job.paths.table.as_deref(), 0, console)?;
+    table.copy = session.has_checkpoint().then(Vec::new);
+    match saved {
+        Some((_, text, _)) => table.writer.text.extend(text.bytes()),
+        None => table.writer.header(&["[T]"], &[""]),
+    }
+
+    let (mut flushed, mut last_checkpoint) = (None::<Instant>, saved.map(|_| Instant::now()));
+    let ending = loop {
+        let mut rows = |row: Row| {
+            table.writer.row(None, row.time, row.values);
+            Ok(())
+        };
+        let mut outputs = Outputs { rows: &mut rows, files: &mut files };
+        let mut outcome = run.advance(&mut outputs);
+        let is_going = matches!(outcome, Ok(None));
+        let is_stopped = is_going && is_interrupted();
+        if is_stopped {
+            outcome = run.write_dins(&mut outputs).map(|()| None);
+        }
+        let must_save =
+            is_going && (session.is_checkpoint_due(last_checkpoint) || is_stopped && session.has_checkpoint());
+        let (time, events) = run.position();
+        if !is_going
+            || is_stopped
+            || must_save
+            || table.writer.text.len() > 1 << 16
+            || flushed.is_none_or(|last| last.elapsed() > FLUSH_INTERVAL)
+        {
+            table.send()?;
+            table.print("", &files.take_printed())?;
+            files.flush().map_err(fail)?;
+            console.show_progress(job.schedule.fraction(time, events), || {
+                format!("time {}, {}", brief(time), plural(events, "event"))
+            });
+            flushed = Some(Instant::now());
+        }
+        if let Some(ending) =
+            outcome.map_err(|error| fail(error.help(format!("the seed of this run is {}", job.seed))))?
+        {
+            break ending;
+        }
+        if must_save {
+            let text = String::from_utf8_lossy(table.copy.as_deref().unwrap_or_default()).into_owned();
+            session.save(Progress::Single {
+                run: Box::new(run.save().map_err(fail)?),
+                table: text,
+                files: files.saved.clone(),
+            })?;
+            last_checkpoint = Some(Instant::now());
+        }
+        if is_stopped {
+            return Err(session.interrupted(&format!("at time {} after {}", brief(time), plural(events, "event"))));
+        }
+    };
+
+    console.end_progress();
+    if let Some(time) = ending.dead_since {
+        console.note(&format!("deadlock: no rule can fire after time {}", brief(time)));
+        if !console.is_terse {
+            run.explain_deadlock(EXPLAINED_RULES).iter().for_each(|line| console.note(&format!("  {line}")));
+        }
+    }
+    session.summarise(&describe(session, ending));
+    Ok(())
+}
+
+fn describe(session: &Session, ending: Ending) -> String {
+    let verb = match ending.reason {
+        Reason::Limit => "reached".to_owned(),
+        Reason::Stopped(span) => {
+            format!("the $STOP at {} ended the run at", session.compiled.model.sources.place(span))
+        }
+        Reason::Deadlock => "the deadlock ended the run at".to_owned(),
+        Reason::NotRevived(tries) => {
+            format!("a repeating intervention did not lift the deadlock in {tries} tries, which ended the run at")
+        }
+    };
+    format!("{verb} time {} after {}", brief(ending.time), plural(ending.events, "event"))
+}

@@ -1,0 +1,65 @@
+//! Sends a table's text to its file or to standard output.
+
+use std::path::Path;
+
+use super::{Console, Exit};
+use crate::formats::{Sink, TableFormat, TableWriter, printable};
+use crate::model::Model;
+
+pub(super) struct Table<'a> {
+    pub writer: TableWriter<'a>,
+    console: &'a Console,
+    /// Absent for standard output.
+    file: Option<Sink>,
+    /// The number of bytes sent.
+    pub length: u64,
+    /// All that was sent, if a checkpoint needs it.
+    pub copy: Option<Vec<u8>>,
+}
+
+impl<'a> Table<'a> {
+    /// Goes on after the first `length` bytes of the file.
+    pub fn open(
+        model: &'a Model,
+        format: TableFormat,
+        path: Option<&Path>,
+        length: u64,
+        console: &'a Console,
+    ) -> Result<Self, Exit> {
+        let open = |path| if length == 0 { Sink::create(path) } else { Sink::reopen(path, length) };
+        let file = path.map(open).transpose().map_err(|error| console.fault(&error))?;
+        Ok(Self { writer: TableWriter::new(model, format), console, file, length, copy: None })
+    }
+
+    /// Sends the rows that have gathered. They are whole, so the table is valid whenever the run stops.
+    pub fn send(&mut self) -> Result<(), Exit> {
+        let text = &mut self.writer.text;
+        match &mut self.file {
+            _ if text.is_empty() => {}
+            Some(file) => file
+                .write(|out| out.write_all(text))
+                .and_then(|()| file.flush())
+                .map_err(|error| self.console.fault(&error))?,
+            None => self.console.print(text)?,
+        }
+        self.length += text.len() as u64;
+        self.copy.iter_mut().for_each(|copy| copy.extend_from_slice(text));
+        text.clear();
+        Ok(())
+    }
+
+    /// Shows what `$PRINT` printed: on standard output, unless the table is there.
+    pub fn print(&self, prefix: &str, lines: &[String]) -> Result<(), Exit> {
+        let text: String = lines.iter().map(|line| format!("{prefix}{}\n", printable(line))).collect();
+        match (text.strip_suffix('\n'), &self.file) {
+            (None, _) => {}
+            (Some(text), None) => self.console.say(text),
+            // The table is the result, so the run goes on if nobody reads these.
+            (Some(_), Some(_)) => self
+                .console
+                .print(text.as_bytes())
+                .or_else(|exit| if exit == Exit::ClosedPipe { Ok(()) } else { Err(exit) })?,
+        }
+        Ok(())
+    }
+}

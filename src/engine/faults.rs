@@ -1,0 +1,40 @@
+//! The errors that any engine can meet during a run.
+
+use crate::model::{MAX_AGENTS, Model, RuleId, SiteId, TokenId, Values};
+use crate::syntax::{Diagnostic, Span};
+
+/// The most events at one instant, or applications in one effect, before that counts as an endless loop.
+pub(crate) fn endless_limit(population: u64) -> u64 {
+    10_000_000 + 100 * population
+}
+
+pub(super) fn invalid_rate(model: &Model, rule: RuleId, span: Span, rate: f64, time: f64) -> Diagnostic {
+    Diagnostic::error(
+        span,
+        format!("at time {time}, the rate of {} is {rate:?}, but a rate must be 0 or more", model.mention(rule)),
+    )
+}
+
+pub(super) fn counter_out_of_range(model: &Model, span: Span, site: SiteId, upwards: bool, time: f64) -> Diagnostic {
+    let name = model.signature.qualified(site);
+    let (side, end, test) = match *model.signature.values(site) {
+        Values::Counter { max, .. } if upwards => ("above", max, "<="),
+        Values::Counter { min, .. } => ("below", min, ">="),
+        Values::States(_) => ("out of", 0, "="),
+    };
+    Diagnostic::error(span, format!("at time {time}, this takes counter `{name}` {side} {end}"))
+        .help(format!("widen the counter's range, or test it with `{{{test}N}}`"))
+}
+
+pub(super) fn too_many_agents(span: Span, time: f64) -> Diagnostic {
+    let error = Diagnostic::error(span, format!("at time {time}, this adds more agents than there is room for"));
+    error.help(format!("a mixture holds at most {MAX_AGENTS} agents in at most 16 GB, and no more than memory allows"))
+}
+
+pub(super) fn token_is_nan(model: &Model, token: TokenId, span: Span, time: f64) -> Diagnostic {
+    Diagnostic::error(span, format!("at time {time}, this makes token `{}` NaN", model.tokens[token].name))
+}
+
+pub(super) fn endless_application(span: Span, limit: u64) -> Diagnostic {
+    Diagnostic::error(span, format!("this was applied {limit} times and still matches, so it may never end"))
+}

@@ -1,0 +1,88 @@
+//! The ways of advancing time. None knows of files or of the command line.
+
+mod faults;
+pub(crate) mod network_free;
+mod saved;
+
+use crate::model::expr::{Counts, Quantities, Scope};
+use crate::model::{Change, ComponentId, RuleId, SiteGraph};
+use crate::syntax::Diagnostic;
+pub(crate) use faults::endless_limit;
+pub(crate) use saved::{Fidelity, SavedEngine};
+
+/// Where to stop. Stopping never changes a trajectory.
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct Goal {
+    pub time: f64,
+    /// A value of the event counter.
+    pub events: u64,
+    /// Also stop after an event that may have changed a count or token that an intervention's condition reads.
+    pub watch: bool,
+}
+
+/// Why an engine stopped.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Stop {
+    /// The clock is at the goal.
+    Time,
+    /// An event has just happened.
+    Event,
+    /// No rule can ever fire again, unless the state is changed.
+    Deadlock,
+    /// Enough work has been done that the caller should look up.
+    Pause,
+}
+
+/// Some identical complexes.
+pub(crate) struct Complexes<'a> {
+    pub graph: &'a SiteGraph,
+    pub copies: u64,
+    /// One for each agent of a single copy, where the model shows identifiers. Otherwise empty.
+    pub identifiers: &'a [u64],
+}
+
+/// What `run` needs of a way of simulating.
+pub(crate) trait Engine {
+    type Counts: Counts;
+
+    fn quantities(&self) -> &Quantities;
+
+    fn scope(&mut self) -> Scope<'_, Self::Counts>;
+
+    fn advance(&mut self, goal: Goal) -> Result<Stop, Diagnostic>;
+
+    /// Whether no rule can ever fire again. `advance` may not have noticed yet, if clashes are slow.
+    fn is_deadlocked(&mut self) -> bool;
+
+    /// Moves the clock of a deadlocked system.
+    fn wait(&mut self, time: f64);
+
+    fn apply(&mut self, change: &Change) -> Result<(), Diagnostic>;
+
+    /// The rule that fired last, and when.
+    fn last_event(&self) -> Option<(RuleId, f64)>;
+
+    /// The number of agents.
+    fn population(&self) -> u64;
+
+    /// The embeddings of any component, counted afresh.
+    fn census(&mut self, component: ComponentId) -> u64;
+
+    /// Lists the mixture. One species may come many times.
+    fn list(&mut self, visit: &mut dyn FnMut(Complexes));
+
+    /// Lists the complexes in which a pattern of some `$SPECIES_OF` gained a match since the last call, or forgets them.
+    fn list_new_matches(&mut self, is_wanted: bool, visit: &mut dyn FnMut(ComponentId, Complexes));
+
+    /// Starts or ends the keeping of exact activities. The first listing after a start has every rule that can fire.
+    fn trace_activities(&mut self, is_on: bool);
+
+    /// Lists the changes to rules' activities since the last call, as rule, before and after.
+    fn list_activity_changes(&mut self, visit: &mut dyn FnMut(RuleId, f64, f64)) -> Result<(), Diagnostic>;
+
+    /// Saving never changes a trajectory.
+    fn save(&mut self) -> Result<SavedEngine, Diagnostic>;
+
+    /// Loads a state into a new engine. Nothing if it is no state of this model.
+    fn restore(&mut self, saved: &SavedEngine) -> Option<Fidelity>;
+}

@@ -1,0 +1,199 @@
+//! Saves the engine's state, and rebuilds it so that the run goes on exactly as it would have.
+
+use index_vec::IndexVec;
+use serde::{Deserialize, Serialize};
+
+use super::NetworkFree;
+use super::complexes::{ALONE, Label};
+use super::plan::{ChannelId, Membership};
+use crate::engine::saved::{SavedMixture, SavedQuantities};
+use crate::engine::{Fidelity, SavedEngine};
+use crate::graph::Agent;
+use crate::model::expr::Window;
+use crate::model::{NodeId, SiteGraph};
+use crate::syntax::Diagnostic;
+
+/// Raise this with any change to the trajectory that a seed gives. An `Order` of another revision is passed over.
+const REVISION: u32 = 1;
+
+/// The parts of the state that the mixture does not determine. Agents are given by their place in the mixture.
+#[derive(Debug, Default, Serialize, Deserialize)]
+#[serde(default)]
+pub(crate) struct Order {
+    revision: u32,
+    /// For each component: its roots in order, and the bounds on its count.
+    sets: Vec<(Vec<u32>, u32, u32)>,
+    /// For each label, its complex's member, if it is in use.
+    members: Vec<Option<u32>>,
+    unused_labels: Vec<u32>,
+    /// For each channel: when it was last verified, and its window's end, bound and next width.
+    channels: Vec<(u64, f64, f64, f64)>,
+    muted: Vec<u32>,
+    next_expiry: f64,
+    next_draw: Option<f64>,
+    last_event: Option<(u32, f64)>,
+    changes: u64,
+    streak: (u64, u32),
+    is_tracing: bool,
+}
+
+impl NetworkFree<'_> {
+    pub(super) fn saved(&mut self) -> Result<SavedEngine, Diagnostic> {
+        // The event loop would do this next, and it leaves less to save.
+        self.settle()?;
+        let (layout, store, labels) = (&self.plan.layout, &self.mixture.store, &self.mixture.labels);
+        let agents: Vec<_> = store.agents(layout).collect();
+        let place = |agent: Agent| agents.partition_point(|&other| other < agent) as u32;
+        let mut graph = SiteGraph::default();
+        store.extract(self.model, layout, &agents, &mut graph);
+        let mut mixture = SavedMixture::default();
+        mixture.set_graph(self.model, &graph);
+        mixture.identifiers = agents.iter().filter_map(|&agent| store.identifier(layout, agent)).collect();
+        mixture.next_identifier = store.next_identifier;
+
+        let sets = &self.mixture.matches.sets.raw[..self.plan.roles.len()];
+        let order = Order {
+            revision: REVISION,
+            sets: sets.iter().map(|set| (set.roots.iter().copied().map(place).collect(), set.low, set.high)).collect(),
+            members: labels
+                .complexes
+                .iter()
+                .skip(1)
+                .map(|complex| (complex.size > 0).then(|| place(complex.member)))
+                .collect(),
+            unused_labels: labels.unused.iter().map(|label| label.raw()).collect(),
+            channels: self
+                .activities
+                .states
+                .iter()
+                .map(|state| (state.verified, state.window.end, state.window.bound, state.width))
+                .collect(),
+            muted: self.activities.muted.iter().map(|channel| channel.raw()).collect(),
+            next_expiry: self.activities.next_expiry,
+            next_draw: self.next_draw,
+            last_event: self.last_event.map(|(channel, time)| (channel.raw(), time)),
+            changes: self.changes,
+            streak: self.streak,
+            is_tracing: self.trace.is_some(),
+        };
+        Ok(SavedEngine {
+            quantities: SavedQuantities::of(self.model, &self.quantities),
+            random: self.random.clone(),
+            mixture,
+            order: Some(order),
+        })
+    }
+
+    pub(super) fn load(&mut self, saved: &SavedEngine) -> Option<Fidelity> {
+        let blank = self.clone();
+        if let Some(order) = saved.order.as_ref().filter(|order| order.revision == REVISION) {
+            let agents = self.load_mixture(saved)?;
+            if self
+                .load_sets(order, &agents.raw)
+                .and_then(|()| self.load_labels(order, &agents.raw))
+                .and_then(|()| self.load_channels(order))
+                .is_some()
+            {
+                return Some(Fidelity::SameTrajectory);
+            }
+            *self = blank;
+        }
+        let agents = self.load_mixture(saved)?;
+        self.mixture.adopt(self.plan, agents.into_iter());
+        Some(Fidelity::SameDistribution)
+    }
+
+    fn load_mixture(&mut self, saved: &SavedEngine) -> Option<IndexVec<NodeId, Agent>> {
+        saved.quantities.restore(self.model, &mut self.quantities)?;
+        self.random = saved.random.clone();
+        let mut agents = IndexVec::new();
+        self.mixture.insert(self.model, self.plan, &saved.mixture.graph(self.model)?, &mut agents).ok()?;
+        self.mixture.log.clear();
+        for (&agent, &identifier) in agents.iter().zip(&saved.mixture.identifiers) {
+            self.mixture.store.identify(&self.plan.layout, agent, identifier);
+        }
+        self.mixture.store.next_identifier = saved.mixture.next_identifier.min(u64::MAX / 2);
+        Some(agents)
+    }
+
+    fn load_sets(&mut self, order: &Order, agents: &[Agent]) -> Option<()> {
+        (order.sets.len() == self.plan.roles.len()).then_some(())?;
+        for ((component, role), (places, low, high)) in self.plan.roles.iter_enumerated().zip(&order.sets) {
+            let set = &mut self.mixture.matches.sets[component];
+            let roots = places.iter().map(|&place| agents.get(place as usize).copied()).collect::<Option<Vec<_>>>()?;
+            let mut sorted = roots.clone();
+            sorted.sort_unstable();
+            set.roots.sort_unstable();
+            let is_narrow = role.channels.is_empty() || *high <= set.count.saturating_mul(2).saturating_add(2);
+            (sorted == set.roots
+                && (*low..=*high).contains(&set.count)
+                && is_narrow
+                && (low == high || !role.is_exact))
+                .then_some(())?;
+            if let Membership::Slot(slot) = role.membership {
+                roots.iter().zip(1..).for_each(|(&root, place)| *self.mixture.store.word_mut(root, slot) = place);
+            }
+            (set.roots, set.low, set.high, set.padded) = (roots, *low, *high, *high);
+        }
+        self.mixture.matches.strayed.clear();
+        Some(())
+    }
+
+    fn load_labels(&mut self, order: &Order, agents: &[Agent]) -> Option<()> {
+        let super::Mixture { store, labels, search, .. } = &mut self.mixture;
+        if self.plan.layout.label.is_none() {
+            return order.members.is_empty().then_some(());
+        }
+        let mut unused = Vec::new();
+        for member in &order.members {
+            let label = labels.fresh();
+            match member {
+                Some(place) => match search.complex(store, &self.plan.layout, *agents.get(*place as usize)?) {
+                    members @ [_, _, ..] if labels.of(store, members[0]) == ALONE => {
+                        labels.relabel(self.plan, store, members, ALONE, label)
+                    }
+                    _ => return None,
+                },
+                None => unused.push(label.raw()),
+            }
+        }
+        let mut claimed = order.unused_labels.clone();
+        claimed.sort_unstable();
+        let is_labelled = |&agent: &Agent| {
+            labels.of(store, agent) != ALONE || search.complex(store, &self.plan.layout, agent).len() == 1
+        };
+        (claimed == unused && agents.iter().all(is_labelled)).then_some(())?;
+        labels.unused = order.unused_labels.iter().map(|&label| Label::from_raw(label)).collect();
+        labels.changed.clear();
+        Some(())
+    }
+
+    fn load_channels(&mut self, order: &Order) -> Option<()> {
+        let (count, now) = (self.plan.channels.len(), self.quantities.time);
+        let channel = |id: u32| ((id as usize) < count).then(|| ChannelId::from_raw(id));
+        let is_sound = order
+            .channels
+            .iter()
+            .all(|&(_, end, bound, width)| end >= order.next_expiry && bound >= 0.0 && width > 0.0);
+        (order.channels.len() == count
+            && is_sound
+            && order.next_expiry >= now
+            && order.next_draw.is_none_or(|time| time >= now))
+        .then_some(())?;
+        order.muted.iter().try_for_each(|&id| channel(id).map(|id| self.activities.mute(id)))?;
+        self.settle().ok()?;
+        for (id, &(verified, end, bound, width)) in self.plan.channels.indices().zip(&order.channels) {
+            let state = &mut self.activities.states[id];
+            (state.verified, state.window, state.width) = (verified, Window { end, bound }, width);
+            if !state.is_muted && self.plan.channels[id].rate(self.model).expr.reads.time {
+                self.weigh(id, bound, self.draws(id));
+            }
+        }
+        self.activities.next_expiry = order.next_expiry;
+        self.next_draw = order.next_draw.filter(|_| self.activities.timed.total() > 0.0);
+        self.last_event = order.last_event.and_then(|(id, time)| Some((channel(id)?, time)));
+        (self.changes, self.streak) = (order.changes.min(u64::MAX / 4), order.streak);
+        self.trace = order.is_tracing.then(|| self.fresh_trace());
+        self.activities.timed.total().is_finite().then_some(())
+    }
+}

@@ -1,0 +1,163 @@
+//! Labels that say which complex an agent is in, and the matches that each complex holds.
+
+use index_vec::IndexVec;
+
+use super::plan::{Membership, PairId, Plan};
+use crate::graph::{Agent, Offset, Search, Store};
+use crate::model::{ComponentId, ids};
+use crate::sampling::SumTree;
+
+ids! {
+    /// A complex of two or more agents.
+    Label;
+}
+
+/// The label of every agent that has no bond to another.
+pub(super) const ALONE: Label = Label::from_raw_unchecked(0);
+
+#[derive(Clone, Copy, Debug, Default)]
+pub(super) struct Complex {
+    pub size: u32,
+    /// Any one of its agents.
+    pub member: Agent,
+}
+
+#[derive(Clone, Debug)]
+pub(super) struct Labels {
+    offset: Offset,
+    pub complexes: IndexVec<Label, Complex>,
+    pub unused: Vec<Label>,
+    /// For each complex, the matches of each component that is in a pair.
+    counts: Vec<u32>,
+    columns: Vec<ComponentId>,
+    /// For each pair, its embeddings in each complex, clashes included.
+    pub weights: IndexVec<PairId, SumTree>,
+    /// The pairs whose total has changed.
+    pub changed: Vec<PairId>,
+    /// By column, the matches among the agents being moved.
+    moved: Vec<u32>,
+}
+
+impl Labels {
+    pub fn new(plan: &Plan) -> Self {
+        let columns: Vec<_> =
+            plan.roles.indices().filter(|&component| !plan.roles[component].pairs.is_empty()).collect();
+        Self {
+            offset: plan.layout.label.unwrap_or(0),
+            complexes: IndexVec::from_vec(vec![Complex::default()]),
+            unused: Vec::new(),
+            counts: vec![0; columns.len()],
+            moved: vec![0; columns.len()],
+            columns,
+            weights: plan.pairs.iter().map(|_| SumTree::new(1)).collect(),
+            changed: Vec::new(),
+        }
+    }
+
+    #[inline]
+    pub fn of(&self, store: &Store, agent: Agent) -> Label {
+        Label::from_raw_unchecked(store.word(agent, self.offset))
+    }
+
+    pub fn count(&self, plan: &Plan, label: Label, component: ComponentId) -> u32 {
+        self.counts[label.index() * self.columns.len() + plan.roles[component].column]
+    }
+
+    pub fn fresh(&mut self) -> Label {
+        self.unused.pop().unwrap_or_else(|| {
+            self.counts.resize(self.counts.len() + self.columns.len(), 0);
+            self.weights.iter_mut().for_each(|tree| tree.grow(self.complexes.len() + 1));
+            self.complexes.push(Complex::default())
+        })
+    }
+
+    /// Notes that a complex has gained or lost matches of a component.
+    pub fn recount(&mut self, plan: &Plan, label: Label, component: ComponentId, change: i64) {
+        let role = &plan.roles[component];
+        if label == ALONE || role.pairs.is_empty() {
+            return;
+        }
+        let count = &mut self.counts[label.index() * self.columns.len() + role.column];
+        *count = (i64::from(*count) + change) as u32;
+        for &pair in &role.pairs {
+            let [a, b] = plan.pairs[pair].components;
+            let partners = self.count(plan, label, b).saturating_sub(u32::from(a == b));
+            let weight = f64::from(self.count(plan, label, a)) * f64::from(partners);
+            if self.weights[pair].weight(label.index()) != weight {
+                self.weights[pair].set(label.index(), weight);
+                self.changed.push(pair);
+            }
+        }
+    }
+
+    /// Moves agents, with their matches, from one label to another.
+    pub fn relabel(&mut self, plan: &Plan, store: &mut Store, agents: &[Agent], from: Label, to: Label) {
+        for &agent in agents {
+            *store.word_mut(agent, self.offset) = to.raw();
+        }
+        if !self.columns.is_empty() {
+            for &agent in agents {
+                for role in plan.paired[store.kind(&plan.layout, agent)].iter().map(|&component| &plan.roles[component])
+                {
+                    self.moved[role.column] +=
+                        u32::from(matches!(role.membership, Membership::Slot(slot) if store.word(agent, slot) != 0));
+                }
+            }
+            for column in 0..self.columns.len() {
+                if let moved @ 1.. = i64::from(std::mem::take(&mut self.moved[column])) {
+                    self.recount(plan, from, self.columns[column], -moved);
+                    self.recount(plan, to, self.columns[column], moved);
+                }
+            }
+        }
+        if to != ALONE {
+            self.complexes[to] = Complex { size: self.complexes[to].size + agents.len() as u32, member: agents[0] };
+        }
+        if from != ALONE {
+            self.complexes[from].size -= agents.len() as u32;
+            self.unused.extend((self.complexes[from].size == 0).then_some(from));
+        }
+    }
+
+    /// Labels the complex of a new agent, unless that has been done.
+    pub fn adopt(&mut self, plan: &Plan, store: &mut Store, search: &mut Search, agent: Agent) {
+        if self.of(store, agent) == ALONE
+            && let members @ [_, _, ..] = search.complex(store, &plan.layout, agent)
+        {
+            let label = self.fresh();
+            self.relabel(plan, store, members, ALONE, label);
+        }
+    }
+
+    /// Before two agents are bound: the smaller complex takes the label of the larger.
+    pub fn merge(&mut self, plan: &Plan, store: &mut Store, search: &mut Search, a: Agent, b: Agent) {
+        let [(small, from), (large, to)] = {
+            let mut ends = [a, b].map(|agent| (agent, self.of(store, agent)));
+            if self.complexes[ends[0].1].size > self.complexes[ends[1].1].size {
+                ends.swap(0, 1);
+            }
+            ends
+        };
+        if to == ALONE && a != b {
+            let label = self.fresh();
+            self.relabel(plan, store, &[small, large], ALONE, label);
+        } else if from == ALONE && to != ALONE {
+            self.relabel(plan, store, &[small], from, to);
+        } else if from != to {
+            let members = search.complex(store, &plan.layout, small);
+            self.relabel(plan, store, members, from, to);
+        }
+    }
+
+    /// After a bond between two agents is broken: if nothing else joins them, the smaller part gets a new label.
+    pub fn split(&mut self, plan: &Plan, store: &mut Store, search: &mut Search, a: Agent, b: Agent) {
+        let Some(part) = search.smaller_part(store, &plan.layout, a, b) else { return };
+        let (from, other) = (self.of(store, a), if part[0] == a { b } else { a });
+        let to = if part.len() == 1 { ALONE } else { self.fresh() };
+        self.relabel(plan, store, part, from, to);
+        self.complexes[from].member = other;
+        if self.complexes[from].size == 1 {
+            self.relabel(plan, store, &[other], from, ALONE);
+        }
+    }
+}

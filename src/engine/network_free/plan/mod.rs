@@ -1,0 +1,120 @@
+//! All that can be decided about a model before there is a mixture.
+
+mod channels;
+mod code;
+mod probe;
+mod program;
+mod roles;
+
+use index_vec::{IndexVec, index_vec};
+
+pub(super) use channels::{Channel, Firing, Molecularity, Pair};
+pub(super) use code::{Address, Code, NOBODY, Op, REGISTERS, Register, SHARED};
+pub(super) use roles::{Membership, Role};
+
+use crate::graph::Layout;
+use crate::model::{AgentKind, Change, ComponentId, Effect, Model, RewriteId, SiteId, TokenId, ids};
+use crate::syntax::Diagnostic;
+
+ids! {
+    /// A way for a rule's case to fire, with an activity of its own.
+    ChannelId;
+    /// Two components whose matches are counted complex by complex.
+    PairId;
+}
+
+/// The compiled model. It is immutable, and all the runs of an ensemble share it.
+#[derive(Debug)]
+pub(crate) struct Plan {
+    pub(super) layout: Layout,
+    pub(super) code: Code,
+    pub(super) roles: IndexVec<ComponentId, Role>,
+    pub(super) channels: IndexVec<ChannelId, Channel>,
+    /// The part of each channel that every draw reads.
+    pub(super) firings: IndexVec<ChannelId, Firing>,
+    /// The rewrites that interventions apply.
+    pub(super) applications: IndexVec<RewriteId, Option<Firing>>,
+    pub(super) pairs: IndexVec<PairId, Pair>,
+    /// The components of pairs, by the kind of their root.
+    pub(super) paired: IndexVec<AgentKind, Vec<ComponentId>>,
+    /// Finds the matches rooted at a new agent.
+    pub(super) arrivals: IndexVec<AgentKind, Address>,
+    /// Loses and gains the matches that test a site's link, where a side effect can free that site.
+    pub(super) side_effects: IndexVec<SiteId, [Address; 2]>,
+    pub(super) readers: Readers,
+}
+
+/// Whose rates must be evaluated again, and when.
+#[derive(Debug, Default)]
+pub(super) struct Readers {
+    pub of_token: IndexVec<TokenId, Vec<ChannelId>>,
+    pub of_time: Vec<ChannelId>,
+    pub of_events: Vec<ChannelId>,
+    pub of_settings: Vec<ChannelId>,
+    /// Whether an intervention's condition reads the token.
+    pub watches_token: IndexVec<TokenId, bool>,
+}
+
+impl Plan {
+    pub fn new(model: &Model) -> Result<Self, Diagnostic> {
+        let channels::Channels { channels, pairs, needs_labels } = channels::channels(model);
+        let applied = model.effects().filter_map(|effect| match effect {
+            Effect::Change(Change::Apply { rewrite, .. }) => Some(*rewrite),
+            _ => None,
+        });
+        let applied: Vec<_> =
+            applied.filter(|&rewrite| model.contact_map.allows(&model.rewrites[rewrite].left)).collect();
+        let (roles, layout) = roles::assign(model, &channels, &pairs, &applied, needs_labels)?;
+
+        let mut compiler = program::Compiler::new(model, &layout, &roles);
+        let firings = channels.iter().map(|channel| compiler.firing(channel.rewrite, Some(channel))).collect();
+        let mut applications: IndexVec<RewriteId, Option<Firing>> = index_vec![None; model.rewrites.len()];
+        for rewrite in applied {
+            applications[rewrite] = Some(compiler.firing(rewrite, None));
+        }
+        let arrivals = model.signature.kinds().map(|kind| compiler.arrival(kind)).collect();
+        let (code, side_effects) = compiler.finish();
+
+        let mut paired: IndexVec<AgentKind, Vec<ComponentId>> = index_vec![Vec::new(); layout.records.len()];
+        for (component, _) in roles.iter_enumerated().filter(|(_, role)| !role.pairs.is_empty()) {
+            paired[model.components[component].root().kind].push(component);
+        }
+        let readers = Readers::new(model, &channels);
+        Ok(Self {
+            layout,
+            code,
+            roles,
+            channels,
+            firings,
+            applications,
+            pairs,
+            paired,
+            arrivals,
+            side_effects,
+            readers,
+        })
+    }
+}
+
+impl Readers {
+    fn new(model: &Model, channels: &IndexVec<ChannelId, Channel>) -> Self {
+        let tokens = model.tokens.len();
+        let mut readers = Self {
+            of_token: index_vec![Vec::new(); tokens],
+            watches_token: index_vec![false; tokens],
+            ..Self::default()
+        };
+        for (id, channel) in channels.iter_enumerated() {
+            let rate = channel.rate(model);
+            let reads = rate.expr.reads;
+            rate.tokens.iter().for_each(|&token| readers.of_token[token].push(id));
+            readers.of_time.extend(reads.time.then_some(id));
+            readers.of_events.extend((reads.events || reads.effort).then_some(id));
+            readers.of_settings.extend(reads.settings.then_some(id));
+        }
+        for &token in model.triggers().flat_map(|condition| &condition.tokens) {
+            readers.watches_token[token] = true;
+        }
+        readers
+    }
+}

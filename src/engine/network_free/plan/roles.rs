@@ -1,0 +1,145 @@
+//! What each component is needed for, and where its matches are marked in a record.
+
+use index_vec::{IndexVec, index_vec};
+
+use super::{Channel, ChannelId, Molecularity, Pair, PairId};
+use crate::graph::{Extras, Field, Layout, Offset};
+use crate::model::{AgentKind, ComponentId, Effect, Model, Node, RewriteId};
+use crate::syntax::Diagnostic;
+
+/// How a root says that it has a match.
+#[derive(Clone, Copy, Debug, Default, PartialEq)]
+pub(crate) enum Membership {
+    /// Nothing reads the component, or it can never match.
+    #[default]
+    Untracked,
+    /// Its matches are only counted, and a bit says which agents are roots.
+    Flag(Field),
+    /// Its matches are drawn from. The word holds 1 plus the root's place in the list, or 0.
+    Slot(Offset),
+}
+
+#[derive(Clone, Debug, Default)]
+pub(crate) struct Role {
+    pub membership: Membership,
+    /// Components whose roots' own tests exclude each other share a slot or flag.
+    pub shares_place: bool,
+    /// The channels whose activity follows the count.
+    pub channels: Vec<ChannelId>,
+    /// Every change of the count must be noticed.
+    pub is_exact: bool,
+    /// An intervention's condition reads the count.
+    pub is_watched: bool,
+    /// A `$SPECIES_OF` logs its new matches.
+    pub is_logged: bool,
+    pub pairs: Vec<PairId>,
+    /// Its column among the counts that each complex keeps, if it is in a pair.
+    pub column: usize,
+}
+
+#[derive(Clone, Copy, PartialEq, PartialOrd)]
+enum Need {
+    Nothing,
+    Count,
+    List,
+}
+
+pub(super) fn assign(
+    model: &Model,
+    channels: &IndexVec<ChannelId, Channel>,
+    pairs: &IndexVec<PairId, Pair>,
+    applied: &[RewriteId],
+    needs_labels: bool,
+) -> Result<(IndexVec<ComponentId, Role>, Layout), Diagnostic> {
+    let mut roles = purposes(model, channels, pairs);
+    let mut needs: IndexVec<ComponentId, Need> = index_vec![Need::Nothing; roles.len()];
+    model.formulas().flat_map(|formula| &formula.components).for_each(|&component| needs[component] = Need::Count);
+    let rewrites = channels.iter().map(|channel| channel.rewrite).chain(applied.iter().copied());
+    rewrites.flat_map(|rewrite| &model.rewrites[rewrite].parts).for_each(|part| needs[part.component] = Need::List);
+
+    // For each kind, the roots that use each of its flags, and each of its slots.
+    let mut places: IndexVec<AgentKind, [Vec<Place>; 2]> =
+        model.signature.kinds().map(|_| Default::default()).collect();
+    for (id, component) in model.components.iter_enumerated() {
+        let is_listed = needs[id] == Need::List || roles[id].is_logged;
+        if (is_listed || needs[id] == Need::Count) && model.contact_map.allows(&component.pattern) {
+            // Complexes are relabelled in the middle of an event, when only a slot of its own tells the truth.
+            let is_private = !roles[id].pairs.is_empty();
+            Place::admit(&mut places[component.root().kind][usize::from(is_listed)], id, component.root(), is_private);
+        }
+    }
+    let extras = places.iter().map(|[flags, slots]| Extras { flags: flags.len(), words: slots.len() }).collect();
+    let shows_identifiers = model
+        .effects()
+        .any(|effect| matches!(effect, Effect::Snapshot { identifiers: true, .. } | Effect::SpeciesOf { .. }));
+    let layout = Layout::new(model, &extras, needs_labels, shows_identifiers)?;
+    for (kind, [flags, slots]) in places.iter_enumerated() {
+        let flags = flags.iter().enumerate().map(|(index, place)| (place, Membership::Flag(layout.flag(kind, index))));
+        let slots =
+            slots.iter().enumerate().map(|(index, place)| (place, Membership::Slot(layout.extra_word(kind, index))));
+        for (place, membership) in flags.chain(slots) {
+            for &(component, _) in &place.members {
+                (roles[component].membership, roles[component].shares_place) = (membership, place.members.len() > 1);
+            }
+        }
+    }
+    Ok((roles, layout))
+}
+
+fn purposes(
+    model: &Model,
+    channels: &IndexVec<ChannelId, Channel>,
+    pairs: &IndexVec<PairId, Pair>,
+) -> IndexVec<ComponentId, Role> {
+    let mut roles: IndexVec<ComponentId, Role> = index_vec![Role::default(); model.components.len()];
+    for (id, channel) in channels.iter_enumerated() {
+        let parts = &model.rewrites[channel.rewrite].parts;
+        let drawn = parts.iter().filter(|_| !matches!(channel.molecularity, Molecularity::Together { .. }));
+        // With many parts, the misses that padding adds to each would multiply.
+        let drawn = drawn.map(|part| (part.component, parts.len() > 2));
+        for (component, is_exact) in
+            drawn.chain(channel.rate(model).components.iter().map(|&component| (component, true)))
+        {
+            let role = &mut roles[component];
+            role.is_exact |= is_exact;
+            role.channels.extend((role.channels.last() != Some(&id)).then_some(id));
+        }
+    }
+    for &component in model.triggers().flat_map(|condition| &condition.components) {
+        (roles[component].is_exact, roles[component].is_watched) = (true, true);
+    }
+    for effect in model.effects() {
+        if let Effect::SpeciesOf { component, .. } = *effect {
+            roles[component].is_logged = true;
+        }
+    }
+    for (id, pair) in pairs.iter_enumerated() {
+        for component in pair.components {
+            let pairs = &mut roles[component].pairs;
+            pairs.extend((pairs.last() != Some(&id)).then_some(id));
+        }
+    }
+    for (column, role) in roles.iter_mut().filter(|role| !role.pairs.is_empty()).enumerate() {
+        role.column = column;
+    }
+    roles
+}
+
+/// A slot or flag, and the components that use it.
+struct Place<'a> {
+    members: Vec<(ComponentId, &'a Node)>,
+    is_private: bool,
+}
+
+impl<'a> Place<'a> {
+    /// Gives a component the first place where no member can match at the same root.
+    fn admit(places: &mut Vec<Self>, component: ComponentId, root: &'a Node, is_private: bool) {
+        let has_room = |place: &&mut Self| {
+            !is_private && !place.is_private && place.members.iter().all(|(_, other)| !root.agrees(other))
+        };
+        match places.iter_mut().find(has_room) {
+            Some(place) => place.members.push((component, root)),
+            None => places.push(Self { members: vec![(component, root)], is_private }),
+        }
+    }
+}

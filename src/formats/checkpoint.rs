@@ -1,0 +1,141 @@
+//! The checkpoint file: a magic line, a format version, a length, a CRC-32, and then the content as CBOR.
+//!
+//! CBOR names its fields, so a later release can add one with a default and still read this version.
+
+use std::io::{self, Read, Write};
+use std::path::{Path, PathBuf};
+
+use serde::{Deserialize, Serialize};
+
+use super::{SavedFiles, TableFormat, cannot_write};
+use crate::model::{Input, LoadOptions};
+use crate::run::{SavedRun, Schedule, Statistics};
+use crate::syntax::Diagnostic;
+
+const MAGIC: &[u8] = b"kasim-rs checkpoint\n";
+const VERSION: u32 = 1;
+
+/// All that defines a run or an ensemble, with the text of its model.
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub(crate) struct Job {
+    pub files: Vec<Input>,
+    pub mixture: Option<Input>,
+    pub options: LoadOptions,
+    pub schedule: Schedule,
+    pub seed: u64,
+    pub first_run: u64,
+    /// Absent for a single run.
+    pub runs: Option<u64>,
+    pub table_format: TableFormat,
+    pub paths: Paths,
+}
+
+/// In a checkpoint these are relative to its own directory, so that a folder can be moved.
+#[derive(Clone, Debug, Default, Serialize, Deserialize)]
+pub(crate) struct Paths {
+    pub directory: PathBuf,
+    /// Absent for standard output.
+    pub table: Option<PathBuf>,
+    pub each_run: Option<PathBuf>,
+    pub inputs: Vec<PathBuf>,
+}
+
+#[derive(Debug, Serialize, Deserialize)]
+pub(crate) enum Progress {
+    /// The table so far is kept here, so that resuming can always write it whole.
+    Single {
+        run: Box<SavedRun>,
+        table: String,
+        files: SavedFiles,
+    },
+    Ensemble {
+        statistics: Statistics,
+        each_run_length: u64,
+    },
+}
+
+#[derive(Debug, Serialize, Deserialize)]
+pub(crate) struct Checkpoint {
+    pub job: Job,
+    pub progress: Progress,
+}
+
+impl Paths {
+    fn map(&self, mut change: impl FnMut(&Path) -> PathBuf) -> Self {
+        Self {
+            directory: change(&self.directory),
+            table: self.table.as_deref().map(&mut change),
+            each_run: self.each_run.as_deref().map(&mut change),
+            inputs: self.inputs.iter().map(|path| change(path)).collect(),
+        }
+    }
+}
+
+fn folder(path: &Path) -> &Path {
+    path.parent().filter(|parent| !parent.as_os_str().is_empty()).unwrap_or(Path::new("."))
+}
+
+impl Checkpoint {
+    /// Replaces the file in one step, so that a crash leaves either the old checkpoint or the new.
+    pub fn write(mut self, path: &Path) -> Result<(), Diagnostic> {
+        let mut write = || {
+            let home = super::place::resolved(folder(path))?;
+            let relative =
+                |path: &Path| super::place::resolved(path).ok().and_then(|real| pathdiff::diff_paths(real, &home));
+            self.job.paths = self
+                .job
+                .paths
+                .map(|path| relative(path).filter(|_| !path.starts_with("/dev")).unwrap_or_else(|| path.to_owned()));
+            let mut content = Vec::new();
+            ciborium::into_writer(&self, &mut content).map_err(io::Error::other)?;
+            let mut file = tempfile::Builder::new()
+                .prefix(".checkpoint")
+                .make_in(&home, |path| std::fs::File::create_new(path))?;
+            let header = [
+                MAGIC,
+                &VERSION.to_le_bytes(),
+                &(content.len() as u64).to_le_bytes(),
+                &crc32fast::hash(&content).to_le_bytes(),
+            ];
+            file.write_all(&header.concat())?;
+            file.write_all(&content)?;
+            file.as_file().sync_all()?;
+            file.persist(path).map(drop).map_err(|failure| failure.error)
+        };
+        write().map_err(|cause| cannot_write(path, &cause))
+    }
+
+    pub fn read(path: &Path) -> Result<Self, Diagnostic> {
+        let refusal = |cause: &str| Diagnostic::unplaced(format!("cannot resume from {}: {cause}", path.display()));
+        let unreadable = |cause: io::Error| refusal(&cause.to_string());
+        let mut file = std::fs::File::open(path).map_err(unreadable)?;
+        let mut take = |length: u64| {
+            let mut bytes = Vec::new();
+            Read::by_ref(&mut file).take(length).read_to_end(&mut bytes).map(|_| bytes).map_err(unreadable)
+        };
+        if take(MAGIC.len() as u64)? != MAGIC {
+            return Err(refusal("it is not a kasim-rs checkpoint, or its start is damaged"));
+        }
+        let cut_short = || refusal("it is damaged: it has been cut short");
+        let version = u32::from_le_bytes(take(4)?.try_into().map_err(|_| cut_short())?);
+        let length = u64::from_le_bytes(take(8)?.try_into().map_err(|_| cut_short())?);
+        let checksum = u32::from_le_bytes(take(4)?.try_into().map_err(|_| cut_short())?);
+        if version != VERSION {
+            return Err(refusal(&format!(
+                "its format version is {version}, and this release reads version {VERSION}; it is damaged or from a later release"
+            )));
+        }
+        let content = take(length.saturating_add(1))?;
+        if (content.len() as u64) < length {
+            return Err(cut_short());
+        }
+        if content.len() as u64 > length || crc32fast::hash(&content) != checksum {
+            return Err(refusal("it is damaged: its checksum does not match"));
+        }
+        let mut checkpoint: Self = ciborium::from_reader(&content[..])
+            .map_err(|cause| refusal(&format!("its content is not valid: {cause}")))?;
+        checkpoint.job.schedule.validate().map_err(|cause| refusal(&cause))?;
+        checkpoint.job.paths = checkpoint.job.paths.map(|relative| folder(path).join(relative));
+        Ok(checkpoint)
+    }
+}

@@ -1,0 +1,146 @@
+//! The files that a model's effects write.
+
+use std::collections::{BTreeMap, BTreeSet};
+use std::path::{Path, PathBuf};
+
+use rustc_hash::FxHashMap;
+use serde::{Deserialize, Serialize};
+
+use super::{Place, Sink, din, snapshot};
+use crate::model::Model;
+use crate::run::{Din, FileName, SideFiles, Snapshot, Species};
+use crate::syntax::Diagnostic;
+
+/// More logs than this are closed, and opened again when they are next written.
+const MOST_OPEN: usize = 64;
+
+/// What has been written so far. Checkpoints hold this by its field names.
+#[derive(Clone, Debug, Default, Serialize, Deserialize)]
+pub(crate) struct SavedFiles {
+    snapshots: BTreeSet<String>,
+    /// The length of each file that is written line by line.
+    logs: BTreeMap<String, u64>,
+}
+
+pub(crate) struct Files<'a> {
+    model: &'a Model,
+    place: Place,
+    uuid: u64,
+    pub saved: SavedFiles,
+    open: FxHashMap<String, Sink>,
+    printed: Vec<String>,
+}
+
+fn extension(name: &str) -> Option<String> {
+    Some(Path::new(name).extension()?.to_str()?.to_ascii_lowercase())
+}
+
+/// One spelling for `log.txt` and `./log.txt`.
+fn key(name: &str) -> String {
+    Path::new(name)
+        .components()
+        .filter(|part| *part != std::path::Component::CurDir)
+        .collect::<PathBuf>()
+        .to_string_lossy()
+        .into_owned()
+}
+
+impl<'a> Files<'a> {
+    pub fn new(model: &'a Model, place: Place, uuid: u64) -> Self {
+        Self { model, place, uuid, saved: SavedFiles::default(), open: FxHashMap::default(), printed: Vec::new() }
+    }
+
+    /// Cuts each log back to where it was when the state was saved.
+    pub fn restore(&mut self, saved: &SavedFiles) -> Result<(), Diagnostic> {
+        self.saved = saved.clone();
+        saved.logs.keys().try_for_each(|name| self.append(&FileName { name: name.clone(), span: None }, &[]))
+    }
+
+    fn append(&mut self, file: &FileName, text: &[u8]) -> Result<(), Diagnostic> {
+        let key = key(&file.name);
+        if !self.open.contains_key(&key) {
+            if self.open.len() == MOST_OPEN {
+                self.flush()?;
+                self.open.clear();
+            }
+            let path = self.place.admit(file)?;
+            let sink =
+                self.saved.logs.get(&key).map_or_else(|| Sink::create(&path), |&length| Sink::reopen(&path, length))?;
+            self.open.insert(key.clone(), sink);
+        }
+        self.open.get_mut(&key).map_or(Ok(()), |sink| sink.write(|out| out.write_all(text)))?;
+        *self.saved.logs.entry(key).or_default() += text.len() as u64;
+        Ok(())
+    }
+
+    /// The name with an extension, and with the event count added if this run has used it.
+    fn unused_name(&mut self, name: &str, events: u64) -> String {
+        let (stem, extension) = match extension(name).as_deref() {
+            Some("ka" | "json" | "dot") => name.rsplit_once('.').unwrap_or((name, "ka")),
+            _ => (name, "ka"),
+        };
+        let name = |attempt: usize| match attempt {
+            0 => format!("{stem}.{extension}"),
+            1 => format!("{stem}_{events}.{extension}"),
+            // With no event between them, snapshots are told apart by their number in the run.
+            _ => format!("{stem}_{events}_{}.{extension}", self.saved.snapshots.len() + attempt - 1),
+        };
+        let name = (0..).map(name).find(|name| !self.saved.snapshots.contains(&key(name))).unwrap_or_default();
+        self.saved.snapshots.insert(key(&name));
+        name
+    }
+}
+
+impl SideFiles for Files<'_> {
+    fn snapshot(&mut self, file: &FileName, snapshot: &Snapshot) -> Result<(), Diagnostic> {
+        let name = self.unused_name(&file.name, snapshot.events);
+        let write = match extension(&name).as_deref() {
+            Some("json") => snapshot::write_json,
+            Some("dot") => snapshot::write_dot,
+            _ => snapshot::write_kappa,
+        };
+        Sink::fill(&self.place.admit(&FileName { name, span: file.span })?, |out| {
+            write(out, self.model, snapshot, self.uuid)
+        })
+    }
+
+    fn print(&mut self, file: Option<&FileName>, line: &str) -> Result<(), Diagnostic> {
+        match file {
+            Some(file) => self.append(file, format!("{line}\n").as_bytes()),
+            None => {
+                self.printed.push(line.to_owned());
+                Ok(())
+            }
+        }
+    }
+
+    fn expect(&mut self, file: &FileName) -> Result<(), Diagnostic> {
+        self.append(file, &[])
+    }
+
+    fn din(&mut self, din: &Din, end: f64) -> Result<(), Diagnostic> {
+        let write = match extension(&din.file.name).as_deref() {
+            Some("json") => din::write_json,
+            Some("html") => din::write_html,
+            _ => din::write_dot,
+        };
+        self.open.remove(&key(&din.file.name));
+        self.saved.logs.remove(&key(&din.file.name));
+        Sink::fill(&self.place.admit(&din.file)?, |out| write(out, self.model, din, end, self.uuid))
+    }
+
+    fn species(&mut self, file: Option<&FileName>, time: f64, species: &Species) -> Result<(), Diagnostic> {
+        self.print(
+            file,
+            &format!("{}: {}", crate::run::Decimal(time), snapshot::kappa_text(&self.model.signature, species)),
+        )
+    }
+
+    fn take_printed(&mut self) -> Vec<String> {
+        std::mem::take(&mut self.printed)
+    }
+
+    fn flush(&mut self) -> Result<(), Diagnostic> {
+        self.open.values_mut().try_for_each(Sink::flush)
+    }
+}

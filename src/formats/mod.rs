@@ -1,0 +1,23 @@
+//! Reading and writing files.
+
+pub(crate) mod checkpoint;
+mod din;
+mod escape;
+mod files;
+pub(crate) mod maps;
+mod place;
+mod snapshot;
+mod table;
+pub(crate) mod witness;
+
+pub(crate) use escape::printable;
+pub(crate) use files::{Files, SavedFiles};
+pub(crate) use place::{Place, Sink, cannot_write};
+#[cfg(test)]
+pub(crate) use snapshot::kappa_text;
+pub(crate) use table::{TableFormat, TableWriter};
+
+/// The number by which KaSim's layouts tie the files of one run together. Here it follows from the seed.
+pub(crate) fn uuid(seed: u64) -> u64 {
+    seed % 1_000_000_000
+}

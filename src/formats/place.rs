@@ -1,0 +1,141 @@
+//! Where files may be written, and writing them so that no failure goes unnoticed.
+
+use std::fs::{self, File};
+use std::io::{self, BufWriter, Seek, Write};
+use std::path::{Component, Path, PathBuf};
+
+use crate::run::FileName;
+use crate::syntax::Diagnostic;
+
+pub(crate) fn cannot_write(path: &Path, cause: &io::Error) -> Diagnostic {
+    Diagnostic::unplaced(format!("cannot write {}: {cause}", path.display()))
+}
+
+/// The output directory, and the files that must not be overwritten.
+#[derive(Clone, Debug, Default)]
+pub(crate) struct Place {
+    /// Empty for the working directory.
+    pub directory: PathBuf,
+    pub allows_any_path: bool,
+    /// Each with what it is, for a message.
+    protected: Vec<(PathBuf, &'static str)>,
+}
+
+/// The path with every link resolved, as far as it exists, and `..` taken literally beyond that.
+pub(super) fn resolved(path: &Path) -> io::Result<PathBuf> {
+    let mut real = PathBuf::new();
+    for part in std::path::absolute(if path.as_os_str().is_empty() { Path::new(".") } else { path })?.components() {
+        match part {
+            Component::ParentDir => _ = real.pop(),
+            part => real.push(part),
+        }
+        // A link that leads nowhere fails here, because writing would create its target.
+        if real.is_symlink() {
+            real = real.canonicalize()?;
+        }
+    }
+    Ok(real)
+}
+
+fn is_same_file(a: &Path, b: &Path) -> bool {
+    // Devices and pipes may be named twice, and opening a pipe to compare it would block.
+    let is_special = |path: &Path| path.metadata().is_ok_and(|found| !found.is_file());
+    !is_special(a)
+        && !is_special(b)
+        && (same_file::is_same_file(a, b).unwrap_or(false)
+            || resolved(a).is_ok_and(|a| resolved(b).is_ok_and(|b| a == b)))
+}
+
+impl Place {
+    pub fn new(directory: PathBuf, allows_any_path: bool, inputs: impl IntoIterator<Item = PathBuf>) -> Self {
+        Self { directory, allows_any_path, protected: inputs.into_iter().map(|path| (path, "an input")).collect() }
+    }
+
+    /// The place of one run of an ensemble.
+    pub fn for_run(&self, number: u64) -> Self {
+        Self { directory: self.directory.join(format!("run-{number}")), ..self.clone() }
+    }
+
+    pub fn create_directory(&self) -> Result<(), Diagnostic> {
+        fs::create_dir_all(&self.directory).map_err(|cause| cannot_write(&self.directory, &cause))
+    }
+
+    fn conflict(&self, path: &Path) -> Option<String> {
+        let (_, what) = self.protected.iter().find(|(other, _)| is_same_file(path, other))?;
+        Some(format!("cannot write {}: it is {what}", path.display()))
+    }
+
+    /// Checks a file that the user names, and protects it from then on.
+    pub fn claim(&mut self, path: &Path, what: &'static str) -> Result<(), Diagnostic> {
+        if let Some(message) = self.conflict(path) {
+            return Err(Diagnostic::unplaced(message));
+        }
+        self.protected.push((path.to_owned(), what));
+        Ok(())
+    }
+
+    /// The path of a file that a model names, with the directories that lead to it made.
+    pub fn admit(&self, file: &FileName) -> Result<PathBuf, Diagnostic> {
+        let path = self.directory.join(&file.name);
+        let failure = |cause: io::Error| Diagnostic::at(file.span, cannot_write(&path, &cause).message());
+        if !self.allows_any_path
+            && !resolved(&path).map_err(failure)?.starts_with(resolved(&self.directory).map_err(failure)?)
+        {
+            let error = Diagnostic::at(
+                file.span,
+                format!("the model names {}, which is outside the output directory", file.name),
+            );
+            return Err(error.help("if you trust the model, pass `--allow-any-path`"));
+        }
+        if let Some(message) = self.conflict(&path) {
+            return Err(Diagnostic::at(file.span, message));
+        }
+        // The resolved path, so that `new/../..` makes no directory outside.
+        let path = if self.allows_any_path { path.clone() } else { resolved(&path).map_err(failure)? };
+        path.parent().map_or(Ok(()), fs::create_dir_all).map_err(failure)?;
+        Ok(path)
+    }
+}
+
+/// A buffered file whose errors name it.
+#[derive(Debug)]
+pub(crate) struct Sink {
+    path: PathBuf,
+    out: BufWriter<File>,
+}
+
+impl Sink {
+    pub fn create(path: &Path) -> Result<Self, Diagnostic> {
+        let file = File::create(path).map_err(|cause| cannot_write(path, &cause))?;
+        Ok(Self { path: path.to_owned(), out: BufWriter::new(file) })
+    }
+
+    /// Opens a file to go on after its first `length` bytes.
+    pub fn reopen(path: &Path, length: u64) -> Result<Self, Diagnostic> {
+        let open = || {
+            let mut file = File::options().write(true).create(length == 0).truncate(false).open(path)?;
+            if file.metadata()?.len() < length {
+                return Err(io::Error::other("it is shorter than it was"));
+            }
+            file.set_len(length)?;
+            file.seek(io::SeekFrom::End(0)).map(|_| file)
+        };
+        let file = open()
+            .map_err(|cause| Diagnostic::unplaced(format!("cannot go on writing {}: {cause}", path.display())))?;
+        Ok(Self { path: path.to_owned(), out: BufWriter::new(file) })
+    }
+
+    pub fn write(&mut self, write: impl FnOnce(&mut dyn Write) -> io::Result<()>) -> Result<(), Diagnostic> {
+        write(&mut self.out).map_err(|cause| cannot_write(&self.path, &cause))
+    }
+
+    pub fn flush(&mut self) -> Result<(), Diagnostic> {
+        self.write(|out| out.flush())
+    }
+
+    /// Writes a whole file.
+    pub fn fill(path: &Path, write: impl FnOnce(&mut dyn Write) -> io::Result<()>) -> Result<(), Diagnostic> {
+        let mut sink = Self::create(path)?;
+        sink.write(write).and_then(|()| sink.flush())
+    }
+}

@@ -1,0 +1,153 @@
+//! Snapshots in Kappa, JSON and DOT, laid out as KaSim lays them out.
+
+use std::fmt::Write as _;
+use std::io::{self, Write};
+
+use rustc_hash::FxHashMap;
+use serde_json::{Value, json};
+
+use super::escape;
+use crate::model::{Model, NodeId, Signature, SiteGraph, SiteState, Values};
+use crate::run::{Snapshot, Species, kasim_number};
+
+fn counter_value(min: i32, state: &SiteState) -> i64 {
+    i64::from(min) + i64::from(state.value)
+}
+
+/// One agent, with `link` writing what follows each site that is no counter.
+fn agent_text(
+    text: &mut String,
+    signature: &Signature,
+    graph: &SiteGraph,
+    node: NodeId,
+    mut link: impl FnMut(&mut String, &SiteState),
+) {
+    _ = write!(text, "{}(", signature.name(graph.kind(node)));
+    for (position, state) in graph.sites(node).iter().enumerate() {
+        _ = write!(text, "{}{}", if position == 0 { "" } else { " " }, signature.site_name(state.site));
+        match signature.values(state.site) {
+            Values::Counter { min, .. } => _ = write!(text, "{{={}}}", counter_value(*min, state)),
+            Values::States(names) => {
+                names.get_index(state.value as usize).into_iter().for_each(|name| _ = write!(text, "{{{name}}}"));
+                link(text, state);
+            }
+        }
+    }
+    text.push(')');
+}
+
+pub(crate) fn kappa_text(signature: &Signature, species: &Species) -> String {
+    let (mut text, mut bonds) = (String::new(), 0);
+    // The numbers of the bonds that have one end written.
+    let mut open = FxHashMap::default();
+    for node in species.graph.nodes() {
+        text.push_str(if node == 0 { "" } else { ", " });
+        species.identifiers.get(node.index()).into_iter().for_each(|identifier| _ = write!(text, "x{identifier}:"));
+        agent_text(&mut text, signature, &species.graph, node, |text, state| {
+            let Some(far) = state.link else { return text.push_str("[.]") };
+            let number = open.remove(&(node, state.site)).unwrap_or_else(|| {
+                bonds += 1;
+                open.insert(far, bonds);
+                bonds
+            });
+            _ = write!(text, "[{number}]");
+        });
+    }
+    text
+}
+
+fn write_heading(out: &mut dyn Write, snapshot: &Snapshot, uuid: u64) -> io::Result<()> {
+    writeln!(out, "// Snapshot [Event: {}]\n// \"uuid\" : \"{uuid}\"", snapshot.events)
+}
+
+pub(super) fn write_kappa(out: &mut dyn Write, model: &Model, snapshot: &Snapshot, uuid: u64) -> io::Result<()> {
+    write_heading(out, snapshot, uuid)?;
+    writeln!(out, "%def: \"T0\" \"{}\"\n", kasim_number(snapshot.time, false))?;
+    for species in &snapshot.species {
+        writeln!(
+            out,
+            "%init: {} /*{} agents*/ {}",
+            species.copies,
+            species.graph.len(),
+            kappa_text(&model.signature, species)
+        )?;
+    }
+    for (token, &amount) in model.tokens.iter().zip(&snapshot.tokens) {
+        writeln!(out, "%init: {} {}", kasim_number(amount, true), escape::kappa(&token.name))?;
+    }
+    Ok(())
+}
+
+fn agent_json(signature: &Signature, species: &Species, node: NodeId) -> Value {
+    let site = |state: &SiteState| {
+        let content = match signature.values(state.site) {
+            Values::Counter { min, .. } => json!(["counter", counter_value(*min, state)]),
+            Values::States(names) => {
+                let links: Vec<_> =
+                    state.link.iter().map(|&(far, site)| json!([[0, far.index()], signature.position(site)])).collect();
+                json!(["port", { "port_links": links, "port_states": Vec::from_iter(names.get_index(state.value as usize)) }])
+            }
+        };
+        json!({ "site_name": signature.site_name(state.site), "site_type": content })
+    };
+    let sites: Vec<_> = species.graph.sites(node).iter().map(site).collect();
+    let mut agent = json!({ "node_type": signature.name(species.graph.kind(node)), "node_sites": sites });
+    if let Some(&identifier) = species.identifiers.get(node.index()) {
+        agent["node_id"] = identifier.into();
+    }
+    agent
+}
+
+/// Written agent by agent, so that a large mixture is never held as JSON values.
+pub(super) fn write_json(out: &mut dyn Write, model: &Model, snapshot: &Snapshot, _: u64) -> io::Result<()> {
+    let comma = |position: usize| if position == 0 { "" } else { "," };
+    write!(
+        out,
+        "{{\"snapshot_event\":{},\"snapshot_time\":{},\"snapshot_agents\":[",
+        snapshot.events,
+        json!(snapshot.time)
+    )?;
+    for (position, species) in snapshot.species.iter().enumerate() {
+        write!(out, "{}[{},[[", comma(position), species.copies)?;
+        for node in species.graph.nodes() {
+            write!(out, "{}{}", comma(node.index()), agent_json(&model.signature, species, node))?;
+        }
+        write!(out, "]]]")?;
+    }
+    let tokens: Vec<_> =
+        model.tokens.iter().zip(&snapshot.tokens).map(|(token, amount)| json!([token.name, amount])).collect();
+    write!(out, "],\"snapshot_tokens\":{}}}", Value::Array(tokens))
+}
+
+/// Light enough for black text, and distinct under the common kinds of colour blindness (Tol, 2021).
+const COLOURS: [&str; 9] =
+    ["#77aadd", "#ee8866", "#eedd88", "#ffaabb", "#99ddff", "#44bb99", "#bbcc33", "#aaaa00", "#dddddd"];
+
+pub(super) fn write_dot(out: &mut dyn Write, model: &Model, snapshot: &Snapshot, uuid: u64) -> io::Result<()> {
+    let signature = &model.signature;
+    write_heading(out, snapshot, uuid)?;
+    writeln!(out, "digraph G{{")?;
+    for (number, Species { graph, copies, .. }) in snapshot.species.iter().enumerate() {
+        writeln!(out, "subgraph cluster{number}{{\n  counter{number} [label = \"{copies} instance(s)\", shape=none];")?;
+        let id = |node: NodeId| format!("node{number}_0_{}", node.index());
+        for node in graph.nodes() {
+            let mut label = String::new();
+            agent_text(&mut label, signature, graph, node, |_, _| ());
+            let colour = COLOURS[graph.kind(node).index() % COLOURS.len()];
+            writeln!(out, "  {} [label = {}, color = \"{colour}\", style=filled];", id(node), escape::dot(&label))?;
+            writeln!(out, "  {} -> counter{number} [style=invis];", id(node))?;
+        }
+        for (node, state) in graph.nodes().flat_map(|node| graph.sites(node).iter().map(move |state| (node, state))) {
+            if let Some((far, far_site)) = state.link.filter(|&far| (node, state.site) < far) {
+                let [tail, head] = [state.site, far_site].map(|site| escape::dot(signature.site_name(site)));
+                writeln!(out, "  {} -> {} [taillabel={tail}, headlabel={head}, dir=none];", id(node), id(far))?;
+            }
+        }
+        writeln!(out, "  }}")?;
+    }
+    for (number, (token, &amount)) in model.tokens.iter().zip(&snapshot.tokens).enumerate() {
+        let label = escape::dot(&format!("{} ({})", token.name, kasim_number(amount, true)));
+        write!(out, "{}token_{number} [label = {label} , shape=none]", if number == 0 { "" } else { "\n" })?;
+    }
+    writeln!(out, "}}")
+}

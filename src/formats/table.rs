@@ -1,0 +1,81 @@
+//! The table of observables, as CSV or TSV.
+
+use std::io::Write;
+use std::path::Path;
+
+use serde::{Deserialize, Serialize};
+
+use super::escape::{inert, printable};
+use crate::model::Model;
+use crate::run::{Decimal, kasim_number};
+
+/// Checkpoints hold this by its field names.
+#[derive(Clone, Debug, Default, Serialize, Deserialize)]
+pub(crate) struct TableFormat {
+    pub has_tabs: bool,
+    /// For KaSim's layout: the command line, and the run's uuid.
+    pub kasim: Option<(Vec<String>, u64)>,
+}
+
+impl TableFormat {
+    /// Tabs for a `.tsv` file, and commas for any other.
+    pub fn of(path: Option<&Path>) -> Self {
+        Self {
+            has_tabs: path.and_then(Path::extension).is_some_and(|extension| extension.eq_ignore_ascii_case("tsv")),
+            kasim: None,
+        }
+    }
+
+    fn separator(&self) -> u8 {
+        if self.has_tabs { b'\t' } else { b',' }
+    }
+}
+
+/// Turns rows into text, which gathers in `text` until the caller takes it.
+pub(crate) struct TableWriter<'a> {
+    model: &'a Model,
+    format: TableFormat,
+    pub text: Vec<u8>,
+}
+
+impl<'a> TableWriter<'a> {
+    pub fn new(model: &'a Model, format: TableFormat) -> Self {
+        Self { model, format, text: Vec::new() }
+    }
+
+    /// `leading` come before the observables, and each observable has a column for each of `suffixes`.
+    pub fn header(&mut self, leading: &[&str], suffixes: &[&str]) {
+        let is_kasim = self.format.kasim.is_some();
+        if let (Some((words, uuid)), false) = (&self.format.kasim, self.format.has_tabs) {
+            let command: Vec<_> = words.iter().map(|word| format!("'{}'", printable(word))).collect();
+            _ = writeln!(self.text, "# Output of {}\n# \"uuid\" : \"{uuid}\"", command.join(" "));
+        }
+        let names = self
+            .model
+            .observables
+            .iter()
+            .map(|observable| if is_kasim { &observable.kasim_name } else { &observable.name });
+        let cells = names.flat_map(|name| suffixes.iter().map(move |suffix| format!("{}{suffix}", inert(name))));
+        let style = if is_kasim { csv::QuoteStyle::Always } else { csv::QuoteStyle::Necessary };
+        let mut writer =
+            csv::WriterBuilder::new().delimiter(self.format.separator()).quote_style(style).from_writer(&mut self.text);
+        // Writing to memory cannot fail.
+        _ = writer.write_record(leading.iter().map(|&cell| cell.to_owned()).chain(cells));
+    }
+
+    /// `run` leads the row in the long form of an ensemble.
+    pub fn row(&mut self, run: Option<u64>, time: f64, values: &[f64]) {
+        let separator = char::from(self.format.separator());
+        run.into_iter().for_each(|run| _ = write!(self.text, "{run}{separator}"));
+        if self.format.kasim.is_some() {
+            self.text.extend(kasim_number(time, true).bytes());
+            for (&value, observable) in values.iter().zip(&self.model.observables) {
+                _ = write!(self.text, "{separator}{}", kasim_number(value, observable.value.expr.is_real));
+            }
+        } else {
+            _ = write!(self.text, "{}", Decimal(time));
+            values.iter().for_each(|&value| _ = write!(self.text, "{separator}{}", Decimal(value)));
+        }
+        self.text.push(b'\n');
+    }
+}

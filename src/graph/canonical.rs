@@ -1,0 +1,237 @@
+//! The canonical form of a complex: two complexes are of one species exactly if their forms are equal.
+//!
+//! By rigidity a root fixes a breadth-first numbering, and the form is the least numbering over some roots
+//! that every copy of the species agrees on. Partition refinement (Hopcroft, 1971) finds few such roots, and
+//! symmetries found on the way rule out most of the rest, so rings and lattices take time close to linear.
+
+use std::cmp::Ordering;
+
+use index_vec::{IndexVec, index_vec};
+use petgraph::unionfind::UnionFind;
+
+use crate::model::{NodeId, Signature, SiteGraph};
+
+/// With no more roots than this to try, refining costs more than it saves.
+const FEW_ROOTS: usize = 4;
+
+/// The canonical form of a connected graph.
+pub(crate) fn canonical(signature: &Signature, graph: &SiteGraph) -> SiteGraph {
+    let roots = roots(graph);
+    let (mut best, mut rival) = (Numbering::new(graph), Numbering::new(graph));
+    best.restart(roots[0]);
+    let mut orbits = UnionFind::<u32>::new(if roots.len() > 1 { graph.len() } else { 0 });
+    let mut is_tried = vec![false; orbits.len()];
+    for &root in &roots[1..] {
+        is_tried[orbits.find_mut(best.order[0].raw()) as usize] = true;
+        if std::mem::replace(&mut is_tried[orbits.find_mut(root.raw()) as usize], true) {
+            continue;
+        }
+        rival.restart(root);
+        match rival.compare(&mut best) {
+            Ordering::Less => std::mem::swap(&mut best, &mut rival),
+            Ordering::Greater => {}
+            Ordering::Equal => {
+                for (a, b) in best.order.iter().zip(&rival.order) {
+                    let was_tried = [a, b].iter().any(|node| is_tried[orbits.find_mut(node.raw()) as usize]);
+                    orbits.union(a.raw(), b.raw());
+                    is_tried[orbits.find_mut(a.raw()) as usize] = was_tried;
+                }
+            }
+        }
+    }
+    (0..graph.len()).for_each(|place| _ = best.expand(place));
+    graph.reordered(signature, &best.order)
+}
+
+/// Orders two agents by all but the identity of their partners.
+fn compare_locally(graph: &SiteGraph, a: NodeId, b: NodeId) -> Ordering {
+    let sites = |node| graph.sites(node).iter().map(|state| (state.value, state.link.map(|(_, far)| far)));
+    graph.kind(a).cmp(&graph.kind(b)).then_with(|| sites(a).cmp(sites(b)))
+}
+
+/// A breadth-first numbering, worked out only as far as it is asked for.
+struct Numbering<'a> {
+    graph: &'a SiteGraph,
+    order: Vec<NodeId>,
+    ranks: IndexVec<NodeId, u32>,
+}
+
+impl<'a> Numbering<'a> {
+    const UNSEEN: u32 = u32::MAX;
+
+    fn new(graph: &'a SiteGraph) -> Self {
+        Self { graph, order: Vec::new(), ranks: index_vec![Self::UNSEEN; graph.len()] }
+    }
+
+    fn restart(&mut self, root: NodeId) {
+        self.order.drain(..).for_each(|node| self.ranks[node] = Self::UNSEEN);
+        self.order.push(root);
+        self.ranks[root] = 0;
+    }
+
+    /// Numbers the partners of the agent at `place`, after those of all earlier places.
+    fn expand(&mut self, place: usize) -> NodeId {
+        let node = self.order[place];
+        for (far, _) in self.graph.sites(node).iter().filter_map(|state| state.link) {
+            if self.ranks[far] == Self::UNSEEN {
+                self.ranks[far] = self.order.len() as u32;
+                self.order.push(far);
+            }
+        }
+        node
+    }
+
+    fn partners(&self, node: NodeId) -> impl Iterator<Item = u32> {
+        self.graph.sites(node).iter().filter_map(|state| state.link).map(|(far, _)| self.ranks[far])
+    }
+
+    fn compare(&mut self, other: &mut Self) -> Ordering {
+        let mut differences = (0..self.graph.len()).map(|place| {
+            let (a, b) = (self.expand(place), other.expand(place));
+            compare_locally(self.graph, a, b).then_with(|| self.partners(a).cmp(other.partners(b)))
+        });
+        differences.find(|order| order.is_ne()).unwrap_or(Ordering::Equal)
+    }
+}
+
+/// A small set of agents that does not depend on how the graph is numbered.
+fn roots(graph: &SiteGraph) -> Vec<NodeId> {
+    let mut nodes: Vec<_> = graph.nodes().collect();
+    nodes.sort_unstable_by(|&a, &b| compare_locally(graph, a, b));
+    let alike = || nodes.chunk_by(|&a, &b| compare_locally(graph, a, b).is_eq());
+    match alike().min_by_key(|class| class.len()) {
+        Some(rarest) if rarest.len() <= FEW_ROOTS => rarest.to_vec(),
+        _ => Partition::new(graph, alike()).refine(graph),
+    }
+}
+
+/// Classes of agents that nothing has told apart yet. Each class is a stretch of `nodes`.
+struct Partition {
+    nodes: Vec<NodeId>,
+    places: IndexVec<NodeId, usize>,
+    class_of: IndexVec<NodeId, usize>,
+    classes: Vec<std::ops::Range<usize>>,
+}
+
+impl Partition {
+    fn new<'a>(graph: &SiteGraph, classes: impl Iterator<Item = &'a [NodeId]>) -> Self {
+        let zeros: IndexVec<NodeId, usize> = index_vec![0; graph.len()];
+        let mut partition = Self { nodes: Vec::new(), places: zeros.clone(), class_of: zeros, classes: Vec::new() };
+        for (class, members) in classes.enumerate() {
+            let start = partition.nodes.len();
+            for (&node, place) in members.iter().zip(start..) {
+                (partition.places[node], partition.class_of[node]) = (place, class);
+            }
+            partition.nodes.extend(members);
+            partition.classes.push(start..partition.nodes.len());
+        }
+        partition
+    }
+
+    /// Splits classes by the classes of their partners until none splits, and gives the smallest.
+    fn refine(mut self, graph: &SiteGraph) -> Vec<NodeId> {
+        let (mut splitter, mut partners) = (Vec::new(), Vec::new());
+        // A split numbers its smaller half as a new class, which is all that must be visited again.
+        let mut next = 0;
+        while let Some(class) = self.classes.get(next) {
+            splitter.clear();
+            splitter.extend_from_slice(&self.nodes[class.clone()]);
+            if splitter.len() == 1 {
+                return splitter;
+            }
+            for site in 0..graph.sites(splitter[0]).len() {
+                partners.clear();
+                partners.extend(
+                    splitter
+                        .iter()
+                        .filter_map(|&node| graph.sites(node)[site].link)
+                        .map(|(far, _)| (self.class_of[far], far)),
+                );
+                partners.sort_unstable();
+                partners.chunk_by(|a, b| a.0 == b.0).for_each(|reached| self.split(reached));
+            }
+            next += 1;
+        }
+        self.classes
+            .iter()
+            .min_by_key(|class| class.len())
+            .map_or_else(Vec::new, |class| self.nodes[class.clone()].to_vec())
+    }
+
+    /// Parts some members of one class from the others.
+    fn split(&mut self, reached: &[(usize, NodeId)]) {
+        let class = reached[0].0;
+        let whole = self.classes[class].clone();
+        if reached.len() == whole.len() {
+            return;
+        }
+        for (&(_, node), place) in reached.iter().zip(whole.start..) {
+            let displaced = self.nodes[place];
+            self.nodes.swap(place, self.places[node]);
+            self.places.swap(node, displaced);
+        }
+        let (front, back) = (whole.start..whole.start + reached.len(), whole.start + reached.len()..whole.end);
+        let (smaller, larger) = if front.len() <= back.len() { (front, back) } else { (back, front) };
+        self.nodes[smaller.clone()].iter().for_each(|&node| self.class_of[node] = self.classes.len());
+        self.classes[class] = larger;
+        self.classes.push(smaller);
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use proptest::prelude::*;
+
+    use super::*;
+    use crate::model::AgentKind;
+    use crate::sampling::Random;
+    use crate::testing::{model, seeded};
+
+    fn shuffled(count: usize, random: &mut Random) -> Vec<NodeId> {
+        let mut order: Vec<_> = (0..count).map(NodeId::new).collect();
+        (1..count).for_each(|last| order.swap(last, random.below(last as u32 + 1) as usize));
+        order
+    }
+
+    /// A ring with the given states, whose agents are also joined as `across` says.
+    fn ring(signature: &Signature, states: &[u32], across: impl Fn(usize) -> Option<usize>) -> SiteGraph {
+        let mut graph = SiteGraph::default();
+        states.iter().for_each(|_| _ = graph.push(signature, AgentKind::new(0)));
+        let sites: Vec<_> = signature.all_sites().collect();
+        for (node, &state) in states.iter().enumerate() {
+            graph.sites_mut(NodeId::new(node))[0].value = state;
+            for (site, far) in [(0, Some((node + 1) % states.len())), (2, across(node))] {
+                let Some(far) = far else { continue };
+                graph.sites_mut(NodeId::new(node))[site].link = Some((NodeId::new(far), sites[site + 1]));
+                graph.sites_mut(NodeId::new(far))[site + 1].link = Some((NodeId::new(node), sites[site]));
+            }
+        }
+        graph
+    }
+
+    const SIGNATURE: &str = "%agent: A(next{u p} previous up down)";
+
+    proptest! {
+        #![proptest_config(seeded(500))]
+
+        #[test]
+        fn the_form_does_not_depend_on_the_numbering(motif in prop::collection::vec(0..2u32, 1..5), repeats in 1..9usize, flaw: bool, shape in 0..3, seed: u64) {
+            let (signature, mut random) = (model(SIGNATURE).signature, Random::new(seed, 0));
+            let mut states = motif.repeat(repeats);
+            states.extend(flaw.then_some(0));
+            let scramble = shuffled(states.len(), &mut random);
+            let graph = ring(&signature, &states, |node| [None, Some((node + 3) % states.len()), Some(scramble[node].index())][shape as usize]);
+            let renumbered = graph.reordered(&signature, &shuffled(graph.len(), &mut random));
+            prop_assert_eq!(canonical(&signature, &graph), canonical(&signature, &renumbered));
+        }
+    }
+
+    #[test]
+    fn necklaces_of_ten_beads_fall_into_108_species() {
+        let signature = model(SIGNATURE).signature;
+        let form = |beads: u32| {
+            canonical(&signature, &ring(&signature, &(0..10).map(|bit| beads >> bit & 1).collect::<Vec<_>>(), |_| None))
+        };
+        assert_eq!((0..1024).map(form).collect::<std::collections::BTreeSet<_>>().len(), 108);
+    }
+}

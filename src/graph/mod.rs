@@ -1,0 +1,11 @@
+//! The site-graph store, embedding search, connectivity and canonical forms.
+
+mod canonical;
+mod layout;
+mod search;
+mod store;
+
+pub(crate) use canonical::canonical;
+pub(crate) use layout::{Extras, Field, Layout, Offset};
+pub(crate) use search::Search;
+pub(crate) use store::{Agent, Full, Store};

@@ -1,0 +1,45 @@
+//! A fast, exact simulator for rule-based models in the Kappa language.
+//!
+//! ```
+//! let model = kasim_rs::Model::parse(
+//!     "%agent: A(s{u p})
+//!      %init: 1000 A()
+//!      A(s{u}) -> A(s{p}) @ 0.5
+//!      %obs: done |A(s{p})|",
+//! )?;
+//! let table = model.simulation().until(40.0).period(10.0).seed(1).run()?;
+//! assert_eq!(table.column("[T]").unwrap(), [0.0, 10.0, 20.0, 30.0, 40.0]);
+//! assert_eq!(table.column("done").unwrap()[4], 1000.0);
+//! # Ok::<(), kasim_rs::Error>(())
+//! ```
+
+#![warn(missing_docs)]
+
+// Each of these uses only those above it.
+mod syntax;
+
+mod model;
+
+mod graph;
+
+mod sampling;
+
+mod engine;
+
+mod run;
+
+mod formats;
+
+mod cli;
+
+mod facade;
+
+#[cfg(test)]
+mod testing;
+
+pub use facade::{Error, Loader, Model, Simulation, Table};
+
+/// Runs the `kasim-rs` command on `arguments`, the first of which is the program's name, and gives its exit status.
+pub fn command_line(arguments: impl IntoIterator<Item = impl Into<std::ffi::OsString>>) -> u8 {
+    cli::main(arguments.into_iter().map(Into::into).collect())
+}

@@ -1,0 +1,202 @@
+//! Expressions: names looked up, numbers told from conditions, and dependencies gathered.
+
+use rustc_hash::FxHashSet;
+
+use super::{Checker, Outcome, sorted};
+use crate::model::expr::{Expr, Formula, IsReal, Leaf, Op, Reads, evaluate, leaves};
+use crate::model::{Pattern, VariableId};
+use crate::syntax::tree::{self, Binary, Fate, Mixture, Reading, Term, Unary};
+use crate::syntax::{Diagnostic, Span};
+
+/// The values of the counters that a rule names.
+pub(super) type Aliases<'a> = [(&'a str, f64)];
+
+#[derive(Clone, Copy, PartialEq)]
+enum Type {
+    Number,
+    Condition,
+}
+
+/// The types that a term takes, and the type that it gives.
+fn typing(term: &Term) -> (&'static [Type], Type) {
+    use Type::{Condition, Number};
+    match term {
+        Term::Truth(_) => (&[], Condition),
+        Term::Unary(Unary::Not) => (&[Condition], Condition),
+        Term::Unary(_) => (&[Number], Number),
+        Term::Binary(Binary::And | Binary::Or) => (&[Condition, Condition], Condition),
+        Term::Binary(
+            Binary::Less | Binary::Greater | Binary::AtMost | Binary::AtLeast | Binary::Equal | Binary::Differ,
+        ) => (&[Number, Number], Condition),
+        Term::Binary(_) => (&[Number, Number], Number),
+        Term::Choice => (&[Condition, Number, Number], Number),
+        _ => (&[], Number),
+    }
+}
+
+/// `variables` is the type that names have: guards are conditions.
+fn check_types(expr: &tree::Expr, wanted: Type, variables: Type) -> Outcome<()> {
+    let expect =
+        |(found, span): (Type, Span), wanted| match (found, wanted) {
+            (Type::Number, Type::Condition) => {
+                Err(Diagnostic::error(span, "expected a condition, found a number").help("compare it, as in `x > 0`"))
+            }
+            (Type::Condition, Type::Number) => Err(Diagnostic::error(span, "expected a number, found a condition")
+                .help("`CONDITION [?] 1 [:] 0` is a number")),
+            _ => Ok(()),
+        };
+    let mut stack = Vec::new();
+    for (term, span) in &expr.terms {
+        let (takes, gives) = if matches!(term, Term::Variable(_)) { (&[][..], variables) } else { typing(term) };
+        let first = stack.len().saturating_sub(takes.len());
+        stack.drain(first..).zip(takes).try_for_each(|(found, &wanted)| expect(found, wanted))?;
+        stack.push((gives, *span));
+    }
+    stack.into_iter().try_for_each(|found| expect(found, wanted))
+}
+
+impl<'a> Checker<'a> {
+    pub fn number(&mut self, expr: &tree::Expr<'a>) -> Outcome<Formula> {
+        self.number_ops(expr, &[]).map(|ops| self.formula(ops, expr.span))
+    }
+
+    pub fn condition(&mut self, expr: &tree::Expr<'a>) -> Outcome<Formula> {
+        check_types(expr, Type::Condition, Type::Number)?;
+        self.ops(expr, &[]).map(|ops| self.formula(ops, expr.span))
+    }
+
+    pub fn number_ops(&mut self, expr: &tree::Expr<'a>, aliases: &Aliases) -> Outcome<Vec<Op>> {
+        check_types(expr, Type::Number, Type::Number)?;
+        self.ops(expr, aliases)
+    }
+
+    /// The value of an expression that must be known before the run.
+    pub fn constant(&mut self, expr: &tree::Expr<'a>, what: &str) -> Outcome<f64> {
+        self.number(expr)?
+            .expr
+            .constant
+            .ok_or_else(|| Diagnostic::error(expr.span, format!("{what} must be a constant")))
+    }
+
+    /// Whether a statement with this guard is part of the model.
+    pub fn is_enabled(&self, guard: Option<&tree::Expr<'a>>) -> Outcome<bool> {
+        let Some(guard) = guard else { return Ok(true) };
+        check_types(guard, Type::Condition, Type::Condition)?;
+        let op = |(term, span): &(Term, Span)| match *term {
+            Term::Truth(value) => Ok(Op::Leaf(Leaf::Integer(value.into()))),
+            Term::Unary(operator @ Unary::Not) => Ok(Op::Unary(operator)),
+            Term::Binary(operator @ (Binary::And | Binary::Or)) => Ok(Op::Binary(operator)),
+            Term::Variable(name) => match self.guards.get(name) {
+                Some(&(value, _)) => Ok(Op::Leaf(Leaf::Integer(value.into()))),
+                None => Err(Diagnostic::error(*span, format!("unknown guard `{name}`"))
+                    .suggest(name, sorted(self.guards.keys().copied()))),
+            },
+            _ => Err(Diagnostic::error(*span, "a guard is made of `%guard_param` names, `&&`, `||` and `[not]`")),
+        };
+        Ok(self.expr(guard.terms.iter().map(op).collect::<Outcome<_>>()?).constant == Some(1.0))
+    }
+
+    pub fn pattern(&mut self, mixture: &Mixture<'a>) -> Outcome<Pattern> {
+        let drafts = self.plain_agents(mixture, Fate::Kept)?;
+        if let Some(alias) = drafts.iter().flat_map(|draft| &draft.sites).find_map(|site| site.alias) {
+            return Err(Diagnostic::error(alias.span, "only a rule can name a counter's value")
+                .help("to test the counter, give a number"));
+        }
+        self.left_side(&drafts, mixture.span)
+    }
+
+    fn ops(&mut self, expr: &tree::Expr<'a>, aliases: &Aliases) -> Outcome<Vec<Op>> {
+        let mut ops = Vec::with_capacity(expr.terms.len());
+        for (term, span) in &expr.terms {
+            ops.push(match term {
+                Term::Integer(value) => Op::Leaf(Leaf::Integer(*value)),
+                Term::Real(value) => Op::Leaf(Leaf::Real(*value)),
+                Term::Truth(value) => Op::Leaf(Leaf::Integer(f64::from(*value))),
+                Term::Variable(name) => Op::Leaf(match aliases.iter().find(|alias| alias.0 == *name) {
+                    Some(&(_, value)) => Leaf::Integer(value),
+                    None => Leaf::Variable(self.variable(name, *span)?),
+                }),
+                Term::Token(name) => Op::Leaf(Leaf::Token(self.token(*name)?)),
+                Term::Reading(reading) => Op::Leaf(Leaf::Reading(*reading)),
+                Term::Unary(operator) => Op::Unary(*operator),
+                Term::Binary(operator) => Op::Binary(*operator),
+                Term::Choice => Op::Choice,
+                Term::Count(mixture) => {
+                    let components = self.pattern(mixture)?.components();
+                    let symmetries: f64 =
+                        components.iter().map(|(component, _)| f64::from(component.automorphisms)).product();
+                    self.model.usage.symmetric_counts.extend((symmetries > 1.0).then_some((mixture.span, symmetries)));
+                    for (position, (component, _)) in components.into_iter().enumerate() {
+                        ops.push(Op::Leaf(Leaf::Count(self.intern(component))));
+                        ops.extend((position > 0).then_some(Op::Binary(Binary::Multiply)));
+                    }
+                    continue;
+                }
+            });
+        }
+        Ok(ops)
+    }
+
+    /// Works out what code reads. The variables that it names are already defined.
+    pub fn expr(&self, ops: Vec<Op>) -> Expr {
+        let definition = |id: VariableId| &self.model.variables[id].definition;
+        let mut reads = Reads::default();
+        for leaf in leaves(&ops) {
+            match leaf {
+                Leaf::Integer(_) | Leaf::Real(_) => {}
+                Leaf::Variable(id) => reads.join(definition(id).reads),
+                Leaf::Token(_) | Leaf::Count(_) => reads.mixture = true,
+                Leaf::Reading(Reading::Time) => reads.time = true,
+                Leaf::Reading(Reading::Events) => reads.events = true,
+                Leaf::Reading(Reading::Clashes | Reading::ProcessorTime) => reads.effort = true,
+                Leaf::Reading(Reading::TimeLimit | Reading::EventLimit) => reads.settings = true,
+            }
+        }
+        let value = |leaf| match leaf {
+            Leaf::Integer(value) | Leaf::Real(value) => value,
+            Leaf::Variable(id) => definition(id).constant.unwrap_or(f64::NAN),
+            _ => f64::NAN,
+        };
+        let constant = (!reads.varies() && !reads.settings).then(|| evaluate(&ops, &mut Vec::new(), value));
+        let IsReal(is_real) = evaluate(&ops, &mut Vec::new(), |leaf| match leaf {
+            Leaf::Variable(id) => IsReal(definition(id).is_real),
+            Leaf::Integer(_)
+            | Leaf::Count(_)
+            | Leaf::Reading(Reading::Events | Reading::Clashes | Reading::EventLimit) => IsReal(false),
+            _ => IsReal(true),
+        });
+        Expr { ops, reads, constant, is_real }
+    }
+
+    pub fn formula(&self, ops: Vec<Op>, span: Span) -> Formula {
+        let (mut variables, mut components, mut tokens) = (Vec::new(), Vec::new(), Vec::new());
+        let mut seen = FxHashSet::default();
+        let mut pending = vec![&ops];
+        while let Some(code) = pending.pop() {
+            for leaf in leaves(code) {
+                match leaf {
+                    Leaf::Count(component) => components.push(component),
+                    Leaf::Token(token) => tokens.push(token),
+                    Leaf::Variable(id) if self.model.variables[id].definition.reads.varies() && seen.insert(id) => {
+                        variables.push(id);
+                        pending.push(&self.model.variables[id].definition.ops);
+                    }
+                    _ => {}
+                }
+            }
+        }
+        Formula {
+            expr: self.expr(ops),
+            variables: as_set(variables),
+            components: as_set(components),
+            tokens: as_set(tokens),
+            span,
+        }
+    }
+}
+
+fn as_set<T: Ord>(mut items: Vec<T>) -> Vec<T> {
+    items.sort_unstable();
+    items.dedup();
+    items
+}

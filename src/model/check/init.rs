@@ -1,0 +1,55 @@
+//! Initial amounts, and the additions that `$ADD` shares with them.
+
+use super::{Checker, Outcome};
+use crate::model::expr::{Formula, Leaf, Op};
+use crate::model::{Change, MAX_AGENTS, repetitions};
+use crate::syntax::Diagnostic;
+use crate::syntax::tree::{Binary, Fate, Init, InitContent, Mixture};
+
+impl<'a> Checker<'a> {
+    pub fn init(&mut self, init: &Init<'a>) -> Outcome<()> {
+        let mut ops = self.number_ops(&init.amount, &[])?;
+        if let Some(factor) = self.options.rescale {
+            ops.extend([Op::Leaf(Leaf::Real(factor)), Op::Binary(Binary::Multiply)]);
+        }
+        let amount = self.formula(ops, init.amount.span);
+        let is_enabled = self.is_enabled(init.guard.as_ref())?;
+        match &init.content {
+            InitContent::Agents(mixture) if is_enabled => {
+                let (change, agents) = self.addition(amount, mixture, self.initial_agents)?;
+                self.initial_agents = agents;
+                self.model.inits.push(change);
+            }
+            InitContent::Agents(mixture) => {
+                self.plain_agents(mixture, Fate::Created).and_then(|drafts| self.site_graph(&drafts)).map(drop)?
+            }
+            InitContent::Tokens(names) => {
+                for &name in names {
+                    let token = self.token(name)?;
+                    self.model.inits.extend(is_enabled.then(|| Change::AddToken { token, amount: amount.clone() }));
+                }
+            }
+        }
+        Ok(())
+    }
+
+    /// Also gives the number of agents after adding these to `present`, as far as it is known before the run.
+    pub fn addition(&mut self, times: Formula, mixture: &Mixture<'a>, present: u64) -> Outcome<(Change, u64)> {
+        let graph = self.plain_agents(mixture, Fate::Created).and_then(|drafts| self.site_graph(&drafts))?;
+        let amount = times.expr.constant.unwrap_or(0.0);
+        let copies = repetitions(amount, times.span)?;
+        let agents = copies.saturating_mul(graph.len() as u64).saturating_add(present);
+        if agents > MAX_AGENTS {
+            return Err(Diagnostic::error(
+                times.span,
+                format!("this amount, {amount:e}, takes the mixture past the limit of {MAX_AGENTS} agents"),
+            ));
+        }
+        if amount >= 1.0 && amount.fract() > 0.0 && amount.fract() < 1e-12 * amount {
+            let warning =
+                Diagnostic::warning(times.span, format!("this amount is {amount}, which rounds up to {copies}"));
+            self.warn(warning.help("to round to the nearest whole number, write `[int] (AMOUNT + 0.5)`"));
+        }
+        Ok((Change::Add { times, agents: self.model.additions.push(graph) }, agents))
+    }
+}

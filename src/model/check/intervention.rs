@@ -1,0 +1,131 @@
+//! Interventions and their effects.
+
+use super::{Checker, Outcome, sorted};
+use crate::model::expr::{Formula, Leaf, Op};
+use crate::model::{Change, DinKind, Effect, Intervention, Piece, Text, VariableId, repetitions};
+use crate::syntax::tree::{self, Expr, Fate, Name, Tracked};
+use crate::syntax::{Diagnostic, Span};
+
+const DIN_KINDS: [(&str, DinKind); 3] =
+    [("absolute", DinKind::Absolute), ("relative", DinKind::Relative), ("probability", DinKind::Probability)];
+
+impl<'a> Checker<'a> {
+    pub fn intervention(&mut self, written: &tree::Intervention<'a>) -> Outcome<()> {
+        let mut effects = Vec::new();
+        self.each(&written.effects, |checker, (effect, span)| {
+            checker.effect(effect, *span).map(|effect| effects.extend(effect))
+        });
+        let alarm = written.alarm.as_ref().map(|period| self.alarm(period)).transpose()?;
+        let condition = match &written.condition {
+            Some(condition) => self.condition(condition)?,
+            None => self.formula(vec![Op::Leaf(Leaf::Integer(1.0))], written.span),
+        };
+        let repeat = written.repeat.as_ref().map(|repeat| self.condition(repeat)).transpose()?;
+        let repeat = repeat.filter(|repeat| repeat.expr.constant != Some(0.0));
+        self.model.interventions.push(Intervention { alarm, condition, effects, repeat, span: written.span });
+        Ok(())
+    }
+
+    fn alarm(&mut self, period: &Expr<'a>) -> Outcome<f64> {
+        match self.constant(period, "an alarm's period")? {
+            time if time > 0.0 && time.is_finite() => Ok(time),
+            time => Err(Diagnostic::error(
+                period.span,
+                format!("this alarm's period is {time}, but it must be finite and above 0"),
+            )
+            .help("`%mod: [true] do ...` fires at the start")),
+        }
+    }
+
+    fn times(&mut self, times: &Expr<'a>) -> Outcome<Formula> {
+        let formula = self.number(times)?;
+        repetitions(formula.expr.constant.unwrap_or(0.0), times.span).map(|_| formula)
+    }
+
+    /// Nothing, for an effect that is accepted but does nothing.
+    fn effect(&mut self, effect: &tree::Effect<'a>, span: Span) -> Outcome<Option<Effect>> {
+        Ok(Some(match effect {
+            tree::Effect::Add(times, mixture) => {
+                Effect::Change(self.number(times).and_then(|times| self.addition(times, mixture, 0))?.0)
+            }
+            tree::Effect::Delete(times, pattern) => {
+                self.pattern(pattern)?;
+                let drafts = self.plain_agents(pattern, Fate::Deleted)?;
+                Effect::Change(Change::Apply {
+                    times: self.times(times)?,
+                    rewrite: self.rewrite(&drafts, Vec::new(), span)?,
+                })
+            }
+            tree::Effect::Apply(times, body) => {
+                Effect::Change(Change::Apply { times: self.times(times)?, rewrite: self.applied(body)? })
+            }
+            tree::Effect::Update(name, value) => {
+                if self.variables.contains_key(name.text) && self.labels.contains_key(name.text) {
+                    let message = format!("`{}` is both a variable and a rule; this sets the variable", name.text);
+                    self.warn(Diagnostic::warning(name.span, message));
+                }
+                Effect::Change(Change::Update { variables: self.update_targets(*name)?, value: self.number(value)? })
+            }
+            tree::Effect::SetToken(name, value) => {
+                Effect::Change(Change::SetToken { token: self.token(*name)?, value: self.number(value)? })
+            }
+            tree::Effect::Snapshot { file, identifiers } => {
+                Effect::Snapshot { file: self.text(file, span)?, identifiers: *identifiers }
+            }
+            tree::Effect::Stop(file) => Effect::Stop { file: self.text(file, span)? },
+            tree::Effect::Print { line, file } => {
+                Effect::Print { line: self.text(line, span)?, file: self.text(file, span)? }
+            }
+            tree::Effect::PlotEntry => Effect::PlotEntry,
+            tree::Effect::Din { file, kind, on } => {
+                let kind = kind.map_or(Ok(DinKind::Relative), din_kind)?;
+                Effect::Din { file: self.text(file, span)?, start: on.then_some(kind) }
+            }
+            tree::Effect::SpeciesOf { pattern, on, file } => {
+                let Ok([(component, _)]) = <[_; 1]>::try_from(self.pattern(pattern)?.components()) else {
+                    return Err(Diagnostic::error(pattern.span, "`$SPECIES_OF` takes a connected pattern"));
+                };
+                Effect::SpeciesOf { component: self.intern(component), on: *on, file: self.text(file, span)? }
+            }
+            tree::Effect::Track(tracked) => {
+                match tracked {
+                    Tracked::Label(name) => self.update_targets(*name).map(drop)?,
+                    Tracked::Pattern(pattern) => self.pattern(pattern).map(drop)?,
+                }
+                self.warn(Diagnostic::warning(span, "`$TRACK` does nothing: kasim-rs does not compute causal stories"));
+                return Ok(None);
+            }
+        }))
+    }
+
+    /// A variable, or the rates of a labelled rule.
+    fn update_targets(&self, name: Name) -> Outcome<Vec<VariableId>> {
+        match (self.variables.get(name.text), self.labels.get(name.text)) {
+            (Some(&variable), _) => Ok(vec![variable]),
+            (None, Some(label)) => Ok(label.rates.clone()),
+            (None, None) => {
+                let known = sorted(self.variables.keys().copied().chain(self.labels.keys().map(String::as_str)));
+                let error = Diagnostic::error(name.span, format!("no variable or rule is called `{}`", name.text));
+                Err(match self.tokens.contains_key(name.text) {
+                    true => error.help(format!("a token is set with `{} <- VALUE`", name.text)),
+                    false => error.suggest(name.text, known),
+                })
+            }
+        }
+    }
+
+    fn text(&mut self, text: &tree::Text<'a>, span: Span) -> Outcome<Text> {
+        let piece = |piece: &tree::Piece<'a>| match piece {
+            tree::Piece::Literal(text) => Ok(Piece::Literal((*text).to_owned())),
+            tree::Piece::Value(value) => self.number(value).map(Piece::Value),
+        };
+        Ok(Text { pieces: text.iter().map(piece).collect::<Outcome<_>>()?, span })
+    }
+}
+
+fn din_kind(name: Name) -> Outcome<DinKind> {
+    DIN_KINDS.iter().find(|(known, _)| known.eq_ignore_ascii_case(name.text)).map(|&(_, kind)| kind).ok_or_else(|| {
+        Diagnostic::error(name.span, format!("unknown kind of influence network \"{}\"", name.text))
+            .help("the kinds are \"absolute\", \"relative\" and \"probability\"")
+    })
+}

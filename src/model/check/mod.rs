@@ -1,0 +1,221 @@
+//! Checks a tree and builds the model from it, collecting every error on the way.
+
+mod agents;
+mod expression;
+mod init;
+mod intervention;
+mod rewrite;
+mod rule;
+mod settings;
+mod signature;
+mod variables;
+
+use std::cell::RefCell;
+
+use index_vec::IndexVec;
+use rustc_hash::{FxHashMap, FxHashSet};
+
+use super::lint::{Mention, Usage};
+use super::{
+    Component, ComponentId, ContactMap, LoadOptions, Model, Pattern, Settings, Signature, SiteId, Token, TokenId,
+    VariableId,
+};
+use crate::syntax::tree::{Effect, Name, Statement};
+use crate::syntax::{Diagnostic, MAX_ERRORS, Sources, Span, Syntax};
+
+type Outcome<T> = Result<T, Diagnostic>;
+
+/// A model that lacks only its text, which the tree still borrows.
+pub(super) struct Checked(Model);
+
+impl Checked {
+    pub fn into_model(self, sources: Sources, syntax: Syntax) -> Model {
+        Model { sources, syntax, ..self.0 }
+    }
+}
+
+struct Checker<'a> {
+    sources: &'a Sources,
+    options: &'a LoadOptions,
+    model: Model,
+    errors: Vec<Diagnostic>,
+    /// The model has no `%agent` line.
+    is_inferred: bool,
+    /// The partners of the sites whose signature lists any.
+    allowed_partners: FxHashMap<SiteId, Vec<SiteId>>,
+    tokens: FxHashMap<&'a str, TokenId>,
+    variables: FxHashMap<&'a str, VariableId>,
+    guards: FxHashMap<&'a str, (bool, Span)>,
+    components: FxHashMap<Pattern, ComponentId>,
+    /// The names that some `$UPDATE` assigns.
+    updated: FxHashSet<&'a str>,
+    labels: FxHashMap<String, rule::Label>,
+    /// The agents that the `%init` lines so far are known to add.
+    initial_agents: u64,
+    /// Looking a name up notes it here.
+    mentions: RefCell<FxHashSet<Mention>>,
+}
+
+/// The `%init` lines of `mixture`, if it is given, replace those of `statements`.
+pub(super) fn check<'a>(
+    sources: &'a Sources,
+    statements: &'a [Statement<'a>],
+    mixture: Option<&'a [Statement<'a>]>,
+    options: &'a LoadOptions,
+) -> Result<Checked, Vec<Diagnostic>> {
+    let mut checker = Checker::new(sources, options);
+    let all = || statements.iter().chain(mixture.unwrap_or_default());
+    checker.signatures(all());
+    checker.mentions.take();
+    checker.each(statements, Checker::declare);
+    checker.define_variables(statements);
+    checker.each(statements, |checker, statement| match statement {
+        Statement::Rule(rule) => checker.rule(rule),
+        Statement::Variable { name, observed: true, .. } => checker.observe_variable(*name),
+        Statement::Plot(value) => checker.observe(value),
+        Statement::Init(init) if mixture.is_none() => checker.init(init),
+        Statement::Setting { key, values } => checker.setting(*key, values),
+        Statement::Hint { agent, sites } => {
+            checker.kind(*agent).and_then(|kind| sites.iter().try_for_each(|&site| checker.site(kind, site).map(drop)))
+        }
+        _ => Ok(()),
+    });
+    checker.each(mixture.unwrap_or_default(), |checker, statement| match statement {
+        Statement::Init(init) => checker.init(init),
+        Statement::Setting { key, values } if key.text == "T0" => checker.setting(*key, values),
+        _ => Ok(()),
+    });
+    // After the rules, whose labels they may name.
+    checker.each(statements, |checker, statement| match statement {
+        Statement::Intervention(intervention) => checker.intervention(intervention),
+        _ => Ok(()),
+    });
+    let Checker { mut model, errors, mentions, .. } = checker;
+    if !errors.is_empty() {
+        return Err(errors);
+    }
+    model.usage.mentions = mentions.into_inner();
+    model.contact_map = ContactMap::new(&model.signature, &model.rewrites.raw, &model.additions.raw);
+    model.warnings.sort_by_key(Diagnostic::span);
+    model.warnings.dedup_by(|a, b| a.span() == b.span() && a.message() == b.message());
+    Ok(Checked(model))
+}
+
+fn declared_twice(what: &str, name: Name, first: Span) -> Diagnostic {
+    Diagnostic::error(name.span, format!("{what} `{}` is declared twice", name.text))
+        .related(first, "first declared here")
+}
+
+/// Keys in a fixed order, so that equally near names are always suggested alike.
+fn sorted<'a>(names: impl Iterator<Item = &'a str>) -> Vec<&'a str> {
+    let mut names: Vec<_> = names.collect();
+    names.sort_unstable();
+    names
+}
+
+impl<'a> Checker<'a> {
+    fn new(sources: &'a Sources, options: &'a LoadOptions) -> Self {
+        let model = Model {
+            sources: Sources::default(),
+            syntax: Syntax::Kappa4,
+            signature: Signature::default(),
+            contact_map: ContactMap::default(),
+            tokens: IndexVec::new(),
+            components: IndexVec::new(),
+            variables: IndexVec::new(),
+            observables: Vec::new(),
+            rules: IndexVec::new(),
+            cases: IndexVec::new(),
+            rewrites: IndexVec::new(),
+            additions: IndexVec::new(),
+            inits: Vec::new(),
+            interventions: Vec::new(),
+            settings: Settings::default(),
+            warnings: Vec::new(),
+            usage: Usage::default(),
+        };
+        Self {
+            sources,
+            options,
+            model,
+            errors: Vec::new(),
+            is_inferred: false,
+            allowed_partners: FxHashMap::default(),
+            tokens: FxHashMap::default(),
+            variables: FxHashMap::default(),
+            guards: FxHashMap::default(),
+            components: FxHashMap::default(),
+            updated: FxHashSet::default(),
+            labels: FxHashMap::default(),
+            initial_agents: 0,
+            mentions: RefCell::default(),
+        }
+    }
+
+    /// Checks items one by one, so that a mistake in one does not hide those in the next.
+    fn each<T>(&mut self, items: impl IntoIterator<Item = T>, mut check: impl FnMut(&mut Self, T) -> Outcome<()>) {
+        for item in items {
+            if self.errors.len() >= MAX_ERRORS {
+                return;
+            }
+            if let Err(error) = check(self, item) {
+                self.errors.push(error);
+            }
+        }
+    }
+
+    fn mention(&self, mention: Mention) {
+        self.mentions.borrow_mut().insert(mention);
+    }
+
+    fn warn(&mut self, warning: Diagnostic) {
+        self.model.warnings.push(warning);
+    }
+
+    /// Notes what other statements may refer to before it is defined.
+    fn declare(&mut self, statement: &'a Statement<'a>) -> Outcome<()> {
+        match statement {
+            Statement::Token(name) => {
+                if let Some(&first) = self.tokens.get(name.text) {
+                    return Err(declared_twice("token", *name, self.model.tokens[first].span));
+                }
+                self.tokens
+                    .insert(name.text, self.model.tokens.push(Token { name: name.text.to_owned(), span: name.span }));
+            }
+            Statement::Guard { name, value } => {
+                if let Some((_, first)) = self.guards.insert(name.text, (*value, name.span)) {
+                    return Err(declared_twice("guard", *name, first));
+                }
+            }
+            Statement::Intervention(intervention) => {
+                for (effect, _) in &intervention.effects {
+                    if let Effect::Update(name, _) = effect {
+                        self.updated.insert(name.text);
+                    }
+                }
+            }
+            _ => {}
+        }
+        Ok(())
+    }
+
+    fn token(&self, name: Name) -> Outcome<TokenId> {
+        self.tokens.get(name.text).copied().inspect(|&token| self.mention(Mention::Token(token))).ok_or_else(|| {
+            let error = Diagnostic::error(name.span, format!("unknown token `{}`", name.text));
+            match self.model.signature.kind_named(name.text) {
+                Some(_) => error.help(format!("the agent is written `{}()`", name.text)),
+                None => error.suggest(name.text, self.model.tokens.iter().map(|token| token.name.as_str())),
+            }
+        })
+    }
+
+    fn intern(&mut self, component: Component) -> ComponentId {
+        match self.components.get(&component.pattern) {
+            Some(&known) => known,
+            None => {
+                self.components.insert(component.pattern.clone(), self.model.components.next_idx());
+                self.model.components.push(component)
+            }
+        }
+    }
+}

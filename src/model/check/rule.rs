@@ -1,0 +1,261 @@
+//! Rules: their directions, their cases and their rates.
+
+use super::agents::Draft;
+use super::expression::Aliases;
+use super::{Checker, Outcome};
+use crate::model::expr::{Formula, Leaf, Op, Variable};
+use crate::model::{RewriteId, Rule, RuleCase, UnaryRate, ValueRange, VariableId};
+use crate::syntax::tree::{self, Binary, Expr, Fate, Rate, RuleBody, Side, Term};
+use crate::syntax::{Diagnostic, Span};
+
+/// The most combinations of counter values that one rule's rate may depend on.
+const MAX_CASES: u64 = 20_000;
+
+/// What is known of a rule's label.
+#[derive(Default)]
+pub(super) struct Label {
+    /// Absent if only rules that a guard switches off have it.
+    pub span: Option<Span>,
+    /// The variables that `$UPDATE` sets to change the rule's rate.
+    pub rates: Vec<VariableId>,
+}
+
+/// A rule body read one way.
+struct Direction<'d, 'a> {
+    /// Absent in edit notation.
+    from: Option<&'d Side<'a>>,
+    to: &'d Side<'a>,
+    span: Span,
+}
+
+impl<'d, 'a> Direction<'d, 'a> {
+    fn forward(body: &'d RuleBody<'a>) -> Self {
+        match &body.right {
+            Some(right) => Self { from: Some(&body.left), to: right, span: body.span },
+            None => Self { from: None, to: &body.left, span: body.span },
+        }
+    }
+
+    fn amounts(&self) -> impl Iterator<Item = &'d Expr<'a>> {
+        self.from.into_iter().chain([self.to]).flat_map(|side| &side.tokens).map(|(amount, _)| amount)
+    }
+}
+
+impl<'a> Checker<'a> {
+    pub fn rule(&mut self, rule: &tree::Rule<'a>) -> Outcome<()> {
+        let body = &rule.body;
+        let label = |suffix| rule.label.map(|label| (format!("{}{suffix}", label.text), label.span));
+        let is_enabled = self.is_enabled(rule.guard.as_ref())?;
+        // Known even if the rule is faulty, so that an `$UPDATE` of it is not reported too.
+        for (name, _) in label("").into_iter().chain(label("_op").filter(|_| body.reversible)) {
+            self.labels.entry(name).or_default();
+        }
+        self.directed(&Direction::forward(body), label(""), &rule.rate, is_enabled)?;
+        let (Some(right), Some(rate)) = (&body.right, &rule.reverse_rate) else { return Ok(()) };
+        let reverse = Direction { from: Some(right), to: &body.left, span: body.span };
+        self.directed(&reverse, label("_op"), rate, is_enabled).map_err(|error| match error.span() {
+            Some(span) if span < rate.value.span => {
+                error.help("`<->` also reads the rule from right to left; two rules with `->` may say it better")
+            }
+            _ => error,
+        })
+    }
+
+    /// The rewrite of an `$APPLY`.
+    pub fn applied(&mut self, body: &RuleBody<'a>) -> Outcome<RewriteId> {
+        if body.reversible {
+            return Err(Diagnostic::error(body.span, "`$APPLY` takes a rule that goes one way"));
+        }
+        let direction = Direction::forward(body);
+        let drafts = self.drafts(&direction)?;
+        let tokens = self.token_changes(direction.from, direction.to, &[])?;
+        self.rewrite(&drafts, tokens, body.span)
+    }
+
+    fn drafts(&mut self, direction: &Direction<'_, 'a>) -> Outcome<Vec<Draft<'a>>> {
+        let mut drafts = match direction.from {
+            Some(from) => {
+                self.warn_of_untested_states(&from.mixture, &direction.to.mixture);
+                self.paired_agents(&from.mixture, &direction.to.mixture)?
+            }
+            None => self.edited_agents(&direction.to.mixture)?,
+        };
+        drafts.sort_by_key(|draft| draft.fate == Fate::Created);
+        Ok(drafts)
+    }
+
+    fn directed(
+        &mut self,
+        direction: &Direction<'_, 'a>,
+        label: Option<(String, Span)>,
+        rate: &Rate<'a>,
+        is_enabled: bool,
+    ) -> Outcome<()> {
+        let mut drafts = self.drafts(direction)?;
+        let left = self.left_side(&drafts, direction.span)?;
+        let symmetries = left.automorphisms();
+        let horizon = self.horizon(rate, || left.components().len())?;
+        let divisor = if self.options.divides_by_symmetries { symmetries } else { 1.0 };
+        let is_updated = label.as_ref().is_some_and(|(name, _)| {
+            self.updated.contains(name.as_str()) && !self.variables.contains_key(name.as_str())
+        });
+
+        let counters = self.named_counters(&drafts, direction.amounts().chain([&rate.value]).chain(&rate.unary))?;
+        let total = counters.iter().fold(1u64, |total, counter| total.saturating_mul(counter.values));
+        if total > MAX_CASES {
+            return Err(Diagnostic::error(
+                rate.value.span,
+                format!("this rule reads counters with more than {MAX_CASES} combinations of values"),
+            ));
+        }
+        let (rule, first_rewrite) = (self.model.rules.next_idx(), self.model.rewrites.len());
+        let (mut cases, mut rates) = (Vec::new(), Vec::new());
+        for mut case in 0..total {
+            let mut aliases = Vec::new();
+            for counter in &counters {
+                let value = (case % counter.values) as u32;
+                case /= counter.values;
+                drafts[counter.agent].sites[counter.site].value = Some(ValueRange::only(value));
+                aliases.push((counter.name, f64::from(counter.min) + f64::from(value)));
+            }
+            let tokens = self.token_changes(direction.from, direction.to, &aliases)?;
+            let rewrite = self.rewrite(&drafts, tokens, direction.span)?;
+            let mut ops = self.rate_ops(&rate.value, &aliases)?;
+            if is_updated {
+                let mut definition = self.expr(ops);
+                (definition.constant, definition.reads.settings) = (None, true);
+                let variable = self.model.variables.push(Variable { name: None, definition, span: rate.value.span });
+                rates.push(variable);
+                ops = vec![Op::Leaf(Leaf::Variable(variable))];
+            }
+            let unary = match &rate.unary {
+                Some(unary) => Some(UnaryRate {
+                    rate: self.rate_ops(unary, &aliases).map(|ops| self.divided(ops, divisor, unary.span))?,
+                    horizon,
+                }),
+                None => None,
+            };
+            cases.push(RuleCase { rule, rewrite, rate: self.divided(ops, divisor, rate.value.span), unary });
+        }
+        if !is_enabled {
+            self.model.rewrites.truncate(first_rewrite);
+            return Ok(());
+        }
+        if let Some((name, span)) = &label
+            && let Some(Label { span: Some(first), .. }) =
+                self.labels.insert(name.clone(), Label { span: Some(*span), rates })
+        {
+            return Err(Diagnostic::error(*span, format!("two rules are labelled '{name}'"))
+                .related(first, "the first is here"));
+        }
+        let is_labelled = label.is_some();
+        let name = label.map_or_else(|| self.rule_text(direction), |(name, _)| name);
+        self.model.rules.push(Rule { name, is_labelled, span: direction.span, symmetries: symmetries / divisor });
+        self.model.cases.extend(cases);
+        Ok(())
+    }
+
+    fn rule_text(&self, direction: &Direction) -> String {
+        let side = |side: &Side| {
+            let last = side.tokens.last().map_or(side.mixture.span, |(_, token)| token.span);
+            self.sources.quote(side.mixture.span.to(last))
+        };
+        let text = direction
+            .from
+            .map_or_else(|| side(direction.to), |from| format!("{} -> {}", side(from), side(direction.to)));
+        text.trim().to_owned()
+    }
+
+    fn rate_ops(&mut self, rate: &Expr<'a>, aliases: &Aliases) -> Outcome<Vec<Op>> {
+        let expr = self.number_ops(rate, aliases).map(|ops| self.expr(ops))?;
+        match expr.constant {
+            // A counter's value that gives a bad rate may never be reached.
+            Some(value) if (value < 0.0 || value.is_nan()) && aliases.is_empty() => {
+                Err(Diagnostic::error(rate.span, format!("this rate is {value}, but a rate must be 0 or more")))
+            }
+            _ => Ok(expr.ops),
+        }
+    }
+
+    fn divided(&self, mut ops: Vec<Op>, divisor: f64, span: Span) -> Formula {
+        if divisor != 1.0 {
+            ops.extend([Op::Leaf(Leaf::Integer(divisor)), Op::Binary(Binary::Divide)]);
+        }
+        self.formula(ops, span)
+    }
+
+    fn horizon(&mut self, rate: &Rate<'a>, components: impl Fn() -> usize) -> Outcome<Option<u32>> {
+        if let Some(unary) = rate.unary.as_ref().filter(|_| components() != 2) {
+            let error = Diagnostic::error(
+                unary.span,
+                format!("a unary rate needs a left side of two components, and this has {}", components()),
+            );
+            return Err(error
+                .help("`@ K2 {K1}` gives K1 where the two components lie in one complex, and K2 where they do not"));
+        }
+        let Some(horizon) = &rate.horizon else { return Ok(None) };
+        match self.constant(horizon, "a horizon")? {
+            bonds if bonds >= f64::from(u32::MAX) => Ok(None),
+            bonds if bonds >= 0.0 => Ok(Some(bonds as u32)),
+            bonds => Err(Diagnostic::error(horizon.span, format!("this horizon is {bonds}, but it counts bonds"))),
+        }
+    }
+
+    /// The counters whose `{=name}` is read by one of `readers`.
+    fn named_counters<'e>(
+        &self,
+        drafts: &[Draft<'a>],
+        readers: impl Iterator<Item = &'e Expr<'a>>,
+    ) -> Outcome<Vec<NamedCounter<'a>>>
+    where
+        'a: 'e,
+    {
+        let read: Vec<_> = readers
+            .flat_map(|expr| &expr.terms)
+            .filter_map(|(term, _)| if let Term::Variable(name) = term { Some(*name) } else { None })
+            .collect();
+        let mut counters: Vec<NamedCounter> = Vec::new();
+        let mut names = Vec::new();
+        for (agent, draft) in drafts.iter().enumerate() {
+            for (site, tested) in draft.sites.iter().enumerate() {
+                let Some(alias) = tested.alias else { continue };
+                if names.contains(&alias.text) {
+                    return Err(Diagnostic::error(
+                        alias.span,
+                        format!("`{}` already names another counter in this rule", alias.text),
+                    ));
+                }
+                names.push(alias.text);
+                if read.contains(&alias.text) {
+                    let (min, max) = self.counter_range(tested.site, tested.span)?;
+                    counters.push(NamedCounter {
+                        name: alias.text,
+                        agent,
+                        site,
+                        min,
+                        values: u64::from(max.abs_diff(min)) + 1,
+                    });
+                } else if self.variables.contains_key(alias.text) {
+                    let error = Diagnostic::error(
+                        alias.span,
+                        format!(
+                            "`{{={0}}}` names the counter's value; it does not compare it with the variable `{0}`",
+                            alias.text
+                        ),
+                    );
+                    return Err(error.help("to test the counter, give a number"));
+                }
+            }
+        }
+        Ok(counters)
+    }
+}
+
+struct NamedCounter<'a> {
+    name: &'a str,
+    /// Positions among the drafts, and among that draft's sites.
+    agent: usize,
+    site: usize,
+    min: i32,
+    values: u64,
+}

@@ -1,0 +1,140 @@
+//! Variables, put in an order in which each follows those that it reads, and observables.
+
+use indexmap::IndexMap;
+
+use super::{Checker, Outcome, declared_twice, sorted};
+use crate::model::expr::{Leaf, Op, Variable};
+use crate::model::lint::Mention;
+use crate::model::{Observable, VariableId};
+use crate::syntax::tree::{Expr, Name, Statement, Term};
+use crate::syntax::{Diagnostic, Span, is_name};
+
+type Definitions<'a> = IndexMap<&'a str, (Name<'a>, &'a Expr<'a>)>;
+
+impl<'a> Checker<'a> {
+    pub fn define_variables(&mut self, statements: &'a [Statement<'a>]) {
+        let mut definitions = Definitions::new();
+        self.each(statements, |_, statement| {
+            let Statement::Variable { name, value, .. } = statement else { return Ok(()) };
+            let (first, _) = *definitions.entry(name.text).or_insert((*name, value));
+            if first.span == name.span { Ok(()) } else { Err(declared_twice("variable", *name, first.span)) }
+        });
+        self.each(&self.options.variables, |_, (name, _)| match definitions.contains_key(name.as_str()) {
+            true => Ok(()),
+            false => Err(Diagnostic::unplaced(format!("cannot set `{name}`: the model has no such variable"))
+                .suggest(name, definitions.keys().copied())),
+        });
+        let order = self.dependency_order(&definitions);
+        for (id, &place) in order.iter().enumerate() {
+            let (name, _) = definitions[place];
+            self.variables.insert(name.text, VariableId::new(id));
+            // A stand-in lets the rest be checked when a definition is faulty. It is no constant, so nothing trips on its value.
+            let mut definition = self.expr(vec![Op::Leaf(Leaf::Real(1.0))]);
+            (definition.constant, definition.reads.settings) = (None, true);
+            self.model.variables.push(Variable { name: Some(name.text.to_owned()), definition, span: name.span });
+        }
+        self.each(order, |checker, place| checker.define(definitions[place].0, definitions[place].1));
+    }
+
+    fn define(&mut self, name: Name<'a>, value: &Expr<'a>) -> Outcome<()> {
+        let ops = match (self.number_ops(value, &[])?, self.options.value_of(name.text)) {
+            (_, Some(given)) => {
+                vec![Op::Leaf(if given.fract() == 0.0 { Leaf::Integer(given) } else { Leaf::Real(given) })]
+            }
+            (ops, None) => ops,
+        };
+        let mut definition = self.expr(ops);
+        if self.updated.contains(name.text) {
+            (definition.constant, definition.reads.settings) = (None, true);
+        }
+        self.model.variables[self.variables[name.text]].definition = definition;
+        Ok(())
+    }
+
+    /// A depth-first search without recursion, since a chain of variables may be long.
+    fn dependency_order(&mut self, definitions: &Definitions<'a>) -> Vec<usize> {
+        #[derive(Clone, Copy, PartialEq)]
+        enum Mark {
+            New,
+            Open,
+            Done,
+        }
+        let mut marks = vec![Mark::New; definitions.len()];
+        let (mut order, mut path) = (Vec::new(), Vec::new());
+        let mut has_cycle = false;
+        for start in 0..definitions.len() {
+            if marks[start] == Mark::New {
+                path.push((start, definitions[start].1.terms.iter()));
+            }
+            while let Some((place, terms)) = path.last_mut() {
+                marks[*place] = Mark::Open;
+                let Some((term, span)) = terms.next() else {
+                    marks[*place] = Mark::Done;
+                    order.push(*place);
+                    path.pop();
+                    continue;
+                };
+                let Term::Variable(name) = term else { continue };
+                match definitions.get_index_of(name).map(|next| (next, marks[next])) {
+                    Some((next, Mark::New)) => path.push((next, definitions[next].1.terms.iter())),
+                    Some((next, Mark::Open)) if !std::mem::replace(&mut has_cycle, true) => {
+                        let cycle =
+                            path.iter().skip_while(|step| step.0 != next).map(|step| definitions[step.0].0.text);
+                        let chain: Vec<_> = cycle.take(10).chain([*name]).collect();
+                        let error = Diagnostic::error(
+                            definitions[next].0.span,
+                            format!("variable `{name}` is defined in terms of itself"),
+                        );
+                        self.errors.push(
+                            error.related(*span, "read here").help(format!("the cycle is {}", chain.join(" -> "))),
+                        );
+                    }
+                    _ => {}
+                }
+            }
+        }
+        order
+    }
+
+    pub fn variable(&self, name: &str, span: Span) -> Outcome<VariableId> {
+        self.variables.get(name).copied().inspect(|&variable| self.mention(Mention::Variable(variable))).ok_or_else(
+            || {
+                let error = Diagnostic::error(span, format!("unknown variable `{name}`"));
+                let is_known = |part: &str| self.variables.contains_key(part) || part.parse::<f64>().is_ok();
+                if self.tokens.contains_key(name) {
+                    error.help(format!("the amount of the token is written `|{name}|`"))
+                } else if name.contains(['-', '+'])
+                    && name.split(['-', '+']).all(|part| part.is_empty() || is_known(part))
+                {
+                    let spaced = name.replace('-', " - ").replace('+', " + ");
+                    error.help(format!(
+                        "`-` and `+` can be part of a name; for arithmetic write `{}`",
+                        spaced.trim_end()
+                    ))
+                } else {
+                    error.suggest(name, sorted(self.variables.keys().copied()))
+                }
+            },
+        )
+    }
+
+    pub fn observe_variable(&mut self, name: Name<'a>) -> Outcome<()> {
+        let value = self.formula(vec![Op::Leaf(Leaf::Variable(self.variable(name.text, name.span)?))], name.span);
+        let kasim_name = if is_name(name.text) { name.text.to_owned() } else { format!("'{}'", name.text) };
+        self.model.observables.push(Observable { name: name.text.to_owned(), kasim_name, value });
+        Ok(())
+    }
+
+    pub fn observe(&mut self, expr: &Expr<'a>) -> Outcome<()> {
+        if let [(Term::Variable(text), span)] = expr.terms[..] {
+            return self.observe_variable(Name { text, span });
+        }
+        let value = self.number(expr)?;
+        self.model.observables.push(Observable {
+            name: self.sources.quote(expr.span),
+            kasim_name: expr.parenthesised(self.sources),
+            value,
+        });
+        Ok(())
+    }
+}

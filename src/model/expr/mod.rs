@@ -1,0 +1,119 @@
+//! Expressions, and their values at a moment or over a stretch of time.
+
+mod forecast;
+mod interval;
+mod number;
+mod quantities;
+
+pub(crate) use forecast::{Outlook, Window};
+pub(crate) use number::{IsReal, Number};
+pub(crate) use quantities::{Counts, Quantities, Scope};
+
+use super::{ComponentId, TokenId, VariableId};
+use crate::syntax::Span;
+use crate::syntax::tree::{Binary, Reading, Unary};
+
+/// One step of an expression in postfix order. Truth values are 0 and 1.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub(crate) enum Op {
+    Leaf(Leaf),
+    Unary(Unary),
+    Binary(Binary),
+    Choice,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub(crate) enum Leaf {
+    /// Written without a point or an exponent, which matters only to how it is printed.
+    Integer(f64),
+    Real(f64),
+    Variable(VariableId),
+    Token(TokenId),
+    Count(ComponentId),
+    Reading(Reading),
+}
+
+/// What can change an expression's value, directly or through variables.
+#[derive(Clone, Copy, Debug, Default)]
+pub(crate) struct Reads {
+    /// Counts or tokens.
+    pub mixture: bool,
+    pub time: bool,
+    pub events: bool,
+    /// `[E-]` or `[Tsim]`, which cannot be foreseen.
+    pub effort: bool,
+    /// A limit of the run, or a variable that `$UPDATE` names.
+    pub settings: bool,
+}
+
+#[derive(Clone, Debug)]
+pub(crate) struct Expr {
+    pub ops: Vec<Op>,
+    pub reads: Reads,
+    /// Its value, if it reads nothing.
+    pub constant: Option<f64>,
+    /// KaSim prints a whole value of such an expression as `2.`, and of others as `2`.
+    pub is_real: bool,
+}
+
+#[derive(Debug)]
+pub(crate) struct Variable {
+    /// Absent for the rate of a rule that `$UPDATE` names.
+    pub name: Option<String>,
+    pub definition: Expr,
+    pub span: Span,
+}
+
+/// An expression together with all that evaluating it takes.
+#[derive(Clone, Debug)]
+pub(crate) struct Formula {
+    pub expr: Expr,
+    /// The changing variables that it reads, directly or not, in the order to evaluate them.
+    pub variables: Vec<VariableId>,
+    pub components: Vec<ComponentId>,
+    pub tokens: Vec<TokenId>,
+    pub span: Span,
+}
+
+impl Reads {
+    /// Whether the value can change without an `$UPDATE`.
+    pub fn varies(self) -> bool {
+        self.mixture || self.time || self.events || self.effort
+    }
+
+    pub fn join(&mut self, other: Reads) {
+        self.mixture |= other.mixture;
+        self.time |= other.time;
+        self.events |= other.events;
+        self.effort |= other.effort;
+        self.settings |= other.settings;
+    }
+}
+
+pub(crate) fn leaves(ops: &[Op]) -> impl Iterator<Item = Leaf> {
+    ops.iter().filter_map(|op| match op {
+        Op::Leaf(leaf) => Some(*leaf),
+        _ => None,
+    })
+}
+
+/// Evaluates well-formed postfix code. Both arms of a choice are evaluated: nothing has effects.
+pub(crate) fn evaluate<N: Number>(ops: &[Op], stack: &mut Vec<N>, leaf: impl Fn(Leaf) -> N) -> N {
+    let pop = |stack: &mut Vec<N>| stack.pop().unwrap_or(N::exactly(f64::NAN));
+    for &op in ops {
+        let value = match op {
+            Op::Leaf(source) => leaf(source),
+            Op::Unary(operator) => pop(stack).unary(operator),
+            Op::Binary(operator) => {
+                let right = pop(stack);
+                pop(stack).binary(operator, right)
+            }
+            Op::Choice => {
+                let (otherwise, then) = (pop(stack), pop(stack));
+                pop(stack).choose(then, otherwise)
+            }
+        };
+        stack.push(value);
+    }
+    pop(stack)
+}

@@ -1,0 +1,175 @@
+//! The numbers of a run that expressions read, and evaluation against them.
+
+use index_vec::{IndexVec, index_vec};
+
+use super::interval::Interval;
+use super::number::Moment;
+use super::{Formula, Leaf, Number, Op, Variable, evaluate};
+use crate::model::{ComponentId, Model, TokenId, VariableId};
+use crate::syntax::tree::Reading;
+
+/// How an engine tells the number of embeddings of a component.
+pub(crate) trait Counts {
+    fn count(&self, component: ComponentId) -> f64;
+}
+
+/// All that expressions read, apart from counts. Every engine keeps one.
+#[derive(Clone, Debug)]
+pub(crate) struct Quantities {
+    pub time: f64,
+    pub events: u64,
+    pub clashes: u64,
+    pub tokens: IndexVec<TokenId, f64>,
+    time_limit: f64,
+    event_limit: f64,
+    /// The values that `$UPDATE` has given.
+    fixed: IndexVec<VariableId, Option<f64>>,
+    /// The value of each variable that only `$UPDATE` can change.
+    settled: IndexVec<VariableId, Option<f64>>,
+    points: Scratch<f64>,
+    moments: Scratch<Moment>,
+    intervals: Scratch<Interval>,
+}
+
+#[derive(Clone, Debug)]
+struct Scratch<N> {
+    stack: Vec<N>,
+    variables: IndexVec<VariableId, N>,
+}
+
+impl<N> Default for Scratch<N> {
+    fn default() -> Self {
+        Self { stack: Vec::new(), variables: IndexVec::new() }
+    }
+}
+
+/// Evaluates a model's formulas in one state.
+pub(crate) struct Scope<'a, C> {
+    pub model: &'a Model,
+    pub quantities: &'a mut Quantities,
+    pub counts: &'a C,
+}
+
+struct NoCounts;
+
+impl Counts for NoCounts {
+    fn count(&self, _: ComponentId) -> f64 {
+        0.0
+    }
+}
+
+impl Quantities {
+    pub fn new(model: &Model, start: f64, time_limit: f64, event_limit: f64) -> Self {
+        let unset: IndexVec<VariableId, Option<f64>> = index_vec![None; model.variables.len()];
+        let mut quantities = Self {
+            time: start,
+            events: 0,
+            clashes: 0,
+            tokens: index_vec![0.0; model.tokens.len()],
+            time_limit,
+            event_limit,
+            settled: unset.clone(),
+            fixed: unset,
+            points: Scratch::default(),
+            moments: Scratch::default(),
+            intervals: Scratch::default(),
+        };
+        quantities.settle(model);
+        quantities
+    }
+
+    /// Gives variables a value that lasts until they are next given one.
+    pub fn fix(&mut self, model: &Model, values: impl IntoIterator<Item = (VariableId, f64)>) {
+        for (variable, value) in values {
+            self.fixed[variable] = Some(value);
+        }
+        self.settle(model);
+    }
+
+    /// The variables that have been given a value.
+    pub fn fixed(&self) -> impl Iterator<Item = (VariableId, f64)> {
+        self.fixed.iter_enumerated().filter_map(|(variable, value)| Some((variable, (*value)?)))
+    }
+
+    fn settle(&mut self, model: &Model) {
+        let mut scratch = std::mem::take(&mut self.points);
+        for (id, Variable { definition, .. }) in model.variables.iter_enumerated() {
+            let evaluated =
+                || (!definition.reads.varies()).then(|| self.run(&definition.ops, &mut scratch, &NoCounts, 0.0, 0.0));
+            self.settled[id] = self.fixed[id].or(definition.constant).or_else(evaluated);
+        }
+        self.points = scratch;
+    }
+
+    fn run<N: Number>(&self, ops: &[Op], scratch: &mut Scratch<N>, counts: &impl Counts, time: N, events: N) -> N {
+        let variables = &scratch.variables;
+        evaluate(ops, &mut scratch.stack, |leaf| match leaf {
+            Leaf::Integer(value) | Leaf::Real(value) => N::exactly(value),
+            Leaf::Variable(id) => self.settled[id].map_or_else(|| variables[id], N::exactly),
+            Leaf::Token(token) => N::exactly(self.tokens[token]),
+            Leaf::Count(component) => N::exactly(counts.count(component)),
+            Leaf::Reading(Reading::Time) => time,
+            Leaf::Reading(Reading::Events) => events,
+            Leaf::Reading(Reading::Clashes) => N::exactly(self.clashes as f64),
+            Leaf::Reading(Reading::TimeLimit) => N::exactly(self.time_limit),
+            Leaf::Reading(Reading::EventLimit) => N::exactly(self.event_limit),
+            Leaf::Reading(Reading::ProcessorTime) => N::exactly(processor_seconds()),
+        })
+    }
+}
+
+fn processor_seconds() -> f64 {
+    cpu_time::ProcessTime::try_now().map_or(f64::NAN, |time| time.as_duration().as_secs_f64())
+}
+
+impl<C: Counts> Scope<'_, C> {
+    fn evaluate<N: Number>(
+        &mut self,
+        formula: &Formula,
+        time: N,
+        events: N,
+        scratch_of: fn(&mut Quantities) -> &mut Scratch<N>,
+    ) -> N {
+        if let Some(value) = formula.expr.constant {
+            return N::exactly(value);
+        }
+        let mut scratch = std::mem::take(scratch_of(self.quantities));
+        let quantities = &*self.quantities;
+        for &id in formula.variables.iter().filter(|&&id| quantities.settled[id].is_none()) {
+            scratch.variables.resize(self.model.variables.len(), N::exactly(0.0));
+            scratch.variables[id] =
+                quantities.run(&self.model.variables[id].definition.ops, &mut scratch, self.counts, time, events);
+        }
+        let value = quantities.run(&formula.expr.ops, &mut scratch, self.counts, time, events);
+        *scratch_of(self.quantities) = scratch;
+        value
+    }
+
+    pub fn value(&mut self, formula: &Formula) -> f64 {
+        self.value_at(formula, self.quantities.time)
+    }
+
+    pub(super) fn value_at(&mut self, formula: &Formula, time: f64) -> f64 {
+        self.evaluate(formula, time, self.quantities.events as f64, |quantities| &mut quantities.points)
+    }
+
+    pub fn holds(&mut self, condition: &Formula) -> bool {
+        self.holds_at(condition, self.quantities.time)
+    }
+
+    pub(super) fn holds_at(&mut self, condition: &Formula, time: f64) -> bool {
+        if !condition.expr.reads.time {
+            return self.value(condition) != 0.0;
+        }
+        let (time, events) =
+            (Moment { before: time.next_down(), now: time }, Moment::exactly(self.quantities.events as f64));
+        self.evaluate(condition, time, events, |quantities| &mut quantities.moments).now != 0.0
+    }
+
+    /// Bounds a formula from time `from` to time `to`, and over the next `events` events, if nothing else changes.
+    pub(super) fn range(&mut self, formula: &Formula, from: f64, to: f64, events: u64) -> Interval {
+        let now = self.quantities.events;
+        let events = Interval::new(now as f64, now.saturating_add(events) as f64);
+        self.evaluate(formula, Interval::new(from, to.min(f64::MAX)), events, |quantities| &mut quantities.intervals)
+    }
+}

@@ -1,0 +1,162 @@
+//! The activation and inhibition maps: which matches a rule's edits can make or break.
+
+use index_vec::{IndexVec, index_vec};
+
+use super::{AgentKind, ComponentId, Link, Model, Node, NodeId, Pattern, Rewrite, SiteId};
+
+/// A node of a component, to be placed on an agent that an event touches.
+pub(crate) type Anchor = (ComponentId, NodeId);
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
+pub(crate) enum Phase {
+    /// Before the edits, matches are dropped.
+    Lose,
+    /// After them, new ones are found.
+    Gain,
+}
+
+/// What an event does to one agent.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub(crate) enum Touch {
+    Value(SiteId),
+    Link(SiteId),
+    /// It is created or deleted. Only matches rooted there need this: any other has a bond to it from a touched site.
+    Whole(AgentKind),
+}
+
+/// A touch on one of a rule's agents, and the phases in which it matters.
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct Touched {
+    pub agent: NodeId,
+    pub touch: Touch,
+    pub phases: &'static [Phase],
+}
+
+impl Touch {
+    /// Whether what is known of an agent makes a test of the touched part certain to pass.
+    fn is_certain(self, known: &Node, tested: &Node) -> bool {
+        match self {
+            Touch::Value(site) => {
+                tested.port(site).value.zip(known.port(site).value).is_some_and(|(test, known)| test.covers(known))
+            }
+            // A bond that is rewired has a new partner, even if it is of the same kind.
+            Touch::Link(site) => {
+                !matches!(tested.port(site).link, Link::Bond(..))
+                    && known.port(site).link.implies(tested.port(site).link)
+            }
+            Touch::Whole(_) => false,
+        }
+    }
+}
+
+impl Rewrite {
+    /// Side effects are left out.
+    pub fn touches(&self) -> Vec<Touched> {
+        let first_new = self.left.nodes.next_idx();
+        let deleted = self.deleted.iter().map(|&agent| Touched {
+            agent,
+            touch: Touch::Whole(self.left.nodes[agent].kind),
+            phases: &[Phase::Lose],
+        });
+        let created = self.created.iter().enumerate().map(|(index, &kind)| Touched {
+            agent: first_new + index,
+            touch: Touch::Whole(kind),
+            phases: &[Phase::Gain],
+        });
+        let edited = self.edits.iter().filter(|edit| edit.node < first_new).flat_map(|edit| {
+            let parts = edit
+                .value
+                .map(|_| Touch::Value(edit.site))
+                .into_iter()
+                .chain(edit.link.map(|_| Touch::Link(edit.site)));
+            parts.map(|touch| Touched { agent: edit.node, touch, phases: &[Phase::Lose, Phase::Gain] })
+        });
+        deleted.chain(created).chain(edited).collect()
+    }
+}
+
+/// The nodes that each kind of touch concerns.
+pub(crate) struct Anchors<'a> {
+    model: &'a Model,
+    values: IndexVec<SiteId, Vec<Anchor>>,
+    links: IndexVec<SiteId, Vec<Anchor>>,
+    roots: IndexVec<AgentKind, Vec<Anchor>>,
+}
+
+impl<'a> Anchors<'a> {
+    pub fn new(model: &'a Model, is_wanted: impl Fn(ComponentId) -> bool) -> Self {
+        let by_site: IndexVec<SiteId, Vec<Anchor>> = index_vec![Vec::new(); model.signature.all_sites().len()];
+        let mut anchors = Self {
+            model,
+            values: by_site.clone(),
+            links: by_site,
+            roots: index_vec![Vec::new(); model.signature.kinds().len()],
+        };
+        for (id, component) in model.components.iter_enumerated().filter(|(id, _)| is_wanted(*id)) {
+            anchors.roots[component.root().kind].push((id, NodeId::new(0)));
+            for (node, tested) in component.pattern.nodes.iter_enumerated() {
+                for port in &tested.ports {
+                    anchors.values[port.site].extend(port.value.map(|_| (id, node)));
+                    anchors.links[port.site].extend((port.link != Link::Any).then_some((id, node)));
+                }
+            }
+        }
+        anchors
+    }
+
+    pub fn of(&self, touch: Touch) -> &[Anchor] {
+        match touch {
+            Touch::Value(site) => &self.values[site],
+            Touch::Link(site) => &self.links[site],
+            Touch::Whole(kind) => &self.roots[kind],
+        }
+    }
+
+    fn node(&self, (component, node): Anchor) -> &Node {
+        &self.model.components[component].pattern.nodes[node]
+    }
+
+    /// The nodes whose matches a touch may break or make, going by the touched agent alone.
+    ///
+    /// `sides` are what the rule knows before and after.
+    pub fn concerned(&self, sides: [&Pattern; 2], touched: Touched) -> impl Iterator<Item = (Phase, Anchor)> {
+        let Touched { agent, touch, phases } = touched;
+        let candidates =
+            self.of(touch).iter().flat_map(move |&anchor| phases.iter().map(move |&phase| (phase, anchor)));
+        candidates.filter(move |&(phase, anchor)| {
+            let tested = self.node(anchor);
+            let is_certain = |phase: Phase| touch.is_certain(&sides[phase as usize].nodes[agent], tested);
+            // A match that is dropped only in case must be looked for again, even if it was there before.
+            tested.agrees(&sides[phase as usize].nodes[agent])
+                && !(is_certain(Phase::Gain) && (phase == Phase::Lose || is_certain(Phase::Lose)))
+        })
+    }
+
+    /// The components whose matches a rewrite may break or make, each once, in order.
+    pub fn influenced(&self, rewrite: &Rewrite) -> Vec<(ComponentId, Phase)> {
+        let model = self.model;
+        let right = rewrite.right(&model.signature);
+        let sides = [&rewrite.left, &right];
+        let mut found = Vec::new();
+        for touched in rewrite.touches() {
+            let fits = |&(phase, (component, node)): &(Phase, Anchor)| {
+                model.components[component].pattern.overlay(node, sides[phase as usize], touched.agent).is_some()
+            };
+            found.extend(self.concerned(sides, touched).filter(fits).map(|(phase, (component, _))| (component, phase)));
+        }
+        for (agent, site) in rewrite.side_effects(&model.signature) {
+            let known = rewrite.left.nodes[agent].port(site).link;
+            for &far in model.contact_map.partners(site).iter().filter(|&&far| known.agrees(Link::Typed(far))) {
+                found.extend(self.of(Touch::Link(far)).iter().filter_map(|&anchor| {
+                    match self.node(anchor).port(far).link {
+                        Link::Free => Some((anchor.0, Phase::Gain)),
+                        bound => bound.agrees(Link::Typed(site)).then_some((anchor.0, Phase::Lose)),
+                    }
+                }));
+            }
+        }
+        found.sort_unstable();
+        found.dedup();
+        found
+    }
+}

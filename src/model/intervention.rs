@@ -1,0 +1,133 @@
+//! Interventions and their effects.
+
+use serde::{Deserialize, Serialize};
+
+use super::expr::Formula;
+use super::{AdditionId, ComponentId, RewriteId, TokenId, VariableId};
+use crate::syntax::{Diagnostic, Span};
+
+/// The most agents that a mixture may hold.
+pub(crate) const MAX_AGENTS: u64 = 200_000_000;
+
+#[derive(Debug)]
+pub(crate) struct Intervention {
+    /// With an alarm, the condition is tested only at multiples of it.
+    pub alarm: Option<f64>,
+    pub condition: Formula,
+    pub effects: Vec<Effect>,
+    /// Absent if it fires once.
+    pub repeat: Option<Formula>,
+    pub span: Span,
+}
+
+#[derive(Debug)]
+pub(crate) enum Effect {
+    Change(Change),
+    Snapshot {
+        file: Text,
+        identifiers: bool,
+    },
+    Stop {
+        file: Text,
+    },
+    Print {
+        line: Text,
+        file: Text,
+    },
+    PlotEntry,
+    /// Starts a dynamic influence network of this kind, or with none ends it.
+    Din {
+        file: Text,
+        start: Option<DinKind>,
+    },
+    SpeciesOf {
+        component: ComponentId,
+        on: bool,
+        file: Text,
+    },
+}
+
+/// An effect on the state that an engine holds.
+#[derive(Debug)]
+pub(crate) enum Change {
+    Add {
+        times: Formula,
+        agents: AdditionId,
+    },
+    Apply {
+        times: Formula,
+        rewrite: RewriteId,
+    },
+    /// A rule's label stands for one variable in each of its cases.
+    Update {
+        variables: Vec<VariableId>,
+        value: Formula,
+    },
+    SetToken {
+        token: TokenId,
+        value: Formula,
+    },
+    AddToken {
+        token: TokenId,
+        amount: Formula,
+    },
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+pub(crate) enum DinKind {
+    Absolute,
+    Relative,
+    Probability,
+}
+
+#[derive(Debug)]
+pub(crate) struct Text {
+    pub pieces: Vec<Piece>,
+    /// The effect that it belongs to.
+    pub span: Span,
+}
+
+#[derive(Debug)]
+pub(crate) enum Piece {
+    Literal(String),
+    Value(Formula),
+}
+
+impl Change {
+    pub fn amount(&self) -> &Formula {
+        match self {
+            Change::Add { times, .. } | Change::Apply { times, .. } => times,
+            Change::Update { value, .. } | Change::SetToken { value, .. } | Change::AddToken { amount: value, .. } => {
+                value
+            }
+        }
+    }
+}
+
+impl Effect {
+    pub fn formulas(&self) -> Vec<&Formula> {
+        let texts = match self {
+            Effect::Change(change) => return vec![change.amount()],
+            Effect::PlotEntry => vec![],
+            Effect::Print { line, file } => vec![line, file],
+            Effect::Snapshot { file, .. }
+            | Effect::Stop { file }
+            | Effect::Din { file, .. }
+            | Effect::SpeciesOf { file, .. } => vec![file],
+        };
+        let values = texts.into_iter().flat_map(|text| &text.pieces).filter_map(|piece| match piece {
+            Piece::Value(value) => Some(value),
+            Piece::Literal(_) => None,
+        });
+        values.collect()
+    }
+}
+
+/// How many times an amount asks for: it is rounded up, and infinity saturates.
+pub(crate) fn repetitions(amount: f64, span: Span) -> Result<u64, Diagnostic> {
+    if amount >= 0.0 {
+        Ok(amount.ceil() as u64)
+    } else {
+        Err(Diagnostic::error(span, format!("this amount is {amount}, but it must be 0 or more")))
+    }
+}

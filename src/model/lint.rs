@@ -1,0 +1,232 @@
+//! Things that are legal but that a modeller may not have meant.
+
+use index_vec::{IndexVec, index_vec};
+use rustc_hash::FxHashSet;
+
+use super::{
+    AgentKind, Change, Effect, Link, Model, Node, Pattern, Port, Rewrite, RuleCase, SiteId, TokenId, ValueEdit, Values,
+    VariableId,
+};
+use crate::syntax::{Diagnostic, Span};
+
+/// A use of a declared name.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub(crate) enum Mention {
+    Variable(VariableId),
+    Token(TokenId),
+    Agent(AgentKind),
+    Site(SiteId),
+    State(SiteId, u32),
+}
+
+/// What the checker saw in the text that the model does not keep.
+#[derive(Debug, Default)]
+pub(crate) struct Usage {
+    pub mentions: FxHashSet<Mention>,
+    /// The counted patterns that have more than one automorphism, and how many.
+    pub symmetric_counts: Vec<(Span, f64)>,
+}
+
+impl Model {
+    /// The warnings that are worth reading once, but not at every run.
+    pub fn lints(&self) -> Vec<Diagnostic> {
+        let mut lints = [self.dead_rules(), self.unused_names(), self.symmetries()].concat();
+        lints.sort_by_key(Diagnostic::span);
+        lints.dedup_by(|a, b| a.span() == b.span() && a.message() == b.message());
+        lints
+    }
+
+    fn dead_rules(&self) -> Vec<Diagnostic> {
+        let reach = Reach::of(self);
+        let cause = |case: &RuleCase| {
+            reach
+                .obstacle(&self.rewrites[case.rewrite].left)
+                .or_else(|| case.is_off().then(|| "its rate is 0".to_owned()))
+        };
+        let of_rule = |cases: &[RuleCase]| {
+            let cause = cases.iter().map(cause).collect::<Option<Vec<_>>>()?.swap_remove(0);
+            let rule = cases[0].rule;
+            Some(Diagnostic::warning(self.rules[rule].span, format!("{} can never fire: {cause}", self.mention(rule))))
+        };
+        self.cases.raw.chunk_by(|a, b| a.rule == b.rule).filter_map(of_rule).collect()
+    }
+
+    fn unused_names(&self) -> Vec<Diagnostic> {
+        let signature = &self.signature;
+        let mut lints = Vec::new();
+        let mut check = |mention, span, what: String| {
+            let is_used = self.usage.mentions.contains(&mention);
+            lints.extend((!is_used).then(|| Diagnostic::warning(span, format!("{what} is never used"))));
+            is_used
+        };
+        for (id, variable) in self.variables.iter_enumerated() {
+            variable
+                .name
+                .iter()
+                .for_each(|name| _ = check(Mention::Variable(id), variable.span, format!("variable `{name}`")));
+        }
+        for (id, token) in self.tokens.iter_enumerated() {
+            check(Mention::Token(id), token.span, format!("token `{}`", token.name));
+        }
+        for kind in signature.kinds() {
+            let span = signature.span(kind);
+            if !check(Mention::Agent(kind), span, format!("agent `{}`", signature.name(kind))) {
+                continue;
+            }
+            for site in signature.sites(kind) {
+                let name = signature.qualified(site);
+                if let (true, Values::States(states)) =
+                    (check(Mention::Site(site), span, format!("site `{name}`")), signature.values(site))
+                {
+                    // The first state is used as the default.
+                    for (value, state) in states.iter().enumerate().skip(1) {
+                        check(Mention::State(site, value as u32), span, format!("state `{state}` of `{name}`"));
+                    }
+                }
+            }
+        }
+        lints
+    }
+
+    fn symmetries(&self) -> Vec<Diagnostic> {
+        let rules = self.rules.iter_enumerated().filter(|(_, rule)| rule.symmetries > 1.0).map(|(id, rule)| {
+            let message = format!(
+                "{} has a symmetric left side, so each occurrence counts {} times",
+                self.mention(id),
+                rule.symmetries
+            );
+            Diagnostic::warning(rule.span, message)
+                .help(format!("the rate is per embedding; divide it by {} for a rate per occurrence", rule.symmetries))
+        });
+        let counts = self.usage.symmetric_counts.iter().map(|&(span, factor)| {
+            Diagnostic::warning(span, format!("this pattern is symmetric, so each occurrence counts {factor} times"))
+                .help(format!("divide by {factor} to count occurrences"))
+        });
+        rules.chain(counts).collect()
+    }
+}
+
+impl RuleCase {
+    /// Whether its rates are 0 for good.
+    fn is_off(&self) -> bool {
+        self.rates().all(|rate| rate.expr.constant == Some(0.0))
+    }
+}
+
+/// What can ever be true of a site, taking each site alone. This errs on the side of the possible.
+struct Reach<'a> {
+    model: &'a Model,
+    exists: IndexVec<AgentKind, bool>,
+    values: FxHashSet<(SiteId, u32)>,
+    /// Counters that some rule moves can hold anything.
+    moves: IndexVec<SiteId, bool>,
+    /// Each site's possible partners, with `None` for being free.
+    links: IndexVec<SiteId, Vec<Option<SiteId>>>,
+}
+
+impl<'a> Reach<'a> {
+    fn of(model: &'a Model) -> Self {
+        let sites = model.signature.all_sites().len();
+        let exists = index_vec![false; model.signature.kinds().len()];
+        let mut reach = Self {
+            model,
+            exists,
+            values: FxHashSet::default(),
+            moves: index_vec![false; sites],
+            links: index_vec![Vec::new(); sites],
+        };
+        let mut waiting: Vec<_> = model.cases.iter().filter(|case| !case.is_off()).map(|case| case.rewrite).collect();
+        let effects =
+            model.effects().filter_map(|effect| if let Effect::Change(change) = effect { Some(change) } else { None });
+        for change in model.inits.iter().chain(effects).filter(|change| change.amount().expr.constant != Some(0.0)) {
+            match *change {
+                Change::Add { agents, .. } => {
+                    let graph = &model.additions[agents];
+                    for node in graph.nodes() {
+                        reach.exists[graph.kind(node)] = true;
+                        for state in graph.sites(node) {
+                            reach.values.insert((state.site, state.value));
+                            reach.link(state.site, state.link.map(|(_, far)| far));
+                        }
+                    }
+                }
+                Change::Apply { rewrite, .. } => waiting.push(rewrite),
+                _ => {}
+            }
+        }
+        loop {
+            let before = waiting.len();
+            waiting.retain(|&rewrite| {
+                let is_blocked = reach.blocked(&model.rewrites[rewrite].left).is_some();
+                if !is_blocked {
+                    reach.apply(&model.rewrites[rewrite]);
+                }
+                is_blocked
+            });
+            if waiting.len() == before {
+                return reach;
+            }
+            // Going back and forth follows a chain of rules that was written in either order.
+            waiting.reverse();
+        }
+    }
+
+    fn link(&mut self, site: SiteId, far: Option<SiteId>) {
+        if !self.links[site].contains(&far) {
+            self.links[site].push(far);
+        }
+    }
+
+    fn apply(&mut self, rewrite: &Rewrite) {
+        let model = self.model;
+        for node in rewrite.right(&model.signature).nodes.iter().skip(rewrite.left.nodes.len()) {
+            self.exists[node.kind] = true;
+            for port in &node.ports {
+                self.values.extend(port.value.map(|value| (port.site, value.low)));
+                self.link(port.site, port.link.far_site());
+            }
+        }
+        for edit in &rewrite.edits {
+            match edit.value {
+                Some(ValueEdit::Set(value)) => _ = self.values.insert((edit.site, value)),
+                Some(ValueEdit::Shift(_)) => self.moves[edit.site] = true,
+                None => {}
+            }
+            edit.link.into_iter().for_each(|link| self.link(edit.site, link.far_site()));
+        }
+        for (_, site) in rewrite.side_effects(&model.signature) {
+            model.contact_map.partners(site).iter().for_each(|&far| self.link(far, None));
+        }
+    }
+
+    /// A test that nothing passes, as an agent's kind and perhaps one site.
+    fn blocked(&self, pattern: &Pattern) -> Option<(AgentKind, Option<Port>)> {
+        pattern.nodes.iter().find_map(|node| {
+            let fault = |port: &Port| {
+                let is_held = |low, high| match low == high {
+                    true => self.values.contains(&(port.site, low)),
+                    false => {
+                        self.values.iter().any(|&(site, value)| site == port.site && (low..=high).contains(&value))
+                    }
+                };
+                if port.value.is_some_and(|range| !self.moves[port.site] && !is_held(range.low, range.high)) {
+                    return Some(Port { link: Link::Any, ..*port });
+                }
+                let link = port.link.far_site().map_or(port.link, Link::Typed);
+                let is_seen = self.links[port.site].iter().any(|far| link.agrees(far.map_or(Link::Free, Link::Typed)));
+                (!is_seen).then_some(Port { value: None, link, ..*port })
+            };
+            if self.exists[node.kind] {
+                node.ports.iter().find_map(fault).map(|port| (node.kind, Some(port)))
+            } else {
+                Some((node.kind, None))
+            }
+        })
+    }
+
+    fn obstacle(&self, pattern: &Pattern) -> Option<String> {
+        let (kind, port) = self.blocked(pattern)?;
+        let missing = Pattern { nodes: index_vec![Node { kind, ports: port.into_iter().collect() }] };
+        Some(format!("nothing ever makes `{}`", missing.text(&self.model.signature)))
+    }
+}

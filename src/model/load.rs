@@ -1,0 +1,126 @@
+//! From the text of files to a checked model, in whichever version of Kappa they are written.
+
+use serde::{Deserialize, Serialize};
+
+use super::Model;
+use super::check::{Checked, check};
+use crate::syntax::{self, Diagnostic, File, Sources, Syntax, Tree};
+
+/// Checkpoints hold this by its field names.
+#[derive(Clone, Debug, Default, Serialize, Deserialize)]
+pub(crate) struct LoadOptions {
+    /// Detected if absent.
+    pub syntax: Option<Syntax>,
+    /// Values that replace the definitions of variables.
+    pub variables: Vec<(String, f64)>,
+    pub divides_by_symmetries: bool,
+    /// Multiplies every initial amount.
+    pub rescale: Option<f64>,
+}
+
+/// A file's name and text.
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub(crate) struct Input {
+    pub name: String,
+    pub text: String,
+}
+
+/// Why some text is no model.
+#[derive(Debug)]
+pub(crate) struct Rejected {
+    pub sources: Sources,
+    pub errors: Vec<Diagnostic>,
+}
+
+impl LoadOptions {
+    /// The value that replaces a variable's definition. The last one given counts.
+    pub fn value_of(&self, variable: &str) -> Option<f64> {
+        self.variables.iter().rev().find(|(name, _)| name == variable).map(|&(_, value)| value)
+    }
+}
+
+impl Input {
+    pub fn read(path: &std::path::Path) -> Result<Self, Diagnostic> {
+        use std::io::Read;
+        let failure = |cause: String| Diagnostic::unplaced(format!("cannot read {}: {cause}", path.display()));
+        let mut bytes = Vec::new();
+        let most = syntax::MAX_SOURCE_BYTES as u64 + 1;
+        std::fs::File::open(path)
+            .and_then(|file| file.take(most).read_to_end(&mut bytes))
+            .map_err(|cause| failure(cause.to_string()))?;
+        let text = syntax::decode(&bytes).map_err(failure)?.into_owned();
+        Ok(Self { name: path.display().to_string(), text })
+    }
+}
+
+impl Model {
+    /// The `%init` lines of `mixture`, if it is given, replace those of `files`.
+    pub fn load(files: &[Input], mixture: Option<&Input>, options: &LoadOptions) -> Result<Model, Rejected> {
+        let mut sources = Sources::default();
+        let added = files.iter().chain(mixture).try_for_each(|input| sources.add(&input.name, &input.text));
+        let checked = match added {
+            Ok(()) => read(&sources, files.len(), options),
+            Err(message) => Err(vec![Diagnostic::unplaced(message)]),
+        };
+        match checked {
+            Ok((checked, syntax)) => Ok(checked.into_model(sources, syntax)),
+            Err(errors) => Err(Rejected { sources, errors }),
+        }
+    }
+}
+
+fn read(sources: &Sources, model_files: usize, options: &LoadOptions) -> Result<(Checked, Syntax), Vec<Diagnostic>> {
+    let (files, mixture_files) = sources.files().split_at(model_files);
+    // A snapshot is in Kappa 4 whatever its model is in, so the two are detected apart.
+    let mixture = match mixture_files {
+        [] => None,
+        _ => Some(
+            first_reading(
+                mixture_files,
+                None,
+                |tree| if tree.errors.is_empty() { Ok(tree) } else { Err(tree.errors) },
+            )?
+            .0,
+        ),
+    };
+    first_reading(files, options.syntax, |tree| {
+        if tree.lost_declaration {
+            return Err(tree.errors);
+        }
+        let checked = check(sources, &tree.statements, mixture.as_ref().map(|tree| &tree.statements[..]), options);
+        if tree.errors.is_empty() { checked } else { Err([tree.errors, checked.err().unwrap_or_default()].concat()) }
+    })
+    .map_err(|mut errors| {
+        errors.sort_by_key(Diagnostic::span);
+        errors.dedup_by(|a, b| a.span() == b.span() && a.message() == b.message());
+        errors
+    })
+}
+
+/// Reads files as Kappa 4 and then as Kappa 3, and takes the first tree that `accept` does.
+fn first_reading<'a, T>(
+    files: &'a [File],
+    chosen: Option<Syntax>,
+    accept: impl Fn(Tree<'a>) -> Result<T, Vec<Diagnostic>>,
+) -> Result<(T, Syntax), Vec<Diagnostic>> {
+    let attempt = |syntax| {
+        let tree = syntax::parse(files, syntax);
+        let parses = tree.errors.is_empty();
+        accept(tree).map(|accepted| (accepted, syntax)).map_err(|errors| (errors, parses))
+    };
+    let (errors, parses) = match attempt(chosen.unwrap_or(Syntax::Kappa4)) {
+        Ok(accepted) => return Ok(accepted),
+        Err(failure) => failure,
+    };
+    if let (false, Some(error)) = (parses, syntax::foreign_format(files)) {
+        return Err(vec![error]);
+    }
+    let marks = syntax::marks(files);
+    if chosen.is_some() || marks.kappa4 > 0 {
+        return Err(errors);
+    }
+    attempt(Syntax::Kappa3).map_err(|(legacy_errors, parses_as_legacy)| {
+        let is_legacy = marks.kappa3 > 0 || parses_as_legacy && !parses;
+        if is_legacy { legacy_errors } else { errors }
+    })
+}

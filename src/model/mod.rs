@@ -1,0 +1,144 @@
+//! The checked model: signatures, patterns, rules, expressions and interventions.
+
+mod check;
+mod contact_map;
+pub(crate) mod expr;
+pub(crate) mod influence;
+mod intervention;
+mod lint;
+mod load;
+mod pattern;
+mod rule;
+mod signature;
+mod site_graph;
+
+use index_vec::IndexVec;
+
+pub(crate) use contact_map::ContactMap;
+pub(crate) use intervention::{Change, DinKind, Effect, Intervention, MAX_AGENTS, Piece, Text, repetitions};
+pub(crate) use load::{Input, LoadOptions, Rejected};
+pub(crate) use pattern::{Component, Link, Node, Pattern, Port, ValueRange};
+pub(crate) use rule::{Edit, Part, Rewrite, Rule, RuleCase, UnaryRate, ValueEdit};
+pub(crate) use signature::{Signature, Values};
+pub(crate) use site_graph::{SiteGraph, SiteState};
+
+use crate::syntax::{Diagnostic, Sources, Span, Syntax};
+use expr::{Formula, Variable};
+
+/// Declares 32-bit ids, each of which indexes only its own kind of table.
+macro_rules! ids {
+    ($($(#[$doc:meta])* $name:ident;)*) => {
+        $(index_vec::define_index_type! {
+            $(#[$doc])*
+            pub(crate) struct $name = u32;
+        })*
+    };
+}
+pub(crate) use ids;
+
+ids! {
+    /// An agent's name.
+    AgentKind;
+    /// A site of one kind of agent. The sites of a kind are consecutive.
+    SiteId;
+    /// An agent within one pattern, rule or site graph.
+    NodeId;
+    ComponentId;
+    TokenId;
+    VariableId;
+    RuleId;
+    CaseId;
+    RewriteId;
+    /// A mixture that `%init` or `$ADD` adds.
+    AdditionId;
+}
+
+/// Immutable once built, so that runs on many threads can share it.
+#[derive(Debug)]
+pub(crate) struct Model {
+    pub sources: Sources,
+    pub syntax: Syntax,
+    pub signature: Signature,
+    pub contact_map: ContactMap,
+    pub tokens: IndexVec<TokenId, Token>,
+    /// The connected patterns of all rules and expressions, each once.
+    pub components: IndexVec<ComponentId, Component>,
+    /// Each comes after those that it reads.
+    pub variables: IndexVec<VariableId, Variable>,
+    pub observables: Vec<Observable>,
+    pub rules: IndexVec<RuleId, Rule>,
+    pub cases: IndexVec<CaseId, RuleCase>,
+    pub rewrites: IndexVec<RewriteId, Rewrite>,
+    pub additions: IndexVec<AdditionId, SiteGraph>,
+    /// The changes that turn nothing into the initial state.
+    pub inits: Vec<Change>,
+    pub interventions: Vec<Intervention>,
+    pub settings: Settings,
+    pub warnings: Vec<Diagnostic>,
+    usage: lint::Usage,
+}
+
+#[derive(Debug)]
+pub(crate) struct Token {
+    pub name: String,
+    pub span: Span,
+}
+
+/// A column of the table.
+#[derive(Debug)]
+pub(crate) struct Observable {
+    pub name: String,
+    /// The heading that KaSim gives it.
+    pub kasim_name: String,
+    pub value: Formula,
+}
+
+/// What a limit and the spacing of rows are measured in.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub(crate) enum Unit {
+    #[default]
+    Time,
+    Event,
+}
+
+/// What `%def` says. The caller's own options come first.
+#[derive(Debug, Default)]
+pub(crate) struct Settings {
+    pub seed: Option<u64>,
+    pub period: Option<(f64, Unit)>,
+    pub output: Option<(String, Span)>,
+    pub start: Option<f64>,
+    pub dump_if_deadlocked: Option<bool>,
+}
+
+impl Model {
+    /// The label of a rule in quotes, or else its text, for use in a message.
+    pub fn mention(&self, rule: RuleId) -> String {
+        let rule = &self.rules[rule];
+        if rule.is_labelled { format!("rule '{}'", rule.name) } else { format!("the rule `{}`", rule.name) }
+    }
+
+    /// Every effect of every intervention.
+    pub fn effects(&self) -> impl Iterator<Item = &Effect> {
+        self.interventions.iter().flat_map(|intervention| &intervention.effects)
+    }
+
+    /// The conditions that are tested after every event.
+    pub fn triggers(&self) -> impl Iterator<Item = &Formula> {
+        self.interventions.iter().filter(|each| each.alarm.is_none()).map(|each| &each.condition)
+    }
+
+    /// Every expression outside the definitions of variables.
+    pub fn formulas(&self) -> impl Iterator<Item = &Formula> {
+        let rates = self.cases.iter().flat_map(RuleCase::rates);
+        let amounts = self.rewrites.iter().flat_map(|rewrite| &rewrite.tokens).map(|(_, amount)| amount);
+        let conditions =
+            self.interventions.iter().flat_map(|each| std::iter::once(&each.condition).chain(&each.repeat));
+        (self.observables.iter().map(|observable| &observable.value))
+            .chain(rates)
+            .chain(amounts)
+            .chain(conditions)
+            .chain(self.inits.iter().map(Change::amount))
+            .chain(self.effects().flat_map(Effect::formulas))
+    }
+}

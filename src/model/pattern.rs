@@ -1,0 +1,268 @@
+//! Patterns, and the canonical form of their connected components.
+
+use std::cmp::Reverse;
+use std::fmt::Write;
+
+use index_vec::{IndexVec, index_vec};
+
+use super::{AgentKind, NodeId, Signature, SiteId, Values};
+
+#[derive(Clone, Debug, Default, PartialEq, Eq, Hash, PartialOrd, Ord)]
+pub(crate) struct Pattern {
+    pub nodes: IndexVec<NodeId, Node>,
+}
+
+#[derive(Clone, Debug, PartialEq, Eq, Hash, PartialOrd, Ord)]
+pub(crate) struct Node {
+    pub kind: AgentKind,
+    /// The sites that are tested, in order.
+    pub ports: Vec<Port>,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, PartialOrd, Ord)]
+pub(crate) struct Port {
+    pub site: SiteId,
+    pub value: Option<ValueRange>,
+    pub link: Link,
+}
+
+/// The states or counts that pass a test, both ends included.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, PartialOrd, Ord)]
+pub(crate) struct ValueRange {
+    pub low: u32,
+    pub high: u32,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, PartialOrd, Ord)]
+pub(crate) enum Link {
+    Any,
+    Free,
+    Bound,
+    Typed(SiteId),
+    Bond(NodeId, SiteId),
+}
+
+/// A connected pattern. Node 0 is its root, and the others follow breadth first.
+#[derive(Debug)]
+pub(crate) struct Component {
+    pub pattern: Pattern,
+    pub automorphisms: u32,
+}
+
+impl ValueRange {
+    pub fn only(value: u32) -> Self {
+        Self { low: value, high: value }
+    }
+
+    pub fn overlaps(self, other: Self) -> bool {
+        self.low <= other.high && other.low <= self.high
+    }
+
+    pub fn covers(self, other: Self) -> bool {
+        self.low <= other.low && other.high <= self.high
+    }
+}
+
+impl Link {
+    /// The kind of site at the other end, where that is tested.
+    pub fn far_site(self) -> Option<SiteId> {
+        match self {
+            Link::Typed(site) | Link::Bond(_, site) => Some(site),
+            Link::Any | Link::Free | Link::Bound => None,
+        }
+    }
+
+    /// Whether a site that passes this test passes `other`, leaving aside which agent its partner is.
+    pub fn implies(self, other: Link) -> bool {
+        match other {
+            Link::Any => true,
+            Link::Free => self == Link::Free,
+            Link::Bound => !matches!(self, Link::Any | Link::Free),
+            Link::Typed(far) | Link::Bond(_, far) => self.far_site() == Some(far),
+        }
+    }
+
+    /// Whether one site could pass both tests.
+    pub fn agrees(self, other: Link) -> bool {
+        match (self, other) {
+            (Link::Any, _) | (_, Link::Any) | (Link::Free, Link::Free) => true,
+            (Link::Free, _) | (_, Link::Free) => false,
+            _ => self.far_site().zip(other.far_site()).is_none_or(|(a, b)| a == b),
+        }
+    }
+}
+
+impl Port {
+    pub fn untested(site: SiteId) -> Self {
+        Self { site, value: None, link: Link::Any }
+    }
+
+    pub fn agrees(&self, other: &Port) -> bool {
+        self.link.agrees(other.link) && self.value.zip(other.value).is_none_or(|(a, b)| a.overlaps(b))
+    }
+}
+
+impl Node {
+    pub fn port(&self, site: SiteId) -> Port {
+        self.ports.binary_search_by_key(&site, |port| port.site).map_or(Port::untested(site), |found| self.ports[found])
+    }
+
+    /// Each bond's own site, far node and far site.
+    pub fn bonds(&self) -> impl Iterator<Item = (SiteId, NodeId, SiteId)> {
+        self.ports.iter().filter_map(|port| match port.link {
+            Link::Bond(node, far) => Some((port.site, node, far)),
+            _ => None,
+        })
+    }
+
+    /// Whether one agent could pass the tests of both nodes, whatever its partners hold.
+    pub fn agrees(&self, other: &Node) -> bool {
+        let mut others = other.ports.iter().peekable();
+        self.kind == other.kind
+            && self.ports.iter().all(|port| {
+                while others.next_if(|next| next.site < port.site).is_some() {}
+                others.peek().is_none_or(|next| next.site != port.site || port.agrees(next))
+            })
+    }
+
+    /// This node with its bonds led to other nodes.
+    pub fn relinked(&self, link: impl Fn(NodeId, SiteId) -> Link) -> Node {
+        let ports = self.ports.iter().map(|&port| match port.link {
+            Link::Bond(node, far) => Port { link: link(node, far), ..port },
+            _ => port,
+        });
+        Node { kind: self.kind, ports: ports.collect() }
+    }
+}
+
+impl Pattern {
+    /// The nodes connected to `root`, breadth first, with sites taken in order.
+    fn reach(&self, root: NodeId) -> Vec<NodeId> {
+        let mut seen: IndexVec<NodeId, bool> = index_vec![false; self.nodes.len()];
+        seen[root] = true;
+        let mut order = vec![root];
+        let mut next = 0;
+        while let Some(&node) = order.get(next) {
+            order.extend(
+                self.nodes[node].bonds().map(|(_, far, _)| far).filter(|&far| !std::mem::replace(&mut seen[far], true)),
+            );
+            next += 1;
+        }
+        order
+    }
+
+    /// The given nodes, which have no bond to any other, numbered in that order.
+    pub fn reordered(&self, order: &[NodeId]) -> Pattern {
+        let mut rank: IndexVec<NodeId, NodeId> = index_vec![NodeId::new(0); self.nodes.len()];
+        for (new, &old) in order.iter().enumerate() {
+            rank[old] = NodeId::new(new);
+        }
+        Pattern {
+            nodes: order.iter().map(|&old| self.nodes[old].relinked(|node, far| Link::Bond(rank[node], far))).collect(),
+        }
+    }
+
+    /// Each connected component in canonical form, with the node here that each of its nodes stands for.
+    pub fn components(&self) -> Vec<(Component, Vec<NodeId>)> {
+        let mut seen: IndexVec<NodeId, bool> = index_vec![false; self.nodes.len()];
+        let mut found = Vec::new();
+        for start in self.nodes.indices() {
+            if seen[start] {
+                continue;
+            }
+            let members = self.reach(start);
+            members.iter().for_each(|&node| seen[node] = true);
+            // By rigidity a root fixes the numbering. One with many tests lets components share a slot.
+            let key = |node: NodeId| (Reverse(self.nodes[node].ports.len()), self.nodes[node].kind);
+            let best = members.iter().map(|&node| key(node)).min();
+            let orders = members.iter().filter(|&&node| Some(key(node)) == best).map(|&root| self.reach(root));
+            let mut forms: Vec<_> = orders.map(|order| (self.reordered(&order), order)).collect();
+            forms.sort();
+            let automorphisms = forms.iter().filter(|form| form.0 == forms[0].0).count() as u32;
+            let (pattern, order) = forms.swap_remove(0);
+            found.push((Component { pattern, automorphisms }, order));
+        }
+        found
+    }
+
+    /// Places a node on an agent of `known`, and its neighbours along the bonds that both have. Nothing if they disagree.
+    pub fn overlay(&self, node: NodeId, known: &Pattern, agent: NodeId) -> Option<IndexVec<NodeId, Option<NodeId>>> {
+        let mut images: IndexVec<NodeId, Option<NodeId>> = index_vec![None; self.nodes.len()];
+        let mut pending = vec![(node, agent)];
+        while let Some((node, agent)) = pending.pop() {
+            match images[node] {
+                Some(image) if image == agent => continue,
+                None if !images.contains(&Some(agent)) && self.nodes[node].agrees(&known.nodes[agent]) => {
+                    images[node] = Some(agent)
+                }
+                _ => return None,
+            }
+            for (site, far, _) in self.nodes[node].bonds() {
+                if let Link::Bond(partner, _) = known.nodes[agent].port(site).link {
+                    pending.push((far, partner));
+                }
+            }
+        }
+        Some(images)
+    }
+
+    /// The number of embeddings of this pattern in itself.
+    pub fn automorphisms(&self) -> f64 {
+        let mut parts: Vec<_> = self.components().into_iter().map(|(component, _)| component).collect();
+        parts.sort_by(|a, b| a.pattern.cmp(&b.pattern));
+        let of_twins = |twins: &[Component]| {
+            twins.iter().zip(1..).map(|(twin, place)| f64::from(twin.automorphisms * place)).product::<f64>()
+        };
+        parts.chunk_by(|a, b| a.pattern == b.pattern).map(of_twins).product()
+    }
+
+    /// The pattern in Kappa 4.
+    pub fn text(&self, signature: &Signature) -> String {
+        let mut bonds = Vec::new();
+        let agents = self.nodes.iter_enumerated().map(|(id, node)| {
+            let sites = node.ports.iter().map(|port| {
+                let mut text = signature.site_name(port.site).to_owned();
+                let _ = match (port.value, signature.values(port.site)) {
+                    (None, _) => Ok(()),
+                    (Some(range), Values::States(names)) => write!(text, "{{{}}}", names[range.low as usize]),
+                    (Some(ValueRange { low, high }), &Values::Counter { min, .. }) => {
+                        let (test, bound) = if low == high {
+                            ("=", low)
+                        } else if low == 0 {
+                            ("<=", high)
+                        } else {
+                            (">=", low)
+                        };
+                        write!(text, "{{{test}{}}}", i64::from(min) + i64::from(bound))
+                    }
+                };
+                match port.link {
+                    Link::Any => text,
+                    Link::Free => text + "[.]",
+                    Link::Bound => text + "[_]",
+                    Link::Typed(far) => format!("{text}[{}]", signature.qualified(far)),
+                    Link::Bond(other, far) => {
+                        let number = bonds.iter().position(|&end| end == (other, far)).unwrap_or_else(|| {
+                            bonds.push((id, port.site));
+                            bonds.len() - 1
+                        });
+                        format!("{text}[{}]", number + 1)
+                    }
+                }
+            });
+            format!("{}({})", signature.name(node.kind), sites.collect::<Vec<_>>().join(" "))
+        });
+        agents.collect::<Vec<_>>().join(", ")
+    }
+}
+
+impl Component {
+    pub fn root(&self) -> &Node {
+        &self.pattern.nodes[NodeId::new(0)]
+    }
+
+    /// The bond from a node towards the root: its own site, the next node, and that node's site.
+    pub fn step_to_root(&self, node: NodeId) -> Option<(SiteId, NodeId, SiteId)> {
+        self.pattern.nodes[node].bonds().filter(|&(_, far, _)| far < node).min_by_key(|&(_, far, _)| far)
+    }
+}

@@ -1,0 +1,302 @@
+//! One run: drives an engine from stop to stop, writing rows and firing interventions.
+
+use serde::{Deserialize, Serialize};
+
+use super::din::Meter;
+use super::interventions::{Occasion, Status};
+use super::{Din, FileName, Outputs, Row, Schedule, deadlock};
+use crate::engine::{Engine, Fidelity, Goal, SavedEngine, Stop, endless_limit};
+use crate::model::{Effect, Model};
+use crate::syntax::{Diagnostic, Span};
+
+/// `advance` returns after this many stops, so that the caller can show progress and notice an interrupt.
+const STOPS_PER_CALL: u32 = 256;
+
+/// The most times that the clock may wake interventions while it all but stands still.
+const MOST_WAKINGS: u64 = 100_000;
+
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub(crate) enum Reason {
+    Limit,
+    /// By the `$STOP` here.
+    Stopped(Span),
+    /// There is no time limit, and nothing is left to happen.
+    Deadlock,
+    /// The same, but for a repeating intervention that did not revive the system in this many tries.
+    NotRevived(u32),
+}
+
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct Ending {
+    pub reason: Reason,
+    pub time: f64,
+    pub events: u64,
+    /// Since when no rule could fire, if none could at the end.
+    pub dead_since: Option<f64>,
+}
+
+/// What a run holds besides its engine. Checkpoints hold this by its field names.
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub(super) struct State {
+    has_started: bool,
+    next_row: u64,
+    /// The time and event count of the last row.
+    last_row: Option<(f64, u64)>,
+    pub statuses: Vec<Status>,
+    pub dins: Vec<Din>,
+    /// The patterns of the `$SPECIES_OF` that are on, with their files.
+    pub logs: Vec<(String, Option<FileName>)>,
+    /// The engine has reported a deadlock, and no event has happened since.
+    pub is_dead: bool,
+}
+
+#[derive(Debug, Serialize, Deserialize)]
+pub(crate) struct SavedRun {
+    state: State,
+    engine: SavedEngine,
+}
+
+/// What has happened since the clock last moved by more than rounding.
+struct Instant {
+    time: f64,
+    last_event_allowed: u64,
+    wakings: u64,
+}
+
+pub(crate) struct Run<'a, E> {
+    pub(super) model: &'a Model,
+    pub(super) schedule: &'a Schedule,
+    pub(super) engine: E,
+    pub(super) state: State,
+    pub(super) meter: Meter,
+    pub(super) reason: Option<Reason>,
+    /// The schedule's answer for the next row, which is slow to work out.
+    next_row_time: Option<f64>,
+    instant: Instant,
+    has_logs: bool,
+    values: Vec<f64>,
+}
+
+impl<'a, E: Engine> Run<'a, E> {
+    pub(super) fn new(model: &'a Model, schedule: &'a Schedule, engine: E) -> Self {
+        let statuses =
+            model.interventions.iter().map(|intervention| Status::new(intervention, schedule.start)).collect();
+        Self {
+            model,
+            schedule,
+            engine,
+            state: State {
+                has_started: false,
+                next_row: 0,
+                last_row: None,
+                statuses,
+                dins: Vec::new(),
+                logs: Vec::new(),
+                is_dead: false,
+            },
+            meter: Meter::new(model.rules.len()),
+            reason: None,
+            next_row_time: schedule.row_time(0),
+            instant: Instant { time: f64::NAN, last_event_allowed: 0, wakings: 0 },
+            has_logs: model.effects().any(|effect| matches!(effect, Effect::SpeciesOf { .. })),
+            values: Vec::new(),
+        }
+    }
+
+    /// The time and the number of events.
+    pub fn position(&self) -> (f64, u64) {
+        (self.engine.quantities().time, self.engine.quantities().events)
+    }
+
+    /// Does a few milliseconds of work, and says how the run ended if it has.
+    pub fn advance(&mut self, outputs: &mut Outputs) -> Result<Option<Ending>, Diagnostic> {
+        if !std::mem::replace(&mut self.state.has_started, true) {
+            self.check_alarms()?;
+            self.model.inits.iter().try_for_each(|change| self.change(change, outputs))?;
+            // Unlike all others, the first row follows the interventions at its time.
+            self.intervene(Occasion::Change, outputs)?;
+            self.write_due_row(outputs)?;
+        }
+        let first_event = self.position().1;
+        for _ in 0..STOPS_PER_CALL {
+            let (time, events) = self.position();
+            if time >= self.schedule.time_limit || self.schedule.event_limit.is_some_and(|limit| events >= limit) {
+                self.reason.get_or_insert(Reason::Limit);
+            }
+            if let Some(reason) = self.reason {
+                return self.end(reason, outputs).map(Some);
+            }
+            if self.step(outputs)? == Stop::Pause || events - first_event > 1 << 14 {
+                break;
+            }
+        }
+        match self.reason {
+            Some(reason) => self.end(reason, outputs).map(Some),
+            None => Ok(None),
+        }
+    }
+
+    fn goal(&mut self) -> Result<Goal, Diagnostic> {
+        let events = self.position().1;
+        let every_event = (!self.state.dins.is_empty()).then_some(events + 1);
+        let limits = [self.schedule.event_limit, self.schedule.row_event(self.state.next_row), every_event];
+        let time = self.next_row_time.unwrap_or(self.schedule.time_limit);
+        let mut goal =
+            Goal { time, events: limits.into_iter().flatten().min().unwrap_or(u64::MAX), watch: self.has_logs };
+        self.limit_goal(&mut goal).map(|()| goal)
+    }
+
+    fn step(&mut self, outputs: &mut Outputs) -> Result<Stop, Diagnostic> {
+        let events = self.position().1;
+        let goal = self.goal()?;
+        let stop = self.engine.advance(goal)?;
+        if self.position().1 > events && std::mem::take(&mut self.state.is_dead) {
+            self.forget_onsets(false);
+        }
+        self.guard_against_endless_events()?;
+        match stop {
+            Stop::Pause => return Ok(stop),
+            Stop::Time => {}
+            Stop::Event => {
+                if !self.state.dins.is_empty() {
+                    let rule = self.engine.last_event().map(|(rule, _)| rule);
+                    self.meter.read(&mut self.engine, rule, &mut self.state.dins)?;
+                }
+                if self.has_logs {
+                    self.log_new_matches(outputs)?;
+                }
+            }
+            Stop::Deadlock => {
+                if !std::mem::replace(&mut self.state.is_dead, true) {
+                    self.state.statuses.iter_mut().for_each(Status::revive);
+                    self.forget_onsets(false);
+                }
+                if self.schedule.time_limit.is_infinite()
+                    && let (false, has_given_up) = self.may_revive()?
+                {
+                    self.reason = Some(if has_given_up {
+                        Reason::NotRevived(super::interventions::MOST_FUTILE_FIRINGS)
+                    } else {
+                        Reason::Deadlock
+                    });
+                    return Ok(stop);
+                }
+                let time = self.goal()?.time;
+                self.engine.wait(time);
+            }
+        }
+        self.write_due_row(outputs)?;
+        self.intervene(if stop == Stop::Event { Occasion::Change } else { Occasion::Clock }, outputs)?;
+        Ok(stop)
+    }
+
+    fn last_event_time(&self) -> f64 {
+        self.engine.last_event().map_or(self.schedule.start, |(_, time)| time)
+    }
+
+    fn note_instant(&mut self) {
+        let (time, events) = self.position();
+        let has_moved = (time - self.instant.time).abs() > 1e-9 * time.abs() + 1e-200 || self.instant.time.is_nan();
+        if has_moved {
+            self.instant =
+                Instant { time, last_event_allowed: events + endless_limit(self.engine.population()), wakings: 0 };
+        }
+    }
+
+    fn guard_against_endless_events(&mut self) -> Result<(), Diagnostic> {
+        self.note_instant();
+        let (time, events) = self.position();
+        // An event limit ends even an endless loop.
+        let is_endless = events > self.instant.last_event_allowed && self.schedule.event_limit.is_none();
+        let Some((rule, _)) = self.engine.last_event().filter(|_| is_endless) else { return Ok(()) };
+        let message = format!(
+            "at time {time}, rules keep firing without the clock moving, {} among them",
+            self.model.mention(rule)
+        );
+        Err(Diagnostic::error(self.model.rules[rule].span, message)
+            .help("rules with infinite or enormous rates feed each other in a loop; give one of them a lower rate"))
+    }
+
+    pub(super) fn guard_against_zeno(&mut self, span: Span) -> Result<(), Diagnostic> {
+        self.note_instant();
+        self.instant.wakings += 1;
+        if self.instant.wakings <= MOST_WAKINGS + self.model.interventions.len() as u64 {
+            return Ok(());
+        }
+        Err(Diagnostic::error(
+            span,
+            format!("at time {}, this intervention keeps coming due without the clock moving", self.position().0),
+        ))
+    }
+
+    fn write_due_row(&mut self, outputs: &mut Outputs) -> Result<(), Diagnostic> {
+        let (time, events) = self.position();
+        if self.next_row_time.is_some_and(|due| due <= time)
+            || self.schedule.row_event(self.state.next_row) == Some(events)
+        {
+            self.write_row(true, outputs)?;
+            self.state.next_row += 1;
+            self.next_row_time = self.schedule.row_time(self.state.next_row);
+        }
+        Ok(())
+    }
+
+    /// The observables now.
+    pub fn values(&mut self) -> &[f64] {
+        let mut scope = self.engine.scope();
+        self.values.clear();
+        self.values.extend(self.model.observables.iter().map(|observable| scope.value(&observable.value)));
+        &self.values
+    }
+
+    pub(super) fn write_row(&mut self, is_scheduled: bool, outputs: &mut Outputs) -> Result<(), Diagnostic> {
+        let position = self.position();
+        self.state.last_row = Some(position);
+        (outputs.rows)(Row { time: position.0, values: self.values(), is_scheduled })
+    }
+
+    fn end(&mut self, reason: Reason, outputs: &mut Outputs) -> Result<Ending, Diagnostic> {
+        let (time, events) = self.position();
+        if self.schedule.has_last_row(reason == Reason::Limit) && self.state.last_row != Some((time, events)) {
+            self.write_row(false, outputs)?;
+        }
+        self.write_dins(outputs)?;
+        let was_cut_off = matches!(reason, Reason::Stopped(_))
+            || self.schedule.event_limit == Some(events)
+            || time == self.schedule.start && reason == Reason::Limit;
+        let dead_since = (!was_cut_off && self.engine.is_deadlocked()).then(|| self.last_event_time());
+        if dead_since.is_some() && self.model.settings.dump_if_deadlocked == Some(true) {
+            self.snapshot(&FileName { name: "deadlock.ka".to_owned(), span: None }, false, outputs)?;
+        }
+        outputs.files.flush()?;
+        Ok(Ending { reason, time, events, dead_since })
+    }
+
+    /// Writes the dynamic influence networks that are open, as they stand.
+    pub fn write_dins(&mut self, outputs: &mut Outputs) -> Result<(), Diagnostic> {
+        self.state.dins.iter().try_for_each(|din| outputs.files.din(din, self.position().0))
+    }
+
+    /// Says of up to `most` rules why they cannot fire.
+    pub fn explain_deadlock(&mut self, most: usize) -> Vec<String> {
+        deadlock::explain(self.model, &mut self.engine, most)
+    }
+
+    pub fn save(&mut self) -> Result<SavedRun, Diagnostic> {
+        Ok(SavedRun { state: self.state.clone(), engine: self.engine.save()? })
+    }
+
+    /// Loads a saved run into one that has not started. Nothing if it is no run of this model.
+    pub fn restore(&mut self, saved: &SavedRun) -> Option<Fidelity> {
+        let state = &saved.state;
+        (state.statuses.len() == self.model.interventions.len()
+            && state.dins.iter().all(|din| din.fits(self.model.rules.len())))
+        .then_some(())?;
+        let fidelity = self.engine.restore(&saved.engine)?;
+        self.state = state.clone();
+        self.next_row_time = self.schedule.row_time(state.next_row);
+        self.engine.trace_activities(!state.dins.is_empty());
+        self.meter.read(&mut self.engine, None, &mut []).ok()?;
+        Some(fidelity)
+    }
+}

@@ -1,0 +1,219 @@
+//! When interventions are due.
+
+use serde::{Deserialize, Serialize};
+
+use super::number::multiple;
+use super::{Outputs, Run};
+use crate::engine::{Engine, Goal};
+use crate::model::expr::Outlook;
+use crate::model::{Effect, Intervention};
+use crate::syntax::Diagnostic;
+
+/// In a run without a time limit, a repeating intervention may fire this often without reviving a deadlocked system.
+pub(super) const MOST_FUTILE_FIRINGS: u32 = 1000;
+/// The same, for being woken by the clock without firing.
+const MOST_FUTILE_WAKINGS: u32 = 100_000;
+/// The most times that one alarm may go off before a time limit.
+const MOST_ALARMS: f64 = 1e9;
+
+/// Checkpoints hold this by its field names.
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub(super) struct Status {
+    is_armed: bool,
+    /// The multiple of the period at which its alarm goes off next.
+    next_alarm: u64,
+    /// The time and event count at which it last fired.
+    last_firing: Option<(f64, u64)>,
+    /// Its firings and wakings since the system deadlocked.
+    futile: (u32, u32),
+    /// When the clock next matters to it. Absent if that has to be worked out again.
+    #[serde(skip)]
+    outlook: Option<Outlook>,
+    /// How far ahead to look for the onset of a condition that events keep changing, and when that was last done.
+    #[serde(skip)]
+    lookahead: (f64, f64),
+}
+
+impl Status {
+    pub fn new(intervention: &Intervention, start: f64) -> Self {
+        let next_alarm = intervention.alarm.map_or(0, |period| {
+            let first = ((start / period).floor() as u64).saturating_sub(1);
+            let is_due =
+                |&steps: &u64| multiple(0.0, steps, period) >= start && (steps > 0 || intervention.repeat.is_some());
+            (first..first.saturating_add(4)).find(is_due).unwrap_or(first)
+        });
+        Self { is_armed: true, next_alarm, last_firing: None, futile: (0, 0), outlook: None, lookahead: (0.0, start) }
+    }
+
+    pub fn revive(&mut self) {
+        self.futile = (0, 0);
+    }
+}
+
+/// Why interventions are being looked at.
+#[derive(Clone, Copy, PartialEq)]
+pub(super) enum Occasion {
+    /// The start of the run, or an event.
+    Change,
+    /// Only the clock has moved.
+    Clock,
+}
+
+impl<E: Engine> Run<'_, E> {
+    pub(super) fn check_alarms(&self) -> Result<(), Diagnostic> {
+        let (start, limit) = (self.schedule.start, self.schedule.time_limit);
+        let span = if limit.is_finite() { limit - start } else { 0.0 }.max(start.abs() * 1e-4);
+        let is_endless = |each: &&Intervention| {
+            each.repeat.is_some() && each.alarm.is_some_and(|period| span / period > MOST_ALARMS)
+        };
+        match self.model.interventions.iter().find(is_endless) {
+            Some(each) => {
+                Err(Diagnostic::error(each.span, format!("this alarm would go off more than {MOST_ALARMS} times")))
+            }
+            None => Ok(()),
+        }
+    }
+
+    /// Brings a goal forward to the next moment when some intervention may be due.
+    pub(super) fn limit_goal(&mut self, goal: &mut Goal) -> Result<(), Diagnostic> {
+        let events = self.engine.quantities().events;
+        for (index, intervention) in self.model.interventions.iter().enumerate() {
+            if !self.state.statuses[index].is_armed {
+                continue;
+            }
+            let (Outlook::At(time) | Outlook::NotBy(time)) = self.outlook(index)?;
+            goal.time = goal.time.min(time);
+            if intervention.alarm.is_some() {
+                continue;
+            }
+            let (condition, mut scope) = (&intervention.condition, self.engine.scope());
+            let reads = condition.expr.reads;
+            goal.watch |= reads.mixture;
+            // One that still holds fires after every event.
+            if reads.effort || reads.events && reads.time || scope.holds(condition) {
+                goal.events = events + 1;
+            } else if reads.events {
+                let is_safe = |ahead: &u64| scope.stays_false(condition, f64::INFINITY, *ahead);
+                goal.events = goal
+                    .events
+                    .min(events + [4, 64, 4096, 1 << 20].into_iter().take_while(is_safe).last().unwrap_or(1));
+            }
+        }
+        Ok(())
+    }
+
+    fn outlook(&mut self, index: usize) -> Result<Outlook, Diagnostic> {
+        let (intervention, status) = (&self.model.interventions[index], &mut self.state.statuses[index]);
+        let (now, reads) = (self.engine.quantities().time, intervention.condition.expr.reads);
+        let outlook = match (status.outlook, intervention.alarm) {
+            (Some(outlook), _) => outlook,
+            (None, Some(period)) => Outlook::At(multiple(0.0, status.next_alarm, period)),
+            (None, None) if !reads.time => Outlook::NotBy(f64::INFINITY),
+            (None, None) => {
+                // A search that the next event makes void should be short.
+                let (width, last) = status.lookahead;
+                let width = (4.0 * (now - last)).max(width / 2.0).max(1e-6 * now.abs()).max(1e-100);
+                status.lookahead = (width, now);
+                let is_restless = (reads.mixture || reads.events || reads.effort) && !self.state.is_dead;
+                let until =
+                    if is_restless { self.schedule.time_limit.min(now + width) } else { self.schedule.time_limit };
+                match self.engine.scope().next_onset(&intervention.condition, until) {
+                    Outlook::NotBy(time) if time < until && time - now <= 1e-9 * now.abs() + 1e-300 => {
+                        let error = Diagnostic::error(
+                            intervention.condition.span,
+                            format!("cannot tell when this condition turns true after time {now}"),
+                        );
+                        return Err(
+                            error.help("write it so that it reads `[T]` fewer times, or test it with an `alarm`")
+                        );
+                    }
+                    outlook => outlook,
+                }
+            }
+        };
+        status.outlook = Some(outlook);
+        Ok(outlook)
+    }
+
+    /// Has the onsets of conditions worked out again. With `all` false, only of those that events can move.
+    pub(super) fn forget_onsets(&mut self, all: bool) {
+        for (intervention, status) in self.model.interventions.iter().zip(&mut self.state.statuses) {
+            let reads = intervention.condition.expr.reads;
+            if intervention.alarm.is_none() && reads.time && (all || reads.mixture || reads.events || reads.effort) {
+                status.outlook = None;
+            }
+        }
+    }
+
+    /// Fires what is due now, in the order of the file, until nothing more is.
+    pub(super) fn intervene(&mut self, occasion: Occasion, outputs: &mut Outputs) -> Result<(), Diagnostic> {
+        let moment = (self.engine.quantities().time, self.engine.quantities().events);
+        let mut has_changed = occasion == Occasion::Change;
+        loop {
+            let mut has_fired = false;
+            for (index, intervention) in self.model.interventions.iter().enumerate() {
+                if !self.state.statuses[index].is_armed {
+                    continue;
+                }
+                let is_woken = self.wake(index)?;
+                let status = &mut self.state.statuses[index];
+                let is_tested = is_woken || has_changed && intervention.alarm.is_none();
+                if !is_tested
+                    || status.last_firing == Some(moment)
+                    || !self.engine.scope().holds(&intervention.condition)
+                {
+                    continue;
+                }
+                status.last_firing = Some(moment);
+                status.futile.0 = status.futile.0.saturating_add(1);
+                (has_fired, has_changed) = (true, true);
+                intervention.effects.iter().try_for_each(|effect| self.perform(effect, outputs))?;
+                self.state.statuses[index].is_armed =
+                    intervention.repeat.as_ref().is_some_and(|repeat| self.engine.scope().holds(repeat));
+            }
+            if !has_fired {
+                if has_changed {
+                    self.forget_onsets(self.state.statuses.iter().any(|status| status.last_firing == Some(moment)));
+                }
+                return Ok(());
+            }
+        }
+    }
+
+    /// Whether the clock has just reached an intervention's alarm or onset.
+    fn wake(&mut self, index: usize) -> Result<bool, Diagnostic> {
+        let intervention = &self.model.interventions[index];
+        let outlook =
+            if intervention.alarm.is_some() { Some(self.outlook(index)?) } else { self.state.statuses[index].outlook };
+        match outlook {
+            Some(outlook @ (Outlook::At(time) | Outlook::NotBy(time))) if time <= self.engine.quantities().time => {
+                let status = &mut self.state.statuses[index];
+                status.outlook = None;
+                status.next_alarm = status.next_alarm.saturating_add(intervention.alarm.is_some().into());
+                status.futile.1 = status.futile.1.saturating_add(1);
+                self.guard_against_zeno(intervention.span)?;
+                Ok(outlook == Outlook::At(time))
+            }
+            _ => Ok(false),
+        }
+    }
+
+    /// Whether some intervention may yet change a deadlocked state as time passes, and if none may, whether one gave up.
+    pub(super) fn may_revive(&mut self) -> Result<(bool, bool), Diagnostic> {
+        let mut has_given_up = false;
+        for (index, intervention) in self.model.interventions.iter().enumerate() {
+            let Status { is_armed, futile, .. } = self.state.statuses[index];
+            if !is_armed || !intervention.effects.iter().any(|effect| matches!(effect, Effect::Change(_))) {
+                continue;
+            }
+            let (Outlook::At(time) | Outlook::NotBy(time)) = self.outlook(index)?;
+            if time.is_finite() && !self.engine.scope().stays_false(&intervention.condition, f64::INFINITY, 0) {
+                if futile.0 < MOST_FUTILE_FIRINGS && futile.1 < MOST_FUTILE_WAKINGS {
+                    return Ok((true, false));
+                }
+                has_given_up = true;
+            }
+        }
+        Ok((false, has_given_up))
+    }
+}

@@ -1,0 +1,92 @@
+//! The mean and standard deviation of each cell of the table, over the runs of an ensemble.
+
+use serde::{Deserialize, Serialize};
+
+use super::Schedule;
+
+/// Sums are taken about the first value, so they are exact for counts and lose nothing to a large mean.
+#[derive(Clone, Copy, Debug, Default, Serialize, Deserialize)]
+struct Moments {
+    origin: f64,
+    sum: f64,
+    squares: f64,
+}
+
+impl Moments {
+    fn add(&mut self, value: f64, is_first: bool) {
+        if is_first && value.is_finite() {
+            self.origin = value;
+        }
+        self.sum += value - self.origin;
+        self.squares += (value - self.origin) * (value - self.origin);
+    }
+
+    fn mean(self, runs: f64) -> f64 {
+        if self.sum == 0.0 { self.origin } else { (self.origin * runs + self.sum) / runs }
+    }
+
+    fn deviation(self, runs: f64) -> f64 {
+        let variance = (self.squares - self.sum * self.sum / runs) / (runs - 1.0);
+        if variance < 0.0 { 0.0 } else { variance.sqrt() }
+    }
+}
+
+/// Runs must be added in a fixed order for the result not to depend on threads. Checkpoints hold this by its field names.
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub(crate) struct Statistics {
+    pub runs: u64,
+    pub events: u64,
+    /// The runs that ended before the limit, and those that were deadlocked at their end.
+    pub cut_short: u64,
+    pub deadlocked: u64,
+    /// Row after row, each the time and then the observables.
+    cells: Vec<Moments>,
+    /// The same for the ends of the runs.
+    ends: Vec<Moments>,
+}
+
+impl Statistics {
+    pub fn new(observables: usize) -> Self {
+        Self {
+            runs: 0,
+            events: 0,
+            cut_short: 0,
+            deadlocked: 0,
+            cells: Vec::new(),
+            ends: vec![Moments::default(); observables + 1],
+        }
+    }
+
+    pub fn fits(&self, observables: usize) -> bool {
+        self.ends.len() == observables + 1 && self.cells.len().is_multiple_of(self.ends.len())
+    }
+
+    /// Adds a run's scheduled rows and its end. In rows that it did not reach, a run counts with its last values.
+    pub fn add<'a>(&mut self, rows: impl Iterator<Item = &'a [f64]>, end: &[f64]) {
+        let (width, is_first) = (self.ends.len(), self.runs == 0);
+        let add = |cells: &mut [Moments], values: &[f64]| {
+            cells.iter_mut().zip(values).for_each(|(cell, &value)| cell.add(value, is_first))
+        };
+        let mut filled = 0;
+        for row in rows {
+            if filled == self.cells.len() {
+                self.cells.extend_from_slice(&self.ends);
+            }
+            add(&mut self.cells[filled..filled + width], row);
+            filled += width;
+        }
+        self.cells[filled..].chunks_mut(width).for_each(|cells| add(cells, end));
+        add(&mut self.ends, end);
+        self.runs += 1;
+    }
+
+    /// Each row's time, and then each observable's mean and standard deviation. Where events set rows, the time is a mean too.
+    pub fn rows<'a>(&'a self, schedule: &'a Schedule) -> impl Iterator<Item = (f64, Vec<f64>)> + 'a {
+        let runs = self.runs as f64;
+        let end = (schedule.is_ends_only() && self.events > 0).then_some(&self.ends[..]);
+        self.cells.chunks(self.ends.len()).chain(end).zip(0..).map(move |(cells, row)| {
+            let values = cells[1..].iter().flat_map(|cell| [cell.mean(runs), cell.deviation(runs)]);
+            (schedule.row_time(row).unwrap_or(cells[0].mean(runs)), values.collect())
+        })
+    }
+}

@@ -1,0 +1,58 @@
+//! The random numbers of one run.
+
+use rand::{Rng, RngExt, SeedableRng};
+use rand_distr::Exp1;
+use rand_xoshiro::{SplitMix64, Xoshiro256PlusPlus};
+use serde::{Deserialize, Serialize};
+
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub(crate) struct Random(Xoshiro256PlusPlus);
+
+impl Random {
+    /// The stream of one run of an ensemble, which depends on the seed and the run's number alone.
+    pub fn new(seed: u64, run: u64) -> Self {
+        // Each half of the state is a one-to-one function of its input, so no two runs start alike.
+        let mut of_seed = SplitMix64::seed_from_u64(seed);
+        let (a, b) = (of_seed.next_u64(), of_seed.next_u64());
+        let mut of_run = SplitMix64::seed_from_u64(a ^ run);
+        let words = [a, b, of_run.next_u64(), of_run.next_u64()].map(u64::to_le_bytes);
+        let mut state = [0; 32];
+        state.copy_from_slice(words.as_flattened());
+        let mut random = Self(Xoshiro256PlusPlus::from_seed(state));
+        // Runs of one seed share half their state until it has mixed.
+        for _ in 0..16 {
+            random.bits();
+        }
+        random
+    }
+
+    #[inline]
+    pub fn bits(&mut self) -> u64 {
+        self.0.next_u64()
+    }
+
+    /// In `[0, 1)`.
+    #[inline]
+    pub fn uniform(&mut self) -> f64 {
+        self.0.random()
+    }
+
+    /// With mean 1.
+    #[inline]
+    pub fn exponential(&mut self) -> f64 {
+        self.0.sample(Exp1)
+    }
+
+    /// In `0..count`, which is not empty.
+    #[inline]
+    pub fn below(&mut self, count: u32) -> u32 {
+        scale(self.bits(), count).0
+    }
+}
+
+/// Turns random bits into a number in `0..count`, and the bits that are left for one more such choice.
+#[inline]
+pub(crate) fn scale(bits: u64, count: u32) -> (u32, u64) {
+    let product = u128::from(bits) * u128::from(count);
+    ((product >> 64) as u32, product as u64)
+}

@@ -1,0 +1,134 @@
+//! Choice in proportion to weights that change, in logarithmic time.
+
+const WIDTH: usize = 8;
+
+/// One cache line.
+#[derive(Clone, Copy, Debug)]
+#[repr(align(64))]
+struct Block([f64; WIDTH]);
+
+/// An 8-ary tree of sums. A parent is always recomputed from its children, so no error builds up.
+#[derive(Clone, Debug)]
+pub(crate) struct SumTree {
+    /// Where each level's blocks start, from the root down.
+    levels: Vec<usize>,
+    weights: Vec<Block>,
+    /// The weight that comes before each child. It is infinite past the last child that has any.
+    thresholds: Vec<Block>,
+    total: f64,
+}
+
+impl SumTree {
+    /// A tree of at least `len` zeros.
+    pub fn new(len: usize) -> Self {
+        let mut widths = vec![len.div_ceil(WIDTH).max(1)];
+        while let Some(&width @ 2..) = widths.last() {
+            widths.push(width.div_ceil(WIDTH));
+        }
+        let mut blocks = 0;
+        let levels = widths.iter().rev().map(|width| (blocks, blocks += width).0).collect();
+        Self {
+            levels,
+            weights: vec![Block([0.0; WIDTH]); blocks],
+            thresholds: vec![Block([f64::INFINITY; WIDTH]); blocks],
+            total: 0.0,
+        }
+    }
+
+    fn leaves(&self) -> &[Block] {
+        &self.weights[self.levels[self.levels.len() - 1]..]
+    }
+
+    /// Makes room for `len` weights. The sums do not depend on how much room there is.
+    pub fn grow(&mut self, len: usize) {
+        if len > self.leaves().len() * WIDTH {
+            let old = std::mem::replace(self, Self::new(2 * len));
+            for (index, &weight) in old.leaves().iter().flat_map(|block| &block.0).enumerate() {
+                self.set(index, weight);
+            }
+        }
+    }
+
+    #[inline]
+    pub fn total(&self) -> f64 {
+        self.total
+    }
+
+    pub fn weight(&self, index: usize) -> f64 {
+        self.leaves()[index / WIDTH].0[index % WIDTH]
+    }
+
+    pub fn set(&mut self, mut index: usize, mut weight: f64) {
+        for &start in self.levels.iter().rev() {
+            let block = start + index / WIDTH;
+            let weights = &mut self.weights[block].0;
+            if weights[index % WIDTH] == weight {
+                return;
+            }
+            weights[index % WIDTH] = weight;
+            let mut before = [0.0; WIDTH];
+            for child in 1..WIDTH {
+                before[child] = before[child - 1] + weights[child - 1];
+            }
+            weight = before[WIDTH - 1] + weights[WIDTH - 1];
+            // Rounding could otherwise lead a search past the end, to a child without weight.
+            self.thresholds[block].0 = before.map(|sum| if sum < weight { sum } else { f64::INFINITY });
+            index /= WIDTH;
+        }
+        self.total = weight;
+    }
+
+    /// The index that a number in `[0, 1)` selects. The total is above 0.
+    #[inline]
+    pub fn choose(&self, uniform: f64) -> usize {
+        let mut target = uniform * self.total;
+        let mut index = 0;
+        for &start in &self.levels {
+            let thresholds = &self.thresholds[start + index].0;
+            let passed: usize = thresholds.iter().map(|&threshold| usize::from(threshold <= target)).sum();
+            let child = passed.wrapping_sub(1) % WIDTH;
+            target -= thresholds[child];
+            index = index * WIDTH + child;
+        }
+        index
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use proptest::prelude::*;
+
+    use super::*;
+
+    #[test]
+    fn a_huge_weight_leaves_no_trace() {
+        let mut tree = SumTree::new(100);
+        tree.set(3, 0.7);
+        tree.set(70, 1e19);
+        tree.set(70, 0.0);
+        assert_eq!(tree.total(), 0.7);
+        assert_eq!(tree.choose(1f64.next_down()), 3);
+    }
+
+    proptest! {
+        #![proptest_config(crate::testing::seeded(200))]
+
+        #[test]
+        fn each_index_gets_its_share(changes in prop::collection::vec((0..600usize, 0..4u32), 1..60)) {
+            let mut tree = SumTree::new(0);
+            let mut weights = vec![0; 600];
+            for (index, weight) in changes {
+                tree.grow(index + 1);
+                tree.set(index, weight.into());
+                weights[index] = weight;
+            }
+            let total: u32 = weights.iter().sum();
+            prop_assert_eq!(tree.total(), f64::from(total));
+            let mut chosen = vec![0; 600];
+            for unit in 0..total {
+                chosen[tree.choose((f64::from(unit) + 0.5) / f64::from(total))] += 1;
+            }
+            prop_assert_eq!(chosen, weights);
+        }
+    }
+}

@@ -1,0 +1,61 @@
+//! Text to a tree with spans. Kappa 3 and Kappa 4 give the same tree.
+
+mod decode;
+mod diagnostic;
+mod expression;
+mod intervention;
+mod lexical;
+mod mistake;
+mod mixture;
+mod source;
+mod statement;
+pub(crate) mod tree;
+mod version;
+mod walk;
+
+pub(crate) use decode::decode;
+pub(crate) use diagnostic::{Diagnostic, nearest};
+pub(crate) use lexical::is_name;
+pub(crate) use source::{File, MAX_SOURCE_BYTES, Sources, Span};
+pub(crate) use version::{Syntax, foreign_format, marks};
+
+use lexical::Grammar;
+use tree::Statement;
+
+/// Reading stops after this many errors: later ones are mostly echoes.
+pub(crate) const MAX_ERRORS: usize = 50;
+
+/// The statements that could be read, and an error for each that could not.
+#[derive(Default)]
+pub(crate) struct Tree<'a> {
+    pub statements: Vec<Statement<'a>>,
+    pub errors: Vec<Diagnostic>,
+    /// A statement that was skipped may have declared a name, so checking would report its uses.
+    pub lost_declaration: bool,
+}
+
+/// Reads every file, going on after a mistake so that all are reported at once.
+pub(crate) fn parse(files: &[File], syntax: Syntax) -> Tree<'_> {
+    let mut tree = Tree::default();
+    for file in files {
+        let grammar = Grammar::new(file, syntax);
+        let mut rest = file.text.as_str();
+        while tree.errors.len() < MAX_ERRORS {
+            let start = grammar.next_statement(rest);
+            if start.is_empty() {
+                break;
+            }
+            rest = match grammar.statement(start, &mut tree.statements) {
+                Ok((after, ())) => after,
+                Err(failure) => {
+                    let mistake = mistake::Mistake::of(failure);
+                    let resumed = mistake.resume(start);
+                    tree.lost_declaration |= mistake::may_declare(&start[..start.len() - resumed.len()]);
+                    tree.errors.push(grammar.explain(mistake));
+                    resumed
+                }
+            };
+        }
+    }
+    tree
+}

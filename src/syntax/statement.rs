@@ -1,0 +1,203 @@
+//! Declarations, initial amounts and rules.
+
+use nom::Parser;
+use nom::branch::alt;
+use nom::combinator::{cut, opt};
+use nom::multi::{many0, separated_list1};
+use nom::sequence::{preceded, separated_pair};
+
+use super::Diagnostic;
+use super::lexical::{Grammar, Parsed};
+use super::mistake::{expected, refuse};
+use super::tree::{Expr, Init, InitContent, Mixture, Name, Rate, Rule, RuleBody, Side, Statement, Term};
+
+const DIRECTIVES: [&str; 12] = [
+    "agent",
+    "token",
+    "var",
+    "obs",
+    "plot",
+    "init",
+    "mod",
+    "def",
+    "guard_param",
+    "working_set",
+    "conflict",
+    "sequential_bond",
+];
+
+impl<'a> Grammar<'a> {
+    /// Reads one statement into `statements`, or several if it is a working set.
+    pub fn statement(&self, input: &'a str, statements: &mut Vec<Statement<'a>>) -> Parsed<'a, ()> {
+        let (rest, statement) = if let Some(body) = input.strip_prefix("%working_set:") {
+            return self.working_set(body, statements);
+        } else if input.starts_with('%') {
+            self.directive(input)?
+        } else if let Ok((rest, (name, ()))) = (|input| self.name_or_label(input), self.symbol("=")).parse(input) {
+            self.expression(rest).map(|(rest, value)| (rest, Statement::Variable { name, value, observed: false }))?
+        } else {
+            self.rule(input)?
+        };
+        let next = self.blank(rest);
+        let is_finished = if self.is_legacy() {
+            next.is_empty() || next.starts_with('\n')
+        } else {
+            !next.starts_with([',', ')', '}', ';'])
+        };
+        if !is_finished {
+            return expected(rest, "the end of the statement");
+        }
+        statements.push(statement);
+        Ok((rest, ()))
+    }
+
+    fn working_set(&self, input: &'a str, statements: &mut Vec<Statement<'a>>) -> Parsed<'a, ()> {
+        let (mut rest, ()) = self.symbol("[")(input)?;
+        while !(self.next_statement(rest).is_empty() || self.next_statement(rest).starts_with([']', '%'])) {
+            let (after, rule) = self.rule(self.next_statement(rest))?;
+            statements.push(rule);
+            rest = after;
+        }
+        self.close(input, "]", if self.is_legacy() { self.next_statement(rest) } else { rest })
+    }
+
+    fn directive(&self, input: &'a str) -> Parsed<'a, Statement<'a>> {
+        let (rest, word) = self.name(&input[1..])?;
+        if !DIRECTIVES.contains(&word.text) {
+            let error = Diagnostic::error(self.span(input, rest), format!("unknown directive `%{}`", word.text));
+            return refuse(rest, error.suggest(word.text, DIRECTIVES));
+        }
+        let (rest, ()) = self.symbol(":")(rest)?;
+        let name = |input| self.name_or_label(input);
+        let string = |input| self.string(input);
+        match word.text {
+            "agent" => (|input| self.agent_declaration(input)).map(Statement::Agent).parse(rest),
+            "token" => name.map(Statement::Token).parse(rest),
+            "var" | "obs" => (name, |input| self.definition(input))
+                .map(|(name, value)| Statement::Variable { name, value, observed: word.text == "obs" })
+                .parse(rest),
+            "plot" => (|input| self.definition(input)).map(Statement::Plot).parse(rest),
+            "init" => (|input| self.init(input)).map(Statement::Init).parse(rest),
+            "mod" => {
+                self.intervention(input, rest).map(|(rest, intervention)| (rest, Statement::Intervention(intervention)))
+            }
+            "def" => (string, many0(string)).map(|(key, values)| Statement::Setting { key, values }).parse(rest),
+            "guard_param" => {
+                (name, |input| self.truth(input)).map(|(name, value)| Statement::Guard { name, value }).parse(rest)
+            }
+            "conflict" | "sequential_bond" => {
+                (name, name, name).map(|(agent, a, b)| Statement::Hint { agent, sites: [a, b] }).parse(rest)
+            }
+            _ => refuse(rest, Diagnostic::error(word.span, "write `%working_set:` without spaces")),
+        }
+    }
+
+    /// An expression, or in Kappa 3 a pattern without bars.
+    fn definition(&self, input: &'a str) -> Parsed<'a, Expr<'a>> {
+        if !(self.is_legacy() && self.sees_agent(input)) {
+            return self.expression(input);
+        }
+        let (rest, pattern) = self.mixture(input)?;
+        let span = pattern.span;
+        Ok((rest, Expr { terms: vec![(Term::Count(pattern), span)], span }))
+    }
+
+    fn guard(&self, input: &'a str) -> Parsed<'a, Option<Expr<'a>>> {
+        let Some(inside) = self.after(input, "#[") else { return Ok((input, None)) };
+        let (rest, condition) = self.expression(inside)?;
+        Ok((self.close(input, "]", rest)?.0, Some(condition)))
+    }
+
+    fn init(&self, input: &'a str) -> Parsed<'a, Init<'a>> {
+        let (rest, guard) = self.guard(input)?;
+        let tokens = || separated_list1(self.symbol(","), |input| self.name_or_label(input));
+        if let Ok((rest, (names, ()))) = (tokens(), self.symbol("<-")).parse(rest) {
+            let (rest, amount) = self.expression(rest)?;
+            return Ok((rest, Init { guard, amount, content: InitContent::Tokens(names) }));
+        }
+        let (rest, amount) = self.expression(rest)?;
+        let (rest, content) = match self.name_or_label(rest) {
+            Ok((after, _)) if !self.sees(after, "(") && !self.sees(after, ":") => {
+                tokens().map(InitContent::Tokens).parse(rest)?
+            }
+            _ => (|input| self.mixture(input)).map(InitContent::Agents).parse(rest)?,
+        };
+        Ok((rest, Init { guard, amount, content }))
+    }
+
+    fn rule(&self, input: &'a str) -> Parsed<'a, Statement<'a>> {
+        let (rest, early_guard) = self.guard(input)?;
+        let (rest, label) = opt(|input| self.label(input)).parse(rest)?;
+        let (rest, guard) = if early_guard.is_some() { (rest, early_guard) } else { self.guard(rest)? };
+        let (rest, body) = self.rule_body(rest).or_else(|failure| match failure {
+            nom::Err::Error(super::mistake::Mistake::Expected(at, _)) if at.len() == input.len() => {
+                expected(input, "a rule or a `%` directive")
+            }
+            other => Err(other),
+        })?;
+        let (rest, ()) = self.symbol("@")(rest).or_else(|_| {
+            expected(rest, if body.right.is_some() { "`@` and a rate" } else { "`->`, or `@` and a rate" })
+        })?;
+        let (mut rest, rate) = self.rate(rest)?;
+        let mut reverse_rate = None;
+        if body.reversible {
+            let Some(after) = self.after(rest, ",") else {
+                let error = Diagnostic::error(rate.value.span, "a rule with `<->` needs two rates");
+                return refuse(rest, error.help("write `@ FORWARD, REVERSE`"));
+            };
+            (rest, reverse_rate) = self.rate(after).map(|(rest, rate)| (rest, Some(rate)))?;
+        }
+        Ok((rest, Statement::Rule(Box::new(Rule { label, guard, body, rate, reverse_rate }))))
+    }
+
+    pub fn rule_body(&self, input: &'a str) -> Parsed<'a, RuleBody<'a>> {
+        let arrow = || alt((self.symbol("<->").map(|()| true), self.symbol("->").map(|()| false)));
+        let (rest, mut left) = self.side(input, arrow().parse(input).is_ok())?;
+        let Ok((rest, reversible)) = arrow().parse(rest) else {
+            return Ok((rest, RuleBody { left, right: None, reversible: false, span: self.span(input, rest) }));
+        };
+        let (rest, mut right) = self.side(rest, self.blank(rest).starts_with(['@', ';']))?;
+        if self.is_legacy() {
+            align_by_prefix(&mut left.mixture, &mut right.mixture);
+        }
+        Ok((rest, RuleBody { left, right: Some(right), reversible, span: self.span(input, rest) }))
+    }
+
+    fn side(&self, input: &'a str, is_empty: bool) -> Parsed<'a, Side<'a>> {
+        let (rest, mixture) = if is_empty || self.sees(input, "|") {
+            (input, Mixture { agents: Vec::new(), span: self.span(input, self.blank(input)) })
+        } else {
+            self.mixture(input)?
+        };
+        let separator = self.symbol(if self.is_legacy() { "+" } else { "," });
+        let tokens = separated_list1(alt((separator, self.symbol(","))), cut(|input| self.token_amount(input)));
+        let (rest, tokens) = opt(preceded(self.symbol("|"), tokens)).parse(rest)?;
+        Ok((rest, Side { mixture, tokens: tokens.unwrap_or_default() }))
+    }
+
+    fn token_amount(&self, input: &'a str) -> Parsed<'a, (Expr<'a>, Name<'a>)> {
+        let token = |input| self.name_or_label(input).or_else(|_| expected(input, "a token after its amount"));
+        separated_pair(|input| self.expression(input), opt(self.symbol(":")), token).parse(input)
+    }
+
+    fn rate(&self, input: &'a str) -> Parsed<'a, Rate<'a>> {
+        let (opened, value) = self.expression(input)?;
+        let (inside, closer) = match (self.after(opened, "{"), self.after(opened, "(")) {
+            (Some(inside), _) => (inside, "}"),
+            (_, Some(inside)) if self.is_legacy() => (inside, ")"),
+            _ => return Ok((opened, Rate { value, unary: None, horizon: None })),
+        };
+        let (rest, unary) = self.expression(inside)?;
+        let (rest, horizon) = opt(preceded(self.symbol(":"), cut(|input| self.expression(input)))).parse(rest)?;
+        Ok((self.close(opened, closer, rest)?.0, Rate { value, unary: Some(unary), horizon }))
+    }
+}
+
+/// Kappa 3 keeps agents along the longest common prefix. This writes out the `.` that Kappa 4 would have.
+fn align_by_prefix<'a>(left: &mut Mixture<'a>, right: &mut Mixture<'a>) {
+    let pairs = left.agents.iter().zip(&right.agents);
+    let kept = pairs.take_while(|pair| matches!(pair, (Some(a), Some(b)) if a.name.text == b.name.text)).count();
+    let (deleted, created) = (left.agents.len() - kept, right.agents.len() - kept);
+    left.agents.extend((0..created).map(|_| None));
+    right.agents.splice(kept..kept, (0..deleted).map(|_| None));
+}

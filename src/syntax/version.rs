@@ -1,0 +1,75 @@
+//! Telling which language a file is written in.
+
+use serde::{Deserialize, Serialize};
+
+use super::lexical::{after_block_comment, line_length};
+use super::{Diagnostic, File, Span};
+
+/// A version of the Kappa language.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+pub(crate) enum Syntax {
+    /// Sites such as `x~p!1`, with one statement on a line.
+    Kappa3,
+    /// Sites such as `x{p}[1]`.
+    Kappa4,
+}
+
+/// How often a model's sites show each version, outside comments, labels and strings.
+#[derive(Default)]
+pub(crate) struct Marks {
+    pub kappa3: usize,
+    pub kappa4: usize,
+}
+
+pub(crate) fn marks(files: &[File]) -> Marks {
+    let mut marks = Marks::default();
+    for file in files {
+        let mut rest = file.text.as_str();
+        let (mut previous, mut in_agent) = (' ', false);
+        while let Some(next) = rest.chars().next() {
+            let after = &rest[next.len_utf8()..];
+            let follows_name = previous.is_alphanumeric() || "_+-".contains(previous);
+            rest = match next {
+                '/' if after.starts_with('*') => after_block_comment(rest).unwrap_or(""),
+                '/' if after.starts_with('/') => &rest[line_length(rest)..],
+                '#' if !"[{".contains(previous) && !after.starts_with('[') => {
+                    marks.kappa3 += 1;
+                    &rest[line_length(rest)..]
+                }
+                '\'' | '"' => after.find([next, '\n']).map_or("", |end| &after[end + 1..]),
+                _ => after,
+            };
+            match next {
+                '(' => in_agent = follows_name,
+                ')' => in_agent = false,
+                '[' | '{' if in_agent && previous.is_alphanumeric() => marks.kappa4 += 1,
+                '!' | '~' | '?' if in_agent => marks.kappa3 += 1,
+                _ => {}
+            }
+            if !next.is_whitespace() || !in_agent {
+                previous = next;
+            }
+        }
+    }
+    marks
+}
+
+/// An error that says what a file is, if it is plainly not Kappa.
+pub(crate) fn foreign_format(files: &[File]) -> Option<Diagnostic> {
+    const BNGL_BLOCKS: [&str; 6] =
+        ["model", "parameters", "molecule types", "seed species", "species", "reaction rules"];
+    files.iter().find_map(|file| {
+        let mut start = file.base;
+        file.text.split('\n').find_map(|line| {
+            let span = Span { start, end: start + line.len() as u32 };
+            start = span.end + 1;
+            let line = line.split('#').next().unwrap_or(line).trim();
+            if line.strip_prefix("begin ").is_some_and(|block| BNGL_BLOCKS.contains(&block.trim())) {
+                let error = Diagnostic::error(span, "this file is in the BioNetGen language (BNGL), not in Kappa");
+                Some(error.help("translate it to Kappa first, for example with TRuML or through PySB"))
+            } else {
+                line.starts_with("<?xml").then(|| Diagnostic::error(span, "this file is XML, not Kappa"))
+            }
+        })
+    })
+}

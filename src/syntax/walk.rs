@@ -1,0 +1,83 @@
+//! Visits every mixture in a statement, in the order written.
+
+use super::tree::{Effect, Expr, InitContent, Mixture, Piece, RuleBody, Statement, Term, Text, Tracked};
+
+struct Walk<F>(F);
+
+impl<'a> Statement<'a> {
+    pub fn each_mixture(&self, visit: impl FnMut(&Mixture<'a>)) {
+        let mut walk = Walk(visit);
+        match self {
+            Statement::Variable { value, .. } | Statement::Plot(value) => walk.expr(value),
+            Statement::Init(init) => {
+                walk.expr(&init.amount);
+                if let InitContent::Agents(agents) = &init.content {
+                    walk.0(agents);
+                }
+            }
+            Statement::Rule(rule) => {
+                walk.body(&rule.body);
+                for rate in std::iter::once(&rule.rate).chain(&rule.reverse_rate) {
+                    std::iter::once(&rate.value).chain(&rate.unary).for_each(|value| walk.expr(value));
+                }
+            }
+            Statement::Intervention(intervention) => {
+                intervention.condition.iter().for_each(|condition| walk.expr(condition));
+                intervention.effects.iter().for_each(|(effect, _)| walk.effect(effect));
+                intervention.repeat.iter().for_each(|condition| walk.expr(condition));
+            }
+            Statement::Agent(_)
+            | Statement::Token(_)
+            | Statement::Setting { .. }
+            | Statement::Guard { .. }
+            | Statement::Hint { .. } => {}
+        }
+    }
+}
+
+impl<'a, F: FnMut(&Mixture<'a>)> Walk<F> {
+    fn expr(&mut self, expr: &Expr<'a>) {
+        for (term, _) in &expr.terms {
+            if let Term::Count(pattern) = term {
+                self.0(pattern);
+            }
+        }
+    }
+
+    fn body(&mut self, body: &RuleBody<'a>) {
+        for side in std::iter::once(&body.left).chain(&body.right) {
+            self.0(&side.mixture);
+            side.tokens.iter().for_each(|(amount, _)| self.expr(amount));
+        }
+    }
+
+    fn text(&mut self, text: &Text<'a>) {
+        for piece in text {
+            if let Piece::Value(value) = piece {
+                self.expr(value);
+            }
+        }
+    }
+
+    fn effect(&mut self, effect: &Effect<'a>) {
+        match effect {
+            Effect::Add(times, mixture) | Effect::Delete(times, mixture) => {
+                self.expr(times);
+                self.0(mixture);
+            }
+            Effect::Apply(times, body) => {
+                self.expr(times);
+                self.body(body);
+            }
+            Effect::Update(_, value) | Effect::SetToken(_, value) => self.expr(value),
+            Effect::Snapshot { file, .. } | Effect::Stop(file) | Effect::Din { file, .. } => self.text(file),
+            Effect::Print { line, file } => [line, file].into_iter().for_each(|text| self.text(text)),
+            Effect::SpeciesOf { pattern, file, .. } => {
+                self.0(pattern);
+                self.text(file);
+            }
+            Effect::Track(Tracked::Pattern(pattern)) => self.0(pattern),
+            Effect::Track(Tracked::Label(_)) | Effect::PlotEntry => {}
+        }
+    }
+}

@@ -1,0 +1,107 @@
+//! `--checkpoint` and `resume`.
+
+use std::fs;
+
+use crate::support::Folder;
+
+const MODEL: &str = include_str!("../data/every-feature.ka");
+
+/// Written by `kasim-rs run every-feature.ka -l 400 -p 1 --seed 1 --engine network-free -o t.csv --checkpoint ...`, interrupted.
+const VERSION_1: &[u8] = include_bytes!("../data/version-1.checkpoint");
+
+/// The same with `-l 20 -p 10 --runs 100`.
+const VERSION_1_ENSEMBLE: &[u8] = include_bytes!("../data/version-1-ensemble.checkpoint");
+
+fn assert_same_files(folder: &Folder, whole: &str, broken: &str) {
+    let names: Vec<_> = folder.list(broken).into_iter().filter(|name| !name.contains("checkpoint")).collect();
+    assert_eq!(names, folder.list(whole));
+    for name in names.iter().filter(|name| folder.path(whole).join(name).is_file()) {
+        assert!(folder.read(&format!("{whole}/{name}")) == folder.read(&format!("{broken}/{name}")), "{name} differs");
+    }
+}
+
+#[cfg(unix)]
+#[test]
+fn a_resumed_run_writes_the_same_bytes() {
+    let folder = Folder::with(MODEL);
+    let run = "run model.ka -l 1500 -p 1 --seed 1 -o t.csv";
+    folder.run(&format!("{run} -d whole")).succeeds();
+    let reaches = |rows| {
+        let folder = &folder;
+        move || folder.lines("broken/t.csv") > rows
+    };
+    folder
+        .interrupt(&format!("{run} -d broken --checkpoint checkpoint"), "INT", reaches(1))
+        .ends(130, "kasim-rs resume");
+    // The text of the model is in the checkpoint.
+    fs::remove_file(folder.path("model.ka")).unwrap();
+    folder.interrupt("resume broken/checkpoint", "TERM", reaches(300));
+    folder.interrupt("resume broken/checkpoint --checkpoint-every 0.02", "KILL", reaches(800));
+    folder.run("resume broken/checkpoint").succeeds();
+    assert_same_files(&folder, "whole", "broken");
+}
+
+#[cfg(unix)]
+#[test]
+fn a_resumed_ensemble_writes_the_same_bytes() {
+    let folder = Folder::with(MODEL);
+    let run = "run model.ka -l 5 -p 1 --seed 1 --runs 300 -o t.csv --each-run each.csv";
+    folder.run(&format!("{run} -d whole")).succeeds();
+    folder
+        .interrupt(&format!("{run} -d broken --checkpoint checkpoint"), "INT", || folder.lines("broken/each.csv") > 20)
+        .ends(130, "interrupted after");
+    fs::rename(folder.path("broken"), folder.path("moved")).unwrap();
+    folder.run("resume moved/checkpoint --jobs 3").succeeds();
+    assert_same_files(&folder, "whole", "moved");
+}
+
+/// A folder with a stored checkpoint, and logs long enough for it.
+fn stored(checkpoint: &[u8]) -> Folder {
+    let folder = Folder::with("");
+    folder.write("checkpoint", checkpoint);
+    ["log.txt", "old.ka"].iter().for_each(|log| folder.write(log, "\n".repeat(1 << 20)));
+    folder
+}
+
+#[test]
+fn checkpoints_of_version_1_resume() {
+    let folder = stored(VERSION_1);
+    folder.run("resume checkpoint").ends(0, "reached time 400");
+    let table = folder.read("t.csv");
+    assert!(table.starts_with(include_str!("../data/version-1.csv")));
+    assert_eq!(table.lines().count(), 402);
+    // The run goes on from the stored state: fuel is only ever gained, and bonds do not start again from 0.
+    let rows: Vec<Vec<f64>> =
+        table.lines().skip(11).map(|line| line.split(',').map(|cell| cell.parse().unwrap()).collect()).collect();
+    assert!(rows.windows(2).all(|pair| pair[1][3] >= pair[0][3] && pair[1][1] > 0.0));
+
+    let folder = stored(VERSION_1_ENSEMBLE);
+    folder.run("resume checkpoint").ends(0, "100 runs");
+    assert_eq!(folder.read("t.csv").lines().nth(1), Some("0,0,0,0,0,1.25,0"));
+}
+
+#[test]
+fn a_damaged_checkpoint_is_refused_and_nothing_is_overwritten() {
+    let changed = |at: usize| [&VERSION_1[..at], &[!VERSION_1[at]], &VERSION_1[at + 1..]].concat();
+    for (bytes, message) in [
+        (Vec::new(), "not a kasim-rs checkpoint"),
+        (changed(3), "not a kasim-rs checkpoint"),
+        (changed(20), "format version is 254"),
+        (VERSION_1[..30].to_vec(), "cut short"),
+        (VERSION_1[..VERSION_1.len() - 1].to_vec(), "cut short"),
+        (changed(VERSION_1.len() / 2), "checksum"),
+        ([VERSION_1, b"\n"].concat(), "checksum"),
+    ] {
+        let folder = stored(&bytes);
+        folder.write("t.csv", "earlier rows");
+        folder.run("resume checkpoint").ends(1, message);
+        assert_eq!(folder.read("t.csv"), "earlier rows");
+    }
+}
+
+#[test]
+fn a_log_that_has_lost_lines_is_not_continued() {
+    let folder = stored(VERSION_1);
+    folder.write("log.txt", "");
+    folder.run("resume checkpoint").ends(1, "shorter than it was");
+}

@@ -1,0 +1,121 @@
+use std::fs;
+use std::path::PathBuf;
+use std::process::{Child, Command, Output, Stdio};
+use std::time::Duration;
+
+use kasim_rs::{Model, Table};
+
+pub const BINARY: &str = env!("CARGO_BIN_EXE_kasim-rs");
+
+pub fn model(text: &str) -> Model {
+    Model::parse(text).unwrap_or_else(|error| panic!("{error}"))
+}
+
+pub fn column(table: &Table, name: &str) -> Vec<f64> {
+    table.column(name).unwrap_or_else(|| panic!("no column {name}")).to_vec()
+}
+
+/// Compares with the snapshot of this name.
+#[macro_export]
+macro_rules! snapshot {
+    ($name:expr, $text:expr) => {
+        insta::with_settings!({ omit_expression => true }, { insta::assert_snapshot!($name, $text) })
+    };
+}
+
+/// A temporary directory to run the command in.
+pub struct Folder(tempfile::TempDir);
+
+pub struct Outcome {
+    pub status: Option<i32>,
+    pub out: String,
+    pub err: String,
+}
+
+impl From<Output> for Outcome {
+    fn from(output: Output) -> Self {
+        let text = |bytes| String::from_utf8(bytes).unwrap();
+        let outcome = Self { status: output.status.code(), out: text(output.stdout), err: text(output.stderr) };
+        assert!(!outcome.err.contains("panicked"), "{}", outcome.err);
+        outcome
+    }
+}
+
+impl Outcome {
+    #[track_caller]
+    pub fn succeeds(self) -> Self {
+        self.ends(0, "")
+    }
+
+    #[track_caller]
+    pub fn ends(self, status: i32, message: &str) -> Self {
+        assert!(
+            self.status == Some(status) && self.err.contains(message),
+            "wanted {status} and `{message}`, got {:?}:\n{}",
+            self.status,
+            self.err
+        );
+        self
+    }
+}
+
+impl Folder {
+    /// Holds `model.ka`.
+    pub fn with(model: impl AsRef<[u8]>) -> Self {
+        let folder = Self(tempfile::tempdir().unwrap());
+        folder.write("model.ka", model);
+        folder
+    }
+
+    pub fn path(&self, name: &str) -> PathBuf {
+        self.0.path().join(name)
+    }
+
+    pub fn write(&self, name: &str, content: impl AsRef<[u8]>) {
+        fs::write(self.path(name), content).unwrap();
+    }
+
+    #[track_caller]
+    pub fn read(&self, name: &str) -> String {
+        fs::read_to_string(self.path(name)).unwrap_or_else(|cause| panic!("{name}: {cause}"))
+    }
+
+    pub fn list(&self, directory: &str) -> Vec<String> {
+        let mut names: Vec<_> = fs::read_dir(self.path(directory))
+            .unwrap()
+            .map(|entry| entry.unwrap().file_name().into_string().unwrap())
+            .collect();
+        names.sort();
+        names
+    }
+
+    /// `words` are split at spaces.
+    pub fn command(&self, words: &str) -> Command {
+        let mut command = Command::new(BINARY);
+        command
+            .args(words.split_whitespace())
+            .current_dir(self.0.path())
+            .stdin(Stdio::null())
+            .stdout(Stdio::piped())
+            .stderr(Stdio::piped());
+        command
+    }
+
+    pub fn run(&self, words: &str) -> Outcome {
+        self.command(words).output().unwrap().into()
+    }
+
+    /// Starts the command, and sends it a signal once `is_ready`.
+    pub fn interrupt(&self, words: &str, signal: &str, is_ready: impl Fn() -> bool) -> Outcome {
+        let mut child: Child = self.command(words).spawn().unwrap();
+        while !is_ready() && child.try_wait().unwrap().is_none() {
+            std::thread::sleep(Duration::from_millis(1));
+        }
+        Command::new("sh").args(["-c", &format!("kill -{signal} {}", child.id())]).status().unwrap();
+        child.wait_with_output().unwrap().into()
+    }
+
+    pub fn lines(&self, name: &str) -> usize {
+        fs::read_to_string(self.path(name)).map_or(0, |text| text.lines().count())
+    }
+}
