@@ -2,11 +2,16 @@
 
 use std::fmt;
 use std::path::{Path, PathBuf};
+use std::sync::{Arc, Mutex, PoisonError};
+
+use clap::ValueEnum;
 
 use crate::formats::{self, Files, Place};
 use crate::model::{Input, LoadOptions, Rejected, Unit};
+use crate::network::Limits;
 use crate::run::{
-    Compiled, Ensemble, Finished, Outputs, Request, Row, Schedule, SideFiles, Statistics, Supervisor, choose_seed,
+    Compiled, Ensemble, Finished, Loaded, Outputs, Request, Route, Row, Schedule, SideFiles, Statistics, Supervisor,
+    choose_seed,
 };
 use crate::syntax::{Diagnostic, Sources};
 
@@ -55,7 +60,7 @@ impl Loader {
         self.load(&[Input { name: "model.ka".to_owned(), text: text.to_owned() }], Vec::new())
     }
 
-    /// Reads one model from one or more files.
+    /// Reads one model from one or more Kappa files, or from one BioNetGen `.net` or SBML file.
     pub fn read(&self, paths: impl IntoIterator<Item = impl AsRef<Path>>) -> Result<Model, Error> {
         let paths: Vec<_> = paths.into_iter().map(|path| path.as_ref().to_owned()).collect();
         let files = paths.iter().map(|path| Input::read(path)).collect::<Result<Vec<_>, _>>();
@@ -63,15 +68,17 @@ impl Loader {
     }
 
     fn load(&self, files: &[Input], paths: Vec<PathBuf>) -> Result<Model, Error> {
-        let compiled = Compiled::load(files, None, &self.0)
-            .map_err(|Rejected { sources, errors }| Error::new(&sources, &errors))?;
-        Ok(Model { compiled, paths })
+        let loaded =
+            Loaded::new(files, None, &self.0).map_err(|Rejected { sources, errors }| Error::new(&sources, &errors))?;
+        Ok(Model { loaded, compiled: Mutex::default(), paths })
     }
 }
 
-/// A checked and compiled model. Any number of threads can simulate it at once.
+/// A checked model. Any number of threads can simulate it at once.
 pub struct Model {
-    compiled: Compiled,
+    loaded: Loaded,
+    /// Each way of simulating it is prepared once.
+    compiled: Mutex<Vec<(Route, Arc<Compiled>)>>,
     paths: Vec<PathBuf>,
 }
 
@@ -99,13 +106,20 @@ impl Model {
 
     /// What was found doubtful in reading the model, each with its place.
     pub fn warnings(&self) -> Vec<String> {
-        let model = &self.compiled.model;
+        let model = &self.loaded.model;
         model.warnings.iter().map(|warning| warning.render(&model.sources, false)).collect()
     }
 
     /// Starts describing a simulation. With no limit, it goes on until `$STOP` or deadlock.
     pub fn simulation(&self) -> Simulation<'_> {
-        Simulation { model: self, request: Request::default(), seed: None, directory: PathBuf::new() }
+        Simulation {
+            model: self,
+            request: Request::default(),
+            seed: None,
+            directory: PathBuf::new(),
+            engine: "auto".to_owned(),
+            method: "auto".to_owned(),
+        }
     }
 }
 
@@ -117,6 +131,8 @@ pub struct Simulation<'a> {
     request: Request,
     seed: Option<u64>,
     directory: PathBuf,
+    engine: String,
+    method: String,
 }
 
 impl Simulation<'_> {
@@ -156,12 +172,24 @@ impl Simulation<'_> {
         self
     }
 
+    /// Picks the engine by its name on the command line, such as `"ssa"`. An unknown name is an error when it runs.
+    pub fn engine(mut self, name: &str) -> Self {
+        name.clone_into(&mut self.engine);
+        self
+    }
+
+    /// Picks the `ssa` engine's method by its name on the command line, such as `"rssa-cr"`.
+    pub fn ssa_method(mut self, name: &str) -> Self {
+        name.clone_into(&mut self.method);
+        self
+    }
+
     /// Simulates one run. The columns are `[T]` and then the observables.
     pub fn run(&self) -> Result<Table, Error> {
         let (schedule, place, mut table) = self.prepare(&[""])?;
-        let compiled = &self.model.compiled;
+        let compiled = self.compiled()?;
         let mut files = Files::new(&compiled.model, place, formats::uuid(table.seed));
-        let mut run = compiled.run(&schedule, table.seed, 0);
+        let mut run = compiled.run(&schedule, table.seed, 0).map_err(|error| self.error(error))?;
         let mut rows = |row: Row| {
             table.push(row.time, row.values);
             Ok(())
@@ -174,7 +202,7 @@ impl Simulation<'_> {
     /// Simulates `runs` runs on all cores. After `[T]`, each observable has the columns `NAME mean` and `NAME sd`.
     pub fn ensemble(&self, runs: u64) -> Result<Table, Error> {
         let (schedule, place, mut table) = self.prepare(&[" mean", " sd"])?;
-        let (compiled, seed) = (&self.model.compiled, table.seed);
+        let (compiled, seed) = (&*self.compiled()?, table.seed);
         let jobs = std::thread::available_parallelism().map_or(1, usize::from);
         let mut statistics = Statistics::new(compiled.model.observables.len());
         let files = |number| Files::new(&compiled.model, place.for_run(number), formats::uuid(seed));
@@ -184,8 +212,21 @@ impl Simulation<'_> {
         Ok(table)
     }
 
+    fn compiled(&self) -> Result<Arc<Compiled>, Error> {
+        let method = (self.method != "auto").then(|| named(&self.method, "SSA method")).transpose()?;
+        let route = Route::new(named(&self.engine, "engine")?, method, Limits::DEFAULT)
+            .map_err(|message| Error::unplaced(Diagnostic::unplaced(message)))?;
+        let mut known = self.model.compiled.lock().unwrap_or_else(PoisonError::into_inner);
+        if let Some((_, compiled)) = known.iter().find(|(other, _)| *other == route) {
+            return Ok(compiled.clone());
+        }
+        let compiled = Arc::new(Compiled::new(&self.model.loaded, route).map_err(|error| self.error(error))?);
+        known.push((route, compiled.clone()));
+        Ok(compiled)
+    }
+
     fn prepare(&self, suffixes: &[&str]) -> Result<(Schedule, Place, Table), Error> {
-        let model = &self.model.compiled.model;
+        let model = &self.model.loaded.model;
         let schedule = Schedule::new(&self.request, &model.settings)
             .map_err(|message| Error::unplaced(Diagnostic::unplaced(message)))?;
         let names = model
@@ -203,8 +244,21 @@ impl Simulation<'_> {
     }
 
     fn error(&self, error: Diagnostic) -> Error {
-        Error::new(&self.model.compiled.model.sources, &[error])
+        Error::new(&self.model.loaded.model.sources, &[error])
     }
+}
+
+fn named<T: ValueEnum>(name: &str, what: &str) -> Result<T, Error> {
+    T::from_str(name, false).map_err(|_| {
+        let known: Vec<_> = T::value_variants()
+            .iter()
+            .filter_map(|each| Some(each.to_possible_value()?.get_name().to_owned()))
+            .collect();
+        Error::unplaced(
+            Diagnostic::unplaced(format!("unknown {what} `{name}`"))
+                .help(format!("the names are {}", known.join(", "))),
+        )
+    })
 }
 
 struct Printed<'a>(&'a mut Vec<String>);

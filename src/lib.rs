@@ -22,6 +22,8 @@ mod model;
 
 mod graph;
 
+mod network;
+
 mod sampling;
 
 mod engine;

@@ -1,10 +1,16 @@
 //! The commands and their options.
 
 use std::path::PathBuf;
+use std::sync::LazyLock;
 
+use clap::builder::PossibleValue;
 use clap::{Args, Parser, Subcommand, ValueEnum};
 
+use crate::engine::ssa::MethodName;
+use crate::formats::export::Format;
 use crate::model::LoadOptions;
+use crate::network::Limits;
+use crate::run::EngineName;
 use crate::syntax::Syntax;
 
 const EXAMPLES: &str = "\
@@ -13,6 +19,7 @@ Examples:
   kasim-rs run egfr.ka -l 1800 -o egfr.csv
   kasim-rs run model.ka -l 100 --runs 1000 --var k_on=0.002
   kasim-rs check model.ka --contact-map contacts.dot
+  kasim-rs export model.ka -o model.xml
 
 KaSim's own flags work too: kasim-rs -i model.ka -l 100 -p 1 -o data.csv";
 
@@ -30,6 +37,8 @@ pub(super) enum Command {
     Run(Box<RunArguments>),
     /// Report a model's errors and warnings, and summarise it
     Check(CheckArguments),
+    /// Flatten a model to reactions, and write them for another tool
+    Export(ExportArguments),
     /// Continue a run from its checkpoint
     Resume(ResumeArguments),
     /// List the bundled models, or print one
@@ -41,7 +50,7 @@ pub(super) enum Command {
 
 #[derive(Args, Default)]
 pub(super) struct ModelArguments {
-    /// The files of one model
+    /// The Kappa files of one model, or one BioNetGen .net or SBML file
     #[arg(value_name = "FILE", required = true)]
     pub files: Vec<PathBuf>,
 
@@ -97,6 +106,10 @@ pub(super) struct RunArguments {
     #[arg(long, value_name = "NAME", value_enum, default_value_t)]
     pub engine: EngineName,
 
+    /// The way of drawing reactions; naming one picks the ssa engine
+    #[arg(long, value_name = "NAME", value_enum, default_value_t)]
+    pub ssa_method: MethodChoice,
+
     /// Keep a state here that `resume` can continue from
     #[arg(long, value_name = "FILE")]
     pub checkpoint: Option<PathBuf>,
@@ -118,6 +131,54 @@ pub(super) struct RunArguments {
 
     #[command(flatten)]
     pub model: ModelArguments,
+
+    #[command(flatten)]
+    pub limits: LimitArguments,
+}
+
+#[derive(Args, Default)]
+#[command(next_help_heading = "Flattening")]
+pub(super) struct LimitArguments {
+    /// The most species to list [default: 100000]
+    #[arg(long, value_name = "N", value_parser = clap::value_parser!(u32).range(..=100_000_000))]
+    max_species: Option<u32>,
+
+    /// The most reactions to list [default: 500000]
+    #[arg(long, value_name = "N", value_parser = clap::value_parser!(u32).range(..=500_000_000))]
+    max_reactions: Option<u32>,
+
+    /// The most agents in one complex [default: 200]
+    #[arg(long, value_name = "N")]
+    max_size: Option<u32>,
+}
+
+#[derive(Args)]
+pub(super) struct ExportArguments {
+    /// The file to write; `-` is standard output [default: standard output]
+    #[arg(short, long, value_name = "FILE")]
+    pub output: Option<PathBuf>,
+
+    /// The format [default: by the file's extension, or else list]
+    #[arg(long, value_name = "NAME")]
+    pub format: Option<Format>,
+
+    /// Leave out the interventions that the format cannot carry, although that changes the dynamics
+    #[arg(long)]
+    pub ignore_interventions: bool,
+
+    /// Where a relative output name goes; created if missing
+    #[arg(short, long, value_name = "DIR")]
+    pub directory: Option<PathBuf>,
+
+    /// Show no warnings or summary
+    #[arg(short, long)]
+    pub quiet: bool,
+
+    #[command(flatten)]
+    pub model: ModelArguments,
+
+    #[command(flatten)]
+    pub limits: LimitArguments,
 }
 
 /// The options that change no result, and so may differ when a run is resumed.
@@ -200,17 +261,47 @@ pub(super) enum RateConvention {
     DivideBySymmetries,
 }
 
-#[derive(Clone, Copy, Default, ValueEnum)]
-pub(super) enum EngineName {
-    /// The fastest exact engine for the model
-    #[default]
-    Auto,
-    /// Exact, on individual agents
-    NetworkFree,
+/// An SSA method, or none for `auto`.
+#[derive(Clone, Copy, Default)]
+pub(super) struct MethodChoice(pub Option<MethodName>);
+
+impl ValueEnum for MethodChoice {
+    fn value_variants<'a>() -> &'a [Self] {
+        static ALL: LazyLock<Vec<MethodChoice>> = LazyLock::new(|| {
+            std::iter::once(None)
+                .chain(MethodName::value_variants().iter().copied().map(Some))
+                .map(MethodChoice)
+                .collect()
+        });
+        &ALL
+    }
+
+    fn to_possible_value(&self) -> Option<PossibleValue> {
+        self.0.map_or(Some(PossibleValue::new("auto").help("The fastest for the network's size")), |name| {
+            name.to_possible_value()
+        })
+    }
+}
+
+impl LimitArguments {
+    pub fn limits(&self) -> Limits {
+        let Limits { species, reactions, size, work } = Limits::DEFAULT;
+        let given = |limit: Option<u32>, default| limit.map_or(default, |limit| limit as usize);
+        Limits {
+            species: given(self.max_species, species),
+            reactions: given(self.max_reactions, reactions),
+            size: given(self.max_size, size),
+            work,
+        }
+    }
 }
 
 impl ModelArguments {
-    pub fn options(&self) -> LoadOptions {
+    pub fn inputs(&self) -> Vec<PathBuf> {
+        self.files.iter().chain(&self.mixture).cloned().collect()
+    }
+
+    pub fn options(&self, counts_species: bool) -> LoadOptions {
         LoadOptions {
             syntax: self.syntax.map(|version| match version {
                 Version::Three => Syntax::Kappa3,
@@ -219,6 +310,7 @@ impl ModelArguments {
             variables: self.variables.clone(),
             divides_by_symmetries: self.rate_convention == RateConvention::DivideBySymmetries,
             rescale: self.rescale,
+            counts_species,
         }
     }
 }

@@ -7,18 +7,31 @@ use super::console::plural;
 use super::{Console, Exit, job};
 use crate::formats::{Place, Sink, maps};
 use crate::model::{Change, Model};
+use crate::run::Loaded;
 use crate::syntax::{Diagnostic, Syntax};
 
 type MapWriter = fn(&mut dyn Write, &Model) -> io::Result<()>;
 
 pub(super) fn main(arguments: &CheckArguments, console: &Console) -> Result<(), Exit> {
-    let model = job::load(&arguments.model, console)?.compiled.model;
+    let Loaded { model, imported } = job::load(&arguments.model, false, console)?.loaded;
+    if let Some((format, network)) = imported {
+        if arguments.contact_map.is_some() || arguments.influence_map.is_some() {
+            let message =
+                format!("{} has no rules to map; `kasim-rs export --format dot` draws it", format.description());
+            return Err(console.usage(&message));
+        }
+        console.warn(&model.sources, &model.warnings, usize::MAX);
+        let (reactions, events) = (plural(network.reaction_count(), "reaction"), plural(model.events.len(), "event"));
+        let (kind, species, warnings) =
+            (format.description(), network.species.len(), plural(model.warnings.len(), "warning"));
+        let summary = format!("This is {kind} of {species} species, {reactions}, {events}.\n0 errors, {warnings}.\n");
+        return console.print(summary.as_bytes());
+    }
     let mut warnings = [model.warnings.clone(), model.lints()].concat();
     warnings.sort_by_key(Diagnostic::span);
     console.warn(&model.sources, &warnings, usize::MAX);
 
-    let inputs = arguments.model.files.iter().chain(&arguments.model.mixture).cloned();
-    let mut place = Place::new(arguments.directory.clone().unwrap_or_default(), false, inputs);
+    let mut place = Place::new(arguments.directory.clone().unwrap_or_default(), false, arguments.model.inputs());
     let wanted: [(_, _, MapWriter); 2] = [
         (&arguments.contact_map, "the contact map", maps::write_contact_map),
         (&arguments.influence_map, "the influence map", maps::write_influence_map),

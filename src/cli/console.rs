@@ -72,6 +72,10 @@ impl Console {
     }
 
     pub fn reject(&self, Rejected { sources, errors }: &Rejected) -> Exit {
+        self.list_errors(sources, errors)
+    }
+
+    pub fn list_errors(&self, sources: &Sources, errors: &[Diagnostic]) -> Exit {
         let shown = errors.iter().take(if self.is_terse { 10 } else { MAX_ERRORS });
         self.say(&shown.map(|error| error.render(sources, self.has_colour)).collect::<Vec<_>>().join("\n\n"));
         match errors.len() {

@@ -92,7 +92,7 @@ pub(super) fn run(session: &Session, runs: u64, saved: Option<(Statistics, u64)>
     }
     if statistics.cut_short > 0 && !job.schedule.is_ends_only() {
         console.note(&format!(
-            "note: {} ended before the limit; in later rows, each counts with its last values",
+            "note: {} ended early; in later rows, each counts with its last values",
             plural(statistics.cut_short, "run")
         ));
     }

@@ -1,6 +1,7 @@
 //! From arguments, or from a checkpoint, to a job that is ready to run.
 
 use std::path::{Path, PathBuf};
+use std::sync::Arc;
 use std::time::{Duration, Instant};
 
 use super::arguments::{self, ModelArguments, ResumeArguments, RunArguments, SessionArguments};
@@ -8,7 +9,7 @@ use super::{Console, Exit, ensemble, kasim, single};
 use crate::formats::checkpoint::{Checkpoint, Job, Paths, Progress};
 use crate::formats::{self, Place, TableFormat};
 use crate::model::{Input, LoadOptions, Unit};
-use crate::run::{Compiled, FileName, Request, Schedule, choose_seed};
+use crate::run::{Compiled, FileName, Loaded, Request, Route, Schedule, choose_seed};
 use crate::syntax::{Diagnostic, Syntax};
 
 /// A job with all that running it takes.
@@ -23,31 +24,44 @@ pub(super) struct Session<'a> {
 }
 
 /// A model, and the text that it came from.
-pub(super) struct Loaded {
+pub(super) struct Read {
     pub files: Vec<Input>,
     pub mixture: Option<Input>,
-    pub compiled: Compiled,
+    pub options: LoadOptions,
+    pub loaded: Loaded,
 }
 
-pub(super) fn load(arguments: &ModelArguments, console: &Console) -> Result<Loaded, Exit> {
+/// `counts_species` says that the model will be flattened.
+pub(super) fn load(arguments: &ModelArguments, counts_species: bool, console: &Console) -> Result<Read, Exit> {
     let read = |path: &PathBuf| Input::read(path).map_err(|error| console.fault(&error));
     let files = arguments.files.iter().map(read).collect::<Result<Vec<_>, _>>()?;
     let mixture = arguments.mixture.as_ref().map(read).transpose()?;
-    let compiled =
-        Compiled::load(&files, mixture.as_ref(), &arguments.options()).map_err(|rejected| console.reject(&rejected))?;
-    if arguments.syntax.is_none() && compiled.model.syntax == Syntax::Kappa3 {
+    let options = arguments.options(counts_species);
+    let loaded = Loaded::new(&files, mixture.as_ref(), &options).map_err(|rejected| console.reject(&rejected))?;
+    if arguments.syntax.is_none() && loaded.model.syntax == Syntax::Kappa3 {
         console.note("note: the model is read as Kappa 3");
     }
-    Ok(Loaded { files, mixture, compiled })
+    Ok(Read { files, mixture, options: LoadOptions { syntax: Some(loaded.model.syntax), ..options }, loaded })
+}
+
+fn compile(loaded: &Loaded, route: Route, console: &Console) -> Result<Compiled, Exit> {
+    Compiled::new(loaded, route).map_err(|error| console.fail(&loaded.model.sources, &error))
 }
 
 /// `kasim` is present when the caller expects KaSim's defaults and layouts.
 pub(super) fn start(arguments: &RunArguments, kasim: Option<&kasim::Extras>, console: &Console) -> Result<(), Exit> {
-    let Loaded { files, mixture, mut compiled } = load(&arguments.model, console)?;
-    if kasim.is_some() {
-        compiled.model.settings.dump_if_deadlocked.get_or_insert(true);
+    let route = Route::new(arguments.engine, arguments.ssa_method.0, arguments.limits.limits())
+        .map_err(|message| console.usage(&message))?;
+    let Read { files, mixture, options, mut loaded } = load(&arguments.model, route.counts_species(), console)?;
+    if let (Some(_), Some((format, _))) = (kasim, &loaded.imported) {
+        return Err(
+            console.usage(&format!("KaSim's flags take Kappa; for {}, use `kasim-rs run`", format.description()))
+        );
     }
-    let model = &compiled.model;
+    if let Some(model) = Arc::get_mut(&mut loaded.model).filter(|_| kasim.is_some()) {
+        model.settings.dump_if_deadlocked.get_or_insert(true);
+    }
+    let model = &loaded.model;
     console.warn(&model.sources, &model.warnings, if console.is_terse { 2 } else { 10 });
     let request = Request {
         unit: if matches!(arguments.unit, arguments::Unit::Event) { Unit::Event } else { Unit::Time },
@@ -63,9 +77,9 @@ pub(super) fn start(arguments: &RunArguments, kasim: Option<&kasim::Extras>, con
 
     let session = &arguments.session;
     let directory = session.directory.clone().unwrap_or_default();
-    let inputs: Vec<_> = arguments.model.files.iter().chain(&arguments.model.mixture).cloned().collect();
+    let inputs = arguments.model.inputs();
     let table = match (&session.output, &model.settings.output) {
-        (Some(name), _) => table_path(&directory, name),
+        (Some(name), _) => output_path(&directory, name),
         (None, Some((name, span))) => {
             let place = Place::new(directory.clone(), session.allow_any_path, inputs.clone());
             Some(
@@ -83,11 +97,13 @@ pub(super) fn start(arguments: &RunArguments, kasim: Option<&kasim::Extras>, con
     let checkpoint = arguments.checkpoint.as_ref().map(|name| directory.join(name));
     let paths =
         Paths { table, each_run: arguments.each_run.as_ref().map(|name| directory.join(name)), directory, inputs };
-    let options = LoadOptions { syntax: Some(model.syntax), ..arguments.model.options() };
+    let compiled = compile(&loaded, route, console)?;
+    console.warn(&model.sources, &compiled.warnings(), usize::MAX);
     let job = Job {
         files,
         mixture,
         options,
+        route,
         schedule,
         seed,
         first_run: arguments.first_run,
@@ -100,7 +116,8 @@ pub(super) fn start(arguments: &RunArguments, kasim: Option<&kasim::Extras>, con
     session.run(None)
 }
 
-fn table_path(directory: &Path, name: &Path) -> Option<PathBuf> {
+/// Nothing for standard output.
+pub(super) fn output_path(directory: &Path, name: &Path) -> Option<PathBuf> {
     (name != Path::new("-")).then(|| directory.join(name))
 }
 
@@ -112,12 +129,16 @@ pub(super) fn resume(arguments: &ResumeArguments, console: &Console) -> Result<(
         let moved = |path: &mut Option<PathBuf>| {
             *path = path.as_deref().and_then(Path::file_name).map(|name| directory.join(name))
         };
+        if let Progress::Single { files, .. } = &progress {
+            let place = Place::new(directory.clone(), session.allow_any_path, job.paths.inputs.clone());
+            files.bring_logs(&job.paths.directory, &place).map_err(|error| console.fault(&error))?;
+        }
         moved(&mut job.paths.table);
         moved(&mut job.paths.each_run);
         job.paths.directory.clone_from(directory);
     }
     if let Some(name) = &session.output {
-        job.paths.table = table_path(session.directory.as_deref().unwrap_or(Path::new("")), name);
+        job.paths.table = output_path(session.directory.as_deref().unwrap_or(Path::new("")), name);
         if job.paths.table.is_some()
             && job.runs.is_none()
             && TableFormat::of(Some(name)).has_tabs != job.table_format.has_tabs
@@ -127,8 +148,9 @@ pub(super) fn resume(arguments: &ResumeArguments, console: &Console) -> Result<(
         job.table_format.has_tabs =
             if job.runs.is_some() { TableFormat::of(Some(name)).has_tabs } else { job.table_format.has_tabs };
     }
-    let compiled =
-        Compiled::load(&job.files, job.mixture.as_ref(), &job.options).map_err(|rejected| console.reject(&rejected))?;
+    let loaded =
+        Loaded::new(&job.files, job.mixture.as_ref(), &job.options).map_err(|rejected| console.reject(&rejected))?;
+    let compiled = compile(&loaded, job.route, console)?;
     Session::new(job, compiled, session, Some(arguments.checkpoint.clone()), console)?.run(Some(progress))
 }
 
@@ -209,8 +231,9 @@ impl<'a> Session<'a> {
     pub fn summarise(&self, what: &str) {
         self.console.end_progress();
         self.console.note(&format!(
-            "{what} in {:.2} s (network-free engine, seed {})",
+            "{what} in {:.2} s ({}, seed {})",
             self.console.seconds(),
+            self.compiled.description(),
             self.job.seed
         ));
     }

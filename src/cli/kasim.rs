@@ -121,7 +121,12 @@ fn parse(words: &[OsString]) -> Result<(RunArguments, Extras), String> {
             "-p" => arguments.period = Some(numeric(value()?, number)?),
             "-initial" => arguments.start = Some(numeric(value()?, number)?),
             "-rescale" => arguments.model.rescale = Some(numeric(value()?, factor)?),
-            "-o" => arguments.session.output = Some(value()?.into()),
+            "-o" => match value()? {
+                name if lowercase(name).ends_with(".svg") => {
+                    return Err(invalid(name, "the table is CSV or TSV".to_owned()));
+                }
+                name => arguments.session.output = Some(name.into()),
+            },
             "-d" => arguments.session.directory = Some(value()?.into()),
             "-mixture" => arguments.model.mixture = Some(value()?.into()),
             "-var" => {

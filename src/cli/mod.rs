@@ -5,6 +5,7 @@ mod check;
 mod console;
 mod ensemble;
 mod example;
+mod export;
 mod job;
 mod kasim;
 mod single;
@@ -58,7 +59,9 @@ pub(crate) fn main(words: Vec<OsString>) -> u8 {
 fn native(words: Vec<OsString>) -> Result<(), Exit> {
     let console = Console::new();
     if let Some(file) = words.get(1).and_then(|word| word.to_str()).filter(|word| word.ends_with(".ka")) {
-        return Err(console.usage(&format!("a command comes before the files, as in `kasim-rs run {file}`")));
+        return Err(console.usage(&format!(
+            "a command comes before the files, as in `kasim-rs run {file}`, or with KaSim's flags `-i {file}`"
+        )));
     }
     let cli = match Cli::try_parse_from(words) {
         Ok(cli) => cli,
@@ -71,6 +74,7 @@ fn native(words: Vec<OsString>) -> Result<(), Exit> {
         Command::Run(arguments) => job::start(&arguments, None, &console.quiet_if(arguments.session.quiet)),
         Command::Resume(arguments) => job::resume(&arguments, &console.quiet_if(arguments.session.quiet)),
         Command::Check(arguments) => check::main(&arguments, &console),
+        Command::Export(arguments) => export::main(&arguments, &console.quiet_if(arguments.quiet)),
         Command::Example { name } => example::main(name.as_deref(), &console),
     }
 }

@@ -21,7 +21,7 @@ const EXPLAINED_RULES: usize = 100;
 pub(super) fn run(session: &Session, saved: Option<(&SavedRun, &str, &SavedFiles)>) -> Result<(), Exit> {
     let Session { job, compiled, console, .. } = session;
     let fail = |error| session.fail(&error);
-    let mut run = compiled.run(&job.schedule, job.seed, job.first_run);
+    let mut run = compiled.run(&job.schedule, job.seed, job.first_run).map_err(fail)?;
     let mut files = Files::new(&compiled.model, session.place.clone(), formats::uuid(job.seed));
     if let Some((state, _, written)) = saved {
         if run.restore(state).ok_or_else(|| session.misfit())? == Fidelity::SameDistribution {
@@ -91,6 +91,10 @@ pub(super) fn run(session: &Session, saved: Option<(&SavedRun, &str, &SavedFiles
         if !console.is_terse {
             run.explain_deadlock(EXPLAINED_RULES).iter().for_each(|line| console.note(&format!("  {line}")));
         }
+    }
+    if let Some(span) = ending.forgone {
+        let place = compiled.model.sources.place(span);
+        console.note(&format!("note: the intervention at {place} has not fired; with a time limit, the clock goes on"));
     }
     session.summarise(&describe(session, ending));
     Ok(())

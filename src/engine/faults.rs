@@ -5,7 +5,7 @@ use crate::syntax::{Diagnostic, Span};
 
 /// The most events at one instant, or applications in one effect, before that counts as an endless loop.
 pub(crate) fn endless_limit(population: u64) -> u64 {
-    10_000_000 + 100 * population
+    10_000_000 + 100 * population.min(MAX_AGENTS)
 }
 
 pub(super) fn invalid_rate(model: &Model, rule: RuleId, span: Span, rate: f64, time: f64) -> Diagnostic {
@@ -29,6 +29,20 @@ pub(super) fn counter_out_of_range(model: &Model, span: Span, site: SiteId, upwa
 pub(super) fn too_many_agents(span: Span, time: f64) -> Diagnostic {
     let error = Diagnostic::error(span, format!("at time {time}, this adds more agents than there is room for"));
     error.help(format!("a mixture holds at most {MAX_AGENTS} agents in at most 16 GB, and no more than memory allows"))
+}
+
+pub(super) fn invalid_amount(name: &str, amount: f64, span: Span, time: f64) -> Diagnostic {
+    let species = if name.is_empty() { "a species".to_owned() } else { format!("`{name}`") };
+    let error = Diagnostic::error(span, format!("at time {time}, this takes the amount of {species} to {amount:?}"));
+    match amount < 0.0 {
+        true => error.help("no amount may be negative, so a rate must be 0 when a reactant has run out"),
+        false => error.help("exact simulation counts molecules one by one, and up to 9e15 of a species"),
+    }
+}
+
+pub(super) fn activity_overflows(span: Span) -> Diagnostic {
+    Diagnostic::error(span, "this rate makes the total activity too large to represent")
+        .help("a rule that should fire at once has the rate `inf`")
 }
 
 pub(super) fn token_is_nan(model: &Model, token: TokenId, span: Span, time: f64) -> Diagnostic {

@@ -3,9 +3,12 @@
 mod faults;
 pub(crate) mod network_free;
 mod saved;
+pub(crate) mod ssa;
+mod vessel;
 
-use crate::model::expr::{Counts, Quantities, Scope};
+use crate::model::expr::{Quantities, Scope};
 use crate::model::{Change, ComponentId, RuleId, SiteGraph};
+use crate::sampling::Random;
 use crate::syntax::Diagnostic;
 pub(crate) use faults::endless_limit;
 pub(crate) use saved::{Fidelity, SavedEngine};
@@ -43,11 +46,11 @@ pub(crate) struct Complexes<'a> {
 
 /// What `run` needs of a way of simulating.
 pub(crate) trait Engine {
-    type Counts: Counts;
-
     fn quantities(&self) -> &Quantities;
 
-    fn scope(&mut self) -> Scope<'_, Self::Counts>;
+    fn random(&self) -> &Random;
+
+    fn scope(&mut self) -> Scope<'_>;
 
     fn advance(&mut self, goal: Goal) -> Result<Stop, Diagnostic>;
 
@@ -68,8 +71,8 @@ pub(crate) trait Engine {
     /// The embeddings of any component, counted afresh.
     fn census(&mut self, component: ComponentId) -> u64;
 
-    /// Lists the mixture. One species may come many times.
-    fn list(&mut self, visit: &mut dyn FnMut(Complexes));
+    /// Lists the mixture. One species may come many times, and with `identifiers` each complex comes alone.
+    fn list(&mut self, identifiers: bool, visit: &mut dyn FnMut(Complexes));
 
     /// Lists the complexes in which a pattern of some `$SPECIES_OF` gained a match since the last call, or forgets them.
     fn list_new_matches(&mut self, is_wanted: bool, visit: &mut dyn FnMut(ComponentId, Complexes));

@@ -5,9 +5,13 @@
 use serde::{Deserialize, Serialize};
 
 use super::network_free::Order;
+use super::ssa;
+use super::vessel::Vessel;
+use crate::graph::Splitter;
 use crate::model::expr::Quantities;
-use crate::model::{AgentKind, Model, NodeId, SiteGraph, VariableId};
+use crate::model::{AgentKind, Model, NodeId, SiteGraph, SpeciesId, VariableId};
 use crate::sampling::Random;
+use crate::syntax::Span;
 
 #[derive(Debug, Serialize, Deserialize)]
 pub(crate) struct SavedEngine {
@@ -17,6 +21,18 @@ pub(crate) struct SavedEngine {
     /// What decides which agent a random number picks. Without it, the run goes on along another exact trajectory.
     #[serde(default)]
     pub order: Option<Order>,
+    /// Present if the engine counts species, and then `mixture` has no agents.
+    #[serde(default)]
+    pub counted: Option<Vec<(SavedSpecies, f64)>>,
+    #[serde(default)]
+    pub ssa_order: Option<ssa::Order>,
+}
+
+#[derive(Debug, Serialize, Deserialize)]
+pub(crate) enum SavedSpecies {
+    Complex(SavedMixture),
+    /// By its place among the species of the imported file.
+    Imported(u32),
 }
 
 /// How closely a restored run follows the one that was saved.
@@ -44,6 +60,60 @@ pub(crate) struct SavedMixture {
     /// Empty if no output shows them.
     pub identifiers: Vec<u64>,
     pub next_identifier: u64,
+}
+
+impl SavedEngine {
+    /// A state that any engine that counts species can go on from.
+    pub fn of_species<'a>(
+        model: &Model,
+        quantities: &Quantities,
+        random: Random,
+        species: impl Iterator<Item = (Option<&'a SiteGraph>, f64)>,
+    ) -> Self {
+        let saved = |((form, amount), place): ((Option<&SiteGraph>, f64), u32)| {
+            let mut complex = SavedMixture::default();
+            form.inspect(|form| complex.set_graph(model, form));
+            (if form.is_some() { SavedSpecies::Complex(complex) } else { SavedSpecies::Imported(place) }, amount)
+        };
+        let counted = species.zip(0..).filter(|((_, amount), _)| *amount != 0.0).map(saved).collect();
+        let (quantities, mixture) = (SavedQuantities::of(model, quantities), SavedMixture::default());
+        Self { quantities, random, mixture, order: None, counted: Some(counted), ssa_order: None }
+    }
+
+    pub(super) fn of_vessel(vessel: &Vessel) -> Self {
+        let (network, amounts) = (vessel.contents.network, &vessel.contents.amounts);
+        let species = network.species.indices().map(|species| (network.form(species), amounts[species.index()]));
+        let mut saved = Self::of_species(vessel.model, &vessel.quantities, vessel.random.clone(), species);
+        saved.mixture.next_identifier = vessel.next_identifier;
+        saved
+    }
+
+    /// Fills an empty vessel. Nothing if this is no state of its network.
+    pub(super) fn fill(&self, vessel: &mut Vessel) -> Option<()> {
+        let (model, network) = (vessel.model, vessel.contents.network);
+        self.quantities.restore(model, &mut vessel.quantities)?;
+        vessel.random = self.random.clone();
+        vessel.next_identifier = self.mixture.next_identifier.min(u64::MAX / 2);
+        for (species, amount) in self.counted.as_ref()? {
+            let place = match species {
+                SavedSpecies::Imported(place) => {
+                    Some(*place as usize).filter(|&place| place < network.species.len())?
+                }
+                SavedSpecies::Complex(complex) => {
+                    let mut places = Vec::new();
+                    let find = |form, _: &[NodeId]| {
+                        network.forms.get_index_of(&form).map(|place| places.push(place)).ok_or(())
+                    };
+                    Splitter::default().split(&complex.graph(model)?, [], find).ok()?;
+                    (places.len() == 1).then(|| places[0])?
+                }
+            };
+            let species = SpeciesId::new(place);
+            (amount.fract() == 0.0 || network.species[species].is_fixed).then_some(())?;
+            vessel.set_amount(species, *amount, Span::default()).ok()?;
+        }
+        Some(())
+    }
 }
 
 impl SavedQuantities {

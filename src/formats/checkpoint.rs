@@ -9,7 +9,7 @@ use serde::{Deserialize, Serialize};
 
 use super::{SavedFiles, TableFormat, cannot_write};
 use crate::model::{Input, LoadOptions};
-use crate::run::{SavedRun, Schedule, Statistics};
+use crate::run::{Route, SavedRun, Schedule, Statistics};
 use crate::syntax::Diagnostic;
 
 const MAGIC: &[u8] = b"kasim-rs checkpoint\n";
@@ -21,6 +21,8 @@ pub(crate) struct Job {
     pub files: Vec<Input>,
     pub mixture: Option<Input>,
     pub options: LoadOptions,
+    #[serde(default)]
+    pub route: Route,
     pub schedule: Schedule,
     pub seed: u64,
     pub first_run: u64,

@@ -45,6 +45,19 @@ fn key(name: &str) -> String {
         .into_owned()
 }
 
+impl SavedFiles {
+    /// Copies the logs that a resumed run will go on writing, if they are in `old` and not yet in `new`.
+    pub fn bring_logs(&self, old: &Path, new: &Place) -> Result<(), Diagnostic> {
+        for name in self.logs.keys() {
+            let (from, to) = (old.join(name), new.admit(&FileName { name: name.clone(), span: None })?);
+            if from.is_file() && !to.exists() {
+                std::fs::copy(from, &to).map_err(|cause| super::cannot_write(&to, &cause))?;
+            }
+        }
+        Ok(())
+    }
+}
+
 impl<'a> Files<'a> {
     pub fn new(model: &'a Model, place: Place, uuid: u64) -> Self {
         Self { model, place, uuid, saved: SavedFiles::default(), open: FxHashMap::default(), printed: Vec::new() }
@@ -132,7 +145,11 @@ impl SideFiles for Files<'_> {
     fn species(&mut self, file: Option<&FileName>, time: f64, species: &Species) -> Result<(), Diagnostic> {
         self.print(
             file,
-            &format!("{}: {}", crate::run::Decimal(time), snapshot::kappa_text(&self.model.signature, species)),
+            &format!(
+                "{}: {}",
+                crate::run::Decimal(time),
+                snapshot::kappa_text(&self.model.signature, &species.graph, &species.identifiers)
+            ),
         )
     }
 

@@ -3,6 +3,7 @@
 pub(crate) mod checkpoint;
 mod din;
 mod escape;
+pub(crate) mod export;
 mod files;
 pub(crate) mod maps;
 mod place;

@@ -36,14 +36,14 @@ fn agent_text(
     text.push(')');
 }
 
-pub(crate) fn kappa_text(signature: &Signature, species: &Species) -> String {
+pub(crate) fn kappa_text(signature: &Signature, graph: &SiteGraph, identifiers: &[u64]) -> String {
     let (mut text, mut bonds) = (String::new(), 0);
     // The numbers of the bonds that have one end written.
     let mut open = FxHashMap::default();
-    for node in species.graph.nodes() {
+    for node in graph.nodes() {
         text.push_str(if node == 0 { "" } else { ", " });
-        species.identifiers.get(node.index()).into_iter().for_each(|identifier| _ = write!(text, "x{identifier}:"));
-        agent_text(&mut text, signature, &species.graph, node, |text, state| {
+        identifiers.get(node.index()).into_iter().for_each(|identifier| _ = write!(text, "x{identifier}:"));
+        agent_text(&mut text, signature, graph, node, |text, state| {
             let Some(far) = state.link else { return text.push_str("[.]") };
             let number = open.remove(&(node, state.site)).unwrap_or_else(|| {
                 bonds += 1;
@@ -69,7 +69,7 @@ pub(super) fn write_kappa(out: &mut dyn Write, model: &Model, snapshot: &Snapsho
             "%init: {} /*{} agents*/ {}",
             species.copies,
             species.graph.len(),
-            kappa_text(&model.signature, species)
+            kappa_text(&model.signature, &species.graph, &species.identifiers)
         )?;
     }
     for (token, &amount) in model.tokens.iter().zip(&snapshot.tokens) {

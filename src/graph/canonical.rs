@@ -9,13 +9,13 @@ use std::cmp::Ordering;
 use index_vec::{IndexVec, index_vec};
 use petgraph::unionfind::UnionFind;
 
-use crate::model::{NodeId, Signature, SiteGraph};
+use crate::model::{NodeId, SiteGraph};
 
 /// With no more roots than this to try, refining costs more than it saves.
 const FEW_ROOTS: usize = 4;
 
 /// The canonical form of a connected graph.
-pub(crate) fn canonical(signature: &Signature, graph: &SiteGraph) -> SiteGraph {
+pub(crate) fn canonical(graph: &SiteGraph) -> SiteGraph {
     let roots = roots(graph);
     let (mut best, mut rival) = (Numbering::new(graph), Numbering::new(graph));
     best.restart(roots[0]);
@@ -40,7 +40,7 @@ pub(crate) fn canonical(signature: &Signature, graph: &SiteGraph) -> SiteGraph {
         }
     }
     (0..graph.len()).for_each(|place| _ = best.expand(place));
-    graph.reordered(signature, &best.order)
+    graph.reordered(&best.order)
 }
 
 /// Orders two agents by all but the identity of their partners.
@@ -183,7 +183,7 @@ mod tests {
     use proptest::prelude::*;
 
     use super::*;
-    use crate::model::AgentKind;
+    use crate::model::{AgentKind, Signature};
     use crate::sampling::Random;
     use crate::testing::{model, seeded};
 
@@ -221,8 +221,8 @@ mod tests {
             states.extend(flaw.then_some(0));
             let scramble = shuffled(states.len(), &mut random);
             let graph = ring(&signature, &states, |node| [None, Some((node + 3) % states.len()), Some(scramble[node].index())][shape as usize]);
-            let renumbered = graph.reordered(&signature, &shuffled(graph.len(), &mut random));
-            prop_assert_eq!(canonical(&signature, &graph), canonical(&signature, &renumbered));
+            let renumbered = graph.reordered(&shuffled(graph.len(), &mut random));
+            prop_assert_eq!(canonical(&graph), canonical(&renumbered));
         }
     }
 
@@ -230,7 +230,7 @@ mod tests {
     fn necklaces_of_ten_beads_fall_into_108_species() {
         let signature = model(SIGNATURE).signature;
         let form = |beads: u32| {
-            canonical(&signature, &ring(&signature, &(0..10).map(|bit| beads >> bit & 1).collect::<Vec<_>>(), |_| None))
+            canonical(&ring(&signature, &(0..10).map(|bit| beads >> bit & 1).collect::<Vec<_>>(), |_| None))
         };
         assert_eq!((0..1024).map(form).collect::<std::collections::BTreeSet<_>>().len(), 108);
     }

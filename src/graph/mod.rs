@@ -1,11 +1,13 @@
 //! The site-graph store, embedding search, connectivity and canonical forms.
 
 mod canonical;
+mod complex;
 mod layout;
 mod search;
 mod store;
 
 pub(crate) use canonical::canonical;
+pub(crate) use complex::{Overflow, Splitter, are_within, embed, rewrite};
 pub(crate) use layout::{Extras, Field, Layout, Offset};
 pub(crate) use search::Search;
 pub(crate) use store::{Agent, Full, Store};

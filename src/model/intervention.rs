@@ -3,11 +3,37 @@
 use serde::{Deserialize, Serialize};
 
 use super::expr::Formula;
-use super::{AdditionId, ComponentId, RewriteId, TokenId, VariableId};
+use super::{AdditionId, ComponentId, RewriteId, SpeciesId, TokenId, VariableId};
 use crate::syntax::{Diagnostic, Span};
 
 /// The most agents that a mixture may hold.
 pub(crate) const MAX_AGENTS: u64 = 200_000_000;
+
+/// The most copies of a species that can be counted one by one in a float.
+pub(crate) const MAX_COPIES: u64 = 1 << 53;
+
+/// An event of SBML. Unlike an intervention, it fires only when its trigger turns from false to true.
+#[derive(Debug)]
+pub(crate) struct Event {
+    pub trigger: Formula,
+    /// What the trigger is taken to be just before the start.
+    pub starts_true: bool,
+    /// It is carried out even if its trigger turns false while it waits.
+    pub is_persistent: bool,
+    pub delay: Option<Formula>,
+    pub priority: Option<Formula>,
+    /// The values are worked out when it is triggered, and not when it is carried out.
+    pub is_evaluated_early: bool,
+    /// All values are worked out before any is assigned.
+    pub assignments: Vec<(Target, Formula)>,
+    pub span: Span,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub(crate) enum Target {
+    Variable(VariableId),
+    Species(SpeciesId),
+}
 
 #[derive(Debug)]
 pub(crate) struct Intervention {
@@ -71,6 +97,11 @@ pub(crate) enum Change {
         token: TokenId,
         amount: Formula,
     },
+    /// Only an imported network has this.
+    SetSpecies {
+        species: SpeciesId,
+        value: Formula,
+    },
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
@@ -97,9 +128,10 @@ impl Change {
     pub fn amount(&self) -> &Formula {
         match self {
             Change::Add { times, .. } | Change::Apply { times, .. } => times,
-            Change::Update { value, .. } | Change::SetToken { value, .. } | Change::AddToken { amount: value, .. } => {
-                value
-            }
+            Change::Update { value, .. }
+            | Change::SetToken { value, .. }
+            | Change::AddToken { amount: value, .. }
+            | Change::SetSpecies { value, .. } => value,
         }
     }
 }

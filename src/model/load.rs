@@ -16,6 +16,9 @@ pub(crate) struct LoadOptions {
     pub divides_by_symmetries: bool,
     /// Multiplies every initial amount.
     pub rescale: Option<f64>,
+    /// Species will be counted and agents not stored, so amounts may pass the limit on agents.
+    #[serde(default)]
+    pub counts_species: bool,
 }
 
 /// A file's name and text.
@@ -87,6 +90,13 @@ fn read(sources: &Sources, model_files: usize, options: &LoadOptions) -> Result<
         if tree.lost_declaration {
             return Err(tree.errors);
         }
+        if tree.statements.is_empty() && tree.errors.is_empty() {
+            let names: Vec<_> = files.iter().map(|file| file.name.as_str()).collect();
+            return Err(vec![Diagnostic::unplaced(format!(
+                "there is no model in {}: it has no statement",
+                names.join(", ")
+            ))]);
+        }
         let checked = check(sources, &tree.statements, mixture.as_ref().map(|tree| &tree.statements[..]), options);
         if tree.errors.is_empty() { checked } else { Err([tree.errors, checked.err().unwrap_or_default()].concat()) }
     })
@@ -108,6 +118,14 @@ fn first_reading<'a, T>(
         let parses = tree.errors.is_empty();
         accept(tree).map(|accepted| (accepted, syntax)).map_err(|errors| (errors, parses))
     };
+    // `x~u` is a name in Kappa 4, but nobody who writes no `x{u}` or `x[.]` means it as one.
+    if chosen.is_none()
+        && files.iter().any(|file| file.text.contains('~'))
+        && let syntax::Marks { kappa3: 1.., kappa4: 0 } = syntax::marks(files)
+        && let Ok(accepted) = attempt(Syntax::Kappa3)
+    {
+        return Ok(accepted);
+    }
     let (errors, parses) = match attempt(chosen.unwrap_or(Syntax::Kappa4)) {
         Ok(accepted) => return Ok(accepted),
         Err(failure) => failure,

@@ -15,7 +15,9 @@ mod site_graph;
 use index_vec::IndexVec;
 
 pub(crate) use contact_map::ContactMap;
-pub(crate) use intervention::{Change, DinKind, Effect, Intervention, MAX_AGENTS, Piece, Text, repetitions};
+pub(crate) use intervention::{
+    Change, DinKind, Effect, Event, Intervention, MAX_AGENTS, MAX_COPIES, Piece, Target, Text, repetitions,
+};
 pub(crate) use load::{Input, LoadOptions, Rejected};
 pub(crate) use pattern::{Component, Link, Node, Pattern, Port, ValueRange};
 pub(crate) use rule::{Edit, Part, Rewrite, Rule, RuleCase, UnaryRate, ValueEdit};
@@ -43,7 +45,10 @@ ids! {
     SiteId;
     /// An agent within one pattern, rule or site graph.
     NodeId;
+    /// What an expression can count: a connected pattern, or in an imported network a species or a group.
     ComponentId;
+    /// A species of a reaction network.
+    SpeciesId;
     TokenId;
     VariableId;
     RuleId;
@@ -54,7 +59,9 @@ ids! {
 }
 
 /// Immutable once built, so that runs on many threads can share it.
-#[derive(Debug)]
+///
+/// That of an imported network has no agents, and its rules have no cases.
+#[derive(Debug, Default)]
 pub(crate) struct Model {
     pub sources: Sources,
     pub syntax: Syntax,
@@ -73,9 +80,10 @@ pub(crate) struct Model {
     /// The changes that turn nothing into the initial state.
     pub inits: Vec<Change>,
     pub interventions: Vec<Intervention>,
+    pub events: Vec<Event>,
     pub settings: Settings,
     pub warnings: Vec<Diagnostic>,
-    usage: lint::Usage,
+    pub usage: lint::Usage,
 }
 
 #[derive(Debug)]
@@ -125,7 +133,46 @@ impl Model {
 
     /// The conditions that are tested after every event.
     pub fn triggers(&self) -> impl Iterator<Item = &Formula> {
-        self.interventions.iter().filter(|each| each.alarm.is_none()).map(|each| &each.condition)
+        self.interventions
+            .iter()
+            .filter(|each| each.alarm.is_none())
+            .map(|each| &each.condition)
+            .chain(self.events.iter().map(|event| &event.trigger))
+    }
+
+    /// The components of `$SPECIES_OF`.
+    pub fn logged(&self) -> impl Iterator<Item = ComponentId> {
+        self.effects().filter_map(|effect| match effect {
+            Effect::SpeciesOf { component, .. } => Some(*component),
+            _ => None,
+        })
+    }
+
+    /// The rewrites of `$DEL` and `$APPLY`.
+    pub fn applied(&self) -> impl Iterator<Item = RewriteId> {
+        self.effects().filter_map(|effect| match effect {
+            Effect::Change(Change::Apply { rewrite, .. }) => Some(*rewrite),
+            _ => None,
+        })
+    }
+
+    /// Whether some output tells one agent from another.
+    pub fn shows_identifiers(&self) -> bool {
+        self.effects()
+            .any(|effect| matches!(effect, Effect::Snapshot { identifiers: true, .. } | Effect::SpeciesOf { .. }))
+    }
+
+    pub fn has_din(&self) -> bool {
+        self.effects().any(|effect| matches!(effect, Effect::Din { .. }))
+    }
+
+    /// A case's unary rate, if it can ever make a difference.
+    pub fn unary_rate<'a>(&self, case: &'a RuleCase) -> Option<&'a UnaryRate> {
+        let unary = case.unary.as_ref()?;
+        let [a, b] = [0, 1].map(|part| &self.components[self.rewrites[case.rewrite].parts[part].component].pattern);
+        let is_same = unary.rate.expr.ops == case.rate.expr.ops
+            || unary.rate.expr.constant.is_some_and(|rate| Some(rate) == case.rate.expr.constant);
+        (!is_same && unary.horizon != Some(0) && self.contact_map.may_connect(&self.signature, a, b)).then_some(unary)
     }
 
     /// Every expression outside the definitions of variables.

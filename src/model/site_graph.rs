@@ -26,6 +26,14 @@ impl SiteGraph {
         self.agents.push((kind, first))
     }
 
+    /// Adds a copy of another graph after this one's agents.
+    pub fn append(&mut self, other: &SiteGraph) {
+        let (nodes, sites) = (self.len(), self.sites.len() as u32);
+        self.agents.extend(other.agents.iter().map(|&(kind, first)| (kind, first + sites)));
+        let moved = |state: &SiteState| SiteState { link: state.link.map(|(far, site)| (far + nodes, site)), ..*state };
+        self.sites.extend(other.sites.iter().map(moved));
+    }
+
     pub fn len(&self) -> usize {
         self.agents.len()
     }
@@ -56,16 +64,40 @@ impl SiteGraph {
         &mut self.sites[range]
     }
 
-    /// The graph with its agents in another order.
-    pub fn reordered(&self, signature: &Signature, order: &[NodeId]) -> SiteGraph {
-        let mut ranks = IndexVec::<NodeId, NodeId>::from_vec(order.to_vec());
+    fn place(&self, node: NodeId, site: SiteId) -> usize {
+        let first = self.agents[node].1 as usize;
+        first + site.index() - self.sites[first].site.index()
+    }
+
+    pub fn site(&self, node: NodeId, site: SiteId) -> &SiteState {
+        &self.sites[self.place(node, site)]
+    }
+
+    pub fn site_mut(&mut self, node: NodeId, site: SiteId) -> &mut SiteState {
+        let place = self.place(node, site);
+        &mut self.sites[place]
+    }
+
+    pub fn partners(&self, node: NodeId) -> impl Iterator<Item = NodeId> {
+        self.sites(node).iter().filter_map(|state| Some(state.link?.0))
+    }
+
+    /// The given agents, which have no bond to any other, numbered in that order.
+    pub fn reordered(&self, order: &[NodeId]) -> SiteGraph {
+        self.extract(order, &mut IndexVec::new())
+    }
+
+    /// The same as `reordered`. With `ranks` kept between calls, the cost does not depend on the agents left out.
+    pub fn extract(&self, order: &[NodeId], ranks: &mut IndexVec<NodeId, NodeId>) -> SiteGraph {
+        ranks.resize(self.len(), NodeId::new(0));
         order.iter().enumerate().for_each(|(new, &old)| ranks[old] = NodeId::new(new));
-        let mut graph = SiteGraph::default();
+        let sites = order.iter().map(|&node| self.range(node).len()).sum();
+        let mut graph = SiteGraph { agents: IndexVec::with_capacity(order.len()), sites: Vec::with_capacity(sites) };
         for &old in order {
-            let node = graph.push(signature, self.kind(old));
-            for (state, old) in graph.sites_mut(node).iter_mut().zip(self.sites(old)) {
-                *state = SiteState { link: old.link.map(|(far, site)| (ranks[far], site)), ..*old };
-            }
+            graph.agents.push((self.kind(old), graph.sites.len() as u32));
+            let moved =
+                |state: &SiteState| SiteState { link: state.link.map(|(far, site)| (ranks[far], site)), ..*state };
+            graph.sites.extend(self.sites(old).iter().map(moved));
         }
         graph
     }

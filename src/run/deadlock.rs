@@ -6,7 +6,7 @@ use crate::engine::Engine;
 use crate::model::{ComponentId, Model, RuleCase};
 
 /// A line for each rule, naming the part of it that has no match.
-pub(super) fn explain(model: &Model, engine: &mut impl Engine, most: usize) -> Vec<String> {
+pub(super) fn explain(model: &Model, engine: &mut dyn Engine, most: usize) -> Vec<String> {
     let mut counts: IndexVec<ComponentId, Option<u64>> = index_vec![None; model.components.len()];
     let mut cause = |case: &RuleCase| {
         let mut missing: Vec<_> = model.rewrites[case.rewrite].parts.iter().map(|part| part.component).collect();
@@ -18,7 +18,9 @@ pub(super) fn explain(model: &Model, engine: &mut impl Engine, most: usize) -> V
             .collect();
         let is_off = |rate| engine.scope().value(rate) == 0.0;
         match (case.rates().map(is_off).collect::<Vec<_>>().as_slice(), texts.is_empty()) {
-            (_, false) => (1, format!("nothing matches {}", texts.join(" or "))),
+            (are_off, false) => {
+                (1 + u8::from(!are_off.contains(&false)), format!("nothing matches {}", texts.join(" or ")))
+            }
             ([true] | [true, true], _) => (0, "its rate is 0".to_owned()),
             ([false, true], _) => (0, "its components match only within one complex, where its rate is 0".to_owned()),
             ([true, false], _) => (0, "its components do not match within one complex".to_owned()),

@@ -52,12 +52,7 @@ impl Meter {
     }
 
     /// Puts the changes since the last reading down to `cause`, or with none to an intervention.
-    pub fn read(
-        &mut self,
-        engine: &mut impl Engine,
-        cause: Option<RuleId>,
-        dins: &mut [Din],
-    ) -> Result<(), Diagnostic> {
+    pub fn read(&mut self, engine: &mut dyn Engine, cause: Option<RuleId>, dins: &mut [Din]) -> Result<(), Diagnostic> {
         self.changes.clear();
         engine.list_activity_changes(&mut |rule, before, after| self.changes.push((rule, before, after)))?;
         self.changes.iter().for_each(|&(rule, before, _)| self.activities.set(rule.index(), before));

@@ -3,8 +3,9 @@
 use serde::{Deserialize, Serialize};
 
 use super::din::Meter;
+use super::events::Agenda;
 use super::interventions::{Occasion, Status};
-use super::{Din, FileName, Outputs, Row, Schedule, deadlock};
+use super::{Compiled, Din, FileName, Outputs, Row, Schedule, Snapshot, deadlock};
 use crate::engine::{Engine, Fidelity, Goal, SavedEngine, Stop, endless_limit};
 use crate::model::{Effect, Model};
 use crate::syntax::{Diagnostic, Span};
@@ -33,6 +34,8 @@ pub(crate) struct Ending {
     pub events: u64,
     /// Since when no rule could fire, if none could at the end.
     pub dead_since: Option<f64>,
+    /// A timed intervention that a deadlock ended the run before.
+    pub forgone: Option<Span>,
 }
 
 /// What a run holds besides its engine. Checkpoints hold this by its field names.
@@ -40,14 +43,16 @@ pub(crate) struct Ending {
 pub(super) struct State {
     has_started: bool,
     next_row: u64,
-    /// The time and event count of the last row.
-    last_row: Option<(f64, u64)>,
+    /// The time and event count of the last row, unless an intervention has changed the state since.
+    pub last_row: Option<(f64, u64)>,
     pub statuses: Vec<Status>,
     pub dins: Vec<Din>,
     /// The patterns of the `$SPECIES_OF` that are on, with their files.
     pub logs: Vec<(String, Option<FileName>)>,
     /// The engine has reported a deadlock, and no event has happened since.
     pub is_dead: bool,
+    #[serde(default)]
+    pub agenda: Agenda,
 }
 
 #[derive(Debug, Serialize, Deserialize)]
@@ -63,10 +68,13 @@ struct Instant {
     wakings: u64,
 }
 
-pub(crate) struct Run<'a, E> {
+pub(crate) struct Run<'a> {
+    compiled: &'a Compiled,
     pub(super) model: &'a Model,
     pub(super) schedule: &'a Schedule,
-    pub(super) engine: E,
+    pub(super) engine: Box<dyn Engine + 'a>,
+    /// The count of events at which a network-free run next tries to change engine.
+    next_try: Option<u64>,
     pub(super) state: State,
     pub(super) meter: Meter,
     pub(super) reason: Option<Reason>,
@@ -77,11 +85,14 @@ pub(crate) struct Run<'a, E> {
     values: Vec<f64>,
 }
 
-impl<'a, E: Engine> Run<'a, E> {
-    pub(super) fn new(model: &'a Model, schedule: &'a Schedule, engine: E) -> Self {
+impl<'a> Run<'a> {
+    pub(super) fn new(compiled: &'a Compiled, schedule: &'a Schedule, engine: Box<dyn Engine + 'a>) -> Self {
+        let model = &*compiled.model;
         let statuses =
             model.interventions.iter().map(|intervention| Status::new(intervention, schedule.start)).collect();
         Self {
+            compiled,
+            next_try: compiled.next_try(0).filter(|_| compiled.flat_plan(0).is_none()),
             model,
             schedule,
             engine,
@@ -93,6 +104,7 @@ impl<'a, E: Engine> Run<'a, E> {
                 dins: Vec::new(),
                 logs: Vec::new(),
                 is_dead: false,
+                agenda: Agenda::new(model),
             },
             meter: Meter::new(model.rules.len()),
             reason: None,
@@ -115,6 +127,7 @@ impl<'a, E: Engine> Run<'a, E> {
             self.model.inits.iter().try_for_each(|change| self.change(change, outputs))?;
             // Unlike all others, the first row follows the interventions at its time.
             self.intervene(Occasion::Change, outputs)?;
+            self.carry_out_events()?;
             self.write_due_row(outputs)?;
         }
         let first_event = self.position().1;
@@ -139,11 +152,13 @@ impl<'a, E: Engine> Run<'a, E> {
     fn goal(&mut self) -> Result<Goal, Diagnostic> {
         let events = self.position().1;
         let every_event = (!self.state.dins.is_empty()).then_some(events + 1);
-        let limits = [self.schedule.event_limit, self.schedule.row_event(self.state.next_row), every_event];
+        let limits =
+            [self.schedule.event_limit, self.schedule.row_event(self.state.next_row), every_event, self.next_try];
         let time = self.next_row_time.unwrap_or(self.schedule.time_limit);
         let mut goal =
             Goal { time, events: limits.into_iter().flatten().min().unwrap_or(u64::MAX), watch: self.has_logs };
-        self.limit_goal(&mut goal).map(|()| goal)
+        self.limit_goal(&mut goal)?;
+        self.limit_goal_by_events(&mut goal).map(|()| goal)
     }
 
     fn step(&mut self, outputs: &mut Outputs) -> Result<Stop, Diagnostic> {
@@ -160,7 +175,7 @@ impl<'a, E: Engine> Run<'a, E> {
             Stop::Event => {
                 if !self.state.dins.is_empty() {
                     let rule = self.engine.last_event().map(|(rule, _)| rule);
-                    self.meter.read(&mut self.engine, rule, &mut self.state.dins)?;
+                    self.meter.read(&mut *self.engine, rule, &mut self.state.dins)?;
                 }
                 if self.has_logs {
                     self.log_new_matches(outputs)?;
@@ -169,9 +184,12 @@ impl<'a, E: Engine> Run<'a, E> {
             Stop::Deadlock => {
                 if !std::mem::replace(&mut self.state.is_dead, true) {
                     self.state.statuses.iter_mut().for_each(Status::revive);
+                    self.state.agenda.futile = 0;
                     self.forget_onsets(false);
                 }
+                self.state.agenda.futile = self.state.agenda.futile.saturating_add(1);
                 if self.schedule.time_limit.is_infinite()
+                    && !self.awaits_event()?
                     && let (false, has_given_up) = self.may_revive()?
                 {
                     self.reason = Some(if has_given_up {
@@ -185,9 +203,28 @@ impl<'a, E: Engine> Run<'a, E> {
                 self.engine.wait(time);
             }
         }
+        self.carry_out_events()?;
         self.write_due_row(outputs)?;
         self.intervene(if stop == Stop::Event { Occasion::Change } else { Occasion::Clock }, outputs)?;
+        if self.next_try == Some(self.position().1) {
+            self.try_counting();
+        }
         Ok(stop)
+    }
+
+    /// Goes on by counting species, if they can now be listed. Waiting times have no memory, so this is exact.
+    fn try_counting(&mut self) {
+        let events = self.position().1;
+        self.next_try = self.compiled.next_try(events);
+        let Some(plan) = self.compiled.flat_plan(events).filter(|_| !self.engine.is_deadlocked()) else { return };
+        let snapshot = Snapshot::take(&mut *self.engine, false);
+        let species = snapshot.species.iter().map(|species| (Some(&species.graph), species.copies as f64));
+        let saved =
+            SavedEngine::of_species(self.model, self.engine.quantities(), self.engine.random().clone(), species);
+        let mut engine = plan.engine(self.model, self.schedule.quantities(self.model), saved.random.clone());
+        if engine.restore(&saved).is_some() {
+            (self.engine, self.next_try) = (engine, None);
+        }
     }
 
     fn last_event_time(&self) -> f64 {
@@ -214,7 +251,7 @@ impl<'a, E: Engine> Run<'a, E> {
             self.model.mention(rule)
         );
         Err(Diagnostic::error(self.model.rules[rule].span, message)
-            .help("rules with infinite or enormous rates feed each other in a loop; give one of them a lower rate"))
+            .help("some rate is infinite or enormous at this time, and firing does not use up its matches; give it a lower rate"))
     }
 
     pub(super) fn guard_against_zeno(&mut self, span: Span) -> Result<(), Diagnostic> {
@@ -269,7 +306,8 @@ impl<'a, E: Engine> Run<'a, E> {
             self.snapshot(&FileName { name: "deadlock.ka".to_owned(), span: None }, false, outputs)?;
         }
         outputs.files.flush()?;
-        Ok(Ending { reason, time, events, dead_since })
+        let forgone = matches!(reason, Reason::Deadlock).then(|| self.first_forgone()).flatten();
+        Ok(Ending { reason, time, events, dead_since, forgone })
     }
 
     /// Writes the dynamic influence networks that are open, as they stand.
@@ -279,7 +317,7 @@ impl<'a, E: Engine> Run<'a, E> {
 
     /// Says of up to `most` rules why they cannot fire.
     pub fn explain_deadlock(&mut self, most: usize) -> Vec<String> {
-        deadlock::explain(self.model, &mut self.engine, most)
+        deadlock::explain(self.model, &mut *self.engine, most)
     }
 
     pub fn save(&mut self) -> Result<SavedRun, Diagnostic> {
@@ -292,11 +330,20 @@ impl<'a, E: Engine> Run<'a, E> {
         (state.statuses.len() == self.model.interventions.len()
             && state.dins.iter().all(|din| din.fits(self.model.rules.len())))
         .then_some(())?;
+        state.agenda.fits(self.model).then_some(())?;
+        if saved.engine.counted.is_some() {
+            // The release that saved it may have changed engine sooner than this one would.
+            let plan = self.compiled.flat_plan(u64::MAX)?;
+            self.engine = plan.engine(self.model, self.schedule.quantities(self.model), saved.engine.random.clone());
+        } else {
+            self.engine = self.compiled.network_free(self.schedule, saved.engine.random.clone()).ok()?;
+        }
         let fidelity = self.engine.restore(&saved.engine)?;
+        self.next_try = self.compiled.next_try(self.position().1).filter(|_| saved.engine.counted.is_none());
         self.state = state.clone();
         self.next_row_time = self.schedule.row_time(state.next_row);
         self.engine.trace_activities(!state.dins.is_empty());
-        self.meter.read(&mut self.engine, None, &mut []).ok()?;
+        self.meter.read(&mut *self.engine, None, &mut []).ok()?;
         Some(fidelity)
     }
 }

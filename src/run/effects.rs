@@ -2,11 +2,10 @@
 
 use super::number::{kasim_number, round_like};
 use super::{Din, FileName, Outputs, Reason, Run, Snapshot, Species};
-use crate::engine::Engine;
-use crate::model::{Change, ComponentId, DinKind, Effect, Piece, Text};
+use crate::model::{Change, ComponentId, DinKind, Effect, MAX_AGENTS, Piece, Text};
 use crate::syntax::Diagnostic;
 
-impl<E: Engine> Run<'_, E> {
+impl Run<'_> {
     pub(super) fn perform(&mut self, effect: &Effect, outputs: &mut Outputs) -> Result<(), Diagnostic> {
         match effect {
             Effect::Change(change) => self.change(change, outputs),
@@ -52,8 +51,9 @@ impl<E: Engine> Run<'_, E> {
 
     pub(super) fn change(&mut self, change: &Change, outputs: &mut Outputs) -> Result<(), Diagnostic> {
         self.engine.apply(change)?;
+        self.state.last_row = None;
         if !self.state.dins.is_empty() {
-            self.meter.read(&mut self.engine, None, &mut self.state.dins)?;
+            self.meter.read(&mut *self.engine, None, &mut self.state.dins)?;
         }
         self.log_new_matches(outputs)
     }
@@ -64,7 +64,13 @@ impl<E: Engine> Run<'_, E> {
         identifiers: bool,
         outputs: &mut Outputs,
     ) -> Result<(), Diagnostic> {
-        outputs.files.snapshot(file, &Snapshot::take(self.model, &mut self.engine, identifiers))
+        if identifiers && self.engine.population() > MAX_AGENTS {
+            return Err(Diagnostic::at(
+                file.span,
+                format!("a snapshot with identifiers holds at most {MAX_AGENTS} agents"),
+            ));
+        }
+        outputs.files.snapshot(file, &Snapshot::take(&mut *self.engine, identifiers))
     }
 
     /// Starting a network that is open, or ending one that is not, does nothing.
@@ -74,7 +80,7 @@ impl<E: Engine> Run<'_, E> {
             (Some(kind), None) => {
                 outputs.files.expect(&file)?;
                 self.engine.trace_activities(true);
-                self.meter.read(&mut self.engine, None, &mut [])?;
+                self.meter.read(&mut *self.engine, None, &mut [])?;
                 self.state.dins.push(Din::new(file, kind, time, self.model.rules.len()));
             }
             (None, Some(open)) => {
@@ -113,8 +119,7 @@ impl<E: Engine> Run<'_, E> {
             let pattern = model.components[component].pattern.text(&model.signature);
             for (_, file) in logs.iter().filter(|(logged, _)| *logged == pattern) {
                 if written.is_ok() {
-                    written =
-                        outputs.files.species(file.as_ref(), time, &Species::identified(&model.signature, &complex));
+                    written = outputs.files.species(file.as_ref(), time, &Species::identified(&complex));
                 }
             }
         });

@@ -171,7 +171,7 @@ impl Ensemble<'_> {
             }
             Ok(())
         };
-        let mut run = self.compiled.run(self.schedule, self.seed, number);
+        let mut run = self.compiled.run(self.schedule, self.seed, number)?;
         let mut outputs = Outputs { rows: &mut rows, files };
         while !is_closed.load(Ordering::Relaxed) {
             if let Some(ending) = run.advance(&mut outputs)? {

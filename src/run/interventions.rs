@@ -2,12 +2,12 @@
 
 use serde::{Deserialize, Serialize};
 
-use super::number::multiple;
+use super::number::{multiple, round_like};
 use super::{Outputs, Run};
-use crate::engine::{Engine, Goal};
+use crate::engine::Goal;
 use crate::model::expr::Outlook;
 use crate::model::{Effect, Intervention};
-use crate::syntax::Diagnostic;
+use crate::syntax::{Diagnostic, Span};
 
 /// In a run without a time limit, a repeating intervention may fire this often without reviving a deadlocked system.
 pub(super) const MOST_FUTILE_FIRINGS: u32 = 1000;
@@ -59,7 +59,7 @@ pub(super) enum Occasion {
     Clock,
 }
 
-impl<E: Engine> Run<'_, E> {
+impl Run<'_> {
     pub(super) fn check_alarms(&self) -> Result<(), Diagnostic> {
         let (start, limit) = (self.schedule.start, self.schedule.time_limit);
         let span = if limit.is_finite() { limit - start } else { 0.0 }.max(start.abs() * 1e-4);
@@ -117,15 +117,13 @@ impl<E: Engine> Run<'_, E> {
                 let is_restless = (reads.mixture || reads.events || reads.effort) && !self.state.is_dead;
                 let until =
                     if is_restless { self.schedule.time_limit.min(now + width) } else { self.schedule.time_limit };
-                match self.engine.scope().next_onset(&intervention.condition, until) {
-                    Outlook::NotBy(time) if time < until && time - now <= 1e-9 * now.abs() + 1e-300 => {
-                        let error = Diagnostic::error(
-                            intervention.condition.span,
-                            format!("cannot tell when this condition turns true after time {now}"),
-                        );
-                        return Err(
-                            error.help("write it so that it reads `[T]` fewer times, or test it with an `alarm`")
-                        );
+                // It may have fired a step early, as below.
+                let from = if status.last_firing.is_some_and(|(time, _)| time == now) { now.next_up() } else { now };
+                let is_round = |time| round_like(time, 0.0, 15) == time;
+                match self.engine.scope().next_onset(&intervention.condition, from.min(until), until)? {
+                    // `[T] > 2` turns true at 2, and not at the next float.
+                    Outlook::At(time) if time.next_down() > now && is_round(time.next_down()) && !is_round(time) => {
+                        Outlook::At(time.next_down())
                     }
                     outlook => outlook,
                 }
@@ -158,9 +156,13 @@ impl<E: Engine> Run<'_, E> {
                 let is_woken = self.wake(index)?;
                 let status = &mut self.state.statuses[index];
                 let is_tested = is_woken || has_changed && intervention.alarm.is_none();
-                if !is_tested
-                    || status.last_firing == Some(moment)
-                    || !self.engine.scope().holds(&intervention.condition)
+                if !is_tested || status.last_firing == Some(moment) {
+                    continue;
+                }
+                let mut scope = self.engine.scope();
+                let is_early = !scope.holds(&intervention.condition);
+                if is_early
+                    && !(is_woken && intervention.alarm.is_none() && scope.is_about_to_hold(&intervention.condition))
                 {
                     continue;
                 }
@@ -168,8 +170,9 @@ impl<E: Engine> Run<'_, E> {
                 status.futile.0 = status.futile.0.saturating_add(1);
                 (has_fired, has_changed) = (true, true);
                 intervention.effects.iter().try_for_each(|effect| self.perform(effect, outputs))?;
-                self.state.statuses[index].is_armed =
-                    intervention.repeat.as_ref().is_some_and(|repeat| self.engine.scope().holds(repeat));
+                let mut scope = self.engine.scope();
+                let repeats = |repeat| if is_early { scope.is_about_to_hold(repeat) } else { scope.holds(repeat) };
+                self.state.statuses[index].is_armed = intervention.repeat.as_ref().is_some_and(repeats);
             }
             if !has_fired {
                 if has_changed {
@@ -190,12 +193,25 @@ impl<E: Engine> Run<'_, E> {
                 let status = &mut self.state.statuses[index];
                 status.outlook = None;
                 status.next_alarm = status.next_alarm.saturating_add(intervention.alarm.is_some().into());
-                status.futile.1 = status.futile.1.saturating_add(1);
+                // A search that ran out of steps costs as much as many wakings.
+                status.futile.1 = status.futile.1.saturating_add(if outlook == Outlook::At(time) { 1 } else { 100 });
                 self.guard_against_zeno(intervention.span)?;
                 Ok(outlook == Outlook::At(time))
             }
             _ => Ok(false),
         }
+    }
+
+    /// The first intervention that has never fired, and that the clock might yet have fired.
+    pub(super) fn first_forgone(&mut self) -> Option<Span> {
+        let mut waiting = self.model.interventions.iter().zip(&self.state.statuses);
+        let is_forgone = |(each, status): &(&Intervention, &Status)| {
+            status.is_armed
+                && status.last_firing.is_none()
+                && (each.alarm.is_some() || each.condition.expr.reads.time)
+                && !self.engine.scope().stays_false(&each.condition, f64::INFINITY, 0)
+        };
+        waiting.find(is_forgone).map(|(intervention, _)| intervention.span)
     }
 
     /// Whether some intervention may yet change a deadlocked state as time passes, and if none may, whether one gave up.

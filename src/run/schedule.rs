@@ -150,6 +150,11 @@ impl Schedule {
         matches!(self.rows, Rows::Ends)
     }
 
+    /// Whether the clock sets rows for as long as the run lasts, with no limit.
+    pub fn is_endless(&self) -> bool {
+        matches!(self.rows, Rows::Period { .. }) && self.time_limit.is_infinite() && self.event_limit.is_none()
+    }
+
     /// The period and its unit, if rows are evenly spaced.
     pub fn period(&self) -> Option<(f64, Unit)> {
         match self.rows {

@@ -6,7 +6,7 @@ use rustc_hash::FxHashMap;
 
 use crate::engine::{Complexes, Engine};
 use crate::graph::canonical;
-use crate::model::{Model, Signature, SiteGraph};
+use crate::model::SiteGraph;
 
 pub(crate) struct Snapshot {
     pub time: f64,
@@ -24,32 +24,32 @@ pub(crate) struct Species {
 
 impl Species {
     /// One complex, with its agents in the order of their identifiers.
-    pub fn identified(signature: &Signature, complex: &Complexes) -> Self {
+    pub fn identified(complex: &Complexes) -> Self {
         let mut order: Vec<_> = complex.graph.nodes().collect();
         order.sort_by_key(|node| complex.identifiers.get(node.index()));
         let mut identifiers = complex.identifiers.to_vec();
         identifiers.sort_unstable();
-        Self { graph: complex.graph.reordered(signature, &order), copies: complex.copies, identifiers }
+        Self { graph: complex.graph.reordered(&order), copies: complex.copies, identifiers }
     }
 }
 
 impl Snapshot {
     /// The order of the species depends on the mixture alone, not on how an engine holds it.
-    pub fn take(model: &Model, engine: &mut impl Engine, identifiers: bool) -> Self {
+    pub fn take(engine: &mut dyn Engine, identifiers: bool) -> Self {
         let mut species = Vec::new();
         if identifiers {
-            engine.list(&mut |complex| species.push(Species::identified(&model.signature, &complex)));
+            engine.list(true, &mut |complex| species.push(Species::identified(&complex)));
             species.sort_by_key(|species| species.identifiers.first().copied());
         } else {
             // Most complexes come in a numbering that has been seen, which is cheaper to look up than to canonicalise.
             let mut seen: FxHashMap<SiteGraph, u64> = FxHashMap::default();
-            engine.list(&mut |complex| match seen.get_mut(complex.graph) {
+            engine.list(false, &mut |complex| match seen.get_mut(complex.graph) {
                 Some(copies) => *copies += complex.copies,
                 None => _ = seen.insert(complex.graph.clone(), complex.copies),
             });
             let mut forms: FxHashMap<SiteGraph, u64> = FxHashMap::default();
             for (graph, copies) in seen {
-                *forms.entry(canonical(&model.signature, &graph)).or_default() += copies;
+                *forms.entry(canonical(&graph)).or_default() += copies;
             }
             species.extend(forms.into_iter().map(|(graph, copies)| Species { graph, copies, identifiers: Vec::new() }));
             species.sort_by(|a, b| (Reverse(a.graph.len()), &a.graph).cmp(&(Reverse(b.graph.len()), &b.graph)));

@@ -83,10 +83,12 @@ impl Statistics {
     /// Each row's time, and then each observable's mean and standard deviation. Where events set rows, the time is a mean too.
     pub fn rows<'a>(&'a self, schedule: &'a Schedule) -> impl Iterator<Item = (f64, Vec<f64>)> + 'a {
         let runs = self.runs as f64;
-        let end = (schedule.is_ends_only() && self.events > 0).then_some(&self.ends[..]);
+        let end = (schedule.is_ends_only() && self.events > 0 || schedule.is_endless()).then_some(&self.ends[..]);
         self.cells.chunks(self.ends.len()).chain(end).zip(0..).map(move |(cells, row)| {
             let values = cells[1..].iter().flat_map(|cell| [cell.mean(runs), cell.deviation(runs)]);
-            (schedule.row_time(row).unwrap_or(cells[0].mean(runs)), values.collect())
+            // With no limit, the row after the last that some run reached holds the ends of all.
+            let time = schedule.row_time(row);
+            (time.unwrap_or(cells[0].mean(runs)), values.collect())
         })
     }
 }

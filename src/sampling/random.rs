@@ -50,6 +50,12 @@ impl Random {
     }
 }
 
+/// Turns random bits into a number in `[0, 1)`.
+#[inline]
+pub(crate) fn unit(bits: u64) -> f64 {
+    (bits >> 11) as f64 / (1u64 << 53) as f64
+}
+
 /// Turns random bits into a number in `0..count`, and the bits that are left for one more such choice.
 #[inline]
 pub(crate) fn scale(bits: u64, count: u32) -> (u32, u64) {

@@ -16,6 +16,8 @@ pub(crate) struct SumTree {
     /// The weight that comes before each child. It is infinite past the last child that has any.
     thresholds: Vec<Block>,
     total: f64,
+    /// A buffer for `set_all`.
+    stale: Vec<usize>,
 }
 
 impl SumTree {
@@ -32,6 +34,7 @@ impl SumTree {
             weights: vec![Block([0.0; WIDTH]); blocks],
             thresholds: vec![Block([f64::INFINITY; WIDTH]); blocks],
             total: 0.0,
+            stale: Vec::new(),
         }
     }
 
@@ -59,23 +62,51 @@ impl SumTree {
     }
 
     pub fn set(&mut self, mut index: usize, mut weight: f64) {
-        for &start in self.levels.iter().rev() {
-            let block = start + index / WIDTH;
-            let weights = &mut self.weights[block].0;
-            if weights[index % WIDTH] == weight {
+        for level in (0..self.levels.len()).rev() {
+            let block = self.levels[level] + index / WIDTH;
+            if std::mem::replace(&mut self.weights[block].0[index % WIDTH], weight) == weight {
                 return;
             }
-            weights[index % WIDTH] = weight;
-            let mut before = [0.0; WIDTH];
-            for child in 1..WIDTH {
-                before[child] = before[child - 1] + weights[child - 1];
-            }
-            weight = before[WIDTH - 1] + weights[WIDTH - 1];
-            // Rounding could otherwise lead a search past the end, to a child without weight.
-            self.thresholds[block].0 = before.map(|sum| if sum < weight { sum } else { f64::INFINITY });
+            weight = self.add_up(block);
             index /= WIDTH;
         }
         self.total = weight;
+    }
+
+    /// The same as setting each weight, but neighbours share the work of their sums.
+    pub fn set_all(&mut self, weights: impl Iterator<Item = (usize, f64)>) {
+        let (mut stale, leaves) = (std::mem::take(&mut self.stale), self.levels[self.levels.len() - 1]);
+        for (index, weight) in weights {
+            let old = std::mem::replace(&mut self.weights[leaves + index / WIDTH].0[index % WIDTH], weight);
+            if old != weight && stale.last() != Some(&(index / WIDTH)) {
+                stale.push(index / WIDTH);
+            }
+        }
+        for level in (1..self.levels.len()).rev() {
+            for index in &mut stale {
+                let sum = self.add_up(self.levels[level] + *index);
+                self.weights[self.levels[level - 1] + *index / WIDTH].0[*index % WIDTH] = sum;
+                *index /= WIDTH;
+            }
+            stale.dedup();
+        }
+        self.total = self.add_up(0);
+        stale.clear();
+        self.stale = stale;
+    }
+
+    /// Works out a block's thresholds, and gives its sum.
+    #[inline(always)]
+    fn add_up(&mut self, block: usize) -> f64 {
+        let weights = &self.weights[block].0;
+        let mut before = [0.0; WIDTH];
+        for child in 1..WIDTH {
+            before[child] = before[child - 1] + weights[child - 1];
+        }
+        let whole = before[WIDTH - 1] + weights[WIDTH - 1];
+        // Rounding could otherwise lead a search past the end, to a child without weight.
+        self.thresholds[block].0 = before.map(|sum| if sum < whole { sum } else { f64::INFINITY });
+        whole
     }
 
     /// The index that a number in `[0, 1)` selects. The total is above 0.
@@ -128,7 +159,11 @@ mod tests {
             for unit in 0..total {
                 chosen[tree.choose((f64::from(unit) + 0.5) / f64::from(total))] += 1;
             }
+            let mut at_once = SumTree::new(600);
+            at_once.set_all(weights.iter().map(|&weight| f64::from(weight)).enumerate().rev());
             prop_assert_eq!(chosen, weights);
+            prop_assert_eq!(at_once.total(), tree.total());
+            prop_assert!(total == 0 || at_once.choose(0.3) == tree.choose(0.3));
         }
     }
 }

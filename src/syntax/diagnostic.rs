@@ -37,6 +37,10 @@ impl Diagnostic {
         Self::new(true, None, message.into())
     }
 
+    pub fn unplaced_warning(message: impl Into<String>) -> Self {
+        Self::new(false, None, message.into())
+    }
+
     /// An error at a place, if it has one.
     pub fn at(span: Option<Span>, message: impl Into<String>) -> Self {
         Self::new(true, span, message.into())

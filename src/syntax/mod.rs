@@ -17,7 +17,7 @@ pub(crate) use decode::decode;
 pub(crate) use diagnostic::{Diagnostic, nearest};
 pub(crate) use lexical::is_name;
 pub(crate) use source::{File, MAX_SOURCE_BYTES, Sources, Span};
-pub(crate) use version::{Syntax, foreign_format, marks};
+pub(crate) use version::{Marks, Syntax, foreign_format, marks};
 
 use lexical::Grammar;
 use tree::Statement;

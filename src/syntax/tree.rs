@@ -161,6 +161,13 @@ pub(crate) enum Unary {
     Cos,
     Tan,
     Int,
+    // Kappa has no spelling for the rest, which come from imported networks.
+    Floor,
+    Abs,
+    Asin,
+    Acos,
+    Atan,
+    Tanh,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]

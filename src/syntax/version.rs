@@ -6,11 +6,12 @@ use super::lexical::{after_block_comment, line_length};
 use super::{Diagnostic, File, Span};
 
 /// A version of the Kappa language.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
 pub(crate) enum Syntax {
     /// Sites such as `x~p!1`, with one statement on a line.
     Kappa3,
     /// Sites such as `x{p}[1]`.
+    #[default]
     Kappa4,
 }
 
@@ -66,9 +67,14 @@ pub(crate) fn foreign_format(files: &[File]) -> Option<Diagnostic> {
             let line = line.split('#').next().unwrap_or(line).trim();
             if line.strip_prefix("begin ").is_some_and(|block| BNGL_BLOCKS.contains(&block.trim())) {
                 let error = Diagnostic::error(span, "this file is in the BioNetGen language (BNGL), not in Kappa");
-                Some(error.help("translate it to Kappa first, for example with TRuML or through PySB"))
+                Some(error.help(
+                    "translate it to Kappa, as TRuML and PySB can, or run the `.net` file that BioNetGen makes of it",
+                ))
             } else {
-                line.starts_with("<?xml").then(|| Diagnostic::error(span, "this file is XML, not Kappa"))
+                line.starts_with("<?xml").then(|| {
+                    Diagnostic::error(span, "this file is XML, not Kappa")
+                        .help("if it is SBML, let its name end in `.xml`")
+                })
             }
         })
     })

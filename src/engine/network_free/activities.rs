@@ -8,7 +8,7 @@ use index_vec::{IndexVec, index_vec};
 use super::NetworkFree;
 use super::draw::with_twins;
 use super::plan::{ChannelId, Molecularity, Plan};
-use crate::engine::{Engine, faults};
+use crate::engine::faults;
 use crate::model::expr::Window;
 use crate::sampling::SumTree;
 use crate::syntax::Diagnostic;
@@ -38,12 +38,11 @@ pub(super) struct ChannelState {
     pub width: f64,
 }
 
-const NO_WINDOW: Window = Window { end: f64::INFINITY, bound: 0.0 };
-
 impl Activities {
     pub fn new(plan: &Plan) -> Self {
         let channels = plan.channels.len();
-        let state = ChannelState { is_stale: true, is_muted: false, verified: u64::MAX, window: NO_WINDOW, width: 1.0 };
+        let state =
+            ChannelState { is_stale: true, is_muted: false, verified: u64::MAX, window: Window::NONE, width: 1.0 };
         Self {
             timed: SumTree::new(channels),
             instant: SumTree::new(channels),
@@ -153,11 +152,7 @@ impl NetworkFree<'_> {
         if self.activities.timed.total().is_finite() {
             return Ok(());
         }
-        let error = Diagnostic::error(
-            channel.rate(self.model).span,
-            "this rate makes the total activity too large to represent",
-        );
-        Err(error.help("a rule that should fire at once has the rate `inf`"))
+        Err(faults::activity_overflows(channel.rate(self.model).span))
     }
 
     pub(super) fn weigh(&mut self, id: ChannelId, rate: f64, draws: f64) {
@@ -170,19 +165,15 @@ impl NetworkFree<'_> {
     /// The rate, or a bound on it that holds until the channel's window ends.
     fn bound_rate(&mut self, id: ChannelId, draws: f64) -> Result<f64, Diagnostic> {
         let formula = self.plan.channels[id].rate(self.model);
-        self.activities.states[id].window = NO_WINDOW;
+        self.activities.states[id].window = Window::NONE;
         // A rate such as |B()| / |A()| may be undefined while nothing matches.
         let Some(rate) = (draws > 0.0).then(|| self.rate(id)).transpose()?.flatten() else { return Ok(0.0) };
         if !formula.expr.reads.time {
             return Ok(rate);
         }
-        let (now, width) = (self.quantities.time, self.activities.states[id].width);
-        let window = self.scope().window(formula, draws, width);
-        let state = &mut self.activities.states[id];
-        state.window = window;
-        if window.end.is_finite() {
-            state.width = 2.0 * (window.end - now);
-        }
+        let mut width = self.activities.states[id].width;
+        let window = self.own_scope().next_window(formula, draws, &mut width);
+        (self.activities.states[id].window, self.activities.states[id].width) = (window, width);
         self.activities.next_expiry = self.activities.next_expiry.min(window.end);
         Ok(window.bound)
     }
@@ -190,7 +181,7 @@ impl NetworkFree<'_> {
     /// A channel's rate now. Nothing if it is negative or NaN but the channel has no true event.
     pub(super) fn rate(&mut self, id: ChannelId) -> Result<Option<f64>, Diagnostic> {
         let (model, channel) = (self.model, &self.plan.channels[id]);
-        let rate = self.scope().value(channel.rate(model));
+        let rate = self.own_scope().value(channel.rate(model));
         if rate >= 0.0 {
             return Ok(Some(rate));
         }

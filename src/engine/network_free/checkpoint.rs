@@ -81,6 +81,8 @@ impl NetworkFree<'_> {
             random: self.random.clone(),
             mixture,
             order: Some(order),
+            counted: None,
+            ssa_order: None,
         })
     }
 

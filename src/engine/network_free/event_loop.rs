@@ -5,7 +5,7 @@ use super::activities::Activities;
 use super::draw::Draw;
 use super::mixture::Exit;
 use super::plan::{ChannelId, Firing, Molecularity};
-use crate::engine::{Engine, Goal, Stop, faults};
+use crate::engine::{Goal, Stop, faults};
 use crate::sampling::scale;
 use crate::syntax::Diagnostic;
 
@@ -166,7 +166,7 @@ impl NetworkFree<'_> {
         let tokens = &self.model.rewrites[firing.rewrite].tokens;
         self.amounts.clear();
         for (_, amount) in tokens {
-            let value = self.scope().value(amount);
+            let value = self.own_scope().value(amount);
             self.amounts.push(value);
         }
         for (index, (token, amount)) in tokens.iter().enumerate() {

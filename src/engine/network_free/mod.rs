@@ -77,6 +77,10 @@ impl<'a> NetworkFree<'a> {
         }
     }
 
+    fn own_scope(&mut self) -> Scope<'_, Matches> {
+        Scope { model: self.model, quantities: &mut self.quantities, counts: &self.mixture.matches }
+    }
+
     fn set_token(&mut self, token: TokenId, value: f64, span: Span) -> Result<(), Diagnostic> {
         if value.is_nan() {
             return Err(faults::token_is_nan(self.model, token, span, self.quantities.time));
@@ -118,14 +122,16 @@ impl<'a> NetworkFree<'a> {
 }
 
 impl Engine for NetworkFree<'_> {
-    type Counts = Matches;
-
     fn quantities(&self) -> &Quantities {
         &self.quantities
     }
 
-    fn scope(&mut self) -> Scope<'_, Matches> {
-        Scope { model: self.model, quantities: &mut self.quantities, counts: &self.mixture.matches }
+    fn random(&self) -> &Random {
+        &self.random
+    }
+
+    fn scope(&mut self) -> Scope<'_> {
+        self.own_scope().erased()
     }
 
     fn advance(&mut self, goal: Goal) -> Result<Stop, Diagnostic> {
@@ -145,7 +151,7 @@ impl Engine for NetworkFree<'_> {
         (self.next_draw, self.changes) = (None, self.changes + 1);
         self.activities.unmute_all();
         let span = change.amount().span;
-        let amount = self.scope().value(change.amount());
+        let amount = self.own_scope().value(change.amount());
         match change {
             Change::Add { agents, .. } => {
                 let added =
@@ -160,6 +166,7 @@ impl Engine for NetworkFree<'_> {
             }
             Change::SetToken { token, .. } => self.set_token(*token, amount, span),
             Change::AddToken { token, .. } => self.set_token(*token, self.quantities.tokens[*token] + amount, span),
+            Change::SetSpecies { .. } => Err(Diagnostic::error(span, "the network-free engine has no list of species")),
         }
     }
 
@@ -182,7 +189,7 @@ impl Engine for NetworkFree<'_> {
         store.agents(layout).filter(is_root).count() as u64
     }
 
-    fn list(&mut self, visit: &mut dyn FnMut(Complexes)) {
+    fn list(&mut self, _: bool, visit: &mut dyn FnMut(Complexes)) {
         let mut graph = SiteGraph::default();
         // The members still to come of the complexes that have been shown.
         let mut shown = FxHashSet::<Agent>::default();

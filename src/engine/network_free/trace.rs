@@ -4,7 +4,6 @@ use index_vec::{IndexVec, index_vec};
 
 use super::NetworkFree;
 use super::plan::{ChannelId, Molecularity};
-use crate::engine::Engine;
 use crate::model::RuleId;
 use crate::syntax::Diagnostic;
 
@@ -49,7 +48,7 @@ impl NetworkFree<'_> {
                 .map(|part| f64::from(self.mixture.matches.sets[part.component].count))
                 .product(),
         };
-        Some(self.scope().value(channel.rate(model)) * embeddings)
+        Some(self.own_scope().value(channel.rate(model)) * embeddings)
             .filter(|activity| activity.is_finite())
             .unwrap_or(0.0)
     }

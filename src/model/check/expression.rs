@@ -1,11 +1,9 @@
 //! Expressions: names looked up, numbers told from conditions, and dependencies gathered.
 
-use rustc_hash::FxHashSet;
-
 use super::{Checker, Outcome, sorted};
-use crate::model::expr::{Expr, Formula, IsReal, Leaf, Op, Reads, evaluate, leaves};
-use crate::model::{Pattern, VariableId};
-use crate::syntax::tree::{self, Binary, Fate, Mixture, Reading, Term, Unary};
+use crate::model::Pattern;
+use crate::model::expr::{Formula, Leaf, Op};
+use crate::syntax::tree::{self, Binary, Fate, Mixture, Term, Unary};
 use crate::syntax::{Diagnostic, Span};
 
 /// The values of the counters that a rule names.
@@ -57,12 +55,12 @@ fn check_types(expr: &tree::Expr, wanted: Type, variables: Type) -> Outcome<()> 
 
 impl<'a> Checker<'a> {
     pub fn number(&mut self, expr: &tree::Expr<'a>) -> Outcome<Formula> {
-        self.number_ops(expr, &[]).map(|ops| self.formula(ops, expr.span))
+        self.number_ops(expr, &[]).map(|ops| self.model.formula(ops, expr.span))
     }
 
     pub fn condition(&mut self, expr: &tree::Expr<'a>) -> Outcome<Formula> {
         check_types(expr, Type::Condition, Type::Number)?;
-        self.ops(expr, &[]).map(|ops| self.formula(ops, expr.span))
+        self.ops(expr, &[]).map(|ops| self.model.formula(ops, expr.span))
     }
 
     pub fn number_ops(&mut self, expr: &tree::Expr<'a>, aliases: &Aliases) -> Outcome<Vec<Op>> {
@@ -93,7 +91,7 @@ impl<'a> Checker<'a> {
             },
             _ => Err(Diagnostic::error(*span, "a guard is made of `%guard_param` names, `&&`, `||` and `[not]`")),
         };
-        Ok(self.expr(guard.terms.iter().map(op).collect::<Outcome<_>>()?).constant == Some(1.0))
+        Ok(self.model.expr(guard.terms.iter().map(op).collect::<Outcome<_>>()?).constant == Some(1.0))
     }
 
     pub fn pattern(&mut self, mixture: &Mixture<'a>) -> Outcome<Pattern> {
@@ -136,67 +134,4 @@ impl<'a> Checker<'a> {
         }
         Ok(ops)
     }
-
-    /// Works out what code reads. The variables that it names are already defined.
-    pub fn expr(&self, ops: Vec<Op>) -> Expr {
-        let definition = |id: VariableId| &self.model.variables[id].definition;
-        let mut reads = Reads::default();
-        for leaf in leaves(&ops) {
-            match leaf {
-                Leaf::Integer(_) | Leaf::Real(_) => {}
-                Leaf::Variable(id) => reads.join(definition(id).reads),
-                Leaf::Token(_) | Leaf::Count(_) => reads.mixture = true,
-                Leaf::Reading(Reading::Time) => reads.time = true,
-                Leaf::Reading(Reading::Events) => reads.events = true,
-                Leaf::Reading(Reading::Clashes | Reading::ProcessorTime) => reads.effort = true,
-                Leaf::Reading(Reading::TimeLimit | Reading::EventLimit) => reads.settings = true,
-            }
-        }
-        let value = |leaf| match leaf {
-            Leaf::Integer(value) | Leaf::Real(value) => value,
-            Leaf::Variable(id) => definition(id).constant.unwrap_or(f64::NAN),
-            _ => f64::NAN,
-        };
-        let constant = (!reads.varies() && !reads.settings).then(|| evaluate(&ops, &mut Vec::new(), value));
-        let IsReal(is_real) = evaluate(&ops, &mut Vec::new(), |leaf| match leaf {
-            Leaf::Variable(id) => IsReal(definition(id).is_real),
-            Leaf::Integer(_)
-            | Leaf::Count(_)
-            | Leaf::Reading(Reading::Events | Reading::Clashes | Reading::EventLimit) => IsReal(false),
-            _ => IsReal(true),
-        });
-        Expr { ops, reads, constant, is_real }
-    }
-
-    pub fn formula(&self, ops: Vec<Op>, span: Span) -> Formula {
-        let (mut variables, mut components, mut tokens) = (Vec::new(), Vec::new(), Vec::new());
-        let mut seen = FxHashSet::default();
-        let mut pending = vec![&ops];
-        while let Some(code) = pending.pop() {
-            for leaf in leaves(code) {
-                match leaf {
-                    Leaf::Count(component) => components.push(component),
-                    Leaf::Token(token) => tokens.push(token),
-                    Leaf::Variable(id) if self.model.variables[id].definition.reads.varies() && seen.insert(id) => {
-                        variables.push(id);
-                        pending.push(&self.model.variables[id].definition.ops);
-                    }
-                    _ => {}
-                }
-            }
-        }
-        Formula {
-            expr: self.expr(ops),
-            variables: as_set(variables),
-            components: as_set(components),
-            tokens: as_set(tokens),
-            span,
-        }
-    }
-}
-
-fn as_set<T: Ord>(mut items: Vec<T>) -> Vec<T> {
-    items.sort_unstable();
-    items.dedup();
-    items
 }

@@ -2,7 +2,7 @@
 
 use super::{Checker, Outcome};
 use crate::model::expr::{Formula, Leaf, Op};
-use crate::model::{Change, MAX_AGENTS, repetitions};
+use crate::model::{Change, MAX_AGENTS, MAX_COPIES, repetitions};
 use crate::syntax::Diagnostic;
 use crate::syntax::tree::{Binary, Fate, Init, InitContent, Mixture};
 
@@ -12,7 +12,7 @@ impl<'a> Checker<'a> {
         if let Some(factor) = self.options.rescale {
             ops.extend([Op::Leaf(Leaf::Real(factor)), Op::Binary(Binary::Multiply)]);
         }
-        let amount = self.formula(ops, init.amount.span);
+        let amount = self.model.formula(ops, init.amount.span);
         let is_enabled = self.is_enabled(init.guard.as_ref())?;
         match &init.content {
             InitContent::Agents(mixture) if is_enabled => {
@@ -39,11 +39,12 @@ impl<'a> Checker<'a> {
         let amount = times.expr.constant.unwrap_or(0.0);
         let copies = repetitions(amount, times.span)?;
         let agents = copies.saturating_mul(graph.len() as u64).saturating_add(present);
-        if agents > MAX_AGENTS {
-            return Err(Diagnostic::error(
-                times.span,
-                format!("this amount, {amount:e}, takes the mixture past the limit of {MAX_AGENTS} agents"),
-            ));
+        let most = if self.options.counts_species { MAX_COPIES } else { MAX_AGENTS };
+        if agents > most {
+            let message = format!("this amount, {amount:e}, takes the mixture past the limit of {most} agents");
+            let error = Diagnostic::error(times.span, message);
+            let could_count = agents <= MAX_COPIES;
+            return Err(if could_count { error.help("`--engine ssa` counts species, and takes more") } else { error });
         }
         if amount >= 1.0 && amount.fract() > 0.0 && amount.fract() < 1e-12 * amount {
             let warning =

@@ -1,8 +1,8 @@
 //! Interventions and their effects.
 
 use super::{Checker, Outcome, sorted};
-use crate::model::expr::{Formula, Leaf, Op};
-use crate::model::{Change, DinKind, Effect, Intervention, Piece, Text, VariableId, repetitions};
+use crate::model::expr::{Formula, Leaf, Op, leaves};
+use crate::model::{Change, DinKind, Effect, Intervention, Piece, RuleCase, Text, VariableId, repetitions};
 use crate::syntax::tree::{self, Expr, Fate, Name, Tracked};
 use crate::syntax::{Diagnostic, Span};
 
@@ -18,7 +18,7 @@ impl<'a> Checker<'a> {
         let alarm = written.alarm.as_ref().map(|period| self.alarm(period)).transpose()?;
         let condition = match &written.condition {
             Some(condition) => self.condition(condition)?,
-            None => self.formula(vec![Op::Leaf(Leaf::Integer(1.0))], written.span),
+            None => self.model.formula(vec![Op::Leaf(Leaf::Integer(1.0))], written.span),
         };
         let repeat = written.repeat.as_ref().map(|repeat| self.condition(repeat)).transpose()?;
         let repeat = repeat.filter(|repeat| repeat.expr.constant != Some(0.0));
@@ -64,7 +64,18 @@ impl<'a> Checker<'a> {
                     let message = format!("`{}` is both a variable and a rule; this sets the variable", name.text);
                     self.warn(Diagnostic::warning(name.span, message));
                 }
-                Effect::Change(Change::Update { variables: self.update_targets(*name)?, value: self.number(value)? })
+                let variables = self.update_targets(*name)?;
+                let is_target = |case: &RuleCase| {
+                    leaves(&case.rate.expr.ops).any(|leaf| variables.iter().any(|&id| leaf == Leaf::Variable(id)))
+                };
+                if !self.variables.contains_key(name.text)
+                    && self.model.cases.iter().any(|case| case.unary.is_some() && is_target(case))
+                {
+                    let warning =
+                        Diagnostic::warning(name.span, "this sets the rule's binary rate, and leaves its unary rate");
+                    self.warn(warning.help("to change that too, make it a variable and update the variable"));
+                }
+                Effect::Change(Change::Update { variables, value: self.number(value)? })
             }
             tree::Effect::SetToken(name, value) => {
                 Effect::Change(Change::SetToken { token: self.token(*name)?, value: self.number(value)? })

@@ -12,14 +12,10 @@ mod variables;
 
 use std::cell::RefCell;
 
-use index_vec::IndexVec;
 use rustc_hash::{FxHashMap, FxHashSet};
 
-use super::lint::{Mention, Usage};
-use super::{
-    Component, ComponentId, ContactMap, LoadOptions, Model, Pattern, Settings, Signature, SiteId, Token, TokenId,
-    VariableId,
-};
+use super::lint::Mention;
+use super::{Component, ComponentId, ContactMap, LoadOptions, Model, Pattern, SiteId, Token, TokenId, VariableId};
 use crate::syntax::tree::{Effect, Name, Statement};
 use crate::syntax::{Diagnostic, MAX_ERRORS, Sources, Span, Syntax};
 
@@ -115,29 +111,10 @@ fn sorted<'a>(names: impl Iterator<Item = &'a str>) -> Vec<&'a str> {
 
 impl<'a> Checker<'a> {
     fn new(sources: &'a Sources, options: &'a LoadOptions) -> Self {
-        let model = Model {
-            sources: Sources::default(),
-            syntax: Syntax::Kappa4,
-            signature: Signature::default(),
-            contact_map: ContactMap::default(),
-            tokens: IndexVec::new(),
-            components: IndexVec::new(),
-            variables: IndexVec::new(),
-            observables: Vec::new(),
-            rules: IndexVec::new(),
-            cases: IndexVec::new(),
-            rewrites: IndexVec::new(),
-            additions: IndexVec::new(),
-            inits: Vec::new(),
-            interventions: Vec::new(),
-            settings: Settings::default(),
-            warnings: Vec::new(),
-            usage: Usage::default(),
-        };
         Self {
             sources,
             options,
-            model,
+            model: Model::default(),
             errors: Vec::new(),
             is_inferred: false,
             allowed_partners: FxHashMap::default(),

@@ -118,7 +118,7 @@ impl<'a> Checker<'a> {
         for ((amount, token), sign) in taken.chain(given.tokens.iter().map(|entry| (entry, None))) {
             let mut ops = self.number_ops(amount, aliases)?;
             ops.extend(sign);
-            changes.push((self.token(*token)?, self.formula(ops, amount.span)));
+            changes.push((self.token(*token)?, self.model.formula(ops, amount.span)));
         }
         Ok(changes)
     }

@@ -122,7 +122,7 @@ impl<'a> Checker<'a> {
             let rewrite = self.rewrite(&drafts, tokens, direction.span)?;
             let mut ops = self.rate_ops(&rate.value, &aliases)?;
             if is_updated {
-                let mut definition = self.expr(ops);
+                let mut definition = self.model.expr(ops);
                 (definition.constant, definition.reads.settings) = (None, true);
                 let variable = self.model.variables.push(Variable { name: None, definition, span: rate.value.span });
                 rates.push(variable);
@@ -167,7 +167,7 @@ impl<'a> Checker<'a> {
     }
 
     fn rate_ops(&mut self, rate: &Expr<'a>, aliases: &Aliases) -> Outcome<Vec<Op>> {
-        let expr = self.number_ops(rate, aliases).map(|ops| self.expr(ops))?;
+        let expr = self.number_ops(rate, aliases).map(|ops| self.model.expr(ops))?;
         match expr.constant {
             // A counter's value that gives a bad rate may never be reached.
             Some(value) if (value < 0.0 || value.is_nan()) && aliases.is_empty() => {
@@ -181,7 +181,7 @@ impl<'a> Checker<'a> {
         if divisor != 1.0 {
             ops.extend([Op::Leaf(Leaf::Integer(divisor)), Op::Binary(Binary::Divide)]);
         }
-        self.formula(ops, span)
+        self.model.formula(ops, span)
     }
 
     fn horizon(&mut self, rate: &Rate<'a>, components: impl Fn() -> usize) -> Outcome<Option<u32>> {

@@ -29,7 +29,7 @@ impl<'a> Checker<'a> {
             let (name, _) = definitions[place];
             self.variables.insert(name.text, VariableId::new(id));
             // A stand-in lets the rest be checked when a definition is faulty. It is no constant, so nothing trips on its value.
-            let mut definition = self.expr(vec![Op::Leaf(Leaf::Real(1.0))]);
+            let mut definition = self.model.expr(vec![Op::Leaf(Leaf::Real(1.0))]);
             (definition.constant, definition.reads.settings) = (None, true);
             self.model.variables.push(Variable { name: Some(name.text.to_owned()), definition, span: name.span });
         }
@@ -43,7 +43,7 @@ impl<'a> Checker<'a> {
             }
             (ops, None) => ops,
         };
-        let mut definition = self.expr(ops);
+        let mut definition = self.model.expr(ops);
         if self.updated.contains(name.text) {
             (definition.constant, definition.reads.settings) = (None, true);
         }
@@ -119,7 +119,7 @@ impl<'a> Checker<'a> {
     }
 
     pub fn observe_variable(&mut self, name: Name<'a>) -> Outcome<()> {
-        let value = self.formula(vec![Op::Leaf(Leaf::Variable(self.variable(name.text, name.span)?))], name.span);
+        let value = self.model.formula(vec![Op::Leaf(Leaf::Variable(self.variable(name.text, name.span)?))], name.span);
         let kasim_name = if is_name(name.text) { name.text.to_owned() } else { format!("'{}'", name.text) };
         self.model.observables.push(Observable { name: name.text.to_owned(), kasim_name, value });
         Ok(())

@@ -1,12 +1,17 @@
 //! What time alone will do to a rate or a condition.
 
 use super::{Counts, Formula, Scope};
+use crate::syntax::Diagnostic;
 
 /// A stretch of time, starting now, in which a rate stays under a bound.
 #[derive(Clone, Copy, Debug)]
 pub(crate) struct Window {
     pub end: f64,
     pub bound: f64,
+}
+
+impl Window {
+    pub const NONE: Self = Self { end: f64::INFINITY, bound: 0.0 };
 }
 
 /// The result of a search through time.
@@ -50,22 +55,58 @@ fn first_time(from: f64, to: f64, mut steps: u32, mut test: impl FnMut(f64, f64)
     Outlook::NotBy(to)
 }
 
-impl<C: Counts> Scope<'_, C> {
-    /// The next moment, up to `until`, when time alone turns a condition from false to true.
-    pub fn next_onset(&mut self, condition: &Formula, until: f64) -> Outlook {
-        const STEPS: u32 = 4000;
-        let mut from = self.quantities.time;
-        if self.holds(condition) {
-            let may_fail =
-                |a, b| if a == b { !self.holds_at(condition, a) } else { self.range(condition, a, b, 0).low == 0.0 };
-            match first_time(from, until, STEPS, may_fail) {
+impl<C: Counts + ?Sized> Scope<'_, C> {
+    /// The next moment, up to `until`, when time alone changes the truth of a condition.
+    pub fn next_flip(&mut self, condition: &Formula, until: f64) -> Result<Outlook, Diagnostic> {
+        let holds = self.holds(condition);
+        self.first_with_truth(condition, !holds, self.quantities.time, until)
+    }
+
+    /// The next moment after `from`, and up to `until`, when time alone turns a condition from false to true.
+    pub fn next_onset(&mut self, condition: &Formula, mut from: f64, until: f64) -> Result<Outlook, Diagnostic> {
+        if self.holds_at(condition, from) {
+            match self.first_with_truth(condition, false, from, until)? {
                 Outlook::At(time) => from = time,
-                still_true => return still_true,
+                still_true => return Ok(still_true),
             }
         }
-        first_time(from, until, STEPS, |a, b| {
-            if a == b { self.holds_at(condition, a) } else { self.range(condition, a, b, 0).high != 0.0 }
-        })
+        self.first_with_truth(condition, true, from, until)
+    }
+
+    fn first_with_truth(
+        &mut self,
+        condition: &Formula,
+        truth: bool,
+        from: f64,
+        until: f64,
+    ) -> Result<Outlook, Diagnostic> {
+        const STEPS: u32 = 4000;
+        let outlook = first_time(from, until, STEPS, |a, b| match truth {
+            _ if a == b => self.holds_at(condition, a) == truth,
+            true => self.range(condition, a, b, 0).high != 0.0,
+            false => self.range(condition, a, b, 0).low == 0.0,
+        });
+        let now = self.quantities.time;
+        match outlook {
+            Outlook::NotBy(time) if time < until && time - now <= 1e-9 * now.abs() + 1e-300 => {
+                // Loose bounds creep up on a crossing and never reach it. One that is this near is found by halving.
+                let near = until.min(time + 1e-6 * time.abs());
+                match first_time(time, near, STEPS, |_, b| self.holds_at(condition, b) == truth) {
+                    Outlook::NotBy(time) if time < until => {
+                        let message = format!("cannot tell when this condition changes after time {now}");
+                        let advice = "write it so that it reads the time fewer times, or test it with an `alarm`";
+                        Err(Diagnostic::error(condition.span, message).help(advice))
+                    }
+                    outlook => Ok(outlook),
+                }
+            }
+            outlook => Ok(outlook),
+        }
+    }
+
+    /// Whether a condition holds one floating-point step of time from now.
+    pub fn is_about_to_hold(&mut self, condition: &Formula) -> bool {
+        self.holds_at(condition, self.quantities.time.next_up())
     }
 
     /// Whether a condition stays false for the next `events` events and up to time `until`, unless what it counts changes.
@@ -73,10 +114,17 @@ impl<C: Counts> Scope<'_, C> {
         self.range(condition, self.quantities.time, until, events).high == 0.0
     }
 
-    /// A window for thinning a rate that has `matches` matches. `width` is the length to try first.
-    ///
+    /// A window for thinning a rate that has `matches` matches. `width` is the length to try, now and the next time.
+    pub fn next_window(&mut self, rate: &Formula, matches: f64, width: &mut f64) -> Window {
+        let window = self.window(rate, matches, *width);
+        if window.end.is_finite() {
+            *width = 2.0 * (window.end - self.quantities.time);
+        }
+        window
+    }
+
     /// It is long enough that windows are rare, and short enough that rejections are.
-    pub fn window(&mut self, rate: &Formula, matches: f64, mut width: f64) -> Window {
+    fn window(&mut self, rate: &Formula, matches: f64, mut width: f64) -> Window {
         let now = self.quantities.time;
         let value = self.value(rate);
         let whole = self.range(rate, now, f64::INFINITY, 0);

@@ -138,7 +138,15 @@ impl Number for Interval {
             return Self::exactly(value.unary(operator));
         }
         match operator {
-            Unary::Negate | Unary::Not | Unary::Exp | Unary::Int => ends(self),
+            Unary::Negate | Unary::Not | Unary::Exp | Unary::Int | Unary::Floor | Unary::Atan | Unary::Tanh => {
+                ends(self)
+            }
+            Unary::Abs if self.holds(0.0) => ends(self).hull(Self::exactly(0.0)),
+            Unary::Abs => ends(self),
+            Unary::Asin | Unary::Acos => {
+                let [low, high] = [self.low, self.high].map(|end| end.clamp(-1.0, 1.0));
+                ends(Self { low, high, ..self }).or_nan(low != self.low || high != self.high)
+            }
             Unary::Log | Unary::Sqrt => ends(self.non_negative_part()),
             Unary::Sin | Unary::Cos => {
                 let crest = if operator == Unary::Sin { FRAC_PI_2 } else { 0.0 };
@@ -208,7 +216,7 @@ mod tests {
         let constants = select(vec![0.0, 0.5, 1.0, 2.0, 3.0, -1.0, -2.0, -0.3, 7.25]).prop_map(Leaf::Real);
         let leaves = prop_oneof![constants, Just(Leaf::Reading(Reading::Time))].prop_map(|leaf| vec![Op::Leaf(leaf)]);
         leaves.prop_recursive(4, 16, 4, |inner| {
-            let unary = select(vec![Negate, Log, Exp, Sqrt, Sin, Cos, Tan, Int]);
+            let unary = select(vec![Negate, Log, Exp, Sqrt, Sin, Cos, Tan, Int, Floor, Abs, Asin, Acos, Atan, Tanh]);
             let binary = select(vec![Add, Subtract, Multiply, Divide, Modulo, Power, Max, Min]);
             let comparison = select(vec![Less, Greater, AtMost, AtLeast, Equal, Differ]);
             prop_oneof![

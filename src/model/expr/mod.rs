@@ -1,5 +1,6 @@
 //! Expressions, and their values at a moment or over a stretch of time.
 
+mod analysis;
 mod forecast;
 mod interval;
 mod number;
@@ -73,6 +74,34 @@ pub(crate) struct Formula {
     pub components: Vec<ComponentId>,
     pub tokens: Vec<TokenId>,
     pub span: Span,
+}
+
+impl Formula {
+    pub fn constant(value: f64, span: Span) -> Self {
+        let ops = vec![Op::Leaf(Leaf::Real(value))];
+        let expr = Expr { ops, reads: Reads::default(), constant: Some(value), is_real: true };
+        Self { expr, variables: Vec::new(), components: Vec::new(), tokens: Vec::new(), span }
+    }
+}
+
+impl Op {
+    /// How many values it takes from the stack.
+    pub fn arity(self) -> usize {
+        match self {
+            Op::Leaf(_) => 0,
+            Op::Unary(_) => 1,
+            Op::Binary(_) => 2,
+            Op::Choice => 3,
+        }
+    }
+
+    pub fn gives_truth(self) -> bool {
+        use Binary::{And, AtLeast, AtMost, Differ, Equal, Greater, Less, Or};
+        matches!(
+            self,
+            Op::Unary(Unary::Not) | Op::Binary(Or | And | Less | Greater | AtMost | AtLeast | Equal | Differ)
+        )
+    }
 }
 
 impl Reads {

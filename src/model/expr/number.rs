@@ -25,6 +25,12 @@ impl Number for f64 {
             Unary::Cos => self.cos(),
             Unary::Tan => self.tan(),
             Unary::Int => self.trunc(),
+            Unary::Floor => self.floor(),
+            Unary::Abs => self.abs(),
+            Unary::Asin => self.asin(),
+            Unary::Acos => self.acos(),
+            Unary::Atan => self.atan(),
+            Unary::Tanh => self.tanh(),
         }
     }
 

@@ -44,7 +44,7 @@ impl<N> Default for Scratch<N> {
 }
 
 /// Evaluates a model's formulas in one state.
-pub(crate) struct Scope<'a, C> {
+pub(crate) struct Scope<'a, C: ?Sized = dyn Counts + 'a> {
     pub model: &'a Model,
     pub quantities: &'a mut Quantities,
     pub counts: &'a C,
@@ -101,7 +101,14 @@ impl Quantities {
         self.points = scratch;
     }
 
-    fn run<N: Number>(&self, ops: &[Op], scratch: &mut Scratch<N>, counts: &impl Counts, time: N, events: N) -> N {
+    fn run<N: Number>(
+        &self,
+        ops: &[Op],
+        scratch: &mut Scratch<N>,
+        counts: &(impl Counts + ?Sized),
+        time: N,
+        events: N,
+    ) -> N {
         let variables = &scratch.variables;
         evaluate(ops, &mut scratch.stack, |leaf| match leaf {
             Leaf::Integer(value) | Leaf::Real(value) => N::exactly(value),
@@ -122,7 +129,14 @@ fn processor_seconds() -> f64 {
     cpu_time::ProcessTime::try_now().map_or(f64::NAN, |time| time.as_duration().as_secs_f64())
 }
 
-impl<C: Counts> Scope<'_, C> {
+impl<'a, C: Counts> Scope<'a, C> {
+    /// For a caller that does not know the engine.
+    pub fn erased(self) -> Scope<'a> {
+        Scope { model: self.model, quantities: self.quantities, counts: self.counts }
+    }
+}
+
+impl<C: Counts + ?Sized> Scope<'_, C> {
     fn evaluate<N: Number>(
         &mut self,
         formula: &Formula,

@@ -5,7 +5,7 @@ use rustc_hash::FxHashMap;
 
 use super::{Address, ChannelId, PairId, Register};
 use crate::model::expr::Formula;
-use crate::model::{CaseId, ComponentId, Model, RewriteId, RuleCase};
+use crate::model::{CaseId, ComponentId, Model, RewriteId};
 
 #[derive(Debug)]
 pub(crate) struct Channel {
@@ -61,15 +61,6 @@ impl Channel {
     }
 }
 
-/// Whether a case's unary rate can ever make a difference.
-fn is_ambiguous(model: &Model, case: &RuleCase) -> bool {
-    let Some(unary) = &case.unary else { return false };
-    let [a, b] = [0, 1].map(|part| &model.components[model.rewrites[case.rewrite].parts[part].component].pattern);
-    let is_same = unary.rate.expr.ops == case.rate.expr.ops
-        || unary.rate.expr.constant.is_some_and(|rate| Some(rate) == case.rate.expr.constant);
-    !is_same && unary.horizon != Some(0) && model.contact_map.may_connect(&model.signature, a, b)
-}
-
 pub(super) fn channels(model: &Model) -> Channels {
     let mut channels: IndexVec<ChannelId, Channel> = IndexVec::new();
     let mut pairs: IndexVec<PairId, Pair> = IndexVec::new();
@@ -83,7 +74,7 @@ pub(super) fn channels(model: &Model) -> Channels {
             let plain_rate = rate.expr.constant.filter(|rate| *rate > 0.0 && rate.is_finite());
             Channel { case: id, rewrite: case.rewrite, molecularity, plain_rate }
         };
-        let unary = case.unary.as_ref().filter(|_| is_ambiguous(model, case));
+        let unary = model.unary_rate(case);
         if case.rate.expr.constant != Some(0.0) {
             channels.push(channel(
                 unary.map_or(Molecularity::Any, |unary| Molecularity::Apart { horizon: unary.horizon }),

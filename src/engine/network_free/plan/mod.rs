@@ -13,7 +13,7 @@ pub(super) use code::{Address, Code, NOBODY, Op, REGISTERS, Register, SHARED};
 pub(super) use roles::{Membership, Role};
 
 use crate::graph::Layout;
-use crate::model::{AgentKind, Change, ComponentId, Effect, Model, RewriteId, SiteId, TokenId, ids};
+use crate::model::{AgentKind, ComponentId, Model, RewriteId, SiteId, TokenId, ids};
 use crate::syntax::Diagnostic;
 
 ids! {
@@ -58,12 +58,8 @@ pub(super) struct Readers {
 impl Plan {
     pub fn new(model: &Model) -> Result<Self, Diagnostic> {
         let channels::Channels { channels, pairs, needs_labels } = channels::channels(model);
-        let applied = model.effects().filter_map(|effect| match effect {
-            Effect::Change(Change::Apply { rewrite, .. }) => Some(*rewrite),
-            _ => None,
-        });
         let applied: Vec<_> =
-            applied.filter(|&rewrite| model.contact_map.allows(&model.rewrites[rewrite].left)).collect();
+            model.applied().filter(|&rewrite| model.contact_map.allows(&model.rewrites[rewrite].left)).collect();
         let (roles, layout) = roles::assign(model, &channels, &pairs, &applied, needs_labels)?;
 
         let mut compiler = program::Compiler::new(model, &layout, &roles);

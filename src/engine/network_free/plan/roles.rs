@@ -69,10 +69,7 @@ pub(super) fn assign(
         }
     }
     let extras = places.iter().map(|[flags, slots]| Extras { flags: flags.len(), words: slots.len() }).collect();
-    let shows_identifiers = model
-        .effects()
-        .any(|effect| matches!(effect, Effect::Snapshot { identifiers: true, .. } | Effect::SpeciesOf { .. }));
-    let layout = Layout::new(model, &extras, needs_labels, shows_identifiers)?;
+    let layout = Layout::new(model, &extras, needs_labels, model.shows_identifiers())?;
     for (kind, [flags, slots]) in places.iter_enumerated() {
         let flags = flags.iter().enumerate().map(|(index, place)| (place, Membership::Flag(layout.flag(kind, index))));
         let slots =

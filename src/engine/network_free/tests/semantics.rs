@@ -15,9 +15,11 @@ const SIGNATURE: &str = "%agent: A(x y s{u p}) %agent: B(x) %agent: C(n{=0 / +=3
 
 fn species(engine: &mut NetworkFree) -> String {
     let model = engine.model;
-    let snapshot = Snapshot::take(model, engine, false);
-    let agents =
-        snapshot.species.iter().map(|species| format!("{} {}", species.copies, kappa_text(&model.signature, species)));
+    let snapshot = Snapshot::take(engine, false);
+    let agents = snapshot
+        .species
+        .iter()
+        .map(|species| format!("{} {}", species.copies, kappa_text(&model.signature, &species.graph, &[])));
     agents
         .chain(snapshot.tokens.iter().filter(|&&amount| amount != 0.0).map(|amount| format!("{amount} t")))
         .collect::<Vec<_>>()

@@ -1,0 +1,135 @@
+//! Composition-rejection (Slepoy, Thompson and Plimpton, 2008) as an envelope for the rejection-based SSA (Thanh,
+//! Zunino and Priami, 2017): choice at a cost that does not depend on the number of channels.
+//!
+//! Bounds are rounded up to one of two values in each power of two, and channels with one bound share a bin. So a
+//! uniform choice within a bin is exact, and the two rejections of the published method become one.
+
+use index_vec::{IndexVec, index_vec};
+
+use super::rejection::Envelope;
+use super::{ChannelId, Memo};
+use crate::sampling::{Random, Tally, scale, scan, unit};
+
+/// The bits of a float below its exponent and the first bit of its mantissa.
+const SHIFT: u32 = 51;
+
+const NO_BIN: u16 = u16::MAX;
+
+pub(crate) struct Bins {
+    /// Roughly from the heaviest to the lightest, so that the search is short.
+    bins: Vec<Bin>,
+    weights: Vec<f64>,
+    total: Tally,
+    /// The place of each bound's bin.
+    by_bound: Box<[u16; 1 << (63 - SHIFT)]>,
+    /// Each channel's place in its bin.
+    places: IndexVec<ChannelId, u32>,
+}
+
+struct Bin {
+    bound: f64,
+    members: Vec<ChannelId>,
+}
+
+impl Bins {
+    #[inline]
+    fn place_of(&mut self, bound: f64) -> &mut u16 {
+        &mut self.by_bound[(bound.to_bits() >> SHIFT) as usize % self.by_bound.len()]
+    }
+
+    #[inline]
+    fn bin(&mut self, bound: f64) -> usize {
+        if *self.place_of(bound) == NO_BIN {
+            *self.place_of(bound) = self.bins.len() as u16;
+            self.bins.push(Bin { bound, members: Vec::new() });
+            self.weights.push(0.0);
+        }
+        usize::from(*self.place_of(bound))
+    }
+
+    #[inline]
+    fn reweigh(&mut self, place: usize) {
+        self.weights[place] = self.bins[place].bound * self.bins[place].members.len() as u32 as f64;
+    }
+
+    #[inline(never)]
+    fn promote(&mut self, place: usize) {
+        self.bins.swap(place, place - 1);
+        self.weights.swap(place, place - 1);
+        for place in [place, place - 1] {
+            *self.place_of(self.bins[place].bound) = place as u16;
+        }
+    }
+}
+
+impl Envelope for Bins {
+    fn new(channels: usize) -> Self {
+        Self {
+            bins: Vec::new(),
+            weights: Vec::new(),
+            total: Tally::of(&[]),
+            by_bound: Box::new([NO_BIN; _]),
+            places: index_vec![0; channels],
+        }
+    }
+
+    #[inline]
+    fn round_up(value: f64) -> f64 {
+        f64::from_bits(value.to_bits().next_multiple_of(1 << SHIFT))
+    }
+
+    #[inline]
+    fn replace(&mut self, channel: ChannelId, old: f64, new: f64) {
+        if old > 0.0 {
+            let (bin, place) = (self.bin(old), self.places[channel]);
+            let members = &mut self.bins[bin].members;
+            self.places[members[members.len() - 1]] = place;
+            members.swap_remove(place as usize);
+            self.reweigh(bin);
+        }
+        if new > 0.0 {
+            let bin = self.bin(new);
+            self.places[channel] = self.bins[bin].members.len() as u32;
+            self.bins[bin].members.push(channel);
+            self.reweigh(bin);
+        }
+        self.total.add(new - old);
+    }
+
+    #[inline(always)]
+    fn total(&mut self) -> f64 {
+        self.total.read(&self.weights)
+    }
+
+    #[inline(always)]
+    fn pick(&mut self, total: f64, random: &mut Random) -> Option<(ChannelId, f64)> {
+        let place = scan(&self.weights, random.uniform() * total)?;
+        let bin = &self.bins[place];
+        let (member, rest) = scale(random.bits(), bin.members.len() as u32);
+        let picked = (bin.members[member as usize], bin.bound * unit(rest));
+        if place > 0 && self.weights[place] > 1.5 * self.weights[place - 1] {
+            self.promote(place);
+        }
+        Some(picked)
+    }
+
+    fn memo(&self) -> Memo {
+        Memo {
+            channels: self.bins.iter().flat_map(|bin| &bin.members).map(|channel| channel.raw()).collect(),
+            numbers: self.total.parts().into_iter().chain(self.bins.iter().map(|bin| bin.bound)).collect(),
+        }
+    }
+
+    fn recall(&mut self, memo: &Memo, bounds: &[f64]) -> Option<()> {
+        let (total, bins) = memo.numbers.split_at_checked(2)?;
+        for &bound in bins {
+            ((f64::MIN_POSITIVE / 2.0..1e290).contains(&bound) && Self::round_up(bound) == bound)
+                .then(|| self.bin(bound))?;
+        }
+        let channels = memo.distinct_channels(bounds.len())?;
+        let is_whole = channels.len() == bounds.iter().filter(|&&bound| bound > 0.0).count();
+        (is_whole && channels.iter().all(|channel| bounds[channel.index()] > 0.0)).then_some(())?;
+        channels.into_iter().for_each(|channel| self.replace(channel, 0.0, bounds[channel.index()]));
+        self.total.recall(total)
+    }
+}

@@ -1,0 +1,256 @@
+//! The state of an engine that counts species, and what reactions and interventions do to it.
+
+use index_vec::IndexVec;
+
+use super::{Complexes, endless_limit, faults};
+use crate::model::expr::{Formula, Quantities, Scope};
+use crate::model::{Change, ComponentId, MAX_COPIES, Model, RewriteId, SpeciesId, TokenId, repetitions};
+use crate::network::{Contents, Lists, Network, Reaction};
+use crate::sampling::{Random, SumTree};
+use crate::syntax::{Diagnostic, Span};
+
+/// The sums that are read after most events, which are kept up to date instead of being added up each time.
+#[derive(Debug)]
+pub(crate) struct Tracking {
+    is_kept: IndexVec<ComponentId, bool>,
+    /// The sums that rates and conditions read, by each species in them, with its weight.
+    pub sums_of: Lists<SpeciesId, (ComponentId, f64)>,
+}
+
+/// What has changed since the engine last looked.
+#[derive(Clone, Debug, Default)]
+pub(super) struct Journal {
+    pub species: Vec<SpeciesId>,
+    pub tokens: Vec<TokenId>,
+    pub settings: bool,
+}
+
+#[derive(Clone)]
+pub(super) struct Vessel<'a> {
+    pub model: &'a Model,
+    tracking: &'a Tracking,
+    pub contents: Contents<'a>,
+    pub quantities: Quantities,
+    pub random: Random,
+    pub journal: Journal,
+    /// Each gain of a match by a pattern of `$SPECIES_OF`, with the species that holds it, and how often.
+    pub new_matches: Vec<(ComponentId, SpeciesId, u64)>,
+    pub next_identifier: u64,
+    gains: Vec<f64>,
+}
+
+impl Tracking {
+    pub fn new(model: &Model, network: &Network) -> Self {
+        let mut is_read = vec![model.has_din(); network.sums.len()];
+        let amounts = network.laws.iter().flat_map(|law| law.tokens(model)).map(|(_, amount)| amount);
+        for formula in network.laws.iter().map(|law| &law.rate).chain(amounts).chain(model.triggers()) {
+            formula.components.iter().for_each(|sum| is_read[sum.index()] = true);
+        }
+        let read = network.sums.iter_enumerated().filter(|(sum, _)| is_read[sum.index()]);
+        let terms = read.flat_map(|(sum, terms)| terms.iter().map(move |&(species, weight)| (species, (sum, weight))));
+        // Only whole numbers can be added and taken away again without drift.
+        let is_whole =
+            |&(species, weight): &(SpeciesId, f64)| weight.fract() == 0.0 && !network.species[species].is_fixed;
+        let is_kept = network.sums.iter().zip(&is_read).map(|(terms, &is_read)| is_read && terms.iter().all(is_whole));
+        Self { is_kept: is_kept.collect(), sums_of: Lists::new(network.species.len(), terms) }
+    }
+}
+
+impl<'a> Vessel<'a> {
+    pub fn new(
+        model: &'a Model,
+        network: &'a Network,
+        tracking: &'a Tracking,
+        quantities: Quantities,
+        random: Random,
+    ) -> Self {
+        let kept = tracking.is_kept.iter().map(|is_kept| is_kept.then_some(0.0)).collect();
+        Self {
+            model,
+            tracking,
+            contents: Contents { kept, ..Contents::empty(network) },
+            quantities,
+            random,
+            journal: Journal::default(),
+            new_matches: Vec::new(),
+            next_identifier: 0,
+            gains: Vec::new(),
+        }
+    }
+
+    pub fn scope(&mut self) -> Scope<'_, Contents<'a>> {
+        Scope { model: self.model, quantities: &mut self.quantities, counts: &self.contents }
+    }
+
+    pub fn set_amount(&mut self, species: SpeciesId, amount: f64, span: Span) -> Result<(), Diagnostic> {
+        let network = self.contents.network;
+        // At the limit itself, adding 1 would change nothing.
+        if !(0.0..MAX_COPIES as f64).contains(&amount)
+            && !(network.species[species].is_fixed && amount >= 0.0 && amount.is_finite())
+        {
+            return Err(faults::invalid_amount(&network.species[species].name, amount, span, self.quantities.time));
+        }
+        let gain = amount - std::mem::replace(&mut self.contents.amounts[species.index()], amount);
+        for &(sum, weight) in &self.tracking.sums_of[species] {
+            self.contents.kept[sum].iter_mut().for_each(|kept| *kept += weight * gain);
+        }
+        self.journal.species.push(species);
+        Ok(())
+    }
+
+    fn add(&mut self, species: SpeciesId, gain: f64, span: Span) -> Result<(), Diagnostic> {
+        self.set_amount(species, self.contents.amounts[species.index()] + gain, span)
+    }
+
+    fn set_token(&mut self, token: TokenId, value: f64, span: Span) -> Result<(), Diagnostic> {
+        if value.is_nan() {
+            return Err(faults::token_is_nan(self.model, token, span, self.quantities.time));
+        }
+        self.quantities.tokens[token] = value;
+        self.journal.tokens.push(token);
+        Ok(())
+    }
+
+    /// Fires a reaction whose rewrite gives tokens these amounts.
+    pub fn fire(&mut self, reaction: &Reaction, tokens: &[(TokenId, Formula)], span: Span) -> Result<(), Diagnostic> {
+        if let Some(overflow) = reaction.overflow() {
+            let time = self.quantities.time;
+            return Err(faults::counter_out_of_range(self.model, span, overflow.site, overflow.upwards, time));
+        }
+        self.gains.clear();
+        for (_, amount) in tokens {
+            let gain = self.scope().value(amount);
+            self.gains.push(gain);
+        }
+        for (index, (token, amount)) in tokens.iter().enumerate() {
+            self.set_token(*token, self.quantities.tokens[*token] + self.gains[index], amount.span)?;
+        }
+        self.shift(reaction, 1.0, span)
+    }
+
+    fn shift(&mut self, reaction: &Reaction, times: f64, span: Span) -> Result<(), Diagnostic> {
+        let matches = reaction.extras.iter().flat_map(|extras| &extras.new_matches);
+        self.new_matches.extend(matches.map(|&(component, species)| (component, species, times as u64)));
+        reaction.changes.iter().try_for_each(|&(species, gain)| self.add(species, gain * times, span))
+    }
+
+    pub fn apply(&mut self, change: &Change) -> Result<(), Diagnostic> {
+        let (network, span) = (self.contents.network, change.amount().span);
+        let amount = self.scope().value(change.amount());
+        match change {
+            Change::Add { agents, .. } => {
+                let copies = repetitions(amount, span)?;
+                for &species in &network.additions[*agents] {
+                    self.add(species, copies as f64, span)?;
+                    for component in self.model.logged() {
+                        let matches = network.weight(component, species) as u64;
+                        self.new_matches.push((component, species, copies.saturating_mul(matches)));
+                    }
+                }
+                Ok(())
+            }
+            Change::Apply { rewrite, .. } => self.repeat(*rewrite, repetitions(amount, span)?),
+            Change::Update { variables, .. } => {
+                self.quantities.fix(self.model, variables.iter().map(|&variable| (variable, amount)));
+                self.journal.settings = true;
+                Ok(())
+            }
+            Change::SetToken { token, .. } => self.set_token(*token, amount, span),
+            Change::AddToken { token, .. } => self.set_token(*token, self.quantities.tokens[*token] + amount, span),
+            Change::SetSpecies { species, .. } => self.set_amount(
+                *species,
+                if network.species[*species].is_fixed { amount } else { amount.round() },
+                span,
+            ),
+        }
+    }
+
+    /// Applies a rewrite `times` times, or until nothing matches.
+    fn repeat(&mut self, id: RewriteId, times: u64) -> Result<(), Diagnostic> {
+        let (rewrite, network) = (&self.model.rewrites[id], self.contents.network);
+        let reactions = &network.applications[id];
+        if network.is_sweep(self.model, id) && (times == u64::MAX || reactions.len() == 1) {
+            return reactions.iter().try_for_each(|reaction| {
+                self.shift(
+                    reaction,
+                    self.contents.amounts[reaction.reactants[0].index()].min(times as f64),
+                    rewrite.span,
+                )
+            });
+        }
+        let mut ways = SumTree::new(reactions.len());
+        let mut readers = Vec::new();
+        for (index, reaction) in reactions.iter().enumerate() {
+            ways.set(index, reaction.ways(&self.contents.amounts));
+            readers.extend(reaction.reactants.iter().map(|&species| (species, index)));
+        }
+        readers.sort_unstable();
+        let limit = endless_limit(self.population());
+        for done in 0..times {
+            if ways.total() == 0.0 {
+                break;
+            }
+            if done == limit || ways.total().is_infinite() {
+                return Err(faults::endless_application(rewrite.span, done));
+            }
+            let reaction = &reactions[ways.choose(self.random.uniform())];
+            self.fire(reaction, &rewrite.tokens, rewrite.span)?;
+            for &(species, _) in &reaction.changes {
+                let first = readers.partition_point(|reader| reader.0 < species);
+                for &(_, index) in readers[first..].iter().take_while(|reader| reader.0 == species) {
+                    ways.set(index, reactions[index].ways(&self.contents.amounts));
+                }
+            }
+            if done % 4096 == 4095 {
+                self.journal.compact();
+            }
+        }
+        Ok(())
+    }
+
+    pub fn population(&self) -> u64 {
+        let network = self.contents.network;
+        let agents = |species: SpeciesId| network.form(species).map_or(1, |form| form.len()) as f64;
+        network.species.indices().map(|species| agents(species) * self.contents.amounts[species.index()]).sum::<f64>()
+            as u64
+    }
+
+    /// Hands over copies of a species one by one. Counted agents have no identity, so each gets a new identifier.
+    fn show_each(&mut self, species: SpeciesId, copies: u64, mut visit: impl FnMut(Complexes)) {
+        let Some(graph) = self.contents.network.form(species) else { return };
+        for _ in 0..copies {
+            let identifiers: Vec<_> = (self.next_identifier..).take(graph.len()).collect();
+            self.next_identifier += graph.len() as u64;
+            visit(Complexes { graph, copies: 1, identifiers: &identifiers });
+        }
+    }
+
+    pub fn list(&mut self, identifiers: bool, visit: &mut dyn FnMut(Complexes)) {
+        for (species, graph) in self.contents.network.forms.iter().enumerate() {
+            match self.contents.amounts[species] as u64 {
+                0 => {}
+                copies if identifiers => self.show_each(SpeciesId::new(species), copies, &mut *visit),
+                copies => visit(Complexes { graph, copies, identifiers: &[] }),
+            }
+        }
+    }
+
+    pub fn list_new_matches(&mut self, is_wanted: bool, visit: &mut dyn FnMut(ComponentId, Complexes)) {
+        for (component, species, copies) in std::mem::take(&mut self.new_matches).into_iter().filter(|_| is_wanted) {
+            self.show_each(species, copies, |complex| visit(component, complex));
+        }
+    }
+}
+
+impl Journal {
+    pub fn is_empty(&self) -> bool {
+        self.species.is_empty() && self.tokens.is_empty() && !self.settings
+    }
+
+    fn compact(&mut self) {
+        self.species.sort_unstable();
+        self.species.dedup();
+        self.tokens.sort_unstable();
+        self.tokens.dedup();
+    }
+}

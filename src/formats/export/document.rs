@@ -1,0 +1,371 @@
+//! What every format writes: named species, parameters, reactions and events, with no trace of Kappa.
+
+use index_vec::{IndexVec, index_vec};
+use indexmap::IndexMap;
+
+use super::Format;
+use super::events::Event;
+use super::math::{self, Dialect, Math, SymbolId, join, number, symbol};
+use super::names::Names;
+use super::reactions::{Rate, Row};
+use crate::formats::snapshot::kappa_text;
+use crate::model::expr::{Formula, Leaf, Op, Quantities, Scope, leaves};
+use crate::model::{Change, ComponentId, Model, SpeciesId, TokenId, VariableId, repetitions};
+use crate::network::{Contents, Network};
+use crate::run::Decimal;
+use crate::syntax::Diagnostic;
+use crate::syntax::tree::{Binary, Reading};
+
+pub(super) struct Document<'a> {
+    pub model: &'a Model,
+    pub network: &'a Network,
+    pub format: Format,
+    pub names: Names,
+    pub symbols: IndexVec<SymbolId, Symbol>,
+    /// Those of the network in order, and then the tokens.
+    pub species: Vec<SymbolId>,
+    /// Each comes after those that it reads.
+    pub parameters: Vec<SymbolId>,
+    pub observables: Vec<SymbolId>,
+    pub rates: Vec<Rate>,
+    pub rows: Vec<Row>,
+    pub events: Vec<Event>,
+    pub warnings: Vec<Diagnostic>,
+    pub errors: Vec<Diagnostic>,
+    /// Absent for a variable that the format cannot work out.
+    pub of_variable: IndexVec<VariableId, Option<SymbolId>>,
+    of_sum: IndexVec<ComponentId, Option<SymbolId>>,
+    /// The state at the start.
+    quantities: Quantities,
+    contents: Contents<'a>,
+}
+
+pub(super) struct Symbol {
+    pub id: String,
+    pub name: String,
+    /// At the start.
+    pub value: f64,
+    /// How a parameter follows from others, or how a species' initial amount does.
+    pub definition: Option<Math>,
+    pub role: Role,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub(super) enum Role {
+    Species {
+        is_fixed: bool,
+    },
+    Constant,
+    /// Its definition holds at the start, and events change it.
+    Assigned,
+    /// Its definition holds at all times.
+    Derived,
+}
+
+impl<'a> Document<'a> {
+    pub fn new(
+        model: &'a Model,
+        network: &'a Network,
+        format: Format,
+        ignores_interventions: bool,
+    ) -> Result<Self, Vec<Diagnostic>> {
+        let mut document = Self {
+            model,
+            network,
+            format,
+            names: Names::new(format),
+            symbols: IndexVec::new(),
+            species: Vec::new(),
+            parameters: Vec::new(),
+            observables: Vec::new(),
+            rates: Vec::new(),
+            rows: Vec::new(),
+            events: Vec::new(),
+            warnings: Vec::new(),
+            errors: Vec::new(),
+            of_variable: IndexVec::new(),
+            of_sum: index_vec![None; network.sums.len()],
+            quantities: Quantities::new(model, model.settings.start.unwrap_or(0.0), f64::INFINITY, f64::INFINITY),
+            contents: Contents::empty(network),
+        };
+        document.start().map_err(|error| vec![error])?;
+        document.name_everything();
+        document.define_variables();
+        document.define_initial_amounts();
+        document.observe();
+        document.add_reactions();
+        document.add_events(ignores_interventions);
+        document.settle_roles();
+        let mut errors = std::mem::take(&mut document.errors);
+        errors.sort_by_key(Diagnostic::span);
+        errors.dedup_by(|a, b| a.span() == b.span() && a.message() == b.message());
+        if errors.is_empty() { Ok(document) } else { Err(errors) }
+    }
+
+    pub fn value(&mut self, formula: &Formula) -> f64 {
+        Scope { model: self.model, quantities: &mut self.quantities, counts: &self.contents }.value(formula)
+    }
+
+    /// The model's time when the file's clock is at 0.
+    pub fn start_time(&self) -> f64 {
+        self.quantities.time
+    }
+
+    fn start(&mut self) -> Result<(), Diagnostic> {
+        for change in &self.model.inits {
+            let amount = self.value(change.amount());
+            match *change {
+                Change::Add { agents, .. } => {
+                    let copies = repetitions(amount, change.amount().span)? as f64;
+                    self.network.additions[agents]
+                        .iter()
+                        .for_each(|species| self.contents.amounts[species.index()] += copies);
+                }
+                Change::AddToken { token, .. } => self.quantities.tokens[token] += amount,
+                Change::SetSpecies { species, .. } => self.contents.amounts[species.index()] = amount,
+                _ => {}
+            }
+        }
+        if self.start_time() != 0.0 && self.format.is_executable() {
+            let message =
+                format!("the model starts at time {}, which is time 0 in the file", Decimal(self.start_time()));
+            self.warnings.push(Diagnostic::unplaced_warning(message));
+        }
+        Ok(())
+    }
+
+    fn add(&mut self, wish: &str, name: &str, value: f64, role: Role) -> SymbolId {
+        self.symbols.push(Symbol { id: self.names.claim(wish), name: name.to_owned(), value, definition: None, role })
+    }
+
+    pub fn add_parameter(&mut self, name: &str, value: f64, definition: Option<Math>, role: Role) -> SymbolId {
+        let id = self.add(name, name, value, role);
+        self.symbols[id].definition = definition;
+        self.parameters.push(id);
+        id
+    }
+
+    /// The modeller's own names get the first pick of identifiers.
+    fn name_everything(&mut self) {
+        let (model, network) = (self.model, self.network);
+        for (id, variable) in model.variables.iter_enumerated() {
+            let reads_run = |leaf| match leaf {
+                Leaf::Variable(other) => self.of_variable[other].is_none(),
+                leaf => matches!(leaf, Leaf::Reading(reading) if reading != Reading::Time),
+            };
+            let is_lost = self.format.is_executable() && leaves(&variable.definition.ops).any(reads_run);
+            let value = self.value(&model.formula(symbol(id), variable.span));
+            let name = variable.name.as_deref().unwrap_or("rate_constant");
+            let symbol = (!is_lost).then(|| self.add(name, name, value, Role::Constant));
+            self.of_variable.push(symbol);
+        }
+        let tokens =
+            model.tokens.iter_enumerated().map(|(id, token)| (token, self.quantities.tokens[id])).collect::<Vec<_>>();
+        let role = Role::Species { is_fixed: false };
+        let tokens: Vec<_> =
+            tokens.into_iter().map(|(token, amount)| self.add(&token.name, &token.name, amount, role)).collect();
+        for (id, species) in network.species.iter_enumerated() {
+            let (amount, role) = (self.contents.amounts[id.index()], Role::Species { is_fixed: species.is_fixed });
+            let symbol = match network.form(id) {
+                Some(graph) => {
+                    let mut kinds: Vec<_> = graph.nodes().map(|node| graph.kind(node)).collect();
+                    kinds.sort_unstable();
+                    let agents =
+                        kinds.chunk_by(|a, b| a == b).map(|same| match (model.signature.name(same[0]), same.len()) {
+                            (name, 1) => name.to_owned(),
+                            (name, count) => format!("{name}x{count}"),
+                        });
+                    self.add(
+                        &agents.collect::<Vec<_>>().join("_"),
+                        &kappa_text(&model.signature, graph, &[]),
+                        amount,
+                        role,
+                    )
+                }
+                None => self.add(&species.name, &species.name, amount, role),
+            };
+            self.species.push(symbol);
+        }
+        self.species.extend(tokens);
+    }
+
+    pub fn species_symbol(&self, species: SpeciesId) -> SymbolId {
+        self.species[species.index()]
+    }
+
+    pub fn token_symbol(&self, token: TokenId) -> SymbolId {
+        self.species[self.network.species.len() + token.index()]
+    }
+
+    fn sum_math(&self, sum: ComponentId) -> Math {
+        let term = |&(species, weight): &(_, f64)| {
+            join(number(weight), Binary::Multiply, symbol(self.species_symbol(species)))
+        };
+        self.network.sums[sum]
+            .iter()
+            .map(term)
+            .reduce(|all, each| join(all, Binary::Add, each))
+            .unwrap_or_else(|| number(0.0))
+    }
+
+    fn sum_symbol(&mut self, sum: ComponentId) -> SymbolId {
+        let symbol = self.of_sum[sum].unwrap_or_else(|| match self.network.sums[sum][..] {
+            [(species, 1.0)] => self.species_symbol(species),
+            _ => {
+                let pattern = self.model.components.get(sum).map(|each| each.pattern.text(&self.model.signature));
+                let name = pattern.map_or("count".to_owned(), |pattern| format!("count of {pattern}"));
+                self.add_parameter(&name, self.contents.add_up(sum), Some(self.sum_math(sum)), Role::Derived)
+            }
+        });
+        *self.of_sum[sum].insert(symbol)
+    }
+
+    /// The clock of the model.
+    pub fn time(&self) -> Math {
+        let time = vec![Op::Leaf(Leaf::Reading(Reading::Time))];
+        if self.start_time() == 0.0 || !self.format.is_executable() {
+            time
+        } else {
+            join(time, Binary::Add, number(self.start_time()))
+        }
+    }
+
+    /// Nothing if the code reads something of the run that the format has no word for.
+    pub fn math(&mut self, ops: &[Op]) -> Option<Math> {
+        let mut math = Math::new();
+        for &op in ops {
+            math.extend(match op {
+                Op::Leaf(Leaf::Variable(id)) => symbol(self.of_variable[id]?),
+                Op::Leaf(Leaf::Token(token)) => symbol(self.token_symbol(token)),
+                Op::Leaf(Leaf::Count(sum)) => symbol(self.sum_symbol(sum)),
+                Op::Leaf(Leaf::Reading(Reading::Time)) => self.time(),
+                Op::Leaf(Leaf::Reading(_)) if self.format.is_executable() => return None,
+                Op::Leaf(Leaf::Integer(value)) => number(value),
+                other => vec![other],
+            });
+        }
+        Some(math)
+    }
+
+    /// Defines a symbol that stands for this code. `is_steady` says that nothing will change the definition.
+    fn define(&mut self, id: SymbolId, ops: &[Op], is_steady: bool) {
+        self.symbols[id].definition = match *ops {
+            [Op::Leaf(Leaf::Integer(_) | Leaf::Real(_))] => None,
+            [Op::Leaf(Leaf::Count(sum))] if is_steady && self.of_sum[sum].is_none() => {
+                self.of_sum[sum] = Some(id).filter(|_| !matches!(self.network.sums[sum][..], [(_, 1.0)]));
+                Some(self.sum_math(sum))
+            }
+            _ => self.math(ops),
+        };
+        self.parameters.push(id);
+    }
+
+    fn define_variables(&mut self) {
+        for (id, variable) in self.model.variables.iter_enumerated() {
+            if let Some(symbol) = self.of_variable[id] {
+                self.define(symbol, &variable.definition.ops, !variable.definition.reads.settings);
+            }
+        }
+    }
+
+    /// An amount that is made of variables stays so, for whoever changes them.
+    fn define_initial_amounts(&mut self) {
+        let mut terms: IndexMap<SymbolId, Vec<Option<Math>>> = IndexMap::new();
+        for change in &self.model.inits {
+            let amount = &change.amount().expr;
+            let mut term = amount.constant.and_then(|_| self.math(&amount.ops));
+            let targets = match *change {
+                Change::Add { agents, .. } => {
+                    term = term.map(|term| {
+                        if amount.constant.is_some_and(|copies| copies.fract() == 0.0) {
+                            term
+                        } else {
+                            math::ceiling(term)
+                        }
+                    });
+                    self.network.additions[agents].iter().map(|&species| self.species_symbol(species)).collect()
+                }
+                Change::AddToken { token, .. } => vec![self.token_symbol(token)],
+                Change::SetSpecies { species, .. } => vec![self.species_symbol(species)],
+                _ => Vec::new(),
+            };
+            targets.into_iter().for_each(|target| terms.entry(target).or_default().push(term.clone()));
+        }
+        for (species, terms) in terms {
+            let terms = terms.into_iter().collect::<Option<Vec<_>>>().unwrap_or_default();
+            let sum = terms.into_iter().reduce(|all, each| join(all, Binary::Add, each));
+            self.symbols[species].definition = sum.filter(|sum| math::symbols(sum).next().is_some());
+        }
+    }
+
+    fn observe(&mut self) {
+        for observable in &self.model.observables {
+            let (ops, span) = (&observable.value.expr.ops, observable.value.span);
+            let id = match ops[..] {
+                [Op::Leaf(Leaf::Variable(variable))] => self.of_variable[variable],
+                // The column of an imported species.
+                [Op::Leaf(Leaf::Count(sum))] if matches!(self.network.sums[sum][..], [(species, 1.0)] if self.network.species[species].name == observable.name) => {
+                    Some(self.sum_symbol(sum))
+                }
+                [Op::Leaf(Leaf::Count(_))] => Some(self.column(&observable.name, &observable.value)),
+                _ => self.math(ops).map(|_| self.column(&observable.name, &observable.value)),
+            };
+            self.observables.extend(id.filter(|id| !self.observables.contains(id)));
+            if id.is_none() {
+                let message = format!(
+                    "`{}` is left out: {} cannot read the run's events or limits",
+                    observable.name,
+                    self.format.name()
+                );
+                self.warnings.push(Diagnostic::warning(span, message));
+            }
+        }
+    }
+
+    fn column(&mut self, name: &str, formula: &Formula) -> SymbolId {
+        let value = self.value(formula);
+        let id = self.add(name, name, value, Role::Derived);
+        self.define(id, &formula.expr.ops, true);
+        id
+    }
+
+    /// Whether a formula's value can change during a run. The roles of its symbols are settled.
+    pub fn varies(&self, math: &[Op]) -> bool {
+        leaves(math).any(|leaf| match leaf {
+            Leaf::Variable(id) => self.symbols[id].role != Role::Constant,
+            leaf => matches!(leaf, Leaf::Reading(_)),
+        })
+    }
+
+    /// Only now is it known what events assign, and so which definitions must hold at all times.
+    fn settle_roles(&mut self) {
+        for place in 0..self.parameters.len() {
+            let id = self.parameters[place];
+            if self.symbols[id].definition.as_ref().is_some_and(|definition| self.varies(definition)) {
+                self.symbols[id].role = Role::Derived;
+            }
+        }
+    }
+
+    pub fn id(&self, symbol: SymbolId) -> &str {
+        &self.symbols[symbol].id
+    }
+
+    /// In the text form of SBML.
+    pub fn infix(&self, math: &[Op], wants_truth: bool) -> String {
+        math::infix(math, wants_truth, Dialect::Sbml, &|symbol| self.id(symbol))
+    }
+
+    /// The stem of the name of the model's first file.
+    pub fn title(&self) -> &str {
+        let name = self.model.sources.files().first().map_or("", |file| &file.name);
+        std::path::Path::new(name).file_stem().and_then(|stem| stem.to_str()).unwrap_or("model")
+    }
+}
+
+impl Symbol {
+    /// Its definition, or else its value.
+    pub fn math(&self) -> Math {
+        self.definition.clone().unwrap_or_else(|| number(self.value))
+    }
+}

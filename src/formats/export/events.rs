@@ -1,0 +1,328 @@
+//! Interventions as the events of SBML.
+//!
+//! An event assigns all its values at once, so an intervention whose effects read each other becomes several events
+//! with one trigger. Priorities keep these, and the interventions themselves, in the order of the file.
+
+use super::Format;
+use super::document::{Document, Role};
+use super::math::{Math, SymbolId, ceiling, choice, join, number, symbol};
+use crate::model::expr::{Formula, Leaf, Op};
+use crate::model::{self, Change, Effect, Intervention, RewriteId, Target, VariableId};
+use crate::syntax::tree::{Binary, Reading};
+use crate::syntax::{Diagnostic, Span};
+
+pub(super) struct Event {
+    pub id: String,
+    pub trigger: Math,
+    pub starts_true: bool,
+    pub is_persistent: bool,
+    pub is_evaluated_early: bool,
+    pub delay: Option<Math>,
+    pub priority: Option<Math>,
+    pub assignments: Assignments,
+}
+
+type Assignments = Vec<(SymbolId, Math)>;
+
+const READS_RUN: &str = "an intervention that reads the run's events or limits";
+
+fn effect_name(effect: &Effect) -> Option<&'static str> {
+    Some(match effect {
+        Effect::Change(_) => return None,
+        Effect::Snapshot { .. } => "$SNAPSHOT",
+        Effect::Stop { .. } => "$STOP",
+        Effect::Print { .. } => "$PRINT",
+        Effect::PlotEntry => "$PLOTENTRY",
+        Effect::Din { .. } => "$DIN",
+        Effect::SpeciesOf { .. } => "$SPECIES_OF",
+    })
+}
+
+fn changes(intervention: &Intervention) -> impl Iterator<Item = &Change> {
+    intervention
+        .effects
+        .iter()
+        .filter_map(|effect| if let Effect::Change(change) = effect { Some(change) } else { None })
+}
+
+impl Document<'_> {
+    pub(super) fn add_events(&mut self, ignores_interventions: bool) {
+        let model = self.model;
+        let refuse = |document: &mut Self, span: Span, what: &str| {
+            let error = document.format.lacks(span, what);
+            match ignores_interventions {
+                true => document.warnings.push(Diagnostic::warning(span, format!("left out: {}", error.message()))),
+                false => document
+                    .errors
+                    .push(error.help("leaving it out changes the dynamics; `--ignore-interventions` does so")),
+            }
+        };
+        for event in &model.events {
+            if self.format == Format::Net || self.add_imported(event).is_none() {
+                refuse(self, event.span, "an event");
+            }
+        }
+        if !self.format.is_executable() {
+            return;
+        }
+        let mut carried = Vec::new();
+        for intervention in &model.interventions {
+            let mut names: Vec<_> = intervention.effects.iter().filter_map(effect_name).collect();
+            names.dedup();
+            if !names.is_empty() {
+                let message = format!(
+                    "{} cannot carry {}; the dynamics are the same without",
+                    self.format.name(),
+                    names.join(" or ")
+                );
+                self.warnings.push(Diagnostic::warning(intervention.span, message));
+            }
+            if changes(intervention).next().is_some() {
+                match self.obstacle(intervention) {
+                    Some(what) => refuse(self, intervention.span, what),
+                    None => carried.push(intervention),
+                }
+            }
+        }
+        let updates = carried.iter().flat_map(|each| changes(each)).flat_map(|change| match change {
+            Change::Update { variables, .. } => &variables[..],
+            _ => &[],
+        });
+        let mut updated: Vec<_> = updates.copied().collect();
+        updated.sort_unstable();
+        updated.dedup();
+        let overrides: Vec<_> = updated.into_iter().filter_map(|variable| self.make_assignable(variable)).collect();
+        carried.into_iter().for_each(|intervention| _ = self.add_intervention(intervention, &overrides));
+        let count = self.events.len();
+        for (place, event) in self.events.iter_mut().enumerate().filter(|_| count > 1 && model.events.is_empty()) {
+            event.priority = Some(number((count - place) as f64));
+        }
+    }
+
+    fn add_imported(&mut self, event: &model::Event) -> Option<()> {
+        let mut assignments = Vec::new();
+        for (target, value) in &event.assignments {
+            let target = match *target {
+                Target::Species(species) => self.species_symbol(species),
+                Target::Variable(variable) => {
+                    self.of_variable[variable].inspect(|&id| self.symbols[id].role = Role::Assigned)?
+                }
+            };
+            assignments.push((target, self.math(&value.expr.ops)?));
+        }
+        let [delay, priority] = [&event.delay, &event.priority].map(|part| self.math(&part.as_ref()?.expr.ops));
+        let &model::Event { starts_true, is_persistent, is_evaluated_early, .. } = event;
+        let (id, trigger) = (self.names.claim("event1"), self.math(&event.trigger.expr.ops)?);
+        self.events.push(Event {
+            id,
+            trigger,
+            starts_true,
+            is_persistent,
+            is_evaluated_early,
+            delay,
+            priority,
+            assignments,
+        });
+        Some(())
+    }
+
+    /// The time from which a condition on time alone holds for good, or at which it holds once.
+    fn moment(&mut self, condition: &Formula) -> Option<Math> {
+        let time = Op::Leaf(Leaf::Reading(Reading::Time));
+        let (moment, is_once) = match &condition.expr.ops[..] {
+            _ if condition.expr.constant == Some(1.0) => return Some(number(self.start_time())),
+            [first, rest @ .., Op::Binary(test @ (Binary::Greater | Binary::AtLeast | Binary::Equal))]
+                if *first == time =>
+            {
+                (rest, *test == Binary::Equal)
+            }
+            [rest @ .., last, Op::Binary(test @ (Binary::Less | Binary::AtMost | Binary::Equal))] if *last == time => {
+                (rest, *test == Binary::Equal)
+            }
+            _ => return None,
+        };
+        // In `[T] + 1 > 2`, what follows `[T]` is no expression of its own.
+        moment
+            .iter()
+            .try_fold(0usize, |depth, op| Some(depth.checked_sub(op.arity())? + 1))
+            .filter(|&depth| depth == 1)?;
+        let time = self.model.expr(moment.to_vec()).constant?;
+        if is_once && time < self.start_time() { Some(number(f64::INFINITY)) } else { self.math(moment) }
+    }
+
+    /// Why an intervention that changes the state cannot become events.
+    fn obstacle(&mut self, intervention: &Intervention) -> Option<&'static str> {
+        if self.format == Format::Net {
+            return Some("an intervention");
+        }
+        let condition = &intervention.condition;
+        let mut formulas =
+            [condition].into_iter().chain(&intervention.repeat).chain(changes(intervention).map(Change::amount));
+        let is_random = |change: &Change| match change {
+            Change::Apply { times, rewrite } => {
+                let is_whole =
+                    times.expr.constant == Some(f64::INFINITY) || self.network.applications[*rewrite].len() <= 1;
+                !(is_whole && self.network.is_sweep(self.model, *rewrite))
+            }
+            _ => false,
+        };
+        if changes(intervention).any(is_random) {
+            Some("a `$DEL` or `$APPLY` that picks its matches at random")
+        } else if formulas.any(|formula| self.math(&formula.expr.ops).is_none()) {
+            Some(READS_RUN)
+        } else if intervention.alarm.is_some() {
+            None
+        } else if intervention.repeat.is_some() {
+            Some("an intervention that repeats without an alarm")
+        } else {
+            let has_equality = condition.expr.ops.contains(&Op::Binary(Binary::Equal));
+            (has_equality && condition.expr.reads.time && self.moment(condition).is_none())
+                .then_some("an equation in `[T]` other than `[T] = X`")
+        }
+    }
+
+    /// A variable whose definition must keep holding until it is updated gets a value and a switch to override it.
+    fn make_assignable(&mut self, variable: VariableId) -> Option<(VariableId, [SymbolId; 2])> {
+        let id = self.of_variable[variable]?;
+        let is_steady = |leaf| match leaf {
+            Leaf::Variable(other) => self.model.variables[other].definition.constant.is_some(),
+            leaf => matches!(leaf, Leaf::Integer(_) | Leaf::Real(_)),
+        };
+        if model::expr::leaves(&self.model.variables[variable].definition.ops).all(is_steady) {
+            self.symbols[id].role = Role::Assigned;
+            return None;
+        }
+        let [value, switch] =
+            ["updated", "is_updated"].map(|suffix| self.state(&format!("{}_{suffix}", self.id(id)), 0.0));
+        self.symbols[id].definition = Some(choice(symbol(switch), symbol(value), self.symbols[id].math()));
+        Some((variable, [value, switch]))
+    }
+
+    /// A parameter that only events read and write.
+    fn state(&mut self, name: &str, value: f64) -> SymbolId {
+        self.add_parameter(name, value, None, Role::Assigned)
+    }
+
+    fn assignments(&mut self, change: &Change, overrides: &[(VariableId, [SymbolId; 2])]) -> Option<Assignments> {
+        let amount = self.math(&change.amount().expr.ops)?;
+        let is_whole = change.amount().expr.constant.is_some_and(|value| value.ceil() == value);
+        let times = if is_whole { amount.clone() } else { ceiling(amount.clone()) };
+        let gains = |gains: Vec<(SymbolId, Math)>| {
+            let mut sums: indexmap::IndexMap<_, Math> = indexmap::IndexMap::new();
+            for (target, gain) in gains {
+                let sum = sums.entry(target).or_insert_with(|| symbol(target));
+                *sum = join(std::mem::take(sum), Binary::Add, gain);
+            }
+            sums.into_iter().collect()
+        };
+        Some(match change {
+            Change::Add { agents, .. } => gains(
+                self.network.additions[*agents]
+                    .iter()
+                    .map(|&each| (self.species_symbol(each), times.clone()))
+                    .collect(),
+            ),
+            Change::Apply { rewrite, .. } => gains(self.sweep(*rewrite, times)),
+            Change::Update { variables, .. } => {
+                let of = |&variable: &VariableId| match overrides.iter().find(|each| each.0 == variable) {
+                    Some(&(_, [value, switch])) => vec![(value, amount.clone()), (switch, number(1.0))],
+                    None => self.of_variable[variable].map(|id| (id, amount.clone())).into_iter().collect(),
+                };
+                variables.iter().flat_map(of).collect()
+            }
+            Change::SetToken { token, .. } => vec![(self.token_symbol(*token), amount)],
+            Change::AddToken { token, .. } => gains(vec![(self.token_symbol(*token), amount)]),
+            Change::SetSpecies { species, .. } => vec![(self.species_symbol(*species), amount)],
+        })
+    }
+
+    /// The gains when each reaction of a rewrite uses up its reactant, or at most `times` copies of it.
+    fn sweep(&self, rewrite: RewriteId, times: Math) -> Vec<(SymbolId, Math)> {
+        let mut gains = Vec::new();
+        for reaction in &self.network.applications[rewrite] {
+            let copies = symbol(self.species_symbol(reaction.reactants[0]));
+            let firings =
+                if times == number(f64::INFINITY) { copies } else { join(copies, Binary::Min, times.clone()) };
+            let gain = |&(species, gain): &(_, f64)| {
+                (self.species_symbol(species), join(number(gain), Binary::Multiply, firings.clone()))
+            };
+            gains.extend(reaction.changes.iter().map(gain));
+        }
+        gains
+    }
+
+    fn add_intervention(
+        &mut self,
+        intervention: &Intervention,
+        overrides: &[(VariableId, [SymbolId; 2])],
+    ) -> Option<()> {
+        let name = self.names.claim(&format!("intervention{}", self.events.len() + 1));
+        let condition = &intervention.condition;
+        let is_certain = condition.expr.constant == Some(1.0);
+        let reaches = |document: &Self, time| join(document.time(), Binary::AtLeast, time);
+        // What the last step assigns, to say whether and when it comes again.
+        let mut closing = Assignments::new();
+        let (mut trigger, is_guarded) = match (intervention.alarm, self.moment(condition)) {
+            (None, Some(moment)) => (reaches(self, moment), false),
+            (None, None) => (self.math(&condition.expr.ops)?, true),
+            (Some(period), _) => {
+                let first = (self.start_time() / period).ceil().max(f64::from(intervention.repeat.is_none()));
+                if is_certain && intervention.repeat.is_none() {
+                    (reaches(self, number(first * period)), false)
+                } else {
+                    let ticks = self.state(&format!("{name}_ticks"), first);
+                    closing.push((ticks, join(symbol(ticks), Binary::Add, number(1.0))));
+                    (reaches(self, join(symbol(ticks), Binary::Multiply, number(period))), !is_certain)
+                }
+            }
+        };
+        // An earlier intervention at the same moment may make the condition false, so it is tested in its turn.
+        let due = is_guarded.then(|| self.state(&format!("{name}_is_due"), 0.0));
+        let guarded = |value, otherwise| {
+            due.map_or_else(|| Math::clone(&value), |due| choice(symbol(due), Math::clone(&value), otherwise))
+        };
+        let mut steps: Vec<Assignments> = Vec::new();
+        if let Some(due) = due {
+            steps.extend([vec![(due, self.math(&condition.expr.ops)?)], Vec::new()]);
+        }
+        let mut add = |assignments: Assignments, is_constant: bool| match steps.last_mut() {
+            Some(last)
+                if last.is_empty()
+                    || is_constant && last.iter().all(|old| assignments.iter().all(|new| new.0 != old.0)) =>
+            {
+                last.extend(assignments)
+            }
+            _ => steps.push(assignments),
+        };
+        for change in changes(intervention) {
+            let assignments = self.assignments(change, overrides)?.into_iter();
+            add(
+                assignments.map(|(target, value)| (target, guarded(value, symbol(target)))).collect(),
+                change.amount().expr.constant.is_some(),
+            );
+        }
+        let repeat = intervention.repeat.as_ref();
+        let is_endless = repeat.is_some_and(|repeat| repeat.expr.constant == Some(1.0));
+        if (is_guarded || repeat.is_some()) && !is_endless {
+            let armed = self.state(&format!("{name}_is_armed"), 1.0);
+            trigger = join(trigger, Binary::And, symbol(armed));
+            let again = repeat.map_or(Some(number(0.0)), |repeat| self.math(&repeat.expr.ops))?;
+            closing.push((armed, guarded(again, number(1.0))));
+        }
+        add(closing, repeat.is_none() || is_endless);
+        for (place, assignments) in steps.into_iter().filter(|step| !step.is_empty()).enumerate() {
+            let id = if place == 0 { name.clone() } else { self.names.claim(&name) };
+            self.events.push(Event {
+                id,
+                trigger: trigger.clone(),
+                starts_true: false,
+                is_persistent: true,
+                is_evaluated_early: false,
+                delay: None,
+                priority: None,
+                assignments,
+            });
+        }
+        Some(())
+    }
+}

@@ -1,0 +1,94 @@
+//! A reaction network, written for other tools and for people.
+
+mod antimony;
+mod document;
+mod events;
+mod listing;
+mod math;
+mod names;
+mod net;
+mod reactions;
+mod sbml;
+
+use std::path::Path;
+
+use crate::model::Model;
+use crate::network::Network;
+use crate::syntax::Diagnostic;
+use document::Document;
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, clap::ValueEnum)]
+pub(crate) enum Format {
+    /// SBML Level 3 Version 2 (.xml, .sbml)
+    #[value(alias = "xml")]
+    Sbml,
+    /// A BioNetGen network (.net)
+    Net,
+    /// Antimony (.ant)
+    #[value(alias = "ant")]
+    Antimony,
+    /// JSON (.json)
+    Json,
+    /// A graph for Graphviz (.dot, .gv)
+    Dot,
+    /// A list of reactions to read (.txt)
+    #[value(aliases = ["txt", "text", "reactions"])]
+    List,
+}
+
+/// A file's text, and what was left out of it.
+pub(crate) struct Export {
+    pub text: String,
+    pub warnings: Vec<Diagnostic>,
+    pub species: usize,
+    pub reactions: usize,
+}
+
+impl Format {
+    pub fn of(path: &Path) -> Option<Self> {
+        match path.extension()?.to_str()?.to_ascii_lowercase().as_str() {
+            "gv" => Some(Self::Dot),
+            extension => clap::ValueEnum::from_str(extension, false).ok(),
+        }
+    }
+
+    fn name(self) -> &'static str {
+        match self {
+            Self::Sbml => "SBML",
+            Self::Net => "a `.net` file",
+            Self::Antimony => "Antimony",
+            Self::Json => "JSON",
+            Self::Dot => "DOT",
+            Self::List => "a list",
+        }
+    }
+
+    /// Whether a simulator will read it. The others only describe, and so can quote whatever the model has.
+    fn is_executable(self) -> bool {
+        matches!(self, Self::Sbml | Self::Net | Self::Antimony)
+    }
+
+    /// The error for something that would change the dynamics if it were left out.
+    fn lacks(self, span: crate::syntax::Span, what: &str) -> Diagnostic {
+        Diagnostic::error(span, format!("{} cannot carry {what}", self.name()))
+    }
+}
+
+pub(crate) fn export(
+    model: &Model,
+    network: &Network,
+    format: Format,
+    ignores_interventions: bool,
+) -> Result<Export, Vec<Diagnostic>> {
+    let mut document = Document::new(model, network, format, ignores_interventions)?;
+    let text = match format {
+        Format::Sbml => sbml::text(&mut document),
+        Format::Net => net::text(&mut document).map_err(|error| vec![error])?,
+        Format::Antimony => antimony::text(&mut document),
+        Format::Json => listing::json(&document),
+        Format::Dot => listing::dot(&document),
+        Format::List => listing::list(&document),
+    };
+    document.warnings.sort_by_key(Diagnostic::span);
+    Ok(Export { text, species: document.species.len(), reactions: document.rows.len(), warnings: document.warnings })
+}

@@ -1,0 +1,217 @@
+//! BioNetGen's `.net` format. Observables that are weighted sums become groups, and the others functions.
+
+use std::collections::{BTreeMap, BTreeSet};
+use std::fmt::Write;
+
+use index_vec::{IndexVec, index_vec};
+
+use super::document::{Document, Role, Symbol};
+use super::math::{self, Dialect, SymbolId};
+use super::names::{bngl, identifier};
+use super::reactions::{Rate, Side};
+use crate::model::SpeciesId;
+use crate::model::expr::{Leaf, Number, Op};
+use crate::network::Factors;
+use crate::run::Decimal;
+use crate::syntax::Diagnostic;
+use crate::syntax::tree::Binary;
+
+/// A reaction names a species once for each molecule.
+const MAX_STOICHIOMETRY: f64 = 1000.0;
+
+/// A constant plus a weighted sum of species.
+#[derive(Clone, Default)]
+struct Linear(f64, BTreeMap<SymbolId, f64>);
+
+impl Linear {
+    fn combine(mut self, operator: Binary, other: Self) -> Option<Self> {
+        match (operator, self.1.is_empty(), other.1.is_empty()) {
+            (Binary::Multiply, true, false) => return other.combine(operator, self),
+            (Binary::Add | Binary::Subtract, ..) => other.1.iter().for_each(|(&species, &weight)| {
+                let sum = self.1.entry(species).or_default();
+                *sum = sum.binary(operator, weight);
+            }),
+            (Binary::Multiply | Binary::Divide, _, true) => {
+                self.1.values_mut().for_each(|weight| *weight = weight.binary(operator, other.0))
+            }
+            (_, true, true) => {}
+            _ => return None,
+        }
+        Some(Self(self.0.binary(operator, other.0), self.1))
+    }
+}
+
+impl Document<'_> {
+    /// Each symbol as a group, if it is one: a sum of species with whole weights above 0.
+    fn groups(&self) -> IndexVec<SymbolId, Option<BTreeMap<SymbolId, f64>>> {
+        let mut forms: IndexVec<SymbolId, Option<Linear>> = index_vec![None; self.symbols.len()];
+        self.species.iter().for_each(|&id| forms[id] = Some(Linear(0.0, [(id, 1.0)].into())));
+        for &id in &self.parameters {
+            let (parameter, mut stack) = (&self.symbols[id], Vec::new());
+            let step = |op| {
+                let form = match op {
+                    Op::Leaf(Leaf::Real(value)) => Linear(value, BTreeMap::new()),
+                    Op::Leaf(Leaf::Variable(other)) => forms[other].clone()?,
+                    Op::Binary(operator) => {
+                        stack.pop().and_then(|right| Linear::combine(stack.pop()?, operator, right))?
+                    }
+                    _ => return None,
+                };
+                stack.push(form);
+                Some(())
+            };
+            let math = if parameter.role == Role::Constant { math::number(parameter.value) } else { parameter.math() };
+            forms[id] = math.into_iter().try_for_each(step).and_then(|()| stack.pop());
+        }
+        let group = |(form, symbol): (Option<Linear>, &Symbol)| {
+            let Linear(constant, mut terms) = form?;
+            terms.retain(|_, weight| *weight != 0.0);
+            // A constant that happens to be 0 must stay a parameter, unless it is a column.
+            let is_sum = constant == 0.0
+                && (symbol.role != Role::Constant
+                    || symbol.definition.as_ref().is_some_and(|math| *math == math::number(0.0)));
+            (is_sum && terms.values().all(|weight| *weight > 0.0 && weight.fract() == 0.0)).then_some(terms)
+        };
+        forms.into_iter().zip(&self.symbols).map(group).collect()
+    }
+
+    /// Makes every rate one name, and mass action the only way in which a reaction uses up a species.
+    fn simplify_rates(&mut self) -> Result<(), Diagnostic> {
+        for place in 0..self.rows.len() {
+            let (row, span) = (&self.rows[place], self.rates[self.rows[place].rate].span);
+            if row.reactants.iter().chain(&row.products).any(|term| term.1.fract() != 0.0 || term.1 > MAX_STOICHIOMETRY)
+            {
+                return Err(self
+                    .format
+                    .lacks(span, &format!("a stoichiometry that is no whole number up to {MAX_STOICHIOMETRY}")));
+            }
+            if row.reactants.iter().map(|term| term.1).sum::<f64>() == row.picks.len() as f64 {
+                continue;
+            }
+            let mut factors = Factors::of(&self.rates[row.rate].math);
+            for &(species, count) in &row.reactants {
+                for taken in row.picks.iter().filter(|&&pick| pick == species).count()..count as usize {
+                    let falling = math::join(math::symbol(species), Binary::Subtract, math::number(taken as f64));
+                    if !factors.remove(&if taken == 0 { math::symbol(species) } else { falling }) {
+                        let what = format!(
+                            "a reaction that uses up `{}` at a rate that is not mass action",
+                            self.symbols[species].name
+                        );
+                        return Err(self.format.lacks(span, &what).help("SBML can"));
+                    }
+                }
+            }
+            let rate = Rate { math: factors.ops(), gains: Vec::new(), ..self.rates[row.rate] };
+            self.rows[place].rate = self.rates.len();
+            self.rates.push(rate);
+        }
+        Ok(())
+    }
+
+    fn muparser(&self, math: &[Op], calls: &IndexVec<SymbolId, String>) -> String {
+        math::infix(math, false, Dialect::MuParser, &|symbol| &calls[symbol])
+    }
+}
+
+fn block(out: &mut String, name: &str, lines: impl IntoIterator<Item = String>) {
+    _ = writeln!(out, "begin {name}");
+    lines.into_iter().zip(1..).for_each(|(line, number)| _ = writeln!(out, "{number:5} {line}"));
+    _ = writeln!(out, "end {name}");
+}
+
+pub(super) fn text(document: &mut Document) -> Result<String, Diagnostic> {
+    document.simplify_rates()?;
+    let groups = document.groups();
+    for place in document.rows.iter().map(|row| row.rate).collect::<BTreeSet<_>>() {
+        let math = document.rates[place].math.clone();
+        if !matches!(math[..], [Op::Leaf(Leaf::Variable(id))] if groups[id].is_none()) {
+            document.rates[place].math = document.name_rate(place, f64::NAN, Some(math));
+        }
+    }
+    let is_group = |id: SymbolId| groups.get(id).is_some_and(Option::is_some);
+    let is_function = |id: SymbolId| !is_group(id) && document.symbols[id].role == Role::Derived;
+    for &id in document.observables.iter().filter(|&&id| !is_group(id)) {
+        let (name, kind) = (&document.symbols[id].name, if is_function(id) { "function" } else { "parameter" });
+        let message = format!(
+            "`{name}` is no sum of species with whole weights, so it is written as a {kind} and not as a group"
+        );
+        document.warnings.push(Diagnostic::unplaced_warning(message));
+    }
+    let document = &*document;
+    let calls = document
+        .symbols
+        .iter_enumerated()
+        .map(|(id, symbol)| format!("{}{}", symbol.id, if is_function(id) { "()" } else { "" }));
+    let calls: IndexVec<SymbolId, String> = calls.collect();
+    let mut numbers: IndexVec<SymbolId, usize> = index_vec![0; document.symbols.len()];
+    document.species.iter().zip(1..).for_each(|(&id, number)| numbers[id] = number);
+
+    let mut out = format!("# Written by kasim-rs {}\n", env!("CARGO_PKG_VERSION"));
+    let definition = |&id: &SymbolId| {
+        format!("{} {}", calls[id], document.muparser(&document.symbols[id].math(), &calls).replace(' ', ""))
+    };
+    let (functions, constants): (Vec<_>, Vec<_>) =
+        document.parameters.iter().filter(|&&id| !is_group(id)).partition(|&&id| is_function(id));
+    block(&mut out, "parameters", constants.iter().map(definition));
+    if !functions.is_empty() {
+        block(&mut out, "functions", functions.iter().map(definition));
+    }
+    let species = document.species.iter().enumerate().map(|(place, &id)| {
+        let species = &document.symbols[id];
+        let name = match document.network.form(SpeciesId::new(place)) {
+            Some(graph) => bngl(&document.model.signature, graph),
+            None if species.name.ends_with(')')
+                && !species.name.contains(|each: char| each.is_whitespace() || "#$".contains(each)) =>
+            {
+                species.name.clone()
+            }
+            None => format!("{}()", species.id),
+        };
+        let amount = match species.definition.as_deref() {
+            Some(&[Op::Leaf(Leaf::Variable(parameter))]) if !is_group(parameter) => document.id(parameter).to_owned(),
+            _ => Decimal(species.value).to_string(),
+        };
+        let (compartment, name) = name.split_at(name.find("::").map_or(0, |end| end + 2));
+        format!(
+            "{compartment}{}{name} {amount}",
+            if species.role == (Role::Species { is_fixed: true }) { "$" } else { "" }
+        )
+    });
+    block(&mut out, "species", species);
+    let side = |side: &Side| {
+        let each =
+            side.iter().flat_map(|&(species, count)| std::iter::repeat_n(numbers[species].to_string(), count as usize));
+        if side.is_empty() { "0".to_owned() } else { each.collect::<Vec<_>>().join(",") }
+    };
+    let reactions = document.rows.iter().map(|row| {
+        let labels = row.rules.iter().map(|&rule| match &document.model.rules[rule] {
+            labelled if labelled.is_labelled => identifier(&labelled.name),
+            _ => format!("_R{}", rule.index() + 1),
+        });
+        let factor = if row.multiplicity == 1.0 { String::new() } else { format!("{}*", Decimal(row.multiplicity)) };
+        let rate: String = math::symbols(&document.rates[row.rate].math).map(|id| document.id(id)).collect();
+        format!(
+            "{} {} {factor}{rate} #{}",
+            side(&row.reactants),
+            side(&row.products),
+            labels.collect::<Vec<_>>().join(",")
+        )
+    });
+    block(&mut out, "reactions", reactions);
+
+    // The groups that only functions read come after the columns.
+    let read = functions
+        .iter()
+        .chain(&constants)
+        .flat_map(|&id| math::symbols(&document.symbols[id].math()).collect::<Vec<_>>());
+    let wanted: indexmap::IndexSet<_> = document.observables.iter().copied().chain(read).collect();
+    let lines = wanted.into_iter().filter_map(|id| {
+        let terms = groups.get(id)?.as_ref()?.iter().map(|(&species, &weight)| match weight {
+            1.0 => numbers[species].to_string(),
+            _ => format!("{}*{}", Decimal(weight), numbers[species]),
+        });
+        Some(format!("{} {}", document.id(id), terms.collect::<Vec<_>>().join(",")).trim_end().to_owned())
+    });
+    block(&mut out, "groups", lines);
+    Ok(out)
+}

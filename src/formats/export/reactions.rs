@@ -1,0 +1,208 @@
+//! The reactions of a document, with tokens as species and equal reactions merged.
+
+use std::collections::hash_map::Entry;
+
+use index_vec::IndexVec;
+use rustc_hash::FxHashMap;
+use smallvec::SmallVec;
+
+use super::document::{Document, Role};
+use super::math::{Math, SymbolId, join, number, symbol};
+use crate::model::expr::{Leaf, Op, leaves};
+use crate::model::{Change, Effect, Model, RuleId, VariableId};
+use crate::network::Law;
+use crate::syntax::tree::Binary;
+use crate::syntax::{Diagnostic, Span};
+
+/// Species in increasing order, each with its stoichiometry.
+pub(super) type Side = SmallVec<[(SymbolId, f64); 3]>;
+
+/// What the reactions of some rules have in common.
+pub(super) struct Rate {
+    pub math: Math,
+    /// The tokens whose gain is no constant.
+    pub gains: Vec<(SymbolId, Math)>,
+    pub rule: RuleId,
+    pub span: Span,
+}
+
+pub(super) struct Row {
+    pub id: String,
+    pub rules: SmallVec<[RuleId; 1]>,
+    /// A place among the document's rates.
+    pub rate: usize,
+    pub multiplicity: f64,
+    /// The species under mass action, in increasing order.
+    pub picks: SmallVec<[SymbolId; 4]>,
+    pub reactants: Side,
+    pub products: Side,
+}
+
+/// For each variable, whether it is written with `inf`, or is given a value that is.
+fn may_be_infinite(model: &Model) -> impl Fn(&[Op]) -> bool {
+    let test = |known: &IndexVec<VariableId, bool>, ops: &[Op]| {
+        leaves(ops).any(|leaf| match leaf {
+            Leaf::Real(value) => value.is_infinite(),
+            Leaf::Variable(id) => known[id],
+            _ => false,
+        })
+    };
+    let mut known: IndexVec<VariableId, bool> = model.variables.iter().map(|_| false).collect();
+    // The second pass takes updates through the definitions that read them.
+    for _ in 0..2 {
+        for (id, variable) in model.variables.iter_enumerated() {
+            known[id] |=
+                variable.definition.constant.map_or_else(|| test(&known, &variable.definition.ops), f64::is_infinite);
+        }
+        for effect in model.effects() {
+            if let Effect::Change(Change::Update { variables, value }) = effect {
+                variables.iter().for_each(|&id| known[id] |= test(&known, &value.expr.ops));
+            }
+        }
+    }
+    move |ops| test(&known, ops)
+}
+
+/// Adds up the amounts of each species.
+fn side(mut terms: Side) -> Side {
+    terms.sort_by_key(|term| term.0);
+    terms
+        .chunk_by(|a, b| a.0 == b.0)
+        .map(|same| (same[0].0, same.iter().map(|term| term.1).sum()))
+        .filter(|term| term.1 != 0.0)
+        .collect()
+}
+
+impl Document<'_> {
+    pub(super) fn add_reactions(&mut self) {
+        let (model, may_be_infinite) = (self.model, may_be_infinite(self.model));
+        let (mut rates, mut rows) = (FxHashMap::default(), FxHashMap::<_, usize>::default());
+        for law in self.network.laws.iter().filter(|law| !law.reactions.is_empty()) {
+            let expr = &law.rate.expr;
+            if self.format.is_executable() && expr.constant.map_or_else(|| may_be_infinite(&expr.ops), f64::is_infinite)
+            {
+                self.errors.push(
+                    self.format.lacks(law.rate.span, "an infinite rate").help("give the rule a high, finite rate"),
+                );
+            }
+            let Some((rate, tokens)) = self.rate(law) else { continue };
+            let rate = *rates.entry(format!("{:?}", (&rate.math, &rate.gains))).or_insert_with(|| {
+                self.rates.push(rate);
+                self.rates.len() - 1
+            });
+            for reaction in &law.reactions {
+                if let Some(overflow) = reaction.overflow().filter(|_| expr.constant != Some(0.0)) {
+                    let message = format!(
+                        "this can take counter `{}` out of its range, which no reaction stands for",
+                        model.signature.qualified(overflow.site)
+                    );
+                    let error = Diagnostic::error(model.rules[law.rule].span, message);
+                    self.errors.push(error.help("test the counter, as with `{<=N}`, so that it cannot"));
+                }
+                let changes = reaction.changes.iter().map(|&(species, gain)| (self.species_symbol(species), gain));
+                let changes = side(changes.chain(tokens.iter().copied()).collect());
+                if changes.is_empty() && self.rates[rate].gains.is_empty() {
+                    continue;
+                }
+                let picks: SmallVec<[_; 4]> =
+                    reaction.reactants.iter().map(|&species| self.species_symbol(species)).collect();
+                let key: SmallVec<[_; 4]> = changes.iter().map(|&(species, gain)| (species, gain.to_bits())).collect();
+                match rows.entry((rate, picks.clone(), key)) {
+                    Entry::Occupied(equal) => {
+                        let row = &mut self.rows[*equal.get()];
+                        row.multiplicity += reaction.multiplicity;
+                        row.rules.extend(Some(law.rule).filter(|rule| row.rules.last() != Some(rule)));
+                    }
+                    Entry::Vacant(place) => {
+                        place.insert(self.rows.len());
+                        let (reactants, products) = sides(&picks, &changes);
+                        let (id, multiplicity) =
+                            (self.names.claim(&format!("r{}", self.rows.len() + 1)), reaction.multiplicity);
+                        self.rows.push(Row {
+                            id,
+                            rules: [law.rule].into(),
+                            rate,
+                            multiplicity,
+                            picks,
+                            reactants,
+                            products,
+                        });
+                    }
+                }
+            }
+        }
+        for place in 0..self.rates.len() {
+            // A tool can scan or fit only a rate that has a name.
+            if let ([Op::Leaf(Leaf::Real(value))], true) = (&self.rates[place].math[..], self.format.is_executable()) {
+                self.rates[place].math = self.name_rate(place, *value, None);
+            }
+        }
+    }
+
+    /// A new parameter for one of the rates.
+    pub(super) fn name_rate(&mut self, place: usize, value: f64, definition: Option<Math>) -> Math {
+        let rule = &self.model.rules[self.rates[place].rule];
+        let name = if rule.is_labelled { format!("k_{}", rule.name) } else { format!("k_{}", place + 1) };
+        let role =
+            if definition.as_ref().is_some_and(|math| self.varies(math)) { Role::Derived } else { Role::Constant };
+        symbol(self.add_parameter(&name, value, definition, role))
+    }
+
+    /// A law's rate, and the constant gains of tokens.
+    fn rate(&mut self, law: &Law) -> Option<(Rate, Side)> {
+        let (mut constants, mut gains) = (Side::new(), Vec::new());
+        for (token, amount) in law.tokens(self.model) {
+            match amount.expr.constant.filter(|gain| gain.is_finite()) {
+                Some(gain) => constants.push((self.token_symbol(*token), gain)),
+                None if self.format.is_executable() => {
+                    self.errors.push(self.format.lacks(amount.span, "an amount of a token that is no finite constant"))
+                }
+                None => gains.push((self.token_symbol(*token), self.math(&amount.expr.ops)?)),
+            }
+        }
+        let math = self.math(&law.rate.expr.ops);
+        self.errors.extend(
+            math.is_none().then(|| self.format.lacks(law.rate.span, "a rate that reads the run's events or limits")),
+        );
+        Some((Rate { math: math?, gains, rule: law.rule, span: law.rate.span }, constants))
+    }
+
+    /// The whole propensity of a reaction, with n (n - 1) for A + A.
+    pub fn propensity(&self, row: &Row) -> Math {
+        let picks = row.picks.chunk_by(|a, b| a == b).flat_map(|same| same.iter().zip(0..));
+        let factors = picks.map(|(&species, taken)| match taken {
+            0 => symbol(species),
+            _ => join(symbol(species), Binary::Subtract, number(taken.into())),
+        });
+        factors.fold(self.constant(row), |all, each| join(all, Binary::Multiply, each))
+    }
+
+    /// The rate times the multiplicity.
+    pub fn constant(&self, row: &Row) -> Math {
+        join(number(row.multiplicity), Binary::Multiply, self.rates[row.rate].math.clone())
+    }
+
+    pub fn rule_names(&self, row: &Row) -> String {
+        row.rules.iter().map(|&rule| self.model.rules[rule].name.as_str()).collect::<Vec<_>>().join(", ")
+    }
+
+    /// `2 A + B -> C`.
+    pub fn equation(&self, row: &Row, arrow: &str, nothing: &str) -> String {
+        let text = |side: &Side| {
+            let terms = side.iter().map(|&(species, count)| match count {
+                1.0 => self.id(species).to_owned(),
+                _ => format!("{} {}", crate::run::Decimal(count), self.id(species)),
+            });
+            if side.is_empty() { nothing.to_owned() } else { terms.collect::<Vec<_>>().join(" + ") }
+        };
+        format!("{} {arrow} {}", text(&row.reactants), text(&row.products)).trim().to_owned()
+    }
+}
+
+/// The reactants are those under mass action, and whatever more the reaction uses up.
+fn sides(picks: &[SymbolId], changes: &Side) -> (Side, Side) {
+    let picked = || picks.iter().map(|&species| (species, 1.0));
+    let after = side(picked().chain(changes.iter().copied()).collect());
+    let owed = after.iter().filter(|term| term.1 < 0.0).map(|&(species, amount)| (species, -amount));
+    (side(picked().chain(owed).collect()), after.iter().copied().filter(|term| term.1 > 0.0).collect())
+}

@@ -1,0 +1,143 @@
+//! SBML Level 3 Version 2. Species are amounts in one compartment of size 1.
+
+use std::fmt::Write;
+
+use super::document::{Document, Role, Symbol};
+use super::events::Event;
+use super::math::{self, SymbolId};
+use super::reactions::{Row, Side};
+use crate::formats::escape::html as xml;
+use crate::model::expr::Op;
+use crate::run::Decimal;
+
+fn double(value: f64) -> String {
+    Decimal(value).to_string().replace("inf", "INF")
+}
+
+/// Level 3 Version 1 readers refuse an empty list, so none is written.
+fn list(out: &mut String, indent: usize, name: &str, items: impl IntoIterator<Item = String>) {
+    let mut items = items.into_iter().peekable();
+    if items.peek().is_some() {
+        _ = writeln!(out, "{:indent$}<listOf{name}>", "");
+        items.for_each(|item| _ = writeln!(out, "{:indent$}  {item}", ""));
+        _ = writeln!(out, "{:indent$}</listOf{name}>", "");
+    }
+}
+
+impl Document<'_> {
+    fn mathml(&self, math: &[Op], wants_truth: bool) -> String {
+        math::mathml(math, wants_truth, &|symbol| self.id(symbol))
+    }
+
+    /// An observable has a rule even if it is a constant, since that is what makes it a column for other tools.
+    pub(super) fn has_rule(&self, id: SymbolId) -> bool {
+        match self.symbols[id].role {
+            Role::Constant => self.observables.contains(&id),
+            role => role == Role::Derived,
+        }
+    }
+
+    fn reaction_element(&self, row: &Row) -> String {
+        let mut out =
+            format!("<reaction id=\"{}\" name=\"{}\" reversible=\"false\">\n", row.id, xml(&self.rule_names(row)));
+        let references = |side: &Side| -> Vec<_> {
+            let reference = |&(species, count): &(_, f64)| {
+                format!(
+                    "<speciesReference species=\"{}\" stoichiometry=\"{}\" constant=\"true\"/>",
+                    self.id(species),
+                    double(count)
+                )
+            };
+            side.iter().map(reference).collect()
+        };
+        list(&mut out, 8, "Reactants", references(&row.reactants));
+        list(&mut out, 8, "Products", references(&row.products));
+        let mut modifiers: Vec<_> = math::symbols(&self.rates[row.rate].math).collect();
+        modifiers.retain(|&id| {
+            matches!(self.symbols[id].role, Role::Species { .. }) && row.reactants.iter().all(|term| term.0 != id)
+        });
+        modifiers.sort_unstable();
+        modifiers.dedup();
+        list(
+            &mut out,
+            8,
+            "Modifiers",
+            modifiers.iter().map(|&id| format!("<modifierSpeciesReference species=\"{}\"/>", self.id(id))),
+        );
+        out + &format!(
+            "        <kineticLaw>{}</kineticLaw>\n      </reaction>",
+            self.mathml(&self.propensity(row), false)
+        )
+    }
+
+    fn event_element(&self, event: &Event) -> String {
+        let Event { id, starts_true, is_persistent, is_evaluated_early, .. } = event;
+        let mut out = format!("<event id=\"{id}\" useValuesFromTriggerTime=\"{is_evaluated_early}\">\n");
+        let trigger = self.mathml(&event.trigger, true);
+        _ = writeln!(
+            out,
+            "        <trigger initialValue=\"{starts_true}\" persistent=\"{is_persistent}\">{trigger}</trigger>"
+        );
+        for (name, part) in [("priority", &event.priority), ("delay", &event.delay)] {
+            part.iter().for_each(|math| _ = writeln!(out, "        <{name}>{}</{name}>", self.mathml(math, false)));
+        }
+        let assignment = |(target, value): &(_, Vec<_>)| {
+            format!(
+                "<eventAssignment variable=\"{}\">{}</eventAssignment>",
+                self.id(*target),
+                self.mathml(value, false)
+            )
+        };
+        list(&mut out, 8, "EventAssignments", event.assignments.iter().map(assignment));
+        out + "      </event>"
+    }
+}
+
+pub(super) fn text(document: &mut Document) -> String {
+    let [model, cell] = [document.title().to_owned(), "cell".to_owned()].map(|name| document.names.claim(&name));
+    let document = &*document;
+    let mut out = format!(
+        "<?xml version=\"1.0\" encoding=\"UTF-8\"?>\n<!-- Written by kasim-rs {} -->\n\
+         <sbml xmlns=\"http://www.sbml.org/sbml/level3/version2/core\" level=\"3\" version=\"2\">\n  \
+         <model id=\"{model}\" name=\"{}\" substanceUnits=\"item\" extentUnits=\"item\">\n",
+        env!("CARGO_PKG_VERSION"),
+        xml(document.title()),
+    );
+    let compartment = format!("<compartment id=\"{cell}\" spatialDimensions=\"3\" size=\"1\" constant=\"true\"/>");
+    list(&mut out, 4, "Compartments", [compartment]);
+    let start =
+        |element: &str, Symbol { id, name, .. }: &Symbol| format!("<{element} id=\"{id}\" name=\"{}\"", xml(name));
+    let species = document.species.iter().map(|&id| &document.symbols[id]).map(|species| {
+        format!(
+            "{} compartment=\"{cell}\" initialAmount=\"{}\" hasOnlySubstanceUnits=\"true\" boundaryCondition=\"{}\" constant=\"false\"/>",
+            start("species", species),
+            double(species.value),
+            species.role == Role::Species { is_fixed: true },
+        )
+    });
+    list(&mut out, 4, "Species", species);
+    let parameters = document.parameters.iter().map(|&id| {
+        let (parameter, has_rule) = (&document.symbols[id], document.has_rule(id));
+        let value = if has_rule { String::new() } else { format!(" value=\"{}\"", double(parameter.value)) };
+        format!(
+            "{}{value} constant=\"{}\"/>",
+            start("parameter", parameter),
+            parameter.role == Role::Constant && !has_rule
+        )
+    });
+    list(&mut out, 4, "Parameters", parameters);
+    let initial =
+        document.parameters.iter().chain(&document.species).filter(|&&id| !document.has_rule(id)).filter_map(|&id| {
+            let math = document.mathml(document.symbols[id].definition.as_ref()?, false);
+            Some(format!("<initialAssignment symbol=\"{}\">{math}</initialAssignment>", document.id(id)))
+        });
+    list(&mut out, 4, "InitialAssignments", initial);
+    let rules = document.parameters.iter().filter(|&&id| document.has_rule(id)).map(|&id| {
+        let math = document.mathml(&document.symbols[id].math(), false);
+        format!("<assignmentRule variable=\"{}\">{math}</assignmentRule>", document.id(id))
+    });
+    list(&mut out, 4, "Rules", rules);
+    list(&mut out, 4, "Reactions", document.rows.iter().map(|row| document.reaction_element(row)));
+    list(&mut out, 4, "Events", document.events.iter().map(|event| document.event_element(event)));
+    out + "  </model>\n</sbml>\n"
+}

@@ -1,0 +1,73 @@
+//! Works out what postfix code reads, and what evaluating it takes.
+
+use rustc_hash::FxHashSet;
+
+use super::{Expr, Formula, IsReal, Leaf, Op, Reads, evaluate, leaves};
+use crate::model::{Model, VariableId};
+use crate::syntax::Span;
+use crate::syntax::tree::Reading;
+
+impl Model {
+    /// The variables that the code names are already defined.
+    pub fn expr(&self, ops: Vec<Op>) -> Expr {
+        let definition = |id: VariableId| &self.variables[id].definition;
+        let mut reads = Reads::default();
+        for leaf in leaves(&ops) {
+            match leaf {
+                Leaf::Integer(_) | Leaf::Real(_) => {}
+                Leaf::Variable(id) => reads.join(definition(id).reads),
+                Leaf::Token(_) | Leaf::Count(_) => reads.mixture = true,
+                Leaf::Reading(Reading::Time) => reads.time = true,
+                Leaf::Reading(Reading::Events) => reads.events = true,
+                Leaf::Reading(Reading::Clashes | Reading::ProcessorTime) => reads.effort = true,
+                Leaf::Reading(Reading::TimeLimit | Reading::EventLimit) => reads.settings = true,
+            }
+        }
+        let value = |leaf| match leaf {
+            Leaf::Integer(value) | Leaf::Real(value) => value,
+            Leaf::Variable(id) => definition(id).constant.unwrap_or(f64::NAN),
+            _ => f64::NAN,
+        };
+        let constant = (!reads.varies() && !reads.settings).then(|| evaluate(&ops, &mut Vec::new(), value));
+        let IsReal(is_real) = evaluate(&ops, &mut Vec::new(), |leaf| match leaf {
+            Leaf::Variable(id) => IsReal(definition(id).is_real),
+            Leaf::Integer(_)
+            | Leaf::Count(_)
+            | Leaf::Reading(Reading::Events | Reading::Clashes | Reading::EventLimit) => IsReal(false),
+            _ => IsReal(true),
+        });
+        Expr { ops, reads, constant, is_real }
+    }
+
+    pub fn formula(&self, ops: Vec<Op>, span: Span) -> Formula {
+        let (mut variables, mut components, mut tokens) = (Vec::new(), Vec::new(), Vec::new());
+        let mut seen = FxHashSet::default();
+        let mut pending = vec![&ops];
+        while let Some(code) = pending.pop() {
+            for leaf in leaves(code) {
+                match leaf {
+                    Leaf::Count(component) => components.push(component),
+                    Leaf::Token(token) => tokens.push(token),
+                    Leaf::Variable(id) if self.variables[id].definition.reads.varies() && seen.insert(id) => {
+                        variables.push(id);
+                        pending.push(&self.variables[id].definition.ops);
+                    }
+                    _ => {}
+                }
+            }
+        }
+        Formula {
+            expr: self.expr(ops),
+            variables: as_set(variables),
+            components: as_set(components),
+            tokens: as_set(tokens),
+            span,
+        }
+    }
+}
+
+fn as_set<T: Ord>(mut items: Vec<T>) -> Vec<T> {
+    items.sort_unstable();
+    items.dedup();
+    items
+}

@@ -1,0 +1,127 @@
+//! How large a network may grow, and the message when it grows past that.
+
+use std::cmp::Reverse;
+use std::collections::BTreeMap;
+
+use serde::{Deserialize, Serialize};
+
+use super::{Census, Flattener, Home};
+use crate::syntax::Diagnostic;
+
+// Work is counted in tests of a pattern at an agent, which take some 10 to 20 ns. Being a count and not a time,
+// it gives the same verdict on every machine.
+/// The work of rewriting and canonicalising, for each agent.
+pub(super) const AGENT: usize = 8;
+/// The work of one outcome besides that.
+pub(super) const EVENT: usize = 30;
+/// The work that each reaction of the limit allows.
+const REACTION: u64 = 160;
+
+/// How many rules a refusal names.
+const NAMED_RULES: usize = 4;
+
+/// Checkpoints hold this by its field names.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+pub(crate) struct Limits {
+    pub species: usize,
+    pub reactions: usize,
+    /// Agents in one complex.
+    pub size: usize,
+    /// A bound on work that is tighter than the one that follows from `reactions`.
+    #[serde(skip)]
+    pub work: Option<u64>,
+}
+
+impl Limits {
+    pub const DEFAULT: Self = Self { species: 100_000, reactions: 500_000, size: 200, work: None };
+
+    pub fn most_work(&self) -> u64 {
+        let allowed = REACTION.saturating_mul(self.reactions.max(Self::DEFAULT.reactions) as u64);
+        self.work.map_or(allowed, |work| work.min(allowed))
+    }
+}
+
+impl Default for Limits {
+    fn default() -> Self {
+        Self::DEFAULT
+    }
+}
+
+#[derive(Clone, Copy, Debug)]
+pub(super) enum Excess {
+    Species,
+    Reactions,
+    Size,
+    Work,
+}
+
+impl Census {
+    /// Checks the species that has just been added.
+    pub(super) fn admit(&self, size: usize) -> Result<(), Excess> {
+        if size > self.limits.size {
+            Err(Excess::Size)
+        } else if self.network.forms.len() > self.limits.species {
+            Err(Excess::Species)
+        } else {
+            Ok(())
+        }
+    }
+
+    pub(super) fn spend(&mut self, work: usize) -> Result<(), Excess> {
+        self.work += work as u64;
+        if self.reactions > self.limits.reactions {
+            Err(Excess::Reactions)
+        } else if self.work > self.limits.most_work() {
+            Err(Excess::Work)
+        } else {
+            Ok(())
+        }
+    }
+}
+
+impl Flattener<'_> {
+    pub(super) fn refusal(&self, excess: Excess) -> Diagnostic {
+        let (model, Census { network, limits, origins, reactions, .. }) = (self.model, &self.census);
+        let (cause, flag) = match excess {
+            Excess::Species => (format!("it has more than {} species", limits.species), "--max-species"),
+            Excess::Reactions => (format!("it has more than {} reactions", limits.reactions), "--max-reactions"),
+            Excess::Size => (format!("it has a complex of more than {} agents", limits.size), "--max-size"),
+            Excess::Work => (
+                format!("{} species and {reactions} reactions took all the work that is allowed", origins.len()),
+                "--max-reactions",
+            ),
+        };
+        // What made the later species is what would have gone on. If size is the trouble, it is what made them larger.
+        let mut makers = BTreeMap::<_, usize>::new();
+        let recent = origins[origins.len() / 2..].iter().flatten();
+        for &(source, _) in recent.filter(|&&(_, grows)| grows || !matches!(excess, Excess::Size)) {
+            let source = self.sources[source];
+            let law = match source.home {
+                Home::Law(law) => Some(law),
+                Home::Split { apart, together, .. } => apart.or(together),
+                Home::Application => None,
+            };
+            let rule = law.map(|law| network.laws[law].rule);
+            *makers
+                .entry((rule.map_or(model.rewrites[source.rewrite].span, |rule| model.rules[rule].span), rule))
+                .or_default() += 1;
+        }
+        let mut makers: Vec<_> = makers.into_iter().collect();
+        makers.sort_by_key(|&(_, count)| Reverse(count));
+        makers.truncate(NAMED_RULES);
+
+        let message = format!("the model cannot be flattened to reactions: {cause}");
+        let mut error = Diagnostic::at(makers.first().map(|&((span, _), _)| span), message);
+        for &((span, rule), count) in &makers {
+            let maker = rule.map_or("an intervention".to_owned(), |rule| model.mention(rule));
+            error = error.help(format!(
+                "{}: {maker} keeps making new species, {count} of the last {}",
+                model.sources.place(span),
+                origins.len().div_ceil(2)
+            ));
+        }
+        error.help(format!(
+            "`kasim-rs run --engine network-free` needs no list of species; if the list does end, raise `{flag}`"
+        ))
+    }
+}

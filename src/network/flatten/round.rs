@@ -1,0 +1,163 @@
+//! The reactions of one rewrite in which the newest species takes part.
+//!
+//! Each component of the left side goes either into a complex that an earlier one has entered, or into a further
+//! complex. That meets every embedding in a mixture once, so counting equal outcomes gives the multiplicities.
+
+use smallvec::SmallVec;
+
+use super::limits::{AGENT, EVENT};
+use super::{Excess, Flattener, Home, SourceId};
+use crate::graph::{are_within, embed, rewrite};
+use crate::model::{ComponentId, NodeId, Part, SiteGraph, SpeciesId};
+use crate::network::{Extras, LawId, Reaction};
+
+/// The state of the search, kept so that its buffers are reused.
+#[derive(Default)]
+pub(super) struct Round {
+    /// The complexes that have been entered, each with the number of agents before it.
+    complexes: Vec<(SpeciesId, usize)>,
+    /// Numbered as if the complexes lay end to end.
+    images: Vec<NodeId>,
+    scratch: Vec<NodeId>,
+    graph: SiteGraph,
+    outcomes: Vec<Outcome>,
+}
+
+#[derive(PartialEq, Eq, PartialOrd, Ord)]
+struct Outcome {
+    /// Absent for an application.
+    law: Option<LawId>,
+    reactants: SmallVec<[SpeciesId; 4]>,
+    products: SmallVec<[SpeciesId; 4]>,
+    extras: Option<Box<Extras>>,
+}
+
+impl Flattener<'_> {
+    /// With no species, the rewrite has no left side.
+    pub(super) fn react(&mut self, source: SourceId, newest: Option<SpeciesId>) -> Result<(), Excess> {
+        let applied = self.sources[source].rewrite;
+        let parts = &self.model.rewrites[applied].parts;
+        if parts.iter().any(|part| self.matches[part.component].is_empty()) {
+            return Ok(());
+        }
+        self.place(source, parts, newest)?;
+        self.round.outcomes.sort_unstable();
+        for equal in self.round.outcomes.chunk_by(|a, b| a == b) {
+            let Outcome { law, reactants, products, extras } = &equal[0];
+            let gains = reactants.iter().map(|&each| (each, -1.0)).chain(products.iter().map(|&each| (each, 1.0)));
+            let reaction = Reaction::new(reactants.iter().copied(), gains, equal.len() as f64);
+            let network = &mut self.census.network;
+            let list = law.map_or(&mut network.applications[applied], |law| &mut network.laws[law].reactions);
+            list.push(Reaction { extras: extras.clone(), ..reaction });
+            self.census.reactions += 1;
+        }
+        self.round.outcomes.clear();
+        self.census.spend(0)
+    }
+
+    /// Places `parts` in every way. One of them must enter a complex of the species `owed`.
+    fn place(&mut self, source: SourceId, parts: &[Part], owed: Option<SpeciesId>) -> Result<(), Excess> {
+        let Some((part, later)) = parts.split_first() else { return self.fire(source) };
+        let within = |matches: &[(SpeciesId, NodeId)], species| {
+            matches.partition_point(|each| each.0 < species)..matches.partition_point(|each| each.0 <= species)
+        };
+        let can_pay = |part: &Part| self.matches[part.component].last().map(|each| each.0) == owed;
+        let must_pay = owed.filter(|_| !later.iter().any(can_pay));
+        for complex in (0..self.round.complexes.len()).filter(|_| must_pay.is_none()) {
+            let (species, offset) = self.round.complexes[complex];
+            for found in within(&self.matches[part.component], species) {
+                self.try_match(source, parts, found, offset, owed)?;
+            }
+        }
+        let size = |&(species, offset): &(SpeciesId, usize)| offset + self.census.network.forms[species.index()].len();
+        let offset = self.round.complexes.last().map_or(0, size);
+        let matches = &self.matches[part.component];
+        for found in must_pay.map_or(0..matches.len(), |species| within(matches, species)) {
+            let species = self.matches[part.component][found].0;
+            self.round.complexes.push((species, offset));
+            self.try_match(source, parts, found, offset, owed.filter(|&owed| owed != species))?;
+            self.round.complexes.pop();
+        }
+        Ok(())
+    }
+
+    /// Places the first of `parts` at one of its matches, unless that overlaps another part, and then the others.
+    fn try_match(
+        &mut self,
+        source: SourceId,
+        parts: &[Part],
+        found: usize,
+        offset: usize,
+        owed: Option<SpeciesId>,
+    ) -> Result<(), Excess> {
+        let (species, root) = self.matches[parts[0].component][found];
+        let Round { images, scratch, .. } = &mut self.round;
+        let pattern = &self.model.components[parts[0].component].pattern;
+        scratch.clear();
+        embed(pattern, &self.census.network.forms[species.index()], root, scratch);
+        self.census.spend(scratch.len() * (1 + images.len() / 16))?;
+        if scratch.iter().any(|&node| images.contains(&(node + offset))) {
+            return Ok(());
+        }
+        let earlier = images.len();
+        images.extend(scratch.iter().map(|&node| node + offset));
+        self.place(source, &parts[1..], owed)?;
+        self.round.images.truncate(earlier);
+        Ok(())
+    }
+
+    /// Notes the outcome of the embedding in `images`.
+    fn fire(&mut self, source: SourceId) -> Result<(), Excess> {
+        let (model, census) = (self.model, &mut self.census);
+        let Round { complexes, images, scratch, graph, outcomes } = &mut self.round;
+        let edits = &model.rewrites[self.sources[source].rewrite];
+        let forms = || complexes.iter().map(|(species, _)| &census.network.forms[species.index()]);
+        let largest = forms().map(SiteGraph::len).max().unwrap_or(0);
+        graph.clear();
+        forms().for_each(|form| graph.append(form));
+        let law = match self.sources[source].home {
+            Home::Application => None,
+            Home::Law(law) => Some(law),
+            Home::Split { apart, together, horizon } => {
+                let (a, b) = images.split_at(edits.parts[1].root.index());
+                let is_together = complexes.len() == 1 && horizon.is_none_or(|bonds| are_within(graph, a, b, bonds));
+                let Some(law) = (if is_together { together } else { apart }) else { return census.spend(graph.len()) };
+                Some(law)
+            }
+        };
+        census.spend(EVENT + (AGENT + 2 * self.logged.len()) * graph.len())?;
+
+        let matches_at = |graph: &SiteGraph, component: ComponentId, root| {
+            embed(&model.components[component].pattern, graph, root, &mut Vec::new())
+        };
+        let pairs = self.logged.iter().flat_map(|&component| graph.nodes().map(move |root| (component, root)));
+        let old_matches: Vec<_> = pairs.filter(|&(component, root)| matches_at(graph, component, root)).collect();
+        scratch.clone_from(images);
+        let mut extras =
+            Extras { overflow: rewrite(&model.signature, edits, graph, scratch).err(), ..Extras::default() };
+        let mut reactants: SmallVec<_> = complexes.iter().map(|&(species, _)| species).collect();
+        let mut products = SmallVec::new();
+        if extras.overflow.is_some() {
+            products.clone_from(&reactants);
+        } else {
+            let gone = edits.deleted.iter().map(|node| images[node.index()]);
+            self.splitter.split(graph, gone, |form, members| {
+                let product = census.intern(form, Some((source, members.len() > largest)))?;
+                for &component in &self.logged {
+                    let is_new = |&&root: &&NodeId| {
+                        !old_matches.contains(&(component, root)) && matches_at(graph, component, root)
+                    };
+                    extras.new_matches.extend(members.iter().filter(is_new).map(|_| (component, product)));
+                }
+                products.push(product);
+                Ok(())
+            })?;
+        }
+        reactants.sort_unstable();
+        products.sort_unstable();
+        extras.new_matches.sort_unstable();
+        let extras = (extras != Extras::default()).then(|| Box::new(extras));
+        outcomes.push(Outcome { law, reactants, products, extras });
+        Ok(())
+    }
+}

@@ -1,0 +1,154 @@
+//! Builds a model and its network from definitions that may come in any order.
+
+use index_vec::{IndexVec, index_vec};
+use petgraph::graphmap::DiGraphMap;
+use petgraph::visit::{DfsPostOrder, Walker};
+
+use super::Outcome;
+use crate::model::expr::{Formula, Leaf, Op, Variable, leaves};
+use crate::model::{Change, ComponentId, LoadOptions, Model, Observable, Rule, RuleId, SpeciesId, VariableId};
+use crate::network::{Law, LawId, Network, Species};
+use crate::syntax::tree::Binary;
+use crate::syntax::{Diagnostic, Span};
+
+/// Code that is handed to it names variables by the ids that `declare` gave. The model numbers them otherwise.
+pub(super) struct Builder<'a> {
+    options: &'a LoadOptions,
+    pub model: Model,
+    pub network: Network,
+    drafts: IndexVec<VariableId, Draft>,
+    numbers: IndexVec<VariableId, VariableId>,
+}
+
+struct Draft {
+    name: String,
+    span: Span,
+    ops: Vec<Op>,
+    is_assigned: bool,
+}
+
+pub(super) fn number(value: f64) -> Vec<Op> {
+    vec![Op::Leaf(Leaf::Real(value))]
+}
+
+impl<'a> Builder<'a> {
+    pub fn new(options: &'a LoadOptions) -> Self {
+        let (model, network) = Default::default();
+        Self { options, model, network, drafts: IndexVec::new(), numbers: IndexVec::new() }
+    }
+
+    /// `is_assigned` says that an event may give it a value.
+    pub fn declare(&mut self, name: &str, span: Span, is_assigned: bool) -> VariableId {
+        self.drafts.push(Draft { name: name.to_owned(), span, ops: number(f64::NAN), is_assigned })
+    }
+
+    pub fn define(&mut self, variable: VariableId, ops: Vec<Op>) {
+        let draft = &mut self.drafts[variable];
+        draft.ops = self.options.value_of(&draft.name).map_or(ops, number);
+    }
+
+    /// Puts each variable after those that it reads. It is called once, when all are defined and before any formula.
+    pub fn order_variables(&mut self) -> Outcome<()> {
+        let read = |draft: &Draft| -> Vec<_> {
+            leaves(&draft.ops).filter_map(|leaf| if let Leaf::Variable(id) = leaf { Some(id) } else { None }).collect()
+        };
+        let mut graph = DiGraphMap::<VariableId, ()>::new();
+        for (id, draft) in self.drafts.iter_enumerated() {
+            graph.add_node(id);
+            graph.extend(read(draft).into_iter().map(|other| (id, other)));
+        }
+        let unplaced = self.drafts.next_idx();
+        self.numbers = index_vec![unplaced; self.drafts.len()];
+        let mut search = DfsPostOrder::empty(&graph);
+        for start in self.drafts.indices() {
+            search.move_to(start);
+            for id in (&mut search).iter(&graph) {
+                let draft = &self.drafts[id];
+                if read(draft).into_iter().any(|other| self.numbers[other] == unplaced) {
+                    return Err(Diagnostic::error(
+                        draft.span,
+                        format!("`{}` is defined in terms of itself", draft.name),
+                    ));
+                }
+                let mut definition = self.model.expr(self.renumbered(draft.ops.clone()));
+                if draft.is_assigned {
+                    (definition.constant, definition.reads.settings) = (None, true);
+                }
+                let variable = Variable { name: Some(draft.name.clone()), definition, span: draft.span };
+                self.numbers[id] = self.model.variables.push(variable);
+            }
+        }
+        Ok(())
+    }
+
+    pub fn number_of(&self, variable: VariableId) -> VariableId {
+        self.numbers[variable]
+    }
+
+    fn renumbered(&self, mut ops: Vec<Op>) -> Vec<Op> {
+        for op in &mut ops {
+            if let Op::Leaf(Leaf::Variable(id)) = op {
+                *id = self.numbers[*id];
+            }
+        }
+        ops
+    }
+
+    pub fn formula(&self, ops: Vec<Op>, span: Span) -> Formula {
+        self.model.formula(self.renumbered(ops), span)
+    }
+
+    pub fn species(&mut self, name: &str, is_fixed: bool) -> SpeciesId {
+        self.network.species.push(Species { name: name.to_owned(), is_fixed })
+    }
+
+    pub fn sum(&mut self, terms: Vec<(SpeciesId, f64)>) -> ComponentId {
+        self.network.sums.push(terms)
+    }
+
+    pub fn start_with(&mut self, species: SpeciesId, mut ops: Vec<Op>, span: Span) -> Outcome<()> {
+        ops.extend(
+            self.options
+                .rescale
+                .iter()
+                .flat_map(|&factor| [Op::Leaf(Leaf::Real(factor)), Op::Binary(Binary::Multiply)]),
+        );
+        let (value, name) = (self.formula(ops, span), &self.network.species[species].name);
+        match value.expr.constant {
+            Some(0.0) => {}
+            Some(amount) if amount > 0.0 && amount.is_finite() => {
+                self.model.inits.push(Change::SetSpecies { species, value })
+            }
+            found => {
+                let found = found.map_or("not a constant".to_owned(), |amount| amount.to_string());
+                let message =
+                    format!("the initial amount of `{name}` is {found}, but it must be a finite number, 0 or more");
+                return Err(Diagnostic::error(span, message));
+            }
+        }
+        Ok(())
+    }
+
+    pub fn observe(&mut self, name: &str, ops: Vec<Op>, span: Span) {
+        let value = self.formula(ops, span);
+        self.model.observables.push(Observable { name: name.to_owned(), kasim_name: name.to_owned(), value });
+    }
+
+    pub fn rule(&mut self, name: &str, span: Span) -> RuleId {
+        self.model.rules.push(Rule { name: name.to_owned(), is_labelled: true, span, symmetries: 1.0 })
+    }
+
+    pub fn law(&mut self, rule: RuleId, ops: Vec<Op>, span: Span) -> LawId {
+        let rate = self.formula(ops, span);
+        self.network.laws.push(Law { rule, rate, rewrite: None, is_unary: false, reactions: Vec::new() })
+    }
+
+    pub fn finish(self) -> Outcome<(Model, Network)> {
+        let names = || self.drafts.iter().map(|draft| draft.name.as_str());
+        if let Some((name, _)) = self.options.variables.iter().find(|(name, _)| names().all(|known| known != name)) {
+            let error = Diagnostic::unplaced(format!("cannot set `{name}`: the model has no such parameter"));
+            return Err(error.suggest(name, names()));
+        }
+        Ok((self.model, self.network))
+    }
+}

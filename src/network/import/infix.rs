@@ -1,0 +1,145 @@
+//! The expressions of a `.net` file, which BioNetGen hands to the muParser library.
+
+use std::f64::consts::{E, PI};
+
+use nom::number::complete::recognize_float;
+
+use super::Outcome;
+use super::builder::number;
+use super::functions::{binary, call, choice, truth};
+use super::net::Word;
+use crate::model::expr::{Leaf, Op};
+use crate::syntax::Diagnostic;
+use crate::syntax::tree::{Binary, Reading, Unary};
+
+const MAX_DEPTH: usize = 200;
+
+/// Each operator's spelling and how tightly it binds. Longer spellings come before their prefixes.
+const OPERATORS: [(&str, Binary, u8); 15] = [
+    ("||", Binary::Or, 1),
+    ("&&", Binary::And, 2),
+    ("<=", Binary::AtMost, 3),
+    (">=", Binary::AtLeast, 3),
+    ("==", Binary::Equal, 3),
+    ("!=", Binary::Differ, 3),
+    ("~=", Binary::Differ, 3),
+    ("<", Binary::Less, 3),
+    (">", Binary::Greater, 3),
+    ("+", Binary::Add, 4),
+    ("-", Binary::Subtract, 4),
+    ("**", Binary::Power, POWER),
+    ("*", Binary::Multiply, 5),
+    ("/", Binary::Divide, 5),
+    ("^", Binary::Power, POWER),
+];
+
+/// Tighter than a sign, so `-2^2` is -4.
+const POWER: u8 = 6;
+
+struct Parser<'a> {
+    rest: Word<'a>,
+    names: &'a dyn Fn(Word) -> Outcome<Leaf>,
+    depth: usize,
+}
+
+pub(super) fn parse(text: Word, names: &dyn Fn(Word) -> Outcome<Leaf>) -> Outcome<Vec<Op>> {
+    let mut parser = Parser { rest: text, names, depth: 0 };
+    let code = parser.expression(0)?;
+    if parser.rest.text.is_empty() { Ok(code) } else { Err(parser.expected("an operator")) }
+}
+
+impl<'a> Parser<'a> {
+    fn take(&mut self, length: usize) -> Word<'a> {
+        let (taken, rest) = self.rest.split_at(length);
+        self.rest = rest.trim();
+        taken
+    }
+
+    fn accepts(&mut self, symbol: &str) -> bool {
+        self.rest.text.starts_with(symbol).then(|| self.take(symbol.len())).is_some()
+    }
+
+    fn expected(&self, what: &str) -> Diagnostic {
+        let found = self.rest.text.chars().next().map_or("the end of the line".to_owned(), |next| format!("`{next}`"));
+        Diagnostic::error(self.rest.span(), format!("expected {what}, found {found}"))
+    }
+
+    fn expression(&mut self, loosest: u8) -> Outcome<Vec<Op>> {
+        self.depth += 1;
+        if self.depth > MAX_DEPTH {
+            return Err(Diagnostic::error(
+                self.rest.span(),
+                format!("an expression may nest at most {MAX_DEPTH} deep"),
+            ));
+        }
+        let mut code = self.operand()?;
+        while let Some(&(symbol, operator, level)) = OPERATORS.iter().find(|each| self.rest.text.starts_with(each.0))
+            && level >= loosest
+        {
+            self.take(symbol.len());
+            let right = self.expression(POWER.min(level + 1))?;
+            code = if level <= 2 { binary(truth(code), operator, truth(right)) } else { binary(code, operator, right) };
+        }
+        self.depth -= 1;
+        Ok(code)
+    }
+
+    fn operand(&mut self) -> Outcome<Vec<Op>> {
+        if self.accepts("-") {
+            return Ok([self.expression(POWER)?, vec![Op::Unary(Unary::Negate)]].concat());
+        } else if self.accepts("+") {
+            return self.expression(POWER);
+        } else if self.accepts("(") {
+            let code = self.expression(0)?;
+            return if self.accepts(")") { Ok(code) } else { Err(self.expected("`)`")) };
+        }
+        if let Ok((rest, _)) = recognize_float::<_, ()>(self.rest.text) {
+            let digits = self.take(self.rest.text.len() - rest.len());
+            return digits.text.parse().map(number).map_err(|_| Diagnostic::error(digits.span(), "this is no number"));
+        }
+        let length = self.rest.text.find(|next: char| !next.is_alphanumeric() && next != '_');
+        let name = match length.unwrap_or(self.rest.text.len()) {
+            0 => return Err(self.expected("a number or a name")),
+            length => self.take(length),
+        };
+        let mut arguments = Vec::new();
+        if self.accepts("(") && !self.accepts(")") {
+            if let known @ ("tfun" | "TFUN" | "mratio") = name.text {
+                return Err(Diagnostic::error(name.span(), format!("the function `{known}` is not supported")));
+            }
+            while arguments.is_empty() || self.accepts(",") {
+                arguments.push(self.expression(0)?);
+            }
+            self.accepts(")").then_some(()).ok_or_else(|| self.expected("`,` or `)`"))?;
+            return function(name, arguments);
+        }
+        match ((self.names)(name), name.text) {
+            (Err(_), "time") => Ok(vec![Op::Leaf(Leaf::Reading(Reading::Time))]),
+            (Err(_), "_pi") => Ok(number(PI)),
+            (Err(_), "_e") => Ok(number(E)),
+            (leaf, _) => Ok(vec![Op::Leaf(leaf?)]),
+        }
+    }
+}
+
+fn function(name: Word, mut arguments: Vec<Vec<Op>>) -> Outcome<Vec<Op>> {
+    let count = arguments.len();
+    let code = match (name.text, &mut arguments[..]) {
+        ("if", [condition, then, otherwise]) => {
+            Ok(choice(std::mem::take(condition), std::mem::take(then), std::mem::take(otherwise)))
+        }
+        ("rint", [x]) => call("floor", vec![binary(std::mem::take(x), Binary::Add, number(0.5))]),
+        ("if" | "rint", _) => Err("has the wrong number of arguments"),
+        ("log", _) => Err("means different things to different releases of BioNetGen; write `ln` or `log10`"),
+        ("log10", _) => call("log", [vec![number(10.0)], arguments].concat()),
+        ("log2", _) => call("log", [vec![number(2.0)], arguments].concat()),
+        ("sum", _) => call("plus", arguments),
+        ("avg", _) => call("plus", arguments).map(|sum| binary(sum, Binary::Divide, number(count as f64))),
+        ("ceil", _) => call("ceiling", arguments),
+        ("asin" | "acos" | "atan" | "asinh" | "acosh" | "atanh", _) => {
+            call(&format!("arc{}", &name.text[1..]), arguments)
+        }
+        (other, _) => call(other, arguments),
+    };
+    code.map_err(|cause| Diagnostic::error(name.span(), format!("the function `{}` {cause}", name.text)))
+}

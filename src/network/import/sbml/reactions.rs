@@ -1,0 +1,126 @@
+//! Reactions and their kinetic laws.
+
+use super::symbols::{State, Symbols};
+use crate::model::expr::{Leaf, Op};
+use crate::model::{ComponentId, SpeciesId, VariableId};
+use crate::network::import::builder::number;
+use crate::network::import::mathml::math;
+use crate::network::import::xml::Element;
+use crate::network::import::{Builder, Outcome};
+use crate::network::{Factors, Reaction};
+use crate::syntax::Diagnostic;
+use crate::syntax::tree::Binary;
+
+/// A species that takes part in a reaction.
+#[derive(Clone, Copy)]
+struct Participant {
+    species: SpeciesId,
+    count: ComponentId,
+    stoichiometry: f64,
+}
+
+/// Declares a reaction's local parameters, each as `REACTION.ID`.
+pub(super) fn locals<'a>(reaction: Element<'a>, builder: &mut Builder) -> Outcome<Vec<(&'a str, VariableId)>> {
+    let law = reaction.child("kineticLaw").into_iter();
+    let parameters = law.flat_map(|law| law.list("listOfLocalParameters").chain(law.list("listOfParameters")));
+    let declare = |parameter: Element<'a>| {
+        let id = parameter.required("id")?;
+        let value =
+            parameter.number("value")?.ok_or_else(|| parameter.error(format!("the parameter `{id}` has no value")))?;
+        let variable = builder.declare(&format!("{}.{id}", reaction.required("id")?), parameter.span(), false);
+        builder.define(variable, number(value));
+        Ok((id, variable))
+    };
+    parameters.map(declare).collect()
+}
+
+fn side(reaction: Element, list: &str, symbols: &Symbols, builder: &Builder) -> Outcome<Vec<Participant>> {
+    let mut participants = Vec::new();
+    for reference in reaction.list(list) {
+        let id = reference.required("species")?;
+        let symbol = symbols.find(id, reference)?;
+        let stoichiometry = match reference.child("stoichiometryMath").map(math).transpose()?.flatten() {
+            Some(formula) => builder.formula(symbols.code(formula, &[])?, formula.span()).expr.constant,
+            None => Some(reference.number("stoichiometry")?.unwrap_or(1.0)),
+        };
+        let stoichiometry = stoichiometry.filter(|amount| amount.is_finite());
+        let stoichiometry =
+            stoichiometry.ok_or_else(|| reference.unsupported("a stoichiometry that is no finite constant"))?;
+        match symbol.state {
+            State::Species(species, count) => participants.push(Participant { species, count, stoichiometry }),
+            // A rule sets it, so reactions do not.
+            State::Variable(_) if symbol.is_species() => {}
+            State::Variable(_) => return Err(reference.error(format!("`{id}` is no species"))),
+        }
+    }
+    Ok(participants)
+}
+
+pub(super) fn read(
+    reaction: Element,
+    locals: &[(&str, VariableId)],
+    symbols: &Symbols,
+    builder: &mut Builder,
+) -> Outcome<()> {
+    let id = reaction.required("id")?;
+    if reaction.flag("fast", false)? {
+        return Err(reaction.unsupported("a reaction with `fast=\"true\"`"));
+    }
+    let law = reaction.child("kineticLaw");
+    let (Some(law), Some(formula)) = (law, law.map(math).transpose()?.flatten()) else {
+        return Err(reaction.error(format!("the reaction `{id}` has no kinetic law")));
+    };
+    let reactants = side(reaction, "listOfReactants", symbols, builder)?;
+    let products = side(reaction, "listOfProducts", symbols, builder)?;
+    let code = symbols.code(formula, locals)?;
+    let rate = Factors::of(&code);
+    let mut add = |name: &str, from: &[Participant], to: &[Participant], mut rate: Factors| {
+        // One factor of each reactant becomes mass action, which is far cheaper and the same number.
+        let mut picked: Vec<_> = from.iter().map(|each| (each.species, each.count)).collect();
+        picked.sort_unstable();
+        picked.dedup();
+        picked.retain(|&(_, count)| rate.remove(&[Op::Leaf(Leaf::Count(count))]));
+        let taken = from.iter().map(|each| (each.species, -each.stoichiometry));
+        let gains = taken.chain(to.iter().map(|each| (each.species, each.stoichiometry)));
+        let gains = gains.filter(|&(species, _)| !builder.network.species[species].is_fixed);
+        let flat = Reaction::new(picked.iter().map(|&(species, _)| species), gains, 1.0);
+        let rule = builder.rule(name, reaction.span());
+        let law = builder.law(rule, rate.ops(), law.span());
+        builder.network.laws[law].reactions.push(flat);
+    };
+    let is_reversible = reaction.flag("reversible", true)?;
+    if let Some([forward, backward]) = directions(&rate, &reactants, &products).filter(|_| is_reversible) {
+        add(id, &reactants, &products, forward);
+        add(&format!("{id}_op"), &products, &reactants, backward);
+        return Ok(());
+    }
+    add(id, &reactants, &products, rate);
+    if is_reversible && code.contains(&Op::Binary(Binary::Subtract)) {
+        let message = format!("`{id}` is reversible, but its law cannot be split into a forward and a backward rate");
+        let warning = Diagnostic::warning(reaction.span(), message);
+        builder.model.warnings.push(warning.help("it fires only forwards, at its net rate, which understates noise"));
+    }
+    Ok(())
+}
+
+/// The two rates of a net rate that has a factor `FORWARD - BACKWARD`.
+fn directions(rate: &Factors, reactants: &[Participant], products: &[Participant]) -> Option<[Factors; 2]> {
+    let reads = |factors: &Factors, side: &[Participant]| {
+        let is_read =
+            |each: &Participant| factors.above.iter().flatten().any(|&op| op == Op::Leaf(Leaf::Count(each.count)));
+        side.iter().any(is_read)
+    };
+    // An enzyme stands on both sides, and tells nothing about direction.
+    let only = |side: &[Participant], other: &[Participant]| -> Vec<_> {
+        side.iter().copied().filter(|each| other.iter().all(|rival| rival.species != each.species)).collect()
+    };
+    let (used, made) = (only(reactants, products), only(products, reactants));
+    let fits = |[forward, backward]: &[Factors; 2]| {
+        (reactants.is_empty() || reads(forward, reactants))
+            && (products.is_empty() || reads(backward, products))
+            && !reads(backward, &used)
+            && !reads(forward, &made)
+            && !(used.is_empty() && made.is_empty())
+    };
+    (0..rate.above.len().min(100)).filter_map(|factor| rate.sides(factor)).find(fits)
+}

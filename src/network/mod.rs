@@ -1,0 +1,156 @@
+//! Reaction networks: flattened from rules, or imported.
+
+mod contents;
+mod factors;
+mod flatten;
+mod import;
+mod lists;
+
+use index_vec::IndexVec;
+use indexmap::IndexSet;
+use rustc_hash::FxBuildHasher;
+use smallvec::SmallVec;
+
+pub(crate) use contents::Contents;
+pub(crate) use factors::Factors;
+pub(crate) use flatten::{Limits, Purpose, flatten};
+pub(crate) use import::{Foreign, import};
+pub(crate) use lists::Lists;
+
+use crate::graph::Overflow;
+use crate::model::expr::Formula;
+use crate::model::{AdditionId, ComponentId, Model, RewriteId, RuleId, SiteGraph, SpeciesId, TokenId, ids};
+
+ids! {
+    LawId;
+}
+
+/// The species and reactions of a model, which holds the variables, observables and interventions.
+#[derive(Debug, Default)]
+pub(crate) struct Network {
+    pub species: IndexVec<SpeciesId, Species>,
+    /// The canonical form of each species. An imported network has none.
+    pub forms: IndexSet<SiteGraph, FxBuildHasher>,
+    pub laws: IndexVec<LawId, Law>,
+    /// Each count that expressions read, as a weighted sum of species.
+    pub sums: IndexVec<ComponentId, Vec<(SpeciesId, f64)>>,
+    /// The complexes of each mixture that is added.
+    pub additions: IndexVec<AdditionId, Vec<SpeciesId>>,
+    /// What each `$DEL` and `$APPLY` can do.
+    pub applications: IndexVec<RewriteId, Vec<Reaction>>,
+}
+
+#[derive(Clone, Debug, Default)]
+pub(crate) struct Species {
+    /// As an imported file gives it. A flattened species has its form instead.
+    pub name: String,
+    /// No reaction changes it, so its amount need not be whole.
+    pub is_fixed: bool,
+}
+
+/// The reactions that share one rate.
+#[derive(Debug)]
+pub(crate) struct Law {
+    pub rule: RuleId,
+    pub rate: Formula,
+    /// What it was flattened from.
+    pub rewrite: Option<RewriteId>,
+    pub is_unary: bool,
+    pub reactions: Vec<Reaction>,
+}
+
+/// Its propensity is its law's rate, times its multiplicity, times the ways to pick its reactants in order:
+/// n (n - 1) for A + A.
+#[derive(Clone, Debug)]
+pub(crate) struct Reaction {
+    /// In increasing order. An imported reaction may also consume species that only its rate reads.
+    pub reactants: SmallVec<[SpeciesId; 4]>,
+    /// The net gains, in increasing order of species, and none 0.
+    pub changes: SmallVec<[(SpeciesId, f64); 3]>,
+    pub multiplicity: f64,
+    pub extras: Option<Box<Extras>>,
+}
+
+/// What few reactions have.
+#[derive(Clone, Debug, Default, PartialEq, Eq, PartialOrd, Ord)]
+pub(crate) struct Extras {
+    /// Firing is an error.
+    pub overflow: Option<Overflow>,
+    /// Each match that a pattern of `$SPECIES_OF` gains, with the product that holds it.
+    pub new_matches: Vec<(ComponentId, SpeciesId)>,
+}
+
+impl Network {
+    pub fn form(&self, species: SpeciesId) -> Option<&SiteGraph> {
+        self.forms.get_index(species.index())
+    }
+
+    pub fn reactions(&self) -> impl Iterator<Item = (&Law, &Reaction)> {
+        self.laws.iter().flat_map(|law| law.reactions.iter().map(move |reaction| (law, reaction)))
+    }
+
+    /// What one copy of a species adds to a count of a flattened network.
+    pub fn weight(&self, sum: ComponentId, species: SpeciesId) -> f64 {
+        let terms = &self.sums[sum];
+        terms.binary_search_by_key(&species, |term| term.0).map_or(0.0, |place| terms[place].1)
+    }
+
+    /// Whether applying a rewrite uses up species one copy at a time, each in one way, and enables nothing further.
+    /// Then applying it to every match has one outcome.
+    pub fn is_sweep(&self, model: &Model, rewrite: RewriteId) -> bool {
+        let reactions = &self.applications[rewrite];
+        // They come in the order of their reactants.
+        let is_matched =
+            |species| reactions.binary_search_by(|reaction| reaction.reactants[..].cmp(&[species])).is_ok();
+        let is_final = |reaction: &Reaction| {
+            let matched = reaction.changes.iter().filter(|&&(species, _)| is_matched(species));
+            matches!(reaction.reactants[..], [only] if matched.eq([&(only, -1.0)])) && reaction.overflow().is_none()
+        };
+        model.rewrites[rewrite].tokens.is_empty()
+            && reactions.is_sorted_by(|a, b| a.reactants < b.reactants)
+            && reactions.iter().all(is_final)
+    }
+
+    pub fn reaction_count(&self) -> usize {
+        self.laws.iter().map(|law| law.reactions.len()).sum()
+    }
+}
+
+impl Law {
+    /// The amounts that tokens gain at each firing.
+    pub fn tokens<'a>(&self, model: &'a Model) -> &'a [(TokenId, Formula)] {
+        self.rewrite.map_or(&[], |rewrite| &model.rewrites[rewrite].tokens)
+    }
+}
+
+impl Reaction {
+    /// A species may come more than once among `gains`.
+    pub fn new(
+        reactants: impl IntoIterator<Item = SpeciesId>,
+        gains: impl IntoIterator<Item = (SpeciesId, f64)>,
+        multiplicity: f64,
+    ) -> Self {
+        let mut reactants: SmallVec<_> = reactants.into_iter().collect();
+        reactants.sort_unstable();
+        let mut gains: SmallVec<[_; 8]> = gains.into_iter().collect();
+        gains.sort_by_key(|&(species, _)| species);
+        let net = gains.chunk_by(|a, b| a.0 == b.0).map(|same| (same[0].0, same.iter().map(|gain| gain.1).sum()));
+        Self { reactants, changes: net.filter(|&(_, gain)| gain != 0.0).collect(), multiplicity, extras: None }
+    }
+
+    /// Each reactant, and how many copies of it come just before.
+    pub fn picks(&self) -> impl Iterator<Item = (SpeciesId, f64)> {
+        self.reactants.chunk_by(|a, b| a == b).flat_map(|same| same.iter().copied().zip((0..).map(f64::from)))
+    }
+
+    /// The propensity at a rate of 1.
+    pub fn ways(&self, amounts: &[f64]) -> f64 {
+        let factors = self.picks().map(|(species, taken)| (amounts[species.index()] - taken).max(0.0));
+        // The last step turns the NaN of infinity times 0 into 0.
+        factors.fold(self.multiplicity, |all, each| (all * each).max(0.0))
+    }
+
+    pub fn overflow(&self) -> Option<Overflow> {
+        self.extras.as_ref()?.overflow
+    }
+}

@@ -1,0 +1,203 @@
+//! From files to a model, and from a model to the engine that will run it.
+
+use std::sync::{Arc, OnceLock};
+
+use serde::{Deserialize, Serialize};
+
+use super::{Decimal, Run, Schedule};
+use crate::engine::Engine;
+use crate::engine::network_free::{self, NetworkFree};
+use crate::engine::ssa::{self, MethodName};
+use crate::model::expr::{Leaf, Quantities, leaves};
+use crate::model::{Change, Input, LoadOptions, Model, Rejected};
+use crate::network::{Foreign, Limits, Network, Purpose, flatten, import};
+use crate::sampling::Random;
+use crate::syntax::Diagnostic;
+use crate::syntax::tree::Reading;
+
+/// When `auto` tries to flatten, as a number of events, and how much work it then allows.
+///
+/// The first try takes some 25 ms. Each later one costs about a tenth of the events before it, and if it succeeds,
+/// the run changes engine there. Nothing here depends on the clock, the limit or the number of runs.
+const TRIES: [(u64, u64); 3] = [(0, 1_600_000), (15_000_000, 12_000_000), (120_000_000, u64::MAX)];
+
+/// Checkpoints hold this by its variants' names.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize, clap::ValueEnum)]
+pub(crate) enum EngineName {
+    /// The fastest exact engine for the model
+    #[default]
+    Auto,
+    /// Exact, on individual agents
+    NetworkFree,
+    /// Exact, on the counts of species, which must be few enough to list
+    Ssa,
+}
+
+/// How to simulate. Checkpoints hold this by its field names.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Serialize, Deserialize)]
+pub(crate) struct Route {
+    pub engine: EngineName,
+    pub method: Option<MethodName>,
+    pub limits: Limits,
+}
+
+/// A checked model.
+#[derive(Clone, Debug)]
+pub(crate) struct Loaded {
+    pub model: Arc<Model>,
+    /// Present if the file was a network, and no Kappa.
+    pub imported: Option<(Foreign, Arc<Network>)>,
+}
+
+/// A model with all that can be worked out before a run.
+#[derive(Debug)]
+pub(crate) struct Compiled {
+    pub model: Arc<Model>,
+    route: Route,
+    /// Made only if some run needs it.
+    network_free: OnceLock<Result<network_free::Plan, Diagnostic>>,
+    /// The outcome of each of the `TRIES`, which all runs share.
+    tries: [OnceLock<Option<ssa::Plan>>; TRIES.len()],
+}
+
+impl Route {
+    /// Naming a method asks for the engine that has it.
+    pub fn new(engine: EngineName, method: Option<MethodName>, limits: Limits) -> Result<Self, String> {
+        match (engine, method) {
+            (EngineName::NetworkFree, Some(_)) => Err("the network-free engine has no SSA method".to_owned()),
+            (_, Some(_)) => Ok(Self { engine: EngineName::Ssa, method, limits }),
+            _ => Ok(Self { engine, method, limits }),
+        }
+    }
+
+    pub fn counts_species(self) -> bool {
+        self.engine == EngineName::Ssa
+    }
+}
+
+impl Loaded {
+    pub fn new(files: &[Input], mixture: Option<&Input>, options: &LoadOptions) -> Result<Self, Rejected> {
+        let Some(format) = files.iter().find_map(Foreign::of) else {
+            return Ok(Self { model: Arc::new(Model::load(files, mixture, options)?), imported: None });
+        };
+        let (model, network) = import(format, files, mixture, options)?;
+        Ok(Self { model: Arc::new(model), imported: Some((format, Arc::new(network))) })
+    }
+
+    pub fn network(&self, limits: Limits, purpose: Purpose) -> Result<Arc<Network>, Diagnostic> {
+        match &self.imported {
+            Some((_, network)) => Ok(network.clone()),
+            None => flatten(&self.model, limits, purpose).map(Arc::new),
+        }
+    }
+}
+
+/// Whether a model reads or shows something that only the network-free engine really has, or has far more cheaply.
+fn needs_agents(model: &Model) -> bool {
+    let reads_clashes = |leaf| leaf == Leaf::Reading(Reading::Clashes);
+    let expressions =
+        model.formulas().map(|formula| &formula.expr).chain(model.variables.iter().map(|each| &each.definition));
+    model.shows_identifiers() || model.has_din() || expressions.flat_map(|expr| leaves(&expr.ops)).any(reads_clashes)
+}
+
+impl Compiled {
+    pub fn new(loaded: &Loaded, route: Route) -> Result<Self, Diagnostic> {
+        let model = &loaded.model;
+        let mut compiled =
+            Self { model: model.clone(), route, network_free: OnceLock::new(), tries: Default::default() };
+        match (route.engine, &loaded.imported) {
+            (EngineName::NetworkFree, Some((format, _))) => {
+                let message = format!("the network-free engine runs Kappa rules, and this is {}", format.description());
+                return Err(Diagnostic::unplaced(message).help("leave out `--engine`, or pass `--engine ssa`"));
+            }
+            (EngineName::Ssa, _) | (EngineName::Auto, Some(_)) => {
+                let mut plan = ssa::Plan::new(model, loaded.network(route.limits, Purpose::Simulation)?, route.method)?;
+                plan.rank(model);
+                compiled.tries[0] = Some(plan).into();
+            }
+            (EngineName::Auto, None) if !needs_agents(model) => {}
+            _ => compiled.tries = std::array::from_fn(|_| None.into()),
+        }
+        if compiled.attempt(0).is_none() {
+            compiled.network_free = Ok(network_free::Plan::new(model)?).into();
+        }
+        Ok(compiled)
+    }
+
+    fn attempt(&self, number: usize) -> Option<&ssa::Plan> {
+        let plan = || {
+            let limits = Limits { work: Some(TRIES[number].1), ..self.route.limits };
+            let network = flatten(&self.model, limits, Purpose::Simulation).ok()?;
+            ssa::Plan::new(&self.model, Arc::new(network), None).ok()
+        };
+        self.tries[number].get_or_init(plan).as_ref()
+    }
+
+    /// The first count of events, after `events`, at which a network-free run may change engine.
+    pub(super) fn next_try(&self, events: u64) -> Option<u64> {
+        let is_open = |number: &usize| TRIES[*number].0 > events && !matches!(self.tries[*number].get(), Some(None));
+        (0..TRIES.len()).find(is_open).map(|number| TRIES[number].0)
+    }
+
+    /// The plan that a run may use after this many events.
+    pub(super) fn flat_plan(&self, events: u64) -> Option<&ssa::Plan> {
+        (0..TRIES.len()).filter(|&number| TRIES[number].0 <= events).find_map(|number| self.attempt(number))
+    }
+
+    pub(super) fn network_free<'a>(
+        &'a self,
+        schedule: &Schedule,
+        random: Random,
+    ) -> Result<Box<dyn Engine + 'a>, Diagnostic> {
+        let plan =
+            self.network_free.get_or_init(|| network_free::Plan::new(&self.model)).as_ref().map_err(Clone::clone)?;
+        Ok(Box::new(NetworkFree::new(&self.model, plan, schedule.quantities(&self.model), random)))
+    }
+
+    /// Run `number` of a seed, before its initial state is built.
+    pub fn run<'a>(&'a self, schedule: &'a Schedule, seed: u64, number: u64) -> Result<Run<'a>, Diagnostic> {
+        let random = Random::new(seed, number);
+        let engine = match self.attempt(0) {
+            Some(plan) => plan.engine(&self.model, schedule.quantities(&self.model), random),
+            None => self.network_free(schedule, random)?,
+        };
+        Ok(Run::new(self, schedule, engine))
+    }
+
+    /// Says which engines the runs so far have used.
+    pub fn description(&self) -> String {
+        let flat = TRIES.iter().zip(&self.tries).find_map(|((events, _), plan)| Some((events, plan.get()?.as_ref()?)));
+        match flat {
+            None => "network-free engine".to_owned(),
+            Some((0, _)) if self.network_free.get().is_some() => "network-free engine".to_owned(),
+            Some((0, plan)) => plan.description(),
+            Some((events, plan)) => format!("network-free engine, and past event {events} the {}", plan.description()),
+        }
+    }
+
+    /// What is doubtful about running the model this way.
+    pub fn warnings(&self) -> Vec<Diagnostic> {
+        let Some(plan) = self.attempt(0) else { return Vec::new() };
+        let mut rounded = self.model.inits.iter().filter_map(|change| {
+            let Change::SetSpecies { species, value } = change else { return None };
+            let (species, amount) = (&plan.network.species[*species], value.expr.constant?);
+            (!species.is_fixed && (amount - amount.round()).abs() > 1e-9 * amount)
+                .then_some((species, amount, value.span))
+        });
+        let Some((species, amount, span)) = rounded.next() else { return Vec::new() };
+        let others = match rounded.count() {
+            0 => String::new(),
+            count => format!(", and {count} more are rounded too"),
+        };
+        let (name, whole) = (&species.name, Decimal(amount.round()));
+        let message = format!("the initial amount of `{name}`, {}, is rounded to {whole}{others}", Decimal(amount));
+        vec![Diagnostic::warning(span, message).help("exact simulation takes amounts as numbers of molecules")]
+    }
+}
+
+impl Schedule {
+    pub(super) fn quantities(&self, model: &Model) -> Quantities {
+        let event_limit = self.event_limit.map_or(f64::INFINITY, |limit| limit as f64);
+        Quantities::new(model, self.start, self.time_limit, event_limit)
+    }
+}

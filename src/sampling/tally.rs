@@ -1,0 +1,64 @@
+//! Choice by a linear search, among weights whose sum is kept by adding differences.
+
+/// A running sum that knows how much rounding it may hold, and is made afresh before that matters.
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct Tally {
+    sum: f64,
+    /// The rounding error is at most this many times the machine epsilon.
+    wear: f64,
+}
+
+impl Tally {
+    pub fn of(weights: &[f64]) -> Self {
+        Self { sum: weights.iter().sum(), wear: 0.0 }
+    }
+
+    #[inline(always)]
+    pub fn add(&mut self, difference: f64) {
+        self.sum += difference;
+        self.wear += self.sum.abs() + difference.abs();
+    }
+
+    /// The sum, with a relative error under 1e-12, or 1e-15 for each weight. It is 0 exactly if all of them are.
+    #[inline(always)]
+    pub fn read(&mut self, weights: &[f64]) -> f64 {
+        if self.wear > self.sum * (4 * weights.len() as u32).max(4096) as f64 {
+            *self = Self::of(weights);
+        }
+        self.sum
+    }
+
+    pub fn parts(self) -> [f64; 2] {
+        [self.sum, self.wear]
+    }
+
+    /// Takes the parts that were saved of the same weights. Nothing if they are of other weights.
+    pub fn recall(&mut self, parts: &[f64]) -> Option<()> {
+        let &[sum, wear] = parts else { return None };
+        let is_close = (sum - self.sum).abs() <= 1e-9 * self.sum + 1e-15 * wear;
+        (is_close && wear >= 0.0 && wear.is_finite()).then(|| *self = Self { sum, wear })
+    }
+}
+
+/// The first weight that takes the running sum past `target`. It is above 0.
+#[inline(always)]
+pub(crate) fn scan(weights: &[f64], mut target: f64) -> Option<usize> {
+    weights.iter().position(|weight| {
+        target -= weight;
+        target < 0.0
+    })
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_huge_weight_leaves_no_trace() {
+        for rest in [0.0, 0.7] {
+            let mut tally = Tally::of(&[rest, 0.0]);
+            [0.1, 1e19, -1e19, -0.1].into_iter().for_each(|difference| tally.add(difference));
+            assert_eq!(tally.read(&[rest, 0.0]), rest);
+        }
+    }
+}
