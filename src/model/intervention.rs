@@ -43,7 +43,9 @@ pub(crate) struct Intervention {
     pub effects: Vec<Effect>,
     /// Absent if it fires once.
     pub repeat: Option<Formula>,
+    /// Up to `do`.
     pub span: Span,
+    pub whole: Span,
 }
 
 #[derive(Debug)]

@@ -64,7 +64,9 @@ pub(crate) struct SavedRun {
 /// What has happened since the clock last moved by more than rounding.
 struct Instant {
     time: f64,
-    last_event_allowed: u64,
+    first_event: u64,
+    /// Worked out only once the events are many, since it takes a count of the population.
+    last_event_allowed: Option<u64>,
     wakings: u64,
 }
 
@@ -109,7 +111,7 @@ impl<'a> Run<'a> {
             meter: Meter::new(model.rules.len()),
             reason: None,
             next_row_time: schedule.row_time(0),
-            instant: Instant { time: f64::NAN, last_event_allowed: 0, wakings: 0 },
+            instant: Instant { time: f64::NAN, first_event: 0, last_event_allowed: None, wakings: 0 },
             has_logs: model.effects().any(|effect| matches!(effect, Effect::SpeciesOf { .. })),
             values: Vec::new(),
         }
@@ -235,8 +237,9 @@ impl<'a> Run<'a> {
         let (time, events) = self.position();
         let has_moved = (time - self.instant.time).abs() > 1e-9 * time.abs() + 1e-200 || self.instant.time.is_nan();
         if has_moved {
-            self.instant =
-                Instant { time, last_event_allowed: events + endless_limit(self.engine.population()), wakings: 0 };
+            self.instant = Instant { time, first_event: events, last_event_allowed: None, wakings: 0 };
+        } else if events - self.instant.first_event > 1000 && self.instant.last_event_allowed.is_none() {
+            self.instant.last_event_allowed = Some(events + endless_limit(self.engine.population()));
         }
     }
 
@@ -244,7 +247,8 @@ impl<'a> Run<'a> {
         self.note_instant();
         let (time, events) = self.position();
         // An event limit ends even an endless loop.
-        let is_endless = events > self.instant.last_event_allowed && self.schedule.event_limit.is_none();
+        let is_endless =
+            self.instant.last_event_allowed.is_some_and(|last| events > last) && self.schedule.event_limit.is_none();
         let Some((rule, _)) = self.engine.last_event().filter(|_| is_endless) else { return Ok(()) };
         let message = format!(
             "at time {time}, rules keep firing without the clock moving, {} among them",

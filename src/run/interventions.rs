@@ -90,7 +90,11 @@ impl Run<'_> {
             let reads = condition.expr.reads;
             goal.watch |= reads.mixture;
             // One that still holds fires after every event.
-            if reads.effort || reads.events && reads.time || scope.holds(condition) {
+            if reads.effort
+                || reads.events && reads.time
+                || scope.holds(condition)
+                || reads.time && scope.is_about_to_hold(condition)
+            {
                 goal.events = events + 1;
             } else if reads.events {
                 let is_safe = |ahead: &u64| scope.stays_false(condition, f64::INFINITY, *ahead);

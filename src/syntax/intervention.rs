@@ -51,7 +51,7 @@ impl<'a> Grammar<'a> {
         });
         let (rest, repeat) = opt(alt((preceded(self.keyword("repeat"), cut(expression)), until))).parse(rest)?;
         let (rest, _) = opt(self.symbol(";")).parse(rest)?;
-        Ok((rest, Intervention { alarm, condition, effects, repeat, span }))
+        Ok((rest, Intervention { alarm, condition, effects, repeat, span, whole: self.span(start, rest) }))
     }
 
     fn effects(&self, input: &'a str) -> Parsed<'a, Vec<(Effect<'a>, Span)>> {

@@ -240,7 +240,9 @@ pub(crate) struct Intervention<'a> {
     pub condition: Option<Expr<'a>>,
     pub effects: Vec<(Effect<'a>, Span)>,
     pub repeat: Option<Expr<'a>>,
+    /// Up to `do`.
     pub span: Span,
+    pub whole: Span,
 }
 
 #[derive(Debug)]

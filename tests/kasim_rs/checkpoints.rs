@@ -2,7 +2,7 @@
 
 use std::fs;
 
-use crate::support::Folder;
+use crate::support::{Folder, SSA_METHODS};
 
 const MODEL: &str = include_str!("../data/every-feature.ka");
 
@@ -11,6 +11,10 @@ const VERSION_1: &[u8] = include_bytes!("../data/version-1.checkpoint");
 
 /// The same with `-l 20 -p 10 --runs 100`.
 const VERSION_1_ENSEMBLE: &[u8] = include_bytes!("../data/version-1-ensemble.checkpoint");
+
+/// The same, from `finite.ka -l 3000 -p 1 --ssa-method rssa-cr` and from `events.xml -l 1e5 -p 100`.
+const VERSION_1_SSA: &[u8] = include_bytes!("../data/version-1-ssa.checkpoint");
+const VERSION_1_SBML: &[u8] = include_bytes!("../data/version-1-sbml.checkpoint");
 
 fn assert_same_files(folder: &Folder, whole: &str, broken: &str) {
     let names: Vec<_> = folder.list(broken).into_iter().filter(|name| !name.contains("checkpoint")).collect();
@@ -55,6 +59,25 @@ fn a_resumed_ensemble_writes_the_same_bytes() {
     assert_same_files(&folder, "whole", "moved");
 }
 
+#[cfg(unix)]
+#[test]
+fn every_ssa_method_resumes_to_the_same_bytes() {
+    let finite = SSA_METHODS.map(|method| format!("finite.ka -l 600 -p 1 --ssa-method {method}"));
+    for run in finite.iter().map(String::as_str).chain(["events.xml -l 1e5 -p 100"]) {
+        let folder = Folder::with("");
+        folder.write("finite.ka", include_str!("../data/finite.ka"));
+        folder.write("events.xml", include_str!("../data/events.xml"));
+        folder.run(&format!("run {run} --seed 1 -o t.csv -d whole")).succeeds();
+        let words = format!("run {run} --seed 1 -o t.csv -d broken --checkpoint checkpoint");
+        folder.interrupt(&words, "INT", || folder.lines("broken/t.csv") > 3).ends(130, "kasim-rs resume");
+        let resumed = folder.run("resume broken/checkpoint -d moved").succeeds();
+        assert!(!resumed.err.contains("another release"), "{run}");
+        // Logs move with the run; a snapshot that was finished stays where it is.
+        _ = fs::rename(folder.path("broken/state.ka"), folder.path("moved/state.ka"));
+        assert_same_files(&folder, "whole", "moved");
+    }
+}
+
 /// A folder with a stored checkpoint, and logs long enough for it.
 fn stored(checkpoint: &[u8]) -> Folder {
     let folder = Folder::with("");
@@ -78,6 +101,17 @@ fn checkpoints_of_version_1_resume() {
     let folder = stored(VERSION_1_ENSEMBLE);
     folder.run("resume checkpoint").ends(0, "100 runs");
     assert_eq!(folder.read("t.csv").lines().nth(1), Some("0,0,0,0,0,1.25,0"));
+
+    // Nothing makes or deletes a K, and the run has long since left its start.
+    let folder = stored(VERSION_1_SSA);
+    folder.run("resume checkpoint").ends(0, "reached time 3000");
+    let table = folder.read("t.csv");
+    assert!(table.lines().count() == 3002 && table.lines().skip(1).all(|row| row.split(',').nth(1) == Some("40")));
+
+    // An event that waits for its delay is in the checkpoint: none of the pulses is lost.
+    let folder = stored(VERSION_1_SBML);
+    folder.run("resume checkpoint").ends(0, "reached time 100000");
+    assert!(folder.read("t.csv").ends_with(",9998\n"));
 }
 
 #[test]

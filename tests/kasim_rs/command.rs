@@ -90,8 +90,7 @@ fn a_run_depends_on_the_seed_and_its_number_alone() {
 #[test]
 fn a_run_that_stops_early_counts_with_its_last_values() {
     let folder = Folder::with("%agent: A() A()+ @ 1 %mod: |A()| = 1 do $STOP; %obs: a |A()|");
-    let outcome =
-        folder.run("run model.ka -l 100 -p 1 --seed 1 --runs 4000").ends(0, "4,000 runs ended before the limit");
+    let outcome = folder.run("run model.ka -l 100 -p 1 --seed 1 --runs 4000").ends(0, "4,000 runs ended early");
     let mean: f64 = outcome.out.lines().nth(2).unwrap().split(',').nth(1).unwrap().parse().unwrap();
     assert!((mean - (1.0 - (-1f64).exp())).abs() < 5.0 * 0.49 / 4000f64.sqrt());
 }

@@ -13,7 +13,7 @@ const MODEL: &str = "%agent: K(s n{=1 / +=4}) %agent: S(k y{u p}) %token: 'spent
 #[test]
 fn snapshots_come_in_three_layouts() {
     let folder = Folder::with(format!("{MODEL}%mod: alarm 2 do $SNAPSHOT; $SNAPSHOT \"s.json\"; $SNAPSHOT \"s.dot\";"));
-    folder.run("run model.ka -l 2 --seed 1").succeeds();
+    folder.run_on_each("run model.ka -l 2 --seed 1").succeeds();
     serde_json::from_str::<serde_json::Value>(&folder.read("s.json")).unwrap();
     snapshot!("snapshots", ["snap.ka", "s.json", "s.dot"].map(|name| folder.read(name)).join("\n"));
 }
@@ -65,7 +65,7 @@ fn influence_networks_are_sums_or_means_over_firings() {
     let folder = Folder::with(format!(
         "%agent: A() %agent: B() %init: 2 A() '<i>' A()-, B()+ @ 1e9 'b' B() @ 1e-9 %mod: do {effects} %mod: alarm 1 do $DIN \"r.json\" [false];"
     ));
-    folder.run("run model.ka -l 2 --seed 1").succeeds();
+    folder.run_on_each("run model.ka -l 2 --seed 1").succeeds();
     snapshot!("influence_networks", ["a.dot", "r.json", "p.json"].map(|name| folder.read(name)).join("\n"));
     let page = folder.read("r.html");
     assert!(page.contains("&lt;i&gt;") && !page.contains("<i>") && page.contains("-0.750"));

@@ -1,12 +1,18 @@
 //! When interventions fire, and how runs end.
 
-use crate::support::{Folder, column, model};
+use crate::support::{ENGINES, Folder, column, exact_simulations, model};
 
 const AGENTS: &str = "%agent: A() %agent: B() %obs: a |A()| %obs: b |B()|\n";
 
-/// What a model prints in a run to time 3.
+/// What a model prints in a run to time 3, which must be the same however it is simulated.
+#[track_caller]
 fn printed(text: &str) -> Vec<String> {
-    model(&format!("{AGENTS}{text}")).simulation().until(3.0).seed(1).run().unwrap().printed().to_vec()
+    let model = model(&format!("{AGENTS}{text}"));
+    let mut all =
+        exact_simulations(&model).map(|(name, each)| (name, each.until(3.0).seed(1).run().unwrap().printed().to_vec()));
+    let (_, first) = all.next().unwrap();
+    all.for_each(|(name, lines)| assert_eq!(lines, first, "{name}"));
+    first
 }
 
 #[test]
@@ -19,6 +25,8 @@ fn alarms_go_off_at_multiples_and_at_the_limit() {
 #[test]
 fn a_condition_on_time_fires_when_it_turns_true() {
     assert_eq!(printed("%mod: [T] > 0.7 do $PRINT [T];"), ["0.7"]);
+    assert_eq!(printed("%mod: [T] > 1 do $PRINT 1; repeat [T] > 1 %mod: [T] = 1 do $PRINT 2;"), ["1", "2"]);
+    assert_eq!(printed("%mod: 999 * [T] / (999 * [T] + 1) > 0.999 do $PRINT [int] (1e6 * [T] + 0.5);"), ["1000000"]);
     assert_eq!(printed("%mod: 49 * [T] = 1 do $PRINT 49 * [T];"), ["1."]);
     assert_eq!(printed("%mod: [T] [mod] 0.7 = 0 do $PRINT [T]; repeat [true]"), ["0.", "0.7", "1.4", "2.1", "2.8"]);
     assert_eq!(printed("%mod: [sin] (2 * [pi] * [T]) < -0.5 do $PRINT 12 * [T]; repeat [true]"), ["7.", "19.", "31."]);
@@ -42,6 +50,8 @@ fn conditions_are_tested_after_every_event() {
     );
     assert_eq!(printed("%token: t | 0.5 t @ 1e3 %mod: |t| > 100 do $PRINT [E];"), ["201"]);
     assert_eq!(printed("%init: 3 A() A()- @ 100 %mod: [true] do $PRINT |A()|; repeat [true]"), ["3", "2", "1", "0"]);
+    let late = "%init: 2 A() A()- @ [T] > 1 [?] 100 [:] 0 %mod: [T] > 1 do $PRINT |A()|; repeat [true]";
+    assert_eq!(printed(late), ["2", "1", "0"]);
 }
 
 #[test]
@@ -89,8 +99,9 @@ fn rows_go_on_after_a_deadlock_and_each_rule_is_explained() {
 A(x[./1]), A(x[./1]) @ 1
 'idle' A()- @ 0
 %obs: p |A(s{p})|";
-    let outcome =
-        Folder::with(text).run("run model.ka -l 2 -p 1 --seed 1").ends(0, "deadlock: no rule can fire after time 0.00");
+    let outcome = Folder::with(text)
+        .run_on_each("run model.ka -l 2 -p 1 --seed 1")
+        .ends(0, "deadlock: no rule can fire after time 0.00");
     assert_eq!(outcome.out, "[T],p\n0,0\n1,1\n2,1\n");
     let causes = [
         "  model.ka:2:8: rule 'mark': nothing matches `A(s{u})`",
@@ -103,13 +114,18 @@ A(x[./1]), A(x[./1]) @ 1
 
 #[test]
 fn without_a_time_limit_interventions_get_their_chance_and_then_the_run_ends() {
-    let run = |text: &str| Folder::with(format!("{AGENTS}A()- @ 1\n{text}")).run("run model.ka -u event -l 100 -p 50");
-    run("%mod: alarm 500 do $ADD 3 A(); %mod: [T] > 900 do $ADD 4 A();").ends(0, "after 7 events");
-    run("%mod: alarm 1 do $PRINT \"idle\"; repeat [true]").ends(0, "the deadlock ended the run at time 0 ");
-    run("%mod: alarm 1 do $ADD 1 B(); repeat [true]").ends(0, "did not lift the deadlock in 1000 tries");
-    run("%mod: alarm 0.001 do $ADD 1 B(); repeat [true] %mod: alarm 5 do $ADD 2 A();").ends(0, "after 2 events");
-    run("A()+ @ [T] > 1e6 && [T] < 1e6 + 1 [?] 1000 [:] 0").ends(0, "after 100 events");
-    run("A()+ @ [exp] (-[T])").ends(0, "the deadlock ended the run");
+    for engine in ENGINES {
+        let words = format!("run model.ka -u event -l 100 -p 50 --engine {engine}");
+        let run = |text: &str| Folder::with(format!("{AGENTS}A()- @ 1\n{text}")).run(&words);
+        run("%mod: [T] > 10 do $STOP \"end\";").ends(0, "the intervention at model.ka:3:1 has not fired");
+        run("%mod: [sin] [T] * [cos] [T] > 0.6 do $ADD 1 A();").ends(0, "after 0 events");
+        run("%mod: alarm 500 do $ADD 3 A(); %mod: [T] > 900 do $ADD 4 A();").ends(0, "after 7 events");
+        run("%mod: alarm 1 do $PRINT \"idle\"; repeat [true]").ends(0, "the deadlock ended the run at time 0 ");
+        run("%mod: alarm 1 do $ADD 1 B(); repeat [true]").ends(0, "did not lift the deadlock in 1000 tries");
+        run("%mod: alarm 0.001 do $ADD 1 B(); repeat [true] %mod: alarm 5 do $ADD 2 A();").ends(0, "after 2 events");
+        run("A()+ @ [T] > 1e6 && [T] < 1e6 + 1 [?] 1000 [:] 0").ends(0, "after 100 events");
+        run("A()+ @ [exp] (-[T])").ends(0, "the deadlock ended the run");
+    }
 }
 
 #[test]
@@ -118,14 +134,27 @@ fn stop_ends_the_run_with_a_last_row() {
         .run("run model.ka -l 9 -p 1")
         .ends(0, "the $STOP at model.ka:2:");
     assert_eq!(outcome.out, "[T],a,b\n0,0,0\n1,0,0\n1.5,0,2\n");
+    let outcome =
+        Folder::with(format!("{AGENTS}%mod: [T] > 1 do $ADD 2 B(); $STOP;")).run_on_each("run model.ka -l 9 -p 1");
+    assert_eq!(outcome.out, "[T],a,b\n0,0,0\n1,0,0\n1,0,2\n");
+}
+
+#[test]
+fn an_ensemble_without_a_limit_ends_with_the_ends_of_its_runs() {
+    let outcome =
+        Folder::with(format!("{AGENTS}%init: 3 A() A()- @ 1")).run("run model.ka --runs 50 -p 1 --seed 1").succeeds();
+    assert!(outcome.out.ends_with(",0,0,0,0\n") && outcome.out.matches(",0,0,0,0\n").count() == 1, "{}", outcome.out);
 }
 
 #[test]
 fn a_trajectory_does_not_depend_on_where_the_run_stops_to_look() {
     let text = format!("{AGENTS}A()+ @ 50 * (1 + [cos] [T]) A()- @ 1");
-    let last = |text: &str, period| {
-        *column(&model(text).simulation().until(10.0).period(period).seed(5).run().unwrap(), "a").last().unwrap()
+    let lasts = |text: &str, period| -> Vec<f64> {
+        let last = |simulation: kasim_rs::Simulation| {
+            column(&simulation.until(10.0).period(period).seed(5).run().unwrap(), "a").pop()
+        };
+        exact_simulations(&model(text)).filter_map(|(_, simulation)| last(simulation)).collect()
     };
-    assert_eq!(last(&text, 10.0), last(&text, 0.01));
-    assert_eq!(last(&text, 10.0), last(&format!("{text} %mod: alarm 0.3 do $PRINT [E]; repeat [true]"), 1.0));
+    assert_eq!(lasts(&text, 10.0), lasts(&text, 0.01));
+    assert_eq!(lasts(&text, 10.0), lasts(&format!("{text} %mod: alarm 0.3 do $PRINT [E]; repeat [true]"), 1.0));
 }

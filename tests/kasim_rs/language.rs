@@ -32,6 +32,16 @@ fn operators_bind_as_documented() {
 }
 
 #[test]
+fn states_after_a_tilde_are_kappa_3_even_where_kappa_4_would_parse() {
+    assert_eq!(values("%init: 5 A(x~u)\n%init: 3 A(x~p)\n%obs: 'u' |A(x~u)|\n"), [5.0]);
+}
+
+#[test]
+fn a_file_without_statements_is_no_model() {
+    Folder::with("// nothing yet\n").run("run model.ka -l 1").ends(1, "there is no model in model.ka");
+}
+
+#[test]
 fn variables_may_come_in_any_order_and_at_any_depth() {
     let chain: String = (0..20_000).map(|n| format!("%var: v{n} v{0} / 2 + v{0} / 2\n", n + 1)).collect();
     assert_eq!(values(&format!("%obs: top v0\n{chain}'v20000' = |A()| %agent: A() %init: 3 A()")), [3.0]);

@@ -3,9 +3,15 @@
 use kasim_rs::Model;
 
 use crate::snapshot;
+use crate::support::ENGINES;
 
 fn messages(models: &[&str]) -> String {
-    let message = |text: &&str| match Model::parse(text).and_then(|model| model.simulation().until(5.0).seed(1).run()) {
+    messages_on("network-free", models)
+}
+
+fn messages_on(engine: &str, models: &[&str]) -> String {
+    let run = |model: Model| model.simulation().engine(engine).until(5.0).seed(1).run();
+    let message = |text: &&str| match Model::parse(text).and_then(run) {
         Ok(_) => panic!("this was accepted:\n{text}"),
         Err(error) => format!("{error}\n"),
     };
@@ -99,19 +105,23 @@ fn amounts_and_limits() {
 
 #[test]
 fn faults_during_a_run() {
-    snapshot!(
-        "faults_during_a_run",
-        messages(&[
-            "%agent: A(s{u p})\n%init: 1 A()\n'on' A(s{u/p}) @ inf\n'off' A(s{p/u}) @ inf",
-            "%agent: A(n{=0 / +=2})\n%init: 1 A()\nA(n{-=1}) @ inf",
-            "%agent: A()\n'make' A()+ @ [T] > 2 && [T] < 2.001 [?] -1 [:] 1e-9",
-            "%agent: A()\n%init: 2 A()\nA()- @ 1e308",
-            "%agent: A()\n%init: 1 A()\n%mod: do $APPLY inf A() -> A();",
-            "%token: t\n%mod: alarm 1 do t <- |t| / |t|;",
-            "%var: last 1\n%mod: [T] > last do $UPDATE last [T]; repeat [true]",
-            "%mod: [T] - [T] > 0 do $STOP;",
-        ])
-    );
+    let faults = ENGINES.map(|engine| {
+        messages_on(
+            engine,
+            &[
+                "%agent: A(s{u p})\n%init: 1 A()\n'on' A(s{u/p}) @ inf\n'off' A(s{p/u}) @ inf",
+                "%agent: A(n{=0 / +=2})\n%init: 1 A()\nA(n{-=1}) @ inf",
+                "%agent: A()\n'make' A()+ @ [T] > 2 && [T] < 2.001 [?] -1 [:] 1e-9",
+                "%agent: A()\n%init: 2 A()\nA()- @ 1e308",
+                "%agent: A()\n%init: 1 A()\n%mod: do $APPLY inf A() -> A();",
+                "%token: t\n%mod: alarm 1 do t <- |t| / |t|;",
+                "%var: last 1\n%mod: [T] > last do $UPDATE last [T] + 1e-15; repeat [true]",
+                "%mod: [T] - [T] > 0 do $STOP;",
+            ],
+        )
+    });
+    assert_eq!(faults[0], faults[1]);
+    snapshot!("faults_during_a_run", &faults[0]);
 }
 
 /// Cutting a model anywhere, or dropping any one character, gives a model or a message.

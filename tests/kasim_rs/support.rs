@@ -3,9 +3,20 @@ use std::path::PathBuf;
 use std::process::{Child, Command, Output, Stdio};
 use std::time::Duration;
 
-use kasim_rs::{Model, Table};
+use kasim_rs::{Model, Simulation, Table};
 
 pub const BINARY: &str = env!("CARGO_BIN_EXE_kasim-rs");
+
+pub const ENGINES: [&str; 2] = ["network-free", "ssa"];
+
+pub const SSA_METHODS: [&str; 8] =
+    ["direct", "first-reaction", "next-reaction", "optimized", "sorting", "logarithmic", "rssa", "rssa-cr"];
+
+/// The network-free engine, and each method of the other.
+pub fn exact_simulations(model: &Model) -> impl Iterator<Item = (&'static str, Simulation<'_>)> {
+    let methods = SSA_METHODS.into_iter().map(|method| (method, model.simulation().ssa_method(method)));
+    std::iter::once(("network-free", model.simulation().engine("network-free"))).chain(methods)
+}
 
 pub fn model(text: &str) -> Model {
     Model::parse(text).unwrap_or_else(|error| panic!("{error}"))
@@ -103,6 +114,18 @@ impl Folder {
 
     pub fn run(&self, words: &str) -> Outcome {
         self.command(words).output().unwrap().into()
+    }
+
+    /// Runs the command on each engine, which must end alike and write the same, and gives the last outcome.
+    #[track_caller]
+    pub fn run_on_each(&self, words: &str) -> Outcome {
+        let [first, last] = ENGINES.map(|engine| {
+            let outcome = self.run(&format!("{words} --engine {engine}"));
+            let files = self.list(".").into_iter().filter(|name| self.path(name).is_file());
+            (files.map(|name| self.read(&name)).collect::<Vec<_>>(), outcome)
+        });
+        assert_eq!((first.1.status, &first.1.out, &first.0), (last.1.status, &last.1.out, &last.0));
+        last.1
     }
 
     /// Starts the command, and sends it a signal once `is_ready`.

@@ -253,6 +253,7 @@ impl<'a> Document<'a> {
             [Op::Leaf(Leaf::Integer(_) | Leaf::Real(_))] => None,
             [Op::Leaf(Leaf::Count(sum))] if is_steady && self.of_sum[sum].is_none() => {
                 self.of_sum[sum] = Some(id).filter(|_| !matches!(self.network.sums[sum][..], [(_, 1.0)]));
+                self.symbols[id].role = Role::Derived;
                 Some(self.sum_math(sum))
             }
             _ => self.math(ops),

@@ -13,7 +13,7 @@ use crate::run::Decimal;
 impl Document<'_> {
     /// Kappa's as they are written, and SBML's events as Antimony has them.
     fn interventions(&self) -> Vec<String> {
-        let quotes = self.model.interventions.iter().map(|intervention| self.model.sources.quote(intervention.span));
+        let quotes = self.model.interventions.iter().map(|intervention| self.model.sources.quote(intervention.whole));
         quotes.chain(self.events.iter().map(|event| self.event_text(event))).collect()
     }
 

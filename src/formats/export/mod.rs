@@ -89,6 +89,9 @@ pub(crate) fn export(
         Format::Dot => listing::dot(&document),
         Format::List => listing::list(&document),
     };
+    document
+        .warnings
+        .extend(document.rows.is_empty().then(|| Diagnostic::unplaced_warning("the network has no reactions")));
     document.warnings.sort_by_key(Diagnostic::span);
     Ok(Export { text, species: document.species.len(), reactions: document.rows.len(), warnings: document.warnings })
 }

@@ -66,10 +66,7 @@ impl Document<'_> {
         let group = |(form, symbol): (Option<Linear>, &Symbol)| {
             let Linear(constant, mut terms) = form?;
             terms.retain(|_, weight| *weight != 0.0);
-            // A constant that happens to be 0 must stay a parameter, unless it is a column.
-            let is_sum = constant == 0.0
-                && (symbol.role != Role::Constant
-                    || symbol.definition.as_ref().is_some_and(|math| *math == math::number(0.0)));
+            let is_sum = constant == 0.0 && symbol.role != Role::Constant;
             (is_sum && terms.values().all(|weight| *weight > 0.0 && weight.fract() == 0.0)).then_some(terms)
         };
         forms.into_iter().zip(&self.symbols).map(group).collect()
@@ -78,7 +75,7 @@ impl Document<'_> {
     /// Makes every rate one name, and mass action the only way in which a reaction uses up a species.
     fn simplify_rates(&mut self) -> Result<(), Diagnostic> {
         for place in 0..self.rows.len() {
-            let (row, span) = (&self.rows[place], self.rates[self.rows[place].rate].span);
+            let (row, span) = (&self.rows[place], self.model.rules[self.rows[place].rules[0]].span);
             if row.reactants.iter().chain(&row.products).any(|term| term.1.fract() != 0.0 || term.1 > MAX_STOICHIOMETRY)
             {
                 return Err(self
@@ -138,11 +135,12 @@ pub(super) fn text(document: &mut Document) -> Result<String, Diagnostic> {
         document.warnings.push(Diagnostic::unplaced_warning(message));
     }
     let document = &*document;
-    let calls = document
-        .symbols
-        .iter_enumerated()
-        .map(|(id, symbol)| format!("{}{}", symbol.id, if is_function(id) { "()" } else { "" }));
-    let calls: IndexVec<SymbolId, String> = calls.collect();
+    // A function reads a column's group where one will do, since each further group is a further column.
+    let same_as = |id: SymbolId| {
+        document.observables.iter().copied().find(|&other| is_group(id) && groups[other] == groups[id]).unwrap_or(id)
+    };
+    let call = |id| format!("{}{}", document.id(same_as(id)), if is_function(id) { "()" } else { "" });
+    let calls: IndexVec<SymbolId, String> = document.symbols.indices().map(call).collect();
     let mut numbers: IndexVec<SymbolId, usize> = index_vec![0; document.symbols.len()];
     document.species.iter().zip(1..).for_each(|(&id, number)| numbers[id] = number);
 
@@ -152,7 +150,12 @@ pub(super) fn text(document: &mut Document) -> Result<String, Diagnostic> {
     };
     let (functions, constants): (Vec<_>, Vec<_>) =
         document.parameters.iter().filter(|&&id| !is_group(id)).partition(|&&id| is_function(id));
-    block(&mut out, "parameters", constants.iter().map(definition));
+    // BioNetGen refuses a file without parameters.
+    block(
+        &mut out,
+        "parameters",
+        constants.iter().map(definition).chain(constants.is_empty().then(|| "_unused 0".to_owned())),
+    );
     if !functions.is_empty() {
         block(&mut out, "functions", functions.iter().map(definition));
     }
@@ -204,7 +207,7 @@ pub(super) fn text(document: &mut Document) -> Result<String, Diagnostic> {
         .iter()
         .chain(&constants)
         .flat_map(|&id| math::symbols(&document.symbols[id].math()).collect::<Vec<_>>());
-    let wanted: indexmap::IndexSet<_> = document.observables.iter().copied().chain(read).collect();
+    let wanted: indexmap::IndexSet<_> = document.observables.iter().copied().chain(read.map(same_as)).collect();
     let lines = wanted.into_iter().filter_map(|id| {
         let terms = groups.get(id)?.as_ref()?.iter().map(|(&species, &weight)| match weight {
             1.0 => numbers[species].to_string(),

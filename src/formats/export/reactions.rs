@@ -6,13 +6,14 @@ use index_vec::IndexVec;
 use rustc_hash::FxHashMap;
 use smallvec::SmallVec;
 
+use super::Format;
 use super::document::{Document, Role};
 use super::math::{Math, SymbolId, join, number, symbol};
 use crate::model::expr::{Leaf, Op, leaves};
 use crate::model::{Change, Effect, Model, RuleId, VariableId};
 use crate::network::Law;
+use crate::syntax::Diagnostic;
 use crate::syntax::tree::Binary;
-use crate::syntax::{Diagnostic, Span};
 
 /// Species in increasing order, each with its stoichiometry.
 pub(super) type Side = SmallVec<[(SymbolId, f64); 3]>;
@@ -23,7 +24,6 @@ pub(super) struct Rate {
     /// The tokens whose gain is no constant.
     pub gains: Vec<(SymbolId, Math)>,
     pub rule: RuleId,
-    pub span: Span,
 }
 
 pub(super) struct Row {
@@ -84,6 +84,12 @@ impl Document<'_> {
                 self.errors.push(
                     self.format.lacks(law.rate.span, "an infinite rate").help("give the rule a high, finite rate"),
                 );
+            }
+            // Its `run_network` takes `time()` for 0 without a word. A file that came with it may keep it.
+            if self.format == Format::Net && expr.reads.time && law.rewrite.is_some() {
+                let error =
+                    self.format.lacks(law.rate.span, "a rate that reads `[T]`, since BioNetGen would hold it still");
+                self.errors.push(error.help("SBML and Antimony can"));
             }
             let Some((rate, tokens)) = self.rate(law) else { continue };
             let rate = *rates.entry(format!("{:?}", (&rate.math, &rate.gains))).or_insert_with(|| {
@@ -164,7 +170,7 @@ impl Document<'_> {
         self.errors.extend(
             math.is_none().then(|| self.format.lacks(law.rate.span, "a rate that reads the run's events or limits")),
         );
-        Some((Rate { math: math?, gains, rule: law.rule, span: law.rate.span }, constants))
+        Some((Rate { math: math?, gains, rule: law.rule }, constants))
     }
 
     /// The whole propensity of a reaction, with n (n - 1) for A + A.

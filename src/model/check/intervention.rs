@@ -22,7 +22,14 @@ impl<'a> Checker<'a> {
         };
         let repeat = written.repeat.as_ref().map(|repeat| self.condition(repeat)).transpose()?;
         let repeat = repeat.filter(|repeat| repeat.expr.constant != Some(0.0));
-        self.model.interventions.push(Intervention { alarm, condition, effects, repeat, span: written.span });
+        self.model.interventions.push(Intervention {
+            alarm,
+            condition,
+            effects,
+            repeat,
+            span: written.span,
+            whole: written.whole,
+        });
         Ok(())
     }
 

@@ -4,7 +4,6 @@ use std::collections::BTreeSet;
 
 use proptest::prelude::*;
 
-use super::naive::{distances, embeddings};
 use super::{NetworkFree, Plan};
 use crate::engine::network_free::complexes::ALONE;
 use crate::engine::network_free::plan::{Membership, Molecularity};
@@ -13,6 +12,7 @@ use crate::graph::Agent;
 use crate::model::expr::Quantities;
 use crate::model::{NodeId, SiteGraph};
 use crate::sampling::Random;
+use crate::testing::naive::{distances, embeddings};
 use crate::testing::{Author, model, seeded};
 
 struct Truth {

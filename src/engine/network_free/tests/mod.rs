@@ -1,5 +1,4 @@
 mod invariants;
-mod naive;
 mod semantics;
 
 use super::{NetworkFree, Plan};

@@ -3,13 +3,13 @@
 use std::collections::BTreeSet;
 use std::fmt::Write;
 
-use super::naive::embeddings;
 use super::{NetworkFree, Plan};
 use crate::formats::kappa_text;
 use crate::model::influence::{Anchors, Phase};
 use crate::model::{ComponentId, Model, RewriteId};
 use crate::run::{Snapshot, Species};
 use crate::testing::model;
+use crate::testing::naive::embeddings;
 
 const SIGNATURE: &str = "%agent: A(x y s{u p}) %agent: B(x) %agent: C(n{=0 / +=3}) %token: t\n";
 
@@ -33,7 +33,8 @@ fn show(rule: &str, mixture: &str) -> String {
     let mut engine = NetworkFree::initial(&model, &plan, 0);
     let (graph, _) = engine.graph();
     let whole = Species { identifiers: (0..graph.len() as u64).collect(), graph, copies: 1 };
-    let mut text = format!("rule        {rule}\nbefore      {}\n", kappa_text(&model.signature, &whole));
+    let mut text =
+        format!("rule        {rule}\nbefore      {}\n", kappa_text(&model.signature, &whole.graph, &whole.identifiers));
     for rewrite in &model.rewrites {
         let found = embeddings(&rewrite.left, &whole.graph);
         let found: Vec<_> = found

@@ -1,5 +1,7 @@
 //! What the unit tests share.
 
+pub mod naive;
+
 use proptest::test_runner::{Config, RngSeed};
 
 use crate::model::{Input, LoadOptions, Model};
