@@ -6,7 +6,7 @@ use super::arguments::CheckArguments;
 use super::console::plural;
 use super::{Console, Exit, job};
 use crate::formats::{Place, Sink, maps};
-use crate::model::{Change, Model};
+use crate::model::Model;
 use crate::run::Loaded;
 use crate::syntax::{Diagnostic, Syntax};
 
@@ -56,16 +56,10 @@ fn summary(model: &Model, warnings: usize) -> String {
         plural(model.observables.len(), "observable"),
         plural(model.interventions.len(), "intervention"),
     ];
-    let added = |change: &Change| match change {
-        Change::Add { times, agents } => {
-            Some(times.expr.constant?.ceil() as u64 * model.additions[*agents].len() as u64)
-        }
-        _ => Some(0),
-    };
     let start = model
         .inits
         .iter()
-        .map(added)
+        .map(|change| change.added_agents(model))
         .sum::<Option<u64>>()
         .map(|agents| format!("It starts with {}. ", plural(agents, "agent")));
     let sizes = if model.contact_map.allows_polymers(&model.signature) {

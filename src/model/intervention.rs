@@ -3,7 +3,7 @@
 use serde::{Deserialize, Serialize};
 
 use super::expr::Formula;
-use super::{AdditionId, ComponentId, RewriteId, SpeciesId, TokenId, VariableId};
+use super::{AdditionId, ComponentId, Model, RewriteId, SpeciesId, TokenId, VariableId};
 use crate::syntax::{Diagnostic, Span};
 
 /// The most agents that a mixture may hold.
@@ -127,6 +127,16 @@ pub(crate) enum Piece {
 }
 
 impl Change {
+    /// Nothing, if only a run can tell.
+    pub fn added_agents(&self, model: &Model) -> Option<u64> {
+        match self {
+            Change::Add { times, agents } => {
+                Some((times.expr.constant?.ceil() as u64).saturating_mul(model.additions[*agents].len() as u64))
+            }
+            _ => Some(0),
+        }
+    }
+
     pub fn amount(&self) -> &Formula {
         match self {
             Change::Add { times, .. } | Change::Apply { times, .. } => times,

@@ -38,6 +38,11 @@ impl SiteGraph {
         self.agents.len()
     }
 
+    /// Its agents and its sites.
+    pub fn bulk(&self) -> usize {
+        self.agents.len() + self.sites.len()
+    }
+
     pub fn clear(&mut self) {
         self.agents.clear();
         self.sites.clear();

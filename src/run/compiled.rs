@@ -9,7 +9,7 @@ use crate::engine::Engine;
 use crate::engine::network_free::{self, NetworkFree};
 use crate::engine::ssa::{self, MethodName};
 use crate::model::expr::{Leaf, Quantities, leaves};
-use crate::model::{Change, Input, LoadOptions, Model, Rejected};
+use crate::model::{Change, Effect, Input, LoadOptions, Model, Rejected};
 use crate::network::{Foreign, Limits, Network, Purpose, flatten, import};
 use crate::sampling::Random;
 use crate::syntax::Diagnostic;
@@ -17,9 +17,10 @@ use crate::syntax::tree::Reading;
 
 /// When `auto` tries to flatten, as a number of events, and how much work it then allows.
 ///
-/// The first try takes some 25 ms. Each later one costs about a tenth of the events before it, and if it succeeds,
+/// The first try takes some 15 ms. Each later one costs about a tenth of the events before it, and if it succeeds,
 /// the run changes engine there. Nothing here depends on the clock, the limit or the number of runs.
-const TRIES: [(u64, u64); 3] = [(0, 1_600_000), (15_000_000, 12_000_000), (120_000_000, u64::MAX)];
+const TRIES: [(u64, u64); 4] =
+    [(0, 1_000_000), (3_000_000, 3_000_000), (15_000_000, 15_000_000), (100_000_000, u64::MAX)];
 
 /// Checkpoints hold this by its variants' names.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize, clap::ValueEnum)]
@@ -58,6 +59,8 @@ pub(crate) struct Compiled {
     network_free: OnceLock<Result<network_free::Plan, Diagnostic>>,
     /// The outcome of each of the `TRIES`, which all runs share.
     tries: [OnceLock<Option<ssa::Plan>>; TRIES.len()],
+    /// The plan that some run has changed to.
+    pub(super) successor: OnceLock<String>,
 }
 
 impl Route {
@@ -100,11 +103,30 @@ fn needs_agents(model: &Model) -> bool {
     model.shows_identifiers() || model.has_din() || expressions.flat_map(|expr| leaves(&expr.ops)).any(reads_clashes)
 }
 
+/// The most reactions with which counting species beats following this many agents.
+///
+/// With more, most species come and go one copy at a time, and each time the bounds of their reactions move.
+pub(super) fn worthwhile_reactions(model: &Model, agents: u64) -> usize {
+    (2 * model.cases.len()).max(32).max(usize::try_from(agents).unwrap_or(usize::MAX))
+}
+
+/// The agents that `%init` and one firing of each `$ADD` bring, as far as that is known before a run.
+fn supplied_agents(model: &Model) -> u64 {
+    let effects =
+        model.effects().filter_map(|effect| if let Effect::Change(change) = effect { Some(change) } else { None });
+    model.inits.iter().chain(effects).filter_map(|change| change.added_agents(model)).fold(0, u64::saturating_add)
+}
+
 impl Compiled {
     pub fn new(loaded: &Loaded, route: Route) -> Result<Self, Diagnostic> {
         let model = &loaded.model;
-        let mut compiled =
-            Self { model: model.clone(), route, network_free: OnceLock::new(), tries: Default::default() };
+        let mut compiled = Self {
+            model: model.clone(),
+            route,
+            network_free: OnceLock::new(),
+            tries: Default::default(),
+            successor: OnceLock::new(),
+        };
         match (route.engine, &loaded.imported) {
             (EngineName::NetworkFree, Some((format, _))) => {
                 let message = format!("the network-free engine runs Kappa rules, and this is {}", format.description());
@@ -126,7 +148,15 @@ impl Compiled {
 
     fn attempt(&self, number: usize) -> Option<&ssa::Plan> {
         let plan = || {
-            let limits = Limits { work: Some(TRIES[number].1), ..self.route.limits };
+            let mut limits = Limits { work: Some(TRIES[number].1), ..self.route.limits };
+            let can_grow =
+                !self.model.interventions.is_empty() || self.model.rewrites.iter().any(|each| !each.created.is_empty());
+            // A polymer shows itself by its size long before its costly complexes have used up the work.
+            limits.size = limits.size.min(if number == 0 { 40 } else { usize::MAX });
+            if number == 0 || !can_grow {
+                limits.reactions =
+                    limits.reactions.min(worthwhile_reactions(&self.model, supplied_agents(&self.model)));
+            }
             let network = flatten(&self.model, limits, Purpose::Simulation).ok()?;
             ssa::Plan::new(&self.model, Arc::new(network), None).ok()
         };
@@ -166,12 +196,10 @@ impl Compiled {
 
     /// Says which engines the runs so far have used.
     pub fn description(&self) -> String {
-        let flat = TRIES.iter().zip(&self.tries).find_map(|((events, _), plan)| Some((events, plan.get()?.as_ref()?)));
-        match flat {
-            None => "network-free engine".to_owned(),
-            Some((0, _)) if self.network_free.get().is_some() => "network-free engine".to_owned(),
-            Some((0, plan)) => plan.description(),
-            Some((events, plan)) => format!("network-free engine, and past event {events} the {}", plan.description()),
+        match (self.network_free.get(), self.attempt(0), self.successor.get()) {
+            (None, Some(plan), _) => plan.description(),
+            (.., Some(successor)) => format!("network-free engine, and later the {successor}"),
+            _ => "network-free engine".to_owned(),
         }
     }
 

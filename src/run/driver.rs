@@ -2,6 +2,7 @@
 
 use serde::{Deserialize, Serialize};
 
+use super::compiled::worthwhile_reactions;
 use super::din::Meter;
 use super::events::Agenda;
 use super::interventions::{Occasion, Status};
@@ -218,7 +219,12 @@ impl<'a> Run<'a> {
     fn try_counting(&mut self) {
         let events = self.position().1;
         self.next_try = self.compiled.next_try(events);
-        let Some(plan) = self.compiled.flat_plan(events).filter(|_| !self.engine.is_deadlocked()) else { return };
+        let Some(plan) = self.compiled.flat_plan(events) else { return };
+        if plan.network.reaction_count() > worthwhile_reactions(self.model, self.engine.population())
+            || self.engine.is_deadlocked()
+        {
+            return;
+        }
         let snapshot = Snapshot::take(&mut *self.engine, false);
         let species = snapshot.species.iter().map(|species| (Some(&species.graph), species.copies as f64));
         let saved =
@@ -226,6 +232,7 @@ impl<'a> Run<'a> {
         let mut engine = plan.engine(self.model, self.schedule.quantities(self.model), saved.random.clone());
         if engine.restore(&saved).is_some() {
             (self.engine, self.next_try) = (engine, None);
+            self.compiled.successor.get_or_init(|| plan.description());
         }
     }
 
@@ -338,6 +345,7 @@ impl<'a> Run<'a> {
         if saved.engine.counted.is_some() {
             // The release that saved it may have changed engine sooner than this one would.
             let plan = self.compiled.flat_plan(u64::MAX)?;
+            self.compiled.successor.get_or_init(|| plan.description());
             self.engine = plan.engine(self.model, self.schedule.quantities(self.model), saved.engine.random.clone());
         } else {
             self.engine = self.compiled.network_free(self.schedule, saved.engine.random.clone()).ok()?;

@@ -43,11 +43,33 @@ fn auto_picks_and_says_which() {
     run(&multisite(6, 1000), "").ends(0, "(ssa engine with rssa-cr, on 64 species");
     run(&multisite(6, 1000), "--ssa-method sorting").ends(0, "(ssa engine with sorting");
     run(&multisite(20, 1000), "").ends(0, "(network-free engine, seed");
+    run(&multisite(6, 10), "").ends(0, "(network-free engine, seed");
     run(CHAIN, "").ends(0, "(network-free engine, seed");
     run(&format!("{} %mod: do $SNAPSHOT [true];", multisite(2, 9)), "").ends(0, "(network-free engine, seed");
     run(CHAIN, "--engine network-free --ssa-method rssa").ends(2, "has no SSA method");
     let error = model(CHAIN).simulation().engine("fast").run().unwrap_err().to_string();
     assert!(error.contains("unknown engine `fast`") && error.contains("network-free"));
+}
+
+#[cfg(unix)]
+#[test]
+fn a_long_run_changes_engine_without_a_trace_in_its_results() {
+    // It starts with no agents, so that `auto` cannot know that there will be many.
+    let folder = Folder::with(format!(
+        "{} %mod: alarm 1 do $APPLY 5000 A()+; $UPDATE k 2; %var: k 1 %obs: kk k",
+        multisite(4, 0)
+    ));
+    let run = "run model.ka -l 130 -p 1 --seed 1";
+    let whole = folder.run(run).ends(0, "network-free engine, and later the ssa engine").out;
+    let rows = whole.lines().skip(5).map(|row| row.split(',').map(|cell| cell.parse().unwrap()).collect::<Vec<f64>>());
+    rows.for_each(|row| assert!((row[1] - 1250.0).abs() < 5.0 * 30.7 && row[2..] == [5000.0, 2.0], "{row:?}"));
+
+    folder
+        .interrupt(&format!("{run} -o t.csv --checkpoint state"), "INT", || folder.lines("t.csv") > 20)
+        .ends(130, "resume");
+    folder.interrupt("resume state", "INT", || folder.lines("t.csv") > 105);
+    folder.run("resume state").ends(0, "the ssa engine");
+    assert_eq!(folder.read("t.csv"), whole);
 }
 
 #[test]

@@ -10,8 +10,8 @@ use crate::syntax::Diagnostic;
 
 // Work is counted in tests of a pattern at an agent, which take some 10 to 20 ns. Being a count and not a time,
 // it gives the same verdict on every machine.
-/// The work of rewriting and canonicalising, for each agent.
-pub(super) const AGENT: usize = 8;
+/// The work of rewriting and canonicalising, for each agent and each site.
+pub(super) const PIECE: usize = 2;
 /// The work of one outcome besides that.
 pub(super) const EVENT: usize = 30;
 /// The work that each reaction of the limit allows.

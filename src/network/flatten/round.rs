@@ -5,7 +5,7 @@
 
 use smallvec::SmallVec;
 
-use super::limits::{AGENT, EVENT};
+use super::limits::{EVENT, PIECE};
 use super::{Excess, Flattener, Home, SourceId};
 use crate::graph::{are_within, embed, rewrite};
 use crate::model::{ComponentId, NodeId, Part, SiteGraph, SpeciesId};
@@ -121,11 +121,11 @@ impl Flattener<'_> {
             Home::Split { apart, together, horizon } => {
                 let (a, b) = images.split_at(edits.parts[1].root.index());
                 let is_together = complexes.len() == 1 && horizon.is_none_or(|bonds| are_within(graph, a, b, bonds));
-                let Some(law) = (if is_together { together } else { apart }) else { return census.spend(graph.len()) };
+                let Some(law) = (if is_together { together } else { apart }) else { return census.spend(graph.bulk()) };
                 Some(law)
             }
         };
-        census.spend(EVENT + (AGENT + 2 * self.logged.len()) * graph.len())?;
+        census.spend(EVENT + (PIECE + self.logged.len()) * graph.bulk())?;
 
         let matches_at = |graph: &SiteGraph, component: ComponentId, root| {
             embed(&model.components[component].pattern, graph, root, &mut Vec::new())
