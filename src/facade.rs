@@ -6,6 +6,7 @@ use std::sync::{Arc, Mutex, PoisonError};
 
 use clap::ValueEnum;
 
+use crate::engine::approximate::Settings;
 use crate::formats::{self, Files, Place};
 use crate::model::{Input, LoadOptions, Rejected, Unit};
 use crate::network::Limits;
@@ -119,6 +120,8 @@ impl Model {
             directory: PathBuf::new(),
             engine: "auto".to_owned(),
             method: "auto".to_owned(),
+            hybrid_method: None,
+            settings: Settings::default(),
         }
     }
 }
@@ -133,6 +136,8 @@ pub struct Simulation<'a> {
     directory: PathBuf,
     engine: String,
     method: String,
+    hybrid_method: Option<String>,
+    settings: Settings,
 }
 
 impl Simulation<'_> {
@@ -184,6 +189,30 @@ impl Simulation<'_> {
         self
     }
 
+    /// Picks the `hybrid` engine's method by its name on the command line, such as `"hrssa"`.
+    pub fn hybrid_method(mut self, name: &str) -> Self {
+        self.hybrid_method = Some(name.to_owned());
+        self
+    }
+
+    /// Names the fast rules of the `hybrid` and `slow-scale` engines, which by default are chosen.
+    pub fn fast(mut self, labels: impl IntoIterator<Item = impl Into<String>>) -> Self {
+        self.settings.fast = Some(labels.into_iter().map(Into::into).collect());
+        self
+    }
+
+    /// Sets the tolerances of the `ode` and `hybrid` engines.
+    pub fn tolerances(mut self, relative: f64, absolute: f64) -> Self {
+        (self.settings.rtol, self.settings.atol) = (Some(relative), Some(absolute));
+        self
+    }
+
+    /// Sets the step of an engine that has a fixed one.
+    pub fn step(mut self, step: f64) -> Self {
+        self.settings.step = Some(step);
+        self
+    }
+
     /// Simulates one run. The columns are `[T]` and then the observables.
     pub fn run(&self) -> Result<Table, Error> {
         let (schedule, place, mut table) = self.prepare(&[""])?;
@@ -213,14 +242,16 @@ impl Simulation<'_> {
     }
 
     fn compiled(&self) -> Result<Arc<Compiled>, Error> {
+        let hybrid_method = self.hybrid_method.as_ref().map(|name| named(name, "hybrid method")).transpose()?;
+        let settings = Settings { hybrid_method, ..self.settings.clone() };
         let method = (self.method != "auto").then(|| named(&self.method, "SSA method")).transpose()?;
-        let route = Route::new(named(&self.engine, "engine")?, method, Limits::DEFAULT)
+        let route = Route::new(named(&self.engine, "engine")?, method, Limits::DEFAULT, settings)
             .map_err(|message| Error::unplaced(Diagnostic::unplaced(message)))?;
         let mut known = self.model.compiled.lock().unwrap_or_else(PoisonError::into_inner);
         if let Some((_, compiled)) = known.iter().find(|(other, _)| *other == route) {
             return Ok(compiled.clone());
         }
-        let compiled = Arc::new(Compiled::new(&self.model.loaded, route).map_err(|error| self.error(error))?);
+        let compiled = Arc::new(Compiled::new(&self.model.loaded, &route).map_err(|error| self.error(error))?);
         known.push((route, compiled.clone()));
         Ok(compiled)
     }

@@ -1,15 +1,14 @@
 //! The commands and their options.
 
 use std::path::PathBuf;
-use std::sync::LazyLock;
 
-use clap::builder::PossibleValue;
 use clap::{Args, Parser, Subcommand, ValueEnum};
 
-use crate::engine::ssa::MethodName;
+use super::compare::CompareArguments;
+use super::profile::ProfileArguments;
+use super::route::{AccuracyArguments, LimitArguments, MethodChoice};
 use crate::formats::export::Format;
 use crate::model::LoadOptions;
-use crate::network::Limits;
 use crate::run::EngineName;
 use crate::syntax::Syntax;
 
@@ -20,6 +19,7 @@ Examples:
   kasim-rs run model.ka -l 100 --runs 1000 --var k_on=0.002
   kasim-rs check model.ka --contact-map contacts.dot
   kasim-rs export model.ka -o model.xml
+  kasim-rs compare model.ka -l 100 --engines ssa,hybrid
 
 KaSim's own flags work too: kasim-rs -i model.ka -l 100 -p 1 -o data.csv";
 
@@ -39,6 +39,10 @@ pub(super) enum Command {
     Check(CheckArguments),
     /// Flatten a model to reactions, and write them for another tool
     Export(ExportArguments),
+    /// Measure how far engines' distributions lie apart, and how long each takes
+    Compare(Box<CompareArguments>),
+    /// Measure the speed of each exact method, and how often each rule fires
+    Profile(Box<ProfileArguments>),
     /// Continue a run from its checkpoint
     Resume(ResumeArguments),
     /// List the bundled models, or print one
@@ -133,23 +137,10 @@ pub(super) struct RunArguments {
     pub model: ModelArguments,
 
     #[command(flatten)]
+    pub accuracy: AccuracyArguments,
+
+    #[command(flatten)]
     pub limits: LimitArguments,
-}
-
-#[derive(Args, Default)]
-#[command(next_help_heading = "Flattening")]
-pub(super) struct LimitArguments {
-    /// The most species to list [default: 100000]
-    #[arg(long, value_name = "N", value_parser = clap::value_parser!(u32).range(..=100_000_000))]
-    max_species: Option<u32>,
-
-    /// The most reactions to list [default: 500000]
-    #[arg(long, value_name = "N", value_parser = clap::value_parser!(u32).range(..=500_000_000))]
-    max_reactions: Option<u32>,
-
-    /// The most agents in one complex [default: 200]
-    #[arg(long, value_name = "N")]
-    max_size: Option<u32>,
 }
 
 #[derive(Args)]
@@ -259,41 +250,6 @@ pub(super) enum RateConvention {
     Embeddings,
     /// The same, divided by the left side's automorphisms
     DivideBySymmetries,
-}
-
-/// An SSA method, or none for `auto`.
-#[derive(Clone, Copy, Default)]
-pub(super) struct MethodChoice(pub Option<MethodName>);
-
-impl ValueEnum for MethodChoice {
-    fn value_variants<'a>() -> &'a [Self] {
-        static ALL: LazyLock<Vec<MethodChoice>> = LazyLock::new(|| {
-            std::iter::once(None)
-                .chain(MethodName::value_variants().iter().copied().map(Some))
-                .map(MethodChoice)
-                .collect()
-        });
-        &ALL
-    }
-
-    fn to_possible_value(&self) -> Option<PossibleValue> {
-        self.0.map_or(Some(PossibleValue::new("auto").help("The fastest for the network's size")), |name| {
-            name.to_possible_value()
-        })
-    }
-}
-
-impl LimitArguments {
-    pub fn limits(&self) -> Limits {
-        let Limits { species, reactions, size, work } = Limits::DEFAULT;
-        let given = |limit: Option<u32>, default| limit.map_or(default, |limit| limit as usize);
-        Limits {
-            species: given(self.max_species, species),
-            reactions: given(self.max_reactions, reactions),
-            size: given(self.max_size, size),
-            work,
-        }
-    }
 }
 
 impl ModelArguments {

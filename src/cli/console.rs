@@ -135,3 +135,16 @@ pub(super) fn plural(count: impl TryInto<u64>, noun: &str) -> String {
 pub(super) fn brief(time: f64) -> crate::run::Decimal {
     crate::run::Decimal(format!("{time:.5e}").parse().unwrap_or(time))
 }
+
+/// Rows as lines, with their cells lined up.
+pub(super) fn columns(rows: &[Vec<String>]) -> String {
+    let width = |column: usize| rows.iter().filter_map(|row| Some(row.get(column)?.chars().count())).max().unwrap_or(0);
+    let widths: Vec<_> =
+        (0..rows.iter().map(Vec::len).max().unwrap_or(0)).map(|column| width(column).min(60)).collect();
+    let line = |row: &Vec<String>| {
+        let cells: Vec<_> =
+            row.iter().zip(&widths).map(|(cell, &width)| format!("{:width$}", printable(cell))).collect();
+        cells.join("  ").trim_end().to_owned() + "\n"
+    };
+    rows.iter().map(line).collect()
+}

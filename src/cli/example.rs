@@ -10,7 +10,8 @@ macro_rules! bundled {
 }
 
 /// In the order to read them. Each starts with a line that says what it is.
-const MODELS: [(&str, &str); 4] = bundled!("first", "multisite", "polymer", "egfr");
+const MODELS: [(&str, &str); 8] =
+    bundled!("first", "multisite", "polymer", "egfr", "enzyme", "galactose", "cell-cycle", "kaic");
 
 pub(super) fn main(name: Option<&str>, console: &Console) -> Result<(), Exit> {
     let Some(name) = name else {

@@ -44,14 +44,15 @@ pub(super) fn load(arguments: &ModelArguments, counts_species: bool, console: &C
     Ok(Read { files, mixture, options: LoadOptions { syntax: Some(loaded.model.syntax), ..options }, loaded })
 }
 
-fn compile(loaded: &Loaded, route: Route, console: &Console) -> Result<Compiled, Exit> {
+pub(super) fn compile(loaded: &Loaded, route: &Route, console: &Console) -> Result<Compiled, Exit> {
     Compiled::new(loaded, route).map_err(|error| console.fail(&loaded.model.sources, &error))
 }
 
 /// `kasim` is present when the caller expects KaSim's defaults and layouts.
 pub(super) fn start(arguments: &RunArguments, kasim: Option<&kasim::Extras>, console: &Console) -> Result<(), Exit> {
-    let route = Route::new(arguments.engine, arguments.ssa_method.0, arguments.limits.limits())
-        .map_err(|message| console.usage(&message))?;
+    let route =
+        Route::new(arguments.engine, arguments.ssa_method.0, arguments.limits.limits(), arguments.accuracy.settings())
+            .map_err(|message| console.usage(&message))?;
     let Read { files, mixture, options, mut loaded } = load(&arguments.model, route.counts_species(), console)?;
     if let (Some(_), Some((format, _))) = (kasim, &loaded.imported) {
         return Err(
@@ -73,6 +74,7 @@ pub(super) fn start(arguments: &RunArguments, kasim: Option<&kasim::Extras>, con
         period_rounding: kasim.map_or(0.0, |_| kasim::PERIOD_ROUNDING),
     };
     let schedule = Schedule::new(&request, &model.settings).map_err(|message| console.usage(&message))?;
+    route.suits(&schedule).map_err(|message| console.usage(&message))?;
     let seed = choose_seed(arguments.seed, model);
 
     let session = &arguments.session;
@@ -97,7 +99,7 @@ pub(super) fn start(arguments: &RunArguments, kasim: Option<&kasim::Extras>, con
     let checkpoint = arguments.checkpoint.as_ref().map(|name| directory.join(name));
     let paths =
         Paths { table, each_run: arguments.each_run.as_ref().map(|name| directory.join(name)), directory, inputs };
-    let compiled = compile(&loaded, route, console)?;
+    let compiled = compile(&loaded, &route, console)?;
     console.warn(&model.sources, &compiled.warnings(), usize::MAX);
     let job = Job {
         files,
@@ -114,6 +116,10 @@ pub(super) fn start(arguments: &RunArguments, kasim: Option<&kasim::Extras>, con
     let mut session = Session::new(job, compiled, session, checkpoint, console)?;
     kasim.map_or(Ok(()), |kasim| kasim.write_witness(&mut session))?;
     session.run(None)
+}
+
+pub(super) fn threads(given: Option<u16>) -> usize {
+    given.map_or_else(|| std::thread::available_parallelism().map_or(1, usize::from), usize::from)
 }
 
 /// Nothing for standard output.
@@ -150,7 +156,7 @@ pub(super) fn resume(arguments: &ResumeArguments, console: &Console) -> Result<(
     }
     let loaded =
         Loaded::new(&job.files, job.mixture.as_ref(), &job.options).map_err(|rejected| console.reject(&rejected))?;
-    let compiled = compile(&loaded, job.route, console)?;
+    let compiled = compile(&loaded, &job.route, console)?;
     Session::new(job, compiled, session, Some(arguments.checkpoint.clone()), console)?.run(Some(progress))
 }
 
@@ -171,18 +177,9 @@ impl<'a> Session<'a> {
             path.iter().try_for_each(|path| place.claim(path, what)).map_err(|error| console.usage(error.message()))?;
         }
         place.create_directory().map_err(|error| console.fault(&error))?;
-        let cores = || std::thread::available_parallelism().map_or(1, usize::from);
         let checkpoint_interval =
             Duration::try_from_secs_f64(arguments.checkpoint_every.unwrap_or(60.0)).unwrap_or(Duration::MAX);
-        Ok(Self {
-            job,
-            compiled,
-            place,
-            console,
-            jobs: arguments.jobs.map_or_else(cores, usize::from),
-            checkpoint,
-            checkpoint_interval,
-        })
+        Ok(Self { job, compiled, place, console, jobs: threads(arguments.jobs), checkpoint, checkpoint_interval })
     }
 
     fn run(&self, progress: Option<Progress>) -> Result<(), Exit> {
@@ -230,6 +227,7 @@ impl<'a> Session<'a> {
 
     pub fn summarise(&self, what: &str) {
         self.console.end_progress();
+        self.compiled.notes().iter().for_each(|note| self.console.note(note));
         self.console.note(&format!(
             "{what} in {:.2} s ({}, seed {})",
             self.console.seconds(),

@@ -2,12 +2,15 @@
 
 mod arguments;
 mod check;
+mod compare;
 mod console;
 mod ensemble;
 mod example;
 mod export;
 mod job;
 mod kasim;
+mod profile;
+mod route;
 mod single;
 mod table;
 
@@ -75,6 +78,8 @@ fn native(words: Vec<OsString>) -> Result<(), Exit> {
         Command::Resume(arguments) => job::resume(&arguments, &console.quiet_if(arguments.session.quiet)),
         Command::Check(arguments) => check::main(&arguments, &console),
         Command::Export(arguments) => export::main(&arguments, &console.quiet_if(arguments.quiet)),
+        Command::Compare(arguments) => compare::main(&arguments, &console),
+        Command::Profile(arguments) => profile::main(&arguments, &console),
         Command::Example { name } => example::main(name.as_deref(), &console),
     }
 }

@@ -24,8 +24,14 @@ pub(super) fn run(session: &Session, saved: Option<(&SavedRun, &str, &SavedFiles
     let mut run = compiled.run(&job.schedule, job.seed, job.first_run).map_err(fail)?;
     let mut files = Files::new(&compiled.model, session.place.clone(), formats::uuid(job.seed));
     if let Some((state, _, written)) = saved {
-        if run.restore(state).ok_or_else(|| session.misfit())? == Fidelity::SameDistribution {
-            console.note("note: another release wrote this checkpoint; the run goes on exactly, but not along that release's trajectory");
+        match run.restore(state).ok_or_else(|| session.misfit())? {
+            Fidelity::SameTrajectory => {}
+            Fidelity::SameDistribution => {
+                console.note("note: another release wrote this checkpoint; the run goes on from its state, but not along that release's trajectory")
+            }
+            Fidelity::Restarted => {
+                console.note("note: the solver starts afresh from the checkpoint, so later rows are as accurate as an unbroken run's, but not the same")
+            }
         }
         files.restore(written).map_err(fail)?;
     }
@@ -111,5 +117,7 @@ fn describe(session: &Session, ending: Ending) -> String {
             format!("a repeating intervention did not lift the deadlock in {tries} tries, which ended the run at")
         }
     };
-    format!("{verb} time {} after {}", brief(ending.time), plural(ending.events, "event"))
+    let events = (ending.events > 0 || session.job.route.engine.scheme().is_none())
+        .then(|| format!(" after {}", plural(ending.events, "event")));
+    format!("{verb} time {}{}", brief(ending.time), events.unwrap_or_default())
 }

@@ -1,5 +1,6 @@
 //! The ways of advancing time. None knows of files or of the command line.
 
+pub(crate) mod approximate;
 mod faults;
 pub(crate) mod network_free;
 mod saved;
@@ -74,14 +75,28 @@ pub(crate) trait Engine {
     /// Lists the mixture. One species may come many times, and with `identifiers` each complex comes alone.
     fn list(&mut self, identifiers: bool, visit: &mut dyn FnMut(Complexes));
 
+    // An engine without single events refuses a model that would need the next three.
+
     /// Lists the complexes in which a pattern of some `$SPECIES_OF` gained a match since the last call, or forgets them.
-    fn list_new_matches(&mut self, is_wanted: bool, visit: &mut dyn FnMut(ComponentId, Complexes));
+    fn list_new_matches(&mut self, _is_wanted: bool, _visit: &mut dyn FnMut(ComponentId, Complexes)) {}
 
     /// Starts or ends the keeping of exact activities. The first listing after a start has every rule that can fire.
-    fn trace_activities(&mut self, is_on: bool);
+    fn trace_activities(&mut self, _is_on: bool) {}
 
     /// Lists the changes to rules' activities since the last call, as rule, before and after.
-    fn list_activity_changes(&mut self, visit: &mut dyn FnMut(RuleId, f64, f64)) -> Result<(), Diagnostic>;
+    fn list_activity_changes(&mut self, _visit: &mut dyn FnMut(RuleId, f64, f64)) -> Result<(), Diagnostic> {
+        Ok(())
+    }
+
+    /// How many entries the search for the next reaction looks at, on average in the present state.
+    fn search_depth(&mut self) -> Option<f64> {
+        None
+    }
+
+    /// What an approximate engine has to say since the last call.
+    fn report(&mut self) -> Option<approximate::Report> {
+        None
+    }
 
     /// Saving never changes a trajectory.
     fn save(&mut self) -> Result<SavedEngine, Diagnostic>;

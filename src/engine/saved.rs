@@ -6,7 +6,7 @@ use serde::{Deserialize, Serialize};
 
 use super::network_free::Order;
 use super::ssa;
-use super::vessel::Vessel;
+use super::vessel::{Grain, Vessel};
 use crate::graph::Splitter;
 use crate::model::expr::Quantities;
 use crate::model::{AgentKind, Model, NodeId, SiteGraph, SpeciesId, VariableId};
@@ -26,6 +26,9 @@ pub(crate) struct SavedEngine {
     pub counted: Option<Vec<(SavedSpecies, f64)>>,
     #[serde(default)]
     pub ssa_order: Option<ssa::Order>,
+    /// The same for a leaping engine.
+    #[serde(default)]
+    pub memo: Option<Vec<f64>>,
 }
 
 #[derive(Debug, Serialize, Deserialize)]
@@ -40,6 +43,8 @@ pub(crate) enum SavedSpecies {
 pub(crate) enum Fidelity {
     SameTrajectory,
     SameDistribution,
+    /// A solver starts afresh from the saved amounts.
+    Restarted,
 }
 
 #[derive(Debug, Serialize, Deserialize)]
@@ -77,7 +82,7 @@ impl SavedEngine {
         };
         let counted = species.zip(0..).filter(|((_, amount), _)| *amount != 0.0).map(saved).collect();
         let (quantities, mixture) = (SavedQuantities::of(model, quantities), SavedMixture::default());
-        Self { quantities, random, mixture, order: None, counted: Some(counted), ssa_order: None }
+        Self { quantities, random, mixture, order: None, counted: Some(counted), ssa_order: None, memo: None }
     }
 
     pub(super) fn of_vessel(vessel: &Vessel) -> Self {
@@ -109,7 +114,8 @@ impl SavedEngine {
                 }
             };
             let species = SpeciesId::new(place);
-            (amount.fract() == 0.0 || network.species[species].is_fixed).then_some(())?;
+            (amount.fract() == 0.0 || network.species[species].is_fixed || vessel.grain != Grain::Whole)
+                .then_some(())?;
             vessel.set_amount(species, *amount, Span::default()).ok()?;
         }
         Some(())

@@ -17,6 +17,15 @@ pub(crate) struct Tracking {
     pub sums_of: Lists<SpeciesId, (ComponentId, f64)>,
 }
 
+/// What amounts a vessel may hold.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub(super) enum Grain {
+    Whole,
+    /// Interventions deal in whole molecules, but the engine may leave fractions.
+    Mixed,
+    Real,
+}
+
 /// What has changed since the engine last looked.
 #[derive(Clone, Debug, Default)]
 pub(super) struct Journal {
@@ -32,6 +41,7 @@ pub(super) struct Vessel<'a> {
     pub contents: Contents<'a>,
     pub quantities: Quantities,
     pub random: Random,
+    pub grain: Grain,
     pub journal: Journal,
     /// Each gain of a match by a pattern of `$SPECIES_OF`, with the species that holds it, and how often.
     pub new_matches: Vec<(ComponentId, SpeciesId, u64)>,
@@ -40,6 +50,10 @@ pub(super) struct Vessel<'a> {
 }
 
 impl Tracking {
+    pub fn none(network: &Network) -> Self {
+        Self { is_kept: network.sums.iter().map(|_| false).collect(), sums_of: Lists::new(network.species.len(), []) }
+    }
+
     pub fn new(model: &Model, network: &Network) -> Self {
         let mut is_read = vec![model.has_din(); network.sums.len()];
         let amounts = network.laws.iter().flat_map(|law| law.tokens(model)).map(|(_, amount)| amount);
@@ -71,6 +85,7 @@ impl<'a> Vessel<'a> {
             contents: Contents { kept, ..Contents::empty(network) },
             quantities,
             random,
+            grain: Grain::Whole,
             journal: Journal::default(),
             new_matches: Vec::new(),
             next_identifier: 0,
@@ -82,12 +97,15 @@ impl<'a> Vessel<'a> {
         Scope { model: self.model, quantities: &mut self.quantities, counts: &self.contents }
     }
 
+    fn is_whole(&self, species: SpeciesId) -> bool {
+        self.grain != Grain::Real && !self.contents.network.species[species].is_fixed
+    }
+
     pub fn set_amount(&mut self, species: SpeciesId, amount: f64, span: Span) -> Result<(), Diagnostic> {
         let network = self.contents.network;
         // At the limit itself, adding 1 would change nothing.
-        if !(0.0..MAX_COPIES as f64).contains(&amount)
-            && !(network.species[species].is_fixed && amount >= 0.0 && amount.is_finite())
-        {
+        let limit = if self.is_whole(species) { MAX_COPIES as f64 } else { f64::INFINITY };
+        if !(0.0..limit).contains(&amount) {
             return Err(faults::invalid_amount(&network.species[species].name, amount, span, self.quantities.time));
         }
         let gain = amount - std::mem::replace(&mut self.contents.amounts[species.index()], amount);
@@ -112,7 +130,13 @@ impl<'a> Vessel<'a> {
     }
 
     /// Fires a reaction whose rewrite gives tokens these amounts.
-    pub fn fire(&mut self, reaction: &Reaction, tokens: &[(TokenId, Formula)], span: Span) -> Result<(), Diagnostic> {
+    pub fn fire(
+        &mut self,
+        reaction: &Reaction,
+        times: f64,
+        tokens: &[(TokenId, Formula)],
+        span: Span,
+    ) -> Result<(), Diagnostic> {
         if let Some(overflow) = reaction.overflow() {
             let time = self.quantities.time;
             return Err(faults::counter_out_of_range(self.model, span, overflow.site, overflow.upwards, time));
@@ -123,9 +147,9 @@ impl<'a> Vessel<'a> {
             self.gains.push(gain);
         }
         for (index, (token, amount)) in tokens.iter().enumerate() {
-            self.set_token(*token, self.quantities.tokens[*token] + self.gains[index], amount.span)?;
+            self.set_token(*token, self.quantities.tokens[*token] + self.gains[index] * times, amount.span)?;
         }
-        self.shift(reaction, 1.0, span)
+        self.shift(reaction, times, span)
     }
 
     fn shift(&mut self, reaction: &Reaction, times: f64, span: Span) -> Result<(), Diagnostic> {
@@ -157,11 +181,9 @@ impl<'a> Vessel<'a> {
             }
             Change::SetToken { token, .. } => self.set_token(*token, amount, span),
             Change::AddToken { token, .. } => self.set_token(*token, self.quantities.tokens[*token] + amount, span),
-            Change::SetSpecies { species, .. } => self.set_amount(
-                *species,
-                if network.species[*species].is_fixed { amount } else { amount.round() },
-                span,
-            ),
+            Change::SetSpecies { species, .. } => {
+                self.set_amount(*species, if self.is_whole(*species) { amount.round() } else { amount }, span)
+            }
         }
     }
 
@@ -173,15 +195,22 @@ impl<'a> Vessel<'a> {
             return reactions.iter().try_for_each(|reaction| {
                 self.shift(
                     reaction,
-                    self.contents.amounts[reaction.reactants[0].index()].min(times as f64),
+                    self.contents.amounts[reaction.reactants[0].index()].min(if times == u64::MAX {
+                        f64::INFINITY
+                    } else {
+                        times as f64
+                    }),
                     rewrite.span,
                 )
             });
         }
+        if self.grain == Grain::Real {
+            return self.spread(id, times);
+        }
         let mut ways = SumTree::new(reactions.len());
         let mut readers = Vec::new();
         for (index, reaction) in reactions.iter().enumerate() {
-            ways.set(index, reaction.ways(&self.contents.amounts));
+            ways.set(index, self.whole_ways(reaction));
             readers.extend(reaction.reactants.iter().map(|&species| (species, index)));
         }
         readers.sort_unstable();
@@ -194,11 +223,11 @@ impl<'a> Vessel<'a> {
                 return Err(faults::endless_application(rewrite.span, done));
             }
             let reaction = &reactions[ways.choose(self.random.uniform())];
-            self.fire(reaction, &rewrite.tokens, rewrite.span)?;
+            self.fire(reaction, 1.0, &rewrite.tokens, rewrite.span)?;
             for &(species, _) in &reaction.changes {
                 let first = readers.partition_point(|reader| reader.0 < species);
                 for &(_, index) in readers[first..].iter().take_while(|reader| reader.0 == species) {
-                    ways.set(index, reactions[index].ways(&self.contents.amounts));
+                    ways.set(index, self.whole_ways(&reactions[index]));
                 }
             }
             if done % 4096 == 4095 {
@@ -206,6 +235,45 @@ impl<'a> Vessel<'a> {
             }
         }
         Ok(())
+    }
+
+    fn whole_ways(&self, reaction: &Reaction) -> f64 {
+        reaction.ways_among(|species| self.contents.amounts[species.index()].floor())
+    }
+
+    /// The mean outcome of `repeat`: small portions, each shared among the reactions by their ways.
+    fn spread(&mut self, id: RewriteId, times: u64) -> Result<(), Diagnostic> {
+        const PORTION: f64 = 0.002;
+        const MOST_PORTIONS: u64 = 100_000;
+        let (rewrite, reactions) = (&self.model.rewrites[id], &self.contents.network.applications[id]);
+        let (mut left, mut first) = (if times == u64::MAX { f64::INFINITY } else { times as f64 }, None);
+        for _ in 0..MOST_PORTIONS {
+            let amount = |species: SpeciesId| self.contents.amounts[species.index()];
+            let of =
+                |each: &Reaction| each.reactants.iter().fold(each.multiplicity, |all, &species| all * amount(species));
+            let ways: Vec<_> = reactions.iter().map(of).collect();
+            let total: f64 = ways.iter().sum();
+            if left <= 0.0 || total <= 1e-12 * *first.get_or_insert(total) {
+                return Ok(());
+            }
+            let mut losses = rustc_hash::FxHashMap::<_, f64>::default();
+            for (reaction, ways) in reactions.iter().zip(&ways).filter(|(_, ways)| **ways > 0.0) {
+                let used = reaction.changes.iter().filter(|change| change.1 < 0.0);
+                used.for_each(|&(species, gain)| {
+                    *losses.entry(species).or_default() -= gain * ways / total / amount(species)
+                });
+            }
+            let portion = losses.values().fold(left, |least, loss| least.min(PORTION / loss));
+            if portion.is_infinite() {
+                break;
+            }
+            for (reaction, ways) in reactions.iter().zip(&ways).filter(|(_, ways)| **ways > 0.0) {
+                self.fire(reaction, portion * ways / total, &rewrite.tokens, rewrite.span)?;
+            }
+            left -= portion;
+            self.journal.compact();
+        }
+        Err(faults::endless_application(rewrite.span, MOST_PORTIONS))
     }
 
     pub fn population(&self) -> u64 {
@@ -227,7 +295,7 @@ impl<'a> Vessel<'a> {
 
     pub fn list(&mut self, identifiers: bool, visit: &mut dyn FnMut(Complexes)) {
         for (species, graph) in self.contents.network.forms.iter().enumerate() {
-            match self.contents.amounts[species] as u64 {
+            match self.contents.amounts[species].round() as u64 {
                 0 => {}
                 copies if identifiers => self.show_each(SpeciesId::new(species), copies, &mut *visit),
                 copies => visit(Complexes { graph, copies, identifiers: &[] }),

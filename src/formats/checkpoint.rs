@@ -137,6 +137,7 @@ impl Checkpoint {
         let mut checkpoint: Self = ciborium::from_reader(&content[..])
             .map_err(|cause| refusal(&format!("its content is not valid: {cause}")))?;
         checkpoint.job.schedule.validate().map_err(|cause| refusal(&cause))?;
+        checkpoint.job.route.settings.validate().map_err(|cause| refusal(&cause))?;
         checkpoint.job.paths = checkpoint.job.paths.map(|relative| folder(path).join(relative));
         Ok(checkpoint)
     }

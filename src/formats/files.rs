@@ -148,7 +148,7 @@ impl SideFiles for Files<'_> {
             &format!(
                 "{}: {}",
                 crate::run::Decimal(time),
-                snapshot::kappa_text(&self.model.signature, &species.graph, &species.identifiers)
+                species.graph.text(&self.model.signature, &species.identifiers)
             ),
         )
     }

@@ -14,8 +14,6 @@ pub(crate) mod witness;
 pub(crate) use escape::printable;
 pub(crate) use files::{Files, SavedFiles};
 pub(crate) use place::{Place, Sink, cannot_write};
-#[cfg(test)]
-pub(crate) use snapshot::kappa_text;
 pub(crate) use table::{TableFormat, TableWriter};
 
 /// The number by which KaSim's layouts tie the files of one run together. Here it follows from the seed.

@@ -1,60 +1,12 @@
 //! Snapshots in Kappa, JSON and DOT, laid out as KaSim lays them out.
 
-use std::fmt::Write as _;
 use std::io::{self, Write};
 
-use rustc_hash::FxHashMap;
 use serde_json::{Value, json};
 
 use super::escape;
-use crate::model::{Model, NodeId, Signature, SiteGraph, SiteState, Values};
+use crate::model::{Model, NodeId, Signature, SiteState, Values};
 use crate::run::{Snapshot, Species, kasim_number};
-
-fn counter_value(min: i32, state: &SiteState) -> i64 {
-    i64::from(min) + i64::from(state.value)
-}
-
-/// One agent, with `link` writing what follows each site that is no counter.
-fn agent_text(
-    text: &mut String,
-    signature: &Signature,
-    graph: &SiteGraph,
-    node: NodeId,
-    mut link: impl FnMut(&mut String, &SiteState),
-) {
-    _ = write!(text, "{}(", signature.name(graph.kind(node)));
-    for (position, state) in graph.sites(node).iter().enumerate() {
-        _ = write!(text, "{}{}", if position == 0 { "" } else { " " }, signature.site_name(state.site));
-        match signature.values(state.site) {
-            Values::Counter { min, .. } => _ = write!(text, "{{={}}}", counter_value(*min, state)),
-            Values::States(names) => {
-                names.get_index(state.value as usize).into_iter().for_each(|name| _ = write!(text, "{{{name}}}"));
-                link(text, state);
-            }
-        }
-    }
-    text.push(')');
-}
-
-pub(crate) fn kappa_text(signature: &Signature, graph: &SiteGraph, identifiers: &[u64]) -> String {
-    let (mut text, mut bonds) = (String::new(), 0);
-    // The numbers of the bonds that have one end written.
-    let mut open = FxHashMap::default();
-    for node in graph.nodes() {
-        text.push_str(if node == 0 { "" } else { ", " });
-        identifiers.get(node.index()).into_iter().for_each(|identifier| _ = write!(text, "x{identifier}:"));
-        agent_text(&mut text, signature, graph, node, |text, state| {
-            let Some(far) = state.link else { return text.push_str("[.]") };
-            let number = open.remove(&(node, state.site)).unwrap_or_else(|| {
-                bonds += 1;
-                open.insert(far, bonds);
-                bonds
-            });
-            _ = write!(text, "[{number}]");
-        });
-    }
-    text
-}
 
 fn write_heading(out: &mut dyn Write, snapshot: &Snapshot, uuid: u64) -> io::Result<()> {
     writeln!(out, "// Snapshot [Event: {}]\n// \"uuid\" : \"{uuid}\"", snapshot.events)
@@ -69,7 +21,7 @@ pub(super) fn write_kappa(out: &mut dyn Write, model: &Model, snapshot: &Snapsho
             "%init: {} /*{} agents*/ {}",
             species.copies,
             species.graph.len(),
-            kappa_text(&model.signature, &species.graph, &species.identifiers)
+            species.graph.text(&model.signature, &species.identifiers)
         )?;
     }
     for (token, &amount) in model.tokens.iter().zip(&snapshot.tokens) {
@@ -81,7 +33,7 @@ pub(super) fn write_kappa(out: &mut dyn Write, model: &Model, snapshot: &Snapsho
 fn agent_json(signature: &Signature, species: &Species, node: NodeId) -> Value {
     let site = |state: &SiteState| {
         let content = match signature.values(state.site) {
-            Values::Counter { min, .. } => json!(["counter", counter_value(*min, state)]),
+            Values::Counter { min, .. } => json!(["counter", state.count(*min)]),
             Values::States(names) => {
                 let links: Vec<_> =
                     state.link.iter().map(|&(far, site)| json!([[0, far.index()], signature.position(site)])).collect();
@@ -132,7 +84,7 @@ pub(super) fn write_dot(out: &mut dyn Write, model: &Model, snapshot: &Snapshot,
         let id = |node: NodeId| format!("node{number}_0_{}", node.index());
         for node in graph.nodes() {
             let mut label = String::new();
-            agent_text(&mut label, signature, graph, node, |_, _| ());
+            graph.write_agent(&mut label, signature, node, |_, _| ());
             let colour = COLOURS[graph.kind(node).index() % COLOURS.len()];
             writeln!(out, "  {} [label = {}, color = \"{colour}\", style=filled];", id(node), escape::dot(&label))?;
             writeln!(out, "  {} -> counter{number} [style=invis];", id(node))?;

@@ -11,6 +11,7 @@ mod pattern;
 mod rule;
 mod signature;
 mod site_graph;
+mod site_graph_text;
 
 use index_vec::IndexVec;
 
@@ -124,6 +125,12 @@ impl Model {
     pub fn mention(&self, rule: RuleId) -> String {
         let rule = &self.rules[rule];
         if rule.is_labelled { format!("rule '{}'", rule.name) } else { format!("the rule `{}`", rule.name) }
+    }
+
+    /// What `--fast` knows a rule by: its label, or else its number from 1.
+    pub fn rule_label(&self, id: RuleId) -> String {
+        let rule = &self.rules[id];
+        if rule.is_labelled && !rule.name.contains(',') { rule.name.clone() } else { (id.index() + 1).to_string() }
     }
 
     /// Every effect of every intervention.

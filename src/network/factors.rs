@@ -1,6 +1,6 @@
 //! A rate as a product, so that its mass-action part can be told from the rest.
 
-use crate::model::expr::{Leaf, Op};
+use crate::model::expr::{Leaf, Op, starts};
 use crate::syntax::tree::Binary;
 
 #[derive(Clone, Debug, Default)]
@@ -56,13 +56,4 @@ impl Factors {
         }
         ops
     }
-}
-
-/// Where the subexpression that ends at each step starts.
-fn starts(ops: &[Op]) -> Vec<usize> {
-    let mut starts: Vec<usize> = Vec::with_capacity(ops.len());
-    for (place, op) in ops.iter().enumerate() {
-        starts.push((0..op.arity()).fold(place, |start, _| starts[start - 1]));
-    }
-    starts
 }

@@ -144,10 +144,22 @@ impl Reaction {
     }
 
     /// The propensity at a rate of 1.
+    #[inline]
     pub fn ways(&self, amounts: &[f64]) -> f64 {
-        let factors = self.picks().map(|(species, taken)| (amounts[species.index()] - taken).max(0.0));
-        // The last step turns the NaN of infinity times 0 into 0.
-        factors.fold(self.multiplicity, |all, each| (all * each).max(0.0))
+        self.ways_among(|species| amounts[species.index()])
+    }
+
+    #[inline]
+    pub fn ways_among(&self, amount: impl Fn(SpeciesId) -> f64) -> f64 {
+        match self.reactants[..] {
+            [] => self.multiplicity,
+            [only] => self.multiplicity * amount(only).max(0.0),
+            [a, b] => self.multiplicity * amount(a).max(0.0) * (amount(b) - f64::from(a == b)).max(0.0),
+            // The last step turns the NaN of infinity times 0 into 0.
+            _ => self
+                .picks()
+                .fold(self.multiplicity, |all, (species, taken)| (all * (amount(species) - taken).max(0.0)).max(0.0)),
+        }
     }
 
     pub fn overflow(&self) -> Option<Overflow> {

@@ -1,15 +1,14 @@
 //! From files to a model, and from a model to the engine that will run it.
 
-use std::sync::{Arc, OnceLock};
+use std::sync::{Arc, Mutex, OnceLock};
 
-use serde::{Deserialize, Serialize};
-
-use super::{Decimal, Run, Schedule};
+use super::{EngineName, Route, Run, Schedule};
 use crate::engine::Engine;
+use crate::engine::approximate::{self, Report};
 use crate::engine::network_free::{self, NetworkFree};
-use crate::engine::ssa::{self, MethodName};
-use crate::model::expr::{Leaf, Quantities, leaves};
-use crate::model::{Change, Effect, Input, LoadOptions, Model, Rejected};
+use crate::engine::ssa;
+use crate::model::expr::{Leaf, leaves};
+use crate::model::{Effect, Input, LoadOptions, Model, Rejected};
 use crate::network::{Foreign, Limits, Network, Purpose, flatten, import};
 use crate::sampling::Random;
 use crate::syntax::Diagnostic;
@@ -21,26 +20,6 @@ use crate::syntax::tree::Reading;
 /// the run changes engine there. Nothing here depends on the clock, the limit or the number of runs.
 const TRIES: [(u64, u64); 4] =
     [(0, 1_000_000), (3_000_000, 3_000_000), (15_000_000, 15_000_000), (100_000_000, u64::MAX)];
-
-/// Checkpoints hold this by its variants' names.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize, clap::ValueEnum)]
-pub(crate) enum EngineName {
-    /// The fastest exact engine for the model
-    #[default]
-    Auto,
-    /// Exact, on individual agents
-    NetworkFree,
-    /// Exact, on the counts of species, which must be few enough to list
-    Ssa,
-}
-
-/// How to simulate. Checkpoints hold this by its field names.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Serialize, Deserialize)]
-pub(crate) struct Route {
-    pub engine: EngineName,
-    pub method: Option<MethodName>,
-    pub limits: Limits,
-}
 
 /// A checked model.
 #[derive(Clone, Debug)]
@@ -54,28 +33,16 @@ pub(crate) struct Loaded {
 #[derive(Debug)]
 pub(crate) struct Compiled {
     pub model: Arc<Model>,
-    route: Route,
+    pub(super) route: Route,
+    pub(super) approximate: Option<approximate::Plan>,
+    /// Of all its runs so far.
+    pub(super) report: Mutex<Report>,
     /// Made only if some run needs it.
-    network_free: OnceLock<Result<network_free::Plan, Diagnostic>>,
+    pub(super) network_free: OnceLock<Result<network_free::Plan, Diagnostic>>,
     /// The outcome of each of the `TRIES`, which all runs share.
     tries: [OnceLock<Option<ssa::Plan>>; TRIES.len()],
     /// The plan that some run has changed to.
     pub(super) successor: OnceLock<String>,
-}
-
-impl Route {
-    /// Naming a method asks for the engine that has it.
-    pub fn new(engine: EngineName, method: Option<MethodName>, limits: Limits) -> Result<Self, String> {
-        match (engine, method) {
-            (EngineName::NetworkFree, Some(_)) => Err("the network-free engine has no SSA method".to_owned()),
-            (_, Some(_)) => Ok(Self { engine: EngineName::Ssa, method, limits }),
-            _ => Ok(Self { engine, method, limits }),
-        }
-    }
-
-    pub fn counts_species(self) -> bool {
-        self.engine == EngineName::Ssa
-    }
 }
 
 impl Loaded {
@@ -118,15 +85,23 @@ fn supplied_agents(model: &Model) -> u64 {
 }
 
 impl Compiled {
-    pub fn new(loaded: &Loaded, route: Route) -> Result<Self, Diagnostic> {
+    pub fn new(loaded: &Loaded, route: &Route) -> Result<Self, Diagnostic> {
         let model = &loaded.model;
         let mut compiled = Self {
             model: model.clone(),
-            route,
+            route: route.clone(),
+            approximate: None,
+            report: Mutex::default(),
             network_free: OnceLock::new(),
             tries: Default::default(),
             successor: OnceLock::new(),
         };
+        if let Some(scheme) = route.engine.scheme() {
+            let network = loaded.network(route.limits, Purpose::Simulation)?;
+            compiled.approximate = Some(approximate::Plan::new(model, network, scheme, &route.settings)?);
+            compiled.tries = std::array::from_fn(|_| None.into());
+            return Ok(compiled);
+        }
         match (route.engine, &loaded.imported) {
             (EngineName::NetworkFree, Some((format, _))) => {
                 let message = format!("the network-free engine runs Kappa rules, and this is {}", format.description());
@@ -146,7 +121,7 @@ impl Compiled {
         Ok(compiled)
     }
 
-    fn attempt(&self, number: usize) -> Option<&ssa::Plan> {
+    pub(super) fn attempt(&self, number: usize) -> Option<&ssa::Plan> {
         let plan = || {
             let mut limits = Limits { work: Some(TRIES[number].1), ..self.route.limits };
             let can_grow =
@@ -187,45 +162,14 @@ impl Compiled {
     /// Run `number` of a seed, before its initial state is built.
     pub fn run<'a>(&'a self, schedule: &'a Schedule, seed: u64, number: u64) -> Result<Run<'a>, Diagnostic> {
         let random = Random::new(seed, number);
-        let engine = match self.attempt(0) {
-            Some(plan) => plan.engine(&self.model, schedule.quantities(&self.model), random),
-            None => self.network_free(schedule, random)?,
+        let engine = match (&self.approximate, self.attempt(0)) {
+            (Some(plan), _) => {
+                self.route.suits(schedule).map_err(Diagnostic::unplaced)?;
+                plan.engine(schedule.quantities(&self.model), random, schedule.time_limit)?
+            }
+            (None, Some(plan)) => plan.engine(&self.model, schedule.quantities(&self.model), random),
+            (None, None) => self.network_free(schedule, random)?,
         };
         Ok(Run::new(self, schedule, engine))
-    }
-
-    /// Says which engines the runs so far have used.
-    pub fn description(&self) -> String {
-        match (self.network_free.get(), self.attempt(0), self.successor.get()) {
-            (None, Some(plan), _) => plan.description(),
-            (.., Some(successor)) => format!("network-free engine, and later the {successor}"),
-            _ => "network-free engine".to_owned(),
-        }
-    }
-
-    /// What is doubtful about running the model this way.
-    pub fn warnings(&self) -> Vec<Diagnostic> {
-        let Some(plan) = self.attempt(0) else { return Vec::new() };
-        let mut rounded = self.model.inits.iter().filter_map(|change| {
-            let Change::SetSpecies { species, value } = change else { return None };
-            let (species, amount) = (&plan.network.species[*species], value.expr.constant?);
-            (!species.is_fixed && (amount - amount.round()).abs() > 1e-9 * amount)
-                .then_some((species, amount, value.span))
-        });
-        let Some((species, amount, span)) = rounded.next() else { return Vec::new() };
-        let others = match rounded.count() {
-            0 => String::new(),
-            count => format!(", and {count} more are rounded too"),
-        };
-        let (name, whole) = (&species.name, Decimal(amount.round()));
-        let message = format!("the initial amount of `{name}`, {}, is rounded to {whole}{others}", Decimal(amount));
-        vec![Diagnostic::warning(span, message).help("exact simulation takes amounts as numbers of molecules")]
-    }
-}
-
-impl Schedule {
-    pub(super) fn quantities(&self, model: &Model) -> Quantities {
-        let event_limit = self.event_limit.map_or(f64::INFINITY, |limit| limit as f64);
-        Quantities::new(model, self.start, self.time_limit, event_limit)
     }
 }

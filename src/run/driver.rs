@@ -1,14 +1,16 @@
 //! One run: drives an engine from stop to stop, writing rows and firing interventions.
 
+use index_vec::IndexVec;
 use serde::{Deserialize, Serialize};
 
 use super::compiled::worthwhile_reactions;
 use super::din::Meter;
 use super::events::Agenda;
 use super::interventions::{Occasion, Status};
+use super::summary::describe_ssa;
 use super::{Compiled, Din, FileName, Outputs, Row, Schedule, Snapshot, deadlock};
 use crate::engine::{Engine, Fidelity, Goal, SavedEngine, Stop, endless_limit};
-use crate::model::{Effect, Model};
+use crate::model::{Effect, Model, RuleId};
 use crate::syntax::{Diagnostic, Span};
 
 /// `advance` returns after this many stops, so that the caller can show progress and notice an interrupt.
@@ -85,6 +87,8 @@ pub(crate) struct Run<'a> {
     next_row_time: Option<f64>,
     instant: Instant,
     has_logs: bool,
+    /// How often each rule has fired, if that is being counted.
+    pub(super) firings: Option<IndexVec<RuleId, u64>>,
     values: Vec<f64>,
 }
 
@@ -114,6 +118,7 @@ impl<'a> Run<'a> {
             next_row_time: schedule.row_time(0),
             instant: Instant { time: f64::NAN, first_event: 0, last_event_allowed: None, wakings: 0 },
             has_logs: model.effects().any(|effect| matches!(effect, Effect::SpeciesOf { .. })),
+            firings: None,
             values: Vec::new(),
         }
     }
@@ -123,38 +128,45 @@ impl<'a> Run<'a> {
         (self.engine.quantities().time, self.engine.quantities().events)
     }
 
+    /// Builds the initial state and writes the first row, unless that has been done.
+    pub(super) fn start(&mut self, outputs: &mut Outputs) -> Result<(), Diagnostic> {
+        if std::mem::replace(&mut self.state.has_started, true) {
+            return Ok(());
+        }
+        self.check_alarms()?;
+        self.model.inits.iter().try_for_each(|change| self.change(change, outputs))?;
+        // Unlike all others, the first row follows the interventions at its time.
+        self.intervene(Occasion::Change, outputs)?;
+        self.carry_out_events()?;
+        self.write_due_row(outputs)
+    }
+
     /// Does a few milliseconds of work, and says how the run ended if it has.
     pub fn advance(&mut self, outputs: &mut Outputs) -> Result<Option<Ending>, Diagnostic> {
-        if !std::mem::replace(&mut self.state.has_started, true) {
-            self.check_alarms()?;
-            self.model.inits.iter().try_for_each(|change| self.change(change, outputs))?;
-            // Unlike all others, the first row follows the interventions at its time.
-            self.intervene(Occasion::Change, outputs)?;
-            self.carry_out_events()?;
-            self.write_due_row(outputs)?;
-        }
+        self.start(outputs)?;
         let first_event = self.position().1;
         for _ in 0..STOPS_PER_CALL {
-            let (time, events) = self.position();
-            if time >= self.schedule.time_limit || self.schedule.event_limit.is_some_and(|limit| events >= limit) {
-                self.reason.get_or_insert(Reason::Limit);
-            }
-            if let Some(reason) = self.reason {
-                return self.end(reason, outputs).map(Some);
-            }
-            if self.step(outputs)? == Stop::Pause || events - first_event > 1 << 14 {
+            if self.take_stop(outputs)?.is_none_or(|stop| stop == Stop::Pause)
+                || self.position().1 - first_event > 1 << 14
+            {
                 break;
             }
         }
-        match self.reason {
-            Some(reason) => self.end(reason, outputs).map(Some),
-            None => Ok(None),
+        self.reason.map(|reason| self.end(reason, outputs)).transpose()
+    }
+
+    /// Goes on to the engine's next stop. Nothing, if the run is over.
+    pub(super) fn take_stop(&mut self, outputs: &mut Outputs) -> Result<Option<Stop>, Diagnostic> {
+        let (time, events) = self.position();
+        if time >= self.schedule.time_limit || self.schedule.event_limit.is_some_and(|limit| events >= limit) {
+            self.reason.get_or_insert(Reason::Limit);
         }
+        self.reason.is_none().then(|| self.step(outputs)).transpose()
     }
 
     fn goal(&mut self) -> Result<Goal, Diagnostic> {
         let events = self.position().1;
-        let every_event = (!self.state.dins.is_empty()).then_some(events + 1);
+        let every_event = (!self.state.dins.is_empty() || self.firings.is_some()).then_some(events + 1);
         let limits =
             [self.schedule.event_limit, self.schedule.row_event(self.state.next_row), every_event, self.next_try];
         let time = self.next_row_time.unwrap_or(self.schedule.time_limit);
@@ -176,6 +188,9 @@ impl<'a> Run<'a> {
             Stop::Pause => return Ok(stop),
             Stop::Time => {}
             Stop::Event => {
+                if let Some((firings, (rule, _))) = self.firings.as_mut().zip(self.engine.last_event()) {
+                    firings[rule] += 1;
+                }
                 if !self.state.dins.is_empty() {
                     let rule = self.engine.last_event().map(|(rule, _)| rule);
                     self.meter.read(&mut *self.engine, rule, &mut self.state.dins)?;
@@ -232,7 +247,7 @@ impl<'a> Run<'a> {
         let mut engine = plan.engine(self.model, self.schedule.quantities(self.model), saved.random.clone());
         if engine.restore(&saved).is_some() {
             (self.engine, self.next_try) = (engine, None);
-            self.compiled.successor.get_or_init(|| plan.description());
+            self.compiled.successor.get_or_init(|| describe_ssa(plan));
         }
     }
 
@@ -317,6 +332,7 @@ impl<'a> Run<'a> {
             self.snapshot(&FileName { name: "deadlock.ka".to_owned(), span: None }, false, outputs)?;
         }
         outputs.files.flush()?;
+        self.engine.report().into_iter().for_each(|report| self.compiled.absorb(report));
         let forgone = matches!(reason, Reason::Deadlock).then(|| self.first_forgone()).flatten();
         Ok(Ending { reason, time, events, dead_since, forgone })
     }
@@ -342,10 +358,12 @@ impl<'a> Run<'a> {
             && state.dins.iter().all(|din| din.fits(self.model.rules.len())))
         .then_some(())?;
         state.agenda.fits(self.model).then_some(())?;
-        if saved.engine.counted.is_some() {
+        if self.compiled.approximate.is_some() {
+            // The engine is the one that the run starts on.
+        } else if saved.engine.counted.is_some() {
             // The release that saved it may have changed engine sooner than this one would.
             let plan = self.compiled.flat_plan(u64::MAX)?;
-            self.compiled.successor.get_or_init(|| plan.description());
+            self.compiled.successor.get_or_init(|| describe_ssa(plan));
             self.engine = plan.engine(self.model, self.schedule.quantities(self.model), saved.engine.random.clone());
         } else {
             self.engine = self.compiled.network_free(self.schedule, saved.engine.random.clone()).ok()?;

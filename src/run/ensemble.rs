@@ -55,6 +55,11 @@ impl Finished {
         })
     }
 
+    /// The observables at the end of the run.
+    pub fn last_values(&self) -> &[f64] {
+        &self.cells[self.cells.len() - self.width() + 1..]
+    }
+
     fn add_to(&self, statistics: &mut Statistics) {
         let rows = self.cells.chunks(self.width()).zip(&self.is_scheduled).filter(|(_, is_scheduled)| **is_scheduled);
         statistics.add(rows.map(|(cells, _)| cells), &self.cells[self.cells.len() - self.width()..]);

@@ -1,5 +1,6 @@
 //! What all engines share: the schedule of rows, interventions, ensembles and saved runs.
 
+mod comparison;
 mod compiled;
 mod deadlock;
 mod din;
@@ -10,16 +11,22 @@ mod events;
 mod interventions;
 mod number;
 mod outputs;
+mod profile;
+mod route;
 mod schedule;
 mod snapshot;
 mod statistics;
+mod summary;
 
-pub(crate) use compiled::{Compiled, EngineName, Loaded, Route};
+pub(crate) use comparison::{Distance, Verdict};
+pub(crate) use compiled::{Compiled, Loaded};
 pub(crate) use din::Din;
 pub(crate) use driver::{Ending, Reason, Run, SavedRun};
 pub(crate) use ensemble::{Ensemble, Finished, Supervisor};
 pub(crate) use number::{Decimal, kasim_number};
-pub(crate) use outputs::{FileName, Outputs, Row, SideFiles};
+pub(crate) use outputs::{FileName, NoFiles, Outputs, Row, SideFiles};
+pub(crate) use profile::{Census, Stretch};
+pub(crate) use route::{EngineName, Route, name_of};
 pub(crate) use schedule::{Request, Schedule};
 pub(crate) use snapshot::{Snapshot, Species};
 pub(crate) use statistics::Statistics;

@@ -46,3 +46,36 @@ pub(crate) struct Outputs<'a> {
     pub rows: &'a mut dyn FnMut(Row) -> Result<(), Diagnostic>,
     pub files: &'a mut dyn SideFiles,
 }
+
+/// Drops what effects write, for runs that are only measured.
+pub(crate) struct NoFiles;
+
+impl SideFiles for NoFiles {
+    fn snapshot(&mut self, _: &FileName, _: &Snapshot) -> Result<(), Diagnostic> {
+        Ok(())
+    }
+
+    fn print(&mut self, _: Option<&FileName>, _: &str) -> Result<(), Diagnostic> {
+        Ok(())
+    }
+
+    fn expect(&mut self, _: &FileName) -> Result<(), Diagnostic> {
+        Ok(())
+    }
+
+    fn din(&mut self, _: &Din, _: f64) -> Result<(), Diagnostic> {
+        Ok(())
+    }
+
+    fn species(&mut self, _: Option<&FileName>, _: f64, _: &Species) -> Result<(), Diagnostic> {
+        Ok(())
+    }
+
+    fn take_printed(&mut self) -> Vec<String> {
+        Vec::new()
+    }
+
+    fn flush(&mut self) -> Result<(), Diagnostic> {
+        Ok(())
+    }
+}

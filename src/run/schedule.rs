@@ -3,7 +3,8 @@
 use serde::{Deserialize, Serialize};
 
 use super::number::{Decimal, multiple};
-use crate::model::{Settings, Unit};
+use crate::model::expr::Quantities;
+use crate::model::{Model, Settings, Unit};
 
 /// The most rows that a limit and a period may ask for.
 const MAX_ROWS: f64 = 1e9;
@@ -115,6 +116,11 @@ impl Schedule {
             Rows::Events(period) => require(*period > 0, || "rows cannot be 0 events apart".to_owned()),
             Rows::None | Rows::Ends => Ok(()),
         }
+    }
+
+    pub(super) fn quantities(&self, model: &Model) -> Quantities {
+        let event_limit = self.event_limit.map_or(f64::INFINITY, |limit| limit as f64);
+        Quantities::new(model, self.start, self.time_limit, event_limit)
     }
 
     /// The time of a row, by its number from 0, if there is such a row and the clock sets it.

@@ -1,7 +1,7 @@
 //! The random numbers of one run.
 
 use rand::{Rng, RngExt, SeedableRng};
-use rand_distr::Exp1;
+use rand_distr::{Exp1, Poisson, StandardNormal};
 use rand_xoshiro::{SplitMix64, Xoshiro256PlusPlus};
 use serde::{Deserialize, Serialize};
 
@@ -41,6 +41,22 @@ impl Random {
     #[inline]
     pub fn exponential(&mut self) -> f64 {
         self.0.sample(Exp1)
+    }
+
+    /// With mean 0 and variance 1.
+    #[inline]
+    pub fn normal(&mut self) -> f64 {
+        self.0.sample(StandardNormal)
+    }
+
+    /// The mean is 0 or more. Above 1e9 the skew is under 1e-4, and the normal distribution stands in.
+    #[inline]
+    pub fn poisson(&mut self, mean: f64) -> f64 {
+        match mean {
+            0.0 => 0.0,
+            _ if mean > 1e9 => (mean + mean.sqrt() * self.normal()).round(),
+            _ => Poisson::new(mean).map_or(0.0, |distribution| self.0.sample(distribution)),
+        }
     }
 
     /// In `0..count`, which is not empty.

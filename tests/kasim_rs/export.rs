@@ -59,6 +59,7 @@ fn interventions_become_events_that_do_the_same() {
         %mod: alarm 0.7 do $UPDATE k 2 * k; $ADD k / 3 A(); t <- |t| + |A()|; repeat [T] < 3
         %mod: alarm 1.1 |A()| > 9 do $APPLY 2 A(s{u/p}); repeat [true]
         %mod: |A()| > 14 do $DEL inf A(s{p}); $UPDATE follows 7;
+        %mod: alarm 0.1 [T] = 0.3 do t <- |t| + 100; %mod: alarm 0.3 do t <- |t| + 1000; repeat [T] < 0.9
         %mod: [T] > 4.4 do t <- 0; %mod: 4.4 = [T] do t <- |t| + 5;";
     let folder = Folder::with(text);
     folder.run("export model.ka -o out.xml").succeeds();
@@ -99,7 +100,7 @@ fn what_changes_the_dynamics_is_an_error_and_what_does_not_a_warning() {
     for (text, format, cause) in [
         ("A()- @ inf", "xml", "an infinite rate"),
         ("%var: k 0 A()- @ 2 * k %mod: alarm 1 do $UPDATE k inf;", "ant", "an infinite rate"),
-        ("A()- @ [T]", "net", "a rate that reads `[T]`"),
+        ("A()- @ [T]", "net", "a rate that reads the time"),
         ("A()- @ [E]", "net", "a rate that reads the run's events"),
         ("| |A()| t @ 1", "xml", "no finite constant"),
         ("| 0.5 t @ 1", "net", "no whole number"),

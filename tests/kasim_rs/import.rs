@@ -73,6 +73,7 @@ fn an_imported_file_takes_the_options_that_apply_to_it() {
     folder.run("run m.net model.ka").ends(1, "cannot be read together");
     folder.run("run m.net --engine network-free").ends(1, "runs Kappa rules");
     assert!(folder.run("check m.net").succeeds().out.contains("5 species, 3 reactions"));
+    folder.write("m.net", NET.replace("time()", "0").replace("Made", "P"));
     folder.run("export m.net -o again.net").succeeds();
     assert_eq!(folder.run("run again.net -l 3 --seed 1").succeeds().out, folder.run("run m.net -l 3 --seed 1").out);
 }
@@ -177,9 +178,12 @@ fn initial_assignments_hold_at_the_start_only() {
 
 #[test]
 fn a_reversible_reaction_fires_in_both_directions() {
-    let text = sbml(&reaction("reversible=\"true\"", "{times c {minus {times p A} {times q B}}}"));
+    let text = sbml(&(rule("{minus {times 0.5 A} {times q B}}") + &reaction("reversible=\"true\"", "{times c shown}")));
     let table = read("m.xml", &text).unwrap().simulation().times([9.0]).seed(1).ensemble(4000).unwrap();
     assert_mean(&table, "B", 4.0);
+    assert!(
+        read("m.xml", &sbml(&reaction("", "{plus {minus B} A}"))).unwrap().warnings()[0].contains("cannot be split")
+    );
     // The binomial's, where a net rate would leave none.
     assert!((column(&table, "B sd")[0] / 3.2f64.sqrt() - 1.0).abs() < 0.06);
 }

@@ -1,5 +1,6 @@
 //! Tests of the library and of the command, from outside. They are one program, which links once.
 
+mod approximate;
 mod checking;
 mod checkpoints;
 mod command;
@@ -12,6 +13,8 @@ mod import;
 mod interventions;
 mod kasim;
 mod language;
+mod measuring;
 mod messages;
 mod models;
+mod ode;
 mod support;

@@ -83,6 +83,7 @@ impl NetworkFree<'_> {
             order: Some(order),
             counted: None,
             ssa_order: None,
+            memo: None,
         })
     }
 

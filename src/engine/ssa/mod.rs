@@ -9,6 +9,8 @@ mod trace;
 
 use std::cmp::Reverse;
 
+use index_vec::{IndexVec, index_vec};
+
 pub(crate) use checkpoint::Order;
 pub(crate) use methods::MethodName;
 pub(crate) use plan::Plan;
@@ -50,43 +52,48 @@ impl Plan {
         }
     }
 
-    /// For the summary of a run.
-    pub fn description(&self) -> String {
-        let method = clap::ValueEnum::to_possible_value(&self.method).unwrap_or_default();
-        let (species, reactions) = (self.network.species.len(), self.network.reaction_count());
-        let plural = if reactions == 1 { "" } else { "s" };
-        format!("ssa engine with {}, on {species} species and {reactions} reaction{plural}", method.get_name())
-    }
-
-    /// Ranks the channels by how often they fire in a pre-simulation, if the method searches in a fixed order.
+    /// How often each channel fires in a pre-simulation.
     ///
-    /// It has a seed of its own and no interventions, so that every run of the model gets the same ranking.
-    pub fn rank(&mut self, model: &Model) {
-        if self.method != MethodName::Optimized {
-            return;
-        }
+    /// It has a seed of its own and no interventions, so that every run of the model gets the same answer.
+    fn firings(&self, model: &Model, events: u64) -> IndexVec<ChannelId, u64> {
         let quantities = Quantities::new(model, 0.0, f64::INFINITY, f64::INFINITY);
         let mut pilot = Ssa::<Rejection<Bins>>::new(Reactor::new(model, self, quantities, Random::new(0, 0)));
-        let mut firings = vec![0u32; self.sources.len()];
+        let mut firings = index_vec![0; self.sources.len()];
         // A fault only ends the pre-simulation. If a real run meets it, that run reports it.
         if model.inits.iter().all(|change| pilot.apply(change).is_ok()) {
-            for events in 1..=(100 * firings.len() as u64).clamp(10_000, 1_000_000) {
+            for events in 1..=events {
                 match (pilot.advance(Goal { time: f64::INFINITY, events, watch: false }), pilot.last_event) {
-                    (Ok(Stop::Event), Some((channel, _))) => firings[channel.index()] += 1,
+                    (Ok(Stop::Event), Some((channel, _))) => firings[channel] += 1,
                     _ => break,
                 }
             }
         }
-        self.ranking.sort_by_key(|channel| Reverse(firings[channel.index()]));
+        firings
+    }
+
+    pub(super) fn firings_by_rule(&self, model: &Model) -> IndexVec<RuleId, u64> {
+        let mut by_rule = index_vec![0; model.rules.len()];
+        self.firings(model, 200_000)
+            .iter_enumerated()
+            .for_each(|(channel, firings)| by_rule[self.law(channel).rule] += firings);
+        by_rule
+    }
+
+    /// Puts the busiest channels first, if the method searches in a fixed order.
+    pub fn rank(&mut self, model: &Model) {
+        if self.method == MethodName::Optimized {
+            let firings = self.firings(model, (100 * self.sources.len() as u64).clamp(10_000, 1_000_000));
+            self.ranking.sort_by_key(|&channel| Reverse(firings[channel]));
+        }
     }
 }
 
-fn check_stoichiometry(model: &Model, network: &Network) -> Result<(), Diagnostic> {
+pub(super) fn check_stoichiometry(model: &Model, network: &Network) -> Result<(), Diagnostic> {
     for (law, reaction) in network.reactions() {
         if let Some(&(species, gain)) = reaction.changes.iter().find(|(_, gain)| gain.fract() != 0.0) {
             let (name, rule) = (&network.species[species].name, &model.rules[law.rule]);
-            let message = format!("this changes `{name}` by {gain}, but exact simulation counts whole molecules");
-            return Err(Diagnostic::error(rule.span, message));
+            let message = format!("this changes `{name}` by {gain}, but this engine counts whole molecules");
+            return Err(Diagnostic::error(rule.span, message).help("`--engine ode` and `--engine langevin` do not"));
         }
     }
     Ok(())
@@ -157,6 +164,11 @@ impl<M: Method> Engine for Ssa<'_, M> {
     fn list_activity_changes(&mut self, visit: &mut dyn FnMut(RuleId, f64, f64)) -> Result<(), Diagnostic> {
         self.trace.iter_mut().for_each(|trace| trace.end(&mut self.reactor.vessel, visit));
         Ok(())
+    }
+
+    fn search_depth(&mut self) -> Option<f64> {
+        self.settle().ok()?;
+        Some(self.method.as_ref()?.depth(&self.reactor.core())).filter(|depth| depth.is_finite())
     }
 
     fn save(&mut self) -> Result<SavedEngine, Diagnostic> {

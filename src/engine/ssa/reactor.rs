@@ -224,7 +224,7 @@ impl<'a> Reactor<'a> {
             }
         };
         let span = law.rewrite.map_or(law.rate.span, |rewrite| model.rewrites[rewrite].span);
-        self.vessel.fire(&law.reactions[index], law.tokens(model), span)?;
+        self.vessel.fire(&law.reactions[index], 1.0, law.tokens(model), span)?;
         self.vessel.quantities.events += 1;
         self.disturb(&self.plan.readers_of_events);
         Ok(())

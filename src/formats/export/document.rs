@@ -8,7 +8,6 @@ use super::events::Event;
 use super::math::{self, Dialect, Math, SymbolId, join, number, symbol};
 use super::names::Names;
 use super::reactions::{Rate, Row};
-use crate::formats::snapshot::kappa_text;
 use crate::model::expr::{Formula, Leaf, Op, Quantities, Scope, leaves};
 use crate::model::{Change, ComponentId, Model, SpeciesId, TokenId, VariableId, repetitions};
 use crate::network::{Contents, Network};
@@ -35,6 +34,8 @@ pub(super) struct Document<'a> {
     /// Absent for a variable that the format cannot work out.
     pub of_variable: IndexVec<VariableId, Option<SymbolId>>,
     of_sum: IndexVec<ComponentId, Option<SymbolId>>,
+    /// What `[T]` stands for in the alarm that is being written: a solver finds an event's time only roughly.
+    pub alarm_time: Option<Math>,
     /// The state at the start.
     quantities: Quantities,
     contents: Contents<'a>,
@@ -84,6 +85,7 @@ impl<'a> Document<'a> {
             warnings: Vec::new(),
             errors: Vec::new(),
             of_variable: IndexVec::new(),
+            alarm_time: None,
             of_sum: index_vec![None; network.sums.len()],
             quantities: Quantities::new(model, model.settings.start.unwrap_or(0.0), f64::INFINITY, f64::INFINITY),
             contents: Contents::empty(network),
@@ -164,6 +166,7 @@ impl<'a> Document<'a> {
         let role = Role::Species { is_fixed: false };
         let tokens: Vec<_> =
             tokens.into_iter().map(|(token, amount)| self.add(&token.name, &token.name, amount, role)).collect();
+        let columns: rustc_hash::FxHashSet<_> = model.observables.iter().map(|each| each.name.as_str()).collect();
         for (id, species) in network.species.iter_enumerated() {
             let (amount, role) = (self.contents.amounts[id.index()], Role::Species { is_fixed: species.is_fixed });
             let symbol = match network.form(id) {
@@ -175,12 +178,11 @@ impl<'a> Document<'a> {
                             (name, 1) => name.to_owned(),
                             (name, count) => format!("{name}x{count}"),
                         });
-                    self.add(
-                        &agents.collect::<Vec<_>>().join("_"),
-                        &kappa_text(&model.signature, graph, &[]),
-                        amount,
-                        role,
-                    )
+                    self.add(&agents.collect::<Vec<_>>().join("_"), &graph.text(&model.signature, &[]), amount, role)
+                }
+                // The species `A()` of a `.net` file leaves the name `A` to its group.
+                None if species.name.strip_suffix("()").is_some_and(|bare| columns.contains(bare)) => {
+                    self.add(&format!("{}amount", species.name), &species.name, amount, role)
                 }
                 None => self.add(&species.name, &species.name, amount, role),
             };
@@ -238,7 +240,7 @@ impl<'a> Document<'a> {
                 Op::Leaf(Leaf::Variable(id)) => symbol(self.of_variable[id]?),
                 Op::Leaf(Leaf::Token(token)) => symbol(self.token_symbol(token)),
                 Op::Leaf(Leaf::Count(sum)) => symbol(self.sum_symbol(sum)),
-                Op::Leaf(Leaf::Reading(Reading::Time)) => self.time(),
+                Op::Leaf(Leaf::Reading(Reading::Time)) => self.alarm_time.clone().unwrap_or_else(|| self.time()),
                 Op::Leaf(Leaf::Reading(_)) if self.format.is_executable() => return None,
                 Op::Leaf(Leaf::Integer(value)) => number(value),
                 other => vec![other],

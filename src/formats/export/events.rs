@@ -38,6 +38,17 @@ fn effect_name(effect: &Effect) -> Option<&'static str> {
     })
 }
 
+/// A multiple of a period, without the noise that makes 3 * 0.1 more than 0.3.
+fn multiple(count: Math, period: f64) -> Math {
+    let scale = (0..=12).map(|digits| 10f64.powi(digits)).find(|scale| (period * scale).round() / scale == period);
+    match scale.filter(|&scale| scale > 1.0) {
+        Some(scale) => {
+            join(join(count, Binary::Multiply, number((period * scale).round())), Binary::Divide, number(scale))
+        }
+        None => join(count, Binary::Multiply, number(period)),
+    }
+}
+
 fn changes(intervention: &Intervention) -> impl Iterator<Item = &Change> {
     intervention
         .effects
@@ -259,21 +270,20 @@ impl Document<'_> {
         let name = self.names.claim(&format!("intervention{}", self.events.len() + 1));
         let condition = &intervention.condition;
         let is_certain = condition.expr.constant == Some(1.0);
-        let reaches = |document: &Self, time| join(document.time(), Binary::AtLeast, time);
+        let clock = self.time();
         // What the last step assigns, to say whether and when it comes again.
         let mut closing = Assignments::new();
         let (mut trigger, is_guarded) = match (intervention.alarm, self.moment(condition)) {
-            (None, Some(moment)) => (reaches(self, moment), false),
+            (None, Some(moment)) => (join(clock, Binary::AtLeast, moment), false),
             (None, None) => (self.math(&condition.expr.ops)?, true),
             (Some(period), _) => {
-                let first = (self.start_time() / period).ceil().max(f64::from(intervention.repeat.is_none()));
-                if is_certain && intervention.repeat.is_none() {
-                    (reaches(self, number(first * period)), false)
-                } else {
-                    let ticks = self.state(&format!("{name}_ticks"), first);
-                    closing.push((ticks, join(symbol(ticks), Binary::Add, number(1.0))));
-                    (reaches(self, join(symbol(ticks), Binary::Multiply, number(period))), !is_certain)
-                }
+                let first = (self.start_time() / period - 1e-9).ceil().max(f64::from(intervention.repeat.is_none()));
+                let is_once = is_certain && intervention.repeat.is_none();
+                let ticks = (!is_once).then(|| self.state(&format!("{name}_ticks"), first));
+                closing.extend(ticks.map(|ticks| (ticks, join(symbol(ticks), Binary::Add, number(1.0)))));
+                let time = multiple(ticks.map_or(number(first), symbol), period);
+                self.alarm_time = Some(time.clone());
+                (join(clock, Binary::AtLeast, time), !is_certain)
             }
         };
         // An earlier intervention at the same moment may make the condition false, so it is tested in its turn.
@@ -309,6 +319,7 @@ impl Document<'_> {
             let again = repeat.map_or(Some(number(0.0)), |repeat| self.math(&repeat.expr.ops))?;
             closing.push((armed, guarded(again, number(1.0))));
         }
+        self.alarm_time = None;
         add(closing, repeat.is_none() || is_endless);
         for (place, assignments) in steps.into_iter().filter(|step| !step.is_empty()).enumerate() {
             let id = if place == 0 { name.clone() } else { self.names.claim(&name) };

@@ -11,7 +11,8 @@ use crate::model::{Signature, SiteGraph, Values};
 const FUNCTIONS: &str = "abs acos acosh asin asinh atan atanh ceil cos cosh exp floor ln log log10 max min sin sinh sqrt tan \
     tanh time";
 const OF_NET: &str = "avg hill if log2 mm mratio rint sat sign sum tfun _e _pi";
-const OF_ANTIMONY: &str = "acot acoth acsc acsch after and arccos arccosh arccot arccoth arccsc arccsch arcsec arcsech arcsin \
+const OF_ANTIMONY: &str = "__main area extent length substance time_unit volume \
+    acot acoth acsc acsch after and arccos arccosh arccot arccoth arccsc arccsch arcsec arcsech arcsin \
     arcsinh arctan arctanh asec asech at avogadro bernoulli binomial biological_entity_is biological_system cauchy ceiling \
     chisquare compartment const constraint container cot coth created creator csc csch delay delete derived_from description \
     divide dna encodement encoder end eq equals event exponential exponentiale ext factorial false formula fromtrigger function \
@@ -84,7 +85,7 @@ pub(super) fn bngl(signature: &Signature, graph: &SiteGraph) -> String {
         for (position, state) in graph.sites(node).iter().enumerate() {
             text.push_str(if position == 0 { "" } else { "," });
             word(&mut text, signature.site_name(state.site));
-            let counted = |min: i32| (i64::from(min) + i64::from(state.value)).to_string();
+            let counted = |min: i32| state.count(min).to_string();
             let value = match signature.values(state.site) {
                 Values::States(names) => names.get_index(state.value as usize).map(std::borrow::Cow::from),
                 &Values::Counter { min, .. } => Some(counted(min).into()),

@@ -117,6 +117,16 @@ fn block(out: &mut String, name: &str, lines: impl IntoIterator<Item = String>) 
 }
 
 pub(super) fn text(document: &mut Document) -> Result<String, Diagnostic> {
+    if document.species.is_empty() {
+        return Err(Diagnostic::unplaced("a `.net` file needs a species, and this model adds none")
+            .help("give it an `%init` line"));
+    }
+    for token in document.species[document.network.species.len()..].iter().map(|&id| &document.symbols[id]) {
+        let message = || {
+            format!("token `{}` starts at {}, which a stochastic run of the file will round", token.name, token.value)
+        };
+        document.warnings.extend((token.value.fract() != 0.0).then(|| Diagnostic::unplaced_warning(message())));
+    }
     document.simplify_rates()?;
     let groups = document.groups();
     for place in document.rows.iter().map(|row| row.rate).collect::<BTreeSet<_>>() {

@@ -85,10 +85,10 @@ impl Document<'_> {
                     self.format.lacks(law.rate.span, "an infinite rate").help("give the rule a high, finite rate"),
                 );
             }
-            // Its `run_network` takes `time()` for 0 without a word. A file that came with it may keep it.
-            if self.format == Format::Net && expr.reads.time && law.rewrite.is_some() {
+            // Its `run_network` takes `time()` for 0 without a word.
+            if self.format == Format::Net && expr.reads.time {
                 let error =
-                    self.format.lacks(law.rate.span, "a rate that reads `[T]`, since BioNetGen would hold it still");
+                    self.format.lacks(law.rate.span, "a rate that reads the time, since BioNetGen would hold it still");
                 self.errors.push(error.help("SBML and Antimony can"));
             }
             let Some((rate, tokens)) = self.rate(law) else { continue };

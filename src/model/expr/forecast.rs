@@ -104,6 +104,15 @@ impl<C: Counts + ?Sized> Scope<'_, C> {
         }
     }
 
+    /// The next moment, up to `until`, when time alone changes the value of a formula that only jumps.
+    pub fn next_change(&mut self, formula: &Formula, until: f64) -> Outlook {
+        let value = self.value(formula);
+        first_time(self.quantities.time, until, 20_000, |a, b| {
+            let (low, high) = self.extremes(formula, a, b, None);
+            low < value || high > value
+        })
+    }
+
     /// Whether a condition holds one floating-point step of time from now.
     pub fn is_about_to_hold(&mut self, condition: &Formula) -> bool {
         self.holds_at(condition, self.quantities.time.next_up())

@@ -1,14 +1,17 @@
 //! Expressions, and their values at a moment or over a stretch of time.
 
 mod analysis;
+mod dual;
 mod forecast;
 mod interval;
 mod number;
 mod quantities;
+mod switches;
 
 pub(crate) use forecast::{Outlook, Window};
 pub(crate) use number::{IsReal, Number};
 pub(crate) use quantities::{Counts, Quantities, Scope};
+pub(crate) use switches::Switches;
 
 use super::{ComponentId, TokenId, VariableId};
 use crate::syntax::Span;
@@ -124,6 +127,15 @@ pub(crate) fn leaves(ops: &[Op]) -> impl Iterator<Item = Leaf> {
         Op::Leaf(leaf) => Some(*leaf),
         _ => None,
     })
+}
+
+/// Where the subexpression that ends at each step starts.
+pub(crate) fn starts(ops: &[Op]) -> Vec<usize> {
+    let mut starts: Vec<usize> = Vec::with_capacity(ops.len());
+    for (place, op) in ops.iter().enumerate() {
+        starts.push((0..op.arity()).fold(place, |start, _| starts[start - 1]));
+    }
+    starts
 }
 
 /// Evaluates well-formed postfix code. Both arms of a choice are evaluated: nothing has effects.

@@ -2,6 +2,7 @@
 
 use index_vec::{IndexVec, index_vec};
 
+use super::dual::Dual;
 use super::interval::Interval;
 use super::number::Moment;
 use super::{Formula, Leaf, Number, Op, Variable, evaluate};
@@ -29,6 +30,7 @@ pub(crate) struct Quantities {
     points: Scratch<f64>,
     moments: Scratch<Moment>,
     intervals: Scratch<Interval>,
+    duals: Scratch<Dual>,
 }
 
 #[derive(Clone, Debug)]
@@ -50,14 +52,6 @@ pub(crate) struct Scope<'a, C: ?Sized = dyn Counts + 'a> {
     pub counts: &'a C,
 }
 
-struct NoCounts;
-
-impl Counts for NoCounts {
-    fn count(&self, _: ComponentId) -> f64 {
-        0.0
-    }
-}
-
 impl Quantities {
     pub fn new(model: &Model, start: f64, time_limit: f64, event_limit: f64) -> Self {
         let unset: IndexVec<VariableId, Option<f64>> = index_vec![None; model.variables.len()];
@@ -73,6 +67,7 @@ impl Quantities {
             points: Scratch::default(),
             moments: Scratch::default(),
             intervals: Scratch::default(),
+            duals: Scratch::default(),
         };
         quantities.settle(model);
         quantities
@@ -95,17 +90,18 @@ impl Quantities {
         let mut scratch = std::mem::take(&mut self.points);
         for (id, Variable { definition, .. }) in model.variables.iter_enumerated() {
             let evaluated =
-                || (!definition.reads.varies()).then(|| self.run(&definition.ops, &mut scratch, &NoCounts, 0.0, 0.0));
+                || (!definition.reads.varies()).then(|| self.run(&definition.ops, &mut scratch, &|_| 0.0, 0.0, 0.0));
             self.settled[id] = self.fixed[id].or(definition.constant).or_else(evaluated);
         }
         self.points = scratch;
     }
 
+    /// `input` gives the tokens and the counts.
     fn run<N: Number>(
         &self,
         ops: &[Op],
         scratch: &mut Scratch<N>,
-        counts: &(impl Counts + ?Sized),
+        input: &impl Fn(Leaf) -> N,
         time: N,
         events: N,
     ) -> N {
@@ -113,8 +109,7 @@ impl Quantities {
         evaluate(ops, &mut scratch.stack, |leaf| match leaf {
             Leaf::Integer(value) | Leaf::Real(value) => N::exactly(value),
             Leaf::Variable(id) => self.settled[id].map_or_else(|| variables[id], N::exactly),
-            Leaf::Token(token) => N::exactly(self.tokens[token]),
-            Leaf::Count(component) => N::exactly(counts.count(component)),
+            Leaf::Token(_) | Leaf::Count(_) => input(leaf),
             Leaf::Reading(Reading::Time) => time,
             Leaf::Reading(Reading::Events) => events,
             Leaf::Reading(Reading::Clashes) => N::exactly(self.clashes as f64),
@@ -144,17 +139,34 @@ impl<C: Counts + ?Sized> Scope<'_, C> {
         events: N,
         scratch_of: fn(&mut Quantities) -> &mut Scratch<N>,
     ) -> N {
+        self.evaluate_with(formula, time, events, scratch_of, |_, value| N::exactly(value))
+    }
+
+    /// `lift` turns the present value of a token or a count into the number to use for it.
+    fn evaluate_with<N: Number>(
+        &mut self,
+        formula: &Formula,
+        time: N,
+        events: N,
+        scratch_of: fn(&mut Quantities) -> &mut Scratch<N>,
+        lift: impl Fn(Leaf, f64) -> N,
+    ) -> N {
         if let Some(value) = formula.expr.constant {
             return N::exactly(value);
         }
         let mut scratch = std::mem::take(scratch_of(self.quantities));
         let quantities = &*self.quantities;
+        let input = |leaf| match leaf {
+            Leaf::Count(component) => lift(leaf, self.counts.count(component)),
+            Leaf::Token(token) => lift(leaf, quantities.tokens[token]),
+            _ => N::exactly(f64::NAN),
+        };
         for &id in formula.variables.iter().filter(|&&id| quantities.settled[id].is_none()) {
             scratch.variables.resize(self.model.variables.len(), N::exactly(0.0));
             scratch.variables[id] =
-                quantities.run(&self.model.variables[id].definition.ops, &mut scratch, self.counts, time, events);
+                quantities.run(&self.model.variables[id].definition.ops, &mut scratch, &input, time, events);
         }
-        let value = quantities.run(&formula.expr.ops, &mut scratch, self.counts, time, events);
+        let value = quantities.run(&formula.expr.ops, &mut scratch, &input, time, events);
         *scratch_of(self.quantities) = scratch;
         value
     }
@@ -163,8 +175,32 @@ impl<C: Counts + ?Sized> Scope<'_, C> {
         self.value_at(formula, self.quantities.time)
     }
 
-    pub(super) fn value_at(&mut self, formula: &Formula, time: f64) -> f64 {
+    pub fn value_at(&mut self, formula: &Formula, time: f64) -> f64 {
         self.evaluate(formula, time, self.quantities.events as f64, |quantities| &mut quantities.points)
+    }
+
+    /// The derivative of a formula by one token or count.
+    pub fn slope(&mut self, formula: &Formula, input: Leaf) -> f64 {
+        let [time, events] = [self.quantities.time, self.quantities.events as f64].map(Dual::exactly);
+        let lift = |leaf, value| Dual { value, slope: f64::from(leaf == input) };
+        self.evaluate_with(formula, time, events, |quantities| &mut quantities.duals, lift).slope
+    }
+
+    /// Bounds a formula from time `from` to time `to`, with tokens and counts as they are or within what `inputs` gives.
+    pub fn extremes(
+        &mut self,
+        formula: &Formula,
+        from: f64,
+        to: f64,
+        inputs: Option<&dyn Fn(Leaf) -> (f64, f64)>,
+    ) -> (f64, f64) {
+        let lift = |leaf, value| {
+            let (low, high) = inputs.map_or((value, value), |inputs| inputs(leaf));
+            Interval::new(low, high)
+        };
+        let (time, events) = (Interval::new(from, to), Interval::exactly(self.quantities.events as f64));
+        let range = self.evaluate_with(formula, time, events, |quantities| &mut quantities.intervals, lift);
+        (range.low, range.high)
     }
 
     pub fn holds(&mut self, condition: &Formula) -> bool {

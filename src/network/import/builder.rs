@@ -81,6 +81,20 @@ impl<'a> Builder<'a> {
         Ok(())
     }
 
+    /// Code with the definitions of the variables that read amounts in their place, as far as that stays short.
+    pub fn written_out(&self, mut ops: Vec<Op>) -> Vec<Op> {
+        let mut place = 0;
+        while let Some(&op) = ops.get(place).filter(|_| ops.len() < 1000) {
+            match op {
+                Op::Leaf(Leaf::Variable(id)) if self.model.variables[self.numbers[id]].definition.reads.mixture => {
+                    ops.splice(place..=place, self.drafts[id].ops.iter().copied());
+                }
+                _ => place += 1,
+            }
+        }
+        ops
+    }
+
     pub fn number_of(&self, variable: VariableId) -> VariableId {
         self.numbers[variable]
     }
@@ -147,7 +161,12 @@ impl<'a> Builder<'a> {
         let names = || self.drafts.iter().map(|draft| draft.name.as_str());
         if let Some((name, _)) = self.options.variables.iter().find(|(name, _)| names().all(|known| known != name)) {
             let error = Diagnostic::unplaced(format!("cannot set `{name}`: the model has no such parameter"));
-            return Err(error.suggest(name, names()));
+            let is_species = self.network.species.iter().any(|species| species.name == *name);
+            return Err(if is_species {
+                error.help("it is a species; `--rescale` multiplies all initial amounts")
+            } else {
+                error.suggest(name, names())
+            });
         }
         Ok((self.model, self.network))
     }

@@ -165,7 +165,9 @@ fn symbol(node: Element<'_>) -> &str {
 fn literal(node: Element) -> Outcome<Vec<Op>> {
     let parse = |text: &str| text.parse::<f64>().ok();
     let value = match (node.attribute("type").unwrap_or("real"), &node.texts()[..]) {
-        _ if node.attribute("base").is_some_and(|base| base != "10") => None,
+        _ if node.attribute("base").is_some_and(|base| base != "10") => {
+            return Err(node.unsupported("a `base` other than 10"));
+        }
         ("real" | "integer" | "double", [digits]) => parse(digits),
         ("e-notation", [mantissa, exponent]) => parse(&format!("{mantissa}e{exponent}")),
         ("rational", [above, below]) => parse(above).zip(parse(below)).map(|(above, below)| above / below),

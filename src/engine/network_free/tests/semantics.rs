@@ -4,7 +4,6 @@ use std::collections::BTreeSet;
 use std::fmt::Write;
 
 use super::{NetworkFree, Plan};
-use crate::formats::kappa_text;
 use crate::model::influence::{Anchors, Phase};
 use crate::model::{ComponentId, Model, RewriteId};
 use crate::run::{Snapshot, Species};
@@ -19,7 +18,7 @@ fn species(engine: &mut NetworkFree) -> String {
     let agents = snapshot
         .species
         .iter()
-        .map(|species| format!("{} {}", species.copies, kappa_text(&model.signature, &species.graph, &[])));
+        .map(|species| format!("{} {}", species.copies, species.graph.text(&model.signature, &[])));
     agents
         .chain(snapshot.tokens.iter().filter(|&&amount| amount != 0.0).map(|amount| format!("{amount} t")))
         .collect::<Vec<_>>()
@@ -34,7 +33,7 @@ fn show(rule: &str, mixture: &str) -> String {
     let (graph, _) = engine.graph();
     let whole = Species { identifiers: (0..graph.len() as u64).collect(), graph, copies: 1 };
     let mut text =
-        format!("rule        {rule}\nbefore      {}\n", kappa_text(&model.signature, &whole.graph, &whole.identifiers));
+        format!("rule        {rule}\nbefore      {}\n", whole.graph.text(&model.signature, &whole.identifiers));
     for rewrite in &model.rewrites {
         let found = embeddings(&rewrite.left, &whole.graph);
         let found: Vec<_> = found

@@ -7,7 +7,7 @@
 use index_vec::{IndexVec, index_vec};
 
 use super::rejection::Envelope;
-use super::{ChannelId, Memo};
+use super::{ChannelId, Core, Memo};
 use crate::sampling::{Random, Tally, scale, scan, unit};
 
 /// The bits of a float below its exponent and the first bit of its mantissa.
@@ -111,6 +111,10 @@ impl Envelope for Bins {
             self.promote(place);
         }
         Some(picked)
+    }
+
+    fn depth(&self, _: &Core) -> f64 {
+        super::mean_place(self.weights.iter().copied())
     }
 
     fn memo(&self) -> Memo {

@@ -29,6 +29,10 @@ impl Method for Direct {
     }
 
     fn follow_amounts(&mut self, _: &mut Core, _: &[SpeciesId]) {}
+
+    fn depth(&self, core: &Core) -> f64 {
+        super::mean_place(core.propensities())
+    }
 }
 
 pub(crate) struct FirstReaction;
@@ -53,4 +57,8 @@ impl Method for FirstReaction {
     }
 
     fn follow_amounts(&mut self, _: &mut Core, _: &[SpeciesId]) {}
+
+    fn depth(&self, core: &Core) -> f64 {
+        core.kinetics.len() as f64
+    }
 }

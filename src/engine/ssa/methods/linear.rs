@@ -60,6 +60,10 @@ impl<const SORTS: bool> Method for Linear<SORTS> {
         self.total.add(new - std::mem::replace(&mut self.propensities[self.places[channel] as usize], new));
     }
 
+    fn depth(&self, _: &Core) -> f64 {
+        super::mean_place(self.propensities.iter().copied())
+    }
+
     fn memo(&self) -> Memo {
         Memo {
             channels: self.order.iter().map(|channel| channel.raw()).collect(),

@@ -21,6 +21,10 @@ impl Method for Logarithmic {
         (core.next_time(self.0.total()), ChannelId::new(self.0.choose(core.random.uniform())))
     }
 
+    fn depth(&self, core: &Core) -> f64 {
+        super::halvings(core)
+    }
+
     fn follow_constant(&mut self, core: &mut Core, channel: ChannelId) {
         self.0.set(channel.index(), core.propensity(channel));
     }

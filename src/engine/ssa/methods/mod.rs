@@ -91,6 +91,9 @@ pub(super) trait Method {
         }
     }
 
+    /// The mean number of entries that a draw looks at, in the present state.
+    fn depth(&self, core: &Core) -> f64;
+
     fn memo(&self) -> Memo {
         Memo::default()
     }
@@ -116,6 +119,19 @@ impl Core<'_> {
     fn next_time(&mut self, rate: f64) -> f64 {
         self.now + self.random.exponential() / rate
     }
+}
+
+/// The mean length of a linear search among these weights.
+fn mean_place(weights: impl Iterator<Item = f64>) -> f64 {
+    let (moment, total) = weights
+        .zip(1..)
+        .fold((0.0, 0.0), |(moment, total), (weight, place)| (moment + weight * f64::from(place), total + weight));
+    moment / total
+}
+
+/// The comparisons of a binary search, which a tree of sums makes eight at a time.
+fn halvings(core: &Core) -> f64 {
+    (core.kinetics.len() as f64).log2().ceil().max(1.0)
 }
 
 impl Memo {

@@ -107,6 +107,10 @@ impl Method for NextReaction {
         }
     }
 
+    fn depth(&self, _: &Core) -> f64 {
+        1.0
+    }
+
     fn memo(&self) -> Memo {
         let times = self.heap.iter().map(|entry| entry.0).chain([self.clock]);
         Memo {

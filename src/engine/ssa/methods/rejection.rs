@@ -27,6 +27,9 @@ pub(crate) trait Envelope {
     /// A channel, and a number that is uniform from 0 to its bound. Rounding may leave none.
     fn pick(&mut self, total: f64, random: &mut Random) -> Option<(ChannelId, f64)>;
 
+    /// The entries that one pick looks at.
+    fn depth(&self, core: &Core) -> f64;
+
     /// The channels in its own order, and what else it holds that the bounds do not determine.
     fn memo(&self) -> Memo;
 
@@ -150,6 +153,10 @@ impl<E: Envelope> Method for Rejection<E> {
         }
     }
 
+    fn depth(&self, core: &Core) -> f64 {
+        self.envelope.depth(core) * self.bounds.iter().sum::<f64>() / core.propensities().sum::<f64>()
+    }
+
     fn memo(&self) -> Memo {
         let Memo { channels, numbers } = self.envelope.memo();
         let waste: Vec<_> = self.waste.iter().map(|&count| f64::from(count)).collect();
@@ -203,6 +210,10 @@ impl Envelope for Tree {
     fn pick(&mut self, _: f64, random: &mut Random) -> Option<(ChannelId, f64)> {
         let channel = self.0.choose(random.uniform());
         Some((ChannelId::new(channel), random.uniform() * self.0.weight(channel)))
+    }
+
+    fn depth(&self, core: &Core) -> f64 {
+        super::halvings(core)
     }
 
     fn memo(&self) -> Memo {

@@ -9,7 +9,7 @@ use crate::network::import::xml::Element;
 use crate::network::import::{Builder, Outcome};
 use crate::network::{Factors, Reaction};
 use crate::syntax::Diagnostic;
-use crate::syntax::tree::Binary;
+use crate::syntax::tree::{Binary, Unary};
 
 /// A species that takes part in a reaction.
 #[derive(Clone, Copy)]
@@ -72,7 +72,10 @@ pub(super) fn read(
     };
     let reactants = side(reaction, "listOfReactants", symbols, builder)?;
     let products = side(reaction, "listOfProducts", symbols, builder)?;
+    let is_reversible = reaction.flag("reversible", true)?;
     let code = symbols.code(formula, locals)?;
+    // The difference of the two directions may be hidden in an assignment rule.
+    let code = if is_reversible { builder.written_out(code) } else { code };
     let rate = Factors::of(&code);
     let mut add = |name: &str, from: &[Participant], to: &[Participant], mut rate: Factors| {
         // One factor of each reactant becomes mass action, which is far cheaper and the same number.
@@ -88,17 +91,20 @@ pub(super) fn read(
         let law = builder.law(rule, rate.ops(), law.span());
         builder.network.laws[law].reactions.push(flat);
     };
-    let is_reversible = reaction.flag("reversible", true)?;
     if let Some([forward, backward]) = directions(&rate, &reactants, &products).filter(|_| is_reversible) {
         add(id, &reactants, &products, forward);
         add(&format!("{id}_op"), &products, &reactants, backward);
         return Ok(());
     }
     add(id, &reactants, &products, rate);
-    if is_reversible && code.contains(&Op::Binary(Binary::Subtract)) {
+    let subtracts = |op: &Op| match *op {
+        Op::Leaf(Leaf::Real(value)) => value < 0.0,
+        op => op == Op::Binary(Binary::Subtract) || op == Op::Unary(Unary::Negate),
+    };
+    if is_reversible && code.iter().any(subtracts) {
         let message = format!("`{id}` is reversible, but its law cannot be split into a forward and a backward rate");
         let warning = Diagnostic::warning(reaction.span(), message);
-        builder.model.warnings.push(warning.help("it fires only forwards, at its net rate, which understates noise"));
+        builder.model.warnings.push(warning.help("a stochastic run fires it only forwards, at its net rate, which understates noise and must not be negative"));
     }
     Ok(())
 }

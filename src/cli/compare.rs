@@ -1,0 +1,189 @@
+//! `kasim-rs compare`.
+
+use std::time::Instant;
+
+use clap::{Args, ValueEnum};
+
+use super::arguments::{ModelArguments, number};
+use super::console::{brief, columns, plural};
+use super::route::{AccuracyArguments, LimitArguments};
+use super::{Console, Exit, is_interrupted, job};
+use crate::engine::approximate::Settings;
+use crate::run::{
+    Distance, EngineName, Ensemble, Finished, NoFiles, Request, Route, Schedule, Statistics, Supervisor, Verdict,
+    choose_seed,
+};
+
+#[derive(Args)]
+pub(super) struct CompareArguments {
+    /// The reference, and the engines to set beside it; ENGINE:METHOD picks a method, as in ssa:logarithmic,hybrid:hrssa
+    #[arg(long, value_name = "A,B,...", value_delimiter = ',', required = true)]
+    engines: Vec<String>,
+
+    /// The time at which the distributions are compared
+    #[arg(short, long, value_name = "T", value_parser = number)]
+    limit: f64,
+
+    /// The runs of each engine
+    #[arg(long, value_name = "N", default_value_t = 1000, value_parser = clap::value_parser!(u64).range(2..=10_000_000))]
+    runs: u64,
+
+    /// The bins of each histogram
+    #[arg(long, value_name = "K", default_value_t = 10, value_parser = clap::value_parser!(u16).range(2..))]
+    bins: u16,
+
+    /// The seed of the random numbers [default: from the system, and reported]
+    #[arg(long, value_name = "N")]
+    seed: Option<u64>,
+
+    /// The number of threads [default: all cores]
+    #[arg(long, value_name = "N", value_parser = clap::value_parser!(u16).range(1..=4096))]
+    jobs: Option<u16>,
+
+    #[command(flatten)]
+    model: ModelArguments,
+
+    #[command(flatten)]
+    accuracy: AccuracyArguments,
+
+    #[command(flatten)]
+    limits: LimitArguments,
+}
+
+/// Each observable's value at the end of each run.
+struct Samples<'a> {
+    values: Vec<Vec<f64>>,
+    show: &'a dyn Fn(u64),
+}
+
+impl Supervisor for Samples<'_> {
+    fn finished(&mut self, run: &Finished) {
+        self.values.iter_mut().zip(run.last_values()).for_each(|(sample, &value)| sample.push(value));
+    }
+
+    fn goes_on(&mut self, statistics: &Statistics) -> bool {
+        (self.show)(statistics.runs);
+        !is_interrupted()
+    }
+}
+
+/// Each engine takes those of the options that mean something to it, and each option must mean something to one.
+fn routes(arguments: &CompareArguments) -> Result<Vec<Route>, String> {
+    let given = arguments.accuracy.settings();
+    let route = |choice: &String| {
+        let (engine, method) =
+            choice.split_once(':').map_or((choice.as_str(), None), |(engine, method)| (engine, Some(method)));
+        let unknown =
+            |_| format!("`{choice}` is no engine, nor ssa:METHOD or hybrid:METHOD; `kasim-rs run --help` lists them");
+        let engine = EngineName::from_str(engine, false).map_err(unknown)?;
+        let (of_ssa, of_hybrid) = if engine == EngineName::Hybrid { (None, method) } else { (method, None) };
+        let hybrid_method = of_hybrid
+            .map(|name| ValueEnum::from_str(name, false))
+            .transpose()
+            .map_err(unknown)?
+            .or(given.hybrid_method);
+        let settings = Settings { hybrid_method, ..given.clone() }.restricted(engine.scheme());
+        Route::new(
+            engine,
+            of_ssa.map(|name| ValueEnum::from_str(name, false)).transpose().map_err(unknown)?,
+            arguments.limits.limits(),
+            settings,
+        )
+    };
+    let routes = arguments.engines.iter().map(route).collect::<Result<Vec<_>, _>>()?;
+    match given.given().into_iter().find(|option| routes.iter().all(|route| !route.settings.given().contains(option))) {
+        Some(option) => Err(format!("`--{option}` means nothing to any of these engines")),
+        None if routes.len() < 2 => Err("name at least two engines, as in `--engines ssa,hybrid`".to_owned()),
+        None => Ok(routes),
+    }
+}
+
+/// The mean and the standard deviation.
+fn moments(sample: &[f64]) -> String {
+    let mean = sample.iter().sum::<f64>() / sample.len() as f64;
+    let variance = sample.iter().map(|value| (value - mean).powi(2)).sum::<f64>() / (sample.len() - 1) as f64;
+    let deviation = if variance.sqrt() < 1e-12 * mean.abs() { 0.0 } else { variance.sqrt() };
+    format!("{} ± {}", brief(mean), brief(format!("{deviation:.2e}").parse().unwrap_or(deviation)))
+}
+
+pub(super) fn main(arguments: &CompareArguments, console: &Console) -> Result<(), Exit> {
+    let routes = routes(arguments).map_err(|message| console.usage(&message))?;
+    let loaded = job::load(&arguments.model, routes.iter().all(Route::counts_species), console)?.loaded;
+    let (model, runs) = (&loaded.model, arguments.runs);
+    console.warn(&model.sources, &model.warnings, 10);
+    if model.observables.is_empty() || !arguments.limit.is_finite() {
+        return Err(console.usage("a comparison needs a finite limit, and a model with an observable"));
+    }
+    let request = Request { limit: Some(arguments.limit), period: Some(0.0), ..Request::default() };
+    let schedule = Schedule::new(&request, &model.settings).map_err(|message| console.usage(&message))?;
+    let (seed, jobs) = (choose_seed(arguments.seed, model), job::threads(arguments.jobs));
+    // All are prepared first, so that a refusal does not come after the reference has taken its time.
+    let prepare = |route| {
+        let started = Instant::now();
+        job::compile(&loaded, route, console).map(|compiled| (compiled, started.elapsed()))
+    };
+    let prepared = routes.iter().map(prepare).collect::<Result<Vec<_>, _>>()?;
+    super::catch_interrupts();
+
+    let (mut samples, mut seconds) = (Vec::new(), Vec::new());
+    for (((compiled, preparation), name), place) in prepared.iter().zip(&arguments.engines).zip(0..) {
+        console.warn(&model.sources, &compiled.warnings(), usize::MAX);
+        let show = |done: u64| {
+            console.show_progress(Some((place * runs + done) as f64 / (runs * routes.len() as u64) as f64), || {
+                name.clone()
+            })
+        };
+        let (mut sample, started) =
+            (Samples { values: vec![Vec::new(); model.observables.len()], show: &show }, Instant::now());
+        // Each engine has runs of its own, so that the samples are independent.
+        let ensemble = Ensemble { compiled, schedule: &schedule, seed, runs: place * runs..(place + 1) * runs, jobs };
+        ensemble
+            .gather(&mut Statistics::new(model.observables.len()), |_| NoFiles, &mut sample)
+            .map_err(|error| console.fail(&model.sources, &error))?;
+        if is_interrupted() {
+            console.end_progress();
+            return Err(Exit::Interrupted);
+        }
+        seconds.push((*preparation + started.elapsed()).as_secs_f64());
+        samples.push(sample.values);
+        compiled.notes().iter().for_each(|note| console.note(&format!("{name}: {note}")));
+    }
+    console.end_progress();
+
+    let names = &arguments.engines;
+    let mut distances =
+        vec![["observable", "engine", "mean ± sd", "distance", "bound", "verdict"].map(String::from).to_vec()];
+    for (column, observable) in model.observables.iter().enumerate() {
+        distances.push(vec![observable.name.clone(), names[0].clone(), moments(&samples[0][column])]);
+        for (name, sample) in names.iter().zip(&samples).skip(1) {
+            let distance = Distance::between(&samples[0][column], &sample[column], arguments.bins.into());
+            let verdict = match distance.verdict() {
+                Verdict::Same => "no difference seen",
+                Verdict::Unclear => "unclear: take more runs",
+                Verdict::Different => "different",
+            };
+            let figures = [distance.value, distance.bound].map(|figure| format!("{figure:.4}"));
+            distances.push(
+                [
+                    &[observable.name.clone(), name.clone(), moments(&sample[column])][..],
+                    &figures,
+                    &[verdict.to_owned()],
+                ]
+                .concat(),
+            );
+        }
+    }
+    let time = |(name, taken): (&String, &f64)| {
+        vec![name.clone(), format!("{taken:.3}"), format!("{:.2}", seconds[0] / taken)]
+    };
+    let times: Vec<_> = std::iter::once(["engine", "seconds", "speed-up"].map(String::from).to_vec())
+        .chain(names.iter().zip(&seconds).map(time))
+        .collect();
+    let heading = format!(
+        "At time {}, over {} of each engine, in {} bins, seed {seed}",
+        brief(arguments.limit),
+        plural(runs, "run"),
+        arguments.bins
+    );
+    console.print(format!("{heading}\n\n{}\n{}", columns(&distances), columns(&times)).as_bytes())
+}

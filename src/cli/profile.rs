@@ -1,0 +1,151 @@
+//! `kasim-rs profile`.
+
+use std::time::Duration;
+
+use clap::{Args, ValueEnum};
+
+use super::arguments::{ModelArguments, factor, number};
+use super::console::{brief, columns, plural};
+use super::route::LimitArguments;
+use super::{Console, Exit, job};
+use crate::engine::approximate::suggest_fast;
+use crate::engine::ssa::MethodName;
+use crate::model::{Model, RuleId};
+use crate::run::{Census, Compiled, EngineName, Request, Route, Schedule, Stretch, choose_seed, name_of};
+
+/// The stretches that a run is measured in.
+const STRETCHES: f64 = 10.0;
+
+/// Firings are counted for at most this many events.
+const COUNTED_EVENTS: u64 = 10_000_000;
+
+#[derive(Args)]
+pub(super) struct ProfileArguments {
+    /// The time to simulate
+    #[arg(short, long, value_name = "T", value_parser = number)]
+    limit: f64,
+
+    /// The most seconds to give each method
+    #[arg(long, value_name = "X", default_value_t = 2.0, value_parser = factor)]
+    seconds: f64,
+
+    /// The seed of the random numbers [default: from the system, and reported]
+    #[arg(long, value_name = "N")]
+    seed: Option<u64>,
+
+    #[command(flatten)]
+    model: ModelArguments,
+
+    #[command(flatten)]
+    limits: LimitArguments,
+}
+
+/// Millions of events in a second.
+fn speed(stretches: &[Stretch]) -> f64 {
+    let (events, seconds) =
+        stretches.iter().fold((0, 0.0), |(events, seconds), each| (events + each.events, seconds + each.seconds));
+    if events == 0 { 0.0 } else { events as f64 / seconds / 1e6 }
+}
+
+fn firings(model: &Model, census: &Census) -> String {
+    let total: u64 = census.firings.iter().sum();
+    let mut rules: Vec<_> = model.rules.indices().collect();
+    rules.sort_by_key(|&rule| std::cmp::Reverse(census.firings[rule]));
+    let row = |&rule: &RuleId| {
+        let (firings, text) = (
+            census.firings[rule],
+            Some(&model.rules[rule]).filter(|rule| !rule.is_labelled).map(|rule| rule.name.clone()),
+        );
+        vec![
+            model.rule_label(rule),
+            firings.to_string(),
+            format!("{:.2}%", 100.0 * firings as f64 / total.max(1) as f64),
+            text.unwrap_or_default(),
+        ]
+    };
+    let rows: Vec<_> =
+        std::iter::once(["rule", "firings", "share"].map(String::from).to_vec()).chain(rules.iter().map(row)).collect();
+    let fast =
+        suggest_fast(&census.firings).into_iter().map(|rule| model.rule_label(rule)).collect::<Vec<_>>().join(",");
+    let is_plain = fast.chars().all(|each| each.is_alphanumeric() || "_,-+.".contains(each));
+    let advice = match is_plain {
+        _ if fast.is_empty() => {
+            "No rules fire far more often than the others, so there is no --fast to suggest.".to_owned()
+        }
+        true => format!("Suggested: --fast={fast}"),
+        // The line is meant to be pasted into a shell.
+        false => format!("Suggested: --fast='{}'", crate::formats::printable(&fast).replace('\'', "'\\''")),
+    };
+    format!(
+        "Firings in the {} up to time {}\n\n{}\n{advice}\n",
+        plural(total, "event"),
+        brief(census.time),
+        columns(&rows)
+    )
+}
+
+pub(super) fn main(arguments: &ProfileArguments, console: &Console) -> Result<(), Exit> {
+    let loaded = job::load(&arguments.model, false, console)?.loaded;
+    let model = &loaded.model;
+    console.warn(&model.sources, &model.warnings, 10);
+    let start = model.settings.start.unwrap_or(0.0);
+    if !(arguments.limit > start && arguments.limit.is_finite()) {
+        return Err(console.usage("a profile needs a finite limit after the start"));
+    }
+    let request = Request {
+        limit: Some(arguments.limit),
+        period: Some((arguments.limit - start) / STRETCHES),
+        period_rounding: 1e-9 * arguments.limit.abs(),
+        ..Request::default()
+    };
+    let schedule = Schedule::new(&request, &model.settings).map_err(|message| console.usage(&message))?;
+    let (seed, patience) =
+        (choose_seed(arguments.seed, model), Duration::try_from_secs_f64(arguments.seconds).unwrap_or(Duration::MAX));
+    let fail = |error| console.fail(&model.sources, &error);
+
+    let route = |engine, method| Route { engine, method, limits: arguments.limits.limits(), ..Route::default() };
+    let network_free =
+        loaded.imported.is_none().then(|| (name_of(EngineName::NetworkFree), route(EngineName::NetworkFree, None)));
+    let methods =
+        MethodName::value_variants().iter().map(|&method| (name_of(method), route(EngineName::Ssa, Some(method))));
+    let mut measured = Vec::new();
+    for (name, route) in network_free.into_iter().chain(methods) {
+        console.show_progress(Some(measured.len() as f64 / 10.0), || name.clone());
+        match Compiled::new(&loaded, &route) {
+            Ok(compiled) => measured.push((name, compiled.stretches(&schedule, seed, patience).map_err(fail)?, route)),
+            Err(error) if measured.is_empty() => return Err(fail(error)),
+            Err(error) => {
+                console.note(&format!("note: only the network-free engine is measured, since {}", error.message()));
+                break;
+            }
+        }
+    }
+    let Some((fastest, _, route)) = measured.iter().max_by(|a, b| speed(&a.1).total_cmp(&speed(&b.1))) else {
+        return Ok(());
+    };
+    let census = job::compile(&loaded, route, console)?.census(&schedule, seed, COUNTED_EVENTS).map_err(fail)?;
+    console.end_progress();
+
+    let times = (1..=STRETCHES as u64).filter_map(|row| schedule.row_time(row)).map(|time| brief(time).to_string());
+    let header: Vec<_> = ["method", "all"].map(String::from).into_iter().chain(times).collect();
+    let table = |figure: &dyn Fn(&[Stretch]) -> Option<String>| {
+        let row = |(name, stretches, _): &(String, Vec<Stretch>, Route)| {
+            let parts = stretches.chunks(1).map(|stretch| figure(stretch).unwrap_or_else(|| "-".to_owned()));
+            Some([name.clone(), figure(stretches)?].into_iter().chain(parts).collect())
+        };
+        columns(&std::iter::once(header.clone()).chain(measured.iter().filter_map(row)).collect::<Vec<_>>())
+    };
+    let depth = |stretches: &[Stretch]| {
+        let depths: Vec<_> = stretches.iter().filter_map(|stretch| stretch.depth).collect();
+        (!depths.is_empty()).then(|| format!("{:.1}", depths.iter().sum::<f64>() / depths.len() as f64))
+    };
+    let speeds = table(&|stretches| Some(format!("{:.3}", speed(stretches))));
+    let depths = (measured.len() > 1).then(|| format!("Search depth at each time\n\n{}\n", table(&depth)));
+    let text = format!(
+        "Millions of events in a second, up to each time; a row ends early after {} s (seed {seed})\n\n{speeds}\nThe fastest is {fastest}.\n\n{}{}",
+        arguments.seconds,
+        depths.unwrap_or_default(),
+        firings(model, &census),
+    );
+    console.print(text.as_bytes())
+}

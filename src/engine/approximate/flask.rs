@@ -1,0 +1,222 @@
+//! The state that the approximate engines share: amounts, the rates of laws, and a stretch of time in which they hold.
+
+use index_vec::IndexVec;
+
+use super::Report;
+use super::system::{ReactionId, System};
+use crate::engine::vessel::Vessel;
+use crate::model::expr::Outlook;
+use crate::model::{RuleId, SpeciesId};
+use crate::network::LawId;
+use crate::syntax::Diagnostic;
+
+/// No window is shorter than this share of the run, unless a rate jumps.
+const SHORTEST_WINDOW: f64 = 1e-5;
+
+pub(super) struct Flask<'a> {
+    pub system: &'a System,
+    /// Its amounts go on with the tokens, which its quantities get only when a formula is evaluated.
+    pub vessel: Vessel<'a>,
+    /// As last refreshed.
+    pub rates: IndexVec<LawId, f64>,
+    pub window: Window,
+    /// Where the run starts and ends.
+    pub span: (f64, f64),
+    pub last_event: Option<(RuleId, f64)>,
+    pub report: Report,
+}
+
+/// A stretch of time in which no rate jumps, and time alone changes none by much.
+#[derive(Clone, Copy, Debug)]
+pub(super) struct Window {
+    pub start: f64,
+    pub end: f64,
+    /// When a rate next jumps.
+    pub jump: f64,
+}
+
+impl Window {
+    /// Where a rate that is held still for the whole window is best evaluated.
+    pub fn middle(self) -> f64 {
+        (0.5 * (self.start + self.end)).min(self.last())
+    }
+
+    /// At a jump, the rate already has its new value.
+    pub fn last(self) -> f64 {
+        self.end.min(self.jump.next_down()).max(self.start)
+    }
+}
+
+impl Flask<'_> {
+    pub fn now(&self) -> f64 {
+        self.vessel.quantities.time
+    }
+
+    pub fn set_time(&mut self, time: f64) {
+        self.vessel.quantities.time = time;
+    }
+
+    pub fn duration(&self) -> f64 {
+        self.span.1 - self.span.0
+    }
+
+    #[inline]
+    pub fn amounts(&self) -> &[f64] {
+        &self.vessel.contents.amounts
+    }
+
+    #[inline]
+    pub fn amount(&self, species: SpeciesId) -> f64 {
+        self.amounts()[species.index()]
+    }
+
+    #[inline]
+    pub fn amount_mut(&mut self, species: SpeciesId) -> &mut f64 {
+        &mut self.vessel.contents.amounts[species.index()]
+    }
+
+    pub fn with<T>(&mut self, work: impl FnOnce(&mut crate::model::expr::Scope<super::system::Amounts>) -> T) -> T {
+        self.system.with(&self.vessel.contents.amounts, &mut self.vessel.quantities, work)
+    }
+
+    pub fn refresh(&mut self, law: LawId, time: f64) {
+        let rate = &self.system.laws[law].rate;
+        self.rates[law] = self.with(|scope| scope.value_at(rate, time));
+    }
+
+    pub fn refresh_varying(&mut self, time: f64) {
+        self.system.varying.iter().for_each(|&law| self.refresh(law, time));
+    }
+
+    /// Starts a window now, in which time changes no rate by more than `tolerance` of its greatest value.
+    pub fn open_window(&mut self, tolerance: f64) {
+        let (system, start, limit) = (self.system, self.now(), self.span.1);
+        let mut jump = self.window.jump;
+        if jump <= start {
+            let next = |flask: &mut Self, part| match flask.with(|scope| scope.next_change(part, limit)) {
+                Outlook::At(time) => time,
+                Outlook::NotBy(time) if time < limit => time.max(start + SHORTEST_WINDOW * flask.duration()),
+                Outlook::NotBy(_) => f64::INFINITY,
+            };
+            jump = system.jumps.iter().map(|part| next(self, part)).fold(f64::INFINITY, f64::min);
+        }
+        let shortest = SHORTEST_WINDOW * self.duration();
+        let mut width = if system.timed.is_empty() {
+            f64::INFINITY
+        } else {
+            (4.0 * (self.window.end - self.window.start)).max(shortest)
+        };
+        let window =
+            |width: f64| Window { start, end: (start + width).max(start.next_up()).min(jump).min(limit), jump };
+        for &law in &system.timed {
+            let mut is_steady = |width| {
+                let (low, high) =
+                    self.with(|scope| scope.extremes(&system.laws[law].rate, start, window(width).last(), None));
+                // A rate that is undefined until some species appears gives no reason to hurry.
+                high.is_nan() || high - low <= tolerance * high.abs().max(low.abs()) && (high - low).is_finite()
+            };
+            while width > shortest && !is_steady(width) {
+                width = width.min(limit - start) / 2.0;
+            }
+        }
+        self.window = window(width);
+    }
+
+    #[inline]
+    pub fn propensity(&self, reaction: ReactionId) -> Result<f64, Diagnostic> {
+        let law = self.system.law_of[reaction];
+        let ways = self.system.reactions[reaction].ways(self.amounts());
+        match self.rates[law] * ways {
+            propensity if (0.0..f64::INFINITY).contains(&propensity) => Ok(propensity),
+            // A rate such as |B()| / |A()| may be undefined while nothing can fire.
+            _ if ways == 0.0 => Ok(0.0),
+            _ => Err(self.system.bad_rate(law, self.rates[law], self.now())),
+        }
+    }
+
+    /// Fills in every propensity, and gives their sum.
+    pub fn propensities(&self, propensities: &mut IndexVec<ReactionId, f64>) -> Result<f64, Diagnostic> {
+        propensities.clear();
+        self.system
+            .firing()
+            .try_for_each(|reaction| self.propensity(reaction).map(|each| _ = propensities.push(each)))?;
+        Ok(propensities.iter().sum())
+    }
+
+    /// How often a reaction can fire, forwards if `direction` is 1 and backwards if it is -1, before a species runs out.
+    #[inline]
+    pub fn room(&self, reaction: ReactionId, direction: f64) -> f64 {
+        let mut room = f64::INFINITY;
+        for &(species, gain) in &self.system.reactions[reaction].changes {
+            let loss = -gain * direction;
+            if loss > 0.0 && self.amount(species) < room * loss && !self.system.is_token(species) {
+                room = self.amount(species) / loss;
+            }
+        }
+        room
+    }
+
+    /// Changes the amounts as that many firings would.
+    #[inline]
+    pub fn shift(&mut self, reaction: ReactionId, times: f64) {
+        let system = self.system;
+        let varying = &system.laws[system.law_of[reaction]].gains;
+        if !varying.is_empty() {
+            let gains: Vec<_> =
+                varying.iter().map(|(token, gain, _)| (*token, self.with(|scope| scope.value(gain)))).collect();
+            gains.into_iter().for_each(|(token, gain)| *self.amount_mut(token) += gain * times);
+        }
+        system.reactions[reaction]
+            .changes
+            .iter()
+            .for_each(|&(species, gain)| *self.amount_mut(species) += gain * times);
+    }
+
+    /// Counts firings as events.
+    #[inline]
+    pub fn record(&mut self, reaction: ReactionId, times: f64) {
+        let events = &mut self.vessel.quantities.events;
+        *events = events.saturating_add(times as u64).min(u64::MAX / 4);
+        self.last_event = Some((self.system.laws[self.system.law_of[reaction]].rule, self.now()));
+    }
+
+    /// Fires once. It is an error if an imported law lets a reaction fire without its reactants.
+    pub fn fire(&mut self, reaction: ReactionId) -> Result<(), Diagnostic> {
+        self.shift(reaction, 1.0);
+        self.record(reaction, 1.0);
+        self.system.changed_by(reaction).try_for_each(|species| self.check(species))
+    }
+
+    pub fn check(&self, species: SpeciesId) -> Result<(), Diagnostic> {
+        let amount = self.amount(species);
+        if amount.is_finite() && (amount >= 0.0 || self.system.is_token(species)) {
+            return Ok(());
+        }
+        let error = Diagnostic::unplaced(format!(
+            "at time {}, the amount of {} is {amount:?}",
+            self.now(),
+            self.system.name(species)
+        ));
+        Err(error.help(match amount < 0.0 {
+            true => "no amount may be negative, so a rate must be 0 when a reactant has run out",
+            false => "it grows without bound, or a formula that feeds it is undefined",
+        }))
+    }
+
+    /// Adds to `rates` how fast a reaction pulls each species that it uses up back towards a balance.
+    #[inline]
+    pub fn add_relaxation(&self, id: ReactionId, propensity: f64, rates: &mut [f64]) {
+        let (reaction, rate) = (&self.system.reactions[id], self.rates[self.system.law_of[id]]);
+        for &(species, gain) in reaction.changes.iter().filter(|change| change.1 < 0.0) {
+            let slope = match reaction.reactants[..] {
+                // These hold even while the species is absent.
+                [only] if only == species => rate * reaction.multiplicity,
+                [a, b] if a != b && (a == species || b == species) => {
+                    rate * reaction.multiplicity * self.amount(if a == species { b } else { a })
+                }
+                _ => propensity * gain.abs() / self.amount(species).abs().max(1.0),
+            };
+            rates[species.index()] += if slope.is_finite() { -gain * slope } else { 0.0 };
+        }
+    }
+}

@@ -1,0 +1,405 @@
+//! Rate equations for the fast reactions, and single firings of the slow ones. With no slow reaction it is the ODE engine.
+//!
+//! The default is the improved HRSSA of Herajy and Heiner (2018). The other methods differ from it in three ways
+//! only: how long the weights of slow reactions hold, how a firing's time follows from them, and what restarts the solver.
+
+mod partition;
+mod regime;
+mod settling;
+
+use super::flask::Flask;
+use super::ode::Tolerances;
+use super::sampler::Sampler;
+use super::system::ReactionId;
+use super::{HybridMethod, Plan, Scheme, Stepper};
+use crate::engine::{Goal, Stop};
+use crate::model::SpeciesId;
+use crate::syntax::Diagnostic;
+use regime::Regime;
+
+/// The half-width of a fluctuation interval, and of the band within which the accelerated method holds its weights.
+const MARGIN: f64 = 0.1;
+const BAND: f64 = 0.02;
+
+/// A species that fast reactions only read restarts the solver once it has changed by this share.
+const ABRUPT: f64 = 0.01;
+
+/// The most crossings of a condition's threshold while the clock all but stands still.
+const MOST_CROSSINGS: u32 = 10_000;
+
+pub(super) struct Hybrid<'a> {
+    plan: &'a Plan,
+    method: HybridMethod,
+    /// Absent while no reaction is fast.
+    regime: Option<Regime>,
+    sampler: Sampler,
+    is_disturbed: bool,
+    must_restart: bool,
+    /// What is left of a unit exponential, which the slow weights use up over time.
+    hazard: f64,
+    /// Until then the solver's step and the weights hold, and no threshold is crossed.
+    clear_until: f64,
+    obstacle: Obstacle,
+    /// The time of the fast amounts that the flask holds.
+    synced: f64,
+    /// The work since the partition was last reviewed.
+    unreviewed: usize,
+    /// The time of a crossing, and the crossings since.
+    crossings: (f64, u32),
+}
+
+/// What happens at `clear_until`.
+#[derive(Clone, Copy, PartialEq)]
+enum Obstacle {
+    None,
+    /// By this later time, an interface species has left its interval.
+    Exit(f64),
+    Grid,
+    Threshold,
+}
+
+impl<'a> Hybrid<'a> {
+    pub fn new(plan: &'a Plan, flask: &Flask) -> Self {
+        let method = plan.hybrid_method();
+        let rejects = matches!(method, HybridMethod::Ihrssa | HybridMethod::Hrssa);
+        Self {
+            plan,
+            method,
+            regime: None,
+            sampler: Sampler::new(
+                flask,
+                if rejects { MARGIN } else { 0.0 },
+                rejects || method == HybridMethod::HaseltineRawlings,
+            ),
+            is_disturbed: true,
+            must_restart: false,
+            hazard: f64::NAN,
+            clear_until: f64::NEG_INFINITY,
+            obstacle: Obstacle::None,
+            synced: f64::NAN,
+            unreviewed: 0,
+            crossings: (f64::NAN, 0),
+        }
+    }
+
+    fn tolerances(&self, flask: &Flask) -> Tolerances {
+        // Amounts may be concentrations, so the least of them sets the scale. A hybrid run neglects far more noise than this.
+        let least = flask.amounts().iter().filter(|&&amount| amount > 0.0).fold(1.0, |least, amount| amount.min(least));
+        let (relative, absolute) =
+            if self.plan.scheme == Scheme::Ode { (1e-7, 1e-9 * least.max(1e-30)) } else { (1e-4, 1e-3) };
+        Tolerances {
+            relative: self.plan.settings.rtol.unwrap_or(relative),
+            absolute: self.plan.settings.atol.unwrap_or(absolute),
+        }
+    }
+
+    fn sync(&mut self, flask: &mut Flask, time: f64) -> Result<(), Diagnostic> {
+        match &mut self.regime {
+            Some(regime) if std::mem::replace(&mut self.synced, time) != time => regime.solver.interpolate(flask, time),
+            _ => Ok(()),
+        }
+    }
+
+    /// Asks for a new look ahead.
+    fn interrupt(&mut self, must_restart: bool) {
+        (self.clear_until, self.obstacle) = (f64::NEG_INFINITY, Obstacle::None);
+        self.must_restart |= must_restart;
+    }
+
+    fn open_window(&mut self, flask: &mut Flask) -> Result<(), Diagnostic> {
+        let has_jumped = flask.now() >= flask.window.jump;
+        let is_held = matches!(self.method, HybridMethod::Accelerated | HybridMethod::Stepped);
+        self.sync(flask, flask.now())?;
+        flask.open_window(if is_held { BAND } else { 0.7 });
+        self.must_restart |= has_jumped;
+        self.clear_until = self.clear_until.min(flask.now());
+        self.sampler.reweigh_laws(flask, &flask.system.timed)
+    }
+
+    /// Makes the slow weights hold for the interface species as they are now, and as they will be at `later`.
+    fn renew(&mut self, flask: &mut Flask, later: f64) -> Result<(), Diagnostic> {
+        let Some(watched) = self.regime.as_ref().map(|regime| regime.watched.clone()) else { return Ok(()) };
+        let amounts = |flask: &Flask| -> Vec<_> { watched.iter().map(|&species| flask.amount(species)).collect() };
+        self.sync(flask, later)?;
+        let ahead = amounts(flask);
+        self.sync(flask, flask.now())?;
+        let Some(regime) = &mut self.regime else { return Ok(()) };
+        let mut moved = Vec::<SpeciesId>::new();
+        for (place, &species) in watched.iter().enumerate() {
+            let (now, ahead) = (flask.amount(species), ahead[place]);
+            let (least, most) = (now.min(ahead), now.max(ahead));
+            match self.method {
+                HybridMethod::Ihrssa if self.sampler.holds(species, least) && self.sampler.holds(species, most) => {
+                    continue;
+                }
+                // The extra molecule keeps a small amount from needing ever narrower intervals.
+                HybridMethod::Ihrssa | HybridMethod::Hrssa => {
+                    self.sampler.enclose(species, least - least.abs().min(1.0), most + 1.0)
+                }
+                _ => self.sampler.enclose(species, 0.5 * (least + most), 0.5 * (least + most)),
+            }
+            regime.bands[place] = (least - BAND * least.abs().max(0.1), most + BAND * most.abs().max(0.1));
+            moved.push(species);
+        }
+        if self.method == HybridMethod::Hrssa {
+            self.sampler.reweigh_all(flask)
+        } else {
+            self.sampler.reweigh_readers(flask, &moved)
+        }
+    }
+
+    fn is_inside(&mut self, flask: &mut Flask, time: f64) -> Result<bool, Diagnostic> {
+        self.sync(flask, time)?;
+        let holds = |(&species, &(low, high)): (&SpeciesId, &(f64, f64))| match self.method {
+            HybridMethod::Accelerated => (low..=high).contains(&flask.amount(species)),
+            _ => self.sampler.holds(species, flask.amount(species)),
+        };
+        Ok(self.regime.iter().flat_map(|regime| regime.watched.iter().zip(&regime.bands)).all(holds))
+    }
+
+    fn truths(&mut self, flask: &mut Flask, time: f64) -> Result<Vec<bool>, Diagnostic> {
+        self.sync(flask, time)?;
+        let thresholds = &flask.system.thresholds;
+        Ok(flask.with(|scope| thresholds.iter().map(|threshold| scope.value_at(threshold, time) != 0.0).collect()))
+    }
+
+    /// Brackets the first time before `clear_until` at which a test fails, if one of a few samples does.
+    fn first_failure(
+        &mut self,
+        flask: &mut Flask,
+        (samples, halvings): (u32, u32),
+        mut passes: impl FnMut(&mut Self, &mut Flask, f64) -> Result<bool, Diagnostic>,
+    ) -> Result<Option<(f64, f64)>, Diagnostic> {
+        let (now, end) = (flask.now(), self.clear_until);
+        let mut good = now;
+        for sample in 1..=samples {
+            let mut bad =
+                if sample == samples { end } else { now + (end - now) * f64::from(sample) / f64::from(samples) };
+            if passes(self, flask, bad)? {
+                good = bad;
+                continue;
+            }
+            for _ in 0..halvings {
+                let middle = 0.5 * (good + bad);
+                if middle <= good || middle >= bad {
+                    break;
+                }
+                *(if passes(self, flask, middle)? { &mut good } else { &mut bad }) = middle;
+            }
+            return Ok(Some((good, bad)));
+        }
+        Ok(None)
+    }
+
+    /// Finds how far the clock can go from here with nothing but slow firings.
+    fn look_ahead(&mut self, flask: &mut Flask, watches: bool) -> Result<(), Diagnostic> {
+        let now = flask.now();
+        let Some(regime) = &mut self.regime else {
+            self.clear_until = flask.window.end;
+            return Ok(());
+        };
+        if self.must_restart || regime.solver.end <= now {
+            self.sync(flask, now)?;
+            self.unreviewed += 16 + flask.system.count / 4;
+            if self.review(flask)? {
+                return Ok(());
+            }
+        }
+        let Some(regime) = &mut self.regime else { return Ok(()) };
+        if std::mem::take(&mut self.must_restart) {
+            regime.restart(flask, false)?;
+        }
+        if regime.solver.end <= now {
+            // Steps too short for the run's clock go by unseen.
+            regime.solver.step(flask)?;
+            self.synced = f64::NAN;
+        }
+        (self.clear_until, self.obstacle) = (regime.solver.end, Obstacle::None);
+        let has_interface = !regime.watched.is_empty();
+        match self.method {
+            HybridMethod::Stepped if has_interface => {
+                let step = self.plan.settings.step.unwrap_or(1e-3 * flask.duration());
+                let grid = flask.span.0 + step * (((now - flask.span.0) / step + 1e-9).floor() + 1.0);
+                if grid <= self.clear_until {
+                    (self.clear_until, self.obstacle) = (grid.max(now.next_up()), Obstacle::Grid);
+                }
+            }
+            HybridMethod::Ihrssa | HybridMethod::Hrssa | HybridMethod::Accelerated if has_interface => {
+                if let Some((inside, outside)) = self.first_failure(flask, (2, 4), Self::is_inside)? {
+                    (self.clear_until, self.obstacle) = (inside, Obstacle::Exit(outside));
+                }
+            }
+            _ => {}
+        }
+        if watches && !flask.system.thresholds.is_empty() && self.clear_until > now {
+            let truths = self.truths(flask, now)?;
+            let crossing =
+                self.first_failure(flask, (4, 100), |engine, flask, time| Ok(engine.truths(flask, time)? == truths))?;
+            if let Some((_, crossed)) = crossing {
+                (self.clear_until, self.obstacle) = (crossed, Obstacle::Threshold);
+            }
+        }
+        Ok(())
+    }
+
+    /// Deals with what `look_ahead` saw coming. True if a condition may have changed.
+    fn pass_obstacle(&mut self, flask: &mut Flask) -> Result<bool, Diagnostic> {
+        let now = flask.now();
+        match std::mem::replace(&mut self.obstacle, Obstacle::None) {
+            Obstacle::None => {}
+            Obstacle::Grid => self.renew(flask, now)?,
+            Obstacle::Exit(outside) => {
+                self.renew(flask, outside)?;
+                self.must_restart |= self.method == HybridMethod::Hrssa;
+            }
+            Obstacle::Threshold => {
+                let is_near = now - self.crossings.0 <= 1e-6 * flask.duration();
+                self.crossings = if is_near { (self.crossings.0, self.crossings.1 + 1) } else { (now, 0) };
+                if self.crossings.1 == MOST_CROSSINGS {
+                    let error = Diagnostic::unplaced(format!(
+                        "at time {now}, interventions keep pushing an amount back and forth across a threshold"
+                    ));
+                    return Err(error.help(
+                        "leave a gap between the threshold that turns something on and the one that turns it off",
+                    ));
+                }
+                return Ok(true);
+            }
+        }
+        Ok(false)
+    }
+
+    /// The sum of the slow weights at a time ahead, which for Haseltine and Rawlings are the propensities.
+    fn weigh_at(&mut self, flask: &mut Flask, time: f64) -> Result<f64, Diagnostic> {
+        let now = flask.now();
+        flask.set_time(time);
+        self.renew(flask, time)?;
+        self.sampler.reweigh_laws(flask, &flask.system.timed)?;
+        flask.set_time(now);
+        Ok(self.sampler.total())
+    }
+
+    /// The time of the next candidate, if it comes by `until`. The hazard is used up to then.
+    fn next_candidate(&mut self, flask: &mut Flask, until: f64) -> Result<Option<f64>, Diagnostic> {
+        let (now, length) = (flask.now(), until - flask.now());
+        let is_curved =
+            self.regime.as_ref().is_some_and(|regime| !regime.watched.is_empty()) || !flask.system.timed.is_empty();
+        if self.method != HybridMethod::HaseltineRawlings || !is_curved {
+            let (total, hazard) = (self.sampler.total(), self.hazard);
+            self.hazard -= total * length;
+            return Ok((self.hazard < 0.0).then(|| until.min(now + hazard / total)));
+        }
+        // The jump equation, by Simpson's rule: the integral of the parabola through three totals.
+        let (start, middle, end) =
+            (self.weigh_at(flask, now)?, self.weigh_at(flask, now + 0.5 * length)?, self.weigh_at(flask, until)?);
+        let (linear, square) = (4.0 * middle - 3.0 * start - end, 2.0 * (start + end) - 4.0 * middle);
+        let integral = |share: f64| length * share * (start + share * (linear / 2.0 + share * square / 3.0));
+        if integral(1.0) <= self.hazard {
+            self.hazard -= integral(1.0);
+            return Ok(None);
+        }
+        let halve = |share: f64, halving| {
+            Some(share + 0.5f64.powi(halving)).filter(|&more| integral(more) <= self.hazard).unwrap_or(share)
+        };
+        let time = until.min(now + length * (1..45).fold(0.0, halve));
+        self.weigh_at(flask, time).map(|_| Some(time))
+    }
+
+    /// Draws a slow reaction, and says whether it fired.
+    fn try_firing(&mut self, flask: &mut Flask) -> Result<bool, Diagnostic> {
+        self.hazard = flask.vessel.random.exponential();
+        self.unreviewed += 1;
+        if self.sampler.total() == 0.0 {
+            return Ok(false);
+        }
+        let reaction = self.sampler.candidate(flask);
+        let role = self.regime.as_ref().map(|regime| regime.roles[reaction]).unwrap_or_default();
+        let always_restarts = !matches!(self.method, HybridMethod::Ihrssa | HybridMethod::Accelerated);
+        if role.needs_amounts || always_restarts {
+            self.sync(flask, flask.now())?;
+        }
+        if !self.sampler.accepts(flask, reaction)? {
+            return Ok(false);
+        }
+        if role.is_interface && flask.room(reaction, 1.0) < 1.0 {
+            let rule = flask.system.model.mention(flask.system.laws[flask.system.law_of[reaction]].rule);
+            flask.report.doubts.insert(format!(
+                "firings of {rule} were dropped, since a fast species that it uses up was below one molecule"
+            ));
+            return Ok(false);
+        }
+        flask.fire(reaction)?;
+        flask.report.exact_events += 1;
+        self.follow(flask, reaction, always_restarts || role.is_interface).map(|()| true)
+    }
+
+    fn follow(&mut self, flask: &mut Flask, reaction: ReactionId, mut must_restart: bool) -> Result<(), Diagnostic> {
+        let system = flask.system;
+        self.sampler.follow(flask, system.changed_by(reaction))?;
+        let Some(regime) = &mut self.regime else { return Ok(()) };
+        for species in system.changed_by(reaction) {
+            let Some(seen) = regime.monitored[species] else { continue };
+            regime.solver.set_parameter(species, flask.amount(species));
+            must_restart |= (flask.amount(species) - seen).abs() > ABRUPT * seen.abs();
+        }
+        if must_restart {
+            self.interrupt(true);
+        }
+        if self.method == HybridMethod::Stepped { self.renew(flask, flask.now()) } else { Ok(()) }
+    }
+
+    fn run(&mut self, flask: &mut Flask, goal: Goal) -> Result<Stop, Diagnostic> {
+        let first_step = flask.report.steps;
+        for _ in 0..1 << 14 {
+            let now = flask.now();
+            if now >= self.clear_until && self.pass_obstacle(flask)? {
+                return Ok(Stop::Event);
+            }
+            if now >= goal.time {
+                return Ok(Stop::Time);
+            }
+            if (flask.report.steps - first_step) as usize * flask.system.count > 1 << 20 {
+                break;
+            }
+            if now >= flask.window.end {
+                self.open_window(flask)?;
+            }
+            if self.is_disturbed || self.unreviewed > 64 + flask.system.count && self.plan.fast.is_none() {
+                self.sync(flask, now)?;
+                self.review(flask)?;
+            }
+            if now >= self.clear_until {
+                self.look_ahead(flask, goal.watch)?;
+                continue;
+            }
+            let until = goal.time.min(self.clear_until);
+            let candidate = self.next_candidate(flask, until)?;
+            flask.set_time(candidate.unwrap_or(until));
+            if candidate.is_some() && self.try_firing(flask)? && goal.watch {
+                // The firing may have moved the next crossing.
+                self.interrupt(false);
+                return Ok(Stop::Event);
+            }
+        }
+        Ok(Stop::Pause)
+    }
+}
+
+impl Stepper for Hybrid<'_> {
+    fn advance(&mut self, flask: &mut Flask, goal: Goal) -> Result<Stop, Diagnostic> {
+        if self.hazard.is_nan() {
+            self.hazard = flask.vessel.random.exponential();
+        }
+        if self.is_disturbed {
+            // The flask's amounts are newer than the solver's.
+            self.synced = flask.now();
+        }
+        let stop = self.run(flask, goal)?;
+        self.sync(flask, flask.now()).map(|()| stop)
+    }
+
+    fn disturb(&mut self) {
+        self.is_disturbed = true;
+        self.interrupt(true);
+    }
+}

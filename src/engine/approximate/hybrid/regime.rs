@@ -1,0 +1,94 @@
+//! One choice of fast reactions, and where it meets the slow ones (Herajy and Heiner, 2018, section 3).
+//!
+//! Going through each reaction's own species finds the paper's three sets in time linear in the size of the network.
+
+use std::rc::Rc;
+use std::sync::Arc;
+
+use index_vec::{IndexSlice, IndexVec, index_vec};
+
+use crate::engine::approximate::flask::Flask;
+use crate::engine::approximate::ode::{Field, Solver, Subsystem, Tolerances};
+use crate::engine::approximate::system::{ReactionId, System};
+use crate::model::SpeciesId;
+use crate::network::LawId;
+use crate::syntax::Diagnostic;
+
+pub(super) struct Regime {
+    pub subsystem: Arc<Subsystem>,
+    pub solver: Solver,
+    pub roles: IndexVec<ReactionId, Role>,
+    /// The fast species whose intervals are checked. As a rule these are the interface species, which slow reactions read.
+    pub watched: Rc<[SpeciesId]>,
+    /// For each of them, where the accelerated method lets it move.
+    pub bands: Vec<(f64, f64)>,
+    /// For each monitored species, which is slow but read by fast reactions, its amount at the last restart.
+    pub monitored: IndexVec<SpeciesId, Option<f64>>,
+}
+
+/// How a slow reaction touches the fast species.
+#[derive(Clone, Copy, Default)]
+pub(super) struct Role {
+    /// It changes one, so firing restarts the solver.
+    pub is_interface: bool,
+    /// It changes or reads one, or changes a species that some slow rate reads together with one.
+    pub needs_amounts: bool,
+}
+
+/// Marks the species that some of the reactions read. Each law is gone through once.
+pub(super) fn read_by(system: &System, reactions: impl Iterator<Item = ReactionId>) -> IndexVec<SpeciesId, bool> {
+    let (mut is_read, mut last) = (index_vec![false; system.size], None::<LawId>);
+    for id in reactions {
+        system.reactions[id].reactants.iter().for_each(|&species| is_read[species] = true);
+        if last.replace(system.law_of[id]) != last {
+            system.read_by(system.law_of[id]).for_each(|species| is_read[species] = true);
+        }
+    }
+    is_read
+}
+
+impl Regime {
+    pub fn new(
+        system: &Arc<System>,
+        subsystem: Arc<Subsystem>,
+        is_slow: &IndexSlice<ReactionId, [bool]>,
+        watches_all: bool,
+        tolerances: Tolerances,
+        flask: &Flask,
+    ) -> Self {
+        let is_fast = |species: SpeciesId| subsystem.place(species).is_some();
+        let read_by_slow = read_by(system, system.firing().filter(|&id| is_slow[id]));
+        let read_by_fast = read_by(system, subsystem.reactions.iter().copied());
+        let reads_fast: IndexVec<LawId, bool> =
+            system.laws.indices().map(|law| system.read_by(law).any(is_fast)).collect();
+        let role = |id: ReactionId| {
+            let (is_interface, law) = (system.changed_by(id).any(is_fast), system.law_of[id]);
+            let reads = reads_fast[law]
+                || !system.laws[law].gains.is_empty()
+                || system.reactions[id].reactants.iter().copied().any(is_fast);
+            let feeds =
+                system.changed_by(id).any(|species| system.law_readers[species].iter().any(|&law| reads_fast[law]));
+            Role { is_interface, needs_amounts: is_interface || reads || feeds }
+        };
+        let watched: Rc<[_]> =
+            subsystem.species.iter().copied().filter(|&species| watches_all || read_by_slow[species]).collect();
+        Self {
+            solver: Solver::new(Field::new(system, &subsystem, flask), tolerances),
+            roles: system.firing().map(|id| if is_slow[id] { role(id) } else { Role::default() }).collect(),
+            bands: vec![(0.0, 0.0); watched.len()],
+            watched,
+            monitored: read_by_fast
+                .iter_enumerated()
+                .map(|(species, &is_read)| (is_read && !is_fast(species)).then_some(0.0))
+                .collect(),
+            subsystem,
+        }
+    }
+
+    pub fn restart(&mut self, flask: &mut Flask, is_disturbed: bool) -> Result<(), Diagnostic> {
+        for (seen, &amount) in self.monitored.iter_mut().zip(flask.amounts()) {
+            *seen = seen.map(|_| amount);
+        }
+        self.solver.restart(flask, is_disturbed)
+    }
+}

@@ -1,0 +1,74 @@
+//! Makes amounts whole when their species turn slow, without breaking a conservation law.
+//!
+//! An amount is changed only by firing fast reactions a fraction of a time. Once a species is whole, Gaussian
+//! elimination leaves combinations of reactions that no longer change it.
+
+use std::collections::BTreeMap;
+
+use crate::engine::approximate::flask::Flask;
+use crate::engine::approximate::ode::Subsystem;
+use crate::model::SpeciesId;
+
+type Combination = BTreeMap<SpeciesId, f64>;
+
+/// Rounds at random, so that the mean stays.
+fn rounded(flask: &mut Flask, amount: f64) -> f64 {
+    (amount + flask.vessel.random.uniform()).floor()
+}
+
+/// `leaving` is in increasing order.
+pub(super) fn make_whole(flask: &mut Flask, old: &Subsystem, leaving: &[SpeciesId]) {
+    let system = flask.system;
+    let mut pending: Vec<_> = leaving.iter().copied().filter(|&species| !system.is_token(species)).collect();
+    let changes = old.reactions.iter().map(|&id| system.reactions[id].changes.iter().copied().collect::<Combination>());
+    let mut combinations: Vec<_> =
+        changes.filter(|each| each.keys().any(|species| pending.binary_search(species).is_ok())).collect();
+    // A dimer comes before its monomers, which are then whole by conservation. The other way round, it could be left a half.
+    for wants_unit in [true, false] {
+        pending.retain(|&species| {
+            let fits = |each: &&Combination| each.get(&species).is_some_and(|gain| !wants_unit || gain.abs() == 1.0);
+            let Some(pivot) = combinations.iter().filter(fits).min_by_key(|each| each.len()).cloned() else {
+                return true;
+            };
+            let amount = flask.amount(species);
+            let times = |target: f64| (target - amount) / pivot[&species];
+            let targets = [rounded(flask, amount), amount.floor(), amount.ceil()];
+            let is_possible = |&times: &f64| {
+                pivot.iter().all(|(&each, gain)| flask.amount(each) + gain * times > -1e-6 || system.is_token(each))
+            };
+            let times = targets.into_iter().map(times).find(is_possible).unwrap_or(0.0);
+            pivot.iter().for_each(|(&each, gain)| *flask.amount_mut(each) += gain * times);
+            for other in &mut combinations {
+                let Some(share) = other.get(&species).map(|gain| gain / pivot[&species]) else { continue };
+                pivot.iter().for_each(|(&each, gain)| *other.entry(each).or_default() -= share * gain);
+                other.retain(|_, gain| gain.abs() > 1e-9);
+            }
+            combinations.retain(|each| !each.is_empty());
+            false
+        });
+    }
+    // What is left is the solver's error.
+    for &species in old.species.iter().filter(|&&species| !system.is_token(species)) {
+        let amount = flask.amount(species).max(0.0);
+        *flask.amount_mut(species) = if leaving.binary_search(&species).is_ok() { amount.round() } else { amount };
+    }
+}
+
+/// Makes whole the fractions of species that are not in the fast subsystem.
+pub(super) fn round_strays(flask: &mut Flask, fast: Option<&Subsystem>) {
+    let system = flask.system;
+    let is_stray = |&species: &SpeciesId| {
+        flask.amount(species).fract() != 0.0
+            && !system.network.species[species].is_fixed
+            && fast.is_none_or(|fast| fast.place(species).is_none())
+    };
+    let strays: Vec<_> = system.network.species.indices().filter(is_stray).collect();
+    if !strays.is_empty() {
+        let is_free = |species: SpeciesId| {
+            strays.binary_search(&species).is_ok() || fast.is_some_and(|fast| fast.place(species).is_some())
+        };
+        let among = Subsystem::new(system, system.firing().filter(|&id| system.changed_by(id).all(is_free)));
+        make_whole(flask, &among, &strays);
+        strays.iter().for_each(|&species| *flask.amount_mut(species) = flask.amount(species).round());
+    }
+}

@@ -1,0 +1,95 @@
+//! How long a leap may be.
+//!
+//! The first two bounds are those of Cao, Gillespie and Petzold (2006), on the mean and the spread of each species'
+//! change. They allow any length near a balance, where a leap longer than the time of relaxation inflates the variance.
+//! So a third keeps it to a small share of that time.
+
+use index_vec::IndexSlice;
+
+use crate::engine::approximate::flask::Flask;
+use crate::engine::approximate::system::{ReactionId, System};
+use crate::model::SpeciesId;
+
+/// What a reaction does in a leap.
+#[derive(Clone, Copy, PartialEq)]
+pub(super) enum Part {
+    Explicit,
+    /// It is near to using up a species, and fires at most once.
+    Critical,
+    /// It is one of a fast pair in balance.
+    Implicit,
+}
+
+pub(super) struct Selector {
+    /// The highest order of the propensities that read each species, or 0 if none does.
+    orders: Vec<f64>,
+    means: Vec<f64>,
+    variances: Vec<f64>,
+    relaxations: Vec<f64>,
+}
+
+impl Selector {
+    pub fn new(system: &System) -> Self {
+        let order = |species: SpeciesId| {
+            let of_readers = system.readers[species].iter().map(|&id| system.reactions[id].reactants.len());
+            of_readers.chain(system.law_readers[species].first().map(|_| 2)).max().unwrap_or(0) as f64
+        };
+        let zeros = vec![0.0; system.size];
+        Self {
+            orders: (0..system.size).map(SpeciesId::new).map(order).collect(),
+            means: zeros.clone(),
+            variances: zeros.clone(),
+            relaxations: zeros,
+        }
+    }
+
+    fn measure(
+        &mut self,
+        flask: &Flask,
+        propensities: &IndexSlice<ReactionId, [f64]>,
+        part: impl Fn(ReactionId) -> Part,
+    ) {
+        [&mut self.means, &mut self.variances, &mut self.relaxations].into_iter().for_each(|sums| sums.fill(0.0));
+        for (id, &propensity) in propensities.iter_enumerated().filter(|&(id, _)| part(id) != Part::Implicit) {
+            flask.add_relaxation(id, propensity, &mut self.relaxations);
+            if part(id) == Part::Explicit && propensity > 0.0 {
+                let system = flask.system;
+                let varying = &system.laws[system.law_of[id]].gains;
+                let tokens = varying.iter().map(|gain| (gain.0, flask.rates[gain.2] / flask.rates[system.law_of[id]]));
+                for (species, gain) in system.reactions[id].changes.iter().copied().chain(tokens) {
+                    self.means[species.index()] += gain * propensity;
+                    self.variances[species.index()] += gain * gain * propensity;
+                }
+            }
+        }
+    }
+
+    /// The longest leap that changes no propensity by more than about `epsilon` of it.
+    pub fn length(
+        &mut self,
+        flask: &Flask,
+        propensities: &IndexSlice<ReactionId, [f64]>,
+        epsilon: f64,
+        part: impl Fn(ReactionId) -> Part,
+    ) -> f64 {
+        self.measure(flask, propensities, part);
+        let limit = |species: usize| {
+            let allowed = (epsilon * flask.amounts()[species].abs() / self.orders[species]).max(1.0);
+            (allowed / self.means[species].abs())
+                .min(allowed * allowed / self.variances[species])
+                .min(3.0 * epsilon / self.relaxations[species])
+        };
+        (0..self.orders.len())
+            .filter(|&species| self.variances[species] > 0.0 && self.orders[species] > 0.0)
+            .map(limit)
+            .fold(f64::INFINITY, f64::min)
+    }
+
+    /// The species that relaxes fastest, and its rate.
+    pub fn fastest(&mut self, flask: &Flask, propensities: &IndexSlice<ReactionId, [f64]>) -> Option<(SpeciesId, f64)> {
+        self.measure(flask, propensities, |_| Part::Explicit);
+        let active =
+            (0..self.orders.len()).filter(|&species| self.variances[species] > 0.0 && self.orders[species] > 0.0);
+        active.map(|species| (SpeciesId::new(species), self.relaxations[species])).max_by(|a, b| a.1.total_cmp(&b.1))
+    }
+}

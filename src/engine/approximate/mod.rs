@@ -1,0 +1,274 @@
+//! The engines that trade accuracy for speed on a reaction network: rate equations, leaps, and mixtures of these
+//! with exact simulation.
+
+mod flask;
+mod hybrid;
+mod leap;
+mod ode;
+mod sampler;
+mod settings;
+mod slow_scale;
+mod system;
+
+use std::collections::BTreeSet;
+use std::sync::Arc;
+
+use index_vec::IndexVec;
+
+pub(crate) use settings::{HybridMethod, Scheme, Settings, suggest_fast};
+
+use super::vessel::{Grain, Tracking, Vessel};
+use super::{Complexes, Engine, Fidelity, Goal, SavedEngine, Stop};
+use crate::model::expr::{Quantities, Scope};
+use crate::model::{Change, ComponentId, Model, RuleId};
+use crate::network::Network;
+use crate::sampling::Random;
+use crate::syntax::Diagnostic;
+use flask::{Flask, Window};
+use system::{ReactionId, System};
+
+/// Raise this with any change to the trajectory that a seed gives on a leaping engine.
+const REVISION: f64 = 1.0;
+
+/// What runs have to say of how they went. Those of an ensemble add up.
+#[derive(Clone, Debug, Default)]
+pub(crate) struct Report {
+    /// Of the solver, or leaps.
+    pub steps: u64,
+    pub stiff_steps: u64,
+    pub restarts: u64,
+    pub exact_events: u64,
+    pub partitions: u64,
+    /// The rules that had a fast reaction at some time.
+    pub fast: BTreeSet<RuleId>,
+    /// Reasons to distrust the result.
+    pub doubts: BTreeSet<String>,
+}
+
+#[derive(Debug)]
+pub(crate) struct Plan {
+    pub scheme: Scheme,
+    settings: Settings,
+    system: Arc<System>,
+    tracking: Tracking,
+    /// The fast reactions, if they are the same throughout.
+    fast: Option<IndexVec<ReactionId, bool>>,
+    /// Their rate equations, which all runs share.
+    subsystem: Option<Arc<ode::Subsystem>>,
+}
+
+/// One way of moving a flask through time.
+trait Stepper {
+    /// With `goal.watch`, it stops whenever a condition may have changed. It has no use for `goal.events`.
+    fn advance(&mut self, flask: &mut Flask, goal: Goal) -> Result<Stop, Diagnostic>;
+
+    /// The amounts or the rates have been changed from outside.
+    fn disturb(&mut self);
+
+    /// What it takes to go on along the same trajectory, if that can be had.
+    fn memo(&self) -> Option<Vec<f64>> {
+        None
+    }
+
+    fn recall(&mut self, _: &mut Flask, _: &[f64]) -> Option<()> {
+        None
+    }
+}
+
+struct Approximate<'a> {
+    flask: Flask<'a>,
+    stepper: Box<dyn Stepper + 'a>,
+    grain: Grain,
+    /// An intervention has come since the rates were worked out.
+    is_disturbed: bool,
+}
+
+impl Report {
+    pub fn absorb(&mut self, other: Report) {
+        self.steps += other.steps;
+        self.stiff_steps += other.stiff_steps;
+        self.restarts += other.restarts;
+        self.exact_events += other.exact_events;
+        self.partitions += other.partitions;
+        self.fast.extend(other.fast);
+        self.doubts.extend(other.doubts);
+    }
+}
+
+impl Plan {
+    pub fn new(
+        model: &Arc<Model>,
+        network: Arc<Network>,
+        scheme: Scheme,
+        settings: &Settings,
+    ) -> Result<Self, Diagnostic> {
+        settings::check_model(model, scheme)?;
+        if scheme.grain() != Grain::Real {
+            super::ssa::check_stoichiometry(model, &network)?;
+        }
+        let rules = settings.fast_rules(model, &network, scheme)?;
+        let system = Arc::new(System::new(model, network)?);
+        let is_fast = |rules: BTreeSet<RuleId>| {
+            system.firing().map(|id| rules.contains(&system.laws[system.law_of[id]].rule)).collect()
+        };
+        let fast: Option<IndexVec<_, _>> = rules.map(is_fast);
+        let subsystem =
+            fast.as_ref().map(|fast| Arc::new(ode::Subsystem::new(&system, system.firing().filter(|&id| fast[id]))));
+        Ok(Self {
+            scheme,
+            settings: settings.clone(),
+            tracking: Tracking::none(&system.network),
+            system,
+            fast,
+            subsystem,
+        })
+    }
+
+    pub fn network(&self) -> &Network {
+        &self.system.network
+    }
+
+    pub fn hybrid_method(&self) -> HybridMethod {
+        self.settings.hybrid_method.unwrap_or_default()
+    }
+
+    /// An engine with no molecules, for a run that ends at the finite time `limit`.
+    pub fn engine(
+        &self,
+        quantities: Quantities,
+        random: Random,
+        limit: f64,
+    ) -> Result<Box<dyn Engine + '_>, Diagnostic> {
+        let (system, start, grain) = (&*self.system, quantities.time, self.scheme.grain());
+        let mut vessel = Vessel::new(&system.model, &system.network, &self.tracking, quantities, random);
+        vessel.grain = grain;
+        vessel.contents.amounts.resize(system.size, 0.0);
+        vessel.contents.amounts.push(1.0);
+        let flask = Flask {
+            system,
+            vessel,
+            rates: system.laws.iter().map(|_| 0.0).collect(),
+            window: Window { start, end: start, jump: start },
+            span: (start, limit),
+            last_event: None,
+            report: Report::default(),
+        };
+        let stepper: Box<dyn Stepper> = match self.scheme {
+            Scheme::Ode | Scheme::Hybrid => Box::new(hybrid::Hybrid::new(self, &flask)),
+            Scheme::TauLeap | Scheme::ImplicitTauLeap => Box::new(leap::TauLeap::new(self, &flask)),
+            Scheme::Langevin | Scheme::Rounding => Box::new(leap::Stepwise::new(self)),
+            Scheme::SlowScale => Box::new(slow_scale::SlowScale::new(self, &flask)?),
+        };
+        Ok(Box::new(Approximate { flask, stepper, grain, is_disturbed: true }))
+    }
+}
+
+impl Approximate<'_> {
+    fn refresh_all(&mut self) {
+        let now = self.flask.now();
+        self.flask.system.laws.indices().for_each(|law| self.flask.refresh(law, now));
+    }
+
+    fn settle(&mut self) {
+        if std::mem::take(&mut self.is_disturbed) {
+            self.refresh_all();
+            let now = self.flask.now();
+            self.flask.window = Window { end: self.flask.window.end.min(now), jump: now, ..self.flask.window };
+            self.stepper.disturb();
+        }
+    }
+
+    /// Takes over the tokens that the vessel has set.
+    fn fetch_tokens(&mut self) {
+        let (vessel, system) = (&mut self.flask.vessel, self.flask.system);
+        vessel.contents.amounts[system.network.species.len()..system.size]
+            .copy_from_slice(&vessel.quantities.tokens.raw);
+        vessel.journal = Default::default();
+    }
+}
+
+impl Engine for Approximate<'_> {
+    fn quantities(&self) -> &Quantities {
+        &self.flask.vessel.quantities
+    }
+
+    fn random(&self) -> &Random {
+        &self.flask.vessel.random
+    }
+
+    fn scope(&mut self) -> Scope<'_> {
+        self.flask.vessel.scope().erased()
+    }
+
+    fn advance(&mut self, goal: Goal) -> Result<Stop, Diagnostic> {
+        self.settle();
+        let stop = self.stepper.advance(&mut self.flask, goal)?;
+        // This hands the tokens to the vessel.
+        self.flask.with(|_| ());
+        Ok(stop)
+    }
+
+    fn is_deadlocked(&mut self) -> bool {
+        self.refresh_all();
+        let flask = &self.flask;
+        self.grain == Grain::Whole
+            && flask.system.timed.is_empty()
+            && matches!(flask.propensities(&mut IndexVec::new()), Ok(0.0))
+    }
+
+    fn wait(&mut self, time: f64) {
+        self.flask.set_time(time);
+    }
+
+    fn apply(&mut self, change: &Change) -> Result<(), Diagnostic> {
+        self.is_disturbed = true;
+        self.flask.vessel.apply(change).map(|()| self.fetch_tokens())
+    }
+
+    fn last_event(&self) -> Option<(RuleId, f64)> {
+        self.flask.last_event
+    }
+
+    fn population(&self) -> u64 {
+        self.flask.vessel.population()
+    }
+
+    fn census(&mut self, component: ComponentId) -> u64 {
+        self.flask.vessel.contents.add_up(component) as u64
+    }
+
+    fn list(&mut self, identifiers: bool, visit: &mut dyn FnMut(Complexes)) {
+        self.flask.vessel.list(identifiers, visit);
+    }
+
+    fn report(&mut self) -> Option<Report> {
+        Some(std::mem::take(&mut self.flask.report))
+    }
+
+    fn save(&mut self) -> Result<SavedEngine, Diagnostic> {
+        self.settle();
+        let Window { start, end, jump } = self.flask.window;
+        let (rule, time) = self.flask.last_event.map_or((-1.0, 0.0), |(rule, time)| (f64::from(rule.raw()), time));
+        let memo = self.stepper.memo().map(|memo| [vec![REVISION, start, end, jump, rule, time], memo].concat());
+        Ok(SavedEngine { memo, ..SavedEngine::of_vessel(&self.flask.vessel) })
+    }
+
+    fn restore(&mut self, saved: &SavedEngine) -> Option<Fidelity> {
+        saved.fill(&mut self.flask.vessel)?;
+        self.fetch_tokens();
+        self.settle();
+        let now = self.flask.now();
+        match saved.memo.as_deref() {
+            None => Some(Fidelity::Restarted),
+            Some(&[REVISION, start, end, jump, rule, time, ref memo @ ..])
+                if start <= now && start <= end && end <= jump =>
+            {
+                self.flask.window = Window { start, end, jump };
+                let rules = 0.0..self.flask.system.model.rules.len() as f64;
+                self.flask.last_event = rules.contains(&rule).then(|| (RuleId::new(rule as usize), time));
+                self.stepper.recall(&mut self.flask, memo).map(|()| Fidelity::SameTrajectory)
+            }
+            Some(_) => Some(Fidelity::SameDistribution),
+        }
+    }
+}

@@ -1,0 +1,196 @@
+//! Evaluates the rate equations and their analytic Jacobian. In them, A + A has the flux k A².
+
+use std::sync::Arc;
+
+use index_vec::IndexVec;
+
+use super::sparse::Shape;
+use super::subsystem::{Subsystem, Term};
+use crate::engine::approximate::flask::Flask;
+use crate::engine::approximate::system::System;
+use crate::model::expr::Quantities;
+use crate::network::LawId;
+
+/// It has its own copy of the state, so that trial values never reach the run.
+pub(crate) struct Field {
+    pub system: Arc<System>,
+    pub subsystem: Arc<Subsystem>,
+    pub amounts: Vec<f64>,
+    quantities: Quantities,
+    rates: IndexVec<LawId, f64>,
+    pub fluxes: Vec<f64>,
+    /// The last law, with its rate, that had no meaningful flux.
+    pub fault: Option<(LawId, f64)>,
+}
+
+impl Field {
+    pub fn new(system: &Arc<System>, subsystem: &Arc<Subsystem>, flask: &Flask) -> Self {
+        Self {
+            system: system.clone(),
+            subsystem: subsystem.clone(),
+            amounts: flask.amounts().to_vec(),
+            quantities: flask.vessel.quantities.clone(),
+            rates: flask.rates.clone(),
+            fluxes: vec![0.0; subsystem.terms.len()],
+            fault: None,
+        }
+    }
+
+    /// Takes over what interventions can change besides amounts.
+    pub fn adopt_settings(&mut self, flask: &Flask) {
+        self.quantities = flask.vessel.quantities.clone();
+        self.rates.clone_from(&flask.rates);
+    }
+
+    pub fn variables(&self) -> impl Iterator<Item = f64> {
+        self.subsystem.species.iter().map(|species| self.amounts[species.index()])
+    }
+
+    /// Moves to a state, and works out the rates there.
+    pub fn load(&mut self, variables: &[f64], time: f64) {
+        self.subsystem
+            .species
+            .iter()
+            .zip(variables)
+            .for_each(|(species, &amount)| self.amounts[species.index()] = amount);
+        self.quantities.time = time;
+        let (system, rates) = (&*self.system, &mut self.rates);
+        if !self.subsystem.varying.is_empty() {
+            system.with(&self.amounts, &mut self.quantities, |scope| {
+                self.subsystem
+                    .varying
+                    .iter()
+                    .for_each(|each| rates[each.law] = scope.value(&system.laws[each.law].rate))
+            });
+        }
+    }
+
+    /// A reaction's flux at a rate of 1, without the reactant at the place `skipped`.
+    fn mass_action(&self, place: usize, skipped: usize) -> f64 {
+        let reaction = &self.system.reactions[self.subsystem.reactions[place]];
+        let factors = reaction.reactants.iter().enumerate().filter(|&(position, _)| position != skipped);
+        factors.fold(reaction.multiplicity, |all, (_, species)| all * self.amounts[species.index()])
+    }
+
+    pub fn derivative(&mut self, out: &mut [f64]) {
+        let (subsystem, amounts) = (&*self.subsystem, &self.amounts[..]);
+        let mut total = 0.0;
+        for (flux, &Term { multiplicity, law, reactants: [a, b] }) in self.fluxes.iter_mut().zip(&subsystem.terms) {
+            *flux = self.rates[law] * multiplicity * amounts[a.index()] * amounts[b.index()];
+        }
+        for &place in &subsystem.crowded {
+            self.fluxes[place] = self.rates[subsystem.terms[place].law] * self.mass_action(place, usize::MAX);
+        }
+        for (row, out) in out.iter_mut().enumerate() {
+            *out = weighted_sum(&subsystem.rows[row], &self.fluxes);
+            total += *out;
+        }
+        let is_negative = |law: LawId| self.rates[law] < 0.0 && !self.system.laws[law].may_be_negative;
+        if !total.is_finite() || subsystem.varying.iter().any(|each| is_negative(each.law)) {
+            self.repair(out);
+        }
+    }
+
+    /// Whether some rate is faulty where it matters. `derivative` looks only at those that vary, or when a flux is not finite.
+    pub fn find_fault(&mut self) {
+        for (place, &Term { law, .. }) in self.subsystem.terms.iter().enumerate() {
+            let rate = self.rates[law];
+            if !rate.is_finite() || rate < 0.0 && !self.system.laws[law].may_be_negative {
+                // A rate such as |B()| / |A()| may be undefined while nothing can fire.
+                self.fault = self.fault.or((self.mass_action(place, usize::MAX) > 0.0).then_some((law, rate)));
+                self.fluxes[place] = 0.0;
+            }
+        }
+    }
+
+    /// A huge slope makes a solver step back from a trial state that has no meaning, where NaN could make it panic.
+    #[cold]
+    fn repair(&mut self, out: &mut [f64]) {
+        const HUGE: f64 = 1e130;
+        let earlier = self.fault.take();
+        self.find_fault();
+        for (row, out) in out.iter_mut().enumerate() {
+            let slope = weighted_sum(&self.subsystem.rows[row], &self.fluxes);
+            *out = if self.fault.is_none() && slope.abs() < HUGE { slope } else { HUGE };
+        }
+        self.fault = self.fault.or(earlier);
+    }
+
+    /// Lists the terms of the Jacobian as row, column and value, always in the same order.
+    fn partials(&mut self, mut visit: impl FnMut(usize, usize, f64)) {
+        let (system, subsystem) = (&*self.system, &*self.subsystem);
+        let mut visit = |row, column, value: f64| visit(row, column, if value.is_finite() { value } else { 0.0 });
+        let rows = |place: usize| {
+            let changes = system.reactions[subsystem.reactions[place]].changes.iter();
+            changes.filter_map(|&(species, gain)| Some((subsystem.place(species)?, gain)))
+        };
+        for (place, &id) in subsystem.reactions.iter().enumerate() {
+            for (position, &reactant) in system.reactions[id].reactants.iter().enumerate() {
+                let Some(column) = subsystem.place(reactant) else { continue };
+                let slope = self.rates[subsystem.terms[place].law] * self.mass_action(place, position);
+                rows(place).for_each(|(row, gain)| visit(row, column, gain * slope));
+            }
+        }
+        let mut pushes = vec![0.0; if subsystem.varying.is_empty() { 0 } else { subsystem.species.len() }];
+        for varying in subsystem.varying.iter().filter(|varying| !varying.rows.is_empty()) {
+            varying.rows.iter().for_each(|&row| pushes[row] = 0.0);
+            for place in varying.reactions.clone() {
+                rows(place).for_each(|(row, gain)| pushes[row] += gain * self.mass_action(place, usize::MAX));
+            }
+            for input in system.inputs(varying.law) {
+                let slope = system.with(&self.amounts, &mut self.quantities, |scope| {
+                    scope.slope(&system.laws[varying.law].rate, input)
+                });
+                for (column, weight) in
+                    system.terms(input).filter_map(|(species, weight)| Some((subsystem.place(species)?, weight)))
+                {
+                    varying.rows.iter().for_each(|&row| visit(row, column, pushes[row] * slope * weight));
+                }
+            }
+        }
+    }
+
+    fn entries(&mut self) -> Vec<(usize, usize)> {
+        let mut entries = Vec::new();
+        self.partials(|row, column, _| entries.push((row, column)));
+        entries
+    }
+
+    pub fn shape(&mut self) -> Arc<Shape> {
+        self.subsystem.clone().jacobian(|| self.entries()).0.clone()
+    }
+
+    /// In the order of the shape.
+    pub fn jacobian(&mut self, values: &mut [f64]) {
+        let subsystem = self.subsystem.clone();
+        let mut slots = subsystem.jacobian(|| self.entries()).1.iter();
+        values.fill(0.0);
+        self.partials(|_, _, value| slots.next().into_iter().for_each(|&slot| values[slot as usize] += value));
+    }
+
+    /// As a list of rows.
+    pub fn dense_jacobian(&mut self, values: &mut [f64]) {
+        let size = self.subsystem.species.len();
+        values.fill(0.0);
+        self.partials(|row, column, value| values[row * size + column] += value);
+    }
+
+    /// The Jacobian's greatest diagonal entry, which is of the order of its fastest mode.
+    pub fn stiffness(&mut self) -> f64 {
+        let mut diagonal = vec![0.0; self.subsystem.species.len()];
+        self.partials(|row, column, value| diagonal[row] += if row == column { value } else { 0.0 });
+        diagonal.into_iter().fold(0.0, |most, entry| entry.abs().max(most))
+    }
+}
+
+/// Four running sums let a long row go on without waiting for each addition.
+#[inline]
+fn weighted_sum(row: &[(u32, f64)], fluxes: &[f64]) -> f64 {
+    let (fours, rest) = row.as_chunks::<4>();
+    let mut sums = [0.0; 4];
+    for four in fours {
+        sums.iter_mut().zip(four).for_each(|(sum, &(place, gain))| *sum += gain * fluxes[place as usize]);
+    }
+    rest.iter()
+        .fold((sums[0] + sums[1]) + (sums[2] + sums[3]), |sum, &(place, gain)| sum + gain * fluxes[place as usize])
+}

@@ -1,0 +1,74 @@
+//! GMRES (Saad and Schultz, 1986), in the norm in which the ODE solver measures its errors.
+
+/// The most vectors in the Krylov basis. A system that needs more is easier after a shorter step.
+const MOST_ITERATIONS: usize = 40;
+
+/// The residual to reach: at most this in the scaled norm, and this share of the first one.
+const TOLERANCE: f64 = 0.02;
+const REDUCTION: f64 = 0.05;
+
+/// Its buffers, kept from one solve to the next.
+#[derive(Default)]
+pub(super) struct Gmres {
+    basis: Vec<Vec<f64>>,
+    unscaled: Vec<f64>,
+}
+
+fn dot(a: &[f64], b: &[f64]) -> f64 {
+    let ((a, a_rest), (b, b_rest)) = (a.as_chunks::<4>(), b.as_chunks::<4>());
+    let mut sums = [0.0; 4];
+    for (a, b) in a.iter().zip(b) {
+        sums = [sums[0] + a[0] * b[0], sums[1] + a[1] * b[1], sums[2] + a[2] * b[2], sums[3] + a[3] * b[3]];
+    }
+    sums.iter().sum::<f64>() + a_rest.iter().zip(b_rest).map(|(a, b)| a * b).sum::<f64>()
+}
+
+impl Gmres {
+    /// Replaces `vector`, the preconditioned right side, by the solution. `apply` multiplies by the preconditioned matrix.
+    pub fn solve(&mut self, vector: &mut [f64], scales: &[f64], mut apply: impl FnMut(&[f64], &mut [f64])) -> bool {
+        self.basis.resize(MOST_ITERATIONS + 1, Vec::new());
+        self.basis[0] = vector.iter().zip(scales).map(|(entry, scale)| entry / scale).collect();
+        let mut norm = dot(&self.basis[0], &self.basis[0]).sqrt();
+        let goal = (TOLERANCE * (vector.len() as f64).sqrt()).min(REDUCTION * norm).max(1e-13 * norm);
+        // The Hessenberg matrix by columns, kept triangular by Givens rotations, and the right side under the same.
+        let (mut triangle, mut rotations, mut target) = (Vec::<Vec<f64>>::new(), Vec::<(f64, f64)>::new(), vec![norm]);
+        while target[triangle.len()].abs() > goal && triangle.len() < MOST_ITERATIONS {
+            let step = triangle.len();
+            self.basis[step].iter_mut().for_each(|entry| *entry /= norm);
+            self.unscaled.clear();
+            self.unscaled.extend(self.basis[step].iter().zip(scales).map(|(entry, scale)| entry * scale));
+            let (known, next) = self.basis.split_at_mut(step + 1);
+            let next = &mut next[0];
+            next.resize(vector.len(), 0.0);
+            apply(&self.unscaled, next);
+            next.iter_mut().zip(scales).for_each(|(entry, scale)| *entry /= scale);
+            let orthogonalise = |earlier: &Vec<f64>| {
+                let overlap = dot(next, earlier);
+                next.iter_mut().zip(earlier).for_each(|(entry, along)| *entry -= overlap * along);
+                overlap
+            };
+            let mut column: Vec<_> = known.iter().map(orthogonalise).collect();
+            norm = dot(next, next).sqrt();
+            for (row, &(cosine, sine)) in rotations.iter().enumerate() {
+                (column[row], column[row + 1]) =
+                    (cosine * column[row] + sine * column[row + 1], cosine * column[row + 1] - sine * column[row]);
+            }
+            let length = column[step].hypot(norm);
+            let (cosine, sine) = (column[step] / length, norm / length);
+            column[step] = length;
+            target.push(-sine * target[step]);
+            target[step] *= cosine;
+            rotations.push((cosine, sine));
+            triangle.push(column);
+        }
+        let is_solved = target[triangle.len()].abs() <= goal;
+        vector.fill(0.0);
+        for (step, column) in triangle.iter().enumerate().rev() {
+            let weight = target[step] / column[step];
+            target.iter_mut().zip(column).for_each(|(entry, above)| *entry -= weight * above);
+            vector.iter_mut().zip(&self.basis[step]).for_each(|(entry, along)| *entry += weight * along);
+        }
+        vector.iter_mut().zip(scales).for_each(|(entry, scale)| *entry *= scale);
+        is_solved
+    }
+}

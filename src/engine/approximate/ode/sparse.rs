@@ -1,0 +1,255 @@
+//! Solves the linear systems of implicit steps, whose matrix is I - γJ.
+//!
+//! Such a matrix is close to diagonally dominant by columns, so it is factorised without pivoting, on a pattern that
+//! is worked out once. Where the factors would fill in, as they do in large rule-based networks, the fill is dropped,
+//! and the incomplete factors precondition GMRES.
+
+use std::sync::{Arc, OnceLock};
+
+use faer::dyn_stack::{MemBuffer, MemStack};
+use faer::sparse::SymbolicSparseColMat;
+use faer::sparse::linalg::amd;
+
+use super::gmres::Gmres;
+
+/// Complete factors are used from the start if they cost at most this many operations for each entry of the matrix.
+const CHEAP_FILL: f64 = 40.0;
+
+/// Where a square matrix has entries, by columns. The diagonal is always among them.
+#[derive(Debug)]
+pub(crate) struct Shape {
+    pub columns: SymbolicSparseColMat<usize>,
+    /// An order of elimination with little fill, and the operations that it takes.
+    order: Vec<usize>,
+    operations: f64,
+    complete: OnceLock<Pattern>,
+    incomplete: OnceLock<Pattern>,
+}
+
+/// Where the factors have entries, by rows in the order of elimination.
+#[derive(Debug)]
+struct Pattern {
+    order: Vec<usize>,
+    starts: Vec<usize>,
+    diagonals: Vec<usize>,
+    columns: Vec<u32>,
+    /// Where each entry of the shape goes.
+    slots: Vec<u32>,
+}
+
+pub(crate) struct LinearSolver {
+    shape: Arc<Shape>,
+    is_complete: bool,
+    /// The matrix, on the incomplete pattern.
+    matrix: Vec<f64>,
+    /// With the inverse of each pivot on the diagonal.
+    factors: Vec<f64>,
+    /// The operations that GMRES has spent since the last factorisation.
+    spent: f64,
+    gmres: Gmres,
+    permuted: Vec<f64>,
+    scales: Vec<f64>,
+}
+
+impl Shape {
+    pub(super) fn new(size: usize, entries: &[(usize, usize)]) -> Self {
+        let all = entries.iter().map(|&(row, column)| (column, row)).chain((0..size).map(|place| (place, place)));
+        let lists = crate::network::Lists::<usize, usize>::new(size, all);
+        let (mut starts, mut rows) = (vec![0], Vec::new());
+        for column in 0..size {
+            let mut own = lists[column].to_vec();
+            own.sort_unstable();
+            own.dedup();
+            rows.extend(own);
+            starts.push(rows.len());
+        }
+        let mut memory = MemBuffer::new(amd::order_scratch::<usize>(size, rows.len()));
+        let columns = SymbolicSparseColMat::new_checked(size, size, starts, None, rows);
+        let (mut order, mut ranks) = (vec![0; size], vec![0; size]);
+        let counted =
+            amd::order(&mut order, &mut ranks, columns.as_ref(), amd::Control::default(), MemStack::new(&mut memory));
+        let operations = counted.map_or(f64::INFINITY, |count| count.n_mult_subs_lu);
+        Self { columns, order, operations, complete: OnceLock::new(), incomplete: OnceLock::new() }
+    }
+
+    pub fn size(&self) -> usize {
+        self.order.len()
+    }
+
+    pub fn len(&self) -> usize {
+        self.columns.row_idx().len()
+    }
+
+    pub fn slot(&self, row: usize, column: usize) -> usize {
+        let range = self.columns.col_range(column);
+        range.start + self.columns.row_idx()[range].partition_point(|&other| other < row)
+    }
+
+    fn entries(&self) -> impl Iterator<Item = (usize, usize)> {
+        (0..self.size()).flat_map(|column| self.columns.row_idx_of_col(column).map(move |row| (row, column)))
+    }
+
+    fn pattern(&self, is_complete: bool) -> &Pattern {
+        if is_complete {
+            return self.complete.get_or_init(|| Pattern::new(self, self.order.clone(), true));
+        }
+        self.incomplete.get_or_init(|| {
+            // The few species that take part in most reactions come last, where their long rows do no harm.
+            let mut order: Vec<_> = (0..self.size()).collect();
+            order.sort_by_key(|&column| self.columns.col_range(column).len() * self.size() / (4 * self.len()));
+            Pattern::new(self, order, false)
+        })
+    }
+}
+
+impl Pattern {
+    fn new(shape: &Shape, order: Vec<usize>, with_fill: bool) -> Self {
+        let size = shape.size();
+        let mut ranks = vec![0u32; size];
+        order.iter().zip(0..).for_each(|(&place, rank)| ranks[place] = rank);
+        let mut rows = vec![Vec::new(); size];
+        shape.entries().for_each(|(row, column)| rows[ranks[row] as usize].push(ranks[column]));
+        let mut pattern =
+            Self { order, starts: vec![0], diagonals: Vec::new(), columns: Vec::new(), slots: Vec::new() };
+        let mut seen = vec![u32::MAX; size];
+        for (mut row, rank) in rows.into_iter().zip(0..) {
+            row.iter().for_each(|&column| seen[column as usize] = rank);
+            // Eliminating an entry brings in those of its pivot's row, which may have to be eliminated in turn.
+            let mut next = 0;
+            while let Some(&pivot) = row.get(next).filter(|_| with_fill) {
+                if pivot < rank {
+                    let brought = &pattern.columns[pattern.upper(pivot as usize)];
+                    row.extend(
+                        brought.iter().filter(|&&column| std::mem::replace(&mut seen[column as usize], rank) != rank),
+                    );
+                }
+                next += 1;
+            }
+            row.sort_unstable();
+            pattern.diagonals.push(pattern.columns.len() + row.partition_point(|&column| column < rank));
+            pattern.columns.extend(row);
+            pattern.starts.push(pattern.columns.len());
+        }
+        let slot = |(row, column): (usize, usize)| {
+            let range = pattern.row(ranks[row] as usize);
+            (range.start + pattern.columns[range].partition_point(|&other| other < ranks[column])) as u32
+        };
+        Self { slots: shape.entries().map(slot).collect(), ..pattern }
+    }
+
+    fn row(&self, row: usize) -> std::ops::Range<usize> {
+        self.starts[row]..self.starts[row + 1]
+    }
+
+    fn upper(&self, row: usize) -> std::ops::Range<usize> {
+        self.diagonals[row] + 1..self.starts[row + 1]
+    }
+
+    #[inline]
+    fn dot(&self, range: std::ops::Range<usize>, values: &[f64], vector: &[f64]) -> f64 {
+        let (pairs, odd_column) = self.columns[range.clone()].as_chunks::<2>();
+        let (values, odd_value) = values[range].as_chunks::<2>();
+        let (mut even, mut odd) = (0.0, 0.0);
+        for (&[a, b], [first, second]) in pairs.iter().zip(values) {
+            even += first * vector[a as usize];
+            odd += second * vector[b as usize];
+        }
+        if let (&[column], [value]) = (odd_column, odd_value) {
+            even += value * vector[column as usize];
+        }
+        even + odd
+    }
+
+    fn substitute(&self, factors: &[f64], vector: &mut [f64]) {
+        for row in 0..vector.len() {
+            vector[row] -= self.dot(self.starts[row]..self.diagonals[row], factors, vector);
+        }
+        for row in (0..vector.len()).rev() {
+            vector[row] = (vector[row] - self.dot(self.upper(row), factors, vector)) * factors[self.diagonals[row]];
+        }
+    }
+}
+
+impl LinearSolver {
+    pub fn new(shape: Arc<Shape>) -> Self {
+        let (is_complete, permuted) =
+            (shape.operations <= CHEAP_FILL * shape.len() as f64 + 1e4, vec![0.0; shape.size()]);
+        let (matrix, factors, gmres) = Default::default();
+        Self { is_complete, matrix, factors, spent: 0.0, gmres, scales: permuted.clone(), permuted, shape }
+    }
+
+    /// Takes a matrix, in the order of the shape.
+    pub fn factorise(&mut self, values: &[f64]) {
+        // Once iterating has cost more than complete factors would have, those are the better buy.
+        self.is_complete |= std::mem::take(&mut self.spent) > 3.0 * self.shape.operations;
+        let (pattern, factors, work) = (self.shape.pattern(self.is_complete), &mut self.factors, &mut self.permuted);
+        factors.clear();
+        factors.resize(pattern.columns.len(), 0.0);
+        pattern.slots.iter().zip(values).for_each(|(&slot, &value)| factors[slot as usize] = value);
+        if !self.is_complete {
+            self.matrix.clone_from(factors);
+        }
+        for row in 0..work.len() {
+            // What falls outside the pattern lands in `work` too, and is never read.
+            pattern.row(row).for_each(|slot| work[pattern.columns[slot] as usize] = factors[slot]);
+            for &pivot in &pattern.columns[pattern.starts[row]..pattern.diagonals[row]] {
+                let (pivot, upper) = (pivot as usize, pattern.upper(pivot as usize));
+                let multiplier = work[pivot] * factors[pattern.diagonals[pivot]];
+                work[pivot] = multiplier;
+                if multiplier != 0.0 {
+                    let entries = pattern.columns[upper.clone()].iter().zip(&factors[upper]);
+                    entries.for_each(|(&column, value)| work[column as usize] -= multiplier * value);
+                }
+            }
+            work[row] = 1.0 / work[row];
+            pattern.row(row).for_each(|slot| factors[slot] = work[pattern.columns[slot] as usize]);
+        }
+    }
+
+    /// Replaces a vector by the solution, with errors well below `scales`. False if the matrix is singular or nearly so.
+    pub fn solve(&mut self, vector: &mut [f64], scales: &[f64]) -> bool {
+        let pattern = self.shape.pattern(self.is_complete);
+        self.permuted.iter_mut().zip(&pattern.order).for_each(|(entry, &place)| *entry = vector[place]);
+        pattern.substitute(&self.factors, &mut self.permuted);
+        let mut is_solved = true;
+        if !self.is_complete {
+            self.scales.iter_mut().zip(&pattern.order).for_each(|(scale, &place)| *scale = scales[place]);
+            is_solved = self.gmres.solve(&mut self.permuted, &self.scales, |vector, image| {
+                (0..vector.len()).for_each(|row| image[row] = pattern.dot(pattern.row(row), &self.matrix, vector));
+                pattern.substitute(&self.factors, image);
+                self.spent += 2.0 * self.matrix.len() as f64;
+            });
+        }
+        self.permuted.iter().zip(&pattern.order).for_each(|(&entry, &place)| vector[place] = entry);
+        is_solved && vector.iter().all(|entry| entry.is_finite())
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use proptest::prelude::*;
+
+    use super::*;
+
+    proptest! {
+        #![proptest_config(crate::testing::seeded(200))]
+
+        /// The matrices are those of an implicit step among conversions, with rates from 0.01 to 1000.
+        #[test]
+        fn both_ways_solve_the_system(conversions in prop::collection::vec((0..40usize, 0..40usize, -2.0..3.0f64), 0..200), is_complete: bool) {
+            let shape = Arc::new(Shape::new(40, &conversions.iter().map(|&(from, to, _)| (to, from)).collect::<Vec<_>>()));
+            let mut values = vec![0.0; shape.len()];
+            (0..40).for_each(|place| values[shape.slot(place, place)] = 1.0);
+            for &(from, to, exponent) in &conversions {
+                values[shape.slot(from, from)] += 10f64.powf(exponent);
+                values[shape.slot(to, from)] -= 10f64.powf(exponent);
+            }
+            let mut vector = [0.0; 40];
+            shape.entries().zip(&values).for_each(|((row, column), value)| vector[row] += value * column as f64);
+            let mut solver = LinearSolver { is_complete, ..LinearSolver::new(shape) };
+            solver.factorise(&values);
+            prop_assert!(solver.solve(&mut vector, &[1e-7; 40]));
+            prop_assert!(vector.iter().zip(0..).all(|(found, expected)| (found - f64::from(expected)).abs() < 1e-5), "{vector:?}");
+        }
+    }
+}

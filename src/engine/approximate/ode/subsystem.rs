@@ -1,0 +1,120 @@
+//! The structure of the rate equations of some reactions. Their variables are the species that these change.
+
+use std::sync::{Arc, OnceLock};
+
+use super::sparse::Shape;
+use crate::engine::approximate::system::{ReactionId, System};
+use crate::model::SpeciesId;
+use crate::network::{LawId, Lists};
+
+/// The most entries that one law's own slopes may add to the Jacobian. Without them, Newton's method is only slower.
+const MOST_LAW_ENTRIES: usize = 2_000_000;
+
+#[derive(Debug)]
+pub(crate) struct Subsystem {
+    /// In increasing order, with their companions.
+    pub reactions: Vec<ReactionId>,
+    pub species: Vec<SpeciesId>,
+    /// Each species' place among the variables.
+    places: Vec<Option<u32>>,
+    pub(super) terms: Vec<Term>,
+    /// The places of the reactions that have more than two reactants.
+    pub(super) crowded: Vec<usize>,
+    /// For each variable, the places of the reactions that change it, and by how much.
+    pub(super) rows: Lists<usize, (u32, f64)>,
+    pub(super) varying: Vec<Varying>,
+    /// Only a stiff problem needs it.
+    jacobian: OnceLock<(Arc<Shape>, Vec<u32>)>,
+}
+
+/// A flux of the form `rate * multiplicity * first * second`.
+#[derive(Clone, Copy, Debug)]
+pub(super) struct Term {
+    pub multiplicity: f64,
+    pub law: LawId,
+    pub reactants: [SpeciesId; 2],
+}
+
+/// A law whose rate varies.
+#[derive(Debug)]
+pub(super) struct Varying {
+    pub law: LawId,
+    /// Among those of the subsystem.
+    pub reactions: std::ops::Range<usize>,
+    /// The variables that these change, or none if the rate's slopes are left out of the Jacobian.
+    pub rows: Vec<usize>,
+}
+
+impl Subsystem {
+    /// `reactions` come in increasing order.
+    pub fn new(system: &System, reactions: impl Iterator<Item = ReactionId>) -> Self {
+        let mut reactions: Vec<_> = reactions.filter(|&id| system.changed_by(id).next().is_some()).collect();
+        let companions = |&id: &ReactionId| {
+            let law = &system.laws[system.law_of[id]];
+            law.gains
+                .iter()
+                .map(move |gain| system.laws[gain.2].reactions.start + (id.index() - law.reactions.start.index()))
+        };
+        reactions.extend(reactions.iter().flat_map(companions).collect::<Vec<_>>());
+        reactions.sort_unstable();
+        let changes = || {
+            let of = |(place, &id): (usize, &ReactionId)| {
+                system.reactions[id].changes.iter().map(move |&(species, gain)| (place, species, gain))
+            };
+            reactions.iter().enumerate().flat_map(of)
+        };
+        let mut places = vec![None; system.size + 1];
+        changes().for_each(|(_, species, _)| places[species.index()] = Some(0));
+        let species: Vec<_> = (0..system.size).filter(|&each| places[each].is_some()).map(SpeciesId::new).collect();
+        species.iter().zip(0..).for_each(|(species, place)| places[species.index()] = Some(place));
+        let row = |species: SpeciesId| places[species.index()].unwrap_or(0) as usize;
+        let term = |&id: &ReactionId| {
+            let reaction = &system.reactions[id];
+            let reactants =
+                [0, 1].map(|place| reaction.reactants.get(place).copied().unwrap_or(SpeciesId::new(system.size)));
+            Term { multiplicity: reaction.multiplicity, law: system.law_of[id], reactants }
+        };
+        let varying = system.varying.iter().filter_map(|&law| {
+            let [first, end] = [law, law + 1].map(|law| reactions.partition_point(|&id| system.law_of[id] < law));
+            let mut rows: Vec<_> = reactions[first..end]
+                .iter()
+                .flat_map(|&id| &system.reactions[id].changes)
+                .map(|change| row(change.0))
+                .collect();
+            rows.sort_unstable();
+            rows.dedup();
+            rows.truncate(if rows.len() * system.read_by(law).count() <= MOST_LAW_ENTRIES { rows.len() } else { 0 });
+            (first < end).then_some(Varying { law, reactions: first..end, rows })
+        });
+        Self {
+            terms: reactions.iter().map(term).collect(),
+            crowded: (0..reactions.len())
+                .filter(|&place| system.reactions[reactions[place]].reactants.len() > 2)
+                .collect(),
+            rows: Lists::new(
+                species.len(),
+                changes().map(|(place, species, gain)| (row(species), (place as u32, gain))),
+            ),
+            varying: varying.collect(),
+            jacobian: OnceLock::new(),
+            reactions,
+            species,
+            places,
+        }
+    }
+
+    #[inline]
+    pub fn place(&self, species: SpeciesId) -> Option<usize> {
+        self.places[species.index()].map(|place| place as usize)
+    }
+
+    /// The Jacobian's shape, and the place in it of each entry that `entries` lists as row and column.
+    pub(super) fn jacobian(&self, entries: impl FnOnce() -> Vec<(usize, usize)>) -> &(Arc<Shape>, Vec<u32>) {
+        self.jacobian.get_or_init(|| {
+            let entries = entries();
+            let shape = Shape::new(self.species.len(), &entries);
+            let slots = entries.iter().map(|&(row, column)| shape.slot(row, column) as u32).collect();
+            (Arc::new(shape), slots)
+        })
+    }
+}

@@ -1,0 +1,159 @@
+//! Draws single firings among some of the reactions, by the rejection-based SSA (Thanh, Priami and Zunino, 2014).
+//!
+//! Each species has a fluctuation interval, and each reaction a weight that bounds its propensity while the species
+//! stay inside. With no margin, the intervals are points and the weights are the propensities.
+
+use index_vec::{IndexVec, index_vec};
+
+use super::flask::Flask;
+use super::system::ReactionId;
+use crate::model::SpeciesId;
+use crate::network::LawId;
+use crate::sampling::SumTree;
+use crate::syntax::Diagnostic;
+
+pub(super) struct Sampler {
+    /// The half-width of an interval, as a share of the amount.
+    margin: f64,
+    /// Whether rates follow time within a window, or are held at its middle.
+    follows_time: bool,
+    pub is_member: IndexVec<ReactionId, bool>,
+    pub low: Vec<f64>,
+    pub high: Vec<f64>,
+    rates: IndexVec<LawId, f64>,
+    weights: SumTree,
+}
+
+impl Sampler {
+    /// Of all reactions. It holds nothing until it is reset.
+    pub fn new(flask: &Flask, margin: f64, follows_time: bool) -> Self {
+        Self {
+            margin,
+            follows_time,
+            is_member: index_vec![true; flask.system.count],
+            low: flask.amounts().to_vec(),
+            high: flask.amounts().to_vec(),
+            rates: flask.rates.clone(),
+            weights: SumTree::new(flask.system.count),
+        }
+    }
+
+    #[inline]
+    pub fn total(&self) -> f64 {
+        self.weights.total()
+    }
+
+    /// Sets an interval round these amounts. Scarce species get none, so a reaction that cannot fire has no weight.
+    pub fn enclose(&mut self, species: SpeciesId, least: f64, most: f64) {
+        let slack = |amount: f64| (self.margin * amount.abs()).floor();
+        (self.low[species.index()], self.high[species.index()]) = (least - slack(least), most + slack(most));
+    }
+
+    #[inline]
+    pub fn holds(&self, species: SpeciesId, amount: f64) -> bool {
+        (self.low[species.index()]..=self.high[species.index()]).contains(&amount)
+    }
+
+    /// Makes every interval and weight afresh.
+    pub fn reset(&mut self, flask: &mut Flask) -> Result<(), Diagnostic> {
+        (0..flask.system.size)
+            .map(SpeciesId::new)
+            .for_each(|species| self.enclose(species, flask.amount(species), flask.amount(species)));
+        self.reweigh_all(flask)
+    }
+
+    pub fn reweigh_all(&mut self, flask: &mut Flask) -> Result<(), Diagnostic> {
+        self.rates.clone_from(&flask.rates);
+        flask.system.varying.iter().for_each(|&law| self.bound(flask, law));
+        self.weigh(flask, flask.system.firing())
+    }
+
+    /// Renews the intervals that these species have left.
+    #[inline]
+    pub fn follow(&mut self, flask: &mut Flask, species: impl Iterator<Item = SpeciesId>) -> Result<(), Diagnostic> {
+        let mut strayed = smallvec::SmallVec::<[SpeciesId; 8]>::new();
+        for species in species {
+            if !self.holds(species, flask.amount(species)) {
+                self.enclose(species, flask.amount(species), flask.amount(species));
+                strayed.push(species);
+            }
+        }
+        if strayed.is_empty() { Ok(()) } else { self.reweigh_readers(flask, &strayed) }
+    }
+
+    pub fn reweigh_readers(&mut self, flask: &mut Flask, species: &[SpeciesId]) -> Result<(), Diagnostic> {
+        let system = flask.system;
+        let mut laws: Vec<_> = species.iter().flat_map(|&species| &system.law_readers[species]).copied().collect();
+        laws.sort_unstable();
+        laws.dedup();
+        self.reweigh_laws(flask, &laws)?;
+        self.weigh(flask, species.iter().flat_map(|&species| &system.readers[species]).copied())
+    }
+
+    pub fn reweigh_laws(&mut self, flask: &mut Flask, laws: &[LawId]) -> Result<(), Diagnostic> {
+        let system = flask.system;
+        for &law in laws {
+            if system.members(law).any(|reaction| self.is_member.get(reaction) == Some(&true)) {
+                self.bound(flask, law);
+                self.weigh(flask, system.members(law))?;
+            }
+        }
+        Ok(())
+    }
+
+    fn rate_time(&self, flask: &Flask) -> f64 {
+        if self.follows_time { flask.now().min(flask.window.last()) } else { flask.window.middle() }
+    }
+
+    fn bound(&mut self, flask: &mut Flask, law: LawId) {
+        let (system, time) = (flask.system, self.rate_time(flask));
+        if self.margin > 0.0 {
+            let input = |leaf| {
+                let ends = system
+                    .terms(leaf)
+                    .map(|(species, weight)| [&self.low, &self.high].map(|ends| weight * ends[species.index()]));
+                ends.fold((0.0, 0.0), |(low, high), [a, b]| (low + a.min(b), high + a.max(b)))
+            };
+            let last = if self.follows_time { flask.window.last() } else { time };
+            let (_, high) = flask.with(|scope| scope.extremes(&system.laws[law].rate, time, last, Some(&input)));
+            if (0.0..f64::INFINITY).contains(&high) {
+                return self.rates[law] = high;
+            }
+        }
+        // Where intervals give no bound, twice the present rate stands in for one.
+        flask.refresh(law, time);
+        self.rates[law] = flask.rates[law] * if self.margin > 0.0 { 2.0 } else { 1.0 };
+    }
+
+    fn weigh(&mut self, flask: &Flask, reactions: impl Iterator<Item = ReactionId>) -> Result<(), Diagnostic> {
+        let (system, mut fault) = (flask.system, None);
+        self.weights.set_all(reactions.map(|id| {
+            let ways = if self.is_member[id] { system.reactions[id].ways(&self.high) } else { 0.0 };
+            let weight = self.rates[system.law_of[id]] * ways;
+            let is_sound = (0.0..f64::INFINITY).contains(&weight);
+            if !is_sound && ways > 0.0 && system.reactions[id].ways(flask.amounts()) > 0.0 {
+                fault = Some(system.law_of[id]);
+            }
+            (id.index(), if is_sound { weight } else { 0.0 })
+        }));
+        fault.map_or(Ok(()), |law| Err(system.bad_rate(law, flask.rates[law], flask.now())))
+    }
+
+    /// A reaction, by its weight. The total is above 0.
+    #[inline]
+    pub fn candidate(&self, flask: &mut Flask) -> ReactionId {
+        ReactionId::new(self.weights.choose(flask.vessel.random.uniform()))
+    }
+
+    #[inline]
+    pub fn accepts(&self, flask: &mut Flask, reaction: ReactionId) -> Result<bool, Diagnostic> {
+        if self.margin == 0.0 {
+            return Ok(true);
+        }
+        let law = flask.system.law_of[reaction];
+        if flask.system.laws[law].rate.expr.reads.varies() {
+            flask.refresh(law, self.rate_time(flask));
+        }
+        Ok(flask.vessel.random.uniform() * self.weights.weight(reaction.index()) < flask.propensity(reaction)?)
+    }
+}

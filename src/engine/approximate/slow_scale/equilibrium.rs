@@ -1,0 +1,182 @@
+//! The equilibrium of some fast reactions, by Newton's method under their conservation laws.
+//!
+//! Each iteration is a linearised implicit Euler step, as a rule so long that it is Newton's own. Shortening it where
+//! an amount would turn negative makes the search follow the reactions themselves (Kelley and Keyes, 1998).
+
+use std::sync::Arc;
+
+use nalgebra::{DMatrix, DVector};
+
+use crate::engine::approximate::flask::Flask;
+use crate::engine::approximate::ode::{Field, Subsystem};
+use crate::engine::approximate::system::System;
+use crate::syntax::Diagnostic;
+
+/// The matrices are dense.
+const MAX_SPECIES: usize = 500;
+
+/// The longest step, in units of the shortest time of relaxation. A finite one keeps the matrix regular where
+/// reactions are switched off.
+const LONGEST_STEP: f64 = 1e10;
+
+pub(super) struct Block {
+    field: Field,
+    /// Each conservation law, with the variable whose own equation it stands in for.
+    laws: Vec<(usize, Vec<f64>)>,
+    /// How often it has been solved. Stability is tested at each power of two.
+    solves: u64,
+}
+
+#[derive(Clone, Copy)]
+pub(super) enum Failure {
+    /// No amounts that are all 0 or more have the conserved totals.
+    Shortage,
+    /// This variable does not come to rest.
+    Restless(usize),
+    Unstable,
+}
+
+/// A basis of the weights under which no reaction changes the weighted sum, from the reduced row echelon form.
+fn conservation_laws(system: &System, subsystem: &Subsystem) -> Vec<(usize, Vec<f64>)> {
+    let size = subsystem.species.len();
+    let mut echelon: Vec<(usize, Vec<f64>)> = Vec::new();
+    let eliminate = |row: &mut Vec<f64>, (pivot, known): &(usize, Vec<f64>)| {
+        let share = row[*pivot];
+        row.iter_mut().zip(known).filter(|_| share != 0.0).for_each(|(entry, known)| *entry -= share * known);
+    };
+    for &id in &subsystem.reactions {
+        let mut row = vec![0.0; size];
+        system.reactions[id]
+            .changes
+            .iter()
+            .for_each(|&(species, gain)| subsystem.place(species).into_iter().for_each(|place| row[place] = gain));
+        echelon.iter().for_each(|known| eliminate(&mut row, known));
+        // Later species are the larger complexes, so this leaves the laws to the free agents.
+        if let Some(pivot) = row.iter().rposition(|entry| entry.abs() > 1e-9) {
+            let new = (pivot, row.iter().map(|entry| entry / row[pivot]).collect());
+            echelon.iter_mut().for_each(|(_, known)| eliminate(known, &new));
+            echelon.push(new);
+        }
+    }
+    let law = |free: usize| {
+        let mut weights = vec![0.0; size];
+        weights[free] = 1.0;
+        echelon.iter().for_each(|(pivot, row)| weights[*pivot] = -row[free]);
+        (free, weights)
+    };
+    (0..size).filter(|place| echelon.iter().all(|(pivot, _)| pivot != place)).map(law).collect()
+}
+
+fn dot(a: &[f64], b: &[f64]) -> f64 {
+    a.iter().zip(b).map(|(a, b)| a * b).sum()
+}
+
+impl Block {
+    pub fn new(system: &Arc<System>, subsystem: &Arc<Subsystem>, flask: &Flask) -> Result<Self, Diagnostic> {
+        if subsystem.species.len() > MAX_SPECIES {
+            let message = format!(
+                "fast reactions join {} species, and this engine takes at most {MAX_SPECIES}",
+                subsystem.species.len()
+            );
+            return Err(Diagnostic::unplaced(message).help("name fewer rules with `--fast`, or pass `--engine hybrid`"));
+        }
+        Ok(Self { field: Field::new(system, subsystem, flask), laws: conservation_laws(system, subsystem), solves: 0 })
+    }
+
+    pub fn subsystem(&self) -> &Subsystem {
+        &self.field.subsystem
+    }
+
+    pub fn adopt(&mut self, flask: &Flask) {
+        self.field.adopt_settings(flask);
+    }
+
+    /// Brings the flask's amounts to equilibrium. A slow reaction may have left one of them below 0.
+    pub fn settle(&mut self, flask: &mut Flask, is_new: bool) -> Result<(), Failure> {
+        self.field.amounts.copy_from_slice(flask.amounts());
+        let mut amounts: Vec<_> = self.field.variables().collect();
+        let totals: Vec<_> = self.laws.iter().map(|(_, weights)| dot(weights, &amounts)).collect();
+        if self
+            .laws
+            .iter()
+            .zip(&totals)
+            .any(|((_, weights), &total)| total < -1e-6 && weights.iter().all(|&weight| weight >= 0.0))
+        {
+            return Err(Failure::Shortage);
+        }
+        let was_short = amounts.iter().any(|&amount| amount < 0.0);
+        amounts.iter_mut().for_each(|amount| *amount = amount.max(0.0));
+        let jacobian = self.search(&mut amounts, &totals, flask.window.middle());
+        let jacobian = jacobian.map_err(|failure| if was_short { Failure::Shortage } else { failure })?;
+        self.solves = if is_new { 1 } else { self.solves + 1 };
+        if self.solves.is_power_of_two() && !is_stable(jacobian) {
+            return Err(Failure::Unstable);
+        }
+        self.subsystem().species.iter().zip(amounts).for_each(|(&species, amount)| *flask.amount_mut(species) = amount);
+        flask.report.steps += 1;
+        Ok(())
+    }
+
+    /// Gives the Jacobian at the equilibrium.
+    fn search(&mut self, amounts: &mut [f64], totals: &[f64], time: f64) -> Result<DMatrix<f64>, Failure> {
+        let size = amounts.len();
+        let (mut slope, mut rows) = (DVector::zeros(size), vec![0.0; size * size]);
+        let (mut step, mut worst) = (LONGEST_STEP, 0);
+        for _ in 0..500 {
+            self.field.load(amounts, time);
+            self.field.derivative(slope.as_mut_slice());
+            self.field.dense_jacobian(&mut rows);
+            let jacobian = DMatrix::from_row_slice(size, size, &rows);
+            let fastest = Some(jacobian.diagonal().amax()).filter(|&rate| rate > 0.0).unwrap_or(1.0);
+            let (mut matrix, mut change) =
+                (DMatrix::identity(size, size) / step - &jacobian / fastest, &slope / fastest);
+            for ((row, weights), total) in self.laws.iter().zip(totals) {
+                matrix.row_mut(*row).copy_from_slice(weights);
+                change[*row] = total - dot(weights, amounts);
+            }
+            let is_solved = matrix.lu().solve_mut(&mut change) && change.iter().all(|entry| entry.is_finite());
+            let relative = |place: usize| change[place].abs() / (1.0 + amounts[place]);
+            worst = (0..size).max_by(|&a, &b| relative(a).total_cmp(&relative(b))).unwrap_or(0);
+            let is_at_rest = is_solved && step == LONGEST_STEP && relative(worst) < 1e-7;
+            let is_sound =
+                is_solved && (0..size).all(|place| amounts[place] + change[place] > -1e-7 * (1.0 + amounts[place]));
+            // A step this short can fail only through the totals, which clipping then approaches.
+            if is_sound || is_solved && step < 0.1 {
+                amounts.iter_mut().zip(&change).for_each(|(amount, change)| *amount = (*amount + change).max(0.0));
+            }
+            if is_at_rest && self.field.fault.is_none() {
+                return Ok(jacobian);
+            }
+            step = if is_sound { (step * 8.0).min(LONGEST_STEP) } else { (step / 64.0).max(0.01) };
+        }
+        Err(Failure::Restless(worst))
+    }
+
+    pub fn explain(&self, flask: &Flask, failure: Failure) -> Diagnostic {
+        let (system, species) = (flask.system, &self.subsystem().species);
+        if let Some((law, rate)) = self.field.fault {
+            return system.bad_rate(law, rate, flask.now());
+        }
+        let cause = match failure {
+            Failure::Restless(place) => format!("{} does not come to rest", system.name(species[place])),
+            Failure::Unstable => format!("{} oscillates or runs away from it", system.name(species[0])),
+            Failure::Shortage => format!("{} would be negative", system.name(species[0])),
+        };
+        let rule = system.laws[system.law_of[self.subsystem().reactions[0]]].rule;
+        Diagnostic::error(
+            system.model.rules[rule].span,
+            format!("at time {}, the fast rules have no equilibrium: {cause}", flask.now()),
+        )
+        .help("`--fast` should name rules together with those that undo them; `--engine hybrid` needs no equilibrium")
+    }
+}
+
+/// Whether every mode dies away, apart from those that conservation leaves at rest.
+fn is_stable(jacobian: DMatrix<f64>) -> bool {
+    let scale = jacobian.amax();
+    let Some(schur) = jacobian.try_schur(1e-13, 10_000) else { return true };
+    schur
+        .complex_eigenvalues()
+        .iter()
+        .all(|mode| mode.re < -1e-6 * mode.im.abs() || mode.re.hypot(mode.im) <= 1e-6 * scale)
+}

@@ -1,0 +1,226 @@
+//! A network as the approximate engines see it: tokens are further species, and reactions have numbers.
+
+use std::ops::Range;
+use std::sync::Arc;
+
+use index_vec::IndexVec;
+
+use crate::model::expr::{Counts, Formula, Leaf, Op, Quantities, Scope, Switches};
+use crate::model::{ComponentId, Model, RuleId, SpeciesId, TokenId, ids};
+use crate::network::{LawId, Lists, Network, Reaction};
+use crate::syntax::Diagnostic;
+use crate::syntax::tree::Binary;
+
+ids! {
+    ReactionId;
+}
+
+#[derive(Debug)]
+pub(super) struct System {
+    pub model: Arc<Model>,
+    pub network: Arc<Network>,
+    /// The species and the tokens. A list of amounts has one more number, which is always 1.
+    pub size: usize,
+    pub laws: IndexVec<LawId, Law>,
+    pub reactions: IndexVec<ReactionId, Reaction>,
+    pub law_of: IndexVec<ReactionId, LawId>,
+    /// The reactions that can fire. Those after them are the companions of some.
+    pub count: usize,
+    /// The laws whose rate can change between interventions, and those among them that read time.
+    pub varying: Vec<LawId>,
+    pub timed: Vec<LawId>,
+    /// The reactions that have a species as a reactant, and the laws whose rate reads it.
+    pub readers: Lists<SpeciesId, ReactionId>,
+    pub law_readers: Lists<SpeciesId, LawId>,
+    /// The parts of rates that jump as time passes, and the comparisons of amounts in conditions.
+    pub jumps: Vec<Formula>,
+    pub thresholds: Vec<Formula>,
+}
+
+#[derive(Debug)]
+pub(super) struct Law {
+    pub rule: RuleId,
+    pub rate: Formula,
+    pub reactions: Range<ReactionId>,
+    /// The tokens whose gain is no constant. A rate equation has a companion law for each, at the rate times the gain.
+    pub gains: Vec<(SpeciesId, Formula, LawId)>,
+    /// An imported law may be a net rate, and a companion's gain may be a loss.
+    pub may_be_negative: bool,
+}
+
+/// Counts from a list of amounts. A solver's slight undershoot is read as 0.
+pub(super) struct Amounts<'a>(pub &'a System, pub &'a [f64]);
+
+impl Counts for Amounts<'_> {
+    fn count(&self, sum: ComponentId) -> f64 {
+        self.0.network.sums[sum]
+            .iter()
+            .fold(0.0, |all, &(species, weight)| all + weight * self.1[species.index()].max(0.0))
+    }
+}
+
+impl System {
+    pub fn new(model: &Arc<Model>, network: Arc<Network>) -> Result<Self, Diagnostic> {
+        let species = network.species.len();
+        let token = |token: TokenId| SpeciesId::new(species + token.index());
+        let (mut laws, mut reactions, mut law_of) = (IndexVec::new(), IndexVec::new(), IndexVec::new());
+        let mut add = |laws: &mut IndexVec<LawId, Law>, mut law: Law, members: &mut dyn Iterator<Item = Reaction>| {
+            law.reactions.start = reactions.next_idx();
+            reactions.extend(members);
+            law.reactions.end = reactions.next_idx();
+            law_of.resize(reactions.len(), laws.next_idx());
+            laws.push(law)
+        };
+        let blank = |rule, rate, may_be_negative| Law {
+            rule,
+            rate,
+            reactions: ReactionId::new(0)..ReactionId::new(0),
+            gains: Vec::new(),
+            may_be_negative,
+        };
+        for law in &network.laws {
+            if let Some(overflow) = law.reactions.iter().find_map(Reaction::overflow) {
+                let name = model.signature.qualified(overflow.site);
+                let message =
+                    format!("this can take counter `{name}` out of its range, which only an exact engine can catch");
+                return Err(
+                    Diagnostic::error(model.rules[law.rule].span, message).help("test the counter, as with `{<=N}`")
+                );
+            }
+            let tokens =
+                || law.tokens(model).iter().filter_map(|(id, amount)| Some((token(*id), amount.expr.constant?)));
+            let with_tokens = |each: &Reaction| {
+                Reaction::new(
+                    each.reactants.iter().copied(),
+                    each.changes.iter().copied().chain(tokens()),
+                    each.multiplicity,
+                )
+            };
+            add(
+                &mut laws,
+                blank(law.rule, law.rate.clone(), law.rewrite.is_none()),
+                &mut law.reactions.iter().map(with_tokens),
+            );
+        }
+        for (id, law) in network.laws.iter_enumerated() {
+            for (gainer, amount) in law.tokens(model).iter().filter(|(_, amount)| amount.expr.constant.is_none()) {
+                let ops = [&law.rate.expr.ops[..], &amount.expr.ops, &[Op::Binary(Binary::Multiply)]].concat();
+                let gain = |each: &Reaction| {
+                    Reaction::new(each.reactants.iter().copied(), [(token(*gainer), 1.0)], each.multiplicity)
+                };
+                let companion = blank(law.rule, model.formula(ops, amount.span), true);
+                let companion = add(&mut laws, companion, &mut law.reactions.iter().map(gain));
+                laws[id].gains.push((token(*gainer), amount.clone(), companion));
+            }
+        }
+        let (size, count) = (species + model.tokens.len(), network.reaction_count());
+        let reading = |reads: fn(&Formula) -> bool| -> Vec<_> {
+            laws.iter_enumerated()
+                .filter(|(_, law)| reads(&law.rate) && !law.reactions.is_empty())
+                .map(|(id, _)| id)
+                .collect()
+        };
+        let reactants = reactions.iter_enumerated().take(count).flat_map(|(id, reaction): (_, &Reaction)| {
+            reaction.picks().filter(|pick| pick.1 == 0.0).map(move |(species, _)| (species, id))
+        });
+        let mut system = Self {
+            varying: reading(|rate| rate.expr.reads.varies()),
+            timed: reading(|rate| rate.expr.reads.time),
+            readers: Lists::new(size, reactants),
+            law_readers: Lists::new(0, []),
+            jumps: model.switches(laws.iter().map(|law| &law.rate), Switches::OfTime),
+            thresholds: model.switches(model.triggers(), Switches::OfAmounts),
+            model: model.clone(),
+            network: network.clone(),
+            size,
+            laws,
+            reactions,
+            law_of,
+            count,
+        };
+        let mut read: Vec<_> =
+            system.varying.iter().flat_map(|&law| system.read_by(law).map(move |each| (each, law))).collect();
+        read.sort_unstable();
+        read.dedup();
+        system.law_readers = Lists::new(size, read);
+        Ok(system)
+    }
+
+    /// The reactions that can fire.
+    pub fn firing(&self) -> impl ExactSizeIterator<Item = ReactionId> + Clone + use<> {
+        (0..self.count).map(ReactionId::new)
+    }
+
+    pub fn members(&self, law: LawId) -> impl Iterator<Item = ReactionId> + use<> {
+        let Range { start, end } = self.laws[law].reactions;
+        (start.index()..end.index()).map(ReactionId::new)
+    }
+
+    pub fn is_token(&self, species: SpeciesId) -> bool {
+        species.index() >= self.network.species.len()
+    }
+
+    /// The counts and tokens that a law's rate reads.
+    pub fn inputs(&self, law: LawId) -> impl Iterator<Item = Leaf> {
+        let rate = &self.laws[law].rate;
+        rate.components.iter().copied().map(Leaf::Count).chain(rate.tokens.iter().copied().map(Leaf::Token))
+    }
+
+    /// One of those as a weighted sum.
+    pub fn terms(&self, input: Leaf) -> impl Iterator<Item = (SpeciesId, f64)> {
+        let (sum, token) = match input {
+            Leaf::Count(sum) => (&self.network.sums[sum][..], None),
+            Leaf::Token(token) => (&[][..], Some((SpeciesId::new(self.network.species.len() + token.index()), 1.0))),
+            _ => (&[][..], None),
+        };
+        sum.iter().copied().chain(token)
+    }
+
+    pub fn read_by(&self, law: LawId) -> impl Iterator<Item = SpeciesId> {
+        self.inputs(law).flat_map(|input| self.terms(input)).map(|(species, _)| species)
+    }
+
+    /// Every species that a reaction's propensity depends on.
+    pub fn depends_on(&self, reaction: ReactionId) -> impl Iterator<Item = SpeciesId> {
+        self.reactions[reaction].reactants.iter().copied().chain(self.read_by(self.law_of[reaction]))
+    }
+
+    /// Every species that firing changes.
+    pub fn changed_by(&self, reaction: ReactionId) -> impl Iterator<Item = SpeciesId> {
+        let tokens = self.laws[self.law_of[reaction]].gains.iter().map(|gain| gain.0);
+        self.reactions[reaction].changes.iter().map(|change| change.0).chain(tokens)
+    }
+
+    /// Evaluates formulas at these amounts.
+    pub fn with<T>(
+        &self,
+        amounts: &[f64],
+        quantities: &mut Quantities,
+        work: impl FnOnce(&mut Scope<Amounts>) -> T,
+    ) -> T {
+        quantities.tokens.raw.copy_from_slice(&amounts[self.network.species.len()..self.size]);
+        work(&mut Scope { model: &self.model, quantities, counts: &Amounts(self, amounts) })
+    }
+
+    /// A species in a message.
+    pub fn name(&self, species: SpeciesId) -> String {
+        match (self.network.form(species), self.network.species.get(species)) {
+            (Some(graph), _) => format!("`{}`", graph.text(&self.model.signature, &[])),
+            (None, Some(species)) => format!("`{}`", species.name),
+            (None, None) => format!("token `{}`", self.model.tokens[species.index() - self.network.species.len()].name),
+        }
+    }
+
+    /// The error for a rate that is negative, infinite or NaN.
+    pub fn bad_rate(&self, law: LawId, rate: f64, time: f64) -> Diagnostic {
+        let Law { rule, rate: formula, .. } = &self.laws[law];
+        if rate < 0.0 || rate.is_nan() {
+            return crate::engine::faults::invalid_rate(&self.model, *rule, formula.span, rate, time);
+        }
+        let message = format!(
+            "at time {time}, {} fires infinitely fast, which only an exact engine can follow",
+            self.model.mention(*rule)
+        );
+        Diagnostic::error(formula.span, message).help("give it a high, finite rate, or pass `--engine auto`")
+    }
+}

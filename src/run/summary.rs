@@ -1,0 +1,117 @@
+//! What there is to say of how a model is simulated, before its runs and after them.
+
+use std::sync::PoisonError;
+
+use super::{Compiled, Decimal, name_of};
+use crate::engine::approximate::{Report, Scheme};
+use crate::engine::ssa;
+use crate::model::Change;
+use crate::model::expr::Op;
+use crate::network::Network;
+use crate::syntax::Diagnostic;
+use crate::syntax::tree::Binary;
+
+/// How many fast rules a summary names.
+const NAMED_RULES: usize = 12;
+
+fn size(network: &Network) -> String {
+    let reactions = network.reaction_count();
+    format!("on {} species and {reactions} reaction{}", network.species.len(), if reactions == 1 { "" } else { "s" })
+}
+
+pub(super) fn describe_ssa(plan: &ssa::Plan) -> String {
+    format!("ssa engine with {}, {}", name_of(plan.method), size(&plan.network))
+}
+
+impl Compiled {
+    pub(super) fn absorb(&self, report: Report) {
+        self.report.lock().unwrap_or_else(PoisonError::into_inner).absorb(report);
+    }
+
+    /// Says which engines the runs so far have used.
+    pub fn description(&self) -> String {
+        if let Some(plan) = &self.approximate {
+            let method = (plan.scheme == Scheme::Hybrid).then(|| format!(" with {}", name_of(plan.hybrid_method())));
+            return format!(
+                "{} engine{}, {}",
+                name_of(self.route.engine),
+                method.unwrap_or_default(),
+                size(plan.network())
+            );
+        }
+        match (self.network_free.get(), self.attempt(0), self.successor.get()) {
+            (None, Some(plan), _) => describe_ssa(plan),
+            (.., Some(successor)) => format!("network-free engine, and later the {successor}"),
+            _ => "network-free engine".to_owned(),
+        }
+    }
+
+    /// Lines on what an approximate engine did in the runs so far, and on why to doubt it.
+    pub fn notes(&self) -> Vec<String> {
+        let Some(plan) = &self.approximate else { return Vec::new() };
+        let report = self.report.lock().unwrap_or_else(PoisonError::into_inner);
+        let &Report { steps, stiff_steps, restarts, exact_events, partitions, .. } = &*report;
+        let mut notes: Vec<_> = report.doubts.iter().map(|doubt| format!("warning: {doubt}")).collect();
+        if matches!(plan.scheme, Scheme::Hybrid | Scheme::SlowScale) {
+            let mut names: Vec<_> =
+                report.fast.iter().take(NAMED_RULES).map(|&rule| self.model.rule_label(rule)).collect();
+            names.extend(
+                (report.fast.len() > NAMED_RULES).then(|| format!("and {} more", report.fast.len() - NAMED_RULES)),
+            );
+            let (fast, slow) = (
+                if names.is_empty() { "none".to_owned() } else { names.join(", ") },
+                self.model.rules.len() - report.fast.len(),
+            );
+            let when = if partitions > 0 { " at some time" } else { "" };
+            notes.push(format!("fast rules{when}: {fast}; slow rules: {slow}; changes of the partition: {partitions}"));
+        }
+        let solver = format!("solver steps: {steps}, of which stiff: {stiff_steps}; solver restarts: {restarts}");
+        notes.push(match plan.scheme {
+            Scheme::Ode => solver,
+            Scheme::Hybrid => format!("slow firings: {exact_events}; {solver}"),
+            Scheme::SlowScale => format!("slow firings: {exact_events}; equilibria solved: {steps}"),
+            Scheme::TauLeap => format!("leaps: {steps}; exact events: {exact_events}"),
+            Scheme::ImplicitTauLeap => {
+                format!("leaps: {steps}, of which implicit: {stiff_steps}; exact events: {exact_events}")
+            }
+            Scheme::Langevin | Scheme::Rounding => format!("steps: {steps}"),
+        });
+        notes
+    }
+
+    /// What is doubtful about running the model this way.
+    pub fn warnings(&self) -> Vec<Diagnostic> {
+        let network = match &self.approximate {
+            Some(plan) => plan.scheme.rounds_amounts().then(|| plan.network()),
+            None => self.attempt(0).map(|plan| &*plan.network),
+        };
+        let equations = self.model.triggers().filter(|condition| {
+            self.approximate.is_some()
+                && condition.expr.reads.mixture
+                && condition.expr.ops.contains(&Op::Binary(Binary::Equal))
+        });
+        let warning = |span| Diagnostic::warning(span, "this engine may step over the one value at which this holds");
+        let equations = equations.map(|condition| warning(condition.span).help("compare with `<` or `>`"));
+        network.and_then(|network| self.rounding_warning(network)).into_iter().chain(equations).collect()
+    }
+
+    fn rounding_warning(&self, network: &Network) -> Option<Diagnostic> {
+        let mut rounded = self.model.inits.iter().filter_map(|change| {
+            let Change::SetSpecies { species, value } = change else { return None };
+            let (species, amount) = (&network.species[*species], value.expr.constant?);
+            (!species.is_fixed && (amount - amount.round()).abs() > 1e-9 * amount)
+                .then_some((species, amount, value.span))
+        });
+        let (species, amount, span) = rounded.next()?;
+        let others = match rounded.count() {
+            0 => String::new(),
+            count => format!(", and {count} more are rounded too"),
+        };
+        let (name, whole) = (&species.name, Decimal(amount.round()));
+        let message = format!("the initial amount of `{name}`, {}, is rounded to {whole}{others}", Decimal(amount));
+        Some(
+            Diagnostic::warning(span, message)
+                .help("this engine takes amounts as numbers of molecules; `--engine ode` does not"),
+        )
+    }
+}

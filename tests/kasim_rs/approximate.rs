@@ -1,0 +1,278 @@
+//! The leaping, hybrid and slow-scale engines against exact moments and conservation laws.
+
+use kasim_rs::Simulation;
+
+use crate::support::{Folder, column, model};
+
+const RUNS: u64 = 1500;
+const ENGINES: [&str; 7] = ["ode", "tau-leap", "implicit-tau-leap", "langevin", "rounding", "slow-scale", "hybrid"];
+const HYBRID_METHODS: [&str; 5] = ["ihrssa", "hrssa", "accelerated", "haseltine-rawlings", "stepped"];
+
+/// The mean and standard deviation of `x`.
+fn moments(simulation: Simulation, time: f64) -> [f64; 2] {
+    let table = simulation.times([time]).seed(1).ensemble(RUNS).unwrap_or_else(|error| panic!("{error}"));
+    ["x mean", "x sd"].map(|name| column(&table, name)[0])
+}
+
+/// Allows five standard errors, and the engine's own error as a share of the mean and of the deviation.
+#[track_caller]
+fn check(name: &str, simulation: Simulation, time: f64, [mean, variance]: [f64; 2], error: [f64; 2]) {
+    let ([found_mean, found_sd], sd) = (moments(simulation, time), variance.sqrt());
+    let noise = 5.0 / (RUNS as f64).sqrt();
+    assert!((found_mean - mean).abs() <= noise * sd + error[0] * mean, "{name}: the mean is {found_mean}, not {mean}");
+    assert!((found_sd / sd - 1.0).abs() <= noise * 0.8 + error[1], "{name}: the deviation is {found_sd}, not {sd}");
+}
+
+/// A figure in the summary of one run.
+fn figure(text: &str, flags: &str, label: &str) -> u64 {
+    let err = Folder::with(text).run(&format!("run model.ka --seed 1 {flags}")).succeeds().err;
+    let digits = err.split_once(&format!("{label}: ")).unwrap_or_else(|| panic!("no {label} in {err}")).1;
+    digits.split(|each: char| !each.is_ascii_digit()).next().unwrap().parse().unwrap()
+}
+
+#[test]
+fn leaps_keep_the_variance_near_a_balance_and_rounding_does_not() {
+    let text = "%agent: A() %init: 10000 A() A()+ @ 1e4 A()- @ 1 %obs: x |A()|";
+    let model = model(text);
+    for engine in ["tau-leap", "implicit-tau-leap", "langevin"] {
+        check(engine, model.simulation().engine(engine), 30.0, [1e4, 1e4], [0.0, 0.03]);
+    }
+    assert_eq!(figure(text, "-l 30 -p 30 --engine tau-leap", "exact events"), 0);
+    let [mean, sd] = moments(model.simulation().engine("rounding"), 30.0);
+    // Whenever births come first, a step's deaths include theirs: that takes half a step's turnover, 50, off the mean.
+    assert!((mean - 9950.0).abs() < 5.0 && sd < 25.0, "{mean}, {sd}");
+}
+
+#[test]
+fn leaping_gives_way_to_exact_steps_as_a_species_runs_out() {
+    let text = "%agent: A() %init: 100000 A() A()- @ 1 %obs: x |A()|";
+    // Ten e-folds, each with an error of up to half of epsilon.
+    let left = 1e5 * (-10f64).exp();
+    check("tau-leap", model(text).simulation().engine("tau-leap"), 10.0, [left, left], [0.1, 0.05]);
+    let flags = "-l 10 -p 10 --engine tau-leap";
+    assert!(
+        (50..400).contains(&figure(text, flags, "leaps")) && (50..3000).contains(&figure(text, flags, "exact events"))
+    );
+}
+
+#[test]
+fn rates_that_read_time_are_followed() {
+    let model =
+        model("%agent: A() A()+ @ 3000 * (1 + [sin] (3 * [T])) + ([T] > 1 && [T] < 1.001 [?] 1e6 [:] 0) %obs: x |A()|");
+    let mean = 7000.0 + 1000.0 * (1.0 - 6f64.cos());
+    for engine in ["tau-leap", "langevin"] {
+        check(engine, model.simulation().engine(engine), 2.0, [mean, mean], [0.001, 0.0]);
+    }
+    let none = std::iter::empty::<String>;
+    for method in HYBRID_METHODS {
+        let few = crate::support::model("%agent: A() A()+ @ 9 * (1 + [sin] (3 * [T])) %obs: x |A()|");
+        let mean = 18.0 + 3.0 * (1.0 - 6f64.cos());
+        check(
+            method,
+            few.simulation().engine("hybrid").hybrid_method(method).fast(none()),
+            2.0,
+            [mean, mean],
+            [0.001, 0.0],
+        );
+    }
+}
+
+const SWAP: &str = "%agent: S(s{a b c}) %init: 3000 S() 'swap' S(s{a}) <-> S(s{b}) @ 1e4, 2e4 'drain' S(s{b/c}) @ 0.03";
+
+#[test]
+fn a_fast_pair_is_leapt_over_and_gets_its_fluctuations_back() {
+    let binomial = |chance: f64| [3000.0 * chance, 3000.0 * chance * (1.0 - chance)];
+    let (fast, slow) = (model(&format!("{SWAP} %obs: x |S(s{{b}})|")), model(&format!("{SWAP} %obs: x |S(s{{c}})|")));
+    let left = (-0.05f64).exp();
+    check("down-shifted", fast.simulation().engine("implicit-tau-leap"), 5.0, binomial(left / 3.0), [0.002, 0.03]);
+    for engine in ["implicit-tau-leap", "slow-scale"] {
+        check(engine, slow.simulation().engine(engine), 5.0, binomial(1.0 - left), [0.015, 0.01]);
+    }
+    assert!(figure(SWAP, "-l 5 -p 5 --engine implicit-tau-leap", "leaps") < 500);
+}
+
+#[test]
+fn slow_scale_solves_a_binding_equilibrium_down_to_the_last_molecule() {
+    let text = "%agent: E(s) %agent: S(e s{u p}) %init: 20 E() %init: 300 S() %obs: x |S(s{p})| %obs: bound |E(s[_])| %obs: e |E()|
+        'bind' E(s[.]), S(e[.] s{u}) <-> E(s[1]), S(e[1] s{u}) @ 100, 1e4  E(s[1/.]), S(e[1/.] s{u/p}) @ 1";
+    let model = model(text);
+    let table = model.simulation().engine("slow-scale").until(200.0).period(1.0).seed(1).run().unwrap();
+    for ((made, bound), enzymes) in
+        column(&table, "x").into_iter().zip(column(&table, "bound")).zip(column(&table, "e")).skip(1)
+    {
+        assert!(
+            ((20.0 - bound) * (300.0 - made - bound) - 100.0 * bound).abs() < 1e-3 && (enzymes - 20.0).abs() < 1e-6
+        );
+    }
+    assert_eq!(column(&table, "x").pop(), Some(300.0));
+}
+
+#[test]
+fn fast_rules_without_an_equilibrium_are_an_error() {
+    let run = |text: &str, fast: &str| Folder::with(text).run(&format!("run model.ka -l 1 --engine slow-scale {fast}"));
+    run("%agent: A() A()+ @ 1e4", "--fast 1").ends(1, "no equilibrium: `A()` does not come to rest");
+    run("%agent: A() %init: 9 A() A(), A()+ @ 1e4", "--fast 1").ends(1, "no equilibrium");
+    let brusselator = "%agent: X() %agent: Y() %init: 100 X() %init: 250 Y() X()+ @ 100 X()- @ 1 X()-, Y()+ @ 3 X(), X(), Y()-, X()+ @ 1e-4";
+    run(brusselator, "--fast 1,2,3,4").ends(1, "oscillates");
+    run("%agent: A() A()+ @ 10 A()- @ 1", "").ends(1, "name the fast rules");
+    run(SWAP, "--fast swop").ends(1, "did you mean `swap`?");
+}
+
+/// A gene that is on until a random time feeds a fast protein, whose integral sets the mean of a rare signal.
+const GENE: &str = "%agent: G() %agent: P() %agent: S() %agent: Noise() %init: 1 G()
+    'off' G()- @ 1 'make' G(), P()+ @ 1e5 'decay' P()- @ 2 'signal' P(), S()+ @ 4e-4 %obs: x |S()|";
+
+#[test]
+fn every_hybrid_method_gives_the_moments_of_the_slow_species() {
+    // Given the time t at which the gene went off, the signal at time 3 is Poisson with this mean.
+    let signal = |t: f64| 20.0 * (t - ((-2.0 * (3.0 - t)).exp() - (-6f64).exp()) / 2.0);
+    let expect = |of: &dyn Fn(f64) -> f64| {
+        let early = (0..3000).map(|step| (f64::from(step) + 0.5) / 1000.0).map(|t| of(t) * (-t).exp() / 1000.0);
+        early.sum::<f64>() + of(3.0) * (-3f64).exp()
+    };
+    let mean = expect(&signal);
+    let exact = [mean, mean + expect(&|t| (signal(t) - mean).powi(2))];
+    let model = model(GENE);
+    for method in HYBRID_METHODS {
+        check(
+            method,
+            model.simulation().engine("hybrid").hybrid_method(method).fast(["make", "decay"]),
+            3.0,
+            exact,
+            [0.005, 0.01],
+        );
+    }
+    check("chosen", model.simulation().engine("hybrid"), 3.0, exact, [0.005, 0.01]);
+}
+
+#[test]
+fn slow_firings_follow_a_fast_species_between_the_solvers_steps() {
+    // P grows as t², which the solver covers in a few long steps, and both a reactant and a rate read it.
+    let text = "%agent: P() %agent: Q() %agent: S() 'q' Q()+ @ 100 'p' Q(), P()+ @ 20 P(), S()+ @ 0.005 S()+ @ 0.01 * |P()| %obs: x |S()|";
+    let model = model(text);
+    for method in HYBRID_METHODS {
+        let error = if matches!(method, "accelerated" | "stepped") { 0.005 } else { 0.0 };
+        check(
+            method,
+            model.simulation().engine("hybrid").hybrid_method(method).fast(["p", "q"]),
+            4.0,
+            [320.0, 320.0],
+            [error, 0.0],
+        );
+    }
+}
+
+#[test]
+fn the_improved_method_restarts_only_for_firings_that_reach_the_fast_part() {
+    let text = format!("{GENE} Noise()+ @ 300");
+    let restarts = |method| {
+        figure(&text, &format!("-l 3 --engine hybrid --fast make,decay --hybrid-method {method}"), "solver restarts")
+    };
+    assert!(restarts("ihrssa") <= 1 && restarts("accelerated") <= 1);
+    assert!(["hrssa", "haseltine-rawlings", "stepped"].into_iter().all(|method| restarts(method) > 700));
+    Folder::with(text)
+        .run("run model.ka -l 3 --engine hybrid --fast 2,decay")
+        .ends(0, "fast rules: make, decay; slow rules: 3");
+}
+
+#[test]
+fn counts_are_conserved_and_whole_when_species_change_regime() {
+    // Monomers and dimers turn fast together, and scarce again as a slow rule hides the monomers and later frees them.
+    let text =
+        "%agent: M(d s{free hidden}) %init: 5001 M() %obs: all |M()| %obs: paired |M(d[_])| %obs: hidden |M(s{hidden})|
+        M(d[.] s{free}), M(d[.] s{free}) <-> M(d[1] s{free}), M(d[1] s{free}) @ 0.5, 100
+        M(d[.] s{free/hidden}) @ [T] [mod] 20 < 15 [?] 0.6 [:] 0  M(s{hidden/free}) @ [T] [mod] 20 < 15 [?] 0 [:] 0.3";
+    assert!(figure(text, "-l 60 --engine hybrid", "changes of the partition") >= 5);
+    let model = model(text);
+    for seed in 0..10 {
+        let table = model.simulation().engine("hybrid").until(60.0).period(1.0).seed(seed).run().unwrap();
+        assert!(column(&table, "all").iter().all(|all| (all - 5001.0).abs() < 1e-6));
+        let paired = column(&table, "paired");
+        assert!(paired[1].fract() != 0.0 && [15, 35, 55].iter().all(|&row| paired[row] % 2.0 == 0.0), "{paired:?}");
+    }
+}
+
+#[test]
+fn no_count_goes_negative_and_nothing_is_lost_however_long_the_step() {
+    let model = model(
+        "%agent: A(b) %agent: B(a) %init: 500 A() %init: 300 B() A(b[.]), B(a[.]) <-> A(b[1]), B(a[1]) @ 1, 0.5
+         %obs: a |A(b[.])| %obs: b |B(a[.])| %obs: ab |A(b[_])|",
+    );
+    let fixed = ["langevin", "rounding"].map(|engine| model.simulation().engine(engine).step(0.2));
+    for simulation in fixed
+        .into_iter()
+        .chain(["tau-leap", "implicit-tau-leap", "langevin"].map(|engine| model.simulation().engine(engine)))
+    {
+        let table = simulation.until(20.0).period(0.2).seed(1).run().unwrap();
+        for ((a, b), ab) in column(&table, "a").into_iter().zip(column(&table, "b")).zip(column(&table, "ab")) {
+            assert!(a.min(b).min(ab) >= 0.0 && (a + ab - 500.0).abs() < 1e-9 && (b + ab - 300.0).abs() < 1e-9);
+        }
+    }
+    Folder::with(SWAP)
+        .run("run model.ka -l 1 --engine rounding --step 0.01")
+        .ends(0, "is too long for the reactions of `S(");
+}
+
+#[test]
+fn every_engine_takes_interventions_tokens_and_imported_files() {
+    let text = "%agent: S(s{a b c}) %token: t %var: k 0 %init: 20000 S() 'swap' S(s{a}) <-> S(s{b}) @ 20, 20 S(s{b/c}) | 2 t @ k
+        %obs: x |t| %obs: all |S()| %mod: alarm 1 do $ADD 20000 S(); $UPDATE k 0.2; %mod: |t| > 8000 do $UPDATE k 0; $PRINT [T]; $SNAPSHOT;";
+    for engine in ENGINES {
+        let folder = Folder::with(text);
+        folder.run("export model.ka -o model.xml").succeeds();
+        for file in ["model.ka", "model.xml"] {
+            let out = folder.run(&format!("run {file} --times 1.9,4 --seed 1 --engine {engine}")).succeeds().out;
+            let place = out.lines().next().unwrap().split(',').position(|name| name == "x").unwrap();
+            let tokens: Vec<f64> =
+                out.lines().skip(1).map(|row| row.split(',').nth(place).unwrap().parse().unwrap()).collect();
+            assert!(
+                (tokens[0] / 6850.0 - 1.0).abs() < 0.09 && (8000.0..8300.0).contains(&tokens[1]),
+                "{engine} on {file}: {tokens:?}"
+            );
+        }
+        assert!(folder.read("snap.ka").contains("S(s{c}"));
+    }
+}
+
+#[cfg(unix)]
+#[test]
+fn leaping_resumes_to_the_same_bytes_and_a_solver_from_the_same_state() {
+    let text = "%agent: A(s{u p}) %token: t %init: 9000 A() 'swap' A(s{u}) <-> A(s{p}) @ 6, 3 A(s{p})- | 1 t @ 0.002 * (1 + [sin] [T])
+        A()+ @ 10 %obs: x |A()| %obs: tokens |t|";
+    for engine in ENGINES {
+        let folder = Folder::with(text);
+        let fast = if matches!(engine, "slow-scale" | "hybrid") { "--fast swap,swap_op" } else { "" };
+        let run = format!("run model.ka -l 300 -p 0.5 --seed 1 --engine {engine} {fast}");
+        let whole = folder.run(&run).succeeds().out;
+        // The checkpoint that is written at once is kept, and lies part of the way through.
+        folder.run(&format!("{run} -o t.csv --checkpoint state")).succeeds();
+        let err = folder.run("resume state").succeeds().err;
+        let resumed = folder.read("t.csv");
+        if matches!(engine, "ode" | "hybrid" | "slow-scale") {
+            let last = |table: &str| {
+                table.lines().last().unwrap().split(',').skip(1).map(|cell| cell.parse().unwrap()).collect::<Vec<f64>>()
+            };
+            let allowed = if engine == "ode" { 0.01 } else { 500.0 };
+            assert!(
+                err.contains("starts afresh")
+                    && last(&whole).iter().zip(last(&resumed)).all(|(a, b)| (a - b).abs() < allowed),
+                "{engine}"
+            );
+        } else {
+            assert!(resumed == whole && !err.contains("note"), "{engine}");
+        }
+    }
+}
+
+#[test]
+fn what_needs_single_events_is_refused_and_so_is_an_idle_option() {
+    let run = |text: &str, flags: &str| Folder::with(format!("{SWAP}\n{text}")).run(&format!("run model.ka {flags}"));
+    run("", "--engine ode").ends(2, "needs a limit");
+    run("", "--engine tau-leap -u event -l 9").ends(2, "needs a limit");
+    run("%mod: [E] > 9 do $STOP;", "--engine hybrid -l 1").ends(1, "model.ka:2:7");
+    run("%mod: do $DIN \"d\" [true];", "--engine langevin -l 1").ends(1, "needs every single event");
+    run("%mod: |S(s{c})| = 9 do $STOP;", "--engine ode -l 1").ends(0, "may step over");
+    run("", "-l 1 --rtol 1e-3").ends(2, "`--rtol` means nothing to the auto engine");
+    run("", "-l 1 --engine hybrid --step 0.1").ends(2, "`--step` means nothing");
+    run("", "-l 1 --engine ode --rtol 0").ends(2, "must lie between");
+}
