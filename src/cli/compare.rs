@@ -158,6 +158,7 @@ pub(super) fn main(arguments: &CompareArguments, console: &Console) -> Result<()
         for (name, sample) in names.iter().zip(&samples).skip(1) {
             let distance = Distance::between(&samples[0][column], &sample[column], arguments.bins.into());
             let verdict = match distance.verdict() {
+                _ if samples[0][column].iter().chain(&sample[column]).all(|value| value.is_nan()) => "never a number",
                 Verdict::Same => "no difference seen",
                 Verdict::Unclear => "unclear: take more runs",
                 Verdict::Different => "different",

@@ -104,6 +104,8 @@ pub(super) fn run(session: &Session, runs: u64, saved: Option<(Statistics, u64)>
             plural(runs, "run")
         )));
     }
-    session.summarise(&format!("{} with {}", plural(runs, "run"), plural(statistics.events, "event")));
+    let has_events = statistics.events > 0 || job.route.engine.scheme().is_none();
+    let events = has_events.then(|| format!(" with {}", plural(statistics.events, "event")));
+    session.summarise(&(plural(runs, "run") + &events.unwrap_or_default()));
     Ok(())
 }

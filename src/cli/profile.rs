@@ -12,6 +12,7 @@ use crate::engine::approximate::suggest_fast;
 use crate::engine::ssa::MethodName;
 use crate::model::{Model, RuleId};
 use crate::run::{Census, Compiled, EngineName, Request, Route, Schedule, Stretch, choose_seed, name_of};
+use crate::syntax::Diagnostic;
 
 /// The stretches that a run is measured in.
 const STRETCHES: f64 = 10.0;
@@ -124,6 +125,11 @@ pub(super) fn main(arguments: &ProfileArguments, console: &Console) -> Result<()
         return Ok(());
     };
     let census = job::compile(&loaded, route, console)?.census(&schedule, seed, COUNTED_EVENTS).map_err(fail)?;
+    if census.firings.iter().all(|&firings| firings == 0) {
+        return Err(
+            console.fault(&Diagnostic::unplaced("no rule fires before the limit, so there is nothing to measure"))
+        );
+    }
     console.end_progress();
 
     let times = (1..=STRETCHES as u64).filter_map(|row| schedule.row_time(row)).map(|time| brief(time).to_string());

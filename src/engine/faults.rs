@@ -36,7 +36,9 @@ pub(super) fn invalid_amount(name: &str, amount: f64, span: Span, time: f64) -> 
     let error = Diagnostic::error(span, format!("at time {time}, this takes the amount of {species} to {amount:?}"));
     match amount < 0.0 {
         true => error.help("no amount may be negative, so a rate must be 0 when a reactant has run out"),
-        false => error.help("exact simulation counts molecules one by one, and up to 9e15 of a species"),
+        false => {
+            error.help("this engine counts molecules, up to 9e15 of a species; `ode` and `langevin` take any amount")
+        }
     }
 }
 

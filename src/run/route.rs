@@ -97,7 +97,7 @@ impl Route {
         let is_timed = schedule.time_limit.is_finite() && schedule.period().is_none_or(|(_, unit)| unit == Unit::Time);
         match self.engine.scheme() {
             Some(_) if !is_timed => Err(format!(
-                "the {} engine has no single events to count, so it needs a limit and rows in time",
+                "the {} engine has no single events to count, so it needs a limit (`-l`) and rows in time",
                 name_of(self.engine)
             )),
             _ => Ok(()),

@@ -115,6 +115,8 @@ fn fast_rules_without_an_equilibrium_are_an_error() {
     let brusselator = "%agent: X() %agent: Y() %init: 100 X() %init: 250 Y() X()+ @ 100 X()- @ 1 X()-, Y()+ @ 3 X(), X(), Y()-, X()+ @ 1e-4";
     run(brusselator, "--fast 1,2,3,4").ends(1, "oscillates");
     run("%agent: A() A()+ @ 10 A()- @ 1", "").ends(1, "name the fast rules");
+    run("%agent: A() A()+ @ |A()| < 1000 [?] 700 [:] 0", "--fast 1").ends(1, "does not come to rest");
+    run("%agent: A() %agent: B() %init: 9000 A() %init: 9 B() A()- @ 1 B()- @ 1", "").ends(1, "too long for this run");
     run(SWAP, "--fast swop").ends(1, "did you mean `swap`?");
 }
 
@@ -160,6 +162,55 @@ fn slow_firings_follow_a_fast_species_between_the_solvers_steps() {
             [error, 0.0],
         );
     }
+}
+
+#[test]
+fn a_slow_rate_with_a_kink_is_integrated_over_one_long_step() {
+    let model = model(
+        "%agent: P() %agent: Q() %init: 1000 P() 'p' P()+ @ 1000 Q()+ @ [max] 0 ((|P()| - 9000) / 100) %obs: x |Q()|",
+    );
+    for method in HYBRID_METHODS {
+        check(
+            method,
+            model.simulation().engine("hybrid").hybrid_method(method).fast(["p"]),
+            10.0,
+            [20.0, 20.0],
+            [0.005, 0.0],
+        );
+    }
+}
+
+#[test]
+fn a_slow_rule_can_use_up_a_fast_complex_that_is_there_half_of_the_time() {
+    // Each of the two molecules is converted at half the rate.
+    let model =
+        model("%agent: S(s{a b c}) %init: 2 S() 'f' S(s{a}) <-> S(s{b}) @ 1e3, 1e3 S(s{b/c}) @ 1 %obs: x |S(s{c})|");
+    let done = 1.0 - (-1f64).exp();
+    for engine in ["hybrid", "slow-scale"] {
+        check(
+            engine,
+            model.simulation().engine(engine).fast(["f", "f_op"]),
+            2.0,
+            [2.0 * done, 2.0 * done * (1.0 - done)],
+            [0.002, 0.0],
+        );
+    }
+}
+
+#[test]
+fn a_rate_that_falls_to_0_is_not_overshot_without_a_word() {
+    let folder = Folder::with("%agent: A() %init: 100 A() A(), A()+ @ 9 * (1 - |A()| / 1000) %obs: x |A()|");
+    for engine in ["tau-leap", "implicit-tau-leap", "slow-scale --fast 1"] {
+        let out = folder.run(&format!("run model.ka --times 50 --seed 1 --engine {engine}")).succeeds().out;
+        assert!(
+            (out.trim_end().rsplit(',').next().unwrap().parse::<f64>().unwrap() - 1000.0).abs() < 1e-3,
+            "{engine}: {out}"
+        );
+    }
+    folder.run("run model.ka -l 50 --seed 1 --engine langevin").ends(0, "was taken as 0");
+    let scarce = Folder::with("%agent: A() %agent: B() A()+ @ 1 A()-, B()+ @ 100");
+    scarce.run("run model.ka -l 20 --seed 1 --engine langevin").ends(0, "the Langevin equation is biased");
+    assert!(figure("%agent: A() %init: 9 A() A()- @ 1e3", "-l 1000 --engine rounding", "steps") < 10_000);
 }
 
 #[test]
@@ -241,7 +292,11 @@ fn leaping_resumes_to_the_same_bytes_and_a_solver_from_the_same_state() {
         A()+ @ 10 %obs: x |A()| %obs: tokens |t|";
     for engine in ENGINES {
         let folder = Folder::with(text);
-        let fast = if matches!(engine, "slow-scale" | "hybrid") { "--fast swap,swap_op" } else { "" };
+        let fast = match engine {
+            "slow-scale" | "hybrid" => "--fast swap,swap_op",
+            "ode" => "--rtol 1e-10",
+            _ => "",
+        };
         let run = format!("run model.ka -l 300 -p 0.5 --seed 1 --engine {engine} {fast}");
         let whole = folder.run(&run).succeeds().out;
         // The checkpoint that is written at once is kept, and lies part of the way through.

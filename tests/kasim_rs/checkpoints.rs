@@ -114,6 +114,22 @@ fn checkpoints_of_version_1_resume() {
     assert!(folder.read("t.csv").ends_with(",9998\n"));
 }
 
+/// From 9,000 agents, of which some turn into tokens while about 30,000 more arrive, stopped early in a run to time 3000.
+#[test]
+fn checkpoints_of_version_1_resume_on_the_approximate_engines() {
+    let checkpoints: [&[u8]; 2] = [
+        include_bytes!("../data/version-1-tau-leap.checkpoint"),
+        include_bytes!("../data/version-1-hybrid.checkpoint"),
+    ];
+    for checkpoint in checkpoints {
+        let folder = stored(checkpoint);
+        folder.run("resume checkpoint").ends(0, "reached time 3000");
+        let table = folder.read("t.csv");
+        let all: f64 = table.lines().last().unwrap().split(',').skip(1).map(|cell| cell.parse::<f64>().unwrap()).sum();
+        assert!(table.lines().count() == 602 && (all - 39_000.0).abs() < 5.0 * 174.0);
+    }
+}
+
 #[test]
 fn a_damaged_checkpoint_is_refused_and_nothing_is_overwritten() {
     let changed = |at: usize| [&VERSION_1[..at], &[!VERSION_1[at]], &VERSION_1[at + 1..]].concat();

@@ -49,6 +49,21 @@ fn a_short_pulse_in_a_still_system_is_not_stepped_over() {
 }
 
 #[test]
+fn nor_is_a_pulse_that_an_amount_sets_off() {
+    let ramp = "%agent: P() %agent: Q() P()+ @ 1000 %obs: x |Q()|";
+    check(&format!("{ramp} Q()+ @ |P()| > 1500 && |P()| < 1600 [?] 200 [:] 0"), |t| 20.0 * f64::from(t > 2.0));
+    check(&format!("{ramp} Q()+ @ 100 * [exp] (0 - ((|P()| - 1700) / 10) ^ 2) / [sqrt] [pi]"), |t| f64::from(t > 2.0));
+}
+
+#[test]
+fn tiny_fluxes_and_rates_that_tend_to_0_are_no_trouble() {
+    check("%agent: A() A()+ @ 5e-15 A()- @ 5 %obs: x 1e15 * |A()|", |t| 1.0 - (-5.0 * t).exp());
+    check("%agent: A() %init: 100 A() A(), A()+ @ 20 * (1 - |A()| / 1000) %obs: x |A()|", |t| {
+        1000.0 / (1.0 + 9.0 * (-20.0 * t).exp())
+    });
+}
+
+#[test]
 fn interventions_act_at_their_moment() {
     let decay = "%agent: A(s{u p}) %var: k 1 %init: 100 A() A()- @ k %obs: x |A()|";
     let half = 2f64.ln();

@@ -11,7 +11,7 @@ use crate::network::LawId;
 use crate::syntax::Diagnostic;
 
 /// No window is shorter than this share of the run, unless a rate jumps.
-const SHORTEST_WINDOW: f64 = 1e-5;
+pub(super) const SHORTEST_WINDOW: f64 = 1e-5;
 
 pub(super) struct Flask<'a> {
     pub system: &'a System,

@@ -108,12 +108,7 @@ impl Sampler {
     fn bound(&mut self, flask: &mut Flask, law: LawId) {
         let (system, time) = (flask.system, self.rate_time(flask));
         if self.margin > 0.0 {
-            let input = |leaf| {
-                let ends = system
-                    .terms(leaf)
-                    .map(|(species, weight)| [&self.low, &self.high].map(|ends| weight * ends[species.index()]));
-                ends.fold((0.0, 0.0), |(low, high), [a, b]| (low + a.min(b), high + a.max(b)))
-            };
+            let input = |leaf| system.span_of(leaf, [&self.low, &self.high]);
             let last = if self.follows_time { flask.window.last() } else { time };
             let (_, high) = flask.with(|scope| scope.extremes(&system.laws[law].rate, time, last, Some(&input)));
             if (0.0..f64::INFINITY).contains(&high) {

@@ -176,6 +176,14 @@ impl System {
         sum.iter().copied().chain(token)
     }
 
+    /// Its least and greatest value, if each amount lies between its values in two lists.
+    pub fn span_of(&self, input: Leaf, ends: [&[f64]; 2]) -> (f64, f64) {
+        self.terms(input).fold((0.0, 0.0), |(low, high), (species, weight)| {
+            let (a, b) = (weight * ends[0][species.index()], weight * ends[1][species.index()]);
+            (low + a.min(b), high + a.max(b))
+        })
+    }
+
     pub fn read_by(&self, law: LawId) -> impl Iterator<Item = SpeciesId> {
         self.inputs(law).flat_map(|input| self.terms(input)).map(|(species, _)| species)
     }

@@ -17,7 +17,7 @@ use crate::model::SpeciesId;
 use crate::syntax::Diagnostic;
 use regime::Regime;
 
-/// The half-width of a fluctuation interval, and of the band within which the accelerated method holds its weights.
+/// The half-width of a fluctuation interval, and of the band within which the methods without rejection trust their weights.
 const MARGIN: f64 = 0.1;
 const BAND: f64 = 0.02;
 
@@ -84,7 +84,12 @@ impl<'a> Hybrid<'a> {
 
     fn tolerances(&self, flask: &Flask) -> Tolerances {
         // Amounts may be concentrations, so the least of them sets the scale. A hybrid run neglects far more noise than this.
-        let least = flask.amounts().iter().filter(|&&amount| amount > 0.0).fold(1.0, |least, amount| amount.min(least));
+        let least =
+            flask.amounts().iter().filter(|&&amount| amount > 0.0).fold(1.0f64, |least, amount| amount.min(least));
+        // If they start from nothing, what the busiest reaction makes does.
+        let busiest =
+            flask.system.firing().filter_map(|id| flask.propensity(id).ok()).fold(0.0, f64::max) * flask.duration();
+        let least = if busiest > 0.0 { busiest.min(least) } else { least };
         let (relative, absolute) =
             if self.plan.scheme == Scheme::Ode { (1e-7, 1e-9 * least.max(1e-30)) } else { (1e-4, 1e-3) };
         Tolerances {
@@ -136,6 +141,12 @@ impl<'a> Hybrid<'a> {
                 HybridMethod::Ihrssa | HybridMethod::Hrssa => {
                     self.sampler.enclose(species, least - least.abs().min(1.0), most + 1.0)
                 }
+                // A weight held at the near edge of the band would lag, so it leads by half of the last move.
+                HybridMethod::Accelerated => {
+                    let (reach, (low, high)) = (BAND * now.abs(), regime.bands[place]);
+                    let lead = if low < high { (now - 0.5 * (low + high)).clamp(-reach, reach) } else { 0.0 };
+                    self.sampler.enclose(species, 0.5 * (now + ahead + lead), 0.5 * (now + ahead + lead))
+                }
                 _ => self.sampler.enclose(species, 0.5 * (least + most), 0.5 * (least + most)),
             }
             regime.bands[place] = (least - BAND * least.abs().max(0.1), most + BAND * most.abs().max(0.1));
@@ -151,7 +162,9 @@ impl<'a> Hybrid<'a> {
     fn is_inside(&mut self, flask: &mut Flask, time: f64) -> Result<bool, Diagnostic> {
         self.sync(flask, time)?;
         let holds = |(&species, &(low, high)): (&SpeciesId, &(f64, f64))| match self.method {
-            HybridMethod::Accelerated => (low..=high).contains(&flask.amount(species)),
+            HybridMethod::Accelerated | HybridMethod::HaseltineRawlings => {
+                (low..=high).contains(&flask.amount(species))
+            }
             _ => self.sampler.holds(species, flask.amount(species)),
         };
         Ok(self.regime.iter().flat_map(|regime| regime.watched.iter().zip(&regime.bands)).all(holds))
@@ -224,7 +237,7 @@ impl<'a> Hybrid<'a> {
                     (self.clear_until, self.obstacle) = (grid.max(now.next_up()), Obstacle::Grid);
                 }
             }
-            HybridMethod::Ihrssa | HybridMethod::Hrssa | HybridMethod::Accelerated if has_interface => {
+            _ if has_interface => {
                 if let Some((inside, outside)) = self.first_failure(flask, (2, 4), Self::is_inside)? {
                     (self.clear_until, self.obstacle) = (inside, Obstacle::Exit(outside));
                 }
@@ -321,10 +334,14 @@ impl<'a> Hybrid<'a> {
         if !self.sampler.accepts(flask, reaction)? {
             return Ok(false);
         }
-        if role.is_interface && flask.room(reaction, 1.0) < 1.0 {
+        if self
+            .regime
+            .as_ref()
+            .is_some_and(|regime| role.is_interface && !settling::gather(flask, &regime.subsystem, reaction))
+        {
             let rule = flask.system.model.mention(flask.system.laws[flask.system.law_of[reaction]].rule);
             flask.report.doubts.insert(format!(
-                "firings of {rule} were dropped, since a fast species that it uses up was below one molecule"
+                "firings of {rule} were dropped, since a fast species that it uses up could not be made up to one molecule"
             ));
             return Ok(false);
         }

@@ -20,7 +20,7 @@ pub(super) struct Regime {
     pub roles: IndexVec<ReactionId, Role>,
     /// The fast species whose intervals are checked. As a rule these are the interface species, which slow reactions read.
     pub watched: Rc<[SpeciesId]>,
-    /// For each of them, where the accelerated method lets it move.
+    /// For each of them, where the methods without rejection let it move.
     pub bands: Vec<(f64, f64)>,
     /// For each monitored species, which is slow but read by fast reactions, its amount at the last restart.
     pub monitored: IndexVec<SpeciesId, Option<f64>>,

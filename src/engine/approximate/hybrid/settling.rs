@@ -7,6 +7,7 @@ use std::collections::BTreeMap;
 
 use crate::engine::approximate::flask::Flask;
 use crate::engine::approximate::ode::Subsystem;
+use crate::engine::approximate::system::ReactionId;
 use crate::model::SpeciesId;
 
 type Combination = BTreeMap<SpeciesId, f64>;
@@ -52,6 +53,40 @@ pub(super) fn make_whole(flask: &mut Flask, old: &Subsystem, leaving: &[SpeciesI
         let amount = flask.amount(species).max(0.0);
         *flask.amount_mut(species) = if leaving.binary_search(&species).is_ok() { amount.round() } else { amount };
     }
+}
+
+/// Brings each fast species that a slow reaction uses up to the whole molecules that it takes. False if that cannot be done.
+///
+/// Half a complex stands for a whole one half of the time, so the busiest fast reaction that makes it fires the rest.
+pub(super) fn gather(flask: &mut Flask, fast: &Subsystem, reaction: ReactionId) -> bool {
+    let system = flask.system;
+    let needs = || {
+        system.reactions[reaction]
+            .changes
+            .iter()
+            .filter(|change| change.1 < 0.0 && fast.place(change.0).is_some() && !system.is_token(change.0))
+    };
+    if needs().all(|&(species, gain)| flask.amount(species) >= -gain) {
+        return true;
+    }
+    let before = flask.amounts().to_vec();
+    for &(species, gain) in needs() {
+        let lack = -gain - flask.amount(species);
+        let way = |&id: &ReactionId| {
+            let times = lack / system.reactions[id].changes.iter().find(|change| change.0 == species)?.1;
+            let propensity = flask.propensity(id).ok().filter(|&propensity| propensity > 0.0)?;
+            (lack > 0.0 && times > 0.0 && flask.room(id, 1.0) >= times - 1e-6).then_some((id, times, propensity))
+        };
+        if let Some((id, times, _)) = fast.reactions.iter().filter_map(way).max_by(|a, b| a.2.total_cmp(&b.2)) {
+            flask.shift(id, times.min(flask.room(id, 1.0)));
+            *flask.amount_mut(species) = -gain;
+        }
+    }
+    let is_enough = needs().all(|&(species, gain)| flask.amount(species) >= -gain);
+    if !is_enough {
+        flask.vessel.contents.amounts = before;
+    }
+    is_enough
 }
 
 /// Makes whole the fractions of species that are not in the fast subsystem.

@@ -9,6 +9,7 @@ use index_vec::IndexSlice;
 use crate::engine::approximate::flask::Flask;
 use crate::engine::approximate::system::{ReactionId, System};
 use crate::model::SpeciesId;
+use crate::model::expr::Quantities;
 
 /// What a reaction does in a leap.
 #[derive(Clone, Copy, PartialEq)]
@@ -26,6 +27,8 @@ pub(super) struct Selector {
     means: Vec<f64>,
     variances: Vec<f64>,
     relaxations: Vec<f64>,
+    /// A copy of the run's, to work out slopes with. It is dropped when an intervention may have changed them.
+    pub quantities: Option<Quantities>,
 }
 
 impl Selector {
@@ -39,6 +42,7 @@ impl Selector {
             orders: (0..system.size).map(SpeciesId::new).map(order).collect(),
             means: zeros.clone(),
             variances: zeros.clone(),
+            quantities: None,
             relaxations: zeros,
         }
     }
@@ -79,10 +83,29 @@ impl Selector {
                 .min(allowed * allowed / self.variances[species])
                 .min(3.0 * epsilon / self.relaxations[species])
         };
-        (0..self.orders.len())
+        let mut length = (0..self.orders.len())
             .filter(|&species| self.variances[species] > 0.0 && self.orders[species] > 0.0)
             .map(limit)
-            .fold(f64::INFINITY, f64::min)
+            .fold(f64::INFINITY, f64::min);
+        // A rate such as 1 - |A()| / 1000 can be far more sensitive than mass action.
+        let system = flask.system;
+        for (law, input) in system.varying.iter().flat_map(|&law| system.inputs(law).map(move |input| (law, input))) {
+            let add = |(mean, variance), (species, weight): (SpeciesId, f64)| {
+                (
+                    mean + weight * self.means[species.index()],
+                    variance + weight * weight * self.variances[species.index()],
+                )
+            };
+            let (mean, variance): (f64, f64) = system.terms(input).fold((0.0, 0.0), add);
+            let quantities = self.quantities.get_or_insert_with(|| flask.vessel.quantities.clone());
+            quantities.time = flask.window.middle();
+            let slope = system.with(flask.amounts(), quantities, |scope| scope.slope(&system.laws[law].rate, input));
+            if slope != 0.0 {
+                let allowed = (epsilon * flask.rates[law] / slope).abs().max(1.0);
+                length = length.min(allowed / mean.abs()).min(allowed * allowed / variance);
+            }
+        }
+        length
     }
 
     /// The species that relaxes fastest, and its rate.

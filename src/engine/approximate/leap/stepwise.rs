@@ -25,23 +25,33 @@ const LONG_STEP: f64 = 0.5;
 pub(crate) struct Stepwise<'a> {
     plan: &'a Plan,
     selector: Selector,
-    /// That of the rounding engine, if the user gave none. It only ever shortens.
+    /// That of the rounding engine, if the user gave none. It is chosen again when it has become twice too long or too short.
     chosen: f64,
     until_check: u64,
     propensities: IndexVec<ReactionId, f64>,
     order: Vec<ReactionId>,
+    /// For each reaction of a Langevin run: its mean firings so far, and how many more a species' running out has made it.
+    excess: IndexVec<ReactionId, (f64, f64)>,
 }
 
 impl<'a> Stepwise<'a> {
     pub fn new(plan: &'a Plan) -> Self {
         let (selector, order) = (Selector::new(&plan.system), plan.system.firing().collect());
-        Self { plan, selector, chosen: f64::INFINITY, until_check: 0, propensities: IndexVec::new(), order }
+        Self {
+            plan,
+            selector,
+            chosen: f64::INFINITY,
+            until_check: 0,
+            propensities: IndexVec::new(),
+            order,
+            excess: plan.system.firing().map(|_| (0.0, 0.0)).collect(),
+        }
     }
 
     fn length(&mut self, flask: &mut Flask) -> Result<f64, Diagnostic> {
         let (settings, is_rounding) = (&self.plan.settings, self.plan.scheme == Scheme::Rounding);
-        if !is_rounding || self.until_check == 0 {
-            flask.propensities(&mut self.propensities)?;
+        if (!is_rounding || self.until_check == 0) && flask.propensities(&mut self.propensities)? == 0.0 {
+            return Ok(f64::INFINITY);
         }
         if !is_rounding && settings.step.is_none() {
             return Ok(self.selector.length(flask, &self.propensities, settings.epsilon(), |_| Part::Explicit));
@@ -51,12 +61,13 @@ impl<'a> Stepwise<'a> {
             (0..flask.system.size).map(SpeciesId::new).try_for_each(|species| flask.check(species))?;
             let fastest = self.selector.fastest(flask, &self.propensities);
             let rate = fastest.map_or(0.0, |(_, rate)| rate);
-            if self.chosen.is_infinite() || self.chosen * rate > 2.0 * FAIR_STEP {
-                self.chosen = (FAIR_STEP / rate).min(1e-3 * flask.duration());
+            let fair = (FAIR_STEP / rate).min(1e-3 * flask.duration());
+            if !(0.5 * fair..2.0 * fair).contains(&self.chosen) {
+                self.chosen = fair;
             }
             if let Some(((species, _), step)) =
                 fastest.zip(settings.step).filter(|((_, rate), step)| rate * step > LONG_STEP)
-                && flask.report.doubts.is_empty()
+                && flask.report.doubts.len() < 3
             {
                 let name = flask.system.name(species);
                 flask.report.doubts.insert(format!(
@@ -72,7 +83,15 @@ impl<'a> Stepwise<'a> {
         for (id, &propensity) in self.propensities.iter_enumerated().filter(|(_, propensity)| **propensity > 0.0) {
             let times = propensity * step + (propensity * step).sqrt() * flask.vessel.random.normal();
             // Stopping a reaction where a species runs out keeps every conservation law, which clipping amounts would not.
-            flask.shift(id, times.abs().min(flask.room(id, times.signum())).copysign(times));
+            let possible = times.abs().min(flask.room(id, times.signum())).copysign(times);
+            flask.shift(id, possible);
+            let (mean, excess) = &mut self.excess[id];
+            (*mean, *excess) = (*mean + propensity * step, *excess + possible - times);
+            if possible != times && excess.abs() > 3.0 + 0.3 * mean.sqrt() {
+                *excess = f64::NAN;
+                let rule = flask.system.model.mention(flask.system.laws[flask.system.law_of[id]].rule);
+                flask.report.doubts.insert(format!("{rule} works near 0 molecules, where the Langevin equation is biased; `tau-leap` and `hybrid` are not"));
+            }
         }
         let species = flask.system.network.species.len();
         flask.vessel.contents.amounts[..species]
@@ -99,6 +118,21 @@ impl<'a> Stepwise<'a> {
     }
 }
 
+/// A step can carry an amount past the point where a rate falls to 0, which single firings would never pass.
+fn stop_overshoots(flask: &mut Flask) {
+    let system = flask.system;
+    for &law in system.varying.iter().filter(|&&law| law.index() < system.network.laws.len()) {
+        if flask.rates[law] < 0.0 && system.laws[law].rate.expr.reads.mixture {
+            flask.rates[law] = 0.0;
+            let rule = system.model.mention(system.laws[law].rule);
+            flask
+                .report
+                .doubts
+                .insert(format!("the rate of {rule} turned negative, perhaps by an overshoot, and was taken as 0"));
+        }
+    }
+}
+
 impl Stepper for Stepwise<'_> {
     fn advance(&mut self, flask: &mut Flask, goal: Goal) -> Result<Stop, Diagnostic> {
         for _ in 0..=WORK_PER_CALL / (8 + flask.system.count) {
@@ -111,6 +145,7 @@ impl Stepper for Stepwise<'_> {
                 self.until_check = 0;
             }
             flask.refresh_varying(flask.window.middle());
+            stop_overshoots(flask);
             let end = end_of_step(now, self.length(flask)?, goal.time.min(flask.window.end));
             if end == now {
                 let error = Diagnostic::unplaced(format!("at time {now}, the step is too short to move the clock"));
@@ -131,6 +166,7 @@ impl Stepper for Stepwise<'_> {
     }
 
     fn disturb(&mut self) {
+        self.selector.quantities = None;
         self.until_check = 0;
     }
 

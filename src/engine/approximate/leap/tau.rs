@@ -160,6 +160,7 @@ impl Stepper for TauLeap<'_> {
     }
 
     fn disturb(&mut self) {
+        self.selector.quantities = None;
         self.exact_left = 0;
     }
 

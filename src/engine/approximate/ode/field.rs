@@ -18,8 +18,10 @@ pub(crate) struct Field {
     pub amounts: Vec<f64>,
     quantities: Quantities,
     rates: IndexVec<LawId, f64>,
+    /// The greatest value that each varying rate has had.
+    peaks: Vec<f64>,
     pub fluxes: Vec<f64>,
-    /// The last law, with its rate, that had no meaningful flux.
+    /// A law, with its rate, that had no meaningful flux.
     pub fault: Option<(LawId, f64)>,
 }
 
@@ -31,6 +33,7 @@ impl Field {
             amounts: flask.amounts().to_vec(),
             quantities: flask.vessel.quantities.clone(),
             rates: flask.rates.clone(),
+            peaks: vec![0.0; system.laws.len()],
             fluxes: vec![0.0; subsystem.terms.len()],
             fault: None,
         }
@@ -85,17 +88,42 @@ impl Field {
             *out = weighted_sum(&subsystem.rows[row], &self.fluxes);
             total += *out;
         }
-        let is_negative = |law: LawId| self.rates[law] < 0.0 && !self.system.laws[law].may_be_negative;
-        if !total.is_finite() || subsystem.varying.iter().any(|each| is_negative(each.law)) {
+        if !total.is_finite() || subsystem.varying.iter().any(|each| self.is_negative(each.law)) {
             self.repair(out);
         }
+    }
+
+    /// A rate that tends to 0, as that of logistic growth does, may pass it by the solver's error.
+    fn is_negative(&self, law: LawId) -> bool {
+        self.rates[law] < -1e-3 * self.peaks[law.index()] && !self.system.laws[law].may_be_negative
+    }
+
+    /// Notes the rates of the state that is loaded, which is no mere trial.
+    pub fn accept(&mut self) {
+        for law in self.subsystem.varying.iter().map(|each| each.law) {
+            self.peaks[law.index()] = self.peaks[law.index()].max(self.rates[law]);
+        }
+    }
+
+    /// Whether a rate may rise, on the way from the amounts `before` to the present ones, far above its values at both.
+    pub fn hides_peak(&mut self, before: &[f64], laws: &[LawId]) -> bool {
+        let (system, time) = (&*self.system, self.quantities.time);
+        laws.iter().any(|&law| {
+            let (rate, input) = (&system.laws[law].rate, |leaf| system.span_of(leaf, [before, &self.amounts]));
+            let (low, high) = system
+                .with(&self.amounts, &mut self.quantities, |scope| scope.extremes(rate, time, time, Some(&input)));
+            let is_far_below = |amounts: &[f64]| {
+                3.0 * system.with(amounts, &mut self.quantities, |scope| scope.value(rate)).abs() < high
+            };
+            high.is_finite() && 3.0 * low < high && [before, &self.amounts].into_iter().all(is_far_below)
+        })
     }
 
     /// Whether some rate is faulty where it matters. `derivative` looks only at those that vary, or when a flux is not finite.
     pub fn find_fault(&mut self) {
         for (place, &Term { law, .. }) in self.subsystem.terms.iter().enumerate() {
             let rate = self.rates[law];
-            if !rate.is_finite() || rate < 0.0 && !self.system.laws[law].may_be_negative {
+            if !rate.is_finite() || self.is_negative(law) {
                 // A rate such as |B()| / |A()| may be undefined while nothing can fire.
                 self.fault = self.fault.or((self.mass_action(place, usize::MAX) > 0.0).then_some((law, rate)));
                 self.fluxes[place] = 0.0;
@@ -113,7 +141,8 @@ impl Field {
             let slope = weighted_sum(&self.subsystem.rows[row], &self.fluxes);
             *out = if self.fault.is_none() && slope.abs() < HUGE { slope } else { HUGE };
         }
-        self.fault = self.fault.or(earlier);
+        // The mildest is the nearest to the true state.
+        self.fault = self.fault.into_iter().chain(earlier).min_by(|a, b| a.1.abs().total_cmp(&b.1.abs()));
     }
 
     /// Lists the terms of the Jacobian as row, column and value, always in the same order.

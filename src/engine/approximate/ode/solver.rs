@@ -14,8 +14,9 @@ use self_cell::self_cell;
 
 use super::Field;
 use super::adapter::{Equations, Jacobian, Newton, Outcome, Shared, Values, slice, slice_mut};
-use crate::engine::approximate::flask::Flask;
+use crate::engine::approximate::flask::{Flask, SHORTEST_WINDOW};
 use crate::model::SpeciesId;
+use crate::network::LawId;
 use crate::syntax::Diagnostic;
 
 /// Stiffness is measured after this many explicit steps.
@@ -130,6 +131,9 @@ pub(crate) struct Solver {
     suspicions: u32,
     /// A running mean of the time between restarts.
     stretch: f64,
+    /// The laws, fast or slow, whose rate reads a variable, and the amounts at the start of the step.
+    readers: Rc<[LawId]>,
+    before: Vec<f64>,
 }
 
 impl Solver {
@@ -138,7 +142,13 @@ impl Solver {
         let context = FaerContext::default();
         let variables = Values::zeros(field.subsystem.species.len(), context);
         let (origin, last) = (Cell::new(0.0), Cell::new(f64::INFINITY));
+        let mut readers: Vec<_> =
+            field.subsystem.species.iter().flat_map(|&each| &field.system.law_readers[each]).copied().collect();
+        readers.sort_unstable();
+        readers.dedup();
         Self {
+            readers: readers.into(),
+            before: Vec::new(),
             shared: Rc::new(Shared { field: RefCell::new(field), tolerances, origin, last, context }),
             methods: [None, None],
             is_stiff: false,
@@ -187,6 +197,7 @@ impl Solver {
         (self.step, self.end) = ((0.0, 0.0), time);
         let mut field = self.shared.load(slice(&self.variables), 0.0);
         field.fault = None;
+        field.accept();
         if self.stiffness.is_nan() {
             field.find_fault();
             self.stiffness = field.stiffness();
@@ -242,8 +253,8 @@ impl Solver {
     pub fn step(&mut self, flask: &mut Flask) -> Result<(), Diagnostic> {
         if !self.is_stiff && self.untested >= STEPS_PER_TEST && self.step.1 > 0.0 {
             self.untested = 0;
-            self.read(self.end);
-            self.stiffness = self.shared.load(slice(&self.variables), self.step.1).stiffness();
+            let stiffness = self.load_end().stiffness();
+            self.stiffness = stiffness;
             let is_suspect =
                 self.next_length * self.stiffness > STIFF_STEP && self.stretch * self.stiffness > 2.0 * SHORT_STRETCH;
             self.suspicions = if is_suspect { self.suspicions + 1 } else { 0 };
@@ -252,7 +263,41 @@ impl Solver {
                 self.begin(flask, self.end)?;
             }
         }
-        let (origin, stop) = (self.shared.origin.get(), flask.window.end);
+        let (start, mut stop) = (self.end, flask.window.end);
+        if self.readers.is_empty() {
+            return self.step_to(flask, stop);
+        }
+        let mut before = std::mem::take(&mut self.before);
+        before.clone_from(&self.load_end().amounts);
+        loop {
+            self.step_to(flask, stop)?;
+            // The error estimate sees a rate only where it samples it, so a narrow peak takes a shorter step.
+            let readers = self.readers.clone();
+            let is_too_long =
+                self.end - start > SHORTEST_WINDOW * flask.duration() && self.load_end().hides_peak(&before, &readers);
+            if !is_too_long {
+                self.before = before;
+                return Ok(());
+            }
+            stop = start + 0.4 * (self.end - start);
+            let species = self.shared.field.borrow().subsystem.clone();
+            slice_mut(&mut self.variables)
+                .iter_mut()
+                .zip(&species.species)
+                .for_each(|(entry, each)| *entry = before[each.index()]);
+            self.begin(flask, start)?;
+        }
+    }
+
+    fn load_end(&mut self) -> std::cell::RefMut<'_, Field> {
+        self.read(self.end);
+        let mut field = self.shared.load(slice(&self.variables), self.step.1);
+        field.accept();
+        field
+    }
+
+    fn step_to(&mut self, flask: &mut Flask, stop: f64) -> Result<(), Diagnostic> {
+        let origin = self.shared.origin.get();
         self.shared.field.borrow_mut().fault = None;
         let method = self.methods[usize::from(self.is_stiff)].as_mut();
         match method.map(|method| method.advance(stop - origin)) {

@@ -19,6 +19,9 @@ const MAX_SPECIES: usize = 500;
 /// reactions are switched off.
 const LONGEST_STEP: f64 = 1e10;
 
+/// Reactions that take more than this share of the run to relax are not fast.
+const SLUGGISH: f64 = 0.02;
+
 pub(super) struct Block {
     field: Field,
     /// Each conservation law, with the variable whose own equation it stands in for.
@@ -34,6 +37,8 @@ pub(super) enum Failure {
     /// This variable does not come to rest.
     Restless(usize),
     Unstable,
+    /// It takes this long to get there.
+    Sluggish(f64),
 }
 
 /// A basis of the weights under which no reaction changes the weighted sum, from the reduced row echelon form.
@@ -109,8 +114,17 @@ impl Block {
         let jacobian = self.search(&mut amounts, &totals, flask.window.middle());
         let jacobian = jacobian.map_err(|failure| if was_short { Failure::Shortage } else { failure })?;
         self.solves = if is_new { 1 } else { self.solves + 1 };
-        if self.solves.is_power_of_two() && !is_stable(jacobian) {
-            return Err(Failure::Unstable);
+        // With no slope at all, nothing holds the amounts where the search happened to land.
+        let mut moves =
+            self.subsystem().species.iter().zip(&amounts).map(|(&species, amount)| amount - flask.amount(species));
+        if let Some(place) = moves.position(|moved| moved > 1.0).filter(|_| jacobian.amax() == 0.0) {
+            return Err(Failure::Restless(place));
+        }
+        if self.solves.is_power_of_two() {
+            let time = 1.0 / slowest_decay(jacobian).ok_or(Failure::Unstable)?;
+            if time > SLUGGISH * flask.duration() && is_new {
+                return Err(Failure::Sluggish(time));
+            }
         }
         self.subsystem().species.iter().zip(amounts).for_each(|(&species, amount)| *flask.amount_mut(species) = amount);
         flask.report.steps += 1;
@@ -122,9 +136,22 @@ impl Block {
         let size = amounts.len();
         let (mut slope, mut rows) = (DVector::zeros(size), vec![0.0; size * size]);
         let (mut step, mut worst) = (LONGEST_STEP, 0);
+        let mut previous = Vec::new();
         for _ in 0..500 {
             self.field.load(amounts, time);
+            self.field.fault = None;
             self.field.derivative(slope.as_mut_slice());
+            if self.field.fault.is_some() {
+                // The last step went where some rate has no meaning.
+                if previous.is_empty() {
+                    break;
+                }
+                amounts.copy_from_slice(&previous);
+                step /= 64.0;
+                continue;
+            }
+            self.field.accept();
+            amounts.clone_into(&mut previous);
             self.field.dense_jacobian(&mut rows);
             let jacobian = DMatrix::from_row_slice(size, size, &rows);
             let fastest = Some(jacobian.diagonal().amax()).filter(|&rate| rate > 0.0).unwrap_or(1.0);
@@ -144,7 +171,7 @@ impl Block {
             if is_sound || is_solved && step < 0.1 {
                 amounts.iter_mut().zip(&change).for_each(|(amount, change)| *amount = (*amount + change).max(0.0));
             }
-            if is_at_rest && self.field.fault.is_none() {
+            if is_at_rest {
                 return Ok(jacobian);
             }
             step = if is_sound { (step * 8.0).min(LONGEST_STEP) } else { (step / 64.0).max(0.01) };
@@ -160,23 +187,26 @@ impl Block {
         let cause = match failure {
             Failure::Restless(place) => format!("{} does not come to rest", system.name(species[place])),
             Failure::Unstable => format!("{} oscillates or runs away from it", system.name(species[0])),
+            Failure::Sluggish(time) => format!(
+                "{} takes a time of {time:.2e} to relax, which is too long for this run",
+                system.name(species[0])
+            ),
             Failure::Shortage => format!("{} would be negative", system.name(species[0])),
         };
         let rule = system.laws[system.law_of[self.subsystem().reactions[0]]].rule;
         Diagnostic::error(
             system.model.rules[rule].span,
-            format!("at time {}, the fast rules have no equilibrium: {cause}", flask.now()),
+            format!("at time {}, the fast rules are at no equilibrium: {cause}", flask.now()),
         )
         .help("`--fast` should name rules together with those that undo them; `--engine hybrid` needs no equilibrium")
     }
 }
 
-/// Whether every mode dies away, apart from those that conservation leaves at rest.
-fn is_stable(jacobian: DMatrix<f64>) -> bool {
+/// The rate of the slowest mode, apart from those that conservation leaves at rest. Nothing if one does not die away.
+fn slowest_decay(jacobian: DMatrix<f64>) -> Option<f64> {
     let scale = jacobian.amax();
-    let Some(schur) = jacobian.try_schur(1e-13, 10_000) else { return true };
-    schur
-        .complex_eigenvalues()
-        .iter()
-        .all(|mode| mode.re < -1e-6 * mode.im.abs() || mode.re.hypot(mode.im) <= 1e-6 * scale)
+    let Some(schur) = jacobian.try_schur(1e-13, 10_000) else { return Some(f64::INFINITY) };
+    let modes = schur.complex_eigenvalues();
+    let mut moving = modes.iter().filter(|mode| mode.re.hypot(mode.im) > 1e-6 * scale);
+    moving.try_fold(f64::INFINITY, |slowest, mode| (mode.re < -1e-6 * mode.im.abs()).then_some(slowest.min(-mode.re)))
 }
