@@ -17,6 +17,8 @@ pub(super) struct Sampler {
     margin: f64,
     /// Whether rates follow time within a window, or are held at its middle.
     follows_time: bool,
+    /// Its intervals are points that lie ahead of the amounts, and rates are to be read there too.
+    pub leads: bool,
     pub is_member: IndexVec<ReactionId, bool>,
     pub low: Vec<f64>,
     pub high: Vec<f64>,
@@ -30,6 +32,7 @@ impl Sampler {
         Self {
             margin,
             follows_time,
+            leads: false,
             is_member: index_vec![true; flask.system.count],
             low: flask.amounts().to_vec(),
             high: flask.amounts().to_vec(),
@@ -106,18 +109,24 @@ impl Sampler {
     }
 
     fn bound(&mut self, flask: &mut Flask, law: LawId) {
-        let (system, time) = (flask.system, self.rate_time(flask));
-        if self.margin > 0.0 {
-            let input = |leaf| system.span_of(leaf, [&self.low, &self.high]);
-            let last = if self.follows_time { flask.window.last() } else { time };
-            let (_, high) = flask.with(|scope| scope.extremes(&system.laws[law].rate, time, last, Some(&input)));
-            if (0.0..f64::INFINITY).contains(&high) {
-                return self.rates[law] = high;
-            }
+        let time = self.rate_time(flask);
+        let last = if self.follows_time { flask.window.last() } else { time };
+        if (self.margin > 0.0 || self.leads)
+            && let Some(ceiling) = self.ceiling(flask, law, time, last)
+        {
+            return self.rates[law] = ceiling;
         }
         // Where intervals give no bound, twice the present rate stands in for one.
         flask.refresh(law, time);
         self.rates[law] = flask.rates[law] * if self.margin > 0.0 { 2.0 } else { 1.0 };
+    }
+
+    /// The greatest rate from one time to another while the species stay in their intervals, if it has a bound.
+    fn ceiling(&self, flask: &mut Flask, law: LawId, from: f64, to: f64) -> Option<f64> {
+        let system = flask.system;
+        let input = |leaf| system.span_of(leaf, [&self.low, &self.high]);
+        let (_, high) = flask.with(|scope| scope.extremes(&system.laws[law].rate, from, to, Some(&input)));
+        (0.0..f64::INFINITY).contains(&high).then_some(high)
     }
 
     fn weigh(&mut self, flask: &Flask, reactions: impl Iterator<Item = ReactionId>) -> Result<(), Diagnostic> {

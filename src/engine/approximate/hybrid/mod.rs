@@ -62,15 +62,14 @@ impl<'a> Hybrid<'a> {
     pub fn new(plan: &'a Plan, flask: &Flask) -> Self {
         let method = plan.hybrid_method();
         let rejects = matches!(method, HybridMethod::Ihrssa | HybridMethod::Hrssa);
+        let margin = if rejects { MARGIN } else { 0.0 };
+        let mut sampler = Sampler::new(flask, margin, rejects || method == HybridMethod::HaseltineRawlings);
+        sampler.leads = method == HybridMethod::Accelerated;
         Self {
             plan,
             method,
             regime: None,
-            sampler: Sampler::new(
-                flask,
-                if rejects { MARGIN } else { 0.0 },
-                rejects || method == HybridMethod::HaseltineRawlings,
-            ),
+            sampler,
             is_disturbed: true,
             must_restart: false,
             hazard: f64::NAN,
