@@ -56,6 +56,8 @@ fn summary(model: &Model, warnings: usize) -> String {
         plural(model.observables.len(), "observable"),
         plural(model.interventions.len(), "intervention"),
     ];
+    let compartments =
+        (!model.compartments.is_empty()).then(|| plural(model.compartments.initial.len(), "compartment"));
     let start = model
         .inits
         .iter()
@@ -70,7 +72,7 @@ fn summary(model: &Model, warnings: usize) -> String {
     let version = if model.syntax == Syntax::Kappa3 { 3 } else { 4 };
     format!(
         "A Kappa {version} model of {}.\n{}Its contact map {sizes}.\n0 errors, {}.\n",
-        counts.join(", "),
+        counts.into_iter().chain(compartments).collect::<Vec<_>>().join(", "),
         start.unwrap_or_default(),
         plural(warnings, "warning")
     )

@@ -10,13 +10,26 @@ macro_rules! bundled {
 }
 
 /// In the order to read them. Each starts with a line that says what it is.
-const MODELS: [(&str, &str); 8] =
-    bundled!("first", "multisite", "polymer", "egfr", "enzyme", "galactose", "cell-cycle", "kaic");
+const MODELS: [(&str, &str); 13] = bundled!(
+    "first",
+    "multisite",
+    "polymer",
+    "egfr",
+    "enzyme",
+    "galactose",
+    "cell-cycle",
+    "kaic",
+    "osmosis",
+    "growth",
+    "endocytosis",
+    "morphogen",
+    "calcium"
+);
 
 pub(super) fn main(name: Option<&str>, console: &Console) -> Result<(), Exit> {
     let Some(name) = name else {
         let line = |(name, text): (&str, &str)| {
-            format!("{name:<12}{}\n", text.lines().next().unwrap_or("").trim_start_matches("// "))
+            format!("{name:<13}{}\n", text.lines().next().unwrap_or("").trim_start_matches("// "))
         };
         return console.print(MODELS.map(line).concat().as_bytes());
     };

@@ -21,10 +21,10 @@ pub(super) fn main(arguments: &ExportArguments, console: &Console) -> Result<(),
     let loaded = job::load(&arguments.model, true, console)?.loaded;
     let model = &loaded.model;
     console.warn(&model.sources, &model.warnings, 10);
-    let network = loaded
+    let (model, network) = loaded
         .network(arguments.limits.limits(), Purpose::Export)
         .map_err(|error| console.fail(&model.sources, &error))?;
-    let file = export(model, &network, format, arguments.ignore_interventions)
+    let file = export(&model, &network, format, arguments.ignore_interventions)
         .map_err(|errors| console.list_errors(&model.sources, &errors))?;
     console.warn(&model.sources, &file.warnings, usize::MAX);
     match path {

@@ -105,18 +105,22 @@ pub(super) fn main(arguments: &ProfileArguments, console: &Console) -> Result<()
     let fail = |error| console.fail(&model.sources, &error);
 
     let route = |engine, method| Route { engine, method, limits: arguments.limits.limits(), ..Route::default() };
-    let network_free =
-        loaded.imported.is_none().then(|| (name_of(EngineName::NetworkFree), route(EngineName::NetworkFree, None)));
+    let general = if model.compartments.is_empty() { EngineName::NetworkFree } else { EngineName::Compartments };
+    let first = loaded.imported.is_none().then(|| (name_of(general), route(general, None)));
     let methods =
         MethodName::value_variants().iter().map(|&method| (name_of(method), route(EngineName::Ssa, Some(method))));
     let mut measured = Vec::new();
-    for (name, route) in network_free.into_iter().chain(methods) {
+    for (name, route) in first.into_iter().chain(methods) {
         console.show_progress(Some(measured.len() as f64 / 10.0), || name.clone());
         match Compiled::new(&loaded, &route) {
             Ok(compiled) => measured.push((name, compiled.stretches(&schedule, seed, patience).map_err(fail)?, route)),
             Err(error) if measured.is_empty() => return Err(fail(error)),
             Err(error) => {
-                console.note(&format!("note: only the network-free engine is measured, since {}", error.message()));
+                console.note(&format!(
+                    "note: only the {} engine is measured, since {}",
+                    name_of(general),
+                    error.message()
+                ));
                 break;
             }
         }

@@ -1,12 +1,14 @@
 //! The ways of advancing time. None knows of files or of the command line.
 
 pub(crate) mod approximate;
+pub(crate) mod compartments;
 mod faults;
 pub(crate) mod network_free;
 mod saved;
 pub(crate) mod ssa;
 mod vessel;
 
+use crate::model::compartments::{Compartment, Instance};
 use crate::model::expr::{Quantities, Scope};
 use crate::model::{Change, ComponentId, RuleId, SiteGraph};
 use crate::sampling::Random;
@@ -43,6 +45,7 @@ pub(crate) struct Complexes<'a> {
     pub copies: u64,
     /// One for each agent of a single copy, where the model shows identifiers. Otherwise empty.
     pub identifiers: &'a [u64],
+    pub compartment: Option<Compartment>,
 }
 
 /// What `run` needs of a way of simulating.
@@ -74,6 +77,11 @@ pub(crate) trait Engine {
 
     /// Lists the mixture. One species may come many times, and with `identifiers` each complex comes alone.
     fn list(&mut self, identifiers: bool, visit: &mut dyn FnMut(Complexes));
+
+    /// The compartments that there are now, if this engine can change them.
+    fn compartments(&self) -> Option<Vec<Instance>> {
+        None
+    }
 
     // An engine without single events refuses a model that would need the next three.
 

@@ -5,11 +5,13 @@
 use serde::{Deserialize, Serialize};
 
 use super::network_free::Order;
-use super::ssa;
 use super::vessel::{Grain, Vessel};
+use super::{compartments, ssa};
 use crate::graph::Splitter;
+use crate::model::compartments::{Compartment, Instance};
 use crate::model::expr::Quantities;
-use crate::model::{AgentKind, Model, NodeId, SiteGraph, SpeciesId, VariableId};
+use crate::model::{AgentKind, CompartmentKind, Model, NodeId, SiteGraph, SpeciesId, VariableId};
+use crate::network::Network;
 use crate::sampling::Random;
 use crate::syntax::Span;
 
@@ -29,6 +31,23 @@ pub(crate) struct SavedEngine {
     /// The same for a leaping engine.
     #[serde(default)]
     pub memo: Option<Vec<f64>>,
+    /// Present if the model has compartments, and then `counted` is empty.
+    #[serde(default)]
+    pub compartments: Option<SavedCompartments>,
+    #[serde(default)]
+    pub compartments_order: Option<compartments::Order>,
+}
+
+/// A kind, numbered in the order of the declarations, and a slot.
+type Address = (u32, u32);
+
+#[derive(Debug, Serialize, Deserialize)]
+pub(crate) struct SavedCompartments {
+    /// Each with its parent.
+    instances: Vec<(Address, Option<Address>)>,
+    species: Vec<SavedMixture>,
+    /// Each with a place among `species`.
+    amounts: Vec<(Address, u32, f64)>,
 }
 
 #[derive(Debug, Serialize, Deserialize)]
@@ -82,43 +101,109 @@ impl SavedEngine {
         };
         let counted = species.zip(0..).filter(|((_, amount), _)| *amount != 0.0).map(saved).collect();
         let (quantities, mixture) = (SavedQuantities::of(model, quantities), SavedMixture::default());
-        Self { quantities, random, mixture, order: None, counted: Some(counted), ssa_order: None, memo: None }
+        Self { counted: Some(counted), ..Self::new(quantities, random, mixture) }
+    }
+
+    pub fn new(quantities: SavedQuantities, random: Random, mixture: SavedMixture) -> Self {
+        let (compartments, compartments_order) = (None, None);
+        Self {
+            quantities,
+            random,
+            mixture,
+            order: None,
+            counted: None,
+            ssa_order: None,
+            memo: None,
+            compartments,
+            compartments_order,
+        }
+    }
+
+    /// Each amount is of a place among the network's forms.
+    pub(super) fn of_compartments(
+        vessel: &Vessel,
+        instances: &[Instance],
+        amounts: impl Iterator<Item = (Compartment, SpeciesId, f64)>,
+    ) -> Self {
+        let address = |Compartment { kind, slot }| (kind.raw(), slot);
+        let mut forms = indexmap::IndexSet::new();
+        let amounts = (amounts.filter(|each| each.2 != 0.0))
+            .map(|(home, form, amount)| (address(home), forms.insert_full(form).0 as u32, amount))
+            .collect();
+        let complex = |form: SpeciesId| {
+            let mut complex = SavedMixture::default();
+            complex.set_graph(vessel.model, &vessel.contents.network.forms[form.index()]);
+            complex
+        };
+        let instances = instances.iter().map(|each| (address(each.compartment), each.parent.map(address))).collect();
+        let mut saved = Self::of_species(vessel.model, &vessel.quantities, vessel.random.clone(), std::iter::empty());
+        saved.mixture.next_identifier = vessel.next_identifier;
+        saved.compartments =
+            Some(SavedCompartments { instances, species: forms.into_iter().map(complex).collect(), amounts });
+        saved
     }
 
     pub(super) fn of_vessel(vessel: &Vessel) -> Self {
         let (network, amounts) = (vessel.contents.network, &vessel.contents.amounts);
+        if let Some(homes) = &network.homes {
+            let amounts = homes.species.iter().zip(amounts).map(|(&(home, form), &amount)| (home, form, amount));
+            return Self::of_compartments(vessel, &vessel.model.compartments.initial, amounts);
+        }
         let species = network.species.indices().map(|species| (network.form(species), amounts[species.index()]));
         let mut saved = Self::of_species(vessel.model, &vessel.quantities, vessel.random.clone(), species);
         saved.mixture.next_identifier = vessel.next_identifier;
         saved
     }
 
+    /// Gives a vessel all but its amounts.
+    pub(super) fn prime(&self, vessel: &mut Vessel) -> Option<()> {
+        vessel.random = self.random.clone();
+        vessel.next_identifier = self.mixture.next_identifier.min(u64::MAX / 2);
+        self.quantities.restore(vessel.model, &mut vessel.quantities)
+    }
+
     /// Fills an empty vessel. Nothing if this is no state of its network.
     pub(super) fn fill(&self, vessel: &mut Vessel) -> Option<()> {
         let (model, network) = (vessel.model, vessel.contents.network);
-        self.quantities.restore(model, &mut vessel.quantities)?;
-        vessel.random = self.random.clone();
-        vessel.next_identifier = self.mixture.next_identifier.min(u64::MAX / 2);
-        for (species, amount) in self.counted.as_ref()? {
-            let place = match species {
-                SavedSpecies::Imported(place) => {
-                    Some(*place as usize).filter(|&place| place < network.species.len())?
-                }
-                SavedSpecies::Complex(complex) => {
-                    let mut places = Vec::new();
-                    let find = |form, _: &[NodeId]| {
-                        network.forms.get_index_of(&form).map(|place| places.push(place)).ok_or(())
-                    };
-                    Splitter::default().split(&complex.graph(model)?, [], find).ok()?;
-                    (places.len() == 1).then(|| places[0])?
-                }
-            };
-            let species = SpeciesId::new(place);
-            (amount.fract() == 0.0 || network.species[species].is_fixed || vessel.grain != Grain::Whole)
-                .then_some(())?;
-            vessel.set_amount(species, *amount, Span::default()).ok()?;
+        self.prime(vessel)?;
+        let mut set = |place: usize, amount: f64| {
+            let is_fixed = network.species.raw.get(place)?.is_fixed;
+            (amount.fract() == 0.0 || is_fixed || vessel.grain != Grain::Whole).then_some(())?;
+            vessel.set_amount(SpeciesId::new(place), amount, Span::default()).ok()
+        };
+        if let Some(homes) = &network.homes {
+            let mut amounts = self.compartments.as_ref()?.amounts(model, network)?.into_iter();
+            return amounts
+                .try_for_each(|(home, form, amount)| set(homes.species.get_index_of(&(home, form))?, amount));
         }
-        Some(())
+        self.counted.as_ref()?.iter().try_for_each(|(species, amount)| match species {
+            SavedSpecies::Imported(place) => set(*place as usize, *amount),
+            SavedSpecies::Complex(complex) => set(complex.form(model, network)?.index(), *amount),
+        })
+    }
+}
+
+fn compartment((kind, slot): Address) -> Compartment {
+    Compartment { kind: CompartmentKind::from_raw_unchecked(kind), slot }
+}
+
+impl SavedCompartments {
+    /// They may be of no model.
+    pub(super) fn instances(&self) -> Vec<Instance> {
+        let instance = |&(own, parent): &(_, Option<_>)| Instance {
+            compartment: compartment(own),
+            parent: parent.map(compartment),
+        };
+        self.instances.iter().map(instance).collect()
+    }
+
+    /// Each is of a place among the network's forms. Nothing if it lacks one.
+    pub(super) fn amounts(&self, model: &Model, network: &Network) -> Option<Vec<(Compartment, SpeciesId, f64)>> {
+        let forms: Vec<_> = self.species.iter().map(|complex| complex.form(model, network)).collect::<Option<_>>()?;
+        self.amounts
+            .iter()
+            .map(|&(home, place, amount)| Some((compartment(home), *forms.get(place as usize)?, amount)))
+            .collect()
     }
 }
 
@@ -158,6 +243,14 @@ impl SavedMixture {
                 }
             }
         }
+    }
+
+    /// Its place among a network's forms, if it is one complex and has one.
+    fn form(&self, model: &Model, network: &Network) -> Option<SpeciesId> {
+        let mut places = Vec::new();
+        let find = |form, _: &[NodeId]| network.forms.get_index_of(&form).map(|place| places.push(place)).ok_or(());
+        Splitter::default().split(&self.graph(model)?, [], find).ok()?;
+        (places.len() == 1).then(|| SpeciesId::new(places[0]))
     }
 
     /// Nothing, if this is no mixture that the model can reach.

@@ -3,6 +3,7 @@
 use index_vec::IndexVec;
 
 use super::{Complexes, endless_limit, faults};
+use crate::model::compartments::Compartment;
 use crate::model::expr::{Formula, Quantities, Scope};
 use crate::model::{Change, ComponentId, MAX_COPIES, Model, RewriteId, SpeciesId, TokenId, repetitions};
 use crate::network::{Contents, Lists, Network, Reaction};
@@ -120,7 +121,7 @@ impl<'a> Vessel<'a> {
         self.set_amount(species, self.contents.amounts[species.index()] + gain, span)
     }
 
-    fn set_token(&mut self, token: TokenId, value: f64, span: Span) -> Result<(), Diagnostic> {
+    pub fn set_token(&mut self, token: TokenId, value: f64, span: Span) -> Result<(), Diagnostic> {
         if value.is_nan() {
             return Err(faults::token_is_nan(self.model, token, span, self.quantities.time));
         }
@@ -159,8 +160,13 @@ impl<'a> Vessel<'a> {
     }
 
     pub fn apply(&mut self, change: &Change) -> Result<(), Diagnostic> {
-        let (network, span) = (self.contents.network, change.amount().span);
         let amount = self.scope().value(change.amount());
+        self.apply_amount(change, amount)
+    }
+
+    /// Applies a change whose amount has been worked out.
+    pub fn apply_amount(&mut self, change: &Change, amount: f64) -> Result<(), Diagnostic> {
+        let (network, span) = (self.contents.network, change.amount().span);
         match change {
             Change::Add { agents, .. } => {
                 let copies = repetitions(amount, span)?;
@@ -283,29 +289,37 @@ impl<'a> Vessel<'a> {
             as u64
     }
 
-    /// Hands over copies of a species one by one. Counted agents have no identity, so each gets a new identifier.
-    fn show_each(&mut self, species: SpeciesId, copies: u64, mut visit: impl FnMut(Complexes)) {
-        let Some(graph) = self.contents.network.form(species) else { return };
+    /// With `identifiers`, copies come one by one. Counted agents have no identity, so each gets a new identifier.
+    pub fn show(
+        &mut self,
+        species: SpeciesId,
+        copies: u64,
+        compartment: Option<Compartment>,
+        identifiers: bool,
+        visit: &mut dyn FnMut(Complexes),
+    ) {
+        let Some(graph) = self.contents.network.form(species).filter(|_| copies > 0) else { return };
+        if !identifiers {
+            return visit(Complexes { graph, copies, identifiers: &[], compartment });
+        }
         for _ in 0..copies {
             let identifiers: Vec<_> = (self.next_identifier..).take(graph.len()).collect();
             self.next_identifier += graph.len() as u64;
-            visit(Complexes { graph, copies: 1, identifiers: &identifiers });
+            visit(Complexes { graph, copies: 1, identifiers: &identifiers, compartment });
         }
     }
 
     pub fn list(&mut self, identifiers: bool, visit: &mut dyn FnMut(Complexes)) {
-        for (species, graph) in self.contents.network.forms.iter().enumerate() {
-            match self.contents.amounts[species].round() as u64 {
-                0 => {}
-                copies if identifiers => self.show_each(SpeciesId::new(species), copies, &mut *visit),
-                copies => visit(Complexes { graph, copies, identifiers: &[] }),
-            }
+        let network = self.contents.network;
+        for species in network.species.indices() {
+            let copies = self.contents.amounts[species.index()].round() as u64;
+            self.show(species, copies, network.home(species), identifiers, visit);
         }
     }
 
     pub fn list_new_matches(&mut self, is_wanted: bool, visit: &mut dyn FnMut(ComponentId, Complexes)) {
         for (component, species, copies) in std::mem::take(&mut self.new_matches).into_iter().filter(|_| is_wanted) {
-            self.show_each(species, copies, |complex| visit(component, complex));
+            self.show(species, copies, None, true, &mut |complex| visit(component, complex));
         }
     }
 }

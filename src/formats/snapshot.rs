@@ -5,6 +5,7 @@ use std::io::{self, Write};
 use serde_json::{Value, json};
 
 use super::escape;
+use crate::model::compartments::{Compartment, Instance};
 use crate::model::{Model, NodeId, Signature, SiteState, Values};
 use crate::run::{Snapshot, Species, kasim_number};
 
@@ -12,16 +13,40 @@ fn write_heading(out: &mut dyn Write, snapshot: &Snapshot, uuid: u64) -> io::Res
     writeln!(out, "// Snapshot [Event: {}]\n// \"uuid\" : \"{uuid}\"", snapshot.events)
 }
 
+/// A compartment's place among those of the snapshot.
+fn position(snapshot: &Snapshot, compartment: Compartment) -> usize {
+    snapshot.compartments.partition_point(|each| each.compartment < compartment)
+}
+
+/// Whether compartments go by numbers, since their names may not tell them apart or say where they lie.
+fn is_numbered(model: &Model) -> bool {
+    model.compartments.is_listed || model.structural_rule().is_some()
+}
+
 pub(super) fn write_kappa(out: &mut dyn Write, model: &Model, snapshot: &Snapshot, uuid: u64) -> io::Result<()> {
     write_heading(out, snapshot, uuid)?;
     writeln!(out, "%def: \"T0\" \"{}\"\n", kasim_number(snapshot.time, false))?;
+    let is_numbered = is_numbered(model);
+    let home = |compartment: Option<Compartment>| match compartment {
+        Some(each) if is_numbered => format!(" in {}", position(snapshot, each)),
+        Some(each) => format!(" in {}", model.compartments.label(each)),
+        None => String::new(),
+    };
+    if is_numbered {
+        // Without this, a list of none would leave the declared compartments in place.
+        writeln!(out, "%def: \"listsCompartments\"")?;
+        for (number, &Instance { compartment, parent }) in snapshot.compartments.iter().enumerate() {
+            writeln!(out, "%instance: {number} {}{}", model.compartments.label(compartment), home(parent))?;
+        }
+    }
     for species in &snapshot.species {
         writeln!(
             out,
-            "%init: {} /*{} agents*/ {}",
+            "%init: {} /*{} agents*/ {}{}",
             species.copies,
             species.graph.len(),
-            species.graph.text(&model.signature, &species.identifiers)
+            species.graph.text(&model.signature, &species.identifiers),
+            home(species.compartment),
         )?;
     }
     for (token, &amount) in model.tokens.iter().zip(&snapshot.tokens) {
@@ -68,7 +93,23 @@ pub(super) fn write_json(out: &mut dyn Write, model: &Model, snapshot: &Snapshot
     }
     let tokens: Vec<_> =
         model.tokens.iter().zip(&snapshot.tokens).map(|(token, amount)| json!([token.name, amount])).collect();
-    write!(out, "],\"snapshot_tokens\":{}}}", Value::Array(tokens))
+    write!(out, "],\"snapshot_tokens\":{}", Value::Array(tokens))?;
+    if !model.compartments.is_empty() {
+        write!(out, ",\"snapshot_compartments\":[")?;
+        for (number, &Instance { compartment, parent }) in snapshot.compartments.iter().enumerate() {
+            let first = snapshot.species.partition_point(|each| each.compartment < Some(compartment));
+            let end = snapshot.species.partition_point(|each| each.compartment <= Some(compartment));
+            let (name, parent) = (model.compartments.label(compartment), parent.map(|each| position(snapshot, each)));
+            write!(
+                out,
+                "{}{}",
+                comma(number),
+                json!({ "name": name, "parent": parent, "agents": Vec::from_iter(first..end) })
+            )?;
+        }
+        write!(out, "]")?;
+    }
+    write!(out, "}}")
 }
 
 /// Light enough for black text, and distinct under the common kinds of colour blindness (Tol, 2021).
@@ -79,7 +120,17 @@ pub(super) fn write_dot(out: &mut dyn Write, model: &Model, snapshot: &Snapshot,
     let signature = &model.signature;
     write_heading(out, snapshot, uuid)?;
     writeln!(out, "digraph G{{")?;
-    for (number, Species { graph, copies, .. }) in snapshot.species.iter().enumerate() {
+    for (number, &Instance { compartment, parent }) in snapshot.compartments.iter().enumerate() {
+        writeln!(
+            out,
+            "compartment{number} [label = {}, shape=box];",
+            escape::dot(&model.compartments.label(compartment))
+        )?;
+        parent
+            .iter()
+            .try_for_each(|&each| writeln!(out, "compartment{} -> compartment{number};", position(snapshot, each)))?;
+    }
+    for (number, Species { graph, copies, compartment, .. }) in snapshot.species.iter().enumerate() {
         writeln!(out, "subgraph cluster{number}{{\n  counter{number} [label = \"{copies} instance(s)\", shape=none];")?;
         let id = |node: NodeId| format!("node{number}_0_{}", node.index());
         for node in graph.nodes() {
@@ -96,6 +147,9 @@ pub(super) fn write_dot(out: &mut dyn Write, model: &Model, snapshot: &Snapshot,
             }
         }
         writeln!(out, "  }}")?;
+        if let Some(home) = compartment {
+            writeln!(out, "compartment{} -> counter{number} [style=dashed];", position(snapshot, *home))?;
+        }
     }
     for (number, (token, &amount)) in model.tokens.iter().zip(&snapshot.tokens).enumerate() {
         let label = escape::dot(&format!("{} ({})", token.name, kasim_number(amount, true)));

@@ -6,7 +6,7 @@ use petgraph::graphmap::DiGraphMap;
 
 use super::{Link, Node, Pattern, Rewrite, Signature, SiteGraph, SiteId};
 
-#[derive(Debug, Default)]
+#[derive(Clone, Debug, Default)]
 pub(crate) struct ContactMap {
     partners: IndexVec<SiteId, Vec<SiteId>>,
 }

@@ -2,6 +2,7 @@
 
 use serde::{Deserialize, Serialize};
 
+use super::compartments::Region;
 use super::expr::Formula;
 use super::{AdditionId, ComponentId, Model, RewriteId, SpeciesId, TokenId, VariableId};
 use crate::syntax::{Diagnostic, Span};
@@ -13,7 +14,7 @@ pub(crate) const MAX_AGENTS: u64 = 200_000_000;
 pub(crate) const MAX_COPIES: u64 = 1 << 53;
 
 /// An event of SBML. Unlike an intervention, it fires only when its trigger turns from false to true.
-#[derive(Debug)]
+#[derive(Clone, Debug)]
 pub(crate) struct Event {
     pub trigger: Formula,
     /// What the trigger is taken to be just before the start.
@@ -35,7 +36,7 @@ pub(crate) enum Target {
     Species(SpeciesId),
 }
 
-#[derive(Debug)]
+#[derive(Clone, Debug)]
 pub(crate) struct Intervention {
     /// With an alarm, the condition is tested only at multiples of it.
     pub alarm: Option<f64>,
@@ -48,7 +49,7 @@ pub(crate) struct Intervention {
     pub whole: Span,
 }
 
-#[derive(Debug)]
+#[derive(Clone, Debug)]
 pub(crate) enum Effect {
     Change(Change),
     Snapshot {
@@ -76,15 +77,18 @@ pub(crate) enum Effect {
 }
 
 /// An effect on the state that an engine holds.
-#[derive(Debug)]
+#[derive(Clone, Debug)]
 pub(crate) enum Change {
     Add {
         times: Formula,
         agents: AdditionId,
+        /// It acts in each compartment of these, or with none in every compartment.
+        regions: Vec<Region>,
     },
     Apply {
         times: Formula,
         rewrite: RewriteId,
+        regions: Vec<Region>,
     },
     /// A rule's label stands for one variable in each of its cases.
     Update {
@@ -113,14 +117,14 @@ pub(crate) enum DinKind {
     Probability,
 }
 
-#[derive(Debug)]
+#[derive(Clone, Debug)]
 pub(crate) struct Text {
     pub pieces: Vec<Piece>,
     /// The effect that it belongs to.
     pub span: Span,
 }
 
-#[derive(Debug)]
+#[derive(Clone, Debug)]
 pub(crate) enum Piece {
     Literal(String),
     Value(Formula),
@@ -130,8 +134,19 @@ impl Change {
     /// Nothing, if only a run can tell.
     pub fn added_agents(&self, model: &Model) -> Option<u64> {
         match self {
-            Change::Add { times, agents } => {
-                Some((times.expr.constant?.ceil() as u64).saturating_mul(model.additions[*agents].len() as u64))
+            Change::Add { times, agents, regions } => {
+                let each = (times.expr.constant?.ceil() as u64).saturating_mul(model.additions[*agents].len() as u64);
+                let initial = model.compartments.initial.iter();
+                let homes = match &regions[..] {
+                    _ if model.compartments.is_empty() => 1,
+                    [Region { slots: Some(slots), .. }] => slots.len(),
+                    _ => initial
+                        .filter(|one| {
+                            regions.is_empty() || regions.iter().any(|region| region.contains(one.compartment))
+                        })
+                        .count(),
+                };
+                Some(each.saturating_mul(homes as u64))
             }
             _ => Some(0),
         }
@@ -145,6 +160,16 @@ impl Change {
             | Change::AddToken { amount: value, .. }
             | Change::SetSpecies { value, .. } => value,
         }
+    }
+
+    pub fn amount_mut(&mut self) -> &mut Formula {
+        let (Change::Add { times: amount, .. }
+        | Change::Apply { times: amount, .. }
+        | Change::Update { value: amount, .. }
+        | Change::SetToken { value: amount, .. }
+        | Change::AddToken { amount, .. }
+        | Change::SetSpecies { value: amount, .. }) = self;
+        amount
     }
 }
 
@@ -164,6 +189,20 @@ impl Effect {
             Piece::Literal(_) => None,
         });
         values.collect()
+    }
+
+    pub fn formulas_mut(&mut self) -> Vec<&mut Formula> {
+        let (first, second) = match self {
+            Effect::Change(change) => return vec![change.amount_mut()],
+            Effect::PlotEntry => return Vec::new(),
+            Effect::Print { line, file } => (line, Some(file)),
+            Effect::Snapshot { file, .. }
+            | Effect::Stop { file }
+            | Effect::Din { file, .. }
+            | Effect::SpeciesOf { file, .. } => (file, None),
+        };
+        let pieces = std::iter::once(first).chain(second).flat_map(|text| &mut text.pieces);
+        pieces.filter_map(|piece| if let Piece::Value(value) = piece { Some(value) } else { None }).collect()
     }
 }
 

@@ -3,9 +3,10 @@
 use index_vec::{IndexVec, index_vec};
 use rustc_hash::FxHashSet;
 
+use super::compartments::Action;
 use super::{
-    AgentKind, Change, Effect, Link, Model, Node, Pattern, Port, Rewrite, RuleCase, SiteId, TokenId, ValueEdit, Values,
-    VariableId,
+    AgentKind, Change, Effect, Link, Model, Node, Pattern, Port, Rewrite, RuleCase, SiteGraph, SiteId, TokenId,
+    ValueEdit, Values, VariableId,
 };
 use crate::syntax::{Diagnostic, Span};
 
@@ -20,7 +21,7 @@ pub(crate) enum Mention {
 }
 
 /// What the checker saw in the text that the model does not keep.
-#[derive(Debug, Default)]
+#[derive(Clone, Debug, Default)]
 pub(crate) struct Usage {
     pub mentions: FxHashSet<Mention>,
     /// The counted patterns that have more than one automorphism, and how many.
@@ -140,18 +141,14 @@ impl<'a> Reach<'a> {
             model.effects().filter_map(|effect| if let Effect::Change(change) = effect { Some(change) } else { None });
         for change in model.inits.iter().chain(effects).filter(|change| change.amount().expr.constant != Some(0.0)) {
             match *change {
-                Change::Add { agents, .. } => {
-                    let graph = &model.additions[agents];
-                    for node in graph.nodes() {
-                        reach.exists[graph.kind(node)] = true;
-                        for state in graph.sites(node) {
-                            reach.values.insert((state.site, state.value));
-                            reach.link(state.site, state.link.map(|(_, far)| far));
-                        }
-                    }
-                }
+                Change::Add { agents, .. } => reach.add(&model.additions[agents]),
                 Change::Apply { rewrite, .. } => waiting.push(rewrite),
                 _ => {}
+            }
+        }
+        for rule in &model.rules {
+            if let Some(Action::Create(_, Some(agents))) = rule.placement.action {
+                reach.add(&model.additions[agents]);
             }
         }
         loop {
@@ -168,6 +165,16 @@ impl<'a> Reach<'a> {
             }
             // Going back and forth follows a chain of rules that was written in either order.
             waiting.reverse();
+        }
+    }
+
+    fn add(&mut self, graph: &SiteGraph) {
+        for node in graph.nodes() {
+            self.exists[graph.kind(node)] = true;
+            for state in graph.sites(node) {
+                self.values.insert((state.site, state.value));
+                self.link(state.site, state.link.map(|(_, far)| far));
+            }
         }
     }
 

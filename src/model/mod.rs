@@ -1,6 +1,7 @@
 //! The checked model: signatures, patterns, rules, expressions and interventions.
 
 mod check;
+pub(crate) mod compartments;
 mod contact_map;
 pub(crate) mod expr;
 pub(crate) mod influence;
@@ -57,12 +58,15 @@ ids! {
     RewriteId;
     /// A mixture that `%init` or `$ADD` adds.
     AdditionId;
+    /// The name of a compartment, or of an array of them.
+    CompartmentKind;
+    GaugeId;
 }
 
 /// Immutable once built, so that runs on many threads can share it.
 ///
 /// That of an imported network has no agents, and its rules have no cases.
-#[derive(Debug, Default)]
+#[derive(Clone, Debug, Default)]
 pub(crate) struct Model {
     pub sources: Sources,
     pub syntax: Syntax,
@@ -82,19 +86,20 @@ pub(crate) struct Model {
     pub inits: Vec<Change>,
     pub interventions: Vec<Intervention>,
     pub events: Vec<Event>,
+    pub compartments: compartments::Compartments,
     pub settings: Settings,
     pub warnings: Vec<Diagnostic>,
     pub usage: lint::Usage,
 }
 
-#[derive(Debug)]
+#[derive(Clone, Debug)]
 pub(crate) struct Token {
     pub name: String,
     pub span: Span,
 }
 
 /// A column of the table.
-#[derive(Debug)]
+#[derive(Clone, Debug)]
 pub(crate) struct Observable {
     pub name: String,
     /// The heading that KaSim gives it.
@@ -111,7 +116,7 @@ pub(crate) enum Unit {
 }
 
 /// What `%def` says. The caller's own options come first.
-#[derive(Debug, Default)]
+#[derive(Clone, Debug, Default)]
 pub(crate) struct Settings {
     pub seed: Option<u64>,
     pub period: Option<(f64, Unit)>,
@@ -173,12 +178,19 @@ impl Model {
         self.effects().any(|effect| matches!(effect, Effect::Din { .. }))
     }
 
+    /// The first rule that makes, moves or removes a compartment.
+    pub fn structural_rule(&self) -> Option<RuleId> {
+        self.rules.position(|rule| rule.placement.changes_structure())
+    }
+
     /// A case's unary rate, if it can ever make a difference.
     pub fn unary_rate<'a>(&self, case: &'a RuleCase) -> Option<&'a UnaryRate> {
         let unary = case.unary.as_ref()?;
         let [a, b] = [0, 1].map(|part| &self.components[self.rewrites[case.rewrite].parts[part].component].pattern);
         let is_same = unary.rate.expr.ops == case.rate.expr.ops
             || unary.rate.expr.constant.is_some_and(|rate| Some(rate) == case.rate.expr.constant);
+        // Only the binary rate is divided by a volume.
+        let is_same = is_same && self.compartments.is_empty();
         (!is_same && unary.horizon != Some(0) && self.contact_map.may_connect(&self.signature, a, b)).then_some(unary)
     }
 
@@ -194,5 +206,36 @@ impl Model {
             .chain(conditions)
             .chain(self.inits.iter().map(Change::amount))
             .chain(self.effects().flat_map(Effect::formulas))
+    }
+
+    /// Puts other code in the place of each gauge, in every variable and formula.
+    pub fn replace_gauges(&mut self, code: &IndexVec<GaugeId, Vec<expr::Op>>) {
+        for id in self.variables.indices() {
+            let old = &self.variables[id].definition;
+            self.variables[id].definition = self.redefined(old, expr::without_gauges(&old.ops, code));
+        }
+        let mut parts = (
+            std::mem::take(&mut self.observables),
+            std::mem::take(&mut self.cases),
+            std::mem::take(&mut self.rewrites),
+            std::mem::take(&mut self.inits),
+            std::mem::take(&mut self.interventions),
+        );
+        let (observables, cases, rewrites, inits, interventions) = &mut parts;
+        let mut formulas: Vec<_> = observables.iter_mut().map(|observable| &mut observable.value).collect();
+        for RuleCase { rate, unary, .. } in cases {
+            formulas.extend(std::iter::once(rate).chain(unary.as_mut().map(|unary| &mut unary.rate)));
+        }
+        formulas.extend(rewrites.iter_mut().flat_map(|rewrite| &mut rewrite.tokens).map(|(_, amount)| amount));
+        formulas.extend(inits.iter_mut().map(Change::amount_mut));
+        for Intervention { condition, repeat, effects, .. } in interventions {
+            formulas.extend(
+                std::iter::once(condition).chain(repeat).chain(effects.iter_mut().flat_map(Effect::formulas_mut)),
+            );
+        }
+        for formula in formulas.into_iter().filter(|formula| !formula.gauges.is_empty()) {
+            *formula = self.formula(expr::without_gauges(&formula.expr.ops, code), formula.span);
+        }
+        (self.observables, self.cases, self.rewrites, self.inits, self.interventions) = parts;
     }
 }

@@ -43,7 +43,7 @@ pub(crate) enum Link {
 }
 
 /// A connected pattern. Node 0 is its root, and the others follow breadth first.
-#[derive(Debug)]
+#[derive(Clone, Debug)]
 pub(crate) struct Component {
     pub pattern: Pattern,
     pub automorphisms: u32,

@@ -1,5 +1,6 @@
 //! Rules, as a left side and the edits that firing makes.
 
+use super::compartments::Placement;
 use super::expr::Formula;
 use super::{
     AgentKind, ComponentId, Link, Node, NodeId, Pattern, Port, RewriteId, RuleId, Signature, SiteId, TokenId,
@@ -8,7 +9,7 @@ use super::{
 use crate::syntax::Span;
 
 /// A rule as the modeller sees it. Each direction of `<->` is one.
-#[derive(Debug)]
+#[derive(Clone, Debug)]
 pub(crate) struct Rule {
     /// Its label, or else its text.
     pub name: String,
@@ -16,10 +17,11 @@ pub(crate) struct Rule {
     pub span: Span,
     /// The automorphisms of its left side, or 1 if the rate has been divided by them.
     pub symmetries: f64,
+    pub placement: Placement,
 }
 
 /// A rule has one case, or one for each value of the counters that its rate names.
-#[derive(Debug)]
+#[derive(Clone, Debug)]
 pub(crate) struct RuleCase {
     pub rule: RuleId,
     pub rewrite: RewriteId,
@@ -28,7 +30,7 @@ pub(crate) struct RuleCase {
 }
 
 /// The rate when both components lie in one complex.
-#[derive(Debug)]
+#[derive(Clone, Debug)]
 pub(crate) struct UnaryRate {
     pub rate: Formula,
     /// The most bonds that may lie between the components.
@@ -36,7 +38,7 @@ pub(crate) struct UnaryRate {
 }
 
 /// What a rule, a `$DEL` or an `$APPLY` does.
-#[derive(Debug)]
+#[derive(Clone, Debug)]
 pub(crate) struct Rewrite {
     /// The parts' nodes, one part after another.
     pub left: Pattern,

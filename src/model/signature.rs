@@ -9,28 +9,28 @@ use crate::syntax::Span;
 
 pub(super) type Names = IndexSet<String, FxBuildHasher>;
 
-#[derive(Debug, Default)]
+#[derive(Clone, Debug, Default)]
 pub(crate) struct Signature {
     names: Names,
     agents: IndexVec<AgentKind, Agent>,
     sites: IndexVec<SiteId, Site>,
 }
 
-#[derive(Debug)]
+#[derive(Clone, Debug)]
 struct Agent {
     site_names: Names,
     first_site: SiteId,
     span: Span,
 }
 
-#[derive(Debug)]
+#[derive(Clone, Debug)]
 struct Site {
     agent: AgentKind,
     values: Values,
 }
 
 /// What a site holds besides its link. Either way it is stored as a number from 0, the default.
-#[derive(Debug)]
+#[derive(Clone, Debug)]
 pub(crate) enum Values {
     States(Names),
     Counter { min: i32, max: i32 },

@@ -1,6 +1,7 @@
 //! Reaction networks: flattened from rules, or imported.
 
 mod contents;
+mod expand;
 mod factors;
 mod flatten;
 mod import;
@@ -12,12 +13,14 @@ use rustc_hash::FxBuildHasher;
 use smallvec::SmallVec;
 
 pub(crate) use contents::Contents;
+pub(crate) use expand::{check_fixed, expand};
 pub(crate) use factors::Factors;
 pub(crate) use flatten::{Limits, Purpose, flatten};
 pub(crate) use import::{Foreign, import};
 pub(crate) use lists::Lists;
 
 use crate::graph::Overflow;
+use crate::model::compartments::Compartment;
 use crate::model::expr::Formula;
 use crate::model::{AdditionId, ComponentId, Model, RewriteId, RuleId, SiteGraph, SpeciesId, TokenId, ids};
 
@@ -38,6 +41,8 @@ pub(crate) struct Network {
     pub additions: IndexVec<AdditionId, Vec<SpeciesId>>,
     /// What each `$DEL` and `$APPLY` can do.
     pub applications: IndexVec<RewriteId, Vec<Reaction>>,
+    /// Present if it has been written out for each compartment, so that several species share a form.
+    pub homes: Option<expand::Homes>,
 }
 
 #[derive(Clone, Debug, Default)]
@@ -82,7 +87,23 @@ pub(crate) struct Extras {
 
 impl Network {
     pub fn form(&self, species: SpeciesId) -> Option<&SiteGraph> {
-        self.forms.get_index(species.index())
+        match &self.homes {
+            Some(homes) => self.forms.get_index(homes.species.get_index(species.index())?.1.index()),
+            None => self.forms.get_index(species.index()),
+        }
+    }
+
+    pub fn home(&self, species: SpeciesId) -> Option<Compartment> {
+        Some(self.homes.as_ref()?.species.get_index(species.index())?.0)
+    }
+
+    /// The volume that one copy of each species takes up.
+    pub fn bulks(&self, model: &Model) -> IndexVec<SpeciesId, f64> {
+        let mut bulks = index_vec::index_vec![0.0; self.species.len()];
+        for &(component, volume) in &model.compartments.bulks {
+            self.sums[component].iter().for_each(|&(species, matches)| bulks[species] += matches * volume);
+        }
+        bulks
     }
 
     pub fn reactions(&self) -> impl Iterator<Item = (&Law, &Reaction)> {
@@ -117,6 +138,12 @@ impl Network {
 }
 
 impl Law {
+    /// The power of a compartment's volume that divides its propensities.
+    pub fn volume_power(&self, model: &Model) -> i32 {
+        let components = self.rewrite.map_or(0, |rewrite| model.rewrites[rewrite].parts.len());
+        if self.is_unary { 0 } else { components.saturating_sub(1) as i32 }
+    }
+
     /// The amounts that tokens gain at each firing.
     pub fn tokens<'a>(&self, model: &'a Model) -> &'a [(TokenId, Formula)] {
         self.rewrite.map_or(&[], |rewrite| &model.rewrites[rewrite].tokens)

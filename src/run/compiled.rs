@@ -6,10 +6,10 @@ use super::{EngineName, Route, Run, Schedule};
 use crate::engine::Engine;
 use crate::engine::approximate::{self, Report};
 use crate::engine::network_free::{self, NetworkFree};
-use crate::engine::ssa;
+use crate::engine::{compartments, ssa};
 use crate::model::expr::{Leaf, leaves};
 use crate::model::{Effect, Input, LoadOptions, Model, Rejected};
-use crate::network::{Foreign, Limits, Network, Purpose, flatten, import};
+use crate::network::{Foreign, Limits, Network, Purpose, check_fixed, expand, flatten, import};
 use crate::sampling::Random;
 use crate::syntax::Diagnostic;
 use crate::syntax::tree::Reading;
@@ -35,6 +35,7 @@ pub(crate) struct Compiled {
     pub model: Arc<Model>,
     pub(super) route: Route,
     pub(super) approximate: Option<approximate::Plan>,
+    pub(super) compartments: Option<compartments::Plan>,
     /// Of all its runs so far.
     pub(super) report: Mutex<Report>,
     /// Made only if some run needs it.
@@ -54,10 +55,16 @@ impl Loaded {
         Ok(Self { model: Arc::new(model), imported: Some((format, Arc::new(network))) })
     }
 
-    pub fn network(&self, limits: Limits, purpose: Purpose) -> Result<Arc<Network>, Diagnostic> {
-        match &self.imported {
-            Some((_, network)) => Ok(network.clone()),
-            None => flatten(&self.model, limits, purpose).map(Arc::new),
+    /// A plain network, and the model that goes with it. That is this one, unless it has compartments.
+    pub fn network(&self, limits: Limits, purpose: Purpose) -> Result<(Arc<Model>, Arc<Network>), Diagnostic> {
+        if let Some((_, network)) = &self.imported {
+            return Ok((self.model.clone(), network.clone()));
+        }
+        check_fixed(&self.model)?;
+        let network = flatten(&self.model, limits, purpose)?;
+        match self.model.compartments.is_empty() {
+            true => Ok((self.model.clone(), Arc::new(network))),
+            false => expand(&self.model, &network, limits).map(|(model, network)| (Arc::new(model), Arc::new(network))),
         }
     }
 }
@@ -91,14 +98,26 @@ impl Compiled {
             model: model.clone(),
             route: route.clone(),
             approximate: None,
+            compartments: None,
             report: Mutex::default(),
             network_free: OnceLock::new(),
             tries: Default::default(),
             successor: OnceLock::new(),
         };
         if let Some(scheme) = route.engine.scheme() {
-            let network = loaded.network(route.limits, Purpose::Simulation)?;
-            compiled.approximate = Some(approximate::Plan::new(model, network, scheme, &route.settings)?);
+            let (model, network) = loaded.network(route.limits, Purpose::Simulation)?;
+            compiled.approximate = Some(approximate::Plan::new(&model, network, scheme, &route.settings)?);
+            compiled.model = model;
+            compiled.tries = std::array::from_fn(|_| None.into());
+            return Ok(compiled);
+        }
+        if let Some(first) = model.compartments.kinds.first().filter(|_| route.engine != EngineName::Ssa) {
+            if route.engine == EngineName::NetworkFree {
+                let error = Diagnostic::error(first.span, "the network-free engine has no compartments");
+                return Err(error.help("leave out `--engine`, or pass `--engine compartments`"));
+            }
+            let network = flatten(model, route.limits, Purpose::Simulation)?;
+            compiled.compartments = Some(compartments::Plan::new(model, Arc::new(network)));
             compiled.tries = std::array::from_fn(|_| None.into());
             return Ok(compiled);
         }
@@ -107,10 +126,12 @@ impl Compiled {
                 let message = format!("the network-free engine runs Kappa rules, and this is {}", format.description());
                 return Err(Diagnostic::unplaced(message).help("leave out `--engine`, or pass `--engine ssa`"));
             }
-            (EngineName::Ssa, _) | (EngineName::Auto, Some(_)) => {
-                let mut plan = ssa::Plan::new(model, loaded.network(route.limits, Purpose::Simulation)?, route.method)?;
-                plan.rank(model);
-                compiled.tries[0] = Some(plan).into();
+            // In a single volume, the compartments engine comes to the plain SSA.
+            (EngineName::Ssa | EngineName::Compartments, _) | (EngineName::Auto, Some(_)) => {
+                let (model, network) = loaded.network(route.limits, Purpose::Simulation)?;
+                let mut plan = ssa::Plan::new(&model, network, route.method)?;
+                plan.rank(&model);
+                (compiled.model, compiled.tries[0]) = (model, Some(plan).into());
             }
             (EngineName::Auto, None) if !needs_agents(model) => {}
             _ => compiled.tries = std::array::from_fn(|_| None.into()),
@@ -168,7 +189,10 @@ impl Compiled {
                 plan.engine(schedule.quantities(&self.model), random, schedule.time_limit)?
             }
             (None, Some(plan)) => plan.engine(&self.model, schedule.quantities(&self.model), random),
-            (None, None) => self.network_free(schedule, random)?,
+            (None, None) => match &self.compartments {
+                Some(plan) => plan.engine(&self.model, schedule.quantities(&self.model), random)?,
+                None => self.network_free(schedule, random)?,
+            },
         };
         Ok(Run::new(self, schedule, engine))
     }

@@ -21,6 +21,9 @@ pub(super) fn explain(model: &Model, engine: &mut dyn Engine, most: usize) -> Ve
             (are_off, false) => {
                 (1 + u8::from(!are_off.contains(&false)), format!("nothing matches {}", texts.join(" or ")))
             }
+            _ if !model.compartments.is_empty() => {
+                (0, "no compartment that it applies in has a match, a rate above 0 and somewhere to go".to_owned())
+            }
             ([true] | [true, true], _) => (0, "its rate is 0".to_owned()),
             ([false, true], _) => (0, "its components match only within one complex, where its rate is 0".to_owned()),
             ([true, false], _) => (0, "its components do not match within one complex".to_owned()),

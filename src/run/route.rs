@@ -33,6 +33,8 @@ pub(crate) enum EngineName {
     SlowScale,
     /// Slow reactions fire exactly, and fast ones follow their rate equations
     Hybrid,
+    /// Exact, on the counts of species in compartments that may change
+    Compartments,
 }
 
 /// How to simulate. Checkpoints hold this by its field names.
@@ -54,7 +56,7 @@ impl EngineName {
     /// Nothing, for an exact engine.
     pub fn scheme(self) -> Option<Scheme> {
         match self {
-            Self::Auto | Self::NetworkFree | Self::Ssa => None,
+            Self::Auto | Self::NetworkFree | Self::Ssa | Self::Compartments => None,
             Self::Ode => Some(Scheme::Ode),
             Self::TauLeap => Some(Scheme::TauLeap),
             Self::ImplicitTauLeap => Some(Scheme::ImplicitTauLeap),

@@ -7,12 +7,15 @@ use rustc_hash::FxHashMap;
 use crate::engine::{Complexes, Engine};
 use crate::graph::canonical;
 use crate::model::SiteGraph;
+use crate::model::compartments::{Compartment, Instance};
 
 pub(crate) struct Snapshot {
     pub time: f64,
     pub events: u64,
     pub species: Vec<Species>,
     pub tokens: Vec<f64>,
+    /// In order, as are the species in them.
+    pub compartments: Vec<Instance>,
 }
 
 pub(crate) struct Species {
@@ -20,6 +23,7 @@ pub(crate) struct Species {
     pub copies: u64,
     /// One for each agent, where complexes are listed one by one. Otherwise empty.
     pub identifiers: Vec<u64>,
+    pub compartment: Option<Compartment>,
 }
 
 impl Species {
@@ -29,7 +33,12 @@ impl Species {
         order.sort_by_key(|node| complex.identifiers.get(node.index()));
         let mut identifiers = complex.identifiers.to_vec();
         identifiers.sort_unstable();
-        Self { graph: complex.graph.reordered(&order), copies: complex.copies, identifiers }
+        Self {
+            graph: complex.graph.reordered(&order),
+            copies: complex.copies,
+            identifiers,
+            compartment: complex.compartment,
+        }
     }
 }
 
@@ -37,9 +46,15 @@ impl Snapshot {
     /// The order of the species depends on the mixture alone, not on how an engine holds it.
     pub fn take(engine: &mut dyn Engine, identifiers: bool) -> Self {
         let mut species = Vec::new();
+        let mut compartments =
+            engine.compartments().unwrap_or_else(|| engine.scope().model.compartments.initial.clone());
+        compartments.sort_unstable();
         if identifiers {
             engine.list(true, &mut |complex| species.push(Species::identified(&complex)));
             species.sort_by_key(|species| species.identifiers.first().copied());
+        } else if !compartments.is_empty() {
+            // The engines that have compartments count species, which come once in each and in canonical form.
+            engine.list(false, &mut |complex| species.push(Species::identified(&complex)));
         } else {
             // Most complexes come in a numbering that has been seen, which is cheaper to look up than to canonicalise.
             let mut seen: FxHashMap<SiteGraph, u64> = FxHashMap::default();
@@ -51,10 +66,29 @@ impl Snapshot {
             for (graph, copies) in seen {
                 *forms.entry(canonical(&graph)).or_default() += copies;
             }
-            species.extend(forms.into_iter().map(|(graph, copies)| Species { graph, copies, identifiers: Vec::new() }));
-            species.sort_by(|a, b| (Reverse(a.graph.len()), &a.graph).cmp(&(Reverse(b.graph.len()), &b.graph)));
+            species.extend(forms.into_iter().map(|(graph, copies)| Species {
+                graph,
+                copies,
+                identifiers: Vec::new(),
+                compartment: None,
+            }));
+        }
+        if !identifiers {
+            species.sort_by(|a, b| {
+                (a.compartment, Reverse(a.graph.len()), &a.graph).cmp(&(
+                    b.compartment,
+                    Reverse(b.graph.len()),
+                    &b.graph,
+                ))
+            });
         }
         let quantities = engine.quantities();
-        Self { time: quantities.time, events: quantities.events, species, tokens: quantities.tokens.raw.clone() }
+        Self {
+            time: quantities.time,
+            events: quantities.events,
+            species,
+            tokens: quantities.tokens.raw.clone(),
+            compartments,
+        }
     }
 }

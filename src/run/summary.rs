@@ -39,6 +39,9 @@ impl Compiled {
                 size(plan.network())
             );
         }
+        if let Some(plan) = &self.compartments {
+            return format!("compartments engine, {}", size(&plan.network));
+        }
         match (self.network_free.get(), self.attempt(0), self.successor.get()) {
             (None, Some(plan), _) => describe_ssa(plan),
             (.., Some(successor)) => format!("network-free engine, and later the {successor}"),

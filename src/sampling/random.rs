@@ -1,7 +1,7 @@
 //! The random numbers of one run.
 
 use rand::{Rng, RngExt, SeedableRng};
-use rand_distr::{Exp1, Poisson, StandardNormal};
+use rand_distr::{Binomial, Exp1, Poisson, StandardNormal};
 use rand_xoshiro::{SplitMix64, Xoshiro256PlusPlus};
 use serde::{Deserialize, Serialize};
 
@@ -56,6 +56,15 @@ impl Random {
             0.0 => 0.0,
             _ if mean > 1e9 => (mean + mean.sqrt() * self.normal()).round(),
             _ => Poisson::new(mean).map_or(0.0, |distribution| self.0.sample(distribution)),
+        }
+    }
+
+    /// In this many tosses of a fair coin.
+    pub fn heads(&mut self, tosses: f64) -> f64 {
+        match tosses as u64 {
+            0 => 0.0,
+            few @ 1..=64 => (self.bits() >> (64 - few)).count_ones().into(),
+            many => Binomial::new(many, 0.5).map_or(0, |distribution| self.0.sample(distribution)) as f64,
         }
     }
 

@@ -41,7 +41,7 @@ const INFIX: [(&str, Binary, Level, Level); 14] = [
 ];
 
 /// The words in square brackets that start an operand.
-const BRACKETED: [(&str, Term<'static>); 20] = [
+const BRACKETED: [(&str, Term<'static>); 21] = [
     ("[T]", Term::Reading(Reading::Time)),
     ("[E]", Term::Reading(Reading::Events)),
     ("[E+]", Term::Reading(Reading::Events)),
@@ -49,6 +49,7 @@ const BRACKETED: [(&str, Term<'static>); 20] = [
     ("[Tmax]", Term::Reading(Reading::TimeLimit)),
     ("[Emax]", Term::Reading(Reading::EventLimit)),
     ("[Tsim]", Term::Reading(Reading::ProcessorTime)),
+    ("[V]", Term::Volume(None)),
     ("[pi]", Term::Real(std::f64::consts::PI)),
     ("[true]", Term::Truth(true)),
     ("[false]", Term::Truth(false)),
@@ -203,11 +204,21 @@ impl<'a> Grammar<'a> {
         Ok((rest, Term::Variable(name.text)))
     }
 
-    /// `|PATTERN|` or `|token|`.
+    /// `|PATTERN|`, `|PATTERN in REGION|`, `|token|` or `|REGION|`.
     fn amount(&self, start: &'a str) -> Parsed<'a, Term<'a>> {
         let (rest, term) = match self.name_or_label(&start[1..]) {
+            Ok((rest, _)) if rest.starts_with('[') => {
+                self.region(&start[1..]).map(|(rest, region)| (rest, Term::Elements(Box::new(region))))?
+            }
+            Ok((rest, name)) if self.after_in(rest).is_some() => {
+                let error = Diagnostic::error(name.span, "only a pattern can be counted in a compartment");
+                return refuse(rest, error.help("an agent is written `A()`; tokens are shared by all compartments"));
+            }
             Ok((rest, name)) if !self.sees(rest, "(") && !self.sees(rest, ":") => (rest, Term::Token(name)),
-            _ => self.mixture(&start[1..]).map(|(rest, pattern)| (rest, Term::Count(pattern)))?,
+            _ => {
+                let (rest, pattern) = self.mixture(&start[1..])?;
+                self.within(rest).map(|(rest, region)| (rest, Term::Count(pattern, region)))?
+            }
         };
         Ok((self.close(start, "|", rest)?.0, term))
     }
@@ -223,6 +234,9 @@ impl<'a> Grammar<'a> {
             return refuse(rest, error.suggest(text, BRACKETED.map(|(known, _)| known)));
         };
         let operands: &[Level] = match term {
+            Term::Volume(_) => {
+                return self.within(&start[text.len()..]).map(|(rest, region)| (rest, Term::Volume(region)));
+            }
             // Only conditions can be negated, so `[not] a > b` has one sound reading.
             Term::Unary(Unary::Not) => &[Level::Comparison],
             Term::Unary(_) => &[Level::Prefix],

@@ -6,6 +6,7 @@ use nom::combinator::{cut, opt};
 use nom::multi::separated_list1;
 use nom::sequence::{delimited, preceded};
 
+use super::compartment::STRUCTURAL_EFFECTS;
 use super::expression::Level;
 use super::lexical::{Grammar, Parsed};
 use super::mistake::{expected, refuse};
@@ -83,6 +84,7 @@ impl<'a> Grammar<'a> {
         let expression = |input| self.expression(input);
         let mixture = |input| self.mixture(input);
         let name = |input| self.name_or_label(input);
+        let regions = |input| self.regions(input);
         let truth = |input| self.truth(input);
         let text = |input| self.text(input);
         let file =
@@ -95,11 +97,15 @@ impl<'a> Grammar<'a> {
         };
         let (rest, word) = self.name(rest)?;
         match word.text {
-            "ADD" => (expression, mixture).map(|(times, agents)| Effect::Add(times, agents)).parse(rest),
-            "DEL" => (expression, mixture).map(|(times, pattern)| Effect::Delete(times, pattern)).parse(rest),
-            "APPLY" => {
-                (expression, |input| self.rule_body(input)).map(|(times, rule)| Effect::Apply(times, rule)).parse(rest)
-            }
+            "ADD" => (expression, mixture, regions)
+                .map(|(times, agents, regions)| Effect::Add(times, agents, regions))
+                .parse(rest),
+            "DEL" => (expression, mixture, regions)
+                .map(|(times, pattern, regions)| Effect::Delete(times, pattern, regions))
+                .parse(rest),
+            "APPLY" => (expression, |input| self.rule_body(input), regions)
+                .map(|(times, rule, regions)| Effect::Apply(times, rule, regions))
+                .parse(rest),
             "UPDATE" => (name, expression).map(|(name, value)| Effect::Update(name, value)).parse(rest),
             "SNAPSHOT" => (text, opt(truth))
                 .map(|(file, raw)| Effect::Snapshot { file, identifiers: raw == Some(true) })
@@ -129,6 +135,13 @@ impl<'a> Grammar<'a> {
                 (mixture, truth).map(|(pattern, _)| Effect::Track(Tracked::Pattern(pattern))).parse(rest)
             }
             "TRACK" => (name, truth).map(|(label, _)| Effect::Track(Tracked::Label(label))).parse(rest),
+            structural if STRUCTURAL_EFFECTS.contains(&structural) => {
+                let error = Diagnostic::error(
+                    self.span(input, rest),
+                    format!("`${structural}` is no effect of an intervention"),
+                );
+                refuse(rest, error.help("write it in an `%event`, or after `then` in a rule"))
+            }
             unknown => {
                 let error = Diagnostic::error(self.span(input, rest), format!("unknown effect `${unknown}`"));
                 refuse(rest, error.suggest(unknown, EFFECTS))

@@ -1,5 +1,6 @@
 //! Text to a tree with spans. Kappa 3 and Kappa 4 give the same tree.
 
+mod compartment;
 mod decode;
 mod diagnostic;
 mod expression;

@@ -11,7 +11,7 @@ use super::lexical::{Grammar, Parsed};
 use super::mistake::{expected, refuse};
 use super::tree::{Expr, Init, InitContent, Mixture, Name, Rate, Rule, RuleBody, Side, Statement, Term};
 
-const DIRECTIVES: [&str; 12] = [
+const DIRECTIVES: [&str; 17] = [
     "agent",
     "token",
     "var",
@@ -24,6 +24,11 @@ const DIRECTIVES: [&str; 12] = [
     "working_set",
     "conflict",
     "sequential_bond",
+    "compartment",
+    "volume",
+    "transport",
+    "event",
+    "instance",
 ];
 
 impl<'a> Grammar<'a> {
@@ -73,10 +78,17 @@ impl<'a> Grammar<'a> {
         match word.text {
             "agent" => (|input| self.agent_declaration(input)).map(Statement::Agent).parse(rest),
             "token" => name.map(Statement::Token).parse(rest),
-            "var" | "obs" => (name, |input| self.definition(input))
-                .map(|(name, value)| Statement::Variable { name, value, observed: word.text == "obs" })
+            "var" | "obs" => {
+                self.name_or_label(rest).and_then(|(rest, name)| self.value(rest, Some(name), word.text != "var"))
+            }
+            "plot" => self.value(rest, None, true),
+            "compartment" => self.compartment(rest),
+            "instance" => self.instance(rest),
+            "transport" => self.transport(rest),
+            "event" => self.event(rest),
+            "volume" => (|input| self.mixture(input), |input| self.expression(input))
+                .map(|(pattern, volume)| Statement::Bulk { pattern, volume })
                 .parse(rest),
-            "plot" => (|input| self.definition(input)).map(Statement::Plot).parse(rest),
             "init" => (|input| self.init(input)).map(Statement::Init).parse(rest),
             "mod" => {
                 self.intervention(input, rest).map(|(rest, intervention)| (rest, Statement::Intervention(intervention)))
@@ -92,6 +104,26 @@ impl<'a> Grammar<'a> {
         }
     }
 
+    /// What `%var`, `%obs` or `%plot` says after any name.
+    fn value(&self, input: &'a str, name: Option<Name<'a>>, observed: bool) -> Parsed<'a, Statement<'a>> {
+        let (rest, value) = self.definition(input)?;
+        if let Some(rest) = self.after_in_each(rest).filter(|_| observed) {
+            return self.region(rest).map(|(rest, region)| (rest, Statement::Columns { name, value, region }));
+        }
+        if let Some(after) = self.after_in(rest) {
+            let error = Diagnostic::error(self.span(rest, after), "`in` cannot follow a whole expression");
+            let advice = "write `|A() in cell|` or `[V] in cell`; only `%obs` and `%plot` may end in `in each ARRAY`";
+            return refuse(after, error.help(advice));
+        }
+        Ok((
+            rest,
+            match name {
+                Some(name) => Statement::Variable { name, value, observed },
+                None => Statement::Plot(value),
+            },
+        ))
+    }
+
     /// An expression, or in Kappa 3 a pattern without bars.
     fn definition(&self, input: &'a str) -> Parsed<'a, Expr<'a>> {
         if !(self.is_legacy() && self.sees_agent(input)) {
@@ -99,7 +131,7 @@ impl<'a> Grammar<'a> {
         }
         let (rest, pattern) = self.mixture(input)?;
         let span = pattern.span;
-        Ok((rest, Expr { terms: vec![(Term::Count(pattern), span)], span }))
+        Ok((rest, Expr { terms: vec![(Term::Count(pattern, None), span)], span }))
     }
 
     fn guard(&self, input: &'a str) -> Parsed<'a, Option<Expr<'a>>> {
@@ -113,7 +145,8 @@ impl<'a> Grammar<'a> {
         let tokens = || separated_list1(self.symbol(","), |input| self.name_or_label(input));
         if let Ok((rest, (names, ()))) = (tokens(), self.symbol("<-")).parse(rest) {
             let (rest, amount) = self.expression(rest)?;
-            return Ok((rest, Init { guard, amount, content: InitContent::Tokens(names) }));
+            let (rest, regions) = self.regions(rest)?;
+            return Ok((rest, Init { guard, amount, content: InitContent::Tokens(names), regions }));
         }
         let (rest, amount) = self.expression(rest)?;
         let (rest, content) = match self.name_or_label(rest) {
@@ -122,22 +155,42 @@ impl<'a> Grammar<'a> {
             }
             _ => (|input| self.mixture(input)).map(InitContent::Agents).parse(rest)?,
         };
-        Ok((rest, Init { guard, amount, content }))
+        let (rest, regions) = self.regions(rest)?;
+        Ok((rest, Init { guard, amount, content, regions }))
     }
 
-    fn rule(&self, input: &'a str) -> Parsed<'a, Statement<'a>> {
+    /// A label and a guard, in either order.
+    pub fn rule_heading(&self, input: &'a str) -> Parsed<'a, (Option<Name<'a>>, Option<Expr<'a>>)> {
         let (rest, early_guard) = self.guard(input)?;
         let (rest, label) = opt(|input| self.label(input)).parse(rest)?;
         let (rest, guard) = if early_guard.is_some() { (rest, early_guard) } else { self.guard(rest)? };
+        Ok((rest, (label, guard)))
+    }
+
+    fn rule(&self, input: &'a str) -> Parsed<'a, Statement<'a>> {
+        let (rest, (label, guard)) = self.rule_heading(input)?;
         let (rest, body) = self.rule_body(rest).or_else(|failure| match failure {
             nom::Err::Error(super::mistake::Mistake::Expected(at, _)) if at.len() == input.len() => {
                 expected(input, "a rule or a `%` directive")
             }
             other => Err(other),
         })?;
-        let (rest, ()) = self.symbol("@")(rest).or_else(|_| {
-            expected(rest, if body.right.is_some() { "`@` and a rate" } else { "`->`, or `@` and a rate" })
-        })?;
+        let (rest, regions) = self.regions(rest)?;
+        let (rest, sequel) = self.then(rest)?;
+        let is_whole = body.right.is_some() || !regions.is_empty() || sequel.is_some();
+        let (rest, (rate, reverse_rate)) =
+            self.rates(rest, &body, if is_whole { "`@` and a rate" } else { "`->`, or `@` and a rate" })?;
+        Ok((rest, Statement::Rule(Box::new(Rule { label, guard, body, regions, sequel, rate, reverse_rate }))))
+    }
+
+    /// `@`, a rate and any reverse rate. `wanted` is what to ask for if there is no `@`.
+    pub fn rates(
+        &self,
+        input: &'a str,
+        body: &RuleBody,
+        wanted: &'static str,
+    ) -> Parsed<'a, (Rate<'a>, Option<Rate<'a>>)> {
+        let (rest, ()) = self.symbol("@")(input).or_else(|_| expected(input, wanted))?;
         let (mut rest, rate) = self.rate(rest)?;
         let mut reverse_rate = None;
         if body.reversible {
@@ -147,16 +200,21 @@ impl<'a> Grammar<'a> {
             };
             (rest, reverse_rate) = self.rate(after).map(|(rest, rate)| (rest, Some(rate)))?;
         }
-        Ok((rest, Statement::Rule(Box::new(Rule { label, guard, body, rate, reverse_rate }))))
+        Ok((rest, (rate, reverse_rate)))
+    }
+
+    /// Whether it goes both ways.
+    pub fn arrow(&self, input: &'a str) -> Parsed<'a, bool> {
+        alt((self.symbol("<->").map(|()| true), self.symbol("->").map(|()| false))).parse(input)
     }
 
     pub fn rule_body(&self, input: &'a str) -> Parsed<'a, RuleBody<'a>> {
-        let arrow = || alt((self.symbol("<->").map(|()| true), self.symbol("->").map(|()| false)));
-        let (rest, mut left) = self.side(input, arrow().parse(input).is_ok())?;
-        let Ok((rest, reversible)) = arrow().parse(rest) else {
+        let (rest, mut left) = self.side(input, self.arrow(input).is_ok())?;
+        let Ok((rest, reversible)) = self.arrow(rest) else {
             return Ok((rest, RuleBody { left, right: None, reversible: false, span: self.span(input, rest) }));
         };
-        let (rest, mut right) = self.side(rest, self.blank(rest).starts_with(['@', ';']))?;
+        let (rest, mut right) =
+            self.side(rest, self.blank(rest).starts_with(['@', ';']) || self.sees_placement(rest))?;
         if self.is_legacy() {
             align_by_prefix(&mut left.mixture, &mut right.mixture);
         }

@@ -35,6 +35,56 @@ pub(crate) enum Statement<'a> {
         agent: Name<'a>,
         sites: [Name<'a>; 2],
     },
+    Compartment(Compartment<'a>),
+    Instance(Instance<'a>),
+    /// `%volume`.
+    Bulk {
+        pattern: Mixture<'a>,
+        volume: Expr<'a>,
+    },
+    /// `%obs` or `%plot` with `in each`.
+    Columns {
+        name: Option<Name<'a>>,
+        value: Expr<'a>,
+        region: Region<'a>,
+    },
+}
+
+#[derive(Debug)]
+pub(crate) struct Compartment<'a> {
+    /// With sizes for indices.
+    pub array: Region<'a>,
+    pub volume: Option<Expr<'a>>,
+    pub parent: Option<Box<Region<'a>>>,
+}
+
+/// One compartment of a snapshot.
+#[derive(Debug)]
+pub(crate) struct Instance<'a> {
+    pub number: u32,
+    pub element: Region<'a>,
+    pub parent: Option<Box<Region<'a>>>,
+}
+
+#[derive(Debug)]
+pub(crate) struct Region<'a> {
+    pub name: Name<'a>,
+    /// `None` is `*`.
+    pub indices: Vec<Option<Expr<'a>>>,
+    pub span: Span,
+}
+
+/// What a rule does to compartments.
+#[derive(Debug)]
+pub(crate) enum Sequel<'a> {
+    Move(Region<'a>),
+    Divide,
+    Dissolve,
+    Remove,
+    Exit,
+    Merge(Region<'a>),
+    Enter(Region<'a>),
+    Create(Name<'a>, Option<Mixture<'a>>),
 }
 
 #[derive(Debug)]
@@ -130,8 +180,12 @@ pub(crate) enum Term<'a> {
     Real(f64),
     Truth(bool),
     Variable(&'a str),
+    /// Or the number of compartments of this name.
     Token(Name<'a>),
-    Count(Mixture<'a>),
+    Count(Mixture<'a>, Option<Box<Region<'a>>>),
+    /// The number of compartments that have some indices.
+    Elements(Box<Region<'a>>),
+    Volume(Option<Box<Region<'a>>>),
     Reading(Reading),
     Unary(Unary),
     Binary(Binary),
@@ -195,6 +249,7 @@ pub(crate) struct Init<'a> {
     pub guard: Option<Expr<'a>>,
     pub amount: Expr<'a>,
     pub content: InitContent<'a>,
+    pub regions: Vec<Region<'a>>,
 }
 
 #[derive(Debug)]
@@ -208,6 +263,8 @@ pub(crate) struct Rule<'a> {
     pub label: Option<Name<'a>>,
     pub guard: Option<Expr<'a>>,
     pub body: RuleBody<'a>,
+    pub regions: Vec<Region<'a>>,
+    pub sequel: Option<Sequel<'a>>,
     pub rate: Rate<'a>,
     pub reverse_rate: Option<Rate<'a>>,
 }
@@ -247,9 +304,9 @@ pub(crate) struct Intervention<'a> {
 
 #[derive(Debug)]
 pub(crate) enum Effect<'a> {
-    Add(Expr<'a>, Mixture<'a>),
-    Delete(Expr<'a>, Mixture<'a>),
-    Apply(Expr<'a>, RuleBody<'a>),
+    Add(Expr<'a>, Mixture<'a>, Vec<Region<'a>>),
+    Delete(Expr<'a>, Mixture<'a>, Vec<Region<'a>>),
+    Apply(Expr<'a>, RuleBody<'a>, Vec<Region<'a>>),
     Update(Name<'a>, Expr<'a>),
     SetToken(Name<'a>, Expr<'a>),
     Snapshot { file: Text<'a>, identifiers: bool },

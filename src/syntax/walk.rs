@@ -1,6 +1,6 @@
 //! Visits every mixture in a statement, in the order written.
 
-use super::tree::{Effect, Expr, InitContent, Mixture, Piece, RuleBody, Statement, Term, Text, Tracked};
+use super::tree::{Effect, Expr, InitContent, Mixture, Piece, RuleBody, Sequel, Statement, Term, Text, Tracked};
 
 struct Walk<F>(F);
 
@@ -8,7 +8,10 @@ impl<'a> Statement<'a> {
     pub fn each_mixture(&self, visit: impl FnMut(&Mixture<'a>)) {
         let mut walk = Walk(visit);
         match self {
-            Statement::Variable { value, .. } | Statement::Plot(value) => walk.expr(value),
+            Statement::Variable { value, .. } | Statement::Plot(value) | Statement::Columns { value, .. } => {
+                walk.expr(value)
+            }
+            Statement::Bulk { pattern, .. } => walk.0(pattern),
             Statement::Init(init) => {
                 walk.expr(&init.amount);
                 if let InitContent::Agents(agents) = &init.content {
@@ -17,6 +20,9 @@ impl<'a> Statement<'a> {
             }
             Statement::Rule(rule) => {
                 walk.body(&rule.body);
+                if let Some(Sequel::Create(_, Some(agents))) = &rule.sequel {
+                    walk.0(agents);
+                }
                 for rate in std::iter::once(&rule.rate).chain(&rule.reverse_rate) {
                     std::iter::once(&rate.value).chain(&rate.unary).for_each(|value| walk.expr(value));
                 }
@@ -30,6 +36,8 @@ impl<'a> Statement<'a> {
             | Statement::Token(_)
             | Statement::Setting { .. }
             | Statement::Guard { .. }
+            | Statement::Compartment(_)
+            | Statement::Instance(_)
             | Statement::Hint { .. } => {}
         }
     }
@@ -38,7 +46,7 @@ impl<'a> Statement<'a> {
 impl<'a, F: FnMut(&Mixture<'a>)> Walk<F> {
     fn expr(&mut self, expr: &Expr<'a>) {
         for (term, _) in &expr.terms {
-            if let Term::Count(pattern) = term {
+            if let Term::Count(pattern, _) = term {
                 self.0(pattern);
             }
         }
@@ -61,11 +69,11 @@ impl<'a, F: FnMut(&Mixture<'a>)> Walk<F> {
 
     fn effect(&mut self, effect: &Effect<'a>) {
         match effect {
-            Effect::Add(times, mixture) | Effect::Delete(times, mixture) => {
+            Effect::Add(times, mixture, _) | Effect::Delete(times, mixture, _) => {
                 self.expr(times);
                 self.0(mixture);
             }
-            Effect::Apply(times, body) => {
+            Effect::Apply(times, body, _) => {
                 self.expr(times);
                 self.body(body);
             }

@@ -213,7 +213,11 @@ impl System {
     /// A species in a message.
     pub fn name(&self, species: SpeciesId) -> String {
         match (self.network.form(species), self.network.species.get(species)) {
-            (Some(graph), _) => format!("`{}`", graph.text(&self.model.signature, &[])),
+            (Some(graph), _) => {
+                let home =
+                    self.network.home(species).map(|home| format!(" in {}", self.model.compartments.label(home)));
+                format!("`{}{}`", graph.text(&self.model.signature, &[]), home.unwrap_or_default())
+            }
             (None, Some(species)) => format!("`{}`", species.name),
             (None, None) => format!("token `{}`", self.model.tokens[species.index() - self.network.species.len()].name),
         }

@@ -76,15 +76,8 @@ impl NetworkFree<'_> {
             streak: self.streak,
             is_tracing: self.trace.is_some(),
         };
-        Ok(SavedEngine {
-            quantities: SavedQuantities::of(self.model, &self.quantities),
-            random: self.random.clone(),
-            mixture,
-            order: Some(order),
-            counted: None,
-            ssa_order: None,
-            memo: None,
-        })
+        let quantities = SavedQuantities::of(self.model, &self.quantities);
+        Ok(SavedEngine { order: Some(order), ..SavedEngine::new(quantities, self.random.clone(), mixture) })
     }
 
     pub(super) fn load(&mut self, saved: &SavedEngine) -> Option<Fidelity> {

@@ -116,7 +116,7 @@ impl<'a> NetworkFree<'a> {
         members.sort_unstable();
         store.extract(self.model, layout, members, graph);
         let identifiers: Vec<_> = members.iter().filter_map(|&member| store.identifier(layout, member)).collect();
-        visit(Complexes { graph, copies: 1, identifiers: &identifiers });
+        visit(Complexes { graph, copies: 1, identifiers: &identifiers, compartment: None });
         members
     }
 }

@@ -29,10 +29,15 @@ impl Document<'_> {
 }
 
 pub(super) fn text(document: &mut Document) -> String {
-    let [model, cell] = [document.title().to_owned(), "cell".to_owned()].map(|name| document.names.claim(&name));
+    let title = document.title().to_owned();
+    let (model, cell) = (document.names.claim(&title), document.default_compartment());
     let version = env!("CARGO_PKG_VERSION");
-    let mut out = format!("// Written by kasim-rs {version}\nmodel *{model}()\n  compartment {cell} = 1;\n\n");
-    for species in document.species.iter().map(|&id| &document.symbols[id]) {
+    let mut out = format!("// Written by kasim-rs {version}\nmodel *{model}()\n");
+    cell.iter().for_each(|cell| _ = writeln!(out, "  compartment {cell} = 1;"));
+    document.compartments().into_iter().for_each(|id| _ = writeln!(out, "  compartment {};", document.id(id)));
+    out.push('\n');
+    for (species, home) in document.housed_species() {
+        let cell = home.or(cell.as_deref()).unwrap_or_default();
         let (id, mark) = (&species.id, if species.role == (Role::Species { is_fixed: true }) { "$" } else { "" });
         _ = writeln!(
             out,

@@ -1,7 +1,7 @@
 //! What every format writes: named species, parameters, reactions and events, with no trace of Kappa.
 
 use index_vec::{IndexVec, index_vec};
-use indexmap::IndexMap;
+use indexmap::{IndexMap, IndexSet};
 
 use super::Format;
 use super::events::Event;
@@ -178,7 +178,11 @@ impl<'a> Document<'a> {
                             (name, 1) => name.to_owned(),
                             (name, count) => format!("{name}x{count}"),
                         });
-                    self.add(&agents.collect::<Vec<_>>().join("_"), &graph.text(&model.signature, &[]), amount, role)
+                    let (wish, name) = (agents.collect::<Vec<_>>().join("_"), graph.text(&model.signature, &[]));
+                    match network.home(id).map(|home| model.compartments.label(home)) {
+                        Some(home) => self.add(&format!("{wish} {home}"), &format!("{name} in {home}"), amount, role),
+                        None => self.add(&wish, &name, amount, role),
+                    }
                 }
                 // The species `A()` of a `.net` file leaves the name `A` to its group.
                 None if species.name.strip_suffix("()").is_some_and(|bare| columns.contains(bare)) => {
@@ -193,6 +197,31 @@ impl<'a> Document<'a> {
 
     pub fn species_symbol(&self, species: SpeciesId) -> SymbolId {
         self.species[species.index()]
+    }
+
+    /// The parameters that stand for compartments, each being its volume.
+    pub fn compartments(&self) -> IndexSet<SymbolId> {
+        let volumes = self.network.homes.iter().flat_map(|homes| &homes.volumes);
+        volumes.filter_map(|&(_, variable)| self.of_variable[variable]).collect()
+    }
+
+    /// Each species, with its compartment if it has one. Tokens have none.
+    pub fn housed_species(&self) -> impl Iterator<Item = (&Symbol, Option<&str>)> {
+        self.species.iter().enumerate().map(|(place, &id)| {
+            let volume = self.network.homes.as_ref().zip(self.network.home(SpeciesId::new(place)));
+            (
+                &self.symbols[id],
+                volume.and_then(|(homes, home)| self.of_variable[homes.volume(home)]).map(|id| self.id(id)),
+            )
+        })
+    }
+
+    /// Claims a name for a compartment of size 1, if some species has none or the model has none.
+    pub fn default_compartment(&mut self) -> Option<String> {
+        match self.network.homes {
+            None => Some(self.names.claim("cell")),
+            Some(_) => (!self.model.tokens.is_empty()).then(|| self.names.claim("everywhere")),
+        }
     }
 
     pub fn token_symbol(&self, token: TokenId) -> SymbolId {

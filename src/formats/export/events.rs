@@ -170,7 +170,7 @@ impl Document<'_> {
         let mut formulas =
             [condition].into_iter().chain(&intervention.repeat).chain(changes(intervention).map(Change::amount));
         let is_random = |change: &Change| match change {
-            Change::Apply { times, rewrite } => {
+            Change::Apply { times, rewrite, .. } => {
                 let is_whole =
                     times.expr.constant == Some(f64::INFINITY) || self.network.applications[*rewrite].len() <= 1;
                 !(is_whole && self.network.is_sweep(self.model, *rewrite))

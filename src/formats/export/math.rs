@@ -139,7 +139,9 @@ pub(super) fn infix<'a>(math: &[Op], wants_truth: bool, dialect: Dialect, id: &d
             Op::Leaf(Leaf::Reading(Reading::TimeLimit)) => atom("[Tmax]"),
             Op::Leaf(Leaf::Reading(Reading::EventLimit)) => atom("[Emax]"),
             Op::Leaf(Leaf::Reading(Reading::ProcessorTime)) => atom("[Tsim]"),
-            Op::Leaf(Leaf::Token(_) | Leaf::Count(_)) => unreachable!("a document's formulas have symbols for these"),
+            Op::Leaf(Leaf::Token(_) | Leaf::Count(_) | Leaf::Gauge(_)) => {
+                unreachable!("a document's formulas have symbols for these")
+            }
             Op::Unary(Unary::Negate) => (format!("-{}", held(next(), ATOM)), SIGNED),
             Op::Unary(Unary::Not) if is_net => atom(&format!("({} == 0)", held(next(), ATOM))),
             Op::Unary(Unary::Not) => atom(&format!("(!({}))", next().0)),

@@ -171,9 +171,10 @@ pub(super) fn text(document: &mut Document) -> Result<String, Diagnostic> {
     }
     let species = document.species.iter().enumerate().map(|(place, &id)| {
         let species = &document.symbols[id];
-        let name = match document.network.form(SpeciesId::new(place)) {
+        let name = match document.network.form(SpeciesId::new(place)).filter(|_| document.network.homes.is_none()) {
             Some(graph) => bngl(&document.model.signature, graph),
-            None if species.name.ends_with(')')
+            None if document.network.homes.is_none()
+                && species.name.ends_with(')')
                 && !species.name.contains(|each: char| each.is_whitespace() || "#$".contains(each)) =>
             {
                 species.name.clone()

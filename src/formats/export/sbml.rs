@@ -1,4 +1,4 @@
-//! SBML Level 3 Version 2. Species are amounts in one compartment of size 1.
+//! SBML Level 3 Version 2. Species are amounts, in their compartments or else in one of size 1.
 
 use std::fmt::Write;
 
@@ -94,7 +94,8 @@ impl Document<'_> {
 }
 
 pub(super) fn text(document: &mut Document) -> String {
-    let [model, cell] = [document.title().to_owned(), "cell".to_owned()].map(|name| document.names.claim(&name));
+    let title = document.title().to_owned();
+    let (model, cell) = (document.names.claim(&title), document.default_compartment());
     let document = &*document;
     let mut out = format!(
         "<?xml version=\"1.0\" encoding=\"UTF-8\"?>\n<!-- Written by kasim-rs {} -->\n\
@@ -103,11 +104,18 @@ pub(super) fn text(document: &mut Document) -> String {
         env!("CARGO_PKG_VERSION"),
         xml(document.title()),
     );
-    let compartment = format!("<compartment id=\"{cell}\" spatialDimensions=\"3\" size=\"1\" constant=\"true\"/>");
-    list(&mut out, 4, "Compartments", [compartment]);
     let start =
         |element: &str, Symbol { id, name, .. }: &Symbol| format!("<{element} id=\"{id}\" name=\"{}\"", xml(name));
-    let species = document.species.iter().map(|&id| &document.symbols[id]).map(|species| {
+    let compartments = document.compartments();
+    let compartment = |&id: &SymbolId| {
+        let (symbol, is_constant) = (&document.symbols[id], !document.has_rule(id));
+        let (start, size) = (start("compartment", symbol), double(symbol.value));
+        format!("{start} spatialDimensions=\"3\" size=\"{size}\" constant=\"{is_constant}\"/>")
+    };
+    let unit = |cell| format!("<compartment id=\"{cell}\" spatialDimensions=\"3\" size=\"1\" constant=\"true\"/>");
+    list(&mut out, 4, "Compartments", compartments.iter().map(compartment).chain(cell.iter().map(unit)));
+    let species = document.housed_species().map(|(species, home)| {
+        let cell = home.or(cell.as_deref()).unwrap_or_default();
         format!(
             "{} compartment=\"{cell}\" initialAmount=\"{}\" hasOnlySubstanceUnits=\"true\" boundaryCondition=\"{}\" constant=\"false\"/>",
             start("species", species),
@@ -116,7 +124,7 @@ pub(super) fn text(document: &mut Document) -> String {
         )
     });
     list(&mut out, 4, "Species", species);
-    let parameters = document.parameters.iter().map(|&id| {
+    let parameters = document.parameters.iter().filter(|id| !compartments.contains(*id)).map(|&id| {
         let (parameter, has_rule) = (&document.symbols[id], document.has_rule(id));
         let value = if has_rule { String::new() } else { format!(" value=\"{}\"", double(parameter.value)) };
         format!(

@@ -2,6 +2,7 @@
 
 use super::{Checker, Outcome, sorted};
 use crate::model::Pattern;
+use crate::model::compartments::{Measure, Region};
 use crate::model::expr::{Formula, Leaf, Op};
 use crate::syntax::tree::{self, Binary, Fate, Mixture, Term, Unary};
 use crate::syntax::{Diagnostic, Span};
@@ -103,6 +104,10 @@ impl<'a> Checker<'a> {
         self.left_side(&drafts, mixture.span)
     }
 
+    fn gauge(&mut self, measure: Measure, region: Option<Region>) -> Op {
+        Op::Leaf(Leaf::Gauge(self.model.compartments.intern(measure, region)))
+    }
+
     fn ops(&mut self, expr: &tree::Expr<'a>, aliases: &Aliases) -> Outcome<Vec<Op>> {
         let mut ops = Vec::with_capacity(expr.terms.len());
         for (term, span) in &expr.terms {
@@ -114,18 +119,35 @@ impl<'a> Checker<'a> {
                     Some(&(_, value)) => Leaf::Integer(value),
                     None => Leaf::Variable(self.variable(name, *span)?),
                 }),
+                Term::Token(name) if self.compartments.contains_key(name.text) => {
+                    let region = Region::whole(self.compartments[name.text]);
+                    self.gauge(Measure::Number, Some(region))
+                }
+                Term::Elements(region) => {
+                    self.region(region).map(|region| self.gauge(Measure::Number, Some(region)))?
+                }
+                Term::Volume(region) => {
+                    self.need_compartments(*span, "`[V]`")?;
+                    let region = region.as_ref().map(|region| self.region(region)).transpose()?;
+                    self.gauge(Measure::Volume, region)
+                }
                 Term::Token(name) => Op::Leaf(Leaf::Token(self.token(*name)?)),
                 Term::Reading(reading) => Op::Leaf(Leaf::Reading(*reading)),
                 Term::Unary(operator) => Op::Unary(*operator),
                 Term::Binary(operator) => Op::Binary(*operator),
                 Term::Choice => Op::Choice,
-                Term::Count(mixture) => {
+                Term::Count(mixture, region) => {
+                    let region = region.as_ref().map(|region| self.region(region)).transpose()?;
                     let components = self.pattern(mixture)?.components();
                     let symmetries: f64 =
                         components.iter().map(|(component, _)| f64::from(component.automorphisms)).product();
                     self.model.usage.symmetric_counts.extend((symmetries > 1.0).then_some((mixture.span, symmetries)));
                     for (position, (component, _)) in components.into_iter().enumerate() {
-                        ops.push(Op::Leaf(Leaf::Count(self.intern(component))));
+                        let component = self.intern(component);
+                        ops.push(match region {
+                            Some(_) => self.gauge(Measure::Matches(component), region.clone()),
+                            None => Op::Leaf(Leaf::Count(component)),
+                        });
                         ops.extend((position > 0).then_some(Op::Binary(Binary::Multiply)));
                     }
                     continue;

@@ -1,10 +1,11 @@
 //! Initial amounts, and the additions that `$ADD` shares with them.
 
 use super::{Checker, Outcome};
+use crate::model::compartments::Region;
 use crate::model::expr::{Formula, Leaf, Op};
 use crate::model::{Change, MAX_AGENTS, MAX_COPIES, repetitions};
-use crate::syntax::Diagnostic;
 use crate::syntax::tree::{Binary, Fate, Init, InitContent, Mixture};
+use crate::syntax::{Diagnostic, Span};
 
 impl<'a> Checker<'a> {
     pub fn init(&mut self, init: &Init<'a>) -> Outcome<()> {
@@ -14,14 +15,19 @@ impl<'a> Checker<'a> {
         }
         let amount = self.model.formula(ops, init.amount.span);
         let is_enabled = self.is_enabled(init.guard.as_ref())?;
+        let regions = self.initial_regions(&init.regions)?;
         match &init.content {
             InitContent::Agents(mixture) if is_enabled => {
-                let (change, agents) = self.addition(amount, mixture, self.initial_agents)?;
+                let (change, agents) = self.addition(amount, mixture, regions, self.initial_agents)?;
                 self.initial_agents = agents;
                 self.model.inits.push(change);
             }
             InitContent::Agents(mixture) => {
                 self.plain_agents(mixture, Fate::Created).and_then(|drafts| self.site_graph(&drafts)).map(drop)?
+            }
+            InitContent::Tokens(_) if !regions.is_empty() => {
+                let error = Diagnostic::error(init.regions[0].span, "tokens are shared by all compartments");
+                return Err(error.help("for an amount in one compartment, use an agent"));
             }
             InitContent::Tokens(names) => {
                 for &name in names {
@@ -34,12 +40,20 @@ impl<'a> Checker<'a> {
     }
 
     /// Also gives the number of agents after adding these to `present`, as far as it is known before the run.
-    pub fn addition(&mut self, times: Formula, mixture: &Mixture<'a>, present: u64) -> Outcome<(Change, u64)> {
+    pub fn addition(
+        &mut self,
+        times: Formula,
+        mixture: &Mixture<'a>,
+        regions: Vec<Region>,
+        present: u64,
+    ) -> Outcome<(Change, u64)> {
+        self.warn_of_scope(&times, &regions, mixture.span);
         let graph = self.plain_agents(mixture, Fate::Created).and_then(|drafts| self.site_graph(&drafts))?;
         let amount = times.expr.constant.unwrap_or(0.0);
         let copies = repetitions(amount, times.span)?;
         let agents = copies.saturating_mul(graph.len() as u64).saturating_add(present);
-        let most = if self.options.counts_species { MAX_COPIES } else { MAX_AGENTS };
+        let most =
+            if self.options.counts_species || !self.model.compartments.is_empty() { MAX_COPIES } else { MAX_AGENTS };
         if agents > most {
             let message = format!("this amount, {amount:e}, takes the mixture past the limit of {most} agents");
             let error = Diagnostic::error(times.span, message);
@@ -51,6 +65,19 @@ impl<'a> Checker<'a> {
                 Diagnostic::warning(times.span, format!("this amount is {amount}, which rounds up to {copies}"));
             self.warn(warning.help("to round to the nearest whole number, write `[int] (AMOUNT + 0.5)`"));
         }
-        Ok((Change::Add { times, agents: self.model.additions.push(graph) }, agents))
+        Ok((Change::Add { times, agents: self.model.additions.push(graph), regions }, agents))
+    }
+
+    /// An amount is worked out once, for the whole system, and then goes to each compartment.
+    pub fn warn_of_scope(&mut self, times: &Formula, regions: &[Region], span: Span) {
+        let compartments = &self.model.compartments;
+        let reads_whole = times.gauges.iter().any(|&gauge| compartments.gauge(gauge).region.is_none());
+        if regions.is_empty() && compartments.kinds.len() > 1 && times.expr.constant != Some(f64::INFINITY) {
+            let warning = Diagnostic::warning(span, "with no `in`, this acts in each compartment of every kind");
+            self.warn(warning.help("name the compartments, as in `in cytosol, nucleus`"));
+        } else if reads_whole && compartments.initial.len() > 1 {
+            let warning = Diagnostic::warning(times.span, "here `[V]` is the volume of all compartments together");
+            self.warn(warning.help("name one, as in `[V] in cell[0]`"));
+        }
     }
 }

@@ -2,7 +2,7 @@
 
 use super::{Checker, Outcome, sorted};
 use crate::model::expr::{Formula, Leaf, Op, leaves};
-use crate::model::{Change, DinKind, Effect, Intervention, Piece, RuleCase, Text, VariableId, repetitions};
+use crate::model::{Change, DinKind, Effect, Intervention, Piece, RewriteId, RuleCase, Text, VariableId, repetitions};
 use crate::syntax::tree::{self, Expr, Fate, Name, Tracked};
 use crate::syntax::{Diagnostic, Span};
 
@@ -49,22 +49,38 @@ impl<'a> Checker<'a> {
         repetitions(formula.expr.constant.unwrap_or(0.0), times.span).map(|_| formula)
     }
 
+    fn application(&mut self, times: Formula, rewrite: RewriteId, regions: &[tree::Region<'a>]) -> Outcome<Effect> {
+        let (regions, applied) = (self.regions(regions)?, &self.model.rewrites[rewrite]);
+        if let Some((_, amount)) = applied.tokens.iter().find(|(_, amount)| !amount.gauges.is_empty()) {
+            return Err(Diagnostic::error(
+                amount.span,
+                "in `$APPLY`, an amount of a token reads no compartment by name, and no volume",
+            ));
+        }
+        self.warn_of_scope(&times, &regions, applied.span);
+        Ok(Effect::Change(Change::Apply { times, rewrite, regions }))
+    }
+
     /// Nothing, for an effect that is accepted but does nothing.
     fn effect(&mut self, effect: &tree::Effect<'a>, span: Span) -> Outcome<Option<Effect>> {
         Ok(Some(match effect {
-            tree::Effect::Add(times, mixture) => {
-                Effect::Change(self.number(times).and_then(|times| self.addition(times, mixture, 0))?.0)
+            tree::Effect::Din { .. } | tree::Effect::SpeciesOf { .. } if !self.model.compartments.is_empty() => {
+                let error = Diagnostic::error(span, "this effect does not work in a model with compartments");
+                return Err(error.help("`$SNAPSHOT` and `$PRINT` do"));
             }
-            tree::Effect::Delete(times, pattern) => {
+            tree::Effect::Add(times, mixture, regions) => {
+                let (times, regions) = (self.number(times)?, self.regions(regions)?);
+                Effect::Change(self.addition(times, mixture, regions, 0)?.0)
+            }
+            tree::Effect::Delete(times, pattern, regions) => {
                 self.pattern(pattern)?;
                 let drafts = self.plain_agents(pattern, Fate::Deleted)?;
-                Effect::Change(Change::Apply {
-                    times: self.times(times)?,
-                    rewrite: self.rewrite(&drafts, Vec::new(), span)?,
-                })
+                let (times, rewrite) = (self.times(times)?, self.rewrite(&drafts, Vec::new(), span)?);
+                self.application(times, rewrite, regions)?
             }
-            tree::Effect::Apply(times, body) => {
-                Effect::Change(Change::Apply { times: self.times(times)?, rewrite: self.applied(body)? })
+            tree::Effect::Apply(times, body, regions) => {
+                let (times, rewrite) = (self.times(times)?, self.applied(body)?);
+                self.application(times, rewrite, regions)?
             }
             tree::Effect::Update(name, value) => {
                 if self.variables.contains_key(name.text) && self.labels.contains_key(name.text) {
@@ -100,10 +116,8 @@ impl<'a> Checker<'a> {
                 Effect::Din { file: self.text(file, span)?, start: on.then_some(kind) }
             }
             tree::Effect::SpeciesOf { pattern, on, file } => {
-                let Ok([(component, _)]) = <[_; 1]>::try_from(self.pattern(pattern)?.components()) else {
-                    return Err(Diagnostic::error(pattern.span, "`$SPECIES_OF` takes a connected pattern"));
-                };
-                Effect::SpeciesOf { component: self.intern(component), on: *on, file: self.text(file, span)? }
+                let component = self.connected(pattern, "`$SPECIES_OF`")?;
+                Effect::SpeciesOf { component, on: *on, file: self.text(file, span)? }
             }
             tree::Effect::Track(tracked) => {
                 match tracked {

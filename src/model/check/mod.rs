@@ -1,9 +1,11 @@
 //! Checks a tree and builds the model from it, collecting every error on the way.
 
 mod agents;
+mod compartments;
 mod expression;
 mod init;
 mod intervention;
+mod placement;
 mod rewrite;
 mod rule;
 mod settings;
@@ -14,8 +16,12 @@ use std::cell::RefCell;
 
 use rustc_hash::{FxHashMap, FxHashSet};
 
+use super::compartments::{Compartment, Localiser, Nesting};
 use super::lint::Mention;
-use super::{Component, ComponentId, ContactMap, LoadOptions, Model, Pattern, SiteId, Token, TokenId, VariableId};
+use super::{
+    CompartmentKind, Component, ComponentId, ContactMap, LoadOptions, Model, Pattern, SiteId, Token, TokenId,
+    VariableId,
+};
 use crate::syntax::tree::{Effect, Name, Statement};
 use crate::syntax::{Diagnostic, MAX_ERRORS, Sources, Span, Syntax};
 
@@ -42,6 +48,12 @@ struct Checker<'a> {
     tokens: FxHashMap<&'a str, TokenId>,
     variables: FxHashMap<&'a str, VariableId>,
     guards: FxHashMap<&'a str, (bool, Span)>,
+    compartments: FxHashMap<&'a str, CompartmentKind>,
+    /// The compartments that a snapshot lists, by their numbers.
+    instances: FxHashMap<u32, Compartment>,
+    /// At the start.
+    nesting: Nesting,
+    localiser: Localiser,
     components: FxHashMap<Pattern, ComponentId>,
     /// The names that some `$UPDATE` assigns.
     updated: FxHashSet<&'a str>,
@@ -64,11 +76,19 @@ pub(super) fn check<'a>(
     checker.signatures(all());
     checker.mentions.take();
     checker.each(statements, Checker::declare);
-    checker.define_variables(statements);
+    // The sizes of arrays may be variables, and other variables may read compartments.
+    let readers = checker.define_variables(statements);
+    if let Err(error) = checker.lay_out_compartments(statements, mixture) {
+        checker.errors.push(error);
+        return Err(checker.errors);
+    }
+    checker.each(readers, |checker, (name, value)| checker.define(name, value));
     checker.each(statements, |checker, statement| match statement {
         Statement::Rule(rule) => checker.rule(rule),
         Statement::Variable { name, observed: true, .. } => checker.observe_variable(*name),
         Statement::Plot(value) => checker.observe(value),
+        Statement::Columns { name, value, region } => checker.observe_each(*name, value, region),
+        Statement::Bulk { pattern, volume } => checker.bulk(pattern, volume),
         Statement::Init(init) if mixture.is_none() => checker.init(init),
         Statement::Setting { key, values } => checker.setting(*key, values),
         Statement::Hint { agent, sites } => {
@@ -86,11 +106,15 @@ pub(super) fn check<'a>(
         Statement::Intervention(intervention) => checker.intervention(intervention),
         _ => Ok(()),
     });
-    let Checker { mut model, errors, mentions, .. } = checker;
+    if checker.errors.is_empty() {
+        checker.settle_destinations();
+    }
+    let Checker { mut model, errors, mentions, localiser, .. } = checker;
     if !errors.is_empty() {
         return Err(errors);
     }
-    model.usage.mentions = mentions.into_inner();
+    localiser.finish(&mut model);
+    model.usage.mentions.extend(mentions.into_inner());
     model.contact_map = ContactMap::new(&model.signature, &model.rewrites.raw, &model.additions.raw);
     model.warnings.sort_by_key(Diagnostic::span);
     model.warnings.dedup_by(|a, b| a.span() == b.span() && a.message() == b.message());
@@ -121,6 +145,10 @@ impl<'a> Checker<'a> {
             tokens: FxHashMap::default(),
             variables: FxHashMap::default(),
             guards: FxHashMap::default(),
+            compartments: FxHashMap::default(),
+            instances: FxHashMap::default(),
+            nesting: Nesting::default(),
+            localiser: Localiser::default(),
             components: FxHashMap::default(),
             updated: FxHashSet::default(),
             labels: FxHashMap::default(),
@@ -159,6 +187,7 @@ impl<'a> Checker<'a> {
                 self.tokens
                     .insert(name.text, self.model.tokens.push(Token { name: name.text.to_owned(), span: name.span }));
             }
+            Statement::Compartment(compartment) => self.name_compartment(compartment.array.name)?,
             Statement::Guard { name, value } => {
                 if let Some((_, first)) = self.guards.insert(name.text, (*value, name.span)) {
                     return Err(declared_twice("guard", *name, first));
@@ -181,7 +210,14 @@ impl<'a> Checker<'a> {
             let error = Diagnostic::error(name.span, format!("unknown token `{}`", name.text));
             match self.model.signature.kind_named(name.text) {
                 Some(_) => error.help(format!("the agent is written `{}()`", name.text)),
-                None => error.suggest(name.text, self.model.tokens.iter().map(|token| token.name.as_str())),
+                None => error.suggest(
+                    name.text,
+                    self.model
+                        .tokens
+                        .iter()
+                        .map(|token| token.name.as_str())
+                        .chain(sorted(self.compartments.keys().copied())),
+                ),
             }
         })
     }

@@ -3,6 +3,7 @@
 use super::agents::Draft;
 use super::expression::Aliases;
 use super::{Checker, Outcome};
+use crate::model::compartments::{Action, Placement};
 use crate::model::expr::{Formula, Leaf, Op, Variable};
 use crate::model::{RewriteId, Rule, RuleCase, UnaryRate, ValueRange, VariableId};
 use crate::syntax::tree::{self, Binary, Expr, Fate, Rate, RuleBody, Side, Term};
@@ -26,14 +27,15 @@ struct Direction<'d, 'a> {
     from: Option<&'d Side<'a>>,
     to: &'d Side<'a>,
     span: Span,
+    placement: Placement,
+    /// What an unlabelled rule is called, if not by its sides.
+    text: Option<String>,
 }
 
 impl<'d, 'a> Direction<'d, 'a> {
     fn forward(body: &'d RuleBody<'a>) -> Self {
-        match &body.right {
-            Some(right) => Self { from: Some(&body.left), to: right, span: body.span },
-            None => Self { from: None, to: &body.left, span: body.span },
-        }
+        let (from, to) = body.right.as_ref().map_or((None, &body.left), |right| (Some(&body.left), right));
+        Self { from, to, span: body.span, placement: Placement::default(), text: None }
     }
 
     fn amounts(&self) -> impl Iterator<Item = &'d Expr<'a>> {
@@ -50,9 +52,14 @@ impl<'a> Checker<'a> {
         for (name, _) in label("").into_iter().chain(label("_op").filter(|_| body.reversible)) {
             self.labels.entry(name).or_default();
         }
-        self.directed(&Direction::forward(body), label(""), &rule.rate, is_enabled)?;
-        let (Some(right), Some(rate)) = (&body.right, &rule.reverse_rate) else { return Ok(()) };
-        let reverse = Direction { from: Some(right), to: &body.left, span: body.span };
+        let [placement, back] = self.placements(rule)?;
+        let is_plain = !body.left.mixture.agents.is_empty() || rule.sequel.is_none();
+        let text = (placement.action == Some(Action::Move) || !is_plain).then(|| self.sources.quote(body.span));
+        let forward = Direction { placement, text, ..Direction::forward(body) };
+        self.directed(&forward, label(""), &rule.rate, is_enabled)?;
+        let Some(rate) = &rule.reverse_rate else { return Ok(()) };
+        let text = forward.text.map(|text| format!("{text}, back"));
+        let reverse = Direction { from: body.right.as_ref(), to: &body.left, span: body.span, placement: back, text };
         self.directed(&reverse, label("_op"), rate, is_enabled).map_err(|error| match error.span() {
             Some(span) if span < rate.value.span => {
                 error.help("`<->` also reads the rule from right to left; two rules with `->` may say it better")
@@ -149,8 +156,9 @@ impl<'a> Checker<'a> {
                 .related(first, "the first is here"));
         }
         let is_labelled = label.is_some();
-        let name = label.map_or_else(|| self.rule_text(direction), |(name, _)| name);
-        self.model.rules.push(Rule { name, is_labelled, span: direction.span, symmetries: symmetries / divisor });
+        let name = label.map(|(name, _)| name).or(direction.text.clone()).unwrap_or_else(|| self.rule_text(direction));
+        let (span, placement) = (direction.span, direction.placement.clone());
+        self.model.rules.push(Rule { name, is_labelled, span, symmetries: symmetries / divisor, placement });
         self.model.cases.extend(cases);
         Ok(())
     }

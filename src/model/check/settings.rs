@@ -63,6 +63,8 @@ impl Checker<'_> {
                 settings.period =
                     Some(period.ok_or_else(|| wants("a number that is 0 or more, then \"t.u.\" or \"events\""))?);
             }
+            // It has been heeded by now.
+            "listsCompartments" => {}
             known if IGNORED_KEYS.contains(&known) => {}
             unknown => self.warn(
                 Diagnostic::warning(key.span, format!("unknown setting \"{unknown}\" is ignored"))

@@ -3,16 +3,21 @@
 use indexmap::IndexMap;
 
 use super::{Checker, Outcome, declared_twice, sorted};
+use crate::model::compartments::{Compartment, Region};
 use crate::model::expr::{Leaf, Op, Variable};
 use crate::model::lint::Mention;
 use crate::model::{Observable, VariableId};
-use crate::syntax::tree::{Expr, Name, Statement, Term};
+use crate::syntax::tree::{self, Expr, Name, Statement, Term};
 use crate::syntax::{Diagnostic, Span, is_name};
+
+/// The most columns that `in each` may take a table to.
+const MAX_COLUMNS: usize = 1_000_000;
 
 type Definitions<'a> = IndexMap<&'a str, (Name<'a>, &'a Expr<'a>)>;
 
 impl<'a> Checker<'a> {
-    pub fn define_variables(&mut self, statements: &'a [Statement<'a>]) {
+    /// Gives back those that read compartments, which are still to be defined, in order.
+    pub fn define_variables(&mut self, statements: &'a [Statement<'a>]) -> Vec<(Name<'a>, &'a Expr<'a>)> {
         let mut definitions = Definitions::new();
         self.each(statements, |_, statement| {
             let Statement::Variable { name, value, .. } = statement else { return Ok(()) };
@@ -24,7 +29,17 @@ impl<'a> Checker<'a> {
             false => Err(Diagnostic::unplaced(format!("cannot set `{name}`: the model has no such variable"))
                 .suggest(name, definitions.keys().copied())),
         });
-        let order = self.dependency_order(&definitions);
+        let mut order = self.dependency_order(&definitions);
+        let mut is_late = vec![false; order.len()];
+        for &place in &order {
+            is_late[place] = definitions[place].1.terms.iter().any(|(term, _)| match term {
+                Term::Count(_, Some(_)) | Term::Elements(_) | Term::Volume(_) => true,
+                Term::Token(name) => self.compartments.contains_key(name.text),
+                Term::Variable(name) => definitions.get_index_of(name).is_some_and(|other| is_late[other]),
+                _ => false,
+            });
+        }
+        order.sort_by_key(|&place| is_late[place]);
         for (id, &place) in order.iter().enumerate() {
             let (name, _) = definitions[place];
             self.variables.insert(name.text, VariableId::new(id));
@@ -33,10 +48,12 @@ impl<'a> Checker<'a> {
             (definition.constant, definition.reads.settings) = (None, true);
             self.model.variables.push(Variable { name: Some(name.text.to_owned()), definition, span: name.span });
         }
-        self.each(order, |checker, place| checker.define(definitions[place].0, definitions[place].1));
+        let (late, early): (Vec<_>, Vec<_>) = order.into_iter().partition(|&place| is_late[place]);
+        self.each(early, |checker, place| checker.define(definitions[place].0, definitions[place].1));
+        late.into_iter().map(|place| definitions[place]).collect()
     }
 
-    fn define(&mut self, name: Name<'a>, value: &Expr<'a>) -> Outcome<()> {
+    pub fn define(&mut self, name: Name<'a>, value: &Expr<'a>) -> Outcome<()> {
         let ops = match (self.number_ops(value, &[])?, self.options.value_of(name.text)) {
             (_, Some(given)) => {
                 vec![Op::Leaf(if given.fract() == 0.0 { Leaf::Integer(given) } else { Leaf::Real(given) })]
@@ -122,6 +139,29 @@ impl<'a> Checker<'a> {
         let value = self.model.formula(vec![Op::Leaf(Leaf::Variable(self.variable(name.text, name.span)?))], name.span);
         let kasim_name = if is_name(name.text) { name.text.to_owned() } else { format!("'{}'", name.text) };
         self.model.observables.push(Observable { name: name.text.to_owned(), kasim_name, value });
+        Ok(())
+    }
+
+    /// One column for each declared element of a region, in which counts are local.
+    pub fn observe_each(&mut self, name: Option<Name>, expr: &Expr<'a>, written: &tree::Region<'a>) -> Outcome<()> {
+        let (formula, Region { kind, slots }) = (self.number(expr)?, self.region(written)?);
+        let stem = name.map_or_else(|| self.sources.quote(expr.span), |name| name.text.to_owned());
+        let elements = self.model.compartments.kinds[kind].elements() as usize;
+        match slots.as_ref().map_or(elements, |slots| slots.len()) {
+            0 => return Err(Diagnostic::error(written.span, "a column needs a declared element, and this has none")),
+            more if self.model.observables.len() + more > MAX_COLUMNS => {
+                return Err(Diagnostic::error(
+                    written.span,
+                    format!("this takes the table past {MAX_COLUMNS} columns"),
+                ));
+            }
+            _ => {}
+        }
+        for slot in slots.map_or_else(|| (0..elements as u32).collect(), |slots| slots.to_vec()) {
+            let value = self.localiser.formula(&mut self.model, &formula, Compartment { kind, slot });
+            let name = format!("{stem}{}", self.model.compartments.kinds[kind].subscript(slot));
+            self.model.observables.push(Observable { kasim_name: format!("'{name}'"), name, value });
+        }
         Ok(())
     }
 

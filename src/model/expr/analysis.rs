@@ -3,6 +3,7 @@
 use rustc_hash::FxHashSet;
 
 use super::{Expr, Formula, IsReal, Leaf, Op, Reads, evaluate, leaves};
+use crate::model::compartments::Measure;
 use crate::model::{Model, VariableId};
 use crate::syntax::Span;
 use crate::syntax::tree::Reading;
@@ -16,7 +17,7 @@ impl Model {
             match leaf {
                 Leaf::Integer(_) | Leaf::Real(_) => {}
                 Leaf::Variable(id) => reads.join(definition(id).reads),
-                Leaf::Token(_) | Leaf::Count(_) => reads.mixture = true,
+                Leaf::Token(_) | Leaf::Count(_) | Leaf::Gauge(_) => reads.mixture = true,
                 Leaf::Reading(Reading::Time) => reads.time = true,
                 Leaf::Reading(Reading::Events) => reads.events = true,
                 Leaf::Reading(Reading::Clashes | Reading::ProcessorTime) => reads.effort = true,
@@ -31,6 +32,7 @@ impl Model {
         let constant = (!reads.varies() && !reads.settings).then(|| evaluate(&ops, &mut Vec::new(), value));
         let IsReal(is_real) = evaluate(&ops, &mut Vec::new(), |leaf| match leaf {
             Leaf::Variable(id) => IsReal(definition(id).is_real),
+            Leaf::Gauge(id) => IsReal(self.compartments.gauge(id).measure == Measure::Volume),
             Leaf::Integer(_)
             | Leaf::Count(_)
             | Leaf::Reading(Reading::Events | Reading::Clashes | Reading::EventLimit) => IsReal(false),
@@ -39,8 +41,17 @@ impl Model {
         Expr { ops, reads, constant, is_real }
     }
 
+    /// New code for a variable, which `$UPDATE` can change if it could before.
+    pub fn redefined(&self, old: &Expr, ops: Vec<Op>) -> Expr {
+        let mut definition = self.expr(ops);
+        if old.reads.settings {
+            (definition.constant, definition.reads.settings) = (None, true);
+        }
+        definition
+    }
+
     pub fn formula(&self, ops: Vec<Op>, span: Span) -> Formula {
-        let (mut variables, mut components, mut tokens) = (Vec::new(), Vec::new(), Vec::new());
+        let (mut variables, mut components, mut tokens, mut gauges) = (Vec::new(), Vec::new(), Vec::new(), Vec::new());
         let mut seen = FxHashSet::default();
         let mut pending = vec![&ops];
         while let Some(code) = pending.pop() {
@@ -48,6 +59,7 @@ impl Model {
                 match leaf {
                     Leaf::Count(component) => components.push(component),
                     Leaf::Token(token) => tokens.push(token),
+                    Leaf::Gauge(gauge) => gauges.push(gauge),
                     Leaf::Variable(id) if self.variables[id].definition.reads.varies() && seen.insert(id) => {
                         variables.push(id);
                         pending.push(&self.variables[id].definition.ops);
@@ -61,6 +73,7 @@ impl Model {
             variables: as_set(variables),
             components: as_set(components),
             tokens: as_set(tokens),
+            gauges: as_set(gauges),
             span,
         }
     }

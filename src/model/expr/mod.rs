@@ -13,7 +13,7 @@ pub(crate) use number::{IsReal, Number};
 pub(crate) use quantities::{Counts, Quantities, Scope};
 pub(crate) use switches::Switches;
 
-use super::{ComponentId, TokenId, VariableId};
+use super::{ComponentId, GaugeId, TokenId, VariableId};
 use crate::syntax::Span;
 use crate::syntax::tree::{Binary, Reading, Unary};
 
@@ -34,6 +34,8 @@ pub(crate) enum Leaf {
     Variable(VariableId),
     Token(TokenId),
     Count(ComponentId),
+    /// Only the compartments engine meets one. For the others, a model's are turned into counts.
+    Gauge(GaugeId),
     Reading(Reading),
 }
 
@@ -60,7 +62,7 @@ pub(crate) struct Expr {
     pub is_real: bool,
 }
 
-#[derive(Debug)]
+#[derive(Clone, Debug)]
 pub(crate) struct Variable {
     /// Absent for the rate of a rule that `$UPDATE` names.
     pub name: Option<String>,
@@ -76,6 +78,7 @@ pub(crate) struct Formula {
     pub variables: Vec<VariableId>,
     pub components: Vec<ComponentId>,
     pub tokens: Vec<TokenId>,
+    pub gauges: Vec<GaugeId>,
     pub span: Span,
 }
 
@@ -83,7 +86,7 @@ impl Formula {
     pub fn constant(value: f64, span: Span) -> Self {
         let ops = vec![Op::Leaf(Leaf::Real(value))];
         let expr = Expr { ops, reads: Reads::default(), constant: Some(value), is_real: true };
-        Self { expr, variables: Vec::new(), components: Vec::new(), tokens: Vec::new(), span }
+        Self { expr, variables: Vec::new(), components: Vec::new(), tokens: Vec::new(), gauges: Vec::new(), span }
     }
 }
 
@@ -127,6 +130,14 @@ pub(crate) fn leaves(ops: &[Op]) -> impl Iterator<Item = Leaf> {
         Op::Leaf(leaf) => Some(*leaf),
         _ => None,
     })
+}
+
+pub(crate) fn without_gauges(ops: &[Op], code: &index_vec::IndexVec<GaugeId, Vec<Op>>) -> Vec<Op> {
+    let replaced = ops.iter().flat_map(|op| match op {
+        Op::Leaf(Leaf::Gauge(gauge)) => &code[*gauge][..],
+        other => std::slice::from_ref(other),
+    });
+    replaced.copied().collect()
 }
 
 /// Where the subexpression that ends at each step starts.

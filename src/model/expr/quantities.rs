@@ -6,12 +6,16 @@ use super::dual::Dual;
 use super::interval::Interval;
 use super::number::Moment;
 use super::{Formula, Leaf, Number, Op, Variable, evaluate};
-use crate::model::{ComponentId, Model, TokenId, VariableId};
+use crate::model::{ComponentId, GaugeId, Model, TokenId, VariableId};
 use crate::syntax::tree::Reading;
 
 /// How an engine tells the number of embeddings of a component.
 pub(crate) trait Counts {
     fn count(&self, component: ComponentId) -> f64;
+
+    fn gauge(&self, _: GaugeId) -> f64 {
+        f64::NAN
+    }
 }
 
 /// All that expressions read, apart from counts. Every engine keeps one.
@@ -109,7 +113,7 @@ impl Quantities {
         evaluate(ops, &mut scratch.stack, |leaf| match leaf {
             Leaf::Integer(value) | Leaf::Real(value) => N::exactly(value),
             Leaf::Variable(id) => self.settled[id].map_or_else(|| variables[id], N::exactly),
-            Leaf::Token(_) | Leaf::Count(_) => input(leaf),
+            Leaf::Token(_) | Leaf::Count(_) | Leaf::Gauge(_) => input(leaf),
             Leaf::Reading(Reading::Time) => time,
             Leaf::Reading(Reading::Events) => events,
             Leaf::Reading(Reading::Clashes) => N::exactly(self.clashes as f64),
@@ -158,6 +162,7 @@ impl<C: Counts + ?Sized> Scope<'_, C> {
         let quantities = &*self.quantities;
         let input = |leaf| match leaf {
             Leaf::Count(component) => lift(leaf, self.counts.count(component)),
+            Leaf::Gauge(gauge) => N::exactly(self.counts.gauge(gauge)),
             Leaf::Token(token) => lift(leaf, quantities.tokens[token]),
             _ => N::exactly(f64::NAN),
         };

@@ -120,6 +120,11 @@ impl Flattener<'_> {
                 origins.len().div_ceil(2)
             ));
         }
+        if !model.compartments.is_empty() {
+            return error.help(format!(
+                "a model with compartments needs a list of its species; if the list does end, raise `{flag}`"
+            ));
+        }
         error.help(format!(
             "`kasim-rs run --engine network-free` needs no list of species; if the list does end, raise `{flag}`"
         ))

@@ -149,7 +149,13 @@ impl<'a> Builder<'a> {
     }
 
     pub fn rule(&mut self, name: &str, span: Span) -> RuleId {
-        self.model.rules.push(Rule { name: name.to_owned(), is_labelled: true, span, symmetries: 1.0 })
+        self.model.rules.push(Rule {
+            name: name.to_owned(),
+            is_labelled: true,
+            span,
+            symmetries: 1.0,
+            placement: Default::default(),
+        })
     }
 
     pub fn law(&mut self, rule: RuleId, ops: Vec<Op>, span: Span) -> LawId {

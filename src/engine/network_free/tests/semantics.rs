@@ -31,7 +31,7 @@ fn show(rule: &str, mixture: &str) -> String {
     let plan = Plan::new(&model).unwrap();
     let mut engine = NetworkFree::initial(&model, &plan, 0);
     let (graph, _) = engine.graph();
-    let whole = Species { identifiers: (0..graph.len() as u64).collect(), graph, copies: 1 };
+    let whole = Species { identifiers: (0..graph.len() as u64).collect(), graph, copies: 1, compartment: None };
     let mut text =
         format!("rule        {rule}\nbefore      {}\n", whole.graph.text(&model.signature, &whole.identifiers));
     for rewrite in &model.rewrites {

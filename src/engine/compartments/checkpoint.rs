@@ -1,0 +1,79 @@
+//! Saves the engine's state, and rebuilds it so that the run goes on exactly as it would have.
+
+use serde::{Deserialize, Serialize};
+
+use super::plan::MemberId;
+use super::{Plan, Tissue};
+use crate::engine::{Fidelity, SavedEngine};
+use crate::model::RuleId;
+use crate::model::compartments::{Compartment, Nesting};
+use crate::syntax::{Diagnostic, Span};
+
+/// Raise this with any change to the trajectory that a seed gives. An `Order` of another revision is passed over.
+const REVISION: u32 = 1;
+
+/// The parts of the state that the compartments and their amounts do not determine.
+#[derive(Debug, Default, Serialize, Deserialize)]
+#[serde(default)]
+pub(crate) struct Order {
+    revision: u32,
+    /// Of each rate that reads time, in each compartment.
+    windows: Vec<[f64; 3]>,
+    next_time: Option<f64>,
+    last_event: Option<(u32, f64)>,
+}
+
+impl Tissue<'_> {
+    fn windowed(&self) -> Vec<(Compartment, MemberId)> {
+        let members =
+            |each: Compartment| self.plan.layouts[each.kind].members.indices().map(move |member| (each, member));
+        let all = self.stock.nesting.covered(&[]).into_iter().flat_map(members);
+        all.filter(|&(compartment, member)| self.window(compartment, member).is_some()).collect()
+    }
+
+    pub(super) fn saved(&mut self) -> Result<SavedEngine, Diagnostic> {
+        // The event loop would do this next, and it leaves less to save.
+        self.settle()?;
+        let order = Order {
+            revision: REVISION,
+            windows: self.windowed().into_iter().filter_map(|(each, member)| self.window(each, member)).collect(),
+            next_time: self.next_time,
+            last_event: self.last_event.map(|(rule, time)| (rule.raw(), time)),
+        };
+        let contents = |each| self.stock.contents(each).map(move |(species, amount)| (each, species, amount));
+        let amounts = self.stock.nesting.covered(&[]).into_iter().flat_map(contents);
+        let saved = SavedEngine::of_compartments(&self.vessel, &self.stock.nesting.instances(), amounts);
+        Ok(SavedEngine { compartments_order: Some(order), ..saved })
+    }
+
+    pub(super) fn load(&mut self, saved: &SavedEngine) -> Option<Fidelity> {
+        let (model, plan): (_, &Plan) = (self.vessel.model, self.plan);
+        let listed = saved.compartments.as_ref()?;
+        let nesting = Nesting::of(&model.compartments, &listed.instances())?;
+        *self = Self::new(model, plan, nesting, self.vessel.quantities.clone(), saved.random.clone()).ok()?;
+        saved.prime(&mut self.vessel)?;
+        self.read_constants();
+        for (compartment, species, amount) in listed.amounts(model, &plan.network)? {
+            (self.stock.nesting.is_alive(compartment) && amount >= 0.0 && amount.fract() == 0.0).then_some(())?;
+            self.add(compartment, species, amount, Span::default()).ok()?;
+        }
+        let Some(order) = saved.compartments_order.as_ref().filter(|order| order.revision == REVISION) else {
+            return Some(Fidelity::SameDistribution);
+        };
+        self.settle().ok()?;
+        let (windowed, now) = (self.windowed(), self.vessel.quantities.time);
+        (windowed.len() == order.windows.len()).then_some(())?;
+        for ((compartment, member), &window @ [bound, end, width]) in windowed.into_iter().zip(&order.windows) {
+            (bound >= 0.0 && end >= now && width >= 0.0)
+                .then(|| self.set_window(compartment, member, window).ok())??;
+        }
+        self.settle().ok()?;
+        self.next_time = order.next_time;
+        self.next_time
+            .is_none_or(|time| time == f64::INFINITY || time >= now && self.timed.total() > 0.0)
+            .then_some(())?;
+        let last_event = order.last_event.filter(|&(rule, _)| (rule as usize) < model.rules.len());
+        self.last_event = last_event.map(|(rule, time)| (RuleId::from_raw(rule), time));
+        Some(Fidelity::SameTrajectory)
+    }
+}

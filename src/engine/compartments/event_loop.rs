@@ -1,0 +1,147 @@
+//! The event loop: a time, a compartment, a reaction in it, and perhaps a destination.
+
+use super::Tissue;
+use super::plan::MemberId;
+use super::weights::rounded_up;
+use crate::engine::{Goal, Stop, faults};
+use crate::model::compartments::Compartment;
+use crate::syntax::Diagnostic;
+
+/// The loop returns after about this much work, so that the caller can show progress and notice an interrupt.
+const WORK_PER_CALL: usize = 1 << 15;
+
+/// The place of the weight that a number in `[0, 1)` selects. Rounding cannot lead to a weight of 0.
+#[inline]
+fn select(weights: impl Iterator<Item = f64> + Clone, uniform: f64) -> usize {
+    let (mut target, mut chosen) = (uniform * weights.clone().sum::<f64>(), 0);
+    for (place, weight) in weights.enumerate() {
+        chosen = if target >= 0.0 && weight > 0.0 { place } else { chosen };
+        target -= weight;
+    }
+    chosen
+}
+
+impl Tissue<'_> {
+    pub(super) fn run_to(&mut self, goal: Goal) -> Result<Stop, Diagnostic> {
+        let mut work = 0;
+        while work < WORK_PER_CALL {
+            work += 1 + self.backlog.members.len() + self.backlog.laws.len() * self.stock.nesting.len() / 4;
+            if !self.backlog.is_empty() || self.backlog.has_deaths {
+                self.settle()?;
+            }
+            let now = self.vessel.quantities.time;
+            if now >= goal.time {
+                return Ok(Stop::Time);
+            }
+            let (compartment, member, reaction) = if self.instant.total() > 0.0 {
+                self.draw_instant()
+            } else {
+                let time = self.next_time.take().unwrap_or_else(|| match self.timed.total() {
+                    0.0 => f64::INFINITY,
+                    total => now + self.vessel.random.exponential() / total,
+                });
+                let expiry = self.expiries.first_key_value().map_or(f64::INFINITY, |(_, &end)| end);
+                if time >= expiry.min(goal.time) {
+                    match self.reach_boundary(goal, time, expiry) {
+                        Some(stop) => return Ok(stop),
+                        None => continue,
+                    }
+                }
+                self.vessel.quantities.time = time;
+                self.draw()
+            };
+            self.is_alerted = false;
+            if self.try_firing(compartment, member, reaction)?
+                && (goal.watch && self.is_alerted || self.vessel.quantities.events >= goal.events)
+            {
+                return Ok(Stop::Event);
+            }
+        }
+        Ok(Stop::Pause)
+    }
+
+    /// The next draw lies beyond the goal or the end of a window.
+    #[cold]
+    fn reach_boundary(&mut self, goal: Goal, time: f64, expiry: f64) -> Option<Stop> {
+        if expiry < goal.time {
+            // Waiting times have no memory, so the draw can be dropped.
+            self.vessel.quantities.time = expiry;
+            let ended = self.expiries.iter().take_while(|&(_, &end)| end <= expiry);
+            self.backlog.members.extend(ended.map(|(&(_, compartment, member), _)| (compartment, member)));
+            return None;
+        }
+        if expiry == f64::INFINITY && time == f64::INFINITY {
+            return Some(Stop::Deadlock);
+        }
+        // The draw is kept, so that the trajectory does not depend on where the caller stops.
+        self.next_time = Some(time);
+        self.vessel.quantities.time = goal.time;
+        Some(Stop::Time)
+    }
+
+    #[inline]
+    fn draw(&mut self) -> (Compartment, MemberId, usize) {
+        let compartment = self.timed.choose(&mut self.vessel.random);
+        let (layout, [first, second]) =
+            (&self.plan.layouts[compartment.kind], [(); 2].map(|()| self.vessel.random.uniform()));
+        let order = match &layout.orders[..] {
+            [only] => only,
+            orders => &orders[select(self.shares(compartment), first)],
+        };
+        let channel = layout.channels[order.first + order.tree.choose(self.stock.record(compartment), second)];
+        (compartment, channel.member, channel.reaction as usize)
+    }
+
+    /// Each infinite rule is equally likely, in each compartment where it can fire.
+    fn draw_instant(&mut self) -> (Compartment, MemberId, usize) {
+        let compartment = self.instant.choose(&mut self.vessel.random);
+        let members: smallvec::SmallVec<[_; 8]> = self.instants(compartment).collect();
+        let member = members[self.vessel.random.below(members.len() as u32) as usize];
+        let uniform = self.vessel.random.uniform();
+        (compartment, member, select(self.ways(compartment, member), uniform))
+    }
+
+    /// False if the draw was of a weight's excess over its propensity.
+    #[inline]
+    fn try_firing(&mut self, here: Compartment, member: MemberId, reaction: usize) -> Result<bool, Diagnostic> {
+        let (model, plan, law) = (self.vessel.model, self.plan, self.member(here, member).1);
+        let (placement, reaction) = (self.placement(law), &law.reactions[reaction]);
+        if let Some([bound, ..]) = self.window(here, member).filter(|window| window[0].is_finite())
+            && self.rate(here, law)? <= self.vessel.random.uniform() * bound
+        {
+            return Ok(false);
+        }
+        let mut target = here;
+        if let Some(destination) = &placement.destination {
+            let targets = self.stock.nesting.targets(here, destination);
+            let spare = if self.instant.total() > 0.0 { 0 } else { rounded_up(targets.crowd) - targets.crowd };
+            let Some(drawn) = targets.get(self.vessel.random.below(targets.len() + spare)) else { return Ok(false) };
+            target = drawn;
+        }
+        let span = model.rules[law.rule].span;
+        if let Some(overflow) = reaction.overflow() {
+            let time = self.vessel.quantities.time;
+            return Err(faults::counter_out_of_range(model, span, overflow.site, overflow.upwards, time));
+        }
+        if let tokens @ [_, ..] = law.tokens(model) {
+            let gains: smallvec::SmallVec<[_; 4]> =
+                self.inside(here, |scope| tokens.iter().map(|(_, amount)| scope.value(amount)).collect());
+            for (&(token, ref amount), gain) in tokens.iter().zip(gains) {
+                self.vessel.set_token(token, self.vessel.quantities.tokens[token] + gain, amount.span)?;
+            }
+            self.read_journal();
+        }
+        for &(species, gain) in &reaction.changes {
+            self.add(here, species, gain, span)?;
+        }
+        if let Some(action) = placement.action {
+            self.act(action, reaction, [here, target], span)?;
+        }
+        self.vessel.quantities.events += 1;
+        self.last_event = Some((law.rule, self.vessel.quantities.time));
+        if !plan.readers_of_events.is_empty() {
+            self.backlog.laws.extend(&plan.readers_of_events);
+        }
+        Ok(true)
+    }
+}

@@ -1,0 +1,206 @@
+//! Exact simulation of one network in many compartments, whose volumes and nesting may change.
+//!
+//! This is the enhanced multi-compartment SSA of Versari and Busi (2008).
+
+mod checkpoint;
+mod event_loop;
+mod plan;
+mod roulette;
+mod stock;
+mod structure;
+mod weights;
+
+use std::collections::BTreeMap;
+
+use index_vec::IndexVec;
+
+pub(crate) use checkpoint::Order;
+pub(crate) use plan::Plan;
+
+use super::vessel::Vessel;
+use super::{Complexes, Engine, Fidelity, Goal, SavedEngine, Stop};
+use crate::model::compartments::{Compartment, Instance, Nesting};
+use crate::model::expr::{Counts, Quantities, Scope};
+use crate::model::{Change, ComponentId, Model, RuleId, repetitions};
+use crate::network::LawId;
+use crate::sampling::Random;
+use crate::syntax::Diagnostic;
+use plan::MemberId;
+use roulette::Roulette;
+use stock::Stock;
+use weights::Backlog;
+
+/// The state of one run.
+struct Tissue<'a> {
+    plan: &'a Plan,
+    /// It holds what all compartments share. Its amounts are those of the one that an intervention is working on.
+    vessel: Vessel<'a>,
+    stock: Stock<'a>,
+    /// The rates that only `$UPDATE` can change.
+    constants: IndexVec<LawId, f64>,
+    /// By activity, and by the number of infinite rules that can fire.
+    timed: Roulette,
+    instant: Roulette,
+    /// The ends of the windows of rates that read time, the soonest first.
+    expiries: BTreeMap<(i64, Compartment, MemberId), f64>,
+    backlog: Backlog,
+    /// The time of the next draw, if that has been made.
+    next_time: Option<f64>,
+    last_event: Option<(RuleId, f64)>,
+    /// The last event changed something that an intervention may look at.
+    is_alerted: bool,
+}
+
+impl Plan {
+    /// An engine whose compartments are empty.
+    pub fn engine<'a>(
+        &'a self,
+        model: &'a Model,
+        quantities: Quantities,
+        random: Random,
+    ) -> Result<Box<dyn Engine + 'a>, Diagnostic> {
+        Ok(Box::new(Tissue::new(model, self, self.nesting.clone(), quantities, random)?))
+    }
+}
+
+impl<'a> Tissue<'a> {
+    fn new(
+        model: &'a Model,
+        plan: &'a Plan,
+        nesting: Nesting,
+        quantities: Quantities,
+        random: Random,
+    ) -> Result<Self, Diagnostic> {
+        let mut tissue = Self {
+            plan,
+            vessel: Vessel::new(model, &plan.network, &plan.tracking, quantities, random),
+            stock: Stock::new(model, plan, nesting),
+            constants: IndexVec::new(),
+            timed: Roulette::new(plan.layouts.len()),
+            instant: Roulette::new(plan.layouts.len()),
+            expiries: BTreeMap::new(),
+            backlog: Backlog::default(),
+            next_time: None,
+            last_event: None,
+            is_alerted: false,
+        };
+        tissue.read_constants();
+        // The last comes first, so that each kind gets its room, or is refused it, at once.
+        for each in tissue.stock.nesting.covered(&[]).into_iter().rev() {
+            tissue.stock.open(each).ok_or_else(|| tissue.no_room(model.compartments.kinds[each.kind].span))?;
+        }
+        tissue.backlog.laws.extend(plan.network.laws.indices());
+        Ok(tissue)
+    }
+
+    fn read_constants(&mut self) {
+        let (laws, mut scope) = (&self.plan.network.laws, self.vessel.scope());
+        self.constants =
+            laws.iter().map(|law| if law.rate.expr.reads.varies() { 0.0 } else { scope.value(&law.rate) }).collect();
+    }
+
+    /// Notes what has happened to tokens and variables.
+    fn read_journal(&mut self) {
+        while let Some(token) = self.vessel.journal.tokens.pop() {
+            self.backlog.laws.extend(&self.plan.readers_of_token[token]);
+            self.is_alerted = true;
+        }
+        if std::mem::take(&mut self.vessel.journal.settings) {
+            self.read_constants();
+            self.backlog.laws.extend(&self.plan.readers_of_settings);
+        }
+    }
+
+    /// Has the vessel carry out a change on the contents of one compartment.
+    fn apply_inside(&mut self, compartment: Compartment, change: &Change, amount: f64) -> Result<(), Diagnostic> {
+        let species = self.plan.network.species.len();
+        self.vessel.contents.amounts.copy_from_slice(&self.stock.record(compartment)[..species]);
+        self.vessel.apply_amount(change, amount)?;
+        while let Some(species) = self.vessel.journal.species.pop() {
+            let gain = self.vessel.contents.amounts[species.index()] - self.stock.record(compartment)[species.index()];
+            if gain != 0.0 {
+                self.add(compartment, species, gain, change.amount().span)?;
+            }
+        }
+        Ok(())
+    }
+}
+
+impl Engine for Tissue<'_> {
+    fn quantities(&self) -> &Quantities {
+        &self.vessel.quantities
+    }
+
+    fn random(&self) -> &Random {
+        &self.vessel.random
+    }
+
+    fn scope(&mut self) -> Scope<'_> {
+        Scope { model: self.vessel.model, quantities: &mut self.vessel.quantities, counts: &self.stock }
+    }
+
+    fn advance(&mut self, goal: Goal) -> Result<Stop, Diagnostic> {
+        self.run_to(goal)
+    }
+
+    fn is_deadlocked(&mut self) -> bool {
+        self.settle().is_ok() && self.timed.total() == 0.0 && self.instant.total() == 0.0 && self.expiries.is_empty()
+    }
+
+    fn wait(&mut self, time: f64) {
+        self.vessel.quantities.time = time;
+    }
+
+    fn apply(&mut self, change: &Change) -> Result<(), Diagnostic> {
+        let (amount, span) = (self.scope().value(change.amount()), change.amount().span);
+        self.next_time = None;
+        match change {
+            Change::Add { agents, regions, .. } => {
+                let (copies, complexes) = (repetitions(amount, span)? as f64, &self.plan.network.additions[*agents]);
+                for compartment in self.stock.nesting.covered(regions) {
+                    complexes.iter().try_for_each(|&species| self.add(compartment, species, copies, span))?;
+                }
+            }
+            Change::Apply { regions, .. } => {
+                let compartments = self.stock.nesting.covered(regions);
+                compartments.into_iter().try_for_each(|each| self.apply_inside(each, change, amount))?
+            }
+            _ => self.vessel.apply_amount(change, amount)?,
+        }
+        self.read_journal();
+        Ok(())
+    }
+
+    fn last_event(&self) -> Option<(RuleId, f64)> {
+        self.last_event
+    }
+
+    fn population(&self) -> u64 {
+        let sizes = self.plan.network.forms.iter().map(|form| form.len() as f64);
+        sizes.zip(&self.stock.totals).map(|(size, copies)| size * copies).sum::<f64>() as u64
+    }
+
+    fn census(&mut self, component: ComponentId) -> u64 {
+        self.stock.count(component) as u64
+    }
+
+    fn list(&mut self, identifiers: bool, visit: &mut dyn FnMut(Complexes)) {
+        for compartment in self.stock.nesting.covered(&[]) {
+            for (species, copies) in self.stock.contents(compartment) {
+                self.vessel.show(species, copies as u64, Some(compartment), identifiers, visit);
+            }
+        }
+    }
+
+    fn compartments(&self) -> Option<Vec<Instance>> {
+        Some(self.stock.nesting.instances())
+    }
+
+    fn save(&mut self) -> Result<SavedEngine, Diagnostic> {
+        self.saved()
+    }
+
+    fn restore(&mut self, saved: &SavedEngine) -> Option<Fidelity> {
+        self.load(saved)
+    }
+}

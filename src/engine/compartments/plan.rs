@@ -1,0 +1,228 @@
+//! What each kind of compartment keeps, and what depends on what.
+//!
+//! A compartment's record is a row of floats: the amounts of the species, the factors of the laws whose rate differs
+//! between compartments, and for each order of reaction a tree of propensities that leave the volume out.
+
+use std::ops::Range;
+use std::sync::Arc;
+
+use index_vec::{IndexVec, index_vec};
+
+use crate::engine::vessel::Tracking;
+use crate::model::compartments::{Destination, Measure, Nesting, Placement};
+use crate::model::expr::Formula;
+use crate::model::{CompartmentKind, GaugeId, Model, SpeciesId, TokenId, ids};
+use crate::network::{LawId, Lists, Network};
+use crate::sampling::FlatTree;
+
+ids! {
+    /// A law, as one kind of compartment has it.
+    MemberId;
+    /// A reaction, likewise.
+    ChannelId;
+}
+
+/// After the factor of a rate that reads time come its bound, its window's end, and the length to try for the next.
+pub(super) const WINDOW: Range<usize> = 1..4;
+
+#[derive(Debug)]
+pub(crate) struct Plan {
+    pub network: Arc<Network>,
+    pub(super) tracking: Tracking,
+    pub(super) nesting: Nesting,
+    pub(super) layouts: IndexVec<CompartmentKind, Layout>,
+    /// Each species' volume in quanta. Sums of whole numbers never drift, so an emptied compartment has none left.
+    pub(super) bulks: IndexVec<SpeciesId, i128>,
+    /// It is 0 if no species has a volume.
+    pub(super) quantum: f64,
+    pub(super) members: Lists<LawId, (CompartmentKind, MemberId)>,
+    /// The gauges with a region that some rate reads, by the species that change them, and by their kind.
+    pub(super) gauges_of_species: Lists<SpeciesId, GaugeId>,
+    pub(super) gauges_of_kind: Lists<CompartmentKind, GaugeId>,
+    pub(super) readers_of_gauge: Lists<GaugeId, LawId>,
+    pub(super) readers_of_token: Lists<TokenId, LawId>,
+    pub(super) readers_of_events: Vec<LawId>,
+    pub(super) readers_of_settings: Vec<LawId>,
+    /// The laws whose destinations are a kind's members beyond their own parent and children.
+    pub(super) seekers: Lists<CompartmentKind, LawId>,
+    /// The species that the conditions of interventions read.
+    pub(super) is_watched: IndexVec<SpeciesId, bool>,
+}
+
+#[derive(Debug)]
+pub(super) struct Layout {
+    /// The length of a record.
+    pub stride: usize,
+    pub members: IndexVec<MemberId, Member>,
+    pub channels: IndexVec<ChannelId, Channel>,
+    pub orders: Vec<Order>,
+    pub readers: Lists<SpeciesId, ChannelId>,
+    /// The members whose factor a species of the same compartment can change.
+    pub rate_readers: Lists<SpeciesId, MemberId>,
+    /// The members with a destination.
+    pub routed: Vec<MemberId>,
+}
+
+#[derive(Debug)]
+pub(super) struct Member {
+    pub law: LawId,
+    /// The power of the volume that divides its propensities.
+    pub power: i32,
+    pub channels: Range<ChannelId>,
+    /// Where the record has the rate times the destinations. Absent if the rate alone, the same everywhere, will do.
+    pub factor: Option<u32>,
+}
+
+#[derive(Clone, Copy, Debug)]
+pub(super) struct Channel {
+    pub member: MemberId,
+    pub law: LawId,
+    pub reaction: u32,
+    pub order: u32,
+    pub factor: Option<u32>,
+}
+
+/// The channels that one power of the volume divides.
+#[derive(Debug)]
+pub(super) struct Order {
+    pub power: i32,
+    pub first: ChannelId,
+    pub tree: FlatTree,
+}
+
+/// Tells the species that the counts and volumes in a formula depend on.
+struct Inputs<'a> {
+    model: &'a Model,
+    network: &'a Network,
+    bulky: Vec<SpeciesId>,
+}
+
+impl Inputs<'_> {
+    fn of_measure(&self, measure: Measure) -> Vec<SpeciesId> {
+        match measure {
+            Measure::Matches(component) => self.network.sums[component].iter().map(|term| term.0).collect(),
+            Measure::Volume => self.bulky.clone(),
+            Measure::Number => Vec::new(),
+        }
+    }
+
+    /// With `is_local`, gauges that name their compartments are left out.
+    fn of_formula(&self, formula: &Formula, is_local: bool) -> Vec<SpeciesId> {
+        let gauges = formula.gauges.iter().map(|&id| self.model.compartments.gauge(id));
+        let measures = gauges.filter(|gauge| !is_local || gauge.region.is_none()).map(|gauge| gauge.measure);
+        let counts = formula.components.iter().map(|&component| Measure::Matches(component));
+        counts.chain(measures).flat_map(|measure| self.of_measure(measure)).collect()
+    }
+}
+
+impl Layout {
+    fn new(inputs: &Inputs, kind: CompartmentKind, mut laws: Vec<LawId>) -> Self {
+        let (model, network) = (inputs.model, inputs.network);
+        laws.sort_by_key(|&law| network.laws[law].volume_power(model));
+        let (mut members, mut channels) = (IndexVec::<MemberId, Member>::new(), IndexVec::<ChannelId, _>::new());
+        let (mut readers, mut rate_readers, mut routed) = (Vec::new(), Vec::new(), Vec::new());
+        let (mut stride, mut order) = (network.species.len(), 0);
+        for id in laws {
+            let (law, member, first) = (&network.laws[id], members.next_idx(), channels.next_idx());
+            let Placement { regions, destination, .. } = &model.rules[law.rule].placement;
+            let (reads, power) = (law.rate.expr.reads, law.volume_power(model));
+            let is_everywhere =
+                regions.is_empty() || regions.iter().any(|each| each.kind == kind && each.slots.is_none());
+            let factor = (reads.varies() || destination.is_some() || !is_everywhere).then_some(stride as u32);
+            stride += if reads.time { WINDOW.end } else { usize::from(factor.is_some()) };
+            order += u32::from(members.last().is_some_and(|last| last.power != power));
+            let mut read = inputs.of_formula(&law.rate, true);
+            for (reaction, index) in law.reactions.iter().zip(0..) {
+                let channel = channels.push(Channel { member, law: id, reaction: index, order, factor });
+                readers.extend(reaction.reactants.chunk_by(|a, b| a == b).map(|same| (same[0], channel)));
+                // A rate that reads time has a window only while it has something to act on.
+                read.extend(reaction.reactants.iter().filter(|_| reads.time));
+            }
+            read.sort_unstable();
+            read.dedup();
+            rate_readers.extend(read.into_iter().map(|species| (species, member)));
+            routed.extend(destination.as_ref().map(|_| member));
+            members.push(Member { law: id, power, channels: first..channels.next_idx(), factor });
+        }
+        let mut orders = Vec::new();
+        for same in members.raw.chunk_by(|a, b| a.power == b.power) {
+            let (first, end) = (same[0].channels.start, same[same.len() - 1].channels.end);
+            let tree = FlatTree::new(stride, end.index() - first.index());
+            stride = tree.end();
+            orders.push(Order { power: same[0].power, first, tree });
+        }
+        let species = network.species.len();
+        let (readers, rate_readers) = (Lists::new(species, readers), Lists::new(species, rate_readers));
+        Self { stride, members, channels, orders, readers, rate_readers, routed }
+    }
+}
+
+impl Member {
+    pub fn channels(&self) -> impl Iterator<Item = ChannelId> + use<> {
+        (self.channels.start.index()..self.channels.end.index()).map(ChannelId::new)
+    }
+}
+
+impl Plan {
+    pub fn new(model: &Model, network: Arc<Network>) -> Self {
+        let (compartments, species) = (&model.compartments, network.species.len());
+        let volumes = network.bulks(model);
+        // Seventy bits hold the least of them well, and leave room for 2^53 copies of the greatest.
+        let largest = volumes.iter().copied().fold(0.0, f64::max);
+        let quantum = if largest > 0.0 { (largest.log2().ceil() - 70.0).exp2().max(f64::MIN_POSITIVE) } else { 0.0 };
+        let bulky = volumes.indices().filter(|&species| volumes[species] > 0.0).collect();
+        let inputs = Inputs { model, network: &network, bulky };
+
+        let laws = || network.laws.iter_enumerated().filter(|(_, law)| !law.reactions.is_empty());
+        let mut laws_of: IndexVec<CompartmentKind, _> = index_vec![Vec::new(); compartments.kinds.len()];
+        let (mut seekers, mut gauges) = (Vec::new(), Vec::new());
+        for (id, law) in laws() {
+            let placement = &model.rules[law.rule].placement;
+            compartments.kinds_of(&placement.regions).into_iter().for_each(|kind| laws_of[kind].push(id));
+            if let Some(Destination::Siblings(region) | Destination::Adjacent(region) | Destination::Anywhere(region)) =
+                &placement.destination
+            {
+                seekers.push((region.kind, id));
+            }
+            let named = law.rate.gauges.iter().filter(|&&gauge| compartments.gauge(gauge).region.is_some());
+            gauges.extend(named.map(|&gauge| (gauge, id)));
+        }
+        let layouts: IndexVec<CompartmentKind, _> =
+            laws_of.into_iter_enumerated().map(|(kind, laws)| Layout::new(&inputs, kind, laws)).collect();
+        let members = layouts.iter_enumerated().flat_map(|(kind, layout)| {
+            layout.members.iter_enumerated().map(move |(id, member)| (member.law, (kind, id)))
+        });
+        let mut read: Vec<_> = gauges.iter().map(|&(gauge, _)| gauge).collect();
+        read.sort_unstable();
+        read.dedup();
+        let changers =
+            |&gauge| inputs.of_measure(compartments.gauge(gauge).measure).into_iter().map(move |each| (each, gauge));
+        let kind_of = |&gauge| Some((compartments.gauge(gauge).region.as_ref()?.kind, gauge));
+        let tokens = laws().flat_map(|(id, law)| law.rate.tokens.iter().map(move |&token| (token, id)));
+        let reading = |reads: fn(crate::model::expr::Reads) -> bool| {
+            laws().filter(|(_, law)| reads(law.rate.expr.reads)).map(|(id, _)| id).collect()
+        };
+        let mut is_watched = index_vec![false; species];
+        model
+            .triggers()
+            .flat_map(|condition| inputs.of_formula(condition, false))
+            .for_each(|each| is_watched[each] = true);
+        Self {
+            tracking: Tracking::none(&network),
+            nesting: Nesting::of(compartments, &compartments.initial).unwrap_or_default(),
+            bulks: volumes.iter().map(|volume| (volume / quantum).round() as i128).collect(),
+            quantum,
+            members: Lists::new(network.laws.len(), members),
+            gauges_of_species: Lists::new(species, read.iter().flat_map(changers)),
+            gauges_of_kind: Lists::new(layouts.len(), read.iter().filter_map(kind_of)),
+            readers_of_gauge: Lists::new(compartments.gauges.len(), gauges),
+            readers_of_token: Lists::new(model.tokens.len(), tokens),
+            readers_of_events: reading(|reads| reads.events || reads.effort),
+            readers_of_settings: reading(|reads| reads.settings),
+            seekers: Lists::new(layouts.len(), seekers),
+            is_watched,
+            layouts,
+            network: network.clone(),
+        }
+    }
+}

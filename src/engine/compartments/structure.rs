@@ -1,0 +1,158 @@
+//! Transport, and the effects that make, move and remove compartments.
+
+use super::Tissue;
+use super::weights::rounded_up;
+use crate::model::CompartmentKind;
+use crate::model::compartments::{Action, Compartment, Destination, MAX_COMPARTMENTS};
+use crate::network::Reaction;
+use crate::syntax::{Diagnostic, Span};
+
+impl Tissue<'_> {
+    /// `target` is the destination that was drawn, or `here` for an action without one.
+    pub(super) fn act(
+        &mut self,
+        action: Action,
+        reaction: &Reaction,
+        [here, target]: [Compartment; 2],
+        span: Span,
+    ) -> Result<(), Diagnostic> {
+        match action {
+            Action::Move => {
+                self.add(here, reaction.reactants[0], -1.0, span)?;
+                self.add(target, reaction.reactants[0], 1.0, span)?;
+            }
+            Action::Divide => {
+                let daughter = self.create(here.kind, self.stock.nesting.parent(here), span)?;
+                self.pour(here, Some(daughter), span, |random, copies| random.heads(copies))?;
+                for child in self.stock.nesting.children(Some(here)).collect::<Vec<_>>() {
+                    if self.vessel.random.below(2) == 1 {
+                        self.relocate(child, Some(daughter));
+                    }
+                }
+            }
+            Action::Remove => {
+                for each in self.stock.nesting.descendants(Some(here)).into_iter().rev().chain([here]) {
+                    self.pour(each, None, span, |_, copies| copies)?;
+                    self.remove(each);
+                }
+            }
+            Action::Merge => {
+                self.pour(here, Some(target), span, |_, copies| copies)?;
+                let children: Vec<_> = self.stock.nesting.children(Some(here)).collect();
+                children.into_iter().for_each(|child| self.relocate(child, Some(target)));
+                self.remove(here);
+            }
+            Action::Enter => self.relocate(here, Some(target)),
+            Action::Exit => self.relocate(here, self.stock.nesting.parent(target)),
+            Action::Create(kind, agents) => {
+                let (child, network) = (self.create(kind, Some(here), span)?, &self.plan.network);
+                let mut complexes = agents.iter().flat_map(|&agents| &network.additions[agents]);
+                complexes.try_for_each(|&species| self.add(child, species, 1.0, span))?;
+            }
+        }
+        Ok(())
+    }
+
+    /// Takes a share of each species out of a compartment.
+    fn pour(
+        &mut self,
+        from: Compartment,
+        to: Option<Compartment>,
+        span: Span,
+        share: impl Fn(&mut crate::sampling::Random, f64) -> f64,
+    ) -> Result<(), Diagnostic> {
+        for (species, copies) in self.stock.contents(from).collect::<Vec<_>>() {
+            let moved = share(&mut self.vessel.random, copies);
+            self.add(from, species, -moved, span)?;
+            to.iter().try_for_each(|&to| self.add(to, species, moved, span))?;
+        }
+        Ok(())
+    }
+
+    /// Gives a compartment of the nesting its record. Nothing if there is no room.
+    pub(super) fn open(&mut self, compartment: Compartment) -> Option<()> {
+        self.stock.open(compartment)?;
+        let members = self.plan.layouts[compartment.kind].members.indices();
+        self.backlog.members.extend(members.map(|member| (compartment, member)));
+        Some(())
+    }
+
+    pub(super) fn no_room(&self, span: Span) -> Diagnostic {
+        let (time, count) = (self.vessel.quantities.time, self.stock.nesting.len());
+        Diagnostic::error(span, format!("at time {time}, there is no room for {count} compartments")).help(format!(
+            "a run holds at most {MAX_COMPARTMENTS} in at most 8 GB, at about 8 bytes for each species and reaction in each"
+        ))
+    }
+
+    fn create(
+        &mut self,
+        kind: CompartmentKind,
+        parent: Option<Compartment>,
+        span: Span,
+    ) -> Result<Compartment, Diagnostic> {
+        let born = self.stock.nesting.add(kind, parent);
+        (self.stock.nesting.len() <= MAX_COMPARTMENTS)
+            .then(|| self.open(born))
+            .flatten()
+            .ok_or_else(|| self.no_room(span))?;
+        self.announce(born);
+        self.recount(kind);
+        Ok(born)
+    }
+
+    /// It is empty, and has no children.
+    fn remove(&mut self, compartment: Compartment) {
+        let (plan, nesting) = (self.plan, &self.stock.nesting);
+        let layout = &plan.layouts[compartment.kind];
+        for neighbour in nesting.targets(compartment, &Destination::Neighbours).iter() {
+            self.backlog.members.extend(layout.routed.iter().map(|&member| (neighbour, member)));
+        }
+        self.announce(compartment);
+        self.recount(compartment.kind);
+        layout.members.indices().for_each(|member| self.close_window(compartment, member));
+        self.stock.nesting.remove(compartment);
+        self.timed.set(compartment, 0.0);
+        self.instant.set(compartment, 0.0);
+        self.backlog.has_deaths = true;
+    }
+
+    fn relocate(&mut self, compartment: Compartment, parent: Option<Compartment>) {
+        self.announce(compartment);
+        self.stock.nesting.relocate(compartment, parent);
+        self.announce(compartment);
+        let routed = &self.plan.layouts[compartment.kind].routed;
+        self.backlog.members.extend(routed.iter().map(|&member| (compartment, member)));
+    }
+
+    fn recount(&mut self, kind: CompartmentKind) {
+        let plan = self.plan;
+        self.backlog.laws.extend(plan.gauges_of_kind[kind].iter().flat_map(|&gauge| &plan.readers_of_gauge[gauge]));
+        self.is_alerted = true;
+    }
+
+    /// Tells those that could reach a compartment that it has just come, or is about to go.
+    fn announce(&mut self, compartment: Compartment) {
+        let (plan, nesting, kind) = (self.plan, &self.stock.nesting, compartment.kind);
+        let parent = nesting.parent(compartment);
+        for parent in parent.into_iter() {
+            self.backlog.members.extend(plan.layouts[parent.kind].routed.iter().map(|&member| (parent, member)));
+        }
+        for &law in &plan.seekers[kind] {
+            let Some(destination) = &self.placement(&plan.network.laws[law]).destination else { continue };
+            let is_anywhere = matches!(destination, Destination::Anywhere(_));
+            let crowd = if is_anywhere { nesting.living(kind) } else { nesting.family(parent, kind).len() as u32 };
+            let is_noticed = match destination.region().filter(|region| region.slots.is_some()) {
+                Some(region) => region.contains(compartment),
+                None => rounded_up(crowd) != rounded_up(crowd - 1),
+            };
+            if is_noticed && is_anywhere {
+                self.backlog.laws.push(law);
+            } else if is_noticed {
+                for &(kind, member) in &plan.members[law] {
+                    let siblings = nesting.family(parent, kind).iter();
+                    self.backlog.members.extend(siblings.map(|&slot| (Compartment { kind, slot }, member)));
+                }
+            }
+        }
+    }
+}

@@ -1,0 +1,286 @@
+//! Keeps the propensities, and the weight of each compartment, up to date with the state.
+
+use super::Tissue;
+use super::plan::{ChannelId, Member, MemberId, WINDOW};
+use super::stock::Inside;
+use crate::engine::faults;
+use crate::model::compartments::{Compartment, Placement};
+use crate::model::expr::{Scope, Window};
+use crate::model::{MAX_COPIES, SpeciesId};
+use crate::network::{Law, LawId};
+use crate::syntax::{Diagnostic, Span};
+
+/// No sum of propensities up to this is infinite.
+const MAX_WEIGHT: f64 = 1e290;
+
+/// What has changed since the weights were last right.
+#[derive(Default)]
+pub(super) struct Backlog {
+    pub amounts: Vec<(Compartment, SpeciesId)>,
+    pub members: Vec<(Compartment, MemberId)>,
+    /// In every compartment.
+    pub laws: Vec<LawId>,
+    /// Some of the compartments in these lists may be gone.
+    pub has_deaths: bool,
+    weights: Vec<Compartment>,
+    instants: Vec<Compartment>,
+}
+
+/// A count, rounded up to four significant bits.
+///
+/// A rate per sibling is weighed as if there were this many, and a draw of one too many is dropped. A birth or a
+/// death in a large family then seldom changes the weights of the others.
+pub(super) fn rounded_up(count: u32) -> u32 {
+    count.next_multiple_of(1 << count.checked_ilog2().unwrap_or(0).saturating_sub(3))
+}
+
+/// Times in order, as integers.
+pub(super) fn rank(time: f64) -> i64 {
+    let bits = time.to_bits() as i64;
+    if bits < 0 { bits ^ i64::MAX } else { bits }
+}
+
+impl Backlog {
+    pub fn is_empty(&self) -> bool {
+        self.amounts.is_empty() && self.members.is_empty() && self.laws.is_empty()
+    }
+}
+
+impl<'a> Tissue<'a> {
+    pub(super) fn member(&self, compartment: Compartment, id: MemberId) -> (&'a Member, &'a Law) {
+        let member = &self.plan.layouts[compartment.kind].members[id];
+        (member, &self.plan.network.laws[member.law])
+    }
+
+    pub(super) fn placement(&self, law: &Law) -> &'a Placement {
+        &self.vessel.model.rules[law.rule].placement
+    }
+
+    pub(super) fn inside<T>(&mut self, compartment: Compartment, work: impl FnOnce(&mut Scope<Inside>) -> T) -> T {
+        let counts = &Inside(&self.stock, compartment);
+        work(&mut Scope { model: self.vessel.model, quantities: &mut self.vessel.quantities, counts })
+    }
+
+    #[inline]
+    pub(super) fn add(&mut self, to: Compartment, species: SpeciesId, gain: f64, span: Span) -> Result<(), Diagnostic> {
+        self.backlog.amounts.push((to, species));
+        self.is_alerted |= self.plan.is_watched[species];
+        match self.stock.add(to, species, gain) {
+            total if total < MAX_COPIES as f64 => Ok(()),
+            total => Err(faults::invalid_amount("", total, span, self.vessel.quantities.time)),
+        }
+    }
+
+    pub(super) fn settle(&mut self) -> Result<(), Diagnostic> {
+        let (plan, backlog, stock) = (self.plan, &mut self.backlog, &self.stock);
+        for &(compartment, species) in &backlog.amounts {
+            let readers = &plan.layouts[compartment.kind].rate_readers[species];
+            backlog.members.extend(readers.iter().map(|&member| (compartment, member)));
+            for &gauge in &plan.gauges_of_species[species] {
+                let region = &self.vessel.model.compartments.gauge(gauge).region;
+                if region.as_ref().is_some_and(|region| region.contains(compartment)) {
+                    backlog.laws.extend(&plan.readers_of_gauge[gauge]);
+                }
+            }
+        }
+        if std::mem::take(&mut backlog.has_deaths) {
+            backlog.amounts.retain(|&(compartment, _)| stock.nesting.is_alive(compartment));
+            backlog.members.retain(|&(compartment, _)| stock.nesting.is_alive(compartment));
+        }
+        // Factors come first, since an old one may be undefined where there was nothing to act on.
+        if !(backlog.laws.is_empty() && backlog.members.is_empty()) {
+            self.refresh_stale()?;
+        }
+        for place in 0..self.backlog.amounts.len() {
+            let (compartment, species) = self.backlog.amounts[place];
+            for &channel in &plan.layouts[compartment.kind].readers[species] {
+                self.weigh(compartment, channel)?;
+            }
+            if self.backlog.weights.last() != Some(&compartment) {
+                self.backlog.weights.push(compartment);
+            }
+        }
+        self.backlog.amounts.clear();
+        while let Some(compartment) = self.backlog.weights.pop() {
+            let weight = self.shares(compartment).sum();
+            if weight > MAX_WEIGHT {
+                return Err(self.too_small(compartment));
+            }
+            self.timed.set(compartment, weight);
+        }
+        self.backlog.instants.dedup();
+        while let Some(compartment) = self.backlog.instants.pop() {
+            self.instant.set(compartment, self.instants(compartment).count() as f64);
+        }
+        Ok(())
+    }
+
+    #[cold]
+    fn too_small(&self, compartment: Compartment) -> Diagnostic {
+        let (compartments, volume) = (&self.vessel.model.compartments, self.stock.volume(compartment));
+        let (name, time) = (compartments.label(compartment), self.vessel.quantities.time);
+        let message =
+            format!("at time {time}, the activity in `{name}`, of volume {volume:e}, is too large to represent");
+        Diagnostic::error(compartments.kinds[compartment.kind].span, message)
+    }
+
+    /// The activity of each order of reaction. A change of volume changes nothing else.
+    #[inline]
+    pub(super) fn shares(&self, compartment: Compartment) -> impl Iterator<Item = f64> + Clone {
+        let (record, orders) = (self.stock.record(compartment), &self.plan.layouts[compartment.kind].orders);
+        orders.iter().map(move |order| self.stock.scaled(compartment, order.power, order.tree.total(record)))
+    }
+
+    /// The ways of each reaction of a member.
+    pub(super) fn ways(&self, compartment: Compartment, member: MemberId) -> impl Iterator<Item = f64> + Clone {
+        let record = self.stock.record(compartment);
+        self.member(compartment, member).1.reactions.iter().map(|reaction| reaction.ways(record))
+    }
+
+    /// The members that fire at once.
+    pub(super) fn instants(&self, compartment: Compartment) -> impl Iterator<Item = MemberId> {
+        let record = self.stock.record(compartment);
+        let is_instant = move |&(id, member): &(MemberId, &Member)| {
+            member.factor.map_or(self.constants[member.law], |place| record[place as usize]) == f64::INFINITY
+                && self.ways(compartment, id).any(|ways| ways > 0.0)
+        };
+        self.plan.layouts[compartment.kind].members.iter_enumerated().filter(is_instant).map(|(id, _)| id)
+    }
+
+    fn refresh_stale(&mut self) -> Result<(), Diagnostic> {
+        let (plan, backlog) = (self.plan, &mut self.backlog);
+        backlog.laws.sort_unstable();
+        backlog.laws.dedup();
+        for law in backlog.laws.drain(..) {
+            for &(kind, member) in &plan.members[law] {
+                backlog.members.extend(self.stock.nesting.of_kind(kind).map(|compartment| (compartment, member)));
+            }
+        }
+        backlog.members.sort_unstable();
+        backlog.members.dedup();
+        while let Some((compartment, member)) = self.backlog.members.pop() {
+            self.refresh(compartment, member)?;
+        }
+        Ok(())
+    }
+
+    pub(super) fn rate(&mut self, compartment: Compartment, law: &Law) -> Result<f64, Diagnostic> {
+        match self.inside(compartment, |scope| scope.value(&law.rate)) {
+            rate if rate >= 0.0 => Ok(rate),
+            rate => {
+                let (model, time) = (self.vessel.model, self.vessel.quantities.time);
+                let error = faults::invalid_rate(model, law.rule, law.rate.span, rate, time);
+                Err(error.help(format!("that is its value in `{}`", model.compartments.label(compartment))))
+            }
+        }
+    }
+
+    /// How many times a rule's rate counts here: once or not at all, or for each destination and some to spare.
+    pub(super) fn reach(&self, compartment: Compartment, law: &Law) -> u32 {
+        let placement = self.placement(law);
+        match placement.destination.as_ref().map(|destination| self.stock.nesting.targets(compartment, destination)) {
+            _ if !placement.covers(compartment) => 0,
+            None => 1,
+            Some(targets) if targets.len() == 0 => 0,
+            Some(targets) => targets.len() + rounded_up(targets.crowd) - targets.crowd,
+        }
+    }
+
+    fn refresh(&mut self, compartment: Compartment, id: MemberId) -> Result<(), Diagnostic> {
+        let (member, law) = self.member(compartment, id);
+        let Some(place) = member.factor else {
+            self.backlog.instants.extend((self.instant.total() > 0.0).then_some(compartment));
+            return self.weigh_all(compartment, member);
+        };
+        let reach = f64::from(self.reach(compartment, law));
+        if !law.rate.expr.reads.time {
+            let rate = if reach > 0.0 { self.inside(compartment, |scope| scope.value(&law.rate)) } else { 0.0 };
+            return self.set_factor(compartment, member, rate * reach);
+        }
+        let ways = self.stock.scaled(compartment, member.power, reach * self.ways(compartment, id).sum::<f64>());
+        let mut width = self.stock.record(compartment)[place as usize + WINDOW.end - 1];
+        let mut window = Window::NONE;
+        if ways > 0.0 {
+            self.rate(compartment, law)?;
+            width = if width > 0.0 { width } else { 1.0 };
+            window = self.inside(compartment, |scope| scope.next_window(&law.rate, ways, &mut width));
+        }
+        self.set_window(compartment, id, [window.bound, window.end, width])
+    }
+
+    /// The bound of a rate that reads time, the end of its window, and the length to try for the next.
+    pub(super) fn window(&self, compartment: Compartment, member: MemberId) -> Option<[f64; 3]> {
+        let (member, law) = self.member(compartment, member);
+        let place = member.factor.filter(|_| law.rate.expr.reads.time)? as usize;
+        self.stock.record(compartment)[place..][WINDOW].try_into().ok()
+    }
+
+    pub(super) fn close_window(&mut self, compartment: Compartment, member: MemberId) {
+        if let Some([_, end, _]) = self.window(compartment, member) {
+            self.expiries.remove(&(rank(end), compartment, member));
+        }
+    }
+
+    pub(super) fn set_window(
+        &mut self,
+        compartment: Compartment,
+        id: MemberId,
+        window: [f64; 3],
+    ) -> Result<(), Diagnostic> {
+        let ((member, law), [bound, end, _]) = (self.member(compartment, id), window);
+        self.close_window(compartment, id);
+        if end.is_finite() {
+            self.expiries.insert((rank(end), compartment, id), end);
+        }
+        if let Some(place) = member.factor {
+            self.stock.record_mut(compartment)[place as usize..][WINDOW].copy_from_slice(&window);
+        }
+        self.set_factor(
+            compartment,
+            member,
+            if bound > 0.0 { bound * f64::from(self.reach(compartment, law)) } else { 0.0 },
+        )
+    }
+
+    fn set_factor(&mut self, compartment: Compartment, member: &Member, factor: f64) -> Result<(), Diagnostic> {
+        let record = self.stock.record_mut(compartment);
+        match member.factor.map(|place| std::mem::replace(&mut record[place as usize], factor)) {
+            Some(old) if old == factor => return Ok(()),
+            Some(f64::INFINITY) => self.backlog.instants.push(compartment),
+            _ => {}
+        }
+        self.weigh_all(compartment, member)
+    }
+
+    fn weigh_all(&mut self, compartment: Compartment, member: &Member) -> Result<(), Diagnostic> {
+        if self.backlog.weights.last() != Some(&compartment) {
+            self.backlog.weights.push(compartment);
+        }
+        member.channels().try_for_each(|channel| self.weigh(compartment, channel))
+    }
+
+    #[inline(always)]
+    fn weigh(&mut self, compartment: Compartment, id: ChannelId) -> Result<(), Diagnostic> {
+        let (layout, record) = (&self.plan.layouts[compartment.kind], self.stock.record_mut(compartment));
+        let channel = layout.channels[id];
+        let (law, order) = (&self.plan.network.laws[channel.law], &layout.orders[channel.order as usize]);
+        let factor = channel.factor.map_or(self.constants[channel.law], |place| record[place as usize]);
+        let ways = law.reactions[channel.reaction as usize].ways(record);
+        let weight = factor * ways;
+        let is_sound = (0.0..=MAX_WEIGHT).contains(&weight);
+        order.tree.set(record, id.index() - order.first.index(), if is_sound { weight } else { 0.0 });
+        if is_sound { Ok(()) } else { self.weigh_oddity(compartment, law, factor, ways) }
+    }
+
+    #[cold]
+    fn weigh_oddity(&mut self, compartment: Compartment, law: &Law, factor: f64, ways: f64) -> Result<(), Diagnostic> {
+        if factor == f64::INFINITY {
+            self.backlog.instants.push(compartment);
+        } else if ways > 0.0 {
+            // A rate such as |B()| / |A()| may be undefined while nothing can fire.
+            self.rate(compartment, law)?;
+            return Err(faults::activity_overflows(law.rate.span));
+        }
+        Ok(())
+    }
+}

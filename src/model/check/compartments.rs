@@ -1,0 +1,277 @@
+//! The declarations of compartments, and the regions that name them.
+
+use index_vec::{IndexVec, index_vec};
+use rustc_hash::FxHashMap;
+
+use super::{Checker, Outcome, declared_twice};
+use crate::model::compartments::{Compartment, Declaration, Instance, MAX_COMPARTMENTS, Nesting, Region};
+use crate::model::{CompartmentKind, ComponentId};
+use crate::syntax::tree::{self, Expr, Fate, Mixture, Name, Statement};
+use crate::syntax::{Diagnostic, Span};
+
+/// The most dimensions that one declaration may have.
+const MAX_RANK: usize = 3;
+
+impl<'a> Checker<'a> {
+    pub fn name_compartment(&mut self, name: Name<'a>) -> Outcome<()> {
+        let kinds = &mut self.model.compartments.kinds;
+        if let Some(&first) = self.compartments.get(name.text) {
+            return Err(declared_twice("compartment", name, kinds[first].span));
+        }
+        let declaration = Declaration { name: name.text.to_owned(), span: name.span, ..Declaration::default() };
+        self.compartments.insert(name.text, kinds.push(declaration));
+        Ok(())
+    }
+
+    /// Works out the shapes, and the compartments at the start: those that `mixture` lists, or else the declared ones.
+    pub fn lay_out_compartments(
+        &mut self,
+        statements: &'a [Statement<'a>],
+        mixture: Option<&'a [Statement<'a>]>,
+    ) -> Outcome<()> {
+        let mut written = IndexVec::<CompartmentKind, _>::new();
+        for statement in statements {
+            if let Statement::Compartment(each) = statement
+                && self.compartments[each.array.name.text] == written.len()
+            {
+                written.push(each);
+            }
+        }
+        for kind in self.parents_first(&written)? {
+            self.lay_out(kind, written[kind])?;
+        }
+        let source = mixture.unwrap_or(statements);
+        let is_listing = |statement: &Statement| match statement {
+            Statement::Setting { key, .. } => key.text == "listsCompartments",
+            other => matches!(other, Statement::Instance(_)),
+        };
+        if source.iter().any(is_listing) {
+            self.list_instances(source)?;
+        }
+        self.nesting = Nesting::of(&self.model.compartments, &self.model.compartments.initial).unwrap_or_default();
+        Ok(())
+    }
+
+    fn parents_first(
+        &self,
+        written: &IndexVec<CompartmentKind, &tree::Compartment<'a>>,
+    ) -> Outcome<Vec<CompartmentKind>> {
+        let mut walk: IndexVec<CompartmentKind, Option<CompartmentKind>> = index_vec![None; written.len()];
+        let mut order = Vec::new();
+        for start in written.indices() {
+            let (first, mut next) = (order.len(), Some(start));
+            while let Some(kind) = next.filter(|&kind| walk[kind].is_none()) {
+                walk[kind] = Some(start);
+                order.push(kind);
+                next = written[kind].parent.as_ref().map(|parent| self.compartment_kind(parent.name)).transpose()?;
+            }
+            if let Some(kind) = next.filter(|&kind| walk[kind] == Some(start)) {
+                let name = |&kind: &CompartmentKind| written[kind].array.name.text;
+                let cycle = order[first..].iter().skip_while(|&&each| each != kind).take(10).chain([&kind]);
+                let message = format!("compartment `{}` lies inside itself", name(&kind));
+                let error = Diagnostic::error(written[kind].array.name.span, message);
+                return Err(error.help(format!("the cycle is {}", cycle.map(name).collect::<Vec<_>>().join(" in "))));
+            }
+            order[first..].reverse();
+        }
+        Ok(order)
+    }
+
+    fn lay_out(&mut self, kind: CompartmentKind, written: &tree::Compartment<'a>) -> Outcome<()> {
+        let tree::Region { name, indices: sizes, span } = &written.array;
+        if let Some(&token) = self.tokens.get(name.text) {
+            let error = Diagnostic::error(name.span, format!("`{}` is both a compartment and a token", name.text));
+            return Err(error.related(self.model.tokens[token].span, "the token"));
+        }
+        if sizes.len() > MAX_RANK {
+            return Err(Diagnostic::error(*span, format!("an array has at most {MAX_RANK} dimensions")));
+        }
+        let (mut shape, mut parents) = (Vec::new(), vec![None]);
+        if let Some(parent) = &written.parent {
+            let (kind, indices) = self.subscript(parent)?;
+            let outer = &self.model.compartments.kinds[kind].shape;
+            shape.extend(outer.iter().zip(&indices).filter(|(_, index)| index.is_none()).map(|(&size, _)| size));
+            parents = slots(outer, &indices).into_iter().map(|slot| Some(Compartment { kind, slot })).collect();
+        }
+        let mut own = Vec::new();
+        for size in sizes {
+            let size = size.as_ref().ok_or_else(|| Diagnostic::error(*span, "an array needs a size, not `*`"))?;
+            own.push(self.whole_number(size, "an array's size")?);
+        }
+        let room = (MAX_COMPARTMENTS - self.model.compartments.initial.len()) as f64;
+        // An empty array may not hide a huge dimension either.
+        let bulk: f64 =
+            own.iter().copied().chain(shape.iter().map(|&size| f64::from(size))).map(|size| size.max(1.0)).product();
+        if bulk > room {
+            let message = format!("this takes the model past the limit of {MAX_COMPARTMENTS} compartments");
+            return Err(Diagnostic::error(*span, message));
+        }
+        shape.extend(own.iter().map(|&size| size as u32));
+        let volume = written.volume.as_ref().map_or(Ok(0.0), |volume| self.volume(volume))?;
+        let compartments = &mut self.model.compartments;
+        let each_parent =
+            parents.into_iter().flat_map(|parent| std::iter::repeat_n(parent, own.iter().product::<f64>() as usize));
+        let instance = |(parent, slot)| Instance { compartment: Compartment { kind, slot }, parent };
+        compartments.initial.extend(each_parent.zip(0..).map(instance));
+        compartments.kinds[kind] = Declaration { volume, shape, rank: own.len(), ..compartments.kinds[kind].clone() };
+        Ok(())
+    }
+
+    fn list_instances(&mut self, statements: &'a [Statement<'a>]) -> Outcome<()> {
+        let listed: Vec<_> = (statements.iter())
+            .filter_map(|each| if let Statement::Instance(instance) = each { Some(instance) } else { None })
+            .collect();
+        // The one element of a kind that is no array has no index to tell it by.
+        let first_free = |kind: &Declaration| if kind.shape.is_empty() { 0 } else { kind.elements() };
+        let mut next_slots: IndexVec<CompartmentKind, _> =
+            self.model.compartments.kinds.iter().map(first_free).collect();
+        let mut seen = FxHashMap::default();
+        for &tree::Instance { number, ref element, .. } in listed.iter().copied() {
+            let Region { kind, slots } = self.region(element)?;
+            let slot = match slots.as_deref() {
+                Some(&[slot]) => slot,
+                None if element.indices.is_empty() => (next_slots[kind], next_slots[kind] += 1).0,
+                _ => return Err(Diagnostic::error(element.span, "an instance is one compartment")),
+            };
+            let compartment = Compartment { kind, slot };
+            if seen.insert(compartment, element.span).is_some() || self.instances.insert(number, compartment).is_some()
+            {
+                return Err(Diagnostic::error(element.span, "this compartment, or its number, is listed twice"));
+            }
+        }
+        let mut instances = Vec::new();
+        for instance in &listed {
+            let parent = instance.parent.as_ref().map(|parent| self.numbered(parent.name)).transpose()?;
+            instances.push(Instance { compartment: self.instances[&instance.number], parent });
+        }
+        if Nesting::of(&self.model.compartments, &instances).is_none() {
+            let parents: FxHashMap<_, _> =
+                instances.iter().filter_map(|each| Some((each.compartment, each.parent?))).collect();
+            let mut finished = rustc_hash::FxHashSet::default();
+            // Walking up from each in turn, the first that one walk meets twice is on a cycle.
+            let looped = instances.iter().find_map(|start| {
+                let path = std::iter::successors(Some(start.compartment), |each| parents.get(each).copied());
+                let walked: Vec<_> = path.take_while(|&each| finished.insert(each)).collect();
+                parents.get(walked.last()?).filter(|next| walked.contains(next))
+            });
+            return Err(Diagnostic::at(looped.map(|each| seen[each]), "this compartment lies inside itself"));
+        }
+        (self.model.compartments.initial, self.model.compartments.is_listed) = (instances, true);
+        Ok(())
+    }
+
+    fn numbered(&self, name: Name) -> Outcome<Compartment> {
+        let listed = name.text.parse().ok().and_then(|number| self.instances.get(&number));
+        listed
+            .copied()
+            .ok_or_else(|| Diagnostic::error(name.span, format!("no `%instance` has the number `{}`", name.text)))
+    }
+
+    fn whole_number(&mut self, expr: &Expr<'a>, what: &str) -> Outcome<f64> {
+        match self.constant(expr, what)? {
+            value if value >= 0.0 && value.fract() == 0.0 => Ok(value),
+            value => Err(Diagnostic::error(expr.span, format!("this is {value}, but {what} is a whole number from 0"))),
+        }
+    }
+
+    fn volume(&mut self, expr: &Expr<'a>) -> Outcome<f64> {
+        match self.constant(expr, "a volume")? {
+            volume if volume >= 0.0 && volume.is_finite() => Ok(volume + 0.0),
+            volume => Err(invalid_volume(expr.span, volume)),
+        }
+    }
+
+    /// A `%volume` line.
+    pub fn bulk(&mut self, pattern: &Mixture<'a>, value: &Expr<'a>) -> Outcome<()> {
+        self.need_compartments(pattern.span.to(value.span), "`%volume`")?;
+        let volume = self.volume(value)?;
+        match &pattern.agents[..] {
+            // A minus sign after an agent is read as its deletion.
+            [Some(agent)] if agent.fate == Fate::Deleted => Err(invalid_volume(agent.span.to(value.span), -volume)),
+            [_] => self.connected(pattern, "`%volume`").map(|each| self.model.compartments.bulks.push((each, volume))),
+            _ => Err(Diagnostic::error(pattern.span, "`%volume` takes a pattern of one agent")),
+        }
+    }
+
+    pub fn connected(&mut self, pattern: &Mixture<'a>, what: &str) -> Outcome<ComponentId> {
+        match <[_; 1]>::try_from(self.pattern(pattern)?.components()) {
+            Ok([(component, _)]) => Ok(self.intern(component)),
+            Err(_) => Err(Diagnostic::error(pattern.span, format!("{what} takes a connected pattern"))),
+        }
+    }
+
+    pub fn need_compartments(&self, span: Span, what: &str) -> Outcome<()> {
+        match self.model.compartments.is_empty() {
+            true => Err(Diagnostic::error(span, format!("{what} needs a compartment, and the model has none"))
+                .help("declare one, as in `%compartment: cell volume 1`")),
+            false => Ok(()),
+        }
+    }
+
+    pub fn compartment_kind(&self, name: Name) -> Outcome<CompartmentKind> {
+        self.compartments.get(name.text).copied().ok_or_else(|| {
+            let known = self.model.compartments.kinds.iter().map(|kind| kind.name.as_str());
+            Diagnostic::error(name.span, format!("unknown compartment `{}`", name.text)).suggest(name.text, known)
+        })
+    }
+
+    /// A kind, and for each dimension of its shape the index if one is given.
+    fn subscript(&mut self, written: &tree::Region<'a>) -> Outcome<(CompartmentKind, Vec<Option<u32>>)> {
+        let (kind, given) = (self.compartment_kind(written.name)?, written.indices.len());
+        let Declaration { name, shape, rank, .. } = self.model.compartments.kinds[kind].clone();
+        if ![0, rank, shape.len()].contains(&given) {
+            let message = match shape.len() {
+                0 => format!("`{name}` is no array"),
+                1 => format!("`{name}` takes 1 index, not {given}"),
+                all if rank == 0 || rank == all => format!("`{name}` takes {all} indices, not {given}"),
+                all => format!("`{name}` takes {rank} or, with those of its parents, {all} indices, not {given}"),
+            };
+            let error = Diagnostic::error(written.span, message);
+            return Err(if given < shape.len() { error.help("`[*]` stands for every index") } else { error });
+        }
+        let mut indices = vec![None; shape.len() - given];
+        for index in &written.indices {
+            let Some(expr) = index else {
+                indices.push(None);
+                continue;
+            };
+            let (index, size) = (self.whole_number(expr, "an index")?, shape[indices.len()]);
+            if index >= f64::from(size) {
+                let message = format!("index {index} is out of range: `{name}` has {size} here, counted from 0");
+                return Err(Diagnostic::error(expr.span, message));
+            }
+            indices.push(Some(index as u32));
+        }
+        Ok((kind, indices))
+    }
+
+    pub fn region(&mut self, written: &tree::Region<'a>) -> Outcome<Region> {
+        let (kind, indices) = self.subscript(written)?;
+        let shape = &self.model.compartments.kinds[kind].shape;
+        Ok(Region { kind, slots: indices.iter().any(Option::is_some).then(|| slots(shape, &indices).into()) })
+    }
+
+    pub fn regions(&mut self, written: &[tree::Region<'a>]) -> Outcome<Vec<Region>> {
+        written.iter().map(|each| self.region(each)).collect()
+    }
+
+    /// The regions of `%init`, which may also be the numbers of instances.
+    pub fn initial_regions(&mut self, written: &[tree::Region<'a>]) -> Outcome<Vec<Region>> {
+        let is_number = |each: &tree::Region| each.indices.is_empty() && each.name.text.parse::<u32>().is_ok();
+        let region =
+            |each| if is_number(each) { self.numbered(each.name).map(Region::only) } else { self.region(each) };
+        written.iter().map(region).collect()
+    }
+}
+
+fn invalid_volume(span: Span, volume: f64) -> Diagnostic {
+    Diagnostic::error(span, format!("this volume is {volume}, but a volume must be finite, and 0 or more"))
+}
+
+/// The elements that have these indices, in order.
+fn slots(shape: &[u32], indices: &[Option<u32>]) -> Vec<u32> {
+    shape.iter().zip(indices).fold(vec![0], |outer, (&size, index)| {
+        let range = index.map_or(0..size, |index| index..index + 1);
+        outer.iter().flat_map(|slot| range.clone().map(move |index| slot * size + index)).collect()
+    })
+}

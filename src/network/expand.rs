@@ -1,0 +1,319 @@
+//! Writes a model with compartments that stay as they are out as one plain network, with a copy of each species and
+//! reaction for each compartment that can have it.
+
+use index_vec::{IndexVec, index_vec};
+use indexmap::IndexSet;
+use rustc_hash::FxBuildHasher;
+
+use super::{Law, Limits, Lists, Network, Reaction, Species};
+use crate::model::compartments::{Action, Compartment, Gauge, Localiser, Measure, Nesting, Placement, Region};
+use crate::model::expr::{Formula, Leaf, Op, Variable};
+use crate::model::{Change, Effect, Model, RewriteId, SpeciesId, VariableId};
+use crate::syntax::tree::Binary;
+use crate::syntax::{Diagnostic, Span};
+
+/// What an expanded network knows of the compartments that it came from.
+#[derive(Debug, Default)]
+pub(crate) struct Homes {
+    /// Each species' compartment, and its place among the forms.
+    pub species: IndexSet<(Compartment, SpeciesId), FxBuildHasher>,
+    /// Each compartment in order, with the variable that its reactions are divided by.
+    pub volumes: Vec<(Compartment, VariableId)>,
+}
+
+impl Homes {
+    pub fn volume(&self, compartment: Compartment) -> VariableId {
+        self.volumes[self.volumes.partition_point(|each| each.0 < compartment)].1
+    }
+}
+
+struct Expander<'a> {
+    source: &'a Model,
+    flat: &'a Network,
+    nesting: Nesting,
+    limits: Limits,
+    model: Model,
+    network: Network,
+    homes: Homes,
+    localiser: Localiser,
+    reactions: usize,
+}
+
+/// The new model reads plain counts, and its interventions have no regions to heed.
+pub(crate) fn expand(model: &Model, flat: &Network, limits: Limits) -> Result<(Model, Network), Diagnostic> {
+    let nesting = Nesting::of(&model.compartments, &model.compartments.initial).unwrap_or_default();
+    let mut expander = Expander {
+        source: model,
+        flat,
+        nesting,
+        limits,
+        model: model.clone(),
+        network: Network { forms: flat.forms.clone(), ..Network::default() },
+        homes: Homes::default(),
+        localiser: Localiser::default(),
+        reactions: 0,
+    };
+    expander.list_species()?;
+    expander.list_laws()?;
+    expander.spread_changes()?;
+    Ok(expander.finish())
+}
+
+/// Fails if some rule makes, moves or removes compartments.
+pub(crate) fn check_fixed(model: &Model) -> Result<(), Diagnostic> {
+    let Some(rule) = model.structural_rule() else { return Ok(()) };
+    let error =
+        Diagnostic::error(model.rules[rule].span, "this changes the compartments, so they make no fixed network");
+    Err(error.help("only `kasim-rs run --engine compartments`, which is the default, can follow that"))
+}
+
+fn changes(model: &Model) -> impl Iterator<Item = &Change> {
+    let effects =
+        model.effects().filter_map(|effect| if let Effect::Change(change) = effect { Some(change) } else { None });
+    model.inits.iter().chain(effects)
+}
+
+impl<'a> Expander<'a> {
+    /// Each compartment with each species that it can come to hold, in order.
+    fn reachable(&self) -> Result<IndexSet<(Compartment, SpeciesId), FxBuildHasher>, Diagnostic> {
+        let (source, flat) = (self.source, self.flat);
+        let mut found = IndexSet::<_, FxBuildHasher>::default();
+        let note = |found: &mut IndexSet<_, _>, here: Compartment, species| {
+            found.insert((here, species));
+            let error = || self.too_large(source.compartments.kinds[here.kind].span, "species", self.limits.species);
+            if found.len() > self.limits.species { Err(error()) } else { Ok(()) }
+        };
+        let placed = |law: &'a Law| (&law.reactions, source.rules[law.rule].placement.clone());
+        let mut lists: Vec<_> = flat.laws.iter().map(placed).collect();
+        for change in changes(source) {
+            match change {
+                Change::Add { agents, regions, .. } => {
+                    for here in self.nesting.covered(regions) {
+                        flat.additions[*agents].iter().try_for_each(|&species| note(&mut found, here, species))?;
+                    }
+                }
+                Change::Apply { rewrite, regions, .. } => lists.push((
+                    &flat.applications[*rewrite],
+                    Placement { regions: regions.clone(), ..Placement::default() },
+                )),
+                _ => {}
+            }
+        }
+        let mut users = Vec::new();
+        for (reactions, placement) in &lists {
+            for reaction in *reactions {
+                users.extend(reaction.reactants.iter().map(|&species| (species, (reaction, placement))));
+                for here in
+                    if reaction.reactants.is_empty() { self.nesting.covered(&placement.regions) } else { Vec::new() }
+                {
+                    reaction.changes.iter().try_for_each(|&(product, _)| note(&mut found, here, product))?;
+                }
+            }
+        }
+        let (users, mut next) = (Lists::new(flat.species.len(), users), 0);
+        while let Some(&(here, species)) = found.get_index(next) {
+            for &(reaction, placement) in users[species].iter().filter(|user| user.1.covers(here)) {
+                if let Some(destination) = &placement.destination {
+                    self.nesting
+                        .targets(here, destination)
+                        .iter()
+                        .try_for_each(|there| note(&mut found, there, species))?;
+                } else if reaction.reactants.iter().all(|&each| found.contains(&(here, each))) {
+                    reaction.changes.iter().try_for_each(|&(product, _)| note(&mut found, here, product))?;
+                }
+            }
+            next += 1;
+        }
+        found.sort_unstable();
+        Ok(found)
+    }
+
+    fn too_large(&self, span: Span, what: &str, most: usize) -> Diagnostic {
+        let message = format!("written out for each compartment, the network has more than {most} {what}");
+        Diagnostic::error(span, message).help(format!("raise `--max-{what}`; `--engine compartments` keeps one copy"))
+    }
+
+    fn list_species(&mut self) -> Result<(), Diagnostic> {
+        let compartments = &self.source.compartments;
+        self.homes.species = self.reachable()?;
+        for here in self.nesting.covered(&[]) {
+            let span = compartments.kinds[here.kind].span;
+            if self.homes.volumes.len() == self.limits.species {
+                return Err(self.too_large(span, "species", self.limits.species));
+            }
+            let gauge =
+                Op::Leaf(Leaf::Gauge(self.model.compartments.intern(Measure::Volume, Some(Region::only(here)))));
+            let number = |value| Op::Leaf(Leaf::Integer(value));
+            let ops = match compartments.kinds[here.kind].volume {
+                0.0 if compartments.bulks.is_empty() => vec![number(1.0)],
+                0.0 => vec![gauge, number(0.0), Op::Binary(Binary::Greater), gauge, number(1.0), Op::Choice],
+                _ => vec![gauge],
+            };
+            let variable = Variable { name: Some(compartments.label(here)), definition: self.model.expr(ops), span };
+            self.homes.volumes.push((here, self.model.variables.push(variable)));
+        }
+        Ok(())
+    }
+
+    fn species(&self, here: Compartment, species: SpeciesId) -> Option<SpeciesId> {
+        self.homes.species.get_index_of(&(here, species)).map(SpeciesId::new)
+    }
+
+    /// The reactions that can happen in a compartment. With a destination, they move their reactant there.
+    fn placed(&self, reactions: &[Reaction], here: Compartment, destination: Option<Compartment>) -> Vec<Reaction> {
+        let place = |reaction: &Reaction| {
+            let reactants: Vec<_> =
+                reaction.reactants.iter().map(|&each| self.species(here, each)).collect::<Option<_>>()?;
+            let gains: Vec<_> = match destination {
+                Some(there) => vec![(reactants[0], -1.0), (self.species(there, reaction.reactants[0])?, 1.0)],
+                None => reaction
+                    .changes
+                    .iter()
+                    .map(|&(each, gain)| Some((self.species(here, each)?, gain)))
+                    .collect::<Option<_>>()?,
+            };
+            Some(Reaction { extras: reaction.extras.clone(), ..Reaction::new(reactants, gains, reaction.multiplicity) })
+        };
+        reactions.iter().filter_map(place).collect()
+    }
+
+    fn count(&mut self, more: usize, span: Span) -> Result<(), Diagnostic> {
+        self.reactions += more;
+        if self.reactions > self.limits.reactions {
+            Err(self.too_large(span, "reactions", self.limits.reactions))
+        } else {
+            Ok(())
+        }
+    }
+
+    /// A copy of a rewrite, whose amounts of tokens read one compartment.
+    fn local_rewrite(&mut self, id: RewriteId, here: Compartment) -> RewriteId {
+        let mut rewrite = self.source.rewrites[id].clone();
+        rewrite
+            .tokens
+            .iter_mut()
+            .for_each(|(_, amount)| *amount = self.localiser.formula(&mut self.model, amount, here));
+        self.model.rewrites.push(rewrite)
+    }
+
+    fn list_laws(&mut self) -> Result<(), Diagnostic> {
+        let source = self.source;
+        for law in &self.flat.laws {
+            let rule = &source.rules[law.rule];
+            for here in self.nesting.covered(&rule.placement.regions) {
+                let reactions =
+                    match rule.placement.destination.as_ref().filter(|_| rule.placement.action == Some(Action::Move)) {
+                        Some(destination) => {
+                            let targets = self.nesting.targets(here, destination);
+                            targets.iter().flat_map(|there| self.placed(&law.reactions, here, Some(there))).collect()
+                        }
+                        None => self.placed(&law.reactions, here, None),
+                    };
+                self.count(reactions.len(), rule.span)?;
+                if reactions.is_empty() {
+                    continue;
+                }
+                let mut ops = self.localiser.formula(&mut self.model, &law.rate, here).expr.ops;
+                let volume = self.homes.volume(here);
+                (0..law.volume_power(source))
+                    .for_each(|_| ops.extend([Op::Leaf(Leaf::Variable(volume)), Op::Binary(Binary::Divide)]));
+                let reads_amounts = law.tokens(source).iter().any(|(_, amount)| amount.expr.reads.mixture);
+                let rewrite = law.rewrite.map(|id| if reads_amounts { self.local_rewrite(id, here) } else { id });
+                self.network.laws.push(Law {
+                    rate: self.model.formula(ops, law.rate.span),
+                    rewrite,
+                    reactions,
+                    ..*law
+                });
+            }
+        }
+        Ok(())
+    }
+
+    fn spread_changes(&mut self) -> Result<(), Diagnostic> {
+        self.network.additions = index_vec![Vec::new(); self.flat.additions.len()];
+        for change in changes(self.source) {
+            if let Change::Add { agents, regions, .. } = change {
+                let homes = self.nesting.covered(regions).into_iter();
+                let complexes =
+                    homes.flat_map(|here| self.flat.additions[*agents].iter().map(move |&each| (here, each)));
+                self.network.additions[*agents] =
+                    complexes.filter_map(|(here, each)| self.species(here, each)).collect();
+            }
+        }
+        for (place, intervention) in self.source.interventions.iter().enumerate() {
+            let mut effects = Vec::new();
+            for effect in &intervention.effects {
+                match effect {
+                    Effect::Change(Change::Apply { times, rewrite, regions }) => {
+                        effects.extend(self.applications(times, *rewrite, regions)?.into_iter().map(Effect::Change))
+                    }
+                    other => effects.push(other.clone()),
+                }
+            }
+            self.model.interventions[place].effects = effects;
+        }
+        Ok(())
+    }
+
+    /// A `$DEL` or an `$APPLY` becomes one for each compartment.
+    fn applications(&mut self, times: &Formula, id: RewriteId, regions: &[Region]) -> Result<Vec<Change>, Diagnostic> {
+        let (mut changes, mut times, span) = (Vec::new(), times.clone(), times.span);
+        if times.expr.reads.mixture {
+            // The amount is worked out once, before any compartment changes.
+            let mut definition = self.model.expr(vec![Op::Leaf(Leaf::Integer(0.0))]);
+            (definition.constant, definition.reads.settings) = (None, true);
+            let variable = self.model.variables.push(Variable { name: Some("amount".to_owned()), definition, span });
+            let value =
+                std::mem::replace(&mut times, self.model.formula(vec![Op::Leaf(Leaf::Variable(variable))], span));
+            changes.push(Change::Update { variables: vec![variable], value });
+        }
+        for here in self.nesting.covered(regions) {
+            let (reactions, rewrite) =
+                (self.placed(&self.flat.applications[id], here, None), self.local_rewrite(id, here));
+            self.count(reactions.len(), span)?;
+            self.network.applications.resize(rewrite.index(), Vec::new());
+            self.network.applications.push(reactions);
+            changes.push(Change::Apply { times: times.clone(), rewrite, regions: Vec::new() });
+        }
+        Ok(changes)
+    }
+
+    fn sum(&self, terms: &[(SpeciesId, f64)], compartments: &[Compartment]) -> Vec<(SpeciesId, f64)> {
+        let of =
+            |&here| terms.iter().filter_map(move |&(species, weight)| Some((self.species(here, species)?, weight)));
+        compartments.iter().flat_map(of).collect()
+    }
+
+    fn finish(mut self) -> (Model, Network) {
+        std::mem::take(&mut self.localiser).finish(&mut self.model);
+        let (all, kinds) = (self.nesting.covered(&[]), &self.source.compartments.kinds);
+        self.network.sums = self.flat.sums.iter().map(|terms| self.sum(terms, &all)).collect();
+        let bulks: Vec<_> = self.flat.bulks(self.source).into_iter_enumerated().filter(|term| term.1 > 0.0).collect();
+        let (flat, mut code) = (self.flat, IndexVec::new());
+        for Gauge { measure, region } in self.model.compartments.gauges.clone() {
+            let members = self.nesting.covered(region.as_slice());
+            let mut count = |terms| {
+                let sum = self.sum(terms, &members);
+                Op::Leaf(Leaf::Count(self.network.sums.push(sum)))
+            };
+            let of_kind = |same: &[Compartment]| same.len() as f64 * kinds[same[0].kind].volume;
+            let declared = members.chunk_by(|a, b| a.kind == b.kind).map(of_kind).fold(0.0, |all, each| all + each);
+            code.push(match measure {
+                Measure::Matches(component) => vec![count(&flat.sums[component])],
+                Measure::Number => vec![Op::Leaf(Leaf::Integer(members.len() as f64))],
+                Measure::Volume if bulks.is_empty() => vec![Op::Leaf(Leaf::Real(declared))],
+                Measure::Volume => vec![Op::Leaf(Leaf::Real(declared)), count(&bulks), Op::Binary(Binary::Add)],
+            });
+        }
+        let Self { mut model, mut network, homes, .. } = self;
+        model.replace_gauges(&code);
+        for law in &mut network.laws {
+            law.rate = model.formula(crate::model::expr::without_gauges(&law.rate.expr.ops, &code), law.rate.span);
+        }
+        network.applications.resize(model.rewrites.len(), Vec::new());
+        network.species = index_vec![Species::default(); homes.species.len()];
+        network.homes = Some(homes);
+        (model, network)
+    }
+}

@@ -1,0 +1,98 @@
+//! A sum tree that lives in a stretch of someone else's floats.
+//!
+//! Many small trees of one shape can then lie each beside the state that it belongs to, in a few cache lines.
+
+use smallvec::SmallVec;
+
+const WIDTH: usize = 8;
+
+/// The shape of an 8-ary tree. A parent is always recomputed from its children, so no error builds up.
+#[derive(Clone, Debug)]
+pub(crate) struct FlatTree {
+    /// The start and the end of each level, from the leaves up to the root's children.
+    levels: SmallVec<[(u32, u32); 4]>,
+    root: u32,
+}
+
+impl FlatTree {
+    /// A tree of at least one leaf, in the floats from `start` on. All zeros are a tree.
+    pub fn new(start: usize, leaves: usize) -> Self {
+        let (mut levels, mut end, mut width) = (SmallVec::new(), start + 1, leaves);
+        while width > 1 {
+            levels.push((end as u32, (end + width) as u32));
+            (end, width) = (end + width, width.div_ceil(WIDTH));
+        }
+        Self { levels, root: start as u32 }
+    }
+
+    pub fn end(&self) -> usize {
+        self.levels.last().map_or(self.root + 1, |level| level.1) as usize
+    }
+
+    #[inline]
+    pub fn total(&self, floats: &[f64]) -> f64 {
+        floats[self.root as usize]
+    }
+
+    #[inline]
+    pub fn set(&self, floats: &mut [f64], mut index: usize, mut weight: f64) {
+        for &(start, end) in &self.levels {
+            let level = &mut floats[start as usize..end as usize];
+            level[index] = weight;
+            index /= WIDTH;
+            weight = match level[index * WIDTH..].first_chunk::<WIDTH>() {
+                Some([a, b, c, d, e, f, g, h]) => ((a + b) + (c + d)) + ((e + f) + (g + h)),
+                None => level[index * WIDTH..].iter().sum(),
+            };
+        }
+        floats[self.root as usize] = weight;
+    }
+
+    /// The leaf that a number in `[0, 1)` selects. The total is above 0.
+    #[inline]
+    pub fn choose(&self, floats: &[f64], uniform: f64) -> usize {
+        let (mut target, mut index) = (uniform * self.total(floats), 0);
+        for &(start, end) in self.levels.iter().rev() {
+            let first = start as usize + index * WIDTH;
+            let children = &floats[first..(first + WIDTH).min(end as usize)];
+            // The last child with weight that starts by the target, so rounding cannot lead to one without.
+            let (mut before, mut chosen) = (0.0, (0, 0.0));
+            for (child, &weight) in children.iter().enumerate() {
+                chosen = std::hint::select_unpredictable((before <= target) & (weight > 0.0), (child, before), chosen);
+                before += weight;
+            }
+            (index, target) = (index * WIDTH + chosen.0, target - chosen.1);
+        }
+        index
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use proptest::prelude::*;
+
+    use super::*;
+
+    proptest! {
+        #![proptest_config(crate::testing::seeded(200))]
+
+        #[test]
+        fn each_leaf_gets_its_share(leaves in 1..600usize, changes in prop::collection::vec((0..600usize, 0..4u32), 1..60)) {
+            let tree = FlatTree::new(3, leaves);
+            let (mut floats, mut weights) = (vec![0.0; tree.end()], vec![0; leaves]);
+            for (index, weight) in changes {
+                tree.set(&mut floats, index % leaves, weight.into());
+                weights[index % leaves] = weight;
+            }
+            let total: u32 = weights.iter().sum();
+            let mut chosen = vec![0; leaves];
+            for unit in 0..total {
+                chosen[tree.choose(&floats, (f64::from(unit) + 0.5) / f64::from(total))] += 1;
+            }
+            prop_assert_eq!(tree.total(&floats), f64::from(total));
+            prop_assert_eq!(&floats[..3], [0.0; 3]);
+            prop_assert!(total == 0 || weights[tree.choose(&floats, 1f64.next_down())] > 0);
+            prop_assert_eq!(chosen, weights);
+        }
+    }
+}
