@@ -4,6 +4,8 @@ mod approximate;
 mod checking;
 mod checkpoints;
 mod command;
+mod compartments;
+mod compartments_files;
 mod distributions;
 mod effects;
 mod encodings;

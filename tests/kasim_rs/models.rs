@@ -17,7 +17,8 @@ fn every_model_is_listed_and_printed_and_runs() {
     assert_eq!(names, folder.list(concat!(env!("CARGO_MANIFEST_DIR"), "/kappa")));
     for name in names {
         folder.write("model.ka", bundled(&name));
-        assert!(!folder.run("run model.ka -l 1").succeeds().err.contains("warning"), "{name}");
+        let flags = if name == "calcium.ka" { "-l 0.001 --engine hybrid" } else { "-l 1" };
+        assert!(!folder.run(&format!("run model.ka {flags}")).succeeds().err.contains("warning"), "{name}");
     }
     folder.run("example egrf").ends(2, "did you mean `egfr`?");
 }
@@ -76,4 +77,47 @@ fn the_cell_cycle_goes_on_and_no_two_runs_keep_time() {
     let (one, other) = (kinase(1), kinase(2));
     assert!([&one, &other].iter().all(|series| (6..=16).contains(&swings(series).0) && swings(series).1 > 50_000.0));
     assert!(one.iter().zip(&other).any(|(a, b)| (a - b).abs() > 30_000.0));
+}
+
+/// The last row of one run.
+fn last(name: &str, engine: &str, time: f64) -> impl Fn(&str) -> f64 {
+    let table = Model::parse(&bundled(name)).unwrap().simulation().engine(engine).times([time]).seed(1).run().unwrap();
+    move |name| column(&table, name)[0]
+}
+
+#[test]
+fn the_cell_swells_until_the_salt_balances() {
+    // The cell has 1 in 11 of the salt, and so comes to have as much of the whole volume of 105.
+    let (exact, mean) = (last("osmosis", "auto", 20.0), last("osmosis", "ode", 40.0));
+    assert!((mean("cell volume") - 105.0 / 11.0).abs() < 1e-4 && (exact("cell volume") - 105.0 / 11.0).abs() < 1.5);
+    assert!((mean("salt inside") - mean("salt outside")).abs() < 1e-3);
+}
+
+#[test]
+fn cells_multiply_at_a_steady_size_until_the_food_is_gone() {
+    let end = last("growth", "auto", 24.0);
+    assert!(end("cells") > 300.0 && (1.0..2.0).contains(&end("mean volume")) && end("food") < 5000.0);
+}
+
+#[test]
+fn receptors_gather_in_vesicles_that_have_fused() {
+    let end = last("endocytosis", "auto", 30.0);
+    assert!(end("in vesicles") > 5.0 * end("vesicles") && end("at the surface") + end("in vesicles") < 2000.0);
+}
+
+#[test]
+fn the_morphogen_falls_off_as_its_rates_say() {
+    let end = last("morphogen", "ode", 200.0);
+    let length = 1.0 / (1.0f64 + 0.1 / (2.0 * 10.0)).acosh();
+    let shape = |cell: f64| ((49.5 - cell) / length).cosh();
+    assert!((end("morphogen[20]") / end("morphogen[0]") - shape(20.0) / shape(0.0)).abs() < 1e-5);
+}
+
+#[test]
+fn a_puff_of_calcium_stays_near_its_channels() {
+    let model = Model::parse(&bundled("calcium")).unwrap();
+    let table = model.simulation().engine("hybrid").until(0.3).period(0.01).seed(1).run().unwrap();
+    let peak = |name| column(&table, name).into_iter().fold(0.0, f64::max);
+    assert!(peak("open") >= 5.0 && column(&table, "open").iter().all(|open| open.fract() == 0.0));
+    assert!(peak("at the cluster") > 0.4 && peak("calcium_map[0][0]") < 0.11);
 }

@@ -8,6 +8,8 @@ mod plan;
 mod roulette;
 mod stock;
 mod structure;
+#[cfg(test)]
+mod tests;
 mod weights;
 
 use std::collections::BTreeMap;

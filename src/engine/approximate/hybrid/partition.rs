@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use index_vec::IndexVec;
+use index_vec::{IndexVec, index_vec};
 
 use super::regime::{Regime, read_by};
 use super::{ABRUPT, Hybrid, settling};
@@ -19,7 +19,10 @@ const ABUNDANT: f64 = 200.0;
 /// Its firings in the whole run, at its present propensity.
 const BUSY: f64 = 1e4;
 /// The fast firings that are saved for each restart of the solver. With fewer, exact simulation is as quick.
+/// A large system takes more, one for every two of its reactions.
 const WORTHWHILE: f64 = 50.0;
+/// With more events than this in a run, exact simulation is the last resort.
+const UNAFFORDABLE: f64 = 1e8;
 
 impl Hybrid<'_> {
     fn slow_reactions(&self, flask: &mut Flask) -> Result<IndexVec<ReactionId, bool>, Diagnostic> {
@@ -35,6 +38,29 @@ impl Hybrid<'_> {
             !(is_busy && system.changed_by(id).all(is_abundant))
         };
         let mut is_slow: IndexVec<_, _> = system.firing().map(is_slow).collect();
+        let (saved, mut pays) = self.gain(flask, &is_slow, &propensities);
+        if !pays && saved * flask.duration() > UNAFFORDABLE {
+            // In a large network, reactions that are each quiet can together keep the solver restarting.
+            let mut is_fast = index_vec![false; system.size];
+            let changed = system.firing().filter(|&id| !is_slow[id]).flat_map(|id| system.changed_by(id));
+            changed.for_each(|species| is_fast[species] = true);
+            system.firing().for_each(|id| is_slow[id] &= !system.changed_by(id).all(|species| is_fast[species]));
+            (_, pays) = self.gain(flask, &is_slow, &propensities);
+        }
+        if !pays {
+            is_slow.raw.fill(true);
+        }
+        Ok(is_slow)
+    }
+
+    /// The firings that a partition saves in a unit of time, and whether they pay for its restarts of the solver.
+    fn gain(
+        &self,
+        flask: &Flask,
+        is_slow: &IndexVec<ReactionId, bool>,
+        propensities: &IndexVec<ReactionId, f64>,
+    ) -> (f64, bool) {
+        let system = flask.system;
         let fast = || system.firing().filter(|&id| !is_slow[id]);
         let mut restarts = read_by(system, fast());
         restarts
@@ -45,10 +71,8 @@ impl Hybrid<'_> {
             system.firing().filter(|&id| is_slow[id] && system.changed_by(id).any(|species| restarts[species]));
         let (saved, cost): (f64, f64) =
             (fast().map(|id| propensities[id]).sum(), interface.map(|id| propensities[id]).sum());
-        if saved < WORTHWHILE * cost * if self.regime.is_some() { 0.2 } else { 1.0 } {
-            is_slow.raw.fill(true);
-        }
-        Ok(is_slow)
+        let price = WORTHWHILE.max(0.5 * fast().count() as f64) * if self.regime.is_some() { 0.2 } else { 1.0 };
+        (saved, saved >= price * cost)
     }
 
     /// Revises the partition if that is due, and starts afresh after an intervention. True if it changed anything.
