@@ -137,18 +137,34 @@ impl Document<'_> {
                 }
             }
         }
-        for place in 0..self.rates.len() {
-            // A tool can scan or fit only a rate that has a name.
-            if let ([Op::Leaf(Leaf::Real(value))], true) = (&self.rates[place].math[..], self.format.is_executable()) {
-                self.rates[place].math = self.name_rate(place, *value, None);
-            }
+        if self.format.is_executable() {
+            self.name_numbers();
+        }
+    }
+
+    /// A tool can scan or fit only a rate that has a name. Rules whose numbers happen to be equal do not share one.
+    fn name_numbers(&mut self) {
+        let mut named = FxHashMap::default();
+        for row in 0..self.rows.len() {
+            let (place, rule) = (self.rows[row].rate, self.rows[row].rules[0]);
+            let [Op::Leaf(Leaf::Real(value))] = self.rates[place].math[..] else { continue };
+            self.rows[row].rate = *named.entry((place, rule)).or_insert_with(|| {
+                let own = self.rates.len();
+                self.rates.push(Rate { math: Math::new(), gains: Vec::new(), rule });
+                self.rates[own].math = self.name_rate(own, value, None);
+                own
+            });
         }
     }
 
     /// A new parameter for one of the rates.
     pub(super) fn name_rate(&mut self, place: usize, value: f64, definition: Option<Math>) -> Math {
         let rule = &self.model.rules[self.rates[place].rule];
-        let name = if rule.is_labelled { format!("k_{}", rule.name) } else { format!("k_{}", place + 1) };
+        let name = if rule.is_labelled {
+            format!("k_{}", rule.name)
+        } else {
+            format!("k_{}", self.rates[place].rule.index() + 1)
+        };
         let role =
             if definition.as_ref().is_some_and(|math| self.varies(math)) { Role::Derived } else { Role::Constant };
         symbol(self.add_parameter(&name, value, definition, role))

@@ -102,7 +102,7 @@ impl<'a> Checker<'a> {
             } else if !can_reach && source != target {
                 let [from, to] = [source, target].map(|region| &model.compartments.kinds[region.kind].name);
                 let error =
-                    Diagnostic::error(span, format!("no `{to}` is the parent, a child or a sibling of a `{from}`"));
+                    Diagnostic::error(span, format!("no `{to}` is the parent, a child or a sibling of any `{from}`"));
                 return Err(error.help("there are several of each, so go by way of the compartments between them"));
             }
         }
