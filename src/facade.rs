@@ -11,8 +11,8 @@ use crate::formats::{self, Files, Place};
 use crate::model::{Input, LoadOptions, Rejected, Unit};
 use crate::network::Limits;
 use crate::run::{
-    Compiled, Ensemble, Finished, Loaded, Outputs, Request, Route, Row, Schedule, SideFiles, Statistics, Supervisor,
-    choose_seed,
+    Compiled, EngineName, Ensemble, Finished, Loaded, Outputs, Request, Route, Row, Schedule, SideFiles, Statistics,
+    Supervisor, choose_seed,
 };
 use crate::syntax::{Diagnostic, Sources};
 
@@ -245,7 +245,9 @@ impl Simulation<'_> {
         let hybrid_method = self.hybrid_method.as_ref().map(|name| named(name, "hybrid method")).transpose()?;
         let settings = Settings { hybrid_method, ..self.settings.clone() };
         let method = (self.method != "auto").then(|| named(&self.method, "SSA method")).transpose()?;
-        let route = Route::new(named(&self.engine, "engine")?, method, Limits::DEFAULT, settings)
+        let engine: EngineName = named(&self.engine, "engine")?;
+        let engine = if method.is_some() { engine } else { engine.for_model(&self.model.loaded.model) };
+        let route = Route::new(engine, method, Limits::DEFAULT, settings)
             .map_err(|message| Error::unplaced(Diagnostic::unplaced(message)))?;
         let mut known = self.model.compiled.lock().unwrap_or_else(PoisonError::into_inner);
         if let Some((_, compiled)) = known.iter().find(|(other, _)| *other == route) {

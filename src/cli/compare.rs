@@ -82,7 +82,7 @@ fn routes(arguments: &CompareArguments) -> Result<Vec<Route>, String> {
             .transpose()
             .map_err(unknown)?
             .or(given.hybrid_method);
-        let settings = Settings { hybrid_method, ..given.clone() }.restricted(engine.scheme());
+        let settings = engine.heeded(&Settings { hybrid_method, ..given.clone() });
         Route::new(
             engine,
             of_ssa.map(|name| ValueEnum::from_str(name, false)).transpose().map_err(unknown)?,
@@ -108,7 +108,7 @@ fn moments(sample: &[f64]) -> String {
 
 pub(super) fn main(arguments: &CompareArguments, console: &Console) -> Result<(), Exit> {
     let routes = routes(arguments).map_err(|message| console.usage(&message))?;
-    let loaded = job::load(&arguments.model, routes.iter().all(Route::counts_species), console)?.loaded;
+    let loaded = job::load(&arguments.model, routes.iter().all(|route| route.engine.counts_species()), console)?.loaded;
     let (model, runs) = (&loaded.model, arguments.runs);
     console.warn(&model.sources, &model.warnings, 10);
     if model.observables.is_empty() || !arguments.limit.is_finite() {

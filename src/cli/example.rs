@@ -10,7 +10,7 @@ macro_rules! bundled {
 }
 
 /// In the order to read them. Each starts with a line that says what it is.
-const MODELS: [(&str, &str); 13] = bundled!(
+const MODELS: [(&str, &str); 15] = bundled!(
     "first",
     "multisite",
     "polymer",
@@ -23,7 +23,9 @@ const MODELS: [(&str, &str); 13] = bundled!(
     "growth",
     "endocytosis",
     "morphogen",
-    "calcium"
+    "calcium",
+    "cascade",
+    "actin"
 );
 
 pub(super) fn main(name: Option<&str>, console: &Console) -> Result<(), Exit> {

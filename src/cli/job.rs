@@ -50,10 +50,12 @@ pub(super) fn compile(loaded: &Loaded, route: &Route, console: &Console) -> Resu
 
 /// `kasim` is present when the caller expects KaSim's defaults and layouts.
 pub(super) fn start(arguments: &RunArguments, kasim: Option<&kasim::Extras>, console: &Console) -> Result<(), Exit> {
-    let route =
-        Route::new(arguments.engine, arguments.ssa_method.0, arguments.limits.limits(), arguments.accuracy.settings())
-            .map_err(|message| console.usage(&message))?;
-    let Read { files, mixture, options, mut loaded } = load(&arguments.model, route.counts_species(), console)?;
+    let (engine, method) = (arguments.engine, arguments.ssa_method.0);
+    let Read { files, mixture, options, mut loaded } =
+        load(&arguments.model, engine.counts_species() || method.is_some(), console)?;
+    let engine = if method.is_some() { engine } else { engine.for_model(&loaded.model) };
+    let route = Route::new(engine, method, arguments.limits.limits(), arguments.accuracy.settings())
+        .map_err(|message| console.usage(&message))?;
     if let (Some(_), Some((format, _))) = (kasim, &loaded.imported) {
         return Err(
             console.usage(&format!("KaSim's flags take Kappa; for {}, use `kasim-rs run`", format.description()))

@@ -89,6 +89,11 @@ pub(super) fn main(arguments: &ProfileArguments, console: &Console) -> Result<()
     let loaded = job::load(&arguments.model, false, console)?.loaded;
     let model = &loaded.model;
     console.warn(&model.sources, &model.warnings, 10);
+    if model.space.is_some() {
+        return Err(
+            console.usage("a profile measures the exact engines, and a model with a `%space` needs `particles`")
+        );
+    }
     let start = model.settings.start.unwrap_or(0.0);
     if !(arguments.limit > start && arguments.limit.is_finite()) {
         return Err(console.usage("a profile needs a finite limit after the start"));

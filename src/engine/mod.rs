@@ -4,6 +4,7 @@ pub(crate) mod approximate;
 pub(crate) mod compartments;
 mod faults;
 pub(crate) mod network_free;
+pub(crate) mod particles;
 mod saved;
 pub(crate) mod ssa;
 mod vessel;
@@ -80,6 +81,11 @@ pub(crate) trait Engine {
 
     /// The compartments that there are now, if this engine can change them.
     fn compartments(&self) -> Option<Vec<Instance>> {
+        None
+    }
+
+    /// The particles, if this engine has positions.
+    fn beads(&self) -> Option<Vec<particles::Bead>> {
         None
     }
 

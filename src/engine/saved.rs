@@ -6,7 +6,7 @@ use serde::{Deserialize, Serialize};
 
 use super::network_free::Order;
 use super::vessel::{Grain, Vessel};
-use super::{compartments, ssa};
+use super::{compartments, particles, ssa};
 use crate::graph::Splitter;
 use crate::model::compartments::{Compartment, Instance};
 use crate::model::expr::Quantities;
@@ -36,6 +36,8 @@ pub(crate) struct SavedEngine {
     pub compartments: Option<SavedCompartments>,
     #[serde(default)]
     pub compartments_order: Option<compartments::Order>,
+    #[serde(default)]
+    pub particles: Option<particles::Saved>,
 }
 
 /// A kind, numbered in the order of the declarations, and a slot.
@@ -116,6 +118,7 @@ impl SavedEngine {
             memo: None,
             compartments,
             compartments_order,
+            particles: None,
         }
     }
 

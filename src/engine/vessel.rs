@@ -170,9 +170,10 @@ impl<'a> Vessel<'a> {
         match change {
             Change::Add { agents, .. } => {
                 let copies = repetitions(amount, span)?;
+                let logged: Vec<_> = self.model.logged().collect();
                 for &species in &network.additions[*agents] {
                     self.add(species, copies as f64, span)?;
-                    for component in self.model.logged() {
+                    for &component in &logged {
                         let matches = network.weight(component, species) as u64;
                         self.new_matches.push((component, species, copies.saturating_mul(matches)));
                     }

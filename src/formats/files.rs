@@ -6,7 +6,8 @@ use std::path::{Path, PathBuf};
 use rustc_hash::FxHashMap;
 use serde::{Deserialize, Serialize};
 
-use super::{Place, Sink, din, snapshot};
+use super::{Place, Sink, din, frame, snapshot};
+use crate::engine::particles::Bead;
 use crate::model::Model;
 use crate::run::{Din, FileName, SideFiles, Snapshot, Species};
 use crate::syntax::Diagnostic;
@@ -90,6 +91,7 @@ impl<'a> Files<'a> {
     fn unused_name(&mut self, name: &str, events: u64) -> String {
         let (stem, extension) = match extension(name).as_deref() {
             Some("ka" | "json" | "dot") => name.rsplit_once('.').unwrap_or((name, "ka")),
+            Some("svg") if self.model.space.is_some() => name.rsplit_once('.').unwrap_or((name, "svg")),
             _ => (name, "ka"),
         };
         let name = |attempt: usize| match attempt {
@@ -115,6 +117,15 @@ impl SideFiles for Files<'_> {
         Sink::fill(&self.place.admit(&FileName { name, span: file.span })?, |out| {
             write(out, self.model, snapshot, self.uuid)
         })
+    }
+
+    fn frame(&mut self, file: &FileName, beads: &[Bead], (time, events): (f64, u64)) -> Result<(), Diagnostic> {
+        let (model, Some(space)) = (self.model, &self.model.space) else { return Ok(()) };
+        if extension(&file.name).as_deref() != Some("svg") {
+            return self.append(file, frame::xyz(model, space, beads, time).as_bytes());
+        }
+        let file = FileName { name: self.unused_name(&file.name, events), span: file.span };
+        Sink::fill(&self.place.admit(&file)?, |out| out.write_all(frame::svg(model, space, beads, time).as_bytes()))
     }
 
     fn print(&mut self, file: Option<&FileName>, line: &str) -> Result<(), Diagnostic> {

@@ -6,6 +6,7 @@ use std::io::{self, Write};
 use index_vec::{IndexVec, index_vec};
 
 use super::escape::dot;
+use crate::model::compartments::Measure;
 use crate::model::influence::{Anchors, Phase};
 use crate::model::{ComponentId, Model, Values};
 
@@ -16,7 +17,7 @@ pub(crate) fn write_contact_map(out: &mut dyn Write, model: &Model) -> io::Resul
     for kind in signature.kinds() {
         writeln!(out, "  subgraph cluster_{} {{", kind.index())?;
         writeln!(out, "    label={}; style=\"rounded,filled\"; fillcolor=\"#dceaf7\";", dot(signature.name(kind)))?;
-        for site in signature.sites(kind) {
+        for site in signature.sites(kind).filter(|&site| signature.is_written(site)) {
             let values = match signature.values(site) {
                 Values::States(states) if states.is_empty() => String::new(),
                 Values::States(states) => {
@@ -32,7 +33,7 @@ pub(crate) fn write_contact_map(out: &mut dyn Write, model: &Model) -> io::Resul
             )?;
         }
         // Graphviz leaves out a box with nothing in it.
-        if signature.sites(kind).len() == 0 {
+        if !signature.sites(kind).any(|site| signature.is_written(site)) {
             writeln!(out, "    agent_{} [shape=point, style=invis];", kind.index())?;
         }
         writeln!(out, "  }}")?;
@@ -60,7 +61,15 @@ pub(crate) fn write_influence_map(out: &mut dyn Write, model: &Model) -> io::Res
     }
     for (number, observable) in model.observables.iter().enumerate() {
         writeln!(out, "  observable_{number} [label={}, shape=ellipse, fillcolor=white];", dot(&observable.name))?;
-        observable.value.components.iter().for_each(|&component| _ = users[component].insert(("observable", number)));
+        let gauges = observable.value.gauges.iter().map(|&gauge| model.compartments.gauge(gauge).measure);
+        let gauged = gauges.filter_map(|measure| if let Measure::Matches(each) = measure { Some(each) } else { None });
+        observable
+            .value
+            .components
+            .iter()
+            .copied()
+            .chain(gauged)
+            .for_each(|component| _ = users[component].insert(("observable", number)));
     }
     let anchors = Anchors::new(model, |component| !users[component].is_empty());
     for cases in model.cases.raw.chunk_by(|a, b| a.rule == b.rule) {

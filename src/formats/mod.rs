@@ -5,6 +5,7 @@ mod din;
 mod escape;
 pub(crate) mod export;
 mod files;
+mod frame;
 pub(crate) mod maps;
 mod place;
 mod snapshot;

@@ -67,7 +67,8 @@ fn agent_json(signature: &Signature, species: &Species, node: NodeId) -> Value {
         };
         json!({ "site_name": signature.site_name(state.site), "site_type": content })
     };
-    let sites: Vec<_> = species.graph.sites(node).iter().map(site).collect();
+    let sites: Vec<_> =
+        species.graph.sites(node).iter().filter(|state| signature.is_written(state.site)).map(site).collect();
     let mut agent = json!({ "node_type": signature.name(species.graph.kind(node)), "node_sites": sites });
     if let Some(&identifier) = species.identifiers.get(node.index()) {
         agent["node_id"] = identifier.into();
@@ -113,7 +114,7 @@ pub(super) fn write_json(out: &mut dyn Write, model: &Model, snapshot: &Snapshot
 }
 
 /// Light enough for black text, and distinct under the common kinds of colour blindness (Tol, 2021).
-const COLOURS: [&str; 9] =
+pub(super) const COLOURS: [&str; 9] =
     ["#77aadd", "#ee8866", "#eedd88", "#ffaabb", "#99ddff", "#44bb99", "#bbcc33", "#aaaa00", "#dddddd"];
 
 pub(super) fn write_dot(out: &mut dyn Write, model: &Model, snapshot: &Snapshot, uuid: u64) -> io::Result<()> {

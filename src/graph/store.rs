@@ -12,6 +12,11 @@ pub(crate) struct Agent(pub(super) u32);
 impl Agent {
     /// The partner of a free site.
     pub const NONE: Agent = Agent(0);
+
+    /// For a table beside the store.
+    pub fn index(self) -> usize {
+        self.0 as usize
+    }
 }
 
 /// There is no room for more agents.

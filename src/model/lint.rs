@@ -74,7 +74,7 @@ impl Model {
             if !check(Mention::Agent(kind), span, format!("agent `{}`", signature.name(kind))) {
                 continue;
             }
-            for site in signature.sites(kind) {
+            for site in signature.sites(kind).filter(|&site| signature.is_written(site)) {
                 let name = signature.qualified(site);
                 if let (true, Values::States(states)) =
                     (check(Mention::Site(site), span, format!("site `{name}`")), signature.values(site))

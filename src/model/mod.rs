@@ -13,6 +13,7 @@ mod rule;
 mod signature;
 mod site_graph;
 mod site_graph_text;
+pub(crate) mod space;
 
 use index_vec::IndexVec;
 
@@ -87,6 +88,8 @@ pub(crate) struct Model {
     pub interventions: Vec<Intervention>,
     pub events: Vec<Event>,
     pub compartments: compartments::Compartments,
+    pub space: Option<space::Space>,
+    pub hosted: Hosted,
     pub settings: Settings,
     pub warnings: Vec<Diagnostic>,
     pub usage: lint::Usage,
@@ -96,6 +99,14 @@ pub(crate) struct Model {
 pub(crate) struct Token {
     pub name: String,
     pub span: Span,
+}
+
+/// What an engine that runs the network-free one inside itself will log, apply and evaluate. It is empty as checked.
+#[derive(Clone, Debug, Default)]
+pub(crate) struct Hosted {
+    pub logged: Vec<ComponentId>,
+    pub rewrites: Vec<RewriteId>,
+    pub formulas: Vec<Formula>,
 }
 
 /// A column of the table.
@@ -154,18 +165,22 @@ impl Model {
 
     /// The components of `$SPECIES_OF`.
     pub fn logged(&self) -> impl Iterator<Item = ComponentId> {
-        self.effects().filter_map(|effect| match effect {
-            Effect::SpeciesOf { component, .. } => Some(*component),
-            _ => None,
-        })
+        self.effects()
+            .filter_map(|effect| match effect {
+                Effect::SpeciesOf { component, .. } => Some(*component),
+                _ => None,
+            })
+            .chain(self.hosted.logged.iter().copied())
     }
 
     /// The rewrites of `$DEL` and `$APPLY`.
     pub fn applied(&self) -> impl Iterator<Item = RewriteId> {
-        self.effects().filter_map(|effect| match effect {
-            Effect::Change(Change::Apply { rewrite, .. }) => Some(*rewrite),
-            _ => None,
-        })
+        self.effects()
+            .filter_map(|effect| match effect {
+                Effect::Change(Change::Apply { rewrite, .. }) => Some(*rewrite),
+                _ => None,
+            })
+            .chain(self.hosted.rewrites.iter().copied())
     }
 
     /// Whether some output tells one agent from another.
@@ -206,6 +221,7 @@ impl Model {
             .chain(conditions)
             .chain(self.inits.iter().map(Change::amount))
             .chain(self.effects().flat_map(Effect::formulas))
+            .chain(&self.hosted.formulas)
     }
 
     /// Puts other code in the place of each gauge, in every variable and formula.

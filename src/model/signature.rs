@@ -14,6 +14,8 @@ pub(crate) struct Signature {
     names: Names,
     agents: IndexVec<AgentKind, Agent>,
     sites: IndexVec<SiteId, Site>,
+    /// In a space with membranes, how many rooms there may be. Then each agent's last site, which has no name, says its room.
+    pub(super) rooms: Option<u16>,
 }
 
 #[derive(Clone, Debug)]
@@ -51,7 +53,8 @@ impl Signature {
     pub(super) fn declare<'a>(&mut self, name: &str, span: Span, sites: impl IntoIterator<Item = (&'a str, Values)>) {
         let (agent, first_site) = (self.agents.next_idx(), self.sites.next_idx());
         let mut site_names = Names::default();
-        for (site, values) in sites {
+        let room = self.rooms.map(|rooms| ("", Values::Counter { min: 0, max: i32::from(rooms) - 1 }));
+        for (site, values) in sites.into_iter().chain(room) {
             site_names.insert(site.to_owned());
             self.sites.push(Site { agent, values });
         }
@@ -70,6 +73,15 @@ impl Signature {
     pub fn sites(&self, kind: AgentKind) -> impl ExactSizeIterator<Item = SiteId> + Clone + use<> {
         let agent = &self.agents[kind];
         (agent.first_site.index()..agent.first_site.index() + agent.site_names.len()).map(SiteId::new)
+    }
+
+    pub fn room_site(&self, kind: AgentKind) -> Option<SiteId> {
+        self.rooms.and_then(|_| self.sites(kind).last())
+    }
+
+    /// Whether the model's text has it.
+    pub fn is_written(&self, site: SiteId) -> bool {
+        !self.site_name(site).is_empty()
     }
 
     pub fn kind_named(&self, name: &str) -> Option<AgentKind> {

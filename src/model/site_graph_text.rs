@@ -23,7 +23,7 @@ impl SiteGraph {
         mut link: impl FnMut(&mut String, &SiteState),
     ) {
         _ = write!(text, "{}(", signature.name(self.kind(node)));
-        for (position, state) in self.sites(node).iter().enumerate() {
+        for (position, state) in self.sites(node).iter().filter(|state| signature.is_written(state.site)).enumerate() {
             _ = write!(text, "{}{}", if position == 0 { "" } else { " " }, signature.site_name(state.site));
             match signature.values(state.site) {
                 Values::Counter { min, .. } => _ = write!(text, "{{={}}}", state.count(*min)),

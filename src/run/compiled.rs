@@ -6,7 +6,7 @@ use super::{EngineName, Route, Run, Schedule};
 use crate::engine::Engine;
 use crate::engine::approximate::{self, Report};
 use crate::engine::network_free::{self, NetworkFree};
-use crate::engine::{compartments, ssa};
+use crate::engine::{compartments, particles, ssa};
 use crate::model::expr::{Leaf, leaves};
 use crate::model::{Effect, Input, LoadOptions, Model, Rejected};
 use crate::network::{Foreign, Limits, Network, Purpose, check_fixed, expand, flatten, import};
@@ -36,6 +36,7 @@ pub(crate) struct Compiled {
     pub(super) route: Route,
     pub(super) approximate: Option<approximate::Plan>,
     pub(super) compartments: Option<compartments::Plan>,
+    pub(super) particles: Option<particles::Plan>,
     /// Of all its runs so far.
     pub(super) report: Mutex<Report>,
     /// Made only if some run needs it.
@@ -61,11 +62,22 @@ impl Loaded {
             return Ok((self.model.clone(), network.clone()));
         }
         check_fixed(&self.model)?;
+        check_mixable(&self.model)?;
         let network = flatten(&self.model, limits, purpose)?;
         match self.model.compartments.is_empty() {
             true => Ok((self.model.clone(), Arc::new(network))),
             false => expand(&self.model, &network, limits).map(|(model, network)| (Arc::new(model), Arc::new(network))),
         }
+    }
+}
+
+/// Other engines can take a space for one well-mixed volume, but not one with membranes.
+fn check_mixable(model: &Model) -> Result<(), Diagnostic> {
+    match model.space.as_ref().filter(|_| !model.compartments.is_empty()) {
+        Some(space) => {
+            Err(Diagnostic::error(space.span, "only the particles engine can follow a space with membranes"))
+        }
+        None => Ok(()),
     }
 }
 
@@ -94,16 +106,25 @@ fn supplied_agents(model: &Model) -> u64 {
 impl Compiled {
     pub fn new(loaded: &Loaded, route: &Route) -> Result<Self, Diagnostic> {
         let model = &loaded.model;
+        let route = &Route { engine: route.engine.for_model(model), ..route.clone() };
         let mut compiled = Self {
             model: model.clone(),
             route: route.clone(),
             approximate: None,
             compartments: None,
+            particles: None,
             report: Mutex::default(),
             network_free: OnceLock::new(),
             tries: Default::default(),
             successor: OnceLock::new(),
         };
+        if route.engine == EngineName::Particles {
+            let error = || Diagnostic::unplaced("the particles engine needs a model with a `%space`");
+            let plan = particles::Plan::new(model, model.space.as_ref().ok_or_else(error)?, route.settings.step)?;
+            (compiled.model, compiled.tries) = (plan.model.clone(), std::array::from_fn(|_| None.into()));
+            return Ok(Self { particles: Some(plan), ..compiled });
+        }
+        check_mixable(model)?;
         if let Some(scheme) = route.engine.scheme() {
             let (model, network) = loaded.network(route.limits, Purpose::Simulation)?;
             compiled.approximate = Some(approximate::Plan::new(&model, network, scheme, &route.settings)?);
@@ -182,17 +203,18 @@ impl Compiled {
 
     /// Run `number` of a seed, before its initial state is built.
     pub fn run<'a>(&'a self, schedule: &'a Schedule, seed: u64, number: u64) -> Result<Run<'a>, Diagnostic> {
-        let random = Random::new(seed, number);
-        let engine = match (&self.approximate, self.attempt(0)) {
-            (Some(plan), _) => {
-                self.route.suits(schedule).map_err(Diagnostic::unplaced)?;
-                plan.engine(schedule.quantities(&self.model), random, schedule.time_limit)?
-            }
-            (None, Some(plan)) => plan.engine(&self.model, schedule.quantities(&self.model), random),
-            (None, None) => match &self.compartments {
-                Some(plan) => plan.engine(&self.model, schedule.quantities(&self.model), random)?,
-                None => self.network_free(schedule, random)?,
-            },
+        let (random, quantities) = (Random::new(seed, number), schedule.quantities(&self.model));
+        self.route.suits(schedule).map_err(Diagnostic::unplaced)?;
+        let engine = if let Some(plan) = &self.approximate {
+            plan.engine(quantities, random, schedule.time_limit)?
+        } else if let Some(plan) = &self.compartments {
+            plan.engine(&self.model, quantities, random)?
+        } else if let Some(plan) = &self.particles {
+            plan.engine(quantities, random, schedule.time_limit, schedule.period().map(|(period, _)| period))
+        } else if let Some(plan) = self.attempt(0) {
+            plan.engine(&self.model, quantities, random)
+        } else {
+            self.network_free(schedule, random)?
         };
         Ok(Run::new(self, schedule, engine))
     }

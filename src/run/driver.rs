@@ -358,7 +358,10 @@ impl<'a> Run<'a> {
             && state.dins.iter().all(|din| din.fits(self.model.rules.len())))
         .then_some(())?;
         state.agenda.fits(self.model).then_some(())?;
-        if self.compiled.approximate.is_some() || !self.model.compartments.is_empty() {
+        if self.compiled.approximate.is_some()
+            || self.compiled.particles.is_some()
+            || !self.model.compartments.is_empty()
+        {
             // The engine is the one that the run starts on.
         } else if saved.engine.counted.is_some() {
             // The release that saved it may have changed engine sooner than this one would.

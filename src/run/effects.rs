@@ -64,6 +64,13 @@ impl Run<'_> {
         identifiers: bool,
         outputs: &mut Outputs,
     ) -> Result<(), Diagnostic> {
+        if file.is_frame() && self.model.space.is_some() {
+            let beads = self
+                .engine
+                .beads()
+                .ok_or_else(|| Diagnostic::at(file.span, "only the particles engine has positions to write"))?;
+            return outputs.files.frame(file, &beads, self.position());
+        }
         if identifiers && self.engine.population() > MAX_AGENTS {
             return Err(Diagnostic::at(
                 file.span,

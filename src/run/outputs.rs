@@ -3,6 +3,7 @@
 use serde::{Deserialize, Serialize};
 
 use super::{Din, Snapshot, Species};
+use crate::engine::particles::Bead;
 use crate::syntax::{Diagnostic, Span};
 
 #[derive(Clone, Copy, Debug)]
@@ -22,9 +23,19 @@ pub(crate) struct FileName {
     pub span: Option<Span>,
 }
 
+impl FileName {
+    pub fn is_frame(&self) -> bool {
+        let name = self.name.to_ascii_lowercase();
+        name.ends_with(".xyz") || name.ends_with(".svg")
+    }
+}
+
 /// Takes what effects write.
 pub(crate) trait SideFiles {
     fn snapshot(&mut self, file: &FileName, snapshot: &Snapshot) -> Result<(), Diagnostic>;
+
+    /// The positions of particles, for a file whose name `is_frame`.
+    fn frame(&mut self, file: &FileName, beads: &[Bead], position: (f64, u64)) -> Result<(), Diagnostic>;
 
     /// With no file, the line is for whoever started the run.
     fn print(&mut self, file: Option<&FileName>, line: &str) -> Result<(), Diagnostic>;
@@ -51,6 +62,10 @@ pub(crate) struct Outputs<'a> {
 pub(crate) struct NoFiles;
 
 impl SideFiles for NoFiles {
+    fn frame(&mut self, _: &FileName, _: &[Bead], _: (f64, u64)) -> Result<(), Diagnostic> {
+        Ok(())
+    }
+
     fn snapshot(&mut self, _: &FileName, _: &Snapshot) -> Result<(), Diagnostic> {
         Ok(())
     }

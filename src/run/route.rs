@@ -6,7 +6,7 @@ use serde::{Deserialize, Serialize};
 use super::Schedule;
 use crate::engine::approximate::{Scheme, Settings};
 use crate::engine::ssa::MethodName;
-use crate::model::Unit;
+use crate::model::{Model, Unit};
 use crate::network::Limits;
 
 /// Checkpoints hold this by its variants' names.
@@ -35,6 +35,8 @@ pub(crate) enum EngineName {
     Hybrid,
     /// Exact, on the counts of species in compartments that may change
     Compartments,
+    /// Particles that diffuse and collide in space, in fixed steps
+    Particles,
 }
 
 /// How to simulate. Checkpoints hold this by its field names.
@@ -53,10 +55,26 @@ pub(crate) fn name_of(choice: impl ValueEnum) -> String {
 }
 
 impl EngineName {
+    /// A model with a space has one engine that can follow it.
+    pub fn for_model(self, model: &Model) -> Self {
+        if self == Self::Auto && model.space.is_some() { Self::Particles } else { self }
+    }
+
+    /// Without the settings that mean nothing to it.
+    pub fn heeded(self, settings: &Settings) -> Settings {
+        let step = settings.step.filter(|_| self == Self::Particles);
+        let heeded = settings.restricted(self.scheme());
+        Settings { step: heeded.step.or(step), ..heeded }
+    }
+
+    pub fn counts_species(self) -> bool {
+        !matches!(self, Self::Auto | Self::NetworkFree | Self::Particles)
+    }
+
     /// Nothing, for an exact engine.
     pub fn scheme(self) -> Option<Scheme> {
         match self {
-            Self::Auto | Self::NetworkFree | Self::Ssa | Self::Compartments => None,
+            Self::Auto | Self::NetworkFree | Self::Ssa | Self::Compartments | Self::Particles => None,
             Self::Ode => Some(Scheme::Ode),
             Self::TauLeap => Some(Scheme::TauLeap),
             Self::ImplicitTauLeap => Some(Scheme::ImplicitTauLeap),
@@ -82,7 +100,7 @@ impl Route {
             (_, None) => engine,
         };
         settings.validate()?;
-        let used = settings.restricted(engine.scheme()).given();
+        let used = engine.heeded(&settings).given();
         match settings.given().into_iter().find(|option| !used.contains(option)) {
             Some(option) => {
                 Err(format!("`--{option}` means nothing to the {} engine as it is set up here", name_of(engine)))
@@ -91,18 +109,13 @@ impl Route {
         }
     }
 
-    pub fn counts_species(&self) -> bool {
-        !matches!(self.engine, EngineName::Auto | EngineName::NetworkFree)
-    }
-
     pub fn suits(&self, schedule: &Schedule) -> Result<(), String> {
         let is_timed = schedule.time_limit.is_finite() && schedule.period().is_none_or(|(_, unit)| unit == Unit::Time);
-        match self.engine.scheme() {
-            Some(_) if !is_timed => Err(format!(
-                "the {} engine has no single events to count, so it needs a limit (`-l`) and rows in time",
-                name_of(self.engine)
-            )),
-            _ => Ok(()),
-        }
+        let cause = match self.engine {
+            EngineName::Particles if !is_timed => "fires many events in a step",
+            engine if engine.scheme().is_some() && !is_timed => "has no single events to count",
+            _ => return Ok(()),
+        };
+        Err(format!("the {} engine {cause}, so it needs a limit (`-l`) and rows in time", name_of(self.engine)))
     }
 }

@@ -1,6 +1,7 @@
 //! The mixture at one moment, grouped into species.
 
 use std::cmp::Reverse;
+use std::collections::BTreeMap;
 
 use rustc_hash::FxHashMap;
 
@@ -52,35 +53,24 @@ impl Snapshot {
         if identifiers {
             engine.list(true, &mut |complex| species.push(Species::identified(&complex)));
             species.sort_by_key(|species| species.identifiers.first().copied());
-        } else if !compartments.is_empty() {
-            // The engines that have compartments count species, which come once in each and in canonical form.
-            engine.list(false, &mut |complex| species.push(Species::identified(&complex)));
+            species.sort_by_key(|species| species.compartment);
         } else {
             // Most complexes come in a numbering that has been seen, which is cheaper to look up than to canonicalise.
-            let mut seen: FxHashMap<SiteGraph, u64> = FxHashMap::default();
+            let mut seen: FxHashMap<SiteGraph, BTreeMap<_, u64>> = FxHashMap::default();
             engine.list(false, &mut |complex| match seen.get_mut(complex.graph) {
-                Some(copies) => *copies += complex.copies,
-                None => _ = seen.insert(complex.graph.clone(), complex.copies),
+                Some(homes) => *homes.entry(complex.compartment).or_default() += complex.copies,
+                None => _ = seen.insert(complex.graph.clone(), [(complex.compartment, complex.copies)].into()),
             });
-            let mut forms: FxHashMap<SiteGraph, u64> = FxHashMap::default();
-            for (graph, copies) in seen {
-                *forms.entry(canonical(&graph)).or_default() += copies;
+            let mut forms: BTreeMap<_, u64> = BTreeMap::new();
+            for (graph, homes) in seen {
+                let form = canonical(&graph);
+                homes.into_iter().for_each(|(home, copies)| {
+                    *forms.entry((home, Reverse(form.len()), form.clone())).or_default() += copies
+                });
             }
-            species.extend(forms.into_iter().map(|(graph, copies)| Species {
-                graph,
-                copies,
-                identifiers: Vec::new(),
-                compartment: None,
-            }));
-        }
-        if !identifiers {
-            species.sort_by(|a, b| {
-                (a.compartment, Reverse(a.graph.len()), &a.graph).cmp(&(
-                    b.compartment,
-                    Reverse(b.graph.len()),
-                    &b.graph,
-                ))
-            });
+            let of =
+                |((compartment, _, graph), copies)| Species { graph, copies, identifiers: Vec::new(), compartment };
+            species.extend(forms.into_iter().map(of));
         }
         let quantities = engine.quantities();
         Self {

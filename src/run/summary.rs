@@ -39,6 +39,9 @@ impl Compiled {
                 size(plan.network())
             );
         }
+        if self.particles.is_some() {
+            return "particles engine".to_owned();
+        }
         if let Some(plan) = &self.compartments {
             return format!("compartments engine, {}", size(&plan.network));
         }
@@ -51,10 +54,13 @@ impl Compiled {
 
     /// Lines on what an approximate engine did in the runs so far, and on why to doubt it.
     pub fn notes(&self) -> Vec<String> {
-        let Some(plan) = &self.approximate else { return Vec::new() };
         let report = self.report.lock().unwrap_or_else(PoisonError::into_inner);
         let &Report { steps, stiff_steps, restarts, exact_events, partitions, .. } = &*report;
         let mut notes: Vec<_> = report.doubts.iter().map(|doubt| format!("warning: {doubt}")).collect();
+        let Some(plan) = &self.approximate else {
+            notes.extend(self.particles.as_ref().map(|_| format!("steps: {steps}, of {:e} s", report.step)));
+            return notes;
+        };
         if matches!(plan.scheme, Scheme::Hybrid | Scheme::SlowScale) {
             let mut names: Vec<_> =
                 report.fast.iter().take(NAMED_RULES).map(|&rule| self.model.rule_label(rule)).collect();
@@ -89,13 +95,15 @@ impl Compiled {
             None => self.attempt(0).map(|plan| &*plan.network),
         };
         let equations = self.model.triggers().filter(|condition| {
-            self.approximate.is_some()
+            (self.approximate.is_some() || self.particles.is_some())
                 && condition.expr.reads.mixture
                 && condition.expr.ops.contains(&Op::Binary(Binary::Equal))
         });
         let warning = |span| Diagnostic::warning(span, "this engine may step over the one value at which this holds");
         let equations = equations.map(|condition| warning(condition.span).help("compare with `<` or `>`"));
-        network.and_then(|network| self.rounding_warning(network)).into_iter().chain(equations).collect()
+        let space = self.model.space.as_ref().filter(|_| self.particles.is_none());
+        let space = space.map(|space| Diagnostic::warning(space.span, "this engine takes the space to be well mixed"));
+        network.and_then(|network| self.rounding_warning(network)).into_iter().chain(equations).chain(space).collect()
     }
 
     fn rounding_warning(&self, network: &Network) -> Option<Diagnostic> {

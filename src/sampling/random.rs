@@ -1,5 +1,7 @@
 //! The random numbers of one run.
 
+use glam::DVec3;
+use rand::seq::SliceRandom;
 use rand::{Rng, RngExt, SeedableRng};
 use rand_distr::{Binomial, Exp1, Poisson, StandardNormal};
 use rand_xoshiro::{SplitMix64, Xoshiro256PlusPlus};
@@ -57,6 +59,24 @@ impl Random {
             _ if mean > 1e9 => (mean + mean.sqrt() * self.normal()).round(),
             _ => Poisson::new(mean).map_or(0.0, |distribution| self.0.sample(distribution)),
         }
+    }
+
+    /// Uniform on the unit sphere, by Marsaglia's method (1972).
+    #[inline]
+    pub fn direction(&mut self) -> DVec3 {
+        loop {
+            let bits = self.bits();
+            let [x, y] = [bits >> 32, bits].map(|half| (f64::from(half as i32) + 0.5) / f64::from(1u32 << 31));
+            let square = x * x + y * y;
+            if square < 1.0 {
+                let scale = 2.0 * (1.0 - square).sqrt();
+                return DVec3::new(x * scale, y * scale, 1.0 - 2.0 * square);
+            }
+        }
+    }
+
+    pub fn shuffle<T>(&mut self, items: &mut [T]) {
+        items.shuffle(&mut self.0);
     }
 
     /// In this many tosses of a fair coin.

@@ -16,7 +16,7 @@ pub(super) const STRUCTURAL_EFFECTS: [&str; 7] = ["DIVIDE", "DISSOLVE", "REMOVE"
 
 impl<'a> Grammar<'a> {
     /// What follows `word`, unless that is the name of an agent or a variable at the start of the next statement.
-    fn after_word(&self, input: &'a str, word: &'static str) -> Option<&'a str> {
+    pub fn after_word(&self, input: &'a str, word: &'static str) -> Option<&'a str> {
         let (rest, ()) = self.keyword(word)(input).ok()?;
         (!rest.starts_with('(') && !self.blank(rest).starts_with(['=', ':'])).then_some(rest)
     }
@@ -73,12 +73,13 @@ impl<'a> Grammar<'a> {
         self.name(input)?;
         let (rest, array) = self.region(input)?;
         let (rest, early) = self.within(rest)?;
+        let (rest, shape) = self.shape(rest)?;
         let (rest, volume) = match self.after_word(rest, "volume") {
             Some(rest) => self.expression(rest).map(|(rest, volume)| (rest, Some(volume)))?,
             None => (rest, None),
         };
         let (rest, parent) = if early.is_some() { (rest, early) } else { self.within(rest)? };
-        Ok((rest, Statement::Compartment(Compartment { array, volume, parent })))
+        Ok((rest, Statement::Compartment(Compartment { array, volume, shape: shape.map(Box::new), parent })))
     }
 
     pub fn instance(&self, input: &'a str) -> Parsed<'a, Statement<'a>> {
@@ -104,6 +105,11 @@ impl<'a> Grammar<'a> {
             "MERGE" => region.map(Sequel::Merge).parse(rest),
             "ENTER" => region.map(Sequel::Enter).parse(rest),
             "CREATE" => match self.name(rest).ok().filter(|(after, _)| !after.starts_with('(')) {
+                Some((rest, _)) if self.number(rest).is_ok() => {
+                    let error =
+                        Diagnostic::error(self.span(input, rest), "`$CREATE` takes a mixture without an amount");
+                    refuse(rest, error.help("write each agent out, as in `A(), A()`"))
+                }
                 Some((rest, kind)) if self.sees(rest, "@") => Ok((rest, Sequel::Create(kind, None))),
                 Some((rest, kind)) => {
                     self.mixture(rest).map(|(rest, agents)| (rest, Sequel::Create(kind, Some(agents))))

@@ -97,8 +97,8 @@ impl<'a> Grammar<'a> {
         };
         let (rest, word) = self.name(rest)?;
         match word.text {
-            "ADD" => (expression, mixture, regions)
-                .map(|(times, agents, regions)| Effect::Add(times, agents, regions))
+            "ADD" => (expression, mixture, regions, |input| self.ball(input))
+                .map(|(times, agents, regions, ball)| Effect::Add(times, agents, regions, ball))
                 .parse(rest),
             "DEL" => (expression, mixture, regions)
                 .map(|(times, pattern, regions)| Effect::Delete(times, pattern, regions))

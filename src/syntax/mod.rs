@@ -9,6 +9,7 @@ mod lexical;
 mod mistake;
 mod mixture;
 mod source;
+mod space;
 mod statement;
 pub(crate) mod tree;
 mod version;

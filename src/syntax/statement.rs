@@ -11,7 +11,7 @@ use super::lexical::{Grammar, Parsed};
 use super::mistake::{expected, refuse};
 use super::tree::{Expr, Init, InitContent, Mixture, Name, Rate, Rule, RuleBody, Side, Statement, Term};
 
-const DIRECTIVES: [&str; 17] = [
+const DIRECTIVES: [&str; 19] = [
     "agent",
     "token",
     "var",
@@ -29,6 +29,8 @@ const DIRECTIVES: [&str; 17] = [
     "transport",
     "event",
     "instance",
+    "space",
+    "particle",
 ];
 
 impl<'a> Grammar<'a> {
@@ -83,6 +85,8 @@ impl<'a> Grammar<'a> {
             }
             "plot" => self.value(rest, None, true),
             "compartment" => self.compartment(rest),
+            "space" => self.space(rest),
+            "particle" => self.particle(rest),
             "instance" => self.instance(rest),
             "transport" => self.transport(rest),
             "event" => self.event(rest),
@@ -134,7 +138,7 @@ impl<'a> Grammar<'a> {
         Ok((rest, Expr { terms: vec![(Term::Count(pattern, None), span)], span }))
     }
 
-    fn guard(&self, input: &'a str) -> Parsed<'a, Option<Expr<'a>>> {
+    pub fn guard(&self, input: &'a str) -> Parsed<'a, Option<Expr<'a>>> {
         let Some(inside) = self.after(input, "#[") else { return Ok((input, None)) };
         let (rest, condition) = self.expression(inside)?;
         Ok((self.close(input, "]", rest)?.0, Some(condition)))
@@ -146,7 +150,7 @@ impl<'a> Grammar<'a> {
         if let Ok((rest, (names, ()))) = (tokens(), self.symbol("<-")).parse(rest) {
             let (rest, amount) = self.expression(rest)?;
             let (rest, regions) = self.regions(rest)?;
-            return Ok((rest, Init { guard, amount, content: InitContent::Tokens(names), regions }));
+            return Ok((rest, Init { guard, amount, content: InitContent::Tokens(names), regions, ball: None }));
         }
         let (rest, amount) = self.expression(rest)?;
         let (rest, content) = match self.name_or_label(rest) {
@@ -156,7 +160,8 @@ impl<'a> Grammar<'a> {
             _ => (|input| self.mixture(input)).map(InitContent::Agents).parse(rest)?,
         };
         let (rest, regions) = self.regions(rest)?;
-        Ok((rest, Init { guard, amount, content, regions }))
+        let (rest, ball) = if matches!(content, InitContent::Agents(_)) { self.ball(rest)? } else { (rest, None) };
+        Ok((rest, Init { guard, amount, content, regions, ball }))
     }
 
     /// A label and a guard, in either order.
@@ -199,6 +204,9 @@ impl<'a> Grammar<'a> {
                 return refuse(rest, error.help("write `@ FORWARD, REVERSE`"));
             };
             (rest, reverse_rate) = self.rate(after).map(|(rest, rate)| (rest, Some(rate)))?;
+        }
+        if let Some(after) = self.after_in(rest) {
+            return refuse(after, Diagnostic::error(self.span(rest, after), "`in` comes before the `@` of a rule"));
         }
         Ok((rest, (rate, reverse_rate)))
     }

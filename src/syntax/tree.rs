@@ -37,6 +37,8 @@ pub(crate) enum Statement<'a> {
     },
     Compartment(Compartment<'a>),
     Instance(Instance<'a>),
+    Space(Box<Shape<'a>>),
+    Particle(Particle<'a>),
     /// `%volume`.
     Bulk {
         pattern: Mixture<'a>,
@@ -55,7 +57,39 @@ pub(crate) struct Compartment<'a> {
     /// With sizes for indices.
     pub array: Region<'a>,
     pub volume: Option<Expr<'a>>,
+    pub shape: Option<Box<Shape<'a>>>,
     pub parent: Option<Box<Region<'a>>>,
+}
+
+#[derive(Debug)]
+pub(crate) struct Shape<'a> {
+    pub form: Form<'a>,
+    pub centre: Option<[Expr<'a>; 3]>,
+    pub span: Span,
+}
+
+#[derive(Debug)]
+pub(crate) enum Form<'a> {
+    Sphere { diameter: Expr<'a> },
+    Capsule { length: Expr<'a>, diameter: Expr<'a> },
+    Box([Expr<'a>; 3]),
+}
+
+#[derive(Debug)]
+pub(crate) struct Particle<'a> {
+    pub guard: Option<Expr<'a>>,
+    pub pattern: Mixture<'a>,
+    pub radius: Option<Expr<'a>>,
+    pub diffusion: Option<Expr<'a>>,
+    pub is_straight: bool,
+}
+
+/// `at X Y Z within R`.
+#[derive(Debug)]
+pub(crate) struct Ball<'a> {
+    pub centre: [Expr<'a>; 3],
+    pub radius: Option<Expr<'a>>,
+    pub span: Span,
 }
 
 /// One compartment of a snapshot.
@@ -249,6 +283,7 @@ pub(crate) struct Init<'a> {
     pub guard: Option<Expr<'a>>,
     pub amount: Expr<'a>,
     pub content: InitContent<'a>,
+    pub ball: Option<Box<Ball<'a>>>,
     pub regions: Vec<Region<'a>>,
 }
 
@@ -304,7 +339,7 @@ pub(crate) struct Intervention<'a> {
 
 #[derive(Debug)]
 pub(crate) enum Effect<'a> {
-    Add(Expr<'a>, Mixture<'a>, Vec<Region<'a>>),
+    Add(Expr<'a>, Mixture<'a>, Vec<Region<'a>>, Option<Box<Ball<'a>>>),
     Delete(Expr<'a>, Mixture<'a>, Vec<Region<'a>>),
     Apply(Expr<'a>, RuleBody<'a>, Vec<Region<'a>>),
     Update(Name<'a>, Expr<'a>),

@@ -11,6 +11,7 @@ impl<'a> Statement<'a> {
             Statement::Variable { value, .. } | Statement::Plot(value) | Statement::Columns { value, .. } => {
                 walk.expr(value)
             }
+            Statement::Particle(particle) => walk.0(&particle.pattern),
             Statement::Bulk { pattern, .. } => walk.0(pattern),
             Statement::Init(init) => {
                 walk.expr(&init.amount);
@@ -38,6 +39,7 @@ impl<'a> Statement<'a> {
             | Statement::Guard { .. }
             | Statement::Compartment(_)
             | Statement::Instance(_)
+            | Statement::Space(_)
             | Statement::Hint { .. } => {}
         }
     }
@@ -69,7 +71,7 @@ impl<'a, F: FnMut(&Mixture<'a>)> Walk<F> {
 
     fn effect(&mut self, effect: &Effect<'a>) {
         match effect {
-            Effect::Add(times, mixture, _) | Effect::Delete(times, mixture, _) => {
+            Effect::Add(times, mixture, ..) | Effect::Delete(times, mixture, _) => {
                 self.expr(times);
                 self.0(mixture);
             }

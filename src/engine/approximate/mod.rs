@@ -35,6 +35,8 @@ const REVISION: f64 = 1.0;
 pub(crate) struct Report {
     /// Of the solver, or leaps.
     pub steps: u64,
+    /// The length of the particles engine's steps.
+    pub step: f64,
     pub stiff_steps: u64,
     pub restarts: u64,
     pub exact_events: u64,
@@ -86,6 +88,7 @@ struct Approximate<'a> {
 impl Report {
     pub fn absorb(&mut self, other: Report) {
         self.steps += other.steps;
+        self.step = self.step.max(other.step);
         self.stiff_steps += other.stiff_steps;
         self.restarts += other.restarts;
         self.exact_events += other.exact_events;

@@ -115,7 +115,7 @@ impl Tissue<'_> {
         if let Some(destination) = &placement.destination {
             let targets = self.stock.nesting.targets(here, destination);
             let spare = if self.instant.total() > 0.0 { 0 } else { rounded_up(targets.crowd) - targets.crowd };
-            let Some(drawn) = targets.get(self.vessel.random.below(targets.len() + spare)) else { return Ok(false) };
+            let Some(drawn) = targets.draw(spare, |bound| self.vessel.random.below(bound)) else { return Ok(false) };
             target = drawn;
         }
         let span = model.rules[law.rule].span;

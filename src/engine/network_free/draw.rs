@@ -101,7 +101,7 @@ impl NetworkFree<'_> {
     }
 
     /// Whether the roots in the registers make a true event.
-    fn is_event(&mut self, firing: &Firing, molecularity: Molecularity) -> bool {
+    pub(super) fn is_event(&mut self, firing: &Firing, molecularity: Molecularity) -> bool {
         let [a, b] = [0, firing.second].map(|register| self.mixture.registers[register]);
         let is_disjoint = if firing.is_plain {
             self.images.clear();

@@ -6,6 +6,7 @@ mod checkpoint;
 mod complexes;
 mod draw;
 mod event_loop;
+mod host;
 mod matches;
 mod mixture;
 mod plan;

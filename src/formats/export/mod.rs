@@ -92,6 +92,8 @@ pub(crate) fn export(
     document
         .warnings
         .extend(document.rows.is_empty().then(|| Diagnostic::unplaced_warning("the network has no reactions")));
+    let mixed = |span| Diagnostic::warning(span, "the network takes the space to be well mixed");
+    document.warnings.extend(model.space.as_ref().map(|space| mixed(space.span)));
     document.warnings.sort_by_key(Diagnostic::span);
     Ok(Export { text, species: document.species.len(), reactions: document.rows.len(), warnings: document.warnings })
 }

@@ -40,12 +40,14 @@ impl<'a> Checker<'a> {
         for kind in self.parents_first(&written)? {
             self.lay_out(kind, written[kind])?;
         }
+        self.lay_out_space(statements, &written)?;
         let source = mixture.unwrap_or(statements);
         let is_listing = |statement: &Statement| match statement {
             Statement::Setting { key, .. } => key.text == "listsCompartments",
             other => matches!(other, Statement::Instance(_)),
         };
         if source.iter().any(is_listing) {
+            self.model.space.iter().try_for_each(|space| self.refuse_in_space(space.span, "a list of compartments"))?;
             self.list_instances(source)?;
         }
         self.nesting = Nesting::of(&self.model.compartments, &self.model.compartments.initial).unwrap_or_default();
@@ -113,7 +115,9 @@ impl<'a> Checker<'a> {
             parents.into_iter().flat_map(|parent| std::iter::repeat_n(parent, own.iter().product::<f64>() as usize));
         let instance = |(parent, slot)| Instance { compartment: Compartment { kind, slot }, parent };
         compartments.initial.extend(each_parent.zip(0..).map(instance));
-        compartments.kinds[kind] = Declaration { volume, shape, rank: own.len(), ..compartments.kinds[kind].clone() };
+        let parent = written.parent.as_ref().map(|parent| self.compartments[parent.name.text]);
+        compartments.kinds[kind] =
+            Declaration { volume, shape, parent, rank: own.len(), ..compartments.kinds[kind].clone() };
         Ok(())
     }
 
@@ -183,6 +187,7 @@ impl<'a> Checker<'a> {
 
     /// A `%volume` line.
     pub fn bulk(&mut self, pattern: &Mixture<'a>, value: &Expr<'a>) -> Outcome<()> {
+        self.refuse_in_space(pattern.span, "`%volume`")?;
         self.need_compartments(pattern.span.to(value.span), "`%volume`")?;
         let volume = self.volume(value)?;
         match &pattern.agents[..] {

@@ -126,6 +126,9 @@ impl<'a> Checker<'a> {
                 Term::Elements(region) => {
                     self.region(region).map(|region| self.gauge(Measure::Number, Some(region)))?
                 }
+                Term::Volume(None) if self.model.compartments.is_empty() && self.model.space.is_some() => {
+                    Op::Leaf(Leaf::Real(self.model.space.as_ref().map_or(0.0, |space| space.shape().volume())))
+                }
                 Term::Volume(region) => {
                     self.need_compartments(*span, "`[V]`")?;
                     let region = region.as_ref().map(|region| self.region(region)).transpose()?;

@@ -4,7 +4,7 @@ use super::{Checker, Outcome};
 use crate::model::compartments::Region;
 use crate::model::expr::{Formula, Leaf, Op};
 use crate::model::{Change, MAX_AGENTS, MAX_COPIES, repetitions};
-use crate::syntax::tree::{Binary, Fate, Init, InitContent, Mixture};
+use crate::syntax::tree::{Ball, Binary, Fate, Init, InitContent, Mixture};
 use crate::syntax::{Diagnostic, Span};
 
 impl<'a> Checker<'a> {
@@ -16,9 +16,17 @@ impl<'a> Checker<'a> {
         let amount = self.model.formula(ops, init.amount.span);
         let is_enabled = self.is_enabled(init.guard.as_ref())?;
         let regions = self.initial_regions(&init.regions)?;
+        if !self.model.compartments.is_listed && regions.iter().any(|each| self.nesting.members(each).next().is_none())
+        {
+            self.warn(Diagnostic::warning(
+                init.regions[0].span,
+                "there is no such compartment at the start to add this to",
+            ));
+        }
         match &init.content {
             InitContent::Agents(mixture) if is_enabled => {
-                let (change, agents) = self.addition(amount, mixture, regions, self.initial_agents)?;
+                let (change, agents) =
+                    self.addition(amount, mixture, regions, init.ball.as_deref(), self.initial_agents)?;
                 self.initial_agents = agents;
                 self.model.inits.push(change);
             }
@@ -45,9 +53,12 @@ impl<'a> Checker<'a> {
         times: Formula,
         mixture: &Mixture<'a>,
         regions: Vec<Region>,
+        ball: Option<&Ball<'a>>,
         present: u64,
     ) -> Outcome<(Change, u64)> {
-        self.warn_of_scope(&times, &regions, mixture.span);
+        if ball.is_none() {
+            self.warn_of_scope(&times, &regions, mixture.span);
+        }
         let graph = self.plain_agents(mixture, Fate::Created).and_then(|drafts| self.site_graph(&drafts))?;
         let amount = times.expr.constant.unwrap_or(0.0);
         let copies = repetitions(amount, times.span)?;
@@ -65,19 +76,31 @@ impl<'a> Checker<'a> {
                 Diagnostic::warning(times.span, format!("this amount is {amount}, which rounds up to {copies}"));
             self.warn(warning.help("to round to the nearest whole number, write `[int] (AMOUNT + 0.5)`"));
         }
-        Ok((Change::Add { times, agents: self.model.additions.push(graph), regions }, agents))
+        let mut change = Change::Add { times, agents: self.model.additions.push(graph), regions };
+        self.aim(&mut change, ball).map(|()| (change, agents))
     }
 
     /// An amount is worked out once, for the whole system, and then goes to each compartment.
     pub fn warn_of_scope(&mut self, times: &Formula, regions: &[Region], span: Span) {
         let compartments = &self.model.compartments;
-        let reads_whole = times.gauges.iter().any(|&gauge| compartments.gauge(gauge).region.is_none());
+        let is_whole = |region: &Option<Region>| region.as_ref().is_none_or(|region| regions.contains(region));
+        let reads_whole = !times.components.is_empty()
+            || times.gauges.iter().any(|&gauge| is_whole(&compartments.gauge(gauge).region));
+        let is_plural = |region: &Region| self.nesting.members(region).nth(1).is_some();
+        let is_shared = regions.len() != 1 && compartments.initial.len() > 1 || regions.iter().any(is_plural);
+        let is_in_doubt = reads_whole
+            && (is_shared
+                || times.gauges.iter().any(|&gauge| compartments.gauge(gauge).region.is_none())
+                    && compartments.initial.len() > 1);
         if regions.is_empty() && compartments.kinds.len() > 1 && times.expr.constant != Some(f64::INFINITY) {
             let warning = Diagnostic::warning(span, "with no `in`, this acts in each compartment of every kind");
             self.warn(warning.help("name the compartments, as in `in cytosol, nucleus`"));
-        } else if reads_whole && compartments.initial.len() > 1 {
-            let warning = Diagnostic::warning(times.span, "here `[V]` is the volume of all compartments together");
-            self.warn(warning.help("name one, as in `[V] in cell[0]`"));
+        } else if is_in_doubt {
+            let warning = Diagnostic::warning(
+                times.span,
+                "this amount is worked out once from sums over compartments, and then goes for each",
+            );
+            self.warn(warning.help("to read one compartment, name it, as in `[V] in cell[0]`"));
         }
     }
 }

@@ -64,13 +64,16 @@ impl<'a> Checker<'a> {
     /// Nothing, for an effect that is accepted but does nothing.
     fn effect(&mut self, effect: &tree::Effect<'a>, span: Span) -> Outcome<Option<Effect>> {
         Ok(Some(match effect {
-            tree::Effect::Din { .. } | tree::Effect::SpeciesOf { .. } if !self.model.compartments.is_empty() => {
-                let error = Diagnostic::error(span, "this effect does not work in a model with compartments");
+            tree::Effect::Din { .. } | tree::Effect::SpeciesOf { .. }
+                if !self.model.compartments.is_empty() || self.model.space.is_some() =>
+            {
+                let error =
+                    Diagnostic::error(span, "this effect does not work in a model with compartments or a space");
                 return Err(error.help("`$SNAPSHOT` and `$PRINT` do"));
             }
-            tree::Effect::Add(times, mixture, regions) => {
+            tree::Effect::Add(times, mixture, regions, ball) => {
                 let (times, regions) = (self.number(times)?, self.regions(regions)?);
-                Effect::Change(self.addition(times, mixture, regions, 0)?.0)
+                Effect::Change(self.addition(times, mixture, regions, ball.as_deref(), 0)?.0)
             }
             tree::Effect::Delete(times, pattern, regions) => {
                 self.pattern(pattern)?;

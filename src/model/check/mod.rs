@@ -10,6 +10,7 @@ mod rewrite;
 mod rule;
 mod settings;
 mod signature;
+mod space;
 mod variables;
 
 use std::cell::RefCell;
@@ -73,6 +74,10 @@ pub(super) fn check<'a>(
 ) -> Result<Checked, Vec<Diagnostic>> {
     let mut checker = Checker::new(sources, options);
     let all = || statements.iter().chain(mixture.unwrap_or_default());
+    if statements.iter().any(|each| matches!(each, Statement::Space(_))) {
+        let named = statements.iter().filter(|each| matches!(each, Statement::Compartment(_))).count();
+        checker.model.signature.rooms = (named > 0).then(|| u16::try_from(named + 1).unwrap_or(u16::MAX));
+    }
     checker.signatures(all());
     checker.mentions.take();
     checker.each(statements, Checker::declare);
@@ -82,6 +87,10 @@ pub(super) fn check<'a>(
         checker.errors.push(error);
         return Err(checker.errors);
     }
+    checker.each(statements, |checker, statement| match statement {
+        Statement::Particle(particle) => checker.particle(particle),
+        _ => Ok(()),
+    });
     checker.each(readers, |checker, (name, value)| checker.define(name, value));
     checker.each(statements, |checker, statement| match statement {
         Statement::Rule(rule) => checker.rule(rule),
@@ -189,7 +198,8 @@ impl<'a> Checker<'a> {
             }
             Statement::Compartment(compartment) => self.name_compartment(compartment.array.name)?,
             Statement::Guard { name, value } => {
-                if let Some((_, first)) = self.guards.insert(name.text, (*value, name.span)) {
+                let value = self.options.value_of(name.text).map_or(*value, |given| given != 0.0);
+                if let Some((_, first)) = self.guards.insert(name.text, (value, name.span)) {
                     return Err(declared_twice("guard", *name, first));
                 }
             }

@@ -2,8 +2,10 @@
 
 use std::collections::BTreeSet;
 
+use index_vec::IndexVec;
+
 use super::{Checker, Outcome};
-use crate::model::compartments::{Action, Destination, Placement, Region};
+use crate::model::compartments::{Action, Destination, Nesting, Placement, Region};
 use crate::model::{CompartmentKind, Model, RuleId};
 use crate::syntax::Diagnostic;
 use crate::syntax::tree::{self, Fate, Sequel};
@@ -19,6 +21,9 @@ impl<'a> Checker<'a> {
             return Ok([regions.clone(), regions].map(|regions| Placement { regions, ..Placement::default() }));
         };
         self.need_compartments(span, "this")?;
+        if !matches!(sequel, Sequel::Move(_)) {
+            self.refuse_in_space(span, "an effect on compartments")?;
+        }
         let parent = Some(Destination::Parent(None));
         let (action, destination) = match sequel {
             Sequel::Move(target) => return self.transport(rule, regions, target),
@@ -78,62 +83,83 @@ impl<'a> Checker<'a> {
 
     /// With all rules known, sees which compartments each can reach.
     pub fn settle_destinations(&mut self) {
-        let parents = possible_parents(&self.model);
-        self.each(self.model.rules.indices(), |checker, rule| checker.settle_destination(rule, &parents));
+        let parents = self.model.structural_rule().map(|_| possible_parents(&self.model));
+        let is_plural = plural_kinds(&self.model, &self.nesting);
+        self.each(self.model.rules.indices(), |checker, rule| {
+            checker.join_distant(rule, &is_plural)?;
+            checker.warn_if_unreachable(rule, parents.as_ref());
+            Ok(())
+        });
     }
 
-    fn settle_destination(&mut self, id: RuleId, parents: &Parents) -> Outcome<()> {
+    /// What a transport means follows from the declarations alone. Other rules, or a snapshot, can only make it an error.
+    fn join_distant(&mut self, id: RuleId, is_plural: &IndexVec<CompartmentKind, bool>) -> Outcome<()> {
+        let (kinds, rule) = (&self.model.compartments.kinds, &mut self.model.rules[id]);
+        let (Some(Destination::Adjacent(target)), [source]) =
+            (&rule.placement.destination, &rule.placement.regions[..])
+        else {
+            return Ok(());
+        };
+        let [from, to] = [source, target].map(|region| &kinds[region.kind]);
+        let are_related =
+            from.parent == to.parent || from.parent == Some(target.kind) || to.parent == Some(source.kind);
+        let is_element = |region: &Region| region.slots.as_ref().is_some_and(|slots| slots.len() == 1);
+        let is_single = |region: &Region| is_element(region) || region.slots.is_none() && !is_plural[region.kind];
+        if is_element(source) && is_element(target) || !are_related && (is_single(source) || is_single(target)) {
+            rule.placement.destination = Some(Destination::Anywhere(target.clone()));
+        } else if !are_related {
+            let message =
+                format!("`{}` is not declared as the parent, a child or a sibling of `{}`", to.name, from.name);
+            let advice = "there can be several of each, so go by way of the compartments between, or name `parent` or `children`";
+            return Err(Diagnostic::error(rule.span, message).help(advice));
+        }
+        Ok(())
+    }
+
+    /// `parents` is absent if the structure is fixed.
+    fn warn_if_unreachable(&mut self, id: RuleId, parents: Option<&Parents>) {
         let (model, nesting) = (&self.model, &self.nesting);
         let (span, placement) = (model.rules[id].span, &model.rules[id].placement);
-        let Some(destination) = &placement.destination else { return Ok(()) };
-        let kinds = model.compartments.kinds_of(&placement.regions);
-        let can_reach = match model.structural_rule() {
-            Some(_) => kinds.iter().any(|&kind| may_reach(parents, kind, destination)),
-            None => {
-                nesting.covered(&placement.regions).iter().any(|&from| nesting.targets(from, destination).len() > 0)
-            }
+        let Some(destination) = placement.destination.as_ref().filter(|_| !model.compartments.is_listed) else {
+            return;
         };
-        if let (Destination::Adjacent(target), [source]) = (destination, &placement.regions[..]) {
-            // Where one end is a single compartment there is no doubt which pairs are meant.
-            let [one_source, one_target] = [source, target].map(|region| is_single(model, region));
-            if one_source && one_target && source != target || (one_source != one_target) && !can_reach {
-                self.model.rules[id].placement.destination = Some(Destination::Anywhere(target.clone()));
-                return Ok(());
-            } else if !can_reach && source != target {
-                let [from, to] = [source, target].map(|region| &model.compartments.kinds[region.kind].name);
-                let error =
-                    Diagnostic::error(span, format!("no `{to}` is the parent, a child or a sibling of any `{from}`"));
-                return Err(error.help("there are several of each, so go by way of the compartments between them"));
-            }
-        }
+        let has_target = |&from: &_| nesting.targets(from, destination).len() > 0;
+        let can_reach = match parents {
+            Some(parents) => model
+                .compartments
+                .kinds_of(&placement.regions)
+                .iter()
+                .any(|&kind| may_reach(parents, kind, destination)),
+            None => nesting.covered(&placement.regions).iter().any(has_target),
+        };
         if !can_reach {
             let lack = match destination {
                 Destination::Parent(_) => "parent",
                 Destination::Children(_) => "child",
                 Destination::Neighbours => "neighbour",
-                _ => "sibling of that kind",
+                Destination::Siblings(_) => "such sibling",
+                _ => "such parent, child or sibling",
             };
             let message = format!("{} can never fire: its compartment has no {lack}", model.mention(id));
             self.warn(Diagnostic::warning(span, message));
         }
-        Ok(())
     }
 }
 
-/// Whether a region never has more than one compartment.
-fn is_single(model: &Model, region: &Region) -> bool {
-    let adds_one = |placement: &Placement| match placement.action {
-        Some(Action::Create(kind, _)) => kind == region.kind,
-        Some(Action::Divide) => model.compartments.kinds_of(&placement.regions).contains(&region.kind),
-        _ => false,
-    };
-    match &region.slots {
-        Some(slots) => slots.len() == 1,
-        None => {
-            model.compartments.kinds[region.kind].elements() == 1
-                && !model.rules.iter().any(|rule| adds_one(&rule.placement))
+/// The kinds that have, or may come to have, more than one compartment.
+fn plural_kinds(model: &Model, nesting: &Nesting) -> IndexVec<CompartmentKind, bool> {
+    let kinds = model.compartments.kinds.iter_enumerated();
+    let mut is_plural: IndexVec<_, _> = kinds.map(|(id, kind)| kind.elements().max(nesting.living(id)) > 1).collect();
+    for Placement { regions, action, .. } in model.rules.iter().map(|rule| &rule.placement) {
+        match *action {
+            Some(Action::Create(kind, _)) => is_plural[kind] = true,
+            Some(Action::Divide) => {
+                model.compartments.kinds_of(regions).into_iter().for_each(|kind| is_plural[kind] = true)
+            }
+            _ => {}
         }
     }
+    is_plural
 }
 
 fn parents_of(parents: &Parents, kind: CompartmentKind) -> impl Iterator<Item = Option<CompartmentKind>> {

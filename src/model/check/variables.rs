@@ -24,10 +24,12 @@ impl<'a> Checker<'a> {
             let (first, _) = *definitions.entry(name.text).or_insert((*name, value));
             if first.span == name.span { Ok(()) } else { Err(declared_twice("variable", *name, first.span)) }
         });
-        self.each(&self.options.variables, |_, (name, _)| match definitions.contains_key(name.as_str()) {
-            true => Ok(()),
-            false => Err(Diagnostic::unplaced(format!("cannot set `{name}`: the model has no such variable"))
-                .suggest(name, definitions.keys().copied())),
+        self.each(&self.options.variables, |checker, (name, _)| {
+            match definitions.contains_key(name.as_str()) || checker.guards.contains_key(name.as_str()) {
+                true => Ok(()),
+                false => Err(Diagnostic::unplaced(format!("cannot set `{name}`: the model has no such variable"))
+                    .suggest(name, definitions.keys().copied())),
+            }
         });
         let mut order = self.dependency_order(&definitions);
         let mut is_late = vec![false; order.len()];
@@ -147,6 +149,11 @@ impl<'a> Checker<'a> {
         let (formula, Region { kind, slots }) = (self.number(expr)?, self.region(written)?);
         let stem = name.map_or_else(|| self.sources.quote(expr.span), |name| name.text.to_owned());
         let elements = self.model.compartments.kinds[kind].elements() as usize;
+        if self.model.compartments.kinds[kind].shape.is_empty() {
+            let error =
+                Diagnostic::error(written.span, format!("`{}` is no array, and lies in none", written.name.text));
+            return Err(error.help(format!("write `|A() in {0}|` or `[V] in {0}`", written.name.text)));
+        }
         match slots.as_ref().map_or(elements, |slots| slots.len()) {
             0 => return Err(Diagnostic::error(written.span, "a column needs a declared element, and this has none")),
             more if self.model.observables.len() + more > MAX_COLUMNS => {

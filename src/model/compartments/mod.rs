@@ -39,6 +39,7 @@ pub(crate) struct Declaration {
     pub shape: Vec<u32>,
     /// How many are its own.
     pub rank: usize,
+    pub parent: Option<CompartmentKind>,
     pub span: Span,
 }
 

@@ -25,6 +25,8 @@ struct Slab {
     living: u32,
     declared: u32,
     living_declared: u32,
+    /// Each family is a range of slots, in order.
+    is_tidy: bool,
     /// The stride and the size of each of the array's own dimensions.
     axes: Vec<(u32, u32)>,
 }
@@ -56,7 +58,7 @@ impl Nesting {
             let axes = own.scan(1, |stride, &size| Some((std::mem::replace(stride, *stride * size), size))).collect();
             let declared = kind.elements();
             let nodes = vec![None; declared as usize];
-            Slab { nodes, free: BTreeSet::new(), living: 0, declared, living_declared: 0, axes }
+            Slab { nodes, free: BTreeSet::new(), living: 0, declared, living_declared: 0, is_tidy: true, axes }
         };
         let mut nesting = Self { slabs: compartments.kinds.iter().map(slab).collect(), ..Self::default() };
         for &Instance { compartment, parent } in instances {
@@ -146,6 +148,7 @@ impl Nesting {
         slab.free.remove(&slot);
         slab.nodes.resize(slab.nodes.len().max(slot as usize + 1), None);
         slab.nodes[slot as usize] = Some(Node { parent, position: family.len() as u32 });
+        slab.is_tidy &= family.last().is_none_or(|&last| last + 1 == slot);
         family.push(slot);
         slab.living += 1;
         slab.living_declared += u32::from(slot < slab.declared);
@@ -171,6 +174,11 @@ impl Nesting {
             self.families.remove(&(parent, kind));
         }
         slab.free.extend((slot >= slab.declared).then_some(slot));
+        // The length then follows from what is alive, as it does in a nesting that is rebuilt.
+        while slab.nodes.len() > slab.declared as usize && slab.nodes.pop_if(|node| node.is_none()).is_some() {
+            slab.free.pop_last();
+        }
+        slab.is_tidy = false;
         slab.living -= 1;
         slab.living_declared -= u32::from(slot < slab.declared);
         self.len -= 1;
@@ -182,7 +190,7 @@ impl Nesting {
     }
 
     #[inline]
-    pub fn targets<'a>(&'a self, from: Compartment, destination: &Destination) -> Targets<'a> {
+    pub fn targets<'a>(&'a self, from: Compartment, destination: &'a Destination) -> Targets<'a> {
         let mut targets =
             Targets { nesting: self, from, few: SmallVec::new(), runs: SmallVec::new(), all: None, crowd: 0 };
         match destination {
@@ -198,6 +206,11 @@ impl Nesting {
             Destination::Anywhere(Region { kind, slots: None }) => {
                 (targets.all, targets.crowd) = (Some(*kind), self.living(*kind))
             }
+            Destination::Anywhere(Region { kind, slots: Some(slots) })
+                if self.slabs[*kind].living_declared == self.slabs[*kind].declared =>
+            {
+                targets.add_slots(*kind, slots)
+            }
             Destination::Anywhere(region) => targets.few.extend(self.members(region).filter(|&each| each != from)),
             Destination::Neighbours => targets.add_neighbours(),
         }
@@ -205,14 +218,27 @@ impl Nesting {
     }
 }
 
-impl Targets<'_> {
+impl<'a> Targets<'a> {
     fn add_parent(&mut self, region: Option<&Region>) {
         self.few.extend(self.nesting.parent(self.from).filter(|&each| region.is_none_or(|only| only.contains(each))));
     }
 
-    fn add_family(&mut self, parent: Option<Compartment>, region: &Region) {
+    /// They are alive, and in order.
+    fn add_slots(&mut self, kind: CompartmentKind, slots: &'a [u32]) {
+        match slots.binary_search(&self.from.slot).ok().filter(|_| kind == self.from.kind) {
+            Some(own) => self.runs.extend([(kind, &slots[..own]), (kind, &slots[own + 1..])]),
+            None => self.runs.push((kind, slots)),
+        }
+    }
+
+    fn add_family(&mut self, parent: Option<Compartment>, region: &'a Region) {
         let (nesting, from) = (self.nesting, self.from);
-        if region.slots.is_some() {
+        if let Some(slots) = region.slots.as_ref().filter(|_| nesting.slabs[region.kind].is_tidy) {
+            let family = nesting.family(parent, region.kind);
+            let [first, end] = [0, family.len() as u32].map(|offset| family.first().map_or(0, |first| first + offset));
+            let [first, end] = [first, end].map(|bound| slots.partition_point(|&slot| slot < bound));
+            return self.add_slots(region.kind, &slots[first..end]);
+        } else if region.slots.is_some() {
             return self
                 .few
                 .extend(nesting.members(region).filter(|&each| each != from && nesting.parent(each) == parent));
@@ -269,6 +295,16 @@ impl Targets<'_> {
             return (index < self.crowd as usize).then_some(Compartment { kind, slot: index as u32 });
         }
         self.nesting.of_kind(kind).filter(|&each| each != self.from).nth(index)
+    }
+
+    /// One of them at random, or nothing if the draw falls on one of `spare` more. `below` draws under a bound.
+    #[inline]
+    pub fn draw(&self, spare: u32, mut below: impl FnMut(u32) -> u32) -> Option<Compartment> {
+        let index = Some(below(self.len() + spare)).filter(|&index| index < self.len())?;
+        let Some(kind) = self.all else { return self.get(index) };
+        let slots = self.nesting.slabs[kind].nodes.len() as u32;
+        let mut tries = std::iter::repeat_with(|| Compartment { kind, slot: below(slots) });
+        tries.find(|&each| each != self.from && self.nesting.is_alive(each))
     }
 
     pub fn iter(&self) -> impl Iterator<Item = Compartment> {

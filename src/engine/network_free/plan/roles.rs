@@ -4,7 +4,7 @@ use index_vec::{IndexVec, index_vec};
 
 use super::{Channel, ChannelId, Molecularity, Pair, PairId};
 use crate::graph::{Extras, Field, Layout, Offset};
-use crate::model::{AgentKind, ComponentId, Effect, Model, Node, RewriteId};
+use crate::model::{AgentKind, ComponentId, Model, Node, RewriteId};
 use crate::syntax::Diagnostic;
 
 /// How a root says that it has a match.
@@ -105,11 +105,7 @@ fn purposes(
     for &component in model.triggers().flat_map(|condition| &condition.components) {
         (roles[component].is_exact, roles[component].is_watched) = (true, true);
     }
-    for effect in model.effects() {
-        if let Effect::SpeciesOf { component, .. } = *effect {
-            roles[component].is_logged = true;
-        }
-    }
+    model.logged().for_each(|component| roles[component].is_logged = true);
     for (id, pair) in pairs.iter_enumerated() {
         for component in pair.components {
             let pairs = &mut roles[component].pairs;

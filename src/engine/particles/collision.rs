@@ -1,0 +1,189 @@
+//! The chances that a collision ends in a reaction, and that the touch of a membrane ends in a crossing.
+//!
+//! Each is the rule's rate over the rate of such touches in a well-mixed space.
+
+use std::f64::consts::PI;
+
+use glam::DVec3;
+
+use super::Particles;
+use super::crowd::{Particle, ParticleId};
+use super::plan::{Crossing, Encounter, Plan, RoomId};
+use crate::engine::{Engine, faults};
+use crate::graph::Agent;
+use crate::model::expr::Formula;
+use crate::model::{ComponentId, NodeId, RuleId};
+use crate::syntax::Diagnostic;
+
+/// The volume from which a stride ends within `contact` of a point, having started further off.
+pub(super) fn swept(contact: f64, stride: f64) -> f64 {
+    let stride = stride.min(2.0 * contact);
+    PI * stride * (contact * contact - stride * stride / 12.0)
+}
+
+impl Plan {
+    /// The chance for each collision, at a rate of 1, between bodies with these strides.
+    pub(super) fn collision_chance(&self, room: RoomId, contact: f64, strides: [f64; 2], step: f64) -> f64 {
+        // Near a wall, a partner cannot come from every side.
+        let hidden = 3.0 / 16.0 * contact * self.space.area(room) / self.space.rooms[room].volume;
+        let collisions = (swept(contact, strides[0]) + swept(contact, strides[1])) * (1.0 - hidden.min(0.25));
+        self.space.shape().volume() * step / collisions
+    }
+
+    /// The chance for each touch of a membrane, at a rate of 1. A quarter of a stride is the mean approach to it.
+    pub(super) fn crossing_chance(&self, from: RoomId, membrane: RoomId, stride: f64, step: f64) -> f64 {
+        self.space.rooms[from].volume * step / (self.space.rooms[membrane].shape.area() * stride / 4.0)
+    }
+}
+
+impl Particles<'_> {
+    pub(super) fn rate(&mut self, rule: RuleId, formula: &Formula) -> Result<f64, Diagnostic> {
+        match formula.expr.constant.unwrap_or_else(|| self.chemistry.scope().value(formula)) {
+            rate if rate >= 0.0 => Ok(rate),
+            rate => Err(faults::invalid_rate(&self.plan.model, rule, formula.span, rate, self.quantities().time)),
+        }
+    }
+
+    /// The root of the match of a component that has this agent at this node.
+    fn root_of(&mut self, component: ComponentId, node: NodeId, agent: Agent) -> Option<Agent> {
+        let (model, (store, layout)) = (&*self.plan.model, self.chemistry.store());
+        let (component, mut at, mut root) = (&model.components[component], node, agent);
+        while let Some((site, next, far)) = component.step_to_root(at) {
+            (at, root) = (next, store.link(model, layout, root, site).filter(|link| link.1 == far)?.0);
+        }
+        self.images.clear();
+        (store.embed(model, layout, &component.pattern, root, &mut self.images) && self.images[node.index()] == agent)
+            .then_some(root)
+    }
+
+    /// Each hit is a member of the moving body, a particle that it would overlap, and where the member would be.
+    pub(super) fn collide(&mut self, hits: &[(ParticleId, ParticleId, DVec3)]) -> Result<(), Diagnostic> {
+        let plan = self.plan;
+        for &(mover, other, landing) in hits {
+            let [first, second] = [mover, other].map(|id| self.crowd.particles[id]);
+            let Some(meetings) = plan.meetings.get(&[first.kind, second.kind]).filter(|_| first.room == second.room)
+            else {
+                continue;
+            };
+            let (contact, strides) =
+                (f64::from(first.radius) + f64::from(second.radius), [mover, other].map(|id| self.crowd.stride(id)));
+            let (draw, mut total, mut chosen) = (self.random().uniform(), 0.0, None);
+            for &(encounter, part) in
+                meetings.iter().filter(|meeting| plan.shares.encounters[meeting.0].room == first.room)
+            {
+                let encounter = &plan.shares.encounters[encounter];
+                let (parts, pair) = (
+                    &plan.model.rewrites[encounter.rewrite].parts,
+                    if part == 0 { [mover, other] } else { [other, mover] },
+                );
+                let mut root = |part: usize| {
+                    let node = NodeId::new(encounter.contacts[part].index() - parts[part].root.index());
+                    self.root_of(parts[part].component, node, self.crowd.particles[pair[part]].agent)
+                };
+                let Some(roots) = root(0).and_then(|one| Some([one, root(1)?])) else { continue };
+                let rate = self.rate(encounter.rule, &encounter.rate)?;
+                total += rate * plan.collision_chance(first.room, contact, strides, self.step);
+                if total > 1.0 {
+                    let chance = |share: f64| {
+                        plan.collision_chance(
+                            first.room,
+                            contact,
+                            strides.map(|each| each * share.sqrt()),
+                            share * self.step,
+                        )
+                    };
+                    return Err(self.too_fast(encounter.rule, &encounter.rate, "collision", |share| {
+                        total * chance(share) / chance(1.0)
+                    }));
+                }
+                chosen = chosen.or((draw < total).then_some((encounter, pair, roots)));
+            }
+            if let Some((encounter, pair, roots)) = chosen
+                && (!encounter.joins || self.dock(encounter, pair, mover, landing))
+            {
+                return self.react(encounter, roots, mover);
+            }
+        }
+        Ok(())
+    }
+
+    /// Moves the quicker of two bodies up to the other. False if there is no room.
+    fn dock(&mut self, encounter: &Encounter, pair: [ParticleId; 2], mover: ParticleId, landing: DVec3) -> bool {
+        let rewrite = &self.plan.model.rewrites[encounter.rewrite];
+        let is_straight = (0..2).any(|part| {
+            self.traits(self.crowd.particles[pair[part]].agent, Some((rewrite, encounter.contacts[part]))).is_straight
+        });
+        let other = if pair[0] == mover { pair[1] } else { pair[0] };
+        let approach = (landing - self.crowd.particles[other].position).normalize_or(DVec3::X);
+        match self.crowd.stride(other) > self.crowd.stride(mover) {
+            true => self.berth(mover, other, Some(-approach), is_straight, 0.0),
+            false => self.berth(other, mover, Some(approach), is_straight, 0.0),
+        }
+    }
+
+    fn react(&mut self, encounter: &Encounter, roots: [Agent; 2], mover: ParticleId) -> Result<(), Diagnostic> {
+        let near = self.crowd.particles[mover];
+        self.chemistry.fire_at(encounter.rewrite, &roots)?;
+        self.note_event(encounter.rule);
+        self.mend(super::mend::Cause {
+            near: Some(near),
+            is_docked: encounter.joins,
+            ball: None,
+            span: self.plan.model.rules[encounter.rule].span,
+        })
+    }
+
+    fn note_event(&mut self, rule: RuleId) {
+        self.chemistry.count_event();
+        self.last_event = Some((rule, self.quantities().time));
+    }
+
+    pub(super) fn may_cross(
+        &mut self,
+        id: ParticleId,
+        [from, to]: [RoomId; 2],
+        membrane: RoomId,
+    ) -> Result<bool, Diagnostic> {
+        let (plan, Particle { agent, stride, .. }) = (self.plan, self.crowd.particles[id]);
+        let (mut total, mut draw) = (0.0, None);
+        for Crossing { rule, component, rate, .. } in
+            plan.shares.crossings.iter().filter(|each| [each.from, each.to] == [from, to])
+        {
+            let members: smallvec::SmallVec<[_; 8]> = self.chemistry.complex(agent).into();
+            let matches =
+                members.into_iter().filter(|&root| self.root_of(*component, NodeId::new(0), root).is_some()).count();
+            if matches == 0 {
+                continue;
+            }
+            total += matches as f64
+                * self.rate(*rule, rate)?
+                * plan.crossing_chance(from, membrane, stride.into(), self.step);
+            if total > 1.0 {
+                return Err(self.too_fast(*rule, rate, "touch of the membrane", |share| total * share.sqrt()));
+            }
+            if *draw.get_or_insert_with(|| self.random().uniform()) < total {
+                self.crossing = Some(*rule);
+                return Ok(true);
+            }
+        }
+        Ok(false)
+    }
+
+    /// The body has moved into another room.
+    pub(super) fn cross(&mut self, id: ParticleId, room: RoomId) -> Result<(), Diagnostic> {
+        self.send(self.crowd.particles[id].agent, room)?;
+        self.chemistry.log().clear();
+        self.crossing.into_iter().for_each(|rule| self.note_event(rule));
+        Ok(())
+    }
+
+    /// Notes that an agent's complex is in a room.
+    pub(super) fn send(&mut self, agent: Agent, room: RoomId) -> Result<(), Diagnostic> {
+        for member in self.chemistry.complex(agent).to_vec() {
+            let (store, layout) = self.chemistry.store();
+            self.chemistry.fire_at(self.plan.shares.moves[&(store.kind(layout, member), room)], &[member])?;
+            self.crowd.of_agent(member).into_iter().for_each(|id| self.crowd.particles[id].room = room);
+        }
+        Ok(())
+    }
+}

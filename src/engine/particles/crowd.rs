@@ -1,0 +1,265 @@
+//! The particles, the bodies that they make up, and a grid of cells that finds those near a point.
+
+use glam::{DVec3, UVec3};
+use smallvec::SmallVec;
+
+use super::plan::RoomId;
+use crate::graph::Agent;
+use crate::model::space::Shape;
+use crate::model::{AgentKind, ids};
+
+ids! {
+    ParticleId;
+}
+
+pub(super) const NONE: ParticleId = ParticleId::from_raw_unchecked(u32::MAX);
+
+/// Spheres that touch do not overlap, whatever the rounding.
+const SLACK: f64 = 1.0 - 1e-9;
+
+/// Cells for each particle. More make shorter lists, and fewer stay in the cache.
+const CELLS: f64 = 4.0;
+
+/// One cache line. A slot whose agent is `Agent::NONE` is free.
+#[derive(Clone, Copy, Debug)]
+#[repr(align(64))]
+pub(super) struct Particle {
+    pub position: DVec3,
+    pub radius: f32,
+    /// Its own, were it alone.
+    pub diffusion: f32,
+    /// The length of its body's step if it is the anchor, and otherwise 0.
+    pub stride: f32,
+    /// The first member of its body, and the one after itself.
+    pub anchor: ParticleId,
+    pub mate: ParticleId,
+    pub agent: Agent,
+    pub kind: AgentKind,
+    pub room: RoomId,
+    cell: u32,
+    /// In its cell.
+    next: ParticleId,
+}
+
+pub(super) struct Crowd {
+    pub particles: index_vec::IndexVec<ParticleId, Particle>,
+    pub free: Vec<ParticleId>,
+    /// By the place of an agent's record.
+    of_agent: Vec<ParticleId>,
+    /// The first particle of each cell. The order within a cell, and the size of the cells, never change a trajectory.
+    heads: Vec<ParticleId>,
+    corner: DVec3,
+    size: DVec3,
+    /// Cells in a unit of length, and the last cell, along each axis.
+    scale: DVec3,
+    last: UVec3,
+    largest_radius: f64,
+}
+
+impl Crowd {
+    pub fn new(space: &Shape, largest_radius: f64) -> Self {
+        Self {
+            particles: Default::default(),
+            free: Vec::new(),
+            of_agent: Vec::new(),
+            heads: vec![NONE],
+            corner: space.centre - space.half_size(),
+            size: 2.0 * space.half_size(),
+            scale: DVec3::ZERO,
+            last: UVec3::ZERO,
+            largest_radius,
+        }
+    }
+
+    pub fn len(&self) -> usize {
+        self.particles.len() - self.free.len()
+    }
+
+    pub fn living(&self) -> impl Iterator<Item = (ParticleId, &Particle)> {
+        self.particles.iter_enumerated().filter(|(_, particle)| particle.agent != Agent::NONE)
+    }
+
+    pub fn of_agent(&self, agent: Agent) -> Option<ParticleId> {
+        self.of_agent.get(agent.index()).copied().filter(|&id| id != NONE)
+    }
+
+    /// The members of a particle's body, the anchor first.
+    pub fn body(&self, member: ParticleId) -> impl Iterator<Item = ParticleId> + Clone {
+        let first = self.particles[member].anchor;
+        std::iter::successors(Some(first), |&id| Some(self.particles[id].mate).filter(|&mate| mate != NONE))
+    }
+
+    /// That of a particle's body.
+    pub fn stride(&self, member: ParticleId) -> f64 {
+        self.particles[self.particles[member].anchor].stride.into()
+    }
+
+    /// Makes one body of these. Like a sphere of their joint volume, n alike diffuse at 1 over the cube root of n.
+    pub fn unite(&mut self, members: &[ParticleId], step: f64) {
+        let drag = |&id: &ParticleId| f64::from(self.particles[id].diffusion).powi(-3);
+        let diffusion = members.iter().map(drag).sum::<f64>().cbrt().recip();
+        for (place, &id) in members.iter().enumerate() {
+            let particle = &mut self.particles[id];
+            (particle.anchor, particle.mate) = (members[0], members.get(place + 1).copied().unwrap_or(NONE));
+            particle.stride = if place == 0 { (6.0 * diffusion * step).sqrt() as f32 } else { 0.0 };
+        }
+    }
+
+    #[inline]
+    fn coordinates(&self, point: DVec3) -> UVec3 {
+        ((point - self.corner) * self.scale).as_uvec3().min(self.last)
+    }
+
+    #[inline]
+    fn cell(&self, UVec3 { x, y, z }: UVec3) -> u32 {
+        (x * (self.last.y + 1) + y) * (self.last.z + 1) + z
+    }
+
+    #[inline]
+    fn link(&mut self, id: ParticleId, cell: u32) {
+        let particle = &mut self.particles[id];
+        (particle.cell, particle.next) = (cell, std::mem::replace(&mut self.heads[cell as usize], id));
+    }
+
+    #[inline]
+    fn unlink(&mut self, id: ParticleId) {
+        let Particle { cell, next, .. } = self.particles[id];
+        let mut before = self.heads[cell as usize];
+        if before == id {
+            return self.heads[cell as usize] = next;
+        }
+        while self.particles[before].next != id {
+            before = self.particles[before].next;
+        }
+        self.particles[before].next = next;
+    }
+
+    /// Cuts the space into cells that suit this many particles.
+    pub fn make_grid(&mut self, particles: usize) {
+        let wanted = CELLS * particles.max(256) as f64;
+        let counts = |side: f64| (self.size / side).floor().max(DVec3::ONE);
+        let mut side = (self.size.element_product() / wanted).cbrt().max(4.0 * self.largest_radius);
+        // A flat space has fewer axes to cut.
+        while counts(side).element_product() > 2.0 * wanted {
+            side *= 1.2;
+        }
+        let counts = counts(side);
+        (self.scale, self.last) = (counts / self.size, counts.as_uvec3() - 1);
+        self.heads.clear();
+        self.heads.resize(counts.element_product() as usize, NONE);
+        for id in self.particles.indices() {
+            if self.particles[id].agent != Agent::NONE {
+                self.link(id, self.cell(self.coordinates(self.particles[id].position)));
+            }
+        }
+    }
+
+    /// It is a body of its own, and does not move until that is united.
+    pub fn add(&mut self, agent: Agent, kind: AgentKind, room: RoomId, position: DVec3, radius: f32) -> ParticleId {
+        if self.free.is_empty() && self.particles.len().is_power_of_two()
+            || self.heads.len() == 1 && self.particles.is_empty()
+        {
+            self.make_grid(self.particles.len() * 3 / 2);
+        }
+        let id = self.free.pop().unwrap_or(self.particles.next_idx());
+        let (anchor, mate, next) = (id, NONE, NONE);
+        let particle =
+            Particle { position, radius, diffusion: 0.0, stride: 0.0, anchor, mate, agent, kind, room, cell: 0, next };
+        if id == self.particles.len() {
+            _ = self.particles.push(particle)
+        } else {
+            self.particles[id] = particle
+        }
+        self.of_agent.resize(self.of_agent.len().max(agent.index() + 1), NONE);
+        self.of_agent[agent.index()] = id;
+        self.link(id, self.cell(self.coordinates(position)));
+        id
+    }
+
+    /// Adds a slot that holds nothing, and is not yet listed as free.
+    pub fn add_gap(&mut self) {
+        let id = self.add(Agent::NONE, AgentKind::new(0), RoomId::new(0), DVec3::ZERO, 0.0);
+        self.remove(id);
+        self.free.pop();
+    }
+
+    /// It is a body of its own.
+    pub fn remove(&mut self, id: ParticleId) {
+        self.unlink(id);
+        let particle = &mut self.particles[id];
+        self.of_agent[std::mem::replace(&mut particle.agent, Agent::NONE).index()] = NONE;
+        particle.stride = 0.0;
+        self.free.push(id);
+    }
+
+    #[inline]
+    pub fn shift(&mut self, id: ParticleId, to: DVec3) {
+        let cell = self.cell(self.coordinates(to));
+        self.particles[id].position = to;
+        if cell != self.particles[id].cell {
+            self.unlink(id);
+            self.link(id, cell);
+        }
+    }
+
+    /// Visits the particles that a sphere would overlap, in no order, but for the body with this anchor.
+    #[inline]
+    pub fn overlaps(&self, centre: DVec3, radius: f32, anchor: ParticleId, mut visit: impl FnMut(ParticleId)) {
+        let reach = f64::from(radius) + self.largest_radius;
+        let (low, high) = (self.coordinates(centre - reach), self.coordinates(centre + reach));
+        let mut search = |cell: u32| {
+            let mut id = self.heads[cell as usize];
+            while let Some(other) = self.particles.get(id) {
+                let contact = (f64::from(radius) + f64::from(other.radius)) * SLACK;
+                if other.position.distance_squared(centre) < contact * contact && other.anchor != anchor {
+                    visit(id);
+                }
+                id = other.next;
+            }
+        };
+        if low == high {
+            return search(self.cell(low));
+        }
+        for x in low.x..high.x + 1 {
+            for y in low.y..high.y + 1 {
+                (self.cell(UVec3 { x, y, z: low.z })..self.cell(UVec3 { x, y, z: high.z }) + 1).for_each(&mut search);
+            }
+        }
+    }
+
+    pub fn is_clear(&self, centre: DVec3, radius: f32, anchor: ParticleId) -> bool {
+        let mut is_clear = true;
+        self.overlaps(centre, radius, anchor, |_| is_clear = false);
+        is_clear
+    }
+
+    /// Renumbers the particles so that those near in space are near in memory.
+    pub fn sort(&mut self) {
+        let bits = (self.len() / 32).max(8).ilog2().min(30) / 3;
+        let scale = f64::from(1 << bits) / self.size.max_element();
+        let key = |particle: &Particle| {
+            let at = ((particle.position - self.corner) * scale).as_uvec3().min(UVec3::splat((1 << bits) - 1));
+            ((at.x << bits | at.y) << bits | at.z) as usize
+        };
+        let mut starts = vec![0u32; (1 << (3 * bits)) + 1];
+        self.living().for_each(|(_, particle)| starts[key(particle) + 1] += 1);
+        (1..starts.len()).for_each(|block| starts[block] += starts[block - 1]);
+        let mut ranks = vec![NONE; self.particles.len()];
+        for (id, particle) in self.living() {
+            let start = &mut starts[key(particle)];
+            (ranks[id.index()], *start) = (ParticleId::from_raw(*start), *start + 1);
+        }
+        let rank = |id: ParticleId| ranks.get(id.index()).copied().unwrap_or(NONE);
+        let mut sorted = self.particles.raw[..self.len()].to_vec();
+        for (id, particle) in self.living() {
+            sorted[rank(id).index()] =
+                Particle { anchor: rank(particle.anchor), mate: rank(particle.mate), ..*particle };
+        }
+        self.of_agent.iter_mut().for_each(|id| *id = rank(*id));
+        (self.particles.raw, self.free) = (sorted, Vec::new());
+        self.make_grid(self.len());
+    }
+}
+
+/// Particles, each with where it would go.
+pub(super) type Moves = SmallVec<[(ParticleId, DVec3); 4]>;

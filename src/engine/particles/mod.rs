@@ -1,0 +1,237 @@
+//! Particles that diffuse and collide in space, among agents that are well mixed, after Amar and Paulevé (2015).
+//!
+//! The network-free engine runs in continuous time. In the middle of each step it stops, and every body moves.
+
+mod checkpoint;
+mod collision;
+mod crowd;
+mod mend;
+mod placing;
+mod plan;
+mod step;
+mod walk;
+
+use glam::DVec3;
+
+pub(crate) use checkpoint::Saved;
+pub(crate) use plan::Plan;
+
+use super::approximate::Report;
+use super::network_free::NetworkFree;
+use super::{Complexes, Engine, Fidelity, Goal, SavedEngine, Stop};
+use crate::graph::Agent;
+use crate::model::compartments::Compartment;
+use crate::model::expr::{Formula, Quantities, Scope};
+use crate::model::{AgentKind, Change, CompartmentKind, ComponentId, NodeId, RuleId};
+use crate::sampling::Random;
+use crate::syntax::Diagnostic;
+use crowd::Crowd;
+use mend::Cause;
+
+/// The loop returns after about this many moves, so that the caller can show progress and notice an interrupt.
+const MOVES_PER_CALL: usize = 1 << 16;
+
+/// One particle of a frame.
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct Bead {
+    pub kind: AgentKind,
+    pub position: DVec3,
+    pub radius: f32,
+    /// The same for all the particles of one complex, in one frame.
+    pub complex: u32,
+    pub room: CompartmentKind,
+}
+
+/// The state of one run.
+struct Particles<'a> {
+    plan: &'a Plan,
+    chemistry: NetworkFree<'a>,
+    crowd: Crowd,
+    /// It is 0 until the initial state is whole.
+    step: f64,
+    steps: u64,
+    start: f64,
+    duration: f64,
+    /// No step that is chosen is longer.
+    finest: f64,
+    last_event: Option<(RuleId, f64)>,
+    /// The transport that the moving body has drawn.
+    crossing: Option<RuleId>,
+    report: Report,
+    images: Vec<Agent>,
+}
+
+impl Plan {
+    /// An engine with no molecules, for a run that ends at the finite time `limit`, with rows `period` apart.
+    pub fn engine(
+        &self,
+        quantities: Quantities,
+        random: Random,
+        limit: f64,
+        period: Option<f64>,
+    ) -> Box<dyn Engine + '_> {
+        let (start, duration) = (quantities.time, limit - quantities.time);
+        let largest = self.space.descriptions.iter().flatten().filter_map(|line| line.radius).fold(0.0, f64::max);
+        Box::new(Particles {
+            plan: self,
+            chemistry: NetworkFree::new(&self.model, &self.chemistry, quantities, random),
+            crowd: Crowd::new(self.space.shape(), f64::from(largest as f32)),
+            step: 0.0,
+            steps: 0,
+            start,
+            duration,
+            finest: period.filter(|&period| period > 0.0).unwrap_or(f64::MAX).min(duration / 100.0),
+            last_event: None,
+            crossing: None,
+            report: Report::default(),
+            images: Vec::new(),
+        })
+    }
+}
+
+impl Particles<'_> {
+    #[inline]
+    fn random(&mut self) -> &mut Random {
+        self.chemistry.random_mut()
+    }
+
+    /// Follows the network-free engine's last event.
+    fn follow_event(&mut self) -> Result<(), Diagnostic> {
+        self.last_event = self.chemistry.last_event();
+        let Some((rule, _)) = self.last_event.filter(|_| !self.chemistry.log().is_empty()) else { return Ok(()) };
+        let mut near = None;
+        for root in self.chemistry.last_roots().collect::<smallvec::SmallVec<[_; 2]>>() {
+            near = near.or(self.crowd.of_agent(root));
+            if near.is_none() && self.chemistry.store().0.is_alive(root) {
+                near = self.chemistry.complex(root).iter().find_map(|&agent| self.crowd.of_agent(agent));
+            }
+        }
+        let near = near.map(|id| self.crowd.particles[id]);
+        self.mend(Cause { near, is_docked: false, ball: None, span: self.plan.model.rules[rule].span })
+    }
+}
+
+impl Engine for Particles<'_> {
+    fn quantities(&self) -> &Quantities {
+        self.chemistry.quantities()
+    }
+
+    fn random(&self) -> &Random {
+        self.chemistry.random()
+    }
+
+    fn scope(&mut self) -> Scope<'_> {
+        self.chemistry.scope()
+    }
+
+    fn advance(&mut self, goal: Goal) -> Result<Stop, Diagnostic> {
+        if self.step == 0.0 {
+            self.choose_step()?;
+        }
+        let mut work = 0;
+        while work < MOVES_PER_CALL {
+            let (events, middle) = (self.quantities().events, self.start + (self.steps as f64 + 0.5) * self.step);
+            let time = middle.min(goal.time);
+            let stop = self.chemistry.advance(Goal { time, watch: true, ..goal })?;
+            if self.quantities().events > events {
+                self.follow_event()?;
+            }
+            work += 16 + 4 * (self.quantities().events - events) as usize;
+            let has_fired = match stop {
+                Stop::Pause => return Ok(stop),
+                Stop::Event => true,
+                Stop::Time | Stop::Deadlock => {
+                    self.chemistry.wait(time);
+                    if time == goal.time {
+                        return Ok(Stop::Time);
+                    }
+                    let events = self.quantities().events;
+                    self.sweep()?;
+                    work += self.crowd.particles.len();
+                    self.quantities().events > events
+                }
+            };
+            if has_fired && (goal.watch || self.quantities().events >= goal.events) {
+                return Ok(Stop::Event);
+            }
+        }
+        Ok(Stop::Pause)
+    }
+
+    fn is_deadlocked(&mut self) -> bool {
+        false
+    }
+
+    fn wait(&mut self, time: f64) {
+        self.chemistry.wait(time);
+    }
+
+    fn apply(&mut self, change: &Change) -> Result<(), Diagnostic> {
+        let (plan, span) = (self.plan, change.amount().span);
+        let times = Formula::constant(self.scope().value(change.amount()), span);
+        let mut cause = Cause { near: None, is_docked: false, ball: None, span };
+        match change {
+            Change::Add { agents, .. } => {
+                cause.ball = plan.space.balls.get(agents);
+                for &(room, agents) in &plan.shares.additions[agents] {
+                    self.check_room(room, agents, &times)?;
+                    self.chemistry.apply(&Change::Add { times: times.clone(), agents, regions: Vec::new() })?;
+                }
+            }
+            Change::Apply { rewrite, .. } => {
+                for &rewrite in &plan.shares.applications[rewrite] {
+                    self.chemistry.apply(&Change::Apply { times: times.clone(), rewrite, regions: Vec::new() })?;
+                }
+            }
+            _ => self.chemistry.apply(change)?,
+        }
+        self.mend(cause)
+    }
+
+    fn last_event(&self) -> Option<(RuleId, f64)> {
+        self.last_event
+    }
+
+    fn population(&self) -> u64 {
+        self.chemistry.population()
+    }
+
+    fn census(&mut self, component: ComponentId) -> u64 {
+        self.chemistry.census(component)
+    }
+
+    fn list(&mut self, identifiers: bool, visit: &mut dyn FnMut(Complexes)) {
+        let signature = &self.plan.model.signature;
+        self.chemistry.list(identifiers, &mut |complex| {
+            let (graph, first) = (complex.graph, NodeId::new(0));
+            let room = signature
+                .room_site(graph.kind(first))
+                .map(|site| CompartmentKind::from_raw(graph.site(first, site).value));
+            visit(Complexes { compartment: room.map(|kind| Compartment { kind, slot: 0 }), ..complex })
+        });
+    }
+
+    fn beads(&self) -> Option<Vec<Bead>> {
+        // In the order of the agents, which stays the same from frame to frame while none is made or deleted.
+        let (store, layout) = self.chemistry.store();
+        let mut numbers = rustc_hash::FxHashMap::default();
+        let bead = |id| {
+            let crowd::Particle { kind, position, radius, anchor, room, .. } = self.crowd.particles[id];
+            let next = numbers.len() as u32;
+            Bead { kind, position, radius, complex: *numbers.entry(anchor).or_insert(next), room }
+        };
+        Some(store.agents(layout).filter_map(|agent| self.crowd.of_agent(agent)).map(bead).collect())
+    }
+
+    fn report(&mut self) -> Option<Report> {
+        Some(Report { steps: self.steps, step: self.step, ..std::mem::take(&mut self.report) })
+    }
+
+    fn save(&mut self) -> Result<SavedEngine, Diagnostic> {
+        self.saved()
+    }
+
+    fn restore(&mut self, saved: &SavedEngine) -> Option<Fidelity> {
+        self.load(saved)
+    }
+}

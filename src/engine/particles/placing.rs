@@ -1,0 +1,112 @@
+//! Finding room for a particle or a body: anywhere, against a partner, or apart from one.
+
+use glam::{DQuat, DVec3};
+
+use super::Particles;
+use super::collision::swept;
+use super::crowd::{Moves, Particle, ParticleId};
+use super::plan::RoomId;
+use crate::model::space::Shape;
+
+/// The tries to put a body against a partner, or apart from it, before there is taken to be no room.
+const TRIES: usize = 24;
+
+/// The same, for a point of a room, which may be a small part of the box round it.
+const MOST_POINTS: usize = 100_000;
+
+impl Particles<'_> {
+    pub(super) fn fits(&self, moves: &Moves) -> bool {
+        moves.iter().all(|&(id, to)| {
+            let Particle { radius, anchor, room, .. } = self.crowd.particles[id];
+            self.plan.space.holds(room, to) && self.crowd.is_clear(to, radius, anchor)
+        })
+    }
+
+    fn try_moves(&mut self, moves: &Moves) -> bool {
+        let fits = self.fits(moves);
+        if fits {
+            self.commit(moves);
+        }
+        fits
+    }
+
+    fn any_turn(&mut self) -> DQuat {
+        let random = self.random();
+        DQuat::from_array([(); 4].map(|()| random.normal())).normalize()
+    }
+
+    /// A uniform point of a room, or of its part in a ball.
+    pub(super) fn any_point(&mut self, room: RoomId, ball: Option<&Shape>) -> Option<DVec3> {
+        let space = &self.plan.space;
+        let shape =
+            ball.filter(|ball| ball.volume() < space.rooms[room].shape.volume()).unwrap_or(&space.rooms[room].shape);
+        let random = self.random();
+        let points = (0..MOST_POINTS)
+            .map(|_| shape.centre + shape.half_size() * DVec3::from([(); 3].map(|()| 2.0 * random.uniform() - 1.0)));
+        points.into_iter().find(|&point| space.holds(room, point) && ball.is_none_or(|ball| ball.contains(point)))
+    }
+
+    /// Moves a body so that one member is at a point, turned at random. False if it does not fit.
+    pub(super) fn drop_at(&mut self, member: ParticleId, point: DVec3) -> bool {
+        let turn = if self.crowd.body(member).nth(1).is_some() { self.any_turn() } else { DQuat::IDENTITY };
+        self.try_moves(&self.carried(member, self.crowd.particles[member].position, point, turn))
+    }
+
+    /// The direction in which a filament goes on past this particle, if it has a neighbour in its own body.
+    fn axis(&self, id: ParticleId) -> Option<DVec3> {
+        let ((store, layout), end) = (self.chemistry.store(), &self.crowd.particles[id]);
+        let partners = store.partner_offsets(layout, end.agent).map(|offset| store.partner(end.agent, offset));
+        let neighbours = partners
+            .filter_map(|partner| self.crowd.of_agent(partner))
+            .filter(|&other| self.crowd.particles[other].anchor == end.anchor);
+        // Of several, one of its own kind is the filament and the others are bound to its side.
+        let neighbour = neighbours.min_by_key(|&other| self.crowd.particles[other].kind != end.kind)?;
+        (end.position - self.crowd.particles[neighbour].position).try_normalize()
+    }
+
+    /// Moves the guest's body so that it touches the host, but for a gap. False if there is no room.
+    pub(super) fn berth(
+        &mut self,
+        host: ParticleId,
+        guest: ParticleId,
+        approach: Option<DVec3>,
+        is_straight: bool,
+        gap: f64,
+    ) -> bool {
+        let [fixed, moved] = [host, guest].map(|id| self.crowd.particles[id]);
+        let distance = (f64::from(fixed.radius) + f64::from(moved.radius)) * (1.0 + gap);
+        let [axis, own_axis] = [host, guest].map(|id| self.axis(id).filter(|_| is_straight));
+        let is_rigid = self.crowd.body(guest).nth(1).is_some();
+        (0..if axis.is_some() && !is_rigid { 1 } else { TRIES }).any(|attempt| {
+            let direction = axis.or(approach.filter(|_| attempt == 0)).unwrap_or_else(|| self.random().direction());
+            let turn = match own_axis {
+                Some(own) => DQuat::from_rotation_arc(own, -direction),
+                None if is_rigid && attempt > 0 => self.any_turn(),
+                None => DQuat::IDENTITY,
+            };
+            self.try_moves(&self.carried(guest, moved.position, fixed.position + distance * direction, turn))
+        })
+    }
+
+    /// Puts a body as far from a particle as it would have been one step before they collided. By detailed balance,
+    /// that keeps the equilibrium constant. False if there is no room.
+    pub(super) fn part(&mut self, member: ParticleId, other: &Particle, other_stride: f64, widening: f64) -> bool {
+        let (own, strides) = (self.crowd.particles[member], [self.crowd.stride(member), other_stride]);
+        let contact = (f64::from(own.radius) + f64::from(other.radius)) * (1.0 + widening);
+        let shares = strides.map(|stride| swept(contact, stride));
+        (0..TRIES).any(|_| {
+            let random = self.random();
+            let stride = strides[usize::from(random.uniform() * (shares[0] + shares[1]) >= shares[0])];
+            // A landing deeper than one stride cannot have come from outside.
+            let inner = (1.0 - stride / contact).max(0.0).powi(3);
+            let offset = loop {
+                let landing = contact * (inner + (1.0 - inner) * random.uniform()).cbrt() * random.direction();
+                let start = landing + stride * random.direction();
+                if start.length() >= contact || inner == 1.0 {
+                    break start;
+                }
+            };
+            self.try_moves(&self.carried(member, own.position, other.position + offset, DQuat::IDENTITY))
+        })
+    }
+}

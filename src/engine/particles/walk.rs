@@ -1,0 +1,143 @@
+//! One step: each body takes a stride in a random direction, and bounces off the walls on its way.
+
+use glam::{DQuat, DVec3};
+use smallvec::SmallVec;
+
+use super::Particles;
+use super::crowd::{Moves, NONE, Particle, ParticleId};
+use super::plan::RoomId;
+use crate::syntax::Diagnostic;
+
+/// Particles are visited in blocks of neighbours in memory, in a random order of blocks and within them.
+const BLOCK: usize = 64;
+
+/// A crowd that is larger than the cache is sorted after this many steps.
+const SORTED_FROM: usize = 8192;
+const STEPS_PER_SORT: u64 = 32;
+
+/// A stride that bounces more often is not taken.
+const MOST_BOUNCES: usize = 32;
+
+impl Particles<'_> {
+    pub(super) fn sweep(&mut self) -> Result<(), Diagnostic> {
+        if self.steps.is_multiple_of(STEPS_PER_SORT) && self.crowd.particles.len() >= SORTED_FROM {
+            self.crowd.sort();
+        }
+        let count = self.crowd.particles.len();
+        let mut blocks: SmallVec<[_; 32]> = (0..count.div_ceil(BLOCK) as u32).collect();
+        let mut order: [u8; BLOCK] = std::array::from_fn(|place| place as u8);
+        self.random().shuffle(&mut blocks);
+        self.random().shuffle(&mut order[..count.min(BLOCK)]);
+        for block in blocks {
+            for place in order {
+                let id = ParticleId::new(block as usize * BLOCK + usize::from(place));
+                if id < count && self.crowd.particles[id].stride > 0.0 {
+                    self.visit(id)?;
+                }
+            }
+        }
+        self.steps += 1;
+        Ok(())
+    }
+
+    #[inline(always)]
+    fn visit(&mut self, id: ParticleId) -> Result<(), Diagnostic> {
+        let direction = self.random().direction();
+        let &Particle { position, radius, stride, mate, room, .. } = &self.crowd.particles[id];
+        let (end, walls) = (position + f64::from(stride) * direction, &self.plan.space.rooms[room]);
+        if mate == NONE
+            && walls.children.is_empty()
+            && walls.shape.contains(end)
+            && self.crowd.is_clear(end, radius, id)
+        {
+            self.crowd.shift(id, end);
+            return Ok(());
+        }
+        self.visit_with_care(id, direction)
+    }
+
+    #[inline(never)]
+    fn visit_with_care(&mut self, id: ParticleId, direction: DVec3) -> Result<(), Diagnostic> {
+        let Some((end, onwards, room)) = self.trace(id, direction)? else { return Ok(()) };
+        let Particle { position, room: home, .. } = self.crowd.particles[id];
+        let (turn, extent) = self.tumble(id);
+        let mut moves = self.carried(id, position, end, turn);
+        let is_inside = |this: &Self, moves: &Moves| moves.iter().all(|&(_, to)| this.plan.space.holds(room, to));
+        if room != home {
+            // Only its anchor has crossed, and a body does not stay astride a membrane.
+            for _ in 0..4 {
+                if !is_inside(self, &moves) {
+                    moves.iter_mut().for_each(|(_, to)| *to += 0.5 * extent * onwards);
+                }
+            }
+        }
+        let mut hits = SmallVec::<[_; 4]>::new();
+        for &(member, to) in &moves {
+            self.crowd.overlaps(to, self.crowd.particles[member].radius, id, |other| hits.push((member, other, to)));
+        }
+        if !hits.is_empty() {
+            hits.sort_unstable_by_key(|&(member, other, _)| (member, other));
+            return if room == home { self.collide(&hits) } else { Ok(()) };
+        }
+        if is_inside(self, &moves) {
+            self.commit(&moves);
+            if room != home {
+                self.cross(id, room)?;
+            }
+        }
+        Ok(())
+    }
+
+    /// A random turn of a body about its anchor, as a sphere of its extent would make, and that extent.
+    fn tumble(&mut self, id: ParticleId) -> (DQuat, f64) {
+        let Particle { position, stride, mate, .. } = self.crowd.particles[id];
+        if mate == NONE {
+            return (DQuat::IDENTITY, 0.0);
+        }
+        let reach = |member| {
+            let Particle { position: own, radius, .. } = self.crowd.particles[member];
+            own.distance(position) + f64::from(radius)
+        };
+        let extent = self.crowd.body(id).map(reach).fold(0.0, f64::max);
+        let angle = 0.75f64.sqrt() * f64::from(stride) / extent;
+        (DQuat::from_axis_angle(self.random().direction(), angle.min(2.0)), extent)
+    }
+
+    /// Where a particle's body goes if it turns about a point, and that point moves to another.
+    pub(super) fn carried(&self, member: ParticleId, from: DVec3, to: DVec3, turn: DQuat) -> Moves {
+        self.crowd.body(member).map(|id| (id, to + turn * (self.crowd.particles[id].position - from))).collect()
+    }
+
+    pub(super) fn commit(&mut self, moves: &Moves) {
+        moves.iter().for_each(|&(id, to)| self.crowd.shift(id, to));
+    }
+
+    /// Where an anchor's stride ends, its direction there, and in which room.
+    fn trace(&mut self, id: ParticleId, mut direction: DVec3) -> Result<Option<(DVec3, DVec3, RoomId)>, Diagnostic> {
+        let (space, Particle { mut position, mut room, stride, .. }) = (&self.plan.space, self.crowd.particles[id]);
+        let (mut left, mut last) = (f64::from(stride), None);
+        for _ in 0..MOST_BOUNCES {
+            let here = &space.rooms[room];
+            let exit = match here.shape.contains(position + left * direction) {
+                true => None,
+                false => Some((here.shape.chord(position, direction).map_or(0.0, |chord| chord.1.max(0.0)), room)),
+            };
+            // A membrane is convex, so the one that was just left cannot be met again before another.
+            let near = here.children.iter().filter(|&&child| last != Some(child));
+            let entries =
+                near.filter(|&&child| space.rooms[child].shape.distance(position) < left).filter_map(|&child| {
+                    let (enter, leave) = space.rooms[child].shape.chord(position, direction)?;
+                    (leave > 0.0 && enter < left).then_some((enter.max(0.0), child))
+                });
+            let Some((distance, wall)) = entries.chain(exit).min_by(|a, b| a.0.total_cmp(&b.0)) else {
+                return Ok(Some((position + left * direction, direction, room)));
+            };
+            (position, left, last) = (position + distance * direction, left - distance, Some(wall));
+            match if wall == room { here.parent } else { Some(wall) } {
+                Some(beyond) if self.may_cross(id, [room, beyond], wall)? => room = beyond,
+                _ => direction = direction.reflect(space.rooms[wall].shape.normal(position)),
+            }
+        }
+        Ok(None)
+    }
+}
