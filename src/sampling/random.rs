@@ -1,11 +1,18 @@
 //! The random numbers of one run.
 
-use glam::DVec3;
+use std::sync::LazyLock;
+
+use glam::{DVec2, DVec3};
 use rand::seq::SliceRandom;
 use rand::{Rng, RngExt, SeedableRng};
 use rand_distr::{Binomial, Exp1, Poisson, StandardNormal};
 use rand_xoshiro::{SplitMix64, Xoshiro256PlusPlus};
 use serde::{Deserialize, Serialize};
+
+/// Evenly spaced, so every moment of a direction below the 512th is that of the whole circle.
+static BEARINGS: LazyLock<[DVec2; 512]> = LazyLock::new(|| {
+    std::array::from_fn(|place| DVec2::from_angle((place as f64 + 0.5) * std::f64::consts::TAU / 512.0))
+});
 
 #[derive(Clone, Debug, Serialize, Deserialize)]
 pub(crate) struct Random(Xoshiro256PlusPlus);
@@ -61,18 +68,12 @@ impl Random {
         }
     }
 
-    /// Uniform on the unit sphere, by Marsaglia's method (1972).
+    /// Uniform on the unit sphere. Its height is uniform, as Archimedes found, and its bearing is one of many.
     #[inline]
     pub fn direction(&mut self) -> DVec3 {
-        loop {
-            let bits = self.bits();
-            let [x, y] = [bits >> 32, bits].map(|half| (f64::from(half as i32) + 0.5) / f64::from(1u32 << 31));
-            let square = x * x + y * y;
-            if square < 1.0 {
-                let scale = 2.0 * (1.0 - square).sqrt();
-                return DVec3::new(x * scale, y * scale, 1.0 - 2.0 * square);
-            }
-        }
+        let bits = self.bits();
+        let z = (f64::from((bits >> 32) as i32) + 0.5) / f64::from(1u32 << 31);
+        (BEARINGS[bits as usize % BEARINGS.len()] * (1.0 - z * z).sqrt()).extend(z)
     }
 
     pub fn shuffle<T>(&mut self, items: &mut [T]) {

@@ -19,4 +19,6 @@ mod measuring;
 mod messages;
 mod models;
 mod ode;
+mod particles;
+mod particles_files;
 mod support;

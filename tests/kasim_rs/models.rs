@@ -17,7 +17,11 @@ fn every_model_is_listed_and_printed_and_runs() {
     assert_eq!(names, folder.list(concat!(env!("CARGO_MANIFEST_DIR"), "/kappa")));
     for name in names {
         folder.write("model.ka", bundled(&name));
-        let flags = if name == "calcium.ka" { "-l 0.001 --engine hybrid" } else { "-l 1" };
+        let flags = match name.as_str() {
+            "calcium.ka" => "-l 0.001 --engine hybrid",
+            "actin.ka" | "cascade.ka" => "-l 0.1",
+            _ => "-l 1",
+        };
         assert!(!folder.run(&format!("run model.ka {flags}")).succeeds().err.contains("warning"), "{name}");
     }
     folder.run("example egrf").ends(2, "did you mean `egfr`?");
@@ -120,4 +124,19 @@ fn a_puff_of_calcium_stays_near_its_channels() {
     let peak = |name| column(&table, name).into_iter().fold(0.0, f64::max);
     assert!(peak("open") >= 5.0 && column(&table, "open").iter().all(|open| open.fract() == 0.0));
     assert!(peak("at the cluster") > 0.4 && peak("calcium_map[0][0]") < 0.11);
+}
+
+#[test]
+fn the_cascade_is_the_same_tracked_mixed_and_counted() {
+    let means = |enzymes, metabolites, runs| {
+        let model = Model::loader().var("enzymes", enzymes).var("metabolites", metabolites).parse(&bundled("cascade"));
+        let table = model.unwrap().simulation().times([1.5]).seed(1).ensemble(runs).unwrap();
+        ["s1", "s2", "s3"].map(|name| ["mean", "sd"].map(|what| column(&table, &format!("{name} {what}"))[0]))
+    };
+    let counted = means(0.0, 0.0, 4000);
+    for (metabolites, runs) in [(0.0, 200), (1.0, 30)] {
+        for ([mean, _], [exact, sd]) in means(1.0, metabolites, runs).into_iter().zip(counted) {
+            assert!((mean - exact).abs() < 5.0 * sd / (runs as f64).sqrt(), "{mean}, not {exact}");
+        }
+    }
 }

@@ -18,7 +18,7 @@ pub(super) const NONE: ParticleId = ParticleId::from_raw_unchecked(u32::MAX);
 const SLACK: f64 = 1.0 - 1e-9;
 
 /// Cells for each particle. More make shorter lists, and fewer stay in the cache.
-const CELLS: f64 = 4.0;
+const CELLS: f64 = 16.0;
 
 /// One cache line. A slot whose agent is `Agent::NONE` is free.
 #[derive(Clone, Copy, Debug)]
@@ -107,7 +107,7 @@ impl Crowd {
 
     #[inline]
     fn coordinates(&self, point: DVec3) -> UVec3 {
-        ((point - self.corner) * self.scale).as_uvec3().min(self.last)
+        ((point - self.corner) * self.scale).clamp(DVec3::ZERO, self.last.as_dvec3()).as_uvec3()
     }
 
     #[inline]
@@ -138,7 +138,7 @@ impl Crowd {
     pub fn make_grid(&mut self, particles: usize) {
         let wanted = CELLS * particles.max(256) as f64;
         let counts = |side: f64| (self.size / side).floor().max(DVec3::ONE);
-        let mut side = (self.size.element_product() / wanted).cbrt().max(4.0 * self.largest_radius);
+        let mut side = (self.size.element_product() / wanted).cbrt().max(4.001 * self.largest_radius);
         // A flat space has fewer axes to cut.
         while counts(side).element_product() > 2.0 * wanted {
             side *= 1.2;
@@ -202,6 +202,33 @@ impl Crowd {
         }
     }
 
+    /// Reads the cells round these particles. The reads overlap, where those of their moves would each wait for memory.
+    pub fn warm(&self, ids: &[ParticleId]) {
+        let (row, plane) = (self.last.z + 1, (self.last.y + 1) * (self.last.z + 1));
+        let head = |cell: u32| self.heads.get(cell as usize).map_or(0, |id| id.raw());
+        let around =
+            |cell: u32| head(cell) ^ head(cell + row) ^ head(cell + plane) ^ head(cell.wrapping_sub(plane + row));
+        std::hint::black_box(ids.iter().fold(0, |all, &id| all ^ around(self.particles[id].cell)));
+    }
+
+    /// Moves a particle that is a body of its own, unless it would overlap another.
+    #[inline]
+    pub fn shift_if_alone(&mut self, id: ParticleId, to: DVec3, radius: f32) -> bool {
+        let reach = f64::from(radius) + self.largest_radius;
+        let (low, high) = (self.coordinates(to - reach), self.coordinates(to + reach));
+        self.unlink(id);
+        // A cell is at least twice the reach, so these are all. As a rule they are empty, which takes no branch to see.
+        let (first, far) = (self.cell(low), high - low);
+        let (z, y, x) = (far.z, far.y * (self.last.z + 1), far.x * (self.last.y + 1) * (self.last.z + 1));
+        let head = |offset: u32| self.heads[(first + offset) as usize].raw();
+        let heads = head(0) & head(z) & head(y) & head(y + z) & head(x) & head(x + z) & head(x + y) & head(x + y + z);
+        let is_clear = heads == NONE.raw() || self.is_clear(to, radius, id);
+        let particle = &mut self.particles[id];
+        particle.position = if is_clear { to } else { particle.position };
+        self.link(id, self.cell(self.coordinates(self.particles[id].position)));
+        is_clear
+    }
+
     /// Visits the particles that a sphere would overlap, in no order, but for the body with this anchor.
     #[inline]
     pub fn overlaps(&self, centre: DVec3, radius: f32, anchor: ParticleId, mut visit: impl FnMut(ParticleId)) {
@@ -235,11 +262,14 @@ impl Crowd {
 
     /// Renumbers the particles so that those near in space are near in memory.
     pub fn sort(&mut self) {
-        let bits = (self.len() / 32).max(8).ilog2().min(30) / 3;
+        let bits = (self.len() / 4).max(8).ilog2().min(30) / 3;
         let scale = f64::from(1 << bits) / self.size.max_element();
+        // With the bits of the three axes taken in turn, any run of particles is a compact lump.
+        let spread: Vec<usize> =
+            (0..1usize << bits).map(|index| (0..bits).map(|bit| (index >> bit & 1) << (3 * bit)).sum()).collect();
         let key = |particle: &Particle| {
             let at = ((particle.position - self.corner) * scale).as_uvec3().min(UVec3::splat((1 << bits) - 1));
-            ((at.x << bits | at.y) << bits | at.z) as usize
+            spread[at.x as usize] << 2 | spread[at.y as usize] << 1 | spread[at.z as usize]
         };
         let mut starts = vec![0u32; (1 << (3 * bits)) + 1];
         self.living().for_each(|(_, particle)| starts[key(particle) + 1] += 1);

@@ -58,7 +58,11 @@ struct Particles<'a> {
     /// The transport that the moving body has drawn.
     crossing: Option<RuleId>,
     report: Report,
+    /// Since the last pause.
+    work: usize,
+    // Buffers, kept so that steps do not allocate.
     images: Vec<Agent>,
+    movers: Vec<crowd::ParticleId>,
 }
 
 impl Plan {
@@ -84,7 +88,9 @@ impl Plan {
             last_event: None,
             crossing: None,
             report: Report::default(),
+            work: 0,
             images: Vec::new(),
+            movers: Vec::new(),
         })
     }
 }
@@ -128,15 +134,14 @@ impl Engine for Particles<'_> {
         if self.step == 0.0 {
             self.choose_step()?;
         }
-        let mut work = 0;
-        while work < MOVES_PER_CALL {
+        while self.work < MOVES_PER_CALL {
             let (events, middle) = (self.quantities().events, self.start + (self.steps as f64 + 0.5) * self.step);
             let time = middle.min(goal.time);
             let stop = self.chemistry.advance(Goal { time, watch: true, ..goal })?;
             if self.quantities().events > events {
                 self.follow_event()?;
             }
-            work += 16 + 4 * (self.quantities().events - events) as usize;
+            self.work += 16 + 4 * (self.quantities().events - events) as usize;
             let has_fired = match stop {
                 Stop::Pause => return Ok(stop),
                 Stop::Event => true,
@@ -147,7 +152,7 @@ impl Engine for Particles<'_> {
                     }
                     let events = self.quantities().events;
                     self.sweep()?;
-                    work += self.crowd.particles.len();
+                    self.work += self.crowd.particles.len();
                     self.quantities().events > events
                 }
             };
@@ -155,6 +160,7 @@ impl Engine for Particles<'_> {
                 return Ok(Stop::Event);
             }
         }
+        self.work = 0;
         Ok(Stop::Pause)
     }
 

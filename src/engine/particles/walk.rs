@@ -9,11 +9,11 @@ use super::plan::RoomId;
 use crate::syntax::Diagnostic;
 
 /// Particles are visited in blocks of neighbours in memory, in a random order of blocks and within them.
-const BLOCK: usize = 64;
+const BLOCK: usize = 2048;
 
 /// A crowd that is larger than the cache is sorted after this many steps.
 const SORTED_FROM: usize = 8192;
-const STEPS_PER_SORT: u64 = 32;
+const STEPS_PER_SORT: u64 = 64;
 
 /// A stride that bounces more often is not taken.
 const MOST_BOUNCES: usize = 32;
@@ -25,17 +25,23 @@ impl Particles<'_> {
         }
         let count = self.crowd.particles.len();
         let mut blocks: SmallVec<[_; 32]> = (0..count.div_ceil(BLOCK) as u32).collect();
-        let mut order: [u8; BLOCK] = std::array::from_fn(|place| place as u8);
         self.random().shuffle(&mut blocks);
-        self.random().shuffle(&mut order[..count.min(BLOCK)]);
-        for block in blocks {
-            for place in order {
-                let id = ParticleId::new(block as usize * BLOCK + usize::from(place));
-                if id < count && self.crowd.particles[id].stride > 0.0 {
-                    self.visit(id)?;
-                }
+        let mut movers = std::mem::take(&mut self.movers);
+        movers.resize(BLOCK, NONE);
+        for first in blocks.into_iter().map(|block| block as usize * BLOCK) {
+            // Reading the block in order also brings it into the cache.
+            let mut found = 0;
+            for (id, particle) in (first..).zip(&self.crowd.particles.raw[first..count.min(first + BLOCK)]) {
+                movers[found] = ParticleId::from_usize_unchecked(id);
+                found += usize::from(particle.stride > 0.0);
             }
+            if count >= SORTED_FROM {
+                self.crowd.warm(&movers[..found]);
+            }
+            self.random().shuffle(&mut movers[..found]);
+            movers[..found].iter().try_for_each(|&id| self.visit(id))?;
         }
+        self.movers = movers;
         self.steps += 1;
         Ok(())
     }
@@ -45,20 +51,20 @@ impl Particles<'_> {
         let direction = self.random().direction();
         let &Particle { position, radius, stride, mate, room, .. } = &self.crowd.particles[id];
         let (end, walls) = (position + f64::from(stride) * direction, &self.plan.space.rooms[room]);
-        if mate == NONE
-            && walls.children.is_empty()
-            && walls.shape.contains(end)
-            && self.crowd.is_clear(end, radius, id)
-        {
-            self.crowd.shift(id, end);
+        // An earlier collision in this step may have made it part of another body.
+        if stride == 0.0 {
             return Ok(());
         }
-        self.visit_with_care(id, direction)
+        let is_open = walls.children.is_empty() && walls.shape.contains(end);
+        if is_open && mate == NONE && self.crowd.shift_if_alone(id, end, radius) {
+            return Ok(());
+        }
+        let path = if is_open { Some((end, direction, room)) } else { self.trace(id, direction)? };
+        path.map_or(Ok(()), |(end, onwards, room)| self.land(id, end, onwards, room))
     }
 
     #[inline(never)]
-    fn visit_with_care(&mut self, id: ParticleId, direction: DVec3) -> Result<(), Diagnostic> {
-        let Some((end, onwards, room)) = self.trace(id, direction)? else { return Ok(()) };
+    fn land(&mut self, id: ParticleId, end: DVec3, onwards: DVec3, room: RoomId) -> Result<(), Diagnostic> {
         let Particle { position, room: home, .. } = self.crowd.particles[id];
         let (turn, extent) = self.tumble(id);
         let mut moves = self.carried(id, position, end, turn);
@@ -96,16 +102,19 @@ impl Particles<'_> {
         }
         let reach = |member| {
             let Particle { position: own, radius, .. } = self.crowd.particles[member];
-            own.distance(position) + f64::from(radius)
+            if member == id { f64::from(radius) } else { own.distance(position) + f64::from(radius) }
         };
         let extent = self.crowd.body(id).map(reach).fold(0.0, f64::max);
         let angle = 0.75f64.sqrt() * f64::from(stride) / extent;
-        (DQuat::from_axis_angle(self.random().direction(), angle.min(2.0)), extent)
+        // For small angles this is the turn by that angle, and for large ones it stays short of a half turn.
+        (DQuat::from_vec4((0.5 * angle.min(4.0) * self.random().direction()).extend(1.0)).normalize(), extent)
     }
 
     /// Where a particle's body goes if it turns about a point, and that point moves to another.
     pub(super) fn carried(&self, member: ParticleId, from: DVec3, to: DVec3, turn: DQuat) -> Moves {
-        self.crowd.body(member).map(|id| (id, to + turn * (self.crowd.particles[id].position - from))).collect()
+        let mut moves = Moves::new();
+        self.crowd.body(member).for_each(|id| moves.push((id, to + turn * (self.crowd.particles[id].position - from))));
+        moves
     }
 
     pub(super) fn commit(&mut self, moves: &Moves) {
@@ -113,6 +122,7 @@ impl Particles<'_> {
     }
 
     /// Where an anchor's stride ends, its direction there, and in which room.
+    #[inline(never)]
     fn trace(&mut self, id: ParticleId, mut direction: DVec3) -> Result<Option<(DVec3, DVec3, RoomId)>, Diagnostic> {
         let (space, Particle { mut position, mut room, stride, .. }) = (&self.plan.space, self.crowd.particles[id]);
         let (mut left, mut last) = (f64::from(stride), None);
