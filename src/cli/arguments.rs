@@ -5,8 +5,11 @@ use std::path::PathBuf;
 use clap::{Args, Parser, Subcommand, ValueEnum};
 
 use super::compare::CompareArguments;
+use super::merge::MergeArguments;
+use super::plot::{PictureArguments, PlotArguments};
 use super::profile::ProfileArguments;
 use super::route::{AccuracyArguments, LimitArguments, MethodChoice};
+use super::sweep::SweepArguments;
 use crate::formats::export::Format;
 use crate::model::LoadOptions;
 use crate::run::EngineName;
@@ -15,13 +18,20 @@ use crate::syntax::Syntax;
 const EXAMPLES: &str = "\
 Examples:
   kasim-rs example egfr > egfr.ka
-  kasim-rs run egfr.ka -l 1800 -o egfr.csv
+  kasim-rs run egfr.ka -l 1800 -o egfr.csv --plot egfr.svg
   kasim-rs run model.ka -l 100 --runs 1000 --var k_on=0.002
+  kasim-rs sweep model.ka --vary k_on=log:0.001:1:7 --times 100
   kasim-rs check model.ka --contact-map contacts.dot
   kasim-rs export model.ka -o model.xml
   kasim-rs compare model.ka -l 100 --engines ssa,hybrid
 
 KaSim's own flags work too: kasim-rs -i model.ka -l 100 -p 1 -o data.csv";
+
+const RUN_EXAMPLES: &str = "\
+Examples:
+  kasim-rs run model.ka -l 100 -o table.csv --plot table.svg
+  kasim-rs run model.ka -l 100 --runs 1000 --seed 1
+  kasim-rs run model.ka --times 1,10,100 --var dose=50 --engine ode";
 
 /// A fast, exact simulator for rule-based models in the Kappa language.
 #[derive(Parser)]
@@ -34,17 +44,26 @@ pub(super) struct Cli {
 #[derive(Subcommand)]
 pub(super) enum Command {
     /// Simulate a model and write its observables as a table
+    #[command(after_help = RUN_EXAMPLES)]
     Run(Box<RunArguments>),
     /// Report a model's errors and warnings, and summarise it
     Check(CheckArguments),
     /// Flatten a model to reactions, and write them for another tool
     Export(ExportArguments),
+    /// Run a model over lists or ranges of its variables, into one table
+    Sweep(Box<SweepArguments>),
+    /// Draw a table
+    Plot(PlotArguments),
     /// Measure how far engines' distributions lie apart, and how long each takes
     Compare(Box<CompareArguments>),
     /// Measure the speed of each exact method, and how often each rule fires
     Profile(Box<ProfileArguments>),
     /// Continue a run from its checkpoint
     Resume(ResumeArguments),
+    /// Join ensembles that ran apart into one table
+    Merge(MergeArguments),
+    /// Print a shell's completions, as in `source <(kasim-rs completions bash)`
+    Completions { shell: clap_complete::Shell },
     /// List the bundled models, or print one
     Example {
         /// The model to print
@@ -198,6 +217,9 @@ pub(super) struct SessionArguments {
     /// The number of threads [default: all cores]
     #[arg(long, value_name = "N", value_parser = clap::value_parser!(u16).range(1..=4096), help_heading = "Ensembles")]
     pub jobs: Option<u16>,
+
+    #[command(flatten)]
+    pub picture: PictureArguments,
 }
 
 #[derive(Args)]
@@ -267,6 +289,7 @@ impl ModelArguments {
             divides_by_symmetries: self.rate_convention == RateConvention::DivideBySymmetries,
             rescale: self.rescale,
             counts_species,
+            varied: Vec::new(),
         }
     }
 }

@@ -6,12 +6,15 @@ use clap::{Args, ValueEnum};
 
 use super::arguments::{ModelArguments, number};
 use super::console::{brief, columns, plural};
+use super::plot::PictureArguments;
 use super::route::{AccuracyArguments, LimitArguments};
 use super::{Console, Exit, is_interrupted, job};
 use crate::engine::approximate::Settings;
+use crate::formats::Place;
+use crate::formats::plot::{Axis, Chart, Curve, Figure, Panel};
 use crate::run::{
     Distance, EngineName, Ensemble, Finished, NoFiles, Request, Route, Schedule, Statistics, Supervisor, Verdict,
-    choose_seed,
+    choose_seed, histograms,
 };
 
 #[derive(Args)]
@@ -39,6 +42,9 @@ pub(super) struct CompareArguments {
     /// The number of threads [default: all cores]
     #[arg(long, value_name = "N", value_parser = clap::value_parser!(u16).range(1..=4096))]
     jobs: Option<u16>,
+
+    #[command(flatten)]
+    picture: PictureArguments,
 
     #[command(flatten)]
     model: ModelArguments,
@@ -106,6 +112,22 @@ fn moments(sample: &[f64]) -> String {
     format!("{} ± {}", brief(mean), brief(format!("{deviation:.2e}").parse().unwrap_or(deviation)))
 }
 
+/// The engines' histograms of one observable, as outlines over each other.
+fn overlay(observable: &str, engines: &[String], samples: &[&[f64]], bins: usize) -> Panel {
+    let (start, width, shares) = histograms(samples, bins);
+    let (start, width) = if width.is_finite() { (start, width) } else { (start - 0.5, 1.0) };
+    let outline = |(colour, (name, shares)): (usize, (&String, Vec<f64>))| {
+        let height = |bin: Option<usize>| bin.filter(|&bin| bin < bins).map_or(0.0, |bin| shares[bin]);
+        let edge = |edge: usize| {
+            [edge.checked_sub(1), Some(edge)].map(|bin| [start + edge as f64 * width, height(bin), f64::NAN])
+        };
+        Curve { name: name.clone(), colour, points: (0..=bins).flat_map(edge).collect(), is_faint: false }
+    };
+    let [x, y] = [observable, "share of runs"].map(|name| Axis { name: name.to_owned(), is_logarithmic: false });
+    let curves = engines.iter().zip(shares).enumerate().map(outline).collect();
+    Panel { title: String::new(), chart: Chart::Curves { x, y, curves, is_marked: false } }
+}
+
 pub(super) fn main(arguments: &CompareArguments, console: &Console) -> Result<(), Exit> {
     let routes = routes(arguments).map_err(|message| console.usage(&message))?;
     let loaded = job::load(&arguments.model, routes.iter().all(|route| route.engine.counts_species()), console)?.loaded;
@@ -117,6 +139,9 @@ pub(super) fn main(arguments: &CompareArguments, console: &Console) -> Result<()
     let request = Request { limit: Some(arguments.limit), period: Some(0.0), ..Request::default() };
     let schedule = Schedule::new(&request, &model.settings).map_err(|message| console.usage(&message))?;
     let (seed, jobs) = (choose_seed(arguments.seed, model), job::threads(arguments.jobs));
+    let picture =
+        arguments.picture.claim(&mut Place::new(Default::default(), false, arguments.model.inputs()), console)?;
+    picture.iter().try_for_each(|picture| picture.check(model, console))?;
     // All are prepared first, so that a refusal does not come after the reference has taken its time.
     let prepare = |route| {
         let started = Instant::now();
@@ -186,5 +211,14 @@ pub(super) fn main(arguments: &CompareArguments, console: &Console) -> Result<()
         plural(runs, "run"),
         arguments.bins
     );
-    console.print(format!("{heading}\n\n{}\n{}", columns(&distances), columns(&times)).as_bytes())
+    console.print(format!("{heading}\n\n{}\n{}", columns(&distances), columns(&times)).as_bytes())?;
+    picture.iter().try_for_each(|picture| {
+        let shown =
+            model.observables.iter().enumerate().filter(|(_, observable)| picture.style.shows(&observable.name));
+        let panels = shown.map(|(column, observable)| {
+            let samples: Vec<_> = samples.iter().map(|sample| &sample[column][..]).collect();
+            overlay(&observable.name, names, &samples, arguments.bins.into())
+        });
+        picture.draw(Ok(Figure::new(panels.collect(), Vec::new())), console)
+    })
 }

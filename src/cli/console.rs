@@ -61,6 +61,11 @@ impl Console {
         Exit::Fault
     }
 
+    /// For an error that does not end the command.
+    pub fn complain(&self, sources: &Sources, error: &Diagnostic) {
+        self.say(&(error.render(sources, self.has_colour) + "\n"));
+    }
+
     /// For an error that points at no model.
     pub fn fault(&self, error: &Diagnostic) -> Exit {
         self.fail(&Sources::default(), error)

@@ -33,7 +33,7 @@ impl Watch<'_> {
 impl Supervisor for Watch<'_> {
     fn finished(&mut self, run: &Finished) {
         if let Some(table) = &mut self.each_run {
-            run.rows().for_each(|row| table.writer.row(Some(run.number), row.time, row.values));
+            run.rows().for_each(|row| table.writer.row(&[run.number as f64], row.time, row.values));
         }
         if !run.printed.is_empty() {
             self.failure =
@@ -80,9 +80,10 @@ pub(super) fn run(session: &Session, runs: u64, saved: Option<(Statistics, u64)>
     outcome.map_err(|error| session.fail(&error))?;
 
     console.end_progress();
-    watch.table.writer.header(&["[T]"], &[" mean", " sd"]);
-    statistics.rows(&job.schedule).for_each(|(time, values)| watch.table.writer.row(None, time, &values));
-    watch.table.send()?;
+    watch.table.copy = session.picture.is_some().then(Vec::new);
+    // That of a finished ensemble is the part that `merge` takes.
+    watch.save(&statistics)?;
+    watch.table.send_statistics(&statistics, &job.schedule)?;
     if statistics.deadlocked > 0 {
         console.note(&format!(
             "deadlock: no rule could fire at the end of {} of the {}",
@@ -97,13 +98,13 @@ pub(super) fn run(session: &Session, runs: u64, saved: Option<(Statistics, u64)>
         ));
     }
     if statistics.runs < runs {
-        watch.save(&statistics)?;
         return Err(session.interrupted(&format!(
             "after {} of {}, which the table sums up",
             statistics.runs,
             plural(runs, "run")
         )));
     }
+    session.picture.iter().try_for_each(|picture| picture.of_table(&watch.table, console))?;
     let has_events = statistics.events > 0 || job.route.engine.scheme().is_none();
     let events = has_events.then(|| format!(" with {}", plural(statistics.events, "event")));
     session.summarise(&(plural(runs, "run") + &events.unwrap_or_default()));

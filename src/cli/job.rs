@@ -5,6 +5,7 @@ use std::sync::Arc;
 use std::time::{Duration, Instant};
 
 use super::arguments::{self, ModelArguments, ResumeArguments, RunArguments, SessionArguments};
+use super::plot::Picture;
 use super::{Console, Exit, ensemble, kasim, single};
 use crate::formats::checkpoint::{Checkpoint, Job, Paths, Progress};
 use crate::formats::{self, Place, TableFormat};
@@ -19,6 +20,7 @@ pub(super) struct Session<'a> {
     pub place: Place,
     pub console: &'a Console,
     pub jobs: usize,
+    pub picture: Option<Picture>,
     checkpoint: Option<PathBuf>,
     checkpoint_interval: Duration,
 }
@@ -48,8 +50,14 @@ pub(super) fn compile(loaded: &Loaded, route: &Route, console: &Console) -> Resu
     Compiled::new(loaded, route).map_err(|error| console.fail(&loaded.model.sources, &error))
 }
 
+/// Reads the model, and settles the engine and the rows.
+///
 /// `kasim` is present when the caller expects KaSim's defaults and layouts.
-pub(super) fn start(arguments: &RunArguments, kasim: Option<&kasim::Extras>, console: &Console) -> Result<(), Exit> {
+pub(super) fn prepare(
+    arguments: &RunArguments,
+    kasim: Option<&kasim::Extras>,
+    console: &Console,
+) -> Result<(Read, Route, Schedule), Exit> {
     let (engine, method) = (arguments.engine, arguments.ssa_method.0);
     let Read { files, mixture, options, mut loaded } =
         load(&arguments.model, engine.counts_species() || method.is_some(), console)?;
@@ -77,6 +85,12 @@ pub(super) fn start(arguments: &RunArguments, kasim: Option<&kasim::Extras>, con
     };
     let schedule = Schedule::new(&request, &model.settings).map_err(|message| console.usage(&message))?;
     route.suits(&schedule).map_err(|message| console.usage(&message))?;
+    Ok((Read { files, mixture, options, loaded }, route, schedule))
+}
+
+pub(super) fn start(arguments: &RunArguments, kasim: Option<&kasim::Extras>, console: &Console) -> Result<(), Exit> {
+    let (Read { files, mixture, options, loaded }, route, schedule) = prepare(arguments, kasim, console)?;
+    let model = &loaded.model;
     let seed = choose_seed(arguments.seed, model);
 
     let session = &arguments.session;
@@ -178,10 +192,21 @@ impl<'a> Session<'a> {
         ] {
             path.iter().try_for_each(|path| place.claim(path, what)).map_err(|error| console.usage(error.message()))?;
         }
+        let picture = arguments.picture.claim(&mut place, console)?;
+        picture.iter().try_for_each(|picture| picture.check(&compiled.model, console))?;
         place.create_directory().map_err(|error| console.fault(&error))?;
         let checkpoint_interval =
             Duration::try_from_secs_f64(arguments.checkpoint_every.unwrap_or(60.0)).unwrap_or(Duration::MAX);
-        Ok(Self { job, compiled, place, console, jobs: threads(arguments.jobs), checkpoint, checkpoint_interval })
+        Ok(Self {
+            job,
+            compiled,
+            place,
+            console,
+            jobs: threads(arguments.jobs),
+            picture,
+            checkpoint,
+            checkpoint_interval,
+        })
     }
 
     fn run(&self, progress: Option<Progress>) -> Result<(), Exit> {

@@ -9,16 +9,19 @@ mod example;
 mod export;
 mod job;
 mod kasim;
+mod merge;
+mod plot;
 mod profile;
 mod route;
 mod single;
+mod sweep;
 mod table;
 
 use std::ffi::OsString;
 use std::sync::atomic::{AtomicBool, Ordering};
 use std::time::Instant;
 
-use clap::Parser;
+use clap::{CommandFactory, Parser};
 
 use arguments::{Cli, Command};
 use console::Console;
@@ -80,6 +83,14 @@ fn native(words: Vec<OsString>) -> Result<(), Exit> {
         Command::Export(arguments) => export::main(&arguments, &console.quiet_if(arguments.quiet)),
         Command::Compare(arguments) => compare::main(&arguments, &console),
         Command::Profile(arguments) => profile::main(&arguments, &console),
+        Command::Sweep(arguments) => sweep::main(&arguments, &console.quiet_if(arguments.run.session.quiet)),
+        Command::Plot(arguments) => plot::main(&arguments, &console),
+        Command::Merge(arguments) => merge::main(&arguments, &console),
+        Command::Completions { shell } => {
+            let mut script = Vec::new();
+            clap_complete::generate(shell, &mut Cli::command(), "kasim-rs", &mut script);
+            console.print(&script)
+        }
         Command::Example { name } => example::main(name.as_deref(), &console),
     }
 }

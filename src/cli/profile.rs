@@ -6,10 +6,13 @@ use clap::{Args, ValueEnum};
 
 use super::arguments::{ModelArguments, factor, number};
 use super::console::{brief, columns, plural};
+use super::plot::PictureArguments;
 use super::route::LimitArguments;
 use super::{Console, Exit, job};
 use crate::engine::approximate::suggest_fast;
 use crate::engine::ssa::MethodName;
+use crate::formats::Place;
+use crate::formats::plot::{Axis, Chart, Curve, Figure, Panel};
 use crate::model::{Model, RuleId};
 use crate::run::{Census, Compiled, EngineName, Request, Route, Schedule, Stretch, choose_seed, name_of};
 use crate::syntax::Diagnostic;
@@ -33,6 +36,9 @@ pub(super) struct ProfileArguments {
     /// The seed of the random numbers [default: from the system, and reported]
     #[arg(long, value_name = "N")]
     seed: Option<u64>,
+
+    #[command(flatten)]
+    picture: PictureArguments,
 
     #[command(flatten)]
     model: ModelArguments,
@@ -85,6 +91,35 @@ fn firings(model: &Model, census: &Census) -> String {
     )
 }
 
+/// Each method's speed, as a whole and in time, its depth in time, and the busiest rules.
+fn figure(model: &Model, measured: &[(String, Vec<Stretch>, Route)], census: &Census, is_logarithmic: bool) -> Figure {
+    const SPEED: &str = "million events a second";
+    let bars = |title: &str, x: &str, mut bars: Vec<(String, f64)>| {
+        bars.sort_by(|a, b| b.1.total_cmp(&a.1));
+        bars.truncate(16);
+        Panel { title: title.to_owned(), chart: Chart::Bars { x: x.to_owned(), bars } }
+    };
+    let in_time = |y: &str, value: fn(&Stretch) -> f64| {
+        let curve = |(colour, (name, stretches, _)): (usize, &(String, Vec<Stretch>, Route))| {
+            let points = stretches.iter().map(|stretch| [stretch.end, value(stretch), f64::NAN]).collect();
+            Curve { name: name.clone(), colour, points, is_faint: false }
+        };
+        let curves =
+            measured.iter().enumerate().map(curve).filter(|curve| curve.points.iter().any(|point| !point[1].is_nan()));
+        let (x, y) =
+            (Axis { name: "time".to_owned(), is_logarithmic: false }, Axis { name: y.to_owned(), is_logarithmic });
+        Panel { title: String::new(), chart: Chart::Curves { x, y, curves: curves.collect(), is_marked: true } }
+    };
+    let firings = model.rules.iter().zip(&census.firings).map(|(rule, &firings)| (rule.name.clone(), firings as f64));
+    let mut panels = vec![
+        bars("Methods", SPEED, measured.iter().map(|(name, stretches, _)| (name.clone(), speed(stretches))).collect()),
+        in_time(SPEED, |stretch| speed(std::slice::from_ref(stretch))),
+        bars("The busiest rules", "firings", firings.collect()),
+    ];
+    panels.extend((measured.len() > 1).then(|| in_time("search depth", |stretch| stretch.depth.unwrap_or(f64::NAN))));
+    Figure::new(panels, Vec::new())
+}
+
 pub(super) fn main(arguments: &ProfileArguments, console: &Console) -> Result<(), Exit> {
     let loaded = job::load(&arguments.model, false, console)?.loaded;
     let model = &loaded.model;
@@ -107,6 +142,8 @@ pub(super) fn main(arguments: &ProfileArguments, console: &Console) -> Result<()
     let schedule = Schedule::new(&request, &model.settings).map_err(|message| console.usage(&message))?;
     let (seed, patience) =
         (choose_seed(arguments.seed, model), Duration::try_from_secs_f64(arguments.seconds).unwrap_or(Duration::MAX));
+    let picture =
+        arguments.picture.claim(&mut Place::new(Default::default(), false, arguments.model.inputs()), console)?;
     let fail = |error| console.fail(&model.sources, &error);
 
     let route = |engine, method| Route { engine, method, limits: arguments.limits.limits(), ..Route::default() };
@@ -162,5 +199,8 @@ pub(super) fn main(arguments: &ProfileArguments, console: &Console) -> Result<()
         depths.unwrap_or_default(),
         firings(model, &census),
     );
-    console.print(text.as_bytes())
+    console.print(text.as_bytes())?;
+    picture
+        .iter()
+        .try_for_each(|picture| picture.draw(Ok(figure(model, &measured, &census, picture.style.log_y)), console))
 }

@@ -29,7 +29,7 @@ pub(super) struct AccuracyArguments {
     #[arg(long, value_name = "X", value_parser = number)]
     atol: Option<f64>,
 
-    /// The step of rounding, langevin and the stepped hybrid method [default: chosen]
+    /// The step of particles, rounding, langevin and the stepped hybrid method [default: chosen]
     #[arg(long, value_name = "X", value_parser = number)]
     step: Option<f64>,
 

@@ -36,7 +36,7 @@ pub(super) fn run(session: &Session, saved: Option<(&SavedRun, &str, &SavedFiles
         files.restore(written).map_err(fail)?;
     }
     let mut table = Table::open(&compiled.model, job.table_format.clone(), job.paths.table.as_deref(), 0, console)?;
-    table.copy = session.has_checkpoint().then(Vec::new);
+    table.copy = (session.has_checkpoint() || session.picture.is_some()).then(Vec::new);
     match saved {
         Some((_, text, _)) => table.writer.text.extend(text.bytes()),
         None => table.writer.header(&["[T]"], &[""]),
@@ -45,7 +45,7 @@ pub(super) fn run(session: &Session, saved: Option<(&SavedRun, &str, &SavedFiles
     let (mut flushed, mut last_checkpoint) = (None::<Instant>, saved.map(|_| Instant::now()));
     let ending = loop {
         let mut rows = |row: Row| {
-            table.writer.row(None, row.time, row.values);
+            table.writer.row(&[], row.time, row.values);
             Ok(())
         };
         let mut outputs = Outputs { rows: &mut rows, files: &mut files };
@@ -102,6 +102,7 @@ pub(super) fn run(session: &Session, saved: Option<(&SavedRun, &str, &SavedFiles
         let place = compiled.model.sources.place(span);
         console.note(&format!("note: the intervention at {place} has not fired; with a time limit, the clock goes on"));
     }
+    session.picture.iter().try_for_each(|picture| picture.of_table(&table, console))?;
     session.summarise(&describe(session, ending));
     Ok(())
 }

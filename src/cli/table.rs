@@ -5,6 +5,7 @@ use std::path::Path;
 use super::{Console, Exit};
 use crate::formats::{Sink, TableFormat, TableWriter, printable};
 use crate::model::Model;
+use crate::run::{Schedule, Statistics};
 
 pub(super) struct Table<'a> {
     pub writer: TableWriter<'a>,
@@ -13,7 +14,7 @@ pub(super) struct Table<'a> {
     file: Option<Sink>,
     /// The number of bytes sent.
     pub length: u64,
-    /// All that was sent, if a checkpoint needs it.
+    /// All that was sent, if a checkpoint or a plot needs it.
     pub copy: Option<Vec<u8>>,
 }
 
@@ -46,6 +47,13 @@ impl<'a> Table<'a> {
         self.copy.iter_mut().for_each(|copy| copy.extend_from_slice(text));
         text.clear();
         Ok(())
+    }
+
+    /// Sends the whole table of an ensemble.
+    pub fn send_statistics(&mut self, statistics: &Statistics, schedule: &Schedule) -> Result<(), Exit> {
+        self.writer.header(&["[T]"], &[" mean", " sd"]);
+        statistics.rows(schedule).for_each(|(time, values)| self.writer.row(&[], time, &values));
+        self.send()
     }
 
     /// Shows what `$PRINT` printed: on standard output, unless the table is there.

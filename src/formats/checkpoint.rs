@@ -108,7 +108,8 @@ impl Checkpoint {
     }
 
     pub fn read(path: &Path) -> Result<Self, Diagnostic> {
-        let refusal = |cause: &str| Diagnostic::unplaced(format!("cannot resume from {}: {cause}", path.display()));
+        let refusal =
+            |cause: &str| Diagnostic::unplaced(format!("cannot read the checkpoint {}: {cause}", path.display()));
         let unreadable = |cause: io::Error| refusal(&cause.to_string());
         let mut file = std::fs::File::open(path).map_err(unreadable)?;
         let mut take = |length: u64| {

@@ -8,6 +8,8 @@ mod files;
 mod frame;
 pub(crate) mod maps;
 mod place;
+pub(crate) mod plot;
+mod sheet;
 mod snapshot;
 mod table;
 pub(crate) mod witness;
@@ -15,6 +17,7 @@ pub(crate) mod witness;
 pub(crate) use escape::printable;
 pub(crate) use files::{Files, SavedFiles};
 pub(crate) use place::{Place, Sink, cannot_write};
+pub(crate) use sheet::Sheet;
 pub(crate) use table::{TableFormat, TableWriter};
 
 /// The number by which KaSim's layouts tie the files of one run together. Here it follows from the seed.

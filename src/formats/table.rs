@@ -45,6 +45,10 @@ impl<'a> TableWriter<'a> {
 
     /// `leading` come before the observables, and each observable has a column for each of `suffixes`.
     pub fn header(&mut self, leading: &[&str], suffixes: &[&str]) {
+        self.header_with(leading, suffixes, &[]);
+    }
+
+    pub fn header_with(&mut self, leading: &[&str], suffixes: &[&str], trailing: &[&str]) {
         let is_kasim = self.format.kasim.is_some();
         if let (Some((words, uuid)), false) = (&self.format.kasim, self.format.has_tabs) {
             let command: Vec<_> = words.iter().map(|word| format!("'{}'", printable(word))).collect();
@@ -59,14 +63,15 @@ impl<'a> TableWriter<'a> {
         let style = if is_kasim { csv::QuoteStyle::Always } else { csv::QuoteStyle::Necessary };
         let mut writer =
             csv::WriterBuilder::new().delimiter(self.format.separator()).quote_style(style).from_writer(&mut self.text);
+        let own = |&cell: &&str| inert(cell).into_owned();
         // Writing to memory cannot fail.
-        _ = writer.write_record(leading.iter().map(|&cell| cell.to_owned()).chain(cells));
+        _ = writer.write_record(leading.iter().map(own).chain(cells).chain(trailing.iter().map(own)));
     }
 
-    /// `run` leads the row in the long form of an ensemble.
-    pub fn row(&mut self, run: Option<u64>, time: f64, values: &[f64]) {
+    /// `keys` lead the row: the number of a run in the long form of an ensemble, or the variables of a sweep.
+    pub fn row(&mut self, keys: &[f64], time: f64, values: &[f64]) {
         let separator = char::from(self.format.separator());
-        run.into_iter().for_each(|run| _ = write!(self.text, "{run}{separator}"));
+        keys.iter().for_each(|&key| _ = write!(self.text, "{}{separator}", Decimal(key)));
         if self.format.kasim.is_some() {
             self.text.extend(kasim_number(time, true).bytes());
             for (&value, observable) in values.iter().zip(&self.model.observables) {

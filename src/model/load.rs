@@ -7,7 +7,7 @@ use super::check::{Checked, check};
 use crate::syntax::{self, Diagnostic, File, Sources, Syntax, Tree};
 
 /// Checkpoints hold this by its field names.
-#[derive(Clone, Debug, Default, Serialize, Deserialize)]
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
 pub(crate) struct LoadOptions {
     /// Detected if absent.
     pub syntax: Option<Syntax>,
@@ -19,6 +19,9 @@ pub(crate) struct LoadOptions {
     /// Species will be counted and agents not stored, so amounts may pass the limit on agents.
     #[serde(default)]
     pub counts_species: bool,
+    /// Variables that are no constants, so that each run can have its own values. The first `inits` set them, in order.
+    #[serde(skip)]
+    pub varied: Vec<String>,
 }
 
 /// A file's name and text.

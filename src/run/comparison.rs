@@ -20,27 +20,30 @@ pub(crate) enum Verdict {
     Different,
 }
 
+/// The start and the width of bins that divide the range of all samples evenly, and each sample's share in each bin.
+///
+/// Values that are not finite share one more bin.
+pub(crate) fn histograms(samples: &[&[f64]], bins: usize) -> (f64, f64, Vec<Vec<f64>>) {
+    let finite = || samples.iter().flat_map(|sample| sample.iter().copied()).filter(|value| value.is_finite());
+    let (least, most) = (finite().fold(f64::INFINITY, f64::min), finite().fold(f64::NEG_INFINITY, f64::max));
+    // A conserved total that differs only by a solver's rounding is one value.
+    let width = if most - least > 1e-7 * most.abs() { (most - least) / bins as f64 } else { f64::INFINITY };
+    let shares = |sample: &&[f64]| {
+        let mut counts = vec![0u32; bins + 1];
+        let bin =
+            |value: &f64| if value.is_finite() { (((value - least) / width) as usize).min(bins - 1) } else { bins };
+        sample.iter().for_each(|value| counts[bin(value)] += 1);
+        counts.into_iter().map(|count| f64::from(count) / sample.len() as f64).collect()
+    };
+    (least, width, samples.iter().map(shares).collect())
+}
+
 impl Distance {
-    /// The bins divide the range of both samples evenly. Values that are not finite share one more.
     pub fn between(a: &[f64], b: &[f64], bins: usize) -> Self {
-        let finite = || a.iter().chain(b).copied().filter(|value| value.is_finite());
-        let (least, most) = (finite().fold(f64::INFINITY, f64::min), finite().fold(f64::NEG_INFINITY, f64::max));
-        // A conserved total that differs only by a solver's rounding is one value.
-        let width = if most - least > 1e-7 * most.abs() { (most - least) / bins as f64 } else { f64::INFINITY };
-        let mut differences = vec![0.0; bins + 1];
-        for (sample, sign) in [(a, 1.0), (b, -1.0)] {
-            let mut counts = vec![0u32; bins + 1];
-            sample.iter().for_each(|value| {
-                counts[if value.is_finite() { (((value - least) / width) as usize).min(bins - 1) } else { bins }] += 1
-            });
-            differences
-                .iter_mut()
-                .zip(counts)
-                .for_each(|(difference, count)| *difference += sign * f64::from(count) / sample.len() as f64);
-        }
+        let (.., shares) = histograms(&[a, b], bins);
         let variance = 1.0 / a.len() as f64 + 1.0 / b.len() as f64;
         Self {
-            value: differences.iter().map(|difference| difference.abs()).sum(),
+            value: shares[0].iter().zip(&shares[1]).map(|(a, b)| (a - b).abs()).sum(),
             bound: (2.0 * bins as f64 / PI * variance).sqrt(),
             spread: ((1.0 - 2.0 / PI) * variance).sqrt(),
         }

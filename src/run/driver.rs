@@ -10,6 +10,7 @@ use super::interventions::{Occasion, Status};
 use super::summary::describe_ssa;
 use super::{Compiled, Din, FileName, Outputs, Row, Schedule, Snapshot, deadlock};
 use crate::engine::{Engine, Fidelity, Goal, SavedEngine, Stop, endless_limit};
+use crate::model::expr::Formula;
 use crate::model::{Effect, Model, RuleId};
 use crate::syntax::{Diagnostic, Span};
 
@@ -89,6 +90,8 @@ pub(crate) struct Run<'a> {
     has_logs: bool,
     /// How often each rule has fired, if that is being counted.
     pub(super) firings: Option<IndexVec<RuleId, u64>>,
+    /// The values of the variables that the model was loaded to vary, which its first `inits` set.
+    pub(super) presets: Vec<f64>,
     values: Vec<f64>,
 }
 
@@ -119,6 +122,7 @@ impl<'a> Run<'a> {
             instant: Instant { time: f64::NAN, first_event: 0, last_event_allowed: None, wakings: 0 },
             has_logs: model.effects().any(|effect| matches!(effect, Effect::SpeciesOf { .. })),
             firings: None,
+            presets: Vec::new(),
             values: Vec::new(),
         }
     }
@@ -134,7 +138,12 @@ impl<'a> Run<'a> {
             return Ok(());
         }
         self.check_alarms()?;
-        self.model.inits.iter().try_for_each(|change| self.change(change, outputs))?;
+        let (varied, inits) = self.model.inits.split_at(self.presets.len());
+        for (mut change, value) in varied.iter().cloned().zip(self.presets.clone()) {
+            *change.amount_mut() = Formula::constant(value, change.amount().span);
+            self.change(&change, outputs)?;
+        }
+        inits.iter().try_for_each(|change| self.change(change, outputs))?;
         // Unlike all others, the first row follows the interventions at its time.
         self.intervene(Occasion::Change, outputs)?;
         self.carry_out_events()?;

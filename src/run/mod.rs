@@ -11,14 +11,16 @@ mod events;
 mod interventions;
 mod number;
 mod outputs;
+mod pool;
 mod profile;
 mod route;
 mod schedule;
 mod snapshot;
 mod statistics;
 mod summary;
+mod sweep;
 
-pub(crate) use comparison::{Distance, Verdict};
+pub(crate) use comparison::{Distance, Verdict, histograms};
 pub(crate) use compiled::{Compiled, Loaded};
 pub(crate) use din::Din;
 pub(crate) use driver::{Ending, Reason, Run, SavedRun};
@@ -30,6 +32,7 @@ pub(crate) use route::{EngineName, Route, name_of};
 pub(crate) use schedule::{Request, Schedule};
 pub(crate) use snapshot::{Snapshot, Species};
 pub(crate) use statistics::Statistics;
+pub(crate) use sweep::{Axis, Outcome, Sweep};
 
 use crate::model::Model;
 

@@ -24,7 +24,7 @@ pub(crate) struct Request {
 }
 
 /// Checkpoints hold this by its field names.
-#[derive(Clone, Debug, Serialize, Deserialize)]
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 pub(crate) struct Schedule {
     pub start: f64,
     /// Infinite if there is none.
@@ -33,7 +33,7 @@ pub(crate) struct Schedule {
     rows: Rows,
 }
 
-#[derive(Clone, Debug, Serialize, Deserialize)]
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 enum Rows {
     None,
     /// One at the start and one at the end.

@@ -21,6 +21,13 @@ impl Moments {
         self.squares += (value - self.origin) * (value - self.origin);
     }
 
+    /// Adds the sums of `runs` further values.
+    fn absorb(&mut self, other: Moments, runs: f64) {
+        let shift = other.origin - self.origin;
+        self.squares += other.squares + shift * (2.0 * other.sum + runs * shift);
+        self.sum += other.sum + runs * shift;
+    }
+
     fn mean(self, runs: f64) -> f64 {
         if self.sum == 0.0 { self.origin } else { (self.origin * runs + self.sum) / runs }
     }
@@ -78,6 +85,24 @@ impl Statistics {
         self.cells[filled..].chunks_mut(width).for_each(|cells| add(cells, end));
         add(&mut self.ends, end);
         self.runs += 1;
+    }
+
+    /// Adds later runs of the same model.
+    pub fn absorb(&mut self, other: &Statistics) {
+        if self.runs == 0 {
+            return self.clone_from(other);
+        }
+        while self.cells.len() < other.cells.len() {
+            self.cells.extend_from_slice(&self.ends);
+        }
+        let theirs = other.cells.iter().chain(other.ends.iter().cycle());
+        for (cell, &more) in self.cells.iter_mut().zip(theirs).chain(self.ends.iter_mut().zip(&other.ends)) {
+            cell.absorb(more, other.runs as f64);
+        }
+        self.runs += other.runs;
+        self.events = self.events.saturating_add(other.events);
+        self.cut_short = self.cut_short.saturating_add(other.cut_short);
+        self.deadlocked = self.deadlocked.saturating_add(other.deadlocked);
     }
 
     /// Each row's time, and then each observable's mean and standard deviation. Where events set rows, the time is a mean too.

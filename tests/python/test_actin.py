@@ -8,7 +8,7 @@ from pathlib import Path
 import numpy as np
 
 MODEL = Path(__file__).parents[2] / "kappa" / "actin.ka"
-SEEDS = range(1, 7)
+SEEDS = range(1, 13)
 
 
 def frames(path):
@@ -46,4 +46,4 @@ def test_filaments_line_up_in_a_capsule(tmp_path):
 
 
 def test_filaments_favour_no_direction_in_a_sphere(tmp_path):
-    assert abs(late_orders(tmp_path, "--var", "length=0.203", "--var", "diameter=0.203").mean()) < 0.15
+    assert abs(late_orders(tmp_path, "--var", "length=0.204", "--var", "diameter=0.204").mean()) < 0.15

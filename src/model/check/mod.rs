@@ -92,6 +92,7 @@ pub(super) fn check<'a>(
         _ => Ok(()),
     });
     checker.each(readers, |checker, (name, value)| checker.define(name, value));
+    checker.preset_varied();
     checker.each(statements, |checker, statement| match statement {
         Statement::Rule(rule) => checker.rule(rule),
         Statement::Variable { name, observed: true, .. } => checker.observe_variable(*name),
@@ -159,7 +160,7 @@ impl<'a> Checker<'a> {
             nesting: Nesting::default(),
             localiser: Localiser::default(),
             components: FxHashMap::default(),
-            updated: FxHashSet::default(),
+            updated: options.varied.iter().map(String::as_str).collect(),
             labels: FxHashMap::default(),
             initial_agents: 0,
             mentions: RefCell::default(),

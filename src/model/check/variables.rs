@@ -4,9 +4,9 @@ use indexmap::IndexMap;
 
 use super::{Checker, Outcome, declared_twice, sorted};
 use crate::model::compartments::{Compartment, Region};
-use crate::model::expr::{Leaf, Op, Variable};
+use crate::model::expr::{Formula, Leaf, Op, Variable};
 use crate::model::lint::Mention;
-use crate::model::{Observable, VariableId};
+use crate::model::{Change, Observable, VariableId};
 use crate::syntax::tree::{self, Expr, Name, Statement, Term};
 use crate::syntax::{Diagnostic, Span, is_name};
 
@@ -68,6 +68,14 @@ impl<'a> Checker<'a> {
         }
         self.model.variables[self.variables[name.text]].definition = definition;
         Ok(())
+    }
+
+    /// A name that is no variable's gets no change, by which the caller can tell.
+    pub fn preset_varied(&mut self) {
+        for (name, &id) in self.options.varied.iter().filter_map(|name| self.variables.get_key_value(name.as_str())) {
+            let value = Formula::constant(self.options.value_of(name).unwrap_or(0.0), self.model.variables[id].span);
+            self.model.inits.push(Change::Update { variables: vec![id], value });
+        }
     }
 
     /// A depth-first search without recursion, since a chain of variables may be long.

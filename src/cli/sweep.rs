@@ -1,0 +1,208 @@
+//! `kasim-rs sweep`.
+
+use clap::Args;
+
+use super::arguments::{RunArguments, number, unquoted};
+use super::console::plural;
+use super::table::Table;
+use super::{Console, Exit, is_interrupted, job};
+use crate::formats::{self, Files, Place, TableFormat};
+use crate::model::Model;
+use crate::run::{Axis, Decimal, Outcome, SideFiles, Statistics, Sweep, choose_seed};
+
+const EXAMPLES: &str = "\
+Examples:
+  kasim-rs sweep model.ka --vary dose=log:1:1e4:9 --times 100 --runs 50 --plot response.svg
+  kasim-rs sweep model.ka --vary k_on=0.1,0.2,0.5 --vary k_off=0:1:11 -l 100 -o sweep.csv";
+
+/// The most values of one variable.
+const MOST_VALUES: f64 = 1e6;
+
+/// Failures after this many are counted and not shown.
+const SHOWN_FAILURES: u64 = 20;
+
+#[derive(Args)]
+#[command(
+    after_help = EXAMPLES,
+    mut_arg("checkpoint", |option| option.hide(true)),
+    mut_arg("checkpoint_every", |option| option.hide(true)),
+    mut_arg("each_run", |option| option.hide(true))
+)]
+pub(super) struct SweepArguments {
+    /// A variable's values: a list A,B,C, or FIRST:LAST:COUNT evenly spaced, or log:FIRST:LAST:COUNT; may be repeated
+    #[arg(long, value_name = "NAME=VALUES", value_parser = axis, required = true)]
+    vary: Vec<Axis>,
+
+    #[command(flatten)]
+    pub run: RunArguments,
+}
+
+fn axis(text: &str) -> Result<Axis, String> {
+    let (name, values) = text.rsplit_once('=').ok_or("write NAME=VALUES")?;
+    let value = |text: &str| number(text).map_err(|cause| format!("for the value `{text}`, {cause}"));
+    let (is_logarithmic, range) = values.strip_prefix("log:").map_or((false, values), |range| (true, range));
+    let [first, last, count] = match range.split(':').collect::<Vec<_>>()[..] {
+        [list] if !is_logarithmic => {
+            return Ok((unquoted(name), list.split(',').map(value).collect::<Result<_, _>>()?));
+        }
+        [first, last, count] => [value(first)?, value(last)?, value(count)?],
+        _ => return Err("a range is FIRST:LAST:COUNT, or log:FIRST:LAST:COUNT".to_owned()),
+    };
+    if count.fract() != 0.0 || !(2.0..=MOST_VALUES).contains(&count) {
+        return Err(format!("a range ends in the number of its values, from 2 to {MOST_VALUES}, and not in a step"));
+    } else if !(last - first).is_finite() || is_logarithmic && first.min(last) <= 0.0 {
+        return Err("the ends of a range must be finite, and those of a logarithmic one above 0".to_owned());
+    }
+    let at = |place: u32| {
+        let share = f64::from(place) / (count - 1.0);
+        let value =
+            if is_logarithmic { first * (last / first).powf(share) } else { first * (1.0 - share) + last * share };
+        let is_noise = !is_logarithmic && value.abs() < 1e-14 * (last - first).abs();
+        // Twelve digits leave 0.3, and not 0.30000000000000004.
+        if is_noise { 0.0 } else { format!("{value:.11e}").parse().unwrap_or(value) }
+    };
+    Ok((unquoted(name), (0..count as u32).map(at).collect()))
+}
+
+/// Writes each point's rows as its last run comes in.
+struct Tally<'a> {
+    sweep: &'a Sweep<'a>,
+    model: &'a Model,
+    console: &'a Console,
+    table: Table<'a>,
+    /// Absent if each point has one run, whose rows are written as they are.
+    statistics: Option<Statistics>,
+    done: u64,
+    failed: u64,
+}
+
+impl Tally<'_> {
+    fn take(&mut self, (point, number, outcome): Outcome) -> Result<(), Exit> {
+        let (sweep, values) = (self.sweep, self.sweep.values(point));
+        self.done += 1;
+        match (outcome, &mut self.statistics) {
+            (Ok(run), _) if run.last_values().len() != self.model.observables.len() => {
+                return Err(self
+                    .console
+                    .usage("these variables change the columns of the table, so they cannot be swept"));
+            }
+            (Ok(run), statistics) => {
+                match statistics {
+                    Some(statistics) => run.add_to(statistics),
+                    None => run.rows().for_each(|row| self.table.writer.row(&values, row.time, row.values)),
+                }
+                self.table.print(&format!("run {number}: "), &run.printed)?;
+            }
+            (Err(error), _) => {
+                self.failed += 1;
+                let settings =
+                    sweep.axes.iter().zip(&values).map(|((name, _), &value)| format!("{name}={}", Decimal(value)));
+                let place = format!(
+                    "this happened at {}, in run {number} of seed {}",
+                    settings.collect::<Vec<_>>().join(", "),
+                    sweep.seed
+                );
+                if self.failed <= SHOWN_FAILURES {
+                    self.console.complain(&self.model.sources, &error.help(place));
+                }
+            }
+        }
+        if let Some(statistics) = self.statistics.as_mut().filter(|_| self.done.is_multiple_of(sweep.runs)) {
+            let whole = std::mem::replace(statistics, Statistics::new(self.model.observables.len()));
+            for (time, mut cells) in whole.rows(sweep.schedule).filter(|_| whole.runs > 0) {
+                cells.push(whole.runs as f64);
+                self.table.writer.row(&values, time, &cells);
+            }
+        }
+        Ok(())
+    }
+}
+
+fn check(SweepArguments { vary, run }: &SweepArguments) -> Result<(), String> {
+    let names = || vary.iter().map(|(name, _)| name).chain(run.model.variables.iter().map(|(name, _)| name));
+    let runs = vary.iter().fold(run.runs.unwrap_or(1) as f64, |all, (_, values)| all * values.len() as f64);
+    if let Some((name, _)) = vary.iter().find(|(name, _)| names().filter(|other| *other == name).count() > 1) {
+        Err(format!("`{name}` is given values twice"))
+    } else if run.checkpoint.is_some() || run.each_run.is_some() {
+        Err("a sweep has no `--checkpoint` or `--each-run`; its rows are written as they come".to_owned())
+    } else if runs > 1e14 {
+        Err(format!("this sweep has {runs:e} runs, which is too many"))
+    } else {
+        Ok(())
+    }
+}
+
+pub(super) fn main(arguments: &SweepArguments, console: &Console) -> Result<(), Exit> {
+    check(arguments).map_err(|message| console.usage(&message))?;
+    let (run, session) = (&arguments.run, &arguments.run.session);
+    let (read, route, schedule) = job::prepare(run, None, console)?;
+    let (model, seed) = (&*read.loaded.model, choose_seed(run.seed, &read.loaded.model));
+    let sweep = Sweep {
+        files: &read.files,
+        mixture: read.mixture.as_ref(),
+        options: &read.options,
+        route: &route,
+        schedule: &schedule,
+        axes: &arguments.vary,
+        seed,
+        first_run: run.first_run,
+        runs: run.runs.unwrap_or(1),
+        jobs: job::threads(session.jobs),
+    };
+    sweep.check_names().map_err(|error| console.fail(&model.sources, &error))?;
+    let directory = session.directory.clone().unwrap_or_default();
+    let path = session.output.as_ref().and_then(|name| job::output_path(&directory, name));
+    let mut place = Place::new(directory, session.allow_any_path, run.model.inputs());
+    path.iter().try_for_each(|path| place.claim(path, "the table")).map_err(|error| console.usage(error.message()))?;
+    let picture = session.picture.claim(&mut place, console)?;
+    picture.iter().try_for_each(|picture| picture.check(model, console))?;
+    if picture.is_some() && arguments.vary.len() > 2 {
+        return Err(console.usage("a plot can show one or two variables of a sweep"));
+    }
+    place.create_directory().map_err(|error| console.fault(&error))?;
+
+    let mut table = Table::open(model, TableFormat::of(path.as_deref()), path.as_deref(), 0, console)?;
+    table.copy = picture.is_some().then(Vec::new);
+    let leading: Vec<_> = arguments.vary.iter().map(|(name, _)| name.as_str()).chain(["[T]"]).collect();
+    match run.runs {
+        Some(_) => table.writer.header_with(&leading, &[" mean", " sd"], &["[runs]"]),
+        None => table.writer.header(&leading, &[""]),
+    }
+    let shared = sweep.shared();
+    shared.iter().for_each(|compiled| console.warn(&model.sources, &compiled.warnings(), usize::MAX));
+    let statistics = run.runs.map(|_| Statistics::new(model.observables.len()));
+    let mut tally = Tally { sweep: &sweep, model, console, table, statistics, done: 0, failed: 0 };
+    let (total, mut written) = (sweep.points() * sweep.runs, Ok(()));
+    super::catch_interrupts();
+    let gathered = sweep.gather(
+        shared.as_ref(),
+        |model, number| Box::new(Files::new(model, place.for_run(number), formats::uuid(seed))) as Box<dyn SideFiles>,
+        |ready| {
+            written = ready.into_iter().try_for_each(|outcome| tally.take(outcome)).and_then(|()| tally.table.send());
+            console.show_progress(Some(tally.done as f64 / total as f64), || {
+                format!("{} of {}", tally.done, plural(total, "run"))
+            });
+            written.is_ok() && !is_interrupted()
+        },
+    );
+    console.end_progress();
+    written.and_then(|()| gathered.map_err(|error| console.fault(&error)))?;
+    if tally.done < total {
+        console.note(&format!(
+            "interrupted after {} of {}, seed {seed}",
+            tally.done / sweep.runs,
+            plural(sweep.points(), "point")
+        ));
+        return Err(Exit::Interrupted);
+    }
+    picture.iter().try_for_each(|picture| picture.of_table(&tally.table, console))?;
+    shared.iter().flat_map(|compiled| compiled.notes()).for_each(|note| console.note(&note));
+    let engine = shared.map_or("compiled for each point".to_owned(), |compiled| compiled.description());
+    let (runs, points) = (plural(total, "run"), plural(sweep.points(), "point"));
+    console.note(&format!("{runs} at {points} in {:.2} s ({engine}, seed {seed})", console.seconds()));
+    if tally.failed > 0 {
+        console.say(&format!("{} of the {runs} failed, and the table leaves them out", tally.failed));
+        return Err(Exit::Fault);
+    }
+    Ok(())
+}

@@ -1,0 +1,78 @@
+//! Pictures of results, as SVG that needs no script and no font of its own.
+
+mod panel;
+mod scale;
+mod tables;
+
+use std::fmt::Write;
+
+pub(crate) use panel::{Axis, Chart, Curve, Panel};
+
+/// A figure shows no more than this many charts.
+const MOST_PANELS: usize = 12;
+
+/// What the user asks of a picture.
+pub(crate) struct Style {
+    /// Empty for all.
+    pub columns: Vec<String>,
+    /// Absent if it is left to the data.
+    pub log_x: Option<bool>,
+    /// Of a heat map, this is the colour.
+    pub log_y: bool,
+}
+
+pub(crate) struct Figure {
+    panels: Vec<Panel>,
+    /// What it leaves out.
+    pub notes: Vec<String>,
+}
+
+impl Style {
+    pub fn shows(&self, name: &str) -> bool {
+        self.columns.is_empty() || self.columns.iter().any(|wanted| wanted == name)
+    }
+
+    /// Fails if a column that is asked for is not among these.
+    pub fn check<'a>(&self, known: impl Iterator<Item = &'a str> + Clone) -> Result<(), String> {
+        let Some(name) = self.columns.iter().find(|&name| known.clone().all(|other| other != name)) else {
+            return Ok(());
+        };
+        let advice = crate::syntax::nearest(name, known).map(|near| format!("; did you mean `{near}`?"));
+        Err(format!("there is no observable `{name}`{}", advice.unwrap_or_default()))
+    }
+}
+
+impl Figure {
+    pub fn new(mut panels: Vec<Panel>, mut notes: Vec<String>) -> Self {
+        notes.extend(
+            (panels.len() > MOST_PANELS)
+                .then(|| format!("the plot shows the first {MOST_PANELS} charts; `--columns` picks others")),
+        );
+        panels.truncate(MOST_PANELS);
+        Self { panels, notes }
+    }
+
+    pub fn svg(&self) -> String {
+        let drawn: Vec<_> = self.panels.iter().map(Panel::draw).collect();
+        let (across, pitch) =
+            (drawn.len().clamp(1, 2), drawn.iter().step_by(2).fold(0.0, |most, each| each.1.max(most)));
+        let width = pitch + drawn.iter().skip(1).step_by(2).fold(0.0, |most, each| each.1.max(most));
+        let height = drawn.len().div_ceil(across) as f64 * panel::PANEL_HEIGHT;
+        let mut out = format!(
+            "<svg xmlns=\"http://www.w3.org/2000/svg\" width=\"{width:.0}\" height=\"{height}\" viewBox=\"0 0 {width:.0} {height}\" \
+             font-family=\"Helvetica, Arial, sans-serif\" font-size=\"13\" fill=\"#222\">\n\
+             <rect width=\"100%\" height=\"100%\" fill=\"white\"/>\n"
+        );
+        for (place, (elements, _)) in drawn.iter().enumerate() {
+            let (x, y) = ((place % across) as f64 * pitch, (place / across) as f64 * panel::PANEL_HEIGHT);
+            _ = write!(out, "<g transform=\"translate({x} {y})\">\n{elements}</g>\n");
+        }
+        out + "</svg>\n"
+    }
+
+    pub fn html(&self) -> String {
+        let head =
+            "<meta charset=\"utf-8\"><title>kasim-rs</title><style>svg { max-width: 100%; height: auto }</style>";
+        format!("<!doctype html>\n<html lang=\"en\"><head>{head}</head><body>\n{}</body></html>\n", self.svg())
+    }
+}

@@ -1,0 +1,82 @@
+//! Numbered pieces of work on many threads, with their results handed over in order.
+
+use std::collections::BTreeMap;
+use std::ops::Range;
+use std::sync::atomic::{AtomicBool, AtomicU64, Ordering};
+use std::sync::{Condvar, Mutex, PoisonError, mpsc};
+use std::time::Duration;
+
+use crate::syntax::Diagnostic;
+
+/// How many pieces each thread may be ahead of the first that is unfinished.
+const LEAD: u64 = 32;
+
+/// Hands out numbers, and holds threads back so that results do not pile up behind a slow piece.
+struct Queue {
+    next: AtomicU64,
+    gathered: Mutex<u64>,
+    moved: Condvar,
+    is_closed: AtomicBool,
+}
+
+impl Queue {
+    fn take(&self, end: u64, lead: u64) -> Option<u64> {
+        let number = self.next.fetch_add(1, Ordering::Relaxed);
+        let is_open = || number < end && !self.is_closed.load(Ordering::Relaxed);
+        let gathered = self.gathered.lock().unwrap_or_else(PoisonError::into_inner);
+        drop(self.moved.wait_while(gathered, |gathered| is_open() && number - *gathered >= lead));
+        is_open().then_some(number)
+    }
+
+    fn report(&self, gathered: u64) {
+        *self.gathered.lock().unwrap_or_else(PoisonError::into_inner) = gathered;
+        self.moved.notify_all();
+    }
+}
+
+/// `work` gives nothing once the flag tells it to stop.
+///
+/// `take` gets the results that have come in order, several times a second even if there are none. False stops the work.
+pub(super) fn in_order<T: Send>(
+    numbers: Range<u64>,
+    jobs: usize,
+    work: impl Fn(u64, &AtomicBool) -> Option<T> + Sync,
+    mut take: impl FnMut(Vec<(u64, T)>) -> Result<bool, Diagnostic>,
+) -> Result<(), Diagnostic> {
+    let Range { start, end } = numbers;
+    let queue = Queue { next: start.into(), gathered: start.into(), moved: Condvar::new(), is_closed: false.into() };
+    let (jobs, (sender, receiver)) = ((jobs as u64).min(end.saturating_sub(start)), mpsc::channel());
+    let mut collect = || {
+        let (mut early, mut next, mut goes_on) = (BTreeMap::new(), start, start < end && take(Vec::new())?);
+        while goes_on && next < end {
+            match receiver.recv_timeout(Duration::from_millis(50)) {
+                Ok(result) => early.extend(std::iter::once(result).chain(receiver.try_iter())),
+                Err(mpsc::RecvTimeoutError::Timeout) => {}
+                Err(mpsc::RecvTimeoutError::Disconnected) => return Err(Diagnostic::unplaced("a thread ended early")),
+            }
+            let ready: Vec<_> = (next..).map_while(|number| early.remove_entry(&number)).collect();
+            next += ready.len() as u64;
+            queue.report(next);
+            goes_on = take(ready)?;
+        }
+        Ok(())
+    };
+    std::thread::scope(|scope| {
+        let (queue, work) = (&queue, &work);
+        let started = (0..jobs).try_for_each(|_| {
+            let sender = sender.clone();
+            let worker = move || {
+                while let Some(number) = queue.take(end, LEAD * jobs) {
+                    work(number, &queue.is_closed).into_iter().for_each(|result| _ = sender.send((number, result)));
+                }
+            };
+            std::thread::Builder::new().spawn_scoped(scope, worker).map(drop)
+        });
+        drop(sender);
+        let started = started.map_err(|cause| Diagnostic::unplaced(format!("cannot start {jobs} threads: {cause}")));
+        let outcome = started.and_then(|()| collect());
+        queue.is_closed.store(true, Ordering::Relaxed);
+        queue.report(start);
+        outcome
+    })
+}
