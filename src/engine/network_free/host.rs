@@ -26,11 +26,21 @@ impl NetworkFree<'_> {
         &mut self.mixture.log
     }
 
-    /// The roots of the left side of the last event that this engine drew. They may be gone.
-    pub(in crate::engine) fn last_roots(&self) -> impl Iterator<Item = Agent> {
-        let parts =
-            self.last_event.iter().flat_map(|event| &self.model.rewrites[self.plan.firings[event.0].rewrite].parts);
-        parts.map(|part| self.mixture.registers[part.root.raw() as Register])
+    /// That of the last event that this engine drew.
+    pub(in crate::engine) fn last_rewrite(&self) -> Option<RewriteId> {
+        self.last_event.map(|(channel, _)| self.plan.firings[channel].rewrite)
+    }
+
+    /// The roots of the match that a rewrite has just been applied to. They may be gone.
+    pub(in crate::engine) fn roots(&self, rewrite: RewriteId) -> impl Iterator<Item = Agent> {
+        self.model.rewrites[rewrite].parts.iter().map(|part| self.mixture.registers[part.root.raw() as Register])
+    }
+
+    /// Applies one of the host's rewrites to a random match. False if there is none.
+    pub(in crate::engine) fn apply_once(&mut self, rewrite: RewriteId) -> Result<bool, Diagnostic> {
+        (self.next_draw, self.changes) = (None, self.changes + 1);
+        self.activities.unmute_all();
+        self.try_application(rewrite)
     }
 
     /// Applies one of the host's rewrites to the matches with these roots, which share no agent.

@@ -94,20 +94,24 @@ impl<'a> NetworkFree<'a> {
 
     /// Applies a rewrite `times` times, or until nothing matches.
     fn repeat(&mut self, rewrite: RewriteId, times: u64) -> Result<(), Diagnostic> {
-        let Some(firing) = &self.plan.applications[rewrite] else { return Ok(()) };
-        let rewrite = &self.model.rewrites[rewrite];
         let limit = endless_limit(self.mixture.store.population());
         for done in 0..times {
-            let can_draw = draw::with_twins(&rewrite.parts)
-                .all(|(part, twins)| self.mixture.matches.sets[part.component].count > twins);
-            if !can_draw || !self.fire_any(firing, Molecularity::Any)? {
+            if !self.try_application(rewrite)? {
                 break;
             }
             if done == limit {
-                return Err(faults::endless_application(rewrite.span, limit));
+                return Err(faults::endless_application(self.model.rewrites[rewrite].span, limit));
             }
         }
         Ok(())
+    }
+
+    /// False if nothing matches.
+    fn try_application(&mut self, rewrite: RewriteId) -> Result<bool, Diagnostic> {
+        let Some(firing) = &self.plan.applications[rewrite] else { return Ok(false) };
+        let mut parts = draw::with_twins(&self.model.rewrites[rewrite].parts);
+        let can_draw = parts.all(|(part, twins)| self.mixture.matches.sets[part.component].count > twins);
+        Ok(can_draw && self.fire_any(firing, Molecularity::Any)?)
     }
 
     /// Hands the complex of `agent` to `visit`, and gives its agents in increasing order.

@@ -19,6 +19,8 @@ pub(crate) struct Saved {
     /// It is 0 before the first step has been chosen.
     step: f64,
     steps: u64,
+    origin: (f64, u64),
+    needs_review: bool,
     slots: usize,
     /// The members of each body in order: the slot, the agent's place in the mixture, and the position.
     bodies: Vec<Vec<(u32, u32, [f64; 3])>>,
@@ -43,6 +45,8 @@ impl Particles<'_> {
             revision: REVISION,
             step: self.step,
             steps: self.steps,
+            origin: self.origin,
+            needs_review: self.needs_review,
             slots: crowd.particles.len(),
             bodies: anchors.map(|(id, _)| crowd.body(id).map(member).collect()).collect(),
             free: crowd.free.iter().map(|id| id.raw()).collect(),
@@ -56,7 +60,8 @@ impl Particles<'_> {
         let (agents, members) = (self.agents(), saved.bodies.iter().flatten());
         let is_sound =
             saved.step >= 0.0 && saved.step.is_finite() && saved.slots == members.clone().count() + saved.free.len();
-        is_sound.then_some(())?;
+        (is_sound && saved.origin.1 <= saved.steps && saved.origin.0.is_finite()).then_some(())?;
+        (self.origin, self.needs_review) = (saved.origin, saved.needs_review || saved.step == 0.0);
         (self.step, self.steps) = (saved.step, saved.steps);
         let mut slots = vec![None; saved.slots];
         for &(slot, agent, position) in members {

@@ -15,6 +15,9 @@ use crate::model::expr::Formula;
 use crate::model::{ComponentId, NodeId, RuleId};
 use crate::syntax::Diagnostic;
 
+/// An agent that is blocked more often in a row than this counts as buried.
+const MOST_BLOCKED: usize = 24;
+
 /// The volume from which a stride ends within `contact` of a point, having started further off.
 pub(super) fn swept(contact: f64, stride: f64) -> f64 {
     let stride = stride.min(2.0 * contact);
@@ -22,11 +25,15 @@ pub(super) fn swept(contact: f64, stride: f64) -> f64 {
 }
 
 impl Plan {
+    /// The share of approaches that a room's walls rule out, to first order.
+    pub(super) fn hidden(&self, room: RoomId, contact: f64) -> f64 {
+        3.0 / 16.0 * contact * self.space.area(room) / self.space.rooms[room].volume
+    }
+
     /// The chance for each collision, at a rate of 1, between bodies with these strides.
     pub(super) fn collision_chance(&self, room: RoomId, contact: f64, strides: [f64; 2], step: f64) -> f64 {
-        // Near a wall, a partner cannot come from every side.
-        let hidden = 3.0 / 16.0 * contact * self.space.area(room) / self.space.rooms[room].volume;
-        let collisions = (swept(contact, strides[0]) + swept(contact, strides[1])) * (1.0 - hidden.min(0.25));
+        let collisions =
+            (swept(contact, strides[0]) + swept(contact, strides[1])) * (1.0 - self.hidden(room, contact).min(0.25));
         self.space.shape().volume() * step / collisions
     }
 
@@ -67,7 +74,7 @@ impl Particles<'_> {
             };
             let (contact, strides) =
                 (f64::from(first.radius) + f64::from(second.radius), [mover, other].map(|id| self.crowd.stride(id)));
-            let (draw, mut total, mut chosen) = (self.random().uniform(), 0.0, None);
+            let (mut total, mut choices) = (0.0, smallvec::SmallVec::<[_; 4]>::new());
             for &(encounter, part) in
                 meetings.iter().filter(|meeting| plan.shares.encounters[meeting.0].room == first.room)
             {
@@ -96,9 +103,17 @@ impl Particles<'_> {
                         total * chance(share) / chance(1.0)
                     }));
                 }
-                chosen = chosen.or((draw < total).then_some((encounter, pair, roots)));
+                choices.push((total, encounter, pair, roots));
             }
-            if let Some((encounter, pair, roots)) = chosen
+            if total == 0.0 {
+                continue;
+            }
+            // The other members of the two bodies keep a share of collisions from happening. A further chance for each
+            // approach in a row that they would block makes up for that, so that rates and equilibria hold for complexes.
+            let draw = self.random().uniform();
+            let (blocked, draw) = ((draw / total) as usize, draw % total);
+            let is_accepted = blocked < MOST_BLOCKED && (0..blocked).all(|_| self.is_shielded(mover, other));
+            if let Some(&(_, encounter, pair, roots)) = choices.iter().find(|choice| is_accepted && draw < choice.0)
                 && (!encounter.joins || self.dock(encounter, pair, mover, landing))
             {
                 return self.react(encounter, roots, mover);

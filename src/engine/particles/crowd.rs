@@ -20,6 +20,9 @@ const SLACK: f64 = 1.0 - 1e-9;
 /// Cells for each particle. More make shorter lists, and fewer stay in the cache.
 const CELLS: f64 = 16.0;
 
+/// The most particles that are kept out of the cells for their size.
+const GIANTS: usize = 16;
+
 /// One cache line. A slot whose agent is `Agent::NONE` is free.
 #[derive(Clone, Copy, Debug)]
 #[repr(align(64))]
@@ -53,21 +56,22 @@ pub(super) struct Crowd {
     /// Cells in a unit of length, and the last cell, along each axis.
     scale: DVec3,
     last: UVec3,
+    /// Of the particles in cells. The few that are larger share a last list, which every search goes through.
     largest_radius: f64,
 }
 
 impl Crowd {
-    pub fn new(space: &Shape, largest_radius: f64) -> Self {
+    pub fn new(space: &Shape) -> Self {
         Self {
             particles: Default::default(),
             free: Vec::new(),
             of_agent: Vec::new(),
-            heads: vec![NONE],
+            heads: vec![NONE; 2],
             corner: space.centre - space.half_size(),
             size: 2.0 * space.half_size(),
             scale: DVec3::ZERO,
             last: UVec3::ZERO,
-            largest_radius,
+            largest_radius: 0.0,
         }
     }
 
@@ -115,8 +119,28 @@ impl Crowd {
         (x * (self.last.y + 1) + y) * (self.last.z + 1) + z
     }
 
+    fn giants(&self) -> u32 {
+        self.heads.len() as u32 - 1
+    }
+
+    pub fn resize(&mut self, id: ParticleId, radius: f32) {
+        if self.particles[id].radius == radius {
+            return;
+        }
+        self.unlink(id);
+        self.particles[id].radius = radius;
+        self.link(id);
+        let first = self.particles.get(self.heads[self.giants() as usize]);
+        if std::iter::successors(first, |giant| self.particles.get(giant.next)).nth(GIANTS).is_some() {
+            self.make_grid(self.len());
+        }
+    }
+
     #[inline]
-    fn link(&mut self, id: ParticleId, cell: u32) {
+    fn link(&mut self, id: ParticleId) {
+        let Particle { position, radius, .. } = self.particles[id];
+        let cell =
+            if f64::from(radius) > self.largest_radius { self.giants() } else { self.cell(self.coordinates(position)) };
         let particle = &mut self.particles[id];
         (particle.cell, particle.next) = (cell, std::mem::replace(&mut self.heads[cell as usize], id));
     }
@@ -136,6 +160,9 @@ impl Crowd {
 
     /// Cuts the space into cells that suit this many particles.
     pub fn make_grid(&mut self, particles: usize) {
+        let mut radii: Vec<_> = self.living().map(|(_, particle)| particle.radius).collect();
+        let largest = (radii.len() > GIANTS).then(|| *radii.select_nth_unstable_by(GIANTS, |a, b| b.total_cmp(a)).1);
+        self.largest_radius = largest.unwrap_or(0.0).into();
         let wanted = CELLS * particles.max(256) as f64;
         let counts = |side: f64| (self.size / side).floor().max(DVec3::ONE);
         let mut side = (self.size.element_product() / wanted).cbrt().max(4.001 * self.largest_radius);
@@ -146,19 +173,17 @@ impl Crowd {
         let counts = counts(side);
         (self.scale, self.last) = (counts / self.size, counts.as_uvec3() - 1);
         self.heads.clear();
-        self.heads.resize(counts.element_product() as usize, NONE);
+        self.heads.resize(counts.element_product() as usize + 1, NONE);
         for id in self.particles.indices() {
             if self.particles[id].agent != Agent::NONE {
-                self.link(id, self.cell(self.coordinates(self.particles[id].position)));
+                self.link(id);
             }
         }
     }
 
     /// It is a body of its own, and does not move until that is united.
     pub fn add(&mut self, agent: Agent, kind: AgentKind, room: RoomId, position: DVec3, radius: f32) -> ParticleId {
-        if self.free.is_empty() && self.particles.len().is_power_of_two()
-            || self.heads.len() == 1 && self.particles.is_empty()
-        {
+        if self.free.is_empty() && self.particles.len().is_power_of_two() {
             self.make_grid(self.particles.len() * 3 / 2);
         }
         let id = self.free.pop().unwrap_or(self.particles.next_idx());
@@ -172,7 +197,7 @@ impl Crowd {
         }
         self.of_agent.resize(self.of_agent.len().max(agent.index() + 1), NONE);
         self.of_agent[agent.index()] = id;
-        self.link(id, self.cell(self.coordinates(position)));
+        self.link(id);
         id
     }
 
@@ -198,7 +223,7 @@ impl Crowd {
         self.particles[id].position = to;
         if cell != self.particles[id].cell {
             self.unlink(id);
-            self.link(id, cell);
+            self.link(id);
         }
     }
 
@@ -222,10 +247,11 @@ impl Crowd {
         let (z, y, x) = (far.z, far.y * (self.last.z + 1), far.x * (self.last.y + 1) * (self.last.z + 1));
         let head = |offset: u32| self.heads[(first + offset) as usize].raw();
         let heads = head(0) & head(z) & head(y) & head(y + z) & head(x) & head(x + z) & head(x + y) & head(x + y + z);
-        let is_clear = heads == NONE.raw() || self.is_clear(to, radius, id);
+        let is_alone = heads & self.heads[self.giants() as usize].raw() == NONE.raw();
+        let is_clear = is_alone && f64::from(radius) <= self.largest_radius || self.is_clear(to, radius, id);
         let particle = &mut self.particles[id];
         particle.position = if is_clear { to } else { particle.position };
-        self.link(id, self.cell(self.coordinates(self.particles[id].position)));
+        self.link(id);
         is_clear
     }
 
@@ -244,6 +270,7 @@ impl Crowd {
                 id = other.next;
             }
         };
+        search(self.giants());
         if low == high {
             return search(self.cell(low));
         }

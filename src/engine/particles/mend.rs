@@ -61,7 +61,8 @@ impl Particles<'_> {
     pub(super) fn unite(&mut self, members: &[ParticleId]) {
         for &id in members {
             let Traits { radius, diffusion, .. } = self.traits(self.crowd.particles[id].agent, None);
-            (self.crowd.particles[id].radius, self.crowd.particles[id].diffusion) = (radius as f32, diffusion as f32);
+            self.crowd.resize(id, radius as f32);
+            self.crowd.particles[id].diffusion = diffusion as f32;
         }
         self.crowd.unite(members, self.step);
     }

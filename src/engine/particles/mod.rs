@@ -18,11 +18,11 @@ pub(crate) use plan::Plan;
 
 use super::approximate::Report;
 use super::network_free::NetworkFree;
-use super::{Complexes, Engine, Fidelity, Goal, SavedEngine, Stop};
+use super::{Complexes, Engine, Fidelity, Goal, SavedEngine, Stop, endless_limit, faults};
 use crate::graph::Agent;
 use crate::model::compartments::Compartment;
 use crate::model::expr::{Formula, Quantities, Scope};
-use crate::model::{AgentKind, Change, CompartmentKind, ComponentId, NodeId, RuleId};
+use crate::model::{AgentKind, Change, CompartmentKind, ComponentId, NodeId, RewriteId, RuleId, repetitions};
 use crate::sampling::Random;
 use crate::syntax::Diagnostic;
 use crowd::Crowd;
@@ -30,6 +30,9 @@ use mend::Cause;
 
 /// The loop returns after about this many moves, so that the caller can show progress and notice an interrupt.
 const MOVES_PER_CALL: usize = 1 << 16;
+
+/// How often the step is checked against the rates and counts of the moment, besides after each intervention.
+const STEPS_PER_REVIEW: u64 = 128;
 
 /// One particle of a frame.
 #[derive(Clone, Copy, Debug)]
@@ -50,7 +53,11 @@ struct Particles<'a> {
     /// It is 0 until the initial state is whole.
     step: f64,
     steps: u64,
-    start: f64,
+    /// The time and the count of steps from which the step has had its present length.
+    origin: (f64, u64),
+    needs_review: bool,
+    /// The rules that have had a warning.
+    doubted: Vec<RuleId>,
     duration: f64,
     /// No step that is chosen is longer.
     finest: f64,
@@ -75,14 +82,15 @@ impl Plan {
         period: Option<f64>,
     ) -> Box<dyn Engine + '_> {
         let (start, duration) = (quantities.time, limit - quantities.time);
-        let largest = self.space.descriptions.iter().flatten().filter_map(|line| line.radius).fold(0.0, f64::max);
         Box::new(Particles {
             plan: self,
             chemistry: NetworkFree::new(&self.model, &self.chemistry, quantities, random),
-            crowd: Crowd::new(self.space.shape(), f64::from(largest as f32)),
+            crowd: Crowd::new(self.space.shape()),
             step: 0.0,
             steps: 0,
-            start,
+            origin: (start, 0),
+            needs_review: true,
+            doubted: Vec::new(),
             duration,
             finest: period.filter(|&period| period > 0.0).unwrap_or(f64::MAX).min(duration / 100.0),
             last_event: None,
@@ -101,19 +109,45 @@ impl Particles<'_> {
         self.chemistry.random_mut()
     }
 
+    /// The time after the steps so far, and this many more.
+    fn after_steps(&self, more: f64) -> f64 {
+        self.origin.0 + ((self.steps - self.origin.1) as f64 + more) * self.step
+    }
+
     /// Follows the network-free engine's last event.
     fn follow_event(&mut self) -> Result<(), Diagnostic> {
         self.last_event = self.chemistry.last_event();
-        let Some((rule, _)) = self.last_event.filter(|_| !self.chemistry.log().is_empty()) else { return Ok(()) };
+        match self.last_event.zip(self.chemistry.last_rewrite()).filter(|_| !self.chemistry.log().is_empty()) {
+            Some((_, rewrite)) => self.follow(rewrite),
+            None => Ok(()),
+        }
+    }
+
+    /// One by one, so that each product appears where its own reactants are.
+    fn repeat(&mut self, rewrite: RewriteId, times: u64) -> Result<(), Diagnostic> {
+        let limit = endless_limit(self.population());
+        for done in 0..times {
+            if !self.chemistry.apply_once(rewrite)? {
+                break;
+            } else if done == limit {
+                return Err(faults::endless_application(self.plan.model.rewrites[rewrite].span, limit));
+            }
+            self.follow(rewrite)?;
+        }
+        Ok(())
+    }
+
+    /// Mends the bodies after the network-free engine has drawn a match of a rewrite and applied it.
+    fn follow(&mut self, rewrite: RewriteId) -> Result<(), Diagnostic> {
         let mut near = None;
-        for root in self.chemistry.last_roots().collect::<smallvec::SmallVec<[_; 2]>>() {
+        for root in self.chemistry.roots(rewrite).collect::<smallvec::SmallVec<[_; 2]>>() {
             near = near.or(self.crowd.of_agent(root));
             if near.is_none() && self.chemistry.store().0.is_alive(root) {
                 near = self.chemistry.complex(root).iter().find_map(|&agent| self.crowd.of_agent(agent));
             }
         }
         let near = near.map(|id| self.crowd.particles[id]);
-        self.mend(Cause { near, is_docked: false, ball: None, span: self.plan.model.rules[rule].span })
+        self.mend(Cause { near, is_docked: false, ball: None, span: self.plan.model.rewrites[rewrite].span })
     }
 }
 
@@ -131,11 +165,11 @@ impl Engine for Particles<'_> {
     }
 
     fn advance(&mut self, goal: Goal) -> Result<Stop, Diagnostic> {
-        if self.step == 0.0 {
-            self.choose_step()?;
-        }
         while self.work < MOVES_PER_CALL {
-            let (events, middle) = (self.quantities().events, self.start + (self.steps as f64 + 0.5) * self.step);
+            if std::mem::take(&mut self.needs_review) {
+                self.review_step()?;
+            }
+            let (events, middle) = (self.quantities().events, self.after_steps(0.5));
             let time = middle.min(goal.time);
             let stop = self.chemistry.advance(Goal { time, watch: true, ..goal })?;
             if self.quantities().events > events {
@@ -152,6 +186,7 @@ impl Engine for Particles<'_> {
                     }
                     let events = self.quantities().events;
                     self.sweep()?;
+                    self.needs_review = self.steps.is_multiple_of(STEPS_PER_REVIEW);
                     self.work += self.crowd.particles.len();
                     self.quantities().events > events
                 }
@@ -174,7 +209,9 @@ impl Engine for Particles<'_> {
 
     fn apply(&mut self, change: &Change) -> Result<(), Diagnostic> {
         let (plan, span) = (self.plan, change.amount().span);
-        let times = Formula::constant(self.scope().value(change.amount()), span);
+        let amount = self.scope().value(change.amount());
+        let times = Formula::constant(amount, span);
+        self.needs_review = true;
         let mut cause = Cause { near: None, is_docked: false, ball: None, span };
         match change {
             Change::Add { agents, .. } => {
@@ -185,9 +222,8 @@ impl Engine for Particles<'_> {
                 }
             }
             Change::Apply { rewrite, .. } => {
-                for &rewrite in &plan.shares.applications[rewrite] {
-                    self.chemistry.apply(&Change::Apply { times: times.clone(), rewrite, regions: Vec::new() })?;
-                }
+                let times = repetitions(amount, span)?;
+                plan.shares.applications[rewrite].iter().try_for_each(|&rewrite| self.repeat(rewrite, times))?
             }
             _ => self.chemistry.apply(change)?,
         }

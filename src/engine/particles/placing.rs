@@ -22,7 +22,7 @@ impl Particles<'_> {
         })
     }
 
-    fn try_moves(&mut self, moves: &Moves) -> bool {
+    pub(super) fn try_moves(&mut self, moves: &Moves) -> bool {
         let fits = self.fits(moves);
         if fits {
             self.commit(moves);
@@ -88,24 +88,46 @@ impl Particles<'_> {
         })
     }
 
-    /// Puts a body as far from a particle as it would have been one step before they collided. By detailed balance,
-    /// that keeps the equilibrium constant. False if there is no room.
+    /// Where one particle may have been, as seen from another, one step before they collided.
+    fn approach(&mut self, contact: f64, strides: [f64; 2]) -> DVec3 {
+        let (shares, random) = (strides.map(|stride| swept(contact, stride)), self.random());
+        let stride = strides[usize::from(random.uniform() * (shares[0] + shares[1]) >= shares[0])];
+        // A landing deeper than one stride cannot have come from outside.
+        let inner = (1.0 - stride / contact).max(0.0).powi(3);
+        loop {
+            let landing = contact * (inner + (1.0 - inner) * random.uniform()).cbrt() * random.direction();
+            let start = landing + stride * random.direction();
+            if start.length() >= contact || inner == 1.0 {
+                return start;
+            }
+        }
+    }
+
+    /// Whether the bodies of two particles would overlap, were these at a random approach.
+    pub(super) fn is_shielded(&mut self, mover: ParticleId, other: ParticleId) -> bool {
+        let [own, fixed] = [mover, other].map(|id| self.crowd.particles[id]);
+        if [mover, other].iter().all(|&id| self.crowd.body(id).nth(1).is_none()) {
+            return false;
+        }
+        let offset = self
+            .approach(f64::from(own.radius) + f64::from(fixed.radius), [mover, other].map(|id| self.crowd.stride(id)));
+        let (particles, mut overlaps) = (&self.crowd.particles, false);
+        for (id, to) in self.carried(mover, own.position, fixed.position + offset, DQuat::IDENTITY) {
+            self.crowd.overlaps(to, particles[id].radius, own.anchor, |hit| {
+                overlaps |= particles[hit].anchor == fixed.anchor
+            });
+        }
+        overlaps
+    }
+
+    /// Puts a body at an approach to a particle. By detailed balance, that keeps the equilibrium constant.
+    ///
+    /// False if there is no room.
     pub(super) fn part(&mut self, member: ParticleId, other: &Particle, other_stride: f64, widening: f64) -> bool {
         let (own, strides) = (self.crowd.particles[member], [self.crowd.stride(member), other_stride]);
         let contact = (f64::from(own.radius) + f64::from(other.radius)) * (1.0 + widening);
-        let shares = strides.map(|stride| swept(contact, stride));
         (0..TRIES).any(|_| {
-            let random = self.random();
-            let stride = strides[usize::from(random.uniform() * (shares[0] + shares[1]) >= shares[0])];
-            // A landing deeper than one stride cannot have come from outside.
-            let inner = (1.0 - stride / contact).max(0.0).powi(3);
-            let offset = loop {
-                let landing = contact * (inner + (1.0 - inner) * random.uniform()).cbrt() * random.direction();
-                let start = landing + stride * random.direction();
-                if start.length() >= contact || inner == 1.0 {
-                    break start;
-                }
-            };
+            let offset = self.approach(contact, strides);
             self.try_moves(&self.carried(member, own.position, other.position + offset, DQuat::IDENTITY))
         })
     }

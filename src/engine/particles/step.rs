@@ -3,10 +3,11 @@
 use std::f64::consts::PI;
 
 use super::Particles;
-use super::plan::Encounter;
+use super::plan::{Crossing, Encounter, RoomId};
 use crate::engine::Engine;
 use crate::model::expr::Formula;
-use crate::model::{AgentKind, Part, RuleId};
+use crate::model::space::Description;
+use crate::model::{Node, Part, Port, RuleId};
 use crate::syntax::Diagnostic;
 
 // What a step that is chosen here keeps to.
@@ -25,6 +26,16 @@ const MOST_STEPS: f64 = 1e12;
 /// A rule that diffusion slows by more than this share gets a warning.
 const NOTICEABLE: f64 = 0.05;
 
+/// So does one whose approaches walls rule out by more than this share.
+const NARROW: f64 = 0.1;
+
+/// Each is the least value above 0, if there is one, and the greatest.
+#[derive(Clone, Copy)]
+struct Ranges {
+    radius: (f64, f64),
+    diffusion: (f64, f64),
+}
+
 /// The steps 5, 2 and 1 times a power of ten, from the first that is no longer than `most`, downwards.
 fn round_steps(most: f64) -> impl Iterator<Item = f64> {
     let powers = (-40..=most.log10().clamp(-40.0, 40.0).ceil() as i32).rev();
@@ -33,20 +44,41 @@ fn round_steps(most: f64) -> impl Iterator<Item = f64> {
 }
 
 impl Particles<'_> {
-    /// The least radius that a kind can have, and its least and greatest diffusion above 0.
-    fn ranges(&self, kind: AgentKind) -> (f64, f64, f64) {
-        let lines = || self.plan.space.descriptions[kind].iter();
-        let moving = || lines().filter_map(|line| line.diffusion).filter(|&diffusion| diffusion > 0.0);
-        let radius = lines().filter_map(|line| line.radius).fold(f64::INFINITY, f64::min);
-        (radius, moving().reduce(f64::min).unwrap_or(0.0), moving().fold(0.0, f64::max))
+    /// What an agent that passes some tests can be like.
+    fn ranges(&self, node: &Node) -> Ranges {
+        let range = |value: fn(&Description) -> Option<f64>| {
+            let (mut least, mut most) = (f64::INFINITY, 0.0f64);
+            for line in self.plan.space.descriptions[node.kind].iter().rev().filter(|line| line.agent.agrees(node)) {
+                let Some(value) = value(line) else { continue };
+                (least, most) = (if value > 0.0 { least.min(value) } else { least }, most.max(value));
+                let is_certain = |port: &Port| {
+                    let known = node.port(port.site);
+                    known.link.implies(port.link)
+                        && port.value.is_none_or(|range| known.value.is_some_and(|own| range.covers(own)))
+                };
+                if line.agent.ports.iter().all(is_certain) {
+                    break;
+                }
+            }
+            (least.min(most), most)
+        };
+        Ranges { radius: range(|line| line.radius), diffusion: range(|line| line.diffusion) }
     }
 
-    fn kinds(&self, encounter: &Encounter) -> [AgentKind; 2] {
-        encounter.contacts.map(|node| self.plan.model.rewrites[encounter.rewrite].left.nodes[node].kind)
+    fn contacts(&self, encounter: &Encounter) -> [Ranges; 2] {
+        encounter.contacts.map(|node| self.ranges(&self.plan.model.rewrites[encounter.rewrite].left.nodes[node]))
     }
 
-    /// A rate at the start. One that is faulty is reported if it is ever needed.
-    fn first_rate(&mut self, formula: &Formula) -> f64 {
+    /// The membrane of a crossing, and the least and the greatest diffusion of what crosses it.
+    fn passage(&self, crossing: &Crossing) -> (RoomId, (f64, f64)) {
+        let (space, nodes) = (&self.plan.space, &self.plan.model.components[crossing.component].pattern.nodes);
+        let tracked = nodes.iter().filter(|node| space.is_tracked(node.kind)).map(|node| self.ranges(node).diffusion);
+        let membrane = if space.rooms[crossing.to].parent == Some(crossing.from) { crossing.to } else { crossing.from };
+        (membrane, tracked.fold((f64::MAX, f64::MAX), |a, b| (a.0.min(b.0), a.1.min(b.1))))
+    }
+
+    /// A rate that is faulty is reported if it is ever needed.
+    fn present_rate(&mut self, formula: &Formula) -> f64 {
         self.chemistry.scope().value(formula).max(0.0)
     }
 
@@ -78,49 +110,76 @@ impl Particles<'_> {
         )
     }
 
-    /// Fails if diffusion cannot bring a rule's particles together as fast as its rate asks. Gives their ratio.
-    fn demand(&self, encounter: &Encounter, rate: f64) -> Result<f64, Diagnostic> {
-        let kinds = self.kinds(encounter);
-        let [a, b] = kinds.map(|kind| self.ranges(kind));
-        let limit = 4.0 * PI * (a.0 + b.0) * (a.2 + b.2) / self.plan.space.shape().volume();
-        if rate < limit || rate == 0.0 {
-            return Ok(if rate == 0.0 { 0.0 } else { rate / limit });
+    /// Fails if a rate is beyond what diffusion can bring about, and warns if diffusion slows it.
+    ///
+    /// `again` is the share of `rate / limit` that the strides leave: a pair that has met is likely to meet again.
+    fn check_demand(&mut self, rule: RuleId, formula: &Formula, limit: f64, again: f64) -> Result<(), Diagnostic> {
+        let (rate, mention) = (self.present_rate(formula), || self.plan.model.mention(rule));
+        if rate > 0.0 && rate >= limit {
+            let message = format!("the rate of {} is {rate}, but diffusion allows at most {limit:.3e}", mention());
+            let advice =
+                "no step would do: lower the rate, raise the radii or the diffusion, or leave an agent well mixed";
+            return Err(Diagnostic::error(formula.span, message).help(advice));
         }
-        let message = format!(
-            "the rate of {} is {rate}, but diffusion brings each pair together only {limit:.3e} times a second",
-            self.plan.model.mention(encounter.rule)
-        );
-        let advice =
-            "no step would do: lower the rate, raise the radii or the diffusion, or leave one agent well mixed";
-        Err(Diagnostic::error(encounter.rate.span, message).help(advice))
+        let loss = 1.0 - 1.0 / (1.0 + again * rate / limit);
+        if loss > NOTICEABLE && !self.doubted.contains(&rule) {
+            self.report.doubts.insert(format!(
+                "diffusion slows {}, and any reverse of it, by about {:.0}%",
+                mention(),
+                100.0 * loss
+            ));
+            self.doubted.push(rule);
+        }
+        Ok(())
     }
 
-    /// The longest step that the shapes, the crowding and the rates at the start allow.
+    fn check_demands(&mut self) -> Result<(), Diagnostic> {
+        let (plan, space) = (self.plan, &self.plan.space);
+        for encounter in &plan.shares.encounters {
+            let [a, b] = self.contacts(encounter);
+            let (contact, stride) =
+                (a.radius.1 + b.radius.1, (6.0 * a.diffusion.1.max(b.diffusion.1) * self.step).sqrt());
+            // Smoluchowski's limit.
+            let limit = 4.0 * PI * contact * (a.diffusion.1 + b.diffusion.1) / space.shape().volume();
+            self.check_demand(encounter.rule, &encounter.rate, limit, (2.2 * contact / stride).min(1.0))?;
+            if plan.hidden(encounter.room, contact) > NARROW {
+                let rule = plan.model.mention(encounter.rule);
+                self.report.doubts.insert(format!("walls slow {rule}, since its particles are large for their space"));
+            }
+        }
+        for crossing in &plan.shares.crossings {
+            let (membrane, (_, diffusion)) = self.passage(crossing);
+            let (volume, area) = (space.rooms[crossing.from].volume, space.rooms[membrane].shape.area());
+            // One over the mean time to reach a sphere, from inside or from outside.
+            let reach = if membrane == crossing.from {
+                15.0 * (area / (3.0 * volume)).powi(2)
+            } else {
+                (4.0 * PI * area).sqrt() / volume
+            };
+            self.check_demand(crossing.rule, &crossing.rate, diffusion * reach, 1.0)?;
+        }
+        Ok(())
+    }
+
+    /// The longest step that the shapes, the crowding and the rates allow.
     fn longest_step(&mut self, rates: &[f64]) -> f64 {
         let (plan, model) = (self.plan, &*self.plan.model);
-        let ranges: Vec<_> = model.signature.kinds().map(|kind| self.ranges(kind)).collect();
+        let lines = || plan.space.descriptions.iter().flatten();
         let filled: f64 = self.crowd.living().map(|(_, each)| 4.0 / 3.0 * PI * f64::from(each.radius).powi(3)).sum();
-        let mut stride = plan
-            .space
-            .rooms
-            .iter()
-            .map(|room| 2.0 * STRIDE * room.shape.half_size().min_element())
-            .fold(f64::MAX, f64::min);
-        if filled > CROWDED * plan.space.shape().volume() {
-            stride = ranges.iter().fold(stride, |least, range| least.min(range.0));
-        }
-        let mut most = stride * stride / (6.0 * ranges.iter().fold(0.0, |most, range| range.2.max(most)));
+        let widths = plan.space.rooms.iter().map(|room| 2.0 * STRIDE * room.shape.half_size().min_element());
+        let radii = lines().filter_map(|line| line.radius).filter(|_| filled > CROWDED * plan.space.shape().volume());
+        let stride = widths.chain(radii).fold(f64::MAX, f64::min);
+        let mut most = stride * stride / (6.0 * lines().filter_map(|line| line.diffusion).fold(0.0, f64::max));
         for (encounter, rate) in plan.shares.encounters.iter().zip(rates) {
             let share = plan.space.shape().volume() / plan.space.rooms[encounter.room].volume;
             most = most.min(FIRINGS / (rate * share * self.partners(&model.rewrites[encounter.rewrite].parts)));
         }
         // Only a rule that makes or unmakes what collides has to keep time with the steps.
-        let colliding: Vec<_> = plan.shares.encounters.iter().flat_map(|each| self.kinds(each)).collect();
         for case in &model.cases {
             let rewrite = &model.rewrites[case.rewrite];
-            let firings = self.first_rate(&case.rate) * self.partners(&rewrite.parts);
-            if firings.is_finite() && rewrite.left.nodes.iter().any(|node| colliding.contains(&node.kind)) {
-                most = most.min(2.0 * FIRINGS / firings);
+            if rewrite.left.nodes.iter().any(|node| plan.meetings.keys().any(|kinds| kinds[0] == node.kind)) {
+                let firings = self.present_rate(&case.rate) * self.partners(&rewrite.parts);
+                most = if firings.is_finite() { most.min(2.0 * FIRINGS / firings) } else { most };
             }
         }
         most
@@ -131,78 +190,54 @@ impl Particles<'_> {
         let plan = self.plan;
         let stride = |diffusion: f64| (6.0 * diffusion * step).sqrt();
         let mut greatest = 0.0f64;
-        for (kinds, meetings) in &plan.meetings {
-            let [a, b] = kinds.map(|kind| self.ranges(kind));
+        for meetings in plan.meetings.values() {
             let chance = |&(place, _): &(usize, usize)| {
-                rates[place]
-                    * plan.collision_chance(
-                        plan.shares.encounters[place].room,
-                        a.0 + b.0,
-                        [stride(a.1.max(b.1)), 0.0],
-                        step,
-                    )
+                let (encounter, rate) = (&plan.shares.encounters[place], rates[place]);
+                let [a, b] = self.contacts(encounter);
+                let strides = [stride(a.diffusion.0.max(b.diffusion.0)), 0.0];
+                rate * plan.collision_chance(encounter.room, a.radius.0 + b.radius.0, strides, step)
             };
             // Few of the rules of two kinds match any one pair.
-            let chances = || meetings.iter().map(chance).filter(|chance| *chance > 0.0);
+            let chances = || meetings.iter().map(chance).filter(|chance| chance.is_finite());
             greatest = greatest.max(chances().sum::<f64>().min(2.0 * chances().fold(0.0, f64::max)));
         }
         for crossing in &plan.shares.crossings {
-            let kinds = plan.model.components[crossing.component].pattern.nodes.iter().map(|node| node.kind);
-            let slowest = kinds
-                .filter(|&kind| plan.space.is_tracked(kind))
-                .map(|kind| self.ranges(kind).1)
-                .fold(f64::MAX, f64::min);
-            let membrane =
-                if plan.space.rooms[crossing.to].parent == Some(crossing.from) { crossing.to } else { crossing.from };
-            let chance =
-                self.first_rate(&crossing.rate) * plan.crossing_chance(crossing.from, membrane, stride(slowest), step);
+            let (membrane, (diffusion, _)) = self.passage(crossing);
+            let chance = self.present_rate(&crossing.rate)
+                * plan.crossing_chance(crossing.from, membrane, stride(diffusion), step);
             greatest = greatest.max(if chance.is_finite() { chance } else { 0.0 });
         }
         greatest
     }
 
-    /// With the initial state built, settles the step and gives each body its stride.
-    pub(super) fn choose_step(&mut self) -> Result<(), Diagnostic> {
+    /// Settles the first step, and shortens a chosen one that the rates or the counts have outgrown.
+    pub(super) fn review_step(&mut self) -> Result<(), Diagnostic> {
         let plan = self.plan;
-        let rates: Vec<_> = plan.shares.encounters.iter().map(|each| self.first_rate(&each.rate)).collect();
-        let demands: Vec<_> = plan
-            .shares
-            .encounters
-            .iter()
-            .zip(&rates)
-            .map(|(each, &rate)| self.demand(each, rate))
-            .collect::<Result<_, _>>()?;
-        let longest = self.longest_step(&rates);
-        let chosen = round_steps(longest.min(self.finest))
-            .find(|&step| self.greatest_chance(&rates, step) <= CHANCE)
-            .unwrap_or(0.0);
-        self.step = plan.step.unwrap_or(chosen);
+        let rates: Vec<_> = plan.shares.encounters.iter().map(|each| self.present_rate(&each.rate)).collect();
+        let (old, longest) = (self.step, self.longest_step(&rates));
+        // With some slack, so that chance alone seldom shortens it.
+        let is_outgrown = old == 0.0
+            || plan.step.is_none() && (old > 2.0 * longest || self.greatest_chance(&rates, old) > 1.5 * CHANCE);
+        if is_outgrown {
+            self.origin = (self.after_steps(0.0).max(self.quantities().time), self.steps);
+            let mut steps = round_steps(longest.min(if old > 0.0 { old } else { self.finest }));
+            self.step =
+                plan.step.or_else(|| steps.find(|&step| self.greatest_chance(&rates, step) <= CHANCE)).unwrap_or(0.0);
+            self.set_strides();
+        }
+        self.check_demands()?;
         if self.duration / self.step > MOST_STEPS {
             let message =
                 format!("with a step of {:e} s, this run would take more than {MOST_STEPS:e} steps", self.step);
             return Err(Diagnostic::error(plan.space.span, message));
         }
         if self.step > 5.0 * longest {
-            self.report
-                .doubts
-                .insert(format!("the step is long for the size of the space or for some rate; {chosen:e} s is safe"));
+            self.report.doubts.insert("the step is long for the size of the space, or for some rate".to_owned());
         }
-        for (encounter, demand) in plan.shares.encounters.iter().zip(demands) {
-            let [a, b] = self.kinds(encounter).map(|kind| self.ranges(kind));
-            // A pair that has met is likely to meet again, the less so the longer the strides.
-            let again = demand * (2.2 * (a.0 + b.0) / (6.0 * a.2.max(b.2) * self.step).sqrt()).min(1.0);
-            if again / (1.0 + again) > NOTICEABLE {
-                let (rule, percent) = (plan.model.mention(encounter.rule), 100.0 * again / (1.0 + again));
-                self.report
-                    .doubts
-                    .insert(format!("diffusion slows {rule}, and any reverse of it, by about {percent:.0}%"));
-            }
-        }
-        self.set_strides();
         Ok(())
     }
 
-    pub(super) fn set_strides(&mut self) {
+    fn set_strides(&mut self) {
         let anchors: Vec<_> = self.crowd.living().filter(|(id, each)| each.anchor == *id).map(|(id, _)| id).collect();
         for anchor in anchors {
             let members: smallvec::SmallVec<[_; 4]> = self.crowd.body(anchor).collect();

@@ -59,24 +59,44 @@ impl Particles<'_> {
         if is_open && mate == NONE && self.crowd.shift_if_alone(id, end, radius) {
             return Ok(());
         }
-        let path = if is_open { Some((end, direction, room)) } else { self.trace(id, direction)? };
-        path.map_or(Ok(()), |(end, onwards, room)| self.land(id, end, onwards, room))
+        if mate != NONE && !self.plan.shares.crossings.is_empty() && self.carry_across(id, direction)? {
+            return Ok(());
+        }
+        let path = if is_open { Some((end, room)) } else { self.trace(id, direction)? };
+        path.map_or(Ok(()), |(end, room)| self.land(id, end, room))
+    }
+
+    /// A body of several touches a membrane when any of them does, and then crosses as a whole or not at all.
+    #[inline(never)]
+    fn carry_across(&mut self, id: ParticleId, direction: DVec3) -> Result<bool, Diagnostic> {
+        let (space, Particle { position, stride, room, .. }) = (&self.plan.space, self.crowd.particles[id]);
+        let mut moves = self.carried(id, position, position + f64::from(stride) * direction, DQuat::IDENTITY);
+        let Some(&(_, stray)) = moves.iter().find(|&&(_, to)| !space.holds(room, to)) else { return Ok(false) };
+        let child = space.rooms[room].children.iter().copied().find(|&child| space.rooms[child].shape.contains(stray));
+        let (membrane, Some(beyond)) = (child.unwrap_or(room), child.or(space.rooms[room].parent)) else {
+            return Ok(false);
+        };
+        if !self.may_cross(id, [room, beyond], membrane)? {
+            return Ok(false);
+        }
+        let onwards = space.rooms[membrane].shape.normal(stray) * if child.is_some() { -1.0 } else { 1.0 };
+        let nudge = 0.25 * self.extent(id) * onwards;
+        moves.iter().for_each(|&(member, _)| self.crowd.particles[member].room = beyond);
+        for _ in 0..12 {
+            if self.try_moves(&moves) {
+                return self.cross(id, beyond).map(|()| true);
+            }
+            moves.iter_mut().for_each(|(_, to)| *to += nudge);
+        }
+        moves.iter().for_each(|&(member, _)| self.crowd.particles[member].room = room);
+        Ok(false)
     }
 
     #[inline(never)]
-    fn land(&mut self, id: ParticleId, end: DVec3, onwards: DVec3, room: RoomId) -> Result<(), Diagnostic> {
+    fn land(&mut self, id: ParticleId, end: DVec3, room: RoomId) -> Result<(), Diagnostic> {
         let Particle { position, room: home, .. } = self.crowd.particles[id];
-        let (turn, extent) = self.tumble(id);
-        let mut moves = self.carried(id, position, end, turn);
-        let is_inside = |this: &Self, moves: &Moves| moves.iter().all(|&(_, to)| this.plan.space.holds(room, to));
-        if room != home {
-            // Only its anchor has crossed, and a body does not stay astride a membrane.
-            for _ in 0..4 {
-                if !is_inside(self, &moves) {
-                    moves.iter_mut().for_each(|(_, to)| *to += 0.5 * extent * onwards);
-                }
-            }
-        }
+        let turn = self.tumble(id);
+        let moves = self.carried(id, position, end, turn);
         let mut hits = SmallVec::<[_; 4]>::new();
         for &(member, to) in &moves {
             self.crowd.overlaps(to, self.crowd.particles[member].radius, id, |other| hits.push((member, other, to)));
@@ -85,7 +105,7 @@ impl Particles<'_> {
             hits.sort_unstable_by_key(|&(member, other, _)| (member, other));
             return if room == home { self.collide(&hits) } else { Ok(()) };
         }
-        if is_inside(self, &moves) {
+        if moves.iter().all(|&(_, to)| self.plan.space.holds(room, to)) {
             self.commit(&moves);
             if room != home {
                 self.cross(id, room)?;
@@ -94,20 +114,22 @@ impl Particles<'_> {
         Ok(())
     }
 
-    /// A random turn of a body about its anchor, as a sphere of its extent would make, and that extent.
-    fn tumble(&mut self, id: ParticleId) -> (DQuat, f64) {
-        let Particle { position, stride, mate, .. } = self.crowd.particles[id];
+    /// The radius of the sphere round an anchor that holds its body.
+    fn extent(&self, anchor: ParticleId) -> f64 {
+        let centre = self.crowd.particles[anchor].position;
+        let members = self.crowd.body(anchor).map(|id| &self.crowd.particles[id]);
+        members.fold(0.0, |most, member| most.max(member.position.distance(centre) + f64::from(member.radius)))
+    }
+
+    /// A random turn of a body about its anchor, as a sphere of its extent would make.
+    fn tumble(&mut self, id: ParticleId) -> DQuat {
+        let Particle { stride, mate, .. } = self.crowd.particles[id];
         if mate == NONE {
-            return (DQuat::IDENTITY, 0.0);
+            return DQuat::IDENTITY;
         }
-        let reach = |member| {
-            let Particle { position: own, radius, .. } = self.crowd.particles[member];
-            if member == id { f64::from(radius) } else { own.distance(position) + f64::from(radius) }
-        };
-        let extent = self.crowd.body(id).map(reach).fold(0.0, f64::max);
-        let angle = 0.75f64.sqrt() * f64::from(stride) / extent;
+        let angle = 0.75f64.sqrt() * f64::from(stride) / self.extent(id);
         // For small angles this is the turn by that angle, and for large ones it stays short of a half turn.
-        (DQuat::from_vec4((0.5 * angle.min(4.0) * self.random().direction()).extend(1.0)).normalize(), extent)
+        DQuat::from_vec4((0.5 * angle.min(4.0) * self.random().direction()).extend(1.0)).normalize()
     }
 
     /// Where a particle's body goes if it turns about a point, and that point moves to another.
@@ -121,10 +143,11 @@ impl Particles<'_> {
         moves.iter().for_each(|&(id, to)| self.crowd.shift(id, to));
     }
 
-    /// Where an anchor's stride ends, its direction there, and in which room.
+    /// Where an anchor's stride ends, and in which room.
     #[inline(never)]
-    fn trace(&mut self, id: ParticleId, mut direction: DVec3) -> Result<Option<(DVec3, DVec3, RoomId)>, Diagnostic> {
-        let (space, Particle { mut position, mut room, stride, .. }) = (&self.plan.space, self.crowd.particles[id]);
+    fn trace(&mut self, id: ParticleId, mut direction: DVec3) -> Result<Option<(DVec3, RoomId)>, Diagnostic> {
+        let (space, Particle { mut position, mut room, stride, mate, .. }) =
+            (&self.plan.space, self.crowd.particles[id]);
         let (mut left, mut last) = (f64::from(stride), None);
         for _ in 0..MOST_BOUNCES {
             let here = &space.rooms[room];
@@ -140,11 +163,11 @@ impl Particles<'_> {
                     (leave > 0.0 && enter < left).then_some((enter.max(0.0), child))
                 });
             let Some((distance, wall)) = entries.chain(exit).min_by(|a, b| a.0.total_cmp(&b.0)) else {
-                return Ok(Some((position + left * direction, direction, room)));
+                return Ok(Some((position + left * direction, room)));
             };
             (position, left, last) = (position + distance * direction, left - distance, Some(wall));
             match if wall == room { here.parent } else { Some(wall) } {
-                Some(beyond) if self.may_cross(id, [room, beyond], wall)? => room = beyond,
+                Some(beyond) if mate == NONE && self.may_cross(id, [room, beyond], wall)? => room = beyond,
                 _ => direction = direction.reflect(space.rooms[wall].shape.normal(position)),
             }
         }
