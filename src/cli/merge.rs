@@ -65,10 +65,10 @@ impl<'a> Part<'a> {
         let (ours, theirs) = (&self.job, &before.job);
         let cause = if texts(ours) != texts(theirs) {
             "they come from different models".to_owned()
-        } else if ours.options != theirs.options {
-            "they read the model with different options, such as `--var`".to_owned()
         } else if ours.route != theirs.route || ours.schedule != theirs.schedule {
             "they have different engines, limits or rows".to_owned()
+        } else if ours.options != theirs.options {
+            "they read the model with different options, such as `--var`".to_owned()
         } else if ours.seed != theirs.seed {
             format!("they have the seeds {} and {}; give every part the same `--seed`", theirs.seed, ours.seed)
         } else if ours.first_run < before.end() {

@@ -183,10 +183,12 @@ impl Model {
             .chain(self.hosted.rewrites.iter().copied())
     }
 
-    /// Whether some output tells one agent from another.
+    /// Whether some output tells one agent from another. A frame of particles does so by its order.
     pub fn shows_identifiers(&self) -> bool {
-        self.effects()
-            .any(|effect| matches!(effect, Effect::Snapshot { identifiers: true, .. } | Effect::SpeciesOf { .. }))
+        self.effects().any(|effect| match effect {
+            Effect::Snapshot { identifiers, .. } => *identifiers || self.space.is_some(),
+            _ => matches!(effect, Effect::SpeciesOf { .. }),
+        })
     }
 
     pub fn has_din(&self) -> bool {

@@ -153,3 +153,11 @@ fn a_full_disk_is_an_error() {
         folder.run("run model.ka -l 1 --allow-any-path").ends(1, "No space left");
     }
 }
+
+#[test]
+fn completions_know_the_commands_and_their_options() {
+    for shell in ["bash", "zsh", "fish"] {
+        let script = Folder::with("").run(&format!("completions {shell}")).succeeds().out;
+        assert!(script.contains("sweep") && script.contains("first-run"), "{shell}");
+    }
+}

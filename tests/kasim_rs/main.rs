@@ -21,4 +21,6 @@ mod models;
 mod ode;
 mod particles;
 mod particles_files;
+mod plots;
 mod support;
+mod sweeps;

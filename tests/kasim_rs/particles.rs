@@ -238,3 +238,34 @@ fn free_products_appear_beside_their_maker() {
     assert!(last.len() > 20 && last.iter().all(|bead| distance(bead.at, [3.0, -1.0, 2.0]) < 0.3));
     assert_apart(&last);
 }
+
+#[test]
+fn neighbours_in_a_chain_do_not_shift_its_equilibrium() {
+    let rest = "%agent: A(x y) %init: 100 A() A(x[.]), A(y[.]) <-> A(x[1]), A(y[1]) @ 0.12 {0}, 2 %obs: x |A(x[_])|";
+    agree(&format!("%space: box 0.7 0.7 0.7 %particle: A() radius 0.005 diffusion 2 {rest}"), rest, 1.0, 12, 0.02);
+}
+
+#[test]
+fn a_complex_crosses_at_about_the_rate_of_its_transport() {
+    let rest =
+        "%init: 40 A(x[1]), A(x[1]) in nucleus %transport: A() nucleus -> cytosol @ 0.5 %obs: x |A() in nucleus|";
+    let mixed = format!("%agent: A(x) %compartment: cytosol %compartment: nucleus {rest}");
+    agree(&format!("{CELL} {rest}"), &mixed, 0.5, 24, 0.05);
+}
+
+#[test]
+fn the_step_shortens_when_an_intervention_raises_a_rate() {
+    let rest = "%agent: A(b) %agent: B(a) %var: off 0 %init: 200 A(), B() %obs: x |A(b[_])|
+                A(b[.]), B(a[.]) <-> A(b[1]), B(a[1]) @ 0.02, off %mod: alarm 0.1 do $UPDATE off 2000;";
+    let space = "%space: box 1 1 1 %particle: A() radius 0.01 diffusion 1 %particle: B() radius 0.01 diffusion 1";
+    agree(&format!("{space} {rest}"), rest, 0.12, 200, 0.02);
+}
+
+#[test]
+fn each_product_of_an_application_takes_the_place_of_its_reactant() {
+    let text = "%agent: A() %agent: B() %space: box 1 1 1 %init: 50 A()
+                %particle: A() radius 0.005 diffusion 0 %particle: B() radius 0.005 diffusion 0
+                %mod: alarm 0.5 do $APPLY 50 A(), . -> ., B();";
+    let film = film(text, 1.0, "-l 1");
+    assert!(film[1].len() == 50 && film[0].iter().all(|old| film[1].iter().any(|new| new.at == old.at)));
+}

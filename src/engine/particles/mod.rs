@@ -254,15 +254,17 @@ impl Engine for Particles<'_> {
     }
 
     fn beads(&self) -> Option<Vec<Bead>> {
-        // In the order of the agents, which stays the same from frame to frame while none is made or deleted.
+        // The oldest first, so that the order stays the same from frame to frame, and across a checkpoint.
         let (store, layout) = self.chemistry.store();
+        let mut agents: Vec<_> = store.agents(layout).collect();
+        agents.sort_by_key(|&agent| store.identifier(layout, agent));
         let mut numbers = rustc_hash::FxHashMap::default();
         let bead = |id| {
             let crowd::Particle { kind, position, radius, anchor, room, .. } = self.crowd.particles[id];
             let next = numbers.len() as u32;
             Bead { kind, position, radius, complex: *numbers.entry(anchor).or_insert(next), room }
         };
-        Some(store.agents(layout).filter_map(|agent| self.crowd.of_agent(agent)).map(bead).collect())
+        Some(agents.into_iter().filter_map(|agent| self.crowd.of_agent(agent)).map(bead).collect())
     }
 
     fn report(&mut self) -> Option<Report> {

@@ -16,7 +16,7 @@ const RAMP: [[f64; 3]; 5] =
 /// The area of the data, and the room to its left and above it.
 const WIDTH: f64 = 440.0;
 const HEIGHT: f64 = 280.0;
-const LEFT: f64 = 84.0;
+const LEFT: f64 = 96.0;
 const TOP: f64 = 34.0;
 pub(super) const PANEL_HEIGHT: f64 = TOP + HEIGHT + 56.0;
 
@@ -90,7 +90,7 @@ fn axes(out: &mut String, names: [&str; 2], [across, up]: [Vec<(f64, String)>; 2
     let name = escape::html(&shortened(names[1], 40));
     _ = writeln!(
         out,
-        "<text transform=\"translate(-66 {}) rotate(-90)\" text-anchor=\"middle\">{name}</text>",
+        "<text transform=\"translate(-79 {}) rotate(-90)\" text-anchor=\"middle\">{name}</text>",
         height / 2.0
     );
 }

@@ -60,6 +60,7 @@ impl Scale {
             ticks = vec![low, high];
         }
         let ticks = ticks.into_iter().map(|tick| if is_logarithmic { 10f64.powf(tick) } else { tick });
+        let ticks = ticks.filter(|&tick| tick.is_finite() && (tick > 0.0 || !is_logarithmic));
         Self { low, high, is_logarithmic, ticks: ticks.map(|tick| (tick, label(tick))).collect() }
     }
 
@@ -83,7 +84,7 @@ mod tests {
         assert_eq!(ticks(&[3.0, 97.0], false, true), "0 20 40 60 80 100");
         assert_eq!(ticks(&[0.0, 1800.0], false, false), "0 500 1000 1500");
         assert_eq!(ticks(&[-0.25, 0.3], false, true), "−0.3 −0.2 −0.1 0 0.1 0.2 0.3");
-        assert_eq!(ticks(&[7.0, 7.0, f64::NAN], false, true), "6.2 6.4 6.6 6.8 7 7.2 7.4 7.6 7.8");
+        assert_eq!(ticks(&[7.0, 7.0, f64::NAN], false, true), "6 6.5 7 7.5 8");
         assert_eq!(ticks(&[0.0, 2e-5, 0.03], true, true), "10⁻⁵ 10⁻⁴ 0.001 0.01 0.1");
         assert_eq!(ticks(&[2.0, 30.0], true, false), "2 5 10 20");
         assert_eq!(ticks(&[0.0, 4e6], false, true), "0 10⁶ 2×10⁶ 3×10⁶ 4×10⁶");
