@@ -231,21 +231,18 @@ impl Particles<'_> {
         let room = self.room_of(agents[0]);
         let near = cause.near.filter(|near| near.room == room);
         for attempt in 0..MOST_TRIES {
-            let point = match vacancy.take().filter(|_| near.is_some()) {
-                Some(point) => Ok(point),
-                None => near
-                    .ok_or(())
-                    .map_or_else(|()| self.any_point(room, cause.ball).ok_or(None), |near| Err(Some(near))),
-            };
-            let Some(start) = point.map_or_else(|near| near.map(|near| near.position), Some) else { break };
+            let vacant = vacancy.take().filter(|_| near.is_some());
+            let beside = near.filter(|_| vacant.is_none());
+            let start = vacant.or(beside.map(|near| near.position)).or_else(|| self.any_point(room, cause.ball));
+            let Some(start) = start else { break };
             let first = self.spawn(agents[0], start);
-            let is_placed = match point {
-                Err(Some(near)) => self.part(first, &near, near.stride.into(), 0.05 * attempt as f64),
-                _ => self.drop_at(first, start),
+            let is_placed = match beside {
+                Some(near) => self.part(first, &near, near.stride.into(), 0.05 * attempt as f64),
+                None => self.drop_at(first, start),
             };
             if is_placed && self.attach_all(first, agents.len(), false, 0.0) {
                 // The next product parts from this one.
-                cause.near = cause.near.map(|near| if point.is_ok() { self.crowd.particles[first] } else { near });
+                cause.near = cause.near.map(|near| if beside.is_none() { self.crowd.particles[first] } else { near });
                 return Ok(());
             }
             self.crowd.body(first).collect::<Members>().into_iter().rev().for_each(|id| self.crowd.remove(id));
