@@ -28,7 +28,8 @@ impl Sheet {
         let plain = |cell: &str| {
             cell.strip_prefix('\'').filter(|rest| rest.starts_with(['=', '+', '-', '@'])).unwrap_or(cell).to_owned()
         };
-        let names: Vec<_> = reader.headers().map_err(|cause| format!("{name}: {cause}"))?.iter().map(plain).collect();
+        let mut names: Vec<_> =
+            reader.headers().map_err(|cause| format!("{name}: {cause}"))?.iter().map(plain).collect();
         if names.len() < 2 || names.iter().all(|name| name.parse::<f64>().is_ok()) {
             return Err(format!("{name} does not start with the names of two or more columns"));
         }
@@ -50,6 +51,13 @@ impl Sheet {
                 column.push(value.map_err(|_| format!("{name}:{line}: `{cell}` under `{heading}` is not a number"))?);
             }
         }
-        if columns[0].is_empty() { Err(format!("{name} has no rows")) } else { Ok(Self { names, columns }) }
+        if columns[0].is_empty() {
+            return Err(format!("{name} has no rows"));
+        }
+        // Spreadsheets may end each line with a separator.
+        if names[names.len() - 1].is_empty() && columns[names.len() - 1].iter().all(|cell| cell.is_nan()) {
+            _ = (names.pop(), columns.pop());
+        }
+        Ok(Self { names, columns })
     }
 }

@@ -89,7 +89,8 @@ fn particles_spread_from_a_point_until_they_are_uniform_up_to_the_wall() {
         let radius = distance([(x.abs() - 0.3).max(0.0), y, z], [0.0; 3]);
         radius.powi(2) * (0.6 + 4.0 / 3.0 * radius) / (0.04 * (0.6 + 0.8 / 3.0))
     };
-    let shapes: [(&str, &dyn Fn([f64; 3]) -> f64); 3] = [
+    type Share<'a> = &'a dyn Fn([f64; 3]) -> f64;
+    let shapes: [(&str, Share); 3] = [
         ("sphere diameter 1", &|at| (distance(at, [0.0; 3]) / 0.5).powi(3)),
         ("box 1 0.6 0.4", &|[x, y, z]| (x.abs() / 0.5).max(y.abs() / 0.3).max(z.abs() / 0.2).powi(3)),
         ("capsule length 1 diameter 0.4", &capsule),

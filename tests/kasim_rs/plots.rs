@@ -43,6 +43,17 @@ fn a_stored_table_draws_as_it_did_at_once() {
 }
 
 #[test]
+fn a_table_that_a_spreadsheet_saved_draws_the_same() {
+    let folder = Folder::with("");
+    let [clean, saved] = ["[T],a\n0,1\n1,2\n", "\u{feff}[T];a;\r\n0;1;\r\n1;2;\r\n;;"].map(|table| {
+        folder.write("t.csv", table);
+        folder.run("plot t.csv -o p.svg").succeeds();
+        folder.read("p.svg")
+    });
+    assert_eq!(clean, saved);
+}
+
+#[test]
 fn what_cannot_be_drawn_is_refused_before_the_run() {
     let folder = Folder::with(MODEL);
     for (flags, message) in
