@@ -3,7 +3,7 @@
 use kasim_rs::Model;
 
 use crate::snapshot;
-use crate::support::Folder;
+use crate::support::{Folder, refusal};
 
 const CHANGING: &str = include_str!("../data/compartments.ka");
 
@@ -132,11 +132,7 @@ fn mistakes() {
         ("ssa", "%compartment: grid[300][300]\n%init: 1 A(), A(x[1]), A(y[1])"),
     ];
     let message = |(engine, text)| {
-        let run = |model: Model| model.simulation().engine(engine).until(5.0).seed(1).run();
-        match Model::parse(&format!("%agent: A(x y)\n{text}")).and_then(run) {
-            Ok(_) => panic!("this was accepted:\n{text}"),
-            Err(error) => format!("{error}\n"),
-        }
+        refusal(&format!("%agent: A(x y)\n{text}"), |model| model.simulation().engine(engine).until(5.0))
     };
     snapshot!("mistakes", cases.map(message).join("\n"));
 }

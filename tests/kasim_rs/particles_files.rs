@@ -1,9 +1,7 @@
 //! Particles in frames, checkpoints and messages.
 
-use kasim_rs::Model;
-
 use crate::snapshot;
-use crate::support::Folder;
+use crate::support::{Folder, refusal};
 
 const MODEL: &str = include_str!("../data/particles.ka");
 
@@ -83,13 +81,7 @@ fn mistakes() {
         format!("{ball}\nA(), A(), A()- @ 1"),
         format!("{ball}\n%compartment: a sphere diameter 0.05\n%init: 1 A() in a\n%transport: A() a -> space @ inf"),
     ];
-    let message = |text: String| {
-        let run = |model: Model| model.simulation().until(1.0).seed(1).run();
-        match Model::parse(&format!("%agent: A(x)\n{text}")).and_then(run) {
-            Ok(_) => panic!("this was accepted:\n{text}"),
-            Err(error) => format!("{error}\n"),
-        }
-    };
+    let message = |text| refusal(&format!("%agent: A(x)\n{text}"), |model| model.simulation().until(1.0));
     snapshot!("mistakes", cases.map(message).join("\n"));
 }
 

@@ -22,6 +22,14 @@ pub fn model(text: &str) -> Model {
     Model::parse(text).unwrap_or_else(|error| panic!("{error}"))
 }
 
+/// The message of a model that must fail, as it is read or as it runs.
+pub fn refusal(text: &str, set_up: impl Fn(&Model) -> Simulation<'_>) -> String {
+    match Model::parse(text).and_then(|model| set_up(&model).seed(1).run()) {
+        Ok(_) => panic!("this was accepted:\n{text}"),
+        Err(error) => format!("{error}\n"),
+    }
+}
+
 pub fn column(table: &Table, name: &str) -> Vec<f64> {
     table.column(name).unwrap_or_else(|| panic!("no column {name}")).to_vec()
 }
