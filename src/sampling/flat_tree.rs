@@ -53,18 +53,28 @@ impl FlatTree {
     pub fn choose(&self, floats: &[f64], uniform: f64) -> usize {
         let (mut target, mut index) = (uniform * self.total(floats), 0);
         for &(start, end) in self.levels.iter().rev() {
-            let first = start as usize + index * WIDTH;
-            let children = &floats[first..(first + WIDTH).min(end as usize)];
-            // The last child with weight that starts by the target, so rounding cannot lead to one without.
-            let (mut before, mut chosen) = (0.0, (0, 0.0));
-            for (child, &weight) in children.iter().enumerate() {
-                chosen = std::hint::select_unpredictable((before <= target) & (weight > 0.0), (child, before), chosen);
-                before += weight;
-            }
-            (index, target) = (index * WIDTH + chosen.0, target - chosen.1);
+            let children = &floats[start as usize + index * WIDTH..end as usize];
+            let (child, before) = match children.first_chunk::<WIDTH>() {
+                Some(full) => pick(full, target),
+                None => pick(children, target),
+            };
+            (index, target) = (index * WIDTH + child, target - before);
         }
         index
     }
+}
+
+/// The last child with weight that starts by the target, and the weight before it. Counting needs no branch.
+#[inline(always)]
+fn pick(children: &[f64], target: f64) -> (usize, f64) {
+    let (mut starts, mut whole) = ([f64::INFINITY; WIDTH], 0.0);
+    for (start, weight) in starts.iter_mut().zip(children) {
+        (*start, whole) = (whole, whole + weight);
+    }
+    // Rounding could otherwise lead past the end, to a child without weight.
+    let passed: usize = starts.iter().map(|&start| usize::from((start <= target) & (start < whole))).sum();
+    let child = passed.wrapping_sub(1) % WIDTH;
+    (child, starts[child])
 }
 
 #[cfg(test)]

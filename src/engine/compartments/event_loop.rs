@@ -1,7 +1,7 @@
 //! The event loop: a time, a compartment, a reaction in it, and perhaps a destination.
 
 use super::Tissue;
-use super::plan::MemberId;
+use super::plan::{ChannelId, MemberId};
 use super::weights::rounded_up;
 use crate::engine::{Goal, Stop, faults};
 use crate::model::compartments::Compartment;
@@ -33,7 +33,7 @@ impl Tissue<'_> {
             if now >= goal.time {
                 return Ok(Stop::Time);
             }
-            let (compartment, member, reaction) = if self.instant.total() > 0.0 {
+            let (compartment, channel) = if self.instant.total() > 0.0 {
                 self.draw_instant()
             } else {
                 let time = self.next_time.take().unwrap_or_else(|| match self.timed.total() {
@@ -51,7 +51,7 @@ impl Tissue<'_> {
                 self.draw()
             };
             self.is_alerted = false;
-            if self.try_firing(compartment, member, reaction)?
+            if self.try_firing(compartment, channel)?
                 && (goal.watch && self.is_alerted || self.vessel.quantities.events >= goal.events)
             {
                 return Ok(Stop::Event);
@@ -80,7 +80,7 @@ impl Tissue<'_> {
     }
 
     #[inline]
-    fn draw(&mut self) -> (Compartment, MemberId, usize) {
+    fn draw(&mut self) -> (Compartment, ChannelId) {
         let compartment = self.timed.choose(&mut self.vessel.random);
         let (layout, [first, second]) =
             (&self.plan.layouts[compartment.kind], [(); 2].map(|()| self.vessel.random.uniform()));
@@ -88,23 +88,43 @@ impl Tissue<'_> {
             [only] => only,
             orders => &orders[select(self.shares(compartment), first)],
         };
-        let channel = layout.channels[order.first + order.tree.choose(self.stock.record(compartment), second)];
-        (compartment, channel.member, channel.reaction as usize)
+        (compartment, order.first + order.tree.choose(self.stock.record(compartment), second))
     }
 
     /// Each infinite rule is equally likely, in each compartment where it can fire.
-    fn draw_instant(&mut self) -> (Compartment, MemberId, usize) {
+    fn draw_instant(&mut self) -> (Compartment, ChannelId) {
         let compartment = self.instant.choose(&mut self.vessel.random);
         let members: smallvec::SmallVec<[_; 8]> = self.instants(compartment).collect();
         let member = members[self.vessel.random.below(members.len() as u32) as usize];
         let uniform = self.vessel.random.uniform();
-        (compartment, member, select(self.ways(compartment, member), uniform))
+        let first = self.member(compartment, member).0.channels.start;
+        (compartment, first + select(self.ways(compartment, member), uniform))
     }
 
     /// False if the draw was of a weight's excess over its propensity.
     #[inline]
-    fn try_firing(&mut self, here: Compartment, member: MemberId, reaction: usize) -> Result<bool, Diagnostic> {
-        let (model, plan, law) = (self.vessel.model, self.plan, self.member(here, member).1);
+    fn try_firing(&mut self, here: Compartment, id: ChannelId) -> Result<bool, Diagnostic> {
+        let (model, plan) = (self.vessel.model, self.plan);
+        let layout = &plan.layouts[here.kind];
+        let channel = &layout.channels[id];
+        if channel.is_plain {
+            for &(species, gain) in &layout.changes[id] {
+                self.add(here, species, gain, model.rules[channel.rule].span)?;
+            }
+        } else if !self.try_in_full(here, channel.member, channel.reaction as usize)? {
+            return Ok(false);
+        }
+        self.vessel.quantities.events += 1;
+        self.last_event = Some((channel.rule, self.vessel.quantities.time));
+        if !plan.readers_of_events.is_empty() {
+            self.backlog.laws.extend(&plan.readers_of_events);
+        }
+        Ok(true)
+    }
+
+    #[inline]
+    fn try_in_full(&mut self, here: Compartment, member: MemberId, reaction: usize) -> Result<bool, Diagnostic> {
+        let (model, law) = (self.vessel.model, self.member(here, member).1);
         let (placement, reaction) = (self.placement(law), &law.reactions[reaction]);
         if let Some([bound, ..]) = self.window(here, member).filter(|window| window[0].is_finite())
             && self.rate(here, law)? <= self.vessel.random.uniform() * bound
@@ -136,11 +156,6 @@ impl Tissue<'_> {
         }
         if let Some(action) = placement.action {
             self.act(action, reaction, [here, target], span)?;
-        }
-        self.vessel.quantities.events += 1;
-        self.last_event = Some((law.rule, self.vessel.quantities.time));
-        if !plan.readers_of_events.is_empty() {
-            self.backlog.laws.extend(&plan.readers_of_events);
         }
         Ok(true)
     }

@@ -11,7 +11,7 @@ use index_vec::{IndexVec, index_vec};
 use crate::engine::vessel::Tracking;
 use crate::model::compartments::{Destination, Measure, Nesting, Placement};
 use crate::model::expr::Formula;
-use crate::model::{CompartmentKind, GaugeId, Model, SpeciesId, TokenId, ids};
+use crate::model::{CompartmentKind, GaugeId, Model, RuleId, SpeciesId, TokenId, ids};
 use crate::network::{LawId, Lists, Network};
 use crate::sampling::FlatTree;
 
@@ -57,6 +57,8 @@ pub(super) struct Layout {
     pub channels: IndexVec<ChannelId, Channel>,
     pub orders: Vec<Order>,
     pub readers: Lists<SpeciesId, ChannelId>,
+    /// The net gains of each reaction.
+    pub changes: Lists<ChannelId, (SpeciesId, f64)>,
     /// The members whose factor a species of the same compartment can change.
     pub rate_readers: Lists<SpeciesId, MemberId>,
     /// The members with a destination.
@@ -73,6 +75,7 @@ pub(super) struct Member {
     pub factor: Option<u32>,
 }
 
+/// It repeats what most events need of a reaction, since the laws and rules of a large model do not fit in a cache.
 #[derive(Clone, Copy, Debug)]
 pub(super) struct Channel {
     pub member: MemberId,
@@ -80,6 +83,18 @@ pub(super) struct Channel {
     pub reaction: u32,
     pub order: u32,
     pub factor: Option<u32>,
+    pub rule: RuleId,
+    pub reactants: Reactants,
+    pub multiplicity: f64,
+    /// A draw always fires it, and it only changes amounts where it is.
+    pub is_plain: bool,
+}
+
+#[derive(Clone, Copy, Debug)]
+pub(super) enum Reactants {
+    One(SpeciesId),
+    Two(SpeciesId, SpeciesId),
+    Other,
 }
 
 /// The channels that one power of the volume divides.
@@ -121,10 +136,10 @@ impl Layout {
         laws.sort_by_key(|&law| network.laws[law].volume_power(model));
         let (mut members, mut channels) = (IndexVec::<MemberId, Member>::new(), IndexVec::<ChannelId, _>::new());
         let (mut readers, mut rate_readers, mut routed) = (Vec::new(), Vec::new(), Vec::new());
-        let (mut stride, mut order) = (network.species.len(), 0);
+        let (mut stride, mut order, mut changes) = (network.species.len(), 0, Vec::new());
         for id in laws {
             let (law, member, first) = (&network.laws[id], members.next_idx(), channels.next_idx());
-            let Placement { regions, destination, .. } = &model.rules[law.rule].placement;
+            let Placement { regions, destination, action, .. } = &model.rules[law.rule].placement;
             let (reads, power) = (law.rate.expr.reads, law.volume_power(model));
             let is_everywhere =
                 regions.is_empty() || regions.iter().any(|each| each.kind == kind && each.slots.is_none());
@@ -132,8 +147,24 @@ impl Layout {
             stride += if reads.time { WINDOW.end } else { usize::from(factor.is_some()) };
             order += u32::from(members.last().is_some_and(|last| last.power != power));
             let mut read = inputs.of_formula(&law.rate, true);
+            let is_plain = !reads.time && destination.is_none() && action.is_none() && law.tokens(model).is_empty();
             for (reaction, index) in law.reactions.iter().zip(0..) {
-                let channel = channels.push(Channel { member, law: id, reaction: index, order, factor });
+                let channel = channels.push(Channel {
+                    member,
+                    law: id,
+                    reaction: index,
+                    order,
+                    factor,
+                    rule: law.rule,
+                    reactants: match reaction.reactants[..] {
+                        [only] => Reactants::One(only),
+                        [first, second] => Reactants::Two(first, second),
+                        _ => Reactants::Other,
+                    },
+                    multiplicity: reaction.multiplicity,
+                    is_plain: is_plain && reaction.overflow().is_none(),
+                });
+                changes.extend(reaction.changes.iter().map(|&change| (channel, change)));
                 readers.extend(reaction.reactants.chunk_by(|a, b| a == b).map(|same| (same[0], channel)));
                 // A rate that reads time has a window only while it has something to act on.
                 read.extend(reaction.reactants.iter().filter(|_| reads.time));
@@ -153,7 +184,8 @@ impl Layout {
         }
         let species = network.species.len();
         let (readers, rate_readers) = (Lists::new(species, readers), Lists::new(species, rate_readers));
-        Self { stride, members, channels, orders, readers, rate_readers, routed }
+        let changes = Lists::new(channels.len(), changes);
+        Self { stride, members, channels, orders, readers, changes, rate_readers, routed }
     }
 }
 

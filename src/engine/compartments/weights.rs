@@ -1,7 +1,7 @@
 //! Keeps the propensities, and the weight of each compartment, up to date with the state.
 
 use super::Tissue;
-use super::plan::{ChannelId, Member, MemberId, WINDOW};
+use super::plan::{ChannelId, Member, MemberId, Reactants, WINDOW};
 use super::stock::Inside;
 use crate::engine::faults;
 use crate::model::compartments::{Compartment, Placement};
@@ -262,10 +262,15 @@ impl<'a> Tissue<'a> {
     #[inline(always)]
     fn weigh(&mut self, compartment: Compartment, id: ChannelId) -> Result<(), Diagnostic> {
         let (layout, record) = (&self.plan.layouts[compartment.kind], self.stock.record_mut(compartment));
-        let channel = layout.channels[id];
+        let channel = &layout.channels[id];
         let (law, order) = (&self.plan.network.laws[channel.law], &layout.orders[channel.order as usize]);
         let factor = channel.factor.map_or(self.constants[channel.law], |place| record[place as usize]);
-        let ways = law.reactions[channel.reaction as usize].ways(record);
+        let amount = |species: SpeciesId| record[species.index()];
+        let ways = match channel.reactants {
+            Reactants::One(only) => channel.multiplicity * amount(only),
+            Reactants::Two(a, b) => channel.multiplicity * amount(a) * (amount(b) - f64::from(a == b)).max(0.0),
+            Reactants::Other => law.reactions[channel.reaction as usize].ways(record),
+        };
         let weight = factor * ways;
         let is_sound = (0.0..=MAX_WEIGHT).contains(&weight);
         order.tree.set(record, id.index() - order.first.index(), if is_sound { weight } else { 0.0 });
