@@ -4,15 +4,13 @@ use std::fmt;
 use std::path::{Path, PathBuf};
 use std::sync::{Arc, Mutex, PoisonError};
 
-use clap::ValueEnum;
-
 use crate::engine::approximate::Settings;
 use crate::formats::{self, Files, Place};
 use crate::model::{Input, LoadOptions, Rejected, Unit};
 use crate::network::Limits;
 use crate::run::{
-    Compiled, EngineName, Ensemble, Finished, Loaded, Outputs, Request, Route, Row, Schedule, SideFiles, Statistics,
-    Supervisor, choose_seed,
+    Compiled, Ensemble, Finished, Loaded, Outputs, Request, Route, Row, Schedule, SideFiles, Statistics, Supervisor,
+    choose_seed, cores, named,
 };
 use crate::syntax::{Diagnostic, Sources};
 
@@ -22,7 +20,7 @@ pub struct Error(String);
 
 impl Error {
     fn new(sources: &Sources, errors: &[Diagnostic]) -> Self {
-        Self(errors.iter().map(|error| error.render(sources, false)).collect::<Vec<_>>().join("\n\n"))
+        Self(Diagnostic::render_all(errors, sources))
     }
 
     fn unplaced(error: Diagnostic) -> Self {
@@ -232,23 +230,19 @@ impl Simulation<'_> {
     pub fn ensemble(&self, runs: u64) -> Result<Table, Error> {
         let (schedule, place, mut table) = self.prepare(&[" mean", " sd"])?;
         let (compiled, seed) = (&*self.compiled()?, table.seed);
-        let jobs = std::thread::available_parallelism().map_or(1, usize::from);
         let mut statistics = Statistics::new(compiled.model.observables.len());
         let files = |number| Files::new(&compiled.model, place.for_run(number), formats::uuid(seed));
-        let ensemble = Ensemble { compiled, schedule: &schedule, seed, runs: 0..runs, jobs };
+        let ensemble = Ensemble { compiled, schedule: &schedule, seed, runs: 0..runs, jobs: cores() };
         ensemble.gather(&mut statistics, files, &mut Printed(&mut table.printed)).map_err(|error| self.error(error))?;
         statistics.rows(&schedule).for_each(|(time, values)| table.push(time, &values));
         Ok(table)
     }
 
     fn compiled(&self) -> Result<Arc<Compiled>, Error> {
-        let hybrid_method = self.hybrid_method.as_ref().map(|name| named(name, "hybrid method")).transpose()?;
-        let settings = Settings { hybrid_method, ..self.settings.clone() };
-        let method = (self.method != "auto").then(|| named(&self.method, "SSA method")).transpose()?;
-        let engine: EngineName = named(&self.engine, "engine")?;
-        let engine = if method.is_some() { engine } else { engine.for_model(&self.model.loaded.model) };
-        let route = Route::new(engine, method, Limits::DEFAULT, settings)
-            .map_err(|message| Error::unplaced(Diagnostic::unplaced(message)))?;
+        let hybrid_method = self.hybrid_method.as_ref().map(|name| named(name, "hybrid method")).transpose();
+        let settings = Settings { hybrid_method: hybrid_method.map_err(Error::unplaced)?, ..self.settings.clone() };
+        let route = Route::of_names(&self.model.loaded.model, &self.engine, &self.method, Limits::DEFAULT, settings)
+            .map_err(Error::unplaced)?;
         let mut known = self.model.compiled.lock().unwrap_or_else(PoisonError::into_inner);
         if let Some((_, compiled)) = known.iter().find(|(other, _)| *other == route) {
             return Ok(compiled.clone());
@@ -262,11 +256,7 @@ impl Simulation<'_> {
         let model = &self.model.loaded.model;
         let schedule = Schedule::new(&self.request, &model.settings)
             .map_err(|message| Error::unplaced(Diagnostic::unplaced(message)))?;
-        let names = model
-            .observables
-            .iter()
-            .flat_map(|observable| suffixes.iter().map(|suffix| format!("{}{suffix}", observable.name)));
-        let names: Vec<_> = std::iter::once("[T]".to_owned()).chain(names).collect();
+        let names = model.columns(suffixes);
         let table = Table {
             columns: vec![Vec::new(); names.len()],
             names,
@@ -279,19 +269,6 @@ impl Simulation<'_> {
     fn error(&self, error: Diagnostic) -> Error {
         Error::new(&self.model.loaded.model.sources, &[error])
     }
-}
-
-fn named<T: ValueEnum>(name: &str, what: &str) -> Result<T, Error> {
-    T::from_str(name, false).map_err(|_| {
-        let known: Vec<_> = T::value_variants()
-            .iter()
-            .filter_map(|each| Some(each.to_possible_value()?.get_name().to_owned()))
-            .collect();
-        Error::unplaced(
-            Diagnostic::unplaced(format!("unknown {what} `{name}`"))
-                .help(format!("the names are {}", known.join(", "))),
-        )
-    })
 }
 
 struct Printed<'a>(&'a mut Vec<String>);

@@ -36,6 +36,9 @@ mod cli;
 
 mod facade;
 
+#[cfg(feature = "python")]
+mod python;
+
 #[cfg(test)]
 mod testing;
 

@@ -1,5 +1,6 @@
 //! The commands and their options.
 
+use std::ffi::OsString;
 use std::path::PathBuf;
 
 use clap::{Args, Parser, Subcommand, ValueEnum};
@@ -12,7 +13,7 @@ use super::route::{AccuracyArguments, LimitArguments, MethodChoice};
 use super::sweep::SweepArguments;
 use crate::formats::export::Format;
 use crate::model::LoadOptions;
-use crate::run::EngineName;
+use crate::run::{EngineName, MOST_RUNS};
 use crate::syntax::Syntax;
 
 const EXAMPLES: &str = "\
@@ -30,7 +31,7 @@ KaSim's own flags work too: kasim-rs -i model.ka -l 100 -p 1 -o data.csv";
 const RUN_EXAMPLES: &str = "\
 Examples:
   kasim-rs run model.ka -l 100 -o table.csv --plot table.svg
-  kasim-rs run model.ka -l 100 --runs 1000 --seed 1
+  kasim-rs run model.ka -l 100 --runs 1000 --seed 1 --report report.html
   kasim-rs run model.ka --times 1,10,100 --var dose=50 --engine ode";
 
 /// A fast, exact simulator for rule-based models in the Kappa language.
@@ -47,24 +48,34 @@ pub(super) enum Command {
     #[command(after_help = RUN_EXAMPLES)]
     Run(Box<RunArguments>),
     /// Report a model's errors and warnings, and summarise it
+    #[command(after_help = "Example:\n  kasim-rs check model.ka --contact-map contacts.dot --influence-map rules.dot")]
     Check(CheckArguments),
     /// Flatten a model to reactions, and write them for another tool
+    #[command(
+        after_help = "Examples:\n  kasim-rs export model.ka\n  kasim-rs export model.ka -o model.xml --var dose=50"
+    )]
     Export(ExportArguments),
     /// Run a model over lists or ranges of its variables, into one table
     Sweep(Box<SweepArguments>),
     /// Draw a table
     Plot(PlotArguments),
     /// Measure how far engines' distributions lie apart, and how long each takes
+    #[command(after_help = "Example:\n  kasim-rs compare model.ka -l 100 --engines ssa,tau-leap --plot histograms.svg")]
     Compare(Box<CompareArguments>),
     /// Measure the speed of each exact method, and how often each rule fires
+    #[command(after_help = "Example:\n  kasim-rs profile model.ka -l 100 --plot profile.svg")]
     Profile(Box<ProfileArguments>),
     /// Continue a run from its checkpoint
+    #[command(
+        after_help = "Example:\n  kasim-rs run model.ka -l 1e6 -o long.csv --checkpoint state\n  kasim-rs resume state"
+    )]
     Resume(ResumeArguments),
     /// Join ensembles that ran apart into one table
     Merge(MergeArguments),
     /// Print a shell's completions, as in `source <(kasim-rs completions bash)`
     Completions { shell: clap_complete::Shell },
     /// List the bundled models, or print one
+    #[command(after_help = "Example:\n  kasim-rs example first > first.ka")]
     Example {
         /// The model to print
         name: Option<String>,
@@ -141,11 +152,11 @@ pub(super) struct RunArguments {
     pub session: SessionArguments,
 
     /// Simulate N runs, and write the mean and standard deviation of each observable
-    #[arg(long, value_name = "N", value_parser = clap::value_parser!(u64).range(1..1 << 48), help_heading = "Ensembles")]
+    #[arg(long, value_name = "N", value_parser = clap::value_parser!(u64).range(1..MOST_RUNS), help_heading = "Ensembles")]
     pub runs: Option<u64>,
 
     /// The number of the first run; run K depends on the seed and K alone
-    #[arg(long, value_name = "K", default_value_t, value_parser = clap::value_parser!(u64).range(..1 << 48), help_heading = "Ensembles")]
+    #[arg(long, value_name = "K", default_value_t, value_parser = clap::value_parser!(u64).range(..MOST_RUNS), help_heading = "Ensembles")]
     pub first_run: u64,
 
     /// Also write every run, in long form
@@ -218,8 +229,16 @@ pub(super) struct SessionArguments {
     #[arg(long, value_name = "N", value_parser = clap::value_parser!(u16).range(1..=4096), help_heading = "Ensembles")]
     pub jobs: Option<u16>,
 
+    /// Also write a web page with the curves, the contact map, the firings and the complexes
+    #[arg(long, value_name = "FILE", help_heading = "Plots")]
+    pub report: Option<PathBuf>,
+
     #[command(flatten)]
     pub picture: PictureArguments,
+
+    /// The whole command, which a report quotes.
+    #[arg(skip)]
+    pub words: Vec<OsString>,
 }
 
 #[derive(Args)]

@@ -80,23 +80,25 @@ pub(super) fn run(session: &Session, runs: u64, saved: Option<(Statistics, u64)>
     outcome.map_err(|error| session.fail(&error))?;
 
     console.end_progress();
-    watch.table.copy = session.picture.is_some().then(Vec::new);
+    watch.table.copy = session.draws().then(Vec::new);
     // That of a finished ensemble is the part that `merge` takes.
     watch.save(&statistics)?;
     watch.table.send_statistics(&statistics, &job.schedule)?;
+    let mut notes = Vec::new();
     if statistics.deadlocked > 0 {
-        console.note(&format!(
+        notes.push(format!(
             "deadlock: no rule could fire at the end of {} of the {}",
             statistics.deadlocked,
             plural(statistics.runs, "run")
         ));
     }
     if statistics.cut_short > 0 && !job.schedule.is_ends_only() {
-        console.note(&format!(
+        notes.push(format!(
             "note: {} ended early; in later rows, each counts with its last values",
             plural(statistics.cut_short, "run")
         ));
     }
+    notes.iter().for_each(|note| console.note(note));
     if statistics.runs < runs {
         return Err(session.interrupted(&format!(
             "after {} of {}, which the table sums up",
@@ -107,6 +109,6 @@ pub(super) fn run(session: &Session, runs: u64, saved: Option<(Statistics, u64)>
     session.picture.iter().try_for_each(|picture| picture.of_table(&watch.table, console))?;
     let has_events = statistics.events > 0 || job.route.engine.scheme().is_none();
     let events = has_events.then(|| format!(" with {}", plural(statistics.events, "event")));
-    session.summarise(&(plural(runs, "run") + &events.unwrap_or_default()));
-    Ok(())
+    let summary = session.summarise(plural(runs, "run") + &events.unwrap_or_default(), notes);
+    session.report.as_ref().map_or(Ok(()), |page| page.of_ensemble(session, &watch.table, summary))
 }

@@ -6,6 +6,7 @@ use std::time::{Duration, Instant};
 
 use super::arguments::{self, ModelArguments, ResumeArguments, RunArguments, SessionArguments};
 use super::plot::Picture;
+use super::report::Page;
 use super::{Console, Exit, ensemble, kasim, single};
 use crate::formats::checkpoint::{Checkpoint, Job, Paths, Progress};
 use crate::formats::{self, Place, TableFormat};
@@ -21,6 +22,7 @@ pub(super) struct Session<'a> {
     pub console: &'a Console,
     pub jobs: usize,
     pub picture: Option<Picture>,
+    pub report: Option<Page>,
     checkpoint: Option<PathBuf>,
     checkpoint_interval: Duration,
 }
@@ -129,13 +131,13 @@ pub(super) fn start(arguments: &RunArguments, kasim: Option<&kasim::Extras>, con
         table_format,
         paths,
     };
-    let mut session = Session::new(job, compiled, session, checkpoint, console)?;
+    let mut session = Session::new(job, compiled, session, checkpoint, arguments.seed.is_some(), console)?;
     kasim.map_or(Ok(()), |kasim| kasim.write_witness(&mut session))?;
     session.run(None)
 }
 
 pub(super) fn threads(given: Option<u16>) -> usize {
-    given.map_or_else(|| std::thread::available_parallelism().map_or(1, usize::from), usize::from)
+    given.map_or_else(crate::run::cores, usize::from)
 }
 
 /// Nothing for standard output.
@@ -173,7 +175,7 @@ pub(super) fn resume(arguments: &ResumeArguments, console: &Console) -> Result<(
     let loaded =
         Loaded::new(&job.files, job.mixture.as_ref(), &job.options).map_err(|rejected| console.reject(&rejected))?;
     let compiled = compile(&loaded, &job.route, console)?;
-    Session::new(job, compiled, session, Some(arguments.checkpoint.clone()), console)?.run(Some(progress))
+    Session::new(job, compiled, session, Some(arguments.checkpoint.clone()), true, console)?.run(Some(progress))
 }
 
 impl<'a> Session<'a> {
@@ -182,6 +184,7 @@ impl<'a> Session<'a> {
         compiled: Compiled,
         arguments: &SessionArguments,
         checkpoint: Option<PathBuf>,
+        is_seeded: bool,
         console: &'a Console,
     ) -> Result<Self, Exit> {
         let mut place = Place::new(job.paths.directory.clone(), arguments.allow_any_path, job.paths.inputs.clone());
@@ -192,7 +195,10 @@ impl<'a> Session<'a> {
         ] {
             path.iter().try_for_each(|path| place.claim(path, what)).map_err(|error| console.usage(error.message()))?;
         }
-        let picture = arguments.picture.claim(&mut place, console)?;
+        let report = Page::claim(arguments, &compiled.model, (!is_seeded).then_some(job.seed), &mut place, console)?;
+        // The report has a use for `--columns` and `--log` too.
+        let is_drawn = arguments.picture.is_wanted() || report.is_none();
+        let picture = if is_drawn { arguments.picture.claim(&mut place, console)? } else { None };
         picture.iter().try_for_each(|picture| picture.check(&compiled.model, console))?;
         place.create_directory().map_err(|error| console.fault(&error))?;
         let checkpoint_interval =
@@ -204,6 +210,7 @@ impl<'a> Session<'a> {
             console,
             jobs: threads(arguments.jobs),
             picture,
+            report,
             checkpoint,
             checkpoint_interval,
         })
@@ -230,6 +237,10 @@ impl<'a> Session<'a> {
         self.fail(&Diagnostic::unplaced("cannot resume: the checkpoint's state is no state of its model"))
     }
 
+    pub fn draws(&self) -> bool {
+        self.picture.is_some() || self.report.is_some()
+    }
+
     pub fn has_checkpoint(&self) -> bool {
         self.checkpoint.is_some()
     }
@@ -252,14 +263,12 @@ impl<'a> Session<'a> {
         Exit::Interrupted
     }
 
-    pub fn summarise(&self, what: &str) {
+    /// Gives what it said, without the time, for a report. `notes` have been said already.
+    pub fn summarise(&self, what: String, notes: Vec<String>) -> Vec<String> {
         self.console.end_progress();
-        self.compiled.notes().iter().for_each(|note| self.console.note(note));
-        self.console.note(&format!(
-            "{what} in {:.2} s ({}, seed {})",
-            self.console.seconds(),
-            self.compiled.description(),
-            self.job.seed
-        ));
+        let (more, engine) = (self.compiled.notes(), self.compiled.description());
+        more.iter().for_each(|note| self.console.note(note));
+        self.console.note(&format!("{what} in {:.2} s ({engine}, seed {})", self.console.seconds(), self.job.seed));
+        [vec![what], notes, more].concat()
     }
 }

@@ -10,7 +10,7 @@ use super::table::Table;
 use super::{Console, Exit, job};
 use crate::formats::checkpoint::{Checkpoint, Job, Progress};
 use crate::formats::{Place, TableFormat};
-use crate::run::{Loaded, Statistics};
+use crate::run::{Loaded, MOST_RUNS, Statistics};
 use crate::syntax::Diagnostic;
 
 const EXAMPLES: &str = "\
@@ -44,7 +44,7 @@ impl<'a> Part<'a> {
         let refusal = |cause: String| Diagnostic::unplaced(format!("cannot merge {}: {cause}", path.display()));
         match Checkpoint::read(path)? {
             Checkpoint { job, progress: Progress::Ensemble { statistics, .. } } => match job.runs.unwrap_or(0) {
-                runs if runs == statistics.runs && runs > 0 && job.first_run.max(runs) < 1 << 48 => {
+                runs if runs == statistics.runs && runs > 0 && job.first_run.max(runs) < MOST_RUNS => {
                     Ok(Self { path, job, statistics })
                 }
                 runs => Err(refusal(format!("it has only {} of its {}", statistics.runs, plural(runs, "run")))

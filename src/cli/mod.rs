@@ -12,6 +12,7 @@ mod kasim;
 mod merge;
 mod plot;
 mod profile;
+mod report;
 mod route;
 mod single;
 mod sweep;
@@ -69,7 +70,7 @@ fn native(words: Vec<OsString>) -> Result<(), Exit> {
             "a command comes before the files, as in `kasim-rs run {file}`, or with KaSim's flags `-i {file}`"
         )));
     }
-    let cli = match Cli::try_parse_from(words) {
+    let cli = match Cli::try_parse_from(&words) {
         Ok(cli) => cli,
         Err(message) => {
             _ = message.print();
@@ -77,8 +78,14 @@ fn native(words: Vec<OsString>) -> Result<(), Exit> {
         }
     };
     match cli.command {
-        Command::Run(arguments) => job::start(&arguments, None, &console.quiet_if(arguments.session.quiet)),
-        Command::Resume(arguments) => job::resume(&arguments, &console.quiet_if(arguments.session.quiet)),
+        Command::Run(mut arguments) => {
+            arguments.session.words = words;
+            job::start(&arguments, None, &console.quiet_if(arguments.session.quiet))
+        }
+        Command::Resume(mut arguments) => {
+            arguments.session.words = words;
+            job::resume(&arguments, &console.quiet_if(arguments.session.quiet))
+        }
         Command::Check(arguments) => check::main(&arguments, &console),
         Command::Export(arguments) => export::main(&arguments, &console.quiet_if(arguments.quiet)),
         Command::Compare(arguments) => compare::main(&arguments, &console),

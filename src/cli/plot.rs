@@ -72,17 +72,29 @@ impl StyleArguments {
             return Err(console.usage(&format!("cannot draw {}: a plot's name ends in .svg or .html", path.display())));
         }
         place.claim(&path, "the plot").map_err(|error| console.usage(error.message()))?;
+        Ok(Picture { path, style: self.style() })
+    }
+
+    fn style(&self) -> Style {
         let log_x = self.log.map(|axes| matches!(axes, Axes::X | Axes::Xy));
         let columns = self.columns.iter().map(|name| unquoted(name.trim())).collect();
-        Ok(Picture { path, style: Style { columns, log_x, log_y: matches!(self.log, Some(Axes::Y | Axes::Xy)) } })
+        Style { columns, log_x, log_y: matches!(self.log, Some(Axes::Y | Axes::Xy)) }
     }
 }
 
-fn has_extension(path: &Path, wanted: &str) -> bool {
+pub(super) fn has_extension(path: &Path, wanted: &str) -> bool {
     path.extension().is_some_and(|extension| extension.eq_ignore_ascii_case(wanted))
 }
 
 impl PictureArguments {
+    pub fn style(&self) -> Style {
+        self.style.style()
+    }
+
+    pub fn is_wanted(&self) -> bool {
+        self.plot.is_some()
+    }
+
     /// Checks the name now, so that no work is lost to a wrong one.
     pub fn claim(&self, place: &mut Place, console: &Console) -> Result<Option<Picture>, Exit> {
         match &self.plot {
@@ -96,11 +108,9 @@ impl PictureArguments {
 impl Picture {
     /// Fails now if the table of this model would have nothing to draw.
     pub fn check(&self, model: &Model, console: &Console) -> Result<(), Exit> {
-        let names = model.observables.iter().map(|observable| observable.name.as_str());
-        let stems = names.clone().filter_map(|name| Some(name.split_once('[')?.0));
         match model.observables.is_empty() {
             true => Err(console.usage("a plot needs a model with an observable")),
-            false => self.style.check(names.chain(stems)).map_err(|message| console.usage(&message)),
+            false => self.style.check_model(model).map_err(|message| console.usage(&message)),
         }
     }
 
@@ -119,7 +129,7 @@ impl Picture {
 
     /// The table has kept a copy of what it sent.
     pub fn of_table(&self, table: &Table, console: &Console) -> Result<(), Exit> {
-        self.of_text("the table", &String::from_utf8_lossy(table.copy.as_deref().unwrap_or_default()), console)
+        self.of_text("the table", &table.text(), console)
     }
 }
 

@@ -50,11 +50,11 @@ impl AccuracyArguments {
 #[command(next_help_heading = "Flattening")]
 pub(super) struct LimitArguments {
     /// The most species to list [default: 100000]
-    #[arg(long, value_name = "N", value_parser = clap::value_parser!(u32).range(..=100_000_000))]
+    #[arg(long, value_name = "N", value_parser = clap::value_parser!(u32).range(..=i64::from(Limits::MOST_SPECIES)))]
     max_species: Option<u32>,
 
     /// The most reactions to list [default: 500000]
-    #[arg(long, value_name = "N", value_parser = clap::value_parser!(u32).range(..=500_000_000))]
+    #[arg(long, value_name = "N", value_parser = clap::value_parser!(u32).range(..=i64::from(Limits::MOST_REACTIONS)))]
     max_reactions: Option<u32>,
 
     /// The most agents in one complex [default: 200]
@@ -86,13 +86,6 @@ impl ValueEnum for MethodChoice {
 
 impl LimitArguments {
     pub fn limits(&self) -> Limits {
-        let Limits { species, reactions, size, work } = Limits::DEFAULT;
-        let given = |limit: Option<u32>, default| limit.map_or(default, |limit| limit as usize);
-        Limits {
-            species: given(self.max_species, species),
-            reactions: given(self.max_reactions, reactions),
-            size: given(self.max_size, size),
-            work,
-        }
+        Limits::given(self.max_species, self.max_reactions, self.max_size)
     }
 }

@@ -36,12 +36,13 @@ pub(super) fn run(session: &Session, saved: Option<(&SavedRun, &str, &SavedFiles
         files.restore(written).map_err(fail)?;
     }
     let mut table = Table::open(&compiled.model, job.table_format.clone(), job.paths.table.as_deref(), 0, console)?;
-    table.copy = (session.has_checkpoint() || session.picture.is_some()).then(Vec::new);
+    table.copy = (session.has_checkpoint() || session.draws()).then(Vec::new);
     match saved {
         Some((_, text, _)) => table.writer.text.extend(text.bytes()),
         None => table.writer.header(&["[T]"], &[""]),
     }
 
+    session.report.iter().for_each(|_| run.count_firings());
     let (mut flushed, mut last_checkpoint) = (None::<Instant>, saved.map(|_| Instant::now()));
     let ending = loop {
         let mut rows = |row: Row| {
@@ -78,7 +79,7 @@ pub(super) fn run(session: &Session, saved: Option<(&SavedRun, &str, &SavedFiles
             break ending;
         }
         if must_save {
-            let text = String::from_utf8_lossy(table.copy.as_deref().unwrap_or_default()).into_owned();
+            let text = table.text().into_owned();
             session.save(Progress::Single {
                 run: Box::new(run.save().map_err(fail)?),
                 table: text,
@@ -92,8 +93,9 @@ pub(super) fn run(session: &Session, saved: Option<(&SavedRun, &str, &SavedFiles
     };
 
     console.end_progress();
-    if let Some(time) = ending.dead_since {
-        console.note(&format!("deadlock: no rule can fire after time {}", brief(time)));
+    let deadlock = ending.dead_since.map(|time| format!("deadlock: no rule can fire after time {}", brief(time)));
+    if let Some(note) = &deadlock {
+        console.note(note);
         if !console.is_terse {
             run.explain_deadlock(EXPLAINED_RULES).iter().for_each(|line| console.note(&format!("  {line}")));
         }
@@ -103,8 +105,8 @@ pub(super) fn run(session: &Session, saved: Option<(&SavedRun, &str, &SavedFiles
         console.note(&format!("note: the intervention at {place} has not fired; with a time limit, the clock goes on"));
     }
     session.picture.iter().try_for_each(|picture| picture.of_table(&table, console))?;
-    session.summarise(&describe(session, ending));
-    Ok(())
+    let summary = session.summarise(describe(session, ending), Vec::from_iter(deadlock));
+    session.report.as_ref().map_or(Ok(()), |page| page.of_run(session, &table, summary, &mut run))
 }
 
 fn describe(session: &Session, ending: Ending) -> String {

@@ -7,8 +7,8 @@ use super::console::plural;
 use super::table::Table;
 use super::{Console, Exit, is_interrupted, job};
 use crate::formats::{self, Files, Place, TableFormat};
-use crate::model::Model;
-use crate::run::{Axis, Decimal, Outcome, SideFiles, Statistics, Sweep, choose_seed};
+use crate::run::{Axis, Finished, SideFiles, Sweep, Tally, choose_seed};
+use crate::syntax::Diagnostic;
 
 const EXAMPLES: &str = "\
 Examples:
@@ -26,6 +26,7 @@ const SHOWN_FAILURES: u64 = 20;
     after_help = EXAMPLES,
     mut_arg("checkpoint", |option| option.hide(true)),
     mut_arg("checkpoint_every", |option| option.hide(true)),
+    mut_arg("report", |option| option.hide(true)),
     mut_arg("each_run", |option| option.hide(true))
 )]
 pub(super) struct SweepArguments {
@@ -64,69 +65,14 @@ fn axis(text: &str) -> Result<Axis, String> {
     Ok((unquoted(name), (0..count as u32).map(at).collect()))
 }
 
-/// Writes each point's rows as its last run comes in.
-struct Tally<'a> {
-    sweep: &'a Sweep<'a>,
-    model: &'a Model,
-    console: &'a Console,
-    table: Table<'a>,
-    /// Absent if each point has one run, whose rows are written as they are.
-    statistics: Option<Statistics>,
-    done: u64,
-    failed: u64,
-}
-
-impl Tally<'_> {
-    fn take(&mut self, (point, number, outcome): Outcome) -> Result<(), Exit> {
-        let (sweep, values) = (self.sweep, self.sweep.values(point));
-        self.done += 1;
-        match (outcome, &mut self.statistics) {
-            (Ok(run), _) if run.last_values().len() != self.model.observables.len() => {
-                return Err(self
-                    .console
-                    .usage("these variables change the columns of the table, so they cannot be swept"));
-            }
-            (Ok(run), statistics) => {
-                match statistics {
-                    Some(statistics) => run.add_to(statistics),
-                    None => run.rows().for_each(|row| self.table.writer.row(&values, row.time, row.values)),
-                }
-                self.table.print(&format!("run {number}: "), &run.printed)?;
-            }
-            (Err(error), _) => {
-                self.failed += 1;
-                let settings =
-                    sweep.axes.iter().zip(&values).map(|((name, _), &value)| format!("{name}={}", Decimal(value)));
-                let place = format!(
-                    "this happened at {}, in run {number} of seed {}",
-                    settings.collect::<Vec<_>>().join(", "),
-                    sweep.seed
-                );
-                if self.failed <= SHOWN_FAILURES {
-                    self.console.complain(&self.model.sources, &error.help(place));
-                }
-            }
-        }
-        if let Some(statistics) = self.statistics.as_mut().filter(|_| self.done.is_multiple_of(sweep.runs)) {
-            let whole = std::mem::replace(statistics, Statistics::new(self.model.observables.len()));
-            for (time, mut cells) in whole.rows(sweep.schedule).filter(|_| whole.runs > 0) {
-                cells.push(whole.runs as f64);
-                self.table.writer.row(&values, time, &cells);
-            }
-        }
-        Ok(())
-    }
-}
-
 fn check(SweepArguments { vary, run }: &SweepArguments) -> Result<(), String> {
     let names = || vary.iter().map(|(name, _)| name).chain(run.model.variables.iter().map(|(name, _)| name));
-    let runs = vary.iter().fold(run.runs.unwrap_or(1) as f64, |all, (_, values)| all * values.len() as f64);
     if let Some((name, _)) = vary.iter().find(|(name, _)| names().filter(|other| *other == name).count() > 1) {
         Err(format!("`{name}` is given values twice"))
     } else if run.checkpoint.is_some() || run.each_run.is_some() {
         Err("a sweep has no `--checkpoint` or `--each-run`; its rows are written as they come".to_owned())
-    } else if runs > 1e14 {
-        Err(format!("this sweep has {runs:e} runs, which is too many"))
+    } else if run.session.report.is_some() {
+        Err("a sweep has no `--report`; `--plot` with a name in .html gives a page".to_owned())
     } else {
         Ok(())
     }
@@ -147,9 +93,9 @@ pub(super) fn main(arguments: &SweepArguments, console: &Console) -> Result<(), 
         seed,
         first_run: run.first_run,
         runs: run.runs.unwrap_or(1),
-        jobs: job::threads(session.jobs),
     };
-    sweep.check_names().map_err(|error| console.fail(&model.sources, &error))?;
+    sweep.check_size().map_err(|message| console.usage(&message))?;
+    let shared = sweep.shared().map_err(|error| console.fail(&model.sources, &error))?;
     let directory = session.directory.clone().unwrap_or_default();
     let path = session.output.as_ref().and_then(|name| job::output_path(&directory, name));
     let mut place = Place::new(directory, session.allow_any_path, run.model.inputs());
@@ -168,20 +114,31 @@ pub(super) fn main(arguments: &SweepArguments, console: &Console) -> Result<(), 
         Some(_) => table.writer.header_with(&leading, &[" mean", " sd"], &["[runs]"]),
         None => table.writer.header(&leading, &[""]),
     }
-    let shared = sweep.shared();
     shared.iter().for_each(|compiled| console.warn(&model.sources, &compiled.warnings(), usize::MAX));
-    let statistics = run.runs.map(|_| Statistics::new(model.observables.len()));
-    let mut tally = Tally { sweep: &sweep, model, console, table, statistics, done: 0, failed: 0 };
-    let (total, mut written) = (sweep.points() * sweep.runs, Ok(()));
+    let mut tally = Tally::new(model.observables.len(), run.runs.is_some());
+    let (total, mut failed, mut written) = (sweep.total(), 0, Ok(()));
+    let mut take = |ready: Vec<Result<Finished, Diagnostic>>| {
+        for outcome in ready {
+            failed += u64::from(outcome.is_err());
+            match &outcome {
+                Ok(run) => table.print(&format!("run {}: ", run.number), &run.printed)?,
+                Err(error) if failed <= SHOWN_FAILURES => console.complain(&model.sources, error),
+                Err(_) => {}
+            }
+            let write = |keys: &[f64], time, values: &[f64]| table.writer.row(keys, time, values);
+            tally.take(&sweep, outcome.as_ref().ok(), write).map_err(|message| console.usage(&message))?;
+        }
+        let progress = || format!("{} of {}", tally.done, plural(total, "run"));
+        console.show_progress(Some(tally.done as f64 / total as f64), progress);
+        table.send()
+    };
     super::catch_interrupts();
     let gathered = sweep.gather(
         shared.as_ref(),
+        (0..total, job::threads(session.jobs)),
         |model, number| Box::new(Files::new(model, place.for_run(number), formats::uuid(seed))) as Box<dyn SideFiles>,
         |ready| {
-            written = ready.into_iter().try_for_each(|outcome| tally.take(outcome)).and_then(|()| tally.table.send());
-            console.show_progress(Some(tally.done as f64 / total as f64), || {
-                format!("{} of {}", tally.done, plural(total, "run"))
-            });
+            written = take(ready);
             written.is_ok() && !is_interrupted()
         },
     );
@@ -195,13 +152,17 @@ pub(super) fn main(arguments: &SweepArguments, console: &Console) -> Result<(), 
         ));
         return Err(Exit::Interrupted);
     }
-    picture.iter().try_for_each(|picture| picture.of_table(&tally.table, console))?;
-    shared.iter().flat_map(|compiled| compiled.notes()).for_each(|note| console.note(&note));
+    picture.iter().try_for_each(|picture| picture.of_table(&table, console))?;
+    tally
+        .notes()
+        .into_iter()
+        .chain(shared.iter().flat_map(|compiled| compiled.work()))
+        .for_each(|note| console.note(&note));
     let engine = shared.map_or("compiled for each point".to_owned(), |compiled| compiled.description());
     let (runs, points) = (plural(total, "run"), plural(sweep.points(), "point"));
     console.note(&format!("{runs} at {points} in {:.2} s ({engine}, seed {seed})", console.seconds()));
-    if tally.failed > 0 {
-        console.say(&format!("{} of the {runs} failed, and the table leaves them out", tally.failed));
+    if failed > 0 {
+        console.say(&format!("{failed} of the {runs} failed, and the table leaves them out"));
         return Err(Exit::Fault);
     }
     Ok(())

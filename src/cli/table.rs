@@ -1,5 +1,6 @@
 //! Sends a table's text to its file or to standard output.
 
+use std::borrow::Cow;
 use std::path::Path;
 
 use super::{Console, Exit};
@@ -47,6 +48,11 @@ impl<'a> Table<'a> {
         self.copy.iter_mut().for_each(|copy| copy.extend_from_slice(text));
         text.clear();
         Ok(())
+    }
+
+    /// All that was sent, if it has kept a copy.
+    pub fn text(&self) -> Cow<'_, str> {
+        String::from_utf8_lossy(self.copy.as_deref().unwrap_or_default())
     }
 
     /// Sends the whole table of an ensemble.

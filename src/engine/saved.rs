@@ -122,6 +122,12 @@ impl SavedEngine {
         }
     }
 
+    /// Drops what holds only for the very plan that saved it.
+    #[cfg(feature = "python")]
+    pub fn forget_order(&mut self) {
+        (self.order, self.ssa_order, self.memo, self.compartments_order) = (None, None, None, None);
+    }
+
     /// Each amount is of a place among the network's forms.
     pub(super) fn of_compartments(
         vessel: &Vessel,

@@ -7,6 +7,10 @@ pub(crate) fn printable(text: &str) -> String {
     text.replace(|character: char| character.is_control() && character != '\t', "\u{fffd}")
 }
 
+pub(super) fn shortened(name: &str, most: usize) -> String {
+    if name.chars().count() > most { name.chars().take(most - 1).chain(['…']).collect() } else { name.to_owned() }
+}
+
 /// A cell that a spreadsheet will not take for a formula.
 pub(super) fn inert(cell: &str) -> Cow<'_, str> {
     if cell.trim_start().starts_with(['=', '+', '-', '@']) {

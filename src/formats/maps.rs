@@ -8,7 +8,17 @@ use index_vec::{IndexVec, index_vec};
 use super::escape::dot;
 use crate::model::compartments::Measure;
 use crate::model::influence::{Anchors, Phase};
-use crate::model::{ComponentId, Model, Values};
+use crate::model::{ComponentId, Model, Signature, SiteId, Values};
+
+/// A site's name, with its states.
+pub(super) fn site_label(signature: &Signature, site: SiteId) -> String {
+    let name = signature.site_name(site);
+    match signature.values(site) {
+        Values::States(states) if states.is_empty() => name.to_owned(),
+        Values::States(states) => format!("{name} {{{}}}", Vec::from_iter(states.iter().map(String::as_str)).join(" ")),
+        Values::Counter { min, max } => format!("{name} {{{min}..{max}}}"),
+    }
+}
 
 /// Each agent is a box of its sites, and each bond that the model can make is an edge.
 pub(crate) fn write_contact_map(out: &mut dyn Write, model: &Model) -> io::Result<()> {
@@ -18,19 +28,7 @@ pub(crate) fn write_contact_map(out: &mut dyn Write, model: &Model) -> io::Resul
         writeln!(out, "  subgraph cluster_{} {{", kind.index())?;
         writeln!(out, "    label={}; style=\"rounded,filled\"; fillcolor=\"#dceaf7\";", dot(signature.name(kind)))?;
         for site in signature.sites(kind).filter(|&site| signature.is_written(site)) {
-            let values = match signature.values(site) {
-                Values::States(states) if states.is_empty() => String::new(),
-                Values::States(states) => {
-                    format!(" {{{}}}", states.iter().map(String::as_str).collect::<Vec<_>>().join(" "))
-                }
-                Values::Counter { min, max } => format!(" {{{min}..{max}}}"),
-            };
-            writeln!(
-                out,
-                "    site_{} [label={}];",
-                site.index(),
-                dot(&format!("{}{values}", signature.site_name(site)))
-            )?;
+            writeln!(out, "    site_{} [label={}];", site.index(), dot(&site_label(signature, site)))?;
         }
         // Graphviz leaves out a box with nothing in it.
         if !signature.sites(kind).any(|site| signature.is_written(site)) {
@@ -38,10 +36,8 @@ pub(crate) fn write_contact_map(out: &mut dyn Write, model: &Model) -> io::Resul
         }
         writeln!(out, "  }}")?;
     }
-    for site in signature.all_sites() {
-        for far in model.contact_map.partners(site).iter().filter(|&&far| site <= far) {
-            writeln!(out, "  site_{} -- site_{};", site.index(), far.index())?;
-        }
+    for (site, far) in model.contact_map.bonds() {
+        writeln!(out, "  site_{} -- site_{};", site.index(), far.index())?;
     }
     writeln!(out, "}}")
 }

@@ -9,6 +9,7 @@ mod frame;
 pub(crate) mod maps;
 mod place;
 pub(crate) mod plot;
+pub(crate) mod report;
 mod sheet;
 mod snapshot;
 mod table;

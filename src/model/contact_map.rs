@@ -32,6 +32,12 @@ impl ContactMap {
         &self.partners[site]
     }
 
+    /// Each once.
+    pub fn bonds(&self) -> impl Iterator<Item = (SiteId, SiteId)> {
+        let all = self.partners.iter_enumerated().flat_map(|(site, fars)| fars.iter().map(move |&far| (site, far)));
+        all.filter(|(site, far)| site <= far)
+    }
+
     /// Whether every link that the pattern asks for can exist.
     pub fn allows(&self, pattern: &Pattern) -> bool {
         pattern.nodes.iter().flat_map(|node| &node.ports).all(|port| match port.link.far_site() {

@@ -149,6 +149,13 @@ impl Model {
         if rule.is_labelled && !rule.name.contains(',') { rule.name.clone() } else { (id.index() + 1).to_string() }
     }
 
+    /// `[T]`, and then each observable's name with each suffix.
+    pub fn columns(&self, suffixes: &[&str]) -> Vec<String> {
+        let names = self.observables.iter().map(|observable| &observable.name);
+        let names = names.flat_map(|name| suffixes.iter().map(move |suffix| format!("{name}{suffix}")));
+        std::iter::once("[T]".to_owned()).chain(names).collect()
+    }
+
     /// Every effect of every intervention.
     pub fn effects(&self) -> impl Iterator<Item = &Effect> {
         self.interventions.iter().flat_map(|intervention| &intervention.effects)

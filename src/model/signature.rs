@@ -62,6 +62,19 @@ impl Signature {
         self.agents.push(Agent { site_names, first_site, span });
     }
 
+    /// Whether it has the same agents, sites and states, in the same order.
+    #[cfg(feature = "python")]
+    pub fn is_like(&self, other: &Self) -> bool {
+        let is_same = |site| match (self.values(site), other.values(site)) {
+            (Values::States(ours), Values::States(theirs)) => ours.iter().eq(theirs),
+            (Values::Counter { min, max }, Values::Counter { min: least, max: most }) => (min, max) == (least, most),
+            _ => false,
+        };
+        self.names.iter().eq(&other.names)
+            && self.sites.len() == other.sites.len()
+            && self.all_sites().all(|site| self.qualified(site) == other.qualified(site) && is_same(site))
+    }
+
     pub fn kinds(&self) -> impl ExactSizeIterator<Item = AgentKind> + Clone + use<> {
         (0..self.agents.len()).map(AgentKind::new)
     }

@@ -1,6 +1,7 @@
 //! One run: drives an engine from stop to stop, writing rows and firing interventions.
 
-use index_vec::IndexVec;
+use std::collections::BTreeSet;
+
 use serde::{Deserialize, Serialize};
 
 use super::compiled::worthwhile_reactions;
@@ -8,10 +9,10 @@ use super::din::Meter;
 use super::events::Agenda;
 use super::interventions::{Occasion, Status};
 use super::summary::describe_ssa;
-use super::{Compiled, Din, FileName, Outputs, Row, Schedule, Snapshot, deadlock};
+use super::{Census, Compiled, Din, FileName, Outputs, Row, Schedule, Snapshot, deadlock};
 use crate::engine::{Engine, Fidelity, Goal, SavedEngine, Stop, endless_limit};
 use crate::model::expr::Formula;
-use crate::model::{Effect, Model, RuleId};
+use crate::model::{Effect, Model};
 use crate::syntax::{Diagnostic, Span};
 
 /// `advance` returns after this many stops, so that the caller can show progress and notice an interrupt.
@@ -20,7 +21,7 @@ const STOPS_PER_CALL: u32 = 256;
 /// The most times that the clock may wake interventions while it all but stands still.
 const MOST_WAKINGS: u64 = 100_000;
 
-#[derive(Clone, Copy, Debug, PartialEq)]
+#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
 pub(crate) enum Reason {
     Limit,
     /// By the `$STOP` here.
@@ -31,7 +32,7 @@ pub(crate) enum Reason {
     NotRevived(u32),
 }
 
-#[derive(Clone, Copy, Debug)]
+#[derive(Clone, Copy, Debug, Serialize, Deserialize)]
 pub(crate) struct Ending {
     pub reason: Reason,
     pub time: f64,
@@ -61,8 +62,8 @@ pub(super) struct State {
 
 #[derive(Debug, Serialize, Deserialize)]
 pub(crate) struct SavedRun {
-    state: State,
-    engine: SavedEngine,
+    pub(super) state: State,
+    pub(super) engine: SavedEngine,
 }
 
 /// What has happened since the clock last moved by more than rounding.
@@ -75,7 +76,7 @@ struct Instant {
 }
 
 pub(crate) struct Run<'a> {
-    compiled: &'a Compiled,
+    pub(super) compiled: &'a Compiled,
     pub(super) model: &'a Model,
     pub(super) schedule: &'a Schedule,
     pub(super) engine: Box<dyn Engine + 'a>,
@@ -88,8 +89,12 @@ pub(crate) struct Run<'a> {
     next_row_time: Option<f64>,
     instant: Instant,
     has_logs: bool,
-    /// How often each rule has fired, if that is being counted.
-    pub(super) firings: Option<IndexVec<RuleId, u64>>,
+    /// Present while firings are counted.
+    pub(super) census: Option<Census>,
+    /// The time and the count of events at which the caller wants it to wait.
+    pub(super) pause: (f64, u64),
+    /// Reasons to distrust it, once it has ended.
+    pub(super) doubts: BTreeSet<String>,
     /// The values of the variables that the model was loaded to vary, which its first `inits` set.
     pub(super) presets: Vec<f64>,
     values: Vec<f64>,
@@ -121,7 +126,9 @@ impl<'a> Run<'a> {
             next_row_time: schedule.row_time(0),
             instant: Instant { time: f64::NAN, first_event: 0, last_event_allowed: None, wakings: 0 },
             has_logs: model.effects().any(|effect| matches!(effect, Effect::SpeciesOf { .. })),
-            firings: None,
+            census: None,
+            pause: (f64::INFINITY, u64::MAX),
+            doubts: BTreeSet::new(),
             presets: Vec::new(),
             values: Vec::new(),
         }
@@ -133,7 +140,7 @@ impl<'a> Run<'a> {
     }
 
     /// Builds the initial state and writes the first row, unless that has been done.
-    pub(super) fn start(&mut self, outputs: &mut Outputs) -> Result<(), Diagnostic> {
+    pub fn start(&mut self, outputs: &mut Outputs) -> Result<(), Diagnostic> {
         if std::mem::replace(&mut self.state.has_started, true) {
             return Ok(());
         }
@@ -164,23 +171,23 @@ impl<'a> Run<'a> {
         self.reason.map(|reason| self.end(reason, outputs)).transpose()
     }
 
-    /// Goes on to the engine's next stop. Nothing, if the run is over.
+    /// Goes on to the engine's next stop. Nothing, if the run is over or waits.
     pub(super) fn take_stop(&mut self, outputs: &mut Outputs) -> Result<Option<Stop>, Diagnostic> {
         let (time, events) = self.position();
         if time >= self.schedule.time_limit || self.schedule.event_limit.is_some_and(|limit| events >= limit) {
             self.reason.get_or_insert(Reason::Limit);
         }
-        self.reason.is_none().then(|| self.step(outputs)).transpose()
+        (self.reason.is_none() && time < self.pause.0 && events < self.pause.1).then(|| self.step(outputs)).transpose()
     }
 
     fn goal(&mut self) -> Result<Goal, Diagnostic> {
         let events = self.position().1;
-        let every_event = (!self.state.dins.is_empty() || self.firings.is_some()).then_some(events + 1);
+        let every_event = (!self.state.dins.is_empty() || self.census.is_some()).then_some(events + 1);
         let limits =
             [self.schedule.event_limit, self.schedule.row_event(self.state.next_row), every_event, self.next_try];
-        let time = self.next_row_time.unwrap_or(self.schedule.time_limit);
+        let time = self.next_row_time.unwrap_or(self.schedule.time_limit).min(self.pause.0);
         let mut goal =
-            Goal { time, events: limits.into_iter().flatten().min().unwrap_or(u64::MAX), watch: self.has_logs };
+            Goal { time, events: limits.into_iter().flatten().fold(self.pause.1, u64::min), watch: self.has_logs };
         self.limit_goal(&mut goal)?;
         self.limit_goal_by_events(&mut goal).map(|()| goal)
     }
@@ -197,8 +204,8 @@ impl<'a> Run<'a> {
             Stop::Pause => return Ok(stop),
             Stop::Time => {}
             Stop::Event => {
-                if let Some((firings, (rule, _))) = self.firings.as_mut().zip(self.engine.last_event()) {
-                    firings[rule] += 1;
+                if let Some((census, (rule, _))) = self.census.as_mut().zip(self.engine.last_event()) {
+                    census.firings[rule] += 1;
                 }
                 if !self.state.dins.is_empty() {
                     let rule = self.engine.last_event().map(|(rule, _)| rule);
@@ -215,7 +222,7 @@ impl<'a> Run<'a> {
                     self.forget_onsets(false);
                 }
                 self.state.agenda.futile = self.state.agenda.futile.saturating_add(1);
-                if self.schedule.time_limit.is_infinite()
+                if self.schedule.time_limit.min(self.pause.0).is_infinite()
                     && !self.awaits_event()?
                     && let (false, has_given_up) = self.may_revive()?
                 {
@@ -249,7 +256,7 @@ impl<'a> Run<'a> {
         {
             return;
         }
-        let snapshot = Snapshot::take(&mut *self.engine, false);
+        let snapshot = self.mixture();
         let species = snapshot.species.iter().map(|species| (Some(&species.graph), species.copies as f64));
         let saved =
             SavedEngine::of_species(self.model, self.engine.quantities(), self.engine.random().clone(), species);
@@ -321,6 +328,10 @@ impl<'a> Run<'a> {
         &self.values
     }
 
+    pub fn mixture(&mut self) -> Snapshot {
+        Snapshot::take(&mut *self.engine, false)
+    }
+
     pub(super) fn write_row(&mut self, is_scheduled: bool, outputs: &mut Outputs) -> Result<(), Diagnostic> {
         let position = self.position();
         self.state.last_row = Some(position);
@@ -341,7 +352,10 @@ impl<'a> Run<'a> {
             self.snapshot(&FileName { name: "deadlock.ka".to_owned(), span: None }, false, outputs)?;
         }
         outputs.files.flush()?;
-        self.engine.report().into_iter().for_each(|report| self.compiled.absorb(report));
+        if let Some(report) = self.engine.report() {
+            self.doubts.extend(report.doubts.iter().cloned());
+            self.compiled.absorb(report);
+        }
         let forgone = matches!(reason, Reason::Deadlock).then(|| self.first_forgone()).flatten();
         Ok(Ending { reason, time, events, dead_since, forgone })
     }

@@ -58,12 +58,7 @@ impl Run<'_> {
         self.log_new_matches(outputs)
     }
 
-    pub(super) fn snapshot(
-        &mut self,
-        file: &FileName,
-        identifiers: bool,
-        outputs: &mut Outputs,
-    ) -> Result<(), Diagnostic> {
+    pub fn snapshot(&mut self, file: &FileName, identifiers: bool, outputs: &mut Outputs) -> Result<(), Diagnostic> {
         if file.is_frame() && self.model.space.is_some() {
             let beads = self
                 .engine

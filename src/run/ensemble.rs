@@ -1,7 +1,10 @@
 //! Many runs on many threads, gathered in order so that the result does not depend on the threads.
 
+use std::collections::BTreeSet;
 use std::ops::Range;
 use std::sync::atomic::{AtomicBool, Ordering};
+
+use serde::{Deserialize, Serialize};
 
 use super::pool::in_order;
 use super::{Compiled, Ending, Outputs, Reason, Row, Run, Schedule, SideFiles, Statistics};
@@ -9,6 +12,9 @@ use crate::syntax::Diagnostic;
 
 /// The most numbers in the table of one run of an ensemble, which is held in memory.
 const MAX_CELLS: usize = 20_000_000;
+
+/// The numbers of runs lie below twice this, so that a float holds them.
+pub(crate) const MOST_RUNS: u64 = 1 << 48;
 
 pub(crate) struct Ensemble<'a> {
     pub compiled: &'a Compiled,
@@ -20,10 +26,13 @@ pub(crate) struct Ensemble<'a> {
 }
 
 /// One run's results.
+#[derive(Serialize, Deserialize)]
 pub(crate) struct Finished {
     pub number: u64,
     pub ending: Ending,
     pub printed: Vec<String>,
+    /// Reasons to distrust it.
+    pub doubts: BTreeSet<String>,
     /// Row after row, each the time and then the observables, and last the same for the end of the run.
     cells: Vec<f64>,
     is_scheduled: Vec<bool>,
@@ -63,7 +72,8 @@ impl Finished {
             if let Some(ending) = run.advance(&mut outputs)? {
                 cells.push(ending.time);
                 cells.extend_from_slice(run.values());
-                return Ok(Some(Finished { number, ending, printed: files.take_printed(), cells, is_scheduled }));
+                let (printed, doubts) = (files.take_printed(), run.doubts);
+                return Ok(Some(Finished { number, ending, printed, doubts, cells, is_scheduled }));
             }
         }
         Ok(None)

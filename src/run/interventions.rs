@@ -45,6 +45,12 @@ impl Status {
         Self { is_armed: true, next_alarm, last_firing: None, futile: (0, 0), outlook: None, lookahead: (0.0, start) }
     }
 
+    /// That of an intervention that never fires by itself.
+    #[cfg(feature = "python")]
+    pub fn idle(intervention: &Intervention) -> Self {
+        Self { is_armed: false, ..Self::new(intervention, 0.0) }
+    }
+
     pub fn revive(&mut self) {
         self.futile = (0, 0);
     }

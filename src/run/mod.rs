@@ -17,22 +17,27 @@ mod route;
 mod schedule;
 mod snapshot;
 mod statistics;
+#[cfg(feature = "python")]
+mod steering;
 mod summary;
 mod sweep;
+mod tally;
 
 pub(crate) use comparison::{Distance, Verdict, histograms};
 pub(crate) use compiled::{Compiled, Loaded};
 pub(crate) use din::Din;
 pub(crate) use driver::{Ending, Reason, Run, SavedRun};
-pub(crate) use ensemble::{Ensemble, Finished, Supervisor};
+pub(crate) use ensemble::{Ensemble, Finished, MOST_RUNS, Supervisor};
 pub(crate) use number::{Decimal, kasim_number};
 pub(crate) use outputs::{FileName, NoFiles, Outputs, Row, SideFiles};
+pub(crate) use pool::cores;
 pub(crate) use profile::{Census, Stretch};
-pub(crate) use route::{EngineName, Route, name_of};
+pub(crate) use route::{EngineName, Route, name_of, named};
 pub(crate) use schedule::{Request, Schedule};
 pub(crate) use snapshot::{Snapshot, Species};
 pub(crate) use statistics::Statistics;
-pub(crate) use sweep::{Axis, Outcome, Sweep};
+pub(crate) use sweep::{Axis, Sweep};
+pub(crate) use tally::Tally;
 
 use crate::model::Model;
 

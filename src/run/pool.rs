@@ -11,6 +11,10 @@ use crate::syntax::Diagnostic;
 /// How many pieces each thread may be ahead of the first that is unfinished.
 const LEAD: u64 = 32;
 
+pub(crate) fn cores() -> usize {
+    std::thread::available_parallelism().map_or(1, usize::from)
+}
+
 /// Hands out numbers, and holds threads back so that results do not pile up behind a slow piece.
 struct Queue {
     next: AtomicU64,

@@ -4,7 +4,7 @@ use std::time::{Duration, Instant};
 
 use index_vec::{IndexVec, index_vec};
 
-use super::{Compiled, NoFiles, Outputs, Row, Schedule};
+use super::{Compiled, NoFiles, Outputs, Row, Run, Schedule};
 use crate::model::RuleId;
 use crate::syntax::Diagnostic;
 
@@ -17,10 +17,23 @@ pub(crate) struct Stretch {
     pub depth: Option<f64>,
 }
 
-/// How often each rule fired up to some time.
+/// How often each rule fired between two times.
 pub(crate) struct Census {
     pub firings: IndexVec<RuleId, u64>,
+    pub since: f64,
     pub time: f64,
+}
+
+impl Run<'_> {
+    /// From now on, if the engine has single events. It then stops after each, which is slower.
+    pub fn count_firings(&mut self) {
+        let (since, firings) = (self.position().0, index_vec![0; self.model.rules.len()]);
+        self.census = self.compiled.route.has_single_events().then_some(Census { firings, since, time: since });
+    }
+
+    pub fn take_census(&mut self) -> Option<Census> {
+        self.census.take().map(|census| Census { time: self.position().0, ..census })
+    }
 }
 
 impl Compiled {
@@ -56,9 +69,9 @@ impl Compiled {
     /// Counts firings until the run ends, or has had `most_events`.
     pub fn census(&self, schedule: &Schedule, seed: u64, most_events: u64) -> Result<Census, Diagnostic> {
         let mut run = self.run(schedule, seed, 0)?;
-        run.firings = Some(index_vec![0; self.model.rules.len()]);
+        run.count_firings();
         let mut outputs = Outputs { rows: &mut |_: Row| Ok(()), files: &mut NoFiles };
         while run.position().1 < most_events && run.advance(&mut outputs)?.is_none() {}
-        Ok(Census { time: run.position().0, firings: run.firings.unwrap_or_default() })
+        run.take_census().ok_or_else(|| Diagnostic::unplaced("this engine has no single events to count"))
     }
 }

@@ -8,6 +8,7 @@ use crate::engine::approximate::{Scheme, Settings};
 use crate::engine::ssa::MethodName;
 use crate::model::{Model, Unit};
 use crate::network::Limits;
+use crate::syntax::Diagnostic;
 
 /// Checkpoints hold this by its variants' names.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize, ValueEnum)]
@@ -52,6 +53,14 @@ pub(crate) struct Route {
 /// As the command line spells it.
 pub(crate) fn name_of(choice: impl ValueEnum) -> String {
     choice.to_possible_value().unwrap_or_default().get_name().to_owned()
+}
+
+/// The choice that the command line spells so.
+pub(crate) fn named<T: ValueEnum>(name: &str, what: &str) -> Result<T, Diagnostic> {
+    T::from_str(name, false).map_err(|_| {
+        let known: Vec<_> = T::value_variants().iter().cloned().map(name_of).collect();
+        Diagnostic::unplaced(format!("unknown {what} `{name}`")).help(format!("the names are {}", known.join(", ")))
+    })
 }
 
 impl EngineName {
@@ -107,6 +116,25 @@ impl Route {
             }
             None => Ok(Self { engine, method, limits, settings }),
         }
+    }
+
+    /// By the names that the command line has for an engine and an SSA method.
+    pub fn of_names(
+        model: &Model,
+        engine: &str,
+        method: &str,
+        limits: Limits,
+        settings: Settings,
+    ) -> Result<Self, Diagnostic> {
+        let method = (method != "auto").then(|| named(method, "SSA method")).transpose()?;
+        let engine: EngineName = named(engine, "engine")?;
+        let engine = if method.is_some() { engine } else { engine.for_model(model) };
+        Self::new(engine, method, limits, settings).map_err(Diagnostic::unplaced)
+    }
+
+    /// Whether the engine can stop after any one event.
+    pub fn has_single_events(&self) -> bool {
+        self.engine.scheme().is_none() && self.engine != EngineName::Particles
     }
 
     pub fn suits(&self, schedule: &Schedule) -> Result<(), String> {

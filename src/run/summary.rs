@@ -54,9 +54,15 @@ impl Compiled {
 
     /// Lines on what an approximate engine did in the runs so far, and on why to doubt it.
     pub fn notes(&self) -> Vec<String> {
+        let doubts = self.report.lock().unwrap_or_else(PoisonError::into_inner).doubts.clone();
+        doubts.iter().map(|doubt| format!("warning: {doubt}")).chain(self.work()).collect()
+    }
+
+    /// Only those on what it did.
+    pub fn work(&self) -> Vec<String> {
         let report = self.report.lock().unwrap_or_else(PoisonError::into_inner);
         let &Report { steps, stiff_steps, restarts, exact_events, partitions, .. } = &*report;
-        let mut notes: Vec<_> = report.doubts.iter().map(|doubt| format!("warning: {doubt}")).collect();
+        let mut notes = Vec::new();
         let Some(plan) = &self.approximate else {
             notes.extend(self.particles.as_ref().map(|_| format!("steps: {steps}, of {:e} s", report.step)));
             return notes;

@@ -1,11 +1,12 @@
 //! Runs at every combination of some variables' values.
 
 use std::collections::BTreeMap;
+use std::ops::Range;
 use std::sync::atomic::AtomicBool;
 use std::sync::{Arc, Mutex, OnceLock, PoisonError};
 
 use super::pool::in_order;
-use super::{Compiled, Finished, Loaded, Route, Schedule, SideFiles};
+use super::{Compiled, Decimal, Finished, Loaded, MOST_RUNS, Route, Schedule, SideFiles};
 use crate::model::{Change, Input, LoadOptions, Model};
 use crate::syntax::Diagnostic;
 
@@ -26,15 +27,24 @@ pub(crate) struct Sweep<'a> {
     /// The number of the first run. Each point has the next `runs`.
     pub first_run: u64,
     pub runs: u64,
-    pub jobs: usize,
 }
-
-/// One run, by the number of its point.
-pub(crate) type Outcome = (u64, u64, Result<Finished, Diagnostic>);
 
 impl Sweep<'_> {
     pub fn points(&self) -> u64 {
         self.axes.iter().fold(1, |all: u64, (_, values)| all.saturating_mul(values.len() as u64))
+    }
+
+    /// The runs at all points.
+    pub fn total(&self) -> u64 {
+        self.points().saturating_mul(self.runs)
+    }
+
+    pub fn check_size(&self) -> Result<(), String> {
+        if self.total() < MOST_RUNS {
+            Ok(())
+        } else {
+            Err(format!("this asks for {MOST_RUNS} runs or more, which is too many"))
+        }
     }
 
     pub fn values(&self, mut point: u64) -> Vec<f64> {
@@ -55,37 +65,51 @@ impl Sweep<'_> {
         Loaded::new(self.files, self.mixture, &options).map_err(|mut rejected| rejected.errors.swap_remove(0))
     }
 
-    /// Fails if the model lacks one of the variables. Other faults belong to single points.
-    pub fn check_names(&self) -> Result<(), Diagnostic> {
-        self.load(0, false).err().filter(|error| error.span().is_none()).map_or(Ok(()), Err)
-    }
-
     /// The model compiled once for all points, with the variables set as each run starts.
     ///
     /// Nothing if one of them sets what has to be known sooner, as a size does, or an amount that decides the engine.
-    pub fn shared(&self) -> Option<Compiled> {
-        let loaded = self.load(0, true).ok().filter(|loaded| loaded.imported.is_none())?;
-        let (presets, rest) = loaded.model.inits.split_at_checked(self.axes.len())?;
-        let is_preset = |change| matches!(change, &Change::Update { .. });
-        let is_apt = presets.iter().all(is_preset) && rest.iter().all(|change| !change.amount().expr.reads.settings);
-        is_apt.then(|| Compiled::new(&loaded, self.route).ok())?
+    /// It fails if the model lacks one of the variables. Other faults belong to single points.
+    pub fn shared(&self) -> Result<Option<Compiled>, Diagnostic> {
+        let loaded = match self.load(0, true) {
+            Ok(loaded) if loaded.imported.is_none() => loaded,
+            Ok(_) => return Ok(None),
+            Err(_) => return self.load(0, false).err().filter(|error| error.span().is_none()).map_or(Ok(None), Err),
+        };
+        let is_apt = loaded.model.inits.split_at_checked(self.axes.len()).is_some_and(|(presets, rest)| {
+            presets.iter().all(|change| matches!(change, Change::Update { .. }))
+                && rest.iter().all(|change| !change.amount().expr.reads.settings)
+        });
+        Ok(is_apt.then(|| Compiled::new(&loaded, self.route).ok()).flatten())
     }
 
+    /// Adds to an error what repeats it.
+    fn locate(&self, error: Diagnostic, place: u64) -> Diagnostic {
+        let settings = self.axes.iter().zip(self.values(place / self.runs));
+        let settings: String = settings.map(|((name, _), value)| format!("{name}={}, ", Decimal(value))).collect();
+        let (at, number) = (if settings.is_empty() { "" } else { "at " }, self.first_run + place);
+        error.help(format!("this happened {at}{settings}in run {number} of seed {}", self.seed))
+    }
+
+    /// Simulates the runs at some places, which count from 0, on some threads.
+    ///
     /// `take` gets the runs in order, and is called several times a second. False stops the sweep.
     pub fn gather(
         &self,
         shared: Option<&Compiled>,
+        (places, jobs): (Range<u64>, usize),
         files: impl for<'m> Fn(&'m Model, u64) -> Box<dyn SideFiles + 'm> + Sync,
-        mut take: impl FnMut(Vec<Outcome>) -> bool,
+        mut take: impl FnMut(Vec<Result<Finished, Diagnostic>>) -> bool,
     ) -> Result<(), Diagnostic> {
         let prepared = Mutex::new(BTreeMap::<u64, Arc<OnceLock<Prepared>>>::new());
         let lock = || prepared.lock().unwrap_or_else(PoisonError::into_inner);
-        let point_of = |number: u64| (number - self.first_run) / self.runs;
-        let work = |number: u64, is_closed: &AtomicBool| {
-            let point = point_of(number);
+        let work = |place: u64, is_closed: &AtomicBool| {
+            let (point, number) = (place / self.runs, self.first_run + place);
             let run = |compiled: &Compiled, presets: &[f64]| {
                 let mut run = compiled.run(self.schedule, self.seed, number)?;
                 run.presets = presets.to_vec();
+                // Nobody else sees the warnings of a model that was compiled for one point.
+                let warnings = shared.is_none().then(|| compiled.warnings());
+                run.doubts.extend(warnings.iter().flatten().map(|warning| warning.message().to_owned()));
                 Finished::of(run, number, &mut *files(&compiled.model, number), is_closed)
             };
             let own = || {
@@ -93,11 +117,12 @@ impl Sweep<'_> {
                 let compiled = cell.get_or_init(|| Compiled::new(&self.load(point, false)?, self.route));
                 run(compiled.as_ref().map_err(Clone::clone)?, &[])
             };
-            shared.map_or_else(own, |compiled| run(compiled, &self.values(point))).transpose()
+            let outcome = shared.map_or_else(own, |compiled| run(compiled, &self.values(point)));
+            outcome.map_err(|error| self.locate(error, place)).transpose()
         };
-        in_order(self.first_run..self.first_run + self.points() * self.runs, self.jobs, work, |ready| {
-            ready.last().into_iter().for_each(|&(number, _)| lock().retain(|&point, _| point >= point_of(number)));
-            Ok(take(ready.into_iter().map(|(number, outcome)| (point_of(number), number, outcome)).collect()))
+        in_order(places, jobs, work, |ready| {
+            ready.last().into_iter().for_each(|&(place, _)| lock().retain(|&point, _| point >= place / self.runs));
+            Ok(take(ready.into_iter().map(|(_, outcome)| outcome).collect()))
         })
     }
 }

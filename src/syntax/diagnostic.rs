@@ -73,6 +73,11 @@ impl Diagnostic {
         &self.0.message
     }
 
+    /// In plain text, with a blank line between them.
+    pub fn render_all(all: &[Self], sources: &Sources) -> String {
+        all.iter().map(|each| each.render(sources, false)).collect::<Vec<_>>().join("\n\n")
+    }
+
     pub fn render(&self, sources: &Sources, colour: bool) -> String {
         let Parts { is_error, message, span, related, help } = &*self.0;
         let level = if *is_error { Level::ERROR } else { Level::WARNING };

@@ -4,7 +4,7 @@
 pub(crate) const MAX_SOURCE_BYTES: usize = 1 << 30;
 
 /// A stretch of text, as offsets into all the files laid end to end.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash, PartialOrd, Ord)]
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash, PartialOrd, Ord, serde::Serialize, serde::Deserialize)]
 pub(crate) struct Span {
     pub start: u32,
     pub end: u32,

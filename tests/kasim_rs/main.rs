@@ -22,5 +22,6 @@ mod ode;
 mod particles;
 mod particles_files;
 mod plots;
+mod reports;
 mod support;
 mod sweeps;

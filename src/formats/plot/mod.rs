@@ -1,12 +1,16 @@
 //! Pictures of results, as SVG that needs no script and no font of its own.
 
+mod page;
 mod panel;
 mod scale;
 mod tables;
 
 use std::fmt::Write;
 
+pub(super) use page::page;
 pub(crate) use panel::{Axis, Chart, Curve, Panel};
+
+use crate::model::Model;
 
 /// A figure shows no more than this many charts.
 const MOST_PANELS: usize = 12;
@@ -40,6 +44,12 @@ impl Style {
         let advice = crate::syntax::nearest(name, known).map(|near| format!("; did you mean `{near}`?"));
         Err(format!("there is no observable `{name}`{}", advice.unwrap_or_default()))
     }
+
+    /// The same check, before there is a table.
+    pub fn check_model(&self, model: &Model) -> Result<(), String> {
+        let names = model.observables.iter().map(|observable| observable.name.as_str());
+        self.check(names.clone().chain(names.filter_map(|name| Some(name.split_once('[')?.0))))
+    }
 }
 
 impl Figure {
@@ -53,26 +63,23 @@ impl Figure {
     }
 
     pub fn svg(&self) -> String {
-        let drawn: Vec<_> = self.panels.iter().map(Panel::draw).collect();
-        let (across, pitch) =
-            (drawn.len().clamp(1, 2), drawn.iter().step_by(2).fold(0.0, |most, each| each.1.max(most)));
-        let width = pitch + drawn.iter().skip(1).step_by(2).fold(0.0, |most, each| each.1.max(most));
-        let height = drawn.len().div_ceil(across) as f64 * panel::PANEL_HEIGHT;
-        let mut out = format!(
-            "<svg xmlns=\"http://www.w3.org/2000/svg\" width=\"{width:.0}\" height=\"{height}\" viewBox=\"0 0 {width:.0} {height}\" \
+        svg(&self.panels)
+    }
+}
+
+fn svg(panels: &[Panel]) -> String {
+    let drawn: Vec<_> = panels.iter().map(Panel::draw).collect();
+    let (across, pitch) = (drawn.len().clamp(1, 2), drawn.iter().step_by(2).fold(0.0, |most, each| each.1.max(most)));
+    let width = pitch + drawn.iter().skip(1).step_by(2).fold(0.0, |most, each| each.1.max(most));
+    let height = drawn.len().div_ceil(across) as f64 * panel::PANEL_HEIGHT;
+    let mut out = format!(
+        "<svg xmlns=\"http://www.w3.org/2000/svg\" width=\"{width:.0}\" height=\"{height}\" viewBox=\"0 0 {width:.0} {height}\" \
              font-family=\"Helvetica, Arial, sans-serif\" font-size=\"13\" fill=\"#222\">\n\
              <rect width=\"100%\" height=\"100%\" fill=\"white\"/>\n"
-        );
-        for (place, (elements, _)) in drawn.iter().enumerate() {
-            let (x, y) = ((place % across) as f64 * pitch, (place / across) as f64 * panel::PANEL_HEIGHT);
-            _ = write!(out, "<g transform=\"translate({x} {y})\">\n{elements}</g>\n");
-        }
-        out + "</svg>\n"
+    );
+    for (place, (elements, _)) in drawn.iter().enumerate() {
+        let (x, y) = ((place % across) as f64 * pitch, (place / across) as f64 * panel::PANEL_HEIGHT);
+        _ = write!(out, "<g transform=\"translate({x} {y})\">\n{elements}</g>\n");
     }
-
-    pub fn html(&self) -> String {
-        let head =
-            "<meta charset=\"utf-8\"><title>kasim-rs</title><style>svg { max-width: 100%; height: auto }</style>";
-        format!("<!doctype html>\n<html lang=\"en\"><head>{head}</head><body>\n{}</body></html>\n", self.svg())
-    }
+    out + "</svg>\n"
 }

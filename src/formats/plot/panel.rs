@@ -3,10 +3,10 @@
 use std::fmt::Write;
 
 use super::scale::{Scale, label};
-use crate::formats::escape;
+use crate::formats::escape::{self, shortened};
 
 /// Distinct under the common kinds of colour blindness (Okabe and Ito, 2008). Further curves take them again, dashed.
-const COLOURS: [&str; 7] = ["#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#000000"];
+pub(super) const COLOURS: [&str; 7] = ["#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#000000"];
 const DASHES: [&str; 3] = ["", " stroke-dasharray=\"7 3\"", " stroke-dasharray=\"2 2\""];
 
 /// Evenly spaced along viridis (Smith and van der Walt, 2015), whose lightness rises steadily.
@@ -63,10 +63,6 @@ pub(crate) enum Chart {
 pub(crate) struct Panel {
     pub title: String,
     pub chart: Chart,
-}
-
-fn shortened(name: &str, most: usize) -> String {
-    if name.chars().count() > most { name.chars().take(most - 1).chain(['…']).collect() } else { name.to_owned() }
 }
 
 fn text(out: &mut String, (x, y): (f64, f64), anchor: &str, words: &str) {

@@ -35,6 +35,21 @@ pub(crate) struct Limits {
 impl Limits {
     pub const DEFAULT: Self = Self { species: 100_000, reactions: 500_000, size: 200, work: None };
 
+    /// The most that a user may raise these to.
+    pub const MOST_SPECIES: u32 = 100_000_000;
+    pub const MOST_REACTIONS: u32 = 500_000_000;
+
+    /// Whatever is absent has its default.
+    pub fn given(species: Option<u32>, reactions: Option<u32>, size: Option<u32>) -> Self {
+        let or = |limit: Option<u32>, default| limit.map_or(default, |limit| limit as usize);
+        Self {
+            species: or(species, Self::DEFAULT.species),
+            reactions: or(reactions, Self::DEFAULT.reactions),
+            size: or(size, Self::DEFAULT.size),
+            work: None,
+        }
+    }
+
     pub fn most_work(&self) -> u64 {
         let allowed = REACTION.saturating_mul(self.reactions.max(Self::DEFAULT.reactions) as u64);
         self.work.map_or(allowed, |work| work.min(allowed))

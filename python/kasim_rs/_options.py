@@ -1,0 +1,60 @@
+"""The keyword arguments, which mean what the command line's options of the same names do."""
+
+import difflib
+import os
+from collections.abc import Iterable, Mapping, Sequence
+from typing import Literal, TypedDict
+
+Path = str | os.PathLike[str]
+
+
+class Reading(TypedDict, total=False):
+    variables: Mapping[str, float] | None
+    syntax: Literal[3, 4] | None
+    rescale: float | None
+    divide_by_symmetries: bool
+
+
+class Flattening(TypedDict, total=False):
+    max_species: int | None
+    max_reactions: int | None
+    max_size: int | None
+
+
+class Options(Flattening, total=False):
+    period: float | None
+    times: Iterable[float] | None
+    unit: Literal["time", "event"]
+    start: float | None
+    seed: int | None
+    first_run: int
+    variables: Mapping[str, float] | None
+    directory: Path | None
+    engine: str
+    ssa_method: str
+    hybrid_method: str | None
+    fast: Sequence[str] | None
+    rtol: float | None
+    atol: float | None
+    step: float | None
+    epsilon: float | None
+
+
+def numbers(values: object, name: str) -> list[float]:
+    if isinstance(values, str | bytes) or not isinstance(values, Iterable):
+        raise TypeError(f"the values of {name!r} must be a list or array of numbers, not {values!r}")
+    return [float(value) for value in values]
+
+
+def complete(given: Mapping[str, object], kind: type) -> dict[str, object]:
+    """Every key of a kind, in values that can be pickled. A key that is absent is None."""
+    whole: dict[str, object] = dict.fromkeys(kind.__annotations__)
+    for key, value in given.items():
+        if key not in whole:
+            near = difflib.get_close_matches(key, whole, n=1)
+            advice = f"did you mean {near[0]!r}?" if near else f"the options are {', '.join(whole)}"
+            raise TypeError(f"unknown option {key!r}; {advice}")
+        if key == "times" and value is not None:
+            value = numbers(value, key)
+        whole[key] = dict(value) if isinstance(value, Mapping) else value
+    return whole

@@ -1,0 +1,74 @@
+"""The result of a run, an ensemble or a sweep."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Literal
+
+from . import _native
+from ._warnings import warn
+
+if TYPE_CHECKING:
+    import numpy as np
+    import pandas as pd
+    from numpy.typing import NDArray
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Table:
+    """The table that the command line would write. `table[name]` is a column."""
+
+    columns: list[str]
+    values: NDArray[np.float64]
+    """Row by row."""
+    seed: int
+    """The seed that repeats it."""
+    printed: list[str]
+    """The lines that effects printed without naming a file."""
+    failures: list[str]
+    """The message of each run of a sweep that failed, with its values."""
+
+    @classmethod
+    def _of(cls, native: _native.Table) -> Table:
+        # Imported here, so that the command starts without it.
+        import numpy as np
+
+        columns, failures = native.columns, native.failures
+        lost = [f"the table leaves out the runs that failed, {len(failures)} in all; the first:\n{each}" for each in failures[:1]]
+        warn(lost + native.warnings)
+        values = np.frombuffer(native.cells(), dtype=np.float64).reshape(-1, len(columns))
+        return cls(columns, values, native.seed, native.printed, failures)
+
+    def __getitem__(self, column: str) -> NDArray[np.float64]:
+        if column not in self.columns:
+            raise KeyError(f"there is no column {column!r} among {self.columns[:20]}")
+        return self.values[:, self.columns.index(column)]
+
+    def __contains__(self, column: object) -> bool:
+        return column in self.columns
+
+    def __len__(self) -> int:
+        return len(self.values)
+
+    def __repr__(self) -> str:
+        names = ", ".join(self.columns[:8] + ["..."] * (len(self.columns) > 8))
+        return f"<kasim_rs.Table of {len(self)} rows: {names}; seed {self.seed}>"
+
+    def to_pandas(self) -> pd.DataFrame:
+        """The same columns as a data frame. This needs pandas."""
+        import pandas as pd
+
+        return pd.DataFrame(self.values, columns=self.columns, copy=True)
+
+    def to_svg(self, *, columns: Sequence[str] = (), log: Literal["x", "y", "xy", "none"] | None = None) -> str:
+        """The picture that `--plot` would draw. A notebook shows it by itself."""
+        svg, notes = _native.draw(self.columns, self.values.T.tolist(), columns, log)
+        warn(notes)
+        return svg
+
+    def _repr_svg_(self) -> str | None:
+        try:
+            return self.to_svg()
+        except _native.Error:
+            return None

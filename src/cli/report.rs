@@ -1,0 +1,99 @@
+//! The `--report` of `run` and `resume`.
+
+use std::ffi::OsString;
+use std::path::PathBuf;
+
+use super::arguments::SessionArguments;
+use super::job::Session;
+use super::table::Table;
+use super::{Console, Exit, is_interrupted};
+use crate::formats::plot::{Figure, Style};
+use crate::formats::report::Report;
+use crate::formats::{Place, Sheet, Sink};
+use crate::model::Model;
+use crate::run::{NoFiles, Outputs, Row, Run};
+
+/// A report that has been asked for.
+pub(super) struct Page {
+    path: PathBuf,
+    style: Style,
+    command: String,
+}
+
+/// The command as a shell would take it, with the seed if that was left to chance.
+fn command(words: &[OsString], seed: Option<u64>) -> String {
+    let mut words: Vec<_> = words.iter().skip(1).map(|word| word.to_string_lossy().into_owned()).collect();
+    let end = words.iter().position(|word| word == "--").unwrap_or(words.len());
+    words.splice(end..end, seed.into_iter().flat_map(|seed| ["--seed".to_owned(), seed.to_string()]));
+    // Only a NUL cannot be quoted, and no argument has one.
+    let quoted = words.iter().map(|word| shlex::try_quote(word).unwrap_or_default());
+    quoted.fold("kasim-rs".to_owned(), |line, word| format!("{line} {word}"))
+}
+
+impl Page {
+    /// Checks the name now, so that no work is lost to a wrong one. `seed` is absent if the command settles it.
+    pub fn claim(
+        arguments: &SessionArguments,
+        model: &Model,
+        seed: Option<u64>,
+        place: &mut Place,
+        console: &Console,
+    ) -> Result<Option<Self>, Exit> {
+        let Some(name) = &arguments.report else { return Ok(None) };
+        let (path, style) = (place.directory.join(name), arguments.picture.style());
+        if !super::plot::has_extension(&path, "html") && !super::plot::has_extension(&path, "htm") {
+            return Err(console.usage(&format!("cannot write {}: a report's name ends in .html", path.display())));
+        }
+        style.check_model(model).map_err(|message| console.usage(&message))?;
+        place.claim(&path, "the report").map_err(|error| console.usage(error.message()))?;
+        Ok(Some(Self { path, style, command: command(&arguments.words, seed) }))
+    }
+
+    /// `run` has ended, and the table has kept a copy of what it sent.
+    fn write(
+        &self,
+        session: &Session,
+        table: &Table,
+        summary: Vec<String>,
+        run: (&mut Run, String),
+    ) -> Result<(), Exit> {
+        let (Session { job, compiled, .. }, (run, subject)) = (session, run);
+        let courses = match compiled.model.observables.is_empty() {
+            true => Err("the model has no observable".to_owned()),
+            false => Sheet::read("the table", &table.text()).and_then(|sheet| Figure::of_sheet(&sheet, &self.style)),
+        };
+        let warnings = compiled.model.warnings.iter().cloned().chain(compiled.warnings()).take(20).map(|warning| {
+            let place = warning.span().map(|span| format!(" ({})", compiled.model.sources.place(span)));
+            format!("warning: {}{}", warning.message(), place.unwrap_or_default())
+        });
+        let report = Report {
+            model: &compiled.model,
+            command: self.command.clone(),
+            seed: job.seed,
+            engine: compiled.description(),
+            summary: summary.into_iter().chain(warnings).collect(),
+            courses,
+            subject,
+            firings: run.take_census(),
+            mixture: run.mixture(),
+        };
+        Sink::fill(&self.path, |out| out.write_all(report.html().as_bytes())).map_err(|error| session.fail(&error))
+    }
+
+    pub fn of_run(&self, session: &Session, table: &Table, summary: Vec<String>, run: &mut Run) -> Result<(), Exit> {
+        self.write(session, table, summary, (run, "the run".to_owned()))
+    }
+
+    /// Simulates the first run again for its firings and complexes, so that the others pay nothing for them.
+    pub fn of_ensemble(&self, session: &Session, table: &Table, summary: Vec<String>) -> Result<(), Exit> {
+        let (job, fail) = (&session.job, |error| session.fail(&error));
+        let mut run = session.compiled.run(&job.schedule, job.seed, job.first_run).map_err(fail)?;
+        run.count_firings();
+        while run.advance(&mut Outputs { rows: &mut |_: Row| Ok(()), files: &mut NoFiles }).map_err(fail)?.is_none() {
+            if is_interrupted() {
+                return Err(session.interrupted("before the report was written"));
+            }
+        }
+        self.write(session, table, summary, (&mut run, format!("run {}", job.first_run)))
+    }
+}

@@ -1,0 +1,173 @@
+//! The report of a run: one web page that works offline.
+
+mod contacts;
+
+use std::cmp::Reverse;
+use std::collections::BTreeMap;
+
+use indexmap::IndexMap;
+use indicatif::HumanCount;
+
+use super::escape::{html, shortened};
+use super::plot::{Chart, Figure, Panel, page};
+use crate::model::Model;
+use crate::run::{Census, Decimal, Snapshot};
+
+const LISTED_COMPLEXES: usize = 25;
+const LISTED_RULES: usize = 2000;
+const LONGEST_TEXT: usize = 400;
+
+/// With a complex larger than this, sizes are grouped by powers of two.
+const SINGLE_SIZES: usize = 16;
+
+pub(crate) struct Report<'a> {
+    pub model: &'a Model,
+    /// A line for a shell.
+    pub command: String,
+    pub seed: u64,
+    pub engine: String,
+    /// Lines on how it ended, and on what to doubt.
+    pub summary: Vec<String>,
+    /// Or why there is none.
+    pub courses: Result<Figure, String>,
+    /// What the next two are of, such as `run 0`.
+    pub subject: String,
+    /// Absent if the engine has no single events.
+    pub firings: Option<Census>,
+    pub mixture: Snapshot,
+}
+
+fn paragraph(text: &str) -> String {
+    let class = if text.starts_with("warning") { " class=\"warning\"" } else { "" };
+    let mut letters = text.chars();
+    let capital: String = letters.next().into_iter().flat_map(char::to_uppercase).collect();
+    format!("<p{class}>{}</p>\n", html(&(capital + letters.as_str())))
+}
+
+fn section(id: &str, heading: &str, content: &str) -> String {
+    format!("<section id=\"{id}\"><h2>{heading}</h2>\n{content}</section>\n")
+}
+
+/// Each row is some code, with numbers and a count. The counts come in falling order, and have bars.
+fn ranking(headings: &[&str], rows: impl Iterator<Item = (String, Vec<u64>, u64)>, total: u64) -> String {
+    let numeric: String = headings[1..].iter().map(|heading| format!("<th class=\"number\">{heading}</th>")).collect();
+    let (mut out, mut most) =
+        (format!("<div class=\"rows\"><table><tr><th>{}</th>{numeric}<th></th></tr>\n", headings[0]), 1);
+    for (code, numbers, count) in rows {
+        most = most.max(count);
+        let numbers = numbers.into_iter().chain([count]).map(|number| HumanCount(number).to_string());
+        let cells = numbers.chain([format!("{:.2}%", 100.0 * count as f64 / total.max(1) as f64)]);
+        out += &format!(
+            "<tr><td><code>{}</code></td>{}<td class=\"bar\"><div style=\"width: {:.1}%\"></div></td></tr>\n",
+            html(&shortened(&code, LONGEST_TEXT)),
+            cells.map(|cell| format!("<td class=\"number\">{cell}</td>")).collect::<String>(),
+            100.0 * count as f64 / most as f64
+        );
+    }
+    out + "</table></div>\n"
+}
+
+fn sum(counts: impl Iterator<Item = u64>) -> u64 {
+    counts.fold(0, u64::saturating_add)
+}
+
+impl Report<'_> {
+    pub fn html(&self) -> String {
+        let names: Vec<_> = self.model.sources.files().iter().map(|file| file.name.as_str()).collect();
+        let title = names.join(", ");
+        let mut body = format!("<h1>{}</h1>\n", html(&title));
+        body.extend(self.summary.iter().map(|line| paragraph(line)));
+        let courses = match &self.courses {
+            Ok(figure) => figure.elements() + &figure.notes.iter().map(|note| paragraph(note)).collect::<String>(),
+            Err(cause) => paragraph(&format!("There are none: {cause}.")),
+        };
+        body += &section("courses", "Time courses", &courses);
+        // An imported network has no agents.
+        let has_agents = self.model.signature.kinds().len() > 0;
+        body.extend(has_agents.then(|| section("contacts", "Contact map", &self.contact_map())));
+        body += &section("firings", "Firings per rule", &self.firings());
+        body.extend(has_agents.then(|| section("complexes", "Complexes", &self.complexes())));
+        page(&title, &(body + &section("provenance", "To reproduce this", &self.provenance())))
+    }
+
+    fn contact_map(&self) -> String {
+        match contacts::svg(self.model) {
+            Some(picture) => {
+                let caption = paragraph("Each arc is an agent with its sites, and each line a bond that can form.");
+                format!("{caption}<figure>{picture}</figure>\n")
+            }
+            None => {
+                paragraph("The map is too large to draw here. `kasim-rs check --contact-map` writes it for Graphviz.")
+            }
+        }
+    }
+
+    fn firings(&self) -> String {
+        let Some(Census { firings, since, time }) = &self.firings else {
+            return paragraph("Only the exact engines count firings.");
+        };
+        let mut rules: Vec<_> = self.model.rules.iter().zip(firings.iter().copied()).collect();
+        rules.sort_by_key(|&(_, count)| Reverse(count));
+        let (total, idle) = (sum(firings.iter().copied()), firings.iter().filter(|&&count| count == 0).count());
+        let mut caption = format!("In {}, from time {} to {}.", self.subject, Decimal(*since), Decimal(*time));
+        caption.extend((idle > 0).then(|| format!(" {idle} of the {} rules never fired.", rules.len())));
+        caption.extend((rules.len() > LISTED_RULES).then(|| format!(" These are the busiest {LISTED_RULES}.")));
+        let rows = rules.iter().take(LISTED_RULES).map(|&(rule, count)| (rule.name.clone(), Vec::new(), count));
+        paragraph(&caption) + &ranking(&["Rule", "Firings", "Share"], rows, total)
+    }
+
+    /// The compartments are taken together.
+    fn complexes(&self) -> String {
+        let (mut species, mut sizes) = (IndexMap::<_, u64>::new(), BTreeMap::<_, u64>::new());
+        for each in &self.mixture.species {
+            for count in [species.entry(&each.graph).or_default(), sizes.entry(each.graph.len()).or_default()] {
+                *count = count.saturating_add(each.copies);
+            }
+        }
+        let (total, moment) =
+            (sum(species.values().copied()), format!("At time {} of {}", Decimal(self.mixture.time), self.subject));
+        let Some(&largest) = sizes.keys().last() else { return paragraph(&format!("{moment}, there are none.")) };
+        species.sort_by_cached_key(|_, &copies| Reverse(copies));
+        let caption = format!(
+            "{moment}. Complexes: {}. Species: {}. Agents in the largest complex: {}.",
+            HumanCount(total),
+            HumanCount(species.len() as u64),
+            HumanCount(largest as u64)
+        );
+        let rows = (species.iter().take(LISTED_COMPLEXES))
+            .map(|(graph, &copies)| (graph.text(&self.model.signature, &[]), vec![graph.len() as u64], copies));
+        let table = ranking(&["The commonest", "Agents", "Copies", "Share"], rows, total);
+        format!("{}{table}<div class=\"pair\">{}</div>", paragraph(&caption), distribution(&sizes, largest).elements())
+    }
+
+    fn provenance(&self) -> String {
+        let facts = [
+            ("Seed", self.seed.to_string()),
+            ("Version", format!("kasim-rs {}", env!("CARGO_PKG_VERSION"))),
+            ("Engine", self.engine.clone()),
+        ];
+        let rows = facts.map(|(name, value)| format!("<tr><th>{name}</th><td>{}</td></tr>\n", html(&value)));
+        format!("<pre>{}</pre>\n<table>{}</table>\n", html(&self.command), rows.concat())
+    }
+}
+
+/// By complexes and by agents, since one large complex may hold most agents.
+fn distribution(sizes: &BTreeMap<usize, u64>, largest: usize) -> Figure {
+    let end = |first: usize| if largest > SINGLE_SIZES { 2 * first } else { first + 1 };
+    let classes = std::iter::successors(Some(1), |&first| Some(end(first))).take_while(|&first| first <= largest);
+    let panel = |title: &str, x: &str, power: i32| {
+        let bar = |first: usize| {
+            let name = if end(first) > first + 1 { format!("{first}–{}", end(first) - 1) } else { first.to_string() };
+            let counts =
+                sizes.range(first..end(first)).map(|(&size, &copies)| (size as f64).powi(power) * copies as f64);
+            (name, counts.fold(0.0, |all, count| all + count))
+        };
+        Panel {
+            title: title.to_owned(),
+            chart: Chart::Bars { x: x.to_owned(), bars: classes.clone().map(bar).collect() },
+        }
+    };
+    let panels =
+        vec![panel("Complexes of each size", "complexes", 0), panel("Agents in complexes of each size", "agents", 1)];
+    Figure::new(panels, Vec::new())
+}

@@ -1,0 +1,43 @@
+//! What a caller who steps a run can do to it.
+
+use std::collections::BTreeSet;
+
+use super::interventions::Occasion;
+use super::{Outputs, Run};
+use crate::model::Change;
+use crate::syntax::Diagnostic;
+
+impl Run<'_> {
+    /// `advance` goes no further than this time or count of events. A run that a deadlock ended goes on.
+    pub fn aim(&mut self, pause: (f64, u64)) {
+        self.pause = pause;
+        self.reason.take_if(|reason| matches!(reason, super::Reason::Deadlock | super::Reason::NotRevived(_)));
+    }
+
+    /// Makes changes as an intervention would, and fires the interventions that they bring due.
+    pub fn impose(&mut self, changes: &[Change], outputs: &mut Outputs) -> Result<(), Diagnostic> {
+        changes.iter().try_for_each(|change| self.change(change, outputs))?;
+        self.state.is_dead = false;
+        self.forget_onsets(true);
+        self.intervene(Occasion::Change, outputs)
+    }
+
+    /// Gives the state to a new run, whose model is this one's with more observables or idle interventions at its end.
+    pub fn carry_over(&mut self, new: &mut Run) -> Result<(), Diagnostic> {
+        let mut saved = self.save()?;
+        saved.engine.forget_order();
+        let added = &new.model.interventions[saved.state.statuses.len()..];
+        saved.state.statuses.extend(added.iter().map(super::interventions::Status::idle));
+        new.reason = self.reason;
+        new.restore(&saved).map(drop).ok_or_else(|| {
+            Diagnostic::unplaced("the engine that the run is on cannot take this pattern or effect")
+                .help("the network-free engine takes any")
+        })
+    }
+
+    /// The reasons to distrust the run that have come up since the last call.
+    pub fn take_doubts(&mut self) -> BTreeSet<String> {
+        self.doubts.extend(self.engine.report().into_iter().flat_map(|report| report.doubts));
+        std::mem::take(&mut self.doubts)
+    }
+}

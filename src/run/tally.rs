@@ -1,0 +1,65 @@
+//! Turns the runs of a sweep, as they come in order, into its rows.
+
+use std::collections::BTreeSet;
+
+use super::{Finished, Statistics, Sweep};
+
+/// Each point may have doubts of its own, and a sweep may have millions of points.
+const MOST_DOUBTS: usize = 20;
+
+pub(crate) struct Tally {
+    observables: usize,
+    /// Absent if each point has one run, whose rows are written as they are.
+    statistics: Option<Statistics>,
+    pub done: u64,
+    cut_short: u64,
+    doubts: BTreeSet<String>,
+}
+
+impl Tally {
+    pub fn new(observables: usize, is_averaged: bool) -> Self {
+        let statistics = is_averaged.then(|| Statistics::new(observables));
+        Self { observables, statistics, done: 0, cut_short: 0, doubts: BTreeSet::new() }
+    }
+
+    /// Takes the next run, or nothing if it failed. `write` gets each row's variables, time and cells.
+    pub fn take(
+        &mut self,
+        sweep: &Sweep,
+        run: Option<&Finished>,
+        mut write: impl FnMut(&[f64], f64, &[f64]),
+    ) -> Result<(), String> {
+        let values = sweep.values(self.done / sweep.runs);
+        self.done += 1;
+        if let Some(run) = run {
+            if run.last_values().len() != self.observables {
+                return Err("these variables change the columns of the table, so they cannot be swept".to_owned());
+            }
+            self.doubts.extend(run.doubts.iter().take(MOST_DOUBTS.saturating_sub(self.doubts.len())).cloned());
+            match &mut self.statistics {
+                Some(statistics) => run.add_to(statistics),
+                None => run.rows().for_each(|row| write(&values, row.time, row.values)),
+            }
+        }
+        if let Some(statistics) = self.statistics.as_mut().filter(|_| self.done.is_multiple_of(sweep.runs)) {
+            let whole = std::mem::replace(statistics, Statistics::new(self.observables));
+            self.cut_short += if sweep.schedule.is_ends_only() { 0 } else { whole.cut_short };
+            for (time, mut cells) in whole.rows(sweep.schedule).filter(|_| whole.runs > 0) {
+                cells.push(whole.runs as f64);
+                write(&values, time, &cells);
+            }
+        }
+        Ok(())
+    }
+
+    /// What the reader of the table should know.
+    pub fn notes(&self) -> Vec<String> {
+        let early = (self.cut_short > 0).then(|| {
+            format!(
+                "warning: {} of the runs ended early; in later rows, each counts with its last values",
+                self.cut_short
+            )
+        });
+        self.doubts.iter().map(|doubt| format!("warning: {doubt}")).chain(early).collect()
+    }
+}
