@@ -36,7 +36,9 @@ class Model:
         return cls._load([("model.ka", text)], (), mixture, reading)
 
     @classmethod
-    def _load(cls, texts: list[tuple[str, str]], files: Iterable[Path], mixture: Path | None, reading: Reading) -> Model:
+    def _load(
+        cls, texts: list[tuple[str, str]], files: Iterable[Path], mixture: Path | None, reading: Reading
+    ) -> Model:
         paths = [os.path.abspath(file) for file in [*files, mixture] if file is not None]
         initial = None if mixture is None else _native.read(mixture)
         model = cls.__new__(cls)

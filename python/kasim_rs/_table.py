@@ -35,7 +35,10 @@ class Table:
         import numpy as np
 
         columns, failures = native.columns, native.failures
-        lost = [f"the table leaves out the runs that failed, {len(failures)} in all; the first:\n{each}" for each in failures[:1]]
+        lost = [
+            f"the table leaves out the runs that failed, {len(failures)} in all; the first:\n{each}"
+            for each in failures[:1]
+        ]
         warn(lost + native.warnings)
         values = np.frombuffer(native.cells(), dtype=np.float64).reshape(-1, len(columns))
         return cls(columns, values, native.seed, native.printed, failures)
