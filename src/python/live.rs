@@ -233,7 +233,8 @@ impl<'a> Live<'a> {
     }
 
     pub fn apply(&mut self, effect: &str, is_dropped: &AtomicBool) -> Outcome<()> {
-        let statement = Input { name: "<effect>".to_owned(), text: format!("{EFFECT}{}", effect.trim()) };
+        let statement =
+            Input { name: "<effect>".to_owned(), text: format!("{EFFECT}{};", effect.trim().trim_end_matches(';')) };
         let changes = match self.known(&statement.text) {
             Some(changes) => changes,
             None => {

@@ -5,7 +5,9 @@ import os
 import signal
 import threading
 import time
+import timeit
 from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
+from functools import partial
 
 import numpy as np
 import pytest
@@ -42,8 +44,12 @@ def test_an_executor_gives_the_local_result(kind):
 
 def test_a_dask_cluster_that_loses_a_worker_gives_the_local_result(tmp_path):
     model, runs = Model.parse(MODEL + '%mod: alarm 1 do $PRINT "begun" > "mark"; repeat [false]'), 200
-    options = {"runs": runs, "seed": 1, "period": 100}
-    local = model.ensemble(500, directory=tmp_path / "local", **options)
+    options = {"runs": runs, "seed": 1, "times": [1, 2, 5]}
+    # The runs must last long enough for one to be cut off, however fast this build is.
+    limit = 5
+    while timeit.timeit(partial(model.run, limit, directory=tmp_path / "trial"), number=1) < 0.01:
+        limit *= 2
+    local = model.ensemble(limit, directory=tmp_path / "local", **options)
     begun, killed_at = lambda: len(list(tmp_path.glob("remote/run-*"))), []
 
     cluster = LocalCluster(n_workers=2, threads_per_worker=1, host="127.0.0.1", dashboard_address=None)
@@ -57,7 +63,7 @@ def test_a_dask_cluster_that_loses_a_worker_gives_the_local_result(tmp_path):
             killed_at.append(begun())
 
         threading.Thread(target=kill, daemon=True).start()
-        remote = model.ensemble(500, directory=tmp_path / "remote", executor=client, **options)
+        remote = model.ensemble(limit, directory=tmp_path / "remote", executor=client, **options)
         assert victim not in client.run(os.getpid).values()
 
     assert killed_at[0] < runs

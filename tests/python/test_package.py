@@ -34,9 +34,10 @@ def assert_same(table, text):
 @pytest.mark.parametrize("engine", ENGINES.split())
 def test_each_engine_gives_the_command_s_table(command, engine):
     step = {"step": 0.01} if engine in ("langevin", "rounding") else {}
+    path = ROOT / "kappa" / "enzyme.ka" if engine == "slow-scale" else FIRST
     flags = ["--engine", engine, *(f"--{key}={value}" for key, value in step.items())]
-    table = Model.read(FIRST).run(10, period=1, seed=5, engine=engine, **step)
-    assert_same(table, command("run", FIRST, "-l", 10, "-p", 1, "--seed", 5, *flags))
+    table = Model.read(path).run(10, period=1, seed=5, engine=engine, **step)
+    assert_same(table, command("run", path, "-l", 10, "-p", 1, "--seed", 5, *flags))
 
 
 @pytest.mark.parametrize("name, limit", [("compartments.ka", 3), ("particles.ka", 0.1), ("events.xml", 5)])
@@ -104,7 +105,7 @@ def test_errors_carry_their_place():
     with pytest.raises(Error, match=r"(?s)`B`.*model\.ka:2:10") as caught:
         Model.parse("%agent: A()\n%init: 1 B()")
     assert str(pickle.loads(pickle.dumps(caught.value))) == str(caught.value)
-    with pytest.raises(Error, match=r"(?s)negative.*model\.ka:2:"):
+    with pytest.raises(Error, match=r"(?s)0 or more.*model\.ka:2:"):
         Model.parse("%agent: A() %init: 5 A()\nA()- @ |A()| - 3.5").run(100)
 
 
@@ -138,7 +139,7 @@ def test_a_failed_run_of_a_sweep_leaves_the_others():
     with pytest.warns(ModelWarning, match="failed"):
         table = model.sweep({"k": [1, -1, 2]}, times=[100])
     assert table.values.tolist() == [[1, 100, 0], [2, 100, 0]]
-    assert len(table.failures) == 1 and "k = -1" in table.failures[0]
+    assert len(table.failures) == 1 and "k=-1" in table.failures[0]
 
 
 @pytest.mark.skipif(sys.platform == "win32", reason="needs signals")
@@ -153,8 +154,11 @@ threading.Timer(0.5, os.kill, (os.getpid(), signal.SIGINT)).start()
 try:
     model.{call}
 except KeyboardInterrupt:
-    while len(os.listdir("/proc/self/task") if os.path.isdir("/proc/self/task") else []) > 1:
-        time.sleep(0.01)
+    # No thread is left simulating.
+    before = -1
+    while time.process_time() - before > 0.01:
+        before = time.process_time()
+        time.sleep(0.1)
     print("stopped", len(model.run(1)))
 """
     done = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True, timeout=60)
@@ -177,7 +181,7 @@ def test_the_wheel_installs_the_command(command, tmp_path):
     assert subprocess.run([installed, "run", "absent.ka"], capture_output=True).returncode == 1
 
     (tmp_path / "endless.ka").write_text(ENDLESS)
-    child = subprocess.Popen([installed, "run", "endless.ka", "-l", "1e15", "-p", "10"], cwd=tmp_path, stdout=-1)
+    child = subprocess.Popen([installed, "run", "endless.ka", "-l", "1e9", "-p", "10"], cwd=tmp_path, stdout=-1)
     child.stdout.readline()
     child.send_signal(signal.SIGINT)
     child.communicate(timeout=60)

@@ -86,7 +86,7 @@ def test_compartments_and_particles_can_be_stepped(name, limit):
     [
         (lambda live: live.count("C()"), "`C`"),
         (lambda live: live.count("A(y[.])"), "`y`"),
-        (lambda live: live.apply("$ADD 5 A(); %init: 9 A()"), "more than one statement"),
+        (lambda live: live.apply("$ADD 5 A(); %mod: [true] do $STOP"), "more than one statement"),
         (lambda live: live.apply("$STOP"), "only `\\$ADD`"),
         (lambda live: live.advance(0.5), "cannot advance"),
         (lambda live: live.advance(11), "cannot advance"),
