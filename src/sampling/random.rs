@@ -5,7 +5,7 @@ use std::sync::LazyLock;
 use glam::{DVec2, DVec3};
 use rand::seq::SliceRandom;
 use rand::{Rng, RngExt, SeedableRng};
-use rand_distr::{Binomial, Exp1, Poisson, StandardNormal};
+use rand_distr::{Binomial, Distribution, Exp1, Poisson, StandardNormal};
 use rand_xoshiro::{SplitMix64, Xoshiro256PlusPlus};
 use serde::{Deserialize, Serialize};
 
@@ -47,9 +47,9 @@ impl Random {
     }
 
     /// With mean 1.
-    #[inline]
+    #[inline(always)]
     pub fn exponential(&mut self) -> f64 {
-        self.0.sample(Exp1)
+        Exp1.sample(&mut self.0)
     }
 
     /// With mean 0 and variance 1.

@@ -100,7 +100,11 @@ impl<M: Method> Ssa<'_, M> {
         let unfired = loop {
             let (time, channel) = match kept.take() {
                 Some(draw) => draw,
-                None => method.draw(&mut core),
+                None => {
+                    let rush = method.rush(&mut core, horizon, last.saturating_sub(events + 1));
+                    (events, fired) = (events + rush.events, (rush.events > 0).then_some(rush.last).or(fired));
+                    rush.draw
+                }
             };
             let Some(step) = steps.get(channel).filter(|step| time < horizon && step.is_plain()) else {
                 break Some((time, channel));

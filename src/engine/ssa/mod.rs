@@ -19,9 +19,12 @@ use super::{Complexes, Engine, Fidelity, Goal, SavedEngine, Stop};
 use crate::model::expr::{Quantities, Scope};
 use crate::model::{Change, ComponentId, Model, RuleId};
 use crate::network::Network;
-use crate::sampling::Random;
+use crate::sampling::{Lanes, Portable, Random, Wide};
 use crate::syntax::Diagnostic;
-use methods::{Bins, Direct, FirstReaction, Linear, Logarithmic, Method, NextReaction, Rejection, Tree};
+use methods::{
+    Bins, Direct, FirstReaction, Linear, Logarithmic, MOST_CHANNELS, Method, NextReaction, Rejection, Tree,
+    VectorDirect,
+};
 use plan::ChannelId;
 use reactor::Reactor;
 
@@ -41,7 +44,9 @@ impl Plan {
     pub fn engine<'a>(&'a self, model: &'a Model, quantities: Quantities, random: Random) -> Box<dyn Engine + 'a> {
         let reactor = Reactor::new(model, self, quantities, random);
         match self.method {
-            MethodName::Direct => Box::new(Ssa::<Direct>::new(reactor)),
+            MethodName::Direct if self.sources.len() > MOST_CHANNELS => Box::new(Ssa::<Direct>::new(reactor)),
+            MethodName::Direct if Wide::detect().is_some() => Box::new(Ssa::<VectorDirect<Wide>>::new(reactor)),
+            MethodName::Direct => Box::new(Ssa::<VectorDirect<Portable>>::new(reactor)),
             MethodName::FirstReaction => Box::new(Ssa::<FirstReaction>::new(reactor)),
             MethodName::NextReaction => Box::new(Ssa::<NextReaction>::new(reactor)),
             MethodName::Optimized => Box::new(Ssa::<Linear<false>>::new(reactor)),

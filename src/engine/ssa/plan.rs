@@ -88,10 +88,16 @@ pub(crate) struct Plan {
 
 impl Kinetics {
     #[inline(always)]
-    pub fn propensity(self, amounts: &[f64]) -> f64 {
+    pub fn factors(self, amounts: &[f64]) -> [f64; 2] {
         let [first, second] = self.reactants;
+        [amounts[first.index()], amounts[second.index()] - f64::from(first == second)]
+    }
+
+    #[inline(always)]
+    pub fn propensity(self, amounts: &[f64]) -> f64 {
+        let [first, second] = self.factors(amounts);
         // With no copy of A, A + A gives -0, which every method takes for 0.
-        self.constant * amounts[first.index()] * (amounts[second.index()] - f64::from(first == second))
+        self.constant * first * second
     }
 }
 

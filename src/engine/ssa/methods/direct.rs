@@ -3,7 +3,7 @@
 use super::{ChannelId, Core, Method, NEVER};
 use crate::model::SpeciesId;
 
-/// With no dependency to follow and no branch to mispredict, this is the fastest method for a small network.
+/// For a network that is too large for `VectorDirect`.
 pub(crate) struct Direct {
     sums: Vec<f64>,
 }

@@ -6,6 +6,7 @@ mod linear;
 mod logarithmic;
 mod next_reaction;
 mod rejection;
+mod vector;
 
 use serde::{Deserialize, Serialize};
 
@@ -15,6 +16,7 @@ pub(super) use linear::Linear;
 pub(super) use logarithmic::Logarithmic;
 pub(super) use next_reaction::NextReaction;
 pub(super) use rejection::{Rejection, Tree};
+pub(super) use vector::{MOST_CHANNELS, VectorDirect};
 
 use super::plan::{ChannelId, Kinetics, Plan};
 use crate::model::SpeciesId;
@@ -44,7 +46,7 @@ pub(crate) enum MethodName {
 
 impl MethodName {
     pub(super) fn for_size(channels: usize) -> Self {
-        if channels <= 24 { Self::Direct } else { Self::RssaCr }
+        if channels <= MOST_CHANNELS { Self::Direct } else { Self::RssaCr }
     }
 }
 
@@ -67,6 +69,14 @@ pub(super) struct Memo {
 /// The draw when nothing can fire.
 const NEVER: (f64, ChannelId) = (f64::INFINITY, ChannelId::from_raw_unchecked(0));
 
+/// What a method has fired by itself, and the draw that follows.
+pub(super) struct Rush {
+    pub events: u64,
+    /// Meaningless if there were no events.
+    pub last: ChannelId,
+    pub draw: (f64, ChannelId),
+}
+
 pub(super) trait Method {
     /// Whether the cost of an event stays low however large the network is.
     const IS_SCALABLE: bool = false;
@@ -75,6 +85,12 @@ pub(super) trait Method {
 
     /// The time and channel of the next firing, if nothing changes first. The caller may drop the draw.
     fn draw(&mut self, core: &mut Core) -> (f64, ChannelId);
+
+    /// `draw`, after up to `most` plain channels that the method may fire before the horizon if it has a faster way.
+    #[inline(always)]
+    fn rush(&mut self, core: &mut Core, _horizon: f64, _most: u64) -> Rush {
+        Rush { events: 0, last: NEVER.1, draw: self.draw(core) }
+    }
 
     /// The clock has reached a draw of this channel.
     fn drawn(&mut self, _: &mut Core, _: ChannelId) {}

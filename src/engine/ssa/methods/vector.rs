@@ -1,0 +1,191 @@
+//! The direct method for a small network, with the propensities in vector registers.
+//!
+//! Each lane has a quarter of the channels, in order, with its own copy of their reactants' amounts. A firing adds
+//! its row of a table to the copies, so nothing is gathered and no branch is mispredicted.
+
+use super::{ChannelId, Core, Method, NEVER, Rush};
+use crate::model::SpeciesId;
+use crate::sampling::{Lanes, Quad};
+
+/// Past this, rejection is as fast.
+pub(in crate::engine::ssa) const MOST_CHANNELS: usize = 48;
+
+pub(crate) struct VectorDirect<L> {
+    lanes: L,
+    /// For each channel, what it adds to the two factors of each row. Nothing reads those of a channel that is not plain.
+    shifts: Vec<[Quad; 2]>,
+    /// A bit for each channel.
+    plain: u64,
+}
+
+fn rows(core: &Core) -> usize {
+    match core.kinetics.len().div_ceil(4) {
+        rows @ 9.. => rows.next_multiple_of(2),
+        rows => rows.max(1),
+    }
+}
+
+impl<L: Lanes> VectorDirect<L> {
+    #[inline(always)]
+    fn rush_in<const ROWS: usize>(&self, core: &mut Core, horizon: f64, most: u64) -> Rush {
+        let (lanes, shifts) = (self.lanes, self.shifts.as_chunks::<ROWS>().0);
+        let (mut constants, mut factors) = ([Quad::default(); ROWS], [[Quad::default(); 2]; ROWS]);
+        for (channel, kinetics) in core.kinetics.iter().enumerate() {
+            let (lane, row) = (channel / ROWS, channel % ROWS);
+            let [first, second] = &mut factors[row];
+            (constants[row].0[lane], [first.0[lane], second.0[lane]]) =
+                (kinetics.constant, kinetics.factors(core.amounts));
+        }
+        let (mut random, mut now) = (core.random.clone(), core.now);
+        let (mut firings, mut left, mut last) = ([0u32; MOST_CHANNELS], most, 0);
+        let draw = loop {
+            let mut sums = [Quad::default(); ROWS];
+            for row in 0..ROWS {
+                let propensities = lanes.multiply(lanes.multiply(constants[row], factors[row][0]), factors[row][1]);
+                sums[row] = if row == 0 { propensities } else { lanes.add(sums[row - 1], propensities) };
+            }
+            let (before, total) = lanes.accumulate(sums[ROWS - 1]);
+            if total.0[0] < f64::MIN_POSITIVE {
+                break NEVER;
+            }
+            let (target, mut channel) = (lanes.multiply(Quad([random.uniform(); 4]), total), 0);
+            for sums in sums {
+                channel += lanes.count_at_most(lanes.add(before, sums), target);
+            }
+            // The total is added up in another order, so rounding may put the target past the last channel.
+            let Some(shifts) = shifts.get(channel) else { continue };
+            let time = now + random.exponential() / total.0[0];
+            if time >= horizon || left == 0 || self.plain >> channel & 1 == 0 {
+                break (time, ChannelId::from_usize_unchecked(channel));
+            }
+            for (factors, shifts) in factors.iter_mut().zip(shifts) {
+                *factors = [lanes.add(factors[0], shifts[0]), lanes.add(factors[1], shifts[1])];
+            }
+            firings[channel] += 1;
+            (now, left, last) = (time, left - 1, channel);
+        };
+        if left < most {
+            add_up(core, &firings);
+        }
+        (core.now, *core.random) = (now, random);
+        Rush { events: most - left, last: ChannelId::from_usize_unchecked(last), draw }
+    }
+}
+
+/// Brings the amounts up to date.
+fn add_up(core: &mut Core, firings: &[u32]) {
+    for (step, &firings) in core.plan.steps.iter().zip(firings).filter(|(_, firings)| **firings > 0) {
+        for (species, gain) in step.species.into_iter().zip(step.gains) {
+            core.amounts[species.index()] += f64::from(gain) * f64::from(firings);
+        }
+    }
+}
+
+impl<L: Lanes> Method for VectorDirect<L> {
+    fn new(core: &mut Core) -> Self {
+        let (rows, lanes) = (rows(core), L::detect().expect("the plan picks lanes that exist"));
+        let mut method = Self { lanes, shifts: vec![Default::default(); core.kinetics.len() * rows], plain: 0 };
+        for (fired, step) in core.plan.steps.iter().enumerate().filter(|(_, step)| step.is_plain()) {
+            method.plain |= 1 << fired;
+            for (species, gain) in step.species.into_iter().zip(step.gains) {
+                for reader in core.plan.readers[species].iter().map(|reader| reader.index()) {
+                    let shifts = method.shifts[fired * rows + reader % rows].iter_mut();
+                    for (shift, reactant) in shifts.zip(core.kinetics[reader].reactants) {
+                        shift.0[reader / rows] += if reactant == species { gain.into() } else { 0.0 };
+                    }
+                }
+            }
+        }
+        method
+    }
+
+    fn draw(&mut self, core: &mut Core) -> (f64, ChannelId) {
+        self.rush(core, f64::NEG_INFINITY, 0).draw
+    }
+
+    #[inline(never)]
+    fn rush(&mut self, core: &mut Core, horizon: f64, most: u64) -> Rush {
+        self.lanes.enable(
+            #[inline(always)]
+            || match rows(core) {
+                1 => self.rush_in::<1>(core, horizon, most),
+                2 => self.rush_in::<2>(core, horizon, most),
+                3 => self.rush_in::<3>(core, horizon, most),
+                4 => self.rush_in::<4>(core, horizon, most),
+                5 => self.rush_in::<5>(core, horizon, most),
+                6 => self.rush_in::<6>(core, horizon, most),
+                7 => self.rush_in::<7>(core, horizon, most),
+                8 => self.rush_in::<8>(core, horizon, most),
+                10 => self.rush_in::<10>(core, horizon, most),
+                _ => self.rush_in::<12>(core, horizon, most),
+            },
+        )
+    }
+
+    fn follow_amounts(&mut self, _: &mut Core, _: &[SpeciesId]) {}
+
+    fn depth(&self, core: &Core) -> f64 {
+        super::mean_place(core.propensities())
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use std::sync::Arc;
+
+    use super::*;
+    use crate::engine::ssa::methods::Direct;
+    use crate::engine::ssa::{Plan, Reactor, Ssa};
+    use crate::engine::{Engine, Goal};
+    use crate::model::Model;
+    use crate::model::expr::Quantities;
+    use crate::network::{Limits, Purpose, flatten};
+    use crate::sampling::{Portable, Random, Wide};
+
+    /// Reactions of each order among seven species. Every fifth moves a token, so it is not plain.
+    fn network(channels: usize) -> Model {
+        let rule = |index: usize| {
+            let [a, b, c] = [index % 7, (index / 7 + index) % 7, (index + 3) % 7];
+            match index % 5 {
+                0 => format!("S{a}()+ @ {}", 5 + index),
+                1 => format!("S{a}()-, S{b}()-, S{c}()+ @ 0.0{index}"),
+                2 => format!("S{a}()-, S{a}()-, S{c}()+ @ 0.00{index}"),
+                3 => format!("S{a}()-, S{c}()+, S{c}()+ @ 0.{index}"),
+                _ => format!("S{a}()- | 1 waste @ 1.{index}"),
+            }
+        };
+        let species = (0..7).map(|each| format!("%agent: S{each}() %init: 20 S{each}()"));
+        crate::testing::model(
+            &(species.chain((0..channels).map(rule)).collect::<Vec<_>>().join("\n") + "\n%token: waste"),
+        )
+    }
+
+    /// The time and the amounts after 3,000 events, with a stop after every `stride` of them.
+    fn end<M: Method>(model: &Model, plan: &Plan, stride: usize) -> (f64, Vec<f64>) {
+        let quantities = Quantities::new(model, 0.0, f64::INFINITY, f64::INFINITY);
+        let mut ssa = Ssa::<M>::new(Reactor::new(model, plan, quantities, Random::new(1, 0)));
+        model.inits.iter().for_each(|change| ssa.apply(change).unwrap());
+        for events in (0..=3000).step_by(stride).skip(1) {
+            ssa.advance(Goal { time: f64::INFINITY, events, watch: false }).unwrap();
+        }
+        assert_eq!(ssa.quantities().events, 3000);
+        (ssa.quantities().time, ssa.reactor.vessel.contents.amounts.clone())
+    }
+
+    #[test]
+    fn every_size_takes_the_scalar_method_s_steps() {
+        for channels in 1..=MOST_CHANNELS {
+            let model = network(channels);
+            let flat = flatten(&model, Limits::default(), Purpose::Simulation).unwrap();
+            let plan = Plan::new(&model, Arc::new(flat), None).unwrap();
+            assert_eq!(plan.sources.len(), channels);
+            let (scalar, portable) =
+                (end::<Direct>(&model, &plan, 3000), end::<VectorDirect<Portable>>(&model, &plan, 3000));
+            assert!(portable.1 == scalar.1 && (portable.0 / scalar.0 - 1.0).abs() < 1e-12, "{channels} channels");
+            assert_eq!(end::<VectorDirect<Portable>>(&model, &plan, 1), portable);
+            if Wide::detect().is_some() {
+                assert_eq!(end::<VectorDirect<Wide>>(&model, &plan, 3), portable);
+            }
+        }
+    }
+}
