@@ -2,7 +2,8 @@
 
 use index_vec::{IndexVec, index_vec};
 
-use super::layout::{DEAD, Field, Layout, Offset};
+use super::layout::{DEAD, Field, Layout, MARKS, Offset};
+use super::memory::{prefetch, try_reserve};
 use crate::model::{AgentKind, Link, MAX_AGENTS, Model, NodeId, Pattern, SiteGraph, SiteId};
 
 /// Where an agent's record starts.
@@ -35,7 +36,8 @@ pub(crate) struct Store {
 impl Store {
     pub fn new(layout: &Layout) -> Self {
         Self {
-            words: vec![DEAD],
+            // With both marks, a search passes over the partner of a free site without a test of its own.
+            words: vec![DEAD | MARKS[0] | MARKS[1]],
             unused: index_vec![Vec::new(); layout.records.len()],
             population: 0,
             next_identifier: 0,
@@ -44,6 +46,19 @@ impl Store {
 
     pub fn population(&self) -> u64 {
         self.population
+    }
+
+    /// Starts to load the head of a record, which may straddle two cache lines.
+    #[inline]
+    pub fn prefetch(&self, agent: Agent) {
+        prefetch(&self.words, agent.index());
+        prefetch(&self.words, agent.index() + 15);
+    }
+
+    /// `partner`, for an agent that may be none, or of another kind than the offset is for.
+    #[inline]
+    pub fn guess_partner(&self, agent: Agent, offset: Offset) -> Agent {
+        Agent(self.words.get(agent.index() + usize::from(offset)).copied().unwrap_or(0))
     }
 
     #[inline]
@@ -111,7 +126,7 @@ impl Store {
     pub fn reserve(&mut self, agents: u64, words: u64) -> Result<(), Full> {
         let fits = self.population.saturating_add(agents) <= MAX_AGENTS
             && words.saturating_add(self.words.len() as u64) <= u64::from(u32::MAX);
-        if fits && self.words.try_reserve(words as usize).is_ok() { Ok(()) } else { Err(Full) }
+        if fits && try_reserve(&mut self.words, words as usize).is_some() { Ok(()) } else { Err(Full) }
     }
 
     /// Adds an agent whose sites are free and in their default state.

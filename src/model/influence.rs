@@ -75,7 +75,20 @@ impl Rewrite {
     }
 }
 
-/// The nodes that each kind of touch concerns.
+/// The one value or kind of partner that a node has at the touched site, if it names one.
+fn sole(touch: Touch, node: &Node) -> Option<u32> {
+    match touch {
+        Touch::Value(site) => node.port(site).value.filter(|range| range.low == range.high).map(|range| range.low),
+        Touch::Link(site) => match node.port(site).link {
+            Link::Free => Some(u32::MAX),
+            Link::Typed(far) | Link::Bond(_, far) => Some(far.raw()),
+            Link::Any | Link::Bound => None,
+        },
+        Touch::Whole(_) => None,
+    }
+}
+
+/// The nodes that each kind of touch concerns, sorted by `sole`, so that a rule need not look at them all.
 pub(crate) struct Anchors<'a> {
     model: &'a Model,
     values: IndexVec<SiteId, Vec<Anchor>>,
@@ -101,6 +114,11 @@ impl<'a> Anchors<'a> {
                 }
             }
         }
+        let node = |&(component, node): &Anchor| &model.components[component].pattern.nodes[node];
+        for site in model.signature.all_sites() {
+            anchors.values[site].sort_by_key(|anchor| sole(Touch::Value(site), node(anchor)));
+            anchors.links[site].sort_by_key(|anchor| sole(Touch::Link(site), node(anchor)));
+        }
         anchors
     }
 
@@ -116,13 +134,24 @@ impl<'a> Anchors<'a> {
         &self.model.components[component].pattern.nodes[node]
     }
 
+    /// Leaves out nodes that disagree with `known` at the touched site.
+    fn candidates(&self, touch: Touch, known: &Node) -> impl Iterator<Item = Anchor> {
+        let (all, key) = (self.of(touch), |&anchor: &Anchor| sole(touch, self.node(anchor)));
+        let with = |wanted| {
+            &all[all.partition_point(|anchor| key(anchor) < wanted)
+                ..all.partition_point(|anchor| key(anchor) <= wanted)]
+        };
+        sole(touch, known).map_or([all, &[]], |sole| [with(None), with(Some(sole))]).into_iter().flatten().copied()
+    }
+
     /// The nodes whose matches a touch may break or make, going by the touched agent alone.
     ///
     /// `sides` are what the rule knows before and after.
     pub fn concerned(&self, sides: [&Pattern; 2], touched: Touched) -> impl Iterator<Item = (Phase, Anchor)> {
         let Touched { agent, touch, phases } = touched;
-        let candidates =
-            self.of(touch).iter().flat_map(move |&anchor| phases.iter().map(move |&phase| (phase, anchor)));
+        let candidates = phases.iter().flat_map(move |&phase| {
+            self.candidates(touch, &sides[phase as usize].nodes[agent]).map(move |anchor| (phase, anchor))
+        });
         candidates.filter(move |&(phase, anchor)| {
             let tested = self.node(anchor);
             let is_certain = |phase: Phase| touch.is_certain(&sides[phase as usize].nodes[agent], tested);

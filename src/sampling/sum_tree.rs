@@ -112,7 +112,12 @@ impl SumTree {
     /// The index that a number in `[0, 1)` selects. The total is above 0.
     #[inline]
     pub fn choose(&self, uniform: f64) -> usize {
-        let mut target = uniform * self.total;
+        self.locate(uniform * self.total).0
+    }
+
+    /// The index within whose weight a target lies, and how far within. The total is above 0.
+    #[inline(always)]
+    pub fn locate(&self, mut target: f64) -> (usize, f64) {
         let mut index = 0;
         for &start in &self.levels {
             let thresholds = &self.thresholds[start + index].0;
@@ -121,7 +126,7 @@ impl SumTree {
             target -= thresholds[child];
             index = index * WIDTH + child;
         }
-        index
+        (index, target)
     }
 }
 

@@ -7,7 +7,8 @@ use index_vec::{IndexVec, index_vec};
 
 use super::NetworkFree;
 use super::draw::with_twins;
-use super::plan::{ChannelId, Molecularity, Plan};
+use super::plan::{ChannelId, Molecularity, Plan, Seat};
+use super::weights::Weights;
 use crate::engine::faults;
 use crate::model::expr::Window;
 use crate::sampling::SumTree;
@@ -16,7 +17,7 @@ use crate::syntax::Diagnostic;
 #[derive(Clone, Debug)]
 pub(super) struct Activities {
     /// Finite activities.
-    pub timed: SumTree,
+    pub timed: Weights,
     /// 1 for each channel with an infinite rate and a match.
     pub instant: SumTree,
     pub states: IndexVec<ChannelId, ChannelState>,
@@ -44,7 +45,7 @@ impl Activities {
         let state =
             ChannelState { is_stale: true, is_muted: false, verified: u64::MAX, window: Window::NONE, width: 1.0 };
         Self {
-            timed: SumTree::new(channels),
+            timed: Weights::new(plan),
             instant: SumTree::new(channels),
             states: index_vec![state; channels],
             stale: plan.channels.indices().collect(),
@@ -90,7 +91,7 @@ impl Activities {
 /// How far a count may move before activities follow it. A random walk takes the square of this in steps to
 /// go that far, and about this share of the count is wasted on misses.
 fn padding(count: u32) -> u32 {
-    (count / 4).min(count.isqrt())
+    if count < 16 { 3 * count / 8 } else { 3 * count.isqrt() / 2 }
 }
 
 impl NetworkFree<'_> {
@@ -140,14 +141,22 @@ impl NetworkFree<'_> {
 
     fn refresh(&mut self, id: ChannelId) -> Result<(), Diagnostic> {
         let channel = &self.plan.channels[id];
-        let draws = if self.activities.states[id].is_muted { 0.0 } else { self.draws(id) };
-        let rate = match channel.plain_rate {
-            Some(rate) => rate,
-            None => self.bound_rate(id, draws)?,
-        };
-        self.weigh(id, rate, draws);
+        let is_muted = self.activities.states[id].is_muted;
+        if let (Some(seat), Some(rate)) = (channel.seat, channel.plain_rate) {
+            let count =
+                |part: usize| f64::from(self.mixture.matches.sets[self.plan.firings[id].components[part]].padded);
+            let share = if is_muted { 0.0 } else { rate * count(1 - seat.common) };
+            self.activities.timed.set_member(seat, share, count(seat.common));
+        } else {
+            let draws = if is_muted { 0.0 } else { self.draws(id) };
+            let rate = channel.plain_rate.map_or_else(|| self.bound_rate(id, draws), Ok)?;
+            self.weigh(id, rate, draws);
+        }
         if let Some(trace) = &mut self.trace {
-            trace.touch(id);
+            match channel.seat {
+                Some(Seat { family, place: 0, .. }) => trace.touch(&self.plan.families[family]),
+                _ => trace.touch(&[id]),
+            }
         }
         if self.activities.timed.total().is_finite() {
             return Ok(());
@@ -159,7 +168,7 @@ impl NetworkFree<'_> {
         if self.plan.channels[id].plain_rate.is_none() {
             self.activities.instant.set(id.index(), f64::from(rate.is_infinite() && draws > 0.0));
         }
-        self.activities.timed.set(id.index(), if rate.is_infinite() || rate == 0.0 { 0.0 } else { rate * draws });
+        self.activities.timed.set(id, if rate.is_infinite() || rate == 0.0 { 0.0 } else { rate * draws });
     }
 
     /// The rate, or a bound on it that holds until the channel's window ends.

@@ -5,6 +5,7 @@ use serde::{Deserialize, Serialize};
 
 use super::NetworkFree;
 use super::complexes::{ALONE, Label};
+use super::lookahead::Lookahead;
 use super::plan::{ChannelId, Membership};
 use crate::engine::saved::{SavedMixture, SavedQuantities};
 use crate::engine::{Fidelity, SavedEngine};
@@ -14,7 +15,7 @@ use crate::model::{NodeId, SiteGraph};
 use crate::syntax::Diagnostic;
 
 /// Raise this with any change to the trajectory that a seed gives. An `Order` of another revision is passed over.
-const REVISION: u32 = 1;
+const REVISION: u32 = 2;
 
 /// The parts of the state that the mixture does not determine. Agents are given by their place in the mixture.
 #[derive(Debug, Default, Serialize, Deserialize)]
@@ -31,6 +32,8 @@ pub(crate) struct Order {
     muted: Vec<u32>,
     next_expiry: f64,
     next_draw: Option<f64>,
+    /// The random numbers that have been taken for the next draws.
+    lookahead: Vec<(f64, u64)>,
     last_event: Option<(u32, f64)>,
     changes: u64,
     streak: (u64, u32),
@@ -71,6 +74,7 @@ impl NetworkFree<'_> {
             muted: self.activities.muted.iter().map(|channel| channel.raw()).collect(),
             next_expiry: self.activities.next_expiry,
             next_draw: self.next_draw,
+            lookahead: self.lookahead.numbers(),
             last_event: self.last_event.map(|(channel, time)| (channel.raw(), time)),
             changes: self.changes,
             streak: self.streak,
@@ -84,18 +88,20 @@ impl NetworkFree<'_> {
         let blank = self.clone();
         if let Some(order) = saved.order.as_ref().filter(|order| order.revision == REVISION) {
             let agents = self.load_mixture(saved)?;
-            if self
+            if let Some(lookahead) = self
                 .load_sets(order, &agents.raw)
                 .and_then(|()| self.load_labels(order, &agents.raw))
                 .and_then(|()| self.load_channels(order))
-                .is_some()
+                .and_then(|()| Lookahead::of_numbers(&order.lookahead))
             {
+                self.lookahead = lookahead;
                 return Some(Fidelity::SameTrajectory);
             }
             *self = blank;
         }
         let agents = self.load_mixture(saved)?;
         self.mixture.adopt(self.plan, agents.into_iter());
+        self.lookahead = Lookahead::new(&mut self.random);
         Some(Fidelity::SameDistribution)
     }
 
@@ -120,7 +126,7 @@ impl NetworkFree<'_> {
             let mut sorted = roots.clone();
             sorted.sort_unstable();
             set.roots.sort_unstable();
-            let is_narrow = role.channels.is_empty() || *high <= set.count.saturating_mul(2).saturating_add(2);
+            let is_narrow = role.channels.is_empty() || *high <= set.count.saturating_mul(3);
             (sorted == set.roots
                 && (*low..=*high).contains(&set.count)
                 && is_narrow

@@ -6,6 +6,7 @@ use super::mixture::Exit;
 use super::plan::{Firing, Membership, Molecularity, PairId, Register};
 use crate::graph::Agent;
 use crate::model::{ComponentId, Part};
+use crate::sampling::scale;
 use crate::syntax::Diagnostic;
 
 /// The most partial embeddings that are tried in deciding whether a rule has a true event.
@@ -27,20 +28,20 @@ pub(super) fn with_twins(parts: &[Part]) -> impl Iterator<Item = (Part, u32)> {
 }
 
 impl NetworkFree<'_> {
-    /// Draws uniformly from what the channel's activity counts, or with `exact` from the same without padding.
-    pub(super) fn draw(&mut self, firing: &Firing, molecularity: Molecularity, exact: bool) -> Draw {
+    /// Draws uniformly from what the channel's activity counts, or without a ticket's bits from the same less padding.
+    pub(super) fn draw(&mut self, firing: &Firing, molecularity: Molecularity, ticket: Option<u64>) -> Draw {
         let parts = &self.model.rewrites[firing.rewrite].parts;
         if let Molecularity::Together { pair, .. } = molecularity {
             self.draw_in_one_complex(firing, pair);
         } else if parts.len() > 2 {
             self.draw_without_replacement(parts);
         } else {
+            let mut bits = ticket.unwrap_or_else(|| self.random.bits());
             for part in parts {
                 let set = &self.mixture.matches.sets[part.component];
-                let Some(&root) = set.roots.get(self.random.below(if exact { set.count } else { set.padded }) as usize)
-                else {
-                    return Draw::Miss;
-                };
+                let (place, rest) = scale(bits, if ticket.is_some() { set.padded } else { set.count });
+                let Some(&root) = set.roots.get(place as usize) else { return Draw::Miss };
+                bits = rest;
                 self.mixture.registers[part.root.raw() as Register] = root;
             }
         }

@@ -34,8 +34,8 @@ impl NetworkFree<'_> {
                 // Written so that a NaN, which is 0 / 0, stops too.
                 if time < goal.time.min(self.activities.next_expiry) {
                     self.quantities.time = time;
-                    let channel = ChannelId::new(self.activities.timed.choose(self.random.uniform()));
-                    self.try_channel(channel)?.then_some(channel)
+                    let (channel, bits) = self.next_ticket();
+                    self.try_channel(channel, bits)?.then_some(channel)
                 } else if let Some(stop) = self.reach_boundary(goal, time) {
                     return Ok(stop);
                 } else {
@@ -76,13 +76,13 @@ impl NetworkFree<'_> {
     }
 
     #[inline(always)]
-    fn try_channel(&mut self, channel: ChannelId) -> Result<bool, Diagnostic> {
+    fn try_channel(&mut self, channel: ChannelId, bits: u64) -> Result<bool, Diagnostic> {
         let firing = &self.plan.firings[channel];
         if !firing.is_plain || self.trace.is_some() {
-            return self.try_in_steps(channel);
+            return self.try_in_steps(channel, bits);
         }
         let [first, second] = firing.components.map(|component| &self.mixture.matches.sets[component]);
-        let (first_place, bits) = scale(self.random.bits(), first.padded);
+        let (first_place, bits) = scale(bits, first.padded);
         let (second_place, _) = scale(bits, second.padded);
         let (Some(&a), Some(&b)) = (first.roots.get(first_place as usize), second.roots.get(second_place as usize))
         else {
@@ -97,7 +97,7 @@ impl NetworkFree<'_> {
     }
 
     #[inline(never)]
-    fn try_in_steps(&mut self, channel: ChannelId) -> Result<bool, Diagnostic> {
+    fn try_in_steps(&mut self, channel: ChannelId, bits: u64) -> Result<bool, Diagnostic> {
         let (firing, planned) = (&self.plan.firings[channel], &self.plan.channels[channel]);
         if planned.rate(self.model).expr.reads.time {
             let bound = self.activities.states[channel].window.bound;
@@ -105,7 +105,7 @@ impl NetworkFree<'_> {
                 return Ok(false);
             }
         }
-        match self.draw(firing, planned.molecularity, false) {
+        match self.draw(firing, planned.molecularity, Some(bits)) {
             Draw::Found => self.fire(firing).map(|()| true),
             Draw::Miss => Ok(false),
             Draw::Clash => self.clash(channel).map(|()| false),
@@ -144,7 +144,7 @@ impl NetworkFree<'_> {
     /// Fires a true event chosen uniformly, if there is one. Every part has matches enough for a draw.
     pub(super) fn fire_any(&mut self, firing: &Firing, molecularity: Molecularity) -> Result<bool, Diagnostic> {
         let mut clashes = 0u64;
-        while self.draw(firing, molecularity, true) != Draw::Found {
+        while self.draw(firing, molecularity, None) != Draw::Found {
             clashes += 1;
             if clashes == 4 && !self.has_event(firing, molecularity)? {
                 return Ok(false);
@@ -184,7 +184,7 @@ impl NetworkFree<'_> {
             && self.plan.channels.iter_enumerated().all(|(id, channel)| {
                 let Activities { timed, instant, states, .. } = &self.activities;
                 let is_idle =
-                    timed.weight(id.index()) + instant.weight(id.index()) == 0.0 && states[id].window.end.is_infinite();
+                    timed.of(self.plan, id) + instant.weight(id.index()) == 0.0 && states[id].window.end.is_infinite();
                 is_idle || matches!(self.has_event(&self.plan.firings[id], channel.molecularity), Ok(false))
             })
     }

@@ -1,11 +1,13 @@
 //! The mixture with its matches and complexes, and the machine that runs compiled rules on it.
 
+use std::collections::BTreeSet;
+
 use index_vec::IndexVec;
 
 use super::complexes::Labels;
 use super::matches::Matches;
 use super::plan::{Address, Membership, Op, Plan, REGISTERS, Register, SHARED};
-use crate::graph::{Agent, Full, Offset, Search, Store};
+use crate::graph::{Agent, Full, Offset, Search, Store, try_reserve};
 use crate::model::{ComponentId, Model, NodeId, SiteGraph, SiteId};
 
 /// How a program ended.
@@ -217,15 +219,17 @@ impl Mixture {
             return Ok(());
         }
         // The rest are images of one copy, and so are their matches.
-        let before: Vec<_> = self.matches.sets.iter().map(|set| set.count).collect();
+        let kinds: BTreeSet<_> = graph.nodes().map(|node| graph.kind(node)).collect();
+        let components = kinds.into_iter().flat_map(|kind| &plan.rooted[kind]);
+        let before: Vec<_> = components.map(|&component| (component, self.matches.sets[component].count)).collect();
         self.insert(model, plan, graph, &mut agents)?;
         let images = copies as u32 - 1;
         let image = self.store.replicate(&plan.layout, agents[NodeId::new(0)], images)?;
-        for ((component, role), before) in plan.roles.iter_enumerated().zip(before) {
-            let set = &mut self.matches.sets[component];
+        for (component, before) in before {
+            let (role, set) = (&plan.roles[component], &mut self.matches.sets[component]);
             let each = set.count - before;
             if let (Membership::Slot(slot), 1..) = (role.membership, each) {
-                set.roots.try_reserve(each as usize * images as usize).map_err(|_| Full)?;
+                try_reserve(&mut set.roots, each as usize * images as usize).ok_or(Full)?;
                 for original in before as usize..set.count as usize {
                     let original = set.roots[original];
                     for copy in 1..=images {

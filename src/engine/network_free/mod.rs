@@ -7,12 +7,14 @@ mod complexes;
 mod draw;
 mod event_loop;
 mod host;
+mod lookahead;
 mod matches;
 mod mixture;
 mod plan;
 #[cfg(test)]
 mod tests;
 mod trace;
+mod weights;
 
 use rustc_hash::{FxHashMap, FxHashSet};
 
@@ -26,6 +28,7 @@ use crate::model::{Change, ComponentId, Model, RewriteId, RuleId, SiteGraph, Tok
 use crate::sampling::Random;
 use crate::syntax::{Diagnostic, Span};
 use activities::Activities;
+use lookahead::Lookahead;
 use matches::Matches;
 use mixture::Mixture;
 use plan::{ChannelId, Molecularity};
@@ -38,6 +41,7 @@ pub(crate) struct NetworkFree<'a> {
     plan: &'a Plan,
     quantities: Quantities,
     random: Random,
+    lookahead: Lookahead,
     mixture: Mixture,
     activities: Activities,
     /// The time of the next draw, if it has been drawn.
@@ -58,11 +62,12 @@ pub(crate) struct NetworkFree<'a> {
 
 impl<'a> NetworkFree<'a> {
     /// An engine with an empty mixture.
-    pub fn new(model: &'a Model, plan: &'a Plan, quantities: Quantities, random: Random) -> Self {
+    pub fn new(model: &'a Model, plan: &'a Plan, quantities: Quantities, mut random: Random) -> Self {
         Self {
             model,
             plan,
             quantities,
+            lookahead: Lookahead::new(&mut random),
             random,
             mixture: Mixture::new(plan),
             activities: Activities::new(plan),

@@ -14,8 +14,8 @@ pub(super) struct Trace {
 }
 
 impl Trace {
-    pub fn touch(&mut self, channel: ChannelId) {
-        self.touched.push(channel);
+    pub fn touch(&mut self, channels: &[ChannelId]) {
+        self.touched.extend(channels);
     }
 }
 

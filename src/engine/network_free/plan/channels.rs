@@ -3,7 +3,8 @@
 use index_vec::IndexVec;
 use rustc_hash::FxHashMap;
 
-use super::{Address, ChannelId, PairId, Register};
+use super::{Address, ChannelId, PairId, Register, Seat};
+use crate::graph::Offset;
 use crate::model::expr::Formula;
 use crate::model::{CaseId, ComponentId, Model, RewriteId};
 
@@ -14,6 +15,7 @@ pub(crate) struct Channel {
     pub molecularity: Molecularity,
     /// The rate, where it is a constant that is finite and above 0.
     pub plain_rate: Option<f64>,
+    pub seat: Option<Seat>,
 }
 
 /// Where a rule's two components must lie. Within the horizon, if there is one, counts as together.
@@ -32,6 +34,7 @@ pub(crate) struct Pair {
 
 /// How to draw and fire a rewrite.
 #[derive(Clone, Copy, Debug)]
+#[repr(align(32))]
 pub(crate) struct Firing {
     /// The first two parts. Where there are fewer, a component with exactly one match stands in.
     pub components: [ComponentId; 2],
@@ -43,6 +46,8 @@ pub(crate) struct Firing {
     pub program: Address,
     pub body: Address,
     pub rewrite: RewriteId,
+    /// The first two bonds that it follows from its roots, each as a part and an offset. Part 2 stands for none.
+    pub leads: [(u8, Offset); 2],
 }
 
 pub(super) struct Channels {
@@ -72,7 +77,7 @@ pub(super) fn channels(model: &Model) -> Channels {
         }
         let channel = |molecularity, rate: &Formula| {
             let plain_rate = rate.expr.constant.filter(|rate| *rate > 0.0 && rate.is_finite());
-            Channel { case: id, rewrite: case.rewrite, molecularity, plain_rate }
+            Channel { case: id, rewrite: case.rewrite, molecularity, plain_rate, seat: None }
         };
         let unary = model.unary_rate(case);
         if case.rate.expr.constant != Some(0.0) {

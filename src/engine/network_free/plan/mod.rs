@@ -2,6 +2,7 @@
 
 mod channels;
 mod code;
+mod families;
 mod probe;
 mod program;
 mod roles;
@@ -10,6 +11,7 @@ use index_vec::{IndexVec, index_vec};
 
 pub(super) use channels::{Channel, Firing, Molecularity, Pair};
 pub(super) use code::{Address, Code, NOBODY, Op, REGISTERS, Register, SHARED};
+pub(super) use families::Seat;
 pub(super) use roles::{Membership, Role};
 
 use crate::graph::Layout;
@@ -21,6 +23,8 @@ ids! {
     ChannelId;
     /// Two components whose matches are counted complex by complex.
     PairId;
+    /// Channels that have a part in common.
+    FamilyId;
 }
 
 /// The compiled model. It is immutable, and all the runs of an ensemble share it.
@@ -30,11 +34,14 @@ pub(crate) struct Plan {
     pub(super) code: Code,
     pub(super) roles: IndexVec<ComponentId, Role>,
     pub(super) channels: IndexVec<ChannelId, Channel>,
+    pub(super) families: IndexVec<FamilyId, Vec<ChannelId>>,
     /// The part of each channel that every draw reads.
     pub(super) firings: IndexVec<ChannelId, Firing>,
     /// The rewrites that interventions apply.
     pub(super) applications: IndexVec<RewriteId, Option<Firing>>,
     pub(super) pairs: IndexVec<PairId, Pair>,
+    /// The components that are tracked, by the kind of their root.
+    pub(super) rooted: IndexVec<AgentKind, Vec<ComponentId>>,
     /// The components of pairs, by the kind of their root.
     pub(super) paired: IndexVec<AgentKind, Vec<ComponentId>>,
     /// Finds the matches rooted at a new agent.
@@ -57,7 +64,8 @@ pub(super) struct Readers {
 
 impl Plan {
     pub fn new(model: &Model) -> Result<Self, Diagnostic> {
-        let channels::Channels { channels, pairs, needs_labels } = channels::channels(model);
+        let channels::Channels { mut channels, pairs, needs_labels } = channels::channels(model);
+        let families = families::gather(model, &mut channels);
         let applied: Vec<_> =
             model.applied().filter(|&rewrite| model.contact_map.allows(&model.rewrites[rewrite].left)).collect();
         let (roles, layout) = roles::assign(model, &channels, &pairs, &applied, needs_labels)?;
@@ -71,19 +79,26 @@ impl Plan {
         let arrivals = model.signature.kinds().map(|kind| compiler.arrival(kind)).collect();
         let (code, side_effects) = compiler.finish();
 
-        let mut paired: IndexVec<AgentKind, Vec<ComponentId>> = index_vec![Vec::new(); layout.records.len()];
-        for (component, _) in roles.iter_enumerated().filter(|(_, role)| !role.pairs.is_empty()) {
-            paired[model.components[component].root().kind].push(component);
-        }
+        let by_root = |is_wanted: fn(&Role) -> bool| {
+            let mut lists: IndexVec<AgentKind, Vec<ComponentId>> = index_vec![Vec::new(); layout.records.len()];
+            for (component, _) in roles.iter_enumerated().filter(|(_, role)| is_wanted(role)) {
+                lists[model.components[component].root().kind].push(component);
+            }
+            lists
+        };
+        let (rooted, paired) =
+            (by_root(|role| role.membership != Membership::Untracked), by_root(|role| !role.pairs.is_empty()));
         let readers = Readers::new(model, &channels);
         Ok(Self {
             layout,
             code,
             roles,
             channels,
+            families,
             firings,
             applications,
             pairs,
+            rooted,
             paired,
             arrivals,
             side_effects,

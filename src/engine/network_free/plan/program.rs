@@ -105,7 +105,12 @@ impl<'a> Compiler<'a> {
         let stand_in = self.model.components.next_idx();
         let components = [0, 1].map(|part| rewrite.parts.get(part).map_or(stand_in, |part| part.component));
         let second = rewrite.parts.get(1).map_or(NOBODY, |part| register(part.root));
-        Firing { components, second, is_plain, program, body, rewrite: id }
+        let mut leads = self.code.ops[program as usize..].iter().filter_map(|op| match *op {
+            Op::Follow { from, partner, .. } if from == 0 || from == second => Some((u8::from(from != 0), partner)),
+            _ => None,
+        });
+        let leads = std::array::from_fn(|_| leads.next().unwrap_or((2, 0)));
+        Firing { components, second, is_plain, program, body, rewrite: id, leads }
     }
 
     /// Walks from the roots to the agents that the body uses or that might clash.

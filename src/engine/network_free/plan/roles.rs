@@ -91,9 +91,13 @@ fn purposes(
     let mut roles: IndexVec<ComponentId, Role> = index_vec![Role::default(); model.components.len()];
     for (id, channel) in channels.iter_enumerated() {
         let parts = &model.rewrites[channel.rewrite].parts;
-        let drawn = parts.iter().filter(|_| !matches!(channel.molecularity, Molecularity::Together { .. }));
+        let is_followed = |&(place, _): &(usize, _)| {
+            !matches!(channel.molecularity, Molecularity::Together { .. })
+                && channel.seat.is_none_or(|seat| seat.place == 0 || seat.common != place)
+        };
+        let drawn = parts.iter().enumerate().filter(is_followed);
         // With many parts, the misses that padding adds to each would multiply.
-        let drawn = drawn.map(|part| (part.component, parts.len() > 2));
+        let drawn = drawn.map(|(_, part)| (part.component, parts.len() > 2));
         for (component, is_exact) in
             drawn.chain(channel.rate(model).components.iter().map(|&component| (component, true)))
         {
@@ -118,6 +122,9 @@ fn purposes(
     roles
 }
 
+/// Admission compares a component with every member, so without a limit loading could take quadratic time.
+const MOST_MEMBERS: usize = 1024;
+
 /// A slot or flag, and the components that use it.
 struct Place<'a> {
     members: Vec<(ComponentId, &'a Node)>,
@@ -128,7 +135,10 @@ impl<'a> Place<'a> {
     /// Gives a component the first place where no member can match at the same root.
     fn admit(places: &mut Vec<Self>, component: ComponentId, root: &'a Node, is_private: bool) {
         let has_room = |place: &&mut Self| {
-            !is_private && !place.is_private && place.members.iter().all(|(_, other)| !root.agrees(other))
+            !is_private
+                && !place.is_private
+                && place.members.len() < MOST_MEMBERS
+                && place.members.iter().all(|(_, other)| !root.agrees(other))
         };
         match places.iter_mut().find(has_room) {
             Some(place) => place.members.push((component, root)),

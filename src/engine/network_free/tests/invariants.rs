@@ -120,7 +120,10 @@ impl Truth {
                     .product(),
             };
             let rate = engine.scope().value(channel.rate(model));
-            assert_eq!(engine.activities.timed.weight(id.index()), rate * draws as f64, "the activity of {id:?}");
+            // A member of a family multiplies the same three numbers in another order.
+            let (kept, rounding) =
+                (engine.activities.timed.of(plan, id), channel.seat.map_or(0.0, |_| 2.0 * f64::EPSILON));
+            assert!((kept - rate * draws as f64).abs() <= rounding * kept, "the activity of {id:?}");
 
             let unary = model.cases[channel.case].unary.as_ref();
             let is_together = |(a, b): (&Vec<NodeId>, &Vec<NodeId>)| {

@@ -1,0 +1,87 @@
+//! Models that grow along one axis, with all else held still.
+
+use std::ops::Range;
+
+fn each(range: Range<usize>, line: impl Fn(usize) -> String) -> String {
+    range.map(|index| line(index) + "\n").collect()
+}
+
+/// 100,000 substrates with 24 sites. The more often a site is marked, the more species there are.
+pub fn phosphoforms(marking: f64) -> String {
+    format!("%agent: S({}) %init: 100000 S()\n", each(0..24, |site| format!("y{site}{{u p}}")))
+        + &each(0..24, |site| format!("S(y{site}{{u}}) <-> S(y{site}{{p}}) @ {marking}, 1"))
+        + "%obs: marked |S(y0{p})|\n"
+}
+
+/// 100,000 proteins that bind and mark each other, with ten rules for each kind.
+pub fn kinases(rules: usize) -> String {
+    let kinds = rules / 10;
+    let (copies, binding) = ((100_000 / kinds).max(1), 2e-6 * kinds as f64);
+    each(0..kinds, |this| {
+        let acts_on = |other| {
+            let (kinase, substrate) = (format!("P{this}"), format!("P{}", (7 * this + 1 + 3 * other) % kinds));
+            format!(
+                "{kinase}(k[./1]), {substrate}(s[./1]) @ {binding}
+                 {kinase}(k[1/.]), {substrate}(s[1/.]) @ 1
+                 {kinase}(k[1/.]), {substrate}(s[1/.] y{{u/p}}) @ 0.5"
+            )
+        };
+        format!("%agent: P{this}(k s y{{u p}}) %init: {copies} P{this}() P{this}(y{{p/u}}) @ 0.2\n")
+            + &each(0..3, acts_on)
+    }) + "%obs: marked |P0(y{p})|\n"
+}
+
+/// 10,000 monomers in chains of about three. The texts go into the rates of joining and of breaking.
+pub fn chains(joining: &str, breaking: &str) -> String {
+    format!(
+        "%agent: M(head tail) %init: 10000 M() %obs: ends |M(head[.])|
+         M(head[./1]), M(tail[./1]) @ 6e-4 {joining}
+         M(head[1/.]), M(tail[1/.]) @ 1 {breaking}\n"
+    )
+}
+
+/// 10,000 agents with ten sites that flip.
+fn switches() -> String {
+    format!("%agent: S({}) %init: 10000 S()\n", each(0..10, |site| format!("y{site}{{u p}}")))
+}
+
+/// One of the 1,024 states of the ten sites, perhaps with an edit that flips one.
+fn context(state: usize, flipped: Option<usize>) -> String {
+    let site = |site: usize| {
+        let [now, other] = if state >> site & 1 == 0 { ["u", "p"] } else { ["p", "u"] };
+        if flipped == Some(site) { format!("y{site}{{{now}/{other}}}") } else { format!("y{site}{{{now}}}") }
+    };
+    format!("S({})", (0..10).map(site).collect::<Vec<_>>().join(" "))
+}
+
+/// Each observable counts one state.
+pub fn observed(observables: usize) -> String {
+    switches()
+        + &each(0..10, |site| format!("S(y{site}{{u}}) <-> S(y{site}{{p}}) @ 1, 1"))
+        + &each(0..observables, |state| format!("%obs: o{state} |{}|", context(state, None)))
+}
+
+/// The states form a ring, along a Gray code, and each step is a rule that names all ten sites.
+pub fn ring_of_states(rules: usize) -> String {
+    let gray = |step: usize| (step % rules) ^ (step % rules) >> 1;
+    let rule = |step| context(gray(step), Some((gray(step) ^ gray(step + 1)).trailing_zeros() as usize)) + " @ 1";
+    switches() + &each(0..rules, rule) + "%obs: marked |S(y0{p})|\n"
+}
+
+/// Many kinds of ligand compete for one site, which is hardly ever free.
+pub fn hub(rules: usize) -> String {
+    let ligand = |kind| {
+        let copies = 200_000 / rules;
+        format!(
+            "%agent: L{kind}(r) %init: {copies} L{kind}() R(l[./1]), L{kind}(r[./1]) @ 0.01 R(l[1/.]), L{kind}(r[1/.]) @ 1"
+        )
+    };
+    "%agent: R(l) %init: 1000 R() %obs: free |R(l[.])|\n".to_owned() + &each(0..rules / 2, ligand)
+}
+
+/// One agent with a site for each two rules.
+pub fn many_sites(rules: usize) -> String {
+    format!("%agent: S({}) %init: 1000 S()\n", each(0..rules / 2, |site| format!("y{site}{{u p}}")))
+        + &each(0..rules / 2, |site| format!("S(y{site}{{u}}) <-> S(y{site}{{p}}) @ 1, 1"))
+        + "%obs: marked |S(y0{p})|\n"
+}

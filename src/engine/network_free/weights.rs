@@ -1,0 +1,78 @@
+//! The finite activities, and choice among them.
+
+use index_vec::IndexVec;
+
+use super::plan::{ChannelId, FamilyId, Plan, Seat};
+use crate::sampling::SumTree;
+
+#[derive(Clone, Debug)]
+pub(super) struct Weights {
+    /// A leaf for each channel, unused if it is in a family, and then one for each family.
+    tree: SumTree,
+    channels: usize,
+    families: IndexVec<FamilyId, Shares>,
+    /// Rises with every change.
+    pub version: u64,
+}
+
+/// A family's activities, with the count that they have in common taken out.
+#[derive(Clone, Debug)]
+struct Shares {
+    tree: SumTree,
+    count: f64,
+}
+
+impl Weights {
+    pub fn new(plan: &Plan) -> Self {
+        let shares = |members: &Vec<_>| Shares { tree: SumTree::new(members.len()), count: 0.0 };
+        Self {
+            tree: SumTree::new(plan.channels.len() + plan.families.len()),
+            channels: plan.channels.len(),
+            families: plan.families.iter().map(shares).collect(),
+            version: 0,
+        }
+    }
+
+    #[inline]
+    pub fn total(&self) -> f64 {
+        self.tree.total()
+    }
+
+    pub fn of(&self, plan: &Plan, channel: ChannelId) -> f64 {
+        match plan.channels[channel].seat {
+            Some(Seat { family, place, .. }) => {
+                self.families[family].tree.weight(place as usize) * self.families[family].count
+            }
+            None => self.tree.weight(channel.index()),
+        }
+    }
+
+    /// For a channel that is in no family.
+    pub fn set(&mut self, channel: ChannelId, weight: f64) {
+        self.tree.set(channel.index(), weight);
+        self.version += 1;
+    }
+
+    pub fn set_member(&mut self, seat: Seat, share: f64, count: f64) {
+        let shares = &mut self.families[seat.family];
+        shares.tree.set(seat.place as usize, share);
+        shares.count = count;
+        self.tree.set(self.channels + seat.family.index(), shares.tree.total() * count);
+        self.version += 1;
+    }
+
+    /// The channel that a number in `[0, 1)` selects. The total is above 0.
+    #[inline(always)]
+    pub fn choose(&self, plan: &Plan, uniform: f64) -> ChannelId {
+        match self.tree.locate(uniform * self.tree.total()) {
+            (leaf, _) if leaf < self.channels => ChannelId::from_usize_unchecked(leaf),
+            (leaf, rest) => self.choose_member(plan, FamilyId::new(leaf - self.channels), rest),
+        }
+    }
+
+    #[inline(never)]
+    fn choose_member(&self, plan: &Plan, family: FamilyId, target: f64) -> ChannelId {
+        let shares = &self.families[family];
+        plan.families[family][shares.tree.locate(target / shares.count).0]
+    }
+}
