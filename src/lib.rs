@@ -14,6 +14,7 @@
 //! ```
 
 #![warn(missing_docs)]
+#![deny(unsafe_code)]
 
 // Each of these uses only those above it.
 mod syntax;
@@ -38,6 +39,9 @@ mod facade;
 
 #[cfg(feature = "python")]
 mod python;
+
+#[cfg(any(test, fuzzing))]
+pub mod fuzzing;
 
 #[cfg(test)]
 mod testing;

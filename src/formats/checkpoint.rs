@@ -135,11 +135,15 @@ impl Checkpoint {
         if content.len() as u64 > length || crc32fast::hash(&content) != checksum {
             return Err(refusal("it is damaged: its checksum does not match"));
         }
-        let mut checkpoint: Self = ciborium::from_reader(&content[..])
-            .map_err(|cause| refusal(&format!("its content is not valid: {cause}")))?;
-        checkpoint.job.schedule.validate().map_err(|cause| refusal(&cause))?;
-        checkpoint.job.route.settings.validate().map_err(|cause| refusal(&cause))?;
+        let mut checkpoint = Self::decode(&content).map_err(|cause| refusal(&cause))?;
         checkpoint.job.paths = checkpoint.job.paths.map(|relative| folder(path).join(relative));
         Ok(checkpoint)
+    }
+
+    pub fn decode(content: &[u8]) -> Result<Self, String> {
+        let checkpoint: Self =
+            ciborium::from_reader(content).map_err(|cause| format!("its content is not valid: {cause}"))?;
+        checkpoint.job.schedule.validate()?;
+        checkpoint.job.route.settings.validate().map(|()| checkpoint)
     }
 }
