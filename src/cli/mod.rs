@@ -10,6 +10,8 @@ mod export;
 mod job;
 mod kasim;
 mod merge;
+#[cfg(target_os = "linux")]
+mod out_of_memory;
 mod plot;
 mod profile;
 mod report;
@@ -59,6 +61,8 @@ fn is_interrupted() -> bool {
 
 /// Gives the exit status.
 pub(crate) fn main(words: Vec<OsString>) -> u8 {
+    #[cfg(target_os = "linux")]
+    out_of_memory::explain();
     let outcome = if kasim::is_meant(&words) { kasim::main(&words) } else { native(words) };
     outcome.err().map_or(0, |exit| exit as u8)
 }

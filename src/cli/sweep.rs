@@ -105,6 +105,11 @@ pub(super) fn main(arguments: &SweepArguments, console: &Console) -> Result<(), 
     if picture.is_some() && arguments.vary.len() > 2 {
         return Err(console.usage("a plot can show one or two variables of a sweep"));
     }
+    if picture.is_some()
+        && arguments.vary.iter().map(|(_, values)| values.len()).product::<usize>() > formats::plot::MOST_CELLS
+    {
+        return Err(console.usage(&format!("a plot can show at most {} points of a sweep", formats::plot::MOST_CELLS)));
+    }
     place.create_directory().map_err(|error| console.fault(&error))?;
 
     let mut table = Table::open(model, TableFormat::of(path.as_deref()), path.as_deref(), 0, console)?;

@@ -58,7 +58,12 @@ impl<'a> Table<'a> {
     /// Sends the whole table of an ensemble.
     pub fn send_statistics(&mut self, statistics: &Statistics, schedule: &Schedule) -> Result<(), Exit> {
         self.writer.header(&["[T]"], &[" mean", " sd"]);
-        statistics.rows(schedule).for_each(|(time, values)| self.writer.row(&[], time, &values));
+        for (time, values) in statistics.rows(schedule) {
+            self.writer.row(&[], time, &values);
+            if self.writer.text.len() > 1 << 16 {
+                self.send()?;
+            }
+        }
         self.send()
     }
 

@@ -5,6 +5,7 @@ pub(crate) mod compartments;
 mod faults;
 pub(crate) mod network_free;
 pub(crate) mod particles;
+mod report;
 mod saved;
 pub(crate) mod ssa;
 mod vessel;
@@ -15,6 +16,7 @@ use crate::model::{Change, ComponentId, RuleId, SiteGraph};
 use crate::sampling::Random;
 use crate::syntax::Diagnostic;
 pub(crate) use faults::endless_limit;
+pub(crate) use report::Report;
 pub(crate) use saved::{Fidelity, SavedEngine};
 
 /// Where to stop. Stopping never changes a trajectory.
@@ -107,8 +109,8 @@ pub(crate) trait Engine {
         None
     }
 
-    /// What an approximate engine has to say since the last call.
-    fn report(&mut self) -> Option<approximate::Report> {
+    /// What an engine that is not exact has to say since the last call.
+    fn report(&mut self) -> Option<Report> {
         None
     }
 

@@ -10,12 +10,27 @@ use crate::network::{Contents, Lists, Network, Reaction};
 use crate::sampling::{Random, SumTree};
 use crate::syntax::{Diagnostic, Span};
 
+/// A fixed amount may be a mole of solvent. Below this, no propensity overflows.
+const MAX_FIXED: f64 = 1e40;
+
 /// The sums that are read after most events, which are kept up to date instead of being added up each time.
 #[derive(Debug)]
 pub(crate) struct Tracking {
     is_kept: IndexVec<ComponentId, bool>,
     /// The sums that rates and conditions read, by each species in them, with its weight.
     pub sums_of: Lists<SpeciesId, (ComponentId, f64)>,
+}
+
+/// For an engine that counts whole molecules.
+pub(super) fn check_stoichiometry(model: &Model, network: &Network) -> Result<(), Diagnostic> {
+    for (law, reaction) in network.reactions() {
+        if let Some(&(species, gain)) = reaction.changes.iter().find(|(_, gain)| gain.fract() != 0.0) {
+            let (name, rule) = (&network.species[species].name, &model.rules[law.rule]);
+            let message = format!("this changes `{name}` by {gain}, but this engine counts whole molecules");
+            return Err(Diagnostic::error(rule.span, message).help("`--engine ode` and `--engine langevin` do not"));
+        }
+    }
+    Ok(())
 }
 
 /// What amounts a vessel may hold.
@@ -105,7 +120,11 @@ impl<'a> Vessel<'a> {
     pub fn set_amount(&mut self, species: SpeciesId, amount: f64, span: Span) -> Result<(), Diagnostic> {
         let network = self.contents.network;
         // At the limit itself, adding 1 would change nothing.
-        let limit = if self.is_whole(species) { MAX_COPIES as f64 } else { f64::INFINITY };
+        let limit = match self.grain {
+            Grain::Real => f64::INFINITY,
+            _ if self.is_whole(species) => MAX_COPIES as f64,
+            _ => MAX_FIXED,
+        };
         if !(0.0..limit).contains(&amount) {
             return Err(faults::invalid_amount(&network.species[species].name, amount, span, self.quantities.time));
         }

@@ -90,8 +90,13 @@ impl Checkpoint {
                 .map(|path| relative(path).filter(|_| !path.starts_with("/dev")).unwrap_or_else(|| path.to_owned()));
             let mut content = Vec::new();
             ciborium::into_writer(&self, &mut content).map_err(io::Error::other)?;
+            // The name is always the same, so that what a crash leaves is cleared away.
+            let mut name = std::ffi::OsString::from(".");
+            name.extend([path.file_name().unwrap_or_default(), ".unfinished".as_ref()]);
+            _ = std::fs::remove_file(home.join(&name));
             let mut file = tempfile::Builder::new()
-                .prefix(".checkpoint")
+                .prefix(&name)
+                .rand_bytes(0)
                 .make_in(&home, |path| std::fs::File::create_new(path))?;
             let header = [
                 MAGIC,

@@ -1,4 +1,4 @@
-//! Hints that shorten the wait for memory in a large mixture. All of the crate's `unsafe` is here.
+//! Hints that shorten the wait for memory in a large mixture.
 //!
 //! Neither hint can change what a program computes. `docs/performance.md` has their gains.
 

@@ -34,6 +34,11 @@ pub(crate) struct Event {
 pub(crate) enum Target {
     Variable(VariableId),
     Species(SpeciesId),
+    /// The size is read when the event is carried out, since another at that instant may change it first.
+    Concentration {
+        species: SpeciesId,
+        size: VariableId,
+    },
 }
 
 #[derive(Clone, Debug)]

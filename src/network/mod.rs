@@ -43,6 +43,8 @@ pub(crate) struct Network {
     pub applications: IndexVec<RewriteId, Vec<Reaction>>,
     /// Present if it has been written out for each compartment, so that several species share a form.
     pub homes: Option<expand::Homes>,
+    /// Where a file gives concentrations, the amount that the least of them makes in its least compartment.
+    pub least_amount: Option<f64>,
 }
 
 #[derive(Clone, Debug, Default)]

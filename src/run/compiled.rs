@@ -3,10 +3,8 @@
 use std::sync::{Arc, Mutex, OnceLock};
 
 use super::{EngineName, Route, Run, Schedule};
-use crate::engine::Engine;
-use crate::engine::approximate::{self, Report};
 use crate::engine::network_free::{self, NetworkFree};
-use crate::engine::{compartments, particles, ssa};
+use crate::engine::{Engine, Report, approximate, compartments, particles, ssa};
 use crate::model::expr::{Leaf, leaves};
 use crate::model::{Effect, Input, LoadOptions, Model, Rejected};
 use crate::network::{Foreign, Limits, Network, Purpose, check_fixed, expand, flatten, import};
@@ -75,7 +73,8 @@ impl Loaded {
 fn check_mixable(model: &Model) -> Result<(), Diagnostic> {
     match model.space.as_ref().filter(|_| !model.compartments.is_empty()) {
         Some(space) => {
-            Err(Diagnostic::error(space.span, "only the particles engine can follow a space with membranes"))
+            Err(Diagnostic::error(space.span, "only the particles engine can follow a space with membranes")
+                .help("run it without `--engine`, or leave out `%space` and give each compartment a volume"))
         }
         None => Ok(()),
     }
@@ -119,7 +118,10 @@ impl Compiled {
             successor: OnceLock::new(),
         };
         if route.engine == EngineName::Particles {
-            let error = || Diagnostic::unplaced("the particles engine needs a model with a `%space`");
+            let error = || {
+                Diagnostic::unplaced("the particles engine needs a model with a `%space`")
+                    .help("leave out `--engine`, or give a Kappa model a `%space`")
+            };
             let plan = particles::Plan::new(model, model.space.as_ref().ok_or_else(error)?, route.settings.step)?;
             (compiled.model, compiled.tries) = (plan.model.clone(), std::array::from_fn(|_| None.into()));
             return Ok(Self { particles: Some(plan), ..compiled });

@@ -16,7 +16,8 @@ use crate::model::{Effect, Model};
 use crate::syntax::{Diagnostic, Span};
 
 /// `advance` returns after this many stops, so that the caller can show progress and notice an interrupt.
-const STOPS_PER_CALL: u32 = 256;
+const STOPS_PER_CALL: usize = 256;
+const CELLS_PER_CALL: usize = 1 << 16;
 
 /// The most times that the clock may wake interventions while it all but stands still.
 const MOST_WAKINGS: u64 = 100_000;
@@ -159,9 +160,12 @@ impl<'a> Run<'a> {
 
     /// Does a few milliseconds of work, and says how the run ended if it has.
     pub fn advance(&mut self, outputs: &mut Outputs) -> Result<Option<Ending>, Diagnostic> {
+        // The first call only starts, so that a checkpoint can follow at once. Each later stop may write a row.
+        let stops = (CELLS_PER_CALL / (self.model.observables.len() + 1)).clamp(1, STOPS_PER_CALL);
+        let stops = if self.state.has_started { stops } else { 0 };
         self.start(outputs)?;
         let first_event = self.position().1;
-        for _ in 0..STOPS_PER_CALL {
+        for _ in 0..stops {
             if self.take_stop(outputs)?.is_none_or(|stop| stop == Stop::Pause)
                 || self.position().1 - first_event > 1 << 14
             {

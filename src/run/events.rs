@@ -4,7 +4,7 @@ use serde::{Deserialize, Serialize};
 
 use super::Run;
 use crate::engine::Goal;
-use crate::model::expr::{Formula, Outlook};
+use crate::model::expr::{Formula, Leaf, Op, Outlook};
 use crate::model::{Change, Event, Model, Target};
 use crate::syntax::Diagnostic;
 
@@ -92,10 +92,19 @@ impl Run<'_> {
             }
             let values = values.unwrap_or_else(|| self.assigned_values(event));
             for (&(target, ref formula), value) in event.assignments.iter().zip(values) {
-                let value = Formula::constant(value, formula.span);
+                let size = match target {
+                    Target::Concentration { size, .. } => self
+                        .engine
+                        .scope()
+                        .value(&self.model.formula(vec![Op::Leaf(Leaf::Variable(size))], formula.span)),
+                    _ => 1.0,
+                };
+                let value = Formula::constant(value * size, formula.span);
                 self.engine.apply(&match target {
                     Target::Variable(variable) => Change::Update { variables: vec![variable], value },
-                    Target::Species(species) => Change::SetSpecies { species, value },
+                    Target::Species(species) | Target::Concentration { species, .. } => {
+                        Change::SetSpecies { species, value }
+                    }
                 })?;
             }
             self.state.agenda.flips.clear();

@@ -3,7 +3,8 @@
 use std::sync::PoisonError;
 
 use super::{Compiled, Decimal, name_of};
-use crate::engine::approximate::{Report, Scheme};
+use crate::engine::Report;
+use crate::engine::approximate::Scheme;
 use crate::engine::ssa;
 use crate::model::Change;
 use crate::model::expr::Op;

@@ -250,6 +250,7 @@ pub(crate) enum Unary {
     Tan,
     Int,
     // Kappa has no spelling for the rest, which come from imported networks.
+    Log10,
     Floor,
     Abs,
     Asin,

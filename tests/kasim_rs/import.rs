@@ -82,7 +82,7 @@ fn an_imported_file_takes_the_options_that_apply_to_it() {
 fn mistakes_in_a_net_file() {
     let changes = [
         ("1,1 2 2*k", "1,9 2 2*k"),
-        ("3 4 half", "3 4 Sat k half"),
+        ("3 4 half", "3 4 MM k half"),
         ("3 4 half", "3 4 halve"),
         ("-2^2 + 4.5", "k"),
         ("sqrt(16)", "log(16)"),
@@ -250,7 +250,9 @@ fn what_is_not_supported_is_refused_by_name() {
         (sbml(&(rule("r") + &reaction("", "p"))), "using the reaction `r` as a value is not"),
         (sbml("").replace("<model>", "<model conversionFactor=\"p\">"), "`conversionFactor` is not"),
         (
-            sbml("").replace("level=\"3\"", "xmlns:comp=\"urn:comp\" comp:required=\"true\" level=\"3\""),
+            sbml("")
+                .replace("level=\"3\"", "xmlns:comp=\"urn:comp\" comp:required=\"true\" level=\"3\"")
+                .replace("<model>", "<model><comp:listOfSubmodels/>"),
             "package `comp` is not",
         ),
         (sbml("").replace("level=\"3\"", "level=\"1\""), "Level 1 is not"),
@@ -288,4 +290,81 @@ fn no_damage_to_an_imported_file_causes_a_panic() {
         }
         assert!(refused > text.len());
     }
+}
+
+#[test]
+fn the_named_laws_of_a_net_file() {
+    // Both reactants are fixed, so the product grows at the law's rate.
+    let (s, e) = (30.0f64, 8.0);
+    let free = 0.5 * ((s - 5.0 - e) + ((s - 5.0 - e).powi(2) + 20.0 * s).sqrt());
+    for (law, rate) in [
+        ("Sat 2 5", 2.0 * s / (5.0 + s) * e),
+        ("0.5*Sat 2 5 7", s / (5.0 + s) * e / (7.0 + e)),
+        ("Hill 2 25 3", 2.0 * s.powi(3) / (15625.0 + s.powi(3)) * e),
+        ("MM 2 5", 2.0 * e * free / (5.0 + free)),
+    ] {
+        let table = read("m.net", &pair_net("30", law)).unwrap().simulation().engine("ode").times([1.0]).run().unwrap();
+        assert!((column(&table, "made")[0] / rate - 1.0).abs() < 1e-9, "{law}");
+    }
+}
+
+fn pair_net(substrate: &str, law: &str) -> String {
+    format!(
+        "begin species\n1 $S() {substrate}\n2 $E() 8\n3 P() 0\nend species\n\
+         begin reactions\n1 1,2 3 {law}\nend reactions\nbegin groups\n1 made 3\nend groups"
+    )
+}
+
+#[test]
+fn a_fixed_amount_cannot_overflow_a_propensity() {
+    let model = read("m.net", &pair_net("1e300", "1e20")).unwrap();
+    assert!(model.simulation().until(1.0).run().unwrap_err().to_string().contains("`S()` to 1e300"));
+}
+
+#[test]
+fn functions_keep_their_digits() {
+    for (formula, expected) in [("{floor {log 1000}}", 3.0), ("{divide {sinh 1e-17} 1e-17}", 1.0)] {
+        let table = read("m.xml", &sbml(&rule(formula))).unwrap().simulation().until(0.0).run().unwrap();
+        assert_eq!(column(&table, "shown"), [expected]);
+    }
+}
+
+/// Events at time 1, each of which sets one symbol, the first first.
+fn assignments(changes: &[(&str, &str)]) -> String {
+    let event = |(place, (id, value)): (usize, &(&str, &str))| {
+        let [trigger, priority, value] = ["{geq time 1}", &format!("-{place}"), value].map(math);
+        format!(
+            "<event><trigger>{trigger}</trigger><priority>{priority}</priority><listOfEventAssignments>\
+             <eventAssignment variable=\"{id}\">{value}</eventAssignment></listOfEventAssignments></event>"
+        )
+    };
+    format!("<listOfEvents>{}</listOfEvents>", changes.iter().enumerate().map(event).collect::<String>())
+}
+
+#[test]
+fn a_concentration_is_set_in_the_size_that_an_earlier_event_left() {
+    let model = read("m.xml", &sbml(&assignments(&[("c", "10"), ("B", "3")]))).unwrap();
+    assert_eq!(column(&model.simulation().times([2.0]).run().unwrap(), "B"), [30.0]);
+}
+
+#[test]
+fn a_small_dose_is_solved_accurately() {
+    for (size, dose) in [("1e-12", "10"), ("1", "1e-11")] {
+        let text = sbml(&(reaction("", "{times c 2 A}") + &assignments(&[("A", dose)])));
+        let text = text.replace("size=\"4\"", &format!("size=\"{size}\"")).replace("tion=\"5\"", "tion=\"0\"");
+        let table = read("m.xml", &text).unwrap().simulation().engine("ode").times([5.0]).run().unwrap();
+        assert!((column(&table, "A")[0] / (1e-11 * (-8f64).exp()) - 1.0).abs() < 1e-3, "in {size}");
+    }
+}
+
+#[test]
+fn an_abundant_species_does_not_hide_an_overdrawn_one() {
+    let text = sbml(&reaction("", "q")).replace("initialAmount=\"0\"", "initialAmount=\"1e7\"");
+    let failure = read("m.xml", &text).unwrap().simulation().engine("ode").until(15.0).run().unwrap_err();
+    assert!(failure.to_string().contains("`A`"));
+}
+
+#[test]
+fn a_package_that_is_required_but_unused_is_no_obstacle() {
+    read("m.xml", &sbml("").replace("level=", "xmlns:comp=\"urn:comp\" comp:required=\"true\" level=")).unwrap();
 }

@@ -15,6 +15,7 @@ mod import;
 mod interventions;
 mod kasim;
 mod language;
+mod limits;
 mod measuring;
 mod messages;
 mod models;

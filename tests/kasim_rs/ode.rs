@@ -126,3 +126,21 @@ fn a_failure_names_the_time_the_species_and_what_to_try() {
                       %mod: |A()| < 3 && k < 1 do $UPDATE k 9; repeat [true]";
     run(thermostat).ends(1, "back and forth across a threshold");
 }
+
+#[test]
+fn slow_change_goes_on_after_a_stiff_exchange_is_switched_off() {
+    for power in [2, 4, 7, 9] {
+        for switch in [
+            format!("%var: k 1e{power} %mod: [T] > 20000 do $UPDATE k 0;"),
+            format!("%var: k [T] < 20000 [?] 1e{power} [:] 0"),
+            format!("%var: k |Clock()| < 20000 [?] 1e{power} [:] 0"),
+        ] {
+            let text = format!(
+                "%agent: X(s{{u p}}) %agent: Clock() %init: 2000 X() %obs: x |X(s{{u}})| {switch}
+                 X(s{{u}}) <-> X(s{{p}}) @ k, k  X(s{{u}})- @ 1e-4  Clock()+ @ 1"
+            );
+            let found = solve(&text, &[30000.0])[0];
+            assert!((found / (1000.0 * (-2f64).exp()) - 1.0).abs() < 1e-4, "{found} with {switch}");
+        }
+    }
+}

@@ -69,14 +69,16 @@ def interventions(trial):
 
 def snapshots(trial):
     trial.run(more='%mod: alarm 0.25 do $SNAPSHOT "state.ka";')
+    again = trial.start("run", "model.ka", "--mixture", "state.ka", "-l", 0.5, "-d", "again", *trial.flags)
     # Real amounts are rounded, in each of three species.
-    assert trial.finish(trial.start("run", "model.ka", "--mixture", "state.ka", "-l", 0.5, *trial.flags)) == (
-        pytest.approx(200, abs=1.5 * (trial.engine in APPROXIMATE))
-    )
+    assert trial.finish(again) == pytest.approx(200, abs=1.5 * (trial.engine in APPROXIMATE))
 
 
 def checkpoints(trial):
     (trial.folder / "model.ka").write_text(trial.model)
+    # A short run leaves the checkpoint of its start.
+    trial.run("--checkpoint", "start")
+    assert trial.finish(trial.start("resume", "start")) == pytest.approx(200)
     # The rows fill the pipe, so the run cannot end before it is interrupted.
     child = trial.start("run", "model.ka", "-l", 2, "-p", 1e-4, "--checkpoint", "state", *trial.flags)
     while child.poll() is None and not (trial.folder / "state").exists():
@@ -119,7 +121,7 @@ FEATURES = {
     "Plots and reports": pictures,
     "Python": python,
     "Limits and rows in events": lambda trial: trial.run("-u", "event", limit=100),
-    "Infinite rates": lambda trial: trial.run(more="S(y{p/u}) @ inf"),
+    "Infinite rates": lambda trial: trial.run(more="S(e[.] y{u/p}) @ inf"),
     "`$DIN`": influences,
     "`$SPECIES_OF`": logs,
     "Endless species": lambda trial: trial.run(

@@ -2,8 +2,8 @@
 
 use index_vec::IndexVec;
 
-use super::Report;
 use super::system::{ReactionId, System};
+use crate::engine::Report;
 use crate::engine::vessel::Vessel;
 use crate::model::expr::Outlook;
 use crate::model::{RuleId, SpeciesId};

@@ -17,8 +17,8 @@ use index_vec::IndexVec;
 
 pub(crate) use settings::{HybridMethod, Scheme, Settings, suggest_fast};
 
-use super::vessel::{Grain, Tracking, Vessel};
-use super::{Complexes, Engine, Fidelity, Goal, SavedEngine, Stop};
+use super::vessel::{Grain, Tracking, Vessel, check_stoichiometry};
+use super::{Complexes, Engine, Fidelity, Goal, Report, SavedEngine, Stop};
 use crate::model::expr::{Quantities, Scope};
 use crate::model::{Change, ComponentId, Model, RuleId};
 use crate::network::Network;
@@ -29,23 +29,6 @@ use system::{ReactionId, System};
 
 /// Raise this with any change to the trajectory that a seed gives on a leaping engine.
 const REVISION: f64 = 1.0;
-
-/// What runs have to say of how they went. Those of an ensemble add up.
-#[derive(Clone, Debug, Default)]
-pub(crate) struct Report {
-    /// Of the solver, or leaps.
-    pub steps: u64,
-    /// The length of the particles engine's steps.
-    pub step: f64,
-    pub stiff_steps: u64,
-    pub restarts: u64,
-    pub exact_events: u64,
-    pub partitions: u64,
-    /// The rules that had a fast reaction at some time.
-    pub fast: BTreeSet<RuleId>,
-    /// Reasons to distrust the result.
-    pub doubts: BTreeSet<String>,
-}
 
 #[derive(Debug)]
 pub(crate) struct Plan {
@@ -85,19 +68,6 @@ struct Approximate<'a> {
     is_disturbed: bool,
 }
 
-impl Report {
-    pub fn absorb(&mut self, other: Report) {
-        self.steps += other.steps;
-        self.step = self.step.max(other.step);
-        self.stiff_steps += other.stiff_steps;
-        self.restarts += other.restarts;
-        self.exact_events += other.exact_events;
-        self.partitions += other.partitions;
-        self.fast.extend(other.fast);
-        self.doubts.extend(other.doubts);
-    }
-}
-
 impl Plan {
     pub fn new(
         model: &Arc<Model>,
@@ -107,7 +77,7 @@ impl Plan {
     ) -> Result<Self, Diagnostic> {
         settings::check_model(model, scheme)?;
         if scheme.grain() != Grain::Real {
-            super::ssa::check_stoichiometry(model, &network)?;
+            check_stoichiometry(model, &network)?;
         }
         let rules = settings.fast_rules(model, &network, scheme)?;
         let system = Arc::new(System::new(model, network)?);

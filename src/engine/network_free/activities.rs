@@ -89,9 +89,14 @@ impl Activities {
 }
 
 /// How far a count may move before activities follow it. A random walk takes the square of this in steps to
-/// go that far, and about this share of the count is wasted on misses.
+/// go that far, and this many places of each list are misses.
 fn padding(count: u32) -> u32 {
     if count < 16 { 3 * count / 8 } else { 3 * count.isqrt() / 2 }
+}
+
+/// Whether `padding` could have left this bound over this count.
+pub(super) fn is_narrow(count: u32, high: u32) -> bool {
+    high <= count.saturating_mul(3)
 }
 
 impl NetworkFree<'_> {

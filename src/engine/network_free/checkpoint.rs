@@ -4,6 +4,7 @@ use index_vec::IndexVec;
 use serde::{Deserialize, Serialize};
 
 use super::NetworkFree;
+use super::activities::is_narrow;
 use super::complexes::{ALONE, Label};
 use super::lookahead::Lookahead;
 use super::plan::{ChannelId, Membership};
@@ -126,7 +127,7 @@ impl NetworkFree<'_> {
             let mut sorted = roots.clone();
             sorted.sort_unstable();
             set.roots.sort_unstable();
-            let is_narrow = role.channels.is_empty() || *high <= set.count.saturating_mul(3);
+            let is_narrow = role.channels.is_empty() || is_narrow(set.count, *high);
             (sorted == set.roots
                 && (*low..=*high).contains(&set.count)
                 && is_narrow

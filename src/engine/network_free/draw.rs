@@ -28,7 +28,7 @@ pub(super) fn with_twins(parts: &[Part]) -> impl Iterator<Item = (Part, u32)> {
 }
 
 impl NetworkFree<'_> {
-    /// Draws uniformly from what the channel's activity counts, or without a ticket's bits from the same less padding.
+    /// Draws uniformly: by a ticket's bits from all that the channel's activity counts, or else afresh and without padding.
     pub(super) fn draw(&mut self, firing: &Firing, molecularity: Molecularity, ticket: Option<u64>) -> Draw {
         let parts = &self.model.rewrites[firing.rewrite].parts;
         if let Molecularity::Together { pair, .. } = molecularity {

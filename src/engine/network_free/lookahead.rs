@@ -4,7 +4,7 @@
 //! process stays exact.
 
 use super::NetworkFree;
-use super::plan::{ChannelId, Op};
+use super::plan::{ChannelId, NO_PART, Op};
 use crate::graph::{Agent, prefetch};
 use crate::sampling::{Random, scale};
 
@@ -25,8 +25,8 @@ struct Ticket {
     channel: ChannelId,
     version: u64,
     places: [u32; 2],
-    /// After the two parts' comes one that is no agent.
-    roots: [Agent; 3],
+    /// That of `NO_PART` stays no agent.
+    roots: [Agent; NO_PART as usize + 1],
 }
 
 #[derive(Clone, Debug)]
@@ -40,7 +40,7 @@ pub(super) struct Lookahead {
 impl Ticket {
     #[inline(always)]
     fn new((uniform, bits): (f64, u64)) -> Self {
-        Self { uniform, bits, channel: ChannelId::new(0), version: u64::MAX, places: [0; 2], roots: [Agent::NONE; 3] }
+        Self { uniform, bits, channel: ChannelId::new(0), version: u64::MAX, places: [0; 2], roots: [Agent::NONE; _] }
     }
 }
 

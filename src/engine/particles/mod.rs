@@ -16,9 +16,8 @@ use glam::DVec3;
 pub(crate) use checkpoint::Saved;
 pub(crate) use plan::Plan;
 
-use super::approximate::Report;
 use super::network_free::NetworkFree;
-use super::{Complexes, Engine, Fidelity, Goal, SavedEngine, Stop, endless_limit, faults};
+use super::{Complexes, Engine, Fidelity, Goal, Report, SavedEngine, Stop, endless_limit, faults};
 use crate::graph::Agent;
 use crate::model::compartments::Compartment;
 use crate::model::expr::{Formula, Quantities, Scope};

@@ -18,7 +18,6 @@ pub(crate) use plan::Plan;
 use super::{Complexes, Engine, Fidelity, Goal, SavedEngine, Stop};
 use crate::model::expr::{Quantities, Scope};
 use crate::model::{Change, ComponentId, Model, RuleId};
-use crate::network::Network;
 use crate::sampling::{Lanes, Portable, Random, Wide};
 use crate::syntax::Diagnostic;
 use methods::{
@@ -91,17 +90,6 @@ impl Plan {
             self.ranking.sort_by_key(|&channel| Reverse(firings[channel]));
         }
     }
-}
-
-pub(super) fn check_stoichiometry(model: &Model, network: &Network) -> Result<(), Diagnostic> {
-    for (law, reaction) in network.reactions() {
-        if let Some(&(species, gain)) = reaction.changes.iter().find(|(_, gain)| gain.fract() != 0.0) {
-            let (name, rule) = (&network.species[species].name, &model.rules[law.rule]);
-            let message = format!("this changes `{name}` by {gain}, but this engine counts whole molecules");
-            return Err(Diagnostic::error(rule.span, message).help("`--engine ode` and `--engine langevin` do not"));
-        }
-    }
-    Ok(())
 }
 
 impl<'a, M: Method> Ssa<'a, M> {

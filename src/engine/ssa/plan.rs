@@ -9,7 +9,7 @@ use std::sync::Arc;
 use index_vec::{IndexVec, index_vec};
 
 use super::MethodName;
-use crate::engine::vessel::Tracking;
+use crate::engine::vessel::{Tracking, check_stoichiometry};
 use crate::model::{ComponentId, Model, SpeciesId, TokenId, ids};
 use crate::network::{Law, LawId, Lists, Network, Reaction};
 use crate::syntax::Diagnostic;
@@ -22,7 +22,7 @@ ids! {
 }
 
 /// No count can take a plain channel with a constant up to this, nor the sum of all channels, to infinity.
-pub(super) const MAX_CONSTANT: f64 = 1e250;
+pub(super) const MAX_CONSTANT: f64 = 1e200;
 
 /// The changes that a `Step` holds.
 const WIDTH: usize = 4;
@@ -120,7 +120,7 @@ fn distinct(reaction: &Reaction) -> impl Iterator<Item = SpeciesId> {
 impl Plan {
     /// With no method, the one that suits the network's size.
     pub fn new(model: &Model, network: Arc<Network>, method: Option<MethodName>) -> Result<Self, Diagnostic> {
-        super::check_stoichiometry(model, &network)?;
+        check_stoichiometry(model, &network)?;
         let species = network.species.len();
         let ones = [0, 1].map(|spare| SpeciesId::new(species + spare));
         let (mut sources, mut kinetics) = (IndexVec::<ChannelId, _>::new(), IndexVec::new());

@@ -113,13 +113,18 @@ impl Document<'_> {
     fn add_imported(&mut self, event: &model::Event) -> Option<()> {
         let mut assignments = Vec::new();
         for (target, value) in &event.assignments {
+            let mut ops = value.expr.ops.to_vec();
             let target = match *target {
                 Target::Species(species) => self.species_symbol(species),
+                Target::Concentration { species, size } => {
+                    ops.extend([Op::Leaf(Leaf::Variable(size)), Op::Binary(Binary::Multiply)]);
+                    self.species_symbol(species)
+                }
                 Target::Variable(variable) => {
                     self.of_variable[variable].inspect(|&id| self.symbols[id].role = Role::Assigned)?
                 }
             };
-            assignments.push((target, self.math(&value.expr.ops)?));
+            assignments.push((target, self.math(&ops)?));
         }
         let [delay, priority] = [&event.delay, &event.priority].map(|part| self.math(&part.as_ref()?.expr.ops));
         let &model::Event { starts_true, is_persistent, is_evaluated_early, .. } = event;

@@ -78,6 +78,7 @@ fn function(operator: Unary) -> &'static str {
         Unary::Negate => "minus",
         Unary::Not => "not",
         Unary::Log => "ln",
+        Unary::Log10 => "log10",
         Unary::Exp => "exp",
         Unary::Sqrt => "sqrt",
         Unary::Sin => "sin",
@@ -202,6 +203,7 @@ pub(super) fn mathml<'a>(math: &[Op], wants_truth: bool, id: &dyn Fn(SymbolId) -
             Op::Leaf(Leaf::Reading(Reading::Time)) => TIME.to_owned(),
             Op::Leaf(_) => unreachable!("what SBML cannot read has been left out"),
             Op::Unary(Unary::Int) => format!("<apply><quotient/>{}<cn>1</cn>{END}", next().0),
+            Op::Unary(Unary::Log10) => format!("<apply><log/>{}{END}", next().0),
             Op::Unary(Unary::Sqrt) => format!("<apply><root/>{}{END}", next().0),
             Op::Unary(which @ (Unary::Asin | Unary::Acos | Unary::Atan)) => {
                 format!("<apply><arc{}/>{}{END}", &function(which)[1..], next().0)

@@ -5,6 +5,8 @@ mod panel;
 mod scale;
 mod tables;
 
+pub(crate) use tables::MOST_CELLS;
+
 use std::fmt::Write;
 
 pub(super) use page::page;

@@ -13,7 +13,7 @@ const MOST_RUNS: usize = 100;
 const MOST_TIMES: usize = 440;
 
 /// The most cells that an array's indices may span.
-const MOST_CELLS: usize = 4_000_000;
+pub(crate) const MOST_CELLS: usize = 4_000_000;
 
 struct Series<'a> {
     name: &'a str,
@@ -150,7 +150,7 @@ impl Figure {
                 panels.extend(
                     (!lines.is_empty()).then(|| curves(spread.to_owned(), (time.0, false), lines, false, style)),
                 );
-                arrays.iter().try_for_each(|((stem, _), elements)| {
+                arrays.iter().take(super::MOST_PANELS + 1).try_for_each(|((stem, _), elements)| {
                     array_panel(stem, elements, time, style).map(|panel| panels.push(panel))
                 })?;
             }

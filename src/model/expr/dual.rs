@@ -25,6 +25,7 @@ impl Number for Dual {
             Unary::Negate => -1.0,
             Unary::Not | Unary::Int | Unary::Floor => 0.0,
             Unary::Log => 1.0 / x,
+            Unary::Log10 => std::f64::consts::LOG10_E / x,
             Unary::Exp => value,
             Unary::Sqrt => 0.5 / value,
             Unary::Sin => x.cos(),

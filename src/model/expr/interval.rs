@@ -147,7 +147,7 @@ impl Number for Interval {
                 let [low, high] = [self.low, self.high].map(|end| end.clamp(-1.0, 1.0));
                 ends(Self { low, high, ..self }).or_nan(low != self.low || high != self.high)
             }
-            Unary::Log | Unary::Sqrt => ends(self.non_negative_part()),
+            Unary::Log | Unary::Log10 | Unary::Sqrt => ends(self.non_negative_part()),
             Unary::Sin | Unary::Cos => {
                 let crest = if operator == Unary::Sin { FRAC_PI_2 } else { 0.0 };
                 let mut range = ends(self);

@@ -19,6 +19,7 @@ impl Number for f64 {
             Unary::Negate => -self,
             Unary::Not => 1.0 - self,
             Unary::Log => self.ln(),
+            Unary::Log10 => self.log10(),
             Unary::Exp => self.exp(),
             Unary::Sqrt => self.sqrt(),
             Unary::Sin => self.sin(),

@@ -9,6 +9,9 @@ type Code = Vec<Op>;
 /// The most steps in one expression. Functions that repeat an argument could otherwise fill any memory.
 pub(super) const MAX_STEPS: usize = 2_000_000;
 
+/// The most in all the expressions of a file.
+pub(super) const MAX_FILE_STEPS: usize = 5 * MAX_STEPS;
+
 fn unary(mut code: Code, operator: Unary) -> Code {
     code.push(Op::Unary(operator));
     code
@@ -32,9 +35,9 @@ pub(super) fn choice(condition: Code, then: Code, otherwise: Code) -> Code {
 fn of_one(name: &str, x: Code) -> Option<Code> {
     use Binary::{Add, Divide, Multiply, Power, Subtract};
     let inverse = |code| binary(number(1.0), Divide, code);
-    let of_exponentials = |operator, x: Code| {
+    let cosh = |x: Code| {
         let falling = unary(unary(x.clone(), Unary::Negate), Unary::Exp);
-        binary(binary(unary(x, Unary::Exp), operator, falling), Divide, number(2.0))
+        binary(binary(unary(x, Unary::Exp), Add, falling), Divide, number(2.0))
     };
     let log_of_root = |operator, x: Code| {
         let root = unary(binary(binary(x.clone(), Power, number(2.0)), operator, number(1.0)), Unary::Sqrt);
@@ -56,8 +59,9 @@ fn of_one(name: &str, x: Code) -> Option<Code> {
         "arcsin" => unary(x, Unary::Asin),
         "arccos" => unary(x, Unary::Acos),
         "arctan" => unary(x, Unary::Atan),
-        "sinh" => of_exponentials(Subtract, x),
-        "cosh" => of_exponentials(Add, x),
+        // A difference of exponentials would lose a small argument.
+        "sinh" => binary(unary(x.clone(), Unary::Tanh), Multiply, cosh(x)),
+        "cosh" => cosh(x),
         "arcsinh" => log_of_root(Add, x),
         "arccosh" => log_of_root(Subtract, x),
         "arctanh" => {
@@ -85,6 +89,8 @@ fn of_two(name: &str, a: Code, b: Code) -> Option<Code> {
         "implies" => binary(of_one("not", a)?, Binary::Or, truth(b)),
         // The degree, or the base, comes first.
         "root" => binary(b, Binary::Power, binary(number(1.0), Binary::Divide, a)),
+        // A quotient of logarithms would put 1000 just under 3.
+        "log" if a == number(10.0) => unary(b, Unary::Log10),
         "log" => binary(unary(b, Unary::Log), Binary::Divide, unary(a, Unary::Log)),
         _ => return None,
     })

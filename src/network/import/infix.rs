@@ -6,7 +6,7 @@ use nom::number::complete::recognize_float;
 
 use super::Outcome;
 use super::builder::number;
-use super::functions::{binary, call, choice, truth};
+use super::functions::{MAX_STEPS, binary, call, choice, truth};
 use super::net::Word;
 use crate::model::expr::{Leaf, Op};
 use crate::syntax::Diagnostic;
@@ -64,6 +64,11 @@ impl<'a> Parser<'a> {
         Diagnostic::error(self.rest.span(), format!("expected {what}, found {found}"))
     }
 
+    fn check_size(&self, steps: usize) -> Outcome<()> {
+        let error = || Diagnostic::error(self.rest.span(), "the expression before this is too large, once written out");
+        (steps <= MAX_STEPS).then_some(()).ok_or_else(error)
+    }
+
     fn expression(&mut self, loosest: u8) -> Outcome<Vec<Op>> {
         self.depth += 1;
         if self.depth > MAX_DEPTH {
@@ -79,6 +84,7 @@ impl<'a> Parser<'a> {
             self.take(symbol.len());
             let right = self.expression(POWER.min(level + 1))?;
             code = if level <= 2 { binary(truth(code), operator, truth(right)) } else { binary(code, operator, right) };
+            self.check_size(code.len())?;
         }
         self.depth -= 1;
         Ok(code)
@@ -107,8 +113,12 @@ impl<'a> Parser<'a> {
             if let known @ ("tfun" | "TFUN" | "mratio") = name.text {
                 return Err(Diagnostic::error(name.span(), format!("the function `{known}` is not supported")));
             }
+            let mut steps = 0;
             while arguments.is_empty() || self.accepts(",") {
-                arguments.push(self.expression(0)?);
+                let argument = self.expression(0)?;
+                steps += argument.len();
+                self.check_size(steps)?;
+                arguments.push(argument);
             }
             self.accepts(")").then_some(()).ok_or_else(|| self.expected("`,` or `)`"))?;
             return function(name, arguments);

@@ -7,9 +7,10 @@ use rustc_hash::FxHashMap;
 
 use super::Outcome;
 use super::builder::number;
-use super::functions::{MAX_STEPS, call, choice};
+use super::functions::{MAX_FILE_STEPS, MAX_STEPS, call, choice};
 use super::xml::{Element, MAX_DEPTH};
 use crate::model::expr::Op;
+use crate::syntax::Diagnostic;
 
 /// As SBML Level 3 fixes it.
 const AVOGADRO: f64 = 6.022_141_79e23;
@@ -21,6 +22,7 @@ pub(super) struct Reader<'a> {
     /// The `lambda` of each function definition.
     functions: FxHashMap<&'a str, Element<'a>>,
     work: Cell<usize>,
+    steps: Cell<usize>,
 }
 
 /// What names and the symbol of time stand for.
@@ -28,6 +30,10 @@ pub(super) struct Reader<'a> {
 pub(super) struct Context<'c> {
     pub names: &'c dyn Fn(&str, Element) -> Outcome<Vec<Op>>,
     pub time: Op,
+}
+
+fn too_large(node: Element) -> Diagnostic {
+    node.error("this formula is too large once its function calls are written out")
 }
 
 fn only_child(parent: Element) -> Outcome<Element> {
@@ -59,11 +65,16 @@ impl<'a> Reader<'a> {
             let id = definition.required("id")?;
             functions.extend(math(definition)?.map(|lambda| (id, lambda)));
         }
-        Ok(Self { functions, work: Cell::new(0) })
+        Ok(Self { functions, work: Cell::new(0), steps: Cell::new(0) })
     }
 
     pub fn code(&self, formula: Element, context: Context) -> Outcome<Vec<Op>> {
-        self.nested(formula, context, 0)
+        let code = self.nested(formula, context, 0)?;
+        self.steps.set(self.steps.get() + code.len());
+        if self.steps.get() > MAX_FILE_STEPS {
+            return Err(formula.error("the formulas up to this one are too large together, once written out"));
+        }
+        Ok(code)
     }
 
     fn nested(&self, node: Element, context: Context, depth: usize) -> Outcome<Vec<Op>> {
@@ -92,13 +103,19 @@ impl<'a> Reader<'a> {
         // Copying a step is far cheaper than reading an element.
         self.work.set(self.work.get() + 10 + code.len() / 4);
         if code.len() > MAX_STEPS || self.work.get() > MAX_WORK {
-            return Err(node.error("this formula is too large once its function calls are written out"));
+            return Err(too_large(node));
         }
         Ok(code)
     }
 
     fn all(&self, nodes: &[Element], context: Context, depth: usize) -> Outcome<Vec<Vec<Op>>> {
-        nodes.iter().map(|&node| self.nested(node, context, depth)).collect()
+        let mut steps = 0;
+        let read = |&node| {
+            let code = self.nested(node, context, depth)?;
+            steps += code.len();
+            if steps > MAX_STEPS { Err(too_large(node)) } else { Ok(code) }
+        };
+        nodes.iter().map(read).collect()
     }
 
     fn piecewise(&self, node: Element, context: Context, depth: usize) -> Outcome<Vec<Op>> {
@@ -112,6 +129,9 @@ impl<'a> Reader<'a> {
             code.extend(choice(condition, value, Vec::new()));
             code.pop();
             pieces += 1;
+            if code.len() > MAX_STEPS {
+                return Err(too_large(piece));
+            }
         }
         code.extend(node.child("otherwise").map_or(Ok(number(f64::NAN)), |last| self.nested(last, context, depth))?);
         code.extend(std::iter::repeat_n(Op::Choice, pieces));

@@ -3,6 +3,7 @@
 mod builder;
 mod functions;
 mod infix;
+mod laws;
 mod mathml;
 mod net;
 mod sbml;

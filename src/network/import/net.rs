@@ -1,8 +1,11 @@
 //! BioNetGen's `.net` files. A + A fires at the written rate times n (n - 1), as in its `run_network`.
 
+use std::cell::Cell;
+
 use rustc_hash::FxHashMap;
 
-use super::{Builder, Outcome, infix};
+use super::functions::MAX_FILE_STEPS;
+use super::{Builder, Outcome, infix, laws};
 use crate::model::expr::{Leaf, Op};
 use crate::model::{LoadOptions, SpeciesId};
 use crate::network::Reaction;
@@ -11,6 +14,8 @@ use crate::syntax::{Diagnostic, Span};
 /// Blocks that only restate, for a reader, what the others hold.
 const COMMENTARY: [&str; 6] =
     ["molecule types", "observables", "reaction rules", "compartments", "reactions_text", "energy patterns"];
+
+const MOST_REACTANTS: usize = 10;
 
 /// Some text, and where in the file it starts.
 #[derive(Clone, Copy)]
@@ -134,6 +139,8 @@ fn blocks(text: &str) -> Outcome<Blocks<'_>> {
 struct Names<'a> {
     values: FxHashMap<&'a str, (Leaf, Span)>,
     species: FxHashMap<&'a str, SpeciesId>,
+    /// Of all the code so far.
+    steps: Cell<usize>,
 }
 
 impl<'a> Names<'a> {
@@ -147,13 +154,20 @@ impl<'a> Names<'a> {
     }
 
     fn code(&self, text: Word) -> Outcome<Vec<Op>> {
-        infix::parse(text, &|name| {
+        let code = infix::parse(text, &|name| {
             self.values.get(name.text).map(|&(leaf, _)| leaf).ok_or_else(|| {
                 let mut known: Vec<_> = self.values.keys().copied().collect();
                 known.sort_unstable();
                 name.error(format!("unknown name `{}`", name.text)).suggest(name.text, known)
             })
-        })
+        })?;
+        self.steps.set(self.steps.get() + code.len());
+        if self.steps.get() > MAX_FILE_STEPS {
+            return Err(
+                text.error("the expressions up to this one are too large together, once written out".to_owned())
+            );
+        }
+        Ok(code)
     }
 
     fn species(&self, number: Word) -> Outcome<SpeciesId> {
@@ -220,18 +234,45 @@ pub(super) fn read<'a>(text: &str, options: &'a LoadOptions) -> Outcome<Builder<
     reactions(&blocks.reactions, &names, &mut builder).map(|()| builder)
 }
 
+fn named_rate(
+    law: Word,
+    mut rest: Word,
+    reactants: &[SpeciesId],
+    names: &Names,
+    builder: &mut Builder,
+) -> Outcome<Vec<Op>> {
+    if reactants.len() > MOST_REACTANTS
+        || (1..reactants.len()).any(|place| reactants[..place].contains(&reactants[place]))
+    {
+        let error =
+            law.error(format!("the law `{}` is supported for up to {MOST_REACTANTS} different reactants", law.text));
+        return Err(error.help("write it as a function"));
+    }
+    let constants = std::iter::from_fn(|| rest.field("").ok()).map(|constant| names.code(constant));
+    let amounts: Vec<_> =
+        reactants.iter().map(|&each| vec![Op::Leaf(Leaf::Count(builder.sum(vec![(each, 1.0)])))]).collect();
+    laws::rate(law.text, &constants.collect::<Outcome<Vec<_>>>()?, &amounts)
+        .map_err(|needs| law.error(format!("the law `{}` takes {needs}", law.text)))
+}
+
 fn reactions(lines: &[Line], names: &Names, builder: &mut Builder) -> Outcome<()> {
     let (mut rules, mut laws) = (FxHashMap::default(), FxHashMap::default());
     for &Line { number, mut rest, comment } in lines {
         let (reactants, products) = (names.side(rest.field("reactants")?)?, names.side(rest.field("products")?)?);
-        if let Some((kind @ ("Sat" | "MM" | "Hill"), _)) = rest.text.split_once(char::is_whitespace) {
-            return Err(rest.error(format!("the rate law `{kind}` is not supported")).help("write it as a function"));
-        }
-        let (multiplicity, rate) = Some(weighted(rest)).filter(|&(factor, _)| factor > 0.0).unwrap_or((1.0, rest));
+        let factored = |text| Some(weighted(text)).filter(|&(factor, _)| factor > 0.0).unwrap_or((1.0, text));
+        let mut constants = rest;
+        let named = constants.field("a rate").map(factored)?;
+        let is_named = laws::NAMES.contains(&named.1.text)
+            && constants.text.starts_with(|first: char| first.is_alphanumeric() || first == '_');
+        let (multiplicity, rate) = if is_named { named } else { factored(rest) };
         // BioNetGen's comment names the rule that made the reaction.
         let label = comment.split_whitespace().next().unwrap_or(number.text);
         let rule = *rules.entry(label).or_insert_with(|| builder.rule(label, number.span().to(rest.span())));
         let law = match laws.get(&(rule, rate.text)) {
+            _ if is_named => {
+                let code = named_rate(rate, constants, &reactants, names, builder)?;
+                builder.law(rule, code, rest.span())
+            }
             Some(&law) => law,
             None => *laws.entry((rule, rate.text)).or_insert(builder.law(rule, names.code(rate)?, rate.span())),
         };

@@ -35,6 +35,8 @@ pub(super) struct Hybrid<'a> {
     sampler: Sampler,
     is_disturbed: bool,
     must_restart: bool,
+    /// The solver was made while nothing was there and nothing happened, so its tolerances are a guess.
+    lacks_scale: bool,
     /// What is left of a unit exponential, which the slow weights use up over time.
     hazard: f64,
     /// Until then the solver's step and the weights hold, and no threshold is crossed.
@@ -72,6 +74,7 @@ impl<'a> Hybrid<'a> {
             sampler,
             is_disturbed: true,
             must_restart: false,
+            lacks_scale: false,
             hazard: f64::NAN,
             clear_until: f64::NEG_INFINITY,
             obstacle: Obstacle::None,
@@ -81,7 +84,7 @@ impl<'a> Hybrid<'a> {
         }
     }
 
-    fn tolerances(&self, flask: &Flask) -> Tolerances {
+    fn tolerances(&mut self, flask: &Flask) -> Tolerances {
         // Amounts may be concentrations, so the least of them sets the scale. A hybrid run neglects far more noise than this.
         let least =
             flask.amounts().iter().filter(|&&amount| amount > 0.0).fold(1.0f64, |least, amount| amount.min(least));
@@ -89,6 +92,9 @@ impl<'a> Hybrid<'a> {
         let busiest =
             flask.system.firing().filter_map(|id| flask.propensity(id).ok()).fold(0.0, f64::max) * flask.duration();
         let least = if busiest > 0.0 { busiest.min(least) } else { least };
+        let least = flask.system.network.least_amount.map_or(least, |amount| amount.min(least));
+        self.lacks_scale =
+            self.plan.scheme == Scheme::Ode && busiest == 0.0 && flask.amounts().iter().all(|&amount| amount == 0.0);
         let (relative, absolute) =
             if self.plan.scheme == Scheme::Ode { (1e-7, 1e-9 * least.max(1e-30)) } else { (1e-4, 1e-3) };
         Tolerances {
@@ -116,6 +122,7 @@ impl<'a> Hybrid<'a> {
         self.sync(flask, flask.now())?;
         flask.open_window(if is_held { BAND } else { 0.7 });
         self.must_restart |= has_jumped;
+        self.is_disturbed |= has_jumped && self.lacks_scale;
         self.clear_until = self.clear_until.min(flask.now());
         self.sampler.reweigh_laws(flask, &flask.system.timed)
     }

@@ -93,7 +93,7 @@ impl Hybrid<'_> {
             Some(fast) => fast.iter().map(|is_fast| !is_fast).collect(),
             None => self.slow_reactions(flask)?,
         };
-        if is_slow != self.sampler.is_member {
+        if is_slow != self.sampler.is_member || self.lacks_scale {
             let fast = || system.firing().filter(|&id| !is_slow[id]);
             let subsystem = plan.subsystem.clone().unwrap_or_else(|| Arc::new(Subsystem::new(system, fast())));
             if let Some(old) = &self.regime {

@@ -21,6 +21,8 @@ pub(crate) struct Field {
     /// The greatest value that each varying rate has had.
     peaks: Vec<f64>,
     pub fluxes: Vec<f64>,
+    /// The diagonal of the last Jacobian that a solver took.
+    linearised: Vec<f64>,
     /// A law, with its rate, that had no meaningful flux.
     pub fault: Option<(LawId, f64)>,
 }
@@ -35,6 +37,7 @@ impl Field {
             rates: flask.rates.clone(),
             peaks: vec![0.0; system.laws.len()],
             fluxes: vec![0.0; subsystem.terms.len()],
+            linearised: Vec::new(),
             fault: None,
         }
     }
@@ -195,6 +198,23 @@ impl Field {
         let mut slots = subsystem.jacobian(|| self.entries()).1.iter();
         values.fill(0.0);
         self.partials(|_, _, value| slots.next().into_iter().for_each(|&slot| values[slot as usize] += value));
+        if !subsystem.varying.is_empty() {
+            self.linearised = self.diagonal();
+        }
+    }
+
+    /// Whether the last Jacobian was far stiffer than the present one, for a step of this length.
+    ///
+    /// Newton's corrections are then too small, and pass both for convergence and for accuracy while slow change is lost.
+    pub fn has_softened(&mut self, step: f64) -> bool {
+        let diagonal = self.diagonal();
+        self.linearised.iter().zip(diagonal).any(|(old, new)| 1.0 + step * old.abs() > 4.0 * (1.0 + step * new.abs()))
+    }
+
+    fn diagonal(&mut self) -> Vec<f64> {
+        let mut diagonal = vec![0.0; self.subsystem.species.len()];
+        self.partials(|row, column, value| diagonal[row] += if row == column { value } else { 0.0 });
+        diagonal
     }
 
     /// As a list of rows.
@@ -206,9 +226,7 @@ impl Field {
 
     /// The Jacobian's greatest diagonal entry, which is of the order of its fastest mode.
     pub fn stiffness(&mut self) -> f64 {
-        let mut diagonal = vec![0.0; self.subsystem.species.len()];
-        self.partials(|row, column, value| diagonal[row] += if row == column { value } else { 0.0 });
-        diagonal.into_iter().fold(0.0, |most, entry| entry.abs().max(most))
+        self.diagonal().into_iter().fold(0.0, |most, entry| entry.abs().max(most))
     }
 }
 

@@ -28,6 +28,9 @@ const STIFF_STEP: f64 = 1.2;
 /// Restarts closer than this, in the same units, leave a stiff method nothing to gain.
 const SHORT_STRETCH: f64 = 30.0;
 
+/// A step with a stale Jacobian is taken again unless it is shorter than this share of the run.
+const SHORTEST_RETAKE: f64 = 1e-10;
+
 /// No meaningful amount comes near this.
 const MAX_AMOUNT: f64 = 1e100;
 
@@ -77,11 +80,16 @@ fn begin<'a, E: OdeEquations<V = Values, T = f64> + 'a>(
     variables: &Values,
     slope: &Values,
     step: f64,
+    is_stiff: bool,
 ) {
     let state = method.state_mut();
     state.y.copy_from(variables);
     state.dy.copy_from(slope);
     (*state.t, *state.h) = (0.0, step);
+    if is_stiff {
+        // Without this, diffsol would keep the Jacobian of the old state. `Field::has_softened` tells the harm.
+        method.set_state(method.state_clone());
+    }
 }
 
 fn advance<'a, E: OdeEquations<V = Values, T = f64> + 'a>(
@@ -94,10 +102,10 @@ fn advance<'a, E: OdeEquations<V = Values, T = f64> + 'a>(
 }
 
 macro_rules! methods {
-    ($($cell:ty),*) => {$(
+    ($($cell:ty: $is_stiff:literal),*) => {$(
         impl Method for $cell {
             fn begin(&mut self, variables: &Values, slope: &Values, step: f64) {
-                self.with_dependent_mut(|_, method| begin(method, variables, slope, step));
+                self.with_dependent_mut(|_, method| begin(method, variables, slope, step, $is_stiff));
             }
 
             fn advance(&mut self, stop: f64) -> Outcome<(f64, f64, bool)> {
@@ -110,7 +118,7 @@ macro_rules! methods {
         }
     )*};
 }
-methods!(Explicit, Stiff);
+methods!(Explicit: false, Stiff: true);
 
 pub(crate) struct Solver {
     shared: Rc<Shared>,
@@ -134,6 +142,8 @@ pub(crate) struct Solver {
     /// The laws, fast or slow, whose rate reads a variable, and the amounts at the start of the step.
     readers: Rc<[LawId]>,
     before: Vec<f64>,
+    /// The greatest amount that each variable has been seen to have.
+    peaks: Vec<f64>,
 }
 
 impl Solver {
@@ -149,6 +159,7 @@ impl Solver {
         Self {
             readers: readers.into(),
             before: Vec::new(),
+            peaks: vec![0.0; field.subsystem.species.len()],
             shared: Rc::new(Shared { field: RefCell::new(field), tolerances, origin, last, context }),
             methods: [None, None],
             is_stiff: false,
@@ -264,17 +275,21 @@ impl Solver {
             }
         }
         let (start, mut stop) = (self.end, flask.window.end);
-        if self.readers.is_empty() {
+        let may_soften = self.is_stiff && !self.shared.field.borrow().subsystem.varying.is_empty();
+        if self.readers.is_empty() && !may_soften {
             return self.step_to(flask, stop);
         }
         let mut before = std::mem::take(&mut self.before);
         before.clone_from(&self.load_end().amounts);
+        self.peaks.iter_mut().zip(slice(&self.variables)).for_each(|(peak, &amount)| *peak = peak.max(amount));
         loop {
             self.step_to(flask, stop)?;
             // The error estimate sees a rate only where it samples it, so a narrow peak takes a shorter step.
-            let readers = self.readers.clone();
-            let is_too_long =
-                self.end - start > SHORTEST_WINDOW * flask.duration() && self.load_end().hides_peak(&before, &readers);
+            let (readers, length) = (self.readers.clone(), self.end - start);
+            let mut field = self.load_end();
+            let is_too_long = length > SHORTEST_WINDOW * flask.duration() && field.hides_peak(&before, &readers)
+                || may_soften && length > SHORTEST_RETAKE * flask.duration() && field.has_softened(length);
+            drop(field);
             if !is_too_long {
                 self.before = before;
                 return Ok(());
@@ -334,19 +349,21 @@ impl Solver {
     pub fn interpolate(&mut self, flask: &mut Flask, time: f64) -> Result<(), Diagnostic> {
         self.read(time);
         let (field, variables) = (self.shared.field.borrow(), slice(&self.variables));
-        let mut noise = None;
-        for (&species, &amount) in field.subsystem.species.iter().zip(variables) {
-            *flask.amount_mut(species) = amount;
+        let mut largest = None;
+        for ((&species, &amount), peak) in field.subsystem.species.iter().zip(variables).zip(&mut self.peaks) {
+            (*flask.amount_mut(species), *peak) = (amount, peak.max(amount));
             if !(0.0..MAX_AMOUNT).contains(&amount) {
-                let largest = || variables.iter().fold(0.0, |most: f64, amount| most.max(amount.abs()));
+                let largest = *largest
+                    .get_or_insert_with(|| variables.iter().fold(0.0, |most: f64, amount| most.max(amount.abs())));
+                // An abundant species must not excuse a rule that overdraws a scarce one.
+                let tolerances = self.shared.tolerances;
+                let noise = (100.0 * tolerances.at(largest)).min(1e4 * tolerances.at(*peak) + 1e-12 * largest);
                 match amount {
                     _ if amount.abs() >= MAX_AMOUNT || amount.is_nan() => {
                         return Err(self.explain(flask, species, "grows without bound"));
                     }
                     _ if flask.system.is_token(species) => {}
-                    _ if -amount <= *noise.get_or_insert_with(|| 100.0 * self.shared.tolerances.at(largest())) => {
-                        *flask.amount_mut(species) = 0.0
-                    }
+                    _ if -amount <= noise => *flask.amount_mut(species) = 0.0,
                     _ => flask.check(species)?,
                 }
             }

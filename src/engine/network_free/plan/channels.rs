@@ -32,6 +32,9 @@ pub(crate) struct Pair {
     pub channels: Vec<ChannelId>,
 }
 
+/// Fills the unused leads of a firing.
+pub(crate) const NO_PART: u8 = 2;
+
 /// How to draw and fire a rewrite.
 #[derive(Clone, Copy, Debug)]
 #[repr(align(32))]
@@ -46,7 +49,7 @@ pub(crate) struct Firing {
     pub program: Address,
     pub body: Address,
     pub rewrite: RewriteId,
-    /// The first two bonds that it follows from its roots, each as a part and an offset. Part 2 stands for none.
+    /// The first two bonds that it follows from its roots, each as a part and an offset.
     pub leads: [(u8, Offset); 2],
 }
 

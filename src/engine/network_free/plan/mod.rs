@@ -9,7 +9,7 @@ mod roles;
 
 use index_vec::{IndexVec, index_vec};
 
-pub(super) use channels::{Channel, Firing, Molecularity, Pair};
+pub(super) use channels::{Channel, Firing, Molecularity, NO_PART, Pair};
 pub(super) use code::{Address, Code, NOBODY, Op, REGISTERS, Register, SHARED};
 pub(super) use families::Seat;
 pub(super) use roles::{Membership, Role};

@@ -4,7 +4,7 @@ use index_vec::{IndexVec, index_vec};
 use rustc_hash::FxHashMap;
 
 use super::probe::{Context, Emitter, Probe};
-use super::{Address, Channel, Code, Firing, Membership, Molecularity, NOBODY, Op, Register, Role, SHARED};
+use super::{Address, Channel, Code, Firing, Membership, Molecularity, NO_PART, NOBODY, Op, Register, Role, SHARED};
 use crate::graph::{Field, Layout};
 use crate::model::influence::{Anchors, Phase, Touch};
 use crate::model::{AgentKind, ComponentId, Link, Model, Node, NodeId, Pattern, Rewrite, RewriteId, SiteId, ValueEdit};
@@ -109,7 +109,7 @@ impl<'a> Compiler<'a> {
             Op::Follow { from, partner, .. } if from == 0 || from == second => Some((u8::from(from != 0), partner)),
             _ => None,
         });
-        let leads = std::array::from_fn(|_| leads.next().unwrap_or((2, 0)));
+        let leads = std::array::from_fn(|_| leads.next().unwrap_or((NO_PART, 0)));
         Firing { components, second, is_plain, program, body, rewrite: id, leads }
     }
 

@@ -123,7 +123,7 @@ fn purposes(
 }
 
 /// Admission compares a component with every member, so without a limit loading could take quadratic time.
-const MOST_MEMBERS: usize = 1024;
+const MOST_MEMBERS: usize = if cfg!(test) { 3 } else { 1024 };
 
 /// A slot or flag, and the components that use it.
 struct Place<'a> {

@@ -12,7 +12,7 @@ pub(in crate::engine::ssa) const MOST_CHANNELS: usize = 48;
 
 pub(crate) struct VectorDirect<L> {
     lanes: L,
-    /// For each channel, what it adds to the two factors of each row. Nothing reads those of a channel that is not plain.
+    /// For each channel, what it adds to the two factors of each row. Its length also tells a draw from one past the end.
     shifts: Vec<[Quad; 2]>,
     /// A bit for each channel.
     plain: u64,
@@ -20,7 +20,8 @@ pub(crate) struct VectorDirect<L> {
 
 fn rows(core: &Core) -> usize {
     match core.kinetics.len().div_ceil(4) {
-        rows @ 9.. => rows.next_multiple_of(2),
+        9..=10 => 10,
+        11.. => MOST_CHANNELS / 4,
         rows => rows.max(1),
     }
 }
@@ -117,7 +118,7 @@ impl<L: Lanes> Method for VectorDirect<L> {
                 7 => self.rush_in::<7>(core, horizon, most),
                 8 => self.rush_in::<8>(core, horizon, most),
                 10 => self.rush_in::<10>(core, horizon, most),
-                _ => self.rush_in::<12>(core, horizon, most),
+                _ => self.rush_in::<{ MOST_CHANNELS / 4 }>(core, horizon, most),
             },
         )
     }

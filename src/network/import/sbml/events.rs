@@ -20,20 +20,24 @@ pub(super) fn read(event: Element, symbols: &Symbols, builder: &mut Builder) -> 
         let id = change.required("variable")?;
         let (symbol, Some(value)) = (symbols.find(id, change)?, math(change)?) else { continue };
         let mut code = symbols.code(value, &[])?;
+        let mut changing_size = None;
         if let Some(home) = symbol.divisor {
+            let is_constant = builder.formula(symbols.size(home, change)?, change.span()).expr.constant.is_some();
             let is_resized = changes().any(|other| other.attribute("variable") == Some(home));
-            if is_resized
-                || part("delay")?.is_some()
-                    && builder.formula(symbols.size(home, change)?, change.span()).expr.constant.is_none()
-            {
+            if is_resized || part("delay")?.is_some() && !is_constant {
                 return Err(change.unsupported("an event that sets a concentration while its compartment changes size"));
             }
-            code = binary(code, Binary::Multiply, symbols.size(home, change)?);
+            match symbols.find(home, change)?.state {
+                State::Variable(size) if !is_constant => changing_size = Some(builder.number_of(size)),
+                _ => code = binary(code, Binary::Multiply, symbols.size(home, change)?),
+            }
         }
         let target = match symbol.state {
             _ if symbol.rule.is_some() => return Err(change.error(format!("a rule assigns `{id}`, so no event may"))),
             State::Variable(variable) => Target::Variable(builder.number_of(variable)),
-            State::Species(species, _) => Target::Species(species),
+            State::Species(species, _) => {
+                changing_size.map_or(Target::Species(species), |size| Target::Concentration { species, size })
+            }
         };
         assignments.push((target, builder.formula(code, change.span())));
     }

@@ -57,8 +57,14 @@ fn model_of(root: Element<'_>) -> Outcome<(Element<'_>, Vec<Diagnostic>)> {
     let is_needed =
         |each: &roxmltree::Attribute| each.name() == "required" && matches!(each.value().trim(), "true" | "1");
     let mut packages = root.0.attributes().filter(is_needed).filter_map(|each| each.namespace());
+    let is_used = |package: &str| {
+        root.0.descendants().skip(1).any(|node| {
+            node.tag_name().namespace() == Some(package)
+                || node.attributes().any(|each| each.namespace() == Some(package))
+        })
+    };
     // That one only adds functions of Level 3 Version 2 to Version 1.
-    if let Some(package) = packages.find(|package| !package.contains("l3v2extendedmath")) {
+    if let Some(package) = packages.find(|package| !package.contains("l3v2extendedmath") && is_used(package)) {
         let name = root.0.lookup_prefix(package).unwrap_or(package);
         return Err(root.unsupported(&format!("the SBML package `{name}`")));
     }

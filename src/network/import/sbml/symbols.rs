@@ -74,6 +74,7 @@ impl<'a> Symbols<'a> {
             }
         }
         all.initial = all.initial_values(options)?;
+        builder.network.least_amount = all.least_amount();
 
         let changes = model.list("listOfEvents").flat_map(|event| event.list("listOfEventAssignments"));
         let assigned: FxHashSet<_> = changes.filter_map(|change| change.attribute("variable")).collect();
@@ -84,7 +85,10 @@ impl<'a> Symbols<'a> {
                     builder.species(id, element.flag("boundaryCondition", false)? || element.flag("constant", false)?);
                 State::Species(species, builder.sum(vec![(species, 1.0)]))
             } else {
-                State::Variable(builder.declare(id, element.span(), assigned.contains(id)))
+                // The id itself names the column of amounts, in a table and in an export.
+                let is_renamed = symbol.divisor.is_some() && options.value_of(id).is_none();
+                let name = if is_renamed { format!("{id}_concentration") } else { (*id).to_owned() };
+                State::Variable(builder.declare(&name, element.span(), assigned.contains(id)))
             };
         }
         for (symbol, &initial) in all.symbols.values().zip(&all.initial) {
@@ -177,6 +181,14 @@ impl<'a> Symbols<'a> {
         constants.order_variables()?;
         let value = |index| constants.model.variables[constants.number_of(VariableId::new(index))].definition.constant;
         Ok((0..self.symbols.len()).map(|index| value(index).unwrap_or(f64::NAN)).collect())
+    }
+
+    fn least_amount(&self) -> Option<f64> {
+        let species = self.symbols.values().zip(&self.initial).filter_map(|(symbol, amount)| {
+            Some((*amount, self.initial[self.symbols.get_index_of(symbol.divisor?)?])).filter(|&(_, size)| size > 0.0)
+        });
+        let concentrations = species.clone().map(|(amount, size)| amount / size).filter(|&each| each > 0.0);
+        Some(concentrations.reduce(f64::min).unwrap_or(1.0) * species.map(|(_, size)| size).reduce(f64::min)?)
     }
 
     /// What a symbol stands for during the run.
