@@ -1,3 +1,5 @@
 #![no_main]
 
-libfuzzer_sys::fuzz_target!(|bytes: &[u8]| _ = kasim_rs::fuzzing::net(bytes));
+libfuzzer_sys::fuzz_target!(|bytes: &[u8]| {
+    kasim_rs::fuzzing::net(bytes);
+});

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import os
+import re
 from collections.abc import Iterable, Mapping
 from typing import TYPE_CHECKING
 
@@ -14,6 +15,8 @@ from ._warnings import warn
 
 if TYPE_CHECKING:
     from typing_extensions import Unpack
+
+NET = re.compile(r"^begin reactions\s*$", re.MULTILINE)
 
 
 class Model:
@@ -33,7 +36,8 @@ class Model:
     @classmethod
     def parse(cls, text: str, *, mixture: Path | None = None, **reading: Unpack[Reading]) -> Model:
         """Reads a model from its text."""
-        return cls._load([("model.ka", text)], (), mixture, reading)
+        name = "model.xml" if text.lstrip().startswith("<") else "model.net" if NET.search(text) else "model.ka"
+        return cls._load([(name, text)], (), mixture, reading)
 
     @classmethod
     def _load(
@@ -122,6 +126,9 @@ class Model:
     ) -> Table:
         if jobs is not None and executor is not None:
             raise ValueError("give `jobs` or `executor`, and not both")
+        for name, count in ("runs", runs), ("jobs", jobs):
+            if count is not None and count < 0:
+                raise _native.Error(f"`{name}` must be 1 or more")
         batch = _native.Batch(self._native, options, options, axes, runs)
         if executor is None:
             return Table._of(batch.gather(jobs))

@@ -3,6 +3,7 @@
 import difflib
 import os
 from collections.abc import Iterable, Mapping, Sequence
+from numbers import Integral
 from typing import Literal, TypedDict
 
 Path = str | os.PathLike[str]
@@ -40,6 +41,9 @@ class Options(Flattening, total=False):
     epsilon: float | None
 
 
+WHOLE = {"seed", "first_run", *Flattening.__annotations__}
+
+
 def numbers(values: object, name: str) -> list[float]:
     if isinstance(values, str | bytes) or not isinstance(values, Iterable):
         raise TypeError(f"the values of {name!r} must be a list or array of numbers, not {values!r}")
@@ -56,5 +60,9 @@ def complete(given: Mapping[str, object], kind: type) -> dict[str, object]:
             raise TypeError(f"unknown option {key!r}; {advice}")
         if key == "times" and value is not None:
             value = numbers(value, key)
+        elif key == "fast" and isinstance(value, str):
+            value = [value]
+        elif key in WHOLE and value is not None and not (isinstance(value, Integral) and 0 <= int(value) < 2**64):
+            raise TypeError(f"{key!r} must be a whole number, 0 or more, and not {value!r}")
         whole[key] = dict(value) if isinstance(value, Mapping) else value
     return whole

@@ -1,6 +1,7 @@
 """A run that its caller steps."""
 
 import os
+from typing import NoReturn
 
 from . import _native
 from ._options import Path
@@ -13,6 +14,9 @@ class Simulation:
 
     def __init__(self, native: _native.Simulation) -> None:
         self._native = native
+
+    def __copy__(self) -> NoReturn:
+        raise TypeError("a live run cannot be copied; start another with the same seed")
 
     def __repr__(self) -> str:
         return "<kasim_rs.Simulation at time {} after {} events>".format(*self._native.position())
@@ -44,7 +48,10 @@ class Simulation:
         self._native.apply(effect)
 
     def snapshot(self, file: Path | None = None) -> dict[str, int]:
-        """The copies of each species. A file, inside the run's directory, is written as `$SNAPSHOT` would."""
+        """The copies of each species.
+
+        A file is written as by `$SNAPSHOT`: inside the run's directory, and with the event count if its name is taken.
+        """
         return dict(self._native.snapshot(None if file is None else os.fspath(file)))
 
     def table(self) -> Table:

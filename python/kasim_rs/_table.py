@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Literal
 
@@ -51,6 +51,9 @@ class Table:
     def __contains__(self, column: object) -> bool:
         return column in self.columns
 
+    def __iter__(self) -> Iterator[str]:
+        return iter(self.columns)
+
     def __len__(self) -> int:
         return len(self.values)
 
@@ -66,7 +69,8 @@ class Table:
 
     def to_svg(self, *, columns: Sequence[str] = (), log: Literal["x", "y", "xy", "none"] | None = None) -> str:
         """The picture that `--plot` would draw. A notebook shows it by itself."""
-        svg, notes = _native.draw(self.columns, self.values.T.tolist(), columns, log)
+        shown = [columns] if isinstance(columns, str) else columns
+        svg, notes = _native.draw(self.columns, self.values.T.tolist(), shown, log)
         warn(notes)
         return svg
 

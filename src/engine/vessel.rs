@@ -191,7 +191,7 @@ impl<'a> Vessel<'a> {
                 let copies = repetitions(amount, span)?;
                 let logged: Vec<_> = self.model.logged().collect();
                 for &species in &network.additions[*agents] {
-                    self.add(species, copies as f64, span)?;
+                    self.add(species, amount.ceil(), span)?;
                     for &component in &logged {
                         let matches = network.weight(component, species) as u64;
                         self.new_matches.push((component, species, copies.saturating_mul(matches)));
@@ -199,7 +199,10 @@ impl<'a> Vessel<'a> {
                 }
                 Ok(())
             }
-            Change::Apply { rewrite, .. } => self.repeat(*rewrite, repetitions(amount, span)?),
+            // A real amount may be more than an integer holds.
+            Change::Apply { rewrite, .. } => {
+                repetitions(amount, span).and_then(|_| self.repeat(*rewrite, amount.ceil()))
+            }
             Change::Update { variables, .. } => {
                 self.quantities.fix(self.model, variables.iter().map(|&variable| (variable, amount)));
                 self.journal.settings = true;
@@ -214,20 +217,12 @@ impl<'a> Vessel<'a> {
     }
 
     /// Applies a rewrite `times` times, or until nothing matches.
-    fn repeat(&mut self, id: RewriteId, times: u64) -> Result<(), Diagnostic> {
+    fn repeat(&mut self, id: RewriteId, times: f64) -> Result<(), Diagnostic> {
         let (rewrite, network) = (&self.model.rewrites[id], self.contents.network);
         let reactions = &network.applications[id];
-        if network.is_sweep(self.model, id) && (times == u64::MAX || reactions.len() == 1) {
+        if network.is_sweep(self.model, id) && (times.is_infinite() || reactions.len() == 1) {
             return reactions.iter().try_for_each(|reaction| {
-                self.shift(
-                    reaction,
-                    self.contents.amounts[reaction.reactants[0].index()].min(if times == u64::MAX {
-                        f64::INFINITY
-                    } else {
-                        times as f64
-                    }),
-                    rewrite.span,
-                )
+                self.shift(reaction, self.contents.amounts[reaction.reactants[0].index()].min(times), rewrite.span)
             });
         }
         if self.grain == Grain::Real {
@@ -241,7 +236,7 @@ impl<'a> Vessel<'a> {
         }
         readers.sort_unstable();
         let limit = endless_limit(self.population());
-        for done in 0..times {
+        for done in 0..times as u64 {
             if ways.total() == 0.0 {
                 break;
             }
@@ -268,11 +263,11 @@ impl<'a> Vessel<'a> {
     }
 
     /// The mean outcome of `repeat`: small portions, each shared among the reactions by their ways.
-    fn spread(&mut self, id: RewriteId, times: u64) -> Result<(), Diagnostic> {
+    fn spread(&mut self, id: RewriteId, times: f64) -> Result<(), Diagnostic> {
         const PORTION: f64 = 0.002;
         const MOST_PORTIONS: u64 = 100_000;
         let (rewrite, reactions) = (&self.model.rewrites[id], &self.contents.network.applications[id]);
-        let (mut left, mut first) = (if times == u64::MAX { f64::INFINITY } else { times as f64 }, None);
+        let (mut left, mut first) = (times, None);
         for _ in 0..MOST_PORTIONS {
             let amount = |species: SpeciesId| self.contents.amounts[species.index()];
             let of =

@@ -48,6 +48,8 @@ pub(super) struct Live<'a> {
     files: Files<'a>,
     table: Table,
     ending: Option<Reason>,
+    /// A fault may leave an event or an effect half done, so nothing follows it.
+    failure: Option<String>,
     /// The last interventions of the model, each with the text round its amount if that is a plain number.
     effects: Vec<(Input, Option<[String; 2]>)>,
     probes: FxHashMap<String, Probe>,
@@ -96,6 +98,7 @@ impl<'a> Live<'a> {
             files: Files::new(model, job.place.clone(), formats::uuid(job.seed)),
             table: Table { columns: model.columns(&[""]), seed: job.seed, warnings, ..Table::default() },
             ending: None,
+            failure: None,
             effects: Vec::new(),
             probes: FxHashMap::default(),
         };
@@ -119,6 +122,15 @@ impl<'a> Live<'a> {
             .map_err(|error| Fault::new(&self.stage.model().sources, &seed(error)))
     }
 
+    /// `drive`, for work that changes the state.
+    fn alter<T>(&mut self, work: impl FnOnce(&mut Run, &mut Outputs) -> Result<T, Diagnostic>) -> Outcome<T> {
+        self.drive(work).inspect_err(|fault| self.failure = Some(fault.0.clone()))
+    }
+
+    fn check_health(&self) -> Outcome<()> {
+        self.failure.as_ref().map_or(Ok(()), |cause| Err(Fault(format!("this run has failed; start another\n{cause}"))))
+    }
+
     pub fn position(&self) -> (f64, u64) {
         self.stage.with_dependent(|_, run| run.position())
     }
@@ -133,7 +145,12 @@ impl<'a> Live<'a> {
 
     /// Goes on to a time, or for some events, whichever comes first. False if the run ends sooner.
     pub fn advance(&mut self, until: Option<f64>, events: Option<u64>, is_dropped: &AtomicBool) -> Outcome<bool> {
+        self.check_health()?;
         let ((now, done), limit) = (self.position(), self.job.schedule.time_limit);
+        // Steps of 0.1 add up to the limit only within rounding.
+        let rounding = 1e-10 * (limit - self.job.schedule.start);
+        let until =
+            until.map(|until| if limit.is_finite() && (until - limit).abs() <= rounding { limit } else { until });
         if let Some(until) = until.filter(|until| !(now..=limit).contains(until)) {
             let [until, now, limit] = [until, now, limit].map(Decimal);
             Err(format!("cannot advance to time {until}: the run is at {now}, and its limit is {limit}"))?;
@@ -146,7 +163,7 @@ impl<'a> Live<'a> {
             require(is_reached((now, done)), format!("the run has ended, at time {}", Decimal(now)))?;
             return Ok(true);
         }
-        self.ending = self.drive(|run, outputs| {
+        self.ending = self.alter(|run, outputs| {
             run.aim(goal);
             while !is_reached(run.position()) && !is_dropped.load(Ordering::Relaxed) {
                 if let Some(ending) = run.advance(outputs)? {
@@ -233,6 +250,7 @@ impl<'a> Live<'a> {
     }
 
     pub fn apply(&mut self, effect: &str, is_dropped: &AtomicBool) -> Outcome<()> {
+        self.check_health()?;
         let statement =
             Input { name: "<effect>".to_owned(), text: format!("{EFFECT}{};", effect.trim().trim_end_matches(';')) };
         let changes = match self.known(&statement.text) {
@@ -250,7 +268,7 @@ impl<'a> Live<'a> {
                 changes(self.stage.model(), 0).ok_or_else(|| refusal().to_owned())?
             }
         };
-        self.drive(|run, outputs| run.impose(&changes, outputs))
+        self.alter(|run, outputs| run.impose(&changes, outputs))
     }
 
     /// Each species as Kappa, with its copies. The file is as `$SNAPSHOT` writes it.

@@ -31,7 +31,7 @@ impl Run<'_> {
         new.reason = self.reason;
         new.restore(&saved).map(drop).ok_or_else(|| {
             Diagnostic::unplaced("the engine that the run is on cannot take this pattern or effect")
-                .help("the network-free engine takes any")
+                .help("start the run with `engine=\"network-free\"`, which takes any")
         })
     }
 

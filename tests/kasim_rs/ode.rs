@@ -144,3 +144,11 @@ fn slow_change_goes_on_after_a_stiff_exchange_is_switched_off() {
         }
     }
 }
+
+#[test]
+fn effects_take_amounts_that_no_integer_holds() {
+    for (effect, expected) in [("$DEL |A()| / 4 A()", 7.5e20), ("$ADD |A()| A()", 2e21)] {
+        let text = format!("%agent: A() A()+ @ [T] < 1 [?] 1e21 [:] 0 %obs: x |A()| %mod: [T] > 1.5 do {effect};");
+        assert!((solve(&text, &[2.0])[0] / expected - 1.0).abs() < 1e-6, "{effect}");
+    }
+}

@@ -99,6 +99,8 @@ def test_export_gives_and_writes_the_command_s_text(command, tmp_path):
     text = model.export(tmp_path / "first.xml")
     assert text == (tmp_path / "first.xml").read_text()
     assert libsbml.readSBMLFromString(text).getModel().getNumReactions() == 4
+    for again in map(Model.parse, [text, model.export(format="net")]):
+        assert again.run(9, engine="ode")["bound"] == pytest.approx(model.run(9, engine="ode")["bound"], rel=1e-4)
 
 
 def test_errors_carry_their_place():
@@ -115,6 +117,7 @@ def test_errors_carry_their_place():
         (lambda model: Model.read("absent.ka"), Error, "absent.ka"),
         (lambda model: model.run(1, engin="ode"), TypeError, "did you mean 'engine'"),
         (lambda model: model.run(1, engine="oed"), Error, "ode"),
+        (lambda model: model.run(1, seed=-1), TypeError, "whole number"),
         (lambda model: model.run(-1), Error, "limit"),
         (lambda model: model.run(float("nan")), Error, "limit"),
         (lambda model: model.run(1, period=float("nan")), Error, "period"),

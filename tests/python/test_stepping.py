@@ -105,3 +105,22 @@ def test_a_refusal_leaves_the_run_as_it_was(call, message):
 def test_a_model_without_a_signature_learns_no_new_names():
     with pytest.raises(Error, match="lacks"):
         Model.parse("%init: 5 A(x[.]) A(x[.])- @ 1").start(1).count("B()")
+
+
+@pytest.mark.parametrize("engine", ["network-free", "ssa", "hybrid"])
+def test_nothing_follows_a_fault(engine):
+    live = Model.parse(BINDING).start(5, period=1, seed=1, engine=engine)
+    live.advance(1)
+    with pytest.raises(Error, match="0 or more"):
+        live.apply("$UPDATE k -1")
+        live.advance(2)
+    for call in lambda: live.advance(2), lambda: live.apply("$UPDATE k 1"):
+        with pytest.raises(Error, match="has failed"):
+            call()
+    assert len(live.table()) == 2
+
+
+@pytest.mark.parametrize("steps", [10, 30])
+def test_tenths_add_up_to_the_limit(steps):
+    live = Model.parse(BINDING).start(steps / 10, period=0.1)
+    assert all(live.advance(live.time + 0.1) for _ in range(steps)) and len(live.table()) == steps + 1
