@@ -27,7 +27,7 @@ fn each_kind_of_size_has_its_refusal() {
         (format!("%var: deep {}1{}", "(".repeat(9999), ")".repeat(9999)), "check model.ka", "200"),
         (format!("%obs: long |{}|", chain.join(", ")), "check model.ka", "500"),
         ("%init: 1e12 A()".to_owned(), "run model.ka -l 1 --engine network-free", "agents"),
-        ("%init: 1e8 A()".to_owned(), "run model.ka -l 1 --engine network-free", "agents"),
+        ("%init: 1e8 A() A(a[./1]), A(b[./1]) @ 1".to_owned(), "run model.ka -l 1 --engine network-free", "agents"),
         ("%init: 9 A() A(a[./1]), A(b[./1]) @ 1".to_owned(), "export model.ka --max-species 50", "species"),
         ("%compartment: cell[100000][100000] volume 1".to_owned(), "run model.ka -l 1", "compartments"),
         (String::new(), "run model.ka -l 1e10 -p 1", "rows"),

@@ -93,8 +93,9 @@ impl<'a> Hybrid<'a> {
             flask.system.firing().filter_map(|id| flask.propensity(id).ok()).fold(0.0, f64::max) * flask.duration();
         let least = if busiest > 0.0 { busiest.min(least) } else { least };
         let least = flask.system.network.least_amount.map_or(least, |amount| amount.min(least));
-        self.lacks_scale =
-            self.plan.scheme == Scheme::Ode && busiest == 0.0 && flask.amounts().iter().all(|&amount| amount == 0.0);
+        self.lacks_scale = self.plan.scheme == Scheme::Ode
+            && busiest == 0.0
+            && flask.amounts()[..flask.system.size].iter().all(|&amount| amount == 0.0);
         let (relative, absolute) =
             if self.plan.scheme == Scheme::Ode { (1e-7, 1e-9 * least.max(1e-30)) } else { (1e-4, 1e-3) };
         Tolerances {
