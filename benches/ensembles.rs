@@ -15,7 +15,7 @@ fn main() {
         println!("| `{name} {options}` | {one:.2} | {two:.2} | {:.2} |", one / two);
     }
     println!("\n| Runs of `first -l 1` | Peak megabytes |\n| --- | --- |");
-    for runs in [1000, 10_000, 100_000, 1_000_000] {
+    for runs in [1000, 10_000, 100_000] {
         println!("| {runs} | {:.1} |", ensemble("first", &format!("-l 1 --runs {runs}")).megabytes);
     }
 }

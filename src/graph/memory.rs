@@ -1,6 +1,6 @@
 //! Hints that shorten the wait for memory in a large mixture.
 //!
-//! Neither hint can change what a program computes. `docs/performance.md` has their gains.
+//! Neither hint can change what a program computes. `docs/performance.md` has the gain of fetching ahead.
 
 #![allow(unsafe_code)]
 
