@@ -42,6 +42,11 @@ class Race:
 def scaled(source: Path, scale: int) -> Path:
     """A copy without interventions, which NFsim lacks."""
     copy, text = Path(source.name), re.sub(r"(?m)^%mod:.*", "", source.read_text())
+    # KaSim 4.1.2 fails on one wildcard in egfr.ka, so that rule is written once for each partner.
+    typed = [rf"Shc(PTB[{site}.EGFR] Y317[1])\1" for site in ("Y1148", "Y1173")]
+    text = re.sub(r"'Ras on from Shc' Shc\(PTB\[_\] Y317\[1\]\)(.*)", "\n".join(typed), text)
+    # Nor may a rule have the name of a variable there.
+    text = re.sub(r"(?m)^'[^']*'", "", text)
     copy.write_text(re.sub(r"(?m)^(%var: )?scale 1$", rf"\1scale {scale}", text))
     return copy
 
@@ -90,10 +95,9 @@ def flatten(name: str, binary: Path) -> Race:
 JOBS: dict[str, Callable[[Path], Race]] = {
     "network-free egfr": partial(network_free, "egfr", 300, 1),
     "network-free egfr, a million agents": partial(network_free, "egfr", 100, 10),
-    "network-free multisite": partial(network_free, "multisite", 5000, 1),
-    "network-free polymer": partial(network_free, "polymer", 2000, 1),
+    "network-free multisite": partial(network_free, "multisite", 1000, 1),
+    "network-free polymer": partial(network_free, "polymer", 1000, 1),
     "ssa first": partial(ssa, "first", 100_000),
-    "ssa kaic": partial(ssa, "kaic", 24),
     "ssa multisite": partial(ssa, "multisite", 5000),
     "ode multisite": partial(ode, "multisite", 5000),
     "flatten multisite": partial(flatten, "multisite"),
