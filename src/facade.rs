@@ -67,15 +67,23 @@ impl Loader {
     }
 
     fn load(&self, files: &[Input], paths: Vec<PathBuf>) -> Result<Model, Error> {
-        let loaded =
-            Loaded::new(files, None, &self.0).map_err(|Rejected { sources, errors }| Error::new(&sources, &errors))?;
-        Ok(Model { loaded, compiled: Mutex::default(), paths })
+        let load = |counts_species| {
+            Loaded::new(files, None, &LoadOptions { counts_species, ..self.0.clone() })
+                .map_err(|Rejected { sources, errors }| Error::new(&sources, &errors))
+        };
+        let (loaded, too_many_agents) = match load(false) {
+            Ok(loaded) => (loaded, None),
+            Err(error) => (load(true).map_err(|_| error.clone())?, Some(error)),
+        };
+        Ok(Model { loaded, too_many_agents, compiled: Mutex::default(), paths })
     }
 }
 
 /// A checked model. Any number of threads can simulate it at once.
 pub struct Model {
     loaded: Loaded,
+    /// The refusal of the engines that do not count species, if the amounts are too large for them.
+    too_many_agents: Option<Error>,
     /// Each way of simulating it is prepared once.
     compiled: Mutex<Vec<(Route, Arc<Compiled>)>>,
     paths: Vec<PathBuf>,
@@ -223,7 +231,8 @@ impl Simulation<'_> {
         };
         let mut outputs = Outputs { rows: &mut rows, files: &mut files };
         while run.advance(&mut outputs).map_err(|error| self.error(error))?.is_none() {}
-        Ok(Table { printed: files.take_printed(), ..table })
+        let doubts = run.doubts.iter().map(|doubt| format!("warning: {doubt}"));
+        Ok(Table { printed: files.take_printed(), warnings: warnings(&compiled, doubts), ..table })
     }
 
     /// Simulates `runs` runs on all cores. After `[T]`, each observable has the columns `NAME mean` and `NAME sd`.
@@ -235,7 +244,7 @@ impl Simulation<'_> {
         let ensemble = Ensemble { compiled, schedule: &schedule, seed, runs: 0..runs, jobs: cores() };
         ensemble.gather(&mut statistics, files, &mut Printed(&mut table.printed)).map_err(|error| self.error(error))?;
         statistics.rows(&schedule).for_each(|(time, values)| table.push(time, &values));
-        Ok(table)
+        Ok(Table { warnings: warnings(compiled, statistics.notes(&schedule)), ..table })
     }
 
     fn compiled(&self) -> Result<Arc<Compiled>, Error> {
@@ -243,6 +252,9 @@ impl Simulation<'_> {
         let settings = Settings { hybrid_method: hybrid_method.map_err(Error::unplaced)?, ..self.settings.clone() };
         let route = Route::of_names(&self.model.loaded.model, &self.engine, &self.method, Limits::DEFAULT, settings)
             .map_err(Error::unplaced)?;
+        if let Some(error) = self.model.too_many_agents.as_ref().filter(|_| !route.engine.counts_species()) {
+            return Err(error.clone());
+        }
         let mut known = self.model.compiled.lock().unwrap_or_else(PoisonError::into_inner);
         if let Some((_, compiled)) = known.iter().find(|(other, _)| *other == route) {
             return Ok(compiled.clone());
@@ -262,6 +274,7 @@ impl Simulation<'_> {
             names,
             seed: choose_seed(self.seed, model),
             printed: Vec::new(),
+            warnings: Vec::new(),
         };
         Ok((schedule, Place::new(self.directory.clone(), false, self.model.paths.clone()), table))
     }
@@ -269,6 +282,10 @@ impl Simulation<'_> {
     fn error(&self, error: Diagnostic) -> Error {
         Error::new(&self.model.loaded.model.sources, &[error])
     }
+}
+
+fn warnings(compiled: &Compiled, of_runs: impl IntoIterator<Item = String>) -> Vec<String> {
+    compiled.warnings().iter().map(|warning| warning.render(&compiled.model.sources, false)).chain(of_runs).collect()
 }
 
 struct Printed<'a>(&'a mut Vec<String>);
@@ -290,6 +307,7 @@ pub struct Table {
     columns: Vec<Vec<f64>>,
     seed: u64,
     printed: Vec<String>,
+    warnings: Vec<String>,
 }
 
 impl Table {
@@ -318,5 +336,10 @@ impl Table {
     /// The lines that effects printed without naming a file.
     pub fn printed(&self) -> &[String] {
         &self.printed
+    }
+
+    /// Reasons to distrust the numbers, such as an approximation that does not suit the model.
+    pub fn warnings(&self) -> &[String] {
+        &self.warnings
     }
 }

@@ -39,15 +39,19 @@ class Race:
         return faults
 
 
-def scaled(source: Path, scale: int) -> Path:
-    """A copy without interventions, which NFsim lacks."""
-    copy, text = Path(source.name), re.sub(r"(?m)^%mod:.*", "", source.read_text())
+def portable(text: str) -> str:
+    """The model as every peer takes it. NFsim has no interventions."""
+    text = re.sub(r"(?m)^%mod:.*", "", text)
     # KaSim 4.1.2 fails on one wildcard in egfr.ka, so that rule is written once for each partner.
     typed = [rf"Shc(PTB[{site}.EGFR] Y317[1])\1" for site in ("Y1148", "Y1173")]
     text = re.sub(r"'Ras on from Shc' Shc\(PTB\[_\] Y317\[1\]\)(.*)", "\n".join(typed), text)
     # Nor may a rule have the name of a variable there.
-    text = re.sub(r"(?m)^'[^']*'", "", text)
-    copy.write_text(re.sub(r"(?m)^(%var: )?scale 1$", rf"\1scale {scale}", text))
+    return re.sub(r"(?m)^'[^']*'", "", text)
+
+
+def scaled(source: Path, scale: int) -> Path:
+    copy = Path(source.name)
+    copy.write_text(re.sub(r"(?m)^(%var: )?scale 1$", rf"\1scale {scale}", portable(source.read_text())))
     return copy
 
 

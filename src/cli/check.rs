@@ -3,11 +3,10 @@
 use std::io::{self, Write};
 
 use super::arguments::CheckArguments;
-use super::console::plural;
 use super::{Console, Exit, job};
 use crate::formats::{Place, Sink, maps};
 use crate::model::Model;
-use crate::run::Loaded;
+use crate::run::{Loaded, plural};
 use crate::syntax::{Diagnostic, Syntax};
 
 type MapWriter = fn(&mut dyn Write, &Model) -> io::Result<()>;

@@ -5,7 +5,7 @@ use std::time::Instant;
 use clap::{Args, ValueEnum};
 
 use super::arguments::{ModelArguments, number};
-use super::console::{brief, columns, plural};
+use super::console::{brief, columns};
 use super::plot::PictureArguments;
 use super::route::{AccuracyArguments, LimitArguments};
 use super::{Console, Exit, is_interrupted, job};
@@ -14,7 +14,7 @@ use crate::formats::Place;
 use crate::formats::plot::{Axis, Chart, Curve, Figure, Panel};
 use crate::run::{
     Distance, EngineName, Ensemble, Finished, NoFiles, Request, Route, Schedule, Statistics, Supervisor, Verdict,
-    choose_seed, histograms,
+    choose_seed, histograms, plural,
 };
 
 #[derive(Args)]
@@ -138,7 +138,7 @@ pub(super) fn main(arguments: &CompareArguments, console: &Console) -> Result<()
     }
     let request = Request { limit: Some(arguments.limit), period: Some(0.0), ..Request::default() };
     let schedule = Schedule::new(&request, &model.settings).map_err(|message| console.usage(&message))?;
-    let (seed, jobs) = (choose_seed(arguments.seed, model), job::threads(arguments.jobs));
+    let (seed, jobs) = (choose_seed(arguments.seed, model), super::threads(arguments.jobs));
     let picture =
         arguments.picture.claim(&mut Place::new(Default::default(), false, arguments.model.inputs()), console)?;
     picture.iter().try_for_each(|picture| picture.check(model, console))?;

@@ -130,12 +130,6 @@ impl Console {
     }
 }
 
-/// `1 rule`, `1,250 rules`.
-pub(super) fn plural(count: impl TryInto<u64>, noun: &str) -> String {
-    let count = count.try_into().unwrap_or(u64::MAX);
-    format!("{} {noun}{}", indicatif::HumanCount(count), if count == 1 { "" } else { "s" })
-}
-
 /// A time with six significant digits, for a message.
 pub(super) fn brief(time: f64) -> crate::run::Decimal {
     crate::run::Decimal(format!("{time:.5e}").parse().unwrap_or(time))

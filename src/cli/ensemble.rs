@@ -2,13 +2,12 @@
 
 use std::time::Instant;
 
-use super::console::plural;
-use super::job::Session;
+use super::session::Session;
 use super::table::Table;
 use super::{Exit, is_interrupted};
 use crate::formats::checkpoint::Progress;
 use crate::formats::{self, Files, TableFormat};
-use crate::run::{Ensemble, Finished, Statistics, Supervisor};
+use crate::run::{Ensemble, Finished, Statistics, Supervisor, plural};
 
 struct Watch<'a> {
     session: &'a Session<'a>,
@@ -80,24 +79,11 @@ pub(super) fn run(session: &Session, runs: u64, saved: Option<(Statistics, u64)>
     outcome.map_err(|error| session.fail(&error))?;
 
     console.end_progress();
-    watch.table.copy = session.draws().then(Vec::new);
+    watch.table.keep_for_picture(session.draws());
     // That of a finished ensemble is the part that `merge` takes.
     watch.save(&statistics)?;
     watch.table.send_statistics(&statistics, &job.schedule)?;
-    let mut notes = Vec::new();
-    if statistics.deadlocked > 0 {
-        notes.push(format!(
-            "deadlock: no rule could fire at the end of {} of the {}",
-            statistics.deadlocked,
-            plural(statistics.runs, "run")
-        ));
-    }
-    if statistics.cut_short > 0 && !job.schedule.is_ends_only() {
-        notes.push(format!(
-            "note: {} ended early; in later rows, each counts with its last values",
-            plural(statistics.cut_short, "run")
-        ));
-    }
+    let notes = statistics.notes(&job.schedule);
     notes.iter().for_each(|note| console.note(note));
     if statistics.runs < runs {
         return Err(session.interrupted(&format!(

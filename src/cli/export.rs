@@ -1,11 +1,11 @@
 //! `kasim-rs export`.
 
 use super::arguments::ExportArguments;
-use super::console::plural;
 use super::{Console, Exit, job};
 use crate::formats::export::{Format, export};
 use crate::formats::{Place, Sink};
 use crate::network::Purpose;
+use crate::run::plural;
 
 pub(super) fn main(arguments: &ExportArguments, console: &Console) -> Result<(), Exit> {
     let directory = arguments.directory.clone().unwrap_or_default();

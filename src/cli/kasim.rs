@@ -4,7 +4,8 @@ use std::ffi::OsString;
 use std::path::{Path, PathBuf};
 
 use super::arguments::{RunArguments, Unit, Version, factor, number, unquoted};
-use super::job::{self, Session};
+use super::job;
+use super::session::Session;
 use super::{Console, Exit};
 use crate::formats::{Sink, witness};
 use crate::syntax::nearest;

@@ -4,13 +4,12 @@ use std::path::PathBuf;
 
 use clap::Args;
 
-use super::console::plural;
 use super::plot::PictureArguments;
 use super::table::Table;
 use super::{Console, Exit, job};
 use crate::formats::checkpoint::{Checkpoint, Job, Progress};
 use crate::formats::{Place, TableFormat};
-use crate::run::{Loaded, MOST_RUNS, Statistics};
+use crate::run::{Loaded, MOST_RUNS, Statistics, plural};
 use crate::syntax::Diagnostic;
 
 const EXAMPLES: &str = "\
@@ -107,9 +106,10 @@ pub(super) fn main(arguments: &MergeArguments, console: &Console) -> Result<(), 
     path.iter().try_for_each(|path| place.claim(path, "the table")).map_err(|error| console.usage(error.message()))?;
     let picture = arguments.picture.claim(&mut place, console)?;
     let mut table = Table::open(&loaded.model, TableFormat::of(path.as_deref()), path.as_deref(), 0, console)?;
-    table.copy = picture.is_some().then(Vec::new);
+    table.keep_for_picture(picture.is_some());
     table.send_statistics(&statistics, &job.schedule)?;
     picture.iter().try_for_each(|picture| picture.of_table(&table, console))?;
+    statistics.notes(&job.schedule).iter().for_each(|note| console.note(note));
     for pair in parts.windows(2).filter(|pair| pair[0].end() < pair[1].job.first_run) {
         console.note(&format!("warning: no part has runs {} to {}", pair[0].end(), pair[1].job.first_run - 1));
     }

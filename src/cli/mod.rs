@@ -16,6 +16,7 @@ mod plot;
 mod profile;
 mod report;
 mod route;
+mod session;
 mod single;
 mod sweep;
 mod table;
@@ -28,6 +29,10 @@ use clap::{CommandFactory, Parser};
 
 use arguments::{Cli, Command};
 use console::Console;
+
+fn threads(given: Option<u16>) -> usize {
+    given.map_or_else(crate::run::cores, usize::from)
+}
 
 /// How a command ends, if not well. Whatever there was to say has been said.
 #[derive(Clone, Copy, Debug, PartialEq)]

@@ -5,7 +5,7 @@ use std::time::Duration;
 use clap::{Args, ValueEnum};
 
 use super::arguments::{ModelArguments, factor, number};
-use super::console::{brief, columns, plural};
+use super::console::{brief, columns};
 use super::plot::PictureArguments;
 use super::route::LimitArguments;
 use super::{Console, Exit, job};
@@ -14,7 +14,7 @@ use crate::engine::ssa::MethodName;
 use crate::formats::Place;
 use crate::formats::plot::{Axis, Chart, Curve, Figure, Panel};
 use crate::model::{Model, RuleId};
-use crate::run::{Census, Compiled, EngineName, Request, Route, Schedule, Stretch, choose_seed, name_of};
+use crate::run::{Census, Compiled, EngineName, Request, Route, Schedule, Stretch, choose_seed, name_of, plural};
 use crate::syntax::Diagnostic;
 
 /// The stretches that a run is measured in.

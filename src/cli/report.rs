@@ -4,7 +4,7 @@ use std::ffi::OsString;
 use std::path::PathBuf;
 
 use super::arguments::SessionArguments;
-use super::job::Session;
+use super::session::Session;
 use super::table::Table;
 use super::{Console, Exit, is_interrupted};
 use crate::formats::plot::{Figure, Style};

@@ -2,14 +2,14 @@
 
 use std::time::{Duration, Instant};
 
-use super::console::{brief, plural};
-use super::job::Session;
+use super::console::brief;
+use super::session::Session;
 use super::table::Table;
 use super::{Exit, is_interrupted};
 use crate::engine::Fidelity;
 use crate::formats::checkpoint::Progress;
 use crate::formats::{self, Files, SavedFiles};
-use crate::run::{Ending, Outputs, Reason, Row, SavedRun, SideFiles};
+use crate::run::{Ending, Outputs, Reason, Row, SavedRun, SideFiles, plural};
 
 /// Rows and logs wait at most about this long before they are written.
 const FLUSH_INTERVAL: Duration = Duration::from_millis(50);
@@ -36,7 +36,8 @@ pub(super) fn run(session: &Session, saved: Option<(&SavedRun, &str, &SavedFiles
         files.restore(written).map_err(fail)?;
     }
     let mut table = Table::open(&compiled.model, job.table_format.clone(), job.paths.table.as_deref(), 0, console)?;
-    table.copy = (session.has_checkpoint() || session.draws()).then(Vec::new);
+    table.copy = session.has_checkpoint().then(Vec::new);
+    table.keep_for_picture(session.draws());
     match saved {
         Some((_, text, _)) => table.writer.text.extend(text.bytes()),
         None => table.writer.header(&["[T]"], &[""]),
@@ -105,7 +106,9 @@ pub(super) fn run(session: &Session, saved: Option<(&SavedRun, &str, &SavedFiles
         console.note(&format!("note: the intervention at {place} has not fired; with a time limit, the clock goes on"));
     }
     session.picture.iter().try_for_each(|picture| picture.of_table(&table, console))?;
-    let summary = session.summarise(describe(session, ending), Vec::from_iter(deadlock));
+    let doubts = Vec::from_iter(run.doubts.iter().map(|doubt| format!("warning: {doubt}")));
+    doubts.iter().for_each(|doubt| console.note(doubt));
+    let summary = session.summarise(describe(session, ending), deadlock.into_iter().chain(doubts).collect());
     session.report.as_ref().map_or(Ok(()), |page| page.of_run(session, &table, summary, &mut run))
 }
 

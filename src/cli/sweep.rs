@@ -3,11 +3,10 @@
 use clap::Args;
 
 use super::arguments::{RunArguments, number, unquoted};
-use super::console::plural;
 use super::table::Table;
 use super::{Console, Exit, is_interrupted, job};
 use crate::formats::{self, Files, Place, TableFormat};
-use crate::run::{Axis, Finished, SideFiles, Sweep, Tally, choose_seed};
+use crate::run::{Axis, Finished, SideFiles, Sweep, Tally, choose_seed, plural};
 use crate::syntax::Diagnostic;
 
 const EXAMPLES: &str = "\
@@ -56,8 +55,11 @@ fn axis(text: &str) -> Result<Axis, String> {
     }
     let at = |place: u32| {
         let share = f64::from(place) / (count - 1.0);
-        let value =
-            if is_logarithmic { first * (last / first).powf(share) } else { first * (1.0 - share) + last * share };
+        let value = if is_logarithmic {
+            first.powf(1.0 - share) * last.powf(share)
+        } else {
+            first * (1.0 - share) + last * share
+        };
         let is_noise = !is_logarithmic && value.abs() < 1e-14 * (last - first).abs();
         // Twelve digits leave 0.3, and not 0.30000000000000004.
         if is_noise { 0.0 } else { format!("{value:.11e}").parse().unwrap_or(value) }
@@ -113,7 +115,7 @@ pub(super) fn main(arguments: &SweepArguments, console: &Console) -> Result<(), 
     place.create_directory().map_err(|error| console.fault(&error))?;
 
     let mut table = Table::open(model, TableFormat::of(path.as_deref()), path.as_deref(), 0, console)?;
-    table.copy = picture.is_some().then(Vec::new);
+    table.keep_for_picture(picture.is_some());
     let leading: Vec<_> = arguments.vary.iter().map(|(name, _)| name.as_str()).chain(["[T]"]).collect();
     match run.runs {
         Some(_) => table.writer.header_with(&leading, &[" mean", " sd"], &["[runs]"]),
@@ -140,7 +142,7 @@ pub(super) fn main(arguments: &SweepArguments, console: &Console) -> Result<(), 
     super::catch_interrupts();
     let gathered = sweep.gather(
         shared.as_ref(),
-        (0..total, job::threads(session.jobs)),
+        (0..total, super::threads(session.jobs)),
         |model, number| Box::new(Files::new(model, place.for_run(number), formats::uuid(seed))) as Box<dyn SideFiles>,
         |ready| {
             written = take(ready);

@@ -17,6 +17,7 @@ pub(super) struct Table<'a> {
     pub length: u64,
     /// All that was sent, if a checkpoint or a plot needs it.
     pub copy: Option<Vec<u8>>,
+    is_drawn: bool,
 }
 
 impl<'a> Table<'a> {
@@ -30,7 +31,12 @@ impl<'a> Table<'a> {
     ) -> Result<Self, Exit> {
         let open = |path| if length == 0 { Sink::create(path) } else { Sink::reopen(path, length) };
         let file = path.map(open).transpose().map_err(|error| console.fault(&error))?;
-        Ok(Self { writer: TableWriter::new(model, format), console, file, length, copy: None })
+        Ok(Self { writer: TableWriter::new(model, format), console, file, length, copy: None, is_drawn: false })
+    }
+
+    pub fn keep_for_picture(&mut self, is_drawn: bool) {
+        self.is_drawn = is_drawn;
+        self.copy = self.copy.take().or(is_drawn.then(Vec::new));
     }
 
     /// Sends the rows that have gathered. They are whole, so the table is valid whenever the run stops.
@@ -42,7 +48,11 @@ impl<'a> Table<'a> {
                 .write(|out| out.write_all(text))
                 .and_then(|()| file.flush())
                 .map_err(|error| self.console.fault(&error))?,
-            None => self.console.print(text)?,
+            None => match self.console.print(text) {
+                // The picture is still wanted.
+                Err(Exit::ClosedPipe) if self.is_drawn => {}
+                outcome => outcome?,
+            },
         }
         self.length += text.len() as u64;
         self.copy.iter_mut().for_each(|copy| copy.extend_from_slice(text));

@@ -19,7 +19,7 @@ pub(crate) use faults::endless_limit;
 pub(crate) use report::Report;
 pub(crate) use saved::{Fidelity, SavedEngine};
 
-/// Where to stop. Stopping never changes a trajectory.
+/// Where to stop. On an exact engine, stopping never changes a trajectory.
 #[derive(Clone, Copy, Debug)]
 pub(crate) struct Goal {
     pub time: f64,
@@ -27,6 +27,17 @@ pub(crate) struct Goal {
     pub events: u64,
     /// Also stop after an event that may have changed a count or token that an intervention's condition reads.
     pub watch: bool,
+}
+
+impl Goal {
+    /// What comes first, when the next draw lies beyond the goal or the end of some rate's window.
+    ///
+    /// Nothing stands for the window's end: waiting times have no memory, so the draw is dropped there. At `Stop::Time`
+    /// it is kept, so that the trajectory does not depend on where the caller stops.
+    fn stop_before(self, draw: f64, expiry: f64) -> Option<Stop> {
+        let is_dead = expiry == f64::INFINITY && !draw.is_finite();
+        (expiry >= self.time).then_some(if is_dead { Stop::Deadlock } else { Stop::Time })
+    }
 }
 
 /// Why an engine stopped.

@@ -7,6 +7,7 @@ use std::path::{Path, PathBuf};
 
 use serde::{Deserialize, Serialize};
 
+use super::place::{folder, resolved};
 use super::{SavedFiles, TableFormat, cannot_write};
 use crate::model::{Input, LoadOptions};
 use crate::run::{Route, SavedRun, Schedule, Statistics};
@@ -73,17 +74,15 @@ impl Paths {
     }
 }
 
-fn folder(path: &Path) -> &Path {
-    path.parent().filter(|parent| !parent.as_os_str().is_empty()).unwrap_or(Path::new("."))
-}
-
 impl Checkpoint {
     /// Replaces the file in one step, so that a crash leaves either the old checkpoint or the new.
     pub fn write(mut self, path: &Path) -> Result<(), Diagnostic> {
         let mut write = || {
-            let home = super::place::resolved(folder(path))?;
-            let relative =
-                |path: &Path| super::place::resolved(path).ok().and_then(|real| pathdiff::diff_paths(real, &home));
+            if path.metadata().is_ok_and(|found| !found.is_file()) {
+                return Err(io::Error::other("a checkpoint replaces its file, and this is no ordinary file"));
+            }
+            let home = resolved(folder(path))?;
+            let relative = |path: &Path| resolved(path).ok().and_then(|real| pathdiff::diff_paths(real, &home));
             self.job.paths = self
                 .job
                 .paths

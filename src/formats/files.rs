@@ -49,13 +49,9 @@ fn key(name: &str) -> String {
 impl SavedFiles {
     /// Copies the logs that a resumed run will go on writing, if they are in `old` and not yet in `new`.
     pub fn bring_logs(&self, old: &Path, new: &Place) -> Result<(), Diagnostic> {
-        for name in self.logs.keys() {
-            let (from, to) = (old.join(name), new.admit(&FileName { name: name.clone(), span: None })?);
-            if from.is_file() && !to.exists() {
-                std::fs::copy(from, &to).map_err(|cause| super::cannot_write(&to, &cause))?;
-            }
-        }
-        Ok(())
+        self.logs.iter().try_for_each(|(name, &length)| {
+            Sink::bring(&old.join(name), &new.admit(&FileName { name: name.clone(), span: None })?, length)
+        })
     }
 }
 

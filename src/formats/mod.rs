@@ -11,14 +11,16 @@ mod place;
 pub(crate) mod plot;
 pub(crate) mod report;
 mod sheet;
+mod sink;
 mod snapshot;
 mod table;
 pub(crate) mod witness;
 
 pub(crate) use escape::printable;
 pub(crate) use files::{Files, SavedFiles};
-pub(crate) use place::{Place, Sink, cannot_write};
+pub(crate) use place::Place;
 pub(crate) use sheet::Sheet;
+pub(crate) use sink::{Sink, cannot_write};
 pub(crate) use table::{TableFormat, TableWriter};
 
 /// The number by which KaSim's layouts tie the files of one run together. Here it follows from the seed.

@@ -1,15 +1,13 @@
-//! Where files may be written, and writing them so that no failure goes unnoticed.
+//! Where files may be written.
 
-use std::fs::{self, File};
-use std::io::{self, BufWriter, Seek, Write};
 use std::path::{Component, Path, PathBuf};
+use std::{fs, io};
 
+use super::cannot_write;
 use crate::run::FileName;
 use crate::syntax::Diagnostic;
 
-pub(crate) fn cannot_write(path: &Path, cause: &io::Error) -> Diagnostic {
-    Diagnostic::unplaced(format!("cannot write {}: {cause}", path.display()))
-}
+const INPUT: &str = "an input";
 
 /// The output directory, and the files that must not be overwritten.
 #[derive(Clone, Debug, Default)]
@@ -37,6 +35,10 @@ pub(super) fn resolved(path: &Path) -> io::Result<PathBuf> {
     Ok(real)
 }
 
+pub(super) fn folder(path: &Path) -> &Path {
+    path.parent().filter(|parent| !parent.as_os_str().is_empty()).unwrap_or(Path::new("."))
+}
+
 fn is_same_file(a: &Path, b: &Path) -> bool {
     // Devices and pipes may be named twice, and opening a pipe to compare it would block.
     let is_special = |path: &Path| path.metadata().is_ok_and(|found| !found.is_file());
@@ -48,7 +50,7 @@ fn is_same_file(a: &Path, b: &Path) -> bool {
 
 impl Place {
     pub fn new(directory: PathBuf, allows_any_path: bool, inputs: impl IntoIterator<Item = PathBuf>) -> Self {
-        Self { directory, allows_any_path, protected: inputs.into_iter().map(|path| (path, "an input")).collect() }
+        Self { directory, allows_any_path, protected: inputs.into_iter().map(|path| (path, INPUT)).collect() }
     }
 
     /// The place of one run of an ensemble.
@@ -56,8 +58,12 @@ impl Place {
         Self { directory: self.directory.join(format!("run-{number}")), ..self.clone() }
     }
 
+    /// Fails too if a claimed file then has no directory, since some are written only when the work is done.
     pub fn create_directory(&self) -> Result<(), Diagnostic> {
-        fs::create_dir_all(&self.directory).map_err(|cause| cannot_write(&self.directory, &cause))
+        fs::create_dir_all(&self.directory).map_err(|cause| cannot_write(&self.directory, &cause))?;
+        let mut claimed = self.protected.iter().filter(|(_, what)| *what != INPUT);
+        claimed
+            .try_for_each(|(path, _)| fs::metadata(folder(path)).map(drop).map_err(|cause| cannot_write(path, &cause)))
     }
 
     fn conflict(&self, path: &Path) -> Option<String> {
@@ -94,48 +100,5 @@ impl Place {
         let path = if self.allows_any_path { path.clone() } else { resolved(&path).map_err(failure)? };
         path.parent().map_or(Ok(()), fs::create_dir_all).map_err(failure)?;
         Ok(path)
-    }
-}
-
-/// A buffered file whose errors name it.
-#[derive(Debug)]
-pub(crate) struct Sink {
-    path: PathBuf,
-    out: BufWriter<File>,
-}
-
-impl Sink {
-    pub fn create(path: &Path) -> Result<Self, Diagnostic> {
-        let file = File::create(path).map_err(|cause| cannot_write(path, &cause))?;
-        Ok(Self { path: path.to_owned(), out: BufWriter::new(file) })
-    }
-
-    /// Opens a file to go on after its first `length` bytes.
-    pub fn reopen(path: &Path, length: u64) -> Result<Self, Diagnostic> {
-        let open = || {
-            let mut file = File::options().write(true).create(length == 0).truncate(false).open(path)?;
-            if file.metadata()?.len() < length {
-                return Err(io::Error::other("it is shorter than it was"));
-            }
-            file.set_len(length)?;
-            file.seek(io::SeekFrom::End(0)).map(|_| file)
-        };
-        let file = open()
-            .map_err(|cause| Diagnostic::unplaced(format!("cannot go on writing {}: {cause}", path.display())))?;
-        Ok(Self { path: path.to_owned(), out: BufWriter::new(file) })
-    }
-
-    pub fn write(&mut self, write: impl FnOnce(&mut dyn Write) -> io::Result<()>) -> Result<(), Diagnostic> {
-        write(&mut self.out).map_err(|cause| cannot_write(&self.path, &cause))
-    }
-
-    pub fn flush(&mut self) -> Result<(), Diagnostic> {
-        self.write(|out| out.flush())
-    }
-
-    /// Writes a whole file.
-    pub fn fill(path: &Path, write: impl FnOnce(&mut dyn Write) -> io::Result<()>) -> Result<(), Diagnostic> {
-        let mut sink = Self::create(path)?;
-        sink.write(write).and_then(|()| sink.flush())
     }
 }

@@ -179,6 +179,10 @@ impl Change {
 }
 
 impl Effect {
+    pub fn change(&self) -> Option<&Change> {
+        if let Effect::Change(change) = self { Some(change) } else { None }
+    }
+
     pub fn formulas(&self) -> Vec<&Formula> {
         let texts = match self {
             Effect::Change(change) => return vec![change.amount()],

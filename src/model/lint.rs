@@ -5,8 +5,8 @@ use rustc_hash::FxHashSet;
 
 use super::compartments::Action;
 use super::{
-    AgentKind, Change, Effect, Link, Model, Node, Pattern, Port, Rewrite, RuleCase, SiteGraph, SiteId, TokenId,
-    ValueEdit, Values, VariableId,
+    AgentKind, Change, Link, Model, Node, Pattern, Port, Rewrite, RuleCase, SiteGraph, SiteId, TokenId, ValueEdit,
+    Values, VariableId,
 };
 use crate::syntax::{Diagnostic, Span};
 
@@ -32,8 +32,7 @@ impl Model {
     /// The warnings that are worth reading once, but not at every run.
     pub fn lints(&self) -> Vec<Diagnostic> {
         let mut lints = [self.dead_rules(), self.unused_names(), self.symmetries()].concat();
-        lints.sort_by_key(Diagnostic::span);
-        lints.dedup_by(|a, b| a.span() == b.span() && a.message() == b.message());
+        Diagnostic::tidy(&mut lints);
         lints
     }
 
@@ -137,9 +136,7 @@ impl<'a> Reach<'a> {
             links: index_vec![Vec::new(); sites],
         };
         let mut waiting: Vec<_> = model.cases.iter().filter(|case| !case.is_off()).map(|case| case.rewrite).collect();
-        let effects =
-            model.effects().filter_map(|effect| if let Effect::Change(change) = effect { Some(change) } else { None });
-        for change in model.inits.iter().chain(effects).filter(|change| change.amount().expr.constant != Some(0.0)) {
+        for change in model.changes().filter(|change| change.amount().expr.constant != Some(0.0)) {
             match *change {
                 Change::Add { agents, .. } => reach.add(&model.additions[agents]),
                 Change::Apply { rewrite, .. } => waiting.push(rewrite),

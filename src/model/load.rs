@@ -111,8 +111,7 @@ fn read(sources: &Sources, model_files: usize, options: &LoadOptions) -> Result<
         if tree.errors.is_empty() { checked } else { Err([tree.errors, checked.err().unwrap_or_default()].concat()) }
     })
     .map_err(|mut errors| {
-        errors.sort_by_key(Diagnostic::span);
-        errors.dedup_by(|a, b| a.span() == b.span() && a.message() == b.message());
+        Diagnostic::tidy(&mut errors);
         errors
     })
 }

@@ -180,6 +180,11 @@ impl Model {
             .chain(self.hosted.logged.iter().copied())
     }
 
+    /// Those of `%init`, and then those of interventions.
+    pub fn changes(&self) -> impl Iterator<Item = &Change> {
+        self.inits.iter().chain(self.effects().filter_map(Effect::change))
+    }
+
     /// The rewrites of `$DEL` and `$APPLY`.
     pub fn applied(&self) -> impl Iterator<Item = RewriteId> {
         self.effects()
@@ -218,7 +223,7 @@ impl Model {
         (!is_same && unary.horizon != Some(0) && self.contact_map.may_connect(&self.signature, a, b)).then_some(unary)
     }
 
-    /// Every expression outside the definitions of variables.
+    /// Every expression outside the definitions of variables and the events of SBML.
     pub fn formulas(&self) -> impl Iterator<Item = &Formula> {
         let rates = self.cases.iter().flat_map(RuleCase::rates);
         let amounts = self.rewrites.iter().flat_map(|rewrite| &rewrite.tokens).map(|(_, amount)| amount);

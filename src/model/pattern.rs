@@ -126,7 +126,7 @@ impl Node {
     }
 
     /// This node with its bonds led to other nodes.
-    pub fn relinked(&self, link: impl Fn(NodeId, SiteId) -> Link) -> Node {
+    fn relinked(&self, link: impl Fn(NodeId, SiteId) -> Link) -> Node {
         let ports = self.ports.iter().map(|&port| match port.link {
             Link::Bond(node, far) => Port { link: link(node, far), ..port },
             _ => port,

@@ -39,7 +39,7 @@ impl SiteGraph {
     }
 
     /// Its agents and its sites.
-    pub fn bulk(&self) -> usize {
+    pub fn pieces(&self) -> usize {
         self.agents.len() + self.sites.len()
     }
 

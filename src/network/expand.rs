@@ -67,12 +67,6 @@ pub(crate) fn check_fixed(model: &Model) -> Result<(), Diagnostic> {
     Err(error.help("only `kasim-rs run --engine compartments`, which is the default, can follow that"))
 }
 
-fn changes(model: &Model) -> impl Iterator<Item = &Change> {
-    let effects =
-        model.effects().filter_map(|effect| if let Effect::Change(change) = effect { Some(change) } else { None });
-    model.inits.iter().chain(effects)
-}
-
 impl<'a> Expander<'a> {
     /// Each compartment with each species that it can come to hold, in order.
     fn reachable(&self) -> Result<IndexSet<(Compartment, SpeciesId), FxBuildHasher>, Diagnostic> {
@@ -85,7 +79,7 @@ impl<'a> Expander<'a> {
         };
         let placed = |law: &'a Law| (&law.reactions, source.rules[law.rule].placement.clone());
         let mut lists: Vec<_> = flat.laws.iter().map(placed).collect();
-        for change in changes(source) {
+        for change in source.changes() {
             match change {
                 Change::Add { agents, regions, .. } => {
                     for here in self.nesting.covered(regions) {
@@ -232,7 +226,7 @@ impl<'a> Expander<'a> {
 
     fn spread_changes(&mut self) -> Result<(), Diagnostic> {
         self.network.additions = index_vec![Vec::new(); self.flat.additions.len()];
-        for change in changes(self.source) {
+        for change in self.source.changes() {
             if let Change::Add { agents, regions, .. } = change {
                 let homes = self.nesting.covered(regions).into_iter();
                 let complexes =
@@ -261,8 +255,7 @@ impl<'a> Expander<'a> {
         let (mut changes, mut times, span) = (Vec::new(), times.clone(), times.span);
         if times.expr.reads.mixture {
             // The amount is worked out once, before any compartment changes.
-            let mut definition = self.model.expr(vec![Op::Leaf(Leaf::Integer(0.0))]);
-            (definition.constant, definition.reads.settings) = (None, true);
+            let definition = self.model.definition(vec![Op::Leaf(Leaf::Integer(0.0))], true);
             let variable = self.model.variables.push(Variable { name: Some("amount".to_owned()), definition, span });
             let value =
                 std::mem::replace(&mut times, self.model.formula(vec![Op::Leaf(Leaf::Variable(variable))], span));

@@ -68,7 +68,7 @@ impl Stage {
 }
 
 fn changes(model: &Model, from_last: usize) -> Option<Vec<Change>> {
-    let change = |effect: &Effect| if let Effect::Change(change) = effect { Some(change.clone()) } else { None };
+    let change = |effect: &Effect| effect.change().cloned();
     model.interventions.iter().nth_back(from_last)?.effects.iter().map(change).collect()
 }
 

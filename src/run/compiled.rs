@@ -6,7 +6,7 @@ use super::{EngineName, Route, Run, Schedule};
 use crate::engine::network_free::{self, NetworkFree};
 use crate::engine::{Engine, Report, approximate, compartments, particles, ssa};
 use crate::model::expr::{Leaf, leaves};
-use crate::model::{Effect, Input, LoadOptions, Model, Rejected};
+use crate::model::{Input, LoadOptions, Model, Rejected};
 use crate::network::{Foreign, Limits, Network, Purpose, check_fixed, expand, flatten, import};
 use crate::sampling::Random;
 use crate::syntax::Diagnostic;
@@ -97,9 +97,7 @@ pub(super) fn worthwhile_reactions(model: &Model, agents: u64) -> usize {
 
 /// The agents that `%init` and one firing of each `$ADD` bring, as far as that is known before a run.
 fn supplied_agents(model: &Model) -> u64 {
-    let effects =
-        model.effects().filter_map(|effect| if let Effect::Change(change) = effect { Some(change) } else { None });
-    model.inits.iter().chain(effects).filter_map(|change| change.added_agents(model)).fold(0, u64::saturating_add)
+    model.changes().filter_map(|change| change.added_agents(model)).fold(0, u64::saturating_add)
 }
 
 impl Compiled {

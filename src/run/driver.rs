@@ -4,9 +4,9 @@ use std::collections::BTreeSet;
 
 use serde::{Deserialize, Serialize};
 
+use super::agenda::Agenda;
 use super::compiled::worthwhile_reactions;
 use super::din::Meter;
-use super::events::Agenda;
 use super::interventions::{Occasion, Status};
 use super::summary::describe_ssa;
 use super::{Census, Compiled, Din, FileName, Outputs, Row, Schedule, Snapshot, deadlock};
@@ -65,6 +65,8 @@ pub(super) struct State {
 pub(crate) struct SavedRun {
     pub(super) state: State,
     pub(super) engine: SavedEngine,
+    #[serde(default)]
+    doubts: BTreeSet<String>,
 }
 
 /// What has happened since the clock last moved by more than rounding.
@@ -94,8 +96,8 @@ pub(crate) struct Run<'a> {
     pub(super) census: Option<Census>,
     /// The time and the count of events at which the caller wants it to wait.
     pub(super) pause: (f64, u64),
-    /// Reasons to distrust it, once it has ended.
-    pub(super) doubts: BTreeSet<String>,
+    /// Reasons to distrust it, which are complete once it has ended.
+    pub doubts: BTreeSet<String>,
     /// The values of the variables that the model was loaded to vary, which its first `inits` set.
     pub(super) presets: Vec<f64>,
     values: Vec<f64>,
@@ -356,12 +358,17 @@ impl<'a> Run<'a> {
             self.snapshot(&FileName { name: "deadlock.ka".to_owned(), span: None }, false, outputs)?;
         }
         outputs.files.flush()?;
+        self.take_report();
+        let forgone = matches!(reason, Reason::Deadlock).then(|| self.first_forgone()).flatten();
+        Ok(Ending { reason, time, events, dead_since, forgone })
+    }
+
+    /// Collects what the engine has done and doubted since it was last asked.
+    pub(super) fn take_report(&mut self) {
         if let Some(report) = self.engine.report() {
             self.doubts.extend(report.doubts.iter().cloned());
             self.compiled.absorb(report);
         }
-        let forgone = matches!(reason, Reason::Deadlock).then(|| self.first_forgone()).flatten();
-        Ok(Ending { reason, time, events, dead_since, forgone })
     }
 
     /// Writes the dynamic influence networks that are open, as they stand.
@@ -375,7 +382,8 @@ impl<'a> Run<'a> {
     }
 
     pub fn save(&mut self) -> Result<SavedRun, Diagnostic> {
-        Ok(SavedRun { state: self.state.clone(), engine: self.engine.save()? })
+        self.take_report();
+        Ok(SavedRun { state: self.state.clone(), engine: self.engine.save()?, doubts: self.doubts.clone() })
     }
 
     /// Loads a saved run into one that has not started. Nothing if it is no run of this model.
@@ -400,7 +408,7 @@ impl<'a> Run<'a> {
         }
         let fidelity = self.engine.restore(&saved.engine)?;
         self.next_try = self.compiled.next_try(self.position().1).filter(|_| saved.engine.counted.is_none());
-        self.state = state.clone();
+        (self.state, self.doubts) = (state.clone(), saved.doubts.clone());
         self.next_row_time = self.schedule.row_time(state.next_row);
         self.engine.trace_activities(!state.dins.is_empty());
         self.meter.read(&mut *self.engine, None, &mut []).ok()?;

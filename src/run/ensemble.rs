@@ -13,6 +13,9 @@ use crate::syntax::Diagnostic;
 /// The most numbers in the table of one run of an ensemble, which is held in memory.
 const MAX_CELLS: usize = 20_000_000;
 
+/// The same for what it prints without a file.
+const MAX_PRINTED_BYTES: usize = 200_000_000;
+
 /// The numbers of runs lie below twice this, so that a float holds them.
 pub(crate) const MOST_RUNS: u64 = 1 << 48;
 
@@ -46,6 +49,10 @@ pub(crate) trait Supervisor {
     fn goes_on(&mut self, statistics: &Statistics) -> bool;
 }
 
+fn bytes_of(lines: &[String]) -> usize {
+    lines.iter().map(|line| size_of::<String>() + line.len()).sum()
+}
+
 impl Finished {
     /// Takes a run to its end. Nothing, if the flag stops it first.
     pub(super) fn of(
@@ -68,15 +75,27 @@ impl Finished {
             Ok(())
         };
         let mut outputs = Outputs { rows: &mut rows, files };
+        let (mut printed, mut printed_bytes) = (Vec::new(), 0);
         while !is_closed.load(Ordering::Relaxed) {
-            if let Some(ending) = run.advance(&mut outputs)? {
+            let ending = run.advance(&mut outputs)?;
+            let lines = outputs.files.take_printed();
+            printed_bytes += bytes_of(&lines);
+            printed.extend(lines);
+            if printed_bytes > MAX_PRINTED_BYTES {
+                let message = format!("a run of an ensemble may print at most {} MB", MAX_PRINTED_BYTES / 1_000_000);
+                return Err(Diagnostic::unplaced(message).help("send `$PRINT` to a file, with `> \"FILE\"`"));
+            }
+            if let Some(ending) = ending {
                 cells.push(ending.time);
                 cells.extend_from_slice(run.values());
-                let (printed, doubts) = (files.take_printed(), run.doubts);
-                return Ok(Some(Finished { number, ending, printed, doubts, cells, is_scheduled }));
+                return Ok(Some(Finished { number, ending, printed, doubts: run.doubts, cells, is_scheduled }));
             }
         }
         Ok(None)
+    }
+
+    pub(super) fn bytes(outcome: &Result<Self, Diagnostic>) -> usize {
+        outcome.as_ref().map_or(0, |run| size_of_val(&run.cells[..]) + bytes_of(&run.printed))
     }
 
     fn width(&self) -> usize {
@@ -102,6 +121,7 @@ impl Finished {
         statistics.events += self.ending.events;
         statistics.cut_short += u64::from(self.ending.reason != Reason::Limit);
         statistics.deadlocked += u64::from(self.ending.dead_since.is_some());
+        statistics.doubts.add(&self.doubts);
     }
 }
 
@@ -117,7 +137,7 @@ impl Ensemble<'_> {
             let run = self.compiled.run(self.schedule, self.seed, number);
             run.and_then(|run| Finished::of(run, number, &mut files(number), is_closed)).transpose()
         };
-        in_order(self.runs.start + statistics.runs..self.runs.end, self.jobs, work, |ready| {
+        in_order(self.runs.start + statistics.runs..self.runs.end, self.jobs, work, Finished::bytes, |ready| {
             for (number, outcome) in ready {
                 let run = outcome
                     .map_err(|error| error.help(format!("this happened in run {number} of seed {}", self.seed)))?;

@@ -1,5 +1,6 @@
 //! What all engines share: the schedule of rows, interventions, ensembles and saved runs.
 
+mod agenda;
 mod comparison;
 mod compiled;
 mod deadlock;
@@ -7,7 +8,6 @@ mod din;
 mod driver;
 mod effects;
 mod ensemble;
-mod events;
 mod interventions;
 mod number;
 mod outputs;
@@ -28,7 +28,7 @@ pub(crate) use compiled::{Compiled, Loaded};
 pub(crate) use din::Din;
 pub(crate) use driver::{Ending, Reason, Run, SavedRun};
 pub(crate) use ensemble::{Ensemble, Finished, MOST_RUNS, Supervisor};
-pub(crate) use number::{Decimal, kasim_number};
+pub(crate) use number::{Decimal, kasim_number, plural};
 pub(crate) use outputs::{FileName, NoFiles, Outputs, Row, SideFiles};
 pub(crate) use pool::cores;
 pub(crate) use profile::{Census, Stretch};

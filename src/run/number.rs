@@ -2,6 +2,12 @@
 
 use std::fmt;
 
+/// `1 rule`, `1,250 rules`.
+pub(crate) fn plural(count: impl TryInto<u64>, noun: &str) -> String {
+    let count = count.try_into().unwrap_or(u64::MAX);
+    format!("{} {noun}{}", indicatif::HumanCount(count), if count == 1 { "" } else { "s" })
+}
+
 /// The shortest text that reads back as the same number, with an exponent only where digits would run on.
 #[derive(Clone, Copy)]
 pub(crate) struct Decimal(pub f64);

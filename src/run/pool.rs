@@ -11,6 +11,9 @@ use crate::syntax::Diagnostic;
 /// How many pieces each thread may be ahead of the first that is unfinished.
 const LEAD: u64 = 32;
 
+/// With large results it is fewer, down to one, so that those that wait take about this many bytes.
+const WAITING_BYTES: u64 = 1 << 28;
+
 pub(crate) fn cores() -> usize {
     std::thread::available_parallelism().map_or(1, usize::from)
 }
@@ -21,10 +24,13 @@ struct Queue {
     gathered: Mutex<u64>,
     moved: Condvar,
     is_closed: AtomicBool,
+    /// The bytes of the largest result so far.
+    heaviest: AtomicU64,
 }
 
 impl Queue {
-    fn take(&self, end: u64, lead: u64) -> Option<u64> {
+    fn take(&self, end: u64, jobs: u64) -> Option<u64> {
+        let lead = (WAITING_BYTES / self.heaviest.load(Ordering::Relaxed)).clamp(jobs, LEAD * jobs);
         let number = self.next.fetch_add(1, Ordering::Relaxed);
         let is_open = || number < end && !self.is_closed.load(Ordering::Relaxed);
         let gathered = self.gathered.lock().unwrap_or_else(PoisonError::into_inner);
@@ -36,6 +42,23 @@ impl Queue {
         *self.gathered.lock().unwrap_or_else(PoisonError::into_inner) = gathered;
         self.moved.notify_all();
     }
+
+    fn close(&self) {
+        let _held = self.gathered.lock().unwrap_or_else(PoisonError::into_inner);
+        self.is_closed.store(true, Ordering::Relaxed);
+        self.moved.notify_all();
+    }
+}
+
+/// Lets the other threads go if this one panics, since they would wait for its piece for ever.
+struct Watchdog<'a>(&'a Queue);
+
+impl Drop for Watchdog<'_> {
+    fn drop(&mut self) {
+        if std::thread::panicking() {
+            self.0.close();
+        }
+    }
 }
 
 /// `work` gives nothing once the flag tells it to stop.
@@ -45,10 +68,17 @@ pub(super) fn in_order<T: Send>(
     numbers: Range<u64>,
     jobs: usize,
     work: impl Fn(u64, &AtomicBool) -> Option<T> + Sync,
+    bytes: fn(&T) -> usize,
     mut take: impl FnMut(Vec<(u64, T)>) -> Result<bool, Diagnostic>,
 ) -> Result<(), Diagnostic> {
     let Range { start, end } = numbers;
-    let queue = Queue { next: start.into(), gathered: start.into(), moved: Condvar::new(), is_closed: false.into() };
+    let queue = Queue {
+        next: start.into(),
+        gathered: start.into(),
+        moved: Condvar::new(),
+        is_closed: false.into(),
+        heaviest: 1.into(),
+    };
     let (jobs, (sender, receiver)) = ((jobs as u64).min(end.saturating_sub(start)), mpsc::channel());
     let mut collect = || {
         let (mut early, mut next, mut goes_on) = (BTreeMap::new(), start, start < end && take(Vec::new())?);
@@ -70,8 +100,11 @@ pub(super) fn in_order<T: Send>(
         let started = (0..jobs).try_for_each(|_| {
             let sender = sender.clone();
             let worker = move || {
-                while let Some(number) = queue.take(end, LEAD * jobs) {
-                    work(number, &queue.is_closed).into_iter().for_each(|result| _ = sender.send((number, result)));
+                let _watchdog = Watchdog(queue);
+                while let Some(number) = queue.take(end, jobs) {
+                    let Some(result) = work(number, &queue.is_closed) else { continue };
+                    queue.heaviest.fetch_max(bytes(&result) as u64, Ordering::Relaxed);
+                    _ = sender.send((number, result));
                 }
             };
             std::thread::Builder::new().spawn_scoped(scope, worker).map(drop)
@@ -79,8 +112,14 @@ pub(super) fn in_order<T: Send>(
         drop(sender);
         let started = started.map_err(|cause| Diagnostic::unplaced(format!("cannot start {jobs} threads: {cause}")));
         let outcome = started.and_then(|()| collect());
-        queue.is_closed.store(true, Ordering::Relaxed);
-        queue.report(start);
+        queue.close();
         outcome
     })
+}
+
+#[test]
+#[should_panic = "a scoped thread panicked"]
+fn a_panic_in_one_piece_ends_the_work() {
+    let work = |number, _: &AtomicBool| if number == 3 { panic!() } else { Some(()) };
+    _ = in_order(0..10_000, 2, work, |()| 0, |_| Ok(true));
 }

@@ -62,7 +62,10 @@ impl Schedule {
         let last_time = request.times.as_ref().and_then(|times| times.last().copied());
         let (time_limit, event_limit) = match request.unit {
             Unit::Time => (request.limit.or(last_time).unwrap_or(f64::INFINITY), None),
-            Unit::Event => (f64::INFINITY, limit.map(|limit| whole_events(limit, "limit")).transpose()?),
+            Unit::Event => (
+                last_time.filter(|_| request.limit.is_none()).unwrap_or(f64::INFINITY),
+                limit.map(|limit| whole_events(limit, "limit")).transpose()?,
+            ),
         };
         let hundredth = limit.map(|limit| {
             if request.unit == Unit::Time { (limit - start) / 100.0 } else { (limit / 100.0).floor().max(1.0) }
@@ -128,7 +131,9 @@ impl Schedule {
         match self.rows {
             Rows::Period { period, rounding } => {
                 let time = multiple(self.start, row, period);
-                let excess = (row as f64 * rounding).min(period / 2.0);
+                // Times are rounded to 15 digits, which may carry the last one past a limit that has more.
+                let digits = 1e-14 * self.time_limit.abs().max(self.start.abs());
+                let excess = (row as f64 * rounding + digits).min(period / 2.0);
                 Some(time.min(self.time_limit)).filter(|_| time <= self.time_limit + excess && time.is_finite())
             }
             Rows::Times(ref times) => times.get(usize::try_from(row).ok()?).copied(),
@@ -156,9 +161,15 @@ impl Schedule {
         matches!(self.rows, Rows::Ends)
     }
 
-    /// Whether the clock sets rows for as long as the run lasts, with no limit.
-    pub fn is_endless(&self) -> bool {
-        matches!(self.rows, Rows::Period { .. }) && self.time_limit.is_infinite() && self.event_limit.is_none()
+    /// How many rows show the ends of an ensemble's runs, if all ended early and none wrote more than `reached` rows.
+    pub fn rows_of_ends(&self, reached: u64) -> usize {
+        match &self.rows {
+            Rows::None => 0,
+            Rows::Ends => 1,
+            Rows::Times(times) => times.len().saturating_sub(reached as usize),
+            Rows::Period { .. } => self.row_time(reached).is_some().into(),
+            Rows::Events(_) => self.event_limit.is_none_or(|limit| self.row_event(reached) <= Some(limit)).into(),
+        }
     }
 
     /// The period and its unit, if rows are evenly spaced.

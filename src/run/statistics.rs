@@ -1,8 +1,31 @@
 //! The mean and standard deviation of each cell of the table, over the runs of an ensemble.
 
+use std::collections::BTreeSet;
+
 use serde::{Deserialize, Serialize};
 
-use super::Schedule;
+use super::{Schedule, plural};
+
+/// Each run may have doubts of its own, and there may be millions of runs.
+const MOST_DOUBTS: usize = 20;
+
+/// The first few reasons to distrust some runs.
+#[derive(Clone, Debug, Default, Serialize, Deserialize)]
+pub(crate) struct Doubts(BTreeSet<String>);
+
+impl Doubts {
+    pub fn add(&mut self, more: &BTreeSet<String>) {
+        for doubt in more {
+            if self.0.len() < MOST_DOUBTS {
+                self.0.insert(doubt.clone());
+            }
+        }
+    }
+
+    pub fn warnings(&self) -> impl Iterator<Item = String> {
+        self.0.iter().map(|doubt| format!("warning: {doubt}"))
+    }
+}
 
 /// Sums are taken about the first value, so they are exact for counts and lose nothing to a large mean.
 #[derive(Clone, Copy, Debug, Default, Serialize, Deserialize)]
@@ -46,6 +69,8 @@ pub(crate) struct Statistics {
     /// The runs that ended before the limit, and those that were deadlocked at their end.
     pub cut_short: u64,
     pub deadlocked: u64,
+    #[serde(default)]
+    pub doubts: Doubts,
     /// Row after row, each the time and then the observables.
     cells: Vec<Moments>,
     /// The same for the ends of the runs.
@@ -59,6 +84,7 @@ impl Statistics {
             events: 0,
             cut_short: 0,
             deadlocked: 0,
+            doubts: Doubts::default(),
             cells: Vec::new(),
             ends: vec![Moments::default(); observables + 1],
         }
@@ -103,17 +129,34 @@ impl Statistics {
         self.events = self.events.saturating_add(other.events);
         self.cut_short = self.cut_short.saturating_add(other.cut_short);
         self.deadlocked = self.deadlocked.saturating_add(other.deadlocked);
+        self.doubts.add(&other.doubts.0);
     }
 
     /// Each row's time, and then each observable's mean and standard deviation. Where events set rows, the time is a mean too.
     pub fn rows<'a>(&'a self, schedule: &'a Schedule) -> impl Iterator<Item = (f64, Vec<f64>)> + 'a {
         let runs = self.runs as f64;
-        let end = (schedule.is_ends_only() && self.events > 0 || schedule.is_endless()).then_some(&self.ends[..]);
-        self.cells.chunks(self.ends.len()).chain(end).zip(0..).map(move |(cells, row)| {
+        let reached = self.cells.chunks(self.ends.len());
+        let is_same = |(a, b): (&Moments, &Moments)| a.mean(runs).to_bits() == b.mean(runs).to_bits();
+        let is_repeated = schedule.row_time(reached.len() as u64).is_none()
+            && reached.clone().next_back().is_some_and(|last| last.iter().zip(&self.ends).all(is_same));
+        let has_ends = self.runs > 0 && !is_repeated && (self.cut_short == self.runs || schedule.is_ends_only());
+        let ends = if has_ends { schedule.rows_of_ends(reached.len() as u64) } else { 0 };
+        reached.chain(std::iter::repeat_n(&self.ends[..], ends)).zip(0..).map(move |(cells, row)| {
             let values = cells[1..].iter().flat_map(|cell| [cell.mean(runs), cell.deviation(runs)]);
-            // With no limit, the row after the last that some run reached holds the ends of all.
             let time = schedule.row_time(row);
             (time.unwrap_or(cells[0].mean(runs)), values.collect())
         })
+    }
+
+    /// What the reader of the table should know.
+    pub fn notes(&self, schedule: &Schedule) -> Vec<String> {
+        let runs = |count| plural(count, "run");
+        let deadlock = (self.deadlocked > 0).then(|| {
+            format!("deadlock: no rule could fire at the end of {} of the {}", self.deadlocked, runs(self.runs))
+        });
+        let early = (self.cut_short > 0 && !schedule.is_ends_only()).then(|| {
+            format!("note: {} ended early; in later rows, each counts with its last values", runs(self.cut_short))
+        });
+        deadlock.into_iter().chain(early).chain(self.doubts.warnings()).collect()
     }
 }

@@ -37,7 +37,7 @@ impl Run<'_> {
 
     /// The reasons to distrust the run that have come up since the last call.
     pub fn take_doubts(&mut self) -> BTreeSet<String> {
-        self.doubts.extend(self.engine.report().into_iter().flat_map(|report| report.doubts));
+        self.take_report();
         std::mem::take(&mut self.doubts)
     }
 }

@@ -120,7 +120,7 @@ impl Sweep<'_> {
             let outcome = shared.map_or_else(own, |compiled| run(compiled, &self.values(point)));
             outcome.map_err(|error| self.locate(error, place)).transpose()
         };
-        in_order(places, jobs, work, |ready| {
+        in_order(places, jobs, work, Finished::bytes, |ready| {
             ready.last().into_iter().for_each(|&(place, _)| lock().retain(|&point, _| point >= place / self.runs));
             Ok(take(ready.into_iter().map(|(_, outcome)| outcome).collect()))
         })

@@ -1,11 +1,7 @@
 //! Turns the runs of a sweep, as they come in order, into its rows.
 
-use std::collections::BTreeSet;
-
+use super::statistics::Doubts;
 use super::{Finished, Statistics, Sweep};
-
-/// Each point may have doubts of its own, and a sweep may have millions of points.
-const MOST_DOUBTS: usize = 20;
 
 pub(crate) struct Tally {
     observables: usize,
@@ -13,13 +9,13 @@ pub(crate) struct Tally {
     statistics: Option<Statistics>,
     pub done: u64,
     cut_short: u64,
-    doubts: BTreeSet<String>,
+    doubts: Doubts,
 }
 
 impl Tally {
     pub fn new(observables: usize, is_averaged: bool) -> Self {
         let statistics = is_averaged.then(|| Statistics::new(observables));
-        Self { observables, statistics, done: 0, cut_short: 0, doubts: BTreeSet::new() }
+        Self { observables, statistics, done: 0, cut_short: 0, doubts: Doubts::default() }
     }
 
     /// Takes the next run, or nothing if it failed. `write` gets each row's variables, time and cells.
@@ -35,7 +31,7 @@ impl Tally {
             if run.last_values().len() != self.observables {
                 return Err("these variables change the columns of the table, so they cannot be swept".to_owned());
             }
-            self.doubts.extend(run.doubts.iter().take(MOST_DOUBTS.saturating_sub(self.doubts.len())).cloned());
+            self.doubts.add(&run.doubts);
             match &mut self.statistics {
                 Some(statistics) => run.add_to(statistics),
                 None => run.rows().for_each(|row| write(&values, row.time, row.values)),
@@ -44,7 +40,7 @@ impl Tally {
         if let Some(statistics) = self.statistics.as_mut().filter(|_| self.done.is_multiple_of(sweep.runs)) {
             let whole = std::mem::replace(statistics, Statistics::new(self.observables));
             self.cut_short += if sweep.schedule.is_ends_only() { 0 } else { whole.cut_short };
-            for (time, mut cells) in whole.rows(sweep.schedule).filter(|_| whole.runs > 0) {
+            for (time, mut cells) in whole.rows(sweep.schedule) {
                 cells.push(whole.runs as f64);
                 write(&values, time, &cells);
             }
@@ -60,6 +56,6 @@ impl Tally {
                 self.cut_short
             )
         });
-        self.doubts.iter().map(|doubt| format!("warning: {doubt}")).chain(early).collect()
+        self.doubts.warnings().chain(early).collect()
     }
 }

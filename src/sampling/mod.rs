@@ -10,4 +10,4 @@ pub(crate) use flat_tree::FlatTree;
 pub(crate) use lanes::{Lanes, Portable, Quad, Wide};
 pub(crate) use random::{Random, scale, unit};
 pub(crate) use sum_tree::SumTree;
-pub(crate) use tally::{Tally, scan};
+pub(crate) use tally::{Tally, scan, select};

@@ -49,6 +49,17 @@ pub(crate) fn scan(weights: &[f64], mut target: f64) -> Option<usize> {
     })
 }
 
+/// The place of the weight that a number in `[0, 1)` selects. Rounding cannot lead to a weight of 0.
+#[inline]
+pub(crate) fn select(weights: impl Iterator<Item = f64> + Clone, uniform: f64) -> usize {
+    let (mut target, mut chosen) = (uniform * weights.clone().sum::<f64>(), 0);
+    for (place, weight) in weights.enumerate() {
+        chosen = if target >= 0.0 && weight > 0.0 { place } else { chosen };
+        target -= weight;
+    }
+    chosen
+}
+
 #[cfg(test)]
 mod tests {
     use super::*;

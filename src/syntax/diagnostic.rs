@@ -51,6 +51,12 @@ impl Diagnostic {
         self
     }
 
+    /// Puts them in the order of the text, each once.
+    pub fn tidy(all: &mut Vec<Self>) {
+        all.sort_by_key(Self::span);
+        all.dedup_by(|a, b| a.span() == b.span() && a.message() == b.message());
+    }
+
     /// Points at a second place.
     pub fn related(mut self, span: Span, label: impl Into<String>) -> Self {
         self.0.related.push((span, label.into()));

@@ -15,7 +15,7 @@ pub(crate) enum Syntax {
     Kappa4,
 }
 
-/// How often a model's sites show each version, outside comments, labels and strings.
+/// How often a model's sites and guards show each version, outside comments, labels and strings.
 #[derive(Default)]
 pub(crate) struct Marks {
     pub kappa3: usize,
@@ -44,6 +44,7 @@ pub(crate) fn marks(files: &[File]) -> Marks {
                 '(' => in_agent = follows_name,
                 ')' => in_agent = false,
                 '[' | '{' if in_agent && previous.is_alphanumeric() => marks.kappa4 += 1,
+                '%' if after.starts_with("guard_param") => marks.kappa4 += 1,
                 '!' | '~' | '?' if in_agent => marks.kappa3 += 1,
                 _ => {}
             }

@@ -331,3 +331,57 @@ fn what_needs_single_events_is_refused_and_so_is_an_idle_option() {
     run("", "-l 1 --engine hybrid --step 0.1").ends(2, "`--step` means nothing");
     run("", "-l 1 --engine ode --rtol 0").ends(2, "must lie between");
 }
+
+#[test]
+fn a_scarce_catalyst_that_comes_twice_is_picked_without_replacement() {
+    let text = "%agent: G() %agent: P() %init: 2 G() 'make' G(), G(), P()+ @ 5000 'lose' P()- @ 1e3 %obs: x |P()|";
+    let model = model(text);
+    let last = |simulation: Simulation| column(&simulation.times([1.0]).seed(1).run().unwrap(), "x")[0];
+    for engine in ["hybrid", "slow-scale"] {
+        let amount = last(model.simulation().engine(engine).fast(["make", "lose"]));
+        assert!((amount - 10.0).abs() < 0.01, "{engine}: {amount}");
+    }
+    assert!((last(model.simulation().engine("ode")) - 20.0).abs() < 1e-4);
+}
+
+#[test]
+fn a_rate_follows_time_once_a_count_has_switched_it_on() {
+    let model = model(
+        "%agent: G(s{u p}) %agent: P() %init: 1 G() G(s{u/p}) @ 5 P()+ @ 10 * |G(s{p})| * (1 + [sin] [T]) %obs: x |P()|",
+    );
+    // The sine is at its lowest half way. What a late start loses is the rate's Laplace transform.
+    let (end, runs) = (3.0 * std::f64::consts::PI, 200);
+    let mean = 10.0 * (end + 2.0 - 1.0 / 5.0 - 1.0 / 26.0);
+    let hybrids = HYBRID_METHODS.map(|method| (method, model.simulation().engine("hybrid").hybrid_method(method)));
+    let leaping = ["tau-leap", "rounding"].map(|engine| (engine, model.simulation().engine(engine)));
+    for (name, simulation) in hybrids.into_iter().chain(leaping) {
+        let found = column(&simulation.times([end]).seed(1).ensemble(runs).unwrap(), "x mean")[0];
+        assert!((found - mean).abs() < 5.0 * (mean / runs as f64).sqrt(), "{name}: {found}, not {mean}");
+    }
+}
+
+#[test]
+fn leaps_are_short_for_a_small_token_and_for_an_amount_in_a_condition() {
+    let decay = model("%token: t %init: 1 t | (-1e-6) t @ 1e6 * |t| %obs: x |t|");
+    let filling = model("%agent: A() A()+ @ 1e4 %obs: x |A()| %mod: |A()| > 5000 do $STOP;");
+    for engine in ["tau-leap", "implicit-tau-leap", "langevin"] {
+        let left = column(&decay.simulation().engine(engine).times([3.0]).seed(1).run().unwrap(), "x")[0];
+        // Three e-folds, each with an error of up to half of epsilon, and a noise of 0.5%.
+        assert!((left * 3f64.exp() - 1.0).abs() < 0.07, "{engine}: {left}");
+        let table = filling.simulation().engine(engine).until(10.0).period(10.0).seed(1).run().unwrap();
+        let made = column(&table, "x").pop().unwrap();
+        assert!((5000.0..5250.0).contains(&made), "{engine}: {made}");
+    }
+}
+
+#[test]
+fn slow_scale_warns_when_both_partners_are_scarce() {
+    let warns = |copies: u32| {
+        let text = format!(
+            "%agent: A(b) %agent: B(a) %init: 2 A() %init: {copies} B() A(b[.]), B(a[.]) <-> A(b[1]), B(a[1]) @ 1e3, 1e3"
+        );
+        let outcome = Folder::with(text).run("run model.ka -l 1 --engine slow-scale --fast 1,2").succeeds();
+        outcome.err.contains("its equilibrium is biased")
+    };
+    assert_eq!([warns(2), warns(200)], [true, false]);
+}

@@ -47,6 +47,26 @@ fn a_resumed_run_writes_the_same_bytes() {
 
 #[cfg(unix)]
 #[test]
+fn a_kill_at_any_moment_leaves_a_checkpoint_that_resumes() {
+    let folder = Folder::with(MODEL);
+    let run = "run model.ka -l 1500 -p 1 --seed 1 -o t.csv";
+    folder.run(&format!("{run} -d whole")).succeeds();
+    // It is then saving most of the time, and the scheduler picks the moment.
+    let often = "--checkpoint-every 0.001";
+    let is_there = || folder.path("broken/checkpoint").exists();
+    folder.interrupt(&format!("{run} -d broken --checkpoint checkpoint {often}"), "KILL", is_there);
+    for milliseconds in (0..60).step_by(3) {
+        let start = std::time::Instant::now();
+        let is_due = || start.elapsed().as_millis() >= milliseconds;
+        let outcome = folder.interrupt(&format!("resume broken/checkpoint {often}"), "KILL", is_due);
+        assert!(matches!(outcome.status, None | Some(0)), "{}", outcome.err);
+    }
+    folder.run("resume broken/checkpoint").succeeds();
+    assert_same_files(&folder, "whole", "broken");
+}
+
+#[cfg(unix)]
+#[test]
 fn a_resumed_ensemble_writes_the_same_bytes() {
     let folder = Folder::with(MODEL);
     let run = "run model.ka -l 5 -p 1 --seed 1 --runs 300 -o t.csv --each-run each.csv";
@@ -154,4 +174,30 @@ fn a_log_that_has_lost_lines_is_not_continued() {
     let folder = stored(VERSION_1);
     folder.write("log.txt", "");
     folder.run("resume checkpoint").ends(1, "shorter than it was");
+}
+
+#[test]
+fn resuming_elsewhere_spares_a_file_with_the_name_of_a_log() {
+    let (folder, notes) = (stored(VERSION_1), "notes\n".repeat(1 << 18));
+    fs::create_dir(folder.path("other")).unwrap();
+    folder.write("other/log.txt", &notes);
+    folder.run("resume checkpoint -d other").ends(1, "is no copy of");
+    assert!(folder.read("other/log.txt") == notes);
+}
+
+#[test]
+fn resuming_elsewhere_takes_the_table_of_each_run_along() {
+    let folder = Folder::with(MODEL);
+    folder.run("run model.ka -l 2 -p 1 --runs 3 --each-run each.csv --checkpoint state").succeeds();
+    folder.run("resume state -d other").succeeds();
+    assert_eq!(folder.read("other/each.csv"), folder.read("each.csv"));
+}
+
+#[cfg(unix)]
+#[test]
+fn a_checkpoint_replaces_only_an_ordinary_file() {
+    let folder = Folder::with(MODEL);
+    let _socket = std::os::unix::net::UnixListener::bind(folder.path("socket")).unwrap();
+    folder.run("run model.ka -l 1 --checkpoint socket").ends(1, "no ordinary file");
+    assert!(!folder.path("socket").is_file());
 }

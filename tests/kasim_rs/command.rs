@@ -161,3 +161,27 @@ fn completions_know_the_commands_and_their_options() {
         assert!(script.contains("sweep") && script.contains("first-run"), "{shell}");
     }
 }
+
+#[test]
+fn the_last_row_is_at_a_limit_of_any_length() {
+    let folder = Folder::with("%agent: A() A()+ @ 1 %obs: all |A()|");
+    let table = folder.run("run model.ka -l 6.283185307179586").succeeds().out;
+    assert!(table.lines().count() == 102 && table.lines().last().unwrap().starts_with("6.28318530717958"), "{table}");
+    assert_eq!(folder.run("run model.ka -u event --times 1,2").ends(0, "reached time 2").out.lines().count(), 3);
+}
+
+#[test]
+fn an_output_that_cannot_come_about_is_noticed_before_the_run() {
+    let folder = Folder::with("%agent: A() A()+ @ 1 %obs: all |A()|");
+    assert_eq!(folder.run("run model.ka -l 1 --report absent/r.html").ends(1, "cannot write absent/r.html").out, "");
+    folder.run("run model.ka -l 1 --runs 2 --each-run -").ends(2, "needs a file");
+    folder.run("run model.ka -l 1 --checkpoint-every 5").ends(0, "no checkpoint is written");
+}
+
+#[test]
+fn a_plot_is_drawn_though_nobody_reads_the_table() {
+    let folder = Folder::with("%agent: A() A()+ @ 1 %obs: all |A()|");
+    let mut child = folder.command("run model.ka -l 30000 -p 1 --plot p.svg").spawn().unwrap();
+    drop(child.stdout.take());
+    assert!(child.wait_with_output().unwrap().status.success() && folder.read("p.svg").contains("</svg>"));
+}

@@ -323,7 +323,12 @@ fn a_fixed_amount_cannot_overflow_a_propensity() {
 
 #[test]
 fn functions_keep_their_digits() {
-    for (formula, expected) in [("{floor {log 1000}}", 3.0), ("{divide {sinh 1e-17} 1e-17}", 1.0)] {
+    for (formula, expected) in [
+        ("{floor {log 1000}}", 3.0),
+        ("{divide {sinh 1e-17} 1e-17}", 1.0),
+        ("{divide {arcsinh 1e-17} {arctanh 1e-17}}", 1.0),
+        ("{plus {arcsinh 1e9} {arcsinh -1e9}}", 0.0),
+    ] {
         let table = read("m.xml", &sbml(&rule(formula))).unwrap().simulation().until(0.0).run().unwrap();
         assert_eq!(column(&table, "shown"), [expected]);
     }

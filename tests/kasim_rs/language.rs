@@ -118,3 +118,29 @@ fn rates_can_be_divided_by_symmetries() {
     let run = |model: &kasim_rs::Model| model.simulation().until(3.0).seed(1).run().unwrap();
     assert_eq!(run(&divided), run(&model(&text(0.01))));
 }
+
+#[test]
+fn a_guard_is_never_read_as_a_comment_of_kappa_3() {
+    let text = "%guard_param: g [true]\n%agent: A(x)\n%init: 1 A()\n#[g] A()- @ missing\n";
+    Folder::with(text).run("check model.ka").ends(1, "missing");
+}
+
+#[test]
+fn the_name_of_a_counter_is_not_silently_dropped_or_preferred() {
+    let check = |more| Folder::with(format!("%agent: A(n{{=0 / +=5}}) %var: v 2 {more}")).run("check model.ka");
+    check("%mod: [T] > 1 do $APPLY 1 A(n{=v / +=1});").ends(1, "only a rule with a rate can name");
+    check("A(n{=v})- @ v").ends(0, "`v` is the counter's value and not the variable");
+}
+
+#[test]
+fn an_effect_that_rounding_error_enlarges_is_warned_of() {
+    let text = "%agent: A() %init: 100 A() %mod: [T] > 1 do $DEL (100 * 0.07) A();";
+    Folder::with(text).run("check model.ka").ends(0, "which rounds up to 8");
+}
+
+#[test]
+fn names_that_come_after_the_last_error_are_not_looked_up() {
+    let agents: String = (0..50).map(|kind| format!("%agent: A{kind}()\n")).collect();
+    let folder = Folder::with(agents + "%compartment: cell volume 1");
+    folder.run("check model.ka model.ka").ends(1, "declared twice");
+}

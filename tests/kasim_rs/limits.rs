@@ -31,6 +31,11 @@ fn each_kind_of_size_has_its_refusal() {
         ("%init: 9 A() A(a[./1]), A(b[./1]) @ 1".to_owned(), "export model.ka --max-species 50", "species"),
         ("%compartment: cell[100000][100000] volume 1".to_owned(), "run model.ka -l 1", "compartments"),
         (String::new(), "run model.ka -l 1e10 -p 1", "rows"),
+        (
+            format!("%mod: alarm 1 do $PRINT \"{}\"; repeat [true]", "x".repeat(10_000)),
+            "run model.ka -l 1e6 --runs 2 --jobs 1",
+            "200 MB",
+        ),
         (String::new(), "check /dev/zero", "not text"),
         (String::new(), "plot huge -o huge.svg", "limit of 1 GB"),
         (
@@ -63,4 +68,12 @@ fn calls_that_repeat_their_argument_cannot_fill_the_memory() {
 fn running_out_of_memory_elsewhere_is_no_abort() {
     let folder = Folder::with("%agent: A()\n".to_owned() + &"%init: 1 A()\n".repeat(1_000_000));
     assert_refused(&folder, 300_000, "check model.ka", "more memory");
+}
+
+#[test]
+fn the_library_takes_more_agents_on_an_engine_that_counts_species() {
+    let model = crate::support::model("%agent: A() %init: 1e12 A() A()- @ 1 %obs: all |A()|");
+    let simulation = model.simulation().times([0.0]);
+    assert_eq!(simulation.clone().engine("ssa").run().unwrap().column("all"), Some(&[1e12][..]));
+    assert!(simulation.run().unwrap_err().to_string().contains("past the limit"));
 }

@@ -270,3 +270,15 @@ fn each_product_of_an_application_takes_the_place_of_its_reactant() {
     let film = film(text, 1.0, "-l 1");
     assert!(film[1].len() == 50 && film[0].iter().all(|old| film[1].iter().any(|new| new.at == old.at)));
 }
+
+#[test]
+fn a_pulse_within_a_step_is_warned_of() {
+    let warns = |end: f64| {
+        let text = format!(
+            "%space: box 1 1 1 %agent: A(b) %particle: A() radius 0.01 diffusion 1 %init: 20 A()
+             A(b[./1]), A(b[./1]) @ [T] > 0.0102 && [T] < {end} [?] 1e-3 [:] 0"
+        );
+        Folder::with(text).run("run model.ka -l 0.2 --step 1e-3").succeeds().err.contains("has a pulse")
+    };
+    assert_eq!([warns(0.0103), warns(0.1)], [true, false]);
+}

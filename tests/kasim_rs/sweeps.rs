@@ -99,3 +99,40 @@ fn a_part_of_version_1_merges() {
     folder.write("part", include_bytes!("../data/version-1-part.checkpoint"));
     assert_eq!(folder.run("merge part").succeeds().out, include_str!("../data/version-1-part.csv"));
 }
+
+#[test]
+fn runs_that_all_end_early_still_fill_the_rows() {
+    let folder = Folder::with(format!("{DECAY} %mod: |A()| = 50 do $STOP;"));
+    let table = |words: &str| rows(&folder.run(&format!("{words} --runs 5 --seed 1")).succeeds().out);
+    assert_eq!(table("run model.ka --times 100,200"), [[100.0, 50.0, 0.0], [200.0, 50.0, 0.0]]);
+    assert_eq!(table("run model.ka -l 100 -p 10"), [[0.0, 100.0, 0.0], [10.0, 50.0, 0.0]]);
+    assert_eq!(table("sweep model.ka --vary k=0,1 --times 100")[1], [1.0, 100.0, 50.0, 0.0, 5.0]);
+    let means = |words| table(words).iter().map(|row| row[1]).collect::<Vec<_>>();
+    assert_eq!(means("run model.ka -u event -p 30"), [100.0, 70.0, 50.0]);
+    assert_eq!(means("run model.ka -u event -p 25"), [100.0, 75.0, 50.0]);
+
+    folder.write("model.ka", "%agent: A() %obs: all |A()| %mod: [T] > 1 do $ADD 3 A();");
+    assert_eq!(table("run model.ka"), [[0.0, 0.0, 0.0], [1.0, 3.0, 0.0]]);
+}
+
+#[test]
+fn a_merged_table_comes_with_the_warnings_of_its_parts() {
+    let text = "%agent: A(b) %agent: B(a) %init: 2 A() %init: 2 B() %mod: [T] > 0.5 do $STOP;
+        A(b[.]), B(a[.]) <-> A(b[1]), B(a[1]) @ 1e3, 1e3";
+    let folder = Folder::with(text);
+    folder.run("run model.ka -l 1 --engine slow-scale --fast 1,2 --runs 2 --checkpoint part").ends(0, "is biased");
+    for words in ["merge part", "resume part"] {
+        folder.run(words).ends(0, "is biased").ends(0, "2 runs ended early");
+    }
+    let model = crate::support::model(text);
+    let simulation = model.simulation().until(1.0).engine("slow-scale").fast(["1", "2"]);
+    for table in [simulation.run(), simulation.ensemble(2)] {
+        assert!(table.unwrap().warnings().iter().any(|warning| warning.contains("is biased")));
+    }
+}
+
+#[test]
+fn a_logarithmic_range_may_span_all_floats() {
+    let table = Folder::with(DECAY).run("sweep model.ka --vary k=log:1e-200:1e200:3 --times 0").succeeds().out;
+    assert_eq!(rows(&table).iter().map(|row| row[0]).collect::<Vec<_>>(), [1e-200, 1.0, 1e200]);
+}

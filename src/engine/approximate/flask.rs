@@ -109,17 +109,28 @@ impl Flask<'_> {
         let window =
             |width: f64| Window { start, end: (start + width).max(start.next_up()).min(jump).min(limit), jump };
         for &law in &system.timed {
-            let mut is_steady = |width| {
-                let (low, high) =
-                    self.with(|scope| scope.extremes(&system.laws[law].rate, start, window(width).last(), None));
-                // A rate that is undefined until some species appears gives no reason to hurry.
-                high.is_nan() || high - low <= tolerance * high.abs().max(low.abs()) && (high - low).is_finite()
-            };
-            while width > shortest && !is_steady(width) {
+            while width > shortest && !self.is_steady(law, window(width), tolerance) {
                 width = width.min(limit - start) / 2.0;
             }
         }
         self.window = window(width);
+    }
+
+    fn is_steady(&mut self, law: LawId, window: Window, tolerance: f64) -> bool {
+        let rate = &self.system.laws[law].rate;
+        let (low, high) = self.with(|scope| scope.extremes(rate, window.start, window.last(), None));
+        // A rate that is undefined until some species appears gives no reason to hurry.
+        high.is_nan() || high - low <= tolerance * high.abs().max(low.abs()) && (high - low).is_finite()
+    }
+
+    /// Whether the window has ended, or the amounts have moved so that time changes some rate by more than it allows.
+    #[inline]
+    pub fn needs_window(&mut self, tolerance: f64) -> bool {
+        let (system, window, now) = (self.system, self.window, self.now());
+        let could_shrink = now > window.start && window.end - window.start > 2.0 * SHORTEST_WINDOW * self.duration();
+        let mut readers = system.timed.iter().filter(|&&law| system.laws[law].rate.expr.reads.mixture);
+        // With some slack, so that a rate on the brink does not end every window.
+        now >= window.end || could_shrink && readers.any(|&law| !self.is_steady(law, window, 1.2 * tolerance))
     }
 
     #[inline]
@@ -214,7 +225,7 @@ impl Flask<'_> {
                 [a, b] if a != b && (a == species || b == species) => {
                     rate * reaction.multiplicity * self.amount(if a == species { b } else { a })
                 }
-                _ => propensity * gain.abs() / self.amount(species).abs().max(1.0),
+                _ => propensity * gain.abs() / self.amount(species).abs().max(gain.abs().min(1.0)),
             };
             rates[species.index()] += if slope.is_finite() { -gain * slope } else { 0.0 };
         }

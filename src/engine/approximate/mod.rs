@@ -1,6 +1,7 @@
 //! The engines that trade accuracy for speed on a reaction network: rate equations, leaps, and mixtures of these
 //! with exact simulation.
 
+mod fast;
 mod flask;
 mod hybrid;
 mod leap;
@@ -15,12 +16,13 @@ use std::sync::Arc;
 
 use index_vec::IndexVec;
 
-pub(crate) use settings::{HybridMethod, Scheme, Settings, suggest_fast};
+pub(crate) use fast::suggest_fast;
+pub(crate) use settings::{HybridMethod, Scheme, Settings};
 
 use super::vessel::{Grain, Tracking, Vessel, check_stoichiometry};
 use super::{Complexes, Engine, Fidelity, Goal, Report, SavedEngine, Stop};
 use crate::model::expr::{Quantities, Scope};
-use crate::model::{Change, ComponentId, Model, RuleId};
+use crate::model::{Change, ComponentId, Effect, Model, RuleId};
 use crate::network::Network;
 use crate::sampling::Random;
 use crate::syntax::Diagnostic;
@@ -28,7 +30,7 @@ use flask::{Flask, Window};
 use system::{ReactionId, System};
 
 /// Raise this with any change to the trajectory that a seed gives on a leaping engine.
-const REVISION: f64 = 1.0;
+const REVISION: f64 = 2.0;
 
 #[derive(Debug)]
 pub(crate) struct Plan {
@@ -75,12 +77,12 @@ impl Plan {
         scheme: Scheme,
         settings: &Settings,
     ) -> Result<Self, Diagnostic> {
-        settings::check_model(model, scheme)?;
+        check_model(model, scheme)?;
         if scheme.grain() != Grain::Real {
             check_stoichiometry(model, &network)?;
         }
-        let rules = settings.fast_rules(model, &network, scheme)?;
-        let system = Arc::new(System::new(model, network)?);
+        let rules = fast::rules(settings.fast.as_deref(), model, &network, scheme)?;
+        let system = Arc::new(System::new(model, network, scheme.grain())?);
         let is_fast = |rules: BTreeSet<RuleId>| {
             system.firing().map(|id| rules.contains(&system.laws[system.law_of[id]].rule)).collect()
         };
@@ -133,6 +135,28 @@ impl Plan {
             Scheme::SlowScale => Box::new(slow_scale::SlowScale::new(self, &flask)?),
         };
         Ok(Box::new(Approximate { flask, stepper, grain, is_disturbed: true }))
+    }
+}
+
+/// Refuses what only single events give a meaning to.
+fn check_model(model: &Model, scheme: Scheme) -> Result<(), Diagnostic> {
+    let refusal = |span, what: &str| {
+        let error =
+            Diagnostic::error(span, format!("{what} needs every single event, which this engine does not have"));
+        Err(error.help("pass `--engine auto` for an exact engine"))
+    };
+    for intervention in &model.interventions {
+        if intervention.effects.iter().any(|effect| matches!(effect, Effect::Din { .. } | Effect::SpeciesOf { .. })) {
+            return refusal(intervention.span, "`$DIN` or `$SPECIES_OF`");
+        }
+    }
+    let rates = model.cases.iter().flat_map(|case| case.rates());
+    let conditions = model.interventions.iter().flat_map(|each| std::iter::once(&each.condition).chain(&each.repeat));
+    let columns =
+        model.observables.iter().map(|observable| &observable.value).filter(|_| scheme.grain() != Grain::Whole);
+    match rates.chain(conditions).chain(columns).find(|formula| formula.expr.reads.events) {
+        Some(formula) => refusal(formula.span, "`[E]` here"),
+        None => Ok(()),
     }
 }
 

@@ -1,19 +1,8 @@
-//! What a user can choose about an approximate engine, and what such an engine cannot do.
+//! What a user can choose about an approximate engine.
 
-use std::collections::BTreeSet;
-use std::sync::Arc;
-
-use index_vec::IndexSlice;
 use serde::{Deserialize, Serialize};
 
-use crate::engine::ssa;
 use crate::engine::vessel::Grain;
-use crate::model::{Effect, Model, RuleId};
-use crate::network::Network;
-use crate::syntax::Diagnostic;
-
-/// Rules count as fast only if each fires this many times as often as any other.
-const LEAST_GAP: f64 = 10.0;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) enum Scheme {
@@ -112,81 +101,5 @@ impl Settings {
     /// How much a leap may change a propensity, as a share of it.
     pub(super) fn epsilon(&self) -> f64 {
         self.epsilon.unwrap_or(0.03)
-    }
-
-    /// Nothing, if the scheme has no fast rules or finds them during the run.
-    pub(super) fn fast_rules(
-        &self,
-        model: &Model,
-        network: &Arc<Network>,
-        scheme: Scheme,
-    ) -> Result<Option<BTreeSet<RuleId>>, Diagnostic> {
-        let named = |name: &String| {
-            let mut rules: Vec<_> =
-                model.rules.iter_enumerated().filter(|(_, rule)| rule.name == *name).map(|(id, _)| id).collect();
-            let number = name
-                .parse::<usize>()
-                .ok()
-                .filter(|number| rules.is_empty() && (1..=model.rules.len()).contains(number));
-            rules.extend(number.map(|number| RuleId::new(number - 1)));
-            let labels = model.rules.iter().filter(|rule| rule.is_labelled).map(|rule| rule.name.as_str());
-            let unknown = || {
-                Diagnostic::unplaced(format!("cannot make `{name}` fast: no rule has this label or number"))
-                    .suggest(name, labels)
-            };
-            if rules.is_empty() { Err(unknown()) } else { Ok(rules) }
-        };
-        match (scheme, &self.fast) {
-            (Scheme::Ode, _) => Ok(Some(model.rules.indices().collect())),
-            (_, Some(names)) => {
-                Ok(Some(names.iter().map(named).collect::<Result<Vec<_>, _>>()?.into_iter().flatten().collect()))
-            }
-            (Scheme::SlowScale, None) => {
-                let fast = suggest_fast(&ssa::Plan::new(model, network.clone(), None)?.firings_by_rule(model));
-                let error = Diagnostic::unplaced("in a pre-simulation, no rules fired far more often than the others");
-                Ok(Some(
-                    Some(fast)
-                        .filter(|fast| !fast.is_empty())
-                        .ok_or(error.help("name the fast rules with `--fast`"))?,
-                ))
-            }
-            _ => Ok(None),
-        }
-    }
-}
-
-/// The busiest rules, down to the first wide gap in their numbers of firings below most of the work.
-pub(crate) fn suggest_fast(firings: &IndexSlice<RuleId, [u64]>) -> BTreeSet<RuleId> {
-    let mut rules: Vec<_> = firings.indices().collect();
-    rules.sort_by_key(|&rule| std::cmp::Reverse(firings[rule]));
-    let (total, mut above) = (firings.iter().sum::<u64>() as f64, 0.0);
-    let is_gap = |pair: &[RuleId]| {
-        above += firings[pair[0]] as f64;
-        // A count of 0 in a short run says only that the rule is rare.
-        above >= 0.9 * total && firings[pair[0]] as f64 >= LEAST_GAP * (firings[pair[1]] + 10) as f64
-    };
-    let count = rules.windows(2).position(is_gap).map_or(0, |last| last + 1);
-    rules[..count].iter().copied().collect()
-}
-
-/// Refuses what only single events give a meaning to.
-pub(super) fn check_model(model: &Model, scheme: Scheme) -> Result<(), Diagnostic> {
-    let refusal = |span, what: &str| {
-        let error =
-            Diagnostic::error(span, format!("{what} needs every single event, which this engine does not have"));
-        Err(error.help("pass `--engine auto` for an exact engine"))
-    };
-    for intervention in &model.interventions {
-        if intervention.effects.iter().any(|effect| matches!(effect, Effect::Din { .. } | Effect::SpeciesOf { .. })) {
-            return refusal(intervention.span, "`$DIN` or `$SPECIES_OF`");
-        }
-    }
-    let rates = model.cases.iter().flat_map(|case| case.rates());
-    let conditions = model.interventions.iter().flat_map(|each| std::iter::once(&each.condition).chain(&each.repeat));
-    let columns =
-        model.observables.iter().map(|observable| &observable.value).filter(|_| scheme.grain() != Grain::Whole);
-    match rates.chain(conditions).chain(columns).find(|formula| formula.expr.reads.events) {
-        Some(formula) => refusal(formula.span, "`[E]` here"),
-        None => Ok(()),
     }
 }

@@ -5,6 +5,7 @@ use std::sync::Arc;
 
 use index_vec::IndexVec;
 
+use crate::engine::vessel::Grain;
 use crate::model::expr::{Counts, Formula, Leaf, Op, Quantities, Scope, Switches};
 use crate::model::{ComponentId, Model, RuleId, SpeciesId, TokenId, ids};
 use crate::network::{LawId, Lists, Network, Reaction};
@@ -21,6 +22,8 @@ pub(super) struct System {
     pub network: Arc<Network>,
     /// The species and the tokens. A list of amounts has one more number, which is always 1.
     pub size: usize,
+    /// A species that follows no rate equation is a whole number of molecules.
+    pub counts_molecules: bool,
     pub laws: IndexVec<LawId, Law>,
     pub reactions: IndexVec<ReactionId, Reaction>,
     pub law_of: IndexVec<ReactionId, LawId>,
@@ -59,8 +62,12 @@ impl Counts for Amounts<'_> {
     }
 }
 
+fn inputs_of(formula: &Formula) -> impl Iterator<Item = Leaf> {
+    formula.components.iter().copied().map(Leaf::Count).chain(formula.tokens.iter().copied().map(Leaf::Token))
+}
+
 impl System {
-    pub fn new(model: &Arc<Model>, network: Arc<Network>) -> Result<Self, Diagnostic> {
+    pub fn new(model: &Arc<Model>, network: Arc<Network>, grain: Grain) -> Result<Self, Diagnostic> {
         let species = network.species.len();
         let token = |token: TokenId| SpeciesId::new(species + token.index());
         let (mut laws, mut reactions, mut law_of) = (IndexVec::new(), IndexVec::new(), IndexVec::new());
@@ -133,6 +140,7 @@ impl System {
             model: model.clone(),
             network: network.clone(),
             size,
+            counts_molecules: grain != Grain::Real,
             laws,
             reactions,
             law_of,
@@ -162,8 +170,12 @@ impl System {
 
     /// The counts and tokens that a law's rate reads.
     pub fn inputs(&self, law: LawId) -> impl Iterator<Item = Leaf> {
-        let rate = &self.laws[law].rate;
-        rate.components.iter().copied().map(Leaf::Count).chain(rate.tokens.iter().copied().map(Leaf::Token))
+        inputs_of(&self.laws[law].rate)
+    }
+
+    /// The species that the conditions of interventions compare.
+    pub fn watched(&self) -> impl Iterator<Item = SpeciesId> {
+        self.thresholds.iter().flat_map(inputs_of).flat_map(|input| self.terms(input)).map(|(species, _)| species)
     }
 
     /// One of those as a weighted sum.

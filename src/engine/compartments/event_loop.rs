@@ -5,21 +5,11 @@ use super::plan::{ChannelId, MemberId};
 use super::weights::rounded_up;
 use crate::engine::{Goal, Stop, faults};
 use crate::model::compartments::Compartment;
+use crate::sampling::select;
 use crate::syntax::Diagnostic;
 
 /// The loop returns after about this much work, so that the caller can show progress and notice an interrupt.
 const WORK_PER_CALL: usize = 1 << 15;
-
-/// The place of the weight that a number in `[0, 1)` selects. Rounding cannot lead to a weight of 0.
-#[inline]
-fn select(weights: impl Iterator<Item = f64> + Clone, uniform: f64) -> usize {
-    let (mut target, mut chosen) = (uniform * weights.clone().sum::<f64>(), 0);
-    for (place, weight) in weights.enumerate() {
-        chosen = if target >= 0.0 && weight > 0.0 { place } else { chosen };
-        target -= weight;
-    }
-    chosen
-}
 
 impl Tissue<'_> {
     pub(super) fn run_to(&mut self, goal: Goal) -> Result<Stop, Diagnostic> {
@@ -63,20 +53,17 @@ impl Tissue<'_> {
     /// The next draw lies beyond the goal or the end of a window.
     #[cold]
     fn reach_boundary(&mut self, goal: Goal, time: f64, expiry: f64) -> Option<Stop> {
-        if expiry < goal.time {
-            // Waiting times have no memory, so the draw can be dropped.
-            self.vessel.quantities.time = expiry;
-            let ended = self.expiries.iter().take_while(|&(_, &end)| end <= expiry);
-            self.backlog.members.extend(ended.map(|(&(_, compartment, member), _)| (compartment, member)));
-            return None;
+        let stop = goal.stop_before(time, expiry);
+        match stop {
+            None => {
+                self.vessel.quantities.time = expiry;
+                let ended = self.expiries.iter().take_while(|&(_, &end)| end <= expiry);
+                self.backlog.members.extend(ended.map(|(&(_, compartment, member), _)| (compartment, member)));
+            }
+            Some(Stop::Time) => (self.next_time, self.vessel.quantities.time) = (Some(time), goal.time),
+            Some(_) => {}
         }
-        if expiry == f64::INFINITY && time == f64::INFINITY {
-            return Some(Stop::Deadlock);
-        }
-        // The draw is kept, so that the trajectory does not depend on where the caller stops.
-        self.next_time = Some(time);
-        self.vessel.quantities.time = goal.time;
-        Some(Stop::Time)
+        stop
     }
 
     #[inline]

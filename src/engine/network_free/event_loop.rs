@@ -60,19 +60,16 @@ impl NetworkFree<'_> {
     #[cold]
     fn reach_boundary(&mut self, goal: Goal, time: f64) -> Option<Stop> {
         let expiry = self.activities.next_expiry;
-        if expiry < goal.time {
-            // Waiting times have no memory, so the draw can be dropped.
-            self.quantities.time = expiry;
-            self.activities.expire(self.plan, expiry);
-            return None;
+        let stop = goal.stop_before(time, expiry);
+        match stop {
+            None => {
+                self.quantities.time = expiry;
+                self.activities.expire(self.plan, expiry);
+            }
+            Some(Stop::Time) => (self.next_draw, self.quantities.time) = (Some(time), goal.time),
+            Some(_) => {}
         }
-        if expiry == f64::INFINITY && !time.is_finite() {
-            return Some(Stop::Deadlock);
-        }
-        // The draw is kept, so that the trajectory does not depend on where the caller stops.
-        self.next_draw = Some(time);
-        self.quantities.time = goal.time;
-        Some(Stop::Time)
+        stop
     }
 
     #[inline(always)]

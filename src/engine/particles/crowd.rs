@@ -159,7 +159,7 @@ impl Crowd {
     }
 
     /// Cuts the space into cells that suit this many particles.
-    pub fn make_grid(&mut self, particles: usize) {
+    fn make_grid(&mut self, particles: usize) {
         let mut radii: Vec<_> = self.living().map(|(_, particle)| particle.radius).collect();
         let largest = (radii.len() > GIANTS).then(|| *radii.select_nth_unstable_by(GIANTS, |a, b| b.total_cmp(a)).1);
         self.largest_radius = largest.unwrap_or(0.0).into();

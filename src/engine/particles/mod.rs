@@ -267,7 +267,7 @@ impl Engine for Particles<'_> {
     }
 
     fn report(&mut self) -> Option<Report> {
-        Some(Report { steps: self.steps, step: self.step, ..std::mem::take(&mut self.report) })
+        Some(Report { step: self.step, ..std::mem::take(&mut self.report) })
     }
 
     fn save(&mut self) -> Result<SavedEngine, Diagnostic> {

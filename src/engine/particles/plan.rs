@@ -13,8 +13,8 @@ use crate::model::compartments::{Compartment, Gauge, Localiser, Measure, Nesting
 use crate::model::expr::{Formula, Leaf, Op, without_gauges};
 use crate::model::space::Space;
 use crate::model::{
-    AdditionId, AgentKind, Change, CompartmentKind, Component, ComponentId, ContactMap, Edit, Effect, Link, Model,
-    Node, NodeId, Part, Pattern, Port, Rewrite, RewriteId, RuleCase, RuleId, UnaryRate, ValueEdit, ValueRange,
+    AdditionId, AgentKind, Change, CompartmentKind, Component, ComponentId, ContactMap, Edit, Link, Model, Node,
+    NodeId, Part, Pattern, Port, Rewrite, RewriteId, RuleCase, RuleId, UnaryRate, ValueEdit, ValueRange,
 };
 use crate::syntax::Diagnostic;
 use crate::syntax::tree::Binary;
@@ -281,9 +281,7 @@ impl Builder<'_> {
 
     fn copy_changes(&mut self) {
         let source = self.source;
-        let effects =
-            source.effects().filter_map(|effect| if let Effect::Change(change) = effect { Some(change) } else { None });
-        for change in source.inits.iter().chain(effects) {
+        for change in source.changes() {
             match change {
                 Change::Add { agents, regions, .. } => {
                     let rooms = self.rooms(regions).into_iter();

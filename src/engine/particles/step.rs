@@ -2,8 +2,8 @@
 
 use std::f64::consts::PI;
 
-use super::Particles;
 use super::plan::{Crossing, Encounter, RoomId};
+use super::{Particles, STEPS_PER_REVIEW};
 use crate::engine::Engine;
 use crate::model::expr::Formula;
 use crate::model::space::Description;
@@ -110,16 +110,34 @@ impl Particles<'_> {
         )
     }
 
+    /// Whether a rate, which is read once in each step, rises and falls again within two before the next review.
+    fn hides_pulse(&mut self, rate: &Formula) -> bool {
+        let (now, step) = (self.quantities().time, self.step);
+        let mut scope = self.chemistry.scope();
+        (0..STEPS_PER_REVIEW).any(|steps| {
+            let [from, to] = [steps, steps + 2].map(|steps| now + steps as f64 * step);
+            let (_, high) = scope.extremes(rate, from, to, None);
+            high.is_finite() && [from, to].into_iter().all(|time| high > 2.0 * scope.value_at(rate, time).abs())
+        })
+    }
+
     /// Fails if a rate is beyond what diffusion can bring about, and warns if diffusion slows it.
     ///
     /// `again` is the share of `rate / limit` that the strides leave: a pair that has met is likely to meet again.
     fn check_demand(&mut self, rule: RuleId, formula: &Formula, limit: f64, again: f64) -> Result<(), Diagnostic> {
-        let (rate, mention) = (self.present_rate(formula), || self.plan.model.mention(rule));
+        let model = &self.plan.model;
+        let (rate, mention) = (self.present_rate(formula), || model.mention(rule));
         if rate > 0.0 && rate >= limit {
             let message = format!("the rate of {} is {rate}, but diffusion allows at most {limit:.3e}", mention());
             let advice =
                 "no step would do: lower the rate, raise the radii or the diffusion, or leave an agent well mixed";
             return Err(Diagnostic::error(formula.span, message).help(advice));
+        }
+        if formula.expr.reads.time && self.hides_pulse(formula) {
+            self.report.doubts.insert(format!(
+                "the rate of {} has a pulse that is shorter than two steps, so it is missed or overstated; give a shorter `--step`",
+                mention()
+            ));
         }
         let loss = 1.0 - 1.0 / (1.0 + again * rate / limit);
         if loss > NOTICEABLE && !self.doubted.contains(&rule) {

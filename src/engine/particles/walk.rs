@@ -43,6 +43,7 @@ impl Particles<'_> {
         }
         self.movers = movers;
         self.steps += 1;
+        self.report.steps += 1;
         Ok(())
     }
 

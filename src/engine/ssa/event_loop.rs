@@ -130,17 +130,14 @@ impl<M: Method> Ssa<'_, M> {
     /// The next draw lies beyond the goal or the end of a window.
     #[cold]
     fn reach_boundary(&mut self, goal: Goal, time: f64, channel: ChannelId) -> Option<Stop> {
-        if self.reactor.next_expiry < goal.time {
-            // Waiting times have no memory, so the draw can be dropped.
-            self.reactor.expire();
-            return None;
+        let stop = goal.stop_before(time, self.reactor.next_expiry);
+        match stop {
+            None => self.reactor.expire(),
+            Some(Stop::Time) => {
+                (self.next_draw, self.reactor.vessel.quantities.time) = (Some((time, channel)), goal.time)
+            }
+            Some(_) => {}
         }
-        if self.reactor.next_expiry == f64::INFINITY && time == f64::INFINITY {
-            return Some(Stop::Deadlock);
-        }
-        // The draw is kept, so that the trajectory does not depend on where the caller stops.
-        self.next_draw = Some((time, channel));
-        self.reactor.vessel.quantities.time = goal.time;
-        Some(Stop::Time)
+        stop
     }
 }

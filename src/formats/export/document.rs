@@ -99,8 +99,7 @@ impl<'a> Document<'a> {
         document.add_events(ignores_interventions);
         document.settle_roles();
         let mut errors = std::mem::take(&mut document.errors);
-        errors.sort_by_key(Diagnostic::span);
-        errors.dedup_by(|a, b| a.span() == b.span() && a.message() == b.message());
+        Diagnostic::tidy(&mut errors);
         if errors.is_empty() { Ok(document) } else { Err(errors) }
     }
 

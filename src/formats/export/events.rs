@@ -50,10 +50,7 @@ fn multiple(count: Math, period: f64) -> Math {
 }
 
 fn changes(intervention: &Intervention) -> impl Iterator<Item = &Change> {
-    intervention
-        .effects
-        .iter()
-        .filter_map(|effect| if let Effect::Change(change) = effect { Some(change) } else { None })
+    intervention.effects.iter().filter_map(Effect::change)
 }
 
 impl Document<'_> {

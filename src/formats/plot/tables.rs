@@ -9,7 +9,7 @@ use super::{Axis, Chart, Curve, Figure, Panel, Style};
 use crate::formats::Sheet;
 
 /// The most runs of a table in long form, and the most times of a heat map, that are drawn.
-const MOST_RUNS: usize = 100;
+const MOST_DRAWN_RUNS: usize = 100;
 const MOST_TIMES: usize = 440;
 
 /// The most cells that an array's indices may span.
@@ -155,11 +155,14 @@ impl Figure {
                 })?;
             }
             [run] if run == "run" => {
-                notes.extend((groups.len() > MOST_RUNS).then(|| format!("the plot shows the first {MOST_RUNS} runs")));
+                notes.extend(
+                    (groups.len() > MOST_DRAWN_RUNS)
+                        .then(|| format!("the plot shows the first {MOST_DRAWN_RUNS} runs")),
+                );
                 let runs = |(colour, series): (usize, &Series)| {
                     groups
                         .iter()
-                        .take(MOST_RUNS)
+                        .take(MOST_DRAWN_RUNS)
                         .map(|rows| Curve { is_faint: true, ..series.curve(colour, time.1, rows) })
                         .collect::<Vec<_>>()
                 };

@@ -317,3 +317,9 @@ fn no_edits(agent: &tree::Agent, may_count: bool, reason: &str) -> Outcome<()> {
         None => Ok(()),
     }
 }
+
+pub(super) fn refuse_named_counters(drafts: &[Draft]) -> Outcome<()> {
+    let Some(alias) = drafts.iter().flat_map(|draft| &draft.sites).find_map(|site| site.alias) else { return Ok(()) };
+    Err(Diagnostic::error(alias.span, "only a rule with a rate can name a counter's value")
+        .help("to test the counter, give a number"))
+}

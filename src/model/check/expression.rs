@@ -1,5 +1,6 @@
 //! Expressions: names looked up, numbers told from conditions, and dependencies gathered.
 
+use super::agents::refuse_named_counters;
 use super::{Checker, Outcome, sorted};
 use crate::model::Pattern;
 use crate::model::compartments::{Measure, Region};
@@ -97,10 +98,7 @@ impl<'a> Checker<'a> {
 
     pub fn pattern(&mut self, mixture: &Mixture<'a>) -> Outcome<Pattern> {
         let drafts = self.plain_agents(mixture, Fate::Kept)?;
-        if let Some(alias) = drafts.iter().flat_map(|draft| &draft.sites).find_map(|site| site.alias) {
-            return Err(Diagnostic::error(alias.span, "only a rule can name a counter's value")
-                .help("to test the counter, give a number"));
-        }
+        refuse_named_counters(&drafts)?;
         self.left_side(&drafts, mixture.span)
     }
 

@@ -58,6 +58,7 @@ impl<'a> Checker<'a> {
             ));
         }
         self.warn_of_scope(&times, &regions, applied.span);
+        self.warn_of_rounding(&times);
         Ok(Effect::Change(Change::Apply { times, rewrite, regions }))
     }
 

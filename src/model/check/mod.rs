@@ -81,6 +81,10 @@ pub(super) fn check<'a>(
     checker.signatures(all());
     checker.mentions.take();
     checker.each(statements, Checker::declare);
+    if checker.errors.len() >= MAX_ERRORS {
+        // Later names have not been declared.
+        return Err(checker.errors);
+    }
     // The sizes of arrays may be variables, and other variables may read compartments.
     let readers = checker.define_variables(statements);
     if let Err(error) = checker.lay_out_compartments(statements, mixture) {
@@ -126,8 +130,7 @@ pub(super) fn check<'a>(
     localiser.finish(&mut model);
     model.usage.mentions.extend(mentions.into_inner());
     model.contact_map = ContactMap::new(&model.signature, &model.rewrites.raw, &model.additions.raw);
-    model.warnings.sort_by_key(Diagnostic::span);
-    model.warnings.dedup_by(|a, b| a.span() == b.span() && a.message() == b.message());
+    Diagnostic::tidy(&mut model.warnings);
     Ok(Checked(model))
 }
 

@@ -15,7 +15,7 @@ use crate::syntax::tree::{Fate, Side, Unary};
 use crate::syntax::{Diagnostic, Span};
 
 /// The most agents in one rule or pattern. `%init` and `$ADD` have no such limit.
-pub(crate) const MAX_PATTERN_AGENTS: usize = 500;
+const MAX_PATTERN_AGENTS: usize = 500;
 
 /// The far end of each site that has a numbered bond. Nodes are positions among the drafts.
 type Bonds = FxHashMap<(NodeId, SiteId), Link>;

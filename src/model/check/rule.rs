@@ -1,6 +1,6 @@
 //! Rules: their directions, their cases and their rates.
 
-use super::agents::Draft;
+use super::agents::{Draft, refuse_named_counters};
 use super::expression::Aliases;
 use super::{Checker, Outcome};
 use crate::model::compartments::{Action, Placement};
@@ -75,6 +75,7 @@ impl<'a> Checker<'a> {
         }
         let direction = Direction::forward(body);
         let drafts = self.drafts(&direction)?;
+        refuse_named_counters(&drafts)?;
         let tokens = self.token_changes(direction.from, direction.to, &[])?;
         self.rewrite(&drafts, tokens, body.span)
     }
@@ -129,8 +130,7 @@ impl<'a> Checker<'a> {
             let rewrite = self.rewrite(&drafts, tokens, direction.span)?;
             let mut ops = self.rate_ops(&rate.value, &aliases)?;
             if is_updated {
-                let mut definition = self.model.expr(ops);
-                (definition.constant, definition.reads.settings) = (None, true);
+                let definition = self.model.definition(ops, true);
                 let variable = self.model.variables.push(Variable { name: None, definition, span: rate.value.span });
                 rates.push(variable);
                 ops = vec![Op::Leaf(Leaf::Variable(variable))];
@@ -211,7 +211,7 @@ impl<'a> Checker<'a> {
 
     /// The counters whose `{=name}` is read by one of `readers`.
     fn named_counters<'e>(
-        &self,
+        &mut self,
         drafts: &[Draft<'a>],
         readers: impl Iterator<Item = &'e Expr<'a>>,
     ) -> Outcome<Vec<NamedCounter<'a>>>
@@ -235,6 +235,11 @@ impl<'a> Checker<'a> {
                 }
                 names.push(alias.text);
                 if read.contains(&alias.text) {
+                    if self.variables.contains_key(alias.text) {
+                        let message =
+                            format!("in this rule, `{}` is the counter's value and not the variable", alias.text);
+                        self.warn(Diagnostic::warning(alias.span, message).help("give one of them another name"));
+                    }
                     let (min, max) = self.counter_range(tested.site, tested.span)?;
                     counters.push(NamedCounter {
                         name: alias.text,

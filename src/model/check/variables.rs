@@ -46,8 +46,7 @@ impl<'a> Checker<'a> {
             let (name, _) = definitions[place];
             self.variables.insert(name.text, VariableId::new(id));
             // A stand-in lets the rest be checked when a definition is faulty. It is no constant, so nothing trips on its value.
-            let mut definition = self.model.expr(vec![Op::Leaf(Leaf::Real(1.0))]);
-            (definition.constant, definition.reads.settings) = (None, true);
+            let definition = self.model.definition(vec![Op::Leaf(Leaf::Real(1.0))], true);
             self.model.variables.push(Variable { name: Some(name.text.to_owned()), definition, span: name.span });
         }
         let (late, early): (Vec<_>, Vec<_>) = order.into_iter().partition(|&place| is_late[place]);
@@ -62,10 +61,7 @@ impl<'a> Checker<'a> {
             }
             (ops, None) => ops,
         };
-        let mut definition = self.model.expr(ops);
-        if self.updated.contains(name.text) {
-            (definition.constant, definition.reads.settings) = (None, true);
-        }
+        let definition = self.model.definition(ops, self.updated.contains(name.text));
         self.model.variables[self.variables[name.text]].definition = definition;
         Ok(())
     }

@@ -41,13 +41,18 @@ impl Model {
         Expr { ops, reads, constant, is_real }
     }
 
-    /// New code for a variable, which `$UPDATE` can change if it could before.
-    pub fn redefined(&self, old: &Expr, ops: Vec<Op>) -> Expr {
+    /// The code of a variable. One that a run can update is no constant.
+    pub fn definition(&self, ops: Vec<Op>, is_updated: bool) -> Expr {
         let mut definition = self.expr(ops);
-        if old.reads.settings {
+        if is_updated {
             (definition.constant, definition.reads.settings) = (None, true);
         }
         definition
+    }
+
+    /// New code for a variable, which `$UPDATE` can change if it could before.
+    pub fn redefined(&self, old: &Expr, ops: Vec<Op>) -> Expr {
+        self.definition(ops, old.reads.settings)
     }
 
     pub fn formula(&self, ops: Vec<Op>, span: Span) -> Formula {

@@ -50,7 +50,7 @@ impl Limits {
         }
     }
 
-    pub fn most_work(&self) -> u64 {
+    fn most_work(&self) -> u64 {
         let allowed = REACTION.saturating_mul(self.reactions.max(Self::DEFAULT.reactions) as u64);
         self.work.map_or(allowed, |work| work.min(allowed))
     }

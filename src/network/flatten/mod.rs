@@ -137,7 +137,7 @@ impl<'a> Flattener<'a> {
         let model = self.model;
         for mixture in &model.additions {
             // Spent first, since a mixture may be a snapshot of millions.
-            self.census.spend(limits::PIECE * mixture.bulk())?;
+            self.census.spend(limits::PIECE * mixture.pieces())?;
             let mut species = Vec::new();
             self.splitter.split(mixture, [], |form, _| self.census.intern(form, None).map(|id| species.push(id)))?;
             self.census.network.additions.push(species);

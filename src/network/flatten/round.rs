@@ -121,11 +121,13 @@ impl Flattener<'_> {
             Home::Split { apart, together, horizon } => {
                 let (a, b) = images.split_at(edits.parts[1].root.index());
                 let is_together = complexes.len() == 1 && horizon.is_none_or(|bonds| are_within(graph, a, b, bonds));
-                let Some(law) = (if is_together { together } else { apart }) else { return census.spend(graph.bulk()) };
+                let Some(law) = (if is_together { together } else { apart }) else {
+                    return census.spend(graph.pieces());
+                };
                 Some(law)
             }
         };
-        census.spend(EVENT + (PIECE + self.logged.len()) * graph.bulk())?;
+        census.spend(EVENT + (PIECE + self.logged.len()) * graph.pieces())?;
 
         let matches_at = |graph: &SiteGraph, component: ComponentId, root| {
             embed(&model.components[component].pattern, graph, root, &mut Vec::new())

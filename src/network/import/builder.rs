@@ -70,10 +70,7 @@ impl<'a> Builder<'a> {
                         format!("`{}` is defined in terms of itself", draft.name),
                     ));
                 }
-                let mut definition = self.model.expr(self.renumbered(draft.ops.clone()));
-                if draft.is_assigned {
-                    (definition.constant, definition.reads.settings) = (None, true);
-                }
+                let definition = self.model.definition(self.renumbered(draft.ops.clone()), draft.is_assigned);
                 let variable = Variable { name: Some(draft.name.clone()), definition, span: draft.span };
                 self.numbers[id] = self.model.variables.push(variable);
             }

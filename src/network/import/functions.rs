@@ -43,6 +43,9 @@ fn of_one(name: &str, x: Code) -> Option<Code> {
         let root = unary(binary(binary(x.clone(), Power, number(2.0)), operator, number(1.0)), Unary::Sqrt);
         unary(binary(x, Add, root), Unary::Log)
     };
+    // The logarithm of a number near 1 has few digits, and there these functions are their argument.
+    let unless_small =
+        |x: Code, value| choice(binary(unary(x.clone(), Unary::Abs), Binary::Less, number(1e-5)), x, value);
     Some(match name {
         "minus" => unary(x, Unary::Negate),
         "not" => unary(truth(x), Unary::Not),
@@ -62,11 +65,14 @@ fn of_one(name: &str, x: Code) -> Option<Code> {
         // A difference of exponentials would lose a small argument.
         "sinh" => binary(unary(x.clone(), Unary::Tanh), Multiply, cosh(x)),
         "cosh" => cosh(x),
-        "arcsinh" => log_of_root(Add, x),
+        "arcsinh" => {
+            let sign = choice(binary(x.clone(), Binary::Less, number(0.0)), number(-1.0), number(1.0));
+            unless_small(x.clone(), binary(sign, Multiply, log_of_root(Add, unary(x, Unary::Abs))))
+        }
         "arccosh" => log_of_root(Subtract, x),
         "arctanh" => {
-            let ratio = binary(binary(number(1.0), Add, x.clone()), Divide, binary(number(1.0), Subtract, x));
-            binary(number(0.5), Multiply, unary(ratio, Unary::Log))
+            let ratio = binary(binary(number(1.0), Add, x.clone()), Divide, binary(number(1.0), Subtract, x.clone()));
+            unless_small(x, binary(number(0.5), Multiply, unary(ratio, Unary::Log)))
         }
         "sec" => inverse(of_one("cos", x)?),
         "csc" => inverse(of_one("sin", x)?),

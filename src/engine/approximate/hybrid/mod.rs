@@ -117,12 +117,17 @@ impl<'a> Hybrid<'a> {
         self.must_restart |= must_restart;
     }
 
+    /// The share by which time may change a rate within a window.
+    fn steadiness(&self) -> f64 {
+        if matches!(self.method, HybridMethod::Accelerated | HybridMethod::Stepped) { BAND } else { 0.7 }
+    }
+
     fn open_window(&mut self, flask: &mut Flask) -> Result<(), Diagnostic> {
         let has_jumped = flask.now() >= flask.window.jump;
-        let is_held = matches!(self.method, HybridMethod::Accelerated | HybridMethod::Stepped);
+        // The solver may already have stepped past the end of a shorter window.
+        self.must_restart |= has_jumped || flask.now() < flask.window.end;
         self.sync(flask, flask.now())?;
-        flask.open_window(if is_held { BAND } else { 0.7 });
-        self.must_restart |= has_jumped;
+        flask.open_window(self.steadiness());
         self.is_disturbed |= has_jumped && self.lacks_scale;
         self.clear_until = self.clear_until.min(flask.now());
         self.sampler.reweigh_laws(flask, &flask.system.timed)
@@ -385,7 +390,7 @@ impl<'a> Hybrid<'a> {
             if (flask.report.steps - first_step) as usize * flask.system.count > 1 << 20 {
                 break;
             }
-            if now >= flask.window.end {
+            if flask.needs_window(self.steadiness()) {
                 self.open_window(flask)?;
             }
             if self.is_disturbed || self.unreviewed > 64 + flask.system.count && self.plan.fast.is_none() {

@@ -22,11 +22,13 @@ pub(super) enum Part {
 }
 
 pub(super) struct Selector {
-    /// The highest order of the propensities that read each species, or 0 if none does.
+    /// The highest order of the propensities that read each species. A condition counts as the first order.
     orders: Vec<f64>,
     means: Vec<f64>,
     variances: Vec<f64>,
     relaxations: Vec<f64>,
+    /// A change that is always allowed: one molecule, or what one firing does to a token if that is less.
+    quanta: Vec<f64>,
     /// A copy of the run's, to work out slopes with. It is dropped when an intervention may have changed them.
     pub quantities: Option<Quantities>,
 }
@@ -37,9 +39,12 @@ impl Selector {
             let of_readers = system.readers[species].iter().map(|&id| system.reactions[id].reactants.len());
             of_readers.chain(system.law_readers[species].first().map(|_| 2)).max().unwrap_or(0) as f64
         };
+        let mut orders: Vec<_> = (0..system.size).map(SpeciesId::new).map(order).collect();
+        system.watched().for_each(|species| orders[species.index()] = orders[species.index()].max(1.0));
         let zeros = vec![0.0; system.size];
         Self {
-            orders: (0..system.size).map(SpeciesId::new).map(order).collect(),
+            orders,
+            quanta: zeros.clone(),
             means: zeros.clone(),
             variances: zeros.clone(),
             quantities: None,
@@ -53,7 +58,9 @@ impl Selector {
         propensities: &IndexSlice<ReactionId, [f64]>,
         part: impl Fn(ReactionId) -> Part,
     ) {
-        [&mut self.means, &mut self.variances, &mut self.relaxations].into_iter().for_each(|sums| sums.fill(0.0));
+        [&mut self.means, &mut self.variances, &mut self.relaxations, &mut self.quanta]
+            .into_iter()
+            .for_each(|sums| sums.fill(0.0));
         for (id, &propensity) in propensities.iter_enumerated().filter(|&(id, _)| part(id) != Part::Implicit) {
             flask.add_relaxation(id, propensity, &mut self.relaxations);
             if part(id) == Part::Explicit && propensity > 0.0 {
@@ -63,6 +70,7 @@ impl Selector {
                 for (species, gain) in system.reactions[id].changes.iter().copied().chain(tokens) {
                     self.means[species.index()] += gain * propensity;
                     self.variances[species.index()] += gain * gain * propensity;
+                    self.quanta[species.index()] = self.quanta[species.index()].max(gain.abs().min(1.0));
                 }
             }
         }
@@ -78,7 +86,7 @@ impl Selector {
     ) -> f64 {
         self.measure(flask, propensities, part);
         let limit = |species: usize| {
-            let allowed = (epsilon * flask.amounts()[species].abs() / self.orders[species]).max(1.0);
+            let allowed = (epsilon * flask.amounts()[species].abs() / self.orders[species]).max(self.quanta[species]);
             (allowed / self.means[species].abs())
                 .min(allowed * allowed / self.variances[species])
                 .min(3.0 * epsilon / self.relaxations[species])
@@ -101,7 +109,8 @@ impl Selector {
             quantities.time = flask.window.middle();
             let slope = system.with(flask.amounts(), quantities, |scope| scope.slope(&system.laws[law].rate, input));
             if slope != 0.0 {
-                let allowed = (epsilon * flask.rates[law] / slope).abs().max(1.0);
+                let quanta = system.terms(input).map(|(species, _)| self.quanta[species.index()]);
+                let allowed = (epsilon * flask.rates[law] / slope).abs().max(quanta.fold(0.0, f64::max));
                 length = length.min(allowed / mean.abs()).min(allowed * allowed / variance);
             }
         }

@@ -140,7 +140,7 @@ impl Stepper for Stepwise<'_> {
             if now >= goal.time {
                 return Ok(Stop::Time);
             }
-            if now >= flask.window.end {
+            if flask.needs_window(self.plan.settings.epsilon()) {
                 flask.open_window(self.plan.settings.epsilon());
                 self.until_check = 0;
             }

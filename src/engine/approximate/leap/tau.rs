@@ -11,6 +11,7 @@ use crate::engine::approximate::system::ReactionId;
 use crate::engine::approximate::{Plan, Scheme, Stepper};
 use crate::engine::{Goal, Stop};
 use crate::model::SpeciesId;
+use crate::sampling::select;
 use crate::syntax::Diagnostic;
 
 /// A reaction is critical if this many firings would use up one of its species.
@@ -70,13 +71,13 @@ impl<'a> TauLeap<'a> {
         self.parts.extend(
             system.firing().map(|id| if flask.room(id, 1.0) < CRITICAL { Part::Critical } else { Part::Explicit }),
         );
-        let mut select =
+        let mut longest =
             |parts: &IndexVec<_, _>| self.selector.length(flask, &self.propensities, self.epsilon, |id| parts[id]);
         let implicit = self
             .implicit
             .as_mut()
-            .and_then(|implicit| implicit.choose(flask, &self.propensities, &mut self.parts, look - now, &mut select));
-        let mut length = implicit.unwrap_or_else(|| select(&self.parts));
+            .and_then(|implicit| implicit.choose(flask, &self.propensities, &mut self.parts, look - now, &mut longest));
+        let mut length = implicit.unwrap_or_else(|| longest(&self.parts));
         let is_critical = |&id: &ReactionId| self.parts[id] == Part::Critical;
         // An empty `sum` would be -0, and the wait for it -inf.
         let critical = system.firing().filter(is_critical).fold(0.0, |all, id| all + self.propensities[id]);
@@ -105,10 +106,8 @@ impl<'a> TauLeap<'a> {
                 });
             }
             if wait < end - now {
-                let mut target = flask.vessel.random.uniform() * critical;
-                let possible = system.firing().filter(is_critical).filter(|&id| self.propensities[id] > 0.0);
-                let chosen = possible.take_while(|&id| (target >= 0.0, target -= self.propensities[id]).0).last();
-                chosen.into_iter().for_each(|id| self.firings[id] = 1.0);
+                let weights = system.firing().map(|id| if is_critical(&id) { self.propensities[id] } else { 0.0 });
+                self.firings[ReactionId::new(select(weights, flask.vessel.random.uniform()))] = 1.0;
             }
             let is_solved = match (&mut self.implicit, implicit) {
                 (Some(implicit), Some(_)) => {
@@ -140,7 +139,7 @@ impl Stepper for TauLeap<'_> {
             if work > WORK_PER_CALL {
                 return Ok(Stop::Pause);
             }
-            if flask.now() >= flask.window.end {
+            if flask.needs_window(self.epsilon) {
                 flask.open_window(self.epsilon);
                 self.exact_left = 0;
             }

@@ -1,4 +1,5 @@
-//! Evaluates the rate equations and their analytic Jacobian. In them, A + A has the flux k A².
+//! Evaluates the rate equations and their analytic Jacobian. In them, A + A has the flux k A²,
+//! unless A is counted and no variable: then it is k A (A - 1).
 
 use std::sync::Arc;
 
@@ -75,7 +76,15 @@ impl Field {
     fn mass_action(&self, place: usize, skipped: usize) -> f64 {
         let reaction = &self.system.reactions[self.subsystem.reactions[place]];
         let factors = reaction.reactants.iter().enumerate().filter(|&(position, _)| position != skipped);
-        factors.fold(reaction.multiplicity, |all, (_, species)| all * self.amounts[species.index()])
+        factors.fold(reaction.multiplicity, |all, (position, &species)| {
+            let amount = self.amounts[species.index()];
+            match reaction.reactants[..position].iter().filter(|&&earlier| earlier == species).count() {
+                taken @ 1.. if self.system.counts_molecules && self.subsystem.place(species).is_none() => {
+                    all * (amount - taken as f64).max(0.0)
+                }
+                _ => all * amount,
+            }
+        })
     }
 
     pub fn derivative(&mut self, out: &mut [f64]) {
@@ -196,10 +205,16 @@ impl Field {
     pub fn jacobian(&mut self, values: &mut [f64]) {
         let subsystem = self.subsystem.clone();
         let mut slots = subsystem.jacobian(|| self.entries()).1.iter();
+        let mut diagonal = vec![0.0; subsystem.species.len()];
         values.fill(0.0);
-        self.partials(|_, _, value| slots.next().into_iter().for_each(|&slot| values[slot as usize] += value));
+        self.partials(|row, column, value| {
+            slots.next().into_iter().for_each(|&slot| values[slot as usize] += value);
+            if row == column {
+                diagonal[row] += value;
+            }
+        });
         if !subsystem.varying.is_empty() {
-            self.linearised = self.diagonal();
+            self.linearised = diagonal;
         }
     }
 

@@ -18,7 +18,7 @@ pub(crate) struct Subsystem {
     /// Each species' place among the variables.
     places: Vec<Option<u32>>,
     pub(super) terms: Vec<Term>,
-    /// The places of the reactions that have more than two reactants.
+    /// The places of the reactions that are no `Term`: they have more than two reactants, or count one twice.
     pub(super) crowded: Vec<usize>,
     /// For each variable, the places of the reactions that change it, and by how much.
     pub(super) rows: Lists<usize, (u32, f64)>,
@@ -86,11 +86,13 @@ impl Subsystem {
             rows.truncate(if rows.len() * system.read_by(law).count() <= MOST_LAW_ENTRIES { rows.len() } else { 0 });
             (first < end).then_some(Varying { law, reactions: first..end, rows })
         });
+        let is_crowded = |&place: &usize| match system.reactions[reactions[place]].reactants[..] {
+            [a, b] => a == b && system.counts_molecules && places[a.index()].is_none(),
+            ref reactants => reactants.len() > 2,
+        };
         Self {
             terms: reactions.iter().map(term).collect(),
-            crowded: (0..reactions.len())
-                .filter(|&place| system.reactions[reactions[place]].reactants.len() > 2)
-                .collect(),
+            crowded: (0..reactions.len()).filter(is_crowded).collect(),
             rows: Lists::new(
                 species.len(),
                 changes().map(|(place, species, gain)| (row(species), (place as u32, gain))),

@@ -9,7 +9,7 @@ use nalgebra::{DMatrix, DVector};
 
 use crate::engine::approximate::flask::Flask;
 use crate::engine::approximate::ode::{Field, Subsystem};
-use crate::engine::approximate::system::System;
+use crate::engine::approximate::system::{ReactionId, System};
 use crate::syntax::Diagnostic;
 
 /// The matrices are dense.
@@ -22,12 +22,16 @@ const LONGEST_STEP: f64 = 1e10;
 /// Reactions that take more than this share of the run to relax are not fast.
 const SLUGGISH: f64 = 0.02;
 
+/// Where both partners of a reaction have fewer copies than this, its rate equation misses the mean by several percent.
+const SCARCE: f64 = 10.0;
+
 pub(super) struct Block {
     field: Field,
     /// Each conservation law, with the variable whose own equation it stands in for.
     laws: Vec<(usize, Vec<f64>)>,
     /// How often it has been solved. Stability is tested at each power of two.
     solves: u64,
+    is_doubted: bool,
 }
 
 #[derive(Clone, Copy)]
@@ -85,7 +89,12 @@ impl Block {
             );
             return Err(Diagnostic::unplaced(message).help("name fewer rules with `--fast`, or pass `--engine hybrid`"));
         }
-        Ok(Self { field: Field::new(system, subsystem, flask), laws: conservation_laws(system, subsystem), solves: 0 })
+        Ok(Self {
+            field: Field::new(system, subsystem, flask),
+            laws: conservation_laws(system, subsystem),
+            solves: 0,
+            is_doubted: false,
+        })
     }
 
     pub fn subsystem(&self) -> &Subsystem {
@@ -128,7 +137,30 @@ impl Block {
         }
         self.subsystem().species.iter().zip(amounts).for_each(|(&species, amount)| *flask.amount_mut(species) = amount);
         flask.report.steps += 1;
+        if !self.is_doubted {
+            self.doubt_scarce_partners(flask, &totals);
+        }
         Ok(())
+    }
+
+    fn doubt_scarce_partners(&mut self, flask: &mut Flask, totals: &[f64]) {
+        let (system, subsystem) = (flask.system, &*self.field.subsystem);
+        let is_scarce = |place: usize| {
+            self.laws.iter().zip(totals).any(|((_, weights), total)| {
+                (0.5..SCARCE).contains(&(total / weights[place])) && weights.iter().all(|&weight| weight >= 0.0)
+            })
+        };
+        let joins_scarce = |id: &&ReactionId| {
+            let places = system.reactions[**id].reactants.iter().filter_map(|&species| subsystem.place(species));
+            places.clone().count() > 1 && places.into_iter().all(is_scarce)
+        };
+        if let Some(&id) = subsystem.reactions.iter().find(joins_scarce) {
+            let rule = system.model.mention(system.laws[system.law_of[id]].rule);
+            flask.report.doubts.insert(format!(
+                "{rule} joins species that each have under {SCARCE} copies, where its equilibrium is biased; `ssa` is not"
+            ));
+            self.is_doubted = true;
+        }
     }
 
     /// Gives the Jacobian at the equilibrium.

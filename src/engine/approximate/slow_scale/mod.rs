@@ -19,6 +19,9 @@ use crate::network::Lists;
 use crate::syntax::Diagnostic;
 use equilibrium::{Block, Failure};
 
+/// The share by which time may change a rate that is held still.
+const STEADY: f64 = 0.03;
+
 pub(super) struct SlowScale {
     /// The parts of the fast subsystem that find their equilibrium apart from each other.
     blocks: Vec<Block>,
@@ -59,7 +62,7 @@ impl SlowScale {
 
     fn start(&mut self, flask: &mut Flask) -> Result<(), Diagnostic> {
         let system = flask.system;
-        flask.open_window(0.03);
+        flask.open_window(STEADY);
         for block in &mut self.blocks {
             let reactions = block.subsystem().reactions.iter();
             flask.report.fast.extend(reactions.map(|&id| system.laws[system.law_of[id]].rule));
@@ -77,13 +80,8 @@ impl SlowScale {
             system.changed_by(reaction).flat_map(|species| &self.readers[species]).copied().collect();
         touched.sort_unstable();
         touched.dedup();
-        let moved = |blocks: &[Block]| -> Vec<_> {
-            system
-                .changed_by(reaction)
-                .chain(touched.iter().flat_map(|&block| blocks[block].subsystem().species.iter().copied()))
-                .collect()
-        };
-        let moved = moved(&self.blocks);
+        let settled = touched.iter().flat_map(|&block| self.blocks[block].subsystem().species.iter().copied());
+        let moved: Vec<_> = system.changed_by(reaction).chain(settled).collect();
         let before: Vec<_> = moved.iter().map(|&species| flask.amount(species)).collect();
         flask.shift(reaction, 1.0);
         for &block in &touched {
@@ -113,7 +111,7 @@ impl Stepper for SlowScale {
             if now >= goal.time {
                 return Ok(Stop::Time);
             }
-            let has_changed = if self.is_disturbed || now >= flask.window.end {
+            let has_changed = if self.is_disturbed || flask.needs_window(STEADY) {
                 self.start(flask).map(|()| true)?
             } else {
                 let (until, total, hazard) = (goal.time.min(flask.window.end), self.sampler.total(), self.hazard);

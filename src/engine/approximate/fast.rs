@@ -1,0 +1,63 @@
+//! The rules that are fast throughout a run: those that the user names, or else those that a pre-simulation finds.
+
+use std::collections::BTreeSet;
+use std::sync::Arc;
+
+use index_vec::IndexSlice;
+
+use super::Scheme;
+use crate::engine::ssa;
+use crate::model::{Model, RuleId};
+use crate::network::Network;
+use crate::syntax::Diagnostic;
+
+/// Rules count as fast only if each fires this many times as often as any other.
+const LEAST_GAP: f64 = 10.0;
+
+/// Nothing, if the scheme has no fast rules or finds them during the run.
+pub(super) fn rules(
+    names: Option<&[String]>,
+    model: &Model,
+    network: &Arc<Network>,
+    scheme: Scheme,
+) -> Result<Option<BTreeSet<RuleId>>, Diagnostic> {
+    let named = |name: &String| {
+        let mut rules: Vec<_> =
+            model.rules.iter_enumerated().filter(|(_, rule)| rule.name == *name).map(|(id, _)| id).collect();
+        let number =
+            name.parse::<usize>().ok().filter(|number| rules.is_empty() && (1..=model.rules.len()).contains(number));
+        rules.extend(number.map(|number| RuleId::new(number - 1)));
+        let labels = model.rules.iter().filter(|rule| rule.is_labelled).map(|rule| rule.name.as_str());
+        let unknown = || {
+            Diagnostic::unplaced(format!("cannot make `{name}` fast: no rule has this label or number"))
+                .suggest(name, labels)
+        };
+        if rules.is_empty() { Err(unknown()) } else { Ok(rules) }
+    };
+    match (scheme, names) {
+        (Scheme::Ode, _) => Ok(Some(model.rules.indices().collect())),
+        (_, Some(names)) => {
+            Ok(Some(names.iter().map(named).collect::<Result<Vec<_>, _>>()?.into_iter().flatten().collect()))
+        }
+        (Scheme::SlowScale, None) => {
+            let fast = suggest_fast(&ssa::Plan::new(model, network.clone(), None)?.firings_by_rule(model));
+            let error = Diagnostic::unplaced("in a pre-simulation, no rules fired far more often than the others");
+            Ok(Some(Some(fast).filter(|fast| !fast.is_empty()).ok_or(error.help("name the fast rules with `--fast`"))?))
+        }
+        _ => Ok(None),
+    }
+}
+
+/// The busiest rules, down to the first wide gap in their numbers of firings below most of the work.
+pub(crate) fn suggest_fast(firings: &IndexSlice<RuleId, [u64]>) -> BTreeSet<RuleId> {
+    let mut rules: Vec<_> = firings.indices().collect();
+    rules.sort_by_key(|&rule| std::cmp::Reverse(firings[rule]));
+    let (total, mut above) = (firings.iter().sum::<u64>() as f64, 0.0);
+    let is_gap = |pair: &[RuleId]| {
+        above += firings[pair[0]] as f64;
+        // A count of 0 in a short run says only that the rule is rare.
+        above >= 0.9 * total && firings[pair[0]] as f64 >= LEAST_GAP * (firings[pair[1]] + 10) as f64
+    };
+    let count = rules.windows(2).position(is_gap).map_or(0, |last| last + 1);
+    rules[..count].iter().copied().collect()
+}
