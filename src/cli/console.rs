@@ -8,6 +8,7 @@ use indicatif::{ProgressBar, ProgressDrawTarget, ProgressStyle};
 use super::Exit;
 use crate::formats::printable;
 use crate::model::Rejected;
+use crate::run::plural;
 use crate::syntax::{Diagnostic, MAX_ERRORS, Sources};
 
 pub(super) struct Console {
