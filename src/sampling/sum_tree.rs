@@ -1,5 +1,7 @@
 //! Choice in proportion to weights that change, in logarithmic time.
 
+use crate::graph::prefetch;
+
 const WIDTH: usize = 8;
 
 /// One cache line.
@@ -117,9 +119,28 @@ impl SumTree {
 
     /// The index within whose weight a target lies, and how far within. The total is above 0.
     #[inline(always)]
-    pub fn locate(&self, mut target: f64) -> (usize, f64) {
-        let mut index = 0;
-        for &start in &self.levels {
+    pub fn locate(&self, target: f64) -> (usize, f64) {
+        self.descend(&self.levels, (0, target))
+    }
+
+    /// All but the last step of `locate`, whose block is then on its way from memory.
+    #[inline(always)]
+    pub fn approach(&self, target: f64) -> (usize, f64) {
+        let Some((leaves, upper)) = self.levels.split_last() else { return (0, target) };
+        let (block, rest) = self.descend(upper, (0, target));
+        prefetch(&self.thresholds, leaves + block);
+        (block, rest)
+    }
+
+    /// The last step. If weights have changed since `approach`, the index is only a guess, and may have no weight.
+    #[inline(always)]
+    pub fn arrive(&self, approach: (usize, f64)) -> (usize, f64) {
+        self.descend(&self.levels[self.levels.len() - 1..], approach)
+    }
+
+    #[inline(always)]
+    fn descend(&self, levels: &[usize], (mut index, mut target): (usize, f64)) -> (usize, f64) {
+        for &start in levels {
             let thresholds = &self.thresholds[start + index].0;
             let passed: usize = thresholds.iter().map(|&threshold| usize::from(threshold <= target)).sum();
             let child = passed.wrapping_sub(1) % WIDTH;

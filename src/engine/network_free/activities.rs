@@ -10,6 +10,7 @@ use super::draw::with_twins;
 use super::plan::{ChannelId, Molecularity, Plan, Seat};
 use super::weights::Weights;
 use crate::engine::faults;
+use crate::graph::prefetch;
 use crate::model::expr::Window;
 use crate::sampling::SumTree;
 use crate::syntax::Diagnostic;
@@ -22,6 +23,7 @@ pub(super) struct Activities {
     pub instant: SumTree,
     pub states: IndexVec<ChannelId, ChannelState>,
     pub stale: Vec<ChannelId>,
+    is_stale: IndexVec<ChannelId, bool>,
     /// Channels that are known to have no true event in the present state.
     pub muted: Vec<ChannelId>,
     /// No window ends before this.
@@ -30,7 +32,6 @@ pub(super) struct Activities {
 
 #[derive(Clone, Copy, Debug)]
 pub(super) struct ChannelState {
-    pub is_stale: bool,
     pub is_muted: bool,
     /// The last state, by its number, in which the channel was seen to have a true event.
     pub verified: u64,
@@ -42,13 +43,13 @@ pub(super) struct ChannelState {
 impl Activities {
     pub fn new(plan: &Plan) -> Self {
         let channels = plan.channels.len();
-        let state =
-            ChannelState { is_stale: true, is_muted: false, verified: u64::MAX, window: Window::NONE, width: 1.0 };
+        let state = ChannelState { is_muted: false, verified: u64::MAX, window: Window::NONE, width: 1.0 };
         Self {
             timed: Weights::new(plan),
             instant: SumTree::new(channels),
             states: index_vec![state; channels],
             stale: plan.channels.indices().collect(),
+            is_stale: index_vec![true; channels],
             muted: Vec::new(),
             next_expiry: f64::INFINITY,
         }
@@ -57,7 +58,7 @@ impl Activities {
     #[inline]
     pub fn disturb(&mut self, channels: &[ChannelId]) {
         for &channel in channels {
-            if !std::mem::replace(&mut self.states[channel].is_stale, true) {
+            if !std::mem::replace(&mut self.is_stale[channel], true) {
                 self.stale.push(channel);
             }
         }
@@ -116,13 +117,14 @@ impl NetworkFree<'_> {
             };
             (set.low, set.high) = (set.count.saturating_sub(slack), set.count.saturating_add(slack));
             set.padded = set.high;
+            role.channels.iter().for_each(|channel| prefetch(&self.plan.firings.raw, channel.index()));
             self.activities.disturb(&role.channels);
         }
         while let Some(pair) = self.mixture.labels.changed.pop() {
             self.activities.disturb(&self.plan.pairs[pair].channels);
         }
         while let Some(channel) = self.activities.stale.pop() {
-            self.activities.states[channel].is_stale = false;
+            self.activities.is_stale[channel] = false;
             self.refresh(channel)?;
         }
         Ok(())
@@ -146,10 +148,13 @@ impl NetworkFree<'_> {
 
     fn refresh(&mut self, id: ChannelId) -> Result<(), Diagnostic> {
         let channel = &self.plan.channels[id];
-        let is_muted = self.activities.states[id].is_muted;
-        if let (Some(seat), Some(rate)) = (channel.seat, channel.plain_rate) {
-            let count =
-                |part: usize| f64::from(self.mixture.matches.sets[self.plan.firings[id].components[part]].padded);
+        let (firing, sets) = (&self.plan.firings[id], &self.mixture.matches.sets);
+        let is_muted = !self.activities.muted.is_empty() && self.activities.states[id].is_muted;
+        if let (Some(rate), false) = (firing.lone_rate, is_muted) {
+            let [first, second] = firing.components.map(|component| f64::from(sets[component].padded));
+            self.activities.timed.set(id, rate * (first * second));
+        } else if let (Some(seat), Some(rate)) = (channel.seat, channel.plain_rate) {
+            let count = |part: usize| f64::from(sets[firing.components[part]].padded);
             let share = if is_muted { 0.0 } else { rate * count(1 - seat.common) };
             self.activities.timed.set_member(seat, share, count(seat.common));
         } else {

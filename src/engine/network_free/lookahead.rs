@@ -3,15 +3,21 @@
 //! A guess at a draw only fetches. The draw itself is made from its numbers and the state at its own time, so the
 //! process stays exact.
 
+use std::hint::select_unpredictable;
+
 use super::NetworkFree;
 use super::plan::{ChannelId, NO_PART, Op};
 use crate::graph::{Agent, prefetch};
+use crate::model::ComponentId;
 use crate::sampling::{Random, scale};
 
 const DEPTH: usize = 8;
 
 /// A match that is drawn once in this many draws has left the cache by then.
 const SELDOM: f64 = if cfg!(test) { 10.0 } else { 30_000.0 };
+
+/// With more than this, the compiled rules and their lists do not stay in the cache either.
+const MANY_CHANNELS: usize = if cfg!(test) { 4 } else { 512 };
 
 const DRAWS_PER_REVIEW: usize = if cfg!(test) { 16 } else { 4096 };
 
@@ -24,6 +30,9 @@ struct Ticket {
     /// The channel, as long as the weights are at this version.
     channel: ChannelId,
     version: u64,
+    approach: (usize, f64),
+    /// The channel again, or the first of all if the draw will miss, so that nothing more is fetched for it.
+    fired: ChannelId,
     places: [u32; 2],
     /// That of `NO_PART` stays no agent.
     roots: [Agent; NO_PART as usize + 1],
@@ -40,7 +49,17 @@ pub(super) struct Lookahead {
 impl Ticket {
     #[inline(always)]
     fn new((uniform, bits): (f64, u64)) -> Self {
-        Self { uniform, bits, channel: ChannelId::new(0), version: u64::MAX, places: [0; 2], roots: [Agent::NONE; _] }
+        let channel = ChannelId::new(0);
+        Self {
+            uniform,
+            bits,
+            channel,
+            fired: channel,
+            version: u64::MAX,
+            approach: (0, 0.0),
+            places: [0; 2],
+            roots: [Agent::NONE; _],
+        }
     }
 }
 
@@ -101,23 +120,22 @@ impl NetworkFree<'_> {
         (1..10).filter(is_seldom).count() > 3
     }
 
-    /// Takes four draws each one step further: to the channel, the places in the lists, the roots and their partners.
+    /// Takes several draws each one step further: to the channel, the places in the lists, the roots and their partners.
     #[inline(always)]
     fn fetch_ahead(&mut self) {
+        if self.plan.firings.len() > MANY_CHANNELS {
+            self.fetch_rules_ahead();
+        } else {
+            let (weights, ticket) = (&self.activities.timed, self.lookahead.ahead(5));
+            (ticket.channel, ticket.version) = (weights.choose(self.plan, ticket.uniform), weights.version);
+        }
         let (store, sets, firings) = (&self.mixture.store, &self.mixture.matches.sets, &self.plan.firings);
 
-        let (weights, ticket) = (&self.activities.timed, self.lookahead.ahead(5));
-        (ticket.channel, ticket.version) = (weights.choose(self.plan, ticket.uniform), weights.version);
-        prefetch(&firings.raw, ticket.channel.index());
-
         let ticket = self.lookahead.ahead(4);
-        let (firing, mut bits) = (&firings[ticket.channel], ticket.bits);
-        for (place, component) in ticket.places.iter_mut().zip(firing.components) {
+        let mut bits = ticket.bits;
+        for (place, component) in ticket.places.iter_mut().zip(firings[ticket.channel].components) {
             (*place, bits) = scale(bits, sets[component].padded);
             prefetch(&sets[component].roots, *place as usize);
-        }
-        for line in 0..4 {
-            prefetch(&self.plan.code.ops, firing.program as usize + line * 64 / size_of::<Op>());
         }
 
         let ticket = self.lookahead.ahead(3);
@@ -129,6 +147,36 @@ impl NetworkFree<'_> {
         let ticket = self.lookahead.ahead(1);
         for (part, offset) in firings[ticket.channel].leads {
             store.prefetch(store.guess_partner(ticket.roots[usize::from(part)], offset));
+        }
+    }
+
+    /// The steps that many rules add: to the leaf of the sum tree, the firing, its program, its lists and their ends.
+    #[inline(always)]
+    fn fetch_rules_ahead(&mut self) {
+        let (weights, sets, firings) = (&self.activities.timed, &self.mixture.matches.sets, &self.plan.firings);
+        let fetch_set = |component: ComponentId| prefetch(&sets.raw, component.index());
+
+        let ticket = self.lookahead.ahead(7);
+        (ticket.approach, ticket.version) = (weights.approach(ticket.uniform), weights.version);
+
+        let ticket = self.lookahead.ahead(6);
+        ticket.channel = weights.arrive(self.plan, ticket.approach, ticket.uniform);
+        prefetch(&firings.raw, ticket.channel.index());
+
+        firings[self.lookahead.ahead(5).channel].components.into_iter().for_each(fetch_set);
+
+        let ticket = self.lookahead.ahead(3);
+        let places = ticket.places.into_iter().zip(firings[ticket.channel].components);
+        let is_event = places.fold(true, |all, (place, component)| all & (place < sets[component].count));
+        ticket.fired = select_unpredictable(is_event, ticket.channel, ChannelId::new(0));
+        firings[ticket.fired].updated.into_iter().for_each(fetch_set);
+
+        let program = firings[self.lookahead.ahead(2).fired].program as usize;
+        (0..4).for_each(|line| prefetch(&self.plan.code.ops, program + line * 64 / size_of::<Op>()));
+
+        let firing = &firings[self.lookahead.ahead(1).fired];
+        for &component in firing.components.iter().chain(&firing.updated) {
+            prefetch(&sets[component].roots, (sets[component].count as usize).wrapping_sub(1));
         }
     }
 }

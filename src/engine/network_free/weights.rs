@@ -70,6 +70,21 @@ impl Weights {
         }
     }
 
+    /// The first part of `choose`.
+    #[inline(always)]
+    pub fn approach(&self, uniform: f64) -> (usize, f64) {
+        self.tree.approach(uniform * self.tree.total())
+    }
+
+    /// The rest of it, which is a guess if weights have changed in between.
+    #[inline(always)]
+    pub fn arrive(&self, plan: &Plan, approach: (usize, f64), uniform: f64) -> ChannelId {
+        match self.tree.arrive(approach).0 {
+            leaf if leaf < self.channels => ChannelId::from_usize_unchecked(leaf),
+            _ => self.choose(plan, uniform),
+        }
+    }
+
     #[inline(never)]
     fn choose_member(&self, plan: &Plan, family: FamilyId, target: f64) -> ChannelId {
         let shares = &self.families[family];

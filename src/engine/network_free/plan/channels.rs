@@ -37,7 +37,7 @@ pub(crate) const NO_PART: u8 = 2;
 
 /// How to draw and fire a rewrite.
 #[derive(Clone, Copy, Debug)]
-#[repr(align(32))]
+#[repr(align(64))]
 pub(crate) struct Firing {
     /// The first two parts. Where there are fewer, a component with exactly one match stands in.
     pub components: [ComponentId; 2],
@@ -51,6 +51,10 @@ pub(crate) struct Firing {
     pub rewrite: RewriteId,
     /// The first two bonds that it follows from its roots, each as a part and an offset.
     pub leads: [(u8, Offset); 2],
+    /// The first few other components whose matches it may change.
+    pub updated: [ComponentId; 4],
+    /// The channel's plain rate, where its activity is just that times the two counts. It is here to spare a cache miss.
+    pub lone_rate: Option<f64>,
 }
 
 pub(super) struct Channels {

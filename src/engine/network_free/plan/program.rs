@@ -110,7 +110,18 @@ impl<'a> Compiler<'a> {
             _ => None,
         });
         let leads = std::array::from_fn(|_| leads.next().unwrap_or((NO_PART, 0)));
-        Firing { components, second, is_plain, program, body, rewrite: id, leads }
+        let mut updated = [stand_in; _];
+        for op in &self.code.ops[body as usize..] {
+            if let Op::Lose { component, .. } | Op::Gain { component, .. } | Op::Flag { component, .. } = *op
+                && !components.contains(&component)
+                && let Some(free) = updated.iter_mut().find(|known| [component, stand_in].contains(known))
+            {
+                *free = component;
+            }
+        }
+        let lone_rate =
+            channel.filter(|channel| is_plain && channel.seat.is_none()).and_then(|channel| channel.plain_rate);
+        Firing { components, second, is_plain, program, body, rewrite: id, leads, updated, lone_rate }
     }
 
     /// Walks from the roots to the agents that the body uses or that might clash.

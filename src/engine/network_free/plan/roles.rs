@@ -1,6 +1,7 @@
 //! What each component is needed for, and where its matches are marked in a record.
 
 use index_vec::{IndexVec, index_vec};
+use smallvec::SmallVec;
 
 use super::{Channel, ChannelId, Molecularity, Pair, PairId};
 use crate::graph::{Extras, Field, Layout, Offset};
@@ -25,7 +26,7 @@ pub(crate) struct Role {
     /// Components whose roots' own tests exclude each other share a slot or flag.
     pub shares_place: bool,
     /// The channels whose activity follows the count.
-    pub channels: Vec<ChannelId>,
+    pub channels: SmallVec<[ChannelId; 4]>,
     /// Every change of the count must be noticed.
     pub is_exact: bool,
     /// An intervention's condition reads the count.
