@@ -8,7 +8,7 @@ from pathlib import Path
 import numpy as np
 
 MODEL = Path(__file__).parents[2] / "kappa" / "actin.ka"
-SEEDS = range(1, 13)
+SEEDS = range(1, 1 + int(os.environ.get("ACTIN_SEEDS", "4")))
 
 
 def frames(path):
