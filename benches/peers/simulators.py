@@ -32,7 +32,8 @@ def call(*words: object) -> tuple[float, str]:
 
 
 def named(names: list[str], row: list[str]) -> dict[str, float]:
-    return {name.replace(" ", "_"): float(cell) for name, cell in zip(names[1:], row[1:], strict=True)}
+    # KaSim puts quotes around a name that has a space.
+    return {name.strip("'").replace(" ", "_"): float(cell) for name, cell in zip(names[1:], row[1:], strict=True)}
 
 
 def ours(binary: Path, model: Path, end: float, *flags: object) -> Result:
