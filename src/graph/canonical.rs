@@ -17,18 +17,28 @@ const FEW_ROOTS: usize = 4;
 /// The canonical form of a connected graph.
 pub(crate) fn canonical(graph: &SiteGraph) -> SiteGraph {
     let roots = roots(graph);
-    let (mut best, mut rival) = (Numbering::new(graph), Numbering::new(graph));
+    let mut best = Numbering::new(graph);
     best.restart(roots[0]);
-    let mut orbits = UnionFind::<u32>::new(if roots.len() > 1 { graph.len() } else { 0 });
+    if roots.len() > 1 {
+        improve(&mut best, &roots[1..]);
+    }
+    (0..graph.len()).for_each(|place| _ = best.expand(place));
+    graph.reordered(&best.order)
+}
+
+/// Makes `best` the least of itself and the numberings from `roots`.
+fn improve(best: &mut Numbering, roots: &[NodeId]) {
+    let mut rival = Numbering::new(best.graph);
+    let mut orbits = UnionFind::<u32>::new(best.graph.len());
     let mut is_tried = vec![false; orbits.len()];
-    for &root in &roots[1..] {
+    for &root in roots {
         is_tried[orbits.find_mut(best.order[0].raw()) as usize] = true;
         if std::mem::replace(&mut is_tried[orbits.find_mut(root.raw()) as usize], true) {
             continue;
         }
         rival.restart(root);
-        match rival.compare(&mut best) {
-            Ordering::Less => std::mem::swap(&mut best, &mut rival),
+        match rival.compare(best) {
+            Ordering::Less => std::mem::swap(best, &mut rival),
             Ordering::Greater => {}
             Ordering::Equal => {
                 for (a, b) in best.order.iter().zip(&rival.order) {
@@ -39,8 +49,6 @@ pub(crate) fn canonical(graph: &SiteGraph) -> SiteGraph {
             }
         }
     }
-    (0..graph.len()).for_each(|place| _ = best.expand(place));
-    graph.reordered(&best.order)
 }
 
 /// Orders two agents by all but the identity of their partners.
@@ -60,7 +68,7 @@ impl<'a> Numbering<'a> {
     const UNSEEN: u32 = u32::MAX;
 
     fn new(graph: &'a SiteGraph) -> Self {
-        Self { graph, order: Vec::new(), ranks: index_vec![Self::UNSEEN; graph.len()] }
+        Self { graph, order: Vec::with_capacity(graph.len()), ranks: index_vec![Self::UNSEEN; graph.len()] }
     }
 
     fn restart(&mut self, root: NodeId) {

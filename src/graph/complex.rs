@@ -120,8 +120,12 @@ impl Splitter {
                 self.members.extend(graph.partners(node).filter(is_new));
                 next += 1;
             }
-            let complex = graph.extract(&self.members, &mut self.ranks);
-            visit(if complex.len() == 1 { complex } else { canonical(&complex) }, &self.members)?;
+            let form = match self.members.len() {
+                1 => graph.extract(&self.members, &mut self.ranks),
+                all if all == graph.len() => canonical(graph),
+                _ => canonical(&graph.extract(&self.members, &mut self.ranks)),
+            };
+            visit(form, &self.members)?;
         }
         Ok(())
     }

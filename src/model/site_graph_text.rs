@@ -22,13 +22,13 @@ impl SiteGraph {
         node: NodeId,
         mut link: impl FnMut(&mut String, &SiteState),
     ) {
-        _ = write!(text, "{}(", signature.name(self.kind(node)));
+        text.extend([signature.name(self.kind(node)), "("]);
         for (position, state) in self.sites(node).iter().filter(|state| signature.is_written(state.site)).enumerate() {
-            _ = write!(text, "{}{}", if position == 0 { "" } else { " " }, signature.site_name(state.site));
+            text.extend([if position == 0 { "" } else { " " }, signature.site_name(state.site)]);
             match signature.values(state.site) {
                 Values::Counter { min, .. } => _ = write!(text, "{{={}}}", state.count(*min)),
                 Values::States(names) => {
-                    names.get_index(state.value as usize).into_iter().for_each(|name| _ = write!(text, "{{{name}}}"));
+                    names.get_index(state.value as usize).into_iter().for_each(|name| text.extend(["{", name, "}"]));
                     link(text, state);
                 }
             }

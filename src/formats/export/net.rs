@@ -2,15 +2,16 @@
 
 use std::collections::{BTreeMap, BTreeSet};
 use std::fmt::Write;
+use std::iter::repeat_n;
 
 use index_vec::{IndexVec, index_vec};
 
 use super::document::{Document, Role, Symbol};
 use super::math::{self, Dialect, SymbolId};
 use super::names::{bngl, identifier};
-use super::reactions::{Rate, Side};
-use crate::model::SpeciesId;
+use super::reactions::Rate;
 use crate::model::expr::{Leaf, Number, Op};
+use crate::model::{RuleId, SpeciesId};
 use crate::network::Factors;
 use crate::run::Decimal;
 use crate::syntax::Diagnostic;
@@ -105,8 +106,40 @@ impl Document<'_> {
         Ok(())
     }
 
+    /// These are most of the file, so they go straight into it, from words that are each made once.
+    fn write_reactions(&self, out: &mut String, numbers: &IndexVec<SymbolId, String>) {
+        let rules = self.model.rules.iter_enumerated();
+        let labels: IndexVec<RuleId, String> = rules
+            .map(|(id, rule)| if rule.is_labelled { identifier(&rule.name) } else { format!("_R{}", id.index() + 1) })
+            .collect();
+        out.push_str("begin reactions\n");
+        for (row, number) in self.rows.iter().zip(1..) {
+            _ = write!(out, "{number:5} ");
+            for side in [&row.reactants, &row.products] {
+                let molecules = side.iter().flat_map(|&(species, count)| repeat_n(&numbers[species], count as usize));
+                push_list(out, molecules);
+                out.push_str(if side.is_empty() { "0 " } else { " " });
+            }
+            if row.multiplicity != 1.0 {
+                _ = write!(out, "{}*", Decimal(row.multiplicity));
+            }
+            out.extend(math::symbols(&self.rates[row.rate].math).map(|id| self.id(id)));
+            out.push_str(" #");
+            push_list(out, row.rules.iter().map(|&rule| &labels[rule]));
+            out.push('\n');
+        }
+        out.push_str("end reactions\n");
+    }
+
     fn muparser(&self, math: &[Op], calls: &IndexVec<SymbolId, String>) -> String {
         math::infix(math, false, Dialect::MuParser, &|symbol| &calls[symbol])
+    }
+}
+
+fn push_list<'a>(out: &mut String, words: impl Iterator<Item = &'a String>) {
+    for (position, word) in words.enumerate() {
+        out.extend((position > 0).then_some(','));
+        out.push_str(word);
     }
 }
 
@@ -151,8 +184,8 @@ pub(super) fn text(document: &mut Document) -> Result<String, Diagnostic> {
     };
     let call = |id| format!("{}{}", document.id(same_as(id)), if is_function(id) { "()" } else { "" });
     let calls: IndexVec<SymbolId, String> = document.symbols.indices().map(call).collect();
-    let mut numbers: IndexVec<SymbolId, usize> = index_vec![0; document.symbols.len()];
-    document.species.iter().zip(1..).for_each(|(&id, number)| numbers[id] = number);
+    let mut numbers: IndexVec<SymbolId, String> = index_vec![String::new(); document.symbols.len()];
+    document.species.iter().zip(1usize..).for_each(|(&id, number)| numbers[id] = number.to_string());
 
     let mut out = format!("# Written by kasim-rs {}\n", env!("CARGO_PKG_VERSION"));
     let definition = |&id: &SymbolId| {
@@ -192,26 +225,7 @@ pub(super) fn text(document: &mut Document) -> Result<String, Diagnostic> {
         )
     });
     block(&mut out, "species", species);
-    let side = |side: &Side| {
-        let each =
-            side.iter().flat_map(|&(species, count)| std::iter::repeat_n(numbers[species].to_string(), count as usize));
-        if side.is_empty() { "0".to_owned() } else { each.collect::<Vec<_>>().join(",") }
-    };
-    let reactions = document.rows.iter().map(|row| {
-        let labels = row.rules.iter().map(|&rule| match &document.model.rules[rule] {
-            labelled if labelled.is_labelled => identifier(&labelled.name),
-            _ => format!("_R{}", rule.index() + 1),
-        });
-        let factor = if row.multiplicity == 1.0 { String::new() } else { format!("{}*", Decimal(row.multiplicity)) };
-        let rate: String = math::symbols(&document.rates[row.rate].math).map(|id| document.id(id)).collect();
-        format!(
-            "{} {} {factor}{rate} #{}",
-            side(&row.reactants),
-            side(&row.products),
-            labels.collect::<Vec<_>>().join(",")
-        )
-    });
-    block(&mut out, "reactions", reactions);
+    document.write_reactions(&mut out, &numbers);
 
     // The groups that only functions read come after the columns.
     let read = functions
@@ -221,7 +235,7 @@ pub(super) fn text(document: &mut Document) -> Result<String, Diagnostic> {
     let wanted: indexmap::IndexSet<_> = document.observables.iter().copied().chain(read.map(same_as)).collect();
     let lines = wanted.into_iter().filter_map(|id| {
         let terms = groups.get(id)?.as_ref()?.iter().map(|(&species, &weight)| match weight {
-            1.0 => numbers[species].to_string(),
+            1.0 => numbers[species].clone(),
             _ => format!("{}*{}", Decimal(weight), numbers[species]),
         });
         Some(format!("{} {}", document.id(id), terms.collect::<Vec<_>>().join(",")).trim_end().to_owned())

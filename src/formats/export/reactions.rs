@@ -1,9 +1,9 @@
 //! The reactions of a document, with tokens as species and equal reactions merged.
 
-use std::collections::hash_map::Entry;
+use std::hash::BuildHasher;
 
 use index_vec::IndexVec;
-use rustc_hash::FxHashMap;
+use rustc_hash::{FxBuildHasher, FxHashMap};
 use smallvec::SmallVec;
 
 use super::Format;
@@ -27,6 +27,7 @@ pub(super) struct Rate {
 }
 
 pub(super) struct Row {
+    /// Empty in a `.net` file, which numbers its reactions.
     pub id: String,
     pub rules: SmallVec<[RuleId; 1]>,
     /// A place among the document's rates.
@@ -76,7 +77,10 @@ fn side(mut terms: Side) -> Side {
 impl Document<'_> {
     pub(super) fn add_reactions(&mut self) {
         let (model, may_be_infinite) = (self.model, may_be_infinite(self.model));
-        let (mut rates, mut rows) = (FxHashMap::default(), FxHashMap::<_, usize>::default());
+        let mut rates = FxHashMap::default();
+        // Rows go by their hash, since a table of whole reactions would be larger than the network.
+        let mut by_hash = FxHashMap::<u64, SmallVec<[usize; 2]>>::default();
+        by_hash.reserve(self.network.laws.iter().map(|law| law.reactions.len()).sum());
         for law in self.network.laws.iter().filter(|law| !law.reactions.is_empty()) {
             let expr = &law.rate.expr;
             if self.format.is_executable() && expr.constant.map_or_else(|| may_be_infinite(&expr.ops), f64::is_infinite)
@@ -113,28 +117,24 @@ impl Document<'_> {
                 let picks: SmallVec<[_; 4]> =
                     reaction.reactants.iter().map(|&species| self.species_symbol(species)).collect();
                 let key: SmallVec<[_; 4]> = changes.iter().map(|&(species, gain)| (species, gain.to_bits())).collect();
-                match rows.entry((rate, picks.clone(), key)) {
-                    Entry::Occupied(equal) => {
-                        let row = &mut self.rows[*equal.get()];
-                        row.multiplicity += reaction.multiplicity;
-                        row.rules.extend(Some(law.rule).filter(|rule| row.rules.last() != Some(rule)));
-                    }
-                    Entry::Vacant(place) => {
-                        place.insert(self.rows.len());
-                        let (reactants, products) = sides(&picks, &changes);
-                        let (id, multiplicity) =
-                            (self.names.claim(&format!("r{}", self.rows.len() + 1)), reaction.multiplicity);
-                        self.rows.push(Row {
-                            id,
-                            rules: [law.rule].into(),
-                            rate,
-                            multiplicity,
-                            picks,
-                            reactants,
-                            products,
-                        });
-                    }
+                let alike = by_hash.entry(FxBuildHasher.hash_one((rate, &picks, key))).or_default();
+                let (reactants, products) = sides(&picks, &changes);
+                let is_equal = |row: &Row| {
+                    row.rate == rate && row.picks == picks && row.reactants == reactants && row.products == products
+                };
+                if let Some(&equal) = alike.iter().find(|&&row| is_equal(&self.rows[row])) {
+                    let row = &mut self.rows[equal];
+                    row.multiplicity += reaction.multiplicity;
+                    row.rules.extend(Some(law.rule).filter(|rule| row.rules.last() != Some(rule)));
+                    continue;
                 }
+                alike.push(self.rows.len());
+                let id = match self.format {
+                    Format::Net => String::new(),
+                    _ => self.names.claim(&format!("r{}", self.rows.len() + 1)),
+                };
+                let (rules, multiplicity) = ([law.rule].into(), reaction.multiplicity);
+                self.rows.push(Row { id, rules, rate, multiplicity, picks, reactants, products });
             }
         }
         if self.format.is_executable() {
