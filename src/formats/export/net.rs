@@ -112,9 +112,7 @@ impl Document<'_> {
         let labels: IndexVec<RuleId, String> = rules
             .map(|(id, rule)| if rule.is_labelled { identifier(&rule.name) } else { format!("_R{}", id.index() + 1) })
             .collect();
-        out.push_str("begin reactions\n");
-        for (row, number) in self.rows.iter().zip(1..) {
-            _ = write!(out, "{number:5} ");
+        block_with(out, "reactions", &self.rows, |out, row| {
             for side in [&row.reactants, &row.products] {
                 let molecules = side.iter().flat_map(|&(species, count)| repeat_n(&numbers[species], count as usize));
                 push_list(out, molecules);
@@ -126,9 +124,7 @@ impl Document<'_> {
             out.extend(math::symbols(&self.rates[row.rate].math).map(|id| self.id(id)));
             out.push_str(" #");
             push_list(out, row.rules.iter().map(|&rule| &labels[rule]));
-            out.push('\n');
-        }
-        out.push_str("end reactions\n");
+        });
     }
 
     fn muparser(&self, math: &[Op], calls: &IndexVec<SymbolId, String>) -> String {
@@ -144,8 +140,16 @@ fn push_list<'a>(out: &mut String, words: impl Iterator<Item = &'a String>) {
 }
 
 fn block(out: &mut String, name: &str, lines: impl IntoIterator<Item = String>) {
+    block_with(out, name, lines, |out, line| out.push_str(&line));
+}
+
+fn block_with<T>(out: &mut String, name: &str, items: impl IntoIterator<Item = T>, write: impl Fn(&mut String, T)) {
     _ = writeln!(out, "begin {name}");
-    lines.into_iter().zip(1..).for_each(|(line, number)| _ = writeln!(out, "{number:5} {line}"));
+    for (item, number) in items.into_iter().zip(1..) {
+        _ = write!(out, "{number:5} ");
+        write(out, item);
+        out.push('\n');
+    }
     _ = writeln!(out, "end {name}");
 }
 
