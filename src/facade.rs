@@ -151,19 +151,22 @@ pub struct Simulation<'a> {
 impl Simulation<'_> {
     /// Stops at this time.
     pub fn until(mut self, time: f64) -> Self {
-        (self.request.unit, self.request.limit) = (Unit::Time, Some(time));
+        self.request.unit = Unit::Time;
+        self.request.limit = Some(time);
         self
     }
 
     /// Stops after this many events, and measures the period in events.
     pub fn events(mut self, events: u64) -> Self {
-        (self.request.unit, self.request.limit) = (Unit::Event, Some(events as f64));
+        self.request.unit = Unit::Event;
+        self.request.limit = Some(events as f64);
         self
     }
 
     /// Sets the spacing of rows, which by default is a hundredth of the run.
     pub fn period(mut self, period: f64) -> Self {
-        (self.request.period, self.request.times) = (Some(period), None);
+        self.request.period = Some(period);
+        self.request.times = None;
         self
     }
 
@@ -211,7 +214,8 @@ impl Simulation<'_> {
 
     /// Sets the tolerances of the `ode` and `hybrid` engines.
     pub fn tolerances(mut self, relative: f64, absolute: f64) -> Self {
-        (self.settings.rtol, self.settings.atol) = (Some(relative), Some(absolute));
+        self.settings.rtol = Some(relative);
+        self.settings.atol = Some(absolute);
         self
     }
 
@@ -240,12 +244,15 @@ impl Simulation<'_> {
     /// Simulates `runs` runs on all cores. After `[T]`, each observable has the columns `NAME mean` and `NAME sd`.
     pub fn ensemble(&self, runs: u64) -> Result<Table, Error> {
         let (schedule, place, mut table) = self.prepare(&[" mean", " sd"])?;
-        let (compiled, seed) = (&*self.compiled()?, table.seed);
+        let compiled = &*self.compiled()?;
+        let seed = table.seed;
         let mut statistics = Statistics::new(compiled.model.observables.len());
         let files = |number| Files::new(&compiled.model, place.for_run(number), formats::uuid(seed));
         let ensemble = Ensemble { compiled, schedule: &schedule, seed, runs: 0..runs, jobs: cores() };
         ensemble.gather(&mut statistics, files, &mut Printed(&mut table.printed)).map_err(|error| self.error(error))?;
-        statistics.rows(&schedule).for_each(|(time, values)| table.push(time, &values));
+        for (time, values) in statistics.rows(&schedule) {
+            table.push(time, &values);
+        }
         Ok(Table { warnings: warnings(compiled, statistics.notes(&schedule)), ..table })
     }
 
@@ -315,10 +322,9 @@ pub struct Table {
 
 impl Table {
     fn push(&mut self, time: f64, values: &[f64]) {
-        self.columns
-            .iter_mut()
-            .zip(std::iter::once(&time).chain(values))
-            .for_each(|(column, &value)| column.push(value));
+        for (column, &value) in self.columns.iter_mut().zip(std::iter::once(&time).chain(values)) {
+            column.push(value);
+        }
     }
 
     /// The first column of this name.

@@ -19,9 +19,11 @@ pub(super) fn main(arguments: &CheckArguments, console: &Console) -> Result<(), 
             return Err(console.usage(&message));
         }
         console.warn(&model.sources, &model.warnings, usize::MAX);
-        let (reactions, events) = (plural(network.reaction_count(), "reaction"), plural(model.events.len(), "event"));
-        let (kind, species, warnings) =
-            (format.description(), network.species.len(), plural(model.warnings.len(), "warning"));
+        let reactions = plural(network.reaction_count(), "reaction");
+        let events = plural(model.events.len(), "event");
+        let kind = format.description();
+        let species = network.species.len();
+        let warnings = plural(model.warnings.len(), "warning");
         let summary = format!("This is {kind} of {species} species, {reactions}, {events}.\n0 errors, {warnings}.\n");
         return console.print(summary.as_bytes());
     }

@@ -64,7 +64,9 @@ struct Samples<'a> {
 
 impl Supervisor for Samples<'_> {
     fn finished(&mut self, run: &Finished) {
-        self.values.iter_mut().zip(run.last_values()).for_each(|(sample, &value)| sample.push(value));
+        for (sample, &value) in self.values.iter_mut().zip(run.last_values()) {
+            sample.push(value);
+        }
     }
 
     fn goes_on(&mut self, statistics: &Statistics) -> bool {
@@ -131,17 +133,21 @@ fn overlay(observable: &str, engines: &[String], samples: &[&[f64]], bins: usize
 pub(super) fn main(arguments: &CompareArguments, console: &Console) -> Result<(), Exit> {
     let routes = routes(arguments).map_err(|message| console.usage(&message))?;
     let loaded = job::load(&arguments.model, routes.iter().all(|route| route.engine.counts_species()), console)?.loaded;
-    let (model, runs) = (&loaded.model, arguments.runs);
+    let model = &loaded.model;
+    let runs = arguments.runs;
     console.warn(&model.sources, &model.warnings, 10);
     if model.observables.is_empty() || !arguments.limit.is_finite() {
         return Err(console.usage("a comparison needs a finite limit, and a model with an observable"));
     }
     let request = Request { limit: Some(arguments.limit), period: Some(0.0), ..Request::default() };
     let schedule = Schedule::new(&request, &model.settings).map_err(|message| console.usage(&message))?;
-    let (seed, jobs) = (choose_seed(arguments.seed, model), super::threads(arguments.jobs));
+    let seed = choose_seed(arguments.seed, model);
+    let jobs = super::threads(arguments.jobs);
     let picture =
         arguments.picture.claim(&mut Place::new(Default::default(), false, arguments.model.inputs()), console)?;
-    picture.iter().try_for_each(|picture| picture.check(model, console))?;
+    if let Some(picture) = &picture {
+        picture.check(model, console)?;
+    }
     // All are prepared first, so that a refusal does not come after the reference has taken its time.
     let prepare = |route| {
         let started = Instant::now();
@@ -150,7 +156,8 @@ pub(super) fn main(arguments: &CompareArguments, console: &Console) -> Result<()
     let prepared = routes.iter().map(prepare).collect::<Result<Vec<_>, _>>()?;
     super::catch_interrupts();
 
-    let (mut samples, mut seconds) = (Vec::new(), Vec::new());
+    let mut samples = Vec::new();
+    let mut seconds = Vec::new();
     for (((compiled, preparation), name), place) in prepared.iter().zip(&arguments.engines).zip(0..) {
         console.warn(&model.sources, &compiled.warnings(), usize::MAX);
         let show = |done: u64| {
@@ -158,8 +165,8 @@ pub(super) fn main(arguments: &CompareArguments, console: &Console) -> Result<()
                 name.clone()
             })
         };
-        let (mut sample, started) =
-            (Samples { values: vec![Vec::new(); model.observables.len()], show: &show }, Instant::now());
+        let mut sample = Samples { values: vec![Vec::new(); model.observables.len()], show: &show };
+        let started = Instant::now();
         // Each engine has runs of its own, so that the samples are independent.
         let ensemble = Ensemble { compiled, schedule: &schedule, seed, runs: place * runs..(place + 1) * runs, jobs };
         ensemble
@@ -172,7 +179,9 @@ pub(super) fn main(arguments: &CompareArguments, console: &Console) -> Result<()
         }
         seconds.push((*preparation + started.elapsed()).as_secs_f64());
         samples.push(sample.values);
-        compiled.notes().iter().for_each(|note| console.note(&format!("{name}: {note}")));
+        for note in &compiled.notes() {
+            console.note(&format!("{name}: {note}"));
+        }
     }
     console.end_progress();
 

@@ -32,7 +32,9 @@ impl Watch<'_> {
 impl Supervisor for Watch<'_> {
     fn finished(&mut self, run: &Finished) {
         if let Some(table) = &mut self.each_run {
-            run.rows().for_each(|row| table.writer.row(&[run.number as f64], row.time, row.values));
+            for row in run.rows() {
+                table.writer.row(&[run.number as f64], row.time, row.values);
+            }
         }
         if !run.printed.is_empty() {
             self.failure =
@@ -64,7 +66,9 @@ pub(super) fn run(session: &Session, runs: u64, saved: Option<(Statistics, u64)>
     }
     let open = |path| Table::open(model, TableFormat::of(Some(path)), Some(path), length, console);
     let mut each_run = job.paths.each_run.as_deref().map(open).transpose()?;
-    each_run.iter_mut().filter(|_| length == 0).for_each(|table| table.writer.header(&["run", "[T]"], &[""]));
+    for table in each_run.iter_mut().filter(|_| length == 0) {
+        table.writer.header(&["run", "[T]"], &[""]);
+    }
     let table = Table::open(model, job.table_format.clone(), job.paths.table.as_deref(), 0, console)?;
     let mut watch = Watch { session, runs, table, each_run, last_checkpoint: None, failure: None };
 
@@ -84,12 +88,16 @@ pub(super) fn run(session: &Session, runs: u64, saved: Option<(Statistics, u64)>
     watch.save(&statistics)?;
     watch.table.send_statistics(&statistics, &job.schedule)?;
     let notes = statistics.notes(&job.schedule);
-    notes.iter().for_each(|note| console.note(note));
+    for note in &notes {
+        console.note(note);
+    }
     if statistics.runs < runs {
         let position = format!("after {} of {}, which the table sums up", statistics.runs, plural(runs, "run"));
         return Err(session.wind_up(&position, &watch.table, notes, None));
     }
-    session.picture.iter().try_for_each(|picture| picture.of_sheet(watch.table.sheet(&[], true), console))?;
+    if let Some(picture) = &session.picture {
+        picture.of_sheet(watch.table.sheet(&[], true), console)?;
+    }
     let has_events = statistics.events > 0 || job.route.engine.scheme().is_none();
     let events = has_events.then(|| format!(" with {}", plural(statistics.events, "event")));
     let summary = session.summarise(plural(runs, "run") + &events.unwrap_or_default(), notes);

@@ -45,7 +45,8 @@ pub(super) fn prepare(
     kasim: Option<&kasim::Extras>,
     console: &Console,
 ) -> Result<(Read, Route, Schedule), Exit> {
-    let (engine, method) = (arguments.engine, arguments.ssa_method.0);
+    let engine = arguments.engine;
+    let method = arguments.ssa_method.0;
     let Read { files, mixture, options, mut loaded } =
         load(&arguments.model, engine.counts_species() || method.is_some(), console)?;
     let engine = if method.is_some() { engine } else { engine.for_model(&loaded.model) };

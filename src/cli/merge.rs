@@ -61,7 +61,8 @@ impl<'a> Part<'a> {
     fn follows(&self, before: &Part) -> Result<(), Diagnostic> {
         let texts =
             |job: &Job| job.files.iter().chain(&job.mixture).map(|input| input.text.clone()).collect::<Vec<_>>();
-        let (ours, theirs) = (&self.job, &before.job);
+        let ours = &self.job;
+        let theirs = &before.job;
         let cause = if texts(ours) != texts(theirs) {
             "they come from different models".to_owned()
         } else if ours.route != theirs.route || ours.schedule != theirs.schedule {
@@ -109,8 +110,12 @@ pub(super) fn main(arguments: &MergeArguments, console: &Console) -> Result<(), 
     let mut table = Table::open(&loaded.model, TableFormat::of(path.as_deref()), path.as_deref(), 0, console)?;
     table.keep_for_picture(picture.is_some());
     table.send_statistics(&statistics, &job.schedule)?;
-    picture.iter().try_for_each(|picture| picture.of_sheet(table.sheet(&[], true), console))?;
-    statistics.notes(&job.schedule).iter().for_each(|note| console.note(note));
+    if let Some(picture) = &picture {
+        picture.of_sheet(table.sheet(&[], true), console)?;
+    }
+    for note in &statistics.notes(&job.schedule) {
+        console.note(note);
+    }
     for pair in parts.windows(2).filter(|pair| pair[0].end() < pair[1].job.first_run) {
         console.note(&format!("warning: no part has runs {} to {}", pair[0].end(), pair[1].job.first_run - 1));
     }

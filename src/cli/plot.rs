@@ -117,7 +117,9 @@ impl Picture {
         let failure =
             |cause| console.fault(&Diagnostic::unplaced(format!("cannot draw {}: {cause}", self.path.display())));
         let figure = figure.map_err(failure)?;
-        figure.notes.iter().for_each(|note| console.note(&format!("note: {note}")));
+        for note in &figure.notes {
+            console.note(&format!("note: {note}"));
+        }
         let text = if has_extension(&self.path, "html") { figure.html() } else { figure.svg() };
         Sink::fill(&self.path, |out| out.write_all(text.as_bytes())).map_err(|error| console.fault(&error))
     }

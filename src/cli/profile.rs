@@ -59,10 +59,8 @@ fn firings(model: &Model, census: &Census) -> String {
     let mut rules: Vec<_> = model.rules.indices().collect();
     rules.sort_by_key(|&rule| std::cmp::Reverse(census.firings[rule]));
     let row = |&rule: &RuleId| {
-        let (firings, text) = (
-            census.firings[rule],
-            Some(&model.rules[rule]).filter(|rule| !rule.is_labelled).map(|rule| rule.name.clone()),
-        );
+        let firings = census.firings[rule];
+        let text = Some(&model.rules[rule]).filter(|rule| !rule.is_labelled).map(|rule| rule.name.clone());
         vec![
             model.rule_label(rule),
             firings.to_string(),
@@ -106,8 +104,8 @@ fn figure(model: &Model, measured: &[(String, Vec<Stretch>, Route)], census: &Ce
         };
         let curves =
             measured.iter().enumerate().map(curve).filter(|curve| curve.points.iter().any(|point| !point[1].is_nan()));
-        let (x, y) =
-            (Axis { name: "time".to_owned(), is_logarithmic: false }, Axis { name: y.to_owned(), is_logarithmic });
+        let x = Axis { name: "time".to_owned(), is_logarithmic: false };
+        let y = Axis { name: y.to_owned(), is_logarithmic };
         Panel { title: String::new(), chart: Chart::Curves { x, y, curves: curves.collect(), is_marked: true } }
     };
     let firings = model.rules.iter().zip(&census.firings).map(|(rule, &firings)| (rule.name.clone(), firings as f64));
@@ -116,7 +114,9 @@ fn figure(model: &Model, measured: &[(String, Vec<Stretch>, Route)], census: &Ce
         in_time(SPEED, |stretch| speed(std::slice::from_ref(stretch))),
         bars("The busiest rules", "firings", firings.collect()),
     ];
-    panels.extend((measured.len() > 1).then(|| in_time("search depth", |stretch| stretch.depth.unwrap_or(f64::NAN))));
+    if measured.len() > 1 {
+        panels.push(in_time("search depth", |stretch| stretch.depth.unwrap_or(f64::NAN)));
+    }
     Figure::new(panels, Vec::new())
 }
 
@@ -140,8 +140,8 @@ pub(super) fn main(arguments: &ProfileArguments, console: &Console) -> Result<()
         ..Request::default()
     };
     let schedule = Schedule::new(&request, &model.settings).map_err(|message| console.usage(&message))?;
-    let (seed, patience) =
-        (choose_seed(arguments.seed, model), Duration::try_from_secs_f64(arguments.seconds).unwrap_or(Duration::MAX));
+    let seed = choose_seed(arguments.seed, model);
+    let patience = Duration::try_from_secs_f64(arguments.seconds).unwrap_or(Duration::MAX);
     let picture =
         arguments.picture.claim(&mut Place::new(Default::default(), false, arguments.model.inputs()), console)?;
     let fail = |error| console.fail(&model.sources, &error);

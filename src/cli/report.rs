@@ -40,7 +40,8 @@ impl Page {
         console: &Console,
     ) -> Result<Option<Self>, Exit> {
         let Some(name) = &arguments.report else { return Ok(None) };
-        let (path, style) = (place.directory.join(name), arguments.picture.style());
+        let path = place.directory.join(name);
+        let style = arguments.picture.style();
         if !super::plot::has_extension(&path, "html") && !super::plot::has_extension(&path, "htm") {
             return Err(console.usage(&format!("cannot write {}: a report's name ends in .html", path.display())));
         }
@@ -83,7 +84,8 @@ impl Page {
 
     /// Simulates the first run again for its firings and complexes, so that the others pay nothing for them.
     pub fn of_ensemble(&self, session: &Session, table: &Table, mut summary: Vec<String>) -> Result<(), Exit> {
-        let (job, fail) = (&session.job, |error| session.fail(&error));
+        let job = &session.job;
+        let fail = |error| session.fail(&error);
         let mut run = session.compiled.run(&job.schedule, job.seed, job.first_run).map_err(fail)?;
         run.count_firings();
         while run.advance(&mut Outputs { rows: &mut |_: Row| Ok(()), files: &mut NoFiles }).map_err(fail)?.is_none() {

@@ -46,7 +46,9 @@ impl<'a> Session<'a> {
         // The report has a use for `--columns` and `--log` too.
         let is_drawn = arguments.picture.is_wanted() || report.is_none();
         let picture = if is_drawn { arguments.picture.claim(&mut place, console)? } else { None };
-        picture.iter().try_for_each(|picture| picture.check(&compiled.model, console))?;
+        if let Some(picture) = &picture {
+            picture.check(&compiled.model, console)?;
+        }
         place.create_directory().map_err(|error| console.fault(&error))?;
         let checkpoint_interval =
             Duration::try_from_secs_f64(arguments.checkpoint_every.unwrap_or(60.0)).unwrap_or(Duration::MAX);
@@ -129,8 +131,11 @@ impl<'a> Session<'a> {
     /// Gives what it said, without the time, for a report. `notes` have been said already.
     pub fn summarise(&self, what: String, notes: Vec<String>) -> Vec<String> {
         self.console.end_progress();
-        let (more, engine) = (self.compiled.work(), self.compiled.description());
-        more.iter().for_each(|note| self.console.note(note));
+        let more = self.compiled.work();
+        let engine = self.compiled.description();
+        for note in &more {
+            self.console.note(note);
+        }
         self.console.note(&format!("{what} in {:.2} s ({engine}, seed {})", self.console.seconds(), self.job.seed));
         [vec![what], notes, more].concat()
     }

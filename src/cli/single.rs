@@ -43,8 +43,11 @@ pub(super) fn run(session: &Session, saved: Option<(&SavedRun, &str, &SavedFiles
         None => table.writer.header(&["[T]"], &[""]),
     }
 
-    session.report.iter().for_each(|_| run.count_firings());
-    let (mut flushed, mut last_checkpoint) = (None::<Instant>, saved.map(|_| Instant::now()));
+    if let Some(_) = &session.report {
+        run.count_firings();
+    }
+    let mut flushed = None::<Instant>;
+    let mut last_checkpoint = saved.map(|_| Instant::now());
     let ending = loop {
         let mut rows = |row: Row| {
             table.writer.row(&[], row.time, row.values);
@@ -103,16 +106,22 @@ pub(super) fn run(session: &Session, saved: Option<(&SavedRun, &str, &SavedFiles
     if let Some(note) = &deadlock {
         console.note(note);
         if !console.is_terse {
-            run.explain_deadlock(EXPLAINED_RULES).iter().for_each(|line| console.note(&format!("  {line}")));
+            for line in &run.explain_deadlock(EXPLAINED_RULES) {
+                console.note(&format!("  {line}"));
+            }
         }
     }
     if let Some(span) = ending.forgone {
         let place = compiled.model.sources.place(span);
         console.note(&format!("note: the intervention at {place} has not fired; with a time limit, the clock goes on"));
     }
-    session.picture.iter().try_for_each(|picture| picture.of_sheet(table.sheet(&[], false), console))?;
+    if let Some(picture) = &session.picture {
+        picture.of_sheet(table.sheet(&[], false), console)?;
+    }
     let doubts = Vec::from_iter(run.doubts.iter().map(|doubt| format!("warning: {doubt}")));
-    doubts.iter().for_each(|doubt| console.note(doubt));
+    for doubt in &doubts {
+        console.note(doubt);
+    }
     let summary = session.summarise(describe(session, ending), deadlock.into_iter().chain(doubts).collect());
     session.report.as_ref().map_or(Ok(()), |page| page.write(session, &table, summary, Some(&mut run)))
 }

@@ -59,10 +59,12 @@ fn check(SweepArguments { vary, run }: &SweepArguments) -> Result<(), String> {
 
 pub(super) fn main(arguments: &SweepArguments, console: &Console) -> Result<(), Exit> {
     check(arguments).map_err(|message| console.usage(&message))?;
-    let (run, session) = (&arguments.run, &arguments.run.session);
+    let run = &arguments.run;
+    let session = &arguments.run.session;
     job::check_table_names(&session.output, console)?;
     let (read, route, schedule) = job::prepare(run, None, console)?;
-    let (model, seed) = (&*read.loaded.model, choose_seed(run.seed, &read.loaded.model));
+    let model = &*read.loaded.model;
+    let seed = choose_seed(run.seed, &read.loaded.model);
     let sweep = Sweep {
         files: &read.files,
         mixture: read.mixture.as_ref(),
@@ -81,7 +83,9 @@ pub(super) fn main(arguments: &SweepArguments, console: &Console) -> Result<(), 
     let mut place = Place::new(directory, session.allow_any_path, run.model.inputs());
     path.iter().try_for_each(|path| place.claim(path, "the table")).map_err(|error| console.usage(error.message()))?;
     let picture = session.picture.claim(&mut place, console)?;
-    picture.iter().try_for_each(|picture| picture.check(model, console))?;
+    if let Some(picture) = &picture {
+        picture.check(model, console)?;
+    }
     if picture.is_some() && arguments.vary.len() > 2 {
         return Err(console.usage("a plot can show one or two variables of a sweep"));
     }
@@ -100,10 +104,14 @@ pub(super) fn main(arguments: &SweepArguments, console: &Console) -> Result<(), 
         Some(_) => table.writer.header_with(&leading, &[" mean", " sd"], &["[runs]"]),
         None => table.writer.header(&leading, &[""]),
     }
-    shared.iter().for_each(|compiled| console.warn(&model.sources, &compiled.warnings(), usize::MAX));
+    if let Some(compiled) = &shared {
+        console.warn(&model.sources, &compiled.warnings(), usize::MAX);
+    }
     job::forewarn(model, &schedule, false, console);
     let mut tally = Tally::new(model.observables.len(), run.runs.is_some());
-    let (total, mut failed, mut written) = (sweep.total(), 0, Ok(()));
+    let total = sweep.total();
+    let mut failed = 0;
+    let mut written = Ok(());
     let mut take = |ready: Vec<Result<Finished, Diagnostic>>| {
         for outcome in ready {
             failed += u64::from(outcome.is_err());
@@ -145,14 +153,15 @@ pub(super) fn main(arguments: &SweepArguments, console: &Console) -> Result<(), 
         ));
         return Err(Exit::Interrupted);
     }
-    picture.iter().try_for_each(|picture| picture.of_sheet(table.sheet(&keys, run.runs.is_some()), console))?;
-    tally
-        .notes()
-        .into_iter()
-        .chain(shared.iter().flat_map(|compiled| compiled.work()))
-        .for_each(|note| console.note(&note));
+    if let Some(picture) = &picture {
+        picture.of_sheet(table.sheet(&keys, run.runs.is_some()), console)?;
+    }
+    for note in tally.notes().into_iter().chain(shared.iter().flat_map(|compiled| compiled.work())) {
+        console.note(&note);
+    }
     let engine = shared.map_or("compiled for each point".to_owned(), |compiled| compiled.description());
-    let (runs, points) = (plural(total, "run"), plural(sweep.points(), "point"));
+    let runs = plural(total, "run");
+    let points = plural(sweep.points(), "point");
     console.note(&format!("{runs} at {points} in {:.2} s ({engine}, seed {seed})", console.seconds()));
     if failed > 0 {
         console.say(&format!("{failed} of the {runs} failed, and the table leaves them out"));

@@ -56,7 +56,9 @@ impl<'a> Table<'a> {
             },
         }
         self.length += text.len() as u64;
-        self.copy.iter_mut().for_each(|copy| copy.extend_from_slice(text));
+        if let Some(copy) = &mut self.copy {
+            copy.extend_from_slice(text);
+        }
         text.clear();
         Ok(())
     }

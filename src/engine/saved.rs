@@ -106,12 +106,14 @@ impl SavedEngine {
             (if form.is_some() { SavedSpecies::Complex(complex) } else { SavedSpecies::Imported(place) }, amount)
         };
         let counted = species.zip(0..).filter(|((_, amount), _)| *amount != 0.0).map(saved).collect();
-        let (quantities, mixture) = (SavedQuantities::of(model, quantities), SavedMixture::default());
+        let quantities = SavedQuantities::of(model, quantities);
+        let mixture = SavedMixture::default();
         Self { counted: Some(counted), ..Self::new(quantities, random, mixture) }
     }
 
     pub fn new(quantities: SavedQuantities, random: Random, mixture: SavedMixture) -> Self {
-        let (compartments, compartments_order) = (None, None);
+        let compartments = None;
+        let compartments_order = None;
         Self {
             quantities,
             random,
@@ -129,7 +131,10 @@ impl SavedEngine {
     /// Drops what holds only for the very plan that saved it.
     #[cfg(feature = "python")]
     pub fn forget_order(&mut self) {
-        (self.order, self.ssa_order, self.memo, self.compartments_order) = (None, None, None, None);
+        self.order = None;
+        self.ssa_order = None;
+        self.memo = None;
+        self.compartments_order = None;
     }
 
     /// Each amount is of a place among the network's forms.
@@ -157,7 +162,8 @@ impl SavedEngine {
     }
 
     pub(super) fn of_vessel(vessel: &Vessel) -> Self {
-        let (network, amounts) = (vessel.contents.network, &vessel.contents.amounts);
+        let network = vessel.contents.network;
+        let amounts = &vessel.contents.amounts;
         if let Some(homes) = &network.homes {
             let amounts = homes.species.iter().zip(amounts).map(|(&(home, form), &amount)| (home, form, amount));
             return Self::of_compartments(vessel, &vessel.model.compartments.initial, amounts);
@@ -177,7 +183,8 @@ impl SavedEngine {
 
     /// Fills an empty vessel. Nothing if this is no state of its network.
     pub(super) fn fill(&self, vessel: &mut Vessel) -> Option<()> {
-        let (model, network) = (vessel.model, vessel.contents.network);
+        let model = vessel.model;
+        let network = vessel.contents.network;
         self.prime(vessel)?;
         let mut set = |place: usize, amount: f64| {
             let is_fixed = network.species.raw.get(place)?.is_fixed;
@@ -232,7 +239,9 @@ impl SavedQuantities {
             && self.time.is_finite()
             && self.events.max(self.clashes) < u64::MAX / 2;
         is_sound.then_some(())?;
-        (quantities.time, quantities.events, quantities.clashes) = (self.time, self.events, self.clashes);
+        quantities.time = self.time;
+        quantities.events = self.events;
+        quantities.clashes = self.clashes;
         quantities.tokens.raw.clone_from(&self.tokens);
         quantities.fix(model, saved_updates::restore(model, &self.updates, &self.updated_names)?);
         Some(())

@@ -25,7 +25,8 @@ pub(crate) struct Tracking {
 pub(super) fn check_stoichiometry(model: &Model, network: &Network) -> Result<(), Diagnostic> {
     for (law, reaction) in network.reactions() {
         if let Some(&(species, gain)) = reaction.changes.iter().find(|(_, gain)| gain.fract() != 0.0) {
-            let (name, rule) = (&network.species[species].name, &model.rules[law.rule]);
+            let name = &network.species[species].name;
+            let rule = &model.rules[law.rule];
             let message = format!("this changes `{name}` by {gain}, but this engine counts whole molecules");
             return Err(Diagnostic::error(rule.span, message).help("`--engine ode` and `--engine langevin` do not"));
         }
@@ -74,7 +75,9 @@ impl Tracking {
         let mut is_read = vec![model.has_din(); network.sums.len()];
         let amounts = network.laws.iter().flat_map(|law| law.tokens(model)).map(|(_, amount)| amount);
         for formula in network.laws.iter().map(|law| &law.rate).chain(amounts).chain(model.triggers()) {
-            formula.components.iter().for_each(|sum| is_read[sum.index()] = true);
+            for sum in &formula.components {
+                is_read[sum.index()] = true;
+            }
         }
         let read = network.sums.iter_enumerated().filter(|(sum, _)| is_read[sum.index()]);
         let terms = read.flat_map(|(sum, terms)| terms.iter().map(move |&(species, weight)| (species, (sum, weight))));
@@ -130,7 +133,9 @@ impl<'a> Vessel<'a> {
         }
         let gain = amount - std::mem::replace(&mut self.contents.amounts[species.index()], amount);
         for &(sum, weight) in &self.tracking.sums_of[species] {
-            self.contents.kept[sum].iter_mut().for_each(|kept| *kept += weight * gain);
+            if let Some(kept) = &mut self.contents.kept[sum] {
+                *kept += weight * gain;
+            }
         }
         self.journal.species.push(species);
         Ok(())
@@ -190,7 +195,8 @@ impl<'a> Vessel<'a> {
 
     /// Applies a change whose amount has been worked out.
     pub fn apply_amount(&mut self, change: &Change, amount: f64) -> Result<(), Diagnostic> {
-        let (network, span) = (self.contents.network, change.amount().span);
+        let network = self.contents.network;
+        let span = change.amount().span;
         match change {
             Change::Add { agents, .. } => {
                 let copies = repetitions(amount, span)?;
@@ -223,7 +229,8 @@ impl<'a> Vessel<'a> {
 
     /// Applies a rewrite `times` times, or until nothing matches.
     fn repeat(&mut self, id: RewriteId, times: f64) -> Result<(), Diagnostic> {
-        let (rewrite, network) = (&self.model.rewrites[id], self.contents.network);
+        let rewrite = &self.model.rewrites[id];
+        let network = self.contents.network;
         let reactions = &network.applications[id];
         if network.is_sweep(self.model, id) && (times.is_infinite() || reactions.len() == 1) {
             return reactions.iter().try_for_each(|reaction| {
@@ -271,8 +278,10 @@ impl<'a> Vessel<'a> {
     fn spread(&mut self, id: RewriteId, times: f64) -> Result<(), Diagnostic> {
         const PORTION: f64 = 0.002;
         const MOST_PORTIONS: u64 = 100_000;
-        let (rewrite, reactions) = (&self.model.rewrites[id], &self.contents.network.applications[id]);
-        let (mut left, mut first) = (times, None);
+        let rewrite = &self.model.rewrites[id];
+        let reactions = &self.contents.network.applications[id];
+        let mut left = times;
+        let mut first = None;
         for _ in 0..MOST_PORTIONS {
             let amount = |species: SpeciesId| self.contents.amounts[species.index()];
             let of =
@@ -285,9 +294,9 @@ impl<'a> Vessel<'a> {
             let mut losses = rustc_hash::FxHashMap::<_, f64>::default();
             for (reaction, ways) in reactions.iter().zip(&ways).filter(|(_, ways)| **ways > 0.0) {
                 let used = reaction.changes.iter().filter(|change| change.1 < 0.0);
-                used.for_each(|&(species, gain)| {
-                    *losses.entry(species).or_default() -= gain * ways / total / amount(species)
-                });
+                for &(species, gain) in used {
+                    *losses.entry(species).or_default() -= gain * ways / total / amount(species);
+                }
             }
             let portion = losses.values().fold(left, |least, loss| least.min(PORTION / loss));
             if portion.is_infinite() {

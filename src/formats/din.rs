@@ -18,7 +18,9 @@ pub(super) fn write_json(out: &mut dyn Write, model: &Model, din: &Din, end: f64
     write!(out, "\"din_rules\":{},\"din_hits\":{},\"din_fluxs\":[", json!(names(model)), json!(din.hits))?;
     for from in 0..din.hits.len() {
         let mut row = vec![0.0; din.hits.len()];
-        din.influences(from).for_each(|(to, influence)| row[to] = influence);
+        for (to, influence) in din.influences(from) {
+            row[to] = influence;
+        }
         write!(out, "{}{}", if from == 0 { "" } else { "," }, json!(row))?;
     }
     write!(out, "]}}")
@@ -87,7 +89,8 @@ pub(super) fn write_html(out: &mut dyn Write, model: &Model, din: &Din, end: f64
             din.hits[from]
         )?;
         for (position, &(to, influence)) in influences.iter().enumerate() {
-            let (class, width) = (if influence < 0.0 { "down" } else { "up" }, 100.0 * influence.abs() / greatest);
+            let class = if influence < 0.0 { "down" } else { "up" };
+            let width = 100.0 * influence.abs() / greatest;
             let value = if influence.abs() < 0.01 { format!("{influence:+.2e}") } else { format!("{influence:+.3}") };
             write!(out, "{}<td>{}<td class=\"number\">{value}", if position == 0 { "" } else { "<tr>" }, names[to])?;
             writeln!(out, "<td><div class=\"bar {class}\" style=\"width:{width:.1}%\"></div>")?;

@@ -14,7 +14,8 @@ const SIZE: f64 = 900.0;
 const MARGIN: f64 = 20.0;
 
 pub(super) fn xyz(model: &Model, space: &Space, beads: &[Bead], time: f64) -> String {
-    let (size, corner) = (2.0 * space.shape().half_size(), space.shape().centre - space.shape().half_size());
+    let size = 2.0 * space.shape().half_size();
+    let corner = space.shape().centre - space.shape().half_size();
     let rooms = &model.compartments.kinds;
     let mut text = format!(
         "{}\nLattice=\"{} 0 0 0 {} 0 0 0 {}\" Origin=\"{} {} {}\" Properties=species:S:1:pos:R:3:radius:R:1:molecule:I:1{} Time={} pbc=\"F F F\"\n",
@@ -39,25 +40,27 @@ pub(super) fn xyz(model: &Model, space: &Space, beads: &[Bead], time: f64) -> St
 
 /// As seen down the z axis, to scale but for particles that would be too small to see.
 pub(super) fn svg(model: &Model, space: &Space, beads: &[Bead], time: f64) -> String {
-    let (whole, half) = (space.shape(), space.shape().half_size());
+    let whole = space.shape();
+    let half = space.shape().half_size();
     let scale = SIZE / (2.0 * half.x.max(half.y));
     let place = |x: f64, y: f64| {
         (MARGIN + scale * (x - whole.centre.x + half.x), MARGIN + scale * (half.y - y + whole.centre.y))
     };
     let kinds: Vec<_> = model.signature.kinds().filter(|&kind| space.is_tracked(kind)).collect();
     let colour = |kind| COLOURS[kinds.partition_point(|&other| other < kind) % COLOURS.len()];
-    let (width, bottom) = ((2.0 * (MARGIN + scale * half.x)).max(300.0), 2.0 * (MARGIN + scale * half.y));
+    let width = (2.0 * (MARGIN + scale * half.x)).max(300.0);
+    let bottom = 2.0 * (MARGIN + scale * half.y);
     let height = bottom + MARGIN * (kinds.len() + 2) as f64;
     let mut text = format!(
         "<svg xmlns=\"http://www.w3.org/2000/svg\" width=\"{width:.0}\" height=\"{height:.0}\" font-family=\"sans-serif\" font-size=\"14\">\n\
          <rect width=\"100%\" height=\"100%\" fill=\"white\"/>\n"
     );
     for shape in space.rooms.iter().map(|room| &room.shape) {
-        let ((x, y), size) = (
-            place(shape.centre.x - shape.half_size().x, shape.centre.y + shape.half_size().y),
-            2.0 * scale * shape.half_size(),
-        );
-        let (width, height, rounding) = (size.x, size.y, scale * shape.rounding);
+        let (x, y) = place(shape.centre.x - shape.half_size().x, shape.centre.y + shape.half_size().y);
+        let size = 2.0 * scale * shape.half_size();
+        let width = size.x;
+        let height = size.y;
+        let rounding = scale * shape.rounding;
         _ = writeln!(
             text,
             "<rect x=\"{x:.1}\" y=\"{y:.1}\" width=\"{width:.1}\" height=\"{height:.1}\" rx=\"{rounding:.1}\" fill=\"none\" stroke=\"#444\"/>"
@@ -67,7 +70,8 @@ pub(super) fn svg(model: &Model, space: &Space, beads: &[Bead], time: f64) -> St
     beads.sort_by(|a, b| a.position.z.total_cmp(&b.position.z));
     text.push_str("<g stroke=\"#333\" stroke-width=\"0.4\">\n");
     for bead in &beads {
-        let ((x, y), radius) = (place(bead.position.x, bead.position.y), (scale * f64::from(bead.radius)).max(1.5));
+        let (x, y) = place(bead.position.x, bead.position.y);
+        let radius = (scale * f64::from(bead.radius)).max(1.5);
         _ = writeln!(text, "<circle cx=\"{x:.1}\" cy=\"{y:.1}\" r=\"{radius:.1}\" fill=\"{}\"/>", colour(bead.kind));
     }
     _ = writeln!(
@@ -78,7 +82,8 @@ pub(super) fn svg(model: &Model, space: &Space, beads: &[Bead], time: f64) -> St
         (2.0 * half.x) as f32
     );
     for (line, &kind) in kinds.iter().enumerate() {
-        let (y, count) = (bottom + MARGIN * (line + 1) as f64, beads.iter().filter(|bead| bead.kind == kind).count());
+        let y = bottom + MARGIN * (line + 1) as f64;
+        let count = beads.iter().filter(|bead| bead.kind == kind).count();
         let name = escape::html(model.signature.name(kind));
         _ = writeln!(text, "<circle cx=\"{}\" cy=\"{y:.0}\" r=\"6\" fill=\"{}\"/>", MARGIN + 6.0, colour(kind));
         _ = writeln!(text, "<text x=\"{}\" y=\"{:.0}\">{name}: {count}</text>", 2.0 * MARGIN, y + 5.0);

@@ -12,9 +12,11 @@ pub(crate) fn cannot_write(path: &Path, cause: &io::Error) -> Diagnostic {
 
 fn start_alike(a: &Path, b: &Path, length: u64) -> io::Result<bool> {
     let open = |path| File::open(path).map(|file| BufReader::new(file.take(length)));
-    let (mut a, mut b) = (open(a)?, open(b)?);
+    let mut a = open(a)?;
+    let mut b = open(b)?;
     loop {
-        let (ours, theirs) = (a.fill_buf()?, b.fill_buf()?);
+        let ours = a.fill_buf()?;
+        let theirs = b.fill_buf()?;
         let common = ours.len().min(theirs.len());
         if common == 0 || ours[..common] != theirs[..common] {
             return Ok(common == 0);

@@ -100,7 +100,8 @@ pub(super) fn write_json(out: &mut dyn Write, model: &Model, snapshot: &Snapshot
         for (number, &Instance { compartment, parent }) in snapshot.compartments.iter().enumerate() {
             let first = snapshot.species.partition_point(|each| each.compartment < Some(compartment));
             let end = snapshot.species.partition_point(|each| each.compartment <= Some(compartment));
-            let (name, parent) = (model.compartments.label(compartment), parent.map(|each| position(snapshot, each)));
+            let name = model.compartments.label(compartment);
+            let parent = parent.map(|each| position(snapshot, each));
             write!(
                 out,
                 "{}{}",
@@ -127,9 +128,9 @@ pub(super) fn write_dot(out: &mut dyn Write, model: &Model, snapshot: &Snapshot,
             "compartment{number} [label = {}, shape=box];",
             escape::dot(&model.compartments.label(compartment))
         )?;
-        parent
-            .iter()
-            .try_for_each(|&each| writeln!(out, "compartment{} -> compartment{number};", position(snapshot, each)))?;
+        if let Some(&each) = &parent {
+            writeln!(out, "compartment{} -> compartment{number};", position(snapshot, each))?;
+        }
     }
     for (number, Species { graph, copies, compartment, .. }) in snapshot.species.iter().enumerate() {
         writeln!(out, "subgraph cluster{number}{{\n  counter{number} [label = \"{copies} instance(s)\", shape=none];")?;

@@ -72,7 +72,9 @@ impl<'a> Numbering<'a> {
     }
 
     fn restart(&mut self, root: NodeId) {
-        self.order.drain(..).for_each(|node| self.ranks[node] = Self::UNSEEN);
+        for node in self.order.drain(..) {
+            self.ranks[node] = Self::UNSEEN;
+        }
         self.order.push(root);
         self.ranks[root] = 0;
     }
@@ -95,7 +97,8 @@ impl<'a> Numbering<'a> {
 
     fn compare(&mut self, other: &mut Self) -> Ordering {
         let mut differences = (0..self.graph.len()).map(|place| {
-            let (a, b) = (self.expand(place), other.expand(place));
+            let a = self.expand(place);
+            let b = other.expand(place);
             compare_locally(self.graph, a, b).then_with(|| self.partners(a).cmp(other.partners(b)))
         });
         differences.find(|order| order.is_ne()).unwrap_or(Ordering::Equal)
@@ -128,7 +131,8 @@ impl Partition {
         for (class, members) in classes.enumerate() {
             let start = partition.nodes.len();
             for (&node, place) in members.iter().zip(start..) {
-                (partition.places[node], partition.class_of[node]) = (place, class);
+                partition.places[node] = place;
+                partition.class_of[node] = class;
             }
             partition.nodes.extend(members);
             partition.classes.push(start..partition.nodes.len());
@@ -138,7 +142,8 @@ impl Partition {
 
     /// Splits classes by the classes of their partners until none splits, and gives the smallest.
     fn refine(mut self, graph: &SiteGraph) -> Vec<NodeId> {
-        let (mut splitter, mut partners) = (Vec::new(), Vec::new());
+        let mut splitter = Vec::new();
+        let mut partners = Vec::new();
         // A split numbers its smaller half as a new class, which is all that must be visited again.
         let mut next = 0;
         while let Some(class) = self.classes.get(next) {
@@ -156,7 +161,9 @@ impl Partition {
                         .map(|(far, _)| (self.class_of[far], far)),
                 );
                 partners.sort_unstable();
-                partners.chunk_by(|a, b| a.0 == b.0).for_each(|reached| self.split(reached));
+                for reached in partners.chunk_by(|a, b| a.0 == b.0) {
+                    self.split(reached);
+                }
             }
             next += 1;
         }
@@ -178,9 +185,12 @@ impl Partition {
             self.nodes.swap(place, self.places[node]);
             self.places.swap(node, displaced);
         }
-        let (front, back) = (whole.start..whole.start + reached.len(), whole.start + reached.len()..whole.end);
+        let front = whole.start..whole.start + reached.len();
+        let back = whole.start + reached.len()..whole.end;
         let (smaller, larger) = if front.len() <= back.len() { (front, back) } else { (back, front) };
-        self.nodes[smaller.clone()].iter().for_each(|&node| self.class_of[node] = self.classes.len());
+        for &node in &self.nodes[smaller.clone()] {
+            self.class_of[node] = self.classes.len();
+        }
         self.classes[class] = larger;
         self.classes.push(smaller);
     }
@@ -197,7 +207,9 @@ mod tests {
 
     fn shuffled(count: usize, random: &mut Random) -> Vec<NodeId> {
         let mut order: Vec<_> = (0..count).map(NodeId::new).collect();
-        (1..count).for_each(|last| order.swap(last, random.below(last as u32 + 1) as usize));
+        for last in 1..count {
+            order.swap(last, random.below(last as u32 + 1) as usize);
+        }
         order
     }
 

@@ -107,7 +107,9 @@ impl Splitter {
     ) -> Result<(), E> {
         self.is_taken.clear();
         self.is_taken.resize(graph.len(), false);
-        gone.into_iter().for_each(|node| self.is_taken[node] = true);
+        for node in gone {
+            self.is_taken[node] = true;
+        }
         for start in graph.nodes() {
             if std::mem::replace(&mut self.is_taken[start], true) {
                 continue;

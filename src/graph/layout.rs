@@ -95,7 +95,9 @@ impl Packer {
             return Field::default();
         }
         if self.used + width > 32 {
-            (self.word, self.used, self.end) = (self.end, 0, self.end + 1);
+            self.word = self.end;
+            self.used = 0;
+            self.end = self.end + 1;
         }
         self.used += width;
         Field { word: self.word as Offset, shift: self.used - width, width }
@@ -112,9 +114,11 @@ impl Layout {
         let signature = &model.signature;
         let kind =
             Field { word: 0, shift: KIND_SHIFT, width: bits_for(signature.kinds().len().saturating_sub(1) as u32) };
-        let (label, identifier) = (has_labels.then_some(1), has_identifiers.then_some(1 + Offset::from(has_labels)));
+        let label = has_labels.then_some(1);
+        let identifier = has_identifiers.then_some(1 + Offset::from(has_labels));
         let common = 1 + usize::from(has_labels) + 2 * usize::from(has_identifiers);
-        let (mut records, mut sites) = (IndexVec::new(), IndexVec::<SiteId, SiteLayout>::new());
+        let mut records = IndexVec::new();
+        let mut sites = IndexVec::<SiteId, SiteLayout>::new();
         for agent in signature.kinds() {
             let mut packer = Packer { word: 0, used: kind.shift + kind.width, end: common };
             for site in signature.sites(agent) {

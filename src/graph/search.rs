@@ -29,7 +29,9 @@ impl Side {
         if self.places.len() < self.len + count {
             self.places.resize(2 * (self.len + count), Agent::NONE);
         }
-        let (places, mut len, mut are_apart) = (&mut self.places[..], self.len, true);
+        let places = &mut self.places[..];
+        let mut len = self.len;
+        let mut are_apart = true;
         for index in 0..count {
             let agent = agent(store, index);
             let header = store.word_mut(agent, 0);
@@ -67,7 +69,9 @@ impl Search {
 
     fn unmark(&mut self, store: &mut Store) {
         for side in &mut self.sides {
-            side.agents().iter().for_each(|&agent| *store.word_mut(agent, 0) &= !(MARKS[0] | MARKS[1]));
+            for &agent in side.agents().iter() {
+                *store.word_mut(agent, 0) &= !(MARKS[0] | MARKS[1]);
+            }
         }
     }
 

@@ -243,14 +243,16 @@ impl Store {
             for offset in self.partner_offsets(layout, agent) {
                 let partner = self.partner(agent, offset);
                 if partner != Agent::NONE {
-                    (1..=copies).for_each(|copy| self.set_partner(image(agent, copy), offset, image(partner, copy)));
+                    for copy in 1..=copies {
+                        self.set_partner(image(agent, copy), offset, image(partner, copy));
+                    }
                 }
             }
             if layout.identifier.is_some() {
                 let first = self.next_identifier + place as u64;
-                (1..=copies).for_each(|copy| {
-                    self.identify(layout, image(agent, copy), first + u64::from(copy - 1) * members.len() as u64)
-                });
+                for copy in 1..=copies {
+                    self.identify(layout, image(agent, copy), first + u64::from(copy - 1) * members.len() as u64);
+                }
             }
         }
         self.population += members.len() as u64 * u64::from(copies);

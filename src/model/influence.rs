@@ -136,7 +136,8 @@ impl<'a> Anchors<'a> {
 
     /// Leaves out nodes that disagree with `known` at the touched site.
     fn candidates(&self, touch: Touch, known: &Node) -> impl Iterator<Item = Anchor> {
-        let (all, key) = (self.of(touch), |&anchor: &Anchor| sole(touch, self.node(anchor)));
+        let all = self.of(touch);
+        let key = |&anchor: &Anchor| sole(touch, self.node(anchor));
         let with = |wanted| {
             &all[all.partition_point(|anchor| key(anchor) < wanted)
                 ..all.partition_point(|anchor| key(anchor) <= wanted)]

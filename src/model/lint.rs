@@ -73,7 +73,9 @@ impl Model {
         let mut lints = Vec::new();
         let mut check = |mention, span, what: String| {
             let is_used = self.usage.mentions.contains(&mention);
-            lints.extend((!is_used).then(|| Diagnostic::warning(span, format!("{what} is never used"))));
+            if !is_used {
+                lints.push(Diagnostic::warning(span, format!("{what} is never used")));
+            }
             is_used
         };
         for (id, variable) in self.variables.iter_enumerated() {
@@ -223,10 +225,14 @@ impl<'a> Reach<'a> {
                 Some(ValueEdit::Shift(_)) => self.moves[edit.site] = true,
                 None => {}
             }
-            edit.link.into_iter().for_each(|link| self.link(edit.site, link.far_site()));
+            if let Some(link) = edit.link {
+                self.link(edit.site, link.far_site());
+            }
         }
         for (_, site) in rewrite.side_effects(&model.signature) {
-            model.contact_map.partners(site).iter().for_each(|&far| self.link(far, None));
+            for &far in model.contact_map.partners(site) {
+                self.link(far, None);
+            }
         }
     }
 

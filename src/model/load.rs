@@ -57,7 +57,8 @@ impl Input {
         use std::io::Read;
         let failure = |cause: String| Diagnostic::unplaced(format!("cannot read {}: {cause}", path.display()));
         let unreadable = |cause: std::io::Error| failure(cause.to_string());
-        let (mut bytes, most) = (Vec::new(), syntax::MAX_SOURCE_BYTES as u64);
+        let mut bytes = Vec::new();
+        let most = syntax::MAX_SOURCE_BYTES as u64;
         let file = std::fs::File::open(path).map_err(unreadable)?;
         let length = file.metadata().map_err(unreadable)?.len();
         (&file).take(4096).read_to_end(&mut bytes).map_err(unreadable)?;

@@ -178,7 +178,9 @@ impl Pattern {
                 continue;
             }
             let members = self.reach(start);
-            members.iter().for_each(|&node| seen[node] = true);
+            for &node in &members {
+                seen[node] = true;
+            }
             // By rigidity a root fixes the numbering. One with many tests lets components share a slot.
             let key = |node: NodeId| (Reverse(self.nodes[node].ports.len()), self.nodes[node].kind);
             let best = members.iter().map(|&node| key(node)).min();

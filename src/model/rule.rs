@@ -102,11 +102,13 @@ impl Rewrite {
         if !self.side_effects(signature).is_empty() {
             // The partner that a side effect frees may be one of the rule's own agents.
             let ports = right.nodes.iter_mut().flat_map(|node| &mut node.ports);
-            ports
-                .filter(|port| matches!(port.link, Link::Bound | Link::Typed(_)))
-                .for_each(|port| port.link = Link::Any);
+            for port in ports.filter(|port| matches!(port.link, Link::Bound | Link::Typed(_))) {
+                port.link = Link::Any;
+            }
         }
-        self.deleted.iter().for_each(|&node| right.nodes[node].ports.clear());
+        for &node in &self.deleted {
+            right.nodes[node].ports.clear();
+        }
         for &kind in &self.created {
             let ports =
                 signature.sites(kind).map(|site| Port { site, value: Some(ValueRange::only(0)), link: Link::Free });

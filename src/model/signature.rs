@@ -51,7 +51,8 @@ impl Values {
 impl Signature {
     /// Adds an agent whose name is new, and whose sites' names all differ.
     pub(super) fn declare<'a>(&mut self, name: &str, span: Span, sites: impl IntoIterator<Item = (&'a str, Values)>) {
-        let (agent, first_site) = (self.agents.next_idx(), self.sites.next_idx());
+        let agent = self.agents.next_idx();
+        let first_site = self.sites.next_idx();
         let mut site_names = Names::default();
         let room = self.rooms.map(|rooms| ("", Values::Counter { min: 0, max: i32::from(rooms) - 1 }));
         for (site, values) in sites.into_iter().chain(room) {

@@ -28,7 +28,8 @@ impl SiteGraph {
 
     /// Adds a copy of another graph after this one's agents.
     pub fn append(&mut self, other: &SiteGraph) {
-        let (nodes, sites) = (self.len(), self.sites.len() as u32);
+        let nodes = self.len();
+        let sites = self.sites.len() as u32;
         self.agents.extend(other.agents.iter().map(|&(kind, first)| (kind, first + sites)));
         let moved = |state: &SiteState| SiteState { link: state.link.map(|(far, site)| (far + nodes, site)), ..*state };
         self.sites.extend(other.sites.iter().map(moved));
@@ -95,7 +96,9 @@ impl SiteGraph {
     /// The same as `reordered`. With `ranks` kept between calls, the cost does not depend on the agents left out.
     pub fn extract(&self, order: &[NodeId], ranks: &mut IndexVec<NodeId, NodeId>) -> SiteGraph {
         ranks.resize(self.len(), NodeId::new(0));
-        order.iter().enumerate().for_each(|(new, &old)| ranks[old] = NodeId::new(new));
+        for (new, &old) in order.iter().enumerate() {
+            ranks[old] = NodeId::new(new);
+        }
         let sites = order.iter().map(|&node| self.range(node).len()).sum();
         let mut graph = SiteGraph { agents: IndexVec::with_capacity(order.len()), sites: Vec::with_capacity(sites) };
         for &old in order {

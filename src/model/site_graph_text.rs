@@ -28,7 +28,9 @@ impl SiteGraph {
             match signature.values(state.site) {
                 Values::Counter { min, .. } => _ = write!(text, "{{={}}}", state.count(*min)),
                 Values::States(names) => {
-                    names.get_index(state.value as usize).into_iter().for_each(|name| text.extend(["{", name, "}"]));
+                    if let Some(name) = names.get_index(state.value as usize) {
+                        text.extend(["{", name, "}"]);
+                    }
                     link(text, state);
                 }
             }
@@ -38,7 +40,8 @@ impl SiteGraph {
 
     /// In Kappa 4. `identifiers` has one for each agent, or none.
     pub fn text(&self, signature: &Signature, identifiers: &[u64]) -> String {
-        let (mut text, mut bonds) = (String::new(), 0);
+        let mut text = String::new();
+        let mut bonds = 0;
         // The numbers of the bonds that have one end written.
         let mut open = FxHashMap::default();
         for node in self.nodes() {

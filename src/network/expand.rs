@@ -70,7 +70,8 @@ pub(crate) fn check_fixed(model: &Model) -> Result<(), Diagnostic> {
 impl<'a> Expander<'a> {
     /// Each compartment with each species that it can come to hold, in order.
     fn reachable(&self) -> Result<IndexSet<(Compartment, SpeciesId), FxBuildHasher>, Diagnostic> {
-        let (source, flat) = (self.source, self.flat);
+        let source = self.source;
+        let flat = self.flat;
         let mut found = IndexSet::<_, FxBuildHasher>::default();
         let note = |found: &mut IndexSet<_, _>, here: Compartment, species| {
             found.insert((here, species));
@@ -83,7 +84,9 @@ impl<'a> Expander<'a> {
             match change {
                 Change::Add { agents, regions, .. } => {
                     for here in self.nesting.covered(regions) {
-                        flat.additions[*agents].iter().try_for_each(|&species| note(&mut found, here, species))?;
+                        for &species in &flat.additions[*agents] {
+                            note(&mut found, here, species)?;
+                        }
                     }
                 }
                 Change::Apply { rewrite, regions, .. } => lists.push((
@@ -100,20 +103,24 @@ impl<'a> Expander<'a> {
                 for here in
                     if reaction.reactants.is_empty() { self.nesting.covered(&placement.regions) } else { Vec::new() }
                 {
-                    reaction.changes.iter().try_for_each(|&(product, _)| note(&mut found, here, product))?;
+                    for &(product, _) in &reaction.changes {
+                        note(&mut found, here, product)?;
+                    }
                 }
             }
         }
-        let (users, mut next) = (Lists::new(flat.species.len(), users), 0);
+        let users = Lists::new(flat.species.len(), users);
+        let mut next = 0;
         while let Some(&(here, species)) = found.get_index(next) {
             for &(reaction, placement) in users[species].iter().filter(|user| user.1.covers(here)) {
                 if let Some(destination) = &placement.destination {
-                    self.nesting
-                        .targets(here, destination)
-                        .iter()
-                        .try_for_each(|there| note(&mut found, there, species))?;
+                    for there in self.nesting.targets(here, destination).iter() {
+                        note(&mut found, there, species)?;
+                    }
                 } else if reaction.reactants.iter().all(|&each| found.contains(&(here, each))) {
-                    reaction.changes.iter().try_for_each(|&(product, _)| note(&mut found, here, product))?;
+                    for &(product, _) in &reaction.changes {
+                        note(&mut found, here, product)?;
+                    }
                 }
             }
             next += 1;
@@ -183,10 +190,9 @@ impl<'a> Expander<'a> {
     /// A copy of a rewrite, whose amounts of tokens read one compartment.
     fn local_rewrite(&mut self, id: RewriteId, here: Compartment) -> RewriteId {
         let mut rewrite = self.source.rewrites[id].clone();
-        rewrite
-            .tokens
-            .iter_mut()
-            .for_each(|(_, amount)| *amount = self.localiser.formula(&mut self.model, amount, here));
+        for (_, amount) in &mut rewrite.tokens {
+            *amount = self.localiser.formula(&mut self.model, amount, here);
+        }
         self.model.rewrites.push(rewrite)
     }
 
@@ -209,8 +215,9 @@ impl<'a> Expander<'a> {
                 }
                 let mut ops = self.localiser.formula(&mut self.model, &law.rate, here).expr.ops;
                 let volume = self.homes.volume(here);
-                (0..law.volume_power(source))
-                    .for_each(|_| ops.extend([Op::Leaf(Leaf::Variable(volume)), Op::Binary(Binary::Divide)]));
+                for _ in 0..law.volume_power(source) {
+                    ops.extend([Op::Leaf(Leaf::Variable(volume)), Op::Binary(Binary::Divide)]);
+                }
                 let reads_amounts = law.tokens(source).iter().any(|(_, amount)| amount.expr.reads.mixture);
                 let rewrite = law.rewrite.map(|id| if reads_amounts { self.local_rewrite(id, here) } else { id });
                 self.network.laws.push(Law {
@@ -262,8 +269,8 @@ impl<'a> Expander<'a> {
             changes.push(Change::Update { variables: vec![variable], value });
         }
         for here in self.nesting.covered(regions) {
-            let (reactions, rewrite) =
-                (self.placed(&self.flat.applications[id], here, None), self.local_rewrite(id, here));
+            let reactions = self.placed(&self.flat.applications[id], here, None);
+            let rewrite = self.local_rewrite(id, here);
             self.count(reactions.len(), span)?;
             self.network.applications.resize(rewrite.index(), Vec::new());
             self.network.applications.push(reactions);
@@ -280,10 +287,12 @@ impl<'a> Expander<'a> {
 
     fn finish(mut self) -> (Model, Network) {
         std::mem::take(&mut self.localiser).finish(&mut self.model);
-        let (all, kinds) = (self.nesting.covered(&[]), &self.source.compartments.kinds);
+        let all = self.nesting.covered(&[]);
+        let kinds = &self.source.compartments.kinds;
         self.network.sums = self.flat.sums.iter().map(|terms| self.sum(terms, &all)).collect();
         let bulks: Vec<_> = self.flat.bulks(self.source).into_iter_enumerated().filter(|term| term.1 > 0.0).collect();
-        let (flat, mut code) = (self.flat, IndexVec::new());
+        let flat = self.flat;
+        let mut code = IndexVec::new();
         for Gauge { measure, region } in self.model.compartments.gauges.clone() {
             let members = self.nesting.covered(region.as_slice());
             let mut count = |terms| {

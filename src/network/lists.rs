@@ -15,8 +15,12 @@ impl<I: Into<usize> + Copy, T: Copy> Lists<I, T> {
     pub fn new(owners: usize, pairs: impl IntoIterator<Item = (I, T)>) -> Self {
         let pairs: Vec<_> = pairs.into_iter().collect();
         let mut starts = vec![0u32; owners + 1];
-        pairs.iter().for_each(|&(owner, _)| starts[owner.into()] += 1);
-        (1..=owners).for_each(|owner| starts[owner] += starts[owner - 1]);
+        for &(owner, _) in &pairs {
+            starts[owner.into()] += 1;
+        }
+        for owner in 1..=owners {
+            starts[owner] += starts[owner - 1];
+        }
         // Filling each list from its end leaves the ends as the starts.
         let mut items: Vec<_> = pairs.iter().map(|&(_, item)| item).collect();
         for &(owner, item) in pairs.iter().rev() {

@@ -103,7 +103,9 @@ impl Network {
     pub fn bulks(&self, model: &Model) -> IndexVec<SpeciesId, f64> {
         let mut bulks = index_vec::index_vec![0.0; self.species.len()];
         for &(component, volume) in &model.compartments.bulks {
-            self.sums[component].iter().for_each(|&(species, matches)| bulks[species] += matches * volume);
+            for &(species, matches) in &self.sums[component] {
+                bulks[species] += matches * volume;
+            }
         }
         bulks
     }

@@ -63,7 +63,8 @@ impl Plan {
         is_dropped: &AtomicBool,
         mut take: impl FnMut(Piece) -> Outcome<()>,
     ) -> Outcome<()> {
-        let (job, mut taken) = (&self.job, Ok(()));
+        let job = &self.job;
+        let mut taken = Ok(());
         self.sweep().gather(
             self.shared.as_deref(),
             (places, jobs),
@@ -121,7 +122,8 @@ impl Batch {
     /// All runs, in this process.
     fn gather(&self, py: Python, jobs: Option<usize>) -> PyResult<Table> {
         require(jobs.is_none_or(|jobs| (1..=4096).contains(&jobs)), "`jobs` must lie between 1 and 4096")?;
-        let (plan, mut collector) = (self.0.clone(), Collector::new(self));
+        let plan = self.0.clone();
+        let mut collector = Collector::new(self);
         aside(py, move |is_dropped| {
             let jobs = jobs.unwrap_or_else(crate::run::cores);
             plan.compute(0..plan.sweep().total(), jobs, is_dropped, |piece| collector.add(piece))?;
@@ -145,7 +147,8 @@ impl Batch {
 
 impl Collector {
     fn add(&mut self, piece: Piece) -> Outcome<()> {
-        let (sweep, table) = (self.plan.sweep(), &mut self.table);
+        let sweep = self.plan.sweep();
+        let table = &mut self.table;
         let is_ensemble = sweep.axes.is_empty();
         match &piece {
             Ok(run) => table.printed.extend(run.printed.iter().map(|line| format!("run {}: {line}", run.number))),
@@ -170,7 +173,9 @@ impl Collector {
         let suffixes: &[_] = if plan.runs.is_some() { &[" mean", " sd"] } else { &[""] };
         let mut columns: Vec<_> = plan.axes.iter().map(|(name, _)| name.clone()).collect();
         columns.extend(model.columns(suffixes));
-        columns.extend((plan.runs.is_some() && !plan.axes.is_empty()).then(|| "[runs]".to_owned()));
+        if plan.runs.is_some() && !plan.axes.is_empty() {
+            columns.push("[runs]".to_owned());
+        }
         let warnings = plan.shared.iter().flat_map(|each| rendered(&model.sources, &each.warnings())).collect();
         let layout = Layout::of_model(model, plan.axes.len(), plan.runs.is_some());
         let table = Table { columns, layout, seed: plan.job.seed, warnings, ..Table::default() };

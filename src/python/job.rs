@@ -23,7 +23,8 @@ pub(super) struct Job {
 impl Job {
     pub fn new(source: Arc<Source>, options: &Options, flattening: &Flattening) -> Outcome<Self> {
         let model = &source.loaded.model;
-        let (route, schedule) = (options.route(model, flattening.limits()?)?, options.schedule(model)?);
+        let route = options.route(model, flattening.limits()?)?;
+        let schedule = options.schedule(model)?;
         route.suits(&schedule)?;
         let first_run = options.first_run.unwrap_or(0);
         require(first_run < MOST_RUNS, format!("`first_run` must be below {MOST_RUNS}"))?;

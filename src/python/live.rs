@@ -112,7 +112,8 @@ impl<'a> Live<'a> {
     }
 
     fn drive<T>(&mut self, work: impl FnOnce(&mut Run, &mut Outputs) -> Result<T, Diagnostic>) -> Outcome<T> {
-        let (Table { cells, warnings, .. }, files) = (&mut self.table, &mut self.files);
+        let Table { cells, warnings, .. } = &mut self.table;
+        let files = &mut self.files;
         let mut rows = |row: Row| {
             cells.extend([&row.time].into_iter().chain(row.values));
             Ok(())
@@ -152,7 +153,8 @@ impl<'a> Live<'a> {
     /// Goes on to a time, or for some events, whichever comes first. False if the run ends sooner.
     pub fn advance(&mut self, until: Option<f64>, events: Option<u64>, is_dropped: &AtomicBool) -> Outcome<bool> {
         self.check_health()?;
-        let ((now, done), limit) = (self.position(), self.job.schedule.time_limit);
+        let (now, done) = self.position();
+        let limit = self.job.schedule.time_limit;
         // Steps of 0.1 add up to the limit only within rounding.
         let rounding = 1e-10 * (limit - self.job.schedule.start);
         let until =
@@ -187,7 +189,8 @@ impl<'a> Live<'a> {
         require(base.imported.is_none(), "this model is a network, so it has observables, but no patterns or effects")?;
         let more: Vec<_> = self.effects.iter().map(|(input, _)| input).chain([statement]).cloned().collect();
         let loaded = self.job.source.load(&self.job.reading, &more)?;
-        let (model, own) = (&loaded.model, self.job.source.files.len() + self.effects.len());
+        let model = &loaded.model;
+        let own = self.job.source.files.len() + self.effects.len();
         let tree = syntax::parse(&model.sources.files()[own..=own], model.syntax);
         require(tree.statements.len() == 1, format!("`{}` holds more than one statement", statement.text))?;
         // Without `%agent` lines, new names would be taken into the signature.
@@ -225,7 +228,8 @@ impl<'a> Live<'a> {
             }
             _ => observable.value.expr.ops.clone(),
         };
-        let (known, wanted) = (&model.observables[..observables.len()], code(&model.observables[observables.len()]));
+        let known = &model.observables[..observables.len()];
+        let wanted = code(&model.observables[observables.len()]);
         match known.iter().position(|observable| code(observable) == wanted) {
             Some(place) => Ok(Probe::Observable(place)),
             None => compile(&loaded, &self.job.route).map(Probe::Copy),
@@ -257,9 +261,9 @@ impl<'a> Live<'a> {
             let [before, after] = template.as_ref()?;
             let number = plain_number(text.strip_prefix(before)?.strip_suffix(after)?)?;
             let mut changes = changes(self.stage.model(), from_last)?;
-            changes
-                .iter_mut()
-                .for_each(|change| *change.amount_mut() = Formula::constant(number, change.amount().span));
+            for change in &mut changes {
+                *change.amount_mut() = Formula::constant(number, change.amount().span);
+            }
             Some(changes)
         })
     }
@@ -295,10 +299,13 @@ impl<'a> Live<'a> {
     pub fn snapshot(&mut self, file: Option<String>) -> Outcome<Vec<(String, u64)>> {
         require(self.job.source.loaded.imported.is_none(), "this model is a network, so it has no complexes")?;
         let mixture = self.drive(|run, outputs| {
-            file.into_iter().try_for_each(|name| run.snapshot(&FileName { name, span: None }, false, outputs))?;
+            if let Some(name) = file {
+                run.snapshot(&FileName { name, span: None }, false, outputs)?;
+            }
             Ok(run.mixture())
         })?;
-        let (model, mut species) = (self.stage.model(), IndexMap::<_, u64>::new());
+        let model = self.stage.model();
+        let mut species = IndexMap::<_, u64>::new();
         for each in &mixture.species {
             let home = each.compartment.map(|home| format!(" in {}", model.compartments.label(home)));
             *species.entry(each.graph.text(&model.signature, &[]) + &home.unwrap_or_default()).or_default() +=

@@ -77,7 +77,8 @@ impl Model {
         is_stored: bool,
     ) -> PyResult<Self> {
         let input = |(name, text)| Input { name, text };
-        let (files, mixture) = (Vec::from_iter(files.into_iter().map(input)), mixture.map(input));
+        let files = Vec::from_iter(files.into_iter().map(input));
+        let mixture = mixture.map(input);
         aside(py, move |_| {
             require(!files.is_empty(), "a model needs a file")?;
             let mut options = LoadOptions { is_stored, ..reading.options()? };
@@ -120,13 +121,17 @@ impl Model {
                 (None, None) => Format::List,
             };
             let mut place = Place::new(PathBuf::new(), false, source.paths.clone());
-            file.iter().try_for_each(|path| place.claim(path, "the network"))?;
+            if let Some(path) = &file {
+                place.claim(path, "the network")?;
+            }
             let sources = &source.loaded.model.sources;
             let (model, network) = (source.loaded.network(flattening.limits()?, Purpose::Export))
                 .map_err(|error| Fault::new(sources, &error))?;
             let written = export(&model, &network, format, ignores_interventions)
                 .map_err(|errors| Rejected { sources: sources.clone(), errors })?;
-            file.iter().try_for_each(|path| Sink::fill(path, |out| out.write_all(written.text.as_bytes())))?;
+            if let Some(path) = &file {
+                Sink::fill(path, |out| out.write_all(written.text.as_bytes()))?;
+            }
             Ok((written.text, rendered(sources, &[model.override_warnings(), written.warnings].concat())))
         })
     }

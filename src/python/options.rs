@@ -82,7 +82,8 @@ impl Reading {
 
 impl Flattening {
     pub fn limits(&self) -> Outcome<Limits> {
-        let (species, reactions) = (Limits::MOST_SPECIES, Limits::MOST_REACTIONS);
+        let species = Limits::MOST_SPECIES;
+        let reactions = Limits::MOST_REACTIONS;
         require(self.max_species <= Some(species), format!("`max_species` may be at most {species}"))?;
         require(self.max_reactions <= Some(reactions), format!("`max_reactions` may be at most {reactions}"))?;
         Ok(Limits::given(self.max_species, self.max_reactions, self.max_size))

@@ -37,7 +37,8 @@ impl Simulation {
 impl Simulation {
     #[new]
     fn new(py: Python, model: &Model, options: Options, flattening: Flattening) -> PyResult<Self> {
-        let ((sender, orders), job) = (mpsc::channel::<Order>(), Job::new(model.0.clone(), &options, &flattening)?);
+        let (sender, orders) = mpsc::channel::<Order>();
+        let job = Job::new(model.0.clone(), &options, &flattening)?;
         wait(py, |reply| {
             spawn(move || {
                 let compiled = match job.source.compiled(&job.reading, &job.route) {
@@ -47,7 +48,9 @@ impl Simulation {
                 match Live::new(&job, compiled.clone(), &compiled.model) {
                     Ok(mut live) => {
                         reply.send(|_| Ok(Self(sender)));
-                        orders.into_iter().for_each(|order| order(&mut live));
+                        for order in orders {
+                            order(&mut live);
+                        }
                     }
                     Err(fault) => reply.send(|_| Err(fault)),
                 }

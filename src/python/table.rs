@@ -37,7 +37,9 @@ impl Table {
     fn cells<'py>(&self, py: Python<'py>) -> PyResult<Bound<'py, PyByteArray>> {
         PyByteArray::new_with(py, size_of_val(&self.cells[..]), |bytes| {
             let places = bytes.chunks_exact_mut(size_of::<f64>());
-            places.zip(&self.cells).for_each(|(place, cell)| place.copy_from_slice(&cell.to_ne_bytes()));
+            for (place, cell) in places.zip(&self.cells) {
+                place.copy_from_slice(&cell.to_ne_bytes());
+            }
             Ok(())
         })
     }

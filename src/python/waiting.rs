@@ -30,7 +30,8 @@ pub(super) fn spawn(work: impl FnOnce() + Send + 'static) -> Outcome<()> {
 
 /// `dispatch` hands the reply to some thread. An interrupt does not wait for that thread, since flattening cannot stop.
 pub(super) fn wait<T: Send>(py: Python, dispatch: impl FnOnce(Reply<T>) -> Outcome<()>) -> PyResult<T> {
-    let ((sender, receiver), is_dropped) = (mpsc::channel(), Arc::new(AtomicBool::new(false)));
+    let (sender, receiver) = mpsc::channel();
+    let is_dropped = Arc::new(AtomicBool::new(false));
     dispatch(Reply { sender, is_dropped: is_dropped.clone() })?;
     py.detach(move || {
         loop {

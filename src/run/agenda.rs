@@ -51,7 +51,8 @@ impl Agenda {
 impl Run<'_> {
     /// Brings a goal forward to the next moment when an event is due or a trigger changes.
     pub(super) fn limit_goal_by_events(&mut self, goal: &mut Goal) -> Result<(), Diagnostic> {
-        let (agenda, now) = (&mut self.state.agenda, self.engine.quantities().time);
+        let agenda = &mut self.state.agenda;
+        let now = self.engine.quantities().time;
         goal.time = agenda.waiting.iter().fold(goal.time, |time, waiting| time.min(waiting.due));
         agenda.flips.resize(self.model.events.len(), None);
         for (Event { trigger, .. }, flip) in self.model.events.iter().zip(&mut agenda.flips) {
@@ -143,7 +144,8 @@ impl Run<'_> {
     /// The place of the waiting event that is due and has the highest priority. Those without one come last.
     fn most_urgent(&mut self) -> Result<Option<usize>, Diagnostic> {
         let now = self.position().0;
-        let (mut best, mut rival) = (None::<(usize, usize, Option<f64>)>, None);
+        let mut best = None::<(usize, usize, Option<f64>)>;
+        let mut rival = None;
         for (place, waiting) in self.state.agenda.waiting.iter().enumerate().filter(|(_, waiting)| waiting.due <= now) {
             let priority =
                 self.model.events[waiting.event].priority.as_ref().map(|each| self.engine.scope().value(each));
@@ -152,7 +154,10 @@ impl Run<'_> {
                     rival = rival.or(Some(waiting.event).filter(|&other| other != event && top.is_some()))
                 }
                 Some((.., top)) if priority < top => {}
-                _ => (best, rival) = (Some((place, waiting.event, priority)), None),
+                _ => {
+                    best = Some((place, waiting.event, priority));
+                    rival = None;
+                }
             }
         }
         if let Some(((_, first, _), second)) = best.zip(rival) {

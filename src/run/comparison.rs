@@ -25,14 +25,17 @@ pub(crate) enum Verdict {
 /// Values that are not finite share one more bin.
 pub(crate) fn histograms(samples: &[&[f64]], bins: usize) -> (f64, f64, Vec<Vec<f64>>) {
     let finite = || samples.iter().flat_map(|sample| sample.iter().copied()).filter(|value| value.is_finite());
-    let (least, most) = (finite().fold(f64::INFINITY, f64::min), finite().fold(f64::NEG_INFINITY, f64::max));
+    let least = finite().fold(f64::INFINITY, f64::min);
+    let most = finite().fold(f64::NEG_INFINITY, f64::max);
     // A conserved total that differs only by a solver's rounding is one value.
     let width = if most - least > 1e-7 * most.abs() { (most - least) / bins as f64 } else { f64::INFINITY };
     let shares = |sample: &&[f64]| {
         let mut counts = vec![0u32; bins + 1];
         let bin =
             |value: &f64| if value.is_finite() { (((value - least) / width) as usize).min(bins - 1) } else { bins };
-        sample.iter().for_each(|value| counts[bin(value)] += 1);
+        for value in *sample {
+            counts[bin(value)] += 1;
+        }
         counts.into_iter().map(|count| f64::from(count) / sample.len() as f64).collect()
     };
     (least, width, samples.iter().map(shares).collect())

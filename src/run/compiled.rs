@@ -129,7 +129,8 @@ impl Compiled {
                     .help("leave out `--engine`, or give a Kappa model a `%space`")
             };
             let plan = particles::Plan::new(model, model.space.as_ref().ok_or_else(error)?, route.settings.step)?;
-            (compiled.model, compiled.tries) = (plan.model.clone(), std::array::from_fn(|_| None.into()));
+            compiled.model = plan.model.clone();
+            compiled.tries = std::array::from_fn(|_| None.into());
             return Ok(Self { particles: Some(plan), ..compiled });
         }
         check_mixable(model)?;
@@ -160,7 +161,8 @@ impl Compiled {
                 let (model, network) = loaded.network(route.limits, Purpose::Simulation)?;
                 let mut plan = ssa::Plan::new(&model, network, route.method)?;
                 plan.rank(&model);
-                (compiled.model, compiled.tries[0]) = (model, Some(plan).into());
+                compiled.model = model;
+                compiled.tries[0] = Some(plan).into();
             }
             (EngineName::Auto, None) if !needs_agents(model) => {}
             _ => compiled.tries = std::array::from_fn(|_| None.into()),
@@ -211,7 +213,8 @@ impl Compiled {
 
     /// Run `number` of a seed, before its initial state is built.
     pub fn run<'a>(&'a self, schedule: &'a Schedule, seed: u64, number: u64) -> Result<Run<'a>, Diagnostic> {
-        let (random, quantities) = (Random::new(seed, number), schedule.quantities(&self.model));
+        let random = Random::new(seed, number);
+        let quantities = schedule.quantities(&self.model);
         self.route.suits(schedule).map_err(Diagnostic::unplaced)?;
         let engine = if let Some(plan) = &self.approximate {
             plan.engine(quantities, random, schedule.time_limit)?

@@ -37,6 +37,8 @@ pub(super) fn explain(model: &Model, engine: &mut dyn Engine, most: usize) -> Ve
         let rule = cases[0].rule;
         lines.push(format!("{}: {}: {cause}", model.sources.place(model.rules[rule].span), model.mention(rule)));
     }
-    lines.extend((model.rules.len() > most).then(|| format!("and {} more rules", model.rules.len() - most)));
+    if model.rules.len() > most {
+        lines.push(format!("and {} more rules", model.rules.len() - most));
+    }
     lines
 }

@@ -55,9 +55,13 @@ impl Meter {
     pub fn read(&mut self, engine: &mut dyn Engine, cause: Option<RuleId>, dins: &mut [Din]) -> Result<(), Diagnostic> {
         self.changes.clear();
         engine.list_activity_changes(&mut |rule, before, after| self.changes.push((rule, before, after)))?;
-        self.changes.iter().for_each(|&(rule, before, _)| self.activities.set(rule.index(), before));
+        for &(rule, before, _) in &self.changes {
+            self.activities.set(rule.index(), before);
+        }
         let old_total = self.activities.total();
-        self.changes.iter().for_each(|&(rule, _, after)| self.activities.set(rule.index(), after));
+        for &(rule, _, after) in &self.changes {
+            self.activities.set(rule.index(), after);
+        }
         let share = |activity: f64, total: f64| if total > 0.0 { activity / total } else { 0.0 };
         let from = cause.map_or(0, |rule| rule.index() + 1);
         for din in dins {

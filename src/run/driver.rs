@@ -163,7 +163,9 @@ impl<'a> Run<'a> {
             *change.amount_mut() = Formula::constant(value, change.amount().span);
             self.change(&change, outputs)?;
         }
-        inits.iter().try_for_each(|change| self.change(change, outputs))?;
+        for change in inits {
+            self.change(change, outputs)?;
+        }
         // Unlike all others, the first row follows the interventions at its time.
         self.intervene(Occasion::Change, outputs)?;
         self.carry_out_events()?;
@@ -278,7 +280,8 @@ impl<'a> Run<'a> {
             SavedEngine::of_species(self.model, self.engine.quantities(), self.engine.random().clone(), species);
         let mut engine = plan.engine(self.model, self.schedule.quantities(self.model), saved.random.clone());
         if engine.restore(&saved).is_some() {
-            (self.engine, self.next_try) = (engine, None);
+            self.engine = engine;
+            self.next_try = None;
             self.compiled.successor.get_or_init(|| describe_ssa(plan));
         }
     }
@@ -423,7 +426,8 @@ impl<'a> Run<'a> {
         }
         let fidelity = self.engine.restore(&saved.engine)?;
         self.next_try = self.compiled.next_try(self.position().1).filter(|_| saved.engine.counted.is_none());
-        (self.state, self.doubts) = (state.clone(), saved.doubts.clone());
+        self.state = state.clone();
+        self.doubts = saved.doubts.clone();
         self.next_row_time = self.schedule.row_time(state.next_row);
         self.engine.trace_activities(!state.dins.is_empty());
         self.meter.read(&mut *self.engine, None, &mut []).ok()?;

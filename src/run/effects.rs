@@ -19,7 +19,8 @@ impl Run<'_> {
                 self.file(file).map_or(Ok(()), |file| self.snapshot(&file, false, outputs))
             }
             Effect::Print { line, file } => {
-                let (line, file) = (self.text(line), self.file(file));
+                let line = self.text(line);
+                let file = self.file(file);
                 outputs.files.print(file.as_ref(), &line)
             }
             Effect::PlotEntry => self.write_row(false, outputs),
@@ -109,14 +110,18 @@ impl Run<'_> {
             .logs
             .retain(|(other, target)| *other != pattern || name(target) != name(&file) && (on || file.is_some()));
         if on {
-            file.iter().try_for_each(|file| outputs.files.expect(file))?;
+            if let Some(file) = &file {
+                outputs.files.expect(file)?;
+            }
             self.state.logs.push((pattern, file));
         }
         Ok(())
     }
 
     pub(super) fn log_new_matches(&mut self, outputs: &mut Outputs) -> Result<(), Diagnostic> {
-        let (model, logs, time) = (self.model, &self.state.logs, self.engine.quantities().time);
+        let model = self.model;
+        let logs = &self.state.logs;
+        let time = self.engine.quantities().time;
         let mut written = Ok(());
         self.engine.list_new_matches(!logs.is_empty(), &mut |component, complex| {
             let pattern = model.components[component].pattern.text(&model.signature);

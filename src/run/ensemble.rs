@@ -61,7 +61,8 @@ impl Finished {
         files: &mut dyn SideFiles,
         is_closed: &AtomicBool,
     ) -> Result<Option<Self>, Diagnostic> {
-        let (mut cells, mut is_scheduled) = (Vec::new(), Vec::new());
+        let mut cells = Vec::new();
+        let mut is_scheduled = Vec::new();
         let mut rows = |row: Row| {
             cells.push(row.time);
             cells.extend_from_slice(row.values);
@@ -75,7 +76,8 @@ impl Finished {
             Ok(())
         };
         let mut outputs = Outputs { rows: &mut rows, files };
-        let (mut printed, mut printed_bytes) = (Vec::new(), 0);
+        let mut printed = Vec::new();
+        let mut printed_bytes = 0;
         while !is_closed.load(Ordering::Relaxed) {
             let ending = run.advance(&mut outputs)?;
             let lines = outputs.files.take_printed();

@@ -67,7 +67,8 @@ pub(super) enum Occasion {
 
 impl Run<'_> {
     pub(super) fn check_alarms(&self) -> Result<(), Diagnostic> {
-        let (start, limit) = (self.schedule.start, self.schedule.time_limit);
+        let start = self.schedule.start;
+        let limit = self.schedule.time_limit;
         let span = if limit.is_finite() { limit - start } else { 0.0 }.max(start.abs() * 1e-4);
         let is_endless = |each: &&Intervention| {
             each.repeat.is_some() && each.alarm.is_some_and(|period| span / period > MOST_ALARMS)
@@ -92,7 +93,8 @@ impl Run<'_> {
             if intervention.alarm.is_some() {
                 continue;
             }
-            let (condition, mut scope) = (&intervention.condition, self.engine.scope());
+            let condition = &intervention.condition;
+            let mut scope = self.engine.scope();
             let reads = condition.expr.reads;
             goal.watch |= reads.mixture;
             // One that still holds fires after every event.
@@ -113,8 +115,10 @@ impl Run<'_> {
     }
 
     fn outlook(&mut self, index: usize) -> Result<Outlook, Diagnostic> {
-        let (intervention, status) = (&self.model.interventions[index], &mut self.state.statuses[index]);
-        let (now, reads) = (self.engine.quantities().time, intervention.condition.expr.reads);
+        let intervention = &self.model.interventions[index];
+        let status = &mut self.state.statuses[index];
+        let now = self.engine.quantities().time;
+        let reads = intervention.condition.expr.reads;
         let outlook = match (status.outlook, intervention.alarm) {
             (Some(outlook), _) => outlook,
             (None, Some(period)) => Outlook::At(multiple(0.0, status.next_alarm, period)),
@@ -180,8 +184,11 @@ impl Run<'_> {
                 }
                 status.last_firing = Some(moment);
                 status.futile.0 = status.futile.0.saturating_add(1);
-                (has_fired, has_changed) = (true, true);
-                intervention.effects.iter().try_for_each(|effect| self.perform(effect, outputs))?;
+                has_fired = true;
+                has_changed = true;
+                for effect in &intervention.effects {
+                    self.perform(effect, outputs)?;
+                }
                 let mut scope = self.engine.scope();
                 let repeats = |repeat| if is_early { scope.is_about_to_hold(repeat) } else { scope.holds(repeat) };
                 self.state.statuses[index].is_armed = intervention.repeat.as_ref().is_some_and(repeats);

@@ -82,9 +82,12 @@ pub(super) fn in_order<T: Send>(
         is_closed: false.into(),
         heaviest: 1.into(),
     };
-    let (jobs, (sender, receiver)) = ((jobs as u64).min(end.saturating_sub(start)), mpsc::channel());
+    let jobs = (jobs as u64).min(end.saturating_sub(start));
+    let (sender, receiver) = mpsc::channel();
     let mut collect = || {
-        let (mut early, mut next, mut goes_on) = (BTreeMap::new(), start, start < end && take(Vec::new())?);
+        let mut early = BTreeMap::new();
+        let mut next = start;
+        let mut goes_on = start < end && take(Vec::new())?;
         while goes_on && next < end {
             match receiver.recv_timeout(Duration::from_millis(50)) {
                 Ok(result) => early.extend(std::iter::once(result).chain(receiver.try_iter())),
@@ -99,7 +102,8 @@ pub(super) fn in_order<T: Send>(
         Ok(())
     };
     std::thread::scope(|scope| {
-        let (queue, work) = (&queue, &work);
+        let queue = &queue;
+        let work = &work;
         let started = (0..jobs).try_for_each(|_| {
             let sender = sender.clone();
             let worker = move || {

@@ -27,7 +27,8 @@ pub(crate) struct Census {
 impl Run<'_> {
     /// From now on, if the engine has single events. It then stops after each, which is slower.
     pub fn count_firings(&mut self) {
-        let (since, firings) = (self.position().0, index_vec![0; self.model.rules.len()]);
+        let since = self.position().0;
+        let firings = index_vec![0; self.model.rules.len()];
         self.census = self.compiled.route.has_single_events().then_some(Census { firings, since, time: since });
     }
 
@@ -42,8 +43,11 @@ impl Compiled {
         let mut run = self.run(schedule, seed, 0)?;
         let mut outputs = Outputs { rows: &mut |_: Row| Ok(()), files: &mut NoFiles };
         run.start(&mut outputs)?;
-        let (mut stretches, started) = (Vec::new(), Instant::now());
-        let (mut since, mut counted, mut row) = (started, 0, 1);
+        let mut stretches = Vec::new();
+        let started = Instant::now();
+        let mut since = started;
+        let mut counted = 0;
+        let mut row = 1;
         loop {
             let has_ended = run.take_stop(&mut outputs)?.is_none();
             let (time, events) = run.position();
@@ -58,7 +62,9 @@ impl Compiled {
                         depth: run.engine.search_depth(),
                     });
                 }
-                (since, counted, row) = (Instant::now(), events, row + 1);
+                since = Instant::now();
+                counted = events;
+                row = row + 1;
             }
             if is_last {
                 return Ok(stretches);

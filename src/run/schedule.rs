@@ -86,7 +86,8 @@ impl Schedule {
     }
 
     pub fn validate(&self) -> Result<(), String> {
-        let (start, limit) = (self.start, self.time_limit);
+        let start = self.start;
+        let limit = self.time_limit;
         require(start.is_finite(), || format!("the start is {}, but it must be a finite time", Decimal(start)))?;
         require(limit >= start, || {
             format!("the limit is {}, but the run starts at time {}", Decimal(limit), Decimal(start))

@@ -64,9 +64,9 @@ impl Snapshot {
             let mut forms: BTreeMap<_, u64> = BTreeMap::new();
             for (graph, homes) in seen {
                 let form = canonical(&graph);
-                homes.into_iter().for_each(|(home, copies)| {
-                    *forms.entry((home, Reverse(form.len()), form.clone())).or_default() += copies
-                });
+                for (home, copies) in homes {
+                    *forms.entry((home, Reverse(form.len()), form.clone())).or_default() += copies;
+                }
             }
             let of =
                 |((compartment, _, graph), copies)| Species { graph, copies, identifiers: Vec::new(), compartment };

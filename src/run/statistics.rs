@@ -96,9 +96,12 @@ impl Statistics {
 
     /// Adds a run's scheduled rows and its end. In rows that it did not reach, a run counts with its last values.
     pub fn add<'a>(&mut self, rows: impl Iterator<Item = &'a [f64]>, end: &[f64]) {
-        let (width, is_first) = (self.ends.len(), self.runs == 0);
+        let width = self.ends.len();
+        let is_first = self.runs == 0;
         let add = |cells: &mut [Moments], values: &[f64]| {
-            cells.iter_mut().zip(values).for_each(|(cell, &value)| cell.add(value, is_first))
+            for (cell, &value) in cells.iter_mut().zip(values) {
+                cell.add(value, is_first);
+            }
         };
         let mut filled = 0;
         for row in rows {
@@ -108,7 +111,9 @@ impl Statistics {
             add(&mut self.cells[filled..filled + width], row);
             filled += width;
         }
-        self.cells[filled..].chunks_mut(width).for_each(|cells| add(cells, end));
+        for cells in self.cells[filled..].chunks_mut(width) {
+            add(cells, end);
+        }
         add(&mut self.ends, end);
         self.runs += 1;
     }

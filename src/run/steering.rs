@@ -16,7 +16,9 @@ impl Run<'_> {
 
     /// Makes changes as an intervention would, and fires the interventions that they bring due.
     pub fn impose(&mut self, changes: &[Change], outputs: &mut Outputs) -> Result<(), Diagnostic> {
-        changes.iter().try_for_each(|change| self.change(change, outputs))?;
+        for change in changes {
+            self.change(change, outputs)?;
+        }
         self.state.is_dead = false;
         self.forget_onsets(true);
         self.intervene(Occasion::Change, outputs)

@@ -71,13 +71,11 @@ impl Compiled {
         if matches!(plan.scheme, Scheme::Hybrid | Scheme::SlowScale) {
             let mut names: Vec<_> =
                 report.fast.iter().take(NAMED_RULES).map(|&rule| self.model.rule_label(rule)).collect();
-            names.extend(
-                (report.fast.len() > NAMED_RULES).then(|| format!("and {} more", report.fast.len() - NAMED_RULES)),
-            );
-            let (fast, slow) = (
-                if names.is_empty() { "none".to_owned() } else { names.join(", ") },
-                self.model.rules.len() - report.fast.len(),
-            );
+            if report.fast.len() > NAMED_RULES {
+                names.push(format!("and {} more", report.fast.len() - NAMED_RULES));
+            }
+            let fast = if names.is_empty() { "none".to_owned() } else { names.join(", ") };
+            let slow = self.model.rules.len() - report.fast.len();
             let when = if partitions > 0 { " at some time" } else { "" };
             notes.push(format!("fast rules{when}: {fast}; slow rules: {slow}; changes of the partition: {partitions}"));
         }
@@ -122,7 +120,8 @@ impl Compiled {
     fn rounding_warning(&self, network: &Network) -> Option<Diagnostic> {
         let mut rounded = self.model.inits.iter().filter_map(|change| {
             let Change::SetSpecies { species, value } = change else { return None };
-            let (species, amount) = (&network.species[*species], value.expr.constant?);
+            let species = &network.species[*species];
+            let amount = value.expr.constant?;
             (!species.is_fixed && (amount - amount.round()).abs() > 1e-9 * amount)
                 .then_some((species, amount, value.span))
         });
@@ -131,7 +130,8 @@ impl Compiled {
             0 => String::new(),
             count => format!(", and {count} more are rounded too"),
         };
-        let (name, whole) = (&species.name, Decimal(amount.round()));
+        let name = &species.name;
+        let whole = Decimal(amount.round());
         let message = format!("the initial amount of `{name}`, {}, is rounded to {whole}{others}", Decimal(amount));
         Some(
             Diagnostic::warning(span, message)

@@ -87,7 +87,8 @@ impl Sweep<'_> {
     fn locate(&self, error: Diagnostic, place: u64) -> Diagnostic {
         let settings = self.axes.iter().zip(self.values(place / self.runs));
         let settings: String = settings.map(|((name, _), value)| format!("{name}={}, ", Decimal(value))).collect();
-        let (at, number) = (if settings.is_empty() { "" } else { "at " }, self.first_run + place);
+        let at = if settings.is_empty() { "" } else { "at " };
+        let number = self.first_run + place;
         error.help(format!("this happened {at}{settings}in run {number} of seed {}", self.seed))
     }
 
@@ -104,7 +105,8 @@ impl Sweep<'_> {
         let prepared = Mutex::new(BTreeMap::<u64, Arc<OnceLock<Prepared>>>::new());
         let lock = || prepared.lock().unwrap_or_else(PoisonError::into_inner);
         let work = |place: u64, is_closed: &AtomicBool| {
-            let (point, number) = (place / self.runs, self.first_run + place);
+            let point = place / self.runs;
+            let number = self.first_run + place;
             let run = |compiled: &Compiled, presets: &[f64]| {
                 let mut run = compiled.run(self.schedule, self.seed, number)?;
                 run.presets = presets.to_vec();
@@ -123,7 +125,9 @@ impl Sweep<'_> {
             outcome.map_err(|error| self.locate(error, place)).transpose()
         };
         in_order(places, jobs, work, Finished::bytes, |ready| {
-            ready.last().into_iter().for_each(|&(place, _)| lock().retain(|&point, _| point >= place / self.runs));
+            if let Some(&(place, _)) = ready.last() {
+                lock().retain(|&point, _| point >= place / self.runs);
+            }
             Ok(take(ready.into_iter().map(|(_, outcome)| outcome).collect()))
         })
     }

@@ -34,7 +34,11 @@ impl Tally {
             self.doubts.add(&run.doubts);
             match &mut self.statistics {
                 Some(statistics) => run.add_to(statistics),
-                None => run.rows().for_each(|row| write(&values, row.time, row.values)),
+                None => {
+                    for row in run.rows() {
+                        write(&values, row.time, row.values);
+                    }
+                }
             }
         }
         if let Some(statistics) = self.statistics.as_mut().filter(|_| self.done.is_multiple_of(sweep.runs)) {

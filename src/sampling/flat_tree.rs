@@ -17,10 +17,13 @@ pub(crate) struct FlatTree {
 impl FlatTree {
     /// A tree of at least one leaf, in the floats from `start` on. All zeros are a tree.
     pub fn new(start: usize, leaves: usize) -> Self {
-        let (mut levels, mut end, mut width) = (SmallVec::new(), start + 1, leaves);
+        let mut levels = SmallVec::new();
+        let mut end = start + 1;
+        let mut width = leaves;
         while width > 1 {
             levels.push((end as u32, (end + width) as u32));
-            (end, width) = (end + width, width.div_ceil(WIDTH));
+            end = end + width;
+            width = width.div_ceil(WIDTH);
         }
         Self { levels, root: start as u32 }
     }
@@ -51,14 +54,16 @@ impl FlatTree {
     /// The leaf that a number in `[0, 1)` selects. The total is above 0.
     #[inline]
     pub fn choose(&self, floats: &[f64], uniform: f64) -> usize {
-        let (mut target, mut index) = (uniform * self.total(floats), 0);
+        let mut target = uniform * self.total(floats);
+        let mut index = 0;
         for &(start, end) in self.levels.iter().rev() {
             let children = &floats[start as usize + index * WIDTH..end as usize];
             let (child, before) = match children.first_chunk::<WIDTH>() {
                 Some(full) => pick(full, target),
                 None => pick(children, target),
             };
-            (index, target) = (index * WIDTH + child, target - before);
+            index = index * WIDTH + child;
+            target = target - before;
         }
         index
     }
@@ -67,9 +72,11 @@ impl FlatTree {
 /// The last child with weight that starts by the target, and the weight before it. Counting needs no branch.
 #[inline(always)]
 fn pick(children: &[f64], target: f64) -> (usize, f64) {
-    let (mut starts, mut whole) = ([f64::INFINITY; WIDTH], 0.0);
+    let mut starts = [f64::INFINITY; WIDTH];
+    let mut whole = 0.0;
     for (start, weight) in starts.iter_mut().zip(children) {
-        (*start, whole) = (whole, whole + weight);
+        *start = whole;
+        whole = whole + weight;
     }
     // Rounding could otherwise lead past the end, to a child without weight.
     let passed: usize = starts.iter().map(|&start| usize::from((start <= target) & (start < whole))).sum();

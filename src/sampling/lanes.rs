@@ -100,8 +100,10 @@ mod avx {
 
         #[inline(always)]
         fn accumulate(self, quad: Quad) -> (Quad, Quad) {
-            let (avx, abcd) = (self.0.avx, cast(quad.0));
-            let (badc, zero) = (avx._mm256_permute_pd::<0b0101>(abcd), avx._mm256_setzero_pd());
+            let avx = self.0.avx;
+            let abcd = cast(quad.0);
+            let badc = avx._mm256_permute_pd::<0b0101>(abcd);
+            let zero = avx._mm256_setzero_pd();
             let own_half = avx._mm256_add_pd(abcd, badc);
             let other_half = avx._mm256_permute2f128_pd::<1>(own_half, own_half);
             let before = avx._mm256_add_pd(

@@ -22,7 +22,8 @@ impl Random {
     pub fn new(seed: u64, run: u64) -> Self {
         // Each half of the state is a one-to-one function of its input, so no two runs start alike.
         let mut of_seed = SplitMix64::seed_from_u64(seed);
-        let (a, b) = (of_seed.next_u64(), of_seed.next_u64());
+        let a = of_seed.next_u64();
+        let b = of_seed.next_u64();
         let mut of_run = SplitMix64::seed_from_u64(a ^ run);
         let words = [a, b, of_run.next_u64(), of_run.next_u64()].map(u64::to_le_bytes);
         let mut state = [0; 32];

@@ -77,7 +77,8 @@ impl SumTree {
 
     /// The same as setting each weight, but neighbours share the work of their sums.
     pub fn set_all(&mut self, weights: impl Iterator<Item = (usize, f64)>) {
-        let (mut stale, leaves) = (std::mem::take(&mut self.stale), self.levels[self.levels.len() - 1]);
+        let mut stale = std::mem::take(&mut self.stale);
+        let leaves = self.levels[self.levels.len() - 1];
         for (index, weight) in weights {
             let old = std::mem::replace(&mut self.weights[leaves + index / WIDTH].0[index % WIDTH], weight);
             if old != weight && stale.last() != Some(&(index / WIDTH)) {

@@ -52,7 +52,8 @@ pub(crate) fn scan(weights: &[f64], mut target: f64) -> Option<usize> {
 /// The place of the weight that a number in `[0, 1)` selects. Rounding cannot lead to a weight of 0.
 #[inline]
 pub(crate) fn select(weights: impl Iterator<Item = f64> + Clone, uniform: f64) -> usize {
-    let (mut target, mut chosen) = (uniform * weights.clone().sum::<f64>(), 0);
+    let mut target = uniform * weights.clone().sum::<f64>();
+    let mut chosen = 0;
     for (place, weight) in weights.enumerate() {
         chosen = if target >= 0.0 && weight > 0.0 { place } else { chosen };
         target -= weight;
@@ -68,7 +69,9 @@ mod tests {
     fn a_huge_weight_leaves_no_trace() {
         for rest in [0.0, 0.7] {
             let mut tally = Tally::of(&[rest, 0.0]);
-            [0.1, 1e19, -1e19, -0.1].into_iter().for_each(|difference| tally.add(difference));
+            for difference in [0.1, 1e19, -1e19, -0.1] {
+                tally.add(difference);
+            }
             assert_eq!(tally.read(&[rest, 0.0]), rest);
         }
     }

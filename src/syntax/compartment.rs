@@ -146,7 +146,8 @@ impl<'a> Grammar<'a> {
         let (rest, target) = self.region(rest)?;
         let body = unchanged(pattern, reversible, self.span(start, rest));
         let (rest, (rate, reverse_rate)) = self.rates(rest, &body, "`@` and a rate")?;
-        let (regions, sequel) = (vec![source], Some(Sequel::Move(target)));
+        let regions = vec![source];
+        let sequel = Some(Sequel::Move(target));
         Ok((rest, Statement::Rule(Box::new(Rule { label, guard, body, regions, sequel, rate, reverse_rate }))))
     }
 }

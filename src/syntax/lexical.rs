@@ -221,13 +221,20 @@ pub(super) fn line_length(text: &str) -> usize {
 
 /// What follows the comment, which may nest, that `text` starts with.
 pub(super) fn after_block_comment(text: &str) -> Option<&str> {
-    let (mut depth, mut offset) = (0, 0);
+    let mut depth = 0;
+    let mut offset = 0;
     loop {
         match &text.as_bytes()[offset..] {
             [] => return None,
-            [b'/', b'*', ..] => (depth, offset) = (depth + 1, offset + 2),
+            [b'/', b'*', ..] => {
+                depth = depth + 1;
+                offset = offset + 2;
+            }
             [b'*', b'/', ..] if depth == 1 => return Some(&text[offset + 2..]),
-            [b'*', b'/', ..] => (depth, offset) = (depth - 1, offset + 2),
+            [b'*', b'/', ..] => {
+                depth = depth - 1;
+                offset = offset + 2;
+            }
             _ => offset += 1,
         }
     }

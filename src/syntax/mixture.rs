@@ -100,7 +100,8 @@ impl<'a> Grammar<'a> {
 
     /// `{state}` or `{counter}`, and `[link]`, in either order.
     fn tests(&self, mut rest: &'a str, site: &mut Site<'a>) -> Parsed<'a, ()> {
-        let (mut has_braces, mut has_brackets) = (false, false);
+        let mut has_braces = false;
+        let mut has_brackets = false;
         loop {
             let opened = self.blank(rest);
             let (seen, closer) = match opened.as_bytes() {
@@ -242,7 +243,8 @@ impl<'a> Grammar<'a> {
             return Ok((rest, site));
         }
         loop {
-            let (opened, comma) = (rest, || opt(self.symbol(",")));
+            let opened = rest;
+            let comma = || opt(self.symbol(","));
             if let (Some(inside), true) = (self.after(rest, "{"), site.states.is_empty() && site.counter.is_none()) {
                 (rest, site.counter) = opt(range("=")).parse(inside)?;
                 if site.counter.is_none() {

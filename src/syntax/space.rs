@@ -60,8 +60,8 @@ impl<'a> Grammar<'a> {
     pub fn particle(&self, input: &'a str) -> Parsed<'a, Statement<'a>> {
         let (rest, guard) = self.guard(input)?;
         let (start, pattern) = self.mixture(rest)?;
-        let (mut rest, mut particle) =
-            (start, Particle { guard, pattern, radius: None, diffusion: None, is_straight: false });
+        let mut rest = start;
+        let mut particle = Particle { guard, pattern, radius: None, diffusion: None, is_straight: false };
         loop {
             let before = rest.len();
             for (word, value) in [("radius", &mut particle.radius), ("diffusion", &mut particle.diffusion)] {
@@ -70,7 +70,8 @@ impl<'a> Grammar<'a> {
                 }
             }
             if let Some(after) = self.after_word(rest, "straight") {
-                (rest, particle.is_straight) = (after, true);
+                rest = after;
+                particle.is_straight = true;
             }
             match rest.len() {
                 left if left == start.len() => return expected(rest, "`radius`, `diffusion` or `straight`"),

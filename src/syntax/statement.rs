@@ -322,7 +322,8 @@ impl<'a> Grammar<'a> {
 fn align_by_prefix<'a>(left: &mut Mixture<'a>, right: &mut Mixture<'a>) {
     let pairs = left.agents.iter().zip(&right.agents);
     let kept = pairs.take_while(|pair| matches!(pair, (Some(a), Some(b)) if a.name.text == b.name.text)).count();
-    let (deleted, created) = (left.agents.len() - kept, right.agents.len() - kept);
+    let deleted = left.agents.len() - kept;
+    let created = right.agents.len() - kept;
     left.agents.extend((0..created).map(|_| None));
     right.agents.splice(kept..kept, (0..deleted).map(|_| None));
 }

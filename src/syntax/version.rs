@@ -26,7 +26,8 @@ pub(crate) fn marks(files: &[File]) -> Marks {
     let mut marks = Marks::default();
     for file in files {
         let mut rest = file.text.as_str();
-        let (mut previous, mut in_agent) = (' ', false);
+        let mut previous = ' ';
+        let mut in_agent = false;
         while let Some(next) = rest.chars().next() {
             let after = &rest[next.len_utf8()..];
             let follows_name = previous.is_alphanumeric() || "_+-".contains(previous);

@@ -25,13 +25,21 @@ impl<'a> Statement<'a> {
                     walk.0(agents);
                 }
                 for rate in std::iter::once(&rule.rate).chain(&rule.reverse_rate) {
-                    std::iter::once(&rate.value).chain(&rate.unary).for_each(|value| walk.expr(value));
+                    for value in std::iter::once(&rate.value).chain(&rate.unary) {
+                        walk.expr(value);
+                    }
                 }
             }
             Statement::Intervention(intervention) => {
-                intervention.condition.iter().for_each(|condition| walk.expr(condition));
-                intervention.effects.iter().for_each(|(effect, _)| walk.effect(effect));
-                intervention.repeat.iter().for_each(|condition| walk.expr(condition));
+                if let Some(condition) = &intervention.condition {
+                    walk.expr(condition);
+                }
+                for (effect, _) in &intervention.effects {
+                    walk.effect(effect);
+                }
+                if let Some(condition) = &intervention.repeat {
+                    walk.expr(condition);
+                }
             }
             Statement::Agent(_)
             | Statement::Token(_)
@@ -57,7 +65,9 @@ impl<'a, F: FnMut(&Mixture<'a>)> Walk<F> {
     fn body(&mut self, body: &RuleBody<'a>) {
         for side in std::iter::once(&body.left).chain(&body.right) {
             self.0(&side.mixture);
-            side.tokens.iter().for_each(|(amount, _)| self.expr(amount));
+            for (amount, _) in &side.tokens {
+                self.expr(amount);
+            }
         }
     }
 
@@ -81,7 +91,11 @@ impl<'a, F: FnMut(&Mixture<'a>)> Walk<F> {
             }
             Effect::Update(_, value) | Effect::SetToken(_, value) => self.expr(value),
             Effect::Snapshot { file, .. } | Effect::Stop(file) | Effect::Din { file, .. } => self.text(file),
-            Effect::Print { line, file } => [line, file].into_iter().for_each(|text| self.text(text)),
+            Effect::Print { line, file } => {
+                for text in [line, file] {
+                    self.text(text);
+                }
+            }
             Effect::SpeciesOf { pattern, file, .. } => {
                 self.0(pattern);
                 self.text(file);

@@ -81,14 +81,14 @@ impl Author {
         };
         for number in (1..10).map(|number| Some(number.to_string())) {
             if is_cut(&number, &sites) || edits && self.chance(40) {
-                sites
-                    .iter_mut()
-                    .filter(|site| site.3.link[0] == number && fates[site.0].is_empty())
-                    .for_each(|site| site.3.link[1] = Some(".".to_owned()));
+                for site in sites.iter_mut().filter(|site| site.3.link[0] == number && fates[site.0].is_empty()) {
+                    site.3.link[1] = Some(".".to_owned());
+                }
             }
         }
         for (agent, _, has_states, sketch) in &mut sites {
-            let (is_new, may_change) = (fates[*agent] == "+", edits && fates[*agent].is_empty());
+            let is_new = fates[*agent] == "+";
+            let may_change = edits && fates[*agent].is_empty();
             let state = self.pick(&["a", "b", "c"]).to_owned();
             sketch.state[0] = (*has_states && self.chance(25)).then_some(state);
             sketch.state[1] =

@@ -19,7 +19,8 @@ pub fn embeddings(pattern: &Pattern, graph: &SiteGraph) -> Vec<Vec<NodeId>> {
 }
 
 fn last_fits(pattern: &Pattern, graph: &SiteGraph, images: &[NodeId]) -> bool {
-    let (node, agent) = (&pattern.nodes[images.len() - 1], images[images.len() - 1]);
+    let node = &pattern.nodes[images.len() - 1];
+    let agent = images[images.len() - 1];
     node.kind == graph.kind(agent)
         && node.ports.iter().all(|port| {
             let state = graph.sites(agent).iter().find(|state| state.site == port.site).unwrap();
@@ -40,11 +41,9 @@ fn last_fits(pattern: &Pattern, graph: &SiteGraph, images: &[NodeId]) -> bool {
 pub fn distances(graph: &SiteGraph) -> Vec<Vec<Option<u32>>> {
     let mut distances = vec![vec![None; graph.len()]; graph.len()];
     for node in graph.nodes() {
-        graph
-            .sites(node)
-            .iter()
-            .filter_map(|state| state.link)
-            .for_each(|(far, _)| distances[node.index()][far.index()] = Some(1));
+        for (far, _) in graph.sites(node).iter().filter_map(|state| state.link) {
+            distances[node.index()][far.index()] = Some(1);
+        }
         distances[node.index()][node.index()] = Some(0);
     }
     for via in 0..graph.len() {

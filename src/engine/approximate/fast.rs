@@ -52,7 +52,8 @@ pub(super) fn rules(
 pub(crate) fn suggest_fast(firings: &IndexSlice<RuleId, [u64]>) -> BTreeSet<RuleId> {
     let mut rules: Vec<_> = firings.indices().collect();
     rules.sort_by_key(|&rule| std::cmp::Reverse(firings[rule]));
-    let (total, mut above) = (firings.iter().sum::<u64>() as f64, 0.0);
+    let total = firings.iter().sum::<u64>() as f64;
+    let mut above = 0.0;
     let is_gap = |pair: &[RuleId]| {
         above += firings[pair[0]] as f64;
         // A count of 0 in a short run says only that the rule is rare.

@@ -117,12 +117,16 @@ impl Flask<'_> {
     }
 
     pub fn refresh_varying(&mut self, time: f64) {
-        self.system.varying.iter().for_each(|&law| self.refresh(law, time));
+        for &law in &self.system.varying {
+            self.refresh(law, time);
+        }
     }
 
     /// Starts a window now, in which time changes no rate by more than `tolerance` of its greatest value.
     pub fn open_window(&mut self, tolerance: f64) {
-        let (system, start, limit) = (self.system, self.now(), self.span.1);
+        let system = self.system;
+        let start = self.now();
+        let limit = self.span.1;
         let mut jump = self.window.jump;
         if jump <= start {
             let next = |flask: &mut Self, part| match flask.with(|scope| scope.next_change(part, limit)) {
@@ -166,7 +170,9 @@ impl Flask<'_> {
     /// Whether the window has ended, or the amounts have moved so that time changes some rate by more than it allows.
     #[inline]
     pub fn needs_window(&mut self, tolerance: f64) -> bool {
-        let (system, window, now) = (self.system, self.window, self.now());
+        let system = self.system;
+        let window = self.window;
+        let now = self.now();
         if now >= window.end {
             return true;
         }
@@ -194,9 +200,9 @@ impl Flask<'_> {
     /// Fills in every propensity, and gives their sum.
     pub fn propensities(&self, propensities: &mut IndexVec<ReactionId, f64>) -> Result<f64, Diagnostic> {
         propensities.clear();
-        self.system
-            .firing()
-            .try_for_each(|reaction| self.propensity(reaction).map(|each| _ = propensities.push(each)))?;
+        for reaction in self.system.firing() {
+            self.propensity(reaction).map(|each| _ = propensities.push(each))?;
+        }
         Ok(propensities.iter().sum())
     }
 
@@ -221,12 +227,13 @@ impl Flask<'_> {
         if !varying.is_empty() {
             let gains: Vec<_> =
                 varying.iter().map(|(token, gain, _)| (*token, self.with(|scope| scope.value(gain)))).collect();
-            gains.into_iter().for_each(|(token, gain)| *self.amount_mut(token) += gain * times);
+            for (token, gain) in gains {
+                *self.amount_mut(token) += gain * times;
+            }
         }
-        system.reactions[reaction]
-            .changes
-            .iter()
-            .for_each(|&(species, gain)| *self.amount_mut(species) += gain * times);
+        for &(species, gain) in &system.reactions[reaction].changes {
+            *self.amount_mut(species) += gain * times;
+        }
     }
 
     /// Counts firings as events.

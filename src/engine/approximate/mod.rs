@@ -122,7 +122,9 @@ impl Plan {
         random: Random,
         limit: f64,
     ) -> Result<Box<dyn Engine + '_>, Diagnostic> {
-        let (system, start, grain) = (&*self.system, quantities.time, self.scheme.grain());
+        let system = &*self.system;
+        let start = quantities.time;
+        let grain = self.scheme.grain();
         let mut vessel = Vessel::new(&system.model, &system.network, &self.tracking, quantities, random);
         vessel.grain = grain;
         vessel.contents.amounts.resize(system.size, 0.0);
@@ -176,7 +178,9 @@ fn check_model(model: &Model, scheme: Scheme) -> Result<(), Diagnostic> {
 impl Approximate<'_> {
     fn refresh_all(&mut self) {
         let now = self.flask.now();
-        self.flask.system.laws.indices().for_each(|law| self.flask.refresh(law, now));
+        for law in self.flask.system.laws.indices() {
+            self.flask.refresh(law, now);
+        }
     }
 
     fn settle(&mut self) {
@@ -197,7 +201,8 @@ impl Approximate<'_> {
 
     /// Takes over the tokens that the vessel has set.
     fn fetch_tokens(&mut self) {
-        let (vessel, system) = (&mut self.flask.vessel, self.flask.system);
+        let vessel = &mut self.flask.vessel;
+        let system = self.flask.system;
         vessel.contents.amounts[system.network.species.len()..system.size]
             .copy_from_slice(&vessel.quantities.tokens.raw);
         vessel.journal = Default::default();

@@ -55,7 +55,8 @@ impl Sampler {
     /// Sets an interval round these amounts. Scarce species get none, so a reaction that cannot fire has no weight.
     pub fn enclose(&mut self, species: SpeciesId, least: f64, most: f64) {
         let slack = |amount: f64| (self.margin * amount.abs()).floor();
-        (self.low[species.index()], self.high[species.index()]) = (least - slack(least), most + slack(most));
+        self.low[species.index()] = least - slack(least);
+        self.high[species.index()] = most + slack(most);
     }
 
     #[inline]
@@ -65,15 +66,17 @@ impl Sampler {
 
     /// Makes every interval and weight afresh.
     pub fn reset(&mut self, flask: &mut Flask) -> Result<(), Diagnostic> {
-        (0..flask.system.size)
-            .map(SpeciesId::new)
-            .for_each(|species| self.enclose(species, flask.amount(species), flask.amount(species)));
+        for species in (0..flask.system.size).map(SpeciesId::new) {
+            self.enclose(species, flask.amount(species), flask.amount(species));
+        }
         self.reweigh_all(flask)
     }
 
     pub fn reweigh_all(&mut self, flask: &mut Flask) -> Result<(), Diagnostic> {
         self.rates.clone_from(&flask.rates);
-        flask.system.varying.iter().for_each(|&law| self.bound(flask, law));
+        for &law in &flask.system.varying {
+            self.bound(flask, law);
+        }
         self.weigh(flask, flask.system.firing())
     }
 
@@ -148,7 +151,8 @@ impl Sampler {
     }
 
     fn weigh(&mut self, flask: &Flask, reactions: impl Iterator<Item = ReactionId>) -> Result<(), Diagnostic> {
-        let (system, mut fault) = (flask.system, None);
+        let system = flask.system;
+        let mut fault = None;
         self.weights.set_all(reactions.map(|id| {
             let ways = || self.mean_ways[id].unwrap_or_else(|| system.reactions[id].ways(&self.high));
             let ways = if self.is_member[id] { ways() } else { 0.0 };

@@ -69,7 +69,9 @@ impl System {
     pub fn new(model: &Arc<Model>, network: Arc<Network>, grain: Grain) -> Result<Self, Diagnostic> {
         let species = network.species.len();
         let token = |token: TokenId| SpeciesId::new(species + token.index());
-        let (mut laws, mut reactions, mut law_of) = (IndexVec::new(), IndexVec::new(), IndexVec::new());
+        let mut laws = IndexVec::new();
+        let mut reactions = IndexVec::new();
+        let mut law_of = IndexVec::new();
         let mut add = |laws: &mut IndexVec<LawId, Law>, mut law: Law, members: &mut dyn Iterator<Item = Reaction>| {
             law.reactions.start = reactions.next_idx();
             reactions.extend(members);
@@ -119,7 +121,8 @@ impl System {
                 laws[id].gains.push((token(*gainer), amount.clone(), companion));
             }
         }
-        let (size, count) = (species + model.tokens.len(), network.reaction_count());
+        let size = species + model.tokens.len();
+        let count = network.reaction_count();
         let reading = |reads: fn(&Formula) -> bool| -> Vec<_> {
             laws.iter_enumerated()
                 .filter(|(_, law)| reads(&law.rate) && !law.reactions.is_empty())
@@ -209,7 +212,8 @@ impl System {
     /// Its least and greatest value, if each amount lies between its values in two lists.
     pub fn span_of(&self, input: Leaf, ends: [&[f64]; 2]) -> (f64, f64) {
         self.terms(input).fold((0.0, 0.0), |(low, high), (species, weight)| {
-            let (a, b) = (weight * ends[0][species.index()], weight * ends[1][species.index()]);
+            let a = weight * ends[0][species.index()];
+            let b = weight * ends[1][species.index()];
             (low + a.min(b), high + a.max(b))
         })
     }

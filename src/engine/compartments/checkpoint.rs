@@ -47,7 +47,8 @@ impl Tissue<'_> {
     }
 
     pub(super) fn load(&mut self, saved: &SavedEngine) -> Option<Fidelity> {
-        let (model, plan): (_, &Plan) = (self.vessel.model, self.plan);
+        let model = self.vessel.model;
+        let plan: &Plan = self.plan;
         let listed = saved.compartments.as_ref()?;
         let nesting = Nesting::of(&model.compartments, &listed.instances())?;
         *self = Self::new(model, plan, nesting, self.vessel.quantities.clone(), saved.random.clone()).ok()?;
@@ -61,7 +62,8 @@ impl Tissue<'_> {
             return Some(Fidelity::SameDistribution);
         };
         self.settle().ok()?;
-        let (windowed, now) = (self.windowed(), self.vessel.quantities.time);
+        let windowed = self.windowed();
+        let now = self.vessel.quantities.time;
         (windowed.len() == order.windows.len()).then_some(())?;
         for ((compartment, member), &window @ [bound, end, width]) in windowed.into_iter().zip(&order.windows) {
             (bound >= 0.0 && end >= now && width >= 0.0)

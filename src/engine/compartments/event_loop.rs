@@ -60,7 +60,10 @@ impl Tissue<'_> {
                 let ended = self.expiries.iter().take_while(|&(_, &end)| end <= expiry);
                 self.backlog.members.extend(ended.map(|(&(_, compartment, member), _)| (compartment, member)));
             }
-            Some(Stop::Time) => (self.next_time, self.vessel.quantities.time) = (Some(time), goal.time),
+            Some(Stop::Time) => {
+                self.next_time = Some(time);
+                self.vessel.quantities.time = goal.time;
+            }
             Some(_) => {}
         }
         stop
@@ -69,8 +72,8 @@ impl Tissue<'_> {
     #[inline]
     fn draw(&mut self) -> (Compartment, ChannelId) {
         let compartment = self.timed.choose(&mut self.vessel.random);
-        let (layout, [first, second]) =
-            (&self.plan.layouts[compartment.kind], [(); 2].map(|()| self.vessel.random.uniform()));
+        let layout = &self.plan.layouts[compartment.kind];
+        let [first, second] = [(); 2].map(|()| self.vessel.random.uniform());
         let order = match &layout.orders[..] {
             [only] => only,
             orders => &orders[select(self.shares(compartment), first)],
@@ -91,7 +94,8 @@ impl Tissue<'_> {
     /// False if the draw was of a weight's excess over its propensity.
     #[inline]
     fn try_firing(&mut self, here: Compartment, id: ChannelId) -> Result<bool, Diagnostic> {
-        let (model, plan) = (self.vessel.model, self.plan);
+        let model = self.vessel.model;
+        let plan = self.plan;
         let layout = &plan.layouts[here.kind];
         let channel = &layout.channels[id];
         if channel.is_plain {
@@ -111,8 +115,10 @@ impl Tissue<'_> {
 
     #[inline]
     fn try_in_full(&mut self, here: Compartment, member: MemberId, reaction: usize) -> Result<bool, Diagnostic> {
-        let (model, law) = (self.vessel.model, self.member(here, member).1);
-        let (placement, reaction) = (self.placement(law), &law.reactions[reaction]);
+        let model = self.vessel.model;
+        let law = self.member(here, member).1;
+        let placement = self.placement(law);
+        let reaction = &law.reactions[reaction];
         if let Some([bound, ..]) = self.window(here, member).filter(|window| window[0].is_finite())
             && self.rate(here, law)? <= self.vessel.random.uniform() * bound
         {

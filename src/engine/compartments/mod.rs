@@ -96,7 +96,8 @@ impl<'a> Tissue<'a> {
     }
 
     fn read_constants(&mut self) {
-        let (laws, mut scope) = (&self.plan.network.laws, self.vessel.scope());
+        let laws = &self.plan.network.laws;
+        let mut scope = self.vessel.scope();
         self.constants =
             laws.iter().map(|law| if law.rate.expr.reads.varies() { 0.0 } else { scope.value(&law.rate) }).collect();
     }
@@ -154,18 +155,24 @@ impl Engine for Tissue<'_> {
     }
 
     fn apply(&mut self, change: &Change) -> Result<(), Diagnostic> {
-        let (amount, span) = (self.scope().value(change.amount()), change.amount().span);
+        let amount = self.scope().value(change.amount());
+        let span = change.amount().span;
         self.next_time = None;
         match change {
             Change::Add { agents, regions, .. } => {
-                let (copies, complexes) = (repetitions(amount, span)? as f64, &self.plan.network.additions[*agents]);
+                let copies = repetitions(amount, span)? as f64;
+                let complexes = &self.plan.network.additions[*agents];
                 for compartment in self.stock.nesting.covered(regions) {
-                    complexes.iter().try_for_each(|&species| self.add(compartment, species, copies, span))?;
+                    for &species in complexes {
+                        self.add(compartment, species, copies, span)?;
+                    }
                 }
             }
             Change::Apply { regions, .. } => {
                 let compartments = self.stock.nesting.covered(regions);
-                compartments.into_iter().try_for_each(|each| self.apply_inside(each, change, amount))?
+                for each in compartments {
+                    self.apply_inside(each, change, amount)?;
+                }
             }
             _ => self.vessel.apply_amount(change, amount)?,
         }

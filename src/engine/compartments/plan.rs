@@ -132,15 +132,24 @@ impl Inputs<'_> {
 
 impl Layout {
     fn new(inputs: &Inputs, kind: CompartmentKind, mut laws: Vec<LawId>) -> Self {
-        let (model, network) = (inputs.model, inputs.network);
+        let model = inputs.model;
+        let network = inputs.network;
         laws.sort_by_key(|&law| network.laws[law].volume_power(model));
-        let (mut members, mut channels) = (IndexVec::<MemberId, Member>::new(), IndexVec::<ChannelId, _>::new());
-        let (mut readers, mut rate_readers, mut routed) = (Vec::new(), Vec::new(), Vec::new());
-        let (mut stride, mut order, mut changes) = (network.species.len(), 0, Vec::new());
+        let mut members = IndexVec::<MemberId, Member>::new();
+        let mut channels = IndexVec::<ChannelId, _>::new();
+        let mut readers = Vec::new();
+        let mut rate_readers = Vec::new();
+        let mut routed = Vec::new();
+        let mut stride = network.species.len();
+        let mut order = 0;
+        let mut changes = Vec::new();
         for id in laws {
-            let (law, member, first) = (&network.laws[id], members.next_idx(), channels.next_idx());
+            let law = &network.laws[id];
+            let member = members.next_idx();
+            let first = channels.next_idx();
             let Placement { regions, destination, action, .. } = &model.rules[law.rule].placement;
-            let (reads, power) = (law.rate.expr.reads, law.volume_power(model));
+            let reads = law.rate.expr.reads;
+            let power = law.volume_power(model);
             let is_everywhere =
                 regions.is_empty() || regions.iter().any(|each| each.kind == kind && each.slots.is_none());
             let factor = (reads.varies() || destination.is_some() || !is_everywhere).then_some(stride as u32);
@@ -177,13 +186,15 @@ impl Layout {
         }
         let mut orders = Vec::new();
         for same in members.raw.chunk_by(|a, b| a.power == b.power) {
-            let (first, end) = (same[0].channels.start, same[same.len() - 1].channels.end);
+            let first = same[0].channels.start;
+            let end = same[same.len() - 1].channels.end;
             let tree = FlatTree::new(stride, end.index() - first.index());
             stride = tree.end();
             orders.push(Order { power: same[0].power, first, tree });
         }
         let species = network.species.len();
-        let (readers, rate_readers) = (Lists::new(species, readers), Lists::new(species, rate_readers));
+        let readers = Lists::new(species, readers);
+        let rate_readers = Lists::new(species, rate_readers);
         let changes = Lists::new(channels.len(), changes);
         Self { stride, members, channels, orders, readers, changes, rate_readers, routed }
     }
@@ -197,7 +208,8 @@ impl Member {
 
 impl Plan {
     pub fn new(model: &Model, network: Arc<Network>) -> Self {
-        let (compartments, species) = (&model.compartments, network.species.len());
+        let compartments = &model.compartments;
+        let species = network.species.len();
         let volumes = network.bulks(model);
         // Seventy bits hold the least of them well, and leave room for 2^53 copies of the greatest.
         let largest = volumes.iter().copied().fold(0.0, f64::max);
@@ -207,10 +219,13 @@ impl Plan {
 
         let laws = || network.laws.iter_enumerated().filter(|(_, law)| !law.reactions.is_empty());
         let mut laws_of: IndexVec<CompartmentKind, _> = index_vec![Vec::new(); compartments.kinds.len()];
-        let (mut seekers, mut gauges) = (Vec::new(), Vec::new());
+        let mut seekers = Vec::new();
+        let mut gauges = Vec::new();
         for (id, law) in laws() {
             let placement = &model.rules[law.rule].placement;
-            compartments.kinds_of(&placement.regions).into_iter().for_each(|kind| laws_of[kind].push(id));
+            for kind in compartments.kinds_of(&placement.regions) {
+                laws_of[kind].push(id);
+            }
             if let Some(Destination::Siblings(region) | Destination::Adjacent(region) | Destination::Anywhere(region)) =
                 &placement.destination
             {
@@ -235,10 +250,9 @@ impl Plan {
             laws().filter(|(_, law)| reads(law.rate.expr.reads)).map(|(id, _)| id).collect()
         };
         let mut is_watched = index_vec![false; species];
-        model
-            .triggers()
-            .flat_map(|condition| inputs.of_formula(condition, false))
-            .for_each(|each| is_watched[each] = true);
+        for each in model.triggers().flat_map(|condition| inputs.of_formula(condition, false)) {
+            is_watched[each] = true;
+        }
         Self {
             tracking: Tracking::none(&network),
             nesting: Nesting::of(compartments, &compartments.initial).unwrap_or_default(),

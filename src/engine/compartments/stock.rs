@@ -50,7 +50,8 @@ impl<'a> Stock<'a> {
 
     /// Gives a compartment a record of zeros. Nothing if there is no room.
     pub fn open(&mut self, compartment: Compartment) -> Option<()> {
-        let (pool, slots) = (&mut self.pools[compartment.kind], compartment.slot as usize + 1);
+        let pool = &mut self.pools[compartment.kind];
+        let slots = compartment.slot as usize + 1;
         let more = (slots * pool.stride).saturating_sub(pool.records.len());
         (self.floats + more <= MAX_FLOATS).then(|| pool.records.try_reserve(more).ok())??;
         self.floats += more;
@@ -124,7 +125,8 @@ impl<'a> Stock<'a> {
     }
 
     fn of_kind(&self, measure: Measure, kind: CompartmentKind) -> f64 {
-        let (pool, number) = (&self.pools[kind], f64::from(self.nesting.living(kind)));
+        let pool = &self.pools[kind];
+        let number = f64::from(self.nesting.living(kind));
         let bulks = self.model.compartments.bulks.iter();
         match measure {
             Measure::Matches(component) => self.matches(component, &pool.totals),

@@ -39,15 +39,20 @@ impl Tissue<'_> {
             Action::Merge => {
                 self.pour(here, Some(target), span, |_, copies| copies)?;
                 let children: Vec<_> = self.stock.nesting.children(Some(here)).collect();
-                children.into_iter().for_each(|child| self.relocate(child, Some(target)));
+                for child in children {
+                    self.relocate(child, Some(target));
+                }
                 self.remove(here);
             }
             Action::Enter => self.relocate(here, Some(target)),
             Action::Exit => self.relocate(here, self.stock.nesting.parent(target)),
             Action::Create(kind, agents) => {
-                let (child, network) = (self.create(kind, Some(here), span)?, &self.plan.network);
-                let mut complexes = agents.iter().flat_map(|&agents| &network.additions[agents]);
-                complexes.try_for_each(|&species| self.add(child, species, 1.0, span))?;
+                let child = self.create(kind, Some(here), span)?;
+                let network = &self.plan.network;
+                let complexes = agents.iter().flat_map(|&agents| &network.additions[agents]);
+                for &species in complexes {
+                    self.add(child, species, 1.0, span)?;
+                }
             }
         }
         Ok(())
@@ -64,7 +69,9 @@ impl Tissue<'_> {
         for (species, copies) in self.stock.contents(from).collect::<Vec<_>>() {
             let moved = share(&mut self.vessel.random, copies);
             self.add(from, species, -moved, span)?;
-            to.iter().try_for_each(|&to| self.add(to, species, moved, span))?;
+            if let Some(&to) = &to {
+                self.add(to, species, moved, span)?;
+            }
         }
         Ok(())
     }
@@ -78,7 +85,8 @@ impl Tissue<'_> {
     }
 
     pub(super) fn no_room(&self, span: Span) -> Diagnostic {
-        let (time, count) = (self.vessel.quantities.time, self.stock.nesting.len());
+        let time = self.vessel.quantities.time;
+        let count = self.stock.nesting.len();
         Diagnostic::error(span, format!("at time {time}, there is no room for {count} compartments")).help(format!(
             "a run holds at most {MAX_COMPARTMENTS} in at most 8 GB, at about 8 bytes for each species and reaction in each"
         ))
@@ -102,14 +110,17 @@ impl Tissue<'_> {
 
     /// It is empty, and has no children.
     fn remove(&mut self, compartment: Compartment) {
-        let (plan, nesting) = (self.plan, &self.stock.nesting);
+        let plan = self.plan;
+        let nesting = &self.stock.nesting;
         let layout = &plan.layouts[compartment.kind];
         for neighbour in nesting.targets(compartment, &Destination::Neighbours).iter() {
             self.backlog.members.extend(layout.routed.iter().map(|&member| (neighbour, member)));
         }
         self.announce(compartment);
         self.recount(compartment.kind);
-        layout.members.indices().for_each(|member| self.close_window(compartment, member));
+        for member in layout.members.indices() {
+            self.close_window(compartment, member);
+        }
         self.stock.nesting.remove(compartment);
         self.timed.set(compartment, 0.0);
         self.instant.set(compartment, 0.0);
@@ -132,7 +143,9 @@ impl Tissue<'_> {
 
     /// Tells those that could reach a compartment that it has just come, or is about to go.
     fn announce(&mut self, compartment: Compartment) {
-        let (plan, nesting, kind) = (self.plan, &self.stock.nesting, compartment.kind);
+        let plan = self.plan;
+        let nesting = &self.stock.nesting;
+        let kind = compartment.kind;
         let parent = nesting.parent(compartment);
         for parent in parent.into_iter() {
             self.backlog.members.extend(plan.layouts[parent.kind].routed.iter().map(|&member| (parent, member)));

@@ -58,7 +58,9 @@ const MODELS: [&str; 5] = [
 fn started<'a>(model: &'a Model, plan: &'a Plan, run: u64) -> Tissue<'a> {
     let quantities = Quantities::new(model, 0.0, f64::INFINITY, f64::INFINITY);
     let mut tissue = Tissue::new(model, plan, plan.nesting.clone(), quantities, Random::new(1, run)).unwrap();
-    model.inits.iter().for_each(|change| tissue.apply(change).unwrap());
+    for change in model.inits.iter() {
+        tissue.apply(change).unwrap();
+    }
     tissue
 }
 
@@ -72,7 +74,8 @@ fn after_every_event_the_weights_are_those_of_a_fresh_engine() {
         let model = model(text);
         let plan = plan(&model);
         for run in 0..20 {
-            let (mut tissue, mut fresh) = (started(&model, &plan, run), started(&model, &plan, run));
+            let mut tissue = started(&model, &plan, run);
+            let mut fresh = started(&model, &plan, run);
             for events in 1..200 {
                 let stop = tissue.advance(Goal { time: f64::INFINITY, events, watch: false }).unwrap();
                 fresh.restore(&tissue.save().unwrap()).unwrap();
@@ -146,7 +149,8 @@ impl<'a> Naive<'a> {
     }
 
     fn reaches(&self, from: &Sac, to: &Sac, destination: &Destination) -> bool {
-        let (is_parent, is_child) = (from.parent == Some(to.name), to.parent == Some(from.name));
+        let is_parent = from.parent == Some(to.name);
+        let is_child = to.parent == Some(from.name);
         let is_related = match destination {
             Destination::Parent(_) => is_parent,
             Destination::Children(_) => is_child,
@@ -197,8 +201,11 @@ impl<'a> Naive<'a> {
             self.sacs[from].amounts[species] -= moved;
             self.sacs[to].amounts[species] += moved;
         }
-        let (old, new) = (Some(self.sacs[from].name), Some(self.sacs[to].name));
-        self.sacs.iter_mut().filter(|each| each.parent == old && picks()).for_each(|each| each.parent = new);
+        let old = Some(self.sacs[from].name);
+        let new = Some(self.sacs[to].name);
+        for each in self.sacs.iter_mut().filter(|each| each.parent == old && picks()) {
+            each.parent = new;
+        }
     }
 
     fn remove(&mut self, name: Compartment) {
@@ -229,7 +236,9 @@ impl<'a> Naive<'a> {
             Action::Create(kind, agents) => {
                 let child = self.create(Compartment { kind, slot: 0 }, Some(name));
                 let complexes = agents.iter().flat_map(|&agents| &self.network.additions[agents]);
-                complexes.for_each(|species| self.sacs[child].amounts[species.index()] += 1.0);
+                for species in complexes {
+                    self.sacs[child].amounts[species.index()] += 1.0;
+                }
             }
         }
     }
@@ -243,9 +252,9 @@ impl<'a> Naive<'a> {
         for change in &model.inits {
             let Change::Add { times, agents, regions } = change else { continue };
             for each in naive.sacs.iter_mut().filter(|each| regions.iter().any(|region| region.contains(each.name))) {
-                network.additions[*agents]
-                    .iter()
-                    .for_each(|one| each.amounts[one.index()] += times.expr.constant.unwrap());
+                for one in network.additions[*agents].iter() {
+                    each.amounts[one.index()] += times.expr.constant.unwrap();
+                }
             }
         }
         let quantities = &mut Quantities::new(model, 0.0, end, f64::INFINITY);
@@ -273,7 +282,9 @@ impl<'a> Naive<'a> {
                 let gain = Scope { model, quantities, counts: &View(&naive, Some(&naive.sacs[here])) }.value(amount);
                 quantities.tokens[*token] += gain;
             }
-            reaction.changes.iter().for_each(|&(species, gain)| naive.sacs[here].amounts[species.index()] += gain);
+            for &(species, gain) in reaction.changes.iter() {
+                naive.sacs[here].amounts[species.index()] += gain;
+            }
             if let Some(action) = model.rules[law.rule].placement.action {
                 naive.act(action, reaction, here, there, &mut random);
             }

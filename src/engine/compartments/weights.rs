@@ -72,7 +72,9 @@ impl<'a> Tissue<'a> {
     }
 
     pub(super) fn settle(&mut self) -> Result<(), Diagnostic> {
-        let (plan, backlog, stock) = (self.plan, &mut self.backlog, &self.stock);
+        let plan = self.plan;
+        let backlog = &mut self.backlog;
+        let stock = &self.stock;
         for &(compartment, species) in &backlog.amounts {
             let readers = &plan.layouts[compartment.kind].rate_readers[species];
             backlog.members.extend(readers.iter().map(|&member| (compartment, member)));
@@ -117,8 +119,10 @@ impl<'a> Tissue<'a> {
 
     #[cold]
     fn too_small(&self, compartment: Compartment) -> Diagnostic {
-        let (compartments, volume) = (&self.vessel.model.compartments, self.stock.volume(compartment));
-        let (name, time) = (compartments.label(compartment), self.vessel.quantities.time);
+        let compartments = &self.vessel.model.compartments;
+        let volume = self.stock.volume(compartment);
+        let name = compartments.label(compartment);
+        let time = self.vessel.quantities.time;
         let message =
             format!("at time {time}, the activity in `{name}`, of volume {volume:e}, is too large to represent");
         Diagnostic::error(compartments.kinds[compartment.kind].span, message)
@@ -127,7 +131,8 @@ impl<'a> Tissue<'a> {
     /// The activity of each order of reaction. A change of volume changes nothing else.
     #[inline]
     pub(super) fn shares(&self, compartment: Compartment) -> impl Iterator<Item = f64> + Clone {
-        let (record, orders) = (self.stock.record(compartment), &self.plan.layouts[compartment.kind].orders);
+        let record = self.stock.record(compartment);
+        let orders = &self.plan.layouts[compartment.kind].orders;
         orders.iter().map(move |order| self.stock.scaled(compartment, order.power, order.tree.total(record)))
     }
 
@@ -148,7 +153,8 @@ impl<'a> Tissue<'a> {
     }
 
     fn refresh_stale(&mut self) -> Result<(), Diagnostic> {
-        let (plan, backlog) = (self.plan, &mut self.backlog);
+        let plan = self.plan;
+        let backlog = &mut self.backlog;
         backlog.laws.sort_unstable();
         backlog.laws.dedup();
         for law in backlog.laws.drain(..) {
@@ -168,7 +174,8 @@ impl<'a> Tissue<'a> {
         match self.inside(compartment, |scope| scope.value(&law.rate)) {
             rate if rate >= 0.0 => Ok(rate),
             rate => {
-                let (model, time) = (self.vessel.model, self.vessel.quantities.time);
+                let model = self.vessel.model;
+                let time = self.vessel.quantities.time;
                 let error = faults::invalid_rate(model, law.rule, law.rate.span, rate, time);
                 Err(error.help(format!("that is its value in `{}`", model.compartments.label(compartment))))
             }
@@ -189,7 +196,9 @@ impl<'a> Tissue<'a> {
     fn refresh(&mut self, compartment: Compartment, id: MemberId) -> Result<(), Diagnostic> {
         let (member, law) = self.member(compartment, id);
         let Some(place) = member.factor else {
-            self.backlog.instants.extend((self.instant.total() > 0.0).then_some(compartment));
+            if self.instant.total() > 0.0 {
+                self.backlog.instants.push(compartment);
+            }
             return self.weigh_all(compartment, member);
         };
         let reach = f64::from(self.reach(compartment, law));
@@ -227,7 +236,8 @@ impl<'a> Tissue<'a> {
         id: MemberId,
         window: [f64; 3],
     ) -> Result<(), Diagnostic> {
-        let ((member, law), [bound, end, _]) = (self.member(compartment, id), window);
+        let (member, law) = self.member(compartment, id);
+        let [bound, end, _] = window;
         self.close_window(compartment, id);
         if end.is_finite() {
             self.expiries.insert((rank(end), compartment, id), end);
@@ -261,9 +271,11 @@ impl<'a> Tissue<'a> {
 
     #[inline(always)]
     fn weigh(&mut self, compartment: Compartment, id: ChannelId) -> Result<(), Diagnostic> {
-        let (layout, record) = (&self.plan.layouts[compartment.kind], self.stock.record_mut(compartment));
+        let layout = &self.plan.layouts[compartment.kind];
+        let record = self.stock.record_mut(compartment);
         let channel = &layout.channels[id];
-        let (law, order) = (&self.plan.network.laws[channel.law], &layout.orders[channel.order as usize]);
+        let law = &self.plan.network.laws[channel.law];
+        let order = &layout.orders[channel.order as usize];
         let factor = channel.factor.map_or(self.constants[channel.law], |place| record[place as usize]);
         let amount = |species: SpeciesId| record[species.index()];
         let ways = match channel.reactants {

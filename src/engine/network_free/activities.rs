@@ -109,15 +109,19 @@ impl NetworkFree<'_> {
     /// Brings the activities up to date with the state.
     pub(super) fn settle(&mut self) -> Result<(), Diagnostic> {
         while let Some(component) = self.mixture.matches.strayed.pop() {
-            let (role, set) = (&self.plan.roles[component], &mut self.mixture.matches.sets[component]);
+            let role = &self.plan.roles[component];
+            let set = &mut self.mixture.matches.sets[component];
             let slack = match (role.is_exact, role.channels.is_empty()) {
                 (false, true) => u32::MAX,
                 (false, false) if self.trace.is_none() => padding(set.count),
                 _ => 0,
             };
-            (set.low, set.high) = (set.count.saturating_sub(slack), set.count.saturating_add(slack));
+            set.low = set.count.saturating_sub(slack);
+            set.high = set.count.saturating_add(slack);
             set.padded = set.high;
-            role.channels.iter().for_each(|channel| prefetch(&self.plan.firings.raw, channel.index()));
+            for channel in &role.channels {
+                prefetch(&self.plan.firings.raw, channel.index());
+            }
             self.activities.disturb(&role.channels);
         }
         while let Some(pair) = self.mixture.labels.changed.pop() {
@@ -132,7 +136,8 @@ impl NetworkFree<'_> {
 
     /// The number of draws that a channel's activity counts.
     pub(super) fn draws(&self, id: ChannelId) -> f64 {
-        let (channel, firing) = (&self.plan.channels[id], &self.plan.firings[id]);
+        let channel = &self.plan.channels[id];
+        let firing = &self.plan.firings[id];
         let sets = &self.mixture.matches.sets;
         if let Molecularity::Together { pair, .. } = channel.molecularity {
             return self.mixture.labels.weights[pair].total();
@@ -148,7 +153,8 @@ impl NetworkFree<'_> {
 
     fn refresh(&mut self, id: ChannelId) -> Result<(), Diagnostic> {
         let channel = &self.plan.channels[id];
-        let (firing, sets) = (&self.plan.firings[id], &self.mixture.matches.sets);
+        let firing = &self.plan.firings[id];
+        let sets = &self.mixture.matches.sets;
         let is_muted = !self.activities.muted.is_empty() && self.activities.states[id].is_muted;
         if let (Some(rate), false) = (firing.lone_rate, is_muted) {
             let [first, second] = firing.components.map(|component| f64::from(sets[component].padded));
@@ -192,14 +198,16 @@ impl NetworkFree<'_> {
         }
         let mut width = self.activities.states[id].width;
         let window = self.own_scope().next_window(formula, draws, &mut width);
-        (self.activities.states[id].window, self.activities.states[id].width) = (window, width);
+        self.activities.states[id].window = window;
+        self.activities.states[id].width = width;
         self.activities.next_expiry = self.activities.next_expiry.min(window.end);
         Ok(window.bound)
     }
 
     /// A channel's rate now. Nothing if it is negative or NaN but the channel has no true event.
     pub(super) fn rate(&mut self, id: ChannelId) -> Result<Option<f64>, Diagnostic> {
-        let (model, channel) = (self.model, &self.plan.channels[id]);
+        let model = self.model;
+        let channel = &self.plan.channels[id];
         let rate = self.own_scope().value(channel.rate(model));
         if rate >= 0.0 {
             return Ok(Some(rate));

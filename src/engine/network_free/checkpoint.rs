@@ -45,7 +45,9 @@ impl NetworkFree<'_> {
     pub(super) fn saved(&mut self) -> Result<SavedEngine, Diagnostic> {
         // The event loop would do this next, and it leaves less to save.
         self.settle()?;
-        let (layout, store, labels) = (&self.plan.layout, &self.mixture.store, &self.mixture.labels);
+        let layout = &self.plan.layout;
+        let store = &self.mixture.store;
+        let labels = &self.mixture.labels;
         let agents: Vec<_> = store.agents(layout).collect();
         let place = |agent: Agent| agents.partition_point(|&other| other < agent) as u32;
         let mut graph = SiteGraph::default();
@@ -134,9 +136,14 @@ impl NetworkFree<'_> {
                 && (low == high || !role.is_exact))
                 .then_some(())?;
             if let Membership::Slot(slot) = role.membership {
-                roots.iter().zip(1..).for_each(|(&root, place)| *self.mixture.store.word_mut(root, slot) = place);
+                for (&root, place) in roots.iter().zip(1..) {
+                    *self.mixture.store.word_mut(root, slot) = place;
+                }
             }
-            (set.roots, set.low, set.high, set.padded) = (roots, *low, *high, *high);
+            set.roots = roots;
+            set.low = *low;
+            set.high = *high;
+            set.padded = *high;
         }
         self.mixture.matches.strayed.clear();
         Some(())
@@ -172,7 +179,8 @@ impl NetworkFree<'_> {
     }
 
     fn load_channels(&mut self, order: &Order) -> Option<()> {
-        let (count, now) = (self.plan.channels.len(), self.quantities.time);
+        let count = self.plan.channels.len();
+        let now = self.quantities.time;
         let channel = |id: u32| ((id as usize) < count).then(|| ChannelId::from_raw(id));
         let is_sound = order
             .channels
@@ -183,11 +191,15 @@ impl NetworkFree<'_> {
             && order.next_expiry >= now
             && order.next_draw.is_none_or(|time| time >= now))
         .then_some(())?;
-        order.muted.iter().try_for_each(|&id| channel(id).map(|id| self.activities.mute(id)))?;
+        for &id in &order.muted {
+            channel(id).map(|id| self.activities.mute(id))?;
+        }
         self.settle().ok()?;
         for (id, &(verified, end, bound, width)) in self.plan.channels.indices().zip(&order.channels) {
             let state = &mut self.activities.states[id];
-            (state.verified, state.window, state.width) = (verified, Window { end, bound }, width);
+            state.verified = verified;
+            state.window = Window { end, bound };
+            state.width = width;
             if !state.is_muted && self.plan.channels[id].rate(self.model).expr.reads.time {
                 self.weigh(id, bound, self.draws(id));
             }
@@ -195,7 +207,8 @@ impl NetworkFree<'_> {
         self.activities.next_expiry = order.next_expiry;
         self.next_draw = order.next_draw.filter(|_| self.activities.timed.total() > 0.0);
         self.last_event = order.last_event.and_then(|(id, time)| Some((channel(id)?, time)));
-        (self.changes, self.streak) = (order.changes.min(u64::MAX / 4), order.streak);
+        self.changes = order.changes.min(u64::MAX / 4);
+        self.streak = order.streak;
         self.trace = order.is_tracing.then(|| self.fresh_trace());
         self.activities.timed.total().is_finite().then_some(())
     }

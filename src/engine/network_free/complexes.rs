@@ -66,7 +66,9 @@ impl Labels {
     pub fn fresh(&mut self) -> Label {
         self.unused.pop().unwrap_or_else(|| {
             self.counts.resize(self.counts.len() + self.columns.len(), 0);
-            self.weights.iter_mut().for_each(|tree| tree.grow(self.complexes.len() + 1));
+            for tree in &mut self.weights {
+                tree.grow(self.complexes.len() + 1);
+            }
             self.complexes.push(Complex::default())
         })
     }
@@ -115,7 +117,9 @@ impl Labels {
         }
         if from != ALONE {
             self.complexes[from].size -= agents.len() as u32;
-            self.unused.extend((self.complexes[from].size == 0).then_some(from));
+            if self.complexes[from].size == 0 {
+                self.unused.push(from);
+            }
         }
     }
 
@@ -152,7 +156,8 @@ impl Labels {
     /// After a bond between two agents is broken: if nothing else joins them, the smaller part gets a new label.
     pub fn split(&mut self, plan: &Plan, store: &mut Store, search: &mut Search, a: Agent, b: Agent) {
         let Some(part) = search.smaller_part(store, &plan.layout, a, b) else { return };
-        let (from, other) = (self.of(store, a), if part[0] == a { b } else { a });
+        let from = self.of(store, a);
+        let other = if part[0] == a { b } else { a };
         let to = if part.len() == 1 { ALONE } else { self.fresh() };
         self.relabel(plan, store, part, from, to);
         self.complexes[from].member = other;

@@ -68,13 +68,15 @@ impl NetworkFree<'_> {
         while firing.components[0] == firing.components[1] && second == first {
             second = self.root_in(label, firing.components[1]);
         }
-        (self.mixture.registers[0], self.mixture.registers[firing.second]) = (first, second);
+        self.mixture.registers[0] = first;
+        self.mixture.registers[firing.second] = second;
     }
 
     /// A uniform choice among a component's matches in one complex, which has some.
     fn root_in(&mut self, label: Label, component: ComponentId) -> Agent {
         let mixture = &mut self.mixture;
-        let (set, complex) = (&mixture.matches.sets[component], mixture.labels.complexes[label]);
+        let set = &mixture.matches.sets[component];
+        let complex = mixture.labels.complexes[label];
         let inside = mixture.labels.count(self.plan, label, component);
         // A large complex is hit sooner by drawing from all matches than by walking through it.
         if set.count / inside < complex.size {
@@ -91,7 +93,8 @@ impl NetworkFree<'_> {
 
     /// The roots of a paired component's matches at most `bonds` bonds from an agent.
     fn roots_around(&mut self, agent: Agent, bonds: u32, component: ComponentId) -> impl Iterator<Item = Agent> {
-        let (layout, kind) = (&self.plan.layout, self.model.components[component].root().kind);
+        let layout = &self.plan.layout;
+        let kind = self.model.components[component].root().kind;
         let membership = self.plan.roles[component].membership;
         let agents = self.mixture.search.around(&mut self.mixture.store, layout, agent, bonds);
         let store = &self.mixture.store;
@@ -159,12 +162,14 @@ impl NetworkFree<'_> {
         let root =
             |engine: &Self, component: ComponentId, place: usize| engine.mixture.matches.sets[component].roots[place];
         let try_pair = |engine: &mut Self, first, second| {
-            (engine.mixture.registers[0], engine.mixture.registers[firing.second]) = (first, second);
+            engine.mixture.registers[0] = first;
+            engine.mixture.registers[firing.second] = second;
             engine.is_event(firing, molecularity)
         };
         let try_places =
             |engine: &mut Self, first, second| try_pair(engine, root(engine, a, first), root(engine, b, second));
-        let (firsts, seconds) = (0..count(self, a), 0..count(self, b));
+        let firsts = 0..count(self, a);
+        let seconds = 0..count(self, b);
         Ok(match molecularity {
             _ if firsts.is_empty() || seconds.is_empty() => false,
             Molecularity::Any => return self.has_disjoint_matches(firing),

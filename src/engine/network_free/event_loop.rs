@@ -66,7 +66,10 @@ impl NetworkFree<'_> {
                 self.quantities.time = expiry;
                 self.activities.expire(self.plan, expiry);
             }
-            Some(Stop::Time) => (self.next_draw, self.quantities.time) = (Some(time), goal.time),
+            Some(Stop::Time) => {
+                self.next_draw = Some(time);
+                self.quantities.time = goal.time;
+            }
             Some(_) => {}
         }
         stop
@@ -85,7 +88,8 @@ impl NetworkFree<'_> {
         else {
             return Ok(false);
         };
-        (self.mixture.registers[0], self.mixture.registers[firing.second]) = (a, b);
+        self.mixture.registers[0] = a;
+        self.mixture.registers[firing.second] = b;
         match self.mixture.run(self.model, self.plan, firing.program) {
             Exit::Done => Ok(true),
             Exit::Clash => self.clash(channel).map(|()| false),
@@ -95,7 +99,8 @@ impl NetworkFree<'_> {
 
     #[inline(never)]
     fn try_in_steps(&mut self, channel: ChannelId, bits: u64) -> Result<bool, Diagnostic> {
-        let (firing, planned) = (&self.plan.firings[channel], &self.plan.channels[channel]);
+        let firing = &self.plan.firings[channel];
+        let planned = &self.plan.channels[channel];
         if planned.rate(self.model).expr.reads.time {
             let bound = self.activities.states[channel].window.bound;
             if self.rate(channel)?.is_none_or(|rate| self.random.uniform() * bound >= rate) {
@@ -196,7 +201,8 @@ impl NetworkFree<'_> {
 
     #[cold]
     fn fault(&self, firing: &Firing, exit: Exit) -> Diagnostic {
-        let (span, time) = (self.model.rewrites[firing.rewrite].span, self.quantities.time);
+        let span = self.model.rewrites[firing.rewrite].span;
+        let time = self.quantities.time;
         match exit {
             Exit::OutOfRange { site, upwards } => faults::counter_out_of_range(self.model, span, site, upwards, time),
             _ => faults::too_many_agents(span, time),

@@ -43,7 +43,8 @@ impl NetworkFree<'_> {
 
     /// Applies one of the host's rewrites to a random match. False if there is none.
     pub(in crate::engine) fn apply_once(&mut self, rewrite: RewriteId) -> Result<bool, Diagnostic> {
-        (self.next_draw, self.changes) = (None, self.changes + 1);
+        self.next_draw = None;
+        self.changes = self.changes + 1;
         self.activities.unmute_all();
         self.try_application(rewrite)
     }
@@ -54,7 +55,8 @@ impl NetworkFree<'_> {
         for (part, &root) in self.model.rewrites[rewrite].parts.iter().zip(roots) {
             self.mixture.registers[part.root.raw() as Register] = root;
         }
-        (self.next_draw, self.changes) = (None, self.changes + 1);
+        self.next_draw = None;
+        self.changes = self.changes + 1;
         self.activities.unmute_all();
         if self.is_event(firing, Molecularity::Any) { self.fire(firing) } else { Ok(()) }
     }

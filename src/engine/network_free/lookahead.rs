@@ -97,10 +97,13 @@ impl NetworkFree<'_> {
         if self.lookahead.next.is_multiple_of(DRAWS_PER_REVIEW) {
             self.lookahead.is_worthwhile = self.are_draws_spread();
         }
-        let (weights, ticket) = (&self.activities.timed, self.lookahead.ahead(0));
+        let weights = &self.activities.timed;
+        let ticket = self.lookahead.ahead(0);
         let is_current = ticket.version == weights.version;
         let drawn = (if is_current { ticket.channel } else { weights.choose(self.plan, ticket.uniform) }, ticket.bits);
-        (ticket.uniform, ticket.bits, ticket.version) = (self.random.uniform(), self.random.bits(), u64::MAX);
+        ticket.uniform = self.random.uniform();
+        ticket.bits = self.random.bits();
+        ticket.version = u64::MAX;
         if self.lookahead.is_worthwhile {
             self.fetch_ahead();
         }
@@ -111,7 +114,8 @@ impl NetworkFree<'_> {
     /// Whether most draws go to a match that is drawn too seldom to be in the cache.
     #[cold]
     fn are_draws_spread(&self) -> bool {
-        let (weights, sets) = (&self.activities.timed, &self.mixture.matches.sets);
+        let weights = &self.activities.timed;
+        let sets = &self.mixture.matches.sets;
         let is_seldom = |&tenth: &u8| {
             let channel = weights.choose(self.plan, f64::from(tenth) / 10.0);
             let [first, second] = self.plan.firings[channel].components.map(|component| sets[component].padded);
@@ -126,10 +130,14 @@ impl NetworkFree<'_> {
         if self.plan.firings.len() > MANY_CHANNELS {
             self.fetch_rules_ahead();
         } else {
-            let (weights, ticket) = (&self.activities.timed, self.lookahead.ahead(5));
-            (ticket.channel, ticket.version) = (weights.choose(self.plan, ticket.uniform), weights.version);
+            let weights = &self.activities.timed;
+            let ticket = self.lookahead.ahead(5);
+            ticket.channel = weights.choose(self.plan, ticket.uniform);
+            ticket.version = weights.version;
         }
-        let (store, sets, firings) = (&self.mixture.store, &self.mixture.matches.sets, &self.plan.firings);
+        let store = &self.mixture.store;
+        let sets = &self.mixture.matches.sets;
+        let firings = &self.plan.firings;
 
         let ticket = self.lookahead.ahead(4);
         let mut bits = ticket.bits;
@@ -153,11 +161,14 @@ impl NetworkFree<'_> {
     /// The steps that many rules add: to the leaf of the sum tree, the firing, its program, its lists and their ends.
     #[inline(always)]
     fn fetch_rules_ahead(&mut self) {
-        let (weights, sets, firings) = (&self.activities.timed, &self.mixture.matches.sets, &self.plan.firings);
+        let weights = &self.activities.timed;
+        let sets = &self.mixture.matches.sets;
+        let firings = &self.plan.firings;
         let fetch_set = |component: ComponentId| prefetch(&sets.raw, component.index());
 
         let ticket = self.lookahead.ahead(7);
-        (ticket.approach, ticket.version) = (weights.approach(ticket.uniform), weights.version);
+        ticket.approach = weights.approach(ticket.uniform);
+        ticket.version = weights.version;
 
         let ticket = self.lookahead.ahead(6);
         ticket.channel = weights.arrive(self.plan, ticket.approach, ticket.uniform);
@@ -172,7 +183,9 @@ impl NetworkFree<'_> {
         firings[ticket.fired].updated.into_iter().for_each(fetch_set);
 
         let program = firings[self.lookahead.ahead(2).fired].program as usize;
-        (0..4).for_each(|line| prefetch(&self.plan.code.ops, program + line * 64 / size_of::<Op>()));
+        for line in 0..4 {
+            prefetch(&self.plan.code.ops, program + line * 64 / size_of::<Op>());
+        }
 
         let firing = &firings[self.lookahead.ahead(1).fired];
         for &component in firing.components.iter().chain(&firing.updated) {

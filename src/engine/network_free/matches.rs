@@ -53,7 +53,8 @@ impl Matches {
     #[inline]
     pub(super) fn stray(&mut self, component: ComponentId) {
         let set = &mut self.sets[component];
-        (set.low, set.high) = (0, u32::MAX);
+        set.low = 0;
+        set.high = u32::MAX;
         self.strayed.push(component);
     }
 

@@ -73,7 +73,8 @@ impl Mixture {
     #[inline(always)]
     pub fn run(&mut self, model: &Model, plan: &Plan, address: Address) -> Exit {
         let ops = &plan.code.ops[..];
-        let (mut next, mut caller) = (address as usize, 0);
+        let mut next = address as usize;
+        let mut caller = 0;
         loop {
             let Self { store, matches, registers, .. } = self;
             let op = &ops[next];
@@ -98,7 +99,9 @@ impl Mixture {
                 }
                 Op::Skip { skip } => next += skip as usize,
                 Op::Call { agent, routine } => {
-                    (registers[SHARED], caller, next) = (registers[agent], next, routine as usize)
+                    registers[SHARED] = registers[agent];
+                    caller = next;
+                    next = routine as usize;
                 }
                 Op::Return => next = caller,
                 Op::Lose { root, slot, component } => _ = matches.lose(store, component, registers[root], slot),
@@ -117,7 +120,8 @@ impl Mixture {
                     store.set_partner(registers[agent], partner, registers[to]);
                 }
                 Op::Shift { agent, site, by } => {
-                    let (agent, field) = (registers[agent], plan.layout.sites[site].value);
+                    let agent = registers[agent];
+                    let field = plan.layout.sites[site].value;
                     match store.get(agent, field).checked_add_signed(by) {
                         Some(value) if value <= model.signature.values(site).last() => store.set(agent, field, value),
                         _ => return Exit::OutOfRange { site, upwards: by > 0 },
@@ -131,7 +135,9 @@ impl Mixture {
                 Op::Release { agent, site } => {
                     if let Some((partner, far)) = store.link(model, &plan.layout, registers[agent], site) {
                         self.released.push([(registers[agent], site), (partner, far)]);
-                        (registers[SHARED], caller, next) = (partner, next, plan.side_effects[far][0] as usize);
+                        registers[SHARED] = partner;
+                        caller = next;
+                        next = plan.side_effects[far][0] as usize;
                     }
                 }
                 Op::Sever => self.sever(plan),
@@ -140,7 +146,9 @@ impl Mixture {
                     if let Some([_, (partner, far)]) = self.released.pop() {
                         next -= 1;
                         if store.is_alive(partner) {
-                            (registers[SHARED], caller, next) = (partner, next, plan.side_effects[far][1] as usize);
+                            registers[SHARED] = partner;
+                            caller = next;
+                            next = plan.side_effects[far][1] as usize;
                         }
                     }
                 }
@@ -201,7 +209,9 @@ impl Mixture {
     /// Labels the complexes of new agents.
     pub fn adopt(&mut self, plan: &Plan, agents: impl Iterator<Item = Agent>) {
         if plan.layout.label.is_some() {
-            agents.for_each(|agent| self.labels.adopt(plan, &mut self.store, &mut self.search, agent));
+            for agent in agents {
+                self.labels.adopt(plan, &mut self.store, &mut self.search, agent);
+            }
         }
     }
 
@@ -226,7 +236,8 @@ impl Mixture {
         let images = copies as u32 - 1;
         let image = self.store.replicate(&plan.layout, agents[NodeId::new(0)], images)?;
         for (component, before) in before {
-            let (role, set) = (&plan.roles[component], &mut self.matches.sets[component]);
+            let role = &plan.roles[component];
+            let set = &mut self.matches.sets[component];
             let each = set.count - before;
             if let (Membership::Slot(slot), 1..) = (role.membership, each) {
                 try_reserve(&mut set.roots, each as usize * images as usize).ok_or(Full)?;

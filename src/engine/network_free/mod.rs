@@ -121,7 +121,8 @@ impl<'a> NetworkFree<'a> {
 
     /// Hands the complex of `agent` to `visit`, and gives its agents in increasing order.
     fn show_complex(&mut self, agent: Agent, graph: &mut SiteGraph, visit: impl FnOnce(Complexes)) -> &[Agent] {
-        let (layout, store) = (&self.plan.layout, &mut self.mixture.store);
+        let layout = &self.plan.layout;
+        let store = &mut self.mixture.store;
         let members = self.mixture.search.complex(store, layout, agent);
         members.sort_unstable();
         store.extract(self.model, layout, members, graph);
@@ -158,7 +159,8 @@ impl Engine for NetworkFree<'_> {
 
     fn apply(&mut self, change: &Change) -> Result<(), Diagnostic> {
         self.trace_time();
-        (self.next_draw, self.changes) = (None, self.changes + 1);
+        self.next_draw = None;
+        self.changes = self.changes + 1;
         self.activities.unmute_all();
         let span = change.amount().span;
         let amount = self.own_scope().value(change.amount());
@@ -192,8 +194,9 @@ impl Engine for NetworkFree<'_> {
         if self.plan.roles[component].membership != plan::Membership::Untracked {
             return self.mixture.matches.sets[component].count.into();
         }
-        let (layout, store, pattern) =
-            (&self.plan.layout, &self.mixture.store, &self.model.components[component].pattern);
+        let layout = &self.plan.layout;
+        let store = &self.mixture.store;
+        let pattern = &self.model.components[component].pattern;
         let is_root =
             |&root: &Agent| (self.images.clear(), store.embed(self.model, layout, pattern, root, &mut self.images)).1;
         store.agents(layout).filter(is_root).count() as u64

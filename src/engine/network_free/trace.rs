@@ -23,7 +23,9 @@ impl NetworkFree<'_> {
     pub(super) fn set_tracing(&mut self, is_on: bool) {
         if is_on != self.trace.is_some() {
             self.next_draw = None;
-            self.plan.roles.indices().for_each(|component| self.mixture.matches.stray(component));
+            for component in self.plan.roles.indices() {
+                self.mixture.matches.stray(component);
+            }
             self.trace = is_on.then(|| self.fresh_trace());
         }
     }
@@ -33,13 +35,16 @@ impl NetworkFree<'_> {
             activities: index_vec![0.0; self.plan.channels.len()],
             touched: self.plan.channels.indices().collect(),
         };
-        trace.activities.iter_mut_enumerated().for_each(|(channel, activity)| *activity = self.activity(channel));
+        for (channel, activity) in trace.activities.iter_mut_enumerated() {
+            *activity = self.activity(channel);
+        }
         trace
     }
 
     /// A channel's rate times the embeddings of its parts, overlapping ones included. An infinite one counts as 0.
     pub(super) fn activity(&mut self, id: ChannelId) -> f64 {
-        let (model, channel) = (self.model, &self.plan.channels[id]);
+        let model = self.model;
+        let channel = &self.plan.channels[id];
         let embeddings = match channel.molecularity {
             Molecularity::Together { .. } => self.draws(id),
             _ => model.rewrites[channel.rewrite]
@@ -56,7 +61,9 @@ impl NetworkFree<'_> {
     /// What the passing of time did to rates is not the next event's doing.
     pub(super) fn trace_time(&mut self) {
         let Some(mut trace) = self.trace.take() else { return };
-        self.plan.readers.of_time.iter().for_each(|&channel| trace.activities[channel] = self.activity(channel));
+        for &channel in &self.plan.readers.of_time {
+            trace.activities[channel] = self.activity(channel);
+        }
         trace.touched.extend(&self.plan.readers.of_time);
         self.trace = Some(trace);
     }
@@ -64,7 +71,8 @@ impl NetworkFree<'_> {
     pub(super) fn activity_changes(&mut self, visit: &mut dyn FnMut(RuleId, f64, f64)) -> Result<(), Diagnostic> {
         self.settle()?;
         let Some(mut trace) = self.trace.take() else { return Ok(()) };
-        let (model, channels) = (self.model, &self.plan.channels);
+        let model = self.model;
+        let channels = &self.plan.channels;
         let rule_of = |channel: ChannelId| model.cases[channels[channel].case].rule;
         trace.touched.sort_unstable();
         for touched in trace.touched.chunk_by(|&a, &b| rule_of(a) == rule_of(b)) {
@@ -74,7 +82,9 @@ impl NetworkFree<'_> {
                 ChannelId::new(channels.raw.partition_point(|channel| model.cases[channel.case].rule < rule))
             });
             let before: f64 = trace.activities[first..end].iter().sum();
-            touched.iter().for_each(|&channel| trace.activities[channel] = self.activity(channel));
+            for &channel in touched {
+                trace.activities[channel] = self.activity(channel);
+            }
             visit(rule, before, trace.activities[first..end].iter().sum());
         }
         trace.touched.clear();

@@ -35,7 +35,8 @@ impl Particles<'_> {
     }
 
     pub(super) fn saved(&mut self) -> Result<SavedEngine, Diagnostic> {
-        let (agents, crowd) = (self.agents(), &self.crowd);
+        let agents = self.agents();
+        let crowd = &self.crowd;
         let member = |id: ParticleId| {
             let particle = &crowd.particles[id];
             (id.raw(), agents.partition_point(|&other| other < particle.agent) as u32, particle.position.into())
@@ -56,13 +57,17 @@ impl Particles<'_> {
     }
 
     pub(super) fn load(&mut self, state: &SavedEngine) -> Option<Fidelity> {
-        let (fidelity, saved) = (self.chemistry.restore(state)?, state.particles.as_ref()?);
-        let (agents, members) = (self.agents(), saved.bodies.iter().flatten());
+        let fidelity = self.chemistry.restore(state)?;
+        let saved = state.particles.as_ref()?;
+        let agents = self.agents();
+        let members = saved.bodies.iter().flatten();
         let is_sound =
             saved.step >= 0.0 && saved.step.is_finite() && saved.slots == members.clone().count() + saved.free.len();
         (is_sound && saved.origin.1 <= saved.steps && saved.origin.0.is_finite()).then_some(())?;
-        (self.origin, self.needs_review) = (saved.origin, saved.needs_review || saved.step == 0.0);
-        (self.step, self.steps) = (saved.step, saved.steps);
+        self.origin = saved.origin;
+        self.needs_review = saved.needs_review || saved.step == 0.0;
+        self.step = saved.step;
+        self.steps = saved.steps;
         let mut slots = vec![None; saved.slots];
         for &(slot, agent, position) in members {
             slots

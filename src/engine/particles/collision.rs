@@ -46,8 +46,11 @@ impl Particles<'_> {
 
     /// The root of the match of a component that has this agent at this node.
     pub(super) fn root_of(&mut self, component: ComponentId, node: NodeId, agent: Agent) -> Option<Agent> {
-        let (model, (store, layout)) = (&*self.plan.model, self.chemistry.store());
-        let (component, mut at, mut root) = (&model.components[component], node, agent);
+        let model = &*self.plan.model;
+        let (store, layout) = self.chemistry.store();
+        let component = &model.components[component];
+        let mut at = node;
+        let mut root = agent;
         while let Some((site, next, far)) = component.step_to_root(at) {
             (at, root) = (next, store.link(model, layout, root, site).filter(|link| link.1 == far)?.0);
         }
@@ -66,15 +69,14 @@ impl Particles<'_> {
                 continue;
             };
             let contact = self.crowd.contact(mover, other);
-            let (mut total, mut choices) = (0.0, smallvec::SmallVec::<[_; 4]>::new());
+            let mut total = 0.0;
+            let mut choices = smallvec::SmallVec::<[_; 4]>::new();
             for &(encounter, part) in
                 meetings.iter().filter(|meeting| plan.shares.encounters[meeting.0].room == first.room)
             {
                 let encounter = &plan.shares.encounters[encounter];
-                let (parts, pair) = (
-                    &plan.model.rewrites[encounter.rewrite].parts,
-                    if part == 0 { [mover, other] } else { [other, mover] },
-                );
+                let parts = &plan.model.rewrites[encounter.rewrite].parts;
+                let pair = if part == 0 { [mover, other] } else { [other, mover] };
                 let mut root = |part: usize| {
                     let node = NodeId::new(encounter.contacts[part].index() - parts[part].root.index());
                     self.root_of(parts[part].component, node, self.crowd.particles[pair[part]].agent)
@@ -104,7 +106,8 @@ impl Particles<'_> {
             // The other members of the two bodies keep a share of collisions from happening. A further chance for each
             // approach in a row that they would block makes up for that, so that rates and equilibria hold for complexes.
             let draw = self.random().uniform() * total.max(1.0);
-            let (blocked, draw) = ((draw / total) as usize, draw % total);
+            let blocked = (draw / total) as usize;
+            let draw = draw % total;
             let is_accepted = blocked < MOST_BLOCKED && (0..blocked).all(|_| self.is_shielded(mover, other));
             if let Some(&(_, encounter, pair, roots)) = choices.iter().find(|choice| is_accepted && draw < choice.0)
                 && (!encounter.joins || self.dock(encounter, pair, mover, landing))

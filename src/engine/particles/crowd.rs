@@ -114,7 +114,8 @@ impl Crowd {
         let diffusion = members.iter().map(drag).sum::<f64>().cbrt().recip();
         for (place, &id) in members.iter().enumerate() {
             let particle = &mut self.particles[id];
-            (particle.anchor, particle.mate) = (members[0], members.get(place + 1).copied().unwrap_or(NONE));
+            particle.anchor = members[0];
+            particle.mate = members.get(place + 1).copied().unwrap_or(NONE);
             particle.stride = if place == 0 { (6.0 * diffusion * step).sqrt() as f32 } else { 0.0 };
         }
     }
@@ -152,7 +153,8 @@ impl Crowd {
         let cell =
             if f64::from(radius) > self.largest_radius { self.giants() } else { self.cell(self.coordinates(position)) };
         let particle = &mut self.particles[id];
-        (particle.cell, particle.next) = (cell, std::mem::replace(&mut self.heads[cell as usize], id));
+        particle.cell = cell;
+        particle.next = std::mem::replace(&mut self.heads[cell as usize], id);
     }
 
     #[inline]
@@ -181,7 +183,8 @@ impl Crowd {
             side *= 1.2;
         }
         let counts = counts(side);
-        (self.scale, self.last) = (counts / self.size, counts.as_uvec3() - 1);
+        self.scale = counts / self.size;
+        self.last = counts.as_uvec3() - 1;
         self.heads.clear();
         self.heads.resize(counts.element_product() as usize + 1, NONE);
         for id in self.particles.indices() {
@@ -197,7 +200,9 @@ impl Crowd {
             self.make_grid(self.particles.len() * 3 / 2);
         }
         let id = self.free.pop().unwrap_or(self.particles.next_idx());
-        let (anchor, mate, next) = (id, NONE, NONE);
+        let anchor = id;
+        let mate = NONE;
+        let next = NONE;
         let particle =
             Particle { position, radius, diffusion: 0.0, stride: 0.0, anchor, mate, agent, kind, room, cell: 0, next };
         if id == self.particles.len() {
@@ -239,7 +244,8 @@ impl Crowd {
 
     /// Reads the cells round these particles. The reads overlap, where those of their moves would each wait for memory.
     pub fn warm(&self, ids: &[ParticleId]) {
-        let (row, plane) = (self.last.z + 1, (self.last.y + 1) * (self.last.z + 1));
+        let row = self.last.z + 1;
+        let plane = (self.last.y + 1) * (self.last.z + 1);
         let head = |cell: u32| self.heads.get(cell as usize).map_or(0, |id| id.raw());
         let around =
             |cell: u32| head(cell) ^ head(cell + row) ^ head(cell + plane) ^ head(cell.wrapping_sub(plane + row));
@@ -250,11 +256,15 @@ impl Crowd {
     #[inline]
     pub fn shift_if_alone(&mut self, id: ParticleId, to: DVec3, radius: f32) -> bool {
         let reach = f64::from(radius) + self.largest_radius;
-        let (low, high) = (self.coordinates(to - reach), self.coordinates(to + reach));
+        let low = self.coordinates(to - reach);
+        let high = self.coordinates(to + reach);
         self.unlink(id);
         // A cell is at least twice the reach, so these are all. As a rule they are empty, which takes no branch to see.
-        let (first, far) = (self.cell(low), high - low);
-        let (z, y, x) = (far.z, far.y * (self.last.z + 1), far.x * (self.last.y + 1) * (self.last.z + 1));
+        let first = self.cell(low);
+        let far = high - low;
+        let z = far.z;
+        let y = far.y * (self.last.z + 1);
+        let x = far.x * (self.last.y + 1) * (self.last.z + 1);
         let head = |offset: u32| self.heads[(first + offset) as usize].raw();
         let heads = head(0) & head(z) & head(y) & head(y + z) & head(x) & head(x + z) & head(x + y) & head(x + y + z);
         let is_alone = heads & self.heads[self.giants() as usize].raw() == NONE.raw();
@@ -269,7 +279,8 @@ impl Crowd {
     #[inline]
     pub fn overlaps(&self, centre: DVec3, radius: f32, anchor: ParticleId, mut visit: impl FnMut(ParticleId)) {
         let reach = f64::from(radius) + self.largest_radius;
-        let (low, high) = (self.coordinates(centre - reach), self.coordinates(centre + reach));
+        let low = self.coordinates(centre - reach);
+        let high = self.coordinates(centre + reach);
         let mut search = |cell: u32| {
             let mut id = self.heads[cell as usize];
             while let Some(other) = self.particles.get(id) {
@@ -309,12 +320,17 @@ impl Crowd {
             spread[at.x as usize] << 2 | spread[at.y as usize] << 1 | spread[at.z as usize]
         };
         let mut starts = vec![0u32; (1 << (3 * bits)) + 1];
-        self.living().for_each(|(_, particle)| starts[key(particle) + 1] += 1);
-        (1..starts.len()).for_each(|block| starts[block] += starts[block - 1]);
+        for (_, particle) in self.living() {
+            starts[key(particle) + 1] += 1;
+        }
+        for block in 1..starts.len() {
+            starts[block] += starts[block - 1];
+        }
         let mut ranks = vec![NONE; self.particles.len()];
         for (id, particle) in self.living() {
             let start = &mut starts[key(particle)];
-            (ranks[id.index()], *start) = (ParticleId::from_raw(*start), *start + 1);
+            ranks[id.index()] = ParticleId::from_raw(*start);
+            *start = *start + 1;
         }
         let rank = |id: ParticleId| ranks.get(id.index()).copied().unwrap_or(NONE);
         let mut sorted = self.particles.raw[..self.len()].to_vec();
@@ -322,8 +338,11 @@ impl Crowd {
             sorted[rank(id).index()] =
                 Particle { anchor: rank(particle.anchor), mate: rank(particle.mate), ..*particle };
         }
-        self.of_agent.iter_mut().for_each(|id| *id = rank(*id));
-        (self.particles.raw, self.free) = (sorted, Vec::new());
+        for id in &mut self.of_agent {
+            *id = rank(*id);
+        }
+        self.particles.raw = sorted;
+        self.free = Vec::new();
         self.make_grid(self.len());
     }
 }

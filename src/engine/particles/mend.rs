@@ -33,13 +33,14 @@ pub(super) struct Cause<'a> {
 impl Particles<'_> {
     /// As an agent is now, or as it will be once it has played a node of a rewrite.
     pub(super) fn traits(&self, agent: Agent, role: Option<(&Rewrite, NodeId)>) -> Traits {
-        let (model, (store, layout)) = (&*self.plan.model, self.chemistry.store());
+        let model = &*self.plan.model;
+        let (store, layout) = self.chemistry.store();
         let passes = |port: &Port| {
             let edit = role.and_then(|(rewrite, node)| {
                 rewrite.edits.iter().find(|edit| edit.node == node && edit.site == port.site)
             });
-            let (value, link) =
-                (store.get(agent, layout.sites[port.site].value), store.link(model, layout, agent, port.site));
+            let value = store.get(agent, layout.sites[port.site].value);
+            let link = store.link(model, layout, agent, port.site);
             let value = match edit.and_then(|edit| edit.value) {
                 Some(ValueEdit::Set(value)) => value,
                 Some(ValueEdit::Shift(by)) => value.saturating_add_signed(by),
@@ -69,13 +70,16 @@ impl Particles<'_> {
 
     pub(super) fn mend(&mut self, mut cause: Cause) -> Result<(), Diagnostic> {
         let log = std::mem::take(self.chemistry.log());
-        let (mut seeds, mut vacancy, mut loosened) = (Vec::new(), None, Members::new());
+        let mut seeds = Vec::new();
+        let mut vacancy = None;
+        let mut loosened = Members::new();
         for &(component, agent, is_gain) in &log {
             let particle = self.crowd.of_agent(agent);
             match (self.plan.shares.signs.get(&component), is_gain, particle) {
                 (Some(Sign::Existence), false, Some(id)) => {
                     let rest: Members = self.crowd.body(id).filter(|&other| other != id).collect();
-                    (cause.near, vacancy) = (Some(self.crowd.particles[id]), Some(self.crowd.particles[id].position));
+                    cause.near = Some(self.crowd.particles[id]);
+                    vacancy = Some(self.crowd.particles[id].position);
                     seeds.extend(rest.iter().map(|&other| self.crowd.particles[other].agent));
                     self.crowd.unite(&rest, self.step);
                     self.crowd.remove(id);
@@ -92,21 +96,26 @@ impl Particles<'_> {
         self.chemistry.log().clear();
 
         // Each complex that has changed, as its agents that have a position, breadth first.
-        let (mut complexes, mut seen) = (Vec::<SmallVec<[Agent; 4]>>::new(), FxHashSet::default());
+        let mut complexes = Vec::<SmallVec<[Agent; 4]>>::new();
+        let mut seen = FxHashSet::default();
         for seed in seeds {
             if self.chemistry.store().0.is_alive(seed) && !seen.contains(&seed) {
                 let mut members: SmallVec<_> = self.chemistry.complex(seed).into();
                 seen.extend(members.iter().copied());
                 let (store, layout) = self.chemistry.store();
                 members.retain(|agent| self.plan.space.is_tracked(store.kind(layout, *agent)));
-                complexes.extend((!members.is_empty()).then_some(members));
+                if !members.is_empty() {
+                    complexes.push(members);
+                }
             }
         }
         let pieces = self.split(&complexes);
         for members in &complexes {
             self.assemble(members, &mut cause, &mut vacancy)?;
         }
-        pieces.chunk_by(|a, b| a.0 == b.0).for_each(|pieces| self.separate(pieces, &loosened));
+        for pieces in pieces.chunk_by(|a, b| a.0 == b.0) {
+            self.separate(pieces, &loosened);
+        }
         Ok(())
     }
 
@@ -158,8 +167,10 @@ impl Particles<'_> {
     }
 
     fn no_room(&self, agent: Agent, cause: &Cause) -> Diagnostic {
-        let (model, (store, layout)) = (&*self.plan.model, self.chemistry.store());
-        let (name, time) = (model.signature.name(store.kind(layout, agent)), self.quantities().time);
+        let model = &*self.plan.model;
+        let (store, layout) = self.chemistry.store();
+        let name = model.signature.name(store.kind(layout, agent));
+        let time = self.quantities().time;
         let place = match (cause.ball, model.compartments.kinds.get(self.room_of(agent))) {
             (Some(_), _) => "that near the point".to_owned(),
             (_, Some(room)) => format!("in `{}`", room.name),
@@ -175,14 +186,16 @@ impl Particles<'_> {
 
     /// Refuses at once what would take long to fail: more particles than could ever be packed.
     pub(super) fn check_room(&self, room: RoomId, agents: AdditionId, times: &Formula) -> Result<(), Diagnostic> {
-        let (space, graph) = (&self.plan.space, &self.plan.model.additions[agents]);
+        let space = &self.plan.space;
+        let graph = &self.plan.model.additions[agents];
         let radii = graph
             .nodes()
             .map(|node| space.descriptions[graph.kind(node)].iter().filter_map(|line| line.radius).reduce(f64::min));
         let (bulk, largest) = radii.flatten().fold((0.0, 0.0f64), |(bulk, most), radius| {
             (bulk + Shape::ball(DVec3::ZERO, radius).volume(), most.max(radius))
         });
-        let (shape, needed) = (space.rooms[room].shape, bulk * times.expr.constant.unwrap_or(0.0));
+        let shape = space.rooms[room].shape;
+        let needed = bulk * times.expr.constant.unwrap_or(0.0);
         if needed <= 8.0 * (shape.half_size() + largest).element_product() || needed.is_nan() {
             return Ok(());
         }
@@ -245,7 +258,9 @@ impl Particles<'_> {
                 cause.near = cause.near.map(|near| if beside.is_none() { self.crowd.particles[first] } else { near });
                 return Ok(());
             }
-            self.crowd.body(first).collect::<Members>().into_iter().rev().for_each(|id| self.crowd.remove(id));
+            for id in self.crowd.body(first).collect::<Members>().into_iter().rev() {
+                self.crowd.remove(id);
+            }
         }
         Err(self.no_room(agents[0], cause))
     }
@@ -256,7 +271,9 @@ impl Particles<'_> {
         if members.len() == size {
             return true;
         }
-        let (anchor, mut host, mut is_whole) = (members[0], core, true);
+        let anchor = members[0];
+        let mut host = core;
+        let mut is_whole = true;
         for agent in self.chemistry.complex(self.crowd.particles[core].agent).to_vec() {
             let (store, layout) = self.chemistry.store();
             let own = self.crowd.of_agent(agent);
@@ -280,7 +297,9 @@ impl Particles<'_> {
             }
             let joined = members.len();
             members.extend(self.crowd.body(guest));
-            members[joined..].iter().for_each(|&id| self.crowd.particles[id].anchor = anchor);
+            for &id in &members[joined..] {
+                self.crowd.particles[id].anchor = anchor;
+            }
         }
         self.crowd.unite(&members, self.step);
         is_whole

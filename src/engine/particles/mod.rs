@@ -86,7 +86,8 @@ impl Plan {
         limit: f64,
         period: Option<f64>,
     ) -> Box<dyn Engine + '_> {
-        let (start, duration) = (quantities.time, limit - quantities.time);
+        let start = quantities.time;
+        let duration = limit - quantities.time;
         Box::new(Particles {
             plan: self,
             chemistry: NetworkFree::new(&self.model, &self.chemistry, quantities, random),
@@ -176,7 +177,8 @@ impl Engine for Particles<'_> {
                 self.review_step()?;
                 self.survey()?;
             }
-            let (events, middle) = (self.quantities().events, self.after_steps(0.5));
+            let events = self.quantities().events;
+            let middle = self.after_steps(0.5);
             let time = middle.min(goal.time);
             let stop = self.chemistry.advance(Goal { time, watch: true, ..goal })?;
             if self.quantities().events > events {
@@ -222,7 +224,8 @@ impl Engine for Particles<'_> {
     }
 
     fn apply(&mut self, change: &Change) -> Result<(), Diagnostic> {
-        let (plan, span) = (self.plan, change.amount().span);
+        let plan = self.plan;
+        let span = change.amount().span;
         let amount = self.scope().value(change.amount());
         let times = Formula::constant(amount, span);
         self.needs_review = true;
@@ -237,7 +240,9 @@ impl Engine for Particles<'_> {
             }
             Change::Apply { rewrite, .. } => {
                 let times = repetitions(amount, span)?;
-                plan.shares.applications[rewrite].iter().try_for_each(|&rewrite| self.repeat(rewrite, times))?
+                for &rewrite in &plan.shares.applications[rewrite] {
+                    self.repeat(rewrite, times)?;
+                }
             }
             _ => self.chemistry.apply(change)?,
         }
@@ -259,7 +264,8 @@ impl Engine for Particles<'_> {
     fn list(&mut self, identifiers: bool, visit: &mut dyn FnMut(Complexes)) {
         let signature = &self.plan.model.signature;
         self.chemistry.list(identifiers, &mut |complex| {
-            let (graph, first) = (complex.graph, NodeId::new(0));
+            let graph = complex.graph;
+            let first = NodeId::new(0);
             let room = signature
                 .room_site(graph.kind(first))
                 .map(|site| CompartmentKind::from_raw(graph.site(first, site).value));

@@ -69,7 +69,8 @@ impl Particles<'_> {
 
     /// The direction in which a filament goes on past this particle, if it has a neighbour in its own body.
     fn axis(&self, id: ParticleId) -> Option<DVec3> {
-        let ((store, layout), end) = (self.chemistry.store(), &self.crowd.particles[id]);
+        let (store, layout) = self.chemistry.store();
+        let end = &self.crowd.particles[id];
         let partners = store.partner_offsets(layout, end.agent).map(|offset| store.partner(end.agent, offset));
         let neighbours = partners
             .filter_map(|partner| self.crowd.of_agent(partner))
@@ -122,7 +123,8 @@ impl Particles<'_> {
     /// The same, were the mover at this offset from the other.
     pub(super) fn is_shielded_at(&self, mover: ParticleId, other: ParticleId, offset: DVec3) -> bool {
         let [own, fixed] = [mover, other].map(|id| self.crowd.particles[id]);
-        let (particles, mut overlaps) = (&self.crowd.particles, false);
+        let particles = &self.crowd.particles;
+        let mut overlaps = false;
         for (id, to) in self.carried(mover, own.position, fixed.position + offset, DQuat::IDENTITY) {
             self.crowd.overlaps(to, particles[id].radius, own.anchor, |hit| {
                 overlaps |= particles[hit].anchor == fixed.anchor
@@ -135,7 +137,8 @@ impl Particles<'_> {
     ///
     /// False if there is no room.
     pub(super) fn part(&mut self, member: ParticleId, other: &Particle, other_stride: f64, widening: f64) -> bool {
-        let (own, strides) = (self.crowd.particles[member], [self.crowd.stride(member), other_stride]);
+        let own = self.crowd.particles[member];
+        let strides = [self.crowd.stride(member), other_stride];
         let contact = (f64::from(own.radius) + f64::from(other.radius)) * (1.0 + widening);
         (0..TRIES).any(|_| {
             let offset = approach(self.random(), contact, strides);

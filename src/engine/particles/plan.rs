@@ -104,16 +104,18 @@ impl Plan {
             components: source.components.iter_enumerated().map(|(id, each)| (each.pattern.clone(), id)).collect(),
             localiser: Localiser::default(),
         };
-        source.cases.iter().try_for_each(|case| builder.share(case))?;
+        for case in &source.cases {
+            builder.share(case)?;
+        }
         builder.copy_changes();
         builder.log_changes();
         let (model, shares) = builder.finish();
         let mut meetings = FxHashMap::<_, Vec<_>>::default();
         for (place, encounter) in shares.encounters.iter().enumerate() {
             let [a, b] = encounter.contacts.map(|node| model.rewrites[encounter.rewrite].left.nodes[node].kind);
-            [([a, b], 0), ([b, a], 1)]
-                .into_iter()
-                .for_each(|(kinds, part)| meetings.entry(kinds).or_default().push((place, part)));
+            for (kinds, part) in [([a, b], 0), ([b, a], 1)] {
+                meetings.entry(kinds).or_default().push((place, part));
+            }
         }
         let chemistry = network_free::Plan::new(&model)?;
         Ok(Self { model: Arc::new(model), space: space.clone(), chemistry, shares, meetings, step })
@@ -172,7 +174,9 @@ impl Builder<'_> {
         }
         let created = rewrite.created.iter().zip(rewrite.left.nodes.len()..);
         rewrite.edits.extend(created.filter_map(|(&kind, node)| self.sending(NodeId::new(node), kind, room)));
-        rewrite.tokens.iter_mut().for_each(|(_, amount)| *amount = self.formula_in(amount, room));
+        for (_, amount) in &mut rewrite.tokens {
+            *amount = self.formula_in(amount, room);
+        }
         self.model.rewrites.push(rewrite)
     }
 
@@ -201,7 +205,8 @@ impl Builder<'_> {
     }
 
     fn share(&mut self, case: &RuleCase) -> Result<(), Diagnostic> {
-        let (written, rule) = (&self.source.rewrites[case.rewrite], &self.source.rules[case.rule]);
+        let written = &self.source.rewrites[case.rewrite];
+        let rule = &self.source.rules[case.rule];
         let (contacts, joins) = self.contacts(written);
         for room in self.rooms(&rule.placement.regions) {
             let mut rate = self.formula_in(&case.rate, room);
@@ -264,7 +269,8 @@ impl Builder<'_> {
         let Some(tracked_node) = tracked_node else {
             // This sends the root, and the rest of its complex follows when that is logged.
             let kind = written.left.nodes[NodeId::new(0)].kind;
-            let (edit, mut arrived) = (self.sending(NodeId::new(0), kind, to), Node { kind, ports: Vec::new() });
+            let edit = self.sending(NodeId::new(0), kind, to);
+            let mut arrived = Node { kind, ports: Vec::new() };
             self.model.rewrites[rewrite].edits.extend(edit);
             self.model.cases.push(RuleCase { rule: case.rule, rewrite, rate, unary: None });
             self.confine(&mut arrived, to);
@@ -295,11 +301,9 @@ impl Builder<'_> {
                     let copy = |room: RoomId| {
                         let mut graph = source.additions[*agents].clone();
                         for node in graph.nodes() {
-                            source
-                                .signature
-                                .room_site(graph.kind(node))
-                                .into_iter()
-                                .for_each(|site| graph.site_mut(node, site).value = room.raw());
+                            if let Some(site) = source.signature.room_site(graph.kind(node)) {
+                                graph.site_mut(node, site).value = room.raw();
+                            }
                         }
                         (room, self.model.additions.push(graph))
                     };
@@ -319,9 +323,13 @@ impl Builder<'_> {
             let left = Pattern { nodes: index_vec![Node { kind, ports: Vec::new() }] };
             let parts = vec![Part { component: self.intern(left.nodes.clone()), root: NodeId::new(0) }];
             for room in self.space.rooms.indices() {
-                let (left, parts, edits) =
-                    (left.clone(), parts.clone(), Vec::from_iter(self.sending(NodeId::new(0), kind, room)));
-                let (created, deleted, tokens, span) = (Vec::new(), Vec::new(), Vec::new(), self.space.span);
+                let left = left.clone();
+                let parts = parts.clone();
+                let edits = Vec::from_iter(self.sending(NodeId::new(0), kind, room));
+                let created = Vec::new();
+                let deleted = Vec::new();
+                let tokens = Vec::new();
+                let span = self.space.span;
                 let rewrite = self.model.rewrites.push(Rewrite { left, parts, created, deleted, edits, tokens, span });
                 self.model.hosted.rewrites.push(rewrite);
                 self.shares.moves.insert((kind, room), rewrite);
@@ -337,7 +345,8 @@ impl Builder<'_> {
 
     /// Has the network-free engine log all that can change a particle or the body that it is in.
     fn log_changes(&mut self) {
-        let (signature, contact_map): (_, &ContactMap) = (&self.source.signature, &self.source.contact_map);
+        let signature = &self.source.signature;
+        let contact_map: &ContactMap = &self.source.contact_map;
         let mut kinds: indexmap::IndexSet<_> = signature.kinds().filter(|&kind| self.space.is_tracked(kind)).collect();
         for line in self.space.descriptions.iter().flatten() {
             self.log(index_vec![line.agent.clone()], line.agent.ports.is_empty().then_some(Sign::Existence));

@@ -65,10 +65,12 @@ impl Particles<'_> {
     /// What an agent that passes some tests can be like.
     fn ranges(&self, node: &Node) -> Ranges {
         let range = |value: fn(&Description) -> Option<f64>| {
-            let (mut least, mut most) = (f64::INFINITY, 0.0f64);
+            let mut least = f64::INFINITY;
+            let mut most = 0.0f64;
             for line in self.plan.space.descriptions[node.kind].iter().rev().filter(|line| line.agent.agrees(node)) {
                 let Some(value) = value(line) else { continue };
-                (least, most) = (if value > 0.0 { least.min(value) } else { least }, most.max(value));
+                least = if value > 0.0 { least.min(value) } else { least };
+                most = most.max(value);
                 let is_certain = |port: &Port| {
                     let known = node.port(port.site);
                     known.link.implies(port.link)
@@ -89,7 +91,8 @@ impl Particles<'_> {
 
     /// The least and the greatest diffusion of what a crossing takes.
     fn cargo_diffusion(&self, crossing: &Crossing) -> (f64, f64) {
-        let (space, nodes) = (&self.plan.space, &self.plan.model.components[crossing.component].pattern.nodes);
+        let space = &self.plan.space;
+        let nodes = &self.plan.model.components[crossing.component].pattern.nodes;
         let tracked = nodes.iter().filter(|node| space.is_tracked(node.kind)).map(|node| self.ranges(node).diffusion);
         tracked.fold((f64::MAX, f64::MAX), |a, b| (a.0.min(b.0), a.1.min(b.1)))
     }
@@ -145,7 +148,8 @@ impl Particles<'_> {
 
     /// Whether a rate, which is read once in each step, rises and falls again within two before the next review.
     fn hides_pulse(&mut self, rate: &Formula) -> bool {
-        let (now, step) = (self.quantities().time, self.step);
+        let now = self.quantities().time;
+        let step = self.step;
         let mut scope = self.chemistry.scope();
         (0..STEPS_PER_REVIEW).any(|steps| {
             let [from, to] = [steps, steps + 2].map(|steps| now + steps as f64 * step);
@@ -158,7 +162,8 @@ impl Particles<'_> {
     /// their quickest state. Surveys look at the bodies that are present. `again` is the share of re-encounters.
     fn check_demand(&mut self, rule: RuleId, formula: &Formula, limit: f64, again: f64) -> Result<(), Diagnostic> {
         let model = &self.plan.model;
-        let (rate, mention) = (self.present_rate(formula), || model.mention(rule));
+        let rate = self.present_rate(formula);
+        let mention = || model.mention(rule);
         if rate > 0.0 && rate >= limit {
             let message = format!("the rate of {} is {rate}, but diffusion allows at most {limit:.3e}", mention());
             let advice =
@@ -188,8 +193,8 @@ impl Particles<'_> {
         let space = &plan.space;
         for encounter in &plan.shares.encounters {
             let [a, b] = self.contacts(encounter);
-            let (contact, stride) =
-                (a.radius.1 + b.radius.1, (6.0 * a.diffusion.1.max(b.diffusion.1) * self.step).sqrt());
+            let contact = a.radius.1 + b.radius.1;
+            let stride = (6.0 * a.diffusion.1.max(b.diffusion.1) * self.step).sqrt();
             let limit = diffusion_limit(space, contact, a.diffusion.1 + b.diffusion.1);
             self.check_demand(encounter.rule, &encounter.rate, limit, share_of_reencounters(contact, stride))?;
             if plan.hidden(encounter.room, contact) > NARROW {
@@ -206,7 +211,8 @@ impl Particles<'_> {
 
     /// The longest step that the shapes, the crowding and the rates allow.
     fn longest_step(&mut self, rates: &[f64]) -> f64 {
-        let (plan, model) = (self.plan, &*self.plan.model);
+        let plan = self.plan;
+        let model = &*self.plan.model;
         let lines = || plan.space.descriptions.iter().flatten();
         let filled: f64 = self.crowd.living().map(|(_, each)| 4.0 / 3.0 * PI * f64::from(each.radius).powi(3)).sum();
         let widths = plan.space.rooms.iter().map(|room| 2.0 * STRIDE * room.shape.half_size().min_element());
@@ -235,7 +241,8 @@ impl Particles<'_> {
         let mut greatest = 0.0f64;
         for meetings in plan.meetings.values() {
             let chance = |&(place, _): &(usize, usize)| {
-                let (encounter, rate) = (&plan.shares.encounters[place], rates[place]);
+                let encounter = &plan.shares.encounters[place];
+                let rate = rates[place];
                 let [a, b] = self.contacts(encounter);
                 let strides = [stride(a.diffusion.0.max(b.diffusion.0)), 0.0];
                 rate * plan.collision_chance(encounter.room, a.radius.0 + b.radius.0, strides, step)
@@ -256,7 +263,8 @@ impl Particles<'_> {
     pub(super) fn review_step(&mut self) -> Result<(), Diagnostic> {
         let plan = self.plan;
         let rates = self.encounter_rates();
-        let (old, longest) = (self.step, self.longest_step(&rates));
+        let old = self.step;
+        let longest = self.longest_step(&rates);
         // With some slack, so that chance alone seldom shortens it.
         let is_outgrown = old == 0.0
             || plan.step.is_none() && (old > 2.0 * longest || self.greatest_chance(&rates, old) > 1.5 * CHANCE);

@@ -49,7 +49,9 @@ impl Particles<'_> {
                 self.crowd.warm(&movers[..found]);
             }
             self.random().shuffle(&mut movers[..found]);
-            movers[..found].iter().try_for_each(|&id| self.visit(id))?;
+            for &id in &movers[..found] {
+                self.visit(id)?;
+            }
         }
         self.movers = movers;
         self.steps += 1;
@@ -61,7 +63,8 @@ impl Particles<'_> {
     fn visit(&mut self, id: ParticleId) -> Result<(), Diagnostic> {
         let direction = self.random().direction();
         let &Particle { position, radius, stride, mate, room, .. } = &self.crowd.particles[id];
-        let (end, walls) = (position + f64::from(stride) * direction, &self.plan.space.rooms[room]);
+        let end = position + f64::from(stride) * direction;
+        let walls = &self.plan.space.rooms[room];
         // An earlier collision in this step may have made it part of another body.
         if stride == 0.0 {
             return Ok(());
@@ -148,20 +151,25 @@ impl Particles<'_> {
     /// Where a particle's body goes if it turns about a point, and that point moves to another.
     pub(super) fn carried(&self, member: ParticleId, from: DVec3, to: DVec3, turn: DQuat) -> Moves {
         let mut moves = Moves::new();
-        self.crowd.body(member).for_each(|id| moves.push((id, to + turn * (self.crowd.particles[id].position - from))));
+        for id in self.crowd.body(member) {
+            moves.push((id, to + turn * (self.crowd.particles[id].position - from)));
+        }
         moves
     }
 
     pub(super) fn commit(&mut self, moves: &Moves) {
-        moves.iter().for_each(|&(id, to)| self.crowd.shift(id, to));
+        for &(id, to) in moves {
+            self.crowd.shift(id, to);
+        }
     }
 
     /// Nothing if the stride bounces too often.
     #[inline(never)]
     fn trace(&mut self, id: ParticleId, mut direction: DVec3) -> Result<Option<Landing>, Diagnostic> {
-        let (space, Particle { mut position, mut room, stride, mate, .. }) =
-            (&self.plan.space, self.crowd.particles[id]);
-        let (mut left, mut last) = (f64::from(stride), None);
+        let space = &self.plan.space;
+        let Particle { mut position, mut room, stride, mate, .. } = self.crowd.particles[id];
+        let mut left = f64::from(stride);
+        let mut last = None;
         let mut transport = None;
         for _ in 0..MOST_BOUNCES {
             let here = &space.rooms[room];
@@ -179,7 +187,9 @@ impl Particles<'_> {
             let Some((distance, wall)) = entries.chain(exit).min_by(|a, b| a.0.total_cmp(&b.0)) else {
                 return Ok(Some(Landing { position: position + left * direction, room, transport }));
             };
-            (position, left, last) = (position + distance * direction, left - distance, Some(wall));
+            position = position + distance * direction;
+            left = left - distance;
+            last = Some(wall);
             let beyond = if wall == room { here.parent } else { Some(wall) };
             if let Some(beyond) = beyond.filter(|_| mate == NONE)
                 && let Some(rule) = self.draw_crossing(id, Door { from: room, to: beyond, membrane: wall })?

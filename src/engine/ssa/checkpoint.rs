@@ -58,7 +58,8 @@ impl<M: Method> Ssa<'_, M> {
 
     fn load_order(&mut self, order: &Order) -> Option<()> {
         self.settle().ok()?;
-        let (plan, now) = (self.reactor.plan, self.reactor.vessel.quantities.time);
+        let plan = self.reactor.plan;
+        let now = self.reactor.vessel.quantities.time;
         (order.windows.len() == plan.readers_of_time.len() && order.next_expiry >= now).then_some(())?;
         for (&group, &(end, bound, width)) in plan.readers_of_time.iter().zip(&order.windows) {
             let could_fire = self.reactor.ways(group) > 0.0 || bound == 0.0;

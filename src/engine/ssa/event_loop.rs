@@ -20,12 +20,15 @@ impl<M: Method> Ssa<'_, M> {
         match &mut self.method {
             Some(method) => {
                 method.follow_amounts(core, &species);
-                channels.iter().for_each(|&channel| method.follow_constant(core, channel));
+                for &channel in &channels {
+                    method.follow_constant(core, channel);
+                }
             }
             None => self.method = Some(M::new(core)),
         }
         // The buffers go back, so that events do not allocate.
-        (self.reactor.vessel.journal.species, self.reactor.reweighed) = (species, channels);
+        self.reactor.vessel.journal.species = species;
+        self.reactor.reweighed = channels;
         self.reactor.vessel.journal.species.clear();
         self.reactor.reweighed.clear();
         Ok(())
@@ -57,13 +60,17 @@ impl<M: Method> Ssa<'_, M> {
                     }
                 }
                 self.reactor.vessel.quantities.time = time;
-                self.method.iter_mut().for_each(|method| method.drawn(&mut self.reactor.core(), channel));
+                if let Some(method) = &mut self.method {
+                    method.drawn(&mut self.reactor.core(), channel);
+                }
                 if self.reactor.thins(channel)? {
                     continue;
                 }
                 channel
             };
-            self.trace.iter_mut().for_each(|trace| trace.begin(&mut self.reactor.vessel));
+            if let Some(trace) = &mut self.trace {
+                trace.begin(&mut self.reactor.vessel);
+            }
             self.reactor.fire(channel)?;
             self.last_event = Some((channel, self.reactor.vessel.quantities.time));
             if goal.watch && self.is_alerted() {
@@ -78,7 +85,8 @@ impl<M: Method> Ssa<'_, M> {
 
     /// Whether the last event changed something that an intervention looks at.
     fn is_alerted(&self) -> bool {
-        let (plan, vessel) = (self.reactor.plan, &self.reactor.vessel);
+        let plan = self.reactor.plan;
+        let vessel = &self.reactor.vessel;
         let mut sums = vessel.journal.species.iter().flat_map(|&species| &plan.tracking.sums_of[species]);
         sums.any(|&(sum, _)| plan.watches_sum[sum])
             || vessel.journal.tokens.iter().any(|&token| plan.watches_token[token])
@@ -92,17 +100,20 @@ impl<M: Method> Ssa<'_, M> {
         let reactor = &mut self.reactor;
         let is_careful = reactor.woken > 0 || self.trace.is_some() || !reactor.plan.readers_of_events.is_empty();
         let horizon = if is_careful { f64::NEG_INFINITY } else { horizon };
-        let (steps, mut events) = (&reactor.plan.steps, reactor.vessel.quantities.events);
+        let steps = &reactor.plan.steps;
+        let mut events = reactor.vessel.quantities.events;
         // A local copy can stay in registers.
         let mut random = reactor.vessel.random.clone();
         let mut core = Core { random: &mut random, ..reactor.core() };
-        let (mut kept, mut fired) = (self.next_draw.take(), None);
+        let mut kept = self.next_draw.take();
+        let mut fired = None;
         let unfired = loop {
             let (time, channel) = match kept.take() {
                 Some(draw) => draw,
                 None => {
                     let rush = method.rush(&mut core, horizon, last.saturating_sub(events + 1));
-                    (events, fired) = (events + rush.events, (rush.events > 0).then_some(rush.last).or(fired));
+                    events = events + rush.events;
+                    fired = (rush.events > 0).then_some(rush.last).or(fired);
                     rush.draw
                 }
             };
@@ -112,7 +123,8 @@ impl<M: Method> Ssa<'_, M> {
             for (species, gain) in step.species.into_iter().zip(step.gains) {
                 core.amounts[species.index()] += f64::from(gain);
             }
-            (core.now, fired) = (time, Some(channel));
+            core.now = time;
+            fired = Some(channel);
             method.drawn(&mut core, channel);
             method.follow_amounts(&mut core, &step.species);
             events += 1;
@@ -121,8 +133,9 @@ impl<M: Method> Ssa<'_, M> {
             }
         };
         let now = core.now;
-        (reactor.vessel.quantities.time, reactor.vessel.quantities.events, reactor.vessel.random) =
-            (now, events, random);
+        reactor.vessel.quantities.time = now;
+        reactor.vessel.quantities.events = events;
+        reactor.vessel.random = random;
         self.last_event = fired.map(|channel| (channel, now)).or(self.last_event);
         unfired
     }
@@ -134,7 +147,8 @@ impl<M: Method> Ssa<'_, M> {
         match stop {
             None => self.reactor.expire(),
             Some(Stop::Time) => {
-                (self.next_draw, self.reactor.vessel.quantities.time) = (Some((time, channel)), goal.time)
+                self.next_draw = Some((time, channel));
+                self.reactor.vessel.quantities.time = goal.time;
             }
             Some(_) => {}
         }

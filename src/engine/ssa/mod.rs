@@ -77,9 +77,9 @@ impl Plan {
 
     pub(super) fn firings_by_rule(&self, model: &Model) -> IndexVec<RuleId, u64> {
         let mut by_rule = index_vec![0; model.rules.len()];
-        self.firings(model, 200_000)
-            .iter_enumerated()
-            .for_each(|(channel, firings)| by_rule[self.law(channel).rule] += firings);
+        for (channel, firings) in self.firings(model, 200_000).iter_enumerated() {
+            by_rule[self.law(channel).rule] += firings;
+        }
         by_rule
     }
 
@@ -125,7 +125,9 @@ impl<M: Method> Engine for Ssa<'_, M> {
     }
 
     fn apply(&mut self, change: &Change) -> Result<(), Diagnostic> {
-        self.trace.iter_mut().for_each(|trace| trace.begin(&mut self.reactor.vessel));
+        if let Some(trace) = &mut self.trace {
+            trace.begin(&mut self.reactor.vessel);
+        }
         self.next_draw = None;
         self.reactor.vessel.apply(change)
     }
@@ -155,7 +157,9 @@ impl<M: Method> Engine for Ssa<'_, M> {
     }
 
     fn list_activity_changes(&mut self, visit: &mut dyn FnMut(RuleId, f64, f64)) -> Result<(), Diagnostic> {
-        self.trace.iter_mut().for_each(|trace| trace.end(&mut self.reactor.vessel, visit));
+        if let Some(trace) = &mut self.trace {
+            trace.end(&mut self.reactor.vessel, visit);
+        }
         Ok(())
     }
 

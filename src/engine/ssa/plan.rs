@@ -123,9 +123,11 @@ impl Plan {
         check_stoichiometry(model, &network)?;
         let species = network.species.len();
         let ones = [0, 1].map(|spare| SpeciesId::new(species + spare));
-        let (mut sources, mut kinetics) = (IndexVec::<ChannelId, _>::new(), IndexVec::new());
+        let mut sources = IndexVec::<ChannelId, _>::new();
+        let mut kinetics = IndexVec::new();
         let mut groups = IndexVec::<GroupId, _>::new();
-        let (mut readers, mut members) = (Vec::new(), Vec::new());
+        let mut readers = Vec::new();
+        let mut members = Vec::new();
         for (id, law) in network.laws.iter_enumerated().filter(|(_, law)| !law.reactions.is_empty()) {
             let rate = &law.rate.expr;
             let is_plain = !rate.reads.varies()
@@ -183,8 +185,12 @@ impl Plan {
             network,
         };
         for condition in model.triggers() {
-            condition.components.iter().for_each(|&sum| plan.watches_sum[sum] = true);
-            condition.tokens.iter().for_each(|&token| plan.watches_token[token] = true);
+            for &sum in &condition.components {
+                plan.watches_sum[sum] = true;
+            }
+            for &token in &condition.tokens {
+                plan.watches_token[token] = true;
+            }
         }
         plan.steps = plan.steps(model);
         Ok(plan)
@@ -203,7 +209,9 @@ impl Plan {
                 };
                 reaction.changes.iter().flat_map(of)
             };
-            terms().for_each(|(sum, gain)| net[sum] += gain);
+            for (sum, gain) in terms() {
+                net[sum] += gain;
+            }
             terms().filter(|&(sum, _)| std::mem::take(&mut net[sum]) != 0.0).count() > 0
         };
         let unused = std::array::from_fn(|place| SpeciesId::new(network.species.len() + 2 + place));
@@ -224,7 +232,8 @@ impl Plan {
             {
                 step.gains[0] = 0.0;
                 for (place, &(species, gain)) in reaction.changes.iter().enumerate() {
-                    (step.species[place], step.gains[place]) = (species, gain as f32);
+                    step.species[place] = species;
+                    step.gains[place] = gain as f32;
                 }
             }
             step

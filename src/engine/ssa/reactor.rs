@@ -94,12 +94,12 @@ impl<'a> Reactor<'a> {
                 self.disturb(&plan.readers_of_sum[sum]);
             }
             for &(group, index) in &plan.members[species] {
-                let (reaction, state) = (&self.law(group).reactions[index as usize], &mut self.groups[group]);
+                let reaction = &self.law(group).reactions[index as usize];
+                let state = &mut self.groups[group];
                 if state.is_active {
-                    state
-                        .ways
-                        .iter_mut()
-                        .for_each(|ways| ways.set(index as usize, reaction.ways(&self.vessel.contents.amounts)));
+                    if let Some(ways) = &mut state.ways {
+                        ways.set(index as usize, reaction.ways(&self.vessel.contents.amounts));
+                    }
                     self.disturb(&[group]);
                 }
             }
@@ -130,7 +130,8 @@ impl<'a> Reactor<'a> {
 
     /// Gives a group's reactions to its stand-ins if they can carry them, and else to the group itself.
     fn choose_carrier(&mut self, group: GroupId) {
-        let (law, was_active) = (self.law(group), self.groups[group].is_active);
+        let law = self.law(group);
+        let was_active = self.groups[group].is_active;
         let mut is_active = true;
         if let Some(stand_ins) = &self.plan.groups[group].stand_ins {
             let rate = self.vessel.scope().value(&law.rate);
@@ -170,7 +171,8 @@ impl<'a> Reactor<'a> {
     }
 
     fn refresh(&mut self, group: GroupId) -> Result<(), Diagnostic> {
-        let (formula, ways) = (&self.law(group).rate, self.ways(group));
+        let formula = &self.law(group).rate;
+        let ways = self.ways(group);
         // A rate such as |B()| / |A()| may be undefined while nothing can fire.
         let rate = if ways > 0.0 { self.rate(group)? } else { 0.0 };
         let mut window = Window { bound: rate, ..Window::NONE };
@@ -216,7 +218,8 @@ impl<'a> Reactor<'a> {
     }
 
     pub fn fire(&mut self, channel: ChannelId) -> Result<(), Diagnostic> {
-        let (model, law) = (self.vessel.model, self.plan.law(channel));
+        let model = self.vessel.model;
+        let law = self.plan.law(channel);
         let index = match self.plan.sources[channel] {
             Source::Reaction(_, index) => index as usize,
             Source::Group(group) => {

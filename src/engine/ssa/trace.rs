@@ -13,7 +13,8 @@ pub(super) struct Trace {
 
 /// The rate times the embeddings of the parts, overlapping ones included. An infinite one counts as 0.
 fn activity(vessel: &mut Vessel, law: &Law) -> f64 {
-    let (network, contents) = (vessel.contents.network, &vessel.contents);
+    let network = vessel.contents.network;
+    let contents = &vessel.contents;
     let parts = law.rewrite.map_or(&[][..], |rewrite| &vessel.model.rewrites[rewrite].parts);
     let embeddings: f64 = match parts {
         [a, b] if law.is_unary => {
@@ -40,7 +41,8 @@ impl Trace {
     }
 
     pub fn end(&mut self, vessel: &mut Vessel, visit: &mut dyn FnMut(RuleId, f64, f64)) {
-        let (after, before) = (activities(vessel), self.before.take());
+        let after = activities(vessel);
+        let before = self.before.take();
         let mut first = 0;
         for laws in vessel.contents.network.laws.raw.chunk_by(|a, b| a.rule == b.rule) {
             let sum = |activities: &[f64]| activities[first..first + laws.len()].iter().sum();

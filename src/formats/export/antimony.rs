@@ -30,7 +30,8 @@ impl Document<'_> {
 
 pub(super) fn text(document: &mut Document) -> String {
     let title = document.title().to_owned();
-    let (model, cell) = (document.names.claim(&title), document.default_compartment());
+    let model = document.names.claim(&title);
+    let cell = document.default_compartment();
     let version = env!("CARGO_PKG_VERSION");
     let mut out = format!("// Written by kasim-rs {version}\nmodel *{model}()\n");
     cell.iter().for_each(|cell| _ = writeln!(out, "  compartment {cell} = 1;"));
@@ -38,7 +39,8 @@ pub(super) fn text(document: &mut Document) -> String {
     out.push('\n');
     for (species, home) in document.housed_species() {
         let cell = home.or(cell.as_deref()).unwrap_or_default();
-        let (id, mark) = (&species.id, if species.role == (Role::Species { is_fixed: true }) { "$" } else { "" });
+        let id = &species.id;
+        let mark = if species.role == (Role::Species { is_fixed: true }) { "$" } else { "" };
         _ = writeln!(
             out,
             "  substanceOnly species {mark}{id} in {cell};\n  {id} = {};",

@@ -165,7 +165,8 @@ impl<'a> Document<'a> {
 
     /// The modeller's own names get the first pick of identifiers.
     fn name_everything(&mut self) {
-        let (model, network) = (self.model, self.network);
+        let model = self.model;
+        let network = self.network;
         for (id, variable) in model.variables.iter_enumerated() {
             let reads_run = |leaf| match leaf {
                 Leaf::Variable(other) => self.of_variable[other].is_none(),
@@ -184,7 +185,8 @@ impl<'a> Document<'a> {
             tokens.into_iter().map(|(token, amount)| self.add(&token.name, &token.name, amount, role)).collect();
         let columns: rustc_hash::FxHashSet<_> = model.observables.iter().map(|each| each.name.as_str()).collect();
         for (id, species) in network.species.iter_enumerated() {
-            let (amount, role) = (self.contents.amounts[id.index()], Role::Species { is_fixed: species.is_fixed });
+            let amount = self.contents.amounts[id.index()];
+            let role = Role::Species { is_fixed: species.is_fixed };
             let symbol = match network.form(id) {
                 Some(graph) => {
                     let mut kinds: Vec<_> = graph.nodes().map(|node| graph.kind(node)).collect();
@@ -194,7 +196,8 @@ impl<'a> Document<'a> {
                             (name, 1) => name.to_owned(),
                             (name, count) => format!("{name}x{count}"),
                         });
-                    let (wish, name) = (agents.collect::<Vec<_>>().join("_"), graph.text(&model.signature, &[]));
+                    let wish = agents.collect::<Vec<_>>().join("_");
+                    let name = graph.text(&model.signature, &[]);
                     match network.home(id).map(|home| model.compartments.label(home)) {
                         Some(home) => self.add(&format!("{wish} {home}"), &format!("{name} in {home}"), amount, role),
                         None => self.add(&wish, &name, amount, role),
@@ -330,7 +333,9 @@ impl<'a> Document<'a> {
                 Change::SetSpecies { species, .. } => vec![self.species_symbol(species)],
                 _ => Vec::new(),
             };
-            targets.into_iter().for_each(|target| terms.entry(target).or_default().push(term.clone()));
+            for target in targets {
+                terms.entry(target).or_default().push(term.clone());
+            }
         }
         for (species, terms) in terms {
             let terms = terms.into_iter().collect::<Option<Vec<_>>>().unwrap_or_default();
@@ -341,7 +346,8 @@ impl<'a> Document<'a> {
 
     fn observe(&mut self) {
         for observable in &self.model.observables {
-            let (ops, span) = (&observable.value.expr.ops, observable.value.span);
+            let ops = &observable.value.expr.ops;
+            let span = observable.value.span;
             let id = match ops[..] {
                 [Op::Leaf(Leaf::Variable(variable))] => self.of_variable[variable],
                 // The column of an imported species.

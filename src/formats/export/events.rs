@@ -125,7 +125,8 @@ impl Document<'_> {
         }
         let [delay, priority] = [&event.delay, &event.priority].map(|part| self.math(&part.as_ref()?.expr.ops));
         let &model::Event { starts_true, is_persistent, is_evaluated_early, .. } = event;
-        let (id, trigger) = (self.names.claim("event1"), self.math(&event.trigger.expr.ops)?);
+        let id = self.names.claim("event1");
+        let trigger = self.math(&event.trigger.expr.ops)?;
         self.events.push(Event {
             id,
             trigger,

@@ -127,7 +127,8 @@ pub(super) fn dot(document: &Document) -> String {
         );
     }
     for row in &document.rows {
-        let (label, tooltip) = (escape::dot(&document.rate_text(row)), escape::dot(&document.rule_names(row)));
+        let label = escape::dot(&document.rate_text(row));
+        let tooltip = escape::dot(&document.rule_names(row));
         _ = writeln!(out, "  \"{}\" [label = {label}, tooltip = {tooltip}, shape = plain];", row.id);
         let reactants = row.reactants.iter().map(|&(species, count)| (document.id(species), row.id.as_str(), count));
         let products = row.products.iter().map(|&(species, count)| (row.id.as_str(), document.id(species), count));

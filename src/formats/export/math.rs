@@ -147,7 +147,8 @@ pub(super) fn infix<'a>(math: &[Op], wants_truth: bool, dialect: Dialect, id: &d
             Op::Unary(Unary::Floor) if is_net => atom(&format!("rint({} - 0.5)", next().0)),
             Op::Unary(other) => atom(&format!("{}({})", function(other), next().0)),
             Op::Binary(Binary::Modulo) if is_net => {
-                let (a, b) = (held(next(), ATOM), held(next(), ATOM));
+                let a = held(next(), ATOM);
+                let b = held(next(), ATOM);
                 (format!("{a} - {b} * {}", truncated(&format!("{a} / {b}"))), SIGNED)
             }
             Op::Binary(which) => match operator(which) {
@@ -160,7 +161,9 @@ pub(super) fn infix<'a>(math: &[Op], wants_truth: bool, dialect: Dialect, id: &d
                 (name, None) => atom(&format!("{name}({}, {})", next().0, next().0)),
             },
             Op::Choice => {
-                let (condition, then, otherwise) = (next().0, next().0, next().0);
+                let condition = next().0;
+                let then = next().0;
+                let otherwise = next().0;
                 let text = match is_net {
                     true => format!("if({condition}, {then}, {otherwise})"),
                     false => format!("piecewise({then}, {condition}, {otherwise})"),
@@ -213,7 +216,9 @@ pub(super) fn mathml<'a>(math: &[Op], wants_truth: bool, id: &dyn Fn(SymbolId) -
                 (left, _) => format!("<apply><{}/>{left}{}{END}", operator(which).0, next().0),
             },
             Op::Choice => {
-                let (condition, then, otherwise) = (next().0, next().0, next().0);
+                let condition = next().0;
+                let then = next().0;
+                let otherwise = next().0;
                 format!("<piecewise><piece>{then}{condition}</piece><otherwise>{otherwise}</otherwise></piecewise>")
             }
         };

@@ -89,9 +89,9 @@ pub(crate) fn export(
         Format::Dot => listing::dot(&document),
         Format::List => listing::list(&document),
     };
-    document
-        .warnings
-        .extend(document.rows.is_empty().then(|| Diagnostic::unplaced_warning("the network has no reactions")));
+    if document.rows.is_empty() {
+        document.warnings.push(Diagnostic::unplaced_warning("the network has no reactions"));
+    }
     let mixed = |span| Diagnostic::warning(span, "the network takes the space to be well mixed");
     document.warnings.extend(model.space.as_ref().map(|space| mixed(space.span)));
     document.warnings.sort_by_key(Diagnostic::span);

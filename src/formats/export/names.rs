@@ -74,10 +74,12 @@ pub(super) fn identifier(name: &str) -> String {
 /// A complex in the BioNetGen language. A character that it has no use for is spelt by its number.
 pub(super) fn bngl(signature: &Signature, graph: &SiteGraph) -> String {
     let word = |text: &mut String, name: &str| {
-        name.chars()
-            .for_each(|each| if is_plain(each) { text.push(each) } else { _ = write!(text, "_{}_", u32::from(each)) })
+        for each in name.chars() {
+            if is_plain(each) { text.push(each) } else { _ = write!(text, "_{}_", u32::from(each)) }
+        }
     };
-    let (mut text, mut bonds) = (String::new(), Vec::new());
+    let mut text = String::new();
+    let mut bonds = Vec::new();
     for node in graph.nodes() {
         text.push_str(if node == 0 { "" } else { "." });
         word(&mut text, signature.name(graph.kind(node)));

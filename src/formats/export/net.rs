@@ -28,12 +28,16 @@ impl Linear {
     fn combine(mut self, operator: Binary, other: Self) -> Option<Self> {
         match (operator, self.1.is_empty(), other.1.is_empty()) {
             (Binary::Multiply, true, false) => return other.combine(operator, self),
-            (Binary::Add | Binary::Subtract, ..) => other.1.iter().for_each(|(&species, &weight)| {
-                let sum = self.1.entry(species).or_default();
-                *sum = sum.binary(operator, weight);
-            }),
+            (Binary::Add | Binary::Subtract, ..) => {
+                for (&species, &weight) in &other.1 {
+                    let sum = self.1.entry(species).or_default();
+                    *sum = sum.binary(operator, weight);
+                }
+            }
             (Binary::Multiply | Binary::Divide, _, true) => {
-                self.1.values_mut().for_each(|weight| *weight = weight.binary(operator, other.0))
+                for weight in self.1.values_mut() {
+                    *weight = weight.binary(operator, other.0);
+                }
             }
             (_, true, true) => {}
             _ => return None,
@@ -46,9 +50,12 @@ impl Document<'_> {
     /// Each symbol as a group, if it is one: a sum of species with whole weights above 0.
     fn groups(&self) -> IndexVec<SymbolId, Option<BTreeMap<SymbolId, f64>>> {
         let mut forms: IndexVec<SymbolId, Option<Linear>> = index_vec![None; self.symbols.len()];
-        self.species.iter().for_each(|&id| forms[id] = Some(Linear(0.0, [(id, 1.0)].into())));
+        for &id in &self.species {
+            forms[id] = Some(Linear(0.0, [(id, 1.0)].into()));
+        }
         for &id in &self.parameters {
-            let (parameter, mut stack) = (&self.symbols[id], Vec::new());
+            let parameter = &self.symbols[id];
+            let mut stack = Vec::new();
             let step = |op| {
                 let form = match op {
                     Op::Leaf(Leaf::Real(value)) => Linear(value, BTreeMap::new()),
@@ -76,7 +83,8 @@ impl Document<'_> {
     /// Makes every rate one name, and mass action the only way in which a reaction uses up a species.
     fn simplify_rates(&mut self) -> Result<(), Diagnostic> {
         for place in 0..self.rows.len() {
-            let (row, span) = (&self.rows[place], self.model.rules[self.rows[place].rules[0]].span);
+            let row = &self.rows[place];
+            let span = self.model.rules[self.rows[place].rules[0]].span;
             if row.reactants.iter().chain(&row.products).any(|term| term.1.fract() != 0.0 || term.1 > MAX_STOICHIOMETRY)
             {
                 return Err(self
@@ -134,7 +142,9 @@ impl Document<'_> {
 
 fn push_list<'a>(out: &mut String, words: impl Iterator<Item = &'a String>) {
     for (position, word) in words.enumerate() {
-        out.extend((position > 0).then_some(','));
+        if position > 0 {
+            out.push(',');
+        }
         out.push_str(word);
     }
 }
@@ -162,7 +172,9 @@ pub(super) fn text(document: &mut Document) -> Result<String, Diagnostic> {
         let message = || {
             format!("token `{}` starts at {}, which a stochastic run of the file will round", token.name, token.value)
         };
-        document.warnings.extend((token.value.fract() != 0.0).then(|| Diagnostic::unplaced_warning(message())));
+        if token.value.fract() != 0.0 {
+            document.warnings.push(Diagnostic::unplaced_warning(message()));
+        }
     }
     document.simplify_rates()?;
     let groups = document.groups();
@@ -175,7 +187,8 @@ pub(super) fn text(document: &mut Document) -> Result<String, Diagnostic> {
     let is_group = |id: SymbolId| groups.get(id).is_some_and(Option::is_some);
     let is_function = |id: SymbolId| !is_group(id) && document.symbols[id].role == Role::Derived;
     for &id in document.observables.iter().filter(|&&id| !is_group(id)) {
-        let (name, kind) = (&document.symbols[id].name, if is_function(id) { "function" } else { "parameter" });
+        let name = &document.symbols[id].name;
+        let kind = if is_function(id) { "function" } else { "parameter" };
         let message = format!(
             "`{name}` is no sum of species with whole weights, so it is written as a {kind} and not as a group"
         );
@@ -189,7 +202,9 @@ pub(super) fn text(document: &mut Document) -> Result<String, Diagnostic> {
     let call = |id| format!("{}{}", document.id(same_as(id)), if is_function(id) { "()" } else { "" });
     let calls: IndexVec<SymbolId, String> = document.symbols.indices().map(call).collect();
     let mut numbers: IndexVec<SymbolId, String> = index_vec![String::new(); document.symbols.len()];
-    document.species.iter().zip(1usize..).for_each(|(&id, number)| numbers[id] = number.to_string());
+    for (&id, number) in document.species.iter().zip(1usize..) {
+        numbers[id] = number.to_string();
+    }
 
     let mut out = format!("# Written by kasim-rs {}\n", env!("CARGO_PKG_VERSION"));
     let definition = |&id: &SymbolId| {

@@ -57,7 +57,9 @@ fn may_be_infinite(model: &Model) -> impl Fn(&[Op]) -> bool {
         }
         for effect in model.effects() {
             if let Effect::Change(Change::Update { variables, value }) = effect {
-                variables.iter().for_each(|&id| known[id] |= test(&known, &value.expr.ops));
+                for &id in variables {
+                    known[id] |= test(&known, &value.expr.ops);
+                }
             }
         }
     }
@@ -76,7 +78,8 @@ fn side(mut terms: Side) -> Side {
 
 impl Document<'_> {
     pub(super) fn add_reactions(&mut self) {
-        let (model, may_be_infinite) = (self.model, may_be_infinite(self.model));
+        let model = self.model;
+        let may_be_infinite = may_be_infinite(self.model);
         let mut rates = FxHashMap::default();
         // Rows go by their hash, since a table of whole reactions would be larger than the network.
         let mut by_hash = FxHashMap::<u64, SmallVec<[usize; 2]>>::default();
@@ -133,7 +136,8 @@ impl Document<'_> {
                     Format::Net => String::new(),
                     _ => self.names.claim(&format!("r{}", self.rows.len() + 1)),
                 };
-                let (rules, multiplicity) = ([law.rule].into(), reaction.multiplicity);
+                let rules = [law.rule].into();
+                let multiplicity = reaction.multiplicity;
                 self.rows.push(Row { id, rules, rate, multiplicity, picks, reactants, products });
             }
         }
@@ -154,7 +158,8 @@ impl Document<'_> {
     fn name_numbers(&mut self) {
         let mut named = FxHashMap::default();
         for row in 0..self.rows.len() {
-            let (place, rule) = (self.rows[row].rate, self.rows[row].rules[0]);
+            let place = self.rows[row].rate;
+            let rule = self.rows[row].rules[0];
             let [Op::Leaf(Leaf::Real(value))] = self.rates[place].math[..] else { continue };
             self.rows[row].rate = *named.entry((place, rule)).or_insert_with(|| {
                 let own = self.rates.len();
@@ -180,7 +185,8 @@ impl Document<'_> {
 
     /// A law's rate, and the constant gains of tokens.
     fn rate(&mut self, law: &Law) -> Option<(Rate, Side)> {
-        let (mut constants, mut gains) = (Side::new(), Vec::new());
+        let mut constants = Side::new();
+        let mut gains = Vec::new();
         for (token, amount) in law.tokens(self.model) {
             match amount.expr.constant.filter(|gain| gain.is_finite()) {
                 Some(gain) => constants.push((self.token_symbol(*token), gain)),
@@ -191,9 +197,9 @@ impl Document<'_> {
             }
         }
         let math = self.math(&law.rate.expr.ops);
-        self.errors.extend(
-            math.is_none().then(|| self.format.lacks(law.rate.span, "a rate that reads the run's events or limits")),
-        );
+        if math.is_none() {
+            self.errors.push(self.format.lacks(law.rate.span, "a rate that reads the run's events or limits"));
+        }
         Some((Rate { math: math?, gains, rule: law.rule }, constants))
     }
 

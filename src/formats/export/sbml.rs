@@ -95,7 +95,8 @@ impl Document<'_> {
 
 pub(super) fn text(document: &mut Document) -> String {
     let title = document.title().to_owned();
-    let (model, cell) = (document.names.claim(&title), document.default_compartment());
+    let model = document.names.claim(&title);
+    let cell = document.default_compartment();
     let document = &*document;
     let mut out = format!(
         "<?xml version=\"1.0\" encoding=\"UTF-8\"?>\n<!-- Written by kasim-rs {} -->\n\
@@ -108,8 +109,10 @@ pub(super) fn text(document: &mut Document) -> String {
         |element: &str, Symbol { id, name, .. }: &Symbol| format!("<{element} id=\"{id}\" name=\"{}\"", xml(name));
     let compartments = document.compartments();
     let compartment = |&id: &SymbolId| {
-        let (symbol, is_constant) = (&document.symbols[id], !document.has_rule(id));
-        let (start, size) = (start("compartment", symbol), double(symbol.value));
+        let symbol = &document.symbols[id];
+        let is_constant = !document.has_rule(id);
+        let start = start("compartment", symbol);
+        let size = double(symbol.value);
         format!("{start} spatialDimensions=\"3\" size=\"{size}\" constant=\"{is_constant}\"/>")
     };
     let unit = |cell| format!("<compartment id=\"{cell}\" spatialDimensions=\"3\" size=\"1\" constant=\"true\"/>");
@@ -125,7 +128,8 @@ pub(super) fn text(document: &mut Document) -> String {
     });
     list(&mut out, 4, "Species", species);
     let parameters = document.parameters.iter().filter(|id| !compartments.contains(*id)).map(|&id| {
-        let (parameter, has_rule) = (&document.symbols[id], document.has_rule(id));
+        let parameter = &document.symbols[id];
+        let has_rule = document.has_rule(id);
         let value = if has_rule { String::new() } else { format!(" value=\"{}\"", double(parameter.value)) };
         format!(
             "{}{value} constant=\"{}\"/>",

@@ -56,10 +56,9 @@ impl Style {
 
 impl Figure {
     pub fn new(mut panels: Vec<Panel>, mut notes: Vec<String>) -> Self {
-        notes.extend(
-            (panels.len() > MOST_PANELS)
-                .then(|| format!("the plot shows the first {MOST_PANELS} charts; `--columns` picks others")),
-        );
+        if panels.len() > MOST_PANELS {
+            notes.push(format!("the plot shows the first {MOST_PANELS} charts; `--columns` picks others"));
+        }
         panels.truncate(MOST_PANELS);
         Self { panels, notes }
     }
@@ -71,7 +70,8 @@ impl Figure {
 
 fn svg(panels: &[Panel]) -> String {
     let drawn: Vec<_> = panels.iter().map(Panel::draw).collect();
-    let (across, pitch) = (drawn.len().clamp(1, 2), drawn.iter().step_by(2).fold(0.0, |most, each| each.1.max(most)));
+    let across = drawn.len().clamp(1, 2);
+    let pitch = drawn.iter().step_by(2).fold(0.0, |most, each| each.1.max(most));
     let width = pitch + drawn.iter().skip(1).step_by(2).fold(0.0, |most, each| each.1.max(most));
     let height = drawn.len().div_ceil(across) as f64 * panel::PANEL_HEIGHT;
     let mut out = format!(
@@ -80,7 +80,8 @@ fn svg(panels: &[Panel]) -> String {
              <rect width=\"100%\" height=\"100%\" fill=\"white\"/>\n"
     );
     for (place, (elements, _)) in drawn.iter().enumerate() {
-        let (x, y) = ((place % across) as f64 * pitch, (place / across) as f64 * panel::PANEL_HEIGHT);
+        let x = (place % across) as f64 * pitch;
+        let y = (place / across) as f64 * panel::PANEL_HEIGHT;
         _ = write!(out, "<g transform=\"translate({x} {y})\">\n{elements}</g>\n");
     }
     out + "</svg>\n"

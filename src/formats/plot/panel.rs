@@ -71,7 +71,8 @@ fn text(out: &mut String, (x, y): (f64, f64), anchor: &str, words: &str) {
 
 /// Each tick is a share of its axis and a label.
 fn axes(out: &mut String, names: [&str; 2], [across, up]: [Vec<(f64, String)>; 2], size: (f64, f64)) {
-    let (mut path, (width, height)) = (String::new(), size);
+    let mut path = String::new();
+    let (width, height) = size;
     _ = write!(path, "M0 0V{height}H{width}");
     for (share, words) in across {
         _ = write!(path, "M{:.1} {height}v5", share * width);
@@ -121,14 +122,16 @@ fn draw_curves(out: &mut String, x: &Axis, y: &Axis, curves: &[Curve], is_marked
         points().filter(|point| !y.is_logarithmic && !point[2].is_nan()).map(|point| (point[1] - point[2]).max(floor));
     let across = Scale::new(points().map(|point| point[0]), x.is_logarithmic, false);
     let up = Scale::new(points().flat_map(|point| [point[1], point[1] + point[2]]).chain(lows), y.is_logarithmic, true);
-    let (mut bands, mut lines) = (String::new(), String::new());
+    let mut bands = String::new();
+    let mut lines = String::new();
     for curve in curves {
         let height = |value: f64| (1.0 - up.share(value)) * HEIGHT;
         let place = |&[x, y, half]: &[f64; 3]| {
             [across.share(x) * WIDTH, height(y), height(y + half), height((y - half).max(floor)).min(HEIGHT)]
         };
         let placed: Vec<_> = curve.points.iter().map(place).collect();
-        let (colour, mut path) = (COLOURS[curve.colour % COLOURS.len()], String::new());
+        let colour = COLOURS[curve.colour % COLOURS.len()];
+        let mut path = String::new();
         for stretch in placed.split(|point| !(point[0] + point[1]).is_finite()).filter(|stretch| !stretch.is_empty()) {
             let stretch = thinned(stretch.to_vec());
             let along = |side: usize| stretch.iter().map(move |point| format!("{:.1},{:.1} ", point[0], point[side]));
@@ -204,7 +207,8 @@ fn draw_heat(
     is_logarithmic: bool,
 ) -> f64 {
     let scale = Scale::new(cells.iter().copied(), is_logarithmic, false);
-    let (columns, rows) = (x.1.len(), y.1.len());
+    let columns = x.1.len();
+    let rows = y.1.len();
     // A grid in space keeps its proportions, if they fit.
     let width = Some(HEIGHT * columns as f64 / rows as f64)
         .filter(|width| x.0.ends_with("index") && (160.0..WIDTH).contains(width))
@@ -224,10 +228,8 @@ fn draw_heat(
         }
     }
     for step in 0..70 {
-        let (before, y) = (
-            if step == 0 { "</g><g shape-rendering=\"crispEdges\">" } else { "" },
-            HEIGHT * (1.0 - f64::from(step + 1) / 70.0),
-        );
+        let before = if step == 0 { "</g><g shape-rendering=\"crispEdges\">" } else { "" };
+        let y = HEIGHT * (1.0 - f64::from(step + 1) / 70.0);
         _ = writeln!(
             out,
             "{before}<path d=\"M{} {y:.0}h14v4h-14z\" fill=\"{}\"/>",
@@ -236,20 +238,22 @@ fn draw_heat(
         );
     }
     out.push_str("</g>\n");
-    ticks(&scale)
-        .iter()
-        .for_each(|(share, words)| text(out, (width + 36.0, (1.0 - share) * HEIGHT + 4.0), "start", words));
+    for (share, words) in &ticks(&scale) {
+        text(out, (width + 36.0, (1.0 - share) * HEIGHT + 4.0), "start", words);
+    }
     axes(out, [&x.0, &y.0], [cell_ticks(&x.1), cell_ticks(&y.1)], (width, HEIGHT));
     80.0
 }
 
 fn draw_bars(out: &mut String, name: &str, bars: &[(String, f64)]) -> f64 {
     // The names take the first part of the area.
-    let (indent, pitch) = (90.0, (HEIGHT / bars.len() as f64).min(36.0));
+    let indent = 90.0;
+    let pitch = (HEIGHT / bars.len() as f64).min(36.0);
     let scale = Scale::new(bars.iter().map(|bar| bar.1).chain([0.0]), false, true);
     _ = writeln!(out, "<g transform=\"translate({indent})\">");
     for ((name, value), line) in bars.iter().zip(0..) {
-        let (top, length) = (pitch * f64::from(line), scale.share(*value) * (WIDTH - indent));
+        let top = pitch * f64::from(line);
+        let length = scale.share(*value) * (WIDTH - indent);
         _ = writeln!(
             out,
             "<path d=\"M0 {:.1}h{length:.1}v{:.1}H0z\" fill=\"{}\"/>",

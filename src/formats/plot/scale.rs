@@ -38,16 +38,19 @@ impl Scale {
         let (mut low, mut high) =
             shown.fold((f64::MAX, f64::MIN), |(low, high), value| (low.min(value), high.max(value)));
         if low > high {
-            (low, high) = (0.0, 1.0);
+            low = 0.0;
+            high = 1.0;
         } else if is_padded && !is_logarithmic && low > 0.0 && low < 0.5 * high {
             low = 0.0;
         } else if high - low <= 1e-4 * high.abs() + 1e-300 && (is_padded || low == high) {
             let margin = if is_logarithmic || high.abs() < 1e-290 { 1.0 } else { 0.1 * high.abs() };
-            (low, high) = (if low == 0.0 && !is_logarithmic { 0.0 } else { low - margin }, high + margin);
+            low = if low == 0.0 && !is_logarithmic { 0.0 } else { low - margin };
+            high = high + margin;
         }
         let step = if is_logarithmic { round_step(high - low).max(1.0) } else { round_step(high - low) };
         if is_padded {
-            (low, high) = ((low / step + 1e-9).floor() * step, (high / step - 1e-9).ceil() * step);
+            low = (low / step + 1e-9).floor() * step;
+            high = (high / step - 1e-9).ceil() * step;
         }
         let multiples = (0..12).map(|place| ((low / step - 1e-9).ceil() + f64::from(place)) * step);
         let mut ticks: Vec<_> = multiples.take_while(|&tick| tick <= high + 1e-9 * step).collect();

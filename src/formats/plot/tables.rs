@@ -65,7 +65,8 @@ fn array_panel(
 ) -> Result<Panel, String> {
     let along = |axis: usize| distinct(elements.iter().map(|element| element.0[axis] as f64));
     let varying: Vec<_> = (0..elements[0].0.len()).filter(|&axis| along(axis).len() > 1).collect();
-    let (last, is_logarithmic) = (time.1.len() - 1, style.log_y);
+    let last = time.1.len() - 1;
+    let is_logarithmic = style.log_y;
     let [ref outer @ .., down, across] = varying[..] else {
         let axis = varying.first().copied().unwrap_or(0);
         let ordered: BTreeMap<_, _> = elements.iter().map(|(indices, series)| (indices[axis], series)).collect();
@@ -77,7 +78,8 @@ fn array_panel(
             chart: Chart::Heat { x, y: ("index".to_owned(), along(axis)), cells, is_logarithmic },
         });
     };
-    let (xs, ys) = (along(across), along(down));
+    let xs = along(across);
+    let ys = along(down);
     if xs.len() * ys.len() > MOST_CELLS {
         return Err(format!("the indices of `{stem}` span more than {MOST_CELLS} cells"));
     }
@@ -120,14 +122,16 @@ impl Figure {
         };
         let spread =
             if all.iter().any(|series| series.deviations.is_some()) { "mean ± standard deviation" } else { "" };
-        let (mut panels, mut notes) = (Vec::new(), sheet.notes.clone());
+        let mut panels = Vec::new();
+        let mut notes = sheet.notes.clone();
         match &sheet.names[..keys] {
             _ if all.is_empty() => {
                 let causes: String = notes.iter().map(|note| format!("; {note}")).collect();
                 return Err(format!("there is no observable to draw{causes}"));
             }
             [] => {
-                let (mut arrays, mut lines) = (IndexMap::<_, Vec<_>>::new(), Vec::new());
+                let mut arrays = IndexMap::<_, Vec<_>>::new();
+                let mut lines = Vec::new();
                 for series in &all {
                     match element(series.name) {
                         (stem, indices)
@@ -138,18 +142,17 @@ impl Figure {
                         _ => lines.push(series.curve(lines.len(), time.1, &rows)),
                     }
                 }
-                panels.extend(
-                    (!lines.is_empty()).then(|| curves(spread.to_owned(), (time.0, false), lines, false, style)),
-                );
+                if !lines.is_empty() {
+                    panels.push(curves(spread.to_owned(), (time.0, false), lines, false, style));
+                }
                 arrays.iter().take(super::MOST_PANELS + 1).try_for_each(|((stem, _), elements)| {
                     array_panel(stem, elements, time, style).map(|panel| panels.push(panel))
                 })?;
             }
             [_] if sheet.layout.has_runs => {
-                notes.extend(
-                    (groups.len() > MOST_DRAWN_RUNS)
-                        .then(|| format!("the plot shows the first {MOST_DRAWN_RUNS} runs")),
-                );
+                if groups.len() > MOST_DRAWN_RUNS {
+                    notes.push(format!("the plot shows the first {MOST_DRAWN_RUNS} runs"));
+                }
                 let runs = |(colour, series): (usize, &Series)| {
                     groups
                         .iter()
@@ -208,7 +211,9 @@ impl Figure {
             }
         }
         let has_gaps = style.log_y && all.iter().any(|series| series.values.iter().any(|&value| value <= 0.0));
-        notes.extend(has_gaps.then(|| "a logarithmic axis leaves out the values that are 0 or less".to_owned()));
+        if has_gaps {
+            notes.push("a logarithmic axis leaves out the values that are 0 or less".to_owned());
+        }
         Ok(Self::new(panels, notes))
     }
 }

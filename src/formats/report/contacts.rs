@@ -55,13 +55,18 @@ pub(crate) fn svg(model: &Model) -> Option<String> {
     let all: f64 = signature.kinds().map(|kind| slots(kind) + 0.5).sum();
     (signature.all_sites().len().max(signature.kinds().len()) <= MOST_SITES && bonds.len() <= MOST_BONDS)
         .then_some(())?;
-    let (ring, unit) = ((all * PITCH / TAU).max(90.0), TAU / all);
+    let ring = (all * PITCH / TAU).max(90.0);
+    let unit = TAU / all;
     let band = ring + 24.0 + signature.all_sites().map(|site| width(&site_label(signature, site))).fold(0.0, f64::max);
 
-    let (mut angles, mut agents) = (index_vec![0.0; signature.all_sites().len()], String::new());
-    let (mut start, mut reach) = (0.25 * unit, band + 30.0);
+    let mut angles = index_vec![0.0; signature.all_sites().len()];
+    let mut agents = String::new();
+    let mut start = 0.25 * unit;
+    let mut reach = band + 30.0;
     for kind in signature.kinds() {
-        let (colour, name, span) = (COLOURS[kind.index() % COLOURS.len()], signature.name(kind), slots(kind) * unit);
+        let colour = COLOURS[kind.index() % COLOURS.len()];
+        let name = signature.name(kind);
+        let span = slots(kind) * unit;
         let [first, last, is_long] =
             [point(start, band), point(start + span, band), u8::from(span > TAU / 2.0).to_string()];
         _ = writeln!(
@@ -89,7 +94,8 @@ pub(crate) fn svg(model: &Model) -> Option<String> {
         -size / 2.0
     );
     for (site, far) in bonds {
-        let (from, to) = (angles[site], angles[far]);
+        let from = angles[site];
+        let to = angles[far];
         // Near sites are joined near the ring, and a site that binds its own kind has a loop.
         let (depth, spread) = match site == far {
             true => (ring - 50.0, 24.0 / (ring - 50.0)),

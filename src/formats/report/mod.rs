@@ -54,8 +54,8 @@ fn section(id: &str, heading: &str, content: &str) -> String {
 /// Each row is some code, with numbers and a count. The counts come in falling order, and have bars.
 fn ranking(headings: &[&str], rows: impl Iterator<Item = (String, Vec<u64>, u64)>, total: u64) -> String {
     let numeric: String = headings[1..].iter().map(|heading| format!("<th class=\"number\">{heading}</th>")).collect();
-    let (mut out, mut most) =
-        (format!("<div class=\"rows\"><table><tr><th>{}</th>{numeric}<th></th></tr>\n", headings[0]), 1);
+    let mut out = format!("<div class=\"rows\"><table><tr><th>{}</th>{numeric}<th></th></tr>\n", headings[0]);
+    let mut most = 1;
     for (code, numbers, count) in rows {
         most = most.max(count);
         let numbers = numbers.into_iter().chain([count]).map(|number| HumanCount(number).to_string());
@@ -87,10 +87,14 @@ impl Report<'_> {
         body += &section("courses", "Time courses", &courses);
         // An imported network has no agents.
         let has_agents = self.model.signature.kinds().len() > 0;
-        body.extend(has_agents.then(|| section("contacts", "Contact map", &self.contact_map())));
+        if has_agents {
+            body.push_str(&section("contacts", "Contact map", &self.contact_map()));
+        }
         if let Some(mixture) = &self.mixture {
             body += &section("firings", "Firings per rule", &self.firings());
-            body.extend(has_agents.then(|| section("complexes", "Complexes", &self.complexes(mixture))));
+            if has_agents {
+                body.push_str(&section("complexes", "Complexes", &self.complexes(mixture)));
+            }
         }
         page(&title, &(body + &section("provenance", "To reproduce this", &self.provenance())))
     }
@@ -113,24 +117,30 @@ impl Report<'_> {
         };
         let mut rules: Vec<_> = self.model.rules.iter().zip(firings.iter().copied()).collect();
         rules.sort_by_key(|&(_, count)| Reverse(count));
-        let (total, idle) = (sum(firings.iter().copied()), firings.iter().filter(|&&count| count == 0).count());
+        let total = sum(firings.iter().copied());
+        let idle = firings.iter().filter(|&&count| count == 0).count();
         let mut caption = format!("In {}, from time {} to {}.", self.subject, Decimal(*since), Decimal(*time));
-        caption.extend((idle > 0).then(|| format!(" {idle} of the {} rules never fired.", rules.len())));
-        caption.extend((rules.len() > LISTED_RULES).then(|| format!(" These are the busiest {LISTED_RULES}.")));
+        if idle > 0 {
+            caption.push_str(&format!(" {idle} of the {} rules never fired.", rules.len()));
+        }
+        if rules.len() > LISTED_RULES {
+            caption.push_str(&format!(" These are the busiest {LISTED_RULES}."));
+        }
         let rows = rules.iter().take(LISTED_RULES).map(|&(rule, count)| (rule.name.clone(), Vec::new(), count));
         paragraph(&caption) + &ranking(&["Rule", "Firings", "Share"], rows, total)
     }
 
     /// The compartments are taken together.
     fn complexes(&self, mixture: &Snapshot) -> String {
-        let (mut species, mut sizes) = (IndexMap::<_, u64>::new(), BTreeMap::<_, u64>::new());
+        let mut species = IndexMap::<_, u64>::new();
+        let mut sizes = BTreeMap::<_, u64>::new();
         for each in &mixture.species {
             for count in [species.entry(&each.graph).or_default(), sizes.entry(each.graph.len()).or_default()] {
                 *count = count.saturating_add(each.copies);
             }
         }
-        let (total, moment) =
-            (sum(species.values().copied()), format!("At time {} of {}", Decimal(mixture.time), self.subject));
+        let total = sum(species.values().copied());
+        let moment = format!("At time {} of {}", Decimal(mixture.time), self.subject);
         let Some(&largest) = sizes.keys().last() else { return paragraph(&format!("{moment}, there are none.")) };
         species.sort_by_cached_key(|_, &copies| Reverse(copies));
         let caption = format!(

@@ -79,14 +79,19 @@ impl<'a> Checker<'a> {
         }
         let mut drafts = Vec::new();
         for (before, after) in left.agents.iter().zip(&right.agents) {
-            before.iter().try_for_each(|agent| no_edits(agent, false, MIXED))?;
-            after.iter().try_for_each(|agent| no_edits(agent, true, MIXED))?;
+            if let Some(agent) = before {
+                no_edits(agent, false, MIXED)?;
+            }
+            if let Some(agent) = after {
+                no_edits(agent, true, MIXED)?;
+            }
             drafts.push(match (before, after) {
                 (None, None) => continue,
                 (Some(agent), None) => self.draft(agent, Fate::Deleted)?,
                 (None, Some(agent)) => self.draft(agent, Fate::Created)?,
                 (Some(before), Some(after)) => {
-                    let (old, new) = (self.draft(before, Fate::Kept)?, self.draft(after, Fate::Kept)?);
+                    let old = self.draft(before, Fate::Kept)?;
+                    let new = self.draft(after, Fate::Kept)?;
                     if old.kind != new.kind {
                         let message = format!(
                             "`{}` on the right stands where `{}` does on the left",
@@ -212,7 +217,8 @@ impl<'a> Checker<'a> {
     }
 
     fn draft_site(&mut self, kind: AgentKind, written: &tree::Site<'a>, fate: Fate) -> Outcome<DraftSite<'a>> {
-        let (site, span) = (self.site(kind, written.name)?, written.span);
+        let site = self.site(kind, written.name)?;
+        let span = written.span;
         let (value, alias) = match (written.state, written.counter) {
             (Some(State::Named(state)), _) => (Some(ValueRange::only(self.state(site, state)?)), None),
             (_, Some(CounterTest::Named(alias))) => self.counter_range(site, span).map(|_| (None, Some(alias)))?,

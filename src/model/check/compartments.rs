@@ -47,7 +47,9 @@ impl<'a> Checker<'a> {
             other => matches!(other, Statement::Instance(_)),
         };
         if source.iter().any(is_listing) {
-            self.model.space.iter().try_for_each(|space| self.refuse_in_space(space.span, "a list of compartments"))?;
+            if let Some(space) = &self.model.space {
+                self.refuse_in_space(space.span, "a list of compartments")?;
+            }
             self.list_instances(source)?;
         }
         self.nesting = Nesting::of(&self.model.compartments, &self.model.compartments.initial).unwrap_or_default();
@@ -61,7 +63,8 @@ impl<'a> Checker<'a> {
         let mut walk: IndexVec<CompartmentKind, Option<CompartmentKind>> = index_vec![None; written.len()];
         let mut order = Vec::new();
         for start in written.indices() {
-            let (first, mut next) = (order.len(), Some(start));
+            let first = order.len();
+            let mut next = Some(start);
             while let Some(kind) = next.filter(|&kind| walk[kind].is_none()) {
                 walk[kind] = Some(start);
                 order.push(kind);
@@ -88,7 +91,8 @@ impl<'a> Checker<'a> {
         if sizes.len() > MAX_RANK {
             return Err(Diagnostic::error(*span, format!("an array has at most {MAX_RANK} dimensions")));
         }
-        let (mut shape, mut parents) = (Vec::new(), vec![None]);
+        let mut shape = Vec::new();
+        let mut parents = vec![None];
         if let Some(parent) = &written.parent {
             let (kind, indices) = self.subscript(parent)?;
             let outer = &self.model.compartments.kinds[kind].shape;
@@ -160,7 +164,8 @@ impl<'a> Checker<'a> {
             });
             return Err(Diagnostic::at(looped.map(|each| seen[each]), "this compartment lies inside itself"));
         }
-        (self.model.compartments.initial, self.model.compartments.is_listed) = (instances, true);
+        self.model.compartments.initial = instances;
+        self.model.compartments.is_listed = true;
         Ok(())
     }
 
@@ -222,7 +227,8 @@ impl<'a> Checker<'a> {
 
     /// A kind, and for each dimension of its shape the index if one is given.
     fn subscript(&mut self, written: &tree::Region<'a>) -> Outcome<(CompartmentKind, Vec<Option<u32>>)> {
-        let (kind, given) = (self.compartment_kind(written.name)?, written.indices.len());
+        let kind = self.compartment_kind(written.name)?;
+        let given = written.indices.len();
         let Declaration { name, shape, rank, .. } = self.model.compartments.kinds[kind].clone();
         if ![0, rank, shape.len()].contains(&given) {
             let message = match shape.len() {
@@ -240,7 +246,8 @@ impl<'a> Checker<'a> {
                 indices.push(None);
                 continue;
             };
-            let (index, size) = (self.whole_number(expr, "an index")?, shape[indices.len()]);
+            let index = self.whole_number(expr, "an index")?;
+            let size = shape[indices.len()];
             if index >= f64::from(size) {
                 let message = format!("index {index} is out of range: `{name}` has {size} here, counted from 0");
                 return Err(Diagnostic::error(expr.span, message));

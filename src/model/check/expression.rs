@@ -49,7 +49,9 @@ fn check_types(expr: &tree::Expr, wanted: Type, variables: Type) -> Outcome<()> 
     for (term, span) in &expr.terms {
         let (takes, gives) = if matches!(term, Term::Variable(_)) { (&[][..], variables) } else { typing(term) };
         let first = stack.len().saturating_sub(takes.len());
-        stack.drain(first..).zip(takes).try_for_each(|(found, &wanted)| expect(found, wanted))?;
+        for (found, &wanted) in stack.drain(first..).zip(takes) {
+            expect(found, wanted)?;
+        }
         stack.push((gives, *span));
     }
     stack.into_iter().try_for_each(|found| expect(found, wanted))

@@ -40,7 +40,9 @@ impl<'a> Checker<'a> {
             InitContent::Tokens(names) => {
                 for &name in names {
                     let token = self.token(name)?;
-                    self.model.inits.extend(is_enabled.then(|| Change::AddToken { token, amount: amount.clone() }));
+                    if is_enabled {
+                        self.model.inits.push(Change::AddToken { token, amount: amount.clone() });
+                    }
                 }
             }
         }

@@ -63,7 +63,8 @@ impl<'a> Checker<'a> {
     }
 
     fn application(&mut self, times: Formula, rewrite: RewriteId, regions: &[tree::Region<'a>]) -> Outcome<Effect> {
-        let (regions, applied) = (self.regions(regions)?, &self.model.rewrites[rewrite]);
+        let regions = self.regions(regions)?;
+        let applied = &self.model.rewrites[rewrite];
         if let Some((_, amount)) = applied.tokens.iter().find(|(_, amount)| !amount.gauges.is_empty()) {
             return Err(Diagnostic::error(
                 amount.span,
@@ -85,17 +86,20 @@ impl<'a> Checker<'a> {
                 return Err(error.help("`$SNAPSHOT` and `$PRINT` do"));
             }
             tree::Effect::Add(times, mixture, regions, ball) => {
-                let (times, regions) = (self.times(times)?, self.regions(regions)?);
+                let times = self.times(times)?;
+                let regions = self.regions(regions)?;
                 Effect::Change(self.addition(times, mixture, regions, ball.as_deref(), 0)?.0)
             }
             tree::Effect::Delete(times, pattern, regions) => {
                 self.pattern(pattern)?;
                 let drafts = self.plain_agents(pattern, Fate::Deleted)?;
-                let (times, rewrite) = (self.times(times)?, self.rewrite(&drafts, Vec::new(), span)?);
+                let times = self.times(times)?;
+                let rewrite = self.rewrite(&drafts, Vec::new(), span)?;
                 self.application(times, rewrite, regions)?
             }
             tree::Effect::Apply(times, body, regions) => {
-                let (times, rewrite) = (self.times(times)?, self.applied(body)?);
+                let times = self.times(times)?;
+                let rewrite = self.applied(body)?;
                 self.application(times, rewrite, regions)?
             }
             tree::Effect::Update(name, value) => {

@@ -16,7 +16,8 @@ type Parents = BTreeSet<(CompartmentKind, Option<CompartmentKind>)>;
 impl<'a> Checker<'a> {
     /// That of a rule, and that of its reverse.
     pub fn placements(&mut self, rule: &tree::Rule<'a>) -> Outcome<[Placement; 2]> {
-        let (regions, span) = (self.regions(&rule.regions)?, rule.body.span);
+        let regions = self.regions(&rule.regions)?;
+        let span = rule.body.span;
         let Some(sequel) = &rule.sequel else {
             return Ok([regions.clone(), regions].map(|regions| Placement { regions, ..Placement::default() }));
         };
@@ -94,7 +95,8 @@ impl<'a> Checker<'a> {
 
     /// What a transport means follows from the declarations alone. Other rules, or a snapshot, can only make it an error.
     fn join_distant(&mut self, id: RuleId, is_plural: &IndexVec<CompartmentKind, bool>) -> Outcome<()> {
-        let (kinds, rule) = (&self.model.compartments.kinds, &mut self.model.rules[id]);
+        let kinds = &self.model.compartments.kinds;
+        let rule = &mut self.model.rules[id];
         let (Some(Destination::Adjacent(target)), [source]) =
             (&rule.placement.destination, &rule.placement.regions[..])
         else {
@@ -118,8 +120,10 @@ impl<'a> Checker<'a> {
 
     /// `parents` is absent if the structure is fixed.
     fn warn_if_unreachable(&mut self, id: RuleId, parents: Option<&Parents>) {
-        let (model, nesting) = (&self.model, &self.nesting);
-        let (span, placement) = (model.rules[id].span, &model.rules[id].placement);
+        let model = &self.model;
+        let nesting = &self.nesting;
+        let span = model.rules[id].span;
+        let placement = &model.rules[id].placement;
         let Some(destination) = placement.destination.as_ref().filter(|_| !model.compartments.is_listed) else {
             return;
         };
@@ -154,7 +158,9 @@ fn plural_kinds(model: &Model, nesting: &Nesting) -> IndexVec<CompartmentKind, b
         match *action {
             Some(Action::Create(kind, _)) => is_plural[kind] = true,
             Some(Action::Divide) => {
-                model.compartments.kinds_of(regions).into_iter().for_each(|kind| is_plural[kind] = true)
+                for kind in model.compartments.kinds_of(regions) {
+                    is_plural[kind] = true;
+                }
             }
             _ => {}
         }

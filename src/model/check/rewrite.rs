@@ -131,7 +131,8 @@ impl<'a> Checker<'a> {
         let mut components: Vec<_> =
             written.components().into_iter().map(|(component, nodes)| (self.intern(component), nodes)).collect();
         components.sort();
-        let (mut parts, mut order) = (Vec::new(), Vec::new());
+        let mut parts = Vec::new();
+        let mut order = Vec::new();
         for (component, nodes) in components {
             parts.push(Part { component, root: NodeId::new(order.len()) });
             order.extend(nodes);

@@ -129,8 +129,10 @@ impl<'a> Checker<'a> {
                 format!("this rule reads counters with more than {MAX_CASES} combinations of values"),
             ));
         }
-        let (rule, first_rewrite) = (self.model.rules.next_idx(), self.model.rewrites.len());
-        let (mut cases, mut updated_rates) = (Vec::new(), Vec::new());
+        let rule = self.model.rules.next_idx();
+        let first_rewrite = self.model.rewrites.len();
+        let mut cases = Vec::new();
+        let mut updated_rates = Vec::new();
         for mut case in 0..total {
             let mut aliases = Vec::new();
             for counter in &counters {
@@ -171,7 +173,8 @@ impl<'a> Checker<'a> {
         }
         let is_labelled = label.is_some();
         let name = label.map(|(name, _)| name).or(direction.text.clone()).unwrap_or_else(|| self.rule_text(direction));
-        let (span, placement) = (direction.span, direction.placement.clone());
+        let span = direction.span;
+        let placement = direction.placement.clone();
         self.model.rules.push(Rule { name, is_labelled, span, symmetries: symmetries / divisor, placement });
         self.model.cases.extend(cases);
         Ok(())

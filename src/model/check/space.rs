@@ -69,7 +69,8 @@ impl<'a> Checker<'a> {
         if let Some(second) = spaces.next() {
             return Err(Diagnostic::error(second.span, "a model has one `%space`").related(first.span, "the first"));
         }
-        let (shape, span) = (self.shape(first)?, first.span);
+        let shape = self.shape(first)?;
+        let span = first.span;
         let (rooms, outer) = self.rooms(written, shape, span)?;
         let descriptions = index_vec![Vec::new(); self.model.signature.kinds().len()];
         self.model.space = Some(Space { rooms, outer, descriptions, balls: Default::default(), span });
@@ -82,7 +83,8 @@ impl<'a> Checker<'a> {
         whole: Shape,
         span: Span,
     ) -> Outcome<(IndexVec<CompartmentKind, Room>, CompartmentKind)> {
-        let (mut rooms, mut outer) = (IndexVec::<CompartmentKind, Room>::new(), None);
+        let mut rooms = IndexVec::<CompartmentKind, Room>::new();
+        let mut outer = None;
         for (kind, each) in written.iter_enumerated() {
             let fault = |message: &str| Err(Diagnostic::error(each.array.span, message));
             if kind == MAX_ROOMS {
@@ -109,7 +111,8 @@ impl<'a> Checker<'a> {
             compartments.kinds.push(Declaration { name: "space".to_owned(), span, ..Declaration::default() });
         }
         for kind in rooms.indices().filter(|&kind| kind != outer) {
-            let (parent, shape) = (*rooms[kind].parent.get_or_insert(outer), rooms[kind].shape);
+            let parent = *rooms[kind].parent.get_or_insert(outer);
+            let shape = rooms[kind].shape;
             let name = |kind: CompartmentKind| &compartments.kinds[kind].name;
             let fault = |message| Err(Diagnostic::error(compartments.kinds[kind].span, message));
             if !rooms[parent].shape.encloses(&shape) {
@@ -127,7 +130,8 @@ impl<'a> Checker<'a> {
             let inner: f64 = rooms[kind].children.iter().map(|&child| rooms[child].shape.volume()).sum();
             rooms[kind].volume = rooms[kind].shape.volume() - inner;
             if let Some(declaration) = compartments.kinds.get_mut(kind) {
-                (declaration.volume, declaration.parent) = (rooms[kind].volume, rooms[kind].parent);
+                declaration.volume = rooms[kind].volume;
+                declaration.parent = rooms[kind].parent;
                 compartments.initial.push(Instance { compartment: only(kind), parent: rooms[kind].parent.map(only) });
             }
         }
@@ -180,7 +184,9 @@ impl<'a> Checker<'a> {
         let room = space
             .room_at(ball.centre)
             .ok_or_else(|| Diagnostic::error(written.span, "this point is outside the space"))?;
-        regions.extend((regions.is_empty() && !self.model.compartments.is_empty()).then(|| Region::whole(room)));
+        if regions.is_empty() && !self.model.compartments.is_empty() {
+            regions.push(Region::whole(room));
+        }
         space.balls.insert(*agents, ball);
         Ok(())
     }

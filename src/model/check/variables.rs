@@ -84,7 +84,8 @@ impl<'a> Checker<'a> {
             Done,
         }
         let mut marks = vec![Mark::New; definitions.len()];
-        let (mut order, mut path) = (Vec::new(), Vec::new());
+        let mut order = Vec::new();
+        let mut path = Vec::new();
         let mut has_cycle = false;
         for start in 0..definitions.len() {
             if marks[start] == Mark::New {
@@ -157,7 +158,8 @@ impl<'a> Checker<'a> {
 
     /// One column for each declared element of a region, in which counts are local.
     pub fn observe_each(&mut self, name: Option<Name>, expr: &Expr<'a>, written: &tree::Region<'a>) -> Outcome<()> {
-        let (formula, Region { kind, slots }) = (self.number(expr)?, self.region(written)?);
+        let formula = self.number(expr)?;
+        let Region { kind, slots } = self.region(written)?;
         let stem = name.map_or_else(|| self.sources.quote(expr.span), |name| name.text.to_owned());
         let elements = self.model.compartments.kinds[kind].elements() as usize;
         if self.model.compartments.kinds[kind].shape.is_empty() {

@@ -124,7 +124,8 @@ impl Declaration {
 
     /// As in `[3][0]`. Empty for one that a run has made.
     pub fn subscript(&self, slot: u32) -> String {
-        let (mut text, mut stride) = (String::new(), self.elements());
+        let mut text = String::new();
+        let mut stride = self.elements();
         for size in self.shape.iter().filter(|_| slot < self.elements()) {
             stride /= size;
             _ = write!(text, "[{}]", slot / stride % size);

@@ -111,7 +111,8 @@ impl Nesting {
 
     /// Each comes after its parent.
     pub fn descendants(&self, ancestor: Option<Compartment>) -> Vec<Compartment> {
-        let (mut found, mut next): (Vec<_>, _) = (self.children(ancestor).collect(), 0);
+        let mut found: Vec<_> = self.children(ancestor).collect();
+        let mut next = 0;
         while let Some(&parent) = found.get(next) {
             found.extend(self.children(Some(parent)));
             next += 1;
@@ -143,7 +144,8 @@ impl Nesting {
     }
 
     fn insert(&mut self, Compartment { kind, slot }: Compartment, parent: Option<Compartment>) {
-        let (slab, family) = (&mut self.slabs[kind], self.families.entry((parent, kind)).or_default());
+        let slab = &mut self.slabs[kind];
+        let family = self.families.entry((parent, kind)).or_default();
         slab.free.extend(slab.nodes.len() as u32..slot);
         slab.free.remove(&slot);
         slab.nodes.resize(slab.nodes.len().max(slot as usize + 1), None);
@@ -173,7 +175,9 @@ impl Nesting {
         } else if family.is_empty() {
             self.families.remove(&(parent, kind));
         }
-        slab.free.extend((slot >= slab.declared).then_some(slot));
+        if slot >= slab.declared {
+            slab.free.insert(slot);
+        }
         // The length then follows from what is alive, as it does in a nesting that is rebuilt.
         while slab.nodes.len() > slab.declared as usize && slab.nodes.pop_if(|node| node.is_none()).is_some() {
             slab.free.pop_last();
@@ -204,7 +208,8 @@ impl Nesting {
                 targets.add_family(self.parent(from), region);
             }
             Destination::Anywhere(Region { kind, slots: None }) => {
-                (targets.all, targets.crowd) = (Some(*kind), self.living(*kind))
+                targets.all = Some(*kind);
+                targets.crowd = self.living(*kind);
             }
             Destination::Anywhere(Region { kind, slots: Some(slots) })
                 if self.slabs[*kind].living_declared == self.slabs[*kind].declared =>
@@ -232,7 +237,8 @@ impl<'a> Targets<'a> {
     }
 
     fn add_family(&mut self, parent: Option<Compartment>, region: &'a Region) {
-        let (nesting, from) = (self.nesting, self.from);
+        let nesting = self.nesting;
+        let from = self.from;
         if let Some(slots) = region.slots.as_ref().filter(|_| nesting.slabs[region.kind].is_tidy) {
             let family = nesting.family(parent, region.kind);
             let [first, end] = [0, family.len() as u32].map(|offset| family.first().map_or(0, |first| first + offset));
@@ -258,7 +264,8 @@ impl<'a> Targets<'a> {
 
     #[inline]
     fn add_neighbours(&mut self) {
-        let (Compartment { kind, slot }, slab) = (self.from, &self.nesting.slabs[self.from.kind]);
+        let Compartment { kind, slot } = self.from;
+        let slab = &self.nesting.slabs[self.from.kind];
         for &(stride, size) in slab.axes.iter().filter(|_| slot < slab.declared) {
             let index = slot / stride % size;
             if index > 0 {

@@ -45,7 +45,8 @@ impl Model {
     pub fn definition(&self, ops: Vec<Op>, is_updated: bool) -> Expr {
         let mut definition = self.expr(ops);
         if is_updated {
-            (definition.constant, definition.reads.settings) = (None, true);
+            definition.constant = None;
+            definition.reads.settings = true;
         }
         definition
     }
@@ -56,7 +57,10 @@ impl Model {
     }
 
     pub fn formula(&self, ops: Vec<Op>, span: Span) -> Formula {
-        let (mut variables, mut components, mut tokens, mut gauges) = (Vec::new(), Vec::new(), Vec::new(), Vec::new());
+        let mut variables = Vec::new();
+        let mut components = Vec::new();
+        let mut tokens = Vec::new();
+        let mut gauges = Vec::new();
         let mut seen = FxHashSet::default();
         let mut pending = vec![&ops];
         while let Some(code) = pending.pop() {

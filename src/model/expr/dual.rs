@@ -20,7 +20,8 @@ impl Number for Dual {
     }
 
     fn unary(self, operator: Unary) -> Self {
-        let (x, value) = (self.value, self.value.unary(operator));
+        let x = self.value;
+        let value = self.value.unary(operator);
         let factor = || match operator {
             Unary::Negate => -1.0,
             Unary::Not | Unary::Int | Unary::Floor => 0.0,
@@ -41,7 +42,9 @@ impl Number for Dual {
     }
 
     fn binary(self, operator: Binary, right: Self) -> Self {
-        let (a, b, value) = (self.value, right.value, self.value.binary(operator, right.value));
+        let a = self.value;
+        let b = right.value;
+        let value = self.value.binary(operator, right.value);
         let slope = match operator {
             Binary::Add => self.slope + right.slope,
             Binary::Subtract => self.slope - right.slope,

@@ -36,7 +36,8 @@ fn unrank(rank: i64) -> f64 {
 /// Finds the first time in `(from, to]` that passes. `test(a, b)` may say no only if no time from `a` to `b`
 /// passes, and `test(t, t)` is the truth at `t`.
 fn first_time(from: f64, to: f64, mut steps: u32, mut test: impl FnMut(f64, f64) -> bool) -> Outlook {
-    let (mut cleared, last) = (rank(from), rank(to.min(f64::MAX)));
+    let mut cleared = rank(from);
+    let last = rank(to.min(f64::MAX));
     let mut stride = last.abs_diff(cleared);
     while cleared < last {
         if steps == 0 {
@@ -49,7 +50,10 @@ fn first_time(from: f64, to: f64, mut steps: u32, mut test: impl FnMut(f64, f64)
         match (may_pass, stride) {
             (true, 1) => return Outlook::At(unrank(end)),
             (true, _) => stride /= 2,
-            (false, _) => (cleared, stride) = (end, stride.saturating_add(stride.div_ceil(2))),
+            (false, _) => {
+                cleared = end;
+                stride = stride.saturating_add(stride.div_ceil(2));
+            }
         }
     }
     Outlook::NotBy(to)

@@ -24,7 +24,8 @@ impl Interval {
 
     /// The smallest interval that holds the values.
     fn around<const N: usize>(values: [f64; N]) -> Self {
-        let (low, high) = (values.into_iter().fold(f64::NAN, f64::min), values.into_iter().fold(f64::NAN, f64::max));
+        let low = values.into_iter().fold(f64::NAN, f64::min);
+        let high = values.into_iter().fold(f64::NAN, f64::max);
         Self { low, high, may_be_nan: values.iter().any(|value| value.is_nan()) }
     }
 
@@ -103,7 +104,8 @@ impl Interval {
         let widest = right.low.abs().max(right.high.abs());
         let has_one_sign = self.low >= 0.0 || self.high <= 0.0;
         if let Some(divisor) = right.point() {
-            let (low, high) = (self.low % divisor, self.high % divisor);
+            let low = self.low % divisor;
+            let high = self.high % divisor;
             if has_one_sign && self.high - self.low < 0.5 * widest && low <= high
                 || self.low > -widest && self.high < widest
             {

@@ -164,7 +164,8 @@ pub(crate) fn evaluate<N: Number>(ops: &[Op], stack: &mut Vec<N>, leaf: impl Fn(
                 pop(stack).binary(operator, right)
             }
             Op::Choice => {
-                let (otherwise, then) = (pop(stack), pop(stack));
+                let otherwise = pop(stack);
+                let then = pop(stack);
                 pop(stack).choose(then, otherwise)
             }
         };

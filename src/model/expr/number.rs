@@ -73,7 +73,8 @@ pub(super) struct Moment {
 
 impl Moment {
     fn crosses(self, other: Moment) -> bool {
-        let (before, now) = (self.before - other.before, self.now - other.now);
+        let before = self.before - other.before;
+        let now = self.now - other.now;
         let tolerance = 1e-9 * self.now.abs().max(self.before.abs());
         // `[mod]` arrives by a jump, with no change of sign.
         let arrives = before * now < 0.0 || before.abs() > 1e3 * tolerance;

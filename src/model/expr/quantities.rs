@@ -206,7 +206,8 @@ impl<C: Counts + ?Sized> Scope<'_, C> {
             let (low, high) = inputs.map_or((value, value), |inputs| inputs(leaf));
             Interval::new(low, high)
         };
-        let (time, events) = (Interval::new(from, to), Interval::exactly(self.quantities.events as f64));
+        let time = Interval::new(from, to);
+        let events = Interval::exactly(self.quantities.events as f64);
         let range = self.evaluate_with(formula, time, events, |quantities| &mut quantities.intervals, lift);
         (range.low, range.high)
     }
@@ -219,8 +220,8 @@ impl<C: Counts + ?Sized> Scope<'_, C> {
         if !condition.expr.reads.time {
             return self.value(condition) != 0.0;
         }
-        let (time, events) =
-            (Moment { before: time.next_down(), now: time }, Moment::exactly(self.quantities.events as f64));
+        let time = Moment { before: time.next_down(), now: time };
+        let events = Moment::exactly(self.quantities.events as f64);
         self.evaluate(condition, time, events, |quantities| &mut quantities.moments).now != 0.0
     }
 

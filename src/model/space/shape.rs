@@ -15,8 +15,9 @@ pub(crate) struct Shape {
 
 /// Where `|from + t * direction| = radius`.
 fn roots(from: DVec3, direction: DVec3, radius: f64) -> Option<(f64, f64)> {
-    let (square, half, constant) =
-        (direction.length_squared(), from.dot(direction), from.length_squared() - radius * radius);
+    let square = direction.length_squared();
+    let half = from.dot(direction);
+    let constant = from.length_squared() - radius * radius;
     if square == 0.0 {
         return (constant < 0.0).then_some((f64::NEG_INFINITY, f64::INFINITY));
     }
@@ -29,7 +30,8 @@ fn clipped((enter, leave): (f64, f64), from: f64, direction: f64, half: f64) -> 
     if direction == 0.0 {
         return (from.abs() <= half).then_some((enter, leave));
     }
-    let (a, b) = ((-half - from) / direction, (half - from) / direction);
+    let a = (-half - from) / direction;
+    let b = (half - from) / direction;
     Some((enter.max(a.min(b)), leave.min(a.max(b)))).filter(|(enter, leave)| enter < leave)
 }
 

@@ -96,7 +96,8 @@ impl Census {
 
 impl Flattener<'_> {
     pub(super) fn refusal(&self, excess: Excess) -> Diagnostic {
-        let (model, Census { network, limits, origins, reactions, .. }) = (self.model, &self.census);
+        let model = self.model;
+        let Census { network, limits, origins, reactions, .. } = &self.census;
         let (cause, flag) = match excess {
             Excess::Species => (format!("it has more than {} species", limits.species), "--max-species"),
             Excess::Reactions => (format!("it has more than {} reactions", limits.reactions), "--max-reactions"),

@@ -103,7 +103,8 @@ impl<'a> Flattener<'a> {
         let mut sources = IndexVec::new();
         for case in model.cases.iter().filter(|case| model.contact_map.allows(&model.rewrites[case.rewrite].left)) {
             let mut law = |rate: &Formula, is_unary| {
-                let (rule, rewrite) = (case.rule, Some(case.rewrite));
+                let rule = case.rule;
+                let rewrite = Some(case.rewrite);
                 (!is_idle(rate)).then(|| {
                     network.laws.push(Law { rule, rate: rate.clone(), rewrite, is_unary, reactions: Vec::new() })
                 })
@@ -154,7 +155,8 @@ impl<'a> Flattener<'a> {
                 self.react(source, None)?;
             }
         }
-        let (mut images, mut due) = (Vec::new(), Vec::new());
+        let mut images = Vec::new();
+        let mut due = Vec::new();
         let mut species = SpeciesId::new(0);
         while let Some(form) = self.census.network.form(species) {
             let mut tries = 0;
@@ -171,7 +173,9 @@ impl<'a> Flattener<'a> {
             self.census.spend(tries + due.len())?;
             due.sort_unstable();
             due.dedup();
-            due.drain(..).try_for_each(|source| self.react(source, Some(species)))?;
+            for source in due.drain(..) {
+                self.react(source, Some(species))?;
+            }
             species += 1;
         }
         Ok(())

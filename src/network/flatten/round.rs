@@ -108,13 +108,16 @@ impl Flattener<'_> {
 
     /// Notes the outcome of the embedding in `images`.
     fn fire(&mut self, source: SourceId) -> Result<(), Excess> {
-        let (model, census) = (self.model, &mut self.census);
+        let model = self.model;
+        let census = &mut self.census;
         let Round { complexes, images, scratch, graph, outcomes } = &mut self.round;
         let edits = &model.rewrites[self.sources[source].rewrite];
         let forms = || complexes.iter().map(|(species, _)| &census.network.forms[species.index()]);
         let largest = forms().map(SiteGraph::len).max().unwrap_or(0);
         graph.clear();
-        forms().for_each(|form| graph.append(form));
+        for form in forms() {
+            graph.append(form);
+        }
         let law = match self.sources[source].home {
             Home::Application => None,
             Home::Law(law) => Some(law),

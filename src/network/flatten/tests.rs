@@ -31,7 +31,8 @@ fn finite_model(seed: u64) -> (Model, Network) {
 
 /// The embeddings of a case's left side at its binary rate, and at its unary rate.
 fn naive_activity(model: &Model, case: &RuleCase, graph: &SiteGraph) -> [f64; 2] {
-    let (rewrite, distances) = (&model.rewrites[case.rewrite], distances(graph));
+    let rewrite = &model.rewrites[case.rewrite];
+    let distances = distances(graph);
     let mut counts = [0.0; 2];
     for images in embeddings(&rewrite.left, graph) {
         let is_unary = case.unary.as_ref().is_some_and(|unary| {
@@ -124,7 +125,9 @@ fn the_random_networks_have_every_kind_of_reaction() {
                 ("three reactants", reaction.reactants.len() == 3),
                 ("merged", reaction.multiplicity > 1.0),
             ];
-            traits.into_iter().for_each(|(name, is_so)| *kinds.entry(name).or_default() += u32::from(is_so));
+            for (name, is_so) in traits {
+                *kinds.entry(name).or_default() += u32::from(is_so);
+            }
         }
     }
     assert!(kinds.len() == 5 && kinds.values().all(|&count| count >= 5), "{kinds:?}");

@@ -158,7 +158,8 @@ impl<'a> Builder<'a> {
                 .iter()
                 .flat_map(|&factor| [Op::Leaf(Leaf::Real(factor)), Op::Binary(Binary::Multiply)]),
         );
-        let (value, name) = (self.formula(ops, span), &self.network.species[species].name);
+        let value = self.formula(ops, span);
+        let name = &self.network.species[species].name;
         match value.expr.constant {
             Some(0.0) => {}
             Some(amount) if amount > 0.0 && amount.is_finite() => {

@@ -120,7 +120,8 @@ impl<'a> Reader<'a> {
 
     fn piecewise(&self, node: Element, context: Context, depth: usize) -> Outcome<Vec<Op>> {
         // Each piece leaves its condition and value, and the choices that take them all come last.
-        let (mut code, mut pieces) = (Vec::new(), 0);
+        let mut code = Vec::new();
+        let mut pieces = 0;
         for piece in node.children().filter(|child| child.name() != "otherwise") {
             let parts = self.all(&piece.children().collect::<Vec<_>>(), context, depth)?;
             let Some([value, condition]) = <[_; 2]>::try_from(parts).ok().filter(|_| piece.name() == "piece") else {

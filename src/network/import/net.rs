@@ -88,7 +88,8 @@ struct Blocks<'a> {
 }
 
 fn blocks(text: &str) -> Outcome<Blocks<'_>> {
-    let (mut blocks, mut open) = (Blocks::default(), None::<Word>);
+    let mut blocks = Blocks::default();
+    let mut open = None::<Word>;
     for line in (Word { text, start: 0 }).split('\n') {
         let (mut rest, comment) = line.split_once('#').map_or((line, ""), |(code, comment)| (code, comment.text));
         let Ok(first) = rest.field("") else { continue };
@@ -191,7 +192,9 @@ fn weighted(text: Word) -> (f64, Word) {
 }
 
 pub(super) fn read<'a>(text: &str, options: &'a LoadOptions) -> Outcome<Builder<'a>> {
-    let (blocks, mut builder, mut names) = (blocks(text)?, Builder::new(options), Names::default());
+    let blocks = blocks(text)?;
+    let mut builder = Builder::new(options);
+    let mut names = Names::default();
     let mut amounts = Vec::new();
     for &Line { number, mut rest, .. } in &blocks.species {
         let name = rest.field("a species")?.text;
@@ -231,7 +234,9 @@ pub(super) fn read<'a>(text: &str, options: &'a LoadOptions) -> Outcome<Builder<
     for (species, text) in amounts {
         builder.start_with(species, names.code(text, &builder)?, text.span())?;
     }
-    groups.into_iter().for_each(|(name, count)| builder.observe(name.text, vec![Op::Leaf(count)], name.span()));
+    for (name, count) in groups {
+        builder.observe(name.text, vec![Op::Leaf(count)], name.span());
+    }
     reactions(&blocks.reactions, &names, &mut builder).map(|()| builder)
 }
 
@@ -255,9 +260,11 @@ fn named_kinetics(
 }
 
 fn reactions(lines: &[Line], names: &Names, builder: &mut Builder) -> Outcome<()> {
-    let (mut rules, mut laws) = (FxHashMap::default(), FxHashMap::default());
+    let mut rules = FxHashMap::default();
+    let mut laws = FxHashMap::default();
     for &Line { number, mut rest, comment } in lines {
-        let (reactants, products) = (names.side(rest.field("reactants")?)?, names.side(rest.field("products")?)?);
+        let reactants = names.side(rest.field("reactants")?)?;
+        let products = names.side(rest.field("products")?)?;
         let factored = |text| Some(weighted(text)).filter(|&(factor, _)| factor > 0.0).unwrap_or((1.0, text));
         let mut constants = rest;
         let named = constants.field("a rate").map(factored)?;

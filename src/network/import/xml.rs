@@ -35,7 +35,8 @@ pub(super) fn parse(text: &str) -> Outcome<Document<'_>> {
 
 /// Where elements first nest past the limit.
 fn too_deep(text: &str) -> Option<usize> {
-    let (mut depth, mut rest) = (0usize, text);
+    let mut depth = 0usize;
+    let mut rest = text;
     loop {
         rest = &rest[rest.find('<')?..];
         let skipped = [("<!--", "-->"), ("<![CDATA[", "]]>"), ("<?", "?>"), ("</", ">")];

@@ -128,7 +128,8 @@ impl<'a> Hybrid<'a> {
 
     /// Asks for a new look ahead.
     fn interrupt(&mut self, must_restart: bool) {
-        (self.clear_until, self.obstacle) = (f64::NEG_INFINITY, Obstacle::None);
+        self.clear_until = f64::NEG_INFINITY;
+        self.obstacle = Obstacle::None;
         self.must_restart |= must_restart;
     }
 
@@ -158,8 +159,10 @@ impl<'a> Hybrid<'a> {
         let Some(regime) = &mut self.regime else { return Ok(()) };
         let mut moved = Vec::<SpeciesId>::new();
         for (place, &species) in watched.iter().enumerate() {
-            let (now, ahead) = (flask.amount(species), ahead[place]);
-            let (least, most) = (now.min(ahead), now.max(ahead));
+            let now = flask.amount(species);
+            let ahead = ahead[place];
+            let least = now.min(ahead);
+            let most = now.max(ahead);
             match self.method {
                 HybridMethod::Ihrssa if self.sampler.holds(species, least) && self.sampler.holds(species, most) => {
                     continue;
@@ -262,19 +265,22 @@ impl<'a> Hybrid<'a> {
             regime.solver.step(flask)?;
             self.synced = f64::NAN;
         }
-        (self.clear_until, self.obstacle) = (regime.solver.end, Obstacle::None);
+        self.clear_until = regime.solver.end;
+        self.obstacle = Obstacle::None;
         if !regime.watched.is_empty() {
             if self.method == HybridMethod::Stepped {
                 let step = self.plan.settings.step.unwrap_or(1e-3 * flask.duration());
                 let grid = flask.span.0 + step * (((now - flask.span.0) / step + 1e-9).floor() + 1.0);
                 if grid <= self.clear_until {
-                    (self.clear_until, self.obstacle) = (grid.max(now.next_up()), Obstacle::Grid);
+                    self.clear_until = grid.max(now.next_up());
+                    self.obstacle = Obstacle::Grid;
                 }
             }
             if let Some((inside, outside)) = self.first_exit(flask)? {
                 // The bands of Haseltine and Rawlings are centred afresh, so they must be left to make headway.
                 let end = if self.method == HybridMethod::HaseltineRawlings { outside } else { inside };
-                (self.clear_until, self.obstacle) = (end, Obstacle::Exit(outside));
+                self.clear_until = end;
+                self.obstacle = Obstacle::Exit(outside);
             }
             flask.work += 16 * flask.system.size;
         }
@@ -282,7 +288,8 @@ impl<'a> Hybrid<'a> {
             self.sync(flask, now)?;
             let Some(regime) = &mut self.regime else { return Ok(()) };
             if let Some(crossing) = self.thresholds.first_crossing(flask, &mut regime.solver, self.clear_until) {
-                (self.clear_until, self.obstacle) = (crossing, Obstacle::Threshold);
+                self.clear_until = crossing;
+                self.obstacle = Obstacle::Threshold;
             }
         }
         Ok(())
@@ -337,18 +344,22 @@ impl<'a> Hybrid<'a> {
 
     /// The time of the next candidate, if it comes by `until`. The hazard is used up to then.
     fn next_candidate(&mut self, flask: &mut Flask, until: f64) -> Result<Option<f64>, Diagnostic> {
-        let (now, length) = (flask.now(), until - flask.now());
+        let now = flask.now();
+        let length = until - flask.now();
         let is_curved =
             self.regime.as_ref().is_some_and(|regime| !regime.watched.is_empty()) || !flask.system.timed.is_empty();
         if self.method != HybridMethod::HaseltineRawlings || !is_curved {
-            let (total, hazard) = (self.sampler.total(), self.hazard);
+            let total = self.sampler.total();
+            let hazard = self.hazard;
             self.hazard -= total * length;
             return Ok((self.hazard < 0.0).then(|| until.min(now + hazard / total)));
         }
         // The jump equation, by Simpson's rule: the integral of the parabola through three totals.
-        let (start, middle, end) =
-            (self.weigh_at(flask, now)?, self.weigh_at(flask, now + 0.5 * length)?, self.weigh_at(flask, until)?);
-        let (linear, square) = (4.0 * middle - 3.0 * start - end, 2.0 * (start + end) - 4.0 * middle);
+        let start = self.weigh_at(flask, now)?;
+        let middle = self.weigh_at(flask, now + 0.5 * length)?;
+        let end = self.weigh_at(flask, until)?;
+        let linear = 4.0 * middle - 3.0 * start - end;
+        let square = 2.0 * (start + end) - 4.0 * middle;
         let integral = |share: f64| length * share * (start + share * (linear / 2.0 + share * square / 3.0));
         if integral(1.0) <= self.hazard {
             self.hazard -= integral(1.0);

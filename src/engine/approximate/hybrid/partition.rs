@@ -100,7 +100,8 @@ impl Hybrid<'_> {
     ///
     /// The flask holds the amounts of the present.
     pub(super) fn review(&mut self, flask: &mut Flask) -> Result<bool, Diagnostic> {
-        let (plan, system) = (self.plan, flask.system);
+        let plan = self.plan;
+        let system = flask.system;
         let is_scarce = |&species: &SpeciesId| flask.amount(species).abs() < 0.5 * ABUNDANT;
         let is_due = plan.fast.is_none()
             && (self.unreviewed > 64 + system.count
@@ -143,8 +144,11 @@ impl Hybrid<'_> {
             settling::round_strays(flask, self.regime.as_ref().map(|regime| &*regime.subsystem));
         }
         self.interrupt(false);
-        (self.must_restart, self.synced) = (false, flask.now());
-        self.regime.iter_mut().try_for_each(|regime| regime.restart(flask, true))?;
+        self.must_restart = false;
+        self.synced = flask.now();
+        if let Some(regime) = &mut self.regime {
+            regime.restart(flask, true)?;
+        }
         self.sampler.reset(flask)?;
         self.renew(flask, flask.now()).map(|()| true)
     }

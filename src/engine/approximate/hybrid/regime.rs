@@ -49,11 +49,16 @@ pub(super) struct Role {
 
 /// Marks the species that some of the reactions read. Each law is gone through once.
 pub(super) fn read_by(system: &System, reactions: impl Iterator<Item = ReactionId>) -> IndexVec<SpeciesId, bool> {
-    let (mut is_read, mut last) = (index_vec![false; system.size], None::<LawId>);
+    let mut is_read = index_vec![false; system.size];
+    let mut last = None::<LawId>;
     for id in reactions {
-        system.reactions[id].reactants.iter().for_each(|&species| is_read[species] = true);
+        for &species in &system.reactions[id].reactants {
+            is_read[species] = true;
+        }
         if last.replace(system.law_of[id]) != last {
-            system.read_by(system.law_of[id]).for_each(|species| is_read[species] = true);
+            for species in system.read_by(system.law_of[id]) {
+                is_read[species] = true;
+            }
         }
     }
     is_read
@@ -74,7 +79,8 @@ impl Regime {
         let reads_fast: IndexVec<LawId, bool> =
             system.laws.indices().map(|law| system.read_by(law).any(is_fast)).collect();
         let role = |id: ReactionId| {
-            let (is_interface, law) = (system.changed_by(id).any(is_fast), system.law_of[id]);
+            let is_interface = system.changed_by(id).any(is_fast);
+            let law = system.law_of[id];
             let reads = reads_fast[law]
                 || !system.laws[law].gains.is_empty()
                 || system.reactions[id].reactants.iter().copied().any(is_fast);

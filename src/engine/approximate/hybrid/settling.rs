@@ -57,10 +57,14 @@ pub(super) fn make_whole(flask: &mut Flask, old: &Subsystem, leaving: &[SpeciesI
                 pivot.iter().all(|(&each, gain)| flask.amount(each) + gain * times > -1e-6 || system.is_token(each))
             };
             let times = targets.into_iter().map(times).find(is_possible).unwrap_or(0.0);
-            pivot.iter().for_each(|(&each, gain)| *flask.amount_mut(each) += gain * times);
+            for (&each, gain) in &pivot {
+                *flask.amount_mut(each) += gain * times;
+            }
             for other in &mut combinations {
                 let Some(share) = other.get(&species).map(|gain| gain / pivot[&species]) else { continue };
-                pivot.iter().for_each(|(&each, gain)| *other.entry(each).or_default() -= share * gain);
+                for (&each, gain) in &pivot {
+                    *other.entry(each).or_default() -= share * gain;
+                }
                 other.retain(|_, gain| gain.abs() > 1e-9);
             }
             combinations.retain(|each| !each.is_empty());
@@ -129,6 +133,8 @@ pub(super) fn round_strays(flask: &mut Flask, fast: Option<&Subsystem>) {
         };
         let among = Subsystem::new(system, system.firing().filter(|&id| system.changed_by(id).all(is_free)));
         make_whole(flask, &among, &strays);
-        strays.iter().for_each(|&species| *flask.amount_mut(species) = flask.amount(species).round());
+        for &species in &strays {
+            *flask.amount_mut(species) = flask.amount(species).round();
+        }
     }
 }

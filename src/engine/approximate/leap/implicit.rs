@@ -175,23 +175,30 @@ impl<'a> Implicit<'a> {
         };
         field.adopt_settings(flask);
         field.amounts.copy_from_slice(flask.amounts());
-        let (subsystem, shape) = (field.subsystem.clone(), field.shape());
+        let subsystem = field.subsystem.clone();
+        let shape = field.shape();
         let mut variables: Vec<_> = field.variables().collect();
         let mut known = variables.clone();
-        reactions.iter().for_each(|&id| firings[id] -= propensities[id] * step);
+        for &id in &reactions {
+            firings[id] -= propensities[id] * step;
+        }
         for (id, &times) in firings.iter_enumerated() {
             let changes = system.reactions[id]
                 .changes
                 .iter()
                 .filter_map(|&(species, gain)| Some((subsystem.place(species)?, gain)));
-            changes.for_each(|(place, gain)| known[place] += gain * times);
+            for (place, gain) in changes {
+                known[place] += gain * times;
+            }
         }
-        let (mut residual, mut matrix) = (vec![0.0; known.len()], vec![0.0; shape.len()]);
+        let mut residual = vec![0.0; known.len()];
+        let mut matrix = vec![0.0; shape.len()];
         for _ in 0..20 {
             field.load(&variables, flask.rate_time());
             field.derivative(&mut residual);
-            (0..known.len())
-                .for_each(|place| residual[place] = known[place] + step * residual[place] - variables[place]);
+            for place in 0..known.len() {
+                residual[place] = known[place] + step * residual[place] - variables[place];
+            }
             let noise = 1e-13 * step * field.fluxes.iter().sum::<f64>();
             if residual.iter().all(|error| error.abs() < 0.05 + noise) {
                 for (&id, flux) in reactions.iter().zip(&field.fluxes) {
@@ -204,10 +211,9 @@ impl<'a> Implicit<'a> {
             if !solver.solve(&mut residual, &vec![1e-6; known.len()]) {
                 break;
             }
-            variables
-                .iter_mut()
-                .zip(&residual)
-                .for_each(|(amount, change)| *amount = (*amount + change).max(0.1 * *amount));
+            for (amount, change) in variables.iter_mut().zip(&residual) {
+                *amount = (*amount + change).max(0.1 * *amount);
+            }
         }
         false
     }

@@ -96,7 +96,9 @@ impl NonLinearOpJacobian for Equations {
 
 impl ConstantOp for Equations {
     fn call_inplace(&self, _: f64, out: &mut Values) {
-        slice_mut(out).iter_mut().zip(self.0.field.borrow().variables()).for_each(|(entry, amount)| *entry = amount);
+        for (entry, amount) in slice_mut(out).iter_mut().zip(self.0.field.borrow().variables()) {
+            *entry = amount;
+        }
     }
 }
 

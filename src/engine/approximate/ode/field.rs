@@ -153,7 +153,8 @@ impl Field {
     }
 
     pub fn derivative(&mut self, out: &mut [f64]) {
-        let (subsystem, amounts) = (&*self.subsystem, &self.amounts[..]);
+        let subsystem = &*self.subsystem;
+        let amounts = &self.amounts[..];
         let mut total = 0.0;
         for (flux, &Term { multiplicity, law, reactants: [a, b] }) in self.fluxes.iter_mut().zip(&subsystem.terms) {
             *flux = self.rates[law] * multiplicity * amounts[a.index()] * amounts[b.index()];
@@ -222,7 +223,8 @@ impl Field {
 
     /// Lists the terms of the Jacobian as row, column and value, always in the same order.
     fn partials(&mut self, mut visit: impl FnMut(usize, usize, f64)) {
-        let (system, subsystem) = (&*self.system, &*self.subsystem);
+        let system = &*self.system;
+        let subsystem = &*self.subsystem;
         let mut visit = |row, column, value: f64| visit(row, column, if value.is_finite() { value } else { 0.0 });
         let rows = |place: usize| {
             let changes = system.reactions[subsystem.reactions[place]].changes.iter();
@@ -232,7 +234,9 @@ impl Field {
             for (position, &reactant) in system.reactions[id].reactants.iter().enumerate() {
                 let Some(column) = subsystem.place(reactant) else { continue };
                 let slope = self.rates[subsystem.terms[place].law] * self.mass_action(place, position);
-                rows(place).for_each(|(row, gain)| visit(row, column, gain * slope));
+                for (row, gain) in rows(place) {
+                    visit(row, column, gain * slope);
+                }
             }
         }
         let mut pushes = vec![0.0; if subsystem.varying.is_empty() { 0 } else { subsystem.species.len() }];
@@ -279,7 +283,9 @@ impl Field {
         let mut diagonal = vec![0.0; subsystem.species.len()];
         values.fill(0.0);
         self.partials(|row, column, value| {
-            slots.next().into_iter().for_each(|&slot| values[slot as usize] += value);
+            if let Some(&slot) = slots.next() {
+                values[slot as usize] += value;
+            }
             if row == column {
                 diagonal[row] += value;
             }
@@ -341,7 +347,9 @@ fn weighted_sum(row: &[(u32, f64)], fluxes: &[f64]) -> f64 {
     let (fours, rest) = row.as_chunks::<4>();
     let mut sums = [0.0; 4];
     for four in fours {
-        sums.iter_mut().zip(four).for_each(|(sum, &(place, gain))| *sum += gain * fluxes[place as usize]);
+        for (sum, &(place, gain)) in sums.iter_mut().zip(four) {
+            *sum += gain * fluxes[place as usize];
+        }
     }
     rest.iter()
         .fold((sums[0] + sums[1]) + (sums[2] + sums[3]), |sum, &(place, gain)| sum + gain * fluxes[place as usize])

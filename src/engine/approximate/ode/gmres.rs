@@ -15,7 +15,8 @@ pub(super) struct Gmres {
 }
 
 fn dot(a: &[f64], b: &[f64]) -> f64 {
-    let ((a, a_rest), (b, b_rest)) = (a.as_chunks::<4>(), b.as_chunks::<4>());
+    let (a, a_rest) = a.as_chunks::<4>();
+    let (b, b_rest) = b.as_chunks::<4>();
     let mut sums = [0.0; 4];
     for (a, b) in a.iter().zip(b) {
         sums = [sums[0] + a[0] * b[0], sums[1] + a[1] * b[1], sums[2] + a[2] * b[2], sums[3] + a[3] * b[3]];
@@ -34,20 +35,28 @@ impl Gmres {
         }
         let goal = (TOLERANCE * (vector.len() as f64).sqrt()).min(REDUCTION * norm).max(1e-13 * norm);
         // The Hessenberg matrix by columns, kept triangular by Givens rotations, and the right side under the same.
-        let (mut triangle, mut rotations, mut target) = (Vec::<Vec<f64>>::new(), Vec::<(f64, f64)>::new(), vec![norm]);
+        let mut triangle = Vec::<Vec<f64>>::new();
+        let mut rotations = Vec::<(f64, f64)>::new();
+        let mut target = vec![norm];
         while target[triangle.len()].abs() > goal && triangle.len() < MOST_ITERATIONS {
             let step = triangle.len();
-            self.basis[step].iter_mut().for_each(|entry| *entry /= norm);
+            for entry in &mut self.basis[step] {
+                *entry /= norm;
+            }
             self.unscaled.clear();
             self.unscaled.extend(self.basis[step].iter().zip(scales).map(|(entry, scale)| entry * scale));
             let (known, next) = self.basis.split_at_mut(step + 1);
             let next = &mut next[0];
             next.resize(vector.len(), 0.0);
             apply(&self.unscaled, next);
-            next.iter_mut().zip(scales).for_each(|(entry, scale)| *entry /= scale);
+            for (entry, scale) in next.iter_mut().zip(scales) {
+                *entry /= scale;
+            }
             let orthogonalise = |earlier: &Vec<f64>| {
                 let overlap = dot(next, earlier);
-                next.iter_mut().zip(earlier).for_each(|(entry, along)| *entry -= overlap * along);
+                for (entry, along) in next.iter_mut().zip(earlier) {
+                    *entry -= overlap * along;
+                }
                 overlap
             };
             let mut column: Vec<_> = known.iter().map(orthogonalise).collect();
@@ -57,7 +66,8 @@ impl Gmres {
                     (cosine * column[row] + sine * column[row + 1], cosine * column[row + 1] - sine * column[row]);
             }
             let length = column[step].hypot(norm);
-            let (cosine, sine) = (column[step] / length, norm / length);
+            let cosine = column[step] / length;
+            let sine = norm / length;
             column[step] = length;
             target.push(-sine * target[step]);
             target[step] *= cosine;
@@ -68,10 +78,16 @@ impl Gmres {
         vector.fill(0.0);
         for (step, column) in triangle.iter().enumerate().rev() {
             let weight = target[step] / column[step];
-            target.iter_mut().zip(column).for_each(|(entry, above)| *entry -= weight * above);
-            vector.iter_mut().zip(&self.basis[step]).for_each(|(entry, along)| *entry += weight * along);
+            for (entry, above) in target.iter_mut().zip(column) {
+                *entry -= weight * above;
+            }
+            for (entry, along) in vector.iter_mut().zip(&self.basis[step]) {
+                *entry += weight * along;
+            }
         }
-        vector.iter_mut().zip(scales).for_each(|(entry, scale)| *entry *= scale);
+        for (entry, scale) in vector.iter_mut().zip(scales) {
+            *entry *= scale;
+        }
         is_solved
     }
 }

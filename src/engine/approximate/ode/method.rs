@@ -48,7 +48,8 @@ fn begin<'a, E: OdeEquations<V = Values, T = f64> + 'a>(
     let state = method.state_mut();
     state.y.copy_from(variables);
     state.dy.copy_from(slope);
-    (*state.t, *state.h) = (0.0, step);
+    *state.t = 0.0;
+    *state.h = step;
     if is_stiff {
         // Without this, diffsol would keep the Jacobian of the old state. `Field::has_softened` tells the harm.
         method.set_state(method.state_clone());

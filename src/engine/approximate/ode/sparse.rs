@@ -55,7 +55,8 @@ impl Shape {
     pub(super) fn new(size: usize, entries: &[(usize, usize)]) -> Self {
         let all = entries.iter().map(|&(row, column)| (column, row)).chain((0..size).map(|place| (place, place)));
         let lists = crate::network::Lists::<usize, usize>::new(size, all);
-        let (mut starts, mut rows) = (vec![0], Vec::new());
+        let mut starts = vec![0];
+        let mut rows = Vec::new();
         for column in 0..size {
             let mut own = lists[column].to_vec();
             own.sort_unstable();
@@ -65,7 +66,8 @@ impl Shape {
         }
         let mut memory = MemBuffer::new(amd::order_scratch::<usize>(size, rows.len()));
         let columns = SymbolicSparseColMat::new_checked(size, size, starts, None, rows);
-        let (mut order, mut ranks) = (vec![0; size], vec![0; size]);
+        let mut order = vec![0; size];
+        let mut ranks = vec![0; size];
         let counted =
             amd::order(&mut order, &mut ranks, columns.as_ref(), amd::Control::default(), MemStack::new(&mut memory));
         let operations = counted.map_or(f64::INFINITY, |count| count.n_mult_subs_lu);
@@ -106,14 +108,20 @@ impl Pattern {
     fn new(shape: &Shape, order: Vec<usize>, with_fill: bool) -> Self {
         let size = shape.size();
         let mut ranks = vec![0u32; size];
-        order.iter().zip(0..).for_each(|(&place, rank)| ranks[place] = rank);
+        for (&place, rank) in order.iter().zip(0..) {
+            ranks[place] = rank;
+        }
         let mut rows = vec![Vec::new(); size];
-        shape.entries().for_each(|(row, column)| rows[ranks[row] as usize].push(ranks[column]));
+        for (row, column) in shape.entries() {
+            rows[ranks[row] as usize].push(ranks[column]);
+        }
         let mut pattern =
             Self { order, starts: vec![0], diagonals: Vec::new(), columns: Vec::new(), slots: Vec::new() };
         let mut seen = vec![u32::MAX; size];
         for (mut row, rank) in rows.into_iter().zip(0..) {
-            row.iter().for_each(|&column| seen[column as usize] = rank);
+            for &column in &row {
+                seen[column as usize] = rank;
+            }
             // Eliminating an entry brings in those of its pivot's row, which may have to be eliminated in turn.
             let mut next = 0;
             while let Some(&pivot) = row.get(next).filter(|_| with_fill) {
@@ -149,7 +157,8 @@ impl Pattern {
     fn dot(&self, range: std::ops::Range<usize>, values: &[f64], vector: &[f64]) -> f64 {
         let (pairs, odd_column) = self.columns[range.clone()].as_chunks::<2>();
         let (values, odd_value) = values[range].as_chunks::<2>();
-        let (mut even, mut odd) = (0.0, 0.0);
+        let mut even = 0.0;
+        let mut odd = 0.0;
         for (&[a, b], [first, second]) in pairs.iter().zip(values) {
             even += first * vector[a as usize];
             odd += second * vector[b as usize];
@@ -172,8 +181,8 @@ impl Pattern {
 
 impl LinearSolver {
     pub fn new(shape: Arc<Shape>) -> Self {
-        let (is_complete, permuted) =
-            (shape.operations <= CHEAP_FILL * shape.len() as f64 + 1e4, vec![0.0; shape.size()]);
+        let is_complete = shape.operations <= CHEAP_FILL * shape.len() as f64 + 1e4;
+        let permuted = vec![0.0; shape.size()];
         let (matrix, factors, gmres) = Default::default();
         Self { is_complete, matrix, factors, spent: 0.0, gmres, scales: permuted.clone(), permuted, shape }
     }
@@ -182,45 +191,63 @@ impl LinearSolver {
     pub fn factorise(&mut self, values: &[f64]) {
         // Once iterating has cost more than complete factors would have, those are the better buy.
         self.is_complete |= std::mem::take(&mut self.spent) > 3.0 * self.shape.operations;
-        let (pattern, factors, work) = (self.shape.pattern(self.is_complete), &mut self.factors, &mut self.permuted);
+        let pattern = self.shape.pattern(self.is_complete);
+        let factors = &mut self.factors;
+        let work = &mut self.permuted;
         factors.clear();
         factors.resize(pattern.columns.len(), 0.0);
-        pattern.slots.iter().zip(values).for_each(|(&slot, &value)| factors[slot as usize] = value);
+        for (&slot, &value) in pattern.slots.iter().zip(values) {
+            factors[slot as usize] = value;
+        }
         if !self.is_complete {
             self.matrix.clone_from(factors);
         }
         for row in 0..work.len() {
             // What falls outside the pattern lands in `work` too, and is never read.
-            pattern.row(row).for_each(|slot| work[pattern.columns[slot] as usize] = factors[slot]);
+            for slot in pattern.row(row) {
+                work[pattern.columns[slot] as usize] = factors[slot];
+            }
             for &pivot in &pattern.columns[pattern.starts[row]..pattern.diagonals[row]] {
                 let (pivot, upper) = (pivot as usize, pattern.upper(pivot as usize));
                 let multiplier = work[pivot] * factors[pattern.diagonals[pivot]];
                 work[pivot] = multiplier;
                 if multiplier != 0.0 {
                     let entries = pattern.columns[upper.clone()].iter().zip(&factors[upper]);
-                    entries.for_each(|(&column, value)| work[column as usize] -= multiplier * value);
+                    for (&column, value) in entries {
+                        work[column as usize] -= multiplier * value;
+                    }
                 }
             }
             work[row] = 1.0 / work[row];
-            pattern.row(row).for_each(|slot| factors[slot] = work[pattern.columns[slot] as usize]);
+            for slot in pattern.row(row) {
+                factors[slot] = work[pattern.columns[slot] as usize];
+            }
         }
     }
 
     /// Replaces a vector by the solution, with errors well below `scales`. False if the matrix is singular or nearly so.
     pub fn solve(&mut self, vector: &mut [f64], scales: &[f64]) -> bool {
         let pattern = self.shape.pattern(self.is_complete);
-        self.permuted.iter_mut().zip(&pattern.order).for_each(|(entry, &place)| *entry = vector[place]);
+        for (entry, &place) in self.permuted.iter_mut().zip(&pattern.order) {
+            *entry = vector[place];
+        }
         pattern.substitute(&self.factors, &mut self.permuted);
         let mut is_solved = true;
         if !self.is_complete {
-            self.scales.iter_mut().zip(&pattern.order).for_each(|(scale, &place)| *scale = scales[place]);
+            for (scale, &place) in self.scales.iter_mut().zip(&pattern.order) {
+                *scale = scales[place];
+            }
             is_solved = self.gmres.solve(&mut self.permuted, &self.scales, |vector, image| {
-                (0..vector.len()).for_each(|row| image[row] = pattern.dot(pattern.row(row), &self.matrix, vector));
+                for row in 0..vector.len() {
+                    image[row] = pattern.dot(pattern.row(row), &self.matrix, vector);
+                }
                 pattern.substitute(&self.factors, image);
                 self.spent += 2.0 * self.matrix.len() as f64;
             });
         }
-        self.permuted.iter().zip(&pattern.order).for_each(|(&entry, &place)| vector[place] = entry);
+        for (&entry, &place) in self.permuted.iter().zip(&pattern.order) {
+            vector[place] = entry;
+        }
         is_solved && vector.iter().all(|entry| entry.is_finite())
     }
 }

@@ -66,9 +66,13 @@ impl Subsystem {
             reactions.iter().enumerate().flat_map(of)
         };
         let mut places = vec![None; system.size + 1];
-        changes().for_each(|(_, species, _)| places[species.index()] = Some(0));
+        for (_, species, _) in changes() {
+            places[species.index()] = Some(0);
+        }
         let species: Vec<_> = (0..system.size).filter(|&each| places[each].is_some()).map(SpeciesId::new).collect();
-        species.iter().zip(0..).for_each(|(species, place)| places[species.index()] = Some(place));
+        for (species, place) in species.iter().zip(0..) {
+            places[species.index()] = Some(place);
+        }
         let row = |species: SpeciesId| places[species.index()].expect("a species that changes is a variable") as usize;
         let term = |&id: &ReactionId| {
             let reaction = &system.reactions[id];

@@ -66,26 +66,35 @@ fn conservation_laws(system: &System, subsystem: &Subsystem) -> Vec<(usize, Vec<
     let mut echelon: Vec<(usize, Vec<f64>)> = Vec::new();
     let eliminate = |row: &mut Vec<f64>, (pivot, known): &(usize, Vec<f64>)| {
         let share = row[*pivot];
-        row.iter_mut().zip(known).filter(|_| share != 0.0).for_each(|(entry, known)| *entry -= share * known);
+        for (entry, known) in row.iter_mut().zip(known).filter(|_| share != 0.0) {
+            *entry -= share * known;
+        }
     };
     for &id in &subsystem.reactions {
         let mut row = vec![0.0; size];
-        system.reactions[id]
-            .changes
-            .iter()
-            .for_each(|&(species, gain)| subsystem.place(species).into_iter().for_each(|place| row[place] = gain));
-        echelon.iter().for_each(|known| eliminate(&mut row, known));
+        for &(species, gain) in &system.reactions[id].changes {
+            if let Some(place) = subsystem.place(species) {
+                row[place] = gain;
+            }
+        }
+        for known in &echelon {
+            eliminate(&mut row, known);
+        }
         // Later species are the larger complexes, so this leaves the laws to the free agents.
         if let Some(pivot) = row.iter().rposition(|entry| entry.abs() > 1e-9) {
             let new = (pivot, row.iter().map(|entry| entry / row[pivot]).collect());
-            echelon.iter_mut().for_each(|(_, known)| eliminate(known, &new));
+            for (_, known) in &mut echelon {
+                eliminate(known, &new);
+            }
             echelon.push(new);
         }
     }
     let law = |free: usize| {
         let mut weights = vec![0.0; size];
         weights[free] = 1.0;
-        echelon.iter().for_each(|(pivot, row)| weights[*pivot] = -row[free]);
+        for (pivot, row) in &echelon {
+            weights[*pivot] = -row[free];
+        }
         (free, weights)
     };
     (0..size).filter(|place| echelon.iter().all(|(pivot, _)| pivot != place)).map(law).collect()
@@ -143,7 +152,9 @@ impl Block {
             return Err(Failure::Shortage);
         }
         let was_short = amounts.iter().any(|&amount| amount < 0.0);
-        amounts.iter_mut().for_each(|amount| *amount = amount.max(0.0));
+        for amount in &mut amounts {
+            *amount = amount.max(0.0);
+        }
         let start = amounts.clone();
         flask.work += 2000 + 2 * amounts.len().pow(3);
         let jacobian = self.search(&mut amounts, &totals, flask.window.middle());
@@ -166,7 +177,9 @@ impl Block {
         if is_timed {
             self.time_approach(flask, &start, &amounts, is_far && !was_short, is_new)?;
         }
-        self.subsystem().species.iter().zip(amounts).for_each(|(&species, amount)| *flask.amount_mut(species) = amount);
+        for (&species, amount) in self.subsystem().species.iter().zip(amounts) {
+            *flask.amount_mut(species) = amount;
+        }
         flask.report.steps += 1;
         if !self.is_doubted {
             self.doubt_scarce_partners(flask, &totals);
@@ -205,7 +218,8 @@ impl Block {
     }
 
     fn doubt_scarce_partners(&mut self, flask: &mut Flask, totals: &[f64]) {
-        let (system, subsystem) = (flask.system, &*self.field.subsystem);
+        let system = flask.system;
+        let subsystem = &*self.field.subsystem;
         let is_scarce = |place: usize| {
             self.laws.iter().zip(totals).any(|((_, weights), total)| {
                 (0.5..SCARCE).contains(&(total / weights[place])) && weights.iter().all(|&weight| weight >= 0.0)
@@ -227,8 +241,10 @@ impl Block {
     /// Gives the Jacobian at the equilibrium.
     fn search(&mut self, amounts: &mut [f64], totals: &[f64], time: f64) -> Result<DMatrix<f64>, Failure> {
         let size = amounts.len();
-        let (mut slope, mut rows) = (DVector::zeros(size), vec![0.0; size * size]);
-        let (mut step, mut worst) = (LONGEST_STEP, 0);
+        let mut slope = DVector::zeros(size);
+        let mut rows = vec![0.0; size * size];
+        let mut step = LONGEST_STEP;
+        let mut worst = 0;
         let mut previous = Vec::new();
         for _ in 0..500 {
             self.field.load(amounts, time);
@@ -248,8 +264,8 @@ impl Block {
             self.field.dense_jacobian(&mut rows);
             let jacobian = DMatrix::from_row_slice(size, size, &rows);
             let fastest = Some(jacobian.diagonal().amax()).filter(|&rate| rate > 0.0).unwrap_or(1.0);
-            let (mut matrix, mut change) =
-                (DMatrix::identity(size, size) / step - &jacobian / fastest, &slope / fastest);
+            let mut matrix = DMatrix::identity(size, size) / step - &jacobian / fastest;
+            let mut change = &slope / fastest;
             for ((row, weights), total) in self.laws.iter().zip(totals) {
                 matrix.row_mut(*row).copy_from_slice(weights);
                 change[*row] = total - dot(weights, amounts);
@@ -262,7 +278,9 @@ impl Block {
                 is_solved && (0..size).all(|place| amounts[place] + change[place] > -1e-7 * (1.0 + amounts[place]));
             // A step this short can fail only through the totals, which clipping then approaches.
             if is_sound || is_solved && step < 0.1 {
-                amounts.iter_mut().zip(&change).for_each(|(amount, change)| *amount = (*amount + change).max(0.0));
+                for (amount, change) in amounts.iter_mut().zip(&change) {
+                    *amount = (*amount + change).max(0.0);
+                }
             }
             if is_at_rest {
                 return Ok(jacobian);
@@ -273,7 +291,8 @@ impl Block {
     }
 
     pub fn explain(&self, flask: &Flask, failure: Failure) -> Diagnostic {
-        let (system, species) = (flask.system, &self.subsystem().species);
+        let system = flask.system;
+        let species = &self.subsystem().species;
         if let Some((law, rate)) = self.field.fault {
             return system.bad_rate(law, rate, flask.now());
         }

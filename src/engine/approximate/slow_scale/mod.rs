@@ -154,7 +154,9 @@ impl<'a> SlowScale<'a> {
             match self.settle(flask, block) {
                 Ok(()) => {}
                 Err(Failure::Shortage) => {
-                    moved.iter().zip(before).for_each(|(&species, amount)| *flask.amount_mut(species) = amount);
+                    for (&species, amount) in moved.iter().zip(before) {
+                        *flask.amount_mut(species) = amount;
+                    }
                     return Ok(false);
                 }
                 Err(failure) => return Err(self.blocks[block].explain(flask, failure)),
@@ -162,7 +164,9 @@ impl<'a> SlowScale<'a> {
         }
         flask.record(reaction, 1.0);
         flask.report.exact_events += 1;
-        moved.iter().try_for_each(|&species| flask.check(species))?;
+        for &species in &moved {
+            flask.check(species)?;
+        }
         flask.sample_audit();
         self.sampler.follow(flask, moved.into_iter())?;
         self.average_ways(flask).map(|()| true)
@@ -183,7 +187,9 @@ impl<'a> Stepper<'a> for SlowScale<'a> {
             let has_changed = if self.is_disturbed || flask.needs_window(STEADY) {
                 self.start(flask).map(|()| true)?
             } else {
-                let (until, total, hazard) = (goal.time.min(flask.window.end), self.sampler.total(), self.hazard);
+                let until = goal.time.min(flask.window.end);
+                let total = self.sampler.total();
+                let hazard = self.hazard;
                 self.hazard -= total * (until - now);
                 if self.hazard >= 0.0 {
                     flask.set_time(until);

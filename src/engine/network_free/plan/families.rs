@@ -28,7 +28,9 @@ pub(super) fn gather(model: &Model, channels: &mut IndexVec<ChannelId, Channel>)
         if is_product && channel.plain_rate.is_some_and(|rate| rate < GREATEST_RATE) { parts } else { &[] }
     };
     let mut uses: IndexVec<ComponentId, usize> = index_vec![0; model.components.len()];
-    channels.iter().flat_map(parts).for_each(|part| uses[part.component] += 1);
+    for part in channels.iter().flat_map(parts) {
+        uses[part.component] += 1;
+    }
     let mut candidates: IndexVec<ComponentId, Vec<_>> = index_vec![Vec::new(); uses.len()];
     for (id, channel) in channels.iter_enumerated() {
         if let Some((common, part)) = parts(channel).iter().enumerate().max_by_key(|(_, part)| uses[part.component]) {

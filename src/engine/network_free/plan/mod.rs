@@ -86,8 +86,8 @@ impl Plan {
             }
             lists
         };
-        let (rooted, paired) =
-            (by_root(|role| role.membership != Membership::Untracked), by_root(|role| !role.pairs.is_empty()));
+        let rooted = by_root(|role| role.membership != Membership::Untracked);
+        let paired = by_root(|role| !role.pairs.is_empty());
         let readers = Readers::new(model, &channels);
         Ok(Self {
             layout,
@@ -118,10 +118,18 @@ impl Readers {
         for (id, channel) in channels.iter_enumerated() {
             let rate = channel.rate(model);
             let reads = rate.expr.reads;
-            rate.tokens.iter().for_each(|&token| readers.of_token[token].push(id));
-            readers.of_time.extend(reads.time.then_some(id));
-            readers.of_events.extend((reads.events || reads.effort).then_some(id));
-            readers.of_settings.extend(reads.settings.then_some(id));
+            for &token in &rate.tokens {
+                readers.of_token[token].push(id);
+            }
+            if reads.time {
+                readers.of_time.push(id);
+            }
+            if reads.events || reads.effort {
+                readers.of_events.push(id);
+            }
+            if reads.settings {
+                readers.of_settings.push(id);
+            }
         }
         for &token in model.triggers().flat_map(|condition| &condition.tokens) {
             readers.watches_token[token] = true;

@@ -106,12 +106,15 @@ impl Search<'_> {
     /// The lift map: walks to the root, whose slot says whether there is a match.
     fn lift(&mut self, id: ComponentId, mut node: NodeId, image: NodeId) -> Register {
         let component = &self.context.model.components[id];
-        let (mut agent, mut arrival) = (self.context.base + image.raw() as Register, Arrival::Known(image));
+        let mut agent = self.context.base + image.raw() as Register;
+        let mut arrival = Arrival::Known(image);
         // A shared routine knows nothing, and tests early so that it can leave most of its searches out.
         let is_thorough = self.context.base != 0;
         while let Some((site, next, entry)) = component.step_to_root(node) {
             self.test(&component.pattern.nodes[node], agent, arrival, |other| is_thorough || other == site);
-            (node, agent, arrival) = (next, self.follow(agent, site), Arrival::By(entry));
+            node = next;
+            agent = self.follow(agent, site);
+            arrival = Arrival::By(entry);
         }
         self.test(component.root(), agent, arrival, |_| is_thorough || self.context.roles[id].shares_place);
         agent
@@ -145,7 +148,8 @@ impl Search<'_> {
                         self.spare -= 1;
                     }
                     None => {
-                        let (partner, tested) = (self.follow(agent, site), &pattern.nodes[far]);
+                        let partner = self.follow(agent, site);
+                        let tested = &pattern.nodes[far];
                         self.test(tested, partner, Arrival::By(entry), |_| true);
                         for &(other, arrival) in &placed {
                             // If they were one agent, then so would their partners at that site be, which is ruled out in turn.
@@ -203,7 +207,9 @@ impl Emitter<'_> {
                 Some((agent, field, greatest))
                     if groups.len() >= SWITCH_FROM && (greatest as usize) < 64 * groups.len() =>
                 {
-                    let (table, last, start) = (self.jump_tables.len(), greatest + 1, self.ops.len() + 1);
+                    let table = self.jump_tables.len();
+                    let last = greatest + 1;
+                    let start = self.ops.len() + 1;
                     self.jump_tables.resize(table + last as usize + 1, u32::MAX);
                     self.ops.push(Op::Switch { agent, field, table: table as u32, last });
                     let mut exits = Vec::new();
@@ -216,20 +222,26 @@ impl Emitter<'_> {
                     }
                     self.land(&exits);
                     let end = (self.ops.len() - start) as u32;
-                    self.jump_tables[table..=table + last as usize]
-                        .iter_mut()
-                        .for_each(|entry| *entry = end.min(*entry));
+                    for entry in &mut self.jump_tables[table..=table + last as usize] {
+                        *entry = end.min(*entry);
+                    }
                 }
-                _ => groups.into_iter().for_each(|group| self.chain(phase, group, depth)),
+                _ => {
+                    for group in groups {
+                        self.chain(phase, group, depth);
+                    }
+                }
             }
         }
     }
 
     /// Emits the steps that the searches share from `depth` on, and then their branches.
     fn chain(&mut self, phase: Phase, searches: &[&[Step]], depth: usize) {
-        let (first, last) = (searches[0], searches[searches.len() - 1]);
+        let first = searches[0];
+        let last = searches[searches.len() - 1];
         let shared = first[depth..].iter().zip(&last[depth..]).take_while(|(a, b)| a == b).count();
-        let (start, mut exits) = (self.ops.len(), Vec::new());
+        let start = self.ops.len();
+        let mut exits = Vec::new();
         for &step in &first[depth..depth + shared] {
             let op = self.op(phase, step);
             match (self.ops[start..].last_mut(), op) {
@@ -237,7 +249,8 @@ impl Emitter<'_> {
                     Some(Op::Test { agent, word, mask, value, .. }),
                     Op::Test { agent: same_agent, word: same_word, mask: more, value: bits, .. },
                 ) if (*agent, *word) == (same_agent, same_word) => {
-                    (*mask, *value) = (*mask | more, *value | bits);
+                    *mask = *mask | more;
+                    *value = *value | bits;
                 }
                 _ => {
                     exits.push(self.ops.len());

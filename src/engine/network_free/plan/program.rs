@@ -142,7 +142,9 @@ impl<'a> Compiler<'a> {
         }
         let mut is_used: IndexVec<NodeId, bool> = index_vec![false; nodes.len()];
         for register in clashes.iter().chain(body).flat_map(|op| op.inputs()) {
-            is_used.get_mut(NodeId::from_raw(register.into())).into_iter().for_each(|used| *used = true);
+            if let Some(used) = is_used.get_mut(NodeId::from_raw(register.into())) {
+                *used = true;
+            }
         }
         let mut walk = Vec::new();
         for part in rewrite.parts.iter().rev() {
@@ -165,7 +167,9 @@ impl<'a> Compiler<'a> {
         let model = self.model;
         let right = rewrite.right(&model.signature);
         let sides = [&rewrite.left, &right].map(|known| self.context(known, 0, right.nodes.len()));
-        let (mut searches, mut losses, mut gains) = (Vec::new(), Vec::new(), Vec::new());
+        let mut searches = Vec::new();
+        let mut losses = Vec::new();
+        let mut gains = Vec::new();
         for touched in rewrite.touches() {
             let concerned = self.anchors.concerned([&rewrite.left, &right], touched);
             let probes =
@@ -192,11 +196,15 @@ impl<'a> Compiler<'a> {
         let mut ops = losses;
         self.emit(&mut ops, Phase::Lose, &searches);
         ops.extend(released.iter().map(|&(node, site)| Op::Release { agent: register(node), site }));
-        ops.extend((!released.is_empty()).then_some(Op::Sever));
+        if !released.is_empty() {
+            ops.push(Op::Sever);
+        }
         ops.extend(self.edits(rewrite));
         self.emit(&mut ops, Phase::Gain, &searches);
         ops.extend(gains);
-        ops.extend((!released.is_empty()).then_some(Op::Regain));
+        if !released.is_empty() {
+            ops.push(Op::Regain);
+        }
         ops.push(Op::End);
         ops
     }
@@ -208,7 +216,9 @@ impl<'a> Compiler<'a> {
             let (code, to) = far.map_or((0, NOBODY), |(far, far_site)| {
                 (Layout::link_code(&self.model.contact_map, site, far_site), register(far))
             });
-            let (word, mask, value) = (place.link.word, place.link.mask(), code << place.link.shift);
+            let word = place.link.word;
+            let mask = place.link.mask();
+            let value = code << place.link.shift;
             (mask != 0).then_some(Op::Link { agent: register(node), word, mask, value, partner: place.partner, to })
         };
         let first_new = rewrite.left.nodes.next_idx();
@@ -274,7 +284,8 @@ fn write(ops: &mut Vec<Op>, target: Register, field: Field, bits: u32) {
         if let Op::Write { agent, word, mask, value } | Op::Link { agent, word, mask, value, .. } = op
             && (*agent, *word) == (target, field.word)
         {
-            (*mask, *value) = (*mask | field.mask(), *value | bits << field.shift);
+            *mask = *mask | field.mask();
+            *value = *value | bits << field.shift;
             return;
         }
     }

@@ -54,9 +54,13 @@ pub(super) fn assign(
 ) -> Result<(IndexVec<ComponentId, Role>, Layout), Diagnostic> {
     let mut roles = purposes(model, channels, pairs);
     let mut needs: IndexVec<ComponentId, Need> = index_vec![Need::Nothing; roles.len()];
-    model.formulas().flat_map(|formula| &formula.components).for_each(|&component| needs[component] = Need::Count);
+    for &component in model.formulas().flat_map(|formula| &formula.components) {
+        needs[component] = Need::Count;
+    }
     let rewrites = channels.iter().map(|channel| channel.rewrite).chain(applied.iter().copied());
-    rewrites.flat_map(|rewrite| &model.rewrites[rewrite].parts).for_each(|part| needs[part.component] = Need::List);
+    for part in rewrites.flat_map(|rewrite| &model.rewrites[rewrite].parts) {
+        needs[part.component] = Need::List;
+    }
 
     // For each kind, the roots that use each of its flags, and each of its slots.
     let mut places: IndexVec<AgentKind, [Vec<Place>; 2]> =
@@ -77,7 +81,8 @@ pub(super) fn assign(
             slots.iter().enumerate().map(|(index, place)| (place, Membership::Slot(layout.extra_word(kind, index))));
         for (place, membership) in flags.chain(slots) {
             for &(component, _) in &place.members {
-                (roles[component].membership, roles[component].shares_place) = (membership, place.members.len() > 1);
+                roles[component].membership = membership;
+                roles[component].shares_place = place.members.len() > 1;
             }
         }
     }
@@ -104,17 +109,24 @@ fn purposes(
         {
             let role = &mut roles[component];
             role.is_exact |= is_exact;
-            role.channels.extend((role.channels.last() != Some(&id)).then_some(id));
+            if role.channels.last() != Some(&id) {
+                role.channels.push(id);
+            }
         }
     }
     for &component in model.triggers().flat_map(|condition| &condition.components) {
-        (roles[component].is_exact, roles[component].is_watched) = (true, true);
+        roles[component].is_exact = true;
+        roles[component].is_watched = true;
     }
-    model.logged().for_each(|component| roles[component].is_logged = true);
+    for component in model.logged() {
+        roles[component].is_logged = true;
+    }
     for (id, pair) in pairs.iter_enumerated() {
         for component in pair.components {
             let pairs = &mut roles[component].pairs;
-            pairs.extend((pairs.last() != Some(&id)).then_some(id));
+            if pairs.last() != Some(&id) {
+                pairs.push(id);
+            }
         }
     }
     for (column, role) in roles.iter_mut().filter(|role| !role.pairs.is_empty()).enumerate() {

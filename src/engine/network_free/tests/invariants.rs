@@ -63,7 +63,8 @@ impl Truth {
     }
 
     fn check_complexes(&self, engine: &NetworkFree) {
-        let (store, labels) = (&engine.mixture.store, &engine.mixture.labels);
+        let store = &engine.mixture.store;
+        let labels = &engine.mixture.labels;
         for (&agent, distances) in
             self.agents.iter().zip(&self.distances).filter(|_| engine.plan.layout.label.is_some())
         {
@@ -94,7 +95,8 @@ impl Truth {
 
     /// Each channel's weight is its rate times the draws that it stands for, and those include every true event.
     fn check_activities(&self, engine: &mut NetworkFree) {
-        let (model, plan) = (engine.model, engine.plan);
+        let model = engine.model;
+        let plan = engine.plan;
         for (id, channel) in plan.channels.iter_enumerated() {
             let parts: Vec<_> = model.rewrites[channel.rewrite].parts.iter().map(|part| part.component).collect();
             let lists: Vec<_> = parts.iter().map(|component| &self.embeddings[component.index()]).collect();
@@ -121,8 +123,8 @@ impl Truth {
             };
             let rate = engine.scope().value(channel.rate(model));
             // A member of a family multiplies the same three numbers in another order.
-            let (kept, rounding) =
-                (engine.activities.timed.of(plan, id), channel.seat.map_or(0.0, |_| 2.0 * f64::EPSILON));
+            let kept = engine.activities.timed.of(plan, id);
+            let rounding = channel.seat.map_or(0.0, |_| 2.0 * f64::EPSILON);
             assert!((kept - rate * draws as f64).abs() <= rounding * kept, "the activity of {id:?}");
 
             let unary = model.cases[channel.case].unary.as_ref();

@@ -12,7 +12,9 @@ impl<'a> NetworkFree<'a> {
     fn initial(model: &'a Model, plan: &'a Plan, seed: u64) -> Self {
         let mut engine =
             Self::new(model, plan, Quantities::new(model, 0.0, f64::INFINITY, f64::INFINITY), Random::new(seed, 0));
-        model.inits.iter().for_each(|change| engine.apply(change).unwrap());
+        for change in model.inits.iter() {
+            engine.apply(change).unwrap();
+        }
         engine
     }
 

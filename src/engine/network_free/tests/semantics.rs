@@ -50,11 +50,9 @@ fn show(rule: &str, mixture: &str) -> String {
         let mut engine = NetworkFree::initial(&model, &plan, seed);
         if engine.step() { species(&mut engine) } else { "deadlock".to_owned() }
     };
-    (0..100)
-        .map(outcome)
-        .collect::<BTreeSet<_>>()
-        .iter()
-        .for_each(|after| writeln!(text, "after       {after}").unwrap());
+    for after in (0..100).map(outcome).collect::<BTreeSet<_>>().iter() {
+        writeln!(text, "after       {after}").unwrap();
+    }
     text
 }
 

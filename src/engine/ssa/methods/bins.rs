@@ -81,7 +81,8 @@ impl Envelope for Bins {
     #[inline]
     fn replace(&mut self, channel: ChannelId, old: f64, new: f64) {
         if old > 0.0 {
-            let (bin, place) = (self.bin(old), self.places[channel]);
+            let bin = self.bin(old);
+            let place = self.places[channel];
             let members = &mut self.bins[bin].members;
             self.places[members[members.len() - 1]] = place;
             members.swap_remove(place as usize);
@@ -133,7 +134,9 @@ impl Envelope for Bins {
         let channels = memo.distinct_channels(bounds.len())?;
         let is_whole = channels.len() == bounds.iter().filter(|&&bound| bound > 0.0).count();
         (is_whole && channels.iter().all(|channel| bounds[channel.index()] > 0.0)).then_some(())?;
-        channels.into_iter().for_each(|channel| self.replace(channel, 0.0, bounds[channel.index()]));
+        for channel in channels {
+            self.replace(channel, 0.0, bounds[channel.index()]);
+        }
         self.total.recall(total)
     }
 }

@@ -19,7 +19,9 @@ pub(crate) struct Linear<const SORTS: bool> {
 impl<const SORTS: bool> Linear<SORTS> {
     fn with_order(core: &Core, order: Vec<ChannelId>) -> Self {
         let mut places = index_vec![0; order.len()];
-        order.iter().zip(0..).for_each(|(&channel, place)| places[channel] = place);
+        for (&channel, place) in order.iter().zip(0..) {
+            places[channel] = place;
+        }
         let propensities: Vec<_> = order.iter().map(|&channel| core.propensity(channel)).collect();
         Self { total: Tally::of(&propensities), order, places, propensities }
     }

@@ -78,7 +78,9 @@ impl Method for NextReaction {
             propensities: channels().map(|_| 0.0).collect(),
             clock: Time(core.now, 0.0),
         };
-        method.places.indices().for_each(|channel| method.redraw(core, channel));
+        for channel in method.places.indices() {
+            method.redraw(core, channel);
+        }
         method
     }
 
@@ -93,11 +95,13 @@ impl Method for NextReaction {
     }
 
     fn follow_constant(&mut self, core: &mut Core, channel: ChannelId) {
-        let (old, new) = (self.propensities[channel], core.propensity(channel));
+        let old = self.propensities[channel];
+        let new = core.propensity(channel);
         if old == new {
             return;
         }
-        let (now, time) = (self.now(core), self.heap[self.places[channel] as usize].0);
+        let now = self.now(core);
+        let time = self.heap[self.places[channel] as usize].0;
         if new > 0.0 && time.0.is_finite() {
             // What is left of the wait is still exponential, so it is rescaled and no number is drawn.
             self.propensities[channel] = new;

@@ -71,8 +71,11 @@ impl<E: Envelope> Rejection<E> {
         for &species in species {
             let amount = core.amounts[species.index()];
             if amount > self.ceilings[species.index()] {
-                (self.ceilings[species.index()], self.waste[species]) = (ceiling(amount), 0);
-                core.plan.readers[species].iter().for_each(|&channel| self.cover(core, channel));
+                self.ceilings[species.index()] = ceiling(amount);
+                self.waste[species] = 0;
+                for &channel in &core.plan.readers[species] {
+                    self.cover(core, channel);
+                }
             }
         }
     }
@@ -94,7 +97,8 @@ impl<E: Envelope> Rejection<E> {
                 self.waste[species] += 1;
                 // A rejection costs about as much as looking at this many readers.
                 if self.waste[species] as usize > core.plan.readers[species].len() / 4 {
-                    (self.ceilings[species.index()], self.waste[species]) = (fresh, 0);
+                    self.ceilings[species.index()] = fresh;
+                    self.waste[species] = 0;
                 }
             }
         }
@@ -109,18 +113,18 @@ impl<E: Envelope> Method for Rejection<E> {
         let species = core.plan.network.species.iter();
         let mut ceilings = core.amounts.to_vec();
         // A fixed species never strays.
-        ceilings
-            .iter_mut()
-            .zip(species)
-            .filter(|(_, species)| !species.is_fixed)
-            .for_each(|(top, _)| *top = ceiling(*top));
+        for (top, _) in ceilings.iter_mut().zip(species).filter(|(_, species)| !species.is_fixed) {
+            *top = ceiling(*top);
+        }
         let mut method = Self {
             envelope: E::new(core.kinetics.len()),
             bounds: core.kinetics.iter().map(|_| 0.0).collect(),
             waste: ceilings.iter().map(|_| 0).collect(),
             ceilings,
         };
-        method.bounds.indices().for_each(|channel| method.cover(core, channel));
+        for channel in method.bounds.indices() {
+            method.cover(core, channel);
+        }
         method
     }
 
@@ -172,7 +176,8 @@ impl<E: Envelope> Method for Rejection<E> {
             .zip(&*core.amounts)
             .all(|(ceiling, amount)| ceiling >= amount && ceiling.is_finite())
             .then_some(())?;
-        (self.bounds, self.ceilings) = (bounds.to_vec().into(), ceilings.to_vec());
+        self.bounds = bounds.to_vec().into();
+        self.ceilings = ceilings.to_vec();
         self.waste = waste.iter().map(|&count| count.min(1e9) as u32).collect();
         let holds = |(channel, &bound): (ChannelId, &f64)| {
             (self.least_bound(core, channel)..1e290).contains(&bound)

@@ -29,16 +29,22 @@ fn rows(core: &Core) -> usize {
 impl<L: Lanes> VectorDirect<L> {
     #[inline(always)]
     fn rush_in<const ROWS: usize>(&self, core: &mut Core, horizon: f64, most: u64) -> Rush {
-        let (lanes, shifts) = (self.lanes, self.shifts.as_chunks::<ROWS>().0);
-        let (mut constants, mut factors) = ([Quad::default(); ROWS], [[Quad::default(); 2]; ROWS]);
+        let lanes = self.lanes;
+        let shifts = self.shifts.as_chunks::<ROWS>().0;
+        let mut constants = [Quad::default(); ROWS];
+        let mut factors = [[Quad::default(); 2]; ROWS];
         for (channel, kinetics) in core.kinetics.iter().enumerate() {
-            let (lane, row) = (channel / ROWS, channel % ROWS);
+            let lane = channel / ROWS;
+            let row = channel % ROWS;
             let [first, second] = &mut factors[row];
-            (constants[row].0[lane], [first.0[lane], second.0[lane]]) =
-                (kinetics.constant, kinetics.factors(core.amounts));
+            constants[row].0[lane] = kinetics.constant;
+            [first.0[lane], second.0[lane]] = kinetics.factors(core.amounts);
         }
-        let (mut random, mut now) = (core.random.clone(), core.now);
-        let (mut firings, mut left, mut last) = ([0u32; MOST_CHANNELS], most, 0);
+        let mut random = core.random.clone();
+        let mut now = core.now;
+        let mut firings = [0u32; MOST_CHANNELS];
+        let mut left = most;
+        let mut last = 0;
         let draw = loop {
             let mut sums = [Quad::default(); ROWS];
             for row in 0..ROWS {
@@ -49,7 +55,8 @@ impl<L: Lanes> VectorDirect<L> {
             if total.0[0] < f64::MIN_POSITIVE {
                 break NEVER;
             }
-            let (target, mut channel) = (lanes.multiply(Quad([random.uniform(); 4]), total), 0);
+            let target = lanes.multiply(Quad([random.uniform(); 4]), total);
+            let mut channel = 0;
             for sums in sums {
                 channel += lanes.count_at_most(lanes.add(before, sums), target);
             }
@@ -63,12 +70,15 @@ impl<L: Lanes> VectorDirect<L> {
                 *factors = [lanes.add(factors[0], shifts[0]), lanes.add(factors[1], shifts[1])];
             }
             firings[channel] += 1;
-            (now, left, last) = (time, left - 1, channel);
+            now = time;
+            left = left - 1;
+            last = channel;
         };
         if left < most {
             add_up(core, &firings);
         }
-        (core.now, *core.random) = (now, random);
+        core.now = now;
+        *core.random = random;
         Rush { events: most - left, last: ChannelId::from_usize_unchecked(last), draw }
     }
 }
@@ -84,7 +94,8 @@ fn add_up(core: &mut Core, firings: &[u32]) {
 
 impl<L: Lanes> Method for VectorDirect<L> {
     fn new(core: &mut Core) -> Self {
-        let (rows, lanes) = (rows(core), L::detect().expect("the plan picks lanes that exist"));
+        let rows = rows(core);
+        let lanes = L::detect().expect("the plan picks lanes that exist");
         let mut method = Self { lanes, shifts: vec![Default::default(); core.kinetics.len() * rows], plain: 0 };
         for (fired, step) in core.plan.steps.iter().enumerate().filter(|(_, step)| step.is_plain()) {
             method.plain |= 1 << fired;
@@ -165,7 +176,9 @@ mod tests {
     fn end<M: Method>(model: &Model, plan: &Plan, stride: usize) -> (f64, Vec<f64>) {
         let quantities = Quantities::new(model, 0.0, f64::INFINITY, f64::INFINITY);
         let mut ssa = Ssa::<M>::new(Reactor::new(model, plan, quantities, Random::new(1, 0)));
-        model.inits.iter().for_each(|change| ssa.apply(change).unwrap());
+        for change in model.inits.iter() {
+            ssa.apply(change).unwrap();
+        }
         for events in (0..=3000).step_by(stride).skip(1) {
             ssa.advance(Goal { time: f64::INFINITY, events, watch: false }).unwrap();
         }
@@ -180,8 +193,8 @@ mod tests {
             let flat = flatten(&model, Limits::default(), Purpose::Simulation).unwrap();
             let plan = Plan::new(&model, Arc::new(flat), None).unwrap();
             assert_eq!(plan.sources.len(), channels);
-            let (scalar, portable) =
-                (end::<Direct>(&model, &plan, 3000), end::<VectorDirect<Portable>>(&model, &plan, 3000));
+            let scalar = end::<Direct>(&model, &plan, 3000);
+            let portable = end::<VectorDirect<Portable>>(&model, &plan, 3000);
             assert!(portable.1 == scalar.1 && (portable.0 / scalar.0 - 1.0).abs() < 1e-12, "{channels} channels");
             assert_eq!(end::<VectorDirect<Portable>>(&model, &plan, 1), portable);
             if Wide::detect().is_some() {

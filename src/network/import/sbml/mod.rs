@@ -40,7 +40,9 @@ pub(super) fn read<'a>(text: &str, options: &'a LoadOptions) -> Outcome<Builder<
     for (reaction, locals) in model.list("listOfReactions").zip(locals) {
         reactions::read(reaction, &locals, &symbols, &mut builder)?;
     }
-    model.list("listOfEvents").try_for_each(|event| events::read(event, &symbols, &mut builder))?;
+    for event in model.list("listOfEvents") {
+        events::read(event, &symbols, &mut builder)?;
+    }
     builder.model.warnings.extend(symbols.warnings());
     Ok(builder)
 }

@@ -59,7 +59,9 @@ impl<'a> Symbols<'a> {
         for (list, attribute) in
             [("listOfCompartments", "size"), ("listOfSpecies", "initialAmount"), ("listOfParameters", "value")]
         {
-            model.list(list).try_for_each(|element| all.add(element, attribute, options))?;
+            for element in model.list(list) {
+                all.add(element, attribute, options)?;
+            }
         }
         for assignment in model.list("listOfInitialAssignments") {
             all.target(assignment, "symbol")?.assignment = math(assignment)?;
@@ -110,7 +112,8 @@ impl<'a> Symbols<'a> {
             let has_size = dimensions != Some(0.0) || level == Some("3");
             divisor = (has_size && !element.flag("hasOnlySubstanceUnits", false)?).then_some(home);
         }
-        let (state, value) = (State::Variable(VariableId::new(0)), options.value_of(id).or(element.number(attribute)?));
+        let state = State::Variable(VariableId::new(0));
+        let value = options.value_of(id).or(element.number(attribute)?);
         match self.symbols.insert(id, Symbol { element, state, divisor, value, assignment: None, rule: None }) {
             Some(first) => Err(element
                 .error(format!("`{id}` is declared twice"))
@@ -136,7 +139,8 @@ impl<'a> Symbols<'a> {
 
     /// The place of a symbol that a formula reads, if it has a value.
     fn readable(&self, id: &str, place: Element) -> Outcome<usize> {
-        let (symbol, index) = (self.find(id, place)?, self.symbols.get_index_of(id).unwrap_or_default());
+        let symbol = self.find(id, place)?;
+        let index = self.symbols.get_index_of(id).unwrap_or_default();
         match (symbol.value.is_some() || symbol.assignment.or(symbol.rule).is_some(), symbol.element.name()) {
             (false, "parameter") => {
                 let error = place.error(format!("the parameter `{id}` has no value"));

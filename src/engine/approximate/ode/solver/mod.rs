@@ -350,7 +350,8 @@ impl Solver {
         let variables = slice(&self.variables);
         let mut largest = None;
         for ((&species, &amount), peak) in field.subsystem.species.iter().zip(variables).zip(&mut self.peaks) {
-            (*flask.amount_mut(species), *peak) = (amount, peak.max(amount));
+            *flask.amount_mut(species) = amount;
+            *peak = peak.max(amount);
             if !(0.0..MAX_AMOUNT).contains(&amount) {
                 let largest = *largest
                     .get_or_insert_with(|| variables.iter().fold(0.0, |most: f64, amount| most.max(amount.abs())));
