@@ -9,8 +9,8 @@ use crate::formats::{self, Files, Place};
 use crate::model::{Input, LoadOptions, Rejected, Unit};
 use crate::network::Limits;
 use crate::run::{
-    Compiled, Ensemble, Finished, Loaded, Outputs, Request, Route, Row, Schedule, SideFiles, Statistics, Supervisor,
-    choose_seed, cores, empty_table_warning, named,
+    Compiled, EngineChoice, Ensemble, Finished, Loaded, Outputs, Request, Row, Schedule, SideFiles, Statistics,
+    Supervisor, choose_seed, cores, empty_table_warning, named,
 };
 use crate::syntax::{Diagnostic, Sources};
 
@@ -87,7 +87,7 @@ pub struct Model {
     /// The refusal of the engines that do not count species, if the amounts are too large for them.
     too_many_agents: Option<Error>,
     /// Each way of simulating it is prepared once.
-    compiled: Mutex<Vec<(Route, Arc<Compiled>)>>,
+    compiled: Mutex<Vec<(EngineChoice, Arc<Compiled>)>>,
     paths: Vec<PathBuf>,
 }
 
@@ -259,8 +259,9 @@ impl Simulation<'_> {
     fn compiled(&self) -> Result<Arc<Compiled>, Error> {
         let hybrid_method = self.hybrid_method.as_ref().map(|name| named(name, "hybrid method")).transpose();
         let settings = Settings { hybrid_method: hybrid_method.map_err(Error::unplaced)?, ..self.settings.clone() };
-        let route = Route::of_names(&self.model.loaded.model, &self.engine, &self.method, Limits::DEFAULT, settings)
-            .map_err(Error::unplaced)?;
+        let route =
+            EngineChoice::of_names(&self.model.loaded.model, &self.engine, &self.method, Limits::DEFAULT, settings)
+                .map_err(Error::unplaced)?;
         if let Some(error) = self.model.too_many_agents.as_ref().filter(|_| !route.engine.counts_species()) {
             return Err(error.clone());
         }

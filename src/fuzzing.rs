@@ -6,7 +6,7 @@ use crate::formats::export::{Format, export};
 use crate::formats::plot::{Figure, Style};
 use crate::model::{Input, LoadOptions, Model, Unit};
 use crate::network::{Limits, Purpose};
-use crate::run::{Compiled, EngineName, Loaded, NoFiles, Outputs, Request, Route, Row, Schedule};
+use crate::run::{Compiled, EngineChoice, EngineName, Loaded, NoFiles, Outputs, Request, Row, Schedule};
 use crate::syntax::{self, Diagnostic, Syntax};
 
 /// A legitimate model may use up the default limits, which takes too long here.
@@ -65,10 +65,10 @@ fn model(name: &str, bytes: &[u8], syntax: Option<Syntax>) -> Option<u64> {
         show(&loaded.model, &loaded.model.lints());
     }
     let is_plain = loaded.imported.is_none() && loaded.model.space.is_none() && loaded.model.compartments.is_empty();
-    let route = Route {
+    let route = EngineChoice {
         engine: if is_plain { EngineName::NetworkFree } else { EngineName::Auto },
         limits: SMALL,
-        ..Route::default()
+        ..EngineChoice::default()
     };
     let compiled = Compiled::new(&loaded, &route).map_err(|error| show(&loaded.model, &[error]));
     let events = compiled.ok().and_then(|compiled| simulate(&compiled));
@@ -105,7 +105,7 @@ pub fn checkpoint(bytes: &[u8]) -> Option<()> {
     let loaded = load(&job.files, job.mixture.as_ref(), &job.options)?;
     match progress {
         Progress::Single { run: saved, .. } => {
-            let compiled = Compiled::new(&loaded, &Route { limits: SMALL, ..job.route }).ok()?;
+            let compiled = Compiled::new(&loaded, &EngineChoice { limits: SMALL, ..job.route }).ok()?;
             let mut run = compiled.run(&job.schedule, job.seed, job.first_run).ok()?;
             run.restore(&saved)?;
             let mut rows = 0;

@@ -33,6 +33,8 @@ mod run;
 
 mod formats;
 
+mod job;
+
 mod cli;
 
 mod facade;

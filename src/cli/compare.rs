@@ -13,8 +13,8 @@ use crate::engine::approximate::Settings;
 use crate::formats::Place;
 use crate::formats::plot::{Axis, Chart, Curve, Figure, Panel};
 use crate::run::{
-    Distance, EngineName, Ensemble, Finished, NoFiles, Request, Route, Schedule, Statistics, Supervisor, Verdict,
-    choose_seed, histograms, plural,
+    Distance, EngineChoice, EngineName, Ensemble, Finished, NoFiles, Request, Schedule, Statistics, Supervisor,
+    Verdict, choose_seed, histograms, plural,
 };
 
 #[derive(Args)]
@@ -76,7 +76,7 @@ impl Supervisor for Samples<'_> {
 }
 
 /// Each engine takes those of the options that mean something to it, and each option must mean something to one.
-fn routes(arguments: &CompareArguments) -> Result<Vec<Route>, String> {
+fn routes(arguments: &CompareArguments) -> Result<Vec<EngineChoice>, String> {
     let given = arguments.accuracy.settings();
     let route = |choice: &String| {
         let (engine, method) =
@@ -91,7 +91,7 @@ fn routes(arguments: &CompareArguments) -> Result<Vec<Route>, String> {
             .map_err(unknown)?
             .or(given.hybrid_method);
         let settings = engine.heeded(&Settings { hybrid_method, ..given.clone() });
-        Route::new(
+        EngineChoice::new(
             engine,
             of_ssa.map(|name| ValueEnum::from_str(name, false)).transpose().map_err(unknown)?,
             arguments.limits.limits(),

@@ -9,7 +9,7 @@ use super::{Console, Exit, kasim, overwrite};
 use crate::formats::checkpoint::{Checkpoint, Job, Paths, Progress};
 use crate::formats::{self, Place, Sink, TableFormat};
 use crate::model::{Effect, Input, LoadOptions, Model, Unit};
-use crate::run::{Compiled, FileName, Loaded, Request, Route, Schedule, choose_seed, empty_table_warning};
+use crate::run::{Compiled, EngineChoice, FileName, Loaded, Request, Schedule, choose_seed, empty_table_warning};
 use crate::syntax::{Diagnostic, Syntax};
 
 /// A model, and the text that it came from.
@@ -33,7 +33,7 @@ pub(super) fn load(arguments: &ModelArguments, counts_species: bool, console: &C
     Ok(Read { files, mixture, options: LoadOptions { syntax: Some(loaded.model.syntax), ..options }, loaded })
 }
 
-pub(super) fn compile(loaded: &Loaded, route: &Route, console: &Console) -> Result<Compiled, Exit> {
+pub(super) fn compile(loaded: &Loaded, route: &EngineChoice, console: &Console) -> Result<Compiled, Exit> {
     Compiled::new(loaded, route).map_err(|error| console.fail(&loaded.model.sources, &error))
 }
 
@@ -44,13 +44,13 @@ pub(super) fn prepare(
     arguments: &RunArguments,
     kasim: Option<&kasim::Extras>,
     console: &Console,
-) -> Result<(Read, Route, Schedule), Exit> {
+) -> Result<(Read, EngineChoice, Schedule), Exit> {
     let engine = arguments.engine;
     let method = arguments.ssa_method.0;
     let Read { files, mixture, options, mut loaded } =
         load(&arguments.model, engine.counts_species() || method.is_some(), console)?;
     let engine = if method.is_some() { engine } else { engine.for_model(&loaded.model) };
-    let route = Route::new(engine, method, arguments.limits.limits(), arguments.accuracy.settings())
+    let route = EngineChoice::new(engine, method, arguments.limits.limits(), arguments.accuracy.settings())
         .map_err(|message| console.usage(&message))?;
     if let (Some(_), Some((format, _))) = (kasim, &loaded.imported) {
         return Err(
@@ -162,7 +162,7 @@ pub(super) fn start(arguments: &RunArguments, kasim: Option<&kasim::Extras>, con
         (Some(table), None) if arguments.session.output.is_none() => overwrite::spare_from_model(table, console)?,
         _ => {}
     }
-    kasim.map_or(Ok(()), |kasim| kasim.write_witness(&mut session))?;
+    kasim.map_or(Ok(()), |kasim| kasim.write_inputs_file(&mut session))?;
     forewarn(model, &session.job.schedule, session.report.is_some() || session.has_checkpoint(), console);
     session.run(None)
 }

@@ -8,7 +8,7 @@ use super::arguments::{RunArguments, Unit, Version, factor, number, unquoted};
 use super::job;
 use super::session::Session;
 use super::{Console, Exit};
-use crate::formats::{Sink, witness};
+use crate::formats::{Sink, inputs_file};
 use crate::model::{Effect, Model};
 use crate::run::Schedule;
 use crate::syntax::nearest;
@@ -215,7 +215,7 @@ impl Extras {
     }
 
     /// As in KaSim, an earlier run's file is kept, and the new one gets a number.
-    pub fn write_witness(&self, session: &mut Session) -> Result<(), Exit> {
+    pub fn write_inputs_file(&self, session: &mut Session) -> Result<(), Exit> {
         let Some(name) = &self.log else { return Ok(()) };
         let stem = session.place.directory.join(if name.extension().is_some_and(|extension| extension == "ka") {
             name.with_extension("")
@@ -230,7 +230,14 @@ impl Extras {
         let path = (0..u32::MAX).map(numbered).find(|path| !path.exists()).unwrap_or_default();
         let job = &session.job;
         let write = |out: &mut dyn std::io::Write| {
-            witness::write(out, &session.compiled.model, &job.options, job.mixture.is_some(), &job.schedule, job.seed)
+            inputs_file::write(
+                out,
+                &session.compiled.model,
+                &job.options,
+                job.mixture.is_some(),
+                &job.schedule,
+                job.seed,
+            )
         };
         session
             .place

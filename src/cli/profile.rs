@@ -14,7 +14,9 @@ use crate::engine::ssa::MethodName;
 use crate::formats::Place;
 use crate::formats::plot::{Axis, Chart, Curve, Figure, Panel};
 use crate::model::{Model, RuleId};
-use crate::run::{Census, Compiled, EngineName, Request, Route, Schedule, Stretch, choose_seed, name_of, plural};
+use crate::run::{
+    Compiled, EngineChoice, EngineName, FiringCounts, Request, Schedule, Stretch, choose_seed, name_of, plural,
+};
 use crate::syntax::Diagnostic;
 
 /// The stretches that a run is measured in.
@@ -54,7 +56,7 @@ fn speed(stretches: &[Stretch]) -> f64 {
     if events == 0 { 0.0 } else { events as f64 / seconds / 1e6 }
 }
 
-fn firings(model: &Model, census: &Census) -> String {
+fn firings(model: &Model, census: &FiringCounts) -> String {
     let total: u64 = census.firings.iter().sum();
     let mut rules: Vec<_> = model.rules.indices().collect();
     rules.sort_by_key(|&rule| std::cmp::Reverse(census.firings[rule]));
@@ -90,7 +92,12 @@ fn firings(model: &Model, census: &Census) -> String {
 }
 
 /// Each method's speed, as a whole and in time, its depth in time, and the busiest rules.
-fn figure(model: &Model, measured: &[(String, Vec<Stretch>, Route)], census: &Census, is_logarithmic: bool) -> Figure {
+fn figure(
+    model: &Model,
+    measured: &[(String, Vec<Stretch>, EngineChoice)],
+    census: &FiringCounts,
+    is_logarithmic: bool,
+) -> Figure {
     const SPEED: &str = "million events a second";
     let bars = |title: &str, x: &str, mut bars: Vec<(String, f64)>| {
         bars.sort_by(|a, b| b.1.total_cmp(&a.1));
@@ -98,7 +105,7 @@ fn figure(model: &Model, measured: &[(String, Vec<Stretch>, Route)], census: &Ce
         Panel { title: title.to_owned(), chart: Chart::Bars { x: x.to_owned(), bars } }
     };
     let in_time = |y: &str, value: fn(&Stretch) -> f64| {
-        let curve = |(colour, (name, stretches, _)): (usize, &(String, Vec<Stretch>, Route))| {
+        let curve = |(colour, (name, stretches, _)): (usize, &(String, Vec<Stretch>, EngineChoice))| {
             let points = stretches.iter().map(|stretch| [stretch.end, value(stretch), f64::NAN]).collect();
             Curve { name: name.clone(), colour, points, is_faint: false }
         };
@@ -146,7 +153,8 @@ pub(super) fn main(arguments: &ProfileArguments, console: &Console) -> Result<()
         arguments.picture.claim(&mut Place::new(Default::default(), false, arguments.model.inputs()), console)?;
     let fail = |error| console.fail(&model.sources, &error);
 
-    let route = |engine, method| Route { engine, method, limits: arguments.limits.limits(), ..Route::default() };
+    let route =
+        |engine, method| EngineChoice { engine, method, limits: arguments.limits.limits(), ..EngineChoice::default() };
     let general = if model.compartments.is_empty() { EngineName::NetworkFree } else { EngineName::Compartments };
     let first = loaded.imported.is_none().then(|| (name_of(general), route(general, None)));
     let methods =
@@ -181,7 +189,7 @@ pub(super) fn main(arguments: &ProfileArguments, console: &Console) -> Result<()
     let times = (1..=STRETCHES as u64).filter_map(|row| schedule.row_time(row)).map(|time| brief(time).to_string());
     let header: Vec<_> = ["method", "all"].map(String::from).into_iter().chain(times).collect();
     let table = |figure: &dyn Fn(&[Stretch]) -> Option<String>| {
-        let row = |(name, stretches, _): &(String, Vec<Stretch>, Route)| {
+        let row = |(name, stretches, _): &(String, Vec<Stretch>, EngineChoice)| {
             let parts = stretches.chunks(1).map(|stretch| figure(stretch).unwrap_or_else(|| "-".to_owned()));
             Some([name.clone(), figure(stretches)?].into_iter().chain(parts).collect())
         };

@@ -76,7 +76,7 @@ impl Page {
             summary: summary.into_iter().chain(warnings).collect(),
             courses,
             subject,
-            firings: run.as_mut().and_then(|run| run.take_census()),
+            firings: run.as_mut().and_then(|run| run.take_firing_counts()),
             mixture: run.map(Run::mixture),
         };
         Sink::fill(&self.path, |out| out.write_all(report.html().as_bytes())).map_err(|error| session.fail(&error))

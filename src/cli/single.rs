@@ -43,7 +43,7 @@ pub(super) fn run(session: &Session, saved: Option<(&SavedRun, &str, &SavedFiles
         None => table.writer.header(&["[T]"], &[""]),
     }
 
-    if let Some(_) = &session.report {
+    if session.report.is_some() {
         run.count_firings();
     }
     let mut flushed = None::<Instant>;

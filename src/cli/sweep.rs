@@ -7,7 +7,7 @@ use super::table::Table;
 use super::values::number_or_range;
 use super::{Console, Exit, is_interrupted, job};
 use crate::formats::{self, Files, Place, TableFormat};
-use crate::run::{Axis, Finished, SideFiles, Sweep, Tally, choose_seed, plural};
+use crate::run::{Axis, Finished, SideFiles, Sweep, SweepRows, choose_seed, plural};
 use crate::syntax::Diagnostic;
 
 const EXAMPLES: &str = "\
@@ -108,7 +108,7 @@ pub(super) fn main(arguments: &SweepArguments, console: &Console) -> Result<(), 
         console.warn(&model.sources, &compiled.warnings(), usize::MAX);
     }
     job::forewarn(model, &schedule, false, console);
-    let mut tally = Tally::new(model.observables.len(), run.runs.is_some());
+    let mut tally = SweepRows::new(model.observables.len(), run.runs.is_some());
     let total = sweep.total();
     let mut failed = 0;
     let mut written = Ok(());

@@ -99,7 +99,7 @@ pub(crate) trait Engine {
     }
 
     /// The particles, if this engine has positions.
-    fn beads(&self) -> Option<Vec<particles::Bead>> {
+    fn frame_particles(&self) -> Option<Vec<particles::FrameParticle>> {
         None
     }
 

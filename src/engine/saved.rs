@@ -6,7 +6,7 @@ use serde::{Deserialize, Serialize};
 
 use super::network_free::Order;
 use super::saved_updates::{self, Name};
-use super::vessel::{Grain, Vessel};
+use super::vessel::{Grain, SpeciesState};
 use super::{compartments, particles, ssa};
 use crate::graph::Splitter;
 use crate::model::compartments::{Compartment, Instance};
@@ -139,7 +139,7 @@ impl SavedEngine {
 
     /// Each amount is of a place among the network's forms.
     pub(super) fn of_compartments(
-        vessel: &Vessel,
+        vessel: &SpeciesState,
         instances: &[Instance],
         amounts: impl Iterator<Item = (Compartment, SpeciesId, f64)>,
     ) -> Self {
@@ -161,7 +161,7 @@ impl SavedEngine {
         saved
     }
 
-    pub(super) fn of_vessel(vessel: &Vessel) -> Self {
+    pub(super) fn of_vessel(vessel: &SpeciesState) -> Self {
         let network = vessel.contents.network;
         let amounts = &vessel.contents.amounts;
         if let Some(homes) = &network.homes {
@@ -175,14 +175,14 @@ impl SavedEngine {
     }
 
     /// Gives a vessel all but its amounts.
-    pub(super) fn prime(&self, vessel: &mut Vessel) -> Option<()> {
+    pub(super) fn prime(&self, vessel: &mut SpeciesState) -> Option<()> {
         vessel.random = self.random.clone();
         vessel.next_identifier = self.mixture.next_identifier.min(u64::MAX / 2);
         self.quantities.restore(vessel.model, &mut vessel.quantities)
     }
 
     /// Fills an empty vessel. Nothing if this is no state of its network.
-    pub(super) fn fill(&self, vessel: &mut Vessel) -> Option<()> {
+    pub(super) fn fill(&self, vessel: &mut SpeciesState) -> Option<()> {
         let model = vessel.model;
         let network = vessel.contents.network;
         self.prime(vessel)?;

@@ -52,7 +52,7 @@ pub(super) struct Journal {
 }
 
 #[derive(Clone)]
-pub(super) struct Vessel<'a> {
+pub(super) struct SpeciesState<'a> {
     pub model: &'a Model,
     tracking: &'a Tracking,
     pub contents: Contents<'a>,
@@ -89,7 +89,7 @@ impl Tracking {
     }
 }
 
-impl<'a> Vessel<'a> {
+impl<'a> SpeciesState<'a> {
     pub fn new(
         model: &'a Model,
         network: &'a Network,

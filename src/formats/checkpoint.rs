@@ -10,7 +10,7 @@ use serde::{Deserialize, Serialize};
 use super::place::{folder, resolved};
 use super::{SavedFiles, TableFormat, cannot_write};
 use crate::model::{Input, LoadOptions};
-use crate::run::{Route, SavedRun, Schedule, Statistics};
+use crate::run::{EngineChoice, SavedRun, Schedule, Statistics};
 use crate::syntax::Diagnostic;
 
 const MAGIC: &[u8] = b"kasim-rs checkpoint\n";
@@ -23,7 +23,7 @@ pub(crate) struct Job {
     pub mixture: Option<Input>,
     pub options: LoadOptions,
     #[serde(default)]
-    pub route: Route,
+    pub route: EngineChoice,
     pub schedule: Schedule,
     pub seed: u64,
     pub first_run: u64,

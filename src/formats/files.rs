@@ -7,7 +7,7 @@ use rustc_hash::FxHashMap;
 use serde::{Deserialize, Serialize};
 
 use super::{Place, Sink, din, frame, mixture_picture, snapshot};
-use crate::engine::particles::Bead;
+use crate::engine::particles::FrameParticle;
 use crate::model::Model;
 use crate::run::{Din, FileName, SideFiles, Snapshot, Species};
 use crate::syntax::Diagnostic;
@@ -115,13 +115,18 @@ impl SideFiles for Files<'_> {
         })
     }
 
-    fn frame(&mut self, file: &FileName, beads: &[Bead], (time, events): (f64, u64)) -> Result<(), Diagnostic> {
+    fn frame(
+        &mut self,
+        file: &FileName,
+        particles: &[FrameParticle],
+        (time, events): (f64, u64),
+    ) -> Result<(), Diagnostic> {
         let (model, Some(space)) = (self.model, &self.model.space) else { return Ok(()) };
         if extension(&file.name).as_deref() != Some("svg") {
-            return self.append(file, frame::xyz(model, space, beads, time).as_bytes());
+            return self.append(file, frame::xyz(model, space, particles, time).as_bytes());
         }
         let file = FileName { name: self.unused_name(&file.name, events), span: file.span };
-        Sink::fill(&self.place.admit(&file)?, |out| out.write_all(frame::svg(model, space, beads, time).as_bytes()))
+        Sink::fill(&self.place.admit(&file)?, |out| out.write_all(frame::svg(model, space, particles, time).as_bytes()))
     }
 
     fn print(&mut self, file: Option<&FileName>, line: &str) -> Result<(), Diagnostic> {

@@ -4,7 +4,7 @@ use std::fmt::Write;
 
 use super::escape;
 use super::snapshot::COLOURS;
-use crate::engine::particles::Bead;
+use crate::engine::particles::FrameParticle;
 use crate::model::Model;
 use crate::model::space::Space;
 use crate::run::Decimal;
@@ -13,13 +13,13 @@ use crate::run::Decimal;
 const SIZE: f64 = 900.0;
 const MARGIN: f64 = 20.0;
 
-pub(super) fn xyz(model: &Model, space: &Space, beads: &[Bead], time: f64) -> String {
+pub(super) fn xyz(model: &Model, space: &Space, particles: &[FrameParticle], time: f64) -> String {
     let size = 2.0 * space.shape().half_size();
     let corner = space.shape().centre - space.shape().half_size();
     let rooms = &model.compartments.kinds;
     let mut text = format!(
         "{}\nLattice=\"{} 0 0 0 {} 0 0 0 {}\" Origin=\"{} {} {}\" Properties=species:S:1:pos:R:3:radius:R:1:molecule:I:1{} Time={} pbc=\"F F F\"\n",
-        beads.len(),
+        particles.len(),
         size.x,
         size.y,
         size.z,
@@ -29,7 +29,7 @@ pub(super) fn xyz(model: &Model, space: &Space, beads: &[Bead], time: f64) -> St
         if rooms.is_empty() { "" } else { ":compartment:S:1" },
         Decimal(time),
     );
-    for Bead { kind, position, radius, complex, room } in beads {
+    for FrameParticle { kind, position, radius, complex, room } in particles {
         let [x, y, z] = position.as_vec3().to_array();
         _ = write!(text, "{} {x} {y} {z} {radius} {complex}", model.signature.name(*kind));
         rooms.get(*room).into_iter().for_each(|room| _ = write!(text, " {}", room.name));
@@ -39,7 +39,7 @@ pub(super) fn xyz(model: &Model, space: &Space, beads: &[Bead], time: f64) -> St
 }
 
 /// As seen down the z axis, to scale but for particles that would be too small to see.
-pub(super) fn svg(model: &Model, space: &Space, beads: &[Bead], time: f64) -> String {
+pub(super) fn svg(model: &Model, space: &Space, particles: &[FrameParticle], time: f64) -> String {
     let whole = space.shape();
     let half = space.shape().half_size();
     let scale = SIZE / (2.0 * half.x.max(half.y));
@@ -66,13 +66,17 @@ pub(super) fn svg(model: &Model, space: &Space, beads: &[Bead], time: f64) -> St
             "<rect x=\"{x:.1}\" y=\"{y:.1}\" width=\"{width:.1}\" height=\"{height:.1}\" rx=\"{rounding:.1}\" fill=\"none\" stroke=\"#444\"/>"
         );
     }
-    let mut beads = beads.to_vec();
-    beads.sort_by(|a, b| a.position.z.total_cmp(&b.position.z));
+    let mut particles = particles.to_vec();
+    particles.sort_by(|a, b| a.position.z.total_cmp(&b.position.z));
     text.push_str("<g stroke=\"#333\" stroke-width=\"0.4\">\n");
-    for bead in &beads {
-        let (x, y) = place(bead.position.x, bead.position.y);
-        let radius = (scale * f64::from(bead.radius)).max(1.5);
-        _ = writeln!(text, "<circle cx=\"{x:.1}\" cy=\"{y:.1}\" r=\"{radius:.1}\" fill=\"{}\"/>", colour(bead.kind));
+    for particle in &particles {
+        let (x, y) = place(particle.position.x, particle.position.y);
+        let radius = (scale * f64::from(particle.radius)).max(1.5);
+        _ = writeln!(
+            text,
+            "<circle cx=\"{x:.1}\" cy=\"{y:.1}\" r=\"{radius:.1}\" fill=\"{}\"/>",
+            colour(particle.kind)
+        );
     }
     _ = writeln!(
         text,
@@ -83,7 +87,7 @@ pub(super) fn svg(model: &Model, space: &Space, beads: &[Bead], time: f64) -> St
     );
     for (line, &kind) in kinds.iter().enumerate() {
         let y = bottom + MARGIN * (line + 1) as f64;
-        let count = beads.iter().filter(|bead| bead.kind == kind).count();
+        let count = particles.iter().filter(|particle| particle.kind == kind).count();
         let name = escape::html(model.signature.name(kind));
         _ = writeln!(text, "<circle cx=\"{}\" cy=\"{y:.0}\" r=\"6\" fill=\"{}\"/>", MARGIN + 6.0, colour(kind));
         _ = writeln!(text, "<text x=\"{}\" y=\"{:.0}\">{name}: {count}</text>", 2.0 * MARGIN, y + 5.0);

@@ -7,7 +7,7 @@ use index_vec::{IndexVec, index_vec};
 
 use super::escape::dot;
 use crate::model::compartments::Measure;
-use crate::model::influence::{Anchors, Phase};
+use crate::model::influence::{ActivationMap, Phase};
 use crate::model::{ComponentId, Model, Signature, SiteId, Values};
 
 /// A site's name, with its states.
@@ -57,24 +57,32 @@ pub(crate) fn write_influence_map(out: &mut dyn Write, model: &Model) -> io::Res
     }
     for (number, observable) in model.observables.iter().enumerate() {
         writeln!(out, "  observable_{number} [label={}, shape=ellipse, fillcolor=white];", dot(&observable.name))?;
-        let gauges = observable.value.gauges.iter().map(|&gauge| model.compartments.gauge(gauge).measure);
-        let gauged = gauges.filter_map(|measure| if let Measure::Matches(each) = measure { Some(each) } else { None });
+        let region_counts = observable
+            .value
+            .region_counts
+            .iter()
+            .map(|&region_count| model.compartments.region_count(region_count).measure);
+        let region_countd =
+            region_counts.filter_map(|measure| if let Measure::Matches(each) = measure { Some(each) } else { None });
         observable
             .value
             .components
             .iter()
             .copied()
-            .chain(gauged)
+            .chain(region_countd)
             .for_each(|component| _ = users[component].insert(("observable", number)));
     }
-    let anchors = Anchors::new(model, |component| !users[component].is_empty());
+    let anchors = ActivationMap::new(model, |component| !users[component].is_empty());
     for cases in model.cases.raw.chunk_by(|a, b| a.rule == b.rule) {
         let influenced = cases.iter().flat_map(|case| anchors.influenced(&model.rewrites[case.rewrite]));
         let edges: BTreeSet<_> =
             influenced.flat_map(|(component, phase)| users[component].iter().map(move |&user| (user, phase))).collect();
         for ((kind, number), phase) in edges {
-            let style =
-                if phase == Phase::Gain { "color=green4, arrowhead=normal" } else { "color=red3, arrowhead=tee" };
+            let style = if phase == Phase::PositiveUpdate {
+                "color=green4, arrowhead=normal"
+            } else {
+                "color=red3, arrowhead=tee"
+            };
             writeln!(out, "  rule_{} -> {kind}_{number} [{style}];", cases[0].rule.index())?;
         }
     }

@@ -128,7 +128,7 @@ pub(super) fn write_dot(out: &mut dyn Write, model: &Model, snapshot: &Snapshot,
             "compartment{number} [label = {}, shape=box];",
             escape::dot(&model.compartments.label(compartment))
         )?;
-        if let Some(&each) = &parent {
+        if let Some(each) = parent {
             writeln!(out, "compartment{} -> compartment{number};", position(snapshot, each))?;
         }
     }

@@ -97,7 +97,7 @@ impl Packer {
         if self.used + width > 32 {
             self.word = self.end;
             self.used = 0;
-            self.end = self.end + 1;
+            self.end += 1;
         }
         self.used += width;
         Field { word: self.word as Offset, shift: self.used - width, width }

@@ -10,9 +10,9 @@ pub(crate) type Anchor = (ComponentId, NodeId);
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
 pub(crate) enum Phase {
     /// Before the edits, matches are dropped.
-    Lose,
+    NegativeUpdate,
     /// After them, new ones are found.
-    Gain,
+    PositiveUpdate,
 }
 
 /// What an event does to one agent.
@@ -56,12 +56,12 @@ impl Rewrite {
         let deleted = self.deleted.iter().map(|&agent| Touched {
             agent,
             touch: Touch::Whole(self.left.nodes[agent].kind),
-            phases: &[Phase::Lose],
+            phases: &[Phase::NegativeUpdate],
         });
         let created = self.created.iter().enumerate().map(|(index, &kind)| Touched {
             agent: first_new + index,
             touch: Touch::Whole(kind),
-            phases: &[Phase::Gain],
+            phases: &[Phase::PositiveUpdate],
         });
         let edited = self.edits.iter().filter(|edit| edit.node < first_new).flat_map(|edit| {
             let parts = edit
@@ -69,7 +69,11 @@ impl Rewrite {
                 .map(|_| Touch::Value(edit.site))
                 .into_iter()
                 .chain(edit.link.map(|_| Touch::Link(edit.site)));
-            parts.map(|touch| Touched { agent: edit.node, touch, phases: &[Phase::Lose, Phase::Gain] })
+            parts.map(|touch| Touched {
+                agent: edit.node,
+                touch,
+                phases: &[Phase::NegativeUpdate, Phase::PositiveUpdate],
+            })
         });
         deleted.chain(created).chain(edited).collect()
     }
@@ -89,14 +93,14 @@ fn sole(touch: Touch, node: &Node) -> Option<u32> {
 }
 
 /// The nodes that each kind of touch concerns, sorted by `sole`, so that a rule need not look at them all.
-pub(crate) struct Anchors<'a> {
+pub(crate) struct ActivationMap<'a> {
     model: &'a Model,
     values: IndexVec<SiteId, Vec<Anchor>>,
     links: IndexVec<SiteId, Vec<Anchor>>,
     roots: IndexVec<AgentKind, Vec<Anchor>>,
 }
 
-impl<'a> Anchors<'a> {
+impl<'a> ActivationMap<'a> {
     pub fn new(model: &'a Model, is_wanted: impl Fn(ComponentId) -> bool) -> Self {
         let by_site: IndexVec<SiteId, Vec<Anchor>> = index_vec![Vec::new(); model.signature.all_sites().len()];
         let mut anchors = Self {
@@ -158,7 +162,8 @@ impl<'a> Anchors<'a> {
             let is_certain = |phase: Phase| touch.is_certain(&sides[phase as usize].nodes[agent], tested);
             // A match that is dropped only in case must be looked for again, even if it was there before.
             tested.agrees(&sides[phase as usize].nodes[agent])
-                && !(is_certain(Phase::Gain) && (phase == Phase::Lose || is_certain(Phase::Lose)))
+                && !(is_certain(Phase::PositiveUpdate)
+                    && (phase == Phase::NegativeUpdate || is_certain(Phase::NegativeUpdate)))
         })
     }
 
@@ -179,8 +184,8 @@ impl<'a> Anchors<'a> {
             for &far in model.contact_map.partners(site).iter().filter(|&&far| known.agrees(Link::Typed(far))) {
                 found.extend(self.of(Touch::Link(far)).iter().filter_map(|&anchor| {
                     match self.node(anchor).port(far).link {
-                        Link::Free => Some((anchor.0, Phase::Gain)),
-                        bound => bound.agrees(Link::Typed(site)).then_some((anchor.0, Phase::Lose)),
+                        Link::Free => Some((anchor.0, Phase::PositiveUpdate)),
+                        bound => bound.agrees(Link::Typed(site)).then_some((anchor.0, Phase::NegativeUpdate)),
                     }
                 }));
             }

@@ -67,7 +67,7 @@ ids! {
     AdditionId;
     /// The name of a compartment, or of an array of them.
     CompartmentKind;
-    GaugeId;
+    CountId;
 }
 
 /// Immutable once built, so that runs on many threads can share it.
@@ -246,11 +246,11 @@ impl Model {
             .chain(&self.hosted.formulas)
     }
 
-    /// Puts other code in the place of each gauge, in every variable and formula.
-    pub fn replace_gauges(&mut self, code: &IndexVec<GaugeId, Vec<expr::Op>>) {
+    /// Puts other code in the place of each count of a region, in every variable and formula.
+    pub fn replace_region_counts(&mut self, code: &IndexVec<CountId, Vec<expr::Op>>) {
         for id in self.variables.indices() {
             let old = &self.variables[id].definition;
-            self.variables[id].definition = self.redefined(old, expr::without_gauges(&old.ops, code));
+            self.variables[id].definition = self.redefined(old, expr::without_region_counts(&old.ops, code));
         }
         let mut parts = (
             std::mem::take(&mut self.observables),
@@ -271,8 +271,8 @@ impl Model {
                 std::iter::once(condition).chain(repeat).chain(effects.iter_mut().flat_map(Effect::formulas_mut)),
             );
         }
-        for formula in formulas.into_iter().filter(|formula| !formula.gauges.is_empty()) {
-            *formula = self.formula(expr::without_gauges(&formula.expr.ops, code), formula.span);
+        for formula in formulas.into_iter().filter(|formula| !formula.region_counts.is_empty()) {
+            *formula = self.formula(expr::without_region_counts(&formula.expr.ops, code), formula.span);
         }
         (self.observables, self.cases, self.rewrites, self.inits, self.interventions) = parts;
     }

@@ -6,7 +6,7 @@ use indexmap::IndexSet;
 use rustc_hash::FxBuildHasher;
 
 use super::{Law, Limits, Lists, Network, Reaction, Species};
-use crate::model::compartments::{Action, Compartment, Gauge, Localiser, Measure, Nesting, Placement, Region};
+use crate::model::compartments::{Action, Compartment, Count, Localiser, Measure, Nesting, Placement, Region};
 use crate::model::expr::{Formula, Leaf, Op, Variable};
 use crate::model::{Change, Effect, Model, RewriteId, SpeciesId, VariableId};
 use crate::syntax::tree::Binary;
@@ -142,13 +142,15 @@ impl<'a> Expander<'a> {
             if self.homes.volumes.len() == self.limits.species {
                 return Err(self.too_large(span, "species", self.limits.species));
             }
-            let gauge =
-                Op::Leaf(Leaf::Gauge(self.model.compartments.intern(Measure::Volume, Some(Region::only(here)))));
+            let region_count =
+                Op::Leaf(Leaf::RegionCount(self.model.compartments.intern(Measure::Volume, Some(Region::only(here)))));
             let number = |value| Op::Leaf(Leaf::Integer(value));
             let ops = match compartments.kinds[here.kind].volume {
                 0.0 if compartments.bulks.is_empty() => vec![number(1.0)],
-                0.0 => vec![gauge, number(0.0), Op::Binary(Binary::Greater), gauge, number(1.0), Op::Choice],
-                _ => vec![gauge],
+                0.0 => {
+                    vec![region_count, number(0.0), Op::Binary(Binary::Greater), region_count, number(1.0), Op::Choice]
+                }
+                _ => vec![region_count],
             };
             let variable = Variable { name: Some(compartments.label(here)), definition: self.model.expr(ops), span };
             self.homes.volumes.push((here, self.model.variables.push(variable)));
@@ -293,7 +295,7 @@ impl<'a> Expander<'a> {
         let bulks: Vec<_> = self.flat.bulks(self.source).into_iter_enumerated().filter(|term| term.1 > 0.0).collect();
         let flat = self.flat;
         let mut code = IndexVec::new();
-        for Gauge { measure, region } in self.model.compartments.gauges.clone() {
+        for Count { measure, region } in self.model.compartments.region_counts.clone() {
             let members = self.nesting.covered(region.as_slice());
             let mut count = |terms| {
                 let sum = self.sum(terms, &members);
@@ -309,9 +311,10 @@ impl<'a> Expander<'a> {
             });
         }
         let Self { mut model, mut network, homes, .. } = self;
-        model.replace_gauges(&code);
+        model.replace_region_counts(&code);
         for law in &mut network.laws {
-            law.rate = model.formula(crate::model::expr::without_gauges(&law.rate.expr.ops, &code), law.rate.span);
+            law.rate =
+                model.formula(crate::model::expr::without_region_counts(&law.rate.expr.ops, &code), law.rate.span);
         }
         network.applications.resize(model.rewrites.len(), Vec::new());
         network.species = index_vec![Species::default(); homes.species.len()];

@@ -4,7 +4,6 @@ mod contents;
 mod expand;
 mod factors;
 mod flatten;
-mod import;
 mod lists;
 
 use index_vec::IndexVec;
@@ -16,7 +15,6 @@ pub(crate) use contents::Contents;
 pub(crate) use expand::{check_fixed, expand};
 pub(crate) use factors::Factors;
 pub(crate) use flatten::{Limits, Purpose, flatten};
-pub(crate) use import::{Foreign, import};
 pub(crate) use lists::Lists;
 
 use crate::graph::Overflow;
@@ -26,6 +24,22 @@ use crate::model::{AdditionId, ComponentId, Model, RewriteId, RuleId, SiteGraph,
 
 ids! {
     LawId;
+}
+
+/// The format of a network that another tool wrote.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Foreign {
+    Net,
+    Sbml,
+}
+
+impl Foreign {
+    pub fn description(self) -> &'static str {
+        match self {
+            Self::Net => "a BioNetGen network",
+            Self::Sbml => "an SBML model",
+        }
+    }
 }
 
 /// The species and reactions of a model, which holds the variables, observables and interventions.

@@ -14,7 +14,7 @@ use super::table::Table;
 use super::waiting::aside;
 use super::{Fault, Outcome};
 use crate::formats::{self, Files, Layout};
-use crate::run::{Axis, Compiled, Finished, SideFiles, Sweep, Tally};
+use crate::run::{Axis, Compiled, Finished, SideFiles, Sweep, SweepRows};
 
 /// A run, or the message of its failure.
 type Piece = Result<Finished, String>;
@@ -35,7 +35,7 @@ pub(super) struct Batch(Arc<Plan>);
 #[pyclass(module = "kasim_rs._native")]
 pub(super) struct Collector {
     plan: Arc<Plan>,
-    tally: Tally,
+    tally: SweepRows,
     table: Table,
 }
 
@@ -179,7 +179,7 @@ impl Collector {
         let warnings = plan.shared.iter().flat_map(|each| rendered(&model.sources, &each.warnings())).collect();
         let layout = Layout::of_model(model, plan.axes.len(), plan.runs.is_some());
         let table = Table { columns, layout, seed: plan.job.seed, warnings, ..Table::default() };
-        Self { plan: plan.clone(), tally: Tally::new(model.observables.len(), plan.runs.is_some()), table }
+        Self { plan: plan.clone(), tally: SweepRows::new(model.observables.len(), plan.runs.is_some()), table }
     }
 
     fn take(&mut self, py: Python, mut bytes: &[u8]) -> PyResult<()> {

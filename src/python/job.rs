@@ -7,13 +7,13 @@ use super::options::{Flattening, Options, require};
 use super::{Fault, Outcome};
 use crate::formats::Place;
 use crate::model::LoadOptions;
-use crate::run::{MOST_RUNS, Route, Schedule, choose_seed};
+use crate::run::{EngineChoice, MOST_RUNS, Schedule, choose_seed};
 use crate::syntax::Diagnostic;
 
 pub(super) struct Job {
     pub source: Arc<Source>,
     pub reading: LoadOptions,
-    pub route: Route,
+    pub route: EngineChoice,
     pub schedule: Schedule,
     pub seed: u64,
     pub first_run: u64,

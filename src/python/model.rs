@@ -13,7 +13,7 @@ use crate::formats::export::{Format, export};
 use crate::formats::{Place, Sink};
 use crate::model::{Input, LoadOptions, Rejected};
 use crate::network::Purpose;
-use crate::run::{Compiled, Loaded, Route, empty_table_warning, named};
+use crate::run::{Compiled, EngineChoice, Loaded, empty_table_warning, named};
 use crate::syntax::{Diagnostic, Sources};
 
 /// How many compiled forms a model remembers. A loop over values of a variable must not keep them all.
@@ -26,7 +26,7 @@ pub(super) struct Source {
     /// No output may overwrite these.
     pub paths: Vec<PathBuf>,
     pub loaded: Loaded,
-    compiled: Mutex<VecDeque<(LoadOptions, Route, Arc<Compiled>)>>,
+    compiled: Mutex<VecDeque<(LoadOptions, EngineChoice, Arc<Compiled>)>>,
 }
 
 #[pyclass(frozen, module = "kasim_rs._native")]
@@ -42,7 +42,7 @@ impl Source {
         Ok(Loaded::new(&[&self.files, more].concat(), self.mixture.as_ref(), options)?)
     }
 
-    pub fn compiled(&self, options: &LoadOptions, route: &Route) -> Outcome<Arc<Compiled>> {
+    pub fn compiled(&self, options: &LoadOptions, route: &EngineChoice) -> Outcome<Arc<Compiled>> {
         let known = || self.compiled.lock().unwrap_or_else(PoisonError::into_inner);
         if let Some((.., compiled)) = known().iter().find(|each| (&each.0, &each.1) == (options, route)) {
             return Ok(compiled.clone());
@@ -55,7 +55,7 @@ impl Source {
     }
 }
 
-pub(super) fn compile(loaded: &Loaded, route: &Route) -> Outcome<Arc<Compiled>> {
+pub(super) fn compile(loaded: &Loaded, route: &EngineChoice) -> Outcome<Arc<Compiled>> {
     Compiled::new(loaded, route).map(Arc::new).map_err(|error| Fault::new(&loaded.model.sources, &error))
 }
 

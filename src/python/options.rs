@@ -9,7 +9,7 @@ use super::Outcome;
 use crate::engine::approximate::Settings;
 use crate::model::{LoadOptions, Model, Unit};
 use crate::network::Limits;
-use crate::run::{Request, Route, Schedule, named};
+use crate::run::{EngineChoice, Request, Schedule, named};
 use crate::syntax::Syntax;
 
 #[derive(FromPyObject)]
@@ -91,15 +91,15 @@ impl Flattening {
 }
 
 impl Options {
-    pub fn route(&self, model: &Model, limits: Limits) -> Outcome<Route> {
+    pub fn route(&self, model: &Model, limits: Limits) -> Outcome<EngineChoice> {
         let &Self { rtol, atol, step, epsilon, .. } = self;
         let hybrid_method = self.hybrid_method.as_ref().map(|name| named(name, "hybrid method")).transpose()?;
         let settings = Settings { hybrid_method, fast: self.fast.clone(), rtol, atol, step, epsilon };
         let [engine, method] = [&self.engine, &self.ssa_method].map(|name| name.as_deref().unwrap_or("auto"));
-        Ok(Route::of_names(model, engine, method, limits, settings)?)
+        Ok(EngineChoice::of_names(model, engine, method, limits, settings)?)
     }
 
-    pub fn reading(&self, base: &LoadOptions, route: &Route) -> Outcome<LoadOptions> {
+    pub fn reading(&self, base: &LoadOptions, route: &EngineChoice) -> Outcome<LoadOptions> {
         let variables = [base.variables.clone(), assignments(&self.variables)?].concat();
         let is_stored = base.is_stored && variables.len() == base.variables.len();
         Ok(LoadOptions { variables, is_stored, counts_species: route.engine.counts_species(), ..base.clone() })

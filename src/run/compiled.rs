@@ -2,12 +2,12 @@
 
 use std::sync::{Arc, Mutex, OnceLock};
 
-use super::{EngineName, Route, Run, Schedule};
+use super::{EngineChoice, EngineName, Run, Schedule};
 use crate::engine::network_free::{self, NetworkFree};
 use crate::engine::{Engine, Report, approximate, compartments, particles, ssa};
+use crate::model::Model;
 use crate::model::expr::{Leaf, leaves};
-use crate::model::{Input, LoadOptions, Model, Rejected};
-use crate::network::{Foreign, Limits, Network, Purpose, check_fixed, expand, flatten, import};
+use crate::network::{Foreign, Limits, Network, Purpose, check_fixed, expand, flatten};
 use crate::sampling::Random;
 use crate::syntax::Diagnostic;
 use crate::syntax::tree::Reading;
@@ -31,7 +31,7 @@ pub(crate) struct Loaded {
 #[derive(Debug)]
 pub(crate) struct Compiled {
     pub model: Arc<Model>,
-    pub(super) route: Route,
+    pub(super) route: EngineChoice,
     pub(super) approximate: Option<approximate::Plan>,
     pub(super) compartments: Option<compartments::Plan>,
     pub(super) particles: Option<particles::Plan>,
@@ -46,22 +46,6 @@ pub(crate) struct Compiled {
 }
 
 impl Loaded {
-    pub fn new(files: &[Input], mixture: Option<&Input>, options: &LoadOptions) -> Result<Self, Rejected> {
-        let loaded = match files.iter().find_map(Foreign::of) {
-            None => Self { model: Arc::new(Model::load(files, mixture, options)?), imported: None },
-            Some(format) => {
-                let (model, network) = import(format, files, mixture, options)?;
-                Self { model: Arc::new(model), imported: Some((format, Arc::new(network))) }
-            }
-        };
-        match loaded.model.check_overrides() {
-            Err(error) if !options.is_stored => {
-                Err(Rejected { sources: loaded.model.sources.clone(), errors: vec![error] })
-            }
-            _ => Ok(loaded),
-        }
-    }
-
     /// A plain network, and the model that goes with it. That is this one, unless it has compartments.
     pub fn network(&self, limits: Limits, purpose: Purpose) -> Result<(Arc<Model>, Arc<Network>), Diagnostic> {
         if let Some((_, network)) = &self.imported {
@@ -109,9 +93,9 @@ fn supplied_agents(model: &Model) -> u64 {
 }
 
 impl Compiled {
-    pub fn new(loaded: &Loaded, route: &Route) -> Result<Self, Diagnostic> {
+    pub fn new(loaded: &Loaded, route: &EngineChoice) -> Result<Self, Diagnostic> {
         let model = &loaded.model;
-        let route = &Route { engine: route.engine.for_model(model), ..route.clone() };
+        let route = &EngineChoice { engine: route.engine.for_model(model), ..route.clone() };
         let mut compiled = Self {
             model: model.clone(),
             route: route.clone(),

@@ -9,7 +9,7 @@ use super::compiled::worthwhile_reactions;
 use super::din::Meter;
 use super::interventions::{Occasion, Status};
 use super::summary::describe_ssa;
-use super::{Census, Compiled, Din, FileName, Outputs, Row, Schedule, Snapshot, deadlock};
+use super::{Compiled, Din, FileName, FiringCounts, Outputs, Row, Schedule, Snapshot, deadlock};
 use crate::engine::{Engine, Fidelity, Goal, Report, SavedEngine, Stop, endless_limit};
 use crate::model::expr::Formula;
 use crate::model::{Effect, Model};
@@ -96,7 +96,7 @@ pub(crate) struct Run<'a> {
     instant: Instant,
     has_logs: bool,
     /// Present while firings are counted.
-    pub(super) census: Option<Census>,
+    pub(super) census: Option<FiringCounts>,
     /// The time and the count of events at which the caller wants it to wait.
     pub(super) pause: (f64, u64),
     /// Reasons to distrust it, which are complete once it has ended.

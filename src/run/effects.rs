@@ -64,7 +64,7 @@ impl Run<'_> {
         if file.is_frame() && self.model.space.is_some() {
             let beads = self
                 .engine
-                .beads()
+                .frame_particles()
                 .ok_or_else(|| Diagnostic::at(file.span, "only the particles engine has positions to write"))?;
             return outputs.files.frame(file, &beads, self.position());
         }

@@ -35,13 +35,13 @@ pub(crate) use outputs::{FileName, NoFiles, Outputs, Row, SideFiles};
 #[cfg(feature = "python")]
 pub(crate) use pool::STACK_BYTES;
 pub(crate) use pool::cores;
-pub(crate) use profile::{Census, Stretch};
-pub(crate) use route::{EngineName, Route, name_of, named};
+pub(crate) use profile::{FiringCounts, Stretch};
+pub(crate) use route::{EngineChoice, EngineName, name_of, named};
 pub(crate) use schedule::{Request, Schedule};
 pub(crate) use snapshot::{Snapshot, Species};
 pub(crate) use statistics::Statistics;
 pub(crate) use sweep::{Axis, Sweep};
-pub(crate) use tally::Tally;
+pub(crate) use tally::SweepRows;
 
 use crate::model::Model;
 

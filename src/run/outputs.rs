@@ -3,7 +3,7 @@
 use serde::{Deserialize, Serialize};
 
 use super::{Din, Snapshot, Species};
-use crate::engine::particles::Bead;
+use crate::engine::particles::FrameParticle;
 use crate::syntax::{Diagnostic, Span};
 
 #[derive(Clone, Copy, Debug)]
@@ -35,7 +35,7 @@ pub(crate) trait SideFiles {
     fn snapshot(&mut self, file: &FileName, snapshot: &Snapshot) -> Result<(), Diagnostic>;
 
     /// The positions of particles, for a file whose name `is_frame`.
-    fn frame(&mut self, file: &FileName, beads: &[Bead], position: (f64, u64)) -> Result<(), Diagnostic>;
+    fn frame(&mut self, file: &FileName, particles: &[FrameParticle], position: (f64, u64)) -> Result<(), Diagnostic>;
 
     /// With no file, the line is for whoever started the run.
     fn print(&mut self, file: Option<&FileName>, line: &str) -> Result<(), Diagnostic>;
@@ -62,7 +62,7 @@ pub(crate) struct Outputs<'a> {
 pub(crate) struct NoFiles;
 
 impl SideFiles for NoFiles {
-    fn frame(&mut self, _: &FileName, _: &[Bead], _: (f64, u64)) -> Result<(), Diagnostic> {
+    fn frame(&mut self, _: &FileName, _: &[FrameParticle], _: (f64, u64)) -> Result<(), Diagnostic> {
         Ok(())
     }
 

@@ -18,7 +18,7 @@ pub(crate) struct Stretch {
 }
 
 /// How often each rule fired between two times.
-pub(crate) struct Census {
+pub(crate) struct FiringCounts {
     pub firings: IndexVec<RuleId, u64>,
     pub since: f64,
     pub time: f64,
@@ -29,11 +29,11 @@ impl Run<'_> {
     pub fn count_firings(&mut self) {
         let since = self.position().0;
         let firings = index_vec![0; self.model.rules.len()];
-        self.census = self.compiled.route.has_single_events().then_some(Census { firings, since, time: since });
+        self.census = self.compiled.route.has_single_events().then_some(FiringCounts { firings, since, time: since });
     }
 
-    pub fn take_census(&mut self) -> Option<Census> {
-        self.census.take().map(|census| Census { time: self.position().0, ..census })
+    pub fn take_firing_counts(&mut self) -> Option<FiringCounts> {
+        self.census.take().map(|census| FiringCounts { time: self.position().0, ..census })
     }
 }
 
@@ -64,7 +64,7 @@ impl Compiled {
                 }
                 since = Instant::now();
                 counted = events;
-                row = row + 1;
+                row += 1;
             }
             if is_last {
                 return Ok(stretches);
@@ -73,11 +73,11 @@ impl Compiled {
     }
 
     /// Counts firings until the run ends, or has had `most_events`.
-    pub fn census(&self, schedule: &Schedule, seed: u64, most_events: u64) -> Result<Census, Diagnostic> {
+    pub fn census(&self, schedule: &Schedule, seed: u64, most_events: u64) -> Result<FiringCounts, Diagnostic> {
         let mut run = self.run(schedule, seed, 0)?;
         run.count_firings();
         let mut outputs = Outputs { rows: &mut |_: Row| Ok(()), files: &mut NoFiles };
         while run.position().1 < most_events && run.advance(&mut outputs)?.is_none() {}
-        run.take_census().ok_or_else(|| Diagnostic::unplaced("this engine has no single events to count"))
+        run.take_firing_counts().ok_or_else(|| Diagnostic::unplaced("this engine has no single events to count"))
     }
 }

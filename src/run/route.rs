@@ -42,7 +42,7 @@ pub(crate) enum EngineName {
 
 /// How to simulate. Checkpoints hold this by its field names.
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
-pub(crate) struct Route {
+pub(crate) struct EngineChoice {
     pub engine: EngineName,
     pub method: Option<MethodName>,
     pub limits: Limits,
@@ -95,7 +95,7 @@ impl EngineName {
     }
 }
 
-impl Route {
+impl EngineChoice {
     /// Naming an SSA method asks for the engine that has it. An option that the engine would pass over is an error.
     pub fn new(
         engine: EngineName,

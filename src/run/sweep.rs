@@ -6,7 +6,7 @@ use std::sync::atomic::AtomicBool;
 use std::sync::{Arc, Mutex, OnceLock, PoisonError};
 
 use super::pool::in_order;
-use super::{Compiled, Decimal, Finished, Loaded, MOST_RUNS, Route, Schedule, SideFiles};
+use super::{Compiled, Decimal, EngineChoice, Finished, Loaded, MOST_RUNS, Schedule, SideFiles};
 use crate::model::{Change, Input, LoadOptions, Model};
 use crate::syntax::Diagnostic;
 
@@ -19,7 +19,7 @@ pub(crate) struct Sweep<'a> {
     pub files: &'a [Input],
     pub mixture: Option<&'a Input>,
     pub options: &'a LoadOptions,
-    pub route: &'a Route,
+    pub route: &'a EngineChoice,
     pub schedule: &'a Schedule,
     /// The last varies fastest.
     pub axes: &'a [Axis],

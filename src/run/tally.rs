@@ -3,7 +3,7 @@
 use super::statistics::Doubts;
 use super::{Finished, Statistics, Sweep};
 
-pub(crate) struct Tally {
+pub(crate) struct SweepRows {
     observables: usize,
     /// Absent if each point has one run, whose rows are written as they are.
     statistics: Option<Statistics>,
@@ -12,7 +12,7 @@ pub(crate) struct Tally {
     doubts: Doubts,
 }
 
-impl Tally {
+impl SweepRows {
     pub fn new(observables: usize, is_averaged: bool) -> Self {
         let statistics = is_averaged.then(|| Statistics::new(observables));
         Self { observables, statistics, done: 0, cut_short: 0, doubts: Doubts::default() }

@@ -22,7 +22,7 @@ impl FlatTree {
         let mut width = leaves;
         while width > 1 {
             levels.push((end as u32, (end + width) as u32));
-            end = end + width;
+            end += width;
             width = width.div_ceil(WIDTH);
         }
         Self { levels, root: start as u32 }
@@ -63,7 +63,7 @@ impl FlatTree {
                 None => pick(children, target),
             };
             index = index * WIDTH + child;
-            target = target - before;
+            target -= before;
         }
         index
     }
@@ -76,7 +76,7 @@ fn pick(children: &[f64], target: f64) -> (usize, f64) {
     let mut whole = 0.0;
     for (start, weight) in starts.iter_mut().zip(children) {
         *start = whole;
-        whole = whole + weight;
+        whole += weight;
     }
     // Rounding could otherwise lead past the end, to a child without weight.
     let passed: usize = starts.iter().map(|&start| usize::from((start <= target) & (start < whole))).sum();

@@ -227,13 +227,13 @@ pub(super) fn after_block_comment(text: &str) -> Option<&str> {
         match &text.as_bytes()[offset..] {
             [] => return None,
             [b'/', b'*', ..] => {
-                depth = depth + 1;
-                offset = offset + 2;
+                depth += 1;
+                offset += 2;
             }
             [b'*', b'/', ..] if depth == 1 => return Some(&text[offset + 2..]),
             [b'*', b'/', ..] => {
-                depth = depth - 1;
-                offset = offset + 2;
+                depth -= 1;
+                offset += 2;
             }
             _ => offset += 1,
         }

@@ -5,7 +5,7 @@ use index_vec::IndexVec;
 use super::noise::{Audit, Omission};
 use super::system::{ReactionId, System};
 use crate::engine::Report;
-use crate::engine::vessel::Vessel;
+use crate::engine::vessel::SpeciesState;
 use crate::model::expr::Outlook;
 use crate::model::{RuleId, SpeciesId};
 use crate::network::LawId;
@@ -20,10 +20,10 @@ const NEGLIGIBLE: f64 = 1e-3;
 /// An engine pauses after this much work, some milliseconds of it, so that its caller can notice an interrupt.
 const WORK_PER_PAUSE: usize = 1 << 22;
 
-pub(super) struct Flask<'a> {
+pub(super) struct ApproximateState<'a> {
     pub system: &'a System,
     /// Its amounts go on with the tokens, which its quantities get only when a formula is evaluated.
-    pub vessel: Vessel<'a>,
+    pub vessel: SpeciesState<'a>,
     /// As last refreshed.
     pub rates: IndexVec<LawId, f64>,
     pub window: Window,
@@ -62,7 +62,7 @@ impl Window {
     }
 }
 
-impl Flask<'_> {
+impl ApproximateState<'_> {
     pub fn is_due_to_pause(&self) -> bool {
         self.work - self.work_at_pause > WORK_PER_PAUSE
     }

@@ -2,7 +2,7 @@
 
 use index_vec::{IndexVec, index_vec};
 
-use super::flask::Flask;
+use super::flask::ApproximateState;
 use super::formulas::Formulas;
 use super::system::{ReactionId, System};
 use crate::model::SpeciesId;
@@ -23,7 +23,7 @@ pub(super) struct Kinetics<'a> {
 }
 
 impl<'a> Kinetics<'a> {
-    pub fn new(flask: &Flask<'a>) -> Self {
+    pub fn new(flask: &ApproximateState<'a>) -> Self {
         let system = flask.system;
         let formulas = Formulas::of_rates(system, &flask.vessel.quantities, &system.varying, Switches::None);
         let mut formula_of = index_vec![None; system.laws.len()];
@@ -42,7 +42,7 @@ impl<'a> Kinetics<'a> {
     }
 
     /// Takes over what interventions can change besides amounts. True if the formulas had to be compiled again.
-    pub fn adopt_settings(&mut self, flask: &Flask<'a>) -> bool {
+    pub fn adopt_settings(&mut self, flask: &ApproximateState<'a>) -> bool {
         let is_stale = !self.formulas.tape.is_current(&flask.vessel.quantities);
         if is_stale {
             *self = Self::new(flask);
@@ -52,7 +52,7 @@ impl<'a> Kinetics<'a> {
     }
 
     /// Gives the flask the varying rates of its present state. What was loaded is then out of date.
-    pub fn refresh(&mut self, flask: &mut Flask) {
+    pub fn refresh(&mut self, flask: &mut ApproximateState) {
         self.formulas.load(flask.amounts(), flask.rate_time());
         for (formula, &law) in self.system.varying.iter().enumerate() {
             flask.rates[law] = self.formulas.value(formula);

@@ -23,14 +23,14 @@ use index_vec::IndexVec;
 pub(crate) use fast::suggest_fast;
 pub(crate) use settings::{HybridMethod, Scheme, Settings};
 
-use super::vessel::{Grain, Tracking, Vessel, check_stoichiometry};
+use super::vessel::{Grain, SpeciesState, Tracking, check_stoichiometry};
 use super::{Complexes, Engine, Fidelity, Goal, Report, SavedEngine, Stop};
 use crate::model::expr::{Quantities, Scope};
 use crate::model::{Change, ComponentId, Effect, Model, RuleId};
 use crate::network::Network;
 use crate::sampling::Random;
 use crate::syntax::Diagnostic;
-use flask::{Flask, Window};
+use flask::{ApproximateState, Window};
 use noise::Audit;
 use system::{ReactionId, System};
 
@@ -52,26 +52,26 @@ pub(crate) struct Plan {
 /// One way of moving a flask through time.
 trait Stepper<'a> {
     /// With `goal.watch`, it stops whenever a condition may have changed. It has no use for `goal.events`.
-    fn advance(&mut self, flask: &mut Flask<'a>, goal: Goal) -> Result<Stop, Diagnostic>;
+    fn advance(&mut self, flask: &mut ApproximateState<'a>, goal: Goal) -> Result<Stop, Diagnostic>;
 
     /// The amounts or the rates have been changed from outside.
-    fn disturb(&mut self, flask: &mut Flask<'a>);
+    fn disturb(&mut self, flask: &mut ApproximateState<'a>);
 
     /// Raises any doubt of its own about the present state.
-    fn audit_row(&self, _: &mut Flask) {}
+    fn audit_row(&self, _: &mut ApproximateState) {}
 
     /// What it takes to go on along the same trajectory, if that can be had.
     fn memo(&self) -> Option<Vec<f64>> {
         None
     }
 
-    fn recall(&mut self, _: &mut Flask, _: &[f64]) -> Option<()> {
+    fn recall(&mut self, _: &mut ApproximateState, _: &[f64]) -> Option<()> {
         None
     }
 }
 
 struct Approximate<'a> {
-    flask: Flask<'a>,
+    flask: ApproximateState<'a>,
     stepper: Box<dyn Stepper<'a> + 'a>,
     grain: Grain,
     /// An intervention has come since the rates were worked out.
@@ -125,11 +125,11 @@ impl Plan {
         let system = &*self.system;
         let start = quantities.time;
         let grain = self.scheme.grain();
-        let mut vessel = Vessel::new(&system.model, &system.network, &self.tracking, quantities, random);
+        let mut vessel = SpeciesState::new(&system.model, &system.network, &self.tracking, quantities, random);
         vessel.grain = grain;
         vessel.contents.amounts.resize(system.size, 0.0);
         vessel.contents.amounts.push(1.0);
-        let mut flask = Flask {
+        let mut flask = ApproximateState {
             system,
             vessel,
             rates: system.laws.iter().map(|_| 0.0).collect(),

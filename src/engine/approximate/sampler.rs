@@ -5,7 +5,7 @@
 
 use index_vec::{IndexVec, index_vec};
 
-use super::flask::Flask;
+use super::flask::ApproximateState;
 use super::system::{ReactionId, System};
 use crate::model::SpeciesId;
 use crate::network::LawId;
@@ -32,7 +32,7 @@ pub(super) struct Sampler {
 
 impl Sampler {
     /// Of all reactions. It holds nothing until it is reset.
-    pub fn new(flask: &Flask, margin: f64, follows_time: bool) -> Self {
+    pub fn new(flask: &ApproximateState, margin: f64, follows_time: bool) -> Self {
         Self {
             margin,
             follows_time,
@@ -65,14 +65,14 @@ impl Sampler {
     }
 
     /// Makes every interval and weight afresh.
-    pub fn reset(&mut self, flask: &mut Flask) -> Result<(), Diagnostic> {
+    pub fn reset(&mut self, flask: &mut ApproximateState) -> Result<(), Diagnostic> {
         for species in (0..flask.system.size).map(SpeciesId::new) {
             self.enclose(species, flask.amount(species), flask.amount(species));
         }
         self.reweigh_all(flask)
     }
 
-    pub fn reweigh_all(&mut self, flask: &mut Flask) -> Result<(), Diagnostic> {
+    pub fn reweigh_all(&mut self, flask: &mut ApproximateState) -> Result<(), Diagnostic> {
         self.rates.clone_from(&flask.rates);
         for &law in &flask.system.varying {
             self.bound(flask, law);
@@ -82,7 +82,11 @@ impl Sampler {
 
     /// Renews the intervals that these species have left.
     #[inline]
-    pub fn follow(&mut self, flask: &mut Flask, species: impl Iterator<Item = SpeciesId>) -> Result<(), Diagnostic> {
+    pub fn follow(
+        &mut self,
+        flask: &mut ApproximateState,
+        species: impl Iterator<Item = SpeciesId>,
+    ) -> Result<(), Diagnostic> {
         let mut strayed = smallvec::SmallVec::<[SpeciesId; 8]>::new();
         for species in species {
             if !self.holds(species, flask.amount(species)) {
@@ -93,7 +97,7 @@ impl Sampler {
         if strayed.is_empty() { Ok(()) } else { self.reweigh_readers(flask, &strayed) }
     }
 
-    pub fn reweigh_readers(&mut self, flask: &mut Flask, species: &[SpeciesId]) -> Result<(), Diagnostic> {
+    pub fn reweigh_readers(&mut self, flask: &mut ApproximateState, species: &[SpeciesId]) -> Result<(), Diagnostic> {
         let system = flask.system;
         let mut laws: Vec<_> = species.iter().flat_map(|&species| &system.law_readers[species]).copied().collect();
         laws.sort_unstable();
@@ -106,7 +110,7 @@ impl Sampler {
         system.members(law).any(|reaction| self.is_member.get(reaction) == Some(&true))
     }
 
-    pub fn reweigh_laws(&mut self, flask: &mut Flask, laws: &[LawId]) -> Result<(), Diagnostic> {
+    pub fn reweigh_laws(&mut self, flask: &mut ApproximateState, laws: &[LawId]) -> Result<(), Diagnostic> {
         let system = flask.system;
         for &law in laws {
             if self.has_members(system, law) {
@@ -117,16 +121,21 @@ impl Sampler {
         Ok(())
     }
 
-    pub fn set_mean_ways(&mut self, flask: &Flask, reaction: ReactionId, ways: f64) -> Result<(), Diagnostic> {
+    pub fn set_mean_ways(
+        &mut self,
+        flask: &ApproximateState,
+        reaction: ReactionId,
+        ways: f64,
+    ) -> Result<(), Diagnostic> {
         self.mean_ways[reaction] = Some(ways);
         self.weigh(flask, std::iter::once(reaction))
     }
 
-    fn rate_time(&self, flask: &Flask) -> f64 {
+    fn rate_time(&self, flask: &ApproximateState) -> f64 {
         if self.follows_time { flask.rate_time() } else { flask.window.middle() }
     }
 
-    fn bound(&mut self, flask: &mut Flask, law: LawId) {
+    fn bound(&mut self, flask: &mut ApproximateState, law: LawId) {
         let time = self.rate_time(flask);
         // A bound for the whole window is the same whenever it is worked out, as a resumed run needs.
         let (from, to) = if self.follows_time { (flask.window.start, flask.window.last()) } else { (time, time) };
@@ -143,14 +152,18 @@ impl Sampler {
     }
 
     /// The greatest rate from one time to another while the species stay in their intervals, if it has a bound.
-    fn ceiling(&self, flask: &mut Flask, law: LawId, from: f64, to: f64) -> Option<f64> {
+    fn ceiling(&self, flask: &mut ApproximateState, law: LawId, from: f64, to: f64) -> Option<f64> {
         let system = flask.system;
         let input = |leaf| system.span_of(leaf, [&self.low, &self.high]);
         let (_, high) = flask.with(|scope| scope.extremes(&system.laws[law].rate, from, to, Some(&input)));
         (0.0..f64::INFINITY).contains(&high).then_some(high)
     }
 
-    fn weigh(&mut self, flask: &Flask, reactions: impl Iterator<Item = ReactionId>) -> Result<(), Diagnostic> {
+    fn weigh(
+        &mut self,
+        flask: &ApproximateState,
+        reactions: impl Iterator<Item = ReactionId>,
+    ) -> Result<(), Diagnostic> {
         let system = flask.system;
         let mut fault = None;
         self.weights.set_all(reactions.map(|id| {
@@ -168,12 +181,12 @@ impl Sampler {
 
     /// A reaction, by its weight. The total is above 0.
     #[inline]
-    pub fn candidate(&self, flask: &mut Flask) -> ReactionId {
+    pub fn candidate(&self, flask: &mut ApproximateState) -> ReactionId {
         ReactionId::new(self.weights.choose(flask.vessel.random.uniform()))
     }
 
     #[inline]
-    pub fn accepts(&self, flask: &mut Flask, reaction: ReactionId) -> Result<bool, Diagnostic> {
+    pub fn accepts(&self, flask: &mut ApproximateState, reaction: ReactionId) -> Result<bool, Diagnostic> {
         if self.margin == 0.0 {
             return Ok(true);
         }

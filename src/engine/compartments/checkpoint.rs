@@ -3,7 +3,7 @@
 use serde::{Deserialize, Serialize};
 
 use super::plan::MemberId;
-use super::{Plan, Tissue};
+use super::{CompartmentEngine, Plan};
 use crate::engine::{Fidelity, SavedEngine};
 use crate::model::RuleId;
 use crate::model::compartments::{Compartment, Nesting};
@@ -23,7 +23,7 @@ pub(crate) struct Order {
     last_event: Option<(u32, f64)>,
 }
 
-impl Tissue<'_> {
+impl CompartmentEngine<'_> {
     fn windowed(&self) -> Vec<(Compartment, MemberId)> {
         let members =
             |each: Compartment| self.plan.layouts[each.kind].members.indices().map(move |member| (each, member));

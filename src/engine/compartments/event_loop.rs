@@ -1,6 +1,6 @@
 //! The event loop: a time, a compartment, a reaction in it, and perhaps a destination.
 
-use super::Tissue;
+use super::CompartmentEngine;
 use super::plan::{ChannelId, MemberId};
 use super::weights::rounded_up;
 use crate::engine::{Goal, Stop, faults};
@@ -11,7 +11,7 @@ use crate::syntax::Diagnostic;
 /// The loop returns after about this much work, so that the caller can show progress and notice an interrupt.
 const WORK_PER_CALL: usize = 1 << 15;
 
-impl Tissue<'_> {
+impl CompartmentEngine<'_> {
     pub(super) fn run_to(&mut self, goal: Goal) -> Result<Stop, Diagnostic> {
         let mut work = 0;
         while work < WORK_PER_CALL {

@@ -19,7 +19,7 @@ use index_vec::IndexVec;
 pub(crate) use checkpoint::Order;
 pub(crate) use plan::Plan;
 
-use super::vessel::Vessel;
+use super::vessel::SpeciesState;
 use super::{Complexes, Engine, Fidelity, Goal, SavedEngine, Stop};
 use crate::model::compartments::{Compartment, Instance, Nesting};
 use crate::model::expr::{Counts, Quantities, Scope};
@@ -28,21 +28,21 @@ use crate::network::LawId;
 use crate::sampling::Random;
 use crate::syntax::Diagnostic;
 use plan::MemberId;
-use roulette::Roulette;
-use stock::Stock;
+use roulette::CompartmentSampler;
+use stock::CompartmentStore;
 use weights::Backlog;
 
 /// The state of one run.
-struct Tissue<'a> {
+struct CompartmentEngine<'a> {
     plan: &'a Plan,
     /// It holds what all compartments share. Its amounts are those of the one that an intervention is working on.
-    vessel: Vessel<'a>,
-    stock: Stock<'a>,
+    vessel: SpeciesState<'a>,
+    stock: CompartmentStore<'a>,
     /// The rates that only `$UPDATE` can change.
     constants: IndexVec<LawId, f64>,
     /// By activity, and by the number of infinite rules that can fire.
-    timed: Roulette,
-    instant: Roulette,
+    timed: CompartmentSampler,
+    instant: CompartmentSampler,
     /// The ends of the windows of rates that read time, the soonest first.
     expiries: BTreeMap<(i64, Compartment, MemberId), f64>,
     backlog: Backlog,
@@ -61,11 +61,11 @@ impl Plan {
         quantities: Quantities,
         random: Random,
     ) -> Result<Box<dyn Engine + 'a>, Diagnostic> {
-        Ok(Box::new(Tissue::new(model, self, self.nesting.clone(), quantities, random)?))
+        Ok(Box::new(CompartmentEngine::new(model, self, self.nesting.clone(), quantities, random)?))
     }
 }
 
-impl<'a> Tissue<'a> {
+impl<'a> CompartmentEngine<'a> {
     fn new(
         model: &'a Model,
         plan: &'a Plan,
@@ -75,11 +75,11 @@ impl<'a> Tissue<'a> {
     ) -> Result<Self, Diagnostic> {
         let mut tissue = Self {
             plan,
-            vessel: Vessel::new(model, &plan.network, &plan.tracking, quantities, random),
-            stock: Stock::new(model, plan, nesting),
+            vessel: SpeciesState::new(model, &plan.network, &plan.tracking, quantities, random),
+            stock: CompartmentStore::new(model, plan, nesting),
             constants: IndexVec::new(),
-            timed: Roulette::new(plan.layouts.len()),
-            instant: Roulette::new(plan.layouts.len()),
+            timed: CompartmentSampler::new(plan.layouts.len()),
+            instant: CompartmentSampler::new(plan.layouts.len()),
             expiries: BTreeMap::new(),
             backlog: Backlog::default(),
             next_time: None,
@@ -129,7 +129,7 @@ impl<'a> Tissue<'a> {
     }
 }
 
-impl Engine for Tissue<'_> {
+impl Engine for CompartmentEngine<'_> {
     fn quantities(&self) -> &Quantities {
         &self.vessel.quantities
     }

@@ -11,7 +11,7 @@ use index_vec::{IndexVec, index_vec};
 use crate::engine::vessel::Tracking;
 use crate::model::compartments::{Destination, Measure, Nesting, Placement};
 use crate::model::expr::Formula;
-use crate::model::{CompartmentKind, GaugeId, Model, RuleId, SpeciesId, TokenId, ids};
+use crate::model::{CompartmentKind, CountId, Model, RuleId, SpeciesId, TokenId, ids};
 use crate::network::{LawId, Lists, Network};
 use crate::sampling::FlatTree;
 
@@ -36,10 +36,10 @@ pub(crate) struct Plan {
     /// It is 0 if no species has a volume.
     pub(super) quantum: f64,
     pub(super) members: Lists<LawId, (CompartmentKind, MemberId)>,
-    /// The gauges with a region that some rate reads, by the species that change them, and by their kind.
-    pub(super) gauges_of_species: Lists<SpeciesId, GaugeId>,
-    pub(super) gauges_of_kind: Lists<CompartmentKind, GaugeId>,
-    pub(super) readers_of_gauge: Lists<GaugeId, LawId>,
+    /// The counts of regions with a region that some rate reads, by the species that change them, and by their kind.
+    pub(super) region_counts_of_species: Lists<SpeciesId, CountId>,
+    pub(super) region_counts_of_kind: Lists<CompartmentKind, CountId>,
+    pub(super) readers_of_region_count: Lists<CountId, LawId>,
     pub(super) readers_of_token: Lists<TokenId, LawId>,
     pub(super) readers_of_events: Vec<LawId>,
     pub(super) readers_of_settings: Vec<LawId>,
@@ -121,10 +121,12 @@ impl Inputs<'_> {
         }
     }
 
-    /// With `is_local`, gauges that name their compartments are left out.
+    /// With `is_local`, counts of regions that name their compartments are left out.
     fn of_formula(&self, formula: &Formula, is_local: bool) -> Vec<SpeciesId> {
-        let gauges = formula.gauges.iter().map(|&id| self.model.compartments.gauge(id));
-        let measures = gauges.filter(|gauge| !is_local || gauge.region.is_none()).map(|gauge| gauge.measure);
+        let region_counts = formula.region_counts.iter().map(|&id| self.model.compartments.region_count(id));
+        let measures = region_counts
+            .filter(|region_count| !is_local || region_count.region.is_none())
+            .map(|region_count| region_count.measure);
         let counts = formula.components.iter().map(|&component| Measure::Matches(component));
         counts.chain(measures).flat_map(|measure| self.of_measure(measure)).collect()
     }
@@ -220,7 +222,7 @@ impl Plan {
         let laws = || network.laws.iter_enumerated().filter(|(_, law)| !law.reactions.is_empty());
         let mut laws_of: IndexVec<CompartmentKind, _> = index_vec![Vec::new(); compartments.kinds.len()];
         let mut seekers = Vec::new();
-        let mut gauges = Vec::new();
+        let mut region_counts = Vec::new();
         for (id, law) in laws() {
             let placement = &model.rules[law.rule].placement;
             for kind in compartments.kinds_of(&placement.regions) {
@@ -231,20 +233,29 @@ impl Plan {
             {
                 seekers.push((region.kind, id));
             }
-            let named = law.rate.gauges.iter().filter(|&&gauge| compartments.gauge(gauge).region.is_some());
-            gauges.extend(named.map(|&gauge| (gauge, id)));
+            let named = law
+                .rate
+                .region_counts
+                .iter()
+                .filter(|&&region_count| compartments.region_count(region_count).region.is_some());
+            region_counts.extend(named.map(|&region_count| (region_count, id)));
         }
         let layouts: IndexVec<CompartmentKind, _> =
             laws_of.into_iter_enumerated().map(|(kind, laws)| Layout::new(&inputs, kind, laws)).collect();
         let members = layouts.iter_enumerated().flat_map(|(kind, layout)| {
             layout.members.iter_enumerated().map(move |(id, member)| (member.law, (kind, id)))
         });
-        let mut read: Vec<_> = gauges.iter().map(|&(gauge, _)| gauge).collect();
+        let mut read: Vec<_> = region_counts.iter().map(|&(region_count, _)| region_count).collect();
         read.sort_unstable();
         read.dedup();
-        let changers =
-            |&gauge| inputs.of_measure(compartments.gauge(gauge).measure).into_iter().map(move |each| (each, gauge));
-        let kind_of = |&gauge| Some((compartments.gauge(gauge).region.as_ref()?.kind, gauge));
+        let changers = |&region_count| {
+            inputs
+                .of_measure(compartments.region_count(region_count).measure)
+                .into_iter()
+                .map(move |each| (each, region_count))
+        };
+        let kind_of =
+            |&region_count| Some((compartments.region_count(region_count).region.as_ref()?.kind, region_count));
         let tokens = laws().flat_map(|(id, law)| law.rate.tokens.iter().map(move |&token| (token, id)));
         let reading = |reads: fn(crate::model::expr::Reads) -> bool| {
             laws().filter(|(_, law)| reads(law.rate.expr.reads)).map(|(id, _)| id).collect()
@@ -259,9 +270,9 @@ impl Plan {
             bulks: volumes.iter().map(|volume| (volume / quantum).round() as i128).collect(),
             quantum,
             members: Lists::new(network.laws.len(), members),
-            gauges_of_species: Lists::new(species, read.iter().flat_map(changers)),
-            gauges_of_kind: Lists::new(layouts.len(), read.iter().filter_map(kind_of)),
-            readers_of_gauge: Lists::new(compartments.gauges.len(), gauges),
+            region_counts_of_species: Lists::new(species, read.iter().flat_map(changers)),
+            region_counts_of_kind: Lists::new(layouts.len(), read.iter().filter_map(kind_of)),
+            readers_of_region_count: Lists::new(compartments.region_counts.len(), region_counts),
             readers_of_token: Lists::new(model.tokens.len(), tokens),
             readers_of_events: reading(|reads| reads.events || reads.effort),
             readers_of_settings: reading(|reads| reads.settings),

@@ -6,12 +6,12 @@ use crate::model::CompartmentKind;
 use crate::model::compartments::Compartment;
 use crate::sampling::{Random, SumTree};
 
-pub(super) struct Roulette {
+pub(super) struct CompartmentSampler {
     kinds: SumTree,
     slots: IndexVec<CompartmentKind, SumTree>,
 }
 
-impl Roulette {
+impl CompartmentSampler {
     pub fn new(kinds: usize) -> Self {
         Self { kinds: SumTree::new(kinds), slots: index_vec![SumTree::new(0); kinds] }
     }

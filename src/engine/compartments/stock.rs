@@ -3,14 +3,14 @@
 use index_vec::IndexVec;
 
 use super::Plan;
-use crate::model::compartments::{Compartment, Gauge, Measure, Nesting, Region};
+use crate::model::compartments::{Compartment, Count, Measure, Nesting, Region};
 use crate::model::expr::Counts;
-use crate::model::{CompartmentKind, ComponentId, GaugeId, Model, SpeciesId};
+use crate::model::{CompartmentKind, ComponentId, CountId, Model, SpeciesId};
 
 /// The most floats in all records together, which is 8 GB.
 const MAX_FLOATS: usize = 1 << 30;
 
-pub(super) struct Stock<'a> {
+pub(super) struct CompartmentStore<'a> {
     model: &'a Model,
     plan: &'a Plan,
     pub nesting: Nesting,
@@ -31,9 +31,9 @@ struct Pool {
 }
 
 /// The view from inside one compartment.
-pub(super) struct Inside<'a>(pub &'a Stock<'a>, pub Compartment);
+pub(super) struct Inside<'a>(pub &'a CompartmentStore<'a>, pub Compartment);
 
-impl<'a> Stock<'a> {
+impl<'a> CompartmentStore<'a> {
     /// No record has room yet.
     pub fn new(model: &'a Model, plan: &'a Plan, nesting: Nesting) -> Self {
         let totals = vec![0.0; plan.network.species.len()];
@@ -138,13 +138,13 @@ impl<'a> Stock<'a> {
     }
 }
 
-impl Counts for Stock<'_> {
+impl Counts for CompartmentStore<'_> {
     fn count(&self, component: ComponentId) -> f64 {
         self.matches(component, &self.totals)
     }
 
-    fn gauge(&self, gauge: GaugeId) -> f64 {
-        let &Gauge { measure, ref region } = self.model.compartments.gauge(gauge);
+    fn region_count(&self, region_count: CountId) -> f64 {
+        let &Count { measure, ref region } = self.model.compartments.region_count(region_count);
         match region {
             None => self.pools.indices().fold(0.0, |all, kind| all + self.of_kind(measure, kind)),
             Some(Region { kind, slots: None }) => self.of_kind(measure, *kind),
@@ -158,10 +158,10 @@ impl Counts for Inside<'_> {
         self.0.of_one(Measure::Matches(component), self.1)
     }
 
-    fn gauge(&self, gauge: GaugeId) -> f64 {
-        match self.0.model.compartments.gauge(gauge) {
-            &Gauge { measure, region: None } => self.0.of_one(measure, self.1),
-            _ => self.0.gauge(gauge),
+    fn region_count(&self, region_count: CountId) -> f64 {
+        match self.0.model.compartments.region_count(region_count) {
+            &Count { measure, region: None } => self.0.of_one(measure, self.1),
+            _ => self.0.region_count(region_count),
         }
     }
 }

@@ -1,13 +1,13 @@
 //! Transport, and the effects that make, move and remove compartments.
 
-use super::Tissue;
+use super::CompartmentEngine;
 use super::weights::rounded_up;
 use crate::model::CompartmentKind;
 use crate::model::compartments::{Action, Compartment, Destination, MAX_COMPARTMENTS};
 use crate::network::Reaction;
 use crate::syntax::{Diagnostic, Span};
 
-impl Tissue<'_> {
+impl CompartmentEngine<'_> {
     /// `target` is the destination that was drawn, or `here` for an action without one.
     pub(super) fn act(
         &mut self,
@@ -69,7 +69,7 @@ impl Tissue<'_> {
         for (species, copies) in self.stock.contents(from).collect::<Vec<_>>() {
             let moved = share(&mut self.vessel.random, copies);
             self.add(from, species, -moved, span)?;
-            if let Some(&to) = &to {
+            if let Some(to) = to {
                 self.add(to, species, moved, span)?;
             }
         }
@@ -137,7 +137,11 @@ impl Tissue<'_> {
 
     fn recount(&mut self, kind: CompartmentKind) {
         let plan = self.plan;
-        self.backlog.laws.extend(plan.gauges_of_kind[kind].iter().flat_map(|&gauge| &plan.readers_of_gauge[gauge]));
+        self.backlog.laws.extend(
+            plan.region_counts_of_kind[kind]
+                .iter()
+                .flat_map(|&region_count| &plan.readers_of_region_count[region_count]),
+        );
         self.is_alerted = true;
     }
 

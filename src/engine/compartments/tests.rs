@@ -2,11 +2,11 @@
 
 use std::sync::Arc;
 
-use super::{Plan, Tissue};
+use super::{CompartmentEngine, Plan};
 use crate::engine::{Engine, Goal, Stop};
 use crate::model::compartments::{Action, Compartment, Destination, Measure, Region};
 use crate::model::expr::{Counts, Quantities, Scope};
-use crate::model::{Change, ComponentId, GaugeId, Model};
+use crate::model::{Change, ComponentId, CountId, Model};
 use crate::network::{Law, Limits, Network, Purpose, Reaction, flatten};
 use crate::sampling::Random;
 use crate::testing::model;
@@ -55,9 +55,10 @@ const MODELS: [&str; 5] = [
      %obs: a |cell| %obs: b |A(s{p})| %obs: c |B()|",
 ];
 
-fn started<'a>(model: &'a Model, plan: &'a Plan, run: u64) -> Tissue<'a> {
+fn started<'a>(model: &'a Model, plan: &'a Plan, run: u64) -> CompartmentEngine<'a> {
     let quantities = Quantities::new(model, 0.0, f64::INFINITY, f64::INFINITY);
-    let mut tissue = Tissue::new(model, plan, plan.nesting.clone(), quantities, Random::new(1, run)).unwrap();
+    let mut tissue =
+        CompartmentEngine::new(model, plan, plan.nesting.clone(), quantities, Random::new(1, run)).unwrap();
     for change in model.inits.iter() {
         tissue.apply(change).unwrap();
     }
@@ -79,7 +80,7 @@ fn after_every_event_the_weights_are_those_of_a_fresh_engine() {
             for events in 1..200 {
                 let stop = tissue.advance(Goal { time: f64::INFINITY, events, watch: false }).unwrap();
                 fresh.restore(&tissue.save().unwrap()).unwrap();
-                let totals = |each: &Tissue| [each.timed.total(), each.instant.total()];
+                let totals = |each: &CompartmentEngine| [each.timed.total(), each.instant.total()];
                 assert_eq!(totals(&tissue), totals(&fresh), "event {events} of {text}");
                 for each in tissue.stock.nesting.covered(&[]) {
                     assert_eq!(tissue.stock.record(each), fresh.stock.record(each), "event {events} of {text}");
@@ -126,9 +127,9 @@ impl Counts for View<'_> {
         self.measure(Measure::Matches(component), None)
     }
 
-    fn gauge(&self, gauge: GaugeId) -> f64 {
-        let gauge = self.0.model.compartments.gauge(gauge);
-        self.measure(gauge.measure, gauge.region.as_ref())
+    fn region_count(&self, region_count: CountId) -> f64 {
+        let region_count = self.0.model.compartments.region_count(region_count);
+        self.measure(region_count.measure, region_count.region.as_ref())
     }
 }
 

@@ -1,6 +1,6 @@
 //! Keeps the propensities, and the weight of each compartment, up to date with the state.
 
-use super::Tissue;
+use super::CompartmentEngine;
 use super::plan::{ChannelId, Member, MemberId, Reactants, WINDOW};
 use super::stock::Inside;
 use crate::engine::faults;
@@ -46,7 +46,7 @@ impl Backlog {
     }
 }
 
-impl<'a> Tissue<'a> {
+impl<'a> CompartmentEngine<'a> {
     pub(super) fn member(&self, compartment: Compartment, id: MemberId) -> (&'a Member, &'a Law) {
         let member = &self.plan.layouts[compartment.kind].members[id];
         (member, &self.plan.network.laws[member.law])
@@ -78,10 +78,10 @@ impl<'a> Tissue<'a> {
         for &(compartment, species) in &backlog.amounts {
             let readers = &plan.layouts[compartment.kind].rate_readers[species];
             backlog.members.extend(readers.iter().map(|&member| (compartment, member)));
-            for &gauge in &plan.gauges_of_species[species] {
-                let region = &self.vessel.model.compartments.gauge(gauge).region;
+            for &region_count in &plan.region_counts_of_species[species] {
+                let region = &self.vessel.model.compartments.region_count(region_count).region;
                 if region.as_ref().is_some_and(|region| region.contains(compartment)) {
-                    backlog.laws.extend(&plan.readers_of_gauge[gauge]);
+                    backlog.laws.extend(&plan.readers_of_region_count[region_count]);
                 }
             }
         }

@@ -44,7 +44,7 @@ impl NetworkFree<'_> {
     /// Applies one of the host's rewrites to a random match. False if there is none.
     pub(in crate::engine) fn apply_once(&mut self, rewrite: RewriteId) -> Result<bool, Diagnostic> {
         self.next_draw = None;
-        self.changes = self.changes + 1;
+        self.changes += 1;
         self.activities.unmute_all();
         self.try_application(rewrite)
     }
@@ -56,7 +56,7 @@ impl NetworkFree<'_> {
             self.mixture.registers[part.root.raw() as Register] = root;
         }
         self.next_draw = None;
-        self.changes = self.changes + 1;
+        self.changes += 1;
         self.activities.unmute_all();
         if self.is_event(firing, Molecularity::Any) { self.fire(firing) } else { Ok(()) }
     }

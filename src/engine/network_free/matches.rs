@@ -19,19 +19,19 @@ pub(super) struct MatchSet {
 }
 
 #[derive(Clone, Debug)]
-pub(crate) struct Matches {
+pub(crate) struct MatchingMap {
     pub(super) sets: IndexVec<ComponentId, MatchSet>,
     /// The components whose count has left its bounds.
     pub(super) strayed: Vec<ComponentId>,
 }
 
-impl Counts for Matches {
+impl Counts for MatchingMap {
     fn count(&self, component: ComponentId) -> f64 {
         self.sets[component].count.into()
     }
 }
 
-impl Matches {
+impl MatchingMap {
     /// After the model's components comes one with a single match, which stands in for a missing part.
     pub(super) fn new(components: usize) -> Self {
         let empty = MatchSet { roots: Vec::new(), count: 0, padded: 0, low: 0, high: 0 };

@@ -5,7 +5,7 @@ use std::collections::BTreeSet;
 use index_vec::IndexVec;
 
 use super::complexes::Labels;
-use super::matches::Matches;
+use super::matches::MatchingMap;
 use super::plan::{Address, Membership, Op, Plan, REGISTERS, Register, SHARED};
 use crate::graph::{Agent, Full, Offset, Search, Store, try_reserve};
 use crate::model::{ComponentId, Model, NodeId, SiteGraph, SiteId};
@@ -46,7 +46,7 @@ impl std::ops::IndexMut<Register> for Registers {
 #[derive(Clone, Debug)]
 pub(super) struct Mixture {
     pub store: Store,
-    pub matches: Matches,
+    pub matches: MatchingMap,
     pub labels: Labels,
     pub search: Search,
     pub registers: Registers,
@@ -60,7 +60,7 @@ impl Mixture {
     pub fn new(plan: &Plan) -> Self {
         Self {
             store: Store::new(&plan.layout),
-            matches: Matches::new(plan.roles.len()),
+            matches: MatchingMap::new(plan.roles.len()),
             labels: Labels::new(plan),
             search: Search::default(),
             registers: Registers(Box::new([Agent::NONE; REGISTERS])),
@@ -166,7 +166,7 @@ impl Mixture {
 
     #[inline(never)]
     fn note(&mut self, plan: &Plan, component: ComponentId, root: Agent, slot: Offset, gain: bool) {
-        let change = if gain { Matches::gain } else { Matches::lose };
+        let change = if gain { MatchingMap::gain } else { MatchingMap::lose };
         if change(&mut self.matches, &mut self.store, component, root, slot) {
             let role = &plan.roles[component];
             if !role.pairs.is_empty() {

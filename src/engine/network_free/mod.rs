@@ -29,7 +29,7 @@ use crate::sampling::Random;
 use crate::syntax::{Diagnostic, Span};
 use activities::Activities;
 use lookahead::Lookahead;
-use matches::Matches;
+use matches::MatchingMap;
 use mixture::Mixture;
 use plan::{ChannelId, Molecularity};
 use trace::Trace;
@@ -83,7 +83,7 @@ impl<'a> NetworkFree<'a> {
         }
     }
 
-    fn own_scope(&mut self) -> Scope<'_, Matches> {
+    fn own_scope(&mut self) -> Scope<'_, MatchingMap> {
         Scope { model: self.model, quantities: &mut self.quantities, counts: &self.mixture.matches }
     }
 
@@ -160,7 +160,7 @@ impl Engine for NetworkFree<'_> {
     fn apply(&mut self, change: &Change) -> Result<(), Diagnostic> {
         self.trace_time();
         self.next_draw = None;
-        self.changes = self.changes + 1;
+        self.changes += 1;
         self.activities.unmute_all();
         let span = change.amount().span;
         let amount = self.own_scope().value(change.amount());

@@ -44,7 +44,7 @@ pub(super) struct Particle {
     next: ParticleId,
 }
 
-pub(super) struct Crowd {
+pub(super) struct ParticleGrid {
     pub particles: index_vec::IndexVec<ParticleId, Particle>,
     pub free: Vec<ParticleId>,
     /// By the place of an agent's record.
@@ -60,7 +60,7 @@ pub(super) struct Crowd {
     largest_radius: f64,
 }
 
-impl Crowd {
+impl ParticleGrid {
     pub fn new(space: &Shape) -> Self {
         Self {
             particles: Default::default(),
@@ -330,7 +330,7 @@ impl Crowd {
         for (id, particle) in self.living() {
             let start = &mut starts[key(particle)];
             ranks[id.index()] = ParticleId::from_raw(*start);
-            *start = *start + 1;
+            *start += 1;
         }
         let rank = |id: ParticleId| ranks.get(id.index()).copied().unwrap_or(NONE);
         let mut sorted = self.particles.raw[..self.len()].to_vec();

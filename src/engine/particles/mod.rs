@@ -28,7 +28,7 @@ use crate::model::expr::{Formula, Quantities, Scope};
 use crate::model::{AgentKind, Change, CompartmentKind, ComponentId, NodeId, RewriteId, RuleId, repetitions};
 use crate::sampling::Random;
 use crate::syntax::Diagnostic;
-use crowd::Crowd;
+use crowd::ParticleGrid;
 use ledger::Ledger;
 use mend::Cause;
 
@@ -40,7 +40,7 @@ const STEPS_PER_REVIEW: u64 = 128;
 
 /// One particle of a frame.
 #[derive(Clone, Copy, Debug)]
-pub(crate) struct Bead {
+pub(crate) struct FrameParticle {
     pub kind: AgentKind,
     pub position: DVec3,
     pub radius: f32,
@@ -53,7 +53,7 @@ pub(crate) struct Bead {
 struct Particles<'a> {
     plan: &'a Plan,
     chemistry: NetworkFree<'a>,
-    crowd: Crowd,
+    crowd: ParticleGrid,
     /// It is 0 until the initial state is whole.
     step: f64,
     steps: u64,
@@ -91,7 +91,7 @@ impl Plan {
         Box::new(Particles {
             plan: self,
             chemistry: NetworkFree::new(&self.model, &self.chemistry, quantities, random),
-            crowd: Crowd::new(self.space.shape()),
+            crowd: ParticleGrid::new(self.space.shape()),
             step: 0.0,
             steps: 0,
             origin: (start, 0),
@@ -273,7 +273,7 @@ impl Engine for Particles<'_> {
         });
     }
 
-    fn beads(&self) -> Option<Vec<Bead>> {
+    fn frame_particles(&self) -> Option<Vec<FrameParticle>> {
         // The oldest first, so that the order stays the same from frame to frame, and across a checkpoint.
         let (store, layout) = self.chemistry.store();
         let mut agents: Vec<_> = store.agents(layout).collect();
@@ -282,7 +282,7 @@ impl Engine for Particles<'_> {
         let bead = |id| {
             let crowd::Particle { kind, position, radius, anchor, room, .. } = self.crowd.particles[id];
             let next = numbers.len() as u32;
-            Bead { kind, position, radius, complex: *numbers.entry(anchor).or_insert(next), room }
+            FrameParticle { kind, position, radius, complex: *numbers.entry(anchor).or_insert(next), room }
         };
         Some(agents.into_iter().filter_map(|agent| self.crowd.of_agent(agent)).map(bead).collect())
     }

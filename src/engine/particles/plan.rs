@@ -10,8 +10,8 @@ use rustc_hash::FxHashMap;
 
 use super::door::Door;
 use crate::engine::network_free;
-use crate::model::compartments::{Compartment, Gauge, Localiser, Measure, Nesting, Region};
-use crate::model::expr::{Formula, Leaf, Op, without_gauges};
+use crate::model::compartments::{Compartment, Count, Localiser, Measure, Nesting, Region};
+use crate::model::expr::{Formula, Leaf, Op, without_region_counts};
 use crate::model::space::Space;
 use crate::model::{
     AdditionId, AgentKind, Change, CompartmentKind, Component, ComponentId, ContactMap, Edit, Link, Model, Node,
@@ -370,7 +370,7 @@ impl Builder<'_> {
     fn finish(mut self) -> (Model, Shares) {
         std::mem::take(&mut self.localiser).finish(&mut self.model);
         let mut code = IndexVec::new();
-        for Gauge { measure, region } in self.model.compartments.gauges.clone() {
+        for Count { measure, region } in self.model.compartments.region_counts.clone() {
             let mut ops = Vec::new();
             for (place, room) in self.rooms(region.as_slice()).into_iter().enumerate() {
                 ops.push(Op::Leaf(match measure {
@@ -383,10 +383,10 @@ impl Builder<'_> {
             code.push(ops);
         }
         let Self { mut model, mut shares, .. } = self;
-        model.replace_gauges(&code);
+        model.replace_region_counts(&code);
         let rates = shares.encounters.iter_mut().map(|each| &mut each.rate);
         for rate in rates.chain(shares.crossings.iter_mut().map(|each| &mut each.rate)) {
-            *rate = model.formula(without_gauges(&rate.expr.ops, &code), rate.span);
+            *rate = model.formula(without_region_counts(&rate.expr.ops, &code), rate.span);
             model.hosted.formulas.push(rate.clone());
         }
         (model, shares)

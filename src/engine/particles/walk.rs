@@ -187,8 +187,8 @@ impl Particles<'_> {
             let Some((distance, wall)) = entries.chain(exit).min_by(|a, b| a.0.total_cmp(&b.0)) else {
                 return Ok(Some(Landing { position: position + left * direction, room, transport }));
             };
-            position = position + distance * direction;
-            left = left - distance;
+            position += distance * direction;
+            left -= distance;
             last = Some(wall);
             let beyond = if wall == room { here.parent } else { Some(wall) };
             if let Some(beyond) = beyond.filter(|_| mate == NONE)

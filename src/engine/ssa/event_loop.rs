@@ -112,7 +112,7 @@ impl<M: Method> Ssa<'_, M> {
                 Some(draw) => draw,
                 None => {
                     let rush = method.rush(&mut core, horizon, last.saturating_sub(events + 1));
-                    events = events + rush.events;
+                    events += rush.events;
                     fired = (rush.events > 0).then_some(rush.last).or(fired);
                     rush.draw
                 }

@@ -8,7 +8,7 @@ use index_vec::IndexVec;
 use super::methods::Core;
 use super::plan::{ChannelId, GroupId, Kinetics, MAX_CONSTANT, Plan, SPARE, Source, is_ordinary};
 use crate::engine::faults;
-use crate::engine::vessel::Vessel;
+use crate::engine::vessel::SpeciesState;
 use crate::model::Model;
 use crate::model::expr::{Quantities, Window};
 use crate::network::Law;
@@ -17,7 +17,7 @@ use crate::syntax::Diagnostic;
 
 pub(super) struct Reactor<'a> {
     pub plan: &'a Plan,
-    pub vessel: Vessel<'a>,
+    pub vessel: SpeciesState<'a>,
     pub kinetics: IndexVec<ChannelId, Kinetics>,
     pub groups: IndexVec<GroupId, GroupState>,
     stale: Vec<GroupId>,
@@ -43,7 +43,7 @@ pub(super) struct GroupState {
 
 impl<'a> Reactor<'a> {
     pub fn new(model: &'a Model, plan: &'a Plan, quantities: Quantities, random: Random) -> Self {
-        let mut vessel = Vessel::new(model, &plan.network, &plan.tracking, quantities, random);
+        let mut vessel = SpeciesState::new(model, &plan.network, &plan.tracking, quantities, random);
         vessel.contents.amounts.extend(SPARE);
         let state = |_| GroupState { is_active: false, is_stale: true, ways: None, window: Window::NONE, width: 1.0 };
         Self {

@@ -1,6 +1,6 @@
 //! The activities of rules, for a dynamic influence network. They are those that the network-free engine reports.
 
-use crate::engine::vessel::Vessel;
+use crate::engine::vessel::SpeciesState;
 use crate::model::RuleId;
 use crate::model::expr::Counts;
 use crate::network::Law;
@@ -12,7 +12,7 @@ pub(super) struct Trace {
 }
 
 /// The rate times the embeddings of the parts, overlapping ones included. An infinite one counts as 0.
-fn activity(vessel: &mut Vessel, law: &Law) -> f64 {
+fn activity(vessel: &mut SpeciesState, law: &Law) -> f64 {
     let network = vessel.contents.network;
     let contents = &vessel.contents;
     let parts = law.rewrite.map_or(&[][..], |rewrite| &vessel.model.rewrites[rewrite].parts);
@@ -30,17 +30,17 @@ fn activity(vessel: &mut Vessel, law: &Law) -> f64 {
     Some(vessel.scope().value(&law.rate) * embeddings).filter(|activity| activity.is_finite()).unwrap_or(0.0)
 }
 
-fn activities(vessel: &mut Vessel) -> Vec<f64> {
+fn activities(vessel: &mut SpeciesState) -> Vec<f64> {
     vessel.contents.network.laws.iter().map(|law| activity(vessel, law)).collect()
 }
 
 impl Trace {
     /// Called just before a change, since what the passing of time did to rates is not that change's doing.
-    pub fn begin(&mut self, vessel: &mut Vessel) {
+    pub fn begin(&mut self, vessel: &mut SpeciesState) {
         self.before = Some(activities(vessel));
     }
 
-    pub fn end(&mut self, vessel: &mut Vessel, visit: &mut dyn FnMut(RuleId, f64, f64)) {
+    pub fn end(&mut self, vessel: &mut SpeciesState, visit: &mut dyn FnMut(RuleId, f64, f64)) {
         let after = activities(vessel);
         let before = self.before.take();
         let mut first = 0;

@@ -15,7 +15,7 @@ use crate::run::Decimal;
 use crate::syntax::tree::{Binary, Reading};
 use crate::syntax::{Diagnostic, Span};
 
-pub(super) struct Document<'a> {
+pub(in crate::formats) struct Document<'a> {
     pub model: &'a Model,
     pub network: &'a Network,
     pub format: Format,
@@ -43,7 +43,7 @@ pub(super) struct Document<'a> {
     contents: Contents<'a>,
 }
 
-pub(super) struct Symbol {
+pub(in crate::formats) struct Symbol {
     pub id: String,
     pub name: String,
     /// At the start.
@@ -54,7 +54,7 @@ pub(super) struct Symbol {
 }
 
 #[derive(Clone, Copy, Debug, PartialEq)]
-pub(super) enum Role {
+pub(in crate::formats) enum Role {
     Species {
         is_fixed: bool,
     },

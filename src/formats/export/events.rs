@@ -11,7 +11,7 @@ use crate::model::{self, Change, Effect, Intervention, RewriteId, Target, Variab
 use crate::syntax::tree::{Binary, Reading};
 use crate::syntax::{Diagnostic, Span};
 
-pub(super) struct Event {
+pub(in crate::formats) struct Event {
     pub id: String,
     pub trigger: Math,
     pub starts_true: bool,
@@ -54,7 +54,7 @@ fn changes(intervention: &Intervention) -> impl Iterator<Item = &Change> {
 }
 
 impl Document<'_> {
-    pub(super) fn add_events(&mut self, ignores_interventions: bool) {
+    pub(in crate::formats) fn add_events(&mut self, ignores_interventions: bool) {
         let model = self.model;
         let refuse = |document: &mut Self, span: Span, what: &str| {
             let error = document.format.lacks(span, what);

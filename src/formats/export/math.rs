@@ -6,24 +6,24 @@ use crate::run::Decimal;
 use crate::syntax::tree::{Binary, Reading, Unary};
 
 /// Postfix code whose variables are the symbols of a document. It has no counts and no tokens.
-pub(super) type Math = Vec<Op>;
+pub(in crate::formats) type Math = Vec<Op>;
 
-pub(super) type SymbolId = VariableId;
+pub(in crate::formats) type SymbolId = VariableId;
 
-pub(super) fn number(value: f64) -> Math {
+pub(in crate::formats) fn number(value: f64) -> Math {
     vec![Op::Leaf(Leaf::Real(value))]
 }
 
-pub(super) fn symbol(id: SymbolId) -> Math {
+pub(in crate::formats) fn symbol(id: SymbolId) -> Math {
     vec![Op::Leaf(Leaf::Variable(id))]
 }
 
-pub(super) fn symbols(math: &[Op]) -> impl Iterator<Item = SymbolId> {
+pub(in crate::formats) fn symbols(math: &[Op]) -> impl Iterator<Item = SymbolId> {
     math.iter().filter_map(|op| if let Op::Leaf(Leaf::Variable(id)) = op { Some(*id) } else { None })
 }
 
 /// A factor of 1 is left out.
-pub(super) fn join(mut left: Math, operator: Binary, right: Math) -> Math {
+pub(in crate::formats) fn join(mut left: Math, operator: Binary, right: Math) -> Math {
     match operator {
         Binary::Multiply if left == number(1.0) => right,
         Binary::Multiply if right == number(1.0) => left,
@@ -35,7 +35,7 @@ pub(super) fn join(mut left: Math, operator: Binary, right: Math) -> Math {
     }
 }
 
-pub(super) fn choice(condition: Math, then: Math, otherwise: Math) -> Math {
+pub(in crate::formats) fn choice(condition: Math, then: Math, otherwise: Math) -> Math {
     [condition, then, otherwise, vec![Op::Choice]].concat()
 }
 
@@ -59,7 +59,7 @@ fn typed(math: &[Op], wants_truth: bool) -> Math {
 }
 
 #[derive(Clone, Copy, PartialEq)]
-pub(super) enum Dialect {
+pub(in crate::formats) enum Dialect {
     /// The text form of SBML Level 3, which Antimony uses.
     Sbml,
     MuParser,
@@ -112,7 +112,12 @@ fn operator(operator: Binary) -> (&'static str, Option<(&'static str, u8)>) {
     }
 }
 
-pub(super) fn infix<'a>(math: &[Op], wants_truth: bool, dialect: Dialect, id: &dyn Fn(SymbolId) -> &'a str) -> String {
+pub(in crate::formats) fn infix<'a>(
+    math: &[Op],
+    wants_truth: bool,
+    dialect: Dialect,
+    id: &dyn Fn(SymbolId) -> &'a str,
+) -> String {
     let is_net = dialect == Dialect::MuParser;
     let held = |(text, level): (String, u8), least| if level < least { format!("({text})") } else { text };
     // muParser rounds only to the nearest.
@@ -136,7 +141,7 @@ pub(super) fn infix<'a>(math: &[Op], wants_truth: bool, dialect: Dialect, id: &d
             Op::Leaf(Leaf::Reading(Reading::TimeLimit)) => atom("[Tmax]"),
             Op::Leaf(Leaf::Reading(Reading::EventLimit)) => atom("[Emax]"),
             Op::Leaf(Leaf::Reading(Reading::ProcessorTime)) => atom("[Tsim]"),
-            Op::Leaf(Leaf::Token(_) | Leaf::Count(_) | Leaf::Gauge(_)) => {
+            Op::Leaf(Leaf::Token(_) | Leaf::Count(_) | Leaf::RegionCount(_)) => {
                 unreachable!("a document's formulas have symbols for these")
             }
             Op::Unary(Unary::Negate) => (format!("-{}", held(next(), ATOM)), SIGNED),
@@ -187,7 +192,7 @@ fn mathml_number(value: f64) -> String {
     }
 }
 
-pub(super) fn mathml<'a>(math: &[Op], wants_truth: bool, id: &dyn Fn(SymbolId) -> &'a str) -> String {
+pub(in crate::formats) fn mathml<'a>(math: &[Op], wants_truth: bool, id: &dyn Fn(SymbolId) -> &'a str) -> String {
     const TIME: &str =
         "<csymbol encoding=\"text\" definitionURL=\"http://www.sbml.org/sbml/symbols/time\">time</csymbol>";
     const END: &str = "</apply>";

@@ -1,17 +1,16 @@
 //! A reaction network, written for other tools and for people.
 
 mod antimony;
-mod document;
-mod events;
+pub(super) mod document;
+pub(super) mod events;
 mod listing;
-mod math;
-mod names;
-mod net;
-mod reactions;
-mod sbml;
+pub(super) mod math;
+pub(super) mod names;
+pub(super) mod reactions;
 
 use std::path::Path;
 
+use super::{net, sbml};
 use crate::model::Model;
 use crate::network::Network;
 use crate::syntax::Diagnostic;
@@ -69,7 +68,7 @@ impl Format {
     }
 
     /// The error for something that would change the dynamics if it were left out.
-    fn lacks(self, span: crate::syntax::Span, what: &str) -> Diagnostic {
+    pub(super) fn lacks(self, span: crate::syntax::Span, what: &str) -> Diagnostic {
         Diagnostic::error(span, format!("{} cannot carry {what}", self.name()))
     }
 }

@@ -25,7 +25,7 @@ const OF_ANTIMONY: &str = "__main area extent length substance time_unit volume 
 /// The longest identifier that is made up, before any number that tells it from others.
 const MAX_LENGTH: usize = 60;
 
-pub(super) struct Names {
+pub(in crate::formats) struct Names {
     reserved: FxHashSet<&'static str>,
     /// Each identifier in use, and the last number that was added to it.
     taken: FxHashMap<String, u32>,
@@ -66,13 +66,13 @@ fn is_plain(character: char) -> bool {
 }
 
 /// The name, with each stretch of other characters than letters, digits and `_` as one `_`.
-pub(super) fn identifier(name: &str) -> String {
+pub(in crate::formats) fn identifier(name: &str) -> String {
     let id = name.split(|each| !is_plain(each)).filter(|part| !part.is_empty()).collect::<Vec<_>>().join("_");
     if id.starts_with(|first: char| !first.is_ascii_digit()) { id } else { format!("x{id}") }
 }
 
 /// A complex in the BioNetGen language. A character that it has no use for is spelt by its number.
-pub(super) fn bngl(signature: &Signature, graph: &SiteGraph) -> String {
+pub(in crate::formats) fn bngl(signature: &Signature, graph: &SiteGraph) -> String {
     let word = |text: &mut String, name: &str| {
         for each in name.chars() {
             if is_plain(each) { text.push(each) } else { _ = write!(text, "_{}_", u32::from(each)) }

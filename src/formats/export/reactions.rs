@@ -16,17 +16,17 @@ use crate::syntax::Diagnostic;
 use crate::syntax::tree::Binary;
 
 /// Species in increasing order, each with its stoichiometry.
-pub(super) type Side = SmallVec<[(SymbolId, f64); 3]>;
+pub(in crate::formats) type Side = SmallVec<[(SymbolId, f64); 3]>;
 
 /// What the reactions of some rules have in common.
-pub(super) struct Rate {
+pub(in crate::formats) struct Rate {
     pub math: Math,
     /// The tokens whose gain is no constant.
     pub gains: Vec<(SymbolId, Math)>,
     pub rule: RuleId,
 }
 
-pub(super) struct Row {
+pub(in crate::formats) struct Row {
     /// Empty in a `.net` file, which numbers its reactions.
     pub id: String,
     pub rules: SmallVec<[RuleId; 1]>,
@@ -77,7 +77,7 @@ fn side(mut terms: Side) -> Side {
 }
 
 impl Document<'_> {
-    pub(super) fn add_reactions(&mut self) {
+    pub(in crate::formats) fn add_reactions(&mut self) {
         let model = self.model;
         let may_be_infinite = may_be_infinite(self.model);
         let mut rates = FxHashMap::default();
@@ -171,7 +171,7 @@ impl Document<'_> {
     }
 
     /// A new parameter for one of the rates.
-    pub(super) fn name_rate(&mut self, place: usize, value: f64, definition: Option<Math>) -> Math {
+    pub(in crate::formats) fn name_rate(&mut self, place: usize, value: f64, definition: Option<Math>) -> Math {
         let rule = &self.model.rules[self.rates[place].rule];
         let name = if rule.is_labelled {
             format!("k_{}", rule.name)

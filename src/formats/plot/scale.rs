@@ -45,7 +45,7 @@ impl Scale {
         } else if high - low <= 1e-4 * high.abs() + 1e-300 && (is_padded || low == high) {
             let margin = if is_logarithmic || high.abs() < 1e-290 { 1.0 } else { 0.1 * high.abs() };
             low = if low == 0.0 && !is_logarithmic { 0.0 } else { low - margin };
-            high = high + margin;
+            high += margin;
         }
         let step = if is_logarithmic { round_step(high - low).max(1.0) } else { round_step(high - low) };
         if is_padded {

@@ -13,7 +13,7 @@ use indicatif::HumanCount;
 use super::escape::{html, shortened};
 use super::plot::{Chart, Figure, Panel, page};
 use crate::model::Model;
-use crate::run::{Census, Decimal, Snapshot};
+use crate::run::{Decimal, FiringCounts, Snapshot};
 
 const LISTED_COMPLEXES: usize = 25;
 const LISTED_RULES: usize = 2000;
@@ -35,7 +35,7 @@ pub(crate) struct Report<'a> {
     /// What the next two are of, such as `run 0`.
     pub subject: String,
     /// Absent if the engine has no single events.
-    pub firings: Option<Census>,
+    pub firings: Option<FiringCounts>,
     /// Absent if the job was interrupted before `subject` had ended, in which case there are no firings either.
     pub mixture: Option<Snapshot>,
 }
@@ -112,7 +112,7 @@ impl Report<'_> {
     }
 
     fn firings(&self) -> String {
-        let Some(Census { firings, since, time }) = &self.firings else {
+        let Some(FiringCounts { firings, since, time }) = &self.firings else {
             return paragraph("Only the exact engines count firings.");
         };
         let mut rules: Vec<_> = self.model.rules.iter().zip(firings.iter().copied()).collect();

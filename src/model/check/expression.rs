@@ -105,8 +105,8 @@ impl<'a> Checker<'a> {
         self.left_side(&drafts, mixture.span)
     }
 
-    fn gauge(&mut self, measure: Measure, region: Option<Region>) -> Op {
-        Op::Leaf(Leaf::Gauge(self.model.compartments.intern(measure, region)))
+    fn region_count(&mut self, measure: Measure, region: Option<Region>) -> Op {
+        Op::Leaf(Leaf::RegionCount(self.model.compartments.intern(measure, region)))
     }
 
     fn ops(&mut self, expr: &tree::Expr<'a>, aliases: &Aliases) -> Outcome<Vec<Op>> {
@@ -122,10 +122,10 @@ impl<'a> Checker<'a> {
                 }),
                 Term::Token(name) if self.compartments.contains_key(name.text) => {
                     let region = Region::whole(self.compartments[name.text]);
-                    self.gauge(Measure::Number, Some(region))
+                    self.region_count(Measure::Number, Some(region))
                 }
                 Term::Elements(region) => {
-                    self.region(region).map(|region| self.gauge(Measure::Number, Some(region)))?
+                    self.region(region).map(|region| self.region_count(Measure::Number, Some(region)))?
                 }
                 Term::Volume(None) if self.model.compartments.is_empty() && self.model.space.is_some() => {
                     Op::Leaf(Leaf::Real(self.model.space.as_ref().map_or(0.0, |space| space.shape().volume())))
@@ -133,7 +133,7 @@ impl<'a> Checker<'a> {
                 Term::Volume(region) => {
                     self.need_compartments(*span, "`[V]`")?;
                     let region = region.as_ref().map(|region| self.region(region)).transpose()?;
-                    self.gauge(Measure::Volume, region)
+                    self.region_count(Measure::Volume, region)
                 }
                 Term::Token(name) => Op::Leaf(Leaf::Token(self.token(*name)?)),
                 Term::Reading(reading) => Op::Leaf(Leaf::Reading(*reading)),
@@ -152,7 +152,7 @@ impl<'a> Checker<'a> {
                     for (position, (component, _)) in components.into_iter().enumerate() {
                         let component = self.intern(component);
                         ops.push(match region {
-                            Some(_) => self.gauge(Measure::Matches(component), region.clone()),
+                            Some(_) => self.region_count(Measure::Matches(component), region.clone()),
                             None => Op::Leaf(Leaf::Count(component)),
                         });
                         ops.extend((position > 0).then_some(Op::Binary(Binary::Multiply)));

@@ -82,12 +82,18 @@ impl<'a> Checker<'a> {
         let compartments = &self.model.compartments;
         let is_whole = |region: &Option<Region>| region.as_ref().is_none_or(|region| regions.contains(region));
         let reads_whole = !times.components.is_empty()
-            || times.gauges.iter().any(|&gauge| is_whole(&compartments.gauge(gauge).region));
+            || times
+                .region_counts
+                .iter()
+                .any(|&region_count| is_whole(&compartments.region_count(region_count).region));
         let is_plural = |region: &Region| self.nesting.members(region).nth(1).is_some();
         let is_shared = regions.len() != 1 && compartments.initial.len() > 1 || regions.iter().any(is_plural);
         let is_in_doubt = reads_whole
             && (is_shared
-                || times.gauges.iter().any(|&gauge| compartments.gauge(gauge).region.is_none())
+                || times
+                    .region_counts
+                    .iter()
+                    .any(|&region_count| compartments.region_count(region_count).region.is_none())
                     && compartments.initial.len() > 1);
         if regions.is_empty() && compartments.kinds.len() > 1 && times.expr.constant != Some(f64::INFINITY) {
             let warning = Diagnostic::warning(span, "with no `in`, this acts in each compartment of every kind");

@@ -65,7 +65,7 @@ impl<'a> Checker<'a> {
     fn application(&mut self, times: Formula, rewrite: RewriteId, regions: &[tree::Region<'a>]) -> Outcome<Effect> {
         let regions = self.regions(regions)?;
         let applied = &self.model.rewrites[rewrite];
-        if let Some((_, amount)) = applied.tokens.iter().find(|(_, amount)| !amount.gauges.is_empty()) {
+        if let Some((_, amount)) = applied.tokens.iter().find(|(_, amount)| !amount.region_counts.is_empty()) {
             return Err(Diagnostic::error(
                 amount.span,
                 "in `$APPLY`, an amount of a token reads no compartment by name, and no volume",

@@ -38,13 +38,15 @@ impl Localiser {
         let localised = |&op: &Op| {
             let measure = match op {
                 Op::Leaf(Leaf::Count(component)) => Measure::Matches(component),
-                Op::Leaf(Leaf::Gauge(id)) if compartments.gauge(id).region.is_none() => compartments.gauge(id).measure,
+                Op::Leaf(Leaf::RegionCount(id)) if compartments.region_count(id).region.is_none() => {
+                    compartments.region_count(id).measure
+                }
                 Op::Leaf(Leaf::Variable(id)) => {
                     return Op::Leaf(Leaf::Variable(*self.copies.get(&(id, here)).unwrap_or(&id)));
                 }
                 _ => return op,
             };
-            Op::Leaf(Leaf::Gauge(compartments.intern(measure, Some(Region::only(here)))))
+            Op::Leaf(Leaf::RegionCount(compartments.intern(measure, Some(Region::only(here)))))
         };
         ops.iter().map(localised).collect()
     }

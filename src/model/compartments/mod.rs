@@ -12,7 +12,7 @@ use indexmap::IndexSet;
 pub(crate) use local::Localiser;
 pub(crate) use nesting::Nesting;
 
-use super::{AdditionId, CompartmentKind, ComponentId, GaugeId};
+use super::{AdditionId, CompartmentKind, ComponentId, CountId};
 use crate::syntax::Span;
 
 /// The most compartments that a model may declare, or a run hold at once.
@@ -27,7 +27,7 @@ pub(crate) struct Compartments {
     pub is_listed: bool,
     /// The volume that each match of a pattern adds.
     pub bulks: Vec<(ComponentId, f64)>,
-    pub gauges: IndexSet<Gauge>,
+    pub region_counts: IndexSet<Count>,
 }
 
 #[derive(Clone, Debug, Default)]
@@ -66,7 +66,7 @@ pub(crate) struct Region {
 
 /// What an expression reads of compartments.
 #[derive(Clone, Debug, PartialEq, Eq, Hash)]
-pub(crate) struct Gauge {
+pub(crate) struct Count {
     pub measure: Measure,
     /// Without one it is like a plain count: local in a rule, and else the sum over all compartments.
     pub region: Option<Region>,
@@ -179,12 +179,12 @@ impl Compartments {
         format!("{}{}", self.kinds[kind].name, self.kinds[kind].subscript(slot))
     }
 
-    pub fn gauge(&self, gauge: GaugeId) -> &Gauge {
-        &self.gauges[gauge.index()]
+    pub fn region_count(&self, region_count: CountId) -> &Count {
+        &self.region_counts[region_count.index()]
     }
 
-    pub fn intern(&mut self, measure: Measure, region: Option<Region>) -> GaugeId {
-        GaugeId::new(self.gauges.insert_full(Gauge { measure, region }).0)
+    pub fn intern(&mut self, measure: Measure, region: Option<Region>) -> CountId {
+        CountId::new(self.region_counts.insert_full(Count { measure, region }).0)
     }
 
     /// The kinds that a list of regions has, each once. An empty list has all.

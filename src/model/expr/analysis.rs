@@ -17,7 +17,7 @@ impl Model {
             match leaf {
                 Leaf::Integer(_) | Leaf::Real(_) => {}
                 Leaf::Variable(id) => reads.join(definition(id).reads),
-                Leaf::Token(_) | Leaf::Count(_) | Leaf::Gauge(_) => reads.mixture = true,
+                Leaf::Token(_) | Leaf::Count(_) | Leaf::RegionCount(_) => reads.mixture = true,
                 Leaf::Reading(Reading::Time) => reads.time = true,
                 Leaf::Reading(Reading::Events) => reads.events = true,
                 Leaf::Reading(Reading::Clashes | Reading::ProcessorTime) => reads.effort = true,
@@ -32,7 +32,7 @@ impl Model {
         let constant = (!reads.varies() && !reads.settings).then(|| evaluate(&ops, &mut Vec::new(), value));
         let IsReal(is_real) = evaluate(&ops, &mut Vec::new(), |leaf| match leaf {
             Leaf::Variable(id) => IsReal(definition(id).is_real),
-            Leaf::Gauge(id) => IsReal(self.compartments.gauge(id).measure == Measure::Volume),
+            Leaf::RegionCount(id) => IsReal(self.compartments.region_count(id).measure == Measure::Volume),
             Leaf::Integer(_)
             | Leaf::Count(_)
             | Leaf::Reading(Reading::Events | Reading::Clashes | Reading::EventLimit) => IsReal(false),
@@ -60,7 +60,7 @@ impl Model {
         let mut variables = Vec::new();
         let mut components = Vec::new();
         let mut tokens = Vec::new();
-        let mut gauges = Vec::new();
+        let mut region_counts = Vec::new();
         let mut seen = FxHashSet::default();
         let mut pending = vec![&ops];
         while let Some(code) = pending.pop() {
@@ -68,7 +68,7 @@ impl Model {
                 match leaf {
                     Leaf::Count(component) => components.push(component),
                     Leaf::Token(token) => tokens.push(token),
-                    Leaf::Gauge(gauge) => gauges.push(gauge),
+                    Leaf::RegionCount(region_count) => region_counts.push(region_count),
                     Leaf::Variable(id) if self.variables[id].definition.reads.varies() && seen.insert(id) => {
                         variables.push(id);
                         pending.push(&self.variables[id].definition.ops);
@@ -82,7 +82,7 @@ impl Model {
             variables: as_set(variables),
             components: as_set(components),
             tokens: as_set(tokens),
-            gauges: as_set(gauges),
+            region_counts: as_set(region_counts),
             span,
         }
     }

@@ -16,7 +16,7 @@ pub(crate) use interval::Interval;
 pub(crate) use number::{IsReal, Number};
 pub(crate) use quantities::{Counts, Quantities, Scope};
 
-use super::{ComponentId, GaugeId, TokenId, VariableId};
+use super::{ComponentId, CountId, TokenId, VariableId};
 use crate::syntax::Span;
 use crate::syntax::tree::{Binary, Reading, Unary};
 
@@ -38,7 +38,7 @@ pub(crate) enum Leaf {
     Token(TokenId),
     Count(ComponentId),
     /// Only the compartments engine meets one. For the others, a model's are turned into counts.
-    Gauge(GaugeId),
+    RegionCount(CountId),
     Reading(Reading),
 }
 
@@ -81,7 +81,7 @@ pub(crate) struct Formula {
     pub variables: Vec<VariableId>,
     pub components: Vec<ComponentId>,
     pub tokens: Vec<TokenId>,
-    pub gauges: Vec<GaugeId>,
+    pub region_counts: Vec<CountId>,
     pub span: Span,
 }
 
@@ -89,7 +89,14 @@ impl Formula {
     pub fn constant(value: f64, span: Span) -> Self {
         let ops = vec![Op::Leaf(Leaf::Real(value))];
         let expr = Expr { ops, reads: Reads::default(), constant: Some(value), is_real: true };
-        Self { expr, variables: Vec::new(), components: Vec::new(), tokens: Vec::new(), gauges: Vec::new(), span }
+        Self {
+            expr,
+            variables: Vec::new(),
+            components: Vec::new(),
+            tokens: Vec::new(),
+            region_counts: Vec::new(),
+            span,
+        }
     }
 }
 
@@ -135,9 +142,9 @@ pub(crate) fn leaves(ops: &[Op]) -> impl Iterator<Item = Leaf> {
     })
 }
 
-pub(crate) fn without_gauges(ops: &[Op], code: &index_vec::IndexVec<GaugeId, Vec<Op>>) -> Vec<Op> {
+pub(crate) fn without_region_counts(ops: &[Op], code: &index_vec::IndexVec<CountId, Vec<Op>>) -> Vec<Op> {
     let replaced = ops.iter().flat_map(|op| match op {
-        Op::Leaf(Leaf::Gauge(gauge)) => &code[*gauge][..],
+        Op::Leaf(Leaf::RegionCount(region_count)) => &code[*region_count][..],
         other => std::slice::from_ref(other),
     });
     replaced.copied().collect()

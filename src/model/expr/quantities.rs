@@ -5,14 +5,14 @@ use index_vec::{IndexVec, index_vec};
 use super::interval::Interval;
 use super::number::Moment;
 use super::{Formula, Leaf, Number, Op, Variable, evaluate};
-use crate::model::{ComponentId, GaugeId, Model, TokenId, VariableId};
+use crate::model::{ComponentId, CountId, Model, TokenId, VariableId};
 use crate::syntax::tree::Reading;
 
 /// How an engine tells the number of embeddings of a component.
 pub(crate) trait Counts {
     fn count(&self, component: ComponentId) -> f64;
 
-    fn gauge(&self, _: GaugeId) -> f64 {
+    fn region_count(&self, _: CountId) -> f64 {
         f64::NAN
     }
 }
@@ -126,7 +126,7 @@ impl Quantities {
         evaluate(ops, &mut scratch.stack, |leaf| match leaf {
             Leaf::Integer(value) | Leaf::Real(value) => N::exactly(value),
             Leaf::Variable(id) => self.settled[id].map_or_else(|| variables[id], N::exactly),
-            Leaf::Token(_) | Leaf::Count(_) | Leaf::Gauge(_) => input(leaf),
+            Leaf::Token(_) | Leaf::Count(_) | Leaf::RegionCount(_) => input(leaf),
             Leaf::Reading(Reading::Time) => time,
             Leaf::Reading(Reading::Events) => events,
             Leaf::Reading(other) => N::exactly(self.reading(other)),
@@ -172,7 +172,7 @@ impl<C: Counts + ?Sized> Scope<'_, C> {
         let quantities = &*self.quantities;
         let input = |leaf| match leaf {
             Leaf::Count(component) => lift(leaf, self.counts.count(component)),
-            Leaf::Gauge(gauge) => N::exactly(self.counts.gauge(gauge)),
+            Leaf::RegionCount(region_count) => N::exactly(self.counts.region_count(region_count)),
             Leaf::Token(token) => lift(leaf, quantities.tokens[token]),
             _ => N::exactly(f64::NAN),
         };

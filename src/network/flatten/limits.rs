@@ -5,7 +5,7 @@ use std::collections::BTreeMap;
 
 use serde::{Deserialize, Serialize};
 
-use super::{Census, Flattener, Home};
+use super::{Flattener, Home, SpeciesTable};
 use crate::syntax::Diagnostic;
 
 // Work is counted in tests of a pattern at an agent, which take some 10 to 20 ns. Being a count and not a time,
@@ -70,7 +70,7 @@ pub(super) enum Excess {
     Work,
 }
 
-impl Census {
+impl SpeciesTable {
     /// Checks the species that has just been added.
     pub(super) fn admit(&self, size: usize) -> Result<(), Excess> {
         if size > self.limits.size {
@@ -97,7 +97,7 @@ impl Census {
 impl Flattener<'_> {
     pub(super) fn refusal(&self, excess: Excess) -> Diagnostic {
         let model = self.model;
-        let Census { network, limits, origins, reactions, .. } = &self.census;
+        let SpeciesTable { network, limits, origins, reactions, .. } = &self.table;
         let (cause, flag) = match excess {
             Excess::Species => (format!("it has more than {} species", limits.species), "--max-species"),
             Excess::Reactions => (format!("it has more than {} reactions", limits.reactions), "--max-reactions"),

@@ -51,7 +51,7 @@ enum Home {
 }
 
 /// The species so far, and what finding them has cost.
-struct Census {
+struct SpeciesTable {
     network: Network,
     limits: Limits,
     /// The source that first made each species, and whether it is larger than any of that reaction's reactants.
@@ -62,7 +62,7 @@ struct Census {
 
 struct Flattener<'a> {
     model: &'a Model,
-    census: Census,
+    table: SpeciesTable,
     sources: IndexVec<SourceId, Source>,
     logged: Vec<ComponentId>,
     /// The roots of each component's matches in the species that have had their round, in order.
@@ -80,7 +80,7 @@ pub(crate) fn flatten(model: &Model, limits: Limits, purpose: Purpose) -> Result
     }
 }
 
-impl Census {
+impl SpeciesTable {
     fn intern(&mut self, form: SiteGraph, origin: Option<(SourceId, bool)>) -> Result<SpeciesId, Excess> {
         let size = form.len();
         let (species, is_new) = self.network.forms.insert_full(form);
@@ -125,7 +125,7 @@ impl<'a> Flattener<'a> {
         logged.dedup();
         Self {
             model,
-            census: Census { network, limits, origins: Vec::new(), reactions: 0, work: 0 },
+            table: SpeciesTable { network, limits, origins: Vec::new(), reactions: 0, work: 0 },
             sources,
             logged,
             matches: index_vec![Vec::new(); model.components.len()],
@@ -138,10 +138,10 @@ impl<'a> Flattener<'a> {
         let model = self.model;
         for mixture in &model.additions {
             // Spent first, since a mixture may be a snapshot of millions.
-            self.census.spend(limits::PIECE * mixture.pieces())?;
+            self.table.spend(limits::PIECE * mixture.pieces())?;
             let mut species = Vec::new();
-            self.splitter.split(mixture, [], |form, _| self.census.intern(form, None).map(|id| species.push(id)))?;
-            self.census.network.additions.push(species);
+            self.splitter.split(mixture, [], |form, _| self.table.intern(form, None).map(|id| species.push(id)))?;
+            self.table.network.additions.push(species);
         }
         let parts_of = |source: &Source| &model.rewrites[source.rewrite].parts;
         let components = model.components.iter_enumerated();
@@ -158,7 +158,7 @@ impl<'a> Flattener<'a> {
         let mut images = Vec::new();
         let mut due = Vec::new();
         let mut species = SpeciesId::new(0);
-        while let Some(form) = self.census.network.form(species) {
+        while let Some(form) = self.table.network.form(species) {
             let mut tries = 0;
             for root in form.nodes() {
                 for &component in &rooted[form.kind(root)] {
@@ -170,7 +170,7 @@ impl<'a> Flattener<'a> {
                     }
                 }
             }
-            self.census.spend(tries + due.len())?;
+            self.table.spend(tries + due.len())?;
             due.sort_unstable();
             due.dedup();
             for source in due.drain(..) {
@@ -182,7 +182,7 @@ impl<'a> Flattener<'a> {
     }
 
     fn finish(self) -> Network {
-        let mut network = self.census.network;
+        let mut network = self.table.network;
         network.species = index_vec![Species::default(); network.forms.len()];
         let sum = |matches: &Vec<(SpeciesId, NodeId)>| {
             matches.chunk_by(|a, b| a.0 == b.0).map(|roots| (roots[0].0, roots.len() as f64)).collect()

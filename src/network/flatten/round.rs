@@ -46,13 +46,13 @@ impl Flattener<'_> {
             let Outcome { law, reactants, products, extras } = &equal[0];
             let gains = reactants.iter().map(|&each| (each, -1.0)).chain(products.iter().map(|&each| (each, 1.0)));
             let reaction = Reaction::new(reactants.iter().copied(), gains, equal.len() as f64);
-            let network = &mut self.census.network;
+            let network = &mut self.table.network;
             let list = law.map_or(&mut network.applications[applied], |law| &mut network.laws[law].reactions);
             list.push(Reaction { extras: extras.clone(), ..reaction });
-            self.census.reactions += 1;
+            self.table.reactions += 1;
         }
         self.round.outcomes.clear();
-        self.census.spend(0)
+        self.table.spend(0)
     }
 
     /// Places `parts` in every way. One of them must enter a complex of the species `owed`.
@@ -69,7 +69,7 @@ impl Flattener<'_> {
                 self.try_match(source, parts, found, offset, owed)?;
             }
         }
-        let size = |&(species, offset): &(SpeciesId, usize)| offset + self.census.network.forms[species.index()].len();
+        let size = |&(species, offset): &(SpeciesId, usize)| offset + self.table.network.forms[species.index()].len();
         let offset = self.round.complexes.last().map_or(0, size);
         let matches = &self.matches[part.component];
         for found in must_pay.map_or(0..matches.len(), |species| within(matches, species)) {
@@ -94,8 +94,8 @@ impl Flattener<'_> {
         let Round { images, scratch, .. } = &mut self.round;
         let pattern = &self.model.components[parts[0].component].pattern;
         scratch.clear();
-        embed(pattern, &self.census.network.forms[species.index()], root, scratch);
-        self.census.spend(scratch.len() * (1 + images.len() / 16))?;
+        embed(pattern, &self.table.network.forms[species.index()], root, scratch);
+        self.table.spend(scratch.len() * (1 + images.len() / 16))?;
         if scratch.iter().any(|&node| images.contains(&(node + offset))) {
             return Ok(());
         }
@@ -109,10 +109,10 @@ impl Flattener<'_> {
     /// Notes the outcome of the embedding in `images`.
     fn fire(&mut self, source: SourceId) -> Result<(), Excess> {
         let model = self.model;
-        let census = &mut self.census;
+        let table = &mut self.table;
         let Round { complexes, images, scratch, graph, outcomes } = &mut self.round;
         let edits = &model.rewrites[self.sources[source].rewrite];
-        let forms = || complexes.iter().map(|(species, _)| &census.network.forms[species.index()]);
+        let forms = || complexes.iter().map(|(species, _)| &table.network.forms[species.index()]);
         let largest = forms().map(SiteGraph::len).max().unwrap_or(0);
         graph.clear();
         for form in forms() {
@@ -125,12 +125,12 @@ impl Flattener<'_> {
                 let (a, b) = images.split_at(edits.parts[1].root.index());
                 let is_together = complexes.len() == 1 && horizon.is_none_or(|bonds| are_within(graph, a, b, bonds));
                 let Some(law) = (if is_together { together } else { apart }) else {
-                    return census.spend(graph.pieces());
+                    return table.spend(graph.pieces());
                 };
                 Some(law)
             }
         };
-        census.spend(EVENT + (PIECE + self.logged.len()) * graph.pieces())?;
+        table.spend(EVENT + (PIECE + self.logged.len()) * graph.pieces())?;
 
         let matches_at = |graph: &SiteGraph, component: ComponentId, root| {
             embed(&model.components[component].pattern, graph, root, &mut Vec::new())
@@ -147,7 +147,7 @@ impl Flattener<'_> {
         } else {
             let gone = edits.deleted.iter().map(|node| images[node.index()]);
             self.splitter.split(graph, gone, |form, members| {
-                let product = census.intern(form, Some((source, members.len() > largest)))?;
+                let product = table.intern(form, Some((source, members.len() > largest)))?;
                 for &component in &self.logged {
                     let is_new = |&&root: &&NodeId| {
                         !old_matches.contains(&(component, root)) && matches_at(graph, component, root)

@@ -1,7 +1,7 @@
 //! How far a fast species may move while the slow weights are held still.
 
 use super::BAND;
-use crate::engine::approximate::flask::Flask;
+use crate::engine::approximate::flask::ApproximateState;
 use crate::engine::approximate::sampler::Sampler;
 use crate::model::SpeciesId;
 use crate::network::LawId;
@@ -15,7 +15,7 @@ const NEGLIGIBLE: f64 = 1e-3;
 const MOST_HALVINGS: u32 = 24;
 
 /// Half the width of a species' band. It is narrow beside a peak or a switch of some slow rate that reads the species.
-pub(super) fn half_width(flask: &mut Flask, sampler: &Sampler, species: SpeciesId) -> f64 {
+pub(super) fn half_width(flask: &mut ApproximateState, sampler: &Sampler, species: SpeciesId) -> f64 {
     let system = flask.system;
     let mut half_width = BAND * flask.amount(species).abs().max(0.1);
     let least = if system.is_token(species) { 0.0 } else { 0.25 };
@@ -29,7 +29,7 @@ pub(super) fn half_width(flask: &mut Flask, sampler: &Sampler, species: SpeciesI
     half_width
 }
 
-fn is_steady(flask: &mut Flask, law: LawId, moving: SpeciesId, half_width: f64) -> bool {
+fn is_steady(flask: &mut ApproximateState, law: LawId, moving: SpeciesId, half_width: f64) -> bool {
     let system = flask.system;
     let time = flask.rate_time();
     let amounts = &flask.vessel.contents.amounts;

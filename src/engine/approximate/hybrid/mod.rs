@@ -9,7 +9,7 @@ mod regime;
 mod settling;
 mod thresholds;
 
-use super::flask::Flask;
+use super::flask::ApproximateState;
 use super::noise::Omission;
 use super::ode::Tolerances;
 use super::sampler::Sampler;
@@ -69,7 +69,7 @@ enum Obstacle {
 }
 
 impl<'a> Hybrid<'a> {
-    pub fn new(plan: &'a Plan, flask: &mut Flask) -> Self {
+    pub fn new(plan: &'a Plan, flask: &mut ApproximateState) -> Self {
         let method = plan.hybrid_method();
         let rejects = matches!(method, HybridMethod::Ihrssa | HybridMethod::Hrssa);
         let margin = if rejects { MARGIN } else { 0.0 };
@@ -101,7 +101,7 @@ impl<'a> Hybrid<'a> {
         }
     }
 
-    fn tolerances(&mut self, flask: &Flask, variables: usize) -> Tolerances {
+    fn tolerances(&mut self, flask: &ApproximateState, variables: usize) -> Tolerances {
         // Amounts may be concentrations, so the least of them sets the scale. A hybrid run neglects far more noise than this.
         let least =
             flask.amounts().iter().filter(|&&amount| amount > 0.0).fold(1.0f64, |least, amount| amount.min(least));
@@ -119,7 +119,7 @@ impl<'a> Hybrid<'a> {
         Tolerances::new(settings.rtol.unwrap_or(relative), settings.atol.unwrap_or(absolute), variables)
     }
 
-    fn sync(&mut self, flask: &mut Flask, time: f64) -> Result<(), Diagnostic> {
+    fn sync(&mut self, flask: &mut ApproximateState, time: f64) -> Result<(), Diagnostic> {
         match &mut self.regime {
             Some(regime) if std::mem::replace(&mut self.synced, time) != time => regime.solver.interpolate(flask, time),
             _ => Ok(()),
@@ -138,7 +138,7 @@ impl<'a> Hybrid<'a> {
         if matches!(self.method, HybridMethod::Accelerated | HybridMethod::Stepped) { BAND } else { 0.7 }
     }
 
-    fn open_window(&mut self, flask: &mut Flask) -> Result<(), Diagnostic> {
+    fn open_window(&mut self, flask: &mut ApproximateState) -> Result<(), Diagnostic> {
         let has_jumped = flask.now() >= flask.window.jump;
         // The solver may already have stepped past the end of a shorter window.
         self.must_restart |= has_jumped || flask.now() < flask.window.end;
@@ -150,9 +150,10 @@ impl<'a> Hybrid<'a> {
     }
 
     /// Makes the slow weights hold for the interface species as they are now, and as they will be at `later`.
-    fn renew(&mut self, flask: &mut Flask, later: f64) -> Result<(), Diagnostic> {
+    fn renew(&mut self, flask: &mut ApproximateState, later: f64) -> Result<(), Diagnostic> {
         let Some(watched) = self.regime.as_ref().map(|regime| regime.watched.clone()) else { return Ok(()) };
-        let amounts = |flask: &Flask| -> Vec<_> { watched.iter().map(|&species| flask.amount(species)).collect() };
+        let amounts =
+            |flask: &ApproximateState| -> Vec<_> { watched.iter().map(|&species| flask.amount(species)).collect() };
         self.sync(flask, later)?;
         let ahead = amounts(flask);
         self.sync(flask, flask.now())?;
@@ -193,7 +194,7 @@ impl<'a> Hybrid<'a> {
         }
     }
 
-    fn is_inside(&mut self, flask: &mut Flask, time: f64) -> Result<bool, Diagnostic> {
+    fn is_inside(&mut self, flask: &mut ApproximateState, time: f64) -> Result<bool, Diagnostic> {
         self.sync(flask, time)?;
         let holds = |(&species, band): (&SpeciesId, &Interval)| match self.method {
             HybridMethod::Ihrssa | HybridMethod::Hrssa => self.sampler.holds(species, flask.amount(species)),
@@ -203,7 +204,7 @@ impl<'a> Hybrid<'a> {
     }
 
     /// Brackets the first time before `clear_until` at which a watched species leaves its interval or its band.
-    fn first_exit(&mut self, flask: &mut Flask) -> Result<Option<(f64, f64)>, Diagnostic> {
+    fn first_exit(&mut self, flask: &mut ApproximateState) -> Result<Option<(f64, f64)>, Diagnostic> {
         let now = flask.now();
         if self.method == HybridMethod::HaseltineRawlings {
             self.centre_bands(flask)?;
@@ -231,7 +232,7 @@ impl<'a> Hybrid<'a> {
     }
 
     /// For the method that follows the propensities, a band only limits the stretch that one quadrature covers.
-    fn centre_bands(&mut self, flask: &mut Flask) -> Result<(), Diagnostic> {
+    fn centre_bands(&mut self, flask: &mut ApproximateState) -> Result<(), Diagnostic> {
         self.sync(flask, flask.now())?;
         let Some(regime) = &mut self.regime else { return Ok(()) };
         for (&species, band) in regime.watched.iter().zip(&mut regime.bands) {
@@ -242,7 +243,7 @@ impl<'a> Hybrid<'a> {
     }
 
     /// Finds how far the clock can go from here with nothing but slow firings.
-    fn look_ahead(&mut self, flask: &mut Flask, watches: bool) -> Result<(), Diagnostic> {
+    fn look_ahead(&mut self, flask: &mut ApproximateState, watches: bool) -> Result<(), Diagnostic> {
         let now = flask.now();
         let Some(regime) = &mut self.regime else {
             self.clear_until = flask.window.end;
@@ -296,7 +297,7 @@ impl<'a> Hybrid<'a> {
     }
 
     /// The flask holds the amounts of the present.
-    fn show_audit(&self, flask: &mut Flask) {
+    fn show_audit(&self, flask: &mut ApproximateState) {
         let Some(audit) = &mut flask.audit else { return };
         // A switch that holds an amount in place holds its noise too, which no linearisation sees.
         if self.regime.as_ref().is_some_and(|regime| regime.solver.field().is_sliding()) {
@@ -306,7 +307,7 @@ impl<'a> Hybrid<'a> {
     }
 
     /// Deals with what `look_ahead` saw coming. True if a condition may have changed.
-    fn pass_obstacle(&mut self, flask: &mut Flask) -> Result<bool, Diagnostic> {
+    fn pass_obstacle(&mut self, flask: &mut ApproximateState) -> Result<bool, Diagnostic> {
         let now = flask.now();
         match std::mem::replace(&mut self.obstacle, Obstacle::None) {
             Obstacle::None => {}
@@ -333,7 +334,7 @@ impl<'a> Hybrid<'a> {
     }
 
     /// The sum of the slow weights at a time ahead, which for Haseltine and Rawlings are the propensities.
-    fn weigh_at(&mut self, flask: &mut Flask, time: f64) -> Result<f64, Diagnostic> {
+    fn weigh_at(&mut self, flask: &mut ApproximateState, time: f64) -> Result<f64, Diagnostic> {
         let now = flask.now();
         flask.set_time(time);
         self.renew(flask, time)?;
@@ -343,7 +344,7 @@ impl<'a> Hybrid<'a> {
     }
 
     /// The time of the next candidate, if it comes by `until`. The hazard is used up to then.
-    fn next_candidate(&mut self, flask: &mut Flask, until: f64) -> Result<Option<f64>, Diagnostic> {
+    fn next_candidate(&mut self, flask: &mut ApproximateState, until: f64) -> Result<Option<f64>, Diagnostic> {
         let now = flask.now();
         let length = until - flask.now();
         let is_curved =
@@ -373,7 +374,7 @@ impl<'a> Hybrid<'a> {
     }
 
     /// Draws a slow reaction, and says whether it fired.
-    fn try_firing(&mut self, flask: &mut Flask) -> Result<bool, Diagnostic> {
+    fn try_firing(&mut self, flask: &mut ApproximateState) -> Result<bool, Diagnostic> {
         self.hazard = flask.vessel.random.exponential();
         self.unreviewed += 1;
         if self.sampler.total() == 0.0 {
@@ -404,7 +405,12 @@ impl<'a> Hybrid<'a> {
         self.follow(flask, reaction, always_restarts || role.is_interface).map(|()| true)
     }
 
-    fn follow(&mut self, flask: &mut Flask, reaction: ReactionId, mut must_restart: bool) -> Result<(), Diagnostic> {
+    fn follow(
+        &mut self,
+        flask: &mut ApproximateState,
+        reaction: ReactionId,
+        mut must_restart: bool,
+    ) -> Result<(), Diagnostic> {
         let system = flask.system;
         self.sampler.follow(flask, system.changed_by(reaction))?;
         let Some(regime) = &mut self.regime else { return Ok(()) };
@@ -419,7 +425,7 @@ impl<'a> Hybrid<'a> {
         Ok(())
     }
 
-    fn run(&mut self, flask: &mut Flask, goal: Goal) -> Result<Stop, Diagnostic> {
+    fn run(&mut self, flask: &mut ApproximateState, goal: Goal) -> Result<Stop, Diagnostic> {
         loop {
             flask.work += 32;
             let now = flask.now();
@@ -457,7 +463,7 @@ impl<'a> Hybrid<'a> {
 }
 
 impl<'a> Stepper<'a> for Hybrid<'a> {
-    fn advance(&mut self, flask: &mut Flask<'a>, goal: Goal) -> Result<Stop, Diagnostic> {
+    fn advance(&mut self, flask: &mut ApproximateState<'a>, goal: Goal) -> Result<Stop, Diagnostic> {
         if self.hazard.is_nan() {
             self.hazard = flask.vessel.random.exponential();
         }
@@ -469,7 +475,7 @@ impl<'a> Stepper<'a> for Hybrid<'a> {
         self.sync(flask, flask.now()).map(|()| stop)
     }
 
-    fn disturb(&mut self, flask: &mut Flask<'a>) {
+    fn disturb(&mut self, flask: &mut ApproximateState<'a>) {
         self.thresholds.adopt_settings(flask);
         self.is_disturbed = true;
         self.interrupt(true);

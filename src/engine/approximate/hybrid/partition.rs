@@ -7,7 +7,7 @@ use index_vec::IndexVec;
 use super::regime::{Regime, read_by};
 use super::{ABRUPT, Hybrid, settling};
 use crate::engine::approximate::HybridMethod;
-use crate::engine::approximate::flask::Flask;
+use crate::engine::approximate::flask::ApproximateState;
 use crate::engine::approximate::noise::Omission;
 use crate::engine::approximate::ode::Subsystem;
 use crate::engine::approximate::system::ReactionId;
@@ -38,7 +38,7 @@ struct Cost {
 }
 
 impl Hybrid<'_> {
-    fn slow_reactions(&mut self, flask: &mut Flask) -> Result<IndexVec<ReactionId, bool>, Diagnostic> {
+    fn slow_reactions(&mut self, flask: &mut ApproximateState) -> Result<IndexVec<ReactionId, bool>, Diagnostic> {
         let system = flask.system;
         let mut propensities = IndexVec::new();
         flask.refresh_varying(flask.rate_time());
@@ -72,7 +72,7 @@ impl Hybrid<'_> {
 
     fn cost(
         &self,
-        flask: &Flask,
+        flask: &ApproximateState,
         is_slow: &IndexVec<ReactionId, bool>,
         propensities: &IndexVec<ReactionId, f64>,
     ) -> Cost {
@@ -99,7 +99,7 @@ impl Hybrid<'_> {
     /// Revises the partition if that is due, and starts afresh after an intervention. True if it changed anything.
     ///
     /// The flask holds the amounts of the present.
-    pub(super) fn review(&mut self, flask: &mut Flask) -> Result<bool, Diagnostic> {
+    pub(super) fn review(&mut self, flask: &mut ApproximateState) -> Result<bool, Diagnostic> {
         let plan = self.plan;
         let system = flask.system;
         let is_scarce = |&species: &SpeciesId| flask.amount(species).abs() < 0.5 * ABUNDANT;

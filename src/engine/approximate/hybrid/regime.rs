@@ -8,7 +8,7 @@ use std::sync::Arc;
 use index_vec::{IndexSlice, IndexVec, index_vec};
 
 use super::ABRUPT;
-use crate::engine::approximate::flask::Flask;
+use crate::engine::approximate::flask::ApproximateState;
 use crate::engine::approximate::ode::{Field, Solver, Subsystem, Tolerances};
 use crate::engine::approximate::system::{ReactionId, System};
 use crate::model::SpeciesId;
@@ -71,7 +71,7 @@ impl Regime {
         is_slow: &IndexSlice<ReactionId, [bool]>,
         watches_all: bool,
         tolerances: Tolerances,
-        flask: &Flask,
+        flask: &ApproximateState,
     ) -> Self {
         let is_fast = |species: SpeciesId| subsystem.place(species).is_some();
         let read_by_slow = read_by(system, system.firing().filter(|&id| is_slow[id]));
@@ -107,7 +107,7 @@ impl Regime {
         }
     }
 
-    pub fn restart(&mut self, flask: &mut Flask, is_disturbed: bool) -> Result<(), Diagnostic> {
+    pub fn restart(&mut self, flask: &mut ApproximateState, is_disturbed: bool) -> Result<(), Diagnostic> {
         self.solver.restart(flask, is_disturbed)?;
         for (monitor, &amount) in self.monitored.iter_mut().zip(flask.amounts()) {
             if let Some(monitor) = monitor {

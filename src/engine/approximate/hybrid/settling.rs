@@ -6,7 +6,7 @@
 
 use std::collections::BTreeMap;
 
-use crate::engine::approximate::flask::Flask;
+use crate::engine::approximate::flask::ApproximateState;
 use crate::engine::approximate::ode::Subsystem;
 use crate::engine::approximate::system::{ReactionId, System};
 use crate::model::SpeciesId;
@@ -14,7 +14,7 @@ use crate::model::SpeciesId;
 type Combination = BTreeMap<SpeciesId, f64>;
 
 /// Rounds at random, so that the mean stays.
-fn rounded(flask: &mut Flask, amount: f64) -> f64 {
+fn rounded(flask: &mut ApproximateState, amount: f64) -> f64 {
     (amount + flask.vessel.random.uniform()).floor()
 }
 
@@ -31,7 +31,7 @@ fn quantum(system: &System, reactions: &[ReactionId], species: SpeciesId) -> Opt
 }
 
 /// `leaving` is in increasing order.
-pub(super) fn make_whole(flask: &mut Flask, old: &Subsystem, leaving: &[SpeciesId]) {
+pub(super) fn make_whole(flask: &mut ApproximateState, old: &Subsystem, leaving: &[SpeciesId]) {
     let system = flask.system;
     let quanta: BTreeMap<_, _> =
         leaving.iter().filter_map(|&species| Some((species, quantum(system, &old.reactions, species)?))).collect();
@@ -87,7 +87,7 @@ pub(super) fn make_whole(flask: &mut Flask, old: &Subsystem, leaving: &[SpeciesI
 /// Brings each fast species that a slow reaction uses up to the whole molecules that it takes. False if that cannot be done.
 ///
 /// Half a complex stands for a whole one half of the time, so the busiest fast reaction that makes it fires the rest.
-pub(super) fn gather(flask: &mut Flask, fast: &Subsystem, reaction: ReactionId) -> bool {
+pub(super) fn gather(flask: &mut ApproximateState, fast: &Subsystem, reaction: ReactionId) -> bool {
     let system = flask.system;
     let needs = || {
         system.reactions[reaction]
@@ -119,7 +119,7 @@ pub(super) fn gather(flask: &mut Flask, fast: &Subsystem, reaction: ReactionId) 
 }
 
 /// Makes whole the fractions of species that are not in the fast subsystem.
-pub(super) fn round_strays(flask: &mut Flask, fast: Option<&Subsystem>) {
+pub(super) fn round_strays(flask: &mut ApproximateState, fast: Option<&Subsystem>) {
     let system = flask.system;
     let is_stray = |&species: &SpeciesId| {
         flask.amount(species).fract() != 0.0

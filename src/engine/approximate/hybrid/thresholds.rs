@@ -1,6 +1,6 @@
 //! The first moment in a solver's step at which some comparison in a condition changes.
 
-use crate::engine::approximate::flask::Flask;
+use crate::engine::approximate::flask::ApproximateState;
 use crate::engine::approximate::formulas::Formulas;
 use crate::engine::approximate::ode::Solver;
 use crate::engine::approximate::path::{Path, SAMPLES, Watch, first_change, sample_share};
@@ -21,21 +21,21 @@ struct Search<'s> {
 }
 
 impl Thresholds {
-    pub fn new(flask: &Flask) -> Self {
+    pub fn new(flask: &ApproximateState) -> Self {
         let conditions = Formulas::of_conditions(flask.system, &flask.vessel.quantities, Switches::Comparisons);
         let switches: Vec<_> = conditions.tape.switches_in(&conditions.whole).collect();
         let arguments = conditions.tape.cone(switches.iter().map(|&switch| conditions.tape.switch(switch).argument));
         Self { path: Path::new(&conditions, &arguments), conditions, switches, arguments, amounts: Vec::new() }
     }
 
-    pub fn adopt_settings(&mut self, flask: &Flask) {
+    pub fn adopt_settings(&mut self, flask: &ApproximateState) {
         if !self.conditions.tape.is_current(&flask.vessel.quantities) {
             *self = Self::new(flask);
         }
     }
 
     /// Searches from the flask's time, whose amounts it holds, up to `end`.
-    pub fn first_crossing(&mut self, flask: &mut Flask, solver: &mut Solver, end: f64) -> Option<f64> {
+    pub fn first_crossing(&mut self, flask: &mut ApproximateState, solver: &mut Solver, end: f64) -> Option<f64> {
         if self.switches.is_empty() {
             return None;
         }

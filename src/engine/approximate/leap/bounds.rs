@@ -6,7 +6,7 @@ use index_vec::{IndexSlice, IndexVec};
 
 use super::Part;
 use super::motion::{Leap, Motion, Pushes};
-use crate::engine::approximate::flask::Flask;
+use crate::engine::approximate::flask::ApproximateState;
 use crate::engine::approximate::formulas::Formulas;
 use crate::engine::approximate::kinetics::Kinetics;
 use crate::engine::approximate::system::ReactionId;
@@ -58,13 +58,13 @@ impl Reach {
 }
 
 /// The times of a leap without its ends, where the clock alone may change a condition.
-fn inner_times(flask: &Flask, length: f64) -> Interval {
+fn inner_times(flask: &ApproximateState, length: f64) -> Interval {
     let start = flask.now().next_up();
     Interval::new(start, (flask.now() + length).min(flask.window.jump).next_down().max(start))
 }
 
 impl Bounds {
-    pub fn new(flask: &Flask, kinetics: &Kinetics, epsilon: f64, least_changes: f64) -> Self {
+    pub fn new(flask: &ApproximateState, kinetics: &Kinetics, epsilon: f64, least_changes: f64) -> Self {
         let conditions = Formulas::of_conditions(flask.system, &flask.vessel.quantities, Switches::None);
         Self {
             epsilon,
@@ -76,7 +76,7 @@ impl Bounds {
     }
 
     /// For rates that have been compiled again.
-    pub fn renew(&mut self, flask: &Flask, kinetics: &Kinetics) {
+    pub fn renew(&mut self, flask: &ApproximateState, kinetics: &Kinetics) {
         *self = Self::new(flask, kinetics, self.epsilon, self.least_changes);
     }
 
@@ -100,7 +100,7 @@ impl Bounds {
     /// `length` is finite, and `kinetics` is loaded with the flask's state. `watches` says whether conditions matter.
     pub fn shorten(
         &mut self,
-        flask: &mut Flask,
+        flask: &mut ApproximateState,
         kinetics: &mut Kinetics,
         propensities: &IndexSlice<ReactionId, [f64]>,
         parts: &IndexSlice<ReactionId, [Part]>,
@@ -141,7 +141,7 @@ impl Bounds {
     }
 
     /// The reactions that have carried a token that some rate reads from the amounts `before` across a pole of that rate.
-    pub fn across_poles(&self, flask: &Flask, kinetics: &mut Kinetics, before: &[f64]) -> Vec<ReactionId> {
+    pub fn across_poles(&self, flask: &ApproximateState, kinetics: &mut Kinetics, before: &[f64]) -> Vec<ReactionId> {
         let formulas = &mut kinetics.formulas;
         let ranges = formulas.segments(before, flask.amounts());
         let mut reactions = Vec::new();

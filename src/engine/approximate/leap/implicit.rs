@@ -11,7 +11,7 @@ use indexmap::IndexMap;
 
 use super::Part;
 use super::stiff_block::Examiner;
-use crate::engine::approximate::flask::Flask;
+use crate::engine::approximate::flask::ApproximateState;
 use crate::engine::approximate::kinetics::Kinetics;
 use crate::engine::approximate::ode::{Field, LinearSolver, Subsystem};
 use crate::engine::approximate::system::{ReactionId, System};
@@ -157,7 +157,7 @@ impl<'a> Implicit<'a> {
     /// Replaces the mean of each implicit reaction's firings by its mean at the end of the leap. False if that has no solution.
     pub fn correct(
         &mut self,
-        flask: &mut Flask,
+        flask: &mut ApproximateState,
         propensities: &IndexSlice<ReactionId, [f64]>,
         parts: &IndexSlice<ReactionId, [Part]>,
         step: f64,

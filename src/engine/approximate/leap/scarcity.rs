@@ -3,7 +3,7 @@
 use index_vec::{IndexSlice, IndexVec};
 
 use super::motion::Motion;
-use crate::engine::approximate::flask::Flask;
+use crate::engine::approximate::flask::ApproximateState;
 use crate::engine::approximate::system::System;
 use crate::model::SpeciesId;
 
@@ -38,7 +38,13 @@ impl Scarcity {
     }
 
     /// Looks at a step of this length that is about to be taken, and which stands for so many steps.
-    pub fn check(&mut self, flask: &mut Flask, motions: &IndexSlice<SpeciesId, [Motion]>, length: f64, steps: f64) {
+    pub fn check(
+        &mut self,
+        flask: &mut ApproximateState,
+        motions: &IndexSlice<SpeciesId, [Motion]>,
+        length: f64,
+        steps: f64,
+    ) {
         for (species, history) in self.0.iter_mut_enumerated() {
             let motion = motions[species];
             if motion.variance == 0.0 {

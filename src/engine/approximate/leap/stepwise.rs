@@ -10,7 +10,7 @@ use super::motion::Leap;
 use super::scarcity::Scarcity;
 use super::selection::Selector;
 use super::{Part, end_of_step, second_half};
-use crate::engine::approximate::flask::Flask;
+use crate::engine::approximate::flask::ApproximateState;
 use crate::engine::approximate::kinetics::Kinetics;
 use crate::engine::approximate::noise::Omission;
 use crate::engine::approximate::system::ReactionId;
@@ -62,7 +62,7 @@ struct Shortfall {
 }
 
 impl<'a> Stepwise<'a> {
-    pub fn new(plan: &'a Plan, flask: &mut Flask<'a>) -> Self {
+    pub fn new(plan: &'a Plan, flask: &mut ApproximateState<'a>) -> Self {
         let system = flask.system;
         let epsilon = plan.settings.epsilon();
         let kinetics = Kinetics::new(flask);
@@ -90,7 +90,7 @@ impl<'a> Stepwise<'a> {
     }
 
     /// The flask's rates and the propensities are those of the present.
-    fn length(&mut self, flask: &mut Flask<'a>, until: f64, watches: bool) -> f64 {
+    fn length(&mut self, flask: &mut ApproximateState<'a>, until: f64, watches: bool) -> f64 {
         let is_due = self.steps.is_multiple_of(STEPS_PER_CHECK);
         let is_bounded = self.bounds.has_work(&self.kinetics, watches);
         let fixed = self.plan.settings.step;
@@ -119,7 +119,7 @@ impl<'a> Stepwise<'a> {
     }
 
     /// Doubts the user's step, which rows or windows have cut to `length`.
-    fn check_step(&mut self, flask: &mut Flask, step: f64, length: f64) {
+    fn check_step(&mut self, flask: &mut ApproximateState, step: f64, length: f64) {
         let mut worst = None;
         for (species, rate) in self.selector.relaxations() {
             let motion = self.selector.motions[species];
@@ -143,7 +143,7 @@ impl<'a> Stepwise<'a> {
         }
     }
 
-    fn fire_half(&mut self, flask: &mut Flask<'a>, step: f64) -> Result<(), Diagnostic> {
+    fn fire_half(&mut self, flask: &mut ApproximateState<'a>, step: f64) -> Result<(), Diagnostic> {
         if self.plan.scheme == Scheme::Rounding {
             self.round(flask, step);
         } else {
@@ -153,7 +153,7 @@ impl<'a> Stepwise<'a> {
         flask.check_all()
     }
 
-    fn diffuse(&mut self, flask: &mut Flask<'a>, step: f64) {
+    fn diffuse(&mut self, flask: &mut ApproximateState<'a>, step: f64) {
         let may_have_poles = !flask.system.model.tokens.is_empty() && self.kinetics.is_sharp.contains(&true);
         if may_have_poles {
             self.before.clear();
@@ -190,7 +190,7 @@ impl<'a> Stepwise<'a> {
         }
     }
 
-    fn round(&mut self, flask: &mut Flask, step: f64) {
+    fn round(&mut self, flask: &mut ApproximateState, step: f64) {
         for id in turns(flask) {
             let wanted = self.means[id] * step + flask.vessel.random.uniform();
             if wanted >= 1.0 {
@@ -201,7 +201,7 @@ impl<'a> Stepwise<'a> {
         }
     }
 
-    fn step(&mut self, flask: &mut Flask<'a>, goal: Goal) -> Result<(), Diagnostic> {
+    fn step(&mut self, flask: &mut ApproximateState<'a>, goal: Goal) -> Result<(), Diagnostic> {
         let now = flask.now();
         let until = goal.time.min(flask.window.end);
         refresh_rates(flask, &mut self.kinetics);
@@ -240,14 +240,14 @@ impl<'a> Stepwise<'a> {
 }
 
 /// Where two reactions want the same last molecule, the first gets it. So the turns start at a random one.
-fn turns(flask: &mut Flask) -> impl Iterator<Item = ReactionId> + use<> {
+fn turns(flask: &mut ApproximateState) -> impl Iterator<Item = ReactionId> + use<> {
     let count = flask.system.count;
     let first = flask.vessel.random.below(count.max(1) as u32) as usize;
     (first..count).chain(0..first).map(ReactionId::new)
 }
 
 /// A step can carry an amount past the point where a rate falls to 0, which single firings would never pass.
-fn refresh_rates(flask: &mut Flask, kinetics: &mut Kinetics) {
+fn refresh_rates(flask: &mut ApproximateState, kinetics: &mut Kinetics) {
     let system = flask.system;
     kinetics.refresh(flask);
     for &law in system.varying.iter().filter(|&&law| law.index() < system.network.laws.len()) {
@@ -261,7 +261,7 @@ fn refresh_rates(flask: &mut Flask, kinetics: &mut Kinetics) {
 }
 
 impl<'a> Stepper<'a> for Stepwise<'a> {
-    fn advance(&mut self, flask: &mut Flask<'a>, goal: Goal) -> Result<Stop, Diagnostic> {
+    fn advance(&mut self, flask: &mut ApproximateState<'a>, goal: Goal) -> Result<Stop, Diagnostic> {
         let epsilon = self.plan.settings.epsilon();
         while flask.now() < goal.time {
             if flask.is_due_to_pause() {
@@ -279,7 +279,7 @@ impl<'a> Stepper<'a> for Stepwise<'a> {
         Ok(Stop::Time)
     }
 
-    fn disturb(&mut self, flask: &mut Flask<'a>) {
+    fn disturb(&mut self, flask: &mut ApproximateState<'a>) {
         if self.kinetics.adopt_settings(flask) {
             self.bounds.renew(flask, &self.kinetics);
         }
@@ -290,7 +290,7 @@ impl<'a> Stepper<'a> for Stepwise<'a> {
         Some(Vec::new())
     }
 
-    fn recall(&mut self, _: &mut Flask, memo: &[f64]) -> Option<()> {
+    fn recall(&mut self, _: &mut ApproximateState, memo: &[f64]) -> Option<()> {
         memo.is_empty().then_some(())
     }
 }

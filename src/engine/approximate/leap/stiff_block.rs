@@ -6,7 +6,7 @@
 use nalgebra::DMatrix;
 
 use super::bounds::Bounds;
-use crate::engine::approximate::flask::Flask;
+use crate::engine::approximate::flask::ApproximateState;
 use crate::engine::approximate::formulas::Formulas;
 use crate::engine::approximate::kinetics::Kinetics;
 use crate::engine::approximate::noise::{Covariance, Linearisation, Places, slowest_decay};
@@ -26,7 +26,7 @@ const CURVATURE: f64 = 1.0 / 3.0;
 const DRIFT: f64 = 2.0;
 
 pub(super) struct Examiner<'e, 'a> {
-    pub flask: &'e Flask<'a>,
+    pub flask: &'e ApproximateState<'a>,
     pub kinetics: &'e mut Kinetics<'a>,
     pub bounds: &'e mut Bounds,
     pub epsilon: f64,

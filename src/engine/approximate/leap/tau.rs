@@ -8,7 +8,7 @@ use super::motion::Leap;
 use super::selection::Selector;
 use super::stiff_block::Examiner;
 use super::{Part, end_of_step, second_half};
-use crate::engine::approximate::flask::Flask;
+use crate::engine::approximate::flask::ApproximateState;
 use crate::engine::approximate::kinetics::Kinetics;
 use crate::engine::approximate::sampler::Sampler;
 use crate::engine::approximate::system::ReactionId;
@@ -40,7 +40,7 @@ pub(crate) struct TauLeap<'a> {
 }
 
 impl<'a> TauLeap<'a> {
-    pub fn new(plan: &'a Plan, flask: &Flask<'a>) -> Self {
+    pub fn new(plan: &'a Plan, flask: &ApproximateState<'a>) -> Self {
         let epsilon = plan.settings.epsilon();
         let kinetics = Kinetics::new(flask);
         let zeros = index_vec![0.0; flask.system.count];
@@ -62,7 +62,7 @@ impl<'a> TauLeap<'a> {
     }
 
     /// Makes one exact draw.
-    fn draw(&mut self, flask: &mut Flask, until: f64) -> Result<(), Diagnostic> {
+    fn draw(&mut self, flask: &mut ApproximateState, until: f64) -> Result<(), Diagnostic> {
         let time = flask.now() + flask.vessel.random.exponential() / self.sampler.total();
         self.exact_left = if self.sampler.total() > 0.0 { self.exact_left - 1 } else { 0 };
         flask.set_time(time.min(until));
@@ -79,7 +79,7 @@ impl<'a> TauLeap<'a> {
     }
 
     /// Gives the sum of the critical propensities.
-    fn find_critical(&mut self, flask: &Flask) -> f64 {
+    fn find_critical(&mut self, flask: &ApproximateState) -> f64 {
         let system = flask.system;
         let mut total = 0.0;
         for id in system.firing() {
@@ -94,7 +94,7 @@ impl<'a> TauLeap<'a> {
     }
 
     /// The length of the next leap, which may reach beyond `until`. It marks the reactions that are to be implicit.
-    fn choose_length(&mut self, flask: &mut Flask<'a>, until: f64, goal: Goal) -> f64 {
+    fn choose_length(&mut self, flask: &mut ApproximateState<'a>, until: f64, goal: Goal) -> f64 {
         let Self { kinetics, selector, bounds, propensities, parts, .. } = self;
         let mut longest = |examiner: &Examiner, parts: &IndexVec<_, _>| {
             selector.length(&Leap { kinetics: examiner.kinetics, propensities, parts }, &examiner.bounds.rate_pushes)
@@ -110,7 +110,7 @@ impl<'a> TauLeap<'a> {
     }
 
     /// Leaps, or else arranges for exact draws.
-    fn leap(&mut self, flask: &mut Flask<'a>, until: f64, goal: Goal) -> Result<(), Diagnostic> {
+    fn leap(&mut self, flask: &mut ApproximateState<'a>, until: f64, goal: Goal) -> Result<(), Diagnostic> {
         let now = flask.now();
         self.kinetics.load(flask.amounts(), flask.rate_time());
         flask.rates.clone_from(&self.kinetics.rates);
@@ -149,7 +149,7 @@ impl<'a> TauLeap<'a> {
     }
 
     /// False if the leap leads to a state that has no meaning.
-    fn fire_halves(&mut self, flask: &mut Flask, step: f64) -> bool {
+    fn fire_halves(&mut self, flask: &mut ApproximateState, step: f64) -> bool {
         self.totals.raw.fill(0.0);
         self.means.clone_from(&self.propensities);
         if !self.fire_half(flask, 0.5 * step) {
@@ -165,7 +165,7 @@ impl<'a> TauLeap<'a> {
         self.fire_half(flask, 0.5 * step)
     }
 
-    fn fire_half(&mut self, flask: &mut Flask, step: f64) -> bool {
+    fn fire_half(&mut self, flask: &mut ApproximateState, step: f64) -> bool {
         for (id, firings) in self.firings.iter_mut_enumerated() {
             let mean = if self.parts[id] == Part::Critical { 0.0 } else { self.means[id] * step };
             *firings = flask.vessel.random.poisson(mean);
@@ -183,7 +183,7 @@ impl<'a> TauLeap<'a> {
         flask.amounts()[..flask.system.network.species.len()].iter().all(|&amount| amount >= 0.0)
     }
 
-    fn finish(&mut self, flask: &mut Flask, step: f64, is_cut: bool) -> Result<(), Diagnostic> {
+    fn finish(&mut self, flask: &mut ApproximateState, step: f64, is_cut: bool) -> Result<(), Diagnostic> {
         for (id, &times) in self.totals.iter_enumerated().filter(|(_, times)| **times != 0.0) {
             flask.record(id, times);
         }
@@ -195,7 +195,7 @@ impl<'a> TauLeap<'a> {
 
     /// The wait for a critical firing was drawn from the propensities of the start. Those that have risen since then get
     /// a further chance, and one that has fallen may be turned down, so that these too are right to the second order.
-    fn fire_critical(&mut self, flask: &mut Flask, step: f64, is_cut: bool) -> Result<(), Diagnostic> {
+    fn fire_critical(&mut self, flask: &mut ApproximateState, step: f64, is_cut: bool) -> Result<(), Diagnostic> {
         let system = flask.system;
         self.kinetics.refresh(flask);
         let mut hazard = 0.0;
@@ -223,7 +223,7 @@ impl<'a> TauLeap<'a> {
 }
 
 impl<'a> Stepper<'a> for TauLeap<'a> {
-    fn advance(&mut self, flask: &mut Flask<'a>, goal: Goal) -> Result<Stop, Diagnostic> {
+    fn advance(&mut self, flask: &mut ApproximateState<'a>, goal: Goal) -> Result<Stop, Diagnostic> {
         while flask.now() < goal.time {
             if flask.is_due_to_pause() {
                 return Ok(Stop::Pause);
@@ -248,7 +248,7 @@ impl<'a> Stepper<'a> for TauLeap<'a> {
         Ok(Stop::Time)
     }
 
-    fn disturb(&mut self, flask: &mut Flask<'a>) {
+    fn disturb(&mut self, flask: &mut ApproximateState<'a>) {
         if self.kinetics.adopt_settings(flask) {
             self.bounds.renew(flask, &self.kinetics);
         }
@@ -260,7 +260,7 @@ impl<'a> Stepper<'a> for TauLeap<'a> {
         Some([&[self.exact_left as f64, f64::from(rest)][..], &self.sampler.low, &self.sampler.high].concat())
     }
 
-    fn recall(&mut self, flask: &mut Flask, memo: &[f64]) -> Option<()> {
+    fn recall(&mut self, flask: &mut ApproximateState, memo: &[f64]) -> Option<()> {
         let &[exact_left, rest, ref ends @ ..] = memo else { return None };
         if ends.len() != 2 * self.sampler.low.len() {
             return None;

@@ -12,7 +12,7 @@ use super::stretch::Stretch;
 use super::verdict::{Judge, VARIANCE_ERROR};
 use super::{Covariance, Linearisation, Places, escape};
 use crate::engine::Report;
-use crate::engine::approximate::flask::Flask;
+use crate::engine::approximate::flask::ApproximateState;
 use crate::engine::approximate::kinetics::Kinetics;
 use crate::engine::approximate::system::ReactionId;
 use crate::model::SpeciesId;
@@ -89,7 +89,7 @@ impl Omission {
 }
 
 impl<'a> Audit<'a> {
-    pub fn new(flask: &Flask<'a>, omission: Omission) -> Self {
+    pub fn new(flask: &ApproximateState<'a>, omission: Omission) -> Self {
         let system = flask.system;
         let mut species: Vec<_> = system.firing().flat_map(|id| system.changed_by(id)).collect();
         species.sort_unstable();
@@ -132,7 +132,7 @@ impl<'a> Audit<'a> {
     }
 
     /// An intervention has changed the state since the last sample.
-    pub fn disturb(&mut self, flask: &Flask<'a>) {
+    pub fn disturb(&mut self, flask: &ApproximateState<'a>) {
         self.update();
         // What is taken away takes its noise along.
         for (place, species) in self.places.species.iter().enumerate() {
@@ -166,7 +166,7 @@ impl<'a> Audit<'a> {
     }
 
     /// Takes the flask's amounts, which are those of its present time.
-    pub fn sample(&mut self, flask: &Flask) {
+    pub fn sample(&mut self, flask: &ApproximateState) {
         let work = flask.work - std::mem::replace(&mut self.work_seen, flask.work);
         self.credit = ALLOWANCE.min(self.credit + work as f64);
         if self.strides_over_feature(flask) {
@@ -184,7 +184,7 @@ impl<'a> Audit<'a> {
     }
 
     /// Whether a sharp rate has changed much since the last sample, while what it reads has gone a long way.
-    fn strides_over_feature(&mut self, flask: &Flask) -> bool {
+    fn strides_over_feature(&mut self, flask: &ApproximateState) -> bool {
         let Kinetics { formulas, is_sharp, .. } = &mut self.kinetics;
         if flask.now() == self.stretch.end || !is_sharp.contains(&true) {
             return false;

@@ -2,7 +2,7 @@
 
 use super::verdict::Evidence;
 use super::{Covariance, Omission};
-use crate::engine::approximate::flask::Flask;
+use crate::engine::approximate::flask::ApproximateState;
 
 /// A stretch ends when an amount has moved by this share of itself, or of `SCARCE` if that is more.
 const MOVE: f64 = 0.2;
@@ -22,7 +22,7 @@ pub(super) struct Stretch {
 }
 
 impl Stretch {
-    pub fn new(flask: &Flask) -> Self {
+    pub fn new(flask: &ApproximateState) -> Self {
         let amounts = flask.amounts().to_vec();
         let zeros = vec![0.0; amounts.len()];
         Self {
@@ -37,7 +37,7 @@ impl Stretch {
     }
 
     /// Goes this share of the straight way to the flask's state.
-    pub fn extend_towards(&mut self, flask: &Flask, share: f64) {
+    pub fn extend_towards(&mut self, flask: &ApproximateState, share: f64) {
         let between = |old: f64, new: f64| if share == 1.0 { new } else { old + share * (new - old) };
         let end = between(self.end, flask.now());
         for (place, &amount) in flask.amounts().iter().enumerate() {

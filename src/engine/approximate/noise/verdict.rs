@@ -7,7 +7,7 @@ use nalgebra::DMatrix;
 
 use super::Covariance;
 use super::audit::{CURVATURE, Firings, LAG, Omission};
-use crate::engine::approximate::flask::Flask;
+use crate::engine::approximate::flask::ApproximateState;
 use crate::engine::approximate::formulas::Formulas;
 use crate::engine::approximate::system::{ReactionId, System};
 use crate::engine::report::{MissingSpread, Report};
@@ -83,7 +83,7 @@ pub(super) struct Evidence<'e> {
     pub time: f64,
 }
 
-fn observables(flask: &Flask) -> Formulas {
+fn observables(flask: &ApproximateState) -> Formulas {
     let formulas = flask.system.model.observables.iter().map(|observable| &observable.value);
     Formulas::new(flask.system, &flask.vessel.quantities, formulas, Switches::None)
 }
@@ -107,7 +107,7 @@ impl Evidence<'_> {
 }
 
 impl Judge {
-    pub fn new(flask: &Flask) -> Self {
+    pub fn new(flask: &ApproximateState) -> Self {
         let observables = observables(flask);
         let conditions = Formulas::of_conditions(flask.system, &flask.vessel.quantities, Switches::None);
         Self {
@@ -125,7 +125,7 @@ impl Judge {
         }
     }
 
-    pub fn adopt_settings(&mut self, flask: &Flask) {
+    pub fn adopt_settings(&mut self, flask: &ApproximateState) {
         self.observables = observables(flask);
         self.is_sharp = self.observables.sharpness();
         self.conditions = Formulas::of_conditions(flask.system, &flask.vessel.quantities, Switches::None);

@@ -7,7 +7,7 @@ use index_vec::IndexVec;
 
 use super::sparse::Shape;
 use super::subsystem::{Subsystem, Term};
-use crate::engine::approximate::flask::Flask;
+use crate::engine::approximate::flask::ApproximateState;
 use crate::engine::approximate::formulas::Formulas;
 use crate::engine::approximate::system::System;
 use crate::model::SpeciesId;
@@ -37,11 +37,16 @@ pub(crate) struct Field {
 
 impl Field {
     /// For whoever evaluates the rates as they are written.
-    pub fn new(system: &Arc<System>, subsystem: &Arc<Subsystem>, flask: &Flask) -> Self {
+    pub fn new(system: &Arc<System>, subsystem: &Arc<Subsystem>, flask: &ApproximateState) -> Self {
         Self::with_switches(system, subsystem, flask, Switches::None)
     }
 
-    pub fn with_switches(system: &Arc<System>, subsystem: &Arc<Subsystem>, flask: &Flask, wanted: Switches) -> Self {
+    pub fn with_switches(
+        system: &Arc<System>,
+        subsystem: &Arc<Subsystem>,
+        flask: &ApproximateState,
+        wanted: Switches,
+    ) -> Self {
         let formulas = Formulas::of_rates(system, &flask.vessel.quantities, &subsystem.varying_laws(), wanted);
         Self {
             system: system.clone(),
@@ -60,7 +65,7 @@ impl Field {
     }
 
     /// Takes over what interventions can change besides amounts. True if the formulas had to be compiled again.
-    pub fn adopt_settings(&mut self, flask: &Flask) -> bool {
+    pub fn adopt_settings(&mut self, flask: &ApproximateState) -> bool {
         self.rates.clone_from(&flask.rates);
         let quantities = &flask.vessel.quantities;
         if self.formulas.tape.is_current(quantities) {

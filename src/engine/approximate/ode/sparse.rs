@@ -238,8 +238,8 @@ impl LinearSolver {
                 *scale = scales[place];
             }
             is_solved = self.gmres.solve(&mut self.permuted, &self.scales, |vector, image| {
-                for row in 0..vector.len() {
-                    image[row] = pattern.dot(pattern.row(row), &self.matrix, vector);
+                for (row, image) in image.iter_mut().enumerate() {
+                    *image = pattern.dot(pattern.row(row), &self.matrix, vector);
                 }
                 pattern.substitute(&self.factors, image);
                 self.spent += 2.0 * self.matrix.len() as f64;

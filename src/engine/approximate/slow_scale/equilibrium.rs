@@ -8,7 +8,7 @@ use std::sync::Arc;
 use nalgebra::{DMatrix, DVector};
 
 use super::approach;
-use crate::engine::approximate::flask::Flask;
+use crate::engine::approximate::flask::ApproximateState;
 use crate::engine::approximate::noise::slowest_decay;
 use crate::engine::approximate::ode::{Field, Subsystem};
 use crate::engine::approximate::system::{ReactionId, System};
@@ -105,7 +105,7 @@ fn dot(a: &[f64], b: &[f64]) -> f64 {
 }
 
 impl Block {
-    pub fn new(system: &Arc<System>, subsystem: &Arc<Subsystem>, flask: &Flask) -> Result<Self, Diagnostic> {
+    pub fn new(system: &Arc<System>, subsystem: &Arc<Subsystem>, flask: &ApproximateState) -> Result<Self, Diagnostic> {
         if subsystem.species.len() > MAX_SPECIES {
             let message = format!(
                 "fast reactions join {} species, and this engine takes at most {MAX_SPECIES}",
@@ -134,12 +134,12 @@ impl Block {
         &self.field.fluxes
     }
 
-    pub fn adopt(&mut self, flask: &Flask) {
+    pub fn adopt(&mut self, flask: &ApproximateState) {
         self.field.adopt_settings(flask);
     }
 
     /// Brings the flask's amounts to equilibrium. A slow reaction may have left one of them below 0.
-    pub fn settle(&mut self, flask: &mut Flask, is_new: bool) -> Result<(), Failure> {
+    pub fn settle(&mut self, flask: &mut ApproximateState, is_new: bool) -> Result<(), Failure> {
         self.field.amounts.copy_from_slice(flask.amounts());
         let mut amounts: Vec<_> = self.field.variables().collect();
         let totals: Vec<_> = self.laws.iter().map(|(_, weights)| dot(weights, &amounts)).collect();
@@ -189,7 +189,7 @@ impl Block {
 
     fn time_approach(
         &mut self,
-        flask: &mut Flask,
+        flask: &mut ApproximateState,
         start: &[f64],
         equilibrium: &[f64],
         is_far: bool,
@@ -217,7 +217,7 @@ impl Block {
         Ok(())
     }
 
-    fn doubt_scarce_partners(&mut self, flask: &mut Flask, totals: &[f64]) {
+    fn doubt_scarce_partners(&mut self, flask: &mut ApproximateState, totals: &[f64]) {
         let system = flask.system;
         let subsystem = &*self.field.subsystem;
         let is_scarce = |place: usize| {
@@ -290,7 +290,7 @@ impl Block {
         Err(Failure::Restless(worst))
     }
 
-    pub fn explain(&self, flask: &Flask, failure: Failure) -> Diagnostic {
+    pub fn explain(&self, flask: &ApproximateState, failure: Failure) -> Diagnostic {
         let system = flask.system;
         let species = &self.subsystem().species;
         if let Some((law, rate)) = self.field.fault {

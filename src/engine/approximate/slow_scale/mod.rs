@@ -9,7 +9,7 @@ use std::sync::Arc;
 
 use index_vec::IndexVec;
 
-use super::flask::Flask;
+use super::flask::ApproximateState;
 use super::kinetics::Kinetics;
 use super::noise::Omission;
 use super::ode::Subsystem;
@@ -50,7 +50,7 @@ pub(super) struct SlowScale<'a> {
 }
 
 impl<'a> SlowScale<'a> {
-    pub fn new(plan: &'a Plan, flask: &mut Flask<'a>) -> Result<Self, Diagnostic> {
+    pub fn new(plan: &'a Plan, flask: &mut ApproximateState<'a>) -> Result<Self, Diagnostic> {
         let system = flask.system;
         let is_slow: IndexVec<_, _> =
             system.firing().map(|id| plan.fast.as_ref().is_none_or(|fast| !fast[id])).collect();
@@ -86,7 +86,7 @@ impl<'a> SlowScale<'a> {
         })
     }
 
-    fn start(&mut self, flask: &mut Flask<'a>) -> Result<(), Diagnostic> {
+    fn start(&mut self, flask: &mut ApproximateState<'a>) -> Result<(), Diagnostic> {
         let system = flask.system;
         flask.sample_audit();
         flask.open_window(STEADY);
@@ -106,7 +106,7 @@ impl<'a> SlowScale<'a> {
     }
 
     /// Brings a block to equilibrium, and notes how far that took it.
-    fn settle(&mut self, flask: &mut Flask, place: usize) -> Result<(), Failure> {
+    fn settle(&mut self, flask: &mut ApproximateState, place: usize) -> Result<(), Failure> {
         let block = &mut self.blocks[place];
         let before: Vec<_> = block.subsystem().species.iter().map(|&species| flask.amount(species)).collect();
         block.settle(flask, self.is_disturbed)?;
@@ -129,7 +129,7 @@ impl<'a> SlowScale<'a> {
         Ok(())
     }
 
-    fn average_ways(&mut self, flask: &mut Flask) -> Result<(), Diagnostic> {
+    fn average_ways(&mut self, flask: &mut ApproximateState) -> Result<(), Diagnostic> {
         let is_fast = |species| self.plan.subsystem.as_ref().is_some_and(|all| all.place(species).is_some());
         for &reaction in &self.paired {
             let ways = moments::mean_ways(flask, reaction, is_fast, self.moments.iter().flatten());
@@ -139,7 +139,7 @@ impl<'a> SlowScale<'a> {
     }
 
     /// False if the fast species do not hold, between them, what the reaction would use up.
-    fn fire(&mut self, flask: &mut Flask, reaction: ReactionId) -> Result<bool, Diagnostic> {
+    fn fire(&mut self, flask: &mut ApproximateState, reaction: ReactionId) -> Result<bool, Diagnostic> {
         let system = flask.system;
         let mut touched: Vec<_> =
             system.changed_by(reaction).flat_map(|species| &self.readers[species]).copied().collect();
@@ -174,7 +174,7 @@ impl<'a> SlowScale<'a> {
 }
 
 impl<'a> Stepper<'a> for SlowScale<'a> {
-    fn advance(&mut self, flask: &mut Flask<'a>, goal: Goal) -> Result<Stop, Diagnostic> {
+    fn advance(&mut self, flask: &mut ApproximateState<'a>, goal: Goal) -> Result<Stop, Diagnostic> {
         if self.hazard.is_nan() {
             self.hazard = flask.vessel.random.exponential();
         }
@@ -208,7 +208,7 @@ impl<'a> Stepper<'a> for SlowScale<'a> {
     }
 
     /// Tests whether the fast reactions can have kept up.
-    fn audit_row(&self, flask: &mut Flask) {
+    fn audit_row(&self, flask: &mut ApproximateState) {
         let waited = flask.now() - self.disturbed_at;
         for (block, &lag) in self.blocks.iter().zip(&self.lags) {
             // One slow firing that happens to come early is no evidence.
@@ -227,7 +227,7 @@ impl<'a> Stepper<'a> for SlowScale<'a> {
         }
     }
 
-    fn disturb(&mut self, _: &mut Flask<'a>) {
+    fn disturb(&mut self, _: &mut ApproximateState<'a>) {
         self.is_disturbed = true;
     }
 }

@@ -7,7 +7,7 @@
 use std::rc::Rc;
 
 use super::equilibrium::Block;
-use crate::engine::approximate::flask::Flask;
+use crate::engine::approximate::flask::ApproximateState;
 use crate::engine::approximate::kinetics::Kinetics;
 use crate::engine::approximate::noise::{Covariance, Linearisation, Places};
 use crate::engine::approximate::system::{ReactionId, System};
@@ -48,7 +48,7 @@ impl Moments {
     }
 
     /// The block has just been brought to equilibrium.
-    pub fn follow(&mut self, flask: &mut Flask, block: &Block, kinetics: &mut Kinetics) {
+    pub fn follow(&mut self, flask: &mut ApproximateState, block: &Block, kinetics: &mut Kinetics) {
         let system = flask.system;
         let amounts = self.places.species.iter().map(|&species| flask.amount(species));
         let state: Vec<_> = amounts.chain(block.fluxes().iter().copied()).collect();
@@ -70,7 +70,7 @@ impl Moments {
 
 /// The mean of the ways to pick a slow reaction's reactants. `is_fast` tells the species that hold means.
 pub(super) fn mean_ways<'m>(
-    flask: &mut Flask,
+    flask: &mut ApproximateState,
     id: ReactionId,
     is_fast: impl Fn(SpeciesId) -> bool,
     blocks: impl Iterator<Item = &'m Moments>,

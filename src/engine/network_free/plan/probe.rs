@@ -44,8 +44,8 @@ impl Context<'_> {
         let (nearest, image) = images.iter_enumerated().find_map(|(node, image)| Some((node, (*image)?)))?;
         let mut search = Search { context: self, steps: Vec::new(), spare: self.spare };
         let root = match phase {
-            Phase::Lose => search.lift(component, nearest, image),
-            Phase::Gain => search.embed(pattern, &images),
+            Phase::NegativeUpdate => search.lift(component, nearest, image),
+            Phase::PositiveUpdate => search.embed(pattern, &images),
         };
         search.steps.push(Step::Found { root, component });
         Some(Probe { phase, key: (component, nearest, image), steps: search.steps })
@@ -249,8 +249,8 @@ impl Emitter<'_> {
                     Some(Op::Test { agent, word, mask, value, .. }),
                     Op::Test { agent: same_agent, word: same_word, mask: more, value: bits, .. },
                 ) if (*agent, *word) == (same_agent, same_word) => {
-                    *mask = *mask | more;
-                    *value = *value | bits;
+                    *mask |= more;
+                    *value |= bits;
                 }
                 _ => {
                     exits.push(self.ops.len());
@@ -277,7 +277,7 @@ impl Emitter<'_> {
     }
 
     fn op(&self, phase: Phase, step: Step) -> Op {
-        let gain = phase == Phase::Gain;
+        let gain = phase == Phase::PositiveUpdate;
         match step {
             Step::Test { agent, field, low, high } if low == high => {
                 Op::Test { agent, word: field.word, mask: field.mask(), value: low << field.shift, skip: 0 }

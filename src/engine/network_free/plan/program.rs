@@ -6,7 +6,7 @@ use rustc_hash::FxHashMap;
 use super::probe::{Context, Emitter, Probe};
 use super::{Address, Channel, Code, Firing, Membership, Molecularity, NO_PART, NOBODY, Op, Register, Role, SHARED};
 use crate::graph::{Field, Layout};
-use crate::model::influence::{Anchors, Phase, Touch};
+use crate::model::influence::{ActivationMap, Phase, Touch};
 use crate::model::{AgentKind, ComponentId, Link, Model, Node, NodeId, Pattern, Rewrite, RewriteId, SiteId, ValueEdit};
 
 /// A touch that concerns more searches than this calls a routine that all rules share, so that code
@@ -17,7 +17,7 @@ pub(super) struct Compiler<'a> {
     model: &'a Model,
     layout: &'a Layout,
     roles: &'a IndexVec<ComponentId, Role>,
-    anchors: Anchors<'a>,
+    anchors: ActivationMap<'a>,
     code: Code,
     routines: FxHashMap<(Touch, Phase), Address>,
 }
@@ -32,7 +32,7 @@ impl<'a> Compiler<'a> {
             model,
             layout,
             roles,
-            anchors: Anchors::new(model, |component| roles[component].membership != Membership::Untracked),
+            anchors: ActivationMap::new(model, |component| roles[component].membership != Membership::Untracked),
             code: Code::new(),
             routines: FxHashMap::default(),
         }
@@ -41,14 +41,15 @@ impl<'a> Compiler<'a> {
     /// The code, and each site's routines for side effects.
     pub fn finish(self) -> (Code, IndexVec<SiteId, [Address; 2]>) {
         let routines = |site| {
-            [Phase::Lose, Phase::Gain].map(|phase| self.routines.get(&(Touch::Link(site), phase)).copied().unwrap_or(0))
+            [Phase::NegativeUpdate, Phase::PositiveUpdate]
+                .map(|phase| self.routines.get(&(Touch::Link(site), phase)).copied().unwrap_or(0))
         };
         let side_effects = self.model.signature.all_sites().map(routines).collect();
         (self.code, side_effects)
     }
 
     pub fn arrival(&mut self, kind: AgentKind) -> Address {
-        self.routine(Touch::Whole(kind), Phase::Gain)
+        self.routine(Touch::Whole(kind), Phase::PositiveUpdate)
     }
 
     fn context<'k>(&self, known: &'k Pattern, base: Register, agents: usize) -> Context<'k>
@@ -181,26 +182,26 @@ impl<'a> Compiler<'a> {
             }
             for &phase in touched.phases {
                 let call = Op::Call { agent: register(touched.agent), routine: self.routine(touched.touch, phase) };
-                if phase == Phase::Lose { &mut losses } else { &mut gains }.push(call);
+                if phase == Phase::NegativeUpdate { &mut losses } else { &mut gains }.push(call);
             }
         }
         let mut released = rewrite.side_effects(&model.signature);
         released.retain(|&(_, site)| !model.contact_map.partners(site).is_empty());
         for &(_, site) in &released {
             for &far in model.contact_map.partners(site) {
-                self.routine(Touch::Link(far), Phase::Lose);
-                self.routine(Touch::Link(far), Phase::Gain);
+                self.routine(Touch::Link(far), Phase::NegativeUpdate);
+                self.routine(Touch::Link(far), Phase::PositiveUpdate);
             }
         }
 
         let mut ops = losses;
-        self.emit(&mut ops, Phase::Lose, &searches);
+        self.emit(&mut ops, Phase::NegativeUpdate, &searches);
         ops.extend(released.iter().map(|&(node, site)| Op::Release { agent: register(node), site }));
         if !released.is_empty() {
             ops.push(Op::Sever);
         }
         ops.extend(self.edits(rewrite));
-        self.emit(&mut ops, Phase::Gain, &searches);
+        self.emit(&mut ops, Phase::PositiveUpdate, &searches);
         ops.extend(gains);
         if !released.is_empty() {
             ops.push(Op::Regain);
@@ -284,8 +285,8 @@ fn write(ops: &mut Vec<Op>, target: Register, field: Field, bits: u32) {
         if let Op::Write { agent, word, mask, value } | Op::Link { agent, word, mask, value, .. } = op
             && (*agent, *word) == (target, field.word)
         {
-            *mask = *mask | field.mask();
-            *value = *value | bits << field.shift;
+            *mask |= field.mask();
+            *value |= bits << field.shift;
             return;
         }
     }

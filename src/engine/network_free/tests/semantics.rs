@@ -4,7 +4,7 @@ use std::collections::BTreeSet;
 use std::fmt::Write;
 
 use super::{NetworkFree, Plan};
-use crate::model::influence::{Anchors, Phase};
+use crate::model::influence::{ActivationMap, Phase};
 use crate::model::{ComponentId, Model, RewriteId};
 use crate::run::{Snapshot, Species};
 use crate::testing::model;
@@ -98,10 +98,10 @@ semantics! {
 
 fn influences(model: &Model, rewrite: RewriteId) -> String {
     let line = |(component, phase): (ComponentId, Phase)| {
-        let verb = if phase == Phase::Gain { "activates" } else { "inhibits " };
+        let verb = if phase == Phase::PositiveUpdate { "activates" } else { "inhibits " };
         format!("  {verb} {}\n", model.components[component].pattern.text(&model.signature))
     };
-    Anchors::new(model, |_| true).influenced(&model.rewrites[rewrite]).into_iter().map(line).collect()
+    ActivationMap::new(model, |_| true).influenced(&model.rewrites[rewrite]).into_iter().map(line).collect()
 }
 
 #[test]

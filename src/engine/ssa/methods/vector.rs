@@ -71,7 +71,7 @@ impl<L: Lanes> VectorDirect<L> {
             }
             firings[channel] += 1;
             now = time;
-            left = left - 1;
+            left -= 1;
             last = channel;
         };
         if left < most {

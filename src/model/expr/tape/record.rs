@@ -135,7 +135,7 @@ impl Recorder<'_> {
             }
             Leaf::Reading(Reading::Time) => return self.add(Term::Time),
             Leaf::Reading(other) => return self.constant(self.quantities.reading(other)),
-            Leaf::Gauge(_) => unreachable!("expansion turns gauges into counts"),
+            Leaf::RegionCount(_) => unreachable!("expansion turns region_counts into counts"),
         };
         if let Some(&known) = self.inputs.get(&source) {
             return known;

@@ -1,7 +1,7 @@
 //! What the error control cannot see in a step: a switch that should have turned, or a feature between its samples.
 
 use super::Solver;
-use crate::engine::approximate::flask::Flask;
+use crate::engine::approximate::flask::ApproximateState;
 use crate::engine::approximate::formulas::Formulas;
 use crate::engine::approximate::ode::Field;
 use crate::engine::approximate::ode::adapter::slice;
@@ -63,7 +63,7 @@ impl Solver {
         self.inspector.path.fit(self.shared.time(self.step.start), self.shared.time(self.step.end));
     }
 
-    pub(super) fn inspect(&mut self, flask: &mut Flask) -> Verdict {
+    pub(super) fn inspect(&mut self, flask: &mut ApproximateState) -> Verdict {
         let start = self.step.start;
         let end = self.step.end;
         let length = end - start;

@@ -14,7 +14,7 @@ use diffsol::{FaerContext, Vector};
 use super::adapter::{Shared, Values, slice, slice_mut};
 use super::method::{self, Method};
 use super::{Field, Tolerances};
-use crate::engine::approximate::flask::Flask;
+use crate::engine::approximate::flask::ApproximateState;
 use crate::model::SpeciesId;
 use crate::syntax::Diagnostic;
 use inspection::{Inspector, Verdict};
@@ -114,7 +114,7 @@ impl Solver {
     }
 
     /// Goes on from the flask's state. `is_disturbed` says that more than its amounts may have changed.
-    pub fn restart(&mut self, flask: &mut Flask, is_disturbed: bool) -> Result<(), Diagnostic> {
+    pub fn restart(&mut self, flask: &mut ApproximateState, is_disturbed: bool) -> Result<(), Diagnostic> {
         let mut field = self.shared.field.borrow_mut();
         field.amounts.copy_from_slice(flask.amounts());
         for (entry, amount) in slice_mut(&mut self.variables).iter_mut().zip(field.variables()) {
@@ -140,7 +140,7 @@ impl Solver {
     }
 
     /// Starts a method at `variables`.
-    fn begin(&mut self, flask: &Flask, time: f64) -> Result<(), Diagnostic> {
+    fn begin(&mut self, flask: &ApproximateState, time: f64) -> Result<(), Diagnostic> {
         self.shared.origin.set(time);
         self.shared.last.set(flask.window.jump.next_down().max(time));
         self.step = 0.0..0.0;
@@ -199,7 +199,7 @@ impl Solver {
     }
 
     /// Whether an amount has fallen so far that the methods need new tolerances.
-    fn has_new_tolerances(&mut self, flask: &Flask) -> bool {
+    fn has_new_tolerances(&mut self, flask: &ApproximateState) -> bool {
         self.read(self.end);
         if !self.survey() {
             return false;
@@ -215,7 +215,7 @@ impl Solver {
     }
 
     /// Whether the explicit method should give way to the stiff one.
-    fn has_turned_stiff(&mut self, flask: &Flask) -> bool {
+    fn has_turned_stiff(&mut self, flask: &ApproximateState) -> bool {
         if self.is_stiff || self.untested < STEPS_PER_TEST || self.step.end == 0.0 {
             return false;
         }
@@ -228,7 +228,7 @@ impl Solver {
     }
 
     /// Takes a step, which ends no later than the flask's window.
-    pub fn step(&mut self, flask: &mut Flask) -> Result<(), Diagnostic> {
+    pub fn step(&mut self, flask: &mut ApproximateState) -> Result<(), Diagnostic> {
         self.check_progress(flask)?;
         if self.has_turned_stiff(flask) {
             self.is_stiff = true;
@@ -269,7 +269,7 @@ impl Solver {
         }
     }
 
-    fn check_progress(&mut self, flask: &Flask) -> Result<(), Diagnostic> {
+    fn check_progress(&mut self, flask: &ApproximateState) -> Result<(), Diagnostic> {
         self.steps += 1;
         if !self.steps.is_multiple_of(STEPS_PER_LAP) {
             return Ok(());
@@ -298,7 +298,7 @@ impl Solver {
         field
     }
 
-    fn step_to(&mut self, flask: &mut Flask, stop: f64) -> Result<(), Diagnostic> {
+    fn step_to(&mut self, flask: &mut ApproximateState, stop: f64) -> Result<(), Diagnostic> {
         let origin = self.shared.origin.get();
         self.field().fault = None;
         let method = self.methods[usize::from(self.is_stiff)].as_mut().expect("the solver has begun");
@@ -344,7 +344,7 @@ impl Solver {
     }
 
     /// Gives the flask the amounts at a time within the last step. An undershoot within the tolerances becomes 0.
-    pub fn interpolate(&mut self, flask: &mut Flask, time: f64) -> Result<(), Diagnostic> {
+    pub fn interpolate(&mut self, flask: &mut ApproximateState, time: f64) -> Result<(), Diagnostic> {
         self.read(time);
         let field = self.shared.field.borrow();
         let variables = slice(&self.variables);
@@ -385,7 +385,7 @@ impl Solver {
         (species, format!("is {amount:.3e}, and changes by {slope:.3e} in unit time"))
     }
 
-    fn failure(&mut self, flask: &Flask) -> Diagnostic {
+    fn failure(&mut self, flask: &ApproximateState) -> Diagnostic {
         if let Some((law, rate)) = self.field().fault {
             return flask.system.bad_rate(law, rate, self.end);
         }
@@ -393,7 +393,7 @@ impl Solver {
         self.explain(flask, species, &state)
     }
 
-    fn explain(&self, flask: &Flask, species: SpeciesId, state: &str) -> Diagnostic {
+    fn explain(&self, flask: &ApproximateState, species: SpeciesId, state: &str) -> Diagnostic {
         let message =
             format!("at time {}, the ODE solver cannot go on: {} {state}", self.end, flask.system.name(species));
         Diagnostic::unplaced(message)

@@ -6,13 +6,13 @@ use std::collections::BTreeSet;
 use indexmap::IndexMap;
 use rustc_hash::{FxBuildHasher, FxHashSet};
 
+use super::mathml::{Context, Reader, math};
+use super::xml::Element;
+use crate::formats::import::builder::number;
+use crate::formats::import::functions::binary;
+use crate::formats::import::{Builder, Outcome};
 use crate::model::expr::{Leaf, Op};
 use crate::model::{ComponentId, LoadOptions, SpeciesId, VariableId};
-use crate::network::import::builder::number;
-use crate::network::import::functions::binary;
-use crate::network::import::mathml::{Context, Reader, math};
-use crate::network::import::xml::Element;
-use crate::network::import::{Builder, Outcome};
 use crate::syntax::Diagnostic;
 use crate::syntax::tree::{Binary, Reading};
 

@@ -1,8 +1,8 @@
 //! The named rate laws of a `.net` file, as BioNetGen's `run_network` works them out.
 
-use super::Builder;
-use super::builder::number;
-use super::functions::{binary, choice};
+use crate::formats::import::Builder;
+use crate::formats::import::builder::number;
+use crate::formats::import::functions::{binary, choice};
 use crate::model::SpeciesId;
 use crate::model::expr::{Leaf, Op};
 use crate::syntax::tree::Binary::{self, Add, Divide, Greater, Max, Multiply, Power, Subtract};

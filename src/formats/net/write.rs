@@ -6,10 +6,10 @@ use std::iter::repeat_n;
 
 use index_vec::{IndexVec, index_vec};
 
-use super::document::{Document, Role, Symbol};
-use super::math::{self, Dialect, SymbolId};
-use super::names::{bngl, identifier};
-use super::reactions::Rate;
+use crate::formats::export::document::{Document, Role, Symbol};
+use crate::formats::export::math::{self, Dialect, SymbolId};
+use crate::formats::export::names::{bngl, identifier};
+use crate::formats::export::reactions::Rate;
 use crate::model::expr::{Leaf, Number, Op};
 use crate::model::{RuleId, SpeciesId};
 use crate::network::Factors;
@@ -163,7 +163,7 @@ fn block_with<T>(out: &mut String, name: &str, items: impl IntoIterator<Item = T
     _ = writeln!(out, "end {name}");
 }
 
-pub(super) fn text(document: &mut Document) -> Result<String, Diagnostic> {
+pub(in crate::formats) fn text(document: &mut Document) -> Result<String, Diagnostic> {
     if document.species.is_empty() {
         return Err(Diagnostic::unplaced("a `.net` file needs a species, and this model adds none")
             .help("give it an `%init` line"));

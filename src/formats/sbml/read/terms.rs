@@ -1,9 +1,9 @@
 //! Kinetic laws as signed products, which can be multiplied out and added up again.
 
+use crate::formats::import::Builder;
+use crate::formats::import::functions::binary;
 use crate::model::expr::{Leaf, Number, Op, evaluate, starts};
 use crate::network::Factors;
-use crate::network::import::Builder;
-use crate::network::import::functions::binary;
 use crate::syntax::tree::{Binary, Unary};
 
 /// Whole powers up to this one are written as products, so that a part of one can cancel.

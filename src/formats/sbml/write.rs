@@ -2,11 +2,11 @@
 
 use std::fmt::Write;
 
-use super::document::{Document, Role, Symbol};
-use super::events::Event;
-use super::math::{self, SymbolId};
-use super::reactions::{Row, Side};
 use crate::formats::escape::html as xml;
+use crate::formats::export::document::{Document, Role, Symbol};
+use crate::formats::export::events::Event;
+use crate::formats::export::math::{self, SymbolId};
+use crate::formats::export::reactions::{Row, Side};
 use crate::model::expr::Op;
 use crate::run::Decimal;
 
@@ -30,7 +30,7 @@ impl Document<'_> {
     }
 
     /// An observable has a rule even if it is a constant, since that is what makes it a column for other tools.
-    pub(super) fn has_rule(&self, id: SymbolId) -> bool {
+    pub(in crate::formats) fn has_rule(&self, id: SymbolId) -> bool {
         match self.symbols[id].role {
             Role::Constant => self.observables.contains(&id),
             role => role == Role::Derived,
@@ -93,7 +93,7 @@ impl Document<'_> {
     }
 }
 
-pub(super) fn text(document: &mut Document) -> String {
+pub(in crate::formats) fn text(document: &mut Document) -> String {
     let title = document.title().to_owned();
     let model = document.names.claim(&title);
     let cell = document.default_compartment();

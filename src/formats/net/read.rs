@@ -4,9 +4,10 @@ use std::cell::Cell;
 
 use rustc_hash::FxHashMap;
 
-use super::functions::MAX_FILE_STEPS;
 use super::laws::Kinetics;
-use super::{Builder, Outcome, infix, laws};
+use super::{infix, laws};
+use crate::formats::import::functions::MAX_FILE_STEPS;
+use crate::formats::import::{Builder, Outcome};
 use crate::model::expr::{Leaf, Op};
 use crate::model::{LoadOptions, SpeciesId};
 use crate::network::Reaction;
@@ -191,7 +192,7 @@ fn weighted(text: Word) -> (f64, Word) {
     split.filter(|&(factor, rest)| factor.is_finite() && is_name(rest)).unwrap_or((1.0, text))
 }
 
-pub(super) fn read<'a>(text: &str, options: &'a LoadOptions) -> Outcome<Builder<'a>> {
+pub(in crate::formats) fn read<'a>(text: &str, options: &'a LoadOptions) -> Outcome<Builder<'a>> {
     let blocks = blocks(text)?;
     let mut builder = Builder::new(options);
     let mut names = Names::default();

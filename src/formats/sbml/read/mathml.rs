@@ -5,10 +5,10 @@ use std::f64::consts::{E, PI};
 
 use rustc_hash::FxHashMap;
 
-use super::Outcome;
-use super::builder::number;
-use super::functions::{MAX_FILE_STEPS, MAX_STEPS, call, choice};
 use super::xml::{Element, MAX_DEPTH};
+use crate::formats::import::Outcome;
+use crate::formats::import::builder::number;
+use crate::formats::import::functions::{MAX_FILE_STEPS, MAX_STEPS, call, choice};
 use crate::model::expr::Op;
 use crate::syntax::Diagnostic;
 

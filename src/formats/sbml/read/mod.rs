@@ -2,15 +2,17 @@
 
 mod directions;
 mod events;
+mod mathml;
 mod reactions;
 mod symbols;
 mod terms;
+mod xml;
 
-use super::xml::{self, Element};
-use super::{Builder, Outcome};
+use crate::formats::import::{Builder, Outcome};
 use crate::model::LoadOptions;
 use crate::syntax::Diagnostic;
 use symbols::Symbols;
+use xml::Element;
 
 /// The lists of a model that are read, or that change no result.
 const KNOWN_LISTS: [&str; 11] = [
@@ -27,7 +29,7 @@ const KNOWN_LISTS: [&str; 11] = [
     "listOfEvents",
 ];
 
-pub(super) fn read<'a>(text: &str, options: &'a LoadOptions) -> Outcome<Builder<'a>> {
+pub(in crate::formats) fn read<'a>(text: &str, options: &'a LoadOptions) -> Outcome<Builder<'a>> {
     let document = xml::parse(text)?;
     let (model, warnings) = model_of(Element(document.root_element()))?;
     let mut builder = Builder::new(options);

@@ -1,14 +1,14 @@
 //! Reactions and their kinetic laws.
 
 use super::directions::{self, Directions, Side};
+use super::mathml::math;
 use super::symbols::{State, Symbols};
 use super::terms::may_be_negative;
+use super::xml::Element;
+use crate::formats::import::builder::number;
+use crate::formats::import::{Builder, Outcome};
 use crate::model::expr::{Leaf, Op};
 use crate::model::{ComponentId, SpeciesId, VariableId};
-use crate::network::import::builder::number;
-use crate::network::import::mathml::math;
-use crate::network::import::xml::Element;
-use crate::network::import::{Builder, Outcome};
 use crate::network::{Factors, Reaction};
 use crate::syntax::Diagnostic;
 

@@ -1,11 +1,11 @@
 //! Events.
 
+use super::mathml::math;
 use super::symbols::{State, Symbols};
+use super::xml::Element;
+use crate::formats::import::functions::{binary, truth};
+use crate::formats::import::{Builder, Outcome};
 use crate::model::{Event, Target};
-use crate::network::import::functions::{binary, truth};
-use crate::network::import::mathml::math;
-use crate::network::import::xml::Element;
-use crate::network::import::{Builder, Outcome};
 use crate::syntax::tree::Binary;
 
 /// The defaults are those of Level 2. Level 3 states each attribute.

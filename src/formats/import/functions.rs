@@ -7,28 +7,28 @@ use crate::syntax::tree::{Binary, Unary};
 type Code = Vec<Op>;
 
 /// The most steps in one expression. Functions that repeat an argument could otherwise fill any memory.
-pub(super) const MAX_STEPS: usize = 2_000_000;
+pub(in crate::formats) const MAX_STEPS: usize = 2_000_000;
 
 /// The most in all the expressions of a file.
-pub(super) const MAX_FILE_STEPS: usize = 5 * MAX_STEPS;
+pub(in crate::formats) const MAX_FILE_STEPS: usize = 5 * MAX_STEPS;
 
 fn unary(mut code: Code, operator: Unary) -> Code {
     code.push(Op::Unary(operator));
     code
 }
 
-pub(super) fn binary(mut left: Code, operator: Binary, right: Code) -> Code {
+pub(in crate::formats) fn binary(mut left: Code, operator: Binary, right: Code) -> Code {
     left.extend(right);
     left.push(Op::Binary(operator));
     left
 }
 
 /// Any number but 0 counts as true.
-pub(super) fn truth(code: Code) -> Code {
+pub(in crate::formats) fn truth(code: Code) -> Code {
     if code.last().is_some_and(|op| op.gives_truth()) { code } else { binary(code, Binary::Differ, number(0.0)) }
 }
 
-pub(super) fn choice(condition: Code, then: Code, otherwise: Code) -> Code {
+pub(in crate::formats) fn choice(condition: Code, then: Code, otherwise: Code) -> Code {
     [truth(condition), then, otherwise, vec![Op::Choice]].concat()
 }
 
@@ -103,7 +103,7 @@ fn of_two(name: &str, a: Code, b: Code) -> Option<Code> {
 }
 
 /// The error says what is wrong, to follow the function's name.
-pub(super) fn call(name: &str, mut arguments: Vec<Code>) -> Result<Code, &'static str> {
+pub(in crate::formats) fn call(name: &str, mut arguments: Vec<Code>) -> Result<Code, &'static str> {
     if arguments.iter().map(Vec::len).sum::<usize>() > MAX_STEPS {
         return Err("is part of an expression that is too large");
     }

@@ -1,49 +1,16 @@
 //! Networks that other tools wrote: BioNetGen's `.net` and SBML.
 
-mod builder;
-mod functions;
-mod infix;
-mod kummer;
-mod laws;
-mod mathml;
-mod net;
-mod sbml;
-mod xml;
+pub(super) mod builder;
+pub(super) mod functions;
 
-use builder::Builder;
+pub(super) use builder::Builder;
 
-use super::Network;
+use super::{net, sbml};
 use crate::model::{Input, LoadOptions, Model, Rejected};
+use crate::network::{Foreign, Network};
 use crate::syntax::{Diagnostic, Sources};
 
-type Outcome<T> = Result<T, Diagnostic>;
-
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(crate) enum Foreign {
-    Net,
-    Sbml,
-}
-
-impl Foreign {
-    /// By a file's extension, or else by its text. Nothing for Kappa.
-    pub fn of(input: &Input) -> Option<Self> {
-        let extension = std::path::Path::new(&input.name).extension().map(|extension| extension.to_ascii_lowercase());
-        match extension.as_ref().and_then(|extension| extension.to_str()) {
-            Some("net") => Some(Self::Net),
-            Some("xml" | "sbml") => Some(Self::Sbml),
-            Some("ka" | "bngl") => None,
-            _ if input.text.trim_start().starts_with('<') && input.text.contains("<sbml") => Some(Self::Sbml),
-            _ => input.text.lines().any(|line| line.trim() == "begin reactions").then_some(Self::Net),
-        }
-    }
-
-    pub fn description(self) -> &'static str {
-        match self {
-            Self::Net => "a BioNetGen network",
-            Self::Sbml => "an SBML model",
-        }
-    }
-}
+pub(super) type Outcome<T> = Result<T, Diagnostic>;
 
 pub(crate) fn import(
     format: Foreign,

@@ -2,7 +2,7 @@
 
 use roxmltree::{Document, Error, Node};
 
-use super::Outcome;
+use crate::formats::import::Outcome;
 use crate::syntax::{Diagnostic, Span};
 
 /// The parser recurses on elements, and so does the reading of formulas.

@@ -12,7 +12,7 @@ use crate::syntax::tree::Binary;
 use crate::syntax::{Diagnostic, Span};
 
 /// Code that is handed to it names variables by the ids that `declare` gave. The model numbers them otherwise.
-pub(super) struct Builder<'a> {
+pub(in crate::formats) struct Builder<'a> {
     options: &'a LoadOptions,
     pub model: Model,
     pub network: Network,
@@ -31,7 +31,7 @@ struct Draft {
     constant: Option<f64>,
 }
 
-pub(super) fn number(value: f64) -> Vec<Op> {
+pub(in crate::formats) fn number(value: f64) -> Vec<Op> {
     vec![Op::Leaf(Leaf::Real(value))]
 }
 

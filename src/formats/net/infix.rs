@@ -4,10 +4,11 @@ use std::f64::consts::{E, PI};
 
 use nom::number::complete::recognize_float;
 
-use super::builder::number;
-use super::functions::{MAX_STEPS, binary, call, choice, truth};
-use super::net::Word;
-use super::{Builder, Outcome, kummer};
+use super::kummer;
+use super::read::Word;
+use crate::formats::import::builder::number;
+use crate::formats::import::functions::{MAX_STEPS, binary, call, choice, truth};
+use crate::formats::import::{Builder, Outcome};
 use crate::model::expr::{Leaf, Op};
 use crate::syntax::Diagnostic;
 use crate::syntax::tree::{Binary, Reading, Unary};

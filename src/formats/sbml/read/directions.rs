@@ -5,10 +5,10 @@
 //! If no such choice is found, every sum is multiplied out and like terms are collected, as `A - (A + B) / 3` needs.
 
 use super::terms::{self, Term, may_be_negative};
+use crate::formats::import::Builder;
 use crate::model::ComponentId;
 use crate::model::expr::{Leaf, Op};
 use crate::network::Factors;
-use crate::network::import::Builder;
 use crate::syntax::tree::Binary;
 
 /// The steps of code that the search may go through, for any law and for each step of the law's own code.

@@ -1,0 +1,10 @@
+//! BioNetGen's `.net` files, read and written.
+
+mod infix;
+mod kummer;
+mod laws;
+mod read;
+mod write;
+
+pub(super) use read::read;
+pub(super) use write::text;

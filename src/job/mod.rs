@@ -1,0 +1,3 @@
+//! A model and its options, checked once.
+
+mod reading;
