@@ -4,9 +4,9 @@ use crate::formats::Sheet;
 use crate::formats::checkpoint::{Checkpoint, Progress};
 use crate::formats::export::{Format, export};
 use crate::formats::plot::{Figure, Style};
-use crate::model::{Input, LoadOptions, Model, Unit};
+use crate::model::{Input, LoadOptions, Model, Parameters, Unit};
 use crate::network::{Limits, Purpose};
-use crate::run::{Compiled, EngineChoice, EngineName, Loaded, NoFiles, Outputs, Request, Row, Schedule};
+use crate::run::{Compiled, EngineChoice, EngineName, Loaded, NoFiles, Outputs, Request, Row, Schedule, Stream};
 use crate::syntax::{self, Diagnostic, Syntax};
 
 /// A legitimate model may use up the default limits, which takes too long here.
@@ -45,15 +45,18 @@ fn simulate(compiled: &Compiled) -> Option<u64> {
         None => Request { unit: Unit::Event, limit: Some(EVENTS as f64), ..Request::default() },
     };
     let schedule = Schedule::new(&request, &model.settings).ok()?;
-    let mut run = compiled.run(&schedule, 1, 0).map_err(|error| show(model, &[error])).ok()?;
+    let mut run = compiled
+        .run(&schedule, &Parameters::new(), Stream { seed: 1, run: 0 })
+        .map_err(|error| show(model, &[error]))
+        .ok()?;
     let mut outputs = Outputs { rows: &mut |_: Row| Ok(()), files: &mut NoFiles };
     for _ in 0..MOST_CALLS {
         let ending = run.advance(&mut outputs).map_err(|error| show(model, &[error])).ok()?;
-        if ending.is_some() || run.position().1 >= EVENTS {
+        if ending.is_some() || run.position().events >= EVENTS {
             break;
         }
     }
-    Some(run.position().1)
+    Some(run.position().events)
 }
 
 /// Gives the number of events that fired, if the model could be both run and exported.
@@ -65,12 +68,12 @@ fn model(name: &str, bytes: &[u8], syntax: Option<Syntax>) -> Option<u64> {
         show(&loaded.model, &loaded.model.lints());
     }
     let is_plain = loaded.imported.is_none() && loaded.model.space.is_none() && loaded.model.compartments.is_empty();
-    let route = EngineChoice {
+    let choice = EngineChoice {
         engine: if is_plain { EngineName::NetworkFree } else { EngineName::Auto },
         limits: SMALL,
         ..EngineChoice::default()
     };
-    let compiled = Compiled::new(&loaded, &route).map_err(|error| show(&loaded.model, &[error]));
+    let compiled = Compiled::new(&loaded, &choice).map_err(|error| show(&loaded.model, &[error]));
     let events = compiled.ok().and_then(|compiled| simulate(&compiled));
     let (model, network) = loaded.network(SMALL, Purpose::Export).ok()?;
     let format = [Format::Sbml, Format::Net, Format::Antimony, Format::Json][bytes.len() % 4];
@@ -105,8 +108,9 @@ pub fn checkpoint(bytes: &[u8]) -> Option<()> {
     let loaded = load(&job.files, job.mixture.as_ref(), &job.options)?;
     match progress {
         Progress::Single { run: saved, .. } => {
-            let compiled = Compiled::new(&loaded, &EngineChoice { limits: SMALL, ..job.route }).ok()?;
-            let mut run = compiled.run(&job.schedule, job.seed, job.first_run).ok()?;
+            let compiled = Compiled::new(&loaded, &EngineChoice { limits: SMALL, ..job.choice }).ok()?;
+            let mut run =
+                compiled.run(&job.schedule, &Parameters::new(), Stream { seed: job.seed, run: job.first_run }).ok()?;
             run.restore(&saved)?;
             let mut rows = 0;
             let mut rows = |_: Row| {
@@ -117,7 +121,7 @@ pub fn checkpoint(bytes: &[u8]) -> Option<()> {
         }
         Progress::Ensemble { statistics, .. } => {
             statistics.fits(loaded.model.observables.len()).then_some(())?;
-            statistics.rows(&job.schedule).for_each(drop);
+            std::hint::black_box(statistics.rows(&job.schedule).last());
         }
     }
     Some(())

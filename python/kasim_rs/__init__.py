@@ -5,6 +5,7 @@
 [100.0, 0.0, 0.0]
 """
 
+from ._contents import Message, Rule, Snapshot
 from ._model import Model
 from ._native import VERSION as __version__
 from ._native import Error
@@ -12,8 +13,8 @@ from ._simulation import Simulation
 from ._table import Table
 from ._warnings import ModelWarning
 
-__all__ = ["Error", "Model", "ModelWarning", "Simulation", "Table", "__version__"]
+__all__ = ["Error", "Message", "Model", "ModelWarning", "Rule", "Simulation", "Snapshot", "Table", "__version__"]
 
 # Pickles and tracebacks then name the package, whose private modules may move.
-for _public in (Model, ModelWarning, Simulation, Table):
+for _public in (Message, Model, ModelWarning, Rule, Simulation, Snapshot, Table):
     _public.__module__ = __name__

@@ -69,12 +69,13 @@ def simulate(version: str, order: bytes, start: int, stop: int) -> bytes:
     return batch.compute(start, stop)
 
 
-def gather(batch: _native.Batch, order: Order, executor: Executor) -> _native.Table:
+def gather(batch: _native.Batch, order: Order, each_run: bool, executor: Executor) -> _native.Table:
     pool = executor.get_executor(pure=False) if hasattr(executor, "get_executor") else executor
     if not hasattr(pool, "submit"):
         raise TypeError(f"`executor` must be a concurrent.futures executor or a Dask client, not {executor!r}")
     size = min(MOST_RUNS, -(-batch.total // MOST_TASKS))
-    pickled, collector = pickle.dumps(order), _native.Collector(batch)
+    pickled = pickle.dumps(order)
+    collector = _native.Collector(batch, each_run)
     waiting: deque[concurrent.futures.Future[bytes]] = deque()
     try:
         for start in range(0, batch.total, size):

@@ -3,20 +3,18 @@
 from __future__ import annotations
 
 import os
-import re
 from collections.abc import Iterable, Mapping
 from typing import TYPE_CHECKING
 
 from . import _executors, _native
-from ._options import Flattening, Options, Path, Reading, complete, numbers
+from ._contents import Message, Rule
+from ._options import Flattening, Limit, Options, Path, Reading, complete, numbers, settle
 from ._simulation import Simulation
 from ._table import Table
 from ._warnings import warn
 
 if TYPE_CHECKING:
     from typing_extensions import Unpack
-
-NET = re.compile(r"^begin reactions\s*$", re.MULTILINE)
 
 
 class Model:
@@ -36,8 +34,7 @@ class Model:
     @classmethod
     def parse(cls, text: str, *, mixture: Path | None = None, **reading: Unpack[Reading]) -> Model:
         """Reads a model from its text."""
-        name = "model.xml" if text.lstrip().startswith("<") else "model.net" if NET.search(text) else "model.ka"
-        return cls._load([(name, text)], (), mixture, reading)
+        return cls._load([(_native.name_text(text), text)], (), mixture, reading)
 
     @classmethod
     def _load(
@@ -66,23 +63,55 @@ class Model:
         """The names of the observables, in the model's order."""
         return self._native.observables()
 
-    def run(self, limit: float | None = None, **options: Unpack[Options]) -> Table:
-        """Simulates one run, up to the limit, `$STOP` or deadlock. The columns are `[T]` and the observables."""
-        simulation = self.start(limit, **options)
-        warn(self._native.table_warnings())
-        simulation.advance()
-        return simulation.table()
+    @property
+    def variables(self) -> dict[str, float]:
+        """The value of each variable at the start. Those that read the mixture or the clock are left out."""
+        return {name: value for name, value in self._native.variables() if value is not None}
 
-    def start(self, limit: float | None = None, **options: Unpack[Options]) -> Simulation:
+    @property
+    def rules(self) -> list[Rule]:
+        """The rules, in the model's order."""
+        return [Rule(*fields) for fields in self._native.rules()]
+
+    @property
+    def agents(self) -> dict[str, dict[str, list[str] | range]]:
+        """The sites of each kind of agent, each with its states, or with its values if it is a counter."""
+        return {
+            agent: {site: states if ends is None else range(ends[0], ends[1] + 1) for site, states, ends in sites}
+            for agent, sites in self._native.agents()
+        }
+
+    def check(self) -> list[Message]:
+        """All that `kasim-rs check` warns of, such as rules that can never fire."""
+        return self._native.check()
+
+    def contact_map(self) -> str:
+        """The agents, their sites and the bonds between them, as DOT for Graphviz."""
+        return self._native.contact_map()
+
+    def influence_map(self) -> str:
+        """Which rules can enable or disable which, as DOT for Graphviz."""
+        return self._native.influence_map()
+
+    def run(self, limit: Limit = None, **options: Unpack[Options]) -> Table:
+        """Simulates one run, up to the limit, `$STOP` or deadlock. The columns are `[T]` and the observables.
+
+        A list or an array in the place of the limit gives the times of the rows.
+        """
+        settled = settle(limit, options)
+        return Table._of(self._native.run(settled, settled))
+
+    def start(self, limit: Limit = None, **options: Unpack[Options]) -> Simulation:
         """Builds the initial state of a run that can be stepped. Only the exact engines do without a limit."""
-        settled = complete(options, Options) | {"limit": limit}
+        settled = settle(limit, options)
         return Simulation(_native.Simulation(self._native, settled, settled))
 
     def ensemble(
         self,
-        limit: float | None = None,
+        limit: Limit = None,
         *,
         runs: int,
+        each_run: bool = False,
         jobs: int | None = None,
         executor: _executors.Executor | None = None,
         **options: Unpack[Options],
@@ -90,18 +119,20 @@ class Model:
         """Simulates many runs. After `[T]`, each observable has the columns `NAME mean` and `NAME sd`.
 
         They spread over `jobs` threads, by default all cores, or over a `concurrent.futures` executor or Dask client.
-        The result is the same either way. If a run fails, so does the ensemble.
+        The result is the same either way. If a run fails, so does the ensemble. With `each_run`, the table's
+        `each_run` holds every run too.
         """
         if runs is None:
             raise TypeError("an ensemble needs a number of runs")
-        return self._batch(complete(options, Options) | {"limit": limit}, [], runs, jobs, executor)
+        return self._batch(settle(limit, options), [], runs, each_run, jobs, executor)
 
     def sweep(
         self,
         vary: Mapping[str, Iterable[float]],
-        limit: float | None = None,
+        limit: Limit = None,
         *,
         runs: int | None = None,
+        each_run: bool = False,
         jobs: int | None = None,
         executor: _executors.Executor | None = None,
         **options: Unpack[Options],
@@ -116,13 +147,14 @@ class Model:
             raise ValueError("a sweep needs a variable to vary")
         for name in vary.keys() & (options.get("variables") or {}).keys():
             raise ValueError(f"{name!r} is given values twice")
-        return self._batch(complete(options, Options) | {"limit": limit}, axes, runs, jobs, executor)
+        return self._batch(settle(limit, options), axes, runs, each_run, jobs, executor)
 
     def _batch(
         self,
         options: dict[str, object],
         axes: list[tuple[str, list[float]]],
         runs: int | None,
+        each_run: bool,
         jobs: int | None,
         executor: _executors.Executor | None,
     ) -> Table:
@@ -132,11 +164,10 @@ class Model:
             if count is not None and count < 0:
                 raise _native.Error(f"`{name}` must be 1 or more")
         batch = _native.Batch(self._native, options, options, axes, runs)
-        warn(self._native.table_warnings())
         if executor is None:
-            return Table._of(batch.gather(jobs))
+            return Table._of(batch.gather(jobs, each_run))
         order = _executors.Order(self._source, options | {"seed": batch.seed}, axes, runs)
-        return Table._of(_executors.gather(batch, order, executor))
+        return Table._of(_executors.gather(batch, order, each_run, executor))
 
     def export(
         self,

@@ -7,6 +7,8 @@ from numbers import Integral
 from typing import Literal, TypedDict
 
 Path = str | os.PathLike[str]
+Limit = float | Iterable[float] | None
+"""When a run stops, or else the times of its rows."""
 
 
 class Reading(TypedDict, total=False):
@@ -31,6 +33,7 @@ class Options(Flattening, total=False):
     first_run: int
     variables: Mapping[str, float] | None
     directory: Path | None
+    allow_any_path: bool
     engine: str
     ssa_method: str
     hybrid_method: str | None
@@ -66,3 +69,16 @@ def complete(given: Mapping[str, object], kind: type) -> dict[str, object]:
             raise TypeError(f"{key!r} must be a whole number, 0 or more, and not {value!r}")
         whole[key] = dict(value) if isinstance(value, Mapping) else value
     return whole
+
+
+def settle(limit: Limit, options: Options) -> dict[str, object]:
+    """The options of a run. A list in the place of the limit is the times of the rows, as PySB takes it."""
+    whole = complete(options, Options)
+    # An array of no dimension is one number, though it claims to be iterable.
+    if not isinstance(limit, Iterable) or getattr(limit, "ndim", None) == 0:
+        return whole | {"limit": limit}
+    if isinstance(limit, str | bytes):
+        raise TypeError(f"the limit must be a number, or a list or array of times, and not {limit!r}")
+    if whole["times"] is not None:
+        raise ValueError("the times are given twice: in the place of the limit, and as `times`")
+    return whole | {"limit": None, "times": numbers(limit, "times")}

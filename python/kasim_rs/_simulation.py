@@ -1,10 +1,12 @@
 """A run that its caller steps."""
 
+from __future__ import annotations
+
 import os
-from typing import NoReturn
 
 from . import _native
-from ._options import Path
+from ._contents import Snapshot
+from ._options import Options, Path, complete
 from ._table import Table
 from ._warnings import warn
 
@@ -15,8 +17,20 @@ class Simulation:
     def __init__(self, native: _native.Simulation) -> None:
         self._native = native
 
-    def __copy__(self) -> NoReturn:
-        raise TypeError("a live run cannot be copied; start another with the same seed")
+    def copy(self, *, seed: int | None = None) -> Simulation:
+        """Another run in the same state, to try several treatments from it.
+
+        With a seed it has random numbers of its own. Without one, it has those that this run has still to draw.
+        Its effects write in a folder `copy-N`, inside this run's directory.
+        """
+        complete({"seed": seed}, Options)
+        return Simulation(self._native.copy(seed))
+
+    def __copy__(self) -> Simulation:
+        return self.copy()
+
+    def __deepcopy__(self, memo: object) -> Simulation:
+        return self.copy()
 
     def __repr__(self) -> str:
         return "<kasim_rs.Simulation at time {} after {} events>".format(*self._native.position())
@@ -49,14 +63,14 @@ class Simulation:
         """Carries out an effect now, such as `$ADD 100 A()` or `$UPDATE k 0.5`."""
         warn(self._native.apply(effect))
 
-    def snapshot(self, file: Path | None = None) -> dict[str, int]:
-        """The copies of each species.
+    def snapshot(self, file: Path | None = None) -> Snapshot:
+        """The copies of each species, and their sizes.
 
         A file is written as by `$SNAPSHOT`: inside the run's directory, and with the event count if its name is taken.
         """
-        species = self._native.snapshot(None if file is None else os.fspath(file))
-        warn(self._native.warnings())
-        return dict(species)
+        species, warnings = self._native.snapshot(None if file is None else os.fspath(file))
+        warn(warnings)
+        return Snapshot(species)
 
     def table(self) -> Table:
         """The rows so far."""

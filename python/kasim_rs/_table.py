@@ -7,12 +7,13 @@ from dataclasses import dataclass
 from typing import TYPE_CHECKING, Literal
 
 from . import _native
+from ._options import Path
 from ._warnings import warn
 
 if TYPE_CHECKING:
     import numpy as np
     import pandas as pd
-    from numpy.typing import NDArray
+    from numpy.typing import DTypeLike, NDArray
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -30,20 +31,36 @@ class Table:
     """The message of each run of a sweep that failed, with its values."""
     _layout: str | None = None
     """What the columns are, so that a picture need not guess it from their names."""
+    ending: Literal["limit", "stop", "deadlock"] | None = None
+    """Why a single run ended. None for many runs, or for one that has not ended."""
+    deadlock_time: float | None = None
+    """The time after which no rule could fire, if none could at the end. The clock still goes on to a time limit."""
+    each_run: Table | None = None
+    """Every run of an ensemble in long form, with its number in the column `run`, if `each_run=True` asked for it."""
 
     @classmethod
     def _of(cls, native: _native.Table) -> Table:
         # Imported here, so that the command starts without it.
         import numpy as np
 
-        columns, failures = native.columns, native.failures
-        lost = [
-            f"the table leaves out the runs that failed, {len(failures)} in all; the first:\n{each}"
-            for each in failures[:1]
-        ]
-        warn(lost + native.warnings)
+        warn(native.warnings)
+        columns = native.columns
         values = np.frombuffer(native.cells(), dtype=np.float64).reshape(-1, len(columns))
-        return cls(columns, values, native.seed, native.printed, failures, native.layout)
+        runs = native.each_run
+        return cls(
+            columns,
+            values,
+            native.seed,
+            native.printed,
+            native.failures,
+            native.layout,
+            native.ending,
+            native.deadlock_time,
+            None if runs is None else cls._of(runs),
+        )
+
+    def __array__(self, dtype: DTypeLike | None = None, copy: bool | None = None) -> NDArray[np.generic]:
+        return self.values.astype(self.values.dtype if dtype is None else dtype, copy=bool(copy))
 
     def __getitem__(self, column: str) -> NDArray[np.float64]:
         if column not in self.columns:
@@ -68,6 +85,10 @@ class Table:
         import pandas as pd
 
         return pd.DataFrame(self.values, columns=self.columns, copy=True)
+
+    def to_csv(self, file: Path | None = None) -> str:
+        """Returns the text that the command would write, and writes it if there is a file. A `.tsv` file has tabs."""
+        return _native.write(self.columns, self.values.T.tolist(), file)
 
     def to_svg(self, *, columns: Sequence[str] = (), log: Literal["x", "y", "xy", "none"] | None = None) -> str:
         """The picture that `--plot` would draw. A notebook shows it by itself."""

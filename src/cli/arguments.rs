@@ -1,88 +1,19 @@
-//! The commands and their options.
+//! The options that several commands share: those of reading a model, and those of a run.
 
 use std::ffi::OsString;
 use std::path::PathBuf;
 
-use clap::{Args, Parser, Subcommand, ValueEnum};
+use clap::{Args, ValueEnum};
 
-use super::compare::CompareArguments;
-use super::merge::MergeArguments;
-use super::plot::{PictureArguments, PlotArguments};
-use super::profile::ProfileArguments;
-use super::route::{AccuracyArguments, LimitArguments, MethodChoice};
-use super::sweep::SweepArguments;
-pub(super) use super::values::number;
-use super::values::number_or_range;
-use crate::formats::export::Format;
-use crate::model::LoadOptions;
-use crate::run::{EngineName, MOST_RUNS};
+use super::engine_options::{AccuracyArguments, LimitArguments, ssa_methods};
+use super::plot::PictureArguments;
+use super::values::{assignment, choice, factor, number, number_or_range};
+use crate::batch::MOST_RUNS;
+use crate::job::Options;
+use crate::model::{self, LoadOptions};
+use crate::named::Named;
+use crate::run::{EngineName, Request};
 use crate::syntax::Syntax;
-
-const EXAMPLES: &str = "\
-Examples:
-  kasim-rs example egfr > egfr.ka
-  kasim-rs run egfr.ka -l 1800 -o egfr.csv --plot egfr.svg
-  kasim-rs run model.ka -l 100 --runs 1000 --var k_on=0.002
-  kasim-rs sweep model.ka --vary k_on=log:0.001:1:7 --times 100
-  kasim-rs check model.ka --contact-map contacts.dot
-  kasim-rs export model.ka -o model.xml
-  kasim-rs compare model.ka -l 100 --engines ssa,hybrid
-
-KaSim's own flags work too: kasim-rs -i model.ka -l 100 -p 1 -o data.csv";
-
-const RUN_EXAMPLES: &str = "\
-Examples:
-  kasim-rs run model.ka -l 100 -o table.csv --plot table.svg
-  kasim-rs run model.ka -l 100 --runs 1000 --seed 1 --report report.html
-  kasim-rs run model.ka --times 1,10,100 --var dose=50 --engine ode";
-
-/// A fast, exact simulator for rule-based models in the Kappa language.
-#[derive(Parser)]
-#[command(name = "kasim-rs", version, after_help = EXAMPLES)]
-pub(super) struct Cli {
-    #[command(subcommand)]
-    pub command: Command,
-}
-
-#[derive(Subcommand)]
-pub(super) enum Command {
-    /// Simulate a model and write its observables as a table
-    #[command(after_help = RUN_EXAMPLES)]
-    Run(Box<RunArguments>),
-    /// Report a model's errors and warnings, and summarise it
-    #[command(after_help = "Example:\n  kasim-rs check model.ka --contact-map contacts.dot --influence-map rules.dot")]
-    Check(CheckArguments),
-    /// Flatten a model to reactions, and write them for another tool
-    #[command(
-        after_help = "Examples:\n  kasim-rs export model.ka\n  kasim-rs export model.ka -o model.xml --var dose=50"
-    )]
-    Export(ExportArguments),
-    /// Run a model over lists or ranges of its variables, into one table
-    Sweep(Box<SweepArguments>),
-    /// Draw a table
-    Plot(PlotArguments),
-    /// Measure how far engines' distributions lie apart, and how long each takes
-    #[command(after_help = "Example:\n  kasim-rs compare model.ka -l 100 --engines ssa,tau-leap --plot histograms.svg")]
-    Compare(Box<CompareArguments>),
-    /// Measure the speed of each exact method, and how often each rule fires
-    #[command(after_help = "Example:\n  kasim-rs profile model.ka -l 100 --plot profile.svg")]
-    Profile(Box<ProfileArguments>),
-    /// Continue a run from its checkpoint
-    #[command(
-        after_help = "Example:\n  kasim-rs run model.ka -l 1e6 -o long.csv --checkpoint state\n  kasim-rs resume state"
-    )]
-    Resume(ResumeArguments),
-    /// Join ensembles that ran apart into one table
-    Merge(MergeArguments),
-    /// Print a shell's completions, as in `source <(kasim-rs completions bash)`
-    Completions { shell: clap_complete::Shell },
-    /// List the bundled models, or print one
-    #[command(after_help = "Example:\n  kasim-rs example first > first.ka")]
-    Example {
-        /// The model to print
-        name: Option<String>,
-    },
-}
 
 #[derive(Args, Default)]
 pub(super) struct ModelArguments {
@@ -142,12 +73,12 @@ pub(super) struct RunArguments {
     pub seed: Option<u64>,
 
     /// The way of simulating
-    #[arg(long, value_name = "NAME", value_enum, default_value_t)]
+    #[arg(long, value_name = "NAME", value_parser = choice::<EngineName>(), default_value = "auto")]
     pub engine: EngineName,
 
     /// The way of drawing reactions; naming one picks the ssa engine
-    #[arg(long, value_name = "NAME", value_enum, default_value_t)]
-    pub ssa_method: MethodChoice,
+    #[arg(long, value_name = "NAME", value_parser = ssa_methods(), default_value = "auto")]
+    pub ssa_method: Option<String>,
 
     /// Keep a state here that `resume` can continue from
     #[arg(long, value_name = "FILE")]
@@ -180,35 +111,6 @@ pub(super) struct RunArguments {
 
 /// What one item of `--times` stands for. The alias keeps clap from taking the inner list for repeats of the option.
 type Times = Vec<f64>;
-
-#[derive(Args)]
-pub(super) struct ExportArguments {
-    /// The file to write; `-` is standard output [default: standard output]
-    #[arg(short, long, value_name = "FILE")]
-    pub output: Option<PathBuf>,
-
-    /// The format [default: by the file's extension, or else list]
-    #[arg(long, value_name = "NAME")]
-    pub format: Option<Format>,
-
-    /// Leave out the interventions that the format cannot carry, although that changes the dynamics
-    #[arg(long)]
-    pub ignore_interventions: bool,
-
-    /// Where a relative output name goes; created if missing
-    #[arg(short, long, value_name = "DIR")]
-    pub directory: Option<PathBuf>,
-
-    /// Show no warnings or summary
-    #[arg(short, long)]
-    pub quiet: bool,
-
-    #[command(flatten)]
-    pub model: ModelArguments,
-
-    #[command(flatten)]
-    pub limits: LimitArguments,
-}
 
 /// The options that change no result, and so may differ when a run is resumed.
 #[derive(Args, Default)]
@@ -258,24 +160,6 @@ pub(super) struct ResumeArguments {
     pub session: SessionArguments,
 }
 
-#[derive(Args)]
-pub(super) struct CheckArguments {
-    /// Write the agents, their sites and the bonds between them, as .dot or .svg
-    #[arg(long, value_name = "FILE")]
-    pub contact_map: Option<PathBuf>,
-
-    /// Write which rules can enable or disable which, as .dot
-    #[arg(long, value_name = "FILE")]
-    pub influence_map: Option<PathBuf>,
-
-    /// Where relative output names go; created if missing
-    #[arg(short, long, value_name = "DIR")]
-    pub directory: Option<PathBuf>,
-
-    #[command(flatten)]
-    pub model: ModelArguments,
-}
-
 #[derive(Clone, Copy, Default, ValueEnum)]
 pub(super) enum Unit {
     #[default]
@@ -306,7 +190,7 @@ impl ModelArguments {
         self.files.iter().chain(&self.mixture).cloned().collect()
     }
 
-    pub fn options(&self, counts_species: bool) -> LoadOptions {
+    pub fn options(&self) -> LoadOptions {
         LoadOptions {
             syntax: self.syntax.map(|version| match version {
                 Version::Three => Syntax::Kappa3,
@@ -316,24 +200,36 @@ impl ModelArguments {
             adds_variables: self.adds_variables,
             divides_by_symmetries: self.rate_convention == RateConvention::DivideBySymmetries,
             rescale: self.rescale,
-            counts_species,
             ..LoadOptions::default()
         }
     }
 }
 
-pub(super) fn factor(text: &str) -> Result<f64, String> {
-    number(text).and_then(|value| {
-        if value >= 0.0 && value.is_finite() { Ok(value) } else { Err("it must be finite and 0 or more".to_owned()) }
-    })
+impl RunArguments {
+    pub fn options(&self) -> Options {
+        let request = Request {
+            unit: if matches!(self.unit, Unit::Event) { model::Unit::Event } else { model::Unit::Time },
+            limit: self.limit,
+            period: self.period,
+            times: self.times.as_ref().map(|times| times.concat()),
+            start: self.start,
+            ..Request::default()
+        };
+        Options {
+            request,
+            seed: self.seed,
+            first_run: self.first_run,
+            engine: Some(self.engine.name().to_owned()),
+            ssa_method: self.ssa_method.clone(),
+            settings: self.accuracy.settings(),
+            flattening: self.limits.flattening(),
+            directory: self.session.directory.clone().unwrap_or_default(),
+            allows_any_path: self.session.allow_any_path,
+            ..Options::default()
+        }
+    }
 }
 
-/// A name may be given with the quotes of a label.
-pub(super) fn unquoted(name: &str) -> String {
-    name.strip_prefix('\'').and_then(|rest| rest.strip_suffix('\'')).unwrap_or(name).to_owned()
-}
-
-fn assignment(text: &str) -> Result<(String, f64), String> {
-    let (name, value) = text.rsplit_once('=').ok_or("write NAME=VALUE")?;
-    Ok((unquoted(name), number(value).map_err(|cause| format!("for the value `{value}`, {cause}"))?))
+pub(super) fn threads(given: Option<u16>) -> usize {
+    given.map_or_else(crate::system::cores, usize::from)
 }

@@ -1,24 +1,47 @@
 //! `kasim-rs check`.
 
-use std::path::Path;
+use std::path::{Path, PathBuf};
 
-use super::arguments::CheckArguments;
+use clap::Args;
+
+use super::arguments::ModelArguments;
+use super::console::{Console, Exit};
 use super::plot::has_extension;
-use super::{Console, Exit, job};
+use super::prepare;
 use crate::formats::{Place, Sink, maps, report};
 use crate::model::{Model, false_promise};
 use crate::run::{Loaded, plural};
-use crate::syntax::{Diagnostic, Syntax};
+use crate::syntax::Syntax;
+
+#[derive(Args)]
+pub(super) struct CheckArguments {
+    /// Write the agents, their sites and the bonds between them, as .dot or .svg
+    #[arg(long, value_name = "FILE")]
+    pub contact_map: Option<PathBuf>,
+
+    /// Write which rules can enable or disable which, as .dot
+    #[arg(long, value_name = "FILE")]
+    pub influence_map: Option<PathBuf>,
+
+    /// Where relative output names go; created if missing
+    #[arg(short, long, value_name = "DIR")]
+    pub directory: Option<PathBuf>,
+
+    #[command(flatten)]
+    pub model: ModelArguments,
+}
 
 pub(super) fn main(arguments: &CheckArguments, console: &Console) -> Result<(), Exit> {
-    let Loaded { model, imported } = job::load(&arguments.model, false, console)?.loaded;
+    let source = prepare::read(&arguments.model, console)?;
+    let warnings = source.check().map_err(|error| console.reject(&error))?;
+    let Loaded { model, imported } = source.loaded;
     if let Some((format, network)) = imported {
         if arguments.contact_map.is_some() || arguments.influence_map.is_some() {
             let message =
                 format!("{} has no rules to map; `kasim-rs export --format dot` draws it", format.description());
             return Err(console.usage(&message));
         }
-        console.warn(&model.sources, &model.warnings, usize::MAX);
+        console.show(&warnings);
         let reactions = plural(network.reaction_count(), "reaction");
         let events = plural(model.events.len(), "event");
         let kind = format.description();
@@ -27,9 +50,7 @@ pub(super) fn main(arguments: &CheckArguments, console: &Console) -> Result<(), 
         let summary = format!("This is {kind} of {species} species, {reactions}, {events}.\n0 errors, {warnings}.\n");
         return console.print(summary.as_bytes());
     }
-    let mut warnings = [model.warnings.clone(), model.lints()].concat();
-    warnings.sort_by_key(Diagnostic::span);
-    console.warn(&model.sources, &warnings, usize::MAX);
+    console.show(&warnings);
 
     write_maps(arguments, &model, console)?;
     console.print(summary(&model, warnings.len()).as_bytes())

@@ -1,21 +1,25 @@
 //! `kasim-rs compare`.
 
+use std::sync::Arc;
 use std::time::Instant;
 
-use clap::{Args, ValueEnum};
+use clap::Args;
 
-use super::arguments::{ModelArguments, number};
-use super::console::{brief, columns};
+use super::arguments::{ModelArguments, threads};
+use super::console::{Console, Exit, brief, columns};
+use super::engine_options::{AccuracyArguments, LimitArguments};
 use super::plot::PictureArguments;
-use super::route::{AccuracyArguments, LimitArguments};
-use super::{Console, Exit, is_interrupted, job};
-use crate::engine::approximate::Settings;
+use super::prepare;
+use super::signals::{catch_interrupts, is_interrupted};
+use super::values::number;
+use crate::batch::{Distance, Ensemble, Finished, Statistics, Supervisor, Verdict, histograms};
+use crate::engine::approximate::HybridMethod;
+use crate::engine::ssa::MethodName;
 use crate::formats::Place;
 use crate::formats::plot::{Axis, Chart, Curve, Figure, Panel};
-use crate::run::{
-    Distance, EngineChoice, EngineName, Ensemble, Finished, NoFiles, Request, Schedule, Statistics, Supervisor,
-    Verdict, choose_seed, histograms, plural,
-};
+use crate::job::Options;
+use crate::named::Named;
+use crate::run::{EngineName, NoFiles, Request, plural};
 
 #[derive(Args)]
 pub(super) struct CompareArguments {
@@ -75,34 +79,41 @@ impl Supervisor for Samples<'_> {
     }
 }
 
-/// Each engine takes those of the options that mean something to it, and each option must mean something to one.
-fn routes(arguments: &CompareArguments) -> Result<Vec<EngineChoice>, String> {
-    let given = arguments.accuracy.settings();
-    let route = |choice: &String| {
-        let (engine, method) =
-            choice.split_once(':').map_or((choice.as_str(), None), |(engine, method)| (engine, Some(method)));
-        let unknown =
-            |_| format!("`{choice}` is no engine, nor ssa:METHOD or hybrid:METHOD; `kasim-rs run --help` lists them");
-        let engine = EngineName::from_str(engine, false).map_err(unknown)?;
-        let (of_ssa, of_hybrid) = if engine == EngineName::Hybrid { (None, method) } else { (method, None) };
-        let hybrid_method = of_hybrid
-            .map(|name| ValueEnum::from_str(name, false))
-            .transpose()
-            .map_err(unknown)?
-            .or(given.hybrid_method);
-        let settings = engine.heeded(&Settings { hybrid_method, ..given.clone() });
-        EngineChoice::new(
-            engine,
-            of_ssa.map(|name| ValueEnum::from_str(name, false)).transpose().map_err(unknown)?,
-            arguments.limits.limits(),
-            settings,
-        )
-    };
-    let routes = arguments.engines.iter().map(route).collect::<Result<Vec<_>, _>>()?;
-    match given.given().into_iter().find(|option| routes.iter().all(|route| !route.settings.given().contains(option))) {
-        Some(option) => Err(format!("`--{option}` means nothing to any of these engines")),
-        None if routes.len() < 2 => Err("name at least two engines, as in `--engines ssa,hybrid`".to_owned()),
-        None => Ok(routes),
+/// The options of one of `--engines`. It takes those of the settings that mean something to it.
+fn options_of(entry: &str, arguments: &CompareArguments) -> Option<Options> {
+    let (engine, method) = entry.split_once(':').map_or((entry, None), |(engine, method)| (engine, Some(method)));
+    let engine = EngineName::named(engine)?;
+    let mut settings = arguments.accuracy.settings();
+    let mut ssa_method = None;
+    match method {
+        Some(name) if engine == EngineName::Hybrid => settings.hybrid_method = Some(HybridMethod::named(name)?),
+        Some(name) => ssa_method = Some(MethodName::named(name)?.name().to_owned()),
+        None => {}
+    }
+    Some(Options {
+        request: Request { limit: Some(arguments.limit), period: Some(0.0), ..Request::default() },
+        seed: arguments.seed,
+        engine: Some(engine.name().to_owned()),
+        ssa_method,
+        settings: engine.heeded(&settings),
+        flattening: arguments.limits.flattening(),
+        ..Options::default()
+    })
+}
+
+/// Each setting must mean something to one of the engines.
+fn all_options(arguments: &CompareArguments) -> Result<Vec<Options>, String> {
+    let mut all = Vec::new();
+    for entry in &arguments.engines {
+        all.push(options_of(entry, arguments).ok_or_else(|| {
+            format!("`{entry}` is no engine, nor ssa:METHOD or hybrid:METHOD; `kasim-rs run --help` lists them")
+        })?);
+    }
+    let is_idle = |setting: &&str| all.iter().all(|options| !options.settings.given().contains(setting));
+    match arguments.accuracy.settings().given().into_iter().find(is_idle) {
+        Some(setting) => Err(format!("`--{setting}` means nothing to any of these engines")),
+        None if all.len() < 2 => Err("name at least two engines, as in `--engines ssa,hybrid`".to_owned()),
+        None => Ok(all),
     }
 }
 
@@ -131,46 +142,46 @@ fn overlay(observable: &str, engines: &[String], samples: &[&[f64]], bins: usize
 }
 
 pub(super) fn main(arguments: &CompareArguments, console: &Console) -> Result<(), Exit> {
-    let routes = routes(arguments).map_err(|message| console.usage(&message))?;
-    let loaded = job::load(&arguments.model, routes.iter().all(|route| route.engine.counts_species()), console)?.loaded;
-    let model = &loaded.model;
+    let all_options = all_options(arguments).map_err(|message| console.usage(&message))?;
+    let source = Arc::new(prepare::load(&arguments.model, console)?);
+    let model = source.model();
     let runs = arguments.runs;
-    console.warn(&model.sources, &model.warnings, 10);
     if model.observables.is_empty() || !arguments.limit.is_finite() {
         return Err(console.usage("a comparison needs a finite limit, and a model with an observable"));
     }
-    let request = Request { limit: Some(arguments.limit), period: Some(0.0), ..Request::default() };
-    let schedule = Schedule::new(&request, &model.settings).map_err(|message| console.usage(&message))?;
-    let seed = choose_seed(arguments.seed, model);
-    let jobs = super::threads(arguments.jobs);
+    let jobs = all_options.iter().map(|options| prepare::job(&source, options, console));
+    let jobs = jobs.collect::<Result<Vec<_>, _>>()?;
+    let seed = jobs[0].stream.seed;
+    let schedule = &jobs[0].schedule;
     let picture =
         arguments.picture.claim(&mut Place::new(Default::default(), false, arguments.model.inputs()), console)?;
     if let Some(picture) = &picture {
         picture.check(model, console)?;
     }
     // All are prepared first, so that a refusal does not come after the reference has taken its time.
-    let prepare = |route| {
+    let prepare = |job| {
         let started = Instant::now();
-        job::compile(&loaded, route, console).map(|compiled| (compiled, started.elapsed()))
+        prepare::compile(job, console).map(|compiled| (compiled, started.elapsed()))
     };
-    let prepared = routes.iter().map(prepare).collect::<Result<Vec<_>, _>>()?;
-    super::catch_interrupts();
+    let prepared = jobs.iter().map(prepare).collect::<Result<Vec<_>, _>>()?;
+    catch_interrupts();
 
     let mut samples = Vec::new();
     let mut seconds = Vec::new();
     for (((compiled, preparation), name), place) in prepared.iter().zip(&arguments.engines).zip(0..) {
         console.warn(&model.sources, &compiled.warnings(), usize::MAX);
         let show = |done: u64| {
-            console.show_progress(Some((place * runs + done) as f64 / (runs * routes.len() as u64) as f64), || {
-                name.clone()
-            })
+            console
+                .show_progress(Some((place * runs + done) as f64 / (runs * jobs.len() as u64) as f64), || name.clone())
         };
         let mut sample = Samples { values: vec![Vec::new(); model.observables.len()], show: &show };
         let started = Instant::now();
         // Each engine has runs of its own, so that the samples are independent.
-        let ensemble = Ensemble { compiled, schedule: &schedule, seed, runs: place * runs..(place + 1) * runs, jobs };
-        ensemble
-            .gather(&mut Statistics::new(model.observables.len()), |_| NoFiles, &mut sample)
+        let numbers = place * runs..(place + 1) * runs;
+        let ensemble = Ensemble { compiled, schedule, seed, runs: numbers, jobs: threads(arguments.jobs) };
+        let mut statistics = Statistics::new(model.observables.len());
+        let work = ensemble
+            .gather(&mut statistics, |_| NoFiles, &mut sample)
             .map_err(|error| console.fail(&model.sources, &error))?;
         if is_interrupted() {
             console.end_progress();
@@ -179,7 +190,7 @@ pub(super) fn main(arguments: &CompareArguments, console: &Console) -> Result<()
         }
         seconds.push((*preparation + started.elapsed()).as_secs_f64());
         samples.push(sample.values);
-        for note in &compiled.notes() {
+        for note in statistics.doubts.warnings().chain(compiled.describe_work(&work)) {
             console.note(&format!("{name}: {note}"));
         }
     }
@@ -222,13 +233,11 @@ pub(super) fn main(arguments: &CompareArguments, console: &Console) -> Result<()
         arguments.bins
     );
     console.print(format!("{heading}\n\n{}\n{}", columns(&distances), columns(&times)).as_bytes())?;
-    picture.iter().try_for_each(|picture| {
-        let shown =
-            model.observables.iter().enumerate().filter(|(_, observable)| picture.style.shows(&observable.name));
-        let panels = shown.map(|(column, observable)| {
-            let samples: Vec<_> = samples.iter().map(|sample| &sample[column][..]).collect();
-            overlay(&observable.name, names, &samples, arguments.bins.into())
-        });
-        picture.draw(Ok(Figure::new(panels.collect(), Vec::new())), console)
-    })
+    let Some(picture) = picture else { return Ok(()) };
+    let shown = model.observables.iter().enumerate().filter(|(_, observable)| picture.style.shows(&observable.name));
+    let panels = shown.map(|(column, observable)| {
+        let samples: Vec<_> = samples.iter().map(|sample| &sample[column][..]).collect();
+        overlay(&observable.name, names, &samples, arguments.bins.into())
+    });
+    picture.draw(Ok(Figure::new(panels.collect(), Vec::new())), console)
 }

@@ -5,11 +5,21 @@ use std::time::Duration;
 
 use indicatif::{ProgressBar, ProgressDrawTarget, ProgressStyle};
 
-use super::Exit;
 use crate::formats::printable;
-use crate::model::Rejected;
+use crate::job::{Error, ErrorKind, Message};
 use crate::run::plural;
 use crate::syntax::{Diagnostic, MAX_ERRORS, Sources};
+
+/// How a command ends, if not well. Whatever there was to say has been said.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub(super) enum Exit {
+    /// Whoever read standard output has stopped reading.
+    ClosedPipe = 0,
+    /// A fault in the model or the run.
+    Fault = 1,
+    Usage = 2,
+    Interrupted = 130,
+}
 
 pub(super) struct Console {
     has_colour: bool,
@@ -46,13 +56,23 @@ impl Console {
         }
     }
 
+    fn text<'a>(&self, message: &'a Message) -> &'a str {
+        if self.has_colour { &message.coloured } else { &message.plain }
+    }
+
     /// Shows up to `most` warnings.
     pub fn warn(&self, sources: &Sources, warnings: &[Diagnostic], most: usize) {
-        for warning in warnings.iter().take(most).filter(|_| !self.is_quiet) {
-            self.say(&(warning.render(sources, self.has_colour) + "\n"));
+        for warning in warnings.iter().take(most) {
+            self.show(&[Message::new(warning, sources)]);
         }
         if warnings.len() > most {
             self.note(&format!("{} more; `kasim-rs check` shows them all", plural(warnings.len() - most, "warning")));
+        }
+    }
+
+    pub fn show(&self, warnings: &[Message]) {
+        for warning in warnings.iter().filter(|_| !self.is_quiet) {
+            self.say(&format!("{}\n", self.text(warning)));
         }
     }
 
@@ -63,8 +83,10 @@ impl Console {
     }
 
     /// For an error that does not end the command.
-    pub fn complain(&self, sources: &Sources, error: &Diagnostic) {
-        self.say(&(error.render(sources, self.has_colour) + "\n"));
+    pub fn complain(&self, error: &Error) {
+        for message in error.messages() {
+            self.say(&format!("{}\n", self.text(message)));
+        }
     }
 
     /// For an error that points at no model.
@@ -77,19 +99,17 @@ impl Console {
         Exit::Usage
     }
 
-    pub fn reject(&self, Rejected { sources, errors }: &Rejected) -> Exit {
-        self.list_errors(sources, errors)
-    }
-
-    pub fn list_errors(&self, sources: &Sources, errors: &[Diagnostic]) -> Exit {
+    pub fn reject(&self, error: &Error) -> Exit {
+        self.end_progress();
+        let errors = error.messages();
         let shown = errors.iter().take(if self.is_terse { 10 } else { MAX_ERRORS });
-        self.say(&shown.map(|error| error.render(sources, self.has_colour)).collect::<Vec<_>>().join("\n\n"));
+        self.say(&shown.map(|message| self.text(message)).collect::<Vec<_>>().join("\n\n"));
         match errors.len() {
             1 => {}
             count if count >= MAX_ERRORS => self.say(&format!("\nstopped after {MAX_ERRORS} errors")),
             count => self.say(&format!("\n{count} errors")),
         }
-        Exit::Fault
+        if error.kind() == ErrorKind::Options { Exit::Usage } else { Exit::Fault }
     }
 
     /// Writes to standard output.

@@ -2,12 +2,15 @@
 
 use std::time::Instant;
 
+use super::console::Exit;
+use super::report::Results;
 use super::session::Session;
+use super::signals::is_interrupted;
 use super::table::Table;
-use super::{Exit, is_interrupted};
+use crate::batch::{Ensemble, Finished, Statistics, Supervisor};
 use crate::formats::checkpoint::Progress;
 use crate::formats::{self, Files, TableFormat};
-use crate::run::{Ensemble, Finished, Statistics, Supervisor, plural};
+use crate::run::{NoFiles, Outputs, Row, plural};
 
 struct Watch<'a> {
     session: &'a Session<'a>,
@@ -20,8 +23,12 @@ struct Watch<'a> {
 }
 
 impl Watch<'_> {
+    fn send_each_run(&mut self) -> Result<(), Exit> {
+        self.each_run.as_mut().map_or(Ok(()), Table::send)
+    }
+
     fn save(&mut self, statistics: &Statistics) -> Result<(), Exit> {
-        self.each_run.iter_mut().try_for_each(Table::send)?;
+        self.send_each_run()?;
         let each_run_length = self.each_run.as_ref().map_or(0, |table| table.length);
         self.session.save(Progress::Ensemble { statistics: statistics.clone(), each_run_length })?;
         self.last_checkpoint = Some(Instant::now());
@@ -48,7 +55,7 @@ impl Supervisor for Watch<'_> {
         });
         self.failure = self.failure.or_else(|| match self.session.is_checkpoint_due(self.last_checkpoint) {
             true => self.save(statistics).err(),
-            false => self.each_run.iter_mut().try_for_each(Table::send).err(),
+            false => self.send_each_run().err(),
         });
         self.failure.is_none() && !is_interrupted()
     }
@@ -79,8 +86,8 @@ pub(super) fn run(session: &Session, runs: u64, saved: Option<(Statistics, u64)>
         &mut watch,
     );
     watch.failure.map_or(Ok(()), Err)?;
-    watch.each_run.iter_mut().try_for_each(Table::send)?;
-    outcome.map_err(|error| session.fail(&error))?;
+    watch.send_each_run()?;
+    let work = outcome.map_err(|error| session.fail(&error))?;
 
     console.end_progress();
     watch.table.keep_for_picture(session.draws());
@@ -93,13 +100,33 @@ pub(super) fn run(session: &Session, runs: u64, saved: Option<(Statistics, u64)>
     }
     if statistics.runs < runs {
         let position = format!("after {} of {}, which the table sums up", statistics.runs, plural(runs, "run"));
-        return Err(session.wind_up(&position, &watch.table, notes, None));
+        return Err(session.wind_up(&position, Results { table: &watch.table, summary: notes, work, run: None }));
     }
     if let Some(picture) = &session.picture {
         picture.of_sheet(watch.table.sheet(&[], true), console)?;
     }
-    let has_events = statistics.events > 0 || job.route.engine.scheme().is_none();
+    let has_events = statistics.events > 0 || job.choice.engine.scheme().is_none();
     let events = has_events.then(|| format!(" with {}", plural(statistics.events, "event")));
-    let summary = session.summarise(plural(runs, "run") + &events.unwrap_or_default(), notes);
-    session.report.as_ref().map_or(Ok(()), |page| page.of_ensemble(session, &watch.table, summary))
+    let summary = session.summarise(plural(runs, "run") + &events.unwrap_or_default(), notes, &work);
+    if session.report.is_some() {
+        report(session, Results { table: &watch.table, summary, work, run: None })?;
+    }
+    Ok(())
+}
+
+/// Simulates the first run again for its firings and complexes, so that the others pay nothing for them.
+fn report(session: &Session, results: Results) -> Result<(), Exit> {
+    let Results { table, mut summary, work, .. } = results;
+    let mut run = session.first_run()?;
+    run.count_firings();
+    let mut outputs = Outputs { rows: &mut |_: Row| Ok(()), files: &mut NoFiles };
+    while run.advance(&mut outputs).map_err(|error| session.fail(&error))?.is_none() {
+        if is_interrupted() {
+            let position = "before the report had its firings and complexes";
+            summary.push(format!("interrupted {position}"));
+            session.write_report(Results { table, summary, work, run: None })?;
+            return Err(session.interrupted(position));
+        }
+    }
+    session.write_report(Results { table, summary, work, run: Some(&mut run) })
 }

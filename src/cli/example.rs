@@ -1,6 +1,6 @@
 //! `kasim-rs example`: the models that come with the program.
 
-use super::{Console, Exit};
+use super::console::{Console, Exit};
 use crate::syntax::nearest;
 
 macro_rules! bundled {

@@ -2,19 +2,14 @@
 
 use std::borrow::Cow;
 use std::ffi::OsString;
-use std::path::{Path, PathBuf};
+use std::path::Path;
 
-use super::arguments::{RunArguments, Unit, Version, factor, number, unquoted};
-use super::job;
-use super::session::Session;
-use super::{Console, Exit};
-use crate::formats::{Sink, inputs_file};
-use crate::model::{Effect, Model};
-use crate::run::Schedule;
+use super::arguments::{RunArguments, Unit, Version};
+use super::console::{Console, Exit};
+use super::kasim_extras::Extras;
+use super::start::start;
+use super::values::{factor, number, unquoted};
 use crate::syntax::nearest;
-
-/// PySB rounds the period to five decimals, and still expects its last row.
-pub(super) const PERIOD_ROUNDING: f64 = 0.5000001e-5;
 
 /// The flags that the native command line spells differently or lacks.
 const OWN_FLAGS: [&str; 10] =
@@ -66,13 +61,6 @@ Usage: KaSim [-i] FILE... [OPTIONS]
 `kasim-rs --help` shows the native commands.
 ";
 
-/// What a caller of KaSim gets beyond a native run.
-pub(super) struct Extras {
-    /// The command line, which the table's first line quotes.
-    pub words: Vec<String>,
-    log: Option<PathBuf>,
-}
-
 /// A word, or the two halves of one such as `-l=3`.
 fn split_flag(word: &OsString) -> (Cow<'_, str>, Option<OsString>) {
     match word.to_str().filter(|text| text.starts_with('-')).and_then(|text| text.split_once('=')) {
@@ -107,7 +95,7 @@ pub(super) fn main(words: &[OsString]) -> Result<(), Exit> {
         return console.print(HELP.as_bytes());
     }
     let (arguments, extras) = parse(words).map_err(|message| console.usage(&message))?;
-    job::start(&arguments, Some(&extras), &console)
+    start(&arguments, Some(&extras), &console)
 }
 
 fn parse(words: &[OsString]) -> Result<(RunArguments, Extras), String> {
@@ -203,46 +191,5 @@ fn refusal(flag: &str) -> String {
         (None, None) => {
             format!("unknown option `{flag}`; native options follow a command, as in `kasim-rs run FILE {flag}`")
         }
-    }
-}
-
-impl Extras {
-    /// KaSim makes the file when it writes the first row. So a run with no rows leaves an earlier table as it is.
-    pub fn discarded_table(model: &Model, schedule: &Schedule) -> Option<PathBuf> {
-        let has_rows = schedule.period().is_some() || model.effects().any(|effect| matches!(effect, Effect::PlotEntry));
-        let null_device = if cfg!(windows) { "NUL" } else { "/dev/null" };
-        (!has_rows).then(|| null_device.into())
-    }
-
-    /// As in KaSim, an earlier run's file is kept, and the new one gets a number.
-    pub fn write_inputs_file(&self, session: &mut Session) -> Result<(), Exit> {
-        let Some(name) = &self.log else { return Ok(()) };
-        let stem = session.place.directory.join(if name.extension().is_some_and(|extension| extension == "ka") {
-            name.with_extension("")
-        } else {
-            name.clone()
-        });
-        let numbered = |number: u32| {
-            let mut path = stem.clone().into_os_string();
-            path.push(if number == 0 { ".ka".to_owned() } else { format!("~{}.ka", number - 1) });
-            PathBuf::from(path)
-        };
-        let path = (0..u32::MAX).map(numbered).find(|path| !path.exists()).unwrap_or_default();
-        let job = &session.job;
-        let write = |out: &mut dyn std::io::Write| {
-            inputs_file::write(
-                out,
-                &session.compiled.model,
-                &job.options,
-                job.mixture.is_some(),
-                &job.schedule,
-                job.seed,
-            )
-        };
-        session
-            .place
-            .claim(&path, "the file that repeats the run")
-            .and_then(|()| Sink::fill(&path, write))
-            .map_err(|error| session.fail(&error))
     }
 }

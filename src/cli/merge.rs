@@ -4,12 +4,15 @@ use std::path::PathBuf;
 
 use clap::Args;
 
+use super::console::{Console, Exit};
 use super::plot::PictureArguments;
+use super::prepare;
 use super::table::Table;
-use super::{Console, Exit, job};
-use crate::formats::checkpoint::{Checkpoint, Job, Progress};
+use crate::batch::{MOST_RUNS, Statistics};
+use crate::formats::checkpoint::{Checkpoint, Progress, SavedJob};
 use crate::formats::{Place, TableFormat};
-use crate::run::{Loaded, MOST_RUNS, Statistics, plural};
+use crate::job::Job;
+use crate::run::plural;
 use crate::syntax::Diagnostic;
 
 const EXAMPLES: &str = "\
@@ -34,7 +37,7 @@ pub(super) struct MergeArguments {
 
 struct Part<'a> {
     path: &'a PathBuf,
-    job: Job,
+    job: SavedJob,
     statistics: Statistics,
 }
 
@@ -60,12 +63,12 @@ impl<'a> Part<'a> {
     /// Fails unless this can follow another part in one ensemble.
     fn follows(&self, before: &Part) -> Result<(), Diagnostic> {
         let texts =
-            |job: &Job| job.files.iter().chain(&job.mixture).map(|input| input.text.clone()).collect::<Vec<_>>();
+            |job: &SavedJob| job.files.iter().chain(&job.mixture).map(|input| input.text.clone()).collect::<Vec<_>>();
         let ours = &self.job;
         let theirs = &before.job;
         let cause = if texts(ours) != texts(theirs) {
             "they come from different models".to_owned()
-        } else if ours.route != theirs.route || ours.schedule != theirs.schedule {
+        } else if ours.choice != theirs.choice || ours.schedule != theirs.schedule {
             "they have different engines, limits or rows".to_owned()
         } else if ours.options != theirs.options {
             "they read the model with different options, such as `--var`".to_owned()
@@ -85,17 +88,19 @@ impl<'a> Part<'a> {
 }
 
 pub(super) fn main(arguments: &MergeArguments, console: &Console) -> Result<(), Exit> {
-    job::check_table_names(&arguments.output, console)?;
+    prepare::check_table_names(&arguments.output, console)?;
     let fault = |error| console.fault(&error);
     let mut parts = arguments.parts.iter().map(Part::read).collect::<Result<Vec<_>, _>>().map_err(fault)?;
     parts.sort_by_key(|part| part.job.first_run);
-    parts.windows(2).try_for_each(|pair| pair[1].follows(&pair[0])).map_err(fault)?;
+    for pair in parts.windows(2) {
+        pair[1].follows(&pair[0]).map_err(fault)?;
+    }
     let job = &parts[0].job;
-    let loaded =
-        Loaded::new(&job.files, job.mixture.as_ref(), &job.options).map_err(|rejected| console.reject(&rejected))?;
-    let mut statistics = Statistics::new(loaded.model.observables.len());
+    let source = Job::restore(job).map_err(|error| console.reject(&error))?.source;
+    let model = source.model();
+    let mut statistics = Statistics::new(model.observables.len());
     for part in &parts {
-        if !part.statistics.fits(loaded.model.observables.len()) {
+        if !part.statistics.fits(model.observables.len()) {
             return Err(fault(Diagnostic::unplaced(format!(
                 "{} does not hold a table of its model",
                 part.path.display()
@@ -103,11 +108,11 @@ pub(super) fn main(arguments: &MergeArguments, console: &Console) -> Result<(), 
         }
         statistics.absorb(&part.statistics);
     }
-    let path = arguments.output.as_ref().and_then(|name| job::output_path("".as_ref(), name));
+    let path = arguments.output.as_ref().and_then(|name| prepare::output_path("".as_ref(), name));
     let mut place = Place::new(PathBuf::new(), false, arguments.parts.iter().chain(&job.paths.inputs).cloned());
-    path.iter().try_for_each(|path| place.claim(path, "the table")).map_err(|error| console.usage(error.message()))?;
+    prepare::claim(&mut place, path.as_deref(), "the table", console)?;
     let picture = arguments.picture.claim(&mut place, console)?;
-    let mut table = Table::open(&loaded.model, TableFormat::of(path.as_deref()), path.as_deref(), 0, console)?;
+    let mut table = Table::open(model, TableFormat::of(path.as_deref()), path.as_deref(), 0, console)?;
     table.keep_for_picture(picture.is_some());
     table.send_statistics(&statistics, &job.schedule)?;
     if let Some(picture) = &picture {

@@ -4,7 +4,7 @@
 
 #![allow(unsafe_code)]
 
-use super::Exit;
+use super::console::Exit;
 
 const MESSAGE: &str = "error: this job needs more memory than the system allows it\n  \
     = help: raise the limit on memory, or use fewer agents, rows or jobs\n";

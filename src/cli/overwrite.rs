@@ -4,7 +4,7 @@ use std::fs::{self, File};
 use std::io::Read;
 use std::path::{Path, PathBuf};
 
-use super::{Console, Exit};
+use super::console::{Console, Exit};
 use crate::formats::cannot_write;
 use crate::syntax::Diagnostic;
 

@@ -4,8 +4,8 @@ use std::path::{Path, PathBuf};
 
 use clap::{Args, ValueEnum};
 
-use super::arguments::unquoted;
-use super::{Console, Exit};
+use super::console::{Console, Exit};
+use super::values::unquoted;
 use crate::formats::plot::{Figure, Style};
 use crate::formats::{Place, Sheet, Sink};
 use crate::model::{Input, Model};

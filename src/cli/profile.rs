@@ -1,22 +1,25 @@
 //! `kasim-rs profile`.
 
+use std::sync::Arc;
 use std::time::Duration;
 
-use clap::{Args, ValueEnum};
+use clap::Args;
 
-use super::arguments::{ModelArguments, factor, number};
-use super::console::{brief, columns};
+use super::arguments::ModelArguments;
+use super::console::{Console, Exit, brief, columns};
+use super::engine_options::LimitArguments;
 use super::plot::PictureArguments;
-use super::route::LimitArguments;
-use super::{Console, Exit, job};
+use super::prepare;
+use super::stopwatch::{self, Stretch};
+use super::values::{factor, number};
 use crate::engine::approximate::suggest_fast;
 use crate::engine::ssa::MethodName;
 use crate::formats::Place;
 use crate::formats::plot::{Axis, Chart, Curve, Figure, Panel};
+use crate::job::{Job, Options};
 use crate::model::{Model, RuleId};
-use crate::run::{
-    Compiled, EngineChoice, EngineName, FiringCounts, Request, Schedule, Stretch, choose_seed, name_of, plural,
-};
+use crate::named::Named;
+use crate::run::{EngineName, FiringCounts, Request, plural};
 use crate::syntax::Diagnostic;
 
 /// The stretches that a run is measured in.
@@ -49,19 +52,26 @@ pub(super) struct ProfileArguments {
     limits: LimitArguments,
 }
 
+/// The run of one engine or method.
+struct Measurement {
+    name: &'static str,
+    job: Job,
+    stretches: Vec<Stretch>,
+}
+
 /// Millions of events in a second.
 fn speed(stretches: &[Stretch]) -> f64 {
-    let (events, seconds) =
-        stretches.iter().fold((0, 0.0), |(events, seconds), each| (events + each.events, seconds + each.seconds));
+    let events: u64 = stretches.iter().map(|each| each.events).sum();
+    let seconds: f64 = stretches.iter().map(|each| each.seconds).sum();
     if events == 0 { 0.0 } else { events as f64 / seconds / 1e6 }
 }
 
-fn firings(model: &Model, census: &FiringCounts) -> String {
-    let total: u64 = census.firings.iter().sum();
+fn firings(model: &Model, counts: &FiringCounts) -> String {
+    let total: u64 = counts.firings.iter().sum();
     let mut rules: Vec<_> = model.rules.indices().collect();
-    rules.sort_by_key(|&rule| std::cmp::Reverse(census.firings[rule]));
+    rules.sort_by_key(|&rule| std::cmp::Reverse(counts.firings[rule]));
     let row = |&rule: &RuleId| {
-        let firings = census.firings[rule];
+        let firings = counts.firings[rule];
         let text = Some(&model.rules[rule]).filter(|rule| !rule.is_labelled).map(|rule| rule.name.clone());
         vec![
             model.rule_label(rule),
@@ -73,7 +83,7 @@ fn firings(model: &Model, census: &FiringCounts) -> String {
     let rows: Vec<_> =
         std::iter::once(["rule", "firings", "share"].map(String::from).to_vec()).chain(rules.iter().map(row)).collect();
     let fast =
-        suggest_fast(&census.firings).into_iter().map(|rule| model.rule_label(rule)).collect::<Vec<_>>().join(",");
+        suggest_fast(&counts.firings).into_iter().map(|rule| model.rule_label(rule)).collect::<Vec<_>>().join(",");
     let is_plain = fast.chars().all(|each| each.is_alphanumeric() || "_,-+.".contains(each));
     let advice = match is_plain {
         _ if fast.is_empty() => {
@@ -86,18 +96,13 @@ fn firings(model: &Model, census: &FiringCounts) -> String {
     format!(
         "Firings in the {} up to time {}\n\n{}\n{advice}\n",
         plural(total, "event"),
-        brief(census.time),
+        brief(counts.time),
         columns(&rows)
     )
 }
 
 /// Each method's speed, as a whole and in time, its depth in time, and the busiest rules.
-fn figure(
-    model: &Model,
-    measured: &[(String, Vec<Stretch>, EngineChoice)],
-    census: &FiringCounts,
-    is_logarithmic: bool,
-) -> Figure {
+fn figure(model: &Model, measured: &[Measurement], counts: &FiringCounts, is_logarithmic: bool) -> Figure {
     const SPEED: &str = "million events a second";
     let bars = |title: &str, x: &str, mut bars: Vec<(String, f64)>| {
         bars.sort_by(|a, b| b.1.total_cmp(&a.1));
@@ -105,9 +110,9 @@ fn figure(
         Panel { title: title.to_owned(), chart: Chart::Bars { x: x.to_owned(), bars } }
     };
     let in_time = |y: &str, value: fn(&Stretch) -> f64| {
-        let curve = |(colour, (name, stretches, _)): (usize, &(String, Vec<Stretch>, EngineChoice))| {
+        let curve = |(colour, Measurement { name, stretches, .. }): (usize, &Measurement)| {
             let points = stretches.iter().map(|stretch| [stretch.end, value(stretch), f64::NAN]).collect();
-            Curve { name: name.clone(), colour, points, is_faint: false }
+            Curve { name: name.to_string(), colour, points, is_faint: false }
         };
         let curves =
             measured.iter().enumerate().map(curve).filter(|curve| curve.points.iter().any(|point| !point[1].is_nan()));
@@ -115,9 +120,9 @@ fn figure(
         let y = Axis { name: y.to_owned(), is_logarithmic };
         Panel { title: String::new(), chart: Chart::Curves { x, y, curves: curves.collect(), is_marked: true } }
     };
-    let firings = model.rules.iter().zip(&census.firings).map(|(rule, &firings)| (rule.name.clone(), firings as f64));
+    let firings = model.rules.iter().zip(&counts.firings).map(|(rule, &firings)| (rule.name.clone(), firings as f64));
     let mut panels = vec![
-        bars("Methods", SPEED, measured.iter().map(|(name, stretches, _)| (name.clone(), speed(stretches))).collect()),
+        bars("Methods", SPEED, measured.iter().map(|each| (each.name.to_owned(), speed(&each.stretches))).collect()),
         in_time(SPEED, |stretch| speed(std::slice::from_ref(stretch))),
         bars("The busiest rules", "firings", firings.collect()),
     ];
@@ -128,9 +133,8 @@ fn figure(
 }
 
 pub(super) fn main(arguments: &ProfileArguments, console: &Console) -> Result<(), Exit> {
-    let loaded = job::load(&arguments.model, false, console)?.loaded;
-    let model = &loaded.model;
-    console.warn(&model.sources, &model.warnings, 10);
+    let source = Arc::new(prepare::load(&arguments.model, console)?);
+    let model = source.model();
     if model.space.is_some() {
         return Err(
             console.usage("a profile measures the exact engines, and a model with a `%space` needs `particles`")
@@ -146,40 +150,46 @@ pub(super) fn main(arguments: &ProfileArguments, console: &Console) -> Result<()
         period_rounding: 1e-9 * arguments.limit.abs(),
         ..Request::default()
     };
-    let schedule = Schedule::new(&request, &model.settings).map_err(|message| console.usage(&message))?;
-    let seed = choose_seed(arguments.seed, model);
+    let mut options =
+        Options { request, seed: arguments.seed, flattening: arguments.limits.flattening(), ..Options::default() };
+    let Job { schedule, stream, .. } = prepare::job(&source, &options, console)?;
+    let seed = stream.seed;
+    options.seed = Some(seed);
     let patience = Duration::try_from_secs_f64(arguments.seconds).unwrap_or(Duration::MAX);
     let picture =
         arguments.picture.claim(&mut Place::new(Default::default(), false, arguments.model.inputs()), console)?;
     let fail = |error| console.fail(&model.sources, &error);
 
-    let route =
-        |engine, method| EngineChoice { engine, method, limits: arguments.limits.limits(), ..EngineChoice::default() };
     let general = if model.compartments.is_empty() { EngineName::NetworkFree } else { EngineName::Compartments };
-    let first = loaded.imported.is_none().then(|| (name_of(general), route(general, None)));
-    let methods =
-        MethodName::value_variants().iter().map(|&method| (name_of(method), route(EngineName::Ssa, Some(method))));
+    let mut entrants = Vec::new();
+    if source.loaded.imported.is_none() {
+        entrants.push((general.name(), Options { engine: Some(general.name().to_owned()), ..options.clone() }));
+    }
+    for name in MethodName::ALL.iter().map(|method| method.value.name()) {
+        entrants.push((name, Options { ssa_method: Some(name.to_owned()), ..options.clone() }));
+    }
     let mut measured = Vec::new();
-    for (name, route) in first.into_iter().chain(methods) {
-        console.show_progress(Some(measured.len() as f64 / 10.0), || name.clone());
-        match Compiled::new(&loaded, &route) {
-            Ok(compiled) => measured.push((name, compiled.stretches(&schedule, seed, patience).map_err(fail)?, route)),
-            Err(error) if measured.is_empty() => return Err(fail(error)),
+    for (name, options) in entrants {
+        console.show_progress(Some(measured.len() as f64 / 10.0), || name.to_owned());
+        let job = prepare::job(&source, &options, console)?;
+        match job.compile() {
+            Ok(compiled) => {
+                let stretches = stopwatch::stretches(&job, &compiled, patience).map_err(fail)?;
+                measured.push(Measurement { name, job, stretches });
+            }
+            Err(error) if measured.is_empty() => return Err(console.reject(&error)),
             Err(error) => {
-                console.note(&format!(
-                    "note: only the {} engine is measured, since {}",
-                    name_of(general),
-                    error.message()
-                ));
+                let cause = &error.messages()[0].text;
+                console.note(&format!("note: only the {} engine is measured, since {cause}", general.name()));
                 break;
             }
         }
     }
-    let Some((fastest, _, route)) = measured.iter().max_by(|a, b| speed(&a.1).total_cmp(&speed(&b.1))) else {
-        return Ok(());
-    };
-    let census = job::compile(&loaded, route, console)?.census(&schedule, seed, COUNTED_EVENTS).map_err(fail)?;
-    if census.firings.iter().all(|&firings| firings == 0) {
+    let by_speed = |a: &&Measurement, b: &&Measurement| speed(&a.stretches).total_cmp(&speed(&b.stretches));
+    let Measurement { name: fastest, job, .. } = measured.iter().max_by(by_speed).expect("the first has been measured");
+    let compiled = prepare::compile(job, console)?;
+    let counts = stopwatch::count_firings(job, &compiled, COUNTED_EVENTS).map_err(fail)?;
+    if counts.firings.iter().all(|&firings| firings == 0) {
         return Err(
             console.fault(&Diagnostic::unplaced("no rule fires before the limit, so there is nothing to measure"))
         );
@@ -189,9 +199,9 @@ pub(super) fn main(arguments: &ProfileArguments, console: &Console) -> Result<()
     let times = (1..=STRETCHES as u64).filter_map(|row| schedule.row_time(row)).map(|time| brief(time).to_string());
     let header: Vec<_> = ["method", "all"].map(String::from).into_iter().chain(times).collect();
     let table = |figure: &dyn Fn(&[Stretch]) -> Option<String>| {
-        let row = |(name, stretches, _): &(String, Vec<Stretch>, EngineChoice)| {
+        let row = |Measurement { name, stretches, .. }: &Measurement| {
             let parts = stretches.chunks(1).map(|stretch| figure(stretch).unwrap_or_else(|| "-".to_owned()));
-            Some([name.clone(), figure(stretches)?].into_iter().chain(parts).collect())
+            Some([name.to_string(), figure(stretches)?].into_iter().chain(parts).collect())
         };
         columns(&std::iter::once(header.clone()).chain(measured.iter().filter_map(row)).collect::<Vec<_>>())
     };
@@ -205,10 +215,9 @@ pub(super) fn main(arguments: &ProfileArguments, console: &Console) -> Result<()
         "Millions of events in a second, up to each time; a row ends early after {} s (seed {seed})\n\n{speeds}\nThe fastest is {fastest}.\n\n{}{}",
         arguments.seconds,
         depths.unwrap_or_default(),
-        firings(model, &census),
+        firings(model, &counts),
     );
     console.print(text.as_bytes())?;
-    picture
-        .iter()
-        .try_for_each(|picture| picture.draw(Ok(figure(model, &measured, &census, picture.style.log_y)), console))
+    let Some(picture) = picture else { return Ok(()) };
+    picture.draw(Ok(figure(model, &measured, &counts, picture.style.log_y)), console)
 }

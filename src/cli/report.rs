@@ -4,20 +4,31 @@ use std::ffi::OsString;
 use std::path::PathBuf;
 
 use super::arguments::SessionArguments;
-use super::session::Session;
+use super::console::{Console, Exit};
 use super::table::Table;
-use super::{Console, Exit, is_interrupted};
+use crate::formats::checkpoint::SavedJob;
 use crate::formats::plot::{Figure, Style};
 use crate::formats::report::Report;
 use crate::formats::{Place, Sink};
 use crate::model::Model;
-use crate::run::{NoFiles, Outputs, Row, Run};
+use crate::run::{Compiled, Run, Work};
+use crate::syntax::Diagnostic;
 
 /// A report that has been asked for.
 pub(super) struct Page {
     path: PathBuf,
     style: Style,
     command: String,
+}
+
+/// What a job has come to.
+pub(super) struct Results<'a, 'r> {
+    /// It has kept a copy of what it sent.
+    pub table: &'a Table<'a>,
+    pub summary: Vec<String>,
+    pub work: Work,
+    /// Without one, the page has no firings and no complexes.
+    pub run: Option<&'a mut Run<'r>>,
 }
 
 /// The command as a shell would take it, with the seed if that was left to chance.
@@ -50,15 +61,8 @@ impl Page {
         Ok(Some(Self { path, style, command: command(&arguments.words, seed) }))
     }
 
-    /// The table has kept a copy of what it sent. Without a run, the page has no firings and no complexes.
-    pub fn write(
-        &self,
-        session: &Session,
-        table: &Table,
-        summary: Vec<String>,
-        mut run: Option<&mut Run>,
-    ) -> Result<(), Exit> {
-        let Session { job, compiled, .. } = session;
+    pub fn write(&self, job: &SavedJob, compiled: &Compiled, results: Results) -> Result<(), Diagnostic> {
+        let Results { table, summary, work, mut run } = results;
         let subject = if job.runs.is_some() { format!("run {}", job.first_run) } else { "the run".to_owned() };
         let courses = match compiled.model.observables.is_empty() {
             true => Err("the model has no observable".to_owned()),
@@ -72,30 +76,13 @@ impl Page {
             model: &compiled.model,
             command: self.command.clone(),
             seed: job.seed,
-            engine: compiled.description(),
+            engine: compiled.description(&work),
             summary: summary.into_iter().chain(warnings).collect(),
             courses,
             subject,
             firings: run.as_mut().and_then(|run| run.take_firing_counts()),
             mixture: run.map(Run::mixture),
         };
-        Sink::fill(&self.path, |out| out.write_all(report.html().as_bytes())).map_err(|error| session.fail(&error))
-    }
-
-    /// Simulates the first run again for its firings and complexes, so that the others pay nothing for them.
-    pub fn of_ensemble(&self, session: &Session, table: &Table, mut summary: Vec<String>) -> Result<(), Exit> {
-        let job = &session.job;
-        let fail = |error| session.fail(&error);
-        let mut run = session.compiled.run(&job.schedule, job.seed, job.first_run).map_err(fail)?;
-        run.count_firings();
-        while run.advance(&mut Outputs { rows: &mut |_: Row| Ok(()), files: &mut NoFiles }).map_err(fail)?.is_none() {
-            if is_interrupted() {
-                let position = "before the report had its firings and complexes";
-                summary.push(format!("interrupted {position}"));
-                self.write(session, table, summary, None)?;
-                return Err(session.interrupted(position));
-            }
-        }
-        self.write(session, table, summary, Some(&mut run))
+        Sink::fill(&self.path, |out| out.write_all(report.html().as_bytes()))
     }
 }

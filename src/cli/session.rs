@@ -1,21 +1,23 @@
 //! A job with all that running it takes: its outputs, its checkpoint and its messages.
 
 use std::path::PathBuf;
+use std::sync::Arc;
 use std::time::{Duration, Instant};
 
-use super::arguments::SessionArguments;
+use super::arguments::{SessionArguments, threads};
+use super::console::{Console, Exit};
 use super::plot::Picture;
-use super::report::Page;
-use super::table::Table;
-use super::{Console, Exit, ensemble, single};
+use super::prepare::claim;
+use super::report::{Page, Results};
 use crate::formats::Place;
-use crate::formats::checkpoint::{Checkpoint, Job, Progress};
-use crate::run::{Compiled, Run};
+use crate::formats::checkpoint::{Checkpoint, Progress, SavedJob};
+use crate::model::Parameters;
+use crate::run::{Compiled, Run, Stream, Work};
 use crate::syntax::Diagnostic;
 
 pub(super) struct Session<'a> {
-    pub job: Job,
-    pub compiled: Compiled,
+    pub job: SavedJob,
+    pub compiled: Arc<Compiled>,
     pub place: Place,
     pub console: &'a Console,
     pub jobs: usize,
@@ -27,21 +29,17 @@ pub(super) struct Session<'a> {
 
 impl<'a> Session<'a> {
     pub fn new(
-        job: Job,
-        compiled: Compiled,
+        job: SavedJob,
+        compiled: Arc<Compiled>,
         arguments: &SessionArguments,
         checkpoint: Option<PathBuf>,
         is_seeded: bool,
         console: &'a Console,
     ) -> Result<Self, Exit> {
         let mut place = Place::new(job.paths.directory.clone(), arguments.allow_any_path, job.paths.inputs.clone());
-        for (path, what) in [
-            (&checkpoint, "the checkpoint"),
-            (&job.paths.table, "the table"),
-            (&job.paths.each_run, "the table of each run"),
-        ] {
-            path.iter().try_for_each(|path| place.claim(path, what)).map_err(|error| console.usage(error.message()))?;
-        }
+        claim(&mut place, checkpoint.as_deref(), "the checkpoint", console)?;
+        claim(&mut place, job.paths.table.as_deref(), "the table", console)?;
+        claim(&mut place, job.paths.each_run.as_deref(), "the table of each run", console)?;
         let report = Page::claim(arguments, &compiled.model, (!is_seeded).then_some(job.seed), &mut place, console)?;
         // The report has a use for `--columns` and `--log` too.
         let is_drawn = arguments.picture.is_wanted() || report.is_none();
@@ -57,7 +55,7 @@ impl<'a> Session<'a> {
             compiled,
             place,
             console,
-            jobs: super::threads(arguments.jobs),
+            jobs: threads(arguments.jobs),
             picture,
             report,
             checkpoint,
@@ -65,17 +63,15 @@ impl<'a> Session<'a> {
         })
     }
 
-    pub fn run(&self, progress: Option<Progress>) -> Result<(), Exit> {
-        super::catch_interrupts();
-        match (self.job.runs, progress) {
-            (None, None) => single::run(self, None),
-            (None, Some(Progress::Single { run, table, files })) => single::run(self, Some((&run, &table, &files))),
-            (Some(runs), None) => ensemble::run(self, runs, None),
-            (Some(runs), Some(Progress::Ensemble { statistics, each_run_length })) => {
-                ensemble::run(self, runs, Some((statistics, each_run_length)))
-            }
-            _ => Err(self.misfit()),
-        }
+    /// The job's only run, or the first of its ensemble.
+    pub fn first_run(&self) -> Result<Run<'_>, Exit> {
+        let stream = Stream { seed: self.job.seed, run: self.job.first_run };
+        self.compiled.run(&self.job.schedule, &Parameters::new(), stream).map_err(|error| self.fail(&error))
+    }
+
+    pub fn write_report(&self, results: Results) -> Result<(), Exit> {
+        let Some(page) = &self.report else { return Ok(()) };
+        page.write(&self.job, &self.compiled, results).map_err(|error| self.fail(&error))
     }
 
     pub fn fail(&self, error: &Diagnostic) -> Exit {
@@ -104,18 +100,16 @@ impl<'a> Session<'a> {
         Checkpoint { job: self.job.clone(), progress }.write(path).map_err(|error| self.fail(&error))
     }
 
-    /// Draws what an interrupted job has done, and says where it stands. `notes` have been said already.
-    pub fn wind_up(&self, position: &str, table: &Table, notes: Vec<String>, run: Option<&mut Run>) -> Exit {
+    /// Draws what an interrupted job has done, and says where it stands. Its summary has been said already.
+    pub fn wind_up(&self, position: &str, mut results: Results) -> Exit {
         self.console.end_progress();
         if let Some(picture) = &self.picture {
-            picture.of_part(table.sheet(&[], self.job.runs.is_some()), self.console);
+            picture.of_part(results.table.sheet(&[], self.job.runs.is_some()), self.console);
         }
-        if let Some(page) = &self.report {
-            let summary = [vec![format!("warning: interrupted {position}")], notes].concat();
-            // A failure has been reported, and the job still ends as interrupted.
-            if page.write(self, table, summary, run).is_ok() {
-                self.console.note("note: the report shows the results so far");
-            }
+        results.summary.insert(0, format!("warning: interrupted {position}"));
+        // A failure has been reported, and the job still ends as interrupted.
+        if self.report.is_some() && self.write_report(results).is_ok() {
+            self.console.note("note: the report shows the results so far");
         }
         self.interrupted(position)
     }
@@ -129,10 +123,10 @@ impl<'a> Session<'a> {
     }
 
     /// Gives what it said, without the time, for a report. `notes` have been said already.
-    pub fn summarise(&self, what: String, notes: Vec<String>) -> Vec<String> {
+    pub fn summarise(&self, what: String, notes: Vec<String>, work: &Work) -> Vec<String> {
         self.console.end_progress();
-        let more = self.compiled.work();
-        let engine = self.compiled.description();
+        let more = self.compiled.describe_work(work);
+        let engine = self.compiled.description(work);
         for note in &more {
             self.console.note(note);
         }

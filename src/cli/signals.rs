@@ -4,7 +4,7 @@ use std::sync::atomic::{AtomicBool, Ordering};
 use std::sync::{Mutex, MutexGuard, PoisonError};
 use std::time::Instant;
 
-use super::Exit;
+use super::console::Exit;
 
 static INTERRUPTED: AtomicBool = AtomicBool::new(false);
 

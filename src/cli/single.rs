@@ -2,14 +2,15 @@
 
 use std::time::{Duration, Instant};
 
-use super::console::brief;
+use super::console::{Exit, brief};
+use super::report::Results;
 use super::session::Session;
+use super::signals::is_interrupted;
 use super::table::Table;
-use super::{Exit, is_interrupted};
 use crate::engine::Fidelity;
 use crate::formats::checkpoint::Progress;
 use crate::formats::{self, Files, SavedFiles};
-use crate::run::{Ending, Outputs, Reason, Row, SavedRun, SideFiles, plural};
+use crate::run::{Ending, Outputs, Position, Reason, Row, SavedRun, SideFiles, plural};
 
 /// Rows and logs wait at most about this long before they are written.
 const FLUSH_INTERVAL: Duration = Duration::from_millis(50);
@@ -17,14 +18,21 @@ const FLUSH_INTERVAL: Duration = Duration::from_millis(50);
 /// How many rules the report of a deadlock explains.
 const EXPLAINED_RULES: usize = 100;
 
-/// `saved` is a checkpoint's run, table and files.
-pub(super) fn run(session: &Session, saved: Option<(&SavedRun, &str, &SavedFiles)>) -> Result<(), Exit> {
+/// What a checkpoint holds of a run.
+#[derive(Clone, Copy)]
+pub(super) struct Saved<'a> {
+    pub run: &'a SavedRun,
+    pub table: &'a str,
+    pub files: &'a SavedFiles,
+}
+
+pub(super) fn run(session: &Session, saved: Option<Saved>) -> Result<(), Exit> {
     let Session { job, compiled, console, .. } = session;
     let fail = |error| session.fail(&error);
-    let mut run = compiled.run(&job.schedule, job.seed, job.first_run).map_err(fail)?;
+    let mut run = session.first_run()?;
     let mut files = Files::new(&compiled.model, session.place.clone(), formats::uuid(job.seed));
-    if let Some((state, _, written)) = saved {
-        match run.restore(state).ok_or_else(|| session.misfit())? {
+    if let Some(saved) = saved {
+        match run.restore(saved.run).ok_or_else(|| session.misfit())? {
             Fidelity::SameTrajectory => {}
             Fidelity::SameDistribution => {
                 console.note("note: another release wrote this checkpoint; the run goes on from its state, but not along that release's trajectory")
@@ -33,13 +41,13 @@ pub(super) fn run(session: &Session, saved: Option<(&SavedRun, &str, &SavedFiles
                 console.note("note: the solver starts afresh from the checkpoint, so later rows are as accurate as an unbroken run's, but not the same")
             }
         }
-        files.restore(written).map_err(fail)?;
+        files.restore(saved.files).map_err(fail)?;
     }
     let mut table = Table::open(&compiled.model, job.table_format.clone(), job.paths.table.as_deref(), 0, console)?;
     table.copy = session.has_checkpoint().then(Vec::new);
     table.keep_for_picture(session.draws());
     match saved {
-        Some((_, text, _)) => table.writer.text.extend(text.bytes()),
+        Some(saved) => table.writer.text.extend(saved.table.bytes()),
         None => table.writer.header(&["[T]"], &[""]),
     }
 
@@ -62,7 +70,7 @@ pub(super) fn run(session: &Session, saved: Option<(&SavedRun, &str, &SavedFiles
         }
         let must_save =
             is_going && (session.is_checkpoint_due(last_checkpoint) || is_stopped && session.has_checkpoint());
-        let (time, events) = run.position();
+        let Position { time, events } = run.position();
         if !is_going
             || is_stopped
             || must_save
@@ -97,7 +105,8 @@ pub(super) fn run(session: &Session, saved: Option<(&SavedRun, &str, &SavedFiles
             for doubt in &doubts {
                 console.note(doubt);
             }
-            return Err(session.wind_up(&position, &table, doubts, Some(&mut run)));
+            let results = Results { table: &table, summary: doubts, work: run.work.clone(), run: Some(&mut run) };
+            return Err(session.wind_up(&position, results));
         }
     };
 
@@ -122,8 +131,8 @@ pub(super) fn run(session: &Session, saved: Option<(&SavedRun, &str, &SavedFiles
     for doubt in &doubts {
         console.note(doubt);
     }
-    let summary = session.summarise(describe(session, ending), deadlock.into_iter().chain(doubts).collect());
-    session.report.as_ref().map_or(Ok(()), |page| page.write(session, &table, summary, Some(&mut run)))
+    let summary = session.summarise(describe(session, ending), deadlock.into_iter().chain(doubts).collect(), &run.work);
+    session.write_report(Results { table: &table, summary, work: run.work.clone(), run: Some(&mut run) })
 }
 
 fn describe(session: &Session, ending: Ending) -> String {
@@ -137,7 +146,7 @@ fn describe(session: &Session, ending: Ending) -> String {
             format!("a repeating intervention did not lift the deadlock in {tries} tries, which ended the run at")
         }
     };
-    let events = (ending.events > 0 || session.job.route.engine.scheme().is_none())
+    let events = (ending.events > 0 || session.job.choice.engine.scheme().is_none())
         .then(|| format!(" after {}", plural(ending.events, "event")));
     format!("{verb} time {}{}", brief(ending.time), events.unwrap_or_default())
 }

@@ -1,14 +1,21 @@
 //! `kasim-rs sweep`.
 
+use std::sync::Arc;
+
 use clap::Args;
 
-use super::arguments::{RunArguments, unquoted};
+use super::arguments::{RunArguments, threads};
+use super::console::{Console, Exit};
+use super::plot::Picture;
+use super::prepare;
+use super::signals::{catch_interrupts, is_interrupted};
 use super::table::Table;
-use super::values::number_or_range;
-use super::{Console, Exit, is_interrupted, job};
-use crate::formats::{self, Files, Place, TableFormat};
-use crate::run::{Axis, Finished, SideFiles, Sweep, SweepRows, choose_seed, plural};
-use crate::syntax::Diagnostic;
+use super::values::{number_or_range, unquoted};
+use crate::batch::{Axis, Finished, Grid, SweepRows};
+use crate::formats::TableFormat;
+use crate::formats::plot::MOST_CELLS;
+use crate::job::{Batch, Outcome};
+use crate::run::plural;
 
 const EXAMPLES: &str = "\
 Examples:
@@ -45,8 +52,8 @@ fn axis(text: &str) -> Result<Axis, String> {
 }
 
 fn check(SweepArguments { vary, run }: &SweepArguments) -> Result<(), String> {
-    let names = || vary.iter().map(|(name, _)| name).chain(run.model.variables.iter().map(|(name, _)| name));
-    if let Some((name, _)) = vary.iter().find(|(name, _)| names().filter(|other| *other == name).count() > 1) {
+    let is_set = |name: &String| run.model.variables.iter().any(|(other, _)| other == name);
+    if let Some((name, _)) = vary.iter().find(|(name, _)| is_set(name)) {
         Err(format!("`{name}` is given values twice"))
     } else if run.checkpoint.is_some() || run.each_run.is_some() {
         Err("a sweep has no `--checkpoint` or `--each-run`; its rows are written as they come".to_owned())
@@ -57,45 +64,102 @@ fn check(SweepArguments { vary, run }: &SweepArguments) -> Result<(), String> {
     }
 }
 
+fn check_picture(picture: &Picture, batch: &Batch, console: &Console) -> Result<(), Exit> {
+    picture.check(batch.model(), console)?;
+    if batch.grid.axes.len() > 2 {
+        return Err(console.usage("a plot can show one or two variables of a sweep"));
+    }
+    if batch.grid.points() > MOST_CELLS as u64 {
+        return Err(console.usage(&format!("a plot can show at most {MOST_CELLS} points of a sweep")));
+    }
+    Ok(())
+}
+
+/// Writes the runs to the table as they come.
+struct Progress<'a> {
+    batch: &'a Batch,
+    console: &'a Console,
+    table: Table<'a>,
+    rows: SweepRows,
+    failures: u64,
+}
+
+impl Progress<'_> {
+    fn take(&mut self, ready: Vec<Outcome<Finished>>) -> Result<(), Exit> {
+        let Batch { job, grid, .. } = self.batch;
+        for outcome in ready {
+            match &outcome {
+                Ok(run) => self.table.print(&format!("run {}: ", run.number), &run.printed)?,
+                Err(error) if self.failures < SHOWN_FAILURES => self.console.complain(error),
+                Err(_) => {}
+            }
+            self.failures += u64::from(outcome.is_err());
+            let write = |keys: &[f64], time, values: &[f64]| self.table.writer.row(keys, time, values);
+            let taken = self.rows.take(grid, &job.schedule, outcome.as_ref().ok(), write);
+            taken.map_err(|message| self.console.usage(&message))?;
+        }
+        let done = self.rows.done;
+        let total = grid.total();
+        self.console.show_progress(Some(done as f64 / total as f64), || format!("{done} of {}", plural(total, "run")));
+        self.table.send()
+    }
+
+    fn conclude(&self, picture: Option<&Picture>, keys: &[&str]) -> Result<(), Exit> {
+        let Self { batch, console, rows, .. } = self;
+        let grid = &batch.grid;
+        let seed = batch.job.stream.seed;
+        let points = plural(grid.points(), "point");
+        let is_whole = rows.done == grid.total();
+        match picture {
+            Some(picture) if is_whole => picture.of_sheet(self.table.sheet(keys, grid.runs.is_some()), console)?,
+            Some(picture) => picture.of_part(self.table.sheet(keys, grid.runs.is_some()), console),
+            None => {}
+        }
+        for note in rows.notes() {
+            console.note(&note);
+        }
+        if !is_whole {
+            let done = rows.done / grid.runs_per_point();
+            console.note(&format!("interrupted after {done} of {points}, seed {seed}"));
+            return Err(Exit::Interrupted);
+        }
+        let mut engine = "compiled for each point".to_owned();
+        if let Some(compiled) = &batch.shared {
+            engine = compiled.description(&rows.work);
+            for note in compiled.describe_work(&rows.work) {
+                console.note(&note);
+            }
+        }
+        let runs = plural(grid.total(), "run");
+        console.note(&format!("{runs} at {points} in {:.2} s ({engine}, seed {seed})", console.seconds()));
+        if self.failures > 0 {
+            console.say(&format!("{} of the {runs} failed, and the table leaves them out", self.failures));
+            return Err(Exit::Fault);
+        }
+        Ok(())
+    }
+}
+
 pub(super) fn main(arguments: &SweepArguments, console: &Console) -> Result<(), Exit> {
     check(arguments).map_err(|message| console.usage(&message))?;
     let run = &arguments.run;
-    let session = &arguments.run.session;
-    job::check_table_names(&session.output, console)?;
-    let (read, route, schedule) = job::prepare(run, None, console)?;
-    let model = &*read.loaded.model;
-    let seed = choose_seed(run.seed, &read.loaded.model);
-    let sweep = Sweep {
-        files: &read.files,
-        mixture: read.mixture.as_ref(),
-        options: &read.options,
-        route: &route,
-        schedule: &schedule,
-        axes: &arguments.vary,
-        seed,
-        first_run: run.first_run,
-        runs: run.runs.unwrap_or(1),
-    };
-    sweep.check_size().map_err(|message| console.usage(&message))?;
-    let shared = sweep.shared().map_err(|error| console.fail(&model.sources, &error))?;
-    let directory = session.directory.clone().unwrap_or_default();
-    let path = session.output.as_ref().and_then(|name| job::output_path(&directory, name));
-    let mut place = Place::new(directory, session.allow_any_path, run.model.inputs());
-    path.iter().try_for_each(|path| place.claim(path, "the table")).map_err(|error| console.usage(error.message()))?;
-    let picture = session.picture.claim(&mut place, console)?;
-    if let Some(picture) = &picture {
-        picture.check(model, console)?;
-    }
-    if picture.is_some() && arguments.vary.len() > 2 {
-        return Err(console.usage("a plot can show one or two variables of a sweep"));
-    }
-    if picture.is_some()
-        && arguments.vary.iter().map(|(_, values)| values.len()).product::<usize>() > formats::plot::MOST_CELLS
-    {
-        return Err(console.usage(&format!("a plot can show at most {} points of a sweep", formats::plot::MOST_CELLS)));
-    }
-    place.create_directory().map_err(|error| console.fault(&error))?;
+    let session = &run.session;
+    prepare::check_table_names(&session.output, console)?;
+    let source = Arc::new(prepare::load(&run.model, console)?);
+    let job = prepare::job(&source, &run.options(), console)?;
+    let grid = Grid { axes: arguments.vary.clone(), runs: run.runs };
+    let mut batch = Batch::new(job, grid).map_err(|error| console.reject(&error))?;
 
+    let place = &mut batch.job.place;
+    let path = session.output.as_ref().and_then(|name| prepare::output_path(&place.directory, name));
+    prepare::claim(place, path.as_deref(), "the table", console)?;
+    let picture = session.picture.claim(place, console)?;
+    if let Some(picture) = &picture {
+        check_picture(picture, &batch, console)?;
+    }
+    batch.job.place.create_directory().map_err(|error| console.fault(&error))?;
+
+    let model = source.model();
     let mut table = Table::open(model, TableFormat::of(path.as_deref()), path.as_deref(), 0, console)?;
     table.keep_for_picture(picture.is_some());
     let keys: Vec<_> = arguments.vary.iter().map(|(name, _)| name.as_str()).collect();
@@ -104,68 +168,21 @@ pub(super) fn main(arguments: &SweepArguments, console: &Console) -> Result<(), 
         Some(_) => table.writer.header_with(&leading, &[" mean", " sd"], &["[runs]"]),
         None => table.writer.header(&leading, &[""]),
     }
-    if let Some(compiled) = &shared {
+    if let Some(compiled) = &batch.shared {
         console.warn(&model.sources, &compiled.warnings(), usize::MAX);
     }
-    job::forewarn(model, &schedule, false, console);
-    let mut tally = SweepRows::new(model.observables.len(), run.runs.is_some());
-    let total = sweep.total();
-    let mut failed = 0;
+    prepare::forewarn(model, &batch.job.schedule, false, console);
+
+    let rows = SweepRows::new(model.observables.len(), run.runs.is_some());
+    let mut progress = Progress { batch: &batch, console, table, rows, failures: 0 };
     let mut written = Ok(());
-    let mut take = |ready: Vec<Result<Finished, Diagnostic>>| {
-        for outcome in ready {
-            failed += u64::from(outcome.is_err());
-            match &outcome {
-                Ok(run) => table.print(&format!("run {}: ", run.number), &run.printed)?,
-                Err(error) if failed <= SHOWN_FAILURES => console.complain(&model.sources, error),
-                Err(_) => {}
-            }
-            let write = |keys: &[f64], time, values: &[f64]| table.writer.row(keys, time, values);
-            tally.take(&sweep, outcome.as_ref().ok(), write).map_err(|message| console.usage(&message))?;
-        }
-        let progress = || format!("{} of {}", tally.done, plural(total, "run"));
-        console.show_progress(Some(tally.done as f64 / total as f64), progress);
-        table.send()
-    };
-    super::catch_interrupts();
-    let gathered = sweep.gather(
-        shared.as_ref(),
-        (0..total, super::threads(session.jobs)),
-        |model, number| Box::new(Files::new(model, place.for_run(number), formats::uuid(seed))) as Box<dyn SideFiles>,
-        |ready| {
-            written = take(ready);
-            written.is_ok() && !is_interrupted()
-        },
-    );
+    catch_interrupts();
+    let computed = batch.compute(0..batch.grid.total(), threads(session.jobs), |ready| {
+        written = progress.take(ready);
+        written.is_ok() && !is_interrupted()
+    });
     console.end_progress();
-    written.and_then(|()| gathered.map_err(|error| console.fault(&error)))?;
-    if tally.done < total {
-        if let Some(picture) = &picture {
-            picture.of_part(table.sheet(&keys, run.runs.is_some()), console);
-        }
-        for note in tally.notes() {
-            console.note(&note);
-        }
-        console.note(&format!(
-            "interrupted after {} of {}, seed {seed}",
-            tally.done / sweep.runs,
-            plural(sweep.points(), "point")
-        ));
-        return Err(Exit::Interrupted);
-    }
-    if let Some(picture) = &picture {
-        picture.of_sheet(table.sheet(&keys, run.runs.is_some()), console)?;
-    }
-    for note in tally.notes().into_iter().chain(shared.iter().flat_map(|compiled| compiled.work())) {
-        console.note(&note);
-    }
-    let engine = shared.map_or("compiled for each point".to_owned(), |compiled| compiled.description());
-    let runs = plural(total, "run");
-    let points = plural(sweep.points(), "point");
-    console.note(&format!("{runs} at {points} in {:.2} s ({engine}, seed {seed})", console.seconds()));
-    if failed > 0 {
-        console.say(&format!("{failed} of the {runs} failed, and the table leaves them out"));
-        return Err(Exit::Fault);
-    }
-    Ok(())
+    written?;
+    computed.map_err(|error| console.reject(&error))?;
+    progress.conclude(picture.as_ref(), &keys)
 }

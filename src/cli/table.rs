@@ -3,10 +3,11 @@
 use std::borrow::Cow;
 use std::path::Path;
 
-use super::{Console, Exit};
+use super::console::{Console, Exit};
+use crate::batch::Statistics;
 use crate::formats::{Layout, Sheet, Sink, TableFormat, TableWriter, printable};
 use crate::model::Model;
-use crate::run::{Schedule, Statistics};
+use crate::run::Schedule;
 
 pub(super) struct Table<'a> {
     pub writer: TableWriter<'a>,
@@ -70,11 +71,7 @@ impl<'a> Table<'a> {
 
     /// What it has sent, to draw. `keys` are the variables of a sweep, and an averaged table has means and deviations.
     pub fn sheet(&self, keys: &[&str], is_averaged: bool) -> Result<Sheet, String> {
-        let mut names: Vec<_> = keys.iter().map(|&key| key.to_owned()).collect();
-        names.extend(self.model.columns(if is_averaged { &[" mean", " sd"] } else { &[""] }));
-        if is_averaged && !keys.is_empty() {
-            names.push("[runs]".to_owned());
-        }
+        let names = self.model.table_columns(keys, is_averaged);
         Sheet::of_own_table(names, Layout::of_model(self.model, keys.len(), is_averaged), &self.text())
     }
 

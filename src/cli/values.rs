@@ -1,6 +1,9 @@
-//! Numbers on the command line: single ones, which may be worked out, and lists and ranges.
+//! Values on the command line: numbers, which may be worked out, lists and ranges of them, and names.
+
+use clap::builder::{PossibleValue, PossibleValuesParser, TypedValueParser};
 
 use crate::model::{Input, LoadOptions, Model};
+use crate::named::Named;
 use crate::syntax::Syntax;
 
 /// The most values of one range.
@@ -71,4 +74,29 @@ fn range(first: f64, last: f64, count: f64, is_logarithmic: bool) -> Result<Vec<
     }
     values.push(last);
     Ok(values)
+}
+
+pub(super) fn factor(text: &str) -> Result<f64, String> {
+    number(text).and_then(|value| {
+        if value >= 0.0 && value.is_finite() { Ok(value) } else { Err("it must be finite and 0 or more".to_owned()) }
+    })
+}
+
+/// A name may be given with the quotes of a label.
+pub(super) fn unquoted(name: &str) -> String {
+    name.strip_prefix('\'').and_then(|rest| rest.strip_suffix('\'')).unwrap_or(name).to_owned()
+}
+
+pub(super) fn assignment(text: &str) -> Result<(String, f64), String> {
+    let (name, value) = text.rsplit_once('=').ok_or("write NAME=VALUE")?;
+    Ok((unquoted(name), number(value).map_err(|cause| format!("for the value `{value}`, {cause}"))?))
+}
+
+/// The names of some choices, as the help lists them.
+pub(super) fn names<T: Named>() -> impl Iterator<Item = PossibleValue> {
+    T::ALL.iter().map(|each| PossibleValue::new(each.names[0]).aliases(&each.names[1..]).help(each.help))
+}
+
+pub(super) fn choice<T: Named + Send + Sync>() -> impl TypedValueParser<Value = T> {
+    PossibleValuesParser::new(names::<T>()).map(|name| T::named(&name).expect("clap has checked the name"))
 }

@@ -129,7 +129,6 @@ impl SavedEngine {
     }
 
     /// Drops what holds only for the very plan that saved it.
-    #[cfg(feature = "python")]
     pub fn forget_order(&mut self) {
         self.order = None;
         self.ssa_order = None;

@@ -9,8 +9,9 @@ use serde::{Deserialize, Serialize};
 
 use super::place::{folder, resolved};
 use super::{SavedFiles, TableFormat, cannot_write};
+use crate::batch::Statistics;
 use crate::model::{Input, LoadOptions};
-use crate::run::{EngineChoice, SavedRun, Schedule, Statistics};
+use crate::run::{EngineChoice, SavedRun, Schedule};
 use crate::syntax::Diagnostic;
 
 const MAGIC: &[u8] = b"kasim-rs checkpoint\n";
@@ -18,12 +19,12 @@ const VERSION: u32 = 1;
 
 /// All that defines a run or an ensemble, with the text of its model.
 #[derive(Clone, Debug, Serialize, Deserialize)]
-pub(crate) struct Job {
+pub(crate) struct SavedJob {
     pub files: Vec<Input>,
     pub mixture: Option<Input>,
     pub options: LoadOptions,
-    #[serde(default)]
-    pub route: EngineChoice,
+    #[serde(default, rename = "route")]
+    pub choice: EngineChoice,
     pub schedule: Schedule,
     pub seed: u64,
     pub first_run: u64,
@@ -59,7 +60,7 @@ pub(crate) enum Progress {
 
 #[derive(Debug, Serialize, Deserialize)]
 pub(crate) struct Checkpoint {
-    pub job: Job,
+    pub job: SavedJob,
     pub progress: Progress,
 }
 
@@ -149,6 +150,6 @@ impl Checkpoint {
             ciborium::from_reader(content).map_err(|cause| format!("its content is not valid: {cause}"))?;
         checkpoint.job.options.is_stored = true;
         checkpoint.job.schedule.validate()?;
-        checkpoint.job.route.settings.validate().map(|()| checkpoint)
+        checkpoint.job.choice.settings.validate().map(|()| checkpoint)
     }
 }

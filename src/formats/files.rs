@@ -9,7 +9,7 @@ use serde::{Deserialize, Serialize};
 use super::{Place, Sink, din, frame, mixture_picture, snapshot};
 use crate::engine::particles::FrameParticle;
 use crate::model::Model;
-use crate::run::{Din, FileName, SideFiles, Snapshot, Species};
+use crate::run::{Din, FileName, Position, SideFiles, Snapshot, Species};
 use crate::syntax::Diagnostic;
 
 /// More logs than this are closed, and opened again when they are next written.
@@ -119,7 +119,7 @@ impl SideFiles for Files<'_> {
         &mut self,
         file: &FileName,
         particles: &[FrameParticle],
-        (time, events): (f64, u64),
+        Position { time, events }: Position,
     ) -> Result<(), Diagnostic> {
         let (model, Some(space)) = (self.model, &self.model.space) else { return Ok(()) };
         if extension(&file.name).as_deref() != Some("svg") {

@@ -7,6 +7,7 @@ pub(crate) mod export;
 mod files;
 mod frame;
 mod import;
+mod input;
 pub(crate) mod inputs_file;
 pub(crate) mod maps;
 mod mixture_picture;
@@ -27,7 +28,7 @@ pub(crate) use import::import;
 pub(crate) use place::Place;
 pub(crate) use sheet::{Layout, Sheet};
 pub(crate) use sink::{Sink, cannot_write};
-pub(crate) use table::{TableFormat, TableWriter, check_table_name};
+pub(crate) use table::{TableFormat, TableWriter, check_table_name, table_text};
 
 /// The number by which KaSim's layouts tie the files of one run together. Here it follows from the seed.
 pub(crate) fn uuid(seed: u64) -> u64 {

@@ -44,8 +44,7 @@ fn is_same_file(a: &Path, b: &Path) -> bool {
     let is_special = |path: &Path| path.metadata().is_ok_and(|found| !found.is_file());
     !is_special(a)
         && !is_special(b)
-        && (same_file::is_same_file(a, b).unwrap_or(false)
-            || resolved(a).is_ok_and(|a| resolved(b).is_ok_and(|b| a == b)))
+        && (crate::system::is_same_file(a, b) || resolved(a).is_ok_and(|a| resolved(b).is_ok_and(|b| a == b)))
 }
 
 impl Place {
@@ -55,7 +54,11 @@ impl Place {
 
     /// The place of one run of an ensemble.
     pub fn for_run(&self, number: u64) -> Self {
-        Self { directory: self.directory.join(format!("run-{number}")), ..self.clone() }
+        self.inside(&format!("run-{number}"))
+    }
+
+    pub fn inside(&self, folder: &str) -> Self {
+        Self { directory: self.directory.join(folder), ..self.clone() }
     }
 
     /// Fails too if a claimed file then has no directory, since some are written only when the work is done.

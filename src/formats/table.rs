@@ -42,6 +42,18 @@ pub(crate) fn check_table_name(name: &Path) -> Result<(), String> {
     Err(format!("cannot write {}: a table is not written as .{ending}, but as .csv or .tsv{advice}", name.display()))
 }
 
+/// A whole table that is in memory, as the command would write it.
+pub(crate) fn table_text(names: &[String], columns: &[Vec<f64>], format: &TableFormat) -> String {
+    let mut writer = csv::WriterBuilder::new().delimiter(format.separator()).from_writer(Vec::new());
+    writer.write_record(names.iter().map(|name| inert(name).into_owned())).expect("memory takes any write");
+    for row in 0..columns.first().map_or(0, Vec::len) {
+        writer
+            .write_record(columns.iter().map(|column| Decimal(column[row]).to_string()))
+            .expect("each column has a name");
+    }
+    String::from_utf8(writer.into_inner().expect("memory takes any write")).expect("only text was written")
+}
+
 /// Turns rows into text, which gathers in `text` until the caller takes it.
 pub(crate) struct TableWriter<'a> {
     model: &'a Model,

@@ -21,6 +21,17 @@ impl Foreign {
     }
 }
 
+/// Text that came from no file, under a name that tells its format.
+pub(crate) fn named_text(text: &str) -> Input {
+    let unnamed = Input { name: String::new(), text: text.to_owned() };
+    let name = match Foreign::of(&unnamed) {
+        Some(Foreign::Net) => "model.net",
+        _ if text.trim_start().starts_with('<') => "model.xml",
+        _ => "model.ka",
+    };
+    Input { name: name.to_owned(), ..unnamed }
+}
+
 impl Loaded {
     pub fn new(files: &[Input], mixture: Option<&Input>, options: &LoadOptions) -> Result<Self, Rejected> {
         let loaded = match files.iter().find_map(Foreign::of) {

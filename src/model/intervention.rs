@@ -138,9 +138,14 @@ pub(crate) enum Piece {
 impl Change {
     /// Nothing, if only a run can tell.
     pub fn added_agents(&self, model: &Model) -> Option<u64> {
+        self.added_agents_at(model, self.amount().expr.constant)
+    }
+
+    /// The same, with the value that its amount has, if that is known.
+    pub fn added_agents_at(&self, model: &Model, amount: Option<f64>) -> Option<u64> {
         match self {
-            Change::Add { times, agents, regions } => {
-                let each = (times.expr.constant?.ceil() as u64).saturating_mul(model.additions[*agents].len() as u64);
+            Change::Add { agents, regions, .. } => {
+                let each = (amount?.ceil() as u64).saturating_mul(model.additions[*agents].len() as u64);
                 let initial = model.compartments.initial.iter();
                 let homes = match &regions[..] {
                     _ if model.compartments.is_empty() => 1,

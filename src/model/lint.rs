@@ -32,6 +32,8 @@ pub(crate) struct Usage {
     pub disjoint_counts: Vec<Span>,
     /// The variables that would follow the mixture, had the caller not given them a value.
     pub frozen: Vec<VariableId>,
+    /// The first amount that makes more agents than can be stored one by one.
+    pub many_agents: Option<Span>,
     /// The labels of the rules whose rates the caller has set, each with any unary rate, which stays as it is.
     pub set_rules: BTreeMap<String, Option<Span>>,
 }

@@ -20,12 +20,9 @@ pub(crate) struct LoadOptions {
     pub divides_by_symmetries: bool,
     /// Multiplies every initial amount.
     pub rescale: Option<f64>,
-    /// Species will be counted and agents not stored, so amounts may pass the limit on agents.
-    #[serde(default)]
-    pub counts_species: bool,
-    /// Variables that are no constants, so that each run can have its own values. The first `inits` set them, in order.
+    /// The names among `variables` that are not folded into constants, so that each run can have its own values.
     #[serde(skip)]
-    pub varied: Vec<String>,
+    pub parameters: Vec<String>,
     /// They come from a checkpoint or a pickle, which has to open even if a new job with them would be refused.
     #[serde(skip)]
     pub is_stored: bool,
@@ -46,31 +43,21 @@ pub(crate) struct Rejected {
 }
 
 impl LoadOptions {
+    /// With further values, which make it the options of a new job.
+    pub fn with_values(&self, values: impl IntoIterator<Item = (String, f64)>) -> Self {
+        let mut options = self.clone();
+        options.variables.extend(values);
+        options.is_stored &= options.variables.len() == self.variables.len();
+        options
+    }
+
+    pub fn is_parameter(&self, name: &str) -> bool {
+        self.parameters.iter().any(|each| each == name)
+    }
+
     /// The value that replaces a variable's definition. The last one given counts.
     pub fn value_of(&self, variable: &str) -> Option<f64> {
         self.variables.iter().rev().find(|(name, _)| name == variable).map(|&(_, value)| value)
-    }
-}
-
-impl Input {
-    pub fn read(path: &std::path::Path) -> Result<Self, Diagnostic> {
-        use std::io::Read;
-        let failure = |cause: String| Diagnostic::unplaced(format!("cannot read {}: {cause}", path.display()));
-        let unreadable = |cause: std::io::Error| failure(cause.to_string());
-        let mut bytes = Vec::new();
-        let most = syntax::MAX_SOURCE_BYTES as u64;
-        let file = std::fs::File::open(path).map_err(unreadable)?;
-        let length = file.metadata().map_err(unreadable)?.len();
-        (&file).take(4096).read_to_end(&mut bytes).map_err(unreadable)?;
-        // No text has two zero characters in a row, so a device or a binary file need not be read to its end.
-        if length <= most && !bytes.windows(4).any(|four| four == [0; 4]) {
-            file.take(most).read_to_end(&mut bytes).map_err(unreadable)?;
-        }
-        if length.max(bytes.len() as u64) > most {
-            return Err(failure("it is larger than the limit of 1 GB".to_owned()));
-        }
-        let text = syntax::decode(&bytes).map_err(failure)?.into_owned();
-        Ok(Self { name: path.display().to_string(), text })
     }
 }
 

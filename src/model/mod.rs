@@ -4,6 +4,7 @@ mod check;
 pub(crate) mod compartments;
 mod contact_map;
 pub(crate) mod expr;
+mod features;
 mod file_names;
 mod futile_updates;
 pub(crate) mod influence;
@@ -11,6 +12,7 @@ mod intervention;
 mod lint;
 mod load;
 mod overrides;
+mod parameters;
 mod pattern;
 mod rounding;
 mod rule;
@@ -22,11 +24,13 @@ pub(crate) mod space;
 use index_vec::IndexVec;
 
 pub(crate) use contact_map::ContactMap;
+pub(crate) use features::{Demand, Feature};
 pub(crate) use file_names::false_promise;
 pub(crate) use intervention::{
     Change, DinKind, Effect, Event, Intervention, MAX_AGENTS, MAX_COPIES, Piece, Target, Text, repetitions,
 };
 pub(crate) use load::{Input, LoadOptions, Rejected};
+pub(crate) use parameters::{Outset, Parameters};
 pub(crate) use pattern::{Component, Link, Node, Pattern, Port, ValueRange};
 pub(crate) use rounding::Rounding;
 pub(crate) use rule::{Edit, Part, Rewrite, Rule, RuleCase, UnaryRate, ValueEdit};
@@ -67,7 +71,10 @@ ids! {
     AdditionId;
     /// The name of a compartment, or of an array of them.
     CompartmentKind;
+    /// What an expression reads of compartments.
     CountId;
+    /// A name that each run gives a value to.
+    ParameterId;
 }
 
 /// Immutable once built, so that runs on many threads can share it.
@@ -84,6 +91,10 @@ pub(crate) struct Model {
     pub components: IndexVec<ComponentId, Component>,
     /// Each comes after those that it reads.
     pub variables: IndexVec<VariableId, Variable>,
+    /// The variables that each parameter sets. The label of a rule has one for each of the rule's cases.
+    pub parameters: IndexVec<ParameterId, Vec<VariableId>>,
+    /// Conditions on the parameters that held when the model was read, and that decided its shape.
+    pub assumptions: Vec<Formula>,
     pub observables: Vec<Observable>,
     /// The observables that each `in each` made, one for each element of an array.
     pub array_columns: Vec<std::ops::Range<usize>>,
@@ -157,11 +168,17 @@ impl Model {
         if rule.is_labelled && !rule.name.contains(',') { rule.name.clone() } else { (id.index() + 1).to_string() }
     }
 
-    /// `[T]`, and then each observable's name with each suffix.
-    pub fn columns(&self, suffixes: &[&str]) -> Vec<String> {
-        let names = self.observables.iter().map(|observable| &observable.name);
-        let names = names.flat_map(|name| suffixes.iter().map(move |suffix| format!("{name}{suffix}")));
-        std::iter::once("[T]".to_owned()).chain(names).collect()
+    /// The names of a table's columns. `keys` come before the time, and an averaged table has means and deviations.
+    pub fn table_columns(&self, keys: &[&str], is_averaged: bool) -> Vec<String> {
+        let suffixes: &[_] = if is_averaged { &[" mean", " sd"] } else { &[""] };
+        let mut names: Vec<_> = keys.iter().chain(&["[T]"]).map(|&key| key.to_owned()).collect();
+        for observable in &self.observables {
+            names.extend(suffixes.iter().map(|suffix| format!("{}{suffix}", observable.name)));
+        }
+        if is_averaged && !keys.is_empty() {
+            names.push("[runs]".to_owned());
+        }
+        names
     }
 
     /// Every effect of every intervention.

@@ -50,7 +50,6 @@ impl Change {
     }
 
     /// For a change that is made from outside the model, and so has no place in it.
-    #[cfg(feature = "python")]
     pub fn rounding_warning(&self) -> Option<Diagnostic> {
         let amount = self.times()?.expr.constant?;
         let advice = Rounding::of(amount)?.advice();

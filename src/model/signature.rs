@@ -64,7 +64,6 @@ impl Signature {
     }
 
     /// Whether it has the same agents, sites and states, in the same order.
-    #[cfg(feature = "python")]
     pub fn is_like(&self, other: &Self) -> bool {
         let is_same = |site| match (self.values(site), other.values(site)) {
             (Values::States(ours), Values::States(theirs)) => ours.iter().eq(theirs),

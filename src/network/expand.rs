@@ -41,7 +41,8 @@ struct Expander<'a> {
 
 /// The new model reads plain counts, and its interventions have no regions to heed.
 pub(crate) fn expand(model: &Model, flat: &Network, limits: Limits) -> Result<(Model, Network), Diagnostic> {
-    let nesting = Nesting::of(&model.compartments, &model.compartments.initial).unwrap_or_default();
+    let nesting =
+        Nesting::of(&model.compartments, &model.compartments.initial).expect("the checker has laid these out");
     let mut expander = Expander {
         source: model,
         flat,
@@ -57,14 +58,6 @@ pub(crate) fn expand(model: &Model, flat: &Network, limits: Limits) -> Result<(M
     expander.list_laws()?;
     expander.spread_changes()?;
     Ok(expander.finish())
-}
-
-/// Fails if some rule makes, moves or removes compartments.
-pub(crate) fn check_fixed(model: &Model) -> Result<(), Diagnostic> {
-    let Some(rule) = model.structural_rule() else { return Ok(()) };
-    let error =
-        Diagnostic::error(model.rules[rule].span, "this changes the compartments, so they make no fixed network");
-    Err(error.help("only `kasim-rs run --engine compartments`, which is the default, can follow that"))
 }
 
 impl<'a> Expander<'a> {

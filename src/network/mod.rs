@@ -12,7 +12,7 @@ use rustc_hash::FxBuildHasher;
 use smallvec::SmallVec;
 
 pub(crate) use contents::Contents;
-pub(crate) use expand::{check_fixed, expand};
+pub(crate) use expand::expand;
 pub(crate) use factors::Factors;
 pub(crate) use flatten::{Limits, Purpose, flatten};
 pub(crate) use lists::Lists;
@@ -58,7 +58,7 @@ pub(crate) struct Network {
     /// Present if it has been written out for each compartment, so that several species share a form.
     pub homes: Option<expand::Homes>,
     /// Where a file gives concentrations, the amount that the least of them makes in its least compartment.
-    pub least_amount: Option<f64>,
+    pub least_amount: Option<Formula>,
 }
 
 #[derive(Clone, Debug, Default)]

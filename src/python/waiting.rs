@@ -7,8 +7,8 @@ use std::time::Duration;
 
 use pyo3::prelude::*;
 
-use super::{Fault, Outcome};
-use crate::run::STACK_BYTES;
+use crate::batch::STACK_BYTES;
+use crate::job::{Error, Outcome};
 
 /// Carries the result of some work back, and the wish to stop it there.
 pub(super) struct Reply<T> {
@@ -25,7 +25,7 @@ impl<T> Reply<T> {
 
 pub(super) fn spawn(work: impl FnOnce() + Send + 'static) -> Outcome<()> {
     let started = std::thread::Builder::new().stack_size(STACK_BYTES).spawn(work);
-    started.map(drop).map_err(|cause| format!("cannot start a thread: {cause}").into())
+    started.map(drop).map_err(|cause| Error::of_run(format!("cannot start a thread: {cause}")))
 }
 
 /// `dispatch` hands the reply to some thread. An interrupt does not wait for that thread, since flattening cannot stop.
@@ -37,7 +37,7 @@ pub(super) fn wait<T: Send>(py: Python, dispatch: impl FnOnce(Reply<T>) -> Outco
         loop {
             match receiver.recv_timeout(Duration::from_millis(50)) {
                 Ok(outcome) => return Ok(outcome?),
-                Err(RecvTimeoutError::Disconnected) => Err(Fault::from("a thread ended early".to_owned()))?,
+                Err(RecvTimeoutError::Disconnected) => Err(Error::of_run("a thread ended early"))?,
                 Err(RecvTimeoutError::Timeout) => Python::attach(|py| py.check_signals())
                     .inspect_err(|_| is_dropped.store(true, Ordering::Relaxed))?,
             }

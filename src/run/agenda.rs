@@ -85,7 +85,7 @@ impl Run<'_> {
             let Waiting { event, values, .. } = self.state.agenda.waiting.remove(place);
             let event = &self.model.events[event];
             if done == MOST_AT_ONCE {
-                let time = self.position().0;
+                let time = self.position().time;
                 return Err(Diagnostic::error(
                     event.span,
                     format!("at time {time}, events keep triggering each other"),
@@ -119,7 +119,7 @@ impl Run<'_> {
     }
 
     fn test_triggers(&mut self) -> Result<(), Diagnostic> {
-        let now = self.position().0;
+        let now = self.position().time;
         for (index, event) in self.model.events.iter().enumerate() {
             let holds = self.engine.scope().holds(&event.trigger);
             match (std::mem::replace(&mut self.state.agenda.truths[index], holds), holds) {
@@ -143,7 +143,7 @@ impl Run<'_> {
 
     /// The place of the waiting event that is due and has the highest priority. Those without one come last.
     fn most_urgent(&mut self) -> Result<Option<usize>, Diagnostic> {
-        let now = self.position().0;
+        let now = self.position().time;
         let mut best = None::<(usize, usize, Option<f64>)>;
         let mut rival = None;
         for (place, waiting) in self.state.agenda.waiting.iter().enumerate().filter(|(_, waiting)| waiting.due <= now) {

@@ -2,26 +2,77 @@
 
 use std::collections::BTreeSet;
 
-use super::{Compiled, Run};
-use crate::model::{Change, Effect, Model, Rounding};
+use super::compiled::Plan;
+use super::{Compiled, Decimal, Run};
+use crate::model::expr::{Formula, Op};
+use crate::model::{Change, Effect, Model, Outset, Rounding};
 use crate::syntax::Diagnostic;
+use crate::syntax::tree::Binary;
 
 impl Compiled {
     /// Whether `%init` and effects deal in whole agents.
     pub fn counts_agents(&self) -> bool {
-        self.approximate.as_ref().is_none_or(|plan| plan.scheme.rounds_amounts())
+        !matches!(&self.plan, Plan::Approximate(plan) if !plan.scheme.rounds_amounts())
     }
 
-    pub(super) fn cautions(&self) -> Vec<Diagnostic> {
+    /// What is doubtful about running the model this way.
+    pub fn warnings(&self) -> Vec<Diagnostic> {
         let mut warnings = self.model.override_warnings();
         if self.counts_agents() {
             warnings.extend(self.model.rounding_warnings());
         }
+        warnings.extend(self.rounded_species(|amount| amount.expr.constant));
+        for condition in self.model.triggers().filter(|_| !self.engine.has_single_events()) {
+            if condition.expr.reads.mixture && condition.expr.ops.contains(&Op::Binary(Binary::Equal)) {
+                let message = "this engine may step over the one value at which this holds";
+                warnings.push(Diagnostic::warning(condition.span, message).help("compare with `<` or `>`"));
+            }
+        }
+        if let Some(space) = self.model.space.as_ref().filter(|_| !matches!(self.plan, Plan::Particles(_))) {
+            warnings.push(Diagnostic::warning(space.span, "this engine takes the space to be well mixed"));
+        }
         warnings
+    }
+
+    /// Warns of the initial amounts of an imported network that are not whole, among those that `value` knows.
+    fn rounded_species(&self, mut value: impl FnMut(&Formula) -> Option<f64>) -> Option<Diagnostic> {
+        let network = match &self.plan {
+            Plan::Approximate(plan) if plan.scheme.rounds_amounts() => plan.network(),
+            Plan::Ssa(plan) => &plan.network,
+            _ => return None,
+        };
+        let mut rounded = self.model.inits.iter().filter_map(|change| {
+            let Change::SetSpecies { species, value: formula } = change else { return None };
+            let species = &network.species[*species];
+            let amount = value(formula)?;
+            let is_rounded = !species.is_fixed && (amount - amount.round()).abs() > 1e-9 * amount;
+            is_rounded.then_some((&species.name, amount, formula.span))
+        });
+        let (name, amount, span) = rounded.next()?;
+        let others = match rounded.count() {
+            0 => String::new(),
+            count => format!(", and {count} more are rounded too"),
+        };
+        let whole = Decimal(amount.round());
+        let message = format!("the initial amount of `{name}`, {}, is rounded to {whole}{others}", Decimal(amount));
+        let help = "this engine takes amounts as numbers of molecules; `--engine ode` does not";
+        Some(Diagnostic::warning(span, message).help(help))
     }
 }
 
 impl Run<'_> {
+    /// Those that parameters set were not known when the model was compiled.
+    pub(super) fn doubt_initial_amounts(&mut self) {
+        if self.parameters.is_empty() {
+            return;
+        }
+        let mut outset = Outset::new(self.model, &self.parameters);
+        let value = |amount: &Formula| outset.value(amount).filter(|_| amount.expr.constant.is_none());
+        if let Some(warning) = self.compiled.rounded_species(value) {
+            self.doubts.insert(warning.message().to_owned());
+        }
+    }
+
     /// Doubts a change that is about to be made, if rounding spoils an amount that was not known before the run.
     pub(super) fn doubt_rounding(&mut self, change: &Change) {
         let Some(times) = change.times() else { return };

@@ -5,14 +5,11 @@ use std::collections::BTreeSet;
 use serde::{Deserialize, Serialize};
 
 use super::agenda::Agenda;
-use super::compiled::worthwhile_reactions;
 use super::din::Meter;
 use super::interventions::{Occasion, Status};
-use super::summary::describe_ssa;
-use super::{Compiled, Din, FileName, FiringCounts, Outputs, Row, Schedule, Snapshot, deadlock};
-use crate::engine::{Engine, Fidelity, Goal, Report, SavedEngine, Stop, endless_limit};
-use crate::model::expr::Formula;
-use crate::model::{Effect, Model};
+use super::{Compiled, Din, FileName, FiringCounts, Outputs, Row, Schedule, Snapshot, Work, deadlock};
+use crate::engine::{Engine, Fidelity, Goal, SavedEngine, Stop, endless_limit};
+use crate::model::{Effect, Model, Parameters};
 use crate::syntax::{Diagnostic, Span};
 
 /// `advance` returns after this many stops, so that the caller can show progress and notice an interrupt.
@@ -45,6 +42,21 @@ pub(crate) struct Ending {
     pub dead_since: Option<f64>,
     /// A timed intervention that a deadlock ended the run before.
     pub forgone: Option<Span>,
+}
+
+/// How far a run has come.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub(crate) struct Position {
+    pub time: f64,
+    pub events: u64,
+}
+
+impl Position {
+    pub const NEVER: Self = Self { time: f64::INFINITY, events: u64::MAX };
+
+    pub fn has_reached(self, goal: Self) -> bool {
+        self.time >= goal.time || self.events >= goal.events
+    }
 }
 
 /// What a run holds besides its engine. Checkpoints hold this by its field names.
@@ -85,9 +97,10 @@ pub(crate) struct Run<'a> {
     pub(super) compiled: &'a Compiled,
     pub(super) model: &'a Model,
     pub(super) schedule: &'a Schedule,
+    pub(super) parameters: Parameters,
     pub(super) engine: Box<dyn Engine + 'a>,
     /// The count of events at which a network-free run next tries to change engine.
-    next_try: Option<u64>,
+    pub(super) next_try: Option<u64>,
     pub(super) state: State,
     pub(super) meter: Meter,
     pub(super) reason: Option<Reason>,
@@ -96,26 +109,32 @@ pub(crate) struct Run<'a> {
     instant: Instant,
     has_logs: bool,
     /// Present while firings are counted.
-    pub(super) census: Option<FiringCounts>,
-    /// The time and the count of events at which the caller wants it to wait.
-    pub(super) pause: (f64, u64),
+    pub(super) firing_counts: Option<FiringCounts>,
+    /// Where the caller wants it to wait.
+    pub(super) pause: Position,
     /// Reasons to distrust it, which are complete once it has ended.
     pub doubts: BTreeSet<String>,
-    /// The values of the variables that the model was loaded to vary, which its first `inits` set.
-    pub(super) presets: Vec<f64>,
+    /// What its engines have done, which is likewise complete at the end.
+    pub work: Work,
     values: Vec<f64>,
 }
 
 impl<'a> Run<'a> {
-    pub(super) fn new(compiled: &'a Compiled, schedule: &'a Schedule, engine: Box<dyn Engine + 'a>) -> Self {
+    pub(super) fn new(
+        compiled: &'a Compiled,
+        schedule: &'a Schedule,
+        parameters: &Parameters,
+        engine: Box<dyn Engine + 'a>,
+    ) -> Self {
         let model = &*compiled.model;
         let statuses =
             model.interventions.iter().map(|intervention| Status::new(intervention, schedule.start)).collect();
         Self {
             compiled,
-            next_try: compiled.next_try(0).filter(|_| compiled.flat_plan(0).is_none()),
+            next_try: None,
             model,
             schedule,
+            parameters: parameters.clone(),
             engine,
             state: State {
                 has_started: false,
@@ -132,24 +151,28 @@ impl<'a> Run<'a> {
             next_row_time: schedule.row_time(0),
             instant: Instant { time: f64::NAN, first_event: 0, last_event_allowed: None, wakings: 0 },
             has_logs: model.effects().any(|effect| matches!(effect, Effect::SpeciesOf { .. })),
-            census: None,
-            pause: (f64::INFINITY, u64::MAX),
+            firing_counts: None,
+            pause: Position::NEVER,
             doubts: BTreeSet::new(),
-            presets: Vec::new(),
+            work: Work::default(),
             values: Vec::new(),
         }
     }
 
     /// Tells a run its place among several of one model. The first few and a sample of the rest audit their engine for all.
-    pub(super) fn set_place(&mut self, place: u64) {
+    pub fn set_place(&mut self, place: u64) {
         if place >= AUDITED_FIRST && !place.is_multiple_of(AUDITED_EVERY) {
             self.engine.forgo_audit();
         }
     }
 
-    /// The time and the number of events.
-    pub fn position(&self) -> (f64, u64) {
-        (self.engine.quantities().time, self.engine.quantities().events)
+    pub fn model(&self) -> &'a Model {
+        self.model
+    }
+
+    pub fn position(&self) -> Position {
+        let quantities = self.engine.quantities();
+        Position { time: quantities.time, events: quantities.events }
     }
 
     /// Builds the initial state and writes the first row, unless that has been done.
@@ -158,12 +181,8 @@ impl<'a> Run<'a> {
             return Ok(());
         }
         self.check_alarms()?;
-        let (varied, inits) = self.model.inits.split_at(self.presets.len());
-        for (mut change, value) in varied.iter().cloned().zip(self.presets.clone()) {
-            *change.amount_mut() = Formula::constant(value, change.amount().span);
-            self.change(&change, outputs)?;
-        }
-        for change in inits {
+        self.doubt_initial_amounts();
+        for change in &self.model.inits {
             self.change(change, outputs)?;
         }
         // Unlike all others, the first row follows the interventions at its time.
@@ -178,10 +197,10 @@ impl<'a> Run<'a> {
         let stops = (CELLS_PER_CALL / (self.model.observables.len() + 1)).clamp(1, STOPS_PER_CALL);
         let stops = if self.state.has_started { stops } else { 0 };
         self.start(outputs)?;
-        let first_event = self.position().1;
+        let first_event = self.position().events;
         for _ in 0..stops {
             if self.take_stop(outputs)?.is_none_or(|stop| stop == Stop::Pause)
-                || self.position().1 - first_event > 1 << 14
+                || self.position().events - first_event > 1 << 14
             {
                 break;
             }
@@ -190,31 +209,34 @@ impl<'a> Run<'a> {
     }
 
     /// Goes on to the engine's next stop. Nothing, if the run is over or waits.
-    pub(super) fn take_stop(&mut self, outputs: &mut Outputs) -> Result<Option<Stop>, Diagnostic> {
-        let (time, events) = self.position();
+    pub fn take_stop(&mut self, outputs: &mut Outputs) -> Result<Option<Stop>, Diagnostic> {
+        let Position { time, events } = self.position();
         if time >= self.schedule.time_limit || self.schedule.event_limit.is_some_and(|limit| events >= limit) {
             self.reason.get_or_insert(Reason::Limit);
         }
-        (self.reason.is_none() && time < self.pause.0 && events < self.pause.1).then(|| self.step(outputs)).transpose()
+        if self.reason.is_some() || self.position().has_reached(self.pause) {
+            return Ok(None);
+        }
+        self.step(outputs).map(Some)
     }
 
     fn goal(&mut self) -> Result<Goal, Diagnostic> {
-        let events = self.position().1;
-        let every_event = (!self.state.dins.is_empty() || self.census.is_some()).then_some(events + 1);
+        let events = self.position().events;
+        let every_event = (!self.state.dins.is_empty() || self.firing_counts.is_some()).then_some(events + 1);
         let limits =
             [self.schedule.event_limit, self.schedule.row_event(self.state.next_row), every_event, self.next_try];
-        let time = self.next_row_time.unwrap_or(self.schedule.time_limit).min(self.pause.0);
+        let time = self.next_row_time.unwrap_or(self.schedule.time_limit).min(self.pause.time);
         let mut goal =
-            Goal { time, events: limits.into_iter().flatten().fold(self.pause.1, u64::min), watch: self.has_logs };
+            Goal { time, events: limits.into_iter().flatten().fold(self.pause.events, u64::min), watch: self.has_logs };
         self.limit_goal(&mut goal)?;
         self.limit_goal_by_events(&mut goal).map(|()| goal)
     }
 
     fn step(&mut self, outputs: &mut Outputs) -> Result<Stop, Diagnostic> {
-        let events = self.position().1;
+        let events = self.position().events;
         let goal = self.goal()?;
         let stop = self.engine.advance(goal)?;
-        if self.position().1 > events && std::mem::take(&mut self.state.is_dead) {
+        if self.position().events > events && std::mem::take(&mut self.state.is_dead) {
             self.forget_onsets(false);
         }
         self.guard_against_endless_events()?;
@@ -222,8 +244,8 @@ impl<'a> Run<'a> {
             Stop::Pause => return Ok(stop),
             Stop::Time => {}
             Stop::Event => {
-                if let Some((census, (rule, _))) = self.census.as_mut().zip(self.engine.last_event()) {
-                    census.firings[rule] += 1;
+                if let Some((counts, (rule, _))) = self.firing_counts.as_mut().zip(self.engine.last_event()) {
+                    counts.firings[rule] += 1;
                 }
                 if !self.state.dins.is_empty() {
                     let rule = self.engine.last_event().map(|(rule, _)| rule);
@@ -235,12 +257,14 @@ impl<'a> Run<'a> {
             }
             Stop::Deadlock => {
                 if !std::mem::replace(&mut self.state.is_dead, true) {
-                    self.state.statuses.iter_mut().for_each(Status::revive);
+                    for status in &mut self.state.statuses {
+                        status.revive();
+                    }
                     self.state.agenda.futile = 0;
                     self.forget_onsets(false);
                 }
                 self.state.agenda.futile = self.state.agenda.futile.saturating_add(1);
-                if self.schedule.time_limit.min(self.pause.0).is_infinite()
+                if self.schedule.time_limit.min(self.pause.time).is_infinite()
                     && !self.awaits_event()?
                     && let (false, has_given_up) = self.may_revive()?
                 {
@@ -258,32 +282,10 @@ impl<'a> Run<'a> {
         self.carry_out_events()?;
         self.write_due_row(outputs)?;
         self.intervene(if stop == Stop::Event { Occasion::Change } else { Occasion::Clock }, outputs)?;
-        if self.next_try == Some(self.position().1) {
+        if self.next_try == Some(self.position().events) {
             self.try_counting();
         }
         Ok(stop)
-    }
-
-    /// Goes on by counting species, if they can now be listed. Waiting times have no memory, so this is exact.
-    fn try_counting(&mut self) {
-        let events = self.position().1;
-        self.next_try = self.compiled.next_try(events);
-        let Some(plan) = self.compiled.flat_plan(events) else { return };
-        if plan.network.reaction_count() > worthwhile_reactions(self.model, self.engine.population())
-            || self.engine.is_deadlocked()
-        {
-            return;
-        }
-        let snapshot = self.mixture();
-        let species = snapshot.species.iter().map(|species| (Some(&species.graph), species.copies as f64));
-        let saved =
-            SavedEngine::of_species(self.model, self.engine.quantities(), self.engine.random().clone(), species);
-        let mut engine = plan.engine(self.model, self.schedule.quantities(self.model), saved.random.clone());
-        if engine.restore(&saved).is_some() {
-            self.engine = engine;
-            self.next_try = None;
-            self.compiled.successor.get_or_init(|| describe_ssa(plan));
-        }
     }
 
     fn last_event_time(&self) -> f64 {
@@ -291,7 +293,7 @@ impl<'a> Run<'a> {
     }
 
     fn note_instant(&mut self) {
-        let (time, events) = self.position();
+        let Position { time, events } = self.position();
         let has_moved = (time - self.instant.time).abs() > 1e-9 * time.abs() + 1e-200 || self.instant.time.is_nan();
         if has_moved {
             self.instant = Instant { time, first_event: events, last_event_allowed: None, wakings: 0 };
@@ -302,7 +304,7 @@ impl<'a> Run<'a> {
 
     fn guard_against_endless_events(&mut self) -> Result<(), Diagnostic> {
         self.note_instant();
-        let (time, events) = self.position();
+        let Position { time, events } = self.position();
         // An event limit ends even an endless loop.
         let is_endless =
             self.instant.last_event_allowed.is_some_and(|last| events > last) && self.schedule.event_limit.is_none();
@@ -323,12 +325,12 @@ impl<'a> Run<'a> {
         }
         Err(Diagnostic::error(
             span,
-            format!("at time {}, this intervention keeps coming due without the clock moving", self.position().0),
+            format!("at time {}, this intervention keeps coming due without the clock moving", self.position().time),
         ))
     }
 
     fn write_due_row(&mut self, outputs: &mut Outputs) -> Result<(), Diagnostic> {
-        let (time, events) = self.position();
+        let Position { time, events } = self.position();
         if self.next_row_time.is_some_and(|due| due <= time)
             || self.schedule.row_event(self.state.next_row) == Some(events)
         {
@@ -352,14 +354,14 @@ impl<'a> Run<'a> {
     }
 
     pub(super) fn write_row(&mut self, is_scheduled: bool, outputs: &mut Outputs) -> Result<(), Diagnostic> {
-        let position = self.position();
-        self.state.last_row = Some(position);
+        let Position { time, events } = self.position();
+        self.state.last_row = Some((time, events));
         self.engine.audit_row();
-        (outputs.rows)(Row { time: position.0, values: self.values(), is_scheduled })
+        (outputs.rows)(Row { time, values: self.values(), is_scheduled })
     }
 
     fn end(&mut self, reason: Reason, outputs: &mut Outputs) -> Result<Ending, Diagnostic> {
-        let (time, events) = self.position();
+        let Position { time, events } = self.position();
         if self.schedule.has_last_row(reason == Reason::Limit) && self.state.last_row != Some((time, events)) {
             self.write_row(false, outputs)?;
         }
@@ -379,19 +381,18 @@ impl<'a> Run<'a> {
 
     /// Collects what the engine has done and doubted since it was last asked.
     pub(super) fn take_report(&mut self) {
-        if let Some(report) = self.engine.report() {
-            self.absorb(report);
+        if let Some(mut report) = self.engine.report() {
+            self.doubts.append(&mut report.doubts);
+            self.work.report.absorb(report);
         }
-    }
-
-    pub(super) fn absorb(&mut self, report: Report) {
-        self.doubts.extend(report.doubts.iter().cloned());
-        self.compiled.absorb(report);
     }
 
     /// Writes the dynamic influence networks that are open, as they stand.
     pub fn write_dins(&mut self, outputs: &mut Outputs) -> Result<(), Diagnostic> {
-        self.state.dins.iter().try_for_each(|din| outputs.files.din(din, self.position().0))
+        for din in &self.state.dins {
+            outputs.files.din(din, self.position().time)?;
+        }
+        Ok(())
     }
 
     /// Says of up to `most` rules why they cannot fire.
@@ -407,25 +408,15 @@ impl<'a> Run<'a> {
     /// Loads a saved run into one that has not started. Nothing if it is no run of this model.
     pub fn restore(&mut self, saved: &SavedRun) -> Option<Fidelity> {
         let state = &saved.state;
-        (state.statuses.len() == self.model.interventions.len()
-            && state.dins.iter().all(|din| din.fits(self.model.rules.len())))
-        .then_some(())?;
-        state.agenda.fits(self.model).then_some(())?;
-        if self.compiled.approximate.is_some()
-            || self.compiled.particles.is_some()
-            || !self.model.compartments.is_empty()
-        {
-            // The engine is the one that the run starts on.
-        } else if saved.engine.counted.is_some() {
-            // The release that saved it may have changed engine sooner than this one would.
-            let plan = self.compiled.flat_plan(u64::MAX)?;
-            self.compiled.successor.get_or_init(|| describe_ssa(plan));
-            self.engine = plan.engine(self.model, self.schedule.quantities(self.model), saved.engine.random.clone());
-        } else {
-            self.engine = self.compiled.network_free(self.schedule, saved.engine.random.clone()).ok()?;
+        let fits = state.statuses.len() == self.model.interventions.len()
+            && state.dins.iter().all(|din| din.fits(self.model.rules.len()))
+            && state.agenda.fits(self.model);
+        if !fits {
+            return None;
         }
+        self.adopt_engine_of(&saved.engine)?;
         let fidelity = self.engine.restore(&saved.engine)?;
-        self.next_try = self.compiled.next_try(self.position().1).filter(|_| saved.engine.counted.is_none());
+        self.plan_next_try();
         self.state = state.clone();
         self.doubts = saved.doubts.clone();
         self.next_row_time = self.schedule.row_time(state.next_row);

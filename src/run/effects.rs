@@ -62,11 +62,11 @@ impl Run<'_> {
 
     pub fn snapshot(&mut self, file: &FileName, identifiers: bool, outputs: &mut Outputs) -> Result<(), Diagnostic> {
         if file.is_frame() && self.model.space.is_some() {
-            let beads = self
+            let particles = self
                 .engine
                 .frame_particles()
                 .ok_or_else(|| Diagnostic::at(file.span, "only the particles engine has positions to write"))?;
-            return outputs.files.frame(file, &beads, self.position());
+            return outputs.files.frame(file, &particles, self.position());
         }
         if identifiers && self.engine.population() > MAX_AGENTS {
             return Err(Diagnostic::at(

@@ -4,7 +4,7 @@ use serde::{Deserialize, Serialize};
 
 use super::number::{multiple, round_like};
 use super::{Outputs, Run};
-use crate::engine::{Goal, Report};
+use crate::engine::Goal;
 use crate::model::expr::Outlook;
 use crate::model::{Change, Effect, Intervention};
 use crate::syntax::{Diagnostic, Span};
@@ -46,7 +46,6 @@ impl Status {
     }
 
     /// That of an intervention that never fires by itself.
-    #[cfg(feature = "python")]
     pub fn idle(intervention: &Intervention) -> Self {
         Self { is_armed: false, ..Self::new(intervention, 0.0) }
     }
@@ -192,7 +191,7 @@ impl Run<'_> {
                 let mut scope = self.engine.scope();
                 let repeats = |repeat| if is_early { scope.is_about_to_hold(repeat) } else { scope.holds(repeat) };
                 self.state.statuses[index].is_armed = intervention.repeat.as_ref().is_some_and(repeats);
-                if self.compiled.approximate.is_some() && self.state.statuses[index].is_armed {
+                if self.compiled.engine.scheme().is_some() && self.state.statuses[index].is_armed {
                     self.doubt_repetition(intervention, is_early);
                 }
             }
@@ -227,7 +226,7 @@ impl Run<'_> {
                  no single events; give it an `alarm`, or pass `--engine auto`",
                 self.model.sources.place(intervention.span)
             );
-            self.absorb(Report { doubts: [doubt].into(), ..Report::default() });
+            self.doubts.insert(doubt);
         }
     }
 

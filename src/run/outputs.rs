@@ -2,7 +2,7 @@
 
 use serde::{Deserialize, Serialize};
 
-use super::{Din, Snapshot, Species};
+use super::{Din, Position, Snapshot, Species};
 use crate::engine::particles::FrameParticle;
 use crate::syntax::{Diagnostic, Span};
 
@@ -35,7 +35,7 @@ pub(crate) trait SideFiles {
     fn snapshot(&mut self, file: &FileName, snapshot: &Snapshot) -> Result<(), Diagnostic>;
 
     /// The positions of particles, for a file whose name `is_frame`.
-    fn frame(&mut self, file: &FileName, particles: &[FrameParticle], position: (f64, u64)) -> Result<(), Diagnostic>;
+    fn frame(&mut self, file: &FileName, particles: &[FrameParticle], position: Position) -> Result<(), Diagnostic>;
 
     /// With no file, the line is for whoever started the run.
     fn print(&mut self, file: Option<&FileName>, line: &str) -> Result<(), Diagnostic>;
@@ -62,7 +62,7 @@ pub(crate) struct Outputs<'a> {
 pub(crate) struct NoFiles;
 
 impl SideFiles for NoFiles {
-    fn frame(&mut self, _: &FileName, _: &[FrameParticle], _: (f64, u64)) -> Result<(), Diagnostic> {
+    fn frame(&mut self, _: &FileName, _: &[FrameParticle], _: Position) -> Result<(), Diagnostic> {
         Ok(())
     }
 

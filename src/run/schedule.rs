@@ -4,7 +4,7 @@ use serde::{Deserialize, Serialize};
 
 use super::number::{Decimal, multiple};
 use crate::model::expr::Quantities;
-use crate::model::{Model, Settings, Unit};
+use crate::model::{Model, Parameters, Settings, Unit};
 
 /// The most rows that a limit and a period may ask for.
 const MAX_ROWS: f64 = 1e9;
@@ -122,9 +122,11 @@ impl Schedule {
         }
     }
 
-    pub(super) fn quantities(&self, model: &Model) -> Quantities {
+    pub(super) fn quantities(&self, model: &Model, parameters: &Parameters) -> Quantities {
         let event_limit = self.event_limit.map_or(f64::INFINITY, |limit| limit as f64);
-        Quantities::new(model, self.start, self.time_limit, event_limit)
+        let mut quantities = Quantities::new(model, self.start, self.time_limit, event_limit);
+        quantities.set_parameters(model, parameters);
+        quantities
     }
 
     /// The time of a row, by its number from 0, if there is such a row and the clock sets it.

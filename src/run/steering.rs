@@ -3,13 +3,14 @@
 use std::collections::BTreeSet;
 
 use super::interventions::Occasion;
-use super::{Outputs, Run};
+use super::{Outputs, Position, Run, SavedRun, Stream};
 use crate::model::Change;
+use crate::sampling::Random;
 use crate::syntax::Diagnostic;
 
 impl Run<'_> {
     /// `advance` goes no further than this time or count of events. A run that a deadlock ended goes on.
-    pub fn aim(&mut self, pause: (f64, u64)) {
+    pub fn aim(&mut self, pause: Position) {
         self.pause = pause;
         self.reason.take_if(|reason| matches!(reason, super::Reason::Deadlock | super::Reason::NotRevived(_)));
     }
@@ -33,8 +34,18 @@ impl Run<'_> {
         new.reason = self.reason;
         new.restore(&saved).map(drop).ok_or_else(|| {
             Diagnostic::unplaced("the engine that the run is on cannot take this pattern or effect")
-                .help("start the run with `engine=\"network-free\"`, which takes any")
+                .help("start the run with the `network-free` engine, which takes any")
         })
+    }
+
+    /// Takes over the state of a run of the same model, and goes on with another stream if one is given.
+    pub fn continue_from(&mut self, mut saved: SavedRun, stream: Option<Stream>) {
+        if let Some(stream) = stream {
+            // This drops the random numbers that were drawn ahead.
+            saved.engine.forget_order();
+            saved.engine.random = Random::new(stream.seed, stream.run);
+        }
+        self.restore(&saved).expect("the state is one of this very plan");
     }
 
     /// The reasons to distrust the run that have come up since the last call.

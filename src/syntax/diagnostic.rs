@@ -80,6 +80,7 @@ impl Diagnostic {
     }
 
     /// In plain text, with a blank line between them.
+    #[cfg(any(test, fuzzing))]
     pub fn render_all(all: &[Self], sources: &Sources) -> String {
         all.iter().map(|each| each.render(sources, false)).collect::<Vec<_>>().join("\n\n")
     }

@@ -34,6 +34,14 @@ impl File {
     }
 }
 
+/// Lines and columns count from 1.
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct Location<'a> {
+    pub file: &'a str,
+    pub line: usize,
+    pub column: usize,
+}
+
 #[derive(Clone, Debug, Default)]
 pub(crate) struct Sources {
     files: Vec<File>,
@@ -71,10 +79,16 @@ impl Sources {
         file.text[range].split_whitespace().collect::<Vec<_>>().join(" ")
     }
 
-    /// `FILE:LINE:COLUMN`.
-    pub fn place(&self, span: Span) -> String {
+    /// Where a span starts.
+    pub fn locate(&self, span: Span) -> Location<'_> {
         let (file, range) = self.find(span);
         let (line, start) = file.line_at(range.start);
-        format!("{}:{line}:{}", file.name, file.text[start..range.start].chars().count() + 1)
+        Location { file: &file.name, line, column: file.text[start..range.start].chars().count() + 1 }
+    }
+
+    /// `FILE:LINE:COLUMN`.
+    pub fn place(&self, span: Span) -> String {
+        let Location { file, line, column } = self.locate(span);
+        format!("{file}:{line}:{column}")
     }
 }

@@ -26,7 +26,7 @@ pub(crate) use settings::{HybridMethod, Scheme, Settings};
 use super::vessel::{Grain, SpeciesState, Tracking, check_stoichiometry};
 use super::{Complexes, Engine, Fidelity, Goal, Report, SavedEngine, Stop};
 use crate::model::expr::{Quantities, Scope};
-use crate::model::{Change, ComponentId, Effect, Model, RuleId};
+use crate::model::{Change, ComponentId, Model, RuleId};
 use crate::network::Network;
 use crate::sampling::Random;
 use crate::syntax::Diagnostic;
@@ -85,7 +85,6 @@ impl Plan {
         scheme: Scheme,
         settings: &Settings,
     ) -> Result<Self, Diagnostic> {
-        check_model(model, scheme)?;
         if scheme.grain() != Grain::Real {
             check_stoichiometry(model, &network)?;
         }
@@ -150,28 +149,6 @@ impl Plan {
             Scheme::SlowScale => Box::new(slow_scale::SlowScale::new(self, &mut flask)?),
         };
         Ok(Box::new(Approximate { flask, stepper, grain, is_disturbed: true }))
-    }
-}
-
-/// Refuses what only single events give a meaning to.
-fn check_model(model: &Model, scheme: Scheme) -> Result<(), Diagnostic> {
-    let refusal = |span, what: &str| {
-        let error =
-            Diagnostic::error(span, format!("{what} needs every single event, which this engine does not have"));
-        Err(error.help("pass `--engine auto` for an exact engine"))
-    };
-    for intervention in &model.interventions {
-        if intervention.effects.iter().any(|effect| matches!(effect, Effect::Din { .. } | Effect::SpeciesOf { .. })) {
-            return refusal(intervention.span, "`$DIN` or `$SPECIES_OF`");
-        }
-    }
-    let rates = model.cases.iter().flat_map(|case| case.rates());
-    let conditions = model.interventions.iter().flat_map(|each| std::iter::once(&each.condition).chain(&each.repeat));
-    let columns =
-        model.observables.iter().map(|observable| &observable.value).filter(|_| scheme.grain() != Grain::Whole);
-    match rates.chain(conditions).chain(columns).find(|formula| formula.expr.reads.events) {
-        Some(formula) => refusal(formula.span, "`[E]` here"),
-        None => Ok(()),
     }
 }
 

@@ -3,6 +3,7 @@
 use serde::{Deserialize, Serialize};
 
 use crate::engine::vessel::Grain;
+use crate::named::named_enum;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) enum Scheme {
@@ -15,20 +16,22 @@ pub(crate) enum Scheme {
     Hybrid,
 }
 
-/// Checkpoints hold this by its variants' names.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize, clap::ValueEnum)]
-pub(crate) enum HybridMethod {
-    /// Rejection within fluctuation intervals; the solver restarts only when it must
-    #[default]
-    Ihrssa,
-    /// The same, but every firing and every new interval restarts the solver
-    Hrssa,
-    /// Slow propensities are held still until a species has moved by 2%
-    Accelerated,
-    /// Slow propensities are integrated, and every firing restarts the solver
-    HaseltineRawlings,
-    /// Slow propensities are held still for each --step
-    Stepped,
+named_enum! {
+    /// Checkpoints hold this by its variants' names.
+    #[derive(Default, Serialize, Deserialize)]
+    enum HybridMethod is "hybrid method" {
+        /// Rejection within fluctuation intervals; the solver restarts only when it must
+        #[default]
+        Ihrssa = "ihrssa",
+        /// The same, but every firing and every new interval restarts the solver
+        Hrssa = "hrssa",
+        /// Slow propensities are held still until a species has moved by 2%
+        Accelerated = "accelerated",
+        /// Slow propensities are integrated, and every firing restarts the solver
+        HaseltineRawlings = "haseltine-rawlings",
+        /// Slow propensities are held still for each --step
+        Stepped = "stepped",
+    }
 }
 
 /// Whatever is absent has a default. Checkpoints hold this by its field names.

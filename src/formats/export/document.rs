@@ -362,7 +362,7 @@ impl<'a> Document<'a> {
                 let message = format!(
                     "`{}` is left out: {} cannot read the run's events or limits",
                     observable.name,
-                    self.format.name()
+                    self.format.title()
                 );
                 self.warnings.push(Diagnostic::warning(span, message));
             }

@@ -80,7 +80,7 @@ impl Document<'_> {
             if !names.is_empty() {
                 let message = format!(
                     "{} cannot carry {}; the dynamics are the same without",
-                    self.format.name(),
+                    self.format.title(),
                     names.join(" or ")
                 );
                 self.warnings.push(Diagnostic::warning(intervention.span, message));

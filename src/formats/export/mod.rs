@@ -12,27 +12,26 @@ use std::path::Path;
 
 use super::{net, sbml};
 use crate::model::Model;
+use crate::named::{Named, named_enum};
 use crate::network::Network;
 use crate::syntax::Diagnostic;
 use document::Document;
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq, clap::ValueEnum)]
-pub(crate) enum Format {
-    /// SBML Level 3 Version 2 (.xml, .sbml)
-    #[value(alias = "xml")]
-    Sbml,
-    /// A BioNetGen network (.net)
-    Net,
-    /// Antimony (.ant)
-    #[value(alias = "ant")]
-    Antimony,
-    /// JSON (.json)
-    Json,
-    /// A graph for Graphviz (.dot, .gv)
-    Dot,
-    /// A list of reactions to read (.txt)
-    #[value(aliases = ["txt", "text", "reactions"])]
-    List,
+named_enum! {
+    enum Format is "format" {
+        /// SBML Level 3 Version 2 (.xml, .sbml)
+        Sbml = "sbml" | "xml",
+        /// A BioNetGen network (.net)
+        Net = "net",
+        /// Antimony (.ant)
+        Antimony = "antimony" | "ant",
+        /// JSON (.json)
+        Json = "json",
+        /// A graph for Graphviz (.dot, .gv)
+        Dot = "dot",
+        /// A list of reactions to read (.txt)
+        List = "list" | "txt" | "text" | "reactions",
+    }
 }
 
 /// A file's text, and what was left out of it.
@@ -47,11 +46,11 @@ impl Format {
     pub fn of(path: &Path) -> Option<Self> {
         match path.extension()?.to_str()?.to_ascii_lowercase().as_str() {
             "gv" => Some(Self::Dot),
-            extension => clap::ValueEnum::from_str(extension, false).ok(),
+            extension => Self::named(extension),
         }
     }
 
-    fn name(self) -> &'static str {
+    fn title(self) -> &'static str {
         match self {
             Self::Sbml => "SBML",
             Self::Net => "a `.net` file",
@@ -69,7 +68,7 @@ impl Format {
 
     /// The error for something that would change the dynamics if it were left out.
     pub(super) fn lacks(self, span: crate::syntax::Span, what: &str) -> Diagnostic {
-        Diagnostic::error(span, format!("{} cannot carry {what}", self.name()))
+        Diagnostic::error(span, format!("{} cannot carry {what}", self.title()))
     }
 }
 

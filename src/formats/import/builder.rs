@@ -1,14 +1,17 @@
 //! Builds a model and its network from definitions that may come in any order.
 
+use std::cell::RefCell;
+
 use index_vec::{IndexVec, index_vec};
 use petgraph::graphmap::DiGraphMap;
 use petgraph::visit::{DfsPostOrder, Walker};
 
 use super::Outcome;
-use crate::model::expr::{Formula, Leaf, Op, Variable, evaluate, leaves};
+use super::functions::binary;
+use crate::model::expr::{Formula, Leaf, Number, Op, Variable, evaluate, leaves};
 use crate::model::{Change, ComponentId, LoadOptions, Model, Observable, Rule, RuleId, SpeciesId, VariableId};
 use crate::network::{Law, LawId, Network, Species};
-use crate::syntax::tree::Binary;
+use crate::syntax::tree::{Binary, Unary};
 use crate::syntax::{Diagnostic, Span};
 
 /// Code that is handed to it names variables by the ids that `declare` gave. The model numbers them otherwise.
@@ -20,6 +23,8 @@ pub(in crate::formats) struct Builder<'a> {
     numbers: IndexVec<VariableId, VariableId>,
     /// The definitions that the caller's values stand in for.
     replaced: Vec<(VariableId, Vec<Op>)>,
+    /// The conditions on parameters that a reader has relied on.
+    assumptions: RefCell<Vec<Vec<Op>>>,
 }
 
 struct Draft {
@@ -27,8 +32,12 @@ struct Draft {
     span: Span,
     ops: Vec<Op>,
     is_assigned: bool,
-    /// Its value, once that is known to be constant.
+    /// The file has no name for it.
+    is_hidden: bool,
+    /// Its value, once that is known to stay the same throughout a run.
     constant: Option<f64>,
+    /// It is a parameter or reads one, so other runs may give it another value.
+    is_free: bool,
 }
 
 pub(in crate::formats) fn number(value: f64) -> Vec<Op> {
@@ -37,13 +46,36 @@ pub(in crate::formats) fn number(value: f64) -> Vec<Op> {
 
 impl<'a> Builder<'a> {
     pub fn new(options: &'a LoadOptions) -> Self {
-        let (model, network) = Default::default();
-        Self { options, model, network, drafts: IndexVec::new(), numbers: IndexVec::new(), replaced: Vec::new() }
+        Self {
+            options,
+            model: Model::default(),
+            network: Network::default(),
+            drafts: IndexVec::new(),
+            numbers: IndexVec::new(),
+            replaced: Vec::new(),
+            assumptions: RefCell::default(),
+        }
     }
 
     /// `is_assigned` says that an event may give it a value.
     pub fn declare(&mut self, name: &str, span: Span, is_assigned: bool) -> VariableId {
-        self.drafts.push(Draft { name: name.to_owned(), span, ops: number(f64::NAN), is_assigned, constant: None })
+        self.drafts.push(Draft {
+            name: name.to_owned(),
+            span,
+            ops: number(f64::NAN),
+            is_assigned,
+            is_hidden: false,
+            constant: None,
+            is_free: false,
+        })
+    }
+
+    /// A variable for the value that a symbol has at the start.
+    pub fn declare_initial(&mut self, symbol: &str) -> VariableId {
+        // A saved state knows a variable by its place, so this one must not share the symbol's.
+        let variable = self.declare(symbol, Span::default(), false);
+        self.drafts[variable].is_hidden = true;
+        variable
     }
 
     pub fn define(&mut self, variable: VariableId, ops: Vec<Op>) {
@@ -54,21 +86,69 @@ impl<'a> Builder<'a> {
             }
             None => ops,
         };
-        let constant = self.constant(&ops);
-        let draft = &mut self.drafts[variable];
-        draft.ops = ops;
-        draft.constant = constant.filter(|_| !draft.is_assigned);
+        self.drafts[variable].ops = ops;
+        self.evaluate(variable);
     }
 
-    /// The value of code that reads only constants. Until the variables are ordered, they must have been defined in order.
+    fn evaluate(&mut self, variable: VariableId) {
+        let draft = &self.drafts[variable];
+        let constant = self.present_value(&draft.ops).filter(|_| !draft.is_assigned);
+        let is_free = self.options.is_parameter(&draft.name) || self.reads_parameter(&draft.ops);
+        self.drafts[variable].constant = constant;
+        self.drafts[variable].is_free = is_free;
+    }
+
+    pub fn definition(&self, variable: VariableId) -> &[Op] {
+        &self.drafts[variable].ops
+    }
+
+    pub fn reads_parameter(&self, ops: &[Op]) -> bool {
+        leaves(ops).any(|leaf| matches!(leaf, Leaf::Variable(id) if self.drafts[id].is_free))
+    }
+
+    /// Whether some code has one value throughout a run, though a parameter may set it.
+    ///
+    /// Until the variables are ordered, they must have been defined in order.
+    pub fn is_constant(&self, ops: &[Op]) -> bool {
+        leaves(ops).all(|leaf| self.leaf_value(leaf).is_some())
+    }
+
+    /// The value of code that has the same one in every run.
     pub fn constant(&self, ops: &[Op]) -> Option<f64> {
-        let value = |leaf| match leaf {
+        self.present_value(ops).filter(|_| !self.reads_parameter(ops))
+    }
+
+    /// The value of constant code, with the parameters as they are now. No choice may rest on it without `compare`.
+    pub fn present_value(&self, ops: &[Op]) -> Option<f64> {
+        let value = |leaf| self.leaf_value(leaf).expect("the code is constant");
+        self.is_constant(ops).then(|| evaluate(ops, &mut Vec::new(), value))
+    }
+
+    fn leaf_value(&self, leaf: Leaf) -> Option<f64> {
+        match leaf {
             Leaf::Integer(value) | Leaf::Real(value) => Some(value),
             Leaf::Variable(id) => self.drafts[id].constant,
             _ => None,
-        };
-        let is_constant = leaves(ops).all(|leaf| value(leaf).is_some());
-        is_constant.then(|| evaluate(ops, &mut Vec::new(), |leaf| value(leaf).unwrap_or(f64::NAN)))
+        }
+    }
+
+    /// Whether some code is a constant that compares so with a bound.
+    ///
+    /// If a parameter has a say, the model will serve only the runs for which the answer is the same.
+    pub fn compare(&self, ops: &[Op], comparison: Binary, bound: f64) -> bool {
+        let Some(value) = self.present_value(ops) else { return false };
+        let holds = value.binary(comparison, bound) != 0.0;
+        if self.reads_parameter(ops) {
+            let mut condition = binary(ops.to_vec(), comparison, number(bound));
+            if !holds {
+                condition.push(Op::Unary(Unary::Not));
+            }
+            let mut assumptions = self.assumptions.borrow_mut();
+            if !assumptions.contains(&condition) {
+                assumptions.push(condition);
+            }
+        }
+        holds
     }
 
     /// The variables must have been ordered.
@@ -99,10 +179,11 @@ impl<'a> Builder<'a> {
                         format!("`{}` is defined in terms of itself", draft.name),
                     ));
                 }
-                let definition = self.model.definition(self.renumbered(draft.ops.clone()), draft.is_assigned);
-                let variable = Variable { name: Some(draft.name.clone()), definition, span: draft.span };
-                self.drafts[id].constant = variable.definition.constant;
-                self.numbers[id] = self.model.variables.push(variable);
+                let can_be_set = draft.is_assigned || self.options.is_parameter(&draft.name);
+                let definition = self.model.definition(self.renumbered(draft.ops.clone()), can_be_set);
+                let name = (!draft.is_hidden).then(|| draft.name.clone());
+                self.numbers[id] = self.model.variables.push(Variable { name, definition, span: draft.span });
+                self.evaluate(id);
             }
         }
         for (id, ops) in std::mem::take(&mut self.replaced) {
@@ -158,19 +239,16 @@ impl<'a> Builder<'a> {
                 .iter()
                 .flat_map(|&factor| [Op::Leaf(Leaf::Real(factor)), Op::Binary(Binary::Multiply)]),
         );
-        let value = self.formula(ops, span);
-        let name = &self.network.species[species].name;
-        match value.expr.constant {
-            Some(0.0) => {}
-            Some(amount) if amount > 0.0 && amount.is_finite() => {
-                self.model.inits.push(Change::SetSpecies { species, value })
-            }
-            found => {
-                let found = found.map_or("not a constant".to_owned(), |amount| amount.to_string());
-                let message =
-                    format!("the initial amount of `{name}` is {found}, but it must be a finite number, 0 or more");
-                return Err(Diagnostic::error(span, message));
-            }
+        if !(self.compare(&ops, Binary::AtLeast, 0.0) && self.compare(&ops, Binary::Less, f64::INFINITY)) {
+            let name = &self.network.species[species].name;
+            let found = self.present_value(&ops).map_or("not a constant".to_owned(), |amount| amount.to_string());
+            let message =
+                format!("the initial amount of `{name}` is {found}, but it must be a finite number, 0 or more");
+            return Err(Diagnostic::error(span, message));
+        }
+        if self.constant(&ops) != Some(0.0) {
+            let value = self.formula(ops, span);
+            self.model.inits.push(Change::SetSpecies { species, value });
         }
         Ok(())
     }
@@ -195,8 +273,8 @@ impl<'a> Builder<'a> {
         self.network.laws.push(Law { rule, rate, rewrite: None, is_unary: false, reactions: Vec::new() })
     }
 
-    pub fn finish(self) -> Outcome<(Model, Network)> {
-        let names = || self.drafts.iter().map(|draft| draft.name.as_str());
+    pub fn finish(mut self) -> Outcome<(Model, Network)> {
+        let names = || self.drafts.iter().filter(|draft| !draft.is_hidden).map(|draft| draft.name.as_str());
         if let Some((name, _)) = self.options.variables.iter().find(|(name, _)| names().all(|known| known != name)) {
             let error = Diagnostic::unplaced(format!("cannot set `{name}`: the model has no such parameter"));
             let is_species = self.network.species.iter().any(|species| species.name == *name);
@@ -205,6 +283,13 @@ impl<'a> Builder<'a> {
             } else {
                 error.suggest(name, names())
             });
+        }
+        for name in &self.options.parameters {
+            let named = self.drafts.iter_enumerated().filter(|(_, draft)| draft.name == *name);
+            self.model.parameters.push(named.map(|(id, _)| self.numbers[id]).collect());
+        }
+        for condition in self.assumptions.take() {
+            self.model.assumptions.push(self.formula(condition, Span::default()));
         }
         Ok((self.model, self.network))
     }

@@ -5,7 +5,7 @@ use crate::formats::import::builder::number;
 use crate::formats::import::functions::{binary, choice};
 use crate::model::SpeciesId;
 use crate::model::expr::{Leaf, Op};
-use crate::syntax::tree::Binary::{self, Add, Divide, Greater, Max, Multiply, Power, Subtract};
+use crate::syntax::tree::Binary::{self, Add, AtLeast, Divide, Greater, Max, Multiply, Power, Subtract};
 use crate::syntax::tree::Unary;
 
 pub(super) const NAMES: [&str; 4] = ["Ele", "Sat", "Hill", "MM"];
@@ -58,13 +58,13 @@ fn hill(rate: &[Op], half: &[Op], exponent: &[Op], reactants: &[SpeciesId], buil
         let denominator = of(&of(half, Power, exponent), Add, &of(substrate, Power, exponent));
         of(&of(rate, Multiply, &of(substrate, Power, power)), Divide, &denominator)
     };
-    let for_each_copy = saturated(&substrate, &of(exponent, Subtract, &number(1.0)));
-    if builder.constant(exponent).is_some_and(|exponent| exponent >= 1.0) {
-        return Kinetics { rate: for_each_copy, mass_action: reactants.to_vec() };
+    let per_copy = saturated(&substrate, &of(exponent, Subtract, &number(1.0)));
+    if builder.compare(exponent, AtLeast, 1.0) {
+        return Kinetics { rate: per_copy, mass_action: reactants.to_vec() };
     }
     // With an exponent below 1, the rate for each copy is infinite where there is none.
     if reactants[1..].contains(&reactants[0]) {
-        let rate = choice(of(&substrate, Greater, &number(0.0)), for_each_copy, number(0.0));
+        let rate = choice(of(&substrate, Greater, &number(0.0)), per_copy, number(0.0));
         return Kinetics { rate, mass_action: reactants.to_vec() };
     }
     Kinetics { rate: saturated(&of(&substrate, Max, &number(0.0)), exponent), mass_action: reactants[1..].to_vec() }

@@ -65,13 +65,12 @@ impl<'a> Checker<'a> {
         let amount = times.expr.constant.unwrap_or(0.0);
         let copies = repetitions(amount, times.span)?;
         let agents = copies.saturating_mul(graph.len() as u64).saturating_add(present);
-        let most =
-            if self.options.counts_species || !self.model.compartments.is_empty() { MAX_COPIES } else { MAX_AGENTS };
-        if agents > most {
-            let message = format!("this amount, {amount:e}, takes the mixture past the limit of {most} agents");
-            let error = Diagnostic::error(times.span, message);
-            let could_count = agents <= MAX_COPIES;
-            return Err(if could_count { error.help("`--engine ssa` counts species, and takes more") } else { error });
+        if agents > MAX_COPIES {
+            let message = format!("this amount, {amount:e}, takes the mixture past the limit of {MAX_COPIES} agents");
+            return Err(Diagnostic::error(times.span, message));
+        }
+        if agents > MAX_AGENTS && self.model.compartments.is_empty() {
+            self.model.usage.many_agents.get_or_insert(times.span);
         }
         let mut change = Change::Add { times, agents: self.model.additions.push(graph), regions };
         self.aim(&mut change, ball).map(|()| (change, agents))

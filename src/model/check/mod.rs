@@ -125,7 +125,7 @@ pub(super) fn check<'a>(
         _ => Ok(()),
     });
     // After the rules, whose labels they may name.
-    checker.preset_varied();
+    checker.each(&options.parameters, |checker, name| checker.free_parameter(name));
     checker.each(statements, |checker, statement| match statement {
         Statement::Intervention(intervention) => checker.intervention(intervention),
         _ => Ok(()),
@@ -178,7 +178,7 @@ impl<'a> Checker<'a> {
             nesting: Nesting::default(),
             localiser: Localiser::default(),
             components: FxHashMap::default(),
-            updated: options.varied.iter().map(String::as_str).collect(),
+            updated: options.parameters.iter().map(String::as_str).collect(),
             labels: FxHashMap::default(),
             initial_agents: 0,
             bare_sites: Vec::new(),

@@ -1,8 +1,7 @@
 //! The names that the caller gives values to, as with `--var` and `--vary`: variables, guards and rules.
 
 use super::{Checker, Outcome};
-use crate::model::Change;
-use crate::model::expr::{Formula, Leaf, Op};
+use crate::model::expr::{Leaf, Op};
 use crate::model::overrides::NAME_THE_AMOUNT;
 use crate::syntax::tree::{Rate, Statement};
 use crate::syntax::{Diagnostic, Span};
@@ -48,20 +47,18 @@ impl Checker<'_> {
         Ok(vec![Op::Leaf(Leaf::Real(value))])
     }
 
-    /// Puts first among the `inits` a change for each varied name. A guard gets none, by which the caller can tell.
-    pub fn preset_varied(&mut self) {
-        let mut presets = Vec::new();
-        for name in &self.options.varied {
-            let variables = match (self.variables.get(name.as_str()), self.labels.get(name)) {
-                _ if self.guards.contains_key(name.as_str()) => continue,
-                (Some(&variable), _) => vec![variable],
-                (None, Some(label)) => label.rates.clone(),
-                (None, None) => continue,
-            };
-            let Some(&first) = variables.first() else { continue };
-            let value = Formula::constant(self.options.value_of(name).unwrap_or(0.0), self.model.variables[first].span);
-            presets.push(Change::Update { variables, value });
+    /// Notes the variables by which a run gives this name its value.
+    pub fn free_parameter(&mut self, name: &str) -> Outcome<()> {
+        if let Some(&(_, span)) = self.guards.get(name) {
+            return Err(Diagnostic::error(span, "a guard shapes the model, so it is no parameter of a run"));
         }
-        self.model.inits.splice(0..0, presets);
+        let variables = match (self.variables.get(name), self.labels.get(name)) {
+            (Some(&variable), _) => vec![variable],
+            (None, Some(label)) => label.rates.clone(),
+            // The unknown name has been reported with the other variables.
+            (None, None) => Vec::new(),
+        };
+        self.model.parameters.push(variables);
+        Ok(())
     }
 }

@@ -66,7 +66,9 @@ impl<'a> Checker<'a> {
         let ops = match (self.number_ops(value, &[])?, self.options.value_of(name.text)) {
             (replaced, Some(given)) => {
                 self.model.note_override(self.variables[name.text], replaced);
-                vec![Op::Leaf(if given.fract() == 0.0 { Leaf::Integer(given) } else { Leaf::Real(given) })]
+                // How a parameter is printed must not depend on the value that it was read with.
+                let is_whole = given.fract() == 0.0 || self.options.is_parameter(name.text);
+                vec![Op::Leaf(if is_whole { Leaf::Integer(given) } else { Leaf::Real(given) })]
             }
             (ops, None) => ops,
         };

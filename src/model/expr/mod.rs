@@ -51,7 +51,7 @@ pub(crate) struct Reads {
     pub events: bool,
     /// `[E-]` or `[Tsim]`, which cannot be foreseen.
     pub effort: bool,
-    /// A limit of the run, or a variable that `$UPDATE` names.
+    /// A limit of the run, a parameter, or a variable that `$UPDATE` names.
     pub settings: bool,
 }
 

@@ -5,7 +5,7 @@ use index_vec::{IndexVec, index_vec};
 use super::interval::Interval;
 use super::number::Moment;
 use super::{Formula, Leaf, Number, Op, Variable, evaluate};
-use crate::model::{ComponentId, CountId, Model, TokenId, VariableId};
+use crate::model::{ComponentId, CountId, Model, Parameters, TokenId, VariableId};
 use crate::syntax::tree::Reading;
 
 /// How an engine tells the number of embeddings of a component.
@@ -26,6 +26,8 @@ pub(crate) struct Quantities {
     pub tokens: IndexVec<TokenId, f64>,
     time_limit: f64,
     event_limit: f64,
+    /// The values that the run's parameters give.
+    preset: IndexVec<VariableId, Option<f64>>,
     /// The values that `$UPDATE` has given.
     fixed: IndexVec<VariableId, Option<f64>>,
     /// The value of each variable that only `$UPDATE` can change.
@@ -64,6 +66,7 @@ impl Quantities {
             tokens: index_vec![0.0; model.tokens.len()],
             time_limit,
             event_limit,
+            preset: unset.clone(),
             settled: unset.clone(),
             fixed: unset,
             points: Scratch::default(),
@@ -72,6 +75,20 @@ impl Quantities {
         };
         quantities.settle(model);
         quantities
+    }
+
+    /// To be called before an engine reads anything.
+    pub fn set_parameters(&mut self, model: &Model, parameters: &Parameters) {
+        if parameters.is_empty() {
+            return;
+        }
+        assert_eq!(parameters.len(), model.parameters.len(), "each parameter has one value");
+        for (variables, &value) in model.parameters.iter().zip(parameters) {
+            for &variable in variables {
+                self.preset[variable] = Some(value);
+            }
+        }
+        self.settle(model);
     }
 
     /// Gives variables a value that lasts until they are next given one.
@@ -99,7 +116,7 @@ impl Quantities {
             Reading::Clashes => self.clashes as f64,
             Reading::TimeLimit => self.time_limit,
             Reading::EventLimit => self.event_limit,
-            Reading::ProcessorTime => processor_seconds(),
+            Reading::ProcessorTime => crate::system::processor_seconds(),
         }
     }
 
@@ -108,7 +125,7 @@ impl Quantities {
         for (id, Variable { definition, .. }) in model.variables.iter_enumerated() {
             let evaluated =
                 || (!definition.reads.varies()).then(|| self.run(&definition.ops, &mut scratch, &|_| 0.0, 0.0, 0.0));
-            self.settled[id] = self.fixed[id].or(definition.constant).or_else(evaluated);
+            self.settled[id] = self.fixed[id].or(self.preset[id]).or(definition.constant).or_else(evaluated);
         }
         self.points = scratch;
     }
@@ -132,10 +149,6 @@ impl Quantities {
             Leaf::Reading(other) => N::exactly(self.reading(other)),
         })
     }
-}
-
-fn processor_seconds() -> f64 {
-    cpu_time::ProcessTime::try_now().map_or(f64::NAN, |time| time.as_duration().as_secs_f64())
 }
 
 impl<'a, C: Counts> Scope<'a, C> {

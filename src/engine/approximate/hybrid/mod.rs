@@ -101,7 +101,7 @@ impl<'a> Hybrid<'a> {
         }
     }
 
-    fn tolerances(&mut self, flask: &ApproximateState, variables: usize) -> Tolerances {
+    fn tolerances(&mut self, flask: &mut ApproximateState, variables: usize) -> Tolerances {
         // Amounts may be concentrations, so the least of them sets the scale. A hybrid run neglects far more noise than this.
         let least =
             flask.amounts().iter().filter(|&&amount| amount > 0.0).fold(1.0f64, |least, amount| amount.min(least));
@@ -109,7 +109,10 @@ impl<'a> Hybrid<'a> {
         let busiest =
             flask.system.firing().filter_map(|id| flask.propensity(id).ok()).fold(0.0, f64::max) * flask.duration();
         let least = if busiest > 0.0 { busiest.min(least) } else { least };
-        let least = flask.system.network.least_amount.map_or(least, |amount| amount.min(least));
+        let least = match &flask.system.network.least_amount {
+            Some(amount) => flask.vessel.scope().value(amount).min(least),
+            None => least,
+        };
         self.lacks_scale = self.plan.scheme == Scheme::Ode
             && busiest == 0.0
             && flask.amounts()[..flask.system.size].iter().all(|&amount| amount == 0.0);

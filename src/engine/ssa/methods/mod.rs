@@ -20,28 +20,30 @@ pub(super) use vector::{MOST_CHANNELS, VectorDirect};
 
 use super::plan::{ChannelId, Kinetics, Plan};
 use crate::model::SpeciesId;
+use crate::named::named_enum;
 use crate::sampling::Random;
 
-/// Checkpoints hold this by its variants' names.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize, clap::ValueEnum)]
-pub(crate) enum MethodName {
-    /// Every propensity at every event; the fastest for small networks
-    Direct,
-    /// A waiting time for every reaction at every event
-    FirstReaction,
-    /// Firing times in a heap
-    NextReaction,
-    /// A linear search, in the order that a pre-simulation finds
-    #[value(alias = "optimised")]
-    Optimized,
-    /// A linear search, in which a reaction moves up when it fires
-    Sorting,
-    /// A search in a tree of sums
-    Logarithmic,
-    /// Rejection under bounds that seldom change, in a tree of sums
-    Rssa,
-    /// The same with composition-rejection; the fastest for large networks
-    RssaCr,
+named_enum! {
+    /// Checkpoints hold this by its variants' names.
+    #[derive(Serialize, Deserialize)]
+    enum MethodName is "SSA method" {
+        /// Every propensity at every event; the fastest for small networks
+        Direct = "direct",
+        /// A waiting time for every reaction at every event
+        FirstReaction = "first-reaction",
+        /// Firing times in a heap
+        NextReaction = "next-reaction",
+        /// A linear search, in the order that a pre-simulation finds
+        Optimized = "optimized" | "optimised",
+        /// A linear search, in which a reaction moves up when it fires
+        Sorting = "sorting",
+        /// A search in a tree of sums
+        Logarithmic = "logarithmic",
+        /// Rejection under bounds that seldom change, in a tree of sums
+        Rssa = "rssa",
+        /// The same with composition-rejection; the fastest for large networks
+        RssaCr = "rssa-cr",
+    }
 }
 
 impl MethodName {

@@ -9,7 +9,7 @@ use rustc_hash::{FxBuildHasher, FxHashSet};
 use super::mathml::{Context, Reader, math};
 use super::xml::Element;
 use crate::formats::import::builder::number;
-use crate::formats::import::functions::binary;
+use crate::formats::import::functions::{binary, choice};
 use crate::formats::import::{Builder, Outcome};
 use crate::model::expr::{Leaf, Op};
 use crate::model::{ComponentId, LoadOptions, SpeciesId, VariableId};
@@ -20,8 +20,8 @@ pub(super) struct Symbols<'a> {
     symbols: IndexMap<&'a str, Symbol<'a>, FxBuildHasher>,
     reader: Reader<'a>,
     model: Element<'a>,
-    /// The value of each at the start. For a species it is the amount.
-    initial: Vec<f64>,
+    /// The code of the value of each at the start. For a species it is the amount.
+    initial: Vec<Vec<Op>>,
     /// The compartments without a size that a formula has needed.
     sizeless: RefCell<BTreeSet<usize>>,
 }
@@ -75,8 +75,7 @@ impl<'a> Symbols<'a> {
                 other => return Err(rule.unsupported(&format!("the rule `{other}`"))),
             }
         }
-        all.initial = all.initial_values(options)?;
-        builder.network.least_amount = all.least_amount();
+        all.initial = all.initial_values(options, builder)?;
 
         let changes = model.list("listOfEvents").flat_map(|event| event.list("listOfEventAssignments"));
         let assigned: FxHashSet<_> = changes.filter_map(|change| change.attribute("variable")).collect();
@@ -93,9 +92,9 @@ impl<'a> Symbols<'a> {
                 State::Variable(builder.declare(&name, element.span(), assigned.contains(id)))
             };
         }
-        for (symbol, &initial) in all.symbols.values().zip(&all.initial) {
+        for (symbol, initial) in all.symbols.values().zip(&all.initial) {
             if let State::Variable(variable) = symbol.state {
-                builder.define(variable, symbol.rule.map_or(Ok(number(initial)), |rule| all.code(rule, &[]))?);
+                builder.define(variable, symbol.rule.map_or(Ok(initial.clone()), |rule| all.code(rule, &[]))?);
             }
         }
         Ok(all)
@@ -155,9 +154,13 @@ impl<'a> Symbols<'a> {
     }
 
     /// Works out the values at time 0, where each symbol is a constant that is defined in terms of others.
-    fn initial_values(&self, options: &LoadOptions) -> Outcome<Vec<f64>> {
+    ///
+    /// Each comes to a number, unless it depends on a parameter. Then it is a variable of `builder`.
+    fn initial_values(&self, options: &LoadOptions, builder: &mut Builder) -> Outcome<Vec<Vec<Op>>> {
         let mut constants = Builder::new(options);
-        self.symbols.iter().for_each(|(id, symbol)| _ = constants.declare(id, symbol.element.span(), false));
+        for (id, symbol) in &self.symbols {
+            constants.declare(id, symbol.element.span(), false);
+        }
         let stored =
             |id: &str, place: Element| Ok(vec![Op::Leaf(Leaf::Variable(VariableId::new(self.readable(id, place)?)))]);
         let names = |id: &str, place: Element| match self.find(id, place)?.divisor {
@@ -186,16 +189,44 @@ impl<'a> Symbols<'a> {
             constants.define(VariableId::new(index), code);
         }
         constants.order_variables()?;
-        let value = |index| constants.model.variables[constants.number_of(VariableId::new(index))].definition.constant;
-        Ok((0..self.symbols.len()).map(|index| value(index).unwrap_or(f64::NAN)).collect())
+        let mut initial = Vec::new();
+        for (index, id) in self.symbols.keys().enumerate() {
+            let own = [Op::Leaf(Leaf::Variable(VariableId::new(index)))];
+            initial.push(if constants.reads_parameter(&own) {
+                Leaf::Variable(builder.declare_initial(id))
+            } else {
+                Leaf::Real(constants.constant(&own).unwrap_or(f64::NAN))
+            });
+        }
+        for (index, &leaf) in initial.iter().enumerate() {
+            let Leaf::Variable(variable) = leaf else { continue };
+            let in_builder = |&op: &Op| match op {
+                Op::Leaf(Leaf::Variable(symbol)) => Op::Leaf(initial[symbol.index()]),
+                other => other,
+            };
+            builder.define(variable, constants.definition(VariableId::new(index)).iter().map(in_builder).collect());
+        }
+        Ok(initial.into_iter().map(|leaf| vec![Op::Leaf(leaf)]).collect())
     }
 
-    fn least_amount(&self) -> Option<f64> {
-        let species = self.symbols.values().zip(&self.initial).filter_map(|(symbol, amount)| {
-            Some((*amount, self.initial[self.symbols.get_index_of(symbol.divisor?)?])).filter(|&(_, size)| size > 0.0)
-        });
-        let concentrations = species.clone().map(|(amount, size)| amount / size).filter(|&each| each > 0.0);
-        Some(concentrations.reduce(f64::min).unwrap_or(1.0) * species.map(|(_, size)| size).reduce(f64::min)?)
+    /// The code of the amount that the least concentration at the start makes in the least compartment.
+    fn least_amount(&self, builder: &Builder) -> Option<Vec<Op>> {
+        let mut concentrations = Vec::new();
+        let mut sizes = Vec::new();
+        for (symbol, amount) in self.symbols.values().zip(&self.initial) {
+            let Some(home) = symbol.divisor.and_then(|home| self.symbols.get_index_of(home)) else { continue };
+            let size = &self.initial[home];
+            if builder.compare(size, Binary::Greater, 0.0) {
+                let concentration = binary(amount.clone(), Binary::Divide, size.clone());
+                let is_present = binary(concentration.clone(), Binary::Greater, number(0.0));
+                concentrations.push(choice(is_present, concentration, number(f64::INFINITY)));
+                sizes.push(size.clone());
+            }
+        }
+        let least = |all: Vec<Vec<Op>>| all.into_iter().reduce(|least, next| binary(least, Binary::Min, next));
+        let concentration = least(concentrations)?;
+        let has_any = binary(concentration.clone(), Binary::Less, number(f64::INFINITY));
+        Some(binary(choice(has_any, concentration, number(1.0)), Binary::Multiply, least(sizes)?))
     }
 
     /// What a symbol stands for during the run.
@@ -228,12 +259,13 @@ impl<'a> Symbols<'a> {
 
     /// The columns are the amounts of the species, and then what rules assign.
     pub fn start_and_observe(&self, builder: &mut Builder) -> Outcome<()> {
+        builder.network.least_amount = self.least_amount(builder).map(|code| builder.formula(code, self.model.span()));
         let symbols = || self.symbols.iter().zip(&self.initial);
-        for ((id, symbol), &initial) in symbols().filter(|((_, symbol), _)| symbol.is_species()) {
+        for ((id, symbol), initial) in symbols().filter(|((_, symbol), _)| symbol.is_species()) {
             let element = symbol.element;
             let amount = match (symbol.state, symbol.divisor) {
                 (State::Species(species, count), _) => {
-                    builder.start_with(species, number(initial), element.span())?;
+                    builder.start_with(species, initial.clone(), element.span())?;
                     vec![Op::Leaf(Leaf::Count(count))]
                 }
                 (_, Some(home)) => binary(self.meaning(id, element)?, Binary::Multiply, self.size(home, element)?),

@@ -1,6 +1,7 @@
 //! Kinetic laws as signed products, which can be multiplied out and added up again.
 
 use crate::formats::import::Builder;
+use crate::formats::import::builder::number;
 use crate::formats::import::functions::binary;
 use crate::model::expr::{Leaf, Number, Op, evaluate, starts};
 use crate::network::Factors;
@@ -81,7 +82,7 @@ impl Term {
 
     fn add_factor(&mut self, code: &[Op], is_divisor: bool, builder: &Builder) {
         let mut factor = code.to_vec();
-        if builder.constant(code).is_some_and(|value| value < 0.0) {
+        if builder.compare(code, Binary::Less, 0.0) {
             self.is_negative = !self.is_negative;
             factor = match code {
                 [Op::Leaf(Leaf::Real(value))] => vec![Op::Leaf(Leaf::Real(-value))],
@@ -121,21 +122,20 @@ struct LikeTerms {
     varying: Factors,
     /// The code of the sum of their constants.
     coefficient: Vec<Op>,
-    /// The sum of the sizes of those.
-    size: f64,
+    /// The code of the sum of their sizes.
+    size: Vec<Op>,
 }
 
 /// Adds up the terms that differ only in their constants, and drops those that cancel.
 pub(super) fn collect_like(terms: Vec<Term>, builder: &Builder) -> Vec<Term> {
-    let value = |code: &[Op]| builder.constant(code).unwrap_or(f64::NAN);
     let mut groups = Vec::<LikeTerms>::new();
     for Term { is_negative, factors } in terms {
-        let is_constant = |factor: &Vec<Op>| builder.constant(factor).is_some();
+        let is_constant = |factor: &Vec<Op>| builder.is_constant(factor);
         let (constants_above, above) = factors.above.into_iter().partition(is_constant);
         let (constants_below, below) = factors.below.into_iter().partition(is_constant);
         let varying = Factors { above, below };
         let mut coefficient = Factors { above: constants_above, below: constants_below }.ops();
-        let size = value(&coefficient);
+        let size = coefficient.clone();
         if is_negative {
             coefficient.push(Op::Unary(Unary::Negate));
         }
@@ -145,14 +145,17 @@ pub(super) fn collect_like(terms: Vec<Term>, builder: &Builder) -> Vec<Term> {
         match groups.iter_mut().find(is_like) {
             Some(group) => {
                 group.coefficient = binary(std::mem::take(&mut group.coefficient), Binary::Add, coefficient);
-                group.size += size;
+                group.size = binary(std::mem::take(&mut group.size), Binary::Add, size);
             }
             None => groups.push(LikeTerms { varying, coefficient, size }),
         }
     }
     let mut collected = Vec::new();
     for LikeTerms { varying, coefficient, size } in groups {
-        let cancels = size.is_finite() && value(&coefficient).abs() <= 4.0 * f64::EPSILON * size;
+        let magnitude = [&coefficient[..], &[Op::Unary(Unary::Abs)]].concat();
+        let rounding = binary(number(4.0 * f64::EPSILON), Binary::Multiply, size.clone());
+        let cancels = builder.compare(&size, Binary::Less, f64::INFINITY)
+            && builder.compare(&binary(magnitude, Binary::Subtract, rounding), Binary::AtMost, 0.0);
         if !cancels {
             let mut term = Term { is_negative: false, factors: varying };
             term.multiply(&coefficient, builder);
@@ -197,13 +200,31 @@ fn take_shared(products: &mut [Factors], side: fn(&mut Factors) -> &mut Vec<Vec<
 
 /// Whether some code can be below 0 while no amount is.
 pub(super) fn may_be_negative(code: &[Op], builder: &Builder) -> bool {
-    let sign = evaluate(code, &mut Vec::new(), |leaf| match (builder.constant(&[Op::Leaf(leaf)]), leaf) {
+    if builder.reads_parameter(code) {
+        rely_on_signs(code, builder);
+    }
+    let sign = evaluate(code, &mut Vec::new(), |leaf| match (builder.present_value(&[Op::Leaf(leaf)]), leaf) {
         (Some(value), _) => Sign::Constant(value),
         // Its definition was too long to be written out.
         (None, Leaf::Variable(id)) if builder.reads_amounts(id) => Sign::Unknown,
         (None, _) => Sign::NotNegative,
     });
     !sign.is_not_negative()
+}
+
+/// Of each constant part of some code, only the sign matters to that of the whole.
+fn rely_on_signs(code: &[Op], builder: &Builder) {
+    let starts = starts(code);
+    let mut end = code.len();
+    while end > 0 {
+        let part = &code[starts[end - 1]..end];
+        if builder.is_constant(part) {
+            builder.compare(part, Binary::AtLeast, 0.0);
+            end -= part.len();
+        } else {
+            end -= 1;
+        }
+    }
 }
 
 /// What is known of the sign of a value.

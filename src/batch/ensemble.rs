@@ -2,12 +2,13 @@
 
 use std::collections::BTreeSet;
 use std::ops::Range;
-use std::sync::atomic::{AtomicBool, Ordering};
 
 use serde::{Deserialize, Serialize};
 
-use super::pool::in_order;
-use super::{Compiled, Ending, Outputs, Reason, Row, Run, Schedule, SideFiles, Statistics};
+use super::Statistics;
+use super::pool::{IsWanted, in_order};
+use crate::model::Parameters;
+use crate::run::{Compiled, Ending, Outputs, Reason, Row, Run, Schedule, SideFiles, Stream, Work};
 use crate::syntax::Diagnostic;
 
 /// The most numbers in the table of one run of an ensemble, which is held in memory.
@@ -36,6 +37,9 @@ pub(crate) struct Finished {
     pub printed: Vec<String>,
     /// Reasons to distrust it.
     pub doubts: BTreeSet<String>,
+    /// Only a summary reads this, and none is made of runs that came from other processes.
+    #[serde(skip)]
+    pub work: Work,
     /// Row after row, each the time and then the observables, and last the same for the end of the run.
     cells: Vec<f64>,
     is_scheduled: Vec<bool>,
@@ -54,12 +58,12 @@ fn bytes_of(lines: &[String]) -> usize {
 }
 
 impl Finished {
-    /// Takes a run to its end. Nothing, if the flag stops it first.
+    /// Takes a run to its end. Nothing, if it is no longer wanted.
     pub(super) fn of(
         mut run: Run,
         number: u64,
         files: &mut dyn SideFiles,
-        is_closed: &AtomicBool,
+        is_wanted: IsWanted,
     ) -> Result<Option<Self>, Diagnostic> {
         let mut cells = Vec::new();
         let mut is_scheduled = Vec::new();
@@ -78,7 +82,7 @@ impl Finished {
         let mut outputs = Outputs { rows: &mut rows, files };
         let mut printed = Vec::new();
         let mut printed_bytes = 0;
-        while !is_closed.load(Ordering::Relaxed) {
+        while is_wanted() {
             let ending = run.advance(&mut outputs)?;
             let lines = outputs.files.take_printed();
             printed_bytes += bytes_of(&lines);
@@ -90,7 +94,8 @@ impl Finished {
             if let Some(ending) = ending {
                 cells.push(ending.time);
                 cells.extend_from_slice(run.values());
-                return Ok(Some(Finished { number, ending, printed, doubts: run.doubts, cells, is_scheduled }));
+                let Run { doubts, work, .. } = run;
+                return Ok(Some(Finished { number, ending, printed, doubts, work, cells, is_scheduled }));
             }
         }
         Ok(None)
@@ -134,22 +139,26 @@ impl Ensemble<'_> {
         statistics: &mut Statistics,
         files: impl Fn(u64) -> F + Sync,
         supervisor: &mut impl Supervisor,
-    ) -> Result<(), Diagnostic> {
-        let work = |number, is_closed: &AtomicBool| {
+    ) -> Result<Work, Diagnostic> {
+        let simulate = |number, is_wanted: IsWanted| {
             let finish = |mut run: Run| {
                 run.set_place(number - self.runs.start);
-                Finished::of(run, number, &mut files(number), is_closed)
+                Finished::of(run, number, &mut files(number), is_wanted)
             };
-            self.compiled.run(self.schedule, self.seed, number).and_then(finish).transpose()
+            let stream = Stream { seed: self.seed, run: number };
+            self.compiled.run(self.schedule, &Parameters::new(), stream).and_then(finish).transpose()
         };
-        in_order(self.runs.start + statistics.runs..self.runs.end, self.jobs, work, Finished::bytes, |ready| {
+        let mut work = Work::default();
+        in_order(self.runs.start + statistics.runs..self.runs.end, self.jobs, simulate, Finished::bytes, |ready| {
             for (number, outcome) in ready {
                 let run = outcome
                     .map_err(|error| error.help(format!("this happened in run {number} of seed {}", self.seed)))?;
                 run.add_to(statistics);
+                work.absorb(&run.work);
                 supervisor.finished(&run);
             }
             Ok(supervisor.goes_on(statistics))
-        })
+        })?;
+        Ok(work)
     }
 }

@@ -4,7 +4,7 @@ use std::collections::BTreeSet;
 
 use serde::{Deserialize, Serialize};
 
-use super::{Schedule, plural};
+use crate::run::{Schedule, plural};
 
 /// Each run may have doubts of its own, and there may be millions of runs.
 const MOST_DOUBTS: usize = 20;
@@ -153,15 +153,20 @@ impl Statistics {
         })
     }
 
+    pub fn deadlock_note(&self) -> Option<String> {
+        let runs = plural(self.runs, "run");
+        (self.deadlocked > 0)
+            .then(|| format!("deadlock: no rule could fire at the end of {} of the {runs}", self.deadlocked))
+    }
+
     /// What the reader of the table should know.
     pub fn notes(&self, schedule: &Schedule) -> Vec<String> {
-        let runs = |count| plural(count, "run");
-        let deadlock = (self.deadlocked > 0).then(|| {
-            format!("deadlock: no rule could fire at the end of {} of the {}", self.deadlocked, runs(self.runs))
-        });
         let early = (self.cut_short > 0 && !schedule.is_ends_only()).then(|| {
-            format!("note: {} ended early; in later rows, each counts with its last values", runs(self.cut_short))
+            format!(
+                "note: {} ended early; in later rows, each counts with its last values",
+                plural(self.cut_short, "run")
+            )
         });
-        deadlock.into_iter().chain(early).chain(self.doubts.warnings()).collect()
+        self.deadlock_note().into_iter().chain(early).chain(self.doubts.warnings()).collect()
     }
 }

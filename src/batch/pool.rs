@@ -17,10 +17,6 @@ const WAITING_BYTES: u64 = 1 << 28;
 /// The stack of a main thread, which the limits on nesting are set for. Any thread that may read a model needs as much.
 pub(crate) const STACK_BYTES: usize = 8 << 20;
 
-pub(crate) fn cores() -> usize {
-    std::thread::available_parallelism().map_or(1, usize::from)
-}
-
 /// Hands out numbers, and holds threads back so that results do not pile up behind a slow piece.
 struct Queue {
     next: AtomicU64,
@@ -64,13 +60,47 @@ impl Drop for Watchdog<'_> {
     }
 }
 
-/// `work` gives nothing once the flag tells it to stop.
+/// Tells a piece of work whether it is still wanted. The piece asks every few milliseconds.
+pub(super) type IsWanted<'a> = &'a mut dyn FnMut() -> bool;
+
+/// `work` gives nothing once it is no longer wanted.
 ///
 /// `take` gets the results that have come in order, several times a second even if there are none. False stops the work.
 pub(super) fn in_order<T: Send>(
     numbers: Range<u64>,
     jobs: usize,
-    work: impl Fn(u64, &AtomicBool) -> Option<T> + Sync,
+    work: impl Fn(u64, IsWanted) -> Option<T> + Sync,
+    bytes: fn(&T) -> usize,
+    take: impl FnMut(Vec<(u64, T)>) -> Result<bool, Diagnostic>,
+) -> Result<(), Diagnostic> {
+    let jobs = (jobs as u64).min(numbers.end.saturating_sub(numbers.start));
+    if jobs <= 1 { on_this_thread(numbers, work, take) } else { on_threads(numbers, jobs, work, bytes, take) }
+}
+
+/// One job needs no thread, and some targets have none.
+fn on_this_thread<T>(
+    numbers: Range<u64>,
+    work: impl Fn(u64, IsWanted) -> Option<T>,
+    mut take: impl FnMut(Vec<(u64, T)>) -> Result<bool, Diagnostic>,
+) -> Result<(), Diagnostic> {
+    for number in numbers {
+        let mut goes_on = Ok(true);
+        let result = work(number, &mut || {
+            goes_on = take(Vec::new());
+            matches!(goes_on, Ok(true))
+        });
+        let Some(result) = result else { return goes_on.map(drop) };
+        if !take(vec![(number, result)])? {
+            break;
+        }
+    }
+    Ok(())
+}
+
+fn on_threads<T: Send>(
+    numbers: Range<u64>,
+    jobs: u64,
+    work: impl Fn(u64, IsWanted) -> Option<T> + Sync,
     bytes: fn(&T) -> usize,
     mut take: impl FnMut(Vec<(u64, T)>) -> Result<bool, Diagnostic>,
 ) -> Result<(), Diagnostic> {
@@ -82,12 +112,11 @@ pub(super) fn in_order<T: Send>(
         is_closed: false.into(),
         heaviest: 1.into(),
     };
-    let jobs = (jobs as u64).min(end.saturating_sub(start));
     let (sender, receiver) = mpsc::channel();
     let mut collect = || {
         let mut early = BTreeMap::new();
         let mut next = start;
-        let mut goes_on = start < end && take(Vec::new())?;
+        let mut goes_on = take(Vec::new())?;
         while goes_on && next < end {
             match receiver.recv_timeout(Duration::from_millis(50)) {
                 Ok(result) => early.extend(std::iter::once(result).chain(receiver.try_iter())),
@@ -104,21 +133,23 @@ pub(super) fn in_order<T: Send>(
     std::thread::scope(|scope| {
         let queue = &queue;
         let work = &work;
-        let started = (0..jobs).try_for_each(|_| {
+        let start_worker = |_| {
             let sender = sender.clone();
             let worker = move || {
                 let _watchdog = Watchdog(queue);
+                let mut is_wanted = || !queue.is_closed.load(Ordering::Relaxed);
                 while let Some(number) = queue.take(end, jobs) {
-                    let Some(result) = work(number, &queue.is_closed) else { continue };
+                    let Some(result) = work(number, &mut is_wanted) else { continue };
                     queue.heaviest.fetch_max(bytes(&result) as u64, Ordering::Relaxed);
                     _ = sender.send((number, result));
                 }
             };
-            std::thread::Builder::new().stack_size(STACK_BYTES).spawn_scoped(scope, worker).map(drop)
-        });
+            std::thread::Builder::new().stack_size(STACK_BYTES).spawn_scoped(scope, worker)
+        };
+        let started: Result<Vec<_>, _> = (0..jobs).map(start_worker).collect();
         drop(sender);
         let started = started.map_err(|cause| Diagnostic::unplaced(format!("cannot start {jobs} threads: {cause}")));
-        let outcome = started.and_then(|()| collect());
+        let outcome = started.and_then(|_| collect());
         queue.close();
         outcome
     })
@@ -127,14 +158,14 @@ pub(super) fn in_order<T: Send>(
 #[test]
 #[should_panic = "a scoped thread panicked"]
 fn a_panic_in_one_piece_ends_the_work() {
-    let work = |number, _: &AtomicBool| if number == 3 { panic!() } else { Some(()) };
+    let work = |number, _: IsWanted| if number == 3 { panic!() } else { Some(()) };
     _ = in_order(0..10_000, 2, work, |()| 0, |_| Ok(true));
 }
 
 #[test]
 fn a_piece_has_the_stack_of_a_main_thread() {
     // Three times what Rust gives a thread by default. With less, the overflow aborts the tests.
-    let work = |_, _: &AtomicBool| {
+    let work = |_, _: IsWanted| {
         let mut frame = [1u8; 6 << 20];
         Some(std::hint::black_box(&mut frame).len())
     };

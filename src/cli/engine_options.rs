@@ -1,20 +1,19 @@
 //! The options that say how to simulate.
 
-use std::sync::LazyLock;
+use clap::Args;
+use clap::builder::{PossibleValue, PossibleValuesParser};
 
-use clap::builder::PossibleValue;
-use clap::{Args, ValueEnum};
-
-use super::arguments::{number, unquoted};
+use super::values::{choice, names, number, unquoted};
 use crate::engine::approximate::{HybridMethod, Settings};
 use crate::engine::ssa::MethodName;
+use crate::job::Flattening;
 use crate::network::Limits;
 
 #[derive(Args, Default)]
 #[command(next_help_heading = "Approximate engines")]
 pub(super) struct AccuracyArguments {
     /// How the hybrid engine finds slow firings [default: ihrssa]
-    #[arg(long, value_name = "NAME")]
+    #[arg(long, value_name = "NAME", value_parser = choice::<HybridMethod>())]
     hybrid_method: Option<HybridMethod>,
 
     /// The fast rules of hybrid and slow-scale, by label or by number [default: chosen]
@@ -62,30 +61,14 @@ pub(super) struct LimitArguments {
     max_size: Option<u32>,
 }
 
-/// An SSA method, or none for `auto`.
-#[derive(Clone, Copy, Default)]
-pub(super) struct MethodChoice(pub Option<MethodName>);
-
-impl ValueEnum for MethodChoice {
-    fn value_variants<'a>() -> &'a [Self] {
-        static ALL: LazyLock<Vec<MethodChoice>> = LazyLock::new(|| {
-            std::iter::once(None)
-                .chain(MethodName::value_variants().iter().copied().map(Some))
-                .map(MethodChoice)
-                .collect()
-        });
-        &ALL
-    }
-
-    fn to_possible_value(&self) -> Option<PossibleValue> {
-        self.0.map_or(Some(PossibleValue::new("auto").help("The fastest for the network's size")), |name| {
-            name.to_possible_value()
-        })
+impl LimitArguments {
+    pub fn flattening(&self) -> Flattening {
+        let &Self { max_species, max_reactions, max_size } = self;
+        Flattening { max_species, max_reactions, max_size }
     }
 }
 
-impl LimitArguments {
-    pub fn limits(&self) -> Limits {
-        Limits::given(self.max_species, self.max_reactions, self.max_size)
-    }
+pub(super) fn ssa_methods() -> PossibleValuesParser {
+    let auto = PossibleValue::new("auto").help("The fastest for the network's size");
+    PossibleValuesParser::new(std::iter::once(auto).chain(names::<MethodName>()))
 }
