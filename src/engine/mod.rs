@@ -8,8 +8,8 @@ pub(crate) mod particles;
 mod report;
 mod saved;
 mod saved_updates;
+mod species_state;
 pub(crate) mod ssa;
-mod vessel;
 
 use crate::model::compartments::{Compartment, Instance};
 use crate::model::expr::{Quantities, Scope};
@@ -88,7 +88,7 @@ pub(crate) trait Engine {
     fn population(&self) -> u64;
 
     /// The embeddings of any component, counted afresh.
-    fn census(&mut self, component: ComponentId) -> u64;
+    fn count_afresh(&mut self, component: ComponentId) -> u64;
 
     /// Lists the mixture. One species may come many times, and with `identifiers` each complex comes alone.
     fn list(&mut self, identifiers: bool, visit: &mut dyn FnMut(Complexes));

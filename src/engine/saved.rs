@@ -6,7 +6,7 @@ use serde::{Deserialize, Serialize};
 
 use super::network_free::Order;
 use super::saved_updates::{self, Name};
-use super::vessel::{Grain, SpeciesState};
+use super::species_state::{Grain, SpeciesState};
 use super::{compartments, particles, ssa};
 use crate::graph::Splitter;
 use crate::model::compartments::{Compartment, Instance};

@@ -11,7 +11,7 @@ pub(super) fn explain(model: &Model, engine: &mut dyn Engine, most: usize) -> Ve
     let mut cause = |case: &RuleCase| {
         let mut missing: Vec<_> = model.rewrites[case.rewrite].parts.iter().map(|part| part.component).collect();
         missing.dedup();
-        missing.retain(|&component| *counts[component].get_or_insert_with(|| engine.census(component)) == 0);
+        missing.retain(|&component| *counts[component].get_or_insert_with(|| engine.count_afresh(component)) == 0);
         let texts: Vec<_> = missing
             .iter()
             .map(|&component| format!("`{}`", model.components[component].pattern.text(&model.signature)))

@@ -2,8 +2,8 @@
 
 use index_vec::{IndexVec, index_vec};
 
-use super::flask::ApproximateState;
 use super::formulas::Formulas;
+use super::state::ApproximateState;
 use super::system::{ReactionId, System};
 use crate::model::SpeciesId;
 use crate::model::expr::tape::{InputId, Switches};

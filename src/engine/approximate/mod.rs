@@ -2,7 +2,6 @@
 //! with exact simulation.
 
 mod fast;
-mod flask;
 mod formulas;
 mod hybrid;
 mod kinetics;
@@ -13,6 +12,7 @@ mod path;
 mod sampler;
 mod settings;
 mod slow_scale;
+mod state;
 mod system;
 
 use std::collections::BTreeSet;
@@ -23,15 +23,15 @@ use index_vec::IndexVec;
 pub(crate) use fast::suggest_fast;
 pub(crate) use settings::{HybridMethod, Scheme, Settings};
 
-use super::vessel::{Grain, SpeciesState, Tracking, check_stoichiometry};
+use super::species_state::{Grain, SpeciesState, Tracking, check_stoichiometry};
 use super::{Complexes, Engine, Fidelity, Goal, Report, SavedEngine, Stop};
 use crate::model::expr::{Quantities, Scope};
 use crate::model::{Change, ComponentId, Model, RuleId};
 use crate::network::Network;
 use crate::sampling::Random;
 use crate::syntax::Diagnostic;
-use flask::{ApproximateState, Window};
 use noise::Audit;
+use state::{ApproximateState, Window};
 use system::{ReactionId, System};
 
 /// Raise this with any change to the trajectory that a seed gives on a leaping engine.
@@ -238,7 +238,7 @@ impl Engine for Approximate<'_> {
         self.flask.vessel.population()
     }
 
-    fn census(&mut self, component: ComponentId) -> u64 {
+    fn count_afresh(&mut self, component: ComponentId) -> u64 {
         self.flask.vessel.contents.add_up(component) as u64
     }
 

@@ -5,7 +5,7 @@
 
 use index_vec::{IndexVec, index_vec};
 
-use super::flask::ApproximateState;
+use super::state::ApproximateState;
 use super::system::{ReactionId, System};
 use crate::model::SpeciesId;
 use crate::network::LawId;

@@ -2,7 +2,7 @@
 
 use serde::{Deserialize, Serialize};
 
-use crate::engine::vessel::Grain;
+use crate::engine::species_state::Grain;
 use crate::named::named_enum;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]

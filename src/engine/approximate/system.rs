@@ -5,7 +5,7 @@ use std::sync::Arc;
 
 use index_vec::IndexVec;
 
-use crate::engine::vessel::Grain;
+use crate::engine::species_state::Grain;
 use crate::model::expr::{Counts, Formula, Leaf, Op, Quantities, Scope};
 use crate::model::{ComponentId, Model, RuleId, SpeciesId, TokenId, ids};
 use crate::network::{LawId, Lists, Network, Reaction};

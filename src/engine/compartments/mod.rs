@@ -5,8 +5,8 @@
 mod checkpoint;
 mod event_loop;
 mod plan;
-mod roulette;
-mod stock;
+mod sampler;
+mod store;
 mod structure;
 #[cfg(test)]
 mod tests;
@@ -19,7 +19,7 @@ use index_vec::IndexVec;
 pub(crate) use checkpoint::Order;
 pub(crate) use plan::Plan;
 
-use super::vessel::SpeciesState;
+use super::species_state::SpeciesState;
 use super::{Complexes, Engine, Fidelity, Goal, SavedEngine, Stop};
 use crate::model::compartments::{Compartment, Instance, Nesting};
 use crate::model::expr::{Counts, Quantities, Scope};
@@ -28,8 +28,8 @@ use crate::network::LawId;
 use crate::sampling::Random;
 use crate::syntax::Diagnostic;
 use plan::MemberId;
-use roulette::CompartmentSampler;
-use stock::CompartmentStore;
+use sampler::CompartmentSampler;
+use store::CompartmentStore;
 use weights::Backlog;
 
 /// The state of one run.
@@ -189,7 +189,7 @@ impl Engine for CompartmentEngine<'_> {
         sizes.zip(&self.stock.totals).map(|(size, copies)| size * copies).sum::<f64>() as u64
     }
 
-    fn census(&mut self, component: ComponentId) -> u64 {
+    fn count_afresh(&mut self, component: ComponentId) -> u64 {
         self.stock.count(component) as u64
     }
 

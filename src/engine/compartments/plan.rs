@@ -8,7 +8,7 @@ use std::sync::Arc;
 
 use index_vec::{IndexVec, index_vec};
 
-use crate::engine::vessel::Tracking;
+use crate::engine::species_state::Tracking;
 use crate::model::compartments::{Destination, Measure, Nesting, Placement};
 use crate::model::expr::Formula;
 use crate::model::{CompartmentKind, CountId, Model, RuleId, SpeciesId, TokenId, ids};

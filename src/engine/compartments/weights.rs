@@ -2,7 +2,7 @@
 
 use super::CompartmentEngine;
 use super::plan::{ChannelId, Member, MemberId, Reactants, WINDOW};
-use super::stock::Inside;
+use super::store::Inside;
 use crate::engine::faults;
 use crate::model::compartments::{Compartment, Placement};
 use crate::model::expr::{Scope, Window};

@@ -5,7 +5,7 @@ use std::collections::BTreeSet;
 use index_vec::IndexVec;
 
 use super::complexes::Labels;
-use super::matches::MatchingMap;
+use super::matching_map::MatchingMap;
 use super::plan::{Address, Membership, Op, Plan, REGISTERS, Register, SHARED};
 use crate::graph::{Agent, Full, Offset, Search, Store, try_reserve};
 use crate::model::{ComponentId, Model, NodeId, SiteGraph, SiteId};

@@ -2,18 +2,18 @@
 //! not depend on the number of species.
 
 mod activities;
+mod activity_log;
 mod checkpoint;
 mod complexes;
 mod draw;
 mod event_loop;
 mod host;
 mod lookahead;
-mod matches;
+mod matching_map;
 mod mixture;
 mod plan;
 #[cfg(test)]
 mod tests;
-mod trace;
 mod weights;
 
 use rustc_hash::{FxHashMap, FxHashSet};
@@ -28,11 +28,11 @@ use crate::model::{Change, ComponentId, Model, RewriteId, RuleId, SiteGraph, Tok
 use crate::sampling::Random;
 use crate::syntax::{Diagnostic, Span};
 use activities::Activities;
+use activity_log::Trace;
 use lookahead::Lookahead;
-use matches::MatchingMap;
+use matching_map::MatchingMap;
 use mixture::Mixture;
 use plan::{ChannelId, Molecularity};
-use trace::Trace;
 
 /// The state of one run.
 #[derive(Clone)]
@@ -190,7 +190,7 @@ impl Engine for NetworkFree<'_> {
         self.mixture.store.population()
     }
 
-    fn census(&mut self, component: ComponentId) -> u64 {
+    fn count_afresh(&mut self, component: ComponentId) -> u64 {
         if self.plan.roles[component].membership != plan::Membership::Untracked {
             return self.mixture.matches.sets[component].count.into();
         }

@@ -3,7 +3,7 @@
 use serde::{Deserialize, Serialize};
 
 use super::Particles;
-use super::crowd::ParticleId;
+use super::grid::ParticleId;
 use crate::engine::{Engine, Fidelity, SavedEngine};
 use crate::graph::Agent;
 use crate::model::RuleId;

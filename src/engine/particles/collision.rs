@@ -5,7 +5,7 @@ use std::f64::consts::PI;
 use glam::DVec3;
 
 use super::Particles;
-use super::crowd::ParticleId;
+use super::grid::ParticleId;
 use super::plan::{Encounter, Plan, RoomId};
 use crate::engine::{Engine, faults};
 use crate::graph::Agent;
@@ -136,7 +136,7 @@ impl Particles<'_> {
         let near = self.crowd.particles[mover];
         self.chemistry.fire_at(encounter.rewrite, &roots)?;
         self.note_event(encounter.rule);
-        self.mend(super::mend::Cause {
+        self.sync(super::sync::Cause {
             near: Some(near),
             is_docked: encounter.joins,
             ball: None,

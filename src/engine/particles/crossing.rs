@@ -6,8 +6,8 @@ use glam::DQuat;
 use smallvec::SmallVec;
 
 use super::Particles;
-use super::crowd::{Particle, ParticleId};
 use super::door::{Centres, Door};
+use super::grid::{Particle, ParticleId};
 use super::placing::any_turn;
 use super::plan::{Crossing, RoomId};
 use crate::graph::Agent;

@@ -5,14 +5,14 @@
 mod checkpoint;
 mod collision;
 mod crossing;
-mod crowd;
 mod door;
+mod grid;
 mod ledger;
-mod mend;
 mod placing;
 mod plan;
 mod step;
 mod survey;
+mod sync;
 mod walk;
 
 use glam::DVec3;
@@ -28,9 +28,9 @@ use crate::model::expr::{Formula, Quantities, Scope};
 use crate::model::{AgentKind, Change, CompartmentKind, ComponentId, NodeId, RewriteId, RuleId, repetitions};
 use crate::sampling::Random;
 use crate::syntax::Diagnostic;
-use crowd::ParticleGrid;
+use grid::ParticleGrid;
 use ledger::Ledger;
-use mend::Cause;
+use sync::Cause;
 
 /// The loop returns after about this many moves, so that the caller can show progress and notice an interrupt.
 const MOVES_PER_CALL: usize = 1 << 16;
@@ -74,7 +74,7 @@ struct Particles<'a> {
     work: usize,
     // Buffers, kept so that steps do not allocate.
     images: Vec<Agent>,
-    movers: Vec<crowd::ParticleId>,
+    movers: Vec<grid::ParticleId>,
 }
 
 impl Plan {
@@ -154,7 +154,7 @@ impl Particles<'_> {
             }
         }
         let near = near.map(|id| self.crowd.particles[id]);
-        self.mend(Cause { near, is_docked: false, ball: None, span: self.plan.model.rewrites[rewrite].span })
+        self.sync(Cause { near, is_docked: false, ball: None, span: self.plan.model.rewrites[rewrite].span })
     }
 }
 
@@ -246,7 +246,7 @@ impl Engine for Particles<'_> {
             }
             _ => self.chemistry.apply(change)?,
         }
-        self.mend(cause)
+        self.sync(cause)
     }
 
     fn last_event(&self) -> Option<(RuleId, f64)> {
@@ -257,8 +257,8 @@ impl Engine for Particles<'_> {
         self.chemistry.population()
     }
 
-    fn census(&mut self, component: ComponentId) -> u64 {
-        self.chemistry.census(component)
+    fn count_afresh(&mut self, component: ComponentId) -> u64 {
+        self.chemistry.count_afresh(component)
     }
 
     fn list(&mut self, identifiers: bool, visit: &mut dyn FnMut(Complexes)) {
@@ -280,7 +280,7 @@ impl Engine for Particles<'_> {
         agents.sort_by_key(|&agent| store.identifier(layout, agent));
         let mut numbers = rustc_hash::FxHashMap::default();
         let bead = |id| {
-            let crowd::Particle { kind, position, radius, anchor, room, .. } = self.crowd.particles[id];
+            let grid::Particle { kind, position, radius, anchor, room, .. } = self.crowd.particles[id];
             let next = numbers.len() as u32;
             FrameParticle { kind, position, radius, complex: *numbers.entry(anchor).or_insert(next), room }
         };

@@ -4,7 +4,7 @@ use glam::{DQuat, DVec3};
 
 use super::Particles;
 use super::collision::swept;
-use super::crowd::{Moves, Particle, ParticleId};
+use super::grid::{Moves, Particle, ParticleId};
 use super::plan::RoomId;
 use crate::model::space::Shape;
 use crate::sampling::Random;

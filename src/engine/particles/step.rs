@@ -104,7 +104,8 @@ impl Particles<'_> {
 
     /// The firings on one match of some part, at a rate of 1.
     fn partners(&mut self, parts: &[Part]) -> f64 {
-        let mut counts: Vec<_> = parts.iter().map(|part| self.chemistry.census(part.component).max(1) as f64).collect();
+        let mut counts: Vec<_> =
+            parts.iter().map(|part| self.chemistry.count_afresh(part.component).max(1) as f64).collect();
         counts.sort_by(f64::total_cmp);
         counts.iter().skip(1).product()
     }

@@ -6,7 +6,7 @@
 use super::Particles;
 use super::collision::MOST_BLOCKED;
 use super::crossing::MOST_TRIES;
-use super::crowd::ParticleId;
+use super::grid::ParticleId;
 use super::ledger::Firings;
 use super::placing::approach;
 use super::plan::{Crossing, Encounter};

@@ -4,8 +4,8 @@ use glam::{DQuat, DVec3};
 use smallvec::SmallVec;
 
 use super::Particles;
-use super::crowd::{Moves, NONE, Particle, ParticleId};
 use super::door::Door;
+use super::grid::{Moves, NONE, Particle, ParticleId};
 use super::plan::RoomId;
 use crate::model::RuleId;
 use crate::syntax::Diagnostic;

@@ -1,11 +1,11 @@
 //! Exact simulation of a reaction network, by Gillespie's algorithm and the methods that speed it up.
 
+mod activity_log;
 mod checkpoint;
 mod event_loop;
 mod methods;
 mod plan;
 mod reactor;
-mod trace;
 
 use std::cmp::Reverse;
 
@@ -35,7 +35,7 @@ struct Ssa<'a, M> {
     /// The next draw's time and channel, if it has been made.
     next_draw: Option<(f64, ChannelId)>,
     last_event: Option<(ChannelId, f64)>,
-    trace: Option<trace::Trace>,
+    trace: Option<activity_log::Trace>,
 }
 
 impl Plan {
@@ -140,7 +140,7 @@ impl<M: Method> Engine for Ssa<'_, M> {
         self.reactor.vessel.population()
     }
 
-    fn census(&mut self, component: ComponentId) -> u64 {
+    fn count_afresh(&mut self, component: ComponentId) -> u64 {
         self.reactor.vessel.contents.add_up(component) as u64
     }
 
@@ -153,7 +153,7 @@ impl<M: Method> Engine for Ssa<'_, M> {
     }
 
     fn trace_activities(&mut self, is_on: bool) {
-        self.trace = self.trace.take().or_else(|| Some(trace::Trace::default())).filter(|_| is_on);
+        self.trace = self.trace.take().or_else(|| Some(activity_log::Trace::default())).filter(|_| is_on);
     }
 
     fn list_activity_changes(&mut self, visit: &mut dyn FnMut(RuleId, f64, f64)) -> Result<(), Diagnostic> {

@@ -9,7 +9,7 @@ use std::sync::Arc;
 use index_vec::{IndexVec, index_vec};
 
 use super::MethodName;
-use crate::engine::vessel::{Tracking, check_stoichiometry};
+use crate::engine::species_state::{Tracking, check_stoichiometry};
 use crate::model::{ComponentId, Model, SpeciesId, TokenId, ids};
 use crate::network::{Law, LawId, Lists, Network, Reaction};
 use crate::syntax::Diagnostic;

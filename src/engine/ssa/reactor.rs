@@ -8,7 +8,7 @@ use index_vec::IndexVec;
 use super::methods::Core;
 use super::plan::{ChannelId, GroupId, Kinetics, MAX_CONSTANT, Plan, SPARE, Source, is_ordinary};
 use crate::engine::faults;
-use crate::engine::vessel::SpeciesState;
+use crate::engine::species_state::SpeciesState;
 use crate::model::Model;
 use crate::model::expr::{Quantities, Window};
 use crate::network::Law;

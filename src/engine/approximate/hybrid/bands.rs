@@ -1,8 +1,8 @@
 //! How far a fast species may move while the slow weights are held still.
 
 use super::BAND;
-use crate::engine::approximate::flask::ApproximateState;
 use crate::engine::approximate::sampler::Sampler;
+use crate::engine::approximate::state::ApproximateState;
 use crate::model::SpeciesId;
 use crate::network::LawId;
 

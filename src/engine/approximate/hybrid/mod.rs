@@ -9,10 +9,10 @@ mod regime;
 mod settling;
 mod thresholds;
 
-use super::flask::ApproximateState;
 use super::noise::Omission;
 use super::ode::Tolerances;
 use super::sampler::Sampler;
+use super::state::ApproximateState;
 use super::system::ReactionId;
 use super::{HybridMethod, Plan, Scheme, Stepper};
 use crate::engine::{Goal, Stop};

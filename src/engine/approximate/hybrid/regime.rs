@@ -8,8 +8,8 @@ use std::sync::Arc;
 use index_vec::{IndexSlice, IndexVec, index_vec};
 
 use super::ABRUPT;
-use crate::engine::approximate::flask::ApproximateState;
 use crate::engine::approximate::ode::{Field, Solver, Subsystem, Tolerances};
+use crate::engine::approximate::state::ApproximateState;
 use crate::engine::approximate::system::{ReactionId, System};
 use crate::model::SpeciesId;
 use crate::model::expr::Interval;

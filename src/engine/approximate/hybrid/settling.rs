@@ -6,8 +6,8 @@
 
 use std::collections::BTreeMap;
 
-use crate::engine::approximate::flask::ApproximateState;
 use crate::engine::approximate::ode::Subsystem;
+use crate::engine::approximate::state::ApproximateState;
 use crate::engine::approximate::system::{ReactionId, System};
 use crate::model::SpeciesId;
 

@@ -1,9 +1,9 @@
 //! The first moment in a solver's step at which some comparison in a condition changes.
 
-use crate::engine::approximate::flask::ApproximateState;
 use crate::engine::approximate::formulas::Formulas;
 use crate::engine::approximate::ode::Solver;
 use crate::engine::approximate::path::{Path, SAMPLES, Watch, first_change, sample_share};
+use crate::engine::approximate::state::ApproximateState;
 use crate::model::expr::tape::{Cone, SwitchId, Switches};
 
 pub(super) struct Thresholds {

@@ -6,9 +6,9 @@ use index_vec::{IndexSlice, IndexVec};
 
 use super::Part;
 use super::motion::{Leap, Motion, Pushes};
-use crate::engine::approximate::flask::ApproximateState;
 use crate::engine::approximate::formulas::Formulas;
 use crate::engine::approximate::kinetics::Kinetics;
+use crate::engine::approximate::state::ApproximateState;
 use crate::engine::approximate::system::ReactionId;
 use crate::model::expr::Interval;
 use crate::model::expr::tape::{InputId, Switches};

@@ -11,9 +11,9 @@ use indexmap::IndexMap;
 
 use super::Part;
 use super::stiff_block::Examiner;
-use crate::engine::approximate::flask::ApproximateState;
 use crate::engine::approximate::kinetics::Kinetics;
 use crate::engine::approximate::ode::{Field, LinearSolver, Subsystem};
+use crate::engine::approximate::state::ApproximateState;
 use crate::engine::approximate::system::{ReactionId, System};
 
 /// A pair is worth an implicit leap that spans this many of its times of relaxation.

@@ -3,7 +3,7 @@
 use index_vec::{IndexSlice, IndexVec};
 
 use super::motion::Motion;
-use crate::engine::approximate::flask::ApproximateState;
+use crate::engine::approximate::state::ApproximateState;
 use crate::engine::approximate::system::System;
 use crate::model::SpeciesId;
 

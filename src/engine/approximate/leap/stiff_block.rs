@@ -6,10 +6,10 @@
 use nalgebra::DMatrix;
 
 use super::bounds::Bounds;
-use crate::engine::approximate::flask::ApproximateState;
 use crate::engine::approximate::formulas::Formulas;
 use crate::engine::approximate::kinetics::Kinetics;
 use crate::engine::approximate::noise::{Covariance, Linearisation, Places, slowest_decay};
+use crate::engine::approximate::state::ApproximateState;
 use crate::engine::approximate::system::ReactionId;
 use crate::model::expr::Interval;
 use crate::model::expr::tape::InputId;

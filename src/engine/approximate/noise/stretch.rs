@@ -2,7 +2,7 @@
 
 use super::verdict::Evidence;
 use super::{Covariance, Omission};
-use crate::engine::approximate::flask::ApproximateState;
+use crate::engine::approximate::state::ApproximateState;
 
 /// A stretch ends when an amount has moved by this share of itself, or of `SCARCE` if that is more.
 const MOVE: f64 = 0.2;

@@ -7,8 +7,8 @@ use nalgebra::DMatrix;
 
 use super::Covariance;
 use super::audit::{CURVATURE, Firings, LAG, Omission};
-use crate::engine::approximate::flask::ApproximateState;
 use crate::engine::approximate::formulas::Formulas;
+use crate::engine::approximate::state::ApproximateState;
 use crate::engine::approximate::system::{ReactionId, System};
 use crate::engine::report::{MissingSpread, Report};
 use crate::model::SpeciesId;

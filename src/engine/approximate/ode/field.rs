@@ -7,8 +7,8 @@ use index_vec::IndexVec;
 
 use super::sparse::Shape;
 use super::subsystem::{Subsystem, Term};
-use crate::engine::approximate::flask::ApproximateState;
 use crate::engine::approximate::formulas::Formulas;
+use crate::engine::approximate::state::ApproximateState;
 use crate::engine::approximate::system::System;
 use crate::model::SpeciesId;
 use crate::model::expr::tape::{SwitchId, Switches};

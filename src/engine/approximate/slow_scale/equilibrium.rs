@@ -8,9 +8,9 @@ use std::sync::Arc;
 use nalgebra::{DMatrix, DVector};
 
 use super::approach;
-use crate::engine::approximate::flask::ApproximateState;
 use crate::engine::approximate::noise::slowest_decay;
 use crate::engine::approximate::ode::{Field, Subsystem};
+use crate::engine::approximate::state::ApproximateState;
 use crate::engine::approximate::system::{ReactionId, System};
 use crate::syntax::Diagnostic;
 

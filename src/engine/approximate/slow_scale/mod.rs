@@ -9,11 +9,11 @@ use std::sync::Arc;
 
 use index_vec::IndexVec;
 
-use super::flask::ApproximateState;
 use super::kinetics::Kinetics;
 use super::noise::Omission;
 use super::ode::Subsystem;
 use super::sampler::Sampler;
+use super::state::ApproximateState;
 use super::system::ReactionId;
 use super::{Plan, Stepper};
 use crate::engine::{Goal, Stop};

@@ -7,9 +7,9 @@
 use std::rc::Rc;
 
 use super::equilibrium::Block;
-use crate::engine::approximate::flask::ApproximateState;
 use crate::engine::approximate::kinetics::Kinetics;
 use crate::engine::approximate::noise::{Covariance, Linearisation, Places};
+use crate::engine::approximate::state::ApproximateState;
 use crate::engine::approximate::system::{ReactionId, System};
 use crate::model::SpeciesId;
 

@@ -49,7 +49,7 @@ impl Truth {
             let roots: BTreeSet<_> =
                 self.embeddings[component.index()].iter().map(|images| self.agents[images[0].index()]).collect();
             assert_eq!(
-                engine.census(component),
+                engine.count_afresh(component),
                 self.embeddings[component.index()].len() as u64,
                 "the count of {component:?}"
             );

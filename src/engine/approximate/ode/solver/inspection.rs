@@ -1,13 +1,13 @@
 //! What the error control cannot see in a step: a switch that should have turned, or a feature between its samples.
 
 use super::Solver;
-use crate::engine::approximate::flask::ApproximateState;
 use crate::engine::approximate::formulas::Formulas;
 use crate::engine::approximate::ode::Field;
 use crate::engine::approximate::ode::adapter::slice;
 use crate::engine::approximate::ode::peaks::{Peaks, Trial};
 use crate::engine::approximate::ode::switching::Switching;
 use crate::engine::approximate::path::{Path, SAMPLES, Watch, first_change, sample_share};
+use crate::engine::approximate::state::ApproximateState;
 use crate::model::expr::tape::Cone;
 
 /// A step with a stale Jacobian is taken again, this much shorter, unless it is shorter than this share of the run.

@@ -14,7 +14,7 @@ use diffsol::{FaerContext, Vector};
 use super::adapter::{Shared, Values, slice, slice_mut};
 use super::method::{self, Method};
 use super::{Field, Tolerances};
-use crate::engine::approximate::flask::ApproximateState;
+use crate::engine::approximate::state::ApproximateState;
 use crate::model::SpeciesId;
 use crate::syntax::Diagnostic;
 use inspection::{Inspector, Verdict};

@@ -5,7 +5,7 @@ use index_vec::IndexVec;
 use super::noise::{Audit, Omission};
 use super::system::{ReactionId, System};
 use crate::engine::Report;
-use crate::engine::vessel::SpeciesState;
+use crate::engine::species_state::SpeciesState;
 use crate::model::expr::Outlook;
 use crate::model::{RuleId, SpeciesId};
 use crate::network::LawId;

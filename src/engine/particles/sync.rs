@@ -5,7 +5,7 @@ use rustc_hash::FxHashSet;
 use smallvec::SmallVec;
 
 use super::Particles;
-use super::crowd::{Particle, ParticleId};
+use super::grid::{Particle, ParticleId};
 use super::plan::{RoomId, Sign};
 use crate::engine::Engine;
 use crate::graph::Agent;
@@ -68,7 +68,7 @@ impl Particles<'_> {
         self.crowd.unite(members, self.step);
     }
 
-    pub(super) fn mend(&mut self, mut cause: Cause) -> Result<(), Diagnostic> {
+    pub(super) fn sync(&mut self, mut cause: Cause) -> Result<(), Diagnostic> {
         let log = std::mem::take(self.chemistry.log());
         let mut seeds = Vec::new();
         let mut vacancy = None;

@@ -1,6 +1,6 @@
 //! The activities of rules, for a dynamic influence network. They are those that the network-free engine reports.
 
-use crate::engine::vessel::SpeciesState;
+use crate::engine::species_state::SpeciesState;
 use crate::model::RuleId;
 use crate::model::expr::Counts;
 use crate::network::Law;
