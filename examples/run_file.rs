@@ -6,9 +6,13 @@ use kasim_rs::{Error, Model};
 
 fn simulate(limit: f64, files: impl Iterator<Item = String>) -> Result<(), Error> {
     let model = Model::read(files)?;
-    model.warnings().iter().for_each(|warning| eprintln!("{warning}"));
+    for warning in model.warnings() {
+        eprintln!("{warning}");
+    }
     let table = model.simulation().times([limit]).run()?;
-    table.columns().for_each(|(name, values)| println!("{name}: {values:?}"));
+    for (name, values) in table.columns() {
+        println!("{name}: {values:?}");
+    }
     println!("seed: {}", table.seed());
     Ok(())
 }
@@ -20,5 +24,9 @@ fn main() -> ExitCode {
         Some(Ok(limit)) => simulate(limit, arguments).map_err(|error| error.to_string()),
         _ => Err("usage: run_file TIME FILE...".to_owned()),
     };
-    outcome.inspect_err(|message| eprintln!("{message}")).map_or(ExitCode::FAILURE, |()| ExitCode::SUCCESS)
+    if let Err(message) = outcome {
+        eprintln!("{message}");
+        return ExitCode::FAILURE;
+    }
+    ExitCode::SUCCESS
 }

@@ -1,18 +1,4 @@
-//! A fast, exact simulator for rule-based models in the Kappa language.
-//!
-//! ```
-//! let model = kasim_rs::Model::parse(
-//!     "%agent: A(s{u p})
-//!      %init: 1000 A()
-//!      A(s{u}) -> A(s{p}) @ 0.5
-//!      %obs: done |A(s{p})|",
-//! )?;
-//! let table = model.simulation().until(40.0).period(10.0).seed(1).run()?;
-//! assert_eq!(table.column("[T]").unwrap(), [0.0, 10.0, 20.0, 30.0, 40.0]);
-//! assert_eq!(table.column("done").unwrap()[4], 1000.0);
-//! # Ok::<(), kasim_rs::Error>(())
-//! ```
-
+#![doc = include_str!("../docs/rust.md")]
 #![warn(missing_docs)]
 #![deny(unsafe_code)]
 // Much is there for the command alone, which that target lacks.

@@ -140,15 +140,20 @@ FEATURES = {
     "Plots and reports": pictures,
     "Python": python,
     "Limits and rows in events": lambda trial: trial.run("-u", "event", limit=1000),
+    "`[E]` in a rate or a condition": lambda trial: trial.run(more="%mod: [E] > 1e9 do $STOP;"),
     "Infinite rates": lambda trial: trial.run(more="S(e[.] y{u/p}) @ inf"),
     "`$DIN`": influences,
     "`$SPECIES_OF`": logs,
     "Endless species": lambda trial: trial.run(
         "--max-size", 10, more=POLYMER.format("in cell" * (trial.engine == "compartments"))
     ),
+    "More than 200 million agents": lambda trial: trial.run(
+        more="%agent: W() %init: 3e8 W()" + " in cell[0]" * (trial.engine == "compartments")
+    ),
     "SBML and `.net` files": lambda trial: trial.run(model=NET, name="model.net"),
     "Fixed compartments": lambda trial: trial.run(model=CELLS),
     "Compartments that come and go": lambda trial: trial.run(model=CELLS, more="%event: in cell $DIVIDE @ 1"),
+    "Models without a `%space`": lambda trial: trial.run(model=MIXED),
     "Membranes in a space": lambda trial: trial.run(model=MEMBRANES),
 }
 
