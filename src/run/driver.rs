@@ -7,63 +7,26 @@ use serde::{Deserialize, Serialize};
 use super::agenda::Agenda;
 use super::din::Meter;
 use super::interventions::{Occasion, Status};
-use super::{Compiled, Din, FileName, FiringCounts, Outputs, Row, Schedule, Snapshot, Work, deadlock};
-use crate::engine::{Engine, Fidelity, Goal, SavedEngine, Stop, endless_limit};
+use super::zeno::Instant;
+use super::{
+    Compiled, Din, Ending, FileName, FiringCounts, Outputs, Position, Reason, Row, Schedule, Snapshot, Work, deadlock,
+};
+use crate::engine::{Engine, Goal, Stop};
 use crate::model::{Effect, Model, Parameters};
-use crate::syntax::{Diagnostic, Span};
+use crate::syntax::Diagnostic;
 
 /// `advance` returns after this many stops, so that the caller can show progress and notice an interrupt.
 const STOPS_PER_CALL: usize = 256;
 const CELLS_PER_CALL: usize = 1 << 16;
 
-/// The most times that the clock may wake interventions while it all but stands still.
-const MOST_WAKINGS: u64 = 100_000;
-
 const AUDITED_FIRST: u64 = 4;
 const AUDITED_EVERY: u64 = 128;
-
-#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
-pub(crate) enum Reason {
-    Limit,
-    /// By the `$STOP` here.
-    Stopped(Span),
-    /// There is no time limit, and nothing is left to happen.
-    Deadlock,
-    /// The same, but for a repeating intervention that did not revive the system in this many tries.
-    NotRevived(u32),
-}
-
-#[derive(Clone, Copy, Debug, Serialize, Deserialize)]
-pub(crate) struct Ending {
-    pub reason: Reason,
-    pub time: f64,
-    pub events: u64,
-    /// Since when no rule could fire, if none could at the end.
-    pub dead_since: Option<f64>,
-    /// A timed intervention that a deadlock ended the run before.
-    pub forgone: Option<Span>,
-}
-
-/// How far a run has come.
-#[derive(Clone, Copy, Debug, PartialEq)]
-pub(crate) struct Position {
-    pub time: f64,
-    pub events: u64,
-}
-
-impl Position {
-    pub const NEVER: Self = Self { time: f64::INFINITY, events: u64::MAX };
-
-    pub fn has_reached(self, goal: Self) -> bool {
-        self.time >= goal.time || self.events >= goal.events
-    }
-}
 
 /// What a run holds besides its engine. Checkpoints hold this by its field names.
 #[derive(Clone, Debug, Serialize, Deserialize)]
 pub(super) struct State {
     has_started: bool,
-    next_row: u64,
+    pub next_row: u64,
     /// The time and event count of the last row, unless an intervention has changed the state since.
     pub last_row: Option<(f64, u64)>,
     pub statuses: Vec<Status>,
@@ -74,23 +37,6 @@ pub(super) struct State {
     pub is_dead: bool,
     #[serde(default)]
     pub agenda: Agenda,
-}
-
-#[derive(Debug, Serialize, Deserialize)]
-pub(crate) struct SavedRun {
-    pub(super) state: State,
-    pub(super) engine: SavedEngine,
-    #[serde(default)]
-    doubts: BTreeSet<String>,
-}
-
-/// What has happened since the clock last moved by more than rounding.
-struct Instant {
-    time: f64,
-    first_event: u64,
-    /// Worked out only once the events are many, since it takes a count of the population.
-    last_event_allowed: Option<u64>,
-    wakings: u64,
 }
 
 pub(crate) struct Run<'a> {
@@ -105,8 +51,8 @@ pub(crate) struct Run<'a> {
     pub(super) meter: Meter,
     pub(super) reason: Option<Reason>,
     /// The schedule's answer for the next row, which is slow to work out.
-    next_row_time: Option<f64>,
-    instant: Instant,
+    pub(super) next_row_time: Option<f64>,
+    pub(super) instant: Instant,
     has_logs: bool,
     /// Present while firings are counted.
     pub(super) firing_counts: Option<FiringCounts>,
@@ -149,7 +95,7 @@ impl<'a> Run<'a> {
             meter: Meter::new(model.rules.len()),
             reason: None,
             next_row_time: schedule.row_time(0),
-            instant: Instant { time: f64::NAN, first_event: 0, last_event_allowed: None, wakings: 0 },
+            instant: Instant::NONE,
             has_logs: model.effects().any(|effect| matches!(effect, Effect::SpeciesOf { .. })),
             firing_counts: None,
             pause: Position::NEVER,
@@ -292,43 +238,6 @@ impl<'a> Run<'a> {
         self.engine.last_event().map_or(self.schedule.start, |(_, time)| time)
     }
 
-    fn note_instant(&mut self) {
-        let Position { time, events } = self.position();
-        let has_moved = (time - self.instant.time).abs() > 1e-9 * time.abs() + 1e-200 || self.instant.time.is_nan();
-        if has_moved {
-            self.instant = Instant { time, first_event: events, last_event_allowed: None, wakings: 0 };
-        } else if events - self.instant.first_event > 1000 && self.instant.last_event_allowed.is_none() {
-            self.instant.last_event_allowed = Some(events + endless_limit(self.engine.population()));
-        }
-    }
-
-    fn guard_against_endless_events(&mut self) -> Result<(), Diagnostic> {
-        self.note_instant();
-        let Position { time, events } = self.position();
-        // An event limit ends even an endless loop.
-        let is_endless =
-            self.instant.last_event_allowed.is_some_and(|last| events > last) && self.schedule.event_limit.is_none();
-        let Some((rule, _)) = self.engine.last_event().filter(|_| is_endless) else { return Ok(()) };
-        let message = format!(
-            "at time {time}, rules keep firing without the clock moving, {} among them",
-            self.model.mention(rule)
-        );
-        Err(Diagnostic::error(self.model.rules[rule].span, message)
-            .help("some rate is infinite or enormous at this time, and firing does not use up its matches; give it a lower rate"))
-    }
-
-    pub(super) fn guard_against_zeno(&mut self, span: Span) -> Result<(), Diagnostic> {
-        self.note_instant();
-        self.instant.wakings += 1;
-        if self.instant.wakings <= MOST_WAKINGS + self.model.interventions.len() as u64 {
-            return Ok(());
-        }
-        Err(Diagnostic::error(
-            span,
-            format!("at time {}, this intervention keeps coming due without the clock moving", self.position().time),
-        ))
-    }
-
     fn write_due_row(&mut self, outputs: &mut Outputs) -> Result<(), Diagnostic> {
         let Position { time, events } = self.position();
         if self.next_row_time.is_some_and(|due| due <= time)
@@ -398,30 +307,5 @@ impl<'a> Run<'a> {
     /// Says of up to `most` rules why they cannot fire.
     pub fn explain_deadlock(&mut self, most: usize) -> Vec<String> {
         deadlock::explain(self.model, &mut *self.engine, most)
-    }
-
-    pub fn save(&mut self) -> Result<SavedRun, Diagnostic> {
-        self.take_report();
-        Ok(SavedRun { state: self.state.clone(), engine: self.engine.save()?, doubts: self.doubts.clone() })
-    }
-
-    /// Loads a saved run into one that has not started. Nothing if it is no run of this model.
-    pub fn restore(&mut self, saved: &SavedRun) -> Option<Fidelity> {
-        let state = &saved.state;
-        let fits = state.statuses.len() == self.model.interventions.len()
-            && state.dins.iter().all(|din| din.fits(self.model.rules.len()))
-            && state.agenda.fits(self.model);
-        if !fits {
-            return None;
-        }
-        self.adopt_engine_of(&saved.engine)?;
-        let fidelity = self.engine.restore(&saved.engine)?;
-        self.plan_next_try();
-        self.state = state.clone();
-        self.doubts = saved.doubts.clone();
-        self.next_row_time = self.schedule.row_time(state.next_row);
-        self.engine.trace_activities(!state.dins.is_empty());
-        self.meter.read(&mut *self.engine, None, &mut []).ok()?;
-        Some(fidelity)
     }
 }
