@@ -34,6 +34,14 @@ struct Waiting {
     values: Option<Vec<f64>>,
 }
 
+/// A waiting event that is due.
+#[derive(Clone, Copy)]
+struct Candidate {
+    place: usize,
+    event: usize,
+    priority: Option<f64>,
+}
+
 impl Agenda {
     pub fn new(model: &Model) -> Self {
         Self { truths: model.events.iter().map(|event| event.starts_true).collect(), ..Self::default() }
@@ -122,7 +130,8 @@ impl Run<'_> {
         let now = self.position().time;
         for (index, event) in self.model.events.iter().enumerate() {
             let holds = self.engine.scope().holds(&event.trigger);
-            match (std::mem::replace(&mut self.state.agenda.truths[index], holds), holds) {
+            let held = std::mem::replace(&mut self.state.agenda.truths[index], holds);
+            match (held, holds) {
                 (false, true) => {
                     let delay = event.delay.as_ref().map_or(0.0, |delay| self.engine.scope().value(delay));
                     let fault = |cause| Err(Diagnostic::error(event.span, format!("at time {now}, {cause}")));
@@ -144,23 +153,25 @@ impl Run<'_> {
     /// The place of the waiting event that is due and has the highest priority. Those without one come last.
     fn most_urgent(&mut self) -> Result<Option<usize>, Diagnostic> {
         let now = self.position().time;
-        let mut best = None::<(usize, usize, Option<f64>)>;
+        let mut best = None::<Candidate>;
         let mut rival = None;
         for (place, waiting) in self.state.agenda.waiting.iter().enumerate().filter(|(_, waiting)| waiting.due <= now) {
             let priority =
                 self.model.events[waiting.event].priority.as_ref().map(|each| self.engine.scope().value(each));
             match best {
-                Some((_, event, top)) if priority == top => {
-                    rival = rival.or(Some(waiting.event).filter(|&other| other != event && top.is_some()))
+                Some(best) if priority == best.priority => {
+                    if rival.is_none() && waiting.event != best.event && priority.is_some() {
+                        rival = Some(waiting.event);
+                    }
                 }
-                Some((.., top)) if priority < top => {}
+                Some(best) if priority < best.priority => {}
                 _ => {
-                    best = Some((place, waiting.event, priority));
+                    best = Some(Candidate { place, event: waiting.event, priority });
                     rival = None;
                 }
             }
         }
-        if let Some(((_, first, _), second)) = best.zip(rival) {
+        if let (Some(Candidate { event: first, .. }), Some(second)) = (best, rival) {
             let message =
                 format!("at time {now}, two events of equal priority are due, and a random order is not supported");
             let error = Diagnostic::error(self.model.events[first].span, message);
@@ -168,6 +179,6 @@ impl Run<'_> {
                 .related(self.model.events[second].span, "the other")
                 .help("give them different priorities"));
         }
-        Ok(best.map(|(place, ..)| place))
+        Ok(best.map(|best| best.place))
     }
 }

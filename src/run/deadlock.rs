@@ -33,7 +33,8 @@ pub(super) fn explain(model: &Model, engine: &mut dyn Engine, most: usize) -> Ve
     let mut lines = Vec::new();
     for cases in model.cases.raw.chunk_by(|a, b| a.rule == b.rule).take(most) {
         // Of the cases of a counter, the one that comes nearest to firing says most.
-        let (_, cause) = cases.iter().map(&mut cause).min_by_key(|(distance, _)| *distance).unwrap_or_default();
+        let (_, cause) =
+            cases.iter().map(&mut cause).min_by_key(|(distance, _)| *distance).expect("a chunk is not empty");
         let rule = cases[0].rule;
         lines.push(format!("{}: {}: {cause}", model.sources.place(model.rules[rule].span), model.mention(rule)));
     }

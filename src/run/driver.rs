@@ -6,7 +6,7 @@ use serde::{Deserialize, Serialize};
 
 use super::agenda::Agenda;
 use super::din::Meter;
-use super::interventions::{Occasion, Status};
+use super::interventions::{Occasion, Onsets, Status};
 use super::zeno::Instant;
 use super::{
     Compiled, Din, Ending, FileName, FiringCounts, Outputs, Position, Reason, Row, Schedule, Snapshot, Work, deadlock,
@@ -18,7 +18,9 @@ use crate::syntax::Diagnostic;
 /// `advance` returns after this many stops, so that the caller can show progress and notice an interrupt.
 const STOPS_PER_CALL: usize = 256;
 const CELLS_PER_CALL: usize = 1 << 16;
+const EVENTS_PER_CALL: u64 = 1 << 14;
 
+/// Of many runs, these many at the start audit their engine, and then one in so many.
 const AUDITED_FIRST: u64 = 4;
 const AUDITED_EVERY: u64 = 128;
 
@@ -27,8 +29,8 @@ const AUDITED_EVERY: u64 = 128;
 pub(super) struct State {
     has_started: bool,
     pub next_row: u64,
-    /// The time and event count of the last row, unless an intervention has changed the state since.
-    pub last_row: Option<(f64, u64)>,
+    /// That of the last row, unless an intervention has changed the state since.
+    pub last_row: Option<Position>,
     pub statuses: Vec<Status>,
     pub dins: Vec<Din>,
     /// The patterns of the `$SPECIES_OF` that are on, with their files.
@@ -123,9 +125,10 @@ impl<'a> Run<'a> {
 
     /// Builds the initial state and writes the first row, unless that has been done.
     pub fn start(&mut self, outputs: &mut Outputs) -> Result<(), Diagnostic> {
-        if std::mem::replace(&mut self.state.has_started, true) {
+        if self.state.has_started {
             return Ok(());
         }
+        self.state.has_started = true;
         self.check_alarms()?;
         self.doubt_initial_amounts();
         for change in &self.model.inits {
@@ -140,14 +143,15 @@ impl<'a> Run<'a> {
     /// Does a few milliseconds of work, and says how the run ended if it has.
     pub fn advance(&mut self, outputs: &mut Outputs) -> Result<Option<Ending>, Diagnostic> {
         // The first call only starts, so that a checkpoint can follow at once. Each later stop may write a row.
-        let stops = (CELLS_PER_CALL / (self.model.observables.len() + 1)).clamp(1, STOPS_PER_CALL);
-        let stops = if self.state.has_started { stops } else { 0 };
+        let mut stops = 0;
+        if self.state.has_started {
+            stops = (CELLS_PER_CALL / (self.model.observables.len() + 1)).clamp(1, STOPS_PER_CALL);
+        }
         self.start(outputs)?;
         let first_event = self.position().events;
         for _ in 0..stops {
-            if self.take_stop(outputs)?.is_none_or(|stop| stop == Stop::Pause)
-                || self.position().events - first_event > 1 << 14
-            {
+            let must_return = matches!(self.take_stop(outputs)?, None | Some(Stop::Pause));
+            if must_return || self.position().events - first_event > EVENTS_PER_CALL {
                 break;
             }
         }
@@ -166,59 +170,42 @@ impl<'a> Run<'a> {
         self.step(outputs).map(Some)
     }
 
+    /// The next time and the next count of events at which something besides a rule may have to happen.
     fn goal(&mut self) -> Result<Goal, Diagnostic> {
-        let events = self.position().events;
-        let every_event = (!self.state.dins.is_empty() || self.firing_counts.is_some()).then_some(events + 1);
-        let limits =
-            [self.schedule.event_limit, self.schedule.row_event(self.state.next_row), every_event, self.next_try];
-        let time = self.next_row_time.unwrap_or(self.schedule.time_limit).min(self.pause.time);
-        let mut goal =
-            Goal { time, events: limits.into_iter().flatten().fold(self.pause.events, u64::min), watch: self.has_logs };
+        let sees_every_event = !self.state.dins.is_empty() || self.firing_counts.is_some();
+        let counts = [
+            self.schedule.event_limit,
+            self.schedule.row_event(self.state.next_row),
+            sees_every_event.then(|| self.position().events + 1),
+            self.next_try,
+        ];
+        let mut goal = Goal {
+            time: self.next_row_time.unwrap_or(self.schedule.time_limit).min(self.pause.time),
+            events: counts.into_iter().flatten().fold(self.pause.events, u64::min),
+            watch: self.has_logs,
+        };
         self.limit_goal(&mut goal)?;
-        self.limit_goal_by_events(&mut goal).map(|()| goal)
+        self.limit_goal_by_events(&mut goal)?;
+        Ok(goal)
     }
 
+    /// Lets the engine go on to the goal, and then does what is due there.
     fn step(&mut self, outputs: &mut Outputs) -> Result<Stop, Diagnostic> {
-        let events = self.position().events;
+        let events_before = self.position().events;
         let goal = self.goal()?;
         let stop = self.engine.advance(goal)?;
-        if self.position().events > events && std::mem::take(&mut self.state.is_dead) {
-            self.forget_onsets(false);
+        if self.state.is_dead && self.position().events > events_before {
+            self.state.is_dead = false;
+            self.forget_onsets(Onsets::MovedByEvents);
         }
         self.guard_against_endless_events()?;
         match stop {
             Stop::Pause => return Ok(stop),
             Stop::Time => {}
-            Stop::Event => {
-                if let Some((counts, (rule, _))) = self.firing_counts.as_mut().zip(self.engine.last_event()) {
-                    counts.firings[rule] += 1;
-                }
-                if !self.state.dins.is_empty() {
-                    let rule = self.engine.last_event().map(|(rule, _)| rule);
-                    self.meter.read(&mut *self.engine, rule, &mut self.state.dins)?;
-                }
-                if self.has_logs {
-                    self.log_new_matches(outputs)?;
-                }
-            }
+            Stop::Event => self.record_event(outputs)?,
             Stop::Deadlock => {
-                if !std::mem::replace(&mut self.state.is_dead, true) {
-                    for status in &mut self.state.statuses {
-                        status.revive();
-                    }
-                    self.state.agenda.futile = 0;
-                    self.forget_onsets(false);
-                }
-                self.state.agenda.futile = self.state.agenda.futile.saturating_add(1);
-                if self.schedule.time_limit.min(self.pause.time).is_infinite()
-                    && !self.awaits_event()?
-                    && let (false, has_given_up) = self.may_revive()?
-                {
-                    self.reason = Some(if has_given_up {
-                        Reason::NotRevived(super::interventions::MOST_FUTILE_FIRINGS)
-                    } else {
-                        Reason::Deadlock
-                    });
+                if let Some(reason) = self.judge_deadlock()? {
+                    self.reason = Some(reason);
                     return Ok(stop);
                 }
                 let time = self.goal()?.time;
@@ -232,6 +219,38 @@ impl<'a> Run<'a> {
             self.try_counting();
         }
         Ok(stop)
+    }
+
+    /// Tells the count of firings, `$DIN` and `$SPECIES_OF` of the last event.
+    fn record_event(&mut self, outputs: &mut Outputs) -> Result<(), Diagnostic> {
+        let rule = self.engine.last_event().map(|(rule, _)| rule);
+        if let (Some(counts), Some(rule)) = (&mut self.firing_counts, rule) {
+            counts.firings[rule] += 1;
+        }
+        if !self.state.dins.is_empty() {
+            self.meter.read(&mut *self.engine, rule, &mut self.state.dins)?;
+        }
+        if self.has_logs {
+            self.log_new_matches(outputs)?;
+        }
+        Ok(())
+    }
+
+    /// Why a deadlock ends the run. Nothing, if the clock has a time to go on to, or may yet bring a change.
+    fn judge_deadlock(&mut self) -> Result<Option<Reason>, Diagnostic> {
+        if !self.state.is_dead {
+            self.state.is_dead = true;
+            for status in &mut self.state.statuses {
+                status.revive();
+            }
+            self.state.agenda.futile = 0;
+            self.forget_onsets(Onsets::MovedByEvents);
+        }
+        self.state.agenda.futile = self.state.agenda.futile.saturating_add(1);
+        if self.schedule.time_limit.min(self.pause.time).is_finite() || self.awaits_event()? {
+            return Ok(None);
+        }
+        self.why_none_revives()
     }
 
     fn last_event_time(&self) -> f64 {
@@ -263,15 +282,15 @@ impl<'a> Run<'a> {
     }
 
     pub(super) fn write_row(&mut self, is_scheduled: bool, outputs: &mut Outputs) -> Result<(), Diagnostic> {
-        let Position { time, events } = self.position();
-        self.state.last_row = Some((time, events));
+        let position = self.position();
+        self.state.last_row = Some(position);
         self.engine.audit_row();
-        (outputs.rows)(Row { time, values: self.values(), is_scheduled })
+        (outputs.rows)(Row { time: position.time, values: self.values(), is_scheduled })
     }
 
     fn end(&mut self, reason: Reason, outputs: &mut Outputs) -> Result<Ending, Diagnostic> {
         let Position { time, events } = self.position();
-        if self.schedule.has_last_row(reason == Reason::Limit) && self.state.last_row != Some((time, events)) {
+        if self.schedule.has_last_row(reason == Reason::Limit) && self.state.last_row != Some(self.position()) {
             self.write_row(false, outputs)?;
         }
         self.write_dins(outputs)?;
@@ -284,7 +303,7 @@ impl<'a> Run<'a> {
         }
         outputs.files.flush()?;
         self.take_report();
-        let forgone = matches!(reason, Reason::Deadlock).then(|| self.first_forgone()).flatten();
+        let forgone = if reason == Reason::Deadlock { self.first_forgone() } else { None };
         Ok(Ending { reason, time, events, dead_since, forgone })
     }
 

@@ -3,14 +3,14 @@
 use serde::{Deserialize, Serialize};
 
 use super::number::{multiple, round_like};
-use super::{Outputs, Run};
+use super::{Outputs, Position, Reason, Run};
 use crate::engine::Goal;
 use crate::model::expr::Outlook;
 use crate::model::{Change, Effect, Intervention};
 use crate::syntax::{Diagnostic, Span};
 
 /// In a run without a time limit, a repeating intervention may fire this often without reviving a deadlocked system.
-pub(super) const MOST_FUTILE_FIRINGS: u32 = 1000;
+const MOST_FUTILE_FIRINGS: u32 = 1000;
 /// The same, for being woken by the clock without firing.
 const MOST_FUTILE_WAKINGS: u32 = 100_000;
 /// The most times that one alarm may go off before a time limit.
@@ -22,16 +22,40 @@ pub(super) struct Status {
     is_armed: bool,
     /// The multiple of the period at which its alarm goes off next.
     next_alarm: u64,
-    /// The time and event count at which it last fired.
-    last_firing: Option<(f64, u64)>,
-    /// Its firings and wakings since the system deadlocked.
-    futile: (u32, u32),
+    last_firing: Option<Position>,
+    futile: Futile,
     /// When the clock next matters to it. Absent if that has to be worked out again.
     #[serde(skip)]
     outlook: Option<Outlook>,
-    /// How far ahead to look for the onset of a condition that events keep changing, and when that was last done.
     #[serde(skip)]
-    lookahead: (f64, f64),
+    lookahead: Lookahead,
+}
+
+/// What an intervention has done since the system deadlocked. Checkpoints hold this as a pair.
+#[derive(Clone, Copy, Debug, Default, Serialize, Deserialize)]
+#[serde(from = "(u32, u32)", into = "(u32, u32)")]
+struct Futile {
+    firings: u32,
+    wakings: u32,
+}
+
+impl From<(u32, u32)> for Futile {
+    fn from((firings, wakings): (u32, u32)) -> Self {
+        Self { firings, wakings }
+    }
+}
+
+impl From<Futile> for (u32, u32) {
+    fn from(futile: Futile) -> Self {
+        (futile.firings, futile.wakings)
+    }
+}
+
+/// The last search for the onset of a condition that events keep changing.
+#[derive(Clone, Copy, Debug, Default)]
+struct Lookahead {
+    from: f64,
+    width: f64,
 }
 
 impl Status {
@@ -42,7 +66,14 @@ impl Status {
                 |&steps: &u64| multiple(0.0, steps, period) >= start && (steps > 0 || intervention.repeat.is_some());
             (first..first.saturating_add(4)).find(is_due).unwrap_or(first)
         });
-        Self { is_armed: true, next_alarm, last_firing: None, futile: (0, 0), outlook: None, lookahead: (0.0, start) }
+        Self {
+            is_armed: true,
+            next_alarm,
+            last_firing: None,
+            futile: Futile::default(),
+            outlook: None,
+            lookahead: Lookahead { from: start, width: 0.0 },
+        }
     }
 
     /// That of an intervention that never fires by itself.
@@ -51,7 +82,7 @@ impl Status {
     }
 
     pub fn revive(&mut self) {
-        self.futile = (0, 0);
+        self.futile = Futile::default();
     }
 }
 
@@ -62,6 +93,13 @@ pub(super) enum Occasion {
     Change,
     /// Only the clock has moved.
     Clock,
+}
+
+/// Whose onsets to work out again.
+#[derive(Clone, Copy, PartialEq)]
+pub(super) enum Onsets {
+    All,
+    MovedByEvents,
 }
 
 impl Run<'_> {
@@ -124,14 +162,14 @@ impl Run<'_> {
             (None, None) if !reads.time => Outlook::NotBy(f64::INFINITY),
             (None, None) => {
                 // A search that the next event makes void should be short.
-                let (width, last) = status.lookahead;
-                let width = (4.0 * (now - last)).max(width / 2.0).max(1e-6 * now.abs()).max(1e-100);
-                status.lookahead = (width, now);
+                let last = status.lookahead;
+                let width = (4.0 * (now - last.from)).max(last.width / 2.0).max(1e-6 * now.abs()).max(1e-100);
+                status.lookahead = Lookahead { from: now, width };
                 let is_restless = (reads.mixture || reads.events || reads.effort) && !self.state.is_dead;
                 let until =
                     if is_restless { self.schedule.time_limit.min(now + width) } else { self.schedule.time_limit };
                 // It may have fired a step early, as below.
-                let from = if status.last_firing.is_some_and(|(time, _)| time == now) { now.next_up() } else { now };
+                let from = if status.last_firing.is_some_and(|last| last.time == now) { now.next_up() } else { now };
                 let is_round = |time| round_like(time, 0.0, 15) == time;
                 match self.engine.scope().next_onset(&intervention.condition, from.min(until), until)? {
                     // The float after 0 has few digits, so it would pass for round below.
@@ -148,11 +186,12 @@ impl Run<'_> {
         Ok(outlook)
     }
 
-    /// Has the onsets of conditions worked out again. With `all` false, only of those that events can move.
-    pub(super) fn forget_onsets(&mut self, all: bool) {
+    /// Has the onsets of conditions worked out again.
+    pub(super) fn forget_onsets(&mut self, which: Onsets) {
         for (intervention, status) in self.model.interventions.iter().zip(&mut self.state.statuses) {
             let reads = intervention.condition.expr.reads;
-            if intervention.alarm.is_none() && reads.time && (all || reads.mixture || reads.events || reads.effort) {
+            let is_meant = which == Onsets::All || reads.mixture || reads.events || reads.effort;
+            if intervention.alarm.is_none() && reads.time && is_meant {
                 status.outlook = None;
             }
         }
@@ -160,7 +199,7 @@ impl Run<'_> {
 
     /// Fires what is due now, in the order of the file, until nothing more is.
     pub(super) fn intervene(&mut self, occasion: Occasion, outputs: &mut Outputs) -> Result<(), Diagnostic> {
-        let moment = (self.engine.quantities().time, self.engine.quantities().events);
+        let moment = self.position();
         let mut has_changed = occasion == Occasion::Change;
         loop {
             let mut has_fired = false;
@@ -182,7 +221,7 @@ impl Run<'_> {
                     continue;
                 }
                 status.last_firing = Some(moment);
-                status.futile.0 = status.futile.0.saturating_add(1);
+                status.futile.firings = status.futile.firings.saturating_add(1);
                 has_fired = true;
                 has_changed = true;
                 for effect in &intervention.effects {
@@ -197,7 +236,8 @@ impl Run<'_> {
             }
             if !has_fired {
                 if has_changed {
-                    self.forget_onsets(self.state.statuses.iter().any(|status| status.last_firing == Some(moment)));
+                    let any_has_fired = self.state.statuses.iter().any(|status| status.last_firing == Some(moment));
+                    self.forget_onsets(if any_has_fired { Onsets::All } else { Onsets::MovedByEvents });
                 }
                 return Ok(());
             }
@@ -222,8 +262,9 @@ impl Run<'_> {
         };
         if intervention.effects.iter().any(&mut changes_again) {
             let doubt = format!(
-                "the intervention at {} should fire after every event while its condition holds, but this engine has \
-                 no single events; give it an `alarm`, or pass `--engine auto`",
+                "the intervention at {} should fire after every event while its condition \
+                 holds, but this engine has no single events; give it an `alarm`, or \
+                 pass `--engine auto`",
                 self.model.sources.place(intervention.span)
             );
             self.doubts.insert(doubt);
@@ -241,7 +282,8 @@ impl Run<'_> {
                 status.outlook = None;
                 status.next_alarm = status.next_alarm.saturating_add(intervention.alarm.is_some().into());
                 // A search that ran out of steps costs as much as many wakings.
-                status.futile.1 = status.futile.1.saturating_add(if outlook == Outlook::At(time) { 1 } else { 100 });
+                status.futile.wakings =
+                    status.futile.wakings.saturating_add(if outlook == Outlook::At(time) { 1 } else { 100 });
                 self.guard_against_zeno(intervention.span)?;
                 Ok(outlook == Outlook::At(time))
             }
@@ -261,9 +303,9 @@ impl Run<'_> {
         waiting.find(is_forgone).map(|(intervention, _)| intervention.span)
     }
 
-    /// Whether some intervention may yet change a deadlocked state as time passes, and if none may, whether one gave up.
-    pub(super) fn may_revive(&mut self) -> Result<(bool, bool), Diagnostic> {
-        let mut has_given_up = false;
+    /// Nothing, if some intervention may yet change a deadlocked state as time passes.
+    pub(super) fn why_none_revives(&mut self) -> Result<Option<Reason>, Diagnostic> {
+        let mut reason = Reason::Deadlock;
         for (index, intervention) in self.model.interventions.iter().enumerate() {
             let Status { is_armed, futile, .. } = self.state.statuses[index];
             if !is_armed || !intervention.effects.iter().any(|effect| matches!(effect, Effect::Change(_))) {
@@ -271,12 +313,12 @@ impl Run<'_> {
             }
             let (Outlook::At(time) | Outlook::NotBy(time)) = self.outlook(index)?;
             if time.is_finite() && !self.engine.scope().stays_false(&intervention.condition, f64::INFINITY, 0) {
-                if futile.0 < MOST_FUTILE_FIRINGS && futile.1 < MOST_FUTILE_WAKINGS {
-                    return Ok((true, false));
+                if futile.firings < MOST_FUTILE_FIRINGS && futile.wakings < MOST_FUTILE_WAKINGS {
+                    return Ok(None);
                 }
-                has_given_up = true;
+                reason = Reason::NotRevived(MOST_FUTILE_FIRINGS);
             }
         }
-        Ok((false, has_given_up))
+        Ok(Some(reason))
     }
 }

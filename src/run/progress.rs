@@ -26,11 +26,24 @@ pub(crate) struct Ending {
     pub forgone: Option<Span>,
 }
 
-/// How far a run has come.
-#[derive(Clone, Copy, Debug, PartialEq)]
+/// How far a run has come. Checkpoints hold this as a pair.
+#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
+#[serde(from = "(f64, u64)", into = "(f64, u64)")]
 pub(crate) struct Position {
     pub time: f64,
     pub events: u64,
+}
+
+impl From<(f64, u64)> for Position {
+    fn from((time, events): (f64, u64)) -> Self {
+        Self { time, events }
+    }
+}
+
+impl From<Position> for (f64, u64) {
+    fn from(position: Position) -> Self {
+        (position.time, position.events)
+    }
 }
 
 impl Position {

@@ -2,8 +2,8 @@
 
 use std::collections::BTreeSet;
 
-use super::interventions::Occasion;
-use super::{Outputs, Position, Run, SavedRun, Stream};
+use super::interventions::{Occasion, Onsets, Status};
+use super::{Outputs, Position, Reason, Run, SavedRun, Stream};
 use crate::model::Change;
 use crate::sampling::Random;
 use crate::syntax::Diagnostic;
@@ -12,7 +12,7 @@ impl Run<'_> {
     /// `advance` goes no further than this time or count of events. A run that a deadlock ended goes on.
     pub fn aim(&mut self, pause: Position) {
         self.pause = pause;
-        self.reason.take_if(|reason| matches!(reason, super::Reason::Deadlock | super::Reason::NotRevived(_)));
+        self.reason.take_if(|reason| matches!(reason, Reason::Deadlock | Reason::NotRevived(_)));
     }
 
     /// Makes changes as an intervention would, and fires the interventions that they bring due.
@@ -21,7 +21,7 @@ impl Run<'_> {
             self.change(change, outputs)?;
         }
         self.state.is_dead = false;
-        self.forget_onsets(true);
+        self.forget_onsets(Onsets::All);
         self.intervene(Occasion::Change, outputs)
     }
 
@@ -30,7 +30,7 @@ impl Run<'_> {
         let mut saved = self.save()?;
         saved.engine.forget_order();
         let added = &new.model.interventions[saved.state.statuses.len()..];
-        saved.state.statuses.extend(added.iter().map(super::interventions::Status::idle));
+        saved.state.statuses.extend(added.iter().map(Status::idle));
         new.reason = self.reason;
         new.restore(&saved).map(drop).ok_or_else(|| {
             Diagnostic::unplaced("the engine that the run is on cannot take this pattern or effect")

@@ -37,13 +37,17 @@ impl Run<'_> {
         // An event limit ends even an endless loop.
         let is_endless =
             self.instant.last_event_allowed.is_some_and(|last| events > last) && self.schedule.event_limit.is_none();
-        let Some((rule, _)) = self.engine.last_event().filter(|_| is_endless) else { return Ok(()) };
+        if !is_endless {
+            return Ok(());
+        }
+        let Some((rule, _)) = self.engine.last_event() else { return Ok(()) };
         let message = format!(
             "at time {time}, rules keep firing without the clock moving, {} among them",
             self.model.mention(rule)
         );
-        Err(Diagnostic::error(self.model.rules[rule].span, message)
-            .help("some rate is infinite or enormous at this time, and firing does not use up its matches; give it a lower rate"))
+        let help = "some rate is infinite or enormous at this time, and firing does not use up \
+                    its matches; give it a lower rate";
+        Err(Diagnostic::error(self.model.rules[rule].span, message).help(help))
     }
 
     pub(super) fn guard_against_zeno(&mut self, span: Span) -> Result<(), Diagnostic> {

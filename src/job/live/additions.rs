@@ -31,23 +31,34 @@ pub(super) enum Probe {
 #[derive(Clone)]
 pub(super) struct Applied {
     statement: Input,
-    /// The text before and after its amount, if that is a plain number.
-    template: Option<[String; 2]>,
+    /// Present if its amount is a plain number.
+    template: Option<Template>,
 }
 
+/// The text round an amount that any other number could replace.
+#[derive(Clone)]
+struct Template {
+    before: String,
+    after: String,
+}
+
+/// The effects of one of the last interventions, if all are changes.
 fn changes(model: &Model, from_last: usize) -> Option<Vec<Change>> {
     let change = |effect: &Effect| effect.change().cloned();
     model.interventions.iter().nth_back(from_last)?.effects.iter().map(change).collect()
 }
 
-/// The text before and after the last intervention's amount, if that is one number that any other could replace.
-fn template(model: &Model) -> Option<[String; 2]> {
+/// That of the model's last intervention.
+fn template(model: &Model) -> Option<Template> {
     let changes = changes(model, 0)?;
     let span = changes.first()?.amount().span;
     let (file, range) = model.sources.find(span);
     let number = plain_number(&file.text[range.clone()])?;
     let is_number = |change: &Change| change.amount().span == span && change.amount().expr.constant == Some(number);
-    changes.iter().all(is_number).then(|| [&file.text[..range.start], &file.text[range.end..]].map(str::to_owned))
+    changes
+        .iter()
+        .all(is_number)
+        .then(|| Template { before: file.text[..range.start].to_owned(), after: file.text[range.end..].to_owned() })
 }
 
 fn plain_number(text: &str) -> Option<f64> {
@@ -139,7 +150,7 @@ impl Live {
             if applied.statement.text == text {
                 return changes(self.stage.model(), from_last);
             }
-            let [before, after] = applied.template.as_ref()?;
+            let Template { before, after } = applied.template.as_ref()?;
             let number = plain_number(text.strip_prefix(before)?.strip_suffix(after)?)?;
             let mut changes = changes(self.stage.model(), from_last)?;
             for change in &mut changes {
