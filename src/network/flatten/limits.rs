@@ -6,7 +6,8 @@ use std::collections::BTreeMap;
 use serde::{Deserialize, Serialize};
 
 use super::{Flattener, Home, SpeciesTable};
-use crate::syntax::Diagnostic;
+use crate::model::RuleId;
+use crate::syntax::{Diagnostic, Span};
 
 // Work is counted in tests of a pattern at an agent, which take some 10 to 20 ns. Being a count and not a time,
 // it gives the same verdict on every machine.
@@ -70,6 +71,13 @@ pub(super) enum Excess {
     Work,
 }
 
+/// A rule that makes new species, or with none an intervention.
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+struct Maker {
+    span: Span,
+    rule: Option<RuleId>,
+}
+
 impl SpeciesTable {
     /// Checks the species that has just been added.
     pub(super) fn admit(&self, size: usize) -> Result<(), Excess> {
@@ -110,25 +118,24 @@ impl Flattener<'_> {
         // What made the later species is what would have gone on. If size is the trouble, it is what made them larger.
         let mut makers = BTreeMap::<_, usize>::new();
         let recent = origins[origins.len() / 2..].iter().flatten();
-        for &(source, _) in recent.filter(|&&(_, grows)| grows || !matches!(excess, Excess::Size)) {
-            let source = self.sources[source];
+        for origin in recent.filter(|origin| origin.has_grown || !matches!(excess, Excess::Size)) {
+            let source = self.sources[origin.source];
             let law = match source.home {
                 Home::Law(law) => Some(law),
                 Home::Split { apart, together, .. } => apart.or(together),
                 Home::Application => None,
             };
             let rule = law.map(|law| network.laws[law].rule);
-            *makers
-                .entry((rule.map_or(model.rewrites[source.rewrite].span, |rule| model.rules[rule].span), rule))
-                .or_default() += 1;
+            let span = rule.map_or(model.rewrites[source.rewrite].span, |rule| model.rules[rule].span);
+            *makers.entry(Maker { span, rule }).or_default() += 1;
         }
         let mut makers: Vec<_> = makers.into_iter().collect();
         makers.sort_by_key(|&(_, count)| Reverse(count));
         makers.truncate(NAMED_RULES);
 
         let message = format!("the model cannot be flattened to reactions: {cause}");
-        let mut error = Diagnostic::at(makers.first().map(|&((span, _), _)| span), message);
-        for &((span, rule), count) in &makers {
+        let mut error = Diagnostic::at(makers.first().map(|(maker, _)| maker.span), message);
+        for &(Maker { span, rule }, count) in &makers {
             let maker = rule.map_or("an intervention".to_owned(), |rule| model.mention(rule));
             error = error.help(format!(
                 "{}: {maker} keeps making new species, {count} of the last {}",

@@ -5,18 +5,22 @@
 
 mod limits;
 mod round;
+mod single_round;
 #[cfg(test)]
 mod tests;
+
+use std::ops::Range;
 
 use index_vec::{IndexVec, index_vec};
 
 use limits::Excess;
 pub(crate) use limits::Limits;
+pub(crate) use single_round::{Orbits, SingleRound};
 
 use super::{Law, LawId, Lists, Network, Species};
 use crate::graph::{Splitter, embed};
 use crate::model::expr::{Formula, Leaf, leaves};
-use crate::model::{ComponentId, Model, NodeId, RewriteId, SiteGraph, SpeciesId, ids};
+use crate::model::{AgentKind, ComponentId, Model, NodeId, RewriteId, SiteGraph, SpeciesId, ids};
 use crate::syntax::Diagnostic;
 
 ids! {
@@ -50,12 +54,28 @@ enum Home {
     Application,
 }
 
+/// Where a species came from.
+#[derive(Clone, Copy, Debug)]
+struct Origin {
+    /// The source that first made it.
+    source: SourceId,
+    /// It is larger than any of that reaction's reactants.
+    has_grown: bool,
+}
+
+/// An embedding of a component in a species, which its root fixes.
+#[derive(Clone, Copy, Debug)]
+struct Match {
+    species: SpeciesId,
+    root: NodeId,
+}
+
 /// The species so far, and what finding them has cost.
 struct SpeciesTable {
     network: Network,
     limits: Limits,
-    /// The source that first made each species, and whether it is larger than any of that reaction's reactants.
-    origins: Vec<Option<(SourceId, bool)>>,
+    /// One for each species. Those that the model adds have none.
+    origins: Vec<Option<Origin>>,
     reactions: usize,
     work: u64,
 }
@@ -65,23 +85,32 @@ struct Flattener<'a> {
     table: SpeciesTable,
     sources: IndexVec<SourceId, Source>,
     logged: Vec<ComponentId>,
-    /// The roots of each component's matches in the species that have had their round, in order.
-    matches: IndexVec<ComponentId, Vec<(SpeciesId, NodeId)>>,
+    /// Each component's matches in the species that have had their round, in order.
+    matches: IndexVec<ComponentId, Vec<Match>>,
     splitter: Splitter,
     round: round::Round,
+    /// Present if the reactions are those of one state. A whole network has any number of each species.
+    supply: Option<single_round::Supply>,
 }
 
 /// Fails if the network passes one of the limits.
 pub(crate) fn flatten(model: &Model, limits: Limits, purpose: Purpose) -> Result<Network, Diagnostic> {
-    let mut flattener = Flattener::new(model, limits, purpose);
+    let is_idle = |rate: &Formula| {
+        let names_variable = leaves(&rate.expr.ops).any(|leaf| matches!(leaf, Leaf::Variable(_)));
+        rate.expr.constant == Some(0.0) && (purpose == Purpose::Simulation || !names_variable)
+    };
+    let mut flattener = Flattener::new(model, limits, is_idle);
     match flattener.close() {
-        Ok(()) => Ok(flattener.finish()),
+        Ok(()) => {
+            flattener.sum_matches();
+            Ok(flattener.table.network)
+        }
         Err(excess) => Err(flattener.refusal(excess)),
     }
 }
 
 impl SpeciesTable {
-    fn intern(&mut self, form: SiteGraph, origin: Option<(SourceId, bool)>) -> Result<SpeciesId, Excess> {
+    fn intern(&mut self, form: SiteGraph, origin: Option<Origin>) -> Result<SpeciesId, Excess> {
         let size = form.len();
         let (species, is_new) = self.network.forms.insert_full(form);
         if is_new {
@@ -93,12 +122,8 @@ impl SpeciesTable {
 }
 
 impl<'a> Flattener<'a> {
-    fn new(model: &'a Model, limits: Limits, purpose: Purpose) -> Self {
-        let is_idle = |rate: &Formula| {
-            rate.expr.constant == Some(0.0)
-                && (purpose == Purpose::Simulation
-                    || !leaves(&rate.expr.ops).any(|leaf| matches!(leaf, Leaf::Variable(_))))
-        };
+    /// A rate that `is_idle` gets no law.
+    fn new(model: &'a Model, limits: Limits, is_idle: impl Fn(&Formula) -> bool) -> Self {
         let mut network = Network { applications: index_vec![Vec::new(); model.rewrites.len()], ..Network::default() };
         let mut sources = IndexVec::new();
         for case in model.cases.iter().filter(|case| model.contact_map.allows(&model.rewrites[case.rewrite].left)) {
@@ -131,21 +156,16 @@ impl<'a> Flattener<'a> {
             matches: index_vec![Vec::new(); model.components.len()],
             splitter: Splitter::default(),
             round: round::Round::default(),
+            supply: None,
         }
     }
 
+    /// Gives each species its round, until no new one turns up.
     fn close(&mut self) -> Result<(), Excess> {
         let model = self.model;
-        for mixture in &model.additions {
-            // Spent first, since a mixture may be a snapshot of millions.
-            self.table.spend(limits::PIECE * mixture.pieces())?;
-            let mut species = Vec::new();
-            self.splitter.split(mixture, [], |form, _| self.table.intern(form, None).map(|id| species.push(id)))?;
-            self.table.network.additions.push(species);
-        }
+        self.intern_additions()?;
+        let rooted = components_by_root(model);
         let parts_of = |source: &Source| &model.rewrites[source.rewrite].parts;
-        let components = model.components.iter_enumerated();
-        let rooted = Lists::new(model.signature.kinds().len(), components.map(|(id, each)| (each.root().kind, id)));
         let uses = (self.sources.iter_enumerated())
             .flat_map(|(id, source)| parts_of(source).iter().map(move |part| (part.component, id)));
         let users = Lists::new(model.components.len(), uses);
@@ -155,21 +175,10 @@ impl<'a> Flattener<'a> {
                 self.react(source, None)?;
             }
         }
-        let mut images = Vec::new();
         let mut due = Vec::new();
         let mut species = SpeciesId::new(0);
-        while let Some(form) = self.table.network.form(species) {
-            let mut tries = 0;
-            for root in form.nodes() {
-                for &component in &rooted[form.kind(root)] {
-                    images.clear();
-                    tries += 1;
-                    if embed(&model.components[component].pattern, form, root, &mut images) {
-                        self.matches[component].push((species, root));
-                        due.extend_from_slice(&users[component]);
-                    }
-                }
-            }
+        while species.index() < self.table.network.forms.len() {
+            let tries = self.find_matches(species, &rooted, |component| due.extend_from_slice(&users[component]));
             self.table.spend(tries + due.len())?;
             due.sort_unstable();
             due.dedup();
@@ -181,13 +190,58 @@ impl<'a> Flattener<'a> {
         Ok(())
     }
 
-    fn finish(self) -> Network {
-        let mut network = self.table.network;
-        network.species = index_vec![Species::default(); network.forms.len()];
-        let sum = |matches: &Vec<(SpeciesId, NodeId)>| {
-            matches.chunk_by(|a, b| a.0 == b.0).map(|roots| (roots[0].0, roots.len() as f64)).collect()
-        };
-        network.sums = self.matches.iter().map(sum).collect();
-        network
+    /// The first species are the complexes that the model adds.
+    fn intern_additions(&mut self) -> Result<(), Excess> {
+        for mixture in &self.model.additions {
+            // Spent first, since a mixture may be a snapshot of millions.
+            self.table.spend(limits::PIECE * mixture.pieces())?;
+            let mut species = Vec::new();
+            self.splitter.split(mixture, [], |form, _| self.table.intern(form, None).map(|id| species.push(id)))?;
+            self.table.network.additions.push(species);
+        }
+        Ok(())
     }
+
+    /// Lists the matches in a species, and tells `found` the component of each. Gives the number of tries.
+    fn find_matches(
+        &mut self,
+        species: SpeciesId,
+        rooted: &Lists<AgentKind, ComponentId>,
+        mut found: impl FnMut(ComponentId),
+    ) -> usize {
+        let form = &self.table.network.forms[species.index()];
+        let images = &mut self.round.scratch;
+        let mut tries = 0;
+        for root in form.nodes() {
+            for &component in &rooted[form.kind(root)] {
+                images.clear();
+                tries += 1;
+                if embed(&self.model.components[component].pattern, form, root, images) {
+                    self.matches[component].push(Match { species, root });
+                    found(component);
+                }
+            }
+        }
+        tries
+    }
+
+    /// Gives the network its species, and each count as a sum over them.
+    fn sum_matches(&mut self) {
+        let network = &mut self.table.network;
+        network.species = index_vec![Species::default(); network.forms.len()];
+        for matches in &self.matches {
+            let by_species = matches.chunk_by(|a, b| a.species == b.species);
+            network.sums.push(by_species.map(|same| (same[0].species, same.len() as f64)).collect());
+        }
+    }
+}
+
+fn components_by_root(model: &Model) -> Lists<AgentKind, ComponentId> {
+    let components = model.components.iter_enumerated();
+    Lists::new(model.signature.kinds().len(), components.map(|(id, component)| (component.root().kind, id)))
+}
+
+/// The places of one species' matches in a list that is in order.
+fn matches_in(matches: &[Match], species: SpeciesId) -> Range<usize> {
+    matches.partition_point(|each| each.species < species)..matches.partition_point(|each| each.species <= species)
 }

@@ -6,7 +6,7 @@
 use smallvec::SmallVec;
 
 use super::limits::{EVENT, PIECE};
-use super::{Excess, Flattener, Home, SourceId};
+use super::{Excess, Flattener, Home, Match, Origin, SourceId, matches_in};
 use crate::graph::{are_within, embed, rewrite};
 use crate::model::{ComponentId, NodeId, Part, SiteGraph, SpeciesId};
 use crate::network::{Extras, LawId, Reaction};
@@ -14,13 +14,20 @@ use crate::network::{Extras, LawId, Reaction};
 /// The state of the search, kept so that its buffers are reused.
 #[derive(Default)]
 pub(super) struct Round {
-    /// The complexes that have been entered, each with the number of agents before it.
-    complexes: Vec<(SpeciesId, usize)>,
+    complexes: Vec<Entered>,
     /// Numbered as if the complexes lay end to end.
     images: Vec<NodeId>,
-    scratch: Vec<NodeId>,
+    pub scratch: Vec<NodeId>,
     graph: SiteGraph,
     outcomes: Vec<Outcome>,
+}
+
+/// A complex that a component has entered.
+#[derive(Clone, Copy)]
+struct Entered {
+    species: SpeciesId,
+    /// The number of agents in the complexes before it.
+    offset: usize,
 }
 
 #[derive(PartialEq, Eq, PartialOrd, Ord)]
@@ -58,23 +65,33 @@ impl Flattener<'_> {
     /// Places `parts` in every way. One of them must enter a complex of the species `owed`.
     fn place(&mut self, source: SourceId, parts: &[Part], owed: Option<SpeciesId>) -> Result<(), Excess> {
         let Some((part, later)) = parts.split_first() else { return self.fire(source) };
-        let within = |matches: &[(SpeciesId, NodeId)], species| {
-            matches.partition_point(|each| each.0 < species)..matches.partition_point(|each| each.0 <= species)
-        };
-        let can_pay = |part: &Part| self.matches[part.component].last().map(|each| each.0) == owed;
+        let can_pay = |part: &Part| self.matches[part.component].last().map(|each| each.species) == owed;
         let must_pay = owed.filter(|_| !later.iter().any(can_pay));
-        for complex in (0..self.round.complexes.len()).filter(|_| must_pay.is_none()) {
-            let (species, offset) = self.round.complexes[complex];
-            for found in within(&self.matches[part.component], species) {
-                self.try_match(source, parts, found, offset, owed)?;
+
+        // Into a complex that an earlier part has entered.
+        if must_pay.is_none() {
+            for complex in 0..self.round.complexes.len() {
+                let Entered { species, offset } = self.round.complexes[complex];
+                for found in matches_in(&self.matches[part.component], species) {
+                    self.try_match(source, parts, found, offset, owed)?;
+                }
             }
         }
-        let size = |&(species, offset): &(SpeciesId, usize)| offset + self.table.network.forms[species.index()].len();
-        let offset = self.round.complexes.last().map_or(0, size);
+
+        // Into a further complex.
+        let end = |last: &Entered| last.offset + self.table.network.forms[last.species.index()].len();
+        let offset = self.round.complexes.last().map_or(0, end);
         let matches = &self.matches[part.component];
-        for found in must_pay.map_or(0..matches.len(), |species| within(matches, species)) {
-            let species = self.matches[part.component][found].0;
-            self.round.complexes.push((species, offset));
+        for found in must_pay.map_or(0..matches.len(), |species| matches_in(matches, species)) {
+            let Match { species, root } = self.matches[part.component][found];
+            if let Some(supply) = &self.supply {
+                let taken = self.round.complexes.iter().filter(|each| each.species == species).count();
+                if !supply.offers(species, root, taken) {
+                    self.table.spend(1)?;
+                    continue;
+                }
+            }
+            self.round.complexes.push(Entered { species, offset });
             self.try_match(source, parts, found, offset, owed.filter(|&owed| owed != species))?;
             self.round.complexes.pop();
         }
@@ -90,7 +107,7 @@ impl Flattener<'_> {
         offset: usize,
         owed: Option<SpeciesId>,
     ) -> Result<(), Excess> {
-        let (species, root) = self.matches[parts[0].component][found];
+        let Match { species, root } = self.matches[parts[0].component][found];
         let Round { images, scratch, .. } = &mut self.round;
         let pattern = &self.model.components[parts[0].component].pattern;
         scratch.clear();
@@ -106,30 +123,59 @@ impl Flattener<'_> {
         Ok(())
     }
 
-    /// Notes the outcome of the embedding in `images`.
+    /// Notes the outcome of the embedding in `images`, under the law that it falls to.
     fn fire(&mut self, source: SourceId) -> Result<(), Excess> {
-        let model = self.model;
-        let table = &mut self.table;
-        let Round { complexes, images, scratch, graph, outcomes } = &mut self.round;
-        let edits = &model.rewrites[self.sources[source].rewrite];
-        let forms = || complexes.iter().map(|(species, _)| &table.network.forms[species.index()]);
-        let largest = forms().map(SiteGraph::len).max().unwrap_or(0);
-        graph.clear();
-        for form in forms() {
-            graph.append(form);
-        }
         let law = match self.sources[source].home {
             Home::Application => None,
             Home::Law(law) => Some(law),
             Home::Split { apart, together, horizon } => {
-                let (a, b) = images.split_at(edits.parts[1].root.index());
-                let is_together = complexes.len() == 1 && horizon.is_none_or(|bonds| are_within(graph, a, b, bonds));
-                let Some(law) = (if is_together { together } else { apart }) else {
-                    return table.spend(graph.pieces());
-                };
-                Some(law)
+                let law = if self.are_together(source, horizon) { together } else { apart };
+                if law.is_none() {
+                    return self.table.spend(self.entered_pieces());
+                }
+                law
             }
         };
+        let is_only_counted = self.supply.as_ref().zip(law).is_some_and(|(supply, law)| supply.only_counts(law));
+        if is_only_counted { self.count(source, law) } else { self.carry_out(source, law) }
+    }
+
+    fn entered_pieces(&self) -> usize {
+        self.round.complexes.iter().map(|each| self.table.network.forms[each.species.index()].pieces()).sum()
+    }
+
+    /// Whether the two components lie in one complex, and within the horizon.
+    fn are_together(&self, source: SourceId, horizon: Option<u32>) -> bool {
+        let [only] = self.round.complexes[..] else { return false };
+        let second_root = self.model.rewrites[self.sources[source].rewrite].parts[1].root;
+        let (first, second) = self.round.images.split_at(second_root.index());
+        let form = &self.table.network.forms[only.species.index()];
+        horizon.is_none_or(|bonds| are_within(form, first, second, bonds))
+    }
+
+    /// Notes an outcome that changes nothing, which costs far less than to find the products.
+    fn count(&mut self, source: SourceId, law: Option<LawId>) -> Result<(), Excess> {
+        let has_horizon = matches!(self.sources[source].home, Home::Split { horizon: Some(_), .. });
+        let search = if has_horizon { self.entered_pieces() / 8 } else { 0 };
+        let mut reactants: SmallVec<_> = self.round.complexes.iter().map(|each| each.species).collect();
+        reactants.sort_unstable();
+        self.round.outcomes.push(Outcome { law, products: reactants.clone(), reactants, extras: None });
+        self.table.spend(EVENT + search)
+    }
+
+    /// Rewrites a copy of the entered complexes, and notes the species that it falls into.
+    fn carry_out(&mut self, source: SourceId, law: Option<LawId>) -> Result<(), Excess> {
+        let model = self.model;
+        let table = &mut self.table;
+        let Round { complexes, images, scratch, graph, outcomes } = &mut self.round;
+        let edits = &model.rewrites[self.sources[source].rewrite];
+        let mut largest = 0;
+        graph.clear();
+        for complex in complexes.iter() {
+            let form = &table.network.forms[complex.species.index()];
+            largest = largest.max(form.len());
+            graph.append(form);
+        }
         table.spend(EVENT + (PIECE + self.logged.len()) * graph.pieces())?;
 
         let matches_at = |graph: &SiteGraph, component: ComponentId, root| {
@@ -140,14 +186,14 @@ impl Flattener<'_> {
         scratch.clone_from(images);
         let mut extras =
             Extras { overflow: rewrite(&model.signature, edits, graph, scratch).err(), ..Extras::default() };
-        let mut reactants: SmallVec<_> = complexes.iter().map(|&(species, _)| species).collect();
+        let mut reactants: SmallVec<_> = complexes.iter().map(|each| each.species).collect();
         let mut products = SmallVec::new();
         if extras.overflow.is_some() {
             products.clone_from(&reactants);
         } else {
             let gone = edits.deleted.iter().map(|node| images[node.index()]);
             self.splitter.split(graph, gone, |form, members| {
-                let product = table.intern(form, Some((source, members.len() > largest)))?;
+                let product = table.intern(form, Some(Origin { source, has_grown: members.len() > largest }))?;
                 for &component in &self.logged {
                     let is_new = |&&root: &&NodeId| {
                         !old_matches.contains(&(component, root)) && matches_at(graph, component, root)

@@ -58,9 +58,11 @@ proptest! {
 
     #[test]
     fn a_rules_activity_is_the_sum_of_its_propensities(seed: u64) {
-        let ((model, network), mut random) = (finite_model(seed), Random::new(seed, 1));
+        let (model, network) = finite_model(seed);
+        let mut random = Random::new(seed, 1);
         for _ in 0..4 {
-            let (mut amounts, mut graph) = (vec![0.0; network.species.len()], SiteGraph::default());
+            let mut amounts = vec![0.0; network.species.len()];
+            let mut graph = SiteGraph::default();
             // The reactants of some reactions, some of them twice, so that most rules have something to count.
             let reactions: Vec<_> = network.reactions().collect();
             while graph.len() < 10 {
@@ -94,14 +96,17 @@ proptest! {
         let plan = Plan::new(&model).unwrap();
         let quantities = Quantities::new(&model, 0.0, f64::INFINITY, f64::INFINITY);
         let mut engine = NetworkFree::new(&model, &plan, quantities, Random::new(seed, 0));
-        model.inits.iter().for_each(|change| engine.apply(change).unwrap());
+        for change in &model.inits {
+            engine.apply(change).unwrap();
+        }
         let mut before = amounts(&network, &mut engine);
         for events in 1..60 {
             let goal = Goal { time: f64::INFINITY, events, watch: false };
             if std::iter::repeat_with(|| engine.advance(goal).unwrap()).find(|&stop| stop != Stop::Pause) != Some(Stop::Event) {
                 break;
             }
-            let (after, (rule, _)) = (amounts(&network, &mut engine), engine.last_event().unwrap());
+            let after = amounts(&network, &mut engine);
+            let (rule, _) = engine.last_event().unwrap();
             let gains = network.species.indices().map(|species| (species, after[species.index()] - before[species.index()]));
             let changes: Vec<_> = gains.filter(|&(_, gain)| gain != 0.0).collect();
             let mut candidates = network.reactions().filter(|(law, reaction)| law.rule == rule && reaction.ways(&before) > 0.0);
