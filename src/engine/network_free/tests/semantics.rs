@@ -1,124 +1,137 @@
-//! What each kind of rule does, shown on a mixture small enough to check by eye.
+//! The programs that rules are compiled to, written out so that they can be checked by eye.
+//!
+//! They are where the activation map ends up: a rule loses the matches that it inhibits, and looks for those that it
+//! activates.
 
-use std::collections::BTreeSet;
 use std::fmt::Write;
 
-use super::{NetworkFree, Plan};
-use crate::model::influence::{ActivationMap, Phase};
-use crate::model::{ComponentId, Model, RewriteId};
-use crate::run::{Snapshot, Species};
+use super::Plan;
+use crate::engine::network_free::plan::{NOBODY, Op, Register, SHARED};
+use crate::graph::{Field, Offset};
+use crate::model::{ComponentId, Model, SiteId, Values};
 use crate::testing::model;
-use crate::testing::naive::embeddings;
 
-const SIGNATURE: &str = "%agent: A(x y s{u p}) %agent: B(x) %agent: C(n{=0 / +=3}) %token: t\n";
+/// With one kind of agent, a field of a record names one site.
+const MODEL: &str = "
+    %agent: A(x y s{u p})
+    'bind' A(x[./1]), A(y[./1]) @ 1
+    'mark' A(x[1] s{u/p}), A(y[1]) @ 1
+    'part' A(x[_/.] s{p}) @ 1
+    'make' A()+ @ 1
+    'lose' A(y[.] s{p})- @ 1
+    %plot: |A(x[.] s{u})|";
 
-fn species(engine: &mut NetworkFree) -> String {
-    let model = engine.model;
-    let snapshot = Snapshot::take(engine, false);
-    let agents = snapshot
-        .species
-        .iter()
-        .map(|species| format!("{} {}", species.copies, species.graph.text(&model.signature, &[])));
-    agents
-        .chain(snapshot.tokens.iter().filter(|&&amount| amount != 0.0).map(|amount| format!("{amount} t")))
-        .collect::<Vec<_>>()
-        .join("  +  ")
+struct Printer<'a> {
+    model: &'a Model,
+    plan: &'a Plan,
 }
 
-/// The mixture, the embeddings of the left side, the activity, and every mixture that one event can give.
-fn show(rule: &str, mixture: &str) -> String {
-    let model = model(&format!("{SIGNATURE}%init: 1 {mixture}\n{rule}"));
-    let plan = Plan::new(&model).unwrap();
-    let mut engine = NetworkFree::initial(&model, &plan, 0);
-    let (graph, _) = engine.graph();
-    let whole = Species { identifiers: (0..graph.len() as u64).collect(), graph, copies: 1, compartment: None };
-    let mut text =
-        format!("rule        {rule}\nbefore      {}\n", whole.graph.text(&model.signature, &whole.identifiers));
-    for rewrite in &model.rewrites {
-        let found = embeddings(&rewrite.left, &whole.graph);
-        let found: Vec<_> = found
-            .iter()
-            .map(|images| format!("{:?}", images.iter().map(|image| image.index()).collect::<Vec<_>>()))
-            .collect();
-        if !found.is_empty() || model.rewrites.len() == 1 {
-            writeln!(text, "embeddings  of `{}`: {}", rewrite.left.text(&model.signature), found.join(" ")).unwrap();
+fn register(register: Register) -> String {
+    if register >= SHARED { format!("s{}", register - SHARED) } else { format!("r{register}") }
+}
+
+impl Printer<'_> {
+    fn site(&self, site: SiteId) -> &str {
+        self.model.signature.site_name(site)
+    }
+
+    fn pattern(&self, component: ComponentId) -> String {
+        self.model.components[component].pattern.text(&self.model.signature)
+    }
+
+    /// The site whose partner is kept at this offset.
+    fn site_at(&self, partner: Offset) -> &str {
+        let mut sites = self.plan.layout.sites.iter_enumerated();
+        self.site(sites.find(|(_, layout)| layout.partner == partner).expect("it is some site's").0)
+    }
+
+    /// What the bits of `mask` say of each site, as in a pattern.
+    fn sites(&self, word: Offset, mask: u32, value: u32) -> String {
+        let signature = &self.model.signature;
+        let is_covered = |field: Field| field.width > 0 && field.word == word && field.mask() & !mask == 0;
+        let mut texts = Vec::new();
+        for (site, layout) in self.plan.layout.sites.iter_enumerated() {
+            if let Values::States(states) = signature.values(site)
+                && is_covered(layout.value)
+            {
+                texts.push(format!("{}{{{}}}", self.site(site), states[layout.value.of(value) as usize]));
+            }
+            if is_covered(layout.link) || is_covered(layout.bound()) {
+                let link = if layout.bound().of(value) == 0 { "." } else { "_" };
+                texts.push(format!("{}[{link}]", self.site(site)));
+            }
+        }
+        texts.join(" ")
+    }
+
+    fn instruction(&self, op: Op) -> String {
+        let change = |gain| if gain { "gain" } else { "lose" };
+        match op {
+            Op::Follow { from, partner, to } => {
+                format!("{} = partner of {} at {}", register(to), register(from), self.site_at(partner))
+            }
+            Op::Clash { a, b } => format!("clash if {} is {}", register(a), register(b)),
+            Op::Test { agent, word, mask, value, .. } => {
+                format!("if {} has {}", register(agent), self.sites(word, mask, value))
+            }
+            Op::Compare { a, b, equal, .. } => {
+                format!("if {} {} {}", register(a), if equal { "is" } else { "is not" }, register(b))
+            }
+            Op::Lose { root, component, .. } => format!("lose {} at {}", self.pattern(component), register(root)),
+            Op::Gain { root, component, .. } => format!("gain {} at {}", self.pattern(component), register(root)),
+            Op::Flag { root, component, gain, .. } => {
+                format!("{} {} at {}, only counted", change(gain), self.pattern(component), register(root))
+            }
+            Op::Write { agent, word, mask, value } | Op::Link { agent, word, mask, value, to: NOBODY, .. } => {
+                format!("give {} {}", register(agent), self.sites(word, mask, value))
+            }
+            Op::Link { agent, word, mask, value, to, .. } => {
+                format!("give {} {}, bound to {}", register(agent), self.sites(word, mask, value), register(to))
+            }
+            Op::Create { to, .. } => format!("create {}", register(to)),
+            Op::Delete { agent, .. } => format!("delete {}", register(agent)),
+            Op::Release { agent, site } => format!("release the partner of {} at {}", register(agent), self.site(site)),
+            Op::Sever => "break the bonds of the released".to_owned(),
+            Op::Regain => "find the new matches of the released".to_owned(),
+            other => panic!("this test has no words for {other:?}"),
         }
     }
-    engine.settle().unwrap();
-    writeln!(text, "activity    {}, with clashes", engine.activities.timed.total()).unwrap();
-    let outcome = |seed| {
-        let mut engine = NetworkFree::initial(&model, &plan, seed);
-        if engine.step() { species(&mut engine) } else { "deadlock".to_owned() }
-    };
-    for after in (0..100).map(outcome).collect::<BTreeSet<_>>().iter() {
-        writeln!(text, "after       {after}").unwrap();
+
+    /// What a test guards is indented under it.
+    fn program(&self, title: &str, address: u32) -> String {
+        let mut text = format!("{title}\n");
+        let mut ends_of_tests = Vec::new();
+        for (place, &op) in self.plan.code.ops[address as usize..].iter().enumerate() {
+            if matches!(op, Op::End | Op::Return) {
+                break;
+            }
+            ends_of_tests.retain(|&end| end >= place);
+            writeln!(text, "{}{}", "  ".repeat(1 + ends_of_tests.len()), self.instruction(op)).unwrap();
+            if let Op::Test { skip, .. } | Op::Compare { skip, .. } = op {
+                ends_of_tests.push(place + skip as usize);
+            }
+        }
+        text
     }
-    text
-}
-
-macro_rules! semantics {
-    ($($name:ident: $rule:literal on $mixture:literal;)*) => {
-        $(#[test]
-        fn $name() {
-            insta::with_settings!({ omit_expression => true, prepend_module_to_snapshot => false }, {
-                insta::assert_snapshot!(show($rule, $mixture));
-            });
-        })*
-    };
-}
-
-semantics! {
-    state_change: "A(s{u}) -> A(s{p}) @ 2" on "A(), A(s{p}), A(x[1]), B(x[1])";
-    forced_state: "A(s{#/p}) @ 1" on "A(), A(s{p})";
-    binding: "A(x[.]), B(x[.]) -> A(x[1]), B(x[1]) @ 0.5" on "A(), A(s{p}), B()";
-    unbinding: "A(x[1/.]), B(x[1/.]) @ 3" on "A(x[1]), B(x[1]), A(y[2]), B(x[2])";
-    symmetric_binding: "A(x[./1]), A(x[./1]) @ 1" on "A(), A(s{p})";
-    symmetric_context: "A(x[1] s{u/p}), A(x[1]) @ 1" on "A(x[1]), A(x[1])";
-    bond_within_an_agent: "A(x[./1] y[./1]) @ 1" on "A(), A(x[1]), B(x[1])";
-    swap_of_partners: "A(x[1/2]), A(y[1]), A(x[2/1] s{p}), B(x[2]) @ 1" on "A(x[1]), A(y[1]), A(x[2] s{p}), B(x[2])";
-    creation: "A(x[.]), . -> A(x[1]), A(y[1]) @ 1" on "A(s{p})";
-    creation_from_nothing: "B()+ @ 4" on "B()";
-    deletion_frees_partners: "A(s{p})- @ 1" on "B(x[1]), A(x[1] y[2] s{p}), A(x[2])";
-    release_of_an_unnamed_partner: "A(x[_/.]) @ 1" on "A(x[1]), B(x[1]), A(x[2] s{p}), A(y[2])";
-    release_by_type: "A(x[x.B/.]) @ 1" on "A(x[1]), B(x[1]), A(x[2] s{p}), A(y[2])";
-    eviction: "A(x[#/1]), B(x[./1]) @ 1" on "A(x[1]), A(y[1] x[2] s{p}), B(x[2]), B()";
-    only_clashes: "A(x[./1]), A(x[./1]) @ 1e12" on "A()";
-    overlap_away_from_the_roots: "B(x[1]), A(x[1] s{u/p}), B(x[2]), A(y[2] s{u}) @ 1" on "B(x[1]), A(x[1] y[2]), B(x[2])";
-    chain_in_a_shorter_ring: "A(x[1] s{u/p}), A(y[1] x[2]), A(y[2]) @ 1" on "A(x[1] y[2]), A(x[2] y[1])";
-    three_components: "B()-, B()-, B()- @ 1" on "B(), B(), B()";
-    tokens: "B() | 2 t -> B() | |A()| t @ 1" on "B(), A(), A(), A()";
-    counter: "C(n{>=1 / -=1}) @ 1" on "C(), C(n{=1}), C(n{=3})";
-    counter_in_the_rate: "C(n{=k / -=1}) @ 10 * k" on "C(), C(n{=1}), C(n{=3})";
-    rate_that_counts: "B()- @ |A()| / |B()|" on "B(), B(), A(), A(), A()";
-    unary_only: "A(x[./1]), A(y[./1]) @ 0 {7}" on "A(x[1]), A(y[1]), A(s{p})";
-    binary_only: "A(x[./1]), A(y[./1]) @ 1 {0}" on "A(x[1]), A(y[1]), A(s{p})";
-    horizon: "B(), A(s{u/p}) @ 0 {1:2}" on "B(x[1]), A(x[1] y[2]), A(x[2] y[3]), A(x[3])";
-    infinite_rate: "A(s{u/p}) @ inf  B()- @ 1e9" on "A(), B()";
-}
-
-fn influences(model: &Model, rewrite: RewriteId) -> String {
-    let line = |(component, phase): (ComponentId, Phase)| {
-        let verb = if phase == Phase::PositiveUpdate { "activates" } else { "inhibits " };
-        format!("  {verb} {}\n", model.components[component].pattern.text(&model.signature))
-    };
-    ActivationMap::new(model, |_| true).influenced(&model.rewrites[rewrite]).into_iter().map(line).collect()
 }
 
 #[test]
-fn activation_map() {
-    let rules = "
-        'bind' A(x[./1]), B(x[./1]) @ 1
-        'mark' A(x[1] s{u/p}), B(x[1]) @ 1
-        'part' A(x[_/.] s{p}) @ 1
-        'pair' A(y[./1] s{p}), A(y[./1] s{p}) @ 1
-        'make' A()+ @ 1
-        'lose' B()- @ 1
-        %plot: |A(x[.] s{u})|";
-    let model = model(&format!("{SIGNATURE}{rules}"));
-    let map: String = model
-        .cases
-        .iter()
-        .map(|case| format!("{}\n{}", model.rules[case.rule].name, influences(&model, case.rewrite)))
-        .collect();
-    insta::with_settings!({ omit_expression => true, prepend_module_to_snapshot => false }, { insta::assert_snapshot!(map) });
+fn compiled_programs() {
+    let model = model(MODEL);
+    let plan = Plan::new(&model).unwrap();
+    let printer = Printer { model: &model, plan: &plan };
+    let mut programs = Vec::new();
+    for (channel, firing) in plan.channels.iter().zip(&plan.firings) {
+        let name = &model.rules[model.cases[channel.case].rule].name;
+        let left = model.rewrites[channel.rewrite].left.text(&model.signature);
+        programs.push(printer.program(&format!("{name}, on `{left}`"), firing.program));
+        assert!(firing.is_plain, "the program of {name} runs on into its body");
+    }
+    for (site, &[lose, gain]) in plan.side_effects.iter_enumerated().filter(|(_, routines)| **routines != [0, 0]) {
+        programs.push(printer.program(&format!("before a side effect frees {}", printer.site(site)), lose));
+        programs.push(printer.program(&format!("after a side effect frees {}", printer.site(site)), gain));
+    }
+    insta::with_settings!({ omit_expression => true, prepend_module_to_snapshot => false }, {
+        insta::assert_snapshot!(programs.join("\n"));
+    });
 }
