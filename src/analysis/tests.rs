@@ -320,7 +320,8 @@ fn first_event(model: &Model, run: &Model, engine: &mut dyn Engine, collector: &
 }
 
 /// What the random rules lack. Each model gets some of these.
-const EXTRAS: [&str; 6] = [
+const EXTRAS: [&str; 7] = [
+    "%init: 1 A(x[1]), A(x[1] y[2]), B(x[2])\n'near' B(), A(z{#/b}) @ 0.1 {9:1}",
     "'pay' A(z{a/b}) | (-0.1 * |A()|) t, 1 t @ 0.2 * |t|",
     "'overflow' B(n{+=3}) @ 0.5",
     "'named' B(n{=k} y{a/b}) @ 1 + k",
@@ -431,6 +432,10 @@ fn the_first_event_of_the_compartments_engine_fits() {
         let mut text = in_compartments(&with_extras(seed, &mut random));
         for event in STRUCTURAL.iter().filter(|_| random.below(2) == 0) {
             text += &format!("{event}\n");
+        }
+        if seed % 6 == 0 {
+            // Only several copies, divided often, show the binomial distribution.
+            text += "%init: 5 B(y{c}) in cell[0]\n%event: 'often' in cell[0] $DIVIDE @ 1000\n";
         }
         let model = &wander(&with_finite_network(&text), seed as usize % 3, &mut random);
         let plan = &compartments::Plan::new(model, Arc::new(network_of(model)));

@@ -69,7 +69,7 @@ def test_mistakes():
 
 
 @pytest.mark.parametrize("page", ["testing-rules.md", "tutorial.md"])
-def test_the_manual_shows_what_step_prints(page, tmp_path):
+def test_the_manual_shows_what_step_prints(page, tmp_path, monkeypatch):
     text = (DOCS / page).read_text()
     for name, model in re.findall(r"(?s)Save this as `([^`]*)`.*?```kappa\n(.*?)```", text):
         (tmp_path / name).write_text(model)
@@ -79,6 +79,9 @@ def test_the_manual_shows_what_step_prints(page, tmp_path):
     for line, shown in re.findall(r"(?m)^\$ (.*)\n((?:[^$].*\n)*)", "".join(blocks)):
         done = subprocess.run(["bash", "-c", line], cwd=tmp_path, env=settings, capture_output=True, text=True)
         assert done.stdout == shown, f"{line}\n{done.stderr}"
+    monkeypatch.chdir(tmp_path)
+    for code in re.findall(r"(?s)```python\n(.*?)```", text):
+        exec(code, {})
 
 
 def test_the_glossary_s_models_are_models():
