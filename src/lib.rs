@@ -16,6 +16,8 @@ mod graph;
 
 mod network;
 
+mod analysis;
+
 mod sampling;
 
 mod engine;
@@ -42,7 +44,7 @@ pub mod fuzzing;
 #[cfg(test)]
 mod testing;
 
-pub use facade::{Exporter, Loader, Model, Run, Simulation, Table};
+pub use facade::{Exporter, Loader, Model, Run, Simulation, Table, Transition, TransitionQuery, Transitions};
 pub use job::{Agent, Ending, Error, ErrorKind, Export, Message, Rule, Site, Species, Variable};
 
 /// Runs the `kasim-rs` command on `arguments`, the first of which is the program's name, and gives its exit status.

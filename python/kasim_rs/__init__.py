@@ -11,10 +11,23 @@ from ._native import VERSION as __version__
 from ._native import Error
 from ._simulation import Simulation
 from ._table import Table
+from ._transitions import Transition, Transitions
 from ._warnings import ModelWarning
 
-__all__ = ["Error", "Message", "Model", "ModelWarning", "Rule", "Simulation", "Snapshot", "Table", "__version__"]
+__all__ = [
+    "Error",
+    "Message",
+    "Model",
+    "ModelWarning",
+    "Rule",
+    "Simulation",
+    "Snapshot",
+    "Table",
+    "Transition",
+    "Transitions",
+    "__version__",
+]
 
 # Pickles and tracebacks then name the package, whose private modules may move.
-for _public in (Message, Model, ModelWarning, Rule, Simulation, Snapshot, Table):
+for _public in (Message, Model, ModelWarning, Rule, Simulation, Snapshot, Table, Transition, Transitions):
     _public.__module__ = __name__

@@ -11,6 +11,7 @@ from ._contents import Message, Rule
 from ._options import Flattening, Limit, Options, Path, Reading, complete, numbers, settle
 from ._simulation import Simulation
 from ._table import Table
+from ._transitions import Transitions, list_transitions
 from ._warnings import warn
 
 if TYPE_CHECKING:
@@ -168,6 +169,15 @@ class Model:
             return Table._of(batch.gather(jobs, each_run))
         order = _executors.Order(self._source, options | {"seed": batch.seed}, axes, runs)
         return Table._of(_executors.gather(batch, order, each_run, executor))
+
+    def transitions(
+        self, state: str | None = None, *, rules: str | Iterable[str] | None = None, start: float | None = None
+    ) -> Transitions:
+        """Lists every event that a state allows, as `kasim-rs step` does. By default the state is the initial one.
+
+        With `rules`, only those labels are listed, and their probabilities stay those among all rules.
+        """
+        return list_transitions(self._native, state, rules, start)
 
     def export(
         self,

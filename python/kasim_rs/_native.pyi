@@ -1,10 +1,24 @@
 from collections.abc import Mapping, Sequence
-from typing import Literal, final
+from typing import Any, Literal, final
 
 from ._contents import Message
 from ._options import Path
 
-__all__ = ["VERSION", "Error", "Model", "Batch", "Collector", "Simulation", "Table", "read", "name_text", "draw", "write", "command_line"]
+__all__ = [
+    "VERSION",
+    "Error",
+    "Model",
+    "Batch",
+    "Collector",
+    "Simulation",
+    "Table",
+    "read",
+    "name_text",
+    "transitions",
+    "draw",
+    "write",
+    "command_line",
+]
 
 VERSION: str
 
@@ -94,6 +108,7 @@ class Simulation:
 def read(path: Path) -> tuple[str, str]: ...
 def name_text(text: str) -> str: ...
 def write(names: Sequence[str], columns: Sequence[Sequence[float]], file: Path | None) -> str: ...
+def transitions(model: Model, state: str | None, rules: Sequence[str], start: float | None) -> dict[str, Any]: ...
 def draw(
     names: Sequence[str], columns: Sequence[Sequence[float]], layout: str | None, shown: Sequence[str], log: str | None
 ) -> tuple[str, list[str]]: ...

@@ -12,6 +12,7 @@ use super::export::{self, ExportArguments};
 use super::merge::{self, MergeArguments};
 use super::plot::{self, PlotArguments};
 use super::profile::{self, ProfileArguments};
+use super::step::{self, StepArguments};
 use super::sweep::{self, SweepArguments};
 use super::{example, start};
 
@@ -49,6 +50,8 @@ enum Command {
     /// Report a model's errors and warnings, and summarise it
     #[command(after_help = "Example:\n  kasim-rs check model.ka --contact-map contacts.dot --influence-map rules.dot")]
     Check(CheckArguments),
+    /// List every event that one state allows, with its rate and its result
+    Step(StepArguments),
     /// Flatten a model to reactions, and write them for another tool
     #[command(
         after_help = "Examples:\n  kasim-rs export model.ka\n  kasim-rs export model.ka -o model.xml --var dose=50"
@@ -105,6 +108,7 @@ pub(super) fn main(words: Vec<OsString>) -> Result<(), Exit> {
             start::resume(&arguments, &console.quiet_if(arguments.session.quiet))
         }
         Command::Check(arguments) => check::main(&arguments, &console),
+        Command::Step(arguments) => step::main(&arguments, &console.quiet_if(arguments.quiet)),
         Command::Export(arguments) => export::main(&arguments, &console.quiet_if(arguments.quiet)),
         Command::Compare(arguments) => compare::main(&arguments, &console),
         Command::Profile(arguments) => profile::main(&arguments, &console),

@@ -27,6 +27,7 @@ mod session;
 mod signals;
 mod single;
 mod start;
+mod step;
 mod stopwatch;
 mod sweep;
 mod table;

@@ -13,6 +13,7 @@ mod options;
 mod reading;
 mod settled;
 mod source;
+mod step;
 mod table;
 
 pub(crate) use batch::Batch;
@@ -29,5 +30,6 @@ pub(crate) use options::{Flattening, Options, syntax_of};
 pub(crate) use reading::named_text;
 pub(crate) use settled::Job;
 pub(crate) use source::Source;
+pub(crate) use step::StepQuery;
 pub use table::Ending;
 pub(crate) use table::Table;

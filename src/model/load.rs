@@ -26,6 +26,9 @@ pub(crate) struct LoadOptions {
     /// They come from a checkpoint or a pickle, which has to open even if a new job with them would be refused.
     #[serde(skip)]
     pub is_stored: bool,
+    /// The mixture is a state as `step` writes it, and no file of `%init` lines.
+    #[serde(skip)]
+    pub mixture_is_state: bool,
 }
 
 /// A file's name and text.
@@ -80,8 +83,10 @@ impl Model {
 fn read(sources: &Sources, model_files: usize, options: &LoadOptions) -> Result<(Checked, Syntax), Vec<Diagnostic>> {
     let (files, mixture_files) = sources.files().split_at(model_files);
     // A snapshot is in Kappa 4 whatever its model is in, so the two are detected apart.
+    let state = mixture_files.first().filter(|_| options.mixture_is_state).map(syntax::StateReader::new);
     let mixture = match mixture_files {
         [] => None,
+        _ if state.is_some() => state.as_ref().map(|state| state.read()).transpose().map_err(|error| vec![error])?,
         _ => Some(
             first_reading(
                 mixture_files,
@@ -91,7 +96,7 @@ fn read(sources: &Sources, model_files: usize, options: &LoadOptions) -> Result<
             .0,
         ),
     };
-    if let Some(tree) = mixture.as_ref().filter(|_| !options.is_stored) {
+    if let Some(tree) = mixture.as_ref().filter(|_| !options.is_stored && state.is_none()) {
         check_mixture(&mixture_files[0], tree).map_err(|error| vec![error])?;
     }
     first_reading(files, options.syntax, |tree| {

@@ -14,7 +14,7 @@ use smallvec::SmallVec;
 pub(crate) use contents::Contents;
 pub(crate) use expand::expand;
 pub(crate) use factors::Factors;
-pub(crate) use flatten::{Limits, Purpose, flatten};
+pub(crate) use flatten::{Limits, Orbits, Purpose, SingleRound, flatten};
 pub(crate) use lists::Lists;
 
 use crate::graph::Overflow;

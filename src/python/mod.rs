@@ -9,6 +9,7 @@ mod model;
 mod options;
 mod simulation;
 mod table;
+mod transitions;
 mod waiting;
 
 use pyo3::prelude::*;
@@ -29,6 +30,7 @@ fn _native(module: &Bound<PyModule>) -> PyResult<()> {
     module.add_class::<table::Table>()?;
     module.add_function(wrap_pyfunction!(model::read, module)?)?;
     module.add_function(wrap_pyfunction!(model::name_text, module)?)?;
+    module.add_function(wrap_pyfunction!(transitions::transitions, module)?)?;
     module.add_function(wrap_pyfunction!(table::draw, module)?)?;
     module.add_function(wrap_pyfunction!(table::write, module)?)?;
     module.add_function(wrap_pyfunction!(command_line, module)?)

@@ -12,6 +12,7 @@ mod mixture;
 mod skipped;
 mod source;
 mod space;
+mod state;
 mod statement;
 pub(crate) mod tree;
 mod version;
@@ -22,6 +23,7 @@ pub(crate) use diagnostic::{Diagnostic, nearest};
 pub(crate) use habits::is_unit;
 pub(crate) use lexical::is_name;
 pub(crate) use source::{File, MAX_SOURCE_BYTES, Sources, Span};
+pub(crate) use state::StateReader;
 pub(crate) use version::{Marks, Syntax, foreign_format, marks};
 
 use lexical::Grammar;

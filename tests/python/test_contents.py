@@ -50,7 +50,10 @@ def test_an_error_has_a_kind_and_places_that_survive_a_pickle():
         Model.parse("%agent: A()\n%init: 1 B()\n%init: 1 C()")
     error = pickle.loads(pickle.dumps(caught.value))
     assert error.kind == "model"
-    assert [(each.file, each.line, each.column) for each in error.messages] == [("model.ka", 2, 10), ("model.ka", 3, 10)]
+    assert [(each.file, each.line, each.column) for each in error.messages] == [
+        ("model.ka", 2, 10),
+        ("model.ka", 3, 10),
+    ]
     assert str(error.messages[0]) in str(error)
 
 
