@@ -165,10 +165,11 @@ fn a_panic_in_one_piece_ends_the_work() {
 #[test]
 fn a_piece_has_the_stack_of_a_main_thread() {
     // Three times what Rust gives a thread by default. With less, the overflow aborts the tests.
-    let work = |_, _: IsWanted| {
+    #[inline(never)]
+    fn work(_: u64, _: IsWanted) -> Option<usize> {
         let mut frame = [1u8; 6 << 20];
         Some(std::hint::black_box(&mut frame).len())
-    };
+    }
     let mut sizes = Vec::new();
     let take = |ready: Vec<(u64, usize)>| {
         sizes.extend(ready.into_iter().map(|(_, size)| size));

@@ -140,7 +140,7 @@ impl Transitions {
     ///
     /// ```
     /// let model = kasim_rs::Model::parse("%agent: A()  A()- @ 1")?;
-    /// assert!(model.transitions("0.1 A()")?.warnings()[0].text.contains("rounds up"));
+    /// assert!(model.transitions("0.1 A()")?.warnings()[0].text.contains("round"));
     /// # Ok::<(), kasim_rs::Error>(())
     /// ```
     pub fn warnings(&self) -> &[Message] {

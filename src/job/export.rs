@@ -45,7 +45,7 @@ pub(crate) fn export_format(name: Option<&str>, file: Option<&Path>) -> Outcome<
     let format = name.map(named).transpose()?.or(told).ok_or_else(|| {
         let endings = ".xml, .net, .ant, .json, .dot or .txt";
         Error::of_options(format!(
-            "the name {} tells no format; let it end in {endings}, or name a format",
+            "the name {} tells no format; let it end in {endings}, or pass `--format`",
             file.display()
         ))
     })?;

@@ -21,6 +21,8 @@ pub(crate) struct Job {
     pub schedule: Schedule,
     /// That of its first run.
     pub stream: Stream,
+    /// The seed came from the system, so an error has to tell it.
+    pub is_seed_drawn: bool,
     pub place: Place,
 }
 
@@ -33,13 +35,15 @@ impl Job {
         require(options.first_run < MOST_RUNS, format!("`first_run` must be below {MOST_RUNS}"))?;
         check_variables(&options.variables)?;
 
+        let given_seed = options.seed.or(model.settings.seed);
         // One from the system is short enough to type.
-        let seed = options.seed.or(model.settings.seed).or_else(|| Some(crate::system::entropy()? >> 16));
+        let seed = given_seed.or_else(|| Some(crate::system::entropy()? >> 16));
         let seed = seed.ok_or_else(|| Error::of_options("there is no source of random seeds here, so give a seed"))?;
         Ok(Self {
             reading: source.options.with_values(options.variables.iter().cloned()),
             place: Place::new(options.directory.clone(), options.allows_any_path, source.paths.clone()),
             stream: Stream { seed, run: options.first_run },
+            is_seed_drawn: given_seed.is_none(),
             choice,
             schedule,
             source,
@@ -56,6 +60,7 @@ impl Job {
             choice: saved.choice.clone(),
             schedule: saved.schedule.clone(),
             stream: Stream { seed: saved.seed, run: saved.first_run },
+            is_seed_drawn: false,
             place: Place::new(saved.paths.directory.clone(), false, inputs),
         })
     }

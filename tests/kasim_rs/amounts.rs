@@ -120,7 +120,7 @@ fn rounding_is_warned_of_however_the_amount_comes_about() {
         ("run model.ka --var start=0.5 --runs 2", "the amount `start` at model.ka:1:"),
         ("run model.ka --var dose=0.5", "the amount `dose` comes to 0.5"),
         ("sweep model.ka --vary start=100,0.5", "the amount `start` at model.ka:1:"),
-        ("sweep model.ka --vary dose=100,0.5", "the amount `dose` comes to 0.5"),
+        ("sweep model.ka --vary dose=100,0.5", "the amount `dose` at model.ka:2:"),
         ("sweep boost.ka --vary boost=100,0.5", "the amount `boost` at boost.ka:1:"),
         ("run model.ka dilute.ka", "the amount `|A()| / 1e4` at dilute.ka:1:"),
     ] {

@@ -44,7 +44,9 @@ fn names_after<'a>(code: &'a str, prefix: &str) -> BTreeSet<&'a str> {
 #[test]
 fn each_folder_uses_only_those_above_it() {
     let root = fs::read_to_string(source("lib.rs")).unwrap();
-    let order: Vec<_> = root.lines().filter_map(|line| line.strip_prefix("mod ")?.strip_suffix(';')).collect();
+    let mut order: Vec<_> = root.lines().filter_map(|line| line.strip_prefix("mod ")?.strip_suffix(';')).collect();
+    // The helpers of unit tests come last, and any test may use them.
+    order.retain(|&name| name != "testing");
     let mut uses = 0;
     for (place, folder) in order.iter().enumerate().filter(|(_, name)| source(name).is_dir()) {
         for (path, code) in files(&source(folder)) {

@@ -88,7 +88,8 @@ fn amounts_and_limits() {
     snapshot!(
         "amounts_and_limits",
         messages(&[
-            "%agent: A()\n%init: -1 A()\n%init: 1.5e8 A()\n%init: 1.5e8 A()\nA() @ 0 / 0\n%mod: alarm 0 do $STOP;",
+            "%agent: A()\n%init: -1 A()\n%init: 5e15 A()\n%init: 5e15 A()\nA() @ 0 / 0\n%mod: alarm 0 do $STOP;",
+            "%agent: A()\n%init: 1.5e8 A()\n%init: 1.5e8 A()",
             "%agent: A()\n%init: 1 A()\n%mod: alarm 1 do $ADD 1e15 * |A()| A();",
             "%agent: A(n{=0 / +=9999} m{=0 / +=9999})\nA(n{=i} m{=j}) @ i * j",
             "%mod: alarm 1e-12 do $PRINT 1; repeat [true]",

@@ -31,7 +31,7 @@ begin groups
 1 bound 3
 end groups";
 
-/// `A` starts at `dose` through two assignments. The sign of `k - 0.02` tells which way the first term goes.
+/// `A` starts at `dose` through two assignments. The sign of `k - 0.02` tells which way the second term goes.
 const SBML: &str = r#"<sbml xmlns="http://www.sbml.org/sbml/level3/version2/core" level="3" version="2"><model>
 <listOfCompartments><compartment id="cell" size="2" constant="true"/></listOfCompartments>
 <listOfSpecies>
@@ -49,9 +49,9 @@ const SBML: &str = r#"<sbml xmlns="http://www.sbml.org/sbml/level3/version2/core
 <listOfReactions><reaction id="flip" reversible="true">
 <listOfReactants><speciesReference species="A" stoichiometry="1" constant="true"/></listOfReactants>
 <listOfProducts><speciesReference species="bound" stoichiometry="1" constant="true"/></listOfProducts>
-<kineticLaw><math xmlns="http://www.w3.org/1998/Math/MathML"><apply><minus/>
+<kineticLaw><math xmlns="http://www.w3.org/1998/Math/MathML"><apply><plus/>
 <apply><times/><cn>3</cn><ci>A</ci></apply>
-<apply><times/><cn>100</cn><apply><minus/><ci>k</ci><cn>0.02</cn></apply><ci>bound</ci></apply>
+<apply><times/><cn>20</cn><apply><minus/><ci>k</ci><cn>0.02</cn></apply><ci>A</ci><ci>bound</ci></apply>
 </apply></math></kineticLaw></reaction></listOfReactions></model></sbml>"#;
 
 /// Holds each point of a sweep against the run with `--var` and the same random numbers. Gives the sweep's summary.

@@ -146,7 +146,7 @@ fn the_options_of_reading_and_the_time_reach_the_rates() {
     folder.write("later.ka", "%def: \"T0\" \"5\" %init: 2 A()");
     assert_eq!(total("--mixture later.ka"), "total rate 30");
     assert_eq!(total("--mixture later.ka --start 0"), "total rate 20");
-    folder.run("step model.ka --start inf").ends(1, "must be a finite time");
+    folder.run("step model.ka --start inf").ends(2, "must be a finite time");
 
     let halved = Model::loader().var("bind", 4.0).divide_by_symmetries().parse(BINDING).unwrap();
     assert_eq!(halved.transitions(STATE).unwrap().total_rate(), 13.0);

@@ -149,8 +149,11 @@ impl Live {
             table.printed.append(&mut files.take_printed());
             outcome.and_then(|done| files.flush().map(|()| done))
         });
-        outcome.map_err(|error| {
-            let error = error.help(format!("the seed of this run is {}", self.history.job.stream.seed));
+        outcome.map_err(|mut error| {
+            let job = &self.history.job;
+            if job.is_seed_drawn {
+                error = error.help(format!("the seed of this run is {}", job.stream.seed));
+            }
             Error::new(ErrorKind::Run, &self.stage.model().sources, &[error])
         })
     }
