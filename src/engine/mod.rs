@@ -7,6 +7,7 @@ pub(crate) mod network_free;
 pub(crate) mod particles;
 mod report;
 mod saved;
+mod saved_mixture;
 mod saved_updates;
 mod species_state;
 pub(crate) mod ssa;

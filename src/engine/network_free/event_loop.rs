@@ -3,7 +3,7 @@
 use super::NetworkFree;
 use super::activities::Activities;
 use super::draw::Draw;
-use super::mixture::Exit;
+use super::machine::Exit;
 use super::plan::{ChannelId, Firing, Molecularity};
 use crate::engine::{Goal, Stop, faults};
 use crate::sampling::scale;

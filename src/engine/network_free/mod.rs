@@ -4,11 +4,13 @@
 mod activities;
 mod activity_log;
 mod checkpoint;
+mod clashes;
 mod complexes;
 mod draw;
 mod event_loop;
 mod host;
 mod lookahead;
+mod machine;
 mod matching_map;
 mod mixture;
 mod plan;

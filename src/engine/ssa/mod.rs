@@ -5,7 +5,7 @@ mod checkpoint;
 mod event_loop;
 mod methods;
 mod plan;
-mod reactor;
+mod state;
 
 use std::cmp::Reverse;
 
@@ -25,7 +25,7 @@ use methods::{
     VectorDirect,
 };
 use plan::ChannelId;
-use reactor::Reactor;
+use state::Reactor;
 
 /// The state of one run.
 struct Ssa<'a, M> {

@@ -2,7 +2,9 @@
 
 mod channels;
 mod code;
+mod emitter;
 mod families;
+mod lift_map;
 mod probe;
 mod program;
 mod roles;

@@ -2,14 +2,15 @@
 
 use index_vec::IndexVec;
 
-use super::{Membership, Op, Register, Role};
+use super::lift_map::lift_map;
+use super::{Register, Role};
 use crate::graph::{Field, Layout, Offset};
 use crate::model::influence::{Anchor, Phase};
 use crate::model::{ComponentId, Link, Model, Node, NodeId, Pattern, SiteId};
 
 /// Sorting by these puts searches that start alike side by side, and certain matches first.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
-enum Step {
+pub(super) enum Step {
     Found { root: Register, component: ComponentId },
     Test { agent: Register, field: Field, low: u32, high: u32 },
     Follow { from: Register, partner: Offset, to: Register },
@@ -21,7 +22,7 @@ pub(super) struct Probe {
     pub phase: Phase,
     /// Two probes with the same key look for the same match.
     pub key: (ComponentId, NodeId, NodeId),
-    steps: Vec<Step>,
+    pub steps: Vec<Step>,
 }
 
 /// What is known where a search starts.
@@ -44,7 +45,7 @@ impl Context<'_> {
         let (nearest, image) = images.iter_enumerated().find_map(|(node, image)| Some((node, (*image)?)))?;
         let mut search = Search { context: self, steps: Vec::new(), spare: self.spare };
         let root = match phase {
-            Phase::NegativeUpdate => search.lift(component, nearest, image),
+            Phase::NegativeUpdate => lift_map(&mut search, component, nearest, image),
             Phase::PositiveUpdate => search.embed(pattern, &images),
         };
         search.steps.push(Step::Found { root, component });
@@ -52,22 +53,22 @@ impl Context<'_> {
     }
 }
 
-struct Search<'a> {
-    context: &'a Context<'a>,
+pub(super) struct Search<'a> {
+    pub context: &'a Context<'a>,
     steps: Vec<Step>,
     spare: Register,
 }
 
 /// How a search came to an agent.
 #[derive(Clone, Copy)]
-enum Arrival {
+pub(super) enum Arrival {
     Known(NodeId),
     By(SiteId),
 }
 
 impl Search<'_> {
     /// Tests the sites that `wanted` picks, but for what the way of arriving has settled.
-    fn test(&mut self, node: &Node, agent: Register, arrival: Arrival, wanted: impl Fn(SiteId) -> bool) {
+    pub fn test(&mut self, node: &Node, agent: Register, arrival: Arrival, wanted: impl Fn(SiteId) -> bool) {
         let Context { model, layout, known, .. } = self.context;
         for port in node.ports.iter().filter(|port| wanted(port.site)) {
             let place = layout.sites[port.site];
@@ -97,27 +98,10 @@ impl Search<'_> {
         }
     }
 
-    fn follow(&mut self, from: Register, site: SiteId) -> Register {
+    pub fn follow(&mut self, from: Register, site: SiteId) -> Register {
         self.steps.push(Step::Follow { from, partner: self.context.layout.sites[site].partner, to: self.spare });
         self.spare += 1;
         self.spare - 1
-    }
-
-    /// The lift map: walks to the root, whose slot says whether there is a match.
-    fn lift(&mut self, id: ComponentId, mut node: NodeId, image: NodeId) -> Register {
-        let component = &self.context.model.components[id];
-        let mut agent = self.context.base + image.raw() as Register;
-        let mut arrival = Arrival::Known(image);
-        // A shared routine knows nothing, and tests early so that it can leave most of its searches out.
-        let is_thorough = self.context.base != 0;
-        while let Some((site, next, entry)) = component.step_to_root(node) {
-            self.test(&component.pattern.nodes[node], agent, arrival, |other| is_thorough || other == site);
-            node = next;
-            agent = self.follow(agent, site);
-            arrival = Arrival::By(entry);
-        }
-        self.test(component.root(), agent, arrival, |_| is_thorough || self.context.roles[id].shares_place);
-        agent
     }
 
     /// Checks the whole pattern, breadth first from the known agents.
@@ -169,134 +153,5 @@ impl Search<'_> {
             }
         }
         registers[NodeId::new(0)].unwrap_or_default()
-    }
-}
-
-/// Turns probes into code, as a tree in which common first steps are taken once.
-pub(super) struct Emitter<'a> {
-    pub roles: &'a IndexVec<ComponentId, Role>,
-    pub ops: &'a mut Vec<Op>,
-    pub jump_tables: &'a mut Vec<u32>,
-}
-
-/// With this many tests of one field side by side, a jump table replaces them.
-const SWITCH_FROM: usize = 4;
-
-impl Emitter<'_> {
-    pub fn emit(&mut self, phase: Phase, probes: &[Probe]) {
-        let mut probes: Vec<_> = probes.iter().filter(|probe| probe.phase == phase).collect();
-        probes.sort_by_key(|probe| probe.key);
-        probes.dedup_by_key(|probe| probe.key);
-        let mut searches: Vec<_> = probes.into_iter().map(|probe| &probe.steps[..]).collect();
-        searches.sort_unstable();
-        self.branches(phase, &searches, 0);
-    }
-
-    /// The searches are sorted, and agree on their first `depth` steps.
-    fn branches(&mut self, phase: Phase, searches: &[&[Step]], depth: usize) {
-        let choice = |search: &[Step]| match search[depth] {
-            Step::Test { agent, field, low, high } if low == high => Some((agent, field, low)),
-            _ => None,
-        };
-        let same_field = |a: &&[Step], b: &&[Step]| {
-            a[depth] == b[depth] || choice(a).zip(choice(b)).is_some_and(|(a, b)| (a.0, a.1) == (b.0, b.1))
-        };
-        for family in searches.chunk_by(same_field) {
-            let groups: Vec<_> = family.chunk_by(|a, b| a[depth] == b[depth]).collect();
-            match choice(family[family.len() - 1]) {
-                Some((agent, field, greatest))
-                    if groups.len() >= SWITCH_FROM && (greatest as usize) < 64 * groups.len() =>
-                {
-                    let table = self.jump_tables.len();
-                    let last = greatest + 1;
-                    let start = self.ops.len() + 1;
-                    self.jump_tables.resize(table + last as usize + 1, u32::MAX);
-                    self.ops.push(Op::Switch { agent, field, table: table as u32, last });
-                    let mut exits = Vec::new();
-                    for group in groups {
-                        self.jump_tables[table + choice(group[0]).map_or(0, |(.., value)| value as usize)] =
-                            (self.ops.len() - start) as u32;
-                        self.branches(phase, group, depth + 1);
-                        exits.push(self.ops.len());
-                        self.ops.push(Op::Skip { skip: 0 });
-                    }
-                    self.land(&exits);
-                    let end = (self.ops.len() - start) as u32;
-                    for entry in &mut self.jump_tables[table..=table + last as usize] {
-                        *entry = end.min(*entry);
-                    }
-                }
-                _ => {
-                    for group in groups {
-                        self.chain(phase, group, depth);
-                    }
-                }
-            }
-        }
-    }
-
-    /// Emits the steps that the searches share from `depth` on, and then their branches.
-    fn chain(&mut self, phase: Phase, searches: &[&[Step]], depth: usize) {
-        let first = searches[0];
-        let last = searches[searches.len() - 1];
-        let shared = first[depth..].iter().zip(&last[depth..]).take_while(|(a, b)| a == b).count();
-        let start = self.ops.len();
-        let mut exits = Vec::new();
-        for &step in &first[depth..depth + shared] {
-            let op = self.op(phase, step);
-            match (self.ops[start..].last_mut(), op) {
-                (
-                    Some(Op::Test { agent, word, mask, value, .. }),
-                    Op::Test { agent: same_agent, word: same_word, mask: more, value: bits, .. },
-                ) if (*agent, *word) == (same_agent, same_word) => {
-                    *mask |= more;
-                    *value |= bits;
-                }
-                _ => {
-                    exits.push(self.ops.len());
-                    self.ops.push(op);
-                }
-            }
-        }
-        if depth + shared < first.len() {
-            self.branches(phase, searches, depth + shared);
-        }
-        self.land(&exits);
-    }
-
-    /// Makes the tests at these places skip to the next instruction to be emitted.
-    fn land(&mut self, exits: &[usize]) {
-        let end = self.ops.len();
-        for &place in exits {
-            if let Op::Test { skip, .. } | Op::Within { skip, .. } | Op::Compare { skip, .. } | Op::Skip { skip } =
-                &mut self.ops[place]
-            {
-                *skip = (end - place - 1) as u32;
-            }
-        }
-    }
-
-    fn op(&self, phase: Phase, step: Step) -> Op {
-        let gain = phase == Phase::PositiveUpdate;
-        match step {
-            Step::Test { agent, field, low, high } if low == high => {
-                Op::Test { agent, word: field.word, mask: field.mask(), value: low << field.shift, skip: 0 }
-            }
-            Step::Test { agent, field, low, high } => Op::Within { agent, field, low, high, skip: 0 },
-            Step::Follow { from, partner, to } => Op::Follow { from, partner, to },
-            Step::Compare { a, b, equal } => Op::Compare { a, b, equal, skip: 0 },
-            Step::Found { root, component } => {
-                let role = &self.roles[component];
-                match role.membership {
-                    Membership::Slot(slot) if role.is_logged || !role.pairs.is_empty() => {
-                        Op::Noted { root, slot, component, gain }
-                    }
-                    Membership::Slot(slot) if gain => Op::Gain { root, slot, component },
-                    Membership::Slot(slot) => Op::Lose { root, slot, component },
-                    Membership::Flag(flag) => Op::Flag { root, flag, component, gain },
-                    Membership::Untracked => Op::Skip { skip: 0 },
-                }
-            }
-        }
     }
 }

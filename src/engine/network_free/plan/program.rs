@@ -3,7 +3,8 @@
 use index_vec::{IndexVec, index_vec};
 use rustc_hash::FxHashMap;
 
-use super::probe::{Context, Emitter, Probe};
+use super::emitter::Emitter;
+use super::probe::{Context, Probe};
 use super::{Address, Channel, Code, Firing, Membership, Molecularity, NO_PART, NOBODY, Op, Register, Role, SHARED};
 use crate::graph::{Field, Layout};
 use crate::model::influence::{ActivationMap, Phase, Touch};
