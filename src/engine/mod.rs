@@ -1,4 +1,11 @@
-//! The ways of advancing time. None knows of files or of the command line.
+//! The ways of advancing time, each in a folder. None knows of files or of the command line.
+//!
+//! An engine has a `Plan`, which is compiled once, and a state for each run, which implements `Engine`. The caller builds
+//! the initial mixture with `apply`, and calls `advance` with one `Goal` after another. Between those it reads the state,
+//! applies interventions, or takes a `SavedEngine`.
+//!
+//! The files here are what engines share: `species_state` for all that count species, the `faults` that end a run, the
+//! `report` of those that are not exact, and the parts of a checkpoint.
 
 pub(crate) mod approximate;
 pub(crate) mod compartments;
@@ -38,7 +45,8 @@ impl Goal {
     /// it is kept, so that the trajectory does not depend on where the caller stops.
     fn stop_before(self, draw: f64, expiry: f64) -> Option<Stop> {
         let is_dead = expiry == f64::INFINITY && !draw.is_finite();
-        (expiry >= self.time).then_some(if is_dead { Stop::Deadlock } else { Stop::Time })
+        let stop = if is_dead { Stop::Deadlock } else { Stop::Time };
+        (expiry >= self.time).then_some(stop)
     }
 }
 

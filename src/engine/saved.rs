@@ -90,20 +90,22 @@ impl SavedEngine {
         random: Random,
         species: impl Iterator<Item = (Option<&'a SiteGraph>, f64)>,
     ) -> Self {
-        let saved = |((form, amount), place): ((Option<&SiteGraph>, f64), u32)| {
-            let mut complex = SavedMixture::default();
-            form.inspect(|form| complex.set_graph(model, form));
-            (if form.is_some() { SavedSpecies::Complex(complex) } else { SavedSpecies::Imported(place) }, amount)
-        };
-        let counted = species.zip(0..).filter(|((_, amount), _)| *amount != 0.0).map(saved).collect();
+        let mut counted = Vec::new();
+        for ((form, amount), place) in species.zip(0..) {
+            if amount != 0.0 {
+                let species = match form {
+                    Some(form) => SavedSpecies::Complex(SavedMixture::of(model, form)),
+                    None => SavedSpecies::Imported(place),
+                };
+                counted.push((species, amount));
+            }
+        }
         let quantities = SavedQuantities::of(model, quantities);
         let mixture = SavedMixture::default();
         Self { counted: Some(counted), ..Self::new(quantities, random, mixture) }
     }
 
     pub fn new(quantities: SavedQuantities, random: Random, mixture: SavedMixture) -> Self {
-        let compartments = None;
-        let compartments_order = None;
         Self {
             quantities,
             random,
@@ -112,8 +114,8 @@ impl SavedEngine {
             counted: None,
             ssa_order: None,
             memo: None,
-            compartments,
-            compartments_order,
+            compartments: None,
+            compartments_order: None,
             particles: None,
         }
     }
@@ -128,67 +130,74 @@ impl SavedEngine {
 
     /// Each amount is of a place among the network's forms.
     pub(super) fn of_compartments(
-        vessel: &SpeciesState,
+        state: &SpeciesState,
         instances: &[Instance],
         amounts: impl Iterator<Item = (Compartment, SpeciesId, f64)>,
     ) -> Self {
         let address = |Compartment { kind, slot }| (kind.raw(), slot);
         let mut forms = indexmap::IndexSet::new();
-        let amounts = (amounts.filter(|each| each.2 != 0.0))
-            .map(|(home, form, amount)| (address(home), forms.insert_full(form).0 as u32, amount))
-            .collect();
-        let complex = |form: SpeciesId| {
-            let mut complex = SavedMixture::default();
-            complex.set_graph(vessel.model, &vessel.contents.network.forms[form.index()]);
-            complex
-        };
+        let mut saved_amounts = Vec::new();
+        for (home, form, amount) in amounts {
+            if amount != 0.0 {
+                let (place, _) = forms.insert_full(form);
+                saved_amounts.push((address(home), place as u32, amount));
+            }
+        }
+        let complex = |form: SpeciesId| SavedMixture::of(state.model, &state.contents.network.forms[form.index()]);
+        let species = forms.into_iter().map(complex).collect();
         let instances = instances.iter().map(|each| (address(each.compartment), each.parent.map(address))).collect();
-        let mut saved = Self::of_species(vessel.model, &vessel.quantities, vessel.random.clone(), std::iter::empty());
-        saved.mixture.next_identifier = vessel.next_identifier;
-        saved.compartments =
-            Some(SavedCompartments { instances, species: forms.into_iter().map(complex).collect(), amounts });
+        let mut saved = Self::of_species(state.model, &state.quantities, state.random.clone(), std::iter::empty());
+        saved.mixture.next_identifier = state.next_identifier;
+        saved.compartments = Some(SavedCompartments { instances, species, amounts: saved_amounts });
         saved
     }
 
-    pub(super) fn of_vessel(vessel: &SpeciesState) -> Self {
-        let network = vessel.contents.network;
-        let amounts = &vessel.contents.amounts;
+    pub(super) fn of_vessel(state: &SpeciesState) -> Self {
+        let network = state.contents.network;
+        let amounts = &state.contents.amounts;
         if let Some(homes) = &network.homes {
             let amounts = homes.species.iter().zip(amounts).map(|(&(home, form), &amount)| (home, form, amount));
-            return Self::of_compartments(vessel, &vessel.model.compartments.initial, amounts);
+            return Self::of_compartments(state, &state.model.compartments.initial, amounts);
         }
         let species = network.species.indices().map(|species| (network.form(species), amounts[species.index()]));
-        let mut saved = Self::of_species(vessel.model, &vessel.quantities, vessel.random.clone(), species);
-        saved.mixture.next_identifier = vessel.next_identifier;
+        let mut saved = Self::of_species(state.model, &state.quantities, state.random.clone(), species);
+        saved.mixture.next_identifier = state.next_identifier;
         saved
     }
 
-    /// Gives a vessel all but its amounts.
-    pub(super) fn prime(&self, vessel: &mut SpeciesState) -> Option<()> {
-        vessel.random = self.random.clone();
-        vessel.next_identifier = self.mixture.next_identifier.min(u64::MAX / 2);
-        self.quantities.restore(vessel.model, &mut vessel.quantities)
+    /// Gives a new state all but its amounts.
+    pub(super) fn prime(&self, state: &mut SpeciesState) -> Option<()> {
+        state.random = self.random.clone();
+        state.next_identifier = self.mixture.next_identifier.min(u64::MAX / 2);
+        self.quantities.restore(state.model, &mut state.quantities)
     }
 
-    /// Fills an empty vessel. Nothing if this is no state of its network.
-    pub(super) fn fill(&self, vessel: &mut SpeciesState) -> Option<()> {
-        let model = vessel.model;
-        let network = vessel.contents.network;
-        self.prime(vessel)?;
+    /// Fills an empty state. Nothing if these are no amounts of its network.
+    pub(super) fn fill(&self, state: &mut SpeciesState) -> Option<()> {
+        let model = state.model;
+        let network = state.contents.network;
+        self.prime(state)?;
         let mut set = |place: usize, amount: f64| {
             let is_fixed = network.species.raw.get(place)?.is_fixed;
-            (amount.fract() == 0.0 || is_fixed || vessel.grain != Grain::Whole).then_some(())?;
-            vessel.set_amount(SpeciesId::new(place), amount, Span::default()).ok()
+            if amount.fract() != 0.0 && !is_fixed && state.grain == Grain::Whole {
+                return None;
+            }
+            state.set_amount(SpeciesId::new(place), amount, Span::default()).ok()
         };
         if let Some(homes) = &network.homes {
-            let mut amounts = self.compartments.as_ref()?.amounts(model, network)?.into_iter();
-            return amounts
-                .try_for_each(|(home, form, amount)| set(homes.species.get_index_of(&(home, form))?, amount));
+            for (home, form, amount) in self.compartments.as_ref()?.amounts(model, network)? {
+                set(homes.species.get_index_of(&(home, form))?, amount)?;
+            }
+            return Some(());
         }
-        self.counted.as_ref()?.iter().try_for_each(|(species, amount)| match species {
-            SavedSpecies::Imported(place) => set(*place as usize, *amount),
-            SavedSpecies::Complex(complex) => set(complex.form(model, network)?.index(), *amount),
-        })
+        for (species, amount) in self.counted.as_ref()? {
+            let place = match species {
+                SavedSpecies::Imported(place) => *place as usize,
+                SavedSpecies::Complex(complex) => complex.form(model, network)?.index(),
+            };
+            set(place, *amount)?;
+        }
+        Some(())
     }
 }
 
@@ -227,7 +236,9 @@ impl SavedQuantities {
         let is_sound = self.tokens.len() == model.tokens.len()
             && self.time.is_finite()
             && self.events.max(self.clashes) < u64::MAX / 2;
-        is_sound.then_some(())?;
+        if !is_sound {
+            return None;
+        }
         quantities.time = self.time;
         quantities.events = self.events;
         quantities.clashes = self.clashes;

@@ -3,7 +3,7 @@
 use serde::{Deserialize, Serialize};
 
 use crate::graph::Splitter;
-use crate::model::{AgentKind, Model, NodeId, SiteGraph, SpeciesId};
+use crate::model::{AgentKind, Model, NodeId, SiteGraph, SiteId, SpeciesId};
 use crate::network::Network;
 
 /// Kinds and sites are numbered in the order of their declarations.
@@ -16,26 +16,38 @@ pub(crate) struct SavedMixture {
     pub next_identifier: u64,
 }
 
+/// One end of a bond, with the numbers for the other end as they were read.
+struct BondEnd {
+    node: NodeId,
+    site: SiteId,
+    partner: usize,
+    far: usize,
+}
+
 impl SavedMixture {
-    pub fn set_graph(&mut self, model: &Model, graph: &SiteGraph) {
+    /// Without identifiers.
+    pub fn of(model: &Model, graph: &SiteGraph) -> Self {
+        let mut agents = Vec::new();
         for node in graph.nodes() {
-            self.agents.push(graph.kind(node).raw());
+            agents.push(graph.kind(node).raw());
             for state in graph.sites(node) {
-                self.agents.push(state.value);
+                agents.push(state.value);
                 match state.link {
-                    Some((partner, far)) => {
-                        self.agents.extend([partner.raw() + 1, model.signature.position(far) as u32])
-                    }
-                    None => self.agents.push(0),
+                    Some((partner, far)) => agents.extend([partner.raw() + 1, model.signature.position(far) as u32]),
+                    None => agents.push(0),
                 }
             }
         }
+        Self { agents, ..Self::default() }
     }
 
     /// Its place among a network's forms, if it is one complex and has one.
     pub(super) fn form(&self, model: &Model, network: &Network) -> Option<SpeciesId> {
         let mut places = Vec::new();
-        let find = |form, _: &[NodeId]| network.forms.get_index_of(&form).map(|place| places.push(place)).ok_or(());
+        let find = |form, _: &[NodeId]| -> Result<(), ()> {
+            places.push(network.forms.get_index_of(&form).ok_or(())?);
+            Ok(())
+        };
         Splitter::default().split(&self.graph(model)?, [], find).ok()?;
         (places.len() == 1).then(|| SpeciesId::new(places[0]))
     }
@@ -47,26 +59,34 @@ impl SavedMixture {
         let mut ends = Vec::new();
         let mut numbers = self.agents.iter().map(|&number| number as usize);
         while let Some(kind) = numbers.next() {
-            let node = graph.push(signature, (kind < signature.kinds().len()).then(|| AgentKind::new(kind))?);
+            if kind >= signature.kinds().len() {
+                return None;
+            }
+            let node = graph.push(signature, AgentKind::new(kind));
             for state in graph.sites_mut(node) {
-                state.value =
-                    Some(numbers.next()? as u32).filter(|&value| value <= signature.values(state.site).last())?;
+                state.value = numbers.next()? as u32;
+                if state.value > signature.values(state.site).last() {
+                    return None;
+                }
                 if let Some(partner) = numbers.next()?.checked_sub(1) {
-                    ends.push((node, state.site, partner, numbers.next()?));
+                    ends.push(BondEnd { node, site: state.site, partner, far: numbers.next()? });
                 }
             }
         }
-        for &(node, site, partner, far) in &ends {
-            let partner = (partner < graph.len()).then(|| NodeId::new(partner))?;
+        for &BondEnd { node, site, partner, far } in &ends {
+            if partner >= graph.len() {
+                return None;
+            }
+            let partner = NodeId::new(partner);
             let far = graph.sites(partner).get(far)?.site;
             model.contact_map.partners(site).binary_search(&far).ok()?;
             graph.sites_mut(node)[signature.position(site)].link = Some((partner, far));
         }
         let link = |(node, site)| graph.sites(node)[signature.position(site)].link;
-        ends.iter()
-            .all(|&(node, site, ..)| {
-                link((node, site)).filter(|&far| far != (node, site)).and_then(link) == Some((node, site))
-            })
-            .then_some(graph)
+        let leads_back = |end: &BondEnd| {
+            let near = (end.node, end.site);
+            link(near).is_some_and(|far| far != near && link(far) == Some(near))
+        };
+        ends.iter().all(leads_back).then_some(graph)
     }
 }

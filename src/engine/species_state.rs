@@ -27,14 +27,18 @@ pub(super) fn check_stoichiometry(model: &Model, network: &Network) -> Result<()
         if let Some(&(species, gain)) = reaction.changes.iter().find(|(_, gain)| gain.fract() != 0.0) {
             let name = &network.species[species].name;
             let rule = &model.rules[law.rule];
-            let message = format!("this changes `{name}` by {gain}, but this engine counts whole molecules");
-            return Err(Diagnostic::error(rule.span, message).help("`--engine ode` and `--engine langevin` do not"));
+            let message = format!(
+                "this changes `{name}` by {gain}, but this engine \
+                 counts whole molecules"
+            );
+            let help = "`--engine ode` and `--engine langevin` do not";
+            return Err(Diagnostic::error(rule.span, message).help(help));
         }
     }
     Ok(())
 }
 
-/// What amounts a vessel may hold.
+/// What amounts a species may have.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub(super) enum Grain {
     Whole,
@@ -63,7 +67,8 @@ pub(super) struct SpeciesState<'a> {
     /// Each gain of a match by a pattern of `$SPECIES_OF`, with the species that holds it, and how often.
     pub new_matches: Vec<(ComponentId, SpeciesId, u64)>,
     pub next_identifier: u64,
-    gains: Vec<f64>,
+    /// A buffer for `fire`.
+    token_gains: Vec<f64>,
 }
 
 impl Tracking {
@@ -108,7 +113,7 @@ impl<'a> SpeciesState<'a> {
             journal: Journal::default(),
             new_matches: Vec::new(),
             next_identifier: 0,
-            gains: Vec::new(),
+            token_gains: Vec::new(),
         }
     }
 
@@ -131,7 +136,8 @@ impl<'a> SpeciesState<'a> {
         if !(0.0..limit).contains(&amount) {
             return Err(faults::invalid_amount(&network.species[species].name, amount, span, self.quantities.time));
         }
-        let gain = amount - std::mem::replace(&mut self.contents.amounts[species.index()], amount);
+        let gain = amount - self.contents.amounts[species.index()];
+        self.contents.amounts[species.index()] = amount;
         for &(sum, weight) in &self.tracking.sums_of[species] {
             if let Some(kept) = &mut self.contents.kept[sum] {
                 *kept += weight * gain;
@@ -166,21 +172,26 @@ impl<'a> SpeciesState<'a> {
             let time = self.quantities.time;
             return Err(faults::counter_out_of_range(self.model, span, overflow.site, overflow.upwards, time));
         }
-        self.gains.clear();
+        // Every amount is read before any token changes.
+        self.token_gains.clear();
         for (_, amount) in tokens {
             let gain = self.scope().value(amount);
-            self.gains.push(gain);
+            self.token_gains.push(gain);
         }
         for (index, (token, amount)) in tokens.iter().enumerate() {
-            self.set_token(*token, self.quantities.tokens[*token] + self.gains[index] * times, amount.span)?;
+            self.set_token(*token, self.quantities.tokens[*token] + self.token_gains[index] * times, amount.span)?;
         }
-        self.shift(reaction, times, span)
+        self.change_species(reaction, times, span)
     }
 
-    fn shift(&mut self, reaction: &Reaction, times: f64, span: Span) -> Result<(), Diagnostic> {
+    /// `fire`, without the tokens.
+    fn change_species(&mut self, reaction: &Reaction, times: f64, span: Span) -> Result<(), Diagnostic> {
         let matches = reaction.extras.iter().flat_map(|extras| &extras.new_matches);
         self.new_matches.extend(matches.map(|&(component, species)| (component, species, times as u64)));
-        reaction.changes.iter().try_for_each(|&(species, gain)| self.add(species, gain * times, span))
+        for &(species, gain) in &reaction.changes {
+            self.add(species, gain * times, span)?;
+        }
+        Ok(())
     }
 
     pub fn apply(&mut self, change: &Change) -> Result<(), Diagnostic> {
@@ -189,7 +200,7 @@ impl<'a> SpeciesState<'a> {
     }
 
     /// What `%init` and effects make of an amount: where agents are counted, it is rounded up.
-    fn dose(&self, amount: f64) -> f64 {
+    fn round_up(&self, amount: f64) -> f64 {
         if self.grain == Grain::Real { amount } else { amount.ceil() }
     }
 
@@ -202,7 +213,7 @@ impl<'a> SpeciesState<'a> {
                 let copies = repetitions(amount, span)?;
                 let logged: Vec<_> = self.model.logged().collect();
                 for &species in &network.additions[*agents] {
-                    self.add(species, self.dose(amount), span)?;
+                    self.add(species, self.round_up(amount), span)?;
                     for &component in &logged {
                         let matches = network.weight(component, species) as u64;
                         self.new_matches.push((component, species, copies.saturating_mul(matches)));
@@ -210,9 +221,10 @@ impl<'a> SpeciesState<'a> {
                 }
                 Ok(())
             }
-            // A real amount may be more than an integer holds.
             Change::Apply { rewrite, .. } => {
-                repetitions(amount, span).and_then(|_| self.repeat(*rewrite, self.dose(amount)))
+                // This only checks the amount, since a real one may be more than an integer holds.
+                repetitions(amount, span)?;
+                self.repeat(*rewrite, self.round_up(amount))
             }
             Change::Update { variables, .. } => {
                 self.quantities.fix(self.model, variables.iter().map(|&variable| (variable, amount)));
@@ -233,14 +245,21 @@ impl<'a> SpeciesState<'a> {
         let network = self.contents.network;
         let reactions = &network.applications[id];
         if network.is_sweep(self.model, id) && (times.is_infinite() || reactions.len() == 1) {
-            return reactions.iter().try_for_each(|reaction| {
-                self.shift(reaction, self.contents.amounts[reaction.reactants[0].index()].min(times), rewrite.span)
-            });
+            for reaction in reactions {
+                let present = self.contents.amounts[reaction.reactants[0].index()];
+                self.change_species(reaction, present.min(times), rewrite.span)?;
+            }
+            return Ok(());
         }
-        if self.grain == Grain::Real {
-            return self.spread(id, times);
-        }
+        if self.grain == Grain::Real { self.repeat_in_mean(id, times) } else { self.repeat_at_random(id, times) }
+    }
+
+    /// One application at a time, each to a reaction that is chosen by its ways.
+    fn repeat_at_random(&mut self, id: RewriteId, times: f64) -> Result<(), Diagnostic> {
+        let rewrite = &self.model.rewrites[id];
+        let reactions = &self.contents.network.applications[id];
         let mut ways = SumTree::new(reactions.len());
+        // Each reactant with the place of its reaction.
         let mut readers = Vec::new();
         for (index, reaction) in reactions.iter().enumerate() {
             ways.set(index, self.whole_ways(reaction));
@@ -258,8 +277,8 @@ impl<'a> SpeciesState<'a> {
             let reaction = &reactions[ways.choose(self.random.uniform())];
             self.fire(reaction, 1.0, &rewrite.tokens, rewrite.span)?;
             for &(species, _) in &reaction.changes {
-                let first = readers.partition_point(|reader| reader.0 < species);
-                for &(_, index) in readers[first..].iter().take_while(|reader| reader.0 == species) {
+                let first = readers.partition_point(|&(reactant, _)| reactant < species);
+                for &(_, index) in readers[first..].iter().take_while(|&&(reactant, _)| reactant == species) {
                     ways.set(index, self.whole_ways(&reactions[index]));
                 }
             }
@@ -274,26 +293,28 @@ impl<'a> SpeciesState<'a> {
         reaction.ways_among(|species| self.contents.amounts[species.index()].floor())
     }
 
-    /// The mean outcome of `repeat`: small portions, each shared among the reactions by their ways.
-    fn spread(&mut self, id: RewriteId, times: f64) -> Result<(), Diagnostic> {
+    /// The mean outcome of `repeat_at_random`: small portions, each shared among the reactions by their ways.
+    fn repeat_in_mean(&mut self, id: RewriteId, times: f64) -> Result<(), Diagnostic> {
         const PORTION: f64 = 0.002;
         const MOST_PORTIONS: u64 = 100_000;
         let rewrite = &self.model.rewrites[id];
         let reactions = &self.contents.network.applications[id];
         let mut left = times;
-        let mut first = None;
+        let mut first_total = None;
         for _ in 0..MOST_PORTIONS {
             let amount = |species: SpeciesId| self.contents.amounts[species.index()];
-            let of =
+            let ways_of =
                 |each: &Reaction| each.reactants.iter().fold(each.multiplicity, |all, &species| all * amount(species));
-            let ways: Vec<_> = reactions.iter().map(of).collect();
+            let ways: Vec<_> = reactions.iter().map(ways_of).collect();
             let total: f64 = ways.iter().sum();
-            if left <= 0.0 || total <= 1e-12 * *first.get_or_insert(total) {
+            let negligible = 1e-12 * *first_total.get_or_insert(total);
+            if left <= 0.0 || total <= negligible {
                 return Ok(());
             }
+            // The share of each species that one application uses up.
             let mut losses = rustc_hash::FxHashMap::<_, f64>::default();
             for (reaction, ways) in reactions.iter().zip(&ways).filter(|(_, ways)| **ways > 0.0) {
-                let used = reaction.changes.iter().filter(|change| change.1 < 0.0);
+                let used = reaction.changes.iter().filter(|&&(_, gain)| gain < 0.0);
                 for &(species, gain) in used {
                     *losses.entry(species).or_default() -= gain * ways / total / amount(species);
                 }
@@ -314,8 +335,9 @@ impl<'a> SpeciesState<'a> {
     pub fn population(&self) -> u64 {
         let network = self.contents.network;
         let agents = |species: SpeciesId| network.form(species).map_or(1, |form| form.len()) as f64;
-        network.species.indices().map(|species| agents(species) * self.contents.amounts[species.index()]).sum::<f64>()
-            as u64
+        let amounts = &self.contents.amounts;
+        let total: f64 = network.species.indices().map(|species| agents(species) * amounts[species.index()]).sum();
+        total as u64
     }
 
     /// With `identifiers`, copies come one by one. Counted agents have no identity, so each gets a new identifier.
@@ -327,9 +349,14 @@ impl<'a> SpeciesState<'a> {
         identifiers: bool,
         visit: &mut dyn FnMut(Complexes),
     ) {
-        let Some(graph) = self.contents.network.form(species).filter(|_| copies > 0) else { return };
+        if copies == 0 {
+            return;
+        }
+        // An imported species has no agents to show.
+        let Some(graph) = self.contents.network.form(species) else { return };
         if !identifiers {
-            return visit(Complexes { graph, copies, identifiers: &[], compartment });
+            visit(Complexes { graph, copies, identifiers: &[], compartment });
+            return;
         }
         for _ in 0..copies {
             let identifiers: Vec<_> = (self.next_identifier..).take(graph.len()).collect();
@@ -360,14 +387,17 @@ impl<'a> SpeciesState<'a> {
         if change <= NOTABLE_SHARE * total {
             return None;
         }
-        Some(
-            "a snapshot rounds amounts to whole copies, which changes these by much; observables keep fractions"
-                .to_owned(),
-        )
+        let doubt = "a snapshot rounds amounts to whole copies, which changes these by much; \
+            observables keep fractions";
+        Some(doubt.to_owned())
     }
 
     pub fn list_new_matches(&mut self, is_wanted: bool, visit: &mut dyn FnMut(ComponentId, Complexes)) {
-        for (component, species, copies) in std::mem::take(&mut self.new_matches).into_iter().filter(|_| is_wanted) {
+        let new_matches = std::mem::take(&mut self.new_matches);
+        if !is_wanted {
+            return;
+        }
+        for (component, species, copies) in new_matches {
             self.show(species, copies, None, true, &mut |complex| visit(component, complex));
         }
     }

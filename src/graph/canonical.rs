@@ -22,20 +22,25 @@ pub(crate) fn canonical(graph: &SiteGraph) -> SiteGraph {
     if roots.len() > 1 {
         improve(&mut best, &roots[1..]);
     }
-    (0..graph.len()).for_each(|place| _ = best.expand(place));
+    for place in 0..graph.len() {
+        best.expand(place);
+    }
     graph.reordered(&best.order)
 }
 
 /// Makes `best` the least of itself and the numberings from `roots`.
 fn improve(best: &mut Numbering, roots: &[NodeId]) {
     let mut rival = Numbering::new(best.graph);
+    // Roots that a symmetry maps to each other give the same numbering, so one of each orbit is enough.
     let mut orbits = UnionFind::<u32>::new(best.graph.len());
     let mut is_tried = vec![false; orbits.len()];
     for &root in roots {
         is_tried[orbits.find_mut(best.order[0].raw()) as usize] = true;
-        if std::mem::replace(&mut is_tried[orbits.find_mut(root.raw()) as usize], true) {
+        let orbit = orbits.find_mut(root.raw()) as usize;
+        if is_tried[orbit] {
             continue;
         }
+        is_tried[orbit] = true;
         rival.restart(root);
         match rival.compare(best) {
             Ordering::Less => std::mem::swap(best, &mut rival),
@@ -96,12 +101,15 @@ impl<'a> Numbering<'a> {
     }
 
     fn compare(&mut self, other: &mut Self) -> Ordering {
-        let mut differences = (0..self.graph.len()).map(|place| {
+        for place in 0..self.graph.len() {
             let a = self.expand(place);
             let b = other.expand(place);
-            compare_locally(self.graph, a, b).then_with(|| self.partners(a).cmp(other.partners(b)))
-        });
-        differences.find(|order| order.is_ne()).unwrap_or(Ordering::Equal)
+            let order = compare_locally(self.graph, a, b).then_with(|| self.partners(a).cmp(other.partners(b)));
+            if order.is_ne() {
+                return order;
+            }
+        }
+        Ordering::Equal
     }
 }
 
@@ -122,6 +130,13 @@ struct Partition {
     places: IndexVec<NodeId, usize>,
     class_of: IndexVec<NodeId, usize>,
     classes: Vec<std::ops::Range<usize>>,
+}
+
+/// An agent that is bound to a member of the class by which others are being split.
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+struct Reached {
+    class: usize,
+    node: NodeId,
 }
 
 impl Partition {
@@ -154,33 +169,30 @@ impl Partition {
             }
             for site in 0..graph.sites(splitter[0]).len() {
                 partners.clear();
-                partners.extend(
-                    splitter
-                        .iter()
-                        .filter_map(|&node| graph.sites(node)[site].link)
-                        .map(|(far, _)| (self.class_of[far], far)),
-                );
+                for &node in &splitter {
+                    if let Some((far, _)) = graph.sites(node)[site].link {
+                        partners.push(Reached { class: self.class_of[far], node: far });
+                    }
+                }
                 partners.sort_unstable();
-                for reached in partners.chunk_by(|a, b| a.0 == b.0) {
+                for reached in partners.chunk_by(|a, b| a.class == b.class) {
                     self.split(reached);
                 }
             }
             next += 1;
         }
-        self.classes
-            .iter()
-            .min_by_key(|class| class.len())
-            .map_or_else(Vec::new, |class| self.nodes[class.clone()].to_vec())
+        let smallest = self.classes.iter().min_by_key(|class| class.len());
+        self.nodes[smallest.expect("a complex has an agent").clone()].to_vec()
     }
 
     /// Parts some members of one class from the others.
-    fn split(&mut self, reached: &[(usize, NodeId)]) {
-        let class = reached[0].0;
+    fn split(&mut self, reached: &[Reached]) {
+        let class = reached[0].class;
         let whole = self.classes[class].clone();
         if reached.len() == whole.len() {
             return;
         }
-        for (&(_, node), place) in reached.iter().zip(whole.start..) {
+        for (&Reached { node, .. }, place) in reached.iter().zip(whole.start..) {
             let displaced = self.nodes[place];
             self.nodes.swap(place, self.places[node]);
             self.places.swap(node, displaced);
@@ -216,7 +228,9 @@ mod tests {
     /// A ring with the given states, whose agents are also joined as `across` says.
     fn ring(signature: &Signature, states: &[u32], across: impl Fn(usize) -> Option<usize>) -> SiteGraph {
         let mut graph = SiteGraph::default();
-        states.iter().for_each(|_| _ = graph.push(signature, AgentKind::new(0)));
+        for _ in states {
+            graph.push(signature, AgentKind::new(0));
+        }
         let sites: Vec<_> = signature.all_sites().collect();
         for (node, &state) in states.iter().enumerate() {
             graph.sites_mut(NodeId::new(node))[0].value = state;
@@ -235,12 +249,24 @@ mod tests {
         #![proptest_config(seeded(500))]
 
         #[test]
-        fn the_form_does_not_depend_on_the_numbering(motif in prop::collection::vec(0..2u32, 1..5), repeats in 1..9usize, flaw: bool, shape in 0..3, seed: u64) {
-            let (signature, mut random) = (model(SIGNATURE).signature, Random::new(seed, 0));
+        fn the_form_does_not_depend_on_the_numbering(
+            motif in prop::collection::vec(0..2u32, 1..5),
+            repeats in 1..9usize,
+            flaw: bool,
+            shape in 0..3,
+            seed: u64,
+        ) {
+            let signature = model(SIGNATURE).signature;
+            let mut random = Random::new(seed, 0);
             let mut states = motif.repeat(repeats);
             states.extend(flaw.then_some(0));
             let scramble = shuffled(states.len(), &mut random);
-            let graph = ring(&signature, &states, |node| [None, Some((node + 3) % states.len()), Some(scramble[node].index())][shape as usize]);
+            let across = |node: usize| match shape {
+                0 => None,
+                1 => Some((node + 3) % states.len()),
+                _ => Some(scramble[node].index()),
+            };
+            let graph = ring(&signature, &states, across);
             let renumbered = graph.reordered(&shuffled(graph.len(), &mut random));
             prop_assert_eq!(canonical(&graph), canonical(&renumbered));
         }

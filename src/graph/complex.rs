@@ -15,36 +15,50 @@ pub(crate) struct Overflow {
 /// Appends the images of a component's nodes, if it has a match at `root` that avoids the agents in `images`.
 pub(crate) fn embed(component: &Pattern, graph: &SiteGraph, root: NodeId, images: &mut Vec<NodeId>) -> bool {
     let first = images.len();
-    let claim = |images: &mut Vec<NodeId>, agent| {
-        let is_free = !images.contains(&agent);
-        images.push(agent);
-        is_free
-    };
-    // Nodes are numbered breadth first, so each has its image before its turn comes.
-    let fits = claim(images, root)
-        && component.nodes.iter_enumerated().all(|(id, node)| {
-            let agent = images[first + id.index()];
-            graph.kind(agent) == node.kind
-                && node.ports.iter().all(|port| {
-                    let state = graph.site(agent, port.site);
-                    port.value.is_none_or(|range| (range.low..=range.high).contains(&state.value))
-                        && match (port.link, state.link) {
-                            (Link::Any, _) | (Link::Free, None) | (Link::Bound, Some(_)) => true,
-                            (Link::Typed(wanted), Some((_, site))) => wanted == site,
-                            (Link::Bond(far, wanted), Some((partner, site))) if wanted == site => {
-                                match images.get(first + far.index()) {
-                                    Some(&image) => image == partner,
-                                    None => claim(images, partner),
-                                }
-                            }
-                            _ => false,
-                        }
-                })
-        });
+    let fits = claim(images, root) && extend_embedding(component, graph, first, images);
     if !fits {
         images.truncate(first);
     }
     fits
+}
+
+/// Appends an image, and tells whether it was not there yet.
+fn claim(images: &mut Vec<NodeId>, agent: NodeId) -> bool {
+    let is_free = !images.contains(&agent);
+    images.push(agent);
+    is_free
+}
+
+/// Tests each node in turn, and appends the images of its partners. The root's is at `first`.
+fn extend_embedding(component: &Pattern, graph: &SiteGraph, first: usize, images: &mut Vec<NodeId>) -> bool {
+    for (id, node) in component.nodes.iter_enumerated() {
+        // Nodes are numbered breadth first, so each has its image before its turn comes.
+        let agent = images[first + id.index()];
+        if graph.kind(agent) != node.kind {
+            return false;
+        }
+        for port in &node.ports {
+            let state = graph.site(agent, port.site);
+            if port.value.is_some_and(|range| !(range.low..=range.high).contains(&state.value)) {
+                return false;
+            }
+            let link_fits = match (port.link, state.link) {
+                (Link::Any, _) | (Link::Free, None) | (Link::Bound, Some(_)) => true,
+                (Link::Typed(wanted), Some((_, site))) => wanted == site,
+                (Link::Bond(far, wanted), Some((partner, site))) if wanted == site => {
+                    match images.get(first + far.index()) {
+                        Some(&image) => image == partner,
+                        None => claim(images, partner),
+                    }
+                }
+                _ => false,
+            };
+            if !link_fits {
+                return false;
+            }
+        }
+    }
+    true
 }
 
 /// Whether at most `bonds` bonds lie between some agent of `a` and some agent of `b`.
@@ -52,8 +66,14 @@ pub(crate) fn are_within(graph: &SiteGraph, a: &[NodeId], b: &[NodeId], bonds: u
     let mut is_seen = vec![false; graph.len()];
     let mut frontier = a.to_vec();
     for _ in 0..bonds.min(graph.len() as u32) {
-        let partners = frontier.iter().flat_map(|&node| graph.partners(node));
-        frontier = partners.filter(|far| !std::mem::replace(&mut is_seen[far.index()], true)).collect();
+        for node in std::mem::take(&mut frontier) {
+            for far in graph.partners(node) {
+                if !is_seen[far.index()] {
+                    is_seen[far.index()] = true;
+                    frontier.push(far);
+                }
+            }
+        }
     }
     b.iter().any(|node| is_seen[node.index()])
 }
@@ -111,15 +131,20 @@ impl Splitter {
             self.is_taken[node] = true;
         }
         for start in graph.nodes() {
-            if std::mem::replace(&mut self.is_taken[start], true) {
+            if self.is_taken[start] {
                 continue;
             }
+            self.is_taken[start] = true;
             self.members.clear();
             self.members.push(start);
             let mut next = 0;
             while let Some(&node) = self.members.get(next) {
-                let is_new = |&far: &NodeId| !std::mem::replace(&mut self.is_taken[far], true);
-                self.members.extend(graph.partners(node).filter(is_new));
+                for far in graph.partners(node) {
+                    if !self.is_taken[far] {
+                        self.is_taken[far] = true;
+                        self.members.push(far);
+                    }
+                }
                 next += 1;
             }
             let form = match self.members.len() {

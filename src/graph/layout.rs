@@ -47,6 +47,7 @@ pub(crate) struct SiteLayout {
 }
 
 impl SiteLayout {
+    /// The bit of the link that says whether the site is bound.
     pub fn bound(self) -> Field {
         Field { width: self.link.width.min(1), ..self.link }
     }
@@ -54,8 +55,10 @@ impl SiteLayout {
 
 #[derive(Debug)]
 pub(crate) struct Record {
+    /// In words.
     pub size: usize,
     pub partners: std::ops::Range<usize>,
+    /// In bits from the start.
     first_flag: usize,
 }
 
@@ -122,8 +125,10 @@ impl Layout {
         for agent in signature.kinds() {
             let mut packer = Packer { word: 0, used: kind.shift + kind.width, end: common };
             for site in signature.sites(agent) {
-                let link_bits =
-                    model.contact_map.partners(site).len().checked_sub(1).map_or(0, |last| 1 + bits_for(last as u32));
+                let link_bits = match model.contact_map.partners(site).len() {
+                    0 => 0,
+                    far_sites => 1 + bits_for(far_sites as u32 - 1),
+                };
                 sites.push(SiteLayout {
                     value: packer.take(bits_for(signature.values(site).last())),
                     link: packer.take(link_bits),

@@ -93,6 +93,7 @@ impl Search {
         self.sides[0].agents()
     }
 
+    /// All the agents that are connected to `agent`, nearest first.
     pub fn complex(&mut self, store: &mut Store, layout: &Layout, agent: Agent) -> &mut [Agent] {
         self.around(store, layout, agent, u32::MAX)
     }
@@ -112,7 +113,9 @@ impl Search {
             place += 1;
         }
         self.unmark(store);
-        are_apart.then(|| &*self.sides[usize::from(place < self.sides[0].len)].agents())
+        // The smaller complex is that of the side that has run out of agents.
+        let smaller = usize::from(place < self.sides[0].len);
+        are_apart.then(|| &*self.sides[smaller].agents())
     }
 
     /// Whether at most `bonds` bonds lie between some agent of `a` and some agent of `b`.

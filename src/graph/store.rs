@@ -15,6 +15,7 @@ impl Agent {
     pub const NONE: Agent = Agent(0);
 
     /// For a table beside the store.
+    #[inline]
     pub fn index(self) -> usize {
         self.0 as usize
     }
@@ -27,6 +28,7 @@ pub(crate) struct Full;
 #[derive(Clone, Debug)]
 pub(crate) struct Store {
     words: Vec<u32>,
+    /// The records of deleted agents, which new ones take first.
     unused: IndexVec<AgentKind, Vec<Agent>>,
     population: u64,
     /// The identifier of the next agent. None is given twice.
@@ -63,12 +65,12 @@ impl Store {
 
     #[inline]
     pub fn word(&self, agent: Agent, offset: Offset) -> u32 {
-        self.words[agent.0 as usize + usize::from(offset)]
+        self.words[agent.index() + usize::from(offset)]
     }
 
     #[inline]
     pub fn word_mut(&mut self, agent: Agent, offset: Offset) -> &mut u32 {
-        &mut self.words[agent.0 as usize + usize::from(offset)]
+        &mut self.words[agent.index() + usize::from(offset)]
     }
 
     #[inline]
@@ -78,6 +80,7 @@ impl Store {
 
     #[inline]
     pub fn set(&mut self, agent: Agent, field: Field, value: u32) {
+        debug_assert!(field.of(value << field.shift) == value, "a value fits its field");
         let word = self.word_mut(agent, field.word);
         *word = *word & !field.mask() | value << field.shift;
     }
@@ -126,7 +129,10 @@ impl Store {
     pub fn reserve(&mut self, agents: u64, words: u64) -> Result<(), Full> {
         let fits = self.population.saturating_add(agents) <= MAX_AGENTS
             && words.saturating_add(self.words.len() as u64) <= u64::from(u32::MAX);
-        if fits && try_reserve(&mut self.words, words as usize).is_some() { Ok(()) } else { Err(Full) }
+        if !fits {
+            return Err(Full);
+        }
+        try_reserve(&mut self.words, words as usize).ok_or(Full)
     }
 
     /// Adds an agent whose sites are free and in their default state.
@@ -135,7 +141,8 @@ impl Store {
         let size = layout.records[kind].size;
         let agent = match self.unused[kind].pop() {
             Some(agent) => {
-                self.words[agent.0 as usize..][..size].fill(0);
+                debug_assert!(!self.is_alive(agent), "only a dead record is reused");
+                self.words[agent.index()..][..size].fill(0);
                 agent
             }
             None => {
@@ -154,6 +161,7 @@ impl Store {
 
     /// The caller has freed the agent's partners.
     pub fn delete(&mut self, kind: AgentKind, agent: Agent) {
+        debug_assert!(self.is_alive(agent), "an agent is deleted once");
         *self.word_mut(agent, 0) |= DEAD;
         self.unused[kind].push(agent);
         self.population -= 1;
@@ -167,16 +175,15 @@ impl Store {
     }
 
     pub fn identifier(&self, layout: &Layout, agent: Agent) -> Option<u64> {
-        layout
-            .identifier
-            .map(|offset| u64::from(self.word(agent, offset)) | u64::from(self.word(agent, offset + 1)) << 32)
+        let offset = layout.identifier?;
+        Some(u64::from(self.word(agent, offset)) | u64::from(self.word(agent, offset + 1)) << 32)
     }
 
     /// The next living agent after `agent`, or the first after `Agent::NONE`.
     pub fn next_agent(&self, layout: &Layout, mut agent: Agent) -> Option<Agent> {
         loop {
             agent.0 += if agent == Agent::NONE { 1 } else { layout.records[self.kind(layout, agent)].size as u32 };
-            if agent.0 as usize == self.words.len() {
+            if agent.index() == self.words.len() {
                 return None;
             }
             if self.is_alive(agent) {
@@ -228,7 +235,7 @@ impl Store {
         first: Agent,
         copies: u32,
     ) -> Result<impl Fn(Agent, u32) -> Agent + use<>, Full> {
-        let start = first.0 as usize;
+        let start = first.index();
         let stride = self.words.len() - start;
         let members: Vec<_> = std::iter::successors(Some(first), |&agent| self.next_agent(layout, agent)).collect();
         self.reserve(members.len() as u64 * u64::from(copies), stride as u64 * u64::from(copies))?;
@@ -262,6 +269,7 @@ impl Store {
 
     /// The site graph of `agents`, which are in increasing order and bound only to each other.
     pub fn extract(&self, model: &Model, layout: &Layout, agents: &[Agent], graph: &mut SiteGraph) {
+        debug_assert!(agents.is_sorted(), "partners are found by a binary search");
         graph.clear();
         for &agent in agents {
             let node = graph.push(&model.signature, self.kind(layout, agent));
@@ -287,27 +295,45 @@ impl Store {
         let first = images.len();
         images.push(root);
         let fits = self.kind(layout, root) == component.nodes[NodeId::new(0)].kind
-            && component.nodes.iter().enumerate().all(|(node, tested)| {
-                let agent = images[first + node];
-                tested.ports.iter().all(|port| {
-                    let value = self.get(agent, layout.sites[port.site].value);
-                    let link = self.link(model, layout, agent, port.site);
-                    let link_fits = match (port.link, link) {
-                        // Nodes are numbered breadth first, so one that has no image yet is the next.
-                        (Link::Bond(far_node, far), Some((partner, found))) if far == found => {
-                            match images.get(first + far_node.index()) {
-                                Some(&image) => image == partner,
-                                None => (!images[first..].contains(&partner), images.push(partner)).0,
-                            }
-                        }
-                        (wanted, link) => wanted.agrees(link.map_or(Link::Free, |(_, far)| Link::Typed(far))),
-                    };
-                    link_fits && port.value.is_none_or(|range| (range.low..=range.high).contains(&value))
-                })
-            });
+            && self.extend_embedding(model, layout, component, first, images);
         if !fits {
             images.truncate(first);
         }
         fits
+    }
+
+    /// Tests each node in turn, and appends the images of its partners. The root's is at `first`.
+    fn extend_embedding(
+        &self,
+        model: &Model,
+        layout: &Layout,
+        component: &Pattern,
+        first: usize,
+        images: &mut Vec<Agent>,
+    ) -> bool {
+        for (node, tested) in component.nodes.iter().enumerate() {
+            let agent = images[first + node];
+            for port in &tested.ports {
+                let value = self.get(agent, layout.sites[port.site].value);
+                let link_fits = match (port.link, self.link(model, layout, agent, port.site)) {
+                    (Link::Bond(far_node, far), Some((partner, found))) if far == found => {
+                        match images.get(first + far_node.index()) {
+                            Some(&image) => image == partner,
+                            // Nodes are numbered breadth first, so one that has no image yet is the next.
+                            None => {
+                                let is_new = !images[first..].contains(&partner);
+                                images.push(partner);
+                                is_new
+                            }
+                        }
+                    }
+                    (wanted, link) => wanted.agrees(link.map_or(Link::Free, |(_, far)| Link::Typed(far))),
+                };
+                if !link_fits || port.value.is_some_and(|range| !(range.low..=range.high).contains(&value)) {
+                    return false;
+                }
+            }
+        }
+        true
     }
 }

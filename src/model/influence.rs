@@ -1,17 +1,26 @@
-//! The activation and inhibition maps: which matches a rule's edits can make or break.
+//! The activation and inhibition maps of Danos, Feret, Fontana and Krivine (2007, section 3.4): which matches a rule's
+//! edits can make or break.
+//!
+//! The paper relates rules to rules. This relates each site that a rule modifies to the nodes of components that test
+//! it, which also says where the search for a match starts. One `ActivationMap` holds both relations, told apart by `Phase`.
 
 use index_vec::{IndexVec, index_vec};
 
 use super::{AgentKind, ComponentId, Link, Model, Node, NodeId, Pattern, Rewrite, SiteId};
 
 /// A node of a component, to be placed on an agent that an event touches.
-pub(crate) type Anchor = (ComponentId, NodeId);
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+pub(crate) struct Anchor {
+    pub component: ComponentId,
+    pub node: NodeId,
+}
 
+/// The two updates of the matching map in an event (section 4.2). As a number, it picks the left or right side of a rule.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
 pub(crate) enum Phase {
-    /// Before the edits, matches are dropped.
+    /// Before the edits, the matches that the rule inhibits are dropped.
     NegativeUpdate,
-    /// After them, new ones are found.
+    /// After them, those that it activates are found.
     PositiveUpdate,
 }
 
@@ -30,6 +39,13 @@ pub(crate) struct Touched {
     pub agent: NodeId,
     pub touch: Touch,
     pub phases: &'static [Phase],
+}
+
+impl Anchor {
+    /// What it asks of its agent.
+    fn tested(self, model: &Model) -> &Node {
+        &model.components[self.component].pattern.nodes[self.node]
+    }
 }
 
 impl Touch {
@@ -53,34 +69,31 @@ impl Rewrite {
     /// Side effects are left out.
     pub fn touches(&self) -> Vec<Touched> {
         let first_new = self.left.nodes.next_idx();
-        let deleted = self.deleted.iter().map(|&agent| Touched {
-            agent,
-            touch: Touch::Whole(self.left.nodes[agent].kind),
-            phases: &[Phase::NegativeUpdate],
-        });
-        let created = self.created.iter().enumerate().map(|(index, &kind)| Touched {
-            agent: first_new + index,
-            touch: Touch::Whole(kind),
-            phases: &[Phase::PositiveUpdate],
-        });
-        let edited = self.edits.iter().filter(|edit| edit.node < first_new).flat_map(|edit| {
-            let parts = edit
-                .value
-                .map(|_| Touch::Value(edit.site))
-                .into_iter()
-                .chain(edit.link.map(|_| Touch::Link(edit.site)));
-            parts.map(|touch| Touched {
-                agent: edit.node,
-                touch,
-                phases: &[Phase::NegativeUpdate, Phase::PositiveUpdate],
-            })
-        });
-        deleted.chain(created).chain(edited).collect()
+        let mut touches = Vec::new();
+        for &agent in &self.deleted {
+            let touch = Touch::Whole(self.left.nodes[agent].kind);
+            touches.push(Touched { agent, touch, phases: &[Phase::NegativeUpdate] });
+        }
+        for (index, &kind) in self.created.iter().enumerate() {
+            let agent = first_new + index;
+            touches.push(Touched { agent, touch: Touch::Whole(kind), phases: &[Phase::PositiveUpdate] });
+        }
+        for edit in self.edits.iter().filter(|edit| edit.node < first_new) {
+            let agent = edit.node;
+            let phases = &[Phase::NegativeUpdate, Phase::PositiveUpdate];
+            if edit.value.is_some() {
+                touches.push(Touched { agent, touch: Touch::Value(edit.site), phases });
+            }
+            if edit.link.is_some() {
+                touches.push(Touched { agent, touch: Touch::Link(edit.site), phases });
+            }
+        }
+        touches
     }
 }
 
 /// The one value or kind of partner that a node has at the touched site, if it names one.
-fn sole(touch: Touch, node: &Node) -> Option<u32> {
+fn sole_state(touch: Touch, node: &Node) -> Option<u32> {
     match touch {
         Touch::Value(site) => node.port(site).value.filter(|range| range.low == range.high).map(|range| range.low),
         Touch::Link(site) => match node.port(site).link {
@@ -92,7 +105,7 @@ fn sole(touch: Touch, node: &Node) -> Option<u32> {
     }
 }
 
-/// The nodes that each kind of touch concerns, sorted by `sole`, so that a rule need not look at them all.
+/// The nodes that each kind of touch concerns, sorted by `sole_state`, so that a rule need not look at them all.
 pub(crate) struct ActivationMap<'a> {
     model: &'a Model,
     values: IndexVec<SiteId, Vec<Anchor>>,
@@ -103,29 +116,34 @@ pub(crate) struct ActivationMap<'a> {
 impl<'a> ActivationMap<'a> {
     pub fn new(model: &'a Model, is_wanted: impl Fn(ComponentId) -> bool) -> Self {
         let by_site: IndexVec<SiteId, Vec<Anchor>> = index_vec![Vec::new(); model.signature.all_sites().len()];
-        let mut anchors = Self {
+        let mut map = Self {
             model,
             values: by_site.clone(),
             links: by_site,
             roots: index_vec![Vec::new(); model.signature.kinds().len()],
         };
         for (id, component) in model.components.iter_enumerated().filter(|(id, _)| is_wanted(*id)) {
-            anchors.roots[component.root().kind].push((id, NodeId::new(0)));
+            map.roots[component.root().kind].push(Anchor { component: id, node: NodeId::new(0) });
             for (node, tested) in component.pattern.nodes.iter_enumerated() {
+                let anchor = Anchor { component: id, node };
                 for port in &tested.ports {
-                    anchors.values[port.site].extend(port.value.map(|_| (id, node)));
-                    anchors.links[port.site].extend((port.link != Link::Any).then_some((id, node)));
+                    if port.value.is_some() {
+                        map.values[port.site].push(anchor);
+                    }
+                    if port.link != Link::Any {
+                        map.links[port.site].push(anchor);
+                    }
                 }
             }
         }
-        let node = |&(component, node): &Anchor| &model.components[component].pattern.nodes[node];
         for site in model.signature.all_sites() {
-            anchors.values[site].sort_by_key(|anchor| sole(Touch::Value(site), node(anchor)));
-            anchors.links[site].sort_by_key(|anchor| sole(Touch::Link(site), node(anchor)));
+            map.values[site].sort_by_key(|anchor| sole_state(Touch::Value(site), anchor.tested(model)));
+            map.links[site].sort_by_key(|anchor| sole_state(Touch::Link(site), anchor.tested(model)));
         }
-        anchors
+        map
     }
 
+    /// Every node that tests what is touched.
     pub fn of(&self, touch: Touch) -> &[Anchor] {
         match touch {
             Touch::Value(site) => &self.values[site],
@@ -134,19 +152,20 @@ impl<'a> ActivationMap<'a> {
         }
     }
 
-    fn node(&self, (component, node): Anchor) -> &Node {
-        &self.model.components[component].pattern.nodes[node]
-    }
-
     /// Leaves out nodes that disagree with `known` at the touched site.
     fn candidates(&self, touch: Touch, known: &Node) -> impl Iterator<Item = Anchor> {
         let all = self.of(touch);
-        let key = |&anchor: &Anchor| sole(touch, self.node(anchor));
+        let key = |&anchor: &Anchor| sole_state(touch, anchor.tested(self.model));
         let with = |wanted| {
-            &all[all.partition_point(|anchor| key(anchor) < wanted)
-                ..all.partition_point(|anchor| key(anchor) <= wanted)]
+            let start = all.partition_point(|anchor| key(anchor) < wanted);
+            let end = all.partition_point(|anchor| key(anchor) <= wanted);
+            &all[start..end]
         };
-        sole(touch, known).map_or([all, &[]], |sole| [with(None), with(Some(sole))]).into_iter().flatten().copied()
+        let runs = match sole_state(touch, known) {
+            Some(state) => [with(None), with(Some(state))],
+            None => [all, &[]],
+        };
+        runs.into_iter().flatten().copied()
     }
 
     /// The nodes whose matches a touch may break or make, going by the touched agent alone.
@@ -158,12 +177,14 @@ impl<'a> ActivationMap<'a> {
             self.candidates(touch, &sides[phase as usize].nodes[agent]).map(move |anchor| (phase, anchor))
         });
         candidates.filter(move |&(phase, anchor)| {
-            let tested = self.node(anchor);
+            let tested = anchor.tested(self.model);
             let is_certain = |phase: Phase| touch.is_certain(&sides[phase as usize].nodes[agent], tested);
             // A match that is dropped only in case must be looked for again, even if it was there before.
-            tested.agrees(&sides[phase as usize].nodes[agent])
-                && !(is_certain(Phase::PositiveUpdate)
-                    && (phase == Phase::NegativeUpdate || is_certain(Phase::NegativeUpdate)))
+            let is_unaffected = match phase {
+                Phase::NegativeUpdate => is_certain(Phase::PositiveUpdate),
+                Phase::PositiveUpdate => is_certain(Phase::PositiveUpdate) && is_certain(Phase::NegativeUpdate),
+            };
+            !is_unaffected && tested.agrees(&sides[phase as usize].nodes[agent])
         })
     }
 
@@ -174,20 +195,24 @@ impl<'a> ActivationMap<'a> {
         let sides = [&rewrite.left, &right];
         let mut found = Vec::new();
         for touched in rewrite.touches() {
-            let fits = |&(phase, (component, node)): &(Phase, Anchor)| {
-                model.components[component].pattern.overlay(node, sides[phase as usize], touched.agent).is_some()
-            };
-            found.extend(self.concerned(sides, touched).filter(fits).map(|(phase, (component, _))| (component, phase)));
+            for (phase, Anchor { component, node }) in self.concerned(sides, touched) {
+                let pattern = &model.components[component].pattern;
+                if pattern.overlay(node, sides[phase as usize], touched.agent).is_some() {
+                    found.push((component, phase));
+                }
+            }
         }
         for (agent, site) in rewrite.side_effects(&model.signature) {
             let known = rewrite.left.nodes[agent].port(site).link;
             for &far in model.contact_map.partners(site).iter().filter(|&&far| known.agrees(Link::Typed(far))) {
-                found.extend(self.of(Touch::Link(far)).iter().filter_map(|&anchor| {
-                    match self.node(anchor).port(far).link {
-                        Link::Free => Some((anchor.0, Phase::PositiveUpdate)),
-                        bound => bound.agrees(Link::Typed(site)).then_some((anchor.0, Phase::NegativeUpdate)),
+                for anchor in self.of(Touch::Link(far)) {
+                    let link = anchor.tested(model).port(far).link;
+                    if link == Link::Free {
+                        found.push((anchor.component, Phase::PositiveUpdate));
+                    } else if link.agrees(Link::Typed(site)) {
+                        found.push((anchor.component, Phase::NegativeUpdate));
                     }
-                }));
+                }
             }
         }
         found.sort_unstable();

@@ -9,9 +9,16 @@ const WIDTH: usize = 8;
 /// The shape of an 8-ary tree. A parent is always recomputed from its children, so no error builds up.
 #[derive(Clone, Debug)]
 pub(crate) struct FlatTree {
-    /// The start and the end of each level, from the leaves up to the root's children.
-    levels: SmallVec<[(u32, u32); 4]>,
+    /// From the leaves up to the root's children.
+    levels: SmallVec<[Level; 4]>,
     root: u32,
+}
+
+/// A stretch of the floats.
+#[derive(Clone, Copy, Debug)]
+struct Level {
+    start: u32,
+    end: u32,
 }
 
 impl FlatTree {
@@ -21,7 +28,7 @@ impl FlatTree {
         let mut end = start + 1;
         let mut width = leaves;
         while width > 1 {
-            levels.push((end as u32, (end + width) as u32));
+            levels.push(Level { start: end as u32, end: (end + width) as u32 });
             end += width;
             width = width.div_ceil(WIDTH);
         }
@@ -29,7 +36,7 @@ impl FlatTree {
     }
 
     pub fn end(&self) -> usize {
-        self.levels.last().map_or(self.root + 1, |level| level.1) as usize
+        self.levels.last().map_or(self.root + 1, |level| level.end) as usize
     }
 
     #[inline]
@@ -39,7 +46,7 @@ impl FlatTree {
 
     #[inline]
     pub fn set(&self, floats: &mut [f64], mut index: usize, mut weight: f64) {
-        for &(start, end) in &self.levels {
+        for &Level { start, end } in &self.levels {
             let level = &mut floats[start as usize..end as usize];
             level[index] = weight;
             index /= WIDTH;
@@ -56,8 +63,9 @@ impl FlatTree {
     pub fn choose(&self, floats: &[f64], uniform: f64) -> usize {
         let mut target = uniform * self.total(floats);
         let mut index = 0;
-        for &(start, end) in self.levels.iter().rev() {
+        for &Level { start, end } in self.levels.iter().rev() {
             let children = &floats[start as usize + index * WIDTH..end as usize];
+            // The first arm is compiled for a known length.
             let (child, before) = match children.first_chunk::<WIDTH>() {
                 Some(full) => pick(full, target),
                 None => pick(children, target),
@@ -94,9 +102,13 @@ mod tests {
         #![proptest_config(crate::testing::seeded(200))]
 
         #[test]
-        fn each_leaf_gets_its_share(leaves in 1..600usize, changes in prop::collection::vec((0..600usize, 0..4u32), 1..60)) {
+        fn each_leaf_gets_its_share(
+            leaves in 1..600usize,
+            changes in prop::collection::vec((0..600usize, 0..4u32), 1..60),
+        ) {
             let tree = FlatTree::new(3, leaves);
-            let (mut floats, mut weights) = (vec![0.0; tree.end()], vec![0; leaves]);
+            let mut floats = vec![0.0; tree.end()];
+            let mut weights = vec![0; leaves];
             for (index, weight) in changes {
                 tree.set(&mut floats, index % leaves, weight.into());
                 weights[index % leaves] = weight;

@@ -86,7 +86,10 @@ impl Random {
         match tosses as u64 {
             0 => 0.0,
             few @ 1..=64 => (self.bits() >> (64 - few)).count_ones().into(),
-            many => Binomial::new(many, 0.5).map_or(0, |distribution| self.0.sample(distribution)) as f64,
+            many => {
+                let distribution = Binomial::new(many, 0.5).expect("a half is a probability");
+                self.0.sample(distribution) as f64
+            }
         }
     }
 

@@ -2,41 +2,46 @@
 
 /// A running sum that knows how much rounding it may hold, and is made afresh before that matters.
 #[derive(Clone, Copy, Debug)]
-pub(crate) struct Tally {
+pub(crate) struct RunningSum {
     sum: f64,
     /// The rounding error is at most this many times the machine epsilon.
-    wear: f64,
+    error_bound: f64,
 }
 
-impl Tally {
+impl RunningSum {
     pub fn of(weights: &[f64]) -> Self {
-        Self { sum: weights.iter().sum(), wear: 0.0 }
+        Self { sum: weights.iter().sum(), error_bound: 0.0 }
     }
 
     #[inline(always)]
     pub fn add(&mut self, difference: f64) {
         self.sum += difference;
-        self.wear += self.sum.abs() + difference.abs();
+        self.error_bound += self.sum.abs() + difference.abs();
     }
 
     /// The sum, with a relative error under 1e-12, or 1e-15 for each weight. It is 0 exactly if all of them are.
     #[inline(always)]
     pub fn read(&mut self, weights: &[f64]) -> f64 {
-        if self.wear > self.sum * (4 * weights.len() as u32).max(4096) as f64 {
+        if self.error_bound > self.sum * (4 * weights.len() as u32).max(4096) as f64 {
             *self = Self::of(weights);
         }
         self.sum
     }
 
+    /// For a checkpoint.
     pub fn parts(self) -> [f64; 2] {
-        [self.sum, self.wear]
+        [self.sum, self.error_bound]
     }
 
     /// Takes the parts that were saved of the same weights. Nothing if they are of other weights.
-    pub fn recall(&mut self, parts: &[f64]) -> Option<()> {
-        let &[sum, wear] = parts else { return None };
-        let is_close = (sum - self.sum).abs() <= 1e-9 * self.sum + 1e-15 * wear;
-        (is_close && wear >= 0.0 && wear.is_finite()).then(|| *self = Self { sum, wear })
+    pub fn restore(&mut self, parts: &[f64]) -> Option<()> {
+        let &[sum, error_bound] = parts else { return None };
+        let is_close = (sum - self.sum).abs() <= 1e-9 * self.sum + 1e-15 * error_bound;
+        if !(is_close && error_bound >= 0.0 && error_bound.is_finite()) {
+            return None;
+        }
+        *self = Self { sum, error_bound };
+        Some(())
     }
 }
 
@@ -68,11 +73,11 @@ mod tests {
     #[test]
     fn a_huge_weight_leaves_no_trace() {
         for rest in [0.0, 0.7] {
-            let mut tally = Tally::of(&[rest, 0.0]);
+            let mut sum = RunningSum::of(&[rest, 0.0]);
             for difference in [0.1, 1e19, -1e19, -0.1] {
-                tally.add(difference);
+                sum.add(difference);
             }
-            assert_eq!(tally.read(&[rest, 0.0]), rest);
+            assert_eq!(sum.read(&[rest, 0.0]), rest);
         }
     }
 }

@@ -22,6 +22,15 @@ pub(crate) struct SumTree {
     stale: Vec<usize>,
 }
 
+/// How far a search has come down the tree.
+#[derive(Clone, Copy, Debug, Default)]
+pub(crate) struct Descent {
+    /// The node that it has reached, among those of its level.
+    pub index: usize,
+    /// How far into that node's weight the target lies.
+    pub rest: f64,
+}
+
 impl SumTree {
     /// A tree of at least `len` zeros.
     pub fn new(len: usize) -> Self {
@@ -30,7 +39,11 @@ impl SumTree {
             widths.push(width.div_ceil(WIDTH));
         }
         let mut blocks = 0;
-        let levels = widths.iter().rev().map(|width| (blocks, blocks += width).0).collect();
+        let mut levels = Vec::with_capacity(widths.len());
+        for width in widths.iter().rev() {
+            levels.push(blocks);
+            blocks += width;
+        }
         Self {
             levels,
             weights: vec![Block([0.0; WIDTH]); blocks],
@@ -66,7 +79,8 @@ impl SumTree {
     pub fn set(&mut self, mut index: usize, mut weight: f64) {
         for level in (0..self.levels.len()).rev() {
             let block = self.levels[level] + index / WIDTH;
-            if std::mem::replace(&mut self.weights[block].0[index % WIDTH], weight) == weight {
+            let old = std::mem::replace(&mut self.weights[block].0[index % WIDTH], weight);
+            if old == weight {
                 return;
             }
             weight = self.add_up(block);
@@ -115,40 +129,41 @@ impl SumTree {
     /// The index that a number in `[0, 1)` selects. The total is above 0.
     #[inline]
     pub fn choose(&self, uniform: f64) -> usize {
-        self.locate(uniform * self.total).0
+        self.locate(uniform * self.total).index
     }
 
     /// The index within whose weight a target lies, and how far within. The total is above 0.
     #[inline(always)]
-    pub fn locate(&self, target: f64) -> (usize, f64) {
-        self.descend(&self.levels, (0, target))
+    pub fn locate(&self, target: f64) -> Descent {
+        self.descend(&self.levels, Descent { index: 0, rest: target })
     }
 
     /// All but the last step of `locate`, whose block is then on its way from memory.
     #[inline(always)]
-    pub fn approach(&self, target: f64) -> (usize, f64) {
-        let Some((leaves, upper)) = self.levels.split_last() else { return (0, target) };
-        let (block, rest) = self.descend(upper, (0, target));
-        prefetch(&self.thresholds, leaves + block);
-        (block, rest)
+    pub fn approach(&self, target: f64) -> Descent {
+        let (leaves, upper) = self.levels.split_last().expect("a tree has a level");
+        let descent = self.descend(upper, Descent { index: 0, rest: target });
+        prefetch(&self.thresholds, leaves + descent.index);
+        descent
     }
 
     /// The last step. If weights have changed since `approach`, the index is only a guess, and may have no weight.
     #[inline(always)]
-    pub fn arrive(&self, approach: (usize, f64)) -> (usize, f64) {
+    pub fn arrive(&self, approach: Descent) -> Descent {
         self.descend(&self.levels[self.levels.len() - 1..], approach)
     }
 
     #[inline(always)]
-    fn descend(&self, levels: &[usize], (mut index, mut target): (usize, f64)) -> (usize, f64) {
+    fn descend(&self, levels: &[usize], from: Descent) -> Descent {
+        let Descent { mut index, mut rest } = from;
         for &start in levels {
             let thresholds = &self.thresholds[start + index].0;
-            let passed: usize = thresholds.iter().map(|&threshold| usize::from(threshold <= target)).sum();
+            let passed: usize = thresholds.iter().map(|&threshold| usize::from(threshold <= rest)).sum();
             let child = passed.wrapping_sub(1) % WIDTH;
-            target -= thresholds[child];
+            rest -= thresholds[child];
             index = index * WIDTH + child;
         }
-        (index, target)
+        Descent { index, rest }
     }
 }
 

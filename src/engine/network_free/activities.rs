@@ -1,4 +1,4 @@
-//! The activities of channels, and keeping them up to date.
+//! The activity map (4.1), and keeping it up to date.
 //!
 //! An activity is an upper bound: it counts padding, clashes and, for a rate that reads time, the greatest rate
 //! in a window. A draw that lands in the excess moves the clock and changes nothing, so the process stays exact.
@@ -7,7 +7,7 @@ use index_vec::{IndexVec, index_vec};
 
 use super::NetworkFree;
 use super::draw::with_twins;
-use super::plan::{ChannelId, Molecularity, Plan, Seat};
+use super::plan::{ChannelId, Member, Molecularity, Plan};
 use super::weights::Weights;
 use crate::engine::faults;
 use crate::graph::prefetch;
@@ -22,6 +22,7 @@ pub(super) struct Activities {
     /// 1 for each channel with an infinite rate and a match.
     pub instant: SumTree,
     pub states: IndexVec<ChannelId, ChannelState>,
+    /// The channels whose activity must be worked out again.
     pub stale: Vec<ChannelId>,
     is_stale: IndexVec<ChannelId, bool>,
     /// Channels that are known to have no true event in the present state.
@@ -34,7 +35,7 @@ pub(super) struct Activities {
 pub(super) struct ChannelState {
     pub is_muted: bool,
     /// The last state, by its number, in which the channel was seen to have a true event.
-    pub verified: u64,
+    pub verified_in: u64,
     /// For a rate that reads time: its window, and the length to try for the next.
     pub window: Window,
     pub width: f64,
@@ -43,7 +44,7 @@ pub(super) struct ChannelState {
 impl Activities {
     pub fn new(plan: &Plan) -> Self {
         let channels = plan.channels.len();
-        let state = ChannelState { is_muted: false, verified: u64::MAX, window: Window::NONE, width: 1.0 };
+        let state = ChannelState { is_muted: false, verified_in: u64::MAX, window: Window::NONE, width: 1.0 };
         Self {
             timed: Weights::new(plan),
             instant: SumTree::new(channels),
@@ -56,9 +57,10 @@ impl Activities {
     }
 
     #[inline]
-    pub fn disturb(&mut self, channels: &[ChannelId]) {
+    pub fn mark_stale(&mut self, channels: &[ChannelId]) {
         for &channel in channels {
-            if !std::mem::replace(&mut self.is_stale[channel], true) {
+            if !self.is_stale[channel] {
+                self.is_stale[channel] = true;
                 self.stale.push(channel);
             }
         }
@@ -67,13 +69,13 @@ impl Activities {
     pub fn mute(&mut self, channel: ChannelId) {
         self.states[channel].is_muted = true;
         self.muted.push(channel);
-        self.disturb(&[channel]);
+        self.mark_stale(&[channel]);
     }
 
     pub fn unmute_all(&mut self) {
         while let Some(channel) = self.muted.pop() {
             self.states[channel].is_muted = false;
-            self.disturb(&[channel]);
+            self.mark_stale(&[channel]);
         }
     }
 
@@ -82,7 +84,7 @@ impl Activities {
         self.next_expiry = f64::INFINITY;
         for &channel in &plan.readers.of_time {
             match self.states[channel].window.end {
-                end if end <= now => self.disturb(&[channel]),
+                end if end <= now => self.mark_stale(&[channel]),
                 end => self.next_expiry = self.next_expiry.min(end),
             }
         }
@@ -103,18 +105,25 @@ pub(super) fn is_narrow(count: u32, high: u32) -> bool {
 impl NetworkFree<'_> {
     #[inline]
     pub(super) fn is_unsettled(&self) -> bool {
-        self.mixture.matches.strayed.len() | self.activities.stale.len() | self.mixture.labels.changed.len() != 0
+        self.mixture.matching_map.out_of_band.len() | self.activities.stale.len() | self.mixture.labels.changed.len()
+            != 0
     }
 
-    /// Brings the activities up to date with the state.
+    /// Brings the activities up to date: gives a new band to each count that has left its own, and refreshes the
+    /// channels that this or anything else has made stale.
     pub(super) fn settle(&mut self) -> Result<(), Diagnostic> {
-        while let Some(component) = self.mixture.matches.strayed.pop() {
+        while let Some(component) = self.mixture.matching_map.out_of_band.pop() {
             let role = &self.plan.roles[component];
-            let set = &mut self.mixture.matches.sets[component];
-            let slack = match (role.is_exact, role.channels.is_empty()) {
-                (false, true) => u32::MAX,
-                (false, false) if self.trace.is_none() => padding(set.count),
-                _ => 0,
+            let set = &mut self.mixture.matching_map.sets[component];
+            let slack = if role.is_exact {
+                0
+            } else if role.channels.is_empty() {
+                // No activity follows this count.
+                u32::MAX
+            } else if self.activity_log.is_some() {
+                0
+            } else {
+                padding(set.count)
             };
             set.low = set.count.saturating_sub(slack);
             set.high = set.count.saturating_add(slack);
@@ -122,10 +131,10 @@ impl NetworkFree<'_> {
             for channel in &role.channels {
                 prefetch(&self.plan.firings.raw, channel.index());
             }
-            self.activities.disturb(&role.channels);
+            self.activities.mark_stale(&role.channels);
         }
         while let Some(pair) = self.mixture.labels.changed.pop() {
-            self.activities.disturb(&self.plan.pairs[pair].channels);
+            self.activities.mark_stale(&self.plan.pairs[pair].channels);
         }
         while let Some(channel) = self.activities.stale.pop() {
             self.activities.is_stale[channel] = false;
@@ -138,7 +147,7 @@ impl NetworkFree<'_> {
     pub(super) fn draws(&self, id: ChannelId) -> f64 {
         let channel = &self.plan.channels[id];
         let firing = &self.plan.firings[id];
-        let sets = &self.mixture.matches.sets;
+        let sets = &self.mixture.matching_map.sets;
         if let Molecularity::Together { pair, .. } = channel.molecularity {
             return self.mixture.labels.weights[pair].total();
         }
@@ -146,32 +155,44 @@ impl NetworkFree<'_> {
         if firing.is_plain || parts().len() <= 2 {
             return firing.components.map(|component| f64::from(sets[component].padded)).iter().product();
         }
-        with_twins(parts())
-            .map(|(part, twins)| f64::from(sets[part.component].count.saturating_sub(twins)))
-            .fold(1.0, |all, each| (all * each).max(0.0))
+        let mut draws = 1.0f64;
+        for (part, twins) in with_twins(parts()) {
+            let choices = f64::from(sets[part.component].count.saturating_sub(twins));
+            // An overflow times no choice is NaN, which this makes 0.
+            draws = (draws * choices).max(0.0);
+        }
+        draws
     }
 
+    /// Works out a channel's activity again.
     fn refresh(&mut self, id: ChannelId) -> Result<(), Diagnostic> {
         let channel = &self.plan.channels[id];
         let firing = &self.plan.firings[id];
-        let sets = &self.mixture.matches.sets;
+        let sets = &self.mixture.matching_map.sets;
         let is_muted = !self.activities.muted.is_empty() && self.activities.states[id].is_muted;
-        if let (Some(rate), false) = (firing.lone_rate, is_muted) {
+        if let Some(rate) = firing.mass_action_rate
+            && !is_muted
+        {
             let [first, second] = firing.components.map(|component| f64::from(sets[component].padded));
             self.activities.timed.set(id, rate * (first * second));
-        } else if let (Some(seat), Some(rate)) = (channel.seat, channel.plain_rate) {
+        } else if let Some(member) = channel.member {
+            let rate = channel.constant_rate.expect("a family has only constant rates");
             let count = |part: usize| f64::from(sets[firing.components[part]].padded);
-            let share = if is_muted { 0.0 } else { rate * count(1 - seat.common) };
-            self.activities.timed.set_member(seat, share, count(seat.common));
+            let share = if is_muted { 0.0 } else { rate * count(1 - member.common_part) };
+            self.activities.timed.set_member(member, share, count(member.common_part));
         } else {
             let draws = if is_muted { 0.0 } else { self.draws(id) };
-            let rate = channel.plain_rate.map_or_else(|| self.bound_rate(id, draws), Ok)?;
+            let rate = match channel.constant_rate {
+                Some(rate) => rate,
+                None => self.bound_rate(id, draws)?,
+            };
             self.weigh(id, rate, draws);
         }
-        if let Some(trace) = &mut self.trace {
-            match channel.seat {
-                Some(Seat { family, place: 0, .. }) => trace.touch(&self.plan.families[family]),
-                _ => trace.touch(&[id]),
+        if let Some(log) = &mut self.activity_log {
+            match channel.member {
+                // The first member follows the common count for all.
+                Some(Member { family, place: 0, .. }) => log.touch(&self.plan.families[family]),
+                _ => log.touch(&[id]),
             }
         }
         if self.activities.timed.total().is_finite() {
@@ -180,8 +201,9 @@ impl NetworkFree<'_> {
         Err(faults::activity_overflows(channel.rate(self.model).span))
     }
 
+    /// Sets the activity of a channel that is in no family.
     pub(super) fn weigh(&mut self, id: ChannelId, rate: f64, draws: f64) {
-        if self.plan.channels[id].plain_rate.is_none() {
+        if self.plan.channels[id].constant_rate.is_none() {
             self.activities.instant.set(id.index(), f64::from(rate.is_infinite() && draws > 0.0));
         }
         self.activities.timed.set(id, if rate.is_infinite() || rate == 0.0 { 0.0 } else { rate * draws });
@@ -192,7 +214,10 @@ impl NetworkFree<'_> {
         let formula = self.plan.channels[id].rate(self.model);
         self.activities.states[id].window = Window::NONE;
         // A rate such as |B()| / |A()| may be undefined while nothing matches.
-        let Some(rate) = (draws > 0.0).then(|| self.rate(id)).transpose()?.flatten() else { return Ok(0.0) };
+        if draws == 0.0 {
+            return Ok(0.0);
+        }
+        let Some(rate) = self.rate(id)? else { return Ok(0.0) };
         if !formula.expr.reads.time {
             return Ok(rate);
         }
@@ -213,13 +238,8 @@ impl NetworkFree<'_> {
             return Ok(Some(rate));
         }
         if self.has_event(&self.plan.firings[id], channel.molecularity)? {
-            return Err(faults::invalid_rate(
-                model,
-                model.cases[channel.case].rule,
-                channel.rate(model).span,
-                rate,
-                self.quantities.time,
-            ));
+            let span = channel.rate(model).span;
+            return Err(faults::invalid_rate(model, channel.rule(model), span, rate, self.quantities.time));
         }
         self.activities.mute(id);
         Ok(None)

@@ -8,37 +8,38 @@ use crate::model::RuleId;
 use crate::syntax::Diagnostic;
 
 #[derive(Clone, Debug)]
-pub(super) struct Trace {
+pub(super) struct ActivityLog {
     activities: IndexVec<ChannelId, f64>,
+    /// The channels whose activity may have changed since the last listing.
     touched: Vec<ChannelId>,
 }
 
-impl Trace {
+impl ActivityLog {
     pub fn touch(&mut self, channels: &[ChannelId]) {
         self.touched.extend(channels);
     }
 }
 
 impl NetworkFree<'_> {
-    pub(super) fn set_tracing(&mut self, is_on: bool) {
-        if is_on != self.trace.is_some() {
+    pub(super) fn set_activity_log(&mut self, is_on: bool) {
+        if is_on != self.activity_log.is_some() {
             self.next_draw = None;
             for component in self.plan.roles.indices() {
-                self.mixture.matches.stray(component);
+                self.mixture.matching_map.reset_band(component);
             }
-            self.trace = is_on.then(|| self.fresh_trace());
+            self.activity_log = is_on.then(|| self.new_activity_log());
         }
     }
 
-    pub(super) fn fresh_trace(&mut self) -> Trace {
-        let mut trace = Trace {
+    pub(super) fn new_activity_log(&mut self) -> ActivityLog {
+        let mut log = ActivityLog {
             activities: index_vec![0.0; self.plan.channels.len()],
             touched: self.plan.channels.indices().collect(),
         };
-        for (channel, activity) in trace.activities.iter_mut_enumerated() {
+        for (channel, activity) in log.activities.iter_mut_enumerated() {
             *activity = self.activity(channel);
         }
-        trace
+        log
     }
 
     /// A channel's rate times the embeddings of its parts, overlapping ones included. An infinite one counts as 0.
@@ -50,45 +51,43 @@ impl NetworkFree<'_> {
             _ => model.rewrites[channel.rewrite]
                 .parts
                 .iter()
-                .map(|part| f64::from(self.mixture.matches.sets[part.component].count))
+                .map(|part| f64::from(self.mixture.matching_map.sets[part.component].count))
                 .product(),
         };
-        Some(self.own_scope().value(channel.rate(model)) * embeddings)
-            .filter(|activity| activity.is_finite())
-            .unwrap_or(0.0)
+        let activity = self.own_scope().value(channel.rate(model)) * embeddings;
+        if activity.is_finite() { activity } else { 0.0 }
     }
 
     /// What the passing of time did to rates is not the next event's doing.
-    pub(super) fn trace_time(&mut self) {
-        let Some(mut trace) = self.trace.take() else { return };
+    pub(super) fn log_passing_time(&mut self) {
+        let Some(mut log) = self.activity_log.take() else { return };
         for &channel in &self.plan.readers.of_time {
-            trace.activities[channel] = self.activity(channel);
+            log.activities[channel] = self.activity(channel);
         }
-        trace.touched.extend(&self.plan.readers.of_time);
-        self.trace = Some(trace);
+        log.touched.extend(&self.plan.readers.of_time);
+        self.activity_log = Some(log);
     }
 
     pub(super) fn activity_changes(&mut self, visit: &mut dyn FnMut(RuleId, f64, f64)) -> Result<(), Diagnostic> {
         self.settle()?;
-        let Some(mut trace) = self.trace.take() else { return Ok(()) };
+        let Some(mut log) = self.activity_log.take() else { return Ok(()) };
         let model = self.model;
         let channels = &self.plan.channels;
-        let rule_of = |channel: ChannelId| model.cases[channels[channel].case].rule;
-        trace.touched.sort_unstable();
-        for touched in trace.touched.chunk_by(|&a, &b| rule_of(a) == rule_of(b)) {
+        let rule_of = |channel: ChannelId| channels[channel].rule(model);
+        log.touched.sort_unstable();
+        for touched in log.touched.chunk_by(|&a, &b| rule_of(a) == rule_of(b)) {
             // A rule's channels are adjacent.
             let rule = rule_of(touched[0]);
-            let [first, end] = [rule, rule + 1].map(|rule| {
-                ChannelId::new(channels.raw.partition_point(|channel| model.cases[channel.case].rule < rule))
-            });
-            let before: f64 = trace.activities[first..end].iter().sum();
+            let first = ChannelId::new(channels.raw.partition_point(|channel| channel.rule(model) < rule));
+            let end = ChannelId::new(channels.raw.partition_point(|channel| channel.rule(model) <= rule));
+            let before: f64 = log.activities[first..end].iter().sum();
             for &channel in touched {
-                trace.activities[channel] = self.activity(channel);
+                log.activities[channel] = self.activity(channel);
             }
-            visit(rule, before, trace.activities[first..end].iter().sum());
+            visit(rule, before, log.activities[first..end].iter().sum());
         }
-        trace.touched.clear();
-        self.trace = Some(trace);
+        log.touched.clear();
+        self.activity_log = Some(log);
         Ok(())
     }
 }

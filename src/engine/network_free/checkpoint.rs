@@ -3,11 +3,12 @@
 use index_vec::IndexVec;
 use serde::{Deserialize, Serialize};
 
-use super::NetworkFree;
 use super::activities::is_narrow;
 use super::complexes::{ALONE, Label};
+use super::event_loop::Streak;
 use super::lookahead::Lookahead;
 use super::plan::{ChannelId, Membership};
+use super::{Event, NetworkFree};
 use crate::engine::saved::SavedQuantities;
 use crate::engine::saved_mixture::SavedMixture;
 use crate::engine::{Fidelity, SavedEngine};
@@ -24,7 +25,7 @@ const REVISION: u32 = 3;
 #[serde(default)]
 pub(crate) struct Order {
     revision: u32,
-    /// For each component: its roots in order, and the bounds on its count.
+    /// For each component: its roots in order, and the band of its count.
     sets: Vec<(Vec<u32>, u32, u32)>,
     /// For each label, its complex's member, if it is in use.
     members: Vec<Option<u32>>,
@@ -36,10 +37,13 @@ pub(crate) struct Order {
     next_draw: Option<f64>,
     /// The random numbers that have been taken for the next draws.
     lookahead: Vec<(f64, u64)>,
+    /// Its channel and its time.
     last_event: Option<(u32, f64)>,
     changes: u64,
+    /// A state's number, and the clashes in it.
     streak: (u64, u32),
-    is_tracing: bool,
+    #[serde(rename = "is_tracing")]
+    has_activity_log: bool,
 }
 
 impl NetworkFree<'_> {
@@ -48,18 +52,23 @@ impl NetworkFree<'_> {
         self.settle()?;
         let layout = &self.plan.layout;
         let store = &self.mixture.store;
-        let labels = &self.mixture.labels;
         let agents: Vec<_> = store.agents(layout).collect();
-        let place = |agent: Agent| agents.partition_point(|&other| other < agent) as u32;
         let mut graph = SiteGraph::default();
         store.extract(self.model, layout, &agents, &mut graph);
-        let mut mixture = SavedMixture::default();
-        mixture.set_graph(self.model, &graph);
+        let mut mixture = SavedMixture::of(self.model, &graph);
         mixture.identifiers = agents.iter().filter_map(|&agent| store.identifier(layout, agent)).collect();
         mixture.next_identifier = store.next_identifier;
+        let order = self.order(&agents);
+        let quantities = SavedQuantities::of(self.model, &self.quantities);
+        Ok(SavedEngine { order: Some(order), ..SavedEngine::new(quantities, self.random.clone(), mixture) })
+    }
 
-        let sets = &self.mixture.matches.sets.raw[..self.plan.roles.len()];
-        let order = Order {
+    /// `agents` are all that there are, in increasing order.
+    fn order(&self, agents: &[Agent]) -> Order {
+        let place = |agent: Agent| agents.partition_point(|&other| other < agent) as u32;
+        let labels = &self.mixture.labels;
+        let sets = &self.mixture.matching_map.sets.raw[..self.plan.roles.len()];
+        Order {
             revision: REVISION,
             sets: sets.iter().map(|set| (set.roots.iter().copied().map(place).collect(), set.low, set.high)).collect(),
             members: labels
@@ -73,38 +82,30 @@ impl NetworkFree<'_> {
                 .activities
                 .states
                 .iter()
-                .map(|state| (state.verified, state.window.end, state.window.bound, state.width))
+                .map(|state| (state.verified_in, state.window.end, state.window.bound, state.width))
                 .collect(),
             muted: self.activities.muted.iter().map(|channel| channel.raw()).collect(),
             next_expiry: self.activities.next_expiry,
             next_draw: self.next_draw,
             lookahead: self.lookahead.numbers(),
-            last_event: self.last_event.map(|(channel, time)| (channel.raw(), time)),
+            last_event: self.last_event.map(|event| (event.channel.raw(), event.time)),
             changes: self.changes,
-            streak: self.streak,
-            is_tracing: self.trace.is_some(),
-        };
-        let quantities = SavedQuantities::of(self.model, &self.quantities);
-        Ok(SavedEngine { order: Some(order), ..SavedEngine::new(quantities, self.random.clone(), mixture) })
+            streak: (self.streak.state, self.streak.clashes),
+            has_activity_log: self.activity_log.is_some(),
+        }
     }
 
     pub(super) fn load(&mut self, saved: &SavedEngine) -> Option<Fidelity> {
         let blank = self.clone();
         if let Some(order) = saved.order.as_ref().filter(|order| order.revision == REVISION) {
             let agents = self.load_mixture(saved)?;
-            if let Some(lookahead) = self
-                .load_sets(order, &agents.raw)
-                .and_then(|()| self.load_labels(order, &agents.raw))
-                .and_then(|()| self.load_channels(order))
-                .and_then(|()| Lookahead::of_numbers(&order.lookahead))
-            {
-                self.lookahead = lookahead;
+            if self.load_order(order, &agents.raw).is_some() {
                 return Some(Fidelity::SameTrajectory);
             }
             *self = blank;
         }
         let agents = self.load_mixture(saved)?;
-        self.mixture.adopt(self.plan, agents.into_iter());
+        self.mixture.label_new(self.plan, agents.into_iter());
         self.lookahead = Lookahead::new(&mut self.random);
         Some(Fidelity::SameDistribution)
     }
@@ -122,20 +123,30 @@ impl NetworkFree<'_> {
         Some(agents)
     }
 
+    /// Nothing if the order does not fit the mixture, which may then be left half changed.
+    fn load_order(&mut self, order: &Order, agents: &[Agent]) -> Option<()> {
+        self.load_sets(order, agents)?;
+        self.load_labels(order, agents)?;
+        self.load_channels(order)?;
+        self.lookahead = Lookahead::of_numbers(&order.lookahead)?;
+        Some(())
+    }
+
     fn load_sets(&mut self, order: &Order, agents: &[Agent]) -> Option<()> {
-        (order.sets.len() == self.plan.roles.len()).then_some(())?;
+        if order.sets.len() != self.plan.roles.len() {
+            return None;
+        }
         for ((component, role), (places, low, high)) in self.plan.roles.iter_enumerated().zip(&order.sets) {
-            let set = &mut self.mixture.matches.sets[component];
+            let set = &mut self.mixture.matching_map.sets[component];
             let roots = places.iter().map(|&place| agents.get(place as usize).copied()).collect::<Option<Vec<_>>>()?;
             let mut sorted = roots.clone();
             sorted.sort_unstable();
             set.roots.sort_unstable();
             let is_narrow = role.channels.is_empty() || is_narrow(set.count, *high);
-            (sorted == set.roots
-                && (*low..=*high).contains(&set.count)
-                && is_narrow
-                && (low == high || !role.is_exact))
-                .then_some(())?;
+            let is_band_sound = (*low..=*high).contains(&set.count) && is_narrow && (low == high || !role.is_exact);
+            if sorted != set.roots || !is_band_sound {
+                return None;
+            }
             if let Membership::Slot(slot) = role.membership {
                 for (&root, place) in roots.iter().zip(1..) {
                     *self.mixture.store.word_mut(root, slot) = place;
@@ -146,7 +157,7 @@ impl NetworkFree<'_> {
             set.high = *high;
             set.padded = *high;
         }
-        self.mixture.matches.strayed.clear();
+        self.mixture.matching_map.out_of_band.clear();
         Some(())
     }
 
@@ -158,22 +169,24 @@ impl NetworkFree<'_> {
         let mut unused = Vec::new();
         for member in &order.members {
             let label = labels.fresh();
-            match member {
-                Some(place) => match search.complex(store, &self.plan.layout, *agents.get(*place as usize)?) {
-                    members @ [_, _, ..] if labels.of(store, members[0]) == ALONE => {
-                        labels.relabel(self.plan, store, members, ALONE, label)
-                    }
-                    _ => return None,
-                },
-                None => unused.push(label.raw()),
+            let Some(place) = *member else {
+                unused.push(label.raw());
+                continue;
+            };
+            let members = search.complex(store, &self.plan.layout, *agents.get(place as usize)?);
+            if members.len() < 2 || labels.of(store, members[0]) != ALONE {
+                return None;
             }
+            labels.relabel(self.plan, store, members, ALONE, label);
         }
         let mut claimed = order.unused_labels.clone();
         claimed.sort_unstable();
         let is_labelled = |&agent: &Agent| {
             labels.of(store, agent) != ALONE || search.complex(store, &self.plan.layout, agent).len() == 1
         };
-        (claimed == unused && agents.iter().all(is_labelled)).then_some(())?;
+        if claimed != unused || !agents.iter().all(is_labelled) {
+            return None;
+        }
         labels.unused = order.unused_labels.iter().map(|&label| Label::from_raw(label)).collect();
         labels.changed.clear();
         Some(())
@@ -187,18 +200,17 @@ impl NetworkFree<'_> {
             .channels
             .iter()
             .all(|&(_, end, bound, width)| end >= order.next_expiry && bound >= 0.0 && width > 0.0);
-        (order.channels.len() == count
-            && is_sound
-            && order.next_expiry >= now
-            && order.next_draw.is_none_or(|time| time >= now))
-        .then_some(())?;
+        let lies_ahead = order.next_expiry >= now && order.next_draw.is_none_or(|time| time >= now);
+        if order.channels.len() != count || !is_sound || !lies_ahead {
+            return None;
+        }
         for &id in &order.muted {
-            channel(id).map(|id| self.activities.mute(id))?;
+            self.activities.mute(channel(id)?);
         }
         self.settle().ok()?;
         for (id, &(verified, end, bound, width)) in self.plan.channels.indices().zip(&order.channels) {
             let state = &mut self.activities.states[id];
-            state.verified = verified;
+            state.verified_in = verified;
             state.window = Window { end, bound };
             state.width = width;
             if !state.is_muted && self.plan.channels[id].rate(self.model).expr.reads.time {
@@ -206,11 +218,12 @@ impl NetworkFree<'_> {
             }
         }
         self.activities.next_expiry = order.next_expiry;
-        self.next_draw = order.next_draw.filter(|_| self.activities.timed.total() > 0.0);
-        self.last_event = order.last_event.and_then(|(id, time)| Some((channel(id)?, time)));
+        self.next_draw = if self.activities.timed.total() > 0.0 { order.next_draw } else { None };
+        self.last_event = order.last_event.and_then(|(id, time)| Some(Event { channel: channel(id)?, time }));
         self.changes = order.changes.min(u64::MAX / 4);
-        self.streak = order.streak;
-        self.trace = order.is_tracing.then(|| self.fresh_trace());
+        let (state, clashes) = order.streak;
+        self.streak = Streak { state, clashes };
+        self.activity_log = order.has_activity_log.then(|| self.new_activity_log());
         self.activities.timed.total().is_finite().then_some(())
     }
 }

@@ -1,9 +1,12 @@
-//! Telling true events from clashes.
+//! Telling true events from clashes (2.3).
+//!
+//! The parts of a left side are drawn independently, so their matches may share an agent, or may not lie as a unary
+//! rate asks. A channel that can only clash would stall the run, so there is also a search for one true event.
 
 use super::NetworkFree;
 use super::complexes::ALONE;
 use super::machine::Exit;
-use super::plan::{Firing, Molecularity};
+use super::plan::{Firing, Molecularity, PairId};
 use crate::graph::Agent;
 use crate::model::ComponentId;
 use crate::syntax::Diagnostic;
@@ -11,11 +14,21 @@ use crate::syntax::Diagnostic;
 /// The most partial embeddings that are tried in deciding whether a rule has a true event.
 const MOST_TRIES: u64 = 50_000_000;
 
+/// A part to which the backtracking search has given a match.
+struct Placed {
+    /// That of the root in the component's list.
+    place: usize,
+    /// Where the match's agents start in `images`.
+    first_image: usize,
+}
+
 impl NetworkFree<'_> {
     /// Whether the roots in the registers make a true event.
     pub(super) fn is_event(&mut self, firing: &Firing, molecularity: Molecularity) -> bool {
-        let [a, b] = [0, firing.second].map(|register| self.mixture.registers[register]);
+        let a = self.mixture.registers[0];
+        let b = self.mixture.registers[firing.second];
         let is_disjoint = if firing.is_plain {
+            // Its program would run on and fire.
             self.images.clear();
             let parts = &self.model.rewrites[firing.rewrite].parts;
             parts.iter().zip([a, b]).all(|(part, root)| self.embed_apart(part.component, root))
@@ -33,17 +46,13 @@ impl NetworkFree<'_> {
     /// Appends a match's agents to `images`, and tells whether none was there already.
     fn embed_apart(&mut self, component: ComponentId, root: Agent) -> bool {
         let earlier = self.images.len();
-        self.mixture.store.embed(
-            self.model,
-            &self.plan.layout,
-            &self.model.components[component].pattern,
-            root,
-            &mut self.images,
-        );
+        let pattern = &self.model.components[component].pattern;
+        self.mixture.store.embed(self.model, &self.plan.layout, pattern, root, &mut self.images);
         let (old, new) = self.images.split_at(earlier);
         new.iter().all(|agent| !old.contains(agent))
     }
 
+    /// Whether the matches at two roots lie in one complex, and within the horizon if there is one.
     fn are_together(&mut self, firing: &Firing, a: Agent, b: Agent, horizon: Option<u32>) -> bool {
         let layout = &self.plan.layout;
         if layout.label.is_some() {
@@ -65,75 +74,80 @@ impl NetworkFree<'_> {
 
     /// Whether any draw would succeed.
     pub(super) fn has_event(&mut self, firing: &Firing, molecularity: Molecularity) -> Result<bool, Diagnostic> {
-        let [a, b] = firing.components;
-        let count = |engine: &Self, component: ComponentId| engine.mixture.matches.sets[component].roots.len();
-        let root =
-            |engine: &Self, component: ComponentId, place: usize| engine.mixture.matches.sets[component].roots[place];
-        let try_pair = |engine: &mut Self, first, second| {
-            engine.mixture.registers[0] = first;
-            engine.mixture.registers[firing.second] = second;
-            engine.is_event(firing, molecularity)
+        let [firsts, seconds] = firing.components.map(|component| self.matches(component).len());
+        if firsts == 0 || seconds == 0 {
+            return Ok(false);
+        }
+        let mut is_event_at = |first: usize, second: usize| {
+            let a = self.matches(firing.components[0])[first];
+            let b = self.matches(firing.components[1])[second];
+            self.is_event_with(firing, molecularity, a, b)
         };
-        let try_places =
-            |engine: &mut Self, first, second| try_pair(engine, root(engine, a, first), root(engine, b, second));
-        let firsts = 0..count(self, a);
-        let seconds = 0..count(self, b);
         Ok(match molecularity {
-            _ if firsts.is_empty() || seconds.is_empty() => false,
-            Molecularity::Any => return self.has_disjoint_matches(firing),
+            Molecularity::Any => self.has_disjoint_matches(firing)?,
             // If one match of each kind shares a complex with all of the other kind, everything is in one complex.
-            Molecularity::Apart { horizon: None } => firsts
-                .map(|first| (first, 0))
-                .chain(seconds.map(|second| (0, second)))
-                .any(|(i, j)| try_places(self, i, j)),
+            Molecularity::Apart { horizon: None } => {
+                (0..firsts).any(|first| is_event_at(first, 0)) || (0..seconds).any(|second| is_event_at(0, second))
+            }
             Molecularity::Apart { .. } => {
-                firsts.into_iter().any(|first| seconds.clone().any(|second| try_places(self, first, second)))
+                (0..firsts).any(|first| (0..seconds).any(|second| is_event_at(first, second)))
             }
-            Molecularity::Together { pair, horizon } => {
-                let reach = horizon.map_or(u32::MAX, |bonds| {
-                    bonds.saturating_add(self.model.rewrites[firing.rewrite].left.nodes.len() as u32)
-                });
-                firsts.into_iter().any(|first| {
-                    let first = root(self, a, first);
-                    let label = self.mixture.labels.of(&self.mixture.store, first);
-                    self.mixture.labels.weights[pair].weight(label.index()) > 0.0
-                        && self
-                            .roots_around(first, reach, b)
-                            .collect::<Vec<_>>()
-                            .into_iter()
-                            .any(|second| try_pair(self, first, second))
-                })
-            }
+            Molecularity::Together { pair, horizon } => self.has_event_in_one_complex(firing, pair, horizon),
         })
+    }
+
+    fn is_event_with(&mut self, firing: &Firing, molecularity: Molecularity, a: Agent, b: Agent) -> bool {
+        self.mixture.registers[0] = a;
+        self.mixture.registers[firing.second] = b;
+        self.is_event(firing, molecularity)
+    }
+
+    /// Looks round each match of the first part for one of the second.
+    fn has_event_in_one_complex(&mut self, firing: &Firing, pair: PairId, horizon: Option<u32>) -> bool {
+        let molecularity = Molecularity::Together { pair, horizon };
+        // The horizon lies between any two agents of the matches, so their roots may be further apart.
+        let agents = self.model.rewrites[firing.rewrite].left.nodes.len() as u32;
+        let reach = horizon.map_or(u32::MAX, |bonds| bonds.saturating_add(agents));
+        let [first, second] = firing.components;
+        for place in 0..self.matches(first).len() {
+            let a = self.matches(first)[place];
+            let label = self.mixture.labels.of(&self.mixture.store, a);
+            if self.mixture.labels.weights[pair].weight(label.index()) > 0.0 {
+                let nearby: Vec<_> = self.roots_around(a, reach, second).collect();
+                if nearby.into_iter().any(|b| self.is_event_with(firing, molecularity, a, b)) {
+                    return true;
+                }
+            }
+        }
+        false
     }
 
     /// A backtracking search, the scarcest parts first.
     fn has_disjoint_matches(&mut self, firing: &Firing) -> Result<bool, Diagnostic> {
         let rewrite = &self.model.rewrites[firing.rewrite];
         let mut parts: Vec<_> = rewrite.parts.iter().map(|part| part.component).collect();
-        parts.sort_by_key(|&component| (self.mixture.matches.sets[component].count, component));
-        // For each part that is placed: the place of its root, and where its images start.
-        let mut placed: Vec<(usize, usize)> = Vec::new();
+        parts.sort_by_key(|&component| (self.mixture.matching_map.sets[component].count, component));
+        let mut placed: Vec<Placed> = Vec::new();
         let mut place = 0;
         self.images.clear();
         for _ in 0..MOST_TRIES {
             let Some(&component) = parts.get(placed.len()) else { return Ok(true) };
             let twins_to_come = parts[placed.len() + 1..].iter().take_while(|&&other| other == component).count();
-            let roots = &self.mixture.matches.sets[component].roots;
+            let roots = &self.mixture.matching_map.sets[component].roots;
             if place + twins_to_come < roots.len() {
-                placed.push((place, self.images.len()));
+                placed.push(Placed { place, first_image: self.images.len() });
                 if self.embed_apart(component, roots[place]) {
+                    // Equal parts take their roots in order, since any other order is the same choice.
                     place = if twins_to_come > 0 { place + 1 } else { 0 };
                     continue;
                 }
             }
-            let Some((last, images)) = placed.pop() else { return Ok(false) };
-            self.images.truncate(images);
-            place = last + 1;
+            let Some(last) = placed.pop() else { return Ok(false) };
+            self.images.truncate(last.first_image);
+            place = last.place + 1;
         }
-        Err(Diagnostic::error(
-            rewrite.span,
-            "the components of this left side overlap in too many ways to tell whether it has a match",
-        ))
+        let message = "the components of this left side overlap in too many ways to tell whether \
+            it has a match";
+        Err(Diagnostic::error(rewrite.span, message))
     }
 }

@@ -1,8 +1,10 @@
 //! Labels that say which complex an agent is in, and the matches that each complex holds.
+//!
+//! Only unary rates need them, and the paper has none. A plan without labels never comes here.
 
 use index_vec::IndexVec;
 
-use super::plan::{Membership, PairId, Plan};
+use super::plan::{PairId, Plan};
 use crate::graph::{Agent, Offset, Search, Store};
 use crate::model::{ComponentId, ids};
 use crate::sampling::SumTree;
@@ -24,11 +26,13 @@ pub(super) struct Complex {
 
 #[derive(Clone, Debug)]
 pub(super) struct Labels {
+    /// Where a record holds its label, or 0 if the plan has none.
     offset: Offset,
     pub complexes: IndexVec<Label, Complex>,
     pub unused: Vec<Label>,
     /// For each complex, the matches of each component that is in a pair.
     counts: Vec<u32>,
+    /// The components that are in a pair.
     columns: Vec<ComponentId>,
     /// For each pair, its embeddings in each complex, clashes included.
     pub weights: IndexVec<PairId, SumTree>,
@@ -56,6 +60,7 @@ impl Labels {
 
     #[inline]
     pub fn of(&self, store: &Store, agent: Agent) -> Label {
+        debug_assert!(self.offset != 0, "only a plan with labels reads them");
         Label::from_raw_unchecked(store.word(agent, self.offset))
     }
 
@@ -63,14 +68,17 @@ impl Labels {
         self.counts[label.index() * self.columns.len() + plan.roles[component].column]
     }
 
+    /// A label that no agent has.
     pub fn fresh(&mut self) -> Label {
-        self.unused.pop().unwrap_or_else(|| {
-            self.counts.resize(self.counts.len() + self.columns.len(), 0);
-            for tree in &mut self.weights {
-                tree.grow(self.complexes.len() + 1);
-            }
-            self.complexes.push(Complex::default())
-        })
+        if let Some(label) = self.unused.pop() {
+            debug_assert_eq!(self.complexes[label].size, 0, "an unused label has no agents");
+            return label;
+        }
+        self.counts.resize(self.counts.len() + self.columns.len(), 0);
+        for tree in &mut self.weights {
+            tree.grow(self.complexes.len() + 1);
+        }
+        self.complexes.push(Complex::default())
     }
 
     /// Notes that a complex has gained or lost matches of a component.
@@ -80,6 +88,7 @@ impl Labels {
             return;
         }
         let count = &mut self.counts[label.index() * self.columns.len() + role.column];
+        debug_assert!(i64::from(*count) + change >= 0, "a complex loses only matches that it has");
         *count = (i64::from(*count) + change) as u32;
         for &pair in &role.pairs {
             let [a, b] = plan.pairs[pair].components;
@@ -95,18 +104,19 @@ impl Labels {
     /// Moves agents, with their matches, from one label to another.
     pub fn relabel(&mut self, plan: &Plan, store: &mut Store, agents: &[Agent], from: Label, to: Label) {
         for &agent in agents {
+            debug_assert_eq!(self.of(store, agent), from, "a complex has one label");
             *store.word_mut(agent, self.offset) = to.raw();
         }
         if !self.columns.is_empty() {
             for &agent in agents {
-                for role in plan.paired[store.kind(&plan.layout, agent)].iter().map(|&component| &plan.roles[component])
-                {
-                    self.moved[role.column] +=
-                        u32::from(matches!(role.membership, Membership::Slot(slot) if store.word(agent, slot) != 0));
+                for &component in &plan.paired[store.kind(&plan.layout, agent)] {
+                    let role = &plan.roles[component];
+                    self.moved[role.column] += u32::from(role.membership.lists(store, agent));
                 }
             }
             for column in 0..self.columns.len() {
-                if let moved @ 1.. = i64::from(std::mem::take(&mut self.moved[column])) {
+                let moved = i64::from(std::mem::take(&mut self.moved[column]));
+                if moved > 0 {
                     self.recount(plan, from, self.columns[column], -moved);
                     self.recount(plan, to, self.columns[column], moved);
                 }
@@ -124,7 +134,7 @@ impl Labels {
     }
 
     /// Labels the complex of a new agent, unless that has been done.
-    pub fn adopt(&mut self, plan: &Plan, store: &mut Store, search: &mut Search, agent: Agent) {
+    pub fn label_new(&mut self, plan: &Plan, store: &mut Store, search: &mut Search, agent: Agent) {
         if self.of(store, agent) == ALONE
             && let members @ [_, _, ..] = search.complex(store, &plan.layout, agent)
         {
@@ -135,13 +145,10 @@ impl Labels {
 
     /// Before two agents are bound: the smaller complex takes the label of the larger.
     pub fn merge(&mut self, plan: &Plan, store: &mut Store, search: &mut Search, a: Agent, b: Agent) {
-        let [(small, from), (large, to)] = {
-            let mut ends = [a, b].map(|agent| (agent, self.of(store, agent)));
-            if self.complexes[ends[0].1].size > self.complexes[ends[1].1].size {
-                ends.swap(0, 1);
-            }
-            ends
-        };
+        let size = |agent| self.complexes[self.of(store, agent)].size;
+        let (small, large) = if size(a) > size(b) { (b, a) } else { (a, b) };
+        let from = self.of(store, small);
+        let to = self.of(store, large);
         if to == ALONE && a != b {
             let label = self.fresh();
             self.relabel(plan, store, &[small, large], ALONE, label);

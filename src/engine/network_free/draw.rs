@@ -1,11 +1,14 @@
-//! Drawing an embedding of a left side.
+//! The drawing phase (4.2): a match for each part of a left side, chosen uniformly.
 
 use super::NetworkFree;
 use super::complexes::Label;
-use super::plan::{Firing, Membership, Molecularity, PairId, Register};
+use super::plan::{Firing, Molecularity, PairId, register};
 use crate::graph::Agent;
 use crate::model::{ComponentId, Part};
 use crate::sampling::scale;
+
+/// A debug build checks the draws of one event in this many. A prime falls in step with no short cycle of rules.
+const EVENTS_PER_CHECK: u64 = 13;
 
 /// What came of a draw.
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -23,39 +26,62 @@ pub(super) fn with_twins(parts: &[Part]) -> impl Iterator<Item = (Part, u32)> {
 }
 
 impl NetworkFree<'_> {
-    /// Draws uniformly: by a ticket's bits from all that the channel's activity counts, or else afresh and without padding.
-    pub(super) fn draw(&mut self, firing: &Firing, molecularity: Molecularity, ticket: Option<u64>) -> Draw {
+    /// Given `bits`, it draws from all that the channel's activity counts. Otherwise it leaves the padding out.
+    pub(super) fn draw(&mut self, firing: &Firing, molecularity: Molecularity, bits: Option<u64>) -> Draw {
         let parts = &self.model.rewrites[firing.rewrite].parts;
         if let Molecularity::Together { pair, .. } = molecularity {
             self.draw_in_one_complex(firing, pair);
         } else if parts.len() > 2 {
             self.draw_without_replacement(parts);
         } else {
-            let mut bits = ticket.unwrap_or_else(|| self.random.bits());
+            let is_padded = bits.is_some();
+            let mut bits = bits.unwrap_or_else(|| self.random.bits());
             for part in parts {
-                let set = &self.mixture.matches.sets[part.component];
-                let (place, rest) = scale(bits, if ticket.is_some() { set.padded } else { set.count });
+                let set = &self.mixture.matching_map.sets[part.component];
+                let (place, rest) = scale(bits, if is_padded { set.padded } else { set.count });
                 let Some(&root) = set.roots.get(place as usize) else { return Draw::Miss };
                 bits = rest;
-                self.mixture.registers[part.root.raw() as Register] = root;
+                self.mixture.registers[register(part.root)] = root;
             }
         }
+        self.debug_check_draw(firing);
         if self.is_event(firing, molecularity) { Draw::Found } else { Draw::Clash }
+    }
+
+    /// In a debug build, holds a sample of the draws against the mixture itself.
+    #[inline(always)]
+    pub(super) fn debug_check_draw(&mut self, firing: &Firing) {
+        if cfg!(debug_assertions) && self.quantities.events.is_multiple_of(EVENTS_PER_CHECK) {
+            for part in &self.model.rewrites[firing.rewrite].parts {
+                let pattern = &self.model.components[part.component].pattern;
+                let root = self.mixture.registers[register(part.root)];
+                let store = &self.mixture.store;
+                self.images.clear();
+                let is_match = store.embed(self.model, &self.plan.layout, pattern, root, &mut self.images);
+                assert!(store.is_alive(root) && is_match, "the matching map holds only matches");
+            }
+        }
     }
 
     /// Equal parts get different roots, or a rule with many would do little but clash.
     fn draw_without_replacement(&mut self, parts: &[Part]) {
+        // The places that the equal parts before this one have taken, in order.
         let taken = &mut self.places;
         for (part, twins) in with_twins(parts) {
-            let set = &self.mixture.matches.sets[part.component];
+            let set = &self.mixture.matching_map.sets[part.component];
             taken.truncate(twins as usize);
             let mut place = self.random.below(set.count - twins);
-            let earlier = taken.iter().take_while(|&&other| (other <= place).then(|| place += 1).is_some()).count();
+            let mut earlier = 0;
+            while earlier < taken.len() && taken[earlier] <= place {
+                earlier += 1;
+                place += 1;
+            }
             taken.insert(earlier, place);
-            self.mixture.registers[part.root.raw() as Register] = set.roots[place as usize];
+            self.mixture.registers[register(part.root)] = set.roots[place as usize];
         }
     }
 
+    /// Chooses a complex by its pairs of matches, and then one of those pairs.
     fn draw_in_one_complex(&mut self, firing: &Firing, pair: PairId) {
         let label = Label::new(self.mixture.labels.weights[pair].choose(self.random.uniform()));
         let first = self.root_in(label, firing.components[0]);
@@ -70,7 +96,7 @@ impl NetworkFree<'_> {
     /// A uniform choice among a component's matches in one complex, which has some.
     fn root_in(&mut self, label: Label, component: ComponentId) -> Agent {
         let mixture = &mut self.mixture;
-        let set = &mixture.matches.sets[component];
+        let set = &mixture.matching_map.sets[component];
         let complex = mixture.labels.complexes[label];
         let inside = mixture.labels.count(self.plan, label, component);
         // A large complex is hit sooner by drawing from all matches than by walking through it.
@@ -83,7 +109,8 @@ impl NetworkFree<'_> {
             }
         }
         let place = self.random.below(inside) as usize;
-        self.roots_around(complex.member, u32::MAX, component).nth(place).unwrap_or(Agent::NONE)
+        let mut roots = self.roots_around(complex.member, u32::MAX, component);
+        roots.nth(place).expect("a complex has the matches that its label counts")
     }
 
     /// The roots of a paired component's matches at most `bonds` bonds from an agent.
@@ -98,9 +125,7 @@ impl NetworkFree<'_> {
         let membership = self.plan.roles[component].membership;
         let agents = self.mixture.search.around(&mut self.mixture.store, layout, agent, bonds);
         let store = &self.mixture.store;
-        agents.iter().copied().filter(move |&agent| {
-            store.kind(layout, agent) == kind
-                && matches!(membership, Membership::Slot(slot) if store.word(agent, slot) != 0)
-        })
+        let is_root = move |&agent: &Agent| store.kind(layout, agent) == kind && membership.lists(store, agent);
+        agents.iter().copied().filter(is_root)
     }
 }

@@ -1,10 +1,10 @@
-//! The event loop: wait, choose a channel, draw an embedding, fire.
+//! The event loop (4.2): wait, choose a channel, draw its matches, and fire unless they clash.
 
-use super::NetworkFree;
 use super::activities::Activities;
 use super::draw::Draw;
 use super::machine::Exit;
 use super::plan::{ChannelId, Firing, Molecularity};
+use super::{Event, NetworkFree};
 use crate::engine::{Goal, Stop, faults};
 use crate::sampling::scale;
 use crate::syntax::Diagnostic;
@@ -15,12 +15,20 @@ const DRAWS_PER_CALL: u32 = 1 << 14;
 /// After this many clashes in a row, a channel that clashes is asked whether it has any true event.
 const SUSPICIOUS_CLASHES: u32 = 12;
 
+/// The clashes in a row since the state last changed.
+#[derive(Clone, Copy, Default)]
+pub(super) struct Streak {
+    /// The number of the state that they were drawn in.
+    pub state: u64,
+    pub clashes: u32,
+}
+
 impl NetworkFree<'_> {
     pub(super) fn run_to(&mut self, goal: Goal) -> Result<Stop, Diagnostic> {
         if self.quantities.time >= goal.time {
             return Ok(Stop::Time);
         }
-        let is_restless = !self.plan.readers.of_events.is_empty();
+        let rates_read_events = !self.plan.readers.of_events.is_empty();
         for _ in 0..DRAWS_PER_CALL {
             if self.is_unsettled() {
                 self.settle()?;
@@ -29,12 +37,14 @@ impl NetworkFree<'_> {
                 self.fire_instant()?
             } else {
                 let total = self.activities.timed.total();
-                let time =
-                    self.next_draw.take().unwrap_or_else(|| self.quantities.time + self.random.exponential() / total);
+                let time = match self.next_draw.take() {
+                    Some(time) => time,
+                    None => self.quantities.time + self.random.exponential() / total,
+                };
                 // Written so that a NaN, which is 0 / 0, stops too.
                 if time < goal.time.min(self.activities.next_expiry) {
                     self.quantities.time = time;
-                    let (channel, bits) = self.next_ticket();
+                    let (channel, bits) = self.take_draw();
                     self.try_channel(channel, bits)?.then_some(channel)
                 } else if let Some(stop) = self.reach_boundary(goal, time) {
                     return Ok(stop);
@@ -44,12 +54,12 @@ impl NetworkFree<'_> {
             };
             let Some(channel) = fired else { continue };
             self.quantities.events += 1;
-            self.last_event = Some((channel, self.quantities.time));
-            if is_restless || !self.activities.muted.is_empty() {
+            self.last_event = Some(Event { channel, time: self.quantities.time });
+            if rates_read_events || !self.activities.muted.is_empty() {
                 self.activities.unmute_all();
-                self.activities.disturb(&self.plan.readers.of_events);
+                self.activities.mark_stale(&self.plan.readers.of_events);
             }
-            if self.quantities.events >= goal.events || goal.watch && self.is_alerted() {
+            if self.quantities.events >= goal.events || goal.watch && self.has_watched_change() {
                 return Ok(Stop::Event);
             }
         }
@@ -75,56 +85,66 @@ impl NetworkFree<'_> {
         stop
     }
 
+    /// Draws the matches that `bits` select, and fires. False for a clash, or a draw that falls in the padding.
     #[inline(always)]
     fn try_channel(&mut self, channel: ChannelId, bits: u64) -> Result<bool, Diagnostic> {
         let firing = &self.plan.firings[channel];
-        if !firing.is_plain || self.trace.is_some() {
+        if !firing.is_plain || self.activity_log.is_some() {
             return self.try_in_steps(channel, bits);
         }
-        let [first, second] = firing.components.map(|component| &self.mixture.matches.sets[component]);
+        let [first, second] = firing.components.map(|component| &self.mixture.matching_map.sets[component]);
         let (first_place, bits) = scale(bits, first.padded);
         let (second_place, _) = scale(bits, second.padded);
-        let (Some(&a), Some(&b)) = (first.roots.get(first_place as usize), second.roots.get(second_place as usize))
-        else {
-            return Ok(false);
-        };
-        self.mixture.registers[0] = a;
-        self.mixture.registers[firing.second] = b;
+        let Some(&first_root) = first.roots.get(first_place as usize) else { return Ok(false) };
+        let Some(&second_root) = second.roots.get(second_place as usize) else { return Ok(false) };
+        self.mixture.registers[0] = first_root;
+        self.mixture.registers[firing.second] = second_root;
+        self.debug_check_draw(firing);
         match self.mixture.run(self.model, self.plan, firing.program) {
             Exit::Done => Ok(true),
-            Exit::Clash => self.clash(channel).map(|()| false),
+            Exit::Clash => {
+                self.note_clash(channel)?;
+                Ok(false)
+            }
             fault => Err(self.fault(firing, fault)),
         }
     }
 
+    /// `try_channel`, for a channel that needs more than two roots and a program.
     #[inline(never)]
     fn try_in_steps(&mut self, channel: ChannelId, bits: u64) -> Result<bool, Diagnostic> {
         let firing = &self.plan.firings[channel];
         let planned = &self.plan.channels[channel];
         if planned.rate(self.model).expr.reads.time {
+            // Thinning: the activity holds a bound on the rate.
             let bound = self.activities.states[channel].window.bound;
             if self.rate(channel)?.is_none_or(|rate| self.random.uniform() * bound >= rate) {
                 return Ok(false);
             }
         }
-        match self.draw(firing, planned.molecularity, Some(bits)) {
-            Draw::Found => self.fire(firing).map(|()| true),
-            Draw::Miss => Ok(false),
-            Draw::Clash => self.clash(channel).map(|()| false),
+        let draw = self.draw(firing, planned.molecularity, Some(bits));
+        match draw {
+            Draw::Found => self.fire(firing)?,
+            Draw::Clash => self.note_clash(channel)?,
+            Draw::Miss => {}
         }
+        Ok(draw == Draw::Found)
     }
 
     /// A channel that can only clash is muted until the state changes, so that it cannot stall the run.
     #[cold]
-    fn clash(&mut self, channel: ChannelId) -> Result<(), Diagnostic> {
+    fn note_clash(&mut self, channel: ChannelId) -> Result<(), Diagnostic> {
         self.quantities.clashes += 1;
         let state = self.quantities.events + self.changes;
-        self.streak = (state, if self.streak.0 == state { self.streak.1.saturating_add(1) } else { 1 });
+        if self.streak.state != state {
+            self.streak = Streak { state, clashes: 0 };
+        }
+        self.streak.clashes = self.streak.clashes.saturating_add(1);
         // Among few draws, the search costs no more than the clashes would.
-        let is_suspect = self.streak.1 >= SUSPICIOUS_CLASHES || self.draws(channel) <= SUSPICIOUS_CLASHES.into();
-        if is_suspect && self.activities.states[channel].verified != state {
+        let is_suspect = self.streak.clashes >= SUSPICIOUS_CLASHES || self.draws(channel) <= SUSPICIOUS_CLASHES.into();
+        if is_suspect && self.activities.states[channel].verified_in != state {
             if self.has_event(&self.plan.firings[channel], self.plan.channels[channel].molecularity)? {
-                self.activities.states[channel].verified = state;
+                self.activities.states[channel].verified_in = state;
             } else {
                 self.activities.mute(channel);
             }
@@ -145,58 +165,65 @@ impl NetworkFree<'_> {
 
     /// Fires a true event chosen uniformly, if there is one. Every part has matches enough for a draw.
     pub(super) fn fire_any(&mut self, firing: &Firing, molecularity: Molecularity) -> Result<bool, Diagnostic> {
-        let mut clashes = 0u64;
+        const CLASHES_BEFORE_SEARCH: u64 = 4;
+        let mut clashes = 0;
         while self.draw(firing, molecularity, None) != Draw::Found {
             clashes += 1;
-            if clashes == 4 && !self.has_event(firing, molecularity)? {
+            if clashes == CLASHES_BEFORE_SEARCH && !self.has_event(firing, molecularity)? {
                 return Ok(false);
             }
             if clashes > faults::endless_limit(self.mixture.store.population()) {
                 let span = self.model.rewrites[firing.rewrite].span;
-                return Err(Diagnostic::error(
-                    span,
-                    "the components of this left side overlap so often that no match could be drawn",
-                ));
+                let message = "the components of this left side overlap so often that no match \
+                    could be drawn";
+                return Err(Diagnostic::error(span, message));
             }
         }
-        self.fire(firing).map(|()| true)
+        self.fire(firing)?;
+        Ok(true)
     }
 
     /// Fires the event that `draw` has found.
     pub(super) fn fire(&mut self, firing: &Firing) -> Result<(), Diagnostic> {
-        self.trace_time();
+        self.log_passing_time();
         let tokens = &self.model.rewrites[firing.rewrite].tokens;
-        self.amounts.clear();
+        // Every amount is read before any token changes.
+        self.token_gains.clear();
         for (_, amount) in tokens {
             let value = self.own_scope().value(amount);
-            self.amounts.push(value);
+            self.token_gains.push(value);
         }
         for (index, (token, amount)) in tokens.iter().enumerate() {
-            self.set_token(*token, self.quantities.tokens[*token] + self.amounts[index], amount.span)?;
+            self.set_token(*token, self.quantities.tokens[*token] + self.token_gains[index], amount.span)?;
         }
-        match self.mixture.call(self.model, self.plan, if firing.is_plain { firing.program } else { firing.body }) {
+        // `is_event` has located the agents, unless the firing is plain.
+        let address = if firing.is_plain { firing.program } else { firing.body };
+        match self.mixture.call(self.model, self.plan, address) {
             Exit::Done => Ok(()),
             fault => Err(self.fault(firing, fault)),
         }
     }
 
-    pub(super) fn is_dead(&mut self) -> bool {
+    pub(super) fn has_no_event(&mut self) -> bool {
         // A rate that has turned faulty at the very end has done no harm, and is no deadlock either.
-        self.settle().is_ok()
-            && self.plan.channels.iter_enumerated().all(|(id, channel)| {
-                let Activities { timed, instant, states, .. } = &self.activities;
-                let is_idle =
-                    timed.of(self.plan, id) + instant.weight(id.index()) == 0.0 && states[id].window.end.is_infinite();
-                is_idle || matches!(self.has_event(&self.plan.firings[id], channel.molecularity), Ok(false))
-            })
+        if self.settle().is_err() {
+            return false;
+        }
+        self.plan.channels.iter_enumerated().all(|(id, channel)| {
+            let Activities { timed, instant, states, .. } = &self.activities;
+            let weight = timed.of(self.plan, id) + instant.weight(id.index());
+            let is_idle = weight == 0.0 && states[id].window.end.is_infinite();
+            is_idle || matches!(self.has_event(&self.plan.firings[id], channel.molecularity), Ok(false))
+        })
     }
 
     /// Whether the last event changed something that an intervention looks at.
-    fn is_alerted(&mut self) -> bool {
-        let matches = &self.mixture.matches;
-        std::mem::take(&mut self.token_alert)
+    fn has_watched_change(&mut self) -> bool {
+        let out_of_band = &self.mixture.matching_map.out_of_band;
+        let has_token_changed = std::mem::take(&mut self.has_watched_token_changed);
+        has_token_changed
             || !self.mixture.log.is_empty()
-            || matches.strayed.iter().any(|&component| self.plan.roles[component].is_watched)
+            || out_of_band.iter().any(|&component| self.plan.roles[component].is_watched)
     }
 
     #[cold]
@@ -205,7 +232,8 @@ impl NetworkFree<'_> {
         let time = self.quantities.time;
         match exit {
             Exit::OutOfRange { site, upwards } => faults::counter_out_of_range(self.model, span, site, upwards, time),
-            _ => faults::too_many_agents(span, time),
+            Exit::Full => faults::too_many_agents(span, time),
+            Exit::Done | Exit::Clash => unreachable!("a true event ends early only by a fault"),
         }
     }
 }

@@ -6,11 +6,12 @@
 use std::hint::select_unpredictable;
 
 use super::NetworkFree;
-use super::plan::{ChannelId, NO_PART, Op};
+use super::plan::{ChannelId, NO_PART, Op, RootBond};
 use crate::graph::{Agent, prefetch};
 use crate::model::ComponentId;
-use crate::sampling::{Random, scale};
+use crate::sampling::{Descent, Random, scale};
 
+/// How many draws have their numbers already.
 const DEPTH: usize = 8;
 
 /// A match that is drawn once in this many draws has left the cache by then.
@@ -19,10 +20,12 @@ const SELDOM: f64 = if cfg!(test) { 10.0 } else { 30_000.0 };
 /// With more than this, the compiled rules and their lists do not stay in the cache either.
 const MANY_CHANNELS: usize = if cfg!(test) { 4 } else { 512 };
 
+/// How often to ask whether guessing is worthwhile.
 const DRAWS_PER_REVIEW: usize = if cfg!(test) { 16 } else { 4096 };
 
+/// A draw to come: its two random numbers, and the guesses at what they will select.
 #[derive(Clone, Copy, Debug)]
-struct Ticket {
+struct PendingDraw {
     /// Selects the channel.
     uniform: f64,
     /// Selects the two roots.
@@ -30,7 +33,7 @@ struct Ticket {
     /// The channel, as long as the weights are at this version.
     channel: ChannelId,
     version: u64,
-    approach: (usize, f64),
+    approach: Descent,
     /// The channel again, or the first of all if the draw will miss, so that nothing more is fetched for it.
     fired: ChannelId,
     places: [u32; 2],
@@ -40,13 +43,14 @@ struct Ticket {
 
 #[derive(Clone, Debug)]
 pub(super) struct Lookahead {
-    tickets: [Ticket; DEPTH],
+    /// A ring.
+    draws: [PendingDraw; DEPTH],
     next: usize,
     /// Guessing costs a tenth of an event that has nothing to wait for.
     is_worthwhile: bool,
 }
 
-impl Ticket {
+impl PendingDraw {
     #[inline(always)]
     fn new((uniform, bits): (f64, u64)) -> Self {
         let channel = ChannelId::new(0);
@@ -56,7 +60,7 @@ impl Ticket {
             channel,
             fired: channel,
             version: u64::MAX,
-            approach: (0, 0.0),
+            approach: Descent::default(),
             places: [0; 2],
             roots: [Agent::NONE; _],
         }
@@ -66,7 +70,7 @@ impl Ticket {
 impl Lookahead {
     pub fn new(random: &mut Random) -> Self {
         Self {
-            tickets: std::array::from_fn(|_| Ticket::new((random.uniform(), random.bits()))),
+            draws: std::array::from_fn(|_| PendingDraw::new((random.uniform(), random.bits()))),
             next: 0,
             is_worthwhile: false,
         }
@@ -74,48 +78,50 @@ impl Lookahead {
 
     /// In the order of their use.
     pub fn numbers(&self) -> Vec<(f64, u64)> {
-        let tickets = self.tickets.iter().cycle().skip(self.next % DEPTH).take(DEPTH);
-        tickets.map(|ticket| (ticket.uniform, ticket.bits)).collect()
+        let draws = self.draws.iter().cycle().skip(self.next % DEPTH).take(DEPTH);
+        draws.map(|draw| (draw.uniform, draw.bits)).collect()
     }
 
     pub fn of_numbers(numbers: &[(f64, u64)]) -> Option<Self> {
         let numbers: [_; DEPTH] = numbers.try_into().ok()?;
         let is_sound = numbers.iter().all(|(uniform, _)| (0.0..1.0).contains(uniform));
-        is_sound.then(|| Self { tickets: numbers.map(Ticket::new), next: 0, is_worthwhile: false })
+        is_sound.then(|| Self { draws: numbers.map(PendingDraw::new), next: 0, is_worthwhile: false })
     }
 
     #[inline(always)]
-    fn ahead(&mut self, draws: usize) -> &mut Ticket {
-        &mut self.tickets[self.next.wrapping_add(draws) % DEPTH]
+    fn ahead(&mut self, distance: usize) -> &mut PendingDraw {
+        &mut self.draws[self.next.wrapping_add(distance) % DEPTH]
     }
 }
 
 impl NetworkFree<'_> {
     /// The next draw's channel, and the bits that select its roots. The total activity is above 0.
     #[inline(always)]
-    pub(super) fn next_ticket(&mut self) -> (ChannelId, u64) {
+    pub(super) fn take_draw(&mut self) -> (ChannelId, u64) {
         if self.lookahead.next.is_multiple_of(DRAWS_PER_REVIEW) {
             self.lookahead.is_worthwhile = self.are_draws_spread();
         }
         let weights = &self.activities.timed;
-        let ticket = self.lookahead.ahead(0);
-        let is_current = ticket.version == weights.version;
-        let drawn = (if is_current { ticket.channel } else { weights.choose(self.plan, ticket.uniform) }, ticket.bits);
-        ticket.uniform = self.random.uniform();
-        ticket.bits = self.random.bits();
-        ticket.version = u64::MAX;
+        let draw = self.lookahead.ahead(0);
+        let is_current = draw.version == weights.version;
+        let channel = if is_current { draw.channel } else { weights.choose(self.plan, draw.uniform) };
+        let bits = draw.bits;
+        // Its place in the ring goes to the draw that is now furthest off.
+        draw.uniform = self.random.uniform();
+        draw.bits = self.random.bits();
+        draw.version = u64::MAX;
         if self.lookahead.is_worthwhile {
             self.fetch_ahead();
         }
         self.lookahead.next = self.lookahead.next.wrapping_add(1);
-        drawn
+        (channel, bits)
     }
 
     /// Whether most draws go to a match that is drawn too seldom to be in the cache.
     #[cold]
     fn are_draws_spread(&self) -> bool {
         let weights = &self.activities.timed;
-        let sets = &self.mixture.matches.sets;
+        let sets = &self.mixture.matching_map.sets;
         let is_seldom = |&tenth: &u8| {
             let channel = weights.choose(self.plan, f64::from(tenth) / 10.0);
             let [first, second] = self.plan.firings[channel].components.map(|component| sets[component].padded);
@@ -131,30 +137,32 @@ impl NetworkFree<'_> {
             self.fetch_rules_ahead();
         } else {
             let weights = &self.activities.timed;
-            let ticket = self.lookahead.ahead(5);
-            ticket.channel = weights.choose(self.plan, ticket.uniform);
-            ticket.version = weights.version;
+            let draw = self.lookahead.ahead(5);
+            draw.channel = weights.choose(self.plan, draw.uniform);
+            draw.version = weights.version;
         }
         let store = &self.mixture.store;
-        let sets = &self.mixture.matches.sets;
+        let sets = &self.mixture.matching_map.sets;
         let firings = &self.plan.firings;
 
-        let ticket = self.lookahead.ahead(4);
-        let mut bits = ticket.bits;
-        for (place, component) in ticket.places.iter_mut().zip(firings[ticket.channel].components) {
+        let draw = self.lookahead.ahead(4);
+        let mut bits = draw.bits;
+        for (place, component) in draw.places.iter_mut().zip(firings[draw.channel].components) {
             (*place, bits) = scale(bits, sets[component].padded);
             prefetch(&sets[component].roots, *place as usize);
         }
 
-        let ticket = self.lookahead.ahead(3);
-        for (part, component) in firings[ticket.channel].components.into_iter().enumerate() {
-            ticket.roots[part] = sets[component].roots.get(ticket.places[part] as usize).copied().unwrap_or_default();
-            store.prefetch(ticket.roots[part]);
+        let draw = self.lookahead.ahead(3);
+        for (part, component) in firings[draw.channel].components.into_iter().enumerate() {
+            // A place in the padding has no root.
+            let root = sets[component].roots.get(draw.places[part] as usize);
+            draw.roots[part] = root.copied().unwrap_or(Agent::NONE);
+            store.prefetch(draw.roots[part]);
         }
 
-        let ticket = self.lookahead.ahead(1);
-        for (part, offset) in firings[ticket.channel].leads {
-            store.prefetch(store.guess_partner(ticket.roots[usize::from(part)], offset));
+        let draw = self.lookahead.ahead(1);
+        for RootBond { part, partner } in firings[draw.channel].first_bonds {
+            store.prefetch(store.guess_partner(draw.roots[usize::from(part)], partner));
         }
     }
 
@@ -162,25 +170,29 @@ impl NetworkFree<'_> {
     #[inline(always)]
     fn fetch_rules_ahead(&mut self) {
         let weights = &self.activities.timed;
-        let sets = &self.mixture.matches.sets;
+        let sets = &self.mixture.matching_map.sets;
         let firings = &self.plan.firings;
         let fetch_set = |component: ComponentId| prefetch(&sets.raw, component.index());
 
-        let ticket = self.lookahead.ahead(7);
-        ticket.approach = weights.approach(ticket.uniform);
-        ticket.version = weights.version;
+        let draw = self.lookahead.ahead(7);
+        draw.approach = weights.approach(draw.uniform);
+        draw.version = weights.version;
 
-        let ticket = self.lookahead.ahead(6);
-        ticket.channel = weights.arrive(self.plan, ticket.approach, ticket.uniform);
-        prefetch(&firings.raw, ticket.channel.index());
+        let draw = self.lookahead.ahead(6);
+        draw.channel = weights.arrive(self.plan, draw.approach, draw.uniform);
+        prefetch(&firings.raw, draw.channel.index());
 
-        firings[self.lookahead.ahead(5).channel].components.into_iter().for_each(fetch_set);
+        for component in firings[self.lookahead.ahead(5).channel].components {
+            fetch_set(component);
+        }
 
-        let ticket = self.lookahead.ahead(3);
-        let places = ticket.places.into_iter().zip(firings[ticket.channel].components);
+        let draw = self.lookahead.ahead(3);
+        let places = draw.places.into_iter().zip(firings[draw.channel].components);
         let is_event = places.fold(true, |all, (place, component)| all & (place < sets[component].count));
-        ticket.fired = select_unpredictable(is_event, ticket.channel, ChannelId::new(0));
-        firings[ticket.fired].updated.into_iter().for_each(fetch_set);
+        draw.fired = select_unpredictable(is_event, draw.channel, ChannelId::new(0));
+        for component in firings[draw.fired].updated {
+            fetch_set(component);
+        }
 
         let program = firings[self.lookahead.ahead(2).fired].program as usize;
         for line in 0..4 {

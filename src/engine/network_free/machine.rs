@@ -1,9 +1,9 @@
-//! The machine that runs compiled rules on the mixture.
+//! The machine that runs compiled rules on the mixture. `plan/code.rs` says what each instruction does.
 
-use super::matching_map::MatchingMap;
-use super::mixture::Mixture;
+use super::mixture::{Mixture, ReleasedBond};
 use super::plan::{Address, Op, Plan, REGISTERS, Register, SHARED};
 use crate::graph::{Agent, Full, Offset};
+use crate::model::influence::Phase;
 use crate::model::{ComponentId, Model, SiteId};
 
 /// How a program ended.
@@ -11,6 +11,7 @@ use crate::model::{ComponentId, Model, SiteId};
 pub(super) enum Exit {
     Done,
     Clash,
+    /// There is no room for another agent.
     Full,
     /// A counter would leave its range, upwards or downwards.
     OutOfRange {
@@ -20,7 +21,13 @@ pub(super) enum Exit {
 }
 
 #[derive(Clone, Debug)]
-pub(super) struct Registers(pub Box<[Agent; REGISTERS]>);
+pub(super) struct Registers(Box<[Agent; REGISTERS]>);
+
+impl Registers {
+    pub fn new() -> Self {
+        Self(Box::new([Agent::NONE; REGISTERS]))
+    }
+}
 
 impl std::ops::Index<Register> for Registers {
     type Output = Agent;
@@ -45,9 +52,10 @@ impl Mixture {
     pub fn run(&mut self, model: &Model, plan: &Plan, address: Address) -> Exit {
         let ops = &plan.code.ops[..];
         let mut next = address as usize;
+        // A routine calls no other, so one return address is enough.
         let mut caller = 0;
         loop {
-            let Self { store, matches, registers, .. } = self;
+            let Self { store, matching_map, registers, .. } = self;
             let op = &ops[next];
             next += 1;
             match *op {
@@ -65,8 +73,8 @@ impl Mixture {
                 Op::Compare { a, b, equal, skip } if (registers[a] == registers[b]) != equal => next += skip as usize,
                 Op::Clash { .. } | Op::Test { .. } | Op::Within { .. } | Op::Compare { .. } => {}
                 Op::Switch { agent, field, table, last } => {
-                    next +=
-                        plan.code.jump_tables[(table + store.get(registers[agent], field).min(last)) as usize] as usize;
+                    let value = store.get(registers[agent], field).min(last);
+                    next += plan.code.jump_tables[(table + value) as usize] as usize;
                 }
                 Op::Skip { skip } => next += skip as usize,
                 Op::Call { agent, routine } => {
@@ -75,9 +83,11 @@ impl Mixture {
                     next = routine as usize;
                 }
                 Op::Return => next = caller,
-                Op::Lose { root, slot, component } => _ = matches.lose(store, component, registers[root], slot),
-                Op::Gain { root, slot, component } => _ = matches.gain(store, component, registers[root], slot),
-                Op::Flag { root, flag, component, gain } => matches.flag(store, component, registers[root], flag, gain),
+                Op::Lose { root, slot, component } => _ = matching_map.lose(store, component, registers[root], slot),
+                Op::Gain { root, slot, component } => _ = matching_map.gain(store, component, registers[root], slot),
+                Op::Flag { root, flag, component, gain } => {
+                    matching_map.flag(store, component, registers[root], flag, gain)
+                }
                 Op::Noted { root, slot, component, gain } => {
                     self.note(plan, component, self.registers[root], slot, gain)
                 }
@@ -105,21 +115,21 @@ impl Mixture {
                 Op::Delete { agent, kind } => store.delete(kind, registers[agent]),
                 Op::Release { agent, site } => {
                     if let Some((partner, far)) = store.link(model, &plan.layout, registers[agent], site) {
-                        self.released.push([(registers[agent], site), (partner, far)]);
+                        self.released.push(ReleasedBond { agent: registers[agent], site, partner, far });
                         registers[SHARED] = partner;
                         caller = next;
-                        next = plan.side_effects[far][0] as usize;
+                        next = plan.side_effects[far][Phase::NegativeUpdate as usize] as usize;
                     }
                 }
                 Op::Sever => self.sever(plan),
                 Op::Regain => {
                     // The routine returns to this same instruction, until no partner is left.
-                    if let Some([_, (partner, far)]) = self.released.pop() {
+                    if let Some(ReleasedBond { partner, far, .. }) = self.released.pop() {
                         next -= 1;
                         if store.is_alive(partner) {
                             registers[SHARED] = partner;
                             caller = next;
-                            next = plan.side_effects[far][1] as usize;
+                            next = plan.side_effects[far][Phase::PositiveUpdate as usize] as usize;
                         }
                     }
                 }
@@ -135,21 +145,31 @@ impl Mixture {
         self.run(model, plan, address)
     }
 
+    /// Gains or loses a match, and tells its complex and the log.
     #[inline(never)]
     fn note(&mut self, plan: &Plan, component: ComponentId, root: Agent, slot: Offset, gain: bool) {
-        let change = if gain { MatchingMap::gain } else { MatchingMap::lose };
-        if change(&mut self.matches, &mut self.store, component, root, slot) {
-            let role = &plan.roles[component];
-            if !role.pairs.is_empty() {
-                self.labels.recount(plan, self.labels.of(&self.store, root), component, if gain { 1 } else { -1 });
-            }
-            self.log.extend(role.is_logged.then_some((component, root, gain)));
+        let has_changed = if gain {
+            self.matching_map.gain(&mut self.store, component, root, slot)
+        } else {
+            self.matching_map.lose(&mut self.store, component, root, slot)
+        };
+        if !has_changed {
+            return;
+        }
+        let role = &plan.roles[component];
+        if !role.pairs.is_empty() {
+            let label = self.labels.of(&self.store, root);
+            self.labels.recount(plan, label, component, if gain { 1 } else { -1 });
+        }
+        if role.is_logged {
+            self.log.push((component, root, gain));
         }
     }
 
+    /// Breaks the bonds that side effects have released.
     #[inline(never)]
     fn sever(&mut self, plan: &Plan) {
-        for &[(agent, site), (partner, far)] in &self.released {
+        for &ReleasedBond { agent, site, partner, far } in &self.released {
             // A bond between two of the rule's own agents may be noted from both ends.
             if self.store.get(agent, plan.layout.sites[site].link) != 0 {
                 self.store.unlink(&plan.layout, agent, site);

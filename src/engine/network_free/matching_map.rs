@@ -1,4 +1,8 @@
-//! The matching map: the roots of each component's embeddings.
+//! The matching map (4.1): the embeddings of each component in the mixture.
+//!
+//! By rigidity (lemma 3) the image of a component's root fixes the whole embedding, so a set of matches is a list of
+//! agents. Each root has a *slot* in its record, which holds 1 plus its place in that list, or 0. So a match is added,
+//! removed or drawn in constant time.
 
 use index_vec::IndexVec;
 
@@ -13,7 +17,7 @@ pub(super) struct MatchSet {
     pub count: u32,
     /// What activities use in place of the count. It is never less, once the map is settled.
     pub padded: u32,
-    /// While the count stays in `low..=high`, nothing that depends on it need change.
+    /// The band: while the count stays in `low..=high`, nothing that depends on it need change.
     pub low: u32,
     pub high: u32,
 }
@@ -21,8 +25,8 @@ pub(super) struct MatchSet {
 #[derive(Clone, Debug)]
 pub(crate) struct MatchingMap {
     pub(super) sets: IndexVec<ComponentId, MatchSet>,
-    /// The components whose count has left its bounds.
-    pub(super) strayed: Vec<ComponentId>,
+    /// The components whose count has left its band.
+    pub(super) out_of_band: Vec<ComponentId>,
 }
 
 impl Counts for MatchingMap {
@@ -37,7 +41,7 @@ impl MatchingMap {
         let empty = MatchSet { roots: Vec::new(), count: 0, padded: 0, low: 0, high: 0 };
         let mut sets = IndexVec::from_vec(vec![empty; components]);
         sets.push(MatchSet { roots: vec![Agent::NONE], count: 1, padded: 1, low: 1, high: 1 });
-        Self { sets, strayed: Vec::new() }
+        Self { sets, out_of_band: Vec::new() }
     }
 
     #[inline]
@@ -45,24 +49,32 @@ impl MatchingMap {
         let set = &mut self.sets[component];
         set.count = change(set.count);
         if set.count < set.low || set.count > set.high {
-            self.stray(component);
+            self.reset_band(component);
         }
     }
 
-    /// Asks for a component's bounds to be set afresh.
+    /// Asks `settle` for a new band. Until then the band is open, so the component is listed only once.
     #[inline]
-    pub(super) fn stray(&mut self, component: ComponentId) {
+    pub(super) fn reset_band(&mut self, component: ComponentId) {
         let set = &mut self.sets[component];
         set.low = 0;
         set.high = u32::MAX;
-        self.strayed.push(component);
+        self.out_of_band.push(component);
+    }
+
+    /// Whether a component's list has this root at the place that its slot gives, and is as long as its count says.
+    fn lists(&self, component: ComponentId, root: Agent, place: u32) -> bool {
+        let set = &self.sets[component];
+        set.roots.get(place as usize - 1) == Some(&root) && set.roots.len() == set.count as usize
     }
 
     /// Adds a match, unless it is there already.
     #[inline]
     pub(super) fn gain(&mut self, store: &mut Store, component: ComponentId, root: Agent, slot: Offset) -> bool {
+        debug_assert!(store.is_alive(root), "a deleted agent gains no match");
         let place = store.word_mut(root, slot);
         if *place != 0 {
+            debug_assert!(self.lists(component, root, *place), "a slot and its list agree");
             return false;
         }
         let roots = &mut self.sets[component].roots;
@@ -79,6 +91,7 @@ impl MatchingMap {
         if place == 0 {
             return false;
         }
+        debug_assert!(self.lists(component, root, place), "a slot and its list agree");
         let roots = &mut self.sets[component].roots;
         let last = roots[roots.len() - 1];
         roots[place as usize - 1] = last;

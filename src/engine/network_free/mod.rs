@@ -1,5 +1,18 @@
 //! The network-free engine of Danos, Feret, Fontana and Krivine (2007): exact, at a cost per event that does
-//! not depend on the number of species.
+//! not depend on the number of species. Numbers such as 4.1 are those of the paper's sections.
+//!
+//! A rule's left side falls into connected *parts*, each a copy of some *component*. A *match* is an embedding of a
+//! component in the mixture, and is stored as the agent at its *root*. The `plan` compiles each rule to a program, once.
+//! The state of a run is the `mixture` with its `matching_map`, and the `activities` that follow from them.
+//!
+//! The `event_loop` then goes round these steps (4.2):
+//!
+//! 1. It waits for an exponential time, and chooses a *channel*, most often a whole rule, by its activity.
+//! 2. `draw` picks a match for each part. If they overlap, which `clashes` tells, only time has passed.
+//! 3. The `machine` runs the rule's program: the negative update, the edits, and the positive update.
+//! 4. The activities are settled, where the counts of matches have moved far enough.
+//!
+//! `complexes` serves unary rates, `lookahead` hides the wait for memory, and `host` is for the particles engine.
 
 mod activities;
 mod activity_log;
@@ -30,11 +43,18 @@ use crate::model::{Change, ComponentId, Model, RewriteId, RuleId, SiteGraph, Tok
 use crate::sampling::Random;
 use crate::syntax::{Diagnostic, Span};
 use activities::Activities;
-use activity_log::Trace;
+use activity_log::ActivityLog;
+use event_loop::Streak;
 use lookahead::Lookahead;
 use matching_map::MatchingMap;
 use mixture::Mixture;
 use plan::{ChannelId, Molecularity};
+
+#[derive(Clone, Copy)]
+struct Event {
+    channel: ChannelId,
+    time: f64,
+}
 
 /// The state of one run.
 #[derive(Clone)]
@@ -48,18 +68,16 @@ pub(crate) struct NetworkFree<'a> {
     activities: Activities,
     /// The time of the next draw, if it has been drawn.
     next_draw: Option<f64>,
-    last_event: Option<(ChannelId, f64)>,
+    last_event: Option<Event>,
     /// The changes applied so far. Added to the events, this numbers the states.
     changes: u64,
-    /// A state's number, and the clashes in it.
-    streak: (u64, u32),
-    /// A token that some condition reads has changed.
-    token_alert: bool,
-    trace: Option<Trace>,
+    streak: Streak,
+    has_watched_token_changed: bool,
+    activity_log: Option<ActivityLog>,
     // Buffers, kept so that events do not allocate.
     images: Vec<Agent>,
     places: Vec<u32>,
-    amounts: Vec<f64>,
+    token_gains: Vec<f64>,
 }
 
 impl<'a> NetworkFree<'a> {
@@ -76,17 +94,24 @@ impl<'a> NetworkFree<'a> {
             next_draw: None,
             last_event: None,
             changes: 0,
-            streak: (0, 0),
-            token_alert: false,
-            trace: None,
+            streak: Streak::default(),
+            has_watched_token_changed: false,
+            activity_log: None,
             images: Vec::new(),
             places: Vec::new(),
-            amounts: Vec::new(),
+            token_gains: Vec::new(),
         }
     }
 
     fn own_scope(&mut self) -> Scope<'_, MatchingMap> {
-        Scope { model: self.model, quantities: &mut self.quantities, counts: &self.mixture.matches }
+        Scope { model: self.model, quantities: &mut self.quantities, counts: &self.mixture.matching_map }
+    }
+
+    /// Before a change that is no event of this engine: what was drawn or learnt in the old state no longer holds.
+    fn begin_change(&mut self) {
+        self.next_draw = None;
+        self.changes += 1;
+        self.activities.unmute_all();
     }
 
     fn set_token(&mut self, token: TokenId, value: f64, span: Span) -> Result<(), Diagnostic> {
@@ -94,8 +119,8 @@ impl<'a> NetworkFree<'a> {
             return Err(faults::token_is_nan(self.model, token, span, self.quantities.time));
         }
         self.quantities.tokens[token] = value;
-        self.activities.disturb(&self.plan.readers.of_token[token]);
-        self.token_alert |= self.plan.readers.watches_token[token];
+        self.activities.mark_stale(&self.plan.readers.of_token[token]);
+        self.has_watched_token_changed |= self.plan.readers.watches_token[token];
         Ok(())
     }
 
@@ -117,7 +142,7 @@ impl<'a> NetworkFree<'a> {
     fn try_application(&mut self, rewrite: RewriteId) -> Result<bool, Diagnostic> {
         let Some(firing) = &self.plan.applications[rewrite] else { return Ok(false) };
         let mut parts = draw::with_twins(&self.model.rewrites[rewrite].parts);
-        let can_draw = parts.all(|(part, twins)| self.mixture.matches.sets[part.component].count > twins);
+        let can_draw = parts.all(|(part, twins)| self.mixture.matching_map.sets[part.component].count > twins);
         Ok(can_draw && self.fire_any(firing, Molecularity::Any)?)
     }
 
@@ -152,7 +177,7 @@ impl Engine for NetworkFree<'_> {
     }
 
     fn is_deadlocked(&mut self) -> bool {
-        self.is_dead()
+        self.has_no_event()
     }
 
     fn wait(&mut self, time: f64) {
@@ -160,32 +185,34 @@ impl Engine for NetworkFree<'_> {
     }
 
     fn apply(&mut self, change: &Change) -> Result<(), Diagnostic> {
-        self.trace_time();
-        self.next_draw = None;
-        self.changes += 1;
-        self.activities.unmute_all();
+        self.log_passing_time();
+        self.begin_change();
         let span = change.amount().span;
         let amount = self.own_scope().value(change.amount());
         match change {
             Change::Add { agents, .. } => {
-                let added =
-                    self.mixture.add(self.model, self.plan, &self.model.additions[*agents], repetitions(amount, span)?);
+                let copies = repetitions(amount, span)?;
+                let added = self.mixture.add(self.model, self.plan, &self.model.additions[*agents], copies);
                 added.map_err(|_| faults::too_many_agents(span, self.quantities.time))
             }
             Change::Apply { rewrite, .. } => self.repeat(*rewrite, repetitions(amount, span)?),
             Change::Update { variables, .. } => {
                 self.quantities.fix(self.model, variables.iter().map(|&variable| (variable, amount)));
-                self.activities.disturb(&self.plan.readers.of_settings);
+                self.activities.mark_stale(&self.plan.readers.of_settings);
                 Ok(())
             }
             Change::SetToken { token, .. } => self.set_token(*token, amount, span),
             Change::AddToken { token, .. } => self.set_token(*token, self.quantities.tokens[*token] + amount, span),
-            Change::SetSpecies { .. } => Err(Diagnostic::error(span, "the network-free engine has no list of species")),
+            Change::SetSpecies { .. } => {
+                let message = "the network-free engine has no list of species";
+                Err(Diagnostic::error(span, message))
+            }
         }
     }
 
     fn last_event(&self) -> Option<(RuleId, f64)> {
-        self.last_event.map(|(channel, time)| (self.model.cases[self.plan.channels[channel].case].rule, time))
+        let Event { channel, time } = self.last_event?;
+        Some((self.plan.channels[channel].rule(self.model), time))
     }
 
     fn population(&self) -> u64 {
@@ -194,14 +221,17 @@ impl Engine for NetworkFree<'_> {
 
     fn count_afresh(&mut self, component: ComponentId) -> u64 {
         if self.plan.roles[component].membership != plan::Membership::Untracked {
-            return self.mixture.matches.sets[component].count.into();
+            return self.mixture.matching_map.sets[component].count.into();
         }
         let layout = &self.plan.layout;
         let store = &self.mixture.store;
         let pattern = &self.model.components[component].pattern;
-        let is_root =
-            |&root: &Agent| (self.images.clear(), store.embed(self.model, layout, pattern, root, &mut self.images)).1;
-        store.agents(layout).filter(is_root).count() as u64
+        let mut count = 0;
+        for root in store.agents(layout) {
+            self.images.clear();
+            count += u64::from(store.embed(self.model, layout, pattern, root, &mut self.images));
+        }
+        count
     }
 
     fn list(&mut self, _: bool, visit: &mut dyn FnMut(Complexes)) {
@@ -212,14 +242,16 @@ impl Engine for NetworkFree<'_> {
         while let Some(next) = self.mixture.store.next_agent(&self.plan.layout, agent) {
             agent = next;
             if !shown.remove(&agent) {
-                shown.extend(&self.show_complex(agent, &mut graph, &mut *visit)[1..]);
+                let members = self.show_complex(agent, &mut graph, &mut *visit);
+                shown.extend(&members[1..]);
             }
         }
     }
 
     fn list_new_matches(&mut self, is_wanted: bool, visit: &mut dyn FnMut(ComponentId, Complexes)) {
         if !is_wanted || self.mixture.log.is_empty() {
-            return self.mixture.log.clear();
+            self.mixture.log.clear();
+            return;
         }
         let log = std::mem::take(&mut self.mixture.log);
         // A match that an event drops and finds again is not new.
@@ -236,7 +268,7 @@ impl Engine for NetworkFree<'_> {
     }
 
     fn trace_activities(&mut self, is_on: bool) {
-        self.set_tracing(is_on);
+        self.set_activity_log(is_on);
     }
 
     fn list_activity_changes(&mut self, visit: &mut dyn FnMut(RuleId, f64, f64)) -> Result<(), Diagnostic> {

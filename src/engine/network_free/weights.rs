@@ -2,8 +2,8 @@
 
 use index_vec::IndexVec;
 
-use super::plan::{ChannelId, FamilyId, Plan, Seat};
-use crate::sampling::SumTree;
+use super::plan::{ChannelId, FamilyId, Member, Plan};
+use crate::sampling::{Descent, SumTree};
 
 #[derive(Clone, Debug)]
 pub(super) struct Weights {
@@ -39,9 +39,10 @@ impl Weights {
     }
 
     pub fn of(&self, plan: &Plan, channel: ChannelId) -> f64 {
-        match plan.channels[channel].seat {
-            Some(Seat { family, place, .. }) => {
-                self.families[family].tree.weight(place as usize) * self.families[family].count
+        match plan.channels[channel].member {
+            Some(Member { family, place, .. }) => {
+                let shares = &self.families[family];
+                shares.tree.weight(place as usize) * shares.count
             }
             None => self.tree.weight(channel.index()),
         }
@@ -53,41 +54,41 @@ impl Weights {
         self.version += 1;
     }
 
-    pub fn set_member(&mut self, seat: Seat, share: f64, count: f64) {
-        let shares = &mut self.families[seat.family];
-        shares.tree.set(seat.place as usize, share);
+    pub fn set_member(&mut self, member: Member, share: f64, count: f64) {
+        let shares = &mut self.families[member.family];
+        shares.tree.set(member.place as usize, share);
         shares.count = count;
-        self.tree.set(self.channels + seat.family.index(), shares.tree.total() * count);
+        self.tree.set(self.channels + member.family.index(), shares.tree.total() * count);
         self.version += 1;
     }
 
     /// The channel that a number in `[0, 1)` selects. The total is above 0.
     #[inline(always)]
     pub fn choose(&self, plan: &Plan, uniform: f64) -> ChannelId {
-        match self.tree.locate(uniform * self.tree.total()) {
-            (leaf, _) if leaf < self.channels => ChannelId::from_usize_unchecked(leaf),
-            (leaf, rest) => self.choose_member(plan, FamilyId::new(leaf - self.channels), rest),
+        let Descent { index: leaf, rest } = self.tree.locate(uniform * self.tree.total());
+        if leaf < self.channels {
+            ChannelId::from_usize_unchecked(leaf)
+        } else {
+            self.choose_member(plan, FamilyId::new(leaf - self.channels), rest)
         }
     }
 
     /// The first part of `choose`.
     #[inline(always)]
-    pub fn approach(&self, uniform: f64) -> (usize, f64) {
+    pub fn approach(&self, uniform: f64) -> Descent {
         self.tree.approach(uniform * self.tree.total())
     }
 
     /// The rest of it, which is a guess if weights have changed in between.
     #[inline(always)]
-    pub fn arrive(&self, plan: &Plan, approach: (usize, f64), uniform: f64) -> ChannelId {
-        match self.tree.arrive(approach).0 {
-            leaf if leaf < self.channels => ChannelId::from_usize_unchecked(leaf),
-            _ => self.choose(plan, uniform),
-        }
+    pub fn arrive(&self, plan: &Plan, approach: Descent, uniform: f64) -> ChannelId {
+        let leaf = self.tree.arrive(approach).index;
+        if leaf < self.channels { ChannelId::from_usize_unchecked(leaf) } else { self.choose(plan, uniform) }
     }
 
     #[inline(never)]
     fn choose_member(&self, plan: &Plan, family: FamilyId, target: f64) -> ChannelId {
         let shares = &self.families[family];
-        plan.families[family][shares.tree.locate(target / shares.count).0]
+        plan.families[family][shares.tree.locate(target / shares.count).index]
     }
 }

@@ -6,20 +6,21 @@ use crate::model::expr::Counts;
 use crate::network::Law;
 
 #[derive(Default)]
-pub(super) struct Trace {
+pub(super) struct ActivityLog {
     /// Each law's activity before the change that is under way.
     before: Option<Vec<f64>>,
 }
 
 /// The rate times the embeddings of the parts, overlapping ones included. An infinite one counts as 0.
-fn activity(vessel: &mut SpeciesState, law: &Law) -> f64 {
-    let network = vessel.contents.network;
-    let contents = &vessel.contents;
-    let parts = law.rewrite.map_or(&[][..], |rewrite| &vessel.model.rewrites[rewrite].parts);
+fn activity(state: &mut SpeciesState, law: &Law) -> f64 {
+    let network = state.contents.network;
+    let contents = &state.contents;
+    let parts = law.rewrite.map_or(&[][..], |rewrite| &state.model.rewrites[rewrite].parts);
     let embeddings: f64 = match parts {
         [a, b] if law.is_unary => {
             let twins = f64::from(a.component == b.component);
-            let complexes = network.sums[a.component].iter().filter(|term| network.forms[term.0.index()].len() > 1);
+            let complexes =
+                network.sums[a.component].iter().filter(|(species, _)| network.forms[species.index()].len() > 1);
             let pairs = |&(species, weight): &(_, f64)| {
                 weight * (network.weight(b.component, species) - twins) * contents.amounts[species.index()]
             };
@@ -27,24 +28,26 @@ fn activity(vessel: &mut SpeciesState, law: &Law) -> f64 {
         }
         _ => parts.iter().map(|part| contents.count(part.component)).product(),
     };
-    Some(vessel.scope().value(&law.rate) * embeddings).filter(|activity| activity.is_finite()).unwrap_or(0.0)
+    let activity = state.scope().value(&law.rate) * embeddings;
+    if activity.is_finite() { activity } else { 0.0 }
 }
 
-fn activities(vessel: &mut SpeciesState) -> Vec<f64> {
-    vessel.contents.network.laws.iter().map(|law| activity(vessel, law)).collect()
+fn activities(state: &mut SpeciesState) -> Vec<f64> {
+    state.contents.network.laws.iter().map(|law| activity(state, law)).collect()
 }
 
-impl Trace {
+impl ActivityLog {
     /// Called just before a change, since what the passing of time did to rates is not that change's doing.
-    pub fn begin(&mut self, vessel: &mut SpeciesState) {
-        self.before = Some(activities(vessel));
+    pub fn begin(&mut self, state: &mut SpeciesState) {
+        self.before = Some(activities(state));
     }
 
-    pub fn end(&mut self, vessel: &mut SpeciesState, visit: &mut dyn FnMut(RuleId, f64, f64)) {
-        let after = activities(vessel);
+    /// Lists each rule's activity before and after. With no change under way, the two are the same.
+    pub fn end(&mut self, state: &mut SpeciesState, visit: &mut dyn FnMut(RuleId, f64, f64)) {
+        let after = activities(state);
         let before = self.before.take();
         let mut first = 0;
-        for laws in vessel.contents.network.laws.raw.chunk_by(|a, b| a.rule == b.rule) {
+        for laws in state.contents.network.laws.raw.chunk_by(|a, b| a.rule == b.rule) {
             let sum = |activities: &[f64]| activities[first..first + laws.len()].iter().sum();
             visit(laws[0].rule, sum(before.as_ref().unwrap_or(&after)), sum(&after));
             first += laws.len();

@@ -1,8 +1,8 @@
 //! The event loop: the method draws, a channel fires, and the method is told what changed.
 
 use super::Ssa;
-use super::methods::{Core, Method};
-use super::plan::{ChannelId, GroupId};
+use super::methods::{Context, Draw, Method};
+use super::plan::GroupId;
 use crate::engine::{Goal, Stop};
 use crate::syntax::Diagnostic;
 
@@ -12,143 +12,156 @@ const EVENTS_PER_CALL: u64 = 1 << 15;
 impl<M: Method> Ssa<'_, M> {
     /// Brings the groups and the method up to date with the state.
     pub(super) fn settle(&mut self) -> Result<(), Diagnostic> {
-        self.reactor.read_journal();
-        self.reactor.settle()?;
-        let species = std::mem::take(&mut self.reactor.vessel.journal.species);
-        let channels = std::mem::take(&mut self.reactor.reweighed);
-        let core = &mut self.reactor.core();
+        self.state.read_journal();
+        self.state.settle()?;
+        let species = std::mem::take(&mut self.state.mixture.journal.species);
+        let channels = std::mem::take(&mut self.state.changed_constants);
+        let context = &mut self.state.context();
         match &mut self.method {
             Some(method) => {
-                method.follow_amounts(core, &species);
+                method.follow_amounts(context, &species);
                 for &channel in &channels {
-                    method.follow_constant(core, channel);
+                    method.follow_constant(context, channel);
                 }
             }
-            None => self.method = Some(M::new(core)),
+            None => self.method = Some(M::new(context)),
         }
         // The buffers go back, so that events do not allocate.
-        self.reactor.vessel.journal.species = species;
-        self.reactor.reweighed = channels;
-        self.reactor.vessel.journal.species.clear();
-        self.reactor.reweighed.clear();
+        self.state.mixture.journal.species = species;
+        self.state.changed_constants = channels;
+        self.state.mixture.journal.species.clear();
+        self.state.changed_constants.clear();
         Ok(())
     }
 
     pub(super) fn run_to(&mut self, goal: Goal) -> Result<Stop, Diagnostic> {
-        // Each channel of a large network may cost time at each event.
-        let batch = (EVENTS_PER_CALL * 64 / self.reactor.kinetics.len().max(64) as u64).max(1);
-        let batch = if M::IS_SCALABLE { EVENTS_PER_CALL } else { batch };
-        let last = goal.events.min(self.reactor.vessel.quantities.events + batch);
-        for _ in 0..batch {
-            if self.method.is_none() || !self.reactor.is_settled() {
+        let most_events = if M::IS_SCALABLE {
+            EVENTS_PER_CALL
+        } else {
+            // Each channel of a large network may cost time at each event.
+            (EVENTS_PER_CALL * 64 / self.state.kinetics.len().max(64) as u64).max(1)
+        };
+        let last = goal.events.min(self.state.events() + most_events);
+        for _ in 0..most_events {
+            if self.method.is_none() || !self.state.is_settled() {
                 self.settle()?;
             }
-            if self.reactor.vessel.quantities.time >= goal.time {
+            if self.state.now() >= goal.time {
                 return Ok(Stop::Time);
             }
-            let channel = if self.reactor.instant.total() > 0.0 {
+            let channel = if self.state.instant.total() > 0.0 {
                 // Each infinite rule that can fire is equally likely.
-                let group = GroupId::new(self.reactor.instant.choose(self.reactor.vessel.random.uniform()));
-                self.reactor.plan.groups[group].channel
+                let group = GroupId::new(self.state.instant.choose(self.state.mixture.random.uniform()));
+                self.state.plan.groups[group].channel
             } else {
-                let horizon = goal.time.min(self.reactor.next_expiry);
-                let Some((time, channel)) = self.run_plain(horizon, last) else { break };
+                let horizon = goal.time.min(self.state.next_expiry);
+                let Some(draw) = self.run_plain(horizon, last) else { break };
+                let Draw { time, channel } = draw;
                 if time >= horizon {
-                    match self.reach_boundary(goal, time, channel) {
+                    match self.reach_boundary(goal, draw) {
                         Some(stop) => return Ok(stop),
                         None => continue,
                     }
                 }
-                self.reactor.vessel.quantities.time = time;
-                if let Some(method) = &mut self.method {
-                    method.drawn(&mut self.reactor.core(), channel);
-                }
-                if self.reactor.thins(channel)? {
+                self.state.mixture.quantities.time = time;
+                let method = self.method.as_mut().expect("settling makes the method");
+                method.drawn(&mut self.state.context(), channel);
+                if self.state.thins(channel)? {
                     continue;
                 }
                 channel
             };
-            if let Some(trace) = &mut self.trace {
-                trace.begin(&mut self.reactor.vessel);
+            if let Some(activity_log) = &mut self.activity_log {
+                activity_log.begin(&mut self.state.mixture);
             }
-            self.reactor.fire(channel)?;
-            self.last_event = Some((channel, self.reactor.vessel.quantities.time));
-            if goal.watch && self.is_alerted() {
+            self.state.fire(channel)?;
+            self.last_event = Some(Draw { time: self.state.now(), channel });
+            if goal.watch && self.has_watched_change() {
                 return Ok(Stop::Event);
             }
-            if self.reactor.vessel.quantities.events >= last {
+            if self.state.events() >= last {
                 break;
             }
         }
-        Ok(if self.reactor.vessel.quantities.events >= goal.events { Stop::Event } else { Stop::Pause })
+        Ok(if self.state.events() >= goal.events { Stop::Event } else { Stop::Pause })
     }
 
     /// Whether the last event changed something that an intervention looks at.
-    fn is_alerted(&self) -> bool {
-        let plan = self.reactor.plan;
-        let vessel = &self.reactor.vessel;
-        let mut sums = vessel.journal.species.iter().flat_map(|&species| &plan.tracking.sums_of[species]);
+    fn has_watched_change(&self) -> bool {
+        let plan = self.state.plan;
+        let mixture = &self.state.mixture;
+        let mut sums = mixture.journal.species.iter().flat_map(|&species| &plan.tracking.sums_of[species]);
         sums.any(|&(sum, _)| plan.watches_sum[sum])
-            || vessel.journal.tokens.iter().any(|&token| plan.watches_token[token])
-            || !vessel.new_matches.is_empty()
+            || mixture.journal.tokens.iter().any(|&token| plan.watches_token[token])
+            || !mixture.new_matches.is_empty()
     }
 
     /// Fires plain channels until the event counter is at `last`. Before that, gives the first draw that it cannot fire.
     #[inline(never)]
-    fn run_plain(&mut self, horizon: f64, last: u64) -> Option<(f64, ChannelId)> {
-        let method = self.method.as_mut()?;
-        let reactor = &mut self.reactor;
-        let is_careful = reactor.woken > 0 || self.trace.is_some() || !reactor.plan.readers_of_events.is_empty();
-        let horizon = if is_careful { f64::NEG_INFINITY } else { horizon };
-        let steps = &reactor.plan.steps;
-        let mut events = reactor.vessel.quantities.events;
+    fn run_plain(&mut self, horizon: f64, last: u64) -> Option<Draw> {
+        let method = self.method.as_mut().expect("settling makes the method");
+        let state = &mut self.state;
+        let must_see_each_event = state.groups_without_stand_ins > 0
+            || self.activity_log.is_some()
+            || !state.plan.readers_of_events.is_empty();
+        let horizon = if must_see_each_event { f64::NEG_INFINITY } else { horizon };
+        let steps = &state.plan.steps;
+        let mut events = state.events();
         // A local copy can stay in registers.
-        let mut random = reactor.vessel.random.clone();
-        let mut core = Core { random: &mut random, ..reactor.core() };
+        let mut random = state.mixture.random.clone();
+        let mut context = Context { random: &mut random, ..state.context() };
         let mut kept = self.next_draw.take();
         let mut fired = None;
         let unfired = loop {
-            let (time, channel) = match kept.take() {
+            let Draw { time, channel } = match kept.take() {
                 Some(draw) => draw,
                 None => {
-                    let rush = method.rush(&mut core, horizon, last.saturating_sub(events + 1));
-                    events += rush.events;
-                    fired = (rush.events > 0).then_some(rush.last).or(fired);
-                    rush.draw
+                    let batch = method.fire_batch(&mut context, horizon, last.saturating_sub(events + 1));
+                    events += batch.events;
+                    if batch.events > 0 {
+                        fired = Some(batch.last);
+                    }
+                    batch.draw
                 }
             };
             let Some(step) = steps.get(channel).filter(|step| time < horizon && step.is_plain()) else {
-                break Some((time, channel));
+                break Some(Draw { time, channel });
             };
             for (species, gain) in step.species.into_iter().zip(step.gains) {
-                core.amounts[species.index()] += f64::from(gain);
+                context.amounts[species.index()] += f64::from(gain);
             }
-            core.now = time;
+            debug_assert!(
+                step.species.iter().all(|species| context.amounts[species.index()] >= 0.0),
+                "a channel is drawn only when it has its reactants"
+            );
+            context.now = time;
             fired = Some(channel);
-            method.drawn(&mut core, channel);
-            method.follow_amounts(&mut core, &step.species);
+            method.drawn(&mut context, channel);
+            method.follow_amounts(&mut context, &step.species);
             events += 1;
             if events >= last {
                 break None;
             }
         };
-        let now = core.now;
-        reactor.vessel.quantities.time = now;
-        reactor.vessel.quantities.events = events;
-        reactor.vessel.random = random;
-        self.last_event = fired.map(|channel| (channel, now)).or(self.last_event);
+        let now = context.now;
+        state.mixture.quantities.time = now;
+        state.mixture.quantities.events = events;
+        state.mixture.random = random;
+        if let Some(channel) = fired {
+            self.last_event = Some(Draw { time: now, channel });
+        }
         unfired
     }
 
     /// The next draw lies beyond the goal or the end of a window.
     #[cold]
-    fn reach_boundary(&mut self, goal: Goal, time: f64, channel: ChannelId) -> Option<Stop> {
-        let stop = goal.stop_before(time, self.reactor.next_expiry);
+    fn reach_boundary(&mut self, goal: Goal, draw: Draw) -> Option<Stop> {
+        let stop = goal.stop_before(draw.time, self.state.next_expiry);
         match stop {
-            None => self.reactor.expire(),
+            None => self.state.expire(),
             Some(Stop::Time) => {
-                self.next_draw = Some((time, channel));
-                self.reactor.vessel.quantities.time = goal.time;
+                self.next_draw = Some(draw);
+                self.state.mixture.quantities.time = goal.time;
             }
             Some(_) => {}
         }

@@ -1,4 +1,9 @@
 //! Exact simulation of a reaction network, by Gillespie's algorithm and the methods that speed it up.
+//!
+//! The `plan` turns the network into *channels*: a reaction under plain mass action is one, and all the reactions of any
+//! other law form a *group*, which is one too. In the `event_loop`, one of the `methods` draws the next channel and its
+//! time. A plain channel changes a few amounts on the spot, and any other fires through the `state`, which keeps the
+//! weights of groups. The method is then told what has changed.
 
 mod activity_log;
 mod checkpoint;
@@ -20,39 +25,40 @@ use crate::model::expr::{Quantities, Scope};
 use crate::model::{Change, ComponentId, Model, RuleId};
 use crate::sampling::{Lanes, Portable, Random, Wide};
 use crate::syntax::Diagnostic;
+use activity_log::ActivityLog;
 use methods::{
-    Bins, Direct, FirstReaction, Linear, Logarithmic, MOST_CHANNELS, Method, NextReaction, Rejection, Tree,
+    Bins, Direct, Draw, FirstReaction, Linear, Logarithmic, MOST_CHANNELS, Method, NextReaction, Rejection, Tree,
     VectorDirect,
 };
 use plan::ChannelId;
-use state::Reactor;
+use state::SsaState;
 
 /// The state of one run.
 struct Ssa<'a, M> {
-    reactor: Reactor<'a>,
+    state: SsaState<'a>,
     /// Made at the first draw, when the initial state is whole.
     method: Option<M>,
-    /// The next draw's time and channel, if it has been made.
-    next_draw: Option<(f64, ChannelId)>,
-    last_event: Option<(ChannelId, f64)>,
-    trace: Option<activity_log::Trace>,
+    /// A draw that lay beyond the last goal.
+    next_draw: Option<Draw>,
+    last_event: Option<Draw>,
+    activity_log: Option<ActivityLog>,
 }
 
 impl Plan {
     /// An engine with no molecules.
     pub fn engine<'a>(&'a self, model: &'a Model, quantities: Quantities, random: Random) -> Box<dyn Engine + 'a> {
-        let reactor = Reactor::new(model, self, quantities, random);
+        let state = SsaState::new(model, self, quantities, random);
         match self.method {
-            MethodName::Direct if self.sources.len() > MOST_CHANNELS => Box::new(Ssa::<Direct>::new(reactor)),
-            MethodName::Direct if Wide::detect().is_some() => Box::new(Ssa::<VectorDirect<Wide>>::new(reactor)),
-            MethodName::Direct => Box::new(Ssa::<VectorDirect<Portable>>::new(reactor)),
-            MethodName::FirstReaction => Box::new(Ssa::<FirstReaction>::new(reactor)),
-            MethodName::NextReaction => Box::new(Ssa::<NextReaction>::new(reactor)),
-            MethodName::Optimized => Box::new(Ssa::<Linear<false>>::new(reactor)),
-            MethodName::Sorting => Box::new(Ssa::<Linear<true>>::new(reactor)),
-            MethodName::Logarithmic => Box::new(Ssa::<Logarithmic>::new(reactor)),
-            MethodName::Rssa => Box::new(Ssa::<Rejection<Tree>>::new(reactor)),
-            MethodName::RssaCr => Box::new(Ssa::<Rejection<Bins>>::new(reactor)),
+            MethodName::Direct if self.sources.len() > MOST_CHANNELS => Box::new(Ssa::<Direct>::new(state)),
+            MethodName::Direct if Wide::detect().is_some() => Box::new(Ssa::<VectorDirect<Wide>>::new(state)),
+            MethodName::Direct => Box::new(Ssa::<VectorDirect<Portable>>::new(state)),
+            MethodName::FirstReaction => Box::new(Ssa::<FirstReaction>::new(state)),
+            MethodName::NextReaction => Box::new(Ssa::<NextReaction>::new(state)),
+            MethodName::Optimized => Box::new(Ssa::<Linear<false>>::new(state)),
+            MethodName::Sorting => Box::new(Ssa::<Linear<true>>::new(state)),
+            MethodName::Logarithmic => Box::new(Ssa::<Logarithmic>::new(state)),
+            MethodName::Rssa => Box::new(Ssa::<Rejection<Tree>>::new(state)),
+            MethodName::RssaCr => Box::new(Ssa::<Rejection<Bins>>::new(state)),
         }
     }
 
@@ -61,16 +67,19 @@ impl Plan {
     /// It has a seed of its own and no interventions, so that every run of the model gets the same answer.
     fn firings(&self, model: &Model, events: u64) -> IndexVec<ChannelId, u64> {
         let quantities = Quantities::new(model, 0.0, f64::INFINITY, f64::INFINITY);
-        let mut pilot = Ssa::<Rejection<Bins>>::new(Reactor::new(model, self, quantities, Random::new(0, 0)));
+        let mut pilot = Ssa::<Rejection<Bins>>::new(SsaState::new(model, self, quantities, Random::new(0, 0)));
         let mut firings = index_vec![0; self.sources.len()];
         // A fault only ends the pre-simulation. If a real run meets it, that run reports it.
-        if model.inits.iter().all(|change| pilot.apply(change).is_ok()) {
-            for events in 1..=events {
-                match (pilot.advance(Goal { time: f64::INFINITY, events, watch: false }), pilot.last_event) {
-                    (Ok(Stop::Event), Some((channel, _))) => firings[channel] += 1,
-                    _ => break,
-                }
+        for change in &model.inits {
+            if pilot.apply(change).is_err() {
+                return firings;
             }
+        }
+        for events in 1..=events {
+            let goal = Goal { time: f64::INFINITY, events, watch: false };
+            let Ok(Stop::Event) = pilot.advance(goal) else { break };
+            let event = pilot.last_event.expect("the run has stopped at an event");
+            firings[event.channel] += 1;
         }
         firings
     }
@@ -93,22 +102,22 @@ impl Plan {
 }
 
 impl<'a, M: Method> Ssa<'a, M> {
-    fn new(reactor: Reactor<'a>) -> Self {
-        Self { reactor, method: None, next_draw: None, last_event: None, trace: None }
+    fn new(state: SsaState<'a>) -> Self {
+        Self { state, method: None, next_draw: None, last_event: None, activity_log: None }
     }
 }
 
 impl<M: Method> Engine for Ssa<'_, M> {
     fn quantities(&self) -> &Quantities {
-        &self.reactor.vessel.quantities
+        &self.state.mixture.quantities
     }
 
     fn random(&self) -> &Random {
-        &self.reactor.vessel.random
+        &self.state.mixture.random
     }
 
     fn scope(&mut self) -> Scope<'_> {
-        self.reactor.vessel.scope().erased()
+        self.state.mixture.scope().erased()
     }
 
     fn advance(&mut self, goal: Goal) -> Result<Stop, Diagnostic> {
@@ -117,55 +126,59 @@ impl<M: Method> Engine for Ssa<'_, M> {
 
     fn is_deadlocked(&mut self) -> bool {
         // A rate that has turned faulty at the very end has done no harm, and is no deadlock either.
-        self.settle().is_ok() && self.reactor.is_dead()
+        self.settle().is_ok() && self.state.is_dead()
     }
 
     fn wait(&mut self, time: f64) {
-        self.reactor.vessel.quantities.time = time;
+        self.state.mixture.quantities.time = time;
     }
 
     fn apply(&mut self, change: &Change) -> Result<(), Diagnostic> {
-        if let Some(trace) = &mut self.trace {
-            trace.begin(&mut self.reactor.vessel);
+        if let Some(activity_log) = &mut self.activity_log {
+            activity_log.begin(&mut self.state.mixture);
         }
         self.next_draw = None;
-        self.reactor.vessel.apply(change)
+        self.state.mixture.apply(change)
     }
 
     fn last_event(&self) -> Option<(RuleId, f64)> {
-        self.last_event.map(|(channel, time)| (self.reactor.plan.law(channel).rule, time))
+        self.last_event.map(|Draw { time, channel }| (self.state.plan.law(channel).rule, time))
     }
 
     fn population(&self) -> u64 {
-        self.reactor.vessel.population()
+        self.state.mixture.population()
     }
 
     fn count_afresh(&mut self, component: ComponentId) -> u64 {
-        self.reactor.vessel.contents.add_up(component) as u64
+        self.state.mixture.contents.add_up(component) as u64
     }
 
     fn list(&mut self, identifiers: bool, visit: &mut dyn FnMut(Complexes)) {
-        self.reactor.vessel.list(identifiers, visit);
+        self.state.mixture.list(identifiers, visit);
     }
 
     fn list_new_matches(&mut self, is_wanted: bool, visit: &mut dyn FnMut(ComponentId, Complexes)) {
-        self.reactor.vessel.list_new_matches(is_wanted, visit);
+        self.state.mixture.list_new_matches(is_wanted, visit);
     }
 
     fn trace_activities(&mut self, is_on: bool) {
-        self.trace = self.trace.take().or_else(|| Some(activity_log::Trace::default())).filter(|_| is_on);
+        if is_on != self.activity_log.is_some() {
+            self.activity_log = is_on.then(ActivityLog::default);
+        }
     }
 
     fn list_activity_changes(&mut self, visit: &mut dyn FnMut(RuleId, f64, f64)) -> Result<(), Diagnostic> {
-        if let Some(trace) = &mut self.trace {
-            trace.end(&mut self.reactor.vessel, visit);
+        if let Some(activity_log) = &mut self.activity_log {
+            activity_log.end(&mut self.state.mixture, visit);
         }
         Ok(())
     }
 
     fn search_depth(&mut self) -> Option<f64> {
         self.settle().ok()?;
-        Some(self.method.as_ref()?.depth(&self.reactor.core())).filter(|depth| depth.is_finite())
+        let method = self.method.as_ref().expect("settling makes the method");
+        let depth = method.depth(&self.state.context());
+        depth.is_finite().then_some(depth)
     }
 
     fn save(&mut self) -> Result<SavedEngine, Diagnostic> {

@@ -10,6 +10,7 @@ use index_vec::{IndexVec, index_vec};
 
 use super::MethodName;
 use crate::engine::species_state::{Tracking, check_stoichiometry};
+use crate::model::expr::Reads;
 use crate::model::{ComponentId, Model, SpeciesId, TokenId, ids};
 use crate::network::{Law, LawId, Lists, Network, Reaction};
 use crate::syntax::Diagnostic;
@@ -55,8 +56,10 @@ pub(super) struct Group {
     pub stand_ins: Option<Range<ChannelId>>,
 }
 
+/// What a channel stands for.
 #[derive(Clone, Copy, Debug)]
 pub(super) enum Source {
+    /// By its place among the reactions of its law.
     Reaction(LawId, u32),
     Group(GroupId),
 }
@@ -74,7 +77,7 @@ pub(crate) struct Plan {
     /// The channels, the busiest first if a pre-simulation has ranked them.
     pub(super) ranking: Vec<ChannelId>,
     pub(super) groups: IndexVec<GroupId, Group>,
-    /// The reactions of groups, by their reactants.
+    /// The reactions of groups, each as its group and its place there, by their reactants.
     pub(super) members: Lists<SpeciesId, (GroupId, u32)>,
     pub(super) readers_of_sum: Lists<ComponentId, GroupId>,
     pub(super) readers_of_token: Lists<TokenId, GroupId>,
@@ -113,8 +116,71 @@ pub(super) fn is_ordinary(law: &Law, rate: f64) -> bool {
     rate >= 0.0 && law.reactions.iter().all(|reaction| rate * reaction.multiplicity <= MAX_CONSTANT)
 }
 
-fn distinct(reaction: &Reaction) -> impl Iterator<Item = SpeciesId> {
+fn distinct_reactants(reaction: &Reaction) -> impl Iterator<Item = SpeciesId> {
     reaction.reactants.chunk_by(|a, b| a == b).map(|same| same[0])
+}
+
+/// Whether a law is mass action with at most two reactants, at a rate that only `$UPDATE` can change.
+fn is_plain(network: &Network, law: &Law) -> bool {
+    let rate = &law.rate.expr;
+    !rate.reads.varies()
+        && rate.constant.is_none_or(|rate| is_ordinary(law, rate))
+        && law.reactions.iter().all(|reaction| match reaction.reactants[..] {
+            // A fixed amount may lie between 0 and 1, where n (n - 1) is negative.
+            [a, b] => a != b || !network.species[a].is_fixed,
+            ref others => others.len() < 2,
+        })
+}
+
+/// The channels of a network, with the edges that lead to them from species.
+#[derive(Default)]
+struct Channels {
+    sources: IndexVec<ChannelId, Source>,
+    kinetics: IndexVec<ChannelId, Kinetics>,
+    groups: IndexVec<GroupId, Group>,
+    readers: Vec<(SpeciesId, ChannelId)>,
+    members: Vec<(SpeciesId, (GroupId, u32))>,
+}
+
+impl Channels {
+    fn of(network: &Network) -> Self {
+        // These stand in for missing reactants.
+        let ones = [0, 1].map(|spare| SpeciesId::new(network.species.len() + spare));
+        let mut channels = Self::default();
+        for (id, law) in network.laws.iter_enumerated().filter(|(_, law)| !law.reactions.is_empty()) {
+            let constant = law.rate.expr.constant;
+            let is_plain = is_plain(network, law);
+            let first = channels.sources.next_idx();
+            if is_plain && constant != Some(0.0) {
+                channels.add_reactions(id, law, ones);
+            }
+            if !is_plain || constant.is_none() {
+                let stand_ins = is_plain.then_some(first..channels.sources.next_idx());
+                channels.add_group(id, law, ones, stand_ins);
+            }
+        }
+        channels
+    }
+
+    fn add_reactions(&mut self, id: LawId, law: &Law, ones: [SpeciesId; 2]) {
+        for (reaction, index) in law.reactions.iter().zip(0..) {
+            let channel = self.sources.push(Source::Reaction(id, index));
+            self.kinetics.push(Kinetics {
+                constant: law.rate.expr.constant.unwrap_or(0.0) * reaction.multiplicity,
+                reactants: [0, 1].map(|place| reaction.reactants.get(place).copied().unwrap_or(ones[place])),
+            });
+            self.readers.extend(distinct_reactants(reaction).map(|species| (species, channel)));
+        }
+    }
+
+    fn add_group(&mut self, id: LawId, law: &Law, ones: [SpeciesId; 2], stand_ins: Option<Range<ChannelId>>) {
+        let channel = self.sources.push(Source::Group(self.groups.next_idx()));
+        self.kinetics.push(Kinetics { constant: 0.0, reactants: ones });
+        let group = self.groups.push(Group { law: id, channel, stand_ins });
+        for (reaction, index) in law.reactions.iter().zip(0..) {
+            self.members.extend(distinct_reactants(reaction).map(|species| (species, (group, index))));
+        }
+    }
 }
 
 impl Plan {
@@ -122,43 +188,10 @@ impl Plan {
     pub fn new(model: &Model, network: Arc<Network>, method: Option<MethodName>) -> Result<Self, Diagnostic> {
         check_stoichiometry(model, &network)?;
         let species = network.species.len();
-        let ones = [0, 1].map(|spare| SpeciesId::new(species + spare));
-        let mut sources = IndexVec::<ChannelId, _>::new();
-        let mut kinetics = IndexVec::new();
-        let mut groups = IndexVec::<GroupId, _>::new();
-        let mut readers = Vec::new();
-        let mut members = Vec::new();
-        for (id, law) in network.laws.iter_enumerated().filter(|(_, law)| !law.reactions.is_empty()) {
-            let rate = &law.rate.expr;
-            let is_plain = !rate.reads.varies()
-                && rate.constant.is_none_or(|rate| is_ordinary(law, rate))
-                && law.reactions.iter().all(|reaction| match reaction.reactants[..] {
-                    // A fixed amount may lie between 0 and 1, where n (n - 1) is negative.
-                    [a, b] => a != b || !network.species[a].is_fixed,
-                    ref others => others.len() < 2,
-                });
-            let first = sources.next_idx();
-            for (reaction, index) in law.reactions.iter().zip(0..).filter(|_| is_plain && rate.constant != Some(0.0)) {
-                let channel = sources.push(Source::Reaction(id, index));
-                kinetics.push(Kinetics {
-                    constant: rate.constant.unwrap_or(0.0) * reaction.multiplicity,
-                    reactants: [0, 1].map(|place| reaction.reactants.get(place).copied().unwrap_or(ones[place])),
-                });
-                readers.extend(distinct(reaction).map(|species| (species, channel)));
-            }
-            if !is_plain || rate.constant.is_none() {
-                let channel = sources.push(Source::Group(groups.next_idx()));
-                kinetics.push(Kinetics { constant: 0.0, reactants: ones });
-                let group = groups.push(Group { law: id, channel, stand_ins: is_plain.then_some(first..channel) });
-                for (reaction, index) in law.reactions.iter().zip(0..) {
-                    members.extend(distinct(reaction).map(|species| (species, (group, index))));
-                }
-            }
-        }
+        let Channels { sources, kinetics, groups, readers, members } = Channels::of(&network);
         let rates = || groups.iter_enumerated().map(|(id, group)| (id, &network.laws[group.law].rate));
-        let reading = |reads: fn(crate::model::expr::Reads) -> bool| {
-            rates().filter(|(_, rate)| reads(rate.expr.reads)).map(|(id, _)| id).collect()
-        };
+        let reading =
+            |reads: fn(Reads) -> bool| rates().filter(|(_, rate)| reads(rate.expr.reads)).map(|(id, _)| id).collect();
         let mut plan = Self {
             method: method.unwrap_or_else(|| MethodName::for_size(sources.len())),
             tracking: Tracking::new(model, &network),
@@ -202,23 +235,12 @@ impl Plan {
             |species| self.members[species].iter().any(|&(group, _)| self.groups[group].stand_ins.is_none());
         let is_member: IndexVec<SpeciesId, bool> = network.species.indices().map(is_member).collect();
         let mut net: IndexVec<ComponentId, f64> = index_vec![0.0; network.sums.len()];
-        let mut moves_sums = |reaction: &Reaction| {
-            let terms = || {
-                let of = |&(species, gain): &(SpeciesId, f64)| {
-                    self.tracking.sums_of[species].iter().map(move |&(sum, weight)| (sum, weight * gain))
-                };
-                reaction.changes.iter().flat_map(of)
-            };
-            for (sum, gain) in terms() {
-                net[sum] += gain;
-            }
-            terms().filter(|&(sum, _)| std::mem::take(&mut net[sum]) != 0.0).count() > 0
-        };
         let unused = std::array::from_fn(|place| SpeciesId::new(network.species.len() + 2 + place));
         let step = |source: &Source| {
             let mut step = Step { species: unused, gains: [f32::NAN, 0.0, 0.0, 0.0] };
             let &Source::Reaction(law, index) = source else { return step };
-            let (law, reaction) = (&network.laws[law], &network.laws[law].reactions[index as usize]);
+            let law = &network.laws[law];
+            let reaction = &law.reactions[index as usize];
             // Small gains take no count below 0 if mass action covers them, nor to the limit in any time that a run has.
             let is_safe = |&(species, gain): &(SpeciesId, f64)| {
                 let picks = reaction.reactants.iter().filter(|&&reactant| reactant == species).count();
@@ -228,7 +250,7 @@ impl Plan {
                 && reaction.extras.is_none()
                 && law.tokens(model).is_empty()
                 && reaction.changes.iter().all(is_safe)
-                && !moves_sums(reaction)
+                && !self.moves_sums(reaction, &mut net)
             {
                 step.gains[0] = 0.0;
                 for (place, &(species, gain)) in reaction.changes.iter().enumerate() {
@@ -239,6 +261,23 @@ impl Plan {
             step
         };
         self.sources.iter().map(step).collect()
+    }
+
+    /// Whether a reaction changes a sum that a rate or a condition reads. `net` is all zeros, before and after.
+    fn moves_sums(&self, reaction: &Reaction, net: &mut IndexVec<ComponentId, f64>) -> bool {
+        for &(species, gain) in &reaction.changes {
+            for &(sum, weight) in &self.tracking.sums_of[species] {
+                net[sum] += weight * gain;
+            }
+        }
+        let mut moves = false;
+        for &(species, _) in &reaction.changes {
+            for &(sum, _) in &self.tracking.sums_of[species] {
+                moves |= net[sum] != 0.0;
+                net[sum] = 0.0;
+            }
+        }
+        moves
     }
 
     pub(super) fn law(&self, channel: ChannelId) -> &Law {

@@ -1,12 +1,14 @@
 //! Splits rules into channels, and decides where a unary rate needs connectivity.
+//!
+//! Each case of a rule is one channel. With a unary rate it is two: for parts that lie apart, and for those in one complex.
 
 use index_vec::IndexVec;
 use rustc_hash::FxHashMap;
 
-use super::{Address, ChannelId, PairId, Register, Seat};
+use super::{Address, ChannelId, Member, PairId, Register};
 use crate::graph::Offset;
 use crate::model::expr::Formula;
-use crate::model::{CaseId, ComponentId, Model, RewriteId};
+use crate::model::{CaseId, ComponentId, Model, RewriteId, RuleId};
 
 #[derive(Debug)]
 pub(crate) struct Channel {
@@ -14,8 +16,9 @@ pub(crate) struct Channel {
     pub rewrite: RewriteId,
     pub molecularity: Molecularity,
     /// The rate, where it is a constant that is finite and above 0.
-    pub plain_rate: Option<f64>,
-    pub seat: Option<Seat>,
+    pub constant_rate: Option<f64>,
+    /// Its place in a family, if it is in one.
+    pub member: Option<Member>,
 }
 
 /// Where a rule's two components must lie. Within the horizon, if there is one, counts as together.
@@ -26,13 +29,21 @@ pub(crate) enum Molecularity {
     Together { pair: PairId, horizon: Option<u32> },
 }
 
+/// The two components of a unary rate, and the channels that draw them from one complex.
 #[derive(Debug)]
 pub(crate) struct Pair {
     pub components: [ComponentId; 2],
     pub channels: Vec<ChannelId>,
 }
 
-/// Fills the unused leads of a firing.
+/// A bond at the root of a firing's first or second part.
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct RootBond {
+    pub part: u8,
+    pub partner: Offset,
+}
+
+/// The part of a `RootBond` that is not used.
 pub(crate) const NO_PART: u8 = 2;
 
 /// How to draw and fire a rewrite.
@@ -47,14 +58,15 @@ pub(crate) struct Firing {
     pub is_plain: bool,
     /// Finds the other agents and checks for a clash. A plain firing runs on into `body`; any other stops.
     pub program: Address,
+    /// The negative update, the edits and the positive update.
     pub body: Address,
     pub rewrite: RewriteId,
-    /// The first two bonds that it follows from its roots, each as a part and an offset.
-    pub leads: [(u8, Offset); 2],
-    /// The first few other components whose matches it may change.
+    /// The first two bonds that it follows from its roots, for fetching ahead.
+    pub first_bonds: [RootBond; 2],
+    /// The first few other components whose matches it may change, likewise.
     pub updated: [ComponentId; 4],
-    /// The channel's plain rate, where its activity is just that times the two counts. It is here to spare a cache miss.
-    pub lone_rate: Option<f64>,
+    /// The channel's constant rate, where its activity is just that times the two counts. It is here to spare a cache miss.
+    pub mass_action_rate: Option<f64>,
 }
 
 pub(super) struct Channels {
@@ -64,6 +76,10 @@ pub(super) struct Channels {
 }
 
 impl Channel {
+    pub fn rule(&self, model: &Model) -> RuleId {
+        model.cases[self.case].rule
+    }
+
     pub fn rate<'a>(&self, model: &'a Model) -> &'a Formula {
         let case = &model.cases[self.case];
         match (self.molecularity, &case.unary) {
@@ -83,23 +99,21 @@ pub(super) fn channels(model: &Model) -> Channels {
             continue;
         }
         let channel = |molecularity, rate: &Formula| {
-            let plain_rate = rate.expr.constant.filter(|rate| *rate > 0.0 && rate.is_finite());
-            Channel { case: id, rewrite: case.rewrite, molecularity, plain_rate, seat: None }
+            let constant_rate = rate.expr.constant.filter(|rate| *rate > 0.0 && rate.is_finite());
+            Channel { case: id, rewrite: case.rewrite, molecularity, constant_rate, member: None }
         };
         let unary = model.unary_rate(case);
         if case.rate.expr.constant != Some(0.0) {
-            channels.push(channel(
-                unary.map_or(Molecularity::Any, |unary| Molecularity::Apart { horizon: unary.horizon }),
-                &case.rate,
-            ));
+            let molecularity = unary.map_or(Molecularity::Any, |unary| Molecularity::Apart { horizon: unary.horizon });
+            channels.push(channel(molecularity, &case.rate));
         }
         if let Some(unary) = unary.filter(|unary| unary.rate.expr.constant != Some(0.0)) {
             let components = [0, 1].map(|part| rewrite.parts[part].component);
             let pair =
                 *pair_ids.entry(components).or_insert_with(|| pairs.push(Pair { components, channels: Vec::new() }));
-            pairs[pair]
-                .channels
-                .push(channels.push(channel(Molecularity::Together { pair, horizon: unary.horizon }, &unary.rate)));
+            let molecularity = Molecularity::Together { pair, horizon: unary.horizon };
+            let together = channels.push(channel(molecularity, &unary.rate));
+            pairs[pair].channels.push(together);
         }
     }
     // Where complexes stay small, a search at each draw is cheaper than keeping labels.

@@ -1,7 +1,7 @@
 //! The instructions that rules are compiled to.
 
 use crate::graph::{Field, Offset};
-use crate::model::{AgentKind, ComponentId, SiteId};
+use crate::model::{AgentKind, ComponentId, NodeId, SiteId};
 
 /// Holds an agent. A rule's agents are in the registers of their nodes, and its searches use the next ones.
 pub(crate) type Register = u16;
@@ -13,13 +13,23 @@ pub(crate) const SHARED: Register = 1200;
 /// Always holds no agent.
 pub(crate) const NOBODY: Register = REGISTERS as Register - 1;
 
-/// An instruction's place in the code. Address 0 holds `End`.
+/// The register of one of a rule's agents.
+#[inline]
+pub(crate) fn register(node: NodeId) -> Register {
+    node.raw() as Register
+}
+
+/// An instruction's place in the code.
 pub(crate) type Address = u32;
+
+/// Stands for a routine that nothing calls. It holds `End`.
+pub(super) const NO_ROUTINE: Address = 0;
 
 /// An instruction. One that tests something passes over the next `skip` if the test fails.
 #[derive(Clone, Copy, Debug)]
 pub(crate) enum Op {
     End,
+    /// Goes along a bond that is known to be there.
     Follow {
         from: Register,
         partner: Offset,
@@ -31,6 +41,7 @@ pub(crate) enum Op {
         b: Register,
     },
 
+    /// Tests that the masked bits of a word have this value.
     Test {
         agent: Register,
         word: Offset,
@@ -38,6 +49,7 @@ pub(crate) enum Op {
         value: u32,
         skip: u32,
     },
+    /// Tests that a field is in `low..=high`.
     Within {
         agent: Register,
         field: Field,
@@ -45,6 +57,7 @@ pub(crate) enum Op {
         high: u32,
         skip: u32,
     },
+    /// Tests that two registers hold the same agent, or that they do not.
     Compare {
         a: Register,
         b: Register,
@@ -61,30 +74,33 @@ pub(crate) enum Op {
     Skip {
         skip: u32,
     },
+    /// Runs a shared routine, with the agent in `SHARED`.
     Call {
         agent: Register,
         routine: Address,
     },
     Return,
 
+    /// Takes the match at this root, if there is one, out of the matching map: the negative update.
     Lose {
         root: Register,
         slot: Offset,
         component: ComponentId,
     },
+    /// Puts it in, unless it is there: the positive update.
     Gain {
         root: Register,
         slot: Offset,
         component: ComponentId,
     },
-    /// The same for a component that is in a pair or is logged.
+    /// Either of those, for a component that is in a pair or is logged.
     Noted {
         root: Register,
         slot: Offset,
         component: ComponentId,
         gain: bool,
     },
-    /// The same for a component that is only counted.
+    /// Either of those, for a component that is only counted.
     Flag {
         root: Register,
         flag: Field,
@@ -92,6 +108,7 @@ pub(crate) enum Op {
         gain: bool,
     },
 
+    /// Sets the masked bits of a word.
     Write {
         agent: Register,
         word: Offset,
@@ -107,6 +124,7 @@ pub(crate) enum Op {
         partner: Offset,
         to: Register,
     },
+    /// Adds to a counter.
     Shift {
         agent: Register,
         site: SiteId,

@@ -3,7 +3,8 @@
 use index_vec::IndexVec;
 
 use super::probe::{Probe, Step};
-use super::{Membership, Op, Role};
+use super::{Membership, Op, Register, Role};
+use crate::graph::Field;
 use crate::model::ComponentId;
 use crate::model::influence::Phase;
 
@@ -17,11 +18,37 @@ pub(super) struct Emitter<'a> {
 /// With this many tests of one field side by side, a jump table replaces them.
 const SWITCH_FROM: usize = 4;
 
+/// A jump table has at most this many entries for each test that it replaces.
+const ENTRIES_PER_TEST: usize = 64;
+
+/// A test that a field has one value.
+#[derive(Clone, Copy)]
+struct Equality {
+    agent: Register,
+    field: Field,
+    value: u32,
+}
+
+impl Equality {
+    fn of(step: Step) -> Option<Self> {
+        match step {
+            Step::Test { agent, field, low, high } if low == high => Some(Self { agent, field, value: low }),
+            _ => None,
+        }
+    }
+}
+
+/// Whether two steps are the same, or test one field for two values.
+fn are_alternatives(a: Step, b: Step) -> bool {
+    a == b || Equality::of(a).zip(Equality::of(b)).is_some_and(|(a, b)| a.agent == b.agent && a.field == b.field)
+}
+
 impl Emitter<'_> {
+    /// Emits those of the probes that belong to this phase.
     pub fn emit(&mut self, phase: Phase, probes: &[Probe]) {
         let mut probes: Vec<_> = probes.iter().filter(|probe| probe.phase == phase).collect();
-        probes.sort_by_key(|probe| probe.key);
-        probes.dedup_by_key(|probe| probe.key);
+        probes.sort_by_key(|probe| (probe.anchor, probe.image));
+        probes.dedup_by_key(|probe| (probe.anchor, probe.image));
         let mut searches: Vec<_> = probes.into_iter().map(|probe| &probe.steps[..]).collect();
         searches.sort_unstable();
         self.branches(phase, &searches, 0);
@@ -29,44 +56,41 @@ impl Emitter<'_> {
 
     /// The searches are sorted, and agree on their first `depth` steps.
     fn branches(&mut self, phase: Phase, searches: &[&[Step]], depth: usize) {
-        let choice = |search: &[Step]| match search[depth] {
-            Step::Test { agent, field, low, high } if low == high => Some((agent, field, low)),
-            _ => None,
-        };
-        let same_field = |a: &&[Step], b: &&[Step]| {
-            a[depth] == b[depth] || choice(a).zip(choice(b)).is_some_and(|(a, b)| (a.0, a.1) == (b.0, b.1))
-        };
-        for family in searches.chunk_by(same_field) {
-            let groups: Vec<_> = family.chunk_by(|a, b| a[depth] == b[depth]).collect();
-            match choice(family[family.len() - 1]) {
-                Some((agent, field, greatest))
-                    if groups.len() >= SWITCH_FROM && (greatest as usize) < 64 * groups.len() =>
-                {
-                    let table = self.jump_tables.len();
-                    let last = greatest + 1;
-                    let start = self.ops.len() + 1;
-                    self.jump_tables.resize(table + last as usize + 1, u32::MAX);
-                    self.ops.push(Op::Switch { agent, field, table: table as u32, last });
-                    let mut exits = Vec::new();
-                    for group in groups {
-                        self.jump_tables[table + choice(group[0]).map_or(0, |(.., value)| value as usize)] =
-                            (self.ops.len() - start) as u32;
-                        self.branches(phase, group, depth + 1);
-                        exits.push(self.ops.len());
-                        self.ops.push(Op::Skip { skip: 0 });
-                    }
-                    self.land(&exits);
-                    let end = (self.ops.len() - start) as u32;
-                    for entry in &mut self.jump_tables[table..=table + last as usize] {
-                        *entry = end.min(*entry);
-                    }
-                }
-                _ => {
-                    for group in groups {
-                        self.chain(phase, group, depth);
-                    }
+        for alternatives in searches.chunk_by(|a, b| are_alternatives(a[depth], b[depth])) {
+            let groups: Vec<_> = alternatives.chunk_by(|a, b| a[depth] == b[depth]).collect();
+            if let Some(greatest) = Equality::of(alternatives[alternatives.len() - 1][depth])
+                && groups.len() >= SWITCH_FROM
+                && (greatest.value as usize) < ENTRIES_PER_TEST * groups.len()
+            {
+                self.switch(phase, &groups, depth, greatest);
+            } else {
+                for group in groups {
+                    self.chain(phase, group, depth);
                 }
             }
+        }
+    }
+
+    /// Emits a jump table for groups of searches whose step at `depth` tests one field, each group for another value.
+    fn switch(&mut self, phase: Phase, groups: &[&[&[Step]]], depth: usize, greatest: Equality) {
+        let table = self.jump_tables.len();
+        let last = greatest.value + 1;
+        self.jump_tables.resize(table + last as usize + 1, u32::MAX);
+        self.ops.push(Op::Switch { agent: greatest.agent, field: greatest.field, table: table as u32, last });
+        let start = self.ops.len();
+        let mut exits = Vec::new();
+        for group in groups {
+            let test = Equality::of(group[0][depth]).expect("each group tests for one value");
+            self.jump_tables[table + test.value as usize] = (self.ops.len() - start) as u32;
+            self.branches(phase, group, depth + 1);
+            exits.push(self.ops.len());
+            self.ops.push(Op::Skip { skip: 0 });
+        }
+        self.land(&exits);
+        // A value that no group tests for skips them all.
+        let end = (self.ops.len() - start) as u32;
+        for entry in &mut self.jump_tables[table..=table + last as usize] {
+            *entry = end.min(*entry);
         }
     }
 
@@ -80,6 +104,7 @@ impl Emitter<'_> {
         for &step in &first[depth..depth + shared] {
             let op = self.op(phase, step);
             match (self.ops[start..].last_mut(), op) {
+                // Two tests of one word become one.
                 (
                     Some(Op::Test { agent, word, mask, value, .. }),
                     Op::Test { agent: same_agent, word: same_word, mask: more, value: bits, .. },
@@ -129,7 +154,7 @@ impl Emitter<'_> {
                     Membership::Slot(slot) if gain => Op::Gain { root, slot, component },
                     Membership::Slot(slot) => Op::Lose { root, slot, component },
                     Membership::Flag(flag) => Op::Flag { root, flag, component, gain },
-                    Membership::Untracked => Op::Skip { skip: 0 },
+                    Membership::Untracked => unreachable!("the activation map leaves it out"),
                 }
             }
         }

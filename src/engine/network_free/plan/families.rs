@@ -13,19 +13,19 @@ const GREATEST_RATE: f64 = 1e200;
 
 /// A channel's place in its family.
 #[derive(Clone, Copy, Debug)]
-pub(crate) struct Seat {
+pub(crate) struct Member {
     pub family: FamilyId,
     pub place: u32,
     /// Which of its two parts all members have. Only the first member follows that count.
-    pub common: usize,
+    pub common_part: usize,
 }
 
-/// Gives each family's members, and seats them.
+/// Gives each family's members, and tells each channel its place.
 pub(super) fn gather(model: &Model, channels: &mut IndexVec<ChannelId, Channel>) -> IndexVec<FamilyId, Vec<ChannelId>> {
     let parts = |channel: &Channel| {
         let parts = &model.rewrites[channel.rewrite].parts[..];
         let is_product = parts.len() <= 2 && !matches!(channel.molecularity, Molecularity::Together { .. });
-        if is_product && channel.plain_rate.is_some_and(|rate| rate < GREATEST_RATE) { parts } else { &[] }
+        if is_product && channel.constant_rate.is_some_and(|rate| rate < GREATEST_RATE) { parts } else { &[] }
     };
     let mut uses: IndexVec<ComponentId, usize> = index_vec![0; model.components.len()];
     for part in channels.iter().flat_map(parts) {
@@ -41,7 +41,7 @@ pub(super) fn gather(model: &Model, channels: &mut IndexVec<ChannelId, Channel>)
     for members in candidates.into_iter().filter(|members| members.len() >= LEAST_MEMBERS) {
         let family = families.push(members.iter().map(|&(id, _)| id).collect());
         for ((id, common), place) in members.into_iter().zip(0..) {
-            channels[id].seat = Some(Seat { family, place, common });
+            channels[id].member = Some(Member { family, place, common_part: common });
         }
     }
     families

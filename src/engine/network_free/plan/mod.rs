@@ -1,4 +1,9 @@
 //! All that can be decided about a model before there is a mixture.
+//!
+//! Rules are split into `channels`, and those with a part in common are gathered in `families`. `roles` decides how each
+//! component's matches are kept, which fixes the layout of an agent's record. Then `program` compiles each rule to `code`.
+//! It asks the activation map which matches the rule's edits concern, and makes a `probe` for each: by the `lift_map` if
+//! the match may be lost, and by a whole search if it may be gained. The `emitter` merges the probes.
 
 mod channels;
 mod code;
@@ -11,9 +16,9 @@ mod roles;
 
 use index_vec::{IndexVec, index_vec};
 
-pub(super) use channels::{Channel, Firing, Molecularity, NO_PART, Pair};
-pub(super) use code::{Address, Code, NOBODY, Op, REGISTERS, Register, SHARED};
-pub(super) use families::Seat;
+pub(super) use channels::{Channel, Firing, Molecularity, NO_PART, Pair, RootBond};
+pub(super) use code::{Address, Code, NOBODY, Op, REGISTERS, Register, SHARED, register};
+pub(super) use families::Member;
 pub(super) use roles::{Membership, Role};
 
 use crate::graph::Layout;
@@ -47,8 +52,8 @@ pub(crate) struct Plan {
     /// The components of pairs, by the kind of their root.
     pub(super) paired: IndexVec<AgentKind, Vec<ComponentId>>,
     /// Finds the matches rooted at a new agent.
-    pub(super) arrivals: IndexVec<AgentKind, Address>,
-    /// Loses and gains the matches that test a site's link, where a side effect can free that site.
+    pub(super) new_agent_routines: IndexVec<AgentKind, Address>,
+    /// By `Phase`, the routines that update the matches that test a site's link, where a side effect can free that site.
     pub(super) side_effects: IndexVec<SiteId, [Address; 2]>,
     pub(super) readers: Readers,
 }
@@ -78,7 +83,7 @@ impl Plan {
         for rewrite in applied {
             applications[rewrite] = Some(compiler.firing(rewrite, None));
         }
-        let arrivals = model.signature.kinds().map(|kind| compiler.arrival(kind)).collect();
+        let new_agent_routines = model.signature.kinds().map(|kind| compiler.new_agent_routine(kind)).collect();
         let (code, side_effects) = compiler.finish();
 
         let by_root = |is_wanted: fn(&Role) -> bool| {
@@ -102,7 +107,7 @@ impl Plan {
             pairs,
             rooted,
             paired,
-            arrivals,
+            new_agent_routines,
             side_effects,
             readers,
         })

@@ -1,14 +1,14 @@
-//! The search for one match from one of its nodes, and the code that runs many such searches together.
+//! A probe: the steps that lead from an agent that an event modifies to one match that it may break or make.
 
-use index_vec::IndexVec;
+use index_vec::{IndexVec, index_vec};
 
 use super::lift_map::lift_map;
-use super::{Register, Role};
+use super::{Register, Role, SHARED, register};
 use crate::graph::{Field, Layout, Offset};
 use crate::model::influence::{Anchor, Phase};
 use crate::model::{ComponentId, Link, Model, Node, NodeId, Pattern, SiteId};
 
-/// Sorting by these puts searches that start alike side by side, and certain matches first.
+/// Sorting by these puts probes that start alike side by side, and certain matches first.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub(super) enum Step {
     Found { root: Register, component: ComponentId },
@@ -20,8 +20,10 @@ pub(super) enum Step {
 #[derive(Debug)]
 pub(super) struct Probe {
     pub phase: Phase,
-    /// Two probes with the same key look for the same match.
-    pub key: (ComponentId, NodeId, NodeId),
+    /// The known node that is nearest the root, and the agent that it lies on. Probes that agree on both look for the
+    /// same match.
+    pub anchor: Anchor,
+    pub image: NodeId,
     pub steps: Vec<Step>,
 }
 
@@ -38,22 +40,35 @@ pub(super) struct Context<'a> {
 }
 
 impl Context<'_> {
-    /// Nothing, if what is known rules the match out.
-    pub fn probe(&self, phase: Phase, (component, node): Anchor, agent: NodeId) -> Option<Probe> {
+    /// Whether this is a routine that all rules share.
+    pub fn is_shared(&self) -> bool {
+        self.base == SHARED
+    }
+
+    /// That of a known agent.
+    pub fn register(&self, agent: NodeId) -> Register {
+        self.base + register(agent)
+    }
+
+    /// The probe for the match that puts an anchor on a known agent. Nothing, if what is known rules the match out.
+    pub fn probe(&self, phase: Phase, anchor: Anchor, agent: NodeId) -> Option<Probe> {
+        let component = anchor.component;
         let pattern = &self.model.components[component].pattern;
-        let images = pattern.overlay(node, self.known, agent)?;
-        let (nearest, image) = images.iter_enumerated().find_map(|(node, image)| Some((node, (*image)?)))?;
-        let mut search = Search { context: self, steps: Vec::new(), spare: self.spare };
+        let images = pattern.overlay(anchor.node, self.known, agent)?;
+        let mut known = images.iter_enumerated().filter_map(|(node, image)| Some((node, (*image)?)));
+        let (node, image) = known.next().expect("the anchor has an image");
+        let anchor = Anchor { component, node };
+        let mut builder = ProbeBuilder { context: self, steps: Vec::new(), spare: self.spare };
         let root = match phase {
-            Phase::NegativeUpdate => lift_map(&mut search, component, nearest, image),
-            Phase::PositiveUpdate => search.embed(pattern, &images),
+            Phase::NegativeUpdate => lift_map(&mut builder, anchor, image),
+            Phase::PositiveUpdate => builder.extend_embedding(pattern, &images),
         };
-        search.steps.push(Step::Found { root, component });
-        Some(Probe { phase, key: (component, nearest, image), steps: search.steps })
+        builder.steps.push(Step::Found { root, component });
+        Some(Probe { phase, anchor, image, steps: builder.steps })
     }
 }
 
-pub(super) struct Search<'a> {
+pub(super) struct ProbeBuilder<'a> {
     pub context: &'a Context<'a>,
     steps: Vec<Step>,
     spare: Register,
@@ -62,11 +77,21 @@ pub(super) struct Search<'a> {
 /// How a search came to an agent.
 #[derive(Clone, Copy)]
 pub(super) enum Arrival {
+    /// It started there, at this node of what is known.
     Known(NodeId),
+    /// Along a bond, which ends at this site.
     By(SiteId),
 }
 
-impl Search<'_> {
+/// A node of the pattern to which a search has given an agent.
+#[derive(Clone, Copy)]
+struct Placed {
+    node: NodeId,
+    agent: Register,
+    arrival: Arrival,
+}
+
+impl ProbeBuilder<'_> {
     /// Tests the sites that `wanted` picks, but for what the way of arriving has settled.
     pub fn test(&mut self, node: &Node, agent: Register, arrival: Arrival, wanted: impl Fn(SiteId) -> bool) {
         let Context { model, layout, known, .. } = self.context;
@@ -80,7 +105,9 @@ impl Search<'_> {
                 Arrival::By(entry) => (None, entry == port.site),
             };
             let mut test = |field: Field, low, high| {
-                self.steps.extend((field.width > 0).then_some(Step::Test { agent, field, low, high }))
+                if field.width > 0 {
+                    self.steps.push(Step::Test { agent, field, low, high });
+                }
             };
             if let Some(range) = port.value.filter(|range| value.is_none_or(|known| !range.covers(known))) {
                 test(place.value, range.low, range.high);
@@ -98,25 +125,29 @@ impl Search<'_> {
         }
     }
 
+    /// Gives the register of the partner.
     pub fn follow(&mut self, from: Register, site: SiteId) -> Register {
-        self.steps.push(Step::Follow { from, partner: self.context.layout.sites[site].partner, to: self.spare });
+        let to = self.spare;
         self.spare += 1;
-        self.spare - 1
+        self.steps.push(Step::Follow { from, partner: self.context.layout.sites[site].partner, to });
+        to
     }
 
-    /// Checks the whole pattern, breadth first from the known agents.
-    fn embed(&mut self, pattern: &Pattern, images: &IndexVec<NodeId, Option<NodeId>>) -> Register {
-        let mut placed: Vec<_> =
-            images.iter_enumerated().filter_map(|(node, image)| Some((node, Arrival::Known((*image)?)))).collect();
-        let mut registers: IndexVec<NodeId, Option<Register>> =
-            images.iter().map(|image| image.map(|image| self.context.base + image.raw() as Register)).collect();
-        for &(node, arrival) in &placed {
-            self.test(&pattern.nodes[node], registers[node].unwrap_or_default(), arrival, |_| true);
+    /// The search of the positive update: extends `images` to the whole pattern, breadth first. Gives the root's register.
+    fn extend_embedding(&mut self, pattern: &Pattern, images: &IndexVec<NodeId, Option<NodeId>>) -> Register {
+        let mut placed = Vec::new();
+        let mut registers: IndexVec<NodeId, Option<Register>> = index_vec![None; images.len()];
+        for (node, &image) in images.iter_enumerated() {
+            let Some(image) = image else { continue };
+            let agent = self.context.register(image);
+            let arrival = Arrival::Known(image);
+            self.test(&pattern.nodes[node], agent, arrival, |_| true);
+            registers[node] = Some(agent);
+            placed.push(Placed { node, agent, arrival });
         }
         let mut next = 0;
-        while let Some(&(node, arrival)) = placed.get(next) {
+        while let Some(&Placed { node, agent, arrival }) = placed.get(next) {
             next += 1;
-            let agent = registers[node].unwrap_or_default();
             for (site, far, entry) in pattern.nodes[node].bonds() {
                 let is_settled = match arrival {
                     Arrival::Known(image) => matches!(self.context.known.nodes[image].port(site).link, Link::Bond(..)),
@@ -132,26 +163,29 @@ impl Search<'_> {
                         self.spare -= 1;
                     }
                     None => {
-                        let partner = self.follow(agent, site);
-                        let tested = &pattern.nodes[far];
-                        self.test(tested, partner, Arrival::By(entry), |_| true);
-                        for &(other, arrival) in &placed {
-                            // If they were one agent, then so would their partners at that site be, which is ruled out in turn.
-                            let is_implied = matches!(arrival, Arrival::By(site) if matches!(tested.port(site).link, Link::Bond(..)));
-                            if !is_implied && tested.agrees(&pattern.nodes[other]) {
-                                self.steps.push(Step::Compare {
-                                    a: partner,
-                                    b: registers[other].unwrap_or_default(),
-                                    equal: false,
-                                });
-                            }
-                        }
-                        registers[far] = Some(partner);
-                        placed.push((far, Arrival::By(entry)));
+                        let partner =
+                            Placed { node: far, agent: self.follow(agent, site), arrival: Arrival::By(entry) };
+                        self.test(&pattern.nodes[far], partner.agent, partner.arrival, |_| true);
+                        self.test_distinct(pattern, partner, &placed);
+                        registers[far] = Some(partner.agent);
+                        placed.push(partner);
                     }
                 }
             }
         }
-        registers[NodeId::new(0)].unwrap_or_default()
+        registers[NodeId::new(0)].expect("a component is connected, so the search reaches its root")
+    }
+
+    /// An embedding is injective: tests that a new agent is none of the earlier ones that it could be.
+    fn test_distinct(&mut self, pattern: &Pattern, new: Placed, earlier: &[Placed]) {
+        let tested = &pattern.nodes[new.node];
+        for other in earlier {
+            // If they were one agent, then so would their partners at that site be, which is ruled out in turn.
+            let is_implied =
+                matches!(other.arrival, Arrival::By(site) if matches!(tested.port(site).link, Link::Bond(..)));
+            if !is_implied && tested.agrees(&pattern.nodes[other.node]) {
+                self.steps.push(Step::Compare { a: new.agent, b: other.agent, equal: false });
+            }
+        }
     }
 }

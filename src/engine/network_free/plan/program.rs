@@ -1,12 +1,17 @@
-//! Compiles a rewrite: locate its agents, drop the matches that it breaks, edit, and find the matches that it makes.
+//! Compiles a rewrite to a program (4.2): locate its agents and check for a clash, make the negative update, edit, and
+//! make the positive update.
 
 use index_vec::{IndexVec, index_vec};
 use rustc_hash::FxHashMap;
 
+use super::code::NO_ROUTINE;
 use super::emitter::Emitter;
 use super::probe::{Context, Probe};
-use super::{Address, Channel, Code, Firing, Membership, Molecularity, NO_PART, NOBODY, Op, Register, Role, SHARED};
-use crate::graph::{Field, Layout};
+use super::{
+    Address, Channel, Code, Firing, Membership, Molecularity, NO_PART, NOBODY, Op, Register, Role, RootBond, SHARED,
+    register,
+};
+use crate::graph::{Field, Layout, SiteLayout};
 use crate::model::influence::{ActivationMap, Phase, Touch};
 use crate::model::{AgentKind, ComponentId, Link, Model, Node, NodeId, Pattern, Rewrite, RewriteId, SiteId, ValueEdit};
 
@@ -18,13 +23,22 @@ pub(super) struct Compiler<'a> {
     model: &'a Model,
     layout: &'a Layout,
     roles: &'a IndexVec<ComponentId, Role>,
-    anchors: ActivationMap<'a>,
+    activation_map: ActivationMap<'a>,
     code: Code,
+    /// The shared routines that have been compiled.
     routines: FxHashMap<(Touch, Phase), Address>,
 }
 
-fn register(node: NodeId) -> Register {
-    node.raw() as Register
+/// What a rewrite must do to keep the matching map true.
+#[derive(Default)]
+struct Updates {
+    /// Of both phases.
+    probes: Vec<Probe>,
+    /// The calls of shared routines, which stand in for too many probes.
+    negative_calls: Vec<Op>,
+    positive_calls: Vec<Op>,
+    /// A `Release` for each site whose unnamed partner may be freed.
+    releases: Vec<Op>,
 }
 
 impl<'a> Compiler<'a> {
@@ -33,7 +47,7 @@ impl<'a> Compiler<'a> {
             model,
             layout,
             roles,
-            anchors: ActivationMap::new(model, |component| roles[component].membership != Membership::Untracked),
+            activation_map: ActivationMap::new(model, |component| roles[component].membership != Membership::Untracked),
             code: Code::new(),
             routines: FxHashMap::default(),
         }
@@ -43,13 +57,14 @@ impl<'a> Compiler<'a> {
     pub fn finish(self) -> (Code, IndexVec<SiteId, [Address; 2]>) {
         let routines = |site| {
             [Phase::NegativeUpdate, Phase::PositiveUpdate]
-                .map(|phase| self.routines.get(&(Touch::Link(site), phase)).copied().unwrap_or(0))
+                .map(|phase| self.routines.get(&(Touch::Link(site), phase)).copied().unwrap_or(NO_ROUTINE))
         };
         let side_effects = self.model.signature.all_sites().map(routines).collect();
         (self.code, side_effects)
     }
 
-    pub fn arrival(&mut self, kind: AgentKind) -> Address {
+    /// Finds the matches that are rooted at a new agent.
+    pub fn new_agent_routine(&mut self, kind: AgentKind) -> Address {
         self.routine(Touch::Whole(kind), Phase::PositiveUpdate)
     }
 
@@ -82,8 +97,12 @@ impl<'a> Compiler<'a> {
         };
         let unknown = Pattern { nodes: index_vec![Node { kind, ports: Vec::new() }] };
         let context = self.context(&unknown, SHARED, 1);
-        let probes: Vec<_> =
-            self.anchors.of(touch).iter().filter_map(|&anchor| context.probe(phase, anchor, NodeId::new(0))).collect();
+        let probes: Vec<_> = self
+            .activation_map
+            .of(touch)
+            .iter()
+            .filter_map(|&anchor| context.probe(phase, anchor, NodeId::new(0)))
+            .collect();
         let mut ops = Vec::new();
         self.emit(&mut ops, phase, &probes);
         let address = self.code.append(ops.into_iter().chain([Op::Return]));
@@ -101,58 +120,59 @@ impl<'a> Compiler<'a> {
                 let rate = &channel.rate(self.model).expr;
                 channel.molecularity == Molecularity::Any && !rate.reads.time && rate.constant != Some(f64::INFINITY)
             });
-        let located = self.locate(rewrite, &body);
-        let program = self.code.append(located.into_iter().chain((!is_plain).then_some(Op::End)));
+        let mut located = self.locate(rewrite, &body);
+        if !is_plain {
+            located.push(Op::End);
+        }
+        let program = self.code.append(located);
         let body = self.code.append(body);
         let stand_in = self.model.components.next_idx();
         let components = [0, 1].map(|part| rewrite.parts.get(part).map_or(stand_in, |part| part.component));
         let second = rewrite.parts.get(1).map_or(NOBODY, |part| register(part.root));
-        let mut leads = self.code.ops[program as usize..].iter().filter_map(|op| match *op {
-            Op::Follow { from, partner, .. } if from == 0 || from == second => Some((u8::from(from != 0), partner)),
+        let first_bonds = first_bonds(&self.code.ops[program as usize..], second);
+        let updated = updated_components(&self.code.ops[body as usize..], components, stand_in);
+        let mass_action_rate = match channel {
+            Some(channel) if is_plain && channel.member.is_none() => channel.constant_rate,
             _ => None,
-        });
-        let leads = std::array::from_fn(|_| leads.next().unwrap_or((NO_PART, 0)));
-        let mut updated = [stand_in; _];
-        for op in &self.code.ops[body as usize..] {
-            if let Op::Lose { component, .. } | Op::Gain { component, .. } | Op::Flag { component, .. } = *op
-                && !components.contains(&component)
-                && let Some(free) = updated.iter_mut().find(|known| [component, stand_in].contains(known))
-            {
-                *free = component;
-            }
-        }
-        let lone_rate =
-            channel.filter(|channel| is_plain && channel.seat.is_none()).and_then(|channel| channel.plain_rate);
-        Firing { components, second, is_plain, program, body, rewrite: id, leads, updated, lone_rate }
+        };
+        Firing { components, second, is_plain, program, body, rewrite: id, first_bonds, updated, mass_action_rate }
     }
 
-    /// Walks from the roots to the agents that the body uses or that might clash.
-    fn locate(&self, rewrite: &Rewrite, body: &[Op]) -> Vec<Op> {
+    /// A test for each two nodes of different parts that one agent could match.
+    fn clash_tests(&self, rewrite: &Rewrite) -> Vec<Op> {
         let nodes = &rewrite.left.nodes;
-        let mut clashes = Vec::new();
+        let mut tests = Vec::new();
         for part in &rewrite.parts {
-            for a in (part.root.index()..part.root.index() + self.model.components[part.component].pattern.nodes.len())
-                .map(NodeId::new)
-            {
-                let earlier = (0..part.root.index()).map(NodeId::new);
-                clashes.extend(
-                    earlier
-                        .filter(|&b| nodes[a].agrees(&nodes[b]))
-                        .map(|b| Op::Clash { a: register(a), b: register(b) }),
-                );
+            for node in self.model.components[part.component].pattern.nodes.indices() {
+                let a = part.root + node;
+                for b in (0..part.root.index()).map(NodeId::new) {
+                    if nodes[a].agrees(&nodes[b]) {
+                        tests.push(Op::Clash { a: register(a), b: register(b) });
+                    }
+                }
             }
         }
+        tests
+    }
+
+    /// Walks from the roots to the agents that the body uses or that might clash, and then tests for a clash.
+    fn locate(&self, rewrite: &Rewrite, body: &[Op]) -> Vec<Op> {
+        let nodes = &rewrite.left.nodes;
+        let clashes = self.clash_tests(rewrite);
         let mut is_used: IndexVec<NodeId, bool> = index_vec![false; nodes.len()];
         for register in clashes.iter().chain(body).flat_map(|op| op.inputs()) {
             if let Some(used) = is_used.get_mut(NodeId::from_raw(register.into())) {
                 *used = true;
             }
         }
+        // From the last node back, since an agent that is used needs the one that leads to it.
         let mut walk = Vec::new();
         for part in rewrite.parts.iter().rev() {
             let component = &self.model.components[part.component];
             for node in component.pattern.nodes.indices().rev() {
-                if let (true, Some((_, parent, site))) = (is_used[part.root + node], component.step_to_root(node)) {
+                if is_used[part.root + node]
+                    && let Some((_, parent, site)) = component.step_to_root(node)
+                {
                     is_used[part.root + parent] = true;
                     walk.push(Op::Follow {
                         from: register(part.root + parent),
@@ -166,118 +186,170 @@ impl<'a> Compiler<'a> {
     }
 
     fn body(&mut self, rewrite: &Rewrite) -> Vec<Op> {
-        let model = self.model;
-        let right = rewrite.right(&model.signature);
-        let sides = [&rewrite.left, &right].map(|known| self.context(known, 0, right.nodes.len()));
-        let mut searches = Vec::new();
-        let mut losses = Vec::new();
-        let mut gains = Vec::new();
-        for touched in rewrite.touches() {
-            let concerned = self.anchors.concerned([&rewrite.left, &right], touched);
-            let probes =
-                concerned.filter_map(|(phase, anchor)| sides[phase as usize].probe(phase, anchor, touched.agent));
-            let probes: Vec<_> = probes.take(MOST_PROBES + 1).collect();
-            if probes.len() <= MOST_PROBES {
-                searches.extend(probes);
-                continue;
-            }
-            for &phase in touched.phases {
-                let call = Op::Call { agent: register(touched.agent), routine: self.routine(touched.touch, phase) };
-                if phase == Phase::NegativeUpdate { &mut losses } else { &mut gains }.push(call);
-            }
-        }
-        let mut released = rewrite.side_effects(&model.signature);
-        released.retain(|&(_, site)| !model.contact_map.partners(site).is_empty());
-        for &(_, site) in &released {
-            for &far in model.contact_map.partners(site) {
-                self.routine(Touch::Link(far), Phase::NegativeUpdate);
-                self.routine(Touch::Link(far), Phase::PositiveUpdate);
-            }
-        }
-
-        let mut ops = losses;
-        self.emit(&mut ops, Phase::NegativeUpdate, &searches);
-        ops.extend(released.iter().map(|&(node, site)| Op::Release { agent: register(node), site }));
-        if !released.is_empty() {
-            ops.push(Op::Sever);
-        }
+        let updates = self.updates(rewrite);
+        let mut ops = Vec::new();
+        self.negative_update(&mut ops, &updates);
         ops.extend(self.edits(rewrite));
-        self.emit(&mut ops, Phase::PositiveUpdate, &searches);
-        ops.extend(gains);
-        if !released.is_empty() {
-            ops.push(Op::Regain);
-        }
+        self.positive_update(&mut ops, &updates);
         ops.push(Op::End);
         ops
     }
 
-    fn edits(&self, rewrite: &Rewrite) -> Vec<Op> {
-        let has_labels = self.layout.label.is_some();
-        let link = |node, site: SiteId, far: Option<(NodeId, SiteId)>| {
-            let place = self.layout.sites[site];
-            let (code, to) = far.map_or((0, NOBODY), |(far, far_site)| {
-                (Layout::link_code(&self.model.contact_map, site, far_site), register(far))
-            });
-            let word = place.link.word;
-            let mask = place.link.mask();
-            let value = code << place.link.shift;
-            (mask != 0).then_some(Op::Link { agent: register(node), word, mask, value, partner: place.partner, to })
-        };
-        let first_new = rewrite.left.nodes.next_idx();
-        let mut ops: Vec<_> = rewrite
-            .created
-            .iter()
-            .enumerate()
-            .map(|(index, &kind)| Op::Create { to: register(first_new + index), kind })
-            .collect();
-
-        // Labels follow one bond at a time, so every old bond is broken before any new one is made.
-        let is_cut = |node, site| {
-            rewrite.deleted.contains(&node)
-                || rewrite.edits.iter().any(|edit| (edit.node, edit.site) == (node, site) && edit.link.is_some())
-        };
-        for (node, tested) in rewrite.left.nodes.iter_enumerated().filter(|_| has_labels) {
-            for (site, far, far_site) in
-                tested.bonds().filter(|&(site, far, far_site)| (node, site) < (far, far_site) && is_cut(node, site))
-            {
-                ops.extend([link(node, site, None), link(far, far_site, None)].into_iter().flatten());
-                ops.push(Op::Split { a: register(node), b: register(far) });
+    /// Asks the activation map which matches each of the rewrite's touches concerns.
+    fn updates(&mut self, rewrite: &Rewrite) -> Updates {
+        let model = self.model;
+        let right = rewrite.right(&model.signature);
+        let sides = [&rewrite.left, &right];
+        let contexts = sides.map(|known| self.context(known, 0, right.nodes.len()));
+        let mut updates = Updates::default();
+        for touched in rewrite.touches() {
+            let concerned = self.activation_map.concerned(sides, touched);
+            let probes =
+                concerned.filter_map(|(phase, anchor)| contexts[phase as usize].probe(phase, anchor, touched.agent));
+            let probes: Vec<_> = probes.take(MOST_PROBES + 1).collect();
+            if probes.len() <= MOST_PROBES {
+                updates.probes.extend(probes);
+                continue;
             }
+            for &phase in touched.phases {
+                let call = Op::Call { agent: register(touched.agent), routine: self.routine(touched.touch, phase) };
+                match phase {
+                    Phase::NegativeUpdate => updates.negative_calls.push(call),
+                    Phase::PositiveUpdate => updates.positive_calls.push(call),
+                }
+            }
+        }
+        for (node, site) in rewrite.side_effects(&model.signature) {
+            let far_sites = model.contact_map.partners(site);
+            if !far_sites.is_empty() {
+                updates.releases.push(Op::Release { agent: register(node), site });
+            }
+            // Only the run can tell which of these the partner is bound at.
+            for &far in far_sites {
+                self.routine(Touch::Link(far), Phase::NegativeUpdate);
+                self.routine(Touch::Link(far), Phase::PositiveUpdate);
+            }
+        }
+        updates
+    }
+
+    /// Drops the matches that the edits may break, while the bonds that lead to their roots are still whole.
+    fn negative_update(&mut self, ops: &mut Vec<Op>, updates: &Updates) {
+        ops.extend(&updates.negative_calls);
+        self.emit(ops, Phase::NegativeUpdate, &updates.probes);
+        if !updates.releases.is_empty() {
+            ops.extend(&updates.releases);
+            ops.push(Op::Sever);
+        }
+    }
+
+    /// Looks for the matches that the edits may have made.
+    fn positive_update(&mut self, ops: &mut Vec<Op>, updates: &Updates) {
+        self.emit(ops, Phase::PositiveUpdate, &updates.probes);
+        ops.extend(&updates.positive_calls);
+        if !updates.releases.is_empty() {
+            ops.push(Op::Regain);
+        }
+    }
+
+    /// The rule's actions (3.3).
+    fn edits(&self, rewrite: &Rewrite) -> Vec<Op> {
+        let mut ops = Vec::new();
+        let first_new = rewrite.left.nodes.next_idx();
+        for (index, &kind) in rewrite.created.iter().enumerate() {
+            ops.push(Op::Create { to: register(first_new + index), kind });
+        }
+        self.edit_bonds(&mut ops, rewrite);
+        for edit in &rewrite.edits {
+            let agent = register(edit.node);
+            match edit.value {
+                Some(ValueEdit::Set(value)) => write(&mut ops, agent, self.layout.sites[edit.site].value, value),
+                Some(ValueEdit::Shift(by)) => ops.push(Op::Shift { agent, site: edit.site, by }),
+                None => {}
+            }
+        }
+        for &node in &rewrite.deleted {
+            ops.push(Op::Delete { agent: register(node), kind: rewrite.left.nodes[node].kind });
+        }
+        ops
+    }
+
+    fn edit_bonds(&self, ops: &mut Vec<Op>, rewrite: &Rewrite) {
+        let has_labels = self.layout.label.is_some();
+        // Labels follow one bond at a time, so every old bond is broken before any new one is made.
+        if has_labels {
+            self.split_complexes(ops, rewrite);
         }
         for edit in &rewrite.edits {
             match edit.link {
                 Some(Link::Bond(far, far_site)) if (edit.node, edit.site) < (far, far_site) => {
-                    ops.extend(has_labels.then_some(Op::Merge { a: register(edit.node), b: register(far) }));
-                    ops.extend(
-                        [
-                            link(edit.node, edit.site, Some((far, far_site))),
-                            link(far, far_site, Some((edit.node, edit.site))),
-                        ]
-                        .into_iter()
-                        .flatten(),
-                    );
+                    if has_labels {
+                        ops.push(Op::Merge { a: register(edit.node), b: register(far) });
+                    }
+                    self.link(ops, edit.node, edit.site, Some((far, far_site)));
+                    self.link(ops, far, far_site, Some((edit.node, edit.site)));
                 }
-                Some(Link::Free) if !has_labels => ops.extend(link(edit.node, edit.site, None)),
+                Some(Link::Free) if !has_labels => self.link(ops, edit.node, edit.site, None),
+                // The link stays, or has been dealt with: from the bond's other end, or with the labels.
                 _ => {}
             }
         }
-        for edit in &rewrite.edits {
-            match edit.value {
-                Some(ValueEdit::Set(value)) => {
-                    write(&mut ops, register(edit.node), self.layout.sites[edit.site].value, value)
+    }
+
+    /// Breaks each bond of the left side that does not last, and has the labels follow.
+    fn split_complexes(&self, ops: &mut Vec<Op>, rewrite: &Rewrite) {
+        let is_cut = |node, site| {
+            rewrite.deleted.contains(&node)
+                || rewrite.edits.iter().any(|edit| (edit.node, edit.site) == (node, site) && edit.link.is_some())
+        };
+        for (node, tested) in rewrite.left.nodes.iter_enumerated() {
+            for (site, far, far_site) in tested.bonds() {
+                if (node, site) < (far, far_site) && is_cut(node, site) {
+                    self.link(ops, node, site, None);
+                    self.link(ops, far, far_site, None);
+                    ops.push(Op::Split { a: register(node), b: register(far) });
                 }
-                Some(ValueEdit::Shift(by)) => ops.push(Op::Shift { agent: register(edit.node), site: edit.site, by }),
-                None => {}
             }
         }
-        ops.extend(
-            rewrite
-                .deleted
-                .iter()
-                .map(|&node| Op::Delete { agent: register(node), kind: rewrite.left.nodes[node].kind }),
-        );
-        ops
     }
+
+    /// Binds one end of a bond, or frees it. A site that never binds has nothing to write.
+    fn link(&self, ops: &mut Vec<Op>, node: NodeId, site: SiteId, far: Option<(NodeId, SiteId)>) {
+        let SiteLayout { link, partner, .. } = self.layout.sites[site];
+        if link.width == 0 {
+            return;
+        }
+        let (code, to) = match far {
+            Some((far, far_site)) => (Layout::link_code(&self.model.contact_map, site, far_site), register(far)),
+            None => (0, NOBODY),
+        };
+        let value = code << link.shift;
+        ops.push(Op::Link { agent: register(node), word: link.word, mask: link.mask(), value, partner, to });
+    }
+}
+
+/// The first bonds that a program follows from its two roots, which are in registers 0 and `second`.
+fn first_bonds(program: &[Op], second: Register) -> [RootBond; 2] {
+    let mut bonds = program.iter().filter_map(|op| match *op {
+        Op::Follow { from: 0, partner, .. } => Some(RootBond { part: 0, partner }),
+        Op::Follow { from, partner, .. } if from == second => Some(RootBond { part: 1, partner }),
+        _ => None,
+    });
+    std::array::from_fn(|_| bonds.next().unwrap_or(RootBond { part: NO_PART, partner: 0 }))
+}
+
+/// The first components whose matches a body changes, other than those that are `drawn`. `stand_in` fills the rest.
+fn updated_components(body: &[Op], drawn: [ComponentId; 2], stand_in: ComponentId) -> [ComponentId; 4] {
+    let mut updated = [stand_in; _];
+    for op in body {
+        if let Op::Lose { component, .. } | Op::Gain { component, .. } | Op::Flag { component, .. } = *op
+            && !drawn.contains(&component)
+            && let Some(free) = updated.iter_mut().find(|known| [component, stand_in].contains(known))
+        {
+            *free = component;
+        }
+    }
+    updated
 }
 
 /// Sets a field, within an earlier write to the same word if there is one.

@@ -4,7 +4,7 @@ use index_vec::{IndexVec, index_vec};
 use smallvec::SmallVec;
 
 use super::{Channel, ChannelId, Molecularity, Pair, PairId};
-use crate::graph::{Extras, Field, Layout, Offset};
+use crate::graph::{Agent, Extras, Field, Layout, Offset, Store};
 use crate::model::{AgentKind, ComponentId, Model, Node, RewriteId};
 use crate::syntax::Diagnostic;
 
@@ -18,6 +18,14 @@ pub(crate) enum Membership {
     Flag(Field),
     /// Its matches are drawn from. The word holds 1 plus the root's place in the list, or 0.
     Slot(Offset),
+}
+
+impl Membership {
+    /// Whether an agent of the root's kind is in the list, for a component that shares its slot with no other.
+    #[inline]
+    pub fn lists(self, store: &Store, agent: Agent) -> bool {
+        matches!(self, Membership::Slot(slot) if store.word(agent, slot) != 0)
+    }
 }
 
 #[derive(Clone, Debug, Default)]
@@ -38,13 +46,15 @@ pub(crate) struct Role {
     pub column: usize,
 }
 
-#[derive(Clone, Copy, PartialEq, PartialOrd)]
+/// What must be kept of a component's matches.
+#[derive(Clone, Copy, PartialEq)]
 enum Need {
     Nothing,
     Count,
     List,
 }
 
+/// Gives each component its role, and lays out records with room for the slots and flags.
 pub(super) fn assign(
     model: &Model,
     channels: &IndexVec<ChannelId, Channel>,
@@ -62,20 +72,20 @@ pub(super) fn assign(
         needs[part.component] = Need::List;
     }
 
-    // For each kind, the roots that use each of its flags, and each of its slots.
-    let mut places: IndexVec<AgentKind, [Vec<Place>; 2]> =
-        model.signature.kinds().map(|_| Default::default()).collect();
+    let mut places: IndexVec<AgentKind, Places> = model.signature.kinds().map(|_| Places::default()).collect();
     for (id, component) in model.components.iter_enumerated() {
         let is_listed = needs[id] == Need::List || roles[id].is_logged;
         if (is_listed || needs[id] == Need::Count) && model.contact_map.allows(&component.pattern) {
             // Complexes are relabelled in the middle of an event, when only a slot of its own tells the truth.
             let is_private = !roles[id].pairs.is_empty();
-            Place::admit(&mut places[component.root().kind][usize::from(is_listed)], id, component.root(), is_private);
+            let Places { flags, slots } = &mut places[component.root().kind];
+            Place::admit(if is_listed { slots } else { flags }, id, component.root(), is_private);
         }
     }
-    let extras = places.iter().map(|[flags, slots]| Extras { flags: flags.len(), words: slots.len() }).collect();
+    let extras =
+        places.iter().map(|Places { flags, slots }| Extras { flags: flags.len(), words: slots.len() }).collect();
     let layout = Layout::new(model, &extras, needs_labels, model.shows_identifiers())?;
-    for (kind, [flags, slots]) in places.iter_enumerated() {
+    for (kind, Places { flags, slots }) in places.iter_enumerated() {
         let flags = flags.iter().enumerate().map(|(index, place)| (place, Membership::Flag(layout.flag(kind, index))));
         let slots =
             slots.iter().enumerate().map(|(index, place)| (place, Membership::Slot(layout.extra_word(kind, index))));
@@ -89,6 +99,7 @@ pub(super) fn assign(
     Ok((roles, layout))
 }
 
+/// The roles, but for their membership.
 fn purposes(
     model: &Model,
     channels: &IndexVec<ChannelId, Channel>,
@@ -97,21 +108,25 @@ fn purposes(
     let mut roles: IndexVec<ComponentId, Role> = index_vec![Role::default(); model.components.len()];
     for (id, channel) in channels.iter_enumerated() {
         let parts = &model.rewrites[channel.rewrite].parts;
-        let is_followed = |&(place, _): &(usize, _)| {
-            !matches!(channel.molecularity, Molecularity::Together { .. })
-                && channel.seat.is_none_or(|seat| seat.place == 0 || seat.common != place)
-        };
-        let drawn = parts.iter().enumerate().filter(is_followed);
-        // With many parts, the misses that padding adds to each would multiply.
-        let drawn = drawn.map(|(_, part)| (part.component, parts.len() > 2));
-        for (component, is_exact) in
-            drawn.chain(channel.rate(model).components.iter().map(|&component| (component, true)))
-        {
+        let mut follow = |component: ComponentId, is_exact: bool| {
             let role = &mut roles[component];
             role.is_exact |= is_exact;
             if role.channels.last() != Some(&id) {
                 role.channels.push(id);
             }
+        };
+        // A unary channel follows its pair instead.
+        if !matches!(channel.molecularity, Molecularity::Together { .. }) {
+            // With many parts, the misses that padding adds to each would multiply.
+            let is_exact = parts.len() > 2;
+            for (index, part) in parts.iter().enumerate() {
+                if channel.member.is_none_or(|member| member.place == 0 || member.common_part != index) {
+                    follow(part.component, is_exact);
+                }
+            }
+        }
+        for &component in &channel.rate(model).components {
+            follow(component, true);
         }
     }
     for &component in model.triggers().flat_map(|condition| &condition.components) {
@@ -138,8 +153,16 @@ fn purposes(
 /// Admission compares a component with every member, so without a limit loading could take quadratic time.
 const MOST_MEMBERS: usize = if cfg!(test) { 3 } else { 1024 };
 
+/// Those of one kind of agent.
+#[derive(Default)]
+struct Places<'a> {
+    flags: Vec<Place<'a>>,
+    slots: Vec<Place<'a>>,
+}
+
 /// A slot or flag, and the components that use it.
 struct Place<'a> {
+    /// Each with its root.
     members: Vec<(ComponentId, &'a Node)>,
     is_private: bool,
 }

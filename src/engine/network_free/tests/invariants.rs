@@ -39,7 +39,8 @@ impl Truth {
         for node in self.graph.nodes() {
             for state in self.graph.sites(node) {
                 let back = |(far, site)| self.graph.sites(far).iter().find(|other| other.site == site).unwrap().link;
-                assert!(state.link.is_none_or(|far| back(far) == Some((node, state.site))), "a bond has one end");
+                let leads_back = state.link.is_none_or(|far| back(far) == Some((node, state.site)));
+                assert!(leads_back, "a bond has one end");
             }
         }
     }
@@ -54,7 +55,7 @@ impl Truth {
                 "the count of {component:?}"
             );
             if let Membership::Slot(slot) = role.membership {
-                let set = &engine.mixture.matches.sets[component];
+                let set = &engine.mixture.matching_map.sets[component];
                 assert_eq!(set.roots.iter().copied().collect::<BTreeSet<_>>(), roots);
                 assert!(set.roots.iter().zip(1..).all(|(&root, place)| engine.mixture.store.word(root, slot) == place));
                 assert!(set.low <= set.count && set.count <= set.padded && set.roots.len() == roots.len());
@@ -65,9 +66,10 @@ impl Truth {
     fn check_complexes(&self, engine: &NetworkFree) {
         let store = &engine.mixture.store;
         let labels = &engine.mixture.labels;
-        for (&agent, distances) in
-            self.agents.iter().zip(&self.distances).filter(|_| engine.plan.layout.label.is_some())
-        {
+        if engine.plan.layout.label.is_none() {
+            return;
+        }
+        for (&agent, distances) in self.agents.iter().zip(&self.distances) {
             let members: Vec<_> = self
                 .agents
                 .iter()
@@ -111,7 +113,7 @@ impl Truth {
                         .count()
                 }
                 _ if parts.len() <= 2 => {
-                    parts.iter().map(|&component| engine.mixture.matches.sets[component].padded as usize).product()
+                    parts.iter().map(|&component| engine.mixture.matching_map.sets[component].padded as usize).product()
                 }
                 _ => (0..parts.len())
                     .map(|part| {
@@ -124,8 +126,9 @@ impl Truth {
             let rate = engine.scope().value(channel.rate(model));
             // A member of a family multiplies the same three numbers in another order.
             let kept = engine.activities.timed.of(plan, id);
-            let rounding = channel.seat.map_or(0.0, |_| 2.0 * f64::EPSILON);
-            assert!((kept - rate * draws as f64).abs() <= rounding * kept, "the activity of {id:?}");
+            let rounding = if channel.member.is_some() { 2.0 * f64::EPSILON } else { 0.0 };
+            let error = (kept - rate * draws as f64).abs();
+            assert!(error <= rounding * kept, "the activity of {id:?}");
 
             let unary = model.cases[channel.case].unary.as_ref();
             let is_together = |(a, b): (&Vec<NodeId>, &Vec<NodeId>)| {
@@ -137,7 +140,8 @@ impl Truth {
                 Molecularity::Together { .. } => disjoint.any(is_together),
                 Molecularity::Apart { .. } => disjoint.any(|pair| !is_together(pair)),
                 Molecularity::Any if unary.is_some() => {
-                    assert!(!disjoint.clone().any(is_together), "the contact map ruled out a complex that exists");
+                    let has_complex = disjoint.clone().any(is_together);
+                    assert!(!has_complex, "the contact map ruled out a complex that exists");
                     disjoint.next().is_some()
                 }
                 Molecularity::Any => self.has_disjoint(&lists, &[]),
@@ -187,9 +191,12 @@ proptest! {
         let model = model(&Author::new(seed).model().replace("@ 0.3", "@ 0.3 + 0.2 * [sin] [T]"));
         let plan = Plan::new(&model).unwrap();
         let mut engine = NetworkFree::initial(&model, &plan, seed);
-        (0..40).for_each(|_| _ = engine.step());
+        for _ in 0..40 {
+            engine.step();
+        }
         let mut unsaved = engine.clone();
-        let mut restored = NetworkFree::new(&model, &plan, Quantities::new(&model, 0.0, f64::INFINITY, f64::INFINITY), Random::new(0, 0));
+        let quantities = Quantities::new(&model, 0.0, f64::INFINITY, f64::INFINITY);
+        let mut restored = NetworkFree::new(&model, &plan, quantities, Random::new(0, 0));
         prop_assert_eq!(restored.restore(&engine.save().unwrap()), Some(Fidelity::SameTrajectory));
         for _ in 0..60 {
             prop_assert_eq!((restored.step(), restored.last_event()), (unsaved.step(), unsaved.last_event()));

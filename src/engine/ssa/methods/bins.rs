@@ -7,8 +7,8 @@
 use index_vec::{IndexVec, index_vec};
 
 use super::rejection::Envelope;
-use super::{ChannelId, Core, Memo};
-use crate::sampling::{Random, Tally, scale, scan, unit};
+use super::{ChannelId, Context, SavedMethod};
+use crate::sampling::{Random, RunningSum, scale, scan, unit};
 
 /// The bits of a float below its exponent and the first bit of its mantissa.
 const SHIFT: u32 = 51;
@@ -19,7 +19,7 @@ pub(crate) struct Bins {
     /// Roughly from the heaviest to the lightest, so that the search is short.
     bins: Vec<Bin>,
     weights: Vec<f64>,
-    total: Tally,
+    total: RunningSum,
     /// The place of each bound's bin.
     by_bound: Box<[u16; 1 << (63 - SHIFT)]>,
     /// Each channel's place in its bin.
@@ -37,6 +37,7 @@ impl Bins {
         &mut self.by_bound[(bound.to_bits() >> SHIFT) as usize % self.by_bound.len()]
     }
 
+    /// The place of a bound's bin, which is made if there is none.
     #[inline]
     fn bin(&mut self, bound: f64) -> usize {
         if *self.place_of(bound) == NO_BIN {
@@ -52,6 +53,7 @@ impl Bins {
         self.weights[place] = self.bins[place].bound * self.bins[place].members.len() as u32 as f64;
     }
 
+    /// Moves a bin one place towards the front.
     #[inline(never)]
     fn promote(&mut self, place: usize) {
         self.bins.swap(place, place - 1);
@@ -67,7 +69,7 @@ impl Envelope for Bins {
         Self {
             bins: Vec::new(),
             weights: Vec::new(),
-            total: Tally::of(&[]),
+            total: RunningSum::of(&[]),
             by_bound: Box::new([NO_BIN; _]),
             places: index_vec![0; channels],
         }
@@ -84,6 +86,7 @@ impl Envelope for Bins {
             let bin = self.bin(old);
             let place = self.places[channel];
             let members = &mut self.bins[bin].members;
+            debug_assert_eq!(members[place as usize], channel, "a place and its bin agree");
             self.places[members[members.len() - 1]] = place;
             members.swap_remove(place as usize);
             self.reweigh(bin);
@@ -114,29 +117,33 @@ impl Envelope for Bins {
         Some(picked)
     }
 
-    fn depth(&self, _: &Core) -> f64 {
+    fn depth(&self, _: &Context) -> f64 {
         super::mean_place(self.weights.iter().copied())
     }
 
-    fn memo(&self) -> Memo {
-        Memo {
+    fn save(&self) -> SavedMethod {
+        SavedMethod {
             channels: self.bins.iter().flat_map(|bin| &bin.members).map(|channel| channel.raw()).collect(),
             numbers: self.total.parts().into_iter().chain(self.bins.iter().map(|bin| bin.bound)).collect(),
         }
     }
 
-    fn recall(&mut self, memo: &Memo, bounds: &[f64]) -> Option<()> {
-        let (total, bins) = memo.numbers.split_at_checked(2)?;
+    fn restore(&mut self, saved: &SavedMethod, bounds: &[f64]) -> Option<()> {
+        let (total, bins) = saved.numbers.split_at_checked(2)?;
         for &bound in bins {
-            ((f64::MIN_POSITIVE / 2.0..1e290).contains(&bound) && Self::round_up(bound) == bound)
-                .then(|| self.bin(bound))?;
+            if !(f64::MIN_POSITIVE / 2.0..1e290).contains(&bound) || Self::round_up(bound) != bound {
+                return None;
+            }
+            self.bin(bound);
         }
-        let channels = memo.distinct_channels(bounds.len())?;
+        let channels = saved.distinct_channels(bounds.len())?;
         let is_whole = channels.len() == bounds.iter().filter(|&&bound| bound > 0.0).count();
-        (is_whole && channels.iter().all(|channel| bounds[channel.index()] > 0.0)).then_some(())?;
+        if !is_whole || !channels.iter().all(|channel| bounds[channel.index()] > 0.0) {
+            return None;
+        }
         for channel in channels {
             self.replace(channel, 0.0, bounds[channel.index()]);
         }
-        self.total.recall(total)
+        self.total.restore(total)
     }
 }

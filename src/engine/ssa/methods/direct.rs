@@ -1,6 +1,6 @@
 //! Gillespie's two methods (1976), which work out every propensity at every event.
 
-use super::{ChannelId, Core, Method, NEVER};
+use super::{ChannelId, Context, Draw, Method, NEVER};
 use crate::model::SpeciesId;
 
 /// For a network that is too large for `VectorDirect`.
@@ -9,56 +9,60 @@ pub(crate) struct Direct {
 }
 
 impl Method for Direct {
-    fn new(core: &mut Core) -> Self {
-        Self { sums: vec![0.0; core.kinetics.len()] }
+    fn new(context: &mut Context) -> Self {
+        Self { sums: vec![0.0; context.kinetics.len()] }
     }
 
     #[inline(always)]
-    fn draw(&mut self, core: &mut Core) -> (f64, ChannelId) {
+    fn draw(&mut self, context: &mut Context) -> Draw {
         let mut total = 0.0;
-        for (sum, propensity) in self.sums.iter_mut().zip(core.propensities()) {
+        for (sum, propensity) in self.sums.iter_mut().zip(context.propensities()) {
             total += propensity;
             *sum = total;
         }
         if total < f64::MIN_POSITIVE {
             return NEVER;
         }
-        let target = core.random.uniform() * total;
+        let target = context.random.uniform() * total;
         let passed = self.sums.iter().map(|&sum| usize::from(sum <= target)).sum();
-        (core.next_time(total), ChannelId::from_usize_unchecked(passed))
+        Draw { time: context.next_time(total), channel: ChannelId::from_usize_unchecked(passed) }
     }
 
-    fn follow_amounts(&mut self, _: &mut Core, _: &[SpeciesId]) {}
+    fn follow_amounts(&mut self, _: &mut Context, _: &[SpeciesId]) {}
 
-    fn depth(&self, core: &Core) -> f64 {
-        super::mean_place(core.propensities())
+    fn depth(&self, context: &Context) -> f64 {
+        super::mean_place(context.propensities())
     }
 }
 
 pub(crate) struct FirstReaction;
 
 impl Method for FirstReaction {
-    fn new(_: &mut Core) -> Self {
+    fn new(_: &mut Context) -> Self {
         Self
     }
 
     #[inline(always)]
-    fn draw(&mut self, core: &mut Core) -> (f64, ChannelId) {
+    fn draw(&mut self, context: &mut Context) -> Draw {
         // Waits are compared, not times: late in a run, rounding would make equal times of different waits.
-        let (mut shortest, mut first) = NEVER;
-        for channel in (0..core.kinetics.len()).map(ChannelId::new) {
-            let propensity = core.propensity(channel);
+        let mut shortest = f64::INFINITY;
+        let mut first = NEVER.channel;
+        for channel in (0..context.kinetics.len()).map(ChannelId::new) {
+            let propensity = context.propensity(channel);
             if propensity > 0.0 {
-                let wait = core.random.exponential() / propensity;
-                (shortest, first) = if wait < shortest { (wait, channel) } else { (shortest, first) };
+                let wait = context.random.exponential() / propensity;
+                if wait < shortest {
+                    shortest = wait;
+                    first = channel;
+                }
             }
         }
-        (core.now + shortest, first)
+        Draw { time: context.now + shortest, channel: first }
     }
 
-    fn follow_amounts(&mut self, _: &mut Core, _: &[SpeciesId]) {}
+    fn follow_amounts(&mut self, _: &mut Context, _: &[SpeciesId]) {}
 
-    fn depth(&self, core: &Core) -> f64 {
-        core.kinetics.len() as f64
+    fn depth(&self, context: &Context) -> f64 {
+        context.kinetics.len() as f64
     }
 }

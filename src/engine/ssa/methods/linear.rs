@@ -5,49 +5,49 @@
 
 use index_vec::{IndexVec, index_vec};
 
-use super::{ChannelId, Core, Memo, Method, NEVER};
-use crate::sampling::{Tally, scan};
+use super::{ChannelId, Context, Draw, Method, NEVER, SavedMethod};
+use crate::sampling::{RunningSum, scan};
 
 pub(crate) struct Linear<const SORTS: bool> {
     order: Vec<ChannelId>,
     places: IndexVec<ChannelId, u32>,
     /// In the order of the search.
     propensities: Vec<f64>,
-    total: Tally,
+    total: RunningSum,
 }
 
 impl<const SORTS: bool> Linear<SORTS> {
-    fn with_order(core: &Core, order: Vec<ChannelId>) -> Self {
+    fn with_order(context: &Context, order: Vec<ChannelId>) -> Self {
         let mut places = index_vec![0; order.len()];
         for (&channel, place) in order.iter().zip(0..) {
             places[channel] = place;
         }
-        let propensities: Vec<_> = order.iter().map(|&channel| core.propensity(channel)).collect();
-        Self { total: Tally::of(&propensities), order, places, propensities }
+        let propensities: Vec<_> = order.iter().map(|&channel| context.propensity(channel)).collect();
+        Self { total: RunningSum::of(&propensities), order, places, propensities }
     }
 }
 
 impl<const SORTS: bool> Method for Linear<SORTS> {
-    fn new(core: &mut Core) -> Self {
-        Self::with_order(core, core.plan.ranking.clone())
+    fn new(context: &mut Context) -> Self {
+        Self::with_order(context, context.plan.ranking.clone())
     }
 
     #[inline(always)]
-    fn draw(&mut self, core: &mut Core) -> (f64, ChannelId) {
+    fn draw(&mut self, context: &mut Context) -> Draw {
         loop {
             let total = self.total.read(&self.propensities);
             if total < f64::MIN_POSITIVE {
                 return NEVER;
             }
             // Rounding may lead past the end, and then the search is made again.
-            if let Some(place) = scan(&self.propensities, core.random.uniform() * total) {
-                return (core.next_time(total), self.order[place]);
+            if let Some(place) = scan(&self.propensities, context.random.uniform() * total) {
+                return Draw { time: context.next_time(total), channel: self.order[place] };
             }
         }
     }
 
     #[inline(always)]
-    fn drawn(&mut self, _: &mut Core, channel: ChannelId) {
+    fn drawn(&mut self, _: &mut Context, channel: ChannelId) {
         let place = self.places[channel] as usize;
         if SORTS && place > 0 {
             self.places.swap(channel, self.order[place - 1]);
@@ -57,25 +57,26 @@ impl<const SORTS: bool> Method for Linear<SORTS> {
     }
 
     #[inline(always)]
-    fn follow_constant(&mut self, core: &mut Core, channel: ChannelId) {
-        let new = core.propensity(channel);
-        self.total.add(new - std::mem::replace(&mut self.propensities[self.places[channel] as usize], new));
+    fn follow_constant(&mut self, context: &mut Context, channel: ChannelId) {
+        let new = context.propensity(channel);
+        let old = std::mem::replace(&mut self.propensities[self.places[channel] as usize], new);
+        self.total.add(new - old);
     }
 
-    fn depth(&self, _: &Core) -> f64 {
+    fn depth(&self, _: &Context) -> f64 {
         super::mean_place(self.propensities.iter().copied())
     }
 
-    fn memo(&self) -> Memo {
-        Memo {
+    fn save(&self) -> SavedMethod {
+        SavedMethod {
             channels: self.order.iter().map(|channel| channel.raw()).collect(),
             numbers: self.total.parts().to_vec(),
         }
     }
 
-    fn recall(&mut self, core: &mut Core, memo: &Memo) -> Option<()> {
-        let order = memo.distinct_channels(self.order.len()).filter(|order| order.len() == self.order.len())?;
-        *self = Self::with_order(core, order);
-        self.total.recall(&memo.numbers)
+    fn restore(&mut self, context: &mut Context, saved: &SavedMethod) -> Option<()> {
+        let order = saved.distinct_channels(self.order.len()).filter(|order| order.len() == self.order.len())?;
+        *self = Self::with_order(context, order);
+        self.total.restore(&saved.numbers)
     }
 }

@@ -1,4 +1,7 @@
 //! The ways of drawing the next channel and its time. All are exact.
+//!
+//! A `Method` is asked to `draw`, hears that the clock has reached its draw (`drawn`), and is then told which amounts and
+//! constants have changed. The methods differ in what they keep from one event to the next.
 
 mod bins;
 mod direct;
@@ -53,7 +56,7 @@ impl MethodName {
 }
 
 /// What a method works on.
-pub(super) struct Core<'a> {
+pub(super) struct Context<'a> {
     pub amounts: &'a mut [f64],
     pub kinetics: &'a [Kinetics],
     pub plan: &'a Plan,
@@ -63,66 +66,73 @@ pub(super) struct Core<'a> {
 
 /// What a checkpoint must hold of a method. Each has its own use for the two lists.
 #[derive(Debug, Default, Serialize, Deserialize)]
-pub(super) struct Memo {
+pub(super) struct SavedMethod {
     channels: Vec<u32>,
     numbers: Vec<f64>,
 }
 
+/// A firing of a channel.
+#[derive(Clone, Copy)]
+pub(super) struct Draw {
+    pub time: f64,
+    pub channel: ChannelId,
+}
+
 /// The draw when nothing can fire.
-const NEVER: (f64, ChannelId) = (f64::INFINITY, ChannelId::from_raw_unchecked(0));
+pub(super) const NEVER: Draw = Draw { time: f64::INFINITY, channel: ChannelId::from_raw_unchecked(0) };
 
 /// What a method has fired by itself, and the draw that follows.
-pub(super) struct Rush {
+pub(super) struct Batch {
     pub events: u64,
     /// Meaningless if there were no events.
     pub last: ChannelId,
-    pub draw: (f64, ChannelId),
+    pub draw: Draw,
 }
 
 pub(super) trait Method {
     /// Whether the cost of an event stays low however large the network is.
     const IS_SCALABLE: bool = false;
 
-    fn new(core: &mut Core) -> Self;
+    fn new(context: &mut Context) -> Self;
 
-    /// The time and channel of the next firing, if nothing changes first. The caller may drop the draw.
-    fn draw(&mut self, core: &mut Core) -> (f64, ChannelId);
+    /// The next firing, if nothing changes first. The caller may drop the draw.
+    fn draw(&mut self, context: &mut Context) -> Draw;
 
     /// `draw`, after up to `most` plain channels that the method may fire before the horizon if it has a faster way.
     #[inline(always)]
-    fn rush(&mut self, core: &mut Core, _horizon: f64, _most: u64) -> Rush {
-        Rush { events: 0, last: NEVER.1, draw: self.draw(core) }
+    fn fire_batch(&mut self, context: &mut Context, _horizon: f64, _most: u64) -> Batch {
+        Batch { events: 0, last: NEVER.channel, draw: self.draw(context) }
     }
 
     /// The clock has reached a draw of this channel.
-    fn drawn(&mut self, _: &mut Core, _: ChannelId) {}
+    fn drawn(&mut self, _: &mut Context, _: ChannelId) {}
 
     /// A channel's propensity may have changed.
-    fn follow_constant(&mut self, _: &mut Core, _: ChannelId) {}
+    fn follow_constant(&mut self, _: &mut Context, _: ChannelId) {}
 
     /// These amounts may have changed.
     #[inline(always)]
-    fn follow_amounts(&mut self, core: &mut Core, species: &[SpeciesId]) {
-        let readers = &core.plan.readers;
+    fn follow_amounts(&mut self, context: &mut Context, species: &[SpeciesId]) {
+        let readers = &context.plan.readers;
         for &channel in species.iter().flat_map(|&species| &readers[species]) {
-            self.follow_constant(core, channel);
+            self.follow_constant(context, channel);
         }
     }
 
     /// The mean number of entries that a draw looks at, in the present state.
-    fn depth(&self, core: &Core) -> f64;
+    fn depth(&self, context: &Context) -> f64;
 
-    fn memo(&self) -> Memo {
-        Memo::default()
+    fn save(&self) -> SavedMethod {
+        SavedMethod::default()
     }
 
-    /// Turns a new method into the one that was saved. Nothing if the memo does not fit the state.
-    fn recall(&mut self, _: &mut Core, _: &Memo) -> Option<()> {
+    /// Turns a new method into the one that was saved. Nothing if that does not fit the state.
+    fn restore(&mut self, _: &mut Context, _: &SavedMethod) -> Option<()> {
         Some(())
     }
 }
 
-impl Core<'_> {
+impl Context<'_> {
     #[inline(always)]
     pub fn propensity(&self, channel: ChannelId) -> f64 {
         self.kinetics[channel.index()].propensity(self.amounts)
@@ -141,23 +151,33 @@ impl Core<'_> {
 
 /// The mean length of a linear search among these weights.
 fn mean_place(weights: impl Iterator<Item = f64>) -> f64 {
-    let (moment, total) = weights
-        .zip(1..)
-        .fold((0.0, 0.0), |(moment, total), (weight, place)| (moment + weight * f64::from(place), total + weight));
+    let mut moment = 0.0;
+    let mut total = 0.0;
+    for (weight, place) in weights.zip(1..) {
+        moment += weight * f64::from(place);
+        total += weight;
+    }
     moment / total
 }
 
 /// The comparisons of a binary search, which a tree of sums makes eight at a time.
-fn halvings(core: &Core) -> f64 {
-    (core.kinetics.len() as f64).log2().ceil().max(1.0)
+fn binary_search_depth(context: &Context) -> f64 {
+    (context.kinetics.len() as f64).log2().ceil().max(1.0)
 }
 
-impl Memo {
+impl SavedMethod {
     /// Its channels, if each of `count` comes at most once.
     fn distinct_channels(&self, count: usize) -> Option<Vec<ChannelId>> {
         let mut is_seen = vec![false; count];
-        let channel =
-            |&id: &u32| (!std::mem::replace(is_seen.get_mut(id as usize)?, true)).then(|| ChannelId::from_raw(id));
-        self.channels.iter().map(channel).collect()
+        let mut channels = Vec::new();
+        for &id in &self.channels {
+            let is_seen = is_seen.get_mut(id as usize)?;
+            if *is_seen {
+                return None;
+            }
+            *is_seen = true;
+            channels.push(ChannelId::from_raw(id));
+        }
+        Some(channels)
     }
 }

@@ -9,7 +9,7 @@
 
 use index_vec::IndexVec;
 
-use super::{ChannelId, Core, Memo, Method, NEVER};
+use super::{ChannelId, Context, Draw, Method, NEVER, SavedMethod};
 use crate::model::SpeciesId;
 use crate::sampling::{Random, SumTree};
 
@@ -28,13 +28,13 @@ pub(crate) trait Envelope {
     fn pick(&mut self, total: f64, random: &mut Random) -> Option<(ChannelId, f64)>;
 
     /// The entries that one pick looks at.
-    fn depth(&self, core: &Core) -> f64;
+    fn depth(&self, context: &Context) -> f64;
 
     /// The channels in its own order, and what else it holds that the bounds do not determine.
-    fn memo(&self) -> Memo;
+    fn save(&self) -> SavedMethod;
 
     /// Fills a new envelope.
-    fn recall(&mut self, memo: &Memo, bounds: &[f64]) -> Option<()>;
+    fn restore(&mut self, saved: &SavedMethod, bounds: &[f64]) -> Option<()>;
 }
 
 pub(crate) struct Rejection<E> {
@@ -53,12 +53,13 @@ fn ceiling(amount: f64) -> f64 {
 
 impl<E: Envelope> Rejection<E> {
     #[inline(always)]
-    fn least_bound(&self, core: &Core, channel: ChannelId) -> f64 {
-        core.kinetics[channel.index()].propensity(&self.ceilings)
+    fn least_bound(&self, context: &Context, channel: ChannelId) -> f64 {
+        context.kinetics[channel.index()].propensity(&self.ceilings)
     }
 
     #[inline]
     fn set_bound(&mut self, channel: ChannelId, least: f64) {
+        // Adding 0 turns -0 into 0.
         let new = E::round_up(least + 0.0);
         let old = std::mem::replace(&mut self.bounds[channel], new);
         if old != new {
@@ -66,23 +67,25 @@ impl<E: Envelope> Rejection<E> {
         }
     }
 
+    /// Raises the ceilings that these amounts have passed, and the bounds that read them.
     #[inline(never)]
-    fn raise(&mut self, core: &Core, species: &[SpeciesId]) {
+    fn raise(&mut self, context: &Context, species: &[SpeciesId]) {
         for &species in species {
-            let amount = core.amounts[species.index()];
+            let amount = context.amounts[species.index()];
             if amount > self.ceilings[species.index()] {
                 self.ceilings[species.index()] = ceiling(amount);
                 self.waste[species] = 0;
-                for &channel in &core.plan.readers[species] {
-                    self.cover(core, channel);
+                for &channel in &context.plan.readers[species] {
+                    self.cover(context, channel);
                 }
             }
         }
     }
 
+    /// Raises a channel's bound, if the ceilings allow more than it holds.
     #[inline(always)]
-    fn cover(&mut self, core: &Core, channel: ChannelId) {
-        let least = self.least_bound(core, channel);
+    fn cover(&mut self, context: &Context, channel: ChannelId) {
+        let least = self.least_bound(context, channel);
         if least > self.bounds[channel] {
             self.set_bound(channel, least);
         }
@@ -90,112 +93,116 @@ impl<E: Envelope> Rejection<E> {
 
     /// Brings down the bound of a channel that was rejected, if it has room to fall.
     #[inline(never)]
-    fn lower(&mut self, core: &Core, channel: ChannelId) {
-        for species in core.kinetics[channel.index()].reactants {
-            let fresh = ceiling(core.amounts[species.index()]);
+    fn lower(&mut self, context: &Context, channel: ChannelId) {
+        for species in context.kinetics[channel.index()].reactants {
+            let fresh = ceiling(context.amounts[species.index()]);
             if fresh < 0.8 * self.ceilings[species.index()] {
                 self.waste[species] += 1;
                 // A rejection costs about as much as looking at this many readers.
-                if self.waste[species] as usize > core.plan.readers[species].len() / 4 {
+                if self.waste[species] as usize > context.plan.readers[species].len() / 4 {
                     self.ceilings[species.index()] = fresh;
                     self.waste[species] = 0;
                 }
             }
         }
-        self.set_bound(channel, self.least_bound(core, channel));
+        self.set_bound(channel, self.least_bound(context, channel));
     }
 }
 
 impl<E: Envelope> Method for Rejection<E> {
     const IS_SCALABLE: bool = true;
 
-    fn new(core: &mut Core) -> Self {
-        let species = core.plan.network.species.iter();
-        let mut ceilings = core.amounts.to_vec();
-        // A fixed species never strays.
+    fn new(context: &mut Context) -> Self {
+        let species = context.plan.network.species.iter();
+        let mut ceilings = context.amounts.to_vec();
+        // A fixed species needs no room to rise.
         for (top, _) in ceilings.iter_mut().zip(species).filter(|(_, species)| !species.is_fixed) {
             *top = ceiling(*top);
         }
         let mut method = Self {
-            envelope: E::new(core.kinetics.len()),
-            bounds: core.kinetics.iter().map(|_| 0.0).collect(),
+            envelope: E::new(context.kinetics.len()),
+            bounds: context.kinetics.iter().map(|_| 0.0).collect(),
             waste: ceilings.iter().map(|_| 0).collect(),
             ceilings,
         };
         for channel in method.bounds.indices() {
-            method.cover(core, channel);
+            method.cover(context, channel);
         }
         method
     }
 
     #[inline(always)]
-    fn draw(&mut self, core: &mut Core) -> (f64, ChannelId) {
+    fn draw(&mut self, context: &mut Context) -> Draw {
         let mut wait = 0.0;
         loop {
             let total = self.envelope.total();
             if total < f64::MIN_POSITIVE {
                 return NEVER;
             }
-            wait += core.random.exponential() / total;
-            let Some((channel, threshold)) = self.envelope.pick(total, core.random) else { continue };
-            if threshold < core.propensity(channel) {
-                return (core.now + wait, channel);
+            wait += context.random.exponential() / total;
+            let Some((channel, threshold)) = self.envelope.pick(total, context.random) else { continue };
+            debug_assert!(context.propensity(channel) <= self.bounds[channel], "a bound holds");
+            if threshold < context.propensity(channel) {
+                return Draw { time: context.now + wait, channel };
             }
-            self.lower(core, channel);
+            self.lower(context, channel);
         }
     }
 
-    fn follow_constant(&mut self, core: &mut Core, channel: ChannelId) {
-        self.cover(core, channel);
+    fn follow_constant(&mut self, context: &mut Context, channel: ChannelId) {
+        self.cover(context, channel);
     }
 
     #[inline(always)]
-    fn follow_amounts(&mut self, core: &mut Core, species: &[SpeciesId]) {
-        let is_over = |species: &SpeciesId| core.amounts[species.index()] > self.ceilings[species.index()];
+    fn follow_amounts(&mut self, context: &mut Context, species: &[SpeciesId]) {
+        let is_over = |species: &SpeciesId| context.amounts[species.index()] > self.ceilings[species.index()];
         if species.iter().fold(false, |any, species| any | is_over(species)) {
-            self.raise(core, species);
+            self.raise(context, species);
         }
     }
 
-    fn depth(&self, core: &Core) -> f64 {
-        self.envelope.depth(core) * self.bounds.iter().sum::<f64>() / core.propensities().sum::<f64>()
+    fn depth(&self, context: &Context) -> f64 {
+        self.envelope.depth(context) * self.bounds.iter().sum::<f64>() / context.propensities().sum::<f64>()
     }
 
-    fn memo(&self) -> Memo {
-        let Memo { channels, numbers } = self.envelope.memo();
+    fn save(&self) -> SavedMethod {
+        let SavedMethod { channels, numbers } = self.envelope.save();
         let waste: Vec<_> = self.waste.iter().map(|&count| f64::from(count)).collect();
-        Memo { channels, numbers: [&self.bounds.raw[..], &self.ceilings, &waste, &numbers].concat() }
+        SavedMethod { channels, numbers: [&self.bounds.raw[..], &self.ceilings, &waste, &numbers].concat() }
     }
 
-    fn recall(&mut self, core: &mut Core, memo: &Memo) -> Option<()> {
-        let (bounds, rest) = memo.numbers.split_at_checked(self.bounds.len())?;
+    fn restore(&mut self, context: &mut Context, saved: &SavedMethod) -> Option<()> {
+        let (bounds, rest) = saved.numbers.split_at_checked(self.bounds.len())?;
         let (ceilings, rest) = rest.split_at_checked(self.ceilings.len())?;
         let (waste, numbers) = rest.split_at_checked(self.waste.len())?;
-        ceilings
-            .iter()
-            .zip(&*core.amounts)
-            .all(|(ceiling, amount)| ceiling >= amount && ceiling.is_finite())
-            .then_some(())?;
+        let covers = |(ceiling, amount): (&f64, &f64)| ceiling >= amount && ceiling.is_finite();
+        if !ceilings.iter().zip(&*context.amounts).all(covers) {
+            return None;
+        }
         self.bounds = bounds.to_vec().into();
         self.ceilings = ceilings.to_vec();
         self.waste = waste.iter().map(|&count| count.min(1e9) as u32).collect();
         let holds = |(channel, &bound): (ChannelId, &f64)| {
-            (self.least_bound(core, channel)..1e290).contains(&bound)
+            (self.least_bound(context, channel)..1e290).contains(&bound)
                 && bound.is_sign_positive()
                 && E::round_up(bound) == bound
         };
-        self.bounds.iter_enumerated().all(holds).then_some(())?;
+        if !self.bounds.iter_enumerated().all(holds) {
+            return None;
+        }
         self.envelope = E::new(bounds.len());
-        self.envelope.recall(&Memo { channels: memo.channels.clone(), numbers: numbers.to_vec() }, bounds)
+        self.envelope.restore(&SavedMethod { channels: saved.channels.clone(), numbers: numbers.to_vec() }, bounds)
     }
 }
 
 /// Bounds in a tree of sums.
-pub(crate) struct Tree(SumTree);
+pub(crate) struct Tree {
+    bounds: SumTree,
+}
 
 impl Envelope for Tree {
     fn new(channels: usize) -> Self {
-        Self(SumTree::new(channels))
+        Self { bounds: SumTree::new(channels) }
     }
 
     fn round_up(value: f64) -> f64 {
@@ -203,30 +210,30 @@ impl Envelope for Tree {
     }
 
     fn replace(&mut self, channel: ChannelId, _: f64, new: f64) {
-        self.0.set(channel.index(), new);
+        self.bounds.set(channel.index(), new);
     }
 
     #[inline(always)]
     fn total(&mut self) -> f64 {
-        self.0.total()
+        self.bounds.total()
     }
 
     #[inline(always)]
     fn pick(&mut self, _: f64, random: &mut Random) -> Option<(ChannelId, f64)> {
-        let channel = self.0.choose(random.uniform());
-        Some((ChannelId::new(channel), random.uniform() * self.0.weight(channel)))
+        let channel = self.bounds.choose(random.uniform());
+        Some((ChannelId::new(channel), random.uniform() * self.bounds.weight(channel)))
     }
 
-    fn depth(&self, core: &Core) -> f64 {
-        super::halvings(core)
+    fn depth(&self, context: &Context) -> f64 {
+        super::binary_search_depth(context)
     }
 
-    fn memo(&self) -> Memo {
-        Memo::default()
+    fn save(&self) -> SavedMethod {
+        SavedMethod::default()
     }
 
-    fn recall(&mut self, _: &Memo, bounds: &[f64]) -> Option<()> {
-        self.0.set_all(bounds.iter().copied().enumerate());
+    fn restore(&mut self, _: &SavedMethod, bounds: &[f64]) -> Option<()> {
+        self.bounds.set_all(bounds.iter().copied().enumerate());
         Some(())
     }
 }

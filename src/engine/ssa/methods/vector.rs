@@ -3,7 +3,7 @@
 //! Each lane has a quarter of the channels, in order, with its own copy of their reactants' amounts. A firing adds
 //! its row of a table to the copies, so nothing is gathered and no branch is mispredicted.
 
-use super::{ChannelId, Core, Method, NEVER, Rush};
+use super::{Batch, ChannelId, Context, Draw, Method, NEVER};
 use crate::model::SpeciesId;
 use crate::sampling::{Lanes, Quad};
 
@@ -14,12 +14,13 @@ pub(crate) struct VectorDirect<L> {
     lanes: L,
     /// For each channel, what it adds to the two factors of each row. Its length also tells a draw from one past the end.
     shifts: Vec<[Quad; 2]>,
-    /// A bit for each channel.
+    /// A bit for each channel, set if its `Step` is all that it does.
     plain: u64,
 }
 
-fn rows(core: &Core) -> usize {
-    match core.kinetics.len().div_ceil(4) {
+/// The channels in each lane. The loop is compiled for only some numbers of them.
+fn rows(context: &Context) -> usize {
+    match context.kinetics.len().div_ceil(4) {
         9..=10 => 10,
         11.. => MOST_CHANNELS / 4,
         rows => rows.max(1),
@@ -28,20 +29,20 @@ fn rows(core: &Core) -> usize {
 
 impl<L: Lanes> VectorDirect<L> {
     #[inline(always)]
-    fn rush_in<const ROWS: usize>(&self, core: &mut Core, horizon: f64, most: u64) -> Rush {
+    fn fire_batch_in<const ROWS: usize>(&self, context: &mut Context, horizon: f64, most: u64) -> Batch {
         let lanes = self.lanes;
         let shifts = self.shifts.as_chunks::<ROWS>().0;
         let mut constants = [Quad::default(); ROWS];
         let mut factors = [[Quad::default(); 2]; ROWS];
-        for (channel, kinetics) in core.kinetics.iter().enumerate() {
+        for (channel, kinetics) in context.kinetics.iter().enumerate() {
             let lane = channel / ROWS;
             let row = channel % ROWS;
             let [first, second] = &mut factors[row];
             constants[row].0[lane] = kinetics.constant;
-            [first.0[lane], second.0[lane]] = kinetics.factors(core.amounts);
+            [first.0[lane], second.0[lane]] = kinetics.factors(context.amounts);
         }
-        let mut random = core.random.clone();
-        let mut now = core.now;
+        let mut random = context.random.clone();
+        let mut now = context.now;
         let mut firings = [0u32; MOST_CHANNELS];
         let mut left = most;
         let mut last = 0;
@@ -64,7 +65,7 @@ impl<L: Lanes> VectorDirect<L> {
             let Some(shifts) = shifts.get(channel) else { continue };
             let time = now + random.exponential() / total.0[0];
             if time >= horizon || left == 0 || self.plain >> channel & 1 == 0 {
-                break (time, ChannelId::from_usize_unchecked(channel));
+                break Draw { time, channel: ChannelId::from_usize_unchecked(channel) };
             }
             for (factors, shifts) in factors.iter_mut().zip(shifts) {
                 *factors = [lanes.add(factors[0], shifts[0]), lanes.add(factors[1], shifts[1])];
@@ -75,34 +76,34 @@ impl<L: Lanes> VectorDirect<L> {
             last = channel;
         };
         if left < most {
-            add_up(core, &firings);
+            add_up(context, &firings);
         }
-        core.now = now;
-        *core.random = random;
-        Rush { events: most - left, last: ChannelId::from_usize_unchecked(last), draw }
+        context.now = now;
+        *context.random = random;
+        Batch { events: most - left, last: ChannelId::from_usize_unchecked(last), draw }
     }
 }
 
 /// Brings the amounts up to date.
-fn add_up(core: &mut Core, firings: &[u32]) {
-    for (step, &firings) in core.plan.steps.iter().zip(firings).filter(|(_, firings)| **firings > 0) {
+fn add_up(context: &mut Context, firings: &[u32]) {
+    for (step, &firings) in context.plan.steps.iter().zip(firings).filter(|(_, firings)| **firings > 0) {
         for (species, gain) in step.species.into_iter().zip(step.gains) {
-            core.amounts[species.index()] += f64::from(gain) * f64::from(firings);
+            context.amounts[species.index()] += f64::from(gain) * f64::from(firings);
         }
     }
 }
 
 impl<L: Lanes> Method for VectorDirect<L> {
-    fn new(core: &mut Core) -> Self {
-        let rows = rows(core);
+    fn new(context: &mut Context) -> Self {
+        let rows = rows(context);
         let lanes = L::detect().expect("the plan picks lanes that exist");
-        let mut method = Self { lanes, shifts: vec![Default::default(); core.kinetics.len() * rows], plain: 0 };
-        for (fired, step) in core.plan.steps.iter().enumerate().filter(|(_, step)| step.is_plain()) {
+        let mut method = Self { lanes, shifts: vec![Default::default(); context.kinetics.len() * rows], plain: 0 };
+        for (fired, step) in context.plan.steps.iter().enumerate().filter(|(_, step)| step.is_plain()) {
             method.plain |= 1 << fired;
             for (species, gain) in step.species.into_iter().zip(step.gains) {
-                for reader in core.plan.readers[species].iter().map(|reader| reader.index()) {
+                for reader in context.plan.readers[species].iter().map(|reader| reader.index()) {
                     let shifts = method.shifts[fired * rows + reader % rows].iter_mut();
-                    for (shift, reactant) in shifts.zip(core.kinetics[reader].reactants) {
+                    for (shift, reactant) in shifts.zip(context.kinetics[reader].reactants) {
                         shift.0[reader / rows] += if reactant == species { gain.into() } else { 0.0 };
                     }
                 }
@@ -111,33 +112,33 @@ impl<L: Lanes> Method for VectorDirect<L> {
         method
     }
 
-    fn draw(&mut self, core: &mut Core) -> (f64, ChannelId) {
-        self.rush(core, f64::NEG_INFINITY, 0).draw
+    fn draw(&mut self, context: &mut Context) -> Draw {
+        self.fire_batch(context, f64::NEG_INFINITY, 0).draw
     }
 
     #[inline(never)]
-    fn rush(&mut self, core: &mut Core, horizon: f64, most: u64) -> Rush {
+    fn fire_batch(&mut self, context: &mut Context, horizon: f64, most: u64) -> Batch {
         self.lanes.enable(
             #[inline(always)]
-            || match rows(core) {
-                1 => self.rush_in::<1>(core, horizon, most),
-                2 => self.rush_in::<2>(core, horizon, most),
-                3 => self.rush_in::<3>(core, horizon, most),
-                4 => self.rush_in::<4>(core, horizon, most),
-                5 => self.rush_in::<5>(core, horizon, most),
-                6 => self.rush_in::<6>(core, horizon, most),
-                7 => self.rush_in::<7>(core, horizon, most),
-                8 => self.rush_in::<8>(core, horizon, most),
-                10 => self.rush_in::<10>(core, horizon, most),
-                _ => self.rush_in::<{ MOST_CHANNELS / 4 }>(core, horizon, most),
+            || match rows(context) {
+                1 => self.fire_batch_in::<1>(context, horizon, most),
+                2 => self.fire_batch_in::<2>(context, horizon, most),
+                3 => self.fire_batch_in::<3>(context, horizon, most),
+                4 => self.fire_batch_in::<4>(context, horizon, most),
+                5 => self.fire_batch_in::<5>(context, horizon, most),
+                6 => self.fire_batch_in::<6>(context, horizon, most),
+                7 => self.fire_batch_in::<7>(context, horizon, most),
+                8 => self.fire_batch_in::<8>(context, horizon, most),
+                10 => self.fire_batch_in::<10>(context, horizon, most),
+                _ => self.fire_batch_in::<{ MOST_CHANNELS / 4 }>(context, horizon, most),
             },
         )
     }
 
-    fn follow_amounts(&mut self, _: &mut Core, _: &[SpeciesId]) {}
+    fn follow_amounts(&mut self, _: &mut Context, _: &[SpeciesId]) {}
 
-    fn depth(&self, core: &Core) -> f64 {
-        super::mean_place(core.propensities())
+    fn depth(&self, context: &Context) -> f64 {
+        super::mean_place(context.propensities())
     }
 }
 
@@ -147,7 +148,7 @@ mod tests {
 
     use super::*;
     use crate::engine::ssa::methods::Direct;
-    use crate::engine::ssa::{Plan, Reactor, Ssa};
+    use crate::engine::ssa::{Plan, Ssa, SsaState};
     use crate::engine::{Engine, Goal};
     use crate::model::Model;
     use crate::model::expr::Quantities;
@@ -157,7 +158,9 @@ mod tests {
     /// Reactions of each order among seven species. Every fifth moves a token, so it is not plain.
     fn network(channels: usize) -> Model {
         let rule = |index: usize| {
-            let [a, b, c] = [index % 7, (index / 7 + index) % 7, (index + 3) % 7];
+            let a = index % 7;
+            let b = (index / 7 + index) % 7;
+            let c = (index + 3) % 7;
             match index % 5 {
                 0 => format!("S{a}()+ @ {}", 5 + index),
                 1 => format!("S{a}()-, S{b}()-, S{c}()+ @ 0.0{index}"),
@@ -167,15 +170,14 @@ mod tests {
             }
         };
         let species = (0..7).map(|each| format!("%agent: S{each}() %init: 20 S{each}()"));
-        crate::testing::model(
-            &(species.chain((0..channels).map(rule)).collect::<Vec<_>>().join("\n") + "\n%token: waste"),
-        )
+        let lines: Vec<_> = species.chain((0..channels).map(rule)).collect();
+        crate::testing::model(&(lines.join("\n") + "\n%token: waste"))
     }
 
     /// The time and the amounts after 3,000 events, with a stop after every `stride` of them.
     fn end<M: Method>(model: &Model, plan: &Plan, stride: usize) -> (f64, Vec<f64>) {
         let quantities = Quantities::new(model, 0.0, f64::INFINITY, f64::INFINITY);
-        let mut ssa = Ssa::<M>::new(Reactor::new(model, plan, quantities, Random::new(1, 0)));
+        let mut ssa = Ssa::<M>::new(SsaState::new(model, plan, quantities, Random::new(1, 0)));
         for change in model.inits.iter() {
             ssa.apply(change).unwrap();
         }
@@ -183,7 +185,7 @@ mod tests {
             ssa.advance(Goal { time: f64::INFINITY, events, watch: false }).unwrap();
         }
         assert_eq!(ssa.quantities().events, 3000);
-        (ssa.quantities().time, ssa.reactor.vessel.contents.amounts.clone())
+        (ssa.quantities().time, ssa.state.mixture.contents.amounts.clone())
     }
 
     #[test]
@@ -193,9 +195,11 @@ mod tests {
             let flat = flatten(&model, Limits::default(), Purpose::Simulation).unwrap();
             let plan = Plan::new(&model, Arc::new(flat), None).unwrap();
             assert_eq!(plan.sources.len(), channels);
-            let scalar = end::<Direct>(&model, &plan, 3000);
+            let (scalar_time, scalar_amounts) = end::<Direct>(&model, &plan, 3000);
             let portable = end::<VectorDirect<Portable>>(&model, &plan, 3000);
-            assert!(portable.1 == scalar.1 && (portable.0 / scalar.0 - 1.0).abs() < 1e-12, "{channels} channels");
+            let (time, amounts) = &portable;
+            assert_eq!(*amounts, scalar_amounts, "{channels} channels");
+            assert!((time / scalar_time - 1.0).abs() < 1e-12, "{channels} channels");
             assert_eq!(end::<VectorDirect<Portable>>(&model, &plan, 1), portable);
             if Wide::detect().is_some() {
                 assert_eq!(end::<VectorDirect<Wide>>(&model, &plan, 3), portable);
