@@ -5,13 +5,13 @@
 use serde::{Deserialize, Serialize};
 
 use super::network_free::Order;
+use super::saved_mixture::SavedMixture;
 use super::saved_updates::{self, Name};
 use super::species_state::{Grain, SpeciesState};
 use super::{compartments, particles, ssa};
-use crate::graph::Splitter;
 use crate::model::compartments::{Compartment, Instance};
 use crate::model::expr::Quantities;
-use crate::model::{AgentKind, CompartmentKind, Model, NodeId, SiteGraph, SpeciesId};
+use crate::model::{CompartmentKind, Model, SiteGraph, SpeciesId};
 use crate::network::Network;
 use crate::sampling::Random;
 use crate::syntax::Span;
@@ -82,16 +82,6 @@ pub(crate) struct SavedQuantities {
     updated_names: Vec<Option<Name>>,
 }
 
-/// Kinds and sites are numbered in the order of their declarations.
-#[derive(Debug, Default, Serialize, Deserialize)]
-pub(crate) struct SavedMixture {
-    /// For each agent its kind, and for each of its sites the value and 0, or 1 plus the partner and then the far site.
-    agents: Vec<u32>,
-    /// Empty if no output shows them.
-    pub identifiers: Vec<u64>,
-    pub next_identifier: u64,
-}
-
 impl SavedEngine {
     /// A state that any engine that counts species can go on from.
     pub fn of_species<'a>(
@@ -100,20 +90,22 @@ impl SavedEngine {
         random: Random,
         species: impl Iterator<Item = (Option<&'a SiteGraph>, f64)>,
     ) -> Self {
-        let saved = |((form, amount), place): ((Option<&SiteGraph>, f64), u32)| {
-            let mut complex = SavedMixture::default();
-            form.inspect(|form| complex.set_graph(model, form));
-            (if form.is_some() { SavedSpecies::Complex(complex) } else { SavedSpecies::Imported(place) }, amount)
-        };
-        let counted = species.zip(0..).filter(|((_, amount), _)| *amount != 0.0).map(saved).collect();
+        let mut counted = Vec::new();
+        for ((form, amount), place) in species.zip(0..) {
+            if amount != 0.0 {
+                let species = match form {
+                    Some(form) => SavedSpecies::Complex(SavedMixture::of(model, form)),
+                    None => SavedSpecies::Imported(place),
+                };
+                counted.push((species, amount));
+            }
+        }
         let quantities = SavedQuantities::of(model, quantities);
         let mixture = SavedMixture::default();
         Self { counted: Some(counted), ..Self::new(quantities, random, mixture) }
     }
 
     pub fn new(quantities: SavedQuantities, random: Random, mixture: SavedMixture) -> Self {
-        let compartments = None;
-        let compartments_order = None;
         Self {
             quantities,
             random,
@@ -122,8 +114,8 @@ impl SavedEngine {
             counted: None,
             ssa_order: None,
             memo: None,
-            compartments,
-            compartments_order,
+            compartments: None,
+            compartments_order: None,
             particles: None,
         }
     }
@@ -138,67 +130,74 @@ impl SavedEngine {
 
     /// Each amount is of a place among the network's forms.
     pub(super) fn of_compartments(
-        vessel: &SpeciesState,
+        state: &SpeciesState,
         instances: &[Instance],
         amounts: impl Iterator<Item = (Compartment, SpeciesId, f64)>,
     ) -> Self {
         let address = |Compartment { kind, slot }| (kind.raw(), slot);
         let mut forms = indexmap::IndexSet::new();
-        let amounts = (amounts.filter(|each| each.2 != 0.0))
-            .map(|(home, form, amount)| (address(home), forms.insert_full(form).0 as u32, amount))
-            .collect();
-        let complex = |form: SpeciesId| {
-            let mut complex = SavedMixture::default();
-            complex.set_graph(vessel.model, &vessel.contents.network.forms[form.index()]);
-            complex
-        };
+        let mut saved_amounts = Vec::new();
+        for (home, form, amount) in amounts {
+            if amount != 0.0 {
+                let (place, _) = forms.insert_full(form);
+                saved_amounts.push((address(home), place as u32, amount));
+            }
+        }
+        let complex = |form: SpeciesId| SavedMixture::of(state.model, &state.contents.network.forms[form.index()]);
+        let species = forms.into_iter().map(complex).collect();
         let instances = instances.iter().map(|each| (address(each.compartment), each.parent.map(address))).collect();
-        let mut saved = Self::of_species(vessel.model, &vessel.quantities, vessel.random.clone(), std::iter::empty());
-        saved.mixture.next_identifier = vessel.next_identifier;
-        saved.compartments =
-            Some(SavedCompartments { instances, species: forms.into_iter().map(complex).collect(), amounts });
+        let mut saved = Self::of_species(state.model, &state.quantities, state.random.clone(), std::iter::empty());
+        saved.mixture.next_identifier = state.next_identifier;
+        saved.compartments = Some(SavedCompartments { instances, species, amounts: saved_amounts });
         saved
     }
 
-    pub(super) fn of_vessel(vessel: &SpeciesState) -> Self {
-        let network = vessel.contents.network;
-        let amounts = &vessel.contents.amounts;
+    pub(super) fn of_vessel(state: &SpeciesState) -> Self {
+        let network = state.contents.network;
+        let amounts = &state.contents.amounts;
         if let Some(homes) = &network.homes {
             let amounts = homes.species.iter().zip(amounts).map(|(&(home, form), &amount)| (home, form, amount));
-            return Self::of_compartments(vessel, &vessel.model.compartments.initial, amounts);
+            return Self::of_compartments(state, &state.model.compartments.initial, amounts);
         }
         let species = network.species.indices().map(|species| (network.form(species), amounts[species.index()]));
-        let mut saved = Self::of_species(vessel.model, &vessel.quantities, vessel.random.clone(), species);
-        saved.mixture.next_identifier = vessel.next_identifier;
+        let mut saved = Self::of_species(state.model, &state.quantities, state.random.clone(), species);
+        saved.mixture.next_identifier = state.next_identifier;
         saved
     }
 
-    /// Gives a vessel all but its amounts.
-    pub(super) fn prime(&self, vessel: &mut SpeciesState) -> Option<()> {
-        vessel.random = self.random.clone();
-        vessel.next_identifier = self.mixture.next_identifier.min(u64::MAX / 2);
-        self.quantities.restore(vessel.model, &mut vessel.quantities)
+    /// Gives a new state all but its amounts.
+    pub(super) fn prime(&self, state: &mut SpeciesState) -> Option<()> {
+        state.random = self.random.clone();
+        state.next_identifier = self.mixture.next_identifier.min(u64::MAX / 2);
+        self.quantities.restore(state.model, &mut state.quantities)
     }
 
-    /// Fills an empty vessel. Nothing if this is no state of its network.
-    pub(super) fn fill(&self, vessel: &mut SpeciesState) -> Option<()> {
-        let model = vessel.model;
-        let network = vessel.contents.network;
-        self.prime(vessel)?;
+    /// Fills an empty state. Nothing if these are no amounts of its network.
+    pub(super) fn fill(&self, state: &mut SpeciesState) -> Option<()> {
+        let model = state.model;
+        let network = state.contents.network;
+        self.prime(state)?;
         let mut set = |place: usize, amount: f64| {
             let is_fixed = network.species.raw.get(place)?.is_fixed;
-            (amount.fract() == 0.0 || is_fixed || vessel.grain != Grain::Whole).then_some(())?;
-            vessel.set_amount(SpeciesId::new(place), amount, Span::default()).ok()
+            if amount.fract() != 0.0 && !is_fixed && state.grain == Grain::Whole {
+                return None;
+            }
+            state.set_amount(SpeciesId::new(place), amount, Span::default()).ok()
         };
         if let Some(homes) = &network.homes {
-            let mut amounts = self.compartments.as_ref()?.amounts(model, network)?.into_iter();
-            return amounts
-                .try_for_each(|(home, form, amount)| set(homes.species.get_index_of(&(home, form))?, amount));
+            for (home, form, amount) in self.compartments.as_ref()?.amounts(model, network)? {
+                set(homes.species.get_index_of(&(home, form))?, amount)?;
+            }
+            return Some(());
         }
-        self.counted.as_ref()?.iter().try_for_each(|(species, amount)| match species {
-            SavedSpecies::Imported(place) => set(*place as usize, *amount),
-            SavedSpecies::Complex(complex) => set(complex.form(model, network)?.index(), *amount),
-        })
+        for (species, amount) in self.counted.as_ref()? {
+            let place = match species {
+                SavedSpecies::Imported(place) => *place as usize,
+                SavedSpecies::Complex(complex) => complex.form(model, network)?.index(),
+            };
+            set(place, *amount)?;
+        }
+        Some(())
     }
 }
 
@@ -237,67 +236,14 @@ impl SavedQuantities {
         let is_sound = self.tokens.len() == model.tokens.len()
             && self.time.is_finite()
             && self.events.max(self.clashes) < u64::MAX / 2;
-        is_sound.then_some(())?;
+        if !is_sound {
+            return None;
+        }
         quantities.time = self.time;
         quantities.events = self.events;
         quantities.clashes = self.clashes;
         quantities.tokens.raw.clone_from(&self.tokens);
         quantities.fix(model, saved_updates::restore(model, &self.updates, &self.updated_names)?);
         Some(())
-    }
-}
-
-impl SavedMixture {
-    pub fn set_graph(&mut self, model: &Model, graph: &SiteGraph) {
-        for node in graph.nodes() {
-            self.agents.push(graph.kind(node).raw());
-            for state in graph.sites(node) {
-                self.agents.push(state.value);
-                match state.link {
-                    Some((partner, far)) => {
-                        self.agents.extend([partner.raw() + 1, model.signature.position(far) as u32])
-                    }
-                    None => self.agents.push(0),
-                }
-            }
-        }
-    }
-
-    /// Its place among a network's forms, if it is one complex and has one.
-    fn form(&self, model: &Model, network: &Network) -> Option<SpeciesId> {
-        let mut places = Vec::new();
-        let find = |form, _: &[NodeId]| network.forms.get_index_of(&form).map(|place| places.push(place)).ok_or(());
-        Splitter::default().split(&self.graph(model)?, [], find).ok()?;
-        (places.len() == 1).then(|| SpeciesId::new(places[0]))
-    }
-
-    /// Nothing, if this is no mixture that the model can reach.
-    pub fn graph(&self, model: &Model) -> Option<SiteGraph> {
-        let signature = &model.signature;
-        let mut graph = SiteGraph::default();
-        let mut ends = Vec::new();
-        let mut numbers = self.agents.iter().map(|&number| number as usize);
-        while let Some(kind) = numbers.next() {
-            let node = graph.push(signature, (kind < signature.kinds().len()).then(|| AgentKind::new(kind))?);
-            for state in graph.sites_mut(node) {
-                state.value =
-                    Some(numbers.next()? as u32).filter(|&value| value <= signature.values(state.site).last())?;
-                if let Some(partner) = numbers.next()?.checked_sub(1) {
-                    ends.push((node, state.site, partner, numbers.next()?));
-                }
-            }
-        }
-        for &(node, site, partner, far) in &ends {
-            let partner = (partner < graph.len()).then(|| NodeId::new(partner))?;
-            let far = graph.sites(partner).get(far)?.site;
-            model.contact_map.partners(site).binary_search(&far).ok()?;
-            graph.sites_mut(node)[signature.position(site)].link = Some((partner, far));
-        }
-        let link = |(node, site)| graph.sites(node)[signature.position(site)].link;
-        ends.iter()
-            .all(|&(node, site, ..)| {
-                link((node, site)).filter(|&far| far != (node, site)).and_then(link) == Some((node, site))
-            })
-            .then_some(graph)
     }
 }

@@ -1,16 +1,14 @@
-//! Drawing an embedding of a left side, and deciding whether one exists that is no clash.
+//! The drawing phase (4.2): a match for each part of a left side, chosen uniformly.
 
 use super::NetworkFree;
-use super::complexes::{ALONE, Label};
-use super::mixture::Exit;
-use super::plan::{Firing, Membership, Molecularity, PairId, Register};
+use super::complexes::Label;
+use super::plan::{Firing, Molecularity, PairId, register};
 use crate::graph::Agent;
 use crate::model::{ComponentId, Part};
 use crate::sampling::scale;
-use crate::syntax::Diagnostic;
 
-/// The most partial embeddings that are tried in deciding whether a rule has a true event.
-const MOST_TRIES: u64 = 50_000_000;
+/// A debug build checks the draws of one event in this many. A prime falls in step with no short cycle of rules.
+const EVENTS_PER_CHECK: u64 = 13;
 
 /// What came of a draw.
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -28,39 +26,62 @@ pub(super) fn with_twins(parts: &[Part]) -> impl Iterator<Item = (Part, u32)> {
 }
 
 impl NetworkFree<'_> {
-    /// Draws uniformly: by a ticket's bits from all that the channel's activity counts, or else afresh and without padding.
-    pub(super) fn draw(&mut self, firing: &Firing, molecularity: Molecularity, ticket: Option<u64>) -> Draw {
+    /// Given `bits`, it draws from all that the channel's activity counts. Otherwise it leaves the padding out.
+    pub(super) fn draw(&mut self, firing: &Firing, molecularity: Molecularity, bits: Option<u64>) -> Draw {
         let parts = &self.model.rewrites[firing.rewrite].parts;
         if let Molecularity::Together { pair, .. } = molecularity {
             self.draw_in_one_complex(firing, pair);
         } else if parts.len() > 2 {
             self.draw_without_replacement(parts);
         } else {
-            let mut bits = ticket.unwrap_or_else(|| self.random.bits());
+            let is_padded = bits.is_some();
+            let mut bits = bits.unwrap_or_else(|| self.random.bits());
             for part in parts {
-                let set = &self.mixture.matches.sets[part.component];
-                let (place, rest) = scale(bits, if ticket.is_some() { set.padded } else { set.count });
+                let set = &self.mixture.matching_map.sets[part.component];
+                let (place, rest) = scale(bits, if is_padded { set.padded } else { set.count });
                 let Some(&root) = set.roots.get(place as usize) else { return Draw::Miss };
                 bits = rest;
-                self.mixture.registers[part.root.raw() as Register] = root;
+                self.mixture.registers[register(part.root)] = root;
             }
         }
+        self.debug_check_draw(firing);
         if self.is_event(firing, molecularity) { Draw::Found } else { Draw::Clash }
+    }
+
+    /// In a debug build, holds a sample of the draws against the mixture itself.
+    #[inline(always)]
+    pub(super) fn debug_check_draw(&mut self, firing: &Firing) {
+        if cfg!(debug_assertions) && self.quantities.events.is_multiple_of(EVENTS_PER_CHECK) {
+            for part in &self.model.rewrites[firing.rewrite].parts {
+                let pattern = &self.model.components[part.component].pattern;
+                let root = self.mixture.registers[register(part.root)];
+                let store = &self.mixture.store;
+                self.images.clear();
+                let is_match = store.embed(self.model, &self.plan.layout, pattern, root, &mut self.images);
+                assert!(store.is_alive(root) && is_match, "the matching map holds only matches");
+            }
+        }
     }
 
     /// Equal parts get different roots, or a rule with many would do little but clash.
     fn draw_without_replacement(&mut self, parts: &[Part]) {
+        // The places that the equal parts before this one have taken, in order.
         let taken = &mut self.places;
         for (part, twins) in with_twins(parts) {
-            let set = &self.mixture.matches.sets[part.component];
+            let set = &self.mixture.matching_map.sets[part.component];
             taken.truncate(twins as usize);
             let mut place = self.random.below(set.count - twins);
-            let earlier = taken.iter().take_while(|&&other| (other <= place).then(|| place += 1).is_some()).count();
+            let mut earlier = 0;
+            while earlier < taken.len() && taken[earlier] <= place {
+                earlier += 1;
+                place += 1;
+            }
             taken.insert(earlier, place);
-            self.mixture.registers[part.root.raw() as Register] = set.roots[place as usize];
+            self.mixture.registers[register(part.root)] = set.roots[place as usize];
         }
     }
 
+    /// Chooses a complex by its pairs of matches, and then one of those pairs.
     fn draw_in_one_complex(&mut self, firing: &Firing, pair: PairId) {
         let label = Label::new(self.mixture.labels.weights[pair].choose(self.random.uniform()));
         let first = self.root_in(label, firing.components[0]);
@@ -75,7 +96,7 @@ impl NetworkFree<'_> {
     /// A uniform choice among a component's matches in one complex, which has some.
     fn root_in(&mut self, label: Label, component: ComponentId) -> Agent {
         let mixture = &mut self.mixture;
-        let set = &mixture.matches.sets[component];
+        let set = &mixture.matching_map.sets[component];
         let complex = mixture.labels.complexes[label];
         let inside = mixture.labels.count(self.plan, label, component);
         // A large complex is hit sooner by drawing from all matches than by walking through it.
@@ -88,144 +109,23 @@ impl NetworkFree<'_> {
             }
         }
         let place = self.random.below(inside) as usize;
-        self.roots_around(complex.member, u32::MAX, component).nth(place).unwrap_or(Agent::NONE)
+        let mut roots = self.roots_around(complex.member, u32::MAX, component);
+        roots.nth(place).expect("a complex has the matches that its label counts")
     }
 
     /// The roots of a paired component's matches at most `bonds` bonds from an agent.
-    fn roots_around(&mut self, agent: Agent, bonds: u32, component: ComponentId) -> impl Iterator<Item = Agent> {
+    pub(super) fn roots_around(
+        &mut self,
+        agent: Agent,
+        bonds: u32,
+        component: ComponentId,
+    ) -> impl Iterator<Item = Agent> {
         let layout = &self.plan.layout;
         let kind = self.model.components[component].root().kind;
         let membership = self.plan.roles[component].membership;
         let agents = self.mixture.search.around(&mut self.mixture.store, layout, agent, bonds);
         let store = &self.mixture.store;
-        agents.iter().copied().filter(move |&agent| {
-            store.kind(layout, agent) == kind
-                && matches!(membership, Membership::Slot(slot) if store.word(agent, slot) != 0)
-        })
-    }
-
-    /// Whether the roots in the registers make a true event.
-    pub(super) fn is_event(&mut self, firing: &Firing, molecularity: Molecularity) -> bool {
-        let [a, b] = [0, firing.second].map(|register| self.mixture.registers[register]);
-        let is_disjoint = if firing.is_plain {
-            self.images.clear();
-            let parts = &self.model.rewrites[firing.rewrite].parts;
-            parts.iter().zip([a, b]).all(|(part, root)| self.embed_apart(part.component, root))
-        } else {
-            self.mixture.call(self.model, self.plan, firing.program) == Exit::Done
-        };
-        is_disjoint
-            && match molecularity {
-                Molecularity::Any | Molecularity::Together { horizon: None, .. } => true,
-                Molecularity::Together { horizon, .. } => self.are_together(firing, a, b, horizon),
-                Molecularity::Apart { horizon } => !self.are_together(firing, a, b, horizon),
-            }
-    }
-
-    /// Appends a match's agents to `images`, and tells whether none was there already.
-    fn embed_apart(&mut self, component: ComponentId, root: Agent) -> bool {
-        let earlier = self.images.len();
-        self.mixture.store.embed(
-            self.model,
-            &self.plan.layout,
-            &self.model.components[component].pattern,
-            root,
-            &mut self.images,
-        );
-        let (old, new) = self.images.split_at(earlier);
-        new.iter().all(|agent| !old.contains(agent))
-    }
-
-    fn are_together(&mut self, firing: &Firing, a: Agent, b: Agent, horizon: Option<u32>) -> bool {
-        let layout = &self.plan.layout;
-        if layout.label.is_some() {
-            let [first, second] = [a, b].map(|agent| self.mixture.labels.of(&self.mixture.store, agent));
-            let is_one_complex = a == b || first == second && first != ALONE;
-            if !is_one_complex || horizon.is_none() {
-                return is_one_complex;
-            }
-        }
-        let Some(bonds) = horizon else {
-            return self.mixture.search.smaller_part(&mut self.mixture.store, layout, a, b).is_none();
-        };
-        self.images.clear();
-        self.embed_apart(firing.components[0], a);
-        self.embed_apart(firing.components[1], b);
-        let (first, second) = self.images.split_at(firing.second.into());
-        self.mixture.search.are_within(&mut self.mixture.store, layout, first, second, bonds)
-    }
-
-    /// Whether any draw would succeed.
-    pub(super) fn has_event(&mut self, firing: &Firing, molecularity: Molecularity) -> Result<bool, Diagnostic> {
-        let [a, b] = firing.components;
-        let count = |engine: &Self, component: ComponentId| engine.mixture.matches.sets[component].roots.len();
-        let root =
-            |engine: &Self, component: ComponentId, place: usize| engine.mixture.matches.sets[component].roots[place];
-        let try_pair = |engine: &mut Self, first, second| {
-            engine.mixture.registers[0] = first;
-            engine.mixture.registers[firing.second] = second;
-            engine.is_event(firing, molecularity)
-        };
-        let try_places =
-            |engine: &mut Self, first, second| try_pair(engine, root(engine, a, first), root(engine, b, second));
-        let firsts = 0..count(self, a);
-        let seconds = 0..count(self, b);
-        Ok(match molecularity {
-            _ if firsts.is_empty() || seconds.is_empty() => false,
-            Molecularity::Any => return self.has_disjoint_matches(firing),
-            // If one match of each kind shares a complex with all of the other kind, everything is in one complex.
-            Molecularity::Apart { horizon: None } => firsts
-                .map(|first| (first, 0))
-                .chain(seconds.map(|second| (0, second)))
-                .any(|(i, j)| try_places(self, i, j)),
-            Molecularity::Apart { .. } => {
-                firsts.into_iter().any(|first| seconds.clone().any(|second| try_places(self, first, second)))
-            }
-            Molecularity::Together { pair, horizon } => {
-                let reach = horizon.map_or(u32::MAX, |bonds| {
-                    bonds.saturating_add(self.model.rewrites[firing.rewrite].left.nodes.len() as u32)
-                });
-                firsts.into_iter().any(|first| {
-                    let first = root(self, a, first);
-                    let label = self.mixture.labels.of(&self.mixture.store, first);
-                    self.mixture.labels.weights[pair].weight(label.index()) > 0.0
-                        && self
-                            .roots_around(first, reach, b)
-                            .collect::<Vec<_>>()
-                            .into_iter()
-                            .any(|second| try_pair(self, first, second))
-                })
-            }
-        })
-    }
-
-    /// A backtracking search, the scarcest parts first.
-    fn has_disjoint_matches(&mut self, firing: &Firing) -> Result<bool, Diagnostic> {
-        let rewrite = &self.model.rewrites[firing.rewrite];
-        let mut parts: Vec<_> = rewrite.parts.iter().map(|part| part.component).collect();
-        parts.sort_by_key(|&component| (self.mixture.matches.sets[component].count, component));
-        // For each part that is placed: the place of its root, and where its images start.
-        let mut placed: Vec<(usize, usize)> = Vec::new();
-        let mut place = 0;
-        self.images.clear();
-        for _ in 0..MOST_TRIES {
-            let Some(&component) = parts.get(placed.len()) else { return Ok(true) };
-            let twins_to_come = parts[placed.len() + 1..].iter().take_while(|&&other| other == component).count();
-            let roots = &self.mixture.matches.sets[component].roots;
-            if place + twins_to_come < roots.len() {
-                placed.push((place, self.images.len()));
-                if self.embed_apart(component, roots[place]) {
-                    place = if twins_to_come > 0 { place + 1 } else { 0 };
-                    continue;
-                }
-            }
-            let Some((last, images)) = placed.pop() else { return Ok(false) };
-            self.images.truncate(images);
-            place = last + 1;
-        }
-        Err(Diagnostic::error(
-            rewrite.span,
-            "the components of this left side overlap in too many ways to tell whether it has a match",
-        ))
+        let is_root = move |&agent: &Agent| store.kind(layout, agent) == kind && membership.lists(store, agent);
+        agents.iter().copied().filter(is_root)
     }
 }

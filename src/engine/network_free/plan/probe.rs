@@ -1,15 +1,16 @@
-//! The search for one match from one of its nodes, and the code that runs many such searches together.
+//! A probe: the steps that lead from an agent that an event modifies to one match that it may break or make.
 
-use index_vec::IndexVec;
+use index_vec::{IndexVec, index_vec};
 
-use super::{Membership, Op, Register, Role};
+use super::lift_map::lift_map;
+use super::{Register, Role, SHARED, register};
 use crate::graph::{Field, Layout, Offset};
 use crate::model::influence::{Anchor, Phase};
 use crate::model::{ComponentId, Link, Model, Node, NodeId, Pattern, SiteId};
 
-/// Sorting by these puts searches that start alike side by side, and certain matches first.
+/// Sorting by these puts probes that start alike side by side, and certain matches first.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
-enum Step {
+pub(super) enum Step {
     Found { root: Register, component: ComponentId },
     Test { agent: Register, field: Field, low: u32, high: u32 },
     Follow { from: Register, partner: Offset, to: Register },
@@ -19,9 +20,11 @@ enum Step {
 #[derive(Debug)]
 pub(super) struct Probe {
     pub phase: Phase,
-    /// Two probes with the same key look for the same match.
-    pub key: (ComponentId, NodeId, NodeId),
-    steps: Vec<Step>,
+    /// The known node that is nearest the root, and the agent that it lies on. Probes that agree on both look for the
+    /// same match.
+    pub anchor: Anchor,
+    pub image: NodeId,
+    pub steps: Vec<Step>,
 }
 
 /// What is known where a search starts.
@@ -37,37 +40,60 @@ pub(super) struct Context<'a> {
 }
 
 impl Context<'_> {
-    /// Nothing, if what is known rules the match out.
-    pub fn probe(&self, phase: Phase, (component, node): Anchor, agent: NodeId) -> Option<Probe> {
+    /// Whether this is a routine that all rules share.
+    pub fn is_shared(&self) -> bool {
+        self.base == SHARED
+    }
+
+    /// That of a known agent.
+    pub fn register(&self, agent: NodeId) -> Register {
+        self.base + register(agent)
+    }
+
+    /// The probe for the match that puts an anchor on a known agent. Nothing, if what is known rules the match out.
+    pub fn probe(&self, phase: Phase, anchor: Anchor, agent: NodeId) -> Option<Probe> {
+        let component = anchor.component;
         let pattern = &self.model.components[component].pattern;
-        let images = pattern.overlay(node, self.known, agent)?;
-        let (nearest, image) = images.iter_enumerated().find_map(|(node, image)| Some((node, (*image)?)))?;
-        let mut search = Search { context: self, steps: Vec::new(), spare: self.spare };
+        let images = pattern.overlay(anchor.node, self.known, agent)?;
+        let mut known = images.iter_enumerated().filter_map(|(node, image)| Some((node, (*image)?)));
+        let (node, image) = known.next().expect("the anchor has an image");
+        let anchor = Anchor { component, node };
+        let mut builder = ProbeBuilder { context: self, steps: Vec::new(), spare: self.spare };
         let root = match phase {
-            Phase::NegativeUpdate => search.lift(component, nearest, image),
-            Phase::PositiveUpdate => search.embed(pattern, &images),
+            Phase::NegativeUpdate => lift_map(&mut builder, anchor, image),
+            Phase::PositiveUpdate => builder.extend_embedding(pattern, &images),
         };
-        search.steps.push(Step::Found { root, component });
-        Some(Probe { phase, key: (component, nearest, image), steps: search.steps })
+        builder.steps.push(Step::Found { root, component });
+        Some(Probe { phase, anchor, image, steps: builder.steps })
     }
 }
 
-struct Search<'a> {
-    context: &'a Context<'a>,
+pub(super) struct ProbeBuilder<'a> {
+    pub context: &'a Context<'a>,
     steps: Vec<Step>,
     spare: Register,
 }
 
 /// How a search came to an agent.
 #[derive(Clone, Copy)]
-enum Arrival {
+pub(super) enum Arrival {
+    /// It started there, at this node of what is known.
     Known(NodeId),
+    /// Along a bond, which ends at this site.
     By(SiteId),
 }
 
-impl Search<'_> {
+/// A node of the pattern to which a search has given an agent.
+#[derive(Clone, Copy)]
+struct Placed {
+    node: NodeId,
+    agent: Register,
+    arrival: Arrival,
+}
+
+impl ProbeBuilder<'_> {
     /// Tests the sites that `wanted` picks, but for what the way of arriving has settled.
-    fn test(&mut self, node: &Node, agent: Register, arrival: Arrival, wanted: impl Fn(SiteId) -> bool) {
+    pub fn test(&mut self, node: &Node, agent: Register, arrival: Arrival, wanted: impl Fn(SiteId) -> bool) {
         let Context { model, layout, known, .. } = self.context;
         for port in node.ports.iter().filter(|port| wanted(port.site)) {
             let place = layout.sites[port.site];
@@ -79,7 +105,9 @@ impl Search<'_> {
                 Arrival::By(entry) => (None, entry == port.site),
             };
             let mut test = |field: Field, low, high| {
-                self.steps.extend((field.width > 0).then_some(Step::Test { agent, field, low, high }))
+                if field.width > 0 {
+                    self.steps.push(Step::Test { agent, field, low, high });
+                }
             };
             if let Some(range) = port.value.filter(|range| value.is_none_or(|known| !range.covers(known))) {
                 test(place.value, range.low, range.high);
@@ -97,42 +125,29 @@ impl Search<'_> {
         }
     }
 
-    fn follow(&mut self, from: Register, site: SiteId) -> Register {
-        self.steps.push(Step::Follow { from, partner: self.context.layout.sites[site].partner, to: self.spare });
+    /// Gives the register of the partner.
+    pub fn follow(&mut self, from: Register, site: SiteId) -> Register {
+        let to = self.spare;
         self.spare += 1;
-        self.spare - 1
+        self.steps.push(Step::Follow { from, partner: self.context.layout.sites[site].partner, to });
+        to
     }
 
-    /// The lift map: walks to the root, whose slot says whether there is a match.
-    fn lift(&mut self, id: ComponentId, mut node: NodeId, image: NodeId) -> Register {
-        let component = &self.context.model.components[id];
-        let mut agent = self.context.base + image.raw() as Register;
-        let mut arrival = Arrival::Known(image);
-        // A shared routine knows nothing, and tests early so that it can leave most of its searches out.
-        let is_thorough = self.context.base != 0;
-        while let Some((site, next, entry)) = component.step_to_root(node) {
-            self.test(&component.pattern.nodes[node], agent, arrival, |other| is_thorough || other == site);
-            node = next;
-            agent = self.follow(agent, site);
-            arrival = Arrival::By(entry);
-        }
-        self.test(component.root(), agent, arrival, |_| is_thorough || self.context.roles[id].shares_place);
-        agent
-    }
-
-    /// Checks the whole pattern, breadth first from the known agents.
-    fn embed(&mut self, pattern: &Pattern, images: &IndexVec<NodeId, Option<NodeId>>) -> Register {
-        let mut placed: Vec<_> =
-            images.iter_enumerated().filter_map(|(node, image)| Some((node, Arrival::Known((*image)?)))).collect();
-        let mut registers: IndexVec<NodeId, Option<Register>> =
-            images.iter().map(|image| image.map(|image| self.context.base + image.raw() as Register)).collect();
-        for &(node, arrival) in &placed {
-            self.test(&pattern.nodes[node], registers[node].unwrap_or_default(), arrival, |_| true);
+    /// The search of the positive update: extends `images` to the whole pattern, breadth first. Gives the root's register.
+    fn extend_embedding(&mut self, pattern: &Pattern, images: &IndexVec<NodeId, Option<NodeId>>) -> Register {
+        let mut placed = Vec::new();
+        let mut registers: IndexVec<NodeId, Option<Register>> = index_vec![None; images.len()];
+        for (node, &image) in images.iter_enumerated() {
+            let Some(image) = image else { continue };
+            let agent = self.context.register(image);
+            let arrival = Arrival::Known(image);
+            self.test(&pattern.nodes[node], agent, arrival, |_| true);
+            registers[node] = Some(agent);
+            placed.push(Placed { node, agent, arrival });
         }
         let mut next = 0;
-        while let Some(&(node, arrival)) = placed.get(next) {
+        while let Some(&Placed { node, agent, arrival }) = placed.get(next) {
             next += 1;
-            let agent = registers[node].unwrap_or_default();
             for (site, far, entry) in pattern.nodes[node].bonds() {
                 let is_settled = match arrival {
                     Arrival::Known(image) => matches!(self.context.known.nodes[image].port(site).link, Link::Bond(..)),
@@ -148,154 +163,28 @@ impl Search<'_> {
                         self.spare -= 1;
                     }
                     None => {
-                        let partner = self.follow(agent, site);
-                        let tested = &pattern.nodes[far];
-                        self.test(tested, partner, Arrival::By(entry), |_| true);
-                        for &(other, arrival) in &placed {
-                            // If they were one agent, then so would their partners at that site be, which is ruled out in turn.
-                            let is_implied = matches!(arrival, Arrival::By(site) if matches!(tested.port(site).link, Link::Bond(..)));
-                            if !is_implied && tested.agrees(&pattern.nodes[other]) {
-                                self.steps.push(Step::Compare {
-                                    a: partner,
-                                    b: registers[other].unwrap_or_default(),
-                                    equal: false,
-                                });
-                            }
-                        }
-                        registers[far] = Some(partner);
-                        placed.push((far, Arrival::By(entry)));
+                        let partner =
+                            Placed { node: far, agent: self.follow(agent, site), arrival: Arrival::By(entry) };
+                        self.test(&pattern.nodes[far], partner.agent, partner.arrival, |_| true);
+                        self.test_distinct(pattern, partner, &placed);
+                        registers[far] = Some(partner.agent);
+                        placed.push(partner);
                     }
                 }
             }
         }
-        registers[NodeId::new(0)].unwrap_or_default()
-    }
-}
-
-/// Turns probes into code, as a tree in which common first steps are taken once.
-pub(super) struct Emitter<'a> {
-    pub roles: &'a IndexVec<ComponentId, Role>,
-    pub ops: &'a mut Vec<Op>,
-    pub jump_tables: &'a mut Vec<u32>,
-}
-
-/// With this many tests of one field side by side, a jump table replaces them.
-const SWITCH_FROM: usize = 4;
-
-impl Emitter<'_> {
-    pub fn emit(&mut self, phase: Phase, probes: &[Probe]) {
-        let mut probes: Vec<_> = probes.iter().filter(|probe| probe.phase == phase).collect();
-        probes.sort_by_key(|probe| probe.key);
-        probes.dedup_by_key(|probe| probe.key);
-        let mut searches: Vec<_> = probes.into_iter().map(|probe| &probe.steps[..]).collect();
-        searches.sort_unstable();
-        self.branches(phase, &searches, 0);
+        registers[NodeId::new(0)].expect("a component is connected, so the search reaches its root")
     }
 
-    /// The searches are sorted, and agree on their first `depth` steps.
-    fn branches(&mut self, phase: Phase, searches: &[&[Step]], depth: usize) {
-        let choice = |search: &[Step]| match search[depth] {
-            Step::Test { agent, field, low, high } if low == high => Some((agent, field, low)),
-            _ => None,
-        };
-        let same_field = |a: &&[Step], b: &&[Step]| {
-            a[depth] == b[depth] || choice(a).zip(choice(b)).is_some_and(|(a, b)| (a.0, a.1) == (b.0, b.1))
-        };
-        for family in searches.chunk_by(same_field) {
-            let groups: Vec<_> = family.chunk_by(|a, b| a[depth] == b[depth]).collect();
-            match choice(family[family.len() - 1]) {
-                Some((agent, field, greatest))
-                    if groups.len() >= SWITCH_FROM && (greatest as usize) < 64 * groups.len() =>
-                {
-                    let table = self.jump_tables.len();
-                    let last = greatest + 1;
-                    let start = self.ops.len() + 1;
-                    self.jump_tables.resize(table + last as usize + 1, u32::MAX);
-                    self.ops.push(Op::Switch { agent, field, table: table as u32, last });
-                    let mut exits = Vec::new();
-                    for group in groups {
-                        self.jump_tables[table + choice(group[0]).map_or(0, |(.., value)| value as usize)] =
-                            (self.ops.len() - start) as u32;
-                        self.branches(phase, group, depth + 1);
-                        exits.push(self.ops.len());
-                        self.ops.push(Op::Skip { skip: 0 });
-                    }
-                    self.land(&exits);
-                    let end = (self.ops.len() - start) as u32;
-                    for entry in &mut self.jump_tables[table..=table + last as usize] {
-                        *entry = end.min(*entry);
-                    }
-                }
-                _ => {
-                    for group in groups {
-                        self.chain(phase, group, depth);
-                    }
-                }
-            }
-        }
-    }
-
-    /// Emits the steps that the searches share from `depth` on, and then their branches.
-    fn chain(&mut self, phase: Phase, searches: &[&[Step]], depth: usize) {
-        let first = searches[0];
-        let last = searches[searches.len() - 1];
-        let shared = first[depth..].iter().zip(&last[depth..]).take_while(|(a, b)| a == b).count();
-        let start = self.ops.len();
-        let mut exits = Vec::new();
-        for &step in &first[depth..depth + shared] {
-            let op = self.op(phase, step);
-            match (self.ops[start..].last_mut(), op) {
-                (
-                    Some(Op::Test { agent, word, mask, value, .. }),
-                    Op::Test { agent: same_agent, word: same_word, mask: more, value: bits, .. },
-                ) if (*agent, *word) == (same_agent, same_word) => {
-                    *mask |= more;
-                    *value |= bits;
-                }
-                _ => {
-                    exits.push(self.ops.len());
-                    self.ops.push(op);
-                }
-            }
-        }
-        if depth + shared < first.len() {
-            self.branches(phase, searches, depth + shared);
-        }
-        self.land(&exits);
-    }
-
-    /// Makes the tests at these places skip to the next instruction to be emitted.
-    fn land(&mut self, exits: &[usize]) {
-        let end = self.ops.len();
-        for &place in exits {
-            if let Op::Test { skip, .. } | Op::Within { skip, .. } | Op::Compare { skip, .. } | Op::Skip { skip } =
-                &mut self.ops[place]
-            {
-                *skip = (end - place - 1) as u32;
-            }
-        }
-    }
-
-    fn op(&self, phase: Phase, step: Step) -> Op {
-        let gain = phase == Phase::PositiveUpdate;
-        match step {
-            Step::Test { agent, field, low, high } if low == high => {
-                Op::Test { agent, word: field.word, mask: field.mask(), value: low << field.shift, skip: 0 }
-            }
-            Step::Test { agent, field, low, high } => Op::Within { agent, field, low, high, skip: 0 },
-            Step::Follow { from, partner, to } => Op::Follow { from, partner, to },
-            Step::Compare { a, b, equal } => Op::Compare { a, b, equal, skip: 0 },
-            Step::Found { root, component } => {
-                let role = &self.roles[component];
-                match role.membership {
-                    Membership::Slot(slot) if role.is_logged || !role.pairs.is_empty() => {
-                        Op::Noted { root, slot, component, gain }
-                    }
-                    Membership::Slot(slot) if gain => Op::Gain { root, slot, component },
-                    Membership::Slot(slot) => Op::Lose { root, slot, component },
-                    Membership::Flag(flag) => Op::Flag { root, flag, component, gain },
-                    Membership::Untracked => Op::Skip { skip: 0 },
-                }
+    /// An embedding is injective: tests that a new agent is none of the earlier ones that it could be.
+    fn test_distinct(&mut self, pattern: &Pattern, new: Placed, earlier: &[Placed]) {
+        let tested = &pattern.nodes[new.node];
+        for other in earlier {
+            // If they were one agent, then so would their partners at that site be, which is ruled out in turn.
+            let is_implied =
+                matches!(other.arrival, Arrival::By(site) if matches!(tested.port(site).link, Link::Bond(..)));
+            if !is_implied && tested.agrees(&pattern.nodes[other.node]) {
+                self.steps.push(Step::Compare { a: new.agent, b: other.agent, equal: false });
             }
         }
     }
