@@ -21,31 +21,44 @@ pub(super) fn rules(
     network: &Arc<Network>,
     scheme: Scheme,
 ) -> Result<Option<BTreeSet<RuleId>>, Diagnostic> {
-    let named = |name: &String| {
-        let mut rules: Vec<_> =
-            model.rules.iter_enumerated().filter(|(_, rule)| rule.name == *name).map(|(id, _)| id).collect();
-        let number =
-            name.parse::<usize>().ok().filter(|number| rules.is_empty() && (1..=model.rules.len()).contains(number));
-        rules.extend(number.map(|number| RuleId::new(number - 1)));
-        let labels = model.rules.iter().filter(|rule| rule.is_labelled).map(|rule| rule.name.as_str());
-        let unknown = || {
-            Diagnostic::unplaced(format!("cannot make `{name}` fast: no rule has this label or number"))
-                .suggest(name, labels)
-        };
-        if rules.is_empty() { Err(unknown()) } else { Ok(rules) }
-    };
     match (scheme, names) {
         (Scheme::Ode, _) => Ok(Some(model.rules.indices().collect())),
         (_, Some(names)) => {
-            Ok(Some(names.iter().map(named).collect::<Result<Vec<_>, _>>()?.into_iter().flatten().collect()))
+            let mut fast = BTreeSet::new();
+            for name in names {
+                fast.extend(named(model, name)?);
+            }
+            Ok(Some(fast))
         }
-        (Scheme::SlowScale, None) => {
-            let fast = suggest_fast(&ssa::Plan::new(model, network.clone(), None)?.firings_by_rule(model));
-            let error = Diagnostic::unplaced("in a pre-simulation, no rules fired far more often than the others");
-            Ok(Some(Some(fast).filter(|fast| !fast.is_empty()).ok_or(error.help("name the fast rules with `--fast`"))?))
-        }
+        (Scheme::SlowScale, None) => by_presimulation(model, network).map(Some),
         _ => Ok(None),
     }
+}
+
+/// The rules with this label, or else the one with this number.
+fn named(model: &Model, name: &str) -> Result<Vec<RuleId>, Diagnostic> {
+    let labelled: Vec<_> = model.rules.indices().filter(|&id| model.rules[id].name == name).collect();
+    if !labelled.is_empty() {
+        return Ok(labelled);
+    }
+    if let Ok(number) = name.parse::<usize>()
+        && (1..=model.rules.len()).contains(&number)
+    {
+        return Ok(vec![RuleId::new(number - 1)]);
+    }
+    let labels = model.rules.iter().filter(|rule| rule.is_labelled).map(|rule| rule.name.as_str());
+    let message = format!("cannot make `{name}` fast: no rule has this label or number");
+    Err(Diagnostic::unplaced(message).suggest(name, labels))
+}
+
+fn by_presimulation(model: &Model, network: &Arc<Network>) -> Result<BTreeSet<RuleId>, Diagnostic> {
+    let firings = ssa::Plan::new(model, network.clone(), None)?.firings_by_rule(model);
+    let fast = suggest_fast(&firings);
+    if fast.is_empty() {
+        let message = "in a pre-simulation, no rules fired far more often than the others";
+        return Err(Diagnostic::unplaced(message).help("name the fast rules with `--fast`"));
+    }
+    Ok(fast)
 }
 
 /// The busiest rules, down to the first wide gap in their numbers of firings below most of the work.

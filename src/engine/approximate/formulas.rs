@@ -13,7 +13,7 @@ pub(super) struct Formulas {
     pub tape: Tape,
     /// Each input as a weighted sum.
     pub terms: Lists<InputId, (SpeciesId, f64)>,
-    /// What all the formulas take, and what each one does.
+    /// The terms of the tape that all the formulas need, and those that each one needs.
     pub whole: Cone,
     pub cones: Vec<Cone>,
     /// As last loaded.
@@ -145,7 +145,8 @@ impl Formulas {
     /// The values that each input takes on the straight way between two lists of amounts.
     pub fn segments(&self, first: &[f64], last: &[f64]) -> IndexVec<InputId, Interval> {
         let segment = |input: InputId| {
-            let [first, last] = [first, last].map(|amounts| self.input_at(input, amounts));
+            let first = self.input_at(input, first);
+            let last = self.input_at(input, last);
             Interval::new(first.min(last), first.max(last))
         };
         self.inputs.indices().map(segment).collect()

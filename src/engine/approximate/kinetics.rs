@@ -25,7 +25,7 @@ pub(super) struct Kinetics<'a> {
 impl<'a> Kinetics<'a> {
     pub fn new(flask: &ApproximateState<'a>) -> Self {
         let system = flask.system;
-        let formulas = Formulas::of_rates(system, &flask.vessel.quantities, &system.varying, Switches::None);
+        let formulas = Formulas::of_rates(system, flask.quantities(), &system.varying, Switches::None);
         let mut formula_of = index_vec![None; system.laws.len()];
         for (formula, &law) in system.varying.iter().enumerate() {
             formula_of[law] = Some(formula);
@@ -43,7 +43,7 @@ impl<'a> Kinetics<'a> {
 
     /// Takes over what interventions can change besides amounts. True if the formulas had to be compiled again.
     pub fn adopt_settings(&mut self, flask: &ApproximateState<'a>) -> bool {
-        let is_stale = !self.formulas.tape.is_current(&flask.vessel.quantities);
+        let is_stale = !self.formulas.tape.is_current(flask.quantities());
         if is_stale {
             *self = Self::new(flask);
         }
@@ -60,8 +60,13 @@ impl<'a> Kinetics<'a> {
     }
 
     pub fn load(&mut self, amounts: &[f64], time: f64) {
-        self.amounts.copy_from_slice(amounts);
         self.formulas.load(amounts, time);
+        self.finish_loading(amounts);
+    }
+
+    /// The rest of `load`, for formulas that have just been evaluated at these amounts, as by `refresh`.
+    pub fn finish_loading(&mut self, amounts: &[f64]) {
+        self.amounts.copy_from_slice(amounts);
         for (formula, &law) in self.system.varying.iter().enumerate() {
             self.rates[law] = self.formulas.value(formula);
             self.formulas.slopes(formula, &mut self.slopes[formula]);
@@ -69,7 +74,7 @@ impl<'a> Kinetics<'a> {
         }
     }
 
-    /// One that has no meaning is the engine's to report, and counts as 0 here.
+    /// A rate that is not finite is the engine's to report, and counts as 0 here.
     pub fn rate(&self, reaction: ReactionId) -> f64 {
         let rate = self.rates[self.system.law_of[reaction]];
         if rate.is_finite() { rate } else { 0.0 }
@@ -87,7 +92,10 @@ impl<'a> Kinetics<'a> {
     #[inline]
     pub fn changes(&self, reaction: ReactionId) -> impl Iterator<Item = (SpeciesId, f64)> {
         let law = self.system.law_of[reaction];
-        let tokens = self.system.laws[law].gains.iter().map(move |gain| (gain.0, self.rates[gain.2] / self.rates[law]));
+        let tokens = self.system.laws[law]
+            .gains
+            .iter()
+            .map(move |gain| (gain.token, self.rates[gain.companion] / self.rates[law]));
         self.system.reactions[reaction].changes.iter().copied().chain(tokens.filter(|(_, gain)| gain.is_finite()))
     }
 

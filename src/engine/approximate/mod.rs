@@ -1,5 +1,14 @@
 //! The engines that trade accuracy for speed on a reaction network: rate equations, leaps, and mixtures of these
 //! with exact simulation.
+//!
+//! A `Plan` numbers the reactions (`system`) and settles which are fast (`fast`). A run then has one
+//! `ApproximateState`, which holds the amounts and the rates, and one `Stepper`, which moves it through time:
+//!
+//! - `leap` fires many reactions in each step: tau-leaping, the Langevin equation, and rounding.
+//! - `hybrid` solves rate equations (`ode`) for the fast reactions, and fires the slow ones singly (`sampler`).
+//! - `slow_scale` fires only the slow ones, and keeps the fast ones at equilibrium.
+//!
+//! Beside a run that leaves some noise out, an audit (`noise`) works out whether that matters.
 
 mod fast;
 mod formulas;
@@ -30,7 +39,7 @@ use crate::model::{Change, ComponentId, Model, RuleId};
 use crate::network::Network;
 use crate::sampling::Random;
 use crate::syntax::Diagnostic;
-use noise::Audit;
+use noise::{Audit, Omission};
 use state::{ApproximateState, Window};
 use system::{ReactionId, System};
 
@@ -57,6 +66,11 @@ trait Stepper<'a> {
     /// The amounts or the rates have been changed from outside.
     fn disturb(&mut self, flask: &mut ApproximateState<'a>);
 
+    /// The noise that it leaves out at the start of a run, if any.
+    fn omission(&self) -> Option<Omission> {
+        None
+    }
+
     /// Raises any doubt of its own about the present state.
     fn audit_row(&self, _: &mut ApproximateState) {}
 
@@ -65,6 +79,7 @@ trait Stepper<'a> {
         None
     }
 
+    /// Nothing, if the numbers are not such as it saves.
     fn recall(&mut self, _: &mut ApproximateState, _: &[f64]) -> Option<()> {
         None
     }
@@ -76,6 +91,8 @@ struct Approximate<'a> {
     grain: Grain,
     /// An intervention has come since the rates were worked out.
     is_disturbed: bool,
+    /// An audit is yet to be started. It waits for the initial amounts, and a caller may forgo it.
+    wants_audit: bool,
 }
 
 impl Plan {
@@ -90,9 +107,7 @@ impl Plan {
         }
         let rules = fast::rules(settings.fast.as_deref(), model, &network, scheme)?;
         let system = Arc::new(System::new(model, network, scheme.grain())?);
-        let is_fast = |rules: BTreeSet<RuleId>| {
-            system.firing().map(|id| rules.contains(&system.laws[system.law_of[id]].rule)).collect()
-        };
+        let is_fast = |rules: BTreeSet<RuleId>| system.firing().map(|id| rules.contains(&system.rule_of(id))).collect();
         let fast: Option<IndexVec<_, _>> = rules.map(is_fast);
         let subsystem =
             fast.as_ref().map(|fast| Arc::new(ode::Subsystem::new(&system, system.firing().filter(|&id| fast[id]))));
@@ -134,21 +149,22 @@ impl Plan {
             rates: system.laws.iter().map(|_| 0.0).collect(),
             window: Window { start, end: start, jump: start },
             windowed: system.timed.clone(),
-            span: (start, limit),
+            start,
+            limit,
             last_event: None,
             report: Report::default(),
             work: 0,
             work_at_pause: 0,
-            omission: None,
+
             audit: None,
         };
         let stepper: Box<dyn Stepper<'_>> = match self.scheme {
             Scheme::Ode | Scheme::Hybrid => Box::new(hybrid::Hybrid::new(self, &mut flask)),
             Scheme::TauLeap | Scheme::ImplicitTauLeap => Box::new(leap::TauLeap::new(self, &flask)),
-            Scheme::Langevin | Scheme::Rounding => Box::new(leap::Stepwise::new(self, &mut flask)),
-            Scheme::SlowScale => Box::new(slow_scale::SlowScale::new(self, &mut flask)?),
+            Scheme::Langevin | Scheme::Rounding => Box::new(leap::Stepwise::new(self, &flask)),
+            Scheme::SlowScale => Box::new(slow_scale::SlowScale::new(self, &flask)?),
         };
-        Ok(Box::new(Approximate { flask, stepper, grain, is_disturbed: true }))
+        Ok(Box::new(Approximate { flask, stepper, grain, is_disturbed: true, wants_audit: true }))
     }
 }
 
@@ -160,23 +176,28 @@ impl Approximate<'_> {
         }
     }
 
-    fn settle(&mut self) {
-        if std::mem::take(&mut self.is_disturbed) {
-            self.refresh_all();
-            let now = self.flask.now();
-            self.flask.window = Window { end: self.flask.window.end.min(now), jump: now, ..self.flask.window };
-            self.stepper.disturb(&mut self.flask);
-            if let Some(omission) = self.flask.omission.take() {
-                self.flask.audit = Some(Box::new(Audit::new(&self.flask, omission)));
-            }
-            if let Some(mut audit) = self.flask.audit.take() {
-                audit.disturb(&self.flask);
-                self.flask.audit = Some(audit);
-            }
+    /// Brings the rates, the stepper and the audit up to date after the initial state or an intervention.
+    fn absorb_interventions(&mut self) {
+        if !self.is_disturbed {
+            return;
+        }
+        self.is_disturbed = false;
+        self.refresh_all();
+        let now = self.flask.now();
+        self.flask.window.end = self.flask.window.end.min(now);
+        self.flask.window.jump = now;
+        self.stepper.disturb(&mut self.flask);
+        if self.wants_audit {
+            self.wants_audit = false;
+            self.flask.audit = self.stepper.omission().map(|omission| Box::new(Audit::new(&self.flask, omission)));
+        }
+        if let Some(mut audit) = self.flask.audit.take() {
+            audit.disturb(&self.flask);
+            self.flask.audit = Some(audit);
         }
     }
 
-    /// Takes over the tokens that the vessel has set.
+    /// Copies the tokens that an intervention has set into the list of amounts.
     fn fetch_tokens(&mut self) {
         let vessel = &mut self.flask.vessel;
         let system = self.flask.system;
@@ -200,7 +221,7 @@ impl Engine for Approximate<'_> {
     }
 
     fn advance(&mut self, goal: Goal) -> Result<Stop, Diagnostic> {
-        self.settle();
+        self.absorb_interventions();
         let flask = &mut self.flask;
         let stop = if flask.is_due_to_pause() { Stop::Pause } else { self.stepper.advance(flask, goal)? };
         if stop == Stop::Pause {
@@ -208,8 +229,7 @@ impl Engine for Approximate<'_> {
         } else {
             flask.sample_audit();
         }
-        // This hands the tokens to the vessel.
-        self.flask.with(|_| ());
+        flask.publish_tokens();
         Ok(stop)
     }
 
@@ -227,7 +247,9 @@ impl Engine for Approximate<'_> {
 
     fn apply(&mut self, change: &Change) -> Result<(), Diagnostic> {
         self.is_disturbed = true;
-        self.flask.vessel.apply(change).map(|()| self.fetch_tokens())
+        self.flask.vessel.apply(change)?;
+        self.fetch_tokens();
+        Ok(())
     }
 
     fn last_event(&self) -> Option<(RuleId, f64)> {
@@ -265,13 +287,16 @@ impl Engine for Approximate<'_> {
     }
 
     fn forgo_audit(&mut self) {
-        self.flask.omission = None;
+        self.wants_audit = false;
     }
 
     fn save(&mut self) -> Result<SavedEngine, Diagnostic> {
-        self.settle();
+        self.absorb_interventions();
         let Window { start, end, jump } = self.flask.window;
-        let (rule, time) = self.flask.last_event.map_or((-1.0, 0.0), |(rule, time)| (f64::from(rule.raw()), time));
+        let (rule, time) = match self.flask.last_event {
+            Some((rule, time)) => (f64::from(rule.raw()), time),
+            None => (-1.0, 0.0),
+        };
         let memo = self.stepper.memo().map(|memo| [vec![REVISION, start, end, jump, rule, time], memo].concat());
         Ok(SavedEngine { memo, ..SavedEngine::of_vessel(&self.flask.vessel) })
     }
@@ -279,7 +304,7 @@ impl Engine for Approximate<'_> {
     fn restore(&mut self, saved: &SavedEngine) -> Option<Fidelity> {
         saved.fill(&mut self.flask.vessel)?;
         self.fetch_tokens();
-        self.settle();
+        self.absorb_interventions();
         let now = self.flask.now();
         match saved.memo.as_deref() {
             None => Some(Fidelity::Restarted),
@@ -289,7 +314,8 @@ impl Engine for Approximate<'_> {
                 self.flask.window = Window { start, end, jump };
                 let rules = 0.0..self.flask.system.model.rules.len() as f64;
                 self.flask.last_event = rules.contains(&rule).then(|| (RuleId::new(rule as usize), time));
-                self.stepper.recall(&mut self.flask, memo).map(|()| Fidelity::SameTrajectory)
+                self.stepper.recall(&mut self.flask, memo)?;
+                Some(Fidelity::SameTrajectory)
             }
             Some(_) => Some(Fidelity::SameDistribution),
         }

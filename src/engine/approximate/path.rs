@@ -64,7 +64,7 @@ impl Polynomial {
     }
 }
 
-/// It belongs to one list of formulas.
+/// The inputs of one list of formulas, as polynomials over a step.
 pub(super) struct Path {
     /// When the step starts and ends, as the formulas read time.
     start: f64,
@@ -159,10 +159,10 @@ pub(super) fn first_change(watch: &mut impl Watch, start: f64, end: f64) -> Opti
         let is_least = middle <= cleared || middle >= next || next - cleared <= 1e-16 * (end - start);
         let is_bracket = found == Some(next);
         pieces += u32::from(!is_bracket);
+        if is_least && is_bracket {
+            break;
+        }
         if is_least || !is_bracket && (pieces > MOST_PIECES || watch.is_clear([share(cleared), share(next)])) {
-            if is_bracket {
-                break;
-            }
             cleared = next;
             ahead.pop();
             continue;

@@ -12,16 +12,26 @@ use crate::network::LawId;
 use crate::sampling::SumTree;
 use crate::syntax::Diagnostic;
 
+/// How a rate that reads time is treated within a window.
+#[derive(Clone, Copy, PartialEq)]
+pub(super) enum TimedRates {
+    /// It is read at the time of each draw.
+    Followed,
+    /// It is held at its value in the middle of the window.
+    Held,
+}
+
 pub(super) struct Sampler {
     /// The half-width of an interval, as a share of the amount.
     margin: f64,
-    /// Whether rates follow time within a window, or are held at its middle.
-    follows_time: bool,
+    timed_rates: TimedRates,
     /// Its intervals are points that lie ahead of the amounts, and rates are to be read there too.
     pub leads: bool,
+    /// The reactions that it draws among.
     pub is_member: IndexVec<ReactionId, bool>,
     pub low: Vec<f64>,
     pub high: Vec<f64>,
+    /// An upper bound on each rate while the species stay in their intervals.
     rates: IndexVec<LawId, f64>,
     /// Whether each of those is only a guess at a bound.
     is_guessed: IndexVec<LawId, bool>,
@@ -32,10 +42,10 @@ pub(super) struct Sampler {
 
 impl Sampler {
     /// Of all reactions. It holds nothing until it is reset.
-    pub fn new(flask: &ApproximateState, margin: f64, follows_time: bool) -> Self {
+    pub fn new(flask: &ApproximateState, margin: f64, timed_rates: TimedRates) -> Self {
         Self {
             margin,
-            follows_time,
+            timed_rates,
             leads: false,
             is_member: index_vec![true; flask.system.count],
             low: flask.amounts().to_vec(),
@@ -66,7 +76,7 @@ impl Sampler {
 
     /// Makes every interval and weight afresh.
     pub fn reset(&mut self, flask: &mut ApproximateState) -> Result<(), Diagnostic> {
-        for species in (0..flask.system.size).map(SpeciesId::new) {
+        for species in flask.system.species() {
             self.enclose(species, flask.amount(species), flask.amount(species));
         }
         self.reweigh_all(flask)
@@ -132,18 +142,25 @@ impl Sampler {
     }
 
     fn rate_time(&self, flask: &ApproximateState) -> f64 {
-        if self.follows_time { flask.rate_time() } else { flask.window.middle() }
+        match self.timed_rates {
+            TimedRates::Followed => flask.rate_time(),
+            TimedRates::Held => flask.window.middle(),
+        }
     }
 
     fn bound(&mut self, flask: &mut ApproximateState, law: LawId) {
         let time = self.rate_time(flask);
         // A bound for the whole window is the same whenever it is worked out, as a resumed run needs.
-        let (from, to) = if self.follows_time { (flask.window.start, flask.window.last()) } else { (time, time) };
+        let (from, to) = match self.timed_rates {
+            TimedRates::Followed => (flask.window.start, flask.window.last()),
+            TimedRates::Held => (time, time),
+        };
         if (self.margin > 0.0 || self.leads)
             && let Some(ceiling) = self.ceiling(flask, law, from, to)
         {
             self.is_guessed[law] = false;
-            return self.rates[law] = ceiling;
+            self.rates[law] = ceiling;
+            return;
         }
         self.is_guessed[law] = true;
         // Where intervals give no bound, twice the present rate stands in for one, and `accepts` tells if it falls short.
@@ -176,15 +193,20 @@ impl Sampler {
             }
             (id.index(), if is_sound { weight } else { 0.0 })
         }));
-        fault.map_or(Ok(()), |law| Err(system.bad_rate(law, flask.rates[law], flask.now())))
+        match fault {
+            Some(law) => Err(system.bad_rate(law, flask.rates[law], flask.now())),
+            None => Ok(()),
+        }
     }
 
-    /// A reaction, by its weight. The total is above 0.
+    /// A reaction, drawn by its weight.
     #[inline]
     pub fn candidate(&self, flask: &mut ApproximateState) -> ReactionId {
-        ReactionId::new(self.weights.choose(flask.vessel.random.uniform()))
+        debug_assert!(self.total() > 0.0, "a draw needs a reaction that has a weight");
+        ReactionId::new(self.weights.choose(flask.random().uniform()))
     }
 
+    /// The rejection test: true with the chance of the propensity over the weight.
     #[inline]
     pub fn accepts(&self, flask: &mut ApproximateState, reaction: ReactionId) -> Result<bool, Diagnostic> {
         if self.margin == 0.0 {
@@ -202,6 +224,6 @@ impl Sampler {
                 format!("the rate of {rule} could not be bounded, so it fired too seldom; `--engine ssa` does not");
             flask.report.doubts.insert(doubt);
         }
-        Ok(flask.vessel.random.uniform() * weight < propensity)
+        Ok(flask.random().uniform() * weight < propensity)
     }
 }

@@ -64,10 +64,15 @@ impl Scheme {
 impl Settings {
     /// The names of those that are given, as the command line spells them.
     pub fn given(&self) -> Vec<&'static str> {
-        let numbers = [("rtol", self.rtol), ("atol", self.atol), ("step", self.step), ("epsilon", self.epsilon)];
-        let others = [("hybrid-method", self.hybrid_method.is_some()), ("fast", self.fast.is_some())];
-        let all = others.into_iter().chain(numbers.map(|(name, value)| (name, value.is_some())));
-        all.filter(|&(_, is_given)| is_given).map(|(name, _)| name).collect()
+        let all = [
+            ("hybrid-method", self.hybrid_method.is_some()),
+            ("fast", self.fast.is_some()),
+            ("rtol", self.rtol.is_some()),
+            ("atol", self.atol.is_some()),
+            ("step", self.step.is_some()),
+            ("epsilon", self.epsilon.is_some()),
+        ];
+        all.into_iter().filter(|&(_, is_given)| is_given).map(|(name, _)| name).collect()
     }
 
     /// Without those that mean nothing to this scheme, or to an exact engine.
@@ -75,14 +80,24 @@ impl Settings {
         use Scheme::{Hybrid, ImplicitTauLeap, Langevin, Ode, Rounding, SlowScale, TauLeap};
         let is = |schemes: &[Scheme]| scheme.is_some_and(|scheme| schemes.contains(&scheme));
         let is_stepped = is(&[Hybrid]) && self.hybrid_method == Some(HybridMethod::Stepped);
-        Self {
-            hybrid_method: self.hybrid_method.filter(|_| is(&[Hybrid])),
-            fast: self.fast.clone().filter(|_| is(&[Hybrid, SlowScale])),
-            rtol: self.rtol.filter(|_| is(&[Ode, Hybrid])),
-            atol: self.atol.filter(|_| is(&[Ode, Hybrid])),
-            step: self.step.filter(|_| is_stepped || is(&[Langevin, Rounding])),
-            epsilon: self.epsilon.filter(|_| is(&[TauLeap, ImplicitTauLeap]) || is(&[Langevin]) && self.step.is_none()),
+        let mut kept = Self::default();
+        if is(&[Hybrid]) {
+            kept.hybrid_method = self.hybrid_method;
         }
+        if is(&[Hybrid, SlowScale]) {
+            kept.fast.clone_from(&self.fast);
+        }
+        if is(&[Ode, Hybrid]) {
+            kept.rtol = self.rtol;
+            kept.atol = self.atol;
+        }
+        if is_stepped || is(&[Langevin, Rounding]) {
+            kept.step = self.step;
+        }
+        if is(&[TauLeap, ImplicitTauLeap]) || is(&[Langevin]) && self.step.is_none() {
+            kept.epsilon = self.epsilon;
+        }
+        kept
     }
 
     pub fn validate(&self) -> Result<(), String> {
@@ -92,13 +107,12 @@ impl Settings {
             ("step", self.step, 1e-100, 1e100),
             ("epsilon", self.epsilon, 1e-6, 0.5),
         ];
-        match limits
-            .into_iter()
-            .find(|&(_, value, least, most)| value.is_some_and(|value| !(least..=most).contains(&value)))
-        {
-            Some((name, _, least, most)) => Err(format!("`{name}` must lie between {least:e} and {most:?}")),
-            None => Ok(()),
+        for (name, value, least, most) in limits {
+            if value.is_some_and(|value| !(least..=most).contains(&value)) {
+                return Err(format!("`{name}` must lie between {least:e} and {most:?}"));
+            }
         }
+        Ok(())
     }
 
     /// How much a leap may change a propensity, as a share of it.

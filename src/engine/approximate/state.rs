@@ -2,13 +2,14 @@
 
 use index_vec::IndexVec;
 
-use super::noise::{Audit, Omission};
-use super::system::{ReactionId, System};
+use super::noise::Audit;
+use super::system::{Amounts, ReactionId, System};
 use crate::engine::Report;
 use crate::engine::species_state::SpeciesState;
-use crate::model::expr::Outlook;
+use crate::model::expr::{Outlook, Quantities, Scope};
 use crate::model::{RuleId, SpeciesId};
 use crate::network::LawId;
+use crate::sampling::Random;
 use crate::syntax::Diagnostic;
 
 /// A rate that starts from 0 is never steady. So a window is shorter than this share of the run only while the change
@@ -22,7 +23,7 @@ const WORK_PER_PAUSE: usize = 1 << 22;
 
 pub(super) struct ApproximateState<'a> {
     pub system: &'a System,
-    /// Its amounts go on with the tokens, which its quantities get only when a formula is evaluated.
+    /// Its list of amounts also holds the tokens. Its quantities get those only when a formula is evaluated.
     pub vessel: SpeciesState<'a>,
     /// As last refreshed.
     pub rates: IndexVec<LawId, f64>,
@@ -30,14 +31,13 @@ pub(super) struct ApproximateState<'a> {
     /// The laws that read time, and that a window must keep steady. A solver needs no such help.
     pub windowed: Vec<LawId>,
     /// Where the run starts and ends.
-    pub span: (f64, f64),
+    pub start: f64,
+    pub limit: f64,
     pub last_event: Option<(RuleId, f64)>,
     pub report: Report,
     /// The arithmetic done so far, in rough units of a few nanoseconds, and how much of it came before the last pause.
     pub work: usize,
     pub work_at_pause: usize,
-    /// The noise that the engine leaves out at the start, if any, until an audit is made of it.
-    pub omission: Option<Omission>,
     pub audit: Option<Box<Audit<'a>>>,
 }
 
@@ -89,12 +89,26 @@ impl ApproximateState<'_> {
     }
 
     pub fn duration(&self) -> f64 {
-        self.span.1 - self.span.0
+        self.limit - self.start
+    }
+
+    pub fn quantities(&self) -> &Quantities {
+        &self.vessel.quantities
+    }
+
+    #[inline]
+    pub fn random(&mut self) -> &mut Random {
+        &mut self.vessel.random
     }
 
     #[inline]
     pub fn amounts(&self) -> &[f64] {
         &self.vessel.contents.amounts
+    }
+
+    #[inline]
+    pub fn amounts_mut(&mut self) -> &mut [f64] {
+        &mut self.vessel.contents.amounts
     }
 
     #[inline]
@@ -107,7 +121,13 @@ impl ApproximateState<'_> {
         &mut self.vessel.contents.amounts[species.index()]
     }
 
-    pub fn with<T>(&mut self, work: impl FnOnce(&mut crate::model::expr::Scope<super::system::Amounts>) -> T) -> T {
+    /// Copies the tokens from the list of amounts to the quantities, where observables and interventions read them.
+    pub fn publish_tokens(&mut self) {
+        self.system.copy_tokens(&self.vessel.contents.amounts, &mut self.vessel.quantities);
+    }
+
+    /// Evaluates formulas at the present amounts.
+    pub fn with<T>(&mut self, work: impl FnOnce(&mut Scope<Amounts>) -> T) -> T {
         self.system.with(&self.vessel.contents.amounts, &mut self.vessel.quantities, work)
     }
 
@@ -122,20 +142,27 @@ impl ApproximateState<'_> {
         }
     }
 
+    /// When some rate next jumps, or else a time up to which none does.
+    fn next_jump(&mut self) -> f64 {
+        let limit = self.limit;
+        let mut jump = f64::INFINITY;
+        for part in &self.system.jumps {
+            match self.with(|scope| scope.next_change(part, limit)) {
+                Outlook::At(time) => jump = jump.min(time),
+                Outlook::NotBy(time) if time < limit => {
+                    jump = jump.min(time.max(self.now() + SHORT_WINDOW * self.duration()))
+                }
+                Outlook::NotBy(_) => {}
+            }
+        }
+        jump
+    }
+
     /// Starts a window now, in which time changes no rate by more than `tolerance` of its greatest value.
     pub fn open_window(&mut self, tolerance: f64) {
-        let system = self.system;
         let start = self.now();
-        let limit = self.span.1;
-        let mut jump = self.window.jump;
-        if jump <= start {
-            let next = |flask: &mut Self, part| match flask.with(|scope| scope.next_change(part, limit)) {
-                Outlook::At(time) => time,
-                Outlook::NotBy(time) if time < limit => time.max(start + SHORT_WINDOW * flask.duration()),
-                Outlook::NotBy(_) => f64::INFINITY,
-            };
-            jump = system.jumps.iter().map(|part| next(self, part)).fold(f64::INFINITY, f64::min);
-        }
+        let limit = self.limit;
+        let jump = if self.window.jump <= start { self.next_jump() } else { self.window.jump };
         let mut width = (4.0 * (self.window.end - self.window.start)).max(SHORT_WINDOW * self.duration());
         if self.windowed.is_empty() {
             width = f64::INFINITY;
@@ -201,7 +228,7 @@ impl ApproximateState<'_> {
     pub fn propensities(&self, propensities: &mut IndexVec<ReactionId, f64>) -> Result<f64, Diagnostic> {
         propensities.clear();
         for reaction in self.system.firing() {
-            self.propensity(reaction).map(|each| _ = propensities.push(each))?;
+            propensities.push(self.propensity(reaction)?);
         }
         Ok(propensities.iter().sum())
     }
@@ -226,7 +253,7 @@ impl ApproximateState<'_> {
         let varying = &system.laws[system.law_of[reaction]].gains;
         if !varying.is_empty() {
             let gains: Vec<_> =
-                varying.iter().map(|(token, gain, _)| (*token, self.with(|scope| scope.value(gain)))).collect();
+                varying.iter().map(|gain| (gain.token, self.with(|scope| scope.value(&gain.amount)))).collect();
             for (token, gain) in gains {
                 *self.amount_mut(token) += gain * times;
             }
@@ -241,14 +268,21 @@ impl ApproximateState<'_> {
     pub fn record(&mut self, reaction: ReactionId, times: f64) {
         let events = &mut self.vessel.quantities.events;
         *events = events.saturating_add(times as u64).min(u64::MAX / 4);
-        self.last_event = Some((self.system.laws[self.system.law_of[reaction]].rule, self.now()));
+        self.last_event = Some((self.system.rule_of(reaction), self.now()));
     }
 
     /// Fires once. It is an error if an imported law lets a reaction fire without its reactants.
     pub fn fire(&mut self, reaction: ReactionId) -> Result<(), Diagnostic> {
         self.shift(reaction, 1.0);
         self.record(reaction, 1.0);
-        self.system.changed_by(reaction).try_for_each(|species| self.check(species))
+        let system = self.system;
+        for &(species, _) in &system.reactions[reaction].changes {
+            self.check(species)?;
+        }
+        for gain in &system.laws[system.law_of[reaction]].gains {
+            self.check(gain.token)?;
+        }
+        Ok(())
     }
 
     #[inline]
@@ -256,7 +290,10 @@ impl ApproximateState<'_> {
         if self.amounts().iter().all(|amount| (0.0..f64::INFINITY).contains(amount)) {
             return Ok(());
         }
-        self.system.species().try_for_each(|species| self.check(species))
+        for species in self.system.species() {
+            self.check(species)?;
+        }
+        Ok(())
     }
 
     pub fn check(&self, species: SpeciesId) -> Result<(), Diagnostic> {
@@ -264,14 +301,13 @@ impl ApproximateState<'_> {
         if amount.is_finite() && (amount >= 0.0 || self.system.is_token(species)) {
             return Ok(());
         }
-        let error = Diagnostic::unplaced(format!(
-            "at time {}, the amount of {} is {amount:?}",
-            self.now(),
-            self.system.name(species)
-        ));
-        Err(error.help(match amount < 0.0 {
-            true => "no amount may be negative, so a rate must be 0 when a reactant has run out",
-            false => "it grows without bound, or a formula that feeds it is undefined",
-        }))
+        let name = self.system.name(species);
+        let message = format!("at time {}, the amount of {name} is {amount:?}", self.now());
+        let help = if amount < 0.0 {
+            "no amount may be negative, so a rate must be 0 when a reactant has run out"
+        } else {
+            "it grows without bound, or a formula that feeds it is undefined"
+        };
+        Err(Diagnostic::unplaced(message).help(help))
     }
 }

@@ -44,20 +44,31 @@ pub(super) struct Law {
     pub rule: RuleId,
     pub rate: Formula,
     pub reactions: Range<ReactionId>,
-    /// The tokens whose gain is no constant. A rate equation has a companion law for each, at the rate times the gain.
-    pub gains: Vec<(SpeciesId, Formula, LawId)>,
+    /// The tokens whose gain is no constant. Constant gains are among the changes of the reactions.
+    pub gains: Vec<TokenGain>,
     /// An imported law may be a net rate, and a companion's gain may be a loss.
     pub may_be_negative: bool,
 }
 
+/// What each firing adds to a token, where that is a formula.
+#[derive(Debug)]
+pub(super) struct TokenGain {
+    pub token: SpeciesId,
+    pub amount: Formula,
+    /// The law that stands for it in rate equations. It adds 1 to the token, at the rate times the amount.
+    pub companion: LawId,
+}
+
 /// Counts from a list of amounts. A solver's slight undershoot is read as 0.
-pub(super) struct Amounts<'a>(pub &'a System, pub &'a [f64]);
+pub(super) struct Amounts<'a> {
+    system: &'a System,
+    amounts: &'a [f64],
+}
 
 impl Counts for Amounts<'_> {
     fn count(&self, sum: ComponentId) -> f64 {
-        self.0.network.sums[sum]
-            .iter()
-            .fold(0.0, |all, &(species, weight)| all + weight * self.1[species.index()].max(0.0))
+        let terms = self.system.network.sums[sum].iter();
+        terms.fold(0.0, |all, &(species, weight)| all + weight * self.amounts[species.index()].max(0.0))
     }
 }
 
@@ -65,63 +76,88 @@ fn inputs_of(formula: &Formula) -> impl Iterator<Item = Leaf> {
     formula.components.iter().copied().map(Leaf::Count).chain(formula.tokens.iter().copied().map(Leaf::Token))
 }
 
+/// Tokens are numbered after the species.
+fn token_species(network: &Network, token: TokenId) -> SpeciesId {
+    SpeciesId::new(network.species.len() + token.index())
+}
+
+fn check_counters(model: &Model, network: &Network) -> Result<(), Diagnostic> {
+    for law in &network.laws {
+        if let Some(overflow) = law.reactions.iter().find_map(Reaction::overflow) {
+            let name = model.signature.qualified(overflow.site);
+            let message =
+                format!("this can take counter `{name}` out of its range, which only an exact engine can catch");
+            let error = Diagnostic::error(model.rules[law.rule].span, message);
+            return Err(error.help("test the counter, as with `{<=N}`"));
+        }
+    }
+    Ok(())
+}
+
+/// Numbers the laws and their reactions: first those of the network, and then the companions.
+#[derive(Default)]
+struct Numbering {
+    laws: IndexVec<LawId, Law>,
+    reactions: IndexVec<ReactionId, Reaction>,
+    law_of: IndexVec<ReactionId, LawId>,
+}
+
+impl Numbering {
+    fn add_reactions(&mut self, reactions: impl Iterator<Item = Reaction>) -> Range<ReactionId> {
+        let first = self.reactions.next_idx();
+        self.reactions.extend(reactions);
+        self.law_of.resize(self.reactions.len(), self.laws.next_idx());
+        first..self.reactions.next_idx()
+    }
+
+    fn add_laws(&mut self, model: &Model, network: &Network) {
+        for law in &network.laws {
+            let tokens = law.tokens(model).iter();
+            let constant_gains =
+                tokens.filter_map(|(token, amount)| Some((token_species(network, *token), amount.expr.constant?)));
+            let reactions = self.add_reactions(law.reactions.iter().map(|each| {
+                let changes = each.changes.iter().copied().chain(constant_gains.clone());
+                Reaction::new(each.reactants.iter().copied(), changes, each.multiplicity)
+            }));
+            self.laws.push(Law {
+                rule: law.rule,
+                rate: law.rate.clone(),
+                reactions,
+                gains: Vec::new(),
+                may_be_negative: law.rewrite.is_none(),
+            });
+        }
+    }
+
+    fn add_companions(&mut self, model: &Model, network: &Network) {
+        for (id, law) in network.laws.iter_enumerated() {
+            for (token, amount) in law.tokens(model).iter().filter(|(_, amount)| amount.expr.constant.is_none()) {
+                let token = token_species(network, *token);
+                let ops = [&law.rate.expr.ops[..], &amount.expr.ops, &[Op::Binary(Binary::Multiply)]].concat();
+                let adds_one =
+                    |each: &Reaction| Reaction::new(each.reactants.iter().copied(), [(token, 1.0)], each.multiplicity);
+                let reactions = self.add_reactions(law.reactions.iter().map(adds_one));
+                let companion = self.laws.push(Law {
+                    rule: law.rule,
+                    rate: model.formula(ops, amount.span),
+                    reactions,
+                    gains: Vec::new(),
+                    may_be_negative: true,
+                });
+                self.laws[id].gains.push(TokenGain { token, amount: amount.clone(), companion });
+            }
+        }
+    }
+}
+
 impl System {
     pub fn new(model: &Arc<Model>, network: Arc<Network>, grain: Grain) -> Result<Self, Diagnostic> {
-        let species = network.species.len();
-        let token = |token: TokenId| SpeciesId::new(species + token.index());
-        let mut laws = IndexVec::new();
-        let mut reactions = IndexVec::new();
-        let mut law_of = IndexVec::new();
-        let mut add = |laws: &mut IndexVec<LawId, Law>, mut law: Law, members: &mut dyn Iterator<Item = Reaction>| {
-            law.reactions.start = reactions.next_idx();
-            reactions.extend(members);
-            law.reactions.end = reactions.next_idx();
-            law_of.resize(reactions.len(), laws.next_idx());
-            laws.push(law)
-        };
-        let blank = |rule, rate, may_be_negative| Law {
-            rule,
-            rate,
-            reactions: ReactionId::new(0)..ReactionId::new(0),
-            gains: Vec::new(),
-            may_be_negative,
-        };
-        for law in &network.laws {
-            if let Some(overflow) = law.reactions.iter().find_map(Reaction::overflow) {
-                let name = model.signature.qualified(overflow.site);
-                let message =
-                    format!("this can take counter `{name}` out of its range, which only an exact engine can catch");
-                return Err(
-                    Diagnostic::error(model.rules[law.rule].span, message).help("test the counter, as with `{<=N}`")
-                );
-            }
-            let tokens =
-                || law.tokens(model).iter().filter_map(|(id, amount)| Some((token(*id), amount.expr.constant?)));
-            let with_tokens = |each: &Reaction| {
-                Reaction::new(
-                    each.reactants.iter().copied(),
-                    each.changes.iter().copied().chain(tokens()),
-                    each.multiplicity,
-                )
-            };
-            add(
-                &mut laws,
-                blank(law.rule, law.rate.clone(), law.rewrite.is_none()),
-                &mut law.reactions.iter().map(with_tokens),
-            );
-        }
-        for (id, law) in network.laws.iter_enumerated() {
-            for (gainer, amount) in law.tokens(model).iter().filter(|(_, amount)| amount.expr.constant.is_none()) {
-                let ops = [&law.rate.expr.ops[..], &amount.expr.ops, &[Op::Binary(Binary::Multiply)]].concat();
-                let gain = |each: &Reaction| {
-                    Reaction::new(each.reactants.iter().copied(), [(token(*gainer), 1.0)], each.multiplicity)
-                };
-                let companion = blank(law.rule, model.formula(ops, amount.span), true);
-                let companion = add(&mut laws, companion, &mut law.reactions.iter().map(gain));
-                laws[id].gains.push((token(*gainer), amount.clone(), companion));
-            }
-        }
-        let size = species + model.tokens.len();
+        check_counters(model, &network)?;
+        let mut numbering = Numbering::default();
+        numbering.add_laws(model, &network);
+        numbering.add_companions(model, &network);
+        let Numbering { laws, reactions, law_of } = numbering;
+        let size = network.species.len() + model.tokens.len();
         let count = network.reaction_count();
         let reading = |reads: fn(&Formula) -> bool| -> Vec<_> {
             laws.iter_enumerated()
@@ -130,7 +166,7 @@ impl System {
                 .collect()
         };
         let reactants = reactions.iter_enumerated().take(count).flat_map(|(id, reaction): (_, &Reaction)| {
-            reaction.picks().filter(|pick| pick.1 == 0.0).map(move |(species, _)| (species, id))
+            reaction.picks().filter(|&(_, taken)| taken == 0.0).map(move |(species, _)| (species, id))
         });
         let mut system = Self {
             varying: reading(|rate| rate.expr.reads.varies()),
@@ -203,7 +239,7 @@ impl System {
     pub fn terms(&self, input: Leaf) -> impl Iterator<Item = (SpeciesId, f64)> {
         let (sum, token) = match input {
             Leaf::Count(sum) => (&self.network.sums[sum][..], None),
-            Leaf::Token(token) => (&[][..], Some((SpeciesId::new(self.network.species.len() + token.index()), 1.0))),
+            Leaf::Token(token) => (&[][..], Some((token_species(&self.network, token), 1.0))),
             _ => (&[][..], None),
         };
         sum.iter().copied().chain(token)
@@ -229,8 +265,24 @@ impl System {
 
     /// Every species that firing changes.
     pub fn changed_by(&self, reaction: ReactionId) -> impl Iterator<Item = SpeciesId> {
-        let tokens = self.laws[self.law_of[reaction]].gains.iter().map(|gain| gain.0);
-        self.reactions[reaction].changes.iter().map(|change| change.0).chain(tokens)
+        let tokens = self.laws[self.law_of[reaction]].gains.iter().map(|gain| gain.token);
+        self.reactions[reaction].changes.iter().map(|&(species, _)| species).chain(tokens)
+    }
+
+    /// Every species that some of these reactions change, in increasing order.
+    pub fn changed_by_any(&self, reactions: impl Iterator<Item = ReactionId>) -> Vec<SpeciesId> {
+        let mut species: Vec<_> = reactions.flat_map(|id| self.changed_by(id)).collect();
+        species.sort_unstable();
+        species.dedup();
+        species
+    }
+
+    pub fn rule_of(&self, reaction: ReactionId) -> RuleId {
+        self.laws[self.law_of[reaction]].rule
+    }
+
+    pub fn copy_tokens(&self, amounts: &[f64], quantities: &mut Quantities) {
+        quantities.tokens.raw.copy_from_slice(&amounts[self.network.species.len()..self.size]);
     }
 
     /// Evaluates formulas at these amounts.
@@ -240,8 +292,8 @@ impl System {
         quantities: &mut Quantities,
         work: impl FnOnce(&mut Scope<Amounts>) -> T,
     ) -> T {
-        quantities.tokens.raw.copy_from_slice(&amounts[self.network.species.len()..self.size]);
-        work(&mut Scope { model: &self.model, quantities, counts: &Amounts(self, amounts) })
+        self.copy_tokens(amounts, quantities);
+        work(&mut Scope { model: &self.model, quantities, counts: &Amounts { system: self, amounts } })
     }
 
     /// A species in a message.
@@ -259,7 +311,7 @@ impl System {
 
     /// A reaction's rule in a message.
     pub fn mention(&self, reaction: ReactionId) -> String {
-        self.model.mention(self.laws[self.law_of[reaction]].rule)
+        self.model.mention(self.rule_of(reaction))
     }
 
     /// The error for a rate that is negative, infinite or NaN.

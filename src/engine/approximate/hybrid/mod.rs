@@ -1,5 +1,9 @@
 //! Rate equations for the fast reactions, and single firings of the slow ones. With no slow reaction it is the ODE engine.
 //!
+//! `Hybrid::run` is the loop. It reviews which reactions are fast (`partition`, `regime`). It lets the solver step
+//! ahead, and finds how far into that step the slow weights hold and no condition changes (`lookahead`). It then draws
+//! slow firings up to there (`firing`), and starts over.
+//!
 //! The default is the improved HRSSA of Herajy and Heiner (2018). The other methods differ from it in three ways
 //! only: how long the weights of slow reactions hold, how a firing's time follows from them, and what restarts the solver.
 
@@ -11,7 +15,7 @@ mod thresholds;
 
 use super::noise::Omission;
 use super::ode::Tolerances;
-use super::sampler::Sampler;
+use super::sampler::{Sampler, TimedRates};
 use super::state::ApproximateState;
 use super::system::ReactionId;
 use super::{HybridMethod, Plan, Scheme, Stepper};
@@ -19,7 +23,7 @@ use crate::engine::{Goal, Stop};
 use crate::model::SpeciesId;
 use crate::model::expr::Interval;
 use crate::syntax::Diagnostic;
-use regime::Regime;
+use regime::{Regime, Role};
 use thresholds::Thresholds;
 
 /// The half-width of a fluctuation interval, and of the band within which the methods without rejection trust their weights.
@@ -50,12 +54,36 @@ pub(super) struct Hybrid<'a> {
     /// Until then the solver's step and the weights hold, and no threshold is crossed.
     clear_until: f64,
     obstacle: Obstacle,
-    /// The time of the fast amounts that the flask holds.
+    /// The time of the fast amounts that the run holds.
     synced: f64,
     /// The work since the partition was last reviewed.
     unreviewed: usize,
-    /// The time of a crossing, and the crossings since.
-    crossings: (f64, u32),
+    crossings: Crossings,
+}
+
+/// Crossings of a condition's threshold that follow each other closely.
+struct Crossings {
+    /// The time of the first.
+    since: f64,
+    count: u32,
+}
+
+impl Crossings {
+    /// Fails once there have been too many in next to no time.
+    fn note(&mut self, now: f64, duration: f64) -> Result<(), Diagnostic> {
+        if now - self.since <= 1e-6 * duration {
+            self.count += 1;
+        } else {
+            *self = Self { since: now, count: 0 };
+        }
+        if self.count == MOST_CROSSINGS {
+            let message =
+                format!("at time {now}, interventions keep pushing an amount back and forth across a threshold");
+            let help = "leave a gap between the threshold that turns something on and the one that turns it off";
+            return Err(Diagnostic::unplaced(message).help(help));
+        }
+        Ok(())
+    }
 }
 
 /// What happens at `clear_until`.
@@ -68,16 +96,21 @@ enum Obstacle {
     Threshold,
 }
 
+/// Two times, between which a watched species leaves its interval or its band.
+struct Exit {
+    inside: f64,
+    outside: f64,
+}
+
 impl<'a> Hybrid<'a> {
     pub fn new(plan: &'a Plan, flask: &mut ApproximateState) -> Self {
         let method = plan.hybrid_method();
         let rejects = matches!(method, HybridMethod::Ihrssa | HybridMethod::Hrssa);
         let margin = if rejects { MARGIN } else { 0.0 };
-        let mut sampler = Sampler::new(flask, margin, rejects || method == HybridMethod::HaseltineRawlings);
-        sampler.leads = matches!(method, HybridMethod::Accelerated | HybridMethod::Stepped);
-        if plan.scheme == Scheme::Hybrid {
-            flask.omission = Some(Omission::Fast { is_slow: sampler.is_member.clone(), averages_ways: false });
-        }
+        let holds_weights = matches!(method, HybridMethod::Accelerated | HybridMethod::Stepped);
+        let timed_rates = if holds_weights { TimedRates::Held } else { TimedRates::Followed };
+        let mut sampler = Sampler::new(flask, margin, timed_rates);
+        sampler.leads = holds_weights;
         if let Some(fast) = &plan.fast {
             let system = flask.system;
             flask.windowed.retain(|&law| system.members(law).any(|id| fast.get(id) == Some(&false)));
@@ -97,7 +130,7 @@ impl<'a> Hybrid<'a> {
             obstacle: Obstacle::None,
             synced: f64::NAN,
             unreviewed: 0,
-            crossings: (f64::NAN, 0),
+            crossings: Crossings { since: f64::NAN, count: 0 },
         }
     }
 
@@ -122,18 +155,26 @@ impl<'a> Hybrid<'a> {
         Tolerances::new(settings.rtol.unwrap_or(relative), settings.atol.unwrap_or(absolute), variables)
     }
 
+    /// Gives the run the fast amounts of a time within the solver's last step.
     fn sync(&mut self, flask: &mut ApproximateState, time: f64) -> Result<(), Diagnostic> {
-        match &mut self.regime {
-            Some(regime) if std::mem::replace(&mut self.synced, time) != time => regime.solver.interpolate(flask, time),
-            _ => Ok(()),
+        let Some(regime) = &mut self.regime else { return Ok(()) };
+        if self.synced == time {
+            return Ok(());
         }
+        self.synced = time;
+        regime.solver.interpolate(flask, time)
     }
 
     /// Asks for a new look ahead.
-    fn interrupt(&mut self, must_restart: bool) {
+    fn interrupt(&mut self) {
         self.clear_until = f64::NEG_INFINITY;
         self.obstacle = Obstacle::None;
-        self.must_restart |= must_restart;
+    }
+
+    /// The same, from a solver that starts afresh.
+    fn interrupt_solver(&mut self) {
+        self.interrupt();
+        self.must_restart = true;
     }
 
     /// The share by which time may change a rate within a window.
@@ -160,7 +201,7 @@ impl<'a> Hybrid<'a> {
         self.sync(flask, later)?;
         let ahead = amounts(flask);
         self.sync(flask, flask.now())?;
-        let Some(regime) = &mut self.regime else { return Ok(()) };
+        let regime = self.regime.as_mut().expect("some reactions are fast");
         let mut moved = Vec::<SpeciesId>::new();
         for (place, &species) in watched.iter().enumerate() {
             let now = flask.amount(species);
@@ -207,7 +248,7 @@ impl<'a> Hybrid<'a> {
     }
 
     /// Brackets the first time before `clear_until` at which a watched species leaves its interval or its band.
-    fn first_exit(&mut self, flask: &mut ApproximateState) -> Result<Option<(f64, f64)>, Diagnostic> {
+    fn first_exit(&mut self, flask: &mut ApproximateState) -> Result<Option<Exit>, Diagnostic> {
         let now = flask.now();
         if self.method == HybridMethod::HaseltineRawlings {
             self.centre_bands(flask)?;
@@ -219,7 +260,7 @@ impl<'a> Hybrid<'a> {
                 continue;
             }
             if inside == now && !self.is_inside(flask, now)? {
-                return Ok(Some((now, now.next_up().min(outside))));
+                return Ok(Some(Exit { inside: now, outside: now.next_up().min(outside) }));
             }
             // The next interval reaches to `outside`, so that must not lie far beyond the edge.
             for _ in 0..60 {
@@ -227,9 +268,13 @@ impl<'a> Hybrid<'a> {
                 if 8.0 * (outside - inside) <= outside - now || middle <= inside || middle >= outside {
                     break;
                 }
-                *(if self.is_inside(flask, middle)? { &mut inside } else { &mut outside }) = middle;
+                if self.is_inside(flask, middle)? {
+                    inside = middle;
+                } else {
+                    outside = middle;
+                }
             }
-            return Ok(Some((inside, outside)));
+            return Ok(Some(Exit { inside, outside }));
         }
         Ok(None)
     }
@@ -237,7 +282,7 @@ impl<'a> Hybrid<'a> {
     /// For the method that follows the propensities, a band only limits the stretch that one quadrature covers.
     fn centre_bands(&mut self, flask: &mut ApproximateState) -> Result<(), Diagnostic> {
         self.sync(flask, flask.now())?;
-        let Some(regime) = &mut self.regime else { return Ok(()) };
+        let regime = self.regime.as_mut().expect("some reactions are fast");
         for (&species, band) in regime.watched.iter().zip(&mut regime.bands) {
             let reach = bands::half_width(flask, &self.sampler, species);
             *band = Interval::new(flask.amount(species) - reach, flask.amount(species) + reach);
@@ -260,8 +305,9 @@ impl<'a> Hybrid<'a> {
                 return Ok(());
             }
         }
-        let Some(regime) = &mut self.regime else { return Ok(()) };
-        if std::mem::take(&mut self.must_restart) {
+        let regime = self.regime.as_mut().expect("the review has kept the partition");
+        if self.must_restart {
+            self.must_restart = false;
             regime.restart(flask, false)?;
         }
         if regime.solver.end <= now {
@@ -272,34 +318,46 @@ impl<'a> Hybrid<'a> {
         self.clear_until = regime.solver.end;
         self.obstacle = Obstacle::None;
         if !regime.watched.is_empty() {
-            if self.method == HybridMethod::Stepped {
-                let step = self.plan.settings.step.unwrap_or(1e-3 * flask.duration());
-                let grid = flask.span.0 + step * (((now - flask.span.0) / step + 1e-9).floor() + 1.0);
-                if grid <= self.clear_until {
-                    self.clear_until = grid.max(now.next_up());
-                    self.obstacle = Obstacle::Grid;
-                }
-            }
-            if let Some((inside, outside)) = self.first_exit(flask)? {
-                // The bands of Haseltine and Rawlings are centred afresh, so they must be left to make headway.
-                let end = if self.method == HybridMethod::HaseltineRawlings { outside } else { inside };
-                self.clear_until = end;
-                self.obstacle = Obstacle::Exit(outside);
-            }
-            flask.work += 16 * flask.system.size;
+            self.stop_where_weights_expire(flask)?;
         }
         if watches && self.clear_until > now {
-            self.sync(flask, now)?;
-            let Some(regime) = &mut self.regime else { return Ok(()) };
-            if let Some(crossing) = self.thresholds.first_crossing(flask, &mut regime.solver, self.clear_until) {
-                self.clear_until = crossing;
-                self.obstacle = Obstacle::Threshold;
-            }
+            self.stop_at_threshold(flask)?;
         }
         Ok(())
     }
 
-    /// The flask holds the amounts of the present.
+    /// Brings `clear_until` forward to where the slow weights no longer hold.
+    fn stop_where_weights_expire(&mut self, flask: &mut ApproximateState) -> Result<(), Diagnostic> {
+        if self.method == HybridMethod::Stepped {
+            let now = flask.now();
+            let step = self.plan.settings.step.unwrap_or(1e-3 * flask.duration());
+            let grid = flask.start + step * (((now - flask.start) / step + 1e-9).floor() + 1.0);
+            if grid <= self.clear_until {
+                self.clear_until = grid.max(now.next_up());
+                self.obstacle = Obstacle::Grid;
+            }
+        }
+        if let Some(Exit { inside, outside }) = self.first_exit(flask)? {
+            // The bands of Haseltine and Rawlings are centred afresh, so they must be left to make headway.
+            self.clear_until = if self.method == HybridMethod::HaseltineRawlings { outside } else { inside };
+            self.obstacle = Obstacle::Exit(outside);
+        }
+        flask.work += 16 * flask.system.size;
+        Ok(())
+    }
+
+    /// Brings `clear_until` forward to where a comparison in some condition changes.
+    fn stop_at_threshold(&mut self, flask: &mut ApproximateState) -> Result<(), Diagnostic> {
+        self.sync(flask, flask.now())?;
+        let regime = self.regime.as_mut().expect("some reactions are fast");
+        if let Some(crossing) = self.thresholds.first_crossing(flask, &mut regime.solver, self.clear_until) {
+            self.clear_until = crossing;
+            self.obstacle = Obstacle::Threshold;
+        }
+        Ok(())
+    }
+
+    /// Gives the audit a sample. The amounts must be those of the present.
     fn show_audit(&self, flask: &mut ApproximateState) {
         let Some(audit) = &mut flask.audit else { return };
         // A switch that holds an amount in place holds its noise too, which no linearisation sees.
@@ -312,7 +370,9 @@ impl<'a> Hybrid<'a> {
     /// Deals with what `look_ahead` saw coming. True if a condition may have changed.
     fn pass_obstacle(&mut self, flask: &mut ApproximateState) -> Result<bool, Diagnostic> {
         let now = flask.now();
-        match std::mem::replace(&mut self.obstacle, Obstacle::None) {
+        let obstacle = self.obstacle;
+        self.obstacle = Obstacle::None;
+        match obstacle {
             Obstacle::None => {}
             Obstacle::Grid => self.renew(flask, now)?,
             Obstacle::Exit(outside) => {
@@ -320,16 +380,7 @@ impl<'a> Hybrid<'a> {
                 self.must_restart |= self.method == HybridMethod::Hrssa;
             }
             Obstacle::Threshold => {
-                let is_near = now - self.crossings.0 <= 1e-6 * flask.duration();
-                self.crossings = if is_near { (self.crossings.0, self.crossings.1 + 1) } else { (now, 0) };
-                if self.crossings.1 == MOST_CROSSINGS {
-                    let error = Diagnostic::unplaced(format!(
-                        "at time {now}, interventions keep pushing an amount back and forth across a threshold"
-                    ));
-                    return Err(error.help(
-                        "leave a gap between the threshold that turns something on and the one that turns it off",
-                    ));
-                }
+                self.crossings.note(now, flask.duration())?;
                 return Ok(true);
             }
         }
@@ -369,22 +420,28 @@ impl<'a> Hybrid<'a> {
             self.hazard -= integral(1.0);
             return Ok(None);
         }
-        let halve = |share: f64, halving| {
-            Some(share + 0.5f64.powi(halving)).filter(|&more| integral(more) <= self.hazard).unwrap_or(share)
-        };
-        let time = until.min(now + length * (1..45).fold(0.0, halve));
-        self.weigh_at(flask, time).map(|_| Some(time))
+        // Bisection finds the share of the way at which the hazard is used up.
+        let mut share = 0.0;
+        for halving in 1..45 {
+            let further = share + 0.5f64.powi(halving);
+            if integral(further) <= self.hazard {
+                share = further;
+            }
+        }
+        let time = until.min(now + length * share);
+        self.weigh_at(flask, time)?;
+        Ok(Some(time))
     }
 
     /// Draws a slow reaction, and says whether it fired.
     fn try_firing(&mut self, flask: &mut ApproximateState) -> Result<bool, Diagnostic> {
-        self.hazard = flask.vessel.random.exponential();
+        self.hazard = flask.random().exponential();
         self.unreviewed += 1;
         if self.sampler.total() == 0.0 {
             return Ok(false);
         }
         let reaction = self.sampler.candidate(flask);
-        let role = self.regime.as_ref().map(|regime| regime.roles[reaction]).unwrap_or_default();
+        let role = self.regime.as_ref().map_or(Role::default(), |regime| regime.roles[reaction]);
         let always_restarts = !matches!(self.method, HybridMethod::Ihrssa | HybridMethod::Accelerated);
         if role.needs_amounts || always_restarts {
             self.sync(flask, flask.now())?;
@@ -392,12 +449,11 @@ impl<'a> Hybrid<'a> {
         if !self.sampler.accepts(flask, reaction)? {
             return Ok(false);
         }
-        if self
-            .regime
-            .as_ref()
-            .is_some_and(|regime| role.is_interface && !settling::gather(flask, &regime.subsystem, reaction))
+        if role.is_interface
+            && let Some(regime) = &self.regime
+            && !settling::gather(flask, &regime.subsystem, reaction)
         {
-            let rule = flask.system.model.mention(flask.system.laws[flask.system.law_of[reaction]].rule);
+            let rule = flask.system.mention(reaction);
             flask.report.doubts.insert(format!(
                 "firings of {rule} were dropped, since a fast species that it uses up could not be made up to one molecule"
             ));
@@ -405,9 +461,11 @@ impl<'a> Hybrid<'a> {
         }
         flask.fire(reaction)?;
         flask.report.exact_events += 1;
-        self.follow(flask, reaction, always_restarts || role.is_interface).map(|()| true)
+        self.follow(flask, reaction, always_restarts || role.is_interface)?;
+        Ok(true)
     }
 
+    /// Tells the sampler and the solver what a firing has changed.
     fn follow(
         &mut self,
         flask: &mut ApproximateState,
@@ -423,7 +481,7 @@ impl<'a> Hybrid<'a> {
             must_restart |= (flask.amount(species) - monitor.seen).abs() > monitor.leeway;
         }
         if must_restart {
-            self.interrupt(true);
+            self.interrupt_solver();
         }
         Ok(())
     }
@@ -444,7 +502,7 @@ impl<'a> Hybrid<'a> {
             if flask.needs_window(self.steadiness()) {
                 self.open_window(flask)?;
             }
-            if self.is_disturbed || self.unreviewed > 64 + flask.system.count {
+            if self.is_disturbed || self.is_review_due(flask) {
                 self.sync(flask, now)?;
                 self.show_audit(flask);
                 self.review(flask)?;
@@ -458,7 +516,7 @@ impl<'a> Hybrid<'a> {
             flask.set_time(candidate.unwrap_or(until));
             if candidate.is_some() && self.try_firing(flask)? && goal.watch {
                 // The firing may have moved the next crossing.
-                self.interrupt(false);
+                self.interrupt();
                 return Ok(Stop::Event);
             }
         }
@@ -468,19 +526,25 @@ impl<'a> Hybrid<'a> {
 impl<'a> Stepper<'a> for Hybrid<'a> {
     fn advance(&mut self, flask: &mut ApproximateState<'a>, goal: Goal) -> Result<Stop, Diagnostic> {
         if self.hazard.is_nan() {
-            self.hazard = flask.vessel.random.exponential();
+            self.hazard = flask.random().exponential();
         }
         if self.is_disturbed {
-            // The flask's amounts are newer than the solver's.
+            // The run's amounts are newer than the solver's.
             self.synced = flask.now();
         }
         let stop = self.run(flask, goal)?;
-        self.sync(flask, flask.now()).map(|()| stop)
+        self.sync(flask, flask.now())?;
+        Ok(stop)
+    }
+
+    fn omission(&self) -> Option<Omission> {
+        let is_slow = &self.sampler.is_member;
+        (self.plan.scheme == Scheme::Hybrid).then(|| Omission::Fast { is_slow: is_slow.clone(), averages_ways: false })
     }
 
     fn disturb(&mut self, flask: &mut ApproximateState<'a>) {
         self.thresholds.adopt_settings(flask);
         self.is_disturbed = true;
-        self.interrupt(true);
+        self.interrupt_solver();
     }
 }

@@ -38,6 +38,12 @@ struct Cost {
 }
 
 impl Hybrid<'_> {
+    pub(super) fn is_review_due(&self, flask: &ApproximateState) -> bool {
+        self.unreviewed > 64 + flask.system.count
+    }
+
+    /// Marks the reactions that are to be slow. It chooses between a careful partition, in which only busy reactions
+    /// are fast, and a coarse one, in which quiet ones are too.
     fn slow_reactions(&mut self, flask: &mut ApproximateState) -> Result<IndexVec<ReactionId, bool>, Diagnostic> {
         let system = flask.system;
         let mut propensities = IndexVec::new();
@@ -98,13 +104,12 @@ impl Hybrid<'_> {
 
     /// Revises the partition if that is due, and starts afresh after an intervention. True if it changed anything.
     ///
-    /// The flask holds the amounts of the present.
+    /// The amounts must be those of the present.
     pub(super) fn review(&mut self, flask: &mut ApproximateState) -> Result<bool, Diagnostic> {
         let plan = self.plan;
-        let system = flask.system;
         let is_scarce = |&species: &SpeciesId| flask.amount(species).abs() < 0.5 * ABUNDANT;
         let is_due = plan.fast.is_none()
-            && (self.unreviewed > 64 + system.count
+            && (self.is_review_due(flask)
                 || self.regime.iter().flat_map(|regime| &regime.subsystem.species).any(is_scarce));
         let is_disturbed = std::mem::take(&mut self.is_disturbed);
         if plan.fast.is_some() {
@@ -119,23 +124,7 @@ impl Hybrid<'_> {
             None => self.slow_reactions(flask)?,
         };
         if is_slow != self.sampler.is_member || self.lacks_scale {
-            let fast = || system.firing().filter(|&id| !is_slow[id]);
-            let subsystem = plan.subsystem.clone().unwrap_or_else(|| Arc::new(Subsystem::new(system, fast())));
-            if let Some(old) = &self.regime {
-                let leaving: Vec<_> =
-                    old.subsystem.species.iter().copied().filter(|&each| subsystem.place(each).is_none()).collect();
-                settling::make_whole(flask, &old.subsystem, &leaving);
-            }
-            flask.report.partitions += u64::from(plan.fast.is_none());
-            flask.report.fast.extend(fast().map(|id| system.laws[system.law_of[id]].rule));
-            if let Some(audit) = &mut flask.audit {
-                audit.change_omission(Omission::Fast { is_slow: is_slow.clone(), averages_ways: false });
-            }
-            let watches_all = self.method == HybridMethod::Hrssa;
-            let tolerances = self.tolerances(flask, subsystem.species.len());
-            self.regime = (!subsystem.species.is_empty())
-                .then(|| Regime::new(&plan.system, subsystem, &is_slow, watches_all, tolerances, flask));
-            self.sampler.is_member = is_slow;
+            self.adopt_partition(flask, is_slow);
         } else if !is_disturbed {
             return Ok(false);
         }
@@ -143,13 +132,37 @@ impl Hybrid<'_> {
             // A checkpoint holds fractions of the species that were fast then.
             settling::round_strays(flask, self.regime.as_ref().map(|regime| &*regime.subsystem));
         }
-        self.interrupt(false);
+        self.interrupt();
         self.must_restart = false;
         self.synced = flask.now();
         if let Some(regime) = &mut self.regime {
             regime.restart(flask, true)?;
         }
         self.sampler.reset(flask)?;
-        self.renew(flask, flask.now()).map(|()| true)
+        self.renew(flask, flask.now())?;
+        Ok(true)
+    }
+
+    /// Makes whole the species that turn slow, and sets up a solver for those that are fast.
+    fn adopt_partition(&mut self, flask: &mut ApproximateState, is_slow: IndexVec<ReactionId, bool>) {
+        let plan = self.plan;
+        let system = flask.system;
+        let fast = || system.firing().filter(|&id| !is_slow[id]);
+        let subsystem = plan.subsystem.clone().unwrap_or_else(|| Arc::new(Subsystem::new(system, fast())));
+        if let Some(old) = &self.regime {
+            let leaving: Vec<_> =
+                old.subsystem.species.iter().copied().filter(|&each| subsystem.place(each).is_none()).collect();
+            settling::make_whole(flask, &old.subsystem, &leaving);
+        }
+        flask.report.partitions += u64::from(plan.fast.is_none());
+        flask.report.fast.extend(fast().map(|id| system.rule_of(id)));
+        if let Some(audit) = &mut flask.audit {
+            audit.change_omission(Omission::Fast { is_slow: is_slow.clone(), averages_ways: false });
+        }
+        let watches_all = self.method == HybridMethod::Hrssa;
+        let tolerances = self.tolerances(flask, subsystem.species.len());
+        self.regime = (!subsystem.species.is_empty())
+            .then(|| Regime::new(&plan.system, subsystem, &is_slow, watches_all, tolerances, flask));
+        self.sampler.is_member = is_slow;
     }
 }

@@ -27,8 +27,14 @@ pub(super) struct Regime {
     pub bands: Vec<Interval>,
     /// The species that are slow, but read by fast reactions.
     pub monitored: IndexVec<SpeciesId, Option<Monitor>>,
-    /// The solver's varying rates that read one of them, and whether each may have a peak or a switch.
-    readers: Vec<(usize, bool)>,
+    /// The solver's varying rates that read one of them.
+    readers: Vec<Reader>,
+}
+
+struct Reader {
+    formula: usize,
+    /// It may have a peak or a switch.
+    is_sharp: bool,
 }
 
 #[derive(Clone, Copy, Default)]
@@ -55,8 +61,10 @@ pub(super) fn read_by(system: &System, reactions: impl Iterator<Item = ReactionI
         for &species in &system.reactions[id].reactants {
             is_read[species] = true;
         }
-        if last.replace(system.law_of[id]) != last {
-            for species in system.read_by(system.law_of[id]) {
+        let law = system.law_of[id];
+        if last != Some(law) {
+            last = Some(law);
+            for species in system.read_by(law) {
                 is_read[species] = true;
             }
         }
@@ -119,11 +127,12 @@ impl Regime {
             let sharpness = formulas.sharpness().into_iter().enumerate();
             self.readers = sharpness
                 .filter(|&(formula, _)| formulas.species_of(formula).any(|each| self.monitored[each].is_some()))
+                .map(|(formula, is_sharp)| Reader { formula, is_sharp })
                 .collect();
         }
         // A rate such as 1 - |A()| / 1000 can change far more than what it reads.
         let mut slopes = Vec::new();
-        for &(formula, is_sharp) in &self.readers {
+        for &Reader { formula, is_sharp } in &self.readers {
             formulas.slopes(formula, &mut slopes);
             for &(input, slope) in &slopes {
                 let leeway = if is_sharp { 0.0 } else { (2.0 * ABRUPT * formulas.value(formula) / slope).abs() };

@@ -11,11 +11,12 @@ use crate::engine::approximate::state::ApproximateState;
 use crate::engine::approximate::system::{ReactionId, System};
 use crate::model::SpeciesId;
 
+/// The net gains of some reactions that fire together.
 type Combination = BTreeMap<SpeciesId, f64>;
 
 /// Rounds at random, so that the mean stays.
 fn rounded(flask: &mut ApproximateState, amount: f64) -> f64 {
-    (amount + flask.vessel.random.uniform()).floor()
+    (amount + flask.random().uniform()).floor()
 }
 
 /// The least change that the reactions make to a species, if all their changes are multiples of it.
@@ -23,15 +24,43 @@ fn quantum(system: &System, reactions: &[ReactionId], species: SpeciesId) -> Opt
     if !system.is_token(species) {
         return Some(1.0);
     }
-    let changes =
-        || reactions.iter().flat_map(|&id| &system.reactions[id].changes).filter(|change| change.0 == species);
-    let least = changes().map(|change| change.1.abs()).reduce(f64::min)?;
-    let has_fixed_gains = system.laws.iter().flat_map(|law| &law.gains).all(|gain| gain.0 != species);
-    (has_fixed_gains && changes().all(|change| (change.1 / least).fract() == 0.0)).then_some(least)
+    let changes = reactions.iter().flat_map(|&id| &system.reactions[id].changes);
+    let mut gains = changes.filter(|&&(each, _)| each == species).map(|&(_, gain)| gain);
+    let least = gains.clone().map(f64::abs).reduce(f64::min)?;
+    let has_fixed_gains = system.laws.iter().flat_map(|law| &law.gains).all(|gain| gain.token != species);
+    (has_fixed_gains && gains.all(|gain| (gain / least).fract() == 0.0)).then_some(least)
 }
 
-/// `leaving` is in increasing order.
+/// Fires a combination so far that a species comes to a multiple of its quantum, if no amount turns negative by that.
+fn fire_until_whole(flask: &mut ApproximateState, pivot: &Combination, species: SpeciesId, quantum: f64) {
+    let amount = flask.amount(species);
+    let steps = amount / quantum;
+    let targets = [rounded(flask, steps), steps.floor(), steps.ceil()];
+    let candidates = targets.map(|steps| (steps * quantum - amount) / pivot[&species]);
+    let is_possible = |&times: &f64| {
+        pivot.iter().all(|(&each, gain)| flask.amount(each) + gain * times > -1e-6 || flask.system.is_token(each))
+    };
+    let times = candidates.into_iter().find(is_possible).unwrap_or(0.0);
+    for (&each, gain) in pivot {
+        *flask.amount_mut(each) += gain * times;
+    }
+}
+
+/// Subtracts from each combination so much of the pivot that it no longer changes a species.
+fn eliminate(combinations: &mut Vec<Combination>, pivot: &Combination, species: SpeciesId) {
+    for other in combinations.iter_mut() {
+        let Some(share) = other.get(&species).map(|gain| gain / pivot[&species]) else { continue };
+        for (&each, gain) in pivot {
+            *other.entry(each).or_default() -= share * gain;
+        }
+        other.retain(|_, gain| gain.abs() > 1e-9);
+    }
+    combinations.retain(|each| !each.is_empty());
+}
+
+/// Makes whole the species that are `leaving` the old subsystem.
 pub(super) fn make_whole(flask: &mut ApproximateState, old: &Subsystem, leaving: &[SpeciesId]) {
+    debug_assert!(leaving.is_sorted(), "it is searched by halving");
     let system = flask.system;
     let quanta: BTreeMap<_, _> =
         leaving.iter().filter_map(|&species| Some((species, quantum(system, &old.reactions, species)?))).collect();
@@ -49,25 +78,8 @@ pub(super) fn make_whole(flask: &mut ApproximateState, old: &Subsystem, leaving:
             let Some(pivot) = combinations.iter().filter(fits).min_by_key(|each| each.len()).cloned() else {
                 return true;
             };
-            let amount = flask.amount(species);
-            let times = |target: f64| (target - amount) / pivot[&species];
-            let steps = amount / quanta[&species];
-            let targets = [rounded(flask, steps), steps.floor(), steps.ceil()].map(|steps| steps * quanta[&species]);
-            let is_possible = |&times: &f64| {
-                pivot.iter().all(|(&each, gain)| flask.amount(each) + gain * times > -1e-6 || system.is_token(each))
-            };
-            let times = targets.into_iter().map(times).find(is_possible).unwrap_or(0.0);
-            for (&each, gain) in &pivot {
-                *flask.amount_mut(each) += gain * times;
-            }
-            for other in &mut combinations {
-                let Some(share) = other.get(&species).map(|gain| gain / pivot[&species]) else { continue };
-                for (&each, gain) in &pivot {
-                    *other.entry(each).or_default() -= share * gain;
-                }
-                other.retain(|_, gain| gain.abs() > 1e-9);
-            }
-            combinations.retain(|each| !each.is_empty());
+            fire_until_whole(flask, &pivot, species, quanta[&species]);
+            eliminate(&mut combinations, &pivot, species);
             false
         });
     }
@@ -84,6 +96,13 @@ pub(super) fn make_whole(flask: &mut ApproximateState, old: &Subsystem, leaving:
     }
 }
 
+/// A fast reaction that would make up what a species lacks, if it fired so many times.
+struct Supply {
+    id: ReactionId,
+    times: f64,
+    propensity: f64,
+}
+
 /// Brings each fast species that a slow reaction uses up to the whole molecules that it takes. False if that cannot be done.
 ///
 /// Half a complex stands for a whole one half of the time, so the busiest fast reaction that makes it fires the rest.
@@ -93,7 +112,7 @@ pub(super) fn gather(flask: &mut ApproximateState, fast: &Subsystem, reaction: R
         system.reactions[reaction]
             .changes
             .iter()
-            .filter(|change| change.1 < 0.0 && fast.place(change.0).is_some() && !system.is_token(change.0))
+            .filter(|&&(species, gain)| gain < 0.0 && fast.place(species).is_some() && !system.is_token(species))
     };
     if needs().all(|&(species, gain)| flask.amount(species) >= -gain) {
         return true;
@@ -101,19 +120,25 @@ pub(super) fn gather(flask: &mut ApproximateState, fast: &Subsystem, reaction: R
     let before = flask.amounts().to_vec();
     for &(species, gain) in needs() {
         let lack = -gain - flask.amount(species);
-        let way = |&id: &ReactionId| {
-            let times = lack / system.reactions[id].changes.iter().find(|change| change.0 == species)?.1;
+        let supply = |&id: &ReactionId| {
+            let (_, made) = system.reactions[id].changes.iter().find(|&&(each, _)| each == species)?;
+            let times = lack / made;
             let propensity = flask.propensity(id).ok().filter(|&propensity| propensity > 0.0)?;
-            (lack > 0.0 && times > 0.0 && flask.room(id, 1.0) >= times - 1e-6).then_some((id, times, propensity))
+            (lack > 0.0 && times > 0.0 && flask.room(id, 1.0) >= times - 1e-6).then_some(Supply {
+                id,
+                times,
+                propensity,
+            })
         };
-        if let Some((id, times, _)) = fast.reactions.iter().filter_map(way).max_by(|a, b| a.2.total_cmp(&b.2)) {
+        let busiest = fast.reactions.iter().filter_map(supply).max_by(|a, b| a.propensity.total_cmp(&b.propensity));
+        if let Some(Supply { id, times, .. }) = busiest {
             flask.shift(id, times.min(flask.room(id, 1.0)));
             *flask.amount_mut(species) = -gain;
         }
     }
     let is_enough = needs().all(|&(species, gain)| flask.amount(species) >= -gain);
     if !is_enough {
-        flask.vessel.contents.amounts = before;
+        flask.amounts_mut().copy_from_slice(&before);
     }
     is_enough
 }

@@ -8,7 +8,7 @@ use crate::model::expr::tape::{Cone, SwitchId, Switches};
 
 pub(super) struct Thresholds {
     conditions: Formulas,
-    /// Their comparisons of amounts, and what the arguments of those take.
+    /// Their comparisons of amounts, and the terms that the arguments of those need.
     switches: Vec<SwitchId>,
     arguments: Cone,
     path: Path,
@@ -22,19 +22,19 @@ struct Search<'s> {
 
 impl Thresholds {
     pub fn new(flask: &ApproximateState) -> Self {
-        let conditions = Formulas::of_conditions(flask.system, &flask.vessel.quantities, Switches::Comparisons);
+        let conditions = Formulas::of_conditions(flask.system, flask.quantities(), Switches::Comparisons);
         let switches: Vec<_> = conditions.tape.switches_in(&conditions.whole).collect();
         let arguments = conditions.tape.cone(switches.iter().map(|&switch| conditions.tape.switch(switch).argument));
         Self { path: Path::new(&conditions, &arguments), conditions, switches, arguments, amounts: Vec::new() }
     }
 
     pub fn adopt_settings(&mut self, flask: &ApproximateState) {
-        if !self.conditions.tape.is_current(&flask.vessel.quantities) {
+        if !self.conditions.tape.is_current(flask.quantities()) {
             *self = Self::new(flask);
         }
     }
 
-    /// Searches from the flask's time, whose amounts it holds, up to `end`.
+    /// Searches from the present up to `end`. The amounts must be those of the present.
     pub fn first_crossing(&mut self, flask: &mut ApproximateState, solver: &mut Solver, end: f64) -> Option<f64> {
         if self.switches.is_empty() {
             return None;

@@ -65,7 +65,7 @@ fn inner_times(flask: &ApproximateState, length: f64) -> Interval {
 
 impl Bounds {
     pub fn new(flask: &ApproximateState, kinetics: &Kinetics, epsilon: f64, least_changes: f64) -> Self {
-        let conditions = Formulas::of_conditions(flask.system, &flask.vessel.quantities, Switches::None);
+        let conditions = Formulas::of_conditions(flask.system, flask.quantities(), Switches::None);
         Self {
             epsilon,
             least_changes,
@@ -97,7 +97,7 @@ impl Bounds {
         ways == 0.0 || keeps_sign && range.width() * ways * length <= NEGLIGIBLE * self.epsilon
     }
 
-    /// `length` is finite, and `kinetics` is loaded with the flask's state. `watches` says whether conditions matter.
+    /// `length` is finite, and `kinetics` is loaded with the present amounts. `watches` says whether conditions matter.
     pub fn shorten(
         &mut self,
         flask: &mut ApproximateState,
@@ -150,7 +150,7 @@ impl Bounds {
             let starts_defined = formulas.value(formula).is_finite();
             if starts_defined && range.low == f64::NEG_INFINITY && range.high == f64::INFINITY {
                 for input in formulas.inputs_of(formula).filter(|&input| !formulas.is_count(input)) {
-                    reactions.extend(self.rate_pushes.0[input].iter().map(|push| push.reaction));
+                    reactions.extend(self.rate_pushes.reactions(input));
                 }
             }
         }

@@ -42,9 +42,55 @@ struct Candidate {
 pub(super) struct Implicit<'a> {
     system: &'a Arc<System>,
     pairs: Vec<Pair>,
+    /// The explicit leaps to make before the pairs are examined again.
     pub rest: u32,
     /// For the reactions of the last implicit leap.
-    equations: Option<(Vec<ReactionId>, Field, LinearSolver)>,
+    equations: Option<Equations>,
+}
+
+/// The rate equations of the reactions that are treated implicitly.
+struct Equations {
+    reactions: Vec<ReactionId>,
+    field: Field,
+    solver: LinearSolver,
+}
+
+impl Equations {
+    fn new(system: &Arc<System>, reactions: Vec<ReactionId>, flask: &ApproximateState) -> Self {
+        let subsystem = Arc::new(Subsystem::new(system, reactions.iter().copied()));
+        let mut field = Field::new(system, &subsystem, flask);
+        let solver = LinearSolver::new(field.shape());
+        Self { reactions, field, solver }
+    }
+
+    /// Solves x = known + step f(x) by Newton's method, from the field's amounts, and leaves the field with the fluxes at x.
+    /// False if that fails.
+    fn solve(&mut self, known: &[f64], step: f64, time: f64) -> bool {
+        let Self { field, solver, .. } = self;
+        let mut variables: Vec<_> = field.variables().collect();
+        let mut residual = vec![0.0; known.len()];
+        let mut matrix = vec![0.0; field.shape().len()];
+        for _ in 0..20 {
+            field.load(&variables, time);
+            field.derivative(&mut residual);
+            for place in 0..known.len() {
+                residual[place] = known[place] + step * residual[place] - variables[place];
+            }
+            let noise = 1e-13 * step * field.fluxes.iter().sum::<f64>();
+            if residual.iter().all(|error| error.abs() < 0.05 + noise) {
+                return true;
+            }
+            field.implicit_matrix(step, &mut matrix);
+            solver.factorise(&matrix);
+            if !solver.solve(&mut residual, &vec![1e-6; known.len()]) {
+                return false;
+            }
+            for (amount, change) in variables.iter_mut().zip(&residual) {
+                *amount = (*amount + change).max(0.1 * *amount);
+            }
+        }
+        false
+    }
 }
 
 impl<'a> Implicit<'a> {
@@ -52,7 +98,7 @@ impl<'a> Implicit<'a> {
         let mut pairs = IndexMap::<Vec<_>, Pair>::new();
         for id in system.firing().filter(|&id| system.laws[system.law_of[id]].gains.is_empty()) {
             let changes = &system.reactions[id].changes;
-            let Some(sign) = changes.first().map(|change| change.1.signum()) else { continue };
+            let Some(sign) = changes.first().map(|(_, gain)| gain.signum()) else { continue };
             let key = changes.iter().map(|&(species, gain)| (species, (sign * gain).to_bits())).collect();
             pairs.entry(key).or_default()[usize::from(sign < 0.0)].push(id);
         }
@@ -71,7 +117,7 @@ impl<'a> Implicit<'a> {
         for (side, sign) in pair.iter().zip([-1.0, 1.0]) {
             for &id in side {
                 kinetics.gradient(id, |species, slope| {
-                    if let Some(&(_, gain)) = changes.iter().find(|change| change.0 == species) {
+                    if let Some(&(_, gain)) = changes.iter().find(|&&(each, _)| each == species) {
                         rate += sign * gain * slope;
                     }
                 });
@@ -165,56 +211,28 @@ impl<'a> Implicit<'a> {
     ) -> bool {
         let system = self.system;
         let reactions: Vec<_> = system.firing().filter(|&id| parts[id] == Part::Implicit).collect();
-        let (_, field, solver) = match &mut self.equations {
-            Some(known) if known.0 == reactions => known,
-            unknown => {
-                let mut field = Field::new(system, &Arc::new(Subsystem::new(system, reactions.iter().copied())), flask);
-                let solver = LinearSolver::new(field.shape());
-                unknown.insert((reactions.clone(), field, solver))
-            }
+        let equations = match &mut self.equations {
+            Some(last) if last.reactions == reactions => last,
+            outdated => outdated.insert(Equations::new(system, reactions, flask)),
         };
-        field.adopt_settings(flask);
-        field.amounts.copy_from_slice(flask.amounts());
-        let subsystem = field.subsystem.clone();
-        let shape = field.shape();
-        let mut variables: Vec<_> = field.variables().collect();
-        let mut known = variables.clone();
-        for &id in &reactions {
+        equations.field.adopt_settings(flask);
+        equations.field.amounts.copy_from_slice(flask.amounts());
+        for &id in &equations.reactions {
             firings[id] -= propensities[id] * step;
         }
+        // Where the amounts would be after the explicit firings and the noise of the implicit ones.
+        let mut known: Vec<_> = equations.field.variables().collect();
         for (id, &times) in firings.iter_enumerated() {
-            let changes = system.reactions[id]
-                .changes
-                .iter()
-                .filter_map(|&(species, gain)| Some((subsystem.place(species)?, gain)));
-            for (place, gain) in changes {
+            for (place, gain) in equations.field.subsystem.changes(system, id) {
                 known[place] += gain * times;
             }
         }
-        let mut residual = vec![0.0; known.len()];
-        let mut matrix = vec![0.0; shape.len()];
-        for _ in 0..20 {
-            field.load(&variables, flask.rate_time());
-            field.derivative(&mut residual);
-            for place in 0..known.len() {
-                residual[place] = known[place] + step * residual[place] - variables[place];
-            }
-            let noise = 1e-13 * step * field.fluxes.iter().sum::<f64>();
-            if residual.iter().all(|error| error.abs() < 0.05 + noise) {
-                for (&id, flux) in reactions.iter().zip(&field.fluxes) {
-                    firings[id] = (firings[id] + step * flux + flask.vessel.random.uniform()).floor();
-                }
-                return true;
-            }
-            field.implicit_matrix(step, &mut matrix);
-            solver.factorise(&matrix);
-            if !solver.solve(&mut residual, &vec![1e-6; known.len()]) {
-                break;
-            }
-            for (amount, change) in variables.iter_mut().zip(&residual) {
-                *amount = (*amount + change).max(0.1 * *amount);
-            }
+        if !equations.solve(&known, step, flask.rate_time()) {
+            return false;
         }
-        false
+        for (&id, flux) in equations.reactions.iter().zip(&equations.field.fluxes) {
+            firings[id] = (firings[id] + step * flux + flask.random().uniform()).floor();
+        }
+        true
     }
 }

@@ -1,6 +1,10 @@
 //! Engines that fire many reactions in one step.
 //!
-//! Each step has two halves. The first fires at the propensities of the start. The second fires at twice those of the
+//! `tau` fires whole numbers of reactions, and `stepwise` their means with normal noise or rounded. For each step,
+//! `selection` proposes a length from how the amounts move (`motion`), and `bounds` shortens it near a switch or a
+//! threshold. Implicit leaps also pick the fast pairs to leap over (`implicit`, `stiff_block`).
+//!
+//! Each step then has two halves. The first fires at the propensities of the start. The second fires at twice those of the
 //! middle less those of the start, which makes up for what the first half missed. This is the weak trapezoidal method
 //! of Anderson and Mattingly (2011). Its error is of the second order, so growth does not lag and cycles do not widen.
 
@@ -16,7 +20,7 @@ mod tau;
 pub(super) use stepwise::Stepwise;
 pub(super) use tau::TauLeap;
 
-/// What a reaction does in a leap.
+/// How a leap fires a reaction.
 #[derive(Clone, Copy, PartialEq)]
 enum Part {
     Explicit,

@@ -14,7 +14,7 @@ use crate::network::Lists;
 /// The standard deviations of noise that a leap is allowed for.
 const REACH: f64 = 4.0;
 
-/// In a unit of time.
+/// The mean and the variance of a change in a unit of time.
 #[derive(Clone, Copy, Default)]
 pub(super) struct Motion {
     pub mean: f64,
@@ -27,13 +27,13 @@ pub(super) struct Motion {
 
 /// What one reaction does to an input. A gain that is no constant is absent.
 #[derive(Clone, Copy)]
-pub(super) struct Push {
-    pub reaction: ReactionId,
+struct Push {
+    reaction: ReactionId,
     gain: Option<f64>,
 }
 
 /// The reactions that change each input of some formulas. One that only moves copies within a count is not among them.
-pub(super) struct Pushes(pub Lists<InputId, Push>);
+pub(super) struct Pushes(Lists<InputId, Push>);
 
 impl Motion {
     #[inline]
@@ -76,33 +76,43 @@ impl Pushes {
             .indices()
             .flat_map(|input| formulas.terms[input].iter().map(move |&(species, weight)| (species, (input, weight))));
         let shares = Lists::<SpeciesId, _>::new(system.size, shares);
+        if inputs == 0 {
+            return Self(Lists::new(0, []));
+        }
         let mut pushes = Vec::new();
         let mut gains = Vec::new();
-        for reaction in system.firing().take_while(|_| inputs > 0) {
+        for reaction in system.firing() {
             gains.clear();
             for &(species, gain) in &system.reactions[reaction].changes {
                 gains.extend(shares[species].iter().map(|&(input, weight)| (input, weight * gain)));
             }
             gains.sort_by_key(|&(input, _)| input);
-            for same in gains.chunk_by(|a, b| a.0 == b.0) {
+            for same in gains.chunk_by(|(a, _), (b, _)| a == b) {
+                let (input, _) = same[0];
                 let gain: f64 = same.iter().map(|(_, gain)| gain).sum();
                 if gain != 0.0 {
-                    pushes.push((same[0].0, Push { reaction, gain: Some(gain) }));
+                    pushes.push((input, Push { reaction, gain: Some(gain) }));
                 }
             }
-            for &(token, ..) in &system.laws[system.law_of[reaction]].gains {
-                pushes.extend(shares[token].iter().map(|&(input, _)| (input, Push { reaction, gain: None })));
+            for gain in &system.laws[system.law_of[reaction]].gains {
+                pushes.extend(shares[gain.token].iter().map(|&(input, _)| (input, Push { reaction, gain: None })));
             }
         }
         Self(Lists::new(inputs, pushes))
+    }
+
+    pub fn reactions(&self, input: InputId) -> impl Iterator<Item = ReactionId> {
+        self.0[input].iter().map(|push| push.reaction)
     }
 
     pub fn motion(&self, input: InputId, terms: &[(SpeciesId, f64)], leap: &Leap) -> Motion {
         let mut motion = Motion::default();
         for &Push { reaction, gain } in &self.0[input] {
             if leap.parts[reaction] == Part::Explicit && leap.propensities[reaction] > 0.0 {
-                let token_gain = || leap.kinetics.changes(reaction).find(|change| change.0 == terms[0].0);
-                let gain = gain.or_else(|| token_gain().map(|change| change.1));
+                let gain = gain.or_else(|| {
+                    let (token, _) = terms[0];
+                    leap.kinetics.changes(reaction).find(|&(species, _)| species == token).map(|(_, gain)| gain)
+                });
                 motion.add(gain.unwrap_or(0.0), leap.propensities[reaction]);
             }
         }

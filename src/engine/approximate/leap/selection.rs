@@ -45,7 +45,7 @@ impl Selector {
         Self {
             epsilon,
             leeway: NOISE_LEEWAY,
-            orders: (0..system.size).map(SpeciesId::new).map(order).collect(),
+            orders: system.species().map(order).collect(),
             motions: index_vec![Motion::default(); system.size],
             relaxations: index_vec![0.0; system.size],
             sensitivities: index_vec![0.0; system.size],

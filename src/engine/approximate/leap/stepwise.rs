@@ -62,14 +62,13 @@ struct Shortfall {
 }
 
 impl<'a> Stepwise<'a> {
-    pub fn new(plan: &'a Plan, flask: &mut ApproximateState<'a>) -> Self {
+    pub fn new(plan: &'a Plan, flask: &ApproximateState<'a>) -> Self {
         let system = flask.system;
         let epsilon = plan.settings.epsilon();
         let kinetics = Kinetics::new(flask);
         let mut selector = Selector::new(&kinetics, epsilon);
         if plan.scheme == Scheme::Rounding {
             selector.ignore_noise();
-            flask.omission = Some(Omission::Rounding { time: 0.0 });
         }
         let zeros = index_vec![0.0; system.count];
         Self {
@@ -89,13 +88,13 @@ impl<'a> Stepwise<'a> {
         }
     }
 
-    /// The flask's rates and the propensities are those of the present.
+    /// The length of the next step. The rates have just been refreshed, and the propensities worked out.
     fn length(&mut self, flask: &mut ApproximateState<'a>, until: f64, watches: bool) -> f64 {
         let is_due = self.steps.is_multiple_of(STEPS_PER_CHECK);
         let is_bounded = self.bounds.has_work(&self.kinetics, watches);
         let fixed = self.plan.settings.step;
         if fixed.is_none() || is_due || is_bounded {
-            self.kinetics.load(flask.amounts(), flask.rate_time());
+            self.kinetics.finish_loading(flask.amounts());
         }
         let leap = Leap { kinetics: &self.kinetics, propensities: &self.propensities, parts: &self.parts };
         let length = match fixed {
@@ -135,7 +134,9 @@ impl<'a> Stepwise<'a> {
                 worst = Some((species, rate));
             }
         }
-        if let Some((species, _)) = worst.filter(|_| flask.report.doubts.len() < 3) {
+        if let Some((species, _)) = worst
+            && flask.report.doubts.len() < 3
+        {
             let name = flask.system.name(species);
             flask.report.doubts.insert(format!(
                 "a step of {step} is too long for the reactions of {name}; without `--step`, one is chosen"
@@ -162,7 +163,7 @@ impl<'a> Stepwise<'a> {
         self.firings.raw.fill(0.0);
         for id in turns(flask).filter(|&id| self.means[id] > 0.0) {
             let mean = self.means[id] * step;
-            let times = mean + mean.sqrt() * flask.vessel.random.normal();
+            let times = mean + mean.sqrt() * flask.random().normal();
             // Stopping a reaction where a species runs out keeps every conservation law, which clipping amounts would not.
             let possible = times.abs().min(flask.room(id, times.signum())).copysign(times);
             flask.shift(id, possible);
@@ -181,18 +182,19 @@ impl<'a> Stepwise<'a> {
         }
         if may_have_poles {
             for id in self.bounds.across_poles(flask, &mut self.kinetics, &self.before) {
-                flask.shift(id, -std::mem::take(&mut self.firings[id]));
+                flask.shift(id, -self.firings[id]);
+                self.firings[id] = 0.0;
             }
         }
         let species = flask.system.network.species.len();
-        for amount in flask.vessel.contents.amounts[..species].iter_mut().filter(|amount| **amount < 0.0) {
+        for amount in flask.amounts_mut()[..species].iter_mut().filter(|amount| **amount < 0.0) {
             *amount = 0.0;
         }
     }
 
     fn round(&mut self, flask: &mut ApproximateState, step: f64) {
         for id in turns(flask) {
-            let wanted = self.means[id] * step + flask.vessel.random.uniform();
+            let wanted = self.means[id] * step + flask.random().uniform();
             if wanted >= 1.0 {
                 let times = wanted.min(flask.room(id, 1.0)).floor();
                 flask.shift(id, times);
@@ -211,13 +213,14 @@ impl<'a> Stepwise<'a> {
         }
         let end = end_of_step(now, self.length(flask, until, goal.watch), until);
         if end == now {
-            let error = Diagnostic::unplaced(format!("at time {now}, the step is too short to move the clock"));
-            return Err(error.help("give a longer `--step`, or see whether some amount grows without bound"));
+            let message = format!("at time {now}, the step is too short to move the clock");
+            let help = "give a longer `--step`, or see whether some amount grows without bound";
+            return Err(Diagnostic::unplaced(message).help(help));
         }
         let half = 0.5 * (end - now);
         if self.steps.is_multiple_of(STEPS_PER_CHECK) {
             if let Some(audit) = &mut flask.audit {
-                audit.omission = Omission::Rounding { time: half };
+                audit.set_rounding_time(half);
             }
             flask.sample_audit();
             if self.plan.scheme == Scheme::Langevin {
@@ -239,10 +242,10 @@ impl<'a> Stepwise<'a> {
     }
 }
 
-/// Where two reactions want the same last molecule, the first gets it. So the turns start at a random one.
+/// Where two reactions want the same last molecule, the first gets it. So the order starts at a random one.
 fn turns(flask: &mut ApproximateState) -> impl Iterator<Item = ReactionId> + use<> {
     let count = flask.system.count;
-    let first = flask.vessel.random.below(count.max(1) as u32) as usize;
+    let first = flask.random().below(count.max(1) as u32) as usize;
     (first..count).chain(0..first).map(ReactionId::new)
 }
 
@@ -283,6 +286,10 @@ impl<'a> Stepper<'a> for Stepwise<'a> {
         if self.kinetics.adopt_settings(flask) {
             self.bounds.renew(flask, &self.kinetics);
         }
+    }
+
+    fn omission(&self) -> Option<Omission> {
+        (self.plan.scheme == Scheme::Rounding).then_some(Omission::Rounding { time: 0.0 })
     }
 
     /// A step depends on nothing but the state.

@@ -3,6 +3,7 @@
 //! An implicit leap puts them at their equilibrium and damps their noise. That is right only if all their modes die
 //! away, and if nothing responds to that noise.
 
+use index_vec::IndexVec;
 use nalgebra::DMatrix;
 
 use super::bounds::Bounds;
@@ -10,13 +11,9 @@ use crate::engine::approximate::formulas::Formulas;
 use crate::engine::approximate::kinetics::Kinetics;
 use crate::engine::approximate::noise::{Covariance, Linearisation, Places, slowest_decay};
 use crate::engine::approximate::state::ApproximateState;
-use crate::engine::approximate::system::ReactionId;
+use crate::engine::approximate::system::{ReactionId, System};
 use crate::model::expr::Interval;
 use crate::model::expr::tape::InputId;
-use index_vec::IndexVec;
-
-/// Eigenvalues cost the cube of the number of species.
-const MOST_DENSE: usize = 64;
 
 /// If curvature moves an equilibrium by this share of its spread, the noise is far from normal, and may even escape.
 const SKEW: f64 = 0.1;
@@ -33,26 +30,25 @@ pub(super) struct Examiner<'e, 'a> {
     pub watches: bool,
 }
 
+/// Plain binding and conversion use up all that they read, so they have no feedback to make them unstable.
+fn is_plain(system: &System, id: ReactionId) -> bool {
+    let reaction = &system.reactions[id];
+    let is_used = |&reactant| reaction.changes.iter().any(|&(each, gain)| each == reactant && gain < 0.0);
+    !system.laws[system.law_of[id]].rate.expr.reads.mixture && reaction.reactants.iter().all(is_used)
+}
+
 impl Examiner<'_, '_> {
     /// The rate of a block's slowest mode, if the block may be leapt over. `slowest_pair` is that of its pairs alone.
     pub fn examine(&mut self, reactions: &[ReactionId], slowest_pair: f64) -> Option<f64> {
         let system = self.flask.system;
-        let mut species: Vec<_> = reactions.iter().flat_map(|&id| system.changed_by(id)).collect();
-        species.sort_unstable();
-        species.dedup();
-        let is_dense = species.len() <= MOST_DENSE;
-        let places = Places::new(system, species, is_dense);
+        let places = Places::changed_by(system, reactions.iter().copied());
         let linearisation = Linearisation::new(&places, self.kinetics, reactions.iter().copied());
-        let slowest = if is_dense {
+        let slowest = if places.is_dense {
             slowest_decay(linearisation.jacobian.clone())?.min(slowest_pair)
+        } else if reactions.iter().all(|&id| is_plain(system, id)) {
+            slowest_pair
         } else {
-            // Plain binding and conversion have no feedback to make them unstable.
-            let is_plain = |&id: &ReactionId| {
-                let reaction = &system.reactions[id];
-                let is_used = |&reactant| reaction.changes.iter().any(|&(each, gain)| each == reactant && gain < 0.0);
-                !system.laws[system.law_of[id]].rate.expr.reads.mixture && reaction.reactants.iter().all(is_used)
-            };
-            reactions.iter().all(is_plain).then_some(slowest_pair)?
+            return None;
         };
         let noise = linearisation.stationary(self.kinetics, reactions, slowest);
         let stays_present =
@@ -126,7 +122,7 @@ impl Examiner<'_, '_> {
         let conditions = &mut self.bounds.conditions;
         conditions.load(self.flask.amounts(), now);
         let condition_ranges = ranges(conditions);
-        let rest_of_run = Interval::new(now, self.flask.span.1);
+        let rest_of_run = Interval::new(now, self.flask.limit);
         self.watches
             && (0..conditions.len()).any(|condition| {
                 is_moved(conditions, condition, &condition_ranges)

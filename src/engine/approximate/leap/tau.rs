@@ -9,7 +9,7 @@ use super::selection::Selector;
 use super::stiff_block::Examiner;
 use super::{Part, end_of_step, second_half};
 use crate::engine::approximate::kinetics::Kinetics;
-use crate::engine::approximate::sampler::Sampler;
+use crate::engine::approximate::sampler::{Sampler, TimedRates};
 use crate::engine::approximate::state::ApproximateState;
 use crate::engine::approximate::system::ReactionId;
 use crate::engine::approximate::{Plan, Scheme, Stepper};
@@ -50,7 +50,7 @@ impl<'a> TauLeap<'a> {
             bounds: Bounds::new(flask, &kinetics, epsilon, epsilon),
             kinetics,
             implicit: (plan.scheme == Scheme::ImplicitTauLeap).then(|| Implicit::new(&plan.system)),
-            sampler: Sampler::new(flask, 0.1, true),
+            sampler: Sampler::new(flask, 0.1, TimedRates::Followed),
             exact_left: 0,
             parts: index_vec![Part::Explicit; flask.system.count],
             propensities: zeros.clone(),
@@ -63,7 +63,7 @@ impl<'a> TauLeap<'a> {
 
     /// Makes one exact draw.
     fn draw(&mut self, flask: &mut ApproximateState, until: f64) -> Result<(), Diagnostic> {
-        let time = flask.now() + flask.vessel.random.exponential() / self.sampler.total();
+        let time = flask.now() + flask.random().exponential() / self.sampler.total();
         self.exact_left = if self.sampler.total() > 0.0 { self.exact_left - 1 } else { 0 };
         flask.set_time(time.min(until));
         if time >= until || time.is_nan() {
@@ -126,22 +126,20 @@ impl<'a> TauLeap<'a> {
                 self.exact_left = 10 * cost as u64;
                 return self.sampler.reset(flask);
             }
-            let wait = flask.vessel.random.exponential() / critical;
+            let wait = flask.random().exponential() / critical;
             let end = end_of_step(now, length, until);
             let is_cut = wait < end - now;
             let step = if is_cut { wait } else { end - now };
             if step == 0.0 && wait > 0.0 {
-                let error =
-                    Diagnostic::unplaced(format!("at time {now}, leaps have become too short to move the clock"));
-                return Err(
-                    error.help("some amount grows without bound, or a rate is enormous; `--engine auto` can say which")
-                );
+                let message = format!("at time {now}, leaps have become too short to move the clock");
+                let help = "some amount grows without bound, or a rate is enormous; `--engine auto` can say which";
+                return Err(Diagnostic::unplaced(message).help(help));
             }
             if self.fire_halves(flask, step) {
                 flask.set_time(if is_cut { now + wait } else { end });
                 return self.finish(flask, step, is_cut);
             }
-            flask.vessel.contents.amounts.copy_from_slice(&self.before);
+            flask.amounts_mut().copy_from_slice(&self.before);
             flask.set_time(now);
             flask.rates.clone_from(&self.kinetics.rates);
             length = 0.5 * step;
@@ -168,9 +166,10 @@ impl<'a> TauLeap<'a> {
     fn fire_half(&mut self, flask: &mut ApproximateState, step: f64) -> bool {
         for (id, firings) in self.firings.iter_mut_enumerated() {
             let mean = if self.parts[id] == Part::Critical { 0.0 } else { self.means[id] * step };
-            *firings = flask.vessel.random.poisson(mean);
+            *firings = flask.random().poisson(mean);
         }
-        if let Some(implicit) = self.implicit.as_mut().filter(|_| self.parts.contains(&Part::Implicit))
+        if let Some(implicit) = &mut self.implicit
+            && self.parts.contains(&Part::Implicit)
             && !implicit.correct(flask, &self.means, &self.parts, step, &mut self.firings)
         {
             return false;
@@ -205,16 +204,16 @@ impl<'a> TauLeap<'a> {
             self.means[id] = 0.5 * step * rise.max(0.0);
             hazard += self.means[id];
         }
-        if hazard > 0.0 && flask.vessel.random.uniform() < hazard {
-            let risen = ReactionId::new(select(self.means.iter().copied(), flask.vessel.random.uniform()));
+        if hazard > 0.0 && flask.random().uniform() < hazard {
+            let risen = ReactionId::new(select(self.means.iter().copied(), flask.random().uniform()));
             flask.fire(risen)?;
             self.kinetics.refresh(flask);
         }
         if is_cut {
             let weights =
                 system.firing().map(|id| if self.parts[id] == Part::Critical { self.propensities[id] } else { 0.0 });
-            let drawn = ReactionId::new(select(weights, flask.vessel.random.uniform()));
-            if flask.vessel.random.uniform() * self.propensities[drawn] < flask.propensity(drawn)? {
+            let drawn = ReactionId::new(select(weights, flask.random().uniform()));
+            if flask.random().uniform() * self.propensities[drawn] < flask.propensity(drawn)? {
                 flask.fire(drawn)?;
             }
         }
@@ -233,7 +232,7 @@ impl<'a> Stepper<'a> for TauLeap<'a> {
                 self.exact_left = 0;
             }
             let until = goal.time.min(flask.window.end);
-            let events = flask.vessel.quantities.events;
+            let events = flask.quantities().events;
             if self.exact_left > 0 {
                 self.draw(flask, until)?;
                 flask.work += 32 + flask.system.varying.len();
@@ -241,7 +240,7 @@ impl<'a> Stepper<'a> for TauLeap<'a> {
                 self.leap(flask, until, goal)?;
                 flask.work += 64 + 32 * (flask.system.count + self.kinetics.formulas.whole.terms().len());
             }
-            if goal.watch && flask.vessel.quantities.events != events {
+            if goal.watch && flask.quantities().events != events {
                 return Ok(Stop::Event);
             }
         }
@@ -276,6 +275,9 @@ impl<'a> Stepper<'a> for TauLeap<'a> {
         self.sampler.low = low.to_vec();
         self.sampler.high = high.to_vec();
         let holds_all = flask.system.species().all(|species| self.sampler.holds(species, flask.amount(species)));
-        holds_all.then(|| self.sampler.reweigh_all(flask).ok())?
+        if !holds_all {
+            return None;
+        }
+        self.sampler.reweigh_all(flask).ok()
     }
 }

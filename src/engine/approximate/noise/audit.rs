@@ -19,9 +19,6 @@ use crate::model::SpeciesId;
 use crate::model::expr::Interval;
 use crate::model::expr::tape::InputId;
 
-/// With more species than this, each one's noise is followed by itself.
-const MOST_DENSE: usize = 64;
-
 /// The equations are linearised again when the amounts have moved, and at least this often in a run.
 const LEAST_UPDATES: f64 = 20.0;
 
@@ -48,7 +45,7 @@ pub(crate) enum Omission {
 }
 
 pub(crate) struct Audit<'a> {
-    pub omission: Omission,
+    omission: Omission,
     kinetics: Kinetics<'a>,
     places: Rc<Places>,
     dropped: Covariance,
@@ -60,6 +57,7 @@ pub(crate) struct Audit<'a> {
     firings: IndexVec<ReactionId, Firings>,
     stretch: Stretch,
     judge: Judge,
+    /// The arithmetic that it may still do. It earns as much as the engine does, and is suspended while it is in debt.
     credit: f64,
     /// The engine's work when the credit was last topped up.
     work_seen: usize,
@@ -91,11 +89,8 @@ impl Omission {
 impl<'a> Audit<'a> {
     pub fn new(flask: &ApproximateState<'a>, omission: Omission) -> Self {
         let system = flask.system;
-        let mut species: Vec<_> = system.firing().flat_map(|id| system.changed_by(id)).collect();
-        species.sort_unstable();
-        species.dedup();
-        let size = species.len();
-        let places = Places::new(system, species, size <= MOST_DENSE);
+        let places = Places::changed_by(system, system.firing());
+        let size = places.species.len();
         Self {
             omission,
             kinetics: Kinetics::new(flask),
@@ -119,12 +114,17 @@ impl<'a> Audit<'a> {
         self.omission = omission;
     }
 
+    /// The engine now rounds the firings of a time this long. That holds for the present stretch too.
+    pub fn set_rounding_time(&mut self, time: f64) {
+        self.omission = Omission::Rounding { time };
+    }
+
     /// The engine has moved an amount to its equilibrium in no time.
     pub fn note_leap(&mut self, species: SpeciesId, change: f64) {
         self.stretch.leaps[species.index()] += change;
     }
 
-    /// The same for a leap at the very start of the stretch.
+    /// The same for a move at the very start of the stretch.
     pub fn note_first_leap(&mut self, species: SpeciesId, change: f64) {
         if let Some(place) = self.places.of(species) {
             self.errors[(place, LAG)] -= change;
@@ -165,9 +165,10 @@ impl<'a> Audit<'a> {
         self.stretch.start_again();
     }
 
-    /// Takes the flask's amounts, which are those of its present time.
+    /// Takes the run's amounts, which must be those of the present.
     pub fn sample(&mut self, flask: &ApproximateState) {
-        let work = flask.work - std::mem::replace(&mut self.work_seen, flask.work);
+        let work = flask.work - self.work_seen;
+        self.work_seen = flask.work;
         self.credit = ALLOWANCE.min(self.credit + work as f64);
         if self.strides_over_feature(flask) {
             // The noise that arises before a peak and that which arises after it do different things, so they are kept apart.
@@ -213,13 +214,15 @@ impl<'a> Audit<'a> {
         self.judge.sum_up(self.kinetics.system, &evidence, report);
     }
 
+    /// Carries the noise across the present stretch, and starts the next.
     fn update(&mut self) {
         let length = self.stretch.end - self.stretch.start;
         if length <= 0.0 {
             return;
         }
         self.is_resting = self.credit < if self.is_resting { ALLOWANCE } else { 0.0 };
-        if std::mem::take(&mut self.is_spoilt) || self.is_resting {
+        if self.is_spoilt || self.is_resting {
+            self.is_spoilt = false;
             return self.forget();
         }
         self.propagate(length);
@@ -239,7 +242,26 @@ impl<'a> Audit<'a> {
         self.kinetics.load(&means, time);
         let is_driven = self.driven_inputs();
         let is_swept = self.smooth_sweeps(time, &is_driven);
-        let mut linearisation = Linearisation::new(&self.places, &self.kinetics, system.firing());
+        let linearisation = self.linearise(&means);
+        let work = self.spread_noise(&linearisation, length);
+        // The noise that bends the rates is that of the stretch's end, since fast noise builds up at once.
+        let excesses = self.excesses(time, &is_swept, &is_driven);
+        self.carry_errors(&linearisation, &excesses, length);
+        if self.places.is_dense {
+            let matters = |each| self.dropped.get(each, each) > VARIANCE_ERROR * self.kept.get(each, each).max(0.0);
+            if let Some(species) =
+                escape::find(&mut self.kinetics, &linearisation, &self.dropped, &means, time, matters)
+            {
+                self.judge.note_brink(species, length);
+            }
+            self.credit -= (64 * self.places.species.len() * system.count) as f64;
+        }
+        self.credit -= (work + 64 * (system.count + self.kinetics.formulas.whole.terms().len())) as f64;
+    }
+
+    /// The kinetics are loaded at these means.
+    fn linearise(&self, means: &[f64]) -> Linearisation {
+        let mut linearisation = Linearisation::new(&self.places, &self.kinetics, self.kinetics.system.firing());
         for (place, species) in self.places.species.iter().enumerate() {
             // What is absent stays so, however well it would grow.
             if means[species.index()] == 0.0 {
@@ -247,41 +269,42 @@ impl<'a> Audit<'a> {
                 linearisation.jacobian[entry] = linearisation.jacobian[entry].min(0.0);
             }
         }
-        let noise = |is_dropped: bool| {
-            let variances = system.firing().map(|id| {
+        linearisation
+    }
+
+    /// Carries both covariances across the stretch. Gives the arithmetic that it took.
+    fn spread_noise(&mut self, linearisation: &Linearisation, length: f64) -> usize {
+        let diffusion = |part: fn(f64) -> f64| {
+            let variances = self.kinetics.system.firing().map(|id| {
                 let propensity = self.kinetics.propensity(id);
-                let share = self.omission.share(id, propensity);
-                (id, propensity * if is_dropped { share } else { 1.0 - share })
+                (id, propensity * part(self.omission.share(id, propensity)))
             });
             linearisation.diffusion(&self.kinetics, variances)
         };
-        let diffusions = vec![noise(true), noise(false)];
-        // The noise that bends the rates is that of the stretch's end, since fast noise builds up at once.
+        let dropped = diffusion(|dropped_share| dropped_share);
+        let kept = diffusion(|dropped_share| 1.0 - dropped_share);
+        let no_forcing = DMatrix::zeros(self.places.species.len(), 0);
+        let propagator = linearisation.propagator(vec![dropped, kept], no_forcing, length);
+        self.dropped.matrix = propagator.carry(&self.dropped.matrix, 0);
+        self.kept.matrix = propagator.carry(&self.kept.matrix, 1);
+        propagator.work
+    }
+
+    /// Carries the errors in the mean across the stretch, and adds those that arise in it.
+    fn carry_errors(&mut self, linearisation: &Linearisation, excesses: &IndexVec<ReactionId, f64>, length: f64) {
         let mut forcing = DMatrix::zeros(self.places.species.len(), 2);
-        let spreading = linearisation.propagator(diffusions, DMatrix::zeros(forcing.nrows(), 0), length);
-        self.dropped.matrix = spreading.carry(&self.dropped.matrix, 0);
-        self.kept.matrix = spreading.carry(&self.kept.matrix, 1);
-        for (id, excess) in self.excesses(time, &is_swept, &is_driven).into_iter_enumerated() {
+        for (id, &excess) in excesses.iter_enumerated() {
             self.firings[id].mean += length * self.kinetics.propensity(id);
             self.firings[id].missed += length * excess;
             for (species, gain) in self.kinetics.changes(id) {
-                forcing[(self.places.of(species).expect("it changes"), CURVATURE)] += gain * excess;
+                let place = self.places.of(species).expect("it changes");
+                forcing[(place, CURVATURE)] += gain * excess;
             }
         }
         for (place, species) in self.places.species.iter().enumerate() {
             forcing[(place, LAG)] = -self.stretch.leaps[species.index()] / length;
         }
         self.errors = linearisation.propagator(Vec::new(), forcing, length).carry_deviations(&self.errors);
-        if self.places.is_dense {
-            let matters = |each| self.dropped.get(each, each) > VARIANCE_ERROR * self.kept.get(each, each).max(0.0);
-            if let Some(species) =
-                escape::find(&mut self.kinetics, &linearisation, &self.dropped, (&means, time), matters)
-            {
-                self.judge.note_brink(species, length);
-            }
-            self.credit -= (64 * self.places.species.len() * system.count) as f64;
-        }
-        self.credit -= (spreading.work + 64 * (system.count + self.kinetics.formulas.whole.terms().len())) as f64;
     }
 
     /// Where the run sweeps through a peak or a switch of some rate, noise only makes that come a little earlier or later,

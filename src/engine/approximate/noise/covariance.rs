@@ -16,6 +16,9 @@ type Terms = [(SpeciesId, f64)];
 /// The noise is followed this many standard deviations out.
 const REACH: f64 = 4.0;
 
+/// With more species than this, each one's noise is followed by itself: whole matrices cost the cube of their number.
+const MOST_DENSE: usize = 64;
+
 /// Some species, numbered from 0.
 pub(crate) struct Places {
     pub species: Vec<SpeciesId>,
@@ -44,7 +47,19 @@ pub(crate) struct Averaging {
 }
 
 impl Places {
-    pub fn new(system: &System, species: Vec<SpeciesId>, is_dense: bool) -> Rc<Self> {
+    /// The species that these reactions change, with whole matrices if they are few.
+    pub fn changed_by(system: &System, reactions: impl Iterator<Item = ReactionId>) -> Rc<Self> {
+        let species = system.changed_by_any(reactions);
+        let is_dense = species.len() <= MOST_DENSE;
+        Self::new(system, species, is_dense)
+    }
+
+    /// With whole matrices, however many the species are.
+    pub fn dense(system: &System, species: Vec<SpeciesId>) -> Rc<Self> {
+        Self::new(system, species, true)
+    }
+
+    fn new(system: &System, species: Vec<SpeciesId>, is_dense: bool) -> Rc<Self> {
         let mut places = vec![None; system.size + 1];
         for (place, each) in species.iter().enumerate() {
             places[each.index()] = Some(place);
@@ -64,8 +79,10 @@ impl Places {
     pub fn entry(&self, row: SpeciesId, column: SpeciesId) -> Option<(usize, usize)> {
         if self.is_dense {
             self.of(row).zip(self.of(column))
+        } else if row == column {
+            self.of(row).map(|row| (row, 0))
         } else {
-            self.of(row).filter(|_| row == column).map(|row| (row, 0))
+            None
         }
     }
 }
@@ -86,7 +103,7 @@ impl Covariance {
             let partners = if self.places.is_dense {
                 b
             } else {
-                b.binary_search_by_key(&first, |term| term.0).map_or(&[][..], |place| &b[place..=place])
+                b.binary_search_by_key(&first, |&(species, _)| species).map_or(&[][..], |place| &b[place..=place])
             };
             for &(second, other) in partners {
                 sum += weight * other * self.get(first, second);

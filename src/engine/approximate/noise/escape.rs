@@ -13,7 +13,7 @@ const OWN_SHARE: f64 = 0.25;
 fn drift(kinetics: &Kinetics, species: SpeciesId) -> f64 {
     let mut sum = 0.0;
     for id in kinetics.system.firing() {
-        for (_, gain) in kinetics.changes(id).filter(|change| change.0 == species) {
+        for (_, gain) in kinetics.changes(id).filter(|&(each, _)| each == species) {
             sum += gain * kinetics.propensity(id);
         }
     }
@@ -27,7 +27,8 @@ pub(super) fn find(
     kinetics: &mut Kinetics,
     linearisation: &Linearisation,
     noise: &Covariance,
-    (means, time): (&[f64], f64),
+    means: &[f64],
+    time: f64,
     matters: impl Fn(SpeciesId) -> bool,
 ) -> Option<SpeciesId> {
     let all = &noise.places.species;

@@ -36,7 +36,7 @@ impl Stretch {
         }
     }
 
-    /// Goes this share of the straight way to the flask's state.
+    /// Goes this share of the straight way to the run's present amounts.
     pub fn extend_towards(&mut self, flask: &ApproximateState, share: f64) {
         let between = |old: f64, new: f64| if share == 1.0 { new } else { old + share * (new - old) };
         let end = between(self.end, flask.now());

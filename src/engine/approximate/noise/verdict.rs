@@ -43,9 +43,11 @@ const LONG_APPROACH: f64 = 0.25;
 
 const BETTER_ENGINES: &str = "`--engine tau-leap` and `--engine ssa` keep it";
 
+/// What the audit has found so far about each observable and each condition.
 pub(super) struct Judge {
     observables: Formulas,
     is_sharp: Vec<bool>,
+    /// The greatest value that each has had.
     peaks: Vec<f64>,
     /// The greatest standard deviation that each has lacked, where that was not small beside the one that it had.
     lacks: Vec<f64>,
@@ -75,6 +77,7 @@ struct Approach {
     has_held: bool,
 }
 
+/// What the audit knows at one moment.
 pub(super) struct Evidence<'e> {
     pub omission: &'e Omission,
     pub dropped: &'e Covariance,
@@ -85,7 +88,7 @@ pub(super) struct Evidence<'e> {
 
 fn observables(flask: &ApproximateState) -> Formulas {
     let formulas = flask.system.model.observables.iter().map(|observable| &observable.value);
-    Formulas::new(flask.system, &flask.vessel.quantities, formulas, Switches::None)
+    Formulas::new(flask.system, flask.quantities(), formulas, Switches::None)
 }
 
 impl Omission {
@@ -109,7 +112,7 @@ impl Evidence<'_> {
 impl Judge {
     pub fn new(flask: &ApproximateState) -> Self {
         let observables = observables(flask);
-        let conditions = Formulas::of_conditions(flask.system, &flask.vessel.quantities, Switches::None);
+        let conditions = Formulas::of_conditions(flask.system, flask.quantities(), Switches::None);
         Self {
             is_sharp: observables.sharpness(),
             peaks: vec![0.0; observables.len()],
@@ -128,7 +131,7 @@ impl Judge {
     pub fn adopt_settings(&mut self, flask: &ApproximateState) {
         self.observables = observables(flask);
         self.is_sharp = self.observables.sharpness();
-        self.conditions = Formulas::of_conditions(flask.system, &flask.vessel.quantities, Switches::None);
+        self.conditions = Formulas::of_conditions(flask.system, flask.quantities(), Switches::None);
     }
 
     /// An observable's derivatives by the amounts, in the order of the species.
@@ -196,6 +199,7 @@ impl Judge {
         }
     }
 
+    /// Holds the estimated error in each mean against the error that it may have.
     pub fn judge_means(
         &mut self,
         system: &System,
@@ -283,7 +287,10 @@ impl Judge {
             report.doubts.insert(format!(
                 "this engine leaves out {noise}, which could tip {species} over to another state; {BETTER_ENGINES}"
             ));
-        } else if let Some(name) = poorest.filter(|&observable| share_of_peak(observable) > WIDE).map(name) {
+        } else if let Some(observable) = poorest
+            && share_of_peak(observable) > WIDE
+        {
+            let name = name(observable);
             report.doubts.insert(format!(
                 "`{name}` has far too little spread, because this engine leaves out {noise}; {BETTER_ENGINES}"
             ));

@@ -169,17 +169,13 @@ impl diffsol_la::LinearSolver<Jacobian> for Newton {
     }
 
     fn solve_in_place(&self, vector: &mut Values) -> Result<(), LaError> {
-        let solve = |Parts { shared, solver, scales, .. }: &Parts| {
-            let mut scales = scales.borrow_mut();
-            scales.clear();
-            scales.extend(shared.tolerances.borrow().errors(shared.field.borrow().variables()));
-            solver.borrow_mut().solve(slice_mut(vector), &scales)
-        };
-        self.0
-            .as_ref()
-            .is_some_and(solve)
-            .then_some(())
-            .ok_or_else(|| LaError::Other("the matrix is singular".to_owned()))
+        let singular = || LaError::Other("the matrix is singular".to_owned());
+        let Parts { shared, solver, scales, .. } = self.0.as_ref().ok_or_else(singular)?;
+        let mut scales = scales.borrow_mut();
+        scales.clear();
+        scales.extend(shared.tolerances.borrow().errors(shared.field.borrow().variables()));
+        let is_solved = solver.borrow_mut().solve(slice_mut(vector), &scales);
+        if is_solved { Ok(()) } else { Err(singular()) }
     }
 
     fn solve_transpose_in_place(&self, _: &mut Values) -> Result<(), LaError> {

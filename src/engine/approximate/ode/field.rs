@@ -14,7 +14,17 @@ use crate::model::SpeciesId;
 use crate::model::expr::tape::{SwitchId, Switches};
 use crate::network::LawId;
 
-/// It has its own copy of the state, so that trial values never reach the run.
+/// No reactant is at this place.
+const SKIP_NONE: usize = usize::MAX;
+
+/// A law whose rate gave no meaningful flux.
+#[derive(Clone, Copy)]
+pub(crate) struct Fault {
+    pub law: LawId,
+    pub rate: f64,
+}
+
+/// The right side of the rate equations. It has its own copy of the amounts, so that trial values never reach the run.
 pub(crate) struct Field {
     pub system: Arc<System>,
     pub subsystem: Arc<Subsystem>,
@@ -31,8 +41,7 @@ pub(crate) struct Field {
     pub fluxes: Vec<f64>,
     /// The diagonal of the last Jacobian that a solver took.
     linearised: Vec<f64>,
-    /// A law, with its rate, that had no meaningful flux.
-    pub fault: Option<(LawId, f64)>,
+    pub fault: Option<Fault>,
 }
 
 impl Field {
@@ -47,7 +56,7 @@ impl Field {
         flask: &ApproximateState,
         wanted: Switches,
     ) -> Self {
-        let formulas = Formulas::of_rates(system, &flask.vessel.quantities, &subsystem.varying_laws(), wanted);
+        let formulas = Formulas::of_rates(system, flask.quantities(), &subsystem.varying_laws(), wanted);
         Self {
             system: system.clone(),
             subsystem: subsystem.clone(),
@@ -67,7 +76,7 @@ impl Field {
     /// Takes over what interventions can change besides amounts. True if the formulas had to be compiled again.
     pub fn adopt_settings(&mut self, flask: &ApproximateState) -> bool {
         self.rates.clone_from(&flask.rates);
-        let quantities = &flask.vessel.quantities;
+        let quantities = flask.quantities();
         if self.formulas.tape.is_current(quantities) {
             return false;
         }
@@ -165,7 +174,7 @@ impl Field {
             *flux = self.rates[law] * multiplicity * amounts[a.index()] * amounts[b.index()];
         }
         for &place in &subsystem.crowded {
-            self.fluxes[place] = self.rates[subsystem.terms[place].law] * self.mass_action(place, usize::MAX);
+            self.fluxes[place] = self.rates[subsystem.terms[place].law] * self.mass_action(place, SKIP_NONE);
         }
         for (row, out) in out.iter_mut().enumerate() {
             *out = weighted_sum(&subsystem.rows[row], &self.fluxes);
@@ -206,7 +215,9 @@ impl Field {
             let rate = self.rates[law];
             if !rate.is_finite() || self.is_negative(law) {
                 // A rate such as |B()| / |A()| may be undefined while nothing can fire.
-                self.fault = self.fault.or((self.mass_action(place, usize::MAX) > 0.0).then_some((law, rate)));
+                if self.fault.is_none() && self.mass_action(place, SKIP_NONE) > 0.0 {
+                    self.fault = Some(Fault { law, rate });
+                }
                 self.fluxes[place] = 0.0;
             }
         }
@@ -223,7 +234,7 @@ impl Field {
             *out = if self.fault.is_none() && slope.abs() < HUGE { slope } else { HUGE };
         }
         // The mildest is the nearest to the true state.
-        self.fault = self.fault.into_iter().chain(earlier).min_by(|a, b| a.1.abs().total_cmp(&b.1.abs()));
+        self.fault = self.fault.into_iter().chain(earlier).min_by(|a, b| a.rate.abs().total_cmp(&b.rate.abs()));
     }
 
     /// Lists the terms of the Jacobian as row, column and value, always in the same order.
@@ -231,10 +242,7 @@ impl Field {
         let system = &*self.system;
         let subsystem = &*self.subsystem;
         let mut visit = |row, column, value: f64| visit(row, column, if value.is_finite() { value } else { 0.0 });
-        let rows = |place: usize| {
-            let changes = system.reactions[subsystem.reactions[place]].changes.iter();
-            changes.filter_map(|&(species, gain)| Some((subsystem.place(species)?, gain)))
-        };
+        let rows = |place: usize| subsystem.changes(system, subsystem.reactions[place]);
         for (place, &id) in subsystem.reactions.iter().enumerate() {
             for (position, &reactant) in system.reactions[id].reactants.iter().enumerate() {
                 let Some(column) = subsystem.place(reactant) else { continue };
@@ -244,6 +252,7 @@ impl Field {
                 }
             }
         }
+        // A rate that varies adds its own slopes, times the net gains of its reactions at a rate of 1.
         let mut pushes = vec![0.0; if subsystem.varying.is_empty() { 0 } else { subsystem.species.len() }];
         let mut slopes = Vec::new();
         for (formula, varying) in subsystem.varying.iter().enumerate().filter(|(_, each)| !each.rows.is_empty()) {
@@ -251,7 +260,7 @@ impl Field {
                 pushes[row] = 0.0;
             }
             for place in varying.reactions.clone() {
-                let ways = self.mass_action(place, usize::MAX);
+                let ways = self.mass_action(place, SKIP_NONE);
                 for (row, gain) in rows(place) {
                     pushes[row] += gain * ways;
                 }
@@ -278,19 +287,18 @@ impl Field {
     }
 
     pub fn shape(&mut self) -> Arc<Shape> {
-        self.subsystem.clone().jacobian(|| self.entries()).0.clone()
+        self.subsystem.clone().jacobian(|| self.entries()).shape.clone()
     }
 
     /// In the order of the shape.
     pub fn jacobian(&mut self, values: &mut [f64]) {
         let subsystem = self.subsystem.clone();
-        let mut slots = subsystem.jacobian(|| self.entries()).1.iter();
+        let mut slots = subsystem.jacobian(|| self.entries()).slots.iter();
         let mut diagonal = vec![0.0; subsystem.species.len()];
         values.fill(0.0);
         self.partials(|row, column, value| {
-            if let Some(&slot) = slots.next() {
-                values[slot as usize] += value;
-            }
+            let slot = *slots.next().expect("the terms are always the same");
+            values[slot as usize] += value;
             if row == column {
                 diagonal[row] += value;
             }

@@ -14,6 +14,11 @@ pub(super) struct Gmres {
     unscaled: Vec<f64>,
 }
 
+struct Rotation {
+    cosine: f64,
+    sine: f64,
+}
+
 fn dot(a: &[f64], b: &[f64]) -> f64 {
     let (a, a_rest) = a.as_chunks::<4>();
     let (b, b_rest) = b.as_chunks::<4>();
@@ -36,7 +41,7 @@ impl Gmres {
         let goal = (TOLERANCE * (vector.len() as f64).sqrt()).min(REDUCTION * norm).max(1e-13 * norm);
         // The Hessenberg matrix by columns, kept triangular by Givens rotations, and the right side under the same.
         let mut triangle = Vec::<Vec<f64>>::new();
-        let mut rotations = Vec::<(f64, f64)>::new();
+        let mut rotations = Vec::<Rotation>::new();
         let mut target = vec![norm];
         while target[triangle.len()].abs() > goal && triangle.len() < MOST_ITERATIONS {
             let step = triangle.len();
@@ -61,9 +66,11 @@ impl Gmres {
             };
             let mut column: Vec<_> = known.iter().map(orthogonalise).collect();
             norm = dot(next, next).sqrt();
-            for (row, &(cosine, sine)) in rotations.iter().enumerate() {
-                (column[row], column[row + 1]) =
-                    (cosine * column[row] + sine * column[row + 1], cosine * column[row + 1] - sine * column[row]);
+            for (row, &Rotation { cosine, sine }) in rotations.iter().enumerate() {
+                let upper = column[row];
+                let lower = column[row + 1];
+                column[row] = cosine * upper + sine * lower;
+                column[row + 1] = cosine * lower - sine * upper;
             }
             let length = column[step].hypot(norm);
             let cosine = column[step] / length;
@@ -71,7 +78,7 @@ impl Gmres {
             column[step] = length;
             target.push(-sine * target[step]);
             target[step] *= cosine;
-            rotations.push((cosine, sine));
+            rotations.push(Rotation { cosine, sine });
             triangle.push(column);
         }
         let is_solved = target[triangle.len()].abs() <= goal;

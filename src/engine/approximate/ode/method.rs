@@ -28,12 +28,20 @@ self_cell!(
     }
 );
 
+/// Where a step has led.
+pub(super) struct Step {
+    pub end: f64,
+    pub next_length: f64,
+    /// It ends at the time that it was not to pass.
+    pub has_stopped: bool,
+}
+
 /// What both methods can do.
 pub(super) trait Method {
     fn begin(&mut self, variables: &Values, slope: &Values, step: f64);
 
-    /// Takes a step that does not pass `stop`. Gives the new time, the length for the next step, and whether it stopped.
-    fn advance(&mut self, stop: f64) -> Outcome<(f64, f64, bool)>;
+    /// Takes a step that does not pass `stop`.
+    fn advance(&mut self, stop: f64) -> Outcome<Step>;
 
     fn read(&self, time: f64, out: &mut Values) -> Outcome<()>;
 }
@@ -59,10 +67,10 @@ fn begin<'a, E: OdeEquations<V = Values, T = f64> + 'a>(
 fn advance<'a, E: OdeEquations<V = Values, T = f64> + 'a>(
     method: &mut impl OdeSolverMethod<'a, E>,
     stop: f64,
-) -> Outcome<(f64, f64, bool)> {
+) -> Outcome<Step> {
     // It refuses a stop that it has reached within rounding.
     let has_stopped = method.set_stop_time(stop).is_err() || method.step()? == OdeSolverStopReason::TstopReached;
-    Ok((method.state().t, method.state().h, has_stopped))
+    Ok(Step { end: method.state().t, next_length: method.state().h, has_stopped })
 }
 
 macro_rules! methods {
@@ -72,7 +80,7 @@ macro_rules! methods {
                 self.with_dependent_mut(|_, method| begin(method, variables, slope, step, $is_stiff));
             }
 
-            fn advance(&mut self, stop: f64) -> Outcome<(f64, f64, bool)> {
+            fn advance(&mut self, stop: f64) -> Outcome<Step> {
                 self.with_dependent_mut(|_, method| advance(method, stop))
             }
 

@@ -109,8 +109,9 @@ impl Peaks {
                 if trial.view(|_, path| self.has_pole(path, &sizes)) {
                     return Some(0.5 * (from + to));
                 }
-                let suspicion = trial.view(|formulas, path| self.suspicion(formulas, path));
-                if let Some(suspicion) = suspicion.filter(|_| to - from > SHORTEST_PIECE) {
+                if to - from > SHORTEST_PIECE
+                    && let Some(suspicion) = trial.view(|formulas, path| self.suspicion(formulas, path))
+                {
                     pending.push(Piece { from, to, suspicion });
                 }
             }

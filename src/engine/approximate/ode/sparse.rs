@@ -124,12 +124,14 @@ impl Pattern {
             }
             // Eliminating an entry brings in those of its pivot's row, which may have to be eliminated in turn.
             let mut next = 0;
-            while let Some(&pivot) = row.get(next).filter(|_| with_fill) {
+            while with_fill && let Some(&pivot) = row.get(next) {
                 if pivot < rank {
-                    let brought = &pattern.columns[pattern.upper(pivot as usize)];
-                    row.extend(
-                        brought.iter().filter(|&&column| std::mem::replace(&mut seen[column as usize], rank) != rank),
-                    );
+                    for &column in &pattern.columns[pattern.upper(pivot as usize)] {
+                        if seen[column as usize] != rank {
+                            seen[column as usize] = rank;
+                            row.push(column);
+                        }
+                    }
                 }
                 next += 1;
             }
@@ -183,14 +185,25 @@ impl LinearSolver {
     pub fn new(shape: Arc<Shape>) -> Self {
         let is_complete = shape.operations <= CHEAP_FILL * shape.len() as f64 + 1e4;
         let permuted = vec![0.0; shape.size()];
-        let (matrix, factors, gmres) = Default::default();
-        Self { is_complete, matrix, factors, spent: 0.0, gmres, scales: permuted.clone(), permuted, shape }
+
+        Self {
+            is_complete,
+            matrix: Vec::new(),
+            factors: Vec::new(),
+            spent: 0.0,
+            gmres: Gmres::default(),
+            scales: permuted.clone(),
+            permuted,
+            shape,
+        }
     }
 
     /// Takes a matrix, in the order of the shape.
     pub fn factorise(&mut self, values: &[f64]) {
+        debug_assert_eq!(values.len(), self.shape.len(), "each entry has a value");
         // Once iterating has cost more than complete factors would have, those are the better buy.
-        self.is_complete |= std::mem::take(&mut self.spent) > 3.0 * self.shape.operations;
+        self.is_complete |= self.spent > 3.0 * self.shape.operations;
+        self.spent = 0.0;
         let pattern = self.shape.pattern(self.is_complete);
         let factors = &mut self.factors;
         let work = &mut self.permuted;
@@ -208,7 +221,8 @@ impl LinearSolver {
                 work[pattern.columns[slot] as usize] = factors[slot];
             }
             for &pivot in &pattern.columns[pattern.starts[row]..pattern.diagonals[row]] {
-                let (pivot, upper) = (pivot as usize, pattern.upper(pivot as usize));
+                let pivot = pivot as usize;
+                let upper = pattern.upper(pivot);
                 let multiplier = work[pivot] * factors[pattern.diagonals[pivot]];
                 work[pivot] = multiplier;
                 if multiplier != 0.0 {
@@ -313,12 +327,17 @@ mod tests {
 
         /// Rates run from 0.01 to 1000, so GMRES gets nowhere in its 40 iterations without a good preconditioner.
         #[test]
-        fn both_ways_solve_the_system(conversions in prop::collection::vec((0..SIZE, 0..SIZE, -2.0..3.0f64), 400..1200), is_complete: bool) {
+        fn both_ways_solve_the_system(
+            conversions in prop::collection::vec((0..SIZE, 0..SIZE, -2.0..3.0f64), 400..1200),
+            is_complete: bool,
+        ) {
             let step = Step::new(&conversions, 1.0);
             let mut solver = step.solver(is_complete);
             let mut vector = step.right_side();
             prop_assert!(solver.solve(&mut vector, &[1e-5; SIZE]));
-            prop_assert!(vector.iter().zip(0..).all(|(found, expected)| (found - f64::from(expected)).abs() < 1e-3), "{vector:?}");
+            for (found, expected) in vector.iter().zip(0..) {
+                prop_assert!((found - f64::from(expected)).abs() < 1e-3, "{vector:?}");
+            }
             prop_assert!(is_complete || iterations(&solver) <= 30.0, "{}", iterations(&solver));
         }
     }

@@ -26,7 +26,14 @@ pub(crate) struct Subsystem {
     pub(super) rows: Lists<usize, (u32, f64)>,
     pub(super) varying: Vec<Varying>,
     /// Only a stiff problem needs it.
-    jacobian: OnceLock<(Arc<Shape>, Vec<u32>)>,
+    jacobian: OnceLock<JacobianLayout>,
+}
+
+#[derive(Debug)]
+pub(super) struct JacobianLayout {
+    pub shape: Arc<Shape>,
+    /// The place in the shape to which each term of the Jacobian is added.
+    pub slots: Vec<u32>,
 }
 
 /// A flux of the form `rate * multiplicity * first * second`.
@@ -53,9 +60,9 @@ impl Subsystem {
         let mut reactions: Vec<_> = reactions.filter(|&id| system.changed_by(id).next().is_some()).collect();
         let companions = |&id: &ReactionId| {
             let law = &system.laws[system.law_of[id]];
-            law.gains
-                .iter()
-                .map(move |gain| system.laws[gain.2].reactions.start + (id.index() - law.reactions.start.index()))
+            law.gains.iter().map(move |gain| {
+                system.laws[gain.companion].reactions.start + (id.index() - law.reactions.start.index())
+            })
         };
         reactions.extend(reactions.iter().flat_map(companions).collect::<Vec<_>>());
         reactions.sort_unstable();
@@ -80,18 +87,22 @@ impl Subsystem {
                 [0, 1].map(|place| reaction.reactants.get(place).copied().unwrap_or(SpeciesId::new(system.size)));
             Term { multiplicity: reaction.multiplicity, law: system.law_of[id], reactants }
         };
-        let varying = system.varying.iter().filter_map(|&law| {
-            let [first, end] = [law, law + 1].map(|law| reactions.partition_point(|&id| system.law_of[id] < law));
-            let mut rows: Vec<_> = reactions[first..end]
-                .iter()
-                .flat_map(|&id| &system.reactions[id].changes)
-                .map(|change| row(change.0))
-                .collect();
+        let mut varying = Vec::new();
+        for &law in &system.varying {
+            let first = reactions.partition_point(|&id| system.law_of[id] < law);
+            let end = reactions.partition_point(|&id| system.law_of[id] <= law);
+            if first == end {
+                continue;
+            }
+            let changes = reactions[first..end].iter().flat_map(|&id| &system.reactions[id].changes);
+            let mut rows: Vec<_> = changes.map(|&(species, _)| row(species)).collect();
             rows.sort_unstable();
             rows.dedup();
-            rows.truncate(if rows.len() * system.read_by(law).count() <= MOST_LAW_ENTRIES { rows.len() } else { 0 });
-            (first < end).then_some(Varying { law, reactions: first..end, rows })
-        });
+            if rows.len() * system.read_by(law).count() > MOST_LAW_ENTRIES {
+                rows.clear();
+            }
+            varying.push(Varying { law, reactions: first..end, rows });
+        }
         let is_crowded = |&place: &usize| match system.reactions[reactions[place]].reactants[..] {
             [a, b] => a == b && system.counts_molecules && places[a.index()].is_none(),
             ref reactants => reactants.len() > 2,
@@ -103,7 +114,7 @@ impl Subsystem {
                 species.len(),
                 changes().map(|(place, species, gain)| (row(species), (place as u32, gain))),
             ),
-            varying: varying.collect(),
+            varying,
             jacobian: OnceLock::new(),
             reactions,
             species,
@@ -114,6 +125,13 @@ impl Subsystem {
     #[inline]
     pub fn place(&self, species: SpeciesId) -> Option<usize> {
         self.places[species.index()].map(|place| place as usize)
+    }
+
+    /// What a reaction does to the variables, which are given by their places.
+    #[inline]
+    pub fn changes<'s>(&'s self, system: &'s System, reaction: ReactionId) -> impl Iterator<Item = (usize, f64)> + 's {
+        let changes = system.reactions[reaction].changes.iter();
+        changes.filter_map(|&(species, gain)| Some((self.place(species)?, gain)))
     }
 
     /// Splits reactions into the groups that change nothing that another group changes or reads. Each keeps their order.
@@ -140,13 +158,13 @@ impl Subsystem {
         self.varying.iter().map(|each| each.law).collect()
     }
 
-    /// The Jacobian's shape, and the place in it of each entry that `entries` lists as row and column.
-    pub(super) fn jacobian(&self, entries: impl FnOnce() -> Vec<(usize, usize)>) -> &(Arc<Shape>, Vec<u32>) {
+    /// `entries` lists the row and the column of each term. It is called only the first time.
+    pub(super) fn jacobian(&self, entries: impl FnOnce() -> Vec<(usize, usize)>) -> &JacobianLayout {
         self.jacobian.get_or_init(|| {
             let entries = entries();
             let shape = Shape::new(self.species.len(), &entries);
             let slots = entries.iter().map(|&(row, column)| shape.slot(row, column) as u32).collect();
-            (Arc::new(shape), slots)
+            JacobianLayout { shape: Arc::new(shape), slots }
         })
     }
 }

@@ -81,9 +81,11 @@ impl Switching {
                 let edge = switch.nearest_edge(argument);
                 let distance = (argument - edge).abs();
                 let may_slide = matches!(old, Mode::Held(_)) && edge == excursion.edge;
-                let width = if may_slide { ramp_width(field, id, tolerances) } else { None };
                 // It turns back without ever having left the band.
-                if let Some(width) = width.filter(|&width| excursion.furthest.max(distance) <= width) {
+                if may_slide
+                    && let Some(width) = ramp_width(field, id, tolerances)
+                    && excursion.furthest.max(distance) <= width
+                {
                     field.formulas.tape.set_mode(id, Mode::Sliding { edge, width });
                 }
                 if !field.formulas.tape.switch(id).admits(argument) {

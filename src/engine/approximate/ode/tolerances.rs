@@ -83,7 +83,9 @@ impl Tolerances {
                 }
             }
         }
-        std::mem::replace(&mut self.floors, floors) != self.floors
+        let has_changed = floors != self.floors;
+        self.floors = floors;
+        has_changed
     }
 }
 
@@ -92,10 +94,7 @@ fn growth_cycles(field: &Field, mut is_starved: Vec<bool>, least_supply: f64) ->
     let system = &*field.system;
     let subsystem = &*field.subsystem;
     let needs = |id| system.depends_on(id).filter_map(|species| subsystem.place(species));
-    let changes = |id: ReactionId| {
-        let changes = system.reactions[id].changes.iter();
-        changes.filter_map(|&(species, gain)| Some((subsystem.place(species)?, gain)))
-    };
+    let changes = |id| subsystem.changes(system, id);
     let is_net_rate = |id: ReactionId| {
         let law = &system.laws[system.law_of[id]];
         law.may_be_negative && law.rate.expr.reads.varies()

@@ -7,7 +7,7 @@ use std::sync::Arc;
 
 use nalgebra::{DMatrix, DVector};
 
-use super::approach;
+use super::approach::{self, Approach};
 use crate::engine::approximate::noise::slowest_decay;
 use crate::engine::approximate::ode::{Field, Subsystem};
 use crate::engine::approximate::state::ApproximateState;
@@ -31,10 +31,10 @@ const SCARCE: f64 = 10.0;
 const FAR_SHARE: f64 = 0.3;
 const FAR_MOLECULES: f64 = 3.0;
 
+/// Fast reactions that find their equilibrium together, apart from all others.
 pub(super) struct Block {
     field: Field,
-    /// Each conservation law, with the variable whose own equation it stands in for.
-    laws: Vec<(usize, Vec<f64>)>,
+    laws: Vec<ConservationLaw>,
     /// How often it has been solved. Stability is tested at each power of two.
     solves: u64,
     far_moves: u64,
@@ -60,44 +60,67 @@ pub(super) enum Failure {
     Sluggish(f64),
 }
 
-/// A basis of the weights under which no reaction changes the weighted sum, from the reduced row echelon form.
-fn conservation_laws(system: &System, subsystem: &Subsystem) -> Vec<(usize, Vec<f64>)> {
-    let size = subsystem.species.len();
-    let mut echelon: Vec<(usize, Vec<f64>)> = Vec::new();
-    let eliminate = |row: &mut Vec<f64>, (pivot, known): &(usize, Vec<f64>)| {
-        let share = row[*pivot];
-        for (entry, known) in row.iter_mut().zip(known).filter(|_| share != 0.0) {
-            *entry -= share * known;
-        }
-    };
-    for &id in &subsystem.reactions {
-        let mut row = vec![0.0; size];
-        for &(species, gain) in &system.reactions[id].changes {
-            if let Some(place) = subsystem.place(species) {
-                row[place] = gain;
+/// A weighted sum of the variables that no reaction changes.
+struct ConservationLaw {
+    /// The variable whose own equation it stands in for.
+    variable: usize,
+    weights: Vec<f64>,
+}
+
+impl ConservationLaw {
+    /// Whether it counts molecules, so that its total cannot be negative.
+    fn is_count(&self) -> bool {
+        self.weights.iter().all(|&weight| weight >= 0.0)
+    }
+}
+
+/// A row of the reduced row echelon form, which is 1 at its pivot.
+struct EchelonRow {
+    pivot: usize,
+    entries: Vec<f64>,
+}
+
+impl EchelonRow {
+    fn eliminate_from(&self, row: &mut [f64]) {
+        let share = row[self.pivot];
+        if share != 0.0 {
+            for (entry, own) in row.iter_mut().zip(&self.entries) {
+                *entry -= share * own;
             }
         }
+    }
+}
+
+/// A basis of them, from the reduced row echelon form of the stoichiometry.
+fn conservation_laws(system: &System, subsystem: &Subsystem) -> Vec<ConservationLaw> {
+    let size = subsystem.species.len();
+    let mut echelon: Vec<EchelonRow> = Vec::new();
+    for &id in &subsystem.reactions {
+        let mut row = vec![0.0; size];
+        for (place, gain) in subsystem.changes(system, id) {
+            row[place] = gain;
+        }
         for known in &echelon {
-            eliminate(&mut row, known);
+            known.eliminate_from(&mut row);
         }
         // Later species are the larger complexes, so this leaves the laws to the free agents.
         if let Some(pivot) = row.iter().rposition(|entry| entry.abs() > 1e-9) {
-            let new = (pivot, row.iter().map(|entry| entry / row[pivot]).collect());
-            for (_, known) in &mut echelon {
-                eliminate(known, &new);
+            let new = EchelonRow { pivot, entries: row.iter().map(|entry| entry / row[pivot]).collect() };
+            for known in &mut echelon {
+                new.eliminate_from(&mut known.entries);
             }
             echelon.push(new);
         }
     }
-    let law = |free: usize| {
+    let law = |variable: usize| {
         let mut weights = vec![0.0; size];
-        weights[free] = 1.0;
-        for (pivot, row) in &echelon {
-            weights[*pivot] = -row[free];
+        weights[variable] = 1.0;
+        for row in &echelon {
+            weights[row.pivot] = -row.entries[variable];
         }
-        (free, weights)
+        ConservationLaw { variable, weights }
     };
-    (0..size).filter(|place| echelon.iter().all(|(pivot, _)| pivot != place)).map(law).collect()
+    (0..size).filter(|&place| echelon.iter().all(|row| row.pivot != place)).map(law).collect()
 }
 
 fn dot(a: &[f64], b: &[f64]) -> f64 {
@@ -111,7 +134,8 @@ impl Block {
                 "fast reactions join {} species, and this engine takes at most {MAX_SPECIES}",
                 subsystem.species.len()
             );
-            return Err(Diagnostic::unplaced(message).help("name fewer rules with `--fast`, or pass `--engine hybrid`"));
+            let help = "name fewer rules with `--fast`, or pass `--engine hybrid`";
+            return Err(Diagnostic::unplaced(message).help(help));
         }
         Ok(Self {
             field: Field::new(system, subsystem, flask),
@@ -138,17 +162,14 @@ impl Block {
         self.field.adopt_settings(flask);
     }
 
-    /// Brings the flask's amounts to equilibrium. A slow reaction may have left one of them below 0.
+    /// Brings the run's amounts to equilibrium. A slow reaction may have left one of them below 0.
+    ///
+    /// `is_new` says that they come from the initial state or an intervention.
     pub fn settle(&mut self, flask: &mut ApproximateState, is_new: bool) -> Result<(), Failure> {
         self.field.amounts.copy_from_slice(flask.amounts());
         let mut amounts: Vec<_> = self.field.variables().collect();
-        let totals: Vec<_> = self.laws.iter().map(|(_, weights)| dot(weights, &amounts)).collect();
-        if self
-            .laws
-            .iter()
-            .zip(&totals)
-            .any(|((_, weights), &total)| total < -1e-6 && weights.iter().all(|&weight| weight >= 0.0))
-        {
+        let totals: Vec<_> = self.laws.iter().map(|law| dot(&law.weights, &amounts)).collect();
+        if self.laws.iter().zip(&totals).any(|(law, &total)| total < -1e-6 && law.is_count()) {
             return Err(Failure::Shortage);
         }
         let was_short = amounts.iter().any(|&amount| amount < 0.0);
@@ -163,7 +184,9 @@ impl Block {
         // With no slope at all, nothing holds the amounts where the search happened to land.
         let mut moves =
             self.subsystem().species.iter().zip(&amounts).map(|(&species, amount)| amount - flask.amount(species));
-        if let Some(place) = moves.position(|moved| moved > 1.0).filter(|_| jacobian.amax() == 0.0) {
+        if let Some(place) = moves.position(|moved| moved > 1.0)
+            && jacobian.amax() == 0.0
+        {
             return Err(Failure::Restless(place));
         }
         let is_far = start.iter().zip(&amounts).any(|(a, b)| (a - b).abs() > FAR_MOLECULES.max(FAR_SHARE * a.max(*b)));
@@ -175,7 +198,17 @@ impl Block {
             flask.work += 16 * amounts.len().pow(3);
         }
         if is_timed {
-            self.time_approach(flask, &start, &amounts, is_far && !was_short, is_new)?;
+            let approach = if is_far && !was_short {
+                self.time_approach(flask, &start, &amounts)?
+            } else {
+                Approach { time: 0.0, delay: 1.0 / self.slowest }
+            };
+            if is_new {
+                self.arrival = approach.time;
+                if approach.delay > SLUGGISH * flask.duration() {
+                    return Err(Failure::Sluggish(approach.delay));
+                }
+            }
         }
         for (&species, amount) in self.subsystem().species.iter().zip(amounts) {
             *flask.amount_mut(species) = amount;
@@ -187,50 +220,39 @@ impl Block {
         Ok(())
     }
 
+    /// Follows a far move, to see how long it takes.
     fn time_approach(
         &mut self,
         flask: &mut ApproximateState,
         start: &[f64],
         equilibrium: &[f64],
-        is_far: bool,
-        is_new: bool,
-    ) -> Result<(), Failure> {
-        let mut delay = 1.0 / self.slowest;
-        let mut arrival = 0.0;
-        if is_far {
-            let time = flask.window.middle();
-            let approach = approach::follow(&mut self.field, start, equilibrium, time).ok_or(Failure::Unreached)?;
-            self.field.load(equilibrium, time);
-            self.field.derivative(&mut vec![0.0; start.len()]);
-            self.field.fault = None;
-            flask.work += 2000 * self.field.size();
-            delay = delay.max(approach.delay);
-            arrival = approach.time;
-            self.sluggishness = if self.slowest.is_finite() { delay * self.slowest } else { 1.0 };
-        }
-        if is_new {
-            self.arrival = arrival;
-            if delay > SLUGGISH * flask.duration() {
-                return Err(Failure::Sluggish(delay));
-            }
-        }
-        Ok(())
+    ) -> Result<Approach, Failure> {
+        let time = flask.window.middle();
+        let approach = approach::follow(&mut self.field, start, equilibrium, time).ok_or(Failure::Unreached)?;
+        self.field.load(equilibrium, time);
+        self.field.derivative(&mut vec![0.0; start.len()]);
+        self.field.fault = None;
+        flask.work += 2000 * self.field.size();
+        let delay = (1.0 / self.slowest).max(approach.delay);
+        self.sluggishness = if self.slowest.is_finite() { delay * self.slowest } else { 1.0 };
+        Ok(Approach { delay, ..approach })
     }
 
     fn doubt_scarce_partners(&mut self, flask: &mut ApproximateState, totals: &[f64]) {
         let system = flask.system;
         let subsystem = &*self.field.subsystem;
         let is_scarce = |place: usize| {
-            self.laws.iter().zip(totals).any(|((_, weights), total)| {
-                (0.5..SCARCE).contains(&(total / weights[place])) && weights.iter().all(|&weight| weight >= 0.0)
-            })
+            self.laws
+                .iter()
+                .zip(totals)
+                .any(|(law, total)| (0.5..SCARCE).contains(&(total / law.weights[place])) && law.is_count())
         };
         let joins_scarce = |id: &&ReactionId| {
             let places = system.reactions[**id].reactants.iter().filter_map(|&species| subsystem.place(species));
             places.clone().count() > 1 && places.into_iter().all(is_scarce)
         };
         if let Some(&id) = subsystem.reactions.iter().find(joins_scarce) {
-            let rule = system.model.mention(system.laws[system.law_of[id]].rule);
+            let rule = system.mention(id);
             flask.report.doubts.insert(format!(
                 "{rule} joins species that each have under {SCARCE} copies, where its equilibrium is biased; `ssa` is not"
             ));
@@ -263,16 +285,17 @@ impl Block {
             amounts.clone_into(&mut previous);
             self.field.dense_jacobian(&mut rows);
             let jacobian = DMatrix::from_row_slice(size, size, &rows);
-            let fastest = Some(jacobian.diagonal().amax()).filter(|&rate| rate > 0.0).unwrap_or(1.0);
+            let fastest = jacobian.diagonal().amax();
+            let fastest = if fastest > 0.0 { fastest } else { 1.0 };
             let mut matrix = DMatrix::identity(size, size) / step - &jacobian / fastest;
             let mut change = &slope / fastest;
-            for ((row, weights), total) in self.laws.iter().zip(totals) {
-                matrix.row_mut(*row).copy_from_slice(weights);
-                change[*row] = total - dot(weights, amounts);
+            for (law, total) in self.laws.iter().zip(totals) {
+                matrix.row_mut(law.variable).copy_from_slice(&law.weights);
+                change[law.variable] = total - dot(&law.weights, amounts);
             }
             let is_solved = matrix.lu().solve_mut(&mut change) && change.iter().all(|entry| entry.is_finite());
             let relative = |place: usize| change[place].abs() / (1.0 + amounts[place]);
-            worst = (0..size).max_by(|&a, &b| relative(a).total_cmp(&relative(b))).unwrap_or(0);
+            worst = (0..size).max_by(|&a, &b| relative(a).total_cmp(&relative(b))).expect("a block has species");
             let is_at_rest = is_solved && step == LONGEST_STEP && relative(worst) < 1e-7;
             let is_sound =
                 is_solved && (0..size).all(|place| amounts[place] + change[place] > -1e-7 * (1.0 + amounts[place]));
@@ -293,29 +316,24 @@ impl Block {
     pub fn explain(&self, flask: &ApproximateState, failure: Failure) -> Diagnostic {
         let system = flask.system;
         let species = &self.subsystem().species;
-        if let Some((law, rate)) = self.field.fault {
-            return system.bad_rate(law, rate, flask.now());
+        if let Some(fault) = self.field.fault {
+            return system.bad_rate(fault.law, fault.rate, flask.now());
         }
+        let name = system.name(species[if let Failure::Restless(place) = failure { place } else { 0 }]);
         let cause = match failure {
-            Failure::Restless(place) => format!("{} does not come to rest", system.name(species[place])),
-            Failure::Unstable => format!("{} oscillates or runs away from it", system.name(species[0])),
-            Failure::Unreached => {
-                format!(
-                    "they do not lead {} to the one that was found, so there may be several",
-                    system.name(species[0])
-                )
+            Failure::Restless(_) => format!("{name} does not come to rest"),
+            Failure::Unstable => format!("{name} oscillates or runs away from it"),
+            Failure::Unreached => format!("they do not lead {name} to the one that was found, so there may be several"),
+            Failure::Sluggish(time) => {
+                format!("{name} takes a time of {time:.2e} to relax, which is too long for this run")
             }
-            Failure::Sluggish(time) => format!(
-                "{} takes a time of {time:.2e} to relax, which is too long for this run",
-                system.name(species[0])
-            ),
-            Failure::Shortage => format!("{} would be negative", system.name(species[0])),
+            Failure::Shortage => format!("{name} would be negative"),
         };
-        let rule = system.laws[system.law_of[self.subsystem().reactions[0]]].rule;
-        Diagnostic::error(
-            system.model.rules[rule].span,
-            format!("at time {}, the fast rules are at no equilibrium: {cause}", flask.now()),
-        )
-        .help("`--fast` should name rules together with those that undo them; `--engine hybrid` needs no equilibrium")
+        let rule = system.rule_of(self.subsystem().reactions[0]);
+        let now = flask.now();
+        let message = format!("at time {now}, the fast rules are at no equilibrium: {cause}");
+        let help =
+            "`--fast` should name rules together with those that undo them; `--engine hybrid` needs no equilibrium";
+        Diagnostic::error(system.model.rules[rule].span, message).help(help)
     }
 }

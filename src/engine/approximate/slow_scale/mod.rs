@@ -1,5 +1,9 @@
 //! The multiscale SSA (Cao, Gillespie and Petzold, 2005): only slow reactions fire, and the fast ones are at a partial
 //! equilibrium. A fast species holds its mean there, so it has none of its own fluctuations.
+//!
+//! The fast reactions are split into independent blocks. After each slow firing, the blocks that it touched are brought
+//! to `equilibrium`, their `moments` are updated, and the slow reactions are weighed again. After a far move,
+//! `approach` checks how long the way there would really take.
 
 mod approach;
 mod equilibrium;
@@ -12,7 +16,7 @@ use index_vec::IndexVec;
 use super::kinetics::Kinetics;
 use super::noise::Omission;
 use super::ode::Subsystem;
-use super::sampler::Sampler;
+use super::sampler::{Sampler, TimedRates};
 use super::state::ApproximateState;
 use super::system::ReactionId;
 use super::{Plan, Stepper};
@@ -50,10 +54,10 @@ pub(super) struct SlowScale<'a> {
 }
 
 impl<'a> SlowScale<'a> {
-    pub fn new(plan: &'a Plan, flask: &mut ApproximateState<'a>) -> Result<Self, Diagnostic> {
+    pub fn new(plan: &'a Plan, flask: &ApproximateState<'a>) -> Result<Self, Diagnostic> {
         let system = flask.system;
-        let is_slow: IndexVec<_, _> =
-            system.firing().map(|id| plan.fast.as_ref().is_none_or(|fast| !fast[id])).collect();
+        let is_fast = plan.fast.as_ref().expect("this scheme has fixed fast rules");
+        let is_slow: IndexVec<ReactionId, _> = is_fast.iter().map(|is_fast| !is_fast).collect();
         let fast: Vec<_> = system.firing().filter(|&id| !is_slow[id]).collect();
         let mut blocks = Vec::new();
         let mut readers = Vec::new();
@@ -68,9 +72,8 @@ impl<'a> SlowScale<'a> {
         let mut paired: Vec<_> = moments.iter().flatten().flat_map(|each| &each.reactions).copied().collect();
         paired.sort_unstable();
         paired.dedup();
-        let mut sampler = Sampler::new(flask, 0.0, false);
-        sampler.is_member = is_slow.clone();
-        flask.omission = Some(Omission::Fast { is_slow, averages_ways: true });
+        let mut sampler = Sampler::new(flask, 0.0, TimedRates::Held);
+        sampler.is_member = is_slow;
         Ok(Self {
             plan,
             lags: vec![0.0; blocks.len()],
@@ -86,6 +89,7 @@ impl<'a> SlowScale<'a> {
         })
     }
 
+    /// Opens a window, and brings every block to equilibrium in it.
     fn start(&mut self, flask: &mut ApproximateState<'a>) -> Result<(), Diagnostic> {
         let system = flask.system;
         flask.sample_audit();
@@ -93,11 +97,12 @@ impl<'a> SlowScale<'a> {
         self.kinetics.adopt_settings(flask);
         for place in 0..self.blocks.len() {
             let block = &mut self.blocks[place];
-            flask.report.fast.extend(block.subsystem().reactions.iter().map(|&id| system.laws[system.law_of[id]].rule));
+            flask.report.fast.extend(block.subsystem().reactions.iter().map(|&id| system.rule_of(id)));
             block.adopt(flask);
             self.settle(flask, place).map_err(|failure| self.blocks[place].explain(flask, failure))?;
         }
-        if std::mem::take(&mut self.is_disturbed) {
+        if self.is_disturbed {
+            self.is_disturbed = false;
             self.disturbed_at = flask.now();
         }
         flask.sample_audit();
@@ -130,7 +135,8 @@ impl<'a> SlowScale<'a> {
     }
 
     fn average_ways(&mut self, flask: &mut ApproximateState) -> Result<(), Diagnostic> {
-        let is_fast = |species| self.plan.subsystem.as_ref().is_some_and(|all| all.place(species).is_some());
+        let fast = self.plan.subsystem.as_ref().expect("this scheme has fixed fast rules");
+        let is_fast = |species| fast.place(species).is_some();
         for &reaction in &self.paired {
             let ways = moments::mean_ways(flask, reaction, is_fast, self.moments.iter().flatten());
             self.sampler.set_mean_ways(flask, reaction, ways)?;
@@ -169,14 +175,15 @@ impl<'a> SlowScale<'a> {
         }
         flask.sample_audit();
         self.sampler.follow(flask, moved.into_iter())?;
-        self.average_ways(flask).map(|()| true)
+        self.average_ways(flask)?;
+        Ok(true)
     }
 }
 
 impl<'a> Stepper<'a> for SlowScale<'a> {
     fn advance(&mut self, flask: &mut ApproximateState<'a>, goal: Goal) -> Result<Stop, Diagnostic> {
         if self.hazard.is_nan() {
-            self.hazard = flask.vessel.random.exponential();
+            self.hazard = flask.random().exponential();
         }
         while !flask.is_due_to_pause() {
             flask.work += 128;
@@ -185,7 +192,8 @@ impl<'a> Stepper<'a> for SlowScale<'a> {
                 return Ok(Stop::Time);
             }
             let has_changed = if self.is_disturbed || flask.needs_window(STEADY) {
-                self.start(flask).map(|()| true)?
+                self.start(flask)?;
+                true
             } else {
                 let until = goal.time.min(flask.window.end);
                 let total = self.sampler.total();
@@ -196,7 +204,7 @@ impl<'a> Stepper<'a> for SlowScale<'a> {
                     continue;
                 }
                 flask.set_time(until.min(now + hazard / total));
-                self.hazard = flask.vessel.random.exponential();
+                self.hazard = flask.random().exponential();
                 let reaction = self.sampler.candidate(flask);
                 self.fire(flask, reaction)?
             };
@@ -207,12 +215,16 @@ impl<'a> Stepper<'a> for SlowScale<'a> {
         Ok(Stop::Pause)
     }
 
+    fn omission(&self) -> Option<Omission> {
+        Some(Omission::Fast { is_slow: self.sampler.is_member.clone(), averages_ways: true })
+    }
+
     /// Tests whether the fast reactions can have kept up.
     fn audit_row(&self, flask: &mut ApproximateState) {
         let waited = flask.now() - self.disturbed_at;
         for (block, &lag) in self.blocks.iter().zip(&self.lags) {
             // One slow firing that happens to come early is no evidence.
-            let is_behind = lag > MOST_LAG * (flask.now() - flask.span.0) && lag * block.slowest > 2.0;
+            let is_behind = lag > MOST_LAG * (flask.now() - flask.start) && lag * block.slowest > 2.0;
             let cause = if is_behind {
                 "slow rules keep moving it faster than they relax"
             } else if 0.0 < waited && waited < block.arrival {

@@ -26,7 +26,7 @@ pub(super) struct Moments {
     places: Rc<Places>,
     /// The covariance less that of Poisson, and the amounts and rates that it is for.
     cumulants: Covariance,
-    state: Vec<f64>,
+    computed_at: Vec<f64>,
 }
 
 impl Moments {
@@ -43,20 +43,20 @@ impl Moments {
         if reactions.is_empty() {
             return None;
         }
-        let places = Places::new(system, subsystem.species.clone(), true);
-        Some(Self { reactions, cumulants: Covariance::zero(&places), places, state: Vec::new() })
+        let places = Places::dense(system, subsystem.species.clone());
+        Some(Self { reactions, cumulants: Covariance::zero(&places), places, computed_at: Vec::new() })
     }
 
     /// The block has just been brought to equilibrium.
     pub fn follow(&mut self, flask: &mut ApproximateState, block: &Block, kinetics: &mut Kinetics) {
         let system = flask.system;
         let amounts = self.places.species.iter().map(|&species| flask.amount(species));
-        let state: Vec<_> = amounts.chain(block.fluxes().iter().copied()).collect();
+        let present: Vec<_> = amounts.chain(block.fluxes().iter().copied()).collect();
         let is_near = |(new, old): (&f64, &f64)| (new - old).abs() <= MOVE * old.abs();
-        if state.len() == self.state.len() && state.iter().zip(&self.state).all(is_near) {
+        if present.len() == self.computed_at.len() && present.iter().zip(&self.computed_at).all(is_near) {
             return;
         }
-        self.state = state;
+        self.computed_at = present;
         kinetics.load(flask.amounts(), flask.window.middle());
         let fast: Vec<_> = block.subsystem().reactions.iter().copied().filter(|id| id.index() < system.count).collect();
         let linearisation = Linearisation::new(&self.places, kinetics, fast.iter().copied());

@@ -19,7 +19,7 @@ const DEFECT: f64 = 100.0;
 
 pub(super) struct Inspector {
     pub switching: Switching,
-    /// What the switches' arguments take.
+    /// The terms that the switches' arguments need.
     arguments: Cone,
     peaks: std::rc::Rc<Peaks>,
     path: Path,
@@ -88,16 +88,20 @@ impl Solver {
             path.enclose(&field.formulas, arguments, 0.0, until);
             switching.follow(&field, path);
         }
-        let has_stale_ramp = |solver: &mut Self| {
-            drop(solver.load_end());
-            Switching::has_stale_ramp(&mut solver.field(), &solver.shared.tolerances.borrow())
-        };
-        let is_sliding = self.field().is_sliding();
         match turn {
             Some(time) => Verdict::Cut(time),
-            None if is_sliding && has_stale_ramp(self) => Verdict::Cut(end),
+            None if self.has_stale_ramp() => Verdict::Cut(end),
             None => Verdict::Accept,
         }
+    }
+
+    /// Whether some switch slides on a ramp that no longer suits the amounts at the end of the step.
+    fn has_stale_ramp(&mut self) -> bool {
+        if !self.field().is_sliding() {
+            return false;
+        }
+        drop(self.load_end());
+        Switching::has_stale_ramp(&mut self.field(), &self.shared.tolerances.borrow())
     }
 }
 

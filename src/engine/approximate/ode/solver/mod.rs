@@ -1,7 +1,8 @@
 //! Integrates a subsystem step by step, with dense output.
 //!
 //! It starts with an explicit method, and goes over to backward differentiation once stability and not accuracy limits
-//! the step.
+//! the step. A step is taken by the method, and then inspected if any rate varies: it is accepted, cut short or
+//! taken again. Amounts at any time within it are read from the method's dense output.
 
 mod inspection;
 
@@ -12,7 +13,8 @@ use std::rc::Rc;
 use diffsol::{FaerContext, Vector};
 
 use super::adapter::{Shared, Values, slice, slice_mut};
-use super::method::{self, Method};
+use super::field::Fault;
+use super::method::{self, Method, Step};
 use super::{Field, Tolerances};
 use crate::engine::approximate::state::ApproximateState;
 use crate::model::SpeciesId;
@@ -113,7 +115,7 @@ impl Solver {
         self.field().amounts[species.index()] = amount;
     }
 
-    /// Goes on from the flask's state. `is_disturbed` says that more than its amounts may have changed.
+    /// Goes on from the run's present amounts. `is_disturbed` says that rates and settings may have changed too.
     pub fn restart(&mut self, flask: &mut ApproximateState, is_disturbed: bool) -> Result<(), Diagnostic> {
         let mut field = self.shared.field.borrow_mut();
         field.amounts.copy_from_slice(flask.amounts());
@@ -162,7 +164,7 @@ impl Solver {
             self.next_length = self.next_length.min(0.1 / self.stiffness).min(1e-3 * flask.duration());
         }
         field.derivative(slice_mut(&mut self.slope));
-        if let Some((law, rate)) = field.fault {
+        if let Some(Fault { law, rate }) = field.fault {
             return Err(flask.system.bad_rate(law, rate, time));
         }
         if (has_fallen || tolerances.is_lowered()) && tolerances.revise(&field, &self.peaks, flask.duration()) {
@@ -171,7 +173,8 @@ impl Solver {
         drop((field, tolerances));
         if self.is_stiff {
             // It starts at first order, where the error is about half the step squared times the second derivative.
-            self.next_length = self.next_length.min(1.0 / (self.stiffness * self.most_hurried().1).sqrt());
+            let (_, speed) = self.most_hurried();
+            self.next_length = self.next_length.min(1.0 / (self.stiffness * speed).sqrt());
         }
         self.next_length = self.next_length.max(1e-100 * flask.duration());
         let method = match self.methods[usize::from(self.is_stiff)].take() {
@@ -187,7 +190,7 @@ impl Solver {
         let tolerances = self.shared.tolerances.borrow();
         let errors = tolerances.errors(slice(&self.variables).iter().copied());
         let ratios = slice(&self.slope).iter().zip(errors).map(|(slope, error)| slope.abs() / error);
-        ratios.enumerate().max_by(|a, b| a.1.total_cmp(&b.1)).unwrap_or((0, 0.0))
+        ratios.enumerate().max_by(|(_, a), (_, b)| a.total_cmp(b)).expect("a solver has variables")
     }
 
     /// Notes the peaks of `variables`, and says whether the tolerances may have to be set again.
@@ -224,7 +227,7 @@ impl Solver {
         self.stiffness = stiffness;
         let is_suspect = self.next_length * stiffness > STIFF_STEP && self.stretch * stiffness > 2.0 * SHORT_STRETCH;
         self.suspicions = if is_suspect { self.suspicions + 1 } else { 0 };
-        self.suspicions >= 2 && (flask.span.1 - self.end) * stiffness > 10.0 * SHORT_STRETCH
+        self.suspicions >= 2 && (flask.limit - self.end) * stiffness > 10.0 * SHORT_STRETCH
     }
 
     /// Takes a step, which ends no later than the flask's window.
@@ -241,6 +244,11 @@ impl Solver {
         if self.field().subsystem.varying.is_empty() {
             return self.step_to(flask, flask.window.end);
         }
+        self.step_with_inspection(flask)
+    }
+
+    /// Takes the step again and again, each time shorter, until it has missed nothing.
+    fn step_with_inspection(&mut self, flask: &mut ApproximateState) -> Result<(), Diagnostic> {
         let start = self.end;
         let mut stop = flask.window.end;
         drop(self.load_end());
@@ -274,15 +282,16 @@ impl Solver {
         if !self.steps.is_multiple_of(STEPS_PER_LAP) {
             return Ok(());
         }
-        let lap = self.end - std::mem::replace(&mut self.lap_start, self.end);
+        let lap = self.end - self.lap_start;
+        self.lap_start = self.end;
         let mean_step = lap / STEPS_PER_LAP as f64;
         // A busy start may calm down, so the lap must also be short beside the time that has gone by.
-        if mean_step * HOPELESS_STEPS > flask.span.1 - self.end || lap > 0.02 * (self.end - flask.span.0) {
+        if mean_step * HOPELESS_STEPS > flask.limit - self.end || lap > 0.02 * (self.end - flask.start) {
             return Ok(());
         }
-        let (species, state) = self.busiest();
+        let (species, behaviour) = self.busiest();
         let message = format!(
-            "at time {}, the ODE solver is making no progress: its steps last {mean_step:.1e}, and {} {state}",
+            "at time {}, the ODE solver is making no progress: its steps last {mean_step:.1e}, and {} {behaviour}",
             self.end,
             flask.system.name(species)
         );
@@ -302,16 +311,18 @@ impl Solver {
         let origin = self.shared.origin.get();
         self.field().fault = None;
         let method = self.methods[usize::from(self.is_stiff)].as_mut().expect("the solver has begun");
-        match method.advance(stop - origin) {
-            Ok((time, length, has_stopped)) if has_stopped || time - self.step.end > 4.0 * f64::EPSILON * time => {
-                if time > self.step.end {
-                    self.step = self.step.end..time;
-                }
-                self.end = if has_stopped { stop } else { stop.min(origin + time) };
-                self.next_length = length;
-            }
-            _ => return Err(self.failure(flask)),
+        let Ok(Step { end, next_length, has_stopped }) = method.advance(stop - origin) else {
+            return Err(self.failure(flask));
+        };
+        let has_advanced = end - self.step.end > 4.0 * f64::EPSILON * end;
+        if !has_stopped && !has_advanced {
+            return Err(self.failure(flask));
         }
+        if end > self.step.end {
+            self.step = self.step.end..end;
+        }
+        self.end = if has_stopped { stop } else { stop.min(origin + end) };
+        self.next_length = next_length;
         self.untested += 1;
         self.stretch = self.stretch.max(self.step.end);
         flask.report.steps += 1;
@@ -328,7 +339,8 @@ impl Solver {
     /// The same for a time on the solver's clock.
     fn read_at(&mut self, time: f64) {
         // Before the first step, `variables` still hold the start.
-        if let Some(method) = self.methods[usize::from(self.is_stiff)].as_ref().filter(|_| self.step.end > 0.0)
+        if self.step.end > 0.0
+            && let Some(method) = &self.methods[usize::from(self.is_stiff)]
             && method.read(time.clamp(self.step.start, self.step.end), &mut self.variables).is_err()
         {
             _ = method.read(self.step.end, &mut self.variables);
@@ -361,13 +373,16 @@ impl Solver {
                     let noise = (100.0 * tolerances.at(largest)).min(1e4 * tolerances.at(*peak) + 1e-12 * largest);
                     -amount <= 100.0 * tolerances.at(*peak) || -amount <= noise && !field.is_drained(species)
                 };
-                match amount {
-                    _ if amount.abs() >= MAX_AMOUNT || amount.is_nan() => {
-                        return Err(self.explain(flask, species, "grows without bound"));
-                    }
-                    _ if flask.system.is_token(species) => {}
-                    _ if is_noise() => *flask.amount_mut(species) = 0.0,
-                    _ => flask.check(species)?,
+                if amount.abs() >= MAX_AMOUNT || amount.is_nan() {
+                    return Err(self.explain(flask, species, "grows without bound"));
+                }
+                if flask.system.is_token(species) {
+                    continue;
+                }
+                if is_noise() {
+                    *flask.amount_mut(species) = 0.0;
+                } else {
+                    flask.check(species)?;
                 }
             }
         }
@@ -378,7 +393,7 @@ impl Solver {
     fn busiest(&mut self) -> (SpeciesId, String) {
         self.read(self.end);
         self.shared.load(slice(&self.variables), self.step.end).derivative(slice_mut(&mut self.slope));
-        let place = self.most_hurried().0;
+        let (place, _) = self.most_hurried();
         let amount = slice(&self.variables)[place];
         let slope = slice(&self.slope)[place];
         let species = self.field().subsystem.species[place];
@@ -386,16 +401,16 @@ impl Solver {
     }
 
     fn failure(&mut self, flask: &ApproximateState) -> Diagnostic {
-        if let Some((law, rate)) = self.field().fault {
+        if let Some(Fault { law, rate }) = self.field().fault {
             return flask.system.bad_rate(law, rate, self.end);
         }
-        let (species, state) = self.busiest();
-        self.explain(flask, species, &state)
+        let (species, behaviour) = self.busiest();
+        self.explain(flask, species, &behaviour)
     }
 
-    fn explain(&self, flask: &ApproximateState, species: SpeciesId, state: &str) -> Diagnostic {
+    fn explain(&self, flask: &ApproximateState, species: SpeciesId, behaviour: &str) -> Diagnostic {
         let message =
-            format!("at time {}, the ODE solver cannot go on: {} {state}", self.end, flask.system.name(species));
+            format!("at time {}, the ODE solver cannot go on: {} {behaviour}", self.end, flask.system.name(species));
         Diagnostic::unplaced(message)
             .help("if that amount runs away, or a rate that feeds it jumps back and forth, the model needs changing")
             .help("otherwise try other values of `--rtol` and `--atol`, or `--engine auto`")
