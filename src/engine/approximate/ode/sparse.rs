@@ -155,7 +155,8 @@ impl Pattern {
         self.diagonals[row] + 1..self.starts[row + 1]
     }
 
-    #[inline]
+    // Most rows are so short that a call would cost as much as the sum.
+    #[inline(always)]
     fn dot(&self, range: std::ops::Range<usize>, values: &[f64], vector: &[f64]) -> f64 {
         let (pairs, odd_column) = self.columns[range.clone()].as_chunks::<2>();
         let (values, odd_value) = values[range].as_chunks::<2>();

@@ -4,7 +4,7 @@
 //! as cells do after a drug. So the error of such species is kept relative, however far they fall.
 
 use petgraph::algo::tarjan_scc;
-use petgraph::graphmap::DiGraphMap;
+use petgraph::graph::{DiGraph, NodeIndex};
 
 use super::Field;
 use crate::engine::approximate::system::ReactionId;
@@ -70,9 +70,13 @@ impl Tolerances {
             is_tiny.iter().zip(peaks).map(|(&is_tiny, &peak)| is_tiny && !self.is_tiny(peak, self.absolute)).collect();
         self.fallen = has_fallen.iter().filter(|&&has_fallen| has_fallen).count();
         let mut floors = vec![self.absolute; amounts.len()];
+        let mut is_starved = is_tiny;
         if self.fallen > 0 {
             let least_supply = self.absolute / (TINY * self.relative * duration);
-            for cycle in growth_cycles(field, is_tiny, least_supply) {
+            unmark_supplied(field, &mut is_starved, least_supply);
+        }
+        if has_fallen.iter().zip(&is_starved).any(|(&has_fallen, &is_starved)| has_fallen && is_starved) {
+            for cycle in growth_cycles(field, &is_starved) {
                 if !cycle.iter().any(|&place| has_fallen[place]) {
                     continue;
                 }
@@ -89,48 +93,89 @@ impl Tolerances {
     }
 }
 
-/// The groups of tiny variables that nothing else supplies, and that can make more of themselves.
-fn growth_cycles(field: &Field, mut is_starved: Vec<bool>, least_supply: f64) -> Vec<Vec<usize>> {
+/// Visits the starved variables that a reaction's propensity depends on.
+#[inline]
+fn starved_needs(field: &Field, id: ReactionId, is_starved: &[bool], mut visit: impl FnMut(usize)) {
+    let system = &*field.system;
+    let mut consider = |species| {
+        if let Some(place) = field.subsystem.place(species)
+            && is_starved[place]
+        {
+            visit(place);
+        }
+    };
+    for &species in &system.reactions[id].reactants {
+        consider(species);
+    }
+    // Plain mass action reads nothing more, and a large network has little else.
+    if !field.subsystem.varying.is_empty() {
+        for species in system.read_by(system.law_of[id]) {
+            consider(species);
+        }
+    }
+}
+
+/// A tiny variable is *starved* unless some reaction that needs no starved one makes enough of it.
+fn unmark_supplied(field: &Field, is_starved: &mut [bool], least_supply: f64) {
+    let subsystem = &*field.subsystem;
+    let all = subsystem.reactions.iter().copied().zip(field.fluxes.iter().copied());
+    let mut waiting: Vec<_> = all.filter(|(_, flux)| flux.abs() > least_supply).collect();
+    let mut has_changed = true;
+    while has_changed {
+        has_changed = false;
+        waiting.retain(|&(id, flux)| {
+            let mut must_wait = false;
+            starved_needs(field, id, is_starved, |_| must_wait = true);
+            if !must_wait {
+                for (place, gain) in subsystem.changes(&field.system, id) {
+                    if gain * flux > 0.0 && is_starved[place] {
+                        is_starved[place] = false;
+                        has_changed = true;
+                    }
+                }
+            }
+            must_wait
+        });
+    }
+}
+
+/// The groups of starved variables that can make more of themselves.
+fn growth_cycles(field: &Field, is_starved: &[bool]) -> Vec<Vec<usize>> {
     let system = &*field.system;
     let subsystem = &*field.subsystem;
-    let needs = |id| system.depends_on(id).filter_map(|species| subsystem.place(species));
-    let changes = |id| subsystem.changes(system, id);
     let is_net_rate = |id: ReactionId| {
         let law = &system.laws[system.law_of[id]];
         law.may_be_negative && law.rate.expr.reads.varies()
     };
-    let mut has_changed = true;
-    while std::mem::take(&mut has_changed) {
-        for (&id, &flux) in subsystem.reactions.iter().zip(&field.fluxes) {
-            if flux.abs() > least_supply && !needs(id).any(|place| is_starved[place]) {
-                for (place, _) in changes(id).filter(|&(_, gain)| gain * flux > 0.0) {
-                    has_changed |= std::mem::take(&mut is_starved[place]);
-                }
-            }
-        }
-    }
-    let mut feeds = DiGraphMap::<usize, ()>::new();
+    let mut needs = Vec::new();
     for &id in &subsystem.reactions {
-        for from in needs(id).filter(|&place| is_starved[place]) {
-            for (to, _) in changes(id).filter(|&(to, gain)| is_starved[to] && (gain > 0.0 || is_net_rate(id))) {
-                feeds.add_edge(from, to, ());
+        starved_needs(field, id, is_starved, |place| needs.push((id, place)));
+    }
+    let mut feeds = DiGraph::<(), ()>::with_capacity(is_starved.len(), needs.len());
+    for _ in is_starved {
+        feeds.add_node(());
+    }
+    for &(id, from) in &needs {
+        for (to, gain) in subsystem.changes(system, id) {
+            if is_starved[to] && (gain > 0.0 || is_net_rate(id)) {
+                feeds.add_edge(NodeIndex::new(from), NodeIndex::new(to), ());
             }
         }
     }
     let cycles = tarjan_scc(&feeds);
-    let mut cycle_of = vec![None; is_starved.len()];
+    let mut cycle_of = vec![0; is_starved.len()];
     for (cycle, members) in cycles.iter().enumerate() {
-        for &place in members {
-            cycle_of[place] = Some(cycle);
+        for member in members {
+            cycle_of[member.index()] = cycle;
         }
     }
     let mut grows = vec![false; cycles.len()];
-    for &id in &subsystem.reactions {
-        for cycle in needs(id).filter_map(|place| cycle_of[place]) {
-            let gain: f64 =
-                changes(id).filter(|&(place, _)| cycle_of[place] == Some(cycle)).map(|(_, gain)| gain).sum();
-            grows[cycle] |= gain > 0.0 || gain < 0.0 && is_net_rate(id);
-        }
+    for &(id, needed) in &needs {
+        let cycle = cycle_of[needed];
+        let inside = subsystem.changes(system, id).filter(|&(place, _)| cycle_of[place] == cycle);
+        let gain: f64 = inside.map(|(_, gain)| gain).sum();
+        grows[cycle] |= gain > 0.0 || gain < 0.0 && is_net_rate(id);
     }
-    cycles.into_iter().zip(grows).filter_map(|(cycle, grows)| grows.then_some(cycle)).collect()
+    let growing = cycles.into_iter().zip(grows).filter(|&(_, grows)| grows);
+    growing.map(|(cycle, _)| cycle.into_iter().map(NodeIndex::index).collect()).collect()
 }
