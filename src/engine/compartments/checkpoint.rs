@@ -3,6 +3,7 @@
 use serde::{Deserialize, Serialize};
 
 use super::plan::MemberId;
+use super::weights::RateWindow;
 use super::{CompartmentEngine, Plan};
 use crate::engine::{Fidelity, SavedEngine};
 use crate::model::RuleId;
@@ -17,7 +18,7 @@ const REVISION: u32 = 2;
 #[serde(default)]
 pub(crate) struct Order {
     revision: u32,
-    /// Of each rate that reads time, in each compartment.
+    /// A `RateWindow` for each rate that reads time, in each compartment.
     windows: Vec<[f64; 3]>,
     next_time: Option<f64>,
     last_event: Option<(u32, f64)>,
@@ -36,7 +37,12 @@ impl CompartmentEngine<'_> {
         self.settle()?;
         let order = Order {
             revision: REVISION,
-            windows: self.windowed().into_iter().filter_map(|(each, member)| self.window(each, member)).collect(),
+            windows: self
+                .windowed()
+                .into_iter()
+                .filter_map(|(each, member)| self.window(each, member))
+                .map(RateWindow::to_array)
+                .collect(),
             next_time: self.next_time,
             last_event: self.last_event.map(|(rule, time)| (rule.raw(), time)),
         };
@@ -55,7 +61,10 @@ impl CompartmentEngine<'_> {
         saved.prime(&mut self.vessel)?;
         self.read_constants();
         for (compartment, species, amount) in listed.amounts(model, &plan.network)? {
-            (self.stock.nesting.is_alive(compartment) && amount >= 0.0 && amount.fract() == 0.0).then_some(())?;
+            let is_count = amount >= 0.0 && amount.fract() == 0.0;
+            if !is_count || !self.stock.nesting.is_alive(compartment) {
+                return None;
+            }
             self.add(compartment, species, amount, Span::default()).ok()?;
         }
         let Some(order) = saved.compartments_order.as_ref().filter(|order| order.revision == REVISION) else {
@@ -64,16 +73,23 @@ impl CompartmentEngine<'_> {
         self.settle().ok()?;
         let windowed = self.windowed();
         let now = self.vessel.quantities.time;
-        (windowed.len() == order.windows.len()).then_some(())?;
-        for ((compartment, member), &window @ [bound, end, width]) in windowed.into_iter().zip(&order.windows) {
-            (bound >= 0.0 && end >= now && width >= 0.0)
-                .then(|| self.set_window(compartment, member, window).ok())??;
+        if windowed.len() != order.windows.len() {
+            return None;
+        }
+        for ((compartment, member), &numbers) in windowed.into_iter().zip(&order.windows) {
+            let window = RateWindow::from_array(numbers);
+            let is_sound = window.bound >= 0.0 && window.end >= now && window.next_width >= 0.0;
+            if !is_sound {
+                return None;
+            }
+            self.set_window(compartment, member, window).ok()?;
         }
         self.settle().ok()?;
         self.next_time = order.next_time;
-        self.next_time
-            .is_none_or(|time| time == f64::INFINITY || time >= now && self.timed.total() > 0.0)
-            .then_some(())?;
+        let is_possible = |time: f64| time == f64::INFINITY || time >= now && self.timed.total() > 0.0;
+        if !self.next_time.is_none_or(is_possible) {
+            return None;
+        }
         let last_event = order.last_event.filter(|&(rule, _)| (rule as usize) < model.rules.len());
         self.last_event = last_event.map(|(rule, time)| (RuleId::from_raw(rule), time));
         Some(Fidelity::SameTrajectory)

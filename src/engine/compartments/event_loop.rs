@@ -2,7 +2,7 @@
 
 use super::CompartmentEngine;
 use super::plan::{ChannelId, MemberId};
-use super::weights::rounded_up;
+use super::weights::{RateWindow, rounded_up};
 use crate::engine::{Goal, Stop, faults};
 use crate::model::compartments::Compartment;
 use crate::sampling::select;
@@ -58,7 +58,7 @@ impl CompartmentEngine<'_> {
             None => {
                 self.vessel.quantities.time = expiry;
                 let ended = self.expiries.iter().take_while(|&(_, &end)| end <= expiry);
-                self.backlog.members.extend(ended.map(|(&(_, compartment, member), _)| (compartment, member)));
+                self.backlog.members.extend(ended.map(|(expiry, _)| (expiry.compartment, expiry.member)));
             }
             Some(Stop::Time) => {
                 self.next_time = Some(time);
@@ -73,12 +73,13 @@ impl CompartmentEngine<'_> {
     fn draw(&mut self) -> (Compartment, ChannelId) {
         let compartment = self.timed.choose(&mut self.vessel.random);
         let layout = &self.plan.layouts[compartment.kind];
-        let [first, second] = [(); 2].map(|()| self.vessel.random.uniform());
+        let for_order = self.vessel.random.uniform();
+        let for_channel = self.vessel.random.uniform();
         let order = match &layout.orders[..] {
             [only] => only,
-            orders => &orders[select(self.shares(compartment), first)],
+            orders => &orders[select(self.shares(compartment), for_order)],
         };
-        (compartment, order.first + order.tree.choose(self.stock.record(compartment), second))
+        (compartment, order.first + order.tree.choose(self.stock.record(compartment), for_channel))
     }
 
     /// Each infinite rule is equally likely, in each compartment where it can fire.
@@ -87,7 +88,7 @@ impl CompartmentEngine<'_> {
         let members: smallvec::SmallVec<[_; 8]> = self.instants(compartment).collect();
         let member = members[self.vessel.random.below(members.len() as u32) as usize];
         let uniform = self.vessel.random.uniform();
-        let first = self.member(compartment, member).0.channels.start;
+        let first = self.member(compartment, member).channels.start;
         (compartment, first + select(self.ways(compartment, member), uniform))
     }
 
@@ -113,13 +114,15 @@ impl CompartmentEngine<'_> {
         Ok(true)
     }
 
+    /// For a reaction that is not plain: its rate may read time, and it may have tokens, a destination or an action.
     #[inline]
     fn try_in_full(&mut self, here: Compartment, member: MemberId, reaction: usize) -> Result<bool, Diagnostic> {
         let model = self.vessel.model;
-        let law = self.member(here, member).1;
+        let law = self.law(here, member);
         let placement = self.placement(law);
         let reaction = &law.reactions[reaction];
-        if let Some([bound, ..]) = self.window(here, member).filter(|window| window[0].is_finite())
+        if let Some(RateWindow { bound, .. }) = self.window(here, member)
+            && bound.is_finite()
             && self.rate(here, law)? <= self.vessel.random.uniform() * bound
         {
             return Ok(false);
@@ -148,7 +151,7 @@ impl CompartmentEngine<'_> {
             self.add(here, species, gain, span)?;
         }
         if let Some(action) = placement.action {
-            self.act(action, reaction, [here, target], span)?;
+            self.act(action, reaction, here, target, span)?;
         }
         Ok(true)
     }

@@ -1,6 +1,11 @@
 //! Exact simulation of one network in many compartments, whose volumes and nesting may change.
 //!
 //! This is the enhanced multi-compartment SSA of Versari and Busi (2008).
+//!
+//! The `plan` lays out a record for each kind of compartment, and the `store` holds one for each compartment. For each
+//! event, `event_loop` draws a time, a compartment (`sampler`), a reaction in it and perhaps a destination. It changes
+//! the amounts, and `structure` carries out any transport, division or merger. What has changed goes into a backlog,
+//! from which `weights` updates the propensities before the next draw.
 
 mod checkpoint;
 mod event_loop;
@@ -27,10 +32,10 @@ use crate::model::{Change, ComponentId, Model, RuleId, repetitions};
 use crate::network::LawId;
 use crate::sampling::Random;
 use crate::syntax::Diagnostic;
-use plan::MemberId;
+
 use sampler::CompartmentSampler;
 use store::CompartmentStore;
-use weights::Backlog;
+use weights::{Backlog, Expiry};
 
 /// The state of one run.
 struct CompartmentEngine<'a> {
@@ -40,11 +45,12 @@ struct CompartmentEngine<'a> {
     stock: CompartmentStore<'a>,
     /// The rates that only `$UPDATE` can change.
     constants: IndexVec<LawId, f64>,
-    /// By activity, and by the number of infinite rules that can fire.
+    /// Draws a compartment by its activity.
     timed: CompartmentSampler,
+    /// Draws one by the number of infinite rules that can fire in it.
     instant: CompartmentSampler,
     /// The ends of the windows of rates that read time, the soonest first.
-    expiries: BTreeMap<(i64, Compartment, MemberId), f64>,
+    expiries: BTreeMap<Expiry, f64>,
     backlog: Backlog,
     /// The time of the next draw, if that has been made.
     next_time: Option<f64>,
@@ -89,7 +95,9 @@ impl<'a> CompartmentEngine<'a> {
         tissue.read_constants();
         // The last comes first, so that each kind gets its room, or is refused it, at once.
         for each in tissue.stock.nesting.covered(&[]).into_iter().rev() {
-            tissue.stock.open(each).ok_or_else(|| tissue.no_room(model.compartments.kinds[each.kind].span))?;
+            if !tissue.stock.open(each) {
+                return Err(tissue.no_room(model.compartments.kinds[each.kind].span));
+            }
         }
         tissue.backlog.laws.extend(plan.network.laws.indices());
         Ok(tissue)
@@ -108,13 +116,14 @@ impl<'a> CompartmentEngine<'a> {
             self.backlog.laws.extend(&self.plan.readers_of_token[token]);
             self.is_alerted = true;
         }
-        if std::mem::take(&mut self.vessel.journal.settings) {
+        if self.vessel.journal.settings {
+            self.vessel.journal.settings = false;
             self.read_constants();
             self.backlog.laws.extend(&self.plan.readers_of_settings);
         }
     }
 
-    /// Has the vessel carry out a change on the contents of one compartment.
+    /// Copies the contents of one compartment to the shared state, changes them there, and copies the differences back.
     fn apply_inside(&mut self, compartment: Compartment, change: &Change, amount: f64) -> Result<(), Diagnostic> {
         let species = self.plan.network.species.len();
         self.vessel.contents.amounts.copy_from_slice(&self.stock.record(compartment)[..species]);

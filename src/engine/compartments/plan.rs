@@ -22,7 +22,7 @@ ids! {
     ChannelId;
 }
 
-/// After the factor of a rate that reads time come its bound, its window's end, and the length to try for the next.
+/// Where a record keeps the `RateWindow` of a rate that reads time, counted from the rate's factor.
 pub(super) const WINDOW: Range<usize> = 1..4;
 
 #[derive(Debug)]
@@ -35,15 +35,16 @@ pub(crate) struct Plan {
     pub(super) bulks: IndexVec<SpeciesId, i128>,
     /// It is 0 if no species has a volume.
     pub(super) quantum: f64,
+    /// Where each law applies.
     pub(super) members: Lists<LawId, (CompartmentKind, MemberId)>,
-    /// The counts of regions with a region that some rate reads, by the species that change them, and by their kind.
+    /// The counts in named regions that some rate reads, by the species that change them, and by the region's kind.
     pub(super) region_counts_of_species: Lists<SpeciesId, CountId>,
     pub(super) region_counts_of_kind: Lists<CompartmentKind, CountId>,
     pub(super) readers_of_region_count: Lists<CountId, LawId>,
     pub(super) readers_of_token: Lists<TokenId, LawId>,
     pub(super) readers_of_events: Vec<LawId>,
     pub(super) readers_of_settings: Vec<LawId>,
-    /// The laws whose destinations are a kind's members beyond their own parent and children.
+    /// The laws whose destinations are compartments of a kind, beyond their own parent and children.
     pub(super) seekers: Lists<CompartmentKind, LawId>,
     /// The species that the conditions of interventions read.
     pub(super) is_watched: IndexVec<SpeciesId, bool>,
@@ -59,9 +60,9 @@ pub(super) struct Layout {
     pub readers: Lists<SpeciesId, ChannelId>,
     /// The net gains of each reaction.
     pub changes: Lists<ChannelId, (SpeciesId, f64)>,
-    /// The members whose factor a species of the same compartment can change.
+    /// The laws whose factor a species of the same compartment can change.
     pub rate_readers: Lists<SpeciesId, MemberId>,
-    /// The members with a destination.
+    /// The laws with a destination.
     pub routed: Vec<MemberId>,
 }
 
@@ -97,6 +98,16 @@ pub(super) enum Reactants {
     Other,
 }
 
+impl Reactants {
+    fn of(species: &[SpeciesId]) -> Self {
+        match *species {
+            [only] => Self::One(only),
+            [first, second] => Self::Two(first, second),
+            _ => Self::Other,
+        }
+    }
+}
+
 /// The channels that one power of the volume divides.
 #[derive(Debug)]
 pub(super) struct Order {
@@ -115,7 +126,7 @@ struct Inputs<'a> {
 impl Inputs<'_> {
     fn of_measure(&self, measure: Measure) -> Vec<SpeciesId> {
         match measure {
-            Measure::Matches(component) => self.network.sums[component].iter().map(|term| term.0).collect(),
+            Measure::Matches(component) => self.network.sums[component].iter().map(|&(species, _)| species).collect(),
             Measure::Volume => self.bulky.clone(),
             Measure::Number => Vec::new(),
         }
@@ -123,10 +134,8 @@ impl Inputs<'_> {
 
     /// With `is_local`, counts of regions that name their compartments are left out.
     fn of_formula(&self, formula: &Formula, is_local: bool) -> Vec<SpeciesId> {
-        let region_counts = formula.region_counts.iter().map(|&id| self.model.compartments.region_count(id));
-        let measures = region_counts
-            .filter(|region_count| !is_local || region_count.region.is_none())
-            .map(|region_count| region_count.measure);
+        let in_regions = formula.region_counts.iter().map(|&id| self.model.compartments.region_count(id));
+        let measures = in_regions.filter(|count| !is_local || count.region.is_none()).map(|count| count.measure);
         let counts = formula.components.iter().map(|&component| Measure::Matches(component));
         counts.chain(measures).flat_map(|measure| self.of_measure(measure)).collect()
     }
@@ -167,23 +176,23 @@ impl Layout {
                     order,
                     factor,
                     rule: law.rule,
-                    reactants: match reaction.reactants[..] {
-                        [only] => Reactants::One(only),
-                        [first, second] => Reactants::Two(first, second),
-                        _ => Reactants::Other,
-                    },
+                    reactants: Reactants::of(&reaction.reactants),
                     multiplicity: reaction.multiplicity,
                     is_plain: is_plain && reaction.overflow().is_none(),
                 });
                 changes.extend(reaction.changes.iter().map(|&change| (channel, change)));
                 readers.extend(reaction.reactants.chunk_by(|a, b| a == b).map(|same| (same[0], channel)));
                 // A rate that reads time has a window only while it has something to act on.
-                read.extend(reaction.reactants.iter().filter(|_| reads.time));
+                if reads.time {
+                    read.extend(&reaction.reactants);
+                }
             }
             read.sort_unstable();
             read.dedup();
             rate_readers.extend(read.into_iter().map(|species| (species, member)));
-            routed.extend(destination.as_ref().map(|_| member));
+            if destination.is_some() {
+                routed.push(member);
+            }
             members.push(Member { law: id, power, channels: first..channels.next_idx(), factor });
         }
         let mut orders = Vec::new();
@@ -233,29 +242,25 @@ impl Plan {
             {
                 seekers.push((region.kind, id));
             }
-            let named = law
-                .rate
-                .region_counts
-                .iter()
-                .filter(|&&region_count| compartments.region_count(region_count).region.is_some());
-            region_counts.extend(named.map(|&region_count| (region_count, id)));
+            for &count in law.rate.region_counts.iter() {
+                if compartments.region_count(count).region.is_some() {
+                    region_counts.push((count, id));
+                }
+            }
         }
         let layouts: IndexVec<CompartmentKind, _> =
             laws_of.into_iter_enumerated().map(|(kind, laws)| Layout::new(&inputs, kind, laws)).collect();
         let members = layouts.iter_enumerated().flat_map(|(kind, layout)| {
             layout.members.iter_enumerated().map(move |(id, member)| (member.law, (kind, id)))
         });
-        let mut read: Vec<_> = region_counts.iter().map(|&(region_count, _)| region_count).collect();
+        let mut read: Vec<_> = region_counts.iter().map(|&(count, _)| count).collect();
         read.sort_unstable();
         read.dedup();
-        let changers = |&region_count| {
-            inputs
-                .of_measure(compartments.region_count(region_count).measure)
-                .into_iter()
-                .map(move |each| (each, region_count))
+        let changers = |&count| {
+            let species = inputs.of_measure(compartments.region_count(count).measure);
+            species.into_iter().map(move |each| (each, count))
         };
-        let kind_of =
-            |&region_count| Some((compartments.region_count(region_count).region.as_ref()?.kind, region_count));
+        let kind_of = |&count| Some((compartments.region_count(count).region.as_ref()?.kind, count));
         let tokens = laws().flat_map(|(id, law)| law.rate.tokens.iter().map(move |&token| (token, id)));
         let reading = |reads: fn(crate::model::expr::Reads) -> bool| {
             laws().filter(|(_, law)| reads(law.rate.expr.reads)).map(|(id, _)| id).collect()
@@ -266,7 +271,7 @@ impl Plan {
         }
         Self {
             tracking: Tracking::none(&network),
-            nesting: Nesting::of(compartments, &compartments.initial).unwrap_or_default(),
+            nesting: Nesting::of(compartments, &compartments.initial).expect("they have been checked"),
             bulks: volumes.iter().map(|volume| (volume / quantum).round() as i128).collect(),
             quantum,
             members: Lists::new(network.laws.len(), members),

@@ -2,8 +2,8 @@
 
 use index_vec::IndexVec;
 
-use super::Plan;
-use crate::model::compartments::{Compartment, Count, Measure, Nesting, Region};
+use super::plan::{Layout, Plan};
+use crate::model::compartments::{Compartment, Count, Declaration, Measure, Nesting, Region};
 use crate::model::expr::Counts;
 use crate::model::{CompartmentKind, ComponentId, CountId, Model, SpeciesId};
 
@@ -31,13 +31,16 @@ struct Pool {
 }
 
 /// The view from inside one compartment.
-pub(super) struct Inside<'a>(pub &'a CompartmentStore<'a>, pub Compartment);
+pub(super) struct Inside<'a> {
+    pub stock: &'a CompartmentStore<'a>,
+    pub compartment: Compartment,
+}
 
 impl<'a> CompartmentStore<'a> {
     /// No record has room yet.
     pub fn new(model: &'a Model, plan: &'a Plan, nesting: Nesting) -> Self {
         let totals = vec![0.0; plan.network.species.len()];
-        let pool = |(layout, kind): (&super::plan::Layout, &crate::model::compartments::Declaration)| Pool {
+        let pool = |(layout, kind): (&Layout, &Declaration)| Pool {
             stride: layout.stride,
             volume: kind.volume,
             records: Vec::new(),
@@ -48,17 +51,22 @@ impl<'a> CompartmentStore<'a> {
         Self { model, plan, nesting, pools, totals, floats: 0 }
     }
 
-    /// Gives a compartment a record of zeros. Nothing if there is no room.
-    pub fn open(&mut self, compartment: Compartment) -> Option<()> {
+    /// Gives a compartment a record of zeros. False if there is no room.
+    #[must_use]
+    pub fn open(&mut self, compartment: Compartment) -> bool {
         let pool = &mut self.pools[compartment.kind];
         let slots = compartment.slot as usize + 1;
         let more = (slots * pool.stride).saturating_sub(pool.records.len());
-        (self.floats + more <= MAX_FLOATS).then(|| pool.records.try_reserve(more).ok())??;
+        if self.floats + more > MAX_FLOATS || pool.records.try_reserve(more).is_err() {
+            return false;
+        }
         self.floats += more;
         pool.records.resize(pool.records.len() + more, 0.0);
-        pool.fills.resize(if self.plan.quantum > 0.0 { slots.max(pool.fills.len()) } else { 0 }, 0);
+        if self.plan.quantum > 0.0 && pool.fills.len() < slots {
+            pool.fills.resize(slots, 0);
+        }
         self.record_mut(compartment).fill(0.0);
-        Some(())
+        true
     }
 
     #[inline]
@@ -155,13 +163,13 @@ impl Counts for CompartmentStore<'_> {
 
 impl Counts for Inside<'_> {
     fn count(&self, component: ComponentId) -> f64 {
-        self.0.of_one(Measure::Matches(component), self.1)
+        self.stock.of_one(Measure::Matches(component), self.compartment)
     }
 
     fn region_count(&self, region_count: CountId) -> f64 {
-        match self.0.model.compartments.region_count(region_count) {
-            &Count { measure, region: None } => self.0.of_one(measure, self.1),
-            _ => self.0.region_count(region_count),
+        match self.stock.model.compartments.region_count(region_count) {
+            &Count { measure, region: None } => self.stock.of_one(measure, self.compartment),
+            _ => self.stock.region_count(region_count),
         }
     }
 }

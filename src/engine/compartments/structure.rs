@@ -13,7 +13,8 @@ impl CompartmentEngine<'_> {
         &mut self,
         action: Action,
         reaction: &Reaction,
-        [here, target]: [Compartment; 2],
+        here: Compartment,
+        target: Compartment,
         span: Span,
     ) -> Result<(), Diagnostic> {
         match action {
@@ -58,7 +59,7 @@ impl CompartmentEngine<'_> {
         Ok(())
     }
 
-    /// Takes a share of each species out of a compartment.
+    /// Takes a share of each species out of a compartment, and puts it into another if there is one.
     fn pour(
         &mut self,
         from: Compartment,
@@ -76,20 +77,14 @@ impl CompartmentEngine<'_> {
         Ok(())
     }
 
-    /// Gives a compartment of the nesting its record. Nothing if there is no room.
-    pub(super) fn open(&mut self, compartment: Compartment) -> Option<()> {
-        self.stock.open(compartment)?;
-        let members = self.plan.layouts[compartment.kind].members.indices();
-        self.backlog.members.extend(members.map(|member| (compartment, member)));
-        Some(())
-    }
-
     pub(super) fn no_room(&self, span: Span) -> Diagnostic {
         let time = self.vessel.quantities.time;
         let count = self.stock.nesting.len();
-        Diagnostic::error(span, format!("at time {time}, there is no room for {count} compartments")).help(format!(
+        let message = format!("at time {time}, there is no room for {count} compartments");
+        let help = format!(
             "a run holds at most {MAX_COMPARTMENTS} in at most 8 GB, at about 8 bytes for each species and reaction in each"
-        ))
+        );
+        Diagnostic::error(span, message).help(help)
     }
 
     fn create(
@@ -99,17 +94,22 @@ impl CompartmentEngine<'_> {
         span: Span,
     ) -> Result<Compartment, Diagnostic> {
         let born = self.stock.nesting.add(kind, parent);
-        (self.stock.nesting.len() <= MAX_COMPARTMENTS)
-            .then(|| self.open(born))
-            .flatten()
-            .ok_or_else(|| self.no_room(span))?;
+        if self.stock.nesting.len() > MAX_COMPARTMENTS || !self.stock.open(born) {
+            return Err(self.no_room(span));
+        }
+        let members = self.plan.layouts[kind].members.indices();
+        self.backlog.members.extend(members.map(|member| (born, member)));
         self.announce(born);
         self.recount(kind);
         Ok(born)
     }
 
-    /// It is empty, and has no children.
     fn remove(&mut self, compartment: Compartment) {
+        debug_assert!(self.stock.contents(compartment).next().is_none(), "its amounts would stay in the totals");
+        debug_assert!(
+            self.stock.nesting.children(Some(compartment)).next().is_none(),
+            "its children would have no parent"
+        );
         let plan = self.plan;
         let nesting = &self.stock.nesting;
         let layout = &plan.layouts[compartment.kind];
@@ -135,13 +135,11 @@ impl CompartmentEngine<'_> {
         self.backlog.members.extend(routed.iter().map(|&member| (compartment, member)));
     }
 
+    /// Tells the rates that count the compartments of a kind that their number has changed.
     fn recount(&mut self, kind: CompartmentKind) {
-        let plan = self.plan;
-        self.backlog.laws.extend(
-            plan.region_counts_of_kind[kind]
-                .iter()
-                .flat_map(|&region_count| &plan.readers_of_region_count[region_count]),
-        );
+        for &count in &self.plan.region_counts_of_kind[kind] {
+            self.backlog.laws.extend(&self.plan.readers_of_region_count[count]);
+        }
         self.is_alerted = true;
     }
 
@@ -151,16 +149,17 @@ impl CompartmentEngine<'_> {
         let nesting = &self.stock.nesting;
         let kind = compartment.kind;
         let parent = nesting.parent(compartment);
-        for parent in parent.into_iter() {
+        if let Some(parent) = parent {
             self.backlog.members.extend(plan.layouts[parent.kind].routed.iter().map(|&member| (parent, member)));
         }
         for &law in &plan.seekers[kind] {
-            let Some(destination) = &self.placement(&plan.network.laws[law]).destination else { continue };
+            let placement = self.placement(&plan.network.laws[law]);
+            let destination = placement.destination.as_ref().expect("the law is listed for it");
             let is_anywhere = matches!(destination, Destination::Anywhere(_));
-            let crowd = if is_anywhere { nesting.living(kind) } else { nesting.family(parent, kind).len() as u32 };
+            let peers = if is_anywhere { nesting.living(kind) } else { nesting.family(parent, kind).len() as u32 };
             let is_noticed = match destination.region().filter(|region| region.slots.is_some()) {
                 Some(region) => region.contains(compartment),
-                None => rounded_up(crowd) != rounded_up(crowd - 1),
+                None => rounded_up(peers) != rounded_up(peers - 1),
             };
             if is_noticed && is_anywhere {
                 self.backlog.laws.push(law);

@@ -109,16 +109,29 @@ struct Naive<'a> {
     next_slot: u32,
 }
 
-/// From inside a sac, or from outside all.
-struct View<'a>(&'a Naive<'a>, Option<&'a Sac>);
+/// From inside a compartment, or from outside all.
+struct View<'a> {
+    naive: &'a Naive<'a>,
+    inside: Option<&'a Sac>,
+}
+
+/// Something that can happen. Its compartment and its destination are given by their places in the list.
+struct Choice<'a> {
+    rate: f64,
+    ways: f64,
+    law: &'a Law,
+    reaction: &'a Reaction,
+    here: usize,
+    there: usize,
+}
 
 impl View<'_> {
     fn measure(&self, measure: Measure, region: Option<&Region>) -> f64 {
         let is_seen = |each: &&Sac| match region {
             Some(region) => region.contains(each.name),
-            None => self.1.is_none_or(|here| here.name == each.name),
+            None => self.inside.is_none_or(|here| here.name == each.name),
         };
-        self.0.sacs.iter().filter(is_seen).map(|each| self.0.measure(measure, each)).sum()
+        self.naive.sacs.iter().filter(is_seen).map(|each| self.naive.measure(measure, each)).sum()
     }
 }
 
@@ -128,7 +141,7 @@ impl Counts for View<'_> {
     }
 
     fn region_count(&self, region_count: CountId) -> f64 {
-        let region_count = self.0.model.compartments.region_count(region_count);
+        let region_count = self.naive.model.compartments.region_count(region_count);
         self.measure(region_count.measure, region_count.region.as_ref())
     }
 }
@@ -138,12 +151,12 @@ impl<'a> Naive<'a> {
         let compartments = &self.model.compartments;
         match measure {
             Measure::Matches(sum) => {
-                self.network.sums[sum].iter().map(|term| term.1 * of.amounts[term.0.index()]).sum()
+                self.network.sums[sum].iter().map(|(species, weight)| weight * of.amounts[species.index()]).sum()
             }
             Measure::Number => 1.0,
             Measure::Volume => {
                 let contents =
-                    compartments.bulks.iter().map(|bulk| bulk.1 * self.measure(Measure::Matches(bulk.0), of));
+                    compartments.bulks.iter().map(|&(each, volume)| volume * self.measure(Measure::Matches(each), of));
                 compartments.kinds[of.name.kind].volume + contents.sum::<f64>()
             }
         }
@@ -164,8 +177,7 @@ impl<'a> Naive<'a> {
         is_related && from.name != to.name && destination.region().is_none_or(|region| region.contains(to.name))
     }
 
-    /// Everything that can happen: a rate, its ways, a law and its reaction, and the places of a sac and its target.
-    fn choices(&self, quantities: &mut Quantities) -> Vec<(f64, f64, &'a Law, &'a Reaction, usize, usize)> {
+    fn choices(&self, quantities: &mut Quantities) -> Vec<Choice<'a>> {
         let mut choices = Vec::new();
         for (place, here) in self.sacs.iter().enumerate() {
             let volume = Some(self.measure(Measure::Volume, here)).filter(|&volume| volume > 0.0).unwrap_or(1.0);
@@ -176,12 +188,20 @@ impl<'a> Naive<'a> {
                 if ways == 0.0 || !placement.covers(here.name) {
                     continue;
                 }
-                let rate = Scope { model: self.model, quantities, counts: &View(self, Some(here)) }.value(&law.rate);
+                let rate = Scope { model: self.model, quantities, counts: &View { naive: self, inside: Some(here) } }
+                    .value(&law.rate);
                 let is_target = |&other: &usize| match &placement.destination {
                     Some(destination) => self.reaches(here, &self.sacs[other], destination),
                     None => other == place,
                 };
-                choices.extend((0..self.sacs.len()).filter(is_target).map(|to| (rate, ways, law, reaction, place, to)));
+                choices.extend((0..self.sacs.len()).filter(is_target).map(|there| Choice {
+                    rate,
+                    ways,
+                    law,
+                    reaction,
+                    here: place,
+                    there,
+                }));
             }
         }
         choices
@@ -261,26 +281,31 @@ impl<'a> Naive<'a> {
         let quantities = &mut Quantities::new(model, 0.0, end, f64::INFINITY);
         loop {
             let choices = naive.choices(quantities);
-            let instant: Vec<_> = choices.iter().filter(|choice| choice.0.is_infinite()).collect();
-            let weigh = |&(rate, ways, law, _, here, _): &(f64, f64, &Law, &Reaction, usize, usize)| {
-                let rivals = instant.iter().filter(|other| std::ptr::eq(other.2, law) && other.4 == here);
+            let instant: Vec<_> = choices.iter().filter(|choice| choice.rate.is_infinite()).collect();
+            let weigh = |&Choice { rate, ways, law, here, .. }: &Choice| {
+                let rivals = instant.iter().filter(|other| std::ptr::eq(other.law, law) && other.here == here);
                 match (instant.is_empty(), rate.is_infinite()) {
                     (true, _) => rate * ways,
-                    (false, true) => ways / rivals.map(|other| other.1).sum::<f64>(),
+                    (false, true) => ways / rivals.map(|other| other.ways).sum::<f64>(),
                     (false, false) => 0.0,
                 }
             };
             let total: f64 = choices.iter().map(weigh).sum();
             quantities.time += if instant.is_empty() { random.exponential() / total.abs() } else { 0.0 };
             if quantities.time > end {
-                let mut scope = Scope { model, quantities, counts: &View(&naive, None) };
+                let mut scope = Scope { model, quantities, counts: &View { naive: &naive, inside: None } };
                 return model.observables.iter().map(|observable| scope.value(&observable.value)).collect();
             }
             let mut left = random.uniform() * total;
-            let &(_, _, law, reaction, here, there) =
-                choices.iter().find(|choice| (left -= weigh(choice), left < 0.0).1).unwrap();
+            let is_drawn = |choice: &&Choice| {
+                left -= weigh(choice);
+                left < 0.0
+            };
+            let &Choice { law, reaction, here, there, .. } = choices.iter().find(is_drawn).unwrap();
             for (token, amount) in law.tokens(model) {
-                let gain = Scope { model, quantities, counts: &View(&naive, Some(&naive.sacs[here])) }.value(amount);
+                let gain =
+                    Scope { model, quantities, counts: &View { naive: &naive, inside: Some(&naive.sacs[here]) } }
+                        .value(amount);
                 quantities.tokens[*token] += gain;
             }
             for &(species, gain) in reaction.changes.iter() {

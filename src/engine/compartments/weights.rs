@@ -22,8 +22,45 @@ pub(super) struct Backlog {
     pub laws: Vec<LawId>,
     /// Some of the compartments in these lists may be gone.
     pub has_deaths: bool,
+    /// The compartments whose weight in each of the two samplers is out of date.
     weights: Vec<Compartment>,
     instants: Vec<Compartment>,
+}
+
+/// A stretch of time in which a rate that reads time stays under a bound.
+#[derive(Clone, Copy)]
+pub(super) struct RateWindow {
+    pub bound: f64,
+    pub end: f64,
+    /// The length to try for the next.
+    pub next_width: f64,
+}
+
+impl RateWindow {
+    /// In this form it lies in a record, and in a checkpoint.
+    pub fn to_array(self) -> [f64; 3] {
+        [self.bound, self.end, self.next_width]
+    }
+
+    pub fn from_array([bound, end, next_width]: [f64; 3]) -> Self {
+        Self { bound, end, next_width }
+    }
+}
+
+/// The end of a window, as a key that sorts by time.
+#[derive(PartialEq, Eq, PartialOrd, Ord)]
+pub(super) struct Expiry {
+    /// The time, as an integer of the same order.
+    rank: i64,
+    pub compartment: Compartment,
+    pub member: MemberId,
+}
+
+impl Expiry {
+    fn new(time: f64, compartment: Compartment, member: MemberId) -> Self {
+        let bits = time.to_bits() as i64;
+        Self { rank: if bits < 0 { bits ^ i64::MAX } else { bits }, compartment, member }
+    }
 }
 
 /// A count, rounded up to four significant bits.
@@ -34,12 +71,6 @@ pub(super) fn rounded_up(count: u32) -> u32 {
     count.next_multiple_of(1 << count.checked_ilog2().unwrap_or(0).saturating_sub(3))
 }
 
-/// Times in order, as integers.
-pub(super) fn rank(time: f64) -> i64 {
-    let bits = time.to_bits() as i64;
-    if bits < 0 { bits ^ i64::MAX } else { bits }
-}
-
 impl Backlog {
     pub fn is_empty(&self) -> bool {
         self.amounts.is_empty() && self.members.is_empty() && self.laws.is_empty()
@@ -47,17 +78,21 @@ impl Backlog {
 }
 
 impl<'a> CompartmentEngine<'a> {
-    pub(super) fn member(&self, compartment: Compartment, id: MemberId) -> (&'a Member, &'a Law) {
-        let member = &self.plan.layouts[compartment.kind].members[id];
-        (member, &self.plan.network.laws[member.law])
+    pub(super) fn member(&self, compartment: Compartment, id: MemberId) -> &'a Member {
+        &self.plan.layouts[compartment.kind].members[id]
+    }
+
+    pub(super) fn law(&self, compartment: Compartment, id: MemberId) -> &'a Law {
+        &self.plan.network.laws[self.member(compartment, id).law]
     }
 
     pub(super) fn placement(&self, law: &Law) -> &'a Placement {
         &self.vessel.model.rules[law.rule].placement
     }
 
+    /// Evaluates formulas as they read inside a compartment.
     pub(super) fn inside<T>(&mut self, compartment: Compartment, work: impl FnOnce(&mut Scope<Inside>) -> T) -> T {
-        let counts = &Inside(&self.stock, compartment);
+        let counts = &Inside { stock: &self.stock, compartment };
         work(&mut Scope { model: self.vessel.model, quantities: &mut self.vessel.quantities, counts })
     }
 
@@ -71,6 +106,7 @@ impl<'a> CompartmentEngine<'a> {
         }
     }
 
+    /// Works through the backlog: first the rates, then the propensities, and then the weights of the compartments.
     pub(super) fn settle(&mut self) -> Result<(), Diagnostic> {
         let plan = self.plan;
         let backlog = &mut self.backlog;
@@ -85,7 +121,8 @@ impl<'a> CompartmentEngine<'a> {
                 }
             }
         }
-        if std::mem::take(&mut backlog.has_deaths) {
+        if backlog.has_deaths {
+            backlog.has_deaths = false;
             backlog.amounts.retain(|&(compartment, _)| stock.nesting.is_alive(compartment));
             backlog.members.retain(|&(compartment, _)| stock.nesting.is_alive(compartment));
         }
@@ -114,6 +151,7 @@ impl<'a> CompartmentEngine<'a> {
         while let Some(compartment) = self.backlog.instants.pop() {
             self.instant.set(compartment, self.instants(compartment).count() as f64);
         }
+        debug_assert!(self.backlog.is_empty(), "an update leaves no more to update");
         Ok(())
     }
 
@@ -136,13 +174,13 @@ impl<'a> CompartmentEngine<'a> {
         orders.iter().map(move |order| self.stock.scaled(compartment, order.power, order.tree.total(record)))
     }
 
-    /// The ways of each reaction of a member.
+    /// The ways of each reaction of a law.
     pub(super) fn ways(&self, compartment: Compartment, member: MemberId) -> impl Iterator<Item = f64> + Clone {
         let record = self.stock.record(compartment);
-        self.member(compartment, member).1.reactions.iter().map(|reaction| reaction.ways(record))
+        self.law(compartment, member).reactions.iter().map(|reaction| reaction.ways(record))
     }
 
-    /// The members that fire at once.
+    /// The laws that fire at once, since their rate is infinite.
     pub(super) fn instants(&self, compartment: Compartment) -> impl Iterator<Item = MemberId> {
         let record = self.stock.record(compartment);
         let is_instant = move |&(id, member): &(MemberId, &Member)| {
@@ -185,48 +223,53 @@ impl<'a> CompartmentEngine<'a> {
     /// How many times a rule's rate counts here: once or not at all, or for each destination and some to spare.
     pub(super) fn reach(&self, compartment: Compartment, law: &Law) -> u32 {
         let placement = self.placement(law);
-        match placement.destination.as_ref().map(|destination| self.stock.nesting.targets(compartment, destination)) {
-            _ if !placement.covers(compartment) => 0,
-            None => 1,
-            Some(targets) if targets.len() == 0 => 0,
-            Some(targets) => targets.len() + rounded_up(targets.crowd) - targets.crowd,
+        if !placement.covers(compartment) {
+            return 0;
         }
+        let Some(destination) = &placement.destination else { return 1 };
+        let targets = self.stock.nesting.targets(compartment, destination);
+        if targets.len() == 0 { 0 } else { targets.len() + rounded_up(targets.crowd) - targets.crowd }
     }
 
+    /// Works out a law's factor in a compartment again.
     fn refresh(&mut self, compartment: Compartment, id: MemberId) -> Result<(), Diagnostic> {
-        let (member, law) = self.member(compartment, id);
-        let Some(place) = member.factor else {
+        let member = self.member(compartment, id);
+        let law = self.law(compartment, id);
+        if member.factor.is_none() {
             if self.instant.total() > 0.0 {
                 self.backlog.instants.push(compartment);
             }
             return self.weigh_all(compartment, member);
-        };
+        }
         let reach = f64::from(self.reach(compartment, law));
         if !law.rate.expr.reads.time {
             let rate = if reach > 0.0 { self.inside(compartment, |scope| scope.value(&law.rate)) } else { 0.0 };
             return self.set_factor(compartment, member, rate * reach);
         }
         let ways = self.stock.scaled(compartment, member.power, reach * self.ways(compartment, id).sum::<f64>());
-        let mut width = self.stock.record(compartment)[place as usize + WINDOW.end - 1];
+        let mut width = self.window(compartment, id).expect("the rate reads time").next_width;
         let mut window = Window::NONE;
         if ways > 0.0 {
             self.rate(compartment, law)?;
             width = if width > 0.0 { width } else { 1.0 };
             window = self.inside(compartment, |scope| scope.next_window(&law.rate, ways, &mut width));
         }
-        self.set_window(compartment, id, [window.bound, window.end, width])
+        self.set_window(compartment, id, RateWindow { bound: window.bound, end: window.end, next_width: width })
     }
 
-    /// The bound of a rate that reads time, the end of its window, and the length to try for the next.
-    pub(super) fn window(&self, compartment: Compartment, member: MemberId) -> Option<[f64; 3]> {
-        let (member, law) = self.member(compartment, member);
-        let place = member.factor.filter(|_| law.rate.expr.reads.time)? as usize;
-        self.stock.record(compartment)[place..][WINDOW].try_into().ok()
+    /// Nothing, unless the law's rate reads time.
+    pub(super) fn window(&self, compartment: Compartment, id: MemberId) -> Option<RateWindow> {
+        let place = self.member(compartment, id).factor? as usize;
+        if !self.law(compartment, id).rate.expr.reads.time {
+            return None;
+        }
+        let numbers = &self.stock.record(compartment)[place..][WINDOW];
+        Some(RateWindow::from_array(numbers.try_into().expect("a window is three numbers")))
     }
 
-    pub(super) fn close_window(&mut self, compartment: Compartment, member: MemberId) {
-        if let Some([_, end, _]) = self.window(compartment, member) {
-            self.expiries.remove(&(rank(end), compartment, member));
+    pub(super) fn close_window(&mut self, compartment: Compartment, id: MemberId) {
+        if let Some(window) = self.window(compartment, id) {
+            self.expiries.remove(&Expiry::new(window.end, compartment, id));
         }
     }
 
@@ -234,30 +277,28 @@ impl<'a> CompartmentEngine<'a> {
         &mut self,
         compartment: Compartment,
         id: MemberId,
-        window: [f64; 3],
+        window: RateWindow,
     ) -> Result<(), Diagnostic> {
-        let (member, law) = self.member(compartment, id);
-        let [bound, end, _] = window;
+        let member = self.member(compartment, id);
+        let law = self.law(compartment, id);
         self.close_window(compartment, id);
-        if end.is_finite() {
-            self.expiries.insert((rank(end), compartment, id), end);
+        if window.end.is_finite() {
+            self.expiries.insert(Expiry::new(window.end, compartment, id), window.end);
         }
-        if let Some(place) = member.factor {
-            self.stock.record_mut(compartment)[place as usize..][WINDOW].copy_from_slice(&window);
-        }
-        self.set_factor(
-            compartment,
-            member,
-            if bound > 0.0 { bound * f64::from(self.reach(compartment, law)) } else { 0.0 },
-        )
+        let place = member.factor.expect("a rate that reads time has a factor") as usize;
+        self.stock.record_mut(compartment)[place..][WINDOW].copy_from_slice(&window.to_array());
+        let factor = if window.bound > 0.0 { window.bound * f64::from(self.reach(compartment, law)) } else { 0.0 };
+        self.set_factor(compartment, member, factor)
     }
 
     fn set_factor(&mut self, compartment: Compartment, member: &Member, factor: f64) -> Result<(), Diagnostic> {
-        let record = self.stock.record_mut(compartment);
-        match member.factor.map(|place| std::mem::replace(&mut record[place as usize], factor)) {
-            Some(old) if old == factor => return Ok(()),
-            Some(f64::INFINITY) => self.backlog.instants.push(compartment),
-            _ => {}
+        let place = member.factor.expect("only a law that has a factor is given one") as usize;
+        let old = std::mem::replace(&mut self.stock.record_mut(compartment)[place], factor);
+        if old == factor {
+            return Ok(());
+        }
+        if old == f64::INFINITY {
+            self.backlog.instants.push(compartment);
         }
         self.weigh_all(compartment, member)
     }
@@ -266,7 +307,10 @@ impl<'a> CompartmentEngine<'a> {
         if self.backlog.weights.last() != Some(&compartment) {
             self.backlog.weights.push(compartment);
         }
-        member.channels().try_for_each(|channel| self.weigh(compartment, channel))
+        for channel in member.channels() {
+            self.weigh(compartment, channel)?;
+        }
+        Ok(())
     }
 
     #[inline(always)]
@@ -289,6 +333,7 @@ impl<'a> CompartmentEngine<'a> {
         if is_sound { Ok(()) } else { self.weigh_oddity(compartment, law, factor, ways) }
     }
 
+    /// A weight that is no proper number is that of an infinite rule, or an error, or of no matter.
     #[cold]
     fn weigh_oddity(&mut self, compartment: Compartment, law: &Law, factor: f64, ways: f64) -> Result<(), Diagnostic> {
         if factor == f64::INFINITY {

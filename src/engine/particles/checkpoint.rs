@@ -2,8 +2,8 @@
 
 use serde::{Deserialize, Serialize};
 
-use super::Particles;
 use super::grid::ParticleId;
+use super::{Particles, StepOrigin};
 use crate::engine::{Engine, Fidelity, SavedEngine};
 use crate::graph::Agent;
 use crate::model::RuleId;
@@ -19,6 +19,7 @@ pub(crate) struct Saved {
     /// It is 0 before the first step has been chosen.
     step: f64,
     steps: u64,
+    /// The time and the steps of a `StepOrigin`.
     origin: (f64, u64),
     needs_review: bool,
     slots: usize,
@@ -41,15 +42,15 @@ impl Particles<'_> {
             let particle = &crowd.particles[id];
             (id.raw(), agents.partition_point(|&other| other < particle.agent) as u32, particle.position.into())
         };
-        let anchors = crowd.living().filter(|(id, particle)| particle.anchor == *id);
+
         let particles = Saved {
             revision: REVISION,
             step: self.step,
             steps: self.steps,
-            origin: self.origin,
+            origin: (self.origin.time, self.origin.steps),
             needs_review: self.needs_review,
             slots: crowd.particles.len(),
-            bodies: anchors.map(|(id, _)| crowd.body(id).map(member).collect()).collect(),
+            bodies: crowd.anchors().map(|id| crowd.body(id).map(member).collect()).collect(),
             free: crowd.free.iter().map(|id| id.raw()).collect(),
             last_event: self.last_event.map(|(rule, time)| (rule.raw(), time)),
         };
@@ -59,42 +60,58 @@ impl Particles<'_> {
     pub(super) fn load(&mut self, state: &SavedEngine) -> Option<Fidelity> {
         let fidelity = self.chemistry.restore(state)?;
         let saved = state.particles.as_ref()?;
-        let agents = self.agents();
-        let members = saved.bodies.iter().flatten();
-        let is_sound =
-            saved.step >= 0.0 && saved.step.is_finite() && saved.slots == members.clone().count() + saved.free.len();
-        (is_sound && saved.origin.1 <= saved.steps && saved.origin.0.is_finite()).then_some(())?;
-        self.origin = saved.origin;
+        let (time, steps) = saved.origin;
+        let is_sound = saved.step >= 0.0 && saved.step.is_finite() && steps <= saved.steps && time.is_finite();
+        if !is_sound {
+            return None;
+        }
+        self.origin = StepOrigin { time, steps };
         self.needs_review = saved.needs_review || saved.step == 0.0;
         self.step = saved.step;
         self.steps = saved.steps;
-        let mut slots = vec![None; saved.slots];
-        for &(slot, agent, position) in members {
-            slots
-                .get_mut(slot as usize)?
-                .replace((*agents.get(agent as usize)?, position.into()))
-                .is_none()
-                .then_some(())?;
-        }
-        for slot in &slots {
-            match *slot {
-                Some((agent, position)) => {
-                    let room = self.room_of(agent);
-                    (self.crowd.of_agent(agent).is_none() && room < self.plan.space.rooms.len()).then_some(())?;
-                    self.spawn(agent, position);
-                }
-                None => self.crowd.add_gap(),
-            }
-        }
-        let mut free = saved.free.clone();
-        free.sort_unstable();
-        free.iter().copied().eq((0..).zip(&slots).filter(|(_, slot)| slot.is_none()).map(|(id, _)| id)).then_some(())?;
-        self.crowd.free = saved.free.iter().map(|&id| ParticleId::from_raw(id)).collect();
-        for body in &saved.bodies {
-            self.unite(&body.iter().map(|member| ParticleId::from_raw(member.0)).collect::<Vec<_>>());
-        }
+        self.load_bodies(saved)?;
         let last_event = saved.last_event.filter(|&(rule, _)| (rule as usize) < self.plan.model.rules.len());
         self.last_event = last_event.map(|(rule, time)| (RuleId::from_raw(rule), time));
         Some(if saved.revision == REVISION { fidelity } else { Fidelity::SameDistribution })
+    }
+
+    /// Puts each particle back in its old slot. Nothing if the checkpoint is damaged.
+    fn load_bodies(&mut self, saved: &Saved) -> Option<()> {
+        let agents = self.agents();
+        let members = saved.bodies.iter().flatten();
+        if saved.slots != members.clone().count() + saved.free.len() {
+            return None;
+        }
+        let mut slots = vec![None; saved.slots];
+        for &(slot, agent, position) in members {
+            let slot = slots.get_mut(slot as usize)?;
+            if slot.is_some() {
+                return None;
+            }
+            *slot = Some((*agents.get(agent as usize)?, position.into()));
+        }
+        let mut gaps = Vec::new();
+        for (&slot, id) in slots.iter().zip(0u32..) {
+            let Some((agent, position)) = slot else {
+                self.crowd.add_gap();
+                gaps.push(id);
+                continue;
+            };
+            if self.crowd.of_agent(agent).is_some() || self.room_of(agent) >= self.plan.space.rooms.len() {
+                return None;
+            }
+            self.spawn(agent, position);
+        }
+        let mut free = saved.free.clone();
+        free.sort_unstable();
+        if free != gaps {
+            return None;
+        }
+        self.crowd.free = saved.free.iter().map(|&id| ParticleId::from_raw(id)).collect();
+        for body in &saved.bodies {
+            let members: Vec<_> = body.iter().map(|&(slot, ..)| ParticleId::from_raw(slot)).collect();
+            self.unite(&members);
+        }
+        Some(())
     }
 }

@@ -3,10 +3,12 @@
 use std::f64::consts::PI;
 
 use glam::DVec3;
+use smallvec::SmallVec;
 
 use super::Particles;
 use super::grid::ParticleId;
-use super::plan::{Encounter, Plan, RoomId};
+use super::plan::{Encounter, Meeting, Plan, RoomId};
+use super::sync::Cause;
 use crate::engine::{Engine, faults};
 use crate::graph::Agent;
 use crate::model::expr::Formula;
@@ -15,6 +17,25 @@ use crate::syntax::Diagnostic;
 
 /// An agent that is blocked more often in a row than this counts as buried.
 pub(super) const MOST_BLOCKED: usize = 24;
+
+/// A member of the moving body would overlap another particle.
+#[derive(Clone, Copy)]
+pub(super) struct Hit {
+    pub mover: ParticleId,
+    pub other: ParticleId,
+    /// Where the mover would be.
+    pub landing: DVec3,
+}
+
+/// A rule that two colliding particles match.
+struct Candidate<'a> {
+    encounter: &'a Encounter,
+    /// The two particles and the roots of their matches, in the order of the rule's components.
+    pair: [ParticleId; 2],
+    roots: [Agent; 2],
+    /// The chance of this one and of those before it.
+    chance_so_far: f64,
+}
 
 /// The volume from which a stride ends within `contact` of a point, having started further off.
 pub(super) fn swept(contact: f64, stride: f64) -> f64 {
@@ -36,7 +57,7 @@ impl Plan {
     }
 }
 
-impl Particles<'_> {
+impl<'a> Particles<'a> {
     pub(super) fn rate(&mut self, rule: RuleId, formula: &Formula) -> Result<f64, Diagnostic> {
         match formula.expr.constant.unwrap_or_else(|| self.chemistry.scope().value(formula)) {
             rate if rate >= 0.0 => Ok(rate),
@@ -52,54 +73,71 @@ impl Particles<'_> {
         let mut at = node;
         let mut root = agent;
         while let Some((site, next, far)) = component.step_to_root(at) {
-            (at, root) = (next, store.link(model, layout, root, site).filter(|link| link.1 == far)?.0);
+            let (partner, partner_site) = store.link(model, layout, root, site)?;
+            if partner_site != far {
+                return None;
+            }
+            at = next;
+            root = partner;
         }
         self.images.clear();
         (store.embed(model, layout, &component.pattern, root, &mut self.images) && self.images[node.index()] == agent)
             .then_some(root)
     }
 
-    /// Each hit is a member of the moving body, a particle that it would overlap, and where the member would be.
-    pub(super) fn collide(&mut self, hits: &[(ParticleId, ParticleId, DVec3)]) -> Result<(), Diagnostic> {
+    /// The rules that two particles match, among these.
+    fn candidates(
+        &mut self,
+        Hit { mover, other, .. }: Hit,
+        meetings: &[Meeting],
+    ) -> Result<SmallVec<[Candidate<'a>; 4]>, Diagnostic> {
         let plan = self.plan;
-        for &(mover, other, landing) in hits {
-            let [first, second] = [mover, other].map(|id| self.crowd.particles[id]);
-            let Some(meetings) = plan.meetings.get(&[first.kind, second.kind]).filter(|_| first.room == second.room)
-            else {
+        let room = self.crowd.particles[mover].room;
+        let contact = self.crowd.contact(mover, other);
+        let mut total = 0.0;
+        let mut candidates = SmallVec::new();
+        for meeting in meetings {
+            let encounter = &plan.shares.encounters[meeting.encounter];
+            if encounter.room != room {
                 continue;
-            };
-            let contact = self.crowd.contact(mover, other);
-            let mut total = 0.0;
-            let mut choices = smallvec::SmallVec::<[_; 4]>::new();
-            for &(encounter, part) in
-                meetings.iter().filter(|meeting| plan.shares.encounters[meeting.0].room == first.room)
-            {
-                let encounter = &plan.shares.encounters[encounter];
-                let parts = &plan.model.rewrites[encounter.rewrite].parts;
-                let pair = if part == 0 { [mover, other] } else { [other, mover] };
-                let mut root = |part: usize| {
-                    let node = NodeId::new(encounter.contacts[part].index() - parts[part].root.index());
-                    self.root_of(parts[part].component, node, self.crowd.particles[pair[part]].agent)
-                };
-                let Some(roots) = root(0).and_then(|one| Some([one, root(1)?])) else { continue };
-                let rate = self.rate(encounter.rule, &encounter.rate)?;
-                let strides = [mover, other].map(|id| self.mean_displacement(id));
-                total += rate * plan.collision_chance(first.room, contact, strides, self.step);
-                if total > 1.0 {
-                    let step = self.step;
-                    let chance = |share: f64| {
-                        plan.collision_chance(
-                            first.room,
-                            contact,
-                            strides.map(|each| each * share.sqrt()),
-                            share * step,
-                        )
-                    };
-                    let scaled = |share| total * chance(share) / chance(1.0);
-                    self.ask_for_shorter_step(encounter.rule, &encounter.rate, "collision", scaled)?;
-                }
-                choices.push((total, encounter, pair, roots));
             }
+            let parts = &plan.model.rewrites[encounter.rewrite].parts;
+            let pair = if meeting.part == 0 { [mover, other] } else { [other, mover] };
+            let mut root = |part: usize| {
+                let node = NodeId::new(encounter.contacts[part].index() - parts[part].root.index());
+                self.root_of(parts[part].component, node, self.crowd.particles[pair[part]].agent)
+            };
+            let Some(first_root) = root(0) else { continue };
+            let Some(second_root) = root(1) else { continue };
+            let rate = self.rate(encounter.rule, &encounter.rate)?;
+            let strides = [mover, other].map(|id| self.mean_displacement(id));
+            total += rate * plan.collision_chance(room, contact, strides, self.step);
+            if total > 1.0 {
+                let step = self.step;
+                let chance = |share: f64| {
+                    let strides = strides.map(|each| each * share.sqrt());
+                    plan.collision_chance(room, contact, strides, share * step)
+                };
+                let scaled = |share| total * chance(share) / chance(1.0);
+                self.ask_for_shorter_step(encounter.rule, &encounter.rate, "collision", scaled)?;
+            }
+            candidates.push(Candidate { encounter, pair, roots: [first_root, second_root], chance_so_far: total });
+        }
+        Ok(candidates)
+    }
+
+    /// Gives each hit its chance to react, until one does.
+    pub(super) fn collide(&mut self, hits: &[Hit]) -> Result<(), Diagnostic> {
+        let plan = self.plan;
+        for &hit in hits {
+            let first = &self.crowd.particles[hit.mover];
+            let second = &self.crowd.particles[hit.other];
+            if first.room != second.room {
+                continue;
+            }
+            let Some(meetings) = plan.meetings.get(&[first.kind, second.kind]) else { continue };
+            let candidates = self.candidates(hit, meetings)?;
+            let total = candidates.last().map_or(0.0, |last| last.chance_so_far);
             if total == 0.0 {
                 continue;
             }
@@ -108,27 +146,30 @@ impl Particles<'_> {
             let draw = self.random().uniform() * total.max(1.0);
             let blocked = (draw / total) as usize;
             let draw = draw % total;
-            let is_accepted = blocked < MOST_BLOCKED && (0..blocked).all(|_| self.is_shielded(mover, other));
-            if let Some(&(_, encounter, pair, roots)) = choices.iter().find(|choice| is_accepted && draw < choice.0)
-                && (!encounter.joins || self.dock(encounter, pair, mover, landing))
+            let is_accepted = blocked < MOST_BLOCKED && (0..blocked).all(|_| self.is_shielded(hit.mover, hit.other));
+            if is_accepted
+                && let Some(drawn) = candidates.iter().find(|each| draw < each.chance_so_far)
+                && (!drawn.encounter.joins || self.dock(drawn.encounter, drawn.pair, hit))
             {
-                return self.react(encounter, roots, mover);
+                return self.react(drawn.encounter, drawn.roots, hit.mover);
             }
         }
         Ok(())
     }
 
     /// Moves the quicker of two bodies up to the other. False if there is no room.
-    fn dock(&mut self, encounter: &Encounter, pair: [ParticleId; 2], mover: ParticleId, landing: DVec3) -> bool {
+    fn dock(&mut self, encounter: &Encounter, pair: [ParticleId; 2], hit: Hit) -> bool {
+        let Hit { mover, other, landing } = hit;
         let rewrite = &self.plan.model.rewrites[encounter.rewrite];
         let is_straight = (0..2).any(|part| {
             self.traits(self.crowd.particles[pair[part]].agent, Some((rewrite, encounter.contacts[part]))).is_straight
         });
-        let other = if pair[0] == mover { pair[1] } else { pair[0] };
+
         let approach = (landing - self.crowd.particles[other].position).normalize_or(DVec3::X);
-        match self.crowd.stride(other) > self.crowd.stride(mover) {
-            true => self.berth(mover, other, Some(-approach), is_straight, 0.0),
-            false => self.berth(other, mover, Some(approach), is_straight, 0.0),
+        if self.crowd.stride(other) > self.crowd.stride(mover) {
+            self.berth(mover, other, Some(-approach), is_straight, 0.0)
+        } else {
+            self.berth(other, mover, Some(approach), is_straight, 0.0)
         }
     }
 
@@ -136,7 +177,7 @@ impl Particles<'_> {
         let near = self.crowd.particles[mover];
         self.chemistry.fire_at(encounter.rewrite, &roots)?;
         self.note_event(encounter.rule);
-        self.sync(super::sync::Cause {
+        self.sync(Cause {
             near: Some(near),
             is_docked: encounter.joins,
             ball: None,

@@ -127,8 +127,8 @@ impl<'a> Particles<'a> {
     /// Notes that an agent's complex is in a room.
     pub(super) fn send(&mut self, agent: Agent, room: RoomId) -> Result<(), Diagnostic> {
         for member in self.chemistry.complex(agent).to_vec() {
-            let (store, layout) = self.chemistry.store();
-            self.chemistry.fire_at(self.plan.shares.moves[&(store.kind(layout, member), room)], &[member])?;
+            let rewrite = self.plan.shares.moves[&(self.kind_of(member), room)];
+            self.chemistry.fire_at(rewrite, &[member])?;
             if let Some(id) = self.crowd.of_agent(member) {
                 self.crowd.particles[id].room = room;
             }

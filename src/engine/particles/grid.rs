@@ -33,14 +33,13 @@ pub(super) struct Particle {
     pub diffusion: f32,
     /// The length of its body's step if it is the anchor, and otherwise 0.
     pub stride: f32,
-    /// The first member of its body, and the one after itself.
+    /// The first member of its body.
     pub anchor: ParticleId,
     pub mate: ParticleId,
     pub agent: Agent,
     pub kind: AgentKind,
     pub room: RoomId,
     cell: u32,
-    /// In its cell.
     next: ParticleId,
 }
 
@@ -81,6 +80,26 @@ impl ParticleGrid {
 
     pub fn living(&self) -> impl Iterator<Item = (ParticleId, &Particle)> {
         self.particles.iter_enumerated().filter(|(_, particle)| particle.agent != Agent::NONE)
+    }
+
+    /// One particle for each body.
+    pub fn anchors(&self) -> impl Iterator<Item = ParticleId> {
+        self.living().filter(|(id, particle)| particle.anchor == *id).map(|(id, _)| id)
+    }
+
+    /// The first of those whose bodies have the shortest stride.
+    pub fn slowest(&self, among: impl Iterator<Item = ParticleId>) -> Option<ParticleId> {
+        among.min_by(|&a, &b| self.stride(a).total_cmp(&self.stride(b)))
+    }
+
+    #[cfg(debug_assertions)]
+    pub fn assert_invariants(&self) {
+        for (id, particle) in self.living() {
+            assert_eq!(self.of_agent(particle.agent), Some(id), "an agent has one particle");
+            assert!(particle.anchor == id || particle.stride == 0.0, "only anchors move");
+        }
+        let members = self.anchors().flat_map(|anchor| self.body(anchor));
+        assert_eq!(members.count(), self.len(), "each particle is in one body");
     }
 
     pub fn of_agent(&self, agent: Agent) -> Option<ParticleId> {
@@ -130,6 +149,7 @@ impl ParticleGrid {
         (x * (self.last.y + 1) + y) * (self.last.z + 1) + z
     }
 
+    /// The extra cell that lists the particles that are too large for the others.
     fn giants(&self) -> u32 {
         self.heads.len() as u32 - 1
     }
@@ -162,7 +182,8 @@ impl ParticleGrid {
         let Particle { cell, next, .. } = self.particles[id];
         let mut before = self.heads[cell as usize];
         if before == id {
-            return self.heads[cell as usize] = next;
+            self.heads[cell as usize] = next;
+            return;
         }
         while self.particles[before].next != id {
             before = self.particles[before].next;
@@ -173,8 +194,11 @@ impl ParticleGrid {
     /// Cuts the space into cells that suit this many particles.
     fn make_grid(&mut self, particles: usize) {
         let mut radii: Vec<_> = self.living().map(|(_, particle)| particle.radius).collect();
-        let largest = (radii.len() > GIANTS).then(|| *radii.select_nth_unstable_by(GIANTS, |a, b| b.total_cmp(a)).1);
-        self.largest_radius = largest.unwrap_or(0.0).into();
+        self.largest_radius = 0.0;
+        if radii.len() > GIANTS {
+            let (_, &mut largest, _) = radii.select_nth_unstable_by(GIANTS, |a, b| b.total_cmp(a));
+            self.largest_radius = largest.into();
+        }
         let wanted = CELLS * particles.max(256) as f64;
         let counts = |side: f64| (self.size / side).floor().max(DVec3::ONE);
         let mut side = (self.size.element_product() / wanted).cbrt().max(4.001 * self.largest_radius);
@@ -200,15 +224,23 @@ impl ParticleGrid {
             self.make_grid(self.particles.len() * 3 / 2);
         }
         let id = self.free.pop().unwrap_or(self.particles.next_idx());
-        let anchor = id;
-        let mate = NONE;
-        let next = NONE;
-        let particle =
-            Particle { position, radius, diffusion: 0.0, stride: 0.0, anchor, mate, agent, kind, room, cell: 0, next };
+        let particle = Particle {
+            position,
+            radius,
+            diffusion: 0.0,
+            stride: 0.0,
+            anchor: id,
+            mate: NONE,
+            agent,
+            kind,
+            room,
+            cell: 0,
+            next: NONE,
+        };
         if id == self.particles.len() {
-            _ = self.particles.push(particle)
+            self.particles.push(particle);
         } else {
-            self.particles[id] = particle
+            self.particles[id] = particle;
         }
         self.of_agent.resize(self.of_agent.len().max(agent.index() + 1), NONE);
         self.of_agent[agent.index()] = id;
@@ -223,11 +255,12 @@ impl ParticleGrid {
         self.free.pop();
     }
 
-    /// It is a body of its own.
+    /// The rest of its body, if there is any, is the caller's to unite or remove.
     pub fn remove(&mut self, id: ParticleId) {
         self.unlink(id);
         let particle = &mut self.particles[id];
-        self.of_agent[std::mem::replace(&mut particle.agent, Agent::NONE).index()] = NONE;
+        self.of_agent[particle.agent.index()] = NONE;
+        particle.agent = Agent::NONE;
         particle.stride = 0.0;
         self.free.push(id);
     }
@@ -255,6 +288,7 @@ impl ParticleGrid {
     /// Moves a particle that is a body of its own, unless it would overlap another.
     #[inline]
     pub fn shift_if_alone(&mut self, id: ParticleId, to: DVec3, radius: f32) -> bool {
+        debug_assert!(!self.is_complex(id), "the rest of its body would stay behind");
         let reach = f64::from(radius) + self.largest_radius;
         let low = self.coordinates(to - reach);
         let high = self.coordinates(to + reach);
@@ -297,7 +331,11 @@ impl ParticleGrid {
         }
         for x in low.x..high.x + 1 {
             for y in low.y..high.y + 1 {
-                (self.cell(UVec3 { x, y, z: low.z })..self.cell(UVec3 { x, y, z: high.z }) + 1).for_each(&mut search);
+                let first = self.cell(UVec3 { x, y, z: low.z });
+                let last = self.cell(UVec3 { x, y, z: high.z });
+                for cell in first..last + 1 {
+                    search(cell);
+                }
             }
         }
     }

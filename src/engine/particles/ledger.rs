@@ -49,7 +49,8 @@ impl Ledger {
     /// Takes the rates of the last survey to have held until now.
     pub fn bring_up_to(&mut self, time: f64) {
         let Some(last) = &mut self.last_survey else { return };
-        let elapsed = time - std::mem::replace(last, time);
+        let elapsed = time - *last;
+        *last = time;
         self.period_length += elapsed;
         self.total_length += elapsed;
         for account in self.accounts.values_mut() {

@@ -1,6 +1,13 @@
 //! Particles that diffuse and collide in space, among agents that are well mixed, after Amar and Paulevé (2015).
 //!
-//! The network-free engine runs in continuous time. In the middle of each step it stops, and every body moves.
+//! A *particle* is an agent that has a position. The particles of one complex make up a rigid *body*, whose first
+//! member is its *anchor*. In each step a body moves by a fixed length, its *stride*. A *room* is a compartment.
+//!
+//! The `plan` leaves all rules that need no meeting to the network-free engine, which runs in continuous time. In the
+//! middle of each step it stops, and every body moves (`walk`). One that would overlap another may react with it
+//! (`collision`), and one that touches a membrane may pass it (`crossing`, `door`). After any event, `sync` makes the
+//! bodies follow the site graph, and `placing` finds room for them in the `grid`. Now and then `step` reviews the length
+//! of the step, and `survey` checks that diffusion delivers the rates.
 
 mod checkpoint;
 mod collision;
@@ -49,6 +56,13 @@ pub(crate) struct FrameParticle {
     pub room: CompartmentKind,
 }
 
+/// The time and the count of steps from which the step has had its present length.
+#[derive(Clone, Copy)]
+struct StepOrigin {
+    time: f64,
+    steps: u64,
+}
+
 /// The state of one run.
 struct Particles<'a> {
     plan: &'a Plan,
@@ -57,8 +71,7 @@ struct Particles<'a> {
     /// It is 0 until the initial state is whole.
     step: f64,
     steps: u64,
-    /// The time and the count of steps from which the step has had its present length.
-    origin: (f64, u64),
+    origin: StepOrigin,
     needs_review: bool,
     /// The rules that have had a warning.
     doubted: Vec<RuleId>,
@@ -94,7 +107,7 @@ impl Plan {
             crowd: ParticleGrid::new(self.space.shape()),
             step: 0.0,
             steps: 0,
-            origin: (start, 0),
+            origin: StepOrigin { time: start, steps: 0 },
             needs_review: true,
             doubted: Vec::new(),
             duration,
@@ -118,16 +131,41 @@ impl Particles<'_> {
 
     /// The time after the steps so far, and this many more.
     fn after_steps(&self, more: f64) -> f64 {
-        self.origin.0 + ((self.steps - self.origin.1) as f64 + more) * self.step
+        self.origin.time + ((self.steps - self.origin.steps) as f64 + more) * self.step
     }
 
     /// Follows the network-free engine's last event.
     fn follow_event(&mut self) -> Result<(), Diagnostic> {
         self.last_event = self.chemistry.last_event();
-        match self.last_event.zip(self.chemistry.last_rewrite()).filter(|_| !self.chemistry.log().is_empty()) {
-            Some((_, rewrite)) => self.follow(rewrite),
-            None => Ok(()),
+        match self.chemistry.last_rewrite() {
+            Some(rewrite) if !self.chemistry.log().is_empty() => self.follow(rewrite),
+            _ => Ok(()),
         }
+    }
+
+    fn is_alive(&self, agent: Agent) -> bool {
+        let (store, _) = self.chemistry.store();
+        store.is_alive(agent)
+    }
+
+    fn kind_of(&self, agent: Agent) -> AgentKind {
+        let (store, layout) = self.chemistry.store();
+        store.kind(layout, agent)
+    }
+
+    /// Moves every body, and then does what is due between steps.
+    fn take_step(&mut self) -> Result<(), Diagnostic> {
+        self.sweep()?;
+        self.needs_review = self.steps.is_multiple_of(STEPS_PER_REVIEW);
+        if let Some(step) = self.shorter_step.take() {
+            self.set_step(step);
+            self.needs_review = true;
+        }
+        if !self.needs_review && survey::is_due(self.steps) {
+            self.survey()?;
+        }
+        self.work += self.crowd.particles.len();
+        Ok(())
     }
 
     /// One by one, so that each product appears where its own reactants are.
@@ -144,12 +182,12 @@ impl Particles<'_> {
         Ok(())
     }
 
-    /// Mends the bodies after the network-free engine has drawn a match of a rewrite and applied it.
+    /// Updates the bodies after the network-free engine has drawn a match of a rewrite and applied it.
     fn follow(&mut self, rewrite: RewriteId) -> Result<(), Diagnostic> {
         let mut near = None;
         for root in self.chemistry.roots(rewrite).collect::<smallvec::SmallVec<[_; 2]>>() {
             near = near.or(self.crowd.of_agent(root));
-            if near.is_none() && self.chemistry.store().0.is_alive(root) {
+            if near.is_none() && self.is_alive(root) {
                 near = self.chemistry.complex(root).iter().find_map(|&agent| self.crowd.of_agent(agent));
             }
         }
@@ -173,7 +211,8 @@ impl Engine for Particles<'_> {
 
     fn advance(&mut self, goal: Goal) -> Result<Stop, Diagnostic> {
         while self.work < MOVES_PER_CALL {
-            if std::mem::take(&mut self.needs_review) {
+            if self.needs_review {
+                self.needs_review = false;
                 self.review_step()?;
                 self.survey()?;
             }
@@ -194,16 +233,7 @@ impl Engine for Particles<'_> {
                         return Ok(Stop::Time);
                     }
                     let events = self.quantities().events;
-                    self.sweep()?;
-                    self.needs_review = self.steps.is_multiple_of(STEPS_PER_REVIEW);
-                    if let Some(step) = self.shorter_step.take() {
-                        self.set_step(step);
-                        self.needs_review = true;
-                    }
-                    if !self.needs_review && survey::is_due(self.steps) {
-                        self.survey()?;
-                    }
-                    self.work += self.crowd.particles.len();
+                    self.take_step()?;
                     self.quantities().events > events
                 }
             };
@@ -279,12 +309,12 @@ impl Engine for Particles<'_> {
         let mut agents: Vec<_> = store.agents(layout).collect();
         agents.sort_by_key(|&agent| store.identifier(layout, agent));
         let mut numbers = rustc_hash::FxHashMap::default();
-        let bead = |id| {
+        let describe = |id| {
             let grid::Particle { kind, position, radius, anchor, room, .. } = self.crowd.particles[id];
             let next = numbers.len() as u32;
             FrameParticle { kind, position, radius, complex: *numbers.entry(anchor).or_insert(next), room }
         };
-        Some(agents.into_iter().filter_map(|agent| self.crowd.of_agent(agent)).map(bead).collect())
+        Some(agents.into_iter().filter_map(|agent| self.crowd.of_agent(agent)).map(describe).collect())
     }
 
     fn report(&mut self) -> Option<Report> {

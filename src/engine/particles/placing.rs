@@ -56,9 +56,9 @@ impl Particles<'_> {
         let shape =
             ball.filter(|ball| ball.volume() < space.rooms[room].shape.volume()).unwrap_or(&space.rooms[room].shape);
         let random = self.random();
-        let points = (0..MOST_POINTS)
+        let mut points = (0..MOST_POINTS)
             .map(|_| shape.centre + shape.half_size() * DVec3::from([(); 3].map(|()| 2.0 * random.uniform() - 1.0)));
-        points.into_iter().find(|&point| space.holds(room, point) && ball.is_none_or(|ball| ball.contains(point)))
+        points.find(|&point| space.holds(room, point) && ball.is_none_or(|ball| ball.contains(point)))
     }
 
     /// Moves a body so that one member is at a point, turned at random. False if it does not fit.
@@ -89,19 +89,29 @@ impl Particles<'_> {
         is_straight: bool,
         gap: f64,
     ) -> bool {
-        let [fixed, moved] = [host, guest].map(|id| self.crowd.particles[id]);
+        let fixed = self.crowd.particles[host];
+        let moved = self.crowd.particles[guest];
         let distance = (f64::from(fixed.radius) + f64::from(moved.radius)) * (1.0 + gap);
-        let [axis, own_axis] = [host, guest].map(|id| self.axis(id).filter(|_| is_straight));
+        let axis = if is_straight { self.axis(host) } else { None };
+        let own_axis = if is_straight { self.axis(guest) } else { None };
         let is_rigid = self.crowd.is_complex(guest);
-        (0..if axis.is_some() && !is_rigid { 1 } else { TRIES }).any(|attempt| {
-            let direction = axis.or(approach.filter(|_| attempt == 0)).unwrap_or_else(|| self.random().direction());
+        let tries = if axis.is_some() && !is_rigid { 1 } else { TRIES };
+        for attempt in 0..tries {
+            let direction = match (axis, approach) {
+                (Some(axis), _) => axis,
+                (None, Some(approach)) if attempt == 0 => approach,
+                _ => self.random().direction(),
+            };
             let turn = match own_axis {
                 Some(own) => DQuat::from_rotation_arc(own, -direction),
                 None if is_rigid && attempt > 0 => any_turn(self.random()),
                 None => DQuat::IDENTITY,
             };
-            self.try_moves(&self.carried(guest, moved.position, fixed.position + distance * direction, turn))
-        })
+            if self.try_moves(&self.carried(guest, moved.position, fixed.position + distance * direction, turn)) {
+                return true;
+            }
+        }
+        false
     }
 
     /// Whether either of two particles has other members in its body, which may come between them.
@@ -122,8 +132,9 @@ impl Particles<'_> {
 
     /// The same, were the mover at this offset from the other.
     pub(super) fn is_shielded_at(&self, mover: ParticleId, other: ParticleId, offset: DVec3) -> bool {
-        let [own, fixed] = [mover, other].map(|id| self.crowd.particles[id]);
         let particles = &self.crowd.particles;
+        let own = particles[mover];
+        let fixed = particles[other];
         let mut overlaps = false;
         for (id, to) in self.carried(mover, own.position, fixed.position + offset, DQuat::IDENTITY) {
             self.crowd.overlaps(to, particles[id].radius, own.anchor, |hit| {
@@ -140,9 +151,12 @@ impl Particles<'_> {
         let own = self.crowd.particles[member];
         let strides = [self.crowd.stride(member), other_stride];
         let contact = (f64::from(own.radius) + f64::from(other.radius)) * (1.0 + widening);
-        (0..TRIES).any(|_| {
+        for _ in 0..TRIES {
             let offset = approach(self.random(), contact, strides);
-            self.try_moves(&self.carried(member, own.position, other.position + offset, DQuat::IDENTITY))
-        })
+            if self.try_moves(&self.carried(member, own.position, other.position + offset, DQuat::IDENTITY)) {
+                return true;
+            }
+        }
+        false
     }
 }

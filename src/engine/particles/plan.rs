@@ -29,10 +29,18 @@ pub(crate) struct Plan {
     pub(super) space: Space,
     pub(super) chemistry: network_free::Plan,
     pub(super) shares: Shares,
-    /// The encounters of each two kinds, with the part that the first kind plays.
-    pub(super) meetings: FxHashMap<[AgentKind; 2], Vec<(usize, usize)>>,
+    /// What may happen when a particle of the first kind hits one of the second.
+    pub(super) meetings: FxHashMap<[AgentKind; 2], Vec<Meeting>>,
     /// As the user gave it.
     pub(super) step: Option<f64>,
+}
+
+#[derive(Clone, Copy, Debug)]
+pub(super) struct Meeting {
+    /// Its place among the encounters.
+    pub encounter: usize,
+    /// The component of that rule which the first kind plays.
+    pub part: usize,
 }
 
 /// What the particles engine does itself.
@@ -83,6 +91,14 @@ pub(super) struct Crossing {
     pub door: Door,
 }
 
+/// Where the components of a rule touch.
+struct Contacts {
+    /// For each part that has a position, the agent that best stands for it: an end of a new bond, or one that changes.
+    nodes: Vec<NodeId>,
+    /// The rule bonds two parts.
+    joins: bool,
+}
+
 struct Builder<'a> {
     source: &'a Model,
     space: &'a Space,
@@ -98,7 +114,7 @@ impl Plan {
         let mut builder = Builder {
             source,
             space,
-            nesting: Nesting::of(&source.compartments, &source.compartments.initial).unwrap_or_default(),
+            nesting: Nesting::of(&source.compartments, &source.compartments.initial).expect("they have been checked"),
             model: Model { cases: IndexVec::new(), ..source.clone() },
             shares: Shares::default(),
             components: source.components.iter_enumerated().map(|(id, each)| (each.pattern.clone(), id)).collect(),
@@ -108,13 +124,16 @@ impl Plan {
             builder.share(case)?;
         }
         builder.copy_changes();
+        if source.rules.iter().any(|rule| rule.placement.destination.is_some()) {
+            builder.add_moves();
+        }
         builder.log_changes();
         let (model, shares) = builder.finish();
         let mut meetings = FxHashMap::<_, Vec<_>>::default();
         for (place, encounter) in shares.encounters.iter().enumerate() {
             let [a, b] = encounter.contacts.map(|node| model.rewrites[encounter.rewrite].left.nodes[node].kind);
             for (kinds, part) in [([a, b], 0), ([b, a], 1)] {
-                meetings.entry(kinds).or_default().push((place, part));
+                meetings.entry(kinds).or_default().push(Meeting { encounter: place, part });
             }
         }
         let chemistry = network_free::Plan::new(&model)?;
@@ -150,6 +169,7 @@ impl Builder<'_> {
         self.intern(nodes)
     }
 
+    /// The edit that puts an agent in a room.
     fn sending(&self, node: NodeId, kind: AgentKind, room: RoomId) -> Option<Edit> {
         Some(Edit {
             node,
@@ -160,10 +180,10 @@ impl Builder<'_> {
     }
 
     fn formula_in(&mut self, formula: &Formula, room: RoomId) -> Formula {
-        match self.source.compartments.is_empty() {
-            true => formula.clone(),
-            false => self.localiser.formula(&mut self.model, formula, only(room)),
+        if self.source.compartments.is_empty() {
+            return formula.clone();
         }
+        self.localiser.formula(&mut self.model, formula, only(room))
     }
 
     fn rewrite_in(&mut self, id: RewriteId, room: RoomId) -> RewriteId {
@@ -180,34 +200,30 @@ impl Builder<'_> {
         self.model.rewrites.push(rewrite)
     }
 
-    /// For each part that has a position, the agent that best stands for it: an end of a new bond, or one that changes.
-    fn contacts(&self, rewrite: &Rewrite) -> (Vec<NodeId>, bool) {
+    fn contacts(&self, rewrite: &Rewrite) -> Contacts {
         let part_of = |node: NodeId| {
             (node < rewrite.left.nodes.len()).then(|| rewrite.parts.partition_point(|part| part.root <= node) - 1)
         };
-        let bridges = |edit: &&Edit| match edit.link {
-            Some(Link::Bond(far, _)) => part_of(far).zip(part_of(edit.node)).is_some_and(|(a, b)| a != b),
-            _ => false,
-        };
-        let first = rewrite.edits.iter().find(bridges);
-        let ends = first.iter().flat_map(|edit| {
-            [Some(edit.node), if let Some(Link::Bond(far, _)) = edit.link { Some(far) } else { None }]
+        let bridge = rewrite.edits.iter().find_map(|edit| match edit.link {
+            Some(Link::Bond(far, _)) if part_of(far)? != part_of(edit.node)? => Some([edit.node, far]),
+            _ => None,
         });
         let changed = rewrite.deleted.iter().copied().chain(rewrite.edits.iter().map(|edit| edit.node));
-        let ranked: Vec<_> = ends.flatten().chain(changed).chain(rewrite.left.nodes.indices()).collect();
+        let ranked: Vec<_> = bridge.into_iter().flatten().chain(changed).chain(rewrite.left.nodes.indices()).collect();
         let of = |part| {
             ranked
                 .iter()
                 .copied()
                 .find(|&node| part_of(node) == Some(part) && self.space.is_tracked(rewrite.left.nodes[node].kind))
         };
-        ((0..rewrite.parts.len()).filter_map(of).collect(), first.is_some())
+        Contacts { nodes: (0..rewrite.parts.len()).filter_map(of).collect(), joins: bridge.is_some() }
     }
 
+    /// Gives a copy of a rule for each of its rooms to the network-free engine, or keeps it as an encounter or a crossing.
     fn share(&mut self, case: &RuleCase) -> Result<(), Diagnostic> {
         let written = &self.source.rewrites[case.rewrite];
         let rule = &self.source.rules[case.rule];
-        let (contacts, joins) = self.contacts(written);
+        let Contacts { nodes: contacts, joins } = self.contacts(written);
         for room in self.rooms(&rule.placement.regions) {
             let mut rate = self.formula_in(&case.rate, room);
             if let Some(destination) = &rule.placement.destination {
@@ -237,11 +253,10 @@ impl Builder<'_> {
                     }
                 }
                 [_, _, ..] => {
-                    let error =
-                        Diagnostic::error(rule.span, "particles collide in pairs, and this rule has more components");
-                    return Err(error.help(
-                        "split it into steps, or count some of its agents by leaving out their `%particle` lines",
-                    ));
+                    let message = "particles collide in pairs, and this rule has more components";
+                    let help =
+                        "split it into steps, or count some of its agents by leaving out their `%particle` lines";
+                    return Err(Diagnostic::error(rule.span, message).help(help));
                 }
                 _ if written.parts.len() > 1 && self.space.rooms.len() > 1 => {
                     let factor = (self.space.shape().volume() / self.space.rooms[room].volume)
@@ -279,8 +294,9 @@ impl Builder<'_> {
         };
         let Some(door) = Door::between(self.space, from, to) else {
             let [from, to] = [from, to].map(|room| &self.source.compartments.kinds[room].name);
-            let error = Diagnostic::error(written.span, format!("no single membrane lies between `{from}` and `{to}`"));
-            return Err(error.help("a particle crosses one membrane at a time"));
+            let message = format!("no single membrane lies between `{from}` and `{to}`");
+            let help = "a particle crosses one membrane at a time";
+            return Err(Diagnostic::error(written.span, message).help(help));
         };
         let component = written.parts[0].component;
         let waiting = self.model.rewrites[rewrite].parts[0].component;
@@ -292,6 +308,7 @@ impl Builder<'_> {
         Ok(())
     }
 
+    /// Copies each addition and application for each of its rooms.
     fn copy_changes(&mut self) {
         let source = self.source;
         for change in source.changes() {
@@ -318,19 +335,24 @@ impl Builder<'_> {
                 _ => {}
             }
         }
-        let has_transport = source.rules.iter().any(|rule| rule.placement.destination.is_some());
-        for kind in source.signature.kinds().filter(|_| has_transport) {
+    }
+
+    /// Adds the rewrites that put an agent of each kind in each room.
+    fn add_moves(&mut self) {
+        for kind in self.source.signature.kinds() {
             let left = Pattern { nodes: index_vec![Node { kind, ports: Vec::new() }] };
             let parts = vec![Part { component: self.intern(left.nodes.clone()), root: NodeId::new(0) }];
             for room in self.space.rooms.indices() {
-                let left = left.clone();
-                let parts = parts.clone();
                 let edits = Vec::from_iter(self.sending(NodeId::new(0), kind, room));
-                let created = Vec::new();
-                let deleted = Vec::new();
-                let tokens = Vec::new();
-                let span = self.space.span;
-                let rewrite = self.model.rewrites.push(Rewrite { left, parts, created, deleted, edits, tokens, span });
+                let rewrite = self.model.rewrites.push(Rewrite {
+                    left: left.clone(),
+                    parts: parts.clone(),
+                    created: Vec::new(),
+                    deleted: Vec::new(),
+                    edits,
+                    tokens: Vec::new(),
+                    span: self.space.span,
+                });
                 self.model.hosted.rewrites.push(rewrite);
                 self.shares.moves.insert((kind, room), rewrite);
             }
@@ -340,7 +362,9 @@ impl Builder<'_> {
     fn log(&mut self, nodes: IndexVec<NodeId, Node>, sign: Option<Sign>) {
         let component = self.intern(nodes);
         self.model.hosted.logged.push(component);
-        self.shares.signs.extend(sign.map(|sign| (component, sign)));
+        if let Some(sign) = sign {
+            self.shares.signs.insert(component, sign);
+        }
     }
 
     /// Has the network-free engine log all that can change a particle or the body that it is in.
@@ -378,7 +402,9 @@ impl Builder<'_> {
                     Measure::Volume => Leaf::Real(self.space.rooms[room].volume),
                     Measure::Number => Leaf::Integer(1.0),
                 }));
-                ops.extend((place > 0).then_some(Op::Binary(Binary::Add)));
+                if place > 0 {
+                    ops.push(Op::Binary(Binary::Add));
+                }
             }
             code.push(ops);
         }

@@ -2,8 +2,8 @@
 
 use std::f64::consts::PI;
 
-use super::plan::{Crossing, Encounter};
-use super::{Particles, STEPS_PER_REVIEW};
+use super::plan::{Crossing, Encounter, Meeting};
+use super::{Particles, STEPS_PER_REVIEW, StepOrigin};
 use crate::engine::Engine;
 use crate::model::expr::Formula;
 use crate::model::space::{Description, Space};
@@ -32,17 +32,25 @@ pub(super) const NOTICEABLE: f64 = 0.05;
 /// So does one whose approaches walls rule out by more than this share.
 const NARROW: f64 = 0.1;
 
-/// Each is the least value above 0, if there is one, and the greatest.
+/// The values that a property of a particle can have.
+#[derive(Clone, Copy)]
+struct Extremes {
+    /// The least above 0, if there is one.
+    least: f64,
+    most: f64,
+}
+
 #[derive(Clone, Copy)]
 struct Ranges {
-    radius: (f64, f64),
-    diffusion: (f64, f64),
+    radius: Extremes,
+    diffusion: Extremes,
 }
 
 /// The steps 5, 2 and 1 times a power of ten, from the first that is no longer than `most`, downwards.
 fn round_steps(most: f64) -> impl Iterator<Item = f64> {
     let powers = (-40..=most.log10().clamp(-40.0, 40.0).ceil() as i32).rev();
-    let steps = powers.flat_map(|power| [5, 2, 1].map(|digit| format!("{digit}e{power}").parse().unwrap_or(0.0)));
+    let steps =
+        powers.flat_map(|power| [5, 2, 1].map(|digit| format!("{digit}e{power}").parse().expect("it is a number")));
     steps.filter(move |&step| step <= most)
 }
 
@@ -80,7 +88,7 @@ impl Particles<'_> {
                     break;
                 }
             }
-            (least.min(most), most)
+            Extremes { least: least.min(most), most }
         };
         Ranges { radius: range(|line| line.radius), diffusion: range(|line| line.diffusion) }
     }
@@ -89,12 +97,13 @@ impl Particles<'_> {
         encounter.contacts.map(|node| self.ranges(&self.plan.model.rewrites[encounter.rewrite].left.nodes[node]))
     }
 
-    /// The least and the greatest diffusion of what a crossing takes.
-    fn cargo_diffusion(&self, crossing: &Crossing) -> (f64, f64) {
+    /// The diffusion of what a crossing takes, which is no more than that of its slowest particle.
+    fn cargo_diffusion(&self, crossing: &Crossing) -> Extremes {
         let space = &self.plan.space;
         let nodes = &self.plan.model.components[crossing.component].pattern.nodes;
         let tracked = nodes.iter().filter(|node| space.is_tracked(node.kind)).map(|node| self.ranges(node).diffusion);
-        tracked.fold((f64::MAX, f64::MAX), |a, b| (a.0.min(b.0), a.1.min(b.1)))
+        let slower = |a: Extremes, b: Extremes| Extremes { least: a.least.min(b.least), most: a.most.min(b.most) };
+        tracked.fold(Extremes { least: f64::MAX, most: f64::MAX }, slower)
     }
 
     /// A rate that is faulty is reported if it is ever needed.
@@ -153,7 +162,8 @@ impl Particles<'_> {
         let step = self.step;
         let mut scope = self.chemistry.scope();
         (0..STEPS_PER_REVIEW).any(|steps| {
-            let [from, to] = [steps, steps + 2].map(|steps| now + steps as f64 * step);
+            let from = now + steps as f64 * step;
+            let to = now + (steps + 2) as f64 * step;
             let (_, high) = scope.extremes(rate, from, to, None);
             high.is_finite() && [from, to].into_iter().all(|time| high > 2.0 * scope.value_at(rate, time).abs())
         })
@@ -194,9 +204,9 @@ impl Particles<'_> {
         let space = &plan.space;
         for encounter in &plan.shares.encounters {
             let [a, b] = self.contacts(encounter);
-            let contact = a.radius.1 + b.radius.1;
-            let stride = (6.0 * a.diffusion.1.max(b.diffusion.1) * self.step).sqrt();
-            let limit = diffusion_limit(space, contact, a.diffusion.1 + b.diffusion.1);
+            let contact = a.radius.most + b.radius.most;
+            let stride = (6.0 * a.diffusion.most.max(b.diffusion.most) * self.step).sqrt();
+            let limit = diffusion_limit(space, contact, a.diffusion.most + b.diffusion.most);
             self.check_demand(encounter.rule, &encounter.rate, limit, share_of_reencounters(contact, stride))?;
             if plan.hidden(encounter.room, contact) > NARROW {
                 let rule = plan.model.mention(encounter.rule);
@@ -204,7 +214,7 @@ impl Particles<'_> {
             }
         }
         for crossing in &plan.shares.crossings {
-            let (_, diffusion) = self.cargo_diffusion(crossing);
+            let diffusion = self.cargo_diffusion(crossing).most;
             self.check_demand(crossing.rule, &crossing.rate, diffusion / crossing.door.remoteness(space), 1.0)?;
         }
         Ok(())
@@ -217,8 +227,10 @@ impl Particles<'_> {
         let lines = || plan.space.descriptions.iter().flatten();
         let filled: f64 = self.crowd.living().map(|(_, each)| 4.0 / 3.0 * PI * f64::from(each.radius).powi(3)).sum();
         let widths = plan.space.rooms.iter().map(|room| 2.0 * STRIDE * room.shape.half_size().min_element());
-        let radii = lines().filter_map(|line| line.radius).filter(|_| filled > CROWDED * plan.space.shape().volume());
-        let stride = widths.chain(radii).fold(f64::MAX, f64::min);
+        let mut stride = widths.fold(f64::MAX, f64::min);
+        if filled > CROWDED * plan.space.shape().volume() {
+            stride = lines().filter_map(|line| line.radius).fold(stride, f64::min);
+        }
         let mut most = stride * stride / (6.0 * lines().filter_map(|line| line.diffusion).fold(0.0, f64::max));
         for (encounter, rate) in plan.shares.encounters.iter().zip(rates) {
             let share = plan.space.shape().volume() / plan.space.rooms[encounter.room].volume;
@@ -229,7 +241,9 @@ impl Particles<'_> {
             let rewrite = &model.rewrites[case.rewrite];
             if rewrite.left.nodes.iter().any(|node| plan.meetings.keys().any(|kinds| kinds[0] == node.kind)) {
                 let firings = self.present_rate(&case.rate) * self.partners(&rewrite.parts);
-                most = if firings.is_finite() { most.min(2.0 * FIRINGS / firings) } else { most };
+                if firings.is_finite() {
+                    most = most.min(2.0 * FIRINGS / firings);
+                }
             }
         }
         most
@@ -241,19 +255,19 @@ impl Particles<'_> {
         let stride = |diffusion: f64| (6.0 * diffusion * step).sqrt();
         let mut greatest = 0.0f64;
         for meetings in plan.meetings.values() {
-            let chance = |&(place, _): &(usize, usize)| {
-                let encounter = &plan.shares.encounters[place];
-                let rate = rates[place];
+            let chance = |meeting: &Meeting| {
+                let encounter = &plan.shares.encounters[meeting.encounter];
+                let rate = rates[meeting.encounter];
                 let [a, b] = self.contacts(encounter);
-                let strides = [stride(a.diffusion.0.max(b.diffusion.0)), 0.0];
-                rate * plan.collision_chance(encounter.room, a.radius.0 + b.radius.0, strides, step)
+                let strides = [stride(a.diffusion.least.max(b.diffusion.least)), 0.0];
+                rate * plan.collision_chance(encounter.room, a.radius.least + b.radius.least, strides, step)
             };
             // Few of the rules of two kinds match any one pair.
             let chances = || meetings.iter().map(chance).filter(|chance| chance.is_finite());
             greatest = greatest.max(chances().sum::<f64>().min(2.0 * chances().fold(0.0, f64::max)));
         }
         for crossing in &plan.shares.crossings {
-            let (diffusion, _) = self.cargo_diffusion(crossing);
+            let diffusion = self.cargo_diffusion(crossing).least;
             let chance = self.present_rate(&crossing.rate) * crossing.door.chance(&plan.space, stride(diffusion), step);
             greatest = greatest.max(if chance.is_finite() { chance } else { 0.0 });
         }
@@ -272,6 +286,7 @@ impl Particles<'_> {
         if is_outgrown {
             let mut steps = round_steps(longest.min(if old > 0.0 { old } else { self.finest }));
             let step = plan.step.or_else(|| steps.find(|&step| self.greatest_chance(&rates, step) <= CHANCE));
+            // If no step would do, one of 0 leads to the error below.
             self.set_step(step.unwrap_or(0.0));
         }
         self.check_demands()?;
@@ -287,9 +302,9 @@ impl Particles<'_> {
     }
 
     pub(super) fn set_step(&mut self, step: f64) {
-        self.origin = (self.after_steps(0.0).max(self.quantities().time), self.steps);
+        self.origin = StepOrigin { time: self.after_steps(0.0).max(self.quantities().time), steps: self.steps };
         self.step = step;
-        let anchors: Vec<_> = self.crowd.living().filter(|(id, each)| each.anchor == *id).map(|(id, _)| id).collect();
+        let anchors: Vec<_> = self.crowd.anchors().collect();
         for anchor in anchors {
             let members: smallvec::SmallVec<[_; 4]> = self.crowd.body(anchor).collect();
             self.unite(&members);

@@ -19,6 +19,27 @@ const MOST_TRIES: usize = 2000;
 
 type Members = SmallVec<[ParticleId; 4]>;
 
+/// The agents of one complex that have a position, breadth first.
+type Complex = SmallVec<[Agent; 4]>;
+
+/// What the log of the network-free engine tells of a change.
+#[derive(Default)]
+struct Changes {
+    /// Some agent of each complex that may have changed.
+    seeds: Vec<Agent>,
+    /// Where a particle was that has been deleted. The first new one takes its place.
+    vacancy: Option<DVec3>,
+    /// The particles that have lost a bond or changed their state.
+    loosened: Members,
+}
+
+/// The part of an old body that is still in one complex.
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+struct Piece {
+    old_anchor: ParticleId,
+    anchor: ParticleId,
+}
+
 /// What is known of a change, besides its log.
 #[derive(Clone, Copy)]
 pub(super) struct Cause<'a> {
@@ -68,68 +89,76 @@ impl Particles<'_> {
         self.crowd.unite(members, self.step);
     }
 
+    /// Splits the bodies whose bonds are gone, joins and places those that are new, and then moves the pieces apart.
     pub(super) fn sync(&mut self, mut cause: Cause) -> Result<(), Diagnostic> {
+        let Changes { seeds, mut vacancy, loosened } = self.read_log(&mut cause)?;
+        let complexes = self.complexes_of(&seeds);
+        let pieces = self.split(&complexes);
+        for agents in &complexes {
+            self.assemble(agents, &mut cause, &mut vacancy)?;
+        }
+        for of_one_body in pieces.chunk_by(|a, b| a.old_anchor == b.old_anchor) {
+            self.separate(of_one_body, &loosened);
+        }
+        Ok(())
+    }
+
+    /// Empties the log. On the way it removes the particles of deleted agents, and takes complexes to their new rooms.
+    fn read_log(&mut self, cause: &mut Cause) -> Result<Changes, Diagnostic> {
         let log = std::mem::take(self.chemistry.log());
-        let mut seeds = Vec::new();
-        let mut vacancy = None;
-        let mut loosened = Members::new();
+        let mut changes = Changes::default();
         for &(component, agent, is_gain) in &log {
             let particle = self.crowd.of_agent(agent);
             match (self.plan.shares.signs.get(&component), is_gain, particle) {
                 (Some(Sign::Existence), false, Some(id)) => {
                     let rest: Members = self.crowd.body(id).filter(|&other| other != id).collect();
                     cause.near = Some(self.crowd.particles[id]);
-                    vacancy = Some(self.crowd.particles[id].position);
-                    seeds.extend(rest.iter().map(|&other| self.crowd.particles[other].agent));
+                    changes.vacancy = Some(self.crowd.particles[id].position);
+                    changes.seeds.extend(rest.iter().map(|&other| self.crowd.particles[other].agent));
                     self.crowd.unite(&rest, self.step);
                     self.crowd.remove(id);
                 }
-                (Some(&Sign::Arrival(room)), true, _) if self.chemistry.store().0.is_alive(agent) => {
-                    self.send(agent, room)?
-                }
-                (None, false, Some(id)) => loosened.push(id),
+                (Some(&Sign::Arrival(room)), true, _) if self.is_alive(agent) => self.send(agent, room)?,
+                (None, false, Some(id)) => changes.loosened.push(id),
                 _ => {}
             }
-            seeds.push(agent);
+            changes.seeds.push(agent);
         }
         *self.chemistry.log() = log;
         self.chemistry.log().clear();
 
-        // Each complex that has changed, as its agents that have a position, breadth first.
-        let mut complexes = Vec::<SmallVec<[Agent; 4]>>::new();
+        Ok(changes)
+    }
+
+    /// The complexes of these agents, each once, as far as they have particles.
+    fn complexes_of(&mut self, seeds: &[Agent]) -> Vec<Complex> {
+        let mut complexes = Vec::new();
         let mut seen = FxHashSet::default();
-        for seed in seeds {
-            if self.chemistry.store().0.is_alive(seed) && !seen.contains(&seed) {
-                let mut members: SmallVec<_> = self.chemistry.complex(seed).into();
-                seen.extend(members.iter().copied());
-                let (store, layout) = self.chemistry.store();
-                members.retain(|agent| self.plan.space.is_tracked(store.kind(layout, *agent)));
-                if !members.is_empty() {
-                    complexes.push(members);
+        for &seed in seeds {
+            if self.is_alive(seed) && !seen.contains(&seed) {
+                let mut agents: Complex = self.chemistry.complex(seed).into();
+                seen.extend(agents.iter().copied());
+                agents.retain(|agent| self.plan.space.is_tracked(self.kind_of(*agent)));
+                if !agents.is_empty() {
+                    complexes.push(agents);
                 }
             }
         }
-        let pieces = self.split(&complexes);
-        for members in &complexes {
-            self.assemble(members, &mut cause, &mut vacancy)?;
-        }
-        for pieces in pieces.chunk_by(|a, b| a.0 == b.0) {
-            self.separate(pieces, &loosened);
-        }
-        Ok(())
+        complexes
     }
 
-    /// Makes a body of what each complex has of each old body. Gives the old and the new anchors, sorted by the old.
-    fn split(&mut self, complexes: &[SmallVec<[Agent; 4]>]) -> Vec<(ParticleId, ParticleId)> {
+    /// Makes a body of what each complex has of each old body. Gives those pieces, sorted by their old bodies.
+    fn split(&mut self, complexes: &[Complex]) -> Vec<Piece> {
         let mut pieces = Vec::new();
         for agents in complexes {
             let placed = agents.iter().filter_map(|&agent| self.crowd.of_agent(agent));
             let mut members: SmallVec<[_; 4]> = placed.map(|id| (self.crowd.particles[id].anchor, id)).collect();
             // The old anchor stays one, so that its body is not visited twice in a step.
             members.sort_by_key(|&(anchor, id)| (anchor, id != anchor));
-            for piece in members.chunk_by(|a, b| a.0 == b.0) {
-                self.unite(&piece.iter().map(|member| member.1).collect::<Members>());
-                pieces.push(piece[0]);
+            for piece in members.chunk_by(|(a, _), (b, _)| a == b) {
+                let (old_anchor, anchor) = piece[0];
+                self.unite(&piece.iter().map(|&(_, id)| id).collect::<Members>());
+                pieces.push(Piece { old_anchor, anchor });
             }
         }
         pieces.sort_unstable();
@@ -137,13 +166,15 @@ impl Particles<'_> {
     }
 
     /// Moves the pieces of one old body apart from the slowest. One that finds no room stays where it is.
-    fn separate(&mut self, pieces: &[(ParticleId, ParticleId)], loosened: &[ParticleId]) {
-        let slowest =
-            pieces.iter().map(|piece| piece.1).min_by(|&a, &b| self.crowd.stride(a).total_cmp(&self.crowd.stride(b)));
-        let Some(slowest) = slowest.filter(|_| pieces.len() > 1) else { return };
-        for &(_, piece) in pieces {
-            if let Some((own, other)) =
-                self.broken_bond([piece, slowest], loosened).filter(|ends| self.crowd.stride(ends.0) > 0.0)
+    fn separate(&mut self, pieces: &[Piece], loosened: &[ParticleId]) {
+        if pieces.len() < 2 {
+            return;
+        }
+        let anchors = pieces.iter().map(|piece| piece.anchor);
+        let slowest = self.crowd.slowest(anchors.clone()).expect("there are pieces");
+        for anchor in anchors {
+            if let Some((own, other)) = self.broken_bond([anchor, slowest], loosened)
+                && self.crowd.stride(own) > 0.0
             {
                 let partner = self.crowd.particles[other];
                 self.part(own, &partner, self.crowd.stride(other), 0.0);
@@ -155,6 +186,9 @@ impl Particles<'_> {
     fn broken_bond(&self, members: [ParticleId; 2], loosened: &[ParticleId]) -> Option<(ParticleId, ParticleId)> {
         let particles = &self.crowd.particles;
         let [first, second] = members.map(|member| particles[member].anchor);
+        if first == second {
+            return None;
+        }
         let ends = |anchor| {
             loosened
                 .iter()
@@ -162,14 +196,13 @@ impl Particles<'_> {
                 .filter(move |&id| particles[id].agent != Agent::NONE && particles[id].anchor == anchor)
         };
         let gap = |&(a, b): &(ParticleId, ParticleId)| particles[a].position.distance(particles[b].position);
-        let pairs = ends(first).filter(|_| first != second).flat_map(|own| ends(second).map(move |other| (own, other)));
+        let pairs = ends(first).flat_map(|own| ends(second).map(move |other| (own, other)));
         pairs.take(1000).min_by(|a, b| gap(a).total_cmp(&gap(b)))
     }
 
     fn no_room(&self, agent: Agent, cause: &Cause) -> Diagnostic {
         let model = &*self.plan.model;
-        let (store, layout) = self.chemistry.store();
-        let name = model.signature.name(store.kind(layout, agent));
+        let name = model.signature.name(self.kind_of(agent));
         let time = self.quantities().time;
         let place = match (cause.ball, model.compartments.kinds.get(self.room_of(agent))) {
             (Some(_), _) => "that near the point".to_owned(),
@@ -188,12 +221,15 @@ impl Particles<'_> {
     pub(super) fn check_room(&self, room: RoomId, agents: AdditionId, times: &Formula) -> Result<(), Diagnostic> {
         let space = &self.plan.space;
         let graph = &self.plan.model.additions[agents];
-        let radii = graph
-            .nodes()
-            .map(|node| space.descriptions[graph.kind(node)].iter().filter_map(|line| line.radius).reduce(f64::min));
-        let (bulk, largest) = radii.flatten().fold((0.0, 0.0f64), |(bulk, most), radius| {
-            (bulk + Shape::ball(DVec3::ZERO, radius).volume(), most.max(radius))
-        });
+        let mut bulk = 0.0;
+        let mut largest = 0.0f64;
+        for node in graph.nodes() {
+            let radii = space.descriptions[graph.kind(node)].iter().filter_map(|line| line.radius);
+            if let Some(radius) = radii.reduce(f64::min) {
+                bulk += Shape::ball(DVec3::ZERO, radius).volume();
+                largest = largest.max(radius);
+            }
+        }
         let shape = space.rooms[room].shape;
         let needed = bulk * times.expr.constant.unwrap_or(0.0);
         if needed <= 8.0 * (shape.half_size() + largest).element_product() || needed.is_nan() {
@@ -205,8 +241,7 @@ impl Particles<'_> {
     }
 
     pub(super) fn spawn(&mut self, agent: Agent, at: DVec3) -> ParticleId {
-        let (store, layout) = self.chemistry.store();
-        let id = self.crowd.add(agent, store.kind(layout, agent), self.room_of(agent), at, 0.0);
+        let id = self.crowd.add(agent, self.kind_of(agent), self.room_of(agent), at, 0.0);
         self.unite(&[id]);
         id
     }
@@ -214,24 +249,27 @@ impl Particles<'_> {
     /// Gives all these agents of one complex a particle, and makes one body of them.
     fn assemble(&mut self, agents: &[Agent], cause: &mut Cause, vacancy: &mut Option<DVec3>) -> Result<(), Diagnostic> {
         let placed = agents.iter().filter_map(|&agent| self.crowd.of_agent(agent));
-        let Some(core) = placed.min_by(|&a, &b| self.crowd.stride(a).total_cmp(&self.crowd.stride(b))) else {
+        let Some(core) = self.crowd.slowest(placed) else {
             return self.introduce(agents, cause, vacancy);
         };
         // The gap stretches a bond that has to be made where there is no room for it.
         let mut gaps = (0..MOST_TRIES).map(|attempt| 0.05 * attempt as f64);
-        while !self.attach_all(
-            core,
-            agents.len(),
-            cause.is_docked,
-            gaps.next().ok_or_else(|| self.no_room(agents[0], cause))?,
-        ) {}
+        if !gaps.any(|gap| self.attach_all(core, agents.len(), cause.is_docked, gap)) {
+            return Err(self.no_room(agents[0], cause));
+        }
         // Counted agents can carry particles into another room.
         let Particle { room, position, .. } = self.crowd.particles[core];
-        let mut is_home = self.plan.space.holds(room, position);
-        for _ in 0..MOST_TRIES {
-            is_home = is_home || self.any_point(room, None).is_some_and(|point| self.drop_at(core, point));
+        if self.plan.space.holds(room, position) {
+            return Ok(());
         }
-        if is_home { Ok(()) } else { Err(self.no_room(agents[0], cause)) }
+        for _ in 0..MOST_TRIES {
+            if let Some(point) = self.any_point(room, None)
+                && self.drop_at(core, point)
+            {
+                return Ok(());
+            }
+        }
+        Err(self.no_room(agents[0], cause))
     }
 
     /// Finds room for a complex that has no particle yet.
@@ -244,9 +282,11 @@ impl Particles<'_> {
         let room = self.room_of(agents[0]);
         let near = cause.near.filter(|near| near.room == room);
         for attempt in 0..MOST_TRIES {
-            let vacant = vacancy.take().filter(|_| near.is_some());
-            let beside = near.filter(|_| vacant.is_none());
-            let start = vacant.or(beside.map(|near| near.position)).or_else(|| self.any_point(room, cause.ball));
+            let (start, beside) = match (near, vacancy.take()) {
+                (Some(_), Some(vacant)) => (Some(vacant), None),
+                (Some(near), None) => (Some(near.position), Some(near)),
+                (None, _) => (self.any_point(room, cause.ball), None),
+            };
             let Some(start) = start else { break };
             let first = self.spawn(agents[0], start);
             let is_placed = match beside {
@@ -255,7 +295,9 @@ impl Particles<'_> {
             };
             if is_placed && self.attach_all(first, agents.len(), false, 0.0) {
                 // The next product parts from this one.
-                cause.near = cause.near.map(|near| if beside.is_none() { self.crowd.particles[first] } else { near });
+                if cause.near.is_some() && beside.is_none() {
+                    cause.near = Some(self.crowd.particles[first]);
+                }
                 return Ok(());
             }
             for id in self.crowd.body(first).collect::<Members>().into_iter().rev() {
@@ -291,7 +333,9 @@ impl Particles<'_> {
                 [agent, self.crowd.particles[host].agent].iter().any(|&each| self.traits(each, None).is_straight);
             // Where a straight bond has no room even with a gap of its own length, the filament has to bend.
             if !(is_docked && own.is_some() || self.berth(host, guest, None, is_straight && gap < 1.0, gap)) {
-                own.is_none().then(|| self.crowd.remove(guest));
+                if own.is_none() {
+                    self.crowd.remove(guest);
+                }
                 is_whole = false;
                 break;
             }

@@ -4,6 +4,7 @@ use glam::{DQuat, DVec3};
 use smallvec::SmallVec;
 
 use super::Particles;
+use super::collision::Hit;
 use super::door::Door;
 use super::grid::{Moves, NONE, Particle, ParticleId};
 use super::plan::RoomId;
@@ -13,7 +14,7 @@ use crate::syntax::Diagnostic;
 /// Particles are visited in blocks of neighbours in memory, in a random order of blocks and within them.
 const BLOCK: usize = 2048;
 
-/// A crowd that is larger than the cache is sorted after this many steps.
+/// So many particles do not fit in the cache. They are then sorted, each time after the second number of steps.
 const SORTED_FROM: usize = 8192;
 const STEPS_PER_SORT: u64 = 64;
 
@@ -29,6 +30,7 @@ struct Landing {
 }
 
 impl Particles<'_> {
+    /// Moves each body once.
     pub(super) fn sweep(&mut self) -> Result<(), Diagnostic> {
         if self.steps.is_multiple_of(STEPS_PER_SORT) && self.crowd.particles.len() >= SORTED_FROM {
             self.crowd.sort();
@@ -52,6 +54,10 @@ impl Particles<'_> {
             for &id in &movers[..found] {
                 self.visit(id)?;
             }
+        }
+        #[cfg(debug_assertions)]
+        if self.steps.is_multiple_of(STEPS_PER_SORT) {
+            self.crowd.assert_invariants();
         }
         self.movers = movers;
         self.steps += 1;
@@ -78,16 +84,23 @@ impl Particles<'_> {
         }
         let landing =
             if is_open { Some(Landing { position: end, room, transport: None }) } else { self.trace(id, direction)? };
-        landing.map_or(Ok(()), |landing| self.land(id, landing))
+        match landing {
+            Some(landing) => self.land(id, landing),
+            None => Ok(()),
+        }
     }
 
     /// For a body of several, which may first cross a membrane, and then strides on from there.
     #[inline(never)]
     fn visit_near_doors(&mut self, id: ParticleId, direction: DVec3) -> Result<(), Diagnostic> {
         self.offer_crossing(id)?;
-        self.trace(id, direction)?.map_or(Ok(()), |landing| self.land(id, landing))
+        match self.trace(id, direction)? {
+            Some(landing) => self.land(id, landing),
+            None => Ok(()),
+        }
     }
 
+    /// Moves a body to the end of its stride, unless it would overlap another, which is a collision, or a wall.
     #[inline(never)]
     fn land(&mut self, id: ParticleId, landing: Landing) -> Result<(), Diagnostic> {
         let Landing { position: end, room, transport } = landing;
@@ -96,15 +109,19 @@ impl Particles<'_> {
         let moves = self.carried(id, position, end, turn);
         let mut hits = SmallVec::<[_; 4]>::new();
         for &(member, to) in &moves {
-            self.crowd.overlaps(to, self.crowd.particles[member].radius, id, |other| hits.push((member, other, to)));
+            self.crowd.overlaps(to, self.crowd.particles[member].radius, id, |other| {
+                hits.push(Hit { mover: member, other, landing: to })
+            });
         }
         if !hits.is_empty() {
-            hits.sort_unstable_by_key(|&(member, other, _)| (member, other));
+            hits.sort_unstable_by_key(|hit| (hit.mover, hit.other));
             return if room == home { self.collide(&hits) } else { Ok(()) };
         }
         if moves.iter().all(|&(_, to)| self.plan.space.holds(room, to)) {
             self.commit(&moves);
-            if let Some(rule) = transport.filter(|_| room != home) {
+            if room != home
+                && let Some(rule) = transport
+            {
                 self.cross(id, room, rule)?;
             }
         }
@@ -163,7 +180,7 @@ impl Particles<'_> {
         }
     }
 
-    /// Nothing if the stride bounces too often.
+    /// Follows a stride from wall to wall. Nothing if it bounces too often.
     #[inline(never)]
     fn trace(&mut self, id: ParticleId, mut direction: DVec3) -> Result<Option<Landing>, Diagnostic> {
         let space = &self.plan.space;
@@ -173,9 +190,11 @@ impl Particles<'_> {
         let mut transport = None;
         for _ in 0..MOST_BOUNCES {
             let here = &space.rooms[room];
-            let exit = match here.shape.contains(position + left * direction) {
-                true => None,
-                false => Some((here.shape.chord(position, direction).map_or(0.0, |chord| chord.1.max(0.0)), room)),
+            let exit = if here.shape.contains(position + left * direction) {
+                None
+            } else {
+                let chord = here.shape.chord(position, direction);
+                Some((chord.map_or(0.0, |(_, leave)| leave.max(0.0)), room))
             };
             // A membrane is convex, so the one that was just left cannot be met again before another.
             let near = here.children.iter().filter(|&&child| last != Some(child));
@@ -184,14 +203,15 @@ impl Particles<'_> {
                     let (enter, leave) = space.rooms[child].shape.chord(position, direction)?;
                     (leave > 0.0 && enter < left).then_some((enter.max(0.0), child))
                 });
-            let Some((distance, wall)) = entries.chain(exit).min_by(|a, b| a.0.total_cmp(&b.0)) else {
+            let Some((distance, wall)) = entries.chain(exit).min_by(|(a, _), (b, _)| a.total_cmp(b)) else {
                 return Ok(Some(Landing { position: position + left * direction, room, transport }));
             };
             position += distance * direction;
             left -= distance;
             last = Some(wall);
             let beyond = if wall == room { here.parent } else { Some(wall) };
-            if let Some(beyond) = beyond.filter(|_| mate == NONE)
+            if mate == NONE
+                && let Some(beyond) = beyond
                 && let Some(rule) = self.draw_crossing(id, Door { from: room, to: beyond, membrane: wall })?
             {
                 room = beyond;
