@@ -23,9 +23,9 @@ pub(super) struct Kinetics<'a> {
 }
 
 impl<'a> Kinetics<'a> {
-    pub fn new(flask: &ApproximateState<'a>) -> Self {
-        let system = flask.system;
-        let formulas = Formulas::of_rates(system, flask.quantities(), &system.varying, Switches::None);
+    pub fn new(state: &ApproximateState<'a>) -> Self {
+        let system = state.system;
+        let formulas = Formulas::of_rates(system, state.quantities(), &system.varying, Switches::None);
         let mut formula_of = index_vec![None; system.laws.len()];
         for (formula, &law) in system.varying.iter().enumerate() {
             formula_of[law] = Some(formula);
@@ -34,28 +34,28 @@ impl<'a> Kinetics<'a> {
             system,
             formula_of,
             is_sharp: formulas.sharpness(),
-            amounts: flask.amounts().to_vec(),
-            rates: flask.rates.clone(),
+            amounts: state.amounts().to_vec(),
+            rates: state.rates.clone(),
             slopes: vec![Vec::new(); formulas.len()],
             formulas,
         }
     }
 
     /// Takes over what interventions can change besides amounts. True if the formulas had to be compiled again.
-    pub fn adopt_settings(&mut self, flask: &ApproximateState<'a>) -> bool {
-        let is_stale = !self.formulas.tape.is_current(flask.quantities());
+    pub fn adopt_settings(&mut self, state: &ApproximateState<'a>) -> bool {
+        let is_stale = !self.formulas.tape.is_current(state.quantities());
         if is_stale {
-            *self = Self::new(flask);
+            *self = Self::new(state);
         }
-        self.rates.clone_from(&flask.rates);
+        self.rates.clone_from(&state.rates);
         is_stale
     }
 
-    /// Gives the flask the varying rates of its present state. What was loaded is then out of date.
-    pub fn refresh(&mut self, flask: &mut ApproximateState) {
-        self.formulas.load(flask.amounts(), flask.rate_time());
+    /// Gives the run the varying rates of its present state. What was loaded is then out of date.
+    pub fn refresh(&mut self, state: &mut ApproximateState) {
+        self.formulas.load(state.amounts(), state.rate_time());
         for (formula, &law) in self.system.varying.iter().enumerate() {
-            flask.rates[law] = self.formulas.value(formula);
+            state.rates[law] = self.formulas.value(formula);
         }
     }
 

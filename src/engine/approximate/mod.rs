@@ -58,13 +58,13 @@ pub(crate) struct Plan {
     subsystem: Option<Arc<ode::Subsystem>>,
 }
 
-/// One way of moving a flask through time.
+/// One way of moving the state through time.
 trait Stepper<'a> {
     /// With `goal.watch`, it stops whenever a condition may have changed. It has no use for `goal.events`.
-    fn advance(&mut self, flask: &mut ApproximateState<'a>, goal: Goal) -> Result<Stop, Diagnostic>;
+    fn advance(&mut self, state: &mut ApproximateState<'a>, goal: Goal) -> Result<Stop, Diagnostic>;
 
     /// The amounts or the rates have been changed from outside.
-    fn disturb(&mut self, flask: &mut ApproximateState<'a>);
+    fn disturb(&mut self, state: &mut ApproximateState<'a>);
 
     /// The noise that it leaves out at the start of a run, if any.
     fn omission(&self) -> Option<Omission> {
@@ -75,18 +75,18 @@ trait Stepper<'a> {
     fn audit_row(&self, _: &mut ApproximateState) {}
 
     /// What it takes to go on along the same trajectory, if that can be had.
-    fn memo(&self) -> Option<Vec<f64>> {
+    fn save(&self) -> Option<Vec<f64>> {
         None
     }
 
     /// Nothing, if the numbers are not such as it saves.
-    fn recall(&mut self, _: &mut ApproximateState, _: &[f64]) -> Option<()> {
+    fn restore(&mut self, _: &mut ApproximateState, _: &[f64]) -> Option<()> {
         None
     }
 }
 
 struct Approximate<'a> {
-    flask: ApproximateState<'a>,
+    state: ApproximateState<'a>,
     stepper: Box<dyn Stepper<'a> + 'a>,
     grain: Grain,
     /// An intervention has come since the rates were worked out.
@@ -107,10 +107,12 @@ impl Plan {
         }
         let rules = fast::rules(settings.fast.as_deref(), model, &network, scheme)?;
         let system = Arc::new(System::new(model, network, scheme.grain())?);
-        let is_fast = |rules: BTreeSet<RuleId>| system.firing().map(|id| rules.contains(&system.rule_of(id))).collect();
+        let is_fast =
+            |rules: BTreeSet<RuleId>| system.reaction_ids().map(|id| rules.contains(&system.rule_of(id))).collect();
         let fast: Option<IndexVec<_, _>> = rules.map(is_fast);
-        let subsystem =
-            fast.as_ref().map(|fast| Arc::new(ode::Subsystem::new(&system, system.firing().filter(|&id| fast[id]))));
+        let subsystem = fast
+            .as_ref()
+            .map(|fast| Arc::new(ode::Subsystem::new(&system, system.reaction_ids().filter(|&id| fast[id]))));
         Ok(Self {
             scheme,
             settings: settings.clone(),
@@ -139,13 +141,13 @@ impl Plan {
         let system = &*self.system;
         let start = quantities.time;
         let grain = self.scheme.grain();
-        let mut vessel = SpeciesState::new(&system.model, &system.network, &self.tracking, quantities, random);
-        vessel.grain = grain;
-        vessel.contents.amounts.resize(system.size, 0.0);
-        vessel.contents.amounts.push(1.0);
-        let mut flask = ApproximateState {
+        let mut species_state = SpeciesState::new(&system.model, &system.network, &self.tracking, quantities, random);
+        species_state.grain = grain;
+        species_state.contents.amounts.resize(system.size, 0.0);
+        species_state.contents.amounts.push(1.0);
+        let mut state = ApproximateState {
             system,
-            vessel,
+            species_state,
             rates: system.laws.iter().map(|_| 0.0).collect(),
             window: Window { start, end: start, jump: start },
             windowed: system.timed.clone(),
@@ -159,20 +161,20 @@ impl Plan {
             audit: None,
         };
         let stepper: Box<dyn Stepper<'_>> = match self.scheme {
-            Scheme::Ode | Scheme::Hybrid => Box::new(hybrid::Hybrid::new(self, &mut flask)),
-            Scheme::TauLeap | Scheme::ImplicitTauLeap => Box::new(leap::TauLeap::new(self, &flask)),
-            Scheme::Langevin | Scheme::Rounding => Box::new(leap::Stepwise::new(self, &flask)),
-            Scheme::SlowScale => Box::new(slow_scale::SlowScale::new(self, &flask)?),
+            Scheme::Ode | Scheme::Hybrid => Box::new(hybrid::Hybrid::new(self, &mut state)),
+            Scheme::TauLeap | Scheme::ImplicitTauLeap => Box::new(leap::TauLeap::new(self, &state)),
+            Scheme::Langevin | Scheme::Rounding => Box::new(leap::Stepwise::new(self, &state)),
+            Scheme::SlowScale => Box::new(slow_scale::SlowScale::new(self, &state)?),
         };
-        Ok(Box::new(Approximate { flask, stepper, grain, is_disturbed: true, wants_audit: true }))
+        Ok(Box::new(Approximate { state, stepper, grain, is_disturbed: true, wants_audit: true }))
     }
 }
 
 impl Approximate<'_> {
     fn refresh_all(&mut self) {
-        let now = self.flask.now();
-        for law in self.flask.system.laws.indices() {
-            self.flask.refresh(law, now);
+        let now = self.state.now();
+        for law in self.state.system.laws.indices() {
+            self.state.refresh(law, now);
         }
     }
 
@@ -183,106 +185,106 @@ impl Approximate<'_> {
         }
         self.is_disturbed = false;
         self.refresh_all();
-        let now = self.flask.now();
-        self.flask.window.end = self.flask.window.end.min(now);
-        self.flask.window.jump = now;
-        self.stepper.disturb(&mut self.flask);
+        let now = self.state.now();
+        self.state.window.end = self.state.window.end.min(now);
+        self.state.window.jump = now;
+        self.stepper.disturb(&mut self.state);
         if self.wants_audit {
             self.wants_audit = false;
-            self.flask.audit = self.stepper.omission().map(|omission| Box::new(Audit::new(&self.flask, omission)));
+            self.state.audit = self.stepper.omission().map(|omission| Box::new(Audit::new(&self.state, omission)));
         }
-        if let Some(mut audit) = self.flask.audit.take() {
-            audit.disturb(&self.flask);
-            self.flask.audit = Some(audit);
+        if let Some(mut audit) = self.state.audit.take() {
+            audit.disturb(&self.state);
+            self.state.audit = Some(audit);
         }
     }
 
     /// Copies the tokens that an intervention has set into the list of amounts.
     fn fetch_tokens(&mut self) {
-        let vessel = &mut self.flask.vessel;
-        let system = self.flask.system;
-        vessel.contents.amounts[system.network.species.len()..system.size]
-            .copy_from_slice(&vessel.quantities.tokens.raw);
-        vessel.journal = Default::default();
+        let species_state = &mut self.state.species_state;
+        let system = self.state.system;
+        species_state.contents.amounts[system.network.species.len()..system.size]
+            .copy_from_slice(&species_state.quantities.tokens.raw);
+        species_state.journal = Default::default();
     }
 }
 
 impl Engine for Approximate<'_> {
     fn quantities(&self) -> &Quantities {
-        &self.flask.vessel.quantities
+        &self.state.species_state.quantities
     }
 
     fn random(&self) -> &Random {
-        &self.flask.vessel.random
+        &self.state.species_state.random
     }
 
     fn scope(&mut self) -> Scope<'_> {
-        self.flask.vessel.scope().erased()
+        self.state.species_state.scope().erased()
     }
 
     fn advance(&mut self, goal: Goal) -> Result<Stop, Diagnostic> {
         self.absorb_interventions();
-        let flask = &mut self.flask;
-        let stop = if flask.is_due_to_pause() { Stop::Pause } else { self.stepper.advance(flask, goal)? };
+        let state = &mut self.state;
+        let stop = if state.is_due_to_pause() { Stop::Pause } else { self.stepper.advance(state, goal)? };
         if stop == Stop::Pause {
-            flask.work_at_pause = flask.work;
+            state.work_at_pause = state.work;
         } else {
-            flask.sample_audit();
+            state.sample_audit();
         }
-        flask.publish_tokens();
+        state.publish_tokens();
         Ok(stop)
     }
 
     fn is_deadlocked(&mut self) -> bool {
         self.refresh_all();
-        let flask = &self.flask;
+        let state = &self.state;
         self.grain == Grain::Whole
-            && flask.system.timed.is_empty()
-            && matches!(flask.propensities(&mut IndexVec::new()), Ok(0.0))
+            && state.system.timed.is_empty()
+            && matches!(state.propensities(&mut IndexVec::new()), Ok(0.0))
     }
 
     fn wait(&mut self, time: f64) {
-        self.flask.set_time(time);
+        self.state.set_time(time);
     }
 
     fn apply(&mut self, change: &Change) -> Result<(), Diagnostic> {
         self.is_disturbed = true;
-        self.flask.vessel.apply(change)?;
+        self.state.species_state.apply(change)?;
         self.fetch_tokens();
         Ok(())
     }
 
     fn last_event(&self) -> Option<(RuleId, f64)> {
-        self.flask.last_event
+        self.state.last_event
     }
 
     fn population(&self) -> u64 {
-        self.flask.vessel.population()
+        self.state.species_state.population()
     }
 
     fn count_afresh(&mut self, component: ComponentId) -> u64 {
-        self.flask.vessel.contents.add_up(component) as u64
+        self.state.species_state.contents.add_up(component) as u64
     }
 
     fn list(&mut self, identifiers: bool, visit: &mut dyn FnMut(Complexes)) {
-        self.flask.report.doubts.extend(self.flask.vessel.doubt_of_listing());
-        self.flask.vessel.list(identifiers, visit);
+        self.state.report.doubts.extend(self.state.species_state.doubt_of_listing());
+        self.state.species_state.list(identifiers, visit);
     }
 
     fn report(&mut self) -> Option<Report> {
-        if let Some(audit) = &mut self.flask.audit {
-            audit.sum_up(&mut self.flask.report);
+        if let Some(audit) = &mut self.state.audit {
+            audit.sum_up(&mut self.state.report);
         }
-        Some(std::mem::take(&mut self.flask.report))
+        Some(std::mem::take(&mut self.state.report))
     }
 
     fn audit_row(&mut self) {
         if self.is_disturbed {
             return;
         }
-        self.stepper.audit_row(&mut self.flask);
-        if let Some(audit) = &mut self.flask.audit {
-            audit.conclude(&mut self.flask.report);
+        self.stepper.audit_row(&mut self.state);
+        if let Some(audit) = &mut self.state.audit {
+            audit.conclude(&mut self.state.report);
         }
     }
 
@@ -292,29 +294,29 @@ impl Engine for Approximate<'_> {
 
     fn save(&mut self) -> Result<SavedEngine, Diagnostic> {
         self.absorb_interventions();
-        let Window { start, end, jump } = self.flask.window;
-        let (rule, time) = match self.flask.last_event {
+        let Window { start, end, jump } = self.state.window;
+        let (rule, time) = match self.state.last_event {
             Some((rule, time)) => (f64::from(rule.raw()), time),
             None => (-1.0, 0.0),
         };
-        let memo = self.stepper.memo().map(|memo| [vec![REVISION, start, end, jump, rule, time], memo].concat());
-        Ok(SavedEngine { memo, ..SavedEngine::of_vessel(&self.flask.vessel) })
+        let memo = self.stepper.save().map(|memo| [vec![REVISION, start, end, jump, rule, time], memo].concat());
+        Ok(SavedEngine { memo, ..SavedEngine::of_vessel(&self.state.species_state) })
     }
 
     fn restore(&mut self, saved: &SavedEngine) -> Option<Fidelity> {
-        saved.fill(&mut self.flask.vessel)?;
+        saved.fill(&mut self.state.species_state)?;
         self.fetch_tokens();
         self.absorb_interventions();
-        let now = self.flask.now();
+        let now = self.state.now();
         match saved.memo.as_deref() {
             None => Some(Fidelity::Restarted),
             Some(&[REVISION, start, end, jump, rule, time, ref memo @ ..])
                 if start <= now && start <= end && end <= jump =>
             {
-                self.flask.window = Window { start, end, jump };
-                let rules = 0.0..self.flask.system.model.rules.len() as f64;
-                self.flask.last_event = rules.contains(&rule).then(|| (RuleId::new(rule as usize), time));
-                self.stepper.recall(&mut self.flask, memo)?;
+                self.state.window = Window { start, end, jump };
+                let rules = 0.0..self.state.system.model.rules.len() as f64;
+                self.state.last_event = rules.contains(&rule).then(|| (RuleId::new(rule as usize), time));
+                self.stepper.restore(&mut self.state, memo)?;
                 Some(Fidelity::SameTrajectory)
             }
             Some(_) => Some(Fidelity::SameDistribution),

@@ -26,7 +26,7 @@ pub(super) struct Sampler {
     margin: f64,
     timed_rates: TimedRates,
     /// Its intervals are points that lie ahead of the amounts, and rates are to be read there too.
-    pub leads: bool,
+    pub looks_ahead: bool,
     /// The reactions that it draws among.
     pub is_member: IndexVec<ReactionId, bool>,
     pub low: Vec<f64>,
@@ -42,18 +42,18 @@ pub(super) struct Sampler {
 
 impl Sampler {
     /// Of all reactions. It holds nothing until it is reset.
-    pub fn new(flask: &ApproximateState, margin: f64, timed_rates: TimedRates) -> Self {
+    pub fn new(state: &ApproximateState, margin: f64, timed_rates: TimedRates) -> Self {
         Self {
             margin,
             timed_rates,
-            leads: false,
-            is_member: index_vec![true; flask.system.count],
-            low: flask.amounts().to_vec(),
-            high: flask.amounts().to_vec(),
-            rates: flask.rates.clone(),
-            is_guessed: index_vec![false; flask.rates.len()],
-            mean_ways: index_vec![None; flask.system.count],
-            weights: SumTree::new(flask.system.count),
+            looks_ahead: false,
+            is_member: index_vec![true; state.system.reaction_count],
+            low: state.amounts().to_vec(),
+            high: state.amounts().to_vec(),
+            rates: state.rates.clone(),
+            is_guessed: index_vec![false; state.rates.len()],
+            mean_ways: index_vec![None; state.system.reaction_count],
+            weights: SumTree::new(state.system.reaction_count),
         }
     }
 
@@ -75,57 +75,57 @@ impl Sampler {
     }
 
     /// Makes every interval and weight afresh.
-    pub fn reset(&mut self, flask: &mut ApproximateState) -> Result<(), Diagnostic> {
-        for species in flask.system.species() {
-            self.enclose(species, flask.amount(species), flask.amount(species));
+    pub fn reset(&mut self, state: &mut ApproximateState) -> Result<(), Diagnostic> {
+        for species in state.system.species() {
+            self.enclose(species, state.amount(species), state.amount(species));
         }
-        self.reweigh_all(flask)
+        self.reweigh_all(state)
     }
 
-    pub fn reweigh_all(&mut self, flask: &mut ApproximateState) -> Result<(), Diagnostic> {
-        self.rates.clone_from(&flask.rates);
-        for &law in &flask.system.varying {
-            self.bound(flask, law);
+    pub fn reweigh_all(&mut self, state: &mut ApproximateState) -> Result<(), Diagnostic> {
+        self.rates.clone_from(&state.rates);
+        for &law in &state.system.varying {
+            self.bound(state, law);
         }
-        self.weigh(flask, flask.system.firing())
+        self.weigh(state, state.system.reaction_ids())
     }
 
     /// Renews the intervals that these species have left.
     #[inline]
     pub fn follow(
         &mut self,
-        flask: &mut ApproximateState,
+        state: &mut ApproximateState,
         species: impl Iterator<Item = SpeciesId>,
     ) -> Result<(), Diagnostic> {
         let mut strayed = smallvec::SmallVec::<[SpeciesId; 8]>::new();
         for species in species {
-            if !self.holds(species, flask.amount(species)) {
-                self.enclose(species, flask.amount(species), flask.amount(species));
+            if !self.holds(species, state.amount(species)) {
+                self.enclose(species, state.amount(species), state.amount(species));
                 strayed.push(species);
             }
         }
-        if strayed.is_empty() { Ok(()) } else { self.reweigh_readers(flask, &strayed) }
+        if strayed.is_empty() { Ok(()) } else { self.reweigh_readers(state, &strayed) }
     }
 
-    pub fn reweigh_readers(&mut self, flask: &mut ApproximateState, species: &[SpeciesId]) -> Result<(), Diagnostic> {
-        let system = flask.system;
+    pub fn reweigh_readers(&mut self, state: &mut ApproximateState, species: &[SpeciesId]) -> Result<(), Diagnostic> {
+        let system = state.system;
         let mut laws: Vec<_> = species.iter().flat_map(|&species| &system.law_readers[species]).copied().collect();
         laws.sort_unstable();
         laws.dedup();
-        self.reweigh_laws(flask, &laws)?;
-        self.weigh(flask, species.iter().flat_map(|&species| &system.readers[species]).copied())
+        self.reweigh_laws(state, &laws)?;
+        self.weigh(state, species.iter().flat_map(|&species| &system.readers[species]).copied())
     }
 
     pub fn has_members(&self, system: &System, law: LawId) -> bool {
         system.members(law).any(|reaction| self.is_member.get(reaction) == Some(&true))
     }
 
-    pub fn reweigh_laws(&mut self, flask: &mut ApproximateState, laws: &[LawId]) -> Result<(), Diagnostic> {
-        let system = flask.system;
+    pub fn reweigh_laws(&mut self, state: &mut ApproximateState, laws: &[LawId]) -> Result<(), Diagnostic> {
+        let system = state.system;
         for &law in laws {
             if self.has_members(system, law) {
-                self.bound(flask, law);
-                self.weigh(flask, system.members(law))?;
+                self.bound(state, law);
+                self.weigh(state, system.members(law))?;
             }
         }
         Ok(())
@@ -133,97 +133,97 @@ impl Sampler {
 
     pub fn set_mean_ways(
         &mut self,
-        flask: &ApproximateState,
+        state: &ApproximateState,
         reaction: ReactionId,
         ways: f64,
     ) -> Result<(), Diagnostic> {
         self.mean_ways[reaction] = Some(ways);
-        self.weigh(flask, std::iter::once(reaction))
+        self.weigh(state, std::iter::once(reaction))
     }
 
-    fn rate_time(&self, flask: &ApproximateState) -> f64 {
+    fn rate_time(&self, state: &ApproximateState) -> f64 {
         match self.timed_rates {
-            TimedRates::Followed => flask.rate_time(),
-            TimedRates::Held => flask.window.middle(),
+            TimedRates::Followed => state.rate_time(),
+            TimedRates::Held => state.window.middle(),
         }
     }
 
-    fn bound(&mut self, flask: &mut ApproximateState, law: LawId) {
-        let time = self.rate_time(flask);
+    fn bound(&mut self, state: &mut ApproximateState, law: LawId) {
+        let time = self.rate_time(state);
         // A bound for the whole window is the same whenever it is worked out, as a resumed run needs.
         let (from, to) = match self.timed_rates {
-            TimedRates::Followed => (flask.window.start, flask.window.last()),
+            TimedRates::Followed => (state.window.start, state.window.last()),
             TimedRates::Held => (time, time),
         };
-        if (self.margin > 0.0 || self.leads)
-            && let Some(ceiling) = self.ceiling(flask, law, from, to)
+        if (self.margin > 0.0 || self.looks_ahead)
+            && let Some(upper_bound) = self.upper_bound(state, law, from, to)
         {
             self.is_guessed[law] = false;
-            self.rates[law] = ceiling;
+            self.rates[law] = upper_bound;
             return;
         }
         self.is_guessed[law] = true;
         // Where intervals give no bound, twice the present rate stands in for one, and `accepts` tells if it falls short.
-        flask.refresh(law, time);
-        self.rates[law] = flask.rates[law] * if self.margin > 0.0 { 2.0 } else { 1.0 };
+        state.refresh(law, time);
+        self.rates[law] = state.rates[law] * if self.margin > 0.0 { 2.0 } else { 1.0 };
     }
 
     /// The greatest rate from one time to another while the species stay in their intervals, if it has a bound.
-    fn ceiling(&self, flask: &mut ApproximateState, law: LawId, from: f64, to: f64) -> Option<f64> {
-        let system = flask.system;
+    fn upper_bound(&self, state: &mut ApproximateState, law: LawId, from: f64, to: f64) -> Option<f64> {
+        let system = state.system;
         let input = |leaf| system.span_of(leaf, [&self.low, &self.high]);
-        let (_, high) = flask.with(|scope| scope.extremes(&system.laws[law].rate, from, to, Some(&input)));
+        let (_, high) = state.with_scope(|scope| scope.extremes(&system.laws[law].rate, from, to, Some(&input)));
         (0.0..f64::INFINITY).contains(&high).then_some(high)
     }
 
     fn weigh(
         &mut self,
-        flask: &ApproximateState,
+        state: &ApproximateState,
         reactions: impl Iterator<Item = ReactionId>,
     ) -> Result<(), Diagnostic> {
-        let system = flask.system;
+        let system = state.system;
         let mut fault = None;
         self.weights.set_all(reactions.map(|id| {
             let ways = || self.mean_ways[id].unwrap_or_else(|| system.reactions[id].ways(&self.high));
             let ways = if self.is_member[id] { ways() } else { 0.0 };
             let weight = self.rates[system.law_of[id]] * ways;
             let is_sound = (0.0..f64::INFINITY).contains(&weight);
-            if !is_sound && ways > 0.0 && system.reactions[id].ways(flask.amounts()) > 0.0 {
+            if !is_sound && ways > 0.0 && system.reactions[id].ways(state.amounts()) > 0.0 {
                 fault = Some(system.law_of[id]);
             }
             (id.index(), if is_sound { weight } else { 0.0 })
         }));
         match fault {
-            Some(law) => Err(system.bad_rate(law, flask.rates[law], flask.now())),
+            Some(law) => Err(system.bad_rate(law, state.rates[law], state.now())),
             None => Ok(()),
         }
     }
 
     /// A reaction, drawn by its weight.
     #[inline]
-    pub fn candidate(&self, flask: &mut ApproximateState) -> ReactionId {
+    pub fn candidate(&self, state: &mut ApproximateState) -> ReactionId {
         debug_assert!(self.total() > 0.0, "a draw needs a reaction that has a weight");
-        ReactionId::new(self.weights.choose(flask.random().uniform()))
+        ReactionId::new(self.weights.choose(state.random().uniform()))
     }
 
     /// The rejection test: true with the chance of the propensity over the weight.
     #[inline]
-    pub fn accepts(&self, flask: &mut ApproximateState, reaction: ReactionId) -> Result<bool, Diagnostic> {
+    pub fn accepts(&self, state: &mut ApproximateState, reaction: ReactionId) -> Result<bool, Diagnostic> {
         if self.margin == 0.0 {
             return Ok(true);
         }
-        let law = flask.system.law_of[reaction];
-        if flask.system.laws[law].rate.expr.reads.varies() {
-            flask.refresh(law, self.rate_time(flask));
+        let law = state.system.law_of[reaction];
+        if state.system.laws[law].rate.expr.reads.varies() {
+            state.refresh(law, self.rate_time(state));
         }
         let weight = self.weights.weight(reaction.index());
-        let propensity = flask.propensity(reaction)?;
+        let propensity = state.propensity(reaction)?;
         if propensity > weight && self.is_guessed[law] {
-            let rule = flask.system.mention(reaction);
+            let rule = state.system.mention(reaction);
             let doubt =
                 format!("the rate of {rule} could not be bounded, so it fired too seldom; `--engine ssa` does not");
-            flask.report.doubts.insert(doubt);
+            state.report.doubts.insert(doubt);
         }
-        Ok(flask.random().uniform() * weight < propensity)
+        Ok(state.random().uniform() * weight < propensity)
     }
 }

@@ -24,7 +24,7 @@ const WORK_PER_PAUSE: usize = 1 << 22;
 pub(super) struct ApproximateState<'a> {
     pub system: &'a System,
     /// Its list of amounts also holds the tokens. Its quantities get those only when a formula is evaluated.
-    pub vessel: SpeciesState<'a>,
+    pub species_state: SpeciesState<'a>,
     /// As last refreshed.
     pub rates: IndexVec<LawId, f64>,
     pub window: Window,
@@ -81,11 +81,11 @@ impl ApproximateState<'_> {
     }
 
     pub fn now(&self) -> f64 {
-        self.vessel.quantities.time
+        self.species_state.quantities.time
     }
 
     pub fn set_time(&mut self, time: f64) {
-        self.vessel.quantities.time = time;
+        self.species_state.quantities.time = time;
     }
 
     pub fn duration(&self) -> f64 {
@@ -93,22 +93,22 @@ impl ApproximateState<'_> {
     }
 
     pub fn quantities(&self) -> &Quantities {
-        &self.vessel.quantities
+        &self.species_state.quantities
     }
 
     #[inline]
     pub fn random(&mut self) -> &mut Random {
-        &mut self.vessel.random
+        &mut self.species_state.random
     }
 
     #[inline]
     pub fn amounts(&self) -> &[f64] {
-        &self.vessel.contents.amounts
+        &self.species_state.contents.amounts
     }
 
     #[inline]
     pub fn amounts_mut(&mut self) -> &mut [f64] {
-        &mut self.vessel.contents.amounts
+        &mut self.species_state.contents.amounts
     }
 
     #[inline]
@@ -118,22 +118,22 @@ impl ApproximateState<'_> {
 
     #[inline]
     pub fn amount_mut(&mut self, species: SpeciesId) -> &mut f64 {
-        &mut self.vessel.contents.amounts[species.index()]
+        &mut self.species_state.contents.amounts[species.index()]
     }
 
     /// Copies the tokens from the list of amounts to the quantities, where observables and interventions read them.
     pub fn publish_tokens(&mut self) {
-        self.system.copy_tokens(&self.vessel.contents.amounts, &mut self.vessel.quantities);
+        self.system.copy_tokens(&self.species_state.contents.amounts, &mut self.species_state.quantities);
     }
 
     /// Evaluates formulas at the present amounts.
-    pub fn with<T>(&mut self, work: impl FnOnce(&mut Scope<Amounts>) -> T) -> T {
-        self.system.with(&self.vessel.contents.amounts, &mut self.vessel.quantities, work)
+    pub fn with_scope<T>(&mut self, work: impl FnOnce(&mut Scope<Amounts>) -> T) -> T {
+        self.system.with_scope(&self.species_state.contents.amounts, &mut self.species_state.quantities, work)
     }
 
     pub fn refresh(&mut self, law: LawId, time: f64) {
         let rate = &self.system.laws[law].rate;
-        self.rates[law] = self.with(|scope| scope.value_at(rate, time));
+        self.rates[law] = self.with_scope(|scope| scope.value_at(rate, time));
     }
 
     pub fn refresh_varying(&mut self, time: f64) {
@@ -147,7 +147,7 @@ impl ApproximateState<'_> {
         let limit = self.limit;
         let mut jump = f64::INFINITY;
         for part in &self.system.jumps {
-            match self.with(|scope| scope.next_change(part, limit)) {
+            match self.with_scope(|scope| scope.next_change(part, limit)) {
                 Outlook::At(time) => jump = jump.min(time),
                 Outlook::NotBy(time) if time < limit => {
                     jump = jump.min(time.max(self.now() + SHORT_WINDOW * self.duration()))
@@ -184,7 +184,8 @@ impl ApproximateState<'_> {
         if length <= SHORTEST_WINDOW * self.duration() || window.end <= window.start.next_up() {
             return true;
         }
-        let (low, high) = self.with(|scope| scope.extremes(&system.laws[law].rate, window.start, window.last(), None));
+        let (low, high) =
+            self.with_scope(|scope| scope.extremes(&system.laws[law].rate, window.start, window.last(), None));
         let change = high - low;
         // A rate that is undefined until some species appears gives no reason to hurry.
         if high.is_nan() || change <= tolerance * high.abs().max(low.abs()) && change.is_finite() {
@@ -227,7 +228,7 @@ impl ApproximateState<'_> {
     /// Fills in every propensity, and gives their sum.
     pub fn propensities(&self, propensities: &mut IndexVec<ReactionId, f64>) -> Result<f64, Diagnostic> {
         propensities.clear();
-        for reaction in self.system.firing() {
+        for reaction in self.system.reaction_ids() {
             propensities.push(self.propensity(reaction)?);
         }
         Ok(propensities.iter().sum())
@@ -235,25 +236,25 @@ impl ApproximateState<'_> {
 
     /// How often a reaction can fire, forwards if `direction` is 1 and backwards if it is -1, before a species runs out.
     #[inline]
-    pub fn room(&self, reaction: ReactionId, direction: f64) -> f64 {
-        let mut room = f64::INFINITY;
+    pub fn most_firings(&self, reaction: ReactionId, direction: f64) -> f64 {
+        let mut most = f64::INFINITY;
         for &(species, gain) in &self.system.reactions[reaction].changes {
             let loss = -gain * direction;
-            if loss > 0.0 && self.amount(species) < room * loss && !self.system.is_token(species) {
-                room = self.amount(species) / loss;
+            if loss > 0.0 && self.amount(species) < most * loss && !self.system.is_token(species) {
+                most = self.amount(species) / loss;
             }
         }
-        room
+        most
     }
 
     /// Changes the amounts as that many firings would.
     #[inline]
-    pub fn shift(&mut self, reaction: ReactionId, times: f64) {
+    pub fn add_firings(&mut self, reaction: ReactionId, times: f64) {
         let system = self.system;
         let varying = &system.laws[system.law_of[reaction]].gains;
         if !varying.is_empty() {
             let gains: Vec<_> =
-                varying.iter().map(|gain| (gain.token, self.with(|scope| scope.value(&gain.amount)))).collect();
+                varying.iter().map(|gain| (gain.token, self.with_scope(|scope| scope.value(&gain.amount)))).collect();
             for (token, gain) in gains {
                 *self.amount_mut(token) += gain * times;
             }
@@ -266,14 +267,14 @@ impl ApproximateState<'_> {
     /// Counts firings as events.
     #[inline]
     pub fn record(&mut self, reaction: ReactionId, times: f64) {
-        let events = &mut self.vessel.quantities.events;
+        let events = &mut self.species_state.quantities.events;
         *events = events.saturating_add(times as u64).min(u64::MAX / 4);
         self.last_event = Some((self.system.rule_of(reaction), self.now()));
     }
 
     /// Fires once. It is an error if an imported law lets a reaction fire without its reactants.
     pub fn fire(&mut self, reaction: ReactionId) -> Result<(), Diagnostic> {
-        self.shift(reaction, 1.0);
+        self.add_firings(reaction, 1.0);
         self.record(reaction, 1.0);
         let system = self.system;
         for &(species, _) in &system.reactions[reaction].changes {

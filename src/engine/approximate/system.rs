@@ -28,7 +28,7 @@ pub(super) struct System {
     pub reactions: IndexVec<ReactionId, Reaction>,
     pub law_of: IndexVec<ReactionId, LawId>,
     /// The reactions that can fire. Those after them are the companions of some.
-    pub count: usize,
+    pub reaction_count: usize,
     /// The laws whose rate can change between interventions, and those among them that read time.
     pub varying: Vec<LawId>,
     pub timed: Vec<LawId>,
@@ -158,14 +158,14 @@ impl System {
         numbering.add_companions(model, &network);
         let Numbering { laws, reactions, law_of } = numbering;
         let size = network.species.len() + model.tokens.len();
-        let count = network.reaction_count();
+        let reaction_count = network.reaction_count();
         let reading = |reads: fn(&Formula) -> bool| -> Vec<_> {
             laws.iter_enumerated()
                 .filter(|(_, law)| reads(&law.rate) && !law.reactions.is_empty())
                 .map(|(id, _)| id)
                 .collect()
         };
-        let reactants = reactions.iter_enumerated().take(count).flat_map(|(id, reaction): (_, &Reaction)| {
+        let reactants = reactions.iter_enumerated().take(reaction_count).flat_map(|(id, reaction): (_, &Reaction)| {
             reaction.picks().filter(|&(_, taken)| taken == 0.0).map(move |(species, _)| (species, id))
         });
         let mut system = Self {
@@ -181,7 +181,7 @@ impl System {
             laws,
             reactions,
             law_of,
-            count,
+            reaction_count,
         };
         let mut read: Vec<_> =
             system.varying.iter().flat_map(|&law| system.read_by(law).map(move |each| (each, law))).collect();
@@ -192,8 +192,8 @@ impl System {
     }
 
     /// The reactions that can fire.
-    pub fn firing(&self) -> impl ExactSizeIterator<Item = ReactionId> + Clone + use<> {
-        (0..self.count).map(ReactionId::new)
+    pub fn reaction_ids(&self) -> impl ExactSizeIterator<Item = ReactionId> + Clone + use<> {
+        (0..self.reaction_count).map(ReactionId::new)
     }
 
     /// With the tokens.
@@ -286,7 +286,7 @@ impl System {
     }
 
     /// Evaluates formulas at these amounts.
-    pub fn with<T>(
+    pub fn with_scope<T>(
         &self,
         amounts: &[f64],
         quantities: &mut Quantities,

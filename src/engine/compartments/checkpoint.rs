@@ -2,7 +2,7 @@
 
 use serde::{Deserialize, Serialize};
 
-use super::plan::MemberId;
+use super::plan::LocalLawId;
 use super::weights::RateWindow;
 use super::{CompartmentEngine, Plan};
 use crate::engine::{Fidelity, SavedEngine};
@@ -25,44 +25,44 @@ pub(crate) struct Order {
 }
 
 impl CompartmentEngine<'_> {
-    fn windowed(&self) -> Vec<(Compartment, MemberId)> {
-        let members =
-            |each: Compartment| self.plan.layouts[each.kind].members.indices().map(move |member| (each, member));
-        let all = self.stock.nesting.covered(&[]).into_iter().flat_map(members);
-        all.filter(|&(compartment, member)| self.window(compartment, member).is_some()).collect()
+    fn windowed(&self) -> Vec<(Compartment, LocalLawId)> {
+        let local_laws =
+            |each: Compartment| self.plan.layouts[each.kind].local_laws.indices().map(move |local| (each, local));
+        let all = self.store.nesting.covered(&[]).into_iter().flat_map(local_laws);
+        all.filter(|&(compartment, local)| self.window(compartment, local).is_some()).collect()
     }
 
     pub(super) fn saved(&mut self) -> Result<SavedEngine, Diagnostic> {
         // The event loop would do this next, and it leaves less to save.
-        self.settle()?;
+        self.update_weights()?;
         let order = Order {
             revision: REVISION,
             windows: self
                 .windowed()
                 .into_iter()
-                .filter_map(|(each, member)| self.window(each, member))
+                .filter_map(|(each, local)| self.window(each, local))
                 .map(RateWindow::to_array)
                 .collect(),
             next_time: self.next_time,
             last_event: self.last_event.map(|(rule, time)| (rule.raw(), time)),
         };
-        let contents = |each| self.stock.contents(each).map(move |(species, amount)| (each, species, amount));
-        let amounts = self.stock.nesting.covered(&[]).into_iter().flat_map(contents);
-        let saved = SavedEngine::of_compartments(&self.vessel, &self.stock.nesting.instances(), amounts);
+        let contents = |each| self.store.contents(each).map(move |(species, amount)| (each, species, amount));
+        let amounts = self.store.nesting.covered(&[]).into_iter().flat_map(contents);
+        let saved = SavedEngine::of_compartments(&self.shared, &self.store.nesting.instances(), amounts);
         Ok(SavedEngine { compartments_order: Some(order), ..saved })
     }
 
     pub(super) fn load(&mut self, saved: &SavedEngine) -> Option<Fidelity> {
-        let model = self.vessel.model;
+        let model = self.shared.model;
         let plan: &Plan = self.plan;
         let listed = saved.compartments.as_ref()?;
         let nesting = Nesting::of(&model.compartments, &listed.instances())?;
-        *self = Self::new(model, plan, nesting, self.vessel.quantities.clone(), saved.random.clone()).ok()?;
-        saved.prime(&mut self.vessel)?;
+        *self = Self::new(model, plan, nesting, self.shared.quantities.clone(), saved.random.clone()).ok()?;
+        saved.prime(&mut self.shared)?;
         self.read_constants();
         for (compartment, species, amount) in listed.amounts(model, &plan.network)? {
             let is_count = amount >= 0.0 && amount.fract() == 0.0;
-            if !is_count || !self.stock.nesting.is_alive(compartment) {
+            if !is_count || !self.store.nesting.is_alive(compartment) {
                 return None;
             }
             self.add(compartment, species, amount, Span::default()).ok()?;
@@ -70,21 +70,21 @@ impl CompartmentEngine<'_> {
         let Some(order) = saved.compartments_order.as_ref().filter(|order| order.revision == REVISION) else {
             return Some(Fidelity::SameDistribution);
         };
-        self.settle().ok()?;
+        self.update_weights().ok()?;
         let windowed = self.windowed();
-        let now = self.vessel.quantities.time;
+        let now = self.shared.quantities.time;
         if windowed.len() != order.windows.len() {
             return None;
         }
-        for ((compartment, member), &numbers) in windowed.into_iter().zip(&order.windows) {
+        for ((compartment, local), &numbers) in windowed.into_iter().zip(&order.windows) {
             let window = RateWindow::from_array(numbers);
             let is_sound = window.bound >= 0.0 && window.end >= now && window.next_width >= 0.0;
             if !is_sound {
                 return None;
             }
-            self.set_window(compartment, member, window).ok()?;
+            self.set_window(compartment, local, window).ok()?;
         }
-        self.settle().ok()?;
+        self.update_weights().ok()?;
         self.next_time = order.next_time;
         let is_possible = |time: f64| time == f64::INFINITY || time >= now && self.timed.total() > 0.0;
         if !self.next_time.is_none_or(is_possible) {

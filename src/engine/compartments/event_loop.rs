@@ -1,7 +1,7 @@
 //! The event loop: a time, a compartment, a reaction in it, and perhaps a destination.
 
 use super::CompartmentEngine;
-use super::plan::{ChannelId, MemberId};
+use super::plan::{ChannelId, LocalLawId};
 use super::weights::{RateWindow, rounded_up};
 use crate::engine::{Goal, Stop, faults};
 use crate::model::compartments::Compartment;
@@ -15,11 +15,11 @@ impl CompartmentEngine<'_> {
     pub(super) fn run_to(&mut self, goal: Goal) -> Result<Stop, Diagnostic> {
         let mut work = 0;
         while work < WORK_PER_CALL {
-            work += 1 + self.backlog.members.len() + self.backlog.laws.len() * self.stock.nesting.len() / 4;
-            if !self.backlog.is_empty() || self.backlog.has_deaths {
-                self.settle()?;
+            work += 1 + self.backlog.local_laws.len() + self.backlog.laws.len() * self.store.nesting.len() / 4;
+            if !self.backlog.is_empty() || self.backlog.has_removals {
+                self.update_weights()?;
             }
-            let now = self.vessel.quantities.time;
+            let now = self.shared.quantities.time;
             if now >= goal.time {
                 return Ok(Stop::Time);
             }
@@ -28,7 +28,7 @@ impl CompartmentEngine<'_> {
             } else {
                 let time = self.next_time.take().unwrap_or_else(|| match self.timed.total() {
                     0.0 => f64::INFINITY,
-                    total => now + self.vessel.random.exponential() / total,
+                    total => now + self.shared.random.exponential() / total,
                 });
                 let expiry = self.expiries.first_key_value().map_or(f64::INFINITY, |(_, &end)| end);
                 if time >= expiry.min(goal.time) {
@@ -37,12 +37,12 @@ impl CompartmentEngine<'_> {
                         None => continue,
                     }
                 }
-                self.vessel.quantities.time = time;
+                self.shared.quantities.time = time;
                 self.draw()
             };
-            self.is_alerted = false;
+            self.may_affect_conditions = false;
             if self.try_firing(compartment, channel)?
-                && (goal.watch && self.is_alerted || self.vessel.quantities.events >= goal.events)
+                && (goal.watch && self.may_affect_conditions || self.shared.quantities.events >= goal.events)
             {
                 return Ok(Stop::Event);
             }
@@ -56,13 +56,13 @@ impl CompartmentEngine<'_> {
         let stop = goal.stop_before(time, expiry);
         match stop {
             None => {
-                self.vessel.quantities.time = expiry;
+                self.shared.quantities.time = expiry;
                 let ended = self.expiries.iter().take_while(|&(_, &end)| end <= expiry);
-                self.backlog.members.extend(ended.map(|(expiry, _)| (expiry.compartment, expiry.member)));
+                self.backlog.local_laws.extend(ended.map(|(expiry, _)| (expiry.compartment, expiry.local)));
             }
             Some(Stop::Time) => {
                 self.next_time = Some(time);
-                self.vessel.quantities.time = goal.time;
+                self.shared.quantities.time = goal.time;
             }
             Some(_) => {}
         }
@@ -71,31 +71,31 @@ impl CompartmentEngine<'_> {
 
     #[inline]
     fn draw(&mut self) -> (Compartment, ChannelId) {
-        let compartment = self.timed.choose(&mut self.vessel.random);
+        let compartment = self.timed.choose(&mut self.shared.random);
         let layout = &self.plan.layouts[compartment.kind];
-        let for_order = self.vessel.random.uniform();
-        let for_channel = self.vessel.random.uniform();
+        let for_order = self.shared.random.uniform();
+        let for_channel = self.shared.random.uniform();
         let order = match &layout.orders[..] {
             [only] => only,
             orders => &orders[select(self.shares(compartment), for_order)],
         };
-        (compartment, order.first + order.tree.choose(self.stock.record(compartment), for_channel))
+        (compartment, order.first + order.tree.choose(self.store.record(compartment), for_channel))
     }
 
     /// Each infinite rule is equally likely, in each compartment where it can fire.
     fn draw_instant(&mut self) -> (Compartment, ChannelId) {
-        let compartment = self.instant.choose(&mut self.vessel.random);
-        let members: smallvec::SmallVec<[_; 8]> = self.instants(compartment).collect();
-        let member = members[self.vessel.random.below(members.len() as u32) as usize];
-        let uniform = self.vessel.random.uniform();
-        let first = self.member(compartment, member).channels.start;
-        (compartment, first + select(self.ways(compartment, member), uniform))
+        let compartment = self.instant.choose(&mut self.shared.random);
+        let local_laws: smallvec::SmallVec<[_; 8]> = self.instants(compartment).collect();
+        let local = local_laws[self.shared.random.below(local_laws.len() as u32) as usize];
+        let uniform = self.shared.random.uniform();
+        let first = self.local(compartment, local).channels.start;
+        (compartment, first + select(self.ways(compartment, local), uniform))
     }
 
     /// False if the draw was of a weight's excess over its propensity.
     #[inline]
     fn try_firing(&mut self, here: Compartment, id: ChannelId) -> Result<bool, Diagnostic> {
-        let model = self.vessel.model;
+        let model = self.shared.model;
         let plan = self.plan;
         let layout = &plan.layouts[here.kind];
         let channel = &layout.channels[id];
@@ -103,11 +103,11 @@ impl CompartmentEngine<'_> {
             for &(species, gain) in &layout.changes[id] {
                 self.add(here, species, gain, model.rules[channel.rule].span)?;
             }
-        } else if !self.try_in_full(here, channel.member, channel.reaction as usize)? {
+        } else if !self.try_in_full(here, channel.local, channel.reaction as usize)? {
             return Ok(false);
         }
-        self.vessel.quantities.events += 1;
-        self.last_event = Some((channel.rule, self.vessel.quantities.time));
+        self.shared.quantities.events += 1;
+        self.last_event = Some((channel.rule, self.shared.quantities.time));
         if !plan.readers_of_events.is_empty() {
             self.backlog.laws.extend(&plan.readers_of_events);
         }
@@ -116,34 +116,34 @@ impl CompartmentEngine<'_> {
 
     /// For a reaction that is not plain: its rate may read time, and it may have tokens, a destination or an action.
     #[inline]
-    fn try_in_full(&mut self, here: Compartment, member: MemberId, reaction: usize) -> Result<bool, Diagnostic> {
-        let model = self.vessel.model;
-        let law = self.law(here, member);
+    fn try_in_full(&mut self, here: Compartment, local: LocalLawId, reaction: usize) -> Result<bool, Diagnostic> {
+        let model = self.shared.model;
+        let law = self.law(here, local);
         let placement = self.placement(law);
         let reaction = &law.reactions[reaction];
-        if let Some(RateWindow { bound, .. }) = self.window(here, member)
+        if let Some(RateWindow { bound, .. }) = self.window(here, local)
             && bound.is_finite()
-            && self.rate(here, law)? <= self.vessel.random.uniform() * bound
+            && self.rate(here, law)? <= self.shared.random.uniform() * bound
         {
             return Ok(false);
         }
         let mut target = here;
         if let Some(destination) = &placement.destination {
-            let targets = self.stock.nesting.targets(here, destination);
+            let targets = self.store.nesting.targets(here, destination);
             let spare = if self.instant.total() > 0.0 { 0 } else { rounded_up(targets.crowd) - targets.crowd };
-            let Some(drawn) = targets.draw(spare, |bound| self.vessel.random.below(bound)) else { return Ok(false) };
+            let Some(drawn) = targets.draw(spare, |bound| self.shared.random.below(bound)) else { return Ok(false) };
             target = drawn;
         }
         let span = model.rules[law.rule].span;
         if let Some(overflow) = reaction.overflow() {
-            let time = self.vessel.quantities.time;
+            let time = self.shared.quantities.time;
             return Err(faults::counter_out_of_range(model, span, overflow.site, overflow.upwards, time));
         }
         if let tokens @ [_, ..] = law.tokens(model) {
             let gains: smallvec::SmallVec<[_; 4]> =
                 self.inside(here, |scope| tokens.iter().map(|(_, amount)| scope.value(amount)).collect());
             for (&(token, ref amount), gain) in tokens.iter().zip(gains) {
-                self.vessel.set_token(token, self.vessel.quantities.tokens[token] + gain, amount.span)?;
+                self.shared.set_token(token, self.shared.quantities.tokens[token] + gain, amount.span)?;
             }
             self.read_journal();
         }

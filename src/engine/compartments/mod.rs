@@ -41,8 +41,8 @@ use weights::{Backlog, Expiry};
 struct CompartmentEngine<'a> {
     plan: &'a Plan,
     /// It holds what all compartments share. Its amounts are those of the one that an intervention is working on.
-    vessel: SpeciesState<'a>,
-    stock: CompartmentStore<'a>,
+    shared: SpeciesState<'a>,
+    store: CompartmentStore<'a>,
     /// The rates that only `$UPDATE` can change.
     constants: IndexVec<LawId, f64>,
     /// Draws a compartment by its activity.
@@ -56,7 +56,7 @@ struct CompartmentEngine<'a> {
     next_time: Option<f64>,
     last_event: Option<(RuleId, f64)>,
     /// The last event changed something that an intervention may look at.
-    is_alerted: bool,
+    may_affect_conditions: bool,
 }
 
 impl Plan {
@@ -79,10 +79,10 @@ impl<'a> CompartmentEngine<'a> {
         quantities: Quantities,
         random: Random,
     ) -> Result<Self, Diagnostic> {
-        let mut tissue = Self {
+        let mut engine = Self {
             plan,
-            vessel: SpeciesState::new(model, &plan.network, &plan.tracking, quantities, random),
-            stock: CompartmentStore::new(model, plan, nesting),
+            shared: SpeciesState::new(model, &plan.network, &plan.tracking, quantities, random),
+            store: CompartmentStore::new(model, plan, nesting),
             constants: IndexVec::new(),
             timed: CompartmentSampler::new(plan.layouts.len()),
             instant: CompartmentSampler::new(plan.layouts.len()),
@@ -90,34 +90,34 @@ impl<'a> CompartmentEngine<'a> {
             backlog: Backlog::default(),
             next_time: None,
             last_event: None,
-            is_alerted: false,
+            may_affect_conditions: false,
         };
-        tissue.read_constants();
+        engine.read_constants();
         // The last comes first, so that each kind gets its room, or is refused it, at once.
-        for each in tissue.stock.nesting.covered(&[]).into_iter().rev() {
-            if !tissue.stock.open(each) {
-                return Err(tissue.no_room(model.compartments.kinds[each.kind].span));
+        for each in engine.store.nesting.covered(&[]).into_iter().rev() {
+            if !engine.store.open(each) {
+                return Err(engine.no_room(model.compartments.kinds[each.kind].span));
             }
         }
-        tissue.backlog.laws.extend(plan.network.laws.indices());
-        Ok(tissue)
+        engine.backlog.laws.extend(plan.network.laws.indices());
+        Ok(engine)
     }
 
     fn read_constants(&mut self) {
         let laws = &self.plan.network.laws;
-        let mut scope = self.vessel.scope();
+        let mut scope = self.shared.scope();
         self.constants =
             laws.iter().map(|law| if law.rate.expr.reads.varies() { 0.0 } else { scope.value(&law.rate) }).collect();
     }
 
     /// Notes what has happened to tokens and variables.
     fn read_journal(&mut self) {
-        while let Some(token) = self.vessel.journal.tokens.pop() {
+        while let Some(token) = self.shared.journal.tokens.pop() {
             self.backlog.laws.extend(&self.plan.readers_of_token[token]);
-            self.is_alerted = true;
+            self.may_affect_conditions = true;
         }
-        if self.vessel.journal.settings {
-            self.vessel.journal.settings = false;
+        if self.shared.journal.settings {
+            self.shared.journal.settings = false;
             self.read_constants();
             self.backlog.laws.extend(&self.plan.readers_of_settings);
         }
@@ -126,10 +126,10 @@ impl<'a> CompartmentEngine<'a> {
     /// Copies the contents of one compartment to the shared state, changes them there, and copies the differences back.
     fn apply_inside(&mut self, compartment: Compartment, change: &Change, amount: f64) -> Result<(), Diagnostic> {
         let species = self.plan.network.species.len();
-        self.vessel.contents.amounts.copy_from_slice(&self.stock.record(compartment)[..species]);
-        self.vessel.apply_amount(change, amount)?;
-        while let Some(species) = self.vessel.journal.species.pop() {
-            let gain = self.vessel.contents.amounts[species.index()] - self.stock.record(compartment)[species.index()];
+        self.shared.contents.amounts.copy_from_slice(&self.store.record(compartment)[..species]);
+        self.shared.apply_amount(change, amount)?;
+        while let Some(species) = self.shared.journal.species.pop() {
+            let gain = self.shared.contents.amounts[species.index()] - self.store.record(compartment)[species.index()];
             if gain != 0.0 {
                 self.add(compartment, species, gain, change.amount().span)?;
             }
@@ -140,15 +140,15 @@ impl<'a> CompartmentEngine<'a> {
 
 impl Engine for CompartmentEngine<'_> {
     fn quantities(&self) -> &Quantities {
-        &self.vessel.quantities
+        &self.shared.quantities
     }
 
     fn random(&self) -> &Random {
-        &self.vessel.random
+        &self.shared.random
     }
 
     fn scope(&mut self) -> Scope<'_> {
-        Scope { model: self.vessel.model, quantities: &mut self.vessel.quantities, counts: &self.stock }
+        Scope { model: self.shared.model, quantities: &mut self.shared.quantities, counts: &self.store }
     }
 
     fn advance(&mut self, goal: Goal) -> Result<Stop, Diagnostic> {
@@ -156,11 +156,14 @@ impl Engine for CompartmentEngine<'_> {
     }
 
     fn is_deadlocked(&mut self) -> bool {
-        self.settle().is_ok() && self.timed.total() == 0.0 && self.instant.total() == 0.0 && self.expiries.is_empty()
+        self.update_weights().is_ok()
+            && self.timed.total() == 0.0
+            && self.instant.total() == 0.0
+            && self.expiries.is_empty()
     }
 
     fn wait(&mut self, time: f64) {
-        self.vessel.quantities.time = time;
+        self.shared.quantities.time = time;
     }
 
     fn apply(&mut self, change: &Change) -> Result<(), Diagnostic> {
@@ -171,19 +174,19 @@ impl Engine for CompartmentEngine<'_> {
             Change::Add { agents, regions, .. } => {
                 let copies = repetitions(amount, span)? as f64;
                 let complexes = &self.plan.network.additions[*agents];
-                for compartment in self.stock.nesting.covered(regions) {
+                for compartment in self.store.nesting.covered(regions) {
                     for &species in complexes {
                         self.add(compartment, species, copies, span)?;
                     }
                 }
             }
             Change::Apply { regions, .. } => {
-                let compartments = self.stock.nesting.covered(regions);
+                let compartments = self.store.nesting.covered(regions);
                 for each in compartments {
                     self.apply_inside(each, change, amount)?;
                 }
             }
-            _ => self.vessel.apply_amount(change, amount)?,
+            _ => self.shared.apply_amount(change, amount)?,
         }
         self.read_journal();
         Ok(())
@@ -195,23 +198,23 @@ impl Engine for CompartmentEngine<'_> {
 
     fn population(&self) -> u64 {
         let sizes = self.plan.network.forms.iter().map(|form| form.len() as f64);
-        sizes.zip(&self.stock.totals).map(|(size, copies)| size * copies).sum::<f64>() as u64
+        sizes.zip(&self.store.totals).map(|(size, copies)| size * copies).sum::<f64>() as u64
     }
 
     fn count_afresh(&mut self, component: ComponentId) -> u64 {
-        self.stock.count(component) as u64
+        self.store.count(component) as u64
     }
 
     fn list(&mut self, identifiers: bool, visit: &mut dyn FnMut(Complexes)) {
-        for compartment in self.stock.nesting.covered(&[]) {
-            for (species, copies) in self.stock.contents(compartment) {
-                self.vessel.show(species, copies as u64, Some(compartment), identifiers, visit);
+        for compartment in self.store.nesting.covered(&[]) {
+            for (species, copies) in self.store.contents(compartment) {
+                self.shared.show(species, copies as u64, Some(compartment), identifiers, visit);
             }
         }
     }
 
     fn compartments(&self) -> Option<Vec<Instance>> {
-        Some(self.stock.nesting.instances())
+        Some(self.store.nesting.instances())
     }
 
     fn save(&mut self) -> Result<SavedEngine, Diagnostic> {

@@ -17,7 +17,7 @@ use crate::sampling::FlatTree;
 
 ids! {
     /// A law, as one kind of compartment has it.
-    MemberId;
+    LocalLawId;
     /// A reaction, likewise.
     ChannelId;
 }
@@ -32,11 +32,11 @@ pub(crate) struct Plan {
     pub(super) nesting: Nesting,
     pub(super) layouts: IndexVec<CompartmentKind, Layout>,
     /// Each species' volume in quanta. Sums of whole numbers never drift, so an emptied compartment has none left.
-    pub(super) bulks: IndexVec<SpeciesId, i128>,
+    pub(super) quanta_per_copy: IndexVec<SpeciesId, i128>,
     /// It is 0 if no species has a volume.
     pub(super) quantum: f64,
     /// Where each law applies.
-    pub(super) members: Lists<LawId, (CompartmentKind, MemberId)>,
+    pub(super) local_laws: Lists<LawId, (CompartmentKind, LocalLawId)>,
     /// The counts in named regions that some rate reads, by the species that change them, and by the region's kind.
     pub(super) region_counts_of_species: Lists<SpeciesId, CountId>,
     pub(super) region_counts_of_kind: Lists<CompartmentKind, CountId>,
@@ -45,7 +45,7 @@ pub(crate) struct Plan {
     pub(super) readers_of_events: Vec<LawId>,
     pub(super) readers_of_settings: Vec<LawId>,
     /// The laws whose destinations are compartments of a kind, beyond their own parent and children.
-    pub(super) seekers: Lists<CompartmentKind, LawId>,
+    pub(super) laws_targeting: Lists<CompartmentKind, LawId>,
     /// The species that the conditions of interventions read.
     pub(super) is_watched: IndexVec<SpeciesId, bool>,
 }
@@ -54,20 +54,20 @@ pub(crate) struct Plan {
 pub(super) struct Layout {
     /// The length of a record.
     pub stride: usize,
-    pub members: IndexVec<MemberId, Member>,
+    pub local_laws: IndexVec<LocalLawId, LocalLaw>,
     pub channels: IndexVec<ChannelId, Channel>,
-    pub orders: Vec<Order>,
+    pub orders: Vec<OrderTree>,
     pub readers: Lists<SpeciesId, ChannelId>,
     /// The net gains of each reaction.
     pub changes: Lists<ChannelId, (SpeciesId, f64)>,
     /// The laws whose factor a species of the same compartment can change.
-    pub rate_readers: Lists<SpeciesId, MemberId>,
+    pub rate_readers: Lists<SpeciesId, LocalLawId>,
     /// The laws with a destination.
-    pub routed: Vec<MemberId>,
+    pub with_destination: Vec<LocalLawId>,
 }
 
 #[derive(Debug)]
-pub(super) struct Member {
+pub(super) struct LocalLaw {
     pub law: LawId,
     /// The power of the volume that divides its propensities.
     pub power: i32,
@@ -79,7 +79,7 @@ pub(super) struct Member {
 /// It repeats what most events need of a reaction, since the laws and rules of a large model do not fit in a cache.
 #[derive(Clone, Copy, Debug)]
 pub(super) struct Channel {
-    pub member: MemberId,
+    pub local: LocalLawId,
     pub law: LawId,
     pub reaction: u32,
     pub order: u32,
@@ -110,7 +110,7 @@ impl Reactants {
 
 /// The channels that one power of the volume divides.
 #[derive(Debug)]
-pub(super) struct Order {
+pub(super) struct OrderTree {
     pub power: i32,
     pub first: ChannelId,
     pub tree: FlatTree,
@@ -120,14 +120,14 @@ pub(super) struct Order {
 struct Inputs<'a> {
     model: &'a Model,
     network: &'a Network,
-    bulky: Vec<SpeciesId>,
+    with_volume: Vec<SpeciesId>,
 }
 
 impl Inputs<'_> {
     fn of_measure(&self, measure: Measure) -> Vec<SpeciesId> {
         match measure {
             Measure::Matches(component) => self.network.sums[component].iter().map(|&(species, _)| species).collect(),
-            Measure::Volume => self.bulky.clone(),
+            Measure::Volume => self.with_volume.clone(),
             Measure::Number => Vec::new(),
         }
     }
@@ -146,17 +146,17 @@ impl Layout {
         let model = inputs.model;
         let network = inputs.network;
         laws.sort_by_key(|&law| network.laws[law].volume_power(model));
-        let mut members = IndexVec::<MemberId, Member>::new();
+        let mut local_laws = IndexVec::<LocalLawId, LocalLaw>::new();
         let mut channels = IndexVec::<ChannelId, _>::new();
         let mut readers = Vec::new();
         let mut rate_readers = Vec::new();
-        let mut routed = Vec::new();
+        let mut with_destination = Vec::new();
         let mut stride = network.species.len();
         let mut order = 0;
         let mut changes = Vec::new();
         for id in laws {
             let law = &network.laws[id];
-            let member = members.next_idx();
+            let local = local_laws.next_idx();
             let first = channels.next_idx();
             let Placement { regions, destination, action, .. } = &model.rules[law.rule].placement;
             let reads = law.rate.expr.reads;
@@ -165,12 +165,12 @@ impl Layout {
                 regions.is_empty() || regions.iter().any(|each| each.kind == kind && each.slots.is_none());
             let factor = (reads.varies() || destination.is_some() || !is_everywhere).then_some(stride as u32);
             stride += if reads.time { WINDOW.end } else { usize::from(factor.is_some()) };
-            order += u32::from(members.last().is_some_and(|last| last.power != power));
+            order += u32::from(local_laws.last().is_some_and(|last| last.power != power));
             let mut read = inputs.of_formula(&law.rate, true);
             let is_plain = !reads.time && destination.is_none() && action.is_none() && law.tokens(model).is_empty();
             for (reaction, index) in law.reactions.iter().zip(0..) {
                 let channel = channels.push(Channel {
-                    member,
+                    local,
                     law: id,
                     reaction: index,
                     order,
@@ -189,29 +189,29 @@ impl Layout {
             }
             read.sort_unstable();
             read.dedup();
-            rate_readers.extend(read.into_iter().map(|species| (species, member)));
+            rate_readers.extend(read.into_iter().map(|species| (species, local)));
             if destination.is_some() {
-                routed.push(member);
+                with_destination.push(local);
             }
-            members.push(Member { law: id, power, channels: first..channels.next_idx(), factor });
+            local_laws.push(LocalLaw { law: id, power, channels: first..channels.next_idx(), factor });
         }
         let mut orders = Vec::new();
-        for same in members.raw.chunk_by(|a, b| a.power == b.power) {
+        for same in local_laws.raw.chunk_by(|a, b| a.power == b.power) {
             let first = same[0].channels.start;
             let end = same[same.len() - 1].channels.end;
             let tree = FlatTree::new(stride, end.index() - first.index());
             stride = tree.end();
-            orders.push(Order { power: same[0].power, first, tree });
+            orders.push(OrderTree { power: same[0].power, first, tree });
         }
         let species = network.species.len();
         let readers = Lists::new(species, readers);
         let rate_readers = Lists::new(species, rate_readers);
         let changes = Lists::new(channels.len(), changes);
-        Self { stride, members, channels, orders, readers, changes, rate_readers, routed }
+        Self { stride, local_laws, channels, orders, readers, changes, rate_readers, with_destination }
     }
 }
 
-impl Member {
+impl LocalLaw {
     pub fn channels(&self) -> impl Iterator<Item = ChannelId> + use<> {
         (self.channels.start.index()..self.channels.end.index()).map(ChannelId::new)
     }
@@ -225,12 +225,12 @@ impl Plan {
         // Seventy bits hold the least of them well, and leave room for 2^53 copies of the greatest.
         let largest = volumes.iter().copied().fold(0.0, f64::max);
         let quantum = if largest > 0.0 { (largest.log2().ceil() - 70.0).exp2().max(f64::MIN_POSITIVE) } else { 0.0 };
-        let bulky = volumes.indices().filter(|&species| volumes[species] > 0.0).collect();
-        let inputs = Inputs { model, network: &network, bulky };
+        let with_volume = volumes.indices().filter(|&species| volumes[species] > 0.0).collect();
+        let inputs = Inputs { model, network: &network, with_volume };
 
         let laws = || network.laws.iter_enumerated().filter(|(_, law)| !law.reactions.is_empty());
         let mut laws_of: IndexVec<CompartmentKind, _> = index_vec![Vec::new(); compartments.kinds.len()];
-        let mut seekers = Vec::new();
+        let mut laws_targeting = Vec::new();
         let mut region_counts = Vec::new();
         for (id, law) in laws() {
             let placement = &model.rules[law.rule].placement;
@@ -240,7 +240,7 @@ impl Plan {
             if let Some(Destination::Siblings(region) | Destination::Adjacent(region) | Destination::Anywhere(region)) =
                 &placement.destination
             {
-                seekers.push((region.kind, id));
+                laws_targeting.push((region.kind, id));
             }
             for &count in law.rate.region_counts.iter() {
                 if compartments.region_count(count).region.is_some() {
@@ -250,8 +250,8 @@ impl Plan {
         }
         let layouts: IndexVec<CompartmentKind, _> =
             laws_of.into_iter_enumerated().map(|(kind, laws)| Layout::new(&inputs, kind, laws)).collect();
-        let members = layouts.iter_enumerated().flat_map(|(kind, layout)| {
-            layout.members.iter_enumerated().map(move |(id, member)| (member.law, (kind, id)))
+        let local_laws = layouts.iter_enumerated().flat_map(|(kind, layout)| {
+            layout.local_laws.iter_enumerated().map(move |(id, local)| (local.law, (kind, id)))
         });
         let mut read: Vec<_> = region_counts.iter().map(|&(count, _)| count).collect();
         read.sort_unstable();
@@ -272,16 +272,16 @@ impl Plan {
         Self {
             tracking: Tracking::none(&network),
             nesting: Nesting::of(compartments, &compartments.initial).expect("they have been checked"),
-            bulks: volumes.iter().map(|volume| (volume / quantum).round() as i128).collect(),
+            quanta_per_copy: volumes.iter().map(|volume| (volume / quantum).round() as i128).collect(),
             quantum,
-            members: Lists::new(network.laws.len(), members),
+            local_laws: Lists::new(network.laws.len(), local_laws),
             region_counts_of_species: Lists::new(species, read.iter().flat_map(changers)),
             region_counts_of_kind: Lists::new(layouts.len(), read.iter().filter_map(kind_of)),
             readers_of_region_count: Lists::new(compartments.region_counts.len(), region_counts),
             readers_of_token: Lists::new(model.tokens.len(), tokens),
             readers_of_events: reading(|reads| reads.events || reads.effort),
             readers_of_settings: reading(|reads| reads.settings),
-            seekers: Lists::new(layouts.len(), seekers),
+            laws_targeting: Lists::new(layouts.len(), laws_targeting),
             is_watched,
             layouts,
             network: network.clone(),

@@ -26,13 +26,13 @@ struct Pool {
     volume: f64,
     records: Vec<f64>,
     /// The quanta of volume that the contents add. Empty if none has any.
-    fills: Vec<i128>,
+    content_quanta: Vec<i128>,
     totals: Vec<f64>,
 }
 
 /// The view from inside one compartment.
 pub(super) struct Inside<'a> {
-    pub stock: &'a CompartmentStore<'a>,
+    pub store: &'a CompartmentStore<'a>,
     pub compartment: Compartment,
 }
 
@@ -44,7 +44,7 @@ impl<'a> CompartmentStore<'a> {
             stride: layout.stride,
             volume: kind.volume,
             records: Vec::new(),
-            fills: Vec::new(),
+            content_quanta: Vec::new(),
             totals: totals.clone(),
         };
         let pools = plan.layouts.iter().zip(&model.compartments.kinds).map(pool).collect();
@@ -62,8 +62,8 @@ impl<'a> CompartmentStore<'a> {
         }
         self.floats += more;
         pool.records.resize(pool.records.len() + more, 0.0);
-        if self.plan.quantum > 0.0 && pool.fills.len() < slots {
-            pool.fills.resize(slots, 0);
+        if self.plan.quantum > 0.0 && pool.content_quanta.len() < slots {
+            pool.content_quanta.resize(slots, 0);
         }
         self.record_mut(compartment).fill(0.0);
         true
@@ -93,8 +93,8 @@ impl<'a> CompartmentStore<'a> {
         let pool = &mut self.pools[kind];
         pool.records[slot as usize * pool.stride + species.index()] += gain;
         pool.totals[species.index()] += gain;
-        if let Some(fill) = pool.fills.get_mut(slot as usize) {
-            *fill = fill.saturating_add(self.plan.bulks[species].wrapping_mul((gain as i64).into()));
+        if let Some(quanta) = pool.content_quanta.get_mut(slot as usize) {
+            *quanta = quanta.saturating_add(self.plan.quanta_per_copy[species].wrapping_mul((gain as i64).into()));
         }
         self.totals[species.index()] += gain;
         self.totals[species.index()]
@@ -104,8 +104,9 @@ impl<'a> CompartmentStore<'a> {
     pub fn volume(&self, Compartment { kind, slot }: Compartment) -> f64 {
         let pool = &self.pools[kind];
         // In two halves, since converting all 128 bits at once is a slow call.
-        let quanta = |&fill: &i128| (fill >> 63) as u64 as f64 * (1u64 << 63) as f64 + (fill as i64 & i64::MAX) as f64;
-        pool.volume + pool.fills.get(slot as usize).map_or(0.0, quanta) * self.plan.quantum
+        let to_float =
+            |&quanta: &i128| (quanta >> 63) as u64 as f64 * (1u64 << 63) as f64 + (quanta as i64 & i64::MAX) as f64;
+        pool.volume + pool.content_quanta.get(slot as usize).map_or(0.0, to_float) * self.plan.quantum
     }
 
     /// What the volume makes of a propensity.
@@ -163,13 +164,13 @@ impl Counts for CompartmentStore<'_> {
 
 impl Counts for Inside<'_> {
     fn count(&self, component: ComponentId) -> f64 {
-        self.stock.of_one(Measure::Matches(component), self.compartment)
+        self.store.of_one(Measure::Matches(component), self.compartment)
     }
 
     fn region_count(&self, region_count: CountId) -> f64 {
-        match self.stock.model.compartments.region_count(region_count) {
-            &Count { measure, region: None } => self.stock.of_one(measure, self.compartment),
-            _ => self.stock.region_count(region_count),
+        match self.store.model.compartments.region_count(region_count) {
+            &Count { measure, region: None } => self.store.of_one(measure, self.compartment),
+            _ => self.store.region_count(region_count),
         }
     }
 }

@@ -23,30 +23,30 @@ impl CompartmentEngine<'_> {
                 self.add(target, reaction.reactants[0], 1.0, span)?;
             }
             Action::Divide => {
-                let daughter = self.create(here.kind, self.stock.nesting.parent(here), span)?;
-                self.pour(here, Some(daughter), span, |random, copies| random.heads(copies))?;
-                for child in self.stock.nesting.children(Some(here)).collect::<Vec<_>>() {
-                    if self.vessel.random.below(2) == 1 {
+                let daughter = self.create(here.kind, self.store.nesting.parent(here), span)?;
+                self.transfer(here, Some(daughter), span, |random, copies| random.heads(copies))?;
+                for child in self.store.nesting.children(Some(here)).collect::<Vec<_>>() {
+                    if self.shared.random.below(2) == 1 {
                         self.relocate(child, Some(daughter));
                     }
                 }
             }
             Action::Remove => {
-                for each in self.stock.nesting.descendants(Some(here)).into_iter().rev().chain([here]) {
-                    self.pour(each, None, span, |_, copies| copies)?;
+                for each in self.store.nesting.descendants(Some(here)).into_iter().rev().chain([here]) {
+                    self.transfer(each, None, span, |_, copies| copies)?;
                     self.remove(each);
                 }
             }
             Action::Merge => {
-                self.pour(here, Some(target), span, |_, copies| copies)?;
-                let children: Vec<_> = self.stock.nesting.children(Some(here)).collect();
+                self.transfer(here, Some(target), span, |_, copies| copies)?;
+                let children: Vec<_> = self.store.nesting.children(Some(here)).collect();
                 for child in children {
                     self.relocate(child, Some(target));
                 }
                 self.remove(here);
             }
             Action::Enter => self.relocate(here, Some(target)),
-            Action::Exit => self.relocate(here, self.stock.nesting.parent(target)),
+            Action::Exit => self.relocate(here, self.store.nesting.parent(target)),
             Action::Create(kind, agents) => {
                 let child = self.create(kind, Some(here), span)?;
                 let network = &self.plan.network;
@@ -60,15 +60,15 @@ impl CompartmentEngine<'_> {
     }
 
     /// Takes a share of each species out of a compartment, and puts it into another if there is one.
-    fn pour(
+    fn transfer(
         &mut self,
         from: Compartment,
         to: Option<Compartment>,
         span: Span,
         share: impl Fn(&mut crate::sampling::Random, f64) -> f64,
     ) -> Result<(), Diagnostic> {
-        for (species, copies) in self.stock.contents(from).collect::<Vec<_>>() {
-            let moved = share(&mut self.vessel.random, copies);
+        for (species, copies) in self.store.contents(from).collect::<Vec<_>>() {
+            let moved = share(&mut self.shared.random, copies);
             self.add(from, species, -moved, span)?;
             if let Some(to) = to {
                 self.add(to, species, moved, span)?;
@@ -78,8 +78,8 @@ impl CompartmentEngine<'_> {
     }
 
     pub(super) fn no_room(&self, span: Span) -> Diagnostic {
-        let time = self.vessel.quantities.time;
-        let count = self.stock.nesting.len();
+        let time = self.shared.quantities.time;
+        let count = self.store.nesting.len();
         let message = format!("at time {time}, there is no room for {count} compartments");
         let help = format!(
             "a run holds at most {MAX_COMPARTMENTS} in at most 8 GB, at about 8 bytes for each species and reaction in each"
@@ -93,46 +93,46 @@ impl CompartmentEngine<'_> {
         parent: Option<Compartment>,
         span: Span,
     ) -> Result<Compartment, Diagnostic> {
-        let born = self.stock.nesting.add(kind, parent);
-        if self.stock.nesting.len() > MAX_COMPARTMENTS || !self.stock.open(born) {
+        let born = self.store.nesting.add(kind, parent);
+        if self.store.nesting.len() > MAX_COMPARTMENTS || !self.store.open(born) {
             return Err(self.no_room(span));
         }
-        let members = self.plan.layouts[kind].members.indices();
-        self.backlog.members.extend(members.map(|member| (born, member)));
+        let local_laws = self.plan.layouts[kind].local_laws.indices();
+        self.backlog.local_laws.extend(local_laws.map(|local| (born, local)));
         self.announce(born);
         self.recount(kind);
         Ok(born)
     }
 
     fn remove(&mut self, compartment: Compartment) {
-        debug_assert!(self.stock.contents(compartment).next().is_none(), "its amounts would stay in the totals");
+        debug_assert!(self.store.contents(compartment).next().is_none(), "its amounts would stay in the totals");
         debug_assert!(
-            self.stock.nesting.children(Some(compartment)).next().is_none(),
+            self.store.nesting.children(Some(compartment)).next().is_none(),
             "its children would have no parent"
         );
         let plan = self.plan;
-        let nesting = &self.stock.nesting;
+        let nesting = &self.store.nesting;
         let layout = &plan.layouts[compartment.kind];
         for neighbour in nesting.targets(compartment, &Destination::Neighbours).iter() {
-            self.backlog.members.extend(layout.routed.iter().map(|&member| (neighbour, member)));
+            self.backlog.local_laws.extend(layout.with_destination.iter().map(|&local| (neighbour, local)));
         }
         self.announce(compartment);
         self.recount(compartment.kind);
-        for member in layout.members.indices() {
-            self.close_window(compartment, member);
+        for local in layout.local_laws.indices() {
+            self.close_window(compartment, local);
         }
-        self.stock.nesting.remove(compartment);
+        self.store.nesting.remove(compartment);
         self.timed.set(compartment, 0.0);
         self.instant.set(compartment, 0.0);
-        self.backlog.has_deaths = true;
+        self.backlog.has_removals = true;
     }
 
     fn relocate(&mut self, compartment: Compartment, parent: Option<Compartment>) {
         self.announce(compartment);
-        self.stock.nesting.relocate(compartment, parent);
+        self.store.nesting.relocate(compartment, parent);
         self.announce(compartment);
-        let routed = &self.plan.layouts[compartment.kind].routed;
-        self.backlog.members.extend(routed.iter().map(|&member| (compartment, member)));
+        let with_destination = &self.plan.layouts[compartment.kind].with_destination;
+        self.backlog.local_laws.extend(with_destination.iter().map(|&local| (compartment, local)));
     }
 
     /// Tells the rates that count the compartments of a kind that their number has changed.
@@ -140,19 +140,21 @@ impl CompartmentEngine<'_> {
         for &count in &self.plan.region_counts_of_kind[kind] {
             self.backlog.laws.extend(&self.plan.readers_of_region_count[count]);
         }
-        self.is_alerted = true;
+        self.may_affect_conditions = true;
     }
 
     /// Tells those that could reach a compartment that it has just come, or is about to go.
     fn announce(&mut self, compartment: Compartment) {
         let plan = self.plan;
-        let nesting = &self.stock.nesting;
+        let nesting = &self.store.nesting;
         let kind = compartment.kind;
         let parent = nesting.parent(compartment);
         if let Some(parent) = parent {
-            self.backlog.members.extend(plan.layouts[parent.kind].routed.iter().map(|&member| (parent, member)));
+            self.backlog
+                .local_laws
+                .extend(plan.layouts[parent.kind].with_destination.iter().map(|&local| (parent, local)));
         }
-        for &law in &plan.seekers[kind] {
+        for &law in &plan.laws_targeting[kind] {
             let placement = self.placement(&plan.network.laws[law]);
             let destination = placement.destination.as_ref().expect("the law is listed for it");
             let is_anywhere = matches!(destination, Destination::Anywhere(_));
@@ -164,9 +166,9 @@ impl CompartmentEngine<'_> {
             if is_noticed && is_anywhere {
                 self.backlog.laws.push(law);
             } else if is_noticed {
-                for &(kind, member) in &plan.members[law] {
+                for &(kind, local) in &plan.local_laws[law] {
                     let siblings = nesting.family(parent, kind).iter();
-                    self.backlog.members.extend(siblings.map(|&slot| (Compartment { kind, slot }, member)));
+                    self.backlog.local_laws.extend(siblings.map(|&slot| (Compartment { kind, slot }, local)));
                 }
             }
         }

@@ -57,12 +57,12 @@ const MODELS: [&str; 5] = [
 
 fn started<'a>(model: &'a Model, plan: &'a Plan, run: u64) -> CompartmentEngine<'a> {
     let quantities = Quantities::new(model, 0.0, f64::INFINITY, f64::INFINITY);
-    let mut tissue =
+    let mut engine =
         CompartmentEngine::new(model, plan, plan.nesting.clone(), quantities, Random::new(1, run)).unwrap();
     for change in model.inits.iter() {
-        tissue.apply(change).unwrap();
+        engine.apply(change).unwrap();
     }
-    tissue
+    engine
 }
 
 fn plan(model: &Model) -> Plan {
@@ -75,16 +75,16 @@ fn after_every_event_the_weights_are_those_of_a_fresh_engine() {
         let model = model(text);
         let plan = plan(&model);
         for run in 0..20 {
-            let mut tissue = started(&model, &plan, run);
+            let mut engine = started(&model, &plan, run);
             let mut fresh = started(&model, &plan, run);
             for events in 1..200 {
-                let stop = tissue.advance(Goal { time: f64::INFINITY, events, watch: false }).unwrap();
-                fresh.restore(&tissue.save().unwrap()).unwrap();
+                let stop = engine.advance(Goal { time: f64::INFINITY, events, watch: false }).unwrap();
+                fresh.restore(&engine.save().unwrap()).unwrap();
                 let totals = |each: &CompartmentEngine| [each.timed.total(), each.instant.total()];
-                assert_eq!(totals(&tissue), totals(&fresh), "event {events} of {text}");
-                for each in tissue.stock.nesting.covered(&[]) {
-                    assert_eq!(tissue.stock.record(each), fresh.stock.record(each), "event {events} of {text}");
-                    assert_eq!(tissue.stock.volume(each), fresh.stock.volume(each));
+                assert_eq!(totals(&engine), totals(&fresh), "event {events} of {text}");
+                for each in engine.store.nesting.covered(&[]) {
+                    assert_eq!(engine.store.record(each), fresh.store.record(each), "event {events} of {text}");
+                    assert_eq!(engine.store.volume(each), fresh.store.volume(each));
                 }
                 if stop == Stop::Deadlock {
                     break;
@@ -95,7 +95,7 @@ fn after_every_event_the_weights_are_those_of_a_fresh_engine() {
 }
 
 #[derive(Clone)]
-struct Sac {
+struct NaiveCompartment {
     /// No slot is used twice.
     name: Compartment,
     parent: Option<Compartment>,
@@ -105,14 +105,14 @@ struct Sac {
 struct Naive<'a> {
     model: &'a Model,
     network: &'a Network,
-    sacs: Vec<Sac>,
+    compartments: Vec<NaiveCompartment>,
     next_slot: u32,
 }
 
 /// From inside a compartment, or from outside all.
 struct View<'a> {
     naive: &'a Naive<'a>,
-    inside: Option<&'a Sac>,
+    inside: Option<&'a NaiveCompartment>,
 }
 
 /// Something that can happen. Its compartment and its destination are given by their places in the list.
@@ -127,11 +127,11 @@ struct Choice<'a> {
 
 impl View<'_> {
     fn measure(&self, measure: Measure, region: Option<&Region>) -> f64 {
-        let is_seen = |each: &&Sac| match region {
+        let is_seen = |each: &&NaiveCompartment| match region {
             Some(region) => region.contains(each.name),
             None => self.inside.is_none_or(|here| here.name == each.name),
         };
-        self.naive.sacs.iter().filter(is_seen).map(|each| self.naive.measure(measure, each)).sum()
+        self.naive.compartments.iter().filter(is_seen).map(|each| self.naive.measure(measure, each)).sum()
     }
 }
 
@@ -147,7 +147,7 @@ impl Counts for View<'_> {
 }
 
 impl<'a> Naive<'a> {
-    fn measure(&self, measure: Measure, of: &Sac) -> f64 {
+    fn measure(&self, measure: Measure, of: &NaiveCompartment) -> f64 {
         let compartments = &self.model.compartments;
         match measure {
             Measure::Matches(sum) => {
@@ -162,7 +162,7 @@ impl<'a> Naive<'a> {
         }
     }
 
-    fn reaches(&self, from: &Sac, to: &Sac, destination: &Destination) -> bool {
+    fn reaches(&self, from: &NaiveCompartment, to: &NaiveCompartment, destination: &Destination) -> bool {
         let is_parent = from.parent == Some(to.name);
         let is_child = to.parent == Some(from.name);
         let is_related = match destination {
@@ -179,7 +179,7 @@ impl<'a> Naive<'a> {
 
     fn choices(&self, quantities: &mut Quantities) -> Vec<Choice<'a>> {
         let mut choices = Vec::new();
-        for (place, here) in self.sacs.iter().enumerate() {
+        for (place, here) in self.compartments.iter().enumerate() {
             let volume = Some(self.measure(Measure::Volume, here)).filter(|&volume| volume > 0.0).unwrap_or(1.0);
             for (law, reaction) in self.network.reactions() {
                 let placement = &self.model.rules[law.rule].placement;
@@ -191,10 +191,10 @@ impl<'a> Naive<'a> {
                 let rate = Scope { model: self.model, quantities, counts: &View { naive: self, inside: Some(here) } }
                     .value(&law.rate);
                 let is_target = |&other: &usize| match &placement.destination {
-                    Some(destination) => self.reaches(here, &self.sacs[other], destination),
+                    Some(destination) => self.reaches(here, &self.compartments[other], destination),
                     None => other == place,
                 };
-                choices.extend((0..self.sacs.len()).filter(is_target).map(|there| Choice {
+                choices.extend((0..self.compartments.len()).filter(is_target).map(|there| Choice {
                     rate,
                     ways,
                     law,
@@ -211,37 +211,37 @@ impl<'a> Naive<'a> {
         // Far apart, so that none is another's neighbour.
         self.next_slot += 2;
         let name = Compartment { slot: self.next_slot, ..like };
-        self.sacs.push(Sac { name, parent, amounts: vec![0.0; self.network.species.len()] });
-        self.sacs.len() - 1
+        self.compartments.push(NaiveCompartment { name, parent, amounts: vec![0.0; self.network.species.len()] });
+        self.compartments.len() - 1
     }
 
     /// Hands each molecule and each child over, if it is picked.
     fn hand_over(&mut self, from: usize, to: usize, mut picks: impl FnMut() -> bool) {
         for species in 0..self.network.species.len() {
-            let moved = (0..self.sacs[from].amounts[species] as u32).filter(|_| picks()).count() as f64;
-            self.sacs[from].amounts[species] -= moved;
-            self.sacs[to].amounts[species] += moved;
+            let moved = (0..self.compartments[from].amounts[species] as u32).filter(|_| picks()).count() as f64;
+            self.compartments[from].amounts[species] -= moved;
+            self.compartments[to].amounts[species] += moved;
         }
-        let old = Some(self.sacs[from].name);
-        let new = Some(self.sacs[to].name);
-        for each in self.sacs.iter_mut().filter(|each| each.parent == old && picks()) {
+        let old = Some(self.compartments[from].name);
+        let new = Some(self.compartments[to].name);
+        for each in self.compartments.iter_mut().filter(|each| each.parent == old && picks()) {
             each.parent = new;
         }
     }
 
     fn remove(&mut self, name: Compartment) {
-        self.sacs.retain(|each| each.name != name);
-        while let Some(child) = self.sacs.iter().find(|each| each.parent == Some(name)) {
+        self.compartments.retain(|each| each.name != name);
+        while let Some(child) = self.compartments.iter().find(|each| each.parent == Some(name)) {
             self.remove(child.name);
         }
     }
 
     fn act(&mut self, action: Action, reaction: &Reaction, here: usize, there: usize, random: &mut Random) {
-        let Sac { name, parent, .. } = self.sacs[here];
+        let NaiveCompartment { name, parent, .. } = self.compartments[here];
         match action {
             Action::Move => {
-                self.sacs[here].amounts[reaction.reactants[0].index()] -= 1.0;
-                self.sacs[there].amounts[reaction.reactants[0].index()] += 1.0;
+                self.compartments[here].amounts[reaction.reactants[0].index()] -= 1.0;
+                self.compartments[there].amounts[reaction.reactants[0].index()] += 1.0;
             }
             Action::Divide => {
                 let daughter = self.create(name, parent);
@@ -252,13 +252,13 @@ impl<'a> Naive<'a> {
                 self.hand_over(here, there, || true);
                 self.remove(name);
             }
-            Action::Enter => self.sacs[here].parent = Some(self.sacs[there].name),
-            Action::Exit => self.sacs[here].parent = self.sacs[there].parent,
+            Action::Enter => self.compartments[here].parent = Some(self.compartments[there].name),
+            Action::Exit => self.compartments[here].parent = self.compartments[there].parent,
             Action::Create(kind, agents) => {
                 let child = self.create(Compartment { kind, slot: 0 }, Some(name));
                 let complexes = agents.iter().flat_map(|&agents| &self.network.additions[agents]);
                 for species in complexes {
-                    self.sacs[child].amounts[species.index()] += 1.0;
+                    self.compartments[child].amounts[species.index()] += 1.0;
                 }
             }
         }
@@ -268,11 +268,17 @@ impl<'a> Naive<'a> {
     fn run(model: &'a Model, network: &'a Network, end: f64, mut random: Random) -> Vec<f64> {
         let empty = vec![0.0; network.species.len()];
         let initial = model.compartments.initial.iter();
-        let sacs = initial.map(|each| Sac { name: each.compartment, parent: each.parent, amounts: empty.clone() });
-        let mut naive = Self { model, network, sacs: sacs.collect(), next_slot: 1000 };
+        let compartments = initial.map(|each| NaiveCompartment {
+            name: each.compartment,
+            parent: each.parent,
+            amounts: empty.clone(),
+        });
+        let mut naive = Self { model, network, compartments: compartments.collect(), next_slot: 1000 };
         for change in &model.inits {
             let Change::Add { times, agents, regions } = change else { continue };
-            for each in naive.sacs.iter_mut().filter(|each| regions.iter().any(|region| region.contains(each.name))) {
+            for each in
+                naive.compartments.iter_mut().filter(|each| regions.iter().any(|region| region.contains(each.name)))
+            {
                 for one in network.additions[*agents].iter() {
                     each.amounts[one.index()] += times.expr.constant.unwrap();
                 }
@@ -303,13 +309,16 @@ impl<'a> Naive<'a> {
             };
             let &Choice { law, reaction, here, there, .. } = choices.iter().find(is_drawn).unwrap();
             for (token, amount) in law.tokens(model) {
-                let gain =
-                    Scope { model, quantities, counts: &View { naive: &naive, inside: Some(&naive.sacs[here]) } }
-                        .value(amount);
+                let gain = Scope {
+                    model,
+                    quantities,
+                    counts: &View { naive: &naive, inside: Some(&naive.compartments[here]) },
+                }
+                .value(amount);
                 quantities.tokens[*token] += gain;
             }
             for &(species, gain) in reaction.changes.iter() {
-                naive.sacs[here].amounts[species.index()] += gain;
+                naive.compartments[here].amounts[species.index()] += gain;
             }
             if let Some(action) = model.rules[law.rule].placement.action {
                 naive.act(action, reaction, here, there, &mut random);
@@ -325,9 +334,9 @@ fn a_simulator_that_recomputes_everything_has_the_same_first_two_moments() {
         let model = model(text);
         let plan = plan(&model);
         let ours = |run| {
-            let mut tissue = started(&model, &plan, run);
-            while tissue.advance(Goal { time: 1.5, events: u64::MAX, watch: false }).unwrap() == Stop::Pause {}
-            model.observables.iter().map(|observable| tissue.scope().value(&observable.value)).collect()
+            let mut engine = started(&model, &plan, run);
+            while engine.advance(Goal { time: 1.5, events: u64::MAX, watch: false }).unwrap() == Stop::Pause {}
+            model.observables.iter().map(|observable| engine.scope().value(&observable.value)).collect()
         };
         let samples: [Vec<Vec<f64>>; 2] = [
             (0..RUNS).map(ours).collect(),

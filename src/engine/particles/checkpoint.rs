@@ -31,15 +31,15 @@ pub(crate) struct Saved {
 
 impl Particles<'_> {
     fn agents(&self) -> Vec<Agent> {
-        let (store, layout) = self.chemistry.store();
+        let (store, layout) = self.network_free.store();
         store.agents(layout).collect()
     }
 
     pub(super) fn saved(&mut self) -> Result<SavedEngine, Diagnostic> {
         let agents = self.agents();
-        let crowd = &self.crowd;
+        let grid = &self.grid;
         let member = |id: ParticleId| {
-            let particle = &crowd.particles[id];
+            let particle = &grid.particles[id];
             (id.raw(), agents.partition_point(|&other| other < particle.agent) as u32, particle.position.into())
         };
 
@@ -49,16 +49,16 @@ impl Particles<'_> {
             steps: self.steps,
             origin: (self.origin.time, self.origin.steps),
             needs_review: self.needs_review,
-            slots: crowd.particles.len(),
-            bodies: crowd.anchors().map(|id| crowd.body(id).map(member).collect()).collect(),
-            free: crowd.free.iter().map(|id| id.raw()).collect(),
+            slots: grid.particles.len(),
+            bodies: grid.anchors().map(|id| grid.body(id).map(member).collect()).collect(),
+            free: grid.free.iter().map(|id| id.raw()).collect(),
             last_event: self.last_event.map(|(rule, time)| (rule.raw(), time)),
         };
-        Ok(SavedEngine { particles: Some(particles), ..self.chemistry.save()? })
+        Ok(SavedEngine { particles: Some(particles), ..self.network_free.save()? })
     }
 
     pub(super) fn load(&mut self, state: &SavedEngine) -> Option<Fidelity> {
-        let fidelity = self.chemistry.restore(state)?;
+        let fidelity = self.network_free.restore(state)?;
         let saved = state.particles.as_ref()?;
         let (time, steps) = saved.origin;
         let is_sound = saved.step >= 0.0 && saved.step.is_finite() && steps <= saved.steps && time.is_finite();
@@ -93,11 +93,11 @@ impl Particles<'_> {
         let mut gaps = Vec::new();
         for (&slot, id) in slots.iter().zip(0u32..) {
             let Some((agent, position)) = slot else {
-                self.crowd.add_gap();
+                self.grid.add_gap();
                 gaps.push(id);
                 continue;
             };
-            if self.crowd.of_agent(agent).is_some() || self.room_of(agent) >= self.plan.space.rooms.len() {
+            if self.grid.of_agent(agent).is_some() || self.room_of(agent) >= self.plan.space.rooms.len() {
                 return None;
             }
             self.spawn(agent, position);
@@ -107,7 +107,7 @@ impl Particles<'_> {
         if free != gaps {
             return None;
         }
-        self.crowd.free = saved.free.iter().map(|&id| ParticleId::from_raw(id)).collect();
+        self.grid.free = saved.free.iter().map(|&id| ParticleId::from_raw(id)).collect();
         for body in &saved.bodies {
             let members: Vec<_> = body.iter().map(|&(slot, ..)| ParticleId::from_raw(slot)).collect();
             self.unite(&members);

@@ -38,28 +38,28 @@ struct Candidate<'a> {
 }
 
 /// The volume from which a stride ends within `contact` of a point, having started further off.
-pub(super) fn swept(contact: f64, stride: f64) -> f64 {
+pub(super) fn swept_volume(contact: f64, stride: f64) -> f64 {
     let stride = stride.min(2.0 * contact);
     PI * stride * (contact * contact - stride * stride / 12.0)
 }
 
 impl Plan {
     /// The share of approaches that a room's walls rule out, to first order.
-    pub(super) fn hidden(&self, room: RoomId, contact: f64) -> f64 {
+    pub(super) fn share_hidden_by_walls(&self, room: RoomId, contact: f64) -> f64 {
         3.0 / 16.0 * contact * self.space.area(room) / self.space.rooms[room].volume
     }
 
     /// The chance for each collision, at a rate of 1, between bodies with these strides.
     pub(super) fn collision_chance(&self, room: RoomId, contact: f64, strides: [f64; 2], step: f64) -> f64 {
-        let collisions =
-            (swept(contact, strides[0]) + swept(contact, strides[1])) * (1.0 - self.hidden(room, contact).min(0.25));
+        let collisions = (swept_volume(contact, strides[0]) + swept_volume(contact, strides[1]))
+            * (1.0 - self.share_hidden_by_walls(room, contact).min(0.25));
         self.space.shape().volume() * step / collisions
     }
 }
 
 impl<'a> Particles<'a> {
     pub(super) fn rate(&mut self, rule: RuleId, formula: &Formula) -> Result<f64, Diagnostic> {
-        match formula.expr.constant.unwrap_or_else(|| self.chemistry.scope().value(formula)) {
+        match formula.expr.constant.unwrap_or_else(|| self.network_free.scope().value(formula)) {
             rate if rate >= 0.0 => Ok(rate),
             rate => Err(faults::invalid_rate(&self.plan.model, rule, formula.span, rate, self.quantities().time)),
         }
@@ -68,7 +68,7 @@ impl<'a> Particles<'a> {
     /// The root of the match of a component that has this agent at this node.
     pub(super) fn root_of(&mut self, component: ComponentId, node: NodeId, agent: Agent) -> Option<Agent> {
         let model = &*self.plan.model;
-        let (store, layout) = self.chemistry.store();
+        let (store, layout) = self.network_free.store();
         let component = &model.components[component];
         let mut at = node;
         let mut root = agent;
@@ -92,12 +92,12 @@ impl<'a> Particles<'a> {
         meetings: &[Meeting],
     ) -> Result<SmallVec<[Candidate<'a>; 4]>, Diagnostic> {
         let plan = self.plan;
-        let room = self.crowd.particles[mover].room;
-        let contact = self.crowd.contact(mover, other);
+        let room = self.grid.particles[mover].room;
+        let contact = self.grid.contact(mover, other);
         let mut total = 0.0;
         let mut candidates = SmallVec::new();
         for meeting in meetings {
-            let encounter = &plan.shares.encounters[meeting.encounter];
+            let encounter = &plan.spatial.encounters[meeting.encounter];
             if encounter.room != room {
                 continue;
             }
@@ -105,7 +105,7 @@ impl<'a> Particles<'a> {
             let pair = if meeting.part == 0 { [mover, other] } else { [other, mover] };
             let mut root = |part: usize| {
                 let node = NodeId::new(encounter.contacts[part].index() - parts[part].root.index());
-                self.root_of(parts[part].component, node, self.crowd.particles[pair[part]].agent)
+                self.root_of(parts[part].component, node, self.grid.particles[pair[part]].agent)
             };
             let Some(first_root) = root(0) else { continue };
             let Some(second_root) = root(1) else { continue };
@@ -130,8 +130,8 @@ impl<'a> Particles<'a> {
     pub(super) fn collide(&mut self, hits: &[Hit]) -> Result<(), Diagnostic> {
         let plan = self.plan;
         for &hit in hits {
-            let first = &self.crowd.particles[hit.mover];
-            let second = &self.crowd.particles[hit.other];
+            let first = &self.grid.particles[hit.mover];
+            let second = &self.grid.particles[hit.other];
             if first.room != second.room {
                 continue;
             }
@@ -162,20 +162,20 @@ impl<'a> Particles<'a> {
         let Hit { mover, other, landing } = hit;
         let rewrite = &self.plan.model.rewrites[encounter.rewrite];
         let is_straight = (0..2).any(|part| {
-            self.traits(self.crowd.particles[pair[part]].agent, Some((rewrite, encounter.contacts[part]))).is_straight
+            self.traits(self.grid.particles[pair[part]].agent, Some((rewrite, encounter.contacts[part]))).is_straight
         });
 
-        let approach = (landing - self.crowd.particles[other].position).normalize_or(DVec3::X);
-        if self.crowd.stride(other) > self.crowd.stride(mover) {
-            self.berth(mover, other, Some(-approach), is_straight, 0.0)
+        let approach = (landing - self.grid.particles[other].position).normalize_or(DVec3::X);
+        if self.grid.stride(other) > self.grid.stride(mover) {
+            self.place_against(mover, other, Some(-approach), is_straight, 0.0)
         } else {
-            self.berth(other, mover, Some(approach), is_straight, 0.0)
+            self.place_against(other, mover, Some(approach), is_straight, 0.0)
         }
     }
 
     fn react(&mut self, encounter: &Encounter, roots: [Agent; 2], mover: ParticleId) -> Result<(), Diagnostic> {
-        let near = self.crowd.particles[mover];
-        self.chemistry.fire_at(encounter.rewrite, &roots)?;
+        let near = self.grid.particles[mover];
+        self.network_free.fire_at(encounter.rewrite, &roots)?;
         self.note_event(encounter.rule);
         self.sync(Cause {
             near: Some(near),
@@ -186,7 +186,7 @@ impl<'a> Particles<'a> {
     }
 
     pub(super) fn note_event(&mut self, rule: RuleId) {
-        self.chemistry.count_event();
+        self.network_free.count_event();
         self.last_event = Some((rule, self.quantities().time));
     }
 }

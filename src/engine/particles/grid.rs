@@ -21,7 +21,7 @@ const SLACK: f64 = 1.0 - 1e-9;
 const CELLS: f64 = 16.0;
 
 /// The most particles that are kept out of the cells for their size.
-const GIANTS: usize = 16;
+const MOST_OVERSIZED: usize = 16;
 
 /// One cache line. A slot whose agent is `Agent::NONE` is free.
 #[derive(Clone, Copy, Debug)]
@@ -35,12 +35,12 @@ pub(super) struct Particle {
     pub stride: f32,
     /// The first member of its body.
     pub anchor: ParticleId,
-    pub mate: ParticleId,
+    pub next_in_body: ParticleId,
     pub agent: Agent,
     pub kind: AgentKind,
     pub room: RoomId,
     cell: u32,
-    next: ParticleId,
+    next_in_cell: ParticleId,
 }
 
 pub(super) struct ParticleGrid {
@@ -109,7 +109,9 @@ impl ParticleGrid {
     /// The members of a particle's body, the anchor first.
     pub fn body(&self, member: ParticleId) -> impl Iterator<Item = ParticleId> + Clone {
         let first = self.particles[member].anchor;
-        std::iter::successors(Some(first), |&id| Some(self.particles[id].mate).filter(|&mate| mate != NONE))
+        std::iter::successors(Some(first), |&id| {
+            Some(self.particles[id].next_in_body).filter(|&next_in_body| next_in_body != NONE)
+        })
     }
 
     /// That of a particle's body.
@@ -119,7 +121,7 @@ impl ParticleGrid {
 
     /// Whether a particle's body has other members.
     pub fn is_complex(&self, member: ParticleId) -> bool {
-        self.particles[self.particles[member].anchor].mate != NONE
+        self.particles[self.particles[member].anchor].next_in_body != NONE
     }
 
     /// The distance at which two particles touch.
@@ -134,7 +136,7 @@ impl ParticleGrid {
         for (place, &id) in members.iter().enumerate() {
             let particle = &mut self.particles[id];
             particle.anchor = members[0];
-            particle.mate = members.get(place + 1).copied().unwrap_or(NONE);
+            particle.next_in_body = members.get(place + 1).copied().unwrap_or(NONE);
             particle.stride = if place == 0 { (6.0 * diffusion * step).sqrt() as f32 } else { 0.0 };
         }
     }
@@ -150,7 +152,7 @@ impl ParticleGrid {
     }
 
     /// The extra cell that lists the particles that are too large for the others.
-    fn giants(&self) -> u32 {
+    fn oversized_cell(&self) -> u32 {
         self.heads.len() as u32 - 1
     }
 
@@ -161,8 +163,11 @@ impl ParticleGrid {
         self.unlink(id);
         self.particles[id].radius = radius;
         self.link(id);
-        let first = self.particles.get(self.heads[self.giants() as usize]);
-        if std::iter::successors(first, |giant| self.particles.get(giant.next)).nth(GIANTS).is_some() {
+        let first = self.particles.get(self.heads[self.oversized_cell() as usize]);
+        if std::iter::successors(first, |particle| self.particles.get(particle.next_in_cell))
+            .nth(MOST_OVERSIZED)
+            .is_some()
+        {
             self.make_grid(self.len());
         }
     }
@@ -170,33 +175,36 @@ impl ParticleGrid {
     #[inline]
     fn link(&mut self, id: ParticleId) {
         let Particle { position, radius, .. } = self.particles[id];
-        let cell =
-            if f64::from(radius) > self.largest_radius { self.giants() } else { self.cell(self.coordinates(position)) };
+        let cell = if f64::from(radius) > self.largest_radius {
+            self.oversized_cell()
+        } else {
+            self.cell(self.coordinates(position))
+        };
         let particle = &mut self.particles[id];
         particle.cell = cell;
-        particle.next = std::mem::replace(&mut self.heads[cell as usize], id);
+        particle.next_in_cell = std::mem::replace(&mut self.heads[cell as usize], id);
     }
 
     #[inline]
     fn unlink(&mut self, id: ParticleId) {
-        let Particle { cell, next, .. } = self.particles[id];
+        let Particle { cell, next_in_cell, .. } = self.particles[id];
         let mut before = self.heads[cell as usize];
         if before == id {
-            self.heads[cell as usize] = next;
+            self.heads[cell as usize] = next_in_cell;
             return;
         }
-        while self.particles[before].next != id {
-            before = self.particles[before].next;
+        while self.particles[before].next_in_cell != id {
+            before = self.particles[before].next_in_cell;
         }
-        self.particles[before].next = next;
+        self.particles[before].next_in_cell = next_in_cell;
     }
 
     /// Cuts the space into cells that suit this many particles.
     fn make_grid(&mut self, particles: usize) {
         let mut radii: Vec<_> = self.living().map(|(_, particle)| particle.radius).collect();
         self.largest_radius = 0.0;
-        if radii.len() > GIANTS {
-            let (_, &mut largest, _) = radii.select_nth_unstable_by(GIANTS, |a, b| b.total_cmp(a));
+        if radii.len() > MOST_OVERSIZED {
+            let (_, &mut largest, _) = radii.select_nth_unstable_by(MOST_OVERSIZED, |a, b| b.total_cmp(a));
             self.largest_radius = largest.into();
         }
         let wanted = CELLS * particles.max(256) as f64;
@@ -230,12 +238,12 @@ impl ParticleGrid {
             diffusion: 0.0,
             stride: 0.0,
             anchor: id,
-            mate: NONE,
+            next_in_body: NONE,
             agent,
             kind,
             room,
             cell: 0,
-            next: NONE,
+            next_in_cell: NONE,
         };
         if id == self.particles.len() {
             self.particles.push(particle);
@@ -276,7 +284,7 @@ impl ParticleGrid {
     }
 
     /// Reads the cells round these particles. The reads overlap, where those of their moves would each wait for memory.
-    pub fn warm(&self, ids: &[ParticleId]) {
+    pub fn prefetch(&self, ids: &[ParticleId]) {
         let row = self.last.z + 1;
         let plane = (self.last.y + 1) * (self.last.z + 1);
         let head = |cell: u32| self.heads.get(cell as usize).map_or(0, |id| id.raw());
@@ -301,7 +309,7 @@ impl ParticleGrid {
         let x = far.x * (self.last.y + 1) * (self.last.z + 1);
         let head = |offset: u32| self.heads[(first + offset) as usize].raw();
         let heads = head(0) & head(z) & head(y) & head(y + z) & head(x) & head(x + z) & head(x + y) & head(x + y + z);
-        let is_alone = heads & self.heads[self.giants() as usize].raw() == NONE.raw();
+        let is_alone = heads & self.heads[self.oversized_cell() as usize].raw() == NONE.raw();
         let is_clear = is_alone && f64::from(radius) <= self.largest_radius || self.is_clear(to, radius, id);
         let particle = &mut self.particles[id];
         particle.position = if is_clear { to } else { particle.position };
@@ -322,10 +330,10 @@ impl ParticleGrid {
                 if other.position.distance_squared(centre) < contact * contact && other.anchor != anchor {
                     visit(id);
                 }
-                id = other.next;
+                id = other.next_in_cell;
             }
         };
-        search(self.giants());
+        search(self.oversized_cell());
         if low == high {
             return search(self.cell(low));
         }
@@ -374,7 +382,7 @@ impl ParticleGrid {
         let mut sorted = self.particles.raw[..self.len()].to_vec();
         for (id, particle) in self.living() {
             sorted[rank(id).index()] =
-                Particle { anchor: rank(particle.anchor), mate: rank(particle.mate), ..*particle };
+                Particle { anchor: rank(particle.anchor), next_in_body: rank(particle.next_in_body), ..*particle };
         }
         for id in &mut self.of_agent {
             *id = rank(*id);

@@ -5,16 +5,16 @@
 //!
 //! The `plan` leaves all rules that need no meeting to the network-free engine, which runs in continuous time. In the
 //! middle of each step it stops, and every body moves (`walk`). One that would overlap another may react with it
-//! (`collision`), and one that touches a membrane may pass it (`crossing`, `door`). After any event, `sync` makes the
+//! (`collision`), and one that touches a membrane may pass it (`crossing`, `passage`). After any event, `sync` makes the
 //! bodies follow the site graph, and `placing` finds room for them in the `grid`. Now and then `step` reviews the length
 //! of the step, and `survey` checks that diffusion delivers the rates.
 
 mod checkpoint;
 mod collision;
 mod crossing;
-mod door;
 mod grid;
 mod ledger;
+mod passage;
 mod placing;
 mod plan;
 mod step;
@@ -66,8 +66,8 @@ struct StepOrigin {
 /// The state of one run.
 struct Particles<'a> {
     plan: &'a Plan,
-    chemistry: NetworkFree<'a>,
-    crowd: ParticleGrid,
+    network_free: NetworkFree<'a>,
+    grid: ParticleGrid,
     /// It is 0 until the initial state is whole.
     step: f64,
     steps: u64,
@@ -77,7 +77,7 @@ struct Particles<'a> {
     doubted: Vec<RuleId>,
     duration: f64,
     /// No step that is chosen is longer.
-    finest: f64,
+    longest_chosen_step: f64,
     last_event: Option<(RuleId, f64)>,
     /// The step that some body has asked for during this one.
     shorter_step: Option<f64>,
@@ -103,15 +103,15 @@ impl Plan {
         let duration = limit - quantities.time;
         Box::new(Particles {
             plan: self,
-            chemistry: NetworkFree::new(&self.model, &self.chemistry, quantities, random),
-            crowd: ParticleGrid::new(self.space.shape()),
+            network_free: NetworkFree::new(&self.model, &self.network_free, quantities, random),
+            grid: ParticleGrid::new(self.space.shape()),
             step: 0.0,
             steps: 0,
             origin: StepOrigin { time: start, steps: 0 },
             needs_review: true,
             doubted: Vec::new(),
             duration,
-            finest: period.filter(|&period| period > 0.0).unwrap_or(f64::MAX).min(duration / 100.0),
+            longest_chosen_step: period.filter(|&period| period > 0.0).unwrap_or(f64::MAX).min(duration / 100.0),
             last_event: None,
             shorter_step: None,
             ledger: Ledger::default(),
@@ -126,7 +126,7 @@ impl Plan {
 impl Particles<'_> {
     #[inline]
     fn random(&mut self) -> &mut Random {
-        self.chemistry.random_mut()
+        self.network_free.random_mut()
     }
 
     /// The time after the steps so far, and this many more.
@@ -136,20 +136,20 @@ impl Particles<'_> {
 
     /// Follows the network-free engine's last event.
     fn follow_event(&mut self) -> Result<(), Diagnostic> {
-        self.last_event = self.chemistry.last_event();
-        match self.chemistry.last_rewrite() {
-            Some(rewrite) if !self.chemistry.log().is_empty() => self.follow(rewrite),
+        self.last_event = self.network_free.last_event();
+        match self.network_free.last_rewrite() {
+            Some(rewrite) if !self.network_free.log().is_empty() => self.follow(rewrite),
             _ => Ok(()),
         }
     }
 
     fn is_alive(&self, agent: Agent) -> bool {
-        let (store, _) = self.chemistry.store();
+        let (store, _) = self.network_free.store();
         store.is_alive(agent)
     }
 
     fn kind_of(&self, agent: Agent) -> AgentKind {
-        let (store, layout) = self.chemistry.store();
+        let (store, layout) = self.network_free.store();
         store.kind(layout, agent)
     }
 
@@ -164,7 +164,7 @@ impl Particles<'_> {
         if !self.needs_review && survey::is_due(self.steps) {
             self.survey()?;
         }
-        self.work += self.crowd.particles.len();
+        self.work += self.grid.particles.len();
         Ok(())
     }
 
@@ -172,7 +172,7 @@ impl Particles<'_> {
     fn repeat(&mut self, rewrite: RewriteId, times: u64) -> Result<(), Diagnostic> {
         let limit = endless_limit(self.population());
         for done in 0..times {
-            if !self.chemistry.apply_once(rewrite)? {
+            if !self.network_free.apply_once(rewrite)? {
                 break;
             } else if done == limit {
                 return Err(faults::endless_application(self.plan.model.rewrites[rewrite].span, limit));
@@ -185,28 +185,28 @@ impl Particles<'_> {
     /// Updates the bodies after the network-free engine has drawn a match of a rewrite and applied it.
     fn follow(&mut self, rewrite: RewriteId) -> Result<(), Diagnostic> {
         let mut near = None;
-        for root in self.chemistry.roots(rewrite).collect::<smallvec::SmallVec<[_; 2]>>() {
-            near = near.or(self.crowd.of_agent(root));
+        for root in self.network_free.roots(rewrite).collect::<smallvec::SmallVec<[_; 2]>>() {
+            near = near.or(self.grid.of_agent(root));
             if near.is_none() && self.is_alive(root) {
-                near = self.chemistry.complex(root).iter().find_map(|&agent| self.crowd.of_agent(agent));
+                near = self.network_free.complex(root).iter().find_map(|&agent| self.grid.of_agent(agent));
             }
         }
-        let near = near.map(|id| self.crowd.particles[id]);
+        let near = near.map(|id| self.grid.particles[id]);
         self.sync(Cause { near, is_docked: false, ball: None, span: self.plan.model.rewrites[rewrite].span })
     }
 }
 
 impl Engine for Particles<'_> {
     fn quantities(&self) -> &Quantities {
-        self.chemistry.quantities()
+        self.network_free.quantities()
     }
 
     fn random(&self) -> &Random {
-        self.chemistry.random()
+        self.network_free.random()
     }
 
     fn scope(&mut self) -> Scope<'_> {
-        self.chemistry.scope()
+        self.network_free.scope()
     }
 
     fn advance(&mut self, goal: Goal) -> Result<Stop, Diagnostic> {
@@ -219,7 +219,7 @@ impl Engine for Particles<'_> {
             let events = self.quantities().events;
             let middle = self.after_steps(0.5);
             let time = middle.min(goal.time);
-            let stop = self.chemistry.advance(Goal { time, watch: true, ..goal })?;
+            let stop = self.network_free.advance(Goal { time, watch: true, ..goal })?;
             if self.quantities().events > events {
                 self.follow_event()?;
             }
@@ -228,7 +228,7 @@ impl Engine for Particles<'_> {
                 Stop::Pause => return Ok(stop),
                 Stop::Event => true,
                 Stop::Time | Stop::Deadlock => {
-                    self.chemistry.wait(time);
+                    self.network_free.wait(time);
                     if time == goal.time {
                         return Ok(Stop::Time);
                     }
@@ -250,7 +250,7 @@ impl Engine for Particles<'_> {
     }
 
     fn wait(&mut self, time: f64) {
-        self.chemistry.wait(time);
+        self.network_free.wait(time);
     }
 
     fn apply(&mut self, change: &Change) -> Result<(), Diagnostic> {
@@ -263,18 +263,18 @@ impl Engine for Particles<'_> {
         match change {
             Change::Add { agents, .. } => {
                 cause.ball = plan.space.balls.get(agents);
-                for &(room, agents) in &plan.shares.additions[agents] {
+                for &(room, agents) in &plan.spatial.additions[agents] {
                     self.check_room(room, agents, &times)?;
-                    self.chemistry.apply(&Change::Add { times: times.clone(), agents, regions: Vec::new() })?;
+                    self.network_free.apply(&Change::Add { times: times.clone(), agents, regions: Vec::new() })?;
                 }
             }
             Change::Apply { rewrite, .. } => {
                 let times = repetitions(amount, span)?;
-                for &rewrite in &plan.shares.applications[rewrite] {
+                for &rewrite in &plan.spatial.applications[rewrite] {
                     self.repeat(rewrite, times)?;
                 }
             }
-            _ => self.chemistry.apply(change)?,
+            _ => self.network_free.apply(change)?,
         }
         self.sync(cause)
     }
@@ -284,16 +284,16 @@ impl Engine for Particles<'_> {
     }
 
     fn population(&self) -> u64 {
-        self.chemistry.population()
+        self.network_free.population()
     }
 
     fn count_afresh(&mut self, component: ComponentId) -> u64 {
-        self.chemistry.count_afresh(component)
+        self.network_free.count_afresh(component)
     }
 
     fn list(&mut self, identifiers: bool, visit: &mut dyn FnMut(Complexes)) {
         let signature = &self.plan.model.signature;
-        self.chemistry.list(identifiers, &mut |complex| {
+        self.network_free.list(identifiers, &mut |complex| {
             let graph = complex.graph;
             let first = NodeId::new(0);
             let room = signature
@@ -305,16 +305,16 @@ impl Engine for Particles<'_> {
 
     fn frame_particles(&self) -> Option<Vec<FrameParticle>> {
         // The oldest first, so that the order stays the same from frame to frame, and across a checkpoint.
-        let (store, layout) = self.chemistry.store();
+        let (store, layout) = self.network_free.store();
         let mut agents: Vec<_> = store.agents(layout).collect();
         agents.sort_by_key(|&agent| store.identifier(layout, agent));
         let mut numbers = rustc_hash::FxHashMap::default();
         let describe = |id| {
-            let grid::Particle { kind, position, radius, anchor, room, .. } = self.crowd.particles[id];
+            let grid::Particle { kind, position, radius, anchor, room, .. } = self.grid.particles[id];
             let next = numbers.len() as u32;
             FrameParticle { kind, position, radius, complex: *numbers.entry(anchor).or_insert(next), room }
         };
-        Some(agents.into_iter().filter_map(|agent| self.crowd.of_agent(agent)).map(describe).collect())
+        Some(agents.into_iter().filter_map(|agent| self.grid.of_agent(agent)).map(describe).collect())
     }
 
     fn report(&mut self) -> Option<Report> {

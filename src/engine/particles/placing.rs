@@ -3,7 +3,7 @@
 use glam::{DQuat, DVec3};
 
 use super::Particles;
-use super::collision::swept;
+use super::collision::swept_volume;
 use super::grid::{Moves, Particle, ParticleId};
 use super::plan::RoomId;
 use crate::model::space::Shape;
@@ -21,7 +21,7 @@ pub(super) fn any_turn(random: &mut Random) -> DQuat {
 
 /// Where one particle may have been, as seen from another, one step before they collided.
 pub(super) fn approach(random: &mut Random, contact: f64, strides: [f64; 2]) -> DVec3 {
-    let shares = strides.map(|stride| swept(contact, stride));
+    let shares = strides.map(|stride| swept_volume(contact, stride));
     let stride = strides[usize::from(random.uniform() * (shares[0] + shares[1]) >= shares[0])];
     // A landing deeper than one stride cannot have come from outside.
     let inner = (1.0 - stride / contact).max(0.0).powi(3);
@@ -37,8 +37,8 @@ pub(super) fn approach(random: &mut Random, contact: f64, strides: [f64; 2]) -> 
 impl Particles<'_> {
     pub(super) fn fits(&self, moves: &Moves) -> bool {
         moves.iter().all(|&(id, to)| {
-            let Particle { radius, anchor, room, .. } = self.crowd.particles[id];
-            self.plan.space.holds(room, to) && self.crowd.is_clear(to, radius, anchor)
+            let Particle { radius, anchor, room, .. } = self.grid.particles[id];
+            self.plan.space.holds(room, to) && self.grid.is_clear(to, radius, anchor)
         })
     }
 
@@ -63,25 +63,25 @@ impl Particles<'_> {
 
     /// Moves a body so that one member is at a point, turned at random. False if it does not fit.
     pub(super) fn drop_at(&mut self, member: ParticleId, point: DVec3) -> bool {
-        let turn = if self.crowd.is_complex(member) { any_turn(self.random()) } else { DQuat::IDENTITY };
-        self.try_moves(&self.carried(member, self.crowd.particles[member].position, point, turn))
+        let turn = if self.grid.is_complex(member) { any_turn(self.random()) } else { DQuat::IDENTITY };
+        self.try_moves(&self.carried(member, self.grid.particles[member].position, point, turn))
     }
 
     /// The direction in which a filament goes on past this particle, if it has a neighbour in its own body.
     fn axis(&self, id: ParticleId) -> Option<DVec3> {
-        let (store, layout) = self.chemistry.store();
-        let end = &self.crowd.particles[id];
+        let (store, layout) = self.network_free.store();
+        let end = &self.grid.particles[id];
         let partners = store.partner_offsets(layout, end.agent).map(|offset| store.partner(end.agent, offset));
         let neighbours = partners
-            .filter_map(|partner| self.crowd.of_agent(partner))
-            .filter(|&other| self.crowd.particles[other].anchor == end.anchor);
+            .filter_map(|partner| self.grid.of_agent(partner))
+            .filter(|&other| self.grid.particles[other].anchor == end.anchor);
         // Of several, one of its own kind is the filament and the others are bound to its side.
-        let neighbour = neighbours.min_by_key(|&other| self.crowd.particles[other].kind != end.kind)?;
-        (end.position - self.crowd.particles[neighbour].position).try_normalize()
+        let neighbour = neighbours.min_by_key(|&other| self.grid.particles[other].kind != end.kind)?;
+        (end.position - self.grid.particles[neighbour].position).try_normalize()
     }
 
     /// Moves the guest's body so that it touches the host, but for a gap. False if there is no room.
-    pub(super) fn berth(
+    pub(super) fn place_against(
         &mut self,
         host: ParticleId,
         guest: ParticleId,
@@ -89,12 +89,12 @@ impl Particles<'_> {
         is_straight: bool,
         gap: f64,
     ) -> bool {
-        let fixed = self.crowd.particles[host];
-        let moved = self.crowd.particles[guest];
+        let fixed = self.grid.particles[host];
+        let moved = self.grid.particles[guest];
         let distance = (f64::from(fixed.radius) + f64::from(moved.radius)) * (1.0 + gap);
         let axis = if is_straight { self.axis(host) } else { None };
         let own_axis = if is_straight { self.axis(guest) } else { None };
-        let is_rigid = self.crowd.is_complex(guest);
+        let is_rigid = self.grid.is_complex(guest);
         let tries = if axis.is_some() && !is_rigid { 1 } else { TRIES };
         for attempt in 0..tries {
             let direction = match (axis, approach) {
@@ -115,29 +115,29 @@ impl Particles<'_> {
     }
 
     /// Whether either of two particles has other members in its body, which may come between them.
-    pub(super) fn has_company(&self, one: ParticleId, other: ParticleId) -> bool {
-        self.crowd.is_complex(one) || self.crowd.is_complex(other)
+    pub(super) fn either_is_complex(&self, one: ParticleId, other: ParticleId) -> bool {
+        self.grid.is_complex(one) || self.grid.is_complex(other)
     }
 
     /// Whether the bodies of two particles would overlap, were these at a random approach.
     pub(super) fn is_shielded(&mut self, mover: ParticleId, other: ParticleId) -> bool {
-        if !self.has_company(mover, other) {
+        if !self.either_is_complex(mover, other) {
             return false;
         }
-        let contact = self.crowd.contact(mover, other);
-        let strides = [mover, other].map(|id| self.crowd.stride(id));
+        let contact = self.grid.contact(mover, other);
+        let strides = [mover, other].map(|id| self.grid.stride(id));
         let offset = approach(self.random(), contact, strides);
         self.is_shielded_at(mover, other, offset)
     }
 
     /// The same, were the mover at this offset from the other.
     pub(super) fn is_shielded_at(&self, mover: ParticleId, other: ParticleId, offset: DVec3) -> bool {
-        let particles = &self.crowd.particles;
+        let particles = &self.grid.particles;
         let own = particles[mover];
         let fixed = particles[other];
         let mut overlaps = false;
         for (id, to) in self.carried(mover, own.position, fixed.position + offset, DQuat::IDENTITY) {
-            self.crowd.overlaps(to, particles[id].radius, own.anchor, |hit| {
+            self.grid.overlaps(to, particles[id].radius, own.anchor, |hit| {
                 overlaps |= particles[hit].anchor == fixed.anchor
             });
         }
@@ -147,9 +147,15 @@ impl Particles<'_> {
     /// Puts a body at an approach to a particle. By detailed balance, that keeps the equilibrium constant.
     ///
     /// False if there is no room.
-    pub(super) fn part(&mut self, member: ParticleId, other: &Particle, other_stride: f64, widening: f64) -> bool {
-        let own = self.crowd.particles[member];
-        let strides = [self.crowd.stride(member), other_stride];
+    pub(super) fn place_apart(
+        &mut self,
+        member: ParticleId,
+        other: &Particle,
+        other_stride: f64,
+        widening: f64,
+    ) -> bool {
+        let own = self.grid.particles[member];
+        let strides = [self.grid.stride(member), other_stride];
         let contact = (f64::from(own.radius) + f64::from(other.radius)) * (1.0 + widening);
         for _ in 0..TRIES {
             let offset = approach(self.random(), contact, strides);

@@ -8,7 +8,7 @@ use std::sync::Arc;
 use index_vec::{IndexVec, index_vec};
 use rustc_hash::FxHashMap;
 
-use super::door::Door;
+use super::passage::Passage;
 use crate::engine::network_free;
 use crate::model::compartments::{Compartment, Count, Localiser, Measure, Nesting, Region};
 use crate::model::expr::{Formula, Leaf, Op, without_region_counts};
@@ -27,8 +27,8 @@ pub(super) type RoomId = CompartmentKind;
 pub(crate) struct Plan {
     pub model: Arc<Model>,
     pub(super) space: Space,
-    pub(super) chemistry: network_free::Plan,
-    pub(super) shares: Shares,
+    pub(super) network_free: network_free::Plan,
+    pub(super) spatial: SpatialRules,
     /// What may happen when a particle of the first kind hits one of the second.
     pub(super) meetings: FxHashMap<[AgentKind; 2], Vec<Meeting>>,
     /// As the user gave it.
@@ -45,22 +45,22 @@ pub(super) struct Meeting {
 
 /// What the particles engine does itself.
 #[derive(Debug, Default)]
-pub(super) struct Shares {
+pub(super) struct SpatialRules {
     pub encounters: Vec<Encounter>,
     pub crossings: Vec<Crossing>,
     /// Those of the crossings, each once.
-    pub doors: Vec<Door>,
+    pub passages: Vec<Passage>,
     /// The copies of each addition and application, with their rooms.
     pub additions: FxHashMap<AdditionId, Vec<(RoomId, AdditionId)>>,
     pub applications: FxHashMap<RewriteId, Vec<RewriteId>>,
     /// The rewrites that put one agent in a room.
     pub moves: FxHashMap<(AgentKind, RoomId), RewriteId>,
     /// What the logged components tell, where that is more than that an agent has changed.
-    pub signs: FxHashMap<ComponentId, Sign>,
+    pub log_meanings: FxHashMap<ComponentId, LogMeaning>,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq)]
-pub(super) enum Sign {
+pub(super) enum LogMeaning {
     Existence,
     Arrival(RoomId),
 }
@@ -88,7 +88,7 @@ pub(super) struct Crossing {
     pub waiting: ComponentId,
     pub tracked_node: NodeId,
     pub rate: Formula,
-    pub door: Door,
+    pub passage: Passage,
 }
 
 /// Where the components of a rule touch.
@@ -104,7 +104,7 @@ struct Builder<'a> {
     space: &'a Space,
     nesting: Nesting,
     model: Model,
-    shares: Shares,
+    spatial: SpatialRules,
     components: FxHashMap<Pattern, ComponentId>,
     localiser: Localiser,
 }
@@ -116,7 +116,7 @@ impl Plan {
             space,
             nesting: Nesting::of(&source.compartments, &source.compartments.initial).expect("they have been checked"),
             model: Model { cases: IndexVec::new(), ..source.clone() },
-            shares: Shares::default(),
+            spatial: SpatialRules::default(),
             components: source.components.iter_enumerated().map(|(id, each)| (each.pattern.clone(), id)).collect(),
             localiser: Localiser::default(),
         };
@@ -128,16 +128,16 @@ impl Plan {
             builder.add_moves();
         }
         builder.log_changes();
-        let (model, shares) = builder.finish();
+        let (model, spatial) = builder.finish();
         let mut meetings = FxHashMap::<_, Vec<_>>::default();
-        for (place, encounter) in shares.encounters.iter().enumerate() {
+        for (place, encounter) in spatial.encounters.iter().enumerate() {
             let [a, b] = encounter.contacts.map(|node| model.rewrites[encounter.rewrite].left.nodes[node].kind);
             for (kinds, part) in [([a, b], 0), ([b, a], 1)] {
                 meetings.entry(kinds).or_default().push(Meeting { encounter: place, part });
             }
         }
-        let chemistry = network_free::Plan::new(&model)?;
-        Ok(Self { model: Arc::new(model), space: space.clone(), chemistry, shares, meetings, step })
+        let network_free = network_free::Plan::new(&model)?;
+        Ok(Self { model: Arc::new(model), space: space.clone(), network_free, spatial, meetings, step })
     }
 }
 
@@ -241,7 +241,7 @@ impl Builder<'_> {
                 [a, b] if written.parts.len() == 2 => {
                     let rate = std::mem::replace(&mut rate, Formula::constant(0.0, case.rate.span));
                     if rate.expr.constant != Some(0.0) && self.source.contact_map.allows(&written.left) {
-                        self.shares.encounters.push(Encounter {
+                        self.spatial.encounters.push(Encounter {
                             rule: case.rule,
                             rewrite,
                             rate,
@@ -289,10 +289,10 @@ impl Builder<'_> {
             self.model.rewrites[rewrite].edits.extend(edit);
             self.model.cases.push(RuleCase { rule: case.rule, rewrite, rate, unary: None });
             self.confine(&mut arrived, to);
-            self.log(index_vec![arrived], Some(Sign::Arrival(to)));
+            self.log(index_vec![arrived], Some(LogMeaning::Arrival(to)));
             return Ok(());
         };
-        let Some(door) = Door::between(self.space, from, to) else {
+        let Some(passage) = Passage::between(self.space, from, to) else {
             let [from, to] = [from, to].map(|room| &self.source.compartments.kinds[room].name);
             let message = format!("no single membrane lies between `{from}` and `{to}`");
             let help = "a particle crosses one membrane at a time";
@@ -301,9 +301,9 @@ impl Builder<'_> {
         let component = written.parts[0].component;
         let waiting = self.model.rewrites[rewrite].parts[0].component;
         self.model.hosted.rewrites.push(rewrite);
-        self.shares.crossings.push(Crossing { rule: case.rule, component, waiting, tracked_node, rate, door });
-        if !self.shares.doors.contains(&door) {
-            self.shares.doors.push(door);
+        self.spatial.crossings.push(Crossing { rule: case.rule, component, waiting, tracked_node, rate, passage });
+        if !self.spatial.passages.contains(&passage) {
+            self.spatial.passages.push(passage);
         }
         Ok(())
     }
@@ -324,13 +324,13 @@ impl Builder<'_> {
                         }
                         (room, self.model.additions.push(graph))
                     };
-                    self.shares.additions.insert(*agents, rooms.map(copy).collect());
+                    self.spatial.additions.insert(*agents, rooms.map(copy).collect());
                 }
                 Change::Apply { rewrite, regions, .. } => {
                     let copies: Vec<_> =
                         self.rooms(regions).into_iter().map(|room| self.rewrite_in(*rewrite, room)).collect();
                     self.model.hosted.rewrites.extend(&copies);
-                    self.shares.applications.insert(*rewrite, copies);
+                    self.spatial.applications.insert(*rewrite, copies);
                 }
                 _ => {}
             }
@@ -354,16 +354,16 @@ impl Builder<'_> {
                     span: self.space.span,
                 });
                 self.model.hosted.rewrites.push(rewrite);
-                self.shares.moves.insert((kind, room), rewrite);
+                self.spatial.moves.insert((kind, room), rewrite);
             }
         }
     }
 
-    fn log(&mut self, nodes: IndexVec<NodeId, Node>, sign: Option<Sign>) {
+    fn log(&mut self, nodes: IndexVec<NodeId, Node>, meaning: Option<LogMeaning>) {
         let component = self.intern(nodes);
         self.model.hosted.logged.push(component);
-        if let Some(sign) = sign {
-            self.shares.signs.insert(component, sign);
+        if let Some(meaning) = meaning {
+            self.spatial.log_meanings.insert(component, meaning);
         }
     }
 
@@ -373,7 +373,7 @@ impl Builder<'_> {
         let contact_map: &ContactMap = &self.source.contact_map;
         let mut kinds: indexmap::IndexSet<_> = signature.kinds().filter(|&kind| self.space.is_tracked(kind)).collect();
         for line in self.space.descriptions.iter().flatten() {
-            self.log(index_vec![line.agent.clone()], line.agent.ports.is_empty().then_some(Sign::Existence));
+            self.log(index_vec![line.agent.clone()], line.agent.ports.is_empty().then_some(LogMeaning::Existence));
         }
         let mut next = 0;
         while let Some(&kind) = kinds.get_index(next) {
@@ -391,7 +391,7 @@ impl Builder<'_> {
         }
     }
 
-    fn finish(mut self) -> (Model, Shares) {
+    fn finish(mut self) -> (Model, SpatialRules) {
         std::mem::take(&mut self.localiser).finish(&mut self.model);
         let mut code = IndexVec::new();
         for Count { measure, region } in self.model.compartments.region_counts.clone() {
@@ -408,13 +408,13 @@ impl Builder<'_> {
             }
             code.push(ops);
         }
-        let Self { mut model, mut shares, .. } = self;
+        let Self { mut model, mut spatial, .. } = self;
         model.replace_region_counts(&code);
-        let rates = shares.encounters.iter_mut().map(|each| &mut each.rate);
-        for rate in rates.chain(shares.crossings.iter_mut().map(|each| &mut each.rate)) {
+        let rates = spatial.encounters.iter_mut().map(|each| &mut each.rate);
+        for rate in rates.chain(spatial.crossings.iter_mut().map(|each| &mut each.rate)) {
             *rate = model.formula(without_region_counts(&rate.expr.ops, &code), rate.span);
             model.hosted.formulas.push(rate.clone());
         }
-        (model, shares)
+        (model, spatial)
     }
 }

@@ -108,19 +108,19 @@ impl Particles<'_> {
 
     /// A rate that is faulty is reported if it is ever needed.
     pub(super) fn present_rate(&mut self, formula: &Formula) -> f64 {
-        self.chemistry.scope().value(formula).max(0.0)
+        self.network_free.scope().value(formula).max(0.0)
     }
 
     /// The firings on one match of some part, at a rate of 1.
     fn partners(&mut self, parts: &[Part]) -> f64 {
         let mut counts: Vec<_> =
-            parts.iter().map(|part| self.chemistry.count_afresh(part.component).max(1) as f64).collect();
+            parts.iter().map(|part| self.network_free.count_afresh(part.component).max(1) as f64).collect();
         counts.sort_by(f64::total_cmp);
         counts.iter().skip(1).product()
     }
 
     fn encounter_rates(&mut self) -> Vec<f64> {
-        self.plan.shares.encounters.iter().map(|encounter| self.present_rate(&encounter.rate)).collect()
+        self.plan.spatial.encounters.iter().map(|encounter| self.present_rate(&encounter.rate)).collect()
     }
 
     /// Answers a chance above 1, which `chance` gives for each share of the step.
@@ -160,7 +160,7 @@ impl Particles<'_> {
     fn hides_pulse(&mut self, rate: &Formula) -> bool {
         let now = self.quantities().time;
         let step = self.step;
-        let mut scope = self.chemistry.scope();
+        let mut scope = self.network_free.scope();
         (0..STEPS_PER_REVIEW).any(|steps| {
             let from = now + steps as f64 * step;
             let to = now + (steps + 2) as f64 * step;
@@ -202,20 +202,20 @@ impl Particles<'_> {
     fn check_demands(&mut self) -> Result<(), Diagnostic> {
         let plan = self.plan;
         let space = &plan.space;
-        for encounter in &plan.shares.encounters {
+        for encounter in &plan.spatial.encounters {
             let [a, b] = self.contacts(encounter);
             let contact = a.radius.most + b.radius.most;
             let stride = (6.0 * a.diffusion.most.max(b.diffusion.most) * self.step).sqrt();
             let limit = diffusion_limit(space, contact, a.diffusion.most + b.diffusion.most);
             self.check_demand(encounter.rule, &encounter.rate, limit, share_of_reencounters(contact, stride))?;
-            if plan.hidden(encounter.room, contact) > NARROW {
+            if plan.share_hidden_by_walls(encounter.room, contact) > NARROW {
                 let rule = plan.model.mention(encounter.rule);
                 self.report.doubts.insert(format!("walls slow {rule}, since its particles are large for their space"));
             }
         }
-        for crossing in &plan.shares.crossings {
+        for crossing in &plan.spatial.crossings {
             let diffusion = self.cargo_diffusion(crossing).most;
-            self.check_demand(crossing.rule, &crossing.rate, diffusion / crossing.door.remoteness(space), 1.0)?;
+            self.check_demand(crossing.rule, &crossing.rate, diffusion / crossing.passage.remoteness(space), 1.0)?;
         }
         Ok(())
     }
@@ -225,14 +225,14 @@ impl Particles<'_> {
         let plan = self.plan;
         let model = &*self.plan.model;
         let lines = || plan.space.descriptions.iter().flatten();
-        let filled: f64 = self.crowd.living().map(|(_, each)| 4.0 / 3.0 * PI * f64::from(each.radius).powi(3)).sum();
+        let filled: f64 = self.grid.living().map(|(_, each)| 4.0 / 3.0 * PI * f64::from(each.radius).powi(3)).sum();
         let widths = plan.space.rooms.iter().map(|room| 2.0 * STRIDE * room.shape.half_size().min_element());
         let mut stride = widths.fold(f64::MAX, f64::min);
         if filled > CROWDED * plan.space.shape().volume() {
             stride = lines().filter_map(|line| line.radius).fold(stride, f64::min);
         }
         let mut most = stride * stride / (6.0 * lines().filter_map(|line| line.diffusion).fold(0.0, f64::max));
-        for (encounter, rate) in plan.shares.encounters.iter().zip(rates) {
+        for (encounter, rate) in plan.spatial.encounters.iter().zip(rates) {
             let share = plan.space.shape().volume() / plan.space.rooms[encounter.room].volume;
             most = most.min(FIRINGS / (rate * share * self.partners(&model.rewrites[encounter.rewrite].parts)));
         }
@@ -256,7 +256,7 @@ impl Particles<'_> {
         let mut greatest = 0.0f64;
         for meetings in plan.meetings.values() {
             let chance = |meeting: &Meeting| {
-                let encounter = &plan.shares.encounters[meeting.encounter];
+                let encounter = &plan.spatial.encounters[meeting.encounter];
                 let rate = rates[meeting.encounter];
                 let [a, b] = self.contacts(encounter);
                 let strides = [stride(a.diffusion.least.max(b.diffusion.least)), 0.0];
@@ -266,9 +266,10 @@ impl Particles<'_> {
             let chances = || meetings.iter().map(chance).filter(|chance| chance.is_finite());
             greatest = greatest.max(chances().sum::<f64>().min(2.0 * chances().fold(0.0, f64::max)));
         }
-        for crossing in &plan.shares.crossings {
+        for crossing in &plan.spatial.crossings {
             let diffusion = self.cargo_diffusion(crossing).least;
-            let chance = self.present_rate(&crossing.rate) * crossing.door.chance(&plan.space, stride(diffusion), step);
+            let chance =
+                self.present_rate(&crossing.rate) * crossing.passage.chance(&plan.space, stride(diffusion), step);
             greatest = greatest.max(if chance.is_finite() { chance } else { 0.0 });
         }
         greatest
@@ -284,7 +285,7 @@ impl Particles<'_> {
         let is_outgrown = old == 0.0
             || plan.step.is_none() && (old > 2.0 * longest || self.greatest_chance(&rates, old) > 1.5 * CHANCE);
         if is_outgrown {
-            let mut steps = round_steps(longest.min(if old > 0.0 { old } else { self.finest }));
+            let mut steps = round_steps(longest.min(if old > 0.0 { old } else { self.longest_chosen_step }));
             let step = plan.step.or_else(|| steps.find(|&step| self.greatest_chance(&rates, step) <= CHANCE));
             // If no step would do, one of 0 leads to the error below.
             self.set_step(step.unwrap_or(0.0));
@@ -304,9 +305,9 @@ impl Particles<'_> {
     pub(super) fn set_step(&mut self, step: f64) {
         self.origin = StepOrigin { time: self.after_steps(0.0).max(self.quantities().time), steps: self.steps };
         self.step = step;
-        let anchors: Vec<_> = self.crowd.anchors().collect();
+        let anchors: Vec<_> = self.grid.anchors().collect();
         for anchor in anchors {
-            let members: smallvec::SmallVec<[_; 4]> = self.crowd.body(anchor).collect();
+            let members: smallvec::SmallVec<[_; 4]> = self.grid.body(anchor).collect();
             self.unite(&members);
         }
     }

@@ -62,9 +62,9 @@ impl Particles<'_> {
         let shortfalls = self.ledger.begin_survey(self.quantities().time, self.duration / PERIODS);
         self.warn_of(shortfalls);
         let mut random = Random::new(self.steps, self.quantities().events);
-        for encounter in &plan.shares.encounters {
+        for encounter in &plan.spatial.encounters {
             let parts = &plan.model.rewrites[encounter.rewrite].parts;
-            let pairs: f64 = parts.iter().map(|part| self.chemistry.matches(part.component).len() as f64).product();
+            let pairs: f64 = parts.iter().map(|part| self.network_free.matches(part.component).len() as f64).product();
             let rate = self.present_rate(&encounter.rate);
             if pairs * rate > 0.0 && rate.is_finite() && !self.doubted.contains(&encounter.rule) {
                 let shares = mean_of(pairs, || Ok(self.sample_pair(encounter, rate, &mut random)))?;
@@ -72,8 +72,8 @@ impl Particles<'_> {
                 self.ledger.enter(encounter.rule, rate * pairs * concentration, shares);
             }
         }
-        for crossing in &plan.shares.crossings {
-            let matches = self.chemistry.matches(crossing.waiting).len() as f64;
+        for crossing in &plan.spatial.crossings {
+            let matches = self.network_free.matches(crossing.waiting).len() as f64;
             let rate = self.present_rate(&crossing.rate);
             if matches * rate > 0.0 && rate.is_finite() && !self.doubted.contains(&crossing.rule) {
                 let shares = mean_of(matches, || self.sample_cargo(crossing, &mut random))?;
@@ -91,14 +91,14 @@ impl Particles<'_> {
 
     /// The particle at one node of a random match of a component, which has some.
     fn any_match(&mut self, component: ComponentId, node: NodeId, random: &mut Random) -> ParticleId {
-        let roots = self.chemistry.matches(component);
+        let roots = self.network_free.matches(component);
         let root = roots[(random.uniform() * roots.len() as f64) as usize];
         let model = &*self.plan.model;
-        let (store, layout) = self.chemistry.store();
+        let (store, layout) = self.network_free.store();
         self.images.clear();
         let is_match = store.embed(model, layout, &model.components[component].pattern, root, &mut self.images);
         assert!(is_match, "a listed root has a match");
-        self.crowd.of_agent(self.images[node.index()]).expect("a tracked agent has a particle")
+        self.grid.of_agent(self.images[node.index()]).expect("a tracked agent has a particle")
     }
 
     fn sample_pair(&mut self, encounter: &Encounter, rate: f64, random: &mut Random) -> Firings {
@@ -108,24 +108,24 @@ impl Particles<'_> {
             let node = NodeId::new(encounter.contacts[part].index() - parts[part].root.index());
             self.any_match(parts[part].component, node, random)
         });
-        pair.sort_by(|&a, &b| self.crowd.stride(b).total_cmp(&self.crowd.stride(a)));
+        pair.sort_by(|&a, &b| self.grid.stride(b).total_cmp(&self.grid.stride(a)));
         let [quicker, slower] = pair;
-        if self.crowd.particles[quicker].anchor == self.crowd.particles[slower].anchor {
+        if self.grid.particles[quicker].anchor == self.grid.particles[slower].anchor {
             return Firings::default();
         }
-        let strides = pair.map(|id| self.crowd.stride(id));
+        let strides = pair.map(|id| self.grid.stride(id));
         if strides[0] == 0.0 {
             return Firings { too_slow: 1.0, ..DELIVERED };
         }
 
         // Two particles that can play either part react in both ways.
         let rate = if parts[0].component == parts[1].component { 2.0 * rate } else { rate };
-        let contact = self.crowd.contact(quicker, slower);
+        let contact = self.grid.contact(quicker, slower);
         // A collision makes up for approaches that the bodies block, until its chance would pass 1.
         let chance = rate * plan.collision_chance(encounter.room, contact, strides, self.step);
         let made_up_for = (1.0 / chance).clamp(1.0, MOST_BLOCKED as f64) + random.uniform();
         let mut approaches = 1.0;
-        while self.has_company(quicker, slower)
+        while self.either_is_complex(quicker, slower)
             && self.is_shielded_at(quicker, slower, approach(random, contact, strides))
         {
             approaches += 1.0;
@@ -142,30 +142,30 @@ impl Particles<'_> {
 
     fn sample_cargo(&mut self, crossing: &Crossing, random: &mut Random) -> Result<Firings, Diagnostic> {
         let space = &self.plan.space;
-        let door = crossing.door;
+        let passage = crossing.passage;
         let id = self.any_match(crossing.waiting, crossing.tracked_node, random);
-        let stride = self.crowd.stride(id);
+        let stride = self.grid.stride(id);
         if stride == 0.0 {
             return Ok(Firings { too_slow: 1.0, ..DELIVERED });
         }
-        let mut remoteness = door.remoteness(space);
-        if self.crowd.is_complex(id) {
+        let mut remoteness = passage.remoteness(space);
+        if self.grid.is_complex(id) {
             let centres = self.centres(id);
-            let Some(tries) = (1..=MOST_TRIES).find(|_| door.try_at_random(space, &centres, stride, random)) else {
+            let Some(tries) = (1..=MOST_TRIES).find(|_| passage.try_at_random(space, &centres, stride, random)) else {
                 return Ok(Firings { blocked: 1.0, ..DELIVERED });
             };
             // To a body that seldom passes, the membrane is a smaller target.
-            if door.leads_in() {
+            if passage.leads_in() {
                 remoteness *= f64::from(tries).sqrt();
             }
         }
-        let rate = self.transports(id, door)?.last().map_or(0.0, |last| last.rate_so_far);
+        let rate = self.transports(id, passage)?.last().map_or(0.0, |last| last.rate_so_far);
         Ok(Firings { too_slow: share_lost(rate * remoteness / self.diffusion(id)), ..DELIVERED })
     }
 
     /// That of a particle's body.
     fn diffusion(&self, id: ParticleId) -> f64 {
-        self.crowd.stride(id).powi(2) / (6.0 * self.step)
+        self.grid.stride(id).powi(2) / (6.0 * self.step)
     }
 
     /// The words hold no figure that varies from run to run, so that an ensemble says them once.
@@ -175,7 +175,7 @@ impl Particles<'_> {
                 continue;
             }
             self.doubted.push(rule);
-            let is_transport = self.plan.shares.crossings.iter().any(|crossing| crossing.rule == rule);
+            let is_transport = self.plan.spatial.crossings.iter().any(|crossing| crossing.rule == rule);
             let rule = self.plan.model.mention(rule);
             self.report.doubts.insert(if firings.too_slow > firings.blocked {
                 format!(

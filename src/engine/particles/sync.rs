@@ -6,7 +6,7 @@ use smallvec::SmallVec;
 
 use super::Particles;
 use super::grid::{Particle, ParticleId};
-use super::plan::{RoomId, Sign};
+use super::plan::{LogMeaning, RoomId};
 use crate::engine::Engine;
 use crate::graph::Agent;
 use crate::model::expr::Formula;
@@ -55,7 +55,7 @@ impl Particles<'_> {
     /// As an agent is now, or as it will be once it has played a node of a rewrite.
     pub(super) fn traits(&self, agent: Agent, role: Option<(&Rewrite, NodeId)>) -> Traits {
         let model = &*self.plan.model;
-        let (store, layout) = self.chemistry.store();
+        let (store, layout) = self.network_free.store();
         let passes = |port: &Port| {
             let edit = role.and_then(|(rewrite, node)| {
                 rewrite.edits.iter().find(|edit| edit.node == node && edit.site == port.site)
@@ -74,7 +74,7 @@ impl Particles<'_> {
     }
 
     pub(super) fn room_of(&self, agent: Agent) -> RoomId {
-        let (store, layout) = self.chemistry.store();
+        let (store, layout) = self.network_free.store();
         let site = self.plan.model.signature.room_site(store.kind(layout, agent));
         site.map_or(self.plan.space.outer, |site| RoomId::from_raw(store.get(agent, layout.sites[site].value)))
     }
@@ -82,11 +82,11 @@ impl Particles<'_> {
     /// Makes one body of these, as their agents are now.
     pub(super) fn unite(&mut self, members: &[ParticleId]) {
         for &id in members {
-            let Traits { radius, diffusion, .. } = self.traits(self.crowd.particles[id].agent, None);
-            self.crowd.resize(id, radius as f32);
-            self.crowd.particles[id].diffusion = diffusion as f32;
+            let Traits { radius, diffusion, .. } = self.traits(self.grid.particles[id].agent, None);
+            self.grid.resize(id, radius as f32);
+            self.grid.particles[id].diffusion = diffusion as f32;
         }
-        self.crowd.unite(members, self.step);
+        self.grid.unite(members, self.step);
     }
 
     /// Splits the bodies whose bonds are gone, joins and places those that are new, and then moves the pieces apart.
@@ -105,27 +105,27 @@ impl Particles<'_> {
 
     /// Empties the log. On the way it removes the particles of deleted agents, and takes complexes to their new rooms.
     fn read_log(&mut self, cause: &mut Cause) -> Result<Changes, Diagnostic> {
-        let log = std::mem::take(self.chemistry.log());
+        let log = std::mem::take(self.network_free.log());
         let mut changes = Changes::default();
         for &(component, agent, is_gain) in &log {
-            let particle = self.crowd.of_agent(agent);
-            match (self.plan.shares.signs.get(&component), is_gain, particle) {
-                (Some(Sign::Existence), false, Some(id)) => {
-                    let rest: Members = self.crowd.body(id).filter(|&other| other != id).collect();
-                    cause.near = Some(self.crowd.particles[id]);
-                    changes.vacancy = Some(self.crowd.particles[id].position);
-                    changes.seeds.extend(rest.iter().map(|&other| self.crowd.particles[other].agent));
-                    self.crowd.unite(&rest, self.step);
-                    self.crowd.remove(id);
+            let particle = self.grid.of_agent(agent);
+            match (self.plan.spatial.log_meanings.get(&component), is_gain, particle) {
+                (Some(LogMeaning::Existence), false, Some(id)) => {
+                    let rest: Members = self.grid.body(id).filter(|&other| other != id).collect();
+                    cause.near = Some(self.grid.particles[id]);
+                    changes.vacancy = Some(self.grid.particles[id].position);
+                    changes.seeds.extend(rest.iter().map(|&other| self.grid.particles[other].agent));
+                    self.grid.unite(&rest, self.step);
+                    self.grid.remove(id);
                 }
-                (Some(&Sign::Arrival(room)), true, _) if self.is_alive(agent) => self.send(agent, room)?,
+                (Some(&LogMeaning::Arrival(room)), true, _) if self.is_alive(agent) => self.send(agent, room)?,
                 (None, false, Some(id)) => changes.loosened.push(id),
                 _ => {}
             }
             changes.seeds.push(agent);
         }
-        *self.chemistry.log() = log;
-        self.chemistry.log().clear();
+        *self.network_free.log() = log;
+        self.network_free.log().clear();
 
         Ok(changes)
     }
@@ -136,7 +136,7 @@ impl Particles<'_> {
         let mut seen = FxHashSet::default();
         for &seed in seeds {
             if self.is_alive(seed) && !seen.contains(&seed) {
-                let mut agents: Complex = self.chemistry.complex(seed).into();
+                let mut agents: Complex = self.network_free.complex(seed).into();
                 seen.extend(agents.iter().copied());
                 agents.retain(|agent| self.plan.space.is_tracked(self.kind_of(*agent)));
                 if !agents.is_empty() {
@@ -151,8 +151,8 @@ impl Particles<'_> {
     fn split(&mut self, complexes: &[Complex]) -> Vec<Piece> {
         let mut pieces = Vec::new();
         for agents in complexes {
-            let placed = agents.iter().filter_map(|&agent| self.crowd.of_agent(agent));
-            let mut members: SmallVec<[_; 4]> = placed.map(|id| (self.crowd.particles[id].anchor, id)).collect();
+            let placed = agents.iter().filter_map(|&agent| self.grid.of_agent(agent));
+            let mut members: SmallVec<[_; 4]> = placed.map(|id| (self.grid.particles[id].anchor, id)).collect();
             // The old anchor stays one, so that its body is not visited twice in a step.
             members.sort_by_key(|&(anchor, id)| (anchor, id != anchor));
             for piece in members.chunk_by(|(a, _), (b, _)| a == b) {
@@ -171,20 +171,20 @@ impl Particles<'_> {
             return;
         }
         let anchors = pieces.iter().map(|piece| piece.anchor);
-        let slowest = self.crowd.slowest(anchors.clone()).expect("there are pieces");
+        let slowest = self.grid.slowest(anchors.clone()).expect("there are pieces");
         for anchor in anchors {
             if let Some((own, other)) = self.broken_bond([anchor, slowest], loosened)
-                && self.crowd.stride(own) > 0.0
+                && self.grid.stride(own) > 0.0
             {
-                let partner = self.crowd.particles[other];
-                self.part(own, &partner, self.crowd.stride(other), 0.0);
+                let partner = self.grid.particles[other];
+                self.place_apart(own, &partner, self.grid.stride(other), 0.0);
             }
         }
     }
 
     /// The nearest two particles, one of each of two bodies, that have lost a bond.
     fn broken_bond(&self, members: [ParticleId; 2], loosened: &[ParticleId]) -> Option<(ParticleId, ParticleId)> {
-        let particles = &self.crowd.particles;
+        let particles = &self.grid.particles;
         let [first, second] = members.map(|member| particles[member].anchor);
         if first == second {
             return None;
@@ -211,7 +211,7 @@ impl Particles<'_> {
         };
         let message = format!(
             "at time {time}, there is no room {place} for another `{name}`, among {} particles",
-            self.crowd.len()
+            self.grid.len()
         );
         Diagnostic::error(cause.span, message)
             .help("spheres that are put down at random can fill about a third of a volume")
@@ -221,17 +221,17 @@ impl Particles<'_> {
     pub(super) fn check_room(&self, room: RoomId, agents: AdditionId, times: &Formula) -> Result<(), Diagnostic> {
         let space = &self.plan.space;
         let graph = &self.plan.model.additions[agents];
-        let mut bulk = 0.0;
+        let mut volume = 0.0;
         let mut largest = 0.0f64;
         for node in graph.nodes() {
             let radii = space.descriptions[graph.kind(node)].iter().filter_map(|line| line.radius);
             if let Some(radius) = radii.reduce(f64::min) {
-                bulk += Shape::ball(DVec3::ZERO, radius).volume();
+                volume += Shape::ball(DVec3::ZERO, radius).volume();
                 largest = largest.max(radius);
             }
         }
         let shape = space.rooms[room].shape;
-        let needed = bulk * times.expr.constant.unwrap_or(0.0);
+        let needed = volume * times.expr.constant.unwrap_or(0.0);
         if needed <= 8.0 * (shape.half_size() + largest).element_product() || needed.is_nan() {
             return Ok(());
         }
@@ -241,15 +241,15 @@ impl Particles<'_> {
     }
 
     pub(super) fn spawn(&mut self, agent: Agent, at: DVec3) -> ParticleId {
-        let id = self.crowd.add(agent, self.kind_of(agent), self.room_of(agent), at, 0.0);
+        let id = self.grid.add(agent, self.kind_of(agent), self.room_of(agent), at, 0.0);
         self.unite(&[id]);
         id
     }
 
     /// Gives all these agents of one complex a particle, and makes one body of them.
     fn assemble(&mut self, agents: &[Agent], cause: &mut Cause, vacancy: &mut Option<DVec3>) -> Result<(), Diagnostic> {
-        let placed = agents.iter().filter_map(|&agent| self.crowd.of_agent(agent));
-        let Some(core) = self.crowd.slowest(placed) else {
+        let placed = agents.iter().filter_map(|&agent| self.grid.of_agent(agent));
+        let Some(core) = self.grid.slowest(placed) else {
             return self.introduce(agents, cause, vacancy);
         };
         // The gap stretches a bond that has to be made where there is no room for it.
@@ -258,7 +258,7 @@ impl Particles<'_> {
             return Err(self.no_room(agents[0], cause));
         }
         // Counted agents can carry particles into another room.
-        let Particle { room, position, .. } = self.crowd.particles[core];
+        let Particle { room, position, .. } = self.grid.particles[core];
         if self.plan.space.holds(room, position) {
             return Ok(());
         }
@@ -290,18 +290,18 @@ impl Particles<'_> {
             let Some(start) = start else { break };
             let first = self.spawn(agents[0], start);
             let is_placed = match beside {
-                Some(near) => self.part(first, &near, near.stride.into(), 0.05 * attempt as f64),
+                Some(near) => self.place_apart(first, &near, near.stride.into(), 0.05 * attempt as f64),
                 None => self.drop_at(first, start),
             };
             if is_placed && self.attach_all(first, agents.len(), false, 0.0) {
                 // The next product parts from this one.
                 if cause.near.is_some() && beside.is_none() {
-                    cause.near = Some(self.crowd.particles[first]);
+                    cause.near = Some(self.grid.particles[first]);
                 }
                 return Ok(());
             }
-            for id in self.crowd.body(first).collect::<Members>().into_iter().rev() {
-                self.crowd.remove(id);
+            for id in self.grid.body(first).collect::<Members>().into_iter().rev() {
+                self.grid.remove(id);
             }
         }
         Err(self.no_room(agents[0], cause))
@@ -309,43 +309,43 @@ impl Particles<'_> {
 
     /// Brings the rest of a complex, of this many particles, up to the body of `core`. False if some part finds no room.
     fn attach_all(&mut self, core: ParticleId, size: usize, is_docked: bool, gap: f64) -> bool {
-        let mut members: Vec<_> = self.crowd.body(core).collect();
+        let mut members: Vec<_> = self.grid.body(core).collect();
         if members.len() == size {
             return true;
         }
         let anchor = members[0];
         let mut host = core;
         let mut is_whole = true;
-        for agent in self.chemistry.complex(self.crowd.particles[core].agent).to_vec() {
-            let (store, layout) = self.chemistry.store();
-            let own = self.crowd.of_agent(agent);
-            let is_member = |id: &ParticleId| self.crowd.particles[*id].anchor == anchor;
+        for agent in self.network_free.complex(self.grid.particles[core].agent).to_vec() {
+            let (store, layout) = self.network_free.store();
+            let own = self.grid.of_agent(agent);
+            let is_member = |id: &ParticleId| self.grid.particles[*id].anchor == anchor;
             if !self.plan.space.is_tracked(store.kind(layout, agent)) || own.is_some_and(|id| is_member(&id)) {
                 host = own.unwrap_or(host);
                 continue;
             }
             let mut partners = store
                 .partner_offsets(layout, agent)
-                .filter_map(|offset| self.crowd.of_agent(store.partner(agent, offset)));
+                .filter_map(|offset| self.grid.of_agent(store.partner(agent, offset)));
             host = partners.find(is_member).unwrap_or(host);
-            let guest = own.unwrap_or_else(|| self.spawn(agent, self.crowd.particles[host].position));
+            let guest = own.unwrap_or_else(|| self.spawn(agent, self.grid.particles[host].position));
             let is_straight =
-                [agent, self.crowd.particles[host].agent].iter().any(|&each| self.traits(each, None).is_straight);
+                [agent, self.grid.particles[host].agent].iter().any(|&each| self.traits(each, None).is_straight);
             // Where a straight bond has no room even with a gap of its own length, the filament has to bend.
-            if !(is_docked && own.is_some() || self.berth(host, guest, None, is_straight && gap < 1.0, gap)) {
+            if !(is_docked && own.is_some() || self.place_against(host, guest, None, is_straight && gap < 1.0, gap)) {
                 if own.is_none() {
-                    self.crowd.remove(guest);
+                    self.grid.remove(guest);
                 }
                 is_whole = false;
                 break;
             }
             let joined = members.len();
-            members.extend(self.crowd.body(guest));
+            members.extend(self.grid.body(guest));
             for &id in &members[joined..] {
-                self.crowd.particles[id].anchor = anchor;
+                self.grid.particles[id].anchor = anchor;
             }
         }
-        self.crowd.unite(&members, self.step);
+        self.grid.unite(&members, self.step);
         is_whole
     }
 }

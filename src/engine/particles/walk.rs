@@ -5,8 +5,8 @@ use smallvec::SmallVec;
 
 use super::Particles;
 use super::collision::Hit;
-use super::door::Door;
 use super::grid::{Moves, NONE, Particle, ParticleId};
+use super::passage::Passage;
 use super::plan::RoomId;
 use crate::model::RuleId;
 use crate::syntax::Diagnostic;
@@ -32,10 +32,10 @@ struct Landing {
 impl Particles<'_> {
     /// Moves each body once.
     pub(super) fn sweep(&mut self) -> Result<(), Diagnostic> {
-        if self.steps.is_multiple_of(STEPS_PER_SORT) && self.crowd.particles.len() >= SORTED_FROM {
-            self.crowd.sort();
+        if self.steps.is_multiple_of(STEPS_PER_SORT) && self.grid.particles.len() >= SORTED_FROM {
+            self.grid.sort();
         }
-        let count = self.crowd.particles.len();
+        let count = self.grid.particles.len();
         let mut blocks: SmallVec<[_; 32]> = (0..count.div_ceil(BLOCK) as u32).collect();
         self.random().shuffle(&mut blocks);
         let mut movers = std::mem::take(&mut self.movers);
@@ -43,12 +43,12 @@ impl Particles<'_> {
         for first in blocks.into_iter().map(|block| block as usize * BLOCK) {
             // Reading the block in order also brings it into the cache.
             let mut found = 0;
-            for (id, particle) in (first..).zip(&self.crowd.particles.raw[first..count.min(first + BLOCK)]) {
+            for (id, particle) in (first..).zip(&self.grid.particles.raw[first..count.min(first + BLOCK)]) {
                 movers[found] = ParticleId::from_usize_unchecked(id);
                 found += usize::from(particle.stride > 0.0);
             }
             if count >= SORTED_FROM {
-                self.crowd.warm(&movers[..found]);
+                self.grid.prefetch(&movers[..found]);
             }
             self.random().shuffle(&mut movers[..found]);
             for &id in &movers[..found] {
@@ -57,7 +57,7 @@ impl Particles<'_> {
         }
         #[cfg(debug_assertions)]
         if self.steps.is_multiple_of(STEPS_PER_SORT) {
-            self.crowd.assert_invariants();
+            self.grid.assert_invariants();
         }
         self.movers = movers;
         self.steps += 1;
@@ -68,7 +68,7 @@ impl Particles<'_> {
     #[inline(always)]
     fn visit(&mut self, id: ParticleId) -> Result<(), Diagnostic> {
         let direction = self.random().direction();
-        let &Particle { position, radius, stride, mate, room, .. } = &self.crowd.particles[id];
+        let &Particle { position, radius, stride, next_in_body, room, .. } = &self.grid.particles[id];
         let end = position + f64::from(stride) * direction;
         let walls = &self.plan.space.rooms[room];
         // An earlier collision in this step may have made it part of another body.
@@ -76,11 +76,11 @@ impl Particles<'_> {
             return Ok(());
         }
         let is_open = walls.children.is_empty() && walls.shape.contains(end);
-        if is_open && mate == NONE && self.crowd.shift_if_alone(id, end, radius) {
+        if is_open && next_in_body == NONE && self.grid.shift_if_alone(id, end, radius) {
             return Ok(());
         }
-        if mate != NONE && !self.plan.shares.doors.is_empty() {
-            return self.visit_near_doors(id, direction);
+        if next_in_body != NONE && !self.plan.spatial.passages.is_empty() {
+            return self.visit_near_membranes(id, direction);
         }
         let landing =
             if is_open { Some(Landing { position: end, room, transport: None }) } else { self.trace(id, direction)? };
@@ -92,7 +92,7 @@ impl Particles<'_> {
 
     /// For a body of several, which may first cross a membrane, and then strides on from there.
     #[inline(never)]
-    fn visit_near_doors(&mut self, id: ParticleId, direction: DVec3) -> Result<(), Diagnostic> {
+    fn visit_near_membranes(&mut self, id: ParticleId, direction: DVec3) -> Result<(), Diagnostic> {
         self.offer_crossing(id)?;
         match self.trace(id, direction)? {
             Some(landing) => self.land(id, landing),
@@ -104,12 +104,12 @@ impl Particles<'_> {
     #[inline(never)]
     fn land(&mut self, id: ParticleId, landing: Landing) -> Result<(), Diagnostic> {
         let Landing { position: end, room, transport } = landing;
-        let Particle { position, room: home, .. } = self.crowd.particles[id];
-        let turn = self.tumble(id);
+        let Particle { position, room: home, .. } = self.grid.particles[id];
+        let turn = self.random_turn(id);
         let moves = self.carried(id, position, end, turn);
         let mut hits = SmallVec::<[_; 4]>::new();
         for &(member, to) in &moves {
-            self.crowd.overlaps(to, self.crowd.particles[member].radius, id, |other| {
+            self.grid.overlaps(to, self.grid.particles[member].radius, id, |other| {
                 hits.push(Hit { mover: member, other, landing: to })
             });
         }
@@ -130,8 +130,8 @@ impl Particles<'_> {
 
     /// The radius of the sphere round an anchor that holds its body.
     fn extent(&self, anchor: ParticleId) -> f64 {
-        let centre = self.crowd.particles[anchor].position;
-        let members = self.crowd.body(anchor).map(|id| &self.crowd.particles[id]);
+        let centre = self.grid.particles[anchor].position;
+        let members = self.grid.body(anchor).map(|id| &self.grid.particles[id]);
         members.fold(0.0, |most, member| most.max(member.position.distance(centre) + f64::from(member.radius)))
     }
 
@@ -139,13 +139,13 @@ impl Particles<'_> {
     ///
     /// For small angles this gives the turn by that angle, and for large ones it stays short of a half turn.
     fn half_turn(&self, anchor: ParticleId) -> f64 {
-        let angle = 0.75f64.sqrt() * self.crowd.stride(anchor) / self.extent(anchor);
+        let angle = 0.75f64.sqrt() * self.grid.stride(anchor) / self.extent(anchor);
         0.5 * angle.min(4.0)
     }
 
     /// A random turn of a body about its anchor.
-    fn tumble(&mut self, id: ParticleId) -> DQuat {
-        if !self.crowd.is_complex(id) {
+    fn random_turn(&mut self, id: ParticleId) -> DQuat {
+        if !self.grid.is_complex(id) {
             return DQuat::IDENTITY;
         }
         DQuat::from_vec4((self.half_turn(id) * self.random().direction()).extend(1.0)).normalize()
@@ -153,12 +153,12 @@ impl Particles<'_> {
 
     /// How far a particle moves in a step. The turn of its body adds to the stride, so it collides more often.
     pub(super) fn mean_displacement(&self, member: ParticleId) -> f64 {
-        let Particle { position, anchor, .. } = self.crowd.particles[member];
-        let stride = self.crowd.stride(member);
+        let Particle { position, anchor, .. } = self.grid.particles[member];
+        let stride = self.grid.stride(member);
         if member == anchor || stride == 0.0 {
             return stride;
         }
-        let lever = position.distance(self.crowd.particles[anchor].position);
+        let lever = position.distance(self.grid.particles[anchor].position);
         let tangent = self.half_turn(anchor);
         let chord = 2.0 * lever * tangent / tangent.hypot(1.0);
         // The mean square of the swing is 2/3 of the chord's. A stride in any direction plus a shorter swing has this mean length.
@@ -168,15 +168,15 @@ impl Particles<'_> {
     /// Where a particle's body goes if it turns about a point, and that point moves to another.
     pub(super) fn carried(&self, member: ParticleId, from: DVec3, to: DVec3, turn: DQuat) -> Moves {
         let mut moves = Moves::new();
-        for id in self.crowd.body(member) {
-            moves.push((id, to + turn * (self.crowd.particles[id].position - from)));
+        for id in self.grid.body(member) {
+            moves.push((id, to + turn * (self.grid.particles[id].position - from)));
         }
         moves
     }
 
     pub(super) fn commit(&mut self, moves: &Moves) {
         for &(id, to) in moves {
-            self.crowd.shift(id, to);
+            self.grid.shift(id, to);
         }
     }
 
@@ -184,7 +184,7 @@ impl Particles<'_> {
     #[inline(never)]
     fn trace(&mut self, id: ParticleId, mut direction: DVec3) -> Result<Option<Landing>, Diagnostic> {
         let space = &self.plan.space;
-        let Particle { mut position, mut room, stride, mate, .. } = self.crowd.particles[id];
+        let Particle { mut position, mut room, stride, next_in_body, .. } = self.grid.particles[id];
         let mut left = f64::from(stride);
         let mut last = None;
         let mut transport = None;
@@ -210,9 +210,9 @@ impl Particles<'_> {
             left -= distance;
             last = Some(wall);
             let beyond = if wall == room { here.parent } else { Some(wall) };
-            if mate == NONE
+            if next_in_body == NONE
                 && let Some(beyond) = beyond
-                && let Some(rule) = self.draw_crossing(id, Door { from: room, to: beyond, membrane: wall })?
+                && let Some(rule) = self.draw_crossing(id, Passage { from: room, to: beyond, membrane: wall })?
             {
                 room = beyond;
                 transport = Some(rule);

@@ -15,13 +15,13 @@ const NEGLIGIBLE: f64 = 1e-3;
 const MOST_HALVINGS: u32 = 24;
 
 /// Half the width of a species' band. It is narrow beside a peak or a switch of some slow rate that reads the species.
-pub(super) fn half_width(flask: &mut ApproximateState, sampler: &Sampler, species: SpeciesId) -> f64 {
-    let system = flask.system;
-    let mut half_width = BAND * flask.amount(species).abs().max(0.1);
+pub(super) fn half_width(state: &mut ApproximateState, sampler: &Sampler, species: SpeciesId) -> f64 {
+    let system = state.system;
+    let mut half_width = BAND * state.amount(species).abs().max(0.1);
     let least = if system.is_token(species) { 0.0 } else { 0.25 };
     let mut halvings = 0;
     for &law in system.law_readers[species].iter().filter(|&&law| sampler.has_members(system, law)) {
-        while half_width > least && halvings < MOST_HALVINGS && !is_steady(flask, law, species, half_width) {
+        while half_width > least && halvings < MOST_HALVINGS && !is_steady(state, law, species, half_width) {
             half_width *= 0.5;
             halvings += 1;
         }
@@ -29,10 +29,10 @@ pub(super) fn half_width(flask: &mut ApproximateState, sampler: &Sampler, specie
     half_width
 }
 
-fn is_steady(flask: &mut ApproximateState, law: LawId, moving: SpeciesId, half_width: f64) -> bool {
-    let system = flask.system;
-    let time = flask.rate_time();
-    let amounts = &flask.vessel.contents.amounts;
+fn is_steady(state: &mut ApproximateState, law: LawId, moving: SpeciesId, half_width: f64) -> bool {
+    let system = state.system;
+    let time = state.rate_time();
+    let amounts = &state.species_state.contents.amounts;
     let input = |leaf| {
         let mut value = 0.0;
         let mut reach = 0.0;
@@ -43,12 +43,13 @@ fn is_steady(flask: &mut ApproximateState, law: LawId, moving: SpeciesId, half_w
         (value - reach, value + reach)
     };
     let rate = &system.laws[law].rate;
-    let (low, high) =
-        system.with(amounts, &mut flask.vessel.quantities, |scope| scope.extremes(rate, time, time, Some(&input)));
+    let (low, high) = system.with_scope(amounts, &mut state.species_state.quantities, |scope| {
+        scope.extremes(rate, time, time, Some(&input))
+    });
     let ways = system.ways_of(law, amounts);
     let change = high - low;
     change.is_nan()
         || change.is_finite() && change <= VARIATION * high
         || ways == 0.0
-        || change * ways * flask.duration() <= NEGLIGIBLE
+        || change * ways * state.duration() <= NEGLIGIBLE
 }

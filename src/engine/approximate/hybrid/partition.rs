@@ -5,7 +5,7 @@ use std::sync::Arc;
 use index_vec::IndexVec;
 
 use super::regime::{Regime, read_by};
-use super::{ABRUPT, Hybrid, settling};
+use super::{ABRUPT, Hybrid, whole_amounts};
 use crate::engine::approximate::HybridMethod;
 use crate::engine::approximate::noise::Omission;
 use crate::engine::approximate::ode::Subsystem;
@@ -38,62 +38,63 @@ struct Cost {
 }
 
 impl Hybrid<'_> {
-    pub(super) fn is_review_due(&self, flask: &ApproximateState) -> bool {
-        self.unreviewed > 64 + flask.system.count
+    pub(super) fn is_review_due(&self, state: &ApproximateState) -> bool {
+        self.unreviewed > 64 + state.system.reaction_count
     }
 
     /// Marks the reactions that are to be slow. It chooses between a careful partition, in which only busy reactions
     /// are fast, and a coarse one, in which quiet ones are too.
-    fn slow_reactions(&mut self, flask: &mut ApproximateState) -> Result<IndexVec<ReactionId, bool>, Diagnostic> {
-        let system = flask.system;
+    fn slow_reactions(&mut self, state: &mut ApproximateState) -> Result<IndexVec<ReactionId, bool>, Diagnostic> {
+        let system = state.system;
         let mut propensities = IndexVec::new();
-        flask.refresh_varying(flask.rate_time());
-        flask.propensities(&mut propensities)?;
-        flask.work += 32 * system.count;
+        state.refresh_varying(state.rate_time());
+        state.propensities(&mut propensities)?;
+        state.work += 32 * system.reaction_count;
         let mut careful = IndexVec::new();
-        let mut bold = IndexVec::new();
-        for id in system.firing() {
+        let mut coarse = IndexVec::new();
+        for id in system.reaction_ids() {
             let was_fast = !self.sampler.is_member[id];
             let share = if was_fast { 0.5 } else { 1.0 };
-            let is_abundant = system.changed_by(id).all(|species| flask.amount(species).abs() >= share * ABUNDANT);
+            let is_abundant = system.changed_by(id).all(|species| state.amount(species).abs() >= share * ABUNDANT);
             // One that a gene has switched off costs nothing where it is, and will be busy again.
-            let is_busy = propensities[id] * flask.duration() >= share * BUSY || was_fast && propensities[id] == 0.0;
+            let is_busy = propensities[id] * state.duration() >= share * BUSY || was_fast && propensities[id] == 0.0;
             // One that only counts something up never restarts the solver.
             let is_read = |species| system.is_read(species);
             careful.push(!(is_abundant && is_busy));
-            bold.push(!(is_abundant && (is_busy || system.changed_by(id).any(is_read))));
+            coarse.push(!(is_abundant && (is_busy || system.changed_by(id).any(is_read))));
         }
-        let mut cost = self.cost(flask, &careful, &propensities);
+        let mut cost = self.cost(state, &careful, &propensities);
         if cost.saved < cost.restarts {
             careful.raw.fill(true);
             cost = Cost { saved: 0.0, fired: cost.fired + cost.saved, restarts: 0.0 };
         }
-        let events = (cost.fired + cost.restarts) * flask.duration() * if self.is_bold { 2.0 } else { 1.0 };
-        self.is_bold = events > AFFORDABLE && {
-            let cost = self.cost(flask, &bold, &propensities);
-            events > FEW_TIMES * ((cost.fired + cost.restarts) * flask.duration() + SOLVING * system.count as f64)
+        let events = (cost.fired + cost.restarts) * state.duration() * if self.is_coarse { 2.0 } else { 1.0 };
+        self.is_coarse = events > AFFORDABLE && {
+            let cost = self.cost(state, &coarse, &propensities);
+            events
+                > FEW_TIMES * ((cost.fired + cost.restarts) * state.duration() + SOLVING * system.reaction_count as f64)
         };
-        Ok(if self.is_bold { bold } else { careful })
+        Ok(if self.is_coarse { coarse } else { careful })
     }
 
     fn cost(
         &self,
-        flask: &ApproximateState,
+        state: &ApproximateState,
         is_slow: &IndexVec<ReactionId, bool>,
         propensities: &IndexVec<ReactionId, f64>,
     ) -> Cost {
-        let system = flask.system;
-        let fast = || system.firing().filter(|&id| !is_slow[id]);
+        let system = state.system;
+        let fast = || system.reaction_ids().filter(|&id| !is_slow[id]);
         let mut causes_restart = read_by(system, fast());
         for (species, restarts) in causes_restart.iter_mut_enumerated() {
-            *restarts &= flask.amount(species).abs() * ABRUPT <= 1.0;
+            *restarts &= state.amount(species).abs() * ABRUPT <= 1.0;
         }
         for species in fast().flat_map(|id| system.changed_by(id)) {
             causes_restart[species] = true;
         }
         let price = WORTHWHILE.max(0.5 * fast().count() as f64) * if self.regime.is_some() { 0.2 } else { 1.0 };
         let mut cost = Cost { saved: fast().map(|id| propensities[id]).sum(), fired: 0.0, restarts: 0.0 };
-        for id in system.firing().filter(|&id| is_slow[id]) {
+        for id in system.reaction_ids().filter(|&id| is_slow[id]) {
             cost.fired += propensities[id];
             if system.changed_by(id).any(|species| causes_restart[species]) {
                 cost.restarts += price * propensities[id];
@@ -105,11 +106,11 @@ impl Hybrid<'_> {
     /// Revises the partition if that is due, and starts afresh after an intervention. True if it changed anything.
     ///
     /// The amounts must be those of the present.
-    pub(super) fn review(&mut self, flask: &mut ApproximateState) -> Result<bool, Diagnostic> {
+    pub(super) fn review(&mut self, state: &mut ApproximateState) -> Result<bool, Diagnostic> {
         let plan = self.plan;
-        let is_scarce = |&species: &SpeciesId| flask.amount(species).abs() < 0.5 * ABUNDANT;
+        let is_scarce = |&species: &SpeciesId| state.amount(species).abs() < 0.5 * ABUNDANT;
         let is_due = plan.fast.is_none()
-            && (self.is_review_due(flask)
+            && (self.is_review_due(state)
                 || self.regime.iter().flat_map(|regime| &regime.subsystem.species).any(is_scarce));
         let is_disturbed = std::mem::take(&mut self.is_disturbed);
         if plan.fast.is_some() {
@@ -121,48 +122,48 @@ impl Hybrid<'_> {
         self.unreviewed = 0;
         let is_slow = match &plan.fast {
             Some(fast) => fast.iter().map(|is_fast| !is_fast).collect(),
-            None => self.slow_reactions(flask)?,
+            None => self.slow_reactions(state)?,
         };
         if is_slow != self.sampler.is_member || self.lacks_scale {
-            self.adopt_partition(flask, is_slow);
+            self.adopt_partition(state, is_slow);
         } else if !is_disturbed {
             return Ok(false);
         }
         if plan.fast.is_none() && is_disturbed {
             // A checkpoint holds fractions of the species that were fast then.
-            settling::round_strays(flask, self.regime.as_ref().map(|regime| &*regime.subsystem));
+            whole_amounts::round_leftovers(state, self.regime.as_ref().map(|regime| &*regime.subsystem));
         }
         self.interrupt();
         self.must_restart = false;
-        self.synced = flask.now();
+        self.synced = state.now();
         if let Some(regime) = &mut self.regime {
-            regime.restart(flask, true)?;
+            regime.restart(state, true)?;
         }
-        self.sampler.reset(flask)?;
-        self.renew(flask, flask.now())?;
+        self.sampler.reset(state)?;
+        self.renew(state, state.now())?;
         Ok(true)
     }
 
     /// Makes whole the species that turn slow, and sets up a solver for those that are fast.
-    fn adopt_partition(&mut self, flask: &mut ApproximateState, is_slow: IndexVec<ReactionId, bool>) {
+    fn adopt_partition(&mut self, state: &mut ApproximateState, is_slow: IndexVec<ReactionId, bool>) {
         let plan = self.plan;
-        let system = flask.system;
-        let fast = || system.firing().filter(|&id| !is_slow[id]);
+        let system = state.system;
+        let fast = || system.reaction_ids().filter(|&id| !is_slow[id]);
         let subsystem = plan.subsystem.clone().unwrap_or_else(|| Arc::new(Subsystem::new(system, fast())));
         if let Some(old) = &self.regime {
             let leaving: Vec<_> =
                 old.subsystem.species.iter().copied().filter(|&each| subsystem.place(each).is_none()).collect();
-            settling::make_whole(flask, &old.subsystem, &leaving);
+            whole_amounts::make_whole(state, &old.subsystem, &leaving);
         }
-        flask.report.partitions += u64::from(plan.fast.is_none());
-        flask.report.fast.extend(fast().map(|id| system.rule_of(id)));
-        if let Some(audit) = &mut flask.audit {
+        state.report.partitions += u64::from(plan.fast.is_none());
+        state.report.fast.extend(fast().map(|id| system.rule_of(id)));
+        if let Some(audit) = &mut state.audit {
             audit.change_omission(Omission::Fast { is_slow: is_slow.clone(), averages_ways: false });
         }
         let watches_all = self.method == HybridMethod::Hrssa;
-        let tolerances = self.tolerances(flask, subsystem.species.len());
+        let tolerances = self.tolerances(state, subsystem.species.len());
         self.regime = (!subsystem.species.is_empty())
-            .then(|| Regime::new(&plan.system, subsystem, &is_slow, watches_all, tolerances, flask));
+            .then(|| Regime::new(&plan.system, subsystem, &is_slow, watches_all, tolerances, state));
         self.sampler.is_member = is_slow;
     }
 }

@@ -8,7 +8,7 @@ use std::sync::Arc;
 use index_vec::{IndexSlice, IndexVec, index_vec};
 
 use super::ABRUPT;
-use crate::engine::approximate::ode::{Field, Solver, Subsystem, Tolerances};
+use crate::engine::approximate::ode::{Solver, Subsystem, Tolerances, VectorField};
 use crate::engine::approximate::state::ApproximateState;
 use crate::engine::approximate::system::{ReactionId, System};
 use crate::model::SpeciesId;
@@ -79,10 +79,10 @@ impl Regime {
         is_slow: &IndexSlice<ReactionId, [bool]>,
         watches_all: bool,
         tolerances: Tolerances,
-        flask: &ApproximateState,
+        state: &ApproximateState,
     ) -> Self {
         let is_fast = |species: SpeciesId| subsystem.place(species).is_some();
-        let read_by_slow = read_by(system, system.firing().filter(|&id| is_slow[id]));
+        let read_by_slow = read_by(system, system.reaction_ids().filter(|&id| is_slow[id]));
         let read_by_fast = read_by(system, subsystem.reactions.iter().copied());
         let reads_fast: IndexVec<LawId, bool> =
             system.laws.indices().map(|law| system.read_by(law).any(is_fast)).collect();
@@ -100,11 +100,11 @@ impl Regime {
             subsystem.species.iter().copied().filter(|&species| watches_all || read_by_slow[species]).collect();
         Self {
             solver: Solver::new(
-                Field::with_switches(system, &subsystem, flask, Switches::ComparisonsAndRoundings),
+                VectorField::with_switches(system, &subsystem, state, Switches::ComparisonsAndRoundings),
                 tolerances,
             ),
             readers: Vec::new(),
-            roles: system.firing().map(|id| if is_slow[id] { role(id) } else { Role::default() }).collect(),
+            roles: system.reaction_ids().map(|id| if is_slow[id] { role(id) } else { Role::default() }).collect(),
             bands: vec![Interval::new(0.0, 0.0); watched.len()],
             watched,
             monitored: read_by_fast
@@ -115,9 +115,9 @@ impl Regime {
         }
     }
 
-    pub fn restart(&mut self, flask: &mut ApproximateState, is_disturbed: bool) -> Result<(), Diagnostic> {
-        self.solver.restart(flask, is_disturbed)?;
-        for (monitor, &amount) in self.monitored.iter_mut().zip(flask.amounts()) {
+    pub fn restart(&mut self, state: &mut ApproximateState, is_disturbed: bool) -> Result<(), Diagnostic> {
+        self.solver.restart(state, is_disturbed)?;
+        for (monitor, &amount) in self.monitored.iter_mut().zip(state.amounts()) {
             if let Some(monitor) = monitor {
                 *monitor = Monitor { seen: amount, leeway: ABRUPT * amount.abs() };
             }

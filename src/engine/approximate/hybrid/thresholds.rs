@@ -21,35 +21,35 @@ struct Search<'s> {
 }
 
 impl Thresholds {
-    pub fn new(flask: &ApproximateState) -> Self {
-        let conditions = Formulas::of_conditions(flask.system, flask.quantities(), Switches::Comparisons);
+    pub fn new(state: &ApproximateState) -> Self {
+        let conditions = Formulas::of_conditions(state.system, state.quantities(), Switches::Comparisons);
         let switches: Vec<_> = conditions.tape.switches_in(&conditions.whole).collect();
         let arguments = conditions.tape.cone(switches.iter().map(|&switch| conditions.tape.switch(switch).argument));
         Self { path: Path::new(&conditions, &arguments), conditions, switches, arguments, amounts: Vec::new() }
     }
 
-    pub fn adopt_settings(&mut self, flask: &ApproximateState) {
-        if !self.conditions.tape.is_current(flask.quantities()) {
-            *self = Self::new(flask);
+    pub fn adopt_settings(&mut self, state: &ApproximateState) {
+        if !self.conditions.tape.is_current(state.quantities()) {
+            *self = Self::new(state);
         }
     }
 
     /// Searches from the present up to `end`. The amounts must be those of the present.
-    pub fn first_crossing(&mut self, flask: &mut ApproximateState, solver: &mut Solver, end: f64) -> Option<f64> {
+    pub fn first_crossing(&mut self, state: &mut ApproximateState, solver: &mut Solver, end: f64) -> Option<f64> {
         if self.switches.is_empty() {
             return None;
         }
-        let start = flask.now();
-        flask.work += 64 * self.arguments.terms().len() + 8 * flask.system.size;
+        let start = state.now();
+        state.work += 64 * self.arguments.terms().len() + 8 * state.system.size;
         let conditions = &mut self.conditions;
-        conditions.load(flask.amounts(), start);
+        conditions.load(state.amounts(), start);
         conditions.tape.evaluate_freely(&self.arguments, start, &conditions.inputs, &mut conditions.values);
         for &id in &self.switches {
             let switch = conditions.tape.switch(id);
             conditions.tape.set_mode(id, switch.held_at(conditions.values[switch.argument]));
         }
         self.amounts.clear();
-        self.amounts.extend_from_slice(flask.amounts());
+        self.amounts.extend_from_slice(state.amounts());
         for sample in 0..SAMPLES {
             solver.read_into(&mut self.amounts, start + sample_share(sample) * (end - start));
             self.path.sample(conditions, sample, &self.amounts);

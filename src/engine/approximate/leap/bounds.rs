@@ -4,8 +4,8 @@
 
 use index_vec::{IndexSlice, IndexVec};
 
-use super::Part;
-use super::motion::{Leap, Motion, Pushes};
+use super::Treatment;
+use super::motion::{InputEffects, Leap, Motion};
 use crate::engine::approximate::formulas::Formulas;
 use crate::engine::approximate::kinetics::Kinetics;
 use crate::engine::approximate::state::ApproximateState;
@@ -21,9 +21,9 @@ pub(super) struct Bounds {
     epsilon: f64,
     /// An input that is expected to change fewer times than this in a leap is taken to stand still.
     least_changes: f64,
-    pub rate_pushes: Pushes,
+    pub rate_effects: InputEffects,
     pub conditions: Formulas,
-    condition_pushes: Pushes,
+    condition_effects: InputEffects,
 }
 
 /// Where the inputs of some formulas can go.
@@ -34,8 +34,8 @@ struct Reach {
 }
 
 impl Reach {
-    fn new(formulas: &Formulas, pushes: &Pushes, leap: &Leap) -> Self {
-        let motions = formulas.inputs.indices().map(|input| pushes.motion(input, &formulas.terms[input], leap));
+    fn new(formulas: &Formulas, effects: &InputEffects, leap: &Leap) -> Self {
+        let motions = formulas.inputs.indices().map(|input| effects.motion(input, &formulas.terms[input], leap));
         Self {
             motions: motions.collect(),
             ranges: IndexVec::new(),
@@ -58,26 +58,26 @@ impl Reach {
 }
 
 /// The times of a leap without its ends, where the clock alone may change a condition.
-fn inner_times(flask: &ApproximateState, length: f64) -> Interval {
-    let start = flask.now().next_up();
-    Interval::new(start, (flask.now() + length).min(flask.window.jump).next_down().max(start))
+fn inner_times(state: &ApproximateState, length: f64) -> Interval {
+    let start = state.now().next_up();
+    Interval::new(start, (state.now() + length).min(state.window.jump).next_down().max(start))
 }
 
 impl Bounds {
-    pub fn new(flask: &ApproximateState, kinetics: &Kinetics, epsilon: f64, least_changes: f64) -> Self {
-        let conditions = Formulas::of_conditions(flask.system, flask.quantities(), Switches::None);
+    pub fn new(state: &ApproximateState, kinetics: &Kinetics, epsilon: f64, least_changes: f64) -> Self {
+        let conditions = Formulas::of_conditions(state.system, state.quantities(), Switches::None);
         Self {
             epsilon,
             least_changes,
-            rate_pushes: Pushes::new(flask.system, &kinetics.formulas),
-            condition_pushes: Pushes::new(flask.system, &conditions),
+            rate_effects: InputEffects::new(state.system, &kinetics.formulas),
+            condition_effects: InputEffects::new(state.system, &conditions),
             conditions,
         }
     }
 
     /// For rates that have been compiled again.
-    pub fn renew(&mut self, flask: &ApproximateState, kinetics: &Kinetics) {
-        *self = Self::new(flask, kinetics, self.epsilon, self.least_changes);
+    pub fn renew(&mut self, state: &ApproximateState, kinetics: &Kinetics) {
+        *self = Self::new(state, kinetics, self.epsilon, self.least_changes);
     }
 
     pub fn has_work(&self, kinetics: &Kinetics, watches: bool) -> bool {
@@ -100,20 +100,21 @@ impl Bounds {
     /// `length` is finite, and `kinetics` is loaded with the present amounts. `watches` says whether conditions matter.
     pub fn shorten(
         &mut self,
-        flask: &mut ApproximateState,
+        state: &mut ApproximateState,
         kinetics: &mut Kinetics,
         propensities: &IndexSlice<ReactionId, [f64]>,
-        parts: &IndexSlice<ReactionId, [Part]>,
+        treatments: &IndexSlice<ReactionId, [Treatment]>,
         mut length: f64,
         watches: bool,
     ) -> f64 {
         if kinetics.is_sharp.contains(&true) {
-            let mut reach = Reach::new(&kinetics.formulas, &self.rate_pushes, &Leap { kinetics, propensities, parts });
+            let mut reach =
+                Reach::new(&kinetics.formulas, &self.rate_effects, &Leap { kinetics, propensities, treatments });
             reach.extend_to(&kinetics.formulas, length, self.least_changes);
             for formula in 0..kinetics.formulas.len() {
                 while kinetics.is_sharp[formula] && reach.moves(&kinetics.formulas, formula) {
-                    let range = kinetics.formulas.range(formula, inner_times(flask, length), &reach.ranges);
-                    flask.work += 8 * kinetics.formulas.cones[formula].terms().len();
+                    let range = kinetics.formulas.range(formula, inner_times(state, length), &reach.ranges);
+                    state.work += 8 * kinetics.formulas.cones[formula].terms().len();
                     if self.is_steady(kinetics, formula, range, length) {
                         break;
                     }
@@ -124,13 +125,14 @@ impl Bounds {
         }
         if watches && self.conditions.len() > 0 {
             let conditions = &mut self.conditions;
-            conditions.load(flask.amounts(), flask.now());
-            let mut reach = Reach::new(conditions, &self.condition_pushes, &Leap { kinetics, propensities, parts });
+            conditions.load(state.amounts(), state.now());
+            let mut reach =
+                Reach::new(conditions, &self.condition_effects, &Leap { kinetics, propensities, treatments });
             reach.extend_to(conditions, length, self.least_changes);
-            flask.work += 8 * conditions.whole.terms().len();
+            state.work += 8 * conditions.whole.terms().len();
             for condition in 0..conditions.len() {
                 while reach.moves(conditions, condition)
-                    && conditions.range(condition, inner_times(flask, length), &reach.ranges).point().is_none()
+                    && conditions.range(condition, inner_times(state, length), &reach.ranges).point().is_none()
                 {
                     length *= 0.5;
                     reach.extend_to(conditions, length, self.least_changes);
@@ -141,16 +143,16 @@ impl Bounds {
     }
 
     /// The reactions that have carried a token that some rate reads from the amounts `before` across a pole of that rate.
-    pub fn across_poles(&self, flask: &ApproximateState, kinetics: &mut Kinetics, before: &[f64]) -> Vec<ReactionId> {
+    pub fn across_poles(&self, state: &ApproximateState, kinetics: &mut Kinetics, before: &[f64]) -> Vec<ReactionId> {
         let formulas = &mut kinetics.formulas;
-        let ranges = formulas.segments(before, flask.amounts());
+        let ranges = formulas.segments(before, state.amounts());
         let mut reactions = Vec::new();
         for formula in (0..formulas.len()).filter(|&formula| kinetics.is_sharp[formula]) {
-            let range = formulas.range(formula, Interval::new(flask.now(), flask.now()), &ranges);
+            let range = formulas.range(formula, Interval::new(state.now(), state.now()), &ranges);
             let starts_defined = formulas.value(formula).is_finite();
             if starts_defined && range.low == f64::NEG_INFINITY && range.high == f64::INFINITY {
                 for input in formulas.inputs_of(formula).filter(|&input| !formulas.is_count(input)) {
-                    reactions.extend(self.rate_pushes.reactions(input));
+                    reactions.extend(self.rate_effects.reactions(input));
                 }
             }
         }

@@ -9,10 +9,10 @@ use std::sync::Arc;
 use index_vec::{IndexSlice, IndexVec};
 use indexmap::IndexMap;
 
-use super::Part;
-use super::stiff_block::Examiner;
+use super::Treatment;
+use super::stiff_block::BlockCheck;
 use crate::engine::approximate::kinetics::Kinetics;
-use crate::engine::approximate::ode::{Field, LinearSolver, Subsystem};
+use crate::engine::approximate::ode::{LinearSolver, Subsystem, VectorField};
 use crate::engine::approximate::state::ApproximateState;
 use crate::engine::approximate::system::{ReactionId, System};
 
@@ -27,7 +27,7 @@ const IMBALANCE: f64 = 0.03;
 const MOST_IMBALANCE: f64 = 0.3;
 
 /// The explicit leaps to make before pairs that were turned down are examined again.
-const REST: u32 = 64;
+const RETRY_AFTER: u32 = 64;
 
 /// The reactions that make some change, and those that undo it.
 type Pair = [Vec<ReactionId>; 2];
@@ -43,7 +43,7 @@ pub(super) struct Implicit<'a> {
     system: &'a Arc<System>,
     pairs: Vec<Pair>,
     /// The explicit leaps to make before the pairs are examined again.
-    pub rest: u32,
+    pub retry_after: u32,
     /// For the reactions of the last implicit leap.
     equations: Option<Equations>,
 }
@@ -51,14 +51,14 @@ pub(super) struct Implicit<'a> {
 /// The rate equations of the reactions that are treated implicitly.
 struct Equations {
     reactions: Vec<ReactionId>,
-    field: Field,
+    field: VectorField,
     solver: LinearSolver,
 }
 
 impl Equations {
-    fn new(system: &Arc<System>, reactions: Vec<ReactionId>, flask: &ApproximateState) -> Self {
+    fn new(system: &Arc<System>, reactions: Vec<ReactionId>, state: &ApproximateState) -> Self {
         let subsystem = Arc::new(Subsystem::new(system, reactions.iter().copied()));
-        let mut field = Field::new(system, &subsystem, flask);
+        let mut field = VectorField::new(system, &subsystem, state);
         let solver = LinearSolver::new(field.shape());
         Self { reactions, field, solver }
     }
@@ -96,7 +96,7 @@ impl Equations {
 impl<'a> Implicit<'a> {
     pub fn new(system: &'a Arc<System>) -> Self {
         let mut pairs = IndexMap::<Vec<_>, Pair>::new();
-        for id in system.firing().filter(|&id| system.laws[system.law_of[id]].gains.is_empty()) {
+        for id in system.reaction_ids().filter(|&id| system.laws[system.law_of[id]].gains.is_empty()) {
             let changes = &system.reactions[id].changes;
             let Some(sign) = changes.first().map(|(_, gain)| gain.signum()) else { continue };
             let key = changes.iter().map(|&(species, gain)| (species, (sign * gain).to_bits())).collect();
@@ -105,7 +105,7 @@ impl<'a> Implicit<'a> {
         Self {
             system,
             pairs: pairs.into_values().filter(|sides| sides.iter().all(|side| !side.is_empty())).collect(),
-            rest: 0,
+            retry_after: 0,
             equations: None,
         }
     }
@@ -128,14 +128,15 @@ impl<'a> Implicit<'a> {
         // All three are in firings.
         let distance = (forward - backward).abs() / rate;
         let spread = (forward.min(backward) / rate).sqrt();
-        let room = changes.iter().map(|&(species, gain)| (kinetics.amounts[species.index()] / gain).abs());
-        let room = room.fold(f64::INFINITY, f64::min);
-        (rate > 0.0 && distance <= (4.0 * spread + IMBALANCE * room).min(MOST_IMBALANCE * room)).then_some(rate)
+        let most_firings = changes.iter().map(|&(species, gain)| (kinetics.amounts[species.index()] / gain).abs());
+        let most_firings = most_firings.fold(f64::INFINITY, f64::min);
+        (rate > 0.0 && distance <= (4.0 * spread + IMBALANCE * most_firings).min(MOST_IMBALANCE * most_firings))
+            .then_some(rate)
     }
 
-    fn mark(&self, candidate: Candidate, part: Part, parts: &mut IndexVec<ReactionId, Part>) {
+    fn mark(&self, candidate: Candidate, treatment: Treatment, treatments: &mut IndexVec<ReactionId, Treatment>) {
         for &id in self.pairs[candidate.pair].iter().flatten() {
-            parts[id] = part;
+            treatments[id] = treatment;
         }
     }
 
@@ -144,38 +145,40 @@ impl<'a> Implicit<'a> {
     /// `time_left` runs until the amounts are next looked at. `select` gives the length that the other reactions allow.
     pub fn choose(
         &mut self,
-        examiner: &mut Examiner,
-        parts: &mut IndexVec<ReactionId, Part>,
+        check: &mut BlockCheck,
+        treatments: &mut IndexVec<ReactionId, Treatment>,
         time_left: f64,
-        mut select: impl FnMut(&Examiner, &IndexVec<ReactionId, Part>) -> f64,
+        mut select: impl FnMut(&BlockCheck, &IndexVec<ReactionId, Treatment>) -> f64,
     ) -> Option<f64> {
-        if self.rest > 0 {
-            self.rest -= 1;
+        if self.retry_after > 0 {
+            self.retry_after -= 1;
             return None;
         }
         let mut candidates = Vec::new();
         for (place, pair) in self.pairs.iter().enumerate() {
-            if pair.iter().flatten().all(|&id| parts[id] == Part::Explicit)
-                && let Some(rate) = Self::relaxation(examiner.kinetics, pair)
+            if pair.iter().flatten().all(|&id| treatments[id] == Treatment::Explicit)
+                && let Some(rate) = Self::relaxation(check.kinetics, pair)
             {
                 candidates.push(Candidate { pair: place, rate });
-                self.mark(Candidate { pair: place, rate }, Part::Implicit, parts);
+                self.mark(Candidate { pair: place, rate }, Treatment::Implicit, treatments);
             }
         }
-        self.keep_the_stiff(&mut candidates, parts, time_left, |parts| select(examiner, parts))?;
+        self.keep_the_stiff(&mut candidates, treatments, time_left, |treatments| select(check, treatments))?;
         // Pairs that share species have slower modes than any one of them, and may drive each other apart.
-        let reactions: Vec<_> = self.system.firing().filter(|&id| parts[id] == Part::Implicit).collect();
+        let reactions: Vec<_> =
+            self.system.reaction_ids().filter(|&id| treatments[id] == Treatment::Implicit).collect();
         for block in Subsystem::blocks(self.system, &reactions) {
             let is_inside = |candidate: &Candidate| block.binary_search(&self.pairs[candidate.pair][0][0]).is_ok();
             let slowest_pair =
                 candidates.iter().filter(|each| is_inside(each)).map(|each| each.rate).fold(f64::INFINITY, f64::min);
-            let slowest = examiner.examine(&block, slowest_pair);
+            let slowest = check.slowest_mode(&block, slowest_pair);
             for candidate in candidates.iter_mut().filter(|each| is_inside(each)) {
                 candidate.rate = slowest.unwrap_or(0.0);
             }
         }
-        let length = self.keep_the_stiff(&mut candidates, parts, time_left, |parts| select(examiner, parts));
-        self.rest = if length.is_none() { REST } else { 0 };
+        let length =
+            self.keep_the_stiff(&mut candidates, treatments, time_left, |treatments| select(check, treatments));
+        self.retry_after = if length.is_none() { RETRY_AFTER } else { 0 };
         length
     }
 
@@ -183,19 +186,19 @@ impl<'a> Implicit<'a> {
     fn keep_the_stiff(
         &self,
         candidates: &mut Vec<Candidate>,
-        parts: &mut IndexVec<ReactionId, Part>,
+        treatments: &mut IndexVec<ReactionId, Treatment>,
         time_left: f64,
-        mut select: impl FnMut(&IndexVec<ReactionId, Part>) -> f64,
+        mut select: impl FnMut(&IndexVec<ReactionId, Treatment>) -> f64,
     ) -> Option<f64> {
         loop {
             let slowest = candidates.iter().map(|candidate| candidate.rate).reduce(f64::min)?;
-            let longest = select(parts).min(time_left);
+            let longest = select(treatments).min(time_left);
             let length = longest.min(time_left - RECOVERY / slowest);
             if length * slowest >= STIFF {
                 return Some(length);
             }
             for candidate in candidates.extract_if(.., |each| each.rate == slowest || each.rate * longest < STIFF) {
-                self.mark(candidate, Part::Explicit, parts);
+                self.mark(candidate, Treatment::Explicit, treatments);
             }
         }
     }
@@ -203,20 +206,20 @@ impl<'a> Implicit<'a> {
     /// Replaces the mean of each implicit reaction's firings by its mean at the end of the leap. False if that has no solution.
     pub fn correct(
         &mut self,
-        flask: &mut ApproximateState,
+        state: &mut ApproximateState,
         propensities: &IndexSlice<ReactionId, [f64]>,
-        parts: &IndexSlice<ReactionId, [Part]>,
+        treatments: &IndexSlice<ReactionId, [Treatment]>,
         step: f64,
         firings: &mut IndexVec<ReactionId, f64>,
     ) -> bool {
         let system = self.system;
-        let reactions: Vec<_> = system.firing().filter(|&id| parts[id] == Part::Implicit).collect();
+        let reactions: Vec<_> = system.reaction_ids().filter(|&id| treatments[id] == Treatment::Implicit).collect();
         let equations = match &mut self.equations {
             Some(last) if last.reactions == reactions => last,
-            outdated => outdated.insert(Equations::new(system, reactions, flask)),
+            outdated => outdated.insert(Equations::new(system, reactions, state)),
         };
-        equations.field.adopt_settings(flask);
-        equations.field.amounts.copy_from_slice(flask.amounts());
+        equations.field.adopt_settings(state);
+        equations.field.amounts.copy_from_slice(state.amounts());
         for &id in &equations.reactions {
             firings[id] -= propensities[id] * step;
         }
@@ -227,11 +230,11 @@ impl<'a> Implicit<'a> {
                 known[place] += gain * times;
             }
         }
-        if !equations.solve(&known, step, flask.rate_time()) {
+        if !equations.solve(&known, step, state.rate_time()) {
             return false;
         }
         for (&id, flux) in equations.reactions.iter().zip(&equations.field.fluxes) {
-            firings[id] = (firings[id] + step * flux + flask.random().uniform()).floor();
+            firings[id] = (firings[id] + step * flux + state.random().uniform()).floor();
         }
         true
     }

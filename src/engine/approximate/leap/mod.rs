@@ -22,7 +22,7 @@ pub(super) use tau::TauLeap;
 
 /// How a leap fires a reaction.
 #[derive(Clone, Copy, PartialEq)]
-enum Part {
+enum Treatment {
     Explicit,
     /// It changes a scarce species, and fires singly.
     Critical,

@@ -2,7 +2,7 @@
 
 use index_vec::IndexSlice;
 
-use super::Part;
+use super::Treatment;
 use crate::engine::approximate::formulas::Formulas;
 use crate::engine::approximate::kinetics::Kinetics;
 use crate::engine::approximate::system::{ReactionId, System};
@@ -27,13 +27,13 @@ pub(super) struct Motion {
 
 /// What one reaction does to an input. A gain that is no constant is absent.
 #[derive(Clone, Copy)]
-struct Push {
+struct Effect {
     reaction: ReactionId,
     gain: Option<f64>,
 }
 
 /// The reactions that change each input of some formulas. One that only moves copies within a count is not among them.
-pub(super) struct Pushes(Lists<InputId, Push>);
+pub(super) struct InputEffects(Lists<InputId, Effect>);
 
 impl Motion {
     #[inline]
@@ -68,7 +68,7 @@ impl Motion {
     }
 }
 
-impl Pushes {
+impl InputEffects {
     pub fn new(system: &System, formulas: &Formulas) -> Self {
         let inputs = formulas.inputs.len();
         let shares = formulas
@@ -79,9 +79,9 @@ impl Pushes {
         if inputs == 0 {
             return Self(Lists::new(0, []));
         }
-        let mut pushes = Vec::new();
+        let mut effects = Vec::new();
         let mut gains = Vec::new();
-        for reaction in system.firing() {
+        for reaction in system.reaction_ids() {
             gains.clear();
             for &(species, gain) in &system.reactions[reaction].changes {
                 gains.extend(shares[species].iter().map(|&(input, weight)| (input, weight * gain)));
@@ -91,24 +91,24 @@ impl Pushes {
                 let (input, _) = same[0];
                 let gain: f64 = same.iter().map(|(_, gain)| gain).sum();
                 if gain != 0.0 {
-                    pushes.push((input, Push { reaction, gain: Some(gain) }));
+                    effects.push((input, Effect { reaction, gain: Some(gain) }));
                 }
             }
             for gain in &system.laws[system.law_of[reaction]].gains {
-                pushes.extend(shares[gain.token].iter().map(|&(input, _)| (input, Push { reaction, gain: None })));
+                effects.extend(shares[gain.token].iter().map(|&(input, _)| (input, Effect { reaction, gain: None })));
             }
         }
-        Self(Lists::new(inputs, pushes))
+        Self(Lists::new(inputs, effects))
     }
 
     pub fn reactions(&self, input: InputId) -> impl Iterator<Item = ReactionId> {
-        self.0[input].iter().map(|push| push.reaction)
+        self.0[input].iter().map(|effect| effect.reaction)
     }
 
     pub fn motion(&self, input: InputId, terms: &[(SpeciesId, f64)], leap: &Leap) -> Motion {
         let mut motion = Motion::default();
-        for &Push { reaction, gain } in &self.0[input] {
-            if leap.parts[reaction] == Part::Explicit && leap.propensities[reaction] > 0.0 {
+        for &Effect { reaction, gain } in &self.0[input] {
+            if leap.treatments[reaction] == Treatment::Explicit && leap.propensities[reaction] > 0.0 {
                 let gain = gain.or_else(|| {
                     let (token, _) = terms[0];
                     leap.kinetics.changes(reaction).find(|&(species, _)| species == token).map(|(_, gain)| gain)
@@ -124,5 +124,5 @@ impl Pushes {
 pub(super) struct Leap<'l> {
     pub kinetics: &'l Kinetics<'l>,
     pub propensities: &'l IndexSlice<ReactionId, [f64]>,
-    pub parts: &'l IndexSlice<ReactionId, [Part]>,
+    pub treatments: &'l IndexSlice<ReactionId, [Treatment]>,
 }

@@ -40,7 +40,7 @@ impl Scarcity {
     /// Looks at a step of this length that is about to be taken, and which stands for so many steps.
     pub fn check(
         &mut self,
-        flask: &mut ApproximateState,
+        state: &mut ApproximateState,
         motions: &IndexSlice<SpeciesId, [Motion]>,
         length: f64,
         steps: f64,
@@ -53,7 +53,7 @@ impl Scarcity {
             let firings = steps * length * motion.variance / motion.quantum.powi(2);
             history.firings += firings;
             // A long step ends far from where it starts.
-            let amount = flask.amount(species).abs().max((flask.amount(species) + motion.mean * length).abs());
+            let amount = state.amount(species).abs().max((state.amount(species) + motion.mean * length).abs());
             if amount >= SCARCE * motion.quantum {
                 continue;
             }
@@ -62,10 +62,10 @@ impl Scarcity {
             history.scarce_firings += (firings * (1.0 - one_way)).clamp(0.0, SCARCE);
             history.scarce_time += steps * length;
             let is_doubtful = history.scarce_firings > SCARCE_TURNOVER.max(SCARCE_SHARE * history.firings)
-                || history.is_in_formula && history.scarce_time > SCARCE_TIME * flask.duration();
-            if is_doubtful && flask.report.doubts.len() < 3 {
-                let name = flask.system.name(species);
-                flask.report.doubts.insert(format!(
+                || history.is_in_formula && history.scarce_time > SCARCE_TIME * state.duration();
+            if is_doubtful && state.report.doubts.len() < 3 {
+                let name = state.system.name(species);
+                state.report.doubts.insert(format!(
                     "{name} stays under {SCARCE} copies, where the Langevin equation is biased; `tau-leap` and `hybrid` are not"
                 ));
             }

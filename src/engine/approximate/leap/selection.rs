@@ -6,8 +6,8 @@
 
 use index_vec::{IndexVec, index_vec};
 
-use super::Part;
-use super::motion::{Leap, Motion, Pushes};
+use super::Treatment;
+use super::motion::{InputEffects, Leap, Motion};
 use crate::engine::approximate::kinetics::Kinetics;
 use crate::engine::approximate::system::ReactionId;
 use crate::model::SpeciesId;
@@ -21,7 +21,7 @@ const FEEDBACK: f64 = 12.0;
 /// Noise may move a propensity this many times as far as drift, since its errors do not add up.
 const NOISE_LEEWAY: f64 = 3.0;
 
-pub(super) struct Selector {
+pub(super) struct LengthSelector {
     epsilon: f64,
     leeway: f64,
     /// The highest order of the propensities that read each species.
@@ -35,7 +35,7 @@ pub(super) struct Selector {
     rate_sensitivities: Vec<f64>,
 }
 
-impl Selector {
+impl LengthSelector {
     pub fn new(kinetics: &Kinetics, epsilon: f64) -> Self {
         let system = kinetics.system;
         let order = |species: SpeciesId| {
@@ -59,7 +59,7 @@ impl Selector {
     }
 
     pub fn measure(&mut self, leap: &Leap) {
-        let Leap { kinetics, propensities, parts } = *leap;
+        let Leap { kinetics, propensities, treatments } = *leap;
         let system = kinetics.system;
         self.motions.raw.fill(Motion::default());
         self.relaxations.raw.fill(0.0);
@@ -67,9 +67,10 @@ impl Selector {
         for (sum, slopes) in self.rate_sensitivities.iter_mut().zip(&kinetics.slopes) {
             *sum = slopes.iter().map(|&(input, slope)| (slope * kinetics.formulas.inputs[input]).abs()).sum();
         }
-        for (id, &propensity) in propensities.iter_enumerated().filter(|&(id, _)| parts[id] != Part::Implicit) {
+        for (id, &propensity) in propensities.iter_enumerated().filter(|&(id, _)| treatments[id] != Treatment::Implicit)
+        {
             self.add_relaxation(kinetics, id, propensity);
-            if parts[id] == Part::Critical || propensity == 0.0 {
+            if treatments[id] == Treatment::Critical || propensity == 0.0 {
                 continue;
             }
             let mut sensitivity = propensity * system.reactions[id].reactants.len() as f64;
@@ -107,7 +108,7 @@ impl Selector {
     }
 
     /// The longest leap that changes no gentle propensity by more than about epsilon of it.
-    pub fn length(&mut self, leap: &Leap, pushes: &Pushes) -> f64 {
+    pub fn length(&mut self, leap: &Leap, effects: &InputEffects) -> f64 {
         self.measure(leap);
         let kinetics = leap.kinetics;
         let mut length = f64::INFINITY;
@@ -124,7 +125,7 @@ impl Selector {
         {
             let rate = kinetics.formulas.value(formula);
             for &(input, slope) in slopes.iter().filter(|&&(_, slope)| slope != 0.0) {
-                let motion = pushes.motion(input, &kinetics.formulas.terms[input], leap);
+                let motion = effects.motion(input, &kinetics.formulas.terms[input], leap);
                 length = length.min(motion.time_to_move((self.epsilon * rate / slope).abs(), self.leeway));
             }
         }

@@ -8,8 +8,8 @@ use index_vec::{IndexVec, index_vec};
 use super::bounds::Bounds;
 use super::motion::Leap;
 use super::scarcity::Scarcity;
-use super::selection::Selector;
-use super::{Part, end_of_step, second_half};
+use super::selection::LengthSelector;
+use super::{Treatment, end_of_step, second_half};
 use crate::engine::approximate::kinetics::Kinetics;
 use crate::engine::approximate::noise::Omission;
 use crate::engine::approximate::state::ApproximateState;
@@ -37,11 +37,11 @@ const LEAST_CHANGES: f64 = 0.25;
 pub(crate) struct Stepwise<'a> {
     plan: &'a Plan,
     kinetics: Kinetics<'a>,
-    selector: Selector,
+    selector: LengthSelector,
     bounds: Bounds,
     steps: u64,
     /// All are explicit.
-    parts: IndexVec<ReactionId, Part>,
+    treatments: IndexVec<ReactionId, Treatment>,
     /// At the start of the step, and those that the present half of it fires at.
     propensities: IndexVec<ReactionId, f64>,
     means: IndexVec<ReactionId, f64>,
@@ -62,70 +62,70 @@ struct Shortfall {
 }
 
 impl<'a> Stepwise<'a> {
-    pub fn new(plan: &'a Plan, flask: &ApproximateState<'a>) -> Self {
-        let system = flask.system;
+    pub fn new(plan: &'a Plan, state: &ApproximateState<'a>) -> Self {
+        let system = state.system;
         let epsilon = plan.settings.epsilon();
-        let kinetics = Kinetics::new(flask);
-        let mut selector = Selector::new(&kinetics, epsilon);
+        let kinetics = Kinetics::new(state);
+        let mut selector = LengthSelector::new(&kinetics, epsilon);
         if plan.scheme == Scheme::Rounding {
             selector.ignore_noise();
         }
-        let zeros = index_vec![0.0; system.count];
+        let zeros = index_vec![0.0; system.reaction_count];
         Self {
             plan,
             selector,
-            bounds: Bounds::new(flask, &kinetics, epsilon, LEAST_CHANGES),
+            bounds: Bounds::new(state, &kinetics, epsilon, LEAST_CHANGES),
             kinetics,
             steps: 0,
-            parts: index_vec![Part::Explicit; system.count],
+            treatments: index_vec![Treatment::Explicit; system.reaction_count],
             propensities: zeros.clone(),
             means: zeros.clone(),
             firings: zeros,
             before: Vec::new(),
-            shortfalls: index_vec![Shortfall::default(); system.count],
+            shortfalls: index_vec![Shortfall::default(); system.reaction_count],
             drifts: index_vec![0.0; system.size],
             scarcity: Scarcity::new(system),
         }
     }
 
     /// The length of the next step. The rates have just been refreshed, and the propensities worked out.
-    fn length(&mut self, flask: &mut ApproximateState<'a>, until: f64, watches: bool) -> f64 {
+    fn length(&mut self, state: &mut ApproximateState<'a>, until: f64, watches: bool) -> f64 {
         let is_due = self.steps.is_multiple_of(STEPS_PER_CHECK);
         let is_bounded = self.bounds.has_work(&self.kinetics, watches);
         let fixed = self.plan.settings.step;
         if fixed.is_none() || is_due || is_bounded {
-            self.kinetics.finish_loading(flask.amounts());
+            self.kinetics.finish_loading(state.amounts());
         }
-        let leap = Leap { kinetics: &self.kinetics, propensities: &self.propensities, parts: &self.parts };
+        let leap = Leap { kinetics: &self.kinetics, propensities: &self.propensities, treatments: &self.treatments };
         let length = match fixed {
             Some(step) if is_due => {
                 self.selector.measure(&leap);
-                self.check_step(flask, step, step.min(until - flask.now()));
+                self.check_step(state, step, step.min(until - state.now()));
                 step
             }
             Some(step) => step,
             None if self.plan.scheme == Scheme::Rounding => {
-                let length = ROUNDING_SHARE * self.selector.length(&leap, &self.bounds.rate_pushes);
-                length.min(flask.duration() / ROUNDING_STEPS)
+                let length = ROUNDING_SHARE * self.selector.length(&leap, &self.bounds.rate_effects);
+                length.min(state.duration() / ROUNDING_STEPS)
             }
-            None => self.selector.length(&leap, &self.bounds.rate_pushes),
+            None => self.selector.length(&leap, &self.bounds.rate_effects),
         };
-        let length = length.min(until - flask.now());
+        let length = length.min(until - state.now());
         if !is_bounded {
             return length;
         }
-        self.bounds.shorten(flask, &mut self.kinetics, &self.propensities, &self.parts, length, watches)
+        self.bounds.shorten(state, &mut self.kinetics, &self.propensities, &self.treatments, length, watches)
     }
 
     /// Doubts the user's step, which rows or windows have cut to `length`.
-    fn check_step(&mut self, flask: &mut ApproximateState, step: f64, length: f64) {
+    fn check_step(&mut self, state: &mut ApproximateState, step: f64, length: f64) {
         let mut worst = None;
         for (species, rate) in self.selector.relaxations() {
             let motion = self.selector.motions[species];
             let change = (motion.mean * length).abs();
             // A change within the noise is no trend, and its errors cancel.
             if change > 3.0 * (motion.variance * length).sqrt() {
-                let share = (change / flask.amount(species).abs()).min(1.0);
+                let share = (change / state.amount(species).abs()).min(1.0);
                 self.drifts[species] += STEPS_PER_CHECK as f64 * share * (rate * length).powi(2) / 6.0;
             }
             if (rate * length > LONG_STEP || self.drifts[species] > MOST_DRIFT)
@@ -135,38 +135,38 @@ impl<'a> Stepwise<'a> {
             }
         }
         if let Some((species, _)) = worst
-            && flask.report.doubts.len() < 3
+            && state.report.doubts.len() < 3
         {
-            let name = flask.system.name(species);
-            flask.report.doubts.insert(format!(
+            let name = state.system.name(species);
+            state.report.doubts.insert(format!(
                 "a step of {step} is too long for the reactions of {name}; without `--step`, one is chosen"
             ));
         }
     }
 
-    fn fire_half(&mut self, flask: &mut ApproximateState<'a>, step: f64) -> Result<(), Diagnostic> {
+    fn fire_half(&mut self, state: &mut ApproximateState<'a>, step: f64) -> Result<(), Diagnostic> {
         if self.plan.scheme == Scheme::Rounding {
-            self.round(flask, step);
+            self.round(state, step);
         } else {
-            self.diffuse(flask, step);
+            self.diffuse(state, step);
         }
-        flask.set_time(flask.now() + step);
-        flask.check_all()
+        state.set_time(state.now() + step);
+        state.check_all()
     }
 
-    fn diffuse(&mut self, flask: &mut ApproximateState<'a>, step: f64) {
-        let may_have_poles = !flask.system.model.tokens.is_empty() && self.kinetics.is_sharp.contains(&true);
+    fn diffuse(&mut self, state: &mut ApproximateState<'a>, step: f64) {
+        let may_have_poles = !state.system.model.tokens.is_empty() && self.kinetics.is_sharp.contains(&true);
         if may_have_poles {
             self.before.clear();
-            self.before.extend_from_slice(flask.amounts());
+            self.before.extend_from_slice(state.amounts());
         }
         self.firings.raw.fill(0.0);
-        for id in turns(flask).filter(|&id| self.means[id] > 0.0) {
+        for id in firing_order(state).filter(|&id| self.means[id] > 0.0) {
             let mean = self.means[id] * step;
-            let times = mean + mean.sqrt() * flask.random().normal();
+            let times = mean + mean.sqrt() * state.random().normal();
             // Stopping a reaction where a species runs out keeps every conservation law, which clipping amounts would not.
-            let possible = times.abs().min(flask.room(id, times.signum())).copysign(times);
-            flask.shift(id, possible);
+            let possible = times.abs().min(state.most_firings(id, times.signum())).copysign(times);
+            state.add_firings(id, possible);
             self.firings[id] = possible;
             let shortfall = &mut self.shortfalls[id];
             shortfall.mean += mean;
@@ -174,44 +174,44 @@ impl<'a> Stepwise<'a> {
             if possible != times && shortfall.excess.abs() > 3.0 + 0.3 * shortfall.mean.sqrt() && !shortfall.is_reported
             {
                 shortfall.is_reported = true;
-                let rule = flask.system.mention(id);
-                flask.report.doubts.insert(format!(
+                let rule = state.system.mention(id);
+                state.report.doubts.insert(format!(
                     "{rule} works near 0 molecules, where the Langevin equation is biased; `tau-leap` and `hybrid` are not"
                 ));
             }
         }
         if may_have_poles {
-            for id in self.bounds.across_poles(flask, &mut self.kinetics, &self.before) {
-                flask.shift(id, -self.firings[id]);
+            for id in self.bounds.across_poles(state, &mut self.kinetics, &self.before) {
+                state.add_firings(id, -self.firings[id]);
                 self.firings[id] = 0.0;
             }
         }
-        let species = flask.system.network.species.len();
-        for amount in flask.amounts_mut()[..species].iter_mut().filter(|amount| **amount < 0.0) {
+        let species = state.system.network.species.len();
+        for amount in state.amounts_mut()[..species].iter_mut().filter(|amount| **amount < 0.0) {
             *amount = 0.0;
         }
     }
 
-    fn round(&mut self, flask: &mut ApproximateState, step: f64) {
-        for id in turns(flask) {
-            let wanted = self.means[id] * step + flask.random().uniform();
+    fn round(&mut self, state: &mut ApproximateState, step: f64) {
+        for id in firing_order(state) {
+            let wanted = self.means[id] * step + state.random().uniform();
             if wanted >= 1.0 {
-                let times = wanted.min(flask.room(id, 1.0)).floor();
-                flask.shift(id, times);
-                flask.record(id, times);
+                let times = wanted.min(state.most_firings(id, 1.0)).floor();
+                state.add_firings(id, times);
+                state.record(id, times);
             }
         }
     }
 
-    fn step(&mut self, flask: &mut ApproximateState<'a>, goal: Goal) -> Result<(), Diagnostic> {
-        let now = flask.now();
-        let until = goal.time.min(flask.window.end);
-        refresh_rates(flask, &mut self.kinetics);
-        if flask.propensities(&mut self.propensities)? == 0.0 && flask.system.timed.is_empty() {
-            flask.set_time(until);
+    fn step(&mut self, state: &mut ApproximateState<'a>, goal: Goal) -> Result<(), Diagnostic> {
+        let now = state.now();
+        let until = goal.time.min(state.window.end);
+        refresh_rates(state, &mut self.kinetics);
+        if state.propensities(&mut self.propensities)? == 0.0 && state.system.timed.is_empty() {
+            state.set_time(until);
             return Ok(());
         }
-        let end = end_of_step(now, self.length(flask, until, goal.watch), until);
+        let end = end_of_step(now, self.length(state, until, goal.watch), until);
         if end == now {
             let message = format!("at time {now}, the step is too short to move the clock");
             let help = "give a longer `--step`, or see whether some amount grows without bound";
@@ -219,62 +219,62 @@ impl<'a> Stepwise<'a> {
         }
         let half = 0.5 * (end - now);
         if self.steps.is_multiple_of(STEPS_PER_CHECK) {
-            if let Some(audit) = &mut flask.audit {
+            if let Some(audit) = &mut state.audit {
                 audit.set_rounding_time(half);
             }
-            flask.sample_audit();
+            state.sample_audit();
             if self.plan.scheme == Scheme::Langevin {
-                self.scarcity.check(flask, &self.selector.motions, end - now, STEPS_PER_CHECK as f64);
+                self.scarcity.check(state, &self.selector.motions, end - now, STEPS_PER_CHECK as f64);
             }
         }
         self.means.clone_from(&self.propensities);
-        self.fire_half(flask, half)?;
-        refresh_rates(flask, &mut self.kinetics);
-        flask.propensities(&mut self.means)?;
+        self.fire_half(state, half)?;
+        refresh_rates(state, &mut self.kinetics);
+        state.propensities(&mut self.means)?;
         for (mean, &at_start) in self.means.iter_mut().zip(&self.propensities) {
             *mean = second_half(at_start, *mean);
         }
-        self.fire_half(flask, half)?;
-        flask.set_time(end);
+        self.fire_half(state, half)?;
+        state.set_time(end);
         self.steps += 1;
-        flask.report.steps += 1;
+        state.report.steps += 1;
         Ok(())
     }
 }
 
 /// Where two reactions want the same last molecule, the first gets it. So the order starts at a random one.
-fn turns(flask: &mut ApproximateState) -> impl Iterator<Item = ReactionId> + use<> {
-    let count = flask.system.count;
-    let first = flask.random().below(count.max(1) as u32) as usize;
+fn firing_order(state: &mut ApproximateState) -> impl Iterator<Item = ReactionId> + use<> {
+    let count = state.system.reaction_count;
+    let first = state.random().below(count.max(1) as u32) as usize;
     (first..count).chain(0..first).map(ReactionId::new)
 }
 
 /// A step can carry an amount past the point where a rate falls to 0, which single firings would never pass.
-fn refresh_rates(flask: &mut ApproximateState, kinetics: &mut Kinetics) {
-    let system = flask.system;
-    kinetics.refresh(flask);
+fn refresh_rates(state: &mut ApproximateState, kinetics: &mut Kinetics) {
+    let system = state.system;
+    kinetics.refresh(state);
     for &law in system.varying.iter().filter(|&&law| law.index() < system.network.laws.len()) {
-        if flask.rates[law] < 0.0 && system.laws[law].rate.expr.reads.mixture {
-            flask.rates[law] = 0.0;
+        if state.rates[law] < 0.0 && system.laws[law].rate.expr.reads.mixture {
+            state.rates[law] = 0.0;
             let rule = system.model.mention(system.laws[law].rule);
             let doubt = format!("the rate of {rule} turned negative, perhaps by an overshoot, and was taken as 0");
-            flask.report.doubts.insert(doubt);
+            state.report.doubts.insert(doubt);
         }
     }
 }
 
 impl<'a> Stepper<'a> for Stepwise<'a> {
-    fn advance(&mut self, flask: &mut ApproximateState<'a>, goal: Goal) -> Result<Stop, Diagnostic> {
+    fn advance(&mut self, state: &mut ApproximateState<'a>, goal: Goal) -> Result<Stop, Diagnostic> {
         let epsilon = self.plan.settings.epsilon();
-        while flask.now() < goal.time {
-            if flask.is_due_to_pause() {
+        while state.now() < goal.time {
+            if state.is_due_to_pause() {
                 return Ok(Stop::Pause);
             }
-            if flask.needs_window(epsilon) {
-                flask.open_window(epsilon);
+            if state.needs_window(epsilon) {
+                state.open_window(epsilon);
             }
-            self.step(flask, goal)?;
-            flask.work += 64 + 16 * (flask.system.count + self.kinetics.formulas.whole.terms().len());
+            self.step(state, goal)?;
+            state.work += 64 + 16 * (state.system.reaction_count + self.kinetics.formulas.whole.terms().len());
             if goal.watch {
                 return Ok(Stop::Event);
             }
@@ -282,9 +282,9 @@ impl<'a> Stepper<'a> for Stepwise<'a> {
         Ok(Stop::Time)
     }
 
-    fn disturb(&mut self, flask: &mut ApproximateState<'a>) {
-        if self.kinetics.adopt_settings(flask) {
-            self.bounds.renew(flask, &self.kinetics);
+    fn disturb(&mut self, state: &mut ApproximateState<'a>) {
+        if self.kinetics.adopt_settings(state) {
+            self.bounds.renew(state, &self.kinetics);
         }
     }
 
@@ -293,11 +293,11 @@ impl<'a> Stepper<'a> for Stepwise<'a> {
     }
 
     /// A step depends on nothing but the state.
-    fn memo(&self) -> Option<Vec<f64>> {
+    fn save(&self) -> Option<Vec<f64>> {
         Some(Vec::new())
     }
 
-    fn recall(&mut self, _: &mut ApproximateState, memo: &[f64]) -> Option<()> {
+    fn restore(&mut self, _: &mut ApproximateState, memo: &[f64]) -> Option<()> {
         memo.is_empty().then_some(())
     }
 }

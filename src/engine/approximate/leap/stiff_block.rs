@@ -22,8 +22,8 @@ const SKEW: f64 = 0.1;
 const CURVATURE: f64 = 1.0 / 3.0;
 const DRIFT: f64 = 2.0;
 
-pub(super) struct Examiner<'e, 'a> {
-    pub flask: &'e ApproximateState<'a>,
+pub(super) struct BlockCheck<'e, 'a> {
+    pub state: &'e ApproximateState<'a>,
     pub kinetics: &'e mut Kinetics<'a>,
     pub bounds: &'e mut Bounds,
     pub epsilon: f64,
@@ -37,10 +37,10 @@ fn is_plain(system: &System, id: ReactionId) -> bool {
     !system.laws[system.law_of[id]].rate.expr.reads.mixture && reaction.reactants.iter().all(is_used)
 }
 
-impl Examiner<'_, '_> {
+impl BlockCheck<'_, '_> {
     /// The rate of a block's slowest mode, if the block may be leapt over. `slowest_pair` is that of its pairs alone.
-    pub fn examine(&mut self, reactions: &[ReactionId], slowest_pair: f64) -> Option<f64> {
-        let system = self.flask.system;
+    pub fn slowest_mode(&mut self, reactions: &[ReactionId], slowest_pair: f64) -> Option<f64> {
+        let system = self.state.system;
         let places = Places::changed_by(system, reactions.iter().copied());
         let linearisation = Linearisation::new(&places, self.kinetics, reactions.iter().copied());
         let slowest = if places.is_dense {
@@ -52,11 +52,11 @@ impl Examiner<'_, '_> {
         };
         let noise = linearisation.stationary(self.kinetics, reactions, slowest);
         let stays_present =
-            places.species.iter().all(|&each| noise.reach(&[(each, 1.0)]) <= self.flask.amount(each).abs());
+            places.species.iter().all(|&each| noise.reach(&[(each, 1.0)]) <= self.state.amount(each).abs());
         let excesses = self.excesses(&noise);
         let is_linear = excesses.iter_enumerated().all(|(id, excess)| {
             excess.abs() <= CURVATURE * self.epsilon * self.kinetics.propensity(id)
-                || excess.abs() * self.flask.duration() <= CURVATURE * self.epsilon
+                || excess.abs() * self.state.duration() <= CURVATURE * self.epsilon
         });
         if !stays_present || !is_linear || self.is_within_reach_of_a_switch(&noise) {
             return None;
@@ -78,15 +78,15 @@ impl Examiner<'_, '_> {
 
     /// How much the noise adds to each mean propensity.
     fn excesses(&mut self, noise: &Covariance) -> IndexVec<ReactionId, f64> {
-        let system = self.flask.system;
+        let system = self.state.system;
         let mut excesses: IndexVec<_, _> =
-            system.firing().map(|id| self.kinetics.rate(id) * noise.excess_ways(self.kinetics, id)).collect();
+            system.reaction_ids().map(|id| self.kinetics.rate(id) * noise.excess_ways(self.kinetics, id)).collect();
         for &law in &system.varying {
             if system.read_by(law).any(|species| noise.places.of(species).is_some()) {
                 noise.excess_of_law(
                     self.kinetics,
                     law,
-                    self.flask.now(),
+                    self.state.now(),
                     |_| true,
                     |id, excess| excesses[id] += excess,
                 );
@@ -96,7 +96,7 @@ impl Examiner<'_, '_> {
     }
 
     fn is_within_reach_of_a_switch(&mut self, noise: &Covariance) -> bool {
-        let now = self.flask.now();
+        let now = self.state.now();
         let ranges = |formulas: &Formulas| {
             formulas.input_ranges(|input: InputId| {
                 let value = formulas.inputs[input];
@@ -114,15 +114,15 @@ impl Examiner<'_, '_> {
             if self.kinetics.is_sharp[formula] && is_moved(&self.kinetics.formulas, formula, &rate_ranges) {
                 let range = self.kinetics.formulas.range(formula, Interval::new(now, now), &rate_ranges);
                 let is_mild = range.is_bounded() && range.width() <= 0.5 * range.magnitude();
-                if !is_mild && !self.bounds.is_steady(self.kinetics, formula, range, self.flask.duration()) {
+                if !is_mild && !self.bounds.is_steady(self.kinetics, formula, range, self.state.duration()) {
                     return true;
                 }
             }
         }
         let conditions = &mut self.bounds.conditions;
-        conditions.load(self.flask.amounts(), now);
+        conditions.load(self.state.amounts(), now);
         let condition_ranges = ranges(conditions);
-        let rest_of_run = Interval::new(now, self.flask.limit);
+        let rest_of_run = Interval::new(now, self.state.limit);
         self.watches
             && (0..conditions.len()).any(|condition| {
                 is_moved(conditions, condition, &condition_ranges)

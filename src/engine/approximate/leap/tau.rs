@@ -5,9 +5,9 @@ use index_vec::{IndexVec, index_vec};
 use super::bounds::Bounds;
 use super::implicit::Implicit;
 use super::motion::Leap;
-use super::selection::Selector;
-use super::stiff_block::Examiner;
-use super::{Part, end_of_step, second_half};
+use super::selection::LengthSelector;
+use super::stiff_block::BlockCheck;
+use super::{Treatment, end_of_step, second_half};
 use crate::engine::approximate::kinetics::Kinetics;
 use crate::engine::approximate::sampler::{Sampler, TimedRates};
 use crate::engine::approximate::state::ApproximateState;
@@ -23,13 +23,13 @@ const CRITICAL: f64 = 10.0;
 pub(crate) struct TauLeap<'a> {
     epsilon: f64,
     kinetics: Kinetics<'a>,
-    selector: Selector,
+    selector: LengthSelector,
     bounds: Bounds,
     implicit: Option<Implicit<'a>>,
     sampler: Sampler,
     /// The exact draws to make before leaping is tried again.
     exact_left: u64,
-    parts: IndexVec<ReactionId, Part>,
+    treatments: IndexVec<ReactionId, Treatment>,
     /// At the start of the leap, and those that the present half of it fires at.
     propensities: IndexVec<ReactionId, f64>,
     means: IndexVec<ReactionId, f64>,
@@ -40,19 +40,19 @@ pub(crate) struct TauLeap<'a> {
 }
 
 impl<'a> TauLeap<'a> {
-    pub fn new(plan: &'a Plan, flask: &ApproximateState<'a>) -> Self {
+    pub fn new(plan: &'a Plan, state: &ApproximateState<'a>) -> Self {
         let epsilon = plan.settings.epsilon();
-        let kinetics = Kinetics::new(flask);
-        let zeros = index_vec![0.0; flask.system.count];
+        let kinetics = Kinetics::new(state);
+        let zeros = index_vec![0.0; state.system.reaction_count];
         Self {
             epsilon,
-            selector: Selector::new(&kinetics, epsilon),
-            bounds: Bounds::new(flask, &kinetics, epsilon, epsilon),
+            selector: LengthSelector::new(&kinetics, epsilon),
+            bounds: Bounds::new(state, &kinetics, epsilon, epsilon),
             kinetics,
             implicit: (plan.scheme == Scheme::ImplicitTauLeap).then(|| Implicit::new(&plan.system)),
-            sampler: Sampler::new(flask, 0.1, TimedRates::Followed),
+            sampler: Sampler::new(state, 0.1, TimedRates::Followed),
             exact_left: 0,
-            parts: index_vec![Part::Explicit; flask.system.count],
+            treatments: index_vec![Treatment::Explicit; state.system.reaction_count],
             propensities: zeros.clone(),
             means: zeros.clone(),
             firings: zeros.clone(),
@@ -62,71 +62,73 @@ impl<'a> TauLeap<'a> {
     }
 
     /// Makes one exact draw.
-    fn draw(&mut self, flask: &mut ApproximateState, until: f64) -> Result<(), Diagnostic> {
-        let time = flask.now() + flask.random().exponential() / self.sampler.total();
+    fn draw(&mut self, state: &mut ApproximateState, until: f64) -> Result<(), Diagnostic> {
+        let time = state.now() + state.random().exponential() / self.sampler.total();
         self.exact_left = if self.sampler.total() > 0.0 { self.exact_left - 1 } else { 0 };
-        flask.set_time(time.min(until));
+        state.set_time(time.min(until));
         if time >= until || time.is_nan() {
             return Ok(());
         }
-        let reaction = self.sampler.candidate(flask);
-        if !self.sampler.accepts(flask, reaction)? {
+        let reaction = self.sampler.candidate(state);
+        if !self.sampler.accepts(state, reaction)? {
             return Ok(());
         }
-        flask.fire(reaction)?;
-        flask.report.exact_events += 1;
-        self.sampler.follow(flask, flask.system.changed_by(reaction))
+        state.fire(reaction)?;
+        state.report.exact_events += 1;
+        self.sampler.follow(state, state.system.changed_by(reaction))
     }
 
     /// Gives the sum of the critical propensities.
-    fn find_critical(&mut self, flask: &ApproximateState) -> f64 {
-        let system = flask.system;
+    fn find_critical(&mut self, state: &ApproximateState) -> f64 {
+        let system = state.system;
         let mut total = 0.0;
-        for id in system.firing() {
+        for id in system.reaction_ids() {
             let is_critical = self.kinetics.changes(id).any(|(species, gain)| {
-                flask.amount(species).abs() < CRITICAL * gain.abs()
+                state.amount(species).abs() < CRITICAL * gain.abs()
                     && (system.is_read(species) || gain < 0.0 && !system.is_token(species))
             });
-            self.parts[id] = if is_critical { Part::Critical } else { Part::Explicit };
+            self.treatments[id] = if is_critical { Treatment::Critical } else { Treatment::Explicit };
             total += if is_critical { self.propensities[id] } else { 0.0 };
         }
         total
     }
 
     /// The length of the next leap, which may reach beyond `until`. It marks the reactions that are to be implicit.
-    fn choose_length(&mut self, flask: &mut ApproximateState<'a>, until: f64, goal: Goal) -> f64 {
-        let Self { kinetics, selector, bounds, propensities, parts, .. } = self;
-        let mut longest = |examiner: &Examiner, parts: &IndexVec<_, _>| {
-            selector.length(&Leap { kinetics: examiner.kinetics, propensities, parts }, &examiner.bounds.rate_pushes)
+    fn choose_length(&mut self, state: &mut ApproximateState<'a>, until: f64, goal: Goal) -> f64 {
+        let Self { kinetics, selector, bounds, propensities, treatments, .. } = self;
+        let mut longest = |check: &BlockCheck, treatments: &IndexVec<_, _>| {
+            selector.length(&Leap { kinetics: check.kinetics, propensities, treatments }, &check.bounds.rate_effects)
         };
-        let mut examiner = Examiner { flask, kinetics, bounds, epsilon: self.epsilon, watches: goal.watch };
-        let time_left = goal.time - flask.now();
-        let implicit =
-            self.implicit.as_mut().and_then(|implicit| implicit.choose(&mut examiner, parts, time_left, &mut longest));
-        let length = implicit.unwrap_or_else(|| longest(&examiner, parts));
-        let within_reach = length.min(until - flask.now());
-        let bounded = bounds.shorten(flask, kinetics, propensities, parts, within_reach, goal.watch);
+        let mut check = BlockCheck { state, kinetics, bounds, epsilon: self.epsilon, watches: goal.watch };
+        let time_left = goal.time - state.now();
+        let implicit = self
+            .implicit
+            .as_mut()
+            .and_then(|implicit| implicit.choose(&mut check, treatments, time_left, &mut longest));
+        let length = implicit.unwrap_or_else(|| longest(&check, treatments));
+        let within_reach = length.min(until - state.now());
+        let bounded = bounds.shorten(state, kinetics, propensities, treatments, within_reach, goal.watch);
         if bounded < within_reach { bounded } else { length }
     }
 
     /// Leaps, or else arranges for exact draws.
-    fn leap(&mut self, flask: &mut ApproximateState<'a>, until: f64, goal: Goal) -> Result<(), Diagnostic> {
-        let now = flask.now();
-        self.kinetics.load(flask.amounts(), flask.rate_time());
-        flask.rates.clone_from(&self.kinetics.rates);
-        let total = flask.propensities(&mut self.propensities)?;
-        let critical = self.find_critical(flask);
-        let mut length = self.choose_length(flask, until, goal);
+    fn leap(&mut self, state: &mut ApproximateState<'a>, until: f64, goal: Goal) -> Result<(), Diagnostic> {
+        let now = state.now();
+        self.kinetics.load(state.amounts(), state.rate_time());
+        state.rates.clone_from(&self.kinetics.rates);
+        let total = state.propensities(&mut self.propensities)?;
+        let critical = self.find_critical(state);
+        let mut length = self.choose_length(state, until, goal);
         // A leap costs about as much as an exact draw for every two reactions.
-        let cost = 10.0 + 0.5 * flask.system.count as f64;
+        let cost = 10.0 + 0.5 * state.system.reaction_count as f64;
         self.before.clear();
-        self.before.extend_from_slice(flask.amounts());
+        self.before.extend_from_slice(state.amounts());
         loop {
             if total > 0.0 && total * length.min(1.0 / critical) < cost {
                 self.exact_left = 10 * cost as u64;
-                return self.sampler.reset(flask);
+                return self.sampler.reset(state);
             }
-            let wait = flask.random().exponential() / critical;
+            let wait = state.random().exponential() / critical;
             let end = end_of_step(now, length, until);
             let is_cut = wait < end - now;
             let step = if is_cut { wait } else { end - now };
@@ -135,86 +137,91 @@ impl<'a> TauLeap<'a> {
                 let help = "some amount grows without bound, or a rate is enormous; `--engine auto` can say which";
                 return Err(Diagnostic::unplaced(message).help(help));
             }
-            if self.fire_halves(flask, step) {
-                flask.set_time(if is_cut { now + wait } else { end });
-                return self.finish(flask, step, is_cut);
+            if self.fire_halves(state, step) {
+                state.set_time(if is_cut { now + wait } else { end });
+                return self.finish(state, step, is_cut);
             }
-            flask.amounts_mut().copy_from_slice(&self.before);
-            flask.set_time(now);
-            flask.rates.clone_from(&self.kinetics.rates);
+            state.amounts_mut().copy_from_slice(&self.before);
+            state.set_time(now);
+            state.rates.clone_from(&self.kinetics.rates);
             length = 0.5 * step;
         }
     }
 
     /// False if the leap leads to a state that has no meaning.
-    fn fire_halves(&mut self, flask: &mut ApproximateState, step: f64) -> bool {
+    fn fire_halves(&mut self, state: &mut ApproximateState, step: f64) -> bool {
         self.totals.raw.fill(0.0);
         self.means.clone_from(&self.propensities);
-        if !self.fire_half(flask, 0.5 * step) {
+        if !self.fire_half(state, 0.5 * step) {
             return false;
         }
-        self.kinetics.refresh(flask);
-        if flask.propensities(&mut self.means).is_err() {
+        self.kinetics.refresh(state);
+        if state.propensities(&mut self.means).is_err() {
             return false;
         }
-        for (id, mean) in self.means.iter_mut_enumerated().filter(|&(id, _)| self.parts[id] == Part::Explicit) {
+        for (id, mean) in self.means.iter_mut_enumerated().filter(|&(id, _)| self.treatments[id] == Treatment::Explicit)
+        {
             *mean = second_half(self.propensities[id], *mean);
         }
-        self.fire_half(flask, 0.5 * step)
+        self.fire_half(state, 0.5 * step)
     }
 
-    fn fire_half(&mut self, flask: &mut ApproximateState, step: f64) -> bool {
+    fn fire_half(&mut self, state: &mut ApproximateState, step: f64) -> bool {
         for (id, firings) in self.firings.iter_mut_enumerated() {
-            let mean = if self.parts[id] == Part::Critical { 0.0 } else { self.means[id] * step };
-            *firings = flask.random().poisson(mean);
+            let mean = if self.treatments[id] == Treatment::Critical { 0.0 } else { self.means[id] * step };
+            *firings = state.random().poisson(mean);
         }
         if let Some(implicit) = &mut self.implicit
-            && self.parts.contains(&Part::Implicit)
-            && !implicit.correct(flask, &self.means, &self.parts, step, &mut self.firings)
+            && self.treatments.contains(&Treatment::Implicit)
+            && !implicit.correct(state, &self.means, &self.treatments, step, &mut self.firings)
         {
             return false;
         }
         for (id, &times) in self.firings.iter_enumerated().filter(|(_, times)| **times != 0.0) {
-            flask.shift(id, times);
+            state.add_firings(id, times);
             self.totals[id] += times;
         }
-        flask.set_time(flask.now() + step);
-        flask.amounts()[..flask.system.network.species.len()].iter().all(|&amount| amount >= 0.0)
+        state.set_time(state.now() + step);
+        state.amounts()[..state.system.network.species.len()].iter().all(|&amount| amount >= 0.0)
     }
 
-    fn finish(&mut self, flask: &mut ApproximateState, step: f64, is_cut: bool) -> Result<(), Diagnostic> {
+    fn finish(&mut self, state: &mut ApproximateState, step: f64, is_cut: bool) -> Result<(), Diagnostic> {
         for (id, &times) in self.totals.iter_enumerated().filter(|(_, times)| **times != 0.0) {
-            flask.record(id, times);
+            state.record(id, times);
         }
-        flask.report.steps += 1;
-        flask.report.stiff_steps += u64::from(self.parts.contains(&Part::Implicit));
-        flask.check_all()?;
-        if self.parts.contains(&Part::Critical) { self.fire_critical(flask, step, is_cut) } else { Ok(()) }
+        state.report.steps += 1;
+        state.report.stiff_steps += u64::from(self.treatments.contains(&Treatment::Implicit));
+        state.check_all()?;
+        if self.treatments.contains(&Treatment::Critical) { self.fire_critical(state, step, is_cut) } else { Ok(()) }
     }
 
     /// The wait for a critical firing was drawn from the propensities of the start. Those that have risen since then get
     /// a further chance, and one that has fallen may be turned down, so that these too are right to the second order.
-    fn fire_critical(&mut self, flask: &mut ApproximateState, step: f64, is_cut: bool) -> Result<(), Diagnostic> {
-        let system = flask.system;
-        self.kinetics.refresh(flask);
+    fn fire_critical(&mut self, state: &mut ApproximateState, step: f64, is_cut: bool) -> Result<(), Diagnostic> {
+        let system = state.system;
+        self.kinetics.refresh(state);
         let mut hazard = 0.0;
-        for id in system.firing() {
-            let rise =
-                if self.parts[id] == Part::Critical { flask.propensity(id)? - self.propensities[id] } else { 0.0 };
+        for id in system.reaction_ids() {
+            let rise = if self.treatments[id] == Treatment::Critical {
+                state.propensity(id)? - self.propensities[id]
+            } else {
+                0.0
+            };
             self.means[id] = 0.5 * step * rise.max(0.0);
             hazard += self.means[id];
         }
-        if hazard > 0.0 && flask.random().uniform() < hazard {
-            let risen = ReactionId::new(select(self.means.iter().copied(), flask.random().uniform()));
-            flask.fire(risen)?;
-            self.kinetics.refresh(flask);
+        if hazard > 0.0 && state.random().uniform() < hazard {
+            let risen = ReactionId::new(select(self.means.iter().copied(), state.random().uniform()));
+            state.fire(risen)?;
+            self.kinetics.refresh(state);
         }
         if is_cut {
-            let weights =
-                system.firing().map(|id| if self.parts[id] == Part::Critical { self.propensities[id] } else { 0.0 });
-            let drawn = ReactionId::new(select(weights, flask.random().uniform()));
-            if flask.random().uniform() * self.propensities[drawn] < flask.propensity(drawn)? {
-                flask.fire(drawn)?;
+            let weights = system
+                .reaction_ids()
+                .map(|id| if self.treatments[id] == Treatment::Critical { self.propensities[id] } else { 0.0 });
+            let drawn = ReactionId::new(select(weights, state.random().uniform()));
+            if state.random().uniform() * self.propensities[drawn] < state.propensity(drawn)? {
+                state.fire(drawn)?;
             }
         }
         Ok(())
@@ -222,51 +229,51 @@ impl<'a> TauLeap<'a> {
 }
 
 impl<'a> Stepper<'a> for TauLeap<'a> {
-    fn advance(&mut self, flask: &mut ApproximateState<'a>, goal: Goal) -> Result<Stop, Diagnostic> {
-        while flask.now() < goal.time {
-            if flask.is_due_to_pause() {
+    fn advance(&mut self, state: &mut ApproximateState<'a>, goal: Goal) -> Result<Stop, Diagnostic> {
+        while state.now() < goal.time {
+            if state.is_due_to_pause() {
                 return Ok(Stop::Pause);
             }
-            if flask.needs_window(self.epsilon) {
-                flask.open_window(self.epsilon);
+            if state.needs_window(self.epsilon) {
+                state.open_window(self.epsilon);
                 self.exact_left = 0;
             }
-            let until = goal.time.min(flask.window.end);
-            let events = flask.quantities().events;
+            let until = goal.time.min(state.window.end);
+            let events = state.quantities().events;
             if self.exact_left > 0 {
-                self.draw(flask, until)?;
-                flask.work += 32 + flask.system.varying.len();
+                self.draw(state, until)?;
+                state.work += 32 + state.system.varying.len();
             } else {
-                self.leap(flask, until, goal)?;
-                flask.work += 64 + 32 * (flask.system.count + self.kinetics.formulas.whole.terms().len());
+                self.leap(state, until, goal)?;
+                state.work += 64 + 32 * (state.system.reaction_count + self.kinetics.formulas.whole.terms().len());
             }
-            if goal.watch && flask.quantities().events != events {
+            if goal.watch && state.quantities().events != events {
                 return Ok(Stop::Event);
             }
         }
         Ok(Stop::Time)
     }
 
-    fn disturb(&mut self, flask: &mut ApproximateState<'a>) {
-        if self.kinetics.adopt_settings(flask) {
-            self.bounds.renew(flask, &self.kinetics);
+    fn disturb(&mut self, state: &mut ApproximateState<'a>) {
+        if self.kinetics.adopt_settings(state) {
+            self.bounds.renew(state, &self.kinetics);
         }
         self.exact_left = 0;
     }
 
-    fn memo(&self) -> Option<Vec<f64>> {
-        let rest = self.implicit.as_ref().map_or(0, |implicit| implicit.rest);
-        Some([&[self.exact_left as f64, f64::from(rest)][..], &self.sampler.low, &self.sampler.high].concat())
+    fn save(&self) -> Option<Vec<f64>> {
+        let retry_after = self.implicit.as_ref().map_or(0, |implicit| implicit.retry_after);
+        Some([&[self.exact_left as f64, f64::from(retry_after)][..], &self.sampler.low, &self.sampler.high].concat())
     }
 
-    fn recall(&mut self, flask: &mut ApproximateState, memo: &[f64]) -> Option<()> {
-        let &[exact_left, rest, ref ends @ ..] = memo else { return None };
+    fn restore(&mut self, state: &mut ApproximateState, memo: &[f64]) -> Option<()> {
+        let &[exact_left, retry_after, ref ends @ ..] = memo else { return None };
         if ends.len() != 2 * self.sampler.low.len() {
             return None;
         }
         self.exact_left = exact_left as u64;
         if let Some(implicit) = &mut self.implicit {
-            implicit.rest = rest as u32;
+            implicit.retry_after = retry_after as u32;
         }
         if self.exact_left == 0 {
             return Some(());
@@ -274,10 +281,10 @@ impl<'a> Stepper<'a> for TauLeap<'a> {
         let (low, high) = ends.split_at(ends.len() / 2);
         self.sampler.low = low.to_vec();
         self.sampler.high = high.to_vec();
-        let holds_all = flask.system.species().all(|species| self.sampler.holds(species, flask.amount(species)));
+        let holds_all = state.system.species().all(|species| self.sampler.holds(species, state.amount(species)));
         if !holds_all {
             return None;
         }
-        self.sampler.reweigh_all(flask).ok()
+        self.sampler.reweigh_all(state).ok()
     }
 }

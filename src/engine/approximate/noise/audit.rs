@@ -61,9 +61,9 @@ pub(crate) struct Audit<'a> {
     credit: f64,
     /// The engine's work when the credit was last topped up.
     work_seen: usize,
-    is_resting: bool,
+    is_suspended: bool,
     /// The present stretch is one that the linear equations cannot follow.
-    is_spoilt: bool,
+    must_forget: bool,
 }
 
 #[derive(Clone, Copy, Default)]
@@ -87,24 +87,24 @@ impl Omission {
 }
 
 impl<'a> Audit<'a> {
-    pub fn new(flask: &ApproximateState<'a>, omission: Omission) -> Self {
-        let system = flask.system;
-        let places = Places::changed_by(system, system.firing());
+    pub fn new(state: &ApproximateState<'a>, omission: Omission) -> Self {
+        let system = state.system;
+        let places = Places::changed_by(system, system.reaction_ids());
         let size = places.species.len();
         Self {
             omission,
-            kinetics: Kinetics::new(flask),
+            kinetics: Kinetics::new(state),
             dropped: Covariance::zero(&places),
             kept: Covariance::zero(&places),
             errors: DMatrix::zeros(size, 2),
-            firings: index_vec![Firings::default(); system.count],
+            firings: index_vec![Firings::default(); system.reaction_count],
             places,
-            stretch: Stretch::new(flask),
-            judge: Judge::new(flask),
+            stretch: Stretch::new(state),
+            judge: Judge::new(state),
             credit: ALLOWANCE,
-            work_seen: flask.work,
-            is_resting: false,
-            is_spoilt: false,
+            work_seen: state.work,
+            is_suspended: false,
+            must_forget: false,
         }
     }
 
@@ -120,23 +120,23 @@ impl<'a> Audit<'a> {
     }
 
     /// The engine has moved an amount to its equilibrium in no time.
-    pub fn note_leap(&mut self, species: SpeciesId, change: f64) {
-        self.stretch.leaps[species.index()] += change;
+    pub fn note_equilibration(&mut self, species: SpeciesId, change: f64) {
+        self.stretch.equilibrations[species.index()] += change;
     }
 
     /// The same for a move at the very start of the stretch.
-    pub fn note_first_leap(&mut self, species: SpeciesId, change: f64) {
+    pub fn note_first_equilibration(&mut self, species: SpeciesId, change: f64) {
         if let Some(place) = self.places.of(species) {
             self.errors[(place, LAG)] -= change;
         }
     }
 
     /// An intervention has changed the state since the last sample.
-    pub fn disturb(&mut self, flask: &ApproximateState<'a>) {
+    pub fn disturb(&mut self, state: &ApproximateState<'a>) {
         self.update();
         // What is taken away takes its noise along.
         for (place, species) in self.places.species.iter().enumerate() {
-            let share = flask.amount(*species) / self.stretch.last[species.index()];
+            let share = state.amount(*species) / self.stretch.last[species.index()];
             if (0.0..1.0).contains(&share) {
                 self.errors.row_mut(place).scale_mut(share);
                 for covariance in [&mut self.dropped.matrix, &mut self.kept.matrix] {
@@ -147,14 +147,14 @@ impl<'a> Audit<'a> {
                 }
             }
         }
-        if self.kinetics.adopt_settings(flask) {
-            self.judge.adopt_settings(flask);
+        if self.kinetics.adopt_settings(state) {
+            self.judge.adopt_settings(state);
         }
-        self.stretch = Stretch::new(flask);
+        self.stretch = Stretch::new(state);
     }
 
     pub fn forget_after_next_sample(&mut self) {
-        self.is_spoilt = true;
+        self.must_forget = true;
     }
 
     /// Starts from no noise, as if the run began here.
@@ -166,33 +166,33 @@ impl<'a> Audit<'a> {
     }
 
     /// Takes the run's amounts, which must be those of the present.
-    pub fn sample(&mut self, flask: &ApproximateState) {
-        let work = flask.work - self.work_seen;
-        self.work_seen = flask.work;
+    pub fn sample(&mut self, state: &ApproximateState) {
+        let work = state.work - self.work_seen;
+        self.work_seen = state.work;
         self.credit = ALLOWANCE.min(self.credit + work as f64);
-        if self.strides_over_feature(flask) {
+        if self.strides_over_feature(state) {
             // The noise that arises before a peak and that which arises after it do different things, so they are kept apart.
             self.update();
             for left in (1..=PARTS_OF_STRIDE).rev() {
-                self.stretch.extend_towards(flask, 1.0 / f64::from(left));
+                self.stretch.extend_towards(state, 1.0 / f64::from(left));
                 self.update();
             }
         }
-        self.stretch.extend_towards(flask, 1.0);
-        if self.stretch.is_due(flask.duration() / LEAST_UPDATES) {
+        self.stretch.extend_towards(state, 1.0);
+        if self.stretch.is_due(state.duration() / LEAST_UPDATES) {
             self.update();
         }
     }
 
     /// Whether a sharp rate has changed much since the last sample, while what it reads has gone a long way.
-    fn strides_over_feature(&mut self, flask: &ApproximateState) -> bool {
+    fn strides_over_feature(&mut self, state: &ApproximateState) -> bool {
         let Kinetics { formulas, is_sharp, .. } = &mut self.kinetics;
-        if flask.now() == self.stretch.end || !is_sharp.contains(&true) {
+        if state.now() == self.stretch.end || !is_sharp.contains(&true) {
             return false;
         }
-        let ranges = formulas.segments(&self.stretch.last, flask.amounts());
+        let ranges = formulas.segments(&self.stretch.last, state.amounts());
         (0..formulas.len()).filter(|&formula| is_sharp[formula]).any(|formula| {
-            let range = formulas.range(formula, Interval::new(flask.now(), flask.now()), &ranges);
+            let range = formulas.range(formula, Interval::new(state.now(), state.now()), &ranges);
             range.width() > 0.5 * range.magnitude()
                 && formulas.inputs_of(formula).any(|input| ranges[input].width() > STRIDE)
         })
@@ -201,7 +201,7 @@ impl<'a> Audit<'a> {
     /// Judges the observables at the last sample, where someone looks at them.
     pub fn conclude(&mut self, report: &mut Report) {
         self.update();
-        if !self.is_resting {
+        if !self.is_suspended {
             let evidence = self.stretch.evidence(&self.omission, &self.dropped, &self.kept);
             self.judge.judge_means(self.kinetics.system, &evidence, &self.errors, &self.firings, report);
         }
@@ -220,9 +220,9 @@ impl<'a> Audit<'a> {
         if length <= 0.0 {
             return;
         }
-        self.is_resting = self.credit < if self.is_resting { ALLOWANCE } else { 0.0 };
-        if self.is_spoilt || self.is_resting {
-            self.is_spoilt = false;
+        self.is_suspended = self.credit < if self.is_suspended { ALLOWANCE } else { 0.0 };
+        if self.must_forget || self.is_suspended {
+            self.must_forget = false;
             return self.forget();
         }
         self.propagate(length);
@@ -252,16 +252,16 @@ impl<'a> Audit<'a> {
             if let Some(species) =
                 escape::find(&mut self.kinetics, &linearisation, &self.dropped, &means, time, matters)
             {
-                self.judge.note_brink(species, length);
+                self.judge.note_tipping(species, length);
             }
-            self.credit -= (64 * self.places.species.len() * system.count) as f64;
+            self.credit -= (64 * self.places.species.len() * system.reaction_count) as f64;
         }
-        self.credit -= (work + 64 * (system.count + self.kinetics.formulas.whole.terms().len())) as f64;
+        self.credit -= (work + 64 * (system.reaction_count + self.kinetics.formulas.whole.terms().len())) as f64;
     }
 
     /// The kinetics are loaded at these means.
     fn linearise(&self, means: &[f64]) -> Linearisation {
-        let mut linearisation = Linearisation::new(&self.places, &self.kinetics, self.kinetics.system.firing());
+        let mut linearisation = Linearisation::new(&self.places, &self.kinetics, self.kinetics.system.reaction_ids());
         for (place, species) in self.places.species.iter().enumerate() {
             // What is absent stays so, however well it would grow.
             if means[species.index()] == 0.0 {
@@ -275,7 +275,7 @@ impl<'a> Audit<'a> {
     /// Carries both covariances across the stretch. Gives the arithmetic that it took.
     fn spread_noise(&mut self, linearisation: &Linearisation, length: f64) -> usize {
         let diffusion = |part: fn(f64) -> f64| {
-            let variances = self.kinetics.system.firing().map(|id| {
+            let variances = self.kinetics.system.reaction_ids().map(|id| {
                 let propensity = self.kinetics.propensity(id);
                 (id, propensity * part(self.omission.share(id, propensity)))
             });
@@ -302,7 +302,7 @@ impl<'a> Audit<'a> {
             }
         }
         for (place, species) in self.places.species.iter().enumerate() {
-            forcing[(place, LAG)] = -self.stretch.leaps[species.index()] / length;
+            forcing[(place, LAG)] = -self.stretch.equilibrations[species.index()] / length;
         }
         self.errors = linearisation.propagator(Vec::new(), forcing, length).carry_deviations(&self.errors);
     }
@@ -362,7 +362,7 @@ impl<'a> Audit<'a> {
         let kinetics = &self.kinetics;
         let mut drifts = vec![0.0; kinetics.system.size];
         let mut diffusions = vec![0.0; kinetics.system.size];
-        for id in kinetics.system.firing() {
+        for id in kinetics.system.reaction_ids() {
             for (species, gain) in kinetics.changes(id) {
                 drifts[species.index()] += gain * kinetics.propensity(id);
                 diffusions[species.index()] += gain * gain * kinetics.propensity(id).abs();
@@ -389,7 +389,7 @@ impl<'a> Audit<'a> {
         is_driven: &IndexVec<InputId, bool>,
     ) -> IndexVec<ReactionId, f64> {
         let system = self.kinetics.system;
-        let mut excesses: IndexVec<_, _> = system.firing().map(|id| self.excess_by_ways(id)).collect();
+        let mut excesses: IndexVec<_, _> = system.reaction_ids().map(|id| self.excess_by_ways(id)).collect();
         for (formula, &law) in system.varying.iter().enumerate() {
             if !is_swept[formula] {
                 self.dropped.excess_of_law(

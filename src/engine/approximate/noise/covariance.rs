@@ -211,7 +211,7 @@ impl Covariance {
         let formula = kinetics.formula_of[law].expect("the law varies");
         let averaging = self.average(&mut kinetics.formulas, formula, kinetics.is_sharp[formula], time, is_noisy);
         let system = kinetics.system;
-        for reaction in system.members(law).filter(|reaction| reaction.index() < system.count) {
+        for reaction in system.members(law).filter(|reaction| reaction.index() < system.reaction_count) {
             let mut excess = averaging.shift * kinetics.ways(reaction);
             for (place, &species) in system.reactions[reaction].reactants.iter().enumerate() {
                 let parts = self.parts_of(&kinetics.formulas, &averaging.inputs, &averaging.factor, &[(species, 1.0)]);

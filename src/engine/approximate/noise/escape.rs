@@ -12,7 +12,7 @@ const OWN_SHARE: f64 = 0.25;
 
 fn drift(kinetics: &Kinetics, species: SpeciesId) -> f64 {
     let mut sum = 0.0;
-    for id in kinetics.system.firing() {
+    for id in kinetics.system.reaction_ids() {
         for (_, gain) in kinetics.changes(id).filter(|&(each, _)| each == species) {
             sum += gain * kinetics.propensity(id);
         }

@@ -18,36 +18,36 @@ pub(super) struct Stretch {
     /// Of each amount over time.
     pub integrals: Vec<f64>,
     /// How far each amount has been moved to an equilibrium.
-    pub leaps: Vec<f64>,
+    pub equilibrations: Vec<f64>,
 }
 
 impl Stretch {
-    pub fn new(flask: &ApproximateState) -> Self {
-        let amounts = flask.amounts().to_vec();
+    pub fn new(state: &ApproximateState) -> Self {
+        let amounts = state.amounts().to_vec();
         let zeros = vec![0.0; amounts.len()];
         Self {
-            start: flask.now(),
+            start: state.now(),
             first: amounts.clone(),
-            end: flask.now(),
+            end: state.now(),
             last: amounts,
             jump: f64::INFINITY,
             integrals: zeros.clone(),
-            leaps: zeros,
+            equilibrations: zeros,
         }
     }
 
     /// Goes this share of the straight way to the run's present amounts.
-    pub fn extend_towards(&mut self, flask: &ApproximateState, share: f64) {
+    pub fn extend_towards(&mut self, state: &ApproximateState, share: f64) {
         let between = |old: f64, new: f64| if share == 1.0 { new } else { old + share * (new - old) };
-        let end = between(self.end, flask.now());
-        for (place, &amount) in flask.amounts().iter().enumerate() {
+        let end = between(self.end, state.now());
+        for (place, &amount) in state.amounts().iter().enumerate() {
             let amount = between(self.last[place], amount);
             self.integrals[place] += 0.5 * (end - self.end) * (self.last[place] + amount);
             self.last[place] = amount;
         }
         self.end = end;
-        if flask.window.jump > self.start {
-            self.jump = self.jump.min(flask.window.jump);
+        if state.window.jump > self.start {
+            self.jump = self.jump.min(state.window.jump);
         }
     }
 
@@ -71,6 +71,6 @@ impl Stretch {
         self.first.clone_from(&self.last);
         self.jump = f64::INFINITY;
         self.integrals.fill(0.0);
-        self.leaps.fill(0.0);
+        self.equilibrations.fill(0.0);
     }
 }

@@ -56,7 +56,7 @@ pub(super) struct Judge {
     conditions: Formulas,
     approaches: Vec<Approach>,
     /// How long the dropped noise could have tipped each species over.
-    brinks: BTreeMap<SpeciesId, f64>,
+    tipping_times: BTreeMap<SpeciesId, f64>,
     elapsed: f64,
     /// How often the means have been judged, and what was found for each observable.
     looks: u64,
@@ -86,9 +86,9 @@ pub(super) struct Evidence<'e> {
     pub time: f64,
 }
 
-fn observables(flask: &ApproximateState) -> Formulas {
-    let formulas = flask.system.model.observables.iter().map(|observable| &observable.value);
-    Formulas::new(flask.system, flask.quantities(), formulas, Switches::None)
+fn observables(state: &ApproximateState) -> Formulas {
+    let formulas = state.system.model.observables.iter().map(|observable| &observable.value);
+    Formulas::new(state.system, state.quantities(), formulas, Switches::None)
 }
 
 impl Omission {
@@ -110,9 +110,9 @@ impl Evidence<'_> {
 }
 
 impl Judge {
-    pub fn new(flask: &ApproximateState) -> Self {
-        let observables = observables(flask);
-        let conditions = Formulas::of_conditions(flask.system, flask.quantities(), Switches::None);
+    pub fn new(state: &ApproximateState) -> Self {
+        let observables = observables(state);
+        let conditions = Formulas::of_conditions(state.system, state.quantities(), Switches::None);
         Self {
             is_sharp: observables.sharpness(),
             peaks: vec![0.0; observables.len()],
@@ -122,16 +122,16 @@ impl Judge {
             approaches: vec![Approach::default(); conditions.len()],
             observables,
             conditions,
-            brinks: BTreeMap::new(),
+            tipping_times: BTreeMap::new(),
             elapsed: 0.0,
             looks: 0,
         }
     }
 
-    pub fn adopt_settings(&mut self, flask: &ApproximateState) {
-        self.observables = observables(flask);
+    pub fn adopt_settings(&mut self, state: &ApproximateState) {
+        self.observables = observables(state);
         self.is_sharp = self.observables.sharpness();
-        self.conditions = Formulas::of_conditions(flask.system, flask.quantities(), Switches::None);
+        self.conditions = Formulas::of_conditions(state.system, state.quantities(), Switches::None);
     }
 
     /// An observable's derivatives by the amounts, in the order of the species.
@@ -178,8 +178,8 @@ impl Judge {
         }
     }
 
-    pub fn note_brink(&mut self, species: SpeciesId, time: f64) {
-        *self.brinks.entry(species).or_default() += time;
+    pub fn note_tipping(&mut self, species: SpeciesId, time: f64) {
+        *self.tipping_times.entry(species).or_default() += time;
     }
 
     fn follow_conditions(&mut self, evidence: &Evidence, length: f64) {
@@ -282,7 +282,9 @@ impl Judge {
             self.biases.iter().find(|bias| bias.looks as f64 > SHARE_OF_LOOKS * self.looks as f64)
         {
             report.doubts.insert(bias.cause.clone());
-        } else if let Some((&species, _)) = self.brinks.iter().find(|&(_, &time)| time > LONG_APPROACH * self.elapsed) {
+        } else if let Some((&species, _)) =
+            self.tipping_times.iter().find(|&(_, &time)| time > LONG_APPROACH * self.elapsed)
+        {
             let species = system.name(species);
             report.doubts.insert(format!(
                 "this engine leaves out {noise}, which could tip {species} over to another state; {BETTER_ENGINES}"

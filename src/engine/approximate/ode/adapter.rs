@@ -10,7 +10,7 @@ use diffsol::{
 };
 use faer::sparse::SymbolicSparseColMat;
 
-use super::{Field, LinearSolver, Tolerances};
+use super::{LinearSolver, Tolerances, VectorField};
 
 pub(super) type Values = FaerVec<f64>;
 pub(super) type Jacobian = FaerSparseMat<f64>;
@@ -26,7 +26,7 @@ pub(super) fn slice_mut(vector: &mut Values) -> &mut [f64] {
 
 /// What the solvers of one subsystem share with their owner.
 pub(super) struct Shared {
-    pub field: RefCell<Field>,
+    pub field: RefCell<VectorField>,
     pub tolerances: RefCell<Tolerances>,
     /// The solver's clock starts from 0 at each restart, so that short steps late in a run are not lost to rounding.
     pub origin: Cell<f64>,
@@ -41,7 +41,7 @@ impl Shared {
         (self.origin.get() + time).min(self.last.get())
     }
 
-    pub fn load(&self, variables: &[f64], time: f64) -> std::cell::RefMut<'_, Field> {
+    pub fn load(&self, variables: &[f64], time: f64) -> std::cell::RefMut<'_, VectorField> {
         let mut field = self.field.borrow_mut();
         field.load(variables, self.time(time));
         field

@@ -25,7 +25,7 @@ pub(crate) struct Fault {
 }
 
 /// The right side of the rate equations. It has its own copy of the amounts, so that trial values never reach the run.
-pub(crate) struct Field {
+pub(crate) struct VectorField {
     pub system: Arc<System>,
     pub subsystem: Arc<Subsystem>,
     pub amounts: Vec<f64>,
@@ -44,28 +44,28 @@ pub(crate) struct Field {
     pub fault: Option<Fault>,
 }
 
-impl Field {
+impl VectorField {
     /// For whoever evaluates the rates as they are written.
-    pub fn new(system: &Arc<System>, subsystem: &Arc<Subsystem>, flask: &ApproximateState) -> Self {
-        Self::with_switches(system, subsystem, flask, Switches::None)
+    pub fn new(system: &Arc<System>, subsystem: &Arc<Subsystem>, state: &ApproximateState) -> Self {
+        Self::with_switches(system, subsystem, state, Switches::None)
     }
 
     pub fn with_switches(
         system: &Arc<System>,
         subsystem: &Arc<Subsystem>,
-        flask: &ApproximateState,
+        state: &ApproximateState,
         wanted: Switches,
     ) -> Self {
-        let formulas = Formulas::of_rates(system, flask.quantities(), &subsystem.varying_laws(), wanted);
+        let formulas = Formulas::of_rates(system, state.quantities(), &subsystem.varying_laws(), wanted);
         Self {
             system: system.clone(),
             subsystem: subsystem.clone(),
-            amounts: flask.amounts().to_vec(),
-            time: flask.now(),
+            amounts: state.amounts().to_vec(),
+            time: state.now(),
             switches: formulas.tape.switches_in(&formulas.whole).collect(),
             formulas,
             wanted,
-            rates: flask.rates.clone(),
+            rates: state.rates.clone(),
             peaks: vec![0.0; system.laws.len()],
             fluxes: vec![0.0; subsystem.terms.len()],
             linearised: Vec::new(),
@@ -74,9 +74,9 @@ impl Field {
     }
 
     /// Takes over what interventions can change besides amounts. True if the formulas had to be compiled again.
-    pub fn adopt_settings(&mut self, flask: &ApproximateState) -> bool {
-        self.rates.clone_from(&flask.rates);
-        let quantities = flask.quantities();
+    pub fn adopt_settings(&mut self, state: &ApproximateState) -> bool {
+        self.rates.clone_from(&state.rates);
+        let quantities = state.quantities();
         if self.formulas.tape.is_current(quantities) {
             return false;
         }
@@ -173,7 +173,7 @@ impl Field {
         for (flux, &Term { multiplicity, law, reactants: [a, b] }) in self.fluxes.iter_mut().zip(&subsystem.terms) {
             *flux = self.rates[law] * multiplicity * amounts[a.index()] * amounts[b.index()];
         }
-        for &place in &subsystem.crowded {
+        for &place in &subsystem.irregular {
             self.fluxes[place] = self.rates[subsystem.terms[place].law] * self.mass_action(place, SKIP_NONE);
         }
         for (row, out) in out.iter_mut().enumerate() {
@@ -253,16 +253,16 @@ impl Field {
             }
         }
         // A rate that varies adds its own slopes, times the net gains of its reactions at a rate of 1.
-        let mut pushes = vec![0.0; if subsystem.varying.is_empty() { 0 } else { subsystem.species.len() }];
+        let mut net_gains = vec![0.0; if subsystem.varying.is_empty() { 0 } else { subsystem.species.len() }];
         let mut slopes = Vec::new();
         for (formula, varying) in subsystem.varying.iter().enumerate().filter(|(_, each)| !each.rows.is_empty()) {
             for &row in &varying.rows {
-                pushes[row] = 0.0;
+                net_gains[row] = 0.0;
             }
             for place in varying.reactions.clone() {
                 let ways = self.mass_action(place, SKIP_NONE);
                 for (row, gain) in rows(place) {
-                    pushes[row] += gain * ways;
+                    net_gains[row] += gain * ways;
                 }
             }
             self.formulas.slopes(formula, &mut slopes);
@@ -273,7 +273,7 @@ impl Field {
                 for (species, weight) in system.terms(leaf) {
                     let Some(column) = subsystem.place(species) else { continue };
                     for &row in &varying.rows {
-                        visit(row, column, pushes[row] * slope * weight);
+                        visit(row, column, net_gains[row] * slope * weight);
                     }
                 }
             }

@@ -59,7 +59,7 @@ fn begin<'a, E: OdeEquations<V = Values, T = f64> + 'a>(
     *state.t = 0.0;
     *state.h = step;
     if is_stiff {
-        // Without this, diffsol would keep the Jacobian of the old state. `Field::has_softened` tells the harm.
+        // Without this, diffsol would keep the Jacobian of the old state. `VectorField::has_softened` tells the harm.
         method.set_state(method.state_clone());
     }
 }

@@ -21,7 +21,7 @@ pub(crate) struct Subsystem {
     places: Vec<Option<u32>>,
     pub(super) terms: Vec<Term>,
     /// The places of the reactions that are no `Term`: they have more than two reactants, or count one twice.
-    pub(super) crowded: Vec<usize>,
+    pub(super) irregular: Vec<usize>,
     /// For each variable, the places of the reactions that change it, and by how much.
     pub(super) rows: Lists<usize, (u32, f64)>,
     pub(super) varying: Vec<Varying>,
@@ -103,13 +103,13 @@ impl Subsystem {
             }
             varying.push(Varying { law, reactions: first..end, rows });
         }
-        let is_crowded = |&place: &usize| match system.reactions[reactions[place]].reactants[..] {
+        let is_irregular = |&place: &usize| match system.reactions[reactions[place]].reactants[..] {
             [a, b] => a == b && system.counts_molecules && places[a.index()].is_none(),
             ref reactants => reactants.len() > 2,
         };
         Self {
             terms: reactions.iter().map(term).collect(),
-            crowded: (0..reactions.len()).filter(is_crowded).collect(),
+            irregular: (0..reactions.len()).filter(is_irregular).collect(),
             rows: Lists::new(
                 species.len(),
                 changes().map(|(place, species, gain)| (row(species), (place as u32, gain))),

@@ -5,7 +5,7 @@
 //! stay there (Filippov's solution). The mixing is a ramp over a band ten tolerances wide, on which the stiff method
 //! finds the right share by itself, for any number of switches at once.
 
-use super::{Field, Tolerances};
+use super::{Tolerances, VectorField};
 use crate::engine::approximate::path::Path;
 use crate::model::expr::tape::{Mode, SwitchId};
 
@@ -26,7 +26,7 @@ struct Excursion {
 pub(super) struct Switching(Vec<Excursion>);
 
 /// Nothing, if the argument depends on no variable.
-fn ramp_width(field: &mut Field, switch: SwitchId, tolerances: &Tolerances) -> Option<f64> {
+fn ramp_width(field: &mut VectorField, switch: SwitchId, tolerances: &Tolerances) -> Option<f64> {
     let argument = field.formulas.tape.switch(switch).argument;
     let mut error = 0.0;
     for (input, slope) in field.formulas.slopes_of_term(argument) {
@@ -40,7 +40,7 @@ fn ramp_width(field: &mut Field, switch: SwitchId, tolerances: &Tolerances) -> O
 }
 
 /// The width that a switch's ramp should have, if it slides on one that no longer suits.
-fn better_width(field: &mut Field, switch: SwitchId, tolerances: &Tolerances) -> Option<Mode> {
+fn better_width(field: &mut VectorField, switch: SwitchId, tolerances: &Tolerances) -> Option<Mode> {
     let Mode::Sliding { edge, width } = field.formulas.tape.switch(switch).mode else { return None };
     let better = ramp_width(field, switch, tolerances)?;
     let suits = (1.0 / RAMP_DRIFT..RAMP_DRIFT).contains(&(width / better));
@@ -48,12 +48,12 @@ fn better_width(field: &mut Field, switch: SwitchId, tolerances: &Tolerances) ->
 }
 
 impl Switching {
-    pub fn new(field: &Field) -> Self {
+    pub fn new(field: &VectorField) -> Self {
         Self(vec![Excursion { edge: 0.0, furthest: f64::INFINITY }; field.switches.len()])
     }
 
     /// Notes how far the arguments went on the piece of a path that was last enclosed.
-    pub fn follow(&mut self, field: &Field, path: &Path) {
+    pub fn follow(&mut self, field: &VectorField, path: &Path) {
         for (excursion, &switch) in self.0.iter_mut().zip(&field.switches) {
             for sample in path.enclosures[field.formulas.tape.switch(switch).argument].samples {
                 excursion.furthest = excursion.furthest.max((sample - excursion.edge).abs());
@@ -61,12 +61,12 @@ impl Switching {
         }
     }
 
-    pub fn has_stale_ramp(field: &mut Field, tolerances: &Tolerances) -> bool {
+    pub fn has_stale_ramp(field: &mut VectorField, tolerances: &Tolerances) -> bool {
         (0..field.switches.len()).any(|place| better_width(field, field.switches[place], tolerances).is_some())
     }
 
     /// Gives each switch the mode for the state that is loaded. True if any has changed.
-    pub fn revise(&mut self, field: &mut Field, tolerances: &Tolerances) -> bool {
+    pub fn revise(&mut self, field: &mut VectorField, tolerances: &Tolerances) -> bool {
         let mut has_changed = false;
         // A switch comes after those in its argument, so one pass settles all.
         for (place, excursion) in self.0.iter_mut().enumerate() {

@@ -6,7 +6,7 @@
 use petgraph::algo::tarjan_scc;
 use petgraph::graph::{DiGraph, NodeIndex};
 
-use super::Field;
+use super::VectorField;
 use crate::engine::approximate::system::ReactionId;
 
 /// An amount is *tiny* once the absolute tolerance is this many times its relative one.
@@ -63,7 +63,7 @@ impl Tolerances {
     }
 
     /// Sets the floors for the state and the fluxes that the field holds. True if any has changed.
-    pub(super) fn revise(&mut self, field: &Field, peaks: &[f64], duration: f64) -> bool {
+    pub(super) fn revise(&mut self, field: &VectorField, peaks: &[f64], duration: f64) -> bool {
         let amounts: Vec<_> = field.variables().collect();
         let is_tiny: Vec<_> = amounts.iter().map(|&amount| self.is_tiny(amount, self.absolute)).collect();
         let has_fallen: Vec<_> =
@@ -95,7 +95,7 @@ impl Tolerances {
 
 /// Visits the starved variables that a reaction's propensity depends on.
 #[inline]
-fn starved_needs(field: &Field, id: ReactionId, is_starved: &[bool], mut visit: impl FnMut(usize)) {
+fn starved_needs(field: &VectorField, id: ReactionId, is_starved: &[bool], mut visit: impl FnMut(usize)) {
     let system = &*field.system;
     let mut consider = |species| {
         if let Some(place) = field.subsystem.place(species)
@@ -116,7 +116,7 @@ fn starved_needs(field: &Field, id: ReactionId, is_starved: &[bool], mut visit: 
 }
 
 /// A tiny variable is *starved* unless some reaction that needs no starved one makes enough of it.
-fn unmark_supplied(field: &Field, is_starved: &mut [bool], least_supply: f64) {
+fn unmark_supplied(field: &VectorField, is_starved: &mut [bool], least_supply: f64) {
     let subsystem = &*field.subsystem;
     let all = subsystem.reactions.iter().copied().zip(field.fluxes.iter().copied());
     let mut waiting: Vec<_> = all.filter(|(_, flux)| flux.abs() > least_supply).collect();
@@ -140,7 +140,7 @@ fn unmark_supplied(field: &Field, is_starved: &mut [bool], least_supply: f64) {
 }
 
 /// The groups of starved variables that can make more of themselves.
-fn growth_cycles(field: &Field, is_starved: &[bool]) -> Vec<Vec<usize>> {
+fn growth_cycles(field: &VectorField, is_starved: &[bool]) -> Vec<Vec<usize>> {
     let system = &*field.system;
     let subsystem = &*field.subsystem;
     let is_net_rate = |id: ReactionId| {

@@ -5,7 +5,7 @@
 
 use nalgebra::DVector;
 
-use crate::engine::approximate::ode::{Field, LinearSolver};
+use crate::engine::approximate::ode::{LinearSolver, VectorField};
 
 /// They have arrived once this share of the distance is left.
 const ARRIVAL: f64 = 0.02;
@@ -23,7 +23,7 @@ pub(super) struct Approach {
 }
 
 /// Nothing, if the reactions do not lead from `start` to `equilibrium`.
-pub(super) fn follow(field: &mut Field, start: &[f64], equilibrium: &[f64], time: f64) -> Option<Approach> {
+pub(super) fn follow(field: &mut VectorField, start: &[f64], equilibrium: &[f64], time: f64) -> Option<Approach> {
     let size = start.len();
     let scales: Vec<_> = start.iter().zip(equilibrium).map(|(a, b)| 1.0 + a.abs().max(b.abs())).collect();
     let length = |vector: &DVector<f64>| {

@@ -9,7 +9,7 @@ use nalgebra::{DMatrix, DVector};
 
 use super::approach::{self, Approach};
 use crate::engine::approximate::noise::slowest_decay;
-use crate::engine::approximate::ode::{Field, Subsystem};
+use crate::engine::approximate::ode::{Subsystem, VectorField};
 use crate::engine::approximate::state::ApproximateState;
 use crate::engine::approximate::system::{ReactionId, System};
 use crate::syntax::Diagnostic;
@@ -33,7 +33,7 @@ const FAR_MOLECULES: f64 = 3.0;
 
 /// Fast reactions that find their equilibrium together, apart from all others.
 pub(super) struct Block {
-    field: Field,
+    field: VectorField,
     laws: Vec<ConservationLaw>,
     /// How often it has been solved. Stability is tested at each power of two.
     solves: u64,
@@ -128,7 +128,7 @@ fn dot(a: &[f64], b: &[f64]) -> f64 {
 }
 
 impl Block {
-    pub fn new(system: &Arc<System>, subsystem: &Arc<Subsystem>, flask: &ApproximateState) -> Result<Self, Diagnostic> {
+    pub fn new(system: &Arc<System>, subsystem: &Arc<Subsystem>, state: &ApproximateState) -> Result<Self, Diagnostic> {
         if subsystem.species.len() > MAX_SPECIES {
             let message = format!(
                 "fast reactions join {} species, and this engine takes at most {MAX_SPECIES}",
@@ -138,7 +138,7 @@ impl Block {
             return Err(Diagnostic::unplaced(message).help(help));
         }
         Ok(Self {
-            field: Field::new(system, subsystem, flask),
+            field: VectorField::new(system, subsystem, state),
             laws: conservation_laws(system, subsystem),
             solves: 0,
             far_moves: 0,
@@ -158,15 +158,15 @@ impl Block {
         &self.field.fluxes
     }
 
-    pub fn adopt(&mut self, flask: &ApproximateState) {
-        self.field.adopt_settings(flask);
+    pub fn adopt(&mut self, state: &ApproximateState) {
+        self.field.adopt_settings(state);
     }
 
     /// Brings the run's amounts to equilibrium. A slow reaction may have left one of them below 0.
     ///
     /// `is_new` says that they come from the initial state or an intervention.
-    pub fn settle(&mut self, flask: &mut ApproximateState, is_new: bool) -> Result<(), Failure> {
-        self.field.amounts.copy_from_slice(flask.amounts());
+    pub fn settle(&mut self, state: &mut ApproximateState, is_new: bool) -> Result<(), Failure> {
+        self.field.amounts.copy_from_slice(state.amounts());
         let mut amounts: Vec<_> = self.field.variables().collect();
         let totals: Vec<_> = self.laws.iter().map(|law| dot(&law.weights, &amounts)).collect();
         if self.laws.iter().zip(&totals).any(|(law, &total)| total < -1e-6 && law.is_count()) {
@@ -177,13 +177,13 @@ impl Block {
             *amount = amount.max(0.0);
         }
         let start = amounts.clone();
-        flask.work += 2000 + 2 * amounts.len().pow(3);
-        let jacobian = self.search(&mut amounts, &totals, flask.window.middle());
+        state.work += 2000 + 2 * amounts.len().pow(3);
+        let jacobian = self.search(&mut amounts, &totals, state.window.middle());
         let jacobian = jacobian.map_err(|failure| if was_short { Failure::Shortage } else { failure })?;
         self.solves = if is_new { 1 } else { self.solves + 1 };
         // With no slope at all, nothing holds the amounts where the search happened to land.
         let mut moves =
-            self.subsystem().species.iter().zip(&amounts).map(|(&species, amount)| amount - flask.amount(species));
+            self.subsystem().species.iter().zip(&amounts).map(|(&species, amount)| amount - state.amount(species));
         if let Some(place) = moves.position(|moved| moved > 1.0)
             && jacobian.amax() == 0.0
         {
@@ -195,27 +195,27 @@ impl Block {
         // A block that has been empty had no modes to measure.
         if is_timed || self.solves.is_power_of_two() || self.solves.is_multiple_of(64) || self.slowest.is_infinite() {
             self.slowest = slowest_decay(jacobian).ok_or(Failure::Unstable)?;
-            flask.work += 16 * amounts.len().pow(3);
+            state.work += 16 * amounts.len().pow(3);
         }
         if is_timed {
             let approach = if is_far && !was_short {
-                self.time_approach(flask, &start, &amounts)?
+                self.time_approach(state, &start, &amounts)?
             } else {
                 Approach { time: 0.0, delay: 1.0 / self.slowest }
             };
             if is_new {
                 self.arrival = approach.time;
-                if approach.delay > SLUGGISH * flask.duration() {
+                if approach.delay > SLUGGISH * state.duration() {
                     return Err(Failure::Sluggish(approach.delay));
                 }
             }
         }
         for (&species, amount) in self.subsystem().species.iter().zip(amounts) {
-            *flask.amount_mut(species) = amount;
+            *state.amount_mut(species) = amount;
         }
-        flask.report.steps += 1;
+        state.report.steps += 1;
         if !self.is_doubted {
-            self.doubt_scarce_partners(flask, &totals);
+            self.doubt_scarce_partners(state, &totals);
         }
         Ok(())
     }
@@ -223,23 +223,23 @@ impl Block {
     /// Follows a far move, to see how long it takes.
     fn time_approach(
         &mut self,
-        flask: &mut ApproximateState,
+        state: &mut ApproximateState,
         start: &[f64],
         equilibrium: &[f64],
     ) -> Result<Approach, Failure> {
-        let time = flask.window.middle();
+        let time = state.window.middle();
         let approach = approach::follow(&mut self.field, start, equilibrium, time).ok_or(Failure::Unreached)?;
         self.field.load(equilibrium, time);
         self.field.derivative(&mut vec![0.0; start.len()]);
         self.field.fault = None;
-        flask.work += 2000 * self.field.size();
+        state.work += 2000 * self.field.size();
         let delay = (1.0 / self.slowest).max(approach.delay);
         self.sluggishness = if self.slowest.is_finite() { delay * self.slowest } else { 1.0 };
         Ok(Approach { delay, ..approach })
     }
 
-    fn doubt_scarce_partners(&mut self, flask: &mut ApproximateState, totals: &[f64]) {
-        let system = flask.system;
+    fn doubt_scarce_partners(&mut self, state: &mut ApproximateState, totals: &[f64]) {
+        let system = state.system;
         let subsystem = &*self.field.subsystem;
         let is_scarce = |place: usize| {
             self.laws
@@ -253,7 +253,7 @@ impl Block {
         };
         if let Some(&id) = subsystem.reactions.iter().find(joins_scarce) {
             let rule = system.mention(id);
-            flask.report.doubts.insert(format!(
+            state.report.doubts.insert(format!(
                 "{rule} joins species that each have under {SCARCE} copies, where its equilibrium is biased; `ssa` is not"
             ));
             self.is_doubted = true;
@@ -313,11 +313,11 @@ impl Block {
         Err(Failure::Restless(worst))
     }
 
-    pub fn explain(&self, flask: &ApproximateState, failure: Failure) -> Diagnostic {
-        let system = flask.system;
+    pub fn explain(&self, state: &ApproximateState, failure: Failure) -> Diagnostic {
+        let system = state.system;
         let species = &self.subsystem().species;
         if let Some(fault) = self.field.fault {
-            return system.bad_rate(fault.law, fault.rate, flask.now());
+            return system.bad_rate(fault.law, fault.rate, state.now());
         }
         let name = system.name(species[if let Failure::Restless(place) = failure { place } else { 0 }]);
         let cause = match failure {
@@ -330,7 +330,7 @@ impl Block {
             Failure::Shortage => format!("{name} would be negative"),
         };
         let rule = system.rule_of(self.subsystem().reactions[0]);
-        let now = flask.now();
+        let now = state.now();
         let message = format!("at time {now}, the fast rules are at no equilibrium: {cause}");
         let help =
             "`--fast` should name rules together with those that undo them; `--engine hybrid` needs no equilibrium";

@@ -54,17 +54,17 @@ pub(super) struct SlowScale<'a> {
 }
 
 impl<'a> SlowScale<'a> {
-    pub fn new(plan: &'a Plan, flask: &ApproximateState<'a>) -> Result<Self, Diagnostic> {
-        let system = flask.system;
+    pub fn new(plan: &'a Plan, state: &ApproximateState<'a>) -> Result<Self, Diagnostic> {
+        let system = state.system;
         let is_fast = plan.fast.as_ref().expect("this scheme has fixed fast rules");
         let is_slow: IndexVec<ReactionId, _> = is_fast.iter().map(|is_fast| !is_fast).collect();
-        let fast: Vec<_> = system.firing().filter(|&id| !is_slow[id]).collect();
+        let fast: Vec<_> = system.reaction_ids().filter(|&id| !is_slow[id]).collect();
         let mut blocks = Vec::new();
         let mut readers = Vec::new();
         for reactions in Subsystem::blocks(system, &fast) {
             let touched = reactions.iter().flat_map(|&id| system.changed_by(id).chain(system.depends_on(id)));
             readers.extend(touched.map(|species| (species, blocks.len())));
-            blocks.push(Block::new(&plan.system, &Arc::new(Subsystem::new(system, reactions.into_iter())), flask)?);
+            blocks.push(Block::new(&plan.system, &Arc::new(Subsystem::new(system, reactions.into_iter())), state)?);
         }
         readers.sort_unstable();
         readers.dedup();
@@ -72,7 +72,7 @@ impl<'a> SlowScale<'a> {
         let mut paired: Vec<_> = moments.iter().flatten().flat_map(|each| &each.reactions).copied().collect();
         paired.sort_unstable();
         paired.dedup();
-        let mut sampler = Sampler::new(flask, 0.0, TimedRates::Held);
+        let mut sampler = Sampler::new(state, 0.0, TimedRates::Held);
         sampler.is_member = is_slow;
         Ok(Self {
             plan,
@@ -80,48 +80,50 @@ impl<'a> SlowScale<'a> {
             blocks,
             moments,
             paired,
-            kinetics: Kinetics::new(flask),
+            kinetics: Kinetics::new(state),
             readers: Lists::new(system.size, readers),
             sampler,
             is_disturbed: true,
-            disturbed_at: flask.now(),
+            disturbed_at: state.now(),
             hazard: f64::NAN,
         })
     }
 
     /// Opens a window, and brings every block to equilibrium in it.
-    fn start(&mut self, flask: &mut ApproximateState<'a>) -> Result<(), Diagnostic> {
-        let system = flask.system;
-        flask.sample_audit();
-        flask.open_window(STEADY);
-        self.kinetics.adopt_settings(flask);
+    fn start(&mut self, state: &mut ApproximateState<'a>) -> Result<(), Diagnostic> {
+        let system = state.system;
+        state.sample_audit();
+        state.open_window(STEADY);
+        self.kinetics.adopt_settings(state);
         for place in 0..self.blocks.len() {
             let block = &mut self.blocks[place];
-            flask.report.fast.extend(block.subsystem().reactions.iter().map(|&id| system.rule_of(id)));
-            block.adopt(flask);
-            self.settle(flask, place).map_err(|failure| self.blocks[place].explain(flask, failure))?;
+            state.report.fast.extend(block.subsystem().reactions.iter().map(|&id| system.rule_of(id)));
+            block.adopt(state);
+            self.settle(state, place).map_err(|failure| self.blocks[place].explain(state, failure))?;
         }
         if self.is_disturbed {
             self.is_disturbed = false;
-            self.disturbed_at = flask.now();
+            self.disturbed_at = state.now();
         }
-        flask.sample_audit();
-        self.sampler.reset(flask)?;
-        self.average_ways(flask)
+        state.sample_audit();
+        self.sampler.reset(state)?;
+        self.average_ways(state)
     }
 
     /// Brings a block to equilibrium, and notes how far that took it.
-    fn settle(&mut self, flask: &mut ApproximateState, place: usize) -> Result<(), Failure> {
+    fn settle(&mut self, state: &mut ApproximateState, place: usize) -> Result<(), Failure> {
         let block = &mut self.blocks[place];
-        let before: Vec<_> = block.subsystem().species.iter().map(|&species| flask.amount(species)).collect();
-        block.settle(flask, self.is_disturbed)?;
+        let before: Vec<_> = block.subsystem().species.iter().map(|&species| state.amount(species)).collect();
+        block.settle(state, self.is_disturbed)?;
         let mut share: f64 = 0.0;
         for (&species, old) in block.subsystem().species.iter().zip(before) {
-            let new = flask.amount(species);
+            let new = state.amount(species);
             share = share.max((new - old).abs() / (1.0 + new.abs().max(old.abs())));
-            match &mut flask.audit {
-                Some(audit) if self.is_disturbed => audit.note_first_leap(species, (new - old) * block.sluggishness),
-                Some(audit) => audit.note_leap(species, (new - old) * block.sluggishness),
+            match &mut state.audit {
+                Some(audit) if self.is_disturbed => {
+                    audit.note_first_equilibration(species, (new - old) * block.sluggishness)
+                }
+                Some(audit) => audit.note_equilibration(species, (new - old) * block.sluggishness),
                 None => {}
             }
         }
@@ -129,84 +131,84 @@ impl<'a> SlowScale<'a> {
             self.lags[place] += share * block.sluggishness / block.slowest;
         }
         if let Some(moments) = &mut self.moments[place] {
-            moments.follow(flask, block, &mut self.kinetics);
+            moments.follow(state, block, &mut self.kinetics);
         }
         Ok(())
     }
 
-    fn average_ways(&mut self, flask: &mut ApproximateState) -> Result<(), Diagnostic> {
+    fn average_ways(&mut self, state: &mut ApproximateState) -> Result<(), Diagnostic> {
         let fast = self.plan.subsystem.as_ref().expect("this scheme has fixed fast rules");
         let is_fast = |species| fast.place(species).is_some();
         for &reaction in &self.paired {
-            let ways = moments::mean_ways(flask, reaction, is_fast, self.moments.iter().flatten());
-            self.sampler.set_mean_ways(flask, reaction, ways)?;
+            let ways = moments::mean_ways(state, reaction, is_fast, self.moments.iter().flatten());
+            self.sampler.set_mean_ways(state, reaction, ways)?;
         }
         Ok(())
     }
 
     /// False if the fast species do not hold, between them, what the reaction would use up.
-    fn fire(&mut self, flask: &mut ApproximateState, reaction: ReactionId) -> Result<bool, Diagnostic> {
-        let system = flask.system;
+    fn fire(&mut self, state: &mut ApproximateState, reaction: ReactionId) -> Result<bool, Diagnostic> {
+        let system = state.system;
         let mut touched: Vec<_> =
             system.changed_by(reaction).flat_map(|species| &self.readers[species]).copied().collect();
         touched.sort_unstable();
         touched.dedup();
         let settled = touched.iter().flat_map(|&block| self.blocks[block].subsystem().species.iter().copied());
         let moved: Vec<_> = system.changed_by(reaction).chain(settled).collect();
-        let before: Vec<_> = moved.iter().map(|&species| flask.amount(species)).collect();
-        flask.sample_audit();
-        flask.shift(reaction, 1.0);
+        let before: Vec<_> = moved.iter().map(|&species| state.amount(species)).collect();
+        state.sample_audit();
+        state.add_firings(reaction, 1.0);
         for &block in &touched {
-            match self.settle(flask, block) {
+            match self.settle(state, block) {
                 Ok(()) => {}
                 Err(Failure::Shortage) => {
                     for (&species, amount) in moved.iter().zip(before) {
-                        *flask.amount_mut(species) = amount;
+                        *state.amount_mut(species) = amount;
                     }
                     return Ok(false);
                 }
-                Err(failure) => return Err(self.blocks[block].explain(flask, failure)),
+                Err(failure) => return Err(self.blocks[block].explain(state, failure)),
             }
         }
-        flask.record(reaction, 1.0);
-        flask.report.exact_events += 1;
+        state.record(reaction, 1.0);
+        state.report.exact_events += 1;
         for &species in &moved {
-            flask.check(species)?;
+            state.check(species)?;
         }
-        flask.sample_audit();
-        self.sampler.follow(flask, moved.into_iter())?;
-        self.average_ways(flask)?;
+        state.sample_audit();
+        self.sampler.follow(state, moved.into_iter())?;
+        self.average_ways(state)?;
         Ok(true)
     }
 }
 
 impl<'a> Stepper<'a> for SlowScale<'a> {
-    fn advance(&mut self, flask: &mut ApproximateState<'a>, goal: Goal) -> Result<Stop, Diagnostic> {
+    fn advance(&mut self, state: &mut ApproximateState<'a>, goal: Goal) -> Result<Stop, Diagnostic> {
         if self.hazard.is_nan() {
-            self.hazard = flask.random().exponential();
+            self.hazard = state.random().exponential();
         }
-        while !flask.is_due_to_pause() {
-            flask.work += 128;
-            let now = flask.now();
+        while !state.is_due_to_pause() {
+            state.work += 128;
+            let now = state.now();
             if now >= goal.time {
                 return Ok(Stop::Time);
             }
-            let has_changed = if self.is_disturbed || flask.needs_window(STEADY) {
-                self.start(flask)?;
+            let has_changed = if self.is_disturbed || state.needs_window(STEADY) {
+                self.start(state)?;
                 true
             } else {
-                let until = goal.time.min(flask.window.end);
+                let until = goal.time.min(state.window.end);
                 let total = self.sampler.total();
                 let hazard = self.hazard;
                 self.hazard -= total * (until - now);
                 if self.hazard >= 0.0 {
-                    flask.set_time(until);
+                    state.set_time(until);
                     continue;
                 }
-                flask.set_time(until.min(now + hazard / total));
-                self.hazard = flask.random().exponential();
-                let reaction = self.sampler.candidate(flask);
-                self.fire(flask, reaction)?
+                state.set_time(until.min(now + hazard / total));
+                self.hazard = state.random().exponential();
+                let reaction = self.sampler.candidate(state);
+                self.fire(state, reaction)?
             };
             if has_changed && goal.watch {
                 return Ok(Stop::Event);
@@ -220,11 +222,11 @@ impl<'a> Stepper<'a> for SlowScale<'a> {
     }
 
     /// Tests whether the fast reactions can have kept up.
-    fn audit_row(&self, flask: &mut ApproximateState) {
-        let waited = flask.now() - self.disturbed_at;
+    fn audit_row(&self, state: &mut ApproximateState) {
+        let waited = state.now() - self.disturbed_at;
         for (block, &lag) in self.blocks.iter().zip(&self.lags) {
             // One slow firing that happens to come early is no evidence.
-            let is_behind = lag > MOST_LAG * (flask.now() - flask.start) && lag * block.slowest > 2.0;
+            let is_behind = lag > MOST_LAG * (state.now() - state.start) && lag * block.slowest > 2.0;
             let cause = if is_behind {
                 "slow rules keep moving it faster than they relax"
             } else if 0.0 < waited && waited < block.arrival {
@@ -232,8 +234,8 @@ impl<'a> Stepper<'a> for SlowScale<'a> {
             } else {
                 continue;
             };
-            let name = flask.system.name(block.subsystem().species[0]);
-            flask.report.doubts.insert(format!(
+            let name = state.system.name(block.subsystem().species[0]);
+            state.report.doubts.insert(format!(
                 "the fast rules do not keep {name} at equilibrium: {cause}; `--engine hybrid` needs no equilibrium"
             ));
         }

@@ -48,36 +48,37 @@ impl Moments {
     }
 
     /// The block has just been brought to equilibrium.
-    pub fn follow(&mut self, flask: &mut ApproximateState, block: &Block, kinetics: &mut Kinetics) {
-        let system = flask.system;
-        let amounts = self.places.species.iter().map(|&species| flask.amount(species));
+    pub fn follow(&mut self, state: &mut ApproximateState, block: &Block, kinetics: &mut Kinetics) {
+        let system = state.system;
+        let amounts = self.places.species.iter().map(|&species| state.amount(species));
         let present: Vec<_> = amounts.chain(block.fluxes().iter().copied()).collect();
         let is_near = |(new, old): (&f64, &f64)| (new - old).abs() <= MOVE * old.abs();
         if present.len() == self.computed_at.len() && present.iter().zip(&self.computed_at).all(is_near) {
             return;
         }
         self.computed_at = present;
-        kinetics.load(flask.amounts(), flask.window.middle());
-        let fast: Vec<_> = block.subsystem().reactions.iter().copied().filter(|id| id.index() < system.count).collect();
+        kinetics.load(state.amounts(), state.window.middle());
+        let fast: Vec<_> =
+            block.subsystem().reactions.iter().copied().filter(|id| id.index() < system.reaction_count).collect();
         let linearisation = Linearisation::new(&self.places, kinetics, fast.iter().copied());
         self.cumulants = linearisation.stationary(kinetics, &fast, block.slowest);
         for (place, &species) in self.places.species.iter().enumerate() {
-            self.cumulants.matrix[(place, place)] -= flask.amount(species);
+            self.cumulants.matrix[(place, place)] -= state.amount(species);
         }
-        flask.work += 8000 + 8 * self.places.species.len().pow(3);
+        state.work += 8000 + 8 * self.places.species.len().pow(3);
     }
 }
 
 /// The mean of the ways to pick a slow reaction's reactants. `is_fast` tells the species that hold means.
 pub(super) fn mean_ways<'m>(
-    flask: &mut ApproximateState,
+    state: &mut ApproximateState,
     id: ReactionId,
     is_fast: impl Fn(SpeciesId) -> bool,
     blocks: impl Iterator<Item = &'m Moments>,
 ) -> f64 {
-    let reaction = &flask.system.reactions[id];
+    let reaction = &state.system.reactions[id];
     let factor = |(species, taken): (SpeciesId, f64)| {
-        (flask.amount(species) - if is_fast(species) { 0.0 } else { taken }).max(0.0)
+        (state.amount(species) - if is_fast(species) { 0.0 } else { taken }).max(0.0)
     };
     let factors: Vec<_> = reaction.picks().map(factor).collect();
     let product_without = |skipped: &[usize]| -> f64 {
@@ -95,8 +96,8 @@ pub(super) fn mean_ways<'m>(
     }
     let fast_molecules = reaction.reactants.iter().filter(|&&species| is_fast(species)).count();
     if fast_molecules > 2 && correction.abs() > DOUBTFUL * at_means {
-        let rule = flask.system.mention(id);
-        flask.report.doubts.insert(format!(
+        let rule = state.system.mention(id);
+        state.report.doubts.insert(format!(
             "{rule} picks three or more scarce fast molecules, for which its rate is only roughly right; `ssa` is exact"
         ));
     }

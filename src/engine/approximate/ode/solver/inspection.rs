@@ -2,7 +2,7 @@
 
 use super::Solver;
 use crate::engine::approximate::formulas::Formulas;
-use crate::engine::approximate::ode::Field;
+use crate::engine::approximate::ode::VectorField;
 use crate::engine::approximate::ode::adapter::slice;
 use crate::engine::approximate::ode::peaks::{Peaks, Trial};
 use crate::engine::approximate::ode::switching::Switching;
@@ -34,7 +34,7 @@ pub(super) enum Verdict {
 }
 
 impl Inspector {
-    pub fn new(field: &Field) -> Self {
+    pub fn new(field: &VectorField) -> Self {
         let tape = &field.formulas.tape;
         let arguments = tape.cone(field.switches.iter().map(|&switch| tape.switch(switch).argument));
         let peaks = Peaks::new(&field.formulas);
@@ -63,11 +63,11 @@ impl Solver {
         self.inspector.path.fit(self.shared.time(self.step.start), self.shared.time(self.step.end));
     }
 
-    pub(super) fn inspect(&mut self, flask: &mut ApproximateState) -> Verdict {
+    pub(super) fn inspect(&mut self, state: &mut ApproximateState) -> Verdict {
         let start = self.step.start;
         let end = self.step.end;
         let length = end - start;
-        if self.is_stiff && length > SHORTEST_RETAKE * flask.duration() && self.load_end().has_softened(length) {
+        if self.is_stiff && length > SHORTEST_RETAKE * state.duration() && self.load_end().has_softened(length) {
             return Verdict::Retake(RETAKE);
         }
         let has_switches = !self.field().switches.is_empty();
@@ -75,7 +75,7 @@ impl Solver {
         if length == 0.0 || !has_switches && peaks.is_empty() {
             return Verdict::Accept;
         }
-        flask.work += 32 * self.field().size();
+        state.work += 32 * self.field().size();
         self.trace_path();
         let turn = if has_switches { first_change(self, start, end) } else { None };
         let until = turn.map_or(1.0, |time| (time - start) / length);

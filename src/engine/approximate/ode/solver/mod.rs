@@ -15,7 +15,7 @@ use diffsol::{FaerContext, Vector};
 use super::adapter::{Shared, Values, slice, slice_mut};
 use super::field::Fault;
 use super::method::{self, Method, Step};
-use super::{Field, Tolerances};
+use super::{Tolerances, VectorField};
 use crate::engine::approximate::state::ApproximateState;
 use crate::model::SpeciesId;
 use crate::syntax::Diagnostic;
@@ -25,13 +25,13 @@ use inspection::{Inspector, Verdict};
 const STEPS_PER_TEST: u32 = 8;
 
 /// The tolerances are held against the amounts after this many steps.
-const STEPS_PER_SURVEY: u64 = 4;
+const STEPS_PER_TOLERANCE_CHECK: u64 = 4;
 
 /// An explicit step this long, in units of the fastest time scale, is near its limit of stability.
 const STIFF_STEP: f64 = 1.2;
 
 /// Restarts closer than this, in the same units, leave a stiff method nothing to gain.
-const SHORT_STRETCH: f64 = 30.0;
+const SHORT_RESTART_INTERVAL: f64 = 30.0;
 
 /// No meaningful amount comes near this.
 const MAX_AMOUNT: f64 = 1e100;
@@ -57,10 +57,10 @@ pub(crate) struct Solver {
     /// The fastest rate of relaxation, as last measured.
     stiffness: f64,
     /// Explicit steps since then, and how many measurements in a row have found the problem stiff.
-    untested: u32,
-    suspicions: u32,
+    untested_steps: u32,
+    stiff_findings: u32,
     /// A running mean of the time between restarts.
-    stretch: f64,
+    restart_interval: f64,
     inspector: Inspector,
     /// The variables at the start of the step.
     before: Vec<f64>,
@@ -73,7 +73,7 @@ pub(crate) struct Solver {
 
 impl Solver {
     /// It must be restarted before its first step.
-    pub fn new(field: Field, tolerances: Tolerances) -> Self {
+    pub fn new(field: VectorField, tolerances: Tolerances) -> Self {
         let context = FaerContext::default();
         let size = field.subsystem.species.len();
         let variables = Values::zeros(size, context);
@@ -97,16 +97,16 @@ impl Solver {
             slope: variables.clone(),
             variables,
             stiffness: f64::NAN,
-            untested: 0,
-            suspicions: 0,
-            stretch: f64::INFINITY,
+            untested_steps: 0,
+            stiff_findings: 0,
+            restart_interval: f64::INFINITY,
             steps: 0,
             lap_start: f64::NEG_INFINITY,
         }
     }
 
     /// It is at the start of the step just after a restart, and otherwise at some trial state.
-    pub fn field(&self) -> RefMut<'_, Field> {
+    pub fn field(&self) -> RefMut<'_, VectorField> {
         self.shared.field.borrow_mut()
     }
 
@@ -116,39 +116,40 @@ impl Solver {
     }
 
     /// Goes on from the run's present amounts. `is_disturbed` says that rates and settings may have changed too.
-    pub fn restart(&mut self, flask: &mut ApproximateState, is_disturbed: bool) -> Result<(), Diagnostic> {
+    pub fn restart(&mut self, state: &mut ApproximateState, is_disturbed: bool) -> Result<(), Diagnostic> {
         let mut field = self.shared.field.borrow_mut();
-        field.amounts.copy_from_slice(flask.amounts());
+        field.amounts.copy_from_slice(state.amounts());
         for (entry, amount) in slice_mut(&mut self.variables).iter_mut().zip(field.variables()) {
             *entry = amount;
         }
         if is_disturbed {
-            if field.adopt_settings(flask) {
+            if field.adopt_settings(state) {
                 self.inspector = Inspector::new(&field);
             }
             self.stiffness = f64::NAN;
         }
         drop(field);
         if self.end.is_finite() {
-            let length = flask.now() - self.shared.origin.get();
-            self.stretch = if self.stretch.is_finite() { 0.8 * self.stretch + 0.2 * length } else { length };
-            flask.report.restarts += 1;
+            let length = state.now() - self.shared.origin.get();
+            self.restart_interval =
+                if self.restart_interval.is_finite() { 0.8 * self.restart_interval + 0.2 * length } else { length };
+            state.report.restarts += 1;
         }
-        if self.is_stiff && self.stretch * self.stiffness < SHORT_STRETCH {
+        if self.is_stiff && self.restart_interval * self.stiffness < SHORT_RESTART_INTERVAL {
             self.is_stiff = false;
             self.next_length = self.next_length.min(1.0 / self.stiffness);
         }
-        self.begin(flask, flask.now())
+        self.begin(state, state.now())
     }
 
     /// Starts a method at `variables`.
-    fn begin(&mut self, flask: &ApproximateState, time: f64) -> Result<(), Diagnostic> {
+    fn begin(&mut self, state: &ApproximateState, time: f64) -> Result<(), Diagnostic> {
         self.shared.origin.set(time);
-        self.shared.last.set(flask.window.jump.next_down().max(time));
+        self.shared.last.set(state.window.jump.next_down().max(time));
         self.step = 0.0..0.0;
         self.end = time;
         self.was_cut = false;
-        let has_fallen = self.survey();
+        let has_fallen = self.note_peaks();
         let mut field = self.shared.load(slice(&self.variables), 0.0);
         let mut tolerances = self.shared.tolerances.borrow_mut();
         if self.inspector.switching.revise(&mut field, &tolerances) {
@@ -161,32 +162,32 @@ impl Solver {
         if self.stiffness.is_nan() {
             field.find_fault();
             self.stiffness = field.stiffness();
-            self.next_length = self.next_length.min(0.1 / self.stiffness).min(1e-3 * flask.duration());
+            self.next_length = self.next_length.min(0.1 / self.stiffness).min(1e-3 * state.duration());
         }
         field.derivative(slice_mut(&mut self.slope));
         if let Some(Fault { law, rate }) = field.fault {
-            return Err(flask.system.bad_rate(law, rate, time));
+            return Err(state.system.bad_rate(law, rate, time));
         }
-        if (has_fallen || tolerances.is_lowered()) && tolerances.revise(&field, &self.peaks, flask.duration()) {
+        if (has_fallen || tolerances.is_lowered()) && tolerances.revise(&field, &self.peaks, state.duration()) {
             self.methods = [None, None];
         }
         drop((field, tolerances));
         if self.is_stiff {
             // It starts at first order, where the error is about half the step squared times the second derivative.
-            let (_, speed) = self.most_hurried();
+            let (_, speed) = self.fastest_changing();
             self.next_length = self.next_length.min(1.0 / (self.stiffness * speed).sqrt());
         }
-        self.next_length = self.next_length.max(1e-100 * flask.duration());
+        self.next_length = self.next_length.max(1e-100 * state.duration());
         let method = match self.methods[usize::from(self.is_stiff)].take() {
             Some(method) => method,
-            None => method::make(&self.shared, self.is_stiff).map_err(|_| self.failure(flask))?,
+            None => method::make(&self.shared, self.is_stiff).map_err(|_| self.failure(state))?,
         };
         self.methods[usize::from(self.is_stiff)].insert(method).begin(&self.variables, &self.slope, self.next_length);
         Ok(())
     }
 
     /// The variable whose slope is largest for its tolerance, and that ratio.
-    fn most_hurried(&self) -> (usize, f64) {
+    fn fastest_changing(&self) -> (usize, f64) {
         let tolerances = self.shared.tolerances.borrow();
         let errors = tolerances.errors(slice(&self.variables).iter().copied());
         let ratios = slice(&self.slope).iter().zip(errors).map(|(slope, error)| slope.abs() / error);
@@ -194,7 +195,7 @@ impl Solver {
     }
 
     /// Notes the peaks of `variables`, and says whether the tolerances may have to be set again.
-    fn survey(&mut self) -> bool {
+    fn note_peaks(&mut self) -> bool {
         for (peak, &amount) in self.peaks.iter_mut().zip(slice(&self.variables)) {
             *peak = peak.max(amount);
         }
@@ -202,14 +203,14 @@ impl Solver {
     }
 
     /// Whether an amount has fallen so far that the methods need new tolerances.
-    fn has_new_tolerances(&mut self, flask: &ApproximateState) -> bool {
+    fn has_new_tolerances(&mut self, state: &ApproximateState) -> bool {
         self.read(self.end);
-        if !self.survey() {
+        if !self.note_peaks() {
             return false;
         }
         let mut field = self.shared.load(slice(&self.variables), self.step.end);
         field.derivative(slice_mut(&mut self.slope));
-        let has_changed = self.shared.tolerances.borrow_mut().revise(&field, &self.peaks, flask.duration());
+        let has_changed = self.shared.tolerances.borrow_mut().revise(&field, &self.peaks, state.duration());
         if has_changed {
             self.methods = [None, None];
             self.step = 0.0..0.0;
@@ -218,45 +219,47 @@ impl Solver {
     }
 
     /// Whether the explicit method should give way to the stiff one.
-    fn has_turned_stiff(&mut self, flask: &ApproximateState) -> bool {
-        if self.is_stiff || self.untested < STEPS_PER_TEST || self.step.end == 0.0 {
+    fn has_turned_stiff(&mut self, state: &ApproximateState) -> bool {
+        if self.is_stiff || self.untested_steps < STEPS_PER_TEST || self.step.end == 0.0 {
             return false;
         }
-        self.untested = 0;
+        self.untested_steps = 0;
         let stiffness = self.load_end().stiffness();
         self.stiffness = stiffness;
-        let is_suspect = self.next_length * stiffness > STIFF_STEP && self.stretch * stiffness > 2.0 * SHORT_STRETCH;
-        self.suspicions = if is_suspect { self.suspicions + 1 } else { 0 };
-        self.suspicions >= 2 && (flask.limit - self.end) * stiffness > 10.0 * SHORT_STRETCH
+        let is_suspect = self.next_length * stiffness > STIFF_STEP
+            && self.restart_interval * stiffness > 2.0 * SHORT_RESTART_INTERVAL;
+        self.stiff_findings = if is_suspect { self.stiff_findings + 1 } else { 0 };
+        self.stiff_findings >= 2 && (state.limit - self.end) * stiffness > 10.0 * SHORT_RESTART_INTERVAL
     }
 
-    /// Takes a step, which ends no later than the flask's window.
-    pub fn step(&mut self, flask: &mut ApproximateState) -> Result<(), Diagnostic> {
-        self.check_progress(flask)?;
-        if self.has_turned_stiff(flask) {
+    /// Takes a step, which ends no later than the run's window.
+    pub fn step(&mut self, state: &mut ApproximateState) -> Result<(), Diagnostic> {
+        self.check_progress(state)?;
+        if self.has_turned_stiff(state) {
             self.is_stiff = true;
-            self.suspicions = 0;
-            self.begin(flask, self.end)?;
-        } else if self.was_cut || self.steps.is_multiple_of(STEPS_PER_SURVEY) && self.has_new_tolerances(flask) {
+            self.stiff_findings = 0;
+            self.begin(state, self.end)?;
+        } else if self.was_cut || self.steps.is_multiple_of(STEPS_PER_TOLERANCE_CHECK) && self.has_new_tolerances(state)
+        {
             self.read(self.end);
-            self.begin(flask, self.end)?;
+            self.begin(state, self.end)?;
         }
         if self.field().subsystem.varying.is_empty() {
-            return self.step_to(flask, flask.window.end);
+            return self.step_to(state, state.window.end);
         }
-        self.step_with_inspection(flask)
+        self.step_with_inspection(state)
     }
 
     /// Takes the step again and again, each time shorter, until it has missed nothing.
-    fn step_with_inspection(&mut self, flask: &mut ApproximateState) -> Result<(), Diagnostic> {
+    fn step_with_inspection(&mut self, state: &mut ApproximateState) -> Result<(), Diagnostic> {
         let start = self.end;
-        let mut stop = flask.window.end;
+        let mut stop = state.window.end;
         drop(self.load_end());
         self.before.clear();
         self.before.extend_from_slice(slice(&self.variables));
         loop {
-            self.step_to(flask, stop)?;
-            match self.inspect(flask) {
+            self.step_to(state, stop)?;
+            match self.inspect(state) {
                 Verdict::Accept => return Ok(()),
                 Verdict::Cut(time) => {
                     self.end = self.end.min(self.shared.origin.get() + time).max(start);
@@ -271,13 +274,13 @@ impl Solver {
                     }
                     stop = earlier;
                     slice_mut(&mut self.variables).copy_from_slice(&self.before);
-                    self.begin(flask, start)?;
+                    self.begin(state, start)?;
                 }
             }
         }
     }
 
-    fn check_progress(&mut self, flask: &ApproximateState) -> Result<(), Diagnostic> {
+    fn check_progress(&mut self, state: &ApproximateState) -> Result<(), Diagnostic> {
         self.steps += 1;
         if !self.steps.is_multiple_of(STEPS_PER_LAP) {
             return Ok(());
@@ -286,48 +289,48 @@ impl Solver {
         self.lap_start = self.end;
         let mean_step = lap / STEPS_PER_LAP as f64;
         // A busy start may calm down, so the lap must also be short beside the time that has gone by.
-        if mean_step * HOPELESS_STEPS > flask.limit - self.end || lap > 0.02 * (self.end - flask.start) {
+        if mean_step * HOPELESS_STEPS > state.limit - self.end || lap > 0.02 * (self.end - state.start) {
             return Ok(());
         }
         let (species, behaviour) = self.busiest();
         let message = format!(
             "at time {}, the ODE solver is making no progress: its steps last {mean_step:.1e}, and {} {behaviour}",
             self.end,
-            flask.system.name(species)
+            state.system.name(species)
         );
         Err(Diagnostic::unplaced(message)
             .help("see whether that amount oscillates far faster than the run is long, or is switched back and forth")
             .help("a shorter run, a larger `--rtol` or `--engine auto` may get through"))
     }
 
-    fn load_end(&mut self) -> RefMut<'_, Field> {
+    fn load_end(&mut self) -> RefMut<'_, VectorField> {
         self.read(self.end);
         let mut field = self.shared.load(slice(&self.variables), self.step.end);
         field.accept();
         field
     }
 
-    fn step_to(&mut self, flask: &mut ApproximateState, stop: f64) -> Result<(), Diagnostic> {
+    fn step_to(&mut self, state: &mut ApproximateState, stop: f64) -> Result<(), Diagnostic> {
         let origin = self.shared.origin.get();
         self.field().fault = None;
         let method = self.methods[usize::from(self.is_stiff)].as_mut().expect("the solver has begun");
         let Ok(Step { end, next_length, has_stopped }) = method.advance(stop - origin) else {
-            return Err(self.failure(flask));
+            return Err(self.failure(state));
         };
         let has_advanced = end - self.step.end > 4.0 * f64::EPSILON * end;
         if !has_stopped && !has_advanced {
-            return Err(self.failure(flask));
+            return Err(self.failure(state));
         }
         if end > self.step.end {
             self.step = self.step.end..end;
         }
         self.end = if has_stopped { stop } else { stop.min(origin + end) };
         self.next_length = next_length;
-        self.untested += 1;
-        self.stretch = self.stretch.max(self.step.end);
-        flask.report.steps += 1;
-        flask.report.stiff_steps += u64::from(self.is_stiff);
-        flask.work += 64 + 8 * self.field().size();
+        self.untested_steps += 1;
+        self.restart_interval = self.restart_interval.max(self.step.end);
+        state.report.steps += 1;
+        state.report.stiff_steps += u64::from(self.is_stiff);
+        state.work += 64 + 8 * self.field().size();
         Ok(())
     }
 
@@ -355,14 +358,14 @@ impl Solver {
         }
     }
 
-    /// Gives the flask the amounts at a time within the last step. An undershoot within the tolerances becomes 0.
-    pub fn interpolate(&mut self, flask: &mut ApproximateState, time: f64) -> Result<(), Diagnostic> {
+    /// Gives the run the amounts at a time within the last step. An undershoot within the tolerances becomes 0.
+    pub fn interpolate(&mut self, state: &mut ApproximateState, time: f64) -> Result<(), Diagnostic> {
         self.read(time);
         let field = self.shared.field.borrow();
         let variables = slice(&self.variables);
         let mut largest = None;
         for ((&species, &amount), peak) in field.subsystem.species.iter().zip(variables).zip(&mut self.peaks) {
-            *flask.amount_mut(species) = amount;
+            *state.amount_mut(species) = amount;
             *peak = peak.max(amount);
             if !(0.0..MAX_AMOUNT).contains(&amount) {
                 let largest = *largest
@@ -374,15 +377,15 @@ impl Solver {
                     -amount <= 100.0 * tolerances.at(*peak) || -amount <= noise && !field.is_drained(species)
                 };
                 if amount.abs() >= MAX_AMOUNT || amount.is_nan() {
-                    return Err(self.explain(flask, species, "grows without bound"));
+                    return Err(self.explain(state, species, "grows without bound"));
                 }
-                if flask.system.is_token(species) {
+                if state.system.is_token(species) {
                     continue;
                 }
                 if is_noise() {
-                    *flask.amount_mut(species) = 0.0;
+                    *state.amount_mut(species) = 0.0;
                 } else {
-                    flask.check(species)?;
+                    state.check(species)?;
                 }
             }
         }
@@ -393,24 +396,24 @@ impl Solver {
     fn busiest(&mut self) -> (SpeciesId, String) {
         self.read(self.end);
         self.shared.load(slice(&self.variables), self.step.end).derivative(slice_mut(&mut self.slope));
-        let (place, _) = self.most_hurried();
+        let (place, _) = self.fastest_changing();
         let amount = slice(&self.variables)[place];
         let slope = slice(&self.slope)[place];
         let species = self.field().subsystem.species[place];
         (species, format!("is {amount:.3e}, and changes by {slope:.3e} in unit time"))
     }
 
-    fn failure(&mut self, flask: &ApproximateState) -> Diagnostic {
+    fn failure(&mut self, state: &ApproximateState) -> Diagnostic {
         if let Some(Fault { law, rate }) = self.field().fault {
-            return flask.system.bad_rate(law, rate, self.end);
+            return state.system.bad_rate(law, rate, self.end);
         }
         let (species, behaviour) = self.busiest();
-        self.explain(flask, species, &behaviour)
+        self.explain(state, species, &behaviour)
     }
 
-    fn explain(&self, flask: &ApproximateState, species: SpeciesId, behaviour: &str) -> Diagnostic {
+    fn explain(&self, state: &ApproximateState, species: SpeciesId, behaviour: &str) -> Diagnostic {
         let message =
-            format!("at time {}, the ODE solver cannot go on: {} {behaviour}", self.end, flask.system.name(species));
+            format!("at time {}, the ODE solver cannot go on: {} {behaviour}", self.end, state.system.name(species));
         Diagnostic::unplaced(message)
             .help("if that amount runs away, or a rate that feeds it jumps back and forth, the model needs changing")
             .help("otherwise try other values of `--rtol` and `--atol`, or `--engine auto`")

@@ -15,8 +15,8 @@ use crate::model::SpeciesId;
 type Combination = BTreeMap<SpeciesId, f64>;
 
 /// Rounds at random, so that the mean stays.
-fn rounded(flask: &mut ApproximateState, amount: f64) -> f64 {
-    (amount + flask.random().uniform()).floor()
+fn rounded(state: &mut ApproximateState, amount: f64) -> f64 {
+    (amount + state.random().uniform()).floor()
 }
 
 /// The least change that the reactions make to a species, if all their changes are multiples of it.
@@ -32,17 +32,17 @@ fn quantum(system: &System, reactions: &[ReactionId], species: SpeciesId) -> Opt
 }
 
 /// Fires a combination so far that a species comes to a multiple of its quantum, if no amount turns negative by that.
-fn fire_until_whole(flask: &mut ApproximateState, pivot: &Combination, species: SpeciesId, quantum: f64) {
-    let amount = flask.amount(species);
+fn fire_until_whole(state: &mut ApproximateState, pivot: &Combination, species: SpeciesId, quantum: f64) {
+    let amount = state.amount(species);
     let steps = amount / quantum;
-    let targets = [rounded(flask, steps), steps.floor(), steps.ceil()];
+    let targets = [rounded(state, steps), steps.floor(), steps.ceil()];
     let candidates = targets.map(|steps| (steps * quantum - amount) / pivot[&species]);
     let is_possible = |&times: &f64| {
-        pivot.iter().all(|(&each, gain)| flask.amount(each) + gain * times > -1e-6 || flask.system.is_token(each))
+        pivot.iter().all(|(&each, gain)| state.amount(each) + gain * times > -1e-6 || state.system.is_token(each))
     };
     let times = candidates.into_iter().find(is_possible).unwrap_or(0.0);
     for (&each, gain) in pivot {
-        *flask.amount_mut(each) += gain * times;
+        *state.amount_mut(each) += gain * times;
     }
 }
 
@@ -59,9 +59,9 @@ fn eliminate(combinations: &mut Vec<Combination>, pivot: &Combination, species: 
 }
 
 /// Makes whole the species that are `leaving` the old subsystem.
-pub(super) fn make_whole(flask: &mut ApproximateState, old: &Subsystem, leaving: &[SpeciesId]) {
+pub(super) fn make_whole(state: &mut ApproximateState, old: &Subsystem, leaving: &[SpeciesId]) {
     debug_assert!(leaving.is_sorted(), "it is searched by halving");
-    let system = flask.system;
+    let system = state.system;
     let quanta: BTreeMap<_, _> =
         leaving.iter().filter_map(|&species| Some((species, quantum(system, &old.reactions, species)?))).collect();
     let mut pending: Vec<_> = quanta.keys().copied().collect();
@@ -78,20 +78,20 @@ pub(super) fn make_whole(flask: &mut ApproximateState, old: &Subsystem, leaving:
             let Some(pivot) = combinations.iter().filter(fits).min_by_key(|each| each.len()).cloned() else {
                 return true;
             };
-            fire_until_whole(flask, &pivot, species, quanta[&species]);
+            fire_until_whole(state, &pivot, species, quanta[&species]);
             eliminate(&mut combinations, &pivot, species);
             false
         });
     }
     // What is left is the solver's error.
     for &species in old.species.iter().filter(|&&species| !system.is_token(species)) {
-        let amount = flask.amount(species).max(0.0);
-        *flask.amount_mut(species) = if leaving.binary_search(&species).is_ok() { amount.round() } else { amount };
+        let amount = state.amount(species).max(0.0);
+        *state.amount_mut(species) = if leaving.binary_search(&species).is_ok() { amount.round() } else { amount };
     }
     for (&token, quantum) in quanta.iter().filter(|&(&species, _)| system.is_token(species)) {
-        let whole = (flask.amount(token) / quantum).round() * quantum;
-        if (whole - flask.amount(token)).abs() < 1e-6 * quantum {
-            *flask.amount_mut(token) = whole;
+        let whole = (state.amount(token) / quantum).round() * quantum;
+        if (whole - state.amount(token)).abs() < 1e-6 * quantum {
+            *state.amount_mut(token) = whole;
         }
     }
 }
@@ -106,25 +106,25 @@ struct Supply {
 /// Brings each fast species that a slow reaction uses up to the whole molecules that it takes. False if that cannot be done.
 ///
 /// Half a complex stands for a whole one half of the time, so the busiest fast reaction that makes it fires the rest.
-pub(super) fn gather(flask: &mut ApproximateState, fast: &Subsystem, reaction: ReactionId) -> bool {
-    let system = flask.system;
+pub(super) fn top_up_reactants(state: &mut ApproximateState, fast: &Subsystem, reaction: ReactionId) -> bool {
+    let system = state.system;
     let needs = || {
         system.reactions[reaction]
             .changes
             .iter()
             .filter(|&&(species, gain)| gain < 0.0 && fast.place(species).is_some() && !system.is_token(species))
     };
-    if needs().all(|&(species, gain)| flask.amount(species) >= -gain) {
+    if needs().all(|&(species, gain)| state.amount(species) >= -gain) {
         return true;
     }
-    let before = flask.amounts().to_vec();
+    let before = state.amounts().to_vec();
     for &(species, gain) in needs() {
-        let lack = -gain - flask.amount(species);
+        let lack = -gain - state.amount(species);
         let supply = |&id: &ReactionId| {
             let (_, made) = system.reactions[id].changes.iter().find(|&&(each, _)| each == species)?;
             let times = lack / made;
-            let propensity = flask.propensity(id).ok().filter(|&propensity| propensity > 0.0)?;
-            (lack > 0.0 && times > 0.0 && flask.room(id, 1.0) >= times - 1e-6).then_some(Supply {
+            let propensity = state.propensity(id).ok().filter(|&propensity| propensity > 0.0)?;
+            (lack > 0.0 && times > 0.0 && state.most_firings(id, 1.0) >= times - 1e-6).then_some(Supply {
                 id,
                 times,
                 propensity,
@@ -132,34 +132,34 @@ pub(super) fn gather(flask: &mut ApproximateState, fast: &Subsystem, reaction: R
         };
         let busiest = fast.reactions.iter().filter_map(supply).max_by(|a, b| a.propensity.total_cmp(&b.propensity));
         if let Some(Supply { id, times, .. }) = busiest {
-            flask.shift(id, times.min(flask.room(id, 1.0)));
-            *flask.amount_mut(species) = -gain;
+            state.add_firings(id, times.min(state.most_firings(id, 1.0)));
+            *state.amount_mut(species) = -gain;
         }
     }
-    let is_enough = needs().all(|&(species, gain)| flask.amount(species) >= -gain);
+    let is_enough = needs().all(|&(species, gain)| state.amount(species) >= -gain);
     if !is_enough {
-        flask.amounts_mut().copy_from_slice(&before);
+        state.amounts_mut().copy_from_slice(&before);
     }
     is_enough
 }
 
 /// Makes whole the fractions of species that are not in the fast subsystem.
-pub(super) fn round_strays(flask: &mut ApproximateState, fast: Option<&Subsystem>) {
-    let system = flask.system;
-    let is_stray = |&species: &SpeciesId| {
-        flask.amount(species).fract() != 0.0
+pub(super) fn round_leftovers(state: &mut ApproximateState, fast: Option<&Subsystem>) {
+    let system = state.system;
+    let is_leftover = |&species: &SpeciesId| {
+        state.amount(species).fract() != 0.0
             && !system.network.species[species].is_fixed
             && fast.is_none_or(|fast| fast.place(species).is_none())
     };
-    let strays: Vec<_> = system.network.species.indices().filter(is_stray).collect();
-    if !strays.is_empty() {
+    let leftovers: Vec<_> = system.network.species.indices().filter(is_leftover).collect();
+    if !leftovers.is_empty() {
         let is_free = |species: SpeciesId| {
-            strays.binary_search(&species).is_ok() || fast.is_some_and(|fast| fast.place(species).is_some())
+            leftovers.binary_search(&species).is_ok() || fast.is_some_and(|fast| fast.place(species).is_some())
         };
-        let among = Subsystem::new(system, system.firing().filter(|&id| system.changed_by(id).all(is_free)));
-        make_whole(flask, &among, &strays);
-        for &species in &strays {
-            *flask.amount_mut(species) = flask.amount(species).round();
+        let among = Subsystem::new(system, system.reaction_ids().filter(|&id| system.changed_by(id).all(is_free)));
+        make_whole(state, &among, &leftovers);
+        for &species in &leftovers {
+            *state.amount_mut(species) = state.amount(species).round();
         }
     }
 }

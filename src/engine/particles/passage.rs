@@ -18,7 +18,7 @@ pub(super) type Centres = SmallVec<[DVec3; 8]>;
 
 /// A membrane, and a way through it.
 #[derive(Clone, Copy, Debug, PartialEq)]
-pub(super) struct Door {
+pub(super) struct Passage {
     pub from: RoomId,
     pub to: RoomId,
     /// Whichever of the two lies inside the other.
@@ -31,7 +31,7 @@ struct Straddle {
     last_member_crosses: f64,
 }
 
-impl Door {
+impl Passage {
     /// Nothing unless a single membrane lies between the rooms.
     pub fn between(space: &Space, from: RoomId, to: RoomId) -> Option<Self> {
         if space.rooms[to].parent == Some(from) {
