@@ -5,8 +5,8 @@ use std::collections::BTreeMap;
 use index_vec::IndexVec;
 use nalgebra::DMatrix;
 
-use super::Covariance;
-use super::audit::{CURVATURE, Firings, LAG, Omission};
+use super::audit::{CURVATURE, Firings, LAG};
+use super::{Covariance, Omission};
 use crate::engine::approximate::formulas::Formulas;
 use crate::engine::approximate::state::ApproximateState;
 use crate::engine::approximate::system::{ReactionId, System};
@@ -89,15 +89,6 @@ pub(super) struct Evidence<'e> {
 fn observables(state: &ApproximateState) -> Formulas {
     let formulas = state.system.model.observables.iter().map(|observable| &observable.value);
     Formulas::new(state.system, state.quantities(), formulas, Switches::None)
-}
-
-impl Omission {
-    fn noise(&self) -> &'static str {
-        match self {
-            Omission::Fast { .. } => "the noise of the fast rules",
-            Omission::Rounding { .. } => "the noise of busy rules",
-        }
-    }
 }
 
 impl Evidence<'_> {
