@@ -220,8 +220,10 @@ impl Sampler {
         let propensity = state.propensity(reaction)?;
         if propensity > weight && self.is_guessed[law] {
             let rule = state.system.mention(reaction);
-            let doubt =
-                format!("the rate of {rule} could not be bounded, so it fired too seldom; `--engine ssa` does not");
+            let doubt = format!(
+                "the rate of {rule} could not be bounded, so it fired too seldom; \
+                 `--engine ssa` does not"
+            );
             state.report.doubts.insert(doubt);
         }
         Ok(state.random().uniform() * weight < propensity)

@@ -85,8 +85,10 @@ fn check_counters(model: &Model, network: &Network) -> Result<(), Diagnostic> {
     for law in &network.laws {
         if let Some(overflow) = law.reactions.iter().find_map(Reaction::overflow) {
             let name = model.signature.qualified(overflow.site);
-            let message =
-                format!("this can take counter `{name}` out of its range, which only an exact engine can catch");
+            let message = format!(
+                "this can take counter `{name}` out of its range, \
+                 which only an exact engine can catch"
+            );
             let error = Diagnostic::error(model.rules[law.rule].span, message);
             return Err(error.help("test the counter, as with `{<=N}`"));
         }
@@ -324,6 +326,7 @@ impl System {
             "at time {time}, {} fires infinitely fast, which only an exact engine can follow",
             self.model.mention(*rule)
         );
-        Diagnostic::error(formula.span, message).help("give it a high, finite rate, or pass `--engine auto`")
+        let help = "give it a high, finite rate, or pass `--engine auto`";
+        Diagnostic::error(formula.span, message).help(help)
     }
 }

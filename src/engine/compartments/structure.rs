@@ -82,7 +82,8 @@ impl CompartmentEngine<'_> {
         let count = self.store.nesting.len();
         let message = format!("at time {time}, there is no room for {count} compartments");
         let help = format!(
-            "a run holds at most {MAX_COMPARTMENTS} in at most 8 GB, at about 8 bytes for each species and reaction in each"
+            "a run holds at most {MAX_COMPARTMENTS} in at most 8 GB, \
+             at about 8 bytes for each species and reaction in each"
         );
         Diagnostic::error(span, message).help(help)
     }

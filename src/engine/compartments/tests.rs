@@ -25,11 +25,13 @@ const MODELS: [&str; 5] = [
      %obs: a |A(x[_]) in outer| %obs: b |C()| %obs: c [V] in inner[2] %obs: d |A(y[_])|",
     // Families that are large enough to be rounded up.
     "%agent: A() %agent: B()
-     %compartment: cell[2] volume 1 %compartment: vesicle[21] volume 0.1 in cell[0] %compartment: sink volume 1
+     %compartment: cell[2] volume 1 %compartment: vesicle[21] volume 0.1 in cell[0]
+     %compartment: sink volume 1
      %init: 2 A() in vesicle %init: 10 B() in cell
      B()- in cell then $CREATE vesicle A(), B() @ 0.5
      A() in vesicle then $MERGE vesicle @ 0.01
-     %event: in vesicle $DISSOLVE @ 0.1 * |B()| %event: in vesicle $EXIT @ 0.2 %event: in vesicle $ENTER cell @ 0.5
+     %event: in vesicle $DISSOLVE @ 0.1 * |B()| %event: in vesicle $EXIT @ 0.2
+     %event: in vesicle $ENTER cell @ 0.5
      %transport: A() vesicle -> vesicle @ 0.05 %transport: B() sink <-> vesicle @ 0.1, 0.3
      %obs: a |vesicle| %obs: b |A() in cell| %obs: c |B() in sink| %obs: d |A() in vesicle[0]|",
     "%agent: A() %token: waste
@@ -43,7 +45,8 @@ const MODELS: [&str; 5] = [
     // Bubbles that nest to any depth.
     "%agent: A()
      %compartment: bubble[8] volume 1 %init: 3 A() in bubble
-     %event: in bubble $ENTER bubble @ 0.4 %event: in bubble $EXIT @ 0.5 %event: in bubble $DISSOLVE @ 0.2
+     %event: in bubble $ENTER bubble @ 0.4 %event: in bubble $EXIT @ 0.5
+     %event: in bubble $DISSOLVE @ 0.2
      %event: in bubble $MERGE bubble[0] @ 0.2 %event: in bubble[1] $REMOVE @ 0.3
      %transport: A() bubble <-> parent @ 1, 0.2 A()-, A()- @ 0.03
      %obs: a |bubble| %obs: b |A()| %obs: c |A() in bubble[0]|",

@@ -161,8 +161,10 @@ impl<'a> CompartmentEngine<'a> {
         let volume = self.store.volume(compartment);
         let name = compartments.label(compartment);
         let time = self.shared.quantities.time;
-        let message =
-            format!("at time {time}, the activity in `{name}`, of volume {volume:e}, is too large to represent");
+        let message = format!(
+            "at time {time}, the activity in `{name}`, of volume {volume:e}, \
+             is too large to represent"
+        );
         Diagnostic::error(compartments.kinds[compartment.kind].span, message)
     }
 

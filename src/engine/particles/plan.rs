@@ -254,8 +254,8 @@ impl Builder<'_> {
                 }
                 [_, _, ..] => {
                     let message = "particles collide in pairs, and this rule has more components";
-                    let help =
-                        "split it into steps, or count some of its agents by leaving out their `%particle` lines";
+                    let help = "split it into steps, or count some of its agents by leaving \
+                        out their `%particle` lines";
                     return Err(Diagnostic::error(rule.span, message).help(help));
                 }
                 _ if written.parts.len() > 1 && self.space.rooms.len() > 1 => {

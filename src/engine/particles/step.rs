@@ -147,7 +147,8 @@ impl Particles<'_> {
         let time = self.quantities().time;
         let rule = self.plan.model.mention(rule);
         let message = format!(
-            "at time {time}, {rule} is too fast for a step of {step:e} s: each {touch} would need a chance of {:.3}",
+            "at time {time}, {rule} is too fast for a step of {step:e} s: \
+             each {touch} would need a chance of {:.3}",
             chance(1.0)
         );
         Err(Diagnostic::error(rate.span, message).help(match shorter {
@@ -177,23 +178,22 @@ impl Particles<'_> {
         let mention = || model.mention(rule);
         if rate > 0.0 && rate >= limit {
             let message = format!("the rate of {} is {rate}, but diffusion allows at most {limit:.3e}", mention());
-            let advice =
-                "no step would do: lower the rate, raise the radii or the diffusion, or leave an agent well mixed";
+            let advice = "no step would do: lower the rate, raise the radii or the diffusion, \
+                or leave an agent well mixed";
             return Err(Diagnostic::error(formula.span, message).help(advice));
         }
         if formula.expr.reads.time && self.hides_pulse(formula) {
-            self.report.doubts.insert(format!(
-                "the rate of {} has a pulse that is shorter than two steps, so it is missed or overstated; give a shorter `--step`",
+            let doubt = format!(
+                "the rate of {} has a pulse that is shorter than two steps, \
+                 so it is missed or overstated; give a shorter `--step`",
                 mention()
-            ));
+            );
+            self.report.doubts.insert(doubt);
         }
         let loss = share_lost(again * rate / limit);
         if loss > NOTICEABLE && !self.doubted.contains(&rule) {
-            self.report.doubts.insert(format!(
-                "diffusion slows {}, and any reverse of it, by about {:.0}%",
-                mention(),
-                100.0 * loss
-            ));
+            let doubt = format!("diffusion slows {}, and any reverse of it, by about {:.0}%", mention(), 100.0 * loss);
+            self.report.doubts.insert(doubt);
             self.doubted.push(rule);
         }
         Ok(())
@@ -210,7 +210,8 @@ impl Particles<'_> {
             self.check_demand(encounter.rule, &encounter.rate, limit, share_of_reencounters(contact, stride))?;
             if plan.share_hidden_by_walls(encounter.room, contact) > NARROW {
                 let rule = plan.model.mention(encounter.rule);
-                self.report.doubts.insert(format!("walls slow {rule}, since its particles are large for their space"));
+                let doubt = format!("walls slow {rule}, since its particles are large for their space");
+                self.report.doubts.insert(doubt);
             }
         }
         for crossing in &plan.spatial.crossings {
@@ -297,7 +298,8 @@ impl Particles<'_> {
             return Err(Diagnostic::error(plan.space.span, message));
         }
         if self.step > 5.0 * longest {
-            self.report.doubts.insert("the step is long for the size of the space, or for some rate".to_owned());
+            let doubt = "the step is long for the size of the space, or for some rate";
+            self.report.doubts.insert(doubt.to_owned());
         }
         Ok(())
     }

@@ -177,18 +177,24 @@ impl Particles<'_> {
             self.doubted.push(rule);
             let is_transport = self.plan.spatial.crossings.iter().any(|crossing| crossing.rule == rule);
             let rule = self.plan.model.mention(rule);
-            self.report.doubts.insert(if firings.too_slow > firings.blocked {
+            let doubt = if firings.too_slow > firings.blocked {
                 format!(
-                    "diffusion slows {rule} by more than 5%, since its agents are too slow in their present states or complexes"
+                    "diffusion slows {rule} by more than 5%, \
+                     since its agents are too slow in their present states or complexes"
                 )
             } else if is_transport {
-                format!("{rule} falls short of its rate by more than 5%, since some complexes are too large to cross")
+                format!(
+                    "{rule} falls short of its rate by more than 5%, \
+                     since some complexes are too large to cross"
+                )
             } else {
                 format!(
-                    "{rule} falls short of its rate by more than 5%, since complexes shield the agents that must touch; \
-                     a shorter `--step` helps, unless they are buried"
+                    "{rule} falls short of its rate by more than 5%, since complexes \
+                     shield the agents that must touch; a shorter `--step` helps, \
+                     unless they are buried"
                 )
-            });
+            };
+            self.report.doubts.insert(doubt);
         }
     }
 }

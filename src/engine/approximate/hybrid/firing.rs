@@ -79,9 +79,11 @@ impl Hybrid<'_> {
             && !whole_amounts::top_up_reactants(state, &regime.subsystem, reaction)
         {
             let rule = state.system.mention(reaction);
-            state.report.doubts.insert(format!(
-                "firings of {rule} were dropped, since a fast species that it uses up could not be made up to one molecule"
-            ));
+            let doubt = format!(
+                "firings of {rule} were dropped, \
+                 since a fast species that it uses up could not be made up to one molecule"
+            );
+            state.report.doubts.insert(doubt);
             return Ok(false);
         }
         state.fire(reaction)?;

@@ -28,9 +28,12 @@ impl Crossings {
             *self = Self { since: now, count: 0 };
         }
         if self.count == MOST_CROSSINGS {
-            let message =
-                format!("at time {now}, interventions keep pushing an amount back and forth across a threshold");
-            let help = "leave a gap between the threshold that turns something on and the one that turns it off";
+            let message = format!(
+                "at time {now}, interventions keep pushing an amount back and \
+                 forth across a threshold"
+            );
+            let help = "leave a gap between the threshold that turns something on and the \
+                one that turns it off";
             return Err(Diagnostic::unplaced(message).help(help));
         }
         Ok(())

@@ -65,9 +65,11 @@ impl Scarcity {
                 || history.is_in_formula && history.scarce_time > SCARCE_TIME * state.duration();
             if is_doubtful && state.report.doubts.len() < 3 {
                 let name = state.system.name(species);
-                state.report.doubts.insert(format!(
-                    "{name} stays under {SCARCE} copies, where the Langevin equation is biased; `tau-leap` and `hybrid` are not"
-                ));
+                let doubt = format!(
+                    "{name} stays under {SCARCE} copies, where the Langevin equation is biased; \
+                     `tau-leap` and `hybrid` are not"
+                );
+                state.report.doubts.insert(doubt);
             }
         }
     }

@@ -138,9 +138,11 @@ impl<'a> Stepwise<'a> {
             && state.report.doubts.len() < 3
         {
             let name = state.system.name(species);
-            state.report.doubts.insert(format!(
-                "a step of {step} is too long for the reactions of {name}; without `--step`, one is chosen"
-            ));
+            let doubt = format!(
+                "a step of {step} is too long for the reactions of {name}; without `--step`, \
+                 one is chosen"
+            );
+            state.report.doubts.insert(doubt);
         }
     }
 
@@ -175,9 +177,11 @@ impl<'a> Stepwise<'a> {
             {
                 shortfall.is_reported = true;
                 let rule = state.system.mention(id);
-                state.report.doubts.insert(format!(
-                    "{rule} works near 0 molecules, where the Langevin equation is biased; `tau-leap` and `hybrid` are not"
-                ));
+                let doubt = format!(
+                    "{rule} works near 0 molecules, where the Langevin equation is biased; \
+                     `tau-leap` and `hybrid` are not"
+                );
+                state.report.doubts.insert(doubt);
             }
         }
         if may_have_poles {

@@ -134,7 +134,8 @@ impl<'a> TauLeap<'a> {
             let step = if is_cut { wait } else { end - now };
             if step == 0.0 && wait > 0.0 {
                 let message = format!("at time {now}, leaps have become too short to move the clock");
-                let help = "some amount grows without bound, or a rate is enormous; `--engine auto` can say which";
+                let help = "some amount grows without bound, or a rate is enormous; \
+                    `--engine auto` can say which";
                 return Err(Diagnostic::unplaced(message).help(help));
             }
             if self.fire_halves(state, step) {

@@ -236,8 +236,8 @@ impl Judge {
             let noise = evidence.omission.noise();
             bias.cause = if by_lag.abs() > (by_rates + own.shift).abs() {
                 format!(
-                    "the mean of `{name}` is off, because the fast rules are too slow to stay at equilibrium; \
-                     `--engine hybrid` needs no equilibrium"
+                    "the mean of `{name}` is off, because the fast rules are too \
+                     slow to stay at equilibrium; `--engine hybrid` needs no equilibrium"
                 )
             } else {
                 let reader = match most_misjudged(firings) {
@@ -245,7 +245,8 @@ impl Judge {
                     _ => "its own formula".to_owned(),
                 };
                 format!(
-                    "the mean of `{name}` is off, because {reader} responds to {noise}, which this engine leaves out; {BETTER_ENGINES}"
+                    "the mean of `{name}` is off, because {reader} responds to {noise}, \
+                     which this engine leaves out; {BETTER_ENGINES}"
                 )
             };
         }
@@ -265,10 +266,11 @@ impl Judge {
         let least = evidence.least_spread() * SPREAD_SHARE_OF_PEAK;
         let grown = (0..self.grown.len()).find(|&observable| self.grown[observable] > least * self.peaks[observable]);
         if let Some(name) = grown.map(name) {
-            report.doubts.insert(format!(
-                "this engine leaves out {noise}, which grows in this model: `{name}` has too little spread, and perhaps \
-                 the wrong mean; {BETTER_ENGINES}"
-            ));
+            let doubt = format!(
+                "this engine leaves out {noise}, which grows in this model: \
+                 `{name}` has too little spread, and perhaps the wrong mean; {BETTER_ENGINES}"
+            );
+            report.doubts.insert(doubt);
         } else if let Some(bias) =
             self.biases.iter().find(|bias| bias.looks as f64 > SHARE_OF_LOOKS * self.looks as f64)
         {
@@ -277,27 +279,33 @@ impl Judge {
             self.tipping_times.iter().find(|&(_, &time)| time > LONG_APPROACH * self.elapsed)
         {
             let species = system.name(species);
-            report.doubts.insert(format!(
-                "this engine leaves out {noise}, which could tip {species} over to another state; {BETTER_ENGINES}"
-            ));
+            let doubt = format!(
+                "this engine leaves out {noise}, \
+                 which could tip {species} over to another state; {BETTER_ENGINES}"
+            );
+            report.doubts.insert(doubt);
         } else if let Some(observable) = poorest
             && share_of_peak(observable) > WIDE
         {
             let name = name(observable);
-            report.doubts.insert(format!(
-                "`{name}` has far too little spread, because this engine leaves out {noise}; {BETTER_ENGINES}"
-            ));
+            let doubt = format!(
+                "`{name}` has far too little spread, because this engine leaves out {noise}; \
+                 {BETTER_ENGINES}"
+            );
+            report.doubts.insert(doubt);
         }
     }
 
     fn judge_conditions(&self, system: &System, evidence: &Evidence, report: &mut Report) {
         for (approach, condition) in self.approaches.iter().zip(system.conditions()) {
             if !approach.has_held && approach.time_in_reach > LONG_APPROACH * self.elapsed {
-                report.doubts.insert(format!(
-                    "the condition at {} could be met by {} alone, which this engine leaves out; {BETTER_ENGINES}",
+                let doubt = format!(
+                    "the condition at {} could be met by {} alone, which this engine leaves out; \
+                     {BETTER_ENGINES}",
                     system.model.sources.place(condition.span),
                     evidence.omission.noise()
-                ));
+                );
+                report.doubts.insert(doubt);
             }
         }
     }

@@ -253,9 +253,11 @@ impl Block {
         };
         if let Some(&id) = subsystem.reactions.iter().find(joins_scarce) {
             let rule = system.mention(id);
-            state.report.doubts.insert(format!(
-                "{rule} joins species that each have under {SCARCE} copies, where its equilibrium is biased; `ssa` is not"
-            ));
+            let doubt = format!(
+                "{rule} joins species that each have under {SCARCE} copies, \
+                 where its equilibrium is biased; `ssa` is not"
+            );
+            state.report.doubts.insert(doubt);
             self.is_doubted = true;
         }
     }
@@ -332,8 +334,8 @@ impl Block {
         let rule = system.rule_of(self.subsystem().reactions[0]);
         let now = state.now();
         let message = format!("at time {now}, the fast rules are at no equilibrium: {cause}");
-        let help =
-            "`--fast` should name rules together with those that undo them; `--engine hybrid` needs no equilibrium";
+        let help = "`--fast` should name rules together with those that undo them; \
+            `--engine hybrid` needs no equilibrium";
         Diagnostic::error(system.model.rules[rule].span, message).help(help)
     }
 }

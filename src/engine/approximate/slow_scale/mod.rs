@@ -235,9 +235,11 @@ impl<'a> Stepper<'a> for SlowScale<'a> {
                 continue;
             };
             let name = state.system.name(block.subsystem().species[0]);
-            state.report.doubts.insert(format!(
-                "the fast rules do not keep {name} at equilibrium: {cause}; `--engine hybrid` needs no equilibrium"
-            ));
+            let doubt = format!(
+                "the fast rules do not keep {name} at equilibrium: {cause}; \
+                 `--engine hybrid` needs no equilibrium"
+            );
+            state.report.doubts.insert(doubt);
         }
     }
 

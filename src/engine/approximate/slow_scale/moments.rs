@@ -97,9 +97,11 @@ pub(super) fn mean_ways<'m>(
     let fast_molecules = reaction.reactants.iter().filter(|&&species| is_fast(species)).count();
     if fast_molecules > 2 && correction.abs() > DOUBTFUL * at_means {
         let rule = state.system.mention(id);
-        state.report.doubts.insert(format!(
-            "{rule} picks three or more scarce fast molecules, for which its rate is only roughly right; `ssa` is exact"
-        ));
+        let doubt = format!(
+            "{rule} picks three or more scarce fast molecules, \
+             for which its rate is only roughly right; `ssa` is exact"
+        );
+        state.report.doubts.insert(doubt);
     }
     reaction.multiplicity * (at_means + correction).max(0.0)
 }

@@ -294,13 +294,15 @@ impl Solver {
         }
         let (species, behaviour) = self.busiest();
         let message = format!(
-            "at time {}, the ODE solver is making no progress: its steps last {mean_step:.1e}, and {} {behaviour}",
+            "at time {}, the ODE solver is making no progress: its steps last {mean_step:.1e}, \
+             and {} {behaviour}",
             self.end,
             state.system.name(species)
         );
-        Err(Diagnostic::unplaced(message)
-            .help("see whether that amount oscillates far faster than the run is long, or is switched back and forth")
-            .help("a shorter run, a larger `--rtol` or `--engine auto` may get through"))
+        let cause = "see whether that amount oscillates far faster than the run is long, \
+            or is switched back and forth";
+        let remedy = "a shorter run, a larger `--rtol` or `--engine auto` may get through";
+        Err(Diagnostic::unplaced(message).help(cause).help(remedy))
     }
 
     fn load_end(&mut self) -> RefMut<'_, VectorField> {
@@ -414,8 +416,9 @@ impl Solver {
     fn explain(&self, state: &ApproximateState, species: SpeciesId, behaviour: &str) -> Diagnostic {
         let message =
             format!("at time {}, the ODE solver cannot go on: {} {behaviour}", self.end, state.system.name(species));
-        Diagnostic::unplaced(message)
-            .help("if that amount runs away, or a rate that feeds it jumps back and forth, the model needs changing")
-            .help("otherwise try other values of `--rtol` and `--atol`, or `--engine auto`")
+        let cause = "if that amount runs away, or a rate that feeds it jumps back and forth, \
+            the model needs changing";
+        let remedy = "otherwise try other values of `--rtol` and `--atol`, or `--engine auto`";
+        Diagnostic::unplaced(message).help(cause).help(remedy)
     }
 }
