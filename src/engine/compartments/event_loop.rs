@@ -88,7 +88,7 @@ impl CompartmentEngine<'_> {
         let local_laws: smallvec::SmallVec<[_; 8]> = self.instants(compartment).collect();
         let local = local_laws[self.shared.random.below(local_laws.len() as u32) as usize];
         let uniform = self.shared.random.uniform();
-        let first = self.local(compartment, local).channels.start;
+        let first = self.local_law(compartment, local).channels.start;
         (compartment, first + select(self.ways(compartment, local), uniform))
     }
 

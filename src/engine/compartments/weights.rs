@@ -78,12 +78,12 @@ impl Backlog {
 }
 
 impl<'a> CompartmentEngine<'a> {
-    pub(super) fn local(&self, compartment: Compartment, id: LocalLawId) -> &'a LocalLaw {
+    pub(super) fn local_law(&self, compartment: Compartment, id: LocalLawId) -> &'a LocalLaw {
         &self.plan.layouts[compartment.kind].local_laws[id]
     }
 
     pub(super) fn law(&self, compartment: Compartment, id: LocalLawId) -> &'a Law {
-        &self.plan.network.laws[self.local(compartment, id).law]
+        &self.plan.network.laws[self.local_law(compartment, id).law]
     }
 
     pub(super) fn placement(&self, law: &Law) -> &'a Placement {
@@ -235,7 +235,7 @@ impl<'a> CompartmentEngine<'a> {
 
     /// Works out a law's factor in a compartment again.
     fn refresh(&mut self, compartment: Compartment, id: LocalLawId) -> Result<(), Diagnostic> {
-        let local = self.local(compartment, id);
+        let local = self.local_law(compartment, id);
         let law = self.law(compartment, id);
         if local.factor.is_none() {
             if self.instant.total() > 0.0 {
@@ -263,7 +263,7 @@ impl<'a> CompartmentEngine<'a> {
 
     /// Nothing, unless the law's rate reads time.
     pub(super) fn window(&self, compartment: Compartment, id: LocalLawId) -> Option<RateWindow> {
-        let place = self.local(compartment, id).factor? as usize;
+        let place = self.local_law(compartment, id).factor? as usize;
         if !self.law(compartment, id).rate.expr.reads.time {
             return None;
         }
@@ -283,7 +283,7 @@ impl<'a> CompartmentEngine<'a> {
         id: LocalLawId,
         window: RateWindow,
     ) -> Result<(), Diagnostic> {
-        let local = self.local(compartment, id);
+        let local = self.local_law(compartment, id);
         let law = self.law(compartment, id);
         self.close_window(compartment, id);
         if window.end.is_finite() {
