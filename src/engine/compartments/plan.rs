@@ -17,12 +17,12 @@ use crate::sampling::FlatTree;
 
 ids! {
     /// A law, as one kind of compartment has it.
-    MemberId;
+    LocalLawId;
     /// A reaction, likewise.
     ChannelId;
 }
 
-/// After the factor of a rate that reads time come its bound, its window's end, and the length to try for the next.
+/// Where a record keeps the `RateWindow` of a rate that reads time, counted from the rate's factor.
 pub(super) const WINDOW: Range<usize> = 1..4;
 
 #[derive(Debug)]
@@ -32,19 +32,20 @@ pub(crate) struct Plan {
     pub(super) nesting: Nesting,
     pub(super) layouts: IndexVec<CompartmentKind, Layout>,
     /// Each species' volume in quanta. Sums of whole numbers never drift, so an emptied compartment has none left.
-    pub(super) bulks: IndexVec<SpeciesId, i128>,
+    pub(super) quanta_per_copy: IndexVec<SpeciesId, i128>,
     /// It is 0 if no species has a volume.
     pub(super) quantum: f64,
-    pub(super) members: Lists<LawId, (CompartmentKind, MemberId)>,
-    /// The counts of regions with a region that some rate reads, by the species that change them, and by their kind.
+    /// Where each law applies.
+    pub(super) local_laws: Lists<LawId, (CompartmentKind, LocalLawId)>,
+    /// The counts in named regions that some rate reads, by the species that change them, and by the region's kind.
     pub(super) region_counts_of_species: Lists<SpeciesId, CountId>,
     pub(super) region_counts_of_kind: Lists<CompartmentKind, CountId>,
     pub(super) readers_of_region_count: Lists<CountId, LawId>,
     pub(super) readers_of_token: Lists<TokenId, LawId>,
     pub(super) readers_of_events: Vec<LawId>,
     pub(super) readers_of_settings: Vec<LawId>,
-    /// The laws whose destinations are a kind's members beyond their own parent and children.
-    pub(super) seekers: Lists<CompartmentKind, LawId>,
+    /// The laws whose destinations are compartments of a kind, beyond their own parent and children.
+    pub(super) laws_targeting: Lists<CompartmentKind, LawId>,
     /// The species that the conditions of interventions read.
     pub(super) is_watched: IndexVec<SpeciesId, bool>,
 }
@@ -53,20 +54,20 @@ pub(crate) struct Plan {
 pub(super) struct Layout {
     /// The length of a record.
     pub stride: usize,
-    pub members: IndexVec<MemberId, Member>,
+    pub local_laws: IndexVec<LocalLawId, LocalLaw>,
     pub channels: IndexVec<ChannelId, Channel>,
-    pub orders: Vec<Order>,
+    pub orders: Vec<OrderTree>,
     pub readers: Lists<SpeciesId, ChannelId>,
     /// The net gains of each reaction.
     pub changes: Lists<ChannelId, (SpeciesId, f64)>,
-    /// The members whose factor a species of the same compartment can change.
-    pub rate_readers: Lists<SpeciesId, MemberId>,
-    /// The members with a destination.
-    pub routed: Vec<MemberId>,
+    /// The laws whose factor a species of the same compartment can change.
+    pub rate_readers: Lists<SpeciesId, LocalLawId>,
+    /// The laws with a destination.
+    pub with_destination: Vec<LocalLawId>,
 }
 
 #[derive(Debug)]
-pub(super) struct Member {
+pub(super) struct LocalLaw {
     pub law: LawId,
     /// The power of the volume that divides its propensities.
     pub power: i32,
@@ -78,7 +79,7 @@ pub(super) struct Member {
 /// It repeats what most events need of a reaction, since the laws and rules of a large model do not fit in a cache.
 #[derive(Clone, Copy, Debug)]
 pub(super) struct Channel {
-    pub member: MemberId,
+    pub local: LocalLawId,
     pub law: LawId,
     pub reaction: u32,
     pub order: u32,
@@ -97,9 +98,19 @@ pub(super) enum Reactants {
     Other,
 }
 
+impl Reactants {
+    fn of(species: &[SpeciesId]) -> Self {
+        match *species {
+            [only] => Self::One(only),
+            [first, second] => Self::Two(first, second),
+            _ => Self::Other,
+        }
+    }
+}
+
 /// The channels that one power of the volume divides.
 #[derive(Debug)]
-pub(super) struct Order {
+pub(super) struct OrderTree {
     pub power: i32,
     pub first: ChannelId,
     pub tree: FlatTree,
@@ -109,24 +120,22 @@ pub(super) struct Order {
 struct Inputs<'a> {
     model: &'a Model,
     network: &'a Network,
-    bulky: Vec<SpeciesId>,
+    with_volume: Vec<SpeciesId>,
 }
 
 impl Inputs<'_> {
     fn of_measure(&self, measure: Measure) -> Vec<SpeciesId> {
         match measure {
-            Measure::Matches(component) => self.network.sums[component].iter().map(|term| term.0).collect(),
-            Measure::Volume => self.bulky.clone(),
+            Measure::Matches(component) => self.network.sums[component].iter().map(|&(species, _)| species).collect(),
+            Measure::Volume => self.with_volume.clone(),
             Measure::Number => Vec::new(),
         }
     }
 
     /// With `is_local`, counts of regions that name their compartments are left out.
     fn of_formula(&self, formula: &Formula, is_local: bool) -> Vec<SpeciesId> {
-        let region_counts = formula.region_counts.iter().map(|&id| self.model.compartments.region_count(id));
-        let measures = region_counts
-            .filter(|region_count| !is_local || region_count.region.is_none())
-            .map(|region_count| region_count.measure);
+        let in_regions = formula.region_counts.iter().map(|&id| self.model.compartments.region_count(id));
+        let measures = in_regions.filter(|count| !is_local || count.region.is_none()).map(|count| count.measure);
         let counts = formula.components.iter().map(|&component| Measure::Matches(component));
         counts.chain(measures).flat_map(|measure| self.of_measure(measure)).collect()
     }
@@ -137,17 +146,17 @@ impl Layout {
         let model = inputs.model;
         let network = inputs.network;
         laws.sort_by_key(|&law| network.laws[law].volume_power(model));
-        let mut members = IndexVec::<MemberId, Member>::new();
+        let mut local_laws = IndexVec::<LocalLawId, LocalLaw>::new();
         let mut channels = IndexVec::<ChannelId, _>::new();
         let mut readers = Vec::new();
         let mut rate_readers = Vec::new();
-        let mut routed = Vec::new();
+        let mut with_destination = Vec::new();
         let mut stride = network.species.len();
         let mut order = 0;
         let mut changes = Vec::new();
         for id in laws {
             let law = &network.laws[id];
-            let member = members.next_idx();
+            let local = local_laws.next_idx();
             let first = channels.next_idx();
             let Placement { regions, destination, action, .. } = &model.rules[law.rule].placement;
             let reads = law.rate.expr.reads;
@@ -156,53 +165,53 @@ impl Layout {
                 regions.is_empty() || regions.iter().any(|each| each.kind == kind && each.slots.is_none());
             let factor = (reads.varies() || destination.is_some() || !is_everywhere).then_some(stride as u32);
             stride += if reads.time { WINDOW.end } else { usize::from(factor.is_some()) };
-            order += u32::from(members.last().is_some_and(|last| last.power != power));
+            order += u32::from(local_laws.last().is_some_and(|last| last.power != power));
             let mut read = inputs.of_formula(&law.rate, true);
             let is_plain = !reads.time && destination.is_none() && action.is_none() && law.tokens(model).is_empty();
             for (reaction, index) in law.reactions.iter().zip(0..) {
                 let channel = channels.push(Channel {
-                    member,
+                    local,
                     law: id,
                     reaction: index,
                     order,
                     factor,
                     rule: law.rule,
-                    reactants: match reaction.reactants[..] {
-                        [only] => Reactants::One(only),
-                        [first, second] => Reactants::Two(first, second),
-                        _ => Reactants::Other,
-                    },
+                    reactants: Reactants::of(&reaction.reactants),
                     multiplicity: reaction.multiplicity,
                     is_plain: is_plain && reaction.overflow().is_none(),
                 });
                 changes.extend(reaction.changes.iter().map(|&change| (channel, change)));
                 readers.extend(reaction.reactants.chunk_by(|a, b| a == b).map(|same| (same[0], channel)));
                 // A rate that reads time has a window only while it has something to act on.
-                read.extend(reaction.reactants.iter().filter(|_| reads.time));
+                if reads.time {
+                    read.extend(&reaction.reactants);
+                }
             }
             read.sort_unstable();
             read.dedup();
-            rate_readers.extend(read.into_iter().map(|species| (species, member)));
-            routed.extend(destination.as_ref().map(|_| member));
-            members.push(Member { law: id, power, channels: first..channels.next_idx(), factor });
+            rate_readers.extend(read.into_iter().map(|species| (species, local)));
+            if destination.is_some() {
+                with_destination.push(local);
+            }
+            local_laws.push(LocalLaw { law: id, power, channels: first..channels.next_idx(), factor });
         }
         let mut orders = Vec::new();
-        for same in members.raw.chunk_by(|a, b| a.power == b.power) {
+        for same in local_laws.raw.chunk_by(|a, b| a.power == b.power) {
             let first = same[0].channels.start;
             let end = same[same.len() - 1].channels.end;
             let tree = FlatTree::new(stride, end.index() - first.index());
             stride = tree.end();
-            orders.push(Order { power: same[0].power, first, tree });
+            orders.push(OrderTree { power: same[0].power, first, tree });
         }
         let species = network.species.len();
         let readers = Lists::new(species, readers);
         let rate_readers = Lists::new(species, rate_readers);
         let changes = Lists::new(channels.len(), changes);
-        Self { stride, members, channels, orders, readers, changes, rate_readers, routed }
+        Self { stride, local_laws, channels, orders, readers, changes, rate_readers, with_destination }
     }
 }
 
-impl Member {
+impl LocalLaw {
     pub fn channels(&self) -> impl Iterator<Item = ChannelId> + use<> {
         (self.channels.start.index()..self.channels.end.index()).map(ChannelId::new)
     }
@@ -216,12 +225,12 @@ impl Plan {
         // Seventy bits hold the least of them well, and leave room for 2^53 copies of the greatest.
         let largest = volumes.iter().copied().fold(0.0, f64::max);
         let quantum = if largest > 0.0 { (largest.log2().ceil() - 70.0).exp2().max(f64::MIN_POSITIVE) } else { 0.0 };
-        let bulky = volumes.indices().filter(|&species| volumes[species] > 0.0).collect();
-        let inputs = Inputs { model, network: &network, bulky };
+        let with_volume = volumes.indices().filter(|&species| volumes[species] > 0.0).collect();
+        let inputs = Inputs { model, network: &network, with_volume };
 
         let laws = || network.laws.iter_enumerated().filter(|(_, law)| !law.reactions.is_empty());
         let mut laws_of: IndexVec<CompartmentKind, _> = index_vec![Vec::new(); compartments.kinds.len()];
-        let mut seekers = Vec::new();
+        let mut laws_targeting = Vec::new();
         let mut region_counts = Vec::new();
         for (id, law) in laws() {
             let placement = &model.rules[law.rule].placement;
@@ -231,31 +240,27 @@ impl Plan {
             if let Some(Destination::Siblings(region) | Destination::Adjacent(region) | Destination::Anywhere(region)) =
                 &placement.destination
             {
-                seekers.push((region.kind, id));
+                laws_targeting.push((region.kind, id));
             }
-            let named = law
-                .rate
-                .region_counts
-                .iter()
-                .filter(|&&region_count| compartments.region_count(region_count).region.is_some());
-            region_counts.extend(named.map(|&region_count| (region_count, id)));
+            for &count in law.rate.region_counts.iter() {
+                if compartments.region_count(count).region.is_some() {
+                    region_counts.push((count, id));
+                }
+            }
         }
         let layouts: IndexVec<CompartmentKind, _> =
             laws_of.into_iter_enumerated().map(|(kind, laws)| Layout::new(&inputs, kind, laws)).collect();
-        let members = layouts.iter_enumerated().flat_map(|(kind, layout)| {
-            layout.members.iter_enumerated().map(move |(id, member)| (member.law, (kind, id)))
+        let local_laws = layouts.iter_enumerated().flat_map(|(kind, layout)| {
+            layout.local_laws.iter_enumerated().map(move |(id, local)| (local.law, (kind, id)))
         });
-        let mut read: Vec<_> = region_counts.iter().map(|&(region_count, _)| region_count).collect();
+        let mut read: Vec<_> = region_counts.iter().map(|&(count, _)| count).collect();
         read.sort_unstable();
         read.dedup();
-        let changers = |&region_count| {
-            inputs
-                .of_measure(compartments.region_count(region_count).measure)
-                .into_iter()
-                .map(move |each| (each, region_count))
+        let changers = |&count| {
+            let species = inputs.of_measure(compartments.region_count(count).measure);
+            species.into_iter().map(move |each| (each, count))
         };
-        let kind_of =
-            |&region_count| Some((compartments.region_count(region_count).region.as_ref()?.kind, region_count));
+        let kind_of = |&count| Some((compartments.region_count(count).region.as_ref()?.kind, count));
         let tokens = laws().flat_map(|(id, law)| law.rate.tokens.iter().map(move |&token| (token, id)));
         let reading = |reads: fn(crate::model::expr::Reads) -> bool| {
             laws().filter(|(_, law)| reads(law.rate.expr.reads)).map(|(id, _)| id).collect()
@@ -266,17 +271,17 @@ impl Plan {
         }
         Self {
             tracking: Tracking::none(&network),
-            nesting: Nesting::of(compartments, &compartments.initial).unwrap_or_default(),
-            bulks: volumes.iter().map(|volume| (volume / quantum).round() as i128).collect(),
+            nesting: Nesting::of(compartments, &compartments.initial).expect("they have been checked"),
+            quanta_per_copy: volumes.iter().map(|volume| (volume / quantum).round() as i128).collect(),
             quantum,
-            members: Lists::new(network.laws.len(), members),
+            local_laws: Lists::new(network.laws.len(), local_laws),
             region_counts_of_species: Lists::new(species, read.iter().flat_map(changers)),
             region_counts_of_kind: Lists::new(layouts.len(), read.iter().filter_map(kind_of)),
             readers_of_region_count: Lists::new(compartments.region_counts.len(), region_counts),
             readers_of_token: Lists::new(model.tokens.len(), tokens),
             readers_of_events: reading(|reads| reads.events || reads.effort),
             readers_of_settings: reading(|reads| reads.settings),
-            seekers: Lists::new(layouts.len(), seekers),
+            laws_targeting: Lists::new(layouts.len(), laws_targeting),
             is_watched,
             layouts,
             network: network.clone(),

@@ -2,8 +2,8 @@
 
 use index_vec::IndexVec;
 
-use super::Plan;
-use crate::model::compartments::{Compartment, Count, Measure, Nesting, Region};
+use super::plan::{Layout, Plan};
+use crate::model::compartments::{Compartment, Count, Declaration, Measure, Nesting, Region};
 use crate::model::expr::Counts;
 use crate::model::{CompartmentKind, ComponentId, CountId, Model, SpeciesId};
 
@@ -26,39 +26,47 @@ struct Pool {
     volume: f64,
     records: Vec<f64>,
     /// The quanta of volume that the contents add. Empty if none has any.
-    fills: Vec<i128>,
+    content_quanta: Vec<i128>,
     totals: Vec<f64>,
 }
 
 /// The view from inside one compartment.
-pub(super) struct Inside<'a>(pub &'a CompartmentStore<'a>, pub Compartment);
+pub(super) struct Inside<'a> {
+    pub store: &'a CompartmentStore<'a>,
+    pub compartment: Compartment,
+}
 
 impl<'a> CompartmentStore<'a> {
     /// No record has room yet.
     pub fn new(model: &'a Model, plan: &'a Plan, nesting: Nesting) -> Self {
         let totals = vec![0.0; plan.network.species.len()];
-        let pool = |(layout, kind): (&super::plan::Layout, &crate::model::compartments::Declaration)| Pool {
+        let pool = |(layout, kind): (&Layout, &Declaration)| Pool {
             stride: layout.stride,
             volume: kind.volume,
             records: Vec::new(),
-            fills: Vec::new(),
+            content_quanta: Vec::new(),
             totals: totals.clone(),
         };
         let pools = plan.layouts.iter().zip(&model.compartments.kinds).map(pool).collect();
         Self { model, plan, nesting, pools, totals, floats: 0 }
     }
 
-    /// Gives a compartment a record of zeros. Nothing if there is no room.
-    pub fn open(&mut self, compartment: Compartment) -> Option<()> {
+    /// Gives a compartment a record of zeros. False if there is no room.
+    #[must_use]
+    pub fn open(&mut self, compartment: Compartment) -> bool {
         let pool = &mut self.pools[compartment.kind];
         let slots = compartment.slot as usize + 1;
         let more = (slots * pool.stride).saturating_sub(pool.records.len());
-        (self.floats + more <= MAX_FLOATS).then(|| pool.records.try_reserve(more).ok())??;
+        if self.floats + more > MAX_FLOATS || pool.records.try_reserve(more).is_err() {
+            return false;
+        }
         self.floats += more;
         pool.records.resize(pool.records.len() + more, 0.0);
-        pool.fills.resize(if self.plan.quantum > 0.0 { slots.max(pool.fills.len()) } else { 0 }, 0);
+        if self.plan.quantum > 0.0 && pool.content_quanta.len() < slots {
+            pool.content_quanta.resize(slots, 0);
+        }
         self.record_mut(compartment).fill(0.0);
-        Some(())
+        true
     }
 
     #[inline]
@@ -85,8 +93,8 @@ impl<'a> CompartmentStore<'a> {
         let pool = &mut self.pools[kind];
         pool.records[slot as usize * pool.stride + species.index()] += gain;
         pool.totals[species.index()] += gain;
-        if let Some(fill) = pool.fills.get_mut(slot as usize) {
-            *fill = fill.saturating_add(self.plan.bulks[species].wrapping_mul((gain as i64).into()));
+        if let Some(quanta) = pool.content_quanta.get_mut(slot as usize) {
+            *quanta = quanta.saturating_add(self.plan.quanta_per_copy[species].wrapping_mul((gain as i64).into()));
         }
         self.totals[species.index()] += gain;
         self.totals[species.index()]
@@ -96,8 +104,9 @@ impl<'a> CompartmentStore<'a> {
     pub fn volume(&self, Compartment { kind, slot }: Compartment) -> f64 {
         let pool = &self.pools[kind];
         // In two halves, since converting all 128 bits at once is a slow call.
-        let quanta = |&fill: &i128| (fill >> 63) as u64 as f64 * (1u64 << 63) as f64 + (fill as i64 & i64::MAX) as f64;
-        pool.volume + pool.fills.get(slot as usize).map_or(0.0, quanta) * self.plan.quantum
+        let to_float =
+            |&quanta: &i128| (quanta >> 63) as u64 as f64 * (1u64 << 63) as f64 + (quanta as i64 & i64::MAX) as f64;
+        pool.volume + pool.content_quanta.get(slot as usize).map_or(0.0, to_float) * self.plan.quantum
     }
 
     /// What the volume makes of a propensity.
@@ -155,13 +164,13 @@ impl Counts for CompartmentStore<'_> {
 
 impl Counts for Inside<'_> {
     fn count(&self, component: ComponentId) -> f64 {
-        self.0.of_one(Measure::Matches(component), self.1)
+        self.store.of_one(Measure::Matches(component), self.compartment)
     }
 
     fn region_count(&self, region_count: CountId) -> f64 {
-        match self.0.model.compartments.region_count(region_count) {
-            &Count { measure, region: None } => self.0.of_one(measure, self.1),
-            _ => self.0.region_count(region_count),
+        match self.store.model.compartments.region_count(region_count) {
+            &Count { measure, region: None } => self.store.of_one(measure, self.compartment),
+            _ => self.store.region_count(region_count),
         }
     }
 }

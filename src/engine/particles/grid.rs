@@ -21,7 +21,7 @@ const SLACK: f64 = 1.0 - 1e-9;
 const CELLS: f64 = 16.0;
 
 /// The most particles that are kept out of the cells for their size.
-const GIANTS: usize = 16;
+const MOST_OVERSIZED: usize = 16;
 
 /// One cache line. A slot whose agent is `Agent::NONE` is free.
 #[derive(Clone, Copy, Debug)]
@@ -33,15 +33,14 @@ pub(super) struct Particle {
     pub diffusion: f32,
     /// The length of its body's step if it is the anchor, and otherwise 0.
     pub stride: f32,
-    /// The first member of its body, and the one after itself.
+    /// The first member of its body.
     pub anchor: ParticleId,
-    pub mate: ParticleId,
+    pub next_in_body: ParticleId,
     pub agent: Agent,
     pub kind: AgentKind,
     pub room: RoomId,
     cell: u32,
-    /// In its cell.
-    next: ParticleId,
+    next_in_cell: ParticleId,
 }
 
 pub(super) struct ParticleGrid {
@@ -83,6 +82,26 @@ impl ParticleGrid {
         self.particles.iter_enumerated().filter(|(_, particle)| particle.agent != Agent::NONE)
     }
 
+    /// One particle for each body.
+    pub fn anchors(&self) -> impl Iterator<Item = ParticleId> {
+        self.living().filter(|(id, particle)| particle.anchor == *id).map(|(id, _)| id)
+    }
+
+    /// The first of those whose bodies have the shortest stride.
+    pub fn slowest(&self, among: impl Iterator<Item = ParticleId>) -> Option<ParticleId> {
+        among.min_by(|&a, &b| self.stride(a).total_cmp(&self.stride(b)))
+    }
+
+    #[cfg(debug_assertions)]
+    pub fn assert_invariants(&self) {
+        for (id, particle) in self.living() {
+            assert_eq!(self.of_agent(particle.agent), Some(id), "an agent has one particle");
+            assert!(particle.anchor == id || particle.stride == 0.0, "only anchors move");
+        }
+        let members = self.anchors().flat_map(|anchor| self.body(anchor));
+        assert_eq!(members.count(), self.len(), "each particle is in one body");
+    }
+
     pub fn of_agent(&self, agent: Agent) -> Option<ParticleId> {
         self.of_agent.get(agent.index()).copied().filter(|&id| id != NONE)
     }
@@ -90,7 +109,9 @@ impl ParticleGrid {
     /// The members of a particle's body, the anchor first.
     pub fn body(&self, member: ParticleId) -> impl Iterator<Item = ParticleId> + Clone {
         let first = self.particles[member].anchor;
-        std::iter::successors(Some(first), |&id| Some(self.particles[id].mate).filter(|&mate| mate != NONE))
+        std::iter::successors(Some(first), |&id| {
+            Some(self.particles[id].next_in_body).filter(|&next_in_body| next_in_body != NONE)
+        })
     }
 
     /// That of a particle's body.
@@ -100,7 +121,7 @@ impl ParticleGrid {
 
     /// Whether a particle's body has other members.
     pub fn is_complex(&self, member: ParticleId) -> bool {
-        self.particles[self.particles[member].anchor].mate != NONE
+        self.particles[self.particles[member].anchor].next_in_body != NONE
     }
 
     /// The distance at which two particles touch.
@@ -115,7 +136,7 @@ impl ParticleGrid {
         for (place, &id) in members.iter().enumerate() {
             let particle = &mut self.particles[id];
             particle.anchor = members[0];
-            particle.mate = members.get(place + 1).copied().unwrap_or(NONE);
+            particle.next_in_body = members.get(place + 1).copied().unwrap_or(NONE);
             particle.stride = if place == 0 { (6.0 * diffusion * step).sqrt() as f32 } else { 0.0 };
         }
     }
@@ -130,7 +151,8 @@ impl ParticleGrid {
         (x * (self.last.y + 1) + y) * (self.last.z + 1) + z
     }
 
-    fn giants(&self) -> u32 {
+    /// The extra cell that lists the particles that are too large for the others.
+    fn oversized_cell(&self) -> u32 {
         self.heads.len() as u32 - 1
     }
 
@@ -141,8 +163,11 @@ impl ParticleGrid {
         self.unlink(id);
         self.particles[id].radius = radius;
         self.link(id);
-        let first = self.particles.get(self.heads[self.giants() as usize]);
-        if std::iter::successors(first, |giant| self.particles.get(giant.next)).nth(GIANTS).is_some() {
+        let first = self.particles.get(self.heads[self.oversized_cell() as usize]);
+        if std::iter::successors(first, |particle| self.particles.get(particle.next_in_cell))
+            .nth(MOST_OVERSIZED)
+            .is_some()
+        {
             self.make_grid(self.len());
         }
     }
@@ -150,31 +175,38 @@ impl ParticleGrid {
     #[inline]
     fn link(&mut self, id: ParticleId) {
         let Particle { position, radius, .. } = self.particles[id];
-        let cell =
-            if f64::from(radius) > self.largest_radius { self.giants() } else { self.cell(self.coordinates(position)) };
+        let cell = if f64::from(radius) > self.largest_radius {
+            self.oversized_cell()
+        } else {
+            self.cell(self.coordinates(position))
+        };
         let particle = &mut self.particles[id];
         particle.cell = cell;
-        particle.next = std::mem::replace(&mut self.heads[cell as usize], id);
+        particle.next_in_cell = std::mem::replace(&mut self.heads[cell as usize], id);
     }
 
     #[inline]
     fn unlink(&mut self, id: ParticleId) {
-        let Particle { cell, next, .. } = self.particles[id];
+        let Particle { cell, next_in_cell, .. } = self.particles[id];
         let mut before = self.heads[cell as usize];
         if before == id {
-            return self.heads[cell as usize] = next;
+            self.heads[cell as usize] = next_in_cell;
+            return;
         }
-        while self.particles[before].next != id {
-            before = self.particles[before].next;
+        while self.particles[before].next_in_cell != id {
+            before = self.particles[before].next_in_cell;
         }
-        self.particles[before].next = next;
+        self.particles[before].next_in_cell = next_in_cell;
     }
 
     /// Cuts the space into cells that suit this many particles.
     fn make_grid(&mut self, particles: usize) {
         let mut radii: Vec<_> = self.living().map(|(_, particle)| particle.radius).collect();
-        let largest = (radii.len() > GIANTS).then(|| *radii.select_nth_unstable_by(GIANTS, |a, b| b.total_cmp(a)).1);
-        self.largest_radius = largest.unwrap_or(0.0).into();
+        self.largest_radius = 0.0;
+        if radii.len() > MOST_OVERSIZED {
+            let (_, &mut largest, _) = radii.select_nth_unstable_by(MOST_OVERSIZED, |a, b| b.total_cmp(a));
+            self.largest_radius = largest.into();
+        }
         let wanted = CELLS * particles.max(256) as f64;
         let counts = |side: f64| (self.size / side).floor().max(DVec3::ONE);
         let mut side = (self.size.element_product() / wanted).cbrt().max(4.001 * self.largest_radius);
@@ -200,15 +232,23 @@ impl ParticleGrid {
             self.make_grid(self.particles.len() * 3 / 2);
         }
         let id = self.free.pop().unwrap_or(self.particles.next_idx());
-        let anchor = id;
-        let mate = NONE;
-        let next = NONE;
-        let particle =
-            Particle { position, radius, diffusion: 0.0, stride: 0.0, anchor, mate, agent, kind, room, cell: 0, next };
+        let particle = Particle {
+            position,
+            radius,
+            diffusion: 0.0,
+            stride: 0.0,
+            anchor: id,
+            next_in_body: NONE,
+            agent,
+            kind,
+            room,
+            cell: 0,
+            next_in_cell: NONE,
+        };
         if id == self.particles.len() {
-            _ = self.particles.push(particle)
+            self.particles.push(particle);
         } else {
-            self.particles[id] = particle
+            self.particles[id] = particle;
         }
         self.of_agent.resize(self.of_agent.len().max(agent.index() + 1), NONE);
         self.of_agent[agent.index()] = id;
@@ -223,11 +263,12 @@ impl ParticleGrid {
         self.free.pop();
     }
 
-    /// It is a body of its own.
+    /// The rest of its body, if there is any, is the caller's to unite or remove.
     pub fn remove(&mut self, id: ParticleId) {
         self.unlink(id);
         let particle = &mut self.particles[id];
-        self.of_agent[std::mem::replace(&mut particle.agent, Agent::NONE).index()] = NONE;
+        self.of_agent[particle.agent.index()] = NONE;
+        particle.agent = Agent::NONE;
         particle.stride = 0.0;
         self.free.push(id);
     }
@@ -243,7 +284,7 @@ impl ParticleGrid {
     }
 
     /// Reads the cells round these particles. The reads overlap, where those of their moves would each wait for memory.
-    pub fn warm(&self, ids: &[ParticleId]) {
+    pub fn prefetch(&self, ids: &[ParticleId]) {
         let row = self.last.z + 1;
         let plane = (self.last.y + 1) * (self.last.z + 1);
         let head = |cell: u32| self.heads.get(cell as usize).map_or(0, |id| id.raw());
@@ -255,6 +296,7 @@ impl ParticleGrid {
     /// Moves a particle that is a body of its own, unless it would overlap another.
     #[inline]
     pub fn shift_if_alone(&mut self, id: ParticleId, to: DVec3, radius: f32) -> bool {
+        debug_assert!(!self.is_complex(id), "the rest of its body would stay behind");
         let reach = f64::from(radius) + self.largest_radius;
         let low = self.coordinates(to - reach);
         let high = self.coordinates(to + reach);
@@ -267,7 +309,7 @@ impl ParticleGrid {
         let x = far.x * (self.last.y + 1) * (self.last.z + 1);
         let head = |offset: u32| self.heads[(first + offset) as usize].raw();
         let heads = head(0) & head(z) & head(y) & head(y + z) & head(x) & head(x + z) & head(x + y) & head(x + y + z);
-        let is_alone = heads & self.heads[self.giants() as usize].raw() == NONE.raw();
+        let is_alone = heads & self.heads[self.oversized_cell() as usize].raw() == NONE.raw();
         let is_clear = is_alone && f64::from(radius) <= self.largest_radius || self.is_clear(to, radius, id);
         let particle = &mut self.particles[id];
         particle.position = if is_clear { to } else { particle.position };
@@ -288,16 +330,20 @@ impl ParticleGrid {
                 if other.position.distance_squared(centre) < contact * contact && other.anchor != anchor {
                     visit(id);
                 }
-                id = other.next;
+                id = other.next_in_cell;
             }
         };
-        search(self.giants());
+        search(self.oversized_cell());
         if low == high {
             return search(self.cell(low));
         }
         for x in low.x..high.x + 1 {
             for y in low.y..high.y + 1 {
-                (self.cell(UVec3 { x, y, z: low.z })..self.cell(UVec3 { x, y, z: high.z }) + 1).for_each(&mut search);
+                let first = self.cell(UVec3 { x, y, z: low.z });
+                let last = self.cell(UVec3 { x, y, z: high.z });
+                for cell in first..last + 1 {
+                    search(cell);
+                }
             }
         }
     }
@@ -336,7 +382,7 @@ impl ParticleGrid {
         let mut sorted = self.particles.raw[..self.len()].to_vec();
         for (id, particle) in self.living() {
             sorted[rank(id).index()] =
-                Particle { anchor: rank(particle.anchor), mate: rank(particle.mate), ..*particle };
+                Particle { anchor: rank(particle.anchor), next_in_body: rank(particle.next_in_body), ..*particle };
         }
         for id in &mut self.of_agent {
             *id = rank(*id);

@@ -8,7 +8,7 @@ use std::sync::Arc;
 use index_vec::{IndexVec, index_vec};
 use rustc_hash::FxHashMap;
 
-use super::door::Door;
+use super::passage::Passage;
 use crate::engine::network_free;
 use crate::model::compartments::{Compartment, Count, Localiser, Measure, Nesting, Region};
 use crate::model::expr::{Formula, Leaf, Op, without_region_counts};
@@ -27,32 +27,40 @@ pub(super) type RoomId = CompartmentKind;
 pub(crate) struct Plan {
     pub model: Arc<Model>,
     pub(super) space: Space,
-    pub(super) chemistry: network_free::Plan,
-    pub(super) shares: Shares,
-    /// The encounters of each two kinds, with the part that the first kind plays.
-    pub(super) meetings: FxHashMap<[AgentKind; 2], Vec<(usize, usize)>>,
+    pub(super) network_free: network_free::Plan,
+    pub(super) spatial: SpatialRules,
+    /// What may happen when a particle of the first kind hits one of the second.
+    pub(super) meetings: FxHashMap<[AgentKind; 2], Vec<Meeting>>,
     /// As the user gave it.
     pub(super) step: Option<f64>,
 }
 
+#[derive(Clone, Copy, Debug)]
+pub(super) struct Meeting {
+    /// Its place among the encounters.
+    pub encounter: usize,
+    /// The component of that rule which the first kind plays.
+    pub part: usize,
+}
+
 /// What the particles engine does itself.
 #[derive(Debug, Default)]
-pub(super) struct Shares {
+pub(super) struct SpatialRules {
     pub encounters: Vec<Encounter>,
     pub crossings: Vec<Crossing>,
     /// Those of the crossings, each once.
-    pub doors: Vec<Door>,
+    pub passages: Vec<Passage>,
     /// The copies of each addition and application, with their rooms.
     pub additions: FxHashMap<AdditionId, Vec<(RoomId, AdditionId)>>,
     pub applications: FxHashMap<RewriteId, Vec<RewriteId>>,
     /// The rewrites that put one agent in a room.
     pub moves: FxHashMap<(AgentKind, RoomId), RewriteId>,
     /// What the logged components tell, where that is more than that an agent has changed.
-    pub signs: FxHashMap<ComponentId, Sign>,
+    pub log_meanings: FxHashMap<ComponentId, LogMeaning>,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq)]
-pub(super) enum Sign {
+pub(super) enum LogMeaning {
     Existence,
     Arrival(RoomId),
 }
@@ -80,7 +88,15 @@ pub(super) struct Crossing {
     pub waiting: ComponentId,
     pub tracked_node: NodeId,
     pub rate: Formula,
-    pub door: Door,
+    pub passage: Passage,
+}
+
+/// Where the components of a rule touch.
+struct Contacts {
+    /// For each part that has a position, the agent that best stands for it: an end of a new bond, or one that changes.
+    nodes: Vec<NodeId>,
+    /// The rule bonds two parts.
+    joins: bool,
 }
 
 struct Builder<'a> {
@@ -88,7 +104,7 @@ struct Builder<'a> {
     space: &'a Space,
     nesting: Nesting,
     model: Model,
-    shares: Shares,
+    spatial: SpatialRules,
     components: FxHashMap<Pattern, ComponentId>,
     localiser: Localiser,
 }
@@ -98,9 +114,9 @@ impl Plan {
         let mut builder = Builder {
             source,
             space,
-            nesting: Nesting::of(&source.compartments, &source.compartments.initial).unwrap_or_default(),
+            nesting: Nesting::of(&source.compartments, &source.compartments.initial).expect("they have been checked"),
             model: Model { cases: IndexVec::new(), ..source.clone() },
-            shares: Shares::default(),
+            spatial: SpatialRules::default(),
             components: source.components.iter_enumerated().map(|(id, each)| (each.pattern.clone(), id)).collect(),
             localiser: Localiser::default(),
         };
@@ -108,17 +124,20 @@ impl Plan {
             builder.share(case)?;
         }
         builder.copy_changes();
+        if source.rules.iter().any(|rule| rule.placement.destination.is_some()) {
+            builder.add_moves();
+        }
         builder.log_changes();
-        let (model, shares) = builder.finish();
+        let (model, spatial) = builder.finish();
         let mut meetings = FxHashMap::<_, Vec<_>>::default();
-        for (place, encounter) in shares.encounters.iter().enumerate() {
+        for (place, encounter) in spatial.encounters.iter().enumerate() {
             let [a, b] = encounter.contacts.map(|node| model.rewrites[encounter.rewrite].left.nodes[node].kind);
             for (kinds, part) in [([a, b], 0), ([b, a], 1)] {
-                meetings.entry(kinds).or_default().push((place, part));
+                meetings.entry(kinds).or_default().push(Meeting { encounter: place, part });
             }
         }
-        let chemistry = network_free::Plan::new(&model)?;
-        Ok(Self { model: Arc::new(model), space: space.clone(), chemistry, shares, meetings, step })
+        let network_free = network_free::Plan::new(&model)?;
+        Ok(Self { model: Arc::new(model), space: space.clone(), network_free, spatial, meetings, step })
     }
 }
 
@@ -150,6 +169,7 @@ impl Builder<'_> {
         self.intern(nodes)
     }
 
+    /// The edit that puts an agent in a room.
     fn sending(&self, node: NodeId, kind: AgentKind, room: RoomId) -> Option<Edit> {
         Some(Edit {
             node,
@@ -160,10 +180,10 @@ impl Builder<'_> {
     }
 
     fn formula_in(&mut self, formula: &Formula, room: RoomId) -> Formula {
-        match self.source.compartments.is_empty() {
-            true => formula.clone(),
-            false => self.localiser.formula(&mut self.model, formula, only(room)),
+        if self.source.compartments.is_empty() {
+            return formula.clone();
         }
+        self.localiser.formula(&mut self.model, formula, only(room))
     }
 
     fn rewrite_in(&mut self, id: RewriteId, room: RoomId) -> RewriteId {
@@ -180,34 +200,30 @@ impl Builder<'_> {
         self.model.rewrites.push(rewrite)
     }
 
-    /// For each part that has a position, the agent that best stands for it: an end of a new bond, or one that changes.
-    fn contacts(&self, rewrite: &Rewrite) -> (Vec<NodeId>, bool) {
+    fn contacts(&self, rewrite: &Rewrite) -> Contacts {
         let part_of = |node: NodeId| {
             (node < rewrite.left.nodes.len()).then(|| rewrite.parts.partition_point(|part| part.root <= node) - 1)
         };
-        let bridges = |edit: &&Edit| match edit.link {
-            Some(Link::Bond(far, _)) => part_of(far).zip(part_of(edit.node)).is_some_and(|(a, b)| a != b),
-            _ => false,
-        };
-        let first = rewrite.edits.iter().find(bridges);
-        let ends = first.iter().flat_map(|edit| {
-            [Some(edit.node), if let Some(Link::Bond(far, _)) = edit.link { Some(far) } else { None }]
+        let bridge = rewrite.edits.iter().find_map(|edit| match edit.link {
+            Some(Link::Bond(far, _)) if part_of(far)? != part_of(edit.node)? => Some([edit.node, far]),
+            _ => None,
         });
         let changed = rewrite.deleted.iter().copied().chain(rewrite.edits.iter().map(|edit| edit.node));
-        let ranked: Vec<_> = ends.flatten().chain(changed).chain(rewrite.left.nodes.indices()).collect();
+        let ranked: Vec<_> = bridge.into_iter().flatten().chain(changed).chain(rewrite.left.nodes.indices()).collect();
         let of = |part| {
             ranked
                 .iter()
                 .copied()
                 .find(|&node| part_of(node) == Some(part) && self.space.is_tracked(rewrite.left.nodes[node].kind))
         };
-        ((0..rewrite.parts.len()).filter_map(of).collect(), first.is_some())
+        Contacts { nodes: (0..rewrite.parts.len()).filter_map(of).collect(), joins: bridge.is_some() }
     }
 
+    /// Gives a copy of a rule for each of its rooms to the network-free engine, or keeps it as an encounter or a crossing.
     fn share(&mut self, case: &RuleCase) -> Result<(), Diagnostic> {
         let written = &self.source.rewrites[case.rewrite];
         let rule = &self.source.rules[case.rule];
-        let (contacts, joins) = self.contacts(written);
+        let Contacts { nodes: contacts, joins } = self.contacts(written);
         for room in self.rooms(&rule.placement.regions) {
             let mut rate = self.formula_in(&case.rate, room);
             if let Some(destination) = &rule.placement.destination {
@@ -225,7 +241,7 @@ impl Builder<'_> {
                 [a, b] if written.parts.len() == 2 => {
                     let rate = std::mem::replace(&mut rate, Formula::constant(0.0, case.rate.span));
                     if rate.expr.constant != Some(0.0) && self.source.contact_map.allows(&written.left) {
-                        self.shares.encounters.push(Encounter {
+                        self.spatial.encounters.push(Encounter {
                             rule: case.rule,
                             rewrite,
                             rate,
@@ -237,11 +253,10 @@ impl Builder<'_> {
                     }
                 }
                 [_, _, ..] => {
-                    let error =
-                        Diagnostic::error(rule.span, "particles collide in pairs, and this rule has more components");
-                    return Err(error.help(
-                        "split it into steps, or count some of its agents by leaving out their `%particle` lines",
-                    ));
+                    let message = "particles collide in pairs, and this rule has more components";
+                    let help = "split it into steps, or count some of its agents by leaving \
+                        out their `%particle` lines";
+                    return Err(Diagnostic::error(rule.span, message).help(help));
                 }
                 _ if written.parts.len() > 1 && self.space.rooms.len() > 1 => {
                     let factor = (self.space.shape().volume() / self.space.rooms[room].volume)
@@ -274,24 +289,26 @@ impl Builder<'_> {
             self.model.rewrites[rewrite].edits.extend(edit);
             self.model.cases.push(RuleCase { rule: case.rule, rewrite, rate, unary: None });
             self.confine(&mut arrived, to);
-            self.log(index_vec![arrived], Some(Sign::Arrival(to)));
+            self.log(index_vec![arrived], Some(LogMeaning::Arrival(to)));
             return Ok(());
         };
-        let Some(door) = Door::between(self.space, from, to) else {
+        let Some(passage) = Passage::between(self.space, from, to) else {
             let [from, to] = [from, to].map(|room| &self.source.compartments.kinds[room].name);
-            let error = Diagnostic::error(written.span, format!("no single membrane lies between `{from}` and `{to}`"));
-            return Err(error.help("a particle crosses one membrane at a time"));
+            let message = format!("no single membrane lies between `{from}` and `{to}`");
+            let help = "a particle crosses one membrane at a time";
+            return Err(Diagnostic::error(written.span, message).help(help));
         };
         let component = written.parts[0].component;
         let waiting = self.model.rewrites[rewrite].parts[0].component;
         self.model.hosted.rewrites.push(rewrite);
-        self.shares.crossings.push(Crossing { rule: case.rule, component, waiting, tracked_node, rate, door });
-        if !self.shares.doors.contains(&door) {
-            self.shares.doors.push(door);
+        self.spatial.crossings.push(Crossing { rule: case.rule, component, waiting, tracked_node, rate, passage });
+        if !self.spatial.passages.contains(&passage) {
+            self.spatial.passages.push(passage);
         }
         Ok(())
     }
 
+    /// Copies each addition and application for each of its rooms.
     fn copy_changes(&mut self) {
         let source = self.source;
         for change in source.changes() {
@@ -307,40 +324,47 @@ impl Builder<'_> {
                         }
                         (room, self.model.additions.push(graph))
                     };
-                    self.shares.additions.insert(*agents, rooms.map(copy).collect());
+                    self.spatial.additions.insert(*agents, rooms.map(copy).collect());
                 }
                 Change::Apply { rewrite, regions, .. } => {
                     let copies: Vec<_> =
                         self.rooms(regions).into_iter().map(|room| self.rewrite_in(*rewrite, room)).collect();
                     self.model.hosted.rewrites.extend(&copies);
-                    self.shares.applications.insert(*rewrite, copies);
+                    self.spatial.applications.insert(*rewrite, copies);
                 }
                 _ => {}
             }
         }
-        let has_transport = source.rules.iter().any(|rule| rule.placement.destination.is_some());
-        for kind in source.signature.kinds().filter(|_| has_transport) {
+    }
+
+    /// Adds the rewrites that put an agent of each kind in each room.
+    fn add_moves(&mut self) {
+        for kind in self.source.signature.kinds() {
             let left = Pattern { nodes: index_vec![Node { kind, ports: Vec::new() }] };
             let parts = vec![Part { component: self.intern(left.nodes.clone()), root: NodeId::new(0) }];
             for room in self.space.rooms.indices() {
-                let left = left.clone();
-                let parts = parts.clone();
                 let edits = Vec::from_iter(self.sending(NodeId::new(0), kind, room));
-                let created = Vec::new();
-                let deleted = Vec::new();
-                let tokens = Vec::new();
-                let span = self.space.span;
-                let rewrite = self.model.rewrites.push(Rewrite { left, parts, created, deleted, edits, tokens, span });
+                let rewrite = self.model.rewrites.push(Rewrite {
+                    left: left.clone(),
+                    parts: parts.clone(),
+                    created: Vec::new(),
+                    deleted: Vec::new(),
+                    edits,
+                    tokens: Vec::new(),
+                    span: self.space.span,
+                });
                 self.model.hosted.rewrites.push(rewrite);
-                self.shares.moves.insert((kind, room), rewrite);
+                self.spatial.moves.insert((kind, room), rewrite);
             }
         }
     }
 
-    fn log(&mut self, nodes: IndexVec<NodeId, Node>, sign: Option<Sign>) {
+    fn log(&mut self, nodes: IndexVec<NodeId, Node>, meaning: Option<LogMeaning>) {
         let component = self.intern(nodes);
         self.model.hosted.logged.push(component);
-        self.shares.signs.extend(sign.map(|sign| (component, sign)));
+        if let Some(meaning) = meaning {
+            self.spatial.log_meanings.insert(component, meaning);
+        }
     }
 
     /// Has the network-free engine log all that can change a particle or the body that it is in.
@@ -349,7 +373,7 @@ impl Builder<'_> {
         let contact_map: &ContactMap = &self.source.contact_map;
         let mut kinds: indexmap::IndexSet<_> = signature.kinds().filter(|&kind| self.space.is_tracked(kind)).collect();
         for line in self.space.descriptions.iter().flatten() {
-            self.log(index_vec![line.agent.clone()], line.agent.ports.is_empty().then_some(Sign::Existence));
+            self.log(index_vec![line.agent.clone()], line.agent.ports.is_empty().then_some(LogMeaning::Existence));
         }
         let mut next = 0;
         while let Some(&kind) = kinds.get_index(next) {
@@ -367,7 +391,7 @@ impl Builder<'_> {
         }
     }
 
-    fn finish(mut self) -> (Model, Shares) {
+    fn finish(mut self) -> (Model, SpatialRules) {
         std::mem::take(&mut self.localiser).finish(&mut self.model);
         let mut code = IndexVec::new();
         for Count { measure, region } in self.model.compartments.region_counts.clone() {
@@ -378,17 +402,19 @@ impl Builder<'_> {
                     Measure::Volume => Leaf::Real(self.space.rooms[room].volume),
                     Measure::Number => Leaf::Integer(1.0),
                 }));
-                ops.extend((place > 0).then_some(Op::Binary(Binary::Add)));
+                if place > 0 {
+                    ops.push(Op::Binary(Binary::Add));
+                }
             }
             code.push(ops);
         }
-        let Self { mut model, mut shares, .. } = self;
+        let Self { mut model, mut spatial, .. } = self;
         model.replace_region_counts(&code);
-        let rates = shares.encounters.iter_mut().map(|each| &mut each.rate);
-        for rate in rates.chain(shares.crossings.iter_mut().map(|each| &mut each.rate)) {
+        let rates = spatial.encounters.iter_mut().map(|each| &mut each.rate);
+        for rate in rates.chain(spatial.crossings.iter_mut().map(|each| &mut each.rate)) {
             *rate = model.formula(without_region_counts(&rate.expr.ops, &code), rate.span);
             model.hosted.formulas.push(rate.clone());
         }
-        (model, shares)
+        (model, spatial)
     }
 }

@@ -8,7 +8,7 @@ use std::sync::Arc;
 use index_vec::{IndexSlice, IndexVec, index_vec};
 
 use super::ABRUPT;
-use crate::engine::approximate::ode::{Field, Solver, Subsystem, Tolerances};
+use crate::engine::approximate::ode::{Solver, Subsystem, Tolerances, VectorField};
 use crate::engine::approximate::state::ApproximateState;
 use crate::engine::approximate::system::{ReactionId, System};
 use crate::model::SpeciesId;
@@ -27,8 +27,14 @@ pub(super) struct Regime {
     pub bands: Vec<Interval>,
     /// The species that are slow, but read by fast reactions.
     pub monitored: IndexVec<SpeciesId, Option<Monitor>>,
-    /// The solver's varying rates that read one of them, and whether each may have a peak or a switch.
-    readers: Vec<(usize, bool)>,
+    /// The solver's varying rates that read one of them.
+    readers: Vec<Reader>,
+}
+
+struct Reader {
+    formula: usize,
+    /// It may have a peak or a switch.
+    is_sharp: bool,
 }
 
 #[derive(Clone, Copy, Default)]
@@ -55,8 +61,10 @@ pub(super) fn read_by(system: &System, reactions: impl Iterator<Item = ReactionI
         for &species in &system.reactions[id].reactants {
             is_read[species] = true;
         }
-        if last.replace(system.law_of[id]) != last {
-            for species in system.read_by(system.law_of[id]) {
+        let law = system.law_of[id];
+        if last != Some(law) {
+            last = Some(law);
+            for species in system.read_by(law) {
                 is_read[species] = true;
             }
         }
@@ -71,10 +79,10 @@ impl Regime {
         is_slow: &IndexSlice<ReactionId, [bool]>,
         watches_all: bool,
         tolerances: Tolerances,
-        flask: &ApproximateState,
+        state: &ApproximateState,
     ) -> Self {
         let is_fast = |species: SpeciesId| subsystem.place(species).is_some();
-        let read_by_slow = read_by(system, system.firing().filter(|&id| is_slow[id]));
+        let read_by_slow = read_by(system, system.reaction_ids().filter(|&id| is_slow[id]));
         let read_by_fast = read_by(system, subsystem.reactions.iter().copied());
         let reads_fast: IndexVec<LawId, bool> =
             system.laws.indices().map(|law| system.read_by(law).any(is_fast)).collect();
@@ -92,11 +100,11 @@ impl Regime {
             subsystem.species.iter().copied().filter(|&species| watches_all || read_by_slow[species]).collect();
         Self {
             solver: Solver::new(
-                Field::with_switches(system, &subsystem, flask, Switches::ComparisonsAndRoundings),
+                VectorField::with_switches(system, &subsystem, state, Switches::ComparisonsAndRoundings),
                 tolerances,
             ),
             readers: Vec::new(),
-            roles: system.firing().map(|id| if is_slow[id] { role(id) } else { Role::default() }).collect(),
+            roles: system.reaction_ids().map(|id| if is_slow[id] { role(id) } else { Role::default() }).collect(),
             bands: vec![Interval::new(0.0, 0.0); watched.len()],
             watched,
             monitored: read_by_fast
@@ -107,9 +115,9 @@ impl Regime {
         }
     }
 
-    pub fn restart(&mut self, flask: &mut ApproximateState, is_disturbed: bool) -> Result<(), Diagnostic> {
-        self.solver.restart(flask, is_disturbed)?;
-        for (monitor, &amount) in self.monitored.iter_mut().zip(flask.amounts()) {
+    pub fn restart(&mut self, state: &mut ApproximateState, is_disturbed: bool) -> Result<(), Diagnostic> {
+        self.solver.restart(state, is_disturbed)?;
+        for (monitor, &amount) in self.monitored.iter_mut().zip(state.amounts()) {
             if let Some(monitor) = monitor {
                 *monitor = Monitor { seen: amount, leeway: ABRUPT * amount.abs() };
             }
@@ -119,11 +127,12 @@ impl Regime {
             let sharpness = formulas.sharpness().into_iter().enumerate();
             self.readers = sharpness
                 .filter(|&(formula, _)| formulas.species_of(formula).any(|each| self.monitored[each].is_some()))
+                .map(|(formula, is_sharp)| Reader { formula, is_sharp })
                 .collect();
         }
         // A rate such as 1 - |A()| / 1000 can change far more than what it reads.
         let mut slopes = Vec::new();
-        for &(formula, is_sharp) in &self.readers {
+        for &Reader { formula, is_sharp } in &self.readers {
             formulas.slopes(formula, &mut slopes);
             for &(input, slope) in &slopes {
                 let leeway = if is_sharp { 0.0 } else { (2.0 * ABRUPT * formulas.value(formula) / slope).abs() };

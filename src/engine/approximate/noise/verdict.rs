@@ -5,8 +5,8 @@ use std::collections::BTreeMap;
 use index_vec::IndexVec;
 use nalgebra::DMatrix;
 
-use super::Covariance;
-use super::audit::{CURVATURE, Firings, LAG, Omission};
+use super::audit::{CURVATURE, Firings, LAG};
+use super::{Covariance, Omission};
 use crate::engine::approximate::formulas::Formulas;
 use crate::engine::approximate::state::ApproximateState;
 use crate::engine::approximate::system::{ReactionId, System};
@@ -43,9 +43,11 @@ const LONG_APPROACH: f64 = 0.25;
 
 const BETTER_ENGINES: &str = "`--engine tau-leap` and `--engine ssa` keep it";
 
+/// What the audit has found so far about each observable and each condition.
 pub(super) struct Judge {
     observables: Formulas,
     is_sharp: Vec<bool>,
+    /// The greatest value that each has had.
     peaks: Vec<f64>,
     /// The greatest standard deviation that each has lacked, where that was not small beside the one that it had.
     lacks: Vec<f64>,
@@ -54,7 +56,7 @@ pub(super) struct Judge {
     conditions: Formulas,
     approaches: Vec<Approach>,
     /// How long the dropped noise could have tipped each species over.
-    brinks: BTreeMap<SpeciesId, f64>,
+    tipping_times: BTreeMap<SpeciesId, f64>,
     elapsed: f64,
     /// How often the means have been judged, and what was found for each observable.
     looks: u64,
@@ -75,6 +77,7 @@ struct Approach {
     has_held: bool,
 }
 
+/// What the audit knows at one moment.
 pub(super) struct Evidence<'e> {
     pub omission: &'e Omission,
     pub dropped: &'e Covariance,
@@ -83,18 +86,9 @@ pub(super) struct Evidence<'e> {
     pub time: f64,
 }
 
-fn observables(flask: &ApproximateState) -> Formulas {
-    let formulas = flask.system.model.observables.iter().map(|observable| &observable.value);
-    Formulas::new(flask.system, &flask.vessel.quantities, formulas, Switches::None)
-}
-
-impl Omission {
-    fn noise(&self) -> &'static str {
-        match self {
-            Omission::Fast { .. } => "the noise of the fast rules",
-            Omission::Rounding { .. } => "the noise of busy rules",
-        }
-    }
+fn observables(state: &ApproximateState) -> Formulas {
+    let formulas = state.system.model.observables.iter().map(|observable| &observable.value);
+    Formulas::new(state.system, state.quantities(), formulas, Switches::None)
 }
 
 impl Evidence<'_> {
@@ -107,9 +101,9 @@ impl Evidence<'_> {
 }
 
 impl Judge {
-    pub fn new(flask: &ApproximateState) -> Self {
-        let observables = observables(flask);
-        let conditions = Formulas::of_conditions(flask.system, &flask.vessel.quantities, Switches::None);
+    pub fn new(state: &ApproximateState) -> Self {
+        let observables = observables(state);
+        let conditions = Formulas::of_conditions(state.system, state.quantities(), Switches::None);
         Self {
             is_sharp: observables.sharpness(),
             peaks: vec![0.0; observables.len()],
@@ -119,16 +113,16 @@ impl Judge {
             approaches: vec![Approach::default(); conditions.len()],
             observables,
             conditions,
-            brinks: BTreeMap::new(),
+            tipping_times: BTreeMap::new(),
             elapsed: 0.0,
             looks: 0,
         }
     }
 
-    pub fn adopt_settings(&mut self, flask: &ApproximateState) {
-        self.observables = observables(flask);
+    pub fn adopt_settings(&mut self, state: &ApproximateState) {
+        self.observables = observables(state);
         self.is_sharp = self.observables.sharpness();
-        self.conditions = Formulas::of_conditions(flask.system, &flask.vessel.quantities, Switches::None);
+        self.conditions = Formulas::of_conditions(state.system, state.quantities(), Switches::None);
     }
 
     /// An observable's derivatives by the amounts, in the order of the species.
@@ -175,8 +169,8 @@ impl Judge {
         }
     }
 
-    pub fn note_brink(&mut self, species: SpeciesId, time: f64) {
-        *self.brinks.entry(species).or_default() += time;
+    pub fn note_tipping(&mut self, species: SpeciesId, time: f64) {
+        *self.tipping_times.entry(species).or_default() += time;
     }
 
     fn follow_conditions(&mut self, evidence: &Evidence, length: f64) {
@@ -196,6 +190,7 @@ impl Judge {
         }
     }
 
+    /// Holds the estimated error in each mean against the error that it may have.
     pub fn judge_means(
         &mut self,
         system: &System,
@@ -241,8 +236,8 @@ impl Judge {
             let noise = evidence.omission.noise();
             bias.cause = if by_lag.abs() > (by_rates + own.shift).abs() {
                 format!(
-                    "the mean of `{name}` is off, because the fast rules are too slow to stay at equilibrium; \
-                     `--engine hybrid` needs no equilibrium"
+                    "the mean of `{name}` is off, because the fast rules are too \
+                     slow to stay at equilibrium; `--engine hybrid` needs no equilibrium"
                 )
             } else {
                 let reader = match most_misjudged(firings) {
@@ -250,7 +245,8 @@ impl Judge {
                     _ => "its own formula".to_owned(),
                 };
                 format!(
-                    "the mean of `{name}` is off, because {reader} responds to {noise}, which this engine leaves out; {BETTER_ENGINES}"
+                    "the mean of `{name}` is off, because {reader} responds to {noise}, \
+                     which this engine leaves out; {BETTER_ENGINES}"
                 )
             };
         }
@@ -270,34 +266,46 @@ impl Judge {
         let least = evidence.least_spread() * SPREAD_SHARE_OF_PEAK;
         let grown = (0..self.grown.len()).find(|&observable| self.grown[observable] > least * self.peaks[observable]);
         if let Some(name) = grown.map(name) {
-            report.doubts.insert(format!(
-                "this engine leaves out {noise}, which grows in this model: `{name}` has too little spread, and perhaps \
-                 the wrong mean; {BETTER_ENGINES}"
-            ));
+            let doubt = format!(
+                "this engine leaves out {noise}, which grows in this model: \
+                 `{name}` has too little spread, and perhaps the wrong mean; {BETTER_ENGINES}"
+            );
+            report.doubts.insert(doubt);
         } else if let Some(bias) =
             self.biases.iter().find(|bias| bias.looks as f64 > SHARE_OF_LOOKS * self.looks as f64)
         {
             report.doubts.insert(bias.cause.clone());
-        } else if let Some((&species, _)) = self.brinks.iter().find(|&(_, &time)| time > LONG_APPROACH * self.elapsed) {
+        } else if let Some((&species, _)) =
+            self.tipping_times.iter().find(|&(_, &time)| time > LONG_APPROACH * self.elapsed)
+        {
             let species = system.name(species);
-            report.doubts.insert(format!(
-                "this engine leaves out {noise}, which could tip {species} over to another state; {BETTER_ENGINES}"
-            ));
-        } else if let Some(name) = poorest.filter(|&observable| share_of_peak(observable) > WIDE).map(name) {
-            report.doubts.insert(format!(
-                "`{name}` has far too little spread, because this engine leaves out {noise}; {BETTER_ENGINES}"
-            ));
+            let doubt = format!(
+                "this engine leaves out {noise}, \
+                 which could tip {species} over to another state; {BETTER_ENGINES}"
+            );
+            report.doubts.insert(doubt);
+        } else if let Some(observable) = poorest
+            && share_of_peak(observable) > WIDE
+        {
+            let name = name(observable);
+            let doubt = format!(
+                "`{name}` has far too little spread, because this engine leaves out {noise}; \
+                 {BETTER_ENGINES}"
+            );
+            report.doubts.insert(doubt);
         }
     }
 
     fn judge_conditions(&self, system: &System, evidence: &Evidence, report: &mut Report) {
         for (approach, condition) in self.approaches.iter().zip(system.conditions()) {
             if !approach.has_held && approach.time_in_reach > LONG_APPROACH * self.elapsed {
-                report.doubts.insert(format!(
-                    "the condition at {} could be met by {} alone, which this engine leaves out; {BETTER_ENGINES}",
+                let doubt = format!(
+                    "the condition at {} could be met by {} alone, which this engine leaves out; \
+                     {BETTER_ENGINES}",
                     system.model.sources.place(condition.span),
                     evidence.omission.noise()
-                ));
+                );
+                report.doubts.insert(doubt);
             }
         }
     }

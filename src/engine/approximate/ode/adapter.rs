@@ -10,7 +10,7 @@ use diffsol::{
 };
 use faer::sparse::SymbolicSparseColMat;
 
-use super::{Field, LinearSolver, Tolerances};
+use super::{LinearSolver, Tolerances, VectorField};
 
 pub(super) type Values = FaerVec<f64>;
 pub(super) type Jacobian = FaerSparseMat<f64>;
@@ -26,7 +26,7 @@ pub(super) fn slice_mut(vector: &mut Values) -> &mut [f64] {
 
 /// What the solvers of one subsystem share with their owner.
 pub(super) struct Shared {
-    pub field: RefCell<Field>,
+    pub field: RefCell<VectorField>,
     pub tolerances: RefCell<Tolerances>,
     /// The solver's clock starts from 0 at each restart, so that short steps late in a run are not lost to rounding.
     pub origin: Cell<f64>,
@@ -41,7 +41,7 @@ impl Shared {
         (self.origin.get() + time).min(self.last.get())
     }
 
-    pub fn load(&self, variables: &[f64], time: f64) -> std::cell::RefMut<'_, Field> {
+    pub fn load(&self, variables: &[f64], time: f64) -> std::cell::RefMut<'_, VectorField> {
         let mut field = self.field.borrow_mut();
         field.load(variables, self.time(time));
         field
@@ -169,17 +169,13 @@ impl diffsol_la::LinearSolver<Jacobian> for Newton {
     }
 
     fn solve_in_place(&self, vector: &mut Values) -> Result<(), LaError> {
-        let solve = |Parts { shared, solver, scales, .. }: &Parts| {
-            let mut scales = scales.borrow_mut();
-            scales.clear();
-            scales.extend(shared.tolerances.borrow().errors(shared.field.borrow().variables()));
-            solver.borrow_mut().solve(slice_mut(vector), &scales)
-        };
-        self.0
-            .as_ref()
-            .is_some_and(solve)
-            .then_some(())
-            .ok_or_else(|| LaError::Other("the matrix is singular".to_owned()))
+        let singular = || LaError::Other("the matrix is singular".to_owned());
+        let Parts { shared, solver, scales, .. } = self.0.as_ref().ok_or_else(singular)?;
+        let mut scales = scales.borrow_mut();
+        scales.clear();
+        scales.extend(shared.tolerances.borrow().errors(shared.field.borrow().variables()));
+        let is_solved = solver.borrow_mut().solve(slice_mut(vector), &scales);
+        if is_solved { Ok(()) } else { Err(singular()) }
     }
 
     fn solve_transpose_in_place(&self, _: &mut Values) -> Result<(), LaError> {

@@ -26,7 +26,7 @@ pub(super) struct Moments {
     places: Rc<Places>,
     /// The covariance less that of Poisson, and the amounts and rates that it is for.
     cumulants: Covariance,
-    state: Vec<f64>,
+    computed_at: Vec<f64>,
 }
 
 impl Moments {
@@ -43,41 +43,42 @@ impl Moments {
         if reactions.is_empty() {
             return None;
         }
-        let places = Places::new(system, subsystem.species.clone(), true);
-        Some(Self { reactions, cumulants: Covariance::zero(&places), places, state: Vec::new() })
+        let places = Places::dense(system, subsystem.species.clone());
+        Some(Self { reactions, cumulants: Covariance::zero(&places), places, computed_at: Vec::new() })
     }
 
     /// The block has just been brought to equilibrium.
-    pub fn follow(&mut self, flask: &mut ApproximateState, block: &Block, kinetics: &mut Kinetics) {
-        let system = flask.system;
-        let amounts = self.places.species.iter().map(|&species| flask.amount(species));
-        let state: Vec<_> = amounts.chain(block.fluxes().iter().copied()).collect();
+    pub fn follow(&mut self, state: &mut ApproximateState, block: &Block, kinetics: &mut Kinetics) {
+        let system = state.system;
+        let amounts = self.places.species.iter().map(|&species| state.amount(species));
+        let present: Vec<_> = amounts.chain(block.fluxes().iter().copied()).collect();
         let is_near = |(new, old): (&f64, &f64)| (new - old).abs() <= MOVE * old.abs();
-        if state.len() == self.state.len() && state.iter().zip(&self.state).all(is_near) {
+        if present.len() == self.computed_at.len() && present.iter().zip(&self.computed_at).all(is_near) {
             return;
         }
-        self.state = state;
-        kinetics.load(flask.amounts(), flask.window.middle());
-        let fast: Vec<_> = block.subsystem().reactions.iter().copied().filter(|id| id.index() < system.count).collect();
+        self.computed_at = present;
+        kinetics.load(state.amounts(), state.window.middle());
+        let fast: Vec<_> =
+            block.subsystem().reactions.iter().copied().filter(|id| id.index() < system.reaction_count).collect();
         let linearisation = Linearisation::new(&self.places, kinetics, fast.iter().copied());
         self.cumulants = linearisation.stationary(kinetics, &fast, block.slowest);
         for (place, &species) in self.places.species.iter().enumerate() {
-            self.cumulants.matrix[(place, place)] -= flask.amount(species);
+            self.cumulants.matrix[(place, place)] -= state.amount(species);
         }
-        flask.work += 8000 + 8 * self.places.species.len().pow(3);
+        state.work += 8000 + 8 * self.places.species.len().pow(3);
     }
 }
 
 /// The mean of the ways to pick a slow reaction's reactants. `is_fast` tells the species that hold means.
 pub(super) fn mean_ways<'m>(
-    flask: &mut ApproximateState,
+    state: &mut ApproximateState,
     id: ReactionId,
     is_fast: impl Fn(SpeciesId) -> bool,
     blocks: impl Iterator<Item = &'m Moments>,
 ) -> f64 {
-    let reaction = &flask.system.reactions[id];
+    let reaction = &state.system.reactions[id];
     let factor = |(species, taken): (SpeciesId, f64)| {
-        (flask.amount(species) - if is_fast(species) { 0.0 } else { taken }).max(0.0)
+        (state.amount(species) - if is_fast(species) { 0.0 } else { taken }).max(0.0)
     };
     let factors: Vec<_> = reaction.picks().map(factor).collect();
     let product_without = |skipped: &[usize]| -> f64 {
@@ -95,10 +96,12 @@ pub(super) fn mean_ways<'m>(
     }
     let fast_molecules = reaction.reactants.iter().filter(|&&species| is_fast(species)).count();
     if fast_molecules > 2 && correction.abs() > DOUBTFUL * at_means {
-        let rule = flask.system.mention(id);
-        flask.report.doubts.insert(format!(
-            "{rule} picks three or more scarce fast molecules, for which its rate is only roughly right; `ssa` is exact"
-        ));
+        let rule = state.system.mention(id);
+        let doubt = format!(
+            "{rule} picks three or more scarce fast molecules, \
+             for which its rate is only roughly right; `ssa` is exact"
+        );
+        state.report.doubts.insert(doubt);
     }
     reaction.multiplicity * (at_means + correction).max(0.0)
 }
