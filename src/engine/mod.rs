@@ -118,7 +118,7 @@ pub(crate) trait Engine {
     fn list_new_matches(&mut self, _is_wanted: bool, _visit: &mut dyn FnMut(ComponentId, Complexes)) {}
 
     /// Starts or ends the keeping of exact activities. The first listing after a start has every rule that can fire.
-    fn trace_activities(&mut self, _is_on: bool) {}
+    fn log_activities(&mut self, _is_on: bool) {}
 
     /// Lists the changes to rules' activities since the last call, as rule, before and after.
     fn list_activity_changes(&mut self, _visit: &mut dyn FnMut(RuleId, f64, f64)) -> Result<(), Diagnostic> {

@@ -152,7 +152,7 @@ impl SavedEngine {
         saved
     }
 
-    pub(super) fn of_vessel(state: &SpeciesState) -> Self {
+    pub(super) fn of_species_state(state: &SpeciesState) -> Self {
         let network = state.contents.network;
         let amounts = &state.contents.amounts;
         if let Some(homes) = &network.homes {

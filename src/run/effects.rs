@@ -83,13 +83,13 @@ impl Run<'_> {
         match (start, self.state.dins.iter().position(|din| din.file.name == file.name)) {
             (Some(kind), None) => {
                 outputs.files.expect(&file)?;
-                self.engine.trace_activities(true);
+                self.engine.log_activities(true);
                 self.meter.read(&mut *self.engine, None, &mut [])?;
                 self.state.dins.push(Din::new(file, kind, time, self.model.rules.len()));
             }
             (None, Some(open)) => {
                 outputs.files.din(&self.state.dins.remove(open), time)?;
-                self.engine.trace_activities(!self.state.dins.is_empty());
+                self.engine.log_activities(!self.state.dins.is_empty());
             }
             _ => {}
         }

@@ -38,7 +38,7 @@ impl Run<'_> {
         self.state = state.clone();
         self.doubts = saved.doubts.clone();
         self.next_row_time = self.schedule.row_time(state.next_row);
-        self.engine.trace_activities(!state.dins.is_empty());
+        self.engine.log_activities(!state.dins.is_empty());
         self.meter.read(&mut *self.engine, None, &mut []).ok()?;
         Some(fidelity)
     }

@@ -300,7 +300,7 @@ impl Engine for Approximate<'_> {
             None => (-1.0, 0.0),
         };
         let memo = self.stepper.save().map(|memo| [vec![REVISION, start, end, jump, rule, time], memo].concat());
-        Ok(SavedEngine { memo, ..SavedEngine::of_vessel(&self.state.species_state) })
+        Ok(SavedEngine { memo, ..SavedEngine::of_species_state(&self.state.species_state) })
     }
 
     fn restore(&mut self, saved: &SavedEngine) -> Option<Fidelity> {

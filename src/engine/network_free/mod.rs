@@ -267,7 +267,7 @@ impl Engine for NetworkFree<'_> {
         }
     }
 
-    fn trace_activities(&mut self, is_on: bool) {
+    fn log_activities(&mut self, is_on: bool) {
         self.set_activity_log(is_on);
     }
 

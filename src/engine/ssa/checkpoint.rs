@@ -44,7 +44,7 @@ impl<M: Method> Ssa<'_, M> {
             next_draw: self.next_draw.map(|draw| (draw.time, draw.channel.raw())),
             last_event: self.last_event.map(|event| (event.channel.raw(), event.time)),
         };
-        Ok(SavedEngine { ssa_order: Some(order), ..SavedEngine::of_vessel(&state.mixture) })
+        Ok(SavedEngine { ssa_order: Some(order), ..SavedEngine::of_species_state(&state.mixture) })
     }
 
     pub(super) fn load(&mut self, saved: &SavedEngine) -> Option<Fidelity> {

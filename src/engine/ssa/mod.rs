@@ -161,7 +161,7 @@ impl<M: Method> Engine for Ssa<'_, M> {
         self.state.mixture.list_new_matches(is_wanted, visit);
     }
 
-    fn trace_activities(&mut self, is_on: bool) {
+    fn log_activities(&mut self, is_on: bool) {
         if is_on != self.activity_log.is_some() {
             self.activity_log = is_on.then(ActivityLog::default);
         }
