@@ -394,6 +394,14 @@ impl<'a> Document<'a> {
         }
     }
 
+    /// An observable has a rule even if it is a constant, since that is what makes it a column for other tools.
+    pub fn has_rule(&self, id: SymbolId) -> bool {
+        match self.symbols[id].role {
+            Role::Constant => self.observables.contains(&id),
+            role => role == Role::Derived,
+        }
+    }
+
     pub fn id(&self, symbol: SymbolId) -> &str {
         &self.symbols[symbol].id
     }

@@ -1,4 +1,4 @@
-//! Formulas as infix text and as MathML.
+//! Formulas as postfix code and as infix text.
 
 use crate::model::VariableId;
 use crate::model::expr::{Leaf, Op};
@@ -40,7 +40,7 @@ pub(in crate::formats) fn choice(condition: Math, then: Math, otherwise: Math) -
 }
 
 /// The same, with numbers and truths converted where the other is expected, since few readers do that themselves.
-fn typed(math: &[Op], wants_truth: bool) -> Math {
+pub(in crate::formats) fn typed(math: &[Op], wants_truth: bool) -> Math {
     let convert = |code: Math, wants_truth| match (code.last().is_some_and(|op| op.gives_truth()), wants_truth) {
         (false, true) => join(code, Binary::Differ, number(0.0)),
         (true, false) => choice(code, number(1.0), number(0.0)),
@@ -69,7 +69,7 @@ pub(in crate::formats) enum Dialect {
 const ATOM: u8 = 9;
 const SIGNED: u8 = 4;
 
-fn function(operator: Unary) -> &'static str {
+pub(in crate::formats) fn function(operator: Unary) -> &'static str {
     match operator {
         Unary::Negate => "minus",
         Unary::Not => "not",
@@ -91,7 +91,7 @@ fn function(operator: Unary) -> &'static str {
 }
 
 /// Its MathML name, and where it has one, its sign and how tightly that binds.
-fn operator(operator: Binary) -> (&'static str, Option<(&'static str, u8)>) {
+pub(in crate::formats) fn operator(operator: Binary) -> (&'static str, Option<(&'static str, u8)>) {
     match operator {
         Binary::Or => ("or", Some(("||", 1))),
         Binary::And => ("and", Some(("&&", 1))),
@@ -178,59 +178,4 @@ pub(in crate::formats) fn infix<'a>(
         });
     }
     stack.pop().unwrap_or_default().0
-}
-
-fn mathml_number(value: f64) -> String {
-    match (Decimal(value).to_string(), value) {
-        (_, f64::INFINITY) => "<infinity/>".to_owned(),
-        (_, f64::NEG_INFINITY) => "<apply><minus/><infinity/></apply>".to_owned(),
-        _ if value.is_nan() => "<notanumber/>".to_owned(),
-        (text, _) => match text.split_once('e') {
-            Some((mantissa, exponent)) => format!("<cn type=\"e-notation\">{mantissa}<sep/>{exponent}</cn>"),
-            None => format!("<cn>{text}</cn>"),
-        },
-    }
-}
-
-pub(in crate::formats) fn mathml<'a>(math: &[Op], wants_truth: bool, id: &dyn Fn(SymbolId) -> &'a str) -> String {
-    const TIME: &str =
-        "<csymbol encoding=\"text\" definitionURL=\"http://www.sbml.org/sbml/symbols/time\">time</csymbol>";
-    const END: &str = "</apply>";
-    // Each text comes with its last step, so that a long sum stays one `apply`.
-    let mut stack: Vec<(String, Op)> = Vec::new();
-    for op in typed(math, wants_truth) {
-        let mut operands = stack.split_off(stack.len() - op.arity()).into_iter();
-        let mut next = || operands.next().unwrap_or((String::new(), op));
-        let text = match op {
-            Op::Leaf(Leaf::Integer(value) | Leaf::Real(value)) => mathml_number(value),
-            Op::Leaf(Leaf::Variable(symbol)) => format!("<ci>{}</ci>", id(symbol)),
-            Op::Leaf(Leaf::Reading(Reading::Time)) => TIME.to_owned(),
-            Op::Leaf(_) => unreachable!("what SBML cannot read has been left out"),
-            Op::Unary(Unary::Int) => format!("<apply><quotient/>{}<cn>1</cn>{END}", next().0),
-            Op::Unary(Unary::Log10) => format!("<apply><log/>{}{END}", next().0),
-            Op::Unary(Unary::Sqrt) => format!("<apply><root/>{}{END}", next().0),
-            Op::Unary(which @ (Unary::Asin | Unary::Acos | Unary::Atan)) => {
-                format!("<apply><arc{}/>{}{END}", &function(which)[1..], next().0)
-            }
-            Op::Unary(which) => format!("<apply><{}/>{}{END}", function(which), next().0),
-            Op::Binary(which) => match next() {
-                (mut text, last) if last == op && matches!(which, Binary::Add | Binary::Multiply) => {
-                    text.truncate(text.len() - END.len());
-                    text + &next().0 + END
-                }
-                (left, _) => format!("<apply><{}/>{left}{}{END}", operator(which).0, next().0),
-            },
-            Op::Choice => {
-                let condition = next().0;
-                let then = next().0;
-                let otherwise = next().0;
-                format!("<piecewise><piece>{then}{condition}</piece><otherwise>{otherwise}</otherwise></piecewise>")
-            }
-        };
-        stack.push((text, op));
-    }
-    format!(
-        "<math xmlns=\"http://www.w3.org/1998/Math/MathML\">{}</math>",
-        stack.pop().map(|top| top.0).unwrap_or_default()
-    )
 }

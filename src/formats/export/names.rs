@@ -1,11 +1,8 @@
 //! Identifiers that other tools accept, as close to a model's own names as they allow.
 
-use std::fmt::Write;
-
 use rustc_hash::{FxHashMap, FxHashSet};
 
 use super::Format;
-use crate::model::{Signature, SiteGraph, Values};
 
 /// The words that Antimony, and muParser in BioNetGen, keep for themselves.
 const FUNCTIONS: &str = "abs acos acosh asin asinh atan atanh ceil cos cosh exp floor ln log log10 max min sin sinh sqrt tan \
@@ -61,7 +58,7 @@ impl Names {
     }
 }
 
-fn is_plain(character: char) -> bool {
+pub(in crate::formats) fn is_plain(character: char) -> bool {
     character.is_ascii_alphanumeric() || character == '_'
 }
 
@@ -69,40 +66,4 @@ fn is_plain(character: char) -> bool {
 pub(in crate::formats) fn identifier(name: &str) -> String {
     let id = name.split(|each| !is_plain(each)).filter(|part| !part.is_empty()).collect::<Vec<_>>().join("_");
     if id.starts_with(|first: char| !first.is_ascii_digit()) { id } else { format!("x{id}") }
-}
-
-/// A complex in the BioNetGen language. A character that it has no use for is spelt by its number.
-pub(in crate::formats) fn bngl(signature: &Signature, graph: &SiteGraph) -> String {
-    let word = |text: &mut String, name: &str| {
-        for each in name.chars() {
-            if is_plain(each) { text.push(each) } else { _ = write!(text, "_{}_", u32::from(each)) }
-        }
-    };
-    let mut text = String::new();
-    let mut bonds = Vec::new();
-    for node in graph.nodes() {
-        text.push_str(if node == 0 { "" } else { "." });
-        word(&mut text, signature.name(graph.kind(node)));
-        text.push('(');
-        for (position, state) in graph.sites(node).iter().enumerate() {
-            text.push_str(if position == 0 { "" } else { "," });
-            word(&mut text, signature.site_name(state.site));
-            let counted = |min: i32| state.count(min).to_string();
-            let value = match signature.values(state.site) {
-                Values::States(names) => names.get_index(state.value as usize).map(std::borrow::Cow::from),
-                &Values::Counter { min, .. } => Some(counted(min).into()),
-            };
-            if let Some(value) = value {
-                text.push('~');
-                word(&mut text, &value);
-            }
-            if let Some(far) = state.link {
-                let number = bonds.iter().position(|&end| end == far).unwrap_or(bonds.len());
-                bonds.extend((number == bonds.len()).then_some((node, state.site)));
-                _ = write!(text, "!{}", number + 1);
-            }
-        }
-        text.push(')');
-    }
-    text
 }

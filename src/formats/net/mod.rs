@@ -1,5 +1,6 @@
 //! BioNetGen's `.net` files, read and written.
 
+mod bngl;
 mod infix;
 mod kummer;
 mod laws;

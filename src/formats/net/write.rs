@@ -6,9 +6,10 @@ use std::iter::repeat_n;
 
 use index_vec::{IndexVec, index_vec};
 
+use super::bngl::bngl;
 use crate::formats::export::document::{Document, Role, Symbol};
 use crate::formats::export::math::{self, Dialect, SymbolId};
-use crate::formats::export::names::{bngl, identifier};
+use crate::formats::export::names::identifier;
 use crate::formats::export::reactions::Rate;
 use crate::model::expr::{Leaf, Number, Op};
 use crate::model::{RuleId, SpeciesId};

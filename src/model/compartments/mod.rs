@@ -2,6 +2,7 @@
 
 mod local;
 mod nesting;
+mod replace;
 
 use std::fmt::Write;
 use std::sync::Arc;

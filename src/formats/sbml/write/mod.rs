@@ -1,5 +1,7 @@
 //! SBML Level 3 Version 2. Species are amounts, in their compartments or else in one of size 1.
 
+mod mathml;
+
 use std::fmt::Write;
 
 use crate::formats::escape::html as xml;
@@ -26,15 +28,7 @@ fn list(out: &mut String, indent: usize, name: &str, items: impl IntoIterator<It
 
 impl Document<'_> {
     fn mathml(&self, math: &[Op], wants_truth: bool) -> String {
-        math::mathml(math, wants_truth, &|symbol| self.id(symbol))
-    }
-
-    /// An observable has a rule even if it is a constant, since that is what makes it a column for other tools.
-    pub(in crate::formats) fn has_rule(&self, id: SymbolId) -> bool {
-        match self.symbols[id].role {
-            Role::Constant => self.observables.contains(&id),
-            role => role == Role::Derived,
-        }
+        mathml::mathml(math, wants_truth, &|symbol| self.id(symbol))
     }
 
     fn reaction_element(&self, row: &Row) -> String {
