@@ -18,7 +18,7 @@ fn assert_mean(table: &Table, name: &str, expected: f64) {
     assert!((mean - expected).abs() <= 5.0 * sd / 4000f64.sqrt(), "{name} is {mean}, not {expected}");
 }
 
-const NET: &str = "# A comment
+pub const NET: &str = "# A comment
 substanceUnits(\"Number\");
 begin parameters
     1 k     half/2  # ConstantExpression
@@ -95,7 +95,7 @@ fn mistakes_in_a_net_file() {
 }
 
 /// Expands a terse notation: `{name ...}` applies a function, and other words are numbers, ids or `time`.
-fn math(terse: &str) -> String {
+pub fn math(terse: &str) -> String {
     let word = |word: &str| match word {
         "}" => "</apply>".to_owned(),
         "time" => "<csymbol definitionURL=\"http://www.sbml.org/sbml/symbols/time\">t</csymbol>".to_owned(),
@@ -134,7 +134,7 @@ pub fn reaction(attributes: &str, law: &str) -> String {
     )
 }
 
-fn function(id: &str, body: &str) -> String {
+pub fn function(id: &str, body: &str) -> String {
     let lambda = math(&format!("<lambda><bvar> x </bvar><bvar> y </bvar> {body} </lambda>"));
     format!(
         "<listOfFunctionDefinitions><functionDefinition id=\"{id}\">{lambda}</functionDefinition></listOfFunctionDefinitions>"
@@ -306,7 +306,7 @@ fn the_named_laws_of_a_net_file() {
     }
 }
 
-fn pair_net(substrate: &str, law: &str) -> String {
+pub fn pair_net(substrate: &str, law: &str) -> String {
     format!(
         "begin species\n1 $S() {substrate}\n2 $E() 8\n3 P() 0\nend species\n\
          begin reactions\n1 1,2 3 {law}\nend reactions\nbegin groups\n1 made 3\nend groups"
@@ -333,7 +333,7 @@ fn functions_keep_their_digits() {
 }
 
 /// Events at time 1, each of which sets one symbol, the first first.
-fn assignments(changes: &[(&str, &str)]) -> String {
+pub fn assignments(changes: &[(&str, &str)]) -> String {
     let event = |(place, (id, value)): (usize, &(&str, &str))| {
         let [trigger, priority, value] = ["{geq time 1}", &format!("-{place}"), value].map(math);
         format!(

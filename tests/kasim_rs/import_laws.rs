@@ -16,7 +16,7 @@ fn split(law: &str, edit: impl Fn(String) -> String) -> (Vec<String>, Vec<String
 }
 
 /// Each is `c (p A - q B)`, with the local p = 0.5 and q = 2.
-const SAME_LAW: [&str; 9] = [
+pub const SAME_LAW: [&str; 9] = [
     "{times c p A {minus 1 {divide {times q B} {times p A}}}}",
     "{times c p A {minus 1 {divide {divide B A} {divide p q}}}}",
     "{times c {plus {times -1 q B} {times p A}}}",
@@ -99,7 +99,7 @@ fn only_level_2_gives_a_compartment_without_dimensions_no_size() {
 }
 
 /// A network in which fixed reactants make the species `made`, so that it grows at the law's rate.
-fn network(substrate: f64, reactants: &str, law: &str) -> String {
+pub fn network(substrate: f64, reactants: &str, law: &str) -> String {
     format!(
         "begin parameters\n1 small 0.25\n2 ratio mratio(1, 2, 4*small)\nend parameters\n\
          begin species\n1 $S() {substrate}\n2 $E() 8\n3 $F() 2\n4 P() 0\nend species\n\

@@ -35,6 +35,7 @@ mod particles_files;
 mod plots;
 mod random_networks;
 mod reports;
+mod round_trips;
 mod stopping;
 mod support;
 mod sweeps;
