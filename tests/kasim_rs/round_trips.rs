@@ -2,7 +2,7 @@
 
 use kasim_rs::{Model, Table};
 
-use crate::import::{NET, function, math, pair_net, reaction, rule, sbml};
+use crate::import::{NET, assignments, function, math, pair_net, reaction, rule, sbml};
 use crate::import_laws::{SAME_LAW, network};
 use crate::support::column;
 
@@ -160,6 +160,19 @@ fn sbml_events() {
         ranked("1", "{plus q 1}") + &ranked("2", "{times q 3}"),
     ] {
         assert_round_trip(&with_events(&events), "sbml");
+    }
+}
+
+#[test]
+fn sbml_events_that_resize_a_compartment() {
+    // A value is worked out when its event is triggered, and meets the size that an earlier event left.
+    for changes in [
+        &[("c", "10"), ("p", "3")][..],
+        &[("B", "3"), ("c", "10")],
+        &[("c", "10"), ("B", "3")],
+        &[("c", "10"), ("B", "A"), ("A", "B")],
+    ] {
+        assert_round_trip(&sbml(&(decay() + &assignments(changes))), "sbml");
     }
 }
 

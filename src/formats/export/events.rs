@@ -24,6 +24,22 @@ pub(in crate::formats) struct Event {
 
 type Assignments = Vec<(SymbolId, Math)>;
 
+impl Event {
+    /// One that is carried out as soon as its trigger holds, even at the start, with the values of that moment.
+    fn plain(id: String, trigger: Math, assignments: Assignments) -> Self {
+        Self {
+            id,
+            trigger,
+            starts_true: false,
+            is_persistent: true,
+            is_evaluated_early: false,
+            delay: None,
+            priority: None,
+            assignments,
+        }
+    }
+}
+
 const READS_RUN: &str = "an intervention that reads the run's events or limits";
 
 fn effect_name(effect: &Effect) -> Option<&'static str> {
@@ -108,36 +124,65 @@ impl Document<'_> {
     }
 
     fn add_imported(&mut self, event: &model::Event) -> Option<()> {
-        let mut assignments = Vec::new();
-        for (target, value) in &event.assignments {
-            let mut ops = value.expr.ops.to_vec();
-            let target = match *target {
-                Target::Species(species) => self.species_symbol(species),
-                Target::Concentration { species, size } => {
-                    ops.extend([Op::Leaf(Leaf::Variable(size)), Op::Binary(Binary::Multiply)]);
-                    self.species_symbol(species)
-                }
-                Target::Variable(variable) => {
-                    self.of_variable[variable].inspect(|&id| self.symbols[id].role = Role::Assigned)?
-                }
-            };
-            assignments.push((target, self.math(&ops)?));
-        }
-        let [delay, priority] = [&event.delay, &event.priority].map(|part| self.math(&part.as_ref()?.expr.ops));
-        let &model::Event { starts_true, is_persistent, is_evaluated_early, .. } = event;
         let id = self.names.claim("event1");
-        let trigger = self.math(&event.trigger.expr.ops)?;
-        self.events.push(Event {
+        // The size of a compartment is read when the event is carried out, even if the values are worked out
+        // earlier, and another event may change it in between. Then this event only keeps its values.
+        let sets_concentration =
+            event.assignments.iter().any(|(target, _)| matches!(target, Target::Concentration { .. }));
+        let has_two_steps = sets_concentration
+            && event.is_evaluated_early
+            && self.model.events.len() > 1
+            && self.format.is_executable();
+        let mut kept = Assignments::new();
+        let mut assignments = Assignments::new();
+        for (target, value) in &event.assignments {
+            let mut value = self.math(&value.expr.ops)?;
+            if has_two_steps {
+                let keeper = self.state(&format!("{id}_value"), 0.0);
+                kept.push((keeper, value));
+                value = symbol(keeper);
+            }
+            assignments.push(self.imported_assignment(*target, value)?);
+        }
+        let mut second_step = None;
+        if has_two_steps {
+            let due = self.state(&format!("{id}_is_due"), 0.0);
+            kept.push((due, number(1.0)));
+            assignments.push((due, number(0.0)));
+            let mut second = Event::plain(self.names.claim(&id), symbol(due), assignments);
+            second.priority = Some(number(f64::INFINITY));
+            second_step = Some(second);
+            assignments = kept;
+        }
+        let first_step = Event {
             id,
-            trigger,
-            starts_true,
-            is_persistent,
-            is_evaluated_early,
-            delay,
-            priority,
+            delay: event.delay.as_ref().and_then(|delay| self.math(&delay.expr.ops)),
+            priority: event.priority.as_ref().and_then(|priority| self.math(&priority.expr.ops)),
+            trigger: self.math(&event.trigger.expr.ops)?,
+            starts_true: event.starts_true,
+            is_persistent: event.is_persistent,
+            is_evaluated_early: event.is_evaluated_early,
             assignments,
-        });
+        };
+        self.events.push(first_step);
+        self.events.extend(second_step);
         Some(())
+    }
+
+    /// All species are written as amounts, so a concentration is multiplied by its compartment's size.
+    fn imported_assignment(&mut self, target: Target, value: Math) -> Option<(SymbolId, Math)> {
+        match target {
+            Target::Species(species) => Some((self.species_symbol(species), value)),
+            Target::Concentration { species, size } => {
+                let amount = [value, symbol(self.of_variable[size]?), vec![Op::Binary(Binary::Multiply)]];
+                Some((self.species_symbol(species), amount.concat()))
+            }
+            Target::Variable(variable) => {
+                let id = self.of_variable[variable]?;
+                self.symbols[id].role = Role::Assigned;
+                Some((id, value))
+            }
+        }
     }
 
     /// The time from which a condition on time alone holds for good, or at which it holds once.
@@ -324,16 +369,7 @@ impl Document<'_> {
         add(closing, repeat.is_none() || is_endless);
         for (place, assignments) in steps.into_iter().filter(|step| !step.is_empty()).enumerate() {
             let id = if place == 0 { name.clone() } else { self.names.claim(&name) };
-            self.events.push(Event {
-                id,
-                trigger: trigger.clone(),
-                starts_true: false,
-                is_persistent: true,
-                is_evaluated_early: false,
-                delay: None,
-                priority: None,
-                assignments,
-            });
+            self.events.push(Event::plain(id, trigger.clone(), assignments));
         }
         Some(())
     }
