@@ -24,6 +24,12 @@ impl ContactMap {
                 partners[site].insert(place, far);
             }
         }
+        debug_assert!(
+            partners
+                .iter_enumerated()
+                .all(|(site, fars)| fars.iter().all(|&far| partners[far].binary_search(&site).is_ok())),
+            "a bond is made at both its ends"
+        );
         Self { partners }
     }
 
@@ -78,9 +84,10 @@ impl ContactMap {
         let mut entered: IndexVec<SiteId, bool> = index_vec![false; self.partners.len()];
         let mut pending: Vec<_> = first.iter().map(|&(_, far)| far).collect();
         while let Some(entry) = pending.pop() {
-            if std::mem::replace(&mut entered[entry], true) {
+            if entered[entry] {
                 continue;
             }
+            entered[entry] = true;
             for exit in Self::onward(signature, entry) {
                 if goals.iter().any(|&(_, far)| far == exit) {
                     return true;

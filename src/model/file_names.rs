@@ -19,7 +19,7 @@ pub(crate) fn false_promise(name: &Path, written: &[&str]) -> Option<String> {
     (PROMISING.contains(&ending.as_str()) && !written.contains(&ending.as_str())).then_some(ending)
 }
 
-fn ending_of(file: &Text, written: &[&str]) -> Option<String> {
+fn misleading_ending(file: &Text, written: &[&str]) -> Option<String> {
     let Piece::Literal(end) = file.pieces.last()? else { return None };
     // The last piece may be the ending alone.
     false_promise(Path::new(&format!("name{end}")), written)
@@ -33,14 +33,14 @@ pub(super) fn misnamed_files(model: &Model) -> Vec<Diagnostic> {
     for effect in model.effects() {
         match effect {
             Effect::Snapshot { file, .. } | Effect::Stop { file } => {
-                if let Some(ending) = ending_of(file, snapshots) {
+                if let Some(ending) = misleading_ending(file, snapshots) {
                     let message = format!("this snapshot is written in Kappa, to a name that ends in `.{ending}.ka`");
                     let advice = "a snapshot is .ka, .json, .dot or .svg; in a model with a `%space`, also .xyz";
                     warnings.push(Diagnostic::warning(file.span, message).help(advice));
                 }
             }
             Effect::Din { file, start: Some(_) } => {
-                if let Some(ending) = ending_of(file, &["dot", "gv", "json", "html"]) {
+                if let Some(ending) = misleading_ending(file, &["dot", "gv", "json", "html"]) {
                     let message = format!("this network is written as DOT, although its name ends in `.{ending}`");
                     warnings.push(Diagnostic::warning(file.span, message).help("let it end in .dot, .json or .html"));
                 }

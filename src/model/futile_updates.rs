@@ -3,13 +3,9 @@
 use index_vec::{IndexVec, index_vec};
 use rustc_hash::FxHashSet;
 
-use super::expr::{Expr, Leaf, leaves};
+use super::expr::variables_in;
 use super::{Change, Effect, Model, VariableId};
 use crate::syntax::Diagnostic;
-
-fn variables_of(expr: &Expr) -> impl Iterator<Item = VariableId> {
-    leaves(&expr.ops).filter_map(|leaf| if let Leaf::Variable(id) = leaf { Some(id) } else { None })
-}
 
 impl Model {
     pub(super) fn futile_updates(&self) -> Vec<Diagnostic> {
@@ -32,20 +28,20 @@ impl Model {
     fn variables_read_by_a_run(&self) -> IndexVec<VariableId, bool> {
         // What a variable is made of, at first or by an `$UPDATE`, matters only if the variable does.
         let mut sources: IndexVec<VariableId, Vec<VariableId>> =
-            self.variables.iter().map(|variable| variables_of(&variable.definition).collect()).collect();
+            self.variables.iter().map(|variable| variables_in(&variable.definition.ops).collect()).collect();
         let mut passed_over: FxHashSet<_> = self.inits.iter().map(|change| change.amount().span).collect();
         for change in self.effects().filter_map(Effect::change) {
             if let Change::Update { variables, value } = change {
                 passed_over.insert(value.span);
                 for &variable in variables {
-                    sources[variable].extend(variables_of(&value.expr));
+                    sources[variable].extend(variables_in(&value.expr.ops));
                 }
             }
         }
 
         let mut pending = Vec::new();
         for formula in self.formulas().filter(|formula| !passed_over.contains(&formula.span)) {
-            pending.extend(variables_of(&formula.expr));
+            pending.extend(variables_in(&formula.expr.ops));
         }
         let mut is_read = index_vec![false; self.variables.len()];
         while let Some(variable) = pending.pop() {

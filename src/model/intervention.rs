@@ -30,6 +30,7 @@ pub(crate) struct Event {
     pub span: Span,
 }
 
+/// What an event assigns to.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub(crate) enum Target {
     Variable(VariableId),
@@ -41,6 +42,7 @@ pub(crate) enum Target {
     },
 }
 
+/// A `%mod` statement.
 #[derive(Clone, Debug)]
 pub(crate) struct Intervention {
     /// With an alarm, the condition is tested only at multiples of it.
@@ -136,30 +138,22 @@ pub(crate) enum Piece {
 }
 
 impl Change {
-    /// Nothing, if only a run can tell.
+    /// How many agents it adds. Nothing, if only a run can tell.
     pub fn added_agents(&self, model: &Model) -> Option<u64> {
         self.added_agents_at(model, self.amount().expr.constant)
     }
 
     /// The same, with the value that its amount has, if that is known.
     pub fn added_agents_at(&self, model: &Model, amount: Option<f64>) -> Option<u64> {
-        match self {
-            Change::Add { agents, regions, .. } => {
-                let each = (amount?.ceil() as u64).saturating_mul(model.additions[*agents].len() as u64);
-                let initial = model.compartments.initial.iter();
-                let homes = match &regions[..] {
-                    _ if model.compartments.is_empty() => 1,
-                    [Region { slots: Some(slots), .. }] => slots.len(),
-                    _ => initial
-                        .filter(|one| {
-                            regions.is_empty() || regions.iter().any(|region| region.contains(one.compartment))
-                        })
-                        .count(),
-                };
-                Some(each.saturating_mul(homes as u64))
-            }
-            _ => Some(0),
-        }
+        let Change::Add { agents, regions, .. } = self else { return Some(0) };
+        let in_each = (amount?.ceil() as u64).saturating_mul(model.additions[*agents].len() as u64);
+        let is_covered = |compartment| regions.is_empty() || regions.iter().any(|region| region.contains(compartment));
+        let compartments = match &regions[..] {
+            _ if model.compartments.is_empty() => 1,
+            [Region { slots: Some(slots), .. }] => slots.len(),
+            _ => model.compartments.initial.iter().filter(|each| is_covered(each.compartment)).count(),
+        };
+        Some(in_each.saturating_mul(compartments as u64))
     }
 
     pub fn amount(&self) -> &Formula {

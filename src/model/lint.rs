@@ -8,7 +8,7 @@ use rustc_hash::FxHashSet;
 use super::compartments::Action;
 use super::{
     AgentKind, Change, Link, Model, Node, Pattern, Port, Rewrite, RuleCase, SiteGraph, SiteId, TokenId, ValueEdit,
-    Values, VariableId,
+    ValueRange, Values, VariableId,
 };
 use crate::syntax::{Diagnostic, Span};
 
@@ -81,10 +81,9 @@ impl Model {
             is_used
         };
         for (id, variable) in self.variables.iter_enumerated() {
-            variable
-                .name
-                .iter()
-                .for_each(|name| _ = check(Mention::Variable(id), variable.span, format!("variable `{name}`")));
+            if let Some(name) = &variable.name {
+                check(Mention::Variable(id), variable.span, format!("variable `{name}`"));
+            }
         }
         for (id, token) in self.tokens.iter_enumerated() {
             check(Mention::Token(id), token.span, format!("token `{}`", token.name));
@@ -96,9 +95,8 @@ impl Model {
             }
             for site in signature.sites(kind).filter(|&site| signature.is_written(site)) {
                 let name = signature.qualified(site);
-                if let (true, Values::States(states)) =
-                    (check(Mention::Site(site), span, format!("site `{name}`")), signature.values(site))
-                {
+                let is_used = check(Mention::Site(site), span, format!("site `{name}`"));
+                if is_used && let Values::States(states) = signature.values(site) {
                     // The first state is used as the default.
                     for (value, state) in states.iter().enumerate().skip(1) {
                         check(Mention::State(site, value as u32), span, format!("state `{state}` of `{name}`"));
@@ -182,7 +180,7 @@ impl<'a> Reach<'a> {
         loop {
             let before = waiting.len();
             waiting.retain(|&rewrite| {
-                let is_blocked = reach.blocked(&model.rewrites[rewrite].left).is_some();
+                let is_blocked = reach.unreachable_agent(&model.rewrites[rewrite].left).is_some();
                 if !is_blocked {
                     reach.apply(&model.rewrites[rewrite]);
                 }
@@ -238,34 +236,40 @@ impl<'a> Reach<'a> {
         }
     }
 
-    /// A test that nothing passes, as an agent's kind and perhaps one site.
-    fn blocked(&self, pattern: &Pattern) -> Option<(AgentKind, Option<Port>)> {
+    /// An agent, with at most one of its tests, that the pattern asks for and that nothing ever is.
+    fn unreachable_agent(&self, pattern: &Pattern) -> Option<Node> {
         pattern.nodes.iter().find_map(|node| {
-            let fault = |port: &Port| {
-                let is_held = |low, high| match low == high {
-                    true => self.values.contains(&(port.site, low)),
-                    false => {
-                        self.values.iter().any(|&(site, value)| site == port.site && (low..=high).contains(&value))
-                    }
-                };
-                if port.value.is_some_and(|range| !self.moves[port.site] && !is_held(range.low, range.high)) {
-                    return Some(Port { link: Link::Any, ..*port });
-                }
-                let link = port.link.far_site().map_or(port.link, Link::Typed);
-                let is_seen = self.links[port.site].iter().any(|far| link.agrees(far.map_or(Link::Free, Link::Typed)));
-                (!is_seen).then_some(Port { value: None, link, ..*port })
-            };
-            if self.exists[node.kind] {
-                node.ports.iter().find_map(fault).map(|port| (node.kind, Some(port)))
-            } else {
-                Some((node.kind, None))
+            if !self.exists[node.kind] {
+                return Some(Node { kind: node.kind, ports: Vec::new() });
             }
+            let port = node.ports.iter().find_map(|port| self.failing_test(port))?;
+            Some(Node { kind: node.kind, ports: vec![port] })
         })
     }
 
+    /// The test of the port's value or of its link, if nothing passes it.
+    fn failing_test(&self, port: &Port) -> Option<Port> {
+        if port.value.is_some_and(|range| !self.can_hold(port.site, range)) {
+            return Some(Port { link: Link::Any, ..*port });
+        }
+        let link = port.link.far_site().map_or(port.link, Link::Typed);
+        let is_seen = self.links[port.site].iter().any(|far| link.agrees(far.map_or(Link::Free, Link::Typed)));
+        (!is_seen).then_some(Port { value: None, link, ..*port })
+    }
+
+    fn can_hold(&self, site: SiteId, ValueRange { low, high }: ValueRange) -> bool {
+        if self.moves[site] {
+            true
+        } else if low == high {
+            self.values.contains(&(site, low))
+        } else {
+            self.values.iter().any(|&(other, value)| other == site && (low..=high).contains(&value))
+        }
+    }
+
+    /// Why nothing ever matches a pattern, if that is so.
     fn obstacle(&self, pattern: &Pattern) -> Option<String> {
-        let (kind, port) = self.blocked(pattern)?;
-        let missing = Pattern { nodes: index_vec![Node { kind, ports: port.into_iter().collect() }] };
+        let missing = Pattern { nodes: index_vec![self.unreachable_agent(pattern)?] };
         Some(format!("nothing ever makes `{}`", missing.text(&self.model.signature)))
     }
 }

@@ -65,58 +65,65 @@ impl Model {
     /// The `%init` lines of `mixture`, if it is given, replace those of `files`.
     pub fn load(files: &[Input], mixture: Option<&Input>, options: &LoadOptions) -> Result<Model, Rejected> {
         let mut sources = Sources::default();
-        let added = files.iter().chain(mixture).try_for_each(|input| sources.add(&input.name, &input.text));
-        let checked = match added {
-            Ok(()) => read(&sources, files.len(), options),
-            Err(message) => Err(vec![Diagnostic::unplaced(message)]),
-        };
-        match checked {
+        for input in files.iter().chain(mixture) {
+            if let Err(message) = sources.add(&input.name, &input.text) {
+                return Err(Rejected { sources, errors: vec![Diagnostic::unplaced(message)] });
+            }
+        }
+        match read(&sources, files.len(), options) {
             Ok((checked, syntax)) => Ok(checked.into_model(sources, syntax)),
             Err(errors) => Err(Rejected { sources, errors }),
         }
     }
 }
 
+/// The first `model_files` of the sources are the model, and any other is a mixture.
 fn read(sources: &Sources, model_files: usize, options: &LoadOptions) -> Result<(Checked, Syntax), Vec<Diagnostic>> {
     let (files, mixture_files) = sources.files().split_at(model_files);
-    // A snapshot is in Kappa 4 whatever its model is in, so the two are detected apart.
-    let mixture = match mixture_files {
-        [] => None,
-        _ => Some(
-            first_reading(
-                mixture_files,
-                None,
-                |tree| if tree.errors.is_empty() { Ok(tree) } else { Err(tree.errors) },
-            )?
-            .0,
-        ),
-    };
-    if let Some(tree) = mixture.as_ref().filter(|_| !options.is_stored) {
-        check_mixture(&mixture_files[0], tree).map_err(|error| vec![error])?;
-    }
-    first_reading(files, options.syntax, |tree| {
-        if tree.lost_declaration {
-            return Err(tree.errors);
-        }
+    let mixture = mixture_files.first().map(|file| read_mixture(file, options)).transpose()?;
+    let mut outcome = parse_any_version(files, options.syntax, |tree| {
         if tree.statements.is_empty() && tree.errors.is_empty() {
             let names: Vec<_> = files.iter().map(|file| file.name.as_str()).collect();
-            return Err(vec![Diagnostic::unplaced(format!(
-                "there is no model in {}: it has no statement",
-                names.join(", ")
-            ))]);
+            let message = format!("there is no model in {}: it has no statement", names.join(", "));
+            return Err(vec![Diagnostic::unplaced(message)]);
         }
-        let checked = check(sources, &tree.statements, mixture.as_ref().map(|tree| &tree.statements[..]), options);
-        if tree.errors.is_empty() {
-            return checked;
-        }
-        let mut errors = checked.err().unwrap_or_default();
-        errors.retain(|error| !tree.skipped.explains(error, sources));
-        Err([tree.errors, errors].concat())
-    })
-    .map_err(|mut errors| {
-        Diagnostic::tidy(&mut errors);
-        errors
-    })
+        check_tree(sources, tree, mixture.as_deref(), options)
+    });
+    if let Err(errors) = &mut outcome {
+        Diagnostic::tidy(errors);
+    }
+    outcome
+}
+
+/// A tree with mistakes of syntax is checked too where that is sound, so that all errors are reported at once.
+fn check_tree(
+    sources: &Sources,
+    tree: Tree,
+    mixture: Option<&[Statement]>,
+    options: &LoadOptions,
+) -> Result<Checked, Vec<Diagnostic>> {
+    if tree.lost_declaration {
+        return Err(tree.errors);
+    }
+    let checked = check(sources, &tree.statements, mixture, options);
+    if tree.errors.is_empty() {
+        return checked;
+    }
+    let mut errors = tree.errors;
+    if let Err(more) = checked {
+        errors.extend(more.into_iter().filter(|error| !tree.skipped.explains(error, sources)));
+    }
+    Err(errors)
+}
+
+/// A snapshot is in Kappa 4 whatever its model is in, so its version is detected apart.
+fn read_mixture<'a>(file: &'a File, options: &LoadOptions) -> Result<Vec<Statement<'a>>, Vec<Diagnostic>> {
+    let without_errors = |tree: Tree<'a>| if tree.errors.is_empty() { Ok(tree) } else { Err(tree.errors) };
+    let (tree, _) = parse_any_version(std::slice::from_ref(file), None, without_errors)?;
+    if !options.is_stored {
+        check_mixture(file, &tree).map_err(|error| vec![error])?;
+    }
+    Ok(tree.statements)
 }
 
 /// A snapshot of an empty mixture still gives its time, so a file with neither that nor an amount is the wrong file.
@@ -133,8 +140,15 @@ fn check_mixture(file: &File, tree: &Tree) -> Result<(), Diagnostic> {
     Err(error.help("give a snapshot that `$SNAPSHOT` wrote, or a file of `%init` lines"))
 }
 
+/// Why files were refused in one version of Kappa.
+struct Failure {
+    errors: Vec<Diagnostic>,
+    /// None of the errors is one of syntax.
+    parses: bool,
+}
+
 /// Reads files as Kappa 4 and then as Kappa 3, and takes the first tree that `accept` does.
-fn first_reading<'a, T>(
+fn parse_any_version<'a, T>(
     files: &'a [File],
     chosen: Option<Syntax>,
     accept: impl Fn(Tree<'a>) -> Result<T, Vec<Diagnostic>>,
@@ -142,7 +156,7 @@ fn first_reading<'a, T>(
     let attempt = |syntax| {
         let tree = syntax::parse(files, syntax);
         let parses = tree.errors.is_empty();
-        accept(tree).map(|accepted| (accepted, syntax)).map_err(|errors| (errors, parses))
+        accept(tree).map(|accepted| (accepted, syntax)).map_err(|errors| Failure { errors, parses })
     };
     // `x~u` is a name in Kappa 4, but nobody who writes no `x{u}` or `x[.]` means it as one.
     if chosen.is_none()
@@ -152,19 +166,19 @@ fn first_reading<'a, T>(
     {
         return Ok(accepted);
     }
-    let (errors, parses) = match attempt(chosen.unwrap_or(Syntax::Kappa4)) {
+    let Failure { errors, parses } = match attempt(chosen.unwrap_or(Syntax::Kappa4)) {
         Ok(accepted) => return Ok(accepted),
         Err(failure) => failure,
     };
-    if let (false, Some(error)) = (parses, syntax::foreign_format(files)) {
+    if !parses && let Some(error) = syntax::foreign_format(files) {
         return Err(vec![error]);
     }
     let marks = syntax::marks(files);
     if chosen.is_some() || marks.kappa4 > 0 {
         return Err(errors);
     }
-    attempt(Syntax::Kappa3).map_err(|(legacy_errors, parses_as_legacy)| {
-        let is_legacy = marks.kappa3 > 0 || parses_as_legacy && !parses;
-        if is_legacy { legacy_errors } else { errors }
+    attempt(Syntax::Kappa3).map_err(|as_kappa3| {
+        let is_kappa3 = marks.kappa3 > 0 || as_kappa3.parses && !parses;
+        if is_kappa3 { as_kappa3.errors } else { errors }
     })
 }

@@ -1,4 +1,17 @@
-//! The checked model: signatures, patterns, rules, expressions and interventions.
+//! The checked model, which every engine reads.
+//!
+//! `load.rs` takes the text of files, has `syntax` parse it, and hands the tree to `check/`, which looks every name up
+//! and builds the [`Model`]. Nothing changes it after that.
+//!
+//! Its parts build on each other. A signature (`signature.rs`) declares the agents. A site graph (`site_graph.rs`) is
+//! a fully specified mixture of them, and a pattern (`pattern.rs`) is a test on one. A rule (`rule.rs`) is a pattern
+//! with the edits that firing makes, at a rate that is an expression (`expr/`). Interventions (`intervention.rs`) act
+//! on a run from outside, and observables (`observable.rs`) are the columns of its table. `compartments/` and
+//! `space/` say where it all happens.
+//!
+//! The other files work something out from a finished model: which sites can bind (`contact_map.rs`), which rules
+//! disturb which patterns (`influence.rs`), what it needs of an engine (`features.rs`), and what in it looks like a
+//! mistake (`lint.rs`).
 
 mod check;
 pub(crate) mod compartments;
@@ -90,7 +103,8 @@ pub(crate) struct Token {
     pub span: Span,
 }
 
-/// What an engine that runs the network-free one inside itself will log, apply and evaluate. It is empty as checked.
+/// What the network-free engine must also log, apply and evaluate when another engine runs it inside itself.
+/// That engine fills this in, in a copy of the model.
 #[derive(Clone, Debug, Default)]
 pub(crate) struct Hosted {
     pub logged: Vec<ComponentId>,

@@ -2,7 +2,7 @@
 //!
 //! Whoever sets the observable `A` means the amount of `A`, and would get a constant column that looks like a result.
 
-use super::expr::{Leaf, Op, leaves};
+use super::expr::{Leaf, Op, variables_in};
 use super::{Change, Model, VariableId};
 use crate::syntax::Diagnostic;
 
@@ -57,9 +57,8 @@ impl Model {
     fn how_to_set_an_amount(&self) -> String {
         let mut names = indexmap::IndexSet::new();
         for change in self.inits.iter().filter(|change| !matches!(change, Change::Update { .. })) {
-            for leaf in leaves(&change.amount().expr.ops) {
-                if let Leaf::Variable(id) = leaf
-                    && let Some(name) = &self.variables[id].name
+            for id in variables_in(&change.amount().expr.ops) {
+                if let Some(name) = &self.variables[id].name
                     && !self.usage.frozen.contains(&id)
                 {
                     names.insert(format!("`{name}`"));

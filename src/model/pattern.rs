@@ -1,17 +1,18 @@
 //! Patterns, and the canonical form of their connected components.
 
 use std::cmp::Reverse;
-use std::fmt::Write;
 
 use index_vec::{IndexVec, index_vec};
 
 use super::{AgentKind, NodeId, Signature, SiteId, Values};
 
+/// Agents with tests on some of their sites. A site that is not named may be anything.
 #[derive(Clone, Debug, Default, PartialEq, Eq, Hash, PartialOrd, Ord)]
 pub(crate) struct Pattern {
     pub nodes: IndexVec<NodeId, Node>,
 }
 
+/// An agent of a pattern.
 #[derive(Clone, Debug, PartialEq, Eq, Hash, PartialOrd, Ord)]
 pub(crate) struct Node {
     pub kind: AgentKind,
@@ -19,6 +20,7 @@ pub(crate) struct Node {
     pub ports: Vec<Port>,
 }
 
+/// The tests on one site: of its state or count, and of its link.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, PartialOrd, Ord)]
 pub(crate) struct Port {
     pub site: SiteId,
@@ -35,10 +37,15 @@ pub(crate) struct ValueRange {
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, PartialOrd, Ord)]
 pub(crate) enum Link {
+    /// `x[#]`, or no link written.
     Any,
+    /// `x[.]`.
     Free,
+    /// `x[_]`: bound to anything.
     Bound,
+    /// `x[y.B]`: bound to this site of some agent.
     Typed(SiteId),
+    /// `x[1]`: bound to this site of this node.
     Bond(NodeId, SiteId),
 }
 
@@ -67,6 +74,18 @@ impl ValueRange {
 
     pub fn covers(self, other: Self) -> bool {
         self.low <= other.low && other.high <= self.high
+    }
+
+    /// The test in Kappa 4, with its braces, on a site that has these values.
+    fn text(self, values: &Values) -> String {
+        let count = |min: i32, value: u32| i64::from(min) + i64::from(value);
+        match *values {
+            Values::States(ref names) => format!("{{{}}}", names[self.low as usize]),
+            Values::Counter { max, .. } if self.is_empty() => format!("{{>={}}}", count(max, 1)),
+            Values::Counter { min, .. } if self.low == self.high => format!("{{={}}}", count(min, self.low)),
+            Values::Counter { min, .. } if self.low == 0 => format!("{{<={}}}", count(min, self.high)),
+            Values::Counter { min, .. } => format!("{{>={}}}", count(min, self.low)),
+        }
     }
 }
 
@@ -143,6 +162,14 @@ impl Node {
 }
 
 impl Pattern {
+    /// Whether each node has its ports in order, and each bond is written at both its ends.
+    fn is_well_formed(&self) -> bool {
+        self.nodes.iter_enumerated().all(|(id, node)| {
+            node.ports.is_sorted_by(|a, b| a.site < b.site)
+                && node.bonds().all(|(site, far, far_site)| self.nodes[far].port(far_site).link == Link::Bond(id, site))
+        })
+    }
+
     /// The nodes connected to `root`, breadth first, with sites taken in order.
     fn reach(&self, root: NodeId) -> Vec<NodeId> {
         let mut seen: IndexVec<NodeId, bool> = index_vec![false; self.nodes.len()];
@@ -150,9 +177,12 @@ impl Pattern {
         let mut order = vec![root];
         let mut next = 0;
         while let Some(&node) = order.get(next) {
-            order.extend(
-                self.nodes[node].bonds().map(|(_, far, _)| far).filter(|&far| !std::mem::replace(&mut seen[far], true)),
-            );
+            for (_, far, _) in self.nodes[node].bonds() {
+                if !seen[far] {
+                    seen[far] = true;
+                    order.push(far);
+                }
+            }
             next += 1;
         }
         order
@@ -171,6 +201,7 @@ impl Pattern {
 
     /// Each connected component in canonical form, with the node here that each of its nodes stands for.
     pub fn components(&self) -> Vec<(Component, Vec<NodeId>)> {
+        debug_assert!(self.is_well_formed(), "the canonical form rests on the order of ports and on bonds");
         let mut seen: IndexVec<NodeId, bool> = index_vec![false; self.nodes.len()];
         let mut found = Vec::new();
         for start in self.nodes.indices() {
@@ -187,8 +218,9 @@ impl Pattern {
             let orders = members.iter().filter(|&&node| Some(key(node)) == best).map(|&root| self.reach(root));
             let mut forms: Vec<_> = orders.map(|order| (self.reordered(&order), order)).collect();
             forms.sort();
-            let automorphisms = forms.iter().filter(|form| form.0 == forms[0].0).count() as u32;
             let (pattern, order) = forms.swap_remove(0);
+            // Each root that gives the same form is one automorphism.
+            let automorphisms = 1 + forms.iter().filter(|(other, _)| *other == pattern).count() as u32;
             found.push((Component { pattern, automorphisms }, order));
         }
         found
@@ -227,44 +259,31 @@ impl Pattern {
 
     /// The pattern in Kappa 4.
     pub fn text(&self, signature: &Signature) -> String {
+        // The end of each bond that was written first.
         let mut bonds = Vec::new();
-        let agents = self.nodes.iter_enumerated().map(|(id, node)| {
-            let sites = node.ports.iter().map(|port| {
-                let mut text = signature.site_name(port.site).to_owned();
-                let _ = match (port.value, signature.values(port.site)) {
-                    (None, _) => Ok(()),
-                    (Some(range), Values::States(names)) => write!(text, "{{{}}}", names[range.low as usize]),
-                    (Some(range), &Values::Counter { max, .. }) if range.is_empty() => {
-                        write!(text, "{{>={}}}", i64::from(max) + 1)
-                    }
-                    (Some(ValueRange { low, high }), &Values::Counter { min, .. }) => {
-                        let (test, bound) = if low == high {
-                            ("=", low)
-                        } else if low == 0 {
-                            ("<=", high)
-                        } else {
-                            (">=", low)
-                        };
-                        write!(text, "{{{test}{}}}", i64::from(min) + i64::from(bound))
+        let mut agents = Vec::new();
+        for (id, node) in self.nodes.iter_enumerated() {
+            let mut sites = Vec::new();
+            for port in &node.ports {
+                let value = port.value.map(|range| range.text(signature.values(port.site)));
+                let link = match port.link {
+                    Link::Any => String::new(),
+                    Link::Free => "[.]".to_owned(),
+                    Link::Bound => "[_]".to_owned(),
+                    Link::Typed(far) => format!("[{}]", signature.qualified(far)),
+                    Link::Bond(other, far) => {
+                        let number = bonds.iter().position(|&end| end == (other, far)).unwrap_or(bonds.len());
+                        if number == bonds.len() {
+                            bonds.push((id, port.site));
+                        }
+                        format!("[{}]", number + 1)
                     }
                 };
-                match port.link {
-                    Link::Any => text,
-                    Link::Free => text + "[.]",
-                    Link::Bound => text + "[_]",
-                    Link::Typed(far) => format!("{text}[{}]", signature.qualified(far)),
-                    Link::Bond(other, far) => {
-                        let number = bonds.iter().position(|&end| end == (other, far)).unwrap_or_else(|| {
-                            bonds.push((id, port.site));
-                            bonds.len() - 1
-                        });
-                        format!("{text}[{}]", number + 1)
-                    }
-                }
-            });
-            format!("{}({})", signature.name(node.kind), sites.collect::<Vec<_>>().join(" "))
-        });
-        agents.collect::<Vec<_>>().join(", ")
+                sites.push(format!("{}{}{link}", signature.site_name(port.site), value.unwrap_or_default()));
+            }
+            agents.push(format!("{}({})", signature.name(node.kind), sites.join(" ")));
+        }
+        agents.join(", ")
     }
 }
 

@@ -75,7 +75,11 @@ impl Model {
     /// A case's unary rate, if it can ever make a difference.
     pub fn unary_rate<'a>(&self, case: &'a RuleCase) -> Option<&'a UnaryRate> {
         let unary = case.unary.as_ref()?;
-        let [a, b] = [0, 1].map(|part| &self.components[self.rewrites[case.rewrite].parts[part].component].pattern);
+        let [first, second] = self.rewrites[case.rewrite].parts[..] else {
+            unreachable!("only a rule with two components has a unary rate")
+        };
+        let a = &self.components[first.component].pattern;
+        let b = &self.components[second.component].pattern;
         let is_same = unary.rate.expr.ops == case.rate.expr.ops
             || unary.rate.expr.constant.is_some_and(|rate| Some(rate) == case.rate.expr.constant);
         // Only the binary rate is divided by a volume.

@@ -54,12 +54,15 @@ pub(crate) struct Rewrite {
     pub span: Span,
 }
 
+/// A connected component of a left side.
 #[derive(Clone, Copy, Debug)]
 pub(crate) struct Part {
     pub component: ComponentId,
+    /// The node of the left side at which its nodes start.
     pub root: NodeId,
 }
 
+/// A change to one site.
 #[derive(Clone, Copy, Debug)]
 pub(crate) struct Edit {
     pub node: NodeId,
@@ -72,6 +75,7 @@ pub(crate) struct Edit {
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) enum ValueEdit {
     Set(u32),
+    /// Moves a counter.
     Shift(i32),
 }
 

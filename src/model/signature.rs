@@ -56,10 +56,12 @@ impl Signature {
         let mut site_names = Names::default();
         let room = self.rooms.map(|rooms| ("", Values::Counter { min: 0, max: i32::from(rooms) - 1 }));
         for (site, values) in sites.into_iter().chain(room) {
-            site_names.insert(site.to_owned());
+            let is_new = site_names.insert(site.to_owned());
+            debug_assert!(is_new, "a site's id follows from the place of its name");
             self.sites.push(Site { agent, values });
         }
-        self.names.insert(name.to_owned());
+        let is_new = self.names.insert(name.to_owned());
+        debug_assert!(is_new, "an agent's kind is the place of its name");
         self.agents.push(Agent { site_names, first_site, span });
     }
 

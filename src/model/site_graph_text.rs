@@ -46,7 +46,9 @@ impl SiteGraph {
         let mut open = FxHashMap::default();
         for node in self.nodes() {
             text.push_str(if node == 0 { "" } else { ", " });
-            identifiers.get(node.index()).into_iter().for_each(|identifier| _ = write!(text, "x{identifier}:"));
+            if let Some(identifier) = identifiers.get(node.index()) {
+                _ = write!(text, "x{identifier}:");
+            }
             self.write_agent(&mut text, signature, node, |text, state| {
                 let Some(far) = state.link else { return text.push_str("[.]") };
                 let number = open.remove(&(node, state.site)).unwrap_or_else(|| {

@@ -10,7 +10,8 @@ use nom::sequence::preceded;
 use super::Diagnostic;
 use super::lexical::{Grammar, Parsed};
 use super::mistake::{expected, refuse};
-use super::tree::{Compartment, Instance, Mixture, Region, Rule, RuleBody, Sequel, Side, Statement};
+use super::statement::{Heading, Rates};
+use super::tree::{Compartment, CompartmentEffect, Instance, Mixture, Region, Rule, RuleBody, Side, Statement};
 
 pub(super) const STRUCTURAL_EFFECTS: [&str; 7] = ["DIVIDE", "DISSOLVE", "REMOVE", "MERGE", "ENTER", "EXIT", "CREATE"];
 
@@ -55,7 +56,10 @@ impl<'a> Grammar<'a> {
 
     /// `in REGION`, if that comes next.
     pub fn within(&self, input: &'a str) -> Parsed<'a, Option<Box<Region<'a>>>> {
-        match self.after_in(input).filter(|_| self.after_in_each(input).is_none()) {
+        if self.after_in_each(input).is_some() {
+            return Ok((input, None));
+        }
+        match self.after_in(input) {
             Some(rest) => cut(|input| self.region(input)).map(|region| Some(Box::new(region))).parse(rest),
             None => Ok((input, None)),
         }
@@ -89,30 +93,30 @@ impl<'a> Grammar<'a> {
     }
 
     /// `then EFFECT`, if that comes next.
-    pub fn then(&self, input: &'a str) -> Parsed<'a, Option<Sequel<'a>>> {
+    pub fn then(&self, input: &'a str) -> Parsed<'a, Option<CompartmentEffect<'a>>> {
         opt(preceded(self.keyword("then"), cut(|input| self.structural_effect(input)))).parse(input)
     }
 
-    fn structural_effect(&self, input: &'a str) -> Parsed<'a, Sequel<'a>> {
+    fn structural_effect(&self, input: &'a str) -> Parsed<'a, CompartmentEffect<'a>> {
         let Some(rest) = self.after(input, "$") else { return expected(input, "an effect, such as `$DIVIDE`") };
         let (rest, word) = self.name(rest)?;
         let region = |input| self.region(input);
         match word.text {
-            "DIVIDE" => Ok((rest, Sequel::Divide)),
-            "DISSOLVE" => Ok((rest, Sequel::Dissolve)),
-            "REMOVE" => Ok((rest, Sequel::Remove)),
-            "EXIT" => Ok((rest, Sequel::Exit)),
-            "MERGE" => region.map(Sequel::Merge).parse(rest),
-            "ENTER" => region.map(Sequel::Enter).parse(rest),
+            "DIVIDE" => Ok((rest, CompartmentEffect::Divide)),
+            "DISSOLVE" => Ok((rest, CompartmentEffect::Dissolve)),
+            "REMOVE" => Ok((rest, CompartmentEffect::Remove)),
+            "EXIT" => Ok((rest, CompartmentEffect::Exit)),
+            "MERGE" => region.map(CompartmentEffect::Merge).parse(rest),
+            "ENTER" => region.map(CompartmentEffect::Enter).parse(rest),
             "CREATE" => match self.name(rest).ok().filter(|(after, _)| !after.starts_with('(')) {
                 Some((rest, _)) if self.number(rest).is_ok() => {
                     let error =
                         Diagnostic::error(self.span(input, rest), "`$CREATE` takes a mixture without an amount");
                     refuse(rest, error.help("write each agent out, as in `A(), A()`"))
                 }
-                Some((rest, kind)) if self.sees(rest, "@") => Ok((rest, Sequel::Create(kind, None))),
+                Some((rest, kind)) if self.sees(rest, "@") => Ok((rest, CompartmentEffect::Create(kind, None))),
                 Some((rest, kind)) => {
-                    self.mixture(rest).map(|(rest, agents)| (rest, Sequel::Create(kind, Some(agents))))
+                    self.mixture(rest).map(|(rest, agents)| (rest, CompartmentEffect::Create(kind, Some(agents))))
                 }
                 None => expected(rest, "the kind of compartment to create"),
             },
@@ -126,32 +130,33 @@ impl<'a> Grammar<'a> {
 
     /// An event is a rule with no agents.
     pub fn event(&self, input: &'a str) -> Parsed<'a, Statement<'a>> {
-        let (start, (label, guard)) = self.rule_heading(input)?;
+        let (start, Heading { label, guard }) = self.rule_heading(input)?;
         let (rest, regions) = self.regions(start)?;
-        let (rest, sequel) = self.structural_effect(rest)?;
+        let (rest, effect) = self.structural_effect(rest)?;
         let span = self.span(start, rest);
-        let body = unchanged(Mixture { agents: Vec::new(), span }, false, span);
-        let (rest, (rate, reverse_rate)) = self.rates(rest, &body, "`@` and a rate")?;
-        let sequel = Some(sequel);
-        Ok((rest, Statement::Rule(Box::new(Rule { label, guard, body, regions, sequel, rate, reverse_rate }))))
+        let body = unchanged(Mixture { agents: Vec::new(), span }, span);
+        let (rest, Rates { rate, reverse_rate }) = self.rates(rest, &body, "`@` and a rate")?;
+        let effect = Some(effect);
+        Ok((rest, Statement::Rule(Box::new(Rule { label, guard, body, regions, effect, rate, reverse_rate }))))
     }
 
     /// Transport is a rule that changes nothing, and then moves what it matched.
     pub fn transport(&self, input: &'a str) -> Parsed<'a, Statement<'a>> {
-        let (start, (label, guard)) = self.rule_heading(input)?;
+        let (start, Heading { label, guard }) = self.rule_heading(input)?;
         let (rest, pattern) = self.mixture(start)?;
         self.name(rest).or_else(|_| expected(rest, "the compartment that it leaves"))?;
         let (rest, source) = self.region(rest)?;
         let (rest, reversible) = self.arrow(rest).or_else(|_| expected(rest, "`->` or `<->`"))?;
         let (rest, target) = self.region(rest)?;
-        let body = unchanged(pattern, reversible, self.span(start, rest));
-        let (rest, (rate, reverse_rate)) = self.rates(rest, &body, "`@` and a rate")?;
+        let body = RuleBody { reversible, ..unchanged(pattern, self.span(start, rest)) };
+        let (rest, Rates { rate, reverse_rate }) = self.rates(rest, &body, "`@` and a rate")?;
         let regions = vec![source];
-        let sequel = Some(Sequel::Move(target));
-        Ok((rest, Statement::Rule(Box::new(Rule { label, guard, body, regions, sequel, rate, reverse_rate }))))
+        let effect = Some(CompartmentEffect::Move(target));
+        Ok((rest, Statement::Rule(Box::new(Rule { label, guard, body, regions, effect, rate, reverse_rate }))))
     }
 }
 
-fn unchanged(mixture: Mixture, reversible: bool, span: super::Span) -> RuleBody {
-    RuleBody { left: Side { mixture, tokens: Vec::new() }, right: None, reversible, span }
+/// The body of a rule that goes one way, and leaves its agents as they are.
+fn unchanged(mixture: Mixture, span: super::Span) -> RuleBody {
+    RuleBody { left: Side { mixture, tokens: Vec::new() }, right: None, reversible: false, span }
 }

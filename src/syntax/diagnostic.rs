@@ -8,9 +8,15 @@ use super::{Sources, Span};
 #[derive(Clone, Debug)]
 pub(crate) struct Diagnostic(Box<Parts>);
 
+#[derive(Clone, Copy, Debug)]
+enum Severity {
+    Error,
+    Warning,
+}
+
 #[derive(Clone, Debug)]
 struct Parts {
-    is_error: bool,
+    severity: Severity,
     message: String,
     span: Option<Span>,
     related: Vec<(Span, String)>,
@@ -18,32 +24,32 @@ struct Parts {
 }
 
 impl Diagnostic {
-    fn new(is_error: bool, span: Option<Span>, message: String) -> Self {
-        Self(Box::new(Parts { is_error, message, span, related: Vec::new(), help: Vec::new() }))
+    fn new(severity: Severity, span: Option<Span>, message: String) -> Self {
+        Self(Box::new(Parts { severity, message, span, related: Vec::new(), help: Vec::new() }))
     }
 
     #[cold]
     pub fn error(span: Span, message: impl Into<String>) -> Self {
-        Self::new(true, Some(span), message.into())
+        Self::new(Severity::Error, Some(span), message.into())
     }
 
     pub fn warning(span: Span, message: impl Into<String>) -> Self {
-        Self::new(false, Some(span), message.into())
+        Self::new(Severity::Warning, Some(span), message.into())
     }
 
     /// An error that belongs to no place in the model.
     #[cold]
     pub fn unplaced(message: impl Into<String>) -> Self {
-        Self::new(true, None, message.into())
+        Self::new(Severity::Error, None, message.into())
     }
 
     pub fn unplaced_warning(message: impl Into<String>) -> Self {
-        Self::new(false, None, message.into())
+        Self::new(Severity::Warning, None, message.into())
     }
 
     /// An error at a place, if it has one.
     pub fn at(span: Option<Span>, message: impl Into<String>) -> Self {
-        Self::new(true, span, message.into())
+        Self::new(Severity::Error, span, message.into())
     }
 
     pub fn help(mut self, help: impl Into<String>) -> Self {
@@ -86,8 +92,11 @@ impl Diagnostic {
     }
 
     pub fn render(&self, sources: &Sources, colour: bool) -> String {
-        let Parts { is_error, message, span, related, help } = &*self.0;
-        let level = if *is_error { Level::ERROR } else { Level::WARNING };
+        let Parts { severity, message, span, related, help } = &*self.0;
+        let level = match severity {
+            Severity::Error => Level::ERROR,
+            Severity::Warning => Level::WARNING,
+        };
         let mut group = Group::with_title(level.primary_title(message));
         let primary = span.iter().map(|&span| (span, AnnotationKind::Primary, None));
         let others = related.iter().map(|(span, label)| (*span, AnnotationKind::Context, Some(label.as_str())));
@@ -99,7 +108,7 @@ impl Diagnostic {
             });
             let here: Vec<_> = here.collect();
             let Some(first) = here.iter().map(|(range, ..)| range.start).min() else { continue };
-            let last = here.iter().map(|(range, ..)| range.end).max().unwrap_or(first);
+            let last = here.iter().map(|(range, ..)| range.end).fold(first, usize::max);
             // Only these lines are handed over, so a message costs the same in a file of any size.
             let (line, start) = file.line_at(first);
             let end = file.text[last..].find('\n').map_or(file.text.len(), |length| last + length);

@@ -22,22 +22,34 @@ pub(super) enum Level {
     Prefix,
 }
 
-/// Each operator with its level and the level of its right operand. Longer spellings come first.
-const INFIX: [(&str, Binary, Level, Level); 14] = [
-    ("||", Binary::Or, Level::Or, Level::And),
-    ("&&", Binary::And, Level::And, Level::Comparison),
-    ("<>", Binary::Differ, Level::Comparison, Level::Sum),
-    ("<=", Binary::AtMost, Level::Comparison, Level::Sum),
-    (">=", Binary::AtLeast, Level::Comparison, Level::Sum),
-    ("<", Binary::Less, Level::Comparison, Level::Sum),
-    (">", Binary::Greater, Level::Comparison, Level::Sum),
-    ("=", Binary::Equal, Level::Comparison, Level::Sum),
-    ("+", Binary::Add, Level::Sum, Level::Product),
-    ("-", Binary::Subtract, Level::Sum, Level::Product),
-    ("*", Binary::Multiply, Level::Product, Level::Modulo),
-    ("/", Binary::Divide, Level::Product, Level::Modulo),
-    ("[mod]", Binary::Modulo, Level::Modulo, Level::Power),
-    ("^", Binary::Power, Level::Power, Level::Power),
+struct Infix {
+    symbol: &'static str,
+    operator: Binary,
+    level: Level,
+    /// The loosest that its right operand may be.
+    right: Level,
+}
+
+const fn infix(symbol: &'static str, operator: Binary, level: Level, right: Level) -> Infix {
+    Infix { symbol, operator, level, right }
+}
+
+/// Longer spellings come first.
+const INFIX: [Infix; 14] = [
+    infix("||", Binary::Or, Level::Or, Level::And),
+    infix("&&", Binary::And, Level::And, Level::Comparison),
+    infix("<>", Binary::Differ, Level::Comparison, Level::Sum),
+    infix("<=", Binary::AtMost, Level::Comparison, Level::Sum),
+    infix(">=", Binary::AtLeast, Level::Comparison, Level::Sum),
+    infix("<", Binary::Less, Level::Comparison, Level::Sum),
+    infix(">", Binary::Greater, Level::Comparison, Level::Sum),
+    infix("=", Binary::Equal, Level::Comparison, Level::Sum),
+    infix("+", Binary::Add, Level::Sum, Level::Product),
+    infix("-", Binary::Subtract, Level::Sum, Level::Product),
+    infix("*", Binary::Multiply, Level::Product, Level::Modulo),
+    infix("/", Binary::Divide, Level::Product, Level::Modulo),
+    infix("[mod]", Binary::Modulo, Level::Modulo, Level::Power),
+    infix("^", Binary::Power, Level::Power, Level::Power),
 ];
 
 /// The words in square brackets that start an operand.
@@ -75,12 +87,13 @@ impl Expr<'_> {
                 (Term::Binary(a), Term::Binary(b)) if a == b => Some(*text),
                 _ => None,
             });
-            let mut operand = || stack.pop().unwrap_or_default();
+            let mut operand = || stack.pop().expect("postfix code is well formed");
             let text = match (term, word) {
                 (Term::Unary(_), word) => format!("{}({})", word.unwrap_or("-"), operand()),
                 (Term::Binary(_), Some(word)) => format!("{word} ({1}) ({0})", operand(), operand()),
                 (Term::Binary(operator), None) => {
-                    let symbol = INFIX.iter().find(|known| known.1 == *operator).map_or("", |known| known.0);
+                    let infix = INFIX.iter().find(|infix| infix.operator == *operator);
+                    let symbol = infix.expect("an operator that is no word is infix").symbol;
                     format!("({1} {symbol} {0})", operand(), operand())
                 }
                 (Term::Choice, _) => format!("{2} [?] {1} [:] {0}", operand(), operand(), operand()),
@@ -106,6 +119,7 @@ impl<'a> Grammar<'a> {
         Ok((rest, Expr { terms, span: self.span(input, rest) }))
     }
 
+    /// Appends the terms of a subexpression, and counts how deep it lies.
     fn nested(&self, level: Level, input: &'a str, terms: &mut Terms<'a>) -> Parsed<'a, ()> {
         let depth = self.depth.get();
         if depth == MAX_DEPTH {
@@ -121,6 +135,7 @@ impl<'a> Grammar<'a> {
         parsed
     }
 
+    /// An operand, and then each operator that binds at least as tightly as `level`, with its right operand.
     fn operations(&self, level: Level, input: &'a str, terms: &mut Terms<'a>) -> Parsed<'a, ()> {
         let (mut rest, ()) = self.operand(input, terms)?;
         loop {
@@ -128,10 +143,10 @@ impl<'a> Grammar<'a> {
             if ["->", "<->", "/*"].iter().any(|other| next.starts_with(other)) {
                 return Ok((rest, ()));
             }
-            let term = match INFIX.iter().find_map(|infix| Some((infix, after_token(next, infix.0)?))) {
-                Some((&(_, operator, own, right), after)) if own >= level => {
-                    (rest, ()) = self.nested(right, after, terms)?;
-                    Term::Binary(operator)
+            let term = match INFIX.iter().find_map(|infix| Some((infix, after_token(next, infix.symbol)?))) {
+                Some((infix, after)) if infix.level >= level => {
+                    (rest, ()) = self.nested(infix.right, after, terms)?;
+                    Term::Binary(infix.operator)
                 }
                 None if level == Level::Choice && self.sees(next, "[?]") => {
                     (rest, ()) = self.symbol("[?]")(next)?;
@@ -154,8 +169,9 @@ impl<'a> Grammar<'a> {
                 return self.close(start, ")", rest);
             }
             [b'-', ..] if !start.starts_with("->") => {
-                let level = if self.is_legacy() { Level::Product } else { Level::Prefix };
-                (self.nested(level, &start[1..], terms)?.0, Term::Unary(Unary::Negate))
+                let level = if self.is_kappa3() { Level::Product } else { Level::Prefix };
+                let (rest, ()) = self.nested(level, &start[1..], terms)?;
+                (rest, Term::Unary(Unary::Negate))
             }
             [b'|', ..] => self.amount(start)?,
             [b'[', ..] => self.bracketed(start, terms)?,
@@ -197,7 +213,9 @@ impl<'a> Grammar<'a> {
                 return refuse(rest, error);
             }
             // In Kappa 3, `k2(k1)` is a rate with its unary rate.
-            if let (false, Ok((rest, agent))) = (self.is_legacy(), self.agent(input)) {
+            if !self.is_kappa3()
+                && let Ok((rest, agent)) = self.agent(input)
+            {
                 let error = Diagnostic::error(agent.span, "expected a number or an expression, found an agent");
                 return refuse(rest, error.help("a pattern is counted between bars, as `|A()|`, and an amount comes before its agents, as `100 A()`"));
             }
@@ -221,7 +239,8 @@ impl<'a> Grammar<'a> {
                 self.within(rest).map(|(rest, region)| (rest, Term::Count(pattern, region)))?
             }
         };
-        Ok((self.close(start, "|", rest)?.0, term))
+        let (rest, ()) = self.close(start, "|", rest)?;
+        Ok((rest, term))
     }
 
     fn bracketed(&self, start: &'a str, terms: &mut Terms<'a>) -> Parsed<'a, Term<'a>> {

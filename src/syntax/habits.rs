@@ -3,8 +3,8 @@
 use super::lexical::{Grammar, line_length};
 use super::{Diagnostic, Span};
 
-/// Where reading failed.
-pub(super) struct Scene<'a> {
+/// Where reading failed, and what the parser wanted there.
+pub(super) struct Context<'a> {
     /// From the start of the statement that could not be read, to the end of the file.
     pub statement: &'a str,
     /// From the token that was not expected, to the end of the file.
@@ -59,7 +59,7 @@ impl<'a> Grammar<'a> {
     }
 
     /// What comes before `rest` on its line.
-    pub fn lead(&self, rest: &str) -> &'a str {
+    pub fn line_before(&self, rest: &str) -> &'a str {
         let before = self.before(rest);
         &before[before.rfind('\n').map_or(0, |end| end + 1)..]
     }
@@ -67,13 +67,13 @@ impl<'a> Grammar<'a> {
     /// A slip can end a statement early, so that its remainder is read as a rule and fails far from the cause.
     /// This gives the error that points at the cause.
     pub fn misread_remainder(&self, remainder: &'a str) -> Option<Diagnostic> {
-        let lead = self.lead(remainder).trim();
+        let lead = self.line_before(remainder).trim();
         if lead.is_empty() {
             return None;
         }
         if let Some(junction) = self.junction(remainder) {
             let message = format!("`{}` cannot join agents", &junction[..1]);
-            return Some(Diagnostic::error(self.width(junction, 1), message).help(JOIN_WITH_COMMAS));
+            return Some(Diagnostic::error(self.span_of(junction, 1), message).help(JOIN_WITH_COMMAS));
         }
         if let Some(span) = self.unit_after_number(remainder) {
             let advice = if lead.starts_with("%init") {
@@ -100,7 +100,7 @@ impl<'a> Grammar<'a> {
     /// The unit in `0.1 nM`, which starts the remainder, or in `%init: 100 nM A()` was taken for a token.
     fn unit_after_number(&self, remainder: &'a str) -> Option<Span> {
         let before = self.before(remainder).trim_end();
-        let start = if self.lead(remainder).trim_start().starts_with("%init") && self.sees_agent(remainder) {
+        let start = if self.line_before(remainder).trim_start().starts_with("%init") && self.sees_agent(remainder) {
             before.trim_end_matches(char::is_alphabetic).len()
         } else {
             self.file.text.len() - remainder.len()
@@ -112,7 +112,7 @@ impl<'a> Grammar<'a> {
 
     /// In `%obs: free kinase |K()|`, the second word was taken for the value.
     fn name_of_several_words(&self, remainder: &'a str) -> Option<Diagnostic> {
-        let lead = self.lead(remainder);
+        let lead = self.line_before(remainder);
         let from_lead = &self.file.text[self.file.text.len() - remainder.len() - lead.len()..];
         let start = self.after(from_lead, "%obs:").or_else(|| self.after(from_lead, "%var:"))?;
         let mut rest = start;
@@ -133,16 +133,16 @@ impl<'a> Grammar<'a> {
     }
 
     /// Advice on a token that was not expected.
-    pub fn habit(&self, scene: &Scene<'a>) -> Option<String> {
-        self.habit_in_a_rule(scene)
-            .or_else(|| self.habit_in_a_name(scene))
-            .or_else(|| self.habit_in_an_expression(scene))
-            .or_else(|| self.habit_of_another_version(scene))
+    pub fn habit(&self, context: &Context<'a>) -> Option<String> {
+        self.habit_in_a_rule(context)
+            .or_else(|| self.habit_in_a_name(context))
+            .or_else(|| self.habit_in_an_expression(context))
+            .or_else(|| self.habit_of_another_version(context))
             .map(str::to_owned)
-            .or_else(|| self.habit_in_a_site(scene))
+            .or_else(|| self.habit_in_a_site(context))
     }
 
-    fn habit_in_a_rule(&self, &Scene { statement, next, wanted }: &Scene<'a>) -> Option<&'static str> {
+    fn habit_in_a_rule(&self, &Context { statement, next, wanted }: &Context<'a>) -> Option<&'static str> {
         let read = &statement[..statement.len().saturating_sub(next.len())];
         let is_rule = !statement.starts_with('%');
         let line = &statement[..line_length(statement)];
@@ -162,7 +162,7 @@ impl<'a> Grammar<'a> {
                 "two rates need `<->`, which goes both ways; `->` takes one"
             })
         } else if is_rule && (is_nothing || follows_nothing) {
-            Some(if self.is_legacy() {
+            Some(if self.is_kappa3() {
                 "in Kappa 3, a side with no agent is left empty, as in `A() -> @ 1`"
             } else {
                 "`.` stands for no agent: write `A() -> .` or `A()-` to delete one, and `. -> A()` or `A()+` to make one"
@@ -171,14 +171,18 @@ impl<'a> Grammar<'a> {
             Some("the arrows are `->` and `<->`")
         } else if is_rule && wanted == "`(`" && (next.starts_with(['+', ',', '@']) || self.arrow(next).is_ok()) {
             Some("an agent has parentheses even with no sites, and agents are joined by `,`, as in `A(), B()`")
-        } else if is_rule && wanted == "`@` and a rate" && !line.contains('@') && !self.lead(next).trim().is_empty() {
+        } else if is_rule
+            && wanted == "`@` and a rate"
+            && !line.contains('@')
+            && !self.line_before(next).trim().is_empty()
+        {
             Some("`@` comes before the rate, as in `A() -> . @ 0.1`")
         } else {
             None
         }
     }
 
-    fn habit_in_a_name(&self, &Scene { statement, next, wanted }: &Scene<'a>) -> Option<&'static str> {
+    fn habit_in_a_name(&self, &Context { statement, next, wanted }: &Context<'a>) -> Option<&'static str> {
         let follows_directive =
             |directive| self.after(statement, directive).is_some_and(|rest| self.blank(rest) == next);
         let starts_value = next.starts_with(|first: char| is_digit(first) || "|[(".contains(first));
@@ -197,7 +201,7 @@ impl<'a> Grammar<'a> {
         }
     }
 
-    fn habit_in_an_expression(&self, &Scene { statement, next, wanted }: &Scene<'a>) -> Option<&'static str> {
+    fn habit_in_an_expression(&self, &Context { statement, next, wanted }: &Context<'a>) -> Option<&'static str> {
         let before = self.before(next);
         let wants_operand = wanted == "a number or an expression";
         let word = self.name(next).map_or("", |(_, name)| name.text);
@@ -215,15 +219,15 @@ impl<'a> Grammar<'a> {
             Some("leave out the `=`: a value follows its name after a space, as in `%var: k 0.1`")
         } else if statement.starts_with("%mod") && ["and", "or", "AND", "OR"].contains(&word) {
             Some("conditions are joined by `&&` for \"and\", and by `||` for \"or\"")
-        } else if before.trim_end().ends_with(is_digit) && is_unit(word) && !self.lead(next).trim().is_empty() {
+        } else if before.trim_end().ends_with(is_digit) && is_unit(word) && !self.line_before(next).trim().is_empty() {
             Some("if this is a unit, leave it out: numbers have no units")
         } else {
             None
         }
     }
 
-    fn habit_of_another_version(&self, &Scene { next, .. }: &Scene<'a>) -> Option<&'static str> {
-        if self.is_legacy() {
+    fn habit_of_another_version(&self, &Context { next, .. }: &Context<'a>) -> Option<&'static str> {
+        if self.is_kappa3() {
             next.starts_with(['[', '{']).then_some("`x[.]` and `x{p}` are Kappa 4, and this model is read as Kappa 3")
         } else if next.starts_with(['!', '?']) {
             Some("`x!1` and `x?` are Kappa 3; Kappa 4 writes `x[1]` and `x[#]`")
@@ -234,7 +238,7 @@ impl<'a> Grammar<'a> {
         }
     }
 
-    fn habit_in_a_site(&self, &Scene { next, wanted, .. }: &Scene<'a>) -> Option<String> {
+    fn habit_in_a_site(&self, &Context { next, wanted, .. }: &Context<'a>) -> Option<String> {
         let before = self.before(next).trim_end();
         let last_name = |text: &'a str| &text[text.trim_end_matches(is_in_name).len()..];
         if wanted == "`.`" {

@@ -33,11 +33,11 @@ impl<'a> Grammar<'a> {
     /// `input` follows the `%mod:` that `start` begins with.
     pub fn intervention(&self, start: &'a str, input: &'a str) -> Parsed<'a, Intervention<'a>> {
         let expression = |input| self.expression(input);
-        let legacy =
-            |word| move |input| if self.is_legacy() { self.keyword(word)(input) } else { expected(input, "`do`") };
-        let verb = || alt((self.keyword("do"), legacy("set")));
+        let kappa3_word =
+            |word| move |input| if self.is_kappa3() { self.keyword(word)(input) } else { expected(input, "`do`") };
+        let verb = || alt((self.keyword("do"), kappa3_word("set")));
 
-        let (rest, _) = opt(legacy("repeat")).parse(input)?;
+        let (rest, _) = opt(kappa3_word("repeat")).parse(input)?;
         let period = |input| self.expression_from(Level::Product, input);
         let (rest, alarm) = opt(preceded(self.keyword("alarm"), cut(period))).parse(rest)?;
         let (rest, condition) =
@@ -46,7 +46,7 @@ impl<'a> Grammar<'a> {
         let span = self.span(start, rest);
         let (rest, effects) = self.effects(rest)?;
 
-        let until = preceded(legacy("until"), cut(expression)).map(|mut stop| {
+        let until = preceded(kappa3_word("until"), cut(expression)).map(|mut stop| {
             stop.terms.push((Term::Unary(Unary::Not), stop.span));
             stop
         });
@@ -62,7 +62,7 @@ impl<'a> Grammar<'a> {
         loop {
             let (after, effect) = self.effect(rest)?;
             effects.push((effect, self.span(rest, after)));
-            let may_end = self.is_legacy() || opened.is_some() || self.keyword("repeat")(after).is_ok();
+            let may_end = self.is_kappa3() || opened.is_some() || self.keyword("repeat")(after).is_ok();
             if may_end && !self.sees(after, ";") {
                 rest = after;
                 break;
@@ -98,13 +98,13 @@ impl<'a> Grammar<'a> {
         let (rest, word) = self.name(rest)?;
         match word.text {
             "ADD" => (expression, mixture, regions, |input| self.ball(input))
-                .map(|(times, agents, regions, ball)| Effect::Add(times, agents, regions, ball))
+                .map(|(times, agents, regions, ball)| Effect::Add { times, agents, regions, ball })
                 .parse(rest),
             "DEL" => (expression, mixture, regions)
-                .map(|(times, pattern, regions)| Effect::Delete(times, pattern, regions))
+                .map(|(times, pattern, regions)| Effect::Delete { times, pattern, regions })
                 .parse(rest),
             "APPLY" => (expression, |input| self.rule_body(input), regions)
-                .map(|(times, rule, regions)| Effect::Apply(times, rule, regions))
+                .map(|(times, body, regions)| Effect::Apply { times, body, regions })
                 .parse(rest),
             "UPDATE" => (name, expression).map(|(name, value)| Effect::Update(name, value)).parse(rest),
             "SNAPSHOT" => (text, opt(truth))
@@ -114,7 +114,7 @@ impl<'a> Grammar<'a> {
             "PLOTENTRY" => Ok((rest, Effect::PlotEntry)),
             "PRINT" | "PRINTF" => {
                 let (rest, first) = self.text(rest)?;
-                if self.is_legacy() && self.sees(rest, "<") {
+                if self.is_kappa3() && self.sees(rest, "<") {
                     delimited(self.symbol("<"), text, self.symbol(">"))
                         .parse(rest)
                         .map(|(rest, line)| (rest, Effect::Print { line, file: first }))
@@ -125,7 +125,7 @@ impl<'a> Grammar<'a> {
             "DIN" | "FLUX" => (|input| self.required_text(input), opt(|input| self.string(input)), truth)
                 .map(|(file, kind, on)| Effect::Din { file, kind, on })
                 .parse(rest),
-            "SPECIES_OF" if self.is_legacy() && !self.sees_agent(rest) => {
+            "SPECIES_OF" if self.is_kappa3() && !self.sees_agent(rest) => {
                 (text, mixture, truth).map(|(file, pattern, on)| Effect::SpeciesOf { pattern, on, file }).parse(rest)
             }
             "SPECIES_OF" => {
@@ -168,7 +168,8 @@ impl<'a> Grammar<'a> {
         pieces().parse(input).or_else(|failure| match self.after(input, "(") {
             Some(inside) => {
                 let (rest, text) = pieces().parse(inside)?;
-                Ok((self.close(input, ")", rest)?.0, text))
+                let (rest, ()) = self.close(input, ")", rest)?;
+                Ok((rest, text))
             }
             None => Err(failure),
         })

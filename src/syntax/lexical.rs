@@ -28,10 +28,11 @@ impl<'a> Grammar<'a> {
         Self { file, syntax, depth: Cell::new(0) }
     }
 
-    pub fn is_legacy(&self) -> bool {
+    pub fn is_kappa3(&self) -> bool {
         self.syntax == Syntax::Kappa3
     }
 
+    /// Where `rest` starts, as spans count it.
     pub fn offset(&self, rest: &str) -> u32 {
         self.file.base + (self.file.text.len() - rest.len()) as u32
     }
@@ -44,17 +45,17 @@ impl<'a> Grammar<'a> {
 
     /// Skips spaces and comments. It stops at a comment that never closes, which no parser takes.
     pub fn blank(&self, mut rest: &'a str) -> &'a str {
-        let legacy = self.is_legacy();
+        let is_kappa3 = self.is_kappa3();
         loop {
             rest = match rest.as_bytes() {
                 [b' ' | b'\t', ..] => &rest[1..],
-                [b'\n', ..] if legacy => return rest,
+                [b'\n', ..] if is_kappa3 => return rest,
                 [b'/', b'/', ..] => &rest[line_length(rest)..],
                 [b'/', b'*', ..] => match after_block_comment(rest) {
                     Some(after) => after,
                     None => return rest,
                 },
-                [b'#' | b'\\', ..] if legacy => {
+                [b'#' | b'\\', ..] if is_kappa3 => {
                     let (line, after) = rest.split_at(line_length(rest));
                     let is_comment = line.starts_with('#');
                     let continues = if is_comment { line.trim_end().ends_with('\\') } else { line.trim_end() == "\\" };
@@ -73,6 +74,7 @@ impl<'a> Grammar<'a> {
         }
     }
 
+    /// Skips blanks, and also the line ends that matter in Kappa 3.
     pub fn next_statement(&self, mut rest: &'a str) -> &'a str {
         loop {
             rest = self.blank(rest);
@@ -119,10 +121,10 @@ impl<'a> Grammar<'a> {
         let start = self.blank(input);
         let goes_on = |(offset, character): &(usize, char)| match character {
             '_' => true,
-            '~' => !self.is_legacy(),
+            '~' => !self.is_kappa3(),
             '-' | '+' => match start.as_bytes().get(offset + 1) {
                 Some(b'>') => *character == '+',
-                Some(b'=') => !self.is_legacy(),
+                Some(b'=') => !self.is_kappa3(),
                 _ => true,
             },
             other => other.is_alphanumeric(),

@@ -2,7 +2,7 @@
 
 use nom::error::{ErrorKind, ParseError};
 
-use super::habits::Scene;
+use super::habits::Context;
 use super::lexical::{Grammar, Parsed, line_length};
 use super::{Diagnostic, Span};
 
@@ -17,6 +17,7 @@ pub(super) enum Mistake<'a> {
         closer: &'static str,
         opened: &'a str,
     },
+    /// The parser has worded the error itself.
     Worded(&'a str, Diagnostic),
 }
 
@@ -101,7 +102,10 @@ pub(super) fn with_lookalike(error: Diagnostic, text: &str) -> Diagnostic {
         let (_, name, plain) = LOOKALIKES.iter().find(|(members, ..)| members.contains(character))?;
         Some(format!("`{character}` is {name} (U+{:04X}); write `{plain}`", character as u32))
     });
-    named.into_iter().fold(error, Diagnostic::help)
+    match named {
+        Some(advice) => error.help(advice),
+        None => error,
+    }
 }
 
 impl<'a> Grammar<'a> {
@@ -119,24 +123,25 @@ impl<'a> Grammar<'a> {
             Mistake::Unclosed { closer, opened, .. } => (format!("`{closer}`"), Some(self.blank(opened))),
         };
         if next.starts_with("/*") {
-            return Diagnostic::error(self.width(next, 2), "this comment is never closed")
+            return Diagnostic::error(self.span_of(next, 2), "this comment is never closed")
                 .help("end it with `*/`; comments nest");
         }
         let (found, length) = self.describe(next);
         // When the next token is lines away, what is missing belongs to the end of the last one.
         let is_far = length == 0 || at[..at.len() - next.len()].contains('\n');
-        let span = if is_far { self.width(at, 0) } else { self.width(next, length) };
+        let span = if is_far { self.span_of(at, 0) } else { self.span_of(next, length) };
         let mut error = Diagnostic::error(span, format!("expected {wanted}, found {found}"));
         if let Some(opened) = opened {
-            error = error.related(self.width(opened, 1), "opened here");
+            error = error.related(self.span_of(opened, 1), "opened here");
         }
-        match self.habit(&Scene { statement, next, wanted: &wanted }) {
+        match self.habit(&Context { statement, next, wanted: &wanted }) {
             Some(help) => error.help(help),
             None => with_lookalike(error, &next[..length]),
         }
     }
 
-    pub fn width(&self, text: &'a str, length: usize) -> Span {
+    /// The span of the first `length` bytes of `text`.
+    pub fn span_of(&self, text: &'a str, length: usize) -> Span {
         Span { start: self.offset(text), end: self.offset(text) + length as u32 }
     }
 

@@ -10,7 +10,8 @@ use super::Diagnostic;
 use super::lexical::{Grammar, Parsed};
 use super::mistake::{expected, refuse};
 use super::tree::{
-    Agent, AgentDeclaration, CounterTest, Fate, Link, Mixture, Name, Site, SiteDeclaration, SiteOfAgent, State,
+    Agent, AgentDeclaration, CounterRange, CounterTest, Fate, Link, Mixture, Name, Site, SiteDeclaration, SiteOfAgent,
+    State,
 };
 
 impl<'a> Grammar<'a> {
@@ -43,13 +44,14 @@ impl<'a> Grammar<'a> {
     }
 
     pub fn agent(&self, input: &'a str) -> Parsed<'a, Agent<'a>> {
-        let (rest, before) = if self.is_legacy() { self.fate(input) } else { (input, Fate::Kept) };
+        let (rest, before) = if self.is_kappa3() { self.fate(input) } else { (input, Fate::Kept) };
         let (mut rest, mut name) = self.name(rest).or_else(|_| expected(input, "an agent"))?;
+        // A snapshot may give the agent's identifier first, as in `x7:A()`.
         if let Some(after) = self.after(rest, ":") {
             (rest, name) = self.name(after)?;
         }
         let (rest, sites) = self.interface(rest, |input| self.site(input))?;
-        let (rest, fate) = if self.is_legacy() { (rest, before) } else { self.fate(rest) };
+        let (rest, fate) = if self.is_kappa3() { (rest, before) } else { self.fate(rest) };
         Ok((rest, Agent { name, sites, fate, span: self.span(input, rest) }))
     }
 
@@ -73,11 +75,12 @@ impl<'a> Grammar<'a> {
             rest = after;
             match self.after(rest, ",") {
                 Some(after) => rest = after,
-                None if self.is_legacy() => break,
+                None if self.is_kappa3() => break,
                 None => {}
             }
         }
-        Ok((self.close(input, ")", rest)?.0, sites))
+        let (rest, ()) = self.close(input, ")", rest)?;
+        Ok((rest, sites))
     }
 
     fn site(&self, input: &'a str) -> Parsed<'a, Site<'a>> {
@@ -93,7 +96,7 @@ impl<'a> Grammar<'a> {
             span: name.span,
         };
         let (rest, ()) =
-            if self.is_legacy() { self.legacy_tests(rest, &mut site) } else { self.tests(rest, &mut site) }?;
+            if self.is_kappa3() { self.kappa3_tests(rest, &mut site) } else { self.tests(rest, &mut site) }?;
         site.span.end = self.offset(rest);
         Ok((rest, site))
     }
@@ -109,10 +112,11 @@ impl<'a> Grammar<'a> {
                 [b'[', ..] => (&mut has_brackets, "]"),
                 _ => return Ok((rest, ())),
             };
-            if std::mem::replace(seen, true) {
+            if *seen {
                 let message = format!("site `{}` already has a `{}...{closer}`", site.name.text, &opened[..1]);
                 return refuse(opened, Diagnostic::error(self.span(opened, &opened[1..]), message));
             }
+            *seen = true;
             let inside = self.blank(&opened[1..]);
             let change = || self.symbol("/");
             if closer == "]" {
@@ -137,12 +141,12 @@ impl<'a> Grammar<'a> {
     }
 
     /// `~state`, `!link` or `?`, their changes after `/`, and counters.
-    fn legacy_tests(&self, input: &'a str, site: &mut Site<'a>) -> Parsed<'a, ()> {
+    fn kappa3_tests(&self, input: &'a str, site: &mut Site<'a>) -> Parsed<'a, ()> {
         let state = || preceded(self.symbol("~"), cut(|input| self.state(input)));
         let link = || preceded(self.symbol("!"), cut(|input| self.link(input)));
         let mut rest;
         (rest, site.counter) =
-            opt(preceded(self.symbol(":"), cut(|input| self.legacy_counter_test(input)))).parse(input)?;
+            opt(preceded(self.symbol(":"), cut(|input| self.kappa3_counter_test(input)))).parse(input)?;
         (rest, site.increment) = opt(preceded(opt(self.symbol("/")), |input| self.increment(input))).parse(rest)?;
         if site.counter.is_some() || site.increment.is_some() {
             return Ok((rest, ()));
@@ -202,7 +206,7 @@ impl<'a> Grammar<'a> {
     }
 
     /// As in KaSim, `n:>2` and `n:<2` include 2.
-    fn legacy_counter_test(&self, input: &'a str) -> Parsed<'a, CounterTest<'a>> {
+    fn kappa3_counter_test(&self, input: &'a str) -> Parsed<'a, CounterTest<'a>> {
         let bound = |text| preceded(self.symbol(text), cut(|input| self.integer(input)));
         alt((
             (|input| self.counter_value(input)),
@@ -229,14 +233,12 @@ impl<'a> Grammar<'a> {
         let mut site = SiteDeclaration { name, states: Vec::new(), partners: Vec::new(), counter: None };
         let integer = |input| self.integer::<i32>(input);
         let range = |start| {
-            preceded(
-                self.symbol(start),
-                cut(separated_pair(integer, (opt(self.symbol("/")), self.symbol("+=")), integer)),
-            )
+            let bounds = separated_pair(integer, (opt(self.symbol("/")), self.symbol("+=")), integer);
+            preceded(self.symbol(start), cut(bounds)).map(|(min, max)| CounterRange { min, max })
         };
         let state = |input| self.state(input);
         let partner = |input| self.site_of_agent(input);
-        if self.is_legacy() {
+        if self.is_kappa3() {
             (rest, site.counter) = opt(range(":")).parse(rest)?;
             (rest, site.states) = many0(preceded(self.symbol("~"), cut(state))).parse(rest)?;
             (rest, site.partners) = many0(preceded(self.symbol("!"), cut(partner))).parse(rest)?;
@@ -245,13 +247,18 @@ impl<'a> Grammar<'a> {
         loop {
             let opened = rest;
             let comma = || opt(self.symbol(","));
-            if let (Some(inside), true) = (self.after(rest, "{"), site.states.is_empty() && site.counter.is_none()) {
+            if site.states.is_empty()
+                && site.counter.is_none()
+                && let Some(inside) = self.after(rest, "{")
+            {
                 (rest, site.counter) = opt(range("=")).parse(inside)?;
                 if site.counter.is_none() {
                     (rest, site.states) = many1(terminated(state, comma())).parse(rest)?;
                 }
                 (rest, ()) = self.close(opened, "}", rest)?;
-            } else if let (Some(inside), true) = (self.after(rest, "["), site.partners.is_empty()) {
+            } else if site.partners.is_empty()
+                && let Some(inside) = self.after(rest, "[")
+            {
                 (rest, site.partners) = many0(terminated(partner, comma())).parse(inside)?;
                 (rest, ()) = self.close(opened, "]", rest)?;
             } else {

@@ -1,4 +1,13 @@
 //! Text to a tree with spans. Kappa 3 and Kappa 4 give the same tree.
+//!
+//! A file's bytes are decoded (`decode.rs`) and added to the [`Sources`], in which a [`Span`] is a place. [`parse`] then
+//! reads one statement after another into the types of `tree.rs`. No name is looked up here: `model/check` does that.
+//!
+//! There is no separate lexer. Each parser is a method of `Grammar` that takes the rest of the file, and gives back
+//! what is left of it and what it read. They start in `statement.rs`, and end in the tokens of `lexical.rs`.
+//!
+//! When a statement cannot be read, `mistake.rs` words a [`Diagnostic`], `habits.rs` adds advice for those who write as
+//! in another language, and reading goes on at the next statement.
 
 mod compartment;
 mod decode;
@@ -56,7 +65,8 @@ pub(crate) fn parse(files: &[File], syntax: Syntax) -> Tree<'_> {
                 Err(failure) => {
                     let mistake = mistake::Mistake::of(failure);
                     let resumed = mistake.resume(start);
-                    tree.lost_declaration |= !tree.skipped.add(&grammar, start, resumed);
+                    let is_harmless = tree.skipped.add(&grammar, start, resumed);
+                    tree.lost_declaration |= !is_harmless;
                     tree.errors.push(grammar.explain(mistake, start));
                     resumed
                 }

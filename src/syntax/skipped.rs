@@ -1,4 +1,4 @@
-//! What could not be read, so that the rest can be checked without a report of its echoes.
+//! What could not be read, so that the rest can be checked without reporting errors that only follow from that.
 
 use super::lexical::{Grammar, line_length};
 use super::{Diagnostic, Sources, Span};
@@ -15,7 +15,7 @@ impl<'a> Skipped<'a> {
     /// Notes the text from `statement` to `resumed`. False if it may declare anything but one variable.
     pub(super) fn add(&mut self, grammar: &Grammar<'a>, statement: &'a str, resumed: &'a str) -> bool {
         let text = &grammar.file.text;
-        let lead = grammar.lead(statement);
+        let lead = grammar.line_before(statement);
         let is_remainder = !statement.starts_with('%') && !lead.trim().is_empty();
         let start = text.len() - statement.len() - if is_remainder { lead.trim_start().len() } else { 0 };
         let whole = &text[start..];

@@ -33,6 +33,18 @@ const DIRECTIVES: [&str; 19] = [
     "particle",
 ];
 
+/// What comes before the agents of a rule.
+pub(super) struct Heading<'a> {
+    pub label: Option<Name<'a>>,
+    pub guard: Option<Expr<'a>>,
+}
+
+/// What follows the `@` of a rule.
+pub(super) struct Rates<'a> {
+    pub rate: Rate<'a>,
+    pub reverse_rate: Option<Rate<'a>>,
+}
+
 impl<'a> Grammar<'a> {
     /// Reads one statement into `statements`, or several if it is a working set.
     pub fn statement(&self, input: &'a str, statements: &mut Vec<Statement<'a>>) -> Parsed<'a, ()> {
@@ -46,7 +58,7 @@ impl<'a> Grammar<'a> {
             self.rule(input)?
         };
         let next = self.blank(rest);
-        let is_finished = if self.is_legacy() {
+        let is_finished = if self.is_kappa3() {
             next.is_empty() || next.starts_with('\n')
         } else {
             !next.starts_with([',', ')', '}', ';'])
@@ -65,7 +77,7 @@ impl<'a> Grammar<'a> {
             statements.push(rule);
             rest = after;
         }
-        self.close(input, "]", if self.is_legacy() { self.next_statement(rest) } else { rest })
+        self.close(input, "]", if self.is_kappa3() { self.next_statement(rest) } else { rest })
     }
 
     fn directive(&self, input: &'a str) -> Parsed<'a, Statement<'a>> {
@@ -81,7 +93,8 @@ impl<'a> Grammar<'a> {
             "agent" => (|rest| self.agent_declaration(input, rest)).map(Statement::Agent).parse(rest),
             "token" => name.map(Statement::Token).parse(rest),
             "var" | "obs" => {
-                self.name_or_label(rest).and_then(|(rest, name)| self.value(rest, Some(name), word.text != "var"))
+                let (rest, name) = self.name_or_label(rest)?;
+                self.value(rest, Some(name), word.text == "obs")
             }
             "plot" => self.value(rest, None, true),
             "compartment" => self.compartment(rest),
@@ -91,7 +104,7 @@ impl<'a> Grammar<'a> {
             "transport" => self.transport(rest),
             "event" => self.event(rest),
             "volume" => (|input| self.mixture(input), |input| self.expression(input))
-                .map(|(pattern, volume)| Statement::Bulk { pattern, volume })
+                .map(|(pattern, volume)| Statement::AgentVolume { pattern, volume })
                 .parse(rest),
             "init" => (|input| self.init(input)).map(Statement::Init).parse(rest),
             "mod" => {
@@ -111,7 +124,7 @@ impl<'a> Grammar<'a> {
     /// What `%var`, `%obs` or `%plot` says after any name.
     fn value(&self, input: &'a str, name: Option<Name<'a>>, observed: bool) -> Parsed<'a, Statement<'a>> {
         let (rest, value) = self.definition(input)?;
-        if let Some(rest) = self.after_in_each(rest).filter(|_| observed) {
+        if observed && let Some(rest) = self.after_in_each(rest) {
             return self.region(rest).map(|(rest, region)| (rest, Statement::Columns { name, value, region }));
         }
         if let Some(after) = self.after_in(rest) {
@@ -119,18 +132,16 @@ impl<'a> Grammar<'a> {
             let advice = "write `|A() in cell|` or `[V] in cell`; only `%obs` and `%plot` may end in `in each ARRAY`";
             return refuse(after, error.help(advice));
         }
-        Ok((
-            rest,
-            match name {
-                Some(name) => Statement::Variable { name, value, observed },
-                None => Statement::Plot(value),
-            },
-        ))
+        let statement = match name {
+            Some(name) => Statement::Variable { name, value, observed },
+            None => Statement::Plot(value),
+        };
+        Ok((rest, statement))
     }
 
     /// An expression, or in Kappa 3 a pattern without bars.
     fn definition(&self, input: &'a str) -> Parsed<'a, Expr<'a>> {
-        if !(self.is_legacy() && self.sees_agent(input)) {
+        if !(self.is_kappa3() && self.sees_agent(input)) {
             return self.expression(input);
         }
         let (rest, pattern) = self.mixture(input)?;
@@ -138,10 +149,12 @@ impl<'a> Grammar<'a> {
         Ok((rest, Expr { terms: vec![(Term::Count(pattern, None), span)], span }))
     }
 
+    /// `#[CONDITION]`, if that comes next.
     pub fn guard(&self, input: &'a str) -> Parsed<'a, Option<Expr<'a>>> {
         let Some(inside) = self.after(input, "#[") else { return Ok((input, None)) };
         let (rest, condition) = self.expression(inside)?;
-        Ok((self.close(input, "]", rest)?.0, Some(condition)))
+        let (rest, ()) = self.close(input, "]", rest)?;
+        Ok((rest, Some(condition)))
     }
 
     fn init(&self, input: &'a str) -> Parsed<'a, Init<'a>> {
@@ -165,15 +178,15 @@ impl<'a> Grammar<'a> {
     }
 
     /// A label and a guard, in either order.
-    pub fn rule_heading(&self, input: &'a str) -> Parsed<'a, (Option<Name<'a>>, Option<Expr<'a>>)> {
+    pub fn rule_heading(&self, input: &'a str) -> Parsed<'a, Heading<'a>> {
         let (rest, early_guard) = self.guard(input)?;
         let (rest, label) = opt(|input| self.label(input)).parse(rest)?;
         let (rest, guard) = if early_guard.is_some() { (rest, early_guard) } else { self.guard(rest)? };
-        Ok((rest, (label, guard)))
+        Ok((rest, Heading { label, guard }))
     }
 
     fn rule(&self, input: &'a str) -> Parsed<'a, Statement<'a>> {
-        let (rest, (label, guard)) = self.rule_heading(input)?;
+        let (rest, Heading { label, guard }) = self.rule_heading(input)?;
         let (rest, body) = self.rule_body(rest).or_else(|failure| match failure {
             nom::Err::Error(super::mistake::Mistake::Expected(at, _)) if at.len() == input.len() => {
                 expected(input, "a rule or a `%` directive")
@@ -181,20 +194,15 @@ impl<'a> Grammar<'a> {
             other => Err(other),
         })?;
         let (rest, regions) = self.regions(rest)?;
-        let (rest, sequel) = self.then(rest)?;
-        let is_whole = body.right.is_some() || !regions.is_empty() || sequel.is_some();
-        let (rest, (rate, reverse_rate)) =
+        let (rest, effect) = self.then(rest)?;
+        let is_whole = body.right.is_some() || !regions.is_empty() || effect.is_some();
+        let (rest, Rates { rate, reverse_rate }) =
             self.rates(rest, &body, if is_whole { "`@` and a rate" } else { "`->`, or `@` and a rate" })?;
-        Ok((rest, Statement::Rule(Box::new(Rule { label, guard, body, regions, sequel, rate, reverse_rate }))))
+        Ok((rest, Statement::Rule(Box::new(Rule { label, guard, body, regions, effect, rate, reverse_rate }))))
     }
 
     /// `@`, a rate and any reverse rate. `wanted` is what to ask for if there is no `@`.
-    pub fn rates(
-        &self,
-        input: &'a str,
-        body: &RuleBody,
-        wanted: &'static str,
-    ) -> Parsed<'a, (Rate<'a>, Option<Rate<'a>>)> {
+    pub fn rates(&self, input: &'a str, body: &RuleBody, wanted: &'static str) -> Parsed<'a, Rates<'a>> {
         let (rest, ()) = self.symbol("@")(input).or_else(|_| expected(input, wanted))?;
         let (mut rest, rate) = self.rate(rest)?;
         let mut reverse_rate = None;
@@ -208,7 +216,7 @@ impl<'a> Grammar<'a> {
         if let Some(after) = self.after_in(rest) {
             return refuse(after, Diagnostic::error(self.span(rest, after), "`in` comes before the `@` of a rule"));
         }
-        Ok((rest, (rate, reverse_rate)))
+        Ok((rest, Rates { rate, reverse_rate }))
     }
 
     /// Whether it goes both ways.
@@ -217,13 +225,14 @@ impl<'a> Grammar<'a> {
     }
 
     pub fn rule_body(&self, input: &'a str) -> Parsed<'a, RuleBody<'a>> {
-        let (rest, mut left) = self.side(input, self.arrow(input).is_ok())?;
+        let is_left_empty = self.arrow(input).is_ok();
+        let (rest, mut left) = self.side(input, is_left_empty)?;
         let Ok((rest, reversible)) = self.arrow(rest) else {
             return Ok((rest, RuleBody { left, right: None, reversible: false, span: self.span(input, rest) }));
         };
-        let (rest, mut right) =
-            self.side(rest, self.blank(rest).starts_with(['@', ';']) || self.sees_placement(rest))?;
-        if self.is_legacy() {
+        let is_right_empty = self.blank(rest).starts_with(['@', ';']) || self.sees_placement(rest);
+        let (rest, mut right) = self.side(rest, is_right_empty)?;
+        if self.is_kappa3() {
             align_by_prefix(&mut left.mixture, &mut right.mixture);
         }
         Ok((rest, RuleBody { left, right: Some(right), reversible, span: self.span(input, rest) }))
@@ -244,14 +253,14 @@ impl<'a> Grammar<'a> {
 
     /// In Kappa 3, parentheses may enclose the sum, or all of it from some term on.
     fn token_amounts(&self, mut rest: &'a str) -> Parsed<'a, Vec<(Expr<'a>, Name<'a>)>> {
-        let separator = if self.is_legacy() { "+" } else { "," };
+        let separator = if self.is_kappa3() { "+" } else { "," };
         let mut amounts = Vec::new();
         let mut openings = Vec::new();
         loop {
             // A parenthesis belongs to the amount, if it can.
             let mut parsed = self.token_amount(rest);
             while parsed.is_err()
-                && self.is_legacy()
+                && self.is_kappa3()
                 && let Some(inside) = self.after(rest, "(")
             {
                 openings.push(rest);
@@ -283,7 +292,7 @@ impl<'a> Grammar<'a> {
             let (rest, rate) = self.unary_rate(input, "}")?;
             // Only in Kappa 3 does the end of the line show that no binary rate follows. It is then 0.
             let next = self.blank(rest);
-            if self.is_legacy() && (next.is_empty() || next.starts_with(['\n', ','])) {
+            if self.is_kappa3() && (next.is_empty() || next.starts_with(['\n', ','])) {
                 return Ok((rest, rate));
             }
             let (rest, value) = self.expression(rest)?;
@@ -292,7 +301,7 @@ impl<'a> Grammar<'a> {
         let (rest, value) = self.expression(input)?;
         let closer = if self.sees(rest, "{") {
             "}"
-        } else if self.sees(rest, "(") && self.is_legacy() {
+        } else if self.sees(rest, "(") && self.is_kappa3() {
             ")"
         } else {
             return Ok((rest, Rate { value, unary: None, horizon: None }));
@@ -308,7 +317,9 @@ impl<'a> Grammar<'a> {
             Expr { terms: vec![(Term::Integer(0.0), span)], span }
         };
         let inside = &self.blank(opened)[1..];
-        if let Some(rest) = self.after(inside, "}").filter(|_| closer == "}") {
+        if closer == "}"
+            && let Some(rest) = self.after(inside, "}")
+        {
             return Ok((rest, Rate { value: zero(rest), unary: Some(zero(rest)), horizon: None }));
         }
         let (rest, unary) = self.expression(inside)?;

@@ -40,7 +40,7 @@ pub(crate) enum Statement<'a> {
     Space(Box<Shape<'a>>),
     Particle(Particle<'a>),
     /// `%volume`.
-    Bulk {
+    AgentVolume {
         pattern: Mixture<'a>,
         volume: Expr<'a>,
     },
@@ -100,6 +100,7 @@ pub(crate) struct Instance<'a> {
     pub parent: Option<Box<Region<'a>>>,
 }
 
+/// A compartment's name with any indices, as in `grid[3][*]`.
 #[derive(Debug)]
 pub(crate) struct Region<'a> {
     pub name: Name<'a>,
@@ -110,7 +111,7 @@ pub(crate) struct Region<'a> {
 
 /// What a rule does to compartments.
 #[derive(Debug)]
-pub(crate) enum Sequel<'a> {
+pub(crate) enum CompartmentEffect<'a> {
     Move(Region<'a>),
     Divide,
     Dissolve,
@@ -134,8 +135,14 @@ pub(crate) struct SiteDeclaration<'a> {
     pub name: Name<'a>,
     pub states: Vec<Name<'a>>,
     pub partners: Vec<SiteOfAgent<'a>>,
-    /// The least and the greatest value.
-    pub counter: Option<(i32, i32)>,
+    pub counter: Option<CounterRange>,
+}
+
+/// The least and the greatest value of a counter.
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct CounterRange {
+    pub min: i32,
+    pub max: i32,
 }
 
 /// `site.Agent`.
@@ -160,6 +167,7 @@ pub(crate) struct Agent<'a> {
     pub span: Span,
 }
 
+/// What a rule does to an agent as a whole: `A()`, `A()+` or `A()-`.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) enum Fate {
     Kept,
@@ -302,7 +310,7 @@ pub(crate) struct Rule<'a> {
     pub guard: Option<Expr<'a>>,
     pub body: RuleBody<'a>,
     pub regions: Vec<Region<'a>>,
-    pub sequel: Option<Sequel<'a>>,
+    pub effect: Option<CompartmentEffect<'a>>,
     pub rate: Rate<'a>,
     pub reverse_rate: Option<Rate<'a>>,
 }
@@ -322,6 +330,7 @@ pub(crate) struct Side<'a> {
     pub tokens: Vec<(Expr<'a>, Name<'a>)>,
 }
 
+/// `VALUE {UNARY : HORIZON}`.
 #[derive(Debug)]
 pub(crate) struct Rate<'a> {
     pub value: Expr<'a>,
@@ -342,9 +351,9 @@ pub(crate) struct Intervention<'a> {
 
 #[derive(Debug)]
 pub(crate) enum Effect<'a> {
-    Add(Expr<'a>, Mixture<'a>, Vec<Region<'a>>, Option<Box<Ball<'a>>>),
-    Delete(Expr<'a>, Mixture<'a>, Vec<Region<'a>>),
-    Apply(Expr<'a>, RuleBody<'a>, Vec<Region<'a>>),
+    Add { times: Expr<'a>, agents: Mixture<'a>, regions: Vec<Region<'a>>, ball: Option<Box<Ball<'a>>> },
+    Delete { times: Expr<'a>, pattern: Mixture<'a>, regions: Vec<Region<'a>> },
+    Apply { times: Expr<'a>, body: RuleBody<'a>, regions: Vec<Region<'a>> },
     Update(Name<'a>, Expr<'a>),
     SetToken(Name<'a>, Expr<'a>),
     Snapshot { file: Text<'a>, identifiers: bool },

@@ -61,23 +61,23 @@ pub(crate) fn marks(files: &[File]) -> Marks {
 pub(crate) fn foreign_format(files: &[File]) -> Option<Diagnostic> {
     const BNGL_BLOCKS: [&str; 6] =
         ["model", "parameters", "molecule types", "seed species", "species", "reaction rules"];
-    files.iter().find_map(|file| {
+    for file in files {
         let mut start = file.base;
-        file.text.split('\n').find_map(|line| {
+        for line in file.text.split('\n') {
             let span = Span { start, end: start + line.len() as u32 };
             start = span.end + 1;
-            let line = line.split('#').next().unwrap_or(line).trim();
+            let line = line.split_once('#').map_or(line, |(code, _)| code).trim();
             if line.strip_prefix("begin ").is_some_and(|block| BNGL_BLOCKS.contains(&block.trim())) {
-                let error = Diagnostic::error(span, "this file is in the BioNetGen language (BNGL), not in Kappa");
-                Some(error.help(
-                    "translate it to Kappa, as TRuML and PySB can, or run the `.net` file that BioNetGen makes of it",
-                ))
-            } else {
-                line.starts_with("<?xml").then(|| {
-                    Diagnostic::error(span, "this file is XML, not Kappa")
-                        .help("if it is SBML, let its name end in `.xml`")
-                })
+                let message = "this file is in the BioNetGen language (BNGL), not in Kappa";
+                let advice =
+                    "translate it to Kappa, as TRuML and PySB can, or run the `.net` file that BioNetGen makes of it";
+                return Some(Diagnostic::error(span, message).help(advice));
             }
-        })
-    })
+            if line.starts_with("<?xml") {
+                let error = Diagnostic::error(span, "this file is XML, not Kappa");
+                return Some(error.help("if it is SBML, let its name end in `.xml`"));
+            }
+        }
+    }
+    None
 }

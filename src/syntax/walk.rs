@@ -1,28 +1,32 @@
 //! Visits every mixture in a statement, in the order written.
 
-use super::tree::{Effect, Expr, InitContent, Mixture, Piece, RuleBody, Sequel, Statement, Term, Text, Tracked};
+use super::tree::{
+    CompartmentEffect, Effect, Expr, InitContent, Mixture, Piece, RuleBody, Statement, Term, Text, Tracked,
+};
 
-struct Walk<F>(F);
+struct Walk<F> {
+    visit: F,
+}
 
 impl<'a> Statement<'a> {
     pub fn each_mixture(&self, visit: impl FnMut(&Mixture<'a>)) {
-        let mut walk = Walk(visit);
+        let mut walk = Walk { visit };
         match self {
             Statement::Variable { value, .. } | Statement::Plot(value) | Statement::Columns { value, .. } => {
                 walk.expr(value)
             }
-            Statement::Particle(particle) => walk.0(&particle.pattern),
-            Statement::Bulk { pattern, .. } => walk.0(pattern),
+            Statement::Particle(particle) => walk.mixture(&particle.pattern),
+            Statement::AgentVolume { pattern, .. } => walk.mixture(pattern),
             Statement::Init(init) => {
                 walk.expr(&init.amount);
                 if let InitContent::Agents(agents) = &init.content {
-                    walk.0(agents);
+                    walk.mixture(agents);
                 }
             }
             Statement::Rule(rule) => {
                 walk.body(&rule.body);
-                if let Some(Sequel::Create(_, Some(agents))) = &rule.sequel {
-                    walk.0(agents);
+                if let Some(CompartmentEffect::Create(_, Some(agents))) = &rule.effect {
+                    walk.mixture(agents);
                 }
                 for rate in std::iter::once(&rule.rate).chain(&rule.reverse_rate) {
                     for value in std::iter::once(&rate.value).chain(&rate.unary) {
@@ -54,17 +58,21 @@ impl<'a> Statement<'a> {
 }
 
 impl<'a, F: FnMut(&Mixture<'a>)> Walk<F> {
+    fn mixture(&mut self, mixture: &Mixture<'a>) {
+        (self.visit)(mixture);
+    }
+
     fn expr(&mut self, expr: &Expr<'a>) {
         for (term, _) in &expr.terms {
             if let Term::Count(pattern, _) = term {
-                self.0(pattern);
+                self.mixture(pattern);
             }
         }
     }
 
     fn body(&mut self, body: &RuleBody<'a>) {
         for side in std::iter::once(&body.left).chain(&body.right) {
-            self.0(&side.mixture);
+            self.mixture(&side.mixture);
             for (amount, _) in &side.tokens {
                 self.expr(amount);
             }
@@ -81,26 +89,25 @@ impl<'a, F: FnMut(&Mixture<'a>)> Walk<F> {
 
     fn effect(&mut self, effect: &Effect<'a>) {
         match effect {
-            Effect::Add(times, mixture, ..) | Effect::Delete(times, mixture, _) => {
+            Effect::Add { times, agents: mixture, .. } | Effect::Delete { times, pattern: mixture, .. } => {
                 self.expr(times);
-                self.0(mixture);
+                self.mixture(mixture);
             }
-            Effect::Apply(times, body, _) => {
+            Effect::Apply { times, body, .. } => {
                 self.expr(times);
                 self.body(body);
             }
             Effect::Update(_, value) | Effect::SetToken(_, value) => self.expr(value),
             Effect::Snapshot { file, .. } | Effect::Stop(file) | Effect::Din { file, .. } => self.text(file),
             Effect::Print { line, file } => {
-                for text in [line, file] {
-                    self.text(text);
-                }
-            }
-            Effect::SpeciesOf { pattern, file, .. } => {
-                self.0(pattern);
+                self.text(line);
                 self.text(file);
             }
-            Effect::Track(Tracked::Pattern(pattern)) => self.0(pattern),
+            Effect::SpeciesOf { pattern, file, .. } => {
+                self.mixture(pattern);
+                self.text(file);
+            }
+            Effect::Track(Tracked::Pattern(pattern)) => self.mixture(pattern),
             Effect::Track(Tracked::Label(_)) | Effect::PlotEntry => {}
         }
     }

@@ -7,7 +7,10 @@ use crate::syntax::{Diagnostic, Span};
 
 impl<'a> Checker<'a> {
     pub fn add_variable(&mut self, name: &'a str) {
-        let Some(value) = self.options.value_of(name).filter(|_| !self.added_variables.contains(&name)) else { return };
+        if self.added_variables.contains(&name) {
+            return;
+        }
+        let value = self.options.value_of(name).expect("the name comes from the options");
         let leaf = if value.fract() == 0.0 { Leaf::Integer(value) } else { Leaf::Real(value) };
         let definition = self.model.definition(vec![Op::Leaf(leaf)], self.updated.contains(name));
         let variable = Variable { name: Some(name.to_owned()), definition, span: Span::default() };
@@ -16,7 +19,7 @@ impl<'a> Checker<'a> {
     }
 
     /// One that nothing reads is likely to be a misspelling, which leaves the variable that was meant as it is.
-    pub fn warn_of_idle_additions(&mut self) {
+    pub fn warn_of_unread_variables(&mut self) {
         for name in self.added_variables.clone() {
             if self.mentions.borrow().contains(&Mention::Variable(self.variables[name])) {
                 continue;

@@ -5,6 +5,7 @@ use crate::model::{AgentKind, Link, SiteId, ValueEdit, ValueRange, Values};
 use crate::syntax::tree::{self, CounterTest, Fate, Mixture, Name, State};
 use crate::syntax::{Diagnostic, Span};
 
+/// An agent whose names have been looked up, and whose bonds still go by their numbers.
 #[derive(Clone)]
 pub(super) struct Draft<'a> {
     pub kind: AgentKind,
@@ -40,7 +41,11 @@ pub(super) enum DraftLink {
 const ANY: DraftLink = DraftLink::Plain(Link::Any);
 const FREE: DraftLink = DraftLink::Plain(Link::Free);
 
+const BY_POSITION: &str =
+    "agents correspond by position, and `.` stands for one that is created or deleted: `A(), . -> ., B()`";
+
 impl DraftLink {
+    /// Whether it says exactly what the site is bound to.
     fn is_definite(self) -> bool {
         matches!(self, FREE | DraftLink::Numbered(_))
     }
@@ -49,41 +54,43 @@ impl DraftLink {
 impl<'a> Checker<'a> {
     /// Agents that are only tested, or that all have the given fate.
     pub fn plain_agents(&mut self, mixture: &Mixture<'a>, fate: Fate) -> Outcome<Vec<Draft<'a>>> {
-        let draft = |agent: &Option<tree::Agent<'a>>| {
+        let mut drafts = Vec::new();
+        for agent in &mixture.agents {
             let agent = agent.as_ref().ok_or_else(|| misplaced_dot(mixture))?;
-            no_edits(agent, false, "only a rule in edit notation can change an agent")?;
-            self.draft(agent, fate)
-        };
-        mixture.agents.iter().map(draft).collect()
+            refuse_increments(agent)?;
+            refuse_edits(agent, "only a rule in edit notation can change an agent")?;
+            drafts.push(self.draft(agent, fate)?);
+        }
+        Ok(drafts)
     }
 
+    /// The agents of a rule in edit notation.
     pub fn edited_agents(&mut self, mixture: &Mixture<'a>) -> Outcome<Vec<Draft<'a>>> {
-        let agents = mixture.agents.iter();
-        agents
-            .map(|agent| {
-                agent.as_ref().ok_or_else(|| misplaced_dot(mixture)).and_then(|agent| self.draft(agent, agent.fate))
-            })
-            .collect()
+        let mut drafts = Vec::new();
+        for agent in &mixture.agents {
+            let agent = agent.as_ref().ok_or_else(|| misplaced_dot(mixture))?;
+            drafts.push(self.draft(agent, agent.fate)?);
+        }
+        Ok(drafts)
     }
 
     /// Pairs the two sides of an arrow by position.
     pub fn paired_agents(&mut self, left: &Mixture<'a>, right: &Mixture<'a>) -> Outcome<Vec<Draft<'a>>> {
         const MIXED: &str = "a rule has either an arrow or edits, not both";
-        const DOTS: &str =
-            "agents correspond by position, and `.` stands for one that is created or deleted: `A(), . -> ., B()`";
         let is_blank = |side: &Mixture| side.agents.iter().all(Option::is_none);
         if left.agents.len() != right.agents.len() && !(is_blank(left) && is_blank(right)) {
             let message =
                 format!("the sides of this rule have {} and {} agents", left.agents.len(), right.agents.len());
-            return Err(Diagnostic::error(left.span.to(right.span), message).help(DOTS));
+            return Err(Diagnostic::error(left.span.to(right.span), message).help(BY_POSITION));
         }
         let mut drafts = Vec::new();
         for (before, after) in left.agents.iter().zip(&right.agents) {
             if let Some(agent) = before {
-                no_edits(agent, false, MIXED)?;
+                refuse_increments(agent)?;
+                refuse_edits(agent, MIXED)?;
             }
             if let Some(agent) = after {
-                no_edits(agent, true, MIXED)?;
+                refuse_edits(agent, MIXED)?;
             }
             drafts.push(match (before, after) {
                 (None, None) => continue,
@@ -99,7 +106,7 @@ impl<'a> Checker<'a> {
                         );
                         return Err(Diagnostic::error(after.name.span, message)
                             .related(before.name.span, "the agent on the left")
-                            .help(DOTS));
+                            .help(BY_POSITION));
                     }
                     self.merge(old, &new, after)?
                 }
@@ -162,9 +169,8 @@ impl<'a> Checker<'a> {
 
     /// Warns where the right side sets a state that the left side does not mention at all.
     pub fn warn_of_untested_states(&mut self, left: &Mixture<'a>, right: &Mixture<'a>) {
-        for (before, after) in
-            left.agents.iter().zip(&right.agents).filter_map(|(before, after)| before.as_ref().zip(after.as_ref()))
-        {
+        for (before, after) in left.agents.iter().zip(&right.agents) {
+            let Some((before, after)) = before.as_ref().zip(after.as_ref()) else { continue };
             for unstated in before.sites.iter().filter(|site| site.state.is_none()) {
                 let is_set = |site: &&tree::Site| {
                     site.name.text == unstated.name.text && matches!(site.state, Some(State::Named(_)))
@@ -200,8 +206,9 @@ impl<'a> Checker<'a> {
         for site in self.model.signature.sites(draft.kind) {
             let signature = &self.model.signature;
             let is_given = draft.sites.iter().any(|given| given.site == site && given.new_value.is_some());
-            if let (Values::States(states), false, 1..) =
-                (signature.values(site), is_given, signature.values(site).last())
+            if let Values::States(states) = signature.values(site)
+                && states.len() > 1
+                && !is_given
             {
                 let message = format!(
                     "site `{}` starts as `{}`, the first of its states that the model mentions",
@@ -219,18 +226,24 @@ impl<'a> Checker<'a> {
     fn draft_site(&mut self, kind: AgentKind, written: &tree::Site<'a>, fate: Fate) -> Outcome<DraftSite<'a>> {
         let site = self.site(kind, written.name)?;
         let span = written.span;
-        let (value, alias) = match (written.state, written.counter) {
-            (Some(State::Named(state)), _) => (Some(ValueRange::only(self.state(site, state)?)), None),
-            (_, Some(CounterTest::Named(alias))) => self.counter_range(site, span).map(|_| (None, Some(alias)))?,
-            (_, Some(test)) => (self.counter_test(site, test, fate, span)?, None),
-            _ => (None, None),
-        };
-        let new_value = match (written.new_state, written.increment) {
-            (Some(state), _) => Some(ValueEdit::Set(self.state(site, state)?)),
-            (_, Some(by)) => self.counter_range(site, span).map(|_| Some(ValueEdit::Shift(by)))?,
-            _ => None,
-        };
-        let link = written.link.map_or(Ok(ANY), |link| self.draft_link(site, link, span))?;
+        let mut value = None;
+        let mut alias = None;
+        if let Some(State::Named(state)) = written.state {
+            value = Some(ValueRange::only(self.state(site, state)?));
+        } else if let Some(CounterTest::Named(name)) = written.counter {
+            self.counter_range(site, span)?;
+            alias = Some(name);
+        } else if let Some(test) = written.counter {
+            value = self.counter_test(site, test, fate, span)?;
+        }
+        let mut new_value = None;
+        if let Some(state) = written.new_state {
+            new_value = Some(ValueEdit::Set(self.state(site, state)?));
+        } else if let Some(by) = written.increment {
+            self.counter_range(site, span)?;
+            new_value = Some(ValueEdit::Shift(by));
+        }
+        let link = self.draft_link(site, written.link.unwrap_or(tree::Link::Any), span)?;
         let new_link = written.new_link.map(|link| self.draft_link(site, link, span)).transpose()?;
         if new_link.is_some_and(|link| !link.is_definite()) {
             return Err(Diagnostic::error(span, "a link can change only to `.` or to a bond's number"));
@@ -258,8 +271,10 @@ impl<'a> Checker<'a> {
                     "make it free, or bind it with a number"
                 }));
             }
-            draft =
-                DraftSite { new_value: value.map(|value| ValueEdit::Set(value.low)), value: None, link: ANY, ..draft };
+            // What is written on a new agent is no test, but what it starts as.
+            draft.new_value = value.map(|value| ValueEdit::Set(value.low));
+            draft.value = None;
+            draft.link = ANY;
         }
         Ok(draft)
     }
@@ -286,11 +301,15 @@ fn misplaced_dot(mixture: &Mixture) -> Diagnostic {
     Diagnostic::error(mixture.span, "`.` stands for an agent only in a rule with an arrow")
 }
 
-fn no_edits(agent: &tree::Agent, may_count: bool, reason: &str) -> Outcome<()> {
-    if let Some(site) = agent.sites.iter().find(|site| site.increment.is_some() && !may_count) {
+fn refuse_increments(agent: &tree::Agent) -> Outcome<()> {
+    if let Some(site) = agent.sites.iter().find(|site| site.increment.is_some()) {
         return Err(Diagnostic::error(site.span, "a counter cannot be changed here")
             .help("change it on the right of `->`, or in edit notation"));
     }
+    Ok(())
+}
+
+fn refuse_edits(agent: &tree::Agent, reason: &str) -> Outcome<()> {
     let edited =
         agent.sites.iter().find(|site| site.new_state.is_some() || site.new_link.is_some()).map(|site| site.span);
     match edited.or((agent.fate != Fate::Kept).then_some(agent.span)) {

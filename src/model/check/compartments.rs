@@ -1,7 +1,7 @@
 //! The declarations of compartments, and the regions that name them.
 
 use index_vec::{IndexVec, index_vec};
-use rustc_hash::FxHashMap;
+use rustc_hash::{FxHashMap, FxHashSet};
 
 use super::{Checker, Outcome, declared_twice};
 use crate::model::compartments::{Compartment, Declaration, Instance, MAX_COMPARTMENTS, Nesting, Region};
@@ -11,6 +11,13 @@ use crate::syntax::{Diagnostic, Span};
 
 /// The most dimensions that one declaration may have.
 const MAX_RANK: usize = 3;
+
+/// A name such as `grid[3][*]`, looked up.
+struct Subscript {
+    kind: CompartmentKind,
+    /// For each dimension of the kind's shape, the index if one is given.
+    indices: Vec<Option<u32>>,
+}
 
 impl<'a> Checker<'a> {
     pub fn name_compartment(&mut self, name: Name<'a>) -> Outcome<()> {
@@ -31,10 +38,10 @@ impl<'a> Checker<'a> {
     ) -> Outcome<()> {
         let mut written = IndexVec::<CompartmentKind, _>::new();
         for statement in statements {
-            if let Statement::Compartment(each) = statement
-                && self.compartments[each.array.name.text] == written.len()
-            {
-                written.push(each);
+            let Statement::Compartment(declaration) = statement else { continue };
+            // A second declaration of a name has been reported, and is passed over.
+            if self.compartments[declaration.array.name.text] == written.next_idx() {
+                written.push(declaration);
             }
         }
         for kind in self.parents_first(&written)? {
@@ -52,14 +59,17 @@ impl<'a> Checker<'a> {
             }
             self.list_instances(source)?;
         }
-        self.nesting = Nesting::of(&self.model.compartments, &self.model.compartments.initial).unwrap_or_default();
+        self.nesting = Nesting::of(&self.model.compartments, &self.model.compartments.initial)
+            .expect("cycles and repeats have been refused");
         Ok(())
     }
 
+    /// The kinds in an order in which each follows its parent.
     fn parents_first(
         &self,
         written: &IndexVec<CompartmentKind, &tree::Compartment<'a>>,
     ) -> Outcome<Vec<CompartmentKind>> {
+        // From each kind in turn, a walk goes up through the parents until it meets a kind that some walk has seen.
         let mut walk: IndexVec<CompartmentKind, Option<CompartmentKind>> = index_vec![None; written.len()];
         let mut order = Vec::new();
         for start in written.indices() {
@@ -94,7 +104,7 @@ impl<'a> Checker<'a> {
         let mut shape = Vec::new();
         let mut parents = vec![None];
         if let Some(parent) = &written.parent {
-            let (kind, indices) = self.subscript(parent)?;
+            let Subscript { kind, indices } = self.subscript(parent)?;
             let outer = &self.model.compartments.kinds[kind].shape;
             shape.extend(outer.iter().zip(&indices).filter(|(_, index)| index.is_none()).map(|(&size, _)| size));
             parents = slots(outer, &indices).into_iter().map(|slot| Some(Compartment { kind, slot })).collect();
@@ -104,16 +114,19 @@ impl<'a> Checker<'a> {
             let size = size.as_ref().ok_or_else(|| Diagnostic::error(*span, "an array needs a size, not `*`"))?;
             own.push(self.whole_number(size, "an array's size")?);
         }
-        let room = (MAX_COMPARTMENTS - self.model.compartments.initial.len()) as f64;
+        let remaining = (MAX_COMPARTMENTS - self.model.compartments.initial.len()) as f64;
         // An empty array may not hide a huge dimension either.
-        let bulk: f64 =
+        let extent: f64 =
             own.iter().copied().chain(shape.iter().map(|&size| f64::from(size))).map(|size| size.max(1.0)).product();
-        if bulk > room {
+        if extent > remaining {
             let message = format!("this takes the model past the limit of {MAX_COMPARTMENTS} compartments");
             return Err(Diagnostic::error(*span, message));
         }
         shape.extend(own.iter().map(|&size| size as u32));
-        let volume = written.volume.as_ref().map_or(Ok(0.0), |volume| self.volume(volume))?;
+        let volume = match &written.volume {
+            Some(volume) => self.volume(volume)?,
+            None => 0.0,
+        };
         let compartments = &mut self.model.compartments;
         let each_parent =
             parents.into_iter().flat_map(|parent| std::iter::repeat_n(parent, own.iter().product::<f64>() as usize));
@@ -138,7 +151,10 @@ impl<'a> Checker<'a> {
             let Region { kind, slots } = self.region(element)?;
             let slot = match slots.as_deref() {
                 Some(&[slot]) => slot,
-                None if element.indices.is_empty() => (next_slots[kind], next_slots[kind] += 1).0,
+                None if element.indices.is_empty() => {
+                    next_slots[kind] += 1;
+                    next_slots[kind] - 1
+                }
                 _ => return Err(Diagnostic::error(element.span, "an instance is one compartment")),
             };
             let compartment = Compartment { kind, slot };
@@ -153,16 +169,8 @@ impl<'a> Checker<'a> {
             instances.push(Instance { compartment: self.instances[&instance.number], parent });
         }
         if Nesting::of(&self.model.compartments, &instances).is_none() {
-            let parents: FxHashMap<_, _> =
-                instances.iter().filter_map(|each| Some((each.compartment, each.parent?))).collect();
-            let mut finished = rustc_hash::FxHashSet::default();
-            // Walking up from each in turn, the first that one walk meets twice is on a cycle.
-            let looped = instances.iter().find_map(|start| {
-                let path = std::iter::successors(Some(start.compartment), |each| parents.get(each).copied());
-                let walked: Vec<_> = path.take_while(|&each| finished.insert(each)).collect();
-                parents.get(walked.last()?).filter(|next| walked.contains(next))
-            });
-            return Err(Diagnostic::at(looped.map(|each| seen[each]), "this compartment lies inside itself"));
+            let span = first_on_cycle(&instances).map(|compartment| seen[&compartment]);
+            return Err(Diagnostic::at(span, "this compartment lies inside itself"));
         }
         self.model.compartments.initial = instances;
         self.model.compartments.is_listed = true;
@@ -191,18 +199,23 @@ impl<'a> Checker<'a> {
     }
 
     /// A `%volume` line.
-    pub fn bulk(&mut self, pattern: &Mixture<'a>, value: &Expr<'a>) -> Outcome<()> {
+    pub fn agent_volume(&mut self, pattern: &Mixture<'a>, value: &Expr<'a>) -> Outcome<()> {
         self.refuse_in_space(pattern.span, "`%volume`")?;
         self.need_compartments(pattern.span.to(value.span), "`%volume`")?;
         let volume = self.volume(value)?;
         match &pattern.agents[..] {
             // A minus sign after an agent is read as its deletion.
             [Some(agent)] if agent.fate == Fate::Deleted => Err(invalid_volume(agent.span.to(value.span), -volume)),
-            [_] => self.connected(pattern, "`%volume`").map(|each| self.model.compartments.bulks.push((each, volume))),
+            [_] => {
+                let component = self.connected(pattern, "`%volume`")?;
+                self.model.compartments.bulks.push((component, volume));
+                Ok(())
+            }
             _ => Err(Diagnostic::error(pattern.span, "`%volume` takes a pattern of one agent")),
         }
     }
 
+    /// The one component of a pattern. `what` is the construct that takes no more than one.
     pub fn connected(&mut self, pattern: &Mixture<'a>, what: &str) -> Outcome<ComponentId> {
         match <[_; 1]>::try_from(self.pattern(pattern)?.components()) {
             Ok([(component, _)]) => Ok(self.intern(component)),
@@ -211,11 +224,11 @@ impl<'a> Checker<'a> {
     }
 
     pub fn need_compartments(&self, span: Span, what: &str) -> Outcome<()> {
-        match self.model.compartments.is_empty() {
-            true => Err(Diagnostic::error(span, format!("{what} needs a compartment, and the model has none"))
-                .help("declare one, as in `%compartment: cell volume 1`")),
-            false => Ok(()),
+        if !self.model.compartments.is_empty() {
+            return Ok(());
         }
+        let message = format!("{what} needs a compartment, and the model has none");
+        Err(Diagnostic::error(span, message).help("declare one, as in `%compartment: cell volume 1`"))
     }
 
     pub fn compartment_kind(&self, name: Name) -> Outcome<CompartmentKind> {
@@ -225,8 +238,7 @@ impl<'a> Checker<'a> {
         })
     }
 
-    /// A kind, and for each dimension of its shape the index if one is given.
-    fn subscript(&mut self, written: &tree::Region<'a>) -> Outcome<(CompartmentKind, Vec<Option<u32>>)> {
+    fn subscript(&mut self, written: &tree::Region<'a>) -> Outcome<Subscript> {
         let kind = self.compartment_kind(written.name)?;
         let given = written.indices.len();
         let Declaration { name, shape, rank, .. } = self.model.compartments.kinds[kind].clone();
@@ -254,11 +266,11 @@ impl<'a> Checker<'a> {
             }
             indices.push(Some(index as u32));
         }
-        Ok((kind, indices))
+        Ok(Subscript { kind, indices })
     }
 
     pub fn region(&mut self, written: &tree::Region<'a>) -> Outcome<Region> {
-        let (kind, indices) = self.subscript(written)?;
+        let Subscript { kind, indices } = self.subscript(written)?;
         let shape = &self.model.compartments.kinds[kind].shape;
         Ok(Region { kind, slots: indices.iter().any(Option::is_some).then(|| slots(shape, &indices).into()) })
     }
@@ -274,6 +286,17 @@ impl<'a> Checker<'a> {
             |each| if is_number(each) { self.numbered(each.name).map(Region::only) } else { self.region(each) };
         written.iter().map(region).collect()
     }
+}
+
+/// Walking up from each instance in turn, the first compartment that one walk meets twice.
+fn first_on_cycle(instances: &[Instance]) -> Option<Compartment> {
+    let parents: FxHashMap<_, _> = instances.iter().filter_map(|each| Some((each.compartment, each.parent?))).collect();
+    let mut seen = FxHashSet::default();
+    instances.iter().find_map(|start| {
+        let path = std::iter::successors(Some(start.compartment), |each| parents.get(each).copied());
+        let walked: Vec<_> = path.take_while(|&each| seen.insert(each)).collect();
+        parents.get(walked.last()?).copied().filter(|next| walked.contains(next))
+    })
 }
 
 fn invalid_volume(span: Span, volume: f64) -> Diagnostic {

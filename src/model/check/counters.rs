@@ -3,7 +3,7 @@
 use super::agents::{Draft, DraftSite};
 use super::{Checker, Outcome};
 use crate::model::{SiteId, ValueEdit, ValueRange, Values};
-use crate::syntax::tree::{CounterTest, Expr, Fate, Term};
+use crate::syntax::tree::{CounterRange, CounterTest, Expr, Fate, Term};
 use crate::syntax::{Diagnostic, Span};
 
 /// A counter whose value a rule's rate or token amounts read. The rule has a case for each of its values.
@@ -38,6 +38,7 @@ fn narrowed(range: ValueRange, low: i64, high: i64) -> ValueRange {
     if low > high { ValueRange::EMPTY } else { ValueRange { low: low as u32, high: high as u32 } }
 }
 
+/// How far a rule moves a counter.
 fn shift(site: &DraftSite) -> i64 {
     match site.new_value {
         Some(ValueEdit::Shift(by)) => by.into(),
@@ -46,9 +47,10 @@ fn shift(site: &DraftSite) -> i64 {
 }
 
 impl<'a> Checker<'a> {
-    pub fn counter_range(&self, site: SiteId, span: Span) -> Outcome<(i32, i32)> {
+    /// Fails if the site is no counter.
+    pub fn counter_range(&self, site: SiteId, span: Span) -> Outcome<CounterRange> {
         match *self.model.signature.values(site) {
-            Values::Counter { min, max } => Ok((min, max)),
+            Values::Counter { min, max } => Ok(CounterRange { min, max }),
             Values::States(_) => {
                 let error = Diagnostic::error(
                     span,
@@ -71,7 +73,7 @@ impl<'a> Checker<'a> {
         fate: Fate,
         span: Span,
     ) -> Outcome<Option<ValueRange>> {
-        let (min, max) = self.counter_range(site, span)?;
+        let CounterRange { min, max } = self.counter_range(site, span)?;
         let (low, high) = match test {
             CounterTest::Equal(value) => (value, value),
             CounterTest::AtLeast(low) => (low, max),
@@ -147,7 +149,7 @@ impl<'a> Checker<'a> {
                     let message = format!("in this rule, `{name}` is the counter's value and not the variable");
                     self.warn(Diagnostic::warning(alias.span, message).help("give one of them another name"));
                 }
-                let (min, _) = self.counter_range(tested.site, tested.span)?;
+                let min = self.counter_range(tested.site, tested.span)?.min;
                 // KaSim makes no case for a value from which the rule would leave the range, at either end.
                 let all = self.all_values(tested.site);
                 let range = narrowed(all, -shift(tested), i64::from(all.high) - shift(tested));

@@ -34,37 +34,50 @@ fn typing(term: &Term) -> (&'static [Type], Type) {
     }
 }
 
+/// The type of a subexpression, and where it is written.
+struct Typed {
+    found: Type,
+    span: Span,
+}
+
+impl Typed {
+    fn must_be(self, wanted: Type) -> Outcome<()> {
+        let (message, advice) = match (self.found, wanted) {
+            (Type::Number, Type::Condition) => ("expected a condition, found a number", "compare it, as in `x > 0`"),
+            (Type::Condition, Type::Number) => {
+                ("expected a number, found a condition", "`CONDITION [?] 1 [:] 0` is a number")
+            }
+            _ => return Ok(()),
+        };
+        Err(Diagnostic::error(self.span, message).help(advice))
+    }
+}
+
 /// `variables` is the type that names have: guards are conditions.
 fn check_types(expr: &tree::Expr, wanted: Type, variables: Type) -> Outcome<()> {
-    let expect =
-        |(found, span): (Type, Span), wanted| match (found, wanted) {
-            (Type::Number, Type::Condition) => {
-                Err(Diagnostic::error(span, "expected a condition, found a number").help("compare it, as in `x > 0`"))
-            }
-            (Type::Condition, Type::Number) => Err(Diagnostic::error(span, "expected a number, found a condition")
-                .help("`CONDITION [?] 1 [:] 0` is a number")),
-            _ => Ok(()),
-        };
-    let mut stack = Vec::new();
+    let mut stack = Vec::<Typed>::new();
     for (term, span) in &expr.terms {
         let (takes, gives) = if matches!(term, Term::Variable(_)) { (&[][..], variables) } else { typing(term) };
-        let first = stack.len().saturating_sub(takes.len());
-        for (found, &wanted) in stack.drain(first..).zip(takes) {
-            expect(found, wanted)?;
+        let first = stack.len() - takes.len();
+        for (operand, &wanted) in stack.drain(first..).zip(takes) {
+            operand.must_be(wanted)?;
         }
-        stack.push((gives, *span));
+        stack.push(Typed { found: gives, span: *span });
     }
-    stack.into_iter().try_for_each(|found| expect(found, wanted))
+    debug_assert_eq!(stack.len(), 1, "postfix code leaves one value");
+    stack.pop().expect("an expression has a term").must_be(wanted)
 }
 
 impl<'a> Checker<'a> {
     pub fn number(&mut self, expr: &tree::Expr<'a>) -> Outcome<Formula> {
-        self.number_ops(expr, &[]).map(|ops| self.model.formula(ops, expr.span))
+        let ops = self.number_ops(expr, &[])?;
+        Ok(self.model.formula(ops, expr.span))
     }
 
     pub fn condition(&mut self, expr: &tree::Expr<'a>) -> Outcome<Formula> {
         check_types(expr, Type::Condition, Type::Number)?;
-        self.ops(expr, &[]).map(|ops| self.model.formula(ops, expr.span))
+        let ops = self.ops(expr, &[])?;
+        Ok(self.model.formula(ops, expr.span))
     }
 
     pub fn number_ops(&mut self, expr: &tree::Expr<'a>, aliases: &Aliases) -> Outcome<Vec<Op>> {
@@ -89,13 +102,14 @@ impl<'a> Checker<'a> {
             Term::Unary(operator @ Unary::Not) => Ok(Op::Unary(operator)),
             Term::Binary(operator @ (Binary::And | Binary::Or)) => Ok(Op::Binary(operator)),
             Term::Variable(name) => match self.guards.get(name) {
-                Some(&(value, _)) => Ok(Op::Leaf(Leaf::Integer(value.into()))),
+                Some(guard) => Ok(Op::Leaf(Leaf::Integer(guard.holds.into()))),
                 None => Err(Diagnostic::error(*span, format!("unknown guard `{name}`"))
                     .suggest(name, sorted(self.guards.keys().copied()))),
             },
             _ => Err(Diagnostic::error(*span, "a guard is made of `%guard_param` names, `&&`, `||` and `[not]`")),
         };
-        Ok(self.model.expr(guard.terms.iter().map(op).collect::<Outcome<_>>()?).constant == Some(1.0))
+        let ops = guard.terms.iter().map(op).collect::<Outcome<_>>()?;
+        Ok(self.model.expr(ops).constant == Some(1.0))
     }
 
     pub fn pattern(&mut self, mixture: &Mixture<'a>) -> Outcome<Pattern> {
@@ -116,7 +130,7 @@ impl<'a> Checker<'a> {
                 Term::Integer(value) => Op::Leaf(Leaf::Integer(*value)),
                 Term::Real(value) => Op::Leaf(Leaf::Real(*value)),
                 Term::Truth(value) => Op::Leaf(Leaf::Integer(f64::from(*value))),
-                Term::Variable(name) => Op::Leaf(match aliases.iter().find(|alias| alias.0 == *name) {
+                Term::Variable(name) => Op::Leaf(match aliases.iter().find(|(alias, _)| alias == name) {
                     Some(&(_, value)) => Leaf::Integer(value),
                     None => Leaf::Variable(self.variable(name, *span)?),
                 }),
@@ -125,41 +139,58 @@ impl<'a> Checker<'a> {
                     self.region_count(Measure::Number, Some(region))
                 }
                 Term::Elements(region) => {
-                    self.region(region).map(|region| self.region_count(Measure::Number, Some(region)))?
+                    let region = self.region(region)?;
+                    self.region_count(Measure::Number, Some(region))
                 }
-                Term::Volume(None) if self.model.compartments.is_empty() && self.model.space.is_some() => {
-                    Op::Leaf(Leaf::Real(self.model.space.as_ref().map_or(0.0, |space| space.shape().volume())))
-                }
-                Term::Volume(region) => {
-                    self.need_compartments(*span, "`[V]`")?;
-                    let region = region.as_ref().map(|region| self.region(region)).transpose()?;
-                    self.region_count(Measure::Volume, region)
-                }
+                Term::Volume(region) => self.volume_op(region.as_deref(), *span)?,
                 Term::Token(name) => Op::Leaf(Leaf::Token(self.token(*name)?)),
                 Term::Reading(reading) => Op::Leaf(Leaf::Reading(*reading)),
                 Term::Unary(operator) => Op::Unary(*operator),
                 Term::Binary(operator) => Op::Binary(*operator),
                 Term::Choice => Op::Choice,
                 Term::Count(mixture, region) => {
-                    let region = region.as_ref().map(|region| self.region(region)).transpose()?;
-                    let components = self.pattern(mixture)?.components();
-                    if components.len() > 1 {
-                        self.model.usage.disjoint_counts.push(mixture.span);
-                    }
-                    let symmetries: f64 =
-                        components.iter().map(|(component, _)| f64::from(component.automorphisms)).product();
-                    self.model.usage.symmetric_counts.extend((symmetries > 1.0).then_some((mixture.span, symmetries)));
-                    for (position, (component, _)) in components.into_iter().enumerate() {
-                        let component = self.intern(component);
-                        ops.push(match region {
-                            Some(_) => self.region_count(Measure::Matches(component), region.clone()),
-                            None => Op::Leaf(Leaf::Count(component)),
-                        });
-                        ops.extend((position > 0).then_some(Op::Binary(Binary::Multiply)));
-                    }
+                    ops.extend(self.count_ops(mixture, region.as_deref())?);
                     continue;
                 }
             });
+        }
+        Ok(ops)
+    }
+
+    /// `[V]`, or `[V] in REGION`.
+    fn volume_op(&mut self, region: Option<&tree::Region<'a>>, span: Span) -> Outcome<Op> {
+        if let Some(space) = &self.model.space
+            && region.is_none()
+            && self.model.compartments.is_empty()
+        {
+            return Ok(Op::Leaf(Leaf::Real(space.shape().volume())));
+        }
+        self.need_compartments(span, "`[V]`")?;
+        let region = region.map(|region| self.region(region)).transpose()?;
+        Ok(self.region_count(Measure::Volume, region))
+    }
+
+    /// `|PATTERN|` is the product of the counts of the pattern's components.
+    fn count_ops(&mut self, mixture: &Mixture<'a>, region: Option<&tree::Region<'a>>) -> Outcome<Vec<Op>> {
+        let region = region.map(|region| self.region(region)).transpose()?;
+        let components = self.pattern(mixture)?.components();
+        if components.len() > 1 {
+            self.model.usage.disjoint_counts.push(mixture.span);
+        }
+        let symmetries: f64 = components.iter().map(|(component, _)| f64::from(component.automorphisms)).product();
+        if symmetries > 1.0 {
+            self.model.usage.symmetric_counts.push((mixture.span, symmetries));
+        }
+        let mut ops = Vec::new();
+        for (position, (component, _)) in components.into_iter().enumerate() {
+            let component = self.intern(component);
+            ops.push(match region {
+                Some(_) => self.region_count(Measure::Matches(component), region.clone()),
+                None => Op::Leaf(Leaf::Count(component)),
+            });
+            if position > 0 {
+                ops.push(Op::Binary(Binary::Multiply));
+            }
         }
         Ok(ops)
     }

@@ -1,7 +1,7 @@
 //! Interventions and their effects.
 
 use super::{Checker, Outcome, sorted};
-use crate::model::expr::{Formula, Leaf, Op, leaves};
+use crate::model::expr::{Formula, Leaf, Op, variables_in};
 use crate::model::{Change, DinKind, Effect, Intervention, Piece, RewriteId, RuleCase, Text, VariableId, repetitions};
 use crate::syntax::tree::{self, Binary, Expr, Fate, Name, Tracked};
 use crate::syntax::{Diagnostic, Span};
@@ -13,7 +13,8 @@ impl<'a> Checker<'a> {
     pub fn intervention(&mut self, written: &tree::Intervention<'a>) -> Outcome<()> {
         let mut effects = Vec::new();
         self.each(&written.effects, |checker, (effect, span)| {
-            checker.effect(effect, *span).map(|effect| effects.extend(effect))
+            effects.extend(checker.effect(effect, *span)?);
+            Ok(())
         });
         let alarm = written.alarm.as_ref().map(|period| self.alarm(period)).transpose()?;
         let condition = match &written.condition {
@@ -54,7 +55,10 @@ impl<'a> Checker<'a> {
                     format!("this amount is {amount}, so the effect does nothing"),
                 ));
             }
-            Some(amount) => return repetitions(amount, times.span).map(|_| formula),
+            Some(amount) => {
+                repetitions(amount, times.span)?;
+                return Ok(formula);
+            }
             None => {}
         }
         let mut ops = formula.expr.ops;
@@ -85,41 +89,24 @@ impl<'a> Checker<'a> {
                     Diagnostic::error(span, "this effect does not work in a model with compartments or a space");
                 return Err(error.help("`$SNAPSHOT` and `$PRINT` do"));
             }
-            tree::Effect::Add(times, mixture, regions, ball) => {
+            tree::Effect::Add { times, agents, regions, ball } => {
                 let times = self.times(times)?;
                 let regions = self.regions(regions)?;
-                Effect::Change(self.addition(times, mixture, regions, ball.as_deref(), 0)?.0)
+                Effect::Change(self.addition(times, agents, regions, ball.as_deref(), 0)?.change)
             }
-            tree::Effect::Delete(times, pattern, regions) => {
+            tree::Effect::Delete { times, pattern, regions } => {
                 self.pattern(pattern)?;
                 let drafts = self.plain_agents(pattern, Fate::Deleted)?;
                 let times = self.times(times)?;
                 let rewrite = self.rewrite(&drafts, Vec::new(), span)?;
                 self.application(times, rewrite, regions)?
             }
-            tree::Effect::Apply(times, body, regions) => {
+            tree::Effect::Apply { times, body, regions } => {
                 let times = self.times(times)?;
                 let rewrite = self.applied(body)?;
                 self.application(times, rewrite, regions)?
             }
-            tree::Effect::Update(name, value) => {
-                if self.variables.contains_key(name.text) && self.labels.contains_key(name.text) {
-                    let message = format!("`{}` is both a variable and a rule; this sets the variable", name.text);
-                    self.warn(Diagnostic::warning(name.span, message));
-                }
-                let variables = self.update_targets(*name)?;
-                let is_target = |case: &RuleCase| {
-                    leaves(&case.rate.expr.ops).any(|leaf| variables.iter().any(|&id| leaf == Leaf::Variable(id)))
-                };
-                if !self.variables.contains_key(name.text)
-                    && self.model.cases.iter().any(|case| case.unary.is_some() && is_target(case))
-                {
-                    let warning =
-                        Diagnostic::warning(name.span, "this sets the rule's binary rate, and leaves its unary rate");
-                    self.warn(warning.help("to change that too, make it a variable and update the variable"));
-                }
-                Effect::Change(Change::Update { variables, value: self.number(value)? })
-            }
+            tree::Effect::Update(name, value) => Effect::Change(self.update(*name, value)?),
             tree::Effect::SetToken(name, value) => {
                 Effect::Change(Change::SetToken { token: self.token(*name)?, value: self.number(value)? })
             }
@@ -132,7 +119,7 @@ impl<'a> Checker<'a> {
             }
             tree::Effect::PlotEntry => Effect::PlotEntry,
             tree::Effect::Din { file, kind, on } => {
-                let kind = kind.map_or(Ok(DinKind::Relative), din_kind)?;
+                let kind = kind.map(din_kind).transpose()?.unwrap_or(DinKind::Relative);
                 Effect::Din { file: self.text(file, span)?, start: on.then_some(kind) }
             }
             tree::Effect::SpeciesOf { pattern, on, file } => {
@@ -150,6 +137,22 @@ impl<'a> Checker<'a> {
         }))
     }
 
+    fn update(&mut self, name: Name, value: &Expr<'a>) -> Outcome<Change> {
+        let is_variable = self.variables.contains_key(name.text);
+        if is_variable && self.labels.contains_key(name.text) {
+            let message = format!("`{}` is both a variable and a rule; this sets the variable", name.text);
+            self.warn(Diagnostic::warning(name.span, message));
+        }
+        let variables = self.update_targets(name)?;
+        let is_target = |case: &RuleCase| variables_in(&case.rate.expr.ops).any(|id| variables.contains(&id));
+        if !is_variable && self.model.cases.iter().any(|case| case.unary.is_some() && is_target(case)) {
+            let message = "this sets the rule's binary rate, and leaves its unary rate";
+            let advice = "to change that too, make it a variable and update the variable";
+            self.warn(Diagnostic::warning(name.span, message).help(advice));
+        }
+        Ok(Change::Update { variables, value: self.number(value)? })
+    }
+
     /// A variable, or the rates of a labelled rule.
     fn update_targets(&self, name: Name) -> Outcome<Vec<VariableId>> {
         match (self.variables.get(name.text), self.labels.get(name.text)) {
@@ -158,10 +161,10 @@ impl<'a> Checker<'a> {
             (None, None) => {
                 let known = sorted(self.variables.keys().copied().chain(self.labels.keys().map(String::as_str)));
                 let error = Diagnostic::error(name.span, format!("no variable or rule is called `{}`", name.text));
-                Err(match self.tokens.contains_key(name.text) {
-                    true => error.help(format!("a token is set with `{} <- VALUE`", name.text)),
-                    false => error.suggest(name.text, known),
-                })
+                if self.tokens.contains_key(name.text) {
+                    return Err(error.help(format!("a token is set with `{} <- VALUE`", name.text)));
+                }
+                Err(error.suggest(name.text, known))
             }
         }
     }

@@ -1,10 +1,11 @@
 //! The names that the caller gives values to, as with `--var` and `--vary`: variables, guards and rules.
 
+use super::rule::Label;
 use super::{Checker, Outcome};
 use crate::model::expr::{Leaf, Op};
 use crate::model::overrides::NAME_THE_AMOUNT;
+use crate::syntax::Diagnostic;
 use crate::syntax::tree::{Rate, Statement};
-use crate::syntax::{Diagnostic, Span};
 
 /// The labels of the rules, with `_op` for those of their reverses.
 pub(super) fn rule_labels(statements: &[Statement]) -> Vec<String> {
@@ -36,10 +37,13 @@ impl Checker<'_> {
     }
 
     /// The code of a rule's rate: as it is written, or the value that the caller has given to the rule's label.
-    pub fn chosen_rate(&mut self, label: Option<&(String, Span)>, rate: &Rate, written: Vec<Op>) -> Outcome<Vec<Op>> {
-        let Some((name, span)) = label else { return Ok(written) };
-        let is_taken = self.variables.contains_key(name.as_str()) || self.guards.contains_key(name.as_str());
-        let Some(value) = self.options.value_of(name).filter(|_| !is_taken) else { return Ok(written) };
+    pub fn chosen_rate(&mut self, label: Option<&Label>, rate: &Rate, written: Vec<Op>) -> Outcome<Vec<Op>> {
+        let Some(Label { name, span }) = label else { return Ok(written) };
+        // A variable or a guard of the same name takes the value instead.
+        if self.variables.contains_key(name.as_str()) || self.guards.contains_key(name.as_str()) {
+            return Ok(written);
+        }
+        let Some(value) = self.options.value_of(name) else { return Ok(written) };
         if value < 0.0 || value.is_nan() {
             return Err(Diagnostic::error(*span, format!("this rule's rate is set to {value}, but must be 0 or more")));
         }
@@ -49,8 +53,8 @@ impl Checker<'_> {
 
     /// Notes the variables by which a run gives this name its value.
     pub fn free_parameter(&mut self, name: &str) -> Outcome<()> {
-        if let Some(&(_, span)) = self.guards.get(name) {
-            return Err(Diagnostic::error(span, "a guard shapes the model, so it is no parameter of a run"));
+        if let Some(guard) = self.guards.get(name) {
+            return Err(Diagnostic::error(guard.span, "a guard shapes the model, so it is no parameter of a run"));
         }
         let variables = match (self.variables.get(name), self.labels.get(name)) {
             (Some(&variable), _) => vec![variable],

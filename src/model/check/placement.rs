@@ -8,43 +8,50 @@ use super::{Checker, Outcome};
 use crate::model::compartments::{Action, Destination, Nesting, Placement, Region};
 use crate::model::{CompartmentKind, Model, RuleId};
 use crate::syntax::Diagnostic;
-use crate::syntax::tree::{self, Fate, Sequel};
+use crate::syntax::tree::{self, CompartmentEffect};
 
 /// Each kind with every kind that may come to be its parent, or none for the top.
 type Parents = BTreeSet<(CompartmentKind, Option<CompartmentKind>)>;
 
+/// The placement of each direction of a rule.
+pub(super) struct Placements {
+    pub forward: Placement,
+    pub reverse: Placement,
+}
+
 impl<'a> Checker<'a> {
-    /// That of a rule, and that of its reverse.
-    pub fn placements(&mut self, rule: &tree::Rule<'a>) -> Outcome<[Placement; 2]> {
+    pub fn placements(&mut self, rule: &tree::Rule<'a>) -> Outcome<Placements> {
         let regions = self.regions(&rule.regions)?;
         let span = rule.body.span;
-        let Some(sequel) = &rule.sequel else {
-            return Ok([regions.clone(), regions].map(|regions| Placement { regions, ..Placement::default() }));
+        let Some(effect) = &rule.effect else {
+            let placement = Placement { regions, ..Placement::default() };
+            return Ok(Placements { forward: placement.clone(), reverse: placement });
         };
         self.need_compartments(span, "this")?;
-        if !matches!(sequel, Sequel::Move(_)) {
+        if !matches!(effect, CompartmentEffect::Move(_)) {
             self.refuse_in_space(span, "an effect on compartments")?;
         }
         let parent = Some(Destination::Parent(None));
-        let (action, destination) = match sequel {
-            Sequel::Move(target) => return self.transport(rule, regions, target),
+        let (action, destination) = match effect {
+            CompartmentEffect::Move(target) => return self.transport(rule, regions, target),
             _ if rule.body.reversible => {
                 return Err(Diagnostic::error(span, "a rule with `then` goes one way").help("write it with `->`"));
             }
-            Sequel::Divide => (Action::Divide, None),
-            Sequel::Remove => (Action::Remove, None),
-            Sequel::Dissolve => (Action::Merge, parent),
-            Sequel::Exit => (Action::Exit, parent),
-            Sequel::Merge(other) => (Action::Merge, Some(Destination::Siblings(self.region(other)?))),
-            Sequel::Enter(other) => (Action::Enter, Some(Destination::Siblings(self.region(other)?))),
-            Sequel::Create(kind, agents) => {
+            CompartmentEffect::Divide => (Action::Divide, None),
+            CompartmentEffect::Remove => (Action::Remove, None),
+            CompartmentEffect::Dissolve => (Action::Merge, parent),
+            CompartmentEffect::Exit => (Action::Exit, parent),
+            CompartmentEffect::Merge(other) => (Action::Merge, Some(Destination::Siblings(self.region(other)?))),
+            CompartmentEffect::Enter(other) => (Action::Enter, Some(Destination::Siblings(self.region(other)?))),
+            CompartmentEffect::Create(kind, agents) => {
                 let agents = agents.as_ref().filter(|mixture| !matches!(mixture.agents[..], [None]));
-                let graph = |agents| self.plain_agents(agents, Fate::Created).and_then(|each| self.site_graph(&each));
-                let addition = agents.map(graph).transpose()?.map(|graph| self.model.additions.push(graph));
+                let graph = agents.map(|agents| self.new_agents(agents)).transpose()?;
+                let addition = graph.map(|graph| self.model.additions.push(graph));
                 (Action::Create(self.compartment_kind(*kind)?, addition), None)
             }
         };
-        Ok([Placement { regions, action: Some(action), destination }, Placement::default()])
+        let forward = Placement { regions, action: Some(action), destination };
+        Ok(Placements { forward, reverse: Placement::default() })
     }
 
     fn transport(
@@ -52,7 +59,7 @@ impl<'a> Checker<'a> {
         rule: &tree::Rule<'a>,
         sources: Vec<Region>,
         target: &tree::Region<'a>,
-    ) -> Outcome<[Placement; 2]> {
+    ) -> Outcome<Placements> {
         self.connected(&rule.body.left.mixture, "`%transport`")?;
         let source = sources[0].clone();
         let is_word = target.indices.is_empty() && !self.compartments.contains_key(target.name.text);
@@ -79,30 +86,33 @@ impl<'a> Checker<'a> {
             }
         };
         let placement = |regions, to| Placement { regions, action: Some(Action::Move), destination: Some(to) };
-        Ok([placement(sources, forth), placement(returns_from.into_iter().collect(), back)])
+        Ok(Placements {
+            forward: placement(sources, forth),
+            reverse: placement(returns_from.into_iter().collect(), back),
+        })
     }
 
     /// With all rules known, sees which compartments each can reach.
-    pub fn settle_destinations(&mut self) {
+    pub fn resolve_destinations(&mut self) {
         let parents = self.model.structural_rule().map(|_| possible_parents(&self.model));
         let is_plural = plural_kinds(&self.model, &self.nesting);
         self.each(self.model.rules.indices(), |checker, rule| {
-            checker.join_distant(rule, &is_plural)?;
+            checker.resolve_transport(rule, &is_plural)?;
             checker.warn_if_unreachable(rule, parents.as_ref());
             Ok(())
         });
     }
 
+    /// Lets a transport reach beyond the parent, the children and the siblings, where its target is not in doubt.
+    ///
     /// What a transport means follows from the declarations alone. Other rules, or a snapshot, can only make it an error.
-    fn join_distant(&mut self, id: RuleId, is_plural: &IndexVec<CompartmentKind, bool>) -> Outcome<()> {
+    fn resolve_transport(&mut self, id: RuleId, is_plural: &IndexVec<CompartmentKind, bool>) -> Outcome<()> {
         let kinds = &self.model.compartments.kinds;
         let rule = &mut self.model.rules[id];
-        let (Some(Destination::Adjacent(target)), [source]) =
-            (&rule.placement.destination, &rule.placement.regions[..])
-        else {
-            return Ok(());
-        };
-        let [from, to] = [source, target].map(|region| &kinds[region.kind]);
+        let Some(Destination::Adjacent(target)) = &rule.placement.destination else { return Ok(()) };
+        let [source] = &rule.placement.regions[..] else { unreachable!("a transport has one source") };
+        let from = &kinds[source.kind];
+        let to = &kinds[target.kind];
         let are_related =
             from.parent == to.parent || from.parent == Some(target.kind) || to.parent == Some(source.kind);
         let is_element = |region: &Region| region.slots.as_ref().is_some_and(|slots| slots.len() == 1);
@@ -124,9 +134,10 @@ impl<'a> Checker<'a> {
         let nesting = &self.nesting;
         let span = model.rules[id].span;
         let placement = &model.rules[id].placement;
-        let Some(destination) = placement.destination.as_ref().filter(|_| !model.compartments.is_listed) else {
+        let Some(destination) = &placement.destination else { return };
+        if model.compartments.is_listed {
             return;
-        };
+        }
         let has_target = |&from: &_| nesting.targets(from, destination).len() > 0;
         let can_reach = match parents {
             Some(parents) => model
@@ -169,7 +180,7 @@ fn plural_kinds(model: &Model, nesting: &Nesting) -> IndexVec<CompartmentKind, b
 }
 
 fn parents_of(parents: &Parents, kind: CompartmentKind) -> impl Iterator<Item = Option<CompartmentKind>> {
-    parents.range((kind, None)..).take_while(move |pair| pair.0 == kind).map(|pair| pair.1)
+    parents.range((kind, None)..).take_while(move |&&(child, _)| child == kind).map(|&(_, parent)| parent)
 }
 
 fn may_reach(parents: &Parents, from: CompartmentKind, destination: &Destination) -> bool {
@@ -186,7 +197,7 @@ fn may_reach(parents: &Parents, from: CompartmentKind, destination: &Destination
     }
 }
 
-/// This errs on the side of the possible.
+/// Applies the rules that change the structure until they add nothing. This errs on the side of the possible.
 fn possible_parents(model: &Model) -> Parents {
     let initial = model.compartments.initial.iter();
     let mut parents: Parents =
@@ -204,9 +215,10 @@ fn possible_parents(model: &Model) -> Parents {
                         parents.extend(above().flat_map(|parent| parents_of(&known, parent)).map(|outer| (kind, outer)))
                     }
                     Some(Action::Merge) => {
-                        for &(child, _) in known.iter().filter(|pair| pair.1 == Some(kind)) {
-                            let heirs = other.into_iter().chain(above().filter(|_| other.is_none()));
-                            parents.extend(heirs.map(|heir| (child, Some(heir))));
+                        // Its children go to the sibling that it merges with, or else to its parent.
+                        let heirs: Vec<_> = other.map_or_else(|| above().collect(), |sibling| vec![sibling]);
+                        for &(child, _) in known.iter().filter(|&&(_, parent)| parent == Some(kind)) {
+                            parents.extend(heirs.iter().map(|&heir| (child, Some(heir))));
                         }
                     }
                     _ => {}

@@ -3,7 +3,7 @@
 use index_vec::{IndexVec, index_vec};
 use rustc_hash::FxHashMap;
 
-use super::agents::{Draft, DraftLink, DraftSite};
+use super::agents::{Draft, DraftLink};
 use super::expression::Aliases;
 use super::{Checker, Outcome};
 use crate::model::expr::{Formula, Op};
@@ -31,34 +31,76 @@ fn numbered<'d, 'a>(drafts: &'d [Draft<'a>]) -> impl Iterator<Item = (NodeId, &'
     drafts.iter().enumerate().map(|(position, draft)| (NodeId::new(position), draft))
 }
 
+/// Which bonds are meant: those that are tested, or those that hold once the agents are made or changed.
+#[derive(Clone, Copy)]
+enum Stage {
+    Before,
+    After,
+}
+
+/// One of the places where a bond's number is written. They sort by the number.
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+struct BondEnd {
+    number: u32,
+    span: Span,
+    node: NodeId,
+    site: SiteId,
+}
+
+/// The changes that the drafts make to the agents of `left`, and to new ones. `rank` renumbers the nodes.
+fn edits(drafts: &[Draft], left: &Pattern, new_bonds: &Bonds, rank: &IndexVec<NodeId, NodeId>) -> Vec<Edit> {
+    let renumbered = |link| match link {
+        Link::Bond(far, far_site) => Link::Bond(rank[far], far_site),
+        other => other,
+    };
+    let mut edits = Vec::new();
+    for (node, draft) in numbered(drafts) {
+        for site in &draft.sites {
+            // A new agent starts free, and in its default state.
+            let fresh = Port { site: site.site, value: Some(ValueRange::only(0)), link: Link::Free };
+            let before = left.nodes.get(node).map_or(fresh, |tested| tested.port(site.site));
+            let value = site.new_value.filter(|&edit| match edit {
+                ValueEdit::Set(value) => before.value != Some(ValueRange::only(value)),
+                ValueEdit::Shift(by) => by != 0,
+            });
+            let new_link = site.new_link.map(|link| resolve(new_bonds, node, site.site, link));
+            let link = new_link.filter(|&link| link != before.link).map(renumbered);
+            if value.is_some() || link.is_some() {
+                edits.push(Edit { node: rank[node], site: site.site, value, link });
+            }
+        }
+    }
+    edits
+}
+
 impl<'a> Checker<'a> {
-    fn bonds(
-        &self,
-        drafts: &[Draft],
-        link_of: impl Fn(&DraftSite) -> (Option<DraftLink>, Span),
-        side: &str,
-    ) -> Outcome<Bonds> {
+    /// Pairs up the ends that have the same number. `when` ends the message if they make no pair.
+    fn bonds(&self, drafts: &[Draft], stage: Stage, when: &str) -> Outcome<Bonds> {
         let mut ends = Vec::new();
         for (node, draft) in numbered(drafts) {
             for site in &draft.sites {
-                if let (Some(DraftLink::Numbered(number)), span) = link_of(site) {
-                    ends.push((number, span, node, site.site));
+                let (link, span) = match stage {
+                    Stage::Before => (Some(site.link), site.span),
+                    Stage::After => (site.new_link, site.new_span),
+                };
+                if let Some(DraftLink::Numbered(number)) = link {
+                    ends.push(BondEnd { number, span, node, site: site.site });
                 }
             }
         }
         ends.sort_unstable();
         let mut bonds = Bonds::default();
-        for bond in ends.chunk_by(|a, b| a.0 == b.0) {
-            let &[(_, _, a, a_site), (_, span, b, b_site)] = bond else {
-                let (number, span, ..) = bond[bond.len() - 1];
+        for bond in ends.chunk_by(|a, b| a.number == b.number) {
+            let &[first, second] = bond else {
+                let BondEnd { number, span, .. } = bond[bond.len() - 1];
                 let fault =
                     if bond.len() == 1 { "has only one end".to_owned() } else { format!("has {} ends", bond.len()) };
-                return Err(Diagnostic::error(span, format!("bond {number} {fault}{side}"))
+                return Err(Diagnostic::error(span, format!("bond {number} {fault}{when}"))
                     .help("a bond's number appears twice; `_` means bound to anything"));
             };
-            self.allow_bond(b_site, a_site, span)?;
-            bonds.insert((a, a_site), Link::Bond(b, b_site));
-            bonds.insert((b, b_site), Link::Bond(a, a_site));
+            self.allow_bond(second.site, first.site, second.span)?;
+            bonds.insert((first.node, first.site), Link::Bond(second.node, second.site));
+            bonds.insert((second.node, second.site), Link::Bond(first.node, first.site));
         }
         Ok(bonds)
     }
@@ -74,7 +116,7 @@ impl<'a> Checker<'a> {
                 ),
             ));
         }
-        let bonds = self.bonds(drafts, |site| (Some(site.link), site.span), "")?;
+        let bonds = self.bonds(drafts, Stage::Before, "")?;
         let node = |(node, draft): (NodeId, &Draft)| {
             let ports = draft.sites.iter().map(|site| Port {
                 site: site.site,
@@ -89,7 +131,7 @@ impl<'a> Checker<'a> {
     /// The site graph of drafts that are all created.
     pub fn site_graph(&self, drafts: &[Draft]) -> Outcome<SiteGraph> {
         let signature = &self.model.signature;
-        let bonds = self.bonds(drafts, |site| (site.new_link, site.new_span), "")?;
+        let bonds = self.bonds(drafts, Stage::After, "")?;
         let mut graph = SiteGraph::default();
         for draft in drafts {
             let node = graph.push(signature, draft.kind);
@@ -123,11 +165,13 @@ impl<'a> Checker<'a> {
         Ok(changes)
     }
 
-    /// Created agents come last among `drafts`.
+    /// Adds the rewrite that the drafts make.
     pub fn rewrite(&mut self, drafts: &[Draft], tokens: Vec<(TokenId, Formula)>, span: Span) -> Outcome<RewriteId> {
+        debug_assert!(drafts.is_sorted_by_key(|draft| draft.fate == Fate::Created), "created agents come last");
         let written = self.left_side(drafts, span)?;
-        let new_bonds = self.bonds(drafts, |site| (site.new_link, site.new_span), " after this rule fires")?;
+        let new_bonds = self.bonds(drafts, Stage::After, " after this rule fires")?;
 
+        // The nodes are renumbered: one component after another, each in its canonical order, and then the new ones.
         let mut components: Vec<_> =
             written.components().into_iter().map(|(component, nodes)| (self.intern(component), nodes)).collect();
         components.sort();
@@ -142,30 +186,7 @@ impl<'a> Checker<'a> {
             rank[old] = NodeId::new(new);
         }
 
-        let mut edits = Vec::new();
-        for (node, draft) in numbered(drafts) {
-            for site in &draft.sites {
-                let fresh = Port { site: site.site, value: Some(ValueRange::only(0)), link: Link::Free };
-                let before = written.nodes.get(node).map_or(fresh, |tested| tested.port(site.site));
-                let value = site.new_value.filter(|&edit| match edit {
-                    ValueEdit::Set(value) => before.value != Some(ValueRange::only(value)),
-                    ValueEdit::Shift(by) => by != 0,
-                });
-                let link = site
-                    .new_link
-                    .map(|link| resolve(&new_bonds, node, site.site, link))
-                    .filter(|&link| link != before.link);
-                let link =
-                    link.map(
-                        |link| {
-                            if let Link::Bond(far, far_site) = link { Link::Bond(rank[far], far_site) } else { link }
-                        },
-                    );
-                if value.is_some() || link.is_some() {
-                    edits.push(Edit { node: rank[node], site: site.site, value, link });
-                }
-            }
-        }
+        let edits = edits(drafts, &written, &new_bonds, &rank);
         let with_fate = |fate| numbered(drafts).filter(move |(_, draft)| draft.fate == fate);
         let created = with_fate(Fate::Created).map(|(_, draft)| draft.kind).collect();
         let deleted = with_fate(Fate::Deleted).map(|(node, _)| rank[node]).collect();

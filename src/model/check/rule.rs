@@ -12,9 +12,15 @@ use crate::syntax::{Diagnostic, Span};
 /// The most combinations of counter values that one rule's rate may depend on.
 const MAX_CASES: u64 = 20_000;
 
-/// What is known of a rule's label.
-#[derive(Default)]
+/// The label of one direction of a rule. That of a reverse ends in `_op`.
 pub(super) struct Label {
+    pub name: String,
+    pub span: Span,
+}
+
+/// What is known of the rule that has some label.
+#[derive(Default)]
+pub(super) struct LabelledRule {
     /// Absent if only rules that a guard switches off have it.
     pub span: Option<Span>,
     /// The variables that `$UPDATE` sets to change the rule's rate.
@@ -23,10 +29,17 @@ pub(super) struct Label {
 
 /// The rates that apply to a rule's left side.
 struct Rates<'d, 'a> {
+    written: &'d Rate<'a>,
     /// For every match, unless there is a unary rate.
     main: &'d Expr<'a>,
     unary: Option<&'d Expr<'a>>,
     horizon: Option<u32>,
+}
+
+struct Cases {
+    cases: Vec<RuleCase>,
+    /// If `$UPDATE` names the rule, the variable that holds the rate of each case.
+    updated_rates: Vec<VariableId>,
 }
 
 /// A rule body read one way.
@@ -54,21 +67,32 @@ impl<'d, 'a> Direction<'d, 'a> {
 impl<'a> Checker<'a> {
     pub fn rule(&mut self, rule: &tree::Rule<'a>) -> Outcome<()> {
         let body = &rule.body;
-        let label = |suffix| rule.label.map(|label| (format!("{}{suffix}", label.text), label.span));
+        let label =
+            |suffix| rule.label.map(|label| Label { name: format!("{}{suffix}", label.text), span: label.span });
         let is_enabled = self.is_enabled(rule.guard.as_ref())?;
         // Known even if the rule is faulty, so that an `$UPDATE` of it is not reported too.
-        for (name, _) in label("").into_iter().chain(label("_op").filter(|_| body.reversible)) {
-            self.labels.entry(name).or_default();
+        if let Some(label) = rule.label {
+            self.labels.entry(label.text.to_owned()).or_default();
+            if body.reversible {
+                self.labels.entry(format!("{}_op", label.text)).or_default();
+            }
         }
-        let [placement, back] = self.placements(rule)?;
-        let is_plain = !body.left.mixture.agents.is_empty() || rule.sequel.is_none();
-        let text = (placement.action == Some(Action::Move) || !is_plain).then(|| self.sources.quote(body.span));
-        let forward = Direction { placement, text, ..Direction::forward(body) };
-        self.directed(&forward, label(""), &rule.rate, is_enabled)?;
+        let placements = self.placements(rule)?;
+        let is_transport = placements.forward.action == Some(Action::Move);
+        let is_event = body.left.mixture.agents.is_empty() && rule.effect.is_some();
+        let text = (is_transport || is_event).then(|| self.sources.quote(body.span));
+        let forward = Direction { placement: placements.forward, text, ..Direction::forward(body) };
+        self.add_rule(&forward, label(""), &rule.rate, is_enabled)?;
         let Some(rate) = &rule.reverse_rate else { return Ok(()) };
         let text = forward.text.map(|text| format!("{text}, back"));
-        let reverse = Direction { from: body.right.as_ref(), to: &body.left, span: body.span, placement: back, text };
-        self.directed(&reverse, label("_op"), rate, is_enabled).map_err(|error| match error.span() {
+        let reverse = Direction {
+            from: body.right.as_ref(),
+            to: &body.left,
+            span: body.span,
+            placement: placements.reverse,
+            text,
+        };
+        self.add_rule(&reverse, label("_op"), rate, is_enabled).map_err(|error| match error.span() {
             Some(span) if span.start < body.span.end => {
                 error.help("`<->` also reads the rule from right to left; two rules with `->` may say it better")
             }
@@ -105,35 +129,67 @@ impl<'a> Checker<'a> {
         Ok(drafts)
     }
 
-    fn directed(
+    /// Adds one direction of a rule to the model. One that a guard switches off is only checked.
+    fn add_rule(
         &mut self,
         direction: &Direction<'_, 'a>,
-        label: Option<(String, Span)>,
+        label: Option<Label>,
         rate: &Rate<'a>,
         is_enabled: bool,
     ) -> Outcome<()> {
-        let mut drafts = self.drafts(direction)?;
+        let drafts = self.drafts(direction)?;
         let left = self.left_side(&drafts, direction.span)?;
         let symmetries = left.automorphisms();
-        let rates = self.rates(rate, &left)?;
         let divisor = if self.options.divides_by_symmetries { symmetries } else { 1.0 };
-        let is_updated = label.as_ref().is_some_and(|(name, _)| {
-            self.updated.contains(name.as_str()) && !self.variables.contains_key(name.as_str())
-        });
+        let rates = self.rates(rate, &left)?;
 
+        let first_rewrite = self.model.rewrites.len();
+        let Cases { cases, updated_rates } = self.cases(direction, drafts, label.as_ref(), &rates, divisor)?;
+        if !is_enabled {
+            self.model.rewrites.truncate(first_rewrite);
+            return Ok(());
+        }
+
+        if let Some(Label { name, span }) = &label {
+            let earlier = self.labels.insert(name.clone(), LabelledRule { span: Some(*span), rates: updated_rates });
+            if let Some(first) = earlier.and_then(|rule| rule.span) {
+                let message = format!("two rules are labelled '{name}'");
+                return Err(Diagnostic::error(*span, message).related(first, "the first is here"));
+            }
+        }
+        let is_labelled = label.is_some();
+        let name =
+            label.map(|label| label.name).or(direction.text.clone()).unwrap_or_else(|| self.rule_text(direction));
+        let span = direction.span;
+        let placement = direction.placement.clone();
+        self.model.rules.push(Rule { name, is_labelled, span, symmetries: symmetries / divisor, placement });
+        self.model.cases.extend(cases);
+        Ok(())
+    }
+
+    /// The cases of the next rule: one for each combination of values of the counters that it names, or just one.
+    fn cases(
+        &mut self,
+        direction: &Direction<'_, 'a>,
+        mut drafts: Vec<Draft<'a>>,
+        label: Option<&Label>,
+        rates: &Rates<'_, 'a>,
+        divisor: f64,
+    ) -> Outcome<Cases> {
         let counters = self.named_counters(&drafts, direction.amounts().chain([rates.main]).chain(rates.unary))?;
         let total = counters.iter().fold(1u64, |total, counter| total.saturating_mul(counter.cases()));
         if total > MAX_CASES {
-            return Err(Diagnostic::error(
-                rates.main.span,
-                format!("this rule reads counters with more than {MAX_CASES} combinations of values"),
-            ));
+            let message = format!("this rule reads counters with more than {MAX_CASES} combinations of values");
+            return Err(Diagnostic::error(rates.main.span, message));
         }
+        let is_updated = label.is_some_and(|Label { name, .. }| {
+            self.updated.contains(name.as_str()) && !self.variables.contains_key(name.as_str())
+        });
         let rule = self.model.rules.next_idx();
-        let first_rewrite = self.model.rewrites.len();
         let mut cases = Vec::new();
         let mut updated_rates = Vec::new();
         for mut case in 0..total {
+            // Each counter is one digit of the case's number.
             let mut aliases = Vec::new();
             for counter in &counters {
                 let (test, value) = counter.case(case % counter.cases());
@@ -144,40 +200,21 @@ impl<'a> Checker<'a> {
             let tokens = self.token_changes(direction.from, direction.to, &aliases)?;
             let rewrite = self.rewrite(&drafts, tokens, direction.span)?;
             let written = self.rate_ops(rates.main, &aliases)?;
-            let mut ops = self.chosen_rate(label.as_ref(), rate, written)?;
+            let mut ops = self.chosen_rate(label, rates.written, written)?;
             if is_updated {
                 let definition = self.model.definition(ops, true);
                 let variable = self.model.variables.push(Variable { name: None, definition, span: rates.main.span });
                 updated_rates.push(variable);
                 ops = vec![Op::Leaf(Leaf::Variable(variable))];
             }
-            let unary = match rates.unary {
-                Some(unary) => Some(UnaryRate {
-                    rate: self.rate_ops(unary, &aliases).map(|ops| self.divided(ops, divisor, unary.span))?,
-                    horizon: rates.horizon,
-                }),
-                None => None,
-            };
+            let mut unary = None;
+            if let Some(expr) = rates.unary {
+                let ops = self.rate_ops(expr, &aliases)?;
+                unary = Some(UnaryRate { rate: self.divided(ops, divisor, expr.span), horizon: rates.horizon });
+            }
             cases.push(RuleCase { rule, rewrite, rate: self.divided(ops, divisor, rates.main.span), unary });
         }
-        if !is_enabled {
-            self.model.rewrites.truncate(first_rewrite);
-            return Ok(());
-        }
-        if let Some((name, span)) = &label
-            && let Some(Label { span: Some(first), .. }) =
-                self.labels.insert(name.clone(), Label { span: Some(*span), rates: updated_rates })
-        {
-            return Err(Diagnostic::error(*span, format!("two rules are labelled '{name}'"))
-                .related(first, "the first is here"));
-        }
-        let is_labelled = label.is_some();
-        let name = label.map(|(name, _)| name).or(direction.text.clone()).unwrap_or_else(|| self.rule_text(direction));
-        let span = direction.span;
-        let placement = direction.placement.clone();
-        self.model.rules.push(Rule { name, is_labelled, span, symmetries: symmetries / divisor, placement });
-        self.model.cases.extend(cases);
-        Ok(())
+        Ok(Cases { cases, updated_rates })
     }
 
     fn rule_text(&self, direction: &Direction) -> String {
@@ -192,7 +229,8 @@ impl<'a> Checker<'a> {
     }
 
     fn rate_ops(&mut self, rate: &Expr<'a>, aliases: &Aliases) -> Outcome<Vec<Op>> {
-        let expr = self.number_ops(rate, aliases).map(|ops| self.model.expr(ops))?;
+        let ops = self.number_ops(rate, aliases)?;
+        let expr = self.model.expr(ops);
         match expr.constant {
             // A counter's value that gives a bad rate may never be reached.
             Some(value) if (value < 0.0 || value.is_nan()) && aliases.is_empty() => {
@@ -212,7 +250,9 @@ impl<'a> Checker<'a> {
     fn rates<'d>(&mut self, rate: &'d Rate<'a>, left: &Pattern) -> Outcome<Rates<'d, 'a>> {
         const MEANING: &str =
             "`@ K2 {K1}` gives K1 where the two components lie in one complex, and K2 where they do not";
-        let Some(unary) = &rate.unary else { return Ok(Rates { main: &rate.value, unary: None, horizon: None }) };
+        let Some(unary) = &rate.unary else {
+            return Ok(Rates { written: rate, main: &rate.value, unary: None, horizon: None });
+        };
         let horizon = self.horizon(rate)?;
         match left.components().len() {
             // As in KaSim: each match lies in one complex.
@@ -223,9 +263,9 @@ impl<'a> Checker<'a> {
                     let message = "this rate never applies, since the left side is one complex; its unary rate does";
                     self.warn(Diagnostic::warning(rate.value.span, message).help(MEANING));
                 }
-                Ok(Rates { main: unary, unary: None, horizon: None })
+                Ok(Rates { written: rate, main: unary, unary: None, horizon: None })
             }
-            2 => Ok(Rates { main: &rate.value, unary: Some(unary), horizon }),
+            2 => Ok(Rates { written: rate, main: &rate.value, unary: Some(unary), horizon }),
             more => {
                 let message = format!("a unary rate needs a left side of two components, and this has {more}");
                 Err(Diagnostic::error(unary.span, message).help(MEANING))

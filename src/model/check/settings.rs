@@ -52,10 +52,10 @@ impl Checker<'_> {
             "plotPeriod" => {
                 let period = match texts[..] {
                     [period] | [period, "t.u." | "t.u" | "time unit" | "time units"] => {
-                        number(period).zip(Some(Unit::Time))
+                        number(period).map(|time| (time, Unit::Time))
                     }
                     [period, "events" | "event" | "e" | "Events" | "Event"] => {
-                        number(period).filter(|events| events.fract() == 0.0).zip(Some(Unit::Event))
+                        number(period).filter(|events| events.fract() == 0.0).map(|events| (events, Unit::Event))
                     }
                     _ => None,
                 };
@@ -63,7 +63,7 @@ impl Checker<'_> {
                 settings.period =
                     Some(period.ok_or_else(|| wants("a number that is 0 or more, then \"t.u.\" or \"events\""))?);
             }
-            // It has been heeded by now.
+            // This was read when the compartments were laid out.
             "listsCompartments" => {}
             known if IGNORED_KEYS.contains(&known) => {}
             unknown => self.warn(

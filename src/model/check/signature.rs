@@ -6,7 +6,7 @@ use super::{Checker, Outcome, declared_twice};
 use crate::model::lint::Mention;
 use crate::model::signature::Names;
 use crate::model::{AgentKind, SiteId, Values};
-use crate::syntax::tree::{AgentDeclaration, Link, Name, SiteOfAgent, State, Statement};
+use crate::syntax::tree::{AgentDeclaration, CounterRange, Link, Name, SiteOfAgent, State, Statement};
 use crate::syntax::{Diagnostic, Span};
 
 impl<'a> Checker<'a> {
@@ -41,7 +41,7 @@ impl<'a> Checker<'a> {
                 }
             }
             let values = match site.counter {
-                Some((min, max)) => {
+                Some(CounterRange { min, max }) => {
                     if min > max || !site.partners.is_empty() || !site.states.is_empty() {
                         let error = Diagnostic::error(
                             site.name.span,
@@ -107,22 +107,27 @@ impl<'a> Checker<'a> {
 
     pub fn kind(&self, name: Name) -> Outcome<AgentKind> {
         let signature = &self.model.signature;
-        signature.kind_named(name.text).inspect(|&kind| self.mention(Mention::Agent(kind))).ok_or_else(|| {
-            Diagnostic::error(name.span, format!("unknown agent `{}`", name.text))
-                .suggest(name.text, signature.kinds().map(|kind| signature.name(kind)))
-        })
+        if let Some(kind) = signature.kind_named(name.text) {
+            self.mention(Mention::Agent(kind));
+            return Ok(kind);
+        }
+        let error = Diagnostic::error(name.span, format!("unknown agent `{}`", name.text));
+        Err(error.suggest(name.text, signature.kinds().map(|kind| signature.name(kind))))
     }
 
     pub fn site(&self, kind: AgentKind, name: Name) -> Outcome<SiteId> {
         let signature = &self.model.signature;
-        signature.site_named(kind, name.text).inspect(|&site| self.mention(Mention::Site(site))).ok_or_else(|| {
-            let error =
-                Diagnostic::error(name.span, format!("agent `{}` has no site `{}`", signature.name(kind), name.text));
-            if name.text.contains('~') {
-                return error.help("`x~p` is Kappa 3; Kappa 4 writes `x{p}`");
-            }
-            offer(error, name.text, "sites", signature.sites(kind).map(|site| signature.site_name(site)).collect())
-        })
+        if let Some(site) = signature.site_named(kind, name.text) {
+            self.mention(Mention::Site(site));
+            return Ok(site);
+        }
+        let message = format!("agent `{}` has no site `{}`", signature.name(kind), name.text);
+        let error = Diagnostic::error(name.span, message);
+        if name.text.contains('~') {
+            return Err(error.help("`x~p` is Kappa 3; Kappa 4 writes `x{p}`"));
+        }
+        let sites = signature.sites(kind).map(|site| signature.site_name(site)).collect();
+        Err(offer(error, name.text, "sites", sites))
     }
 
     pub fn partner(&self, partner: SiteOfAgent) -> Outcome<SiteId> {
@@ -138,17 +143,13 @@ impl<'a> Checker<'a> {
             );
             return Err(error.help("a counter is tested with `{=2}`, `{>=2}` or `{<=2}`"));
         };
-        states
-            .get_index_of(name.text)
-            .map(|state| state as u32)
-            .inspect(|&state| self.mention(Mention::State(site, state)))
-            .ok_or_else(|| {
-                let error = Diagnostic::error(
-                    name.span,
-                    format!("site `{}` has no state `{}`", signature.qualified(site), name.text),
-                );
-                offer(error, name.text, "states", states.iter().map(String::as_str).collect())
-            })
+        if let Some(state) = states.get_index_of(name.text) {
+            self.mention(Mention::State(site, state as u32));
+            return Ok(state as u32);
+        }
+        let message = format!("site `{}` has no state `{}`", signature.qualified(site), name.text);
+        let error = Diagnostic::error(name.span, message);
+        Err(offer(error, name.text, "states", states.iter().map(String::as_str).collect()))
     }
 
     /// Checks a bond between two kinds of site against the signature of both.

@@ -6,7 +6,7 @@ use index_vec::{IndexVec, index_vec};
 use super::{Checker, Outcome};
 use crate::model::compartments::{Compartment, Declaration, Instance, Region};
 use crate::model::space::{Description, Room, Shape, Space};
-use crate::model::{Change, CompartmentKind, Link, NodeId};
+use crate::model::{AdditionId, CompartmentKind, Link, NodeId};
 use crate::syntax::tree::{self, Expr, Form, Statement};
 use crate::syntax::{Diagnostic, Span};
 
@@ -39,7 +39,10 @@ impl<'a> Checker<'a> {
     }
 
     fn shape(&mut self, written: &tree::Shape<'a>) -> Outcome<Shape> {
-        let centre = written.centre.as_ref().map_or(Ok(DVec3::ZERO), |centre| self.point(centre))?;
+        let centre = match &written.centre {
+            Some(centre) => self.point(centre)?,
+            None => DVec3::ZERO,
+        };
         let (core, rounding) = match &written.form {
             Form::Box([x, y, z]) => (DVec3::new(self.length(x)?, self.length(y)?, self.length(z)?), 0.0),
             Form::Sphere { diameter } => (DVec3::ZERO, self.length(diameter)?),
@@ -63,20 +66,24 @@ impl<'a> Checker<'a> {
         let mut spaces =
             statements.iter().filter_map(|each| if let Statement::Space(shape) = each { Some(shape) } else { None });
         let Some(first) = spaces.next() else {
-            let shape = written.iter().find_map(|each| each.shape.as_ref());
-            return shape.map_or(Ok(()), |shape| Err(needs_space(shape.span, "a compartment with a shape")));
+            if let Some(shape) = written.iter().find_map(|each| each.shape.as_ref()) {
+                return Err(needs_space(shape.span, "a compartment with a shape"));
+            }
+            return Ok(());
         };
         if let Some(second) = spaces.next() {
             return Err(Diagnostic::error(second.span, "a model has one `%space`").related(first.span, "the first"));
         }
         let shape = self.shape(first)?;
         let span = first.span;
-        let (rooms, outer) = self.rooms(written, shape, span)?;
+        let (mut rooms, outer) = self.rooms(written, shape, span)?;
+        self.nest_rooms(&mut rooms, outer)?;
         let descriptions = index_vec![Vec::new(); self.model.signature.kinds().len()];
         self.model.space = Some(Space { rooms, outer, descriptions, balls: Default::default(), span });
         Ok(())
     }
 
+    /// A room for each compartment, and the outermost one, which is added if none is declared.
     fn rooms(
         &mut self,
         written: &IndexVec<CompartmentKind, &tree::Compartment<'a>>,
@@ -93,12 +100,18 @@ impl<'a> Checker<'a> {
                 return fault(
                     "in a model with `%space`, a compartment has a shape in place of a volume, and is no array",
                 );
-            } else if each.shape.is_none() && (each.parent.is_some() || outer.replace(kind).is_some()) {
+            } else if each.shape.is_none() && (each.parent.is_some() || outer.is_some()) {
                 return fault(
                     "this needs a shape, such as `sphere diameter 0.3 at 0 0 0`: only the outermost compartment has none",
                 );
             }
-            let shape = each.shape.as_ref().map_or(Ok(whole), |shape| self.shape(shape))?;
+            let shape = match &each.shape {
+                Some(shape) => self.shape(shape)?,
+                None => {
+                    outer = Some(kind);
+                    whole
+                }
+            };
             let parent = each.parent.as_ref().map(|parent| self.compartments[parent.name.text]);
             rooms.push(Room { shape, parent, ..Room::default() });
         }
@@ -110,6 +123,12 @@ impl<'a> Checker<'a> {
             }
             compartments.kinds.push(Declaration { name: "space".to_owned(), span, ..Declaration::default() });
         }
+        Ok((rooms, outer))
+    }
+
+    /// Puts each room in its parent, and gives each compartment the volume that its children leave.
+    fn nest_rooms(&mut self, rooms: &mut IndexVec<CompartmentKind, Room>, outer: CompartmentKind) -> Outcome<()> {
+        let compartments = &mut self.model.compartments;
         for kind in rooms.indices().filter(|&kind| kind != outer) {
             let parent = *rooms[kind].parent.get_or_insert(outer);
             let shape = rooms[kind].shape;
@@ -135,7 +154,7 @@ impl<'a> Checker<'a> {
                 compartments.initial.push(Instance { compartment: only(kind), parent: rooms[kind].parent.map(only) });
             }
         }
-        Ok((rooms, outer))
+        Ok(())
     }
 
     pub fn particle(&mut self, written: &tree::Particle<'a>) -> Outcome<()> {
@@ -172,12 +191,19 @@ impl<'a> Checker<'a> {
     }
 
     /// Puts an addition at a place. Without `in`, it goes to the compartment there.
-    pub fn aim(&mut self, change: &mut Change, written: Option<&tree::Ball<'a>>) -> Outcome<()> {
-        let (Change::Add { agents, regions, .. }, Some(written)) = (change, written) else { return Ok(()) };
-        let radius = written.radius.as_ref().map_or(Ok(0.0), |radius| self.length(radius))?;
+    pub fn place_addition(
+        &mut self,
+        addition: AdditionId,
+        regions: &mut Vec<Region>,
+        written: &tree::Ball<'a>,
+    ) -> Outcome<()> {
+        let radius = match &written.radius {
+            Some(radius) => self.length(radius)?,
+            None => 0.0,
+        };
         let ball = Shape::ball(self.point(&written.centre)?, radius);
         let space = self.model.space.as_mut().ok_or_else(|| needs_space(written.span, "`at`"))?;
-        let graph = &self.model.additions[*agents];
+        let graph = &self.model.additions[addition];
         if !graph.nodes().any(|node| space.is_tracked(graph.kind(node))) {
             return Err(Diagnostic::error(written.span, "only agents that have a `%particle` line have a position"));
         }
@@ -187,7 +213,7 @@ impl<'a> Checker<'a> {
         if regions.is_empty() && !self.model.compartments.is_empty() {
             regions.push(Region::whole(room));
         }
-        space.balls.insert(*agents, ball);
+        space.balls.insert(addition, ball);
         Ok(())
     }
 

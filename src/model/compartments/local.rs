@@ -57,8 +57,8 @@ impl Localiser {
         copies.sort_unstable();
         for effect in model.interventions.iter_mut().flat_map(|each| &mut each.effects) {
             if let Effect::Change(Change::Update { variables, .. }) = effect {
-                let more: Vec<_> =
-                    copies.iter().filter(|each| variables.contains(&each.0)).map(|each| each.1).collect();
+                let set = copies.iter().filter(|(original, _)| variables.contains(original));
+                let more: Vec<_> = set.map(|&(_, copy)| copy).collect();
                 variables.extend(more);
             }
         }

@@ -1,4 +1,11 @@
-//! Compartments: their kinds, how they nest at the start, and what rules do to them.
+//! Compartments: their kinds, how they nest, and what rules do to them.
+//!
+//! Each `%compartment` line declares a kind, which may be an array. One compartment is a kind and a slot, and a
+//! [`Region`] is some compartments of one kind. A rule's [`Placement`] says in which regions it applies, and what it
+//! then does to its compartment. `nesting.rs` holds the forest of compartments as a run changes it.
+//!
+//! To run such a model on an engine that knows no compartments, `local.rs` first binds each formula to one
+//! compartment, and `replace.rs` then turns what it reads of regions into plain counts.
 
 mod local;
 mod nesting;
@@ -28,6 +35,7 @@ pub(crate) struct Compartments {
     pub is_listed: bool,
     /// The volume that each match of a pattern adds.
     pub bulks: Vec<(ComponentId, f64)>,
+    /// All that expressions read of compartments. A `CountId` is a place in this.
     pub region_counts: IndexSet<Count>,
 }
 
@@ -77,6 +85,7 @@ pub(crate) struct Count {
 pub(crate) enum Measure {
     Matches(ComponentId),
     Volume,
+    /// How many compartments there are.
     Number,
 }
 
@@ -127,7 +136,10 @@ impl Declaration {
     pub fn subscript(&self, slot: u32) -> String {
         let mut text = String::new();
         let mut stride = self.elements();
-        for size in self.shape.iter().filter(|_| slot < self.elements()) {
+        if slot >= stride {
+            return text;
+        }
+        for size in &self.shape {
             stride /= size;
             _ = write!(text, "[{}]", slot / stride % size);
         }
@@ -180,8 +192,8 @@ impl Compartments {
         format!("{}{}", self.kinds[kind].name, self.kinds[kind].subscript(slot))
     }
 
-    pub fn region_count(&self, region_count: CountId) -> &Count {
-        &self.region_counts[region_count.index()]
+    pub fn region_count(&self, id: CountId) -> &Count {
+        &self.region_counts[id.index()]
     }
 
     pub fn intern(&mut self, measure: Measure, region: Option<Region>) -> CountId {
@@ -190,9 +202,12 @@ impl Compartments {
 
     /// The kinds that a list of regions has, each once. An empty list has all.
     pub fn kinds_of(&self, regions: &[Region]) -> Vec<CompartmentKind> {
+        if regions.is_empty() {
+            return self.kinds.indices().collect();
+        }
         let mut kinds: Vec<_> = regions.iter().map(|region| region.kind).collect();
         kinds.sort_unstable();
         kinds.dedup();
-        if regions.is_empty() { self.kinds.indices().collect() } else { kinds }
+        kinds
     }
 }

@@ -5,7 +5,7 @@ use std::collections::{BTreeMap, BTreeSet};
 use index_vec::IndexVec;
 use smallvec::SmallVec;
 
-use super::{Compartment, Compartments, Destination, Instance, MAX_COMPARTMENTS, Region};
+use super::{Compartment, Compartments, Declaration, Destination, Instance, MAX_COMPARTMENTS, Region};
 use crate::model::CompartmentKind;
 
 /// A forest. All that it does follows from its list of instances, so a checkpoint needs no more.
@@ -17,8 +17,10 @@ pub(crate) struct Nesting {
     len: usize,
 }
 
+/// The compartments of one kind.
 #[derive(Clone, Debug)]
 struct Slab {
+    /// By slot. An empty slot has none.
     nodes: Vec<Option<Node>>,
     /// The empty slots after those of the declared elements. The lowest is filled first.
     free: BTreeSet<u32>,
@@ -26,9 +28,30 @@ struct Slab {
     declared: u32,
     living_declared: u32,
     /// Each family is a range of slots, in order.
-    is_tidy: bool,
-    /// The stride and the size of each of the array's own dimensions.
-    axes: Vec<(u32, u32)>,
+    is_contiguous: bool,
+    /// The array's own dimensions, from the last to the first.
+    axes: Vec<Axis>,
+}
+
+#[derive(Clone, Copy, Debug)]
+struct Axis {
+    /// How many slots lie between neighbours along it.
+    stride: u32,
+    size: u32,
+}
+
+impl Slab {
+    fn empty(kind: &Declaration) -> Self {
+        let mut axes = Vec::new();
+        let mut stride = 1;
+        for &size in kind.shape.iter().rev().take(kind.rank) {
+            axes.push(Axis { stride, size });
+            stride *= size;
+        }
+        let declared = kind.elements();
+        let nodes = vec![None; declared as usize];
+        Self { nodes, free: BTreeSet::new(), living: 0, declared, living_declared: 0, is_contiguous: true, axes }
+    }
 }
 
 #[derive(Clone, Copy, Debug)]
@@ -42,7 +65,9 @@ struct Node {
 pub(crate) struct Targets<'a> {
     nesting: &'a Nesting,
     from: Compartment,
+    /// Those that are listed one by one.
     few: SmallVec<[Compartment; 6]>,
+    /// Those that are borrowed as slices of slots.
     runs: SmallVec<[(CompartmentKind, &'a [u32]); 3]>,
     /// Every other compartment of this kind.
     all: Option<CompartmentKind>,
@@ -53,17 +78,13 @@ pub(crate) struct Targets<'a> {
 impl Nesting {
     /// Nothing, if one comes twice or does not lie, through its ancestors, at the top.
     pub fn of(compartments: &Compartments, instances: &[Instance]) -> Option<Self> {
-        let slab = |kind: &super::Declaration| {
-            let own = kind.shape.iter().rev().take(kind.rank);
-            let axes = own.scan(1, |stride, &size| Some((std::mem::replace(stride, *stride * size), size))).collect();
-            let declared = kind.elements();
-            let nodes = vec![None; declared as usize];
-            Slab { nodes, free: BTreeSet::new(), living: 0, declared, living_declared: 0, is_tidy: true, axes }
-        };
-        let mut nesting = Self { slabs: compartments.kinds.iter().map(slab).collect(), ..Self::default() };
+        let mut nesting = Self { slabs: compartments.kinds.iter().map(Slab::empty).collect(), ..Self::default() };
         for &Instance { compartment, parent } in instances {
             let is_known = compartment.kind < nesting.slabs.len() && (compartment.slot as usize) < 2 * MAX_COMPARTMENTS;
-            (is_known && !nesting.is_alive(compartment)).then(|| nesting.insert(compartment, parent))?;
+            if !is_known || nesting.is_alive(compartment) {
+                return None;
+            }
+            nesting.insert(compartment, parent);
         }
         (nesting.descendants(None).len() == instances.len()).then_some(nesting)
     }
@@ -102,7 +123,7 @@ impl Nesting {
 
     fn families_in(&self, parent: Option<Compartment>) -> impl Iterator<Item = (CompartmentKind, &[u32])> {
         let later = self.families.range((parent, CompartmentKind::new(0))..);
-        later.take_while(move |(key, _)| key.0 == parent).map(|(key, slots)| (key.1, &slots[..]))
+        later.take_while(move |((owner, _), _)| *owner == parent).map(|(&(_, kind), slots)| (kind, &slots[..]))
     }
 
     pub fn children(&self, parent: Option<Compartment>) -> impl Iterator<Item = Compartment> {
@@ -144,13 +165,14 @@ impl Nesting {
     }
 
     fn insert(&mut self, Compartment { kind, slot }: Compartment, parent: Option<Compartment>) {
+        debug_assert!(!self.is_alive(Compartment { kind, slot }), "a slot holds one compartment");
         let slab = &mut self.slabs[kind];
         let family = self.families.entry((parent, kind)).or_default();
         slab.free.extend(slab.nodes.len() as u32..slot);
         slab.free.remove(&slot);
         slab.nodes.resize(slab.nodes.len().max(slot as usize + 1), None);
         slab.nodes[slot as usize] = Some(Node { parent, position: family.len() as u32 });
-        slab.is_tidy &= family.last().is_none_or(|&last| last + 1 == slot);
+        slab.is_contiguous &= family.last().is_none_or(|&last| last + 1 == slot);
         family.push(slot);
         slab.living += 1;
         slab.living_declared += u32::from(slot < slab.declared);
@@ -169,6 +191,7 @@ impl Nesting {
         let slab = &mut self.slabs[kind];
         let Some(Node { parent, position }) = slab.nodes[slot as usize].take() else { return };
         let family = self.families.entry((parent, kind)).or_default();
+        debug_assert_eq!(family[position as usize], slot, "a node knows its place in its family");
         family.swap_remove(position as usize);
         if let Some(&moved) = family.get(position as usize) {
             slab.nodes[moved as usize] = Some(Node { parent, position });
@@ -182,7 +205,7 @@ impl Nesting {
         while slab.nodes.len() > slab.declared as usize && slab.nodes.pop_if(|node| node.is_none()).is_some() {
             slab.free.pop_last();
         }
-        slab.is_tidy = false;
+        slab.is_contiguous = false;
         slab.living -= 1;
         slab.living_declared -= u32::from(slot < slab.declared);
         self.len -= 1;
@@ -228,37 +251,40 @@ impl<'a> Targets<'a> {
         self.few.extend(self.nesting.parent(self.from).filter(|&each| region.is_none_or(|only| only.contains(each))));
     }
 
-    /// They are alive, and in order.
+    /// Adds all but the own one of these slots, which are alive and in order.
     fn add_slots(&mut self, kind: CompartmentKind, slots: &'a [u32]) {
-        match slots.binary_search(&self.from.slot).ok().filter(|_| kind == self.from.kind) {
-            Some(own) => self.runs.extend([(kind, &slots[..own]), (kind, &slots[own + 1..])]),
-            None => self.runs.push((kind, slots)),
+        match slots.binary_search(&self.from.slot) {
+            Ok(own) if kind == self.from.kind => self.runs.extend([(kind, &slots[..own]), (kind, &slots[own + 1..])]),
+            _ => self.runs.push((kind, slots)),
         }
     }
 
     fn add_family(&mut self, parent: Option<Compartment>, region: &'a Region) {
         let nesting = self.nesting;
         let from = self.from;
-        if let Some(slots) = region.slots.as_ref().filter(|_| nesting.slabs[region.kind].is_tidy) {
-            let family = nesting.family(parent, region.kind);
-            let [first, end] = [0, family.len() as u32].map(|offset| family.first().map_or(0, |first| first + offset));
-            let [first, end] = [first, end].map(|bound| slots.partition_point(|&slot| slot < bound));
-            return self.add_slots(region.kind, &slots[first..end]);
-        } else if region.slots.is_some() {
-            return self
-                .few
-                .extend(nesting.members(region).filter(|&each| each != from && nesting.parent(each) == parent));
+        if let Some(slots) = &region.slots {
+            if nesting.slabs[region.kind].is_contiguous {
+                let family = nesting.family(parent, region.kind);
+                let first = family.first().copied().unwrap_or(0);
+                let start = slots.partition_point(|&slot| slot < first);
+                let end = slots.partition_point(|&slot| slot < first + family.len() as u32);
+                self.add_slots(region.kind, &slots[start..end]);
+            } else {
+                self.few.extend(nesting.members(region).filter(|&each| each != from && nesting.parent(each) == parent));
+            }
+            return;
         }
         let family = nesting.family(parent, region.kind);
         let own = nesting.node(from).filter(|node| node.parent == parent);
         if own.is_some() {
             self.crowd = family.len() as u32;
         }
-        match own.filter(|_| from.kind == region.kind).map(|node| node.position as usize) {
-            Some(position) => {
-                self.runs.extend([&family[..position], &family[position + 1..]].map(|run| (from.kind, run)))
+        match own {
+            Some(Node { position, .. }) if from.kind == region.kind => {
+                let position = position as usize;
+                self.runs.extend([(from.kind, &family[..position]), (from.kind, &family[position + 1..])]);
             }
-            None => self.runs.push((region.kind, family)),
+            _ => self.runs.push((region.kind, family)),
         }
     }
 
@@ -266,7 +292,11 @@ impl<'a> Targets<'a> {
     fn add_neighbours(&mut self) {
         let Compartment { kind, slot } = self.from;
         let slab = &self.nesting.slabs[self.from.kind];
-        for &(stride, size) in slab.axes.iter().filter(|_| slot < slab.declared) {
+        // One that a run has made has no place in the array.
+        if slot >= slab.declared {
+            return;
+        }
+        for &Axis { stride, size } in &slab.axes {
             let index = slot / stride % size;
             if index > 0 {
                 self.few.push(Compartment { kind, slot: slot - stride });
@@ -283,7 +313,7 @@ impl<'a> Targets<'a> {
     #[inline]
     pub fn len(&self) -> u32 {
         let all = self.all.map_or(0, |kind| self.crowd - u32::from(kind == self.from.kind));
-        (self.few.len() + self.runs.iter().map(|run| run.1.len()).sum::<usize>()) as u32 + all
+        (self.few.len() + self.runs.iter().map(|(_, slots)| slots.len()).sum::<usize>()) as u32 + all
     }
 
     #[inline]
@@ -307,7 +337,10 @@ impl<'a> Targets<'a> {
     /// One of them at random, or nothing if the draw falls on one of `spare` more. `below` draws under a bound.
     #[inline]
     pub fn draw(&self, spare: u32, mut below: impl FnMut(u32) -> u32) -> Option<Compartment> {
-        let index = Some(below(self.len() + spare)).filter(|&index| index < self.len())?;
+        let index = below(self.len() + spare);
+        if index >= self.len() {
+            return None;
+        }
         let Some(kind) = self.all else { return self.get(index) };
         let slots = self.nesting.slabs[kind].nodes.len() as u32;
         let mut tries = std::iter::repeat_with(|| Compartment { kind, slot: below(slots) });

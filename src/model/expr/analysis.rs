@@ -26,8 +26,8 @@ impl Model {
         }
         let value = |leaf| match leaf {
             Leaf::Integer(value) | Leaf::Real(value) => value,
-            Leaf::Variable(id) => definition(id).constant.unwrap_or(f64::NAN),
-            _ => f64::NAN,
+            Leaf::Variable(id) => definition(id).constant.expect("a variable that reads nothing is a constant"),
+            _ => unreachable!("only code that reads nothing is evaluated"),
         };
         let constant = (!reads.varies() && !reads.settings).then(|| evaluate(&ops, &mut Vec::new(), value));
         let IsReal(is_real) = evaluate(&ops, &mut Vec::new(), |leaf| match leaf {
@@ -68,7 +68,7 @@ impl Model {
                 match leaf {
                     Leaf::Count(component) => components.push(component),
                     Leaf::Token(token) => tokens.push(token),
-                    Leaf::RegionCount(region_count) => region_counts.push(region_count),
+                    Leaf::RegionCount(id) => region_counts.push(id),
                     Leaf::Variable(id) if self.variables[id].definition.reads.varies() && seen.insert(id) => {
                         variables.push(id);
                         pending.push(&self.variables[id].definition.ops);

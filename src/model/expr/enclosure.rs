@@ -16,6 +16,7 @@ pub(crate) struct Enclosure {
     slope: Interval,
 }
 
+/// The slopes of what does not move, and of what may jump.
 const STILL: Interval = Interval { low: 0.0, high: 0.0, may_be_nan: false };
 const JUMPS: Interval = Interval { low: f64::NEG_INFINITY, high: f64::INFINITY, may_be_nan: false };
 
@@ -179,15 +180,21 @@ mod tests {
         #![proptest_config(crate::testing::seeded(20_000))]
 
         #[test]
-        fn an_enclosure_holds_every_value_on_its_path(ops in expressions(), start in -4.0..12.0f64, scale in -3.0..1.0f64) {
+        fn an_enclosure_holds_every_value_on_its_path(
+            ops in expressions(),
+            start in -4.0..12.0f64,
+            scale in -3.0..1.0f64,
+        ) {
             let end = start + 10f64.powf(scale);
             let range = at(&ops, line(start, end)).range;
             // The mean value theorem knows nothing of rounding.
             let rounding = 1e-9 * (1.0 + range.magnitude());
             for step in 0..=16 {
                 let value = at(&ops, (start + (end - start) * f64::from(step) / 16.0).min(end));
-                let is_inside = range.holds(value) || range.low - rounding <= value && value <= range.high + rounding;
-                prop_assert!(if value.is_nan() { range.may_be_nan } else { is_inside }, "{value} is outside {range:?}");
+                let is_near = range.low - rounding <= value && value <= range.high + rounding;
+                let is_inside = range.holds(value) || is_near;
+                let is_held = if value.is_nan() { range.may_be_nan } else { is_inside };
+                prop_assert!(is_held, "{value} is outside {range:?}");
             }
         }
     }

@@ -85,10 +85,12 @@ impl<C: Counts + ?Sized> Scope<'_, C> {
         until: f64,
     ) -> Result<Outlook, Diagnostic> {
         const STEPS: u32 = 4000;
-        let outlook = first_time(from, until, STEPS, |a, b| match truth {
-            _ if a == b => self.holds_at(condition, a) == truth,
-            true => self.range(condition, a, b, 0).high != 0.0,
-            false => self.range(condition, a, b, 0).low == 0.0,
+        let outlook = first_time(from, until, STEPS, |a, b| {
+            if a == b {
+                return self.holds_at(condition, a) == truth;
+            }
+            let range = self.range(condition, a, b, 0);
+            if truth { range.high != 0.0 } else { range.low == 0.0 }
         });
         let now = self.quantities.time;
         match outlook {
@@ -153,7 +155,8 @@ impl<C: Counts + ?Sized> Scope<'_, C> {
             let slack = range.high - range.low.max(0.0);
             let is_tight = slack <= 0.1 * range.high || slack * matches * width <= 1.0;
             // An infinite rate is no thinning bound: it must hold for the whole window or for none of it.
-            if if value.is_infinite() { range.low == value } else { range.high.is_finite() && is_tight } {
+            let is_usable = if value.is_infinite() { range.low == value } else { range.high.is_finite() && is_tight };
+            if is_usable {
                 let is_sound = range.low >= 0.0 && !range.may_be_nan;
                 return Window {
                     end: if is_sound { end } else { self.first_fault(rate, end) },

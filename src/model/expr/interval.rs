@@ -155,7 +155,8 @@ impl Number for Interval {
             Unary::Abs if self.holds(0.0) => ends(self).hull(Self::exactly(0.0)),
             Unary::Abs => ends(self),
             Unary::Asin | Unary::Acos => {
-                let [low, high] = [self.low, self.high].map(|end| end.clamp(-1.0, 1.0));
+                let low = self.low.clamp(-1.0, 1.0);
+                let high = self.high.clamp(-1.0, 1.0);
                 ends(Self { low, high, ..self }).or_nan(low != self.low || high != self.high)
             }
             Unary::Log | Unary::Log10 | Unary::Sqrt => ends(self.non_negative_part()),
@@ -254,12 +255,17 @@ pub(super) mod tests {
         #![proptest_config(crate::testing::seeded(20_000))]
 
         #[test]
-        fn an_interval_holds_every_value_in_its_window(ops in expressions(), start in -4.0..12.0f64, scale in -3.0..1.0f64) {
+        fn an_interval_holds_every_value_in_its_window(
+            ops in expressions(),
+            start in -4.0..12.0f64,
+            scale in -3.0..1.0f64,
+        ) {
             let end = start + 10f64.powf(scale);
             let range = at(&ops, Interval::new(start, end));
             for step in 0..=16 {
                 let value = at(&ops, (start + (end - start) * f64::from(step) / 16.0).min(end));
-                prop_assert!(if value.is_nan() { range.may_be_nan } else { range.holds(value) }, "{value} is outside {range:?}");
+                let is_held = if value.is_nan() { range.may_be_nan } else { range.holds(value) };
+                prop_assert!(is_held, "{value} is outside {range:?}");
             }
         }
     }

@@ -1,4 +1,12 @@
 //! Expressions, and their values at a moment or over a stretch of time.
+//!
+//! An expression is postfix code, a list of [`Op`]s. When a model is checked, `analysis.rs` works out what the code
+//! reads and makes it a [`Formula`]. During a run, a [`Scope`] (`quantities.rs`) gives it a value in the present state.
+//!
+//! The one function [`evaluate`] works in any kind of [`Number`]: floats for a value, intervals (`interval.rs`,
+//! `enclosure.rs`) for bounds, and dual numbers (`dual.rs`) for a derivative. `forecast.rs` uses the bounds to find
+//! when time alone will change a rate or a condition. For the engines that evaluate all rates at every step, `tape/`
+//! compiles many formulas into one list.
 
 mod analysis;
 mod dual;
@@ -36,8 +44,9 @@ pub(crate) enum Leaf {
     Real(f64),
     Variable(VariableId),
     Token(TokenId),
+    /// The number of embeddings of a component.
     Count(ComponentId),
-    /// Only the compartments engine meets one. For the others, a model's are turned into counts.
+    /// What is read of compartments. For all engines but theirs, these are first turned into plain counts.
     RegionCount(CountId),
     Reading(Reading),
 }
@@ -79,6 +88,7 @@ pub(crate) struct Formula {
     pub expr: Expr,
     /// The changing variables that it reads, directly or not, in the order to evaluate them.
     pub variables: Vec<VariableId>,
+    /// What it reads of the state, directly or not, each in increasing order.
     pub components: Vec<ComponentId>,
     pub tokens: Vec<TokenId>,
     pub region_counts: Vec<CountId>,
@@ -142,9 +152,15 @@ pub(crate) fn leaves(ops: &[Op]) -> impl Iterator<Item = Leaf> {
     })
 }
 
+/// The variables that some code names itself.
+pub(crate) fn variables_in(ops: &[Op]) -> impl Iterator<Item = VariableId> {
+    leaves(ops).filter_map(|leaf| if let Leaf::Variable(id) = leaf { Some(id) } else { None })
+}
+
+/// The same code, with `code[id]` in the place of each count of a region.
 pub(crate) fn without_region_counts(ops: &[Op], code: &index_vec::IndexVec<CountId, Vec<Op>>) -> Vec<Op> {
     let replaced = ops.iter().flat_map(|op| match op {
-        Op::Leaf(Leaf::RegionCount(region_count)) => &code[*region_count][..],
+        Op::Leaf(Leaf::RegionCount(id)) => &code[*id][..],
         other => std::slice::from_ref(other),
     });
     replaced.copied().collect()

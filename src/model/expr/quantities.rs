@@ -12,6 +12,7 @@ use crate::syntax::tree::Reading;
 pub(crate) trait Counts {
     fn count(&self, component: ComponentId) -> f64;
 
+    /// Only the compartments engine has these.
     fn region_count(&self, _: CountId) -> f64 {
         f64::NAN
     }
@@ -32,6 +33,7 @@ pub(crate) struct Quantities {
     fixed: IndexVec<VariableId, Option<f64>>,
     /// The value of each variable that only `$UPDATE` can change.
     settled: IndexVec<VariableId, Option<f64>>,
+    // Room to evaluate in, for each kind of number.
     points: Scratch<f64>,
     moments: Scratch<Moment>,
     intervals: Scratch<Interval>,
@@ -120,6 +122,7 @@ impl Quantities {
         }
     }
 
+    /// Works out again the variables that only `$UPDATE` can change.
     fn settle(&mut self, model: &Model) {
         let mut scratch = std::mem::take(&mut self.points);
         for (id, Variable { definition, .. }) in model.variables.iter_enumerated() {
@@ -185,7 +188,7 @@ impl<C: Counts + ?Sized> Scope<'_, C> {
         let quantities = &*self.quantities;
         let input = |leaf| match leaf {
             Leaf::Count(component) => lift(leaf, self.counts.count(component)),
-            Leaf::RegionCount(region_count) => N::exactly(self.counts.region_count(region_count)),
+            Leaf::RegionCount(id) => N::exactly(self.counts.region_count(id)),
             Leaf::Token(token) => lift(leaf, quantities.tokens[token]),
             _ => N::exactly(f64::NAN),
         };

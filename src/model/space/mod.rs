@@ -1,4 +1,7 @@
 //! The space that a model's particles move in, its membranes, and what each particle is like.
+//!
+//! `%space` gives the outer wall, and each compartment with a shape (`shape.rs`) adds a membrane. These cut the space
+//! into rooms, which nest. The `%particle` lines of an agent, taken in order, give its radius and its diffusion.
 
 mod shape;
 

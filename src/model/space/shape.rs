@@ -21,8 +21,11 @@ fn roots(from: DVec3, direction: DVec3, radius: f64) -> Option<(f64, f64)> {
     if square == 0.0 {
         return (constant < 0.0).then_some((f64::NEG_INFINITY, f64::INFINITY));
     }
-    let root = Some(half * half - square * constant).filter(|&discriminant| discriminant > 0.0)?.sqrt();
-    Some(((-half - root) / square, (-half + root) / square))
+    let discriminant = half * half - square * constant;
+    (discriminant > 0.0).then(|| {
+        let root = discriminant.sqrt();
+        ((-half - root) / square, (-half + root) / square)
+    })
 }
 
 /// The part of a stretch of a line in which one coordinate is within `half` of 0.
@@ -32,7 +35,9 @@ fn clipped((enter, leave): (f64, f64), from: f64, direction: f64, half: f64) -> 
     }
     let a = (-half - from) / direction;
     let b = (half - from) / direction;
-    Some((enter.max(a.min(b)), leave.min(a.max(b)))).filter(|(enter, leave)| enter < leave)
+    let enter = enter.max(a.min(b));
+    let leave = leave.min(a.max(b));
+    (enter < leave).then_some((enter, leave))
 }
 
 impl Shape {
@@ -113,8 +118,10 @@ mod tests {
         fn a_chord_is_where_a_line_lies_inside(form in 0..3usize, numbers in prop::array::uniform7(-2.0..2.0f64)) {
             let (core, rounding) = [(DVec3::new(1.0, 0.5, 0.7), 0.0), (DVec3::ZERO, 1.0), (DVec3::X, 0.6)][form];
             let shape = Shape { centre: DVec3::splat(0.1), core, rounding };
-            let (from, direction) = (DVec3::from_slice(&numbers[..3]), DVec3::from_slice(&numbers[3..6]));
-            let (chord, along) = (shape.chord(from, direction), numbers[6]);
+            let from = DVec3::from_slice(&numbers[..3]);
+            let direction = DVec3::from_slice(&numbers[3..6]);
+            let chord = shape.chord(from, direction);
+            let along = numbers[6];
             let is_on_chord = chord.is_some_and(|(enter, leave)| (enter..leave).contains(&along));
             prop_assert_eq!(is_on_chord, shape.contains(from + along * direction));
             if let Some((_, leave)) = chord {

@@ -1,7 +1,10 @@
 //! Several formulas as one list of terms, in which a part that they share is worked out once.
 //!
 //! The values that only `$UPDATE` can change are folded in, so a tape is recorded again when those change.
-//! It can be evaluated in any kind of number, and differentiated in reverse.
+//!
+//! `record.rs` makes the tape. A caller then takes the [`Cone`] of the terms that it wants, and evaluates that in any
+//! kind of number, or differentiates it in reverse. Comparisons and roundings of amounts may be recorded as switches
+//! (`switch.rs`), which a solver holds still during a step. `shape.rs` says which terms a step could jump over.
 
 mod record;
 mod shape;
@@ -59,11 +62,13 @@ pub(crate) struct Tape {
 
 /// The terms that it takes to work out some others, in order, and without the constants.
 #[derive(Clone, Debug, Default)]
-pub(crate) struct Cone(Vec<TermId>);
+pub(crate) struct Cone {
+    terms: Vec<TermId>,
+}
 
 impl Cone {
     pub fn terms(&self) -> &[TermId] {
-        &self.0
+        &self.terms
     }
 }
 
@@ -108,18 +113,18 @@ impl Tape {
             }
         }
         terms.sort_unstable();
-        Cone(terms)
+        Cone { terms }
     }
 
     pub fn inputs_in(&self, cone: &Cone) -> impl Iterator<Item = InputId> {
-        cone.0.iter().filter_map(|&term| match self.terms[term] {
+        cone.terms.iter().filter_map(|&term| match self.terms[term] {
             Term::Input(input) => Some(input),
             _ => None,
         })
     }
 
     pub fn switches_in(&self, cone: &Cone) -> impl Iterator<Item = SwitchId> {
-        cone.0.iter().filter_map(|&term| match self.terms[term] {
+        cone.terms.iter().filter_map(|&term| match self.terms[term] {
             Term::Switch(switch) => Some(switch),
             _ => None,
         })
@@ -167,7 +172,7 @@ impl Tape {
         inputs: &IndexSlice<InputId, [N]>,
         values: &mut Values<N>,
     ) {
-        for &term in &cone.0 {
+        for &term in &cone.terms {
             values[term] = match self.terms[term] {
                 Term::Constant(_) => unreachable!("a cone has no constants"),
                 Term::Input(input) => inputs[input],
@@ -198,15 +203,15 @@ impl Tape {
         adjoints: &mut Values<f64>,
         mut visit: impl FnMut(InputId, f64),
     ) {
-        let Some(&root) = cone.0.last() else { return };
-        for &term in &cone.0 {
+        let Some(&root) = cone.terms.last() else { return };
+        for &term in &cone.terms {
             adjoints[term] = 0.0;
         }
         adjoints[root] = 1.0;
         let moving = |term: TermId| Dual { value: values[term], slope: 1.0 };
         let still = |term: TermId| Dual::exactly(values[term]);
         let is_constant = |term: TermId| matches!(self.terms[term], Term::Constant(_));
-        for &term in cone.0.iter().rev() {
+        for &term in cone.terms.iter().rev() {
             let adjoint = adjoints[term];
             match self.terms[term] {
                 Term::Input(input) => visit(input, adjoint),

@@ -104,6 +104,7 @@ impl Recorder<'_> {
             return known;
         }
         let id = self.tape.terms.push(term);
+        debug_assert!(self.tape.operands(id).all(|operand| operand < id), "operands come first");
         let reads_amounts =
             matches!(term, Term::Input(_)) || self.tape.operands(id).any(|operand| self.reads_amounts[operand]);
         self.reads_amounts.push(reads_amounts);
@@ -135,7 +136,7 @@ impl Recorder<'_> {
             }
             Leaf::Reading(Reading::Time) => return self.add(Term::Time),
             Leaf::Reading(other) => return self.constant(self.quantities.reading(other)),
-            Leaf::RegionCount(_) => unreachable!("expansion turns region_counts into counts"),
+            Leaf::RegionCount(_) => unreachable!("counts of regions have been replaced"),
         };
         if let Some(&known) = self.inputs.get(&source) {
             return known;

@@ -5,7 +5,7 @@ use crate::model::expr::{Interval, Number};
 use crate::syntax::tree::{Binary, Unary};
 
 /// A rounding of a larger number jumps by too small a share, and too often, to be held.
-const MOST_STAIRS: f64 = 1000.0;
+const LARGEST_HELD: f64 = 1000.0;
 
 /// A slide ends this share of its band's width below the band, so that a solver's noise at the edge does not end it.
 const SLIDE_SLACK: f64 = 0.05;
@@ -81,7 +81,7 @@ impl Switch {
     /// The mode that holds it where an argument puts it.
     pub fn held_at(&self, argument: f64) -> Mode {
         let value = self.free_value(argument);
-        if value.abs() < MOST_STAIRS { Mode::Held(value) } else { Mode::Free }
+        if value.abs() < LARGEST_HELD { Mode::Held(value) } else { Mode::Free }
     }
 
     /// The argument at its nearest jump.
@@ -92,7 +92,7 @@ impl Switch {
     /// Whether its mode is right for an argument.
     pub fn admits(&self, argument: f64) -> bool {
         match self.mode {
-            Mode::Free => self.kind == Kind::Floor && (argument.is_nan() || argument.abs() >= 0.5 * MOST_STAIRS),
+            Mode::Free => self.kind == Kind::Floor && (argument.is_nan() || argument.abs() >= 0.5 * LARGEST_HELD),
             Mode::Held(value) => self.free_value(argument) == value,
             Mode::Sliding { edge, width } => (-SLIDE_SLACK..=1.0).contains(&((argument - edge) / width)),
         }
