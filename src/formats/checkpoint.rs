@@ -75,41 +75,48 @@ impl Paths {
     }
 }
 
+/// Nothing for a device, which stays where it is when a folder is moved.
+fn relative_to(home: &Path, path: &Path) -> Option<PathBuf> {
+    if path.starts_with("/dev") {
+        return None;
+    }
+    pathdiff::diff_paths(resolved(path).ok()?, home)
+}
+
 impl Checkpoint {
     /// Replaces the file in one step, so that a crash leaves either the old checkpoint or the new.
-    pub fn write(mut self, path: &Path) -> Result<(), Diagnostic> {
-        let mut write = || {
-            if path.metadata().is_ok_and(|found| !found.is_file()) {
-                return Err(io::Error::other("a checkpoint replaces its file, and this is no ordinary file"));
-            }
-            let home = resolved(folder(path))?;
-            let relative = |path: &Path| resolved(path).ok().and_then(|real| pathdiff::diff_paths(real, &home));
-            self.job.paths = self
-                .job
-                .paths
-                .map(|path| relative(path).filter(|_| !path.starts_with("/dev")).unwrap_or_else(|| path.to_owned()));
-            let mut content = Vec::new();
-            ciborium::into_writer(&self, &mut content).map_err(io::Error::other)?;
-            // The name is always the same, so that what a crash leaves is cleared away.
-            let mut name = std::ffi::OsString::from(".");
-            name.extend([path.file_name().unwrap_or_default(), ".unfinished".as_ref()]);
-            _ = std::fs::remove_file(home.join(&name));
-            let mut file = tempfile::Builder::new()
-                .prefix(&name)
-                .rand_bytes(0)
-                .make_in(&home, |path| std::fs::File::create_new(path))?;
-            let header = [
-                MAGIC,
-                &VERSION.to_le_bytes(),
-                &(content.len() as u64).to_le_bytes(),
-                &crc32fast::hash(&content).to_le_bytes(),
-            ];
-            file.write_all(&header.concat())?;
-            file.write_all(&content)?;
-            file.as_file().sync_all()?;
-            file.persist(path).map(drop).map_err(|failure| failure.error)
-        };
-        write().map_err(|cause| cannot_write(path, &cause))
+    pub fn write(self, path: &Path) -> Result<(), Diagnostic> {
+        self.replace(path).map_err(|cause| cannot_write(path, &cause))
+    }
+
+    fn replace(mut self, path: &Path) -> io::Result<()> {
+        if path.metadata().is_ok_and(|found| !found.is_file()) {
+            return Err(io::Error::other("a checkpoint replaces its file, and this is no ordinary file"));
+        }
+        let home = resolved(folder(path))?;
+        self.job.paths = self.job.paths.map(|path| relative_to(&home, path).unwrap_or_else(|| path.to_owned()));
+        let mut content = Vec::new();
+        ciborium::into_writer(&self, &mut content).map_err(io::Error::other)?;
+
+        // The name is always the same, so that what a crash leaves is cleared away.
+        let mut name = std::ffi::OsString::from(".");
+        name.extend([path.file_name().unwrap_or_default(), ".unfinished".as_ref()]);
+        _ = std::fs::remove_file(home.join(&name));
+        let mut file = tempfile::Builder::new()
+            .prefix(&name)
+            .rand_bytes(0)
+            .make_in(&home, |path| std::fs::File::create_new(path))?;
+        let header = [
+            MAGIC,
+            &VERSION.to_le_bytes(),
+            &(content.len() as u64).to_le_bytes(),
+            &crc32fast::hash(&content).to_le_bytes(),
+        ];
+        file.write_all(&header.concat())?;
+        file.write_all(&content)?;
+        file.as_file().sync_all()?;
+        file.persist(path).map_err(|failure| failure.error)?;
+        Ok(())
     }
 
     pub fn read(path: &Path) -> Result<Self, Diagnostic> {
@@ -119,7 +126,8 @@ impl Checkpoint {
         let mut file = std::fs::File::open(path).map_err(unreadable)?;
         let mut take = |length: u64| {
             let mut bytes = Vec::new();
-            Read::by_ref(&mut file).take(length).read_to_end(&mut bytes).map(|_| bytes).map_err(unreadable)
+            Read::by_ref(&mut file).take(length).read_to_end(&mut bytes).map_err(unreadable)?;
+            Ok::<_, Diagnostic>(bytes)
         };
         if take(MAGIC.len() as u64)? != MAGIC {
             return Err(refusal("it is not a kasim-rs checkpoint, or its start is damaged"));
@@ -150,6 +158,7 @@ impl Checkpoint {
             ciborium::from_reader(content).map_err(|cause| format!("its content is not valid: {cause}"))?;
         checkpoint.job.options.is_stored = true;
         checkpoint.job.schedule.validate()?;
-        checkpoint.job.choice.settings.validate().map(|()| checkpoint)
+        checkpoint.job.choice.settings.validate()?;
+        Ok(checkpoint)
     }
 }

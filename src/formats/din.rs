@@ -81,7 +81,7 @@ pub(super) fn write_html(out: &mut dyn Write, model: &Model, din: &Din, end: f64
         .fold(0.0, f64::max);
     for (from, name) in names.iter().enumerate().filter(|&(from, _)| din.hits[from] > 0) {
         let mut influences: Vec<_> = din.influences(from).collect();
-        influences.sort_by(|a, b| b.1.abs().total_cmp(&a.1.abs()));
+        influences.sort_by(|(_, a), (_, b)| b.abs().total_cmp(&a.abs()));
         write!(
             out,
             "<tbody><tr><th rowspan=\"{}\">{name} <small>&times;{}</small>",

@@ -9,7 +9,7 @@ use serde::{Deserialize, Serialize};
 use super::{Place, Sink, din, frame, mixture_picture, snapshot};
 use crate::engine::particles::FrameParticle;
 use crate::model::Model;
-use crate::run::{Din, FileName, Position, SideFiles, Snapshot, Species};
+use crate::run::{Decimal, Din, FileName, Position, SideFiles, Snapshot, Species};
 use crate::syntax::Diagnostic;
 
 /// More logs than this are closed, and opened again when they are next written.
@@ -49,9 +49,11 @@ fn key(name: &str) -> String {
 impl SavedFiles {
     /// Copies the logs that a resumed run will go on writing, if they are in `old` and not yet in `new`.
     pub fn bring_logs(&self, old: &Path, new: &Place) -> Result<(), Diagnostic> {
-        self.logs.iter().try_for_each(|(name, &length)| {
-            Sink::bring(&old.join(name), &new.admit(&FileName { name: name.clone(), span: None })?, length)
-        })
+        for (name, &length) in &self.logs {
+            let copy = new.admit(&FileName { name: name.clone(), span: None })?;
+            Sink::bring(&old.join(name), &copy, length)?;
+        }
+        Ok(())
     }
 }
 
@@ -63,7 +65,10 @@ impl<'a> Files<'a> {
     /// Cuts each log back to where it was when the state was saved.
     pub fn restore(&mut self, saved: &SavedFiles) -> Result<(), Diagnostic> {
         self.saved = saved.clone();
-        saved.logs.keys().try_for_each(|name| self.append(&FileName { name: name.clone(), span: None }, &[]))
+        for name in saved.logs.keys() {
+            self.append(&FileName { name: name.clone(), span: None }, &[])?;
+        }
+        Ok(())
     }
 
     fn append(&mut self, file: &FileName, text: &[u8]) -> Result<(), Diagnostic> {
@@ -74,11 +79,14 @@ impl<'a> Files<'a> {
                 self.open.clear();
             }
             let path = self.place.admit(file)?;
-            let sink =
-                self.saved.logs.get(&key).map_or_else(|| Sink::create(&path), |&length| Sink::reopen(&path, length))?;
+            let sink = match self.saved.logs.get(&key) {
+                Some(&length) => Sink::reopen(&path, length)?,
+                None => Sink::create(&path)?,
+            };
             self.open.insert(key.clone(), sink);
         }
-        self.open.get_mut(&key).map_or(Ok(()), |sink| sink.write(|out| out.write_all(text)))?;
+        let sink = self.open.get_mut(&key).expect("the log has been opened");
+        sink.write(|out| out.write_all(text))?;
         *self.saved.logs.entry(key).or_default() += text.len() as u64;
         Ok(())
     }
@@ -86,7 +94,7 @@ impl<'a> Files<'a> {
     /// The name with an extension, and with the event count added if this run has used it.
     fn unused_name(&mut self, name: &str, events: u64) -> String {
         let (stem, extension) = match extension(name).as_deref() {
-            Some("ka" | "json" | "dot" | "svg") => name.rsplit_once('.').unwrap_or((name, "ka")),
+            Some("ka" | "json" | "dot" | "svg") => name.rsplit_once('.').expect("an extension follows a point"),
             _ => (name, "ka"),
         };
         let name = |attempt: usize| match attempt {
@@ -95,7 +103,8 @@ impl<'a> Files<'a> {
             // With no event between them, snapshots are told apart by their number in the run.
             _ => format!("{stem}_{events}_{}.{extension}", self.saved.snapshots.len() + attempt - 1),
         };
-        let name = (0..).map(name).find(|name| !self.saved.snapshots.contains(&key(name))).unwrap_or_default();
+        let name =
+            (0..).map(name).find(|name| !self.saved.snapshots.contains(&key(name))).expect("the numbers have no end");
         self.saved.snapshots.insert(key(&name));
         name
     }
@@ -121,7 +130,8 @@ impl SideFiles for Files<'_> {
         particles: &[FrameParticle],
         Position { time, events }: Position,
     ) -> Result<(), Diagnostic> {
-        let (model, Some(space)) = (self.model, &self.model.space) else { return Ok(()) };
+        let model = self.model;
+        let space = model.space.as_ref().expect("only a model with a space has particles");
         if extension(&file.name).as_deref() != Some("svg") {
             return self.append(file, frame::xyz(model, space, particles, time).as_bytes());
         }
@@ -155,14 +165,8 @@ impl SideFiles for Files<'_> {
     }
 
     fn species(&mut self, file: Option<&FileName>, time: f64, species: &Species) -> Result<(), Diagnostic> {
-        self.print(
-            file,
-            &format!(
-                "{}: {}",
-                crate::run::Decimal(time),
-                species.graph.text(&self.model.signature, &species.identifiers)
-            ),
-        )
+        let text = species.graph.text(&self.model.signature, &species.identifiers);
+        self.print(file, &format!("{}: {text}", Decimal(time)))
     }
 
     fn take_printed(&mut self) -> Vec<String> {
@@ -170,6 +174,9 @@ impl SideFiles for Files<'_> {
     }
 
     fn flush(&mut self) -> Result<(), Diagnostic> {
-        self.open.values_mut().try_for_each(Sink::flush)
+        for sink in self.open.values_mut() {
+            sink.flush()?;
+        }
+        Ok(())
     }
 }

@@ -32,7 +32,9 @@ pub(super) fn xyz(model: &Model, space: &Space, particles: &[FrameParticle], tim
     for FrameParticle { kind, position, radius, complex, room } in particles {
         let [x, y, z] = position.as_vec3().to_array();
         _ = write!(text, "{} {x} {y} {z} {radius} {complex}", model.signature.name(*kind));
-        rooms.get(*room).into_iter().for_each(|room| _ = write!(text, " {}", room.name));
+        if let Some(room) = rooms.get(*room) {
+            _ = write!(text, " {}", room.name);
+        }
         text.push('\n');
     }
     text

@@ -51,13 +51,13 @@ fn write_agents(out: &mut dyn Write, model: &Model, parts: &[Part]) -> io::Resul
         let line = |kind| format!("{opening}{}\n", declarations.agent(kind, syntax));
         model.signature.kinds().map(line).collect()
     };
-    let modern = lines("%agent: ", Syntax::Kappa4);
+    let kappa4 = lines("%agent: ", Syntax::Kappa4);
     match model.syntax {
-        Syntax::Kappa4 => writeln!(out, "{modern}"),
+        Syntax::Kappa4 => writeln!(out, "{kappa4}"),
         // It passes over lines that lack the space, and looks into comments.
         Syntax::Kappa3 => {
-            let legacy = lines("%agent:", Syntax::Kappa3);
-            writeln!(out, "{legacy}/* The same in Kappa 4, for tools that draw the contact map:\n{modern}*/\n")
+            let kappa3 = lines("%agent:", Syntax::Kappa3);
+            writeln!(out, "{kappa3}/* The same in Kappa 4, for tools that draw the contact map:\n{kappa4}*/\n")
         }
     }
 }
@@ -86,7 +86,7 @@ fn write_part(out: &mut dyn Write, model: &Model, options: &LoadOptions, part: &
     let mut copied = 0;
     for statement in &part.statements {
         if let Some((span, replacement)) = replacement(model, options, part, statement) {
-            let range = model.sources.find(span).1;
+            let (_, range) = model.sources.find(span);
             edited += &text[copied..range.start];
             edited += &replacement;
             copied = range.end;
@@ -114,7 +114,8 @@ fn replacement(model: &Model, options: &LoadOptions, part: &Part, statement: &St
         }
         Statement::Init(init) if part.is_overridden => Some((init.amount.span, "0".to_owned())),
         Statement::Init(init) => {
-            let amount = &part.file.text[model.sources.find(init.amount.span).1];
+            let (_, range) = model.sources.find(init.amount.span);
+            let amount = &part.file.text[range];
             Some((init.amount.span, format!("({amount}) * {}", Decimal(options.rescale?))))
         }
         _ => None,

@@ -48,33 +48,27 @@ pub(crate) fn write_influence_map(out: &mut dyn Write, model: &Model) -> io::Res
     for (id, rule) in model.rules.iter_enumerated() {
         writeln!(out, "  rule_{} [label={}];", id.index(), dot(&rule.name))?;
     }
+    // The nodes that read each component, each as the two parts of its name in the graph.
     let mut users: IndexVec<ComponentId, BTreeSet<(&str, usize)>> = index_vec![BTreeSet::new(); model.components.len()];
     for case in &model.cases {
-        model.rewrites[case.rewrite]
-            .parts
-            .iter()
-            .for_each(|part| _ = users[part.component].insert(("rule", case.rule.index())));
+        for part in &model.rewrites[case.rewrite].parts {
+            users[part.component].insert(("rule", case.rule.index()));
+        }
     }
     for (number, observable) in model.observables.iter().enumerate() {
         writeln!(out, "  observable_{number} [label={}, shape=ellipse, fillcolor=white];", dot(&observable.name))?;
-        let region_counts = observable
-            .value
-            .region_counts
-            .iter()
-            .map(|&region_count| model.compartments.region_count(region_count).measure);
-        let region_countd =
-            region_counts.filter_map(|measure| if let Measure::Matches(each) = measure { Some(each) } else { None });
-        observable
-            .value
-            .components
-            .iter()
-            .copied()
-            .chain(region_countd)
-            .for_each(|component| _ = users[component].insert(("observable", number)));
+        for &component in &observable.value.components {
+            users[component].insert(("observable", number));
+        }
+        for &id in &observable.value.region_counts {
+            if let Measure::Matches(component) = model.compartments.region_count(id).measure {
+                users[component].insert(("observable", number));
+            }
+        }
     }
-    let anchors = ActivationMap::new(model, |component| !users[component].is_empty());
+    let activation_map = ActivationMap::new(model, |component| !users[component].is_empty());
     for cases in model.cases.raw.chunk_by(|a, b| a.rule == b.rule) {
-        let influenced = cases.iter().flat_map(|case| anchors.influenced(&model.rewrites[case.rewrite]));
+        let influenced = cases.iter().flat_map(|case| activation_map.influenced(&model.rewrites[case.rewrite]));
         let edges: BTreeSet<_> =
             influenced.flat_map(|(component, phase)| users[component].iter().map(move |&user| (user, phase))).collect();
         for ((kind, number), phase) in edges {

@@ -1,4 +1,12 @@
-//! Reading and writing files.
+//! Reading and writing files. No engine knows a format.
+//!
+//! On the way in, `input.rs` reads a model's text. Kappa then goes to `syntax`, and SBML and `.net` go to `import/`.
+//!
+//! During a run, `table.rs` writes the rows, and `files.rs` writes what interventions ask for: snapshots, influence
+//! networks, frames and logs. `checkpoint.rs` saves the run itself. Each path is first checked by `place.rs`.
+//!
+//! Afterwards, `sheet/` reads a table back, `plot/` draws it, and `report/` makes a page of the whole run. Without any
+//! run, `export/` writes a model's network for other tools, and `maps.rs` its contact map and its influence map.
 
 pub(crate) mod checkpoint;
 mod din;

@@ -64,9 +64,10 @@ impl Place {
     /// Fails too if a claimed file then has no directory, since some are written only when the work is done.
     pub fn create_directory(&self) -> Result<(), Diagnostic> {
         fs::create_dir_all(&self.directory).map_err(|cause| cannot_write(&self.directory, &cause))?;
-        let mut claimed = self.protected.iter().filter(|(_, what)| *what != INPUT);
-        claimed
-            .try_for_each(|(path, _)| fs::metadata(folder(path)).map(drop).map_err(|cause| cannot_write(path, &cause)))
+        for (path, _) in self.protected.iter().filter(|(_, what)| *what != INPUT) {
+            fs::metadata(folder(path)).map_err(|cause| cannot_write(path, &cause))?;
+        }
+        Ok(())
     }
 
     fn conflict(&self, path: &Path) -> Option<String> {
@@ -101,7 +102,9 @@ impl Place {
         }
         // The resolved path, so that `new/../..` makes no directory outside.
         let path = if self.allows_any_path { path.clone() } else { resolved(&path).map_err(failure)? };
-        path.parent().map_or(Ok(()), fs::create_dir_all).map_err(failure)?;
+        if let Some(parent) = path.parent() {
+            fs::create_dir_all(parent).map_err(failure)?;
+        }
         Ok(path)
     }
 }

@@ -47,7 +47,8 @@ impl Sink {
                 return Err(io::Error::other("it is shorter than it was"));
             }
             file.set_len(length)?;
-            file.seek(io::SeekFrom::End(0)).map(|_| file)
+            file.seek(io::SeekFrom::End(0))?;
+            Ok(file)
         };
         let file = open()
             .map_err(|cause| Diagnostic::unplaced(format!("cannot go on writing {}: {cause}", path.display())))?;
@@ -77,6 +78,7 @@ impl Sink {
     /// Writes a whole file.
     pub fn fill(path: &Path, write: impl FnOnce(&mut dyn Write) -> io::Result<()>) -> Result<(), Diagnostic> {
         let mut sink = Self::create(path)?;
-        sink.write(write).and_then(|()| sink.flush())
+        sink.write(write)?;
+        sink.flush()
     }
 }

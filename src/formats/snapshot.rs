@@ -62,7 +62,8 @@ fn agent_json(signature: &Signature, species: &Species, node: NodeId) -> Value {
             Values::States(names) => {
                 let links: Vec<_> =
                     state.link.iter().map(|&(far, site)| json!([[0, far.index()], signature.position(site)])).collect();
-                json!(["port", { "port_links": links, "port_states": Vec::from_iter(names.get_index(state.value as usize)) }])
+                let states = Vec::from_iter(names.get_index(state.value as usize));
+                json!(["port", { "port_links": links, "port_states": states }])
             }
         };
         json!({ "site_name": signature.site_name(state.site), "site_type": content })
@@ -144,7 +145,8 @@ pub(super) fn write_dot(out: &mut dyn Write, model: &Model, snapshot: &Snapshot,
         }
         for (node, state) in graph.nodes().flat_map(|node| graph.sites(node).iter().map(move |state| (node, state))) {
             if let Some((far, far_site)) = state.link.filter(|&far| (node, state.site) < far) {
-                let [tail, head] = [state.site, far_site].map(|site| escape::dot(signature.site_name(site)));
+                let tail = escape::dot(signature.site_name(state.site));
+                let head = escape::dot(signature.site_name(far_site));
                 writeln!(out, "  {} -> {} [taillabel={tail}, headlabel={head}, dir=none];", id(node), id(far))?;
             }
         }

@@ -73,7 +73,9 @@ impl<'a> TableWriter<'a> {
 
     pub fn header_with(&mut self, leading: &[&str], suffixes: &[&str], trailing: &[&str]) {
         let is_kasim = self.format.kasim.is_some();
-        if let (Some((words, uuid)), false) = (&self.format.kasim, self.format.has_tabs) {
+        if let Some((words, uuid)) = &self.format.kasim
+            && !self.format.has_tabs
+        {
             let command: Vec<_> = words.iter().map(|word| format!("'{}'", printable(word))).collect();
             _ = writeln!(self.text, "# Output of {}\n# \"uuid\" : \"{uuid}\"", command.join(" "));
         }
@@ -87,14 +89,16 @@ impl<'a> TableWriter<'a> {
         let mut writer =
             csv::WriterBuilder::new().delimiter(self.format.separator()).quote_style(style).from_writer(&mut self.text);
         let own = |&cell: &&str| inert(cell).into_owned();
-        // Writing to memory cannot fail.
-        _ = writer.write_record(leading.iter().map(own).chain(cells).chain(trailing.iter().map(own)));
+        let cells = leading.iter().map(own).chain(cells).chain(trailing.iter().map(own));
+        writer.write_record(cells).expect("memory takes any write");
     }
 
     /// `keys` lead the row: the number of a run in the long form of an ensemble, or the variables of a sweep.
     pub fn row(&mut self, keys: &[f64], time: f64, values: &[f64]) {
         let separator = char::from(self.format.separator());
-        keys.iter().for_each(|&key| _ = write!(self.text, "{}{separator}", Decimal(key)));
+        for &key in keys {
+            _ = write!(self.text, "{}{separator}", Decimal(key));
+        }
         if self.format.kasim.is_some() {
             self.text.extend(kasim_number(time, true).bytes());
             for (&value, observable) in values.iter().zip(&self.model.observables) {
@@ -102,7 +106,9 @@ impl<'a> TableWriter<'a> {
             }
         } else {
             _ = write!(self.text, "{}", Decimal(time));
-            values.iter().for_each(|&value| _ = write!(self.text, "{separator}{}", Decimal(value)));
+            for &value in values {
+                _ = write!(self.text, "{separator}{}", Decimal(value));
+            }
         }
         self.text.push(b'\n');
     }

@@ -7,8 +7,8 @@ use rustc_hash::FxBuildHasher;
 
 use super::{Law, Limits, Lists, Network, Reaction, Species};
 use crate::model::compartments::{Action, Compartment, Count, Localiser, Measure, Nesting, Placement, Region};
-use crate::model::expr::{Formula, Leaf, Op, Variable};
-use crate::model::{Change, Effect, Model, RewriteId, SpeciesId, VariableId};
+use crate::model::expr::{Formula, Leaf, Op, Variable, without_region_counts};
+use crate::model::{Change, CountId, Effect, Model, RewriteId, SpeciesId, VariableId};
 use crate::syntax::tree::Binary;
 use crate::syntax::{Diagnostic, Span};
 
@@ -23,7 +23,9 @@ pub(crate) struct Homes {
 
 impl Homes {
     pub fn volume(&self, compartment: Compartment) -> VariableId {
-        self.volumes[self.volumes.partition_point(|each| each.0 < compartment)].1
+        let place = self.volumes.binary_search_by_key(&compartment, |&(each, _)| each);
+        let (_, volume) = self.volumes[place.expect("each compartment has a volume")];
+        volume
     }
 }
 
@@ -89,13 +91,15 @@ impl<'a> Expander<'a> {
                 _ => {}
             }
         }
+        // The reactions that each species takes part in. Those that take none can fire from the start.
         let mut users = Vec::new();
         for (reactions, placement) in &lists {
             for reaction in *reactions {
                 users.extend(reaction.reactants.iter().map(|&species| (species, (reaction, placement))));
-                for here in
-                    if reaction.reactants.is_empty() { self.nesting.covered(&placement.regions) } else { Vec::new() }
-                {
+                if !reaction.reactants.is_empty() {
+                    continue;
+                }
+                for here in self.nesting.covered(&placement.regions) {
                     for &(product, _) in &reaction.changes {
                         note(&mut found, here, product)?;
                     }
@@ -105,7 +109,7 @@ impl<'a> Expander<'a> {
         let users = Lists::new(flat.species.len(), users);
         let mut next = 0;
         while let Some(&(here, species)) = found.get_index(next) {
-            for &(reaction, placement) in users[species].iter().filter(|user| user.1.covers(here)) {
+            for &(reaction, placement) in users[species].iter().filter(|(_, placement)| placement.covers(here)) {
                 if let Some(destination) = &placement.destination {
                     for there in self.nesting.targets(here, destination).iter() {
                         note(&mut found, there, species)?;
@@ -135,15 +139,16 @@ impl<'a> Expander<'a> {
             if self.homes.volumes.len() == self.limits.species {
                 return Err(self.too_large(span, "species", self.limits.species));
             }
-            let region_count =
+            let volume =
                 Op::Leaf(Leaf::RegionCount(self.model.compartments.intern(Measure::Volume, Some(Region::only(here)))));
             let number = |value| Op::Leaf(Leaf::Integer(value));
+            // Where there is no volume, rates are divided by 1.
             let ops = match compartments.kinds[here.kind].volume {
                 0.0 if compartments.bulks.is_empty() => vec![number(1.0)],
                 0.0 => {
-                    vec![region_count, number(0.0), Op::Binary(Binary::Greater), region_count, number(1.0), Op::Choice]
+                    vec![volume, number(0.0), Op::Binary(Binary::Greater), volume, number(1.0), Op::Choice]
                 }
-                _ => vec![region_count],
+                _ => vec![volume],
             };
             let variable = Variable { name: Some(compartments.label(here)), definition: self.model.expr(ops), span };
             self.homes.volumes.push((here, self.model.variables.push(variable)));
@@ -173,7 +178,7 @@ impl<'a> Expander<'a> {
         reactions.iter().filter_map(place).collect()
     }
 
-    fn count(&mut self, more: usize, span: Span) -> Result<(), Diagnostic> {
+    fn count_reactions(&mut self, more: usize, span: Span) -> Result<(), Diagnostic> {
         self.reactions += more;
         if self.reactions > self.limits.reactions {
             Err(self.too_large(span, "reactions", self.limits.reactions))
@@ -196,15 +201,14 @@ impl<'a> Expander<'a> {
         for law in &self.flat.laws {
             let rule = &source.rules[law.rule];
             for here in self.nesting.covered(&rule.placement.regions) {
-                let reactions =
-                    match rule.placement.destination.as_ref().filter(|_| rule.placement.action == Some(Action::Move)) {
-                        Some(destination) => {
-                            let targets = self.nesting.targets(here, destination);
-                            targets.iter().flat_map(|there| self.placed(&law.reactions, here, Some(there))).collect()
-                        }
-                        None => self.placed(&law.reactions, here, None),
-                    };
-                self.count(reactions.len(), rule.span)?;
+                let reactions = match &rule.placement.destination {
+                    Some(destination) if rule.placement.action == Some(Action::Move) => {
+                        let targets = self.nesting.targets(here, destination);
+                        targets.iter().flat_map(|there| self.placed(&law.reactions, here, Some(there))).collect()
+                    }
+                    _ => self.placed(&law.reactions, here, None),
+                };
+                self.count_reactions(reactions.len(), rule.span)?;
                 if reactions.is_empty() {
                     continue;
                 }
@@ -254,19 +258,20 @@ impl<'a> Expander<'a> {
 
     /// A `$DEL` or an `$APPLY` becomes one for each compartment.
     fn applications(&mut self, times: &Formula, id: RewriteId, regions: &[Region]) -> Result<Vec<Change>, Diagnostic> {
-        let (mut changes, mut times, span) = (Vec::new(), times.clone(), times.span);
+        let span = times.span;
+        let mut times = times.clone();
+        let mut changes = Vec::new();
         if times.expr.reads.mixture {
             // The amount is worked out once, before any compartment changes.
             let definition = self.model.definition(vec![Op::Leaf(Leaf::Integer(0.0))], true);
             let variable = self.model.variables.push(Variable { name: Some("amount".to_owned()), definition, span });
-            let value =
-                std::mem::replace(&mut times, self.model.formula(vec![Op::Leaf(Leaf::Variable(variable))], span));
-            changes.push(Change::Update { variables: vec![variable], value });
+            changes.push(Change::Update { variables: vec![variable], value: times });
+            times = self.model.formula(vec![Op::Leaf(Leaf::Variable(variable))], span);
         }
         for here in self.nesting.covered(regions) {
             let reactions = self.placed(&self.flat.applications[id], here, None);
             let rewrite = self.local_rewrite(id, here);
-            self.count(reactions.len(), span)?;
+            self.count_reactions(reactions.len(), span)?;
             self.network.applications.resize(rewrite.index(), Vec::new());
             self.network.applications.push(reactions);
             changes.push(Change::Apply { times: times.clone(), rewrite, regions: Vec::new() });
@@ -280,12 +285,11 @@ impl<'a> Expander<'a> {
         compartments.iter().flat_map(of).collect()
     }
 
-    fn finish(mut self) -> (Model, Network) {
-        std::mem::take(&mut self.localiser).finish(&mut self.model);
-        let all = self.nesting.covered(&[]);
+    /// The code that stands for each count of a region: sums of the new species, and constants.
+    fn region_count_code(&mut self) -> IndexVec<CountId, Vec<Op>> {
         let kinds = &self.source.compartments.kinds;
-        self.network.sums = self.flat.sums.iter().map(|terms| self.sum(terms, &all)).collect();
-        let bulks: Vec<_> = self.flat.bulks(self.source).into_iter_enumerated().filter(|term| term.1 > 0.0).collect();
+        let bulks: Vec<_> =
+            self.flat.bulks(self.source).into_iter_enumerated().filter(|&(_, volume)| volume > 0.0).collect();
         let flat = self.flat;
         let mut code = IndexVec::new();
         for Count { measure, region } in self.model.compartments.region_counts.clone() {
@@ -303,11 +307,18 @@ impl<'a> Expander<'a> {
                 Measure::Volume => vec![Op::Leaf(Leaf::Real(declared)), count(&bulks), Op::Binary(Binary::Add)],
             });
         }
+        code
+    }
+
+    fn finish(mut self) -> (Model, Network) {
+        std::mem::take(&mut self.localiser).finish(&mut self.model);
+        let all = self.nesting.covered(&[]);
+        self.network.sums = self.flat.sums.iter().map(|terms| self.sum(terms, &all)).collect();
+        let code = self.region_count_code();
         let Self { mut model, mut network, homes, .. } = self;
         model.replace_region_counts(&code);
         for law in &mut network.laws {
-            law.rate =
-                model.formula(crate::model::expr::without_region_counts(&law.rate.expr.ops, &code), law.rate.span);
+            law.rate = model.formula(without_region_counts(&law.rate.expr.ops, &code), law.rate.span);
         }
         network.applications.resize(model.rewrites.len(), Vec::new());
         network.species = index_vec![Species::default(); homes.species.len()];

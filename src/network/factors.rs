@@ -30,17 +30,20 @@ impl Factors {
 
     /// Takes out a factor that is this code, if there is one.
     pub fn remove(&mut self, code: &[Op]) -> bool {
-        let place = self.above.iter().position(|factor| factor == code);
-        place.map(|place| self.above.remove(place)).is_some()
+        let Some(place) = self.above.iter().position(|factor| factor == code) else { return false };
+        self.above.remove(place);
+        true
     }
 
     pub fn ops(&self) -> Vec<Op> {
         let mut ops = self.above.first().cloned().unwrap_or_else(|| vec![Op::Leaf(Leaf::Real(1.0))]);
-        for (factors, operator) in [(self.above.get(1..), Binary::Multiply), (Some(&self.below[..]), Binary::Divide)] {
-            for factor in factors.unwrap_or_default() {
-                ops.extend(factor);
-                ops.push(Op::Binary(operator));
-            }
+        for factor in self.above.iter().skip(1) {
+            ops.extend(factor);
+            ops.push(Op::Binary(Binary::Multiply));
+        }
+        for factor in &self.below {
+            ops.extend(factor);
+            ops.push(Op::Binary(Binary::Divide));
         }
         ops
     }

@@ -1,4 +1,8 @@
-//! Reaction networks: flattened from rules, or imported.
+//! Reaction networks: every species and every reaction, listed before the run.
+//!
+//! `flatten/` makes one from rules, and `formats/import` reads one from a file. If the model has compartments that stay
+//! as they are, `expand.rs` can then write the network out with a copy for each. Every engine but the network-free one
+//! and that of particles runs a [`Network`], and keeps the amounts of its species in a [`Contents`].
 
 mod contents;
 mod expand;
@@ -104,13 +108,18 @@ pub(crate) struct Extras {
 impl Network {
     pub fn form(&self, species: SpeciesId) -> Option<&SiteGraph> {
         match &self.homes {
-            Some(homes) => self.forms.get_index(homes.species.get_index(species.index())?.1.index()),
+            Some(homes) => {
+                let &(_, form) = homes.species.get_index(species.index())?;
+                self.forms.get_index(form.index())
+            }
             None => self.forms.get_index(species.index()),
         }
     }
 
+    /// The compartment of a species, if the network has been written out for each.
     pub fn home(&self, species: SpeciesId) -> Option<Compartment> {
-        Some(self.homes.as_ref()?.species.get_index(species.index())?.0)
+        let &(compartment, _) = self.homes.as_ref()?.species.get_index(species.index())?;
+        Some(compartment)
     }
 
     /// The volume that one copy of each species takes up.
@@ -131,7 +140,7 @@ impl Network {
     /// What one copy of a species adds to a count of a flattened network.
     pub fn weight(&self, sum: ComponentId, species: SpeciesId) -> f64 {
         let terms = &self.sums[sum];
-        terms.binary_search_by_key(&species, |term| term.0).map_or(0.0, |place| terms[place].1)
+        terms.binary_search_by_key(&species, |&(term, _)| term).map_or(0.0, |place| terms[place].1)
     }
 
     /// Whether applying a rewrite uses up species one copy at a time, each in one way, and enables nothing further.
@@ -179,7 +188,8 @@ impl Reaction {
         reactants.sort_unstable();
         let mut gains: SmallVec<[_; 8]> = gains.into_iter().collect();
         gains.sort_by_key(|&(species, _)| species);
-        let net = gains.chunk_by(|a, b| a.0 == b.0).map(|same| (same[0].0, same.iter().map(|gain| gain.1).sum()));
+        let net =
+            gains.chunk_by(|(a, _), (b, _)| a == b).map(|same| (same[0].0, same.iter().map(|&(_, gain)| gain).sum()));
         Self { reactants, changes: net.filter(|&(_, gain)| gain != 0.0).collect(), multiplicity, extras: None }
     }
 

@@ -1,4 +1,5 @@
-//! What the unit tests share.
+//! What the unit tests share: models from text, random models (`random_models.rs`), and a slow matcher that is plainly
+//! right (`naive.rs`), against which the engines are checked.
 
 pub mod naive;
 mod random_models;

@@ -28,7 +28,7 @@ fn last_fits(pattern: &Pattern, graph: &SiteGraph, images: &[NodeId]) -> bool {
                 Link::Any => true,
                 Link::Free => state.link.is_none(),
                 Link::Bound => state.link.is_some(),
-                Link::Typed(far) => state.link.is_some_and(|link| link.1 == far),
+                Link::Typed(far) => state.link.is_some_and(|(_, site)| site == far),
                 Link::Bond(other, far) => {
                     images.get(other.index()).map_or(state.link.is_some(), |&image| state.link == Some((image, far)))
                 }

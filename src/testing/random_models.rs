@@ -8,15 +8,39 @@ pub struct Author {
     random: Random,
 }
 
-/// Each agent's name and sites. A site with states has the states a, b and c, and `n` is a counter.
-const AGENTS: [(&str, &[(&str, bool)]); 2] =
-    [("A", &[("x", true), ("y", false), ("z", true)]), ("B", &[("x", false), ("y", true)])];
+#[derive(Clone, Copy)]
+struct Kind {
+    name: &'static str,
+    /// Each with whether it has the states a, b and c. B also has the counter `n`.
+    sites: &'static [(&'static str, bool)],
+}
 
-/// A site being written: its state and its link, each before and after.
-#[derive(Clone, Default)]
+const A: Kind = Kind { name: "A", sites: &[("x", true), ("y", false), ("z", true)] };
+const B: Kind = Kind { name: "B", sites: &[("x", false), ("y", true)] };
+
+/// The two sides of a rule.
+const BEFORE: usize = 0;
+const AFTER: usize = 1;
+
+/// A site being written, with its state and its link on each side of the rule.
 struct Sketch {
+    agent: usize,
+    name: &'static str,
+    has_states: bool,
     state: [Option<String>; 2],
     link: [Option<String>; 2],
+}
+
+impl Sketch {
+    fn text(&self, fate: &str) -> String {
+        let part = |sides: &[Option<String>; 2], open: char, close: char| match sides {
+            [None, None] => String::new(),
+            [None, Some(only)] if fate == "+" => format!("{open}{only}{close}"),
+            [Some(only), None] => format!("{open}{only}{close}"),
+            [before, Some(after)] => format!("{open}{}/{after}{close}", before.as_deref().unwrap_or("#")),
+        };
+        format!("{}{}{}", self.name, part(&self.state, '{', '}'), part(&self.link, '[', ']'))
+    }
 }
 
 impl Author {
@@ -46,62 +70,52 @@ impl Author {
 
     /// `fates` has a suffix for each agent: none, `+` or `-`.
     fn agents(&mut self, fates: &[&str], edits: bool) -> String {
-        let kinds: Vec<_> = fates.iter().map(|_| self.pick(&[AGENTS[0], AGENTS[0], AGENTS[1]])).collect();
-        let mut sites: Vec<(usize, &str, bool, Sketch)> = kinds
-            .iter()
-            .enumerate()
-            .flat_map(|(agent, kind)| {
-                kind.1.iter().map(move |&(name, has_states)| (agent, name, has_states, Sketch::default()))
-            })
-            .collect();
-        let old = sites.iter_mut().filter(|site| fates[site.0] != "+").map(|site| &mut site.3).collect();
-        self.bind(old, 0, if fates.len() > 1 { 65 } else { 10 });
-        let is_cut = |number: &Option<String>, sites: &[(usize, &str, bool, Sketch)]| {
-            sites.iter().any(|site| site.3.link[0] == *number && fates[site.0] == "-")
-        };
+        let kinds: Vec<_> = fates.iter().map(|_| self.pick(&[A, A, B])).collect();
+        let mut sites = Vec::new();
+        for (agent, kind) in kinds.iter().enumerate() {
+            for &(name, has_states) in kind.sites {
+                sites.push(Sketch { agent, name, has_states, state: [None, None], link: [None, None] });
+            }
+        }
+        let old = sites.iter_mut().filter(|site| fates[site.agent] != "+").collect();
+        self.bind(old, BEFORE, if fates.len() > 1 { 65 } else { 10 });
+        // Some bonds are broken, and all those to a deleted agent.
         for number in (1..10).map(|number| Some(number.to_string())) {
-            if is_cut(&number, &sites) || edits && self.chance(40) {
-                for site in sites.iter_mut().filter(|site| site.3.link[0] == number && fates[site.0].is_empty()) {
-                    site.3.link[1] = Some(".".to_owned());
+            let is_cut = sites.iter().any(|site| site.link[BEFORE] == number && fates[site.agent] == "-");
+            if is_cut || edits && self.chance(40) {
+                for site in sites.iter_mut().filter(|site| site.link[BEFORE] == number && fates[site.agent].is_empty())
+                {
+                    site.link[AFTER] = Some(".".to_owned());
                 }
             }
         }
-        for (agent, _, has_states, sketch) in &mut sites {
-            let is_new = fates[*agent] == "+";
-            let may_change = edits && fates[*agent].is_empty();
+        for sketch in &mut sites {
+            let is_new = fates[sketch.agent] == "+";
+            let may_change = edits && fates[sketch.agent].is_empty();
             let state = self.pick(&["a", "b", "c"]).to_owned();
-            sketch.state[0] = (*has_states && self.chance(25)).then_some(state);
-            sketch.state[1] =
-                (*has_states && may_change && self.chance(25)).then(|| self.pick(&["a", "b", "c"]).to_owned());
+            sketch.state[BEFORE] = (sketch.has_states && self.chance(25)).then_some(state);
+            sketch.state[AFTER] =
+                (sketch.has_states && may_change && self.chance(25)).then(|| self.pick(&["a", "b", "c"]).to_owned());
             if is_new {
-                sketch.link[1] = Some(".".to_owned());
-            } else if sketch.link[0].is_none() {
-                sketch.link[0] = self.chance(30).then(|| self.pick(&[".", ".", ".", "_", "x.A", "y.B"]).to_owned());
-                sketch.link[1] = (may_change && self.chance(30)).then(|| ".".to_owned());
+                sketch.link[AFTER] = Some(".".to_owned());
+            } else if sketch.link[BEFORE].is_none() {
+                sketch.link[BEFORE] =
+                    self.chance(30).then(|| self.pick(&[".", ".", ".", "_", "x.A", "y.B"]).to_owned());
+                sketch.link[AFTER] = (may_change && self.chance(30)).then(|| ".".to_owned());
             }
         }
-        self.bind(sites.iter_mut().map(|site| &mut site.3).filter(|sketch| sketch.link[1].is_some()).collect(), 1, 75);
+        self.bind(sites.iter_mut().filter(|sketch| sketch.link[AFTER].is_some()).collect(), AFTER, 75);
 
         let write = |agent: usize| {
-            let part = |[before, after]: &[Option<String>; 2], [open, close]: [char; 2]| match (before, after) {
-                (None, None) => String::new(),
-                (None, Some(only)) if fates[agent] == "+" => format!("{open}{only}{close}"),
-                (Some(only), None) => format!("{open}{only}{close}"),
-                (before, Some(after)) => format!("{open}{}/{after}{close}", before.as_deref().unwrap_or("#")),
-            };
-            let own = sites.iter().filter(|site| site.0 == agent);
-            let own: Vec<_> = own
-                .map(|(_, name, _, sketch)| {
-                    format!("{name}{}{}", part(&sketch.state, ['{', '}']), part(&sketch.link, ['[', ']']))
-                })
-                .collect();
+            let own = sites.iter().filter(|site| site.agent == agent);
+            let own: Vec<_> = own.map(|site| site.text(fates[agent])).collect();
             let counters: &[&str] = match fates[agent] {
                 "+" => &["n{=1}"],
                 "" if edits => &["n{<=2 / +=1}", "n{>=1 / -=1}", "n{=1}"],
                 _ => &["n{>=1}", "n{<=1}", "n{=2}"],
             };
-            let counter = if kinds[agent].0 == "B" && self.chance(40) { self.pick(counters) } else { "" };
-            format!("{}({} {counter}){}", kinds[agent].0, own.join(" "), fates[agent])
+            let counter = if kinds[agent].name == "B" && self.chance(40) { self.pick(counters) } else { "" };
+            format!("{}({} {counter}){}", kinds[agent].name, own.join(" "), fates[agent])
         };
         (0..fates.len()).map(write).collect::<Vec<_>>().join(", ")
     }

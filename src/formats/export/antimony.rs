@@ -2,23 +2,21 @@
 
 use std::fmt::Write;
 
-use super::document::{Document, Role};
+use super::document::Document;
 use super::events::Event;
 use crate::formats::printable;
 
 impl Document<'_> {
     pub(super) fn event_text(&self, event: &Event) -> String {
-        let delay = event.delay.as_ref().map(|delay| format!("({}) after ", self.infix(delay, false)));
-        let priority = event.priority.as_ref().map(|priority| format!(", priority = {}", self.infix(priority, false)));
-        let assignments = event
-            .assignments
-            .iter()
-            .map(|(target, value)| format!("{} = {}", self.id(*target), self.infix(value, false)));
+        let delay = event.delay.as_ref().map(|delay| format!("({}) after ", self.infix(delay)));
+        let priority = event.priority.as_ref().map(|priority| format!(", priority = {}", self.infix(priority)));
+        let assignments =
+            event.assignments.iter().map(|(target, value)| format!("{} = {}", self.id(*target), self.infix(value)));
         format!(
             "{}: at {}({}){}, t0 = {}, persistent = {}, fromTrigger = {}: {}",
             event.id,
             delay.unwrap_or_default(),
-            self.infix(&event.trigger, true),
+            self.condition_infix(&event.trigger),
             priority.unwrap_or_default(),
             event.starts_true,
             event.is_persistent,
@@ -34,23 +32,26 @@ pub(super) fn text(document: &mut Document) -> String {
     let cell = document.default_compartment();
     let version = env!("CARGO_PKG_VERSION");
     let mut out = format!("// Written by kasim-rs {version}\nmodel *{model}()\n");
-    cell.iter().for_each(|cell| _ = writeln!(out, "  compartment {cell} = 1;"));
-    document.compartments().into_iter().for_each(|id| _ = writeln!(out, "  compartment {};", document.id(id)));
+    if let Some(cell) = &cell {
+        _ = writeln!(out, "  compartment {cell} = 1;");
+    }
+    for id in document.compartments() {
+        _ = writeln!(out, "  compartment {};", document.id(id));
+    }
     out.push('\n');
-    for (species, home) in document.housed_species() {
-        let cell = home.or(cell.as_deref()).unwrap_or_default();
+    for (species, cell) in document.species_in_compartments(cell.as_deref()) {
         let id = &species.id;
-        let mark = if species.role == (Role::Species { is_fixed: true }) { "$" } else { "" };
+        let mark = if species.is_fixed() { "$" } else { "" };
         _ = writeln!(
             out,
             "  substanceOnly species {mark}{id} in {cell};\n  {id} = {};",
-            document.infix(&species.math(), false)
+            document.infix(&species.math())
         );
     }
     out.push('\n');
     for &id in &document.parameters {
         let sign = if document.has_rule(id) { ":=" } else { "=" };
-        _ = writeln!(out, "  {} {sign} {};", document.id(id), document.infix(&document.symbols[id].math(), false));
+        _ = writeln!(out, "  {} {sign} {};", document.id(id), document.infix(&document.symbols[id].math()));
     }
     out.push('\n');
     for row in &document.rows {
@@ -59,7 +60,7 @@ pub(super) fn text(document: &mut Document) -> String {
             "  {}: {}; {};",
             row.id,
             document.equation(row, "=>", ""),
-            document.infix(&document.propensity(row), false)
+            document.infix(&document.propensity(row))
         );
     }
     out.push('\n');

@@ -2,14 +2,17 @@
 
 use index_vec::{IndexVec, index_vec};
 use indexmap::{IndexMap, IndexSet};
+use rustc_hash::FxHashSet;
 
 use super::Format;
 use super::events::Event;
-use super::math::{self, Dialect, Math, SymbolId, join, number, symbol};
+use super::math::{self, Math, SymbolId, Type, join, number, symbol};
 use super::names::Names;
 use super::reactions::{Rate, Row};
-use crate::model::expr::{Formula, Leaf, Op, Quantities, Scope, leaves};
-use crate::model::{Change, ComponentId, Model, Rounding, SpeciesId, TokenId, VariableId, repetitions};
+use crate::model::expr::{Formula, Leaf, Op, Quantities, Scope, leaves, variables_in};
+use crate::model::{
+    Change, ComponentId, Model, Rounding, Signature, SiteGraph, SpeciesId, TokenId, VariableId, repetitions,
+};
 use crate::network::{Contents, Network};
 use crate::run::Decimal;
 use crate::syntax::tree::{Binary, Reading};
@@ -27,6 +30,7 @@ pub(in crate::formats) struct Document<'a> {
     pub parameters: Vec<SymbolId>,
     pub observables: Vec<SymbolId>,
     pub rates: Vec<Rate>,
+    /// The reactions.
     pub rows: Vec<Row>,
     pub events: Vec<Event>,
     pub warnings: Vec<Diagnostic>,
@@ -43,6 +47,7 @@ pub(in crate::formats) struct Document<'a> {
     contents: Contents<'a>,
 }
 
+/// A species or a parameter.
 pub(in crate::formats) struct Symbol {
     pub id: String,
     pub name: String,
@@ -115,6 +120,7 @@ impl<'a> Document<'a> {
         self.quantities.time
     }
 
+    /// Works out the initial amounts.
     fn start(&mut self) -> Result<(), Diagnostic> {
         for change in &self.model.inits {
             let amount = self.value(change.amount());
@@ -152,6 +158,7 @@ impl<'a> Document<'a> {
         }
     }
 
+    /// Its identifier is as close to `wish` as the format and the earlier ones allow.
     fn add(&mut self, wish: &str, name: &str, value: f64, role: Role) -> SymbolId {
         self.symbols.push(Symbol { id: self.names.claim(wish), name: name.to_owned(), value, definition: None, role })
     }
@@ -166,7 +173,6 @@ impl<'a> Document<'a> {
     /// The modeller's own names get the first pick of identifiers.
     fn name_everything(&mut self) {
         let model = self.model;
-        let network = self.network;
         for (id, variable) in model.variables.iter_enumerated() {
             let reads_run = |leaf| match leaf {
                 Leaf::Variable(other) => self.of_variable[other].is_none(),
@@ -178,25 +184,25 @@ impl<'a> Document<'a> {
             let symbol = (!is_lost).then(|| self.add(name, name, value, Role::Constant));
             self.of_variable.push(symbol);
         }
-        let tokens =
-            model.tokens.iter_enumerated().map(|(id, token)| (token, self.quantities.tokens[id])).collect::<Vec<_>>();
-        let role = Role::Species { is_fixed: false };
-        let tokens: Vec<_> =
-            tokens.into_iter().map(|(token, amount)| self.add(&token.name, &token.name, amount, role)).collect();
-        let columns: rustc_hash::FxHashSet<_> = model.observables.iter().map(|each| each.name.as_str()).collect();
+        let mut tokens = Vec::new();
+        for (id, token) in model.tokens.iter_enumerated() {
+            let amount = self.quantities.tokens[id];
+            tokens.push(self.add(&token.name, &token.name, amount, Role::Species { is_fixed: false }));
+        }
+        self.name_species();
+        self.species.extend(tokens);
+    }
+
+    fn name_species(&mut self) {
+        let model = self.model;
+        let network = self.network;
+        let columns: FxHashSet<_> = model.observables.iter().map(|each| each.name.as_str()).collect();
         for (id, species) in network.species.iter_enumerated() {
             let amount = self.contents.amounts[id.index()];
             let role = Role::Species { is_fixed: species.is_fixed };
             let symbol = match network.form(id) {
                 Some(graph) => {
-                    let mut kinds: Vec<_> = graph.nodes().map(|node| graph.kind(node)).collect();
-                    kinds.sort_unstable();
-                    let agents =
-                        kinds.chunk_by(|a, b| a == b).map(|same| match (model.signature.name(same[0]), same.len()) {
-                            (name, 1) => name.to_owned(),
-                            (name, count) => format!("{name}x{count}"),
-                        });
-                    let wish = agents.collect::<Vec<_>>().join("_");
+                    let wish = composition(&model.signature, graph);
                     let name = graph.text(&model.signature, &[]);
                     match network.home(id).map(|home| model.compartments.label(home)) {
                         Some(home) => self.add(&format!("{wish} {home}"), &format!("{name} in {home}"), amount, role),
@@ -211,7 +217,6 @@ impl<'a> Document<'a> {
             };
             self.species.push(symbol);
         }
-        self.species.extend(tokens);
     }
 
     pub fn species_symbol(&self, species: SpeciesId) -> SymbolId {
@@ -224,15 +229,19 @@ impl<'a> Document<'a> {
         volumes.filter_map(|&(_, variable)| self.of_variable[variable]).collect()
     }
 
-    /// Each species, with its compartment if it has one. Tokens have none.
-    pub fn housed_species(&self) -> impl Iterator<Item = (&Symbol, Option<&str>)> {
-        self.species.iter().enumerate().map(|(place, &id)| {
-            let volume = self.network.homes.as_ref().zip(self.network.home(SpeciesId::new(place)));
-            (
-                &self.symbols[id],
-                volume.and_then(|(homes, home)| self.of_variable[homes.volume(home)]).map(|id| self.id(id)),
-            )
-        })
+    /// Each species with its compartment. One that has none, as a token, is in the `default_compartment`.
+    pub fn species_in_compartments<'s>(
+        &'s self,
+        default: Option<&'s str>,
+    ) -> impl Iterator<Item = (&'s Symbol, &'s str)> {
+        let own = |species: SpeciesId| {
+            let volume = self.network.homes.as_ref()?.volume(self.network.home(species)?);
+            Some(self.id(self.of_variable[volume]?))
+        };
+        self.species
+            .iter()
+            .enumerate()
+            .map(move |(place, &id)| (&self.symbols[id], own(SpeciesId::new(place)).or(default).unwrap_or_default()))
     }
 
     /// Claims a name for a compartment of size 1, if some species has none or the model has none.
@@ -247,6 +256,14 @@ impl<'a> Document<'a> {
         self.species[self.network.species.len() + token.index()]
     }
 
+    /// The species, if a count is just its amount.
+    fn only_species(&self, sum: ComponentId) -> Option<SpeciesId> {
+        match self.network.sums[sum][..] {
+            [(species, 1.0)] => Some(species),
+            _ => None,
+        }
+    }
+
     fn sum_math(&self, sum: ComponentId) -> Math {
         let term = |&(species, weight): &(_, f64)| {
             join(number(weight), Binary::Multiply, symbol(self.species_symbol(species)))
@@ -258,10 +275,11 @@ impl<'a> Document<'a> {
             .unwrap_or_else(|| number(0.0))
     }
 
+    /// The symbol that stands for a count. It is added when it is first read.
     fn sum_symbol(&mut self, sum: ComponentId) -> SymbolId {
-        let symbol = self.of_sum[sum].unwrap_or_else(|| match self.network.sums[sum][..] {
-            [(species, 1.0)] => self.species_symbol(species),
-            _ => {
+        let symbol = self.of_sum[sum].unwrap_or_else(|| match self.only_species(sum) {
+            Some(species) => self.species_symbol(species),
+            None => {
                 let pattern = self.model.components.get(sum).map(|each| each.pattern.text(&self.model.signature));
                 let name = pattern.map_or("count".to_owned(), |pattern| format!("count of {pattern}"));
                 self.add_parameter(&name, self.contents.add_up(sum), Some(self.sum_math(sum)), Role::Derived)
@@ -302,7 +320,9 @@ impl<'a> Document<'a> {
         self.symbols[id].definition = match *ops {
             [Op::Leaf(Leaf::Integer(_) | Leaf::Real(_))] => None,
             [Op::Leaf(Leaf::Count(sum))] if is_steady && self.of_sum[sum].is_none() => {
-                self.of_sum[sum] = Some(id).filter(|_| !matches!(self.network.sums[sum][..], [(_, 1.0)]));
+                if self.only_species(sum).is_none() {
+                    self.of_sum[sum] = Some(id);
+                }
                 self.symbols[id].role = Role::Derived;
                 Some(self.sum_math(sum))
             }
@@ -338,9 +358,9 @@ impl<'a> Document<'a> {
             }
         }
         for (species, terms) in terms {
-            let terms = terms.into_iter().collect::<Option<Vec<_>>>().unwrap_or_default();
+            let Some(terms) = terms.into_iter().collect::<Option<Vec<_>>>() else { continue };
             let sum = terms.into_iter().reduce(|all, each| join(all, Binary::Add, each));
-            self.symbols[species].definition = sum.filter(|sum| math::symbols(sum).next().is_some());
+            self.symbols[species].definition = sum.filter(|sum| variables_in(sum).next().is_some());
         }
     }
 
@@ -348,10 +368,11 @@ impl<'a> Document<'a> {
         for observable in &self.model.observables {
             let ops = &observable.value.expr.ops;
             let span = observable.value.span;
+            let has_its_name = |species: SpeciesId| self.network.species[species].name == observable.name;
             let id = match ops[..] {
                 [Op::Leaf(Leaf::Variable(variable))] => self.of_variable[variable],
                 // The column of an imported species.
-                [Op::Leaf(Leaf::Count(sum))] if matches!(self.network.sums[sum][..], [(species, 1.0)] if self.network.species[species].name == observable.name) => {
+                [Op::Leaf(Leaf::Count(sum))] if self.only_species(sum).is_some_and(has_its_name) => {
                     Some(self.sum_symbol(sum))
                 }
                 [Op::Leaf(Leaf::Count(_))] => Some(self.column(&observable.name, &observable.value)),
@@ -407,8 +428,12 @@ impl<'a> Document<'a> {
     }
 
     /// In the text form of SBML.
-    pub fn infix(&self, math: &[Op], wants_truth: bool) -> String {
-        math::infix(math, wants_truth, Dialect::Sbml, &|symbol| self.id(symbol))
+    pub fn infix(&self, math: &[Op]) -> String {
+        math::infix(math, Type::Number, &|symbol| self.id(symbol), |_, _| None)
+    }
+
+    pub fn condition_infix(&self, math: &[Op]) -> String {
+        math::infix(math, Type::Truth, &|symbol| self.id(symbol), |_, _| None)
     }
 
     /// The stem of the name of the model's first file.
@@ -418,7 +443,23 @@ impl<'a> Document<'a> {
     }
 }
 
+/// The agents of a complex, as in `Ax2_B`.
+fn composition(signature: &Signature, graph: &SiteGraph) -> String {
+    let mut kinds: Vec<_> = graph.nodes().map(|node| graph.kind(node)).collect();
+    kinds.sort_unstable();
+    let agents = kinds.chunk_by(|a, b| a == b).map(|same| match (signature.name(same[0]), same.len()) {
+        (name, 1) => name.to_owned(),
+        (name, count) => format!("{name}x{count}"),
+    });
+    agents.collect::<Vec<_>>().join("_")
+}
+
 impl Symbol {
+    /// Whether it is a species that no reaction changes.
+    pub fn is_fixed(&self) -> bool {
+        self.role == Role::Species { is_fixed: true }
+    }
+
     /// Its definition, or else its value.
     pub fn math(&self) -> Math {
         self.definition.clone().unwrap_or_else(|| number(self.value))

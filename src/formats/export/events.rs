@@ -3,6 +3,10 @@
 //! An event assigns all its values at once, so an intervention whose effects read each other becomes several events
 //! with one trigger. Priorities keep these, and the interventions themselves, in the order of the file.
 
+use std::collections::BTreeSet;
+
+use indexmap::IndexMap;
+
 use super::Format;
 use super::document::{Document, Role};
 use super::math::{Math, SymbolId, choice, join, number, symbol};
@@ -40,7 +44,41 @@ impl Event {
     }
 }
 
-const READS_RUN: &str = "an intervention that reads the run's events or limits";
+/// The parameters by which events update a variable whose definition is no constant.
+struct Override {
+    variable: VariableId,
+    value: SymbolId,
+    /// 1 once the value stands in for the definition.
+    switch: SymbolId,
+}
+
+/// When the events of an intervention fire.
+struct Timing {
+    trigger: Math,
+    /// The trigger does not make the condition certain, so that is tested in a step of its own.
+    is_guarded: bool,
+    /// The parameter that counts the periods of an alarm that may ring more than once.
+    ticks: Option<SymbolId>,
+}
+
+/// The assignments that add gains to their targets, with each target once.
+fn added(gains: Vec<(SymbolId, Math)>) -> Assignments {
+    let mut sums = IndexMap::<SymbolId, Math>::new();
+    for (target, gain) in gains {
+        let sum = sums.entry(target).or_insert_with(|| symbol(target));
+        *sum = join(std::mem::take(sum), Binary::Add, gain);
+    }
+    sums.into_iter().collect()
+}
+
+/// Assignments join the last step if they can neither read nor overwrite what it assigns.
+fn add_step(steps: &mut Vec<Assignments>, assignments: Assignments, is_constant: bool) {
+    let overwrites = |last: &Assignments| last.iter().any(|(old, _)| assignments.iter().any(|(new, _)| new == old));
+    match steps.last_mut() {
+        Some(last) if last.is_empty() || is_constant && !overwrites(last) => last.extend(assignments),
+        _ => steps.push(assignments),
+    }
+}
 
 fn effect_name(effect: &Effect) -> Option<&'static str> {
     Some(match effect {
@@ -70,20 +108,12 @@ fn changes(intervention: &Intervention) -> impl Iterator<Item = &Change> {
 }
 
 impl Document<'_> {
-    pub(in crate::formats) fn add_events(&mut self, ignores_interventions: bool) {
+    /// Adds a model's own events, and those that its interventions become.
+    pub(super) fn add_events(&mut self, ignores_interventions: bool) {
         let model = self.model;
-        let refuse = |document: &mut Self, span: Span, what: &str| {
-            let error = document.format.lacks(span, what);
-            match ignores_interventions {
-                true => document.warnings.push(Diagnostic::warning(span, format!("left out: {}", error.message()))),
-                false => document
-                    .errors
-                    .push(error.help("leaving it out changes the dynamics; `--ignore-interventions` does so")),
-            }
-        };
         for event in &model.events {
             if self.format == Format::Net || self.add_imported(event).is_none() {
-                refuse(self, event.span, "an event");
+                self.refuse(event.span, "an event", ignores_interventions);
             }
         }
         if !self.format.is_executable() {
@@ -91,35 +121,52 @@ impl Document<'_> {
         }
         let mut carried = Vec::new();
         for intervention in &model.interventions {
-            let mut names: Vec<_> = intervention.effects.iter().filter_map(effect_name).collect();
-            names.dedup();
-            if !names.is_empty() {
-                let message = format!(
-                    "{} cannot carry {}; the dynamics are the same without",
-                    self.format.title(),
-                    names.join(" or ")
-                );
-                self.warnings.push(Diagnostic::warning(intervention.span, message));
-            }
+            self.warn_of_outputs(intervention);
             if changes(intervention).next().is_some() {
                 match self.obstacle(intervention) {
-                    Some(what) => refuse(self, intervention.span, what),
+                    Some(what) => self.refuse(intervention.span, what, ignores_interventions),
                     None => carried.push(intervention),
                 }
             }
         }
-        let updates = carried.iter().flat_map(|each| changes(each)).flat_map(|change| match change {
-            Change::Update { variables, .. } => &variables[..],
-            _ => &[],
-        });
-        let mut updated: Vec<_> = updates.copied().collect();
-        updated.sort_unstable();
-        updated.dedup();
-        let overrides: Vec<_> = updated.into_iter().filter_map(|variable| self.make_assignable(variable)).collect();
-        carried.into_iter().for_each(|intervention| _ = self.add_intervention(intervention, &overrides));
+        let mut updated = BTreeSet::new();
+        for change in carried.iter().flat_map(|each| changes(each)) {
+            if let Change::Update { variables, .. } = change {
+                updated.extend(variables);
+            }
+        }
+        let overrides: Vec<_> = updated.into_iter().filter_map(|&variable| self.make_assignable(variable)).collect();
+        for intervention in carried {
+            self.add_intervention(intervention, &overrides);
+        }
         let count = self.events.len();
-        for (place, event) in self.events.iter_mut().enumerate().filter(|_| count > 1 && model.events.is_empty()) {
-            event.priority = Some(number((count - place) as f64));
+        if count > 1 && model.events.is_empty() {
+            for (place, event) in self.events.iter_mut().enumerate() {
+                event.priority = Some(number((count - place) as f64));
+            }
+        }
+    }
+
+    /// Reports something that changes the state, and that the format cannot carry.
+    fn refuse(&mut self, span: Span, what: &str, ignores_interventions: bool) {
+        let error = self.format.lacks(span, what);
+        if ignores_interventions {
+            self.warnings.push(Diagnostic::warning(span, format!("left out: {}", error.message())));
+        } else {
+            let advice = "leaving it out changes the dynamics; `--ignore-interventions` does so";
+            self.errors.push(error.help(advice));
+        }
+    }
+
+    /// Warns of the effects that change no state, which are left out.
+    fn warn_of_outputs(&mut self, intervention: &Intervention) {
+        let mut names: Vec<_> = intervention.effects.iter().filter_map(effect_name).collect();
+        names.dedup();
+        if !names.is_empty() {
+            let title = self.format.title();
+            let names = names.join(" or ");
+            let message = format!("{title} cannot carry {names}; the dynamics are the same without");
+            self.warnings.push(Diagnostic::warning(intervention.span, message));
         }
     }
 
@@ -201,10 +248,10 @@ impl Document<'_> {
             _ => return None,
         };
         // In `[T] + 1 > 2`, what follows `[T]` is no expression of its own.
-        moment
-            .iter()
-            .try_fold(0usize, |depth, op| Some(depth.checked_sub(op.arity())? + 1))
-            .filter(|&depth| depth == 1)?;
+        let depth = moment.iter().try_fold(0usize, |depth, op| Some(depth.checked_sub(op.arity())? + 1));
+        if depth != Some(1) {
+            return None;
+        }
         let time = self.model.expr(moment.to_vec()).constant?;
         if is_once && time < self.start_time() { Some(number(f64::INFINITY)) } else { self.math(moment) }
     }
@@ -228,7 +275,7 @@ impl Document<'_> {
         if changes(intervention).any(is_random) {
             Some("a `$DEL` or `$APPLY` that picks its matches at random")
         } else if formulas.any(|formula| self.math(&formula.expr.ops).is_none()) {
-            Some(READS_RUN)
+            Some("an intervention that reads the run's events or limits")
         } else if intervention.alarm.is_some() {
             None
         } else if intervention.repeat.is_some() {
@@ -241,7 +288,7 @@ impl Document<'_> {
     }
 
     /// A variable whose definition must keep holding until it is updated gets a value and a switch to override it.
-    fn make_assignable(&mut self, variable: VariableId) -> Option<(VariableId, [SymbolId; 2])> {
+    fn make_assignable(&mut self, variable: VariableId) -> Option<Override> {
         let id = self.of_variable[variable]?;
         let is_steady = |leaf| match leaf {
             Leaf::Variable(other) => self.model.variables[other].definition.constant.is_some(),
@@ -251,10 +298,10 @@ impl Document<'_> {
             self.symbols[id].role = Role::Assigned;
             return None;
         }
-        let [value, switch] =
-            ["updated", "is_updated"].map(|suffix| self.state(&format!("{}_{suffix}", self.id(id)), 0.0));
+        let value = self.state(&format!("{}_updated", self.id(id)), 0.0);
+        let switch = self.state(&format!("{}_is_updated", self.id(id)), 0.0);
         self.symbols[id].definition = Some(choice(symbol(switch), symbol(value), self.symbols[id].math()));
-        Some((variable, [value, switch]))
+        Some(Override { variable, value, switch })
     }
 
     /// A parameter that only events read and write.
@@ -262,35 +309,32 @@ impl Document<'_> {
         self.add_parameter(name, value, None, Role::Assigned)
     }
 
-    fn assignments(&mut self, change: &Change, overrides: &[(VariableId, [SymbolId; 2])]) -> Option<Assignments> {
-        let amount = self.math(&change.amount().expr.ops)?;
-        let gains = |gains: Vec<(SymbolId, Math)>| {
-            let mut sums: indexmap::IndexMap<_, Math> = indexmap::IndexMap::new();
-            for (target, gain) in gains {
-                let sum = sums.entry(target).or_insert_with(|| symbol(target));
-                *sum = join(std::mem::take(sum), Binary::Add, gain);
-            }
-            sums.into_iter().collect()
-        };
-        Some(match change {
-            Change::Add { agents, .. } => gains(
+    /// A formula of an intervention that has no obstacle.
+    fn carried(&mut self, formula: &Formula) -> Math {
+        self.math(&formula.expr.ops).expect("a formula that cannot be written is an obstacle")
+    }
+
+    fn assignments(&mut self, change: &Change, overrides: &[Override]) -> Assignments {
+        let amount = self.carried(change.amount());
+        match change {
+            Change::Add { agents, .. } => added(
                 self.network.additions[*agents]
                     .iter()
                     .map(|&each| (self.species_symbol(each), amount.clone()))
                     .collect(),
             ),
-            Change::Apply { rewrite, .. } => gains(self.sweep(*rewrite, amount)),
+            Change::Apply { rewrite, .. } => added(self.sweep(*rewrite, amount)),
             Change::Update { variables, .. } => {
-                let of = |&variable: &VariableId| match overrides.iter().find(|each| each.0 == variable) {
-                    Some(&(_, [value, switch])) => vec![(value, amount.clone()), (switch, number(1.0))],
+                let of = |&variable: &VariableId| match overrides.iter().find(|each| each.variable == variable) {
+                    Some(&Override { value, switch, .. }) => vec![(value, amount.clone()), (switch, number(1.0))],
                     None => self.of_variable[variable].map(|id| (id, amount.clone())).into_iter().collect(),
                 };
                 variables.iter().flat_map(of).collect()
             }
             Change::SetToken { token, .. } => vec![(self.token_symbol(*token), amount)],
-            Change::AddToken { token, .. } => gains(vec![(self.token_symbol(*token), amount)]),
+            Change::AddToken { token, .. } => added(vec![(self.token_symbol(*token), amount)]),
             Change::SetSpecies { species, .. } => vec![(self.species_symbol(*species), amount)],
-        })
+        }
     }
 
     /// The gains when each reaction of a rewrite uses up its reactant, or at most `times` copies of it.
@@ -308,69 +352,65 @@ impl Document<'_> {
         gains
     }
 
-    fn add_intervention(
-        &mut self,
-        intervention: &Intervention,
-        overrides: &[(VariableId, [SymbolId; 2])],
-    ) -> Option<()> {
-        let name = self.names.claim(&format!("intervention{}", self.events.len() + 1));
+    /// With an alarm, this also sets `alarm_time`.
+    fn timing(&mut self, intervention: &Intervention, name: &str) -> Timing {
         let condition = &intervention.condition;
-        let is_certain = condition.expr.constant == Some(1.0);
         let clock = self.time();
+        let moment = self.moment(condition);
+        let Some(period) = intervention.alarm else {
+            return match moment {
+                Some(moment) => {
+                    Timing { trigger: join(clock, Binary::AtLeast, moment), is_guarded: false, ticks: None }
+                }
+                None => Timing { trigger: self.carried(condition), is_guarded: true, ticks: None },
+            };
+        };
+        let is_certain = condition.expr.constant == Some(1.0);
+        let first = (self.start_time() / period - 1e-9).ceil().max(f64::from(intervention.repeat.is_none()));
+        let is_once = is_certain && intervention.repeat.is_none();
+        let ticks = (!is_once).then(|| self.state(&format!("{name}_ticks"), first));
+        let time = multiple(ticks.map_or(number(first), symbol), period);
+        self.alarm_time = Some(time.clone());
+        Timing { trigger: join(clock, Binary::AtLeast, time), is_guarded: !is_certain, ticks }
+    }
+
+    /// The intervention has no obstacle.
+    fn add_intervention(&mut self, intervention: &Intervention, overrides: &[Override]) {
+        let name = self.names.claim(&format!("intervention{}", self.events.len() + 1));
+        let Timing { mut trigger, is_guarded, ticks } = self.timing(intervention, &name);
         // What the last step assigns, to say whether and when it comes again.
         let mut closing = Assignments::new();
-        let (mut trigger, is_guarded) = match (intervention.alarm, self.moment(condition)) {
-            (None, Some(moment)) => (join(clock, Binary::AtLeast, moment), false),
-            (None, None) => (self.math(&condition.expr.ops)?, true),
-            (Some(period), _) => {
-                let first = (self.start_time() / period - 1e-9).ceil().max(f64::from(intervention.repeat.is_none()));
-                let is_once = is_certain && intervention.repeat.is_none();
-                let ticks = (!is_once).then(|| self.state(&format!("{name}_ticks"), first));
-                closing.extend(ticks.map(|ticks| (ticks, join(symbol(ticks), Binary::Add, number(1.0)))));
-                let time = multiple(ticks.map_or(number(first), symbol), period);
-                self.alarm_time = Some(time.clone());
-                (join(clock, Binary::AtLeast, time), !is_certain)
-            }
-        };
+        if let Some(ticks) = ticks {
+            closing.push((ticks, join(symbol(ticks), Binary::Add, number(1.0))));
+        }
         // An earlier intervention at the same moment may make the condition false, so it is tested in its turn.
         let due = is_guarded.then(|| self.state(&format!("{name}_is_due"), 0.0));
-        let guarded = |value, otherwise| {
-            due.map_or_else(|| Math::clone(&value), |due| choice(symbol(due), Math::clone(&value), otherwise))
+        let guarded = |value, otherwise| match due {
+            Some(due) => choice(symbol(due), value, otherwise),
+            None => value,
         };
         let mut steps: Vec<Assignments> = Vec::new();
         if let Some(due) = due {
-            steps.extend([vec![(due, self.math(&condition.expr.ops)?)], Vec::new()]);
+            steps.extend([vec![(due, self.carried(&intervention.condition))], Vec::new()]);
         }
-        let mut add = |assignments: Assignments, is_constant: bool| match steps.last_mut() {
-            Some(last)
-                if last.is_empty()
-                    || is_constant && last.iter().all(|old| assignments.iter().all(|new| new.0 != old.0)) =>
-            {
-                last.extend(assignments)
-            }
-            _ => steps.push(assignments),
-        };
         for change in changes(intervention) {
-            let assignments = self.assignments(change, overrides)?.into_iter();
-            add(
-                assignments.map(|(target, value)| (target, guarded(value, symbol(target)))).collect(),
-                change.amount().expr.constant.is_some(),
-            );
+            let assignments = self.assignments(change, overrides).into_iter();
+            let assignments = assignments.map(|(target, value)| (target, guarded(value, symbol(target))));
+            add_step(&mut steps, assignments.collect(), change.amount().expr.constant.is_some());
         }
         let repeat = intervention.repeat.as_ref();
         let is_endless = repeat.is_some_and(|repeat| repeat.expr.constant == Some(1.0));
         if (is_guarded || repeat.is_some()) && !is_endless {
             let armed = self.state(&format!("{name}_is_armed"), 1.0);
             trigger = join(trigger, Binary::And, symbol(armed));
-            let again = repeat.map_or(Some(number(0.0)), |repeat| self.math(&repeat.expr.ops))?;
+            let again = repeat.map_or(number(0.0), |repeat| self.carried(repeat));
             closing.push((armed, guarded(again, number(1.0))));
         }
         self.alarm_time = None;
-        add(closing, repeat.is_none() || is_endless);
+        add_step(&mut steps, closing, repeat.is_none() || is_endless);
         for (place, assignments) in steps.into_iter().filter(|step| !step.is_empty()).enumerate() {
             let id = if place == 0 { name.clone() } else { self.names.claim(&name) };
             self.events.push(Event::plain(id, trigger.clone(), assignments));
         }
-        Some(())
     }
 }

@@ -22,8 +22,8 @@ impl Document<'_> {
         let gains = self.rates[row.rate]
             .gains
             .iter()
-            .map(|(token, gain)| format!(" | {} += {}", self.id(*token), self.infix(gain, false)));
-        self.infix(&self.constant(row), false) + &gains.collect::<String>()
+            .map(|(token, gain)| format!(" | {} += {}", self.id(*token), self.infix(gain)));
+        self.infix(&self.constant(row)) + &gains.collect::<String>()
     }
 }
 
@@ -44,23 +44,18 @@ pub(super) fn list(document: &Document) -> String {
     let definition = |&id: &SymbolId| {
         let symbol = &document.symbols[id];
         let note = if symbol.name == symbol.id { "" } else { &symbol.name };
-        let mark = if symbol.role == (Role::Species { is_fixed: true }) { " (fixed)" } else { "" };
-        (format!("{} = {}{mark}", symbol.id, document.infix(&symbol.math(), false)), note.to_owned())
+        let mark = if symbol.is_fixed() { " (fixed)" } else { "" };
+        (format!("{} = {}{mark}", symbol.id, document.infix(&symbol.math())), note.to_owned())
     };
     let (observables, parameters): (Vec<_>, Vec<_>) =
         document.parameters.iter().partition(|id| document.observables.contains(id));
     section("Species, with their initial amounts", document.species.iter().map(definition).collect());
     section("Parameters", parameters.iter().map(definition).collect());
     let reaction = |row: &Row| {
-        let is_mass_action = row.reactants.iter().map(|term| term.1).sum::<f64>() == row.picks.len() as f64;
-        let rate = match is_mass_action {
-            true => format!("@ {}", document.rate_text(row)),
-            false => format!(
-                "@ {}, propensity {}",
-                document.rate_text(row),
-                document.infix(&document.propensity(row), false)
-            ),
-        };
+        let mut rate = format!("@ {}", document.rate_text(row));
+        if !row.is_mass_action() {
+            _ = write!(rate, ", propensity {}", document.infix(&document.propensity(row)));
+        }
         (format!("{} {rate}", document.equation(row, "->", "0")), document.rule_names(row))
     };
     section("Reactions; 2 A fires at its rate times A (A - 1)", document.rows.iter().map(reaction).collect());
@@ -72,7 +67,7 @@ pub(super) fn list(document: &Document) -> String {
 pub(super) fn json(document: &Document) -> String {
     let symbol = |&id: &SymbolId| {
         let symbol = &document.symbols[id];
-        let expression = symbol.definition.as_ref().map(|math| document.infix(math, false));
+        let expression = symbol.definition.as_ref().map(|math| document.infix(math));
         let expression = expression.or_else(|| (!symbol.value.is_finite()).then(|| Decimal(symbol.value).to_string()));
         let mut entry =
             json!({ "id": symbol.id, "name": symbol.name, "initial": symbol.value, "expression": expression });
@@ -85,16 +80,16 @@ pub(super) fn json(document: &Document) -> String {
         |side: &Side| side.iter().map(|&(id, count)| (document.id(id).to_owned(), count.into())).collect::<Map<_, _>>();
     let reaction = |row: &Row| {
         let rate = &document.rates[row.rate];
-        let gains = rate.gains.iter().map(|(token, gain)| json!([document.id(*token), document.infix(gain, false)]));
+        let gains = rate.gains.iter().map(|(token, gain)| json!([document.id(*token), document.infix(gain)]));
         json!({
             "id": row.id,
             "rules": row.rules.iter().map(|&rule| document.model.rules[rule].name.as_str()).collect::<Value>(),
             "reactants": side(&row.reactants),
             "products": side(&row.products),
             "varying_gains": gains.collect::<Value>(),
-            "rate": document.infix(&rate.math, false),
+            "rate": document.infix(&rate.math),
             "multiplicity": row.multiplicity,
-            "propensity": document.infix(&document.propensity(row), false),
+            "propensity": document.infix(&document.propensity(row)),
         })
     };
     // One entry on each line keeps a large network readable, and out of memory as values.

@@ -18,10 +18,6 @@ pub(in crate::formats) fn symbol(id: SymbolId) -> Math {
     vec![Op::Leaf(Leaf::Variable(id))]
 }
 
-pub(in crate::formats) fn symbols(math: &[Op]) -> impl Iterator<Item = SymbolId> {
-    math.iter().filter_map(|op| if let Op::Leaf(Leaf::Variable(id)) = op { Some(*id) } else { None })
-}
-
 /// A factor of 1 is left out.
 pub(in crate::formats) fn join(mut left: Math, operator: Binary, right: Math) -> Math {
     match operator {
@@ -39,37 +35,71 @@ pub(in crate::formats) fn choice(condition: Math, then: Math, otherwise: Math) -
     [condition, then, otherwise, vec![Op::Choice]].concat()
 }
 
-/// The same, with numbers and truths converted where the other is expected, since few readers do that themselves.
-pub(in crate::formats) fn typed(math: &[Op], wants_truth: bool) -> Math {
-    let convert = |code: Math, wants_truth| match (code.last().is_some_and(|op| op.gives_truth()), wants_truth) {
-        (false, true) => join(code, Binary::Differ, number(0.0)),
-        (true, false) => choice(code, number(1.0), number(0.0)),
-        _ => code,
+#[derive(Clone, Copy, PartialEq)]
+pub(in crate::formats) enum Type {
+    Number,
+    Truth,
+}
+
+/// The same code, with numbers and truths converted where the other is expected, since few readers do that themselves.
+pub(in crate::formats) fn typed(math: &[Op], wanted: Type) -> Math {
+    let convert = |code: Math, wanted| {
+        let is_truth = code.last().is_some_and(|op| op.gives_truth());
+        match wanted {
+            Type::Truth if !is_truth => join(code, Binary::Differ, number(0.0)),
+            Type::Number if is_truth => choice(code, number(1.0), number(0.0)),
+            _ => code,
+        }
     };
     let mut stack: Vec<Math> = Vec::new();
     for &op in math {
         let is_logical = matches!(op, Op::Unary(Unary::Not) | Op::Binary(Binary::And | Binary::Or));
+        let takes = if is_logical { Type::Truth } else { Type::Number };
         let mut operands = stack.split_off(stack.len() - op.arity()).into_iter();
-        let mut code = operands.next().map(|first| convert(first, is_logical || op == Op::Choice)).unwrap_or_default();
-        code.extend(operands.flat_map(|operand| convert(operand, is_logical)));
+        // The others are appended to the first, so that a long sum is not copied at each step.
+        let mut code = match operands.next() {
+            Some(first) => convert(first, if op == Op::Choice { Type::Truth } else { takes }),
+            None => Math::new(),
+        };
+        code.extend(operands.flat_map(|operand| convert(operand, takes)));
         code.push(op);
         stack.push(code);
     }
-    convert(stack.pop().unwrap_or_default(), wants_truth)
+    convert(stack.pop().expect("postfix code is well formed"), wanted)
 }
 
-#[derive(Clone, Copy, PartialEq)]
-pub(in crate::formats) enum Dialect {
-    /// The text form of SBML Level 3, which Antimony uses.
-    Sbml,
-    MuParser,
+/// How tightly a text holds together, loosest first.
+#[derive(Clone, Copy, PartialEq, PartialOrd)]
+pub(in crate::formats) enum Level {
+    Logic,
+    Comparison,
+    /// Also a text that starts with a sign.
+    Sum,
+    Product,
+    Power,
+    Atom,
 }
 
-/// How tightly a text holds together.
-const ATOM: u8 = 9;
-const SIGNED: u8 = 4;
+/// A formula as text.
+#[derive(Clone)]
+pub(in crate::formats) struct Infix {
+    pub text: String,
+    pub level: Level,
+}
 
-pub(in crate::formats) fn function(operator: Unary) -> &'static str {
+impl Infix {
+    pub fn atom(text: impl Into<String>) -> Self {
+        Self { text: text.into(), level: Level::Atom }
+    }
+
+    /// In parentheses, unless it holds together more tightly than an operator of this level.
+    pub fn tighter_than(self, level: Level) -> String {
+        if self.level > level { self.text } else { format!("({})", self.text) }
+    }
+}
+
+/// The name that SBML gives it, in text.
+pub(in crate::formats) fn function_name(operator: Unary) -> &'static str {
     match operator {
         Unary::Negate => "minus",
         Unary::Not => "not",
@@ -90,92 +120,105 @@ pub(in crate::formats) fn function(operator: Unary) -> &'static str {
     }
 }
 
-/// Its MathML name, and where it has one, its sign and how tightly that binds.
-pub(in crate::formats) fn operator(operator: Binary) -> (&'static str, Option<(&'static str, u8)>) {
+/// The name that SBML gives it, in text and in MathML.
+pub(in crate::formats) fn operator_name(operator: Binary) -> &'static str {
     match operator {
-        Binary::Or => ("or", Some(("||", 1))),
-        Binary::And => ("and", Some(("&&", 1))),
-        Binary::Less => ("lt", Some(("<", 2))),
-        Binary::Greater => ("gt", Some((">", 2))),
-        Binary::AtMost => ("leq", Some(("<=", 2))),
-        Binary::AtLeast => ("geq", Some((">=", 2))),
-        Binary::Equal => ("eq", Some(("==", 2))),
-        Binary::Differ => ("neq", Some(("!=", 2))),
-        Binary::Add => ("plus", Some(("+", SIGNED))),
-        Binary::Subtract => ("minus", Some(("-", SIGNED))),
-        Binary::Multiply => ("times", Some(("*", 5))),
-        Binary::Divide => ("divide", Some(("/", 5))),
-        Binary::Power => ("power", Some(("^", 6))),
-        Binary::Modulo => ("rem", None),
-        Binary::Max => ("max", None),
-        Binary::Min => ("min", None),
+        Binary::Or => "or",
+        Binary::And => "and",
+        Binary::Less => "lt",
+        Binary::Greater => "gt",
+        Binary::AtMost => "leq",
+        Binary::AtLeast => "geq",
+        Binary::Equal => "eq",
+        Binary::Differ => "neq",
+        Binary::Add => "plus",
+        Binary::Subtract => "minus",
+        Binary::Multiply => "times",
+        Binary::Divide => "divide",
+        Binary::Power => "power",
+        Binary::Modulo => "rem",
+        Binary::Max => "max",
+        Binary::Min => "min",
     }
 }
 
+/// Nothing for an operator that is written as a function.
+fn sign(operator: Binary) -> Option<(&'static str, Level)> {
+    Some(match operator {
+        Binary::Or => ("||", Level::Logic),
+        Binary::And => ("&&", Level::Logic),
+        Binary::Less => ("<", Level::Comparison),
+        Binary::Greater => (">", Level::Comparison),
+        Binary::AtMost => ("<=", Level::Comparison),
+        Binary::AtLeast => (">=", Level::Comparison),
+        Binary::Equal => ("==", Level::Comparison),
+        Binary::Differ => ("!=", Level::Comparison),
+        Binary::Add => ("+", Level::Sum),
+        Binary::Subtract => ("-", Level::Sum),
+        Binary::Multiply => ("*", Level::Product),
+        Binary::Divide => ("/", Level::Product),
+        Binary::Power => ("^", Level::Power),
+        Binary::Modulo | Binary::Max | Binary::Min => return None,
+    })
+}
+
+/// In the text form of SBML Level 3, but for the steps that `dialect` spells in its own way.
 pub(in crate::formats) fn infix<'a>(
     math: &[Op],
-    wants_truth: bool,
-    dialect: Dialect,
+    wanted: Type,
     id: &dyn Fn(SymbolId) -> &'a str,
+    dialect: fn(Op, &[Infix]) -> Option<Infix>,
 ) -> String {
-    let is_net = dialect == Dialect::MuParser;
-    let held = |(text, level): (String, u8), least| if level < least { format!("({text})") } else { text };
-    // muParser rounds only to the nearest.
-    let truncated = |x: &str| format!("if(({x}) < 0, -rint(-({x}) - 0.5), rint(({x}) - 0.5))");
-    let mut stack: Vec<(String, u8)> = Vec::new();
-    for op in typed(math, wants_truth) {
-        let mut operands = stack.split_off(stack.len() - op.arity()).into_iter();
-        let mut next = || operands.next().unwrap_or_default();
-        let atom = |text: &str| (text.to_owned(), ATOM);
-        stack.push(match op {
-            Op::Leaf(Leaf::Integer(value) | Leaf::Real(value)) => match value {
-                _ if value.is_finite() || !is_net => {
-                    (Decimal(value).to_string(), if value < 0.0 { SIGNED } else { ATOM })
-                }
-                _ => (format!("({} / 0)", if value.is_nan() { 0.0 } else { value.signum() }), ATOM),
-            },
-            Op::Leaf(Leaf::Variable(symbol)) => atom(id(symbol)),
-            Op::Leaf(Leaf::Reading(Reading::Time)) => atom(if is_net { "time()" } else { "time" }),
-            Op::Leaf(Leaf::Reading(Reading::Events)) => atom("[E]"),
-            Op::Leaf(Leaf::Reading(Reading::Clashes)) => atom("[E-]"),
-            Op::Leaf(Leaf::Reading(Reading::TimeLimit)) => atom("[Tmax]"),
-            Op::Leaf(Leaf::Reading(Reading::EventLimit)) => atom("[Emax]"),
-            Op::Leaf(Leaf::Reading(Reading::ProcessorTime)) => atom("[Tsim]"),
-            Op::Leaf(Leaf::Token(_) | Leaf::Count(_) | Leaf::RegionCount(_)) => {
-                unreachable!("a document's formulas have symbols for these")
-            }
-            Op::Unary(Unary::Negate) => (format!("-{}", held(next(), ATOM)), SIGNED),
-            Op::Unary(Unary::Not) if is_net => atom(&format!("({} == 0)", held(next(), ATOM))),
-            Op::Unary(Unary::Not) => atom(&format!("(!({}))", next().0)),
-            Op::Unary(Unary::Int) if is_net => atom(&truncated(&next().0)),
-            Op::Unary(Unary::Int) => atom(&format!("quotient({}, 1)", next().0)),
-            Op::Unary(Unary::Floor) if is_net => atom(&format!("rint({} - 0.5)", next().0)),
-            Op::Unary(other) => atom(&format!("{}({})", function(other), next().0)),
-            Op::Binary(Binary::Modulo) if is_net => {
-                let a = held(next(), ATOM);
-                let b = held(next(), ATOM);
-                (format!("{a} - {b} * {}", truncated(&format!("{a} / {b}"))), SIGNED)
-            }
-            Op::Binary(which) => match operator(which) {
-                (_, Some((sign, level))) => {
-                    // Languages differ on how a chain of anything but arithmetic groups.
-                    let mut text = held(next(), if matches!(level, SIGNED | 5) { level } else { level + 1 });
-                    text.extend([" ", sign, " ", &held(next(), level + 1)]);
-                    (text, level)
-                }
-                (name, None) => atom(&format!("{name}({}, {})", next().0, next().0)),
-            },
-            Op::Choice => {
-                let condition = next().0;
-                let then = next().0;
-                let otherwise = next().0;
-                let text = match is_net {
-                    true => format!("if({condition}, {then}, {otherwise})"),
-                    false => format!("piecewise({then}, {condition}, {otherwise})"),
-                };
-                (text, ATOM)
-            }
-        });
+    let mut stack: Vec<Infix> = Vec::new();
+    for op in typed(math, wanted) {
+        let operands = stack.split_off(stack.len() - op.arity());
+        stack.push(dialect(op, &operands).unwrap_or_else(|| spell(op, operands, id)));
     }
-    stack.pop().unwrap_or_default().0
+    stack.pop().expect("postfix code is well formed").text
+}
+
+fn spell<'a>(op: Op, operands: Vec<Infix>, id: &dyn Fn(SymbolId) -> &'a str) -> Infix {
+    let mut operands = operands.into_iter();
+    let mut next = || operands.next().expect("a step has all its operands");
+    match op {
+        Op::Leaf(Leaf::Integer(value) | Leaf::Real(value)) => {
+            Infix { text: Decimal(value).to_string(), level: if value < 0.0 { Level::Sum } else { Level::Atom } }
+        }
+        Op::Leaf(Leaf::Variable(symbol)) => Infix::atom(id(symbol)),
+        Op::Leaf(Leaf::Reading(reading)) => Infix::atom(match reading {
+            Reading::Time => "time",
+            Reading::Events => "[E]",
+            Reading::Clashes => "[E-]",
+            Reading::TimeLimit => "[Tmax]",
+            Reading::EventLimit => "[Emax]",
+            Reading::ProcessorTime => "[Tsim]",
+        }),
+        Op::Leaf(Leaf::Token(_) | Leaf::Count(_) | Leaf::RegionCount(_)) => {
+            unreachable!("a document's formulas have symbols for these")
+        }
+        Op::Unary(Unary::Negate) => {
+            Infix { text: format!("-{}", next().tighter_than(Level::Power)), level: Level::Sum }
+        }
+        Op::Unary(Unary::Not) => Infix::atom(format!("(!({}))", next().text)),
+        Op::Unary(Unary::Int) => Infix::atom(format!("quotient({}, 1)", next().text)),
+        Op::Unary(other) => Infix::atom(format!("{}({})", function_name(other), next().text)),
+        Op::Binary(operator) => {
+            let left = next();
+            let right = next();
+            let Some((sign, level)) = sign(operator) else {
+                return Infix::atom(format!("{}({}, {})", operator_name(operator), left.text, right.text));
+            };
+            // Languages differ on how a chain of anything but arithmetic groups.
+            let is_chain = left.level == level && matches!(level, Level::Sum | Level::Product);
+            let mut text = if is_chain { left.text } else { left.tighter_than(level) };
+            text.extend([" ", sign, " ", &right.tighter_than(level)]);
+            Infix { text, level }
+        }
+        Op::Choice => {
+            let condition = next().text;
+            let then = next().text;
+            let otherwise = next().text;
+            Infix::atom(format!("piecewise({then}, {condition}, {otherwise})"))
+        }
+    }
 }

@@ -1,4 +1,10 @@
 //! A reaction network, written for other tools and for people.
+//!
+//! The model and its network first become a `Document`, which is the same for every format. `document.rs` gives each
+//! species and parameter an identifier (`names.rs`) and a formula (`math.rs`), `reactions.rs` adds the reactions, and
+//! `events.rs` turns interventions into events. What the format cannot carry is an error or a warning by then.
+//!
+//! One writer then makes the text: `antimony.rs` or `listing.rs` here, or that of `sbml/` or `net/`.
 
 mod antimony;
 pub(super) mod document;
@@ -90,8 +96,9 @@ pub(crate) fn export(
     if document.rows.is_empty() {
         document.warnings.push(Diagnostic::unplaced_warning("the network has no reactions"));
     }
-    let mixed = |span| Diagnostic::warning(span, "the network takes the space to be well mixed");
-    document.warnings.extend(model.space.as_ref().map(|space| mixed(space.span)));
+    if let Some(space) = &model.space {
+        document.warnings.push(Diagnostic::warning(space.span, "the network takes the space to be well mixed"));
+    }
     document.warnings.sort_by_key(Diagnostic::span);
     Ok(Export { text, species: document.species.len(), reactions: document.rows.len(), warnings: document.warnings })
 }

@@ -9,9 +9,9 @@ use smallvec::SmallVec;
 use super::Format;
 use super::document::{Document, Role};
 use super::math::{Math, SymbolId, join, number, symbol};
-use crate::model::expr::{Leaf, Op, leaves};
+use crate::model::expr::{Formula, Leaf, Op, leaves};
 use crate::model::{Change, Effect, Model, RuleId, VariableId};
-use crate::network::Law;
+use crate::network::{Law, Reaction};
 use crate::syntax::Diagnostic;
 use crate::syntax::tree::Binary;
 
@@ -26,6 +26,7 @@ pub(in crate::formats) struct Rate {
     pub rule: RuleId,
 }
 
+/// One reaction as it is written, which may stand for those of several rules.
 pub(in crate::formats) struct Row {
     /// Empty in a `.net` file, which numbers its reactions.
     pub id: String,
@@ -38,6 +39,16 @@ pub(in crate::formats) struct Row {
     pub reactants: Side,
     pub products: Side,
 }
+
+impl Row {
+    /// Whether it uses up only the species that are under mass action.
+    pub fn is_mass_action(&self) -> bool {
+        self.reactants.iter().map(|&(_, count)| count).sum::<f64>() == self.picks.len() as f64
+    }
+}
+
+/// The places of the rows, by a hash of each: a table of whole reactions would be larger than the network.
+type RowsByHash = FxHashMap<u64, SmallVec<[usize; 2]>>;
 
 /// For each variable, whether it is written with `inf`, or is given a value that is.
 fn may_be_infinite(model: &Model) -> impl Fn(&[Op]) -> bool {
@@ -68,89 +79,99 @@ fn may_be_infinite(model: &Model) -> impl Fn(&[Op]) -> bool {
 
 /// Adds up the amounts of each species.
 fn side(mut terms: Side) -> Side {
-    terms.sort_by_key(|term| term.0);
-    terms
-        .chunk_by(|a, b| a.0 == b.0)
-        .map(|same| (same[0].0, same.iter().map(|term| term.1).sum()))
-        .filter(|term| term.1 != 0.0)
-        .collect()
+    terms.sort_by_key(|&(species, _)| species);
+    let total = |same: &[(SymbolId, f64)]| (same[0].0, same.iter().map(|&(_, amount)| amount).sum());
+    terms.chunk_by(|(a, _), (b, _)| a == b).map(total).filter(|&(_, amount)| amount != 0.0).collect()
 }
 
 impl Document<'_> {
-    pub(in crate::formats) fn add_reactions(&mut self) {
-        let model = self.model;
+    pub(super) fn add_reactions(&mut self) {
         let may_be_infinite = may_be_infinite(self.model);
+        // The place of each rate, by its code.
         let mut rates = FxHashMap::default();
-        // Rows go by their hash, since a table of whole reactions would be larger than the network.
-        let mut by_hash = FxHashMap::<u64, SmallVec<[usize; 2]>>::default();
-        by_hash.reserve(self.network.laws.iter().map(|law| law.reactions.len()).sum());
+        let mut rows = RowsByHash::default();
+        rows.reserve(self.network.reaction_count());
         for law in self.network.laws.iter().filter(|law| !law.reactions.is_empty()) {
-            let expr = &law.rate.expr;
-            if self.format.is_executable() && expr.constant.map_or_else(|| may_be_infinite(&expr.ops), f64::is_infinite)
-            {
-                self.errors.push(
-                    self.format.lacks(law.rate.span, "an infinite rate").help("give the rule a high, finite rate"),
-                );
-            }
-            // Its `run_network` takes `time()` for 0 without a word.
-            if self.format == Format::Net && expr.reads.time {
-                let error =
-                    self.format.lacks(law.rate.span, "a rate that reads the time, since BioNetGen would hold it still");
-                self.errors.push(error.help("SBML and Antimony can"));
-            }
+            self.check_rate(&law.rate, &may_be_infinite);
             let Some((rate, tokens)) = self.rate(law) else { continue };
             let rate = *rates.entry(format!("{:?}", (&rate.math, &rate.gains))).or_insert_with(|| {
                 self.rates.push(rate);
                 self.rates.len() - 1
             });
             for reaction in &law.reactions {
-                if let Some(overflow) = reaction.overflow().filter(|_| expr.constant != Some(0.0)) {
-                    let message = format!(
-                        "this can take counter `{}` out of its range, which no reaction stands for",
-                        model.signature.qualified(overflow.site)
-                    );
-                    let error = Diagnostic::error(model.rules[law.rule].span, message);
-                    self.errors.push(error.help("test the counter, as with `{<=N}`, so that it cannot"));
-                }
-                let changes = reaction.changes.iter().map(|&(species, gain)| (self.species_symbol(species), gain));
-                let changes = side(changes.chain(tokens.iter().copied()).collect());
-                if changes.is_empty() && self.rates[rate].gains.is_empty() {
-                    continue;
-                }
-                let picks: SmallVec<[_; 4]> =
-                    reaction.reactants.iter().map(|&species| self.species_symbol(species)).collect();
-                let key: SmallVec<[_; 4]> = changes.iter().map(|&(species, gain)| (species, gain.to_bits())).collect();
-                let alike = by_hash.entry(FxBuildHasher.hash_one((rate, &picks, key))).or_default();
-                let (reactants, products) = sides(&picks, &changes);
-                let is_equal = |row: &Row| {
-                    row.rate == rate && row.picks == picks && row.reactants == reactants && row.products == products
-                };
-                if let Some(&equal) = alike.iter().find(|&&row| is_equal(&self.rows[row])) {
-                    let row = &mut self.rows[equal];
-                    row.multiplicity += reaction.multiplicity;
-                    row.rules.extend(Some(law.rule).filter(|rule| row.rules.last() != Some(rule)));
-                    continue;
-                }
-                alike.push(self.rows.len());
-                let id = match self.format {
-                    Format::Net => String::new(),
-                    _ => self.names.claim(&format!("r{}", self.rows.len() + 1)),
-                };
-                let rules = [law.rule].into();
-                let multiplicity = reaction.multiplicity;
-                self.rows.push(Row { id, rules, rate, multiplicity, picks, reactants, products });
+                self.check_counters(law, reaction);
+                self.add_row(law.rule, reaction, rate, &tokens, &mut rows);
             }
         }
         if self.format.is_executable() {
             self.name_numbers();
         }
-        let has_pairs = self.rows.iter().any(|row| row.picks.windows(2).any(|pair| pair[0] == pair[1]));
-        if let Some(span) =
-            self.concentration.filter(|_| has_pairs && !matches!(self.format, Format::Net | Format::Dot))
+        self.warn_of_concentrations();
+    }
+
+    fn check_rate(&mut self, rate: &Formula, may_be_infinite: impl Fn(&[Op]) -> bool) {
+        let is_infinite = rate.expr.constant.map_or_else(|| may_be_infinite(&rate.expr.ops), f64::is_infinite);
+        if self.format.is_executable() && is_infinite {
+            let error = self.format.lacks(rate.span, "an infinite rate");
+            self.errors.push(error.help("give the rule a high, finite rate"));
+        }
+        // Its `run_network` takes `time()` for 0 without a word.
+        if self.format == Format::Net && rate.expr.reads.time {
+            let what = "a rate that reads the time, since BioNetGen would hold it still";
+            self.errors.push(self.format.lacks(rate.span, what).help("SBML and Antimony can"));
+        }
+    }
+
+    fn check_counters(&mut self, law: &Law, reaction: &Reaction) {
+        if let Some(overflow) = reaction.overflow()
+            && law.rate.expr.constant != Some(0.0)
         {
+            let counter = self.model.signature.qualified(overflow.site);
+            let message = format!("this can take counter `{counter}` out of its range, which no reaction stands for");
+            let error = Diagnostic::error(self.model.rules[law.rule].span, message);
+            self.errors.push(error.help("test the counter, as with `{<=N}`, so that it cannot"));
+        }
+    }
+
+    /// Adds a reaction with the constant gains of tokens, or merges it with an equal one.
+    fn add_row(&mut self, rule: RuleId, reaction: &Reaction, rate: usize, tokens: &Side, rows: &mut RowsByHash) {
+        let changes = reaction.changes.iter().map(|&(species, gain)| (self.species_symbol(species), gain));
+        let changes = side(changes.chain(tokens.iter().copied()).collect());
+        if changes.is_empty() && self.rates[rate].gains.is_empty() {
+            return;
+        }
+        let picks: SmallVec<[_; 4]> = reaction.reactants.iter().map(|&species| self.species_symbol(species)).collect();
+        let key: SmallVec<[_; 4]> = changes.iter().map(|&(species, gain)| (species, gain.to_bits())).collect();
+        let alike = rows.entry(FxBuildHasher.hash_one((rate, &picks, key))).or_default();
+        let (reactants, products) = sides(&picks, &changes);
+        let is_equal = |row: &Row| {
+            row.rate == rate && row.picks == picks && row.reactants == reactants && row.products == products
+        };
+        if let Some(&equal) = alike.iter().find(|&&row| is_equal(&self.rows[row])) {
+            let row = &mut self.rows[equal];
+            row.multiplicity += reaction.multiplicity;
+            if row.rules.last() != Some(&rule) {
+                row.rules.push(rule);
+            }
+            return;
+        }
+        alike.push(self.rows.len());
+        let id = match self.format {
+            Format::Net => String::new(),
+            _ => self.names.claim(&format!("r{}", self.rows.len() + 1)),
+        };
+        let multiplicity = reaction.multiplicity;
+        self.rows.push(Row { id, rules: [rule].into(), rate, multiplicity, picks, reactants, products });
+    }
+
+    fn warn_of_concentrations(&mut self) {
+        let Some(span) = self.concentration else { return };
+        let has_pairs = self.rows.iter().any(|row| row.picks.windows(2).any(|pair| pair[0] == pair[1]));
+        let shows_propensities = !matches!(self.format, Format::Net | Format::Dot);
+        if has_pairs && shows_propensities {
             let message = "this amount is taken for a concentration, so the law of A + A has A², and not A (A − 1)";
-            self.warnings
-                .push(Diagnostic::warning(span, message).help("for a stochastic simulator, give whole amounts"));
+            let advice = "for a stochastic simulator, give whole amounts";
+            self.warnings.push(Diagnostic::warning(span, message).help(advice));
         }
     }
 
@@ -240,6 +261,8 @@ impl Document<'_> {
 fn sides(picks: &[SymbolId], changes: &Side) -> (Side, Side) {
     let picked = || picks.iter().map(|&species| (species, 1.0));
     let after = side(picked().chain(changes.iter().copied()).collect());
-    let owed = after.iter().filter(|term| term.1 < 0.0).map(|&(species, amount)| (species, -amount));
-    (side(picked().chain(owed).collect()), after.iter().copied().filter(|term| term.1 > 0.0).collect())
+    let owed = after.iter().filter(|&&(_, amount)| amount < 0.0).map(|&(species, amount)| (species, -amount));
+    let reactants = side(picked().chain(owed).collect());
+    let products = after.iter().copied().filter(|&(_, amount)| amount > 0.0).collect();
+    (reactants, products)
 }

@@ -8,11 +8,14 @@ use petgraph::visit::{DfsPostOrder, Walker};
 
 use super::Outcome;
 use super::functions::binary;
-use crate::model::expr::{Formula, Leaf, Number, Op, Variable, evaluate, leaves};
+use crate::model::expr::{Formula, Leaf, Number, Op, Variable, evaluate, leaves, variables_in};
 use crate::model::{Change, ComponentId, LoadOptions, Model, Observable, Rule, RuleId, SpeciesId, VariableId};
 use crate::network::{Law, LawId, Network, Species};
 use crate::syntax::tree::{Binary, Unary};
 use crate::syntax::{Diagnostic, Span};
+
+/// Definitions are no longer written out into code of this many steps.
+const MOST_WRITTEN_OUT: usize = 1000;
 
 /// Code that is handed to it names variables by the ids that `declare` gave. The model numbers them otherwise.
 pub(in crate::formats) struct Builder<'a> {
@@ -20,6 +23,7 @@ pub(in crate::formats) struct Builder<'a> {
     pub model: Model,
     pub network: Network,
     drafts: IndexVec<VariableId, Draft>,
+    /// The model's id of each draft, once they are ordered.
     numbers: IndexVec<VariableId, VariableId>,
     /// The definitions that the caller's values stand in for.
     replaced: Vec<(VariableId, Vec<Op>)>,
@@ -27,6 +31,7 @@ pub(in crate::formats) struct Builder<'a> {
     assumptions: RefCell<Vec<Vec<Op>>>,
 }
 
+/// A variable as the file defines it.
 struct Draft {
     name: String,
     span: Span,
@@ -37,7 +42,7 @@ struct Draft {
     /// Its value, once that is known to stay the same throughout a run.
     constant: Option<f64>,
     /// It is a parameter or reads one, so other runs may give it another value.
-    is_free: bool,
+    varies_by_run: bool,
 }
 
 pub(in crate::formats) fn number(value: f64) -> Vec<Op> {
@@ -66,7 +71,7 @@ impl<'a> Builder<'a> {
             is_assigned,
             is_hidden: false,
             constant: None,
-            is_free: false,
+            varies_by_run: false,
         })
     }
 
@@ -92,10 +97,10 @@ impl<'a> Builder<'a> {
 
     fn evaluate(&mut self, variable: VariableId) {
         let draft = &self.drafts[variable];
-        let constant = self.present_value(&draft.ops).filter(|_| !draft.is_assigned);
-        let is_free = self.options.is_parameter(&draft.name) || self.reads_parameter(&draft.ops);
+        let constant = if draft.is_assigned { None } else { self.present_value(&draft.ops) };
+        let varies_by_run = self.options.is_parameter(&draft.name) || self.reads_parameter(&draft.ops);
         self.drafts[variable].constant = constant;
-        self.drafts[variable].is_free = is_free;
+        self.drafts[variable].varies_by_run = varies_by_run;
     }
 
     pub fn definition(&self, variable: VariableId) -> &[Op] {
@@ -103,7 +108,7 @@ impl<'a> Builder<'a> {
     }
 
     pub fn reads_parameter(&self, ops: &[Op]) -> bool {
-        leaves(ops).any(|leaf| matches!(leaf, Leaf::Variable(id) if self.drafts[id].is_free))
+        variables_in(ops).any(|id| self.drafts[id].varies_by_run)
     }
 
     /// Whether some code has one value throughout a run, though a parameter may set it.
@@ -115,7 +120,7 @@ impl<'a> Builder<'a> {
 
     /// The value of code that has the same one in every run.
     pub fn constant(&self, ops: &[Op]) -> Option<f64> {
-        self.present_value(ops).filter(|_| !self.reads_parameter(ops))
+        if self.reads_parameter(ops) { None } else { self.present_value(ops) }
     }
 
     /// The value of constant code, with the parameters as they are now. No choice may rest on it without `compare`.
@@ -158,13 +163,10 @@ impl<'a> Builder<'a> {
 
     /// Puts each variable after those that it reads. It is called once, when all are defined and before any formula.
     pub fn order_variables(&mut self) -> Outcome<()> {
-        let read = |draft: &Draft| -> Vec<_> {
-            leaves(&draft.ops).filter_map(|leaf| if let Leaf::Variable(id) = leaf { Some(id) } else { None }).collect()
-        };
         let mut graph = DiGraphMap::<VariableId, ()>::new();
         for (id, draft) in self.drafts.iter_enumerated() {
             graph.add_node(id);
-            graph.extend(read(draft).into_iter().map(|other| (id, other)));
+            graph.extend(variables_in(&draft.ops).map(|other| (id, other)));
         }
         let unplaced = self.drafts.next_idx();
         self.numbers = index_vec![unplaced; self.drafts.len()];
@@ -173,7 +175,7 @@ impl<'a> Builder<'a> {
             search.move_to(start);
             for id in (&mut search).iter(&graph) {
                 let draft = &self.drafts[id];
-                if read(draft).into_iter().any(|other| self.numbers[other] == unplaced) {
+                if variables_in(&draft.ops).any(|other| self.numbers[other] == unplaced) {
                     return Err(Diagnostic::error(
                         draft.span,
                         format!("`{}` is defined in terms of itself", draft.name),
@@ -196,8 +198,8 @@ impl<'a> Builder<'a> {
     /// Code with the definitions of the variables that read amounts in their place, as far as that stays short.
     pub fn written_out(&self, mut ops: Vec<Op>) -> Vec<Op> {
         let mut place = 0;
-        while let Some(&op) = ops.get(place).filter(|_| ops.len() < 1000) {
-            match op {
+        while place < ops.len() && ops.len() < MOST_WRITTEN_OUT {
+            match ops[place] {
                 Op::Leaf(Leaf::Variable(id)) if self.reads_amounts(id) => {
                     ops.splice(place..=place, self.drafts[id].ops.iter().copied());
                 }
@@ -233,12 +235,9 @@ impl<'a> Builder<'a> {
     }
 
     pub fn start_with(&mut self, species: SpeciesId, mut ops: Vec<Op>, span: Span) -> Outcome<()> {
-        ops.extend(
-            self.options
-                .rescale
-                .iter()
-                .flat_map(|&factor| [Op::Leaf(Leaf::Real(factor)), Op::Binary(Binary::Multiply)]),
-        );
+        if let Some(factor) = self.options.rescale {
+            ops = binary(ops, Binary::Multiply, number(factor));
+        }
         if !(self.compare(&ops, Binary::AtLeast, 0.0) && self.compare(&ops, Binary::Less, f64::INFINITY)) {
             let name = &self.network.species[species].name;
             let found = self.present_value(&ops).map_or("not a constant".to_owned(), |amount| amount.to_string());

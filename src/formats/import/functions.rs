@@ -1,5 +1,7 @@
 //! The mathematical functions of other formats, under their MathML names, as postfix code.
 
+use std::mem::take;
+
 use super::builder::number;
 use crate::model::expr::Op;
 use crate::syntax::tree::{Binary, Unary};
@@ -134,9 +136,9 @@ pub(in crate::formats) fn call(name: &str, mut arguments: Vec<Code>) -> Result<C
         _ if of_one(name, Vec::new()).is_none() && of_two(name, Vec::new(), Vec::new()).is_none() => {
             return Err("is not supported");
         }
-        _ => match (arguments.pop(), arguments.pop(), arguments.is_empty()) {
-            (Some(only), None, _) => of_one(name, only),
-            (Some(second), Some(first), true) => of_two(name, first, second),
+        _ => match &mut arguments[..] {
+            [only] => of_one(name, take(only)),
+            [first, second] => of_two(name, take(first), take(second)),
             _ => None,
         },
     };

@@ -32,7 +32,9 @@ pub(super) fn bngl(signature: &Signature, graph: &SiteGraph) -> String {
             }
             if let Some(far) = state.link {
                 let number = bonds.iter().position(|&end| end == far).unwrap_or(bonds.len());
-                bonds.extend((number == bonds.len()).then_some((node, state.site)));
+                if number == bonds.len() {
+                    bonds.push((node, state.site));
+                }
                 _ = write!(text, "!{}", number + 1);
             }
         }

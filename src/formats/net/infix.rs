@@ -58,7 +58,11 @@ impl<'a> Parser<'a> {
     }
 
     fn accepts(&mut self, symbol: &str) -> bool {
-        self.rest.text.starts_with(symbol).then(|| self.take(symbol.len())).is_some()
+        let is_next = self.rest.text.starts_with(symbol);
+        if is_next {
+            self.take(symbol.len());
+        }
+        is_next
     }
 
     fn expected(&self, what: &str) -> Diagnostic {
@@ -67,8 +71,13 @@ impl<'a> Parser<'a> {
     }
 
     fn check_size(&self, steps: usize) -> Outcome<()> {
-        let error = || Diagnostic::error(self.rest.span(), "the expression before this is too large, once written out");
-        (steps <= MAX_STEPS).then_some(()).ok_or_else(error)
+        if steps > MAX_STEPS {
+            return Err(Diagnostic::error(
+                self.rest.span(),
+                "the expression before this is too large, once written out",
+            ));
+        }
+        Ok(())
     }
 
     fn expression(&mut self, loosest: u8) -> Outcome<Vec<Op>> {
@@ -80,12 +89,17 @@ impl<'a> Parser<'a> {
             ));
         }
         let mut code = self.operand()?;
-        while let Some(&(symbol, operator, level)) = OPERATORS.iter().find(|each| self.rest.text.starts_with(each.0))
+        while let Some(&(symbol, operator, level)) =
+            OPERATORS.iter().find(|(symbol, ..)| self.rest.text.starts_with(symbol))
             && level >= loosest
         {
             self.take(symbol.len());
             let right = self.expression(POWER.min(level + 1))?;
-            code = if level <= 2 { binary(truth(code), operator, truth(right)) } else { binary(code, operator, right) };
+            code = if matches!(operator, Binary::Or | Binary::And) {
+                binary(truth(code), operator, truth(right))
+            } else {
+                binary(code, operator, right)
+            };
             self.check_size(code.len())?;
         }
         if loosest == 0 && self.accepts("?") {
@@ -118,19 +132,11 @@ impl<'a> Parser<'a> {
             0 => return Err(self.expected("a number or a name")),
             length => self.take(length),
         };
-        let mut arguments = Vec::new();
         if self.accepts("(") && !self.accepts(")") {
             if let known @ ("tfun" | "TFUN") = name.text {
                 return Err(Diagnostic::error(name.span(), format!("the function `{known}` is not supported")));
             }
-            let mut steps = 0;
-            while arguments.is_empty() || self.accepts(",") {
-                let argument = self.expression(0)?;
-                steps += argument.len();
-                self.check_size(steps)?;
-                arguments.push(argument);
-            }
-            self.accepts(")").then_some(()).ok_or_else(|| self.expected("`,` or `)`"))?;
+            let arguments = self.arguments()?;
             return if name.text == "mratio" { self.mratio(name, &arguments) } else { function(name, arguments) };
         }
         match ((self.names)(name), name.text) {
@@ -139,6 +145,19 @@ impl<'a> Parser<'a> {
             (Err(_), "_e") => Ok(number(E)),
             (leaf, _) => Ok(vec![Op::Leaf(leaf?)]),
         }
+    }
+
+    /// One or more, and the closing parenthesis.
+    fn arguments(&mut self) -> Outcome<Vec<Vec<Op>>> {
+        let mut arguments = Vec::new();
+        let mut steps = 0;
+        while arguments.is_empty() || self.accepts(",") {
+            let argument = self.expression(0)?;
+            steps += argument.len();
+            self.check_size(steps)?;
+            arguments.push(argument);
+        }
+        if self.accepts(")") { Ok(arguments) } else { Err(self.expected("`,` or `)`")) }
     }
 
     /// It is worked out at once, since expressions have no such operation.

@@ -43,7 +43,13 @@ impl<'a> Word<'a> {
 
     fn split_once(self, separator: char) -> Option<(Self, Self)> {
         let (first, rest) = self.split_at(self.text.find(separator)?);
-        Some((first.trim(), rest.split_at(1).1.trim()))
+        Some((first.trim(), rest.without(separator)))
+    }
+
+    /// Without this character, if it comes first.
+    fn without(self, mark: char) -> Self {
+        let (_, rest) = self.split_at(if self.text.starts_with(mark) { mark.len_utf8() } else { 0 });
+        rest.trim()
     }
 
     fn split(self, separator: char) -> impl Iterator<Item = Self> {
@@ -196,8 +202,27 @@ pub(in crate::formats) fn read<'a>(text: &str, options: &'a LoadOptions) -> Outc
     let blocks = blocks(text)?;
     let mut builder = Builder::new(options);
     let mut names = Names::default();
+    let amounts = species(&blocks.species, &mut names, &mut builder)?;
+    let groups = groups(&blocks.groups, &mut names, &mut builder)?;
+    variables(&blocks, &mut names, &mut builder)?;
+    for (species, text) in amounts {
+        builder.start_with(species, names.code(text, &builder)?, text.span())?;
+    }
+    for (name, count) in groups {
+        builder.observe(name.text, vec![Op::Leaf(count)], name.span());
+    }
+    reactions(&blocks.reactions, &names, &mut builder)?;
+    Ok(builder)
+}
+
+/// Declares the species, and gives the text of each one's initial amount, which may read parameters.
+fn species<'a>(
+    lines: &[Line<'a>],
+    names: &mut Names<'a>,
+    builder: &mut Builder,
+) -> Outcome<Vec<(SpeciesId, Word<'a>)>> {
     let mut amounts = Vec::new();
-    for &Line { number, mut rest, .. } in &blocks.species {
+    for &Line { number, mut rest, .. } in lines {
         let name = rest.field("a species")?.text;
         // The `$` of a fixed species follows its compartment, if it has one.
         let species = builder.species(&name.replacen('$', "", 1), name.contains('$'));
@@ -206,15 +231,29 @@ pub(in crate::formats) fn read<'a>(text: &str, options: &'a LoadOptions) -> Outc
         }
         amounts.push((species, rest));
     }
+    Ok(amounts)
+}
+
+/// Declares the groups, and gives the count that each stands for.
+fn groups<'a>(lines: &[Line<'a>], names: &mut Names<'a>, builder: &mut Builder) -> Outcome<Vec<(Word<'a>, Leaf)>> {
     let mut groups = Vec::new();
-    for &Line { mut rest, .. } in &blocks.groups {
+    for &Line { mut rest, .. } in lines {
         let name = rest.field("the name of a group")?;
-        let terms = rest.split(',').filter(|_| !rest.text.is_empty()).map(weighted);
-        let terms = terms.map(|(weight, number)| Ok((names.species(number)?, weight))).collect::<Outcome<_>>()?;
+        let mut terms = Vec::new();
+        if !rest.text.is_empty() {
+            for (weight, number) in rest.split(',').map(weighted) {
+                terms.push((names.species(number)?, weight));
+            }
+        }
         let count = Leaf::Count(builder.sum(terms));
         names.add(name, count)?;
         groups.push((name, count));
     }
+    Ok(groups)
+}
+
+/// Parameters and functions may read each other in any order, so all are declared before any is defined.
+fn variables<'a>(blocks: &Blocks<'a>, names: &mut Names<'a>, builder: &mut Builder) -> Outcome<()> {
     let mut definitions = Vec::new();
     for &Line { mut rest, .. } in blocks.parameters.iter().chain(&blocks.functions) {
         let mut name = rest.field("a name")?;
@@ -226,19 +265,12 @@ pub(in crate::formats) fn read<'a>(text: &str, options: &'a LoadOptions) -> Outc
         }
         let variable = builder.declare(name.text, name.span(), false);
         names.add(name, Leaf::Variable(variable))?;
-        definitions.push((variable, if rest.text.starts_with('=') { rest.split_at(1).1.trim() } else { rest }));
+        definitions.push((variable, rest.without('=')));
     }
     for (variable, text) in definitions {
-        builder.define(variable, names.code(text, &builder)?);
+        builder.define(variable, names.code(text, builder)?);
     }
-    builder.order_variables()?;
-    for (species, text) in amounts {
-        builder.start_with(species, names.code(text, &builder)?, text.span())?;
-    }
-    for (name, count) in groups {
-        builder.observe(name.text, vec![Op::Leaf(count)], name.span());
-    }
-    reactions(&blocks.reactions, &names, &mut builder).map(|()| builder)
+    builder.order_variables()
 }
 
 fn named_kinetics(
@@ -268,10 +300,10 @@ fn reactions(lines: &[Line], names: &Names, builder: &mut Builder) -> Outcome<()
         let products = names.side(rest.field("products")?)?;
         let factored = |text| Some(weighted(text)).filter(|&(factor, _)| factor > 0.0).unwrap_or((1.0, text));
         let mut constants = rest;
-        let named = constants.field("a rate").map(factored)?;
-        let is_named = laws::NAMES.contains(&named.1.text)
+        let (factor, first_word) = constants.field("a rate").map(factored)?;
+        let is_named = laws::NAMES.contains(&first_word.text)
             && constants.text.starts_with(|first: char| first.is_alphanumeric() || first == '_');
-        let (multiplicity, rate) = if is_named { named } else { factored(rest) };
+        let (multiplicity, rate) = if is_named { (factor, first_word) } else { factored(rest) };
         // BioNetGen's comment names the rule that made the reaction.
         let label = comment.split_whitespace().next().unwrap_or(number.text);
         let rule = *rules.entry(label).or_insert_with(|| builder.rule(label, number.span().to(rest.span())));

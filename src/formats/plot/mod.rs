@@ -1,4 +1,7 @@
 //! Pictures of results, as SVG that needs no script and no font of its own.
+//!
+//! `tables.rs` picks the charts that suit a table, and makes a [`Figure`] of them. `panel.rs` draws each chart, on axes
+//! from `scale.rs`, and this file sets them side by side. `page.rs` can put them in a web page instead.
 
 mod page;
 mod panel;
@@ -11,6 +14,7 @@ use std::fmt::Write;
 
 pub(super) use page::page;
 pub(crate) use panel::{Axis, Chart, Curve, Panel};
+use panel::{CellAxis, Drawing};
 
 use crate::model::Model;
 
@@ -50,7 +54,7 @@ impl Style {
     /// The same check, before there is a table.
     pub fn check_model(&self, model: &Model) -> Result<(), String> {
         let names = model.observables.iter().map(|observable| observable.name.as_str());
-        self.check(names.clone().chain(names.filter_map(|name| Some(name.split_once('[')?.0))))
+        self.check(names.clone().chain(names.filter_map(|name| name.split_once('[').map(|(stem, _)| stem))))
     }
 }
 
@@ -71,15 +75,15 @@ impl Figure {
 fn svg(panels: &[Panel]) -> String {
     let drawn: Vec<_> = panels.iter().map(Panel::draw).collect();
     let across = drawn.len().clamp(1, 2);
-    let pitch = drawn.iter().step_by(2).fold(0.0, |most, each| each.1.max(most));
-    let width = pitch + drawn.iter().skip(1).step_by(2).fold(0.0, |most, each| each.1.max(most));
+    let pitch = drawn.iter().step_by(2).fold(0.0, |most, each| each.width.max(most));
+    let width = pitch + drawn.iter().skip(1).step_by(2).fold(0.0, |most, each| each.width.max(most));
     let height = drawn.len().div_ceil(across) as f64 * panel::PANEL_HEIGHT;
     let mut out = format!(
         "<svg xmlns=\"http://www.w3.org/2000/svg\" width=\"{width:.0}\" height=\"{height}\" viewBox=\"0 0 {width:.0} {height}\" \
              font-family=\"Helvetica, Arial, sans-serif\" font-size=\"13\" fill=\"#222\">\n\
              <rect width=\"100%\" height=\"100%\" fill=\"white\"/>\n"
     );
-    for (place, (elements, _)) in drawn.iter().enumerate() {
+    for (place, Drawing { elements, .. }) in drawn.iter().enumerate() {
         let x = (place % across) as f64 * pitch;
         let y = (place / across) as f64 * panel::PANEL_HEIGHT;
         _ = write!(out, "<g transform=\"translate({x} {y})\">\n{elements}</g>\n");

@@ -31,8 +31,15 @@ fn data(title: &str, chart: &Chart) -> Option<String> {
         json!({ "name": name, "points": Vec::from_iter(kept.map(|(_, point)| point)) })
     };
     let data = json!({
-        "title": title, "x": x.name, "y": y.name, "logX": x.is_logarithmic, "logY": y.is_logarithmic,
-        "isMarked": is_marked, "stride": stride, "colours": COLOURS, "curves": Vec::from_iter(curves.iter().map(curve)),
+        "title": title,
+        "x": x.name,
+        "y": y.name,
+        "logX": x.is_logarithmic,
+        "logY": y.is_logarithmic,
+        "isMarked": is_marked,
+        "stride": stride,
+        "colours": COLOURS,
+        "curves": Vec::from_iter(curves.iter().map(curve)),
     });
     // With no `<`, nothing in a name can end the element that holds this.
     curves.iter().all(|curve| !curve.is_faint).then(|| data.to_string().replace('<', "\\u003c"))

@@ -40,6 +40,12 @@ pub(crate) struct Axis {
     pub is_logarithmic: bool,
 }
 
+/// An axis of a heat map, with the value of each row or column of cells.
+pub(crate) struct CellAxis {
+    pub name: String,
+    pub values: Vec<f64>,
+}
+
 pub(crate) enum Chart {
     Curves {
         x: Axis,
@@ -47,10 +53,10 @@ pub(crate) enum Chart {
         curves: Vec<Curve>,
         is_marked: bool,
     },
-    /// The cells go along x first. Both axes have a value for each cell.
+    /// The cells go along x first.
     Heat {
-        x: (String, Vec<f64>),
-        y: (String, Vec<f64>),
+        x: CellAxis,
+        y: CellAxis,
         cells: Vec<f64>,
         is_logarithmic: bool,
     },
@@ -63,6 +69,21 @@ pub(crate) enum Chart {
 pub(crate) struct Panel {
     pub title: String,
     pub chart: Chart,
+}
+
+/// A panel as SVG, with its top left corner at the origin.
+pub(super) struct Drawing {
+    pub elements: String,
+    pub width: f64,
+}
+
+/// A point of a curve in pixels, with the edges of its band.
+#[derive(Clone, Copy)]
+struct Pixel {
+    x: f64,
+    y: f64,
+    upper: f64,
+    lower: f64,
 }
 
 fn text(out: &mut String, (x, y): (f64, f64), anchor: &str, words: &str) {
@@ -97,16 +118,16 @@ fn ticks(scale: &Scale) -> Vec<(f64, String)> {
 }
 
 /// The first, the least, the greatest and the last point of each half pixel, which draw the same as all of them.
-fn thinned(points: Vec<[f64; 4]>) -> Vec<[f64; 4]> {
-    let kept = |same: &[[f64; 4]]| {
-        let by_height = |&a: &usize, &b: &usize| same[a][1].total_cmp(&same[b][1]);
+fn thinned(points: &[Pixel]) -> Vec<Pixel> {
+    let kept = |same: &[Pixel]| {
+        let by_height = |&a: &usize, &b: &usize| same[a].y.total_cmp(&same[b].y);
         let mut places = vec![0, same.len() - 1];
         places.extend((0..same.len()).min_by(by_height).into_iter().chain((0..same.len()).max_by(by_height)));
         places.sort_unstable();
         places.dedup();
         places.into_iter().map(|place| same[place]).collect::<Vec<_>>()
     };
-    points.chunk_by(|a, b| (2.0 * a[0]) as i32 == (2.0 * b[0]) as i32).flat_map(kept).collect()
+    points.chunk_by(|a, b| (2.0 * a.x) as i32 == (2.0 * b.x) as i32).flat_map(kept).collect()
 }
 
 fn stroke(colour: usize) -> String {
@@ -115,37 +136,41 @@ fn stroke(colour: usize) -> String {
 
 /// Gives the width of the legend.
 fn draw_curves(out: &mut String, x: &Axis, y: &Axis, curves: &[Curve], is_marked: bool) -> f64 {
-    let points = || curves.iter().flat_map(|curve| &curve.points);
+    let points = || curves.iter().flat_map(|curve| curve.points.iter().copied());
     // A band round amounts that are never negative stops at 0.
-    let floor = if points().any(|point| point[1] < 0.0) { f64::MIN } else { 0.0 };
-    let lows =
-        points().filter(|point| !y.is_logarithmic && !point[2].is_nan()).map(|point| (point[1] - point[2]).max(floor));
-    let across = Scale::new(points().map(|point| point[0]), x.is_logarithmic, false);
-    let up = Scale::new(points().flat_map(|point| [point[1], point[1] + point[2]]).chain(lows), y.is_logarithmic, true);
+    let floor = if points().any(|[_, y, _]| y < 0.0) { f64::MIN } else { 0.0 };
+    let banded = points().filter(|[.., half]| !y.is_logarithmic && !half.is_nan());
+    let lows = banded.map(|[_, y, half]| (y - half).max(floor));
+    let highs = points().flat_map(|[_, y, half]| [y, y + half]);
+    let across = Scale::new(points().map(|[x, ..]| x), x.is_logarithmic, false);
+    let up = Scale::new(highs.chain(lows), y.is_logarithmic, true);
     let mut bands = String::new();
     let mut lines = String::new();
     for curve in curves {
         let height = |value: f64| (1.0 - up.share(value)) * HEIGHT;
-        let place = |&[x, y, half]: &[f64; 3]| {
-            [across.share(x) * WIDTH, height(y), height(y + half), height((y - half).max(floor)).min(HEIGHT)]
+        let place = |&[x, y, half]: &[f64; 3]| Pixel {
+            x: across.share(x) * WIDTH,
+            y: height(y),
+            upper: height(y + half),
+            lower: height((y - half).max(floor)).min(HEIGHT),
         };
         let placed: Vec<_> = curve.points.iter().map(place).collect();
         let colour = COLOURS[curve.colour % COLOURS.len()];
         let mut path = String::new();
-        for stretch in placed.split(|point| !(point[0] + point[1]).is_finite()).filter(|stretch| !stretch.is_empty()) {
-            let stretch = thinned(stretch.to_vec());
-            let along = |side: usize| stretch.iter().map(move |point| format!("{:.1},{:.1} ", point[0], point[side]));
-            _ = write!(path, "M{}", along(1).collect::<String>());
-            if stretch.iter().all(|point| point[2].is_finite()) {
-                let outline: String = along(2).chain(along(3).rev()).collect();
+        for stretch in placed.split(|point| !(point.x + point.y).is_finite()).filter(|stretch| !stretch.is_empty()) {
+            let stretch = thinned(stretch);
+            let along = |side: fn(&Pixel) -> f64| {
+                stretch.iter().map(move |point| format!("{:.1},{:.1} ", point.x, side(point)))
+            };
+            _ = write!(path, "M{}", along(|point| point.y).collect::<String>());
+            if stretch.iter().all(|point| point.upper.is_finite()) {
+                let outline: String = along(|point| point.upper).chain(along(|point| point.lower).rev()).collect();
                 _ = writeln!(bands, "<path d=\"M{outline}Z\" fill=\"{colour}\" opacity=\"0.18\"/>");
             }
-            for point in stretch.iter().filter(|_| is_marked && placed.len() <= MARKED || stretch.len() == 1) {
-                _ = writeln!(
-                    lines,
-                    "<circle cx=\"{:.1}\" cy=\"{:.1}\" r=\"3\" fill=\"{colour}\"/>",
-                    point[0], point[1]
-                );
+            if is_marked && placed.len() <= MARKED || stretch.len() == 1 {
+                for Pixel { x, y, .. } in &stretch {
+                    _ = writeln!(lines, "<circle cx=\"{x:.1}\" cy=\"{y:.1}\" r=\"3\" fill=\"{colour}\"/>");
+                }
             }
         }
         let weight = if curve.is_faint { "stroke-width=\"0.8\" opacity=\"0.4\"" } else { "stroke-width=\"1.8\"" };
@@ -158,11 +183,17 @@ fn draw_curves(out: &mut String, x: &Axis, y: &Axis, curves: &[Curve], is_marked
     out.extend([bands, lines]);
     let mut entries: Vec<_> = curves.iter().map(|curve| (curve.colour, shortened(&curve.name, LONGEST_NAME))).collect();
     entries.dedup();
-    let only = entries.first().filter(|_| entries.len() == 1 && y.name.is_empty());
-    axes(out, [&x.name, only.map_or(&y.name, |entry| &entry.1)], [ticks(&across), ticks(&up)], (WIDTH, HEIGHT));
-    if only.is_some() {
-        return 0.0;
-    }
+    // The name of a lone curve goes on its axis.
+    let only = match &entries[..] {
+        [(_, name)] if y.name.is_empty() => Some(name),
+        _ => None,
+    };
+    axes(out, [&x.name, only.unwrap_or(&y.name)], [ticks(&across), ticks(&up)], (WIDTH, HEIGHT));
+    if only.is_some() { 0.0 } else { draw_legend(out, &entries) }
+}
+
+/// Each entry is a colour and a name. Gives the width.
+fn draw_legend(out: &mut String, entries: &[(usize, String)]) -> f64 {
     for ((colour, name), line) in entries.iter().take(LEGEND_LINES).zip(0..) {
         let y = 8.0 + 18.0 * f64::from(line);
         _ = writeln!(out, "<path d=\"M{} {y}h22\" {} stroke-width=\"2.4\"/>", WIDTH + 18.0, stroke(*colour));
@@ -171,7 +202,7 @@ fn draw_curves(out: &mut String, x: &Axis, y: &Axis, curves: &[Curve], is_marked
     if let Some(more @ 1..) = entries.len().checked_sub(LEGEND_LINES) {
         text(out, (WIDTH + 46.0, 12.0 + 18.0 * LEGEND_LINES as f64), "start", &format!("and {more} more"));
     }
-    30.0 + 7.5 * entries.iter().map(|entry| entry.1.chars().count()).max().unwrap_or(0).max(10) as f64
+    30.0 + 7.5 * entries.iter().map(|(_, name)| name.chars().count()).max().unwrap_or(0).max(10) as f64
 }
 
 fn ramp(share: f64) -> String {
@@ -189,8 +220,13 @@ fn ramp(share: f64) -> String {
 fn cell_ticks(values: &[f64]) -> Vec<(f64, String)> {
     let strides = (0..9).flat_map(|power| [1, 2, 5].map(|digit| digit * 10usize.pow(power)));
     let stride = strides.into_iter().find(|stride| values.len() <= 7 * stride).unwrap_or(values.len());
-    let short =
-        |value: f64| label(format!("{value:.2e}").parse().ok().filter(|_| value.fract() != 0.0).unwrap_or(value));
+    let short = |value: f64| {
+        if value.fract() == 0.0 {
+            label(value)
+        } else {
+            label(format!("{value:.2e}").parse().expect("a float reads back"))
+        }
+    };
     values
         .iter()
         .enumerate()
@@ -199,20 +235,14 @@ fn cell_ticks(values: &[f64]) -> Vec<(f64, String)> {
         .collect()
 }
 
-fn draw_heat(
-    out: &mut String,
-    x: &(String, Vec<f64>),
-    y: &(String, Vec<f64>),
-    cells: &[f64],
-    is_logarithmic: bool,
-) -> f64 {
+fn draw_heat(out: &mut String, x: &CellAxis, y: &CellAxis, cells: &[f64], is_logarithmic: bool) -> f64 {
     let scale = Scale::new(cells.iter().copied(), is_logarithmic, false);
-    let columns = x.1.len();
-    let rows = y.1.len();
+    let columns = x.values.len();
+    let rows = y.values.len();
     // A grid in space keeps its proportions, if they fit.
-    let width = Some(HEIGHT * columns as f64 / rows as f64)
-        .filter(|width| x.0.ends_with("index") && (160.0..WIDTH).contains(width))
-        .unwrap_or(WIDTH);
+    let in_proportion = HEIGHT * columns as f64 / rows as f64;
+    let is_grid = x.name.ends_with("index");
+    let width = if is_grid && (160.0..WIDTH).contains(&in_proportion) { in_proportion } else { WIDTH };
     _ = writeln!(
         out,
         "<g shape-rendering=\"crispEdges\" transform=\"translate(0 {HEIGHT}) scale({} {})\">",
@@ -241,7 +271,7 @@ fn draw_heat(
     for (share, words) in &ticks(&scale) {
         text(out, (width + 36.0, (1.0 - share) * HEIGHT + 4.0), "start", words);
     }
-    axes(out, [&x.0, &y.0], [cell_ticks(&x.1), cell_ticks(&y.1)], (width, HEIGHT));
+    axes(out, [&x.name, &y.name], [cell_ticks(&x.values), cell_ticks(&y.values)], (width, HEIGHT));
     80.0
 }
 
@@ -249,7 +279,7 @@ fn draw_bars(out: &mut String, name: &str, bars: &[(String, f64)]) -> f64 {
     // The names take the first part of the area.
     let indent = 90.0;
     let pitch = (HEIGHT / bars.len() as f64).min(36.0);
-    let scale = Scale::new(bars.iter().map(|bar| bar.1).chain([0.0]), false, true);
+    let scale = Scale::new(bars.iter().map(|&(_, value)| value).chain([0.0]), false, true);
     _ = writeln!(out, "<g transform=\"translate({indent})\">");
     for ((name, value), line) in bars.iter().zip(0..) {
         let top = pitch * f64::from(line);
@@ -269,8 +299,7 @@ fn draw_bars(out: &mut String, name: &str, bars: &[(String, f64)]) -> f64 {
 }
 
 impl Panel {
-    /// Its elements, with its top left corner at the origin, and its width.
-    pub(super) fn draw(&self) -> (String, f64) {
+    pub(super) fn draw(&self) -> Drawing {
         let title = escape::html(&shortened(&self.title, 64));
         let mut out =
             format!("<g transform=\"translate({LEFT} {TOP})\">\n<text y=\"-14\" font-weight=\"bold\">{title}</text>\n");
@@ -279,6 +308,6 @@ impl Panel {
             Chart::Heat { x, y, cells, is_logarithmic } => draw_heat(&mut out, x, y, cells, *is_logarithmic),
             Chart::Bars { x, bars } => draw_bars(&mut out, x, bars),
         };
-        (out + "</g>\n", LEFT + WIDTH + legend + 28.0)
+        Drawing { elements: out + "</g>\n", width: LEFT + WIDTH + legend + 28.0 }
     }
 }

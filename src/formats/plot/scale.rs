@@ -11,12 +11,12 @@ pub(super) struct Scale {
 
 /// At most six significant digits, with a power of ten where there would be many zeros.
 pub(super) fn label(value: f64) -> String {
-    let short: f64 = format!("{value:.5e}").parse().unwrap_or(value);
+    let short: f64 = format!("{value:.5e}").parse().expect("a float reads back");
     if short == 0.0 || !short.is_finite() || (1e-3..1e6).contains(&short.abs()) {
         return (short + 0.0).to_string().replace('-', "−");
     }
     let text = format!("{short:e}");
-    let (digits, power) = text.split_once('e').unwrap_or((&text, "0"));
+    let (digits, power) = text.split_once('e').expect("it was written with an exponent");
     let raised: String = power
         .chars()
         .map(|each| each.to_digit(10).and_then(|digit| "⁰¹²³⁴⁵⁶⁷⁸⁹".chars().nth(digit as usize)).unwrap_or('⁻'))
@@ -79,7 +79,7 @@ mod tests {
 
     fn ticks(values: &[f64], is_logarithmic: bool, is_padded: bool) -> String {
         let scale = Scale::new(values.iter().copied(), is_logarithmic, is_padded);
-        scale.ticks.into_iter().map(|tick| tick.1).collect::<Vec<_>>().join(" ")
+        scale.ticks.into_iter().map(|(_, label)| label).collect::<Vec<_>>().join(" ")
     }
 
     #[test]

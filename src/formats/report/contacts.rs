@@ -28,13 +28,20 @@ fn width(words: &str) -> f64 {
     LETTER * words.chars().count().min(LONGEST_NAME) as f64
 }
 
-/// Outwards from a radius, or across it. It is never upside down.
-fn text(out: &mut String, words: &str, (angle, radius): (f64, f64), is_across: bool, weight: &str) {
+/// How a text lies, with respect to the radius that it starts on.
+#[derive(Clone, Copy)]
+enum Direction {
+    Outwards,
+    Across,
+}
+
+/// It is never upside down.
+fn text(out: &mut String, words: &str, (angle, radius): (f64, f64), direction: Direction, weight: &str) {
     let degrees = angle.to_degrees();
-    let (turn, anchor) = match is_across {
-        true => (if angle.cos() < 0.0 { degrees + 180.0 } else { degrees }, "middle"),
-        false if angle.sin() < 0.0 => (degrees + 90.0, "end"),
-        false => (degrees - 90.0, "start"),
+    let (turn, anchor) = match direction {
+        Direction::Across => (if angle.cos() < 0.0 { degrees + 180.0 } else { degrees }, "middle"),
+        Direction::Outwards if angle.sin() < 0.0 => (degrees + 90.0, "end"),
+        Direction::Outwards => (degrees - 90.0, "start"),
     };
     _ = writeln!(
         out,
@@ -53,8 +60,9 @@ pub(crate) fn svg(model: &Model) -> Option<String> {
     // An agent without sites takes the room of one, and half of that lies between agents.
     let slots = |kind| sites(kind).count().max(1) as f64;
     let all: f64 = signature.kinds().map(|kind| slots(kind) + 0.5).sum();
-    (signature.all_sites().len().max(signature.kinds().len()) <= MOST_SITES && bonds.len() <= MOST_BONDS)
-        .then_some(())?;
+    if signature.all_sites().len().max(signature.kinds().len()) > MOST_SITES || bonds.len() > MOST_BONDS {
+        return None;
+    }
     let ring = (all * PITCH / TAU).max(90.0);
     let unit = TAU / all;
     let band = ring + 24.0 + signature.all_sites().map(|site| width(&site_label(signature, site))).fold(0.0, f64::max);
@@ -67,14 +75,16 @@ pub(crate) fn svg(model: &Model) -> Option<String> {
         let colour = COLOURS[kind.index() % COLOURS.len()];
         let name = signature.name(kind);
         let span = slots(kind) * unit;
-        let [first, last, is_long] =
-            [point(start, band), point(start + span, band), u8::from(span > TAU / 2.0).to_string()];
+        let first = point(start, band);
+        let last = point(start + span, band);
+        let is_long = u8::from(span > TAU / 2.0);
         _ = writeln!(
             agents,
             "<path d=\"M{first}A{band:.1} {band:.1} 0 {is_long} 1 {last}\" fill=\"none\" stroke=\"{colour}\" stroke-width=\"9\"/>"
         );
         let is_across = 1.2 * width(name) < (span + 0.5 * unit) * band;
-        text(&mut agents, name, (start + span / 2.0, band + if is_across { 18.0 } else { 10.0 }), is_across, "bold");
+        let (direction, gap) = if is_across { (Direction::Across, 18.0) } else { (Direction::Outwards, 10.0) };
+        text(&mut agents, name, (start + span / 2.0, band + gap), direction, "bold");
         reach = reach.max(band + 14.0 + if is_across { 0.0 } else { 1.2 * width(name) });
         for (site, place) in sites(kind).zip(0..) {
             angles[site] = start + (f64::from(place) + 0.5) * unit;
@@ -83,7 +93,7 @@ pub(crate) fn svg(model: &Model) -> Option<String> {
                 agents,
                 "<circle transform=\"translate({centre})\" r=\"5\" fill=\"{colour}\" stroke=\"#333\"/>"
             );
-            text(&mut agents, &site_label(signature, site), (angles[site], ring + 10.0), false, "normal");
+            text(&mut agents, &site_label(signature, site), (angles[site], ring + 10.0), Direction::Outwards, "normal");
         }
         start += span + 0.5 * unit;
     }
@@ -97,11 +107,11 @@ pub(crate) fn svg(model: &Model) -> Option<String> {
         let from = angles[site];
         let to = angles[far];
         // Near sites are joined near the ring, and a site that binds its own kind has a loop.
-        let (depth, spread) = match site == far {
-            true => (ring - 50.0, 24.0 / (ring - 50.0)),
-            false => (ring * (0.8 - 0.7 * ((to - from) / 2.0).sin().abs()), 0.0),
+        let (depth, spread) = if site == far {
+            (ring - 50.0, 24.0 / (ring - 50.0))
+        } else {
+            (ring * (0.8 - 0.7 * ((to - from) / 2.0).sin().abs()), 0.0)
         };
-        let [one, other] = [site, far].map(|end| signature.qualified(end));
         _ = writeln!(
             out,
             "<path class=\"bond\" d=\"M{}C{} {} {}\" fill=\"none\" stroke=\"#444\" stroke-width=\"1.6\" opacity=\"0.7\"><title>{}</title></path>",
@@ -109,7 +119,7 @@ pub(crate) fn svg(model: &Model) -> Option<String> {
             point(from - spread, depth),
             point(to + spread, depth),
             point(to, ring),
-            html(&format!("{one} – {other}")),
+            html(&format!("{} – {}", signature.qualified(site), signature.qualified(far))),
         );
     }
     Some(out + &agents + "</svg>\n")

@@ -1,4 +1,7 @@
 //! The report of a run: one web page that works offline.
+//!
+//! After the summary come the time courses, the contact map (`contacts.rs`), the firings of each rule, the complexes at
+//! the end, and the command that repeats the run.
 
 mod contacts;
 
@@ -51,12 +54,19 @@ fn section(id: &str, heading: &str, content: &str) -> String {
     format!("<section id=\"{id}\"><h2>{heading}</h2>\n{content}</section>\n")
 }
 
-/// Each row is some code, with numbers and a count. The counts come in falling order, and have bars.
-fn ranking(headings: &[&str], rows: impl Iterator<Item = (String, Vec<u64>, u64)>, total: u64) -> String {
+/// A rule or a complex, with any other numbers that are shown of it.
+struct Ranked {
+    code: String,
+    numbers: Vec<u64>,
+    count: u64,
+}
+
+/// The counts come in falling order, and have bars.
+fn ranking(headings: &[&str], rows: impl Iterator<Item = Ranked>, total: u64) -> String {
     let numeric: String = headings[1..].iter().map(|heading| format!("<th class=\"number\">{heading}</th>")).collect();
     let mut out = format!("<div class=\"rows\"><table><tr><th>{}</th>{numeric}<th></th></tr>\n", headings[0]);
     let mut most = 1;
-    for (code, numbers, count) in rows {
+    for Ranked { code, numbers, count } in rows {
         most = most.max(count);
         let numbers = numbers.into_iter().chain([count]).map(|number| HumanCount(number).to_string());
         let cells = numbers.chain([format!("{:.2}%", 100.0 * count as f64 / total.max(1) as f64)]);
@@ -126,7 +136,11 @@ impl Report<'_> {
         if rules.len() > LISTED_RULES {
             caption.push_str(&format!(" These are the busiest {LISTED_RULES}."));
         }
-        let rows = rules.iter().take(LISTED_RULES).map(|&(rule, count)| (rule.name.clone(), Vec::new(), count));
+        let rows = rules.iter().take(LISTED_RULES).map(|&(rule, count)| Ranked {
+            code: rule.name.clone(),
+            numbers: Vec::new(),
+            count,
+        });
         paragraph(&caption) + &ranking(&["Rule", "Firings", "Share"], rows, total)
     }
 
@@ -149,8 +163,11 @@ impl Report<'_> {
             HumanCount(species.len() as u64),
             HumanCount(largest as u64)
         );
-        let rows = (species.iter().take(LISTED_COMPLEXES))
-            .map(|(graph, &copies)| (graph.text(&self.model.signature, &[]), vec![graph.len() as u64], copies));
+        let rows = (species.iter().take(LISTED_COMPLEXES)).map(|(graph, &copies)| Ranked {
+            code: graph.text(&self.model.signature, &[]),
+            numbers: vec![graph.len() as u64],
+            count: copies,
+        });
         let table = ranking(&["The commonest", "Agents", "Copies", "Share"], rows, total);
         format!("{}{table}<div class=\"pair\">{}</div>", paragraph(&caption), distribution(&sizes, largest).elements())
     }

@@ -166,13 +166,16 @@ fn settle_marks(
         )
     };
 
-    if let Some(cell) = lone_point.as_ref().filter(|_| has_decimal_comma) {
+    if has_decimal_comma && let Some(cell) = &lone_point {
         return Err(ambiguous(cell));
     }
     // Spreadsheets separate cells by semicolons where the comma is the decimal mark.
     let has_semicolons = separator == Separator::Mark(b';');
     let Some(cell) = lone_comma else {
-        if let Some(Example { line, text }) = lone_point.filter(|_| has_semicolons && !has_decimal_point) {
+        if has_semicolons
+            && !has_decimal_point
+            && let Some(Example { line, text }) = lone_point
+        {
             notes.push(format!("the point in `{text}` on line {line} is taken as a decimal point"));
         }
         return Ok(());

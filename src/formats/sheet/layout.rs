@@ -76,7 +76,8 @@ impl Layout {
         }
         for each in &mut series {
             let array = array_of(&each.name);
-            each.is_element = array.1 > 0 && sizes[&array] > 1;
+            let (_, dimensions) = array;
+            each.is_element = dimensions > 0 && sizes[&array] > 1;
         }
         Self { keys, has_runs: keys == 1 && names[0].eq_ignore_ascii_case("run"), series }
     }
@@ -86,7 +87,8 @@ impl Layout {
     pub fn fits(&self, names: &[String]) -> bool {
         let is_there = |each: &Series| {
             let has_name = names.get(each.column).is_some_and(|name| name.starts_with(&each.name));
-            let has_indices = !each.is_element || !element(&each.name).1.is_empty();
+            let (_, indices) = element(&each.name);
+            let has_indices = !each.is_element || !indices.is_empty();
             has_name && has_indices && each.deviation.is_none_or(|column| column < names.len())
         };
         let drawn: usize = self.series.iter().map(|each| if each.deviation.is_some() { 2 } else { 1 }).sum();

@@ -1,4 +1,8 @@
 //! A table of numbers to draw: one that a run has just written, or one from a file.
+//!
+//! A file may come from any program, so it is read in three steps. `grid.rs` finds its separator and its header.
+//! `columns.rs` turns its cells into numbers, however they are spelt (`numbers.rs`). `roles.rs` picks the column of
+//! times. The resulting [`Layout`] says which columns belong to which observable.
 
 mod columns;
 mod grid;

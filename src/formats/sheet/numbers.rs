@@ -52,10 +52,12 @@ fn value(text: &str, decimal: char, group: char) -> Option<f64> {
 impl Spelling {
     pub fn of(cell: &str) -> Option<Self> {
         if let Ok(value) = cell.parse() {
-            return Some(match cell.contains('.') {
-                false => Self::Plain(value),
-                true if is_grouped(cell, &['.']) => Self::LonePoint(value),
-                true => Self::DecimalPoint(value),
+            return Some(if !cell.contains('.') {
+                Self::Plain(value)
+            } else if is_grouped(cell, &['.']) {
+                Self::LonePoint(value)
+            } else {
+                Self::DecimalPoint(value)
             });
         }
         let text = cell.replace('−', "-");

@@ -128,7 +128,9 @@ fn observables(
 ) -> Result<Vec<Column>, String> {
     let mut kept = Vec::new();
     for column in columns {
-        if let Some(Example { line, text }) = column.first_text.as_ref().filter(|_| column.is_text()) {
+        if column.is_text()
+            && let Some(Example { line, text }) = &column.first_text
+        {
             notes.push(format!(
                 "the column `{}` is left out: it holds text, such as `{text}` on line {line}",
                 column.name

@@ -8,7 +8,7 @@ use rustc_hash::FxHashMap;
 use super::xml::{Element, MAX_DEPTH};
 use crate::formats::import::Outcome;
 use crate::formats::import::builder::number;
-use crate::formats::import::functions::{MAX_FILE_STEPS, MAX_STEPS, call, choice};
+use crate::formats::import::functions::{MAX_FILE_STEPS, MAX_STEPS, call, truth};
 use crate::model::expr::Op;
 use crate::syntax::Diagnostic;
 
@@ -38,8 +38,10 @@ fn too_large(node: Element) -> Diagnostic {
 
 fn only_child(parent: Element) -> Outcome<Element> {
     let mut children = parent.children();
-    let only = children.next().filter(|_| children.next().is_none());
-    only.ok_or_else(|| parent.error(format!("this `{}` must hold exactly one formula", parent.name())))
+    match (children.next(), children.next()) {
+        (Some(only), None) => Ok(only),
+        _ => Err(parent.error(format!("this `{}` must hold exactly one formula", parent.name()))),
+    }
 }
 
 /// The formula of an element such as `kineticLaw`. Level 3 Version 2 lets it be absent, and then it says nothing.
@@ -59,11 +61,13 @@ impl<'a> Reader<'a> {
             // Tools mark a placeholder, such as one for a random draw, by an annotation that they alone obey.
             let is_marked =
                 |node: roxmltree::Node| matches!(node.tag_name().name(), "distribution" | "drawFromDistribution");
-            if definition.0.descendants().any(is_marked) {
+            if definition.node.descendants().any(is_marked) {
                 return Err(definition.unsupported("a function that draws from a distribution"));
             }
             let id = definition.required("id")?;
-            functions.extend(math(definition)?.map(|lambda| (id, lambda)));
+            if let Some(lambda) = math(definition)? {
+                functions.insert(id, lambda);
+            }
         }
         Ok(Self { functions, work: Cell::new(0), steps: Cell::new(0) })
     }
@@ -124,17 +128,20 @@ impl<'a> Reader<'a> {
         let mut pieces = 0;
         for piece in node.children().filter(|child| child.name() != "otherwise") {
             let parts = self.all(&piece.children().collect::<Vec<_>>(), context, depth)?;
-            let Some([value, condition]) = <[_; 2]>::try_from(parts).ok().filter(|_| piece.name() == "piece") else {
+            let ("piece", Ok([value, condition])) = (piece.name(), <[_; 2]>::try_from(parts)) else {
                 return Err(piece.error("expected a `piece` with a value and a condition"));
             };
-            code.extend(choice(condition, value, Vec::new()));
-            code.pop();
+            code.extend(truth(condition));
+            code.extend(value);
             pieces += 1;
             if code.len() > MAX_STEPS {
                 return Err(too_large(piece));
             }
         }
-        code.extend(node.child("otherwise").map_or(Ok(number(f64::NAN)), |last| self.nested(last, context, depth))?);
+        code.extend(match node.child("otherwise") {
+            Some(last) => self.nested(last, context, depth)?,
+            None => number(f64::NAN),
+        });
         code.extend(std::iter::repeat_n(Op::Choice, pieces));
         Ok(code)
     }

@@ -1,4 +1,9 @@
 //! SBML Levels 2 and 3. Amounts are taken as numbers of molecules, whatever their unit is called.
+//!
+//! `xml.rs` parses the file, and anything that would be misread is refused by name. `symbols.rs` then declares the
+//! compartments, species and parameters, `reactions.rs` adds the reactions, and `events.rs` the events. All three have
+//! `mathml.rs` turn formulas into postfix code. The law of a reversible reaction is a net rate, which `directions.rs`
+//! splits in two with the algebra of `terms.rs`.
 
 mod directions;
 mod events;
@@ -31,7 +36,7 @@ const KNOWN_LISTS: [&str; 11] = [
 
 pub(in crate::formats) fn read<'a>(text: &str, options: &'a LoadOptions) -> Outcome<Builder<'a>> {
     let document = xml::parse(text)?;
-    let (model, warnings) = model_of(Element(document.root_element()))?;
+    let (model, warnings) = model_of(Element { node: document.root_element() })?;
     let mut builder = Builder::new(options);
     builder.model.warnings = warnings;
     let symbols = Symbols::read(model, options, &mut builder)?;
@@ -62,16 +67,16 @@ fn model_of(root: Element<'_>) -> Outcome<(Element<'_>, Vec<Diagnostic>)> {
     }
     let is_needed =
         |each: &roxmltree::Attribute| each.name() == "required" && matches!(each.value().trim(), "true" | "1");
-    let mut packages = root.0.attributes().filter(is_needed).filter_map(|each| each.namespace());
+    let mut packages = root.node.attributes().filter(is_needed).filter_map(|each| each.namespace());
     let is_used = |package: &str| {
-        root.0.descendants().skip(1).any(|node| {
+        root.node.descendants().skip(1).any(|node| {
             node.tag_name().namespace() == Some(package)
                 || node.attributes().any(|each| each.namespace() == Some(package))
         })
     };
     // That one only adds functions of Level 3 Version 2 to Version 1.
     if let Some(package) = packages.find(|package| !package.contains("l3v2extendedmath") && is_used(package)) {
-        let name = root.0.lookup_prefix(package).unwrap_or(package);
+        let name = root.node.lookup_prefix(package).unwrap_or(package);
         return Err(root.unsupported(&format!("the SBML package `{name}`")));
     }
     let model = root.child("model").ok_or_else(|| root.error("this SBML document has no model"))?;
@@ -79,7 +84,7 @@ fn model_of(root: Element<'_>) -> Outcome<(Element<'_>, Vec<Diagnostic>)> {
     for list in model.children().filter(|list| !KNOWN_LISTS.contains(&list.name()) && list.children().next().is_some())
     {
         match list.name() {
-            _ if list.0.tag_name().namespace() != model.0.tag_name().namespace() => {
+            _ if list.node.tag_name().namespace() != model.node.tag_name().namespace() => {
                 let message =
                     format!("`{}` belongs to a package that changes no result, and is passed over", list.name());
                 warnings.push(Diagnostic::warning(list.span(), message));

@@ -67,27 +67,18 @@ pub(super) fn read(
     if reaction.flag("fast", false)? {
         return Err(reaction.unsupported("a reaction with `fast=\"true\"`"));
     }
-    let law = reaction.child("kineticLaw");
-    let (Some(law), Some(formula)) = (law, law.map(math).transpose()?.flatten()) else {
-        return Err(reaction.error(format!("the reaction `{id}` has no kinetic law")));
-    };
+    let lawless = || reaction.error(format!("the reaction `{id}` has no kinetic law"));
+    let law = reaction.child("kineticLaw").ok_or_else(lawless)?;
+    let formula = math(law)?.ok_or_else(lawless)?;
     let reactants = side(reaction, "listOfReactants", symbols, builder)?;
     let products = side(reaction, "listOfProducts", symbols, builder)?;
     let is_reversible = reaction.flag("reversible", true)?;
     let code = symbols.code(formula, locals)?;
     let add = |name: &str, from: &[Participant], to: &[Participant], mut rate: Factors, builder: &mut Builder| {
-        // One factor of each reactant becomes mass action, which is far cheaper and the same number.
-        let mut picked: Vec<_> = from.iter().map(|each| (each.species, each.count)).collect();
-        picked.sort_unstable();
-        picked.dedup();
-        picked.retain(|&(_, count)| rate.remove(&[Op::Leaf(Leaf::Count(count))]));
-        let taken = from.iter().map(|each| (each.species, -each.stoichiometry));
-        let gains = taken.chain(to.iter().map(|each| (each.species, each.stoichiometry)));
-        let gains = gains.filter(|&(species, _)| !builder.network.species[species].is_fixed);
-        let flat = Reaction::new(picked.iter().map(|&(species, _)| species), gains, 1.0);
+        let one_way = one_way(from, to, &mut rate, builder);
         let rule = builder.rule(name, reaction.span());
         let law = builder.law(rule, rate.ops(), law.span());
-        builder.network.laws[law].reactions.push(flat);
+        builder.network.laws[law].reactions.push(one_way);
     };
     // The difference of the two directions may be hidden in an assignment rule.
     let code = if is_reversible { builder.written_out(code) } else { code };
@@ -105,6 +96,18 @@ pub(super) fn read(
     }
     add(id, &reactants, &products, Factors::of(&code), builder);
     Ok(())
+}
+
+/// One factor of each reactant is taken out of the rate and becomes mass action, which is far cheaper and the same number.
+fn one_way(from: &[Participant], to: &[Participant], rate: &mut Factors, builder: &Builder) -> Reaction {
+    let mut picked: Vec<_> = from.iter().map(|each| (each.species, each.count)).collect();
+    picked.sort_unstable();
+    picked.dedup();
+    picked.retain(|&(_, count)| rate.remove(&[Op::Leaf(Leaf::Count(count))]));
+    let taken = from.iter().map(|each| (each.species, -each.stoichiometry));
+    let gains = taken.chain(to.iter().map(|each| (each.species, each.stoichiometry)));
+    let gains = gains.filter(|&(species, _)| !builder.network.species[species].is_fixed);
+    Reaction::new(picked.iter().map(|&(species, _)| species), gains, 1.0)
 }
 
 fn counts(side: &[Participant], other: &[Participant], builder: &Builder) -> Side {

@@ -63,27 +63,48 @@ impl<'a> Symbols<'a> {
                 all.add(element, attribute, options)?;
             }
         }
-        for assignment in model.list("listOfInitialAssignments") {
-            all.target(assignment, "symbol")?.assignment = math(assignment)?;
-        }
-        for rule in model.list("listOfRules") {
-            match rule.name() {
-                "assignmentRule" if all.target(rule, "variable")?.rule.is_some() => {
-                    return Err(rule.error("another rule assigns this variable too"));
-                }
-                "assignmentRule" => all.target(rule, "variable")?.rule = math(rule)?,
-                other => return Err(rule.unsupported(&format!("the rule `{other}`"))),
+        all.attach_formulas()?;
+        all.initial = all.initial_values(options, builder)?;
+        all.declare(options, builder)?;
+        for (symbol, initial) in all.symbols.values().zip(&all.initial) {
+            if let State::Variable(variable) = symbol.state {
+                let code = match symbol.rule {
+                    Some(rule) => all.code(rule, &[])?,
+                    None => initial.clone(),
+                };
+                builder.define(variable, code);
             }
         }
-        all.initial = all.initial_values(options, builder)?;
+        Ok(all)
+    }
 
-        let changes = model.list("listOfEvents").flat_map(|event| event.list("listOfEventAssignments"));
+    /// Gives each symbol its initial assignment and its rule.
+    fn attach_formulas(&mut self) -> Outcome<()> {
+        for assignment in self.model.list("listOfInitialAssignments") {
+            self.target(assignment, "symbol")?.assignment = math(assignment)?;
+        }
+        for rule in self.model.list("listOfRules") {
+            if rule.name() != "assignmentRule" {
+                return Err(rule.unsupported(&format!("the rule `{}`", rule.name())));
+            }
+            let target = self.target(rule, "variable")?;
+            if target.rule.is_some() {
+                return Err(rule.error("another rule assigns this variable too"));
+            }
+            target.rule = math(rule)?;
+        }
+        Ok(())
+    }
+
+    /// Makes each symbol a species or a variable of the model.
+    fn declare(&mut self, options: &LoadOptions, builder: &mut Builder) -> Outcome<()> {
+        let changes = self.model.list("listOfEvents").flat_map(|event| event.list("listOfEventAssignments"));
         let assigned: FxHashSet<_> = changes.filter_map(|change| change.attribute("variable")).collect();
-        for (id, symbol) in &mut all.symbols {
+        for (id, symbol) in &mut self.symbols {
             let element = symbol.element;
             symbol.state = if symbol.is_species() && symbol.rule.is_none() {
-                let species =
-                    builder.species(id, element.flag("boundaryCondition", false)? || element.flag("constant", false)?);
+                let is_fixed = element.flag("boundaryCondition", false)? || element.flag("constant", false)?;
+                let species = builder.species(id, is_fixed);
                 State::Species(species, builder.sum(vec![(species, 1.0)]))
             } else {
                 // The id itself names the column of amounts, in a table and in an export.
@@ -92,12 +113,7 @@ impl<'a> Symbols<'a> {
                 State::Variable(builder.declare(&name, element.span(), assigned.contains(id)))
             };
         }
-        for (symbol, initial) in all.symbols.values().zip(&all.initial) {
-            if let State::Variable(variable) = symbol.state {
-                builder.define(variable, symbol.rule.map_or(Ok(initial.clone()), |rule| all.code(rule, &[]))?);
-            }
-        }
-        Ok(all)
+        Ok(())
     }
 
     fn add(&mut self, element: Element<'a>, attribute: &str, options: &LoadOptions) -> Outcome<()> {
@@ -107,10 +123,11 @@ impl<'a> Symbols<'a> {
             let home = element.required("compartment")?;
             let dimensions = self.find(home, element)?.element.number("spatialDimensions")?;
             // In Level 3, the dimensions only describe a compartment.
-            let level = self.model.0.document().root_element().attribute("level");
+            let level = self.model.node.document().root_element().attribute("level");
             let has_size = dimensions != Some(0.0) || level == Some("3");
             divisor = (has_size && !element.flag("hasOnlySubstanceUnits", false)?).then_some(home);
         }
+        // This stands in until `declare`.
         let state = State::Variable(VariableId::new(0));
         let value = options.value_of(id).or(element.number(attribute)?);
         match self.symbols.insert(id, Symbol { element, state, divisor, value, assignment: None, rule: None }) {
@@ -123,7 +140,13 @@ impl<'a> Symbols<'a> {
 
     pub fn find(&self, id: &str, place: Element) -> Outcome<&Symbol<'a>> {
         self.symbols.get(id).ok_or_else(|| {
-            match self.model.0.descendants().map(Element).find(|element| element.attribute("id") == Some(id)) {
+            match self
+                .model
+                .node
+                .descendants()
+                .map(|node| Element { node })
+                .find(|element| element.attribute("id") == Some(id))
+            {
                 Some(element) => place.unsupported(&format!("using the {} `{id}` as a value", element.name())),
                 None => place.error(format!("unknown id `{id}`")).suggest(id, self.symbols.keys().copied()),
             }
@@ -139,7 +162,7 @@ impl<'a> Symbols<'a> {
     /// The place of a symbol that a formula reads, if it has a value.
     fn readable(&self, id: &str, place: Element) -> Outcome<usize> {
         let symbol = self.find(id, place)?;
-        let index = self.symbols.get_index_of(id).unwrap_or_default();
+        let index = self.symbols.get_index_of(id).expect("it has just been found");
         match (symbol.value.is_some() || symbol.assignment.or(symbol.rule).is_some(), symbol.element.name()) {
             (false, "parameter") => {
                 let error = place.error(format!("the parameter `{id}` has no value"));

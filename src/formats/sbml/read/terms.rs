@@ -113,8 +113,9 @@ fn small_power(code: &[Op]) -> Option<i32> {
 
 /// False if the factor is not among them.
 fn take_out(factors: &mut Vec<Vec<Op>>, factor: &[Op]) -> bool {
-    let place = factors.iter().position(|other| other == factor);
-    place.map(|place| factors.remove(place)).is_some()
+    let Some(place) = factors.iter().position(|other| other == factor) else { return false };
+    factors.remove(place);
+    true
 }
 
 /// Terms that differ only in their constants.

@@ -42,7 +42,7 @@ fn too_deep(text: &str) -> Option<usize> {
         let skipped = [("<!--", "-->"), ("<![CDATA[", "]]>"), ("<?", "?>"), ("</", ">")];
         if let Some((open, close)) = skipped.into_iter().find(|(open, _)| rest.starts_with(open)) {
             depth = depth.saturating_sub(usize::from(open == "</"));
-            rest = rest[open.len()..].split_once(close)?.1;
+            (_, rest) = rest[open.len()..].split_once(close)?;
             continue;
         }
         let mut quote = None;
@@ -64,17 +64,19 @@ fn too_deep(text: &str) -> Option<usize> {
 
 /// An element of a document.
 #[derive(Clone, Copy)]
-pub(super) struct Element<'a>(pub Node<'a, 'a>);
+pub(super) struct Element<'a> {
+    pub node: Node<'a, 'a>,
+}
 
 impl<'a> Element<'a> {
     pub fn name(self) -> &'a str {
-        self.0.tag_name().name()
+        self.node.tag_name().name()
     }
 
     /// The start of its tag, up to the end of the name.
     pub fn span(self) -> Span {
-        let start = self.0.range().start;
-        let length = self.0.document().input_text()[start..].find([' ', '\t', '\n', '/', '>']).unwrap_or(0);
+        let start = self.node.range().start;
+        let length = self.node.document().input_text()[start..].find([' ', '\t', '\n', '/', '>']).unwrap_or(0);
         Span { start: start as u32, end: (start + length) as u32 }
     }
 
@@ -88,7 +90,7 @@ impl<'a> Element<'a> {
 
     /// Without the notes and annotations, which mean nothing to a simulation.
     pub fn children(self) -> impl Iterator<Item = Self> {
-        let elements = self.0.children().filter(Node::is_element).map(Self);
+        let elements = self.node.children().filter(Node::is_element).map(|node| Self { node });
         elements.filter(|child| !matches!(child.name(), "notes" | "annotation" | "annotation-xml"))
     }
 
@@ -103,7 +105,7 @@ impl<'a> Element<'a> {
 
     /// One without a namespace, so that a package's `fbc:id` is not taken for `id`.
     pub fn attribute(self, name: &str) -> Option<&'a str> {
-        let mut attributes = self.0.attributes();
+        let mut attributes = self.node.attributes();
         attributes.find(|each| each.name() == name && each.namespace().is_none()).map(|each| each.value().trim())
     }
 
@@ -130,7 +132,7 @@ impl<'a> Element<'a> {
     /// Its text, in the parts that `<sep/>` elements leave.
     pub fn texts(self) -> Vec<String> {
         let mut parts = vec![String::new()];
-        for child in self.0.children() {
+        for child in self.node.children() {
             match (parts.last_mut(), child.text()) {
                 _ if child.is_element() => parts.push(String::new()),
                 (Some(last), Some(text)) if child.is_text() => last.push_str(text.trim()),

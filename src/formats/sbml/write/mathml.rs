@@ -1,9 +1,16 @@
 //! Formulas as MathML.
 
-use crate::formats::export::math::{SymbolId, function, operator, typed};
+use crate::formats::export::math::{SymbolId, Type, function_name, operator_name, typed};
 use crate::model::expr::{Leaf, Op};
 use crate::run::Decimal;
 use crate::syntax::tree::{Binary, Reading, Unary};
+
+/// A subexpression as MathML.
+struct Markup {
+    text: String,
+    /// Its last step, by which a long sum stays one `apply`.
+    last: Op,
+}
 
 fn mathml_number(value: f64) -> String {
     match (Decimal(value).to_string(), value) {
@@ -17,45 +24,44 @@ fn mathml_number(value: f64) -> String {
     }
 }
 
-pub(super) fn mathml<'a>(math: &[Op], wants_truth: bool, id: &dyn Fn(SymbolId) -> &'a str) -> String {
+pub(super) fn mathml<'a>(math: &[Op], wanted: Type, id: &dyn Fn(SymbolId) -> &'a str) -> String {
     const TIME: &str =
         "<csymbol encoding=\"text\" definitionURL=\"http://www.sbml.org/sbml/symbols/time\">time</csymbol>";
     const END: &str = "</apply>";
-    // Each text comes with its last step, so that a long sum stays one `apply`.
-    let mut stack: Vec<(String, Op)> = Vec::new();
-    for op in typed(math, wants_truth) {
+    let mut stack: Vec<Markup> = Vec::new();
+    for op in typed(math, wanted) {
         let mut operands = stack.split_off(stack.len() - op.arity()).into_iter();
-        let mut next = || operands.next().unwrap_or((String::new(), op));
+        let mut next = || operands.next().expect("a step has all its operands");
         let text = match op {
             Op::Leaf(Leaf::Integer(value) | Leaf::Real(value)) => mathml_number(value),
             Op::Leaf(Leaf::Variable(symbol)) => format!("<ci>{}</ci>", id(symbol)),
             Op::Leaf(Leaf::Reading(Reading::Time)) => TIME.to_owned(),
             Op::Leaf(_) => unreachable!("what SBML cannot read has been left out"),
-            Op::Unary(Unary::Int) => format!("<apply><quotient/>{}<cn>1</cn>{END}", next().0),
-            Op::Unary(Unary::Log10) => format!("<apply><log/>{}{END}", next().0),
-            Op::Unary(Unary::Sqrt) => format!("<apply><root/>{}{END}", next().0),
+            Op::Unary(Unary::Int) => format!("<apply><quotient/>{}<cn>1</cn>{END}", next().text),
+            Op::Unary(Unary::Log10) => format!("<apply><log/>{}{END}", next().text),
+            Op::Unary(Unary::Sqrt) => format!("<apply><root/>{}{END}", next().text),
             Op::Unary(which @ (Unary::Asin | Unary::Acos | Unary::Atan)) => {
-                format!("<apply><arc{}/>{}{END}", &function(which)[1..], next().0)
+                format!("<apply><arc{}/>{}{END}", &function_name(which)[1..], next().text)
             }
-            Op::Unary(which) => format!("<apply><{}/>{}{END}", function(which), next().0),
+            Op::Unary(which) => format!("<apply><{}/>{}{END}", function_name(which), next().text),
             Op::Binary(which) => match next() {
-                (mut text, last) if last == op && matches!(which, Binary::Add | Binary::Multiply) => {
+                Markup { mut text, last } if last == op && matches!(which, Binary::Add | Binary::Multiply) => {
                     text.truncate(text.len() - END.len());
-                    text + &next().0 + END
+                    text + &next().text + END
                 }
-                (left, _) => format!("<apply><{}/>{left}{}{END}", operator(which).0, next().0),
+                Markup { text: left, .. } => format!("<apply><{}/>{left}{}{END}", operator_name(which), next().text),
             },
             Op::Choice => {
-                let condition = next().0;
-                let then = next().0;
-                let otherwise = next().0;
+                let condition = next().text;
+                let then = next().text;
+                let otherwise = next().text;
                 format!("<piecewise><piece>{then}{condition}</piece><otherwise>{otherwise}</otherwise></piecewise>")
             }
         };
-        stack.push((text, op));
+        stack.push(Markup { text, last: op });
     }
     format!(
         "<math xmlns=\"http://www.w3.org/1998/Math/MathML\">{}</math>",
-        stack.pop().map(|top| top.0).unwrap_or_default()
+        stack.pop().expect("postfix code is well formed").text
     )
 }

@@ -1,4 +1,6 @@
 //! SBML Level 3 Version 2. Species are amounts, in their compartments or else in one of size 1.
+//!
+//! Each part of an exported document becomes one of the model's lists, with its formulas from `mathml.rs`.
 
 mod mathml;
 
@@ -7,9 +9,9 @@ use std::fmt::Write;
 use crate::formats::escape::html as xml;
 use crate::formats::export::document::{Document, Role, Symbol};
 use crate::formats::export::events::Event;
-use crate::formats::export::math::{self, SymbolId};
+use crate::formats::export::math::{SymbolId, Type};
 use crate::formats::export::reactions::{Row, Side};
-use crate::model::expr::Op;
+use crate::model::expr::{Op, variables_in};
 use crate::run::Decimal;
 
 fn double(value: f64) -> String {
@@ -21,14 +23,16 @@ fn list(out: &mut String, indent: usize, name: &str, items: impl IntoIterator<It
     let mut items = items.into_iter().peekable();
     if items.peek().is_some() {
         _ = writeln!(out, "{:indent$}<listOf{name}>", "");
-        items.for_each(|item| _ = writeln!(out, "{:indent$}  {item}", ""));
+        for item in items {
+            _ = writeln!(out, "{:indent$}  {item}", "");
+        }
         _ = writeln!(out, "{:indent$}</listOf{name}>", "");
     }
 }
 
 impl Document<'_> {
-    fn mathml(&self, math: &[Op], wants_truth: bool) -> String {
-        mathml::mathml(math, wants_truth, &|symbol| self.id(symbol))
+    fn mathml(&self, math: &[Op]) -> String {
+        mathml::mathml(math, Type::Number, &|symbol| self.id(symbol))
     }
 
     fn reaction_element(&self, row: &Row) -> String {
@@ -46,9 +50,10 @@ impl Document<'_> {
         };
         list(&mut out, 8, "Reactants", references(&row.reactants));
         list(&mut out, 8, "Products", references(&row.products));
-        let mut modifiers: Vec<_> = math::symbols(&self.rates[row.rate].math).collect();
+        let mut modifiers: Vec<_> = variables_in(&self.rates[row.rate].math).collect();
         modifiers.retain(|&id| {
-            matches!(self.symbols[id].role, Role::Species { .. }) && row.reactants.iter().all(|term| term.0 != id)
+            matches!(self.symbols[id].role, Role::Species { .. })
+                && row.reactants.iter().all(|&(reactant, _)| reactant != id)
         });
         modifiers.sort_unstable();
         modifiers.dedup();
@@ -58,29 +63,24 @@ impl Document<'_> {
             "Modifiers",
             modifiers.iter().map(|&id| format!("<modifierSpeciesReference species=\"{}\"/>", self.id(id))),
         );
-        out + &format!(
-            "        <kineticLaw>{}</kineticLaw>\n      </reaction>",
-            self.mathml(&self.propensity(row), false)
-        )
+        out + &format!("        <kineticLaw>{}</kineticLaw>\n      </reaction>", self.mathml(&self.propensity(row)))
     }
 
     fn event_element(&self, event: &Event) -> String {
         let Event { id, starts_true, is_persistent, is_evaluated_early, .. } = event;
         let mut out = format!("<event id=\"{id}\" useValuesFromTriggerTime=\"{is_evaluated_early}\">\n");
-        let trigger = self.mathml(&event.trigger, true);
+        let trigger = mathml::mathml(&event.trigger, Type::Truth, &|symbol| self.id(symbol));
         _ = writeln!(
             out,
             "        <trigger initialValue=\"{starts_true}\" persistent=\"{is_persistent}\">{trigger}</trigger>"
         );
         for (name, part) in [("priority", &event.priority), ("delay", &event.delay)] {
-            part.iter().for_each(|math| _ = writeln!(out, "        <{name}>{}</{name}>", self.mathml(math, false)));
+            if let Some(math) = part {
+                _ = writeln!(out, "        <{name}>{}</{name}>", self.mathml(math));
+            }
         }
         let assignment = |(target, value): &(_, Vec<_>)| {
-            format!(
-                "<eventAssignment variable=\"{}\">{}</eventAssignment>",
-                self.id(*target),
-                self.mathml(value, false)
-            )
+            format!("<eventAssignment variable=\"{}\">{}</eventAssignment>", self.id(*target), self.mathml(value))
         };
         list(&mut out, 8, "EventAssignments", event.assignments.iter().map(assignment));
         out + "      </event>"
@@ -111,13 +111,12 @@ pub(in crate::formats) fn text(document: &mut Document) -> String {
     };
     let unit = |cell| format!("<compartment id=\"{cell}\" spatialDimensions=\"3\" size=\"1\" constant=\"true\"/>");
     list(&mut out, 4, "Compartments", compartments.iter().map(compartment).chain(cell.iter().map(unit)));
-    let species = document.housed_species().map(|(species, home)| {
-        let cell = home.or(cell.as_deref()).unwrap_or_default();
+    let species = document.species_in_compartments(cell.as_deref()).map(|(species, cell)| {
         format!(
             "{} compartment=\"{cell}\" initialAmount=\"{}\" hasOnlySubstanceUnits=\"true\" boundaryCondition=\"{}\" constant=\"false\"/>",
             start("species", species),
             double(species.value),
-            species.role == Role::Species { is_fixed: true },
+            species.is_fixed(),
         )
     });
     list(&mut out, 4, "Species", species);
@@ -134,12 +133,12 @@ pub(in crate::formats) fn text(document: &mut Document) -> String {
     list(&mut out, 4, "Parameters", parameters);
     let initial =
         document.parameters.iter().chain(&document.species).filter(|&&id| !document.has_rule(id)).filter_map(|&id| {
-            let math = document.mathml(document.symbols[id].definition.as_ref()?, false);
+            let math = document.mathml(document.symbols[id].definition.as_ref()?);
             Some(format!("<initialAssignment symbol=\"{}\">{math}</initialAssignment>", document.id(id)))
         });
     list(&mut out, 4, "InitialAssignments", initial);
     let rules = document.parameters.iter().filter(|&&id| document.has_rule(id)).map(|&id| {
-        let math = document.mathml(&document.symbols[id].math(), false);
+        let math = document.mathml(&document.symbols[id].math());
         format!("<assignmentRule variable=\"{}\">{math}</assignmentRule>", document.id(id))
     });
     list(&mut out, 4, "Rules", rules);
