@@ -120,8 +120,10 @@ impl Checkpoint {
     }
 
     pub fn read(path: &Path) -> Result<Self, Diagnostic> {
-        let refusal =
-            |cause: &str| Diagnostic::unplaced(format!("cannot read the checkpoint {}: {cause}", path.display()));
+        let refusal = |cause: &str| {
+            let message = format!("cannot read the checkpoint {}: {cause}", path.display());
+            Diagnostic::unplaced(message)
+        };
         let unreadable = |cause: io::Error| refusal(&cause.to_string());
         let mut file = std::fs::File::open(path).map_err(unreadable)?;
         let mut take = |length: u64| {
@@ -138,7 +140,8 @@ impl Checkpoint {
         let checksum = u32::from_le_bytes(take(4)?.try_into().map_err(|_| cut_short())?);
         if version != VERSION {
             return Err(refusal(&format!(
-                "its format version is {version}, and this release reads version {VERSION}; it is damaged or from a later release"
+                "its format version is {version}, and this release reads version {VERSION}; \
+                 it is damaged or from a later release"
             )));
         }
         let content = take(length.saturating_add(1))?;

@@ -31,7 +31,8 @@ pub(super) fn write_dot(out: &mut dyn Write, model: &Model, din: &Din, _: f64, u
     writeln!(out, "// \"uuid\" : \"{uuid}\",")?;
     writeln!(
         out,
-        "digraph G{{ label=\"Dynamic influence network\" ; labelloc=\"t\" ; node [shape=box,style=filled,fillcolor=lightskyblue]"
+        "digraph G{{ label=\"Dynamic influence network\" ; labelloc=\"t\" ; \
+         node [shape=box,style=filled,fillcolor=lightskyblue]"
     )?;
     for (from, name) in names.iter().enumerate() {
         for (to, influence) in din.influences(from) {
@@ -39,7 +40,8 @@ pub(super) fn write_dot(out: &mut dyn Write, model: &Model, din: &Din, _: f64, u
             let weight = influence.abs() as u64;
             writeln!(
                 out,
-                "{name} -> {} [weight={weight},label=\"{influence:.3}\",color={colour},arrowhead={head}];",
+                "{name} -> {} [weight={weight},label=\"{influence:.3}\",color={colour},\
+                 arrowhead={head}];",
                 names[to]
             )?;
         }
@@ -47,11 +49,15 @@ pub(super) fn write_dot(out: &mut dyn Write, model: &Model, din: &Din, _: f64, u
     writeln!(out, "}}")
 }
 
-const STYLE: &str = "body{font:15px/1.4 system-ui,sans-serif;margin:2em auto;max-width:64em;padding:0 1em;color:#222}\
-table{border-collapse:collapse;width:100%}th,td{padding:.15em .6em;text-align:left;vertical-align:top;overflow-wrap:anywhere}\
-thead th{border-bottom:2px solid #222}tbody{border-bottom:1px solid #ccc}small{color:#666;font-weight:400}\
-.number{text-align:right;font-variant-numeric:tabular-nums;white-space:nowrap}.scale{width:25%}\
-.bar{height:1em;margin-top:.2em;min-width:1px}.up{background:#0072b2}.down{background:#d55e00}";
+const STYLE: &str = "body{font:15px/1.4 system-ui,sans-serif;margin:2em auto;max-width:64em;\
+    padding:0 1em;color:#222}\
+    table{border-collapse:collapse;width:100%}\
+    th,td{padding:.15em .6em;text-align:left;vertical-align:top;overflow-wrap:anywhere}\
+    thead th{border-bottom:2px solid #222}tbody{border-bottom:1px solid #ccc}\
+    small{color:#666;font-weight:400}\
+    .number{text-align:right;font-variant-numeric:tabular-nums;white-space:nowrap}\
+    .scale{width:25%}.bar{height:1em;margin-top:.2em;min-width:1px}\
+    .up{background:#0072b2}.down{background:#d55e00}";
 
 /// A table of bars, with no script and nothing to fetch.
 pub(super) fn write_html(out: &mut dyn Write, model: &Model, din: &Din, end: f64, _: u64) -> io::Result<()> {
@@ -63,7 +69,8 @@ pub(super) fn write_html(out: &mut dyn Write, model: &Model, din: &Din, end: f64
     };
     writeln!(
         out,
-        "<!DOCTYPE html>\n<html lang=\"en\">\n<meta charset=\"utf-8\">\n<title>Dynamic influence network</title>\n<style>{STYLE}</style>"
+        "<!DOCTYPE html>\n<html lang=\"en\">\n<meta charset=\"utf-8\">\n\
+         <title>Dynamic influence network</title>\n<style>{STYLE}</style>"
     )?;
     writeln!(
         out,
@@ -73,7 +80,8 @@ pub(super) fn write_html(out: &mut dyn Write, model: &Model, din: &Din, end: f64
     )?;
     writeln!(
         out,
-        "<table>\n<thead><tr><th>Firing<th>changes<th class=\"number\">Influence<th class=\"scale\"></thead>"
+        "<table>\n<thead><tr><th>Firing<th>changes<th class=\"number\">Influence\
+         <th class=\"scale\"></thead>"
     )?;
     let greatest = (0..names.len())
         .flat_map(|from| din.influences(from))

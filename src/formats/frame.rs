@@ -18,7 +18,8 @@ pub(super) fn xyz(model: &Model, space: &Space, particles: &[FrameParticle], tim
     let corner = space.shape().centre - space.shape().half_size();
     let rooms = &model.compartments.kinds;
     let mut text = format!(
-        "{}\nLattice=\"{} 0 0 0 {} 0 0 0 {}\" Origin=\"{} {} {}\" Properties=species:S:1:pos:R:3:radius:R:1:molecule:I:1{} Time={} pbc=\"F F F\"\n",
+        "{}\nLattice=\"{} 0 0 0 {} 0 0 0 {}\" Origin=\"{} {} {}\" \
+         Properties=species:S:1:pos:R:3:radius:R:1:molecule:I:1{} Time={} pbc=\"F F F\"\n",
         particles.len(),
         size.x,
         size.y,
@@ -54,7 +55,8 @@ pub(super) fn svg(model: &Model, space: &Space, particles: &[FrameParticle], tim
     let bottom = 2.0 * (MARGIN + scale * half.y);
     let height = bottom + MARGIN * (kinds.len() + 2) as f64;
     let mut text = format!(
-        "<svg xmlns=\"http://www.w3.org/2000/svg\" width=\"{width:.0}\" height=\"{height:.0}\" font-family=\"sans-serif\" font-size=\"14\">\n\
+        "<svg xmlns=\"http://www.w3.org/2000/svg\" width=\"{width:.0}\" height=\"{height:.0}\" \
+         font-family=\"sans-serif\" font-size=\"14\">\n\
          <rect width=\"100%\" height=\"100%\" fill=\"white\"/>\n"
     );
     for shape in space.rooms.iter().map(|room| &room.shape) {
@@ -65,7 +67,8 @@ pub(super) fn svg(model: &Model, space: &Space, particles: &[FrameParticle], tim
         let rounding = scale * shape.rounding;
         _ = writeln!(
             text,
-            "<rect x=\"{x:.1}\" y=\"{y:.1}\" width=\"{width:.1}\" height=\"{height:.1}\" rx=\"{rounding:.1}\" fill=\"none\" stroke=\"#444\"/>"
+            "<rect x=\"{x:.1}\" y=\"{y:.1}\" width=\"{width:.1}\" height=\"{height:.1}\" \
+             rx=\"{rounding:.1}\" fill=\"none\" stroke=\"#444\"/>"
         );
     }
     let mut particles = particles.to_vec();

@@ -57,7 +57,11 @@ fn write_agents(out: &mut dyn Write, model: &Model, parts: &[Part]) -> io::Resul
         // It passes over lines that lack the space, and looks into comments.
         Syntax::Kappa3 => {
             let kappa3 = lines("%agent:", Syntax::Kappa3);
-            writeln!(out, "{kappa3}/* The same in Kappa 4, for tools that draw the contact map:\n{kappa4}*/\n")
+            writeln!(
+                out,
+                "{kappa3}/* The same in Kappa 4, for tools that draw the contact \
+                 map:\n{kappa4}*/\n"
+            )
         }
     }
 }

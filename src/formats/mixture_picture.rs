@@ -32,14 +32,16 @@ pub(super) fn write_svg(out: &mut dyn Write, model: &Model, snapshot: &Snapshot,
     let height = 60 + PITCH * shown;
     writeln!(
         out,
-        "<svg xmlns=\"http://www.w3.org/2000/svg\" width=\"{WIDTH}\" height=\"{height}\" viewBox=\"0 0 {WIDTH} {height}\" \
-         font-family=\"Helvetica, Arial, sans-serif\" font-size=\"13\" fill=\"#222\">\n\
+        "<svg xmlns=\"http://www.w3.org/2000/svg\" width=\"{WIDTH}\" height=\"{height}\" \
+         viewBox=\"0 0 {WIDTH} {height}\" font-family=\"Helvetica, Arial, sans-serif\" \
+         font-size=\"13\" fill=\"#222\">\n\
          <rect width=\"100%\" height=\"100%\" fill=\"white\"/>"
     )?;
     let selection = if shown < species.len() { format!("the {shown} commonest of ") } else { String::new() };
     writeln!(
         out,
-        "<text x=\"20\" y=\"28\" font-weight=\"bold\">Copies of {selection}{} species at time {}</text>",
+        "<text x=\"20\" y=\"28\" font-weight=\"bold\">Copies of {selection}{} species at \
+         time {}</text>",
         HumanCount(species.len() as u64),
         Decimal(snapshot.time)
     )?;

@@ -91,10 +91,8 @@ impl Place {
         if !self.allows_any_path
             && !resolved(&path).map_err(failure)?.starts_with(resolved(&self.directory).map_err(failure)?)
         {
-            let error = Diagnostic::at(
-                file.span,
-                format!("the model names {}, which is outside the output directory", file.name),
-            );
+            let message = format!("the model names {}, which is outside the output directory", file.name);
+            let error = Diagnostic::at(file.span, message);
             return Err(error.help("if you trust the model, pass `--allow-any-path`"));
         }
         if let Some(message) = self.conflict(&path) {

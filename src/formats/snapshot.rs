@@ -134,7 +134,11 @@ pub(super) fn write_dot(out: &mut dyn Write, model: &Model, snapshot: &Snapshot,
         }
     }
     for (number, Species { graph, copies, compartment, .. }) in snapshot.species.iter().enumerate() {
-        writeln!(out, "subgraph cluster{number}{{\n  counter{number} [label = \"{copies} instance(s)\", shape=none];")?;
+        writeln!(
+            out,
+            "subgraph cluster{number}{{\n  counter{number} [label = \"{copies} \
+             instance(s)\", shape=none];"
+        )?;
         let id = |node: NodeId| format!("node{number}_0_{}", node.index());
         for node in graph.nodes() {
             let mut label = String::new();

@@ -35,7 +35,8 @@ pub(super) fn misnamed_files(model: &Model) -> Vec<Diagnostic> {
             Effect::Snapshot { file, .. } | Effect::Stop { file } => {
                 if let Some(ending) = misleading_ending(file, snapshots) {
                     let message = format!("this snapshot is written in Kappa, to a name that ends in `.{ending}.ka`");
-                    let advice = "a snapshot is .ka, .json, .dot or .svg; in a model with a `%space`, also .xyz";
+                    let advice = "a snapshot is .ka, .json, .dot or .svg; in a model with a \
+                        `%space`, also .xyz";
                     warnings.push(Diagnostic::warning(file.span, message).help(advice));
                 }
             }

@@ -65,7 +65,8 @@ impl Model {
         let of_rule = |cases: &[RuleCase]| {
             let cause = cases.iter().map(cause).collect::<Option<Vec<_>>>()?.swap_remove(0);
             let rule = cases[0].rule;
-            Some(Diagnostic::warning(self.rules[rule].span, format!("{} can never fire: {cause}", self.mention(rule))))
+            let message = format!("{} can never fire: {cause}", self.mention(rule));
+            Some(Diagnostic::warning(self.rules[rule].span, message))
         };
         self.cases.raw.chunk_by(|a, b| a.rule == b.rule).filter_map(of_rule).collect()
     }
@@ -110,8 +111,10 @@ impl Model {
     fn disjoint_counts(&self) -> Vec<Diagnostic> {
         let mut lints = Vec::new();
         for &span in &self.usage.disjoint_counts {
-            let message = "no bond joins these agents, so this multiplies their counts, and counts no complex";
-            let advice = "for a complex, write its bond, as in `|A(x[1]), B(y[1])|`; for a product, `|A()| * |B()|`";
+            let message = "no bond joins these agents, so this multiplies their counts, \
+                and counts no complex";
+            let advice = "for a complex, write its bond, as in `|A(x[1]), B(y[1])|`; \
+                for a product, `|A()| * |B()|`";
             lints.push(Diagnostic::warning(span, message).help(advice));
         }
         lints
@@ -124,12 +127,14 @@ impl Model {
                 self.mention(id),
                 rule.symmetries
             );
-            Diagnostic::warning(rule.span, message)
-                .help(format!("the rate is per embedding; divide it by {} for a rate per occurrence", rule.symmetries))
+            let advice =
+                format!("the rate is per embedding; divide it by {} for a rate per occurrence", rule.symmetries);
+            Diagnostic::warning(rule.span, message).help(advice)
         });
         let counts = self.usage.symmetric_counts.iter().map(|&(span, factor)| {
-            Diagnostic::warning(span, format!("this pattern is symmetric, so each occurrence counts {factor} times"))
-                .help(format!("divide by {factor} to count occurrences"))
+            let advice = format!("divide by {factor} to count occurrences");
+            let message = format!("this pattern is symmetric, so each occurrence counts {factor} times");
+            Diagnostic::warning(span, message).help(advice)
         });
         rules.chain(counts).collect()
     }

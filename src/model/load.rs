@@ -136,7 +136,8 @@ fn check_mixture(file: &File, tree: &Tree) -> Result<(), Diagnostic> {
     if tree.statements.iter().any(is_state) {
         return Ok(());
     }
-    let error = Diagnostic::unplaced(format!("there is no mixture in {}: it has no `%init` line", file.name));
+    let message = format!("there is no mixture in {}: it has no `%init` line", file.name);
+    let error = Diagnostic::unplaced(message);
     Err(error.help("give a snapshot that `$SNAPSHOT` wrote, or a file of `%init` lines"))
 }
 

@@ -41,8 +41,10 @@ impl Model {
         for &id in &self.usage.frozen {
             let variable = &self.variables[id];
             let name = variable.name.as_deref().unwrap_or_default();
-            let message =
-                format!("`{name}` reports on the mixture; setting it makes it a constant, and sets no amount");
+            let message = format!(
+                "`{name}` reports on the mixture; setting it makes it a constant, \
+                 and sets no amount"
+            );
             warnings.push(Diagnostic::warning(variable.span, message).help(self.how_to_set_an_amount()));
         }
         for (label, unary) in &self.usage.set_rules {

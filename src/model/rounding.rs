@@ -33,7 +33,8 @@ impl Rounding {
     pub fn advice(self) -> &'static str {
         match self {
             Self::Large => {
-                "amounts are numbers of agents; for concentrations, pass `--engine ode`, which keeps fractions"
+                "amounts are numbers of agents; for concentrations, pass `--engine ode`, \
+                 which keeps fractions"
             }
             Self::OfNoise => "to round to the nearest whole number, write `[int] (AMOUNT + 0.5)`",
         }
@@ -53,7 +54,8 @@ impl Change {
     pub fn rounding_warning(&self) -> Option<Diagnostic> {
         let amount = self.times()?.expr.constant?;
         let advice = Rounding::of(amount)?.advice();
-        Some(Diagnostic::unplaced_warning(format!("this amount is {}", outcome(amount))).help(advice))
+        let message = format!("this amount is {}", outcome(amount));
+        Some(Diagnostic::unplaced_warning(message).help(advice))
     }
 }
 

@@ -128,7 +128,8 @@ impl<'a> Expander<'a> {
 
     fn too_large(&self, span: Span, what: &str, most: usize) -> Diagnostic {
         let message = format!("written out for each compartment, the network has more than {most} {what}");
-        Diagnostic::error(span, message).help(format!("raise `--max-{what}`; `--engine compartments` keeps one copy"))
+        let advice = format!("raise `--max-{what}`; `--engine compartments` keeps one copy");
+        Diagnostic::error(span, message).help(advice)
     }
 
     fn list_species(&mut self) -> Result<(), Diagnostic> {

@@ -110,8 +110,8 @@ impl<'a> Grammar<'a> {
             "ENTER" => region.map(CompartmentEffect::Enter).parse(rest),
             "CREATE" => match self.name(rest).ok().filter(|(after, _)| !after.starts_with('(')) {
                 Some((rest, _)) if self.number(rest).is_ok() => {
-                    let error =
-                        Diagnostic::error(self.span(input, rest), "`$CREATE` takes a mixture without an amount");
+                    let message = "`$CREATE` takes a mixture without an amount";
+                    let error = Diagnostic::error(self.span(input, rest), message);
                     refuse(rest, error.help("write each agent out, as in `A(), A()`"))
                 }
                 Some((rest, kind)) if self.sees(rest, "@") => Ok((rest, CompartmentEffect::Create(kind, None))),
@@ -121,8 +121,8 @@ impl<'a> Grammar<'a> {
                 None => expected(rest, "the kind of compartment to create"),
             },
             unknown => {
-                let error =
-                    Diagnostic::error(self.span(input, rest), format!("`${unknown}` is no effect on a compartment"));
+                let message = format!("`${unknown}` is no effect on a compartment");
+                let error = Diagnostic::error(self.span(input, rest), message);
                 refuse(rest, error.suggest(unknown, STRUCTURAL_EFFECTS))
             }
         }

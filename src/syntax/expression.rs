@@ -208,16 +208,19 @@ impl<'a> Grammar<'a> {
                 .iter()
                 .any(|(text, term)| *text == function && matches!(term, Term::Unary(_) | Term::Binary(_)))
             {
-                let error =
-                    Diagnostic::error(name.span, format!("the function `{}` is written `{function}`", name.text));
+                let message = format!("the function `{}` is written `{function}`", name.text);
+                let error = Diagnostic::error(name.span, message);
                 return refuse(rest, error);
             }
             // In Kappa 3, `k2(k1)` is a rate with its unary rate.
             if !self.is_kappa3()
                 && let Ok((rest, agent)) = self.agent(input)
             {
-                let error = Diagnostic::error(agent.span, "expected a number or an expression, found an agent");
-                return refuse(rest, error.help("a pattern is counted between bars, as `|A()|`, and an amount comes before its agents, as `100 A()`"));
+                let message = "expected a number or an expression, found an agent";
+                let error = Diagnostic::error(agent.span, message);
+                let advice = "a pattern is counted between bars, as `|A()|`, and an amount comes \
+                    before its agents, as `100 A()`";
+                return refuse(rest, error.help(advice));
             }
         }
         Ok((rest, Term::Variable(name.text)))
@@ -230,8 +233,10 @@ impl<'a> Grammar<'a> {
                 self.region(&start[1..]).map(|(rest, region)| (rest, Term::Elements(Box::new(region))))?
             }
             Ok((rest, name)) if self.after_in(rest).is_some() => {
-                let error = Diagnostic::error(name.span, "only a pattern can be counted in a compartment");
-                return refuse(rest, error.help("an agent is written `A()`; tokens are shared by all compartments"));
+                let message = "only a pattern can be counted in a compartment";
+                let error = Diagnostic::error(name.span, message);
+                let advice = "an agent is written `A()`; tokens are shared by all compartments";
+                return refuse(rest, error.help(advice));
             }
             Ok((rest, name)) if !self.sees(rest, "(") && !self.sees(rest, ":") => (rest, Term::Token(name)),
             _ => {
@@ -248,10 +253,8 @@ impl<'a> Grammar<'a> {
         let Some((mut rest, term)) = found else {
             let length = start.bytes().take(12).position(|byte| byte == b']').map_or(1, |end| end + 1);
             let (text, rest) = start.split_at(length);
-            let error = Diagnostic::error(
-                self.span(start, rest),
-                format!("expected a number or an expression, found `{text}`"),
-            );
+            let message = format!("expected a number or an expression, found `{text}`");
+            let error = Diagnostic::error(self.span(start, rest), message);
             return refuse(rest, error.suggest(text, BRACKETED.map(|(known, _)| known)));
         };
         let operands: &[Level] = match term {

@@ -13,8 +13,8 @@ pub(super) struct Context<'a> {
     pub wanted: &'a str,
 }
 
-const JOIN_WITH_COMMAS: &str =
-    "agents are joined by `,`, whether or not they are bound, as in `A(x[.]), B(y[.]) -> A(x[1]), B(y[1])`";
+const JOIN_WITH_COMMAS: &str = "agents are joined by `,`, whether or not they are bound, \
+    as in `A(x[.]), B(y[.]) -> A(x[1]), B(y[1])`";
 
 /// Whether a word is one of the units that concentrations, times and rates are given in.
 pub(crate) fn is_unit(word: &str) -> bool {
@@ -77,9 +77,11 @@ impl<'a> Grammar<'a> {
         }
         if let Some(span) = self.unit_after_number(remainder) {
             let advice = if lead.starts_with("%init") {
-                "leave it out: an amount is a number of agents, or with `--engine ode` a number in any one unit"
+                "leave it out: an amount is a number of agents, or with `--engine ode` a number \
+                 in any one unit"
             } else {
-                "leave it out: times are in any one unit, and a rate of binding is for each pair of agents"
+                "leave it out: times are in any one unit, and a rate of binding is for each \
+                 pair of agents"
             };
             return Some(Diagnostic::error(span, "a number has no unit in Kappa").help(advice));
         }
@@ -165,12 +167,16 @@ impl<'a> Grammar<'a> {
             Some(if self.is_kappa3() {
                 "in Kappa 3, a side with no agent is left empty, as in `A() -> @ 1`"
             } else {
-                "`.` stands for no agent: write `A() -> .` or `A()-` to delete one, and `. -> A()` or `A()+` to make one"
+                "`.` stands for no agent: write `A() -> .` or `A()-` to delete one, and `. -> A()` \
+                 or `A()+` to make one"
             })
         } else if is_rule && has_other_arrow && !read.contains('@') && next.starts_with(['>', '=', '<', '-']) {
             Some("the arrows are `->` and `<->`")
         } else if is_rule && wanted == "`(`" && (next.starts_with(['+', ',', '@']) || self.arrow(next).is_ok()) {
-            Some("an agent has parentheses even with no sites, and agents are joined by `,`, as in `A(), B()`")
+            Some(
+                "an agent has parentheses even with no sites, and agents are joined by `,`, \
+                 as in `A(), B()`",
+            )
         } else if is_rule
             && wanted == "`@` and a rate"
             && !line.contains('@')
@@ -189,10 +195,14 @@ impl<'a> Grammar<'a> {
         if next.starts_with('"') && statement.len() == next.len() {
             Some("a rule's label goes in single quotes, as in `'bind'`")
         } else if next.starts_with('"') && ["a name", "a number or an expression"].contains(&wanted) {
-            Some("a name goes in single quotes, as in `'free kinase'`; double quotes are for text and files")
+            Some(
+                "a name goes in single quotes, as in `'free kinase'`; double quotes are for \
+                 text and files",
+            )
         } else if starts_value && follows_directive("%obs:") {
             Some(
-                "give it a name that starts with a letter, as in `%obs: total |A()|`, or write `%plot:`, which needs none",
+                "give it a name that starts with a letter, as in `%obs: total |A()|`, \
+                 or write `%plot:`, which needs none",
             )
         } else if starts_value && follows_directive("%var:") {
             Some("a name comes first, and starts with a letter, as in `%var: k 0.1`")

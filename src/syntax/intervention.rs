@@ -136,10 +136,8 @@ impl<'a> Grammar<'a> {
             }
             "TRACK" => (name, truth).map(|(label, _)| Effect::Track(Tracked::Label(label))).parse(rest),
             structural if STRUCTURAL_EFFECTS.contains(&structural) => {
-                let error = Diagnostic::error(
-                    self.span(input, rest),
-                    format!("`${structural}` is no effect of an intervention"),
-                );
+                let message = format!("`${structural}` is no effect of an intervention");
+                let error = Diagnostic::error(self.span(input, rest), message);
                 refuse(rest, error.help("write it in an `%event`, or after `then` in a rule"))
             }
             unknown => {

@@ -152,8 +152,8 @@ impl<'a> Grammar<'a> {
         match rest.strip_prefix(quote) {
             Some(rest) => Ok((rest, Name { text, span: self.span(input, rest) })),
             None => {
-                let error =
-                    Diagnostic::error(self.span(input, rest), format!("this `{quote}` is not closed on its line"));
+                let message = format!("this `{quote}` is not closed on its line");
+                let error = Diagnostic::error(self.span(input, rest), message);
                 refuse(rest, super::mistake::with_lookalike(error, text))
             }
         }

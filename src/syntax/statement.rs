@@ -83,7 +83,8 @@ impl<'a> Grammar<'a> {
     fn directive(&self, input: &'a str) -> Parsed<'a, Statement<'a>> {
         let (rest, word) = self.name(&input[1..])?;
         if !DIRECTIVES.contains(&word.text) {
-            let error = Diagnostic::error(self.span(input, rest), format!("unknown directive `%{}`", word.text));
+            let message = format!("unknown directive `%{}`", word.text);
+            let error = Diagnostic::error(self.span(input, rest), message);
             return refuse(rest, error.suggest(word.text, DIRECTIVES));
         }
         let (rest, ()) = self.symbol(":")(rest)?;
@@ -129,7 +130,8 @@ impl<'a> Grammar<'a> {
         }
         if let Some(after) = self.after_in(rest) {
             let error = Diagnostic::error(self.span(rest, after), "`in` cannot follow a whole expression");
-            let advice = "write `|A() in cell|` or `[V] in cell`; only `%obs` and `%plot` may end in `in each ARRAY`";
+            let advice = "write `|A() in cell|` or `[V] in cell`; only `%obs` and `%plot` may end \
+                in `in each ARRAY`";
             return refuse(after, error.help(advice));
         }
         let statement = match name {

@@ -97,11 +97,13 @@ fn sbml_species() {
 fn sbml_formulas() {
     for formula in [
         "{ less A { less B q } }",
-        "{plus {log {plus A 1}} {log <logbase> 2 </logbase> A} {root <degree> 3 </degree> A} {root A}}",
+        "{plus {log {plus A 1}} {log <logbase> 2 </logbase> A} {root <degree> 3 \
+         </degree> A} {root A}}",
         "{plus {floor {minus A}} {ceiling A} {abs {minus A B}} {quotient B 2} {rem B 2}}",
         "<piecewise><piece> A {lt 1 time 2} </piece><piece> B {xor {gt A 3} p} </piece>\
          <otherwise> 3 </otherwise></piecewise>",
-        "{plus {arcsinh {sinh A}} {arctanh {tanh B}} {arccos {cos A}} {arcsin {sin B}} {arctan {tan A}}}",
+        "{plus {arcsinh {sinh A}} {arctanh {tanh B}} {arccos {cos A}} {arcsin {sin B}} \
+         {arctan {tan A}}}",
         "{plus {max A B 2} {min A B} {ln A} {power A -0.5} {times 1e-7 B}}",
         "{plus {not {gt A 2}} {or {leq A 1} {geq B 9}} {and p {neq A B}} {implies {eq p q} A}}",
     ] {
@@ -132,7 +134,10 @@ fn event(attributes: &str, parts: &str, changes: &[(&str, &str)]) -> String {
     for (id, value) in changes {
         list += &element("eventAssignment", &format!("variable=\"{id}\""), value);
     }
-    format!("<event {attributes}>{parts}<listOfEventAssignments>{list}</listOfEventAssignments></event>")
+    format!(
+        "<event {attributes}>{parts}<listOfEventAssignments>{list}</listOfEventAssignments>\
+         </event>"
+    )
 }
 
 fn with_events(events: &str) -> String {

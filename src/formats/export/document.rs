@@ -238,10 +238,10 @@ impl<'a> Document<'a> {
             let volume = self.network.homes.as_ref()?.volume(self.network.home(species)?);
             Some(self.id(self.of_variable[volume]?))
         };
-        self.species
-            .iter()
-            .enumerate()
-            .map(move |(place, &id)| (&self.symbols[id], own(SpeciesId::new(place)).or(default).unwrap_or_default()))
+        self.species.iter().enumerate().map(move |(place, &id)| {
+            let compartment = own(SpeciesId::new(place)).or(default);
+            (&self.symbols[id], compartment.expect("there is a default if a species needs one"))
+        })
     }
 
     /// Claims a name for a compartment of size 1, if some species has none or the model has none.

@@ -69,8 +69,12 @@ pub(super) fn json(document: &Document) -> String {
         let symbol = &document.symbols[id];
         let expression = symbol.definition.as_ref().map(|math| document.infix(math));
         let expression = expression.or_else(|| (!symbol.value.is_finite()).then(|| Decimal(symbol.value).to_string()));
-        let mut entry =
-            json!({ "id": symbol.id, "name": symbol.name, "initial": symbol.value, "expression": expression });
+        let mut entry = json!({
+            "id": symbol.id,
+            "name": symbol.name,
+            "initial": symbol.value,
+            "expression": expression,
+        });
         if let Role::Species { is_fixed } = symbol.role {
             entry["fixed"] = is_fixed.into();
         }
@@ -81,9 +85,10 @@ pub(super) fn json(document: &Document) -> String {
     let reaction = |row: &Row| {
         let rate = &document.rates[row.rate];
         let gains = rate.gains.iter().map(|(token, gain)| json!([document.id(*token), document.infix(gain)]));
+        let rules = row.rules.iter().map(|&rule| document.model.rules[rule].name.as_str());
         json!({
             "id": row.id,
-            "rules": row.rules.iter().map(|&rule| document.model.rules[rule].name.as_str()).collect::<Value>(),
+            "rules": rules.collect::<Value>(),
             "reactants": side(&row.reactants),
             "products": side(&row.products),
             "varying_gains": gains.collect::<Value>(),
@@ -98,7 +103,8 @@ pub(super) fn json(document: &Document) -> String {
         if lines.is_empty() { "[]".to_owned() } else { format!("[{}\n  ]", lines.join(",")) }
     };
     format!(
-        "{{\n  \"species\": {},\n  \"parameters\": {},\n  \"reactions\": {},\n  \"observables\": {},\n  \"interventions\": {}\n}}\n",
+        "{{\n  \"species\": {},\n  \"parameters\": {},\n  \"reactions\": {},\n  \
+         \"observables\": {},\n  \"interventions\": {}\n}}\n",
         array(&mut document.species.iter().map(symbol)),
         array(&mut document.parameters.iter().map(symbol)),
         array(&mut document.rows.iter().map(reaction)),

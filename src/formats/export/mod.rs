@@ -97,7 +97,8 @@ pub(crate) fn export(
         document.warnings.push(Diagnostic::unplaced_warning("the network has no reactions"));
     }
     if let Some(space) = &model.space {
-        document.warnings.push(Diagnostic::warning(space.span, "the network takes the space to be well mixed"));
+        let message = "the network takes the space to be well mixed";
+        document.warnings.push(Diagnostic::warning(space.span, message));
     }
     document.warnings.sort_by_key(Diagnostic::span);
     Ok(Export { text, species: document.species.len(), reactions: document.rows.len(), warnings: document.warnings })

@@ -5,19 +5,22 @@ use rustc_hash::{FxHashMap, FxHashSet};
 use super::Format;
 
 /// The words that Antimony, and muParser in BioNetGen, keep for themselves.
-const FUNCTIONS: &str = "abs acos acosh asin asinh atan atanh ceil cos cosh exp floor ln log log10 max min sin sinh sqrt tan \
-    tanh time";
+const FUNCTIONS: &str = "abs acos acosh asin asinh atan atanh ceil cos cosh exp floor ln log log10 \
+    max min sin sinh sqrt tan tanh time";
 const OF_NET: &str = "avg hill if log2 mm mratio rint sat sign sum tfun _e _pi";
-const OF_ANTIMONY: &str = "__main area extent length substance time_unit volume \
-    acot acoth acsc acsch after and arccos arccosh arccot arccoth arccsc arccsch arcsec arcsech arcsin \
-    arcsinh arctan arctanh asec asech at avogadro bernoulli binomial biological_entity_is biological_system cauchy ceiling \
-    chisquare compartment const constraint container cot coth created creator csc csch delay delete derived_from description \
-    divide dna encodement encoder end eq equals event exponential exponentiale ext factorial false formula fromtrigger function \
-    gamma gene geq gt has haspart hasproperty hastaxon hasversion homolog hypernym identity implies import in inf infinity instance \
-    is isdescribedby isencodedby encodes ishomologto ispartof ispropertyof isversionof lambda laplace leq lognormal lt maximize \
-    minimize minus model modified module nan neq normal not notanumber notes occursin operator or origin part parthood \
-    persistent pi piecewise plus poisson pow power priority property propertybearer publication quotient rate rateof rayleigh \
-    reaction rem root sec sech species sqr substanceonly t0 taxon times true undefined uniform unit var version xor";
+const OF_ANTIMONY: &str = "__main area extent length substance time_unit volume acot acoth acsc \
+    acsch after and arccos arccosh arccot arccoth arccsc arccsch arcsec arcsech arcsin arcsinh \
+    arctan arctanh asec asech at avogadro bernoulli binomial biological_entity_is \
+    biological_system cauchy ceiling chisquare compartment const constraint container cot coth \
+    created creator csc csch delay delete derived_from description divide dna encodement encoder \
+    end eq equals event exponential exponentiale ext factorial false formula fromtrigger function \
+    gamma gene geq gt has haspart hasproperty hastaxon hasversion homolog hypernym identity \
+    implies import in inf infinity instance is isdescribedby isencodedby encodes ishomologto \
+    ispartof ispropertyof isversionof lambda laplace leq lognormal lt maximize minimize minus \
+    model modified module nan neq normal not notanumber notes occursin operator or origin part \
+    parthood persistent pi piecewise plus poisson pow power priority property propertybearer \
+    publication quotient rate rateof rayleigh reaction rem root sec sech species sqr substanceonly \
+    t0 taxon times true undefined uniform unit var version xor";
 
 /// The longest identifier that is made up, before any number that tells it from others.
 const MAX_LENGTH: usize = 60;

@@ -169,7 +169,8 @@ impl Document<'_> {
         let has_pairs = self.rows.iter().any(|row| row.picks.windows(2).any(|pair| pair[0] == pair[1]));
         let shows_propensities = !matches!(self.format, Format::Net | Format::Dot);
         if has_pairs && shows_propensities {
-            let message = "this amount is taken for a concentration, so the law of A + A has A², and not A (A − 1)";
+            let message = "this amount is taken for a concentration, so the law of A + A has A², \
+                and not A (A − 1)";
             let advice = "for a stochastic simulator, give whole amounts";
             self.warnings.push(Diagnostic::warning(span, message).help(advice));
         }

@@ -176,10 +176,8 @@ impl<'a> Builder<'a> {
             for id in (&mut search).iter(&graph) {
                 let draft = &self.drafts[id];
                 if variables_in(&draft.ops).any(|other| self.numbers[other] == unplaced) {
-                    return Err(Diagnostic::error(
-                        draft.span,
-                        format!("`{}` is defined in terms of itself", draft.name),
-                    ));
+                    let message = format!("`{}` is defined in terms of itself", draft.name);
+                    return Err(Diagnostic::error(draft.span, message));
                 }
                 let can_be_set = draft.is_assigned || self.options.is_parameter(&draft.name);
                 let definition = self.model.definition(self.renumbered(draft.ops.clone()), can_be_set);
@@ -241,8 +239,10 @@ impl<'a> Builder<'a> {
         if !(self.compare(&ops, Binary::AtLeast, 0.0) && self.compare(&ops, Binary::Less, f64::INFINITY)) {
             let name = &self.network.species[species].name;
             let found = self.present_value(&ops).map_or("not a constant".to_owned(), |amount| amount.to_string());
-            let message =
-                format!("the initial amount of `{name}` is {found}, but it must be a finite number, 0 or more");
+            let message = format!(
+                "the initial amount of `{name}` is {found}, but it must be a finite \
+                 number, 0 or more"
+            );
             return Err(Diagnostic::error(span, message));
         }
         if self.constant(&ops) != Some(0.0) {
@@ -275,7 +275,8 @@ impl<'a> Builder<'a> {
     pub fn finish(mut self) -> Outcome<(Model, Network)> {
         let names = || self.drafts.iter().filter(|draft| !draft.is_hidden).map(|draft| draft.name.as_str());
         if let Some((name, _)) = self.options.variables.iter().find(|(name, _)| names().all(|known| known != name)) {
-            let error = Diagnostic::unplaced(format!("cannot set `{name}`: the model has no such parameter"));
+            let message = format!("cannot set `{name}`: the model has no such parameter");
+            let error = Diagnostic::unplaced(message);
             let is_species = self.network.species.iter().any(|species| species.name == *name);
             return Err(if is_species {
                 error.help("it is a species; `--rescale` multiplies all initial amounts")

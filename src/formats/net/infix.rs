@@ -72,10 +72,8 @@ impl<'a> Parser<'a> {
 
     fn check_size(&self, steps: usize) -> Outcome<()> {
         if steps > MAX_STEPS {
-            return Err(Diagnostic::error(
-                self.rest.span(),
-                "the expression before this is too large, once written out",
-            ));
+            let message = "the expression before this is too large, once written out";
+            return Err(Diagnostic::error(self.rest.span(), message));
         }
         Ok(())
     }
@@ -83,10 +81,8 @@ impl<'a> Parser<'a> {
     fn expression(&mut self, loosest: u8) -> Outcome<Vec<Op>> {
         self.depth += 1;
         if self.depth > MAX_DEPTH {
-            return Err(Diagnostic::error(
-                self.rest.span(),
-                format!("an expression may nest at most {MAX_DEPTH} deep"),
-            ));
+            let message = format!("an expression may nest at most {MAX_DEPTH} deep");
+            return Err(Diagnostic::error(self.rest.span(), message));
         }
         let mut code = self.operand()?;
         while let Some(&(symbol, operator, level)) =
@@ -134,7 +130,8 @@ impl<'a> Parser<'a> {
         };
         if self.accepts("(") && !self.accepts(")") {
             if let known @ ("tfun" | "TFUN") = name.text {
-                return Err(Diagnostic::error(name.span(), format!("the function `{known}` is not supported")));
+                let message = format!("the function `{known}` is not supported");
+                return Err(Diagnostic::error(name.span(), message));
             }
             let arguments = self.arguments()?;
             return if name.text == "mratio" { self.mratio(name, &arguments) } else { function(name, arguments) };

@@ -105,7 +105,8 @@ fn blocks(text: &str) -> Outcome<Blocks<'_>> {
             ("begin", None) => {
                 let is_read = ["parameters", "functions", "species", "reactions", "groups"].contains(&rest.text);
                 if !is_read && !COMMENTARY.contains(&rest.text) {
-                    return Err(rest.error(format!("the block `{}` is not supported in a `.net` file", rest.text)));
+                    let message = format!("the block `{}` is not supported in a `.net` file", rest.text);
+                    return Err(rest.error(message));
                 }
                 open = Some(rest);
                 continue;
@@ -120,7 +121,8 @@ fn blocks(text: &str) -> Outcome<Blocks<'_>> {
                 continue;
             }
             (word, None) => {
-                return Err(first.error(format!("expected `begin` and the name of a block, found `{word}`")));
+                let message = format!("expected `begin` and the name of a block, found `{word}`");
+                return Err(first.error(message));
             }
             (_, Some("parameters")) => &mut blocks.parameters,
             (_, Some("functions")) => &mut blocks.functions,
@@ -130,14 +132,17 @@ fn blocks(text: &str) -> Outcome<Blocks<'_>> {
             _ => continue,
         };
         if !first.text.bytes().all(|byte| byte.is_ascii_digit()) {
-            let error = first.error(format!("expected the number of this line, found `{}`", first.text));
-            return Err(error.help("if this is a BNGL model, let BioNetGen's `generate_network` make its `.net` file"));
+            let message = format!("expected the number of this line, found `{}`", first.text);
+            let error = first.error(message);
+            let advice = "if this is a BNGL model, let BioNetGen's `generate_network` make its `.net` file";
+            return Err(error.help(advice));
         }
         lines.push(Line { number: first, rest, comment });
     }
     match open {
         Some(name) => {
-            Err(name.error(format!("this block has no `end {}`; the file may have been cut short", name.text)))
+            let message = format!("this block has no `end {}`; the file may have been cut short", name.text);
+            Err(name.error(message))
         }
         None if blocks.species.is_empty() => Err(Diagnostic::error(Span::default(), "this `.net` file has no species")),
         None => Ok(blocks),
@@ -281,7 +286,8 @@ fn named_kinetics(
     builder: &mut Builder,
 ) -> Outcome<Kinetics> {
     if reactants.len() > MOST_REACTANTS {
-        let error = law.error(format!("the law `{}` is supported for up to {MOST_REACTANTS} reactants", law.text));
+        let message = format!("the law `{}` is supported for up to {MOST_REACTANTS} reactants", law.text);
+        let error = law.error(message);
         return Err(error.help("write it as a function"));
     }
     let mut constants = Vec::new();

@@ -153,8 +153,10 @@ impl Document<'_> {
         for &id in &self.species[self.network.species.len()..] {
             let Symbol { name, value, .. } = &self.symbols[id];
             if value.fract() != 0.0 {
-                let message =
-                    format!("token `{name}` starts at {value}, which a stochastic run of the file will round");
+                let message = format!(
+                    "token `{name}` starts at {value}, which a stochastic run of the \
+                     file will round"
+                );
                 self.warnings.push(Diagnostic::unplaced_warning(message));
             }
         }
@@ -202,7 +204,8 @@ impl<'a> Writer<'a> {
             let name = &self.document.symbols[id].name;
             let kind = if self.is_function(id) { "function" } else { "parameter" };
             let message = format!(
-                "`{name}` is no sum of species with whole weights, so it is written as a {kind} and not as a group"
+                "`{name}` is no sum of species with whole weights, so it is written as a {kind} \
+                 and not as a group"
             );
             warnings.push(Diagnostic::unplaced_warning(message));
         }
@@ -325,8 +328,8 @@ fn block_with<T>(out: &mut String, name: &str, items: impl IntoIterator<Item = T
 
 pub(in crate::formats) fn text(document: &mut Document) -> Result<String, Diagnostic> {
     if document.species.is_empty() {
-        return Err(Diagnostic::unplaced("a `.net` file needs a species, and this model adds none")
-            .help("give it an `%init` line"));
+        let message = "a `.net` file needs a species, and this model adds none";
+        return Err(Diagnostic::unplaced(message).help("give it an `%init` line"));
     }
     document.warn_of_fractional_tokens();
     document.simplify_rates()?;

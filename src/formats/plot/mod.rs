@@ -61,7 +61,8 @@ impl Style {
 impl Figure {
     pub fn new(mut panels: Vec<Panel>, mut notes: Vec<String>) -> Self {
         if panels.len() > MOST_PANELS {
-            notes.push(format!("the plot shows the first {MOST_PANELS} charts; `--columns` picks others"));
+            let note = format!("the plot shows the first {MOST_PANELS} charts; `--columns` picks others");
+            notes.push(note);
         }
         panels.truncate(MOST_PANELS);
         Self { panels, notes }
@@ -79,9 +80,10 @@ fn svg(panels: &[Panel]) -> String {
     let width = pitch + drawn.iter().skip(1).step_by(2).fold(0.0, |most, each| each.width.max(most));
     let height = drawn.len().div_ceil(across) as f64 * panel::PANEL_HEIGHT;
     let mut out = format!(
-        "<svg xmlns=\"http://www.w3.org/2000/svg\" width=\"{width:.0}\" height=\"{height}\" viewBox=\"0 0 {width:.0} {height}\" \
-             font-family=\"Helvetica, Arial, sans-serif\" font-size=\"13\" fill=\"#222\">\n\
-             <rect width=\"100%\" height=\"100%\" fill=\"white\"/>\n"
+        "<svg xmlns=\"http://www.w3.org/2000/svg\" width=\"{width:.0}\" height=\"{height}\" \
+         viewBox=\"0 0 {width:.0} {height}\" font-family=\"Helvetica, Arial, sans-serif\" \
+         font-size=\"13\" fill=\"#222\">\n\
+         <rect width=\"100%\" height=\"100%\" fill=\"white\"/>\n"
     );
     for (place, Drawing { elements, .. }) in drawn.iter().enumerate() {
         let x = (place % across) as f64 * pitch;

@@ -14,8 +14,10 @@ pub(in crate::formats) fn page(title: &str, body: &str) -> String {
     format!(
         "<!doctype html>\n<html lang=\"en\"><head><meta charset=\"utf-8\">\n\
          <meta name=\"viewport\" content=\"width=device-width, initial-scale=1\">\n\
-         <meta http-equiv=\"Content-Security-Policy\" content=\"default-src 'none'; img-src data:; style-src 'unsafe-inline'; script-src 'unsafe-inline'\">\n\
-         <link rel=\"icon\" href=\"data:,\"><title>{}</title>\n<style>\n{}</style></head>\n<body>\n{body}<script>\n{}</script></body></html>\n",
+         <meta http-equiv=\"Content-Security-Policy\" content=\"default-src 'none'; img-src data:; \
+         style-src 'unsafe-inline'; script-src 'unsafe-inline'\">\n\
+         <link rel=\"icon\" href=\"data:,\"><title>{}</title>\n<style>\n{}</style></head>\n\
+         <body>\n{body}<script>\n{}</script></body></html>\n",
         escape::html(title),
         include_str!("page.css"),
         include_str!("page.js"),
@@ -52,7 +54,8 @@ impl Figure {
             let picture = svg(std::slice::from_ref(panel));
             match data(&panel.title, &panel.chart) {
                 Some(data) => format!(
-                    "<figure class=\"curves\">{picture}<script type=\"application/json\">{data}</script></figure>\n"
+                    "<figure class=\"curves\">{picture}\
+                     <script type=\"application/json\">{data}</script></figure>\n"
                 ),
                 None => format!("<figure>{picture}</figure>\n"),
             }

@@ -301,8 +301,10 @@ fn draw_bars(out: &mut String, name: &str, bars: &[(String, f64)]) -> f64 {
 impl Panel {
     pub(super) fn draw(&self) -> Drawing {
         let title = escape::html(&shortened(&self.title, 64));
-        let mut out =
-            format!("<g transform=\"translate({LEFT} {TOP})\">\n<text y=\"-14\" font-weight=\"bold\">{title}</text>\n");
+        let mut out = format!(
+            "<g transform=\"translate({LEFT} {TOP})\">\n<text y=\"-14\" \
+             font-weight=\"bold\">{title}</text>\n"
+        );
         let legend = match &self.chart {
             Chart::Curves { x, y, curves, is_marked } => draw_curves(&mut out, x, y, curves, *is_marked),
             Chart::Heat { x, y, cells, is_logarithmic } => draw_heat(&mut out, x, y, cells, *is_logarithmic),

@@ -256,7 +256,8 @@ impl Figure {
             _ => {
                 let names = sheet.names[..keys].join("`, `");
                 return Err(format!(
-                    "a plot can show one or two variables of a sweep, and `{names}` come before `[T]`"
+                    "a plot can show one or two variables of a sweep, and `{names}` \
+                     come before `[T]`"
                 ));
             }
         };

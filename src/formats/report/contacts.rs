@@ -45,7 +45,8 @@ fn text(out: &mut String, words: &str, (angle, radius): (f64, f64), direction: D
     };
     _ = writeln!(
         out,
-        "<text transform=\"translate({}) rotate({turn:.1})\" dy=\"4\" text-anchor=\"{anchor}\" font-weight=\"{weight}\">{}<title>{}</title></text>",
+        "<text transform=\"translate({}) rotate({turn:.1})\" dy=\"4\" text-anchor=\"{anchor}\" \
+         font-weight=\"{weight}\">{}<title>{}</title></text>",
         point(angle, radius),
         html(&shortened(words, LONGEST_NAME)),
         html(words),
@@ -80,7 +81,8 @@ pub(crate) fn svg(model: &Model) -> Option<String> {
         let is_long = u8::from(span > TAU / 2.0);
         _ = writeln!(
             agents,
-            "<path d=\"M{first}A{band:.1} {band:.1} 0 {is_long} 1 {last}\" fill=\"none\" stroke=\"{colour}\" stroke-width=\"9\"/>"
+            "<path d=\"M{first}A{band:.1} {band:.1} 0 {is_long} 1 {last}\" fill=\"none\" \
+             stroke=\"{colour}\" stroke-width=\"9\"/>"
         );
         let is_across = 1.2 * width(name) < (span + 0.5 * unit) * band;
         let (direction, gap) = if is_across { (Direction::Across, 18.0) } else { (Direction::Outwards, 10.0) };
@@ -91,7 +93,8 @@ pub(crate) fn svg(model: &Model) -> Option<String> {
             let centre = point(angles[site], ring);
             _ = writeln!(
                 agents,
-                "<circle transform=\"translate({centre})\" r=\"5\" fill=\"{colour}\" stroke=\"#333\"/>"
+                "<circle transform=\"translate({centre})\" r=\"5\" fill=\"{colour}\" \
+                 stroke=\"#333\"/>"
             );
             text(&mut agents, &site_label(signature, site), (angles[site], ring + 10.0), Direction::Outwards, "normal");
         }
@@ -100,7 +103,8 @@ pub(crate) fn svg(model: &Model) -> Option<String> {
 
     let size = (2.0 * reach).ceil();
     let mut out = format!(
-        "<svg xmlns=\"http://www.w3.org/2000/svg\" width=\"{size}\" height=\"{size}\" viewBox=\"{0} {0} {size} {size}\" font-size=\"13\" fill=\"#222\">\n",
+        "<svg xmlns=\"http://www.w3.org/2000/svg\" width=\"{size}\" height=\"{size}\" \
+         viewBox=\"{0} {0} {size} {size}\" font-size=\"13\" fill=\"#222\">\n",
         -size / 2.0
     );
     for (site, far) in bonds {
@@ -114,7 +118,8 @@ pub(crate) fn svg(model: &Model) -> Option<String> {
         };
         _ = writeln!(
             out,
-            "<path class=\"bond\" d=\"M{}C{} {} {}\" fill=\"none\" stroke=\"#444\" stroke-width=\"1.6\" opacity=\"0.7\"><title>{}</title></path>",
+            "<path class=\"bond\" d=\"M{}C{} {} {}\" fill=\"none\" stroke=\"#444\" \
+             stroke-width=\"1.6\" opacity=\"0.7\"><title>{}</title></path>",
             point(from, ring),
             point(from - spread, depth),
             point(to + spread, depth),

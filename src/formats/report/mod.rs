@@ -71,7 +71,8 @@ fn ranking(headings: &[&str], rows: impl Iterator<Item = Ranked>, total: u64) ->
         let numbers = numbers.into_iter().chain([count]).map(|number| HumanCount(number).to_string());
         let cells = numbers.chain([format!("{:.2}%", 100.0 * count as f64 / total.max(1) as f64)]);
         out += &format!(
-            "<tr><td><code>{}</code></td>{}<td class=\"bar\"><div style=\"width: {:.1}%\"></div></td></tr>\n",
+            "<tr><td><code>{}</code></td>{}<td class=\"bar\"><div style=\"width: {:.1}%\">\
+             </div></td></tr>\n",
             html(&shortened(&code, LONGEST_TEXT)),
             cells.map(|cell| format!("<td class=\"number\">{cell}</td>")).collect::<String>(),
             100.0 * count as f64 / most as f64
@@ -115,9 +116,10 @@ impl Report<'_> {
                 let caption = paragraph("Each arc is an agent with its sites, and each line a bond that can form.");
                 format!("{caption}<figure>{picture}</figure>\n")
             }
-            None => {
-                paragraph("The map is too large to draw here. `kasim-rs check --contact-map` writes it for Graphviz.")
-            }
+            None => paragraph(
+                "The map is too large to draw here. `kasim-rs check --contact-map` writes it \
+                 for Graphviz.",
+            ),
         }
     }
 

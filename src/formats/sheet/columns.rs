@@ -190,7 +190,8 @@ fn settle_marks(
             }
         }
         (false, false) if has_semicolons && lone_point.is_none() => {
-            notes.push(format!("the comma in `{}` on line {} is taken as a decimal comma", cell.text, cell.line));
+            let note = format!("the comma in `{}` on line {} is taken as a decimal comma", cell.text, cell.line);
+            notes.push(note);
         }
         _ => return Err(ambiguous(&cell)),
     }

@@ -211,7 +211,10 @@ impl<'a> Grid<'a> {
             return Err(if has_only_names {
                 format!("{name} has no rows")
             } else {
-                format!("{name} does not have the names of two or more columns, with numbers under them")
+                format!(
+                    "{name} does not have the names of two or more columns, \
+                     with numbers under them"
+                )
             });
         };
 
@@ -219,11 +222,12 @@ impl<'a> Grid<'a> {
         let above = first_rows(&mut rows, header.first_values);
         let names = &above[header.place];
         if header.place > 0 {
-            notes.push(format!(
+            let note = format!(
                 "the table starts on line {}, below {} of other text",
                 names.line,
                 plural(header.place, "line")
-            ));
+            );
+            notes.push(note);
         }
         if let Some(units) = above.get(header.place + 1) {
             notes.push(format!("line {} has no number, and is left out", units.line));

@@ -99,7 +99,9 @@ pub(super) fn assign(file: &str, mut columns: Vec<Column>, mut notes: Vec<String
     let keys = if has_keys(&before, &time, &after) { before.len() } else { 0 };
     if keys < before.len() && !after.is_empty() && time.name == "[T]" {
         notes.push(
-            "no time comes twice, so the columns before `[T]` are drawn as observables, and not as a sweep".to_owned(),
+            "no time comes twice, so the columns before `[T]` are drawn as observables, \
+             and not as a sweep"
+                .to_owned(),
         );
     } else if !before.is_empty() && time_name(&time.name) == Some(TimeName::Letter) {
         notes.push(format!("`{}` is taken to be the time", time.name));
@@ -131,10 +133,9 @@ fn observables(
         if column.is_text()
             && let Some(Example { line, text }) = &column.first_text
         {
-            notes.push(format!(
-                "the column `{}` is left out: it holds text, such as `{text}` on line {line}",
-                column.name
-            ));
+            let note =
+                format!("the column `{}` is left out: it holds text, such as `{text}` on line {line}", column.name);
+            notes.push(note);
             continue;
         }
         column.check(file)?;
@@ -172,7 +173,8 @@ impl Sheet {
         let timed: Vec<_> = (0..times.len()).filter(|&row| times[row].is_finite()).collect();
         if !timed.is_empty() && timed.len() < times.len() {
             let lost = plural(times.len() - timed.len(), "row");
-            self.notes.push(format!("the plot leaves out {lost} with no number under `{}`", self.names[0]));
+            let note = format!("the plot leaves out {lost} with no number under `{}`", self.names[0]);
+            self.notes.push(note);
             self.keep_rows(&timed);
         }
     }
@@ -213,7 +215,8 @@ impl Sheet {
             if is_label && self.columns.len() > 2 {
                 self.columns.remove(place);
                 let name = self.names.remove(place);
-                self.notes.push(format!("the column `{name}` is left out: it only tells the courses apart"));
+                let note = format!("the column `{name}` is left out: it only tells the courses apart");
+                self.notes.push(note);
             }
         }
         self.names.insert(0, "run".to_owned());

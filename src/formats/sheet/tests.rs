@@ -83,12 +83,13 @@ fn text_is_left_out_with_a_note() {
     );
     assert_eq!(
         read("well,time,Akt,remark\nA1,0,1\nA2,1,2,\"bubble, redone\"\n"),
-        "time: 0 1 | Akt: 1 2 | the column `well` is left out: it holds text, such as `A1` on line 2 \
-         | the column `remark` is left out: it holds text, such as `bubble, redone` on line 3"
+        "time: 0 1 | Akt: 1 2 | the column `well` is left out: it holds text, such as `A1` on line \
+         2 | the column `remark` is left out: it holds text, such as `bubble, redone` on line 3"
     );
     assert_eq!(
         read("Plate 4\nTime,14:05\nTemperature,37\n\ntime,Akt\nmin,a.u.\n0,1\n"),
-        "time: 0 | Akt: 1 | the table starts on line 5, below 3 lines of other text | line 6 has no number, and is left out"
+        "time: 0 | Akt: 1 | the table starts on line 5, below 3 lines of other text | line 6 has \
+         no number, and is left out"
     );
 }
 

@@ -41,8 +41,8 @@ pub(super) enum DraftLink {
 const ANY: DraftLink = DraftLink::Plain(Link::Any);
 const FREE: DraftLink = DraftLink::Plain(Link::Free);
 
-const BY_POSITION: &str =
-    "agents correspond by position, and `.` stands for one that is created or deleted: `A(), . -> ., B()`";
+const BY_POSITION: &str = "agents correspond by position, \
+    and `.` stands for one that is created or deleted: `A(), . -> ., B()`";
 
 impl DraftLink {
     /// Whether it says exactly what the site is bound to.
@@ -119,18 +119,17 @@ impl<'a> Checker<'a> {
     fn merge(&mut self, mut old: Draft<'a>, new: &Draft<'a>, written: &tree::Agent<'a>) -> Outcome<Draft<'a>> {
         let signature = &self.model.signature;
         if let Some(site) = written.sites.iter().find(|site| site.counter.is_some()) {
-            return Err(Diagnostic::error(site.span, "a counter is tested on the left of a rule")
-                .help("the right side changes it, with `{+=1}` or `{-=1}`"));
+            let advice = "the right side changes it, with `{+=1}` or `{-=1}`";
+            return Err(Diagnostic::error(site.span, "a counter is tested on the left of a rule").help(advice));
         }
         let find = |agent: &Draft<'a>, site| agent.sites.binary_search_by_key(&site, |known| known.site);
         for (here, there, side) in [(&old, new, "right"), (new, &old, "left")] {
             if let Some(lone) =
                 here.sites.iter().find(|lone| find(there, lone.site).is_err() && !signature.is_counter(lone.site))
             {
-                let error = Diagnostic::error(
-                    lone.span,
-                    format!("site `{}` is missing on the {side} of this rule", signature.site_name(lone.site)),
-                );
+                let message =
+                    format!("site `{}` is missing on the {side} of this rule", signature.site_name(lone.site));
+                let error = Diagnostic::error(lone.span, message);
                 return Err(error.related(there.span, "both sides must name the same sites"));
             }
         }
@@ -147,10 +146,8 @@ impl<'a> Checker<'a> {
             }
             let name = signature.site_name(after.site);
             let vague = |what| {
-                let error = Diagnostic::error(
-                    after.span,
-                    format!("the right side does not say what {what} site `{name}` ends with"),
-                );
+                let message = format!("the right side does not say what {what} site `{name}` ends with");
+                let error = Diagnostic::error(after.span, message);
                 error.related(before.span, "tested here")
             };
             if before.value.is_some() && after.value.is_none() {
@@ -176,10 +173,8 @@ impl<'a> Checker<'a> {
                     site.name.text == unstated.name.text && matches!(site.state, Some(State::Named(_)))
                 };
                 if let Some(site) = after.sites.iter().find(is_set) {
-                    self.warn(Diagnostic::warning(
-                        site.span,
-                        format!("site `{}` is given this state whatever state it had", site.name.text),
-                    ));
+                    let message = format!("site `{}` is given this state whatever state it had", site.name.text);
+                    self.warn(Diagnostic::warning(site.span, message));
                 }
             }
         }
@@ -215,10 +210,8 @@ impl<'a> Checker<'a> {
                     signature.site_name(site),
                     states[0]
                 );
-                self.warn(
-                    Diagnostic::warning(draft.span, message)
-                        .help("name the state here, or declare the agents with `%agent`"),
-                );
+                let advice = "name the state here, or declare the agents with `%agent`";
+                self.warn(Diagnostic::warning(draft.span, message).help(advice));
             }
         }
     }
@@ -246,11 +239,13 @@ impl<'a> Checker<'a> {
         let link = self.draft_link(site, written.link.unwrap_or(tree::Link::Any), span)?;
         let new_link = written.new_link.map(|link| self.draft_link(site, link, span)).transpose()?;
         if new_link.is_some_and(|link| !link.is_definite()) {
-            return Err(Diagnostic::error(span, "a link can change only to `.` or to a bond's number"));
+            let message = "a link can change only to `.` or to a bond's number";
+            return Err(Diagnostic::error(span, message));
         }
         if fate != Fate::Kept && (new_value.is_some() || new_link.is_some()) {
             let what = if fate == Fate::Created { "created" } else { "deleted" };
-            return Err(Diagnostic::error(span, format!("an agent that is {what} cannot also be changed")));
+            let message = format!("an agent that is {what} cannot also be changed");
+            return Err(Diagnostic::error(span, message));
         }
         let has_lower_bound = matches!(written.counter, Some(CounterTest::Equal(_) | CounterTest::AtLeast(_)));
         let mut draft =
@@ -261,10 +256,8 @@ impl<'a> Checker<'a> {
         if fate == Fate::Created {
             let is_vague_counter = written.counter.is_some_and(|test| !matches!(test, CounterTest::Equal(_)));
             if is_vague_counter || written.link.is_some() && !link.is_definite() {
-                let error = Diagnostic::error(
-                    span,
-                    format!("site `{}` of a new agent must be fully specified", written.name.text),
-                );
+                let message = format!("site `{}` of a new agent must be fully specified", written.name.text);
+                let error = Diagnostic::error(span, message);
                 return Err(error.help(if is_vague_counter {
                     "give the counter one value"
                 } else {
@@ -303,8 +296,8 @@ fn misplaced_dot(mixture: &Mixture) -> Diagnostic {
 
 fn refuse_increments(agent: &tree::Agent) -> Outcome<()> {
     if let Some(site) = agent.sites.iter().find(|site| site.increment.is_some()) {
-        return Err(Diagnostic::error(site.span, "a counter cannot be changed here")
-            .help("change it on the right of `->`, or in edit notation"));
+        let advice = "change it on the right of `->`, or in edit notation";
+        return Err(Diagnostic::error(site.span, "a counter cannot be changed here").help(advice));
     }
     Ok(())
 }
@@ -320,6 +313,6 @@ fn refuse_edits(agent: &tree::Agent, reason: &str) -> Outcome<()> {
 
 pub(super) fn refuse_named_counters(drafts: &[Draft]) -> Outcome<()> {
     let Some(alias) = drafts.iter().flat_map(|draft| &draft.sites).find_map(|site| site.alias) else { return Ok(()) };
-    Err(Diagnostic::error(alias.span, "only a rule with a rate can name a counter's value")
-        .help("to test the counter, give a number"))
+    let message = "only a rule with a rate can name a counter's value";
+    Err(Diagnostic::error(alias.span, message).help("to test the counter, give a number"))
 }

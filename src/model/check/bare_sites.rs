@@ -33,8 +33,10 @@ impl Checker<'_> {
         let site_after = after.and_then(|after| after.sites.iter().find(|other| other.name.text == name));
         let new_link = site.new_link.or(site_after.and_then(|site| site.link));
         if matches!(new_link, Some(Link::Bond(_) | Link::Free)) {
-            let message =
-                format!("site `{name}` matches whether it is free or bound, so this rule also breaks its bond");
+            let message = format!(
+                "site `{name}` matches whether it is free or bound, so this rule also \
+                 breaks its bond"
+            );
             self.warn(Diagnostic::warning(site.span, message).help(advice(name)));
         } else if tests_nothing(site) && site_after.is_none_or(tests_nothing) {
             let signature = &self.model.signature;
@@ -50,8 +52,10 @@ impl Checker<'_> {
         for (site, span) in std::mem::take(&mut self.bare_sites) {
             if !self.model.contact_map.partners(site).is_empty() && seen.insert(site) {
                 let name = self.model.signature.site_name(site);
-                let message =
-                    format!("site `{name}` is named but not tested, so it matches whether it is free or bound");
+                let message = format!(
+                    "site `{name}` is named but not tested, so it matches whether it is \
+                     free or bound"
+                );
                 let warning = Diagnostic::warning(span, message).help(advice(name));
                 self.warn(warning);
             }

@@ -85,7 +85,8 @@ impl<'a> Checker<'a> {
                 let cycle = order[first..].iter().skip_while(|&&each| each != kind).take(10).chain([&kind]);
                 let message = format!("compartment `{}` lies inside itself", name(&kind));
                 let error = Diagnostic::error(written[kind].array.name.span, message);
-                return Err(error.help(format!("the cycle is {}", cycle.map(name).collect::<Vec<_>>().join(" in "))));
+                let advice = format!("the cycle is {}", cycle.map(name).collect::<Vec<_>>().join(" in "));
+                return Err(error.help(advice));
             }
             order[first..].reverse();
         }
@@ -95,11 +96,13 @@ impl<'a> Checker<'a> {
     fn lay_out(&mut self, kind: CompartmentKind, written: &tree::Compartment<'a>) -> Outcome<()> {
         let tree::Region { name, indices: sizes, span } = &written.array;
         if let Some(&token) = self.tokens.get(name.text) {
-            let error = Diagnostic::error(name.span, format!("`{}` is both a compartment and a token", name.text));
+            let message = format!("`{}` is both a compartment and a token", name.text);
+            let error = Diagnostic::error(name.span, message);
             return Err(error.related(self.model.tokens[token].span, "the token"));
         }
         if sizes.len() > MAX_RANK {
-            return Err(Diagnostic::error(*span, format!("an array has at most {MAX_RANK} dimensions")));
+            let message = format!("an array has at most {MAX_RANK} dimensions");
+            return Err(Diagnostic::error(*span, message));
         }
         let mut shape = Vec::new();
         let mut parents = vec![None];
@@ -160,7 +163,8 @@ impl<'a> Checker<'a> {
             let compartment = Compartment { kind, slot };
             if seen.insert(compartment, element.span).is_some() || self.instances.insert(number, compartment).is_some()
             {
-                return Err(Diagnostic::error(element.span, "this compartment, or its number, is listed twice"));
+                let message = "this compartment, or its number, is listed twice";
+                return Err(Diagnostic::error(element.span, message));
             }
         }
         let mut instances = Vec::new();
@@ -179,15 +183,19 @@ impl<'a> Checker<'a> {
 
     fn numbered(&self, name: Name) -> Outcome<Compartment> {
         let listed = name.text.parse().ok().and_then(|number| self.instances.get(&number));
-        listed
-            .copied()
-            .ok_or_else(|| Diagnostic::error(name.span, format!("no `%instance` has the number `{}`", name.text)))
+        listed.copied().ok_or_else(|| {
+            let message = format!("no `%instance` has the number `{}`", name.text);
+            Diagnostic::error(name.span, message)
+        })
     }
 
     fn whole_number(&mut self, expr: &Expr<'a>, what: &str) -> Outcome<f64> {
         match self.constant(expr, what)? {
             value if value >= 0.0 && value.fract() == 0.0 => Ok(value),
-            value => Err(Diagnostic::error(expr.span, format!("this is {value}, but {what} is a whole number from 0"))),
+            value => {
+                let message = format!("this is {value}, but {what} is a whole number from 0");
+                Err(Diagnostic::error(expr.span, message))
+            }
         }
     }
 
@@ -228,13 +236,15 @@ impl<'a> Checker<'a> {
             return Ok(());
         }
         let message = format!("{what} needs a compartment, and the model has none");
-        Err(Diagnostic::error(span, message).help("declare one, as in `%compartment: cell volume 1`"))
+        let advice = "declare one, as in `%compartment: cell volume 1`";
+        Err(Diagnostic::error(span, message).help(advice))
     }
 
     pub fn compartment_kind(&self, name: Name) -> Outcome<CompartmentKind> {
         self.compartments.get(name.text).copied().ok_or_else(|| {
             let known = self.model.compartments.kinds.iter().map(|kind| kind.name.as_str());
-            Diagnostic::error(name.span, format!("unknown compartment `{}`", name.text)).suggest(name.text, known)
+            let message = format!("unknown compartment `{}`", name.text);
+            Diagnostic::error(name.span, message).suggest(name.text, known)
         })
     }
 
@@ -247,7 +257,10 @@ impl<'a> Checker<'a> {
                 0 => format!("`{name}` is no array"),
                 1 => format!("`{name}` takes 1 index, not {given}"),
                 all if rank == 0 || rank == all => format!("`{name}` takes {all} indices, not {given}"),
-                all => format!("`{name}` takes {rank} or, with those of its parents, {all} indices, not {given}"),
+                all => format!(
+                    "`{name}` takes {rank} or, with those of its parents, \
+                     {all} indices, not {given}"
+                ),
             };
             let error = Diagnostic::error(written.span, message);
             return Err(if given < shape.len() { error.help("`[*]` stands for every index") } else { error });
@@ -300,7 +313,8 @@ fn first_on_cycle(instances: &[Instance]) -> Option<Compartment> {
 }
 
 fn invalid_volume(span: Span, volume: f64) -> Diagnostic {
-    Diagnostic::error(span, format!("this volume is {volume}, but a volume must be finite, and 0 or more"))
+    let message = format!("this volume is {volume}, but a volume must be finite, and 0 or more");
+    Diagnostic::error(span, message)
 }
 
 /// The elements that have these indices, in order.

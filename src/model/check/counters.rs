@@ -52,11 +52,10 @@ impl<'a> Checker<'a> {
         match *self.model.signature.values(site) {
             Values::Counter { min, max } => Ok(CounterRange { min, max }),
             Values::States(_) => {
-                let error = Diagnostic::error(
-                    span,
-                    format!("site `{}` is not a counter", self.model.signature.qualified(site)),
-                );
-                Err(error.help("a counter is declared with its range, as in `%agent: A(n{=0 / +=5})`"))
+                let message = format!("site `{}` is not a counter", self.model.signature.qualified(site));
+                let error = Diagnostic::error(span, message);
+                let advice = "a counter is declared with its range, as in `%agent: A(n{=0 / +=5})`";
+                Err(error.help(advice))
             }
         }
     }
@@ -129,17 +128,16 @@ impl<'a> Checker<'a> {
                 let Some(alias) = tested.alias else { continue };
                 let name = alias.text;
                 if names.contains(&name) {
-                    return Err(Diagnostic::error(
-                        alias.span,
-                        format!("`{name}` already names another counter in this rule"),
-                    ));
+                    let message = format!("`{name}` already names another counter in this rule");
+                    return Err(Diagnostic::error(alias.span, message));
                 }
                 names.push(name);
                 let is_variable = self.variables.contains_key(name);
                 if !read.contains(&name) {
                     if is_variable {
                         let message = format!(
-                            "`{{={name}}}` names the counter's value; it does not compare it with the variable `{name}`"
+                            "`{{={name}}}` names the counter's value; it does not compare it with \
+                             the variable `{name}`"
                         );
                         return Err(Diagnostic::error(alias.span, message).help("to test the counter, give a number"));
                     }

@@ -106,7 +106,10 @@ impl<'a> Checker<'a> {
                 None => Err(Diagnostic::error(*span, format!("unknown guard `{name}`"))
                     .suggest(name, sorted(self.guards.keys().copied()))),
             },
-            _ => Err(Diagnostic::error(*span, "a guard is made of `%guard_param` names, `&&`, `||` and `[not]`")),
+            _ => {
+                let message = "a guard is made of `%guard_param` names, `&&`, `||` and `[not]`";
+                Err(Diagnostic::error(*span, message))
+            }
         };
         let ops = guard.terms.iter().map(op).collect::<Outcome<_>>()?;
         Ok(self.model.expr(ops).constant == Some(1.0))

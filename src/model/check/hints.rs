@@ -9,7 +9,8 @@ pub(super) fn for_unknown_variable(name: &str) -> Option<&'static str> {
         "pi" | "Pi" | "PI" | "π" => Some("this constant is written `[pi]`"),
         "true" | "True" | "false" | "False" => Some("the truth values are written `[true]` and `[false]`"),
         _ if is_unit(name) => Some(
-            "if this is a unit, leave it out: numbers have no units, and a rate of binding is for each pair of agents",
+            "if this is a unit, leave it out: numbers have no units, and a rate of binding is for \
+             each pair of agents",
         ),
         _ => None,
     }

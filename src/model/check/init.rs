@@ -24,10 +24,8 @@ impl<'a> Checker<'a> {
         let regions = self.initial_regions(&init.regions)?;
         if !self.model.compartments.is_listed && regions.iter().any(|each| self.nesting.members(each).next().is_none())
         {
-            self.warn(Diagnostic::warning(
-                init.regions[0].span,
-                "there is no such compartment at the start to add this to",
-            ));
+            let message = "there is no such compartment at the start to add this to";
+            self.warn(Diagnostic::warning(init.regions[0].span, message));
         }
         match &init.content {
             InitContent::Agents(mixture) if is_enabled => {
@@ -103,13 +101,13 @@ impl<'a> Checker<'a> {
         let sums_several = has_several && regions_read().any(Option::is_none);
         let is_in_doubt = reads_whole && (goes_to_several || sums_several);
         if regions.is_empty() && compartments.kinds.len() > 1 && times.expr.constant != Some(f64::INFINITY) {
-            let warning = Diagnostic::warning(span, "with no `in`, this acts in each compartment of every kind");
+            let message = "with no `in`, this acts in each compartment of every kind";
+            let warning = Diagnostic::warning(span, message);
             self.warn(warning.help("name the compartments, as in `in cytosol, nucleus`"));
         } else if is_in_doubt {
-            let warning = Diagnostic::warning(
-                times.span,
-                "this amount is worked out once from sums over compartments, and then goes for each",
-            );
+            let message = "this amount is worked out once from sums over compartments, \
+                and then goes for each";
+            let warning = Diagnostic::warning(times.span, message);
             self.warn(warning.help("to read one compartment, name it, as in `[V] in cell[0]`"));
         }
     }

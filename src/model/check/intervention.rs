@@ -37,11 +37,10 @@ impl<'a> Checker<'a> {
     fn alarm(&mut self, period: &Expr<'a>) -> Outcome<f64> {
         match self.constant(period, "an alarm's period")? {
             time if time > 0.0 && time.is_finite() => Ok(time),
-            time => Err(Diagnostic::error(
-                period.span,
-                format!("this alarm's period is {time}, but it must be finite and above 0"),
-            )
-            .help("`%mod: [true] do ...` fires at the start")),
+            time => {
+                let message = format!("this alarm's period is {time}, but it must be finite and above 0");
+                Err(Diagnostic::error(period.span, message).help("`%mod: [true] do ...` fires at the start"))
+            }
         }
     }
 
@@ -50,10 +49,8 @@ impl<'a> Checker<'a> {
         let formula = self.number(times)?;
         match formula.expr.constant {
             Some(amount) if amount < 0.0 => {
-                self.warn(Diagnostic::warning(
-                    times.span,
-                    format!("this amount is {amount}, so the effect does nothing"),
-                ));
+                let message = format!("this amount is {amount}, so the effect does nothing");
+                self.warn(Diagnostic::warning(times.span, message));
             }
             Some(amount) => {
                 repetitions(amount, times.span)?;
@@ -70,10 +67,8 @@ impl<'a> Checker<'a> {
         let regions = self.regions(regions)?;
         let applied = &self.model.rewrites[rewrite];
         if let Some((_, amount)) = applied.tokens.iter().find(|(_, amount)| !amount.region_counts.is_empty()) {
-            return Err(Diagnostic::error(
-                amount.span,
-                "in `$APPLY`, an amount of a token reads no compartment by name, and no volume",
-            ));
+            let message = "in `$APPLY`, an amount of a token reads no compartment by name, and no volume";
+            return Err(Diagnostic::error(amount.span, message));
         }
         self.warn_of_scope(&times, &regions, applied.span);
         Ok(Effect::Change(Change::Apply { times, rewrite, regions }))
@@ -85,8 +80,8 @@ impl<'a> Checker<'a> {
             tree::Effect::Din { .. } | tree::Effect::SpeciesOf { .. }
                 if !self.model.compartments.is_empty() || self.model.space.is_some() =>
             {
-                let error =
-                    Diagnostic::error(span, "this effect does not work in a model with compartments or a space");
+                let message = "this effect does not work in a model with compartments or a space";
+                let error = Diagnostic::error(span, message);
                 return Err(error.help("`$SNAPSHOT` and `$PRINT` do"));
             }
             tree::Effect::Add { times, agents, regions, ball } => {
@@ -131,7 +126,8 @@ impl<'a> Checker<'a> {
                     Tracked::Label(name) => self.update_targets(*name).map(drop)?,
                     Tracked::Pattern(pattern) => self.pattern(pattern).map(drop)?,
                 }
-                self.warn(Diagnostic::warning(span, "`$TRACK` does nothing: kasim-rs does not compute causal stories"));
+                let message = "`$TRACK` does nothing: kasim-rs does not compute causal stories";
+                self.warn(Diagnostic::warning(span, message));
                 return Ok(None);
             }
         }))
@@ -160,7 +156,8 @@ impl<'a> Checker<'a> {
             (None, Some(label)) => Ok(label.rates.clone()),
             (None, None) => {
                 let known = sorted(self.variables.keys().copied().chain(self.labels.keys().map(String::as_str)));
-                let error = Diagnostic::error(name.span, format!("no variable or rule is called `{}`", name.text));
+                let message = format!("no variable or rule is called `{}`", name.text);
+                let error = Diagnostic::error(name.span, message);
                 if self.tokens.contains_key(name.text) {
                     return Err(error.help(format!("a token is set with `{} <- VALUE`", name.text)));
                 }
@@ -180,7 +177,8 @@ impl<'a> Checker<'a> {
 
 fn din_kind(name: Name) -> Outcome<DinKind> {
     DIN_KINDS.iter().find(|(known, _)| known.eq_ignore_ascii_case(name.text)).map(|&(_, kind)| kind).ok_or_else(|| {
-        Diagnostic::error(name.span, format!("unknown kind of influence network \"{}\"", name.text))
-            .help("the kinds are \"absolute\", \"relative\" and \"probability\"")
+        let advice = "the kinds are \"absolute\", \"relative\" and \"probability\"";
+        let message = format!("unknown kind of influence network \"{}\"", name.text);
+        Diagnostic::error(name.span, message).help(advice)
     })
 }

@@ -135,8 +135,8 @@ pub(super) fn check<'a>(
 }
 
 fn declared_twice(what: &str, name: Name, first: Span) -> Diagnostic {
-    Diagnostic::error(name.span, format!("{what} `{}` is declared twice", name.text))
-        .related(first, "first declared here")
+    let message = format!("{what} `{}` is declared twice", name.text);
+    Diagnostic::error(name.span, message).related(first, "first declared here")
 }
 
 /// Keys in a fixed order, so that equally near names are always suggested alike.

@@ -26,7 +26,8 @@ pub(super) fn rule_labels(statements: &[Statement]) -> Vec<String> {
 impl Checker<'_> {
     /// The error for a name that is none of those that can be set.
     pub fn cannot_set<'n>(&self, name: &str, settable: impl Iterator<Item = &'n str>) -> Diagnostic {
-        let error = Diagnostic::unplaced(format!("cannot set `{name}`: the model has no such variable or rule"));
+        let message = format!("cannot set `{name}`: the model has no such variable or rule");
+        let error = Diagnostic::unplaced(message);
         if self.model.signature.kind_named(name).is_some() {
             error.help(format!("`{name}` is an agent; to vary its amount, {NAME_THE_AMOUNT}"))
         } else if self.tokens.contains_key(name) {
@@ -45,7 +46,8 @@ impl Checker<'_> {
         }
         let Some(value) = self.options.value_of(name) else { return Ok(written) };
         if value < 0.0 || value.is_nan() {
-            return Err(Diagnostic::error(*span, format!("this rule's rate is set to {value}, but must be 0 or more")));
+            let message = format!("this rule's rate is set to {value}, but must be 0 or more");
+            return Err(Diagnostic::error(*span, message));
         }
         self.model.usage.set_rules.insert(name.clone(), rate.unary.as_ref().map(|unary| unary.span));
         Ok(vec![Op::Leaf(Leaf::Real(value))])
@@ -54,7 +56,8 @@ impl Checker<'_> {
     /// Notes the variables by which a run gives this name its value.
     pub fn free_parameter(&mut self, name: &str) -> Outcome<()> {
         if let Some(guard) = self.guards.get(name) {
-            return Err(Diagnostic::error(guard.span, "a guard shapes the model, so it is no parameter of a run"));
+            let message = "a guard shapes the model, so it is no parameter of a run";
+            return Err(Diagnostic::error(guard.span, message));
         }
         let variables = match (self.variables.get(name), self.labels.get(name)) {
             (Some(&variable), _) => vec![variable],

@@ -73,7 +73,8 @@ impl<'a> Checker<'a> {
                     return Err(Diagnostic::error(rule.regions[0].span, message));
                 } else if rule.body.reversible {
                     let error = Diagnostic::error(target.span, "transport to neighbours has no reverse");
-                    return Err(error.help("write `->`: each neighbour sends back at the same rate"));
+                    let advice = "write `->`: each neighbour sends back at the same rate";
+                    return Err(error.help(advice));
                 }
                 (Destination::Neighbours, None, Destination::Neighbours)
             }
@@ -122,7 +123,8 @@ impl<'a> Checker<'a> {
         } else if !are_related {
             let message =
                 format!("`{}` is not declared as the parent, a child or a sibling of `{}`", to.name, from.name);
-            let advice = "there can be several of each, so go by way of the compartments between, or name `parent` or `children`";
+            let advice = "there can be several of each, so go by way of the compartments between, \
+                or name `parent` or `children`";
             return Err(Diagnostic::error(rule.span, message).help(advice));
         }
         Ok(())

@@ -95,8 +95,8 @@ impl<'a> Checker<'a> {
                 let BondEnd { number, span, .. } = bond[bond.len() - 1];
                 let fault =
                     if bond.len() == 1 { "has only one end".to_owned() } else { format!("has {} ends", bond.len()) };
-                return Err(Diagnostic::error(span, format!("bond {number} {fault}{when}"))
-                    .help("a bond's number appears twice; `_` means bound to anything"));
+                let advice = "a bond's number appears twice; `_` means bound to anything";
+                return Err(Diagnostic::error(span, format!("bond {number} {fault}{when}")).help(advice));
             };
             self.allow_bond(second.site, first.site, second.span)?;
             bonds.insert((first.node, first.site), Link::Bond(second.node, second.site));
@@ -108,13 +108,11 @@ impl<'a> Checker<'a> {
     /// What the drafts test. Those that are created come last, and are left out.
     pub fn left_side(&self, drafts: &[Draft], span: Span) -> Outcome<Pattern> {
         if drafts.len() > MAX_PATTERN_AGENTS {
-            return Err(Diagnostic::error(
-                span,
-                format!(
-                    "a rule or pattern may have at most {MAX_PATTERN_AGENTS} agents, and this has {}",
-                    drafts.len()
-                ),
-            ));
+            let message = format!(
+                "a rule or pattern may have at most {MAX_PATTERN_AGENTS} agents, and this has {}",
+                drafts.len()
+            );
+            return Err(Diagnostic::error(span, message));
         }
         let bonds = self.bonds(drafts, Stage::Before, "")?;
         let node = |(node, draft): (NodeId, &Draft)| {

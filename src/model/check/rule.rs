@@ -94,7 +94,9 @@ impl<'a> Checker<'a> {
         };
         self.add_rule(&reverse, label("_op"), rate, is_enabled).map_err(|error| match error.span() {
             Some(span) if span.start < body.span.end => {
-                error.help("`<->` also reads the rule from right to left; two rules with `->` may say it better")
+                let advice = "`<->` also reads the rule from right to left; two rules with `->` \
+                    may say it better";
+                error.help(advice)
             }
             _ => error,
         })
@@ -234,7 +236,8 @@ impl<'a> Checker<'a> {
         match expr.constant {
             // A counter's value that gives a bad rate may never be reached.
             Some(value) if (value < 0.0 || value.is_nan()) && aliases.is_empty() => {
-                Err(Diagnostic::error(rate.span, format!("this rate is {value}, but a rate must be 0 or more")))
+                let message = format!("this rate is {value}, but a rate must be 0 or more");
+                Err(Diagnostic::error(rate.span, message))
             }
             _ => Ok(expr.ops),
         }
@@ -248,8 +251,8 @@ impl<'a> Checker<'a> {
     }
 
     fn rates<'d>(&mut self, rate: &'d Rate<'a>, left: &Pattern) -> Outcome<Rates<'d, 'a>> {
-        const MEANING: &str =
-            "`@ K2 {K1}` gives K1 where the two components lie in one complex, and K2 where they do not";
+        const MEANING: &str = "`@ K2 {K1}` gives K1 where the two components lie in one complex, \
+            and K2 where they do not";
         let Some(unary) = &rate.unary else {
             return Ok(Rates { written: rate, main: &rate.value, unary: None, horizon: None });
         };
@@ -260,7 +263,8 @@ impl<'a> Checker<'a> {
                 // A name that is unknown here may be a counter's.
                 let binary = self.number(&rate.value).ok().and_then(|formula| formula.expr.constant);
                 if binary != Some(0.0) {
-                    let message = "this rate never applies, since the left side is one complex; its unary rate does";
+                    let message = "this rate never applies, since the left side is one complex; \
+                        its unary rate does";
                     self.warn(Diagnostic::warning(rate.value.span, message).help(MEANING));
                 }
                 Ok(Rates { written: rate, main: unary, unary: None, horizon: None })
@@ -278,7 +282,10 @@ impl<'a> Checker<'a> {
         match self.constant(horizon, "a horizon")? {
             bonds if bonds >= f64::from(u32::MAX) => Ok(None),
             bonds if bonds >= 0.0 => Ok(Some(bonds as u32)),
-            bonds => Err(Diagnostic::error(horizon.span, format!("this horizon is {bonds}, but it counts bonds"))),
+            bonds => {
+                let message = format!("this horizon is {bonds}, but it counts bonds");
+                Err(Diagnostic::error(horizon.span, message))
+            }
         }
     }
 }

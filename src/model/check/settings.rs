@@ -66,10 +66,10 @@ impl Checker<'_> {
             // This was read when the compartments were laid out.
             "listsCompartments" => {}
             known if IGNORED_KEYS.contains(&known) => {}
-            unknown => self.warn(
-                Diagnostic::warning(key.span, format!("unknown setting \"{unknown}\" is ignored"))
-                    .suggest(unknown, KEYS.into_iter().chain(IGNORED_KEYS)),
-            ),
+            unknown => {
+                let message = format!("unknown setting \"{unknown}\" is ignored");
+                self.warn(Diagnostic::warning(key.span, message).suggest(unknown, KEYS.into_iter().chain(IGNORED_KEYS)))
+            }
         }
         Ok(())
     }

@@ -43,10 +43,9 @@ impl<'a> Checker<'a> {
             let values = match site.counter {
                 Some(CounterRange { min, max }) => {
                     if min > max || !site.partners.is_empty() || !site.states.is_empty() {
-                        let error = Diagnostic::error(
-                            site.name.span,
-                            "a counter has a least value, a greatest value that is no smaller, and nothing else",
-                        );
+                        let message = "a counter has a least value, \
+                            a greatest value that is no smaller, and nothing else";
+                        let error = Diagnostic::error(site.name.span, message);
                         outcome = Err(error.help("`n{=0 / +=5}` counts from 0 to 5"));
                     }
                     Values::Counter { min, max: max.max(min) }
@@ -55,8 +54,10 @@ impl<'a> Checker<'a> {
             };
             if let Some((first, _)) = sites.insert(site.name.text, (site.name.span, values)) {
                 let name = site.name.text;
-                let advice =
-                    format!("unlike in BNGL, each site needs a name of its own, such as `{name}1` and `{name}2`");
+                let advice = format!(
+                    "unlike in BNGL, each site needs a name of its own, such as `{name}1` \
+                     and `{name}2`"
+                );
                 outcome = Err(declared_twice("site", site.name, first).help(advice));
             }
         }
@@ -137,10 +138,8 @@ impl<'a> Checker<'a> {
     pub fn state(&self, site: SiteId, name: Name) -> Outcome<u32> {
         let signature = &self.model.signature;
         let Values::States(states) = signature.values(site) else {
-            let error = Diagnostic::error(
-                name.span,
-                format!("`{}` is a counter, and has no states", signature.qualified(site)),
-            );
+            let message = format!("`{}` is a counter, and has no states", signature.qualified(site));
+            let error = Diagnostic::error(name.span, message);
             return Err(error.help("a counter is tested with `{=2}`, `{>=2}` or `{<=2}`"));
         };
         if let Some(state) = states.get_index_of(name.text) {
@@ -157,10 +156,8 @@ impl<'a> Checker<'a> {
         let signature = &self.model.signature;
         for (site, far) in [(a, b), (b, a)] {
             let refusal = || {
-                Diagnostic::error(
-                    span,
-                    format!("`{}` cannot be bound to `{}`", signature.qualified(a), signature.qualified(b)),
-                )
+                let message = format!("`{}` cannot be bound to `{}`", signature.qualified(a), signature.qualified(b));
+                Diagnostic::error(span, message)
             };
             if signature.is_counter(site) {
                 return Err(refusal().help("a counter has no link"));
@@ -168,11 +165,9 @@ impl<'a> Checker<'a> {
             if let Some(allowed) = self.allowed_partners.get(&site).filter(|allowed| !allowed.contains(&far)) {
                 let names: Vec<_> =
                     allowed.iter().map(|&partner| format!("`{}`", signature.qualified(partner))).collect();
-                return Err(refusal().help(format!(
-                    "the signature lets `{}` bind only {}",
-                    signature.qualified(site),
-                    names.join(", ")
-                )));
+                let advice =
+                    format!("the signature lets `{}` bind only {}", signature.qualified(site), names.join(", "));
+                return Err(refusal().help(advice));
             }
         }
         Ok(())

@@ -20,10 +20,10 @@ impl<'a> Checker<'a> {
     fn length(&mut self, expr: &Expr<'a>) -> Outcome<f64> {
         match self.constant(expr, "a length")? {
             length if LENGTHS.contains(&length) => Ok(length),
-            length => Err(Diagnostic::error(
-                expr.span,
-                format!("this length is {length}, but it must lie between 1e-12 and 1e12"),
-            )),
+            length => {
+                let message = format!("this length is {length}, but it must lie between 1e-12 and 1e12");
+                Err(Diagnostic::error(expr.span, message))
+            }
         }
     }
 
@@ -49,7 +49,8 @@ impl<'a> Checker<'a> {
             Form::Capsule { length, diameter } => match (self.length(length)?, self.length(diameter)?) {
                 (length, diameter) if length >= diameter => (DVec3::X * (length - diameter), diameter),
                 _ => {
-                    let message = "a capsule's length is from tip to tip, and so no less than its diameter";
+                    let message = "a capsule's length is from tip to tip, \
+                        and so no less than its diameter";
                     return Err(Diagnostic::error(length.span, message));
                 }
             },
@@ -98,11 +99,13 @@ impl<'a> Checker<'a> {
                 return fault(&format!("a space has at most {MAX_ROOMS} compartments"));
             } else if !each.array.indices.is_empty() || each.volume.is_some() {
                 return fault(
-                    "in a model with `%space`, a compartment has a shape in place of a volume, and is no array",
+                    "in a model with `%space`, a compartment has a shape in place of a volume, \
+                     and is no array",
                 );
             } else if each.shape.is_none() && (each.parent.is_some() || outer.is_some()) {
                 return fault(
-                    "this needs a shape, such as `sphere diameter 0.3 at 0 0 0`: only the outermost compartment has none",
+                    "this needs a shape, such as `sphere diameter 0.3 at 0 0 0`: \
+                     only the outermost compartment has none",
                 );
             }
             let shape = match &each.shape {
@@ -119,7 +122,8 @@ impl<'a> Checker<'a> {
         let compartments = &mut self.model.compartments;
         if !written.is_empty() && outer == written.len() {
             if self.compartments.insert("space", outer).is_some() {
-                return Err(Diagnostic::error(span, "`space` is the name of what lies outside all membranes"));
+                let message = "`space` is the name of what lies outside all membranes";
+                return Err(Diagnostic::error(span, message));
             }
             compartments.kinds.push(Declaration { name: "space".to_owned(), span, ..Declaration::default() });
         }
@@ -162,15 +166,16 @@ impl<'a> Checker<'a> {
         let pattern = self.pattern(&written.pattern)?;
         let agent = pattern.nodes[NodeId::new(0)].clone();
         if pattern.nodes.len() > 1 || agent.ports.iter().any(|port| matches!(port.link, Link::Bond(..))) {
-            return Err(Diagnostic::error(span, "`%particle` takes a pattern of one agent, with no numbered bond"));
+            let message = "`%particle` takes a pattern of one agent, with no numbered bond";
+            return Err(Diagnostic::error(span, message));
         }
         let radius = written.radius.as_ref().map(|radius| self.length(radius)).transpose()?;
         let diffusion = |expr: &Expr<'a>| match self.constant(expr, "a coefficient of diffusion")? {
             value if value == 0.0 || LENGTHS.contains(&value) => Ok(value),
-            value => Err(Diagnostic::error(
-                expr.span,
-                format!("this is {value}, but it must be 0, or between 1e-12 and 1e12"),
-            )),
+            value => {
+                let message = format!("this is {value}, but it must be 0, or between 1e-12 and 1e12");
+                Err(Diagnostic::error(expr.span, message))
+            }
         };
         let diffusion = written.diffusion.as_ref().map(diffusion).transpose()?;
         if !self.is_enabled(written.guard.as_ref())? {
@@ -180,11 +185,10 @@ impl<'a> Checker<'a> {
             &mut self.model.space.as_mut().ok_or_else(|| needs_space(span, "`%particle`"))?.descriptions[agent.kind];
         if lines.is_empty() && (!agent.ports.is_empty() || radius.is_none() || diffusion.is_none()) {
             let name = self.model.signature.name(agent.kind);
-            let error =
-                Diagnostic::error(span, format!("the first `%particle` line of `{name}` must describe every `{name}`"));
-            return Err(
-                error.help(format!("write `%particle: {name}() radius R diffusion D`, and refine that in later lines"))
-            );
+            let message = format!("the first `%particle` line of `{name}` must describe every `{name}`");
+            let error = Diagnostic::error(span, message);
+            let advice = format!("write `%particle: {name}() radius R diffusion D`, and refine that in later lines");
+            return Err(error.help(advice));
         }
         lines.push(Description { agent, radius, diffusion, is_straight: written.is_straight });
         Ok(())
@@ -205,7 +209,8 @@ impl<'a> Checker<'a> {
         let space = self.model.space.as_mut().ok_or_else(|| needs_space(written.span, "`at`"))?;
         let graph = &self.model.additions[addition];
         if !graph.nodes().any(|node| space.is_tracked(graph.kind(node))) {
-            return Err(Diagnostic::error(written.span, "only agents that have a `%particle` line have a position"));
+            let message = "only agents that have a `%particle` line have a position";
+            return Err(Diagnostic::error(written.span, message));
         }
         let room = space
             .room_at(ball.centre)
@@ -219,14 +224,16 @@ impl<'a> Checker<'a> {
 
     pub fn refuse_in_space(&self, span: Span, what: &str) -> Outcome<()> {
         match &self.model.space {
-            Some(space) => Err(Diagnostic::error(span, format!("{what} does not work in a model with `%space`"))
-                .related(space.span, "the space")),
+            Some(space) => {
+                let message = format!("{what} does not work in a model with `%space`");
+                Err(Diagnostic::error(span, message).related(space.span, "the space"))
+            }
             None => Ok(()),
         }
     }
 }
 
 fn needs_space(span: Span, what: &str) -> Diagnostic {
-    Diagnostic::error(span, format!("{what} needs a `%space`, and the model has none"))
-        .help("declare one, as in `%space: sphere diameter 1`")
+    let advice = "declare one, as in `%space: sphere diameter 1`";
+    Diagnostic::error(span, format!("{what} needs a `%space`, and the model has none")).help(advice)
 }

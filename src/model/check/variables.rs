@@ -135,13 +135,10 @@ impl<'a> Checker<'a> {
                             .skip_while(|(place, _)| *place != next)
                             .map(|(place, _)| definitions[*place].name.text);
                         let chain: Vec<_> = cycle.take(10).chain([*name]).collect();
-                        let error = Diagnostic::error(
-                            definitions[next].name.span,
-                            format!("variable `{name}` is defined in terms of itself"),
-                        );
-                        self.errors.push(
-                            error.related(*span, "read here").help(format!("the cycle is {}", chain.join(" -> "))),
-                        );
+                        let message = format!("variable `{name}` is defined in terms of itself");
+                        let error = Diagnostic::error(definitions[next].name.span, message);
+                        let advice = format!("the cycle is {}", chain.join(" -> "));
+                        self.errors.push(error.related(*span, "read here").help(advice));
                     }
                     _ => {}
                 }
@@ -165,7 +162,8 @@ impl<'a> Checker<'a> {
         } else if name.contains(['-', '+']) && name.split(['-', '+']).all(is_operand) {
             let spaced = name.replace('-', " - ").replace('+', " + ");
             let spaced = spaced.trim_end();
-            error.help(format!("`-` and `+` can be part of a name; for arithmetic write `{spaced}`"))
+            let advice = format!("`-` and `+` can be part of a name; for arithmetic write `{spaced}`");
+            error.help(advice)
         } else if let Some(hint) = hints::for_unknown_variable(name) {
             // Any one letter is a slip for any other, so only a longer name is offered as well.
             let known = sorted(self.variables.keys().copied().filter(|known| known.len() > 1));
@@ -192,14 +190,16 @@ impl<'a> Checker<'a> {
         let stem = name.map_or_else(|| self.sources.quote(expr.span), |name| name.text.to_owned());
         let elements = self.model.compartments.kinds[kind].elements();
         if self.model.compartments.kinds[kind].shape.is_empty() {
-            let error =
-                Diagnostic::error(written.span, format!("`{}` is no array, and lies in none", written.name.text));
-            return Err(error.help(format!("write `|A() in {0}|` or `[V] in {0}`", written.name.text)));
+            let message = format!("`{}` is no array, and lies in none", written.name.text);
+            let error = Diagnostic::error(written.span, message);
+            let advice = format!("write `|A() in {0}|` or `[V] in {0}`", written.name.text);
+            return Err(error.help(advice));
         }
         let slots = slots.map_or_else(|| (0..elements).collect(), |slots| slots.to_vec());
         let first = self.model.observables.len();
         if slots.is_empty() {
-            return Err(Diagnostic::error(written.span, "a column needs a declared element, and this has none"));
+            let message = "a column needs a declared element, and this has none";
+            return Err(Diagnostic::error(written.span, message));
         }
         if first + slots.len() > MAX_COLUMNS {
             let message = format!("this takes the table past {MAX_COLUMNS} columns");

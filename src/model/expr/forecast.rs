@@ -100,7 +100,8 @@ impl<C: Counts + ?Sized> Scope<'_, C> {
                 match first_time(time, near, STEPS, |_, b| self.holds_at(condition, b) == truth) {
                     Outlook::NotBy(time) if time < until => {
                         let message = format!("cannot tell when this condition changes after time {now}");
-                        let advice = "write it so that it reads the time fewer times, or test it with an `alarm`";
+                        let advice = "write it so that it reads the time fewer times, \
+                            or test it with an `alarm`";
                         Err(Diagnostic::error(condition.span, message).help(advice))
                     }
                     outlook => Ok(outlook),

@@ -115,8 +115,12 @@ mod tests {
         #![proptest_config(crate::testing::seeded(300))]
 
         #[test]
-        fn a_chord_is_where_a_line_lies_inside(form in 0..3usize, numbers in prop::array::uniform7(-2.0..2.0f64)) {
-            let (core, rounding) = [(DVec3::new(1.0, 0.5, 0.7), 0.0), (DVec3::ZERO, 1.0), (DVec3::X, 0.6)][form];
+        fn a_chord_is_where_a_line_lies_inside(
+            form in 0..3usize,
+            numbers in prop::array::uniform7(-2.0..2.0f64),
+        ) {
+            let core = [DVec3::new(1.0, 0.5, 0.7), DVec3::ZERO, DVec3::X][form];
+            let rounding = [0.0, 1.0, 0.6][form];
             let shape = Shape { centre: DVec3::splat(0.1), core, rounding };
             let from = DVec3::from_slice(&numbers[..3]);
             let direction = DVec3::from_slice(&numbers[3..6]);
@@ -126,7 +130,8 @@ mod tests {
             prop_assert_eq!(is_on_chord, shape.contains(from + along * direction));
             if let Some((_, leave)) = chord {
                 let exit = from + leave * direction;
-                prop_assert!((shape.distance(exit + 1e-7 * shape.normal(exit)) - 1e-7).abs() < 1e-10);
+                let outside = exit + 1e-7 * shape.normal(exit);
+                prop_assert!((shape.distance(outside) - 1e-7).abs() < 1e-10);
             }
         }
     }

@@ -76,14 +76,16 @@ impl<'a> Reader<'a> {
         let code = self.nested(formula, context, 0)?;
         self.steps.set(self.steps.get() + code.len());
         if self.steps.get() > MAX_FILE_STEPS {
-            return Err(formula.error("the formulas up to this one are too large together, once written out"));
+            let message = "the formulas up to this one are too large together, once written out";
+            return Err(formula.error(message));
         }
         Ok(code)
     }
 
     fn nested(&self, node: Element, context: Context, depth: usize) -> Outcome<Vec<Op>> {
         if depth > MAX_DEPTH {
-            return Err(node.error("function definitions call each other too deeply, or in a cycle"));
+            let message = "function definitions call each other too deeply, or in a cycle";
+            return Err(node.error(message));
         }
         let code = match node.name() {
             "cn" => literal(node)?,
@@ -170,11 +172,8 @@ impl<'a> Reader<'a> {
         let (bound, body): (Vec<_>, Vec<_>) = lambda.children().partition(|child| child.name() == "bvar");
         let [body] = body[..] else { return Err(lambda.error("expected a `lambda` with one body")) };
         if bound.len() != arguments.len() {
-            return Err(head.error(format!(
-                "`{name}` takes {} arguments, and is given {}",
-                bound.len(),
-                arguments.len()
-            )));
+            let message = format!("`{name}` takes {} arguments, and is given {}", bound.len(), arguments.len());
+            return Err(head.error(message));
         }
         let parameters =
             bound.into_iter().map(|each| Ok(only_child(each)?.texts().concat())).collect::<Outcome<Vec<_>>>()?;

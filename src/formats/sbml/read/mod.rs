@@ -61,9 +61,8 @@ fn model_of(root: Element<'_>) -> Outcome<(Element<'_>, Vec<Diagnostic>)> {
     }
     let level = root.required("level")?;
     if level != "2" && level != "3" {
-        return Err(root
-            .unsupported(&format!("SBML Level {level}"))
-            .help("convert it to Level 2 or 3, as libSBML can"));
+        let advice = "convert it to Level 2 or 3, as libSBML can";
+        return Err(root.unsupported(&format!("SBML Level {level}")).help(advice));
     }
     let is_needed =
         |each: &roxmltree::Attribute| each.name() == "required" && matches!(each.value().trim(), "true" | "1");

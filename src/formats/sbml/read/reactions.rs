@@ -92,7 +92,9 @@ pub(super) fn read(
         }
         let message = format!("`{id}` is reversible, but its law cannot be split into a forward and a backward rate");
         let warning = Diagnostic::warning(reaction.span(), message);
-        builder.model.warnings.push(warning.help("a stochastic run fires it only forwards, at its net rate, which understates noise and must not be negative"));
+        let advice = "a stochastic run fires it only forwards, at its net rate, which understates \
+            noise and must not be negative";
+        builder.model.warnings.push(warning.help(advice));
     }
     add(id, &reactants, &products, Factors::of(&code), builder);
     Ok(())

@@ -304,7 +304,8 @@ impl<'a> Symbols<'a> {
 
     pub fn warnings(&self) -> Vec<Diagnostic> {
         let warning = |&index: &usize| {
-            Diagnostic::warning(self.symbols[index].element.span(), "this compartment has no size, so 1 is taken")
+            let message = "this compartment has no size, so 1 is taken";
+            Diagnostic::warning(self.symbols[index].element.span(), message)
         };
         self.sizeless.borrow().iter().map(warning).collect()
     }

@@ -15,20 +15,26 @@ fn at(offset: usize) -> Span {
 /// A document type is refused, and with it every entity that could expand without bound.
 pub(super) fn parse(text: &str) -> Outcome<Document<'_>> {
     if let Some(offset) = too_deep(text) {
-        return Err(Diagnostic::error(at(offset), format!("elements may nest at most {MAX_DEPTH} deep")));
+        let message = format!("elements may nest at most {MAX_DEPTH} deep");
+        return Err(Diagnostic::error(at(offset), message));
     }
     Document::parse(text).map_err(|error| {
         let line: usize = text.split_inclusive('\n').take(error.pos().row as usize - 1).map(str::len).sum();
         let column = text[line..].char_indices().nth(error.pos().col as usize - 1).map_or(0, |(offset, _)| offset);
         match error {
-            Error::DtdDetected => Diagnostic::error(
-                at(text.find("<!DOCTYPE").unwrap_or(0)),
-                "a document type declaration is not supported: SBML has none, and its entities could expand without bound",
-            ),
-            Error::UnclosedRootNode | Error::UnexpectedEndOfStream => {
-                Diagnostic::error(at(text.trim_end().len()), "the XML ends early; the file may have been cut short")
+            Error::DtdDetected => {
+                let message = "a document type declaration is not supported: SBML has none, \
+                    and its entities could expand without bound";
+                Diagnostic::error(at(text.find("<!DOCTYPE").unwrap_or(0)), message)
             }
-            error => Diagnostic::error(at(line + column), format!("this is not well-formed XML: {error}")),
+            Error::UnclosedRootNode | Error::UnexpectedEndOfStream => {
+                let message = "the XML ends early; the file may have been cut short";
+                Diagnostic::error(at(text.trim_end().len()), message)
+            }
+            error => {
+                let message = format!("this is not well-formed XML: {error}");
+                Diagnostic::error(at(line + column), message)
+            }
         }
     })
 }
@@ -124,7 +130,8 @@ impl<'a> Element<'a> {
             Some("true" | "1") => Ok(true),
             Some("false" | "0") => Ok(false),
             Some(text) => {
-                Err(self.error(format!("the attribute `{name}` is `{text}`, but it must be `true` or `false`")))
+                let message = format!("the attribute `{name}` is `{text}`, but it must be `true` or `false`");
+                Err(self.error(message))
             }
         }
     }

@@ -25,8 +25,8 @@ fn mathml_number(value: f64) -> String {
 }
 
 pub(super) fn mathml<'a>(math: &[Op], wanted: Type, id: &dyn Fn(SymbolId) -> &'a str) -> String {
-    const TIME: &str =
-        "<csymbol encoding=\"text\" definitionURL=\"http://www.sbml.org/sbml/symbols/time\">time</csymbol>";
+    const TIME: &str = "<csymbol encoding=\"text\" \
+        definitionURL=\"http://www.sbml.org/sbml/symbols/time\">time</csymbol>";
     const END: &str = "</apply>";
     let mut stack: Vec<Markup> = Vec::new();
     for op in typed(math, wanted) {
@@ -55,7 +55,10 @@ pub(super) fn mathml<'a>(math: &[Op], wanted: Type, id: &dyn Fn(SymbolId) -> &'a
                 let condition = next().text;
                 let then = next().text;
                 let otherwise = next().text;
-                format!("<piecewise><piece>{then}{condition}</piece><otherwise>{otherwise}</otherwise></piecewise>")
+                format!(
+                    "<piecewise><piece>{then}{condition}</piece>\
+                     <otherwise>{otherwise}</otherwise></piecewise>"
+                )
             }
         };
         stack.push(Markup { text, last: op });

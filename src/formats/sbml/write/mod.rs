@@ -72,7 +72,8 @@ impl Document<'_> {
         let trigger = mathml::mathml(&event.trigger, Type::Truth, &|symbol| self.id(symbol));
         _ = writeln!(
             out,
-            "        <trigger initialValue=\"{starts_true}\" persistent=\"{is_persistent}\">{trigger}</trigger>"
+            "        <trigger initialValue=\"{starts_true}\" \
+             persistent=\"{is_persistent}\">{trigger}</trigger>"
         );
         for (name, part) in [("priority", &event.priority), ("delay", &event.delay)] {
             if let Some(math) = part {
@@ -94,7 +95,8 @@ pub(in crate::formats) fn text(document: &mut Document) -> String {
     let document = &*document;
     let mut out = format!(
         "<?xml version=\"1.0\" encoding=\"UTF-8\"?>\n<!-- Written by kasim-rs {} -->\n\
-         <sbml xmlns=\"http://www.sbml.org/sbml/level3/version2/core\" level=\"3\" version=\"2\">\n  \
+         <sbml xmlns=\"http://www.sbml.org/sbml/level3/version2/core\" \
+         level=\"3\" version=\"2\">\n  \
          <model id=\"{model}\" name=\"{}\" substanceUnits=\"item\" extentUnits=\"item\">\n",
         env!("CARGO_PKG_VERSION"),
         xml(document.title()),
@@ -113,7 +115,8 @@ pub(in crate::formats) fn text(document: &mut Document) -> String {
     list(&mut out, 4, "Compartments", compartments.iter().map(compartment).chain(cell.iter().map(unit)));
     let species = document.species_in_compartments(cell.as_deref()).map(|(species, cell)| {
         format!(
-            "{} compartment=\"{cell}\" initialAmount=\"{}\" hasOnlySubstanceUnits=\"true\" boundaryCondition=\"{}\" constant=\"false\"/>",
+            "{} compartment=\"{cell}\" initialAmount=\"{}\" hasOnlySubstanceUnits=\"true\" \
+             boundaryCondition=\"{}\" constant=\"false\"/>",
             start("species", species),
             double(species.value),
             species.is_fixed(),
