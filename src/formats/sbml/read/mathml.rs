@@ -130,9 +130,11 @@ impl<'a> Reader<'a> {
         let mut pieces = 0;
         for piece in node.children().filter(|child| child.name() != "otherwise") {
             let parts = self.all(&piece.children().collect::<Vec<_>>(), context, depth)?;
-            let ("piece", Ok([value, condition])) = (piece.name(), <[_; 2]>::try_from(parts)) else {
-                return Err(piece.error("expected a `piece` with a value and a condition"));
-            };
+            let malformed = || piece.error("expected a `piece` with a value and a condition");
+            if piece.name() != "piece" {
+                return Err(malformed());
+            }
+            let [value, condition] = <[_; 2]>::try_from(parts).map_err(|_| malformed())?;
             code.extend(truth(condition));
             code.extend(value);
             pieces += 1;
