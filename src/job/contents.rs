@@ -5,7 +5,7 @@ use index_vec::{IndexVec, index_vec};
 use super::{ErrorKind, Message, Outcome, Source};
 use crate::formats::maps;
 use crate::model::expr::{Formula, Leaf, Op};
-use crate::model::{Model, Outset, Parameters, RuleId, Values};
+use crate::model::{InitialValues, Model, Parameters, RuleId, Values};
 use crate::run::EngineName;
 use crate::syntax::Diagnostic;
 
@@ -91,7 +91,7 @@ impl Source {
     /// In the order of the text.
     pub fn variables(&self) -> Vec<Variable> {
         let model = self.model();
-        let mut outset = Outset::new(model, &Parameters::new());
+        let mut initial = InitialValues::new(model, &Parameters::new());
         let mut declared: Vec<_> = model.variables.iter_enumerated().collect();
         declared.sort_by_key(|(_, variable)| variable.span);
         let mut variables = Vec::new();
@@ -100,7 +100,7 @@ impl Source {
             let value = if variable.definition.reads.varies() {
                 None
             } else {
-                outset.value(&model.formula(vec![Op::Leaf(Leaf::Variable(id))], variable.span))
+                initial.value(&model.formula(vec![Op::Leaf(Leaf::Variable(id))], variable.span))
             };
             variables.push(Variable { name, value });
         }
@@ -116,14 +116,14 @@ impl Source {
         for law in self.loaded.imported.iter().flat_map(|(_, network)| &network.laws) {
             rates[law.rule].push(&law.rate);
         }
-        let mut outset = Outset::new(model, &Parameters::new());
+        let mut initial = InitialValues::new(model, &Parameters::new());
         let mut rules = Vec::new();
         for (rule, rates) in model.rules.iter().zip(rates) {
             let is_quoted = rule.is_labelled && self.loaded.imported.is_none();
             rules.push(Rule {
                 label: rule.is_labelled.then(|| rule.name.clone()),
                 text: if is_quoted { model.sources.quote(rule.span) } else { rule.name.clone() },
-                rate: if let [rate] = rates[..] { outset.value(rate) } else { None },
+                rate: if let [rate] = rates[..] { initial.value(rate) } else { None },
             });
         }
         rules

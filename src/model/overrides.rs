@@ -2,7 +2,7 @@
 //!
 //! Whoever sets the observable `A` means the amount of `A`, and would get a constant column that looks like a result.
 
-use super::expr::{Leaf, Op, leaves};
+use super::expr::{Leaf, Op, variables_in};
 use super::{Change, Model, VariableId};
 use crate::syntax::Diagnostic;
 
@@ -41,8 +41,10 @@ impl Model {
         for &id in &self.usage.frozen {
             let variable = &self.variables[id];
             let name = variable.name.as_deref().unwrap_or_default();
-            let message =
-                format!("`{name}` reports on the mixture; setting it makes it a constant, and sets no amount");
+            let message = format!(
+                "`{name}` reports on the mixture; setting it makes it a constant, \
+                 and sets no amount"
+            );
             warnings.push(Diagnostic::warning(variable.span, message).help(self.how_to_set_an_amount()));
         }
         for (label, unary) in &self.usage.set_rules {
@@ -57,9 +59,8 @@ impl Model {
     fn how_to_set_an_amount(&self) -> String {
         let mut names = indexmap::IndexSet::new();
         for change in self.inits.iter().filter(|change| !matches!(change, Change::Update { .. })) {
-            for leaf in leaves(&change.amount().expr.ops) {
-                if let Leaf::Variable(id) = leaf
-                    && let Some(name) = &self.variables[id].name
+            for id in variables_in(&change.amount().expr.ops) {
+                if let Some(name) = &self.variables[id].name
                     && !self.usage.frozen.contains(&id)
                 {
                     names.insert(format!("`{name}`"));

@@ -11,7 +11,7 @@ use super::{ComponentId, Model, ParameterId};
 pub(crate) type Parameters = IndexVec<ParameterId, f64>;
 
 /// Works out what is known before a run starts.
-pub(crate) struct Outset<'a> {
+pub(crate) struct InitialValues<'a> {
     model: &'a Model,
     quantities: Quantities,
 }
@@ -24,7 +24,7 @@ impl Counts for NoMixture {
     }
 }
 
-impl<'a> Outset<'a> {
+impl<'a> InitialValues<'a> {
     pub fn new(model: &'a Model, parameters: &Parameters) -> Self {
         let start = model.settings.start.unwrap_or(0.0);
         let mut quantities = Quantities::new(model, start, f64::INFINITY, f64::INFINITY);
@@ -45,7 +45,7 @@ impl Model {
         if self.assumptions.is_empty() {
             return true;
         }
-        let mut outset = Outset::new(self, parameters);
-        self.assumptions.iter().all(|condition| outset.value(condition) == Some(1.0))
+        let mut initial = InitialValues::new(self, parameters);
+        self.assumptions.iter().all(|condition| initial.value(condition) == Some(1.0))
     }
 }

@@ -5,7 +5,7 @@ use std::collections::BTreeSet;
 use super::compiled::Plan;
 use super::{Compiled, Decimal, Run};
 use crate::model::expr::{Formula, Op};
-use crate::model::{Change, Effect, Model, Outset, Rounding};
+use crate::model::{Change, Effect, InitialValues, Model, Rounding};
 use crate::syntax::Diagnostic;
 use crate::syntax::tree::Binary;
 
@@ -66,8 +66,8 @@ impl Run<'_> {
         if self.parameters.is_empty() {
             return;
         }
-        let mut outset = Outset::new(self.model, &self.parameters);
-        let value = |amount: &Formula| outset.value(amount).filter(|_| amount.expr.constant.is_none());
+        let mut initial = InitialValues::new(self.model, &self.parameters);
+        let value = |amount: &Formula| initial.value(amount).filter(|_| amount.expr.constant.is_none());
         if let Some(warning) = self.compiled.rounded_species(value) {
             self.doubts.insert(warning.message().to_owned());
         }

@@ -4,7 +4,7 @@ use std::sync::{Arc, OnceLock};
 
 use crate::engine::{network_free, ssa};
 use crate::model::expr::{Leaf, leaves};
-use crate::model::{Model, Outset, Parameters};
+use crate::model::{InitialValues, Model, Parameters};
 use crate::network::{Limits, Network, Purpose, flatten};
 use crate::syntax::Diagnostic;
 use crate::syntax::tree::Reading;
@@ -51,11 +51,11 @@ pub(super) fn worthwhile_reactions(model: &Model, agents: u64) -> usize {
 
 /// The agents that `%init` and one firing of each `$ADD` bring, as far as that is known before a run.
 pub(super) fn supplied_agents(model: &Model, parameters: &Parameters) -> u64 {
-    let mut outset = (!model.parameters.is_empty()).then(|| Outset::new(model, parameters));
+    let mut initial = (!model.parameters.is_empty()).then(|| InitialValues::new(model, parameters));
     let mut agents = 0u64;
     for change in model.changes() {
-        let amount = match &mut outset {
-            Some(outset) => outset.value(change.amount()),
+        let amount = match &mut initial {
+            Some(initial) => initial.value(change.amount()),
             None => change.amount().expr.constant,
         };
         agents = agents.saturating_add(change.added_agents_at(model, amount).unwrap_or(0));

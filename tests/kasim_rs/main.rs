@@ -38,6 +38,7 @@ mod particles_files;
 mod plots;
 mod random_networks;
 mod reports;
+mod round_trips;
 mod semantics;
 mod stopping;
 mod support;

@@ -130,7 +130,8 @@ impl CompartmentEngine<'_> {
         let mut target = here;
         if let Some(destination) = &placement.destination {
             let targets = self.store.nesting.targets(here, destination);
-            let spare = if self.instant.total() > 0.0 { 0 } else { rounded_up(targets.crowd) - targets.crowd };
+            let spare =
+                if self.instant.total() > 0.0 { 0 } else { rounded_up(targets.group_size) - targets.group_size };
             let Some(drawn) = targets.draw(spare, |bound| self.shared.random.below(bound)) else { return Ok(false) };
             target = drawn;
         }

@@ -230,7 +230,7 @@ impl<'a> CompartmentEngine<'a> {
         }
         let Some(destination) = &placement.destination else { return 1 };
         let targets = self.store.nesting.targets(compartment, destination);
-        if targets.len() == 0 { 0 } else { targets.len() + rounded_up(targets.crowd) - targets.crowd }
+        if targets.len() == 0 { 0 } else { targets.len() + rounded_up(targets.group_size) - targets.group_size }
     }
 
     /// Works out a law's factor in a compartment again.

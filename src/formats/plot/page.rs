@@ -14,8 +14,10 @@ pub(in crate::formats) fn page(title: &str, body: &str) -> String {
     format!(
         "<!doctype html>\n<html lang=\"en\"><head><meta charset=\"utf-8\">\n\
          <meta name=\"viewport\" content=\"width=device-width, initial-scale=1\">\n\
-         <meta http-equiv=\"Content-Security-Policy\" content=\"default-src 'none'; img-src data:; style-src 'unsafe-inline'; script-src 'unsafe-inline'\">\n\
-         <link rel=\"icon\" href=\"data:,\"><title>{}</title>\n<style>\n{}</style></head>\n<body>\n{body}<script>\n{}</script></body></html>\n",
+         <meta http-equiv=\"Content-Security-Policy\" content=\"default-src 'none'; img-src data:; \
+         style-src 'unsafe-inline'; script-src 'unsafe-inline'\">\n\
+         <link rel=\"icon\" href=\"data:,\"><title>{}</title>\n<style>\n{}</style></head>\n\
+         <body>\n{body}<script>\n{}</script></body></html>\n",
         escape::html(title),
         include_str!("page.css"),
         include_str!("page.js"),
@@ -31,8 +33,15 @@ fn data(title: &str, chart: &Chart) -> Option<String> {
         json!({ "name": name, "points": Vec::from_iter(kept.map(|(_, point)| point)) })
     };
     let data = json!({
-        "title": title, "x": x.name, "y": y.name, "logX": x.is_logarithmic, "logY": y.is_logarithmic,
-        "isMarked": is_marked, "stride": stride, "colours": COLOURS, "curves": Vec::from_iter(curves.iter().map(curve)),
+        "title": title,
+        "x": x.name,
+        "y": y.name,
+        "logX": x.is_logarithmic,
+        "logY": y.is_logarithmic,
+        "isMarked": is_marked,
+        "stride": stride,
+        "colours": COLOURS,
+        "curves": Vec::from_iter(curves.iter().map(curve)),
     });
     // With no `<`, nothing in a name can end the element that holds this.
     curves.iter().all(|curve| !curve.is_faint).then(|| data.to_string().replace('<', "\\u003c"))
@@ -45,7 +54,8 @@ impl Figure {
             let picture = svg(std::slice::from_ref(panel));
             match data(&panel.title, &panel.chart) {
                 Some(data) => format!(
-                    "<figure class=\"curves\">{picture}<script type=\"application/json\">{data}</script></figure>\n"
+                    "<figure class=\"curves\">{picture}\
+                     <script type=\"application/json\">{data}</script></figure>\n"
                 ),
                 None => format!("<figure>{picture}</figure>\n"),
             }

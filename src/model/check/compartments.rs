@@ -1,7 +1,7 @@
 //! The declarations of compartments, and the regions that name them.
 
 use index_vec::{IndexVec, index_vec};
-use rustc_hash::FxHashMap;
+use rustc_hash::{FxHashMap, FxHashSet};
 
 use super::{Checker, Outcome, declared_twice};
 use crate::model::compartments::{Compartment, Declaration, Instance, MAX_COMPARTMENTS, Nesting, Region};
@@ -11,6 +11,13 @@ use crate::syntax::{Diagnostic, Span};
 
 /// The most dimensions that one declaration may have.
 const MAX_RANK: usize = 3;
+
+/// A name such as `grid[3][*]`, looked up.
+struct Subscript {
+    kind: CompartmentKind,
+    /// For each dimension of the kind's shape, the index if one is given.
+    indices: Vec<Option<u32>>,
+}
 
 impl<'a> Checker<'a> {
     pub fn name_compartment(&mut self, name: Name<'a>) -> Outcome<()> {
@@ -31,10 +38,10 @@ impl<'a> Checker<'a> {
     ) -> Outcome<()> {
         let mut written = IndexVec::<CompartmentKind, _>::new();
         for statement in statements {
-            if let Statement::Compartment(each) = statement
-                && self.compartments[each.array.name.text] == written.len()
-            {
-                written.push(each);
+            let Statement::Compartment(declaration) = statement else { continue };
+            // A second declaration of a name has been reported, and is passed over.
+            if self.compartments[declaration.array.name.text] == written.next_idx() {
+                written.push(declaration);
             }
         }
         for kind in self.parents_first(&written)? {
@@ -52,14 +59,17 @@ impl<'a> Checker<'a> {
             }
             self.list_instances(source)?;
         }
-        self.nesting = Nesting::of(&self.model.compartments, &self.model.compartments.initial).unwrap_or_default();
+        self.nesting = Nesting::of(&self.model.compartments, &self.model.compartments.initial)
+            .expect("cycles and repeats have been refused");
         Ok(())
     }
 
+    /// The kinds in an order in which each follows its parent.
     fn parents_first(
         &self,
         written: &IndexVec<CompartmentKind, &tree::Compartment<'a>>,
     ) -> Outcome<Vec<CompartmentKind>> {
+        // From each kind in turn, a walk goes up through the parents until it meets a kind that some walk has seen.
         let mut walk: IndexVec<CompartmentKind, Option<CompartmentKind>> = index_vec![None; written.len()];
         let mut order = Vec::new();
         for start in written.indices() {
@@ -75,7 +85,8 @@ impl<'a> Checker<'a> {
                 let cycle = order[first..].iter().skip_while(|&&each| each != kind).take(10).chain([&kind]);
                 let message = format!("compartment `{}` lies inside itself", name(&kind));
                 let error = Diagnostic::error(written[kind].array.name.span, message);
-                return Err(error.help(format!("the cycle is {}", cycle.map(name).collect::<Vec<_>>().join(" in "))));
+                let advice = format!("the cycle is {}", cycle.map(name).collect::<Vec<_>>().join(" in "));
+                return Err(error.help(advice));
             }
             order[first..].reverse();
         }
@@ -85,16 +96,18 @@ impl<'a> Checker<'a> {
     fn lay_out(&mut self, kind: CompartmentKind, written: &tree::Compartment<'a>) -> Outcome<()> {
         let tree::Region { name, indices: sizes, span } = &written.array;
         if let Some(&token) = self.tokens.get(name.text) {
-            let error = Diagnostic::error(name.span, format!("`{}` is both a compartment and a token", name.text));
+            let message = format!("`{}` is both a compartment and a token", name.text);
+            let error = Diagnostic::error(name.span, message);
             return Err(error.related(self.model.tokens[token].span, "the token"));
         }
         if sizes.len() > MAX_RANK {
-            return Err(Diagnostic::error(*span, format!("an array has at most {MAX_RANK} dimensions")));
+            let message = format!("an array has at most {MAX_RANK} dimensions");
+            return Err(Diagnostic::error(*span, message));
         }
         let mut shape = Vec::new();
         let mut parents = vec![None];
         if let Some(parent) = &written.parent {
-            let (kind, indices) = self.subscript(parent)?;
+            let Subscript { kind, indices } = self.subscript(parent)?;
             let outer = &self.model.compartments.kinds[kind].shape;
             shape.extend(outer.iter().zip(&indices).filter(|(_, index)| index.is_none()).map(|(&size, _)| size));
             parents = slots(outer, &indices).into_iter().map(|slot| Some(Compartment { kind, slot })).collect();
@@ -104,16 +117,19 @@ impl<'a> Checker<'a> {
             let size = size.as_ref().ok_or_else(|| Diagnostic::error(*span, "an array needs a size, not `*`"))?;
             own.push(self.whole_number(size, "an array's size")?);
         }
-        let room = (MAX_COMPARTMENTS - self.model.compartments.initial.len()) as f64;
+        let remaining = (MAX_COMPARTMENTS - self.model.compartments.initial.len()) as f64;
         // An empty array may not hide a huge dimension either.
-        let bulk: f64 =
+        let extent: f64 =
             own.iter().copied().chain(shape.iter().map(|&size| f64::from(size))).map(|size| size.max(1.0)).product();
-        if bulk > room {
+        if extent > remaining {
             let message = format!("this takes the model past the limit of {MAX_COMPARTMENTS} compartments");
             return Err(Diagnostic::error(*span, message));
         }
         shape.extend(own.iter().map(|&size| size as u32));
-        let volume = written.volume.as_ref().map_or(Ok(0.0), |volume| self.volume(volume))?;
+        let volume = match &written.volume {
+            Some(volume) => self.volume(volume)?,
+            None => 0.0,
+        };
         let compartments = &mut self.model.compartments;
         let each_parent =
             parents.into_iter().flat_map(|parent| std::iter::repeat_n(parent, own.iter().product::<f64>() as usize));
@@ -138,13 +154,17 @@ impl<'a> Checker<'a> {
             let Region { kind, slots } = self.region(element)?;
             let slot = match slots.as_deref() {
                 Some(&[slot]) => slot,
-                None if element.indices.is_empty() => (next_slots[kind], next_slots[kind] += 1).0,
+                None if element.indices.is_empty() => {
+                    next_slots[kind] += 1;
+                    next_slots[kind] - 1
+                }
                 _ => return Err(Diagnostic::error(element.span, "an instance is one compartment")),
             };
             let compartment = Compartment { kind, slot };
             if seen.insert(compartment, element.span).is_some() || self.instances.insert(number, compartment).is_some()
             {
-                return Err(Diagnostic::error(element.span, "this compartment, or its number, is listed twice"));
+                let message = "this compartment, or its number, is listed twice";
+                return Err(Diagnostic::error(element.span, message));
             }
         }
         let mut instances = Vec::new();
@@ -153,16 +173,8 @@ impl<'a> Checker<'a> {
             instances.push(Instance { compartment: self.instances[&instance.number], parent });
         }
         if Nesting::of(&self.model.compartments, &instances).is_none() {
-            let parents: FxHashMap<_, _> =
-                instances.iter().filter_map(|each| Some((each.compartment, each.parent?))).collect();
-            let mut finished = rustc_hash::FxHashSet::default();
-            // Walking up from each in turn, the first that one walk meets twice is on a cycle.
-            let looped = instances.iter().find_map(|start| {
-                let path = std::iter::successors(Some(start.compartment), |each| parents.get(each).copied());
-                let walked: Vec<_> = path.take_while(|&each| finished.insert(each)).collect();
-                parents.get(walked.last()?).filter(|next| walked.contains(next))
-            });
-            return Err(Diagnostic::at(looped.map(|each| seen[each]), "this compartment lies inside itself"));
+            let span = first_on_cycle(&instances).map(|compartment| seen[&compartment]);
+            return Err(Diagnostic::at(span, "this compartment lies inside itself"));
         }
         self.model.compartments.initial = instances;
         self.model.compartments.is_listed = true;
@@ -171,15 +183,19 @@ impl<'a> Checker<'a> {
 
     fn numbered(&self, name: Name) -> Outcome<Compartment> {
         let listed = name.text.parse().ok().and_then(|number| self.instances.get(&number));
-        listed
-            .copied()
-            .ok_or_else(|| Diagnostic::error(name.span, format!("no `%instance` has the number `{}`", name.text)))
+        listed.copied().ok_or_else(|| {
+            let message = format!("no `%instance` has the number `{}`", name.text);
+            Diagnostic::error(name.span, message)
+        })
     }
 
     fn whole_number(&mut self, expr: &Expr<'a>, what: &str) -> Outcome<f64> {
         match self.constant(expr, what)? {
             value if value >= 0.0 && value.fract() == 0.0 => Ok(value),
-            value => Err(Diagnostic::error(expr.span, format!("this is {value}, but {what} is a whole number from 0"))),
+            value => {
+                let message = format!("this is {value}, but {what} is a whole number from 0");
+                Err(Diagnostic::error(expr.span, message))
+            }
         }
     }
 
@@ -191,18 +207,23 @@ impl<'a> Checker<'a> {
     }
 
     /// A `%volume` line.
-    pub fn bulk(&mut self, pattern: &Mixture<'a>, value: &Expr<'a>) -> Outcome<()> {
+    pub fn agent_volume(&mut self, pattern: &Mixture<'a>, value: &Expr<'a>) -> Outcome<()> {
         self.refuse_in_space(pattern.span, "`%volume`")?;
         self.need_compartments(pattern.span.to(value.span), "`%volume`")?;
         let volume = self.volume(value)?;
         match &pattern.agents[..] {
             // A minus sign after an agent is read as its deletion.
             [Some(agent)] if agent.fate == Fate::Deleted => Err(invalid_volume(agent.span.to(value.span), -volume)),
-            [_] => self.connected(pattern, "`%volume`").map(|each| self.model.compartments.bulks.push((each, volume))),
+            [_] => {
+                let component = self.connected(pattern, "`%volume`")?;
+                self.model.compartments.bulks.push((component, volume));
+                Ok(())
+            }
             _ => Err(Diagnostic::error(pattern.span, "`%volume` takes a pattern of one agent")),
         }
     }
 
+    /// The one component of a pattern. `what` is the construct that takes no more than one.
     pub fn connected(&mut self, pattern: &Mixture<'a>, what: &str) -> Outcome<ComponentId> {
         match <[_; 1]>::try_from(self.pattern(pattern)?.components()) {
             Ok([(component, _)]) => Ok(self.intern(component)),
@@ -211,22 +232,23 @@ impl<'a> Checker<'a> {
     }
 
     pub fn need_compartments(&self, span: Span, what: &str) -> Outcome<()> {
-        match self.model.compartments.is_empty() {
-            true => Err(Diagnostic::error(span, format!("{what} needs a compartment, and the model has none"))
-                .help("declare one, as in `%compartment: cell volume 1`")),
-            false => Ok(()),
+        if !self.model.compartments.is_empty() {
+            return Ok(());
         }
+        let message = format!("{what} needs a compartment, and the model has none");
+        let advice = "declare one, as in `%compartment: cell volume 1`";
+        Err(Diagnostic::error(span, message).help(advice))
     }
 
     pub fn compartment_kind(&self, name: Name) -> Outcome<CompartmentKind> {
         self.compartments.get(name.text).copied().ok_or_else(|| {
             let known = self.model.compartments.kinds.iter().map(|kind| kind.name.as_str());
-            Diagnostic::error(name.span, format!("unknown compartment `{}`", name.text)).suggest(name.text, known)
+            let message = format!("unknown compartment `{}`", name.text);
+            Diagnostic::error(name.span, message).suggest(name.text, known)
         })
     }
 
-    /// A kind, and for each dimension of its shape the index if one is given.
-    fn subscript(&mut self, written: &tree::Region<'a>) -> Outcome<(CompartmentKind, Vec<Option<u32>>)> {
+    fn subscript(&mut self, written: &tree::Region<'a>) -> Outcome<Subscript> {
         let kind = self.compartment_kind(written.name)?;
         let given = written.indices.len();
         let Declaration { name, shape, rank, .. } = self.model.compartments.kinds[kind].clone();
@@ -235,7 +257,10 @@ impl<'a> Checker<'a> {
                 0 => format!("`{name}` is no array"),
                 1 => format!("`{name}` takes 1 index, not {given}"),
                 all if rank == 0 || rank == all => format!("`{name}` takes {all} indices, not {given}"),
-                all => format!("`{name}` takes {rank} or, with those of its parents, {all} indices, not {given}"),
+                all => format!(
+                    "`{name}` takes {rank} or, with those of its parents, \
+                     {all} indices, not {given}"
+                ),
             };
             let error = Diagnostic::error(written.span, message);
             return Err(if given < shape.len() { error.help("`[*]` stands for every index") } else { error });
@@ -254,11 +279,11 @@ impl<'a> Checker<'a> {
             }
             indices.push(Some(index as u32));
         }
-        Ok((kind, indices))
+        Ok(Subscript { kind, indices })
     }
 
     pub fn region(&mut self, written: &tree::Region<'a>) -> Outcome<Region> {
-        let (kind, indices) = self.subscript(written)?;
+        let Subscript { kind, indices } = self.subscript(written)?;
         let shape = &self.model.compartments.kinds[kind].shape;
         Ok(Region { kind, slots: indices.iter().any(Option::is_some).then(|| slots(shape, &indices).into()) })
     }
@@ -276,8 +301,20 @@ impl<'a> Checker<'a> {
     }
 }
 
+/// Walking up from each instance in turn, the first compartment that one walk meets twice.
+fn first_on_cycle(instances: &[Instance]) -> Option<Compartment> {
+    let parents: FxHashMap<_, _> = instances.iter().filter_map(|each| Some((each.compartment, each.parent?))).collect();
+    let mut seen = FxHashSet::default();
+    instances.iter().find_map(|start| {
+        let path = std::iter::successors(Some(start.compartment), |each| parents.get(each).copied());
+        let walked: Vec<_> = path.take_while(|&each| seen.insert(each)).collect();
+        parents.get(walked.last()?).copied().filter(|next| walked.contains(next))
+    })
+}
+
 fn invalid_volume(span: Span, volume: f64) -> Diagnostic {
-    Diagnostic::error(span, format!("this volume is {volume}, but a volume must be finite, and 0 or more"))
+    let message = format!("this volume is {volume}, but a volume must be finite, and 0 or more");
+    Diagnostic::error(span, message)
 }
 
 /// The elements that have these indices, in order.

@@ -1,10 +1,11 @@
 //! The names that the caller gives values to, as with `--var` and `--vary`: variables, guards and rules.
 
+use super::rule::Label;
 use super::{Checker, Outcome};
 use crate::model::expr::{Leaf, Op};
 use crate::model::overrides::NAME_THE_AMOUNT;
+use crate::syntax::Diagnostic;
 use crate::syntax::tree::{Rate, Statement};
-use crate::syntax::{Diagnostic, Span};
 
 /// The labels of the rules, with `_op` for those of their reverses.
 pub(super) fn rule_labels(statements: &[Statement]) -> Vec<String> {
@@ -25,7 +26,8 @@ pub(super) fn rule_labels(statements: &[Statement]) -> Vec<String> {
 impl Checker<'_> {
     /// The error for a name that is none of those that can be set.
     pub fn cannot_set<'n>(&self, name: &str, settable: impl Iterator<Item = &'n str>) -> Diagnostic {
-        let error = Diagnostic::unplaced(format!("cannot set `{name}`: the model has no such variable or rule"));
+        let message = format!("cannot set `{name}`: the model has no such variable or rule");
+        let error = Diagnostic::unplaced(message);
         if self.model.signature.kind_named(name).is_some() {
             error.help(format!("`{name}` is an agent; to vary its amount, {NAME_THE_AMOUNT}"))
         } else if self.tokens.contains_key(name) {
@@ -36,12 +38,16 @@ impl Checker<'_> {
     }
 
     /// The code of a rule's rate: as it is written, or the value that the caller has given to the rule's label.
-    pub fn chosen_rate(&mut self, label: Option<&(String, Span)>, rate: &Rate, written: Vec<Op>) -> Outcome<Vec<Op>> {
-        let Some((name, span)) = label else { return Ok(written) };
-        let is_taken = self.variables.contains_key(name.as_str()) || self.guards.contains_key(name.as_str());
-        let Some(value) = self.options.value_of(name).filter(|_| !is_taken) else { return Ok(written) };
+    pub fn chosen_rate(&mut self, label: Option<&Label>, rate: &Rate, written: Vec<Op>) -> Outcome<Vec<Op>> {
+        let Some(Label { name, span }) = label else { return Ok(written) };
+        // A variable or a guard of the same name takes the value instead.
+        if self.variables.contains_key(name.as_str()) || self.guards.contains_key(name.as_str()) {
+            return Ok(written);
+        }
+        let Some(value) = self.options.value_of(name) else { return Ok(written) };
         if value < 0.0 || value.is_nan() {
-            return Err(Diagnostic::error(*span, format!("this rule's rate is set to {value}, but must be 0 or more")));
+            let message = format!("this rule's rate is set to {value}, but must be 0 or more");
+            return Err(Diagnostic::error(*span, message));
         }
         self.model.usage.set_rules.insert(name.clone(), rate.unary.as_ref().map(|unary| unary.span));
         Ok(vec![Op::Leaf(Leaf::Real(value))])
@@ -49,8 +55,9 @@ impl Checker<'_> {
 
     /// Notes the variables by which a run gives this name its value.
     pub fn free_parameter(&mut self, name: &str) -> Outcome<()> {
-        if let Some(&(_, span)) = self.guards.get(name) {
-            return Err(Diagnostic::error(span, "a guard shapes the model, so it is no parameter of a run"));
+        if let Some(guard) = self.guards.get(name) {
+            let message = "a guard shapes the model, so it is no parameter of a run";
+            return Err(Diagnostic::error(guard.span, message));
         }
         let variables = match (self.variables.get(name), self.labels.get(name)) {
             (Some(&variable), _) => vec![variable],

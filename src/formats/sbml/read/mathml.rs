@@ -8,7 +8,7 @@ use rustc_hash::FxHashMap;
 use super::xml::{Element, MAX_DEPTH};
 use crate::formats::import::Outcome;
 use crate::formats::import::builder::number;
-use crate::formats::import::functions::{MAX_FILE_STEPS, MAX_STEPS, call, choice};
+use crate::formats::import::functions::{MAX_FILE_STEPS, MAX_STEPS, call, truth};
 use crate::model::expr::Op;
 use crate::syntax::Diagnostic;
 
@@ -38,8 +38,10 @@ fn too_large(node: Element) -> Diagnostic {
 
 fn only_child(parent: Element) -> Outcome<Element> {
     let mut children = parent.children();
-    let only = children.next().filter(|_| children.next().is_none());
-    only.ok_or_else(|| parent.error(format!("this `{}` must hold exactly one formula", parent.name())))
+    match (children.next(), children.next()) {
+        (Some(only), None) => Ok(only),
+        _ => Err(parent.error(format!("this `{}` must hold exactly one formula", parent.name()))),
+    }
 }
 
 /// The formula of an element such as `kineticLaw`. Level 3 Version 2 lets it be absent, and then it says nothing.
@@ -59,11 +61,13 @@ impl<'a> Reader<'a> {
             // Tools mark a placeholder, such as one for a random draw, by an annotation that they alone obey.
             let is_marked =
                 |node: roxmltree::Node| matches!(node.tag_name().name(), "distribution" | "drawFromDistribution");
-            if definition.0.descendants().any(is_marked) {
+            if definition.node.descendants().any(is_marked) {
                 return Err(definition.unsupported("a function that draws from a distribution"));
             }
             let id = definition.required("id")?;
-            functions.extend(math(definition)?.map(|lambda| (id, lambda)));
+            if let Some(lambda) = math(definition)? {
+                functions.insert(id, lambda);
+            }
         }
         Ok(Self { functions, work: Cell::new(0), steps: Cell::new(0) })
     }
@@ -72,14 +76,16 @@ impl<'a> Reader<'a> {
         let code = self.nested(formula, context, 0)?;
         self.steps.set(self.steps.get() + code.len());
         if self.steps.get() > MAX_FILE_STEPS {
-            return Err(formula.error("the formulas up to this one are too large together, once written out"));
+            let message = "the formulas up to this one are too large together, once written out";
+            return Err(formula.error(message));
         }
         Ok(code)
     }
 
     fn nested(&self, node: Element, context: Context, depth: usize) -> Outcome<Vec<Op>> {
         if depth > MAX_DEPTH {
-            return Err(node.error("function definitions call each other too deeply, or in a cycle"));
+            let message = "function definitions call each other too deeply, or in a cycle";
+            return Err(node.error(message));
         }
         let code = match node.name() {
             "cn" => literal(node)?,
@@ -124,17 +130,22 @@ impl<'a> Reader<'a> {
         let mut pieces = 0;
         for piece in node.children().filter(|child| child.name() != "otherwise") {
             let parts = self.all(&piece.children().collect::<Vec<_>>(), context, depth)?;
-            let Some([value, condition]) = <[_; 2]>::try_from(parts).ok().filter(|_| piece.name() == "piece") else {
-                return Err(piece.error("expected a `piece` with a value and a condition"));
-            };
-            code.extend(choice(condition, value, Vec::new()));
-            code.pop();
+            let malformed = || piece.error("expected a `piece` with a value and a condition");
+            if piece.name() != "piece" {
+                return Err(malformed());
+            }
+            let [value, condition] = <[_; 2]>::try_from(parts).map_err(|_| malformed())?;
+            code.extend(truth(condition));
+            code.extend(value);
             pieces += 1;
             if code.len() > MAX_STEPS {
                 return Err(too_large(piece));
             }
         }
-        code.extend(node.child("otherwise").map_or(Ok(number(f64::NAN)), |last| self.nested(last, context, depth))?);
+        code.extend(match node.child("otherwise") {
+            Some(last) => self.nested(last, context, depth)?,
+            None => number(f64::NAN),
+        });
         code.extend(std::iter::repeat_n(Op::Choice, pieces));
         Ok(code)
     }
@@ -163,11 +174,8 @@ impl<'a> Reader<'a> {
         let (bound, body): (Vec<_>, Vec<_>) = lambda.children().partition(|child| child.name() == "bvar");
         let [body] = body[..] else { return Err(lambda.error("expected a `lambda` with one body")) };
         if bound.len() != arguments.len() {
-            return Err(head.error(format!(
-                "`{name}` takes {} arguments, and is given {}",
-                bound.len(),
-                arguments.len()
-            )));
+            let message = format!("`{name}` takes {} arguments, and is given {}", bound.len(), arguments.len());
+            return Err(head.error(message));
         }
         let parameters =
             bound.into_iter().map(|each| Ok(only_child(each)?.texts().concat())).collect::<Outcome<Vec<_>>>()?;
