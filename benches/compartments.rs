@@ -25,7 +25,8 @@ fn row(compartments: usize) -> String {
 
 /// A ring of species of different volumes in 100 compartments. Each turns into the next, alone or with its help.
 fn ring(reactions: usize) -> String {
-    let (mut text, species) = ("%compartment: cell[100] volume 1\n".to_owned(), reactions / 2);
+    let mut text = "%compartment: cell[100] volume 1\n".to_owned();
+    let species = reactions / 2;
     for (this, next) in (0..species).map(|this| (this, (this + 1) % species)) {
         let volume = (1.0 + this as f64 / species as f64) / (50 * species) as f64;
         _ = writeln!(text, "%agent: S{this}() %volume: S{this}() {volume} %init: 50 S{this}() in cell");

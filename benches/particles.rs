@@ -19,7 +19,8 @@ const MOVES: f64 = 2e7;
 /// Each gives the number of complexes at the end.
 fn ours(molecules: f64, steps: f64) -> f64 {
     let side = (molecules / DENSITY).cbrt();
-    let (pairs, rate) = (molecules / 2.0, BINDING / side.powi(3));
+    let pairs = molecules / 2.0;
+    let rate = BINDING / side.powi(3);
     let model = Model::parse(&format!(
         "%agent: A(b) %agent: B(a) %space: box {side} {side} {side}
          %particle: A() radius 0.005 diffusion 1 %particle: B() radius 0.005 diffusion 1
@@ -32,7 +33,9 @@ fn ours(molecules: f64, steps: f64) -> f64 {
 }
 
 fn smoldyn(python: &str, molecules: f64, steps: f64) -> f64 {
-    let (side, pairs, end) = ((molecules / DENSITY).cbrt(), molecules / 2.0, steps * STEP);
+    let side = (molecules / DENSITY).cbrt();
+    let pairs = molecules / 2.0;
+    let end = steps * STEP;
     let folder = tempfile::tempdir().expect("there is a temporary folder");
     let walls = (0..3).map(|axis| format!("boundaries {axis} 0 {side} r\n")).collect::<String>();
     let text = format!(
@@ -55,7 +58,8 @@ fn measure(molecules: f64, tries: usize, run: impl Fn(f64, f64) -> f64) -> (f64,
     let steps = (MOVES / molecules).max(64.0);
     let [short, long] = [2.0, 2.0 + steps].map(|steps| {
         let once = |_| {
-            let (started, complexes) = (Instant::now(), run(molecules, steps));
+            let started = Instant::now();
+            let complexes = run(molecules, steps);
             (started.elapsed().as_secs_f64(), complexes)
         };
         (0..tries).map(once).min_by(|a, b| a.0.total_cmp(&b.0)).expect("there is a try")

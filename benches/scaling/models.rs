@@ -16,10 +16,12 @@ pub fn phosphoforms(marking: f64) -> String {
 /// 100,000 proteins that bind and mark each other, with ten rules for each kind.
 pub fn kinases(rules: usize) -> String {
     let kinds = rules / 10;
-    let (copies, binding) = ((100_000 / kinds).max(1), 2e-6 * kinds as f64);
+    let copies = (100_000 / kinds).max(1);
+    let binding = 2e-6 * kinds as f64;
     each(0..kinds, |this| {
         let acts_on = |other| {
-            let (kinase, substrate) = (format!("P{this}"), format!("P{}", (7 * this + 1 + 3 * other) % kinds));
+            let kinase = format!("P{this}");
+            let substrate = format!("P{}", (7 * this + 1 + 3 * other) % kinds);
             format!(
                 "{kinase}(k[./1]), {substrate}(s[./1]) @ {binding}
                  {kinase}(k[1/.]), {substrate}(s[1/.]) @ 1

@@ -17,7 +17,8 @@ pub fn model(name: &str) -> String {
 
 /// `words` are split at spaces.
 fn measure(words: &str) -> Usage {
-    let (mut command, start) = (Command::new(env!("CARGO_BIN_EXE_kasim-rs")), Instant::now());
+    let mut command = Command::new(env!("CARGO_BIN_EXE_kasim-rs"));
+    let start = Instant::now();
     command.args(words.split_whitespace()).stdout(Stdio::null()).stderr(Stdio::null());
     let ended = command.spawn().and_then(|mut child| child.wait4()).expect("the command starts");
     assert!(ended.status.success(), "kasim-rs {words} failed");

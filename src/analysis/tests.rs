@@ -191,7 +191,9 @@ fn a_complex_has_the_least_of_its_texts_and_an_orbit_for_each_text() {
         // A ring of a repeated motif, perhaps with a flaw, and perhaps with bonds across. It may have over 10 bonds.
         let motif: Vec<_> = (0..=random.below(3)).map(|_| ["u", "p", "pp"][random.below(3) as usize]).collect();
         let mut states = motif.repeat(1 + random.below(6) as usize);
-        states.extend((random.below(3) == 0).then_some("u"));
+        if random.below(3) == 0 {
+            states.push("u");
+        }
         let size = states.len();
         let stride = random.below(4) as usize;
         let mut agents = Vec::new();

@@ -76,13 +76,13 @@ impl<'a> StateReader<'a> {
 fn explain<'a>(grammar: &Grammar<'a>, mistake: Mistake<'a>) -> Diagnostic {
     let is_end = |rest| grammar.next_statement(rest).is_empty();
     let lacks = |rest, wanted: &str| {
-        Diagnostic::error(grammar.offset(rest, 0), format!("expected {wanted}, found the end of the state"))
+        Diagnostic::error(grammar.span_of(rest, 0), format!("expected {wanted}, found the end of the state"))
     };
     match mistake {
         Mistake::Expected(rest, wanted) if is_end(rest) => lacks(rest, wanted),
         Mistake::Missing(rest, token) if is_end(rest) => lacks(rest, &format!("`{token}`")),
         Mistake::Unclosed { at, closer, opened } if is_end(at) => {
-            lacks(at, &format!("`{closer}`")).related(grammar.offset(grammar.blank(opened), 1), "opened here")
+            lacks(at, &format!("`{closer}`")).related(grammar.span_of(grammar.blank(opened), 1), "opened here")
         }
         other => grammar.explain(other, &grammar.file.text),
     }
@@ -180,7 +180,7 @@ impl<'a> Reading<'a> {
     fn amount(&self, input: &'a str) -> Parsed<'a, Expr<'a>> {
         let grammar = &self.grammar;
         if self.sees_agent(grammar.after(input, "(").unwrap_or(input)) {
-            let span = grammar.offset(input, 0);
+            let span = grammar.span_of(input, 0);
             return Ok((input, Expr { terms: vec![(Term::Integer(1.0), span)], span }));
         }
         if let Ok((rest, name)) = grammar.name(input) {

@@ -17,7 +17,8 @@ fn moments(simulation: Simulation, time: f64) -> [f64; 2] {
 /// Allows five standard errors, and the engine's own error as a share of the mean and of the deviation.
 #[track_caller]
 pub fn check(name: &str, simulation: Simulation, time: f64, [mean, variance]: [f64; 2], error: [f64; 2]) {
-    let ([found_mean, found_sd], sd) = (moments(simulation, time), variance.sqrt());
+    let [found_mean, found_sd] = moments(simulation, time);
+    let sd = variance.sqrt();
     let noise = 5.0 / (RUNS as f64).sqrt();
     assert!((found_mean - mean).abs() <= noise * sd + error[0] * mean, "{name}: the mean is {found_mean}, not {mean}");
     assert!((found_sd / sd - 1.0).abs() <= noise * 0.8 + error[1], "{name}: the deviation is {found_sd}, not {sd}");
@@ -80,7 +81,8 @@ const SWAP: &str = "%agent: S(s{a b c}) %init: 3000 S() 'swap' S(s{a}) <-> S(s{b
 #[test]
 fn a_fast_pair_is_leapt_over_and_gets_its_fluctuations_back() {
     let binomial = |chance: f64| [3000.0 * chance, 3000.0 * chance * (1.0 - chance)];
-    let (fast, slow) = (model(&format!("{SWAP} %obs: x |S(s{{b}})|")), model(&format!("{SWAP} %obs: x |S(s{{c}})|")));
+    let fast = model(&format!("{SWAP} %obs: x |S(s{{b}})|"));
+    let slow = model(&format!("{SWAP} %obs: x |S(s{{c}})|"));
     let left = (-0.05f64).exp();
     check("down-shifted", fast.simulation().engine("implicit-tau-leap"), 5.0, binomial(left / 3.0), [0.002, 0.03]);
     for engine in ["implicit-tau-leap", "slow-scale"] {
@@ -314,7 +316,8 @@ fn a_rate_follows_time_once_a_count_has_switched_it_on() {
         "%agent: G(s{u p}) %agent: P() %init: 1 G() G(s{u/p}) @ 5 P()+ @ 10 * |G(s{p})| * (1 + [sin] [T]) %obs: x |P()|",
     );
     // The sine is at its lowest half way. What a late start loses is the rate's Laplace transform.
-    let (end, runs) = (3.0 * std::f64::consts::PI, 200);
+    let end = 3.0 * std::f64::consts::PI;
+    let runs = 200;
     let mean = 10.0 * (end + 2.0 - 1.0 / 5.0 - 1.0 / 26.0);
     let hybrids = HYBRID_METHODS.map(|method| (method, model.simulation().engine("hybrid").hybrid_method(method)));
     let leaping = ["tau-leap", "rounding"].map(|engine| (engine, model.simulation().engine(engine)));

@@ -170,7 +170,9 @@ fn leaping_resumes_to_the_same_bytes_and_a_solver_from_the_same_state() {
 fn stored(checkpoint: &[u8]) -> Folder {
     let folder = Folder::with("");
     folder.write("checkpoint", checkpoint);
-    ["log.txt", "old.ka"].iter().for_each(|log| folder.write(log, "\n".repeat(1 << 20)));
+    for log in ["log.txt", "old.ka"].iter() {
+        folder.write(log, "\n".repeat(1 << 20));
+    }
     folder
 }
 
@@ -246,7 +248,8 @@ fn a_log_that_has_lost_lines_is_not_continued() {
 
 #[test]
 fn resuming_elsewhere_spares_a_file_with_the_name_of_a_log() {
-    let (folder, notes) = (stored(VERSION_1), "notes\n".repeat(1 << 18));
+    let folder = stored(VERSION_1);
+    let notes = "notes\n".repeat(1 << 18);
     fs::create_dir(folder.path("other")).unwrap();
     folder.write("other/log.txt", &notes);
     folder.run("resume checkpoint -d other").ends(1, "is no copy of");

@@ -20,7 +20,8 @@ fn at_rest(text: &str) -> Vec<f64> {
 fn assert_same_run(text: &str, plain: &str) {
     for engine in ENGINES {
         let run = |text| model(text).simulation().engine(engine).until(2.0).seed(1).run().unwrap();
-        let (found, expected) = (column(&run(text), "x"), column(&run(plain), "x"));
+        let found = column(&run(text), "x");
+        let expected = column(&run(plain), "x");
         assert!(found == expected && found[0] != found[100], "{engine} on\n{text}");
     }
 }

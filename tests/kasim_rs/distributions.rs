@@ -44,7 +44,8 @@ fn solve(states: usize, time: f64, moves: impl Fn(usize, f64) -> Vec<(usize, f64
     let along = |chances: &[f64], slope: Vec<f64>, step: f64| {
         chances.iter().zip(slope).map(|(chance, slope)| chance + step * slope).collect::<Vec<_>>()
     };
-    let (mut chances, step) = ((0..states).map(|k| f64::from(k == 0)).collect::<Vec<_>>(), time / 5000.0);
+    let mut chances = (0..states).map(|k| f64::from(k == 0)).collect::<Vec<_>>();
+    let step = time / 5000.0;
     for now in (0..5000).map(|steps| f64::from(steps) * step) {
         let middle = along(&chances, slope(&chances, now), step / 2.0);
         chances = along(&chances, slope(&middle, now + step / 2.0), step);

@@ -28,7 +28,9 @@ fn every_way_of_saving_gives_the_same_table() {
             text.replace(' ', "\u{a0}").into_bytes(),
             text.trim_end().into(),
         ];
-        variants.iter().for_each(|variant| assert_eq!(table(variant), clean));
+        for variant in variants.iter() {
+            assert_eq!(table(variant), clean);
+        }
     }
 }
 

@@ -39,7 +39,8 @@ fn what_is_exported_and_read_back_has_the_same_means() {
             let model = Model::read([folder.path(file)]).unwrap();
             model.simulation().directory(folder.path("runs")).times([1.0, 2.0, 3.0]).seed(seed).ensemble(100).unwrap()
         };
-        let (rules, reactions) = (simulate("model.ka", 1), simulate(name, 2));
+        let rules = simulate("model.ka", 1);
+        let reactions = simulate(name, 2);
         for (own, exported) in [("dimers", "dimers"), ("marked & ready", "marked_ready"), ("free", "free")] {
             let [a, b] =
                 [(&rules, own), (&reactions, exported)].map(|(table, name)| column(table, &format!("{name} mean")));
@@ -71,7 +72,8 @@ fn interventions_become_events_that_do_the_same() {
             .run()
             .unwrap()
     };
-    let (rules, events) = (simulate("model.ka"), simulate("out.xml"));
+    let rules = simulate("model.ka");
+    let events = simulate("out.xml");
     for name in ["a", "p", "tokens", "kk", "ff"] {
         assert_eq!(column(&rules, name), column(&events, name), "{name}");
     }

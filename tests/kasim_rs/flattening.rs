@@ -65,7 +65,9 @@ fn a_long_run_changes_engine_without_a_trace_in_its_results() {
     let run = "run model.ka -l 130 -p 1 --seed 1";
     let whole = folder.run(&format!("{run} -d whole")).ends(0, "network-free engine, and later the ssa engine").out;
     let rows = whole.lines().skip(5).map(|row| row.split(',').map(|cell| cell.parse().unwrap()).collect::<Vec<f64>>());
-    rows.for_each(|row| assert!((row[1] - 1250.0).abs() < 5.0 * 30.7 && row[2..] == [5000.0, 2.0], "{row:?}"));
+    for row in rows {
+        assert!((row[1] - 1250.0).abs() < 5.0 * 30.7 && row[2..] == [5000.0, 2.0], "{row:?}");
+    }
 
     // The engine changes after three million events, which is near time 100.
     folder.stop_at("before", &format!("{run} -o t.csv --checkpoint state"));

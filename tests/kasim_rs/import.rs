@@ -57,9 +57,9 @@ fn a_net_file_means_what_it_does_to_bionetgen() {
     let table = read("m.net", NET).unwrap().simulation().times([2.0]).seed(1).ensemble(4000).unwrap();
     // 2 k n (n - 1) is 1.
     assert_mean(&table, "Bound", 2.0 * (1.0 - (-2f64).exp()));
-    [("Sources", 3.0), ("Made", 3.0), ("Pumped", 12.0), ("Empty", 0.0)]
-        .iter()
-        .for_each(|&(name, mean)| assert_mean(&table, name, mean));
+    for &(name, mean) in [("Sources", 3.0), ("Made", 3.0), ("Pumped", 12.0), ("Empty", 0.0)].iter() {
+        assert_mean(&table, name, mean);
+    }
 }
 
 #[test]
@@ -205,7 +205,9 @@ fn events_follow_their_attributes() {
         let table = read("m.xml", &text).unwrap().simulation().until(3.0).period(1.0).run();
         table.map(|table| column(&table, "shown")).map_err(|error| error.to_string())
     };
-    let (at_1, delay, late) = ("{geq time 1}", part("delay", "1"), "useValuesFromTriggerTime=\"false\"|");
+    let at_1 = "{geq time 1}";
+    let delay = part("delay", "1");
+    let late = "useValuesFromTriggerTime=\"false\"|";
     assert_eq!(shown(&[event("", at_1, "", &[("p", "q"), ("q", "p")])]).unwrap(), [12.0, 21.0, 21.0, 21.0]);
     assert_eq!(shown(&[event("", "{gt time 1}", "", &[("q", "5")])]).unwrap(), [12.0, 12.0, 15.0, 15.0]);
     assert_eq!(shown(&[event("", "<true/>", "", &[("q", "5")])]).unwrap(), [12.0; 4]);
@@ -293,7 +295,8 @@ fn no_damage_to_an_imported_file_causes_a_panic() {
 #[test]
 fn the_named_laws_of_a_net_file() {
     // Both reactants are fixed, so the product grows at the law's rate.
-    let (s, e) = (30.0f64, 8.0);
+    let s = 30.0f64;
+    let e = 8.0;
     let free = 0.5 * ((s - 5.0 - e) + ((s - 5.0 - e).powi(2) + 20.0 * s).sqrt());
     for (law, rate) in [
         ("Sat 2 5", 2.0 * s / (5.0 + s) * e),

@@ -11,7 +11,9 @@ fn printed(text: &str) -> Vec<String> {
     let mut all =
         exact_simulations(&model).map(|(name, each)| (name, each.until(3.0).seed(1).run().unwrap().printed().to_vec()));
     let (_, first) = all.next().unwrap();
-    all.for_each(|(name, lines)| assert_eq!(lines, first, "{name}"));
+    for (name, lines) in all {
+        assert_eq!(lines, first, "{name}");
+    }
     first
 }
 

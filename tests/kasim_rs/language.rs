@@ -99,7 +99,8 @@ const TWINS: [(&str, &str); 16] = [
 #[test]
 fn kappa_3_gives_the_same_run_as_kappa_4() {
     let run = |lines: [&str; 16]| Folder::with(lines.join("\n")).run("run model.ka -l 5 --seed 3").succeeds();
-    let (legacy, modern) = (run(TWINS.map(|twins| twins.0)), run(TWINS.map(|twins| twins.1)));
+    let legacy = run(TWINS.map(|twins| twins.0));
+    let modern = run(TWINS.map(|twins| twins.1));
     assert_eq!(legacy.out, modern.out);
     assert!(legacy.err.contains("read as Kappa 3") && !modern.err.contains("Kappa 3"));
 }

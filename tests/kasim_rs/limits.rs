@@ -52,7 +52,8 @@ fn each_kind_of_size_has_its_refusal() {
 
 #[test]
 fn calls_that_repeat_their_argument_cannot_fill_the_memory() {
-    let (folder, doubling) = (Folder::with(""), format!("{}k{}", "sinh(".repeat(11), ")".repeat(11)));
+    let folder = Folder::with("");
+    let doubling = format!("{}k{}", "sinh(".repeat(11), ")".repeat(11));
     let wide = format!("2 wide {}", [&doubling[..]; 200].join("+"));
     let many: String = (2..500).map(|line| format!("{line} p{line} {doubling}\n")).collect();
     for parameters in [wide, many] {

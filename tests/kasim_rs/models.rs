@@ -33,7 +33,8 @@ fn erk_gives_a_pulse_that_feedback_ends() {
         let model = Model::loader().var("scale", 0.1).var("feedback", feedback).parse(&bundled("egfr")).unwrap();
         column(&model.simulation().times([30.0, 400.0, 1500.0]).seed(1).ensemble(4).unwrap(), "active ERK mean")
     };
-    let (pulse, sustained) = (erk(1.0), erk(0.0));
+    let pulse = erk(1.0);
+    let sustained = erk(0.0);
     assert!(pulse[0] < 20.0 && pulse[1] > 400.0 && pulse[2] < pulse[1] / 4.0, "{pulse:?}");
     assert!(sustained[2] > 0.8 * sustained[1], "{sustained:?}");
 }
@@ -80,7 +81,8 @@ fn the_cell_cycle_goes_on_and_no_two_runs_keep_time() {
     let kinase = |seed| {
         column(&model.simulation().engine("hybrid").until(300.0).period(1.0).seed(seed).run().unwrap(), "kinase")
     };
-    let (one, other) = (kinase(1), kinase(2));
+    let one = kinase(1);
+    let other = kinase(2);
     assert!([&one, &other].iter().all(|series| (6..=16).contains(&swings(series).0) && swings(series).1 > 50_000.0));
     assert!(one.iter().zip(&other).any(|(a, b)| (a - b).abs() > 30_000.0));
 }
@@ -94,7 +96,8 @@ fn last(name: &str, engine: &str, time: f64) -> impl Fn(&str) -> f64 {
 #[test]
 fn the_cell_swells_until_the_salt_balances() {
     // The cell has 1 in 11 of the salt, and so comes to have as much of the whole volume of 105.
-    let (exact, mean) = (last("osmosis", "auto", 20.0), last("osmosis", "ode", 40.0));
+    let exact = last("osmosis", "auto", 20.0);
+    let mean = last("osmosis", "ode", 40.0);
     assert!((mean("cell volume") - 105.0 / 11.0).abs() < 1e-4 && (exact("cell volume") - 105.0 / 11.0).abs() < 1.5);
     assert!((mean("salt inside") - mean("salt outside")).abs() < 1e-3);
 }

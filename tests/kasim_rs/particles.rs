@@ -15,13 +15,14 @@ pub struct Bead {
 
 /// The frames of an extended XYZ file.
 pub fn frames(text: &str) -> Vec<Vec<Bead>> {
-    let (mut lines, mut frames) = (text.lines(), Vec::new());
+    let mut lines = text.lines();
+    let mut frames = Vec::new();
     while let Some(count) = lines.next() {
         assert!(lines.next().unwrap().contains("Properties=species:S:1:pos:R:3"));
         let bead = |line: &str| {
             let words: Vec<_> = line.split(' ').collect();
-            let (number, room) =
-                (|place: usize| words[place].parse().unwrap(), words.get(6).unwrap_or(&"").to_string());
+            let number = |place: usize| words[place].parse().unwrap();
+            let room = words.get(6).unwrap_or(&"").to_string();
             Bead { at: [1, 2, 3].map(number), radius: number(4), complex: words[5].parse().unwrap(), room }
         };
         frames.push(lines.by_ref().take(count.parse().unwrap()).map(bead).collect());
@@ -38,7 +39,9 @@ fn film(text: &str, period: f64, flags: &str) -> Vec<Vec<Bead>> {
 
 pub fn complexes(frame: &[Bead]) -> impl Iterator<Item = Vec<&Bead>> {
     let mut complexes = BTreeMap::<_, Vec<_>>::new();
-    frame.iter().for_each(|bead| complexes.entry(bead.complex).or_default().push(bead));
+    for bead in frame.iter() {
+        complexes.entry(bead.complex).or_default().push(bead);
+    }
     complexes.into_values()
 }
 

@@ -19,7 +19,8 @@ fn each_point_of_a_sweep_follows_its_own_closed_form() {
             assert!(table.contains("k,[T],left mean,left sd,[runs]\n") && rows(&table).len() == 2 * points);
             for row in rows(&table) {
                 let [ref first @ .., k, time, mean, _, runs] = row[..] else { panic!("{row:?}") };
-                let (n, share) = (first.first().copied().unwrap_or(100.0), (-k * time).exp());
+                let n = first.first().copied().unwrap_or(100.0);
+                let share = (-k * time).exp();
                 assert!((mean - n * share).abs() <= 5.0 * (n * share * (1.0 - share) / runs).sqrt(), "{row:?}");
             }
             assert_eq!(table, folder.run(&format!("{words} --jobs 1")).succeeds().out);
