@@ -1,6 +1,8 @@
-//! How the cost of an event grows with the compartments and with the reactions: `cargo bench --bench compartments`.
+//! How the cost of an event grows with the compartments and with the reactions:
+//! `cargo bench --bench compartments`.
 //!
-//! A cost is the time of a long run less that of a short one, over the events between. Each is the least of some tries.
+//! A cost is the time of a long run less that of a short one, over the events between. Each is the
+//! least of some tries.
 
 use std::fmt::Write;
 use std::time::Instant;
@@ -23,13 +25,17 @@ fn row(compartments: usize) -> String {
     )
 }
 
-/// A ring of species of different volumes in 100 compartments. Each turns into the next, alone or with its help.
+/// A ring of species of different volumes in 100 compartments. Each turns into the next, alone or
+/// with its help.
 fn ring(reactions: usize) -> String {
     let mut text = "%compartment: cell[100] volume 1\n".to_owned();
     let species = reactions / 2;
     for (this, next) in (0..species).map(|this| (this, (this + 1) % species)) {
         let volume = (1.0 + this as f64 / species as f64) / (50 * species) as f64;
-        _ = writeln!(text, "%agent: S{this}() %volume: S{this}() {volume} %init: 50 S{this}() in cell");
+        _ = writeln!(
+            text,
+            "%agent: S{this}() %volume: S{this}() {volume} %init: 50 S{this}() in cell"
+        );
         _ = writeln!(text, "S{this}()-, S{next}()+ @ 1 S{this}()-, S{next}(), S{next}()+ @ 0.01");
     }
     text

@@ -9,9 +9,14 @@ fn ensemble(name: &str, options: &str) -> Usage {
 }
 
 fn main() {
-    println!("| Ensemble | Seconds on one core | On two | Times as fast |\n| --- | --- | --- | --- |");
-    for (name, options) in [("egfr", "-l 300 --var scale=0.1 --runs 100"), ("first", "-l 100 --runs 20000")] {
-        let [one, two] = [1, 2].map(|jobs| ensemble(name, &format!("{options} --jobs {jobs}")).seconds);
+    println!(
+        "| Ensemble | Seconds on one core | On two | Times as fast |\n| --- | --- | --- | --- |"
+    );
+    for (name, options) in
+        [("egfr", "-l 300 --var scale=0.1 --runs 100"), ("first", "-l 100 --runs 20000")]
+    {
+        let [one, two] =
+            [1, 2].map(|jobs| ensemble(name, &format!("{options} --jobs {jobs}")).seconds);
         println!("| `{name} {options}` | {one:.2} | {two:.2} | {:.2} |", one / two);
     }
     println!("\n| Runs of `first -l 1` | Peak megabytes |\n| --- | --- |");

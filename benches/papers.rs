@@ -1,13 +1,16 @@
-//! Sets the approximate engines' speed-ups beside those that their papers report: `cargo bench --bench papers`.
+//! Sets the approximate engines' speed-ups beside those that their papers report:
+//! `cargo bench --bench papers`.
 //!
-//! Each figure comes from `kasim-rs compare` on one core, which also says whether the distributions agree.
+//! Each figure comes from `kasim-rs compare` on one core, which also says whether the distributions
+//! agree.
 
 use std::process::Command;
 
 const GALACTOSE: &str = "-l 20 --runs 200";
-const GALACTOSE_NAMED: &str =
-    "-l 20 --runs 200 --fast transport,transport_op,metabolise,sense,release,trap,trap_op,translate,dilute";
-const CYCLE: &str = "-l 200 --runs 300 --fast translate,decay,destroy,kinase_on,kinase_off,protease_on,protease_off";
+const GALACTOSE_NAMED: &str = "-l 20 --runs 200 --fast \
+                               transport,transport_op,metabolise,sense,release,trap,trap_op,translate,dilute";
+const CYCLE: &str = "-l 200 --runs 300 --fast \
+                     translate,decay,destroy,kinase_on,kinase_off,protease_on,protease_off";
 
 /// As in HSIM, the step gives the fastest reaction a chance of about one half.
 const KAIC: &str = "-l 100 --runs 4 --step 0.001";
@@ -23,11 +26,15 @@ const CASES: [(&str, &str, &str, &str, &str); 6] = [
 ];
 
 fn main() {
-    println!("| Model | Engine | Against | Speed-up | The paper's | Largest distance, and its bound |");
+    println!(
+        "| Model | Engine | Against | Speed-up | The paper's | Largest distance, and its bound |"
+    );
     println!("| --- | --- | --- | --- | --- | --- |");
     for (model, options, slower, faster, published) in CASES {
         let mut command = Command::new(env!("CARGO_BIN_EXE_kasim-rs"));
-        command.args(["compare", &format!("{}/kappa/{model}.ka", env!("CARGO_MANIFEST_DIR"))]).args(options.split(' '));
+        command
+            .args(["compare", &format!("{}/kappa/{model}.ka", env!("CARGO_MANIFEST_DIR"))])
+            .args(options.split(' '));
         command.args(["--engines", &format!("{slower},{faster}"), "--seed", "1", "--jobs", "1"]);
         let output = command.output().expect("the command starts");
         assert!(output.status.success(), "{}", String::from_utf8_lossy(&output.stderr));
@@ -36,16 +43,25 @@ fn main() {
             .lines()
             .map(|line| line.split("  ").map(str::trim).filter(|cell| !cell.is_empty()).collect())
             .collect();
-        let distances = rows.iter().skip(3).filter(|row| row.len() == 6).map(|row| (row[3], row[4]));
+        let distances =
+            rows.iter().skip(3).filter(|row| row.len() == 6).map(|row| (row[3], row[4]));
         let (distance, bound) = distances.max().expect("there is an observable");
-        let speed_up = rows.last().and_then(|row| row.last()).expect("the last line has the speed-up");
+        let speed_up =
+            rows.last().and_then(|row| row.last()).expect("the last line has the speed-up");
         let named = match options {
             KAIC => " with `--step 0.001`",
             _ if options.contains("--fast") => " with `--fast`",
             _ => "",
         };
         // The few runs of the clock are enough to time it, but make no histogram.
-        let agreement = if options == KAIC { "Not measured".to_owned() } else { format!("{distance}, {bound}") };
-        println!("| `{model}` | `{faster}`{named} | `{slower}` | {speed_up} | {published} | {agreement} |");
+        let agreement = if options == KAIC {
+            "Not measured".to_owned()
+        } else {
+            format!("{distance}, {bound}")
+        };
+        println!(
+            "| `{model}` | `{faster}`{named} | `{slower}` | {speed_up} | {published} | \
+             {agreement} |"
+        );
     }
 }

@@ -1,8 +1,9 @@
-//! The cost of a step from 1,000 to 1,000,000 particles, beside Smoldyn: `cargo bench --bench particles`.
+//! The cost of a step from 1,000 to 1,000,000 particles, beside Smoldyn:
+//! `cargo bench --bench particles`.
 //!
-//! Both run A + B <-> C at the same density and with the same step. A cost is the time of a long run less that of a
-//! short one, over the steps between and the molecules at the start. Smoldyn is left out unless `SMOLDYN_PYTHON`
-//! names a Python that has it from PyPI.
+//! Both run A + B <-> C at the same density and with the same step. A cost is the time of a long
+//! run less that of a short one, over the steps between and the molecules at the start. Smoldyn is
+//! left out unless `SMOLDYN_PYTHON` names a Python that has it from PyPI.
 
 use std::process::Command;
 use std::time::Instant;
@@ -10,7 +11,8 @@ use std::time::Instant;
 use kasim_rs::Model;
 
 const STEP: f64 = 1e-4;
-/// Molecules in a cubic micrometre, and the rates in µm³/s and 1/s. A fifth of them are bound at equilibrium.
+/// Molecules in a cubic micrometre, and the rates in µm³/s and 1/s. A fifth of them are bound at
+/// equilibrium.
 const DENSITY: f64 = 1000.0;
 const BINDING: f64 = 0.01;
 const UNBINDING: f64 = 16.0;
@@ -28,7 +30,8 @@ fn ours(molecules: f64, steps: f64) -> f64 {
          A(b[.]), B(a[.]) <-> A(b[1]), B(a[1]) @ {rate}, {UNBINDING}
          %obs: C |A(b[_])|"
     ));
-    let table = model.and_then(|model| model.simulation().step(STEP).times([steps * STEP]).seed(1).run());
+    let table =
+        model.and_then(|model| model.simulation().step(STEP).times([steps * STEP]).seed(1).run());
     table.expect("the model runs").column("C").expect("it has the column")[0]
 }
 
@@ -40,14 +43,19 @@ fn smoldyn(python: &str, molecules: f64, steps: f64) -> f64 {
     let walls = (0..3).map(|axis| format!("boundaries {axis} 0 {side} r\n")).collect::<String>();
     let text = format!(
         "dim 3\n{walls}species A B C\ndifc A 1\ndifc B 1\ndifc C 0.794\nrandom_seed 1\n\
-         time_start 0\ntime_stop {end}\ntime_step {STEP}\nmol {pairs} A u u u\nmol {pairs} B u u u\n\
-         reaction bind A + B -> C {BINDING}\nreaction part C -> A + B {UNBINDING}\nproduct_placement part pgemmax 0.2\n\
+         time_start 0\ntime_stop {end}\ntime_step {STEP}\nmol {pairs} A u u u\n\
+         mol {pairs} B u u u\n\
+         reaction bind A + B -> C {BINDING}\nreaction part C -> A + B {UNBINDING}\n\
+         product_placement part pgemmax 0.2\n\
          output_files counts.txt\ncmd A molcount counts.txt\nend_file\n"
     );
     std::fs::write(folder.path().join("model.txt"), text).expect("the folder can be written");
     let mut command = Command::new(python);
-    let output =
-        command.args(["-m", "smoldyn", "model.txt", "-w", "-q"]).current_dir(&folder).output().expect("Python starts");
+    let output = command
+        .args(["-m", "smoldyn", "model.txt", "-w", "-q"])
+        .current_dir(&folder)
+        .output()
+        .expect("Python starts");
     let counts = std::fs::read_to_string(folder.path().join("counts.txt"));
     let complexes = counts.ok().and_then(|counts| counts.split_whitespace().last()?.parse().ok());
     complexes.unwrap_or_else(|| panic!("{}", String::from_utf8_lossy(&output.stderr)))
@@ -68,7 +76,10 @@ fn measure(molecules: f64, tries: usize, run: impl Fn(f64, f64) -> f64) -> (f64,
 }
 
 fn main() {
-    println!("| Molecules | Nanoseconds for each, in a step | Smoldyn's | Times as fast | Complexes, and Smoldyn's |");
+    println!(
+        "| Molecules | Nanoseconds for each, in a step | Smoldyn's | Times as fast | Complexes, \
+         and Smoldyn's |"
+    );
     println!("| --- | --- | --- | --- | --- |");
     for molecules in [1e3, 1e4, 1e5, 1e6] {
         let (cost, complexes) = measure(molecules, 3, ours);
@@ -76,7 +87,10 @@ fn main() {
             .map(|python| measure(molecules, 1, |all, steps| smoldyn(&python, all, steps)));
         match peer {
             Ok((other, theirs)) => {
-                println!("| {molecules} | {cost:.0} | {other:.0} | {:.1} | {complexes}, {theirs} |", other / cost)
+                println!(
+                    "| {molecules} | {cost:.0} | {other:.0} | {:.1} | {complexes}, {theirs} |",
+                    other / cost
+                )
             }
             Err(_) => println!("| {molecules} | {cost:.0} | | | {complexes} |"),
         }

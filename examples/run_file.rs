@@ -1,4 +1,5 @@
-//! Simulates the files given, and prints the last values: `cargo run --example run_file -- 100 kappa/first.ka`.
+//! Simulates the files given, and prints the last values:
+//! `cargo run --example run_file -- 100 kappa/first.ka`.
 
 use std::process::ExitCode;
 

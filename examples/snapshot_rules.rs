@@ -1,7 +1,8 @@
 //! Snapshot tests of a model's rules, with the `insta` crate.
 //!
-//! `cargo run --example snapshot_rules` prints the listings, and `cargo test --example snapshot_rules` holds them against
-//! the snapshots below. After a change to a rule, `cargo insta review` shows what it does differently.
+//! `cargo run --example snapshot_rules` prints the listings, and
+//! `cargo test --example snapshot_rules` holds them against the snapshots below. After a change to
+//! a rule, `cargo insta review` shows what it does differently.
 
 use kasim_rs::{Error, Model};
 
@@ -54,7 +55,11 @@ fn three_bindings_in_four_end_in_a_mark() -> Result<(), Error> {
 #[test]
 fn nothing_follows_a_mark() -> Result<(), Error> {
     let model = Model::parse(MODEL)?;
-    let mark = model.transitions(BOUND)?.into_iter().find(|each| each.rule() == "mark").expect("it can fire");
+    let mark = model
+        .transitions(BOUND)?
+        .into_iter()
+        .find(|each| each.rule() == "mark")
+        .expect("it can fire");
     let marked = mark.after().expect("it is no error");
     assert_eq!(model.transitions(marked)?.total_rate(), 0.0);
     Ok(())

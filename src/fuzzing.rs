@@ -1,4 +1,5 @@
-//! What the targets in `fuzz/` call. Each reads some bytes as a command would, and goes on to what first trusts them.
+//! What the targets in `fuzz/` call. Each reads some bytes as a command would, and goes on to what
+//! first trusts them.
 
 use crate::formats::Sheet;
 use crate::formats::checkpoint::{Checkpoint, Progress};
@@ -6,7 +7,9 @@ use crate::formats::export::{Format, export};
 use crate::formats::plot::{Figure, Style};
 use crate::model::{Input, LoadOptions, Model, Parameters, Unit};
 use crate::network::{Limits, Purpose};
-use crate::run::{Compiled, EngineChoice, EngineName, Loaded, NoFiles, Outputs, Request, Row, Schedule, Stream};
+use crate::run::{
+    Compiled, EngineChoice, EngineName, Loaded, NoFiles, Outputs, Request, Row, Schedule, Stream,
+};
 use crate::syntax::{self, Diagnostic, Syntax};
 
 /// A legitimate model may use up the default limits, which takes too long here.
@@ -15,7 +18,8 @@ const SMALL: Limits = Limits { species: 200, reactions: 1000, size: 20, work: So
 /// How far a model is run.
 const EVENTS: u64 = 1000;
 
-/// A model with more agents takes too long to start, and one that needs more calls to reach `EVENTS` is left there.
+/// A model with more agents takes too long to start, and one that needs more calls to reach
+/// `EVENTS` is left there.
 const MOST_AGENTS: u64 = 10_000;
 const MOST_CALLS: usize = 20;
 
@@ -41,7 +45,9 @@ fn simulate(compiled: &Compiled) -> Option<u64> {
     }
     // Particles take no limit in events.
     let request = match model.space {
-        Some(_) => Request { limit: Some(model.settings.start.unwrap_or(0.0) + 1.0), ..Request::default() },
+        Some(_) => {
+            Request { limit: Some(model.settings.start.unwrap_or(0.0) + 1.0), ..Request::default() }
+        }
         None => Request { unit: Unit::Event, limit: Some(EVENTS as f64), ..Request::default() },
     };
     let schedule = Schedule::new(&request, &model.settings).ok()?;
@@ -67,7 +73,9 @@ fn model(name: &str, bytes: &[u8], syntax: Option<Syntax>) -> Option<u64> {
     if loaded.imported.is_none() {
         show(&loaded.model, &loaded.model.lints());
     }
-    let is_plain = loaded.imported.is_none() && loaded.model.space.is_none() && loaded.model.compartments.is_empty();
+    let is_plain = loaded.imported.is_none()
+        && loaded.model.space.is_none()
+        && loaded.model.compartments.is_empty();
     let choice = EngineChoice {
         engine: if is_plain { EngineName::NetworkFree } else { EngineName::Auto },
         limits: SMALL,
@@ -81,8 +89,8 @@ fn model(name: &str, bytes: &[u8], syntax: Option<Syntax>) -> Option<u64> {
     events
 }
 
-/// Kappa whose version is detected. Like the next three, this gives the number of events that fired,
-/// or nothing if the bytes are refused.
+/// Kappa whose version is detected. Like the next three, this gives the number of events that
+/// fired, or nothing if the bytes are refused.
 pub fn kappa4(bytes: &[u8]) -> Option<u64> {
     model("model.ka", bytes, None)
 }
@@ -108,16 +116,25 @@ pub fn checkpoint(bytes: &[u8]) -> Option<()> {
     let loaded = load(&job.files, job.mixture.as_ref(), &job.options)?;
     match progress {
         Progress::Single { run: saved, .. } => {
-            let compiled = Compiled::new(&loaded, &EngineChoice { limits: SMALL, ..job.choice }).ok()?;
-            let mut run =
-                compiled.run(&job.schedule, &Parameters::new(), Stream { seed: job.seed, run: job.first_run }).ok()?;
+            let compiled =
+                Compiled::new(&loaded, &EngineChoice { limits: SMALL, ..job.choice }).ok()?;
+            let mut run = compiled
+                .run(
+                    &job.schedule,
+                    &Parameters::new(),
+                    Stream { seed: job.seed, run: job.first_run },
+                )
+                .ok()?;
             run.restore(&saved)?;
             let mut rows = 0;
             let mut rows = |_: Row| {
                 rows += 1;
                 if rows < 3 { Ok(()) } else { Err(Diagnostic::unplaced("enough")) }
             };
-            show(&compiled.model, run.advance(&mut Outputs { rows: &mut rows, files: &mut NoFiles }).err().as_slice());
+            show(
+                &compiled.model,
+                run.advance(&mut Outputs { rows: &mut rows, files: &mut NoFiles }).err().as_slice(),
+            );
         }
         Progress::Ensemble { statistics, .. } => {
             statistics.fits(loaded.model.observables.len()).then_some(())?;
@@ -138,7 +155,10 @@ pub fn table(bytes: &[u8]) -> Option<()> {
 fn each_target_reaches_its_end_on_a_sound_file() {
     assert_eq!(kappa4(include_bytes!("../kappa/first.ka")), Some(EVENTS));
     assert_eq!(kappa3(b"%agent: A(s~u~p)\n%init: 5 A(s~u)\nA(s~u) -> A(s~p) @ 1\n"), Some(5));
-    assert_eq!(net(b"begin species\n1 A() 7\nend species\nbegin reactions\n1 1 0 2\nend reactions\n"), Some(7));
+    assert_eq!(
+        net(b"begin species\n1 A() 7\nend species\nbegin reactions\n1 1 0 2\nend reactions\n"),
+        Some(7)
+    );
     assert_eq!(sbml(include_bytes!("../tests/data/events.xml")), Some(EVENTS));
     assert!(checkpoint(&include_bytes!("../tests/data/version-1.checkpoint")[36..]).is_some());
     assert!(table(include_bytes!("../tests/data/version-1-part.csv")).is_some());

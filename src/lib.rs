@@ -44,10 +44,13 @@ pub mod fuzzing;
 #[cfg(test)]
 mod testing;
 
-pub use facade::{Exporter, Loader, Model, Run, Simulation, Table, Transition, TransitionQuery, Transitions};
+pub use facade::{
+    Exporter, Loader, Model, Run, Simulation, Table, Transition, TransitionQuery, Transitions,
+};
 pub use job::{Agent, Ending, Error, ErrorKind, Export, Message, Rule, Site, Species, Variable};
 
-/// Runs the `kasim-rs` command on `arguments`, the first of which is the program's name, and gives its exit status.
+/// Runs the `kasim-rs` command on `arguments`, the first of which is the program's name, and gives
+/// its exit status.
 ///
 /// ```
 /// assert_eq!(kasim_rs::command_line(["kasim-rs", "check", "kappa/first.ka"]), 0);

@@ -33,7 +33,8 @@ pub fn kinases(rules: usize) -> String {
     }) + "%obs: marked |P0(y{p})|\n"
 }
 
-/// 10,000 monomers in chains of about three. The texts go into the rates of joining and of breaking.
+/// 10,000 monomers in chains of about three. The texts go into the rates of joining and of
+/// breaking.
 pub fn chains(joining: &str, breaking: &str) -> String {
     format!(
         "%agent: M(head tail) %init: 10000 M() %obs: ends |M(head[.])|
@@ -51,7 +52,11 @@ fn switches() -> String {
 fn context(state: usize, flipped: Option<usize>) -> String {
     let site = |site: usize| {
         let [now, other] = if state >> site & 1 == 0 { ["u", "p"] } else { ["p", "u"] };
-        if flipped == Some(site) { format!("y{site}{{{now}/{other}}}") } else { format!("y{site}{{{now}}}") }
+        if flipped == Some(site) {
+            format!("y{site}{{{now}/{other}}}")
+        } else {
+            format!("y{site}{{{now}}}")
+        }
     };
     format!("S({})", (0..10).map(site).collect::<Vec<_>>().join(" "))
 }
@@ -66,7 +71,9 @@ pub fn observed(observables: usize) -> String {
 /// The states form a ring, along a Gray code, and each step is a rule that names all ten sites.
 pub fn ring_of_states(rules: usize) -> String {
     let gray = |step: usize| (step % rules) ^ (step % rules) >> 1;
-    let rule = |step| context(gray(step), Some((gray(step) ^ gray(step + 1)).trailing_zeros() as usize)) + " @ 1";
+    let rule = |step| {
+        context(gray(step), Some((gray(step) ^ gray(step + 1)).trailing_zeros() as usize)) + " @ 1"
+    };
     switches() + &each(0..rules, rule) + "%obs: marked |S(y0{p})|\n"
 }
 
@@ -75,7 +82,8 @@ pub fn hub(rules: usize) -> String {
     let ligand = |kind| {
         let copies = 200_000 / rules;
         format!(
-            "%agent: L{kind}(r) %init: {copies} L{kind}() R(l[./1]), L{kind}(r[./1]) @ 0.01 R(l[1/.]), L{kind}(r[1/.]) @ 1"
+            "%agent: L{kind}(r) %init: {copies} L{kind}() R(l[./1]), L{kind}(r[./1]) @ 0.01 \
+             R(l[1/.]), L{kind}(r[1/.]) @ 1"
         )
     };
     "%agent: R(l) %init: 1000 R() %obs: free |R(l[.])|\n".to_owned() + &each(0..rules / 2, ligand)

@@ -27,5 +27,8 @@ fn measure(words: &str) -> Usage {
 
 /// The quickest of three tries.
 pub fn best(words: &str) -> Usage {
-    (0..3).map(|_| measure(words)).min_by(|a, b| a.seconds.total_cmp(&b.seconds)).expect("there are tries")
+    (0..3)
+        .map(|_| measure(words))
+        .min_by(|a, b| a.seconds.total_cmp(&b.seconds))
+        .expect("there are tries")
 }

@@ -1,8 +1,9 @@
 //! The text of a complex: the least of those that start from one of its agents.
 //!
-//! From its first agent, a text goes breadth first, along each agent's sites in the order of the signature. So there is
-//! one text for each agent, and no search. Two are compared only up to their first difference, and where they have none,
-//! they show a symmetry, which spares the agents that it maps to those already tried.
+//! From its first agent, a text goes breadth first, along each agent's sites in the order of the
+//! signature. So there is one text for each agent, and no search. Two are compared only up to their
+//! first difference, and where they have none, they show a symmetry, which spares the agents that
+//! it maps to those already tried.
 
 use std::cmp::Ordering;
 
@@ -51,22 +52,27 @@ pub(super) fn least_text(
             Ordering::Greater => {}
             Ordering::Equal => {
                 for (a, b) in best.order.iter().zip(&rival.order) {
-                    let was_tried = is_tried[orbits.find_mut(a.index())] || is_tried[orbits.find_mut(b.index())];
+                    let was_tried = is_tried[orbits.find_mut(a.index())]
+                        || is_tried[orbits.find_mut(b.index())];
                     orbits.union(a.index(), b.index());
                     is_tried[orbits.find_mut(a.index())] = was_tried;
                 }
             }
         }
-        *allowance = allowance.checked_sub(rival.written).ok_or_else(|| too_many_comparisons(graph.len()))?;
+        *allowance = allowance
+            .checked_sub(rival.written)
+            .ok_or_else(|| too_many_comparisons(graph.len()))?;
     }
 
-    let is_leader: IndexVec<_, _> = (0..graph.len()).map(|agent| orbits.find_mut(agent) == agent).collect();
+    let is_leader: IndexVec<_, _> =
+        (0..graph.len()).map(|agent| orbits.find_mut(agent) == agent).collect();
     let leaders = is_leader.iter().filter(|&&is_leader| is_leader).count();
     assert!(graph.len().is_multiple_of(leaders), "the orbits of a complex are of one size");
     Ok(ComplexText { text: best.text(), orbits: Orbits { size: graph.len() / leaders, is_leader } })
 }
 
-/// The order of the agents and the numbers of the bonds from one root, worked out as far as they are asked for.
+/// The order of the agents and the numbers of the bonds from one root, worked out as far as they
+/// are asked for.
 struct Walk<'a> {
     signature: &'a Signature,
     graph: &'a SiteGraph,
@@ -90,7 +96,16 @@ impl<'a> Walk<'a> {
             sites += graph.sites(agent).len();
         }
         let is_reached = index_vec![false; graph.len()];
-        Self { signature, graph, order: Vec::new(), is_reached, starts, numbers: vec![0; sites], bonds: 0, written: 0 }
+        Self {
+            signature,
+            graph,
+            order: Vec::new(),
+            is_reached,
+            starts,
+            numbers: vec![0; sites],
+            bonds: 0,
+            written: 0,
+        }
     }
 
     fn restart(&mut self, root: NodeId) {
@@ -104,7 +119,8 @@ impl<'a> Walk<'a> {
         self.written = 0;
     }
 
-    /// The agent at this place of the text, with its bonds numbered. Those before it have been asked for.
+    /// The agent at this place of the text, with its bonds numbered. Those before it have been
+    /// asked for.
     fn agent_at(&mut self, place: usize) -> NodeId {
         let agent = self.order[place];
         if place < self.written {
@@ -139,7 +155,8 @@ impl<'a> Walk<'a> {
         });
     }
 
-    /// An agent's text ends at its only `)`, so none is the start of another, and the first that differs decides.
+    /// An agent's text ends at its only `)`, so none is the start of another, and the first that
+    /// differs decides.
     fn compare(&mut self, other: &mut Self) -> Ordering {
         for place in 0..self.graph.len() {
             let order = self.compare_at(other, place);

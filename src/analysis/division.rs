@@ -1,4 +1,5 @@
-//! The ways in which a compartment can divide. Each complex and each child goes to the daughter by a fair toss.
+//! The ways in which a compartment can divide. Each complex and each child goes to the daughter by
+//! a fair toss.
 
 use super::limits::MOST_TRANSITIONS;
 use super::state::{Pool, State};
@@ -32,21 +33,28 @@ pub(super) struct Split {
 }
 
 impl<'a> Division<'a> {
-    /// `children` are the mother's, by their text. Nothing if there are certain to be too many results.
+    /// `children` are the mother's, by their text. Nothing if there are certain to be too many
+    /// results.
     pub fn new(before: &'a State, mother: Compartment, children: &[Subtree]) -> Option<Self> {
         let mut division = Self { before, mother, lots: Vec::new(), splits: 1 };
         for (species, copies) in before.contents(Some(mother)) {
             division.add_lot(Members::Copies(species), copies as usize)?;
         }
         for alike in children.chunk_by(|a, b| a.text == b.text) {
-            division.add_lot(Members::Children(alike.iter().map(|child| child.top).collect()), alike.len())?;
+            division.add_lot(
+                Members::Children(alike.iter().map(|child| child.top).collect()),
+                alike.len(),
+            )?;
         }
         Some(division)
     }
 
     fn add_lot(&mut self, members: Members, size: usize) -> Option<()> {
         // Only a split and its mirror image can have the same result.
-        self.splits = self.splits.checked_mul(size.checked_add(1)?).filter(|&splits| splits <= 2 * MOST_TRANSITIONS)?;
+        self.splits = self
+            .splits
+            .checked_mul(size.checked_add(1)?)
+            .filter(|&splits| splits <= 2 * MOST_TRANSITIONS)?;
         self.lots.push(Lot { members, chances: chances_of_heads(size) });
         Some(())
     }
@@ -54,7 +62,8 @@ impl<'a> Division<'a> {
     /// The digits of `number`, which is below `splits`, say how many of each lot go.
     pub fn split(&self, mut number: usize) -> Split {
         let mut after = self.before.clone();
-        let daughter = after.nesting_mut().add(self.mother.kind, self.before.nesting.parent(self.mother));
+        let daughter =
+            after.nesting_mut().add(self.mother.kind, self.before.nesting.parent(self.mother));
         let mut chances = Vec::new();
         for lot in &self.lots {
             let going = number % lot.chances.len();
@@ -81,7 +90,8 @@ impl<'a> Division<'a> {
 /// The binomial distribution of a fair coin.
 fn chances_of_heads(tosses: usize) -> Vec<f64> {
     let mut chances = vec![0.0; tosses + 1];
-    // The chance is `ways` over 2 to the power of `halvings`. Each alone would overflow, so they cancel as they go.
+    // The chance is `ways` over 2 to the power of `halvings`. Each alone would overflow, so they
+    // cancel as they go.
     let mut ways = 1.0;
     let mut halvings = tosses as i32;
     for heads in 0..=tosses / 2 {

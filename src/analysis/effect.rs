@@ -63,7 +63,10 @@ impl Effect {
             return Self::Fails(counter_error(model, overflow));
         }
         if let Some(amount) = tokens.iter().find(|amount| f64::from_bits(amount.bits).is_nan()) {
-            return Self::Fails(format!("this makes token `{}` NaN", model.tokens[amount.token].name));
+            return Self::Fails(format!(
+                "this makes token `{}` NaN",
+                model.tokens[amount.token].name
+            ));
         }
 
         let mut gains = Vec::new();
@@ -79,7 +82,8 @@ impl Effect {
         for gain in &gains {
             let amount = state.amount(gain.pool) + gain.copies as f64;
             if !(0.0..MAX_COPIES as f64).contains(&amount) {
-                let name = imported.map(|network| format!("`{}`", network.species[gain.pool.species].name));
+                let name = imported
+                    .map(|network| format!("`{}`", network.species[gain.pool.species].name));
                 let name = name.as_deref().unwrap_or("a species");
                 return Self::Fails(format!("this takes the amount of {name} to {amount}"));
             }
@@ -94,7 +98,9 @@ impl Effect {
 }
 
 fn counter_error(model: &Model, Overflow { site, upwards }: Overflow) -> String {
-    let Values::Counter { min, max } = *model.signature.values(site) else { unreachable!("only counters are shifted") };
+    let Values::Counter { min, max } = *model.signature.values(site) else {
+        unreachable!("only counters are shifted")
+    };
     let name = model.signature.qualified(site);
     if upwards {
         format!("this takes counter `{name}` above {max}")
@@ -149,7 +155,9 @@ pub(super) fn restructure(
                 state.add(Pool { place, species }, 1.0);
             }
         }
-        Action::Move | Action::Divide => unreachable!("a move is among the gains, and a division has many results"),
+        Action::Move | Action::Divide => {
+            unreachable!("a move is among the gains, and a division has many results")
+        }
     }
 }
 

@@ -1,4 +1,5 @@
-//! The transitions of a state, and their layout. Users keep that layout in their snapshots, so it must never change.
+//! The transitions of a state, and their layout. Users keep that layout in their snapshots, so it
+//! must never change.
 
 use std::fmt;
 
@@ -93,7 +94,11 @@ impl fmt::Display for Transition {
         let rate = six_digits(self.rate);
         let embeddings = amount(self.embeddings, Precision::SixDigits);
         let probability = six_digits(self.probability);
-        writeln!(out, "{}: rate {rate}, embeddings {embeddings}, probability {probability}", self.rule)?;
+        writeln!(
+            out,
+            "{}: rate {rate}, embeddings {embeddings}, probability {probability}",
+            self.rule
+        )?;
         match &self.outcome {
             Outcome::State(after) => write!(out, "  to {}", after.shown()),
             Outcome::Error(error) => write!(out, "  error: {error}"),

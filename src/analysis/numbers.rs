@@ -1,4 +1,5 @@
-//! Numbers as a listing has them. Users keep these in their snapshots, so they share no code with tables.
+//! Numbers as a listing has them. Users keep these in their snapshots, so they share no code with
+//! tables.
 
 use crate::model::MAX_COPIES;
 
@@ -37,7 +38,8 @@ fn shortest(value: f64, large: f64) -> String {
     }
 }
 
-/// Adds from the least up, so that the rounding does not depend on the order in which the terms were found.
+/// Adds from the least up, so that the rounding does not depend on the order in which the terms
+/// were found.
 pub(super) fn ordered_sum(terms: impl IntoIterator<Item = f64>) -> f64 {
     let mut terms: Vec<_> = terms.into_iter().collect();
     terms.sort_unstable_by(f64::total_cmp);
@@ -50,8 +52,19 @@ mod tests {
 
     #[test]
     fn rates_have_six_digits() {
-        let rates = [0.0, 2.0 / 7.0, 0.1 + 0.2, 999_999.4, 999_999.5, 1_234_567.0, 1.234_567e-5, 1e-7, f64::INFINITY];
-        let texts = ["0", "0.285714", "0.3", "999999", "1e6", "1.23457e6", "0.0000123457", "1e-7", "inf"];
+        let rates = [
+            0.0,
+            2.0 / 7.0,
+            0.1 + 0.2,
+            999_999.4,
+            999_999.5,
+            1_234_567.0,
+            1.234_567e-5,
+            1e-7,
+            f64::INFINITY,
+        ];
+        let texts =
+            ["0", "0.285714", "0.3", "999999", "1e6", "1.23457e6", "0.0000123457", "1e-7", "inf"];
         assert_eq!(rates.map(six_digits), texts);
     }
 
@@ -60,6 +73,9 @@ mod tests {
         let amounts = [123_456_789.0, -3.0, 1.0 / 3.0, 1.234_567e30];
         let texts = |precision| amounts.map(|value| amount(value, precision));
         assert_eq!(texts(Precision::SixDigits), ["123456789", "-3", "0.333333", "1.23457e30"]);
-        assert_eq!(texts(Precision::Full), ["123456789", "-3", "0.3333333333333333", "1.234567e30"]);
+        assert_eq!(
+            texts(Precision::Full),
+            ["123456789", "-3", "0.3333333333333333", "1.234567e30"]
+        );
     }
 }

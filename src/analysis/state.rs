@@ -9,7 +9,9 @@ use super::limits::{MOST_TERMS, too_many_terms};
 use super::numbers::{Precision, amount as amount_text, ordered_sum};
 use crate::model::compartments::{Compartment, Count, Measure, Nesting, Region};
 use crate::model::expr::{Counts, Formula, Leaf, Quantities, Scope, leaves};
-use crate::model::{Change, ComponentId, CountId, MAX_COPIES, Model, Rounding, SpeciesId, TokenId, repetitions};
+use crate::model::{
+    Change, ComponentId, CountId, MAX_COPIES, Model, Rounding, SpeciesId, TokenId, repetitions,
+};
 use crate::network::Network;
 use crate::syntax::Diagnostic;
 use crate::syntax::tree::Reading;
@@ -45,8 +47,13 @@ impl State {
         if compartments.initial.len() > MOST_TERMS {
             return Err(too_many_terms());
         }
-        let nesting = Nesting::of(compartments, &compartments.initial).expect("checked compartments form a forest");
-        let mut state = Self { nesting: Rc::new(nesting), amounts: BTreeMap::new(), tokens: quantities.tokens.clone() };
+        let nesting = Nesting::of(compartments, &compartments.initial)
+            .expect("checked compartments form a forest");
+        let mut state = Self {
+            nesting: Rc::new(nesting),
+            amounts: BTreeMap::new(),
+            tokens: quantities.tokens.clone(),
+        };
         let mut rounding = None;
         for change in &model.inits {
             let span = change.amount().span;
@@ -75,19 +82,26 @@ impl State {
                 Change::AddToken { token, .. } => {
                     quantities.tokens[*token] += amount;
                     if quantities.tokens[*token].is_nan() {
-                        let message = format!("this makes token `{}` NaN", model.tokens[*token].name);
+                        let message =
+                            format!("this makes token `{}` NaN", model.tokens[*token].name);
                         return Err(Diagnostic::error(span, message));
                     }
                 }
-                Change::Update { variables, .. } => quantities.fix(model, variables.iter().map(|&each| (each, amount))),
-                Change::Apply { .. } | Change::SetToken { .. } => unreachable!("only interventions have these"),
+                Change::Update { variables, .. } => {
+                    quantities.fix(model, variables.iter().map(|&each| (each, amount)))
+                }
+                Change::Apply { .. } | Change::SetToken { .. } => {
+                    unreachable!("only interventions have these")
+                }
             }
-            let is_spoilt =
-                (rounded - amount).abs() > 0.05 * amount || rounded > amount && Rounding::of(amount).is_some();
+            let is_spoilt = (rounded - amount).abs() > 0.05 * amount
+                || rounded > amount && Rounding::of(amount).is_some();
             if rounding.is_none() && rounded != amount && is_spoilt {
                 let written = amount_text(amount, Precision::Full);
-                let message =
-                    format!("this amount is {written}, which is rounded to {rounded}, since events count copies");
+                let message = format!(
+                    "this amount is {written}, which is rounded to {rounded}, since events count \
+                     copies"
+                );
                 rounding = Some(Diagnostic::warning(span, message));
             }
         }
@@ -136,7 +150,9 @@ impl State {
     /// The species in one place, with their copies.
     pub fn contents(&self, place: Place) -> impl Iterator<Item = (SpeciesId, f64)> {
         let onwards = self.amounts.range(Pool { place, species: SpeciesId::new(0) }..);
-        onwards.take_while(move |(pool, _)| pool.place == place).map(|(pool, &copies)| (pool.species, copies))
+        onwards
+            .take_while(move |(pool, _)| pool.place == place)
+            .map(|(pool, &copies)| (pool.species, copies))
     }
 }
 
@@ -155,10 +171,14 @@ impl View<'_> {
     /// Fails for the one reading that the state does not settle.
     pub fn value(&self, formula: &Formula, quantities: &mut Quantities) -> Result<f64, Diagnostic> {
         if formula.expr.reads.effort {
-            let definitions = formula.variables.iter().map(|&id| &self.model.variables[id].definition);
+            let definitions =
+                formula.variables.iter().map(|&id| &self.model.variables[id].definition);
             let mut read = definitions.chain([&formula.expr]).flat_map(|expr| leaves(&expr.ops));
             if read.any(|leaf| leaf == Leaf::Reading(Reading::ProcessorTime)) {
-                return Err(Diagnostic::error(formula.span, "this reads `[Tsim]`, which has no value outside a run"));
+                return Err(Diagnostic::error(
+                    formula.span,
+                    "this reads `[Tsim]`, which has no value outside a run",
+                ));
             }
         }
         Ok(Scope { model: self.model, quantities, counts: self }.value(formula))
@@ -203,7 +223,12 @@ impl Counts for View<'_> {
         if self.here.is_some() {
             return self.matches(component, self.here);
         }
-        ordered_sum(self.state.places_in(self.model, &[]).into_iter().map(|place| self.matches(component, place)))
+        ordered_sum(
+            self.state
+                .places_in(self.model, &[])
+                .into_iter()
+                .map(|place| self.matches(component, place)),
+        )
     }
 
     fn region_count(&self, id: CountId) -> f64 {
@@ -214,6 +239,12 @@ impl Counts for View<'_> {
         if let Some(&known) = self.known.get(id) {
             return known;
         }
-        ordered_sum(self.state.nesting.covered(region.as_slice()).into_iter().map(|each| self.measure(*measure, each)))
+        ordered_sum(
+            self.state
+                .nesting
+                .covered(region.as_slice())
+                .into_iter()
+                .map(|each| self.measure(*measure, each)),
+        )
     }
 }

@@ -1,8 +1,9 @@
 //! The text of a state, which is the same for two states exactly if they are the same mixture.
 //!
-//! Where the compartments are the declared ones, each term names its own: `2 A() in cell[0]`. Otherwise their nesting is
-//! part of the state, and each is written around its contents: `cell[0] { 2 A() + nucleus {} }`. Sorting these by their
-//! text needs no numbers for the compartments that have no index.
+//! Where the compartments are the declared ones, each term names its own: `2 A() in cell[0]`.
+//! Otherwise their nesting is part of the state, and each is written around its contents:
+//! `cell[0] { 2 A() + nucleus {} }`. Sorting these by their text needs no numbers for the
+//! compartments that have no index.
 
 use rustc_hash::FxHashMap;
 
@@ -36,7 +37,8 @@ impl StateText {
 
 /// Whether a state's text shows the nesting of its compartments.
 pub(super) fn shows_nesting(model: &Model) -> bool {
-    !model.compartments.is_empty() && (model.compartments.is_listed || model.structural_rule().is_some())
+    !model.compartments.is_empty()
+        && (model.compartments.is_listed || model.structural_rule().is_some())
 }
 
 /// A compartment with all that lies inside it.
@@ -64,8 +66,13 @@ impl<'a> Writer<'a> {
         }
     }
 
-    /// Finds the text of each species that is new to it. That shows the orbits of a complex too, which it hands back.
-    pub fn name_species(&mut self, network: &Network, state: &State) -> Result<Vec<(SpeciesId, Orbits)>, Diagnostic> {
+    /// Finds the text of each species that is new to it. That shows the orbits of a complex too,
+    /// which it hands back.
+    pub fn name_species(
+        &mut self,
+        network: &Network,
+        state: &State,
+    ) -> Result<Vec<(SpeciesId, Orbits)>, Diagnostic> {
         let mut orbits = Vec::new();
         for pool in state.amounts.keys() {
             if self.names.contains_key(&pool.species) {
@@ -73,7 +80,8 @@ impl<'a> Writer<'a> {
             }
             let name = match network.form(pool.species) {
                 Some(form) => {
-                    let complex = least_text(&self.model.signature, form, &mut self.comparisons_left)?;
+                    let complex =
+                        least_text(&self.model.signature, form, &mut self.comparisons_left)?;
                     orbits.push((pool.species, complex.orbits));
                     complex.text
                 }
@@ -120,19 +128,27 @@ impl<'a> Writer<'a> {
 
     /// The terms of one place, by the text of their complexes.
     fn complexes(&self, state: &State, place: Place, precision: Precision) -> Vec<String> {
-        let mut contents: Vec<_> =
-            state.contents(place).map(|(species, copies)| (&self.names[&species], copies)).collect();
+        let mut contents: Vec<_> = state
+            .contents(place)
+            .map(|(species, copies)| (&self.names[&species], copies))
+            .collect();
         contents.sort_unstable_by_key(|&(name, _)| name);
         let suffix = match place {
-            Some(compartment) if !self.shows_nesting => format!(" in {}", self.model.compartments.label(compartment)),
+            Some(compartment) if !self.shows_nesting => {
+                format!(" in {}", self.model.compartments.label(compartment))
+            }
             _ => String::new(),
         };
-        contents.into_iter().map(|(name, copies)| [&amount(copies, precision), " ", name, &suffix].concat()).collect()
+        contents
+            .into_iter()
+            .map(|(name, copies)| [&amount(copies, precision), " ", name, &suffix].concat())
+            .collect()
     }
 
     /// The terms of the tokens that are not 0, by name.
     fn tokens(&self, state: &State, precision: Precision) -> Vec<String> {
-        let mut tokens: Vec<_> = self.model.tokens.indices().filter(|&token| state.tokens[token] != 0.0).collect();
+        let mut tokens: Vec<_> =
+            self.model.tokens.indices().filter(|&token| state.tokens[token] != 0.0).collect();
         tokens.sort_unstable_by_key(|&token| &self.model.tokens[token].name);
         let mut terms = Vec::new();
         for token in tokens {
@@ -143,8 +159,13 @@ impl<'a> Writer<'a> {
         terms
     }
 
-    /// The children of a compartment, or those at the top, by their text. The state's species have been named.
-    pub fn children(&mut self, state: &State, ancestor: Option<Compartment>) -> Result<Vec<Subtree>, Diagnostic> {
+    /// The children of a compartment, or those at the top, by their text. The state's species have
+    /// been named.
+    pub fn children(
+        &mut self,
+        state: &State,
+        ancestor: Option<Compartment>,
+    ) -> Result<Vec<Subtree>, Diagnostic> {
         let mut by_parent = FxHashMap::<_, Vec<Subtree>>::default();
         let sorted_children = |by_parent: &mut FxHashMap<_, Vec<Subtree>>, parent| {
             let mut children = by_parent.remove(&parent).unwrap_or_default();
@@ -154,10 +175,15 @@ impl<'a> Writer<'a> {
         // From the innermost out, so that each finds its children written.
         for top in state.nesting.descendants(ancestor).into_iter().rev() {
             let mut terms = self.complexes(state, Some(top), Precision::Full);
-            terms.extend(sorted_children(&mut by_parent, Some(top)).into_iter().map(|child| child.text));
+            terms.extend(
+                sorted_children(&mut by_parent, Some(top)).into_iter().map(|child| child.text),
+            );
             let label = self.model.compartments.label(top);
-            let text =
-                if terms.is_empty() { format!("{label} {{}}") } else { format!("{label} {{ {} }}", terms.join(" + ")) };
+            let text = if terms.is_empty() {
+                format!("{label} {{}}")
+            } else {
+                format!("{label} {{ {} }}", terms.join(" + "))
+            };
             self.spend(text.len())?;
             by_parent.entry(state.nesting.parent(top)).or_default().push(Subtree { text, top });
         }

@@ -1,4 +1,5 @@
-//! Goes through every reaction in every place of a state, and gathers each rule's embeddings by their effect.
+//! Goes through every reaction in every place of a state, and gathers each rule's embeddings by
+//! their effect.
 
 use std::collections::BTreeMap;
 
@@ -19,7 +20,8 @@ ids! {
     ChannelId;
 }
 
-/// The embeddings that share a rate. The engines give each channel with an infinite rate the same chance.
+/// The embeddings that share a rate. The engines give each channel with an infinite rate the same
+/// chance.
 pub(super) struct Channel {
     /// Of each embedding, with the volume divided out.
     pub rate: f64,
@@ -102,9 +104,13 @@ impl<'a> Survey<'a> {
         for law in &network.laws {
             let mut firing = self.firing(network, law, None)?;
             for reaction in &law.reactions {
-                if let Some(&(species, gain)) = reaction.changes.iter().find(|(_, gain)| gain.fract() != 0.0) {
+                if let Some(&(species, gain)) =
+                    reaction.changes.iter().find(|(_, gain)| gain.fract() != 0.0)
+                {
                     let name = &network.species[species].name;
-                    let message = format!("this changes `{name}` by {gain}, but events deal in whole molecules");
+                    let message = format!(
+                        "this changes `{name}` by {gain}, but events deal in whole molecules"
+                    );
                     return Err(Diagnostic::error(self.model.rules[law.rule].span, message));
                 }
                 self.note(&mut firing, reaction)?;
@@ -134,7 +140,10 @@ impl<'a> Survey<'a> {
                     firings.insert(law, firing);
                 }
                 round.react(case, &only_counted, |law, reaction| {
-                    self.note(firings.get_mut(&law).expect("the law is one of the case's"), reaction)
+                    self.note(
+                        firings.get_mut(&law).expect("the law is one of the case's"),
+                        reaction,
+                    )
                 })?;
             }
         }
@@ -143,20 +152,33 @@ impl<'a> Survey<'a> {
 
     /// Once for all, since each compartment may read them.
     fn count_regions(&mut self, network: &Network) {
-        let outside = View { model: self.model, network, state: self.state, here: None, known: &IndexVec::new() };
+        let outside = View {
+            model: self.model,
+            network,
+            state: self.state,
+            here: None,
+            known: &IndexVec::new(),
+        };
         let ids = (0..self.model.compartments.region_counts.len()).map(CountId::new);
         self.region_counts = ids.map(|id| outside.region_count(id)).collect();
     }
 
     fn firing(&mut self, network: &Network, law: &Law, place: Place) -> Result<Firing, Diagnostic> {
-        let view = View { model: self.model, network, state: self.state, here: place, known: &self.region_counts };
+        let view = View {
+            model: self.model,
+            network,
+            state: self.state,
+            here: place,
+            known: &self.region_counts,
+        };
         let power = law.volume_power(self.model);
         let volume = place.filter(|_| power > 0).map_or(1.0, |here| view.volume(here));
 
         // Every amount reads the state before the event, even if a token comes twice.
         let mut amounts = BTreeMap::new();
         for (token, gain) in law.tokens(self.model) {
-            *amounts.entry(*token).or_insert(self.state.tokens[*token]) += view.value(gain, &mut self.quantities)?;
+            *amounts.entry(*token).or_insert(self.state.tokens[*token]) +=
+                view.value(gain, &mut self.quantities)?;
         }
         amounts.retain(|&token, amount| *amount != self.state.tokens[token]);
 
@@ -167,7 +189,10 @@ impl<'a> Survey<'a> {
             span: law.rate.span,
             volume: if volume == 0.0 { 1.0 } else { volume },
             power,
-            tokens: amounts.into_iter().map(|(token, amount)| NewAmount { token, bits: amount.to_bits() }).collect(),
+            tokens: amounts
+                .into_iter()
+                .map(|(token, amount)| NewAmount { token, bits: amount.to_bits() })
+                .collect(),
             channel: None,
         })
     }
@@ -181,7 +206,9 @@ impl<'a> Survey<'a> {
             return Ok(());
         }
         let placement = &self.model.rules[firing.rule].placement;
-        let targets = place.zip(placement.destination.as_ref()).map(|(here, to)| state.nesting.targets(here, to));
+        let targets = place
+            .zip(placement.destination.as_ref())
+            .map(|(here, to)| state.nesting.targets(here, to));
         let destinations = targets.as_ref().map_or(1, |targets| targets.len());
 
         if destinations == 0 || firing.rate == 0.0 {
@@ -199,7 +226,8 @@ impl<'a> Survey<'a> {
 
         let targets = targets.map_or(vec![place], |targets| targets.iter().map(Some).collect());
         for target in targets {
-            let event = Event { reaction, place, target, action: placement.action, tokens: &firing.tokens };
+            let event =
+                Event { reaction, place, target, action: placement.action, tokens: &firing.tokens };
             let effect = Effect::of(&event, self.model, self.imported, state);
             self.gather(firing.rule, effect, Share { channel, embeddings })?;
         }
@@ -219,23 +247,29 @@ impl<'a> Survey<'a> {
             rate /= firing.volume;
         }
         let is_infinite = firing.rate.is_infinite();
-        let channel = self.channels.push(Channel { rate, is_infinite, embeddings: 0.0, span: firing.span });
+        let channel =
+            self.channels.push(Channel { rate, is_infinite, embeddings: 0.0, span: firing.span });
         firing.channel = Some(channel);
         Ok(channel)
     }
 
     fn invalid_rate(&self, firing: &Firing) -> Diagnostic {
         let rule = self.model.mention(firing.rule);
-        let message = format!("in this state, the rate of {rule} is {}, but a rate must be 0 or more", firing.rate);
+        let message = format!(
+            "in this state, the rate of {rule} is {}, but a rate must be 0 or more",
+            firing.rate
+        );
         let error = Diagnostic::error(firing.span, message);
         match firing.place {
-            Some(here) => error.help(format!("that is its value in `{}`", self.model.compartments.label(here))),
+            Some(here) => error
+                .help(format!("that is its value in `{}`", self.model.compartments.label(here))),
             None => error,
         }
     }
 
     fn gather(&mut self, rule: RuleId, effect: Effect, share: Share) -> Result<(), Diagnostic> {
-        let findings = self.findings[rule].as_mut().expect("only the rules that are asked about have effects");
+        let findings =
+            self.findings[rule].as_mut().expect("only the rules that are asked about have effects");
         let shares = findings.effects.entry(effect).or_default();
         self.effects += usize::from(shares.is_empty());
         match shares.last_mut() {

@@ -1,4 +1,5 @@
-//! The transitions of random models, against a naive matcher and against the first event of each exact engine.
+//! The transitions of random models, against a naive matcher and against the first event of each
+//! exact engine.
 
 use std::collections::{BTreeMap, BTreeSet};
 use std::rc::Rc;
@@ -30,7 +31,12 @@ fn model_in_state(text: &str, state: &str) -> Model {
 }
 
 fn listing(model: &Model) -> Listing {
-    let question = Question { model, imported: None, time: 0.0, is_asked: index_vec![true; model.rules.len()] };
+    let question = Question {
+        model,
+        imported: None,
+        time: 0.0,
+        is_asked: index_vec![true; model.rules.len()],
+    };
     transitions(&question, &mut Vec::new()).unwrap()
 }
 
@@ -44,7 +50,11 @@ fn wander(text: &str, steps: usize, random: &mut Random) -> Model {
     let mut current = model(text);
     for _ in 0..steps {
         let listed = listing(&current);
-        let Some(after) = pick(listed.transitions().filter_map(|each| each.outcome.state()), random) else { break };
+        let Some(after) =
+            pick(listed.transitions().filter_map(|each| each.outcome.state()), random)
+        else {
+            break;
+        };
         current = model_in_state(text, after);
         assert_eq!(listing(&current).before.full(), after);
     }
@@ -58,7 +68,10 @@ fn random_model(seed: u64) -> String {
         if line.contains('@') {
             text += &format!("'r{number}' {line}\n");
         } else if !line.starts_with("%plot") {
-            text += &format!("{}\n", line.replace("%init: 17 ", "%init: 2 ").replace("%init: 3 ", "%init: 2 "));
+            text += &format!(
+                "{}\n",
+                line.replace("%init: 17 ", "%init: 2 ").replace("%init: 3 ", "%init: 2 ")
+            );
         }
     }
     text
@@ -73,7 +86,11 @@ struct Collector<'a> {
 
 impl<'a> Collector<'a> {
     fn new(model: &'a Model) -> Self {
-        Self { network: Network::default(), splitter: Splitter::default(), writer: Writer::new(model) }
+        Self {
+            network: Network::default(),
+            splitter: Splitter::default(),
+            writer: Writer::new(model),
+        }
     }
 
     fn species(&mut self, graph: &SiteGraph, gone: Vec<NodeId>) -> Vec<SpeciesId> {
@@ -99,7 +116,9 @@ struct Name {
 
 fn name_of(transition: &super::Transition) -> Name {
     match &transition.outcome {
-        Outcome::State(after) => Name { rule: transition.rule.clone(), after: after.full().to_owned() },
+        Outcome::State(after) => {
+            Name { rule: transition.rule.clone(), after: after.full().to_owned() }
+        }
         Outcome::Error(_) => Name { rule: String::new(), after: "error".to_owned() },
     }
 }
@@ -108,7 +127,9 @@ fn name_of(transition: &super::Transition) -> Name {
 fn naive_embeddings(model: &Model) -> BTreeMap<Name, f64> {
     let mut graph = SiteGraph::default();
     for change in &model.inits {
-        let crate::model::Change::Add { times, agents, .. } = change else { panic!("there are no tokens") };
+        let crate::model::Change::Add { times, agents, .. } = change else {
+            panic!("there are no tokens")
+        };
         for _ in 0..times.expr.constant.unwrap() as usize {
             graph.append(&model.additions[*agents]);
         }
@@ -121,7 +142,9 @@ fn naive_embeddings(model: &Model) -> BTreeMap<Name, f64> {
         for mut images in embeddings(&edits.left, &graph) {
             let unary = case.unary.as_ref().filter(|unary| {
                 let (first, second) = images.split_at(edits.parts[1].root.index());
-                let pairs = first.iter().flat_map(|a| second.iter().filter_map(|b| distances[a.index()][b.index()]));
+                let pairs = first
+                    .iter()
+                    .flat_map(|a| second.iter().filter_map(|b| distances[a.index()][b.index()]));
                 pairs.min().is_some_and(|bonds| bonds <= unary.horizon.unwrap_or(u32::MAX))
             });
             if unary.map_or(&case.rate, |unary| &unary.rate).expr.constant == Some(0.0) {
@@ -129,11 +152,15 @@ fn naive_embeddings(model: &Model) -> BTreeMap<Name, f64> {
             }
             let mut after = graph.clone();
             rewrite(&model.signature, edits, &mut after, &mut images).unwrap();
-            let mut state = State { nesting: Rc::default(), amounts: BTreeMap::new(), tokens: index_vec![] };
-            for species in collector.species(&after, edits.deleted.iter().map(|node| images[node.index()]).collect()) {
+            let mut state =
+                State { nesting: Rc::default(), amounts: BTreeMap::new(), tokens: index_vec![] };
+            for species in collector
+                .species(&after, edits.deleted.iter().map(|node| images[node.index()]).collect())
+            {
                 state.add(Pool { place: None, species }, 1.0);
             }
-            let name = Name { rule: model.rules[case.rule].name.clone(), after: collector.text(&state) };
+            let name =
+                Name { rule: model.rules[case.rule].name.clone(), after: collector.text(&state) };
             *counts.entry(name).or_default() += 1.0;
         }
     }
@@ -159,9 +186,14 @@ fn each_transition_has_the_embeddings_that_a_naive_matcher_finds() {
     for seed in 0..40 {
         let text = random_model(seed) + BROAD_RULES;
         // The naive matcher is too slow for both sets of agents at once.
-        let without_agents: Vec<_> = text.lines().filter(|line| !line.starts_with("%init")).collect();
+        let without_agents: Vec<_> =
+            text.lines().filter(|line| !line.starts_with("%init")).collect();
         let symmetric = format!("{}{SYMMETRIC}", without_agents.join("\n"));
-        let model = if seed % 2 == 0 { wander(&text, 6, &mut Random::new(seed, 1)) } else { model(&symmetric) };
+        let model = if seed % 2 == 0 {
+            wander(&text, 6, &mut Random::new(seed, 1))
+        } else {
+            model(&symmetric)
+        };
         let listed: BTreeMap<_, _> =
             listing(&model).transitions().map(|each| (name_of(each), each.embeddings)).collect();
         assert_eq!(listed, naive_embeddings(&model), "seed {seed}");
@@ -188,8 +220,10 @@ fn a_complex_has_the_least_of_its_texts_and_an_orbit_for_each_text() {
     let mut random = Random::new(1, 0);
     let mut orbit_sizes = BTreeSet::new();
     for _ in 0..300 {
-        // A ring of a repeated motif, perhaps with a flaw, and perhaps with bonds across. It may have over 10 bonds.
-        let motif: Vec<_> = (0..=random.below(3)).map(|_| ["u", "p", "pp"][random.below(3) as usize]).collect();
+        // A ring of a repeated motif, perhaps with a flaw, and perhaps with bonds across. It may
+        // have over 10 bonds.
+        let motif: Vec<_> =
+            (0..=random.below(3)).map(|_| ["u", "p", "pp"][random.below(3) as usize]).collect();
         let mut states = motif.repeat(1 + random.below(6) as usize);
         if random.below(3) == 0 {
             states.push("u");
@@ -200,9 +234,15 @@ fn a_complex_has_the_least_of_its_texts_and_an_orbit_for_each_text() {
         for (place, state) in states.iter().enumerate() {
             let across = format!("up[{}] down[{}]", 100 + place, 100 + (place + stride) % size);
             let across = if stride == 0 { "" } else { &across };
-            agents.push(format!("A(next[{place}] previous[{}] {across} s{{{state}}})", (place + 1) % size));
+            agents.push(format!(
+                "A(next[{place}] previous[{}] {across} s{{{state}}})",
+                (place + 1) % size
+            ));
         }
-        let model = model(&format!("%agent: A(next previous up down s{{u pp p}}) %init: 1 {}", agents.join(", ")));
+        let model = model(&format!(
+            "%agent: A(next previous up down s{{u pp p}}) %init: 1 {}",
+            agents.join(", ")
+        ));
         let graph = &model.additions.raw[0];
 
         let found = least_text(&model.signature, graph, &mut 1_000_000).unwrap();
@@ -234,13 +274,17 @@ struct Fit {
 }
 
 impl Fit {
-    /// `run` is the model that the engine runs, which for `ssa` with compartments is an expansion of `model`.
+    /// `run` is the model that the engine runs, which for `ssa` with compartments is an expansion
+    /// of `model`.
     fn add(&mut self, model: &Model, run: &Model, start: &Start, seed: u64) {
         let listed = listing(model);
         let mut collector = Collector::new(model);
         let mut counts = BTreeMap::<_, f64>::new();
         for number in 0..RUNS {
-            let mut engine = start(Quantities::new(run, 0.0, f64::INFINITY, f64::INFINITY), Random::new(seed, number));
+            let mut engine = start(
+                Quantities::new(run, 0.0, f64::INFINITY, f64::INFINITY),
+                Random::new(seed, number),
+            );
             let Some(name) = first_event(model, run, &mut *engine, &mut collector) else {
                 return assert_eq!(listed.total_rate, 0.0, "seed {seed} is deadlocked");
             };
@@ -253,14 +297,19 @@ impl Fit {
 
         let mut expected = BTreeMap::<_, f64>::new();
         for transition in listed.transitions().filter(|each| each.probability > 0.0) {
-            *expected.entry(name_of(transition)).or_default() += transition.probability * RUNS as f64;
+            *expected.entry(name_of(transition)).or_default() +=
+                transition.probability * RUNS as f64;
         }
         for name in counts.keys() {
-            assert!(expected.contains_key(name), "seed {seed} gave {name:?}, which is not in\n{listed}");
+            assert!(
+                expected.contains_key(name),
+                "seed {seed} gave {name:?}, which is not in\n{listed}"
+            );
         }
         assert!((expected.values().sum::<f64>() / RUNS as f64 - 1.0).abs() < 1e-12, "{listed}");
 
-        // Neighbours in the list, which are mostly of one rule, share a cell until it expects 10 events.
+        // Neighbours in the list, which are mostly of one rule, share a cell until it expects 10
+        // events.
         let mut surplus = 0.0;
         let mut size = 0.0;
         let mut left = RUNS as f64;
@@ -277,7 +326,10 @@ impl Fit {
                 size = 0.0;
             }
         }
-        assert!(chi_square < chi_square_bound(cells - 1.0), "seed {seed}: {chi_square}, {counts:#?}\n{listed}");
+        assert!(
+            chi_square < chi_square_bound(cells - 1.0),
+            "seed {seed}: {chi_square}, {counts:#?}\n{listed}"
+        );
         self.chi_square += chi_square;
         self.degrees_of_freedom += cells - 1.0;
     }
@@ -285,7 +337,10 @@ impl Fit {
     fn conclude(&self) {
         let Self { chi_square, degrees_of_freedom, waited, waits } = *self;
         assert!(degrees_of_freedom > 100.0, "only {degrees_of_freedom} degrees of freedom");
-        assert!(chi_square < chi_square_bound(degrees_of_freedom), "{chi_square} for {degrees_of_freedom}");
+        assert!(
+            chi_square < chi_square_bound(degrees_of_freedom),
+            "{chi_square} for {degrees_of_freedom}"
+        );
         assert!((waited - waits).abs() < 5.0 * waits.sqrt(), "the mean wait is {}", waited / waits);
     }
 }
@@ -297,7 +352,12 @@ fn chi_square_bound(degrees_of_freedom: f64) -> f64 {
 }
 
 /// Nothing at a deadlock.
-fn first_event(model: &Model, run: &Model, engine: &mut dyn Engine, collector: &mut Collector) -> Option<Name> {
+fn first_event(
+    model: &Model,
+    run: &Model,
+    engine: &mut dyn Engine,
+    collector: &mut Collector,
+) -> Option<Name> {
     for change in &run.inits {
         engine.apply(change).unwrap();
     }
@@ -311,7 +371,8 @@ fn first_event(model: &Model, run: &Model, engine: &mut dyn Engine, collector: &
     }
     let instances = engine.compartments().unwrap_or_else(|| model.compartments.initial.clone());
     let nesting = Rc::new(Nesting::of(&model.compartments, &instances).unwrap());
-    let mut state = State { nesting, amounts: BTreeMap::new(), tokens: engine.quantities().tokens.clone() };
+    let mut state =
+        State { nesting, amounts: BTreeMap::new(), tokens: engine.quantities().tokens.clone() };
     engine.list(false, &mut |complexes| {
         for species in collector.species(complexes.graph, Vec::new()) {
             state.add(Pool { place: complexes.compartment, species }, complexes.copies as f64);
@@ -333,8 +394,8 @@ const EXTRAS: [&str; 7] = [
 ];
 
 /// Their numbers of embeddings differ, and the second has a case for each value of its counter.
-const INSTANT: &str =
-    "'now' A(x{#/c}) @ inf\n'also' B(n{=k} y{#/c}) @ inf + k\n'pair' A(y[./1]), B(), A(y[./1]) @ inf\n";
+const INSTANT: &str = "'now' A(x{#/c}) @ inf\n'also' B(n{=k} y{#/c}) @ inf + k\n\
+                       'pair' A(y[./1]), B(), A(y[./1]) @ inf\n";
 
 const COMPARTMENTS: &str = "
     %compartment: cell[2] volume 1.5
@@ -364,13 +425,18 @@ fn with_extras(seed: u64, random: &mut Random) -> String {
     if seed % 5 == 4 { text + INSTANT } else { text }
 }
 
-/// With one of each complex in the first cell and in each vesicle, so that a division has few results.
+/// With one of each complex in the first cell and in each vesicle, so that a division has few
+/// results.
 fn in_compartments(text: &str) -> String {
     let mut placed = String::new();
     for line in text.lines() {
         match line.strip_prefix("%init: ").and_then(|rest| rest.split_once(' ')) {
-            Some((_, "A(), B()")) => placed += "%init: 1 A(), B() in cell, vesicle\n%init: 1 A() in cell[1]\n",
-            Some((_, agents)) if agents != "t" => placed += &format!("%init: 1 {agents} in cell[1]\n"),
+            Some((_, "A(), B()")) => {
+                placed += "%init: 1 A(), B() in cell, vesicle\n%init: 1 A() in cell[1]\n"
+            }
+            Some((_, agents)) if agents != "t" => {
+                placed += &format!("%init: 1 {agents} in cell[1]\n")
+            }
             _ => placed += &format!("{line}\n"),
         }
     }
@@ -403,7 +469,12 @@ fn the_first_event_of_the_network_free_engine_fits() {
         let mut random = Random::new(seed, 1);
         let model = &wander(&with_extras(seed, &mut random), 4, &mut random);
         let plan = &network_free::Plan::new(model).unwrap();
-        fit.add(model, model, &|quantities, random| Box::new(NetworkFree::new(model, plan, quantities, random)), seed);
+        fit.add(
+            model,
+            model,
+            &|quantities, random| Box::new(NetworkFree::new(model, plan, quantities, random)),
+            seed,
+        );
     }
     fit.conclude();
 }
@@ -441,7 +512,12 @@ fn the_first_event_of_the_compartments_engine_fits() {
         }
         let model = &wander(&with_finite_network(&text), seed as usize % 3, &mut random);
         let plan = &compartments::Plan::new(model, Arc::new(network_of(model)));
-        fit.add(model, model, &|quantities, random| plan.engine(model, quantities, random).unwrap(), seed);
+        fit.add(
+            model,
+            model,
+            &|quantities, random| plan.engine(model, quantities, random).unwrap(),
+            seed,
+        );
     }
     fit.conclude();
 }

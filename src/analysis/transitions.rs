@@ -1,4 +1,5 @@
-//! Every event that the initial state of a model allows, with its rate, its probability and its result.
+//! Every event that the initial state of a model allows, with its rate, its probability and its
+//! result.
 
 use std::collections::BTreeMap;
 
@@ -28,16 +29,25 @@ pub(crate) struct Question<'a> {
 }
 
 /// Also adds to `warnings`.
-pub(crate) fn transitions(question: &Question, warnings: &mut Vec<Diagnostic>) -> Result<Listing, Diagnostic> {
+pub(crate) fn transitions(
+    question: &Question,
+    warnings: &mut Vec<Diagnostic>,
+) -> Result<Listing, Diagnostic> {
     let Question { model, imported, time, ref is_asked } = *question;
     if let Some(space) = &model.space {
-        return Err(Diagnostic::error(space.span, "the transitions of particles in a `%space` cannot be listed").help(
-            "their events depend on positions; leave out `%space` and `%particle` to test the rules well mixed",
+        return Err(Diagnostic::error(
+            space.span,
+            "the transitions of particles in a `%space` cannot be listed",
+        )
+        .help(
+            "their events depend on positions; leave out `%space` and `%particle` to test the \
+             rules well mixed",
         ));
     }
     let mut round = SingleRound::new(model);
     let mut quantities = Quantities::new(model, time, f64::INFINITY, f64::INFINITY);
-    let state = State::initial(model, imported.unwrap_or(round.network()), &mut quantities, warnings)?;
+    let state =
+        State::initial(model, imported.unwrap_or(round.network()), &mut quantities, warnings)?;
 
     let mut writer = Writer::new(model);
     for (species, orbits) in writer.name_species(imported.unwrap_or(round.network()), &state)? {
@@ -66,7 +76,8 @@ pub(crate) fn transitions(question: &Question, warnings: &mut Vec<Diagnostic>) -
     Ok(Listing { before, time, total_rate: odds.total_rate, rules })
 }
 
-/// Embeddings that lead to an outcome, and the chance that one of their events does. Only a division leaves it below 1.
+/// Embeddings that lead to an outcome, and the chance that one of their events does. Only a
+/// division leaves it below 1.
 #[derive(Clone, Copy)]
 struct Path {
     share: Share,
@@ -86,12 +97,20 @@ impl<'a> Odds<'a> {
         let finite = || channels.iter().filter(|channel| !channel.is_infinite);
         let finite_rate = ordered_sum(finite().map(activity));
         if let Some(channel) = channels.iter().find(|channel| channel.embeddings.is_infinite()) {
-            return Err(Diagnostic::error(channel.span, "the embeddings with this rate are too many to represent"));
+            return Err(Diagnostic::error(
+                channel.span,
+                "the embeddings with this rate are too many to represent",
+            ));
         }
         if !finite_rate.is_finite() {
-            let largest = finite().max_by(|a, b| activity(a).total_cmp(&activity(b))).expect("the sum has a term");
-            return Err(Diagnostic::error(largest.span, "this rate makes the total rate too large to represent")
-                .help("a rule that should fire at once has the rate `inf`"));
+            let largest = finite()
+                .max_by(|a, b| activity(a).total_cmp(&activity(b)))
+                .expect("the sum has a term");
+            return Err(Diagnostic::error(
+                largest.span,
+                "this rate makes the total rate too large to represent",
+            )
+            .help("a rule that should fire at once has the rate `inf`"));
         }
         let infinite_channels = channels.len() - finite().count();
         let total_rate = if infinite_channels > 0 { f64::INFINITY } else { finite_rate };
@@ -108,13 +127,20 @@ impl<'a> Odds<'a> {
     fn probability(&self, paths: &[Path]) -> f64 {
         if self.infinite_channels == 0 {
             // The total is 0 only if a volume has made every rate too small to represent.
-            return if self.total_rate > 0.0 { (self.rate(paths) / self.total_rate).min(1.0) } else { 0.0 };
+            return if self.total_rate > 0.0 {
+                (self.rate(paths) / self.total_rate).min(1.0)
+            } else {
+                0.0
+            };
         }
         // One of the infinite channels is drawn, and then one of its embeddings.
-        let within_channels = ordered_sum(paths.iter().map(|path| match &self.channels[path.share.channel] {
-            channel if channel.is_infinite => path.share.embeddings / channel.embeddings * path.chance,
-            _ => 0.0,
-        }));
+        let within_channels =
+            ordered_sum(paths.iter().map(|path| match &self.channels[path.share.channel] {
+                channel if channel.is_infinite => {
+                    path.share.embeddings / channel.embeddings * path.chance
+                }
+                _ => 0.0,
+            }));
         within_channels / self.infinite_channels as f64
     }
 }
@@ -135,7 +161,10 @@ impl Lister<'_> {
         let mut paths_by_outcome = BTreeMap::<Outcome, Vec<Path>>::new();
         for (effect, shares) in &findings.effects {
             for (outcome, chance) in self.outcomes(rule, effect)? {
-                paths_by_outcome.entry(outcome).or_default().extend(shares.iter().map(|&share| Path { share, chance }));
+                paths_by_outcome
+                    .entry(outcome)
+                    .or_default()
+                    .extend(shares.iter().map(|&share| Path { share, chance }));
             }
             if self.listed + paths_by_outcome.len() > MOST_TRANSITIONS {
                 return Err(too_many_transitions(self.model, rule));
@@ -165,7 +194,11 @@ impl Lister<'_> {
     }
 
     /// Each outcome of an effect, with its chance.
-    fn outcomes(&mut self, rule: RuleId, effect: &Effect) -> Result<BTreeMap<Outcome, f64>, Diagnostic> {
+    fn outcomes(
+        &mut self,
+        rule: RuleId,
+        effect: &Effect,
+    ) -> Result<BTreeMap<Outcome, f64>, Diagnostic> {
         let edits = match effect {
             Effect::Edits(edits) => edits,
             Effect::Fails(error) => return Ok([(Outcome::Error(error.clone()), 1.0)].into()),
@@ -185,7 +218,10 @@ impl Lister<'_> {
         Ok([(Outcome::State(self.writer.write(self.network, &after)?), 1.0)].into())
     }
 
-    fn outcomes_of_division(&mut self, division: &Division) -> Result<BTreeMap<Outcome, f64>, Diagnostic> {
+    fn outcomes_of_division(
+        &mut self,
+        division: &Division,
+    ) -> Result<BTreeMap<Outcome, f64>, Diagnostic> {
         let mut chances = BTreeMap::new();
         for number in 0..division.splits {
             let split = division.split(number);

@@ -1,4 +1,5 @@
-//! The histogram distance between two samples, and what chance alone makes of it (Cao and Petzold, 2006).
+//! The histogram distance between two samples, and what chance alone makes of it (Cao and Petzold,
+//! 2006).
 
 use std::f64::consts::PI;
 
@@ -20,19 +21,28 @@ pub(crate) enum Verdict {
     Different,
 }
 
-/// The start and the width of bins that divide the range of all samples evenly, and each sample's share in each bin.
+/// The start and the width of bins that divide the range of all samples evenly, and each sample's
+/// share in each bin.
 ///
 /// Values that are not finite share one more bin.
 pub(crate) fn histograms(samples: &[&[f64]], bins: usize) -> (f64, f64, Vec<Vec<f64>>) {
-    let finite = || samples.iter().flat_map(|sample| sample.iter().copied()).filter(|value| value.is_finite());
+    let finite = || {
+        samples.iter().flat_map(|sample| sample.iter().copied()).filter(|value| value.is_finite())
+    };
     let least = finite().fold(f64::INFINITY, f64::min);
     let most = finite().fold(f64::NEG_INFINITY, f64::max);
     // A conserved total that differs only by a solver's rounding is one value.
-    let width = if most - least > 1e-7 * most.abs() { (most - least) / bins as f64 } else { f64::INFINITY };
+    let width =
+        if most - least > 1e-7 * most.abs() { (most - least) / bins as f64 } else { f64::INFINITY };
     let shares = |sample: &&[f64]| {
         let mut counts = vec![0u32; bins + 1];
-        let bin =
-            |value: &f64| if value.is_finite() { (((value - least) / width) as usize).min(bins - 1) } else { bins };
+        let bin = |value: &f64| {
+            if value.is_finite() {
+                (((value - least) / width) as usize).min(bins - 1)
+            } else {
+                bins
+            }
+        };
         for value in *sample {
             counts[bin(value)] += 1;
         }
@@ -76,11 +86,22 @@ mod tests {
     #[test]
     fn chance_alone_stays_near_the_bound() {
         let mut random = Random::new(1, 0);
-        let mut sample = |shift: f64| (0..1000).map(|_| random.uniform() + shift).collect::<Vec<_>>();
-        let distances: Vec<_> = (0..200).map(|_| Distance::between(&sample(0.0), &sample(0.0), 10)).collect();
+        let mut sample =
+            |shift: f64| (0..1000).map(|_| random.uniform() + shift).collect::<Vec<_>>();
+        let distances: Vec<_> =
+            (0..200).map(|_| Distance::between(&sample(0.0), &sample(0.0), 10)).collect();
         let mean = distances.iter().map(|distance| distance.value).sum::<f64>() / 200.0;
-        assert!((distances[0].bound - 0.11284).abs() < 1e-5 && (0.85..1.0).contains(&(mean / distances[0].bound)));
-        assert!(distances.iter().filter(|distance| distance.verdict() == Verdict::Different).count() <= 2);
-        assert_eq!(Distance::between(&sample(0.0), &sample(0.15), 10).verdict(), Verdict::Different);
+        assert!(
+            (distances[0].bound - 0.11284).abs() < 1e-5
+                && (0.85..1.0).contains(&(mean / distances[0].bound))
+        );
+        assert!(
+            distances.iter().filter(|distance| distance.verdict() == Verdict::Different).count()
+                <= 2
+        );
+        assert_eq!(
+            Distance::between(&sample(0.0), &sample(0.15), 10).verdict(),
+            Verdict::Different
+        );
     }
 }

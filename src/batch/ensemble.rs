@@ -40,7 +40,8 @@ pub(crate) struct Finished {
     /// Only a summary reads this, and none is made of runs that came from other processes.
     #[serde(skip)]
     pub work: Work,
-    /// Row after row, each the time and then the observables, and last the same for the end of the run.
+    /// Row after row, each the time and then the observables, and last the same for the end of the
+    /// run.
     cells: Vec<f64>,
     is_scheduled: Vec<bool>,
 }
@@ -88,14 +89,26 @@ impl Finished {
             printed_bytes += bytes_of(&lines);
             printed.extend(lines);
             if printed_bytes > MAX_PRINTED_BYTES {
-                let message = format!("a run of an ensemble may print at most {} MB", MAX_PRINTED_BYTES / 1_000_000);
-                return Err(Diagnostic::unplaced(message).help("send `$PRINT` to a file, with `> \"FILE\"`"));
+                let message = format!(
+                    "a run of an ensemble may print at most {} MB",
+                    MAX_PRINTED_BYTES / 1_000_000
+                );
+                return Err(Diagnostic::unplaced(message)
+                    .help("send `$PRINT` to a file, with `> \"FILE\"`"));
             }
             if let Some(ending) = ending {
                 cells.push(ending.time);
                 cells.extend_from_slice(run.values());
                 let Run { doubts, work, .. } = run;
-                return Ok(Some(Finished { number, ending, printed, doubts, work, cells, is_scheduled }));
+                return Ok(Some(Finished {
+                    number,
+                    ending,
+                    printed,
+                    doubts,
+                    work,
+                    cells,
+                    is_scheduled,
+                }));
             }
         }
         Ok(None)
@@ -123,8 +136,13 @@ impl Finished {
     }
 
     pub fn add_to(&self, statistics: &mut Statistics) {
-        let rows = self.cells.chunks(self.width()).zip(&self.is_scheduled).filter(|(_, is_scheduled)| **is_scheduled);
-        statistics.add(rows.map(|(cells, _)| cells), &self.cells[self.cells.len() - self.width()..]);
+        let rows = self
+            .cells
+            .chunks(self.width())
+            .zip(&self.is_scheduled)
+            .filter(|(_, is_scheduled)| **is_scheduled);
+        statistics
+            .add(rows.map(|(cells, _)| cells), &self.cells[self.cells.len() - self.width()..]);
         statistics.events += self.ending.events;
         statistics.cut_short += u64::from(self.ending.reason != Reason::Limit);
         statistics.deadlocked += u64::from(self.ending.dead_since.is_some());
@@ -133,7 +151,8 @@ impl Finished {
 }
 
 impl Ensemble<'_> {
-    /// Adds to `statistics` the runs that it does not have yet. `files` gives each run its place for side files.
+    /// Adds to `statistics` the runs that it does not have yet. `files` gives each run its place
+    /// for side files.
     pub fn gather<F: SideFiles>(
         &self,
         statistics: &mut Statistics,
@@ -146,19 +165,29 @@ impl Ensemble<'_> {
                 Finished::of(run, number, &mut files(number), is_wanted)
             };
             let stream = Stream { seed: self.seed, run: number };
-            self.compiled.run(self.schedule, &Parameters::new(), stream).and_then(finish).transpose()
+            self.compiled
+                .run(self.schedule, &Parameters::new(), stream)
+                .and_then(finish)
+                .transpose()
         };
         let mut work = Work::default();
-        in_order(self.runs.start + statistics.runs..self.runs.end, self.jobs, simulate, Finished::bytes, |ready| {
-            for (number, outcome) in ready {
-                let run = outcome
-                    .map_err(|error| error.help(format!("this happened in run {number} of seed {}", self.seed)))?;
-                run.add_to(statistics);
-                work.absorb(&run.work);
-                supervisor.finished(&run);
-            }
-            Ok(supervisor.goes_on(statistics))
-        })?;
+        in_order(
+            self.runs.start + statistics.runs..self.runs.end,
+            self.jobs,
+            simulate,
+            Finished::bytes,
+            |ready| {
+                for (number, outcome) in ready {
+                    let run = outcome.map_err(|error| {
+                        error.help(format!("this happened in run {number} of seed {}", self.seed))
+                    })?;
+                    run.add_to(statistics);
+                    work.absorb(&run.work);
+                    supervisor.finished(&run);
+                }
+                Ok(supervisor.goes_on(statistics))
+            },
+        )?;
         Ok(work)
     }
 }

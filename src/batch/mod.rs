@@ -1,7 +1,8 @@
 //! Many runs of one model.
 //!
-//! The `pool` computes numbered runs on several threads, and hands them over in order, so that no result depends on
-//! the threads. An `Ensemble` adds them to `Statistics`. A `Sweep` gives each point its own values, and its own runs.
+//! The `pool` computes numbered runs on several threads, and hands them over in order, so that no
+//! result depends on the threads. An `Ensemble` adds them to `Statistics`. A `Sweep` gives each
+//! point its own values, and its own runs.
 
 mod comparison;
 mod ensemble;

@@ -14,7 +14,8 @@ const LEAD: u64 = 32;
 /// With large results it is fewer, down to one, so that those that wait take about this many bytes.
 const WAITING_BYTES: u64 = 1 << 28;
 
-/// The stack of a main thread, which the limits on nesting are set for. Any thread that may read a model needs as much.
+/// The stack of a main thread, which the limits on nesting are set for. Any thread that may read a
+/// model needs as much.
 pub(crate) const STACK_BYTES: usize = 8 << 20;
 
 /// Hands out numbers, and holds threads back so that results do not pile up behind a slow piece.
@@ -65,7 +66,8 @@ pub(super) type IsWanted<'a> = &'a mut dyn FnMut() -> bool;
 
 /// `work` gives nothing once it is no longer wanted.
 ///
-/// `take` gets the results that have come in order, several times a second even if there are none. False stops the work.
+/// `take` gets the results that have come in order, several times a second even if there are none.
+/// False stops the work.
 pub(super) fn in_order<T: Send>(
     numbers: Range<u64>,
     jobs: usize,
@@ -74,7 +76,11 @@ pub(super) fn in_order<T: Send>(
     take: impl FnMut(Vec<(u64, T)>) -> Result<bool, Diagnostic>,
 ) -> Result<(), Diagnostic> {
     let jobs = (jobs as u64).min(numbers.end.saturating_sub(numbers.start));
-    if jobs <= 1 { on_this_thread(numbers, work, take) } else { on_threads(numbers, jobs, work, bytes, take) }
+    if jobs <= 1 {
+        on_this_thread(numbers, work, take)
+    } else {
+        on_threads(numbers, jobs, work, bytes, take)
+    }
 }
 
 /// One job needs no thread, and some targets have none.
@@ -121,7 +127,9 @@ fn on_threads<T: Send>(
             match receiver.recv_timeout(Duration::from_millis(50)) {
                 Ok(result) => early.extend(std::iter::once(result).chain(receiver.try_iter())),
                 Err(mpsc::RecvTimeoutError::Timeout) => {}
-                Err(mpsc::RecvTimeoutError::Disconnected) => return Err(Diagnostic::unplaced("a thread ended early")),
+                Err(mpsc::RecvTimeoutError::Disconnected) => {
+                    return Err(Diagnostic::unplaced("a thread ended early"));
+                }
             }
             let ready: Vec<_> = (next..).map_while(|number| early.remove_entry(&number)).collect();
             next += ready.len() as u64;
@@ -148,7 +156,8 @@ fn on_threads<T: Send>(
         };
         let started: Result<Vec<_>, _> = (0..jobs).map(start_worker).collect();
         drop(sender);
-        let started = started.map_err(|cause| Diagnostic::unplaced(format!("cannot start {jobs} threads: {cause}")));
+        let started = started
+            .map_err(|cause| Diagnostic::unplaced(format!("cannot start {jobs} threads: {cause}")));
         let outcome = started.and_then(|_| collect());
         queue.close();
         outcome

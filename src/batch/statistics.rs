@@ -27,7 +27,8 @@ impl Doubts {
     }
 }
 
-/// Sums are taken about the first value, so they are exact for counts and lose nothing to a large mean.
+/// Sums are taken about the first value, so they are exact for counts and lose nothing to a large
+/// mean.
 #[derive(Clone, Copy, Debug, Default, Serialize, Deserialize)]
 struct Moments {
     origin: f64,
@@ -61,7 +62,8 @@ impl Moments {
     }
 }
 
-/// Runs must be added in a fixed order for the result not to depend on threads. Checkpoints hold this by its field names.
+/// Runs must be added in a fixed order for the result not to depend on threads. Checkpoints hold
+/// this by its field names.
 #[derive(Clone, Debug, Serialize, Deserialize)]
 pub(crate) struct Statistics {
     pub runs: u64,
@@ -94,7 +96,8 @@ impl Statistics {
         self.ends.len() == observables + 1 && self.cells.len().is_multiple_of(self.ends.len())
     }
 
-    /// Adds a run's scheduled rows and its end. In rows that it did not reach, a run counts with its last values.
+    /// Adds a run's scheduled rows and its end. In rows that it did not reach, a run counts with
+    /// its last values.
     pub fn add<'a>(&mut self, rows: impl Iterator<Item = &'a [f64]>, end: &[f64]) {
         let width = self.ends.len();
         let is_first = self.runs == 0;
@@ -127,7 +130,9 @@ impl Statistics {
             self.cells.extend_from_slice(&self.ends);
         }
         let theirs = other.cells.iter().chain(other.ends.iter().cycle());
-        for (cell, &more) in self.cells.iter_mut().zip(theirs).chain(self.ends.iter_mut().zip(&other.ends)) {
+        for (cell, &more) in
+            self.cells.iter_mut().zip(theirs).chain(self.ends.iter_mut().zip(&other.ends))
+        {
             cell.absorb(more, other.runs as f64);
         }
         self.runs += other.runs;
@@ -137,26 +142,40 @@ impl Statistics {
         self.doubts.add(&other.doubts.0);
     }
 
-    /// Each row's time, and then each observable's mean and standard deviation. Where events set rows, the time is a mean too.
-    pub fn rows<'a>(&'a self, schedule: &'a Schedule) -> impl Iterator<Item = (f64, Vec<f64>)> + 'a {
+    /// Each row's time, and then each observable's mean and standard deviation. Where events set
+    /// rows, the time is a mean too.
+    pub fn rows<'a>(
+        &'a self,
+        schedule: &'a Schedule,
+    ) -> impl Iterator<Item = (f64, Vec<f64>)> + 'a {
         let runs = self.runs as f64;
         let reached = self.cells.chunks(self.ends.len());
-        let is_same = |(a, b): (&Moments, &Moments)| a.mean(runs).to_bits() == b.mean(runs).to_bits();
+        let is_same =
+            |(a, b): (&Moments, &Moments)| a.mean(runs).to_bits() == b.mean(runs).to_bits();
         let is_repeated = schedule.row_time(reached.len() as u64).is_none()
-            && reached.clone().next_back().is_some_and(|last| last.iter().zip(&self.ends).all(is_same));
-        let has_ends = self.runs > 0 && !is_repeated && (self.cut_short == self.runs || schedule.is_ends_only());
+            && reached
+                .clone()
+                .next_back()
+                .is_some_and(|last| last.iter().zip(&self.ends).all(is_same));
+        let has_ends = self.runs > 0
+            && !is_repeated
+            && (self.cut_short == self.runs || schedule.is_ends_only());
         let ends = if has_ends { schedule.rows_of_ends(reached.len() as u64) } else { 0 };
-        reached.chain(std::iter::repeat_n(&self.ends[..], ends)).zip(0..).map(move |(cells, row)| {
-            let values = cells[1..].iter().flat_map(|cell| [cell.mean(runs), cell.deviation(runs)]);
-            let time = schedule.row_time(row);
-            (time.unwrap_or(cells[0].mean(runs)), values.collect())
-        })
+        reached.chain(std::iter::repeat_n(&self.ends[..], ends)).zip(0..).map(
+            move |(cells, row)| {
+                let values =
+                    cells[1..].iter().flat_map(|cell| [cell.mean(runs), cell.deviation(runs)]);
+                let time = schedule.row_time(row);
+                (time.unwrap_or(cells[0].mean(runs)), values.collect())
+            },
+        )
     }
 
     pub fn deadlock_note(&self) -> Option<String> {
         let runs = plural(self.runs, "run");
-        (self.deadlocked > 0)
-            .then(|| format!("deadlock: no rule could fire at the end of {} of the {runs}", self.deadlocked))
+        (self.deadlocked > 0).then(|| {
+            format!("deadlock: no rule could fire at the end of {} of the {runs}", self.deadlocked)
+        })
     }
 
     /// What the reader of the table should know.

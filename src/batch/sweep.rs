@@ -53,7 +53,8 @@ pub(crate) struct Sweep<'a> {
     pub schedule: &'a Schedule,
     /// That of the first run. Each later run has the next number.
     pub stream: Stream,
-    /// The model compiled once, with the axes as its parameters. Absent if one of them shapes the model.
+    /// The model compiled once, with the axes as its parameters. Absent if one of them shapes the
+    /// model.
     pub shared: Option<&'a Compiled>,
     /// Compiles the model for a point that `shared` cannot serve.
     pub compile: &'a (dyn Fn(&[f64]) -> Result<Compiled, Diagnostic> + Sync),
@@ -62,11 +63,16 @@ pub(crate) struct Sweep<'a> {
 impl Sweep<'_> {
     /// Adds to an error what repeats it.
     fn locate(&self, error: Diagnostic, place: u64) -> Diagnostic {
-        let settings = self.grid.axes.iter().zip(self.grid.values(place / self.grid.runs_per_point()));
-        let settings: String = settings.map(|((name, _), value)| format!("{name}={}, ", Decimal(value))).collect();
+        let settings =
+            self.grid.axes.iter().zip(self.grid.values(place / self.grid.runs_per_point()));
+        let settings: String =
+            settings.map(|((name, _), value)| format!("{name}={}, ", Decimal(value))).collect();
         let at = if settings.is_empty() { "" } else { "at " };
         let number = self.stream.run + place;
-        error.help(format!("this happened {at}{settings}in run {number} of seed {}", self.stream.seed))
+        error.help(format!(
+            "this happened {at}{settings}in run {number} of seed {}",
+            self.stream.seed
+        ))
     }
 
     /// Simulates the runs at some places, which count from 0, on some threads.
@@ -80,7 +86,8 @@ impl Sweep<'_> {
         mut take: impl FnMut(Vec<Result<Finished, Diagnostic>>) -> bool,
     ) -> Result<(), Diagnostic> {
         let runs = self.grid.runs_per_point();
-        let own_plans = Mutex::new(BTreeMap::<u64, Arc<OnceLock<Result<Compiled, Diagnostic>>>>::new());
+        let own_plans =
+            Mutex::new(BTreeMap::<u64, Arc<OnceLock<Result<Compiled, Diagnostic>>>>::new());
         let own_plans = || own_plans.lock().unwrap_or_else(PoisonError::into_inner);
         let simulate = |place: u64, is_wanted: IsWanted| {
             let point = place / runs;
@@ -92,10 +99,15 @@ impl Sweep<'_> {
                 Some(shared) => shared.run(self.schedule, &parameters, stream)?,
                 None => {
                     own_plan = own_plans().entry(point).or_default().clone();
-                    let compiled = own_plan.get_or_init(|| (self.compile)(&values)).as_ref().map_err(Clone::clone)?;
+                    let compiled = own_plan
+                        .get_or_init(|| (self.compile)(&values))
+                        .as_ref()
+                        .map_err(Clone::clone)?;
                     let mut run = compiled.run(self.schedule, &Parameters::new(), stream)?;
                     // Nobody else sees the warnings of a model that was compiled for one point.
-                    run.doubts.extend(compiled.warnings().iter().map(|warning| warning.message().to_owned()));
+                    run.doubts.extend(
+                        compiled.warnings().iter().map(|warning| warning.message().to_owned()),
+                    );
                     run
                 }
             };

@@ -30,7 +30,8 @@ impl SweepRows {
         }
     }
 
-    /// Takes the next run, or nothing if it failed. `write` gets each row's variables, time and cells.
+    /// Takes the next run, or nothing if it failed. `write` gets each row's variables, time and
+    /// cells.
     pub fn take(
         &mut self,
         grid: &Grid,
@@ -42,7 +43,10 @@ impl SweepRows {
         self.done += 1;
         if let Some(run) = run {
             if run.last_values().len() != self.observables {
-                return Err("these variables change the columns of the table, so they cannot be swept".to_owned());
+                return Err(
+                    "these variables change the columns of the table, so they cannot be swept"
+                        .to_owned(),
+                );
             }
             self.doubts.add(&run.doubts);
             self.work.absorb(&run.work);
@@ -55,7 +59,9 @@ impl SweepRows {
                 }
             }
         }
-        if let Some(statistics) = self.statistics.as_mut().filter(|_| self.done.is_multiple_of(grid.runs_per_point())) {
+        if let Some(statistics) =
+            self.statistics.as_mut().filter(|_| self.done.is_multiple_of(grid.runs_per_point()))
+        {
             let whole = std::mem::replace(statistics, Statistics::new(self.observables));
             self.deadlock_note = whole.deadlock_note();
             self.cut_short += if schedule.is_ends_only() { 0 } else { whole.cut_short };
@@ -71,7 +77,8 @@ impl SweepRows {
     pub fn notes(&self) -> Vec<String> {
         let early = (self.cut_short > 0).then(|| {
             format!(
-                "warning: {} of the runs ended early; in later rows, each counts with its last values",
+                "warning: {} of the runs ended early; in later rows, each counts with its last \
+                 values",
                 self.cut_short
             )
         });

@@ -22,7 +22,12 @@ pub(super) struct ModelArguments {
     pub files: Vec<PathBuf>,
 
     /// Set a variable, or the rate of a labelled rule; may be repeated
-    #[arg(long = "var", value_name = "NAME=VALUE", value_parser = assignment, help_heading = "Reading the model")]
+    #[arg(
+        long = "var",
+        value_name = "NAME=VALUE",
+        value_parser = assignment,
+        help_heading = "Reading the model"
+    )]
     pub variables: Vec<(String, f64)>,
 
     #[arg(skip)]
@@ -33,10 +38,17 @@ pub(super) struct ModelArguments {
     pub syntax: Option<Version>,
 
     /// What a rule's rate is the rate of
-    #[arg(long, value_name = "NAME", value_enum, default_value_t, help_heading = "Reading the model")]
+    #[arg(
+        long,
+        value_name = "NAME",
+        value_enum,
+        default_value_t,
+        help_heading = "Reading the model"
+    )]
     pub rate_convention: RateConvention,
 
-    /// Take the initial state from this file, such as a snapshot, in place of the model's %init lines
+    /// Take the initial state from this file, such as a snapshot, in place of the model's %init
+    /// lines
     #[arg(long, value_name = "FILE", help_heading = "Reading the model")]
     pub mixture: Option<PathBuf>,
 
@@ -60,8 +72,15 @@ pub(super) struct RunArguments {
     #[arg(short, long, value_enum, default_value_t)]
     pub unit: Unit,
 
-    /// Write rows at these times instead: a list, or FIRST:LAST:COUNT evenly spaced, or log:FIRST:LAST:COUNT
-    #[arg(long, value_name = "T1,T2,...", value_delimiter = ',', value_parser = number_or_range, conflicts_with = "period")]
+    /// Write rows at these times instead: a list, or FIRST:LAST:COUNT evenly spaced, or
+    /// log:FIRST:LAST:COUNT
+    #[arg(
+        long,
+        value_name = "T1,T2,...",
+        value_delimiter = ',',
+        value_parser = number_or_range,
+        conflicts_with = "period"
+    )]
     pub times: Option<Vec<Times>>,
 
     /// The time at which the run starts [default: 0]
@@ -88,11 +107,22 @@ pub(super) struct RunArguments {
     pub session: SessionArguments,
 
     /// Simulate N runs, and write the mean and standard deviation of each observable
-    #[arg(long, value_name = "N", value_parser = clap::value_parser!(u64).range(1..MOST_RUNS), help_heading = "Ensembles")]
+    #[arg(
+        long,
+        value_name = "N",
+        value_parser = clap::value_parser!(u64).range(1..MOST_RUNS),
+        help_heading = "Ensembles"
+    )]
     pub runs: Option<u64>,
 
     /// The number of the first run; run K depends on the seed and K alone
-    #[arg(long, value_name = "K", default_value_t, value_parser = clap::value_parser!(u64).range(..MOST_RUNS), help_heading = "Ensembles")]
+    #[arg(
+        long,
+        value_name = "K",
+        default_value_t,
+        value_parser = clap::value_parser!(u64).range(..MOST_RUNS),
+        help_heading = "Ensembles"
+    )]
     pub first_run: u64,
 
     /// Also write every run, in long form
@@ -109,7 +139,8 @@ pub(super) struct RunArguments {
     pub limits: LimitArguments,
 }
 
-/// What one item of `--times` stands for. The alias keeps clap from taking the inner list for repeats of the option.
+/// What one item of `--times` stands for. The alias keeps clap from taking the inner list for
+/// repeats of the option.
 type Times = Vec<f64>;
 
 /// The options that change no result, and so may differ when a run is resumed.
@@ -136,7 +167,12 @@ pub(super) struct SessionArguments {
     pub quiet: bool,
 
     /// The number of threads [default: all cores]
-    #[arg(long, value_name = "N", value_parser = clap::value_parser!(u16).range(1..=4096), help_heading = "Ensembles")]
+    #[arg(
+        long,
+        value_name = "N",
+        value_parser = clap::value_parser!(u16).range(1..=4096),
+        help_heading = "Ensembles"
+    )]
     pub jobs: Option<u16>,
 
     /// Also write a web page with the curves, the contact map, the firings and the complexes
@@ -208,7 +244,11 @@ impl ModelArguments {
 impl RunArguments {
     pub fn options(&self) -> Options {
         let request = Request {
-            unit: if matches!(self.unit, Unit::Event) { model::Unit::Event } else { model::Unit::Time },
+            unit: if matches!(self.unit, Unit::Event) {
+                model::Unit::Event
+            } else {
+                model::Unit::Time
+            },
             limit: self.limit,
             period: self.period,
             times: self.times.as_ref().map(|times| times.concat()),

@@ -37,8 +37,10 @@ pub(super) fn main(arguments: &CheckArguments, console: &Console) -> Result<(), 
     let Loaded { model, imported } = source.loaded;
     if let Some((format, network)) = imported {
         if arguments.contact_map.is_some() || arguments.influence_map.is_some() {
-            let message =
-                format!("{} has no rules to map; `kasim-rs export --format dot` draws it", format.description());
+            let message = format!(
+                "{} has no rules to map; `kasim-rs export --format dot` draws it",
+                format.description()
+            );
             return Err(console.usage(&message));
         }
         console.show(&warnings);
@@ -47,7 +49,9 @@ pub(super) fn main(arguments: &CheckArguments, console: &Console) -> Result<(), 
         let kind = format.description();
         let species = network.species.len();
         let warnings = plural(model.warnings.len(), "warning");
-        let summary = format!("This is {kind} of {species} species, {reactions}, {events}.\n0 errors, {warnings}.\n");
+        let summary = format!(
+            "This is {kind} of {species} species, {reactions}, {events}.\n0 errors, {warnings}.\n"
+        );
         return console.print(summary.as_bytes());
     }
     console.show(&warnings);
@@ -61,23 +65,34 @@ fn check_map_name(name: &Path, written: &[&str]) -> Result<(), String> {
     let Some(ending) = false_promise(name, &[written, &["gv"]].concat()) else { return Ok(()) };
     let formats = written.join(" or .");
     Err(format!(
-        "cannot write {}: this map is not written as .{ending}, but as .{formats}; Graphviz draws a .dot",
+        "cannot write {}: this map is not written as .{ending}, but as .{formats}; Graphviz draws \
+         a .dot",
         name.display()
     ))
 }
 
 fn write_maps(arguments: &CheckArguments, model: &Model, console: &Console) -> Result<(), Exit> {
-    let mut place = Place::new(arguments.directory.clone().unwrap_or_default(), false, arguments.model.inputs());
+    let mut place = Place::new(
+        arguments.directory.clone().unwrap_or_default(),
+        false,
+        arguments.model.inputs(),
+    );
     let mut claim = |name: &Path, what, written: &[&str]| {
         check_map_name(name, written).map_err(|message| console.usage(&message))?;
         let path = place.directory.join(name);
         place.claim(&path, what).map_err(|error| console.usage(error.message()))?;
         Ok(path)
     };
-    let contacts =
-        arguments.contact_map.as_deref().map(|name| claim(name, "the contact map", &["dot", "svg"])).transpose()?;
-    let influences =
-        arguments.influence_map.as_deref().map(|name| claim(name, "the influence map", &["dot"])).transpose()?;
+    let contacts = arguments
+        .contact_map
+        .as_deref()
+        .map(|name| claim(name, "the contact map", &["dot", "svg"]))
+        .transpose()?;
+    let influences = arguments
+        .influence_map
+        .as_deref()
+        .map(|name| claim(name, "the influence map", &["dot"]))
+        .transpose()?;
     if contacts.is_none() && influences.is_none() {
         return Ok(());
     }
@@ -87,11 +102,15 @@ fn write_maps(arguments: &CheckArguments, model: &Model, console: &Console) -> R
     match contacts {
         Some(path) if has_extension(&path, "svg") => {
             let Some(picture) = report::contact_map_svg(model) else {
-                return Err(console.usage("the contact map is too large to draw; write it as .dot, for Graphviz"));
+                return Err(console.usage(
+                    "the contact map is too large to draw; write it as .dot, for Graphviz",
+                ));
             };
             Sink::fill(&path, |out| out.write_all(picture.as_bytes())).map_err(fault)?;
         }
-        Some(path) => Sink::fill(&path, |out| maps::write_contact_map(out, model)).map_err(fault)?,
+        Some(path) => {
+            Sink::fill(&path, |out| maps::write_contact_map(out, model)).map_err(fault)?
+        }
         None => {}
     }
     if let Some(path) = influences {
@@ -105,12 +124,15 @@ fn summary(model: &Model, warnings: usize) -> String {
         plural(model.signature.kinds().len(), "agent type"),
         plural(model.tokens.len(), "token"),
         plural(model.rules.len(), "rule"),
-        plural(model.variables.iter().filter(|variable| variable.name.is_some()).count(), "variable"),
+        plural(
+            model.variables.iter().filter(|variable| variable.name.is_some()).count(),
+            "variable",
+        ),
         plural(model.observables.len(), "observable"),
         plural(model.interventions.len(), "intervention"),
     ];
-    let compartments =
-        (!model.compartments.is_empty()).then(|| plural(model.compartments.initial.len(), "compartment"));
+    let compartments = (!model.compartments.is_empty())
+        .then(|| plural(model.compartments.initial.len(), "compartment"));
     let start = model
         .inits
         .iter()

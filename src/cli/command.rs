@@ -48,28 +48,32 @@ enum Command {
     #[command(after_help = RUN_EXAMPLES)]
     Run(Box<RunArguments>),
     /// Report a model's errors and warnings, and summarise it
-    #[command(after_help = "Example:\n  kasim-rs check model.ka --contact-map contacts.dot --influence-map rules.dot")]
+    #[command(after_help = "Example:\n  kasim-rs check model.ka --contact-map contacts.dot \
+                      --influence-map rules.dot")]
     Check(CheckArguments),
     /// List every event that one state allows, with its rate and its result
     Step(StepArguments),
     /// Flatten a model to reactions, and write them for another tool
-    #[command(
-        after_help = "Examples:\n  kasim-rs export model.ka\n  kasim-rs export model.ka -o model.xml --var dose=50"
-    )]
+    #[command(after_help = "Examples:\n  kasim-rs export model.ka\n  kasim-rs export model.ka -o \
+                      model.xml --var dose=50")]
     Export(ExportArguments),
     /// Run a model over lists or ranges of its variables, into one table
     Sweep(Box<SweepArguments>),
     /// Draw a table
     Plot(PlotArguments),
     /// Measure how far engines' distributions lie apart, and how long each takes
-    #[command(after_help = "Example:\n  kasim-rs compare model.ka -l 100 --engines ssa,tau-leap --plot histograms.svg")]
+    #[command(
+        after_help = "Example:\n  kasim-rs compare model.ka -l 100 --engines ssa,tau-leap --plot \
+                      histograms.svg"
+    )]
     Compare(Box<CompareArguments>),
     /// Measure the speed of each exact method, and how often each rule fires
     #[command(after_help = "Example:\n  kasim-rs profile model.ka -l 100 --plot profile.svg")]
     Profile(Box<ProfileArguments>),
     /// Continue a run from its checkpoint
     #[command(
-        after_help = "Example:\n  kasim-rs run model.ka -l 1e6 -o long.csv --checkpoint state\n  kasim-rs resume state"
+        after_help = "Example:\n  kasim-rs run model.ka -l 1e6 -o long.csv --checkpoint state\n  \
+                      kasim-rs resume state"
     )]
     Resume(ResumeArguments),
     /// Join ensembles that ran apart into one table
@@ -86,9 +90,12 @@ enum Command {
 
 pub(super) fn main(words: Vec<OsString>) -> Result<(), Exit> {
     let console = Console::new();
-    if let Some(file) = words.get(1).and_then(|word| word.to_str()).filter(|word| word.ends_with(".ka")) {
+    if let Some(file) =
+        words.get(1).and_then(|word| word.to_str()).filter(|word| word.ends_with(".ka"))
+    {
         return Err(console.usage(&format!(
-            "a command comes before the files, as in `kasim-rs run {file}`, or with KaSim's flags `-i {file}`"
+            "a command comes before the files, as in `kasim-rs run {file}`, or with KaSim's flags \
+             `-i {file}`"
         )));
     }
     let cli = match Cli::try_parse_from(&words) {
@@ -112,7 +119,9 @@ pub(super) fn main(words: Vec<OsString>) -> Result<(), Exit> {
         Command::Export(arguments) => export::main(&arguments, &console.quiet_if(arguments.quiet)),
         Command::Compare(arguments) => compare::main(&arguments, &console),
         Command::Profile(arguments) => profile::main(&arguments, &console),
-        Command::Sweep(arguments) => sweep::main(&arguments, &console.quiet_if(arguments.run.session.quiet)),
+        Command::Sweep(arguments) => {
+            sweep::main(&arguments, &console.quiet_if(arguments.run.session.quiet))
+        }
         Command::Plot(arguments) => plot::main(&arguments, &console),
         Command::Merge(arguments) => merge::main(&arguments, &console),
         Command::Completions { shell } => {

@@ -23,7 +23,8 @@ use crate::run::{EngineName, NoFiles, Request, plural};
 
 #[derive(Args)]
 pub(super) struct CompareArguments {
-    /// The reference, and the engines to set beside it; ENGINE:METHOD picks a method, as in ssa:logarithmic,hybrid:hrssa
+    /// The reference, and the engines to set beside it; ENGINE:METHOD picks a method, as in
+    /// ssa:logarithmic,hybrid:hrssa
     #[arg(long, value_name = "A,B,...", value_delimiter = ',', required = true)]
     engines: Vec<String>,
 
@@ -32,11 +33,21 @@ pub(super) struct CompareArguments {
     limit: f64,
 
     /// The runs of each engine
-    #[arg(long, value_name = "N", default_value_t = 1000, value_parser = clap::value_parser!(u64).range(2..=10_000_000))]
+    #[arg(
+        long,
+        value_name = "N",
+        default_value_t = 1000,
+        value_parser = clap::value_parser!(u64).range(2..=10_000_000)
+    )]
     runs: u64,
 
     /// The bins of each histogram
-    #[arg(long, value_name = "K", default_value_t = 10, value_parser = clap::value_parser!(u16).range(2..))]
+    #[arg(
+        long,
+        value_name = "K",
+        default_value_t = 10,
+        value_parser = clap::value_parser!(u16).range(2..)
+    )]
     bins: u16,
 
     /// The seed of the random numbers [default: from the system, and reported]
@@ -81,12 +92,15 @@ impl Supervisor for Samples<'_> {
 
 /// The options of one of `--engines`. It takes those of the settings that mean something to it.
 fn options_of(entry: &str, arguments: &CompareArguments) -> Option<Options> {
-    let (engine, method) = entry.split_once(':').map_or((entry, None), |(engine, method)| (engine, Some(method)));
+    let (engine, method) =
+        entry.split_once(':').map_or((entry, None), |(engine, method)| (engine, Some(method)));
     let engine = EngineName::named(engine)?;
     let mut settings = arguments.accuracy.settings();
     let mut ssa_method = None;
     match method {
-        Some(name) if engine == EngineName::Hybrid => settings.hybrid_method = Some(HybridMethod::named(name)?),
+        Some(name) if engine == EngineName::Hybrid => {
+            settings.hybrid_method = Some(HybridMethod::named(name)?)
+        }
         Some(name) => ssa_method = Some(MethodName::named(name)?.name().to_owned()),
         None => {}
     }
@@ -106,13 +120,19 @@ fn all_options(arguments: &CompareArguments) -> Result<Vec<Options>, String> {
     let mut all = Vec::new();
     for entry in &arguments.engines {
         all.push(options_of(entry, arguments).ok_or_else(|| {
-            format!("`{entry}` is no engine, nor ssa:METHOD or hybrid:METHOD; `kasim-rs run --help` lists them")
+            format!(
+                "`{entry}` is no engine, nor ssa:METHOD or hybrid:METHOD; \
+                     `kasim-rs run --help` lists them"
+            )
         })?);
     }
-    let is_idle = |setting: &&str| all.iter().all(|options| !options.settings.given().contains(setting));
+    let is_idle =
+        |setting: &&str| all.iter().all(|options| !options.settings.given().contains(setting));
     match arguments.accuracy.settings().given().into_iter().find(is_idle) {
         Some(setting) => Err(format!("`--{setting}` means nothing to any of these engines")),
-        None if all.len() < 2 => Err("name at least two engines, as in `--engines ssa,hybrid`".to_owned()),
+        None if all.len() < 2 => {
+            Err("name at least two engines, as in `--engines ssa,hybrid`".to_owned())
+        }
         None => Ok(all),
     }
 }
@@ -120,7 +140,8 @@ fn all_options(arguments: &CompareArguments) -> Result<Vec<Options>, String> {
 /// The mean and the standard deviation.
 fn moments(sample: &[f64]) -> String {
     let mean = sample.iter().sum::<f64>() / sample.len() as f64;
-    let variance = sample.iter().map(|value| (value - mean).powi(2)).sum::<f64>() / (sample.len() - 1) as f64;
+    let variance =
+        sample.iter().map(|value| (value - mean).powi(2)).sum::<f64>() / (sample.len() - 1) as f64;
     let deviation = if variance.sqrt() < 1e-12 * mean.abs() { 0.0 } else { variance.sqrt() };
     format!("{} ± {}", brief(mean), brief(format!("{deviation:.2e}").parse().unwrap_or(deviation)))
 }
@@ -130,13 +151,21 @@ fn overlay(observable: &str, engines: &[String], samples: &[&[f64]], bins: usize
     let (start, width, shares) = histograms(samples, bins);
     let (start, width) = if width.is_finite() { (start, width) } else { (start - 0.5, 1.0) };
     let outline = |(colour, (name, shares)): (usize, (&String, Vec<f64>))| {
-        let height = |bin: Option<usize>| bin.filter(|&bin| bin < bins).map_or(0.0, |bin| shares[bin]);
+        let height =
+            |bin: Option<usize>| bin.filter(|&bin| bin < bins).map_or(0.0, |bin| shares[bin]);
         let edge = |edge: usize| {
-            [edge.checked_sub(1), Some(edge)].map(|bin| [start + edge as f64 * width, height(bin), f64::NAN])
+            [edge.checked_sub(1), Some(edge)]
+                .map(|bin| [start + edge as f64 * width, height(bin), f64::NAN])
         };
-        Curve { name: name.clone(), colour, points: (0..=bins).flat_map(edge).collect(), is_faint: false }
+        Curve {
+            name: name.clone(),
+            colour,
+            points: (0..=bins).flat_map(edge).collect(),
+            is_faint: false,
+        }
     };
-    let [x, y] = [observable, "share of runs"].map(|name| Axis { name: name.to_owned(), is_logarithmic: false });
+    let [x, y] = [observable, "share of runs"]
+        .map(|name| Axis { name: name.to_owned(), is_logarithmic: false });
     let curves = engines.iter().zip(shares).enumerate().map(outline).collect();
     Panel { title: String::new(), chart: Chart::Curves { x, y, curves, is_marked: false } }
 }
@@ -147,18 +176,22 @@ pub(super) fn main(arguments: &CompareArguments, console: &Console) -> Result<()
     let model = source.model();
     let runs = arguments.runs;
     if model.observables.is_empty() || !arguments.limit.is_finite() {
-        return Err(console.usage("a comparison needs a finite limit, and a model with an observable"));
+        return Err(
+            console.usage("a comparison needs a finite limit, and a model with an observable")
+        );
     }
     let jobs = all_options.iter().map(|options| prepare::job(&source, options, console));
     let jobs = jobs.collect::<Result<Vec<_>, _>>()?;
     let seed = jobs[0].stream.seed;
     let schedule = &jobs[0].schedule;
-    let picture =
-        arguments.picture.claim(&mut Place::new(Default::default(), false, arguments.model.inputs()), console)?;
+    let picture = arguments
+        .picture
+        .claim(&mut Place::new(Default::default(), false, arguments.model.inputs()), console)?;
     if let Some(picture) = &picture {
         picture.check(model, console)?;
     }
-    // All are prepared first, so that a refusal does not come after the reference has taken its time.
+    // All are prepared first, so that a refusal does not come after the reference has taken its
+    // time.
     let prepare = |job| {
         let started = Instant::now();
         prepare::compile(job, console).map(|compiled| (compiled, started.elapsed()))
@@ -168,24 +201,30 @@ pub(super) fn main(arguments: &CompareArguments, console: &Console) -> Result<()
 
     let mut samples = Vec::new();
     let mut seconds = Vec::new();
-    for (((compiled, preparation), name), place) in prepared.iter().zip(&arguments.engines).zip(0..) {
+    for (((compiled, preparation), name), place) in prepared.iter().zip(&arguments.engines).zip(0..)
+    {
         console.warn(&model.sources, &compiled.warnings(), usize::MAX);
         let show = |done: u64| {
-            console
-                .show_progress(Some((place * runs + done) as f64 / (runs * jobs.len() as u64) as f64), || name.clone())
+            console.show_progress(
+                Some((place * runs + done) as f64 / (runs * jobs.len() as u64) as f64),
+                || name.clone(),
+            )
         };
         let mut sample = Samples { values: vec![Vec::new(); model.observables.len()], show: &show };
         let started = Instant::now();
         // Each engine has runs of its own, so that the samples are independent.
         let numbers = place * runs..(place + 1) * runs;
-        let ensemble = Ensemble { compiled, schedule, seed, runs: numbers, jobs: threads(arguments.jobs) };
+        let ensemble =
+            Ensemble { compiled, schedule, seed, runs: numbers, jobs: threads(arguments.jobs) };
         let mut statistics = Statistics::new(model.observables.len());
         let work = ensemble
             .gather(&mut statistics, |_| NoFiles, &mut sample)
             .map_err(|error| console.fail(&model.sources, &error))?;
         if is_interrupted() {
             console.end_progress();
-            console.note(&format!("interrupted during the runs of {name}, so nothing is compared or drawn"));
+            console.note(&format!(
+                "interrupted during the runs of {name}, so nothing is compared or drawn"
+            ));
             return Err(Exit::Interrupted);
         }
         seconds.push((*preparation + started.elapsed()).as_secs_f64());
@@ -197,14 +236,28 @@ pub(super) fn main(arguments: &CompareArguments, console: &Console) -> Result<()
     console.end_progress();
 
     let names = &arguments.engines;
-    let mut distances =
-        vec![["observable", "engine", "mean ± sd", "distance", "bound", "verdict"].map(String::from).to_vec()];
+    let mut distances = vec![
+        ["observable", "engine", "mean ± sd", "distance", "bound", "verdict"]
+            .map(String::from)
+            .to_vec(),
+    ];
     for (column, observable) in model.observables.iter().enumerate() {
-        distances.push(vec![observable.name.clone(), names[0].clone(), moments(&samples[0][column])]);
+        distances.push(vec![
+            observable.name.clone(),
+            names[0].clone(),
+            moments(&samples[0][column]),
+        ]);
         for (name, sample) in names.iter().zip(&samples).skip(1) {
-            let distance = Distance::between(&samples[0][column], &sample[column], arguments.bins.into());
+            let distance =
+                Distance::between(&samples[0][column], &sample[column], arguments.bins.into());
             let verdict = match distance.verdict() {
-                _ if samples[0][column].iter().chain(&sample[column]).all(|value| value.is_nan()) => "never a number",
+                _ if samples[0][column]
+                    .iter()
+                    .chain(&sample[column])
+                    .all(|value| value.is_nan()) =>
+                {
+                    "never a number"
+                }
                 Verdict::Same => "no difference seen",
                 Verdict::Unclear => "unclear: take more runs",
                 Verdict::Different => "different",
@@ -223,18 +276,24 @@ pub(super) fn main(arguments: &CompareArguments, console: &Console) -> Result<()
     let time = |(name, taken): (&String, &f64)| {
         vec![name.clone(), format!("{taken:.3}"), format!("{:.2}", seconds[0] / taken)]
     };
-    let times: Vec<_> = std::iter::once(["engine", "seconds", "speed-up"].map(String::from).to_vec())
-        .chain(names.iter().zip(&seconds).map(time))
-        .collect();
+    let times: Vec<_> =
+        std::iter::once(["engine", "seconds", "speed-up"].map(String::from).to_vec())
+            .chain(names.iter().zip(&seconds).map(time))
+            .collect();
     let heading = format!(
         "At time {}, over {} of each engine, in {} bins, seed {seed}",
         brief(arguments.limit),
         plural(runs, "run"),
         arguments.bins
     );
-    console.print(format!("{heading}\n\n{}\n{}", columns(&distances), columns(&times)).as_bytes())?;
+    console
+        .print(format!("{heading}\n\n{}\n{}", columns(&distances), columns(&times)).as_bytes())?;
     let Some(picture) = picture else { return Ok(()) };
-    let shown = model.observables.iter().enumerate().filter(|(_, observable)| picture.style.shows(&observable.name));
+    let shown = model
+        .observables
+        .iter()
+        .enumerate()
+        .filter(|(_, observable)| picture.style.shows(&observable.name));
     let panels = shown.map(|(column, observable)| {
         let samples: Vec<_> = samples.iter().map(|sample| &sample[column][..]).collect();
         overlay(&observable.name, names, &samples, arguments.bins.into())

@@ -31,8 +31,8 @@ pub(super) struct Console {
 
 impl Console {
     pub fn new() -> Self {
-        let has_colour =
-            io::stderr().is_terminal() && std::env::var_os("NO_COLOR").is_none_or(|value| value.is_empty());
+        let has_colour = io::stderr().is_terminal()
+            && std::env::var_os("NO_COLOR").is_none_or(|value| value.is_empty());
         Self { has_colour, is_quiet: false, is_terse: false, bar: ProgressBar::hidden() }
     }
 
@@ -66,7 +66,10 @@ impl Console {
             self.show(&[Message::new(warning, sources)]);
         }
         if warnings.len() > most {
-            self.note(&format!("{} more; `kasim-rs check` shows them all", plural(warnings.len() - most, "warning")));
+            self.note(&format!(
+                "{} more; `kasim-rs check` shows them all",
+                plural(warnings.len() - most, "warning")
+            ));
         }
     }
 
@@ -106,7 +109,9 @@ impl Console {
         self.say(&shown.map(|message| self.text(message)).collect::<Vec<_>>().join("\n\n"));
         match errors.len() {
             1 => {}
-            count if count >= MAX_ERRORS => self.say(&format!("\nstopped after {MAX_ERRORS} errors")),
+            count if count >= MAX_ERRORS => {
+                self.say(&format!("\nstopped after {MAX_ERRORS} errors"))
+            }
             count => self.say(&format!("\n{count} errors")),
         }
         if error.kind() == ErrorKind::Options { Exit::Usage } else { Exit::Fault }
@@ -115,16 +120,23 @@ impl Console {
     /// Writes to standard output.
     pub fn print(&self, bytes: &[u8]) -> Result<(), Exit> {
         let mut out = io::stdout().lock();
-        self.suspend(|| out.write_all(bytes).and_then(|()| out.flush())).map_err(|cause| match cause.kind() {
-            io::ErrorKind::BrokenPipe => Exit::ClosedPipe,
-            _ => self.fault(&Diagnostic::unplaced(format!("cannot write to standard output: {cause}"))),
-        })
+        self.suspend(|| out.write_all(bytes).and_then(|()| out.flush())).map_err(
+            |cause| match cause.kind() {
+                io::ErrorKind::BrokenPipe => Exit::ClosedPipe,
+                _ => self.fault(&Diagnostic::unplaced(format!(
+                    "cannot write to standard output: {cause}"
+                ))),
+            },
+        )
     }
 
     /// Shows a bar on a terminal, once the work has taken long enough to need one.
     pub fn show_progress(&self, fraction: Option<f64>, message: impl FnOnce() -> String) {
         const STEPS: u64 = 10_000;
-        if self.is_quiet || self.bar.elapsed() < Duration::from_millis(300) || !io::stderr().is_terminal() {
+        if self.is_quiet
+            || self.bar.elapsed() < Duration::from_millis(300)
+            || !io::stderr().is_terminal()
+        {
             return;
         }
         if self.bar.length().is_none() {
@@ -133,7 +145,10 @@ impl Console {
             } else {
                 "{spinner} {wide_msg}"
             };
-            self.bar.set_style(ProgressStyle::with_template(template).unwrap_or_else(|_| ProgressStyle::default_bar()));
+            self.bar.set_style(
+                ProgressStyle::with_template(template)
+                    .unwrap_or_else(|_| ProgressStyle::default_bar()),
+            );
             self.bar.set_length(STEPS);
             self.bar.set_draw_target(ProgressDrawTarget::stderr());
         }
@@ -158,12 +173,18 @@ pub(super) fn brief(time: f64) -> crate::run::Decimal {
 
 /// Rows as lines, with their cells lined up.
 pub(super) fn columns(rows: &[Vec<String>]) -> String {
-    let width = |column: usize| rows.iter().filter_map(|row| Some(row.get(column)?.chars().count())).max().unwrap_or(0);
-    let widths: Vec<_> =
-        (0..rows.iter().map(Vec::len).max().unwrap_or(0)).map(|column| width(column).min(60)).collect();
+    let width = |column: usize| {
+        rows.iter().filter_map(|row| Some(row.get(column)?.chars().count())).max().unwrap_or(0)
+    };
+    let widths: Vec<_> = (0..rows.iter().map(Vec::len).max().unwrap_or(0))
+        .map(|column| width(column).min(60))
+        .collect();
     let line = |row: &Vec<String>| {
-        let cells: Vec<_> =
-            row.iter().zip(&widths).map(|(cell, &width)| format!("{:width$}", printable(cell))).collect();
+        let cells: Vec<_> = row
+            .iter()
+            .zip(&widths)
+            .map(|(cell, &width)| format!("{:width$}", printable(cell)))
+            .collect();
         cells.join("  ").trim_end().to_owned() + "\n"
     };
     rows.iter().map(line).collect()

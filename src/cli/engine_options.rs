@@ -24,7 +24,8 @@ pub(super) struct AccuracyArguments {
     #[arg(long, value_name = "X", value_parser = number)]
     rtol: Option<f64>,
 
-    /// The solver's absolute tolerance [default: 1e-9 of 1 or of the least initial amount; for hybrid 1e-3]
+    /// The solver's absolute tolerance [default: 1e-9 of 1 or of the least initial amount; for
+    /// hybrid 1e-3]
     #[arg(long, value_name = "X", value_parser = number)]
     atol: Option<f64>,
 
@@ -40,7 +41,10 @@ pub(super) struct AccuracyArguments {
 impl AccuracyArguments {
     pub fn settings(&self) -> Settings {
         let &Self { hybrid_method, rtol, atol, step, epsilon, .. } = self;
-        let fast = self.fast.as_ref().map(|names| names.iter().map(|name| unquoted(name.trim())).collect());
+        let fast = self
+            .fast
+            .as_ref()
+            .map(|names| names.iter().map(|name| unquoted(name.trim())).collect());
         Settings { hybrid_method, fast, rtol, atol, step, epsilon }
     }
 }
@@ -49,11 +53,19 @@ impl AccuracyArguments {
 #[command(next_help_heading = "Flattening")]
 pub(super) struct LimitArguments {
     /// The most species to list [default: 100000]
-    #[arg(long, value_name = "N", value_parser = clap::value_parser!(u32).range(..=i64::from(Limits::MOST_SPECIES)))]
+    #[arg(
+        long,
+        value_name = "N",
+        value_parser = clap::value_parser!(u32).range(..=i64::from(Limits::MOST_SPECIES))
+    )]
     max_species: Option<u32>,
 
     /// The most reactions to list [default: 500000]
-    #[arg(long, value_name = "N", value_parser = clap::value_parser!(u32).range(..=i64::from(Limits::MOST_REACTIONS)))]
+    #[arg(
+        long,
+        value_name = "N",
+        value_parser = clap::value_parser!(u32).range(..=i64::from(Limits::MOST_REACTIONS))
+    )]
     max_reactions: Option<u32>,
 
     /// The most agents in one complex [default: 200]

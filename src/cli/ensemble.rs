@@ -30,7 +30,8 @@ impl Watch<'_> {
     fn save(&mut self, statistics: &Statistics) -> Result<(), Exit> {
         self.send_each_run()?;
         let each_run_length = self.each_run.as_ref().map_or(0, |table| table.length);
-        self.session.save(Progress::Ensemble { statistics: statistics.clone(), each_run_length })?;
+        self.session
+            .save(Progress::Ensemble { statistics: statistics.clone(), each_run_length })?;
         self.last_checkpoint = Some(Instant::now());
         Ok(())
     }
@@ -44,8 +45,9 @@ impl Supervisor for Watch<'_> {
             }
         }
         if !run.printed.is_empty() {
-            self.failure =
-                self.failure.or_else(|| self.table.print(&format!("run {}: ", run.number), &run.printed).err());
+            self.failure = self
+                .failure
+                .or_else(|| self.table.print(&format!("run {}: ", run.number), &run.printed).err());
         }
     }
 
@@ -53,21 +55,31 @@ impl Supervisor for Watch<'_> {
         self.session.console.show_progress(Some(statistics.runs as f64 / self.runs as f64), || {
             format!("{} of {}", statistics.runs, plural(self.runs, "run"))
         });
-        self.failure = self.failure.or_else(|| match self.session.is_checkpoint_due(self.last_checkpoint) {
-            true => self.save(statistics).err(),
-            false => self.send_each_run().err(),
-        });
+        self.failure =
+            self.failure.or_else(|| match self.session.is_checkpoint_due(self.last_checkpoint) {
+                true => self.save(statistics).err(),
+                false => self.send_each_run().err(),
+            });
         self.failure.is_none() && !is_interrupted()
     }
 }
 
 /// `saved` is a checkpoint's statistics, and the length that the table of each run had then.
-pub(super) fn run(session: &Session, runs: u64, saved: Option<(Statistics, u64)>) -> Result<(), Exit> {
+pub(super) fn run(
+    session: &Session,
+    runs: u64,
+    saved: Option<(Statistics, u64)>,
+) -> Result<(), Exit> {
     let Session { job, compiled, console, .. } = session;
     let model = &compiled.model;
-    let (mut statistics, length) = saved.unwrap_or_else(|| (Statistics::new(model.observables.len()), 0));
+    let (mut statistics, length) =
+        saved.unwrap_or_else(|| (Statistics::new(model.observables.len()), 0));
     let numbers = job.first_run
-        ..job.first_run.checked_add(runs).filter(|&end| end < u64::MAX / 2).ok_or_else(|| session.misfit())?;
+        ..job
+            .first_run
+            .checked_add(runs)
+            .filter(|&end| end < u64::MAX / 2)
+            .ok_or_else(|| session.misfit())?;
     if !statistics.fits(model.observables.len()) || statistics.runs > runs {
         return Err(session.misfit());
     }
@@ -76,10 +88,17 @@ pub(super) fn run(session: &Session, runs: u64, saved: Option<(Statistics, u64)>
     for table in each_run.iter_mut().filter(|_| length == 0) {
         table.writer.header(&["run", "[T]"], &[""]);
     }
-    let table = Table::open(model, job.table_format.clone(), job.paths.table.as_deref(), 0, console)?;
+    let table =
+        Table::open(model, job.table_format.clone(), job.paths.table.as_deref(), 0, console)?;
     let mut watch = Watch { session, runs, table, each_run, last_checkpoint: None, failure: None };
 
-    let ensemble = Ensemble { compiled, schedule: &job.schedule, seed: job.seed, runs: numbers, jobs: session.jobs };
+    let ensemble = Ensemble {
+        compiled,
+        schedule: &job.schedule,
+        seed: job.seed,
+        runs: numbers,
+        jobs: session.jobs,
+    };
     let outcome = ensemble.gather(
         &mut statistics,
         |number| Files::new(model, session.place.for_run(number), formats::uuid(job.seed)),
@@ -99,22 +118,29 @@ pub(super) fn run(session: &Session, runs: u64, saved: Option<(Statistics, u64)>
         console.note(note);
     }
     if statistics.runs < runs {
-        let position = format!("after {} of {}, which the table sums up", statistics.runs, plural(runs, "run"));
-        return Err(session.wind_up(&position, Results { table: &watch.table, summary: notes, work, run: None }));
+        let position = format!(
+            "after {} of {}, which the table sums up",
+            statistics.runs,
+            plural(runs, "run")
+        );
+        return Err(session
+            .wind_up(&position, Results { table: &watch.table, summary: notes, work, run: None }));
     }
     if let Some(picture) = &session.picture {
         picture.of_sheet(watch.table.sheet(&[], true), console)?;
     }
     let has_events = statistics.events > 0 || job.choice.engine.scheme().is_none();
     let events = has_events.then(|| format!(" with {}", plural(statistics.events, "event")));
-    let summary = session.summarise(plural(runs, "run") + &events.unwrap_or_default(), notes, &work);
+    let summary =
+        session.summarise(plural(runs, "run") + &events.unwrap_or_default(), notes, &work);
     if session.report.is_some() {
         report(session, Results { table: &watch.table, summary, work, run: None })?;
     }
     Ok(())
 }
 
-/// Simulates the first run again for its firings and complexes, so that the others pay nothing for them.
+/// Simulates the first run again for its firings and complexes, so that the others pay nothing for
+/// them.
 fn report(session: &Session, results: Results) -> Result<(), Exit> {
     let Results { table, mut summary, work, .. } = results;
     let mut run = session.first_run()?;

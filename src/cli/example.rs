@@ -39,8 +39,10 @@ pub(super) fn main(name: Option<&str>, console: &Console) -> Result<(), Exit> {
     match MODELS.iter().find(|(known, _)| *known == name.trim_end_matches(".ka")) {
         Some((_, text)) => console.print(text.as_bytes()),
         None => {
-            let advice = nearest(name, names)
-                .map_or_else(|| format!("there are {}", names.join(", ")), |near| format!("did you mean `{near}`?"));
+            let advice = nearest(name, names).map_or_else(
+                || format!("there are {}", names.join(", ")),
+                |near| format!("did you mean `{near}`?"),
+            );
             Err(console.usage(&format!("no bundled model is called `{name}`; {advice}")))
         }
     }

@@ -52,10 +52,13 @@ pub(super) fn main(arguments: &ExportArguments, console: &Console) -> Result<(),
         flattening: arguments.limits.flattening(),
     };
     // A wrong name is told before a large model is read.
-    export_format(options.format.as_deref(), path.as_deref()).map_err(|error| console.reject(&error))?;
+    export_format(options.format.as_deref(), path.as_deref())
+        .map_err(|error| console.reject(&error))?;
 
     let source = prepare::load(&arguments.model, console)?;
-    let export = source.export(&options, &directory, path.as_deref()).map_err(|error| console.reject(&error))?;
+    let export = source
+        .export(&options, &directory, path.as_deref())
+        .map_err(|error| console.reject(&error))?;
     console.show(&export.warnings);
     if path.is_none() {
         console.print(export.text.as_bytes())?;

@@ -12,8 +12,10 @@ use super::values::{factor, number, unquoted};
 use crate::syntax::nearest;
 
 /// The flags that the native command line spells differently or lacks.
-const OWN_FLAGS: [&str; 10] =
-    ["-i", "-seed", "-syntax", "-var", "-mixture", "-initial", "-rescale", "-mode", "-log", "--no-log"];
+const OWN_FLAGS: [&str; 10] = [
+    "-i", "-seed", "-syntax", "-var", "-mixture", "-initial", "-rescale", "-mode", "-log",
+    "--no-log",
+];
 
 /// Flags that only tune KaSim or its messages.
 const IGNORED_FLAGS: [&str; 8] = [
@@ -88,10 +90,16 @@ pub(super) fn main(words: &[OsString]) -> Result<(), Exit> {
     console.is_terse = true;
     if words.iter().any(|word| word == "--version") {
         return console.print(
-            format!("Kappa Simulator: kasim-rs {}, in place of KaSim 4.1.3\n", env!("CARGO_PKG_VERSION")).as_bytes(),
+            format!(
+                "Kappa Simulator: kasim-rs {}, in place of KaSim 4.1.3\n",
+                env!("CARGO_PKG_VERSION")
+            )
+            .as_bytes(),
         );
     }
-    if words.len() == 1 || words.iter().any(|word| word == "--help" || word == "-help" || word == "-h") {
+    if words.len() == 1
+        || words.iter().any(|word| word == "--help" || word == "-help" || word == "-h")
+    {
         return console.print(HELP.as_bytes());
     }
     let (arguments, extras) = parse(words).map_err(|message| console.usage(&message))?;
@@ -110,9 +118,12 @@ fn parse(words: &[OsString]) -> Result<(RunArguments, Extras), String> {
     while let Some(word) = rest.next() {
         let (flag, attached) = split_flag(word);
         let mut attached = attached.as_ref();
-        let mut value = || attached.take().or_else(|| rest.next()).ok_or_else(|| format!("`{flag}` needs a value"));
-        let invalid =
-            |value: &OsString, cause: String| format!("invalid value `{}` for `{flag}`: {cause}", value.display());
+        let mut value = || {
+            attached.take().or_else(|| rest.next()).ok_or_else(|| format!("`{flag}` needs a value"))
+        };
+        let invalid = |value: &OsString, cause: String| {
+            format!("invalid value `{}` for `{flag}`: {cause}", value.display())
+        };
         let numeric = |value: &OsString, read: fn(&str) -> Result<f64, String>| {
             read(&value.to_string_lossy()).map_err(|cause| invalid(value, cause))
         };
@@ -131,9 +142,10 @@ fn parse(words: &[OsString]) -> Result<(RunArguments, Extras), String> {
             },
             "-d" => arguments.session.directory = Some(value()?.into()),
             "-mixture" => arguments.model.mixture = Some(value()?.into()),
-            "-var" => {
-                arguments.model.variables.push((unquoted(&value()?.to_string_lossy()), numeric(value()?, number)?))
-            }
+            "-var" => arguments
+                .model
+                .variables
+                .push((unquoted(&value()?.to_string_lossy()), numeric(value()?, number)?)),
             "-log" => extras.log = Some(value()?.into()),
             "--no-log" => extras.log = None,
             "-seed" => {
@@ -142,12 +154,18 @@ fn parse(words: &[OsString]) -> Result<(RunArguments, Extras), String> {
                     .parse::<i128>()
                     .ok()
                     .filter(|seed| (i128::from(i64::MIN)..=i128::from(u64::MAX)).contains(seed));
-                arguments.seed =
-                    Some(seed.ok_or_else(|| invalid(value, "it is not a whole number".to_owned()))? as u64);
+                arguments.seed = Some(
+                    seed.ok_or_else(|| invalid(value, "it is not a whole number".to_owned()))?
+                        as u64,
+                );
             }
             "-u" => match value()? {
-                unit if ["time", "t"].contains(&lowercase(unit).as_str()) => arguments.unit = Unit::Time,
-                unit if ["event", "events", "e"].contains(&lowercase(unit).as_str()) => arguments.unit = Unit::Event,
+                unit if ["time", "t"].contains(&lowercase(unit).as_str()) => {
+                    arguments.unit = Unit::Time
+                }
+                unit if ["event", "events", "e"].contains(&lowercase(unit).as_str()) => {
+                    arguments.unit = Unit::Event
+                }
                 unit => return Err(invalid(unit, "write `time` or `event`".to_owned())),
             },
             "-syntax" => match value()? {
@@ -185,11 +203,19 @@ fn parse(words: &[OsString]) -> Result<(RunArguments, Extras), String> {
 }
 
 fn refusal(flag: &str) -> String {
-    match (LACKING.iter().find(|(lacking, _)| *lacking == flag), nearest(flag, OWN_FLAGS).filter(|_| flag.len() > 2)) {
+    match (
+        LACKING.iter().find(|(lacking, _)| *lacking == flag),
+        nearest(flag, OWN_FLAGS).filter(|_| flag.len() > 2),
+    ) {
         (Some((_, advice)), _) => format!("kasim-rs does not have KaSim's `{flag}`: {advice}"),
-        (None, Some(near)) => format!("unknown option `{flag}`; among KaSim's flags, did you mean `{near}`?"),
+        (None, Some(near)) => {
+            format!("unknown option `{flag}`; among KaSim's flags, did you mean `{near}`?")
+        }
         (None, None) => {
-            format!("unknown option `{flag}`; native options follow a command, as in `kasim-rs run FILE {flag}`")
+            format!(
+                "unknown option `{flag}`; native options follow a command, as in \
+                 `kasim-rs run FILE {flag}`"
+            )
         }
     }
 }

@@ -1,4 +1,5 @@
-//! What a caller of KaSim expects beyond a native run: its defaults, and the file that repeats the run.
+//! What a caller of KaSim expects beyond a native run: its defaults, and the file that repeats the
+//! run.
 
 use std::path::PathBuf;
 use std::sync::Arc;
@@ -24,12 +25,16 @@ impl Extras {
     /// Refuses what KaSim would not do, and sets its defaults.
     pub fn adapt(source: &mut Source, options: &mut Options) -> Result<(), String> {
         if let Some((format, _)) = &source.loaded.imported {
-            return Err(format!("KaSim's flags take Kappa; for {}, use `kasim-rs run`", format.description()));
+            return Err(format!(
+                "KaSim's flags take Kappa; for {}, use `kasim-rs run`",
+                format.description()
+            ));
         }
         if let Some(label) = source.model().usage.set_rules.keys().next() {
             // KaSim would leave the rate as it is, and so would the file that repeats the run.
             return Err(format!(
-                "`{label}` is a rule, and `-var` sets only variables; `kasim-rs run --var` sets rates"
+                "`{label}` is a rule, and `-var` sets only variables; `kasim-rs run --var` sets \
+                 rates"
             ));
         }
         Arc::make_mut(&mut source.loaded.model).settings.dump_if_deadlocked.get_or_insert(true);
@@ -38,9 +43,11 @@ impl Extras {
         Ok(())
     }
 
-    /// KaSim makes the file when it writes the first row. So a run with no rows leaves an earlier table as it is.
+    /// KaSim makes the file when it writes the first row. So a run with no rows leaves an earlier
+    /// table as it is.
     pub fn discarded_table(model: &Model, schedule: &Schedule) -> Option<PathBuf> {
-        let has_rows = schedule.period().is_some() || model.effects().any(|effect| matches!(effect, Effect::PlotEntry));
+        let has_rows = schedule.period().is_some()
+            || model.effects().any(|effect| matches!(effect, Effect::PlotEntry));
         let null_device = if cfg!(windows) { "NUL" } else { "/dev/null" };
         (!has_rows).then(|| null_device.into())
     }
@@ -48,11 +55,13 @@ impl Extras {
     /// As in KaSim, an earlier run's file is kept, and the new one gets a number.
     pub fn write_inputs_file(&self, session: &mut Session) -> Result<(), Exit> {
         let Some(name) = &self.log else { return Ok(()) };
-        let stem = session.place.directory.join(if name.extension().is_some_and(|extension| extension == "ka") {
-            name.with_extension("")
-        } else {
-            name.clone()
-        });
+        let stem = session.place.directory.join(
+            if name.extension().is_some_and(|extension| extension == "ka") {
+                name.with_extension("")
+            } else {
+                name.clone()
+            },
+        );
         let numbered = |number: u32| {
             let mut path = stem.clone().into_os_string();
             path.push(if number == 0 { ".ka".to_owned() } else { format!("~{}.ka", number - 1) });

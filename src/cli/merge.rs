@@ -17,7 +17,8 @@ use crate::syntax::Diagnostic;
 
 const EXAMPLES: &str = "\
 Example, where $TASK is the number of a job in an array:
-  kasim-rs run model.ka -l 100 --seed 1 --runs 500 --first-run $((500 * TASK)) --checkpoint part-$TASK -o /dev/null
+  kasim-rs run model.ka -l 100 --seed 1 --runs 500 --first-run $((500 * TASK)) --checkpoint \
+  part-$TASK -o /dev/null
   kasim-rs merge part-* -o all.csv";
 
 #[derive(Args)]
@@ -43,16 +44,30 @@ struct Part<'a> {
 
 impl<'a> Part<'a> {
     fn read(path: &'a PathBuf) -> Result<Self, Diagnostic> {
-        let refusal = |cause: String| Diagnostic::unplaced(format!("cannot merge {}: {cause}", path.display()));
+        let refusal = |cause: String| {
+            Diagnostic::unplaced(format!("cannot merge {}: {cause}", path.display()))
+        };
         match Checkpoint::read(path)? {
-            Checkpoint { job, progress: Progress::Ensemble { statistics, .. } } => match job.runs.unwrap_or(0) {
-                runs if runs == statistics.runs && runs > 0 && job.first_run.max(runs) < MOST_RUNS => {
-                    Ok(Self { path, job, statistics })
-                }
-                runs => Err(refusal(format!("it has only {} of its {}", statistics.runs, plural(runs, "run")))
+            Checkpoint { job, progress: Progress::Ensemble { statistics, .. } } => {
+                match job.runs.unwrap_or(0) {
+                    runs if runs == statistics.runs
+                        && runs > 0
+                        && job.first_run.max(runs) < MOST_RUNS =>
+                    {
+                        Ok(Self { path, job, statistics })
+                    }
+                    runs => Err(refusal(format!(
+                        "it has only {} of its {}",
+                        statistics.runs,
+                        plural(runs, "run")
+                    ))
                     .help("`kasim-rs resume` finishes it")),
-            },
-            _ => Err(refusal("it is a single run, and no ensemble".to_owned()).help("give it `--runs`")),
+                }
+            }
+            _ => {
+                Err(refusal("it is a single run, and no ensemble".to_owned())
+                    .help("give it `--runs`"))
+            }
         }
     }
 
@@ -62,8 +77,9 @@ impl<'a> Part<'a> {
 
     /// Fails unless this can follow another part in one ensemble.
     fn follows(&self, before: &Part) -> Result<(), Diagnostic> {
-        let texts =
-            |job: &SavedJob| job.files.iter().chain(&job.mixture).map(|input| input.text.clone()).collect::<Vec<_>>();
+        let texts = |job: &SavedJob| {
+            job.files.iter().chain(&job.mixture).map(|input| input.text.clone()).collect::<Vec<_>>()
+        };
         let ours = &self.job;
         let theirs = &before.job;
         let cause = if texts(ours) != texts(theirs) {
@@ -73,7 +89,10 @@ impl<'a> Part<'a> {
         } else if ours.options != theirs.options {
             "they read the model with different options, such as `--var`".to_owned()
         } else if ours.seed != theirs.seed {
-            format!("they have the seeds {} and {}; give every part the same `--seed`", theirs.seed, ours.seed)
+            format!(
+                "they have the seeds {} and {}; give every part the same `--seed`",
+                theirs.seed, ours.seed
+            )
         } else if ours.first_run < before.end() {
             format!("they overlap, since both have run {}", ours.first_run)
         } else {
@@ -90,7 +109,8 @@ impl<'a> Part<'a> {
 pub(super) fn main(arguments: &MergeArguments, console: &Console) -> Result<(), Exit> {
     prepare::check_table_names(&arguments.output, console)?;
     let fault = |error| console.fault(&error);
-    let mut parts = arguments.parts.iter().map(Part::read).collect::<Result<Vec<_>, _>>().map_err(fault)?;
+    let mut parts =
+        arguments.parts.iter().map(Part::read).collect::<Result<Vec<_>, _>>().map_err(fault)?;
     parts.sort_by_key(|part| part.job.first_run);
     for pair in parts.windows(2) {
         pair[1].follows(&pair[0]).map_err(fault)?;
@@ -109,10 +129,12 @@ pub(super) fn main(arguments: &MergeArguments, console: &Console) -> Result<(), 
         statistics.absorb(&part.statistics);
     }
     let path = arguments.output.as_ref().and_then(|name| prepare::output_path("".as_ref(), name));
-    let mut place = Place::new(PathBuf::new(), false, arguments.parts.iter().chain(&job.paths.inputs).cloned());
+    let mut place =
+        Place::new(PathBuf::new(), false, arguments.parts.iter().chain(&job.paths.inputs).cloned());
     prepare::claim(&mut place, path.as_deref(), "the table", console)?;
     let picture = arguments.picture.claim(&mut place, console)?;
-    let mut table = Table::open(model, TableFormat::of(path.as_deref()), path.as_deref(), 0, console)?;
+    let mut table =
+        Table::open(model, TableFormat::of(path.as_deref()), path.as_deref(), 0, console)?;
     table.keep_for_picture(picture.is_some());
     table.send_statistics(&statistics, &job.schedule)?;
     if let Some(picture) = &picture {
@@ -122,7 +144,11 @@ pub(super) fn main(arguments: &MergeArguments, console: &Console) -> Result<(), 
         console.note(note);
     }
     for pair in parts.windows(2).filter(|pair| pair[0].end() < pair[1].job.first_run) {
-        console.note(&format!("warning: no part has runs {} to {}", pair[0].end(), pair[1].job.first_run - 1));
+        console.note(&format!(
+            "warning: no part has runs {} to {}",
+            pair[0].end(),
+            pair[1].job.first_run - 1
+        ));
     }
     console.note(&format!(
         "{} from {} (seed {})",

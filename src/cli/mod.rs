@@ -1,8 +1,9 @@
 //! The command line: arguments, progress and messages.
 //!
-//! `command` parses the words, or `kasim` does if they are KaSim's. Each subcommand has a file, which turns its
-//! arguments into the options of a job through `prepare`. `run` and `resume` go on in `start`, and then in `single`
-//! or `ensemble`. All that the user is told goes through the `Console`.
+//! `command` parses the words, or `kasim` does if they are KaSim's. Each subcommand has a file,
+//! which turns its arguments into the options of a job through `prepare`. `run` and `resume` go on
+//! in `start`, and then in `single` or `ensemble`. All that the user is told goes through the
+//! `Console`.
 
 mod arguments;
 mod check;

@@ -1,6 +1,8 @@
-//! Ends the command with a message and its usual status when memory runs out, where Rust would abort.
+//! Ends the command with a message and its usual status when memory runs out, where Rust would
+//! abort.
 //!
-//! The largest allocations are checked where they are made, and have messages that name a place. Stable Rust has no hook for the rest.
+//! The largest allocations are checked where they are made, and have messages that name a place.
+//! Stable Rust has no hook for the rest.
 
 #![allow(unsafe_code)]
 
@@ -12,7 +14,8 @@ const MESSAGE: &str = "error: this job needs more memory than the system allows 
 extern "C" fn on_abort(_: libc::c_int) {
     // Any other abort goes on when this returns.
     if std::io::Error::last_os_error().raw_os_error() == Some(libc::ENOMEM) {
-        // SAFETY: the pointer and length are those of a constant, and a signal handler may call both functions.
+        // SAFETY: the pointer and length are those of a constant, and a signal handler may call
+        // both functions.
         unsafe {
             libc::write(libc::STDERR_FILENO, MESSAGE.as_ptr().cast(), MESSAGE.len());
             libc::_exit(Exit::Fault as i32);
@@ -22,8 +25,8 @@ extern "C" fn on_abort(_: libc::c_int) {
 
 /// The caller puts the old handler back.
 pub(super) fn explain() {
-    // SAFETY: all zeros is a valid `sigaction` to fill in. The handler has the signature that `signal` expects, and
-    // neither allocates nor locks.
+    // SAFETY: all zeros is a valid `sigaction` to fill in. The handler has the signature that
+    // `signal` expects, and neither allocates nor locks.
     unsafe {
         let mut present: libc::sigaction = std::mem::zeroed();
         libc::sigaction(libc::SIGABRT, std::ptr::null(), &mut present);

@@ -1,4 +1,5 @@
-//! Keeps a file of measurements from a table that happens to have its name, as KaSim's `data.csv` may.
+//! Keeps a file of measurements from a table that happens to have its name, as KaSim's `data.csv`
+//! may.
 
 use std::fs::{self, File};
 use std::io::Read;
@@ -44,16 +45,26 @@ pub(super) fn spare_from_model(table: &Path, console: &Console) -> Result<(), Ex
     if author(table) == Author::Other { keep_a_copy(table, console) } else { Ok(()) }
 }
 
-/// For a table of KaSim's command line, whose words these are. KaSim asks before it overwrites, except in batch mode.
-pub(super) fn spare_from_kasim(table: &Path, words: &[String], console: &Console) -> Result<(), Exit> {
+/// For a table of KaSim's command line, whose words these are. KaSim asks before it overwrites,
+/// except in batch mode.
+pub(super) fn spare_from_kasim(
+    table: &Path,
+    words: &[String],
+    console: &Console,
+) -> Result<(), Exit> {
     let is_batch = words.iter().any(|word| word == "--batch" || word == "-mode=batch")
         || words.windows(2).any(|pair| pair[0] == "-mode" && pair[1] == "batch");
     match author(table) {
         Author::Nobody | Author::Kasim => Ok(()),
         Author::Other if !is_batch => {
-            let message =
-                format!("cannot write {}: a file of that name is there, and no simulator wrote it", table.display());
-            console.fault(&Diagnostic::unplaced(message).help("name another table with `-o`, or move that file"));
+            let message = format!(
+                "cannot write {}: a file of that name is there, and no simulator wrote it",
+                table.display()
+            );
+            console.fault(
+                &Diagnostic::unplaced(message)
+                    .help("name another table with `-o`, or move that file"),
+            );
             Err(Exit::Usage)
         }
         Author::Other | Author::PerhapsNative => keep_a_copy(table, console),
@@ -70,9 +81,15 @@ fn keep_a_copy(table: &Path, console: &Console) -> Result<(), Exit> {
         }
         table.with_file_name(name)
     };
-    let copy =
-        (0..).map(numbered).find(|path| path.symlink_metadata().is_err()).expect("a folder holds finitely many files");
+    let copy = (0..)
+        .map(numbered)
+        .find(|path| path.symlink_metadata().is_err())
+        .expect("a folder holds finitely many files");
     fs::copy(table, &copy).map_err(|cause| console.fault(&cannot_write(&copy, &cause)))?;
-    console.note(&format!("warning: the table replaces {}, which is kept as {}", table.display(), copy.display()));
+    console.note(&format!(
+        "warning: the table replaces {}, which is kept as {}",
+        table.display(),
+        copy.display()
+    ));
     Ok(())
 }

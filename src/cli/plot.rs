@@ -68,7 +68,10 @@ pub(super) struct Picture {
 impl StyleArguments {
     fn claim(&self, path: PathBuf, place: &mut Place, console: &Console) -> Result<Picture, Exit> {
         if !(has_extension(&path, "svg") || has_extension(&path, "html")) {
-            return Err(console.usage(&format!("cannot draw {}: a plot's name ends in .svg or .html", path.display())));
+            return Err(console.usage(&format!(
+                "cannot draw {}: a plot's name ends in .svg or .html",
+                path.display()
+            )));
         }
         place.claim(&path, "the plot").map_err(|error| console.usage(error.message()))?;
         Ok(Picture { path, style: self.style() })
@@ -99,7 +102,9 @@ impl PictureArguments {
         match &self.plot {
             Some(name) => self.style.claim(place.directory.join(name), place, console).map(Some),
             None if self.style.columns.is_empty() && self.style.log.is_none() => Ok(None),
-            None => Err(console.usage("`--columns` and `--log` shape a plot, so they need `--plot`")),
+            None => {
+                Err(console.usage("`--columns` and `--log` shape a plot, so they need `--plot`"))
+            }
         }
     }
 }
@@ -114,24 +119,32 @@ impl Picture {
     }
 
     pub fn draw(&self, figure: Result<Figure, String>, console: &Console) -> Result<(), Exit> {
-        let failure =
-            |cause| console.fault(&Diagnostic::unplaced(format!("cannot draw {}: {cause}", self.path.display())));
+        let failure = |cause| {
+            console.fault(&Diagnostic::unplaced(format!(
+                "cannot draw {}: {cause}",
+                self.path.display()
+            )))
+        };
         let figure = figure.map_err(failure)?;
         for note in &figure.notes {
             console.note(&format!("note: {note}"));
         }
         let text = if has_extension(&self.path, "html") { figure.html() } else { figure.svg() };
-        Sink::fill(&self.path, |out| out.write_all(text.as_bytes())).map_err(|error| console.fault(&error))
+        Sink::fill(&self.path, |out| out.write_all(text.as_bytes()))
+            .map_err(|error| console.fault(&error))
     }
 
     pub fn of_sheet(&self, sheet: Result<Sheet, String>, console: &Console) -> Result<(), Exit> {
         self.draw(sheet.and_then(|sheet| Figure::of_sheet(&sheet, &self.style)), console)
     }
 
-    /// Draws what an interrupted job has done. If that is nothing, it says so, and the job still ends as interrupted.
+    /// Draws what an interrupted job has done. If that is nothing, it says so, and the job still
+    /// ends as interrupted.
     pub fn of_part(&self, sheet: Result<Sheet, String>, console: &Console) {
         match sheet {
-            Err(cause) => console.note(&format!("note: {} is not drawn, since {cause}", self.path.display())),
+            Err(cause) => {
+                console.note(&format!("note: {} is not drawn, since {cause}", self.path.display()))
+            }
             sheet => {
                 if self.of_sheet(sheet, console).is_ok() {
                     console.note(&format!("note: {} shows the rows so far", self.path.display()));
@@ -144,6 +157,7 @@ impl Picture {
 pub(super) fn main(arguments: &PlotArguments, console: &Console) -> Result<(), Exit> {
     let mut place = Place::new(PathBuf::new(), false, [arguments.table.clone()]);
     let picture = arguments.style.claim(arguments.output.clone(), &mut place, console)?;
-    let Input { name, text } = Input::read(&arguments.table).map_err(|error| console.fault(&error))?;
+    let Input { name, text } =
+        Input::read(&arguments.table).map_err(|error| console.fault(&error))?;
     picture.of_sheet(Sheet::read(&name, &text), console)
 }

@@ -44,7 +44,11 @@ pub(super) fn forewarn(model: &Model, schedule: &Schedule, has_other_use: bool, 
     }
     if schedule.time_limit.is_infinite() && schedule.event_limit.is_none() {
         let has_stop = model.effects().any(|effect| matches!(effect, Effect::Stop { .. }));
-        let end = if has_stop { "a `$STOP` fires or no rule can" } else { "no rule can fire, which may be never" };
+        let end = if has_stop {
+            "a `$STOP` fires or no rule can"
+        } else {
+            "no rule can fire, which may be never"
+        };
         console.note(&format!("note: there is no limit (`-l`), so a run goes on until {end}"));
     }
 }
@@ -66,7 +70,12 @@ pub(super) fn output_path(directory: &Path, name: &Path) -> Option<PathBuf> {
 }
 
 /// Protects a file that the user has named, if there is one, from the other outputs.
-pub(super) fn claim(place: &mut Place, path: Option<&Path>, what: &'static str, console: &Console) -> Result<(), Exit> {
+pub(super) fn claim(
+    place: &mut Place,
+    path: Option<&Path>,
+    what: &'static str,
+    console: &Console,
+) -> Result<(), Exit> {
     let Some(path) = path else { return Ok(()) };
     place.claim(path, what).map_err(|error| console.usage(error.message()))
 }

@@ -72,7 +72,8 @@ fn firings(model: &Model, counts: &FiringCounts) -> String {
     rules.sort_by_key(|&rule| std::cmp::Reverse(counts.firings[rule]));
     let row = |&rule: &RuleId| {
         let firings = counts.firings[rule];
-        let text = Some(&model.rules[rule]).filter(|rule| !rule.is_labelled).map(|rule| rule.name.clone());
+        let text =
+            Some(&model.rules[rule]).filter(|rule| !rule.is_labelled).map(|rule| rule.name.clone());
         vec![
             model.rule_label(rule),
             firings.to_string(),
@@ -80,18 +81,26 @@ fn firings(model: &Model, counts: &FiringCounts) -> String {
             text.unwrap_or_default(),
         ]
     };
-    let rows: Vec<_> =
-        std::iter::once(["rule", "firings", "share"].map(String::from).to_vec()).chain(rules.iter().map(row)).collect();
-    let fast =
-        suggest_fast(&counts.firings).into_iter().map(|rule| model.rule_label(rule)).collect::<Vec<_>>().join(",");
+    let rows: Vec<_> = std::iter::once(["rule", "firings", "share"].map(String::from).to_vec())
+        .chain(rules.iter().map(row))
+        .collect();
+    let fast = suggest_fast(&counts.firings)
+        .into_iter()
+        .map(|rule| model.rule_label(rule))
+        .collect::<Vec<_>>()
+        .join(",");
     let is_plain = fast.chars().all(|each| each.is_alphanumeric() || "_,-+.".contains(each));
     let advice = match is_plain {
         _ if fast.is_empty() => {
-            "No rules fire far more often than the others, so there is no --fast to suggest.".to_owned()
+            "No rules fire far more often than the others, so there is no --fast to suggest."
+                .to_owned()
         }
         true => format!("Suggested: --fast={fast}"),
         // The line is meant to be pasted into a shell.
-        false => format!("Suggested: --fast='{}'", crate::formats::printable(&fast).replace('\'', "'\\''")),
+        false => format!(
+            "Suggested: --fast='{}'",
+            crate::formats::printable(&fast).replace('\'', "'\\''")
+        ),
     };
     format!(
         "Firings in the {} up to time {}\n\n{}\n{advice}\n",
@@ -102,7 +111,12 @@ fn firings(model: &Model, counts: &FiringCounts) -> String {
 }
 
 /// Each method's speed, as a whole and in time, its depth in time, and the busiest rules.
-fn figure(model: &Model, measured: &[Measurement], counts: &FiringCounts, is_logarithmic: bool) -> Figure {
+fn figure(
+    model: &Model,
+    measured: &[Measurement],
+    counts: &FiringCounts,
+    is_logarithmic: bool,
+) -> Figure {
     const SPEED: &str = "million events a second";
     let bars = |title: &str, x: &str, mut bars: Vec<(String, f64)>| {
         bars.sort_by(|a, b| b.1.total_cmp(&a.1));
@@ -111,18 +125,33 @@ fn figure(model: &Model, measured: &[Measurement], counts: &FiringCounts, is_log
     };
     let in_time = |y: &str, value: fn(&Stretch) -> f64| {
         let curve = |(colour, Measurement { name, stretches, .. }): (usize, &Measurement)| {
-            let points = stretches.iter().map(|stretch| [stretch.end, value(stretch), f64::NAN]).collect();
+            let points =
+                stretches.iter().map(|stretch| [stretch.end, value(stretch), f64::NAN]).collect();
             Curve { name: name.to_string(), colour, points, is_faint: false }
         };
-        let curves =
-            measured.iter().enumerate().map(curve).filter(|curve| curve.points.iter().any(|point| !point[1].is_nan()));
+        let curves = measured
+            .iter()
+            .enumerate()
+            .map(curve)
+            .filter(|curve| curve.points.iter().any(|point| !point[1].is_nan()));
         let x = Axis { name: "time".to_owned(), is_logarithmic: false };
         let y = Axis { name: y.to_owned(), is_logarithmic };
-        Panel { title: String::new(), chart: Chart::Curves { x, y, curves: curves.collect(), is_marked: true } }
+        Panel {
+            title: String::new(),
+            chart: Chart::Curves { x, y, curves: curves.collect(), is_marked: true },
+        }
     };
-    let firings = model.rules.iter().zip(&counts.firings).map(|(rule, &firings)| (rule.name.clone(), firings as f64));
+    let firings = model
+        .rules
+        .iter()
+        .zip(&counts.firings)
+        .map(|(rule, &firings)| (rule.name.clone(), firings as f64));
     let mut panels = vec![
-        bars("Methods", SPEED, measured.iter().map(|each| (each.name.to_owned(), speed(&each.stretches))).collect()),
+        bars(
+            "Methods",
+            SPEED,
+            measured.iter().map(|each| (each.name.to_owned(), speed(&each.stretches))).collect(),
+        ),
         in_time(SPEED, |stretch| speed(std::slice::from_ref(stretch))),
         bars("The busiest rules", "firings", firings.collect()),
     ];
@@ -136,9 +165,9 @@ pub(super) fn main(arguments: &ProfileArguments, console: &Console) -> Result<()
     let source = Arc::new(prepare::load(&arguments.model, console)?);
     let model = source.model();
     if model.space.is_some() {
-        return Err(
-            console.usage("a profile measures the exact engines, and a model with a `%space` needs `particles`")
-        );
+        return Err(console.usage(
+            "a profile measures the exact engines, and a model with a `%space` needs `particles`",
+        ));
     }
     let start = model.settings.start.unwrap_or(0.0);
     if !(arguments.limit > start && arguments.limit.is_finite()) {
@@ -150,20 +179,32 @@ pub(super) fn main(arguments: &ProfileArguments, console: &Console) -> Result<()
         period_rounding: 1e-9 * arguments.limit.abs(),
         ..Request::default()
     };
-    let mut options =
-        Options { request, seed: arguments.seed, flattening: arguments.limits.flattening(), ..Options::default() };
+    let mut options = Options {
+        request,
+        seed: arguments.seed,
+        flattening: arguments.limits.flattening(),
+        ..Options::default()
+    };
     let Job { schedule, stream, .. } = prepare::job(&source, &options, console)?;
     let seed = stream.seed;
     options.seed = Some(seed);
     let patience = Duration::try_from_secs_f64(arguments.seconds).unwrap_or(Duration::MAX);
-    let picture =
-        arguments.picture.claim(&mut Place::new(Default::default(), false, arguments.model.inputs()), console)?;
+    let picture = arguments
+        .picture
+        .claim(&mut Place::new(Default::default(), false, arguments.model.inputs()), console)?;
     let fail = |error| console.fail(&model.sources, &error);
 
-    let general = if model.compartments.is_empty() { EngineName::NetworkFree } else { EngineName::Compartments };
+    let general = if model.compartments.is_empty() {
+        EngineName::NetworkFree
+    } else {
+        EngineName::Compartments
+    };
     let mut entrants = Vec::new();
     if source.loaded.imported.is_none() {
-        entrants.push((general.name(), Options { engine: Some(general.name().to_owned()), ..options.clone() }));
+        entrants.push((
+            general.name(),
+            Options { engine: Some(general.name().to_owned()), ..options.clone() },
+        ));
     }
     for name in MethodName::ALL.iter().map(|method| method.value.name()) {
         entrants.push((name, Options { ssa_method: Some(name.to_owned()), ..options.clone() }));
@@ -180,39 +221,55 @@ pub(super) fn main(arguments: &ProfileArguments, console: &Console) -> Result<()
             Err(error) if measured.is_empty() => return Err(console.reject(&error)),
             Err(error) => {
                 let cause = &error.messages()[0].text;
-                console.note(&format!("note: only the {} engine is measured, since {cause}", general.name()));
+                console.note(&format!(
+                    "note: only the {} engine is measured, since {cause}",
+                    general.name()
+                ));
                 break;
             }
         }
     }
-    let by_speed = |a: &&Measurement, b: &&Measurement| speed(&a.stretches).total_cmp(&speed(&b.stretches));
-    let Measurement { name: fastest, job, .. } = measured.iter().max_by(by_speed).expect("the first has been measured");
+    let by_speed =
+        |a: &&Measurement, b: &&Measurement| speed(&a.stretches).total_cmp(&speed(&b.stretches));
+    let Measurement { name: fastest, job, .. } =
+        measured.iter().max_by(by_speed).expect("the first has been measured");
     let compiled = prepare::compile(job, console)?;
     let counts = stopwatch::count_firings(job, &compiled, COUNTED_EVENTS).map_err(fail)?;
     if counts.firings.iter().all(|&firings| firings == 0) {
-        return Err(
-            console.fault(&Diagnostic::unplaced("no rule fires before the limit, so there is nothing to measure"))
-        );
+        return Err(console.fault(&Diagnostic::unplaced(
+            "no rule fires before the limit, so there is nothing to measure",
+        )));
     }
     console.end_progress();
 
-    let times = (1..=STRETCHES as u64).filter_map(|row| schedule.row_time(row)).map(|time| brief(time).to_string());
+    let times = (1..=STRETCHES as u64)
+        .filter_map(|row| schedule.row_time(row))
+        .map(|time| brief(time).to_string());
     let header: Vec<_> = ["method", "all"].map(String::from).into_iter().chain(times).collect();
     let table = |figure: &dyn Fn(&[Stretch]) -> Option<String>| {
         let row = |Measurement { name, stretches, .. }: &Measurement| {
-            let parts = stretches.chunks(1).map(|stretch| figure(stretch).unwrap_or_else(|| "-".to_owned()));
+            let parts = stretches
+                .chunks(1)
+                .map(|stretch| figure(stretch).unwrap_or_else(|| "-".to_owned()));
             Some([name.to_string(), figure(stretches)?].into_iter().chain(parts).collect())
         };
-        columns(&std::iter::once(header.clone()).chain(measured.iter().filter_map(row)).collect::<Vec<_>>())
+        columns(
+            &std::iter::once(header.clone())
+                .chain(measured.iter().filter_map(row))
+                .collect::<Vec<_>>(),
+        )
     };
     let depth = |stretches: &[Stretch]| {
         let depths: Vec<_> = stretches.iter().filter_map(|stretch| stretch.depth).collect();
-        (!depths.is_empty()).then(|| format!("{:.1}", depths.iter().sum::<f64>() / depths.len() as f64))
+        (!depths.is_empty())
+            .then(|| format!("{:.1}", depths.iter().sum::<f64>() / depths.len() as f64))
     };
     let speeds = table(&|stretches| Some(format!("{:.3}", speed(stretches))));
-    let depths = (measured.len() > 1).then(|| format!("Search depth at each time\n\n{}\n", table(&depth)));
+    let depths =
+        (measured.len() > 1).then(|| format!("Search depth at each time\n\n{}\n", table(&depth)));
     let text = format!(
-        "Millions of events in a second, up to each time; a row ends early after {} s (seed {seed})\n\n{speeds}\nThe fastest is {fastest}.\n\n{}{}",
+        "Millions of events in a second, up to each time; a row ends early after {} s \
+         (seed {seed})\n\n{speeds}\nThe fastest is {fastest}.\n\n{}{}",
         arguments.seconds,
         depths.unwrap_or_default(),
         firings(model, &counts),

@@ -36,11 +36,21 @@ impl<'a> Session<'a> {
         is_seeded: bool,
         console: &'a Console,
     ) -> Result<Self, Exit> {
-        let mut place = Place::new(job.paths.directory.clone(), arguments.allow_any_path, job.paths.inputs.clone());
+        let mut place = Place::new(
+            job.paths.directory.clone(),
+            arguments.allow_any_path,
+            job.paths.inputs.clone(),
+        );
         claim(&mut place, checkpoint.as_deref(), "the checkpoint", console)?;
         claim(&mut place, job.paths.table.as_deref(), "the table", console)?;
         claim(&mut place, job.paths.each_run.as_deref(), "the table of each run", console)?;
-        let report = Page::claim(arguments, &compiled.model, (!is_seeded).then_some(job.seed), &mut place, console)?;
+        let report = Page::claim(
+            arguments,
+            &compiled.model,
+            (!is_seeded).then_some(job.seed),
+            &mut place,
+            console,
+        )?;
         // The report has a use for `--columns` and `--log` too.
         let is_drawn = arguments.picture.is_wanted() || report.is_none();
         let picture = if is_drawn { arguments.picture.claim(&mut place, console)? } else { None };
@@ -49,7 +59,8 @@ impl<'a> Session<'a> {
         }
         place.create_directory().map_err(|error| console.fault(&error))?;
         let checkpoint_interval =
-            Duration::try_from_secs_f64(arguments.checkpoint_every.unwrap_or(60.0)).unwrap_or(Duration::MAX);
+            Duration::try_from_secs_f64(arguments.checkpoint_every.unwrap_or(60.0))
+                .unwrap_or(Duration::MAX);
         Ok(Self {
             job,
             compiled,
@@ -66,7 +77,9 @@ impl<'a> Session<'a> {
     /// The job's only run, or the first of its ensemble.
     pub fn first_run(&self) -> Result<Run<'_>, Exit> {
         let stream = Stream { seed: self.job.seed, run: self.job.first_run };
-        self.compiled.run(&self.job.schedule, &Parameters::new(), stream).map_err(|error| self.fail(&error))
+        self.compiled
+            .run(&self.job.schedule, &Parameters::new(), stream)
+            .map_err(|error| self.fail(&error))
     }
 
     pub fn write_report(&self, results: Results) -> Result<(), Exit> {
@@ -79,7 +92,9 @@ impl<'a> Session<'a> {
     }
 
     pub fn misfit(&self) -> Exit {
-        self.fail(&Diagnostic::unplaced("cannot resume: the checkpoint's state is no state of its model"))
+        self.fail(&Diagnostic::unplaced(
+            "cannot resume: the checkpoint's state is no state of its model",
+        ))
     }
 
     pub fn draws(&self) -> bool {
@@ -90,17 +105,21 @@ impl<'a> Session<'a> {
         self.checkpoint.is_some()
     }
 
-    /// The first is due at once, so that a path that cannot be written is found before any work is lost.
+    /// The first is due at once, so that a path that cannot be written is found before any work is
+    /// lost.
     pub fn is_checkpoint_due(&self, last: Option<Instant>) -> bool {
         self.has_checkpoint() && last.is_none_or(|last| last.elapsed() >= self.checkpoint_interval)
     }
 
     pub fn save(&self, progress: Progress) -> Result<(), Exit> {
         let Some(path) = &self.checkpoint else { return Ok(()) };
-        Checkpoint { job: self.job.clone(), progress }.write(path).map_err(|error| self.fail(&error))
+        Checkpoint { job: self.job.clone(), progress }
+            .write(path)
+            .map_err(|error| self.fail(&error))
     }
 
-    /// Draws what an interrupted job has done, and says where it stands. Its summary has been said already.
+    /// Draws what an interrupted job has done, and says where it stands. Its summary has been said
+    /// already.
     pub fn wind_up(&self, position: &str, mut results: Results) -> Exit {
         self.console.end_progress();
         if let Some(picture) = &self.picture {
@@ -117,8 +136,15 @@ impl<'a> Session<'a> {
     /// Says where an interrupted job stands.
     pub fn interrupted(&self, position: &str) -> Exit {
         self.console.end_progress();
-        let advice = self.checkpoint.as_ref().map(|path| format!("; `kasim-rs resume {}` goes on", path.display()));
-        self.console.note(&format!("interrupted {position}, seed {}{}", self.job.seed, advice.unwrap_or_default()));
+        let advice = self
+            .checkpoint
+            .as_ref()
+            .map(|path| format!("; `kasim-rs resume {}` goes on", path.display()));
+        self.console.note(&format!(
+            "interrupted {position}, seed {}{}",
+            self.job.seed,
+            advice.unwrap_or_default()
+        ));
         Exit::Interrupted
     }
 
@@ -130,7 +156,11 @@ impl<'a> Session<'a> {
         for note in &more {
             self.console.note(note);
         }
-        self.console.note(&format!("{what} in {:.2} s ({engine}, seed {})", self.console.seconds(), self.job.seed));
+        self.console.note(&format!(
+            "{what} in {:.2} s ({engine}, seed {})",
+            self.console.seconds(),
+            self.job.seed
+        ));
         [vec![what], notes, more].concat()
     }
 }

@@ -1,4 +1,5 @@
-//! Ctrl-C and the other signals, which a command borrows from the process that it runs in, and gives back.
+//! Ctrl-C and the other signals, which a command borrows from the process that it runs in, and
+//! gives back.
 
 use std::sync::atomic::{AtomicBool, Ordering};
 use std::sync::{Mutex, MutexGuard, PoisonError};
@@ -8,8 +9,13 @@ use super::console::Exit;
 
 static INTERRUPTED: AtomicBool = AtomicBool::new(false);
 
-static STATE: Mutex<State> =
-    Mutex::new(State { commands: 0, first_interrupt: None, hosts: None, ours: None, is_catching: false });
+static STATE: Mutex<State> = Mutex::new(State {
+    commands: 0,
+    first_interrupt: None,
+    hosts: None,
+    ours: None,
+    is_catching: false,
+});
 
 struct State {
     /// A program that embeds the command may run it on several threads.
@@ -93,7 +99,8 @@ impl Handlers {
 
     fn current() -> Self {
         Self(Self::SIGNALS.map(|signal| {
-            // SAFETY: all zeros is a valid `sigaction`, and with no new action the call only fills it in.
+            // SAFETY: all zeros is a valid `sigaction`, and with no new action the call only fills
+            // it in.
             unsafe {
                 let mut action = std::mem::zeroed();
                 libc::sigaction(signal, std::ptr::null(), &mut action);

@@ -34,16 +34,24 @@ pub(super) fn run(session: &Session, saved: Option<Saved>) -> Result<(), Exit> {
     if let Some(saved) = saved {
         match run.restore(saved.run).ok_or_else(|| session.misfit())? {
             Fidelity::SameTrajectory => {}
-            Fidelity::SameDistribution => {
-                console.note("note: another release wrote this checkpoint; the run goes on from its state, but not along that release's trajectory")
-            }
-            Fidelity::Restarted => {
-                console.note("note: the solver starts afresh from the checkpoint, so later rows are as accurate as an unbroken run's, but not the same")
-            }
+            Fidelity::SameDistribution => console.note(
+                "note: another release wrote this checkpoint; the run goes on from \
+                              its state, but not along that release's trajectory",
+            ),
+            Fidelity::Restarted => console.note(
+                "note: the solver starts afresh from the checkpoint, so later rows \
+                              are as accurate as an unbroken run's, but not the same",
+            ),
         }
         files.restore(saved.files).map_err(fail)?;
     }
-    let mut table = Table::open(&compiled.model, job.table_format.clone(), job.paths.table.as_deref(), 0, console)?;
+    let mut table = Table::open(
+        &compiled.model,
+        job.table_format.clone(),
+        job.paths.table.as_deref(),
+        0,
+        console,
+    )?;
     table.copy = session.has_checkpoint().then(Vec::new);
     table.keep_for_picture(session.draws());
     match saved {
@@ -68,8 +76,9 @@ pub(super) fn run(session: &Session, saved: Option<Saved>) -> Result<(), Exit> {
         if is_stopped {
             outcome = run.write_dins(&mut outputs).map(|()| None);
         }
-        let must_save =
-            is_going && (session.is_checkpoint_due(last_checkpoint) || is_stopped && session.has_checkpoint());
+        let must_save = is_going
+            && (session.is_checkpoint_due(last_checkpoint)
+                || is_stopped && session.has_checkpoint());
         let Position { time, events } = run.position();
         if !is_going
             || is_stopped
@@ -85,8 +94,8 @@ pub(super) fn run(session: &Session, saved: Option<Saved>) -> Result<(), Exit> {
             });
             flushed = Some(Instant::now());
         }
-        if let Some(ending) =
-            outcome.map_err(|error| fail(error.help(format!("the seed of this run is {}", job.seed))))?
+        if let Some(ending) = outcome
+            .map_err(|error| fail(error.help(format!("the seed of this run is {}", job.seed))))?
         {
             break ending;
         }
@@ -101,17 +110,25 @@ pub(super) fn run(session: &Session, saved: Option<Saved>) -> Result<(), Exit> {
         }
         if is_stopped {
             let position = format!("at time {} after {}", brief(time), plural(events, "event"));
-            let doubts = Vec::from_iter(run.doubts_so_far().iter().map(|doubt| format!("warning: {doubt}")));
+            let doubts =
+                Vec::from_iter(run.doubts_so_far().iter().map(|doubt| format!("warning: {doubt}")));
             for doubt in &doubts {
                 console.note(doubt);
             }
-            let results = Results { table: &table, summary: doubts, work: run.work.clone(), run: Some(&mut run) };
+            let results = Results {
+                table: &table,
+                summary: doubts,
+                work: run.work.clone(),
+                run: Some(&mut run),
+            };
             return Err(session.wind_up(&position, results));
         }
     };
 
     console.end_progress();
-    let deadlock = ending.dead_since.map(|time| format!("deadlock: no rule can fire after time {}", brief(time)));
+    let deadlock = ending
+        .dead_since
+        .map(|time| format!("deadlock: no rule can fire after time {}", brief(time)));
     if let Some(note) = &deadlock {
         console.note(note);
         if !console.is_terse {
@@ -122,7 +139,9 @@ pub(super) fn run(session: &Session, saved: Option<Saved>) -> Result<(), Exit> {
     }
     if let Some(span) = ending.forgone {
         let place = compiled.model.sources.place(span);
-        console.note(&format!("note: the intervention at {place} has not fired; with a time limit, the clock goes on"));
+        console.note(&format!(
+            "note: the intervention at {place} has not fired; with a time limit, the clock goes on"
+        ));
     }
     if let Some(picture) = &session.picture {
         picture.of_sheet(table.sheet(&[], false), console)?;
@@ -131,8 +150,17 @@ pub(super) fn run(session: &Session, saved: Option<Saved>) -> Result<(), Exit> {
     for doubt in &doubts {
         console.note(doubt);
     }
-    let summary = session.summarise(describe(session, ending), deadlock.into_iter().chain(doubts).collect(), &run.work);
-    session.write_report(Results { table: &table, summary, work: run.work.clone(), run: Some(&mut run) })
+    let summary = session.summarise(
+        describe(session, ending),
+        deadlock.into_iter().chain(doubts).collect(),
+        &run.work,
+    );
+    session.write_report(Results {
+        table: &table,
+        summary,
+        work: run.work.clone(),
+        run: Some(&mut run),
+    })
 }
 
 fn describe(session: &Session, ending: Ending) -> String {
@@ -143,7 +171,10 @@ fn describe(session: &Session, ending: Ending) -> String {
         }
         Reason::Deadlock => "the deadlock ended the run at".to_owned(),
         Reason::NotRevived(tries) => {
-            format!("a repeating intervention did not lift the deadlock in {tries} tries, which ended the run at")
+            format!(
+                "a repeating intervention did not lift the deadlock in {tries} tries, which ended \
+                 the run at"
+            )
         }
     };
     let events = (ending.events > 0 || session.job.choice.engine.scheme().is_none())

@@ -29,9 +29,14 @@ fn table_path(
     let table = match (&arguments.session.output, &model.settings.output) {
         (Some(name), _) => output_path(directory, name),
         (None, Some((name, span))) => {
-            formats::check_table_name(Path::new(name))
-                .map_err(|message| fail(Diagnostic::error(*span, message).help("`-o` names another")))?;
-            Some(job.place.admit(&FileName { name: name.clone(), span: Some(*span) }).map_err(fail)?)
+            formats::check_table_name(Path::new(name)).map_err(|message| {
+                fail(Diagnostic::error(*span, message).help("`-o` names another"))
+            })?;
+            Some(
+                job.place
+                    .admit(&FileName { name: name.clone(), span: Some(*span) })
+                    .map_err(fail)?,
+            )
         }
         (None, None) => kasim.map(|_| directory.join("data.csv")),
     };
@@ -39,7 +44,11 @@ fn table_path(
 }
 
 /// `kasim` is present when the caller expects KaSim's defaults and layouts.
-pub(super) fn start(arguments: &RunArguments, kasim: Option<&Extras>, console: &Console) -> Result<(), Exit> {
+pub(super) fn start(
+    arguments: &RunArguments,
+    kasim: Option<&Extras>,
+    console: &Console,
+) -> Result<(), Exit> {
     check_table_names(arguments.session.output.iter().chain(&arguments.each_run), console)?;
     let mut source = prepare::load(&arguments.model, console)?;
     let mut options = arguments.options();
@@ -51,10 +60,15 @@ pub(super) fn start(arguments: &RunArguments, kasim: Option<&Extras>, console: &
 
     let session = &arguments.session;
     if arguments.each_run.as_deref() == Some(Path::new("-")) {
-        return Err(console.usage("`--each-run` needs a file; for standard output, name /dev/stdout"));
+        return Err(
+            console.usage("`--each-run` needs a file; for standard output, name /dev/stdout")
+        );
     }
     if session.checkpoint_every.is_some() && arguments.checkpoint.is_none() {
-        console.note("warning: no checkpoint is written, since `--checkpoint-every` comes without `--checkpoint FILE`");
+        console.note(
+            "warning: no checkpoint is written, since `--checkpoint-every` comes without \
+                      `--checkpoint FILE`",
+        );
     }
     let directory = options.directory;
     let table = table_path(arguments, &job, kasim, console)?;
@@ -78,16 +92,24 @@ pub(super) fn start(arguments: &RunArguments, kasim: Option<&Extras>, console: &
         table_format,
         paths: Paths { table, each_run, directory, inputs: job.source.paths.clone() },
     };
-    let mut session = Session::new(saved, compiled, session, checkpoint, arguments.seed.is_some(), console)?;
+    let mut session =
+        Session::new(saved, compiled, session, checkpoint, arguments.seed.is_some(), console)?;
     match (&session.job.paths.table, kasim) {
         (Some(table), Some(kasim)) => overwrite::spare_from_kasim(table, &kasim.words, console)?,
-        (Some(table), None) if arguments.session.output.is_none() => overwrite::spare_from_model(table, console)?,
+        (Some(table), None) if arguments.session.output.is_none() => {
+            overwrite::spare_from_model(table, console)?
+        }
         _ => {}
     }
     if let Some(kasim) = kasim {
         kasim.write_inputs_file(&mut session)?;
     }
-    prepare::forewarn(model, &job.schedule, session.report.is_some() || session.has_checkpoint(), console);
+    prepare::forewarn(
+        model,
+        &job.schedule,
+        session.report.is_some() || session.has_checkpoint(),
+        console,
+    );
     run(&session, None)
 }
 
@@ -137,10 +159,16 @@ pub(super) fn resume(arguments: &ResumeArguments, console: &Console) -> Result<(
         {
             return Err(console.usage("a resumed table keeps its format, CSV or TSV"));
         }
-        job.table_format.has_tabs =
-            if job.runs.is_some() { TableFormat::of(Some(name)).has_tabs } else { job.table_format.has_tabs };
+        job.table_format.has_tabs = if job.runs.is_some() {
+            TableFormat::of(Some(name)).has_tabs
+        } else {
+            job.table_format.has_tabs
+        };
     }
     let restored = Job::restore(&job).map_err(|error| console.reject(&error))?;
     let compiled = prepare::compile(&restored, console)?;
-    run(&Session::new(job, compiled, session, Some(arguments.checkpoint.clone()), true, console)?, Some(progress))
+    run(
+        &Session::new(job, compiled, session, Some(arguments.checkpoint.clone()), true, console)?,
+        Some(progress),
+    )
 }

@@ -65,7 +65,9 @@ pub(super) fn main(arguments: &StepArguments, console: &Console) -> Result<(), E
     console.show(&step.warnings);
     let text = match arguments.format {
         // A label may hold characters that a terminal would obey.
-        Format::Text => step.listing.to_string().lines().map(|line| format!("{}\n", printable(line))).collect(),
+        Format::Text => {
+            step.listing.to_string().lines().map(|line| format!("{}\n", printable(line))).collect()
+        }
         Format::Json => format!("{:#}\n", as_json(&step.listing)),
     };
     console.print(text.as_bytes())
@@ -109,5 +111,9 @@ fn rate(value: f64) -> Value {
 
 /// An integer, as far as a float holds one exactly.
 fn count(value: f64) -> Value {
-    if value.fract() == 0.0 && value <= MAX_COPIES as f64 { json!(value as u64) } else { json!(value) }
+    if value.fract() == 0.0 && value <= MAX_COPIES as f64 {
+        json!(value as u64)
+    } else {
+        json!(value)
+    }
 }

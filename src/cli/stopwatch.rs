@@ -17,7 +17,11 @@ pub(super) struct Stretch {
 }
 
 /// Goes through the stretches between the rows of a job, until they or the patience run out.
-pub(super) fn stretches(job: &Job, compiled: &Compiled, patience: Duration) -> Result<Vec<Stretch>, Diagnostic> {
+pub(super) fn stretches(
+    job: &Job,
+    compiled: &Compiled,
+    patience: Duration,
+) -> Result<Vec<Stretch>, Diagnostic> {
     let mut run = compiled.run(&job.schedule, &Parameters::new(), job.stream)?;
     let mut outputs = Outputs { rows: &mut |_: Row| Ok(()), files: &mut NoFiles };
     run.start(&mut outputs)?;
@@ -33,7 +37,12 @@ pub(super) fn stretches(job: &Job, compiled: &Compiled, patience: Duration) -> R
         if is_last || job.schedule.row_time(row).is_some_and(|due| due <= time) {
             let seconds = since.elapsed().as_secs_f64();
             if stretches.last().is_none_or(|last: &Stretch| last.end < time) {
-                stretches.push(Stretch { end: time, events: events - counted, seconds, depth: run.search_depth() });
+                stretches.push(Stretch {
+                    end: time,
+                    events: events - counted,
+                    seconds,
+                    depth: run.search_depth(),
+                });
             }
             since = Instant::now();
             counted = events;
@@ -46,7 +55,11 @@ pub(super) fn stretches(job: &Job, compiled: &Compiled, patience: Duration) -> R
 }
 
 /// Counts firings on an exact engine until the run ends, or has had `most_events`.
-pub(super) fn count_firings(job: &Job, compiled: &Compiled, most_events: u64) -> Result<FiringCounts, Diagnostic> {
+pub(super) fn count_firings(
+    job: &Job,
+    compiled: &Compiled,
+    most_events: u64,
+) -> Result<FiringCounts, Diagnostic> {
     let mut run = compiled.run(&job.schedule, &Parameters::new(), job.stream)?;
     run.count_firings();
     let mut outputs = Outputs { rows: &mut |_: Row| Ok(()), files: &mut NoFiles };

@@ -34,7 +34,8 @@ const SHOWN_FAILURES: u64 = 20;
     mut_arg("each_run", |option| option.hide(true))
 )]
 pub(super) struct SweepArguments {
-    /// The values of a variable, or of a rule's rate: a list A,B,C, or FIRST:LAST:COUNT evenly spaced, or log:FIRST:LAST:COUNT; may be repeated
+    /// The values of a variable, or of a rule's rate: a list A,B,C, or FIRST:LAST:COUNT evenly
+    /// spaced, or log:FIRST:LAST:COUNT; may be repeated
     #[arg(long, value_name = "NAME=VALUES", value_parser = axis, required = true)]
     vary: Vec<Axis>,
 
@@ -56,7 +57,8 @@ fn check(SweepArguments { vary, run }: &SweepArguments) -> Result<(), String> {
     if let Some((name, _)) = vary.iter().find(|(name, _)| is_set(name)) {
         Err(format!("`{name}` is given values twice"))
     } else if run.checkpoint.is_some() || run.each_run.is_some() {
-        Err("a sweep has no `--checkpoint` or `--each-run`; its rows are written as they come".to_owned())
+        Err("a sweep has no `--checkpoint` or `--each-run`; its rows are written as they come"
+            .to_owned())
     } else if run.session.report.is_some() {
         Err("a sweep has no `--report`; `--plot` with a name in .html gives a page".to_owned())
     } else {
@@ -70,7 +72,9 @@ fn check_picture(picture: &Picture, batch: &Batch, console: &Console) -> Result<
         return Err(console.usage("a plot can show one or two variables of a sweep"));
     }
     if batch.grid.points() > MOST_CELLS as u64 {
-        return Err(console.usage(&format!("a plot can show at most {MOST_CELLS} points of a sweep")));
+        return Err(
+            console.usage(&format!("a plot can show at most {MOST_CELLS} points of a sweep"))
+        );
     }
     Ok(())
 }
@@ -94,13 +98,16 @@ impl Progress<'_> {
                 Err(_) => {}
             }
             self.failures += u64::from(outcome.is_err());
-            let write = |keys: &[f64], time, values: &[f64]| self.table.writer.row(keys, time, values);
+            let write =
+                |keys: &[f64], time, values: &[f64]| self.table.writer.row(keys, time, values);
             let taken = self.rows.take(grid, &job.schedule, outcome.as_ref().ok(), write);
             taken.map_err(|message| self.console.usage(&message))?;
         }
         let done = self.rows.done;
         let total = grid.total();
-        self.console.show_progress(Some(done as f64 / total as f64), || format!("{done} of {}", plural(total, "run")));
+        self.console.show_progress(Some(done as f64 / total as f64), || {
+            format!("{done} of {}", plural(total, "run"))
+        });
         self.table.send()
     }
 
@@ -111,7 +118,9 @@ impl Progress<'_> {
         let points = plural(grid.points(), "point");
         let is_whole = rows.done == grid.total();
         match picture {
-            Some(picture) if is_whole => picture.of_sheet(self.table.sheet(keys, grid.runs.is_some()), console)?,
+            Some(picture) if is_whole => {
+                picture.of_sheet(self.table.sheet(keys, grid.runs.is_some()), console)?
+            }
             Some(picture) => picture.of_part(self.table.sheet(keys, grid.runs.is_some()), console),
             None => {}
         }
@@ -131,9 +140,15 @@ impl Progress<'_> {
             }
         }
         let runs = plural(grid.total(), "run");
-        console.note(&format!("{runs} at {points} in {:.2} s ({engine}, seed {seed})", console.seconds()));
+        console.note(&format!(
+            "{runs} at {points} in {:.2} s ({engine}, seed {seed})",
+            console.seconds()
+        ));
         if self.failures > 0 {
-            console.say(&format!("{} of the {runs} failed, and the table leaves them out", self.failures));
+            console.say(&format!(
+                "{} of the {runs} failed, and the table leaves them out",
+                self.failures
+            ));
             return Err(Exit::Fault);
         }
         Ok(())
@@ -151,7 +166,8 @@ pub(super) fn main(arguments: &SweepArguments, console: &Console) -> Result<(), 
     let mut batch = Batch::new(job, grid).map_err(|error| console.reject(&error))?;
 
     let place = &mut batch.job.place;
-    let path = session.output.as_ref().and_then(|name| prepare::output_path(&place.directory, name));
+    let path =
+        session.output.as_ref().and_then(|name| prepare::output_path(&place.directory, name));
     prepare::claim(place, path.as_deref(), "the table", console)?;
     let picture = session.picture.claim(place, console)?;
     if let Some(picture) = &picture {
@@ -160,7 +176,8 @@ pub(super) fn main(arguments: &SweepArguments, console: &Console) -> Result<(), 
     batch.job.place.create_directory().map_err(|error| console.fault(&error))?;
 
     let model = source.model();
-    let mut table = Table::open(model, TableFormat::of(path.as_deref()), path.as_deref(), 0, console)?;
+    let mut table =
+        Table::open(model, TableFormat::of(path.as_deref()), path.as_deref(), 0, console)?;
     table.keep_for_picture(picture.is_some());
     let keys: Vec<_> = arguments.vary.iter().map(|(name, _)| name.as_str()).collect();
     let leading = [&keys[..], &["[T]"]].concat();

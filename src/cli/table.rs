@@ -33,7 +33,15 @@ impl<'a> Table<'a> {
     ) -> Result<Self, Exit> {
         let open = |path| if length == 0 { Sink::create(path) } else { Sink::reopen(path, length) };
         let file = path.map(open).transpose().map_err(|error| console.fault(&error))?;
-        Ok(Self { writer: TableWriter::new(model, format), console, file, length, copy: None, is_drawn: false, model })
+        Ok(Self {
+            writer: TableWriter::new(model, format),
+            console,
+            file,
+            length,
+            copy: None,
+            is_drawn: false,
+            model,
+        })
     }
 
     pub fn keep_for_picture(&mut self, is_drawn: bool) {
@@ -41,7 +49,8 @@ impl<'a> Table<'a> {
         self.copy = self.copy.take().or(is_drawn.then(Vec::new));
     }
 
-    /// Sends the rows that have gathered. They are whole, so the table is valid whenever the run stops.
+    /// Sends the rows that have gathered. They are whole, so the table is valid whenever the run
+    /// stops.
     pub fn send(&mut self) -> Result<(), Exit> {
         let text = &mut self.writer.text;
         match &mut self.file {
@@ -69,14 +78,23 @@ impl<'a> Table<'a> {
         String::from_utf8_lossy(self.copy.as_deref().unwrap_or_default())
     }
 
-    /// What it has sent, to draw. `keys` are the variables of a sweep, and an averaged table has means and deviations.
+    /// What it has sent, to draw. `keys` are the variables of a sweep, and an averaged table has
+    /// means and deviations.
     pub fn sheet(&self, keys: &[&str], is_averaged: bool) -> Result<Sheet, String> {
         let names = self.model.table_columns(keys, is_averaged);
-        Sheet::of_own_table(names, Layout::of_model(self.model, keys.len(), is_averaged), &self.text())
+        Sheet::of_own_table(
+            names,
+            Layout::of_model(self.model, keys.len(), is_averaged),
+            &self.text(),
+        )
     }
 
     /// Sends the whole table of an ensemble.
-    pub fn send_statistics(&mut self, statistics: &Statistics, schedule: &Schedule) -> Result<(), Exit> {
+    pub fn send_statistics(
+        &mut self,
+        statistics: &Statistics,
+        schedule: &Schedule,
+    ) -> Result<(), Exit> {
         self.writer.header(&["[T]"], &[" mean", " sd"]);
         for (time, values) in statistics.rows(schedule) {
             self.writer.row(&[], time, &values);
@@ -89,7 +107,8 @@ impl<'a> Table<'a> {
 
     /// Shows what `$PRINT` printed: on standard output, unless the table is there.
     pub fn print(&self, prefix: &str, lines: &[String]) -> Result<(), Exit> {
-        let text: String = lines.iter().map(|line| format!("{prefix}{}\n", printable(line))).collect();
+        let text: String =
+            lines.iter().map(|line| format!("{prefix}{}\n", printable(line))).collect();
         match (text.strip_suffix('\n'), &self.file) {
             (None, _) => {}
             (Some(text), None) => self.console.say(text),

@@ -3,12 +3,19 @@
 use crate::model::{MAX_AGENTS, Model, RuleId, SiteId, TokenId, Values};
 use crate::syntax::{Diagnostic, Span};
 
-/// The most events at one instant, or applications in one effect, before that counts as an endless loop.
+/// The most events at one instant, or applications in one effect, before that counts as an endless
+/// loop.
 pub(crate) fn endless_limit(population: u64) -> u64 {
     10_000_000 + 100 * population.min(MAX_AGENTS)
 }
 
-pub(super) fn invalid_rate(model: &Model, rule: RuleId, span: Span, rate: f64, time: f64) -> Diagnostic {
+pub(super) fn invalid_rate(
+    model: &Model,
+    rule: RuleId,
+    span: Span,
+    rate: f64,
+    time: f64,
+) -> Diagnostic {
     let rule = model.mention(rule);
     let message = format!(
         "at time {time}, the rate of {rule} is {rate:?}, but a rate must be 0 \
@@ -17,7 +24,13 @@ pub(super) fn invalid_rate(model: &Model, rule: RuleId, span: Span, rate: f64, t
     Diagnostic::error(span, message)
 }
 
-pub(super) fn counter_out_of_range(model: &Model, span: Span, site: SiteId, upwards: bool, time: f64) -> Diagnostic {
+pub(super) fn counter_out_of_range(
+    model: &Model,
+    span: Span,
+    site: SiteId,
+    upwards: bool,
+    time: f64,
+) -> Diagnostic {
     let name = model.signature.qualified(site);
     let (side, end, test) = match *model.signature.values(site) {
         Values::Counter { max, .. } if upwards => ("above", max, "<="),

@@ -1,11 +1,12 @@
 //! The ways of advancing time, each in a folder. None knows of files or of the command line.
 //!
-//! An engine has a `Plan`, which is compiled once, and a state for each run, which implements `Engine`. The caller builds
-//! the initial mixture with `apply`, and calls `advance` with one `Goal` after another. Between those it reads the state,
-//! applies interventions, or takes a `SavedEngine`.
+//! An engine has a `Plan`, which is compiled once, and a state for each run, which implements
+//! `Engine`. The caller builds the initial mixture with `apply`, and calls `advance` with one
+//! `Goal` after another. Between those it reads the state, applies interventions, or takes a
+//! `SavedEngine`.
 //!
-//! The files here are what engines share: `species_state` for all that count species, the `faults` that end a run, the
-//! `report` of those that are not exact, and the parts of a checkpoint.
+//! The files here are what engines share: `species_state` for all that count species, the `faults`
+//! that end a run, the `report` of those that are not exact, and the parts of a checkpoint.
 
 pub(crate) mod approximate;
 pub(crate) mod compartments;
@@ -34,15 +35,17 @@ pub(crate) struct Goal {
     pub time: f64,
     /// A value of the event counter.
     pub events: u64,
-    /// Also stop after an event that may have changed a count or token that an intervention's condition reads.
+    /// Also stop after an event that may have changed a count or token that an intervention's
+    /// condition reads.
     pub watch: bool,
 }
 
 impl Goal {
     /// What comes first, when the next draw lies beyond the goal or the end of some rate's window.
     ///
-    /// Nothing stands for the window's end: waiting times have no memory, so the draw is dropped there. At `Stop::Time`
-    /// it is kept, so that the trajectory does not depend on where the caller stops.
+    /// Nothing stands for the window's end: waiting times have no memory, so the draw is dropped
+    /// there. At `Stop::Time` it is kept, so that the trajectory does not depend on where the
+    /// caller stops.
     fn stop_before(self, draw: f64, expiry: f64) -> Option<Stop> {
         let is_dead = expiry == f64::INFINITY && !draw.is_finite();
         let stop = if is_dead { Stop::Deadlock } else { Stop::Time };
@@ -82,7 +85,8 @@ pub(crate) trait Engine {
 
     fn advance(&mut self, goal: Goal) -> Result<Stop, Diagnostic>;
 
-    /// Whether no rule can ever fire again. `advance` may not have noticed yet, if clashes are slow.
+    /// Whether no rule can ever fire again. `advance` may not have noticed yet, if clashes are
+    /// slow.
     fn is_deadlocked(&mut self) -> bool;
 
     /// Moves the clock of a deadlocked system.
@@ -99,7 +103,8 @@ pub(crate) trait Engine {
     /// The embeddings of any component, counted afresh.
     fn count_afresh(&mut self, component: ComponentId) -> u64;
 
-    /// Lists the mixture. One species may come many times, and with `identifiers` each complex comes alone.
+    /// Lists the mixture. One species may come many times, and with `identifiers` each complex
+    /// comes alone.
     fn list(&mut self, identifiers: bool, visit: &mut dyn FnMut(Complexes));
 
     /// The compartments that there are now, if this engine can change them.
@@ -114,14 +119,24 @@ pub(crate) trait Engine {
 
     // An engine without single events refuses a model that would need the next three.
 
-    /// Lists the complexes in which a pattern of some `$SPECIES_OF` gained a match since the last call, or forgets them.
-    fn list_new_matches(&mut self, _is_wanted: bool, _visit: &mut dyn FnMut(ComponentId, Complexes)) {}
+    /// Lists the complexes in which a pattern of some `$SPECIES_OF` gained a match since the last
+    /// call, or forgets them.
+    fn list_new_matches(
+        &mut self,
+        _is_wanted: bool,
+        _visit: &mut dyn FnMut(ComponentId, Complexes),
+    ) {
+    }
 
-    /// Starts or ends the keeping of exact activities. The first listing after a start has every rule that can fire.
+    /// Starts or ends the keeping of exact activities. The first listing after a start has every
+    /// rule that can fire.
     fn log_activities(&mut self, _is_on: bool) {}
 
     /// Lists the changes to rules' activities since the last call, as rule, before and after.
-    fn list_activity_changes(&mut self, _visit: &mut dyn FnMut(RuleId, f64, f64)) -> Result<(), Diagnostic> {
+    fn list_activity_changes(
+        &mut self,
+        _visit: &mut dyn FnMut(RuleId, f64, f64),
+    ) -> Result<(), Diagnostic> {
         Ok(())
     }
 
@@ -135,10 +150,12 @@ pub(crate) trait Engine {
         None
     }
 
-    /// A row is being written, so an engine that is not exact should ask whether the present state can be trusted.
+    /// A row is being written, so an engine that is not exact should ask whether the present state
+    /// can be trusted.
     fn audit_row(&mut self) {}
 
-    /// Spares the cost of testing the engine's assumptions, which changes no trajectory. To be called before the start.
+    /// Spares the cost of testing the engine's assumptions, which changes no trajectory. To be
+    /// called before the start.
     fn forgo_audit(&mut self) {}
 
     /// Saving never changes a trajectory.

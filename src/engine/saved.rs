@@ -1,6 +1,7 @@
 //! An engine's state, in terms that outlive any one release's data layout.
 //!
-//! Checkpoints hold these types by their field names. A field may be added with a default, but none may change.
+//! Checkpoints hold these types by their field names. A field may be added with a default, but none
+//! may change.
 
 use serde::{Deserialize, Serialize};
 
@@ -21,7 +22,8 @@ pub(crate) struct SavedEngine {
     pub quantities: SavedQuantities,
     pub random: Random,
     pub mixture: SavedMixture,
-    /// What decides which agent a random number picks. Without it, the run goes on along another exact trajectory.
+    /// What decides which agent a random number picks. Without it, the run goes on along another
+    /// exact trajectory.
     #[serde(default)]
     pub order: Option<Order>,
     /// Present if the engine counts species, and then `mixture` has no agents.
@@ -77,7 +79,8 @@ pub(crate) struct SavedQuantities {
     tokens: Vec<f64>,
     /// Where in the text each updated variable or rate is defined, and its value.
     updates: Vec<(u32, f64)>,
-    /// What each of those is called, since a later release may place it otherwise. The first release left this out.
+    /// What each of those is called, since a later release may place it otherwise. The first
+    /// release left this out.
     #[serde(default)]
     updated_names: Vec<Option<Name>>,
 }
@@ -143,10 +146,20 @@ impl SavedEngine {
                 saved_amounts.push((address(home), place as u32, amount));
             }
         }
-        let complex = |form: SpeciesId| SavedMixture::of(state.model, &state.contents.network.forms[form.index()]);
+        let complex = |form: SpeciesId| {
+            SavedMixture::of(state.model, &state.contents.network.forms[form.index()])
+        };
         let species = forms.into_iter().map(complex).collect();
-        let instances = instances.iter().map(|each| (address(each.compartment), each.parent.map(address))).collect();
-        let mut saved = Self::of_species(state.model, &state.quantities, state.random.clone(), std::iter::empty());
+        let instances = instances
+            .iter()
+            .map(|each| (address(each.compartment), each.parent.map(address)))
+            .collect();
+        let mut saved = Self::of_species(
+            state.model,
+            &state.quantities,
+            state.random.clone(),
+            std::iter::empty(),
+        );
         saved.mixture.next_identifier = state.next_identifier;
         saved.compartments = Some(SavedCompartments { instances, species, amounts: saved_amounts });
         saved
@@ -156,11 +169,19 @@ impl SavedEngine {
         let network = state.contents.network;
         let amounts = &state.contents.amounts;
         if let Some(homes) = &network.homes {
-            let amounts = homes.species.iter().zip(amounts).map(|(&(home, form), &amount)| (home, form, amount));
+            let amounts = homes
+                .species
+                .iter()
+                .zip(amounts)
+                .map(|(&(home, form), &amount)| (home, form, amount));
             return Self::of_compartments(state, &state.model.compartments.initial, amounts);
         }
-        let species = network.species.indices().map(|species| (network.form(species), amounts[species.index()]));
-        let mut saved = Self::of_species(state.model, &state.quantities, state.random.clone(), species);
+        let species = network
+            .species
+            .indices()
+            .map(|species| (network.form(species), amounts[species.index()]));
+        let mut saved =
+            Self::of_species(state.model, &state.quantities, state.random.clone(), species);
         saved.mixture.next_identifier = state.next_identifier;
         saved
     }
@@ -216,11 +237,21 @@ impl SavedCompartments {
     }
 
     /// Each is of a place among the network's forms. Nothing if it lacks one.
-    pub(super) fn amounts(&self, model: &Model, network: &Network) -> Option<Vec<(Compartment, SpeciesId, f64)>> {
-        let forms: Vec<_> = self.species.iter().map(|complex| complex.form(model, network)).collect::<Option<_>>()?;
+    pub(super) fn amounts(
+        &self,
+        model: &Model,
+        network: &Network,
+    ) -> Option<Vec<(Compartment, SpeciesId, f64)>> {
+        let forms: Vec<_> = self
+            .species
+            .iter()
+            .map(|complex| complex.form(model, network))
+            .collect::<Option<_>>()?;
         self.amounts
             .iter()
-            .map(|&(home, place, amount)| Some((compartment(home), *forms.get(place as usize)?, amount)))
+            .map(|&(home, place, amount)| {
+                Some((compartment(home), *forms.get(place as usize)?, amount))
+            })
             .collect()
     }
 }
@@ -229,7 +260,14 @@ impl SavedQuantities {
     pub fn of(model: &Model, quantities: &Quantities) -> Self {
         let &Quantities { time, events, clashes, .. } = quantities;
         let (updates, updated_names) = saved_updates::save(model, quantities);
-        Self { time, events, clashes, tokens: quantities.tokens.raw.clone(), updates, updated_names }
+        Self {
+            time,
+            events,
+            clashes,
+            tokens: quantities.tokens.raw.clone(),
+            updates,
+            updated_names,
+        }
     }
 
     pub fn restore(&self, model: &Model, quantities: &mut Quantities) -> Option<()> {

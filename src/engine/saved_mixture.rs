@@ -9,7 +9,8 @@ use crate::network::Network;
 /// Kinds and sites are numbered in the order of their declarations.
 #[derive(Debug, Default, Serialize, Deserialize)]
 pub(crate) struct SavedMixture {
-    /// For each agent its kind, and for each of its sites the value and 0, or 1 plus the partner and then the far site.
+    /// For each agent its kind, and for each of its sites the value and 0, or 1 plus the partner
+    /// and then the far site.
     agents: Vec<u32>,
     /// Empty if no output shows them.
     pub identifiers: Vec<u64>,
@@ -33,7 +34,9 @@ impl SavedMixture {
             for state in graph.sites(node) {
                 agents.push(state.value);
                 match state.link {
-                    Some((partner, far)) => agents.extend([partner.raw() + 1, model.signature.position(far) as u32]),
+                    Some((partner, far)) => {
+                        agents.extend([partner.raw() + 1, model.signature.position(far) as u32])
+                    }
                     None => agents.push(0),
                 }
             }

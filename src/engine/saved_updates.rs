@@ -39,7 +39,8 @@ fn definitions(model: &Model) -> FxHashMap<u32, Definition> {
                 && model.variables[id].name.is_none()
             {
                 let label = model.rules[case.rule].name.clone();
-                definitions.entry(model.variables[id].span.start).or_default().name = Some(Name::Rule(label));
+                definitions.entry(model.variables[id].span.start).or_default().name =
+                    Some(Name::Rule(label));
             }
         }
     }
@@ -48,7 +49,8 @@ fn definitions(model: &Model) -> FxHashMap<u32, Definition> {
 
 /// The offset and the value of each update, and the name of each.
 pub(super) fn save(model: &Model, quantities: &Quantities) -> (Vec<(u32, f64)>, Vec<Option<Name>>) {
-    let updates: Vec<_> = quantities.fixed().map(|(id, value)| (model.variables[id].span.start, value)).collect();
+    let updates: Vec<_> =
+        quantities.fixed().map(|(id, value)| (model.variables[id].span.start, value)).collect();
     if updates.is_empty() {
         return (updates, Vec::new());
     }
@@ -57,8 +59,13 @@ pub(super) fn save(model: &Model, quantities: &Quantities) -> (Vec<(u32, f64)>, 
     (updates, names)
 }
 
-/// The variables to set. Nothing if some update fits none: the run would go on with a value that it had left behind.
-pub(super) fn restore(model: &Model, updates: &[(u32, f64)], names: &[Option<Name>]) -> Option<Vec<(VariableId, f64)>> {
+/// The variables to set. Nothing if some update fits none: the run would go on with a value that it
+/// had left behind.
+pub(super) fn restore(
+    model: &Model,
+    updates: &[(u32, f64)],
+    names: &[Option<Name>],
+) -> Option<Vec<(VariableId, f64)>> {
     if updates.is_empty() {
         return Some(Vec::new());
     }

@@ -5,7 +5,9 @@ use index_vec::IndexVec;
 use super::{Complexes, endless_limit, faults};
 use crate::model::compartments::Compartment;
 use crate::model::expr::{Formula, Quantities, Scope};
-use crate::model::{Change, ComponentId, MAX_COPIES, Model, RewriteId, SpeciesId, TokenId, repetitions};
+use crate::model::{
+    Change, ComponentId, MAX_COPIES, Model, RewriteId, SpeciesId, TokenId, repetitions,
+};
 use crate::network::{Contents, Lists, Network, Reaction};
 use crate::sampling::{Random, SumTree};
 use crate::syntax::{Diagnostic, Span};
@@ -13,7 +15,8 @@ use crate::syntax::{Diagnostic, Span};
 /// A fixed amount may be a mole of solvent. Below this, no propensity overflows.
 const MAX_FIXED: f64 = 1e40;
 
-/// The sums that are read after most events, which are kept up to date instead of being added up each time.
+/// The sums that are read after most events, which are kept up to date instead of being added up
+/// each time.
 #[derive(Debug)]
 pub(crate) struct Tracking {
     is_kept: IndexVec<ComponentId, bool>,
@@ -24,7 +27,9 @@ pub(crate) struct Tracking {
 /// For an engine that counts whole molecules.
 pub(super) fn check_stoichiometry(model: &Model, network: &Network) -> Result<(), Diagnostic> {
     for (law, reaction) in network.reactions() {
-        if let Some(&(species, gain)) = reaction.changes.iter().find(|(_, gain)| gain.fract() != 0.0) {
+        if let Some(&(species, gain)) =
+            reaction.changes.iter().find(|(_, gain)| gain.fract() != 0.0)
+        {
             let name = &network.species[species].name;
             let rule = &model.rules[law.rule];
             let message = format!(
@@ -64,7 +69,8 @@ pub(super) struct SpeciesState<'a> {
     pub random: Random,
     pub grain: Grain,
     pub journal: Journal,
-    /// Each gain of a match by a pattern of `$SPECIES_OF`, with the species that holds it, and how often.
+    /// Each gain of a match by a pattern of `$SPECIES_OF`, with the species that holds it, and how
+    /// often.
     pub new_matches: Vec<(ComponentId, SpeciesId, u64)>,
     pub next_identifier: u64,
     /// A buffer for `fire`.
@@ -73,23 +79,36 @@ pub(super) struct SpeciesState<'a> {
 
 impl Tracking {
     pub fn none(network: &Network) -> Self {
-        Self { is_kept: network.sums.iter().map(|_| false).collect(), sums_of: Lists::new(network.species.len(), []) }
+        Self {
+            is_kept: network.sums.iter().map(|_| false).collect(),
+            sums_of: Lists::new(network.species.len(), []),
+        }
     }
 
     pub fn new(model: &Model, network: &Network) -> Self {
         let mut is_read = vec![model.has_din(); network.sums.len()];
-        let amounts = network.laws.iter().flat_map(|law| law.tokens(model)).map(|(_, amount)| amount);
-        for formula in network.laws.iter().map(|law| &law.rate).chain(amounts).chain(model.triggers()) {
+        let amounts =
+            network.laws.iter().flat_map(|law| law.tokens(model)).map(|(_, amount)| amount);
+        for formula in
+            network.laws.iter().map(|law| &law.rate).chain(amounts).chain(model.triggers())
+        {
             for sum in &formula.components {
                 is_read[sum.index()] = true;
             }
         }
         let read = network.sums.iter_enumerated().filter(|(sum, _)| is_read[sum.index()]);
-        let terms = read.flat_map(|(sum, terms)| terms.iter().map(move |&(species, weight)| (species, (sum, weight))));
+        let terms = read.flat_map(|(sum, terms)| {
+            terms.iter().map(move |&(species, weight)| (species, (sum, weight)))
+        });
         // Only whole numbers can be added and taken away again without drift.
-        let is_whole =
-            |&(species, weight): &(SpeciesId, f64)| weight.fract() == 0.0 && !network.species[species].is_fixed;
-        let is_kept = network.sums.iter().zip(&is_read).map(|(terms, &is_read)| is_read && terms.iter().all(is_whole));
+        let is_whole = |&(species, weight): &(SpeciesId, f64)| {
+            weight.fract() == 0.0 && !network.species[species].is_fixed
+        };
+        let is_kept = network
+            .sums
+            .iter()
+            .zip(&is_read)
+            .map(|(terms, &is_read)| is_read && terms.iter().all(is_whole));
         Self { is_kept: is_kept.collect(), sums_of: Lists::new(network.species.len(), terms) }
     }
 }
@@ -125,7 +144,12 @@ impl<'a> SpeciesState<'a> {
         self.grain != Grain::Real && !self.contents.network.species[species].is_fixed
     }
 
-    pub fn set_amount(&mut self, species: SpeciesId, amount: f64, span: Span) -> Result<(), Diagnostic> {
+    pub fn set_amount(
+        &mut self,
+        species: SpeciesId,
+        amount: f64,
+        span: Span,
+    ) -> Result<(), Diagnostic> {
         let network = self.contents.network;
         // At the limit itself, adding 1 would change nothing.
         let limit = match self.grain {
@@ -134,7 +158,12 @@ impl<'a> SpeciesState<'a> {
             _ => MAX_FIXED,
         };
         if !(0.0..limit).contains(&amount) {
-            return Err(faults::invalid_amount(&network.species[species].name, amount, span, self.quantities.time));
+            return Err(faults::invalid_amount(
+                &network.species[species].name,
+                amount,
+                span,
+                self.quantities.time,
+            ));
         }
         let gain = amount - self.contents.amounts[species.index()];
         self.contents.amounts[species.index()] = amount;
@@ -170,7 +199,13 @@ impl<'a> SpeciesState<'a> {
     ) -> Result<(), Diagnostic> {
         if let Some(overflow) = reaction.overflow() {
             let time = self.quantities.time;
-            return Err(faults::counter_out_of_range(self.model, span, overflow.site, overflow.upwards, time));
+            return Err(faults::counter_out_of_range(
+                self.model,
+                span,
+                overflow.site,
+                overflow.upwards,
+                time,
+            ));
         }
         // Every amount is read before any token changes.
         self.token_gains.clear();
@@ -179,15 +214,25 @@ impl<'a> SpeciesState<'a> {
             self.token_gains.push(gain);
         }
         for (index, (token, amount)) in tokens.iter().enumerate() {
-            self.set_token(*token, self.quantities.tokens[*token] + self.token_gains[index] * times, amount.span)?;
+            self.set_token(
+                *token,
+                self.quantities.tokens[*token] + self.token_gains[index] * times,
+                amount.span,
+            )?;
         }
         self.change_species(reaction, times, span)
     }
 
     /// `fire`, without the tokens.
-    fn change_species(&mut self, reaction: &Reaction, times: f64, span: Span) -> Result<(), Diagnostic> {
+    fn change_species(
+        &mut self,
+        reaction: &Reaction,
+        times: f64,
+        span: Span,
+    ) -> Result<(), Diagnostic> {
         let matches = reaction.extras.iter().flat_map(|extras| &extras.new_matches);
-        self.new_matches.extend(matches.map(|&(component, species)| (component, species, times as u64)));
+        self.new_matches
+            .extend(matches.map(|&(component, species)| (component, species, times as u64)));
         for &(species, gain) in &reaction.changes {
             self.add(species, gain * times, span)?;
         }
@@ -227,15 +272,20 @@ impl<'a> SpeciesState<'a> {
                 self.repeat(*rewrite, self.round_up(amount))
             }
             Change::Update { variables, .. } => {
-                self.quantities.fix(self.model, variables.iter().map(|&variable| (variable, amount)));
+                self.quantities
+                    .fix(self.model, variables.iter().map(|&variable| (variable, amount)));
                 self.journal.settings = true;
                 Ok(())
             }
             Change::SetToken { token, .. } => self.set_token(*token, amount, span),
-            Change::AddToken { token, .. } => self.set_token(*token, self.quantities.tokens[*token] + amount, span),
-            Change::SetSpecies { species, .. } => {
-                self.set_amount(*species, if self.is_whole(*species) { amount.round() } else { amount }, span)
+            Change::AddToken { token, .. } => {
+                self.set_token(*token, self.quantities.tokens[*token] + amount, span)
             }
+            Change::SetSpecies { species, .. } => self.set_amount(
+                *species,
+                if self.is_whole(*species) { amount.round() } else { amount },
+                span,
+            ),
         }
     }
 
@@ -251,7 +301,11 @@ impl<'a> SpeciesState<'a> {
             }
             return Ok(());
         }
-        if self.grain == Grain::Real { self.repeat_in_mean(id, times) } else { self.repeat_at_random(id, times) }
+        if self.grain == Grain::Real {
+            self.repeat_in_mean(id, times)
+        } else {
+            self.repeat_at_random(id, times)
+        }
     }
 
     /// One application at a time, each to a reaction that is chosen by its ways.
@@ -278,7 +332,9 @@ impl<'a> SpeciesState<'a> {
             self.fire(reaction, 1.0, &rewrite.tokens, rewrite.span)?;
             for &(species, _) in &reaction.changes {
                 let first = readers.partition_point(|&(reactant, _)| reactant < species);
-                for &(_, index) in readers[first..].iter().take_while(|&&(reactant, _)| reactant == species) {
+                for &(_, index) in
+                    readers[first..].iter().take_while(|&&(reactant, _)| reactant == species)
+                {
                     ways.set(index, self.whole_ways(&reactions[index]));
                 }
             }
@@ -293,7 +349,8 @@ impl<'a> SpeciesState<'a> {
         reaction.ways_among(|species| self.contents.amounts[species.index()].floor())
     }
 
-    /// The mean outcome of `repeat_at_random`: small portions, each shared among the reactions by their ways.
+    /// The mean outcome of `repeat_at_random`: small portions, each shared among the reactions by
+    /// their ways.
     fn repeat_in_mean(&mut self, id: RewriteId, times: f64) -> Result<(), Diagnostic> {
         const PORTION: f64 = 0.002;
         const MOST_PORTIONS: u64 = 100_000;
@@ -303,8 +360,9 @@ impl<'a> SpeciesState<'a> {
         let mut first_total = None;
         for _ in 0..MOST_PORTIONS {
             let amount = |species: SpeciesId| self.contents.amounts[species.index()];
-            let ways_of =
-                |each: &Reaction| each.reactants.iter().fold(each.multiplicity, |all, &species| all * amount(species));
+            let ways_of = |each: &Reaction| {
+                each.reactants.iter().fold(each.multiplicity, |all, &species| all * amount(species))
+            };
             let ways: Vec<_> = reactions.iter().map(ways_of).collect();
             let total: f64 = ways.iter().sum();
             let negligible = 1e-12 * *first_total.get_or_insert(total);
@@ -336,11 +394,16 @@ impl<'a> SpeciesState<'a> {
         let network = self.contents.network;
         let agents = |species: SpeciesId| network.form(species).map_or(1, |form| form.len()) as f64;
         let amounts = &self.contents.amounts;
-        let total: f64 = network.species.indices().map(|species| agents(species) * amounts[species.index()]).sum();
+        let total: f64 = network
+            .species
+            .indices()
+            .map(|species| agents(species) * amounts[species.index()])
+            .sum();
         total as u64
     }
 
-    /// With `identifiers`, copies come one by one. Counted agents have no identity, so each gets a new identifier.
+    /// With `identifiers`, copies come one by one. Counted agents have no identity, so each gets a
+    /// new identifier.
     pub fn show(
         &mut self,
         species: SpeciesId,
@@ -379,7 +442,8 @@ impl<'a> SpeciesState<'a> {
         let network = self.contents.network;
         let mut total = 0.0;
         let mut change = 0.0;
-        for species in network.species.indices().filter(|&species| network.form(species).is_some()) {
+        for species in network.species.indices().filter(|&species| network.form(species).is_some())
+        {
             let amount = self.contents.amounts[species.index()];
             total += amount;
             change += (amount - amount.round()).abs();
@@ -392,7 +456,11 @@ impl<'a> SpeciesState<'a> {
         Some(doubt.to_owned())
     }
 
-    pub fn list_new_matches(&mut self, is_wanted: bool, visit: &mut dyn FnMut(ComponentId, Complexes)) {
+    pub fn list_new_matches(
+        &mut self,
+        is_wanted: bool,
+        visit: &mut dyn FnMut(ComponentId, Complexes),
+    ) {
         let new_matches = std::mem::take(&mut self.new_matches);
         if !is_wanted {
             return;

@@ -26,7 +26,8 @@ impl<'a> Exporter<'a> {
         Self { model, options: ExportOptions::default() }
     }
 
-    /// Picks `"sbml"`, `"net"`, `"antimony"`, `"json"`, `"dot"` or `"list"`. By default a file's name tells, or it is a list.
+    /// Picks `"sbml"`, `"net"`, `"antimony"`, `"json"`, `"dot"` or `"list"`. By default a file's
+    /// name tells, or it is a list.
     ///
     /// ```
     /// # let model = kasim_rs::Model::parse("%agent: A() %var: k 1 %var: dose 100 %init: dose A()
@@ -39,7 +40,8 @@ impl<'a> Exporter<'a> {
         self
     }
 
-    /// Leaves out the interventions that the format cannot carry, although that changes the dynamics.
+    /// Leaves out the interventions that the format cannot carry, although that changes the
+    /// dynamics.
     ///
     /// ```
     /// let model = kasim_rs::Model::parse("%agent: A()  %init: 1 A()  %mod: alarm 1 do $ADD 1 A();")?;

@@ -41,7 +41,8 @@ impl Loader {
         self
     }
 
-    /// Divides each rate by the automorphisms of its rule's left side. By default, as in KaSim, nothing is divided.
+    /// Divides each rate by the automorphisms of its rule's left side. By default, as in KaSim,
+    /// nothing is divided.
     ///
     /// ```
     /// let loader = kasim_rs::Model::loader().divide_by_symmetries();
@@ -78,7 +79,8 @@ impl Loader {
         self
     }
 
-    /// Takes the initial state from a file, such as a snapshot, in place of the model's `%init` lines.
+    /// Takes the initial state from a file, such as a snapshot, in place of the model's `%init`
+    /// lines.
     ///
     /// ```
     /// # let folder = tempfile::tempdir()?;
@@ -93,7 +95,8 @@ impl Loader {
         self
     }
 
-    /// Reads a model from its text: Kappa 4 or 3, SBML or a `.net` file. The error holds every mistake that was found.
+    /// Reads a model from its text: Kappa 4 or 3, SBML or a `.net` file. The error holds every
+    /// mistake that was found.
     ///
     /// ```
     /// let error = kasim_rs::Model::loader().parse("%agent: A(x)  %init: 1 A(y)").unwrap_err();
@@ -103,7 +106,12 @@ impl Loader {
     pub fn parse(&self, text: &str) -> Result<Model, Error> {
         let mixture = self.mixture.as_deref().map(Source::read_file).transpose()?;
         let paths = self.mixture.iter().cloned().collect();
-        Ok(Model(Arc::new(Source::new(vec![named_text(text)], mixture, self.load_options()?, paths)?)))
+        Ok(Model(Arc::new(Source::new(
+            vec![named_text(text)],
+            mixture,
+            self.load_options()?,
+            paths,
+        )?)))
     }
 
     /// Reads one model from one or more Kappa files, or from one BioNetGen `.net` or SBML file.

@@ -1,8 +1,8 @@
 //! The library's public types. What is here has to keep working for good, so it is kept small.
 //!
-//! A `Loader` reads a `Model`. A `Simulation` gathers the options of a job, and gives a `Table`, or a `Run` to step.
-//! An `Exporter` flattens the model, and a `TransitionQuery` lists the events of one state.
-//! Each only fills in options for `job`, which does the checking and the work.
+//! A `Loader` reads a `Model`. A `Simulation` gathers the options of a job, and gives a `Table`, or
+//! a `Run` to step. An `Exporter` flattens the model, and a `TransitionQuery` lists the events of
+//! one state. Each only fills in options for `job`, which does the checking and the work.
 
 mod exporter;
 mod loader;

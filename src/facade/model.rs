@@ -69,7 +69,8 @@ impl Model {
         rendered(&model.sources, &model.warnings)
     }
 
-    /// All that `kasim-rs check` warns of, such as rules that can never fire. It fails where that command does.
+    /// All that `kasim-rs check` warns of, such as rules that can never fire. It fails where that
+    /// command does.
     ///
     /// ```
     /// let model = kasim_rs::Model::parse("%agent: A()\nA()- @ 1")?;

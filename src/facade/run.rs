@@ -6,9 +6,11 @@ use std::sync::atomic::AtomicBool;
 use super::Table;
 use crate::job::{Error, Live, Species};
 
-/// A run that can be stepped, read and changed. [`Simulation::start`](super::Simulation::start) makes one.
+/// A run that can be stepped, read and changed. [`Simulation::start`](super::Simulation::start)
+/// makes one.
 ///
-/// Stopping it and reading it do not change an exact engine's trajectory. It stays on the thread that made it.
+/// Stopping it and reading it do not change an exact engine's trajectory. It stays on the thread
+/// that made it.
 ///
 /// ```
 /// let model = kasim_rs::Model::parse("%agent: A()  %init: 100 A()  'decay' A()- @ 1")?;
@@ -23,7 +25,10 @@ pub struct Run(pub(super) Live);
 
 impl fmt::Debug for Run {
     fn fmt(&self, out: &mut fmt::Formatter) -> fmt::Result {
-        out.debug_struct("Run").field("time", &self.time()).field("events", &self.events()).finish_non_exhaustive()
+        out.debug_struct("Run")
+            .field("time", &self.time())
+            .field("events", &self.events())
+            .finish_non_exhaustive()
     }
 }
 
@@ -150,7 +155,8 @@ impl Run {
         self.0.snapshot(None)
     }
 
-    /// The same, and writes them as `$SNAPSHOT` does: inside the run's directory, and in the format that the name tells.
+    /// The same, and writes them as `$SNAPSHOT` does: inside the run's directory, and in the format
+    /// that the name tells.
     ///
     /// ```
     /// # let model = kasim_rs::Model::parse("%agent: A() %var: k 1 %var: dose 100 %init: dose A()
@@ -168,8 +174,8 @@ impl Run {
 
     /// Another run in the same state, to try several treatments from it.
     ///
-    /// With a seed it has random numbers of its own. Without one, it has those that this run has still to draw.
-    /// Its effects write in a folder `copy-N`, inside this run's directory.
+    /// With a seed it has random numbers of its own. Without one, it has those that this run has
+    /// still to draw. Its effects write in a folder `copy-N`, inside this run's directory.
     ///
     /// ```
     /// # let model = kasim_rs::Model::parse("%agent: A() %var: k 1 %var: dose 100 %init: dose A()

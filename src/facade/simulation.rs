@@ -10,7 +10,8 @@ use crate::model::Unit;
 
 /// How to simulate a model. [`Model::simulation`] makes one.
 ///
-/// Its options mean what those of the command do. One that is wrong is an error when the simulation runs.
+/// Its options mean what those of the command do. One that is wrong is an error when the simulation
+/// runs.
 ///
 /// ```
 /// # let model = kasim_rs::Model::parse("%agent: A() %var: k 1 %var: dose 100 %init: dose A()
@@ -31,7 +32,13 @@ pub struct Simulation<'a> {
 
 impl<'a> Simulation<'a> {
     pub(super) fn new(model: &'a Model) -> Self {
-        Self { model, options: Options::default(), axes: Vec::new(), jobs: None, keeps_each_run: false }
+        Self {
+            model,
+            options: Options::default(),
+            axes: Vec::new(),
+            jobs: None,
+            keeps_each_run: false,
+        }
     }
 
     /// Stops at this time.
@@ -140,7 +147,8 @@ impl<'a> Simulation<'a> {
 
     /// Sets a variable, or the rate of a labelled rule, for this simulation alone.
     ///
-    /// On `ode`, runs with new positive values share one compiled model, which suits a fitting loop.
+    /// On `ode`, runs with new positive values share one compiled model, which suits a fitting
+    /// loop.
     ///
     /// ```
     /// # let model = kasim_rs::Model::parse("%agent: A() %var: k 1 %var: dose 100 %init: dose A()
@@ -154,7 +162,8 @@ impl<'a> Simulation<'a> {
         self
     }
 
-    /// Gives a variable, or the rate of a labelled rule, the values of a sweep. The last one given varies fastest.
+    /// Gives a variable, or the rate of a labelled rule, the values of a sweep. The last one given
+    /// varies fastest.
     ///
     /// ```
     /// # let model = kasim_rs::Model::parse("%agent: A() %var: k 1 %var: dose 100 %init: dose A()
@@ -168,7 +177,8 @@ impl<'a> Simulation<'a> {
         self
     }
 
-    /// Sets the directory that the model's effects write in, and cannot leave. The default is the working directory.
+    /// Sets the directory that the model's effects write in, and cannot leave. The default is the
+    /// working directory.
     ///
     /// ```
     /// # let folder = tempfile::tempdir()?;
@@ -197,7 +207,8 @@ impl<'a> Simulation<'a> {
         self
     }
 
-    /// Picks the engine by its name on the command line, such as `"ssa"`. An unknown name is an error when it runs.
+    /// Picks the engine by its name on the command line, such as `"ssa"`. An unknown name is an
+    /// error when it runs.
     ///
     /// ```
     /// # let model = kasim_rs::Model::parse("%agent: A() %var: k 1 %var: dose 100 %init: dose A()
@@ -360,7 +371,8 @@ impl<'a> Simulation<'a> {
         self
     }
 
-    /// Sets the number of threads of an ensemble or a sweep, which by default is all cores. It changes no result.
+    /// Sets the number of threads of an ensemble or a sweep, which by default is all cores. It
+    /// changes no result.
     ///
     /// ```
     /// # let model = kasim_rs::Model::parse("%agent: A() %var: k 1 %var: dose 100 %init: dose A()
@@ -401,7 +413,8 @@ impl<'a> Simulation<'a> {
         Ok(Table::new(self.single_job()?.run(&AtomicBool::new(false))?))
     }
 
-    /// Builds the initial state of a run that can be stepped and changed. Only the exact engines do without a limit.
+    /// Builds the initial state of a run that can be stepped and changed. Only the exact engines do
+    /// without a limit.
     ///
     /// ```
     /// # let model = kasim_rs::Model::parse("%agent: A() %var: k 1 %var: dose 100 %init: dose A()
@@ -415,10 +428,12 @@ impl<'a> Simulation<'a> {
         Ok(Run(Live::new(&self.single_job()?)?))
     }
 
-    /// Simulates `runs` runs. After `[T]`, each observable has the columns `NAME mean` and `NAME sd`.
+    /// Simulates `runs` runs. After `[T]`, each observable has the columns `NAME mean` and
+    /// `NAME sd`.
     ///
-    /// If a run fails, so does the ensemble. After [`vary`](Self::vary), each point has an ensemble, as in a
-    /// [`sweep`](Self::sweep), and the last column, `[runs]`, counts the runs behind the row.
+    /// If a run fails, so does the ensemble. After [`vary`](Self::vary), each point has an
+    /// ensemble, as in a [`sweep`](Self::sweep), and the last column, `[runs]`, counts the runs
+    /// behind the row.
     ///
     /// ```
     /// # let model = kasim_rs::Model::parse("%agent: A() %var: k 1 %var: dose 100 %init: dose A()
@@ -431,7 +446,8 @@ impl<'a> Simulation<'a> {
         self.batch(Some(runs))
     }
 
-    /// Simulates one run at every combination of the values of [`vary`](Self::vary), which lead each row.
+    /// Simulates one run at every combination of the values of [`vary`](Self::vary), which lead
+    /// each row.
     ///
     /// A run that fails is left out, with a warning, and is listed in [`Table::failures`].
     ///
@@ -449,7 +465,10 @@ impl<'a> Simulation<'a> {
     }
 
     fn single_job(&self) -> Result<Job, Error> {
-        require(self.axes.is_empty(), "one run cannot vary a variable; call `sweep` or `ensemble`")?;
+        require(
+            self.axes.is_empty(),
+            "one run cannot vary a variable; call `sweep` or `ensemble`",
+        )?;
         Job::new(self.model.0.clone(), &self.options)
     }
 

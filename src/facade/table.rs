@@ -134,7 +134,8 @@ impl Table {
         self.ending
     }
 
-    /// The time after which no rule could fire, if none could at the end. The clock still goes on to a time limit.
+    /// The time after which no rule could fire, if none could at the end. The clock still goes on
+    /// to a time limit.
     ///
     /// ```
     /// # let model = kasim_rs::Model::parse("%agent: A() %var: k 1 %var: dose 100 %init: dose A()

@@ -7,10 +7,12 @@ use crate::analysis;
 use crate::job::{Error, Message, StepQuery};
 
 impl Model {
-    /// Lists every event that one state allows. No random number is drawn, so the result suits a snapshot test.
+    /// Lists every event that one state allows. No random number is drawn, so the result suits a
+    /// snapshot test.
     ///
-    /// The state is some agents, as in `A(), A(x[1]), B(x[1])`, or a sum as the result prints it, as in
-    /// `100 A() + 0.5 atp`. It takes the place of the model's `%init` lines. Interventions do not fire.
+    /// The state is some agents, as in `A(), A(x[1]), B(x[1])`, or a sum as the result prints it,
+    /// as in `100 A() + 0.5 atp`. It takes the place of the model's `%init` lines. Interventions do
+    /// not fire.
     ///
     /// ```
     /// let model = kasim_rs::Model::parse("%agent: A(s{u p}) 'mark' A(s{u/p}) @ 3")?;
@@ -28,7 +30,8 @@ impl Model {
         self.transition_query().state(state).list()
     }
 
-    /// Starts asking for transitions with options. With none, they are those of the model's initial state.
+    /// Starts asking for transitions with options. With none, they are those of the model's initial
+    /// state.
     ///
     /// ```
     /// let model = kasim_rs::Model::parse("%init: 5 A() A()- @ 2")?;
@@ -68,7 +71,8 @@ impl TransitionQuery<'_> {
         self
     }
 
-    /// Lists only the rule with this label, and those of other such calls. An unknown label is an error.
+    /// Lists only the rule with this label, and those of other such calls. An unknown label is an
+    /// error.
     ///
     /// The total rate and the probabilities stay those among all rules.
     ///
@@ -112,12 +116,18 @@ impl TransitionQuery<'_> {
             before: listing.before.full().to_owned(),
             total_rate: listing.total_rate,
             warnings: step.warnings,
-            items: listing.rules.into_iter().flat_map(|rule| rule.transitions).map(Transition).collect(),
+            items: listing
+                .rules
+                .into_iter()
+                .flat_map(|rule| rule.transitions)
+                .map(Transition)
+                .collect(),
         })
     }
 }
 
-/// The events that one state allows. It displays as `kasim-rs step` prints, in a layout that does not change.
+/// The events that one state allows. It displays as `kasim-rs step` prints, in a layout that does
+/// not change.
 ///
 /// ```
 /// let model = kasim_rs::Model::parse("%agent: A(s{u p}) 'mark' A(s{u/p}) @ 3 'lose' A()- @ 1")?;
@@ -246,7 +256,8 @@ impl Transition {
         self.0.rate
     }
 
-    /// How many embeddings of the rule's left side lead to it. It is a float, since that may pass any integer.
+    /// How many embeddings of the rule's left side lead to it. It is a float, since that may pass
+    /// any integer.
     ///
     /// ```
     /// let model = kasim_rs::Model::parse("%agent: A(s{u p}) 'mark' A(s{u/p}) @ 3 'lose' A()- @ 1")?;
@@ -272,7 +283,8 @@ impl Transition {
         self.0.probability
     }
 
-    /// The state that results, in full precision, which [`Model::transitions`] takes. Nothing if firing is an error.
+    /// The state that results, in full precision, which [`Model::transitions`] takes. Nothing if
+    /// firing is an error.
     ///
     /// ```
     /// let model = kasim_rs::Model::parse("%agent: A(s{u p}) 'mark' A(s{u/p}) @ 3 'lose' A()- @ 1")?;

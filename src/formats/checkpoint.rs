@@ -1,6 +1,8 @@
-//! The checkpoint file: a magic line, a format version, a length, a CRC-32, and then the content as CBOR.
+//! The checkpoint file: a magic line, a format version, a length, a CRC-32, and then the content as
+//! CBOR.
 //!
-//! CBOR names its fields, so a later release can add one with a default and still read this version.
+//! CBOR names its fields, so a later release can add one with a default and still read this
+//! version.
 
 use std::io::{self, Read, Write};
 use std::path::{Path, PathBuf};
@@ -91,10 +93,13 @@ impl Checkpoint {
 
     fn replace(mut self, path: &Path) -> io::Result<()> {
         if path.metadata().is_ok_and(|found| !found.is_file()) {
-            return Err(io::Error::other("a checkpoint replaces its file, and this is no ordinary file"));
+            return Err(io::Error::other(
+                "a checkpoint replaces its file, and this is no ordinary file",
+            ));
         }
         let home = resolved(folder(path))?;
-        self.job.paths = self.job.paths.map(|path| relative_to(&home, path).unwrap_or_else(|| path.to_owned()));
+        self.job.paths =
+            self.job.paths.map(|path| relative_to(&home, path).unwrap_or_else(|| path.to_owned()));
         let mut content = Vec::new();
         ciborium::into_writer(&self, &mut content).map_err(io::Error::other)?;
 
@@ -157,8 +162,8 @@ impl Checkpoint {
     }
 
     pub fn decode(content: &[u8]) -> Result<Self, String> {
-        let mut checkpoint: Self =
-            ciborium::from_reader(content).map_err(|cause| format!("its content is not valid: {cause}"))?;
+        let mut checkpoint: Self = ciborium::from_reader(content)
+            .map_err(|cause| format!("its content is not valid: {cause}"))?;
         checkpoint.job.options.is_stored = true;
         checkpoint.job.schedule.validate()?;
         checkpoint.job.choice.settings.validate()?;

@@ -9,13 +9,31 @@ use crate::model::{DinKind, Model};
 use crate::run::{Decimal, Din};
 
 fn names(model: &Model) -> Vec<&str> {
-    std::iter::once("Interventions").chain(model.rules.iter().map(|rule| rule.name.as_str())).collect()
+    std::iter::once("Interventions")
+        .chain(model.rules.iter().map(|rule| rule.name.as_str()))
+        .collect()
 }
 
-pub(super) fn write_json(out: &mut dyn Write, model: &Model, din: &Din, end: f64, _: u64) -> io::Result<()> {
+pub(super) fn write_json(
+    out: &mut dyn Write,
+    model: &Model,
+    din: &Din,
+    end: f64,
+    _: u64,
+) -> io::Result<()> {
     let kind = format!("{:?}", din.kind).to_uppercase();
-    write!(out, "{{\"din_kind\":\"{kind}\",\"din_start\":{},\"din_end\":{},", json!(din.start), json!(end))?;
-    write!(out, "\"din_rules\":{},\"din_hits\":{},\"din_fluxs\":[", json!(names(model)), json!(din.hits))?;
+    write!(
+        out,
+        "{{\"din_kind\":\"{kind}\",\"din_start\":{},\"din_end\":{},",
+        json!(din.start),
+        json!(end)
+    )?;
+    write!(
+        out,
+        "\"din_rules\":{},\"din_hits\":{},\"din_fluxs\":[",
+        json!(names(model)),
+        json!(din.hits)
+    )?;
     for from in 0..din.hits.len() {
         let mut row = vec![0.0; din.hits.len()];
         for (to, influence) in din.influences(from) {
@@ -26,7 +44,13 @@ pub(super) fn write_json(out: &mut dyn Write, model: &Model, din: &Din, end: f64
     write!(out, "]}}")
 }
 
-pub(super) fn write_dot(out: &mut dyn Write, model: &Model, din: &Din, _: f64, uuid: u64) -> io::Result<()> {
+pub(super) fn write_dot(
+    out: &mut dyn Write,
+    model: &Model,
+    din: &Din,
+    _: f64,
+    uuid: u64,
+) -> io::Result<()> {
     let names: Vec<_> = names(model).into_iter().map(escape::dot).collect();
     writeln!(out, "// \"uuid\" : \"{uuid}\",")?;
     writeln!(
@@ -36,7 +60,8 @@ pub(super) fn write_dot(out: &mut dyn Write, model: &Model, din: &Din, _: f64, u
     )?;
     for (from, name) in names.iter().enumerate() {
         for (to, influence) in din.influences(from) {
-            let (colour, head) = if influence < 0.0 { ("red3", "tee") } else { ("green3", "normal") };
+            let (colour, head) =
+                if influence < 0.0 { ("red3", "tee") } else { ("green3", "normal") };
             let weight = influence.abs() as u64;
             writeln!(
                 out,
@@ -60,12 +85,20 @@ const STYLE: &str = "body{font:15px/1.4 system-ui,sans-serif;margin:2em auto;max
     .up{background:#0072b2}.down{background:#d55e00}";
 
 /// A table of bars, with no script and nothing to fetch.
-pub(super) fn write_html(out: &mut dyn Write, model: &Model, din: &Din, end: f64, _: u64) -> io::Result<()> {
+pub(super) fn write_html(
+    out: &mut dyn Write,
+    model: &Model,
+    din: &Din,
+    end: f64,
+    _: u64,
+) -> io::Result<()> {
     let names: Vec<_> = names(model).into_iter().map(escape::html).collect();
     let measure = match din.kind {
         DinKind::Absolute => "the summed change in activity",
         DinKind::Relative => "the relative change in activity, on average for one firing",
-        DinKind::Probability => "the change in the share of all activity, on average for one firing",
+        DinKind::Probability => {
+            "the change in the share of all activity, on average for one firing"
+        }
     };
     writeln!(
         out,
@@ -99,8 +132,17 @@ pub(super) fn write_html(out: &mut dyn Write, model: &Model, din: &Din, end: f64
         for (position, &(to, influence)) in influences.iter().enumerate() {
             let class = if influence < 0.0 { "down" } else { "up" };
             let width = 100.0 * influence.abs() / greatest;
-            let value = if influence.abs() < 0.01 { format!("{influence:+.2e}") } else { format!("{influence:+.3}") };
-            write!(out, "{}<td>{}<td class=\"number\">{value}", if position == 0 { "" } else { "<tr>" }, names[to])?;
+            let value = if influence.abs() < 0.01 {
+                format!("{influence:+.2e}")
+            } else {
+                format!("{influence:+.3}")
+            };
+            write!(
+                out,
+                "{}<td>{}<td class=\"number\">{value}",
+                if position == 0 { "" } else { "<tr>" },
+                names[to]
+            )?;
             writeln!(out, "<td><div class=\"bar {class}\" style=\"width:{width:.1}%\"></div>")?;
         }
         writeln!(out, "</tbody>")?;

@@ -8,7 +8,11 @@ pub(crate) fn printable(text: &str) -> String {
 }
 
 pub(super) fn shortened(name: &str, most: usize) -> String {
-    if name.chars().count() > most { name.chars().take(most - 1).chain(['…']).collect() } else { name.to_owned() }
+    if name.chars().count() > most {
+        name.chars().take(most - 1).chain(['…']).collect()
+    } else {
+        name.to_owned()
+    }
 }
 
 /// A cell that a spreadsheet will not take for a formula.
@@ -23,7 +27,10 @@ pub(super) fn inert(cell: &str) -> Cow<'_, str> {
 /// A quoted string of the DOT language.
 pub(super) fn dot(text: &str) -> String {
     // Graphviz reads `\N` and `&lt;` even inside quotes.
-    format!("\"{}\"", printable(text).replace('\\', "\\\\").replace('"', "\\\"").replace('&', "&amp;"))
+    format!(
+        "\"{}\"",
+        printable(text).replace('\\', "\\\\").replace('"', "\\\"").replace('&', "&amp;")
+    )
 }
 
 pub(super) fn html(text: &str) -> String {

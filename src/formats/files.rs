@@ -47,7 +47,8 @@ fn key(name: &str) -> String {
 }
 
 impl SavedFiles {
-    /// Copies the logs that a resumed run will go on writing, if they are in `old` and not yet in `new`.
+    /// Copies the logs that a resumed run will go on writing, if they are in `old` and not yet in
+    /// `new`.
     pub fn bring_logs(&self, old: &Path, new: &Place) -> Result<(), Diagnostic> {
         for (name, &length) in &self.logs {
             let copy = new.admit(&FileName { name: name.clone(), span: None })?;
@@ -59,7 +60,14 @@ impl SavedFiles {
 
 impl<'a> Files<'a> {
     pub fn new(model: &'a Model, place: Place, uuid: u64) -> Self {
-        Self { model, place, uuid, saved: SavedFiles::default(), open: FxHashMap::default(), printed: Vec::new() }
+        Self {
+            model,
+            place,
+            uuid,
+            saved: SavedFiles::default(),
+            open: FxHashMap::default(),
+            printed: Vec::new(),
+        }
     }
 
     /// Cuts each log back to where it was when the state was saved.
@@ -94,17 +102,23 @@ impl<'a> Files<'a> {
     /// The name with an extension, and with the event count added if this run has used it.
     fn unused_name(&mut self, name: &str, events: u64) -> String {
         let (stem, extension) = match extension(name).as_deref() {
-            Some("ka" | "json" | "dot" | "svg") => name.rsplit_once('.').expect("an extension follows a point"),
+            Some("ka" | "json" | "dot" | "svg") => {
+                name.rsplit_once('.').expect("an extension follows a point")
+            }
             _ => (name, "ka"),
         };
         let name = |attempt: usize| match attempt {
             0 => format!("{stem}.{extension}"),
             1 => format!("{stem}_{events}.{extension}"),
             // With no event between them, snapshots are told apart by their number in the run.
-            _ => format!("{stem}_{events}_{}.{extension}", self.saved.snapshots.len() + attempt - 1),
+            _ => {
+                format!("{stem}_{events}_{}.{extension}", self.saved.snapshots.len() + attempt - 1)
+            }
         };
-        let name =
-            (0..).map(name).find(|name| !self.saved.snapshots.contains(&key(name))).expect("the numbers have no end");
+        let name = (0..)
+            .map(name)
+            .find(|name| !self.saved.snapshots.contains(&key(name)))
+            .expect("the numbers have no end");
         self.saved.snapshots.insert(key(&name));
         name
     }
@@ -136,7 +150,9 @@ impl SideFiles for Files<'_> {
             return self.append(file, frame::xyz(model, space, particles, time).as_bytes());
         }
         let file = FileName { name: self.unused_name(&file.name, events), span: file.span };
-        Sink::fill(&self.place.admit(&file)?, |out| out.write_all(frame::svg(model, space, particles, time).as_bytes()))
+        Sink::fill(&self.place.admit(&file)?, |out| {
+            out.write_all(frame::svg(model, space, particles, time).as_bytes())
+        })
     }
 
     fn print(&mut self, file: Option<&FileName>, line: &str) -> Result<(), Diagnostic> {
@@ -164,7 +180,12 @@ impl SideFiles for Files<'_> {
         Sink::fill(&self.place.admit(&din.file)?, |out| write(out, self.model, din, end, self.uuid))
     }
 
-    fn species(&mut self, file: Option<&FileName>, time: f64, species: &Species) -> Result<(), Diagnostic> {
+    fn species(
+        &mut self,
+        file: Option<&FileName>,
+        time: f64,
+        species: &Species,
+    ) -> Result<(), Diagnostic> {
         let text = species.graph.text(&self.model.signature, &species.identifiers);
         self.print(file, &format!("{}: {text}", Decimal(time)))
     }

@@ -47,7 +47,10 @@ pub(super) fn svg(model: &Model, space: &Space, particles: &[FrameParticle], tim
     let half = space.shape().half_size();
     let scale = SIZE / (2.0 * half.x.max(half.y));
     let place = |x: f64, y: f64| {
-        (MARGIN + scale * (x - whole.centre.x + half.x), MARGIN + scale * (half.y - y + whole.centre.y))
+        (
+            MARGIN + scale * (x - whole.centre.x + half.x),
+            MARGIN + scale * (half.y - y + whole.centre.y),
+        )
     };
     let kinds: Vec<_> = model.signature.kinds().filter(|&kind| space.is_tracked(kind)).collect();
     let colour = |kind| COLOURS[kinds.partition_point(|&other| other < kind) % COLOURS.len()];
@@ -60,7 +63,8 @@ pub(super) fn svg(model: &Model, space: &Space, particles: &[FrameParticle], tim
          <rect width=\"100%\" height=\"100%\" fill=\"white\"/>\n"
     );
     for shape in space.rooms.iter().map(|room| &room.shape) {
-        let (x, y) = place(shape.centre.x - shape.half_size().x, shape.centre.y + shape.half_size().y);
+        let (x, y) =
+            place(shape.centre.x - shape.half_size().x, shape.centre.y + shape.half_size().y);
         let size = 2.0 * scale * shape.half_size();
         let width = size.x;
         let height = size.y;
@@ -94,8 +98,18 @@ pub(super) fn svg(model: &Model, space: &Space, particles: &[FrameParticle], tim
         let y = bottom + MARGIN * (line + 1) as f64;
         let count = particles.iter().filter(|particle| particle.kind == kind).count();
         let name = escape::html(model.signature.name(kind));
-        _ = writeln!(text, "<circle cx=\"{}\" cy=\"{y:.0}\" r=\"6\" fill=\"{}\"/>", MARGIN + 6.0, colour(kind));
-        _ = writeln!(text, "<text x=\"{}\" y=\"{:.0}\">{name}: {count}</text>", 2.0 * MARGIN, y + 5.0);
+        _ = writeln!(
+            text,
+            "<circle cx=\"{}\" cy=\"{y:.0}\" r=\"6\" fill=\"{}\"/>",
+            MARGIN + 6.0,
+            colour(kind)
+        );
+        _ = writeln!(
+            text,
+            "<text x=\"{}\" y=\"{:.0}\">{name}: {count}</text>",
+            2.0 * MARGIN,
+            y + 5.0
+        );
     }
     text + "</svg>\n"
 }

@@ -7,14 +7,17 @@ use crate::syntax::{self, Diagnostic};
 
 impl Input {
     pub fn read(path: &std::path::Path) -> Result<Self, Diagnostic> {
-        let failure = |cause: String| Diagnostic::unplaced(format!("cannot read {}: {cause}", path.display()));
+        let failure = |cause: String| {
+            Diagnostic::unplaced(format!("cannot read {}: {cause}", path.display()))
+        };
         let unreadable = |cause: std::io::Error| failure(cause.to_string());
         let mut bytes = Vec::new();
         let most = syntax::MAX_SOURCE_BYTES as u64;
         let file = std::fs::File::open(path).map_err(unreadable)?;
         let length = file.metadata().map_err(unreadable)?.len();
         (&file).take(4096).read_to_end(&mut bytes).map_err(unreadable)?;
-        // No text has two zero characters in a row, so a device or a binary file need not be read to its end.
+        // No text has two zero characters in a row, so a device or a binary file need not be read
+        // to its end.
         if length <= most && !bytes.windows(4).any(|four| four == [0; 4]) {
             file.take(most).read_to_end(&mut bytes).map_err(unreadable)?;
         }

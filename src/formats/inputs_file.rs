@@ -1,4 +1,5 @@
-//! KaSim's `inputs.ka`: one file that repeats a run, with the command line's settings written into the model.
+//! KaSim's `inputs.ka`: one file that repeats a run, with the command line's settings written into
+//! the model.
 
 use std::io::{self, Write};
 
@@ -16,7 +17,8 @@ struct Part<'a> {
     is_overridden: bool,
 }
 
-/// `has_mixture` says that the model's last file is a mixture that replaces the `%init` lines of the others.
+/// `has_mixture` says that the model's last file is a mixture that replaces the `%init` lines of
+/// the others.
 pub(crate) fn write(
     out: &mut dyn Write,
     model: &Model,
@@ -44,9 +46,11 @@ pub(crate) fn write(
     write_schedule(out, schedule, seed)
 }
 
-/// KaSaAn reads whatever follows each `%agent: ` as Kappa 4, and allows nothing else between two such lines.
+/// KaSaAn reads whatever follows each `%agent: ` as Kappa 4, and allows nothing else between two
+/// such lines.
 fn write_agents(out: &mut dyn Write, model: &Model, parts: &[Part]) -> io::Result<()> {
-    let declarations = Declarations::new(&model.signature, parts.iter().flat_map(|part| &part.statements));
+    let declarations =
+        Declarations::new(&model.signature, parts.iter().flat_map(|part| &part.statements));
     let lines = |opening: &str, syntax: Syntax| -> String {
         let line = |kind| format!("{opening}{}\n", declarations.agent(kind, syntax));
         model.signature.kinds().map(line).collect()
@@ -67,7 +71,11 @@ fn write_agents(out: &mut dyn Write, model: &Model, parts: &[Part]) -> io::Resul
 }
 
 /// Those that `-var` gives, and that the model does not declare.
-fn write_added_variables(out: &mut dyn Write, options: &LoadOptions, parts: &[Part]) -> io::Result<()> {
+fn write_added_variables(
+    out: &mut dyn Write,
+    options: &LoadOptions,
+    parts: &[Part],
+) -> io::Result<()> {
     let mut declared = Vec::new();
     for statement in parts.iter().flat_map(|part| &part.statements) {
         if let Statement::Variable { name, .. } | Statement::Guard { name, .. } = statement {
@@ -84,7 +92,12 @@ fn write_added_variables(out: &mut dyn Write, options: &LoadOptions, parts: &[Pa
     Ok(())
 }
 
-fn write_part(out: &mut dyn Write, model: &Model, options: &LoadOptions, part: &Part) -> io::Result<()> {
+fn write_part(
+    out: &mut dyn Write,
+    model: &Model,
+    options: &LoadOptions,
+    part: &Part,
+) -> io::Result<()> {
     let text = &part.file.text;
     let mut edited = String::new();
     let mut copied = 0;
@@ -98,7 +111,8 @@ fn write_part(out: &mut dyn Write, model: &Model, options: &LoadOptions, part: &
     }
     edited += &text[copied..];
     for line in edited.lines() {
-        // A declaration that is left, outside quotes, is in a comment. KaSaAn would take it for a real one.
+        // A declaration that is left, outside quotes, is in a comment. KaSaAn would take it for a
+        // real one.
         match line.split_once("%agent:") {
             Some((before, _)) if !before.contains(['"', '\'']) => {
                 writeln!(out, "{}", line.replace("%agent:", "agent:"))?
@@ -110,7 +124,12 @@ fn write_part(out: &mut dyn Write, model: &Model, options: &LoadOptions, part: &
 }
 
 /// The stretch of a statement that has to change, and its new text.
-fn replacement(model: &Model, options: &LoadOptions, part: &Part, statement: &Statement) -> Option<(Span, String)> {
+fn replacement(
+    model: &Model,
+    options: &LoadOptions,
+    part: &Part,
+    statement: &Statement,
+) -> Option<(Span, String)> {
     match statement {
         Statement::Agent(declaration) => Some((declaration.span, String::new())),
         Statement::Variable { name, value, .. } => {

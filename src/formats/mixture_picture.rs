@@ -19,7 +19,12 @@ const LONGEST_BAR: f64 = 740.0;
 const PITCH: usize = 40;
 
 /// The compartments are taken together.
-pub(super) fn write_svg(out: &mut dyn Write, model: &Model, snapshot: &Snapshot, _: u64) -> io::Result<()> {
+pub(super) fn write_svg(
+    out: &mut dyn Write,
+    model: &Model,
+    snapshot: &Snapshot,
+    _: u64,
+) -> io::Result<()> {
     let mut species = IndexMap::<_, u64>::new();
     for each in &snapshot.species {
         let copies = species.entry(canonical(&each.graph)).or_default();
@@ -37,7 +42,8 @@ pub(super) fn write_svg(out: &mut dyn Write, model: &Model, snapshot: &Snapshot,
          font-size=\"13\" fill=\"#222\">\n\
          <rect width=\"100%\" height=\"100%\" fill=\"white\"/>"
     )?;
-    let selection = if shown < species.len() { format!("the {shown} commonest of ") } else { String::new() };
+    let selection =
+        if shown < species.len() { format!("the {shown} commonest of ") } else { String::new() };
     writeln!(
         out,
         "<text x=\"20\" y=\"28\" font-weight=\"bold\">Copies of {selection}{} species at \
@@ -51,7 +57,13 @@ pub(super) fn write_svg(out: &mut dyn Write, model: &Model, snapshot: &Snapshot,
         let text = html(&shortened(&graph.text(&model.signature, &[]), LONGEST_TEXT));
         writeln!(out, "<text x=\"20\" y=\"{top}\">{text}</text>")?;
         writeln!(out, "<path d=\"M20 {}h{length:.1}v12H20z\" fill=\"#0072b2\"/>", top + 6)?;
-        writeln!(out, "<text x=\"{:.1}\" y=\"{}\">{}</text>", length + 26.0, top + 17, HumanCount(copies))?;
+        writeln!(
+            out,
+            "<text x=\"{:.1}\" y=\"{}\">{}</text>",
+            length + 26.0,
+            top + 17,
+            HumanCount(copies)
+        )?;
     }
     writeln!(out, "</svg>")
 }

@@ -22,7 +22,10 @@ pub(crate) struct Place {
 /// The path with every link resolved, as far as it exists, and `..` taken literally beyond that.
 pub(super) fn resolved(path: &Path) -> io::Result<PathBuf> {
     let mut real = PathBuf::new();
-    for part in std::path::absolute(if path.as_os_str().is_empty() { Path::new(".") } else { path })?.components() {
+    for part in
+        std::path::absolute(if path.as_os_str().is_empty() { Path::new(".") } else { path })?
+            .components()
+    {
         match part {
             Component::ParentDir => _ = real.pop(),
             part => real.push(part),
@@ -44,12 +47,21 @@ fn is_same_file(a: &Path, b: &Path) -> bool {
     let is_special = |path: &Path| path.metadata().is_ok_and(|found| !found.is_file());
     !is_special(a)
         && !is_special(b)
-        && (crate::system::is_same_file(a, b) || resolved(a).is_ok_and(|a| resolved(b).is_ok_and(|b| a == b)))
+        && (crate::system::is_same_file(a, b)
+            || resolved(a).is_ok_and(|a| resolved(b).is_ok_and(|b| a == b)))
 }
 
 impl Place {
-    pub fn new(directory: PathBuf, allows_any_path: bool, inputs: impl IntoIterator<Item = PathBuf>) -> Self {
-        Self { directory, allows_any_path, protected: inputs.into_iter().map(|path| (path, INPUT)).collect() }
+    pub fn new(
+        directory: PathBuf,
+        allows_any_path: bool,
+        inputs: impl IntoIterator<Item = PathBuf>,
+    ) -> Self {
+        Self {
+            directory,
+            allows_any_path,
+            protected: inputs.into_iter().map(|path| (path, INPUT)).collect(),
+        }
     }
 
     /// The place of one run of an ensemble.
@@ -61,9 +73,11 @@ impl Place {
         Self { directory: self.directory.join(folder), ..self.clone() }
     }
 
-    /// Fails too if a claimed file then has no directory, since some are written only when the work is done.
+    /// Fails too if a claimed file then has no directory, since some are written only when the work
+    /// is done.
     pub fn create_directory(&self) -> Result<(), Diagnostic> {
-        fs::create_dir_all(&self.directory).map_err(|cause| cannot_write(&self.directory, &cause))?;
+        fs::create_dir_all(&self.directory)
+            .map_err(|cause| cannot_write(&self.directory, &cause))?;
         for (path, _) in self.protected.iter().filter(|(_, what)| *what != INPUT) {
             fs::metadata(folder(path)).map_err(|cause| cannot_write(path, &cause))?;
         }
@@ -87,11 +101,15 @@ impl Place {
     /// The path of a file that a model names, with the directories that lead to it made.
     pub fn admit(&self, file: &FileName) -> Result<PathBuf, Diagnostic> {
         let path = self.directory.join(&file.name);
-        let failure = |cause: io::Error| Diagnostic::at(file.span, cannot_write(&path, &cause).message());
+        let failure =
+            |cause: io::Error| Diagnostic::at(file.span, cannot_write(&path, &cause).message());
         if !self.allows_any_path
-            && !resolved(&path).map_err(failure)?.starts_with(resolved(&self.directory).map_err(failure)?)
+            && !resolved(&path)
+                .map_err(failure)?
+                .starts_with(resolved(&self.directory).map_err(failure)?)
         {
-            let message = format!("the model names {}, which is outside the output directory", file.name);
+            let message =
+                format!("the model names {}, which is outside the output directory", file.name);
             let error = Diagnostic::at(file.span, message);
             return Err(error.help("if you trust the model, pass `--allow-any-path`"));
         }
@@ -99,7 +117,8 @@ impl Place {
             return Err(Diagnostic::at(file.span, message));
         }
         // The resolved path, so that `new/../..` makes no directory outside.
-        let path = if self.allows_any_path { path.clone() } else { resolved(&path).map_err(failure)? };
+        let path =
+            if self.allows_any_path { path.clone() } else { resolved(&path).map_err(failure)? };
         if let Some(parent) = path.parent() {
             fs::create_dir_all(parent).map_err(failure)?;
         }

@@ -1,4 +1,5 @@
-//! A model's `%agent` lines with the partners of every site, from which other tools draw its contact map.
+//! A model's `%agent` lines with the partners of every site, from which other tools draw its
+//! contact map.
 
 use std::collections::BTreeSet;
 
@@ -15,10 +16,14 @@ pub(super) struct Declarations<'a> {
 }
 
 impl<'a> Declarations<'a> {
-    /// Takes every bond that the text mentions, and not only those that can form: a pattern with an undeclared bond
-    /// would be refused when the lines are read back.
-    pub fn new<'s>(signature: &'a Signature, statements: impl Iterator<Item = &'s Statement<'s>>) -> Self {
-        let mut declarations = Self { signature, partners: index_vec![BTreeSet::new(); signature.all_sites().len()] };
+    /// Takes every bond that the text mentions, and not only those that can form: a pattern with an
+    /// undeclared bond would be refused when the lines are read back.
+    pub fn new<'s>(
+        signature: &'a Signature,
+        statements: impl Iterator<Item = &'s Statement<'s>>,
+    ) -> Self {
+        let mut declarations =
+            Self { signature, partners: index_vec![BTreeSet::new(); signature.all_sites().len()] };
         for statement in statements {
             if let Statement::Agent(agent) = statement {
                 for site in &agent.sites {
@@ -35,7 +40,11 @@ impl<'a> Declarations<'a> {
         declarations
     }
 
-    fn allow_bonds<'s>(&mut self, mixture: &Mixture<'s>, link_of: impl Fn(&Site<'s>) -> Option<Link<'s>>) {
+    fn allow_bonds<'s>(
+        &mut self,
+        mixture: &Mixture<'s>,
+        link_of: impl Fn(&Site<'s>) -> Option<Link<'s>>,
+    ) {
         let mut first_ends = FxHashMap::default();
         for agent in mixture.agents.iter().flatten() {
             for site in &agent.sites {
@@ -55,8 +64,9 @@ impl<'a> Declarations<'a> {
 
     /// Each end is an agent and one of its sites.
     fn allow(&mut self, one: [Name; 2], other: [Name; 2]) {
-        let find =
-            |[agent, site]: [Name; 2]| self.signature.site_named(self.signature.kind_named(agent.text)?, site.text);
+        let find = |[agent, site]: [Name; 2]| {
+            self.signature.site_named(self.signature.kind_named(agent.text)?, site.text)
+        };
         if let (Some(one), Some(other)) = (find(one), find(other)) {
             self.partners[one].insert(other);
             self.partners[other].insert(one);
@@ -74,17 +84,30 @@ impl<'a> Declarations<'a> {
     fn site(&self, site: SiteId, syntax: Syntax) -> String {
         let name = self.signature.site_name(site);
         let states: Vec<_> = match (self.signature.values(site), syntax) {
-            (Values::Counter { min, max }, Syntax::Kappa3) => return format!("{name}:{min}+={max}"),
-            (Values::Counter { min, max }, Syntax::Kappa4) => return format!("{name}{{={min}/+={max}}}"),
+            (Values::Counter { min, max }, Syntax::Kappa3) => {
+                return format!("{name}:{min}+={max}");
+            }
+            (Values::Counter { min, max }, Syntax::Kappa4) => {
+                return format!("{name}{{={min}/+={max}}}");
+            }
             (Values::States(states), _) => states.iter().cloned().collect(),
         };
-        let partners: Vec<_> = self.partners[site].iter().map(|&partner| self.signature.qualified(partner)).collect();
+        let partners: Vec<_> =
+            self.partners[site].iter().map(|&partner| self.signature.qualified(partner)).collect();
         let list = |items: &[String], opening: &str, separator: &str, closing: &str| {
-            if items.is_empty() { String::new() } else { format!("{opening}{}{closing}", items.join(separator)) }
+            if items.is_empty() {
+                String::new()
+            } else {
+                format!("{opening}{}{closing}", items.join(separator))
+            }
         };
         match syntax {
-            Syntax::Kappa3 => format!("{name}{}{}", list(&states, "~", "~", ""), list(&partners, "!", "!", "")),
-            Syntax::Kappa4 => format!("{name}{}{}", list(&states, "{", " ", "}"), list(&partners, "[", " ", "]")),
+            Syntax::Kappa3 => {
+                format!("{name}{}{}", list(&states, "~", "~", ""), list(&partners, "!", "!", ""))
+            }
+            Syntax::Kappa4 => {
+                format!("{name}{}{}", list(&states, "{", " ", "}"), list(&partners, "[", " ", "]"))
+            }
         }
     }
 }

@@ -42,7 +42,8 @@ impl Sink {
     /// Opens a file to go on after its first `length` bytes.
     pub fn reopen(path: &Path, length: u64) -> Result<Self, Diagnostic> {
         let open = || {
-            let mut file = File::options().write(true).create(length == 0).truncate(false).open(path)?;
+            let mut file =
+                File::options().write(true).create(length == 0).truncate(false).open(path)?;
             if file.metadata()?.len() < length {
                 return Err(io::Error::other("it is shorter than it was"));
             }
@@ -50,24 +51,32 @@ impl Sink {
             file.seek(io::SeekFrom::End(0))?;
             Ok(file)
         };
-        let file = open()
-            .map_err(|cause| Diagnostic::unplaced(format!("cannot go on writing {}: {cause}", path.display())))?;
+        let file = open().map_err(|cause| {
+            Diagnostic::unplaced(format!("cannot go on writing {}: {cause}", path.display()))
+        })?;
         Ok(Self { path: path.to_owned(), out: BufWriter::new(file) })
     }
 
-    /// Copies a file that a resumed run will go on writing after `length` bytes, unless it is gone or has been copied.
+    /// Copies a file that a resumed run will go on writing after `length` bytes, unless it is gone
+    /// or has been copied.
     pub fn bring(from: &Path, to: &Path, length: u64) -> Result<(), Diagnostic> {
         let bring = || match (from.is_file(), to.exists()) {
             (true, false) => fs::copy(from, to).map(drop),
             (true, true) if to.is_file() && !start_alike(from, to, length)? => {
-                Err(io::Error::other(format!("it is there already, and is no copy of {}", from.display())))
+                Err(io::Error::other(format!(
+                    "it is there already, and is no copy of {}",
+                    from.display()
+                )))
             }
             _ => Ok(()),
         };
         bring().map_err(|cause| cannot_write(to, &cause))
     }
 
-    pub fn write(&mut self, write: impl FnOnce(&mut dyn Write) -> io::Result<()>) -> Result<(), Diagnostic> {
+    pub fn write(
+        &mut self,
+        write: impl FnOnce(&mut dyn Write) -> io::Result<()>,
+    ) -> Result<(), Diagnostic> {
         write(&mut self.out).map_err(|cause| cannot_write(&self.path, &cause))
     }
 
@@ -76,7 +85,10 @@ impl Sink {
     }
 
     /// Writes a whole file.
-    pub fn fill(path: &Path, write: impl FnOnce(&mut dyn Write) -> io::Result<()>) -> Result<(), Diagnostic> {
+    pub fn fill(
+        path: &Path,
+        write: impl FnOnce(&mut dyn Write) -> io::Result<()>,
+    ) -> Result<(), Diagnostic> {
         let mut sink = Self::create(path)?;
         sink.write(write)?;
         sink.flush()

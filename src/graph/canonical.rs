@@ -1,8 +1,10 @@
-//! The canonical form of a complex: two complexes are of one species exactly if their forms are equal.
+//! The canonical form of a complex: two complexes are of one species exactly if their forms are
+//! equal.
 //!
-//! By rigidity a root fixes a breadth-first numbering, and the form is the least numbering over some roots
-//! that every copy of the species agrees on. Partition refinement (Hopcroft, 1971) finds few such roots, and
-//! symmetries found on the way rule out most of the rest, so rings and lattices take time close to linear.
+//! By rigidity a root fixes a breadth-first numbering, and the form is the least numbering over
+//! some roots that every copy of the species agrees on. Partition refinement (Hopcroft, 1971) finds
+//! few such roots, and symmetries found on the way rule out most of the rest, so rings and lattices
+//! take time close to linear.
 
 use std::cmp::Ordering;
 
@@ -31,7 +33,8 @@ pub(crate) fn canonical(graph: &SiteGraph) -> SiteGraph {
 /// Makes `best` the least of itself and the numberings from `roots`.
 fn improve(best: &mut Numbering, roots: &[NodeId]) {
     let mut rival = Numbering::new(best.graph);
-    // Roots that a symmetry maps to each other give the same numbering, so one of each orbit is enough.
+    // Roots that a symmetry maps to each other give the same numbering, so one of each orbit is
+    // enough.
     let mut orbits = UnionFind::<u32>::new(best.graph.len());
     let mut is_tried = vec![false; orbits.len()];
     for &root in roots {
@@ -47,7 +50,8 @@ fn improve(best: &mut Numbering, roots: &[NodeId]) {
             Ordering::Greater => {}
             Ordering::Equal => {
                 for (a, b) in best.order.iter().zip(&rival.order) {
-                    let was_tried = [a, b].iter().any(|node| is_tried[orbits.find_mut(node.raw()) as usize]);
+                    let was_tried =
+                        [a, b].iter().any(|node| is_tried[orbits.find_mut(node.raw()) as usize]);
                     orbits.union(a.raw(), b.raw());
                     is_tried[orbits.find_mut(a.raw()) as usize] = was_tried;
                 }
@@ -58,7 +62,8 @@ fn improve(best: &mut Numbering, roots: &[NodeId]) {
 
 /// Orders two agents by all but the identity of their partners.
 fn compare_locally(graph: &SiteGraph, a: NodeId, b: NodeId) -> Ordering {
-    let sites = |node| graph.sites(node).iter().map(|state| (state.value, state.link.map(|(_, far)| far)));
+    let sites =
+        |node| graph.sites(node).iter().map(|state| (state.value, state.link.map(|(_, far)| far)));
     graph.kind(a).cmp(&graph.kind(b)).then_with(|| sites(a).cmp(sites(b)))
 }
 
@@ -73,7 +78,11 @@ impl<'a> Numbering<'a> {
     const UNSEEN: u32 = u32::MAX;
 
     fn new(graph: &'a SiteGraph) -> Self {
-        Self { graph, order: Vec::with_capacity(graph.len()), ranks: index_vec![Self::UNSEEN; graph.len()] }
+        Self {
+            graph,
+            order: Vec::with_capacity(graph.len()),
+            ranks: index_vec![Self::UNSEEN; graph.len()],
+        }
     }
 
     fn restart(&mut self, root: NodeId) {
@@ -104,7 +113,8 @@ impl<'a> Numbering<'a> {
         for place in 0..self.graph.len() {
             let a = self.expand(place);
             let b = other.expand(place);
-            let order = compare_locally(self.graph, a, b).then_with(|| self.partners(a).cmp(other.partners(b)));
+            let order = compare_locally(self.graph, a, b)
+                .then_with(|| self.partners(a).cmp(other.partners(b)));
             if order.is_ne() {
                 return order;
             }
@@ -142,7 +152,8 @@ struct Reached {
 impl Partition {
     fn new<'a>(graph: &SiteGraph, classes: impl Iterator<Item = &'a [NodeId]>) -> Self {
         let zeros: IndexVec<NodeId, usize> = index_vec![0; graph.len()];
-        let mut partition = Self { nodes: Vec::new(), places: zeros.clone(), class_of: zeros, classes: Vec::new() };
+        let mut partition =
+            Self { nodes: Vec::new(), places: zeros.clone(), class_of: zeros, classes: Vec::new() };
         for (class, members) in classes.enumerate() {
             let start = partition.nodes.len();
             for (&node, place) in members.iter().zip(start..) {
@@ -199,7 +210,8 @@ impl Partition {
         }
         let front = whole.start..whole.start + reached.len();
         let back = whole.start + reached.len()..whole.end;
-        let (smaller, larger) = if front.len() <= back.len() { (front, back) } else { (back, front) };
+        let (smaller, larger) =
+            if front.len() <= back.len() { (front, back) } else { (back, front) };
         for &node in &self.nodes[smaller.clone()] {
             self.class_of[node] = self.classes.len();
         }
@@ -226,7 +238,11 @@ mod tests {
     }
 
     /// A ring with the given states, whose agents are also joined as `across` says.
-    fn ring(signature: &Signature, states: &[u32], across: impl Fn(usize) -> Option<usize>) -> SiteGraph {
+    fn ring(
+        signature: &Signature,
+        states: &[u32],
+        across: impl Fn(usize) -> Option<usize>,
+    ) -> SiteGraph {
         let mut graph = SiteGraph::default();
         for _ in states {
             graph.push(signature, AgentKind::new(0));
@@ -236,8 +252,10 @@ mod tests {
             graph.sites_mut(NodeId::new(node))[0].value = state;
             for (site, far) in [(0, Some((node + 1) % states.len())), (2, across(node))] {
                 let Some(far) = far else { continue };
-                graph.sites_mut(NodeId::new(node))[site].link = Some((NodeId::new(far), sites[site + 1]));
-                graph.sites_mut(NodeId::new(far))[site + 1].link = Some((NodeId::new(node), sites[site]));
+                graph.sites_mut(NodeId::new(node))[site].link =
+                    Some((NodeId::new(far), sites[site + 1]));
+                graph.sites_mut(NodeId::new(far))[site + 1].link =
+                    Some((NodeId::new(node), sites[site]));
             }
         }
         graph
@@ -276,7 +294,11 @@ mod tests {
     fn necklaces_of_ten_beads_fall_into_108_species() {
         let signature = model(SIGNATURE).signature;
         let form = |beads: u32| {
-            canonical(&ring(&signature, &(0..10).map(|bit| beads >> bit & 1).collect::<Vec<_>>(), |_| None))
+            canonical(&ring(
+                &signature,
+                &(0..10).map(|bit| beads >> bit & 1).collect::<Vec<_>>(),
+                |_| None,
+            ))
         };
         assert_eq!((0..1024).map(form).collect::<std::collections::BTreeSet<_>>().len(), 108);
     }

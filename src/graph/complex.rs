@@ -12,8 +12,14 @@ pub(crate) struct Overflow {
     pub upwards: bool,
 }
 
-/// Appends the images of a component's nodes, if it has a match at `root` that avoids the agents in `images`.
-pub(crate) fn embed(component: &Pattern, graph: &SiteGraph, root: NodeId, images: &mut Vec<NodeId>) -> bool {
+/// Appends the images of a component's nodes, if it has a match at `root` that avoids the agents in
+/// `images`.
+pub(crate) fn embed(
+    component: &Pattern,
+    graph: &SiteGraph,
+    root: NodeId,
+    images: &mut Vec<NodeId>,
+) -> bool {
     let first = images.len();
     let fits = claim(images, root) && extend_embedding(component, graph, first, images);
     if !fits {
@@ -30,7 +36,12 @@ fn claim(images: &mut Vec<NodeId>, agent: NodeId) -> bool {
 }
 
 /// Tests each node in turn, and appends the images of its partners. The root's is at `first`.
-fn extend_embedding(component: &Pattern, graph: &SiteGraph, first: usize, images: &mut Vec<NodeId>) -> bool {
+fn extend_embedding(
+    component: &Pattern,
+    graph: &SiteGraph,
+    first: usize,
+    images: &mut Vec<NodeId>,
+) -> bool {
     for (id, node) in component.nodes.iter_enumerated() {
         // Nodes are numbered breadth first, so each has its image before its turn comes.
         let agent = images[first + id.index()];
@@ -78,7 +89,8 @@ pub(crate) fn are_within(graph: &SiteGraph, a: &[NodeId], b: &[NodeId], bonds: u
     b.iter().any(|node| is_seen[node.index()])
 }
 
-/// Makes a rewrite's edits at `images`, to which it appends the new agents. Deleted agents stay, with no bonds.
+/// Makes a rewrite's edits at `images`, to which it appends the new agents. Deleted agents stay,
+/// with no bonds.
 pub(crate) fn rewrite(
     signature: &Signature,
     rewrite: &Rewrite,
@@ -86,8 +98,11 @@ pub(crate) fn rewrite(
     images: &mut Vec<NodeId>,
 ) -> Result<(), Overflow> {
     images.extend(rewrite.created.iter().map(|&kind| graph.push(signature, kind)));
-    let rewired = rewrite.edits.iter().filter(|edit| edit.link.is_some()).map(|edit| (edit.node, edit.site));
-    let sites_of = |&node: &NodeId| signature.sites(rewrite.left.nodes[node].kind).map(move |site| (node, site));
+    let rewired =
+        rewrite.edits.iter().filter(|edit| edit.link.is_some()).map(|edit| (edit.node, edit.site));
+    let sites_of = |&node: &NodeId| {
+        signature.sites(rewrite.left.nodes[node].kind).map(move |site| (node, site))
+    };
     for (node, site) in rewired.chain(rewrite.deleted.iter().flat_map(sites_of)) {
         if let Some((partner, far)) = graph.site_mut(images[node.index()], site).link.take() {
             graph.site_mut(partner, far).link = None;
@@ -118,7 +133,8 @@ pub(crate) struct Splitter {
 }
 
 impl Splitter {
-    /// Hands over the canonical form and the agents of each complex. The agents `gone` have no bonds, and are left out.
+    /// Hands over the canonical form and the agents of each complex. The agents `gone` have no
+    /// bonds, and are left out.
     pub fn split<E>(
         &mut self,
         graph: &SiteGraph,

@@ -1,7 +1,8 @@
 //! Where each fact about an agent lies in its record.
 //!
 //! A record is a header word, the words that all kinds have, packed state words, a partner for each
-//! site that can bind, and the words that an engine asks for. A new agent is all zeros but for its kind.
+//! site that can bind, and the words that an engine asks for. A new agent is all zeros but for its
+//! kind.
 
 use index_vec::IndexVec;
 
@@ -40,7 +41,8 @@ impl Field {
 #[derive(Clone, Copy, Debug)]
 pub(crate) struct SiteLayout {
     pub value: Field,
-    /// 0 if free. Otherwise the low bit is set, and the others give the far site's place in the contact map.
+    /// 0 if free. Otherwise the low bit is set, and the others give the far site's place in the
+    /// contact map.
     pub link: Field,
     /// Meaningless if the link has no bits.
     pub partner: Offset,
@@ -115,8 +117,11 @@ impl Layout {
         has_identifiers: bool,
     ) -> Result<Self, Diagnostic> {
         let signature = &model.signature;
-        let kind =
-            Field { word: 0, shift: KIND_SHIFT, width: bits_for(signature.kinds().len().saturating_sub(1) as u32) };
+        let kind = Field {
+            word: 0,
+            shift: KIND_SHIFT,
+            width: bits_for(signature.kinds().len().saturating_sub(1) as u32),
+        };
         let label = has_labels.then_some(1);
         let identifier = has_identifiers.then_some(1 + Offset::from(has_labels));
         let common = 1 + usize::from(has_labels) + 2 * usize::from(has_identifiers);
@@ -135,13 +140,20 @@ impl Layout {
                     partner: 0,
                 });
             }
-            // Flags run on from bit to bit. Where the common words would interrupt them, they start after those.
+            // Flags run on from bit to bit. Where the common words would interrupt them, they start
+            // after those.
             let room = usize::from(32 - packer.used);
             let is_adjacent = packer.end == packer.word + 1 || extras[agent].flags <= room;
-            let first_flag = if is_adjacent { 32 * packer.word + usize::from(packer.used) } else { 32 * packer.end };
+            let first_flag = if is_adjacent {
+                32 * packer.word + usize::from(packer.used)
+            } else {
+                32 * packer.end
+            };
             let first_partner = packer.end.max((first_flag + extras[agent].flags).div_ceil(32));
             let mut end = first_partner;
-            for site in signature.sites(agent).filter(|&site| !model.contact_map.partners(site).is_empty()) {
+            for site in
+                signature.sites(agent).filter(|&site| !model.contact_map.partners(site).is_empty())
+            {
                 sites[site].partner = end as Offset;
                 end += 1;
             }

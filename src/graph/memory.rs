@@ -1,6 +1,7 @@
 //! Hints that shorten the wait for memory in a large mixture.
 //!
-//! Neither hint can change what a program computes. `docs/performance.md` has the gain of fetching ahead.
+//! Neither hint can change what a program computes. `docs/performance.md` has the gain of fetching
+//! ahead.
 
 #![allow(unsafe_code)]
 
@@ -16,7 +17,8 @@ pub(crate) fn prefetch<T>(items: &[T], index: usize) {
     _ = (items, index);
 }
 
-/// Makes room for more items. A large vector gets huge pages, since random reads of small ones miss the TLB.
+/// Makes room for more items. A large vector gets huge pages, since random reads of small ones miss
+/// the TLB.
 pub(crate) fn try_reserve<T>(items: &mut Vec<T>, more: usize) -> Option<()> {
     if items.capacity() - items.len() < more {
         items.try_reserve(more).ok()?;
@@ -28,11 +30,14 @@ pub(crate) fn try_reserve<T>(items: &mut Vec<T>, more: usize) -> Option<()> {
 
 #[cfg(target_os = "linux")]
 fn ask_for_huge_pages(start: *mut libc::c_void, bytes: usize) {
-    // Advice on only a part of the allocator's mapping would split it, and growing it would then take a copy.
+    // Advice on only a part of the allocator's mapping would split it, and growing it would then
+    // take a copy.
     let before = start.addr() % 4096;
     if bytes >= 2 << 20 {
-        // SAFETY: this advice changes neither the contents nor the protection of any page, so it may cover a
-        // neighbour's bytes. Where the kernel refuses it, the pages stay small.
-        unsafe { libc::madvise(start.wrapping_byte_sub(before), before + bytes, libc::MADV_HUGEPAGE) };
+        // SAFETY: this advice changes neither the contents nor the protection of any page, so it
+        // may cover a neighbour's bytes. Where the kernel refuses it, the pages stay small.
+        unsafe {
+            libc::madvise(start.wrapping_byte_sub(before), before + bytes, libc::MADV_HUGEPAGE)
+        };
     }
 }

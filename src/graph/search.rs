@@ -21,11 +21,18 @@ impl Side {
         &mut self.places[..self.len]
     }
 
-    /// Marks and queues those of `count` agents that are new. False if the other side has been at one.
+    /// Marks and queues those of `count` agents that are new. False if the other side has been at
+    /// one.
     ///
     /// Whether a partner is new cannot be predicted, so this does not branch on it.
     #[inline(always)]
-    fn visit(&mut self, store: &mut Store, side: usize, count: usize, agent: impl Fn(&Store, usize) -> Agent) -> bool {
+    fn visit(
+        &mut self,
+        store: &mut Store,
+        side: usize,
+        count: usize,
+        agent: impl Fn(&Store, usize) -> Agent,
+    ) -> bool {
         if self.places.len() < self.len + count {
             self.places.resize(2 * (self.len + count), Agent::NONE);
         }
@@ -53,7 +60,8 @@ impl Search {
         let mut are_apart = true;
         for (side, agents) in ends.into_iter().enumerate() {
             self.sides[side].len = 0;
-            are_apart &= self.sides[side].visit(store, side, agents.len(), |_, index| agents[index]);
+            are_apart &=
+                self.sides[side].visit(store, side, agents.len(), |_, index| agents[index]);
         }
         are_apart
     }
@@ -63,8 +71,9 @@ impl Search {
     fn expand(&mut self, store: &mut Store, layout: &Layout, side: usize, place: usize) -> bool {
         let agent = self.sides[side].places[place];
         let offsets = store.partner_offsets(layout, agent);
-        self.sides[side]
-            .visit(store, side, offsets.len(), |store, index| store.partner(agent, offsets.start + index as Offset))
+        self.sides[side].visit(store, side, offsets.len(), |store, index| {
+            store.partner(agent, offsets.start + index as Offset)
+        })
     }
 
     fn unmark(&mut self, store: &mut Store) {
@@ -76,7 +85,13 @@ impl Search {
     }
 
     /// The agents at most `bonds` bonds from `agent`, nearest first.
-    pub fn around(&mut self, store: &mut Store, layout: &Layout, agent: Agent, bonds: u32) -> &mut [Agent] {
+    pub fn around(
+        &mut self,
+        store: &mut Store,
+        layout: &Layout,
+        agent: Agent,
+        bonds: u32,
+    ) -> &mut [Agent] {
         self.start(store, [&[agent], &[]]);
         let mut done = 0;
         for _ in 0..bonds {
@@ -101,7 +116,13 @@ impl Search {
     /// If two agents lie in different complexes, the smaller of these, starting with `a` or `b`.
     ///
     /// The sides take turns, so the cost follows the smaller complex.
-    pub fn smaller_part(&mut self, store: &mut Store, layout: &Layout, a: Agent, b: Agent) -> Option<&[Agent]> {
+    pub fn smaller_part(
+        &mut self,
+        store: &mut Store,
+        layout: &Layout,
+        a: Agent,
+        b: Agent,
+    ) -> Option<&[Agent]> {
         let mut are_apart = self.start(store, [&[a], &[b]]);
         let mut place = 0;
         while are_apart && place < self.sides[0].len {
@@ -119,7 +140,14 @@ impl Search {
     }
 
     /// Whether at most `bonds` bonds lie between some agent of `a` and some agent of `b`.
-    pub fn are_within(&mut self, store: &mut Store, layout: &Layout, a: &[Agent], b: &[Agent], bonds: u32) -> bool {
+    pub fn are_within(
+        &mut self,
+        store: &mut Store,
+        layout: &Layout,
+        a: &[Agent],
+        b: &[Agent],
+        bonds: u32,
+    ) -> bool {
         let mut are_apart = self.start(store, [a, b]);
         let mut done = [0, 0];
         for _ in 0..bonds {
@@ -129,7 +157,8 @@ impl Search {
                 break;
             }
             done[side] = frontiers[side].end;
-            are_apart = frontiers[side].clone().all(|place| self.expand(store, layout, side, place));
+            are_apart =
+                frontiers[side].clone().all(|place| self.expand(store, layout, side, place));
         }
         self.unmark(store);
         !are_apart

@@ -38,7 +38,8 @@ pub(crate) struct Store {
 impl Store {
     pub fn new(layout: &Layout) -> Self {
         Self {
-            // With both marks, a search passes over the partner of a free site without a test of its own.
+            // With both marks, a search passes over the partner of a free site without a test of
+            // its own.
             words: vec![DEAD | MARKS[0] | MARKS[1]],
             unused: index_vec![Vec::new(); layout.records.len()],
             population: 0,
@@ -106,10 +107,21 @@ impl Store {
 
     /// The agent and site that a site is bound to.
     #[inline]
-    pub fn link(&self, model: &Model, layout: &Layout, agent: Agent, site: SiteId) -> Option<(Agent, SiteId)> {
+    pub fn link(
+        &self,
+        model: &Model,
+        layout: &Layout,
+        agent: Agent,
+        site: SiteId,
+    ) -> Option<(Agent, SiteId)> {
         let place = layout.sites[site];
         let code = self.get(agent, place.link);
-        (code != 0).then(|| (self.partner(agent, place.partner), model.contact_map.partners(site)[code as usize >> 1]))
+        (code != 0).then(|| {
+            (
+                self.partner(agent, place.partner),
+                model.contact_map.partners(site)[code as usize >> 1],
+            )
+        })
     }
 
     /// Frees one end of a bond.
@@ -182,7 +194,11 @@ impl Store {
     /// The next living agent after `agent`, or the first after `Agent::NONE`.
     pub fn next_agent(&self, layout: &Layout, mut agent: Agent) -> Option<Agent> {
         loop {
-            agent.0 += if agent == Agent::NONE { 1 } else { layout.records[self.kind(layout, agent)].size as u32 };
+            agent.0 += if agent == Agent::NONE {
+                1
+            } else {
+                layout.records[self.kind(layout, agent)].size as u32
+            };
             if agent.index() == self.words.len() {
                 return None;
             }
@@ -193,7 +209,9 @@ impl Store {
     }
 
     pub fn agents<'a>(&'a self, layout: &'a Layout) -> impl Iterator<Item = Agent> + 'a {
-        std::iter::successors(self.next_agent(layout, Agent::NONE), move |&agent| self.next_agent(layout, agent))
+        std::iter::successors(self.next_agent(layout, Agent::NONE), move |&agent| {
+            self.next_agent(layout, agent)
+        })
     }
 
     /// Adds one copy of a site graph, and lists its agents in `agents`.
@@ -213,7 +231,11 @@ impl Store {
                 let place = layout.sites[state.site];
                 self.set(agent, place.value, state.value);
                 if let Some((far_node, far)) = state.link {
-                    self.set(agent, place.link, Layout::link_code(&model.contact_map, state.site, far));
+                    self.set(
+                        agent,
+                        place.link,
+                        Layout::link_code(&model.contact_map, state.site, far),
+                    );
                     self.set_partner(agent, place.partner, agents[far_node]);
                 }
             }
@@ -226,7 +248,8 @@ impl Store {
         !self.unused[kind].is_empty()
     }
 
-    /// Repeats the last records, which start at `first` and are bound only to each other, `copies` times.
+    /// Repeats the last records, which start at `first` and are bound only to each other, `copies`
+    /// times.
     ///
     /// Gives the function that finds an agent's image in copy 1, 2 and so on.
     pub fn replicate(
@@ -237,12 +260,15 @@ impl Store {
     ) -> Result<impl Fn(Agent, u32) -> Agent + use<>, Full> {
         let start = first.index();
         let stride = self.words.len() - start;
-        let members: Vec<_> = std::iter::successors(Some(first), |&agent| self.next_agent(layout, agent)).collect();
+        let members: Vec<_> =
+            std::iter::successors(Some(first), |&agent| self.next_agent(layout, agent)).collect();
         self.reserve(members.len() as u64 * u64::from(copies), stride as u64 * u64::from(copies))?;
         let end = start + stride * (copies as usize + 1);
         while self.words.len() < end {
             // A block that stays in the cache is copied faster than one that doubles.
-            let block = (self.words.len() - start).min(stride * (4096 / stride).max(1)).min(end - self.words.len());
+            let block = (self.words.len() - start)
+                .min(stride * (4096 / stride).max(1))
+                .min(end - self.words.len());
             self.words.extend_from_within(start..start + block);
         }
         let image = move |agent: Agent, copy: u32| Agent(agent.0 + copy * stride as u32);
@@ -258,7 +284,11 @@ impl Store {
             if layout.identifier.is_some() {
                 let first = self.next_identifier + place as u64;
                 for copy in 1..=copies {
-                    self.identify(layout, image(agent, copy), first + u64::from(copy - 1) * members.len() as u64);
+                    self.identify(
+                        layout,
+                        image(agent, copy),
+                        first + u64::from(copy - 1) * members.len() as u64,
+                    );
                 }
             }
         }
@@ -275,15 +305,20 @@ impl Store {
             let node = graph.push(&model.signature, self.kind(layout, agent));
             for state in graph.sites_mut(node) {
                 state.value = self.get(agent, layout.sites[state.site].value);
-                let node_of = |partner| NodeId::new(agents.partition_point(|&other| other < partner));
-                state.link = self.link(model, layout, agent, state.site).map(|(partner, far)| (node_of(partner), far));
+                let node_of =
+                    |partner| NodeId::new(agents.partition_point(|&other| other < partner));
+                state.link = self
+                    .link(model, layout, agent, state.site)
+                    .map(|(partner, far)| (node_of(partner), far));
             }
         }
     }
 
-    /// Appends to `images` the embedding of a component that sends its root to `root`, if there is one.
+    /// Appends to `images` the embedding of a component that sends its root to `root`, if there is
+    /// one.
     ///
-    /// By rigidity there is at most one. The event loop has compiled searches, and does not come here.
+    /// By rigidity there is at most one. The event loop has compiled searches, and does not come
+    /// here.
     pub fn embed(
         &self,
         model: &Model,
@@ -319,7 +354,8 @@ impl Store {
                     (Link::Bond(far_node, far), Some((partner, found))) if far == found => {
                         match images.get(first + far_node.index()) {
                             Some(&image) => image == partner,
-                            // Nodes are numbered breadth first, so one that has no image yet is the next.
+                            // Nodes are numbered breadth first, so one that has no image yet is the
+                            // next.
                             None => {
                                 let is_new = !images[first..].contains(&partner);
                                 images.push(partner);
@@ -327,9 +363,13 @@ impl Store {
                             }
                         }
                     }
-                    (wanted, link) => wanted.agrees(link.map_or(Link::Free, |(_, far)| Link::Typed(far))),
+                    (wanted, link) => {
+                        wanted.agrees(link.map_or(Link::Free, |(_, far)| Link::Typed(far)))
+                    }
                 };
-                if !link_fits || port.value.is_some_and(|range| !(range.low..=range.high).contains(&value)) {
+                if !link_fits
+                    || port.value.is_some_and(|range| !(range.low..=range.high).contains(&value))
+                {
                     return false;
                 }
             }

@@ -16,7 +16,8 @@ const MOST_JOBS: usize = 4096;
 pub(crate) struct Batch {
     pub job: Job,
     pub grid: Grid,
-    /// The model compiled once for all points. Absent if a variable shapes it, as the size of an array does.
+    /// The model compiled once for all points. Absent if a variable shapes it, as the size of an
+    /// array does.
     pub shared: Option<Arc<Compiled>>,
 }
 
@@ -36,11 +37,15 @@ fn check(grid: &Grid, job: &Job) -> Outcome<()> {
             || own_variables.iter().any(|(other, _)| other == name);
         require(!is_repeated, format!("`{name}` is given values twice"))?;
     }
-    require(grid.total() < MOST_RUNS, format!("this asks for {MOST_RUNS} runs or more, which is too many"))
+    require(
+        grid.total() < MOST_RUNS,
+        format!("this asks for {MOST_RUNS} runs or more, which is too many"),
+    )
 }
 
 impl Batch {
-    /// It fails if the model lacks one of the variables. Other faults of a sweep belong to single points.
+    /// It fails if the model lacks one of the variables. Other faults of a sweep belong to single
+    /// points.
     pub fn new(job: Job, grid: Grid) -> Outcome<Self> {
         check(&grid, &job)?;
         let mut batch = Self { job, grid, shared: None };
@@ -50,10 +55,12 @@ impl Batch {
             return Ok(batch);
         }
         // The ends of an axis are the likeliest to be special, as 0 is.
-        let typical: Vec<_> = grid.axes.iter().map(|(_, values)| values[values.len() / 2]).collect();
+        let typical: Vec<_> =
+            grid.axes.iter().map(|(_, values)| values[values.len() / 2]).collect();
         let folded = batch.reading_at(&typical);
         let parameters = grid.axes.iter().map(|(name, _)| name.clone()).collect();
-        let shared = job.source.compiled(&LoadOptions { parameters, ..folded.clone() }, &job.choice).ok();
+        let shared =
+            job.source.compiled(&LoadOptions { parameters, ..folded.clone() }, &job.choice).ok();
         if shared.is_none()
             && let Err(rejected) = job.source.load(&folded, &[])
             && rejected.errors[0].span().is_none()
@@ -85,7 +92,10 @@ impl Batch {
         let job = &self.job;
         let compile = |values: &[f64]| {
             let loaded = job.source.load(&self.reading_at(values), &[]);
-            Compiled::new(&loaded.map_err(|mut rejected| rejected.errors.swap_remove(0))?, &job.choice)
+            Compiled::new(
+                &loaded.map_err(|mut rejected| rejected.errors.swap_remove(0))?,
+                &job.choice,
+            )
         };
         let sweep = Sweep {
             grid: &self.grid,
@@ -99,16 +109,26 @@ impl Batch {
         let outcome = sweep.gather(
             places,
             jobs,
-            |model, number| Box::new(Files::new(model, job.place.for_run(number), uuid)) as Box<dyn SideFiles>,
+            |model, number| {
+                Box::new(Files::new(model, job.place.for_run(number), uuid)) as Box<dyn SideFiles>
+            },
             |ready| take(ready.into_iter().map(|run| run.map_err(fault)).collect()),
         );
         outcome.map_err(fault)
     }
 
     /// All runs, in this process, unless nobody waits for them any more.
-    pub fn gather(&self, jobs: Option<usize>, keeps_each_run: bool, is_dropped: &AtomicBool) -> Outcome<Table> {
+    pub fn gather(
+        &self,
+        jobs: Option<usize>,
+        keeps_each_run: bool,
+        is_dropped: &AtomicBool,
+    ) -> Outcome<Table> {
         let jobs = jobs.unwrap_or_else(|| crate::system::cores().min(MOST_JOBS));
-        require((1..=MOST_JOBS).contains(&jobs), format!("`jobs` must lie between 1 and {MOST_JOBS}"))?;
+        require(
+            (1..=MOST_JOBS).contains(&jobs),
+            format!("`jobs` must lie between 1 and {MOST_JOBS}"),
+        )?;
         let mut collector = Collector::new(self, keeps_each_run);
         let mut added = Ok(());
         self.compute(0..self.grid.total(), jobs, |ready| {
@@ -156,7 +176,9 @@ impl Collector {
                 if let Some(each_run) = &mut table.each_run {
                     let keys = grid.values(self.rows.done / grid.runs_per_point());
                     for row in run.rows() {
-                        each_run.cells.extend(keys.iter().chain(&[run.number as f64, row.time]).chain(row.values));
+                        each_run.cells.extend(
+                            keys.iter().chain(&[run.number as f64, row.time]).chain(row.values),
+                        );
                     }
                 }
             }
@@ -179,7 +201,9 @@ impl Collector {
     pub fn finish(&mut self) -> Table {
         if let Some(first) = self.table.failures.first() {
             let count = self.table.failures.len();
-            let lost = format!("the table leaves out the runs that failed, {count} in all; the first:\n{first}");
+            let lost = format!(
+                "the table leaves out the runs that failed, {count} in all; the first:\n{first}"
+            );
             self.table.warnings.insert(0, format!("warning: {lost}"));
         }
         self.table.warnings.extend(self.rows.notes());

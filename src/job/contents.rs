@@ -134,8 +134,12 @@ impl Source {
         let site = |id| {
             let name = signature.site_name(id).to_owned();
             match signature.values(id) {
-                Values::States(names) => Site { name, states: names.iter().cloned().collect(), counter: None },
-                &Values::Counter { min, max } => Site { name, states: Vec::new(), counter: Some(min..=max) },
+                Values::States(names) => {
+                    Site { name, states: names.iter().cloned().collect(), counter: None }
+                }
+                &Values::Counter { min, max } => {
+                    Site { name, states: Vec::new(), counter: Some(min..=max) }
+                }
             }
         };
         let agent = |kind| Agent {
@@ -145,12 +149,15 @@ impl Source {
         signature.kinds().map(agent).collect()
     }
 
-    /// The warnings of reading, and those that are worth reading once but not at every run, in the order of the text.
+    /// The warnings of reading, and those that are worth reading once but not at every run, in the
+    /// order of the text.
     ///
     /// It fails if the model would not run with no options.
     pub fn check(&self) -> Outcome<Vec<Message>> {
         let model = self.model();
-        self.loaded.check_engine(EngineName::Auto).map_err(|error| self.error(ErrorKind::Unsupported, error))?;
+        self.loaded
+            .check_engine(EngineName::Auto)
+            .map_err(|error| self.error(ErrorKind::Unsupported, error))?;
         let mut warnings = model.warnings.clone();
         if self.loaded.imported.is_none() {
             warnings.extend(model.lints());
@@ -169,7 +176,10 @@ impl Source {
         self.map(maps::write_influence_map)
     }
 
-    fn map(&self, write: fn(&mut dyn std::io::Write, &Model) -> std::io::Result<()>) -> Outcome<String> {
+    fn map(
+        &self,
+        write: fn(&mut dyn std::io::Write, &Model) -> std::io::Result<()>,
+    ) -> Outcome<String> {
         self.require_rules("it has no rules to map; an export as `dot` draws it")?;
         let mut text = Vec::new();
         write(&mut text, self.model()).expect("memory takes any write");

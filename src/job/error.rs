@@ -1,4 +1,5 @@
-//! Errors and warnings as callers get them: with a kind and a place, and no longer tied to a model's text.
+//! Errors and warnings as callers get them: with a kind and a place, and no longer tied to a
+//! model's text.
 
 use std::fmt;
 
@@ -7,7 +8,8 @@ use crate::syntax::{Diagnostic, Sources};
 
 pub(crate) type Outcome<T> = Result<T, Error>;
 
-/// A fault in a model or a run. It displays as the command line shows it, with the place in the model.
+/// A fault in a model or a run. It displays as the command line shows it, with the place in the
+/// model.
 ///
 /// ```
 /// let error = kasim_rs::Model::parse("%agent: A()\n%init: 10 B()").unwrap_err();

@@ -50,20 +50,28 @@ pub(crate) fn export_format(name: Option<&str>, file: Option<&Path>) -> Outcome<
         ))
     })?;
     match false_promise(file, &[]).filter(|_| told.is_none()) {
-        Some(ending) => {
-            Err(Error::of_options(format!("cannot write {}: a network is not written as .{ending}", file.display())))
-        }
+        Some(ending) => Err(Error::of_options(format!(
+            "cannot write {}: a network is not written as .{ending}",
+            file.display()
+        ))),
         None => Ok(format),
     }
 }
 
 impl Source {
     /// Gives the text, and also writes it if there is a file. `directory` is made if it is missing.
-    pub fn export(&self, options: &ExportOptions, directory: &Path, file: Option<&Path>) -> Outcome<Export> {
+    pub fn export(
+        &self,
+        options: &ExportOptions,
+        directory: &Path,
+        file: Option<&Path>,
+    ) -> Outcome<Export> {
         let format = export_format(options.format.as_deref(), file)?;
         let mut place = Place::new(directory.to_owned(), false, self.paths.clone());
         if let Some(path) = file {
-            place.claim(path, "the network").map_err(|error| Error::unplaced(ErrorKind::Options, error))?;
+            place
+                .claim(path, "the network")
+                .map_err(|error| Error::unplaced(ErrorKind::Options, error))?;
         }
         let sources = &self.model().sources;
         let (model, network) = (self.loaded.network(options.flattening.limits()?, Purpose::Export))
@@ -71,8 +79,9 @@ impl Source {
         let written = export(&model, &network, format, options.ignores_interventions)
             .map_err(|errors| Error::new(ErrorKind::Unsupported, sources, &errors))?;
         if let Some(path) = file {
-            let filled =
-                place.create_directory().and_then(|()| Sink::fill(path, |out| out.write_all(written.text.as_bytes())));
+            let filled = place
+                .create_directory()
+                .and_then(|()| Sink::fill(path, |out| out.write_all(written.text.as_bytes())));
             filled.map_err(|error| Error::unplaced(ErrorKind::File, error))?;
         }
         let warnings = [self.model().override_warnings(), written.warnings].concat();

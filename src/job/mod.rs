@@ -1,8 +1,10 @@
-//! A model and its options, checked once. The command, the Rust library and Python all come through here.
+//! A model and its options, checked once. The command, the Rust library and Python all come through
+//! here.
 //!
-//! A `Source` is a model's text, read and checked, with the plans that have been compiled for it. A front end fills in
-//! `Options`, and `Job::new` refuses those that are wrong. The job then makes one run, a `Live` run that its caller
-//! steps, or a `Batch` of many. Whatever fails is an `Error`, which has its messages ready for the user.
+//! A `Source` is a model's text, read and checked, with the plans that have been compiled for it. A
+//! front end fills in `Options`, and `Job::new` refuses those that are wrong. The job then makes
+//! one run, a `Live` run that its caller steps, or a `Batch` of many. Whatever fails is an `Error`,
+//! which has its messages ready for the user.
 
 mod batch;
 mod contents;

@@ -40,7 +40,10 @@ pub(super) fn named<T: Named>(name: &str) -> Outcome<T> {
     T::named(name).ok_or_else(|| {
         let known: Vec<_> = T::ALL.iter().map(|each| each.names[0]).collect();
         let error = Diagnostic::unplaced(format!("unknown {} `{name}`", T::WHAT));
-        Error::unplaced(ErrorKind::Options, error.help(format!("the names are {}", known.join(", "))))
+        Error::unplaced(
+            ErrorKind::Options,
+            error.help(format!("the names are {}", known.join(", "))),
+        )
     })
 }
 
@@ -63,15 +66,22 @@ impl Flattening {
     pub(super) fn limits(self) -> Outcome<Limits> {
         let species = Limits::MOST_SPECIES;
         let reactions = Limits::MOST_REACTIONS;
-        require(self.max_species <= Some(species), format!("`max_species` may be at most {species}"))?;
-        require(self.max_reactions <= Some(reactions), format!("`max_reactions` may be at most {reactions}"))?;
+        require(
+            self.max_species <= Some(species),
+            format!("`max_species` may be at most {species}"),
+        )?;
+        require(
+            self.max_reactions <= Some(reactions),
+            format!("`max_reactions` may be at most {reactions}"),
+        )?;
         Ok(Limits::given(self.max_species, self.max_reactions, self.max_size))
     }
 }
 
 impl Options {
     pub(super) fn choice(&self, model: &Model) -> Outcome<EngineChoice> {
-        let method = self.ssa_method.as_deref().filter(|&name| name != "auto").map(named).transpose()?;
+        let method =
+            self.ssa_method.as_deref().filter(|&name| name != "auto").map(named).transpose()?;
         let mut engine = self.engine.as_deref().map_or(Ok(EngineName::Auto), named)?;
         if method.is_none() {
             engine = engine.for_model(model);
@@ -80,7 +90,8 @@ impl Options {
         if let Some(name) = &self.hybrid_method {
             settings.hybrid_method = Some(named(name)?);
         }
-        EngineChoice::new(engine, method, self.flattening.limits()?, settings).map_err(Error::of_options)
+        EngineChoice::new(engine, method, self.flattening.limits()?, settings)
+            .map_err(Error::of_options)
     }
 
     pub(super) fn schedule(&self, model: &Model) -> Outcome<Schedule> {

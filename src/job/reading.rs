@@ -10,13 +10,19 @@ use crate::run::Loaded;
 impl Foreign {
     /// By a file's extension, or else by its text. Nothing for Kappa.
     pub fn of(input: &Input) -> Option<Self> {
-        let extension = std::path::Path::new(&input.name).extension().map(|extension| extension.to_ascii_lowercase());
+        let extension = std::path::Path::new(&input.name)
+            .extension()
+            .map(|extension| extension.to_ascii_lowercase());
         match extension.as_ref().and_then(|extension| extension.to_str()) {
             Some("net") => Some(Self::Net),
             Some("xml" | "sbml") => Some(Self::Sbml),
             Some("ka" | "bngl") => None,
-            _ if input.text.trim_start().starts_with('<') && input.text.contains("<sbml") => Some(Self::Sbml),
-            _ => input.text.lines().any(|line| line.trim() == "begin reactions").then_some(Self::Net),
+            _ if input.text.trim_start().starts_with('<') && input.text.contains("<sbml") => {
+                Some(Self::Sbml)
+            }
+            _ => {
+                input.text.lines().any(|line| line.trim() == "begin reactions").then_some(Self::Net)
+            }
         }
     }
 }
@@ -33,7 +39,11 @@ pub(crate) fn named_text(text: &str) -> Input {
 }
 
 impl Loaded {
-    pub fn new(files: &[Input], mixture: Option<&Input>, options: &LoadOptions) -> Result<Self, Rejected> {
+    pub fn new(
+        files: &[Input],
+        mixture: Option<&Input>,
+        options: &LoadOptions,
+    ) -> Result<Self, Rejected> {
         let loaded = match files.iter().find_map(Foreign::of) {
             None => Self { model: Arc::new(Model::load(files, mixture, options)?), imported: None },
             Some(format) => {

@@ -10,7 +10,9 @@ use crate::batch::MOST_RUNS;
 use crate::formats::Place;
 use crate::formats::checkpoint::SavedJob;
 use crate::model::{LoadOptions, Parameters};
-use crate::run::{Compiled, EngineChoice, EngineName, Loaded, Schedule, Stream, empty_table_warning};
+use crate::run::{
+    Compiled, EngineChoice, EngineName, Loaded, Schedule, Stream, empty_table_warning,
+};
 
 #[derive(Clone)]
 pub(crate) struct Job {
@@ -31,17 +33,26 @@ impl Job {
         let model = source.model();
         let choice = options.choice(model)?;
         let schedule = options.schedule(model)?;
-        choice.engine.suits(&schedule).map_err(|error| Error::unplaced(ErrorKind::Options, error))?;
+        choice
+            .engine
+            .suits(&schedule)
+            .map_err(|error| Error::unplaced(ErrorKind::Options, error))?;
         require(options.first_run < MOST_RUNS, format!("`first_run` must be below {MOST_RUNS}"))?;
         check_variables(&options.variables)?;
 
         let given_seed = options.seed.or(model.settings.seed);
         // One from the system is short enough to type.
         let seed = given_seed.or_else(|| Some(crate::system::entropy()? >> 16));
-        let seed = seed.ok_or_else(|| Error::of_options("there is no source of random seeds here, so give a seed"))?;
+        let seed = seed.ok_or_else(|| {
+            Error::of_options("there is no source of random seeds here, so give a seed")
+        })?;
         Ok(Self {
             reading: source.options.with_values(options.variables.iter().cloned()),
-            place: Place::new(options.directory.clone(), options.allows_any_path, source.paths.clone()),
+            place: Place::new(
+                options.directory.clone(),
+                options.allows_any_path,
+                source.paths.clone(),
+            ),
             stream: Stream { seed, run: options.first_run },
             is_seed_drawn: given_seed.is_none(),
             choice,
@@ -53,7 +64,12 @@ impl Job {
     /// The job that a checkpoint holds.
     pub fn restore(saved: &SavedJob) -> Outcome<Self> {
         let inputs = saved.paths.inputs.clone();
-        let source = Source::new(saved.files.clone(), saved.mixture.clone(), saved.options.clone(), inputs.clone())?;
+        let source = Source::new(
+            saved.files.clone(),
+            saved.mixture.clone(),
+            saved.options.clone(),
+            inputs.clone(),
+        )?;
         Ok(Self {
             reading: source.options.clone(),
             source: Arc::new(source),
@@ -76,8 +92,9 @@ impl Job {
 
     /// The plan of a single run, with its parameters and the job as it then reads the model.
     ///
-    /// A script that fits a model calls `ode` with new values each time, so there they are parameters of one plan.
-    /// The other engines fold them in, since a seed has to give the trajectory that it gives with `--var`.
+    /// A script that fits a model calls `ode` with new values each time, so there they are
+    /// parameters of one plan. The other engines fold them in, since a seed has to give the
+    /// trajectory that it gives with `--var`.
     pub(super) fn for_one_run(&self) -> Outcome<(Self, Arc<Compiled>, Parameters)> {
         let own = &self.reading.variables[self.source.options.variables.len()..];
         // Other values may be refused as the model is read, or may drop reactions from the network.

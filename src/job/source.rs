@@ -46,7 +46,11 @@ impl Source {
         Input::read(path).map_err(|error| Error::unplaced(ErrorKind::File, error))
     }
 
-    pub fn read(paths: &[PathBuf], mixture: Option<&PathBuf>, options: LoadOptions) -> Outcome<Self> {
+    pub fn read(
+        paths: &[PathBuf],
+        mixture: Option<&PathBuf>,
+        options: LoadOptions,
+    ) -> Outcome<Self> {
         let files = paths.iter().map(|path| Self::read_file(path)).collect::<Outcome<_>>()?;
         let state = mixture.map(|path| Self::read_file(path)).transpose()?;
         Self::new(files, state, options, paths.iter().chain(mixture).cloned().collect())
@@ -79,7 +83,11 @@ impl Source {
     /// Fails for an imported network, with what follows from its having no rules.
     pub(super) fn require_rules(&self, consequence: &str) -> Outcome<()> {
         let error = || Diagnostic::unplaced(format!("this model is a network, so {consequence}"));
-        if self.loaded.imported.is_none() { Ok(()) } else { Err(self.error(ErrorKind::Unsupported, error())) }
+        if self.loaded.imported.is_none() {
+            Ok(())
+        } else {
+            Err(self.error(ErrorKind::Unsupported, error()))
+        }
     }
 
     /// The model as other options read it, with some more text after it.
@@ -91,15 +99,24 @@ impl Source {
     }
 
     /// The lock is not held while compiling, so other threads go on with their plans.
-    pub(super) fn compiled(&self, options: &LoadOptions, choice: &EngineChoice) -> Outcome<Arc<Compiled>> {
+    pub(super) fn compiled(
+        &self,
+        options: &LoadOptions,
+        choice: &EngineChoice,
+    ) -> Outcome<Arc<Compiled>> {
         let plans = || self.plans.lock().unwrap_or_else(PoisonError::into_inner);
-        let serves = |each: &&Cached| each.choice == *choice && compile_alike(&each.options, options);
+        let serves =
+            |each: &&Cached| each.choice == *choice && compile_alike(&each.options, options);
         if let Some(cached) = plans().iter().find(serves) {
             return Ok(cached.compiled.clone());
         }
         let compiled = compile(&self.load(options, &[])?, choice)?;
         let mut plans = plans();
-        plans.push_front(Cached { options: options.clone(), choice: choice.clone(), compiled: compiled.clone() });
+        plans.push_front(Cached {
+            options: options.clone(),
+            choice: choice.clone(),
+            compiled: compiled.clone(),
+        });
         plans.truncate(KEPT);
         Ok(compiled)
     }

@@ -31,8 +31,12 @@ impl Source {
     /// The model is read afresh, since a state bears on what it can hold.
     fn with_state(&self, state: &str) -> Outcome<Loaded> {
         if let Some((format, _)) = self.loaded.imported {
-            let message = format!("{} has no agents, so it cannot start from a given state", format.description());
-            let error = Diagnostic::unplaced(message).help("leave out `--state` to start from its initial amounts");
+            let message = format!(
+                "{} has no agents, so it cannot start from a given state",
+                format.description()
+            );
+            let error = Diagnostic::unplaced(message)
+                .help("leave out `--state` to start from its initial amounts");
             return Err(self.error(ErrorKind::Unsupported, error));
         }
         let state = Input { name: STATE_NAME.to_owned(), text: state.to_owned() };
@@ -42,7 +46,9 @@ impl Source {
 
     pub fn step(&self, query: &StepQuery) -> Outcome<Step> {
         if let Some(start) = query.start.filter(|start| !start.is_finite()) {
-            return Err(Error::of_options(format!("the start is {start}, but it must be a finite time")));
+            return Err(Error::of_options(format!(
+                "the start is {start}, but it must be a finite time"
+            )));
         }
         let loaded = match &query.state {
             Some(state) => self.with_state(state)?,
@@ -52,7 +58,8 @@ impl Source {
         let mut warnings = model.override_warnings();
         if query.state.is_some() {
             let state = model.sources.files().last().expect("the state comes after the model");
-            let is_in_state = |warning: &&Diagnostic| warning.span().is_some_and(|span| span.start >= state.base);
+            let is_in_state =
+                |warning: &&Diagnostic| warning.span().is_some_and(|span| span.start >= state.base);
             warnings.extend(model.warnings.iter().filter(is_in_state).cloned());
         }
 
@@ -60,11 +67,18 @@ impl Source {
             model,
             imported: loaded.imported.as_ref().map(|(_, network)| &**network),
             time: query.start.or(model.settings.start).unwrap_or(0.0),
-            is_asked: chosen_rules(model, &query.rules).map_err(|error| self.error(ErrorKind::Model, error))?,
+            is_asked: chosen_rules(model, &query.rules)
+                .map_err(|error| self.error(ErrorKind::Model, error))?,
         };
         let listing = transitions(&question, &mut warnings)
             .map_err(|error| Error::new(ErrorKind::Unsupported, &model.sources, &[error]))?;
-        Ok(Step { listing, warnings: warnings.iter().map(|warning| Message::new(warning, &model.sources)).collect() })
+        Ok(Step {
+            listing,
+            warnings: warnings
+                .iter()
+                .map(|warning| Message::new(warning, &model.sources))
+                .collect(),
+        })
     }
 }
 
@@ -81,7 +95,8 @@ fn chosen_rules(model: &Model, labels: &[String]) -> Result<IndexVec<RuleId, boo
         }
         if !is_known {
             let names = model.rules.iter().map(|rule| rule.name.as_str());
-            return Err(Diagnostic::unplaced(format!("the model has no rule `{label}`")).suggest(label, names));
+            return Err(Diagnostic::unplaced(format!("the model has no rule `{label}`"))
+                .suggest(label, names));
         }
     }
     Ok(is_chosen)

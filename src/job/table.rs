@@ -47,7 +47,8 @@ pub(crate) struct Table {
 }
 
 impl Table {
-    /// With no rows yet. `keys` come before the time, and an averaged table has means and deviations.
+    /// With no rows yet. `keys` come before the time, and an averaged table has means and
+    /// deviations.
     pub fn of_model(model: &Model, keys: &[&str], is_averaged: bool, seed: u64) -> Self {
         let layout = Layout::of_model(model, keys.len(), is_averaged);
         Self { names: model.table_columns(keys, is_averaged), layout, seed, ..Self::default() }

@@ -13,21 +13,26 @@ pub(crate) struct ContactMap {
 
 impl ContactMap {
     /// Collects the bonds that anything in the model makes.
-    pub(super) fn new(signature: &Signature, rewrites: &[Rewrite], additions: &[SiteGraph]) -> Self {
+    pub(super) fn new(
+        signature: &Signature,
+        rewrites: &[Rewrite],
+        additions: &[SiteGraph],
+    ) -> Self {
         let made = rewrites
             .iter()
             .flat_map(|rewrite| &rewrite.edits)
             .filter_map(|edit| Some((edit.site, edit.link?.far_site()?)));
-        let mut partners: IndexVec<SiteId, Vec<SiteId>> = index_vec![Vec::new(); signature.all_sites().len()];
+        let mut partners: IndexVec<SiteId, Vec<SiteId>> =
+            index_vec![Vec::new(); signature.all_sites().len()];
         for (site, far) in made.chain(additions.iter().flat_map(SiteGraph::contacts)) {
             if let Err(place) = partners[site].binary_search(&far) {
                 partners[site].insert(place, far);
             }
         }
         debug_assert!(
-            partners
-                .iter_enumerated()
-                .all(|(site, fars)| fars.iter().all(|&far| partners[far].binary_search(&site).is_ok())),
+            partners.iter_enumerated().all(|(site, fars)| fars
+                .iter()
+                .all(|&far| partners[far].binary_search(&site).is_ok())),
             "a bond is made at both its ends"
         );
         Self { partners }
@@ -40,7 +45,10 @@ impl ContactMap {
 
     /// Each once.
     pub fn bonds(&self) -> impl Iterator<Item = (SiteId, SiteId)> {
-        let all = self.partners.iter_enumerated().flat_map(|(site, fars)| fars.iter().map(move |&far| (site, far)));
+        let all = self
+            .partners
+            .iter_enumerated()
+            .flat_map(|(site, fars)| fars.iter().map(move |&far| (site, far)));
         all.filter(|(site, far)| site <= far)
     }
 
@@ -62,7 +70,9 @@ impl ContactMap {
         let of_node = move |node: &'a Node| {
             signature.sites(node.kind).flat_map(move |site| {
                 let link = node.port(site).link;
-                let is_open = move |far: &&SiteId| !matches!(link, Link::Bond(..)) && link.agrees(Link::Typed(**far));
+                let is_open = move |far: &&SiteId| {
+                    !matches!(link, Link::Bond(..)) && link.agrees(Link::Typed(**far))
+                };
                 self.partners[site].iter().filter(is_open).map(move |&far| (site, far))
             })
         };

@@ -23,7 +23,8 @@ pub(crate) enum Feature {
     EventsInDynamics,
     /// An observable reads `[E]`.
     EventsInColumn,
-    /// The limit or the rows of a run count events, or there is no limit. It is the caller who asks for this.
+    /// The limit or the rows of a run count events, or there is no limit. It is the caller who asks
+    /// for this.
     SingleEvents,
 }
 
@@ -51,17 +52,26 @@ impl Model {
             Some(space) => note(Feature::Membranes, compartment.and(Some(space.span))),
             None => note(Feature::Compartments, compartment),
         }
-        note(Feature::ChangingCompartments, self.structural_rule().map(|rule| self.rules[rule].span));
+        note(
+            Feature::ChangingCompartments,
+            self.structural_rule().map(|rule| self.rules[rule].span),
+        );
         note(Feature::ManyAgents, self.usage.many_agents);
         note(Feature::Din, self.first_intervention(|effect| matches!(effect, Effect::Din { .. })));
-        note(Feature::SpeciesOf, self.first_intervention(|effect| matches!(effect, Effect::SpeciesOf { .. })));
+        note(
+            Feature::SpeciesOf,
+            self.first_intervention(|effect| matches!(effect, Effect::SpeciesOf { .. })),
+        );
 
         let rates = self.cases.iter().flat_map(|case| case.rates());
-        let conditions =
-            self.interventions.iter().flat_map(|each| std::iter::once(&each.condition).chain(&each.repeat));
+        let conditions = self
+            .interventions
+            .iter()
+            .flat_map(|each| std::iter::once(&each.condition).chain(&each.repeat));
         let counting = rates.chain(conditions).find(|formula| formula.expr.reads.events);
         note(Feature::EventsInDynamics, counting.map(|formula| formula.span));
-        let counting = self.observables.iter().find(|observable| observable.value.expr.reads.events);
+        let counting =
+            self.observables.iter().find(|observable| observable.value.expr.reads.events);
         note(Feature::EventsInColumn, counting.map(|observable| observable.value.span));
         demands
     }

@@ -17,8 +17,11 @@ impl Model {
                 && let Some(name) = &self.variables[variable].name
                 && !is_read[variable]
             {
-                let message = format!("this `$UPDATE` changes nothing: nothing reads `{name}` after the start");
-                let advice = "`%init` reads a variable only once; `$ADD` and `$DEL` change amounts later";
+                let message = format!(
+                    "this `$UPDATE` changes nothing: nothing reads `{name}` after the start"
+                );
+                let advice =
+                    "`%init` reads a variable only once; `$ADD` and `$DEL` change amounts later";
                 warnings.push(Diagnostic::warning(value.span, message).help(advice));
             }
         }
@@ -26,10 +29,15 @@ impl Model {
     }
 
     fn variables_read_by_a_run(&self) -> IndexVec<VariableId, bool> {
-        // What a variable is made of, at first or by an `$UPDATE`, matters only if the variable does.
-        let mut sources: IndexVec<VariableId, Vec<VariableId>> =
-            self.variables.iter().map(|variable| variables_in(&variable.definition.ops).collect()).collect();
-        let mut passed_over: FxHashSet<_> = self.inits.iter().map(|change| change.amount().span).collect();
+        // What a variable is made of, at first or by an `$UPDATE`, matters only if the variable
+        // does.
+        let mut sources: IndexVec<VariableId, Vec<VariableId>> = self
+            .variables
+            .iter()
+            .map(|variable| variables_in(&variable.definition.ops).collect())
+            .collect();
+        let mut passed_over: FxHashSet<_> =
+            self.inits.iter().map(|change| change.amount().span).collect();
         for change in self.effects().filter_map(Effect::change) {
             if let Change::Update { variables, value } = change {
                 passed_over.insert(value.span);

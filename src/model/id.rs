@@ -18,7 +18,8 @@ ids! {
     SiteId;
     /// An agent within one pattern, rule or site graph.
     NodeId;
-    /// What an expression can count: a connected pattern, or in an imported network a species or a group.
+    /// What an expression can count: a connected pattern, or in an imported network a species or a
+    /// group.
     ComponentId;
     /// A species of a reaction network.
     SpeciesId;

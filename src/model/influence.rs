@@ -1,8 +1,9 @@
-//! The activation and inhibition maps of Danos, Feret, Fontana and Krivine (2007, section 3.4): which matches a rule's
-//! edits can make or break.
+//! The activation and inhibition maps of Danos, Feret, Fontana and Krivine (2007, section 3.4):
+//! which matches a rule's edits can make or break.
 //!
-//! The paper relates rules to rules. This relates each site that a rule modifies to the nodes of components that test
-//! it, which also says where the search for a match starts. One `ActivationMap` holds both relations, told apart by `Phase`.
+//! The paper relates rules to rules. This relates each site that a rule modifies to the nodes of
+//! components that test it, which also says where the search for a match starts. One
+//! `ActivationMap` holds both relations, told apart by `Phase`.
 
 use index_vec::{IndexVec, index_vec};
 
@@ -15,7 +16,8 @@ pub(crate) struct Anchor {
     pub node: NodeId,
 }
 
-/// The two updates of the matching map in an event (section 4.2). As a number, it picks the left or right side of a rule.
+/// The two updates of the matching map in an event (section 4.2). As a number, it picks the left or
+/// right side of a rule.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
 pub(crate) enum Phase {
     /// Before the edits, the matches that the rule inhibits are dropped.
@@ -29,7 +31,8 @@ pub(crate) enum Phase {
 pub(crate) enum Touch {
     Value(SiteId),
     Link(SiteId),
-    /// It is created or deleted. Only matches rooted there need this: any other has a bond to it from a touched site.
+    /// It is created or deleted. Only matches rooted there need this: any other has a bond to it
+    /// from a touched site.
     Whole(AgentKind),
 }
 
@@ -52,9 +55,11 @@ impl Touch {
     /// Whether what is known of an agent makes a test of the touched part certain to pass.
     fn is_certain(self, known: &Node, tested: &Node) -> bool {
         match self {
-            Touch::Value(site) => {
-                tested.port(site).value.zip(known.port(site).value).is_some_and(|(test, known)| test.covers(known))
-            }
+            Touch::Value(site) => tested
+                .port(site)
+                .value
+                .zip(known.port(site).value)
+                .is_some_and(|(test, known)| test.covers(known)),
             // A bond that is rewired has a new partner, even if it is of the same kind.
             Touch::Link(site) => {
                 !matches!(tested.port(site).link, Link::Bond(..))
@@ -76,7 +81,11 @@ impl Rewrite {
         }
         for (index, &kind) in self.created.iter().enumerate() {
             let agent = first_new + index;
-            touches.push(Touched { agent, touch: Touch::Whole(kind), phases: &[Phase::PositiveUpdate] });
+            touches.push(Touched {
+                agent,
+                touch: Touch::Whole(kind),
+                phases: &[Phase::PositiveUpdate],
+            });
         }
         for edit in self.edits.iter().filter(|edit| edit.node < first_new) {
             let agent = edit.node;
@@ -95,7 +104,9 @@ impl Rewrite {
 /// The one value or kind of partner that a node has at the touched site, if it names one.
 fn sole_state(touch: Touch, node: &Node) -> Option<u32> {
     match touch {
-        Touch::Value(site) => node.port(site).value.filter(|range| range.low == range.high).map(|range| range.low),
+        Touch::Value(site) => {
+            node.port(site).value.filter(|range| range.low == range.high).map(|range| range.low)
+        }
         Touch::Link(site) => match node.port(site).link {
             Link::Free => Some(u32::MAX),
             Link::Typed(far) | Link::Bond(_, far) => Some(far.raw()),
@@ -105,7 +116,8 @@ fn sole_state(touch: Touch, node: &Node) -> Option<u32> {
     }
 }
 
-/// The nodes that each kind of touch concerns, sorted by `sole_state`, so that a rule need not look at them all.
+/// The nodes that each kind of touch concerns, sorted by `sole_state`, so that a rule need not look
+/// at them all.
 pub(crate) struct ActivationMap<'a> {
     model: &'a Model,
     values: IndexVec<SiteId, Vec<Anchor>>,
@@ -115,7 +127,8 @@ pub(crate) struct ActivationMap<'a> {
 
 impl<'a> ActivationMap<'a> {
     pub fn new(model: &'a Model, is_wanted: impl Fn(ComponentId) -> bool) -> Self {
-        let by_site: IndexVec<SiteId, Vec<Anchor>> = index_vec![Vec::new(); model.signature.all_sites().len()];
+        let by_site: IndexVec<SiteId, Vec<Anchor>> =
+            index_vec![Vec::new(); model.signature.all_sites().len()];
         let mut map = Self {
             model,
             values: by_site.clone(),
@@ -137,8 +150,10 @@ impl<'a> ActivationMap<'a> {
             }
         }
         for site in model.signature.all_sites() {
-            map.values[site].sort_by_key(|anchor| sole_state(Touch::Value(site), anchor.tested(model)));
-            map.links[site].sort_by_key(|anchor| sole_state(Touch::Link(site), anchor.tested(model)));
+            map.values[site]
+                .sort_by_key(|anchor| sole_state(Touch::Value(site), anchor.tested(model)));
+            map.links[site]
+                .sort_by_key(|anchor| sole_state(Touch::Link(site), anchor.tested(model)));
         }
         map
     }
@@ -171,18 +186,27 @@ impl<'a> ActivationMap<'a> {
     /// The nodes whose matches a touch may break or make, going by the touched agent alone.
     ///
     /// `sides` are what the rule knows before and after.
-    pub fn concerned(&self, sides: [&Pattern; 2], touched: Touched) -> impl Iterator<Item = (Phase, Anchor)> {
+    pub fn concerned(
+        &self,
+        sides: [&Pattern; 2],
+        touched: Touched,
+    ) -> impl Iterator<Item = (Phase, Anchor)> {
         let Touched { agent, touch, phases } = touched;
         let candidates = phases.iter().flat_map(move |&phase| {
-            self.candidates(touch, &sides[phase as usize].nodes[agent]).map(move |anchor| (phase, anchor))
+            self.candidates(touch, &sides[phase as usize].nodes[agent])
+                .map(move |anchor| (phase, anchor))
         });
         candidates.filter(move |&(phase, anchor)| {
             let tested = anchor.tested(self.model);
-            let is_certain = |phase: Phase| touch.is_certain(&sides[phase as usize].nodes[agent], tested);
-            // A match that is dropped only in case must be looked for again, even if it was there before.
+            let is_certain =
+                |phase: Phase| touch.is_certain(&sides[phase as usize].nodes[agent], tested);
+            // A match that is dropped only in case must be looked for again, even if it was there
+            // before.
             let is_unaffected = match phase {
                 Phase::NegativeUpdate => is_certain(Phase::PositiveUpdate),
-                Phase::PositiveUpdate => is_certain(Phase::PositiveUpdate) && is_certain(Phase::NegativeUpdate),
+                Phase::PositiveUpdate => {
+                    is_certain(Phase::PositiveUpdate) && is_certain(Phase::NegativeUpdate)
+                }
             };
             !is_unaffected && tested.agrees(&sides[phase as usize].nodes[agent])
         })
@@ -204,7 +228,12 @@ impl<'a> ActivationMap<'a> {
         }
         for (agent, site) in rewrite.side_effects(&model.signature) {
             let known = rewrite.left.nodes[agent].port(site).link;
-            for &far in model.contact_map.partners(site).iter().filter(|&&far| known.agrees(Link::Typed(far))) {
+            for &far in model
+                .contact_map
+                .partners(site)
+                .iter()
+                .filter(|&&far| known.agrees(Link::Typed(far)))
+            {
                 for anchor in self.of(Touch::Link(far)) {
                     let link = anchor.tested(model).port(far).link;
                     if link == Link::Free {

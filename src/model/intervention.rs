@@ -13,7 +13,8 @@ pub(crate) const MAX_AGENTS: u64 = 200_000_000;
 /// The most copies of a species that can be counted one by one in a float.
 pub(crate) const MAX_COPIES: u64 = 1 << 53;
 
-/// An event of SBML. Unlike an intervention, it fires only when its trigger turns from false to true.
+/// An event of SBML. Unlike an intervention, it fires only when its trigger turns from false to
+/// true.
 #[derive(Clone, Debug)]
 pub(crate) struct Event {
     pub trigger: Formula,
@@ -35,7 +36,8 @@ pub(crate) struct Event {
 pub(crate) enum Target {
     Variable(VariableId),
     Species(SpeciesId),
-    /// The size is read when the event is carried out, since another at that instant may change it first.
+    /// The size is read when the event is carried out, since another at that instant may change it
+    /// first.
     Concentration {
         species: SpeciesId,
         size: VariableId,
@@ -147,11 +149,18 @@ impl Change {
     pub fn added_agents_at(&self, model: &Model, amount: Option<f64>) -> Option<u64> {
         let Change::Add { agents, regions, .. } = self else { return Some(0) };
         let in_each = (amount?.ceil() as u64).saturating_mul(model.additions[*agents].len() as u64);
-        let is_covered = |compartment| regions.is_empty() || regions.iter().any(|region| region.contains(compartment));
+        let is_covered = |compartment| {
+            regions.is_empty() || regions.iter().any(|region| region.contains(compartment))
+        };
         let compartments = match &regions[..] {
             _ if model.compartments.is_empty() => 1,
             [Region { slots: Some(slots), .. }] => slots.len(),
-            _ => model.compartments.initial.iter().filter(|each| is_covered(each.compartment)).count(),
+            _ => model
+                .compartments
+                .initial
+                .iter()
+                .filter(|each| is_covered(each.compartment))
+                .count(),
         };
         Some(in_each.saturating_mul(compartments as u64))
     }
@@ -192,10 +201,11 @@ impl Effect {
             | Effect::Din { file, .. }
             | Effect::SpeciesOf { file, .. } => vec![file],
         };
-        let values = texts.into_iter().flat_map(|text| &text.pieces).filter_map(|piece| match piece {
-            Piece::Value(value) => Some(value),
-            Piece::Literal(_) => None,
-        });
+        let values =
+            texts.into_iter().flat_map(|text| &text.pieces).filter_map(|piece| match piece {
+                Piece::Value(value) => Some(value),
+                Piece::Literal(_) => None,
+            });
         values.collect()
     }
 
@@ -210,7 +220,9 @@ impl Effect {
             | Effect::SpeciesOf { file, .. } => (file, None),
         };
         let pieces = std::iter::once(first).chain(second).flat_map(|text| &mut text.pieces);
-        pieces.filter_map(|piece| if let Piece::Value(value) = piece { Some(value) } else { None }).collect()
+        pieces
+            .filter_map(|piece| if let Piece::Value(value) = piece { Some(value) } else { None })
+            .collect()
     }
 }
 

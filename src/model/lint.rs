@@ -7,8 +7,8 @@ use rustc_hash::FxHashSet;
 
 use super::compartments::Action;
 use super::{
-    AgentKind, Change, Link, Model, Node, Pattern, Port, Rewrite, RuleCase, SiteGraph, SiteId, TokenId, ValueEdit,
-    ValueRange, Values, VariableId,
+    AgentKind, Change, Link, Model, Node, Pattern, Port, Rewrite, RuleCase, SiteGraph, SiteId,
+    TokenId, ValueEdit, ValueRange, Values, VariableId,
 };
 use crate::syntax::{Diagnostic, Span};
 
@@ -34,7 +34,8 @@ pub(crate) struct Usage {
     pub frozen: Vec<VariableId>,
     /// The first amount that makes more agents than can be stored one by one.
     pub many_agents: Option<Span>,
-    /// The labels of the rules whose rates the caller has set, each with any unary rate, which stays as it is.
+    /// The labels of the rules whose rates the caller has set, each with any unary rate, which
+    /// stays as it is.
     pub set_rules: BTreeMap<String, Option<Span>>,
 }
 
@@ -100,7 +101,11 @@ impl Model {
                 if is_used && let Values::States(states) = signature.values(site) {
                     // The first state is used as the default.
                     for (value, state) in states.iter().enumerate().skip(1) {
-                        check(Mention::State(site, value as u32), span, format!("state `{state}` of `{name}`"));
+                        check(
+                            Mention::State(site, value as u32),
+                            span,
+                            format!("state `{state}` of `{name}`"),
+                        );
                     }
                 }
             }
@@ -121,19 +126,24 @@ impl Model {
     }
 
     fn symmetries(&self) -> Vec<Diagnostic> {
-        let rules = self.rules.iter_enumerated().filter(|(_, rule)| rule.symmetries > 1.0).map(|(id, rule)| {
-            let message = format!(
-                "{} has a symmetric left side, so each occurrence counts {} times",
-                self.mention(id),
-                rule.symmetries
-            );
-            let advice =
-                format!("the rate is per embedding; divide it by {} for a rate per occurrence", rule.symmetries);
-            Diagnostic::warning(rule.span, message).help(advice)
-        });
+        let rules = self.rules.iter_enumerated().filter(|(_, rule)| rule.symmetries > 1.0).map(
+            |(id, rule)| {
+                let message = format!(
+                    "{} has a symmetric left side, so each occurrence counts {} times",
+                    self.mention(id),
+                    rule.symmetries
+                );
+                let advice = format!(
+                    "the rate is per embedding; divide it by {} for a rate per occurrence",
+                    rule.symmetries
+                );
+                Diagnostic::warning(rule.span, message).help(advice)
+            },
+        );
         let counts = self.usage.symmetric_counts.iter().map(|&(span, factor)| {
             let advice = format!("divide by {factor} to count occurrences");
-            let message = format!("this pattern is symmetric, so each occurrence counts {factor} times");
+            let message =
+                format!("this pattern is symmetric, so each occurrence counts {factor} times");
             Diagnostic::warning(span, message).help(advice)
         });
         rules.chain(counts).collect()
@@ -169,7 +179,8 @@ impl<'a> Reach<'a> {
             moves: index_vec![false; sites],
             links: index_vec![Vec::new(); sites],
         };
-        let mut waiting: Vec<_> = model.cases.iter().filter(|case| !case.is_off()).map(|case| case.rewrite).collect();
+        let mut waiting: Vec<_> =
+            model.cases.iter().filter(|case| !case.is_off()).map(|case| case.rewrite).collect();
         for change in model.changes().filter(|change| change.amount().expr.constant != Some(0.0)) {
             match *change {
                 Change::Add { agents, .. } => reach.add(&model.additions[agents]),
@@ -258,7 +269,9 @@ impl<'a> Reach<'a> {
             return Some(Port { link: Link::Any, ..*port });
         }
         let link = port.link.far_site().map_or(port.link, Link::Typed);
-        let is_seen = self.links[port.site].iter().any(|far| link.agrees(far.map_or(Link::Free, Link::Typed)));
+        let is_seen = self.links[port.site]
+            .iter()
+            .any(|far| link.agrees(far.map_or(Link::Free, Link::Typed)));
         (!is_seen).then_some(Port { value: None, link, ..*port })
     }
 

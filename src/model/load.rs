@@ -20,10 +20,12 @@ pub(crate) struct LoadOptions {
     pub divides_by_symmetries: bool,
     /// Multiplies every initial amount.
     pub rescale: Option<f64>,
-    /// The names among `variables` that are not folded into constants, so that each run can have its own values.
+    /// The names among `variables` that are not folded into constants, so that each run can have
+    /// its own values.
     #[serde(skip)]
     pub parameters: Vec<String>,
-    /// They come from a checkpoint or a pickle, which has to open even if a new job with them would be refused.
+    /// They come from a checkpoint or a pickle, which has to open even if a new job with them would
+    /// be refused.
     #[serde(skip)]
     pub is_stored: bool,
     /// The mixture is a state as `step` writes it, and no file of `%init` lines.
@@ -66,7 +68,11 @@ impl LoadOptions {
 
 impl Model {
     /// The `%init` lines of `mixture`, if it is given, replace those of `files`.
-    pub fn load(files: &[Input], mixture: Option<&Input>, options: &LoadOptions) -> Result<Model, Rejected> {
+    pub fn load(
+        files: &[Input],
+        mixture: Option<&Input>,
+        options: &LoadOptions,
+    ) -> Result<Model, Rejected> {
         let mut sources = Sources::default();
         for input in files.iter().chain(mixture) {
             if let Err(message) = sources.add(&input.name, &input.text) {
@@ -81,7 +87,11 @@ impl Model {
 }
 
 /// The first `model_files` of the sources are the model, and any other is a mixture.
-fn read(sources: &Sources, model_files: usize, options: &LoadOptions) -> Result<(Checked, Syntax), Vec<Diagnostic>> {
+fn read(
+    sources: &Sources,
+    model_files: usize,
+    options: &LoadOptions,
+) -> Result<(Checked, Syntax), Vec<Diagnostic>> {
     let (files, mixture_files) = sources.files().split_at(model_files);
     let state_reader;
     let mixture = match mixture_files.first() {
@@ -106,7 +116,8 @@ fn read(sources: &Sources, model_files: usize, options: &LoadOptions) -> Result<
     outcome
 }
 
-/// A tree with mistakes of syntax is checked too where that is sound, so that all errors are reported at once.
+/// A tree with mistakes of syntax is checked too where that is sound, so that all errors are
+/// reported at once.
 fn check_tree(
     sources: &Sources,
     tree: Tree,
@@ -128,8 +139,12 @@ fn check_tree(
 }
 
 /// A snapshot is in Kappa 4 whatever its model is in, so its version is detected apart.
-fn read_mixture<'a>(file: &'a File, options: &LoadOptions) -> Result<Vec<Statement<'a>>, Vec<Diagnostic>> {
-    let without_errors = |tree: Tree<'a>| if tree.errors.is_empty() { Ok(tree) } else { Err(tree.errors) };
+fn read_mixture<'a>(
+    file: &'a File,
+    options: &LoadOptions,
+) -> Result<Vec<Statement<'a>>, Vec<Diagnostic>> {
+    let without_errors =
+        |tree: Tree<'a>| if tree.errors.is_empty() { Ok(tree) } else { Err(tree.errors) };
     let (tree, _) = parse_any_version(std::slice::from_ref(file), None, without_errors)?;
     if !options.is_stored {
         check_mixture(file, &tree).map_err(|error| vec![error])?;
@@ -137,7 +152,8 @@ fn read_mixture<'a>(file: &'a File, options: &LoadOptions) -> Result<Vec<Stateme
     Ok(tree.statements)
 }
 
-/// A snapshot of an empty mixture still gives its time, so a file with neither that nor an amount is the wrong file.
+/// A snapshot of an empty mixture still gives its time, so a file with neither that nor an amount
+/// is the wrong file.
 fn check_mixture(file: &File, tree: &Tree) -> Result<(), Diagnostic> {
     let is_state = |statement: &Statement| match statement {
         Statement::Init(_) | Statement::Instance(_) => true,

@@ -1,17 +1,18 @@
 //! The checked model, which every engine reads.
 //!
-//! `load.rs` takes the text of files, has `syntax` parse it, and hands the tree to `check/`, which looks every name up
-//! and builds the [`Model`]. Nothing changes it after that.
+//! `load.rs` takes the text of files, has `syntax` parse it, and hands the tree to `check/`, which
+//! looks every name up and builds the [`Model`]. Nothing changes it after that.
 //!
-//! Its parts build on each other. A signature (`signature.rs`) declares the agents. A site graph (`site_graph.rs`) is
-//! a fully specified mixture of them, and a pattern (`pattern.rs`) is a test on one. A rule (`rule.rs`) is a pattern
-//! with the edits that firing makes, at a rate that is an expression (`expr/`). Interventions (`intervention.rs`) act
-//! on a run from outside, and observables (`observable.rs`) are the columns of its table. `compartments/` and
-//! `space/` say where it all happens.
+//! Its parts build on each other. A signature (`signature.rs`) declares the agents. A site graph
+//! (`site_graph.rs`) is a fully specified mixture of them, and a pattern (`pattern.rs`) is a test
+//! on one. A rule (`rule.rs`) is a pattern with the edits that firing makes, at a rate that is an
+//! expression (`expr/`). Interventions (`intervention.rs`) act on a run from outside, and
+//! observables (`observable.rs`) are the columns of its table. `compartments/` and `space/` say
+//! where it all happens.
 //!
-//! The other files work something out from a finished model: which sites can bind (`contact_map.rs`), which rules
-//! disturb which patterns (`influence.rs`), what it needs of an engine (`features.rs`), and what in it looks like a
-//! mistake (`lint.rs`).
+//! The other files work something out from a finished model: which sites can bind
+//! (`contact_map.rs`), which rules disturb which patterns (`influence.rs`), what it needs of an
+//! engine (`features.rs`), and what in it looks like a mistake (`lint.rs`).
 
 mod check;
 pub(crate) mod compartments;
@@ -45,7 +46,8 @@ pub(crate) use features::{Demand, Feature};
 pub(crate) use file_names::false_promise;
 pub(crate) use id::*;
 pub(crate) use intervention::{
-    Change, DinKind, Effect, Event, Intervention, MAX_AGENTS, MAX_COPIES, Piece, Target, Text, repetitions,
+    Change, DinKind, Effect, Event, Intervention, MAX_AGENTS, MAX_COPIES, Piece, Target, Text,
+    repetitions,
 };
 pub(crate) use load::{Input, LoadOptions, Rejected};
 pub(crate) use observable::Observable;
@@ -74,7 +76,8 @@ pub(crate) struct Model {
     pub components: IndexVec<ComponentId, Component>,
     /// Each comes after those that it reads.
     pub variables: IndexVec<VariableId, Variable>,
-    /// The variables that each parameter sets. The label of a rule has one for each of the rule's cases.
+    /// The variables that each parameter sets. The label of a rule has one for each of the rule's
+    /// cases.
     pub parameters: IndexVec<ParameterId, Vec<VariableId>>,
     /// Conditions on the parameters that held when the model was read, and that decided its shape.
     pub assumptions: Vec<Formula>,
@@ -103,8 +106,8 @@ pub(crate) struct Token {
     pub span: Span,
 }
 
-/// What the network-free engine must also log, apply and evaluate when another engine runs it inside itself.
-/// That engine fills this in, in a copy of the model.
+/// What the network-free engine must also log, apply and evaluate when another engine runs it
+/// inside itself. That engine fills this in, in a copy of the model.
 #[derive(Clone, Debug, Default)]
 pub(crate) struct Hosted {
     pub logged: Vec<ComponentId>,

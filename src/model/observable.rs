@@ -13,7 +13,8 @@ pub(crate) struct Observable {
 }
 
 impl Model {
-    /// The names of a table's columns. `keys` come before the time, and an averaged table has means and deviations.
+    /// The names of a table's columns. `keys` come before the time, and an averaged table has means
+    /// and deviations.
     pub fn table_columns(&self, keys: &[&str], is_averaged: bool) -> Vec<String> {
         let suffixes: &[_] = if is_averaged { &[" mean", " sd"] } else { &[""] };
         let mut names: Vec<_> = keys.iter().chain(&["[T]"]).map(|&key| key.to_owned()).collect();

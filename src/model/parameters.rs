@@ -7,7 +7,8 @@ use index_vec::IndexVec;
 use super::expr::{Counts, Formula, Quantities, Scope};
 use super::{ComponentId, Model, ParameterId};
 
-/// A value for each of a model's parameters. With none, they have the values that the model was read with.
+/// A value for each of a model's parameters. With none, they have the values that the model was
+/// read with.
 pub(crate) type Parameters = IndexVec<ParameterId, f64>;
 
 /// Works out what is known before a run starts.
@@ -34,7 +35,8 @@ impl<'a> InitialValues<'a> {
 
     /// Nothing, if only a run can tell.
     pub fn value(&mut self, formula: &Formula) -> Option<f64> {
-        let mut scope = Scope { model: self.model, quantities: &mut self.quantities, counts: &NoMixture };
+        let mut scope =
+            Scope { model: self.model, quantities: &mut self.quantities, counts: &NoMixture };
         (!formula.expr.reads.varies()).then(|| scope.value(formula))
     }
 }

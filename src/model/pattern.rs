@@ -82,8 +82,12 @@ impl ValueRange {
         match *values {
             Values::States(ref names) => format!("{{{}}}", names[self.low as usize]),
             Values::Counter { max, .. } if self.is_empty() => format!("{{>={}}}", count(max, 1)),
-            Values::Counter { min, .. } if self.low == self.high => format!("{{={}}}", count(min, self.low)),
-            Values::Counter { min, .. } if self.low == 0 => format!("{{<={}}}", count(min, self.high)),
+            Values::Counter { min, .. } if self.low == self.high => {
+                format!("{{={}}}", count(min, self.low))
+            }
+            Values::Counter { min, .. } if self.low == 0 => {
+                format!("{{<={}}}", count(min, self.high))
+            }
             Values::Counter { min, .. } => format!("{{>={}}}", count(min, self.low)),
         }
     }
@@ -98,7 +102,8 @@ impl Link {
         }
     }
 
-    /// Whether a site that passes this test passes `other`, leaving aside which agent its partner is.
+    /// Whether a site that passes this test passes `other`, leaving aside which agent its partner
+    /// is.
     pub fn implies(self, other: Link) -> bool {
         match other {
             Link::Any => true,
@@ -124,13 +129,16 @@ impl Port {
     }
 
     pub fn agrees(&self, other: &Port) -> bool {
-        self.link.agrees(other.link) && self.value.zip(other.value).is_none_or(|(a, b)| a.overlaps(b))
+        self.link.agrees(other.link)
+            && self.value.zip(other.value).is_none_or(|(a, b)| a.overlaps(b))
     }
 }
 
 impl Node {
     pub fn port(&self, site: SiteId) -> Port {
-        self.ports.binary_search_by_key(&site, |port| port.site).map_or(Port::untested(site), |found| self.ports[found])
+        self.ports
+            .binary_search_by_key(&site, |port| port.site)
+            .map_or(Port::untested(site), |found| self.ports[found])
     }
 
     /// Each bond's own site, far node and far site.
@@ -166,7 +174,9 @@ impl Pattern {
     fn is_well_formed(&self) -> bool {
         self.nodes.iter_enumerated().all(|(id, node)| {
             node.ports.is_sorted_by(|a, b| a.site < b.site)
-                && node.bonds().all(|(site, far, far_site)| self.nodes[far].port(far_site).link == Link::Bond(id, site))
+                && node.bonds().all(|(site, far, far_site)| {
+                    self.nodes[far].port(far_site).link == Link::Bond(id, site)
+                })
         })
     }
 
@@ -195,13 +205,20 @@ impl Pattern {
             rank[old] = NodeId::new(new);
         }
         Pattern {
-            nodes: order.iter().map(|&old| self.nodes[old].relinked(|node, far| Link::Bond(rank[node], far))).collect(),
+            nodes: order
+                .iter()
+                .map(|&old| self.nodes[old].relinked(|node, far| Link::Bond(rank[node], far)))
+                .collect(),
         }
     }
 
-    /// Each connected component in canonical form, with the node here that each of its nodes stands for.
+    /// Each connected component in canonical form, with the node here that each of its nodes stands
+    /// for.
     pub fn components(&self) -> Vec<(Component, Vec<NodeId>)> {
-        debug_assert!(self.is_well_formed(), "the canonical form rests on the order of ports and on bonds");
+        debug_assert!(
+            self.is_well_formed(),
+            "the canonical form rests on the order of ports and on bonds"
+        );
         let mut seen: IndexVec<NodeId, bool> = index_vec![false; self.nodes.len()];
         let mut found = Vec::new();
         for start in self.nodes.indices() {
@@ -212,28 +229,41 @@ impl Pattern {
             for &node in &members {
                 seen[node] = true;
             }
-            // By rigidity a root fixes the numbering. One with many tests lets components share a slot.
+            // By rigidity a root fixes the numbering. One with many tests lets components share a
+            // slot.
             let key = |node: NodeId| (Reverse(self.nodes[node].ports.len()), self.nodes[node].kind);
             let best = members.iter().map(|&node| key(node)).min();
-            let orders = members.iter().filter(|&&node| Some(key(node)) == best).map(|&root| self.reach(root));
+            let orders = members
+                .iter()
+                .filter(|&&node| Some(key(node)) == best)
+                .map(|&root| self.reach(root));
             let mut forms: Vec<_> = orders.map(|order| (self.reordered(&order), order)).collect();
             forms.sort();
             let (pattern, order) = forms.swap_remove(0);
             // Each root that gives the same form is one automorphism.
-            let automorphisms = 1 + forms.iter().filter(|(other, _)| *other == pattern).count() as u32;
+            let automorphisms =
+                1 + forms.iter().filter(|(other, _)| *other == pattern).count() as u32;
             found.push((Component { pattern, automorphisms }, order));
         }
         found
     }
 
-    /// Places a node on an agent of `known`, and its neighbours along the bonds that both have. Nothing if they disagree.
-    pub fn overlay(&self, node: NodeId, known: &Pattern, agent: NodeId) -> Option<IndexVec<NodeId, Option<NodeId>>> {
+    /// Places a node on an agent of `known`, and its neighbours along the bonds that both have.
+    /// Nothing if they disagree.
+    pub fn overlay(
+        &self,
+        node: NodeId,
+        known: &Pattern,
+        agent: NodeId,
+    ) -> Option<IndexVec<NodeId, Option<NodeId>>> {
         let mut images: IndexVec<NodeId, Option<NodeId>> = index_vec![None; self.nodes.len()];
         let mut pending = vec![(node, agent)];
         while let Some((node, agent)) = pending.pop() {
             match images[node] {
                 Some(image) if image == agent => continue,
-                None if !images.contains(&Some(agent)) && self.nodes[node].agrees(&known.nodes[agent]) => {
+                None if !images.contains(&Some(agent))
+                    && self.nodes[node].agrees(&known.nodes[agent]) =>
+                {
                     images[node] = Some(agent)
                 }
                 _ => return None,
@@ -249,10 +279,15 @@ impl Pattern {
 
     /// The number of embeddings of this pattern in itself.
     pub fn automorphisms(&self) -> f64 {
-        let mut parts: Vec<_> = self.components().into_iter().map(|(component, _)| component).collect();
+        let mut parts: Vec<_> =
+            self.components().into_iter().map(|(component, _)| component).collect();
         parts.sort_by(|a, b| a.pattern.cmp(&b.pattern));
         let of_twins = |twins: &[Component]| {
-            twins.iter().zip(1..).map(|(twin, place)| f64::from(twin.automorphisms * place)).product::<f64>()
+            twins
+                .iter()
+                .zip(1..)
+                .map(|(twin, place)| f64::from(twin.automorphisms * place))
+                .product::<f64>()
         };
         parts.chunk_by(|a, b| a.pattern == b.pattern).map(of_twins).product()
     }
@@ -272,14 +307,21 @@ impl Pattern {
                     Link::Bound => "[_]".to_owned(),
                     Link::Typed(far) => format!("[{}]", signature.qualified(far)),
                     Link::Bond(other, far) => {
-                        let number = bonds.iter().position(|&end| end == (other, far)).unwrap_or(bonds.len());
+                        let number = bonds
+                            .iter()
+                            .position(|&end| end == (other, far))
+                            .unwrap_or(bonds.len());
                         if number == bonds.len() {
                             bonds.push((id, port.site));
                         }
                         format!("[{}]", number + 1)
                     }
                 };
-                sites.push(format!("{}{}{link}", signature.site_name(port.site), value.unwrap_or_default()));
+                sites.push(format!(
+                    "{}{}{link}",
+                    signature.site_name(port.site),
+                    value.unwrap_or_default()
+                ));
             }
             agents.push(format!("{}({})", signature.name(node.kind), sites.join(" ")));
         }
@@ -294,6 +336,9 @@ impl Component {
 
     /// The bond from a node towards the root: its own site, the next node, and that node's site.
     pub fn step_to_root(&self, node: NodeId) -> Option<(SiteId, NodeId, SiteId)> {
-        self.pattern.nodes[node].bonds().filter(|&(_, far, _)| far < node).min_by_key(|&(_, far, _)| far)
+        self.pattern.nodes[node]
+            .bonds()
+            .filter(|&(_, far, _)| far < node)
+            .min_by_key(|&(_, far, _)| far)
     }
 }

@@ -7,13 +7,21 @@ impl Model {
     /// The label of a rule in quotes, or else its text, for use in a message.
     pub fn mention(&self, rule: RuleId) -> String {
         let rule = &self.rules[rule];
-        if rule.is_labelled { format!("rule '{}'", rule.name) } else { format!("the rule `{}`", rule.name) }
+        if rule.is_labelled {
+            format!("rule '{}'", rule.name)
+        } else {
+            format!("the rule `{}`", rule.name)
+        }
     }
 
     /// What `--fast` knows a rule by: its label, or else its number from 1.
     pub fn rule_label(&self, id: RuleId) -> String {
         let rule = &self.rules[id];
-        if rule.is_labelled && !rule.name.contains(',') { rule.name.clone() } else { (id.index() + 1).to_string() }
+        if rule.is_labelled && !rule.name.contains(',') {
+            rule.name.clone()
+        } else {
+            (id.index() + 1).to_string()
+        }
     }
 
     /// Every effect of every intervention.
@@ -84,15 +92,21 @@ impl Model {
             || unary.rate.expr.constant.is_some_and(|rate| Some(rate) == case.rate.expr.constant);
         // Only the binary rate is divided by a volume.
         let is_same = is_same && self.compartments.is_empty();
-        (!is_same && unary.horizon != Some(0) && self.contact_map.may_connect(&self.signature, a, b)).then_some(unary)
+        (!is_same
+            && unary.horizon != Some(0)
+            && self.contact_map.may_connect(&self.signature, a, b))
+        .then_some(unary)
     }
 
     /// Every expression outside the definitions of variables and the events of SBML.
     pub fn formulas(&self) -> impl Iterator<Item = &Formula> {
         let rates = self.cases.iter().flat_map(RuleCase::rates);
-        let amounts = self.rewrites.iter().flat_map(|rewrite| &rewrite.tokens).map(|(_, amount)| amount);
-        let conditions =
-            self.interventions.iter().flat_map(|each| std::iter::once(&each.condition).chain(&each.repeat));
+        let amounts =
+            self.rewrites.iter().flat_map(|rewrite| &rewrite.tokens).map(|(_, amount)| amount);
+        let conditions = self
+            .interventions
+            .iter()
+            .flat_map(|each| std::iter::once(&each.condition).chain(&each.repeat));
         (self.observables.iter().map(|observable| &observable.value))
             .chain(rates)
             .chain(amounts)

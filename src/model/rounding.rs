@@ -65,9 +65,11 @@ fn outcome(amount: f64) -> String {
 }
 
 impl Model {
-    /// Warns of the constant amounts that rounding spoils. A run warns of the others as it meets them.
+    /// Warns of the constant amounts that rounding spoils. A run warns of the others as it meets
+    /// them.
     ///
-    /// There is one warning for each cause, since every amount of a model in concentrations is rounded.
+    /// There is one warning for each cause, since every amount of a model in concentrations is
+    /// rounded.
     pub fn rounding_warnings(&self) -> Vec<Diagnostic> {
         let mut formulas: Vec<_> = self.changes().filter_map(Change::times).collect();
         // An effect on several compartments has become one effect for each.
@@ -75,8 +77,9 @@ impl Model {
 
         let mut warnings = Vec::new();
         for cause in [Rounding::Large, Rounding::OfNoise] {
-            let mut spoilt =
-                formulas.iter().filter(|formula| formula.expr.constant.and_then(Rounding::of) == Some(cause));
+            let mut spoilt = formulas
+                .iter()
+                .filter(|formula| formula.expr.constant.and_then(Rounding::of) == Some(cause));
             let Some(first) = spoilt.next() else { continue };
             let amount = first.expr.constant.expect("only constants were kept");
             let written = self.sources.quote(first.span);

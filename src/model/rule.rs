@@ -3,8 +3,8 @@
 use super::compartments::Placement;
 use super::expr::Formula;
 use super::{
-    AgentKind, ComponentId, Link, Node, NodeId, Pattern, Port, RewriteId, RuleId, Signature, SiteId, TokenId,
-    ValueRange,
+    AgentKind, ComponentId, Link, Node, NodeId, Pattern, Port, RewriteId, RuleId, Signature,
+    SiteId, TokenId, ValueRange,
 };
 use crate::syntax::Span;
 
@@ -88,15 +88,19 @@ impl RuleCase {
 impl Rewrite {
     /// The sites whose partner, which the rule does not name, is set free.
     pub fn side_effects(&self, signature: &Signature) -> Vec<(NodeId, SiteId)> {
-        let rewired = self.edits.iter().filter(|edit| edit.link.is_some()).map(|edit| (edit.node, edit.site));
-        let removed = self
-            .deleted
-            .iter()
-            .flat_map(|&node| signature.sites(self.left.nodes[node].kind).map(move |site| (node, site)));
-        let is_unnamed = |node: &Node, site| matches!(node.port(site).link, Link::Any | Link::Bound | Link::Typed(_));
+        let rewired =
+            self.edits.iter().filter(|edit| edit.link.is_some()).map(|edit| (edit.node, edit.site));
+        let removed = self.deleted.iter().flat_map(|&node| {
+            signature.sites(self.left.nodes[node].kind).map(move |site| (node, site))
+        });
+        let is_unnamed = |node: &Node, site| {
+            matches!(node.port(site).link, Link::Any | Link::Bound | Link::Typed(_))
+        };
         rewired
             .chain(removed)
-            .filter(|&(node, site)| self.left.nodes.get(node).is_some_and(|node| is_unnamed(node, site)))
+            .filter(|&(node, site)| {
+                self.left.nodes.get(node).is_some_and(|node| is_unnamed(node, site))
+            })
             .collect()
     }
 
@@ -114,16 +118,20 @@ impl Rewrite {
             right.nodes[node].ports.clear();
         }
         for &kind in &self.created {
-            let ports =
-                signature.sites(kind).map(|site| Port { site, value: Some(ValueRange::only(0)), link: Link::Free });
+            let ports = signature.sites(kind).map(|site| Port {
+                site,
+                value: Some(ValueRange::only(0)),
+                link: Link::Free,
+            });
             right.nodes.push(Node { kind, ports: ports.collect() });
         }
         for edit in &self.edits {
             let ports = &mut right.nodes[edit.node].ports;
-            let place = ports.binary_search_by_key(&edit.site, |port| port.site).unwrap_or_else(|place| {
-                ports.insert(place, Port::untested(edit.site));
-                place
-            });
+            let place =
+                ports.binary_search_by_key(&edit.site, |port| port.site).unwrap_or_else(|place| {
+                    ports.insert(place, Port::untested(edit.site));
+                    place
+                });
             let port = &mut ports[place];
             port.link = edit.link.unwrap_or(port.link);
             port.value = match edit.value {

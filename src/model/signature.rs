@@ -14,7 +14,8 @@ pub(crate) struct Signature {
     names: Names,
     agents: IndexVec<AgentKind, Agent>,
     sites: IndexVec<SiteId, Site>,
-    /// In a space with membranes, how many rooms there may be. Then each agent's last site, which has no name, says its room.
+    /// In a space with membranes, how many rooms there may be. Then each agent's last site, which
+    /// has no name, says its room.
     pub(super) rooms: Option<u16>,
 }
 
@@ -50,11 +51,17 @@ impl Values {
 
 impl Signature {
     /// Adds an agent whose name is new, and whose sites' names all differ.
-    pub(super) fn declare<'a>(&mut self, name: &str, span: Span, sites: impl IntoIterator<Item = (&'a str, Values)>) {
+    pub(super) fn declare<'a>(
+        &mut self,
+        name: &str,
+        span: Span,
+        sites: impl IntoIterator<Item = (&'a str, Values)>,
+    ) {
         let agent = self.agents.next_idx();
         let first_site = self.sites.next_idx();
         let mut site_names = Names::default();
-        let room = self.rooms.map(|rooms| ("", Values::Counter { min: 0, max: i32::from(rooms) - 1 }));
+        let room =
+            self.rooms.map(|rooms| ("", Values::Counter { min: 0, max: i32::from(rooms) - 1 }));
         for (site, values) in sites.into_iter().chain(room) {
             let is_new = site_names.insert(site.to_owned());
             debug_assert!(is_new, "a site's id follows from the place of its name");
@@ -69,12 +76,16 @@ impl Signature {
     pub fn is_like(&self, other: &Self) -> bool {
         let is_same = |site| match (self.values(site), other.values(site)) {
             (Values::States(ours), Values::States(theirs)) => ours.iter().eq(theirs),
-            (Values::Counter { min, max }, Values::Counter { min: least, max: most }) => (min, max) == (least, most),
+            (Values::Counter { min, max }, Values::Counter { min: least, max: most }) => {
+                (min, max) == (least, most)
+            }
             _ => false,
         };
         self.names.iter().eq(&other.names)
             && self.sites.len() == other.sites.len()
-            && self.all_sites().all(|site| self.qualified(site) == other.qualified(site) && is_same(site))
+            && self
+                .all_sites()
+                .all(|site| self.qualified(site) == other.qualified(site) && is_same(site))
     }
 
     pub fn kinds(&self) -> impl ExactSizeIterator<Item = AgentKind> + Clone + use<> {
@@ -87,7 +98,8 @@ impl Signature {
 
     pub fn sites(&self, kind: AgentKind) -> impl ExactSizeIterator<Item = SiteId> + Clone + use<> {
         let agent = &self.agents[kind];
-        (agent.first_site.index()..agent.first_site.index() + agent.site_names.len()).map(SiteId::new)
+        (agent.first_site.index()..agent.first_site.index() + agent.site_names.len())
+            .map(SiteId::new)
     }
 
     pub fn room_site(&self, kind: AgentKind) -> Option<SiteId> {

@@ -29,7 +29,11 @@ impl SiteGraph {
     /// Adds an agent whose sites are free and in their default state.
     pub fn push(&mut self, signature: &Signature, kind: AgentKind) -> NodeId {
         let first_site = self.sites.len() as u32;
-        self.sites.extend(signature.sites(kind).map(|site| SiteState { site, value: 0, link: None }));
+        self.sites.extend(signature.sites(kind).map(|site| SiteState {
+            site,
+            value: 0,
+            link: None,
+        }));
         self.agents.push(Agent { kind, first_site })
     }
 
@@ -37,8 +41,16 @@ impl SiteGraph {
     pub fn append(&mut self, other: &SiteGraph) {
         let nodes = self.len();
         let sites = self.sites.len() as u32;
-        self.agents.extend(other.agents.iter().map(|&agent| Agent { first_site: agent.first_site + sites, ..agent }));
-        let moved = |state: &SiteState| SiteState { link: state.link.map(|(far, site)| (far + nodes, site)), ..*state };
+        self.agents.extend(
+            other
+                .agents
+                .iter()
+                .map(|&agent| Agent { first_site: agent.first_site + sites, ..agent }),
+        );
+        let moved = |state: &SiteState| SiteState {
+            link: state.link.map(|(far, site)| (far + nodes, site)),
+            ..*state
+        };
         self.sites.extend(other.sites.iter().map(moved));
     }
 
@@ -66,7 +78,8 @@ impl SiteGraph {
 
     fn range(&self, node: NodeId) -> std::ops::Range<usize> {
         let start = self.agents[node].first_site as usize;
-        let end = self.agents.get(node + 1).map_or(self.sites.len(), |next| next.first_site as usize);
+        let end =
+            self.agents.get(node + 1).map_or(self.sites.len(), |next| next.first_site as usize);
         start..end
     }
 
@@ -104,18 +117,24 @@ impl SiteGraph {
         self.extract(order, &mut IndexVec::new())
     }
 
-    /// The same as `reordered`. With `ranks` kept between calls, the cost does not depend on the agents left out.
+    /// The same as `reordered`. With `ranks` kept between calls, the cost does not depend on the
+    /// agents left out.
     pub fn extract(&self, order: &[NodeId], ranks: &mut IndexVec<NodeId, NodeId>) -> SiteGraph {
         ranks.resize(self.len(), NodeId::new(0));
         for (new, &old) in order.iter().enumerate() {
             ranks[old] = NodeId::new(new);
         }
         let sites = order.iter().map(|&node| self.range(node).len()).sum();
-        let mut graph = SiteGraph { agents: IndexVec::with_capacity(order.len()), sites: Vec::with_capacity(sites) };
+        let mut graph = SiteGraph {
+            agents: IndexVec::with_capacity(order.len()),
+            sites: Vec::with_capacity(sites),
+        };
         for &old in order {
             graph.agents.push(Agent { kind: self.kind(old), first_site: graph.sites.len() as u32 });
-            let moved =
-                |state: &SiteState| SiteState { link: state.link.map(|(far, site)| (ranks[far], site)), ..*state };
+            let moved = |state: &SiteState| SiteState {
+                link: state.link.map(|(far, site)| (ranks[far], site)),
+                ..*state
+            };
             graph.sites.extend(self.sites(old).iter().map(moved));
         }
         graph

@@ -23,7 +23,9 @@ impl SiteGraph {
         mut link: impl FnMut(&mut String, &SiteState),
     ) {
         text.extend([signature.name(self.kind(node)), "("]);
-        for (position, state) in self.sites(node).iter().filter(|state| signature.is_written(state.site)).enumerate() {
+        for (position, state) in
+            self.sites(node).iter().filter(|state| signature.is_written(state.site)).enumerate()
+        {
             text.extend([if position == 0 { "" } else { " " }, signature.site_name(state.site)]);
             match signature.values(state.site) {
                 Values::Counter { min, .. } => _ = write!(text, "{{={}}}", state.count(*min)),

@@ -17,11 +17,17 @@ pub(crate) struct Contents<'a> {
 
 impl<'a> Contents<'a> {
     pub fn empty(network: &'a Network) -> Self {
-        Self { network, amounts: vec![0.0; network.species.len()], kept: index_vec![None; network.sums.len()] }
+        Self {
+            network,
+            amounts: vec![0.0; network.species.len()],
+            kept: index_vec![None; network.sums.len()],
+        }
     }
 
     pub fn add_up(&self, sum: ComponentId) -> f64 {
-        let terms = self.network.sums[sum].iter().map(|&(species, weight)| weight * self.amounts[species.index()]);
+        let terms = self.network.sums[sum]
+            .iter()
+            .map(|&(species, weight)| weight * self.amounts[species.index()]);
         terms.fold(0.0, |all, each| all + each)
     }
 }

@@ -1,12 +1,14 @@
-//! Writes a model with compartments that stay as they are out as one plain network, with a copy of each species and
-//! reaction for each compartment that can have it.
+//! Writes a model with compartments that stay as they are out as one plain network, with a copy of
+//! each species and reaction for each compartment that can have it.
 
 use index_vec::{IndexVec, index_vec};
 use indexmap::IndexSet;
 use rustc_hash::FxBuildHasher;
 
 use super::{Law, Limits, Lists, Network, Reaction, Species};
-use crate::model::compartments::{Action, Compartment, Count, Localiser, Measure, Nesting, Placement, Region};
+use crate::model::compartments::{
+    Action, Compartment, Count, Localiser, Measure, Nesting, Placement, Region,
+};
 use crate::model::expr::{Formula, Leaf, Op, Variable, without_region_counts};
 use crate::model::{Change, CountId, Effect, Model, RewriteId, SpeciesId, VariableId};
 use crate::syntax::tree::Binary;
@@ -42,9 +44,13 @@ struct Expander<'a> {
 }
 
 /// The new model reads plain counts, and its interventions have no regions to heed.
-pub(crate) fn expand(model: &Model, flat: &Network, limits: Limits) -> Result<(Model, Network), Diagnostic> {
-    let nesting =
-        Nesting::of(&model.compartments, &model.compartments.initial).expect("the checker has laid these out");
+pub(crate) fn expand(
+    model: &Model,
+    flat: &Network,
+    limits: Limits,
+) -> Result<(Model, Network), Diagnostic> {
+    let nesting = Nesting::of(&model.compartments, &model.compartments.initial)
+        .expect("the checker has laid these out");
     let mut expander = Expander {
         source: model,
         flat,
@@ -70,7 +76,13 @@ impl<'a> Expander<'a> {
         let mut found = IndexSet::<_, FxBuildHasher>::default();
         let note = |found: &mut IndexSet<_, _>, here: Compartment, species| {
             found.insert((here, species));
-            let error = || self.too_large(source.compartments.kinds[here.kind].span, "species", self.limits.species);
+            let error = || {
+                self.too_large(
+                    source.compartments.kinds[here.kind].span,
+                    "species",
+                    self.limits.species,
+                )
+            };
             if found.len() > self.limits.species { Err(error()) } else { Ok(()) }
         };
         let placed = |law: &'a Law| (&law.reactions, source.rules[law.rule].placement.clone());
@@ -91,11 +103,14 @@ impl<'a> Expander<'a> {
                 _ => {}
             }
         }
-        // The reactions that each species takes part in. Those that take none can fire from the start.
+        // The reactions that each species takes part in. Those that take none can fire from the
+        // start.
         let mut users = Vec::new();
         for (reactions, placement) in &lists {
             for reaction in *reactions {
-                users.extend(reaction.reactants.iter().map(|&species| (species, (reaction, placement))));
+                users.extend(
+                    reaction.reactants.iter().map(|&species| (species, (reaction, placement))),
+                );
                 if !reaction.reactants.is_empty() {
                     continue;
                 }
@@ -109,7 +124,9 @@ impl<'a> Expander<'a> {
         let users = Lists::new(flat.species.len(), users);
         let mut next = 0;
         while let Some(&(here, species)) = found.get_index(next) {
-            for &(reaction, placement) in users[species].iter().filter(|(_, placement)| placement.covers(here)) {
+            for &(reaction, placement) in
+                users[species].iter().filter(|(_, placement)| placement.covers(here))
+            {
                 if let Some(destination) = &placement.destination {
                     for there in self.nesting.targets(here, destination).iter() {
                         note(&mut found, there, species)?;
@@ -127,7 +144,8 @@ impl<'a> Expander<'a> {
     }
 
     fn too_large(&self, span: Span, what: &str, most: usize) -> Diagnostic {
-        let message = format!("written out for each compartment, the network has more than {most} {what}");
+        let message =
+            format!("written out for each compartment, the network has more than {most} {what}");
         let advice = format!("raise `--max-{what}`; `--engine compartments` keeps one copy");
         Diagnostic::error(span, message).help(advice)
     }
@@ -140,18 +158,30 @@ impl<'a> Expander<'a> {
             if self.homes.volumes.len() == self.limits.species {
                 return Err(self.too_large(span, "species", self.limits.species));
             }
-            let volume =
-                Op::Leaf(Leaf::RegionCount(self.model.compartments.intern(Measure::Volume, Some(Region::only(here)))));
+            let volume = Op::Leaf(Leaf::RegionCount(
+                self.model.compartments.intern(Measure::Volume, Some(Region::only(here))),
+            ));
             let number = |value| Op::Leaf(Leaf::Integer(value));
             // Where there is no volume, rates are divided by 1.
             let ops = match compartments.kinds[here.kind].volume {
                 0.0 if compartments.bulks.is_empty() => vec![number(1.0)],
                 0.0 => {
-                    vec![volume, number(0.0), Op::Binary(Binary::Greater), volume, number(1.0), Op::Choice]
+                    vec![
+                        volume,
+                        number(0.0),
+                        Op::Binary(Binary::Greater),
+                        volume,
+                        number(1.0),
+                        Op::Choice,
+                    ]
                 }
                 _ => vec![volume],
             };
-            let variable = Variable { name: Some(compartments.label(here)), definition: self.model.expr(ops), span };
+            let variable = Variable {
+                name: Some(compartments.label(here)),
+                definition: self.model.expr(ops),
+                span,
+            };
             self.homes.volumes.push((here, self.model.variables.push(variable)));
         }
         Ok(())
@@ -161,20 +191,34 @@ impl<'a> Expander<'a> {
         self.homes.species.get_index_of(&(here, species)).map(SpeciesId::new)
     }
 
-    /// The reactions that can happen in a compartment. With a destination, they move their reactant there.
-    fn placed(&self, reactions: &[Reaction], here: Compartment, destination: Option<Compartment>) -> Vec<Reaction> {
+    /// The reactions that can happen in a compartment. With a destination, they move their reactant
+    /// there.
+    fn placed(
+        &self,
+        reactions: &[Reaction],
+        here: Compartment,
+        destination: Option<Compartment>,
+    ) -> Vec<Reaction> {
         let place = |reaction: &Reaction| {
-            let reactants: Vec<_> =
-                reaction.reactants.iter().map(|&each| self.species(here, each)).collect::<Option<_>>()?;
+            let reactants: Vec<_> = reaction
+                .reactants
+                .iter()
+                .map(|&each| self.species(here, each))
+                .collect::<Option<_>>()?;
             let gains: Vec<_> = match destination {
-                Some(there) => vec![(reactants[0], -1.0), (self.species(there, reaction.reactants[0])?, 1.0)],
+                Some(there) => {
+                    vec![(reactants[0], -1.0), (self.species(there, reaction.reactants[0])?, 1.0)]
+                }
                 None => reaction
                     .changes
                     .iter()
                     .map(|&(each, gain)| Some((self.species(here, each)?, gain)))
                     .collect::<Option<_>>()?,
             };
-            Some(Reaction { extras: reaction.extras.clone(), ..Reaction::new(reactants, gains, reaction.multiplicity) })
+            Some(Reaction {
+                extras: reaction.extras.clone(),
+                ..Reaction::new(reactants, gains, reaction.multiplicity)
+            })
         };
         reactions.iter().filter_map(place).collect()
     }
@@ -205,7 +249,10 @@ impl<'a> Expander<'a> {
                 let reactions = match &rule.placement.destination {
                     Some(destination) if rule.placement.action == Some(Action::Move) => {
                         let targets = self.nesting.targets(here, destination);
-                        targets.iter().flat_map(|there| self.placed(&law.reactions, here, Some(there))).collect()
+                        targets
+                            .iter()
+                            .flat_map(|there| self.placed(&law.reactions, here, Some(there)))
+                            .collect()
                     }
                     _ => self.placed(&law.reactions, here, None),
                 };
@@ -218,8 +265,11 @@ impl<'a> Expander<'a> {
                 for _ in 0..law.volume_power(source) {
                     ops.extend([Op::Leaf(Leaf::Variable(volume)), Op::Binary(Binary::Divide)]);
                 }
-                let reads_amounts = law.tokens(source).iter().any(|(_, amount)| amount.expr.reads.mixture);
-                let rewrite = law.rewrite.map(|id| if reads_amounts { self.local_rewrite(id, here) } else { id });
+                let reads_amounts =
+                    law.tokens(source).iter().any(|(_, amount)| amount.expr.reads.mixture);
+                let rewrite = law
+                    .rewrite
+                    .map(|id| if reads_amounts { self.local_rewrite(id, here) } else { id });
                 self.network.laws.push(Law {
                     rate: self.model.formula(ops, law.rate.span),
                     rewrite,
@@ -236,8 +286,9 @@ impl<'a> Expander<'a> {
         for change in self.source.changes() {
             if let Change::Add { agents, regions, .. } = change {
                 let homes = self.nesting.covered(regions).into_iter();
-                let complexes =
-                    homes.flat_map(|here| self.flat.additions[*agents].iter().map(move |&each| (here, each)));
+                let complexes = homes.flat_map(|here| {
+                    self.flat.additions[*agents].iter().map(move |&each| (here, each))
+                });
                 self.network.additions[*agents] =
                     complexes.filter_map(|(here, each)| self.species(here, each)).collect();
             }
@@ -246,9 +297,11 @@ impl<'a> Expander<'a> {
             let mut effects = Vec::new();
             for effect in &intervention.effects {
                 match effect {
-                    Effect::Change(Change::Apply { times, rewrite, regions }) => {
-                        effects.extend(self.applications(times, *rewrite, regions)?.into_iter().map(Effect::Change))
-                    }
+                    Effect::Change(Change::Apply { times, rewrite, regions }) => effects.extend(
+                        self.applications(times, *rewrite, regions)?
+                            .into_iter()
+                            .map(Effect::Change),
+                    ),
                     other => effects.push(other.clone()),
                 }
             }
@@ -258,14 +311,23 @@ impl<'a> Expander<'a> {
     }
 
     /// A `$DEL` or an `$APPLY` becomes one for each compartment.
-    fn applications(&mut self, times: &Formula, id: RewriteId, regions: &[Region]) -> Result<Vec<Change>, Diagnostic> {
+    fn applications(
+        &mut self,
+        times: &Formula,
+        id: RewriteId,
+        regions: &[Region],
+    ) -> Result<Vec<Change>, Diagnostic> {
         let span = times.span;
         let mut times = times.clone();
         let mut changes = Vec::new();
         if times.expr.reads.mixture {
             // The amount is worked out once, before any compartment changes.
             let definition = self.model.definition(vec![Op::Leaf(Leaf::Integer(0.0))], true);
-            let variable = self.model.variables.push(Variable { name: Some("amount".to_owned()), definition, span });
+            let variable = self.model.variables.push(Variable {
+                name: Some("amount".to_owned()),
+                definition,
+                span,
+            });
             changes.push(Change::Update { variables: vec![variable], value: times });
             times = self.model.formula(vec![Op::Leaf(Leaf::Variable(variable))], span);
         }
@@ -280,17 +342,28 @@ impl<'a> Expander<'a> {
         Ok(changes)
     }
 
-    fn sum(&self, terms: &[(SpeciesId, f64)], compartments: &[Compartment]) -> Vec<(SpeciesId, f64)> {
-        let of =
-            |&here| terms.iter().filter_map(move |&(species, weight)| Some((self.species(here, species)?, weight)));
+    fn sum(
+        &self,
+        terms: &[(SpeciesId, f64)],
+        compartments: &[Compartment],
+    ) -> Vec<(SpeciesId, f64)> {
+        let of = |&here| {
+            terms
+                .iter()
+                .filter_map(move |&(species, weight)| Some((self.species(here, species)?, weight)))
+        };
         compartments.iter().flat_map(of).collect()
     }
 
     /// The code that stands for each count of a region: sums of the new species, and constants.
     fn region_count_code(&mut self) -> IndexVec<CountId, Vec<Op>> {
         let kinds = &self.source.compartments.kinds;
-        let bulks: Vec<_> =
-            self.flat.bulks(self.source).into_iter_enumerated().filter(|&(_, volume)| volume > 0.0).collect();
+        let bulks: Vec<_> = self
+            .flat
+            .bulks(self.source)
+            .into_iter_enumerated()
+            .filter(|&(_, volume)| volume > 0.0)
+            .collect();
         let flat = self.flat;
         let mut code = IndexVec::new();
         for Count { measure, region } in self.model.compartments.region_counts.clone() {
@@ -300,12 +373,17 @@ impl<'a> Expander<'a> {
                 Op::Leaf(Leaf::Count(self.network.sums.push(sum)))
             };
             let of_kind = |same: &[Compartment]| same.len() as f64 * kinds[same[0].kind].volume;
-            let declared = members.chunk_by(|a, b| a.kind == b.kind).map(of_kind).fold(0.0, |all, each| all + each);
+            let declared = members
+                .chunk_by(|a, b| a.kind == b.kind)
+                .map(of_kind)
+                .fold(0.0, |all, each| all + each);
             code.push(match measure {
                 Measure::Matches(component) => vec![count(&flat.sums[component])],
                 Measure::Number => vec![Op::Leaf(Leaf::Integer(members.len() as f64))],
                 Measure::Volume if bulks.is_empty() => vec![Op::Leaf(Leaf::Real(declared))],
-                Measure::Volume => vec![Op::Leaf(Leaf::Real(declared)), count(&bulks), Op::Binary(Binary::Add)],
+                Measure::Volume => {
+                    vec![Op::Leaf(Leaf::Real(declared)), count(&bulks), Op::Binary(Binary::Add)]
+                }
             });
         }
         code
@@ -319,7 +397,8 @@ impl<'a> Expander<'a> {
         let Self { mut model, mut network, homes, .. } = self;
         model.replace_region_counts(&code);
         for law in &mut network.laws {
-            law.rate = model.formula(without_region_counts(&law.rate.expr.ops, &code), law.rate.span);
+            law.rate =
+                model.formula(without_region_counts(&law.rate.expr.ops, &code), law.rate.span);
         }
         network.applications.resize(model.rewrites.len(), Vec::new());
         network.species = index_vec![Species::default(); homes.species.len()];

@@ -36,7 +36,8 @@ impl Factors {
     }
 
     pub fn ops(&self) -> Vec<Op> {
-        let mut ops = self.above.first().cloned().unwrap_or_else(|| vec![Op::Leaf(Leaf::Real(1.0))]);
+        let mut ops =
+            self.above.first().cloned().unwrap_or_else(|| vec![Op::Leaf(Leaf::Real(1.0))]);
         for factor in self.above.iter().skip(1) {
             ops.extend(factor);
             ops.push(Op::Binary(Binary::Multiply));

@@ -11,7 +11,8 @@ pub(crate) struct Lists<I, T> {
 }
 
 impl<I: Into<usize> + Copy, T: Copy> Lists<I, T> {
-    /// Groups items by their owner, below `owners`, in linear time. Each list keeps the order of `pairs`.
+    /// Groups items by their owner, below `owners`, in linear time. Each list keeps the order of
+    /// `pairs`.
     pub fn new(owners: usize, pairs: impl IntoIterator<Item = (I, T)>) -> Self {
         let pairs: Vec<_> = pairs.into_iter().collect();
         let mut starts = vec![0u32; owners + 1];

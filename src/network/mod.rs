@@ -1,8 +1,9 @@
 //! Reaction networks: every species and every reaction, listed before the run.
 //!
-//! `flatten/` makes one from rules, and `formats/import` reads one from a file. If the model has compartments that stay
-//! as they are, `expand.rs` can then write the network out with a copy for each. Every engine but the network-free one
-//! and that of particles runs a [`Network`], and keeps the amounts of its species in a [`Contents`].
+//! `flatten/` makes one from rules, and `formats/import` reads one from a file. If the model has
+//! compartments that stay as they are, `expand.rs` can then write the network out with a copy for
+//! each. Every engine but the network-free one and that of particles runs a [`Network`], and keeps
+//! the amounts of its species in a [`Contents`].
 
 mod contents;
 mod expand;
@@ -24,7 +25,9 @@ pub(crate) use lists::Lists;
 use crate::graph::Overflow;
 use crate::model::compartments::Compartment;
 use crate::model::expr::Formula;
-use crate::model::{AdditionId, ComponentId, Model, RewriteId, RuleId, SiteGraph, SpeciesId, TokenId, ids};
+use crate::model::{
+    AdditionId, ComponentId, Model, RewriteId, RuleId, SiteGraph, SpeciesId, TokenId, ids,
+};
 
 ids! {
     LawId;
@@ -59,9 +62,11 @@ pub(crate) struct Network {
     pub additions: IndexVec<AdditionId, Vec<SpeciesId>>,
     /// What each `$DEL` and `$APPLY` can do.
     pub applications: IndexVec<RewriteId, Vec<Reaction>>,
-    /// Present if it has been written out for each compartment, so that several species share a form.
+    /// Present if it has been written out for each compartment, so that several species share a
+    /// form.
     pub homes: Option<expand::Homes>,
-    /// Where a file gives concentrations, the amount that the least of them makes in its least compartment.
+    /// Where a file gives concentrations, the amount that the least of them makes in its least
+    /// compartment.
     pub least_amount: Option<Formula>,
 }
 
@@ -84,8 +89,8 @@ pub(crate) struct Law {
     pub reactions: Vec<Reaction>,
 }
 
-/// Its propensity is its law's rate, times its multiplicity, times the ways to pick its reactants in order:
-/// n (n - 1) for A + A.
+/// Its propensity is its law's rate, times its multiplicity, times the ways to pick its reactants
+/// in order: n (n - 1) for A + A.
 #[derive(Clone, Debug)]
 pub(crate) struct Reaction {
     /// In increasing order. An imported reaction may also consume species that only its rate reads.
@@ -143,16 +148,18 @@ impl Network {
         terms.binary_search_by_key(&species, |&(term, _)| term).map_or(0.0, |place| terms[place].1)
     }
 
-    /// Whether applying a rewrite uses up species one copy at a time, each in one way, and enables nothing further.
-    /// Then applying it to every match has one outcome.
+    /// Whether applying a rewrite uses up species one copy at a time, each in one way, and enables
+    /// nothing further. Then applying it to every match has one outcome.
     pub fn is_sweep(&self, model: &Model, rewrite: RewriteId) -> bool {
         let reactions = &self.applications[rewrite];
         // They come in the order of their reactants.
-        let is_matched =
-            |species| reactions.binary_search_by(|reaction| reaction.reactants[..].cmp(&[species])).is_ok();
+        let is_matched = |species| {
+            reactions.binary_search_by(|reaction| reaction.reactants[..].cmp(&[species])).is_ok()
+        };
         let is_final = |reaction: &Reaction| {
             let matched = reaction.changes.iter().filter(|&&(species, _)| is_matched(species));
-            matches!(reaction.reactants[..], [only] if matched.eq([&(only, -1.0)])) && reaction.overflow().is_none()
+            matches!(reaction.reactants[..], [only] if matched.eq([&(only, -1.0)]))
+                && reaction.overflow().is_none()
         };
         model.rewrites[rewrite].tokens.is_empty()
             && reactions.is_sorted_by(|a, b| a.reactants < b.reactants)
@@ -188,14 +195,22 @@ impl Reaction {
         reactants.sort_unstable();
         let mut gains: SmallVec<[_; 8]> = gains.into_iter().collect();
         gains.sort_by_key(|&(species, _)| species);
-        let net =
-            gains.chunk_by(|(a, _), (b, _)| a == b).map(|same| (same[0].0, same.iter().map(|&(_, gain)| gain).sum()));
-        Self { reactants, changes: net.filter(|&(_, gain)| gain != 0.0).collect(), multiplicity, extras: None }
+        let net = gains
+            .chunk_by(|(a, _), (b, _)| a == b)
+            .map(|same| (same[0].0, same.iter().map(|&(_, gain)| gain).sum()));
+        Self {
+            reactants,
+            changes: net.filter(|&(_, gain)| gain != 0.0).collect(),
+            multiplicity,
+            extras: None,
+        }
     }
 
     /// Each reactant, and how many copies of it come just before.
     pub fn picks(&self) -> impl Iterator<Item = (SpeciesId, f64)> {
-        self.reactants.chunk_by(|a, b| a == b).flat_map(|same| same.iter().copied().zip((0..).map(f64::from)))
+        self.reactants
+            .chunk_by(|a, b| a == b)
+            .flat_map(|same| same.iter().copied().zip((0..).map(f64::from)))
     }
 
     /// The propensity at a rate of 1.
@@ -209,11 +224,13 @@ impl Reaction {
         match self.reactants[..] {
             [] => self.multiplicity,
             [only] => self.multiplicity * amount(only).max(0.0),
-            [a, b] => self.multiplicity * amount(a).max(0.0) * (amount(b) - f64::from(a == b)).max(0.0),
+            [a, b] => {
+                self.multiplicity * amount(a).max(0.0) * (amount(b) - f64::from(a == b)).max(0.0)
+            }
             // The last step turns the NaN of infinity times 0 into 0.
-            _ => self
-                .picks()
-                .fold(self.multiplicity, |all, (species, taken)| (all * (amount(species) - taken).max(0.0)).max(0.0)),
+            _ => self.picks().fold(self.multiplicity, |all, (species, taken)| {
+                (all * (amount(species) - taken).max(0.0)).max(0.0)
+            }),
         }
     }
 

@@ -72,8 +72,14 @@ impl Batch {
         aside(py, move |is_dropped| batch.gather(jobs, keeps_each_run, is_dropped).map(Table))
     }
 
-    /// Some runs, on one thread, for a collector of the same release. The bytes are no stored format.
-    fn compute<'py>(&self, py: Python<'py>, start: u64, stop: u64) -> PyResult<Bound<'py, PyBytes>> {
+    /// Some runs, on one thread, for a collector of the same release. The bytes are no stored
+    /// format.
+    fn compute<'py>(
+        &self,
+        py: Python<'py>,
+        start: u64,
+        stop: u64,
+    ) -> PyResult<Bound<'py, PyBytes>> {
         let batch = self.0.clone();
         let bytes = aside(py, move |is_dropped| {
             let mut bytes = Vec::new();
@@ -103,10 +109,13 @@ impl Collector {
     fn take(&mut self, py: Python, mut bytes: &[u8]) -> PyResult<()> {
         let taken = py.detach(|| {
             while !bytes.is_empty() {
-                let damaged = |cause| Error::of_run(format!("a worker's result is damaged: {cause}"));
+                let damaged =
+                    |cause| Error::of_run(format!("a worker's result is damaged: {cause}"));
                 let run = match ciborium::from_reader(&mut bytes).map_err(damaged)? {
                     Piece::Finished(run) => Ok(*run),
-                    Piece::Failed(message) => Err(Error::of_messages(ErrorKind::Run, vec![message])),
+                    Piece::Failed(message) => {
+                        Err(Error::of_messages(ErrorKind::Run, vec![message]))
+                    }
                 };
                 self.collector.add(&self.batch, run)?;
             }

@@ -9,7 +9,8 @@ pyo3::create_exception!(
     kasim_rs,
     Error,
     pyo3::exceptions::PyException,
-    "A fault in a model or a run. It reads as on the command line, and has a `kind` and its `messages`."
+    "A fault in a model or a run. It reads as on the command line, and has a `kind` and its \
+     `messages`."
 );
 
 /// The class, with the attributes that an error has if Python code raises it.
@@ -21,9 +22,15 @@ pub(super) fn class(py: Python<'_>) -> PyResult<Bound<'_, PyType>> {
 }
 
 /// As `kasim_rs.Message`s.
-pub(super) fn messages<'py>(py: Python<'py>, messages: &[Message]) -> PyResult<Vec<Bound<'py, PyAny>>> {
+pub(super) fn messages<'py>(
+    py: Python<'py>,
+    messages: &[Message],
+) -> PyResult<Vec<Bound<'py, PyAny>>> {
     let class = py.import("kasim_rs._contents")?.getattr("Message")?;
-    messages.iter().map(|each| class.call1((&each.text, &each.file, each.line, each.column, &each.plain))).collect()
+    messages
+        .iter()
+        .map(|each| class.call1((&each.text, &each.file, each.line, each.column, &each.plain)))
+        .collect()
 }
 
 fn exception(py: Python, error: &job::Error) -> PyResult<PyErr> {

@@ -1,7 +1,8 @@
-//! The native module of the Python package. Its only caller is `python/kasim_rs`, so none of it is public.
+//! The native module of the Python package. Its only caller is `python/kasim_rs`, so none of it is
+//! public.
 //!
-//! `options` turns keyword arguments into those of a job. The work is done on other threads, in `waiting`, so that
-//! Ctrl-C still reaches the caller.
+//! `options` turns keyword arguments into those of a job. The work is done on other threads, in
+//! `waiting`, so that Ctrl-C still reaches the caller.
 
 mod batch;
 mod error;

@@ -64,7 +64,9 @@ impl Model {
         let mut agents = Vec::new();
         for agent in self.0.agents() {
             let sites = agent.sites.into_iter();
-            let sites = sites.map(|site| (site.name, site.states, site.counter.map(|values| values.into_inner())));
+            let sites = sites.map(|site| {
+                (site.name, site.states, site.counter.map(|values| values.into_inner()))
+            });
             agents.push((agent.name, sites.collect()));
         }
         agents
@@ -104,7 +106,8 @@ impl Model {
         flattening: Flattening,
     ) -> PyResult<(String, Vec<String>)> {
         let source = self.0.clone();
-        let options = ExportOptions { format, ignores_interventions, flattening: flattening.into() };
+        let options =
+            ExportOptions { format, ignores_interventions, flattening: flattening.into() };
         let export = aside(py, move |_| source.export(&options, Path::new(""), file.as_deref()))?;
         Ok((export.text, export.warnings.iter().map(Message::to_string).collect()))
     }

@@ -76,7 +76,9 @@ impl Options {
             None | Some("time") => Unit::Time,
             Some("event" | "events") => Unit::Event,
             Some(other) => {
-                return Err(Error::of_options(format!("unknown unit `{other}`; the names are time and event")));
+                return Err(Error::of_options(format!(
+                    "unknown unit `{other}`; the names are time and event"
+                )));
             }
         };
         let options = job::Options {

@@ -1,4 +1,5 @@
-//! A live run, on a thread of its own, since engines cannot move between threads and Python's objects do.
+//! A live run, on a thread of its own, since engines cannot move between threads and Python's
+//! objects do.
 
 use std::sync::atomic::AtomicBool;
 use std::sync::mpsc;
@@ -26,7 +27,10 @@ struct Served {
 pub(super) struct Simulation(mpsc::Sender<Order>);
 
 impl Simulation {
-    fn serve(py: Python, start: impl FnOnce() -> Outcome<Served> + Send + 'static) -> PyResult<Self> {
+    fn serve(
+        py: Python,
+        start: impl FnOnce() -> Outcome<Served> + Send + 'static,
+    ) -> PyResult<Self> {
         let (sender, orders) = mpsc::channel::<Order>();
         wait(py, |reply| {
             spawn(move || match start() {
@@ -48,7 +52,9 @@ impl Simulation {
     ) -> PyResult<T> {
         wait(py, |reply| {
             // If the thread has gone, the reply is dropped, and the wait says so.
-            _ = self.0.send(Box::new(move |served| reply.send(|is_dropped| work(served, is_dropped))));
+            _ = self
+                .0
+                .send(Box::new(move |served| reply.send(|is_dropped| work(served, is_dropped))));
             Ok(())
         })
     }
@@ -89,7 +95,12 @@ impl Simulation {
         Ok((time, events))
     }
 
-    fn advance(&self, py: Python, until: Option<f64>, events: Option<u64>) -> PyResult<(bool, Vec<String>)> {
+    fn advance(
+        &self,
+        py: Python,
+        until: Option<f64>,
+        events: Option<u64>,
+    ) -> PyResult<(bool, Vec<String>)> {
         self.ask_and_warn(py, move |live, is_dropped| live.advance(until, events, is_dropped))
     }
 
@@ -98,13 +109,21 @@ impl Simulation {
     }
 
     fn apply(&self, py: Python, effect: String) -> PyResult<Vec<String>> {
-        let ((), warnings) = self.ask_and_warn(py, move |live, is_dropped| live.apply(&effect, is_dropped))?;
+        let ((), warnings) =
+            self.ask_and_warn(py, move |live, is_dropped| live.apply(&effect, is_dropped))?;
         Ok(warnings)
     }
 
-    fn snapshot(&self, py: Python, file: Option<String>) -> PyResult<(Vec<SpeciesFields>, Vec<String>)> {
+    fn snapshot(
+        &self,
+        py: Python,
+        file: Option<String>,
+    ) -> PyResult<(Vec<SpeciesFields>, Vec<String>)> {
         let (species, warnings) = self.ask_and_warn(py, move |live, _| live.snapshot(file))?;
-        Ok((species.into_iter().map(|each| (each.text, each.copies, each.size)).collect(), warnings))
+        Ok((
+            species.into_iter().map(|each| (each.text, each.copies, each.size)).collect(),
+            warnings,
+        ))
     }
 
     fn table(&self, py: Python) -> PyResult<Table> {

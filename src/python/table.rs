@@ -82,13 +82,20 @@ impl Table {
 /// Python may have changed the table. Gives the number of rows.
 fn check_shape(names: &[String], columns: &[Vec<f64>]) -> Outcome<usize> {
     let rows = columns.first().map_or(0, Vec::len);
-    require(names.len() == columns.len() && columns.iter().all(|each| each.len() == rows), "the table is ragged")?;
+    require(
+        names.len() == columns.len() && columns.iter().all(|each| each.len() == rows),
+        "the table is ragged",
+    )?;
     Ok(rows)
 }
 
 /// Gives the text, and writes it if there is a file.
 #[pyfunction]
-pub(super) fn write(names: Vec<String>, columns: Vec<Vec<f64>>, file: Option<PathBuf>) -> PyResult<String> {
+pub(super) fn write(
+    names: Vec<String>,
+    columns: Vec<Vec<f64>>,
+    file: Option<PathBuf>,
+) -> PyResult<String> {
     check_shape(&names, &columns)?;
     let text = table_text(&names, &columns, &TableFormat::of(file.as_deref()));
     if let Some(path) = file {
@@ -108,7 +115,10 @@ pub(super) fn draw(
     shown: Vec<String>,
     log: Option<&str>,
 ) -> PyResult<(String, Vec<String>)> {
-    require(matches!(log, None | Some("x" | "y" | "xy" | "none")), "`log` must be x, y, xy or none")?;
+    require(
+        matches!(log, None | Some("x" | "y" | "xy" | "none")),
+        "`log` must be x, y, xy or none",
+    )?;
     require(check_shape(&names, &columns)? > 0, "the table has no rows")?;
     let style = Style {
         columns: shown,
@@ -116,10 +126,13 @@ pub(super) fn draw(
         log_y: log.is_some_and(|axes| axes.contains('y')),
     };
     // A table that its owner built or changed has only its names to go by.
-    let known = layout.and_then(|text| serde_json::from_str::<Layout>(text).ok()).filter(|layout| layout.fits(&names));
-    let layout =
-        known.unwrap_or_else(|| Layout::of_names(&names, names.iter().position(|name| name == "[T]").unwrap_or(0)));
-    let figure =
-        Figure::of_sheet(&Sheet { names, columns, layout, notes: Vec::new() }, &style).map_err(Error::of_options)?;
+    let known = layout
+        .and_then(|text| serde_json::from_str::<Layout>(text).ok())
+        .filter(|layout| layout.fits(&names));
+    let layout = known.unwrap_or_else(|| {
+        Layout::of_names(&names, names.iter().position(|name| name == "[T]").unwrap_or(0))
+    });
+    let figure = Figure::of_sheet(&Sheet { names, columns, layout, notes: Vec::new() }, &style)
+        .map_err(Error::of_options)?;
     Ok((figure.svg(), figure.notes))
 }

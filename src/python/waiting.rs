@@ -28,8 +28,12 @@ pub(super) fn spawn(work: impl FnOnce() + Send + 'static) -> Outcome<()> {
     started.map(drop).map_err(|cause| Error::of_run(format!("cannot start a thread: {cause}")))
 }
 
-/// `dispatch` hands the reply to some thread. An interrupt does not wait for that thread, since flattening cannot stop.
-pub(super) fn wait<T: Send>(py: Python, dispatch: impl FnOnce(Reply<T>) -> Outcome<()>) -> PyResult<T> {
+/// `dispatch` hands the reply to some thread. An interrupt does not wait for that thread, since
+/// flattening cannot stop.
+pub(super) fn wait<T: Send>(
+    py: Python,
+    dispatch: impl FnOnce(Reply<T>) -> Outcome<()>,
+) -> PyResult<T> {
     let (sender, receiver) = mpsc::channel();
     let is_dropped = Arc::new(AtomicBool::new(false));
     dispatch(Reply { sender, is_dropped: is_dropped.clone() })?;

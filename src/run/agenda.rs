@@ -22,7 +22,8 @@ pub(super) struct Agenda {
     /// In the order in which they were triggered.
     waiting: Vec<Waiting>,
     pub futile: u32,
-    /// When time alone next changes each trigger that reads nothing else. Empty if that is to be worked out again.
+    /// When time alone next changes each trigger that reads nothing else. Empty if that is to be
+    /// worked out again.
     #[serde(skip)]
     flips: Vec<Option<f64>>,
 }
@@ -44,12 +45,17 @@ struct Candidate {
 
 impl Agenda {
     pub fn new(model: &Model) -> Self {
-        Self { truths: model.events.iter().map(|event| event.starts_true).collect(), ..Self::default() }
+        Self {
+            truths: model.events.iter().map(|event| event.starts_true).collect(),
+            ..Self::default()
+        }
     }
 
     pub fn fits(&self, model: &Model) -> bool {
         let fits = |waiting: &Waiting| {
-            let lengths = |event: &Event| waiting.values.iter().all(|values| values.len() == event.assignments.len());
+            let lengths = |event: &Event| {
+                waiting.values.iter().all(|values| values.len() == event.assignments.len())
+            };
             !waiting.due.is_nan() && model.events.get(waiting.event).is_some_and(lengths)
         };
         self.truths.len() == model.events.len() && self.waiting.iter().all(fits)
@@ -68,7 +74,8 @@ impl Run<'_> {
             goal.watch |= reads.mixture;
             if reads.time && flip.is_none_or(|time| time <= now || reads.mixture) {
                 let until = if reads.mixture { goal.time } else { self.schedule.time_limit };
-                let (Outlook::At(time) | Outlook::NotBy(time)) = self.engine.scope().next_flip(trigger, until)?;
+                let (Outlook::At(time) | Outlook::NotBy(time)) =
+                    self.engine.scope().next_flip(trigger, until)?;
                 *flip = Some(time);
             }
             goal.time = goal.time.min(flip.unwrap_or(f64::INFINITY));
@@ -80,8 +87,10 @@ impl Run<'_> {
     pub(super) fn awaits_event(&mut self) -> Result<bool, Diagnostic> {
         let mut goal = Goal { time: f64::INFINITY, events: u64::MAX, watch: false };
         self.limit_goal_by_events(&mut goal)?;
-        let may_rise = |event: &Event| !self.engine.scope().stays_false(&event.trigger, f64::INFINITY, 0);
-        let is_hopeful = !self.state.agenda.waiting.is_empty() || self.model.events.iter().any(may_rise);
+        let may_rise =
+            |event: &Event| !self.engine.scope().stays_false(&event.trigger, f64::INFINITY, 0);
+        let is_hopeful =
+            !self.state.agenda.waiting.is_empty() || self.model.events.iter().any(may_rise);
         Ok(goal.time.is_finite() && is_hopeful && self.state.agenda.futile < MOST_FUTILE)
     }
 
@@ -102,15 +111,16 @@ impl Run<'_> {
             let values = values.unwrap_or_else(|| self.assigned_values(event));
             for (&(target, ref formula), value) in event.assignments.iter().zip(values) {
                 let size = match target {
-                    Target::Concentration { size, .. } => self
-                        .engine
-                        .scope()
-                        .value(&self.model.formula(vec![Op::Leaf(Leaf::Variable(size))], formula.span)),
+                    Target::Concentration { size, .. } => self.engine.scope().value(
+                        &self.model.formula(vec![Op::Leaf(Leaf::Variable(size))], formula.span),
+                    ),
                     _ => 1.0,
                 };
                 let value = Formula::constant(value * size, formula.span);
                 self.engine.apply(&match target {
-                    Target::Variable(variable) => Change::Update { variables: vec![variable], value },
+                    Target::Variable(variable) => {
+                        Change::Update { variables: vec![variable], value }
+                    }
                     Target::Species(species) | Target::Concentration { species, .. } => {
                         Change::SetSpecies { species, value }
                     }
@@ -133,31 +143,49 @@ impl Run<'_> {
             let held = std::mem::replace(&mut self.state.agenda.truths[index], holds);
             match (held, holds) {
                 (false, true) => {
-                    let delay = event.delay.as_ref().map_or(0.0, |delay| self.engine.scope().value(delay));
-                    let fault = |cause| Err(Diagnostic::error(event.span, format!("at time {now}, {cause}")));
+                    let delay =
+                        event.delay.as_ref().map_or(0.0, |delay| self.engine.scope().value(delay));
+                    let fault = |cause| {
+                        Err(Diagnostic::error(event.span, format!("at time {now}, {cause}")))
+                    };
                     if delay < 0.0 || delay.is_nan() {
-                        return fault(format!("this event's delay is {delay}, but it must be 0 or more"));
+                        return fault(format!(
+                            "this event's delay is {delay}, but it must be 0 or more"
+                        ));
                     } else if self.state.agenda.waiting.len() == MOST_AT_ONCE {
-                        return fault(format!("more than {MOST_AT_ONCE} events are waiting for their delay"));
+                        return fault(format!(
+                            "more than {MOST_AT_ONCE} events are waiting for their delay"
+                        ));
                     }
                     let values = event.is_evaluated_early.then(|| self.assigned_values(event));
-                    self.state.agenda.waiting.push(Waiting { event: index, due: now + delay, values });
+                    self.state.agenda.waiting.push(Waiting {
+                        event: index,
+                        due: now + delay,
+                        values,
+                    });
                 }
-                (true, false) if !event.is_persistent => self.state.agenda.waiting.retain(|each| each.event != index),
+                (true, false) if !event.is_persistent => {
+                    self.state.agenda.waiting.retain(|each| each.event != index)
+                }
                 _ => {}
             }
         }
         Ok(())
     }
 
-    /// The place of the waiting event that is due and has the highest priority. Those without one come last.
+    /// The place of the waiting event that is due and has the highest priority. Those without one
+    /// come last.
     fn most_urgent(&mut self) -> Result<Option<usize>, Diagnostic> {
         let now = self.position().time;
         let mut best = None::<Candidate>;
         let mut rival = None;
-        for (place, waiting) in self.state.agenda.waiting.iter().enumerate().filter(|(_, waiting)| waiting.due <= now) {
-            let priority =
-                self.model.events[waiting.event].priority.as_ref().map(|each| self.engine.scope().value(each));
+        for (place, waiting) in
+            self.state.agenda.waiting.iter().enumerate().filter(|(_, waiting)| waiting.due <= now)
+        {
+            let priority = self.model.events[waiting.event]
+                .priority
+                .as_ref()
+                .map(|each| self.engine.scope().value(each));
             match best {
                 Some(best) if priority == best.priority => {
                     if rival.is_none() && waiting.event != best.event && priority.is_some() {
@@ -172,8 +200,10 @@ impl Run<'_> {
             }
         }
         if let (Some(Candidate { event: first, .. }), Some(second)) = (best, rival) {
-            let message =
-                format!("at time {now}, two events of equal priority are due, and a random order is not supported");
+            let message = format!(
+                "at time {now}, two events of equal priority are due, and a random order is not \
+                 supported"
+            );
             let error = Diagnostic::error(self.model.events[first].span, message);
             return Err(error
                 .related(self.model.events[second].span, "the other")

@@ -23,19 +23,32 @@ impl Compiled {
         }
         warnings.extend(self.rounded_species(|amount| amount.expr.constant));
         for condition in self.model.triggers().filter(|_| !self.engine.has_single_events()) {
-            if condition.expr.reads.mixture && condition.expr.ops.contains(&Op::Binary(Binary::Equal)) {
+            if condition.expr.reads.mixture
+                && condition.expr.ops.contains(&Op::Binary(Binary::Equal))
+            {
                 let message = "this engine may step over the one value at which this holds";
-                warnings.push(Diagnostic::warning(condition.span, message).help("compare with `<` or `>`"));
+                warnings.push(
+                    Diagnostic::warning(condition.span, message).help("compare with `<` or `>`"),
+                );
             }
         }
-        if let Some(space) = self.model.space.as_ref().filter(|_| !matches!(self.plan, Plan::Particles(_))) {
-            warnings.push(Diagnostic::warning(space.span, "this engine takes the space to be well mixed"));
+        if let Some(space) =
+            self.model.space.as_ref().filter(|_| !matches!(self.plan, Plan::Particles(_)))
+        {
+            warnings.push(Diagnostic::warning(
+                space.span,
+                "this engine takes the space to be well mixed",
+            ));
         }
         warnings
     }
 
-    /// Warns of the initial amounts of an imported network that are not whole, among those that `value` knows.
-    fn rounded_species(&self, mut value: impl FnMut(&Formula) -> Option<f64>) -> Option<Diagnostic> {
+    /// Warns of the initial amounts of an imported network that are not whole, among those that
+    /// `value` knows.
+    fn rounded_species(
+        &self,
+        mut value: impl FnMut(&Formula) -> Option<f64>,
+    ) -> Option<Diagnostic> {
         let network = match &self.plan {
             Plan::Approximate(plan) if plan.scheme.rounds_amounts() => plan.network(),
             Plan::Ssa(plan) => &plan.network,
@@ -54,7 +67,10 @@ impl Compiled {
             count => format!(", and {count} more are rounded too"),
         };
         let whole = Decimal(amount.round());
-        let message = format!("the initial amount of `{name}`, {}, is rounded to {whole}{others}", Decimal(amount));
+        let message = format!(
+            "the initial amount of `{name}`, {}, is rounded to {whole}{others}",
+            Decimal(amount)
+        );
         let help = "this engine takes amounts as numbers of molecules; `--engine ode` does not";
         Some(Diagnostic::warning(span, message).help(help))
     }
@@ -67,23 +83,29 @@ impl Run<'_> {
             return;
         }
         let mut initial = InitialValues::new(self.model, &self.parameters);
-        let value = |amount: &Formula| initial.value(amount).filter(|_| amount.expr.constant.is_none());
+        let value =
+            |amount: &Formula| initial.value(amount).filter(|_| amount.expr.constant.is_none());
         if let Some(warning) = self.compiled.rounded_species(value) {
             self.doubts.insert(warning.message().to_owned());
         }
     }
 
-    /// Doubts a change that is about to be made, if rounding spoils an amount that was not known before the run.
+    /// Doubts a change that is about to be made, if rounding spoils an amount that was not known
+    /// before the run.
     pub(super) fn doubt_rounding(&mut self, change: &Change) {
         let Some(times) = change.times() else { return };
         if times.expr.constant.is_some() || !self.compiled.counts_agents() {
             return;
         }
         if let Some(rounding) = Rounding::of(self.engine.scope().value(times)) {
-            // With no value in it, the doubt is the same for every firing and every run, and is told once.
+            // With no value in it, the doubt is the same for every firing and every run, and is
+            // told once.
             let amount = self.model.sources.quote(times.span);
             let place = self.model.sources.place(times.span);
-            self.doubts.insert(format!("the amount `{amount}` at {place} was rounded up; {}", rounding.advice()));
+            self.doubts.insert(format!(
+                "the amount `{amount}` at {place} was rounded up; {}",
+                rounding.advice()
+            ));
         }
     }
 
@@ -99,12 +121,16 @@ pub(crate) fn empty_table_warning(model: &Model) -> Option<Diagnostic> {
     let writes = |effect: &Effect| match effect {
         Effect::Change(_) | Effect::PlotEntry => false,
         Effect::Stop { file } => !file.pieces.is_empty(),
-        Effect::Snapshot { .. } | Effect::Print { .. } | Effect::Din { .. } | Effect::SpeciesOf { .. } => true,
+        Effect::Snapshot { .. }
+        | Effect::Print { .. }
+        | Effect::Din { .. }
+        | Effect::SpeciesOf { .. } => true,
     };
     if !model.observables.is_empty() || model.effects().any(writes) {
         return None;
     }
-    let warning = Diagnostic::unplaced_warning("the model has no observable, so the table holds only times");
+    let warning =
+        Diagnostic::unplaced_warning("the model has no observable, so the table holds only times");
     let example = match model.signature.kinds().next() {
         Some(kind) => format!("`%obs: total |{}()|`", model.signature.name(kind)),
         None => return Some(warning),

@@ -71,14 +71,21 @@ impl EngineName {
     }
 
     pub fn suits(self, schedule: &Schedule) -> Result<(), Diagnostic> {
-        let is_timed = schedule.time_limit.is_finite() && schedule.period().is_none_or(|(_, unit)| unit == Unit::Time);
-        if is_timed { Ok(()) } else { support::check(self, &[Demand { feature: Feature::SingleEvents, span: None }]) }
+        let is_timed = schedule.time_limit.is_finite()
+            && schedule.period().is_none_or(|(_, unit)| unit == Unit::Time);
+        if is_timed {
+            Ok(())
+        } else {
+            support::check(self, &[Demand { feature: Feature::SingleEvents, span: None }])
+        }
     }
 
     /// Nothing, for an exact engine.
     pub fn scheme(self) -> Option<Scheme> {
         match self {
-            Self::Auto | Self::NetworkFree | Self::Ssa | Self::Compartments | Self::Particles => None,
+            Self::Auto | Self::NetworkFree | Self::Ssa | Self::Compartments | Self::Particles => {
+                None
+            }
             Self::Ode => Some(Scheme::Ode),
             Self::TauLeap => Some(Scheme::TauLeap),
             Self::ImplicitTauLeap => Some(Scheme::ImplicitTauLeap),
@@ -91,7 +98,8 @@ impl EngineName {
 }
 
 impl EngineChoice {
-    /// Naming an SSA method asks for the engine that has it. An option that the engine would pass over is an error.
+    /// Naming an SSA method asks for the engine that has it. An option that the engine would pass
+    /// over is an error.
     pub fn new(
         engine: EngineName,
         method: Option<MethodName>,
@@ -106,9 +114,10 @@ impl EngineChoice {
         settings.validate()?;
         let used = engine.heeded(&settings).given();
         match settings.given().into_iter().find(|option| !used.contains(option)) {
-            Some(option) => {
-                Err(format!("`--{option}` means nothing to the {} engine as it is set up here", engine.name()))
-            }
+            Some(option) => Err(format!(
+                "`--{option}` means nothing to the {} engine as it is set up here",
+                engine.name()
+            )),
             None => Ok(Self { engine, method, limits, settings }),
         }
     }

@@ -11,7 +11,8 @@ use crate::network::{Purpose, flatten};
 use crate::sampling::Random;
 use crate::syntax::Diagnostic;
 
-/// A model with all that can be worked out before a run. No run changes its meaning, so any number can share it.
+/// A model with all that can be worked out before a run. No run changes its meaning, so any number
+/// can share it.
 #[derive(Debug)]
 pub(crate) struct Compiled {
     /// That of the plan, which may be plainer than the one that was read.
@@ -47,7 +48,11 @@ fn resolve(loaded: &Loaded, chosen: EngineName) -> EngineName {
         engine => engine,
     };
     // In a single volume, the compartments engine comes to the plain SSA.
-    if engine == EngineName::Compartments && loaded.model.compartments.is_empty() { EngineName::Ssa } else { engine }
+    if engine == EngineName::Compartments && loaded.model.compartments.is_empty() {
+        EngineName::Ssa
+    } else {
+        engine
+    }
 }
 
 impl Compiled {
@@ -76,7 +81,9 @@ impl Compiled {
                 let network;
                 (model, network) = loaded.network(choice.limits, Purpose::Simulation)?;
                 if let Some(scheme) = engine.scheme() {
-                    Plan::Approximate(approximate::Plan::new(&model, network, scheme, &choice.settings)?.into())
+                    Plan::Approximate(
+                        approximate::Plan::new(&model, network, scheme, &choice.settings)?.into(),
+                    )
                 } else {
                     let mut plan = ssa::Plan::new(&model, network, choice.method)?;
                     plan.rank(&model);
@@ -106,14 +113,22 @@ impl Compiled {
                 flat_plan = switching.flat_plan(0, supplied_agents(model, parameters));
                 match flat_plan {
                     Some(plan) => plan.engine(model, quantities, random),
-                    None => Box::new(NetworkFree::new(model, switching.network_free()?, quantities, random)),
+                    None => Box::new(NetworkFree::new(
+                        model,
+                        switching.network_free()?,
+                        quantities,
+                        random,
+                    )),
                 }
             }
             Plan::Compartments(plan) => plan.engine(model, quantities, random)?,
             Plan::Approximate(plan) => plan.engine(quantities, random, schedule.time_limit)?,
-            Plan::Particles(plan) => {
-                plan.engine(quantities, random, schedule.time_limit, schedule.period().map(|(period, _)| period))
-            }
+            Plan::Particles(plan) => plan.engine(
+                quantities,
+                random,
+                schedule.time_limit,
+                schedule.period().map(|(period, _)| period),
+            ),
         };
         let mut run = Run::new(self, schedule, parameters, engine);
         run.note_first_engine(flat_plan);

@@ -10,7 +10,8 @@ use crate::model::{DinKind, RuleId};
 use crate::sampling::SumTree;
 use crate::syntax::Diagnostic;
 
-/// Rules are numbered from 1, and 0 stands for interventions. Checkpoints hold this by its field names.
+/// Rules are numbered from 1, and 0 stands for interventions. Checkpoints hold this by its field
+/// names.
 #[derive(Clone, Debug, Serialize, Deserialize)]
 pub(crate) struct Din {
     pub file: FileName,
@@ -33,10 +34,15 @@ impl Din {
             && self.sums.iter().flat_map(BTreeMap::keys).all(|&to| to <= rules)
     }
 
-    /// A rule's influence on others. As in KaSim, an absolute one is a sum, and the others are means over its firings.
+    /// A rule's influence on others. As in KaSim, an absolute one is a sum, and the others are
+    /// means over its firings.
     pub fn influences(&self, from: usize) -> impl Iterator<Item = (usize, f64)> {
-        let divisor = if self.kind == DinKind::Absolute { 1.0 } else { self.hits[from].max(1) as f64 };
-        self.sums[from].iter().filter(|(_, sum)| **sum != 0.0).map(move |(&to, sum)| (to, sum / divisor))
+        let divisor =
+            if self.kind == DinKind::Absolute { 1.0 } else { self.hits[from].max(1) as f64 };
+        self.sums[from]
+            .iter()
+            .filter(|(_, sum)| **sum != 0.0)
+            .map(move |(&to, sum)| (to, sum / divisor))
     }
 }
 
@@ -52,9 +58,16 @@ impl Meter {
     }
 
     /// Puts the changes since the last reading down to `cause`, or with none to an intervention.
-    pub fn read(&mut self, engine: &mut dyn Engine, cause: Option<RuleId>, dins: &mut [Din]) -> Result<(), Diagnostic> {
+    pub fn read(
+        &mut self,
+        engine: &mut dyn Engine,
+        cause: Option<RuleId>,
+        dins: &mut [Din],
+    ) -> Result<(), Diagnostic> {
         self.changes.clear();
-        engine.list_activity_changes(&mut |rule, before, after| self.changes.push((rule, before, after)))?;
+        engine.list_activity_changes(&mut |rule, before, after| {
+            self.changes.push((rule, before, after))
+        })?;
         for &(rule, before, _) in &self.changes {
             self.activities.set(rule.index(), before);
         }
@@ -66,11 +79,15 @@ impl Meter {
         let from = cause.map_or(0, |rule| rule.index() + 1);
         for din in dins {
             din.hits[from] += 1;
-            for &(rule, before, after) in self.changes.iter().filter(|(_, before, after)| before != after) {
+            for &(rule, before, after) in
+                self.changes.iter().filter(|(_, before, after)| before != after)
+            {
                 *din.sums[from].entry(rule.index() + 1).or_default() += match din.kind {
                     DinKind::Relative if before != 0.0 => (after - before) / before,
                     DinKind::Relative | DinKind::Absolute => after - before,
-                    DinKind::Probability => share(after, self.activities.total()) - share(before, old_total),
+                    DinKind::Probability => {
+                        share(after, self.activities.total()) - share(before, old_total)
+                    }
                 };
             }
         }

@@ -9,13 +9,15 @@ use super::din::Meter;
 use super::interventions::{Occasion, Onsets, Status};
 use super::zeno::Instant;
 use super::{
-    Compiled, Din, Ending, FileName, FiringCounts, Outputs, Position, Reason, Row, Schedule, Snapshot, Work, deadlock,
+    Compiled, Din, Ending, FileName, FiringCounts, Outputs, Position, Reason, Row, Schedule,
+    Snapshot, Work, deadlock,
 };
 use crate::engine::{Engine, Goal, Stop};
 use crate::model::{Effect, Model, Parameters};
 use crate::syntax::Diagnostic;
 
-/// `advance` returns after this many stops, so that the caller can show progress and notice an interrupt.
+/// `advance` returns after this many stops, so that the caller can show progress and notice an
+/// interrupt.
 const STOPS_PER_CALL: usize = 256;
 const CELLS_PER_CALL: usize = 1 << 16;
 const EVENTS_PER_CALL: u64 = 1 << 14;
@@ -75,8 +77,11 @@ impl<'a> Run<'a> {
         engine: Box<dyn Engine + 'a>,
     ) -> Self {
         let model = &*compiled.model;
-        let statuses =
-            model.interventions.iter().map(|intervention| Status::new(intervention, schedule.start)).collect();
+        let statuses = model
+            .interventions
+            .iter()
+            .map(|intervention| Status::new(intervention, schedule.start))
+            .collect();
         Self {
             compiled,
             next_try: None,
@@ -107,7 +112,8 @@ impl<'a> Run<'a> {
         }
     }
 
-    /// Tells a run its place among several of one model. The first few and a sample of the rest audit their engine for all.
+    /// Tells a run its place among several of one model. The first few and a sample of the rest
+    /// audit their engine for all.
     pub fn set_place(&mut self, place: u64) {
         if place >= AUDITED_FIRST && !place.is_multiple_of(AUDITED_EVERY) {
             self.engine.forgo_audit();
@@ -142,7 +148,8 @@ impl<'a> Run<'a> {
 
     /// Does a few milliseconds of work, and says how the run ended if it has.
     pub fn advance(&mut self, outputs: &mut Outputs) -> Result<Option<Ending>, Diagnostic> {
-        // The first call only starts, so that a checkpoint can follow at once. Each later stop may write a row.
+        // The first call only starts, so that a checkpoint can follow at once. Each later stop may
+        // write a row.
         let mut stops = 0;
         if self.state.has_started {
             stops = (CELLS_PER_CALL / (self.model.observables.len() + 1)).clamp(1, STOPS_PER_CALL);
@@ -161,7 +168,9 @@ impl<'a> Run<'a> {
     /// Goes on to the engine's next stop. Nothing, if the run is over or waits.
     pub fn take_stop(&mut self, outputs: &mut Outputs) -> Result<Option<Stop>, Diagnostic> {
         let Position { time, events } = self.position();
-        if time >= self.schedule.time_limit || self.schedule.event_limit.is_some_and(|limit| events >= limit) {
+        if time >= self.schedule.time_limit
+            || self.schedule.event_limit.is_some_and(|limit| events >= limit)
+        {
             self.reason.get_or_insert(Reason::Limit);
         }
         if self.reason.is_some() || self.position().has_reached(self.pause) {
@@ -170,7 +179,8 @@ impl<'a> Run<'a> {
         self.step(outputs).map(Some)
     }
 
-    /// The next time and the next count of events at which something besides a rule may have to happen.
+    /// The next time and the next count of events at which something besides a rule may have to
+    /// happen.
     fn goal(&mut self) -> Result<Goal, Diagnostic> {
         let sees_every_event = !self.state.dins.is_empty() || self.firing_counts.is_some();
         let counts = [
@@ -214,7 +224,10 @@ impl<'a> Run<'a> {
         }
         self.carry_out_events()?;
         self.write_due_row(outputs)?;
-        self.intervene(if stop == Stop::Event { Occasion::Change } else { Occasion::Clock }, outputs)?;
+        self.intervene(
+            if stop == Stop::Event { Occasion::Change } else { Occasion::Clock },
+            outputs,
+        )?;
         if self.next_try == Some(self.position().events) {
             self.try_counting();
         }
@@ -236,7 +249,8 @@ impl<'a> Run<'a> {
         Ok(())
     }
 
-    /// Why a deadlock ends the run. Nothing, if the clock has a time to go on to, or may yet bring a change.
+    /// Why a deadlock ends the run. Nothing, if the clock has a time to go on to, or may yet bring
+    /// a change.
     fn judge_deadlock(&mut self) -> Result<Option<Reason>, Diagnostic> {
         if !self.state.is_dead {
             self.state.is_dead = true;
@@ -273,7 +287,8 @@ impl<'a> Run<'a> {
     pub fn values(&mut self) -> &[f64] {
         let mut scope = self.engine.scope();
         self.values.clear();
-        self.values.extend(self.model.observables.iter().map(|observable| scope.value(&observable.value)));
+        self.values
+            .extend(self.model.observables.iter().map(|observable| scope.value(&observable.value)));
         &self.values
     }
 
@@ -281,7 +296,11 @@ impl<'a> Run<'a> {
         Snapshot::take(&mut *self.engine, false)
     }
 
-    pub(super) fn write_row(&mut self, is_scheduled: bool, outputs: &mut Outputs) -> Result<(), Diagnostic> {
+    pub(super) fn write_row(
+        &mut self,
+        is_scheduled: bool,
+        outputs: &mut Outputs,
+    ) -> Result<(), Diagnostic> {
         let position = self.position();
         self.state.last_row = Some(position);
         self.engine.audit_row();
@@ -290,16 +309,23 @@ impl<'a> Run<'a> {
 
     fn end(&mut self, reason: Reason, outputs: &mut Outputs) -> Result<Ending, Diagnostic> {
         let Position { time, events } = self.position();
-        if self.schedule.has_last_row(reason == Reason::Limit) && self.state.last_row != Some(self.position()) {
+        if self.schedule.has_last_row(reason == Reason::Limit)
+            && self.state.last_row != Some(self.position())
+        {
             self.write_row(false, outputs)?;
         }
         self.write_dins(outputs)?;
         let was_cut_off = matches!(reason, Reason::Stopped(_))
             || self.schedule.event_limit == Some(events)
             || time == self.schedule.start && reason == Reason::Limit;
-        let dead_since = (!was_cut_off && self.engine.is_deadlocked()).then(|| self.last_event_time());
+        let dead_since =
+            (!was_cut_off && self.engine.is_deadlocked()).then(|| self.last_event_time());
         if dead_since.is_some() && self.model.settings.dump_if_deadlocked == Some(true) {
-            self.snapshot(&FileName { name: "deadlock.ka".to_owned(), span: None }, false, outputs)?;
+            self.snapshot(
+                &FileName { name: "deadlock.ka".to_owned(), span: None },
+                false,
+                outputs,
+            )?;
         }
         outputs.files.flush()?;
         self.take_report();

@@ -6,12 +6,18 @@ use crate::model::{Change, ComponentId, DinKind, Effect, MAX_AGENTS, Piece, Text
 use crate::syntax::Diagnostic;
 
 impl Run<'_> {
-    pub(super) fn perform(&mut self, effect: &Effect, outputs: &mut Outputs) -> Result<(), Diagnostic> {
+    pub(super) fn perform(
+        &mut self,
+        effect: &Effect,
+        outputs: &mut Outputs,
+    ) -> Result<(), Diagnostic> {
         match effect {
             Effect::Change(change) => self.change(change, outputs),
             Effect::Snapshot { file, identifiers } => {
-                let file =
-                    self.file(file).unwrap_or_else(|| FileName { name: "snap.ka".to_owned(), span: Some(file.span) });
+                let file = self.file(file).unwrap_or_else(|| FileName {
+                    name: "snap.ka".to_owned(),
+                    span: Some(file.span),
+                });
                 self.snapshot(&file, *identifiers, outputs)
             }
             Effect::Stop { file } => {
@@ -39,18 +45,24 @@ impl Run<'_> {
         let piece = |piece: &Piece| match piece {
             Piece::Literal(text) => text.clone(),
             // Twelve digits, as in KaSim, so that names made from numbers are the same.
-            Piece::Value(formula) => {
-                kasim_number(round_like(self.engine.scope().value(formula), 0.0, 12), formula.expr.is_real)
-            }
+            Piece::Value(formula) => kasim_number(
+                round_like(self.engine.scope().value(formula), 0.0, 12),
+                formula.expr.is_real,
+            ),
         };
         text.pieces.iter().map(piece).collect()
     }
 
     fn file(&mut self, text: &Text) -> Option<FileName> {
-        Some(FileName { name: self.text(text), span: Some(text.span) }).filter(|file| !file.name.is_empty())
+        Some(FileName { name: self.text(text), span: Some(text.span) })
+            .filter(|file| !file.name.is_empty())
     }
 
-    pub(super) fn change(&mut self, change: &Change, outputs: &mut Outputs) -> Result<(), Diagnostic> {
+    pub(super) fn change(
+        &mut self,
+        change: &Change,
+        outputs: &mut Outputs,
+    ) -> Result<(), Diagnostic> {
         self.doubt_rounding(change);
         self.engine.apply(change)?;
         self.state.last_row = None;
@@ -60,12 +72,16 @@ impl Run<'_> {
         self.log_new_matches(outputs)
     }
 
-    pub fn snapshot(&mut self, file: &FileName, identifiers: bool, outputs: &mut Outputs) -> Result<(), Diagnostic> {
+    pub fn snapshot(
+        &mut self,
+        file: &FileName,
+        identifiers: bool,
+        outputs: &mut Outputs,
+    ) -> Result<(), Diagnostic> {
         if file.is_frame() && self.model.space.is_some() {
-            let particles = self
-                .engine
-                .frame_particles()
-                .ok_or_else(|| Diagnostic::at(file.span, "only the particles engine has positions to write"))?;
+            let particles = self.engine.frame_particles().ok_or_else(|| {
+                Diagnostic::at(file.span, "only the particles engine has positions to write")
+            })?;
             return outputs.files.frame(file, &particles, self.position());
         }
         if identifiers && self.engine.population() > MAX_AGENTS {
@@ -78,7 +94,12 @@ impl Run<'_> {
     }
 
     /// Starting a network that is open, or ending one that is not, does nothing.
-    fn switch_din(&mut self, file: FileName, start: Option<DinKind>, outputs: &mut Outputs) -> Result<(), Diagnostic> {
+    fn switch_din(
+        &mut self,
+        file: FileName,
+        start: Option<DinKind>,
+        outputs: &mut Outputs,
+    ) -> Result<(), Diagnostic> {
         let time = self.engine.quantities().time;
         match (start, self.state.dins.iter().position(|din| din.file.name == file.name)) {
             (Some(kind), None) => {
@@ -106,9 +127,9 @@ impl Run<'_> {
     ) -> Result<(), Diagnostic> {
         let name = |file: &Option<FileName>| file.as_ref().map(|file| file.name.clone());
         let pattern = self.model.components[component].pattern.text(&self.model.signature);
-        self.state
-            .logs
-            .retain(|(other, target)| *other != pattern || name(target) != name(&file) && (on || file.is_some()));
+        self.state.logs.retain(|(other, target)| {
+            *other != pattern || name(target) != name(&file) && (on || file.is_some())
+        });
         if on {
             if let Some(file) = &file {
                 outputs.files.expect(file)?;
@@ -127,7 +148,8 @@ impl Run<'_> {
             let pattern = model.components[component].pattern.text(&model.signature);
             for (_, file) in logs.iter().filter(|(logged, _)| *logged == pattern) {
                 if written.is_ok() {
-                    written = outputs.files.species(file.as_ref(), time, &Species::identified(&complex));
+                    written =
+                        outputs.files.species(file.as_ref(), time, &Species::identified(&complex));
                 }
             }
         });

@@ -23,7 +23,9 @@ impl Run<'_> {
     }
 
     pub fn take_firing_counts(&mut self) -> Option<FiringCounts> {
-        self.firing_counts.take().map(|counts| FiringCounts { time: self.position().time, ..counts })
+        self.firing_counts
+            .take()
+            .map(|counts| FiringCounts { time: self.position().time, ..counts })
     }
 
     /// How many entries the search for the next reaction looks at, on average in the present state.

@@ -34,20 +34,25 @@ impl<'a> Run<'a> {
         self.work.changed_engine = self.work.followed_agents;
     }
 
-    /// Goes on by counting species, if they can now be listed. Waiting times have no memory, so this is exact.
+    /// Goes on by counting species, if they can now be listed. Waiting times have no memory, so
+    /// this is exact.
     pub(super) fn try_counting(&mut self) {
         let events = self.position().events;
         self.next_try = self.switching().and_then(|switching| switching.next_try(events));
         let Some(plan) = self.flat_plan(events) else { return };
-        let pays = plan.network.reaction_count() <= worthwhile_reactions(self.model, self.engine.population());
+        let pays = plan.network.reaction_count()
+            <= worthwhile_reactions(self.model, self.engine.population());
         if !pays || self.engine.is_deadlocked() {
             return;
         }
         let snapshot = self.mixture();
-        let species = snapshot.species.iter().map(|species| (Some(&species.graph), species.copies as f64));
+        let species =
+            snapshot.species.iter().map(|species| (Some(&species.graph), species.copies as f64));
         let random = self.engine.random().clone();
-        let saved = SavedEngine::of_species(self.model, self.engine.quantities(), random.clone(), species);
-        let mut engine = plan.engine(self.model, self.schedule.quantities(self.model, &self.parameters), random);
+        let saved =
+            SavedEngine::of_species(self.model, self.engine.quantities(), random.clone(), species);
+        let mut engine =
+            plan.engine(self.model, self.schedule.quantities(self.model, &self.parameters), random);
         if engine.restore(&saved).is_some() {
             self.engine = engine;
             self.note_handover(plan);
@@ -65,7 +70,12 @@ impl<'a> Run<'a> {
             self.engine = plan.engine(self.model, quantities, random);
             self.note_handover(plan);
         } else {
-            self.engine = Box::new(NetworkFree::new(self.model, switching.network_free().ok()?, quantities, random));
+            self.engine = Box::new(NetworkFree::new(
+                self.model,
+                switching.network_free().ok()?,
+                quantities,
+                random,
+            ));
             self.note_first_engine(None);
         }
         Some(())

@@ -9,7 +9,8 @@ use crate::model::expr::Outlook;
 use crate::model::{Change, Effect, Intervention};
 use crate::syntax::{Diagnostic, Span};
 
-/// In a run without a time limit, a repeating intervention may fire this often without reviving a deadlocked system.
+/// In a run without a time limit, a repeating intervention may fire this often without reviving a
+/// deadlocked system.
 const MOST_FUTILE_FIRINGS: u32 = 1000;
 /// The same, for being woken by the clock without firing.
 const MOST_FUTILE_WAKINGS: u32 = 100_000;
@@ -62,8 +63,10 @@ impl Status {
     pub fn new(intervention: &Intervention, start: f64) -> Self {
         let next_alarm = intervention.alarm.map_or(0, |period| {
             let first = ((start / period).floor() as u64).saturating_sub(1);
-            let is_due =
-                |&steps: &u64| multiple(0.0, steps, period) >= start && (steps > 0 || intervention.repeat.is_some());
+            let is_due = |&steps: &u64| {
+                multiple(0.0, steps, period) >= start
+                    && (steps > 0 || intervention.repeat.is_some())
+            };
             (first..first.saturating_add(4)).find(is_due).unwrap_or(first)
         });
         Self {
@@ -111,9 +114,10 @@ impl Run<'_> {
             each.repeat.is_some() && each.alarm.is_some_and(|period| span / period > MOST_ALARMS)
         };
         match self.model.interventions.iter().find(is_endless) {
-            Some(each) => {
-                Err(Diagnostic::error(each.span, format!("this alarm would go off more than {MOST_ALARMS} times")))
-            }
+            Some(each) => Err(Diagnostic::error(
+                each.span,
+                format!("this alarm would go off more than {MOST_ALARMS} times"),
+            )),
             None => Ok(()),
         }
     }
@@ -143,9 +147,14 @@ impl Run<'_> {
                 goal.events = events + 1;
             } else if reads.events {
                 let is_safe = |ahead: &u64| scope.stays_false(condition, f64::INFINITY, *ahead);
-                goal.events = goal
-                    .events
-                    .min(events + [4, 64, 4096, 1 << 20].into_iter().take_while(is_safe).last().unwrap_or(1));
+                goal.events = goal.events.min(
+                    events
+                        + [4, 64, 4096, 1 << 20]
+                            .into_iter()
+                            .take_while(is_safe)
+                            .last()
+                            .unwrap_or(1),
+                );
             }
         }
         Ok(())
@@ -163,19 +172,38 @@ impl Run<'_> {
             (None, None) => {
                 // A search that the next event makes void should be short.
                 let last = status.lookahead;
-                let width = (4.0 * (now - last.from)).max(last.width / 2.0).max(1e-6 * now.abs()).max(1e-100);
+                let width = (4.0 * (now - last.from))
+                    .max(last.width / 2.0)
+                    .max(1e-6 * now.abs())
+                    .max(1e-100);
                 status.lookahead = Lookahead { from: now, width };
-                let is_restless = (reads.mixture || reads.events || reads.effort) && !self.state.is_dead;
-                let until =
-                    if is_restless { self.schedule.time_limit.min(now + width) } else { self.schedule.time_limit };
+                let is_restless =
+                    (reads.mixture || reads.events || reads.effort) && !self.state.is_dead;
+                let until = if is_restless {
+                    self.schedule.time_limit.min(now + width)
+                } else {
+                    self.schedule.time_limit
+                };
                 // It may have fired a step early, as below.
-                let from = if status.last_firing.is_some_and(|last| last.time == now) { now.next_up() } else { now };
+                let from = if status.last_firing.is_some_and(|last| last.time == now) {
+                    now.next_up()
+                } else {
+                    now
+                };
                 let is_round = |time| round_like(time, 0.0, 15) == time;
-                match self.engine.scope().next_onset(&intervention.condition, from.min(until), until)? {
+                match self.engine.scope().next_onset(
+                    &intervention.condition,
+                    from.min(until),
+                    until,
+                )? {
                     // The float after 0 has few digits, so it would pass for round below.
                     Outlook::At(time) if time.next_down() == 0.0 => Outlook::At(0.0),
                     // `[T] > 2` turns true at 2, and not at the next float.
-                    Outlook::At(time) if time.next_down() >= from && is_round(time.next_down()) && !is_round(time) => {
+                    Outlook::At(time)
+                        if time.next_down() >= from
+                            && is_round(time.next_down())
+                            && !is_round(time) =>
+                    {
                         Outlook::At(time.next_down())
                     }
                     outlook => outlook,
@@ -188,7 +216,8 @@ impl Run<'_> {
 
     /// Has the onsets of conditions worked out again.
     pub(super) fn forget_onsets(&mut self, which: Onsets) {
-        for (intervention, status) in self.model.interventions.iter().zip(&mut self.state.statuses) {
+        for (intervention, status) in self.model.interventions.iter().zip(&mut self.state.statuses)
+        {
             let reads = intervention.condition.expr.reads;
             let is_meant = which == Onsets::All || reads.mixture || reads.events || reads.effort;
             if intervention.alarm.is_none() && reads.time && is_meant {
@@ -198,7 +227,11 @@ impl Run<'_> {
     }
 
     /// Fires what is due now, in the order of the file, until nothing more is.
-    pub(super) fn intervene(&mut self, occasion: Occasion, outputs: &mut Outputs) -> Result<(), Diagnostic> {
+    pub(super) fn intervene(
+        &mut self,
+        occasion: Occasion,
+        outputs: &mut Outputs,
+    ) -> Result<(), Diagnostic> {
         let moment = self.position();
         let mut has_changed = occasion == Occasion::Change;
         loop {
@@ -216,7 +249,9 @@ impl Run<'_> {
                 let mut scope = self.engine.scope();
                 let is_early = !scope.holds(&intervention.condition);
                 if is_early
-                    && !(is_woken && intervention.alarm.is_none() && scope.is_about_to_hold(&intervention.condition))
+                    && !(is_woken
+                        && intervention.alarm.is_none()
+                        && scope.is_about_to_hold(&intervention.condition))
                 {
                     continue;
                 }
@@ -228,23 +263,32 @@ impl Run<'_> {
                     self.perform(effect, outputs)?;
                 }
                 let mut scope = self.engine.scope();
-                let repeats = |repeat| if is_early { scope.is_about_to_hold(repeat) } else { scope.holds(repeat) };
-                self.state.statuses[index].is_armed = intervention.repeat.as_ref().is_some_and(repeats);
+                let repeats = |repeat| {
+                    if is_early { scope.is_about_to_hold(repeat) } else { scope.holds(repeat) }
+                };
+                self.state.statuses[index].is_armed =
+                    intervention.repeat.as_ref().is_some_and(repeats);
                 if self.compiled.engine.scheme().is_some() && self.state.statuses[index].is_armed {
                     self.doubt_repetition(intervention, is_early);
                 }
             }
             if !has_fired {
                 if has_changed {
-                    let any_has_fired = self.state.statuses.iter().any(|status| status.last_firing == Some(moment));
-                    self.forget_onsets(if any_has_fired { Onsets::All } else { Onsets::MovedByEvents });
+                    let any_has_fired =
+                        self.state.statuses.iter().any(|status| status.last_firing == Some(moment));
+                    self.forget_onsets(if any_has_fired {
+                        Onsets::All
+                    } else {
+                        Onsets::MovedByEvents
+                    });
                 }
                 return Ok(());
             }
         }
     }
 
-    /// One whose condition still holds is due again after the next event, which an approximate engine does not have.
+    /// One whose condition still holds is due again after the next event, which an approximate
+    /// engine does not have.
     fn doubt_repetition(&mut self, intervention: &Intervention, is_early: bool) {
         let mut scope = self.engine.scope();
         let condition = &intervention.condition;
@@ -256,7 +300,10 @@ impl Run<'_> {
         let mut changes_again = |effect: &Effect| match effect {
             Effect::Change(Change::Update { variables, value }) if !value.expr.reads.varies() => {
                 let value = scope.value(value);
-                scope.quantities.fixed().any(|(variable, present)| variables.contains(&variable) && present != value)
+                scope
+                    .quantities
+                    .fixed()
+                    .any(|(variable, present)| variables.contains(&variable) && present != value)
             }
             other => matches!(other, Effect::Change(_)),
         };
@@ -274,16 +321,24 @@ impl Run<'_> {
     /// Whether the clock has just reached an intervention's alarm or onset.
     fn wake(&mut self, index: usize) -> Result<bool, Diagnostic> {
         let intervention = &self.model.interventions[index];
-        let outlook =
-            if intervention.alarm.is_some() { Some(self.outlook(index)?) } else { self.state.statuses[index].outlook };
+        let outlook = if intervention.alarm.is_some() {
+            Some(self.outlook(index)?)
+        } else {
+            self.state.statuses[index].outlook
+        };
         match outlook {
-            Some(outlook @ (Outlook::At(time) | Outlook::NotBy(time))) if time <= self.engine.quantities().time => {
+            Some(outlook @ (Outlook::At(time) | Outlook::NotBy(time)))
+                if time <= self.engine.quantities().time =>
+            {
                 let status = &mut self.state.statuses[index];
                 status.outlook = None;
-                status.next_alarm = status.next_alarm.saturating_add(intervention.alarm.is_some().into());
+                status.next_alarm =
+                    status.next_alarm.saturating_add(intervention.alarm.is_some().into());
                 // A search that ran out of steps costs as much as many wakings.
-                status.futile.wakings =
-                    status.futile.wakings.saturating_add(if outlook == Outlook::At(time) { 1 } else { 100 });
+                status.futile.wakings = status
+                    .futile
+                    .wakings
+                    .saturating_add(if outlook == Outlook::At(time) { 1 } else { 100 });
                 self.guard_against_zeno(intervention.span)?;
                 Ok(outlook == Outlook::At(time))
             }
@@ -308,11 +363,15 @@ impl Run<'_> {
         let mut reason = Reason::Deadlock;
         for (index, intervention) in self.model.interventions.iter().enumerate() {
             let Status { is_armed, futile, .. } = self.state.statuses[index];
-            if !is_armed || !intervention.effects.iter().any(|effect| matches!(effect, Effect::Change(_))) {
+            if !is_armed
+                || !intervention.effects.iter().any(|effect| matches!(effect, Effect::Change(_)))
+            {
                 continue;
             }
             let (Outlook::At(time) | Outlook::NotBy(time)) = self.outlook(index)?;
-            if time.is_finite() && !self.engine.scope().stays_false(&intervention.condition, f64::INFINITY, 0) {
+            if time.is_finite()
+                && !self.engine.scope().stays_false(&intervention.condition, f64::INFINITY, 0)
+            {
                 if futile.firings < MOST_FUTILE_FIRINGS && futile.wakings < MOST_FUTILE_WAKINGS {
                     return Ok(None);
                 }

@@ -28,8 +28,13 @@ impl Loaded {
         support::check(engine, &self.features())
     }
 
-    /// A plain network, and the model that goes with it. That is this one, unless it has compartments.
-    pub fn network(&self, limits: Limits, purpose: Purpose) -> Result<(Arc<Model>, Arc<Network>), Diagnostic> {
+    /// A plain network, and the model that goes with it. That is this one, unless it has
+    /// compartments.
+    pub fn network(
+        &self,
+        limits: Limits,
+        purpose: Purpose,
+    ) -> Result<(Arc<Model>, Arc<Network>), Diagnostic> {
         if let Some((_, network)) = &self.imported {
             return Ok((self.model.clone(), network.clone()));
         }

@@ -1,8 +1,9 @@
 //! One run, on any engine.
 //!
-//! A `Loaded` model and an `EngineChoice` are held against the table in `support`, and compiled to a plan. The plan,
-//! some parameters and a stream of random numbers make a `Run`. It advances its engine from stop to stop, as the
-//! `Schedule` and the interventions ask, and hands rows and files to `Outputs`.
+//! A `Loaded` model and an `EngineChoice` are held against the table in `support`, and compiled to
+//! a plan. The plan, some parameters and a stream of random numbers make a `Run`. It advances its
+//! engine from stop to stop, as the `Schedule` and the interventions ask, and hands rows and files
+//! to `Outputs`.
 
 mod agenda;
 mod cautions;

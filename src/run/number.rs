@@ -8,7 +8,8 @@ pub(crate) fn plural(count: impl TryInto<u64>, noun: &str) -> String {
     format!("{} {noun}{}", indicatif::HumanCount(count), if count == 1 { "" } else { "s" })
 }
 
-/// The shortest text that reads back as the same number, with an exponent only where digits would run on.
+/// The shortest text that reads back as the same number, with an exponent only where digits would
+/// run on.
 #[derive(Clone, Copy)]
 pub(crate) struct Decimal(pub f64);
 
@@ -25,7 +26,9 @@ impl fmt::Display for Decimal {
 /// As KaSim writes a number: a whole value of a real expression ends in a point.
 pub(crate) fn kasim_number(value: f64, is_real: bool) -> String {
     match Decimal(value).to_string() {
-        text if is_real && text.bytes().all(|byte| byte.is_ascii_digit() || byte == b'-') => text + ".",
+        text if is_real && text.bytes().all(|byte| byte.is_ascii_digit() || byte == b'-') => {
+            text + "."
+        }
         text => text.to_lowercase(),
     }
 }
@@ -54,15 +57,24 @@ mod tests {
     #[test]
     fn multiples_have_no_noise() {
         assert_eq!(
-            [multiple(0.0, 3, 0.1), multiple(0.0, 100, 0.07), multiple(-0.3, 3, 0.1), multiple(1e6, 7, 0.1)],
+            [
+                multiple(0.0, 3, 0.1),
+                multiple(0.0, 100, 0.07),
+                multiple(-0.3, 3, 0.1),
+                multiple(1e6, 7, 0.1)
+            ],
             [0.3, 7.0, 0.0, 1000000.7]
         );
     }
 
     #[test]
     fn numbers_are_short() {
-        let texts = [-0.0, 3.0, 0.25, 1e-7, 6.02e23, f64::INFINITY, f64::NAN].map(|value| Decimal(value).to_string());
+        let texts = [-0.0, 3.0, 0.25, 1e-7, 6.02e23, f64::INFINITY, f64::NAN]
+            .map(|value| Decimal(value).to_string());
         assert_eq!(texts, ["0", "3", "0.25", "1e-7", "6.02e23", "inf", "NaN"]);
-        assert_eq!([kasim_number(5.0, true), kasim_number(5.0, false), kasim_number(0.5, true)], ["5.", "5", "0.5"]);
+        assert_eq!(
+            [kasim_number(5.0, true), kasim_number(5.0, false), kasim_number(0.5, true)],
+            ["5.", "5", "0.5"]
+        );
     }
 }

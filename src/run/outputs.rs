@@ -35,7 +35,12 @@ pub(crate) trait SideFiles {
     fn snapshot(&mut self, file: &FileName, snapshot: &Snapshot) -> Result<(), Diagnostic>;
 
     /// The positions of particles, for a file whose name `is_frame`.
-    fn frame(&mut self, file: &FileName, particles: &[FrameParticle], position: Position) -> Result<(), Diagnostic>;
+    fn frame(
+        &mut self,
+        file: &FileName,
+        particles: &[FrameParticle],
+        position: Position,
+    ) -> Result<(), Diagnostic>;
 
     /// With no file, the line is for whoever started the run.
     fn print(&mut self, file: Option<&FileName>, line: &str) -> Result<(), Diagnostic>;
@@ -45,7 +50,12 @@ pub(crate) trait SideFiles {
 
     fn din(&mut self, din: &Din, end: f64) -> Result<(), Diagnostic>;
 
-    fn species(&mut self, file: Option<&FileName>, time: f64, species: &Species) -> Result<(), Diagnostic>;
+    fn species(
+        &mut self,
+        file: Option<&FileName>,
+        time: f64,
+        species: &Species,
+    ) -> Result<(), Diagnostic>;
 
     /// The lines without a file since the last call.
     fn take_printed(&mut self) -> Vec<String>;

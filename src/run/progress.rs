@@ -11,7 +11,8 @@ pub(crate) enum Reason {
     Stopped(Span),
     /// There is no time limit, and nothing is left to happen.
     Deadlock,
-    /// The same, but for a repeating intervention that did not revive the system in this many tries.
+    /// The same, but for a repeating intervention that did not revive the system in this many
+    /// tries.
     NotRevived(u32),
 }
 

@@ -20,7 +20,11 @@ pub(crate) struct SavedRun {
 impl Run<'_> {
     pub fn save(&mut self) -> Result<SavedRun, Diagnostic> {
         self.take_report();
-        Ok(SavedRun { state: self.state.clone(), engine: self.engine.save()?, doubts: self.doubts.clone() })
+        Ok(SavedRun {
+            state: self.state.clone(),
+            engine: self.engine.save()?,
+            doubts: self.doubts.clone(),
+        })
     }
 
     /// Loads a saved run into one that has not started. Nothing if it is no run of this model.

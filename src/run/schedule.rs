@@ -9,7 +9,8 @@ use crate::model::{Model, Parameters, Settings, Unit};
 /// The most rows that a limit and a period may ask for.
 const MAX_ROWS: f64 = 1e9;
 
-/// What the caller asks for. Whatever is absent comes from the model's `%def` lines, or has a default.
+/// What the caller asks for. Whatever is absent comes from the model's `%def` lines, or has a
+/// default.
 #[derive(Clone, Debug, Default)]
 pub(crate) struct Request {
     pub unit: Unit,
@@ -19,7 +20,8 @@ pub(crate) struct Request {
     pub start: Option<f64>,
     /// The period if nothing else gives one. Without this, it is a hundredth of the run.
     pub default_period: Option<f64>,
-    /// How far the period may have been rounded up. A last row that this pushes past the limit is written at the limit.
+    /// How far the period may have been rounded up. A last row that this pushes past the limit is
+    /// written at the limit.
     pub period_rounding: f64,
 }
 
@@ -51,8 +53,10 @@ fn require(condition: bool, message: impl FnOnce() -> String) -> Result<(), Stri
 }
 
 fn whole_events(value: f64, what: &str) -> Result<u64, String> {
-    require(value >= 0.0 && value.fract() == 0.0, || format!("the {what} is {}, but it counts events", Decimal(value)))
-        .map(|()| value as u64)
+    require(value >= 0.0 && value.fract() == 0.0, || {
+        format!("the {what} is {}, but it counts events", Decimal(value))
+    })
+    .map(|()| value as u64)
 }
 
 impl Schedule {
@@ -68,19 +72,27 @@ impl Schedule {
             ),
         };
         let hundredth = limit.map(|limit| {
-            if request.unit == Unit::Time { (limit - start) / 100.0 } else { (limit / 100.0).floor().max(1.0) }
+            if request.unit == Unit::Time {
+                (limit - start) / 100.0
+            } else {
+                (limit / 100.0).floor().max(1.0)
+            }
         });
         let in_unit = |period: Option<f64>| period.map(|period| (period, request.unit));
-        let rows =
-            match (&request.times, in_unit(request.period).or(settings.period).or(in_unit(request.default_period))) {
-                (Some(times), _) => Rows::Times(times.clone()),
-                (None, Some((0.0, _))) => Rows::None,
-                (None, period) => match period.or(in_unit(hundredth)) {
-                    None | Some((0.0, _)) => Rows::Ends,
-                    Some((period, Unit::Event)) => Rows::Events(whole_events(period, "period")?),
-                    Some((period, Unit::Time)) => Rows::Period { period, rounding: request.period_rounding },
-                },
-            };
+        let rows = match (
+            &request.times,
+            in_unit(request.period).or(settings.period).or(in_unit(request.default_period)),
+        ) {
+            (Some(times), _) => Rows::Times(times.clone()),
+            (None, Some((0.0, _))) => Rows::None,
+            (None, period) => match period.or(in_unit(hundredth)) {
+                None | Some((0.0, _)) => Rows::Ends,
+                Some((period, Unit::Event)) => Rows::Events(whole_events(period, "period")?),
+                Some((period, Unit::Time)) => {
+                    Rows::Period { period, rounding: request.period_rounding }
+                }
+            },
+        };
         let schedule = Self { start, time_limit, event_limit, rows };
         schedule.validate().map(|()| schedule)
     }
@@ -88,17 +100,28 @@ impl Schedule {
     pub fn validate(&self) -> Result<(), String> {
         let start = self.start;
         let limit = self.time_limit;
-        require(start.is_finite(), || format!("the start is {}, but it must be a finite time", Decimal(start)))?;
+        require(start.is_finite(), || {
+            format!("the start is {}, but it must be a finite time", Decimal(start))
+        })?;
         require(limit >= start, || {
-            format!("the limit is {}, but the run starts at time {}", Decimal(limit), Decimal(start))
+            format!(
+                "the limit is {}, but the run starts at time {}",
+                Decimal(limit),
+                Decimal(start)
+            )
         })?;
         match &self.rows {
             &Rows::Period { period, .. } => {
                 require(period > 0.0 && period.is_finite(), || {
-                    format!("the period is {}, but it must be finite and 0 or more", Decimal(period))
+                    format!(
+                        "the period is {}, but it must be finite and 0 or more",
+                        Decimal(period)
+                    )
                 })?;
                 let is_modest = limit.is_infinite() || (limit - start) / period <= MAX_ROWS;
-                require(is_modest, || format!("a period of {} asks for more than {MAX_ROWS} rows", Decimal(period)))?;
+                require(is_modest, || {
+                    format!("a period of {} asks for more than {MAX_ROWS} rows", Decimal(period))
+                })?;
                 require(multiple(start, 1, period) > start, || {
                     format!("a period of {} is too short to tell rows apart", Decimal(period))
                 })
@@ -107,7 +130,8 @@ impl Schedule {
                 require(times.windows(2).all(|pair| pair[0] < pair[1]), || {
                     "the times of rows must increase".to_owned()
                 })?;
-                match times.iter().find(|time| !time.is_finite() || !(start..=limit).contains(time)) {
+                match times.iter().find(|time| !time.is_finite() || !(start..=limit).contains(time))
+                {
                     Some(&time) => Err(format!(
                         "the row at time {} lies outside the run, from {} to {}",
                         Decimal(time),
@@ -117,7 +141,9 @@ impl Schedule {
                     None => Ok(()),
                 }
             }
-            Rows::Events(period) => require(*period > 0, || "rows cannot be 0 events apart".to_owned()),
+            Rows::Events(period) => {
+                require(*period > 0, || "rows cannot be 0 events apart".to_owned())
+            }
             Rows::None | Rows::Ends => Ok(()),
         }
     }
@@ -134,10 +160,12 @@ impl Schedule {
         match self.rows {
             Rows::Period { period, rounding } => {
                 let time = multiple(self.start, row, period);
-                // Times are rounded to 15 digits, which may carry the last one past a limit that has more.
+                // Times are rounded to 15 digits, which may carry the last one past a limit that
+                // has more.
                 let digits = 1e-14 * self.time_limit.abs().max(self.start.abs());
                 let excess = (row as f64 * rounding + digits).min(period / 2.0);
-                Some(time.min(self.time_limit)).filter(|_| time <= self.time_limit + excess && time.is_finite())
+                Some(time.min(self.time_limit))
+                    .filter(|_| time <= self.time_limit + excess && time.is_finite())
             }
             Rows::Times(ref times) => times.get(usize::try_from(row).ok()?).copied(),
             Rows::Ends | Rows::Events(_) if row == 0 => Some(self.start),
@@ -150,7 +178,8 @@ impl Schedule {
         if let Rows::Events(period) = self.rows { period.checked_mul(row) } else { None }
     }
 
-    /// Whether a run that ends between two rows writes one more. `at_limit` says that it was not cut short.
+    /// Whether a run that ends between two rows writes one more. `at_limit` says that it was not
+    /// cut short.
     pub fn has_last_row(&self, at_limit: bool) -> bool {
         match self.rows {
             Rows::None => false,
@@ -164,14 +193,17 @@ impl Schedule {
         matches!(self.rows, Rows::Ends)
     }
 
-    /// How many rows show the ends of an ensemble's runs, if all ended early and none wrote more than `reached` rows.
+    /// How many rows show the ends of an ensemble's runs, if all ended early and none wrote more
+    /// than `reached` rows.
     pub fn rows_of_ends(&self, reached: u64) -> usize {
         match &self.rows {
             Rows::None => 0,
             Rows::Ends => 1,
             Rows::Times(times) => times.len().saturating_sub(reached as usize),
             Rows::Period { .. } => self.row_time(reached).is_some().into(),
-            Rows::Events(_) => self.event_limit.is_none_or(|limit| self.row_event(reached) <= Some(limit)).into(),
+            Rows::Events(_) => {
+                self.event_limit.is_none_or(|limit| self.row_event(reached) <= Some(limit)).into()
+            }
         }
     }
 
@@ -188,7 +220,10 @@ impl Schedule {
     pub fn fraction(&self, time: f64, events: u64) -> Option<f64> {
         match self.event_limit {
             Some(limit) => Some(events as f64 / limit as f64),
-            None => self.time_limit.is_finite().then(|| (time - self.start) / (self.time_limit - self.start)),
+            None => self
+                .time_limit
+                .is_finite()
+                .then(|| (time - self.start) / (self.time_limit - self.start)),
         }
     }
 }

@@ -47,19 +47,26 @@ impl Snapshot {
     /// The order of the species depends on the mixture alone, not on how an engine holds it.
     pub fn take(engine: &mut dyn Engine, identifiers: bool) -> Self {
         let mut species = Vec::new();
-        let mut compartments =
-            engine.compartments().unwrap_or_else(|| engine.scope().model.compartments.initial.clone());
+        let mut compartments = engine
+            .compartments()
+            .unwrap_or_else(|| engine.scope().model.compartments.initial.clone());
         compartments.sort_unstable();
         if identifiers {
             engine.list(true, &mut |complex| species.push(Species::identified(&complex)));
             species.sort_by_key(|species| species.identifiers.first().copied());
             species.sort_by_key(|species| species.compartment);
         } else {
-            // Most complexes come in a numbering that has been seen, which is cheaper to look up than to canonicalise.
+            // Most complexes come in a numbering that has been seen, which is cheaper to look up
+            // than to canonicalise.
             let mut seen: FxHashMap<SiteGraph, BTreeMap<_, u64>> = FxHashMap::default();
             engine.list(false, &mut |complex| match seen.get_mut(complex.graph) {
                 Some(homes) => *homes.entry(complex.compartment).or_default() += complex.copies,
-                None => _ = seen.insert(complex.graph.clone(), [(complex.compartment, complex.copies)].into()),
+                None => {
+                    _ = seen.insert(
+                        complex.graph.clone(),
+                        [(complex.compartment, complex.copies)].into(),
+                    )
+                }
             });
             let mut forms: BTreeMap<_, u64> = BTreeMap::new();
             for (graph, homes) in seen {
@@ -68,8 +75,12 @@ impl Snapshot {
                     *forms.entry((home, Reverse(form.len()), form.clone())).or_default() += copies;
                 }
             }
-            let of =
-                |((compartment, _, graph), copies)| Species { graph, copies, identifiers: Vec::new(), compartment };
+            let of = |((compartment, _, graph), copies)| Species {
+                graph,
+                copies,
+                identifiers: Vec::new(),
+                compartment,
+            };
             species.extend(forms.into_iter().map(of));
         }
         let quantities = engine.quantities();

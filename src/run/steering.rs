@@ -9,7 +9,8 @@ use crate::sampling::Random;
 use crate::syntax::Diagnostic;
 
 impl Run<'_> {
-    /// `advance` goes no further than this time or count of events. A run that a deadlock ended goes on.
+    /// `advance` goes no further than this time or count of events. A run that a deadlock ended
+    /// goes on.
     pub fn aim(&mut self, pause: Position) {
         self.pause = pause;
         self.reason.take_if(|reason| matches!(reason, Reason::Deadlock | Reason::NotRevived(_)));
@@ -25,7 +26,8 @@ impl Run<'_> {
         self.intervene(Occasion::Change, outputs)
     }
 
-    /// Gives the state to a new run, whose model is this one's with more observables or idle interventions at its end.
+    /// Gives the state to a new run, whose model is this one's with more observables or idle
+    /// interventions at its end.
     pub fn carry_over(&mut self, new: &mut Run) -> Result<(), Diagnostic> {
         let mut saved = self.save()?;
         saved.engine.forget_order();
@@ -38,7 +40,8 @@ impl Run<'_> {
         })
     }
 
-    /// Takes over the state of a run of the same model, and goes on with another stream if one is given.
+    /// Takes over the state of a run of the same model, and goes on with another stream if one is
+    /// given.
     pub fn continue_from(&mut self, mut saved: SavedRun, stream: Option<Stream>) {
         if let Some(stream) = stream {
             // This drops the random numbers that were drawn ahead.

@@ -34,7 +34,11 @@ impl Work {
 
 fn size(network: &Network) -> String {
     let reactions = network.reaction_count();
-    format!("on {} species and {reactions} reaction{}", network.species.len(), if reactions == 1 { "" } else { "s" })
+    format!(
+        "on {} species and {reactions} reaction{}",
+        network.species.len(),
+        if reactions == 1 { "" } else { "s" }
+    )
 }
 
 pub(super) fn describe_ssa(plan: &ssa::Plan) -> String {
@@ -57,8 +61,12 @@ impl Compiled {
                 (None, false) => engine,
                 (None, true) => "network-free engine".to_owned(),
                 (Some(ssa), false) => ssa.clone(),
-                (Some(ssa), true) if work.changed_engine => format!("network-free engine, and later the {ssa}"),
-                (Some(ssa), true) => format!("network-free engine for few agents, and else the {ssa}"),
+                (Some(ssa), true) if work.changed_engine => {
+                    format!("network-free engine, and later the {ssa}")
+                }
+                (Some(ssa), true) => {
+                    format!("network-free engine for few agents, and else the {ssa}")
+                }
             },
         }
     }
@@ -76,27 +84,41 @@ impl Compiled {
         if matches!(scheme, Scheme::Hybrid | Scheme::SlowScale) {
             notes.push(self.describe_partition(report));
         }
-        let solver = format!("solver steps: {steps}, of which stiff: {stiff_steps}; solver restarts: {restarts}");
+        let solver = format!(
+            "solver steps: {steps}, of which stiff: {stiff_steps}; solver restarts: {restarts}"
+        );
         notes.push(match scheme {
             Scheme::Ode => solver,
             Scheme::Hybrid => format!("slow firings: {exact_events}; {solver}"),
-            Scheme::SlowScale => format!("slow firings: {exact_events}; equilibria solved: {steps}"),
+            Scheme::SlowScale => {
+                format!("slow firings: {exact_events}; equilibria solved: {steps}")
+            }
             Scheme::TauLeap => format!("leaps: {steps}; exact events: {exact_events}"),
             Scheme::ImplicitTauLeap => {
-                format!("leaps: {steps}, of which implicit: {stiff_steps}; exact events: {exact_events}")
+                format!(
+                    "leaps: {steps}, of which implicit: {stiff_steps}; exact events: {exact_events}"
+                )
             }
             Scheme::Langevin | Scheme::Rounding => format!("steps: {steps}"),
         });
-        if let Some(spread) = report.missing_spread.as_ref().filter(|spread| spread.share >= 0.0005) {
-            let share =
-                if spread.share < 1.0 { format!("{:.1}%", 100.0 * spread.share) } else { "more than all".to_owned() };
-            notes.push(format!("greatest spread left out: that of `{}`, {share} of its peak", spread.observable));
+        if let Some(spread) = report.missing_spread.as_ref().filter(|spread| spread.share >= 0.0005)
+        {
+            let share = if spread.share < 1.0 {
+                format!("{:.1}%", 100.0 * spread.share)
+            } else {
+                "more than all".to_owned()
+            };
+            notes.push(format!(
+                "greatest spread left out: that of `{}`, {share} of its peak",
+                spread.observable
+            ));
         }
         notes
     }
 
     fn describe_partition(&self, report: &Report) -> String {
-        let mut names: Vec<_> = report.fast.iter().take(NAMED_RULES).map(|&rule| self.model.rule_label(rule)).collect();
+        let mut names: Vec<_> =
+            report.fast.iter().take(NAMED_RULES).map(|&rule| self.model.rule_label(rule)).collect();
         if report.fast.len() > NAMED_RULES {
             names.push(format!("and {} more", report.fast.len() - NAMED_RULES));
         }

@@ -5,7 +5,8 @@ use crate::model::{Demand, Feature, MAX_AGENTS};
 use crate::named::Named;
 use crate::syntax::Diagnostic;
 
-/// Each arm names every engine, so a new feature or a new engine does not compile until it has its answers.
+/// Each arm names every engine, so a new feature or a new engine does not compile until it has its
+/// answers.
 #[rustfmt::skip]
 pub(super) fn supports(engine: EngineName, feature: Feature) -> bool {
     use EngineName::*;
@@ -75,7 +76,9 @@ fn refusal(engine: EngineName, demand: Demand) -> Diagnostic {
             "run it without `--engine`, or leave out `%space` and give each compartment a volume",
         ),
         Feature::ImportedNetwork => error(
-            &format!("the {name} engine runs Kappa rules, and this model is a network of reactions"),
+            &format!(
+                "the {name} engine runs Kappa rules, and this model is a network of reactions"
+            ),
             "leave out `--engine`, or pass `--engine ssa`",
         ),
         Feature::Compartments => error(
@@ -98,7 +101,9 @@ fn refusal(engine: EngineName, demand: Demand) -> Diagnostic {
                 EngineName::Particles => "fires many events in a step",
                 _ => "has no single events to count",
             };
-            Diagnostic::unplaced(format!("the {name} engine {cause}, so it needs a limit (`-l`) and rows in time"))
+            Diagnostic::unplaced(format!(
+                "the {name} engine {cause}, so it needs a limit (`-l`) and rows in time"
+            ))
         }
     }
 }
@@ -133,11 +138,20 @@ fn the_manual_has_the_same_table() {
     let heading = cells("Feature");
     for feature in features {
         let row = cells(row_of(feature).unwrap());
-        for engine in EngineName::ALL.iter().map(|each| each.value).filter(|&each| each != EngineName::Auto) {
-            let title =
-                if engine.scheme().is_some() { "The last seven".into() } else { format!("`{}`", engine.name()) };
+        for engine in
+            EngineName::ALL.iter().map(|each| each.value).filter(|&each| each != EngineName::Auto)
+        {
+            let title = if engine.scheme().is_some() {
+                "The last seven".into()
+            } else {
+                format!("`{}`", engine.name())
+            };
             let column = heading.iter().position(|cell| *cell == title).unwrap();
-            assert_eq!(row[column] == "Yes", supports(engine, feature), "{feature:?} on {engine:?}");
+            assert_eq!(
+                row[column] == "Yes",
+                supports(engine, feature),
+                "{feature:?} on {engine:?}"
+            );
         }
     }
 }

@@ -1,4 +1,5 @@
-//! What `auto` does with rules in one volume: it counts species where that pays, and else follows the agents.
+//! What `auto` does with rules in one volume: it counts species where that pays, and else follows
+//! the agents.
 
 use std::sync::{Arc, OnceLock};
 
@@ -16,8 +17,9 @@ struct Try {
     work: u64,
 }
 
-/// The first try takes some 15 ms. Each later one costs about a tenth of the events before it, and if it succeeds,
-/// the run changes engine there. Nothing here depends on the clock, the limit or the number of runs.
+/// The first try takes some 15 ms. Each later one costs about a tenth of the events before it, and
+/// if it succeeds, the run changes engine there. Nothing here depends on the clock, the limit or
+/// the number of runs.
 const TRIES: [Try; 4] = [
     Try { events: 0, work: 1_000_000 },
     Try { events: 3_000_000, work: 3_000_000 },
@@ -34,22 +36,29 @@ pub(super) struct Switching {
     outcomes: [OnceLock<Option<ssa::Plan>>; TRIES.len()],
 }
 
-/// Whether a model reads or shows something that only the network-free engine really has, or has far more cheaply.
+/// Whether a model reads or shows something that only the network-free engine really has, or has
+/// far more cheaply.
 pub(super) fn needs_agents(model: &Model) -> bool {
     let reads_clashes = |leaf| leaf == Leaf::Reading(Reading::Clashes);
-    let expressions =
-        model.formulas().map(|formula| &formula.expr).chain(model.variables.iter().map(|each| &each.definition));
-    model.shows_identifiers() || model.has_din() || expressions.flat_map(|expr| leaves(&expr.ops)).any(reads_clashes)
+    let expressions = model
+        .formulas()
+        .map(|formula| &formula.expr)
+        .chain(model.variables.iter().map(|each| &each.definition));
+    model.shows_identifiers()
+        || model.has_din()
+        || expressions.flat_map(|expr| leaves(&expr.ops)).any(reads_clashes)
 }
 
 /// The most reactions with which counting species beats following this many agents.
 ///
-/// With more, most species come and go one copy at a time, and each time the bounds of their reactions move.
+/// With more, most species come and go one copy at a time, and each time the bounds of their
+/// reactions move.
 pub(super) fn worthwhile_reactions(model: &Model, agents: u64) -> usize {
     (2 * model.cases.len()).max(32).max(usize::try_from(agents).unwrap_or(usize::MAX))
 }
 
-/// The agents that `%init` and one firing of each `$ADD` bring, as far as that is known before a run.
+/// The agents that `%init` and one firing of each `$ADD` bring, as far as that is known before a
+/// run.
 pub(super) fn supplied_agents(model: &Model, parameters: &Parameters) -> u64 {
     let mut initial = (!model.parameters.is_empty()).then(|| InitialValues::new(model, parameters));
     let mut agents = 0u64;
@@ -70,8 +79,12 @@ fn listed_reactions(network: &Network) -> usize {
 
 impl Switching {
     pub fn new(model: &Arc<Model>, limits: Limits) -> Result<Self, Diagnostic> {
-        let switching =
-            Self { model: model.clone(), limits, network_free: OnceLock::new(), outcomes: Default::default() };
+        let switching = Self {
+            model: model.clone(),
+            limits,
+            network_free: OnceLock::new(),
+            outcomes: Default::default(),
+        };
         if switching.flat_plan(0, supplied_agents(model, &Parameters::new())).is_none() {
             switching.network_free()?;
         }
@@ -79,13 +92,19 @@ impl Switching {
     }
 
     pub fn network_free(&self) -> Result<&network_free::Plan, Diagnostic> {
-        self.network_free.get_or_init(|| network_free::Plan::new(&self.model)).as_ref().map_err(Clone::clone)
+        self.network_free
+            .get_or_init(|| network_free::Plan::new(&self.model))
+            .as_ref()
+            .map_err(Clone::clone)
     }
 
     /// The most reactions that a try is worth, for a run that is supplied with so many agents.
     fn most_reactions(&self, number: usize, agents: u64) -> usize {
         let model = &self.model;
-        let can_grow = || !model.interventions.is_empty() || model.rewrites.iter().any(|each| !each.created.is_empty());
+        let can_grow = || {
+            !model.interventions.is_empty()
+                || model.rewrites.iter().any(|each| !each.created.is_empty())
+        };
         if number > 0 && can_grow() { usize::MAX } else { worthwhile_reactions(model, agents) }
     }
 
@@ -93,7 +112,8 @@ impl Switching {
         let model = &self.model;
         let mut limits = Limits { work: Some(TRIES[number].work), ..self.limits };
         if number == 0 {
-            // A polymer shows itself by its size long before its costly complexes have used up the work.
+            // A polymer shows itself by its size long before its costly complexes have used up the
+            // work.
             limits.size = limits.size.min(40);
         }
         // With parameters, each run has its own supply, and judges the network for itself.
@@ -115,8 +135,9 @@ impl Switching {
 
     /// The first count of events, after `events`, at which a network-free run may change engine.
     pub fn next_try(&self, events: u64) -> Option<u64> {
-        let is_open =
-            |&number: &usize| TRIES[number].events > events && !matches!(self.outcomes[number].get(), Some(None));
+        let is_open = |&number: &usize| {
+            TRIES[number].events > events && !matches!(self.outcomes[number].get(), Some(None))
+        };
         (0..TRIES.len()).find(is_open).map(|number| TRIES[number].events)
     }
 }

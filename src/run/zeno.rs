@@ -17,17 +17,23 @@ pub(super) struct Instant {
 }
 
 impl Instant {
-    pub const NONE: Self = Self { time: f64::NAN, first_event: 0, last_event_allowed: None, wakings: 0 };
+    pub const NONE: Self =
+        Self { time: f64::NAN, first_event: 0, last_event_allowed: None, wakings: 0 };
 }
 
 impl Run<'_> {
     fn note_instant(&mut self) {
         let Position { time, events } = self.position();
-        let has_moved = (time - self.instant.time).abs() > 1e-9 * time.abs() + 1e-200 || self.instant.time.is_nan();
+        let has_moved = (time - self.instant.time).abs() > 1e-9 * time.abs() + 1e-200
+            || self.instant.time.is_nan();
         if has_moved {
-            self.instant = Instant { time, first_event: events, last_event_allowed: None, wakings: 0 };
-        } else if events - self.instant.first_event > 1000 && self.instant.last_event_allowed.is_none() {
-            self.instant.last_event_allowed = Some(events + endless_limit(self.engine.population()));
+            self.instant =
+                Instant { time, first_event: events, last_event_allowed: None, wakings: 0 };
+        } else if events - self.instant.first_event > 1000
+            && self.instant.last_event_allowed.is_none()
+        {
+            self.instant.last_event_allowed =
+                Some(events + endless_limit(self.engine.population()));
         }
     }
 
@@ -35,8 +41,8 @@ impl Run<'_> {
         self.note_instant();
         let Position { time, events } = self.position();
         // An event limit ends even an endless loop.
-        let is_endless =
-            self.instant.last_event_allowed.is_some_and(|last| events > last) && self.schedule.event_limit.is_none();
+        let is_endless = self.instant.last_event_allowed.is_some_and(|last| events > last)
+            && self.schedule.event_limit.is_none();
         if !is_endless {
             return Ok(());
         }
@@ -58,7 +64,10 @@ impl Run<'_> {
         }
         Err(Diagnostic::error(
             span,
-            format!("at time {}, this intervention keeps coming due without the clock moving", self.position().time),
+            format!(
+                "at time {}, this intervention keeps coming due without the clock moving",
+                self.position().time
+            ),
         ))
     }
 }

@@ -1,12 +1,14 @@
 //! A sum tree that lives in a stretch of someone else's floats.
 //!
-//! Many small trees of one shape can then lie each beside the state that it belongs to, in a few cache lines.
+//! Many small trees of one shape can then lie each beside the state that it belongs to, in a few
+//! cache lines.
 
 use smallvec::SmallVec;
 
 const WIDTH: usize = 8;
 
-/// The shape of an 8-ary tree. A parent is always recomputed from its children, so no error builds up.
+/// The shape of an 8-ary tree. A parent is always recomputed from its children, so no error builds
+/// up.
 #[derive(Clone, Debug)]
 pub(crate) struct FlatTree {
     /// From the leaves up to the root's children.
@@ -77,7 +79,8 @@ impl FlatTree {
     }
 }
 
-/// The last child with weight that starts by the target, and the weight before it. Counting needs no branch.
+/// The last child with weight that starts by the target, and the weight before it. Counting needs
+/// no branch.
 #[inline(always)]
 fn pick(children: &[f64], target: f64) -> (usize, f64) {
     let mut starts = [f64::INFINITY; WIDTH];
@@ -87,7 +90,8 @@ fn pick(children: &[f64], target: f64) -> (usize, f64) {
         whole += weight;
     }
     // Rounding could otherwise lead past the end, to a child without weight.
-    let passed: usize = starts.iter().map(|&start| usize::from((start <= target) & (start < whole))).sum();
+    let passed: usize =
+        starts.iter().map(|&start| usize::from((start <= target) & (start < whole))).sum();
     let child = passed.wrapping_sub(1) % WIDTH;
     (child, starts[child])
 }

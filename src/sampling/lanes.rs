@@ -116,7 +116,8 @@ mod avx {
         #[inline(always)]
         fn count_at_most(self, a: Quad, b: Quad) -> usize {
             let avx = self.0.avx;
-            avx._mm256_movemask_pd(avx._mm256_cmp_pd::<_CMP_LE_OQ>(cast(a.0), cast(b.0))).count_ones() as usize
+            avx._mm256_movemask_pd(avx._mm256_cmp_pd::<_CMP_LE_OQ>(cast(a.0), cast(b.0)))
+                .count_ones() as usize
         }
     }
 }
@@ -128,11 +129,14 @@ mod tests {
     use super::*;
 
     fn quad() -> impl Strategy<Value = Quad> {
-        prop::array::uniform4(prop_oneof![Just(0.0), Just(1.0), 0.0..1e-9, 0.0..1.0, 0.0..1e9]).prop_map(Quad)
+        prop::array::uniform4(prop_oneof![Just(0.0), Just(1.0), 0.0..1e-9, 0.0..1.0, 0.0..1e9])
+            .prop_map(Quad)
     }
 
     fn results(lanes: impl Lanes, a: Quad, b: Quad) -> (Quad, Quad, (Quad, Quad), usize) {
-        lanes.enable(|| (lanes.add(a, b), lanes.multiply(a, b), lanes.accumulate(a), lanes.count_at_most(a, b)))
+        lanes.enable(|| {
+            (lanes.add(a, b), lanes.multiply(a, b), lanes.accumulate(a), lanes.count_at_most(a, b))
+        })
     }
 
     proptest! {

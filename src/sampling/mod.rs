@@ -1,8 +1,9 @@
 //! Random streams, and choice in proportion to weights.
 //!
-//! Each run has one stream, in `random`. Among many weights that change, a `SumTree` chooses in logarithmic time, and a
-//! `FlatTree` is the same inside someone else's floats. Among few, a linear `scan` with a `RunningSum` is faster, and
-//! `lanes` does four at a time. Whichever is used, rounding never leads to a weight of 0.
+//! Each run has one stream, in `random`. Among many weights that change, a `SumTree` chooses in
+//! logarithmic time, and a `FlatTree` is the same inside someone else's floats. Among few, a linear
+//! `scan` with a `RunningSum` is faster, and `lanes` does four at a time. Whichever is used,
+//! rounding never leads to a weight of 0.
 
 mod flat_tree;
 mod lanes;

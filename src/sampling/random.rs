@@ -11,7 +11,9 @@ use serde::{Deserialize, Serialize};
 
 /// Evenly spaced, so every moment of a direction below the 512th is that of the whole circle.
 static BEARINGS: LazyLock<[DVec2; 512]> = LazyLock::new(|| {
-    std::array::from_fn(|place| DVec2::from_angle((place as f64 + 0.5) * std::f64::consts::TAU / 512.0))
+    std::array::from_fn(|place| {
+        DVec2::from_angle((place as f64 + 0.5) * std::f64::consts::TAU / 512.0)
+    })
 });
 
 #[derive(Clone, Debug, Serialize, Deserialize)]
@@ -59,7 +61,8 @@ impl Random {
         self.0.sample(StandardNormal)
     }
 
-    /// The mean is 0 or more. Above 1e9 the skew is under 1e-4, and the normal distribution stands in.
+    /// The mean is 0 or more. Above 1e9 the skew is under 1e-4, and the normal distribution stands
+    /// in.
     #[inline]
     pub fn poisson(&mut self, mean: f64) -> f64 {
         match mean {
@@ -69,7 +72,8 @@ impl Random {
         }
     }
 
-    /// Uniform on the unit sphere. Its height is uniform, as Archimedes found, and its bearing is one of many.
+    /// Uniform on the unit sphere. Its height is uniform, as Archimedes found, and its bearing is
+    /// one of many.
     #[inline]
     pub fn direction(&mut self) -> DVec3 {
         let bits = self.bits();
@@ -106,7 +110,8 @@ pub(crate) fn unit(bits: u64) -> f64 {
     (bits >> 11) as f64 / (1u64 << 53) as f64
 }
 
-/// Turns random bits into a number in `0..count`, and the bits that are left for one more such choice.
+/// Turns random bits into a number in `0..count`, and the bits that are left for one more such
+/// choice.
 #[inline]
 pub(crate) fn scale(bits: u64, count: u32) -> (u32, u64) {
     let product = u128::from(bits) * u128::from(count);

@@ -19,7 +19,8 @@ impl RunningSum {
         self.error_bound += self.sum.abs() + difference.abs();
     }
 
-    /// The sum, with a relative error under 1e-12, or 1e-15 for each weight. It is 0 exactly if all of them are.
+    /// The sum, with a relative error under 1e-12, or 1e-15 for each weight. It is 0 exactly if all
+    /// of them are.
     #[inline(always)]
     pub fn read(&mut self, weights: &[f64]) -> f64 {
         if self.error_bound > self.sum * (4 * weights.len() as u32).max(4096) as f64 {
@@ -54,7 +55,8 @@ pub(crate) fn scan(weights: &[f64], mut target: f64) -> Option<usize> {
     })
 }
 
-/// The place of the weight that a number in `[0, 1)` selects. Rounding cannot lead to a weight of 0.
+/// The place of the weight that a number in `[0, 1)` selects. Rounding cannot lead to a weight of
+/// 0.
 #[inline]
 pub(crate) fn select(weights: impl Iterator<Item = f64> + Clone, uniform: f64) -> usize {
     let mut target = uniform * weights.clone().sum::<f64>();

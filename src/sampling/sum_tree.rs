@@ -94,7 +94,10 @@ impl SumTree {
         let mut stale = std::mem::take(&mut self.stale);
         let leaves = self.levels[self.levels.len() - 1];
         for (index, weight) in weights {
-            let old = std::mem::replace(&mut self.weights[leaves + index / WIDTH].0[index % WIDTH], weight);
+            let old = std::mem::replace(
+                &mut self.weights[leaves + index / WIDTH].0[index % WIDTH],
+                weight,
+            );
             if old != weight && stale.last() != Some(&(index / WIDTH)) {
                 stale.push(index / WIDTH);
             }
@@ -147,7 +150,8 @@ impl SumTree {
         descent
     }
 
-    /// The last step. If weights have changed since `approach`, the index is only a guess, and may have no weight.
+    /// The last step. If weights have changed since `approach`, the index is only a guess, and may
+    /// have no weight.
     #[inline(always)]
     pub fn arrive(&self, approach: Descent) -> Descent {
         self.descend(&self.levels[self.levels.len() - 1..], approach)
@@ -158,7 +162,8 @@ impl SumTree {
         let Descent { mut index, mut rest } = from;
         for &start in levels {
             let thresholds = &self.thresholds[start + index].0;
-            let passed: usize = thresholds.iter().map(|&threshold| usize::from(threshold <= rest)).sum();
+            let passed: usize =
+                thresholds.iter().map(|&threshold| usize::from(threshold <= rest)).sum();
             let child = passed.wrapping_sub(1) % WIDTH;
             rest -= thresholds[child];
             index = index * WIDTH + child;

@@ -11,12 +11,16 @@ use super::Diagnostic;
 use super::lexical::{Grammar, Parsed};
 use super::mistake::{expected, refuse};
 use super::statement::{Heading, Rates};
-use super::tree::{Compartment, CompartmentEffect, Instance, Mixture, Region, Rule, RuleBody, Side, Statement};
+use super::tree::{
+    Compartment, CompartmentEffect, Instance, Mixture, Region, Rule, RuleBody, Side, Statement,
+};
 
-pub(super) const STRUCTURAL_EFFECTS: [&str; 7] = ["DIVIDE", "DISSOLVE", "REMOVE", "MERGE", "ENTER", "EXIT", "CREATE"];
+pub(super) const STRUCTURAL_EFFECTS: [&str; 7] =
+    ["DIVIDE", "DISSOLVE", "REMOVE", "MERGE", "ENTER", "EXIT", "CREATE"];
 
 impl<'a> Grammar<'a> {
-    /// What follows `word`, unless that is the name of an agent or a variable at the start of the next statement.
+    /// What follows `word`, unless that is the name of an agent or a variable at the start of the
+    /// next statement.
     pub fn after_word(&self, input: &'a str, word: &'static str) -> Option<&'a str> {
         let (rest, ()) = self.keyword(word)(input).ok()?;
         (!rest.starts_with('(') && !self.blank(rest).starts_with(['=', ':'])).then_some(rest)
@@ -36,7 +40,8 @@ impl<'a> Grammar<'a> {
 
     /// Whether a rule's `in` or `then` comes next.
     pub fn sees_placement(&self, input: &'a str) -> bool {
-        self.after_in(input).is_some() || self.after_word(input, "then").is_some_and(|rest| self.sees(rest, "$"))
+        self.after_in(input).is_some()
+            || self.after_word(input, "then").is_some_and(|rest| self.sees(rest, "$"))
     }
 
     /// A compartment's name, or in a snapshot its number, and any indices.
@@ -60,7 +65,9 @@ impl<'a> Grammar<'a> {
             return Ok((input, None));
         }
         match self.after_in(input) {
-            Some(rest) => cut(|input| self.region(input)).map(|region| Some(Box::new(region))).parse(rest),
+            Some(rest) => {
+                cut(|input| self.region(input)).map(|region| Some(Box::new(region))).parse(rest)
+            }
             None => Ok((input, None)),
         }
     }
@@ -68,7 +75,9 @@ impl<'a> Grammar<'a> {
     /// `in REGION, ...`, or nothing.
     pub fn regions(&self, input: &'a str) -> Parsed<'a, Vec<Region<'a>>> {
         match self.after_in(input) {
-            Some(rest) => separated_list1(self.symbol(","), cut(|input| self.region(input))).parse(rest),
+            Some(rest) => {
+                separated_list1(self.symbol(","), cut(|input| self.region(input))).parse(rest)
+            }
             None => Ok((input, Vec::new())),
         }
     }
@@ -83,12 +92,21 @@ impl<'a> Grammar<'a> {
             None => (rest, None),
         };
         let (rest, parent) = if early.is_some() { (rest, early) } else { self.within(rest)? };
-        Ok((rest, Statement::Compartment(Compartment { array, volume, shape: shape.map(Box::new), parent })))
+        Ok((
+            rest,
+            Statement::Compartment(Compartment {
+                array,
+                volume,
+                shape: shape.map(Box::new),
+                parent,
+            }),
+        ))
     }
 
     pub fn instance(&self, input: &'a str) -> Parsed<'a, Statement<'a>> {
         let (rest, (number, element, parent)) =
-            (|input| self.integer(input), |input| self.region(input), |input| self.within(input)).parse(input)?;
+            (|input| self.integer(input), |input| self.region(input), |input| self.within(input))
+                .parse(input)?;
         Ok((rest, Statement::Instance(Instance { number, element, parent })))
     }
 
@@ -98,7 +116,9 @@ impl<'a> Grammar<'a> {
     }
 
     fn structural_effect(&self, input: &'a str) -> Parsed<'a, CompartmentEffect<'a>> {
-        let Some(rest) = self.after(input, "$") else { return expected(input, "an effect, such as `$DIVIDE`") };
+        let Some(rest) = self.after(input, "$") else {
+            return expected(input, "an effect, such as `$DIVIDE`");
+        };
         let (rest, word) = self.name(rest)?;
         let region = |input| self.region(input);
         match word.text {
@@ -114,10 +134,12 @@ impl<'a> Grammar<'a> {
                     let error = Diagnostic::error(self.span(input, rest), message);
                     refuse(rest, error.help("write each agent out, as in `A(), A()`"))
                 }
-                Some((rest, kind)) if self.sees(rest, "@") => Ok((rest, CompartmentEffect::Create(kind, None))),
-                Some((rest, kind)) => {
-                    self.mixture(rest).map(|(rest, agents)| (rest, CompartmentEffect::Create(kind, Some(agents))))
+                Some((rest, kind)) if self.sees(rest, "@") => {
+                    Ok((rest, CompartmentEffect::Create(kind, None)))
                 }
+                Some((rest, kind)) => self
+                    .mixture(rest)
+                    .map(|(rest, agents)| (rest, CompartmentEffect::Create(kind, Some(agents)))),
                 None => expected(rest, "the kind of compartment to create"),
             },
             unknown => {
@@ -137,7 +159,18 @@ impl<'a> Grammar<'a> {
         let body = unchanged(Mixture { agents: Vec::new(), span }, span);
         let (rest, Rates { rate, reverse_rate }) = self.rates(rest, &body, "`@` and a rate")?;
         let effect = Some(effect);
-        Ok((rest, Statement::Rule(Box::new(Rule { label, guard, body, regions, effect, rate, reverse_rate }))))
+        Ok((
+            rest,
+            Statement::Rule(Box::new(Rule {
+                label,
+                guard,
+                body,
+                regions,
+                effect,
+                rate,
+                reverse_rate,
+            })),
+        ))
     }
 
     /// Transport is a rule that changes nothing, and then moves what it matched.
@@ -152,7 +185,18 @@ impl<'a> Grammar<'a> {
         let (rest, Rates { rate, reverse_rate }) = self.rates(rest, &body, "`@` and a rate")?;
         let regions = vec![source];
         let effect = Some(CompartmentEffect::Move(target));
-        Ok((rest, Statement::Rule(Box::new(Rule { label, guard, body, regions, effect, rate, reverse_rate }))))
+        Ok((
+            rest,
+            Statement::Rule(Box::new(Rule {
+                label,
+                guard,
+                body,
+                regions,
+                effect,
+                rate,
+                reverse_rate,
+            })),
+        ))
     }
 }
 

@@ -99,7 +99,9 @@ impl Diagnostic {
         };
         let mut group = Group::with_title(level.primary_title(message));
         let primary = span.iter().map(|&span| (span, AnnotationKind::Primary, None));
-        let others = related.iter().map(|(span, label)| (*span, AnnotationKind::Context, Some(label.as_str())));
+        let others = related
+            .iter()
+            .map(|(span, label)| (*span, AnnotationKind::Context, Some(label.as_str())));
         let places: Vec<_> = primary.chain(others).collect();
         for file in sources.files() {
             let here = places.iter().filter_map(|&(span, kind, label)| {
@@ -112,9 +114,9 @@ impl Diagnostic {
             // Only these lines are handed over, so a message costs the same in a file of any size.
             let (line, start) = file.line_at(first);
             let end = file.text[last..].find('\n').map_or(file.text.len(), |length| last + length);
-            let marks = here
-                .into_iter()
-                .map(|(range, kind, label)| kind.span(range.start - start..range.end - start).label(label));
+            let marks = here.into_iter().map(|(range, kind, label)| {
+                kind.span(range.start - start..range.end - start).label(label)
+            });
             let snippet = Snippet::source(&file.text[start..end]).line_start(line).path(&file.name);
             group = group.element(snippet.annotations(marks));
         }

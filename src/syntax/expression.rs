@@ -90,13 +90,17 @@ impl Expr<'_> {
             let mut operand = || stack.pop().expect("postfix code is well formed");
             let text = match (term, word) {
                 (Term::Unary(_), word) => format!("{}({})", word.unwrap_or("-"), operand()),
-                (Term::Binary(_), Some(word)) => format!("{word} ({1}) ({0})", operand(), operand()),
+                (Term::Binary(_), Some(word)) => {
+                    format!("{word} ({1}) ({0})", operand(), operand())
+                }
                 (Term::Binary(operator), None) => {
                     let infix = INFIX.iter().find(|infix| infix.operator == *operator);
                     let symbol = infix.expect("an operator that is no word is infix").symbol;
                     format!("({1} {symbol} {0})", operand(), operand())
                 }
-                (Term::Choice, _) => format!("{2} [?] {1} [:] {0}", operand(), operand(), operand()),
+                (Term::Choice, _) => {
+                    format!("{2} [?] {1} [:] {0}", operand(), operand(), operand())
+                }
                 _ => sources.quote(*span),
             };
             stack.push(text);
@@ -126,7 +130,8 @@ impl<'a> Grammar<'a> {
             let message = format!("this expression is nested more than {MAX_DEPTH} deep");
             return refuse(
                 input,
-                Diagnostic::error(self.span(input, self.blank(input)), message).help("name its parts with `%var`"),
+                Diagnostic::error(self.span(input, self.blank(input)), message)
+                    .help("name its parts with `%var`"),
             );
         }
         self.depth.set(depth + 1);
@@ -135,7 +140,8 @@ impl<'a> Grammar<'a> {
         parsed
     }
 
-    /// An operand, and then each operator that binds at least as tightly as `level`, with its right operand.
+    /// An operand, and then each operator that binds at least as tightly as `level`, with its right
+    /// operand.
     fn operations(&self, level: Level, input: &'a str, terms: &mut Terms<'a>) -> Parsed<'a, ()> {
         let (mut rest, ()) = self.operand(input, terms)?;
         loop {
@@ -143,7 +149,10 @@ impl<'a> Grammar<'a> {
             if ["->", "<->", "/*"].iter().any(|other| next.starts_with(other)) {
                 return Ok((rest, ()));
             }
-            let term = match INFIX.iter().find_map(|infix| Some((infix, after_token(next, infix.symbol)?))) {
+            let term = match INFIX
+                .iter()
+                .find_map(|infix| Some((infix, after_token(next, infix.symbol)?)))
+            {
                 Some((infix, after)) if infix.level >= level => {
                     (rest, ()) = self.nested(infix.right, after, terms)?;
                     Term::Binary(infix.operator)
@@ -176,7 +185,9 @@ impl<'a> Grammar<'a> {
             [b'|', ..] => self.amount(start)?,
             [b'[', ..] => self.bracketed(start, terms)?,
             [b'0'..=b'9' | b'.', ..] => self.literal(input)?,
-            [b'\'', ..] => self.label(start).map(|(rest, name)| (rest, Term::Variable(name.text)))?,
+            [b'\'', ..] => {
+                self.label(start).map(|(rest, name)| (rest, Term::Variable(name.text)))?
+            }
             _ => self.variable(input)?,
         };
         terms.push((term, self.span(start, rest)));
@@ -192,22 +203,23 @@ impl<'a> Grammar<'a> {
             }
             _ => refuse(
                 rest,
-                Diagnostic::error(self.span(input, rest), "this number is too large").help("infinity is written `inf`"),
+                Diagnostic::error(self.span(input, rest), "this number is too large")
+                    .help("infinity is written `inf`"),
             ),
         }
     }
 
     fn variable(&self, input: &'a str) -> Parsed<'a, Term<'a>> {
-        let (rest, name) = self.name(input).or_else(|_| expected(input, "a number or an expression"))?;
+        let (rest, name) =
+            self.name(input).or_else(|_| expected(input, "a number or an expression"))?;
         if matches!(name.text, "inf" | "INF") {
             return Ok((rest, Term::Real(f64::INFINITY)));
         }
         if rest.starts_with('(') {
             let function = format!("[{}]", name.text);
-            if BRACKETED
-                .iter()
-                .any(|(text, term)| *text == function && matches!(term, Term::Unary(_) | Term::Binary(_)))
-            {
+            if BRACKETED.iter().any(|(text, term)| {
+                *text == function && matches!(term, Term::Unary(_) | Term::Binary(_))
+            }) {
                 let message = format!("the function `{}` is written `{function}`", name.text);
                 let error = Diagnostic::error(name.span, message);
                 return refuse(rest, error);
@@ -229,16 +241,18 @@ impl<'a> Grammar<'a> {
     /// `|PATTERN|`, `|PATTERN in REGION|`, `|token|` or `|REGION|`.
     fn amount(&self, start: &'a str) -> Parsed<'a, Term<'a>> {
         let (rest, term) = match self.name_or_label(&start[1..]) {
-            Ok((rest, _)) if rest.starts_with('[') => {
-                self.region(&start[1..]).map(|(rest, region)| (rest, Term::Elements(Box::new(region))))?
-            }
+            Ok((rest, _)) if rest.starts_with('[') => self
+                .region(&start[1..])
+                .map(|(rest, region)| (rest, Term::Elements(Box::new(region))))?,
             Ok((rest, name)) if self.after_in(rest).is_some() => {
                 let message = "only a pattern can be counted in a compartment";
                 let error = Diagnostic::error(name.span, message);
                 let advice = "an agent is written `A()`; tokens are shared by all compartments";
                 return refuse(rest, error.help(advice));
             }
-            Ok((rest, name)) if !self.sees(rest, "(") && !self.sees(rest, ":") => (rest, Term::Token(name)),
+            Ok((rest, name)) if !self.sees(rest, "(") && !self.sees(rest, ":") => {
+                (rest, Term::Token(name))
+            }
             _ => {
                 let (rest, pattern) = self.mixture(&start[1..])?;
                 self.within(rest).map(|(rest, region)| (rest, Term::Count(pattern, region)))?
@@ -249,9 +263,11 @@ impl<'a> Grammar<'a> {
     }
 
     fn bracketed(&self, start: &'a str, terms: &mut Terms<'a>) -> Parsed<'a, Term<'a>> {
-        let found = BRACKETED.into_iter().find_map(|(text, term)| Some((after_token(start, text)?, term)));
+        let found =
+            BRACKETED.into_iter().find_map(|(text, term)| Some((after_token(start, text)?, term)));
         let Some((mut rest, term)) = found else {
-            let length = start.bytes().take(12).position(|byte| byte == b']').map_or(1, |end| end + 1);
+            let length =
+                start.bytes().take(12).position(|byte| byte == b']').map_or(1, |end| end + 1);
             let (text, rest) = start.split_at(length);
             let message = format!("expected a number or an expression, found `{text}`");
             let error = Diagnostic::error(self.span(start, rest), message);

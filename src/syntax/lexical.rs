@@ -58,7 +58,11 @@ impl<'a> Grammar<'a> {
                 [b'#' | b'\\', ..] if is_kappa3 => {
                     let (line, after) = rest.split_at(line_length(rest));
                     let is_comment = line.starts_with('#');
-                    let continues = if is_comment { line.trim_end().ends_with('\\') } else { line.trim_end() == "\\" };
+                    let continues = if is_comment {
+                        line.trim_end().ends_with('\\')
+                    } else {
+                        line.trim_end() == "\\"
+                    };
                     match (continues, is_comment) {
                         (true, _) => after.strip_prefix('\n').unwrap_or(after),
                         (false, true) => after,
@@ -129,10 +133,16 @@ impl<'a> Grammar<'a> {
             },
             other => other.is_alphanumeric(),
         };
-        let length = start.char_indices().find(|next| !goes_on(next)).map_or(start.len(), |(offset, _)| offset);
+        let length = start
+            .char_indices()
+            .find(|next| !goes_on(next))
+            .map_or(start.len(), |(offset, _)| offset);
         match start.split_at(length) {
             ("", _) => expected(input, "a name"),
-            (text, rest) => Ok((rest, Name { text, span: Span { start: self.offset(start), end: self.offset(rest) } })),
+            (text, rest) => Ok((
+                rest,
+                Name { text, span: Span { start: self.offset(start), end: self.offset(rest) } },
+            )),
         }
     }
 
@@ -147,7 +157,9 @@ impl<'a> Grammar<'a> {
     }
 
     fn quoted(&self, input: &'a str, quote: char, what: &'static str) -> Parsed<'a, Name<'a>> {
-        let Some(inside) = self.blank(input).strip_prefix(quote) else { return expected(input, what) };
+        let Some(inside) = self.blank(input).strip_prefix(quote) else {
+            return expected(input, what);
+        };
         let (text, rest) = inside.split_at(inside.find([quote, '\n']).unwrap_or(inside.len()));
         match rest.strip_prefix(quote) {
             Some(rest) => Ok((rest, Name { text, span: self.span(input, rest) })),
@@ -185,17 +197,23 @@ impl<'a> Grammar<'a> {
         let (rest, digits) = parsed.or_else(|_| expected(input, "a whole number"))?;
         match digits.parse() {
             Ok(value) => Ok((rest, value)),
-            Err(_) => refuse(rest, Diagnostic::error(self.span(input, rest), "this number is out of range")),
+            Err(_) => refuse(
+                rest,
+                Diagnostic::error(self.span(input, rest), "this number is out of range"),
+            ),
         }
     }
 
     pub fn truth(&self, input: &'a str) -> Parsed<'a, bool> {
-        let parsed = alt((self.symbol("[true]").map(|()| true), self.symbol("[false]").map(|()| false))).parse(input);
+        let parsed =
+            alt((self.symbol("[true]").map(|()| true), self.symbol("[false]").map(|()| false)))
+                .parse(input);
         parsed.or_else(|_| expected(input, "`[true]` or `[false]`"))
     }
 }
 
-/// What follows a token that `text` starts with. One such as `[exp]` may have spaces inside its brackets.
+/// What follows a token that `text` starts with. One such as `[exp]` may have spaces inside its
+/// brackets.
 #[inline]
 pub(super) fn after_token<'a>(text: &'a str, token: &str) -> Option<&'a str> {
     let Some(word) = token.strip_prefix('[').and_then(|rest| rest.strip_suffix(']')) else {
@@ -206,15 +224,20 @@ pub(super) fn after_token<'a>(text: &'a str, token: &str) -> Option<&'a str> {
     unpadded(after_word).strip_prefix(']')
 }
 
-/// The text that a parser takes. nom 8.0's own `recognize` drops digits that run to the end of the input.
-fn taken_by<'a>(mut parser: impl Parser<&'a str, Error = Mistake<'a>>, input: &'a str) -> Parsed<'a, &'a str> {
+/// The text that a parser takes. nom 8.0's own `recognize` drops digits that run to the end of the
+/// input.
+fn taken_by<'a>(
+    mut parser: impl Parser<&'a str, Error = Mistake<'a>>,
+    input: &'a str,
+) -> Parsed<'a, &'a str> {
     parser.parse(input).map(|(rest, _)| (rest, &input[..input.len() - rest.len()]))
 }
 
 /// Whether text can be written without the quotes of a label, in either version.
 pub(crate) fn is_name(text: &str) -> bool {
     let is_plain = text.chars().all(|next| next.is_alphanumeric() || "_-+".contains(next));
-    is_plain && text.starts_with(|first: char| first.is_alphabetic() || first == '_' && text.len() > 1)
+    is_plain
+        && text.starts_with(|first: char| first.is_alphabetic() || first == '_' && text.len() > 1)
 }
 
 pub(super) fn line_length(text: &str) -> usize {

@@ -55,14 +55,19 @@ impl<'a> Mistake<'a> {
 
     fn rest(&self) -> &'a str {
         match self {
-            Self::Expected(at, _) | Self::Missing(at, _) | Self::Unclosed { at, .. } | Self::Worded(at, _) => at,
+            Self::Expected(at, _)
+            | Self::Missing(at, _)
+            | Self::Unclosed { at, .. }
+            | Self::Worded(at, _) => at,
         }
     }
 
     /// The first line after the mistake that looks like the start of a statement.
     pub fn resume(&self, statement: &'a str) -> &'a str {
         let mut rest = self.rest();
-        if rest.trim_start().starts_with("/*") && super::lexical::after_block_comment(rest.trim_start()).is_none() {
+        if rest.trim_start().starts_with("/*")
+            && super::lexical::after_block_comment(rest.trim_start()).is_none()
+        {
             return "";
         }
         loop {
@@ -70,7 +75,8 @@ impl<'a> Mistake<'a> {
             let Some(next) = next.strip_prefix('\n') else { return "" };
             let skipped = statement[..statement.len() - next.len()].trim_end();
             let goes_on = skipped.ends_with([',', '>', '\\', '@', '(', '|'])
-                || next.starts_with(|first: char| first.is_whitespace() || "-<@$)|".contains(first))
+                || next
+                    .starts_with(|first: char| first.is_whitespace() || "-<@$)|".contains(first))
                 || next.starts_with("repeat");
             if next.trim_start().starts_with('%') || !goes_on {
                 return next;
@@ -80,7 +86,8 @@ impl<'a> Mistake<'a> {
     }
 }
 
-/// Characters that come from pasting out of a paper or a word processor: their names and plain forms.
+/// Characters that come from pasting out of a paper or a word processor: their names and plain
+/// forms.
 const LOOKALIKES: [(&str, &str, &str); 12] = [
     ("‘’‚‛′`´", "a curly or slanted quote", "'"),
     ("“”„‟″«»", "a curly double quote", "\""),
@@ -99,7 +106,8 @@ const LOOKALIKES: [(&str, &str, &str); 12] = [
 /// Adds a help that names the first pasted character in `text`.
 pub(super) fn with_lookalike(error: Diagnostic, text: &str) -> Diagnostic {
     let named = text.chars().find_map(|character| {
-        let (_, name, plain) = LOOKALIKES.iter().find(|(members, ..)| members.contains(character))?;
+        let (_, name, plain) =
+            LOOKALIKES.iter().find(|(members, ..)| members.contains(character))?;
         Some(format!("`{character}` is {name} (U+{:04X}); write `{plain}`", character as u32))
     });
     match named {
@@ -120,7 +128,9 @@ impl<'a> Grammar<'a> {
             Mistake::Worded(_, error) => return error,
             Mistake::Expected(_, what) => (what.to_owned(), None),
             Mistake::Missing(_, token) => (format!("`{token}`"), None),
-            Mistake::Unclosed { closer, opened, .. } => (format!("`{closer}`"), Some(self.blank(opened))),
+            Mistake::Unclosed { closer, opened, .. } => {
+                (format!("`{closer}`"), Some(self.blank(opened)))
+            }
         };
         if next.starts_with("/*") {
             return Diagnostic::error(self.span_of(next, 2), "this comment is never closed")
@@ -147,13 +157,20 @@ impl<'a> Grammar<'a> {
 
     /// Names the token that `text` starts with, and gives its length.
     fn describe(&self, text: &'a str) -> (String, usize) {
-        let token = self.name(text).map(|(_, name)| name.text).or_else(|_| self.number(text).map(|(_, digits)| digits));
+        let token = self
+            .name(text)
+            .map(|(_, name)| name.text)
+            .or_else(|_| self.number(text).map(|(_, digits)| digits));
         match (token, text.chars().next()) {
             (_, None) => ("the end of the file".to_owned(), 0),
             (_, Some('\n')) => ("the end of the line".to_owned(), 0),
-            (Ok(token), _) => (format!("`{}`", token.chars().take(40).collect::<String>()), token.len()),
+            (Ok(token), _) => {
+                (format!("`{}`", token.chars().take(40).collect::<String>()), token.len())
+            }
             (_, Some(first)) if first.is_ascii_graphic() => (format!("`{first}`"), 1),
-            (_, Some(first)) => (format!("`{}` (U+{:04X})", first.escape_debug(), first as u32), first.len_utf8()),
+            (_, Some(first)) => {
+                (format!("`{}` (U+{:04X})", first.escape_debug(), first as u32), first.len_utf8())
+            }
         }
     }
 }

@@ -10,8 +10,8 @@ use super::Diagnostic;
 use super::lexical::{Grammar, Parsed};
 use super::mistake::{expected, refuse};
 use super::tree::{
-    Agent, AgentDeclaration, CounterRange, CounterTest, Fate, Link, Mixture, Name, Site, SiteDeclaration, SiteOfAgent,
-    State,
+    Agent, AgentDeclaration, CounterRange, CounterTest, Fate, Link, Mixture, Name, Site,
+    SiteDeclaration, SiteOfAgent, State,
 };
 
 impl<'a> Grammar<'a> {
@@ -65,7 +65,11 @@ impl<'a> Grammar<'a> {
     }
 
     /// Sites in parentheses. Only Kappa 3 needs commas between them.
-    fn interface<T>(&self, input: &'a str, site: impl Fn(&'a str) -> Parsed<'a, T>) -> Parsed<'a, Vec<T>> {
+    fn interface<T>(
+        &self,
+        input: &'a str,
+        site: impl Fn(&'a str) -> Parsed<'a, T>,
+    ) -> Parsed<'a, Vec<T>> {
         let (mut rest, ()) = self.symbol("(")(input)?;
         let mut sites = Vec::new();
         // A name before `(` is the next agent: the parenthesis was left open.
@@ -95,8 +99,11 @@ impl<'a> Grammar<'a> {
             increment: None,
             span: name.span,
         };
-        let (rest, ()) =
-            if self.is_kappa3() { self.kappa3_tests(rest, &mut site) } else { self.tests(rest, &mut site) }?;
+        let (rest, ()) = if self.is_kappa3() {
+            self.kappa3_tests(rest, &mut site)
+        } else {
+            self.tests(rest, &mut site)
+        }?;
         site.span.end = self.offset(rest);
         Ok((rest, site))
     }
@@ -113,7 +120,11 @@ impl<'a> Grammar<'a> {
                 _ => return Ok((rest, ())),
             };
             if *seen {
-                let message = format!("site `{}` already has a `{}...{closer}`", site.name.text, &opened[..1]);
+                let message = format!(
+                    "site `{}` already has a `{}...{closer}`",
+                    site.name.text,
+                    &opened[..1]
+                );
                 return refuse(opened, Diagnostic::error(self.span(opened, &opened[1..]), message));
             }
             *seen = true;
@@ -125,16 +136,22 @@ impl<'a> Grammar<'a> {
                 } else {
                     self.link(inside).map(|(rest, link)| (rest, Some(link)))?
                 };
-                (rest, site.new_link) = opt(preceded(change(), cut(|input| self.link(input)))).parse(rest)?;
+                (rest, site.new_link) =
+                    opt(preceded(change(), cut(|input| self.link(input)))).parse(rest)?;
             } else if inside.starts_with(['=', '>', '<']) {
-                (rest, site.counter) = self.counter_test(inside).map(|(rest, test)| (rest, Some(test)))?;
-                (rest, site.increment) = opt(preceded(change(), cut(|input| self.increment(input)))).parse(rest)?;
+                (rest, site.counter) =
+                    self.counter_test(inside).map(|(rest, test)| (rest, Some(test)))?;
+                (rest, site.increment) =
+                    opt(preceded(change(), cut(|input| self.increment(input)))).parse(rest)?;
             } else if inside.starts_with(['+', '-']) {
-                (rest, site.increment) = self.increment(inside).map(|(rest, increment)| (rest, Some(increment)))?;
+                (rest, site.increment) =
+                    self.increment(inside).map(|(rest, increment)| (rest, Some(increment)))?;
             } else {
                 let any = self.symbol("#").map(|()| State::Any);
-                (rest, site.state) = opt(alt((any, (|input| self.state(input)).map(State::Named)))).parse(inside)?;
-                (rest, site.new_state) = opt(preceded(change(), cut(|input| self.state(input)))).parse(rest)?;
+                (rest, site.state) =
+                    opt(alt((any, (|input| self.state(input)).map(State::Named)))).parse(inside)?;
+                (rest, site.new_state) =
+                    opt(preceded(change(), cut(|input| self.state(input)))).parse(rest)?;
             }
             (rest, ()) = self.close(opened, closer, rest)?;
         }
@@ -146,8 +163,10 @@ impl<'a> Grammar<'a> {
         let link = || preceded(self.symbol("!"), cut(|input| self.link(input)));
         let mut rest;
         (rest, site.counter) =
-            opt(preceded(self.symbol(":"), cut(|input| self.kappa3_counter_test(input)))).parse(input)?;
-        (rest, site.increment) = opt(preceded(opt(self.symbol("/")), |input| self.increment(input))).parse(rest)?;
+            opt(preceded(self.symbol(":"), cut(|input| self.kappa3_counter_test(input))))
+                .parse(input)?;
+        (rest, site.increment) =
+            opt(preceded(opt(self.symbol("/")), |input| self.increment(input))).parse(rest)?;
         if site.counter.is_some() || site.increment.is_some() {
             return Ok((rest, ()));
         }
@@ -158,7 +177,8 @@ impl<'a> Grammar<'a> {
                 (rest, site.new_state) = opt(preceded(self.symbol("/"), state())).parse(rest)?;
             }
             if site.link.is_none() && site.new_link.is_none() {
-                (rest, site.link) = opt(alt((self.symbol("?").map(|()| Link::Any), link()))).parse(rest)?;
+                (rest, site.link) =
+                    opt(alt((self.symbol("?").map(|()| Link::Any), link()))).parse(rest)?;
                 (rest, site.new_link) = opt(preceded(self.symbol("/"), link())).parse(rest)?;
             }
         }
@@ -173,7 +193,9 @@ impl<'a> Grammar<'a> {
     fn link(&self, input: &'a str) -> Parsed<'a, Link<'a>> {
         let next = self.blank(input);
         match next.as_bytes() {
-            [b'0'..=b'9', ..] => self.integer(next).map(|(rest, number)| (rest, Link::Bond(number))),
+            [b'0'..=b'9', ..] => {
+                self.integer(next).map(|(rest, number)| (rest, Link::Bond(number)))
+            }
             [b'.', ..] => Ok((&next[1..], Link::Free)),
             [b'#', ..] => Ok((&next[1..], Link::Any)),
             _ if self.name(next).is_ok() => {
@@ -202,7 +224,8 @@ impl<'a> Grammar<'a> {
     fn counter_test(&self, input: &'a str) -> Parsed<'a, CounterTest<'a>> {
         let bound = |text| preceded(self.symbol(text), cut(|input| self.integer(input)));
         let equal = preceded(self.symbol("="), cut(|input| self.counter_value(input)));
-        alt((bound(">=").map(CounterTest::AtLeast), bound("<=").map(CounterTest::AtMost), equal)).parse(input)
+        alt((bound(">=").map(CounterTest::AtLeast), bound("<=").map(CounterTest::AtMost), equal))
+            .parse(input)
     }
 
     /// As in KaSim, `n:>2` and `n:<2` include 2.
@@ -222,7 +245,11 @@ impl<'a> Grammar<'a> {
     }
 
     /// `input` follows the `%agent:` that `start` begins with.
-    pub fn agent_declaration(&self, start: &'a str, input: &'a str) -> Parsed<'a, AgentDeclaration<'a>> {
+    pub fn agent_declaration(
+        &self,
+        start: &'a str,
+        input: &'a str,
+    ) -> Parsed<'a, AgentDeclaration<'a>> {
         let (rest, name) = self.name(input)?;
         let (rest, sites) = self.interface(rest, |input| self.site_declaration(input))?;
         Ok((rest, AgentDeclaration { name, sites, span: self.span(start, rest) }))
@@ -230,10 +257,12 @@ impl<'a> Grammar<'a> {
 
     fn site_declaration(&self, input: &'a str) -> Parsed<'a, SiteDeclaration<'a>> {
         let (mut rest, name) = self.name(input)?;
-        let mut site = SiteDeclaration { name, states: Vec::new(), partners: Vec::new(), counter: None };
+        let mut site =
+            SiteDeclaration { name, states: Vec::new(), partners: Vec::new(), counter: None };
         let integer = |input| self.integer::<i32>(input);
         let range = |start| {
-            let bounds = separated_pair(integer, (opt(self.symbol("/")), self.symbol("+=")), integer);
+            let bounds =
+                separated_pair(integer, (opt(self.symbol("/")), self.symbol("+=")), integer);
             preceded(self.symbol(start), cut(bounds)).map(|(min, max)| CounterRange { min, max })
         };
         let state = |input| self.state(input);

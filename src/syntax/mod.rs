@@ -1,13 +1,15 @@
 //! Text to a tree with spans. Kappa 3 and Kappa 4 give the same tree.
 //!
-//! A file's bytes are decoded (`decode.rs`) and added to the [`Sources`], in which a [`Span`] is a place. [`parse`] then
-//! reads one statement after another into the types of `tree.rs`. No name is looked up here: `model/check` does that.
+//! A file's bytes are decoded (`decode.rs`) and added to the [`Sources`], in which a [`Span`] is a
+//! place. [`parse`] then reads one statement after another into the types of `tree.rs`. No name is
+//! looked up here: `model/check` does that.
 //!
-//! There is no separate lexer. Each parser is a method of `Grammar` that takes the rest of the file, and gives back
-//! what is left of it and what it read. They start in `statement.rs`, and end in the tokens of `lexical.rs`.
+//! There is no separate lexer. Each parser is a method of `Grammar` that takes the rest of the
+//! file, and gives back what is left of it and what it read. They start in `statement.rs`, and end
+//! in the tokens of `lexical.rs`.
 //!
-//! When a statement cannot be read, `mistake.rs` words a [`Diagnostic`], `habits.rs` adds advice for those who write as
-//! in another language, and reading goes on at the next statement.
+//! When a statement cannot be read, `mistake.rs` words a [`Diagnostic`], `habits.rs` adds advice
+//! for those who write as in another language, and reading goes on at the next statement.
 
 mod compartment;
 mod decode;
@@ -47,7 +49,8 @@ pub(crate) struct Tree<'a> {
     pub statements: Vec<Statement<'a>>,
     pub errors: Vec<Diagnostic>,
     pub skipped: skipped::Skipped<'a>,
-    /// A statement that was skipped may have declared an agent or the like, so checking would report its uses.
+    /// A statement that was skipped may have declared an agent or the like, so checking would
+    /// report its uses.
     pub lost_declaration: bool,
 }
 

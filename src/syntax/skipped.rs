@@ -1,23 +1,32 @@
-//! What could not be read, so that the rest can be checked without reporting errors that only follow from that.
+//! What could not be read, so that the rest can be checked without reporting errors that only
+//! follow from that.
 
 use super::lexical::{Grammar, line_length};
 use super::{Diagnostic, Sources, Span};
 
 #[derive(Default)]
 pub(crate) struct Skipped<'a> {
-    /// From the start of the line where each unread statement starts. What was read there may be half a statement.
+    /// From the start of the line where each unread statement starts. What was read there may be
+    /// half a statement.
     stretches: Vec<Span>,
     /// The variables that unread statements declare.
     names: Vec<&'a str>,
 }
 
 impl<'a> Skipped<'a> {
-    /// Notes the text from `statement` to `resumed`. False if it may declare anything but one variable.
-    pub(super) fn add(&mut self, grammar: &Grammar<'a>, statement: &'a str, resumed: &'a str) -> bool {
+    /// Notes the text from `statement` to `resumed`. False if it may declare anything but one
+    /// variable.
+    pub(super) fn add(
+        &mut self,
+        grammar: &Grammar<'a>,
+        statement: &'a str,
+        resumed: &'a str,
+    ) -> bool {
         let text = &grammar.file.text;
         let lead = grammar.line_before(statement);
         let is_remainder = !statement.starts_with('%') && !lead.trim().is_empty();
-        let start = text.len() - statement.len() - if is_remainder { lead.trim_start().len() } else { 0 };
+        let start =
+            text.len() - statement.len() - if is_remainder { lead.trim_start().len() } else { 0 };
         let whole = &text[start..];
         self.stretches.push(Span { start: grammar.offset(whole), end: grammar.offset(resumed) });
 
@@ -36,7 +45,9 @@ impl<'a> Skipped<'a> {
                 self.names.push(name.text);
             }
             // A name of several words may be used in quotes elsewhere.
-            let words = rest_of_line.split(|next: char| !next.is_alphanumeric() && !" _".contains(next)).next();
+            let words = rest_of_line
+                .split(|next: char| !next.is_alphanumeric() && !" _".contains(next))
+                .next();
             self.names.extend(words.map(str::trim));
             return directives == 1;
         }
@@ -52,6 +63,7 @@ impl<'a> Skipped<'a> {
             return !self.names.is_empty();
         };
         let is_within = |stretch: &Span| (stretch.start..stretch.end).contains(&span.start);
-        self.stretches.iter().any(is_within) || self.names.contains(&sources.quote(span).trim_matches('\''))
+        self.stretches.iter().any(is_within)
+            || self.names.contains(&sources.quote(span).trim_matches('\''))
     }
 }

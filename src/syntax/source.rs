@@ -4,7 +4,19 @@
 pub(crate) const MAX_SOURCE_BYTES: usize = 1 << 30;
 
 /// A stretch of text, as offsets into all the files laid end to end.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash, PartialOrd, Ord, serde::Serialize, serde::Deserialize)]
+#[derive(
+    Clone,
+    Copy,
+    Debug,
+    Default,
+    PartialEq,
+    Eq,
+    Hash,
+    PartialOrd,
+    Ord,
+    serde::Serialize,
+    serde::Deserialize,
+)]
 pub(crate) struct Span {
     pub start: u32,
     pub end: u32,
@@ -53,7 +65,10 @@ impl Sources {
         // The gap gives the end of each file an offset of its own.
         let base = self.files.last().map_or(0, |file| file.base as usize + file.text.len() + 1);
         if base + text.len() > MAX_SOURCE_BYTES {
-            return Err(format!("{name}: a model may have at most {} MB of text", MAX_SOURCE_BYTES >> 20));
+            return Err(format!(
+                "{name}: a model may have at most {} MB of text",
+                MAX_SOURCE_BYTES >> 20
+            ));
         }
         let text = super::decode::normalise(text);
         let breaks = text.match_indices('\n').map(|(offset, _)| offset as u32 + 1);
@@ -83,7 +98,11 @@ impl Sources {
     pub fn locate(&self, span: Span) -> Location<'_> {
         let (file, range) = self.find(span);
         let (line, start) = file.line_at(range.start);
-        Location { file: &file.name, line, column: file.text[start..range.start].chars().count() + 1 }
+        Location {
+            file: &file.name,
+            line,
+            column: file.text[start..range.start].chars().count() + 1,
+        }
     }
 
     /// `FILE:LINE:COLUMN`.

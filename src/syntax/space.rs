@@ -61,10 +61,13 @@ impl<'a> Grammar<'a> {
         let (rest, guard) = self.guard(input)?;
         let (start, pattern) = self.mixture(rest)?;
         let mut rest = start;
-        let mut particle = Particle { guard, pattern, radius: None, diffusion: None, is_straight: false };
+        let mut particle =
+            Particle { guard, pattern, radius: None, diffusion: None, is_straight: false };
         loop {
             let before = rest.len();
-            for (word, value) in [("radius", &mut particle.radius), ("diffusion", &mut particle.diffusion)] {
+            for (word, value) in
+                [("radius", &mut particle.radius), ("diffusion", &mut particle.diffusion)]
+            {
                 if value.is_none() {
                     (rest, *value) = self.option(rest, word)?;
                 }
@@ -74,7 +77,9 @@ impl<'a> Grammar<'a> {
                 particle.is_straight = true;
             }
             match rest.len() {
-                left if left == start.len() => return expected(rest, "`radius`, `diffusion` or `straight`"),
+                left if left == start.len() => {
+                    return expected(rest, "`radius`, `diffusion` or `straight`");
+                }
                 left if left == before => return Ok((rest, Statement::Particle(particle))),
                 _ => {}
             }
@@ -85,7 +90,10 @@ impl<'a> Grammar<'a> {
     pub fn ball(&self, input: &'a str) -> Parsed<'a, Option<Box<Ball<'a>>>> {
         let Some(rest) = self.after_word(input, "at") else {
             let Some(rest) = self.after_word(input, "within") else { return Ok((input, None)) };
-            return refuse(rest, Diagnostic::error(self.span(input, rest), "`within` comes after `at X Y Z`"));
+            return refuse(
+                rest,
+                Diagnostic::error(self.span(input, rest), "`within` comes after `at X Y Z`"),
+            );
         };
         let (rest, centre) = self.triple(rest)?;
         let (rest, radius) = self.option(rest, "within")?;

@@ -4,12 +4,15 @@
 
 use super::lexical::{Grammar, Parsed};
 use super::mistake::{Mistake, expected, refuse};
-use super::tree::{Expr, Fate, Init, InitContent, Instance, Mixture, Name, Region, Statement, Term};
+use super::tree::{
+    Expr, Fate, Init, InitContent, Instance, Mixture, Name, Region, Statement, Term,
+};
 use super::{Diagnostic, File, Span, Syntax, Tree, marks};
 
 pub(crate) struct StateReader<'a> {
     file: &'a File,
-    /// A snapshot names its compartments by number. A state has no such text for the tree to borrow.
+    /// A snapshot names its compartments by number. A state has no such text for the tree to
+    /// borrow.
     numerals: Vec<String>,
 }
 
@@ -39,14 +42,16 @@ impl<'a> StateReader<'a> {
         Self { file, numerals: (0..most).map(|number| number.to_string()).collect() }
     }
 
-    /// What `step` prints is Kappa 4 whatever the model is in, so the version is told from the state alone.
+    /// What `step` prints is Kappa 4 whatever the model is in, so the version is told from the
+    /// state alone.
     pub fn read(&self) -> Result<Tree<'_>, Diagnostic> {
         let marks = marks(std::slice::from_ref(self.file));
         let (likely, other) = match marks.kappa3 > 0 && marks.kappa4 == 0 {
             true => (Syntax::Kappa3, Syntax::Kappa4),
             false => (Syntax::Kappa4, Syntax::Kappa3),
         };
-        let statements = self.read_as(likely).or_else(|error| self.read_as(other).map_err(|_| error))?;
+        let statements =
+            self.read_as(likely).or_else(|error| self.read_as(other).map_err(|_| error))?;
         Ok(Tree { statements, ..Tree::default() })
     }
 
@@ -65,8 +70,11 @@ impl<'a> StateReader<'a> {
             return Err(explain(&reading.grammar, Mistake::of(failure)));
         }
         match reading.unplaced {
-            Some(span) if reading.is_listing => Err(Diagnostic::error(span, "these agents lie in no compartment")
-                .help("where a state lists its compartments, agents go between the braces of one")),
+            Some(span) if reading.is_listing => {
+                Err(Diagnostic::error(span, "these agents lie in no compartment").help(
+                    "where a state lists its compartments, agents go between the braces of one",
+                ))
+            }
             _ => Ok(reading.statements),
         }
     }
@@ -76,20 +84,23 @@ impl<'a> StateReader<'a> {
 fn explain<'a>(grammar: &Grammar<'a>, mistake: Mistake<'a>) -> Diagnostic {
     let is_end = |rest| grammar.next_statement(rest).is_empty();
     let lacks = |rest, wanted: &str| {
-        Diagnostic::error(grammar.span_of(rest, 0), format!("expected {wanted}, found the end of the state"))
+        Diagnostic::error(
+            grammar.span_of(rest, 0),
+            format!("expected {wanted}, found the end of the state"),
+        )
     };
     match mistake {
         Mistake::Expected(rest, wanted) if is_end(rest) => lacks(rest, wanted),
         Mistake::Missing(rest, token) if is_end(rest) => lacks(rest, &format!("`{token}`")),
-        Mistake::Unclosed { at, closer, opened } if is_end(at) => {
-            lacks(at, &format!("`{closer}`")).related(grammar.span_of(grammar.blank(opened), 1), "opened here")
-        }
+        Mistake::Unclosed { at, closer, opened } if is_end(at) => lacks(at, &format!("`{closer}`"))
+            .related(grammar.span_of(grammar.blank(opened), 1), "opened here"),
         other => grammar.explain(other, &grammar.file.text),
     }
 }
 
 impl<'a> Reading<'a> {
-    /// Terms joined by `+`. It keeps its own stack of braces, since compartments may nest to any depth.
+    /// Terms joined by `+`. It keeps its own stack of braces, since compartments may nest to any
+    /// depth.
     fn sum(&mut self, text: &'a str) -> Parsed<'a, ()> {
         let mut rest = self.grammar.next_statement(text);
         if matches!(rest.trim_end(), "" | "." | "nothing") {
@@ -152,13 +163,18 @@ impl<'a> Reading<'a> {
         let grammar = &self.grammar;
         let (rest, amount) = self.amount(input)?;
         let (rest, content) = match grammar.name_or_label(rest) {
-            Ok((after, token)) if !self.sees_agent(rest) => (after, InitContent::Tokens(vec![token])),
+            Ok((after, token)) if !self.sees_agent(rest) => {
+                (after, InitContent::Tokens(vec![token]))
+            }
             _ => self.agents(rest).map(|(after, agents)| (after, InitContent::Agents(agents)))?,
         };
         let (rest, mut regions) = grammar.regions(rest)?;
         if let Some(around) = self.innermost() {
             if let Some(region) = regions.first() {
-                return refuse(rest, Diagnostic::error(region.span, "the braces already say where this lies"));
+                return refuse(
+                    rest,
+                    Diagnostic::error(region.span, "the braces already say where this lies"),
+                );
             }
             regions.push(around);
         }
@@ -167,13 +183,21 @@ impl<'a> Reading<'a> {
         {
             self.unplaced.get_or_insert(agents.span);
         }
-        self.statements.push(Statement::Init(Init { guard: None, amount, content, regions, ball: None }));
+        self.statements.push(Statement::Init(Init {
+            guard: None,
+            amount,
+            content,
+            regions,
+            ball: None,
+        }));
         Ok((rest, ()))
     }
 
     /// An agent may have an identifier before it, as in a snapshot.
     fn sees_agent(&self, input: &'a str) -> bool {
-        self.grammar.name(input).is_ok_and(|(rest, _)| self.grammar.blank(rest).starts_with(['(', ':']))
+        self.grammar
+            .name(input)
+            .is_ok_and(|(rest, _)| self.grammar.blank(rest).starts_with(['(', ':']))
     }
 
     /// It is 1 where agents come first.
@@ -186,7 +210,8 @@ impl<'a> Reading<'a> {
         if let Ok((rest, name)) = grammar.name(input) {
             let next = grammar.next_statement(rest);
             if next.is_empty() || next.starts_with([',', '+', '}']) {
-                let name_alone = Diagnostic::error(name.span, format!("`{}` is only a name", name.text));
+                let name_alone =
+                    Diagnostic::error(name.span, format!("`{}` is only a name", name.text));
                 let advice = format!("an agent is written `{0}()`, and a token `1 {0}`", name.text);
                 return refuse(rest, name_alone.help(advice));
             }

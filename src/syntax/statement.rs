@@ -9,7 +9,9 @@ use nom::sequence::{preceded, separated_pair};
 use super::Diagnostic;
 use super::lexical::{Grammar, Parsed};
 use super::mistake::{expected, refuse};
-use super::tree::{Expr, Init, InitContent, Mixture, Name, Rate, Rule, RuleBody, Side, Statement, Term};
+use super::tree::{
+    Expr, Init, InitContent, Mixture, Name, Rate, Rule, RuleBody, Side, Statement, Term,
+};
 
 const DIRECTIVES: [&str; 19] = [
     "agent",
@@ -52,8 +54,11 @@ impl<'a> Grammar<'a> {
             return self.working_set(body, statements);
         } else if input.starts_with('%') {
             self.directive(input)?
-        } else if let Ok((rest, (name, ()))) = (|input| self.name_or_label(input), self.symbol("=")).parse(input) {
-            self.expression(rest).map(|(rest, value)| (rest, Statement::Variable { name, value, observed: false }))?
+        } else if let Ok((rest, (name, ()))) =
+            (|input| self.name_or_label(input), self.symbol("=")).parse(input)
+        {
+            self.expression(rest)
+                .map(|(rest, value)| (rest, Statement::Variable { name, value, observed: false }))?
         } else {
             self.rule(input)?
         };
@@ -72,7 +77,9 @@ impl<'a> Grammar<'a> {
 
     fn working_set(&self, input: &'a str, statements: &mut Vec<Statement<'a>>) -> Parsed<'a, ()> {
         let (mut rest, ()) = self.symbol("[")(input)?;
-        while !(self.next_statement(rest).is_empty() || self.next_statement(rest).starts_with([']', '%'])) {
+        while !(self.next_statement(rest).is_empty()
+            || self.next_statement(rest).starts_with([']', '%']))
+        {
             let (after, rule) = self.rule(self.next_statement(rest))?;
             statements.push(rule);
             rest = after;
@@ -91,7 +98,9 @@ impl<'a> Grammar<'a> {
         let name = |input| self.name_or_label(input);
         let string = |input| self.string(input);
         match word.text {
-            "agent" => (|rest| self.agent_declaration(input, rest)).map(Statement::Agent).parse(rest),
+            "agent" => {
+                (|rest| self.agent_declaration(input, rest)).map(Statement::Agent).parse(rest)
+            }
             "token" => name.map(Statement::Token).parse(rest),
             "var" | "obs" => {
                 let (rest, name) = self.name_or_label(rest)?;
@@ -108,28 +117,38 @@ impl<'a> Grammar<'a> {
                 .map(|(pattern, volume)| Statement::AgentVolume { pattern, volume })
                 .parse(rest),
             "init" => (|input| self.init(input)).map(Statement::Init).parse(rest),
-            "mod" => {
-                self.intervention(input, rest).map(|(rest, intervention)| (rest, Statement::Intervention(intervention)))
-            }
-            "def" => (string, many0(string)).map(|(key, values)| Statement::Setting { key, values }).parse(rest),
-            "guard_param" => {
-                (name, |input| self.truth(input)).map(|(name, value)| Statement::Guard { name, value }).parse(rest)
-            }
-            "conflict" | "sequential_bond" => {
-                (name, name, name).map(|(agent, a, b)| Statement::Hint { agent, sites: [a, b] }).parse(rest)
-            }
+            "mod" => self
+                .intervention(input, rest)
+                .map(|(rest, intervention)| (rest, Statement::Intervention(intervention))),
+            "def" => (string, many0(string))
+                .map(|(key, values)| Statement::Setting { key, values })
+                .parse(rest),
+            "guard_param" => (name, |input| self.truth(input))
+                .map(|(name, value)| Statement::Guard { name, value })
+                .parse(rest),
+            "conflict" | "sequential_bond" => (name, name, name)
+                .map(|(agent, a, b)| Statement::Hint { agent, sites: [a, b] })
+                .parse(rest),
             _ => refuse(rest, Diagnostic::error(word.span, "write `%working_set:` without spaces")),
         }
     }
 
     /// What `%var`, `%obs` or `%plot` says after any name.
-    fn value(&self, input: &'a str, name: Option<Name<'a>>, observed: bool) -> Parsed<'a, Statement<'a>> {
+    fn value(
+        &self,
+        input: &'a str,
+        name: Option<Name<'a>>,
+        observed: bool,
+    ) -> Parsed<'a, Statement<'a>> {
         let (rest, value) = self.definition(input)?;
         if observed && let Some(rest) = self.after_in_each(rest) {
-            return self.region(rest).map(|(rest, region)| (rest, Statement::Columns { name, value, region }));
+            return self
+                .region(rest)
+                .map(|(rest, region)| (rest, Statement::Columns { name, value, region }));
         }
         if let Some(after) = self.after_in(rest) {
-            let error = Diagnostic::error(self.span(rest, after), "`in` cannot follow a whole expression");
+            let error =
+                Diagnostic::error(self.span(rest, after), "`in` cannot follow a whole expression");
             let advice = "write `|A() in cell|` or `[V] in cell`; only `%obs` and `%plot` may end \
                 in `in each ARRAY`";
             return refuse(after, error.help(advice));
@@ -165,7 +184,10 @@ impl<'a> Grammar<'a> {
         if let Ok((rest, (names, ()))) = (tokens(), self.symbol("<-")).parse(rest) {
             let (rest, amount) = self.expression(rest)?;
             let (rest, regions) = self.regions(rest)?;
-            return Ok((rest, Init { guard, amount, content: InitContent::Tokens(names), regions, ball: None }));
+            return Ok((
+                rest,
+                Init { guard, amount, content: InitContent::Tokens(names), regions, ball: None },
+            ));
         }
         let (rest, amount) = self.expression(rest)?;
         let (rest, content) = match self.name_or_label(rest) {
@@ -175,7 +197,8 @@ impl<'a> Grammar<'a> {
             _ => (|input| self.mixture(input)).map(InitContent::Agents).parse(rest)?,
         };
         let (rest, regions) = self.regions(rest)?;
-        let (rest, ball) = if matches!(content, InitContent::Agents(_)) { self.ball(rest)? } else { (rest, None) };
+        let (rest, ball) =
+            if matches!(content, InitContent::Agents(_)) { self.ball(rest)? } else { (rest, None) };
         Ok((rest, Init { guard, amount, content, regions, ball }))
     }
 
@@ -183,14 +206,17 @@ impl<'a> Grammar<'a> {
     pub fn rule_heading(&self, input: &'a str) -> Parsed<'a, Heading<'a>> {
         let (rest, early_guard) = self.guard(input)?;
         let (rest, label) = opt(|input| self.label(input)).parse(rest)?;
-        let (rest, guard) = if early_guard.is_some() { (rest, early_guard) } else { self.guard(rest)? };
+        let (rest, guard) =
+            if early_guard.is_some() { (rest, early_guard) } else { self.guard(rest)? };
         Ok((rest, Heading { label, guard }))
     }
 
     fn rule(&self, input: &'a str) -> Parsed<'a, Statement<'a>> {
         let (rest, Heading { label, guard }) = self.rule_heading(input)?;
         let (rest, body) = self.rule_body(rest).or_else(|failure| match failure {
-            nom::Err::Error(super::mistake::Mistake::Expected(at, _)) if at.len() == input.len() => {
+            nom::Err::Error(super::mistake::Mistake::Expected(at, _))
+                if at.len() == input.len() =>
+            {
                 expected(input, "a rule or a `%` directive")
             }
             other => Err(other),
@@ -198,13 +224,32 @@ impl<'a> Grammar<'a> {
         let (rest, regions) = self.regions(rest)?;
         let (rest, effect) = self.then(rest)?;
         let is_whole = body.right.is_some() || !regions.is_empty() || effect.is_some();
-        let (rest, Rates { rate, reverse_rate }) =
-            self.rates(rest, &body, if is_whole { "`@` and a rate" } else { "`->`, or `@` and a rate" })?;
-        Ok((rest, Statement::Rule(Box::new(Rule { label, guard, body, regions, effect, rate, reverse_rate }))))
+        let (rest, Rates { rate, reverse_rate }) = self.rates(
+            rest,
+            &body,
+            if is_whole { "`@` and a rate" } else { "`->`, or `@` and a rate" },
+        )?;
+        Ok((
+            rest,
+            Statement::Rule(Box::new(Rule {
+                label,
+                guard,
+                body,
+                regions,
+                effect,
+                rate,
+                reverse_rate,
+            })),
+        ))
     }
 
     /// `@`, a rate and any reverse rate. `wanted` is what to ask for if there is no `@`.
-    pub fn rates(&self, input: &'a str, body: &RuleBody, wanted: &'static str) -> Parsed<'a, Rates<'a>> {
+    pub fn rates(
+        &self,
+        input: &'a str,
+        body: &RuleBody,
+        wanted: &'static str,
+    ) -> Parsed<'a, Rates<'a>> {
         let (rest, ()) = self.symbol("@")(input).or_else(|_| expected(input, wanted))?;
         let (mut rest, rate) = self.rate(rest)?;
         let mut reverse_rate = None;
@@ -216,7 +261,10 @@ impl<'a> Grammar<'a> {
             (rest, reverse_rate) = self.rate(after).map(|(rest, rate)| (rest, Some(rate)))?;
         }
         if let Some(after) = self.after_in(rest) {
-            return refuse(after, Diagnostic::error(self.span(rest, after), "`in` comes before the `@` of a rule"));
+            return refuse(
+                after,
+                Diagnostic::error(self.span(rest, after), "`in` comes before the `@` of a rule"),
+            );
         }
         Ok((rest, Rates { rate, reverse_rate }))
     }
@@ -230,7 +278,10 @@ impl<'a> Grammar<'a> {
         let is_left_empty = self.arrow(input).is_ok();
         let (rest, mut left) = self.side(input, is_left_empty)?;
         let Ok((rest, reversible)) = self.arrow(rest) else {
-            return Ok((rest, RuleBody { left, right: None, reversible: false, span: self.span(input, rest) }));
+            return Ok((
+                rest,
+                RuleBody { left, right: None, reversible: false, span: self.span(input, rest) },
+            ));
         };
         let is_right_empty = self.blank(rest).starts_with(['@', ';']) || self.sees_placement(rest);
         let (rest, mut right) = self.side(rest, is_right_empty)?;
@@ -284,7 +335,9 @@ impl<'a> Grammar<'a> {
     }
 
     fn token_amount(&self, input: &'a str) -> Parsed<'a, (Expr<'a>, Name<'a>)> {
-        let token = |input| self.name_or_label(input).or_else(|_| expected(input, "a token after its amount"));
+        let token = |input| {
+            self.name_or_label(input).or_else(|_| expected(input, "a token after its amount"))
+        };
         separated_pair(|input| self.expression(input), opt(self.symbol(":")), token).parse(input)
     }
 
@@ -292,7 +345,8 @@ impl<'a> Grammar<'a> {
     fn rate(&self, input: &'a str) -> Parsed<'a, Rate<'a>> {
         if self.sees(input, "{") {
             let (rest, rate) = self.unary_rate(input, "}")?;
-            // Only in Kappa 3 does the end of the line show that no binary rate follows. It is then 0.
+            // Only in Kappa 3 does the end of the line show that no binary rate follows. It is then
+            // 0.
             let next = self.blank(rest);
             if self.is_kappa3() && (next.is_empty() || next.starts_with(['\n', ','])) {
                 return Ok((rest, rate));
@@ -312,7 +366,8 @@ impl<'a> Grammar<'a> {
         Ok((rest, Rate { value, ..rate }))
     }
 
-    /// The brackets that come next in `opened`, as a rate whose binary part is 0. Empty braces hold 0 too.
+    /// The brackets that come next in `opened`, as a rate whose binary part is 0. Empty braces hold
+    /// 0 too.
     fn unary_rate(&self, opened: &'a str, closer: &'static str) -> Parsed<'a, Rate<'a>> {
         let zero = |rest| {
             let span = self.span(opened, rest);
@@ -325,16 +380,20 @@ impl<'a> Grammar<'a> {
             return Ok((rest, Rate { value: zero(rest), unary: Some(zero(rest)), horizon: None }));
         }
         let (rest, unary) = self.expression(inside)?;
-        let (rest, horizon) = opt(preceded(self.symbol(":"), cut(|input| self.expression(input)))).parse(rest)?;
+        let (rest, horizon) =
+            opt(preceded(self.symbol(":"), cut(|input| self.expression(input)))).parse(rest)?;
         let (rest, ()) = self.close(opened, closer, rest)?;
         Ok((rest, Rate { value: zero(rest), unary: Some(unary), horizon }))
     }
 }
 
-/// Kappa 3 keeps agents along the longest common prefix. This writes out the `.` that Kappa 4 would have.
+/// Kappa 3 keeps agents along the longest common prefix. This writes out the `.` that Kappa 4 would
+/// have.
 fn align_by_prefix<'a>(left: &mut Mixture<'a>, right: &mut Mixture<'a>) {
     let pairs = left.agents.iter().zip(&right.agents);
-    let kept = pairs.take_while(|pair| matches!(pair, (Some(a), Some(b)) if a.name.text == b.name.text)).count();
+    let kept = pairs
+        .take_while(|pair| matches!(pair, (Some(a), Some(b)) if a.name.text == b.name.text))
+        .count();
     let deleted = left.agents.len() - kept;
     let created = right.agents.len() - kept;
     left.agents.extend((0..created).map(|_| None));

@@ -351,17 +351,44 @@ pub(crate) struct Intervention<'a> {
 
 #[derive(Debug)]
 pub(crate) enum Effect<'a> {
-    Add { times: Expr<'a>, agents: Mixture<'a>, regions: Vec<Region<'a>>, ball: Option<Box<Ball<'a>>> },
-    Delete { times: Expr<'a>, pattern: Mixture<'a>, regions: Vec<Region<'a>> },
-    Apply { times: Expr<'a>, body: RuleBody<'a>, regions: Vec<Region<'a>> },
+    Add {
+        times: Expr<'a>,
+        agents: Mixture<'a>,
+        regions: Vec<Region<'a>>,
+        ball: Option<Box<Ball<'a>>>,
+    },
+    Delete {
+        times: Expr<'a>,
+        pattern: Mixture<'a>,
+        regions: Vec<Region<'a>>,
+    },
+    Apply {
+        times: Expr<'a>,
+        body: RuleBody<'a>,
+        regions: Vec<Region<'a>>,
+    },
     Update(Name<'a>, Expr<'a>),
     SetToken(Name<'a>, Expr<'a>),
-    Snapshot { file: Text<'a>, identifiers: bool },
+    Snapshot {
+        file: Text<'a>,
+        identifiers: bool,
+    },
     Stop(Text<'a>),
-    Print { line: Text<'a>, file: Text<'a> },
+    Print {
+        line: Text<'a>,
+        file: Text<'a>,
+    },
     PlotEntry,
-    Din { file: Text<'a>, kind: Option<Name<'a>>, on: bool },
-    SpeciesOf { pattern: Mixture<'a>, on: bool, file: Text<'a> },
+    Din {
+        file: Text<'a>,
+        kind: Option<Name<'a>>,
+        on: bool,
+    },
+    SpeciesOf {
+        pattern: Mixture<'a>,
+        on: bool,
+        file: Text<'a>,
+    },
     Track(Tracked<'a>),
 }
 

@@ -67,7 +67,8 @@ pub(crate) fn foreign_format(files: &[File]) -> Option<Diagnostic> {
             let span = Span { start, end: start + line.len() as u32 };
             start = span.end + 1;
             let line = line.split_once('#').map_or(line, |(code, _)| code).trim();
-            if line.strip_prefix("begin ").is_some_and(|block| BNGL_BLOCKS.contains(&block.trim())) {
+            if line.strip_prefix("begin ").is_some_and(|block| BNGL_BLOCKS.contains(&block.trim()))
+            {
                 let message = "this file is in the BioNetGen language (BNGL), not in Kappa";
                 let advice = "translate it to Kappa, as TRuML and PySB can, \
                     or run the `.net` file that BioNetGen makes of it";

@@ -1,7 +1,8 @@
 //! Visits every mixture in a statement, in the order written.
 
 use super::tree::{
-    CompartmentEffect, Effect, Expr, InitContent, Mixture, Piece, RuleBody, Statement, Term, Text, Tracked,
+    CompartmentEffect, Effect, Expr, InitContent, Mixture, Piece, RuleBody, Statement, Term, Text,
+    Tracked,
 };
 
 struct Walk<F> {
@@ -12,9 +13,9 @@ impl<'a> Statement<'a> {
     pub fn each_mixture(&self, visit: impl FnMut(&Mixture<'a>)) {
         let mut walk = Walk { visit };
         match self {
-            Statement::Variable { value, .. } | Statement::Plot(value) | Statement::Columns { value, .. } => {
-                walk.expr(value)
-            }
+            Statement::Variable { value, .. }
+            | Statement::Plot(value)
+            | Statement::Columns { value, .. } => walk.expr(value),
             Statement::Particle(particle) => walk.mixture(&particle.pattern),
             Statement::AgentVolume { pattern, .. } => walk.mixture(pattern),
             Statement::Init(init) => {
@@ -89,7 +90,8 @@ impl<'a, F: FnMut(&Mixture<'a>)> Walk<F> {
 
     fn effect(&mut self, effect: &Effect<'a>) {
         match effect {
-            Effect::Add { times, agents: mixture, .. } | Effect::Delete { times, pattern: mixture, .. } => {
+            Effect::Add { times, agents: mixture, .. }
+            | Effect::Delete { times, pattern: mixture, .. } => {
                 self.expr(times);
                 self.mixture(mixture);
             }
@@ -98,7 +100,9 @@ impl<'a, F: FnMut(&Mixture<'a>)> Walk<F> {
                 self.body(body);
             }
             Effect::Update(_, value) | Effect::SetToken(_, value) => self.expr(value),
-            Effect::Snapshot { file, .. } | Effect::Stop(file) | Effect::Din { file, .. } => self.text(file),
+            Effect::Snapshot { file, .. } | Effect::Stop(file) | Effect::Din { file, .. } => {
+                self.text(file)
+            }
             Effect::Print { line, file } => {
                 self.text(line);
                 self.text(file);

@@ -1,5 +1,5 @@
-//! What the unit tests share: models from text, random models (`random_models.rs`), and a slow matcher that is plainly
-//! right (`naive.rs`), against which the engines are checked.
+//! What the unit tests share: models from text, random models (`random_models.rs`), and a slow
+//! matcher that is plainly right (`naive.rs`), against which the engines are checked.
 
 pub mod naive;
 mod random_models;
@@ -22,6 +22,7 @@ pub fn model(text: &str) -> Model {
 
 pub fn try_model(text: &str) -> Result<Model, String> {
     let input = Input { name: "model.ka".to_owned(), text: text.to_owned() };
-    Model::load(&[input], None, &LoadOptions::default())
-        .map_err(|rejected| rejected.errors.iter().map(|error| error.render(&rejected.sources, false) + "\n").collect())
+    Model::load(&[input], None, &LoadOptions::default()).map_err(|rejected| {
+        rejected.errors.iter().map(|error| error.render(&rejected.sources, false) + "\n").collect()
+    })
 }

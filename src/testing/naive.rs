@@ -1,4 +1,5 @@
-//! A matcher that shares no idea with the engine: it tries every agent for every node, and knows nothing of rigidity.
+//! A matcher that shares no idea with the engine: it tries every agent for every node, and knows
+//! nothing of rigidity.
 
 use crate::model::{Link, NodeId, Pattern, SiteGraph};
 
@@ -13,7 +14,11 @@ pub fn embeddings(pattern: &Pattern, graph: &SiteGraph) -> Vec<Vec<NodeId>> {
                 .map(|agent| [&images[..], &[agent]].concat())
                 .collect::<Vec<_>>()
         };
-        partial = partial.iter().flat_map(longer).filter(|images| last_fits(pattern, graph, images)).collect();
+        partial = partial
+            .iter()
+            .flat_map(longer)
+            .filter(|images| last_fits(pattern, graph, images))
+            .collect();
     }
     partial
 }
@@ -29,15 +34,19 @@ fn last_fits(pattern: &Pattern, graph: &SiteGraph, images: &[NodeId]) -> bool {
                 Link::Free => state.link.is_none(),
                 Link::Bound => state.link.is_some(),
                 Link::Typed(far) => state.link.is_some_and(|(_, site)| site == far),
-                Link::Bond(other, far) => {
-                    images.get(other.index()).map_or(state.link.is_some(), |&image| state.link == Some((image, far)))
-                }
+                Link::Bond(other, far) => images
+                    .get(other.index())
+                    .map_or(state.link.is_some(), |&image| state.link == Some((image, far))),
             };
-            link_fits && port.value.is_none_or(|range| range.low <= state.value && state.value <= range.high)
+            link_fits
+                && port
+                    .value
+                    .is_none_or(|range| range.low <= state.value && state.value <= range.high)
         })
 }
 
-/// The bonds between each two agents, by Floyd and Warshall's method. Agents in different complexes have none.
+/// The bonds between each two agents, by Floyd and Warshall's method. Agents in different complexes
+/// have none.
 pub fn distances(graph: &SiteGraph) -> Vec<Vec<Option<u32>>> {
     let mut distances = vec![vec![None; graph.len()]; graph.len()];
     for node in graph.nodes() {

@@ -3,7 +3,8 @@
 use super::try_model;
 use crate::sampling::Random;
 
-/// Random models in edit notation over a few agents, dense enough that most rules disturb most patterns.
+/// Random models in edit notation over a few agents, dense enough that most rules disturb most
+/// patterns.
 pub struct Author {
     random: Random,
 }
@@ -37,7 +38,9 @@ impl Sketch {
             [None, None] => String::new(),
             [None, Some(only)] if fate == "+" => format!("{open}{only}{close}"),
             [Some(only), None] => format!("{open}{only}{close}"),
-            [before, Some(after)] => format!("{open}{}/{after}{close}", before.as_deref().unwrap_or("#")),
+            [before, Some(after)] => {
+                format!("{open}{}/{after}{close}", before.as_deref().unwrap_or("#"))
+            }
         };
         format!("{}{}{}", self.name, part(&self.state, '{', '}'), part(&self.link, '[', ']'))
     }
@@ -74,16 +77,25 @@ impl Author {
         let mut sites = Vec::new();
         for (agent, kind) in kinds.iter().enumerate() {
             for &(name, has_states) in kind.sites {
-                sites.push(Sketch { agent, name, has_states, state: [None, None], link: [None, None] });
+                sites.push(Sketch {
+                    agent,
+                    name,
+                    has_states,
+                    state: [None, None],
+                    link: [None, None],
+                });
             }
         }
         let old = sites.iter_mut().filter(|site| fates[site.agent] != "+").collect();
         self.bind(old, BEFORE, if fates.len() > 1 { 65 } else { 10 });
         // Some bonds are broken, and all those to a deleted agent.
         for number in (1..10).map(|number| Some(number.to_string())) {
-            let is_cut = sites.iter().any(|site| site.link[BEFORE] == number && fates[site.agent] == "-");
+            let is_cut =
+                sites.iter().any(|site| site.link[BEFORE] == number && fates[site.agent] == "-");
             if is_cut || edits && self.chance(40) {
-                for site in sites.iter_mut().filter(|site| site.link[BEFORE] == number && fates[site.agent].is_empty())
+                for site in sites
+                    .iter_mut()
+                    .filter(|site| site.link[BEFORE] == number && fates[site.agent].is_empty())
                 {
                     site.link[AFTER] = Some(".".to_owned());
                 }
@@ -94,17 +106,22 @@ impl Author {
             let may_change = edits && fates[sketch.agent].is_empty();
             let state = self.pick(&["a", "b", "c"]).to_owned();
             sketch.state[BEFORE] = (sketch.has_states && self.chance(25)).then_some(state);
-            sketch.state[AFTER] =
-                (sketch.has_states && may_change && self.chance(25)).then(|| self.pick(&["a", "b", "c"]).to_owned());
+            sketch.state[AFTER] = (sketch.has_states && may_change && self.chance(25))
+                .then(|| self.pick(&["a", "b", "c"]).to_owned());
             if is_new {
                 sketch.link[AFTER] = Some(".".to_owned());
             } else if sketch.link[BEFORE].is_none() {
-                sketch.link[BEFORE] =
-                    self.chance(30).then(|| self.pick(&[".", ".", ".", "_", "x.A", "y.B"]).to_owned());
+                sketch.link[BEFORE] = self
+                    .chance(30)
+                    .then(|| self.pick(&[".", ".", ".", "_", "x.A", "y.B"]).to_owned());
                 sketch.link[AFTER] = (may_change && self.chance(30)).then(|| ".".to_owned());
             }
         }
-        self.bind(sites.iter_mut().filter(|sketch| sketch.link[AFTER].is_some()).collect(), AFTER, 75);
+        self.bind(
+            sites.iter_mut().filter(|sketch| sketch.link[AFTER].is_some()).collect(),
+            AFTER,
+            75,
+        );
 
         let write = |agent: usize| {
             let own = sites.iter().filter(|site| site.agent == agent);
@@ -114,7 +131,8 @@ impl Author {
                 "" if edits => &["n{<=2 / +=1}", "n{>=1 / -=1}", "n{=1}"],
                 _ => &["n{>=1}", "n{<=1}", "n{=2}"],
             };
-            let counter = if kinds[agent].name == "B" && self.chance(40) { self.pick(counters) } else { "" };
+            let counter =
+                if kinds[agent].name == "B" && self.chance(40) { self.pick(counters) } else { "" };
             format!("{}({} {counter}){}", kinds[agent].name, own.join(" "), fates[agent])
         };
         (0..fates.len()).map(write).collect::<Vec<_>>().join(", ")
@@ -124,15 +142,22 @@ impl Author {
         let signature = "%agent: A(x{a b c} y z{a b c})\n%agent: B(x y{a b c} n{=0 / +=3})\n";
         let mut text = format!("{signature}%init: 3 A(), B()\n");
         for _ in 0..2 {
-            text +=
-                &format!("%init: {} {}\n", self.pick(&[1, 2, 17]), self.agents(&["+"; 2], false).replace(")+", ")"));
+            text += &format!(
+                "%init: {} {}\n",
+                self.pick(&[1, 2, 17]),
+                self.agents(&["+"; 2], false).replace(")+", ")")
+            );
         }
         let has_unary_rates = self.chance(60);
         for _ in 0..10 {
             let fates: Vec<_> = (0..self.pick(&[1, 2, 2, 2, 3, 4]))
                 .map(|_| self.pick(&["", "", "", "", "", "", "", "", "+", "-"]))
                 .collect();
-            let rule = format!("{} @ {}", self.agents(&fates, true), self.pick(&["1", "0.3", "2 / (1 + |A(x{a})|)"]));
+            let rule = format!(
+                "{} @ {}",
+                self.agents(&fates, true),
+                self.pick(&["1", "0.3", "2 / (1 + |A(x{a})|)"])
+            );
             let unary = format!("{rule} {}", self.pick(&["{0}", "{5}", "{5:2}", "{0:1}"]));
             let has_two_components = || {
                 try_model(&format!("{signature}{unary}"))

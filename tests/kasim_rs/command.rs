@@ -4,8 +4,8 @@ use std::io::{BufRead, BufReader};
 
 use crate::support::{Folder, Outcome};
 
-const FLIP: &str =
-    "%agent: A(s{u p}) %var: n 100 %init: n A() A(s{u}) <-> A(s{p}) @ 1, 1 %obs: p |A(s{p})| %obs: all |A()|";
+const FLIP: &str = "%agent: A(s{u p}) %var: n 100 %init: n A() A(s{u}) <-> A(s{p}) @ 1, 1 %obs: p \
+                    |A(s{p})| %obs: all |A()|";
 
 fn first_column(table: &str) -> Vec<&str> {
     table.lines().skip(1).map(|line| line.split(',').next().unwrap()).collect()
@@ -36,12 +36,15 @@ fn the_reported_seed_repeats_the_run() {
 #[test]
 fn settings_come_from_the_model_unless_given() {
     let folder = Folder::with(format!(
-        "{FLIP} %def: \"seed\" \"9\" %def: \"plotPeriod\" \"0.5\" \"t.u.\" %def: \"T0\" \"1\" %def: \"outputFileName\" \"own.csv\" %def: \"sede\" \"1\""
+        "{FLIP} %def: \"seed\" \"9\" %def: \"plotPeriod\" \"0.5\" \"t.u.\" %def: \"T0\" \"1\" \
+         %def: \"outputFileName\" \"own.csv\" %def: \"sede\" \"1\""
     ));
     folder.run("run model.ka -l 2").ends(0, "seed 9)").ends(0, "did you mean `seed`?");
     assert_eq!(first_column(&folder.read("own.csv")), ["1", "1.5", "2"]);
     assert_eq!(
-        first_column(&folder.run("run model.ka -l 2 -p 1 --start 0 --seed 4 -o -").ends(0, "seed 4)").out),
+        first_column(
+            &folder.run("run model.ka -l 2 -p 1 --start 0 --seed 4 -o -").ends(0, "seed 4)").out
+        ),
         ["0", "1", "2"]
     );
 }
@@ -50,7 +53,10 @@ fn settings_come_from_the_model_unless_given() {
 fn tables_are_quoted_and_hold_no_formula() {
     let folder = Folder::with("%obs: 'a, \"b\"' 1 %obs: '=SUM(A1)' 0.5 %plot: -1e-7 * 1");
     folder.run("run model.ka -l 0 -d new/dir -o t.tsv").succeeds();
-    assert_eq!(folder.read("new/dir/t.tsv"), "[T]\t\"a, \"\"b\"\"\"\t'=SUM(A1)\t'-1e-7 * 1\n0\t1\t0.5\t-1e-7\n");
+    assert_eq!(
+        folder.read("new/dir/t.tsv"),
+        "[T]\t\"a, \"\"b\"\"\"\t'=SUM(A1)\t'-1e-7 * 1\n0\t1\t0.5\t-1e-7\n"
+    );
 }
 
 #[test]
@@ -59,7 +65,9 @@ fn an_ensemble_does_not_depend_on_the_number_of_threads() {
     let run = |jobs| {
         (
             folder
-                .run(&format!("run model.ka -l 2 -p 1 --seed 1 --runs 300 --jobs {jobs} --each-run each.csv"))
+                .run(&format!(
+                    "run model.ka -l 2 -p 1 --seed 1 --runs 300 --jobs {jobs} --each-run each.csv"
+                ))
                 .succeeds()
                 .out,
             folder.read("each.csv"),
@@ -72,12 +80,23 @@ fn an_ensemble_does_not_depend_on_the_number_of_threads() {
 #[test]
 fn a_run_depends_on_the_seed_and_its_number_alone() {
     let folder = Folder::with(FLIP);
-    let summary =
-        folder.run("run model.ka --times 1 --seed 1 --runs 3 --first-run 4 --each-run each.csv").succeeds().out;
+    let summary = folder
+        .run("run model.ka --times 1 --seed 1 --runs 3 --first-run 4 --each-run each.csv")
+        .succeeds()
+        .out;
     let alone = [4, 5, 6].map(|run| {
-        folder.run(&format!("run model.ka --times 1 --seed 1 --first-run {run}")).out.lines().nth(1).unwrap().to_owned()
+        folder
+            .run(&format!("run model.ka --times 1 --seed 1 --first-run {run}"))
+            .out
+            .lines()
+            .nth(1)
+            .unwrap()
+            .to_owned()
     });
-    assert_eq!(folder.read("each.csv"), format!("run,[T],p,all\n4,{}\n5,{}\n6,{}\n", alone[0], alone[1], alone[2]));
+    assert_eq!(
+        folder.read("each.csv"),
+        format!("run,[T],p,all\n4,{}\n5,{}\n6,{}\n", alone[0], alone[1], alone[2])
+    );
 
     let cell = |row: &str, column| row.split(',').nth(column).unwrap().parse::<f64>().unwrap();
     let values = alone.map(|row| cell(&row, 1));
@@ -90,7 +109,9 @@ fn a_run_depends_on_the_seed_and_its_number_alone() {
 #[test]
 fn a_run_that_stops_early_counts_with_its_last_values() {
     let folder = Folder::with("%agent: A() A()+ @ 1 %mod: |A()| = 1 do $STOP; %obs: a |A()|");
-    let outcome = folder.run("run model.ka -l 100 -p 1 --seed 1 --runs 4000").ends(0, "4,000 runs ended early");
+    let outcome = folder
+        .run("run model.ka -l 100 -p 1 --seed 1 --runs 4000")
+        .ends(0, "4,000 runs ended early");
     let mean: f64 = outcome.out.lines().nth(2).unwrap().split(',').nth(1).unwrap().parse().unwrap();
     assert!((mean - (1.0 - (-1f64).exp())).abs() < 5.0 * 0.49 / 4000f64.sqrt());
 }
@@ -131,7 +152,9 @@ fn an_interrupt_leaves_a_valid_table() {
     assert!(table.ends_with(",100\n") && table.lines().all(|line| line.split(',').count() == 3));
 
     let words = "run model.ka -l 10 -p 10 --runs 1000000000 -o t.csv --each-run each.csv";
-    folder.interrupt(words, "INT", || folder.lines("each.csv") > 9).ends(130, "which the table sums up");
+    folder
+        .interrupt(words, "INT", || folder.lines("each.csv") > 9)
+        .ends(130, "which the table sums up");
     assert_eq!(first_column(&folder.read("t.csv")), ["0", "10"]);
 }
 
@@ -139,7 +162,10 @@ fn an_interrupt_leaves_a_valid_table() {
 fn a_closed_pipe_ends_the_run_quietly() {
     let folder = Folder::with(FLIP);
     let mut process = folder.command("run model.ka -l 1e9 -p 1").spawn().unwrap();
-    assert_eq!(BufReader::new(process.stdout.take().unwrap()).lines().next().unwrap().unwrap(), "[T],p,all");
+    assert_eq!(
+        BufReader::new(process.stdout.take().unwrap()).lines().next().unwrap().unwrap(),
+        "[T],p,all"
+    );
     assert_eq!(Outcome::from(process.wait_with_output().unwrap()).succeeds().err, "");
 }
 
@@ -166,14 +192,32 @@ fn completions_know_the_commands_and_their_options() {
 fn the_last_row_is_at_a_limit_of_any_length() {
     let folder = Folder::with("%agent: A() A()+ @ 1 %obs: all |A()|");
     let table = folder.run("run model.ka -l 6.283185307179586").succeeds().out;
-    assert!(table.lines().count() == 102 && table.lines().last().unwrap().starts_with("6.28318530717958"), "{table}");
-    assert_eq!(folder.run("run model.ka -u event --times 1,2").ends(0, "reached time 2").out.lines().count(), 3);
+    assert!(
+        table.lines().count() == 102
+            && table.lines().last().unwrap().starts_with("6.28318530717958"),
+        "{table}"
+    );
+    assert_eq!(
+        folder
+            .run("run model.ka -u event --times 1,2")
+            .ends(0, "reached time 2")
+            .out
+            .lines()
+            .count(),
+        3
+    );
 }
 
 #[test]
 fn an_output_that_cannot_come_about_is_noticed_before_the_run() {
     let folder = Folder::with("%agent: A() A()+ @ 1 %obs: all |A()|");
-    assert_eq!(folder.run("run model.ka -l 1 --report absent/r.html").ends(1, "cannot write absent/r.html").out, "");
+    assert_eq!(
+        folder
+            .run("run model.ka -l 1 --report absent/r.html")
+            .ends(1, "cannot write absent/r.html")
+            .out,
+        ""
+    );
     folder.run("run model.ka -l 1 --runs 2 --each-run -").ends(2, "needs a file");
     folder.run("run model.ka -l 1 --checkpoint-every 5").ends(0, "no checkpoint is written");
 }
@@ -183,5 +227,8 @@ fn a_plot_is_drawn_though_nobody_reads_the_table() {
     let folder = Folder::with("%agent: A() A()+ @ 1 %obs: all |A()|");
     let mut child = folder.command("run model.ka -l 30000 -p 1 --plot p.svg").spawn().unwrap();
     drop(child.stdout.take());
-    assert!(child.wait_with_output().unwrap().status.success() && folder.read("p.svg").contains("</svg>"));
+    assert!(
+        child.wait_with_output().unwrap().status.success()
+            && folder.read("p.svg").contains("</svg>")
+    );
 }

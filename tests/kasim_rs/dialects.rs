@@ -7,8 +7,13 @@ use crate::support::{ENGINES, Folder, column, model};
 fn at_rest(text: &str) -> Vec<f64> {
     let model = model(text);
     let [first, second] = ENGINES.map(|engine| {
-        let table =
-            model.simulation().engine(engine).times([50.0]).seed(1).run().unwrap_or_else(|error| panic!("{error}"));
+        let table = model
+            .simulation()
+            .engine(engine)
+            .times([50.0])
+            .seed(1)
+            .run()
+            .unwrap_or_else(|error| panic!("{error}"));
         table.columns().skip(1).map(|(_, values)| values[0]).collect::<Vec<_>>()
     });
     assert_eq!(first, second);
@@ -43,7 +48,11 @@ fn a_rule_does_not_match_where_it_would_lower_a_counter_too_far() {
         // A counter that the rate reads stops at its greatest value too.
         ("Cell(age{=v / +=1}) @ 5 + v", 7, 3),
     ] {
-        assert_eq!(at_rest(&format!("{cell} {rule} %obs: x |Cell(life{{={life}}} age{{={age}}})|")), [6.0], "{rule}");
+        assert_eq!(
+            at_rest(&format!("{cell} {rule} %obs: x |Cell(life{{={life}}} age{{={age}}})|")),
+            [6.0],
+            "{rule}"
+        );
     }
 }
 
@@ -54,9 +63,18 @@ fn the_floor_of_a_counter_holds_on_the_other_engines() {
         ("ode", "%init: 20 A(n{=2})"),
         ("tau-leap", "%init: 20 A(n{=2})"),
         ("compartments", "%compartment: cell[2] volume 1 %init: 10 A(n{=2}) in cell"),
-        ("particles", "%space: box 1 1 1 %particle: A() radius 0.01 diffusion 1 %init: 20 A(n{=2})"),
+        (
+            "particles",
+            "%space: box 1 1 1 %particle: A() radius 0.01 diffusion 1 %init: 20 A(n{=2})",
+        ),
     ] {
-        let table = model(&format!("{rules} {place}")).simulation().engine(engine).times([1.0]).seed(1).run().unwrap();
+        let table = model(&format!("{rules} {place}"))
+            .simulation()
+            .engine(engine)
+            .times([1.0])
+            .seed(1)
+            .run()
+            .unwrap();
         assert!((column(&table, "x")[0] - 20.0).abs() < 1e-3, "{engine}");
     }
 }
@@ -69,27 +87,40 @@ fn a_test_for_a_value_that_a_counter_never_has_matches_nothing() {
         let text = format!("{agents} A({test})- @ 9 %obs: none |A({test})| %obs: all |A()|");
         assert_eq!(at_rest(&text), [0.0, 5.0], "{test}");
         // KaSim writes the second into every `inputs.ka`.
-        assert_eq!(model(&text).warnings().iter().any(|each| each.contains("never has")), test != "n{>=4}", "{test}");
+        assert_eq!(
+            model(&text).warnings().iter().any(|each| each.contains("never has")),
+            test != "n{>=4}",
+            "{test}"
+        );
     }
-    Folder::with("%agent: A(n{=0 / +=3}) %init: 1 A(n{=4})").run("check model.ka").ends(1, "never has such a value");
+    Folder::with("%agent: A(n{=0 / +=3}) %init: 1 A(n{=4})")
+        .run("check model.ka")
+        .ends(1, "never has such a value");
 }
 
 #[test]
 fn a_unary_rate_may_come_first_or_be_the_only_one_that_applies() {
     let modern = |rule: &str| {
         format!(
-            "%agent: K(s) %agent: S(k y{{u p}}) %init: 30 K(s[1]), S(k[1]) %init: 30 S() %obs: x |S(y{{p}})| {rule}"
+            "%agent: K(s) %agent: S(k y{{u p}}) %init: 30 K(s[1]), S(k[1]) %init: 30 S() %obs: x \
+             |S(y{{p}})| {rule}"
         )
     };
     assert_same_run(&modern("K(), S(y{u/p}) @ {2:1} 0.01"), &modern("K(), S(y{u/p}) @ 0.01 {2:1}"));
     let connected = "K(s[1]), S(k[1] y{u/p})";
-    assert_same_run(&modern(&format!("{connected} @ 7 {{2}}")), &modern(&format!("{connected} @ 2")));
-    assert!(model(&modern(&format!("{connected} @ 7 {{2}}"))).warnings()[0].contains("never applies"));
+    assert_same_run(
+        &modern(&format!("{connected} @ 7 {{2}}")),
+        &modern(&format!("{connected} @ 2")),
+    );
+    assert!(
+        model(&modern(&format!("{connected} @ 7 {{2}}"))).warnings()[0].contains("never applies")
+    );
     assert!(model(&modern(&format!("{connected} @ 0 {{2}}"))).warnings().is_empty());
 
     let legacy = |rate: &str| {
         format!(
-            "%agent: K(s)\n%agent: S(k,y~u~p)\n%init: 30 K(s!1), S(k!1)\n%init: 30 S()\n%obs: 'x' S(y~p?)\n\
+            "%agent: K(s)\n%agent: S(k,y~u~p)\n%init: 30 K(s!1), S(k!1)\n%init: 30 S()\n\
+             %obs: 'x' S(y~p?)\n\
              K(), S(y~u?) <-> K(), S(y~p?) @ {rate}, {rate}\n"
         )
     };
@@ -101,7 +132,8 @@ fn a_unary_rate_may_come_first_or_be_the_only_one_that_applies() {
 fn kappa_3_may_put_a_sum_of_tokens_in_parentheses() {
     let text = |sum: &str| {
         format!(
-            "%agent: A(s~u)\n%token: a\n%token: b\n%init: 9 A()\nA() -> A() | {sum} @ 1\n%obs: 'x' |a| + 100 * |b|\n"
+            "%agent: A(s~u)\n%token: a\n%token: b\n%init: 9 A()\nA() -> A() | {sum} @ 1\n\
+             %obs: 'x' |a| + 100 * |b|\n"
         )
     };
     for sum in ["(3:a + 2:b)", "(((1 + 2):a + 2:b))", "(1 + 2):a + (2:b)"] {
@@ -112,10 +144,15 @@ fn kappa_3_may_put_a_sum_of_tokens_in_parentheses() {
 
 #[test]
 fn an_effect_with_an_amount_below_zero_does_nothing() {
-    for (effect, expected) in
-        [("$ADD 8 - |A()| A()", 8.0), ("$ADD 3 - |A()| A()", 5.0), ("$DEL |A()| - 9 A()", 5.0), ("$APPLY -2 A()+", 5.0)]
-    {
-        let text = format!("%agent: A() %init: 5 A() %obs: x |A()| %mod: alarm 1 do {effect}; repeat [true]");
+    for (effect, expected) in [
+        ("$ADD 8 - |A()| A()", 8.0),
+        ("$ADD 3 - |A()| A()", 5.0),
+        ("$DEL |A()| - 9 A()", 5.0),
+        ("$APPLY -2 A()+", 5.0),
+    ] {
+        let text = format!(
+            "%agent: A() %init: 5 A() %obs: x |A()| %mod: alarm 1 do {effect}; repeat [true]"
+        );
         assert_eq!(at_rest(&text), [expected], "{effect}");
         let table = model(&text).simulation().engine("ode").times([2.5]).run().unwrap();
         assert_eq!(column(&table, "x"), [expected], "{effect}");
@@ -124,7 +161,8 @@ fn an_effect_with_an_amount_below_zero_does_nothing() {
 
 #[test]
 fn spaces_may_stand_inside_square_brackets() {
-    let text = "%plot: [ not ] [ false ] && [\tT] > 1 [ ? ] [ sqrt ] 49 [ mod ] 4 [ : ] 0 %guard_param: g [ true ]";
+    let text = "%plot: [ not ] [ false ] && [\tT] > 1 [ ? ] [ sqrt ] 49 [ mod ] 4 [ : ] 0 \
+                %guard_param: g [ true ]";
     assert_eq!(at_rest(text), [3.0]);
 }
 

@@ -29,7 +29,10 @@ fn run_until_interrupted(folder: &Folder, table: &str) -> u8 {
         while folder.lines(table) < 2 && !command.is_finished() {
             std::thread::sleep(Duration::from_millis(1));
         }
-        Command::new("sh").args(["-c", &format!("kill -TERM {}", std::process::id())]).status().unwrap();
+        Command::new("sh")
+            .args(["-c", &format!("kill -TERM {}", std::process::id())])
+            .status()
+            .unwrap();
         command.join().unwrap()
     })
 }
@@ -39,8 +42,11 @@ fn an_interrupted_command_leaves_its_host_as_it_was() {
     // Signals belong to the whole process, so the test runs itself again in one of its own.
     if std::env::var_os(IS_HOST).is_none() {
         let name = "embedding::an_interrupted_command_leaves_its_host_as_it_was";
-        let host =
-            Command::new(std::env::current_exe().unwrap()).args(["--exact", name]).env(IS_HOST, "1").output().unwrap();
+        let host = Command::new(std::env::current_exe().unwrap())
+            .args(["--exact", name])
+            .env(IS_HOST, "1")
+            .output()
+            .unwrap();
         let said = String::from_utf8_lossy(&host.stdout);
         assert!(host.status.success() && said.contains("1 passed"), "{}\n{said}", host.status);
         return;

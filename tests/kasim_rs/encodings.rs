@@ -2,9 +2,10 @@
 
 use crate::support::Folder;
 
-const KAPPA_4: &str =
-    "// Modèle à 5 µM\n%agent: A(x{u p})\n%init: 50 A()\n'bascule é' A(x{u/p}) @ 1\n%obs: 'activé µ' |A(x{p})|\n";
-const KAPPA_3: &str = "# Modèle à 5 µM\n%agent: A(x~u~p)\n%init: 50 A()\n'bascule é' A(x~u) -> \\\n A(x~p) @ 1\n%obs: 'activé µ' A(x~p)\n";
+const KAPPA_4: &str = "// Modèle à 5 µM\n%agent: A(x{u p})\n%init: 50 A()\n\
+                       'bascule é' A(x{u/p}) @ 1\n%obs: 'activé µ' |A(x{p})|\n";
+const KAPPA_3: &str = "# Modèle à 5 µM\n%agent: A(x~u~p)\n%init: 50 A()\n\
+                       'bascule é' A(x~u) -> \\\n A(x~p) @ 1\n%obs: 'activé µ' A(x~p)\n";
 
 fn table(bytes: impl AsRef<[u8]>) -> String {
     Folder::with(bytes).run("run model.ka -l 1 -p 0.5 --seed 1").succeeds().out
@@ -16,7 +17,9 @@ fn every_way_of_saving_gives_the_same_table() {
     assert!(clean.starts_with("[T],activé µ\n"));
     for text in [KAPPA_4, KAPPA_3] {
         let marked = format!("\u{feff}{text}");
-        let utf16 = |text: &str, bytes: fn(u16) -> [u8; 2]| text.encode_utf16().flat_map(bytes).collect::<Vec<_>>();
+        let utf16 = |text: &str, bytes: fn(u16) -> [u8; 2]| {
+            text.encode_utf16().flat_map(bytes).collect::<Vec<_>>()
+        };
         let variants = [
             marked.clone().into_bytes(),
             utf16(&marked, u16::to_le_bytes),
@@ -37,7 +40,10 @@ fn every_way_of_saving_gives_the_same_table() {
 #[test]
 fn greek_works_in_names_and_labels() {
     assert_eq!(
-        table("%agent: TGFβ() %init: 2 TGFβ() %obs: 'κ → λ' |TGFβ()|").lines().take(2).collect::<Vec<_>>(),
+        table("%agent: TGFβ() %init: 2 TGFβ() %obs: 'κ → λ' |TGFβ()|")
+            .lines()
+            .take(2)
+            .collect::<Vec<_>>(),
         ["[T],κ → λ", "0,2"]
     );
 }

@@ -48,7 +48,9 @@ const MISTAKES: [(&str, &str); 34] = [
 #[test]
 fn each_mistake_gets_one_error_with_help() {
     for (line, help) in MISTAKES {
-        let message = Model::parse(&format!("{AGENTS}{line}\n%obs: total |Mek(loop{{off}})|")).unwrap_err().to_string();
+        let message = Model::parse(&format!("{AGENTS}{line}\n%obs: total |Mek(loop{{off}})|"))
+            .unwrap_err()
+            .to_string();
         let helps: Vec<_> = message.lines().filter(|line| line.contains("= help:")).collect();
         assert!(helps.iter().any(|each| each.contains(help)), "{line}\n{message}");
         assert_eq!(message.matches("error: ").count(), 1, "{message}");
@@ -59,7 +61,8 @@ fn each_mistake_gets_one_error_with_help() {
 fn all_the_mistakes_of_a_file_are_told_at_once_and_none_twice() {
     let lines = MISTAKES.map(|(line, _)| line).join("\n");
     // These read variables whose own lines are faulty.
-    let folder = Folder::with(format!("{AGENTS}{lines}\n%obs: echo kon * hill * 'on rate' * 'all Raf'"));
+    let folder =
+        Folder::with(format!("{AGENTS}{lines}\n%obs: echo kon * hill * 'on rate' * 'all Raf'"));
     let outcome = folder.run("check model.ka").ends(1, &format!("\n{} errors", MISTAKES.len()));
     snapshot!("mistakes", outcome.err);
 }
@@ -84,10 +87,15 @@ fn a_bare_site_that_is_given_a_link_is_warned_of() {
     ] {
         let warning = warnings(rule);
         assert!(
-            warning.contains("also breaks its bond") && warning.contains("`mek[.]`") && warning.contains("`mek[#]`")
+            warning.contains("also breaks its bond")
+                && warning.contains("`mek[.]`")
+                && warning.contains("`mek[#]`")
         );
     }
-    assert!(warnings("Mek(loop{off}), Raf(mek[.]) -> Mek(loop{on}[1]), Raf(mek[1]) @ 1").contains("`loop[.]`"));
+    assert!(
+        warnings("Mek(loop{off}), Raf(mek[.]) -> Mek(loop{on}[1]), Raf(mek[1]) @ 1")
+            .contains("`loop[.]`")
+    );
     Folder::with(format!("{AGENTS}Raf(mek), Mek(raf) -> Raf(mek[1]), Mek(raf[1]) @ 1"))
         .run("run model.ka -l 1")
         .ends(0, "site `raf` matches whether it is free or bound");
@@ -95,8 +103,16 @@ fn a_bare_site_that_is_given_a_link_is_warned_of() {
 
 #[test]
 fn a_bare_site_that_could_be_bound_is_warned_of_once() {
-    for statements in ["%obs: free |Raf(mek)|", "Raf(mek)- @ 1 Raf(mek) -> Raf(mek) @ 1", "%mod: do $DEL 1 Raf(mek);"] {
-        assert_eq!(warnings(statements).matches("site `mek` is named but not tested").count(), 1, "{statements}");
+    for statements in [
+        "%obs: free |Raf(mek)|",
+        "Raf(mek)- @ 1 Raf(mek) -> Raf(mek) @ 1",
+        "%mod: do $DEL 1 Raf(mek);",
+    ] {
+        assert_eq!(
+            warnings(statements).matches("site `mek` is named but not tested").count(),
+            1,
+            "{statements}"
+        );
     }
 }
 
@@ -106,7 +122,11 @@ fn sites_that_say_what_they_mean_are_not_warned_of() {
                       Raf(mek)+ @ 1  . -> Raf(mek) @ 1  %init: 5 Raf(mek)  %mod: do $ADD 1 Raf(mek);
                       %obs: never_bound |Mek(loop)|";
     assert_eq!(warnings(statements), "");
-    assert!(model("%agent: A(b,s~u)\n%agent: B(a)\nA(b,s~u), B(a) -> A(b!1,s~u), B(a!1) @ 1\n").warnings().is_empty());
+    assert!(
+        model("%agent: A(b,s~u)\n%agent: B(a)\nA(b,s~u), B(a) -> A(b!1,s~u), B(a!1) @ 1\n")
+            .warnings()
+            .is_empty()
+    );
 }
 
 fn lints(statements: &str) -> String {

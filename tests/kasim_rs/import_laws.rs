@@ -1,4 +1,5 @@
-//! What the rate laws of imported files mean: the two directions of an SBML law, and the corners of a `.net` file.
+//! What the rate laws of imported files mean: the two directions of an SBML law, and the corners of
+//! a `.net` file.
 
 use crate::import::{reaction, read, rule, sbml};
 use crate::support::column;
@@ -11,7 +12,8 @@ fn split(law: &str, edit: impl Fn(String) -> String) -> (Vec<String>, Vec<String
     let listing: serde_json::Value =
         serde_json::from_str(&folder.run("export m.xml --format json").succeeds().out).unwrap();
     let reactions = listing["reactions"].as_array().unwrap().iter();
-    let propensities = reactions.map(|reaction| reaction["propensity"].as_str().unwrap().to_owned());
+    let propensities =
+        reactions.map(|reaction| reaction["propensity"].as_str().unwrap().to_owned());
     (propensities.collect(), read("m.xml", &text).unwrap().warnings())
 }
 
@@ -37,7 +39,10 @@ fn a_reversible_law_fires_both_ways_however_it_is_written() {
         let chance = 0.2 * (1.0 - (-2.5f64).exp());
         let table = model.simulation().times([1.0]).seed(1).ensemble(4000).unwrap();
         let spread = (20.0 * chance * (1.0 - chance)).sqrt();
-        assert!((column(&table, "B mean")[0] - 20.0 * chance).abs() < 5.0 * spread / 4000f64.sqrt(), "{law}");
+        assert!(
+            (column(&table, "B mean")[0] - 20.0 * chance).abs() < 5.0 * spread / 4000f64.sqrt(),
+            "{law}"
+        );
         assert!((column(&table, "B sd")[0] / spread - 1.0).abs() < 0.06, "{law}");
         let table = model.simulation().engine("ode").times([1.0]).run().unwrap();
         assert!((column(&table, "B")[0] / (20.0 * chance) - 1.0).abs() < 1e-5, "{law}");
@@ -48,12 +53,15 @@ fn a_reversible_law_fires_both_ways_however_it_is_written() {
 fn a_saturating_law_splits_and_keeps_its_net_rate() {
     let load = "{plus {divide A 3} {divide B 7}}";
     let hill = format!(
-        "{{divide {{times A {{minus 1 {{divide B {{times q A}}}}}} {{power {load} {{minus q 0.5}}}}}} {{plus 1 {{power {load} 2.5}}}}}}"
+        "{{divide {{times A {{minus 1 {{divide B {{times q A}}}}}} {{power {load} {{minus q \
+         0.5}}}}}} {{plus 1 {{power {load} 2.5}}}}}}"
     );
     assert_eq!(split(&hill, |text| text).0.len(), 2);
     // Marked as one way, the law stays as it is written.
     let [both_ways, one_way] = ["true", "false"].map(|is_reversible| {
-        let model = read("m.xml", &sbml(&reaction(&format!("reversible=\"{is_reversible}\""), &hill))).unwrap();
+        let model =
+            read("m.xml", &sbml(&reaction(&format!("reversible=\"{is_reversible}\""), &hill)))
+                .unwrap();
         column(&model.simulation().engine("ode").times([3.0]).run().unwrap(), "B")[0]
     });
     assert!(one_way > 1.0 && (both_ways / one_way - 1.0).abs() < 1e-5, "{both_ways} and {one_way}");
@@ -62,8 +70,12 @@ fn a_saturating_law_splits_and_keeps_its_net_rate() {
 #[test]
 fn a_difference_that_is_no_direction_is_left_whole() {
     // `A - 1` counts pairs.
-    let (propensities, warnings) = split("{minus {times p A {minus A 1}} {times q B}}", |text| text);
-    assert!(propensities.len() == 2 && propensities[0].contains(" - 1") && warnings.is_empty(), "{propensities:?}");
+    let (propensities, warnings) =
+        split("{minus {times p A {minus A 1}} {times q B}}", |text| text);
+    assert!(
+        propensities.len() == 2 && propensities[0].contains(" - 1") && warnings.is_empty(),
+        "{propensities:?}"
+    );
     assert!(!propensities[1].contains('A'), "{propensities:?}");
     // B fills a capacity.
     let (propensities, warnings) = split("{times p A {minus 9 B}}", |text| text);
@@ -93,7 +105,8 @@ fn only_level_2_gives_a_compartment_without_dimensions_no_size() {
     let text = sbml(&rule("A")).replace("size=\"4\"", "size=\"4\" spatialDimensions=\"0\"");
     let text = text.replace("initialConcentration=\"5\"", "initialAmount=\"20\"");
     for (level, shown) in [("3", 5.0), ("2", 20.0)] {
-        let model = read("m.xml", &text.replace("level=\"3\"", &format!("level=\"{level}\""))).unwrap();
+        let model =
+            read("m.xml", &text.replace("level=\"3\"", &format!("level=\"{level}\""))).unwrap();
         assert_eq!(column(&model.simulation().until(0.0).run().unwrap(), "shown"), [shown]);
     }
 }
@@ -103,7 +116,8 @@ pub fn network(substrate: f64, reactants: &str, law: &str) -> String {
     format!(
         "begin parameters\n1 small 0.25\n2 ratio mratio(1, 2, 4*small)\nend parameters\n\
          begin species\n1 $S() {substrate}\n2 $E() 8\n3 $F() 2\n4 P() 0\nend species\n\
-         begin reactions\n1 {reactants} 4 {law}\nend reactions\nbegin groups\n1 made 4\n2 Stotal 1\nend groups"
+         begin reactions\n1 {reactants} 4 {law}\nend reactions\nbegin groups\n1 made 4\n\
+         2 Stotal 1\nend groups"
     )
 }
 
@@ -131,7 +145,14 @@ fn the_corners_of_a_net_file_mean_what_they_do_to_run_network() {
         let made = column(&model.simulation().engine("ode").times([1.0]).run().unwrap(), "made")[0];
         assert!((made - of_ode).abs() < 1e-8, "{law} makes {made}");
         let made = column(&model.simulation().times([5000.0]).seed(1).run().unwrap(), "made")[0];
-        assert!((made - 5000.0 * of_ssa).abs() <= 5.0 * (5000.0 * of_ssa).sqrt(), "{law} makes {made}");
+        assert!(
+            (made - 5000.0 * of_ssa).abs() <= 5.0 * (5000.0 * of_ssa).sqrt(),
+            "{law} makes {made}"
+        );
     }
-    assert!(read("m.net", &network(9.0, "0", "mratio(1,2,Stotal)")).unwrap_err().contains("only for numbers"));
+    assert!(
+        read("m.net", &network(9.0, "0", "mratio(1,2,Stotal)"))
+            .unwrap_err()
+            .contains("only for numbers")
+    );
 }

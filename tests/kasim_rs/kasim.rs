@@ -2,16 +2,21 @@
 
 use crate::support::{BINARY, Folder, Outcome};
 
-const MODEL: &str = "%agent: A(s{u p}) %token: t %var: n 10 %init: n A() %init: 2 t A(s{u}) <-> A(s{p}) @ 1, 1
+const MODEL: &str =
+    "%agent: A(s{u p}) %token: t %var: n 10 %init: n A() %init: 2 t A(s{u}) <-> A(s{p}) @ 1, 1
 %obs: all |A()| %obs: 'a half' |A()| / 8 %plot: |t| * 2 + 1";
 
 #[test]
 fn the_table_has_kasims_layout() {
     let folder = Folder::with(MODEL);
-    folder.run("-i model.ka -l 2 -seed 7 -var n 4 -mode batch --no-log --max-sharing -sharing none").succeeds();
+    folder
+        .run("-i model.ka -l 2 -seed 7 -var n 4 -mode batch --no-log --max-sharing -sharing none")
+        .succeeds();
     let table = folder.read("data.csv");
     let lines: Vec<_> = table.lines().collect();
-    assert!(lines[0].starts_with("# Output of '") && lines[0].contains("' '-i' 'model.ka' '-l' '2' "));
+    assert!(
+        lines[0].starts_with("# Output of '") && lines[0].contains("' '-i' 'model.ka' '-l' '2' ")
+    );
     assert_eq!(
         lines[1..],
         [
@@ -54,7 +59,11 @@ fn the_name_kasim_is_enough() {
     std::os::unix::fs::symlink(BINARY, folder.path("KaSim")).unwrap();
     let run = |words: &[&str]| {
         Outcome::from(
-            std::process::Command::new(folder.path("KaSim")).args(words).current_dir(folder.path("")).output().unwrap(),
+            std::process::Command::new(folder.path("KaSim"))
+                .args(words)
+                .current_dir(folder.path(""))
+                .output()
+                .unwrap(),
         )
     };
     run(&["model.ka", "-u", "event", "-l", "3"]).succeeds();
@@ -66,7 +75,9 @@ fn the_name_kasim_is_enough() {
 fn what_is_lacking_is_refused_by_name() {
     let folder = Folder::with(MODEL);
     for flag in ["-trace", "-make-sim", "-load-sim"] {
-        folder.run(&format!("-i model.ka {flag} file")).ends(2, &format!("does not have KaSim's `{flag}`"));
+        folder
+            .run(&format!("-i model.ka {flag} file"))
+            .ends(2, &format!("does not have KaSim's `{flag}`"));
     }
     folder.run("-i model.ka -sede 1").ends(2, "did you mean `-seed`?");
     folder.run("-i model.ka -l").ends(2, "`-l` needs a value");
@@ -108,7 +119,8 @@ fn var_declares_a_variable_that_the_model_lacks() {
     folder.run("run model.ka -l 0 --var dose=6").ends(1, "the model has no such variable");
 }
 
-/// What KaSaAn takes for the signatures: all that follows each `%agent: `, and for the last, up to its parenthesis.
+/// What KaSaAn takes for the signatures: all that follows each `%agent: `, and for the last, up to
+/// its parenthesis.
 fn signatures(log: &str) -> Vec<&str> {
     let mut pieces: Vec<_> = log.split("%agent: ").skip(1).map(str::trim).collect();
     let last = pieces.pop().unwrap();
@@ -119,13 +131,16 @@ fn signatures(log: &str) -> Vec<&str> {
 #[test]
 fn the_log_declares_the_partners_of_each_site() {
     // Only an observable mentions the bond between two K, which never forms.
-    let modern = "%agent: K(s d) // A kinase.\n%init: 9 K(), S()\n// %agent: Old(x)\n%agent: S(k{u p} n{=0 / +=2})
+    let modern = "%agent: K(s d) // A kinase.\n%init: 9 K(), S()\n// %agent: Old(x)\n\
+                  %agent: S(k{u p} n{=0 / +=2})
         K(s[./1]), S(k[./1]) @ 0.1 %obs: bound |S(k[_])| %obs: pairs |K(d[1]), K(d[1])|";
     let legacy = "%agent: K(s,d) # A kinase.\n%init: 9 K(), S()\n%agent: S(k~u~p,n:0+=2)
         K(s), S(k) -> K(s!1), S(k!1) @ 0.1\n%obs: 'bound' S(k!_)\n%obs: 'pairs' K(d!d.K)\n";
     let inferred = "%init: 9 K(s d), S(k{u}) K(s[./1]), S(k{u/p}[./1]) @ 0.1 %obs: bound |S(k[_])|";
     let declared = ["K(s[k.S] d[d.K])", "S(k{u p}[s.K] n{=0/+=2})"];
-    for (text, expected) in [(modern, declared), (legacy, declared), (inferred, ["K(s[k.S] d)", "S(k{u p}[s.K])"])] {
+    for (text, expected) in
+        [(modern, declared), (legacy, declared), (inferred, ["K(s[k.S] d)", "S(k{u p}[s.K])"])]
+    {
         let folder = Folder::with(text);
         folder.run("-i model.ka -l 3 -o first.tsv").succeeds();
         assert_eq!(signatures(&folder.read("inputs.ka")), expected);

@@ -38,13 +38,19 @@ fn states_after_a_tilde_are_kappa_3_even_where_kappa_4_would_parse() {
 
 #[test]
 fn a_file_without_statements_is_no_model() {
-    Folder::with("// nothing yet\n").run("run model.ka -l 1").ends(1, "there is no model in model.ka");
+    Folder::with("// nothing yet\n")
+        .run("run model.ka -l 1")
+        .ends(1, "there is no model in model.ka");
 }
 
 #[test]
 fn variables_may_come_in_any_order_and_at_any_depth() {
-    let chain: String = (0..20_000).map(|n| format!("%var: v{n} v{0} / 2 + v{0} / 2\n", n + 1)).collect();
-    assert_eq!(values(&format!("%obs: top v0\n{chain}'v20000' = |A()| %agent: A() %init: 3 A()")), [3.0]);
+    let chain: String =
+        (0..20_000).map(|n| format!("%var: v{n} v{0} / 2 + v{0} / 2\n", n + 1)).collect();
+    assert_eq!(
+        values(&format!("%obs: top v0\n{chain}'v20000' = |A()| %agent: A() %init: 3 A()")),
+        [3.0]
+    );
     assert_eq!(values(&format!("%plot: 0{}", " + 1".repeat(100_000))), [100_000.0]);
 }
 
@@ -52,7 +58,8 @@ fn variables_may_come_in_any_order_and_at_any_depth() {
 fn amounts_round_up_and_add_up() {
     assert_eq!(
         values(
-            "%agent: A() %token: t %init: 2.1 A() %init: 1 (A(), A()) %init: 1.5 t %init: t <- 2 %plot: |A()| %plot: |t|"
+            "%agent: A() %token: t %init: 2.1 A() %init: 1 (A(), A()) %init: 1.5 t %init: t <- 2 \
+             %plot: |A()| %plot: |t|"
         ),
         [5.0, 3.5]
     );
@@ -62,8 +69,12 @@ fn amounts_round_up_and_add_up() {
 fn guards_choose_rules_and_amounts() {
     let text = "%agent: A() %guard_param: on [true] %guard_param: off [false]
                 %init: #[on && [not] off] 3 A() %init: #[off] 50 A() %conflict: B x y %agent: B(x y)
-                %working_set: [ 'kill' #[off] A()- @ inf  'kill' #[off || on] B()+ @ 0 ] %obs: a |A()|";
-    assert_eq!(column(&model(text).simulation().until(1.0).period(1.0).run().unwrap(), "a"), [3.0, 3.0]);
+                %working_set: [ 'kill' #[off] A()- @ inf  'kill' #[off || on] B()+ @ 0 ] %obs: a \
+                |A()|";
+    assert_eq!(
+        column(&model(text).simulation().until(1.0).period(1.0).run().unwrap(), "a"),
+        [3.0, 3.0]
+    );
 }
 
 #[test]
@@ -80,12 +91,21 @@ const TWINS: [(&str, &str); 16] = [
     ("%token: t", "%token: t"),
     ("%init: 30 A(), B()", "%init: 30 A(), B()"),
     ("%init: t <- 50", "%init: 50 t"),
-    ("A(y), B(a) <-> \\\n A(y!1), B(a!1) @ 0.1 (2), 1", "A(y[.]), B(a[.]) <-> A(y[1]), B(a[1]) @ 0.1 {2}, 1"),
-    ("A(x~u?,y!_) | 1:t -> A(x~p?,y!_) | 0.5:t + 0.25 t @ 1", "A(x{u} y[_]) | 1 t -> A(x{p} y[_]) | 0.5 t, 0.25 t @ 1"),
+    (
+        "A(y), B(a) <-> \\\n A(y!1), B(a!1) @ 0.1 (2), 1",
+        "A(y[.]), B(a[.]) <-> A(y[1]), B(a[1]) @ 0.1 {2}, 1",
+    ),
+    (
+        "A(x~u?,y!_) | 1:t -> A(x~p?,y!_) | 0.5:t + 0.25 t @ 1",
+        "A(x{u} y[_]) | 1 t -> A(x{p} y[_]) | 0.5 t, 0.25 t @ 1",
+    ),
     ("A(x~p/~u,y!a.B/!.) @ 1", "A(x{p/u}[.] y[a.B/.]) @ 1"),
     ("A(n:<3) -> A(n+=1) @ 1", "A(n{<=3}) -> A(n{+=1}) @ 1"),
     ("A(n:k/-=1) @ k", "A(n{=k / -=1}) @ k"),
-    ("B(s~0), A(n:>3) -> A(), B(s~1) @ 0.02", "B(s{0}[.]), A(n{>=3}), ., . -> ., ., A(), B(s{1}) @ 0.02"),
+    (
+        "B(s~0), A(n:>3) -> A(), B(s~1) @ 0.02",
+        "B(s{0}[.]), A(n{>=3}), ., . -> ., ., A(), B(s{1}) @ 0.02",
+    ),
     ("-> B() @ 1 - -2^2", ". -> B() @ 5"),
     ("-B(s~1?) @ 1", "B(s{1})- @ 1"),
     (
@@ -98,7 +118,9 @@ const TWINS: [(&str, &str); 16] = [
 
 #[test]
 fn kappa_3_gives_the_same_run_as_kappa_4() {
-    let run = |lines: [&str; 16]| Folder::with(lines.join("\n")).run("run model.ka -l 5 --seed 3").succeeds();
+    let run = |lines: [&str; 16]| {
+        Folder::with(lines.join("\n")).run("run model.ka -l 5 --seed 3").succeeds()
+    };
     let legacy = run(TWINS.map(|twins| twins.0));
     let modern = run(TWINS.map(|twins| twins.1));
     assert_eq!(legacy.out, modern.out);
@@ -114,7 +136,9 @@ fn a_chosen_version_is_not_second_guessed() {
 
 #[test]
 fn rates_can_be_divided_by_symmetries() {
-    let text = |rate| format!("%agent: A(x) %init: 50 A() A(x[./1]), A(x[./1]) @ {rate} %obs: free |A(x[.])|");
+    let text = |rate| {
+        format!("%agent: A(x) %init: 50 A() A(x[./1]), A(x[./1]) @ {rate} %obs: free |A(x[.])|")
+    };
     let divided = kasim_rs::Model::loader().divide_by_symmetries().parse(&text(0.02)).unwrap();
     let run = |model: &kasim_rs::Model| model.simulation().until(3.0).seed(1).run().unwrap();
     assert_eq!(run(&divided), run(&model(&text(0.01))));
@@ -128,7 +152,9 @@ fn a_guard_is_never_read_as_a_comment_of_kappa_3() {
 
 #[test]
 fn the_name_of_a_counter_is_not_silently_dropped_or_preferred() {
-    let check = |more| Folder::with(format!("%agent: A(n{{=0 / +=5}}) %var: v 2 {more}")).run("check model.ka");
+    let check = |more| {
+        Folder::with(format!("%agent: A(n{{=0 / +=5}}) %var: v 2 {more}")).run("check model.ka")
+    };
     check("%mod: [T] > 1 do $APPLY 1 A(n{=v / +=1});").ends(1, "only a rule with a rate can name");
     check("A(n{=v})- @ v").ends(0, "`v` is the counter's value and not the variable");
 }

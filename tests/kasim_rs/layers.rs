@@ -30,11 +30,15 @@ fn files(folder: &Path) -> BTreeMap<PathBuf, String> {
 
 /// The first name of each path that follows a prefix, as `a` and `b` in `super::{a::C, b}`.
 fn names_after<'a>(code: &'a str, prefix: &str) -> BTreeSet<&'a str> {
-    let first_name = |path: &'a str| path.trim().split(|each: char| !each.is_alphanumeric() && each != '_').next();
+    let first_name = |path: &'a str| {
+        path.trim().split(|each: char| !each.is_alphanumeric() && each != '_').next()
+    };
     let mut names = BTreeSet::new();
     for rest in code.split(prefix).skip(1) {
         match rest.strip_prefix('{') {
-            Some(list) => names.extend(list.split('}').next().unwrap().split(',').filter_map(first_name)),
+            Some(list) => {
+                names.extend(list.split('}').next().unwrap().split(',').filter_map(first_name))
+            }
             None => names.extend(first_name(rest)),
         }
     }
@@ -44,7 +48,8 @@ fn names_after<'a>(code: &'a str, prefix: &str) -> BTreeSet<&'a str> {
 #[test]
 fn each_folder_uses_only_those_above_it() {
     let root = fs::read_to_string(source("lib.rs")).unwrap();
-    let mut order: Vec<_> = root.lines().filter_map(|line| line.strip_prefix("mod ")?.strip_suffix(';')).collect();
+    let mut order: Vec<_> =
+        root.lines().filter_map(|line| line.strip_prefix("mod ")?.strip_suffix(';')).collect();
     // The helpers of unit tests come last, and any test may use them.
     order.retain(|&name| name != "testing");
     let mut uses = 0;
@@ -68,10 +73,15 @@ fn no_files_of_the_command_import_each_other_in_a_circle() {
     }
     // Anything else that `super::` names lies in `mod.rs`, which uses the other files.
     for (file, used) in &imports {
-        assert!(used.iter().all(|name| name.is_empty() || imports.contains_key(name)), "{file}: {used:?}");
+        assert!(
+            used.iter().all(|name| name.is_empty() || imports.contains_key(name)),
+            "{file}: {used:?}"
+        );
     }
     // Without a circle, some file always imports none of those that are left.
-    while let Some(&leaf) = imports.keys().find(|&file| imports[file].iter().all(|used| !imports.contains_key(used))) {
+    while let Some(&leaf) =
+        imports.keys().find(|&file| imports[file].iter().all(|used| !imports.contains_key(used)))
+    {
         imports.remove(leaf);
     }
     assert!(imports.is_empty(), "{imports:?}");

@@ -15,7 +15,13 @@ fn birth_and_death(start: f64, birth: f64, death: f64, time: f64) -> [f64; 2] {
 fn last(text: &str, engine: &str, time: f64) -> f64 {
     let model = model(text);
     column(
-        &model.simulation().engine(engine).times([time]).seed(1).run().unwrap_or_else(|error| panic!("{error}")),
+        &model
+            .simulation()
+            .engine(engine)
+            .times([time])
+            .seed(1)
+            .run()
+            .unwrap_or_else(|error| panic!("{error}")),
         "x",
     )[0]
 }
@@ -43,7 +49,9 @@ fn cycles_neither_widen_nor_shrink() {
 
 #[test]
 fn turnover_that_cancels_is_no_decay_and_no_balance() {
-    let text = |death: f64| format!("%agent: C() %init: 2000 C() C(), C()+ @ 30 C()- @ {death} %obs: x |C()|");
+    let text = |death: f64| {
+        format!("%agent: C() %init: 2000 C() C(), C()+ @ 30 C()- @ {death} %obs: x |C()|")
+    };
     for death in [29.0, 31.0] {
         let model = model(&text(death));
         let exact = birth_and_death(2000.0, 30.0, death, 1.0);
@@ -57,7 +65,8 @@ fn turnover_that_cancels_is_no_decay_and_no_balance() {
 #[test]
 fn pairs_that_each_relax_are_not_leapt_over_if_together_they_run_away() {
     // Each species is made in proportion to the other, so their sum grows at the rate 1.
-    let text = "%agent: A() %agent: B() %init: 1e5 A(), B() B(), A()+ @ 101 A(), B()+ @ 101 A()- @ 100 B()- @ 100
+    let text = "%agent: A() %agent: B() %init: 1e5 A(), B() B(), A()+ @ 101 A(), B()+ @ 101 A()- \
+                @ 100 B()- @ 100
         %obs: x |A()| + |B()|";
     let found = last(text, "implicit-tau-leap", 3.0);
     assert!((found / (2e5 * 3f64.exp()) - 1.0).abs() < 0.16, "{found}");
@@ -68,10 +77,14 @@ fn noise_that_a_rate_or_a_condition_reads_is_not_damped() {
     let pair = "%agent: A() %agent: Q() %init: 2500 A() A()+ @ 5e4 A()- @ 20 %obs: x |Q()|";
     // A is Poisson, so it is above its mean by one deviation 15.6% of the time.
     let reader = model(&format!("{pair} Q()+ @ |A()| > 2550 [?] 100 [:] 0"));
-    let table = reader.simulation().engine("implicit-tau-leap").times([20.0]).seed(1).ensemble(20).unwrap();
+    let table =
+        reader.simulation().engine("implicit-tau-leap").times([20.0]).seed(1).ensemble(20).unwrap();
     let found = column(&table, "x mean")[0];
     assert!((found / 312.0 - 1.0).abs() < 0.15, "{found}");
-    assert_eq!(last(&format!("{pair} %mod: |A()| > 2600 do $ADD 1 Q();"), "implicit-tau-leap", 20.0), 1.0);
+    assert_eq!(
+        last(&format!("{pair} %mod: |A()| > 2600 do $ADD 1 Q();"), "implicit-tau-leap", 20.0),
+        1.0
+    );
     // What is out of the noise's reach is no reason to stay explicit.
     let far = format!("{pair} Q()+ @ 1e-3 * |A()| %mod: |A()| > 4000 do $STOP;");
     assert!(figure(&far, "-l 20 -p 20 --engine implicit-tau-leap", "implicit") > 0);
@@ -79,9 +92,12 @@ fn noise_that_a_rate_or_a_condition_reads_is_not_damped() {
 
 #[test]
 fn a_narrow_band_of_a_rate_is_not_leapt_over() {
-    // The count stays at each of the 30 values for an exponential time, in which a geometric number is made.
-    let model =
-        model("%agent: N() %agent: Q() N()+ @ 4000 Q()+ @ |N()| > 7000 && |N()| < 7031 [?] 4000 [:] 0 %obs: x |Q()|");
+    // The count stays at each of the 30 values for an exponential time, in which a geometric number
+    // is made.
+    let model = model(
+        "%agent: N() %agent: Q() N()+ @ 4000 Q()+ @ |N()| > 7000 && |N()| < 7031 [?] 4000 [:] 0 \
+         %obs: x |Q()|",
+    );
     for engine in ["tau-leap", "implicit-tau-leap"] {
         check(engine, model.simulation().engine(engine), 50.0, [30.0, 60.0], [0.0, 0.0]);
     }
@@ -97,7 +113,8 @@ fn a_narrow_band_of_a_rate_is_not_leapt_over() {
 
 #[test]
 fn a_brief_condition_is_met() {
-    let text = "%agent: N() %agent: Q() N()+ @ 500 %mod: (|N()| - 31000) ^ 2 < 30 do $ADD 1 Q(); %obs: x |Q()|";
+    let text = "%agent: N() %agent: Q() N()+ @ 500 %mod: (|N()| - 31000) ^ 2 < 30 do $ADD 1 Q(); \
+                %obs: x |Q()|";
     for engine in LEAPING.into_iter().chain(["ode", "hybrid"]) {
         assert_eq!(last(text, engine, 90.0), 1.0, "{engine}");
     }
@@ -107,7 +124,8 @@ fn a_brief_condition_is_met() {
 fn a_saturated_law_uses_up_its_token_and_no_more() {
     for half_saturation in [0.002, 0.4, 20.0] {
         let text = format!(
-            "%token: s %token: p %init: 6000 s | -1 s, 1 p @ 900 * |s| / ({half_saturation} + |s|) %obs: x |p|"
+            "%token: s %token: p %init: 6000 s | -1 s, 1 p @ 900 * |s| / \
+             ({half_saturation} + |s|) %obs: x |p|"
         );
         for engine in LEAPING.into_iter().chain(["ode", "hybrid"]) {
             let found = last(&text, engine, 30.0);
@@ -120,17 +138,29 @@ fn a_saturated_law_uses_up_its_token_and_no_more() {
 #[test]
 fn a_rare_reaction_follows_a_growing_species() {
     let model = model(
-        "%agent: C() %agent: M() %agent: G() %init: 1e5 C() %init: 5 G() C(), C()+ @ 1 C(), G()- @ 2e-7 %obs: x |G()|",
+        "%agent: C() %agent: M() %agent: G() %init: 1e5 C() %init: 5 G() C(), C()+ @ 1 C(), G()- \
+         @ 2e-7 %obs: x |G()|",
     );
     let left = (-0.02 * (4f64.exp() - 1.0)).exp();
-    check("tau-leap", model.simulation().engine("tau-leap"), 4.0, [5.0 * left, 5.0 * left * (1.0 - left)], [0.0, 0.0]);
+    check(
+        "tau-leap",
+        model.simulation().engine("tau-leap"),
+        4.0,
+        [5.0 * left, 5.0 * left * (1.0 - left)],
+        [0.0, 0.0],
+    );
 }
 
 #[test]
 fn a_pulse_in_time_is_the_same_in_a_long_run() {
-    let model = model("%agent: A() A()+ @ 4e5 * [exp] (0 - (([T] - 3) / 0.001) ^ 2) / [sqrt] [pi] %obs: x |A()|");
+    let model = model(
+        "%agent: A() A()+ @ 4e5 * [exp] (0 - (([T] - 3) / 0.001) ^ 2) / [sqrt] [pi] %obs: x |A()|",
+    );
     for engine in NOISY.into_iter().chain(["hybrid"]) {
-        let found = column(&model.simulation().engine(engine).times([1e5]).seed(1).ensemble(10).unwrap(), "x mean")[0];
+        let found = column(
+            &model.simulation().engine(engine).times([1e5]).seed(1).ensemble(10).unwrap(),
+            "x mean",
+        )[0];
         assert!((found - 400.0).abs() < 32.0, "{engine}: {found}");
     }
 }
@@ -138,15 +168,24 @@ fn a_pulse_in_time_is_the_same_in_a_long_run() {
 #[test]
 fn a_fixed_step_whose_errors_add_up_is_doubted() {
     let folder = Folder::with("%agent: C() %init: 1e4 C() C(), C()+ @ 1 %obs: x |C()|");
-    folder.run("run model.ka -l 12 -p 12 --engine langevin --step 0.3").ends(0, "a step of 0.3 is too long");
-    assert!(!folder.run("run model.ka -l 12 -p 12 --engine langevin --step 0.03").succeeds().err.contains("warning"));
+    folder
+        .run("run model.ka -l 12 -p 12 --engine langevin --step 0.3")
+        .ends(0, "a step of 0.3 is too long");
+    assert!(
+        !folder
+            .run("run model.ka -l 12 -p 12 --engine langevin --step 0.03")
+            .succeeds()
+            .err
+            .contains("warning")
+    );
 }
 
 #[test]
 fn langevin_doubts_a_scarce_gene_that_a_rate_reads() {
     let run = |copies: u32| {
         let text = format!(
-            "%agent: G() %agent: P() %init: {copies} G() G()- @ 0.2 P()+ @ |G()| < 2 [?] 900 [:] 0 %obs: x |P()|"
+            "%agent: G() %agent: P() %init: {copies} G() G()- @ 0.2 P()+ @ |G()| < 2 [?] 900 [:] \
+             0 %obs: x |P()|"
         );
         Folder::with(text).run("run model.ka -l 2 --engine langevin --seed 1").succeeds().err
     };
@@ -154,16 +193,24 @@ fn langevin_doubts_a_scarce_gene_that_a_rate_reads() {
     assert!(!run(200).contains("warning"));
     let filling = Folder::with("%agent: P() P()+ @ 3000 P()- @ 1 %obs: x |P()|");
     assert!(
-        !filling.run("run model.ka -l 2 --engine langevin --seed 1 --runs 3000").succeeds().err.contains("stays under")
+        !filling
+            .run("run model.ka -l 2 --engine langevin --seed 1 --runs 3000")
+            .succeeds()
+            .err
+            .contains("stays under")
     );
 }
 
 #[test]
 fn an_intervention_that_is_due_after_every_event_is_doubted() {
     let warns = |intervention: &str| {
-        let text = format!("%agent: A() %agent: Q() %var: k 1000 A()+ @ k A()- @ 1 %obs: x |A()| %mod: {intervention}");
+        let text = format!(
+            "%agent: A() %agent: Q() %var: k 1000 A()+ @ k A()- @ 1 %obs: x |A()| %mod: \
+             {intervention}"
+        );
         ["ode", "tau-leap"].map(|engine| {
-            let outcome = Folder::with(&text).run(&format!("run model.ka -l 3 --engine {engine}")).succeeds();
+            let outcome =
+                Folder::with(&text).run(&format!("run model.ka -l 3 --engine {engine}")).succeeds();
             outcome.err.contains("should fire after every event")
         })
     };

@@ -8,7 +8,8 @@ use crate::support::{Folder, column, model};
 
 const DECAY: &str = "%agent: A() %var: n 100 %var: k 1 %init: n A() A()- @ k %obs: left |A()|";
 
-/// An option and its value on each line, and what the refusal says. The Python tests read the same file.
+/// An option and its value on each line, and what the refusal says. The Python tests read the same
+/// file.
 const BAD_OPTIONS: &str = include_str!("../data/bad-options.tsv");
 
 fn numbers(text: &str) -> Vec<f64> {
@@ -87,21 +88,41 @@ fn the_library_and_the_command_refuse_the_same_options() {
 fn the_library_writes_the_tables_of_the_command() {
     let folder = Folder::with(DECAY);
     let model = model(DECAY);
-    let simulation = model.simulation().start_time(1.0).until(2.0).period(0.25).seed(3).first_run(5).var("k", 0.5);
+    let simulation = model
+        .simulation()
+        .start_time(1.0)
+        .until(2.0)
+        .period(0.25)
+        .seed(3)
+        .first_run(5)
+        .var("k", 0.5);
     let flags = "model.ka --start 1 -l 2 -p 0.25 --seed 3 --first-run 5 --var k=0.5";
     let command = |words: &str| folder.run(words).succeeds().out;
     for engine in ["network-free", "ssa", "ode", "tau-leap"] {
         let simulation = simulation.clone().engine(engine);
         let flags = format!("{flags} --engine {engine}");
-        assert_eq!(simulation.run().unwrap().to_csv(), command(&format!("run {flags}")), "{engine}");
+        assert_eq!(
+            simulation.run().unwrap().to_csv(),
+            command(&format!("run {flags}")),
+            "{engine}"
+        );
 
         let ensemble = simulation.clone().keep_each_run().ensemble(3).unwrap();
-        assert_eq!(ensemble.to_csv(), command(&format!("run {flags} --runs 3 --each-run each.csv")));
+        assert_eq!(
+            ensemble.to_csv(),
+            command(&format!("run {flags} --runs 3 --each-run each.csv"))
+        );
         assert_eq!(ensemble.each_run().unwrap().to_csv(), folder.read("each.csv"));
 
         let sweep = simulation.vary("n", [10.0, 20.0]);
-        assert_eq!(sweep.sweep().unwrap().to_csv(), command(&format!("sweep {flags} --vary n=10,20")));
-        assert_eq!(sweep.ensemble(2).unwrap().to_csv(), command(&format!("sweep {flags} --vary n=10,20 --runs 2")));
+        assert_eq!(
+            sweep.sweep().unwrap().to_csv(),
+            command(&format!("sweep {flags} --vary n=10,20"))
+        );
+        assert_eq!(
+            sweep.ensemble(2).unwrap().to_csv(),
+            command(&format!("sweep {flags} --vary n=10,20 --runs 2"))
+        );
     }
 }
 
@@ -112,12 +133,17 @@ fn a_table_says_why_its_run_ended() {
     assert_eq!(ending(decay.simulation().until(0.1)), Some(Ending::Limit));
     assert_eq!(ending(decay.simulation().events(5)), Some(Ending::Limit));
     assert_eq!(ending(decay.simulation()), Some(Ending::Deadlock));
-    assert_eq!(ending(model(&format!("{DECAY} %mod: |A()| = 50 do $STOP;")).simulation()), Some(Ending::Stop));
+    assert_eq!(
+        ending(model(&format!("{DECAY} %mod: |A()| = 50 do $STOP;")).simulation()),
+        Some(Ending::Stop)
+    );
     assert_eq!(decay.simulation().until(0.1).seed(1).run().unwrap().deadlock_time(), None);
 
     let ensemble = decay.simulation().until(1000.0).ensemble(2).unwrap();
     assert_eq!(ensemble.ending(), None);
-    assert!(ensemble.warnings().iter().any(|warning| warning.contains("at the end of 2 of the 2 runs")));
+    assert!(
+        ensemble.warnings().iter().any(|warning| warning.contains("at the end of 2 of the 2 runs"))
+    );
 }
 
 #[test]
@@ -128,7 +154,10 @@ fn a_fault_in_a_run_has_its_kind_and_its_place() {
     let simulation = model.simulation().engine("ssa").start_time(1.0).until(5.0);
     for error in [simulation.run().unwrap_err(), simulation.ensemble(2).unwrap_err()] {
         let message = &error.messages()[0];
-        assert_eq!((error.kind(), message.line, message.column), (ErrorKind::Run, Some(3), Some(8)));
+        assert_eq!(
+            (error.kind(), message.line, message.column),
+            (ErrorKind::Run, Some(3), Some(8))
+        );
     }
     let refusal = model.simulation().engine("particles").until(1.0).run().unwrap_err();
     assert_eq!(refusal.kind(), ErrorKind::Unsupported);
@@ -136,13 +165,17 @@ fn a_fault_in_a_run_has_its_kind_and_its_place() {
 
 /// A model for each way of holding a state, with its engine.
 fn models_of_engines() -> Vec<(&'static str, Model)> {
-    let rules = "%agent: A(s{u p}) A(s{u}) <-> A(s{p}) @ 1, 1 %obs: marked |A(s{p})| %obs: all |A()|";
+    let rules =
+        "%agent: A(s{u p}) A(s{u}) <-> A(s{p}) @ 1, 1 %obs: marked |A(s{p})| %obs: all |A()|";
     let mixed = format!("{rules} %init: 2000 A()");
     let mut models = Vec::new();
     for engine in ["auto", "network-free", "ssa", "tau-leap", "langevin", "hybrid"] {
         models.push((engine, model(&mixed)));
     }
-    models.push(("compartments", model(&format!("{rules} %compartment: cell[2] volume 1 %init: 1000 A() in cell"))));
+    models.push((
+        "compartments",
+        model(&format!("{rules} %compartment: cell[2] volume 1 %init: 1000 A() in cell")),
+    ));
     let space = "%space: sphere diameter 1 %particle: A() radius 0.001 diffusion 0.0001";
     models.push(("particles", model(&format!("{mixed} {space}"))));
     models
@@ -151,7 +184,8 @@ fn models_of_engines() -> Vec<(&'static str, Model)> {
 #[test]
 fn a_copy_of_a_run_goes_on_alike_unless_it_has_a_seed_of_its_own() {
     for (engine, model) in models_of_engines() {
-        let mut run = model.simulation().engine(engine).until(2.0).period(0.1).seed(1).start().unwrap();
+        let mut run =
+            model.simulation().engine(engine).until(2.0).period(0.1).seed(1).start().unwrap();
         run.advance_to(0.55).unwrap();
         let mut runs = [None, Some(2), Some(2), Some(3)].map(|seed| run.copy(seed).unwrap());
         run.finish().unwrap();
@@ -173,7 +207,8 @@ fn a_copy_of_a_run_goes_on_alike_unless_it_has_a_seed_of_its_own() {
 #[test]
 fn a_copy_keeps_what_was_applied_and_writes_its_own_files() {
     let folder = Folder::with("");
-    let model = model(&format!("{DECAY} %mod: alarm 2 do $PRINT |A()| > \"log.txt\"; repeat [false]"));
+    let model =
+        model(&format!("{DECAY} %mod: alarm 2 do $PRINT |A()| > \"log.txt\"; repeat [false]"));
     let mut run = model.simulation().directory(folder.path("out")).start().unwrap();
     run.apply("$UPDATE k 0").unwrap();
     let mut copy = run.copy(None).unwrap();
@@ -187,7 +222,9 @@ fn a_copy_keeps_what_was_applied_and_writes_its_own_files() {
 /// Programs rely on these without naming them, as when they share a model between threads.
 #[test]
 fn the_public_types_keep_their_automatic_traits() {
-    fn is_plain<T: Send + Sync + Unpin + UnwindSafe + RefUnwindSafe + std::fmt::Debug>(value: T) -> String {
+    fn is_plain<T: Send + Sync + Unpin + UnwindSafe + RefUnwindSafe + std::fmt::Debug>(
+        value: T,
+    ) -> String {
         format!("{value:?}")
     }
     let model = model(DECAY);

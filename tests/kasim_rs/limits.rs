@@ -10,8 +10,11 @@ use crate::support::Folder;
 fn assert_refused(folder: &Folder, kilobytes: u32, words: &str, message: &str) {
     let script = format!("ulimit -v {kilobytes}; exec \"$0\" {words}");
     let mut command = Command::new("sh");
-    let output =
-        command.args(["-c", &script, env!("CARGO_BIN_EXE_kasim-rs")]).current_dir(folder.path("")).output().unwrap();
+    let output = command
+        .args(["-c", &script, env!("CARGO_BIN_EXE_kasim-rs")])
+        .current_dir(folder.path(""))
+        .output()
+        .unwrap();
     let errors = String::from_utf8_lossy(&output.stderr);
     assert!(
         matches!(output.status.code(), Some(1 | 2)) && errors.contains(message),
@@ -22,14 +25,27 @@ fn assert_refused(folder: &Folder, kilobytes: u32, words: &str, message: &str) {
 
 #[test]
 fn each_kind_of_size_has_its_refusal() {
-    let chain: Vec<_> = (0..501).map(|link| format!("A(a[{link}] b[{}])", (link + 1) % 501)).collect();
+    let chain: Vec<_> =
+        (0..501).map(|link| format!("A(a[{link}] b[{}])", (link + 1) % 501)).collect();
     for (more, words, message) in [
         (format!("%var: deep {}1{}", "(".repeat(9999), ")".repeat(9999)), "check model.ka", "200"),
         (format!("%obs: long |{}|", chain.join(", ")), "check model.ka", "500"),
         ("%init: 1e12 A()".to_owned(), "run model.ka -l 1 --engine network-free", "agents"),
-        ("%init: 1e8 A() A(a[./1]), A(b[./1]) @ 1".to_owned(), "run model.ka -l 1 --engine network-free", "agents"),
-        ("%init: 9 A() A(a[./1]), A(b[./1]) @ 1".to_owned(), "export model.ka --max-species 50", "species"),
-        ("%compartment: cell[100000][100000] volume 1".to_owned(), "run model.ka -l 1", "compartments"),
+        (
+            "%init: 1e8 A() A(a[./1]), A(b[./1]) @ 1".to_owned(),
+            "run model.ka -l 1 --engine network-free",
+            "agents",
+        ),
+        (
+            "%init: 9 A() A(a[./1]), A(b[./1]) @ 1".to_owned(),
+            "export model.ka --max-species 50",
+            "species",
+        ),
+        (
+            "%compartment: cell[100000][100000] volume 1".to_owned(),
+            "run model.ka -l 1",
+            "compartments",
+        ),
         (String::new(), "run model.ka -l 1e10 -p 1", "rows"),
         (
             format!("%mod: alarm 1 do $PRINT \"{}\"; repeat [true]", "x".repeat(10_000)),
@@ -59,7 +75,10 @@ fn calls_that_repeat_their_argument_cannot_fill_the_memory() {
     for parameters in [wide, many] {
         folder.write(
             "m.net",
-            format!("begin parameters\n1 k 0\n{parameters}\nend parameters\nbegin species\n1 A() 1\nend species"),
+            format!(
+                "begin parameters\n1 k 0\n{parameters}\nend parameters\nbegin species\n\
+                     1 A() 1\nend species"
+            ),
         );
         assert_refused(&folder, 1_000_000, "check m.net", "too large");
     }

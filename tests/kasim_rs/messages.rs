@@ -62,7 +62,9 @@ fn names() {
     snapshot!(
         "names",
         messages(&[
-            "%agent: Ligand(site{free held})\n%var: k_on 1\n%token: fuel\nLigend()- @ 1\nLigand(sight[.]) @ 1\nLigand(site{hold}) @ 1\nLigand() @ kon\nLigand() | 1 fule @ 1\nLigand( @ 1",
+            "%agent: Ligand(site{free held})\n%var: k_on 1\n%token: fuel\nLigend()- @ 1\n\
+             Ligand(sight[.]) @ 1\nLigand(site{hold}) @ 1\nLigand() @ kon\nLigand() | 1 fule @ 1\n\
+             Ligand( @ 1",
             "%var: a 1\n%var: b 2\n%var: c a-b",
             "%var: a b\n%var: b c + 1\n%var: c a",
             "%agent: A(x x)\n%agent: A()\n%token: t\n%token: t",
@@ -76,9 +78,12 @@ fn rules() {
     snapshot!(
         "rules",
         messages(&[
-            "%agent: A(x y{u p})\nA(x[1]) @ 1\nA(x[1/.]), A(x[1]) @ 1\nA(x[.]) -> A(y{p}) @ 1\nA(y{u}) -> A(y) @ 1\nA(x[.]) -> A(x[_]) @ 1",
-            "%agent: A(x{u})\n%agent: B()\nA() -> B() @ 1\nA() -> A(), B() @ 1\nA(x[_])+ @ 1\nA(x[./.]) -> A(x[.]) @ 1\nA(x[_]) <-> A(x[.]) @ 1, 1",
-            "%agent: A(x[y.B] n{=0 / +=3})\n%agent: B(y)\nA(x[./1]), A(x[./1]) @ 1\nA(n{=7})+ @ 1\nA() -> A(n{=1}) @ 1\nA(), A(), A()- @ 1 {2}\nA() @ 1 > 0",
+            "%agent: A(x y{u p})\nA(x[1]) @ 1\nA(x[1/.]), A(x[1]) @ 1\nA(x[.]) -> A(y{p}) @ 1\n\
+             A(y{u}) -> A(y) @ 1\nA(x[.]) -> A(x[_]) @ 1",
+            "%agent: A(x{u})\n%agent: B()\nA() -> B() @ 1\nA() -> A(), B() @ 1\nA(x[_])+ @ 1\n\
+             A(x[./.]) -> A(x[.]) @ 1\nA(x[_]) <-> A(x[.]) @ 1, 1",
+            "%agent: A(x[y.B] n{=0 / +=3})\n%agent: B(y)\nA(x[./1]), A(x[./1]) @ 1\n\
+             A(n{=7})+ @ 1\nA() -> A(n{=1}) @ 1\nA(), A(), A()- @ 1 {2}\nA() @ 1 > 0",
         ])
     );
 }
@@ -88,7 +93,8 @@ fn amounts_and_limits() {
     snapshot!(
         "amounts_and_limits",
         messages(&[
-            "%agent: A()\n%init: -1 A()\n%init: 5e15 A()\n%init: 5e15 A()\nA() @ 0 / 0\n%mod: alarm 0 do $STOP;",
+            "%agent: A()\n%init: -1 A()\n%init: 5e15 A()\n%init: 5e15 A()\nA() @ 0 / 0\n\
+             %mod: alarm 0 do $STOP;",
             "%agent: A()\n%init: 1.5e8 A()\n%init: 1.5e8 A()",
             "%agent: A()\n%init: 1 A()\n%mod: alarm 1 do $ADD 1e15 * |A()| A();",
             "%agent: A(n{=0 / +=9999} m{=0 / +=9999})\nA(n{=i} m{=j}) @ i * j",

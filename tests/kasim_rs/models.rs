@@ -12,7 +12,8 @@ fn bundled(name: &str) -> String {
 fn every_model_is_listed_and_printed_and_runs() {
     let folder = Folder::with("");
     let listing = folder.run("example").succeeds().out;
-    let mut names: Vec<_> = listing.lines().map(|line| format!("{}.ka", line.split(' ').next().unwrap())).collect();
+    let mut names: Vec<_> =
+        listing.lines().map(|line| format!("{}.ka", line.split(' ').next().unwrap())).collect();
     names.sort();
     assert_eq!(names, folder.list(concat!(env!("CARGO_MANIFEST_DIR"), "/kappa")));
     for name in names {
@@ -22,7 +23,10 @@ fn every_model_is_listed_and_printed_and_runs() {
             "actin.ka" | "cascade.ka" => "-l 0.1",
             _ => "-l 1",
         };
-        assert!(!folder.run(&format!("run model.ka {flags}")).succeeds().err.contains("warning"), "{name}");
+        assert!(
+            !folder.run(&format!("run model.ka {flags}")).succeeds().err.contains("warning"),
+            "{name}"
+        );
     }
     folder.run("example egrf").ends(2, "did you mean `egfr`?");
 }
@@ -30,8 +34,15 @@ fn every_model_is_listed_and_printed_and_runs() {
 #[test]
 fn erk_gives_a_pulse_that_feedback_ends() {
     let erk = |feedback| {
-        let model = Model::loader().var("scale", 0.1).var("feedback", feedback).parse(&bundled("egfr")).unwrap();
-        column(&model.simulation().times([30.0, 400.0, 1500.0]).seed(1).ensemble(4).unwrap(), "active ERK mean")
+        let model = Model::loader()
+            .var("scale", 0.1)
+            .var("feedback", feedback)
+            .parse(&bundled("egfr"))
+            .unwrap();
+        column(
+            &model.simulation().times([30.0, 400.0, 1500.0]).seed(1).ensemble(4).unwrap(),
+            "active ERK mean",
+        )
     };
     let pulse = erk(1.0);
     let sustained = erk(0.0);
@@ -41,15 +52,22 @@ fn erk_gives_a_pulse_that_feedback_ends() {
 
 #[test]
 fn all_six_sites_respond_more_sharply_than_one() {
-    let table = Model::parse(&bundled("multisite")).unwrap().simulation().times([200.0, 400.0]).seed(1).run().unwrap();
+    let table = Model::parse(&bundled("multisite"))
+        .unwrap()
+        .simulation()
+        .times([200.0, 400.0])
+        .seed(1)
+        .run()
+        .unwrap();
     let gain = |name| column(&table, name)[1] / column(&table, name)[0];
     assert!(gain("share of sites") < 2.0 && gain("all six") > 3.5);
 }
 
 /// How often a series swings from below a third of its range to above two thirds, and that range.
 fn swings(series: &[f64]) -> (usize, f64) {
-    let (least, most) =
-        series.iter().fold((f64::MAX, f64::MIN), |(least, most), &value| (least.min(value), most.max(value)));
+    let (least, most) = series
+        .iter()
+        .fold((f64::MAX, f64::MIN), |(least, most), &value| (least.min(value), most.max(value)));
     let mut ends: Vec<_> = series
         .iter()
         .map(|value| (3.0 * (value - least) / (most - least)).min(2.0) as u8)
@@ -72,24 +90,40 @@ fn kaic_keeps_a_daily_rhythm_only_with_shuffling() {
         let (cycles, range) = late(&model, engine);
         assert!((4..=6).contains(&cycles) && range > 0.4, "{engine}: {cycles} cycles over {range}");
     }
-    assert!(late(&Model::loader().var("shuffle", 0.0).parse(&bundled("kaic")).unwrap(), "ode").1 < 0.02);
+    assert!(
+        late(&Model::loader().var("shuffle", 0.0).parse(&bundled("kaic")).unwrap(), "ode").1 < 0.02
+    );
 }
 
 #[test]
 fn the_cell_cycle_goes_on_and_no_two_runs_keep_time() {
     let model = Model::parse(&bundled("cell-cycle")).unwrap();
     let kinase = |seed| {
-        column(&model.simulation().engine("hybrid").until(300.0).period(1.0).seed(seed).run().unwrap(), "kinase")
+        column(
+            &model.simulation().engine("hybrid").until(300.0).period(1.0).seed(seed).run().unwrap(),
+            "kinase",
+        )
     };
     let one = kinase(1);
     let other = kinase(2);
-    assert!([&one, &other].iter().all(|series| (6..=16).contains(&swings(series).0) && swings(series).1 > 50_000.0));
+    assert!(
+        [&one, &other]
+            .iter()
+            .all(|series| (6..=16).contains(&swings(series).0) && swings(series).1 > 50_000.0)
+    );
     assert!(one.iter().zip(&other).any(|(a, b)| (a - b).abs() > 30_000.0));
 }
 
 /// The last row of one run.
 fn last(name: &str, engine: &str, time: f64) -> impl Fn(&str) -> f64 {
-    let table = Model::parse(&bundled(name)).unwrap().simulation().engine(engine).times([time]).seed(1).run().unwrap();
+    let table = Model::parse(&bundled(name))
+        .unwrap()
+        .simulation()
+        .engine(engine)
+        .times([time])
+        .seed(1)
+        .run()
+        .unwrap();
     move |name| column(&table, name)[0]
 }
 
@@ -98,20 +132,28 @@ fn the_cell_swells_until_the_salt_balances() {
     // The cell has 1 in 11 of the salt, and so comes to have as much of the whole volume of 105.
     let exact = last("osmosis", "auto", 20.0);
     let mean = last("osmosis", "ode", 40.0);
-    assert!((mean("cell volume") - 105.0 / 11.0).abs() < 1e-4 && (exact("cell volume") - 105.0 / 11.0).abs() < 1.5);
+    assert!(
+        (mean("cell volume") - 105.0 / 11.0).abs() < 1e-4
+            && (exact("cell volume") - 105.0 / 11.0).abs() < 1.5
+    );
     assert!((mean("salt inside") - mean("salt outside")).abs() < 1e-3);
 }
 
 #[test]
 fn cells_multiply_at_a_steady_size_until_the_food_is_gone() {
     let end = last("growth", "auto", 24.0);
-    assert!(end("cells") > 300.0 && (1.0..2.0).contains(&end("mean volume")) && end("food") < 5000.0);
+    assert!(
+        end("cells") > 300.0 && (1.0..2.0).contains(&end("mean volume")) && end("food") < 5000.0
+    );
 }
 
 #[test]
 fn receptors_gather_in_vesicles_that_have_fused() {
     let end = last("endocytosis", "auto", 30.0);
-    assert!(end("in vesicles") > 5.0 * end("vesicles") && end("at the surface") + end("in vesicles") < 2000.0);
+    assert!(
+        end("in vesicles") > 5.0 * end("vesicles")
+            && end("at the surface") + end("in vesicles") < 2000.0
+    );
 }
 
 #[test]
@@ -134,9 +176,13 @@ fn a_puff_of_calcium_stays_near_its_channels() {
 #[test]
 fn the_cascade_is_the_same_tracked_mixed_and_counted() {
     let means = |enzymes, metabolites, runs| {
-        let model = Model::loader().var("enzymes", enzymes).var("metabolites", metabolites).parse(&bundled("cascade"));
+        let model = Model::loader()
+            .var("enzymes", enzymes)
+            .var("metabolites", metabolites)
+            .parse(&bundled("cascade"));
         let table = model.unwrap().simulation().times([1.5]).seed(1).ensemble(runs).unwrap();
-        ["s1", "s2", "s3"].map(|name| ["mean", "sd"].map(|what| column(&table, &format!("{name} {what}"))[0]))
+        ["s1", "s2", "s3"]
+            .map(|name| ["mean", "sd"].map(|what| column(&table, &format!("{name} {what}"))[0]))
     };
     let counted = means(0.0, 0.0, 4000);
     for (metabolites, runs) in [(0.0, 200), (1.0, 30)] {

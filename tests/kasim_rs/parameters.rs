@@ -31,7 +31,8 @@ begin groups
 1 bound 3
 end groups";
 
-/// `A` starts at `dose` through two assignments. The sign of `k - 0.02` tells which way the second term goes.
+/// `A` starts at `dose` through two assignments. The sign of `k - 0.02` tells which way the second
+/// term goes.
 const SBML: &str = r#"<sbml xmlns="http://www.sbml.org/sbml/level3/version2/core" level="3" version="2"><model>
 <listOfCompartments><compartment id="cell" size="2" constant="true"/></listOfCompartments>
 <listOfSpecies>
@@ -54,22 +55,36 @@ const SBML: &str = r#"<sbml xmlns="http://www.sbml.org/sbml/level3/version2/core
 <apply><times/><cn>20</cn><apply><minus/><ci>k</ci><cn>0.02</cn></apply><ci>A</ci><ci>bound</ci></apply>
 </apply></math></kineticLaw></reaction></listOfReactions></model></sbml>"#;
 
-/// Holds each point of a sweep against the run with `--var` and the same random numbers. Gives the sweep's summary.
-fn sweep_like_single_runs(file: &str, text: &str, engine: &str, name: &str, values: &[f64]) -> String {
+/// Holds each point of a sweep against the run with `--var` and the same random numbers. Gives the
+/// sweep's summary.
+fn sweep_like_single_runs(
+    file: &str,
+    text: &str,
+    engine: &str,
+    name: &str,
+    values: &[f64],
+) -> String {
     let folder = Folder::with("");
     folder.write(file, text);
     let flags = format!("{file} --times 0,0.05,0.2 --seed 1 --engine {engine}");
     let list: Vec<_> = values.iter().map(f64::to_string).collect();
     let sweep = folder.run(&format!("sweep {flags} --vary {name}={}", list.join(","))).succeeds();
-    let cells = |row: &str| -> Vec<f64> { row.split(',').map(|cell| cell.parse().unwrap()).collect() };
+    let cells =
+        |row: &str| -> Vec<f64> { row.split(',').map(|cell| cell.parse().unwrap()).collect() };
     let mut rows = sweep.out.lines().skip(1).map(cells);
     let mut last_rows = Vec::new();
     for (number, value) in values.iter().enumerate() {
-        let single = folder.run(&format!("run {flags} --var {name}={value} --first-run {number}")).succeeds();
+        let single = folder
+            .run(&format!("run {flags} --var {name}={value} --first-run {number}"))
+            .succeeds();
         for expected in single.out.lines().skip(1).map(cells) {
             let row = rows.next().unwrap();
-            let is_close = |(ours, theirs): (&f64, &f64)| (ours - theirs).abs() <= 1e-9 * theirs.abs();
-            assert!(row[1..].iter().zip(&expected).all(is_close), "{file} on {engine}: {row:?} and {expected:?}");
+            let is_close =
+                |(ours, theirs): (&f64, &f64)| (ours - theirs).abs() <= 1e-9 * theirs.abs();
+            assert!(
+                row[1..].iter().zip(&expected).all(is_close),
+                "{file} on {engine}: {row:?} and {expected:?}"
+            );
         }
         last_rows.push(single.out.lines().last().unwrap().to_owned());
     }
@@ -83,7 +98,10 @@ fn sweeps_over_amounts_and_rates_compile_once_from_every_format() {
         for engine in ["ode", "ssa", "auto"] {
             for (name, values) in [("dose", [0.0, 40.0, 1000.0]), ("k", [0.03, 0.05, 0.5])] {
                 let summary = sweep_like_single_runs(file, text, engine, name, &values);
-                assert!(summary.contains(" engine") && !summary.contains("for each point"), "{summary}");
+                assert!(
+                    summary.contains(" engine") && !summary.contains("for each point"),
+                    "{summary}"
+                );
             }
         }
     }
@@ -109,14 +127,18 @@ fn auto_chooses_for_each_point_by_its_own_agents() {
     let sites = ["a", "b", "c", "d", "e", "f"];
     let rules = sites.map(|site| format!("A({site}{{u/p}}) @ 5 ")).concat();
     let signature = sites.map(|site| format!("{site}{{u p}} ")).concat();
-    let text = format!("%agent: A({signature}) %var: dose 1 %init: dose A() {rules} %obs: marked |A(a{{p}})|");
-    let summary = sweep_like_single_runs("model.ka", &text, "auto", "dose", &[50.0, 191.0, 192.0, 1000.0]);
+    let text = format!(
+        "%agent: A({signature}) %var: dose 1 %init: dose A() {rules} %obs: marked |A(a{{p}})|"
+    );
+    let summary =
+        sweep_like_single_runs("model.ka", &text, "auto", "dose", &[50.0, 191.0, 192.0, 1000.0]);
     assert!(summary.contains("network-free engine for few agents, and else the ssa"), "{summary}");
 }
 
 #[test]
 fn a_value_that_shapes_the_model_compiles_each_point() {
-    let text = "%agent: A() %var: n 2 %compartment: cell[n] volume 1 %init: 5 A() in cell %obs: all |A()|";
+    let text =
+        "%agent: A() %var: n 2 %compartment: cell[n] volume 1 %init: 5 A() in cell %obs: all |A()|";
     let summary = sweep_like_single_runs("model.ka", text, "auto", "n", &[1.0, 3.0]);
     assert!(summary.contains("compiled for each point"), "{summary}");
 }
@@ -126,7 +148,9 @@ fn amounts_that_are_wrong_or_rounded_at_one_point_are_told() {
     let folder = Folder::with(KAPPA);
     folder.write("model.net", NET);
     for file in ["model.ka", "model.net"] {
-        let sweep = |values| folder.run(&format!("sweep {file} --vary dose={values} --times 0 --engine ssa"));
+        let sweep = |values| {
+            folder.run(&format!("sweep {file} --vary dose={values} --times 0 --engine ssa"))
+        };
         assert_eq!(sweep("-0.4,2,4").ends(1, "at dose=-0.4").out.lines().count(), 3);
         sweep("0.2,2,4").ends(0, "rounded");
         assert!(!sweep("2,4,6").succeeds().err.contains("rounded"));
@@ -137,7 +161,8 @@ fn amounts_that_are_wrong_or_rounded_at_one_point_are_told() {
 fn an_update_replaces_a_parameter_from_its_time_on() {
     let text = "%agent: A() %var: k 1 %init: 1000 A() A()- @ k %obs: left |A()|
                 %mod: alarm 1 do $UPDATE k 2 * k; repeat [false]";
-    let table = model(text).simulation().engine("ode").vary("k", [0.5, 1.0]).times([2.0]).sweep().unwrap();
+    let table =
+        model(text).simulation().engine("ode").vary("k", [0.5, 1.0]).times([2.0]).sweep().unwrap();
     for (k, left) in column(&table, "k").into_iter().zip(column(&table, "left")) {
         assert!((left - 1000.0 * (-3.0 * k).exp()).abs() < 1e-3, "{k}: {left}");
     }
@@ -148,9 +173,17 @@ fn a_shared_plan_does_not_remember_the_values_of_an_earlier_run() {
     for text in [KAPPA, NET, SBML] {
         let shared = model(text);
         for (dose, k) in [(10.0, 0.5), (300.0, 0.001), (7.5, 0.02), (10.0, 0.5)] {
-            let folded = kasim_rs::Model::loader().var("dose", dose).var("k", k).parse(text).unwrap();
+            let folded =
+                kasim_rs::Model::loader().var("dose", dose).var("k", k).parse(text).unwrap();
             let expected = folded.simulation().engine("ode").until(0.5).run().unwrap();
-            let found = shared.simulation().var("dose", dose).var("k", k).engine("ode").until(0.5).run().unwrap();
+            let found = shared
+                .simulation()
+                .var("dose", dose)
+                .var("k", k)
+                .engine("ode")
+                .until(0.5)
+                .run()
+                .unwrap();
             assert_eq!(column(&found, "bound"), column(&expected, "bound"));
         }
     }

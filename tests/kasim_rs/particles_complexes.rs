@@ -1,12 +1,16 @@
-//! Complexes in space: they cross membranes at their rates, and a run says so if they cannot meet or cross as asked.
+//! Complexes in space: they cross membranes at their rates, and a run says so if they cannot meet
+//! or cross as asked.
 
 use crate::particles::{Comparison, time_average};
 use crate::support::{Folder, column, model};
 
 /// A chain of this many agents `A(l r)`.
 fn chain(length: usize) -> String {
-    let link = |number: usize| if number == 0 || number == length { ".".to_owned() } else { number.to_string() };
-    let agents: Vec<_> = (0..length).map(|place| format!("A(l[{}] r[{}])", link(place), link(place + 1))).collect();
+    let link = |number: usize| {
+        if number == 0 || number == length { ".".to_owned() } else { number.to_string() }
+    };
+    let agents: Vec<_> =
+        (0..length).map(|place| format!("A(l[{}] r[{}])", link(place), link(place + 1))).collect();
     agents.join(", ")
 }
 
@@ -32,14 +36,17 @@ fn a_rod_leaves_a_vesicle_at_the_rate_of_its_transport() {
          %transport: A(l[.]) vesicle -> cell @ 10 * scale",
         chain(6)
     );
-    Comparison { time: 0.1, runs: 7000, ..vesicle("sphere diameter 0.5", "straight") }.check(&rules);
+    Comparison { time: 0.1, runs: 7000, ..vesicle("sphere diameter 0.5", "straight") }
+        .check(&rules);
 }
 
 #[test]
 fn the_two_rates_of_a_transport_share_out_complexes_of_any_shape() {
-    for (shape, length, stiffness) in
-        [("sphere diameter 0.8", 2, ""), ("box 0.5 0.4 0.3", 5, ""), ("capsule length 0.7 diameter 0.3", 5, "straight")]
-    {
+    for (shape, length, stiffness) in [
+        ("sphere diameter 0.8", 2, ""),
+        ("box 0.5 0.4 0.3", 5, ""),
+        ("capsule length 0.7 diameter 0.3", 5, "straight"),
+    ] {
         let rules = format!(
             "%agent: A(l r) %init: 2 {} in cell {}
              %transport: A(l[.]) cell <-> vesicle @ 15 * scale, 45",
@@ -67,7 +74,8 @@ fn complexes_that_form_during_the_run_are_shared_out_alike() {
 
 #[test]
 fn the_tip_of_a_turning_rod_collides_at_the_rate_of_its_rule() {
-    // A stride is shorter than a diameter, so the swing of the tip adds to its collisions. These use nothing up.
+    // A stride is shorter than a diameter, so the swing of the tip adds to its collisions. These
+    // use nothing up.
     let space = "%space: box 1.2 1.2 1.2
         %particle: A() radius 0.02 diffusion 1 straight %particle: B() radius 0.02 diffusion 0";
     let rules = format!(
@@ -75,22 +83,37 @@ fn the_tip_of_a_turning_rod_collides_at_the_rate_of_its_rule() {
          A(r[.]), B() | 1 touches @ 0.25 * scale",
         chain(5)
     );
-    Comparison { spatial: space.to_owned(), time: 0.4, runs: 150, step: Some(1e-4), ..Comparison::default() }
-        .check(&rules);
+    Comparison {
+        spatial: space.to_owned(),
+        time: 0.4,
+        runs: 150,
+        step: Some(1e-4),
+        ..Comparison::default()
+    }
+    .check(&rules);
 }
 
 fn warnings(text: &str, time: f64) -> String {
     let model = model(&format!("{text} %obs: clock [T]"));
-    let table = model.simulation().until(time).period(time).seed(1).run().unwrap_or_else(|error| panic!("{error}"));
+    let table = model
+        .simulation()
+        .until(time)
+        .period(time)
+        .seed(1)
+        .run()
+        .unwrap_or_else(|error| panic!("{error}"));
     table.warnings().join("\n")
 }
 
-/// Binding asks for a hundredth of what diffusion gives the bare agents. `mobility` is the diffusion of a load.
+/// Binding asks for a hundredth of what diffusion gives the bare agents. `mobility` is the
+/// diffusion of a load.
 fn binding(mobility: f64, more: &str) -> String {
     format!(
-        "%agent: K(s load) %agent: S(k load y{{loose stuck}}) %agent: Load(x) %space: box 0.6 0.6 0.6
+        "%agent: K(s load) %agent: S(k load y{{loose stuck}}) %agent: Load(x) %space: box 0.6 \
+         0.6 0.6
          %particle: K() radius 0.006 diffusion 1 %particle: S() radius 0.006 diffusion 1
-         %particle: S(y{{stuck}}) diffusion 0.002 %particle: Load() radius 0.006 diffusion {mobility}
+         %particle: S(y{{stuck}}) diffusion 0.002 %particle: Load() radius 0.006 diffusion \
+         {mobility}
          'bind' K(s[.]), S(k[.]) <-> K(s[1]), S(k[1]) @ 0.015, 5
          {more}"
     )
@@ -99,9 +122,11 @@ fn binding(mobility: f64, more: &str) -> String {
 #[test]
 fn diffusion_is_judged_for_the_bodies_that_are_present() {
     let loaded = "%init: 40 K(load[1]), Load(x[1]), S(load[2]), Load(x[2])";
-    let loading = "%init: 40 K(), S() K(load[./1]), Load(x[1])+ @ 40  S(load[./1]), Load(x[1])+ @ 40";
+    let loading =
+        "%init: 40 K(), S() K(load[./1]), Load(x[1])+ @ 40  S(load[./1]), Load(x[1])+ @ 40";
     let loaded_late = "%init: 40 K(), S()
-        %mod: [T] > 0.25 do $APPLY inf K(load[./1]), Load(x[1])+; $APPLY inf S(load[./1]), Load(x[1])+;";
+        %mod: [T] > 0.25 do $APPLY inf K(load[./1]), Load(x[1])+; $APPLY inf S(load[./1]), \
+        Load(x[1])+;";
     for start in [loaded, loading, loaded_late] {
         for mobility in [0.004, 0.0] {
             assert!(
@@ -118,7 +143,8 @@ fn diffusion_is_judged_for_the_bodies_that_are_present() {
 #[test]
 fn slow_bodies_with_quick_partners_get_no_warning() {
     let one_side = "%init: 40 K(load[1]), Load(x[1]), S()";
-    let a_few_of_each = "%init: 60 K(), S() %init: 3 K(load[1]), Load(x[1]), S(load[2]), Load(x[2])";
+    let a_few_of_each =
+        "%init: 60 K(), S() %init: 3 K(load[1]), Load(x[1]), S(load[2]), Load(x[2])";
     for start in [one_side, a_few_of_each] {
         assert_eq!(warnings(&binding(0.0, start), 0.3), "", "{start}");
     }
@@ -129,7 +155,9 @@ fn a_complex_that_needs_a_shorter_step_gets_it() {
     let text = binding(1e-4, "%init: 300 K(load[1]), Load(x[1]), S(load[2]), Load(x[2])");
     let folder = Folder::with(text);
     folder.run("run model.ka -l 0.1 -p 0.1 --seed 1").ends(0, "diffusion slows rule 'bind'");
-    folder.run("run model.ka -l 0.1 -p 0.1 --seed 1 --step 2e-4").ends(1, "is too fast for a step of 2e-4 s");
+    folder
+        .run("run model.ka -l 0.1 -p 0.1 --seed 1 --step 2e-4")
+        .ends(1, "is too fast for a step of 2e-4 s");
 }
 
 #[test]
@@ -138,13 +166,16 @@ fn cargo_that_cannot_cross_is_warned_of() {
         format!(
             "%agent: A(l r) %agent: Anchor(a) %space: sphere diameter 1
              %compartment: cell %compartment: vesicle sphere diameter 0.3 at 0 0 0
-             %particle: A() radius 0.02 diffusion 4 straight %particle: Anchor() radius 0.02 diffusion 0
+             %particle: A() radius 0.02 diffusion 4 straight %particle: Anchor() radius 0.02 \
+             diffusion 0
              %transport: 'enter' A(l[.]) cell -> vesicle @ 0.1 %init: 5 {agents} in cell"
         )
     };
     assert_eq!(warnings(&cargo(&chain(3)), 0.05), "");
     assert!(warnings(&cargo(&chain(10)), 0.05).contains("too large to cross"));
-    assert!(warnings(&cargo("A(r[1]), Anchor(a[1])"), 0.05).contains("diffusion slows rule 'enter'"));
+    assert!(
+        warnings(&cargo("A(r[1]), Anchor(a[1])"), 0.05).contains("diffusion slows rule 'enter'")
+    );
 }
 
 #[test]
@@ -153,7 +184,8 @@ fn an_agent_that_its_complex_buries_is_warned_of() {
     let sandwich = |radius: f64| {
         format!(
             "%agent: S(a b y{{u p}}) %agent: Wall(s) %agent: E() %space: box 1 1 1
-             %particle: S() radius 0.002 diffusion 2 straight %particle: Wall() radius {radius} diffusion 2
+             %particle: S() radius 0.002 diffusion 2 straight %particle: Wall() radius {radius} \
+             diffusion 2
              %particle: E() radius 0.02 diffusion 0.01
              %init: 10 Wall(s[1]), S(a[1] b[2]), Wall(s[2]) %init: 10 E()
              'mark' S(y{{u/p}}), E() @ 0.005 %obs: marked |S(y{{p}})|"
@@ -162,6 +194,11 @@ fn an_agent_that_its_complex_buries_is_warned_of() {
     assert_eq!(warnings(&sandwich(0.002), 0.02), "");
     assert!(warnings(&sandwich(0.05), 0.02).contains("shield the agents that must touch"));
     // The warning is true: a well-mixed volume would have marked six of the ten, on average.
-    let table = model(&sandwich(0.05).replace("@ 0.005", "@ 0.5")).simulation().times([0.2]).seed(1).run().unwrap();
+    let table = model(&sandwich(0.05).replace("@ 0.005", "@ 0.5"))
+        .simulation()
+        .times([0.2])
+        .seed(1)
+        .run()
+        .unwrap();
     assert!(column(&table, "marked")[0] < 3.0);
 }

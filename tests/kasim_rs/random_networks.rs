@@ -1,6 +1,8 @@
-//! Each approximate engine against `ssa`, on random networks: it must be right, or say that it may not be.
+//! Each approximate engine against `ssa`, on random networks: it must be right, or say that it may
+//! not be.
 //!
-//! `NETWORKS=0..1000 cargo test random_networks -- --nocapture` tries more of them, and prints the counts.
+//! `NETWORKS=0..1000 cargo test random_networks -- --nocapture` tries more of them, and prints the
+//! counts.
 
 use std::collections::BTreeMap;
 use std::fmt::Write;
@@ -11,7 +13,8 @@ use rand_xoshiro::Xoshiro256PlusPlus;
 
 use crate::support::{column, model};
 
-const ENGINES: [&str; 7] = ["ode", "tau-leap", "implicit-tau-leap", "langevin", "rounding", "slow-scale", "hybrid"];
+const ENGINES: [&str; 7] =
+    ["ode", "tau-leap", "implicit-tau-leap", "langevin", "rounding", "slow-scale", "hybrid"];
 const RUNS: u64 = 120;
 const TIMES: [f64; 2] = [0.7, 2.0];
 
@@ -19,7 +22,8 @@ const TIMES: [f64; 2] = [0.7, 2.0];
 const MEAN_ERROR: f64 = 0.03;
 const SPREAD_ERROR: f64 = 0.12;
 
-/// In these, noise tips a switch, grows through a steep rate, or is that of a scarce species in a threshold.
+/// In these, noise tips a switch, grows through a steep rate, or is that of a scarce species in a
+/// threshold.
 const HARD: [u64; 7] = [15, 171, 250, 565, 827, 839, 909];
 
 /// The rate equations describe a network only if its noise is under this share.
@@ -55,7 +59,9 @@ impl Network {
             };
             network.sizes.push(size);
             let start = (size * network.pick(&[0.0, 0.3, 1.0, 1.0, 2.0])).round();
-            network.line(format!("%agent: X{species}() %init: {start} X{species}() %obs: x{species} |X{species}()|"));
+            network.line(format!(
+                "%agent: X{species}() %init: {start} X{species}() %obs: x{species} |X{species}()|"
+            ));
         }
         for species in 0..network.sizes.len() {
             network.add_turnover(species);
@@ -83,8 +89,11 @@ impl Network {
         self.rules += 1;
         let label = format!("r{}", self.rules);
         self.line(format!("'{label}' {sides} @ {rate}"));
-        let is_changed = |species: usize| ["+", "-"].iter().any(|sign| sides.contains(&format!("X{species}(){sign}")));
-        if (0..self.sizes.len()).all(|species| self.sizes[species] >= 300.0 || !is_changed(species)) {
+        let is_changed = |species: usize| {
+            ["+", "-"].iter().any(|sign| sides.contains(&format!("X{species}(){sign}")))
+        };
+        if (0..self.sizes.len()).all(|species| self.sizes[species] >= 300.0 || !is_changed(species))
+        {
             self.abundant.push(label.clone());
         }
         label
@@ -114,7 +123,8 @@ impl Network {
             }
             2 if Self::fast_rate(size).is_some() => {
                 let rate = Self::fast_rate(size).unwrap();
-                let labels = [self.rule(format!("{x}+"), rate * size), self.rule(format!("{x}-"), rate)];
+                let labels =
+                    [self.rule(format!("{x}+"), rate * size), self.rule(format!("{x}-"), rate)];
                 self.fast.extend(labels);
             }
             _ => {
@@ -136,11 +146,15 @@ impl Network {
             0 if first != second => {
                 let fast = Self::fast_rate(least).filter(|_| self.random.random_bool(0.7));
                 let flux = fast.unwrap_or(rate) * least;
-                let labels =
-                    [self.rule(format!("{a}-, {b}+"), flux / size_a), self.rule(format!("{b}-, {a}+"), flux / size_b)];
+                let labels = [
+                    self.rule(format!("{a}-, {b}+"), flux / size_a),
+                    self.rule(format!("{b}-, {a}+"), flux / size_b),
+                ];
                 self.fast.extend(labels.into_iter().filter(|_| fast.is_some()));
             }
-            1 if first != second => _ = self.rule(format!("{a}-, {b}, {b}+"), rate * least / (size_a * size_b)),
+            1 if first != second => {
+                _ = self.rule(format!("{a}-, {b}, {b}+"), rate * least / (size_a * size_b))
+            }
             2 if first < second => _ = self.rule(format!("{a}, {b}+"), 0.5 * flux / size_a),
             3 => _ = self.rule(format!("{a}, {b}-"), rate / size_a),
             4 => _ = self.rule(format!("{a}-, {a}-, {b}+"), 0.5 * rate * least / (size_a * size_a)),
@@ -150,16 +164,25 @@ impl Network {
             }
             6 => {
                 let width = size_a * self.between(0.02, 0.5);
-                self.rule(format!("{b}+"), format!("{flux} * [exp] (0 - ((|{a}| - {level}) / {width}) ^ 2)"));
+                self.rule(
+                    format!("{b}+"),
+                    format!("{flux} * [exp] (0 - ((|{a}| - {level}) / {width}) ^ 2)"),
+                );
             }
             7 => {
                 let side = self.pick(&["<", ">"]);
                 let effect = self.pick(&["$ADD", "$DEL"]);
-                self.line(format!("%mod: |{a}| {side} {level} do {effect} {} {b};", (0.5 * size_b).ceil()));
+                self.line(format!(
+                    "%mod: |{a}| {side} {level} do {effect} {} {b};",
+                    (0.5 * size_b).ceil()
+                ));
             }
             _ => {
                 let power = self.pick(&[-8, -4, -2, -1, 2, 4, 8]);
-                self.rule(format!("{b}+"), format!("2 * {flux} / (1 + ((|{a}| + 0.5) / {level}) ^ ({power}))"));
+                self.rule(
+                    format!("{b}+"),
+                    format!("2 * {flux} / (1 + ((|{a}| + 0.5) / {level}) ^ ({power}))"),
+                );
             }
         }
     }
@@ -200,9 +223,17 @@ fn exact_moments(network: &Network) -> Vec<Exact> {
             let sd = column(&table, &format!("{name} sd"))[row + 1];
             let [second, third, fourth] =
                 [2, 3, 4].map(|power| column(&table, &format!("{name}_{power} mean"))[row + 1]);
-            let central = fourth - 4.0 * mean * third + 6.0 * mean * mean * second - 3.0 * mean.powi(4);
+            let central =
+                fourth - 4.0 * mean * third + 6.0 * mean * mean * second - 3.0 * mean.powi(4);
             let peak = means.iter().copied().fold(0.0, f64::max);
-            moments.push(Exact { name: name.clone(), row, mean, sd, kurtosis: central / sd.powi(4), peak });
+            moments.push(Exact {
+                name: name.clone(),
+                row,
+                mean,
+                sd,
+                kurtosis: central / sd.powi(4),
+                peak,
+            });
         }
     }
     moments
@@ -219,8 +250,13 @@ fn fault(engine: &str, table: &Table, exact: &Exact) -> Option<String> {
     if (found_mean - mean).abs() > 5.0 * noise * sd.max(found_sd) + MEAN_ERROR * mean + rare {
         return Some(format!("the mean of {name} at {} is {found_mean}, not {mean}", TIMES[*row]));
     }
-    // Fast species lack their own noise, which is stated to be under three times the variance of Poisson, or under 1%.
-    let missing = if matches!(engine, "hybrid" | "slow-scale") { (3.0 * peak).max((0.01 * peak).powi(2)) } else { 0.0 };
+    // Fast species lack their own noise, which is stated to be under three times the variance of
+    // Poisson, or under 1%.
+    let missing = if matches!(engine, "hybrid" | "slow-scale") {
+        (3.0 * peak).max((0.01 * peak).powi(2))
+    } else {
+        0.0
+    };
     let allowed = 2.5 * (kurtosis.max(3.0) - 1.0).sqrt() * noise + SPREAD_ERROR;
     let is_too_wide = (found_sd / sd).ln() > allowed;
     let is_too_narrow = ((found_sd * found_sd + missing).sqrt() / sd).ln() < -allowed;
@@ -274,7 +310,8 @@ fn judge(engine: &str, network: &Network, model: &Model, exact: &[Exact]) -> (Ve
 fn every_approximate_engine_is_right_or_warns() {
     let seeds: Vec<u64> = match std::env::var("NETWORKS") {
         Ok(range) => {
-            let (first, end) = range.split_once("..").expect("NETWORKS is a range, such as 0..1000");
+            let (first, end) =
+                range.split_once("..").expect("NETWORKS is a range, such as 0..1000");
             (first.parse().unwrap()..end.parse().unwrap()).collect()
         }
         Err(_) => (0..10).chain(HARD).collect(),
@@ -302,6 +339,10 @@ fn every_approximate_engine_is_right_or_warns() {
     assert!(ENGINES.iter().all(|engine| count(engine, Verdict::SilentlyWrong) == 0));
     // Warning of everything would be too easy.
     let networks = seeds.len() as u64;
-    assert!(["tau-leap", "implicit-tau-leap"].iter().all(|engine| count(engine, Verdict::Right) == networks));
+    assert!(
+        ["tau-leap", "implicit-tau-leap"]
+            .iter()
+            .all(|engine| count(engine, Verdict::Right) == networks)
+    );
     assert!(2 * count("hybrid", Verdict::Right) + HARD.len() as u64 > networks);
 }

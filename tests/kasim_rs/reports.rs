@@ -10,7 +10,10 @@ const MODEL: &str = "%agent: A(x s{u p}) %agent: B(x) %var: k 1 %init: 50 A(), B
                      %obs: marked |A(s{p})|";
 
 fn between<'a>(text: &'a str, start: &str, end: &str) -> &'a str {
-    text.split_once(start).and_then(|(_, rest)| rest.split_once(end)).unwrap_or_else(|| panic!("{start}: {text}")).0
+    text.split_once(start)
+        .and_then(|(_, rest)| rest.split_once(end))
+        .unwrap_or_else(|| panic!("{start}: {text}"))
+        .0
 }
 
 /// The cells of a section's table, apart from its headings and bars.
@@ -21,7 +24,10 @@ fn rows(page: &str, id: &str) -> Vec<Vec<String>> {
     );
     let document = roxmltree::Document::parse(&table).unwrap();
     let cells = |row: roxmltree::Node| {
-        row.descendants().filter(|node| node.is_text()).map(|node| node.text().unwrap().to_owned()).collect()
+        row.descendants()
+            .filter(|node| node.is_text())
+            .map(|node| node.text().unwrap().to_owned())
+            .collect()
     };
     document.descendants().filter(|node| node.has_tag_name("tr")).skip(1).map(cells).collect()
 }
@@ -31,13 +37,16 @@ fn firings_and_complexes_are_those_of_the_run() {
     let folder = Folder::with(MODEL);
     for engine in ENGINES {
         for runs in ["", "--runs 3"] {
-            folder.run(&format!("run model.ka -l 1000 --engine {engine} {runs} --report r.html")).succeeds();
+            folder
+                .run(&format!("run model.ka -l 1000 --engine {engine} {runs} --report r.html"))
+                .succeeds();
             let page = folder.read("r.html");
             assert_eq!(
                 rows(&page, "firings"),
                 [["<b>bind", "50", "50.00%"], ["mark", "50", "50.00%"], ["never", "0", "0.00%"]]
             );
-            let complexes: Vec<_> = rows(&page, "complexes").into_iter().map(|row| row[1..3].join(" x ")).collect();
+            let complexes: Vec<_> =
+                rows(&page, "complexes").into_iter().map(|row| row[1..3].join(" x ")).collect();
             assert_eq!(complexes, ["2 x 50", "1 x 7"]);
         }
     }

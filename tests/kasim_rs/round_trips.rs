@@ -75,7 +75,8 @@ fn sbml_laws() {
     for law in SAME_LAW.into_iter().chain(others) {
         assert_round_trip(&sbml(&reaction("reversible=\"true\"", law)), "sbml");
     }
-    let hidden = rule("{minus {times 0.5 A} {times q B}}") + &reaction("reversible=\"true\"", "{times c shown}");
+    let hidden = rule("{minus {times 0.5 A} {times q B}}")
+        + &reaction("reversible=\"true\"", "{times c shown}");
     assert_round_trip(&sbml(&hidden), "sbml");
 }
 
@@ -107,7 +108,10 @@ fn sbml_formulas() {
         "{plus {max A B 2} {min A B} {ln A} {power A -0.5} {times 1e-7 B}}",
         "{plus {not {gt A 2}} {or {leq A 1} {geq B 9}} {and p {neq A B}} {implies {eq p q} A}}",
     ] {
-        assert_round_trip(&sbml(&(function("less", "{minus x y}") + &rule(formula) + &decay())), "sbml");
+        assert_round_trip(
+            &sbml(&(function("less", "{minus x y}") + &rule(formula) + &decay())),
+            "sbml",
+        );
     }
 }
 
@@ -116,9 +120,14 @@ fn sbml_rules_and_initial_assignments() {
     // A compartment that grows, a concentration that a rule gives, and a rate that changes.
     for target in ["c", "B", "q"] {
         let rule = rule("{plus 2 {times 0.5 time}}").replace("shown", target);
-        assert_round_trip(&sbml(&(rule + &reaction("reversible=\"false\"", "{times q A}"))), "sbml");
+        assert_round_trip(
+            &sbml(&(rule + &reaction("reversible=\"false\"", "{times q A}"))),
+            "sbml",
+        );
     }
-    let assign = |id, formula| format!("<initialAssignment symbol=\"{id}\">{}</initialAssignment>", math(formula));
+    let assign = |id, formula| {
+        format!("<initialAssignment symbol=\"{id}\">{}</initialAssignment>", math(formula))
+    };
     let start = assign("B", "{times q 3}") + &assign("q", "{plus A time}");
     let start = format!("<listOfInitialAssignments>{start}</listOfInitialAssignments>");
     assert_round_trip(&sbml(&(start + &rule("{times q B}") + &decay())), "sbml");
@@ -151,7 +160,9 @@ fn sbml_events() {
     let at_1 = trigger("", "{geq time 1}");
     let delay = element("delay", "", "{times 0.5 q}");
     let late = "useValuesFromTriggerTime=\"false\"";
-    let ranked = |priority, value| event(late, &(at_1.clone() + &element("priority", "", priority)), &[("q", value)]);
+    let ranked = |priority, value| {
+        event(late, &(at_1.clone() + &element("priority", "", priority)), &[("q", value)])
+    };
     for events in [
         event("", &at_1, &[("p", "q"), ("q", "p")]),
         event("", &trigger("", "<true/>"), &[("q", "5")]),
@@ -170,7 +181,8 @@ fn sbml_events() {
 
 #[test]
 fn sbml_events_that_resize_a_compartment() {
-    // A value is worked out when its event is triggered, and meets the size that an earlier event left.
+    // A value is worked out when its event is triggered, and meets the size that an earlier event
+    // left.
     for changes in [
         &[("c", "10"), ("p", "3")][..],
         &[("B", "3"), ("c", "10")],

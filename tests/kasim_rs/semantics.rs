@@ -6,7 +6,9 @@ const SIGNATURE: &str = "%agent: A(x y s{u p}) %agent: B(x) %agent: C(n{=0 / +=3
 
 /// The rule, and every transition that it gives the state.
 fn show(rule: &str, state: &str) -> String {
-    let transitions = model(&format!("{SIGNATURE}{rule}")).transitions(state).unwrap_or_else(|error| panic!("{error}"));
+    let transitions = model(&format!("{SIGNATURE}{rule}"))
+        .transitions(state)
+        .unwrap_or_else(|error| panic!("{error}"));
     format!("{rule}\n\n{transitions}")
 }
 

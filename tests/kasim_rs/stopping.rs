@@ -1,7 +1,9 @@
-//! Two ways of stopping a run part of the way through, neither of which depends on the machine's speed.
+//! Two ways of stopping a run part of the way through, neither of which depends on the machine's
+//! speed.
 //!
-//! A signal arrives after an unknown amount of work, so it suits only a run that has no end in reach. A run that has
-//! to end, so that all its files can be compared, is stopped by a hurdle instead.
+//! A signal arrives after an unknown amount of work, so it suits only a run that has no end in
+//! reach. A run that has to end, so that all its files can be compared, is stopped by a hurdle
+//! instead.
 
 use std::fs;
 use std::process::Command;
@@ -41,9 +43,11 @@ pub fn quantities(content: &mut Value) -> &mut Value {
 }
 
 impl Folder {
-    /// Runs the command until it fails to write the file of a `hurdle`, and then clears the way for `resume`.
+    /// Runs the command until it fails to write the file of a `hurdle`, and then clears the way for
+    /// `resume`.
     ///
-    /// It saves whenever it can, so its checkpoint lies a little before the hurdle, at the same point on any machine.
+    /// It saves whenever it can, so its checkpoint lies a little before the hurdle, at the same
+    /// point on any machine.
     #[track_caller]
     pub fn stop_at(&self, hurdle: &str, words: &str) {
         fs::create_dir_all(self.path(hurdle)).unwrap();
@@ -62,7 +66,10 @@ impl Folder {
         let mut child = self.command(words).spawn().unwrap();
         while child.try_wait().unwrap().is_none() {
             if is_ready() {
-                Command::new("sh").args(["-c", &format!("kill -{signal} {}", child.id())]).status().unwrap();
+                Command::new("sh")
+                    .args(["-c", &format!("kill -{signal} {}", child.id())])
+                    .status()
+                    .unwrap();
                 break;
             }
             std::thread::sleep(Duration::from_millis(1));

@@ -9,12 +9,21 @@ pub const BINARY: &str = env!("CARGO_BIN_EXE_kasim-rs");
 
 pub const ENGINES: [&str; 2] = ["network-free", "ssa"];
 
-pub const SSA_METHODS: [&str; 8] =
-    ["direct", "first-reaction", "next-reaction", "optimized", "sorting", "logarithmic", "rssa", "rssa-cr"];
+pub const SSA_METHODS: [&str; 8] = [
+    "direct",
+    "first-reaction",
+    "next-reaction",
+    "optimized",
+    "sorting",
+    "logarithmic",
+    "rssa",
+    "rssa-cr",
+];
 
 /// The network-free engine, and each method of the other.
 pub fn exact_simulations(model: &Model) -> impl Iterator<Item = (&'static str, Simulation<'_>)> {
-    let methods = SSA_METHODS.into_iter().map(|method| (method, model.simulation().ssa_method(method)));
+    let methods =
+        SSA_METHODS.into_iter().map(|method| (method, model.simulation().ssa_method(method)));
     std::iter::once(("network-free", model.simulation().engine("network-free"))).chain(methods)
 }
 
@@ -54,7 +63,11 @@ pub struct Outcome {
 impl From<Output> for Outcome {
     fn from(output: Output) -> Self {
         let text = |bytes| String::from_utf8(bytes).unwrap();
-        let outcome = Self { status: output.status.code(), out: text(output.stdout), err: text(output.stderr) };
+        let outcome = Self {
+            status: output.status.code(),
+            out: text(output.stdout),
+            err: text(output.stderr),
+        };
         assert!(!outcome.err.contains("panicked"), "{}", outcome.err);
         outcome
     }
@@ -136,9 +149,11 @@ impl Folder {
         files
     }
 
-    /// Runs the command on each engine, which must end alike and write the same, and gives the last outcome.
+    /// Runs the command on each engine, which must end alike and write the same, and gives the last
+    /// outcome.
     ///
-    /// The first engine runs in a copy of the folder, so that its files cannot pass for those of the last.
+    /// The first engine runs in a copy of the folder, so that its files cannot pass for those of
+    /// the last.
     #[track_caller]
     pub fn run_on_each(&self, words: &str) -> Outcome {
         let copy = Self(tempfile::tempdir().unwrap());

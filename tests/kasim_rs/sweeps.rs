@@ -5,7 +5,11 @@ use crate::support::Folder;
 const DECAY: &str = "%agent: A() %var: n 100 %var: k 1 %init: n A() A()- @ k %obs: left |A()|";
 
 fn rows(table: &str) -> Vec<Vec<f64>> {
-    table.lines().skip(1).map(|row| row.split(',').map(|cell| cell.parse().unwrap()).collect()).collect()
+    table
+        .lines()
+        .skip(1)
+        .map(|row| row.split(',').map(|cell| cell.parse().unwrap()).collect())
+        .collect()
 }
 
 #[test]
@@ -13,15 +17,25 @@ fn each_point_of_a_sweep_follows_its_own_closed_form() {
     let folder = Folder::with(DECAY);
     // A rate can change in a compiled model, and an initial amount cannot.
     for engine in ["network-free", "ssa"] {
-        for (varied, points) in [("--vary k=0:2:3", 3), ("--vary n=log:10:1000:3 --vary k=0.5,2", 6)] {
-            let words = format!("sweep model.ka {varied} --times 0.5,1 --runs 200 --seed 1 --engine {engine}");
+        for (varied, points) in
+            [("--vary k=0:2:3", 3), ("--vary n=log:10:1000:3 --vary k=0.5,2", 6)]
+        {
+            let words = format!(
+                "sweep model.ka {varied} --times 0.5,1 --runs 200 --seed 1 --engine {engine}"
+            );
             let table = folder.run(&words).succeeds().out;
-            assert!(table.contains("k,[T],left mean,left sd,[runs]\n") && rows(&table).len() == 2 * points);
+            assert!(
+                table.contains("k,[T],left mean,left sd,[runs]\n")
+                    && rows(&table).len() == 2 * points
+            );
             for row in rows(&table) {
                 let [ref first @ .., k, time, mean, _, runs] = row[..] else { panic!("{row:?}") };
                 let n = first.first().copied().unwrap_or(100.0);
                 let share = (-k * time).exp();
-                assert!((mean - n * share).abs() <= 5.0 * (n * share * (1.0 - share) / runs).sqrt(), "{row:?}");
+                assert!(
+                    (mean - n * share).abs() <= 5.0 * (n * share * (1.0 - share) / runs).sqrt(),
+                    "{row:?}"
+                );
             }
             assert_eq!(table, folder.run(&format!("{words} --jobs 1")).succeeds().out);
         }
@@ -30,17 +44,25 @@ fn each_point_of_a_sweep_follows_its_own_closed_form() {
 
 #[test]
 fn variables_that_read_a_swept_one_follow_it() {
-    let text = "%agent: A() %var: k 1 %var: twice 2 * k %init: 1000 A() A()- @ twice %obs: left |A()| %obs: rate twice";
-    let table = Folder::with(text).run("sweep model.ka --vary k=0,0.1,1 --times 1 --engine ode").succeeds().out;
+    let text = "%agent: A() %var: k 1 %var: twice 2 * k %init: 1000 A() A()- @ twice %obs: left \
+                |A()| %obs: rate twice";
+    let table = Folder::with(text)
+        .run("sweep model.ka --vary k=0,0.1,1 --times 1 --engine ode")
+        .succeeds()
+        .out;
     assert_eq!(rows(&table).len(), 3);
     for row in rows(&table) {
-        assert!((row[2] - 1000.0 * (-2.0 * row[0]).exp()).abs() < 0.05 && row[3] == 2.0 * row[0], "{row:?}");
+        assert!(
+            (row[2] - 1000.0 * (-2.0 * row[0]).exp()).abs() < 0.05 && row[3] == 2.0 * row[0],
+            "{row:?}"
+        );
     }
 }
 
 #[test]
 fn a_failed_run_names_its_point_and_the_others_are_kept() {
-    let outcome = Folder::with(DECAY).run("sweep model.ka --vary k=1,-1,2 --times 1").ends(1, "at k=-1");
+    let outcome =
+        Folder::with(DECAY).run("sweep model.ka --vary k=1,-1,2 --times 1").ends(1, "at k=-1");
     assert_eq!(rows(&outcome.out).iter().map(|row| row[0]).collect::<Vec<_>>(), [1.0, 2.0]);
 }
 
@@ -104,7 +126,8 @@ fn a_part_of_version_1_merges() {
 #[test]
 fn runs_that_all_end_early_still_fill_the_rows() {
     let folder = Folder::with(format!("{DECAY} %mod: |A()| = 50 do $STOP;"));
-    let table = |words: &str| rows(&folder.run(&format!("{words} --runs 5 --seed 1")).succeeds().out);
+    let table =
+        |words: &str| rows(&folder.run(&format!("{words} --runs 5 --seed 1")).succeeds().out);
     assert_eq!(table("run model.ka --times 100,200"), [[100.0, 50.0, 0.0], [200.0, 50.0, 0.0]]);
     assert_eq!(table("run model.ka -l 100 -p 10"), [[0.0, 100.0, 0.0], [10.0, 50.0, 0.0]]);
     assert_eq!(table("sweep model.ka --vary k=0,1 --times 100")[1], [1.0, 100.0, 50.0, 0.0, 5.0]);
@@ -121,7 +144,9 @@ fn a_merged_table_comes_with_the_warnings_of_its_parts() {
     let text = "%agent: A(b) %agent: B(a) %init: 2 A() %init: 2 B() %mod: [T] > 0.5 do $STOP;
         A(b[.]), B(a[.]) <-> A(b[1]), B(a[1]) @ 1e3, 1e3";
     let folder = Folder::with(text);
-    folder.run("run model.ka -l 1 --engine slow-scale --fast 1,2 --runs 2 --checkpoint part").ends(0, "is biased");
+    folder
+        .run("run model.ka -l 1 --engine slow-scale --fast 1,2 --runs 2 --checkpoint part")
+        .ends(0, "is biased");
     for words in ["merge part", "resume part"] {
         folder.run(words).ends(0, "is biased").ends(0, "2 runs ended early");
     }
@@ -134,6 +159,9 @@ fn a_merged_table_comes_with_the_warnings_of_its_parts() {
 
 #[test]
 fn a_logarithmic_range_may_span_all_floats() {
-    let table = Folder::with(DECAY).run("sweep model.ka --vary k=log:1e-200:1e200:3 --times 0").succeeds().out;
+    let table = Folder::with(DECAY)
+        .run("sweep model.ka --vary k=log:1e-200:1e200:3 --times 0")
+        .succeeds()
+        .out;
     assert_eq!(rows(&table).iter().map(|row| row[0]).collect::<Vec<_>>(), [1e-200, 1.0, 1e200]);
 }

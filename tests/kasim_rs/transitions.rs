@@ -1,4 +1,5 @@
-//! `kasim-rs step` and `Model::transitions`. The unit tests of `analysis` hold them against the engines.
+//! `kasim-rs step` and `Model::transitions`. The unit tests of `analysis` hold them against the
+//! engines.
 
 use kasim_rs::{Model, Transitions};
 use serde_json::json;
@@ -29,7 +30,12 @@ mark: no embedding
 ";
 
 fn step(folder: &Folder, state: &str, words: &str) -> Outcome {
-    folder.command(&format!("step model.ka {words}")).args(["--state", state]).output().unwrap().into()
+    folder
+        .command(&format!("step model.ka {words}"))
+        .args(["--state", state])
+        .output()
+        .unwrap()
+        .into()
 }
 
 /// Also checks that each result reads back as itself.
@@ -38,7 +44,10 @@ fn list(text: &str, state: &str) -> Transitions {
     let model = model(text);
     let transitions = model.transitions(state).unwrap_or_else(|error| panic!("{error}"));
     for after in transitions.iter().filter_map(|each| each.after()) {
-        assert_eq!(model.transitions(after).unwrap_or_else(|error| panic!("{error}")).before(), after);
+        assert_eq!(
+            model.transitions(after).unwrap_or_else(|error| panic!("{error}")).before(),
+            after
+        );
     }
     transitions
 }
@@ -56,10 +65,17 @@ fn the_command_and_the_library_print_the_same() {
 
 #[test]
 fn the_state_comes_from_the_option_or_a_mixture_or_the_model() {
-    let folder = Folder::with(format!("{BINDING}%init: 2 A() %init: 1 B(), A(s{{p}}) %mod: do $DEL 1 B();"));
+    let folder =
+        Folder::with(format!("{BINDING}%init: 2 A() %init: 1 B(), A(s{{p}}) %mod: do $DEL 1 B();"));
     assert_eq!(folder.run("step model.ka").succeeds().out, LISTING);
     folder.write("few.ka", "%init: 3 B()");
-    assert!(folder.run("step model.ka --mixture few.ka").succeeds().out.starts_with("from 3 B(x[.])\ntotal rate 0\n"));
+    assert!(
+        folder
+            .run("step model.ka --mixture few.ka")
+            .succeeds()
+            .out
+            .starts_with("from 3 B(x[.])\ntotal rate 0\n")
+    );
     assert!(step(&folder, "B()", "").succeeds().out.starts_with("from 1 B(x[.])\n"));
     step(&folder, "B()", "--mixture few.ka").ends(2, "cannot be used with");
 }
@@ -84,9 +100,21 @@ fn a_state_may_be_written_in_many_ways() {
 #[test]
 fn the_order_of_agents_bonds_and_declarations_changes_nothing() {
     let declarations = ["%agent: A(l r s{u p})", "%agent: B(a)", "%token: t", "%token: 'a b'"];
-    let rules = "'cut' A(r[1/.]), A(l[1/.]) | 0.1 t @ 0.1 'cap' B(a[./1]), A(s[./1]) @ 0.7 'join' A(r[./1]), A(l[./1]) @ 0.3 {2}";
-    let mut agents = ["A(l[1] r[2])", "A(l[2] r[3] s{p})", "A(l[3] r[1])", "A(r[4])", "A(l[4] s[5])", "B(a[5])", "B()"];
-    let first = list(&format!("{} {rules}", declarations.join(" ")), &format!("{} + 2 t + 1 'a b'", agents.join(", ")));
+    let rules = "'cut' A(r[1/.]), A(l[1/.]) | 0.1 t @ 0.1 'cap' B(a[./1]), A(s[./1]) @ 0.7 'join' \
+                 A(r[./1]), A(l[./1]) @ 0.3 {2}";
+    let mut agents = [
+        "A(l[1] r[2])",
+        "A(l[2] r[3] s{p})",
+        "A(l[3] r[1])",
+        "A(r[4])",
+        "A(l[4] s[5])",
+        "B(a[5])",
+        "B()",
+    ];
+    let first = list(
+        &format!("{} {rules}", declarations.join(" ")),
+        &format!("{} + 2 t + 1 'a b'", agents.join(", ")),
+    );
     assert_eq!(first.iter().len(), 9);
 
     let reversed: Vec<_> = declarations.into_iter().rev().collect();
@@ -112,9 +140,12 @@ fn picking_rules_leaves_out_lines_and_changes_no_number() {
 fn json_has_full_precision() {
     let folder = Folder::with(
         "%agent: C(n{=0 / +=1}) %token: t
-         'up' C(n{+=1}) | 1 / 3 t @ 1 / 7 'off' C()- @ 0 'none' C()-, C()-, C()- @ 1 'late' C() @ [T] > 1 [?] inf [:] 0",
+         'up' C(n{+=1}) | 1 / 3 t @ 1 / 7 'off' C()- @ 0 'none' C()-, C()-, C()- @ 1 'late' C() @ \
+         [T] > 1 [?] inf [:] 0",
     );
-    let read = |words| step(&folder, "C(), C(n{=1})", words).succeeds().out.parse::<serde_json::Value>().unwrap();
+    let read = |words| {
+        step(&folder, "C(), C(n{=1})", words).succeeds().out.parse::<serde_json::Value>().unwrap()
+    };
     let error = "this takes counter `n.C` above 1";
     let after = "2 C(n{=1}) + 0.3333333333333333 t";
     let expected = json!({
@@ -137,9 +168,19 @@ fn json_has_full_precision() {
 
 #[test]
 fn the_options_of_reading_and_the_time_reach_the_rates() {
-    let folder = Folder::with("%var: 'k' 1\n%init: 3 A(x)\nA(x), A(x) -> A(x!1), A(x!1) @ 'k' * (10 + [T])\n");
-    let total =
-        |words: &str| folder.run(&format!("step model.ka {words}")).succeeds().out.lines().nth(1).unwrap().to_owned();
+    let folder = Folder::with(
+        "%var: 'k' 1\n%init: 3 A(x)\nA(x), A(x) -> A(x!1), A(x!1) @ 'k' * (10 + [T])\n",
+    );
+    let total = |words: &str| {
+        folder
+            .run(&format!("step model.ka {words}"))
+            .succeeds()
+            .out
+            .lines()
+            .nth(1)
+            .unwrap()
+            .to_owned()
+    };
     assert_eq!(total("--syntax 3"), "total rate 60");
     assert_eq!(total("--var k=2 --start -9"), "total rate 12");
     assert_eq!(total("--rate-convention divide-by-symmetries --rescale 2"), "total rate 150");
@@ -162,7 +203,8 @@ fn infinite_rules_share_the_probability() {
 fn tokens_counters_and_idle_rules() {
     let text = "%agent: C(n{=-1 / +=1}) %token: atp %token: 'x y'
         'up' C(n{+=1}) | (-1 / 3) atp @ |atp| 'down' C(n{>=-1 / -=1}) | |C()| 'x y' @ 1
-        'undefined' C() | 0 / |'x y'| 'x y' @ 2 'off' C()- @ 0 'unmatched' C(n{=0}), C(n{=0}), C(n{=0}) @ -|C()|";
+        'undefined' C() | 0 / |'x y'| 'x y' @ 2 'off' C()- @ 0 'unmatched' C(n{=0}), C(n{=0}), \
+        C(n{=0}) @ -|C()|";
     let transitions = model(text).transitions("C() + 12345678 C(n{=1}) + 0.25 atp").unwrap();
     snapshot!("tokens_and_counters", transitions.to_string());
 }
@@ -179,7 +221,8 @@ fn copies_cost_nothing() {
 #[test]
 fn a_large_ring_is_tried_from_one_agent() {
     let size = 20_000;
-    let agents: Vec<_> = (0..size).map(|place| format!("A(l[{place}] r[{}])", (place + 1) % size)).collect();
+    let agents: Vec<_> =
+        (0..size).map(|place| format!("A(l[{place}] r[{}])", (place + 1) % size)).collect();
     let text = "%agent: A(l r) 'cut' A(r[1/.]), A(l[1/.]) @ 1 'grow' A(r[./1]), A(l[./1]) @ 1";
     let transitions = model(text).transitions(&agents.join(", ")).unwrap();
     let [cut] = transitions.iter().as_slice() else { panic!("{}", transitions.iter().len()) };
@@ -189,10 +232,11 @@ fn a_large_ring_is_tried_from_one_agent() {
 
 #[test]
 fn ten_thousand_transitions_are_the_limit() {
-    let text =
-        "%agent: A(x n{=0 / +=99}) %agent: B(x n{=0 / +=99}) 'bind' A(x[./1]), B(x[./1]) @ 1 'make' A()+ @ |A()| - 100";
+    let text = "%agent: A(x n{=0 / +=99}) %agent: B(x n{=0 / +=99}) 'bind' A(x[./1]), B(x[./1]) @ \
+                1 'make' A()+ @ |A()| - 100";
     let model = model(text);
-    let state: Vec<_> = (0..100).map(|value| format!("A(n{{={value}}}), B(n{{={value}}})")).collect();
+    let state: Vec<_> =
+        (0..100).map(|value| format!("A(n{{={value}}}), B(n{{={value}}})")).collect();
     let state = state.join(", ");
     assert_eq!(model.transitions(&state).unwrap().iter().len(), 10_000);
 
@@ -204,7 +248,8 @@ fn ten_thousand_transitions_are_the_limit() {
 
 #[test]
 fn volumes_and_transport() {
-    let text = "%agent: A(x) %compartment: cell[2] volume 2 %compartment: nucleus in cell[0] %volume: A(x[.]) 0.5
+    let text = "%agent: A(x) %compartment: cell[2] volume 2 %compartment: nucleus in cell[0] \
+                %volume: A(x[.]) 0.5
         'pair' A(x[./1]), A(x[./1]) @ 1
         'sense' A(x[.])- in nucleus @ [V] + 10 * |A() in cell|
         %transport: 'hop' A() cell -> neighbours @ 3
@@ -246,7 +291,8 @@ fn an_imported_network_starts_from_its_amounts() {
 
 #[test]
 fn an_amount_that_rounding_spoils_gets_a_warning() {
-    let outcome = step(&Folder::with(BINDING), "0.25 B()", "").ends(0, "this amount is 0.25, which is rounded to 1");
+    let outcome = step(&Folder::with(BINDING), "0.25 B()", "")
+        .ends(0, "this amount is 0.25, which is rounded to 1");
     assert!(outcome.out.starts_with("from 1 B(x[.])\n"));
 }
 

@@ -13,7 +13,8 @@ const MODEL: &str = "%agent: A() %var: k 1 'make' A()+ @ 100 %obs: shown k %obs:
 
 const RUN: &str = "run model.ka -l 9 -p 0.01 --seed 1";
 
-/// A folder with the checkpoint `state`, which lies after the updates, and whose quantities have been edited.
+/// A folder with the checkpoint `state`, which lies after the updates, and whose quantities have
+/// been edited.
 fn stopped(edit: impl Fn(&mut Value)) -> Folder {
     let folder = Folder::with(format!("{MODEL}{}", hurdle("hurdle", 6.0)));
     folder.stop_at("hurdle", &format!("{RUN} --checkpoint state"));

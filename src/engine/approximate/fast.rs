@@ -1,4 +1,5 @@
-//! The rules that are fast throughout a run: those that the user names, or else those that a pre-simulation finds.
+//! The rules that are fast throughout a run: those that the user names, or else those that a
+//! pre-simulation finds.
 
 use std::collections::BTreeSet;
 use std::sync::Arc;
@@ -37,7 +38,8 @@ pub(super) fn rules(
 
 /// The rules with this label, or else the one with this number.
 fn named(model: &Model, name: &str) -> Result<Vec<RuleId>, Diagnostic> {
-    let labelled: Vec<_> = model.rules.indices().filter(|&id| model.rules[id].name == name).collect();
+    let labelled: Vec<_> =
+        model.rules.indices().filter(|&id| model.rules[id].name == name).collect();
     if !labelled.is_empty() {
         return Ok(labelled);
     }
@@ -61,7 +63,8 @@ fn by_presimulation(model: &Model, network: &Arc<Network>) -> Result<BTreeSet<Ru
     Ok(fast)
 }
 
-/// The busiest rules, down to the first wide gap in their numbers of firings below most of the work.
+/// The busiest rules, down to the first wide gap in their numbers of firings below most of the
+/// work.
 pub(crate) fn suggest_fast(firings: &IndexSlice<RuleId, [u64]>) -> BTreeSet<RuleId> {
     let mut rules: Vec<_> = firings.indices().collect();
     rules.sort_by_key(|&rule| std::cmp::Reverse(firings[rule]));
@@ -70,7 +73,8 @@ pub(crate) fn suggest_fast(firings: &IndexSlice<RuleId, [u64]>) -> BTreeSet<Rule
     let is_gap = |pair: &[RuleId]| {
         above += firings[pair[0]] as f64;
         // A count of 0 in a short run says only that the rule is rare.
-        above >= 0.9 * total && firings[pair[0]] as f64 >= LEAST_GAP * (firings[pair[1]] + 10) as f64
+        above >= 0.9 * total
+            && firings[pair[0]] as f64 >= LEAST_GAP * (firings[pair[1]] + 10) as f64
     };
     let count = rules.windows(2).position(is_gap).map_or(0, |last| last + 1);
     rules[..count].iter().copied().collect()

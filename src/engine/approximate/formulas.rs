@@ -31,8 +31,10 @@ impl Formulas {
         switches: Switches,
     ) -> Self {
         let tape = Tape::record(&system.model, quantities, formulas, switches);
-        let terms =
-            tape.inputs.iter_enumerated().flat_map(|(input, &leaf)| system.terms(leaf).map(move |term| (input, term)));
+        let terms = tape
+            .inputs
+            .iter_enumerated()
+            .flat_map(|(input, &leaf)| system.terms(leaf).map(move |term| (input, term)));
         Self {
             terms: Lists::new(tape.inputs.len(), terms),
             whole: tape.cone(tape.outputs.iter().copied()),
@@ -45,7 +47,12 @@ impl Formulas {
         }
     }
 
-    pub fn of_rates(system: &System, quantities: &Quantities, laws: &[LawId], switches: Switches) -> Self {
+    pub fn of_rates(
+        system: &System,
+        quantities: &Quantities,
+        laws: &[LawId],
+        switches: Switches,
+    ) -> Self {
         Self::new(system, quantities, laws.iter().map(|&law| &system.laws[law].rate), switches)
     }
 
@@ -102,14 +109,18 @@ impl Formulas {
     pub fn slopes(&mut self, formula: usize, slopes: &mut Vec<(InputId, f64)>) {
         slopes.clear();
         let cone = &self.cones[formula];
-        self.tape.differentiate(cone, &self.values, &mut self.adjoints, |input, slope| slopes.push((input, slope)));
+        self.tape.differentiate(cone, &self.values, &mut self.adjoints, |input, slope| {
+            slopes.push((input, slope))
+        });
     }
 
     /// The same for any term.
     pub fn slopes_of_term(&mut self, term: TermId) -> Vec<(InputId, f64)> {
         let mut slopes = Vec::new();
         let cone = self.tape.cone([term]);
-        self.tape.differentiate(&cone, &self.values, &mut self.adjoints, |input, slope| slopes.push((input, slope)));
+        self.tape.differentiate(&cone, &self.values, &mut self.adjoints, |input, slope| {
+            slopes.push((input, slope))
+        });
         slopes
     }
 
@@ -137,7 +148,12 @@ impl Formulas {
     }
 
     /// Every value that a formula can take while time and its inputs stay in these intervals.
-    pub fn range(&mut self, formula: usize, time: Interval, inputs: &IndexVec<InputId, Interval>) -> Interval {
+    pub fn range(
+        &mut self,
+        formula: usize,
+        time: Interval,
+        inputs: &IndexVec<InputId, Interval>,
+    ) -> Interval {
         self.tape.evaluate_freely(&self.cones[formula], time, inputs, &mut self.ranges);
         self.ranges[self.tape.outputs[formula]]
     }
@@ -153,7 +169,10 @@ impl Formulas {
     }
 
     /// An interval for each input, from the interval of its sum of species.
-    pub fn input_ranges(&self, mut range: impl FnMut(InputId) -> Interval) -> IndexVec<InputId, Interval> {
+    pub fn input_ranges(
+        &self,
+        mut range: impl FnMut(InputId) -> Interval,
+    ) -> IndexVec<InputId, Interval> {
         let mut clipped = |input: InputId| {
             let Interval { low, high, .. } = range(input);
             let is_positive = self.is_count(input) && self.inputs[input] >= 0.0;

@@ -25,7 +25,8 @@ pub(super) struct Kinetics<'a> {
 impl<'a> Kinetics<'a> {
     pub fn new(state: &ApproximateState<'a>) -> Self {
         let system = state.system;
-        let formulas = Formulas::of_rates(system, state.quantities(), &system.varying, Switches::None);
+        let formulas =
+            Formulas::of_rates(system, state.quantities(), &system.varying, Switches::None);
         let mut formula_of = index_vec![None; system.laws.len()];
         for (formula, &law) in system.varying.iter().enumerate() {
             formula_of[law] = Some(formula);
@@ -41,7 +42,8 @@ impl<'a> Kinetics<'a> {
         }
     }
 
-    /// Takes over what interventions can change besides amounts. True if the formulas had to be compiled again.
+    /// Takes over what interventions can change besides amounts. True if the formulas had to be
+    /// compiled again.
     pub fn adopt_settings(&mut self, state: &ApproximateState<'a>) -> bool {
         let is_stale = !self.formulas.tape.is_current(state.quantities());
         if is_stale {
@@ -64,7 +66,8 @@ impl<'a> Kinetics<'a> {
         self.finish_loading(amounts);
     }
 
-    /// The rest of `load`, for formulas that have just been evaluated at these amounts, as by `refresh`.
+    /// The rest of `load`, for formulas that have just been evaluated at these amounts, as by
+    /// `refresh`.
     pub fn finish_loading(&mut self, amounts: &[f64]) {
         self.amounts.copy_from_slice(amounts);
         for (formula, &law) in self.system.varying.iter().enumerate() {
@@ -96,7 +99,11 @@ impl<'a> Kinetics<'a> {
             .gains
             .iter()
             .map(move |gain| (gain.token, self.rates[gain.companion] / self.rates[law]));
-        self.system.reactions[reaction].changes.iter().copied().chain(tokens.filter(|(_, gain)| gain.is_finite()))
+        self.system.reactions[reaction]
+            .changes
+            .iter()
+            .copied()
+            .chain(tokens.filter(|(_, gain)| gain.is_finite()))
     }
 
     /// The ways to pick a reaction's reactants, leaving out those at some places.

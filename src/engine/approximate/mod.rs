@@ -1,11 +1,13 @@
-//! The engines that trade accuracy for speed on a reaction network: rate equations, leaps, and mixtures of these
-//! with exact simulation.
+//! The engines that trade accuracy for speed on a reaction network: rate equations, leaps, and
+//! mixtures of these with exact simulation.
 //!
-//! A `Plan` numbers the reactions (`system`) and settles which are fast (`fast`). A run then has one
-//! `ApproximateState`, which holds the amounts and the rates, and one `Stepper`, which moves it through time:
+//! A `Plan` numbers the reactions (`system`) and settles which are fast (`fast`). A run then has
+//! one `ApproximateState`, which holds the amounts and the rates, and one `Stepper`, which moves it
+//! through time:
 //!
 //! - `leap` fires many reactions in each step: tau-leaping, the Langevin equation, and rounding.
-//! - `hybrid` solves rate equations (`ode`) for the fast reactions, and fires the slow ones singly (`sampler`).
+//! - `hybrid` solves rate equations (`ode`) for the fast reactions, and fires the slow ones singly
+//!   (`sampler`).
 //! - `slow_scale` fires only the slow ones, and keeps the fast ones at equilibrium.
 //!
 //! Beside a run that leaves some noise out, an audit (`noise`) works out whether that matters.
@@ -60,8 +62,10 @@ pub(crate) struct Plan {
 
 /// One way of moving the state through time.
 trait Stepper<'a> {
-    /// With `goal.watch`, it stops whenever a condition may have changed. It has no use for `goal.events`.
-    fn advance(&mut self, state: &mut ApproximateState<'a>, goal: Goal) -> Result<Stop, Diagnostic>;
+    /// With `goal.watch`, it stops whenever a condition may have changed. It has no use for
+    /// `goal.events`.
+    fn advance(&mut self, state: &mut ApproximateState<'a>, goal: Goal)
+    -> Result<Stop, Diagnostic>;
 
     /// The amounts or the rates have been changed from outside.
     fn disturb(&mut self, state: &mut ApproximateState<'a>);
@@ -107,12 +111,13 @@ impl Plan {
         }
         let rules = fast::rules(settings.fast.as_deref(), model, &network, scheme)?;
         let system = Arc::new(System::new(model, network, scheme.grain())?);
-        let is_fast =
-            |rules: BTreeSet<RuleId>| system.reaction_ids().map(|id| rules.contains(&system.rule_of(id))).collect();
+        let is_fast = |rules: BTreeSet<RuleId>| {
+            system.reaction_ids().map(|id| rules.contains(&system.rule_of(id))).collect()
+        };
         let fast: Option<IndexVec<_, _>> = rules.map(is_fast);
-        let subsystem = fast
-            .as_ref()
-            .map(|fast| Arc::new(ode::Subsystem::new(&system, system.reaction_ids().filter(|&id| fast[id]))));
+        let subsystem = fast.as_ref().map(|fast| {
+            Arc::new(ode::Subsystem::new(&system, system.reaction_ids().filter(|&id| fast[id])))
+        });
         Ok(Self {
             scheme,
             settings: settings.clone(),
@@ -141,7 +146,8 @@ impl Plan {
         let system = &*self.system;
         let start = quantities.time;
         let grain = self.scheme.grain();
-        let mut species_state = SpeciesState::new(&system.model, &system.network, &self.tracking, quantities, random);
+        let mut species_state =
+            SpeciesState::new(&system.model, &system.network, &self.tracking, quantities, random);
         species_state.grain = grain;
         species_state.contents.amounts.resize(system.size, 0.0);
         species_state.contents.amounts.push(1.0);
@@ -178,7 +184,8 @@ impl Approximate<'_> {
         }
     }
 
-    /// Brings the rates, the stepper and the audit up to date after the initial state or an intervention.
+    /// Brings the rates, the stepper and the audit up to date after the initial state or an
+    /// intervention.
     fn absorb_interventions(&mut self) {
         if !self.is_disturbed {
             return;
@@ -191,7 +198,8 @@ impl Approximate<'_> {
         self.stepper.disturb(&mut self.state);
         if self.wants_audit {
             self.wants_audit = false;
-            self.state.audit = self.stepper.omission().map(|omission| Box::new(Audit::new(&self.state, omission)));
+            self.state.audit =
+                self.stepper.omission().map(|omission| Box::new(Audit::new(&self.state, omission)));
         }
         if let Some(mut audit) = self.state.audit.take() {
             audit.disturb(&self.state);
@@ -225,7 +233,11 @@ impl Engine for Approximate<'_> {
     fn advance(&mut self, goal: Goal) -> Result<Stop, Diagnostic> {
         self.absorb_interventions();
         let state = &mut self.state;
-        let stop = if state.is_due_to_pause() { Stop::Pause } else { self.stepper.advance(state, goal)? };
+        let stop = if state.is_due_to_pause() {
+            Stop::Pause
+        } else {
+            self.stepper.advance(state, goal)?
+        };
         if stop == Stop::Pause {
             state.work_at_pause = state.work;
         } else {
@@ -299,7 +311,10 @@ impl Engine for Approximate<'_> {
             Some((rule, time)) => (f64::from(rule.raw()), time),
             None => (-1.0, 0.0),
         };
-        let memo = self.stepper.save().map(|memo| [vec![REVISION, start, end, jump, rule, time], memo].concat());
+        let memo = self
+            .stepper
+            .save()
+            .map(|memo| [vec![REVISION, start, end, jump, rule, time], memo].concat());
         Ok(SavedEngine { memo, ..SavedEngine::of_species_state(&self.state.species_state) })
     }
 
@@ -315,7 +330,8 @@ impl Engine for Approximate<'_> {
             {
                 self.state.window = Window { start, end, jump };
                 let rules = 0.0..self.state.system.model.rules.len() as f64;
-                self.state.last_event = rules.contains(&rule).then(|| (RuleId::new(rule as usize), time));
+                self.state.last_event =
+                    rules.contains(&rule).then(|| (RuleId::new(rule as usize), time));
                 self.stepper.restore(&mut self.state, memo)?;
                 Some(Fidelity::SameTrajectory)
             }

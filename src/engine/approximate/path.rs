@@ -1,7 +1,9 @@
-//! What the inputs of some formulas do during one step of a solver, and the search of that step for a crossing.
+//! What the inputs of some formulas do during one step of a solver, and the search of that step for
+//! a crossing.
 //!
-//! A solver's dense output is a polynomial, so a few samples give it back. Its enclosures then rule out most of the
-//! step at once, and halving finds the first crossing in the rest, however brief the excursion is.
+//! A solver's dense output is a polynomial, so a few samples give it back. Its enclosures then rule
+//! out most of the step at once, and halving finds the first crossing in the rest, however brief
+//! the excursion is.
 
 use index_vec::IndexVec;
 
@@ -13,7 +15,8 @@ use crate::syntax::tree::Binary;
 /// The dense outputs of both methods have a lower degree than this.
 pub(super) const SAMPLES: usize = 6;
 
-/// The most pieces of one step that a search encloses. Bounds that stay loose, as those of 0 / 0 do, end there.
+/// The most pieces of one step that a search encloses. Bounds that stay loose, as those of 0 / 0
+/// do, end there.
 pub(super) const MOST_PIECES: u32 = 400;
 
 /// In the share of the step that has gone by, with the constant first.
@@ -60,7 +63,10 @@ impl Polynomial {
             bend += power as f64 * coefficient.abs() * radius.powi(power as i32);
         }
         let slope = series[1] * radius;
-        Enclosure::new([self.at(from), series[0], self.at(to)], Interval::new(slope - bend, slope + bend))
+        Enclosure::new(
+            [self.at(from), series[0], self.at(to)],
+            Interval::new(slope - bend, slope + bend),
+        )
     }
 }
 
@@ -97,7 +103,8 @@ impl Path {
     pub fn sample(&mut self, formulas: &Formulas, sample: usize, amounts: &[f64]) {
         for &input in &self.followed {
             let terms = formulas.terms[input].iter();
-            self.samples[input][sample] = terms.map(|&(species, weight)| weight * amounts[species.index()]).sum();
+            self.samples[input][sample] =
+                terms.map(|&(species, weight)| weight * amounts[species.index()]).sum();
         }
     }
 
@@ -123,13 +130,21 @@ impl Path {
             self.inputs[input] = enclosure;
         }
         let length = self.end - self.start;
-        let times = [from, 0.5 * (from + to), to].map(|share| (self.start + share * length).min(self.end));
+        let times =
+            [from, 0.5 * (from + to), to].map(|share| (self.start + share * length).min(self.end));
         let time = Enclosure::new(times, Interval::exactly(0.5 * (to - from) * length));
         formulas.tape.evaluate(cone, time, &self.inputs, &mut self.enclosures);
     }
 
-    /// Whether the modes of some switches, whose arguments lie in `cone`, hold from one share of the step to another.
-    pub fn keeps_modes(&mut self, formulas: &Formulas, cone: &Cone, switches: &[SwitchId], shares: [f64; 2]) -> bool {
+    /// Whether the modes of some switches, whose arguments lie in `cone`, hold from one share of
+    /// the step to another.
+    pub fn keeps_modes(
+        &mut self,
+        formulas: &Formulas,
+        cone: &Cone,
+        switches: &[SwitchId],
+        shares: [f64; 2],
+    ) -> bool {
         self.enclose(formulas, cone, shares[0], shares[1]);
         switches.iter().all(|&switch| {
             let switch = formulas.tape.switch(switch);
@@ -156,13 +171,17 @@ pub(super) fn first_change(watch: &mut impl Watch, start: f64, end: f64) -> Opti
     let mut pieces = 0;
     while let Some(&next) = ahead.last() {
         let middle = 0.5 * (cleared + next);
-        let is_least = middle <= cleared || middle >= next || next - cleared <= 1e-16 * (end - start);
+        let is_least =
+            middle <= cleared || middle >= next || next - cleared <= 1e-16 * (end - start);
         let is_bracket = found == Some(next);
         pieces += u32::from(!is_bracket);
         if is_least && is_bracket {
             break;
         }
-        if is_least || !is_bracket && (pieces > MOST_PIECES || watch.is_clear([share(cleared), share(next)])) {
+        if is_least
+            || !is_bracket
+                && (pieces > MOST_PIECES || watch.is_clear([share(cleared), share(next)]))
+        {
             cleared = next;
             ahead.pop();
             continue;
@@ -183,7 +202,8 @@ mod tests {
     #[test]
     fn samples_give_a_polynomial_back_and_its_enclosure_holds_it() {
         let exact = |x: f64| 2.0 - 3.0 * x + 40.0 * x * x * x - 45.0 * x.powi(5);
-        let polynomial = Polynomial::through(std::array::from_fn(|sample| exact(sample_share(sample))));
+        let polynomial =
+            Polynomial::through(std::array::from_fn(|sample| exact(sample_share(sample))));
         let range = polynomial.enclose(0.5, 0.9).range;
         for step in 0..=40 {
             let x = 0.5 + 0.01 * f64::from(step);

@@ -1,7 +1,9 @@
-//! Draws single firings among some of the reactions, by the rejection-based SSA (Thanh, Priami and Zunino, 2014).
+//! Draws single firings among some of the reactions, by the rejection-based SSA (Thanh, Priami and
+//! Zunino, 2014).
 //!
-//! Each species has a fluctuation interval, and each reaction a weight that bounds its propensity while the species
-//! stay inside. With no margin, the intervals are points and the weights are the propensities.
+//! Each species has a fluctuation interval, and each reaction a weight that bounds its propensity
+//! while the species stay inside. With no margin, the intervals are points and the weights are the
+//! propensities.
 
 use index_vec::{IndexVec, index_vec};
 
@@ -35,7 +37,8 @@ pub(super) struct Sampler {
     rates: IndexVec<LawId, f64>,
     /// Whether each of those is only a guess at a bound.
     is_guessed: IndexVec<LawId, bool>,
-    /// The mean ways to pick the reactants, for those reactions where it is not that of the mean amounts.
+    /// The mean ways to pick the reactants, for those reactions where it is not that of the mean
+    /// amounts.
     mean_ways: IndexVec<ReactionId, Option<f64>>,
     weights: SumTree,
 }
@@ -62,7 +65,8 @@ impl Sampler {
         self.weights.total()
     }
 
-    /// Sets an interval round these amounts. Scarce species get none, so a reaction that cannot fire has no weight.
+    /// Sets an interval round these amounts. Scarce species get none, so a reaction that cannot
+    /// fire has no weight.
     pub fn enclose(&mut self, species: SpeciesId, least: f64, most: f64) {
         let slack = |amount: f64| (self.margin * amount.abs()).floor();
         self.low[species.index()] = least - slack(least);
@@ -107,9 +111,14 @@ impl Sampler {
         if strayed.is_empty() { Ok(()) } else { self.reweigh_readers(state, &strayed) }
     }
 
-    pub fn reweigh_readers(&mut self, state: &mut ApproximateState, species: &[SpeciesId]) -> Result<(), Diagnostic> {
+    pub fn reweigh_readers(
+        &mut self,
+        state: &mut ApproximateState,
+        species: &[SpeciesId],
+    ) -> Result<(), Diagnostic> {
         let system = state.system;
-        let mut laws: Vec<_> = species.iter().flat_map(|&species| &system.law_readers[species]).copied().collect();
+        let mut laws: Vec<_> =
+            species.iter().flat_map(|&species| &system.law_readers[species]).copied().collect();
         laws.sort_unstable();
         laws.dedup();
         self.reweigh_laws(state, &laws)?;
@@ -120,7 +129,11 @@ impl Sampler {
         system.members(law).any(|reaction| self.is_member.get(reaction) == Some(&true))
     }
 
-    pub fn reweigh_laws(&mut self, state: &mut ApproximateState, laws: &[LawId]) -> Result<(), Diagnostic> {
+    pub fn reweigh_laws(
+        &mut self,
+        state: &mut ApproximateState,
+        laws: &[LawId],
+    ) -> Result<(), Diagnostic> {
         let system = state.system;
         for &law in laws {
             if self.has_members(system, law) {
@@ -150,7 +163,8 @@ impl Sampler {
 
     fn bound(&mut self, state: &mut ApproximateState, law: LawId) {
         let time = self.rate_time(state);
-        // A bound for the whole window is the same whenever it is worked out, as a resumed run needs.
+        // A bound for the whole window is the same whenever it is worked out, as a resumed run
+        // needs.
         let (from, to) = match self.timed_rates {
             TimedRates::Followed => (state.window.start, state.window.last()),
             TimedRates::Held => (time, time),
@@ -163,16 +177,25 @@ impl Sampler {
             return;
         }
         self.is_guessed[law] = true;
-        // Where intervals give no bound, twice the present rate stands in for one, and `accepts` tells if it falls short.
+        // Where intervals give no bound, twice the present rate stands in for one, and `accepts`
+        // tells if it falls short.
         state.refresh(law, time);
         self.rates[law] = state.rates[law] * if self.margin > 0.0 { 2.0 } else { 1.0 };
     }
 
-    /// The greatest rate from one time to another while the species stay in their intervals, if it has a bound.
-    fn upper_bound(&self, state: &mut ApproximateState, law: LawId, from: f64, to: f64) -> Option<f64> {
+    /// The greatest rate from one time to another while the species stay in their intervals, if it
+    /// has a bound.
+    fn upper_bound(
+        &self,
+        state: &mut ApproximateState,
+        law: LawId,
+        from: f64,
+        to: f64,
+    ) -> Option<f64> {
         let system = state.system;
         let input = |leaf| system.span_of(leaf, [&self.low, &self.high]);
-        let (_, high) = state.with_scope(|scope| scope.extremes(&system.laws[law].rate, from, to, Some(&input)));
+        let (_, high) = state
+            .with_scope(|scope| scope.extremes(&system.laws[law].rate, from, to, Some(&input)));
         (0.0..f64::INFINITY).contains(&high).then_some(high)
     }
 
@@ -184,7 +207,8 @@ impl Sampler {
         let system = state.system;
         let mut fault = None;
         self.weights.set_all(reactions.map(|id| {
-            let ways = || self.mean_ways[id].unwrap_or_else(|| system.reactions[id].ways(&self.high));
+            let ways =
+                || self.mean_ways[id].unwrap_or_else(|| system.reactions[id].ways(&self.high));
             let ways = if self.is_member[id] { ways() } else { 0.0 };
             let weight = self.rates[system.law_of[id]] * ways;
             let is_sound = (0.0..f64::INFINITY).contains(&weight);
@@ -208,7 +232,11 @@ impl Sampler {
 
     /// The rejection test: true with the chance of the propensity over the weight.
     #[inline]
-    pub fn accepts(&self, state: &mut ApproximateState, reaction: ReactionId) -> Result<bool, Diagnostic> {
+    pub fn accepts(
+        &self,
+        state: &mut ApproximateState,
+        reaction: ReactionId,
+    ) -> Result<bool, Diagnostic> {
         if self.margin == 0.0 {
             return Ok(true);
         }

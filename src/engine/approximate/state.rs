@@ -1,4 +1,5 @@
-//! The state that the approximate engines share: amounts, the rates of laws, and a stretch of time in which they hold.
+//! The state that the approximate engines share: amounts, the rates of laws, and a stretch of time
+//! in which they hold.
 
 use index_vec::IndexVec;
 
@@ -12,18 +13,21 @@ use crate::network::LawId;
 use crate::sampling::Random;
 use crate::syntax::Diagnostic;
 
-/// A rate that starts from 0 is never steady. So a window is shorter than this share of the run only while the change
-/// of a rate in it comes to `NEGLIGIBLE` firings or more, and it is never shorter than the second share.
+/// A rate that starts from 0 is never steady. So a window is shorter than this share of the run
+/// only while the change of a rate in it comes to `NEGLIGIBLE` firings or more, and it is never
+/// shorter than the second share.
 const SHORT_WINDOW: f64 = 1e-5;
 const SHORTEST_WINDOW: f64 = 1e-13;
 const NEGLIGIBLE: f64 = 1e-3;
 
-/// An engine pauses after this much work, some milliseconds of it, so that its caller can notice an interrupt.
+/// An engine pauses after this much work, some milliseconds of it, so that its caller can notice an
+/// interrupt.
 const WORK_PER_PAUSE: usize = 1 << 22;
 
 pub(super) struct ApproximateState<'a> {
     pub system: &'a System,
-    /// Its list of amounts also holds the tokens. Its quantities get those only when a formula is evaluated.
+    /// Its list of amounts also holds the tokens. Its quantities get those only when a formula is
+    /// evaluated.
     pub species_state: SpeciesState<'a>,
     /// As last refreshed.
     pub rates: IndexVec<LawId, f64>,
@@ -35,7 +39,8 @@ pub(super) struct ApproximateState<'a> {
     pub limit: f64,
     pub last_event: Option<(RuleId, f64)>,
     pub report: Report,
-    /// The arithmetic done so far, in rough units of a few nanoseconds, and how much of it came before the last pause.
+    /// The arithmetic done so far, in rough units of a few nanoseconds, and how much of it came
+    /// before the last pause.
     pub work: usize,
     pub work_at_pause: usize,
     pub audit: Option<Box<Audit<'a>>>,
@@ -121,14 +126,20 @@ impl ApproximateState<'_> {
         &mut self.species_state.contents.amounts[species.index()]
     }
 
-    /// Copies the tokens from the list of amounts to the quantities, where observables and interventions read them.
+    /// Copies the tokens from the list of amounts to the quantities, where observables and
+    /// interventions read them.
     pub fn publish_tokens(&mut self) {
-        self.system.copy_tokens(&self.species_state.contents.amounts, &mut self.species_state.quantities);
+        self.system
+            .copy_tokens(&self.species_state.contents.amounts, &mut self.species_state.quantities);
     }
 
     /// Evaluates formulas at the present amounts.
     pub fn with_scope<T>(&mut self, work: impl FnOnce(&mut Scope<Amounts>) -> T) -> T {
-        self.system.with_scope(&self.species_state.contents.amounts, &mut self.species_state.quantities, work)
+        self.system.with_scope(
+            &self.species_state.contents.amounts,
+            &mut self.species_state.quantities,
+            work,
+        )
     }
 
     pub fn refresh(&mut self, law: LawId, time: f64) {
@@ -158,17 +169,22 @@ impl ApproximateState<'_> {
         jump
     }
 
-    /// Starts a window now, in which time changes no rate by more than `tolerance` of its greatest value.
+    /// Starts a window now, in which time changes no rate by more than `tolerance` of its greatest
+    /// value.
     pub fn open_window(&mut self, tolerance: f64) {
         let start = self.now();
         let limit = self.limit;
         let jump = if self.window.jump <= start { self.next_jump() } else { self.window.jump };
-        let mut width = (4.0 * (self.window.end - self.window.start)).max(SHORT_WINDOW * self.duration());
+        let mut width =
+            (4.0 * (self.window.end - self.window.start)).max(SHORT_WINDOW * self.duration());
         if self.windowed.is_empty() {
             width = f64::INFINITY;
         }
-        let window =
-            |width: f64| Window { start, end: (start + width).max(start.next_up()).min(jump).min(limit), jump };
+        let window = |width: f64| Window {
+            start,
+            end: (start + width).max(start.next_up()).min(jump).min(limit),
+            jump,
+        };
         for place in 0..self.windowed.len() {
             while !self.is_steady(self.windowed[place], window(width), tolerance) {
                 width = width.min(limit - start) / 2.0;
@@ -184,18 +200,21 @@ impl ApproximateState<'_> {
         if length <= SHORTEST_WINDOW * self.duration() || window.end <= window.start.next_up() {
             return true;
         }
-        let (low, high) =
-            self.with_scope(|scope| scope.extremes(&system.laws[law].rate, window.start, window.last(), None));
+        let (low, high) = self.with_scope(|scope| {
+            scope.extremes(&system.laws[law].rate, window.start, window.last(), None)
+        });
         let change = high - low;
         // A rate that is undefined until some species appears gives no reason to hurry.
         if high.is_nan() || change <= tolerance * high.abs().max(low.abs()) && change.is_finite() {
             return true;
         }
         let ways = || system.ways_of(law, self.amounts());
-        length <= SHORT_WINDOW * self.duration() && (!change.is_finite() || change * ways() * length <= NEGLIGIBLE)
+        length <= SHORT_WINDOW * self.duration()
+            && (!change.is_finite() || change * ways() * length <= NEGLIGIBLE)
     }
 
-    /// Whether the window has ended, or the amounts have moved so that time changes some rate by more than it allows.
+    /// Whether the window has ended, or the amounts have moved so that time changes some rate by
+    /// more than it allows.
     #[inline]
     pub fn needs_window(&mut self, tolerance: f64) -> bool {
         let system = self.system;
@@ -204,12 +223,14 @@ impl ApproximateState<'_> {
         if now >= window.end {
             return true;
         }
-        let could_shrink = now > window.start && window.end - window.start > 2.0 * SHORT_WINDOW * self.duration();
+        let could_shrink =
+            now > window.start && window.end - window.start > 2.0 * SHORT_WINDOW * self.duration();
         could_shrink
             && (0..self.windowed.len()).any(|place| {
                 let law = self.windowed[place];
                 // With some slack, so that a rate on the brink does not end every window.
-                system.laws[law].rate.expr.reads.mixture && !self.is_steady(law, window, 1.2 * tolerance)
+                system.laws[law].rate.expr.reads.mixture
+                    && !self.is_steady(law, window, 1.2 * tolerance)
             })
     }
 
@@ -226,7 +247,10 @@ impl ApproximateState<'_> {
     }
 
     /// Fills in every propensity, and gives their sum.
-    pub fn propensities(&self, propensities: &mut IndexVec<ReactionId, f64>) -> Result<f64, Diagnostic> {
+    pub fn propensities(
+        &self,
+        propensities: &mut IndexVec<ReactionId, f64>,
+    ) -> Result<f64, Diagnostic> {
         propensities.clear();
         for reaction in self.system.reaction_ids() {
             propensities.push(self.propensity(reaction)?);
@@ -234,7 +258,8 @@ impl ApproximateState<'_> {
         Ok(propensities.iter().sum())
     }
 
-    /// How often a reaction can fire, forwards if `direction` is 1 and backwards if it is -1, before a species runs out.
+    /// How often a reaction can fire, forwards if `direction` is 1 and backwards if it is -1,
+    /// before a species runs out.
     #[inline]
     pub fn most_firings(&self, reaction: ReactionId, direction: f64) -> f64 {
         let mut most = f64::INFINITY;
@@ -253,8 +278,10 @@ impl ApproximateState<'_> {
         let system = self.system;
         let varying = &system.laws[system.law_of[reaction]].gains;
         if !varying.is_empty() {
-            let gains: Vec<_> =
-                varying.iter().map(|gain| (gain.token, self.with_scope(|scope| scope.value(&gain.amount)))).collect();
+            let gains: Vec<_> = varying
+                .iter()
+                .map(|gain| (gain.token, self.with_scope(|scope| scope.value(&gain.amount))))
+                .collect();
             for (token, gain) in gains {
                 *self.amount_mut(token) += gain * times;
             }

@@ -1,4 +1,5 @@
-//! A network as the approximate engines see it: tokens are further species, and reactions have numbers.
+//! A network as the approximate engines see it: tokens are further species, and reactions have
+//! numbers.
 
 use std::ops::Range;
 use std::sync::Arc;
@@ -55,7 +56,8 @@ pub(super) struct Law {
 pub(super) struct TokenGain {
     pub token: SpeciesId,
     pub amount: Formula,
-    /// The law that stands for it in rate equations. It adds 1 to the token, at the rate times the amount.
+    /// The law that stands for it in rate equations. It adds 1 to the token, at the rate times the
+    /// amount.
     pub companion: LawId,
 }
 
@@ -68,12 +70,19 @@ pub(super) struct Amounts<'a> {
 impl Counts for Amounts<'_> {
     fn count(&self, sum: ComponentId) -> f64 {
         let terms = self.system.network.sums[sum].iter();
-        terms.fold(0.0, |all, &(species, weight)| all + weight * self.amounts[species.index()].max(0.0))
+        terms.fold(0.0, |all, &(species, weight)| {
+            all + weight * self.amounts[species.index()].max(0.0)
+        })
     }
 }
 
 fn inputs_of(formula: &Formula) -> impl Iterator<Item = Leaf> {
-    formula.components.iter().copied().map(Leaf::Count).chain(formula.tokens.iter().copied().map(Leaf::Token))
+    formula
+        .components
+        .iter()
+        .copied()
+        .map(Leaf::Count)
+        .chain(formula.tokens.iter().copied().map(Leaf::Token))
 }
 
 /// Tokens are numbered after the species.
@@ -115,8 +124,9 @@ impl Numbering {
     fn add_laws(&mut self, model: &Model, network: &Network) {
         for law in &network.laws {
             let tokens = law.tokens(model).iter();
-            let constant_gains =
-                tokens.filter_map(|(token, amount)| Some((token_species(network, *token), amount.expr.constant?)));
+            let constant_gains = tokens.filter_map(|(token, amount)| {
+                Some((token_species(network, *token), amount.expr.constant?))
+            });
             let reactions = self.add_reactions(law.reactions.iter().map(|each| {
                 let changes = each.changes.iter().copied().chain(constant_gains.clone());
                 Reaction::new(each.reactants.iter().copied(), changes, each.multiplicity)
@@ -133,11 +143,16 @@ impl Numbering {
 
     fn add_companions(&mut self, model: &Model, network: &Network) {
         for (id, law) in network.laws.iter_enumerated() {
-            for (token, amount) in law.tokens(model).iter().filter(|(_, amount)| amount.expr.constant.is_none()) {
+            for (token, amount) in
+                law.tokens(model).iter().filter(|(_, amount)| amount.expr.constant.is_none())
+            {
                 let token = token_species(network, *token);
-                let ops = [&law.rate.expr.ops[..], &amount.expr.ops, &[Op::Binary(Binary::Multiply)]].concat();
-                let adds_one =
-                    |each: &Reaction| Reaction::new(each.reactants.iter().copied(), [(token, 1.0)], each.multiplicity);
+                let ops =
+                    [&law.rate.expr.ops[..], &amount.expr.ops, &[Op::Binary(Binary::Multiply)]]
+                        .concat();
+                let adds_one = |each: &Reaction| {
+                    Reaction::new(each.reactants.iter().copied(), [(token, 1.0)], each.multiplicity)
+                };
                 let reactions = self.add_reactions(law.reactions.iter().map(adds_one));
                 let companion = self.laws.push(Law {
                     rule: law.rule,
@@ -153,7 +168,11 @@ impl Numbering {
 }
 
 impl System {
-    pub fn new(model: &Arc<Model>, network: Arc<Network>, grain: Grain) -> Result<Self, Diagnostic> {
+    pub fn new(
+        model: &Arc<Model>,
+        network: Arc<Network>,
+        grain: Grain,
+    ) -> Result<Self, Diagnostic> {
         check_counters(model, &network)?;
         let mut numbering = Numbering::default();
         numbering.add_laws(model, &network);
@@ -167,9 +186,14 @@ impl System {
                 .map(|(id, _)| id)
                 .collect()
         };
-        let reactants = reactions.iter_enumerated().take(reaction_count).flat_map(|(id, reaction): (_, &Reaction)| {
-            reaction.picks().filter(|&(_, taken)| taken == 0.0).map(move |(species, _)| (species, id))
-        });
+        let reactants = reactions.iter_enumerated().take(reaction_count).flat_map(
+            |(id, reaction): (_, &Reaction)| {
+                reaction
+                    .picks()
+                    .filter(|&(_, taken)| taken == 0.0)
+                    .map(move |(species, _)| (species, id))
+            },
+        );
         let mut system = Self {
             varying: reading(|rate| rate.expr.reads.varies()),
             timed: reading(|rate| rate.expr.reads.time),
@@ -185,8 +209,11 @@ impl System {
             law_of,
             reaction_count,
         };
-        let mut read: Vec<_> =
-            system.varying.iter().flat_map(|&law| system.read_by(law).map(move |each| (each, law))).collect();
+        let mut read: Vec<_> = system
+            .varying
+            .iter()
+            .flat_map(|&law| system.read_by(law).map(move |each| (each, law)))
+            .collect();
         read.sort_unstable();
         read.dedup();
         system.law_readers = Lists::new(size, read);
@@ -234,7 +261,10 @@ impl System {
 
     /// The species that those read. One may come several times.
     pub fn watched(&self) -> impl Iterator<Item = SpeciesId> {
-        self.conditions().flat_map(inputs_of).flat_map(|input| self.terms(input)).map(|(species, _)| species)
+        self.conditions()
+            .flat_map(inputs_of)
+            .flat_map(|input| self.terms(input))
+            .map(|(species, _)| species)
     }
 
     /// A count or a token as a weighted sum.
@@ -262,7 +292,11 @@ impl System {
 
     /// Every species that a reaction's propensity depends on.
     pub fn depends_on(&self, reaction: ReactionId) -> impl Iterator<Item = SpeciesId> {
-        self.reactions[reaction].reactants.iter().copied().chain(self.read_by(self.law_of[reaction]))
+        self.reactions[reaction]
+            .reactants
+            .iter()
+            .copied()
+            .chain(self.read_by(self.law_of[reaction]))
     }
 
     /// Every species that firing changes.
@@ -295,19 +329,28 @@ impl System {
         work: impl FnOnce(&mut Scope<Amounts>) -> T,
     ) -> T {
         self.copy_tokens(amounts, quantities);
-        work(&mut Scope { model: &self.model, quantities, counts: &Amounts { system: self, amounts } })
+        work(&mut Scope {
+            model: &self.model,
+            quantities,
+            counts: &Amounts { system: self, amounts },
+        })
     }
 
     /// A species in a message.
     pub fn name(&self, species: SpeciesId) -> String {
         match (self.network.form(species), self.network.species.get(species)) {
             (Some(graph), _) => {
-                let home =
-                    self.network.home(species).map(|home| format!(" in {}", self.model.compartments.label(home)));
+                let home = self
+                    .network
+                    .home(species)
+                    .map(|home| format!(" in {}", self.model.compartments.label(home)));
                 format!("`{}{}`", graph.text(&self.model.signature, &[]), home.unwrap_or_default())
             }
             (None, Some(species)) => format!("`{}`", species.name),
-            (None, None) => format!("token `{}`", self.model.tokens[species.index() - self.network.species.len()].name),
+            (None, None) => format!(
+                "token `{}`",
+                self.model.tokens[species.index() - self.network.species.len()].name
+            ),
         }
     }
 
@@ -320,7 +363,13 @@ impl System {
     pub fn bad_rate(&self, law: LawId, rate: f64, time: f64) -> Diagnostic {
         let Law { rule, rate: formula, .. } = &self.laws[law];
         if rate < 0.0 || rate.is_nan() {
-            return crate::engine::faults::invalid_rate(&self.model, *rule, formula.span, rate, time);
+            return crate::engine::faults::invalid_rate(
+                &self.model,
+                *rule,
+                formula.span,
+                rate,
+                time,
+            );
         }
         let message = format!(
             "at time {time}, {} fires infinitely fast, which only an exact engine can follow",

@@ -10,7 +10,8 @@ use crate::model::RuleId;
 use crate::model::compartments::{Compartment, Nesting};
 use crate::syntax::{Diagnostic, Span};
 
-/// Raise this with any change to the trajectory that a seed gives. An `Order` of another revision is passed over.
+/// Raise this with any change to the trajectory that a seed gives. An `Order` of another revision
+/// is passed over.
 const REVISION: u32 = 2;
 
 /// The parts of the state that the compartments and their amounts do not determine.
@@ -26,8 +27,9 @@ pub(crate) struct Order {
 
 impl CompartmentEngine<'_> {
     fn windowed(&self) -> Vec<(Compartment, LocalLawId)> {
-        let local_laws =
-            |each: Compartment| self.plan.layouts[each.kind].local_laws.indices().map(move |local| (each, local));
+        let local_laws = |each: Compartment| {
+            self.plan.layouts[each.kind].local_laws.indices().map(move |local| (each, local))
+        };
         let all = self.store.nesting.covered(&[]).into_iter().flat_map(local_laws);
         all.filter(|&(compartment, local)| self.window(compartment, local).is_some()).collect()
     }
@@ -46,9 +48,11 @@ impl CompartmentEngine<'_> {
             next_time: self.next_time,
             last_event: self.last_event.map(|(rule, time)| (rule.raw(), time)),
         };
-        let contents = |each| self.store.contents(each).map(move |(species, amount)| (each, species, amount));
+        let contents =
+            |each| self.store.contents(each).map(move |(species, amount)| (each, species, amount));
         let amounts = self.store.nesting.covered(&[]).into_iter().flat_map(contents);
-        let saved = SavedEngine::of_compartments(&self.shared, &self.store.nesting.instances(), amounts);
+        let saved =
+            SavedEngine::of_compartments(&self.shared, &self.store.nesting.instances(), amounts);
         Ok(SavedEngine { compartments_order: Some(order), ..saved })
     }
 
@@ -57,7 +61,9 @@ impl CompartmentEngine<'_> {
         let plan: &Plan = self.plan;
         let listed = saved.compartments.as_ref()?;
         let nesting = Nesting::of(&model.compartments, &listed.instances())?;
-        *self = Self::new(model, plan, nesting, self.shared.quantities.clone(), saved.random.clone()).ok()?;
+        *self =
+            Self::new(model, plan, nesting, self.shared.quantities.clone(), saved.random.clone())
+                .ok()?;
         saved.prime(&mut self.shared)?;
         self.read_constants();
         for (compartment, species, amount) in listed.amounts(model, &plan.network)? {
@@ -67,7 +73,9 @@ impl CompartmentEngine<'_> {
             }
             self.add(compartment, species, amount, Span::default()).ok()?;
         }
-        let Some(order) = saved.compartments_order.as_ref().filter(|order| order.revision == REVISION) else {
+        let Some(order) =
+            saved.compartments_order.as_ref().filter(|order| order.revision == REVISION)
+        else {
             return Some(Fidelity::SameDistribution);
         };
         self.update_weights().ok()?;
@@ -86,7 +94,8 @@ impl CompartmentEngine<'_> {
         }
         self.update_weights().ok()?;
         self.next_time = order.next_time;
-        let is_possible = |time: f64| time == f64::INFINITY || time >= now && self.timed.total() > 0.0;
+        let is_possible =
+            |time: f64| time == f64::INFINITY || time >= now && self.timed.total() > 0.0;
         if !self.next_time.is_none_or(is_possible) {
             return None;
         }

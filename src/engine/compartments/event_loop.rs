@@ -8,14 +8,17 @@ use crate::model::compartments::Compartment;
 use crate::sampling::select;
 use crate::syntax::Diagnostic;
 
-/// The loop returns after about this much work, so that the caller can show progress and notice an interrupt.
+/// The loop returns after about this much work, so that the caller can show progress and notice an
+/// interrupt.
 const WORK_PER_CALL: usize = 1 << 15;
 
 impl CompartmentEngine<'_> {
     pub(super) fn run_to(&mut self, goal: Goal) -> Result<Stop, Diagnostic> {
         let mut work = 0;
         while work < WORK_PER_CALL {
-            work += 1 + self.backlog.local_laws.len() + self.backlog.laws.len() * self.store.nesting.len() / 4;
+            work += 1
+                + self.backlog.local_laws.len()
+                + self.backlog.laws.len() * self.store.nesting.len() / 4;
             if !self.backlog.is_empty() || self.backlog.has_removals {
                 self.update_weights()?;
             }
@@ -42,7 +45,8 @@ impl CompartmentEngine<'_> {
             };
             self.may_affect_conditions = false;
             if self.try_firing(compartment, channel)?
-                && (goal.watch && self.may_affect_conditions || self.shared.quantities.events >= goal.events)
+                && (goal.watch && self.may_affect_conditions
+                    || self.shared.quantities.events >= goal.events)
             {
                 return Ok(Stop::Event);
             }
@@ -58,7 +62,9 @@ impl CompartmentEngine<'_> {
             None => {
                 self.shared.quantities.time = expiry;
                 let ended = self.expiries.iter().take_while(|&(_, &end)| end <= expiry);
-                self.backlog.local_laws.extend(ended.map(|(expiry, _)| (expiry.compartment, expiry.local)));
+                self.backlog
+                    .local_laws
+                    .extend(ended.map(|(expiry, _)| (expiry.compartment, expiry.local)));
             }
             Some(Stop::Time) => {
                 self.next_time = Some(time);
@@ -114,9 +120,15 @@ impl CompartmentEngine<'_> {
         Ok(true)
     }
 
-    /// For a reaction that is not plain: its rate may read time, and it may have tokens, a destination or an action.
+    /// For a reaction that is not plain: its rate may read time, and it may have tokens, a
+    /// destination or an action.
     #[inline]
-    fn try_in_full(&mut self, here: Compartment, local: LocalLawId, reaction: usize) -> Result<bool, Diagnostic> {
+    fn try_in_full(
+        &mut self,
+        here: Compartment,
+        local: LocalLawId,
+        reaction: usize,
+    ) -> Result<bool, Diagnostic> {
         let model = self.shared.model;
         let law = self.law(here, local);
         let placement = self.placement(law);
@@ -130,21 +142,37 @@ impl CompartmentEngine<'_> {
         let mut target = here;
         if let Some(destination) = &placement.destination {
             let targets = self.store.nesting.targets(here, destination);
-            let spare =
-                if self.instant.total() > 0.0 { 0 } else { rounded_up(targets.group_size) - targets.group_size };
-            let Some(drawn) = targets.draw(spare, |bound| self.shared.random.below(bound)) else { return Ok(false) };
+            let spare = if self.instant.total() > 0.0 {
+                0
+            } else {
+                rounded_up(targets.group_size) - targets.group_size
+            };
+            let Some(drawn) = targets.draw(spare, |bound| self.shared.random.below(bound)) else {
+                return Ok(false);
+            };
             target = drawn;
         }
         let span = model.rules[law.rule].span;
         if let Some(overflow) = reaction.overflow() {
             let time = self.shared.quantities.time;
-            return Err(faults::counter_out_of_range(model, span, overflow.site, overflow.upwards, time));
+            return Err(faults::counter_out_of_range(
+                model,
+                span,
+                overflow.site,
+                overflow.upwards,
+                time,
+            ));
         }
         if let tokens @ [_, ..] = law.tokens(model) {
-            let gains: smallvec::SmallVec<[_; 4]> =
-                self.inside(here, |scope| tokens.iter().map(|(_, amount)| scope.value(amount)).collect());
+            let gains: smallvec::SmallVec<[_; 4]> = self.inside(here, |scope| {
+                tokens.iter().map(|(_, amount)| scope.value(amount)).collect()
+            });
             for (&(token, ref amount), gain) in tokens.iter().zip(gains) {
-                self.shared.set_token(token, self.shared.quantities.tokens[token] + gain, amount.span)?;
+                self.shared.set_token(
+                    token,
+                    self.shared.quantities.tokens[token] + gain,
+                    amount.span,
+                )?;
             }
             self.read_journal();
         }

@@ -2,10 +2,11 @@
 //!
 //! This is the enhanced multi-compartment SSA of Versari and Busi (2008).
 //!
-//! The `plan` lays out a record for each kind of compartment, and the `store` holds one for each compartment. For each
-//! event, `event_loop` draws a time, a compartment (`sampler`), a reaction in it and perhaps a destination. It changes
-//! the amounts, and `structure` carries out any transport, division or merger. What has changed goes into a backlog,
-//! from which `weights` updates the propensities before the next draw.
+//! The `plan` lays out a record for each kind of compartment, and the `store` holds one for each
+//! compartment. For each event, `event_loop` draws a time, a compartment (`sampler`), a reaction in
+//! it and perhaps a destination. It changes the amounts, and `structure` carries out any transport,
+//! division or merger. What has changed goes into a backlog, from which `weights` updates the
+//! propensities before the next draw.
 
 mod checkpoint;
 mod event_loop;
@@ -40,7 +41,8 @@ use weights::{Backlog, Expiry};
 /// The state of one run.
 struct CompartmentEngine<'a> {
     plan: &'a Plan,
-    /// It holds what all compartments share. Its amounts are those of the one that an intervention is working on.
+    /// It holds what all compartments share. Its amounts are those of the one that an intervention
+    /// is working on.
     shared: SpeciesState<'a>,
     store: CompartmentStore<'a>,
     /// The rates that only `$UPDATE` can change.
@@ -106,8 +108,10 @@ impl<'a> CompartmentEngine<'a> {
     fn read_constants(&mut self) {
         let laws = &self.plan.network.laws;
         let mut scope = self.shared.scope();
-        self.constants =
-            laws.iter().map(|law| if law.rate.expr.reads.varies() { 0.0 } else { scope.value(&law.rate) }).collect();
+        self.constants = laws
+            .iter()
+            .map(|law| if law.rate.expr.reads.varies() { 0.0 } else { scope.value(&law.rate) })
+            .collect();
     }
 
     /// Notes what has happened to tokens and variables.
@@ -123,13 +127,20 @@ impl<'a> CompartmentEngine<'a> {
         }
     }
 
-    /// Copies the contents of one compartment to the shared state, changes them there, and copies the differences back.
-    fn apply_inside(&mut self, compartment: Compartment, change: &Change, amount: f64) -> Result<(), Diagnostic> {
+    /// Copies the contents of one compartment to the shared state, changes them there, and copies
+    /// the differences back.
+    fn apply_inside(
+        &mut self,
+        compartment: Compartment,
+        change: &Change,
+        amount: f64,
+    ) -> Result<(), Diagnostic> {
         let species = self.plan.network.species.len();
         self.shared.contents.amounts.copy_from_slice(&self.store.record(compartment)[..species]);
         self.shared.apply_amount(change, amount)?;
         while let Some(species) = self.shared.journal.species.pop() {
-            let gain = self.shared.contents.amounts[species.index()] - self.store.record(compartment)[species.index()];
+            let gain = self.shared.contents.amounts[species.index()]
+                - self.store.record(compartment)[species.index()];
             if gain != 0.0 {
                 self.add(compartment, species, gain, change.amount().span)?;
             }
@@ -148,7 +159,11 @@ impl Engine for CompartmentEngine<'_> {
     }
 
     fn scope(&mut self) -> Scope<'_> {
-        Scope { model: self.shared.model, quantities: &mut self.shared.quantities, counts: &self.store }
+        Scope {
+            model: self.shared.model,
+            quantities: &mut self.shared.quantities,
+            counts: &self.store,
+        }
     }
 
     fn advance(&mut self, goal: Goal) -> Result<Stop, Diagnostic> {

@@ -1,7 +1,8 @@
 //! What each kind of compartment keeps, and what depends on what.
 //!
-//! A compartment's record is a row of floats: the amounts of the species, the factors of the laws whose rate differs
-//! between compartments, and for each order of reaction a tree of propensities that leave the volume out.
+//! A compartment's record is a row of floats: the amounts of the species, the factors of the laws
+//! whose rate differs between compartments, and for each order of reaction a tree of propensities
+//! that leave the volume out.
 
 use std::ops::Range;
 use std::sync::Arc;
@@ -31,20 +32,23 @@ pub(crate) struct Plan {
     pub(super) tracking: Tracking,
     pub(super) nesting: Nesting,
     pub(super) layouts: IndexVec<CompartmentKind, Layout>,
-    /// Each species' volume in quanta. Sums of whole numbers never drift, so an emptied compartment has none left.
+    /// Each species' volume in quanta. Sums of whole numbers never drift, so an emptied compartment
+    /// has none left.
     pub(super) quanta_per_copy: IndexVec<SpeciesId, i128>,
     /// It is 0 if no species has a volume.
     pub(super) quantum: f64,
     /// Where each law applies.
     pub(super) local_laws: Lists<LawId, (CompartmentKind, LocalLawId)>,
-    /// The counts in named regions that some rate reads, by the species that change them, and by the region's kind.
+    /// The counts in named regions that some rate reads, by the species that change them, and by
+    /// the region's kind.
     pub(super) region_counts_of_species: Lists<SpeciesId, CountId>,
     pub(super) region_counts_of_kind: Lists<CompartmentKind, CountId>,
     pub(super) readers_of_region_count: Lists<CountId, LawId>,
     pub(super) readers_of_token: Lists<TokenId, LawId>,
     pub(super) readers_of_events: Vec<LawId>,
     pub(super) readers_of_settings: Vec<LawId>,
-    /// The laws whose destinations are compartments of a kind, beyond their own parent and children.
+    /// The laws whose destinations are compartments of a kind, beyond their own parent and
+    /// children.
     pub(super) laws_targeting: Lists<CompartmentKind, LawId>,
     /// The species that the conditions of interventions read.
     pub(super) is_watched: IndexVec<SpeciesId, bool>,
@@ -72,11 +76,13 @@ pub(super) struct LocalLaw {
     /// The power of the volume that divides its propensities.
     pub power: i32,
     pub channels: Range<ChannelId>,
-    /// Where the record has the rate times the destinations. Absent if the rate alone, the same everywhere, will do.
+    /// Where the record has the rate times the destinations. Absent if the rate alone, the same
+    /// everywhere, will do.
     pub factor: Option<u32>,
 }
 
-/// It repeats what most events need of a reaction, since the laws and rules of a large model do not fit in a cache.
+/// It repeats what most events need of a reaction, since the laws and rules of a large model do not
+/// fit in a cache.
 #[derive(Clone, Copy, Debug)]
 pub(super) struct Channel {
     pub local: LocalLawId,
@@ -126,7 +132,9 @@ struct Inputs<'a> {
 impl Inputs<'_> {
     fn of_measure(&self, measure: Measure) -> Vec<SpeciesId> {
         match measure {
-            Measure::Matches(component) => self.network.sums[component].iter().map(|&(species, _)| species).collect(),
+            Measure::Matches(component) => {
+                self.network.sums[component].iter().map(|&(species, _)| species).collect()
+            }
             Measure::Volume => self.with_volume.clone(),
             Measure::Number => Vec::new(),
         }
@@ -134,8 +142,11 @@ impl Inputs<'_> {
 
     /// With `is_local`, counts of regions that name their compartments are left out.
     fn of_formula(&self, formula: &Formula, is_local: bool) -> Vec<SpeciesId> {
-        let in_regions = formula.region_counts.iter().map(|&id| self.model.compartments.region_count(id));
-        let measures = in_regions.filter(|count| !is_local || count.region.is_none()).map(|count| count.measure);
+        let in_regions =
+            formula.region_counts.iter().map(|&id| self.model.compartments.region_count(id));
+        let measures = in_regions
+            .filter(|count| !is_local || count.region.is_none())
+            .map(|count| count.measure);
         let counts = formula.components.iter().map(|&component| Measure::Matches(component));
         counts.chain(measures).flat_map(|measure| self.of_measure(measure)).collect()
     }
@@ -161,13 +172,17 @@ impl Layout {
             let Placement { regions, destination, action, .. } = &model.rules[law.rule].placement;
             let reads = law.rate.expr.reads;
             let power = law.volume_power(model);
-            let is_everywhere =
-                regions.is_empty() || regions.iter().any(|each| each.kind == kind && each.slots.is_none());
-            let factor = (reads.varies() || destination.is_some() || !is_everywhere).then_some(stride as u32);
+            let is_everywhere = regions.is_empty()
+                || regions.iter().any(|each| each.kind == kind && each.slots.is_none());
+            let factor = (reads.varies() || destination.is_some() || !is_everywhere)
+                .then_some(stride as u32);
             stride += if reads.time { WINDOW.end } else { usize::from(factor.is_some()) };
             order += u32::from(local_laws.last().is_some_and(|last| last.power != power));
             let mut read = inputs.of_formula(&law.rate, true);
-            let is_plain = !reads.time && destination.is_none() && action.is_none() && law.tokens(model).is_empty();
+            let is_plain = !reads.time
+                && destination.is_none()
+                && action.is_none()
+                && law.tokens(model).is_empty();
             for (reaction, index) in law.reactions.iter().zip(0..) {
                 let channel = channels.push(Channel {
                     local,
@@ -181,7 +196,9 @@ impl Layout {
                     is_plain: is_plain && reaction.overflow().is_none(),
                 });
                 changes.extend(reaction.changes.iter().map(|&change| (channel, change)));
-                readers.extend(reaction.reactants.chunk_by(|a, b| a == b).map(|same| (same[0], channel)));
+                readers.extend(
+                    reaction.reactants.chunk_by(|a, b| a == b).map(|same| (same[0], channel)),
+                );
                 // A rate that reads time has a window only while it has something to act on.
                 if reads.time {
                     read.extend(&reaction.reactants);
@@ -193,7 +210,12 @@ impl Layout {
             if destination.is_some() {
                 with_destination.push(local);
             }
-            local_laws.push(LocalLaw { law: id, power, channels: first..channels.next_idx(), factor });
+            local_laws.push(LocalLaw {
+                law: id,
+                power,
+                channels: first..channels.next_idx(),
+                factor,
+            });
         }
         let mut orders = Vec::new();
         for same in local_laws.raw.chunk_by(|a, b| a.power == b.power) {
@@ -207,7 +229,16 @@ impl Layout {
         let readers = Lists::new(species, readers);
         let rate_readers = Lists::new(species, rate_readers);
         let changes = Lists::new(channels.len(), changes);
-        Self { stride, local_laws, channels, orders, readers, changes, rate_readers, with_destination }
+        Self {
+            stride,
+            local_laws,
+            channels,
+            orders,
+            readers,
+            changes,
+            rate_readers,
+            with_destination,
+        }
     }
 }
 
@@ -224,12 +255,17 @@ impl Plan {
         let volumes = network.bulks(model);
         // Seventy bits hold the least of them well, and leave room for 2^53 copies of the greatest.
         let largest = volumes.iter().copied().fold(0.0, f64::max);
-        let quantum = if largest > 0.0 { (largest.log2().ceil() - 70.0).exp2().max(f64::MIN_POSITIVE) } else { 0.0 };
+        let quantum = if largest > 0.0 {
+            (largest.log2().ceil() - 70.0).exp2().max(f64::MIN_POSITIVE)
+        } else {
+            0.0
+        };
         let with_volume = volumes.indices().filter(|&species| volumes[species] > 0.0).collect();
         let inputs = Inputs { model, network: &network, with_volume };
 
         let laws = || network.laws.iter_enumerated().filter(|(_, law)| !law.reactions.is_empty());
-        let mut laws_of: IndexVec<CompartmentKind, _> = index_vec![Vec::new(); compartments.kinds.len()];
+        let mut laws_of: IndexVec<CompartmentKind, _> =
+            index_vec![Vec::new(); compartments.kinds.len()];
         let mut laws_targeting = Vec::new();
         let mut region_counts = Vec::new();
         for (id, law) in laws() {
@@ -237,8 +273,11 @@ impl Plan {
             for kind in compartments.kinds_of(&placement.regions) {
                 laws_of[kind].push(id);
             }
-            if let Some(Destination::Siblings(region) | Destination::Adjacent(region) | Destination::Anywhere(region)) =
-                &placement.destination
+            if let Some(
+                Destination::Siblings(region)
+                | Destination::Adjacent(region)
+                | Destination::Anywhere(region),
+            ) = &placement.destination
             {
                 laws_targeting.push((region.kind, id));
             }
@@ -248,8 +287,10 @@ impl Plan {
                 }
             }
         }
-        let layouts: IndexVec<CompartmentKind, _> =
-            laws_of.into_iter_enumerated().map(|(kind, laws)| Layout::new(&inputs, kind, laws)).collect();
+        let layouts: IndexVec<CompartmentKind, _> = laws_of
+            .into_iter_enumerated()
+            .map(|(kind, laws)| Layout::new(&inputs, kind, laws))
+            .collect();
         let local_laws = layouts.iter_enumerated().flat_map(|(kind, layout)| {
             layout.local_laws.iter_enumerated().map(move |(id, local)| (local.law, (kind, id)))
         });
@@ -260,8 +301,10 @@ impl Plan {
             let species = inputs.of_measure(compartments.region_count(count).measure);
             species.into_iter().map(move |each| (each, count))
         };
-        let kind_of = |&count| Some((compartments.region_count(count).region.as_ref()?.kind, count));
-        let tokens = laws().flat_map(|(id, law)| law.rate.tokens.iter().map(move |&token| (token, id)));
+        let kind_of =
+            |&count| Some((compartments.region_count(count).region.as_ref()?.kind, count));
+        let tokens =
+            laws().flat_map(|(id, law)| law.rate.tokens.iter().map(move |&token| (token, id)));
         let reading = |reads: fn(crate::model::expr::Reads) -> bool| {
             laws().filter(|(_, law)| reads(law.rate.expr.reads)).map(|(id, _)| id).collect()
         };
@@ -271,8 +314,12 @@ impl Plan {
         }
         Self {
             tracking: Tracking::none(&network),
-            nesting: Nesting::of(compartments, &compartments.initial).expect("they have been checked"),
-            quanta_per_copy: volumes.iter().map(|volume| (volume / quantum).round() as i128).collect(),
+            nesting: Nesting::of(compartments, &compartments.initial)
+                .expect("they have been checked"),
+            quanta_per_copy: volumes
+                .iter()
+                .map(|volume| (volume / quantum).round() as i128)
+                .collect(),
             quantum,
             local_laws: Lists::new(network.laws.len(), local_laws),
             region_counts_of_species: Lists::new(species, read.iter().flat_map(changers)),

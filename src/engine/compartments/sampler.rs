@@ -34,7 +34,11 @@ impl CompartmentSampler {
     #[inline]
     pub fn choose(&self, random: &mut Random) -> Compartment {
         debug_assert!(self.total() > 0.0, "a draw needs a compartment that has a weight");
-        let kind = CompartmentKind::new(if self.slots.len() > 1 { self.kinds.choose(random.uniform()) } else { 0 });
+        let kind = CompartmentKind::new(if self.slots.len() > 1 {
+            self.kinds.choose(random.uniform())
+        } else {
+            0
+        });
         Compartment { kind, slot: self.slots[kind].choose(random.uniform()) as u32 }
     }
 }

@@ -83,18 +83,26 @@ impl<'a> CompartmentStore<'a> {
 
     /// The species that a compartment has, with their amounts.
     pub fn contents(&self, compartment: Compartment) -> impl Iterator<Item = (SpeciesId, f64)> {
-        let amounts = self.plan.network.species.indices().zip(self.record(compartment).iter().copied());
+        let amounts =
+            self.plan.network.species.indices().zip(self.record(compartment).iter().copied());
         amounts.filter(|&(_, amount)| amount != 0.0)
     }
 
     /// Gives the species' new total.
     #[inline]
-    pub fn add(&mut self, Compartment { kind, slot }: Compartment, species: SpeciesId, gain: f64) -> f64 {
+    pub fn add(
+        &mut self,
+        Compartment { kind, slot }: Compartment,
+        species: SpeciesId,
+        gain: f64,
+    ) -> f64 {
         let pool = &mut self.pools[kind];
         pool.records[slot as usize * pool.stride + species.index()] += gain;
         pool.totals[species.index()] += gain;
         if let Some(quanta) = pool.content_quanta.get_mut(slot as usize) {
-            *quanta = quanta.saturating_add(self.plan.quanta_per_copy[species].wrapping_mul((gain as i64).into()));
+            *quanta = quanta.saturating_add(
+                self.plan.quanta_per_copy[species].wrapping_mul((gain as i64).into()),
+            );
         }
         self.totals[species.index()] += gain;
         self.totals[species.index()]
@@ -104,9 +112,11 @@ impl<'a> CompartmentStore<'a> {
     pub fn volume(&self, Compartment { kind, slot }: Compartment) -> f64 {
         let pool = &self.pools[kind];
         // In two halves, since converting all 128 bits at once is a slow call.
-        let to_float =
-            |&quanta: &i128| (quanta >> 63) as u64 as f64 * (1u64 << 63) as f64 + (quanta as i64 & i64::MAX) as f64;
-        pool.volume + pool.content_quanta.get(slot as usize).map_or(0.0, to_float) * self.plan.quantum
+        let to_float = |&quanta: &i128| {
+            (quanta >> 63) as u64 as f64 * (1u64 << 63) as f64 + (quanta as i64 & i64::MAX) as f64
+        };
+        pool.volume
+            + pool.content_quanta.get(slot as usize).map_or(0.0, to_float) * self.plan.quantum
     }
 
     /// What the volume makes of a propensity.
@@ -139,9 +149,9 @@ impl<'a> CompartmentStore<'a> {
         let bulks = self.model.compartments.bulks.iter();
         match measure {
             Measure::Matches(component) => self.matches(component, &pool.totals),
-            Measure::Volume => {
-                bulks.fold(number * pool.volume, |all, &(each, bulk)| all + bulk * self.matches(each, &pool.totals))
-            }
+            Measure::Volume => bulks.fold(number * pool.volume, |all, &(each, bulk)| {
+                all + bulk * self.matches(each, &pool.totals)
+            }),
             Measure::Number => number,
         }
     }
@@ -157,7 +167,9 @@ impl Counts for CompartmentStore<'_> {
         match region {
             None => self.pools.indices().fold(0.0, |all, kind| all + self.of_kind(measure, kind)),
             Some(Region { kind, slots: None }) => self.of_kind(measure, *kind),
-            Some(region) => self.nesting.members(region).fold(0.0, |all, each| all + self.of_one(measure, each)),
+            Some(region) => {
+                self.nesting.members(region).fold(0.0, |all, each| all + self.of_one(measure, each))
+            }
         }
     }
 }

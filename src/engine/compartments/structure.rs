@@ -32,7 +32,9 @@ impl CompartmentEngine<'_> {
                 }
             }
             Action::Remove => {
-                for each in self.store.nesting.descendants(Some(here)).into_iter().rev().chain([here]) {
+                for each in
+                    self.store.nesting.descendants(Some(here)).into_iter().rev().chain([here])
+                {
                     self.transfer(each, None, span, |_, copies| copies)?;
                     self.remove(each);
                 }
@@ -59,7 +61,8 @@ impl CompartmentEngine<'_> {
         Ok(())
     }
 
-    /// Takes a share of each species out of a compartment, and puts it into another if there is one.
+    /// Takes a share of each species out of a compartment, and puts it into another if there is
+    /// one.
     fn transfer(
         &mut self,
         from: Compartment,
@@ -106,7 +109,10 @@ impl CompartmentEngine<'_> {
     }
 
     fn remove(&mut self, compartment: Compartment) {
-        debug_assert!(self.store.contents(compartment).next().is_none(), "its amounts would stay in the totals");
+        debug_assert!(
+            self.store.contents(compartment).next().is_none(),
+            "its amounts would stay in the totals"
+        );
         debug_assert!(
             self.store.nesting.children(Some(compartment)).next().is_none(),
             "its children would have no parent"
@@ -115,7 +121,9 @@ impl CompartmentEngine<'_> {
         let nesting = &self.store.nesting;
         let layout = &plan.layouts[compartment.kind];
         for neighbour in nesting.targets(compartment, &Destination::Neighbours).iter() {
-            self.backlog.local_laws.extend(layout.with_destination.iter().map(|&local| (neighbour, local)));
+            self.backlog
+                .local_laws
+                .extend(layout.with_destination.iter().map(|&local| (neighbour, local)));
         }
         self.announce(compartment);
         self.recount(compartment.kind);
@@ -151,15 +159,19 @@ impl CompartmentEngine<'_> {
         let kind = compartment.kind;
         let parent = nesting.parent(compartment);
         if let Some(parent) = parent {
-            self.backlog
-                .local_laws
-                .extend(plan.layouts[parent.kind].with_destination.iter().map(|&local| (parent, local)));
+            self.backlog.local_laws.extend(
+                plan.layouts[parent.kind].with_destination.iter().map(|&local| (parent, local)),
+            );
         }
         for &law in &plan.laws_targeting[kind] {
             let placement = self.placement(&plan.network.laws[law]);
             let destination = placement.destination.as_ref().expect("the law is listed for it");
             let is_anywhere = matches!(destination, Destination::Anywhere(_));
-            let peers = if is_anywhere { nesting.living(kind) } else { nesting.family(parent, kind).len() as u32 };
+            let peers = if is_anywhere {
+                nesting.living(kind)
+            } else {
+                nesting.family(parent, kind).len() as u32
+            };
             let is_noticed = match destination.region().filter(|region| region.slots.is_some()) {
                 Some(region) => region.contains(compartment),
                 None => rounded_up(peers) != rounded_up(peers - 1),
@@ -169,7 +181,9 @@ impl CompartmentEngine<'_> {
             } else if is_noticed {
                 for &(kind, local) in &plan.local_laws[law] {
                     let siblings = nesting.family(parent, kind).iter();
-                    self.backlog.local_laws.extend(siblings.map(|&slot| (Compartment { kind, slot }, local)));
+                    self.backlog
+                        .local_laws
+                        .extend(siblings.map(|&slot| (Compartment { kind, slot }, local)));
                 }
             }
         }

@@ -1,4 +1,5 @@
-//! The engine against itself rebuilt from nothing, and against a simulator that keeps nothing between events.
+//! The engine against itself rebuilt from nothing, and against a simulator that keeps nothing
+//! between events.
 
 use std::sync::Arc;
 
@@ -61,7 +62,8 @@ const MODELS: [&str; 5] = [
 fn started<'a>(model: &'a Model, plan: &'a Plan, run: u64) -> CompartmentEngine<'a> {
     let quantities = Quantities::new(model, 0.0, f64::INFINITY, f64::INFINITY);
     let mut engine =
-        CompartmentEngine::new(model, plan, plan.nesting.clone(), quantities, Random::new(1, run)).unwrap();
+        CompartmentEngine::new(model, plan, plan.nesting.clone(), quantities, Random::new(1, run))
+            .unwrap();
     for change in model.inits.iter() {
         engine.apply(change).unwrap();
     }
@@ -81,12 +83,17 @@ fn after_every_event_the_weights_are_those_of_a_fresh_engine() {
             let mut engine = started(&model, &plan, run);
             let mut fresh = started(&model, &plan, run);
             for events in 1..200 {
-                let stop = engine.advance(Goal { time: f64::INFINITY, events, watch: false }).unwrap();
+                let stop =
+                    engine.advance(Goal { time: f64::INFINITY, events, watch: false }).unwrap();
                 fresh.restore(&engine.save().unwrap()).unwrap();
                 let totals = |each: &CompartmentEngine| [each.timed.total(), each.instant.total()];
                 assert_eq!(totals(&engine), totals(&fresh), "event {events} of {text}");
                 for each in engine.store.nesting.covered(&[]) {
-                    assert_eq!(engine.store.record(each), fresh.store.record(each), "event {events} of {text}");
+                    assert_eq!(
+                        engine.store.record(each),
+                        fresh.store.record(each),
+                        "event {events} of {text}"
+                    );
                     assert_eq!(engine.store.volume(each), fresh.store.volume(each));
                 }
                 if stop == Stop::Deadlock {
@@ -118,7 +125,8 @@ struct View<'a> {
     inside: Option<&'a NaiveCompartment>,
 }
 
-/// Something that can happen. Its compartment and its destination are given by their places in the list.
+/// Something that can happen. Its compartment and its destination are given by their places in the
+/// list.
 struct Choice<'a> {
     rate: f64,
     ways: f64,
@@ -134,7 +142,12 @@ impl View<'_> {
             Some(region) => region.contains(each.name),
             None => self.inside.is_none_or(|here| here.name == each.name),
         };
-        self.naive.compartments.iter().filter(is_seen).map(|each| self.naive.measure(measure, each)).sum()
+        self.naive
+            .compartments
+            .iter()
+            .filter(is_seen)
+            .map(|each| self.naive.measure(measure, each))
+            .sum()
     }
 }
 
@@ -153,19 +166,27 @@ impl<'a> Naive<'a> {
     fn measure(&self, measure: Measure, of: &NaiveCompartment) -> f64 {
         let compartments = &self.model.compartments;
         match measure {
-            Measure::Matches(sum) => {
-                self.network.sums[sum].iter().map(|(species, weight)| weight * of.amounts[species.index()]).sum()
-            }
+            Measure::Matches(sum) => self.network.sums[sum]
+                .iter()
+                .map(|(species, weight)| weight * of.amounts[species.index()])
+                .sum(),
             Measure::Number => 1.0,
             Measure::Volume => {
-                let contents =
-                    compartments.bulks.iter().map(|&(each, volume)| volume * self.measure(Measure::Matches(each), of));
+                let contents = compartments
+                    .bulks
+                    .iter()
+                    .map(|&(each, volume)| volume * self.measure(Measure::Matches(each), of));
                 compartments.kinds[of.name.kind].volume + contents.sum::<f64>()
             }
         }
     }
 
-    fn reaches(&self, from: &NaiveCompartment, to: &NaiveCompartment, destination: &Destination) -> bool {
+    fn reaches(
+        &self,
+        from: &NaiveCompartment,
+        to: &NaiveCompartment,
+        destination: &Destination,
+    ) -> bool {
         let is_parent = from.parent == Some(to.name);
         let is_child = to.parent == Some(from.name);
         let is_related = match destination {
@@ -175,36 +196,52 @@ impl<'a> Naive<'a> {
             Destination::Adjacent(_) => is_parent || is_child || from.parent == to.parent,
             Destination::Anywhere(_) => true,
             // The arrays of these models have one dimension.
-            Destination::Neighbours => from.name.kind == to.name.kind && from.name.slot.abs_diff(to.name.slot) == 1,
+            Destination::Neighbours => {
+                from.name.kind == to.name.kind && from.name.slot.abs_diff(to.name.slot) == 1
+            }
         };
-        is_related && from.name != to.name && destination.region().is_none_or(|region| region.contains(to.name))
+        is_related
+            && from.name != to.name
+            && destination.region().is_none_or(|region| region.contains(to.name))
     }
 
     fn choices(&self, quantities: &mut Quantities) -> Vec<Choice<'a>> {
         let mut choices = Vec::new();
         for (place, here) in self.compartments.iter().enumerate() {
-            let volume = Some(self.measure(Measure::Volume, here)).filter(|&volume| volume > 0.0).unwrap_or(1.0);
+            let volume = Some(self.measure(Measure::Volume, here))
+                .filter(|&volume| volume > 0.0)
+                .unwrap_or(1.0);
             for (law, reaction) in self.network.reactions() {
                 let placement = &self.model.rules[law.rule].placement;
-                let parts = if law.is_unary { 1 } else { self.model.rewrites[law.rewrite.unwrap()].parts.len().max(1) };
+                let parts = if law.is_unary {
+                    1
+                } else {
+                    self.model.rewrites[law.rewrite.unwrap()].parts.len().max(1)
+                };
                 let ways = reaction.ways(&here.amounts) / volume.powi(parts as i32 - 1);
                 if ways == 0.0 || !placement.covers(here.name) {
                     continue;
                 }
-                let rate = Scope { model: self.model, quantities, counts: &View { naive: self, inside: Some(here) } }
-                    .value(&law.rate);
+                let rate = Scope {
+                    model: self.model,
+                    quantities,
+                    counts: &View { naive: self, inside: Some(here) },
+                }
+                .value(&law.rate);
                 let is_target = |&other: &usize| match &placement.destination {
                     Some(destination) => self.reaches(here, &self.compartments[other], destination),
                     None => other == place,
                 };
-                choices.extend((0..self.compartments.len()).filter(is_target).map(|there| Choice {
-                    rate,
-                    ways,
-                    law,
-                    reaction,
-                    here: place,
-                    there,
-                }));
+                choices.extend(
+                    (0..self.compartments.len()).filter(is_target).map(|there| Choice {
+                        rate,
+                        ways,
+                        law,
+                        reaction,
+                        here: place,
+                        there,
+                    }),
+                );
             }
         }
         choices
@@ -214,14 +251,20 @@ impl<'a> Naive<'a> {
         // Far apart, so that none is another's neighbour.
         self.next_slot += 2;
         let name = Compartment { slot: self.next_slot, ..like };
-        self.compartments.push(NaiveCompartment { name, parent, amounts: vec![0.0; self.network.species.len()] });
+        self.compartments.push(NaiveCompartment {
+            name,
+            parent,
+            amounts: vec![0.0; self.network.species.len()],
+        });
         self.compartments.len() - 1
     }
 
     /// Hands each molecule and each child over, if it is picked.
     fn hand_over(&mut self, from: usize, to: usize, mut picks: impl FnMut() -> bool) {
         for species in 0..self.network.species.len() {
-            let moved = (0..self.compartments[from].amounts[species] as u32).filter(|_| picks()).count() as f64;
+            let moved = (0..self.compartments[from].amounts[species] as u32)
+                .filter(|_| picks())
+                .count() as f64;
             self.compartments[from].amounts[species] -= moved;
             self.compartments[to].amounts[species] += moved;
         }
@@ -239,7 +282,14 @@ impl<'a> Naive<'a> {
         }
     }
 
-    fn act(&mut self, action: Action, reaction: &Reaction, here: usize, there: usize, random: &mut Random) {
+    fn act(
+        &mut self,
+        action: Action,
+        reaction: &Reaction,
+        here: usize,
+        there: usize,
+        random: &mut Random,
+    ) {
         let NaiveCompartment { name, parent, .. } = self.compartments[here];
         match action {
             Action::Move => {
@@ -276,11 +326,14 @@ impl<'a> Naive<'a> {
             parent: each.parent,
             amounts: empty.clone(),
         });
-        let mut naive = Self { model, network, compartments: compartments.collect(), next_slot: 1000 };
+        let mut naive =
+            Self { model, network, compartments: compartments.collect(), next_slot: 1000 };
         for change in &model.inits {
             let Change::Add { times, agents, regions } = change else { continue };
-            for each in
-                naive.compartments.iter_mut().filter(|each| regions.iter().any(|region| region.contains(each.name)))
+            for each in naive
+                .compartments
+                .iter_mut()
+                .filter(|each| regions.iter().any(|region| region.contains(each.name)))
             {
                 for one in network.additions[*agents].iter() {
                     each.amounts[one.index()] += times.expr.constant.unwrap();
@@ -290,9 +343,12 @@ impl<'a> Naive<'a> {
         let quantities = &mut Quantities::new(model, 0.0, end, f64::INFINITY);
         loop {
             let choices = naive.choices(quantities);
-            let instant: Vec<_> = choices.iter().filter(|choice| choice.rate.is_infinite()).collect();
+            let instant: Vec<_> =
+                choices.iter().filter(|choice| choice.rate.is_infinite()).collect();
             let weigh = |&Choice { rate, ways, law, here, .. }: &Choice| {
-                let rivals = instant.iter().filter(|other| std::ptr::eq(other.law, law) && other.here == here);
+                let rivals = instant
+                    .iter()
+                    .filter(|other| std::ptr::eq(other.law, law) && other.here == here);
                 match (instant.is_empty(), rate.is_infinite()) {
                     (true, _) => rate * ways,
                     (false, true) => ways / rivals.map(|other| other.ways).sum::<f64>(),
@@ -300,10 +356,16 @@ impl<'a> Naive<'a> {
                 }
             };
             let total: f64 = choices.iter().map(weigh).sum();
-            quantities.time += if instant.is_empty() { random.exponential() / total.abs() } else { 0.0 };
+            quantities.time +=
+                if instant.is_empty() { random.exponential() / total.abs() } else { 0.0 };
             if quantities.time > end {
-                let mut scope = Scope { model, quantities, counts: &View { naive: &naive, inside: None } };
-                return model.observables.iter().map(|observable| scope.value(&observable.value)).collect();
+                let mut scope =
+                    Scope { model, quantities, counts: &View { naive: &naive, inside: None } };
+                return model
+                    .observables
+                    .iter()
+                    .map(|observable| scope.value(&observable.value))
+                    .collect();
             }
             let mut left = random.uniform() * total;
             let is_drawn = |choice: &&Choice| {
@@ -338,16 +400,28 @@ fn a_simulator_that_recomputes_everything_has_the_same_first_two_moments() {
         let plan = plan(&model);
         let ours = |run| {
             let mut engine = started(&model, &plan, run);
-            while engine.advance(Goal { time: 1.5, events: u64::MAX, watch: false }).unwrap() == Stop::Pause {}
-            model.observables.iter().map(|observable| engine.scope().value(&observable.value)).collect()
+            while engine.advance(Goal { time: 1.5, events: u64::MAX, watch: false }).unwrap()
+                == Stop::Pause
+            {}
+            model
+                .observables
+                .iter()
+                .map(|observable| engine.scope().value(&observable.value))
+                .collect()
         };
         let samples: [Vec<Vec<f64>>; 2] = [
             (0..RUNS).map(ours).collect(),
-            (0..RUNS).map(|run| Naive::run(&model, &plan.network, 1.5, Random::new(2, run))).collect(),
+            (0..RUNS)
+                .map(|run| Naive::run(&model, &plan.network, 1.5, Random::new(2, run)))
+                .collect(),
         ];
-        for (column, power) in (0..model.observables.len()).flat_map(|column| [(column, 1), (column, 2)]) {
+        for (column, power) in
+            (0..model.observables.len()).flat_map(|column| [(column, 1), (column, 2)])
+        {
             let [(ours, variance), (naive, other)] = samples.each_ref().map(|rows| {
-                let moment = |order| rows.iter().map(|row| row[column].powi(order)).sum::<f64>() / RUNS as f64;
+                let moment = |order| {
+                    rows.iter().map(|row| row[column].powi(order)).sum::<f64>() / RUNS as f64
+                };
                 (moment(power), moment(2 * power) - moment(power).powi(2))
             });
             let error = ((variance + other) / RUNS as f64).sqrt();

@@ -65,8 +65,8 @@ impl Expiry {
 
 /// A count, rounded up to four significant bits.
 ///
-/// A rate per sibling is weighed as if there were this many, and a draw of one too many is dropped. A birth or a
-/// death in a large family then seldom changes the weights of the others.
+/// A rate per sibling is weighed as if there were this many, and a draw of one too many is dropped.
+/// A birth or a death in a large family then seldom changes the weights of the others.
 pub(super) fn rounded_up(count: u32) -> u32 {
     count.next_multiple_of(1 << count.checked_ilog2().unwrap_or(0).saturating_sub(3))
 }
@@ -91,13 +91,27 @@ impl<'a> CompartmentEngine<'a> {
     }
 
     /// Evaluates formulas as they read inside a compartment.
-    pub(super) fn inside<T>(&mut self, compartment: Compartment, work: impl FnOnce(&mut Scope<Inside>) -> T) -> T {
+    pub(super) fn inside<T>(
+        &mut self,
+        compartment: Compartment,
+        work: impl FnOnce(&mut Scope<Inside>) -> T,
+    ) -> T {
         let counts = &Inside { store: &self.store, compartment };
-        work(&mut Scope { model: self.shared.model, quantities: &mut self.shared.quantities, counts })
+        work(&mut Scope {
+            model: self.shared.model,
+            quantities: &mut self.shared.quantities,
+            counts,
+        })
     }
 
     #[inline]
-    pub(super) fn add(&mut self, to: Compartment, species: SpeciesId, gain: f64, span: Span) -> Result<(), Diagnostic> {
+    pub(super) fn add(
+        &mut self,
+        to: Compartment,
+        species: SpeciesId,
+        gain: f64,
+        span: Span,
+    ) -> Result<(), Diagnostic> {
         self.backlog.amounts.push((to, species));
         self.may_affect_conditions |= self.plan.is_watched[species];
         match self.store.add(to, species, gain) {
@@ -106,7 +120,8 @@ impl<'a> CompartmentEngine<'a> {
         }
     }
 
-    /// Works through the backlog: first the rates, then the propensities, and then the weights of the compartments.
+    /// Works through the backlog: first the rates, then the propensities, and then the weights of
+    /// the compartments.
     pub(super) fn update_weights(&mut self) -> Result<(), Diagnostic> {
         let plan = self.plan;
         let backlog = &mut self.backlog;
@@ -173,11 +188,17 @@ impl<'a> CompartmentEngine<'a> {
     pub(super) fn shares(&self, compartment: Compartment) -> impl Iterator<Item = f64> + Clone {
         let record = self.store.record(compartment);
         let orders = &self.plan.layouts[compartment.kind].orders;
-        orders.iter().map(move |order| self.store.scaled(compartment, order.power, order.tree.total(record)))
+        orders
+            .iter()
+            .map(move |order| self.store.scaled(compartment, order.power, order.tree.total(record)))
     }
 
     /// The ways of each reaction of a law.
-    pub(super) fn ways(&self, compartment: Compartment, local: LocalLawId) -> impl Iterator<Item = f64> + Clone {
+    pub(super) fn ways(
+        &self,
+        compartment: Compartment,
+        local: LocalLawId,
+    ) -> impl Iterator<Item = f64> + Clone {
         let record = self.store.record(compartment);
         self.law(compartment, local).reactions.iter().map(|reaction| reaction.ways(record))
     }
@@ -186,10 +207,15 @@ impl<'a> CompartmentEngine<'a> {
     pub(super) fn instants(&self, compartment: Compartment) -> impl Iterator<Item = LocalLawId> {
         let record = self.store.record(compartment);
         let is_instant = move |&(id, local): &(LocalLawId, &LocalLaw)| {
-            local.factor.map_or(self.constants[local.law], |place| record[place as usize]) == f64::INFINITY
+            local.factor.map_or(self.constants[local.law], |place| record[place as usize])
+                == f64::INFINITY
                 && self.ways(compartment, id).any(|ways| ways > 0.0)
         };
-        self.plan.layouts[compartment.kind].local_laws.iter_enumerated().filter(is_instant).map(|(id, _)| id)
+        self.plan.layouts[compartment.kind]
+            .local_laws
+            .iter_enumerated()
+            .filter(is_instant)
+            .map(|(id, _)| id)
     }
 
     fn refresh_stale(&mut self) -> Result<(), Diagnostic> {
@@ -199,7 +225,9 @@ impl<'a> CompartmentEngine<'a> {
         backlog.laws.dedup();
         for law in backlog.laws.drain(..) {
             for &(kind, local) in &plan.local_laws[law] {
-                backlog.local_laws.extend(self.store.nesting.of_kind(kind).map(|compartment| (compartment, local)));
+                backlog.local_laws.extend(
+                    self.store.nesting.of_kind(kind).map(|compartment| (compartment, local)),
+                );
             }
         }
         backlog.local_laws.sort_unstable();
@@ -217,12 +245,16 @@ impl<'a> CompartmentEngine<'a> {
                 let model = self.shared.model;
                 let time = self.shared.quantities.time;
                 let error = faults::invalid_rate(model, law.rule, law.rate.span, rate, time);
-                Err(error.help(format!("that is its value in `{}`", model.compartments.label(compartment))))
+                Err(error.help(format!(
+                    "that is its value in `{}`",
+                    model.compartments.label(compartment)
+                )))
             }
         }
     }
 
-    /// How many times a rule's rate counts here: once or not at all, or for each destination and some to spare.
+    /// How many times a rule's rate counts here: once or not at all, or for each destination and
+    /// some to spare.
     pub(super) fn destination_count(&self, compartment: Compartment, law: &Law) -> u32 {
         let placement = self.placement(law);
         if !placement.covers(compartment) {
@@ -230,7 +262,11 @@ impl<'a> CompartmentEngine<'a> {
         }
         let Some(destination) = &placement.destination else { return 1 };
         let targets = self.store.nesting.targets(compartment, destination);
-        if targets.len() == 0 { 0 } else { targets.len() + rounded_up(targets.group_size) - targets.group_size }
+        if targets.len() == 0 {
+            0
+        } else {
+            targets.len() + rounded_up(targets.group_size) - targets.group_size
+        }
     }
 
     /// Works out a law's factor in a compartment again.
@@ -245,20 +281,31 @@ impl<'a> CompartmentEngine<'a> {
         }
         let destination_count = f64::from(self.destination_count(compartment, law));
         if !law.rate.expr.reads.time {
-            let rate =
-                if destination_count > 0.0 { self.inside(compartment, |scope| scope.value(&law.rate)) } else { 0.0 };
+            let rate = if destination_count > 0.0 {
+                self.inside(compartment, |scope| scope.value(&law.rate))
+            } else {
+                0.0
+            };
             return self.set_factor(compartment, local, rate * destination_count);
         }
-        let ways =
-            self.store.scaled(compartment, local.power, destination_count * self.ways(compartment, id).sum::<f64>());
+        let ways = self.store.scaled(
+            compartment,
+            local.power,
+            destination_count * self.ways(compartment, id).sum::<f64>(),
+        );
         let mut width = self.window(compartment, id).expect("the rate reads time").next_width;
         let mut window = Window::NONE;
         if ways > 0.0 {
             self.rate(compartment, law)?;
             width = if width > 0.0 { width } else { 1.0 };
-            window = self.inside(compartment, |scope| scope.next_window(&law.rate, ways, &mut width));
+            window =
+                self.inside(compartment, |scope| scope.next_window(&law.rate, ways, &mut width));
         }
-        self.set_window(compartment, id, RateWindow { bound: window.bound, end: window.end, next_width: width })
+        self.set_window(
+            compartment,
+            id,
+            RateWindow { bound: window.bound, end: window.end, next_width: width },
+        )
     }
 
     /// Nothing, unless the law's rate reads time.
@@ -291,12 +338,20 @@ impl<'a> CompartmentEngine<'a> {
         }
         let place = local.factor.expect("a rate that reads time has a factor") as usize;
         self.store.record_mut(compartment)[place..][WINDOW].copy_from_slice(&window.to_array());
-        let factor =
-            if window.bound > 0.0 { window.bound * f64::from(self.destination_count(compartment, law)) } else { 0.0 };
+        let factor = if window.bound > 0.0 {
+            window.bound * f64::from(self.destination_count(compartment, law))
+        } else {
+            0.0
+        };
         self.set_factor(compartment, local, factor)
     }
 
-    fn set_factor(&mut self, compartment: Compartment, local: &LocalLaw, factor: f64) -> Result<(), Diagnostic> {
+    fn set_factor(
+        &mut self,
+        compartment: Compartment,
+        local: &LocalLaw,
+        factor: f64,
+    ) -> Result<(), Diagnostic> {
         let place = local.factor.expect("only a law that has a factor is given one") as usize;
         let old = std::mem::replace(&mut self.store.record_mut(compartment)[place], factor);
         if old == factor {
@@ -325,16 +380,23 @@ impl<'a> CompartmentEngine<'a> {
         let channel = &layout.channels[id];
         let law = &self.plan.network.laws[channel.law];
         let order = &layout.orders[channel.order as usize];
-        let factor = channel.factor.map_or(self.constants[channel.law], |place| record[place as usize]);
+        let factor =
+            channel.factor.map_or(self.constants[channel.law], |place| record[place as usize]);
         let amount = |species: SpeciesId| record[species.index()];
         let ways = match channel.reactants {
             Reactants::One(only) => channel.multiplicity * amount(only),
-            Reactants::Two(a, b) => channel.multiplicity * amount(a) * (amount(b) - f64::from(a == b)).max(0.0),
+            Reactants::Two(a, b) => {
+                channel.multiplicity * amount(a) * (amount(b) - f64::from(a == b)).max(0.0)
+            }
             Reactants::Other => law.reactions[channel.reaction as usize].ways(record),
         };
         let weight = factor * ways;
         let is_sound = (0.0..=MAX_WEIGHT).contains(&weight);
-        order.tree.set(record, id.index() - order.first.index(), if is_sound { weight } else { 0.0 });
+        order.tree.set(
+            record,
+            id.index() - order.first.index(),
+            if is_sound { weight } else { 0.0 },
+        );
         if is_sound { Ok(()) } else { self.weigh_improper(compartment, law, factor, ways) }
     }
 

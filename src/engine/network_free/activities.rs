@@ -1,7 +1,8 @@
 //! The activity map (4.1), and keeping it up to date.
 //!
-//! An activity is an upper bound: it counts padding, clashes and, for a rate that reads time, the greatest rate
-//! in a window. A draw that lands in the excess moves the clock and changes nothing, so the process stays exact.
+//! An activity is an upper bound: it counts padding, clashes and, for a rate that reads time, the
+//! greatest rate in a window. A draw that lands in the excess moves the clock and changes nothing,
+//! so the process stays exact.
 
 use index_vec::{IndexVec, index_vec};
 
@@ -44,7 +45,12 @@ pub(super) struct ChannelState {
 impl Activities {
     pub fn new(plan: &Plan) -> Self {
         let channels = plan.channels.len();
-        let state = ChannelState { is_muted: false, verified_in: u64::MAX, window: Window::NONE, width: 1.0 };
+        let state = ChannelState {
+            is_muted: false,
+            verified_in: u64::MAX,
+            window: Window::NONE,
+            width: 1.0,
+        };
         Self {
             timed: Weights::new(plan),
             instant: SumTree::new(channels),
@@ -91,8 +97,8 @@ impl Activities {
     }
 }
 
-/// How far a count may move before activities follow it. A random walk takes the square of this in steps to
-/// go that far, and this many places of each list are misses.
+/// How far a count may move before activities follow it. A random walk takes the square of this in
+/// steps to go that far, and this many places of each list are misses.
 fn padding(count: u32) -> u32 {
     if count < 16 { 3 * count / 8 } else { 3 * count.isqrt() / 2 }
 }
@@ -105,12 +111,14 @@ pub(super) fn is_narrow(count: u32, high: u32) -> bool {
 impl NetworkFree<'_> {
     #[inline]
     pub(super) fn is_unsettled(&self) -> bool {
-        self.mixture.matching_map.out_of_band.len() | self.activities.stale.len() | self.mixture.labels.changed.len()
+        self.mixture.matching_map.out_of_band.len()
+            | self.activities.stale.len()
+            | self.mixture.labels.changed.len()
             != 0
     }
 
-    /// Brings the activities up to date: gives a new band to each count that has left its own, and refreshes the
-    /// channels that this or anything else has made stale.
+    /// Brings the activities up to date: gives a new band to each count that has left its own, and
+    /// refreshes the channels that this or anything else has made stale.
     pub(super) fn settle(&mut self) -> Result<(), Diagnostic> {
         while let Some(component) = self.mixture.matching_map.out_of_band.pop() {
             let role = &self.plan.roles[component];
@@ -153,7 +161,11 @@ impl NetworkFree<'_> {
         }
         let parts = || &self.model.rewrites[channel.rewrite].parts;
         if firing.is_plain || parts().len() <= 2 {
-            return firing.components.map(|component| f64::from(sets[component].padded)).iter().product();
+            return firing
+                .components
+                .map(|component| f64::from(sets[component].padded))
+                .iter()
+                .product();
         }
         let mut draws = 1.0f64;
         for (part, twins) in with_twins(parts()) {
@@ -173,7 +185,8 @@ impl NetworkFree<'_> {
         if let Some(rate) = firing.mass_action_rate
             && !is_muted
         {
-            let [first, second] = firing.components.map(|component| f64::from(sets[component].padded));
+            let [first, second] =
+                firing.components.map(|component| f64::from(sets[component].padded));
             self.activities.timed.set(id, rate * (first * second));
         } else if let Some(member) = channel.member {
             let rate = channel.constant_rate.expect("a family has only constant rates");
@@ -206,7 +219,9 @@ impl NetworkFree<'_> {
         if self.plan.channels[id].constant_rate.is_none() {
             self.activities.instant.set(id.index(), f64::from(rate.is_infinite() && draws > 0.0));
         }
-        self.activities.timed.set(id, if rate.is_infinite() || rate == 0.0 { 0.0 } else { rate * draws });
+        self.activities
+            .timed
+            .set(id, if rate.is_infinite() || rate == 0.0 { 0.0 } else { rate * draws });
     }
 
     /// The rate, or a bound on it that holds until the channel's window ends.
@@ -239,7 +254,13 @@ impl NetworkFree<'_> {
         }
         if self.has_event(&self.plan.firings[id], channel.molecularity)? {
             let span = channel.rate(model).span;
-            return Err(faults::invalid_rate(model, channel.rule(model), span, rate, self.quantities.time));
+            return Err(faults::invalid_rate(
+                model,
+                channel.rule(model),
+                span,
+                rate,
+                self.quantities.time,
+            ));
         }
         self.activities.mute(id);
         Ok(None)

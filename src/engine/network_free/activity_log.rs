@@ -42,7 +42,8 @@ impl NetworkFree<'_> {
         log
     }
 
-    /// A channel's rate times the embeddings of its parts, overlapping ones included. An infinite one counts as 0.
+    /// A channel's rate times the embeddings of its parts, overlapping ones included. An infinite
+    /// one counts as 0.
     pub(super) fn activity(&mut self, id: ChannelId) -> f64 {
         let model = self.model;
         let channel = &self.plan.channels[id];
@@ -68,7 +69,10 @@ impl NetworkFree<'_> {
         self.activity_log = Some(log);
     }
 
-    pub(super) fn activity_changes(&mut self, visit: &mut dyn FnMut(RuleId, f64, f64)) -> Result<(), Diagnostic> {
+    pub(super) fn activity_changes(
+        &mut self,
+        visit: &mut dyn FnMut(RuleId, f64, f64),
+    ) -> Result<(), Diagnostic> {
         self.settle()?;
         let Some(mut log) = self.activity_log.take() else { return Ok(()) };
         let model = self.model;
@@ -78,8 +82,10 @@ impl NetworkFree<'_> {
         for touched in log.touched.chunk_by(|&a, &b| rule_of(a) == rule_of(b)) {
             // A rule's channels are adjacent.
             let rule = rule_of(touched[0]);
-            let first = ChannelId::new(channels.raw.partition_point(|channel| channel.rule(model) < rule));
-            let end = ChannelId::new(channels.raw.partition_point(|channel| channel.rule(model) <= rule));
+            let first =
+                ChannelId::new(channels.raw.partition_point(|channel| channel.rule(model) < rule));
+            let end =
+                ChannelId::new(channels.raw.partition_point(|channel| channel.rule(model) <= rule));
             let before: f64 = log.activities[first..end].iter().sum();
             for &channel in touched {
                 log.activities[channel] = self.activity(channel);

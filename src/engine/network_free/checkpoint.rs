@@ -17,10 +17,12 @@ use crate::model::expr::Window;
 use crate::model::{NodeId, SiteGraph};
 use crate::syntax::Diagnostic;
 
-/// Raise this with any change to the trajectory that a seed gives. An `Order` of another revision is passed over.
+/// Raise this with any change to the trajectory that a seed gives. An `Order` of another revision
+/// is passed over.
 const REVISION: u32 = 3;
 
-/// The parts of the state that the mixture does not determine. Agents are given by their place in the mixture.
+/// The parts of the state that the mixture does not determine. Agents are given by their place in
+/// the mixture.
 #[derive(Debug, Default, Serialize, Deserialize)]
 #[serde(default)]
 pub(crate) struct Order {
@@ -56,11 +58,15 @@ impl NetworkFree<'_> {
         let mut graph = SiteGraph::default();
         store.extract(self.model, layout, &agents, &mut graph);
         let mut mixture = SavedMixture::of(self.model, &graph);
-        mixture.identifiers = agents.iter().filter_map(|&agent| store.identifier(layout, agent)).collect();
+        mixture.identifiers =
+            agents.iter().filter_map(|&agent| store.identifier(layout, agent)).collect();
         mixture.next_identifier = store.next_identifier;
         let order = self.order(&agents);
         let quantities = SavedQuantities::of(self.model, &self.quantities);
-        Ok(SavedEngine { order: Some(order), ..SavedEngine::new(quantities, self.random.clone(), mixture) })
+        Ok(SavedEngine {
+            order: Some(order),
+            ..SavedEngine::new(quantities, self.random.clone(), mixture)
+        })
     }
 
     /// `agents` are all that there are, in increasing order.
@@ -70,7 +76,10 @@ impl NetworkFree<'_> {
         let sets = &self.mixture.matching_map.sets.raw[..self.plan.roles.len()];
         Order {
             revision: REVISION,
-            sets: sets.iter().map(|set| (set.roots.iter().copied().map(place).collect(), set.low, set.high)).collect(),
+            sets: sets
+                .iter()
+                .map(|set| (set.roots.iter().copied().map(place).collect(), set.low, set.high))
+                .collect(),
             members: labels
                 .complexes
                 .iter()
@@ -114,7 +123,9 @@ impl NetworkFree<'_> {
         saved.quantities.restore(self.model, &mut self.quantities)?;
         self.random = saved.random.clone();
         let mut agents = IndexVec::new();
-        self.mixture.insert(self.model, self.plan, &saved.mixture.graph(self.model)?, &mut agents).ok()?;
+        self.mixture
+            .insert(self.model, self.plan, &saved.mixture.graph(self.model)?, &mut agents)
+            .ok()?;
         self.mixture.log.clear();
         for (&agent, &identifier) in agents.iter().zip(&saved.mixture.identifiers) {
             self.mixture.store.identify(&self.plan.layout, agent, identifier);
@@ -136,14 +147,20 @@ impl NetworkFree<'_> {
         if order.sets.len() != self.plan.roles.len() {
             return None;
         }
-        for ((component, role), (places, low, high)) in self.plan.roles.iter_enumerated().zip(&order.sets) {
+        for ((component, role), (places, low, high)) in
+            self.plan.roles.iter_enumerated().zip(&order.sets)
+        {
             let set = &mut self.mixture.matching_map.sets[component];
-            let roots = places.iter().map(|&place| agents.get(place as usize).copied()).collect::<Option<Vec<_>>>()?;
+            let roots = places
+                .iter()
+                .map(|&place| agents.get(place as usize).copied())
+                .collect::<Option<Vec<_>>>()?;
             let mut sorted = roots.clone();
             sorted.sort_unstable();
             set.roots.sort_unstable();
             let is_narrow = role.channels.is_empty() || is_narrow(set.count, *high);
-            let is_band_sound = (*low..=*high).contains(&set.count) && is_narrow && (low == high || !role.is_exact);
+            let is_band_sound =
+                (*low..=*high).contains(&set.count) && is_narrow && (low == high || !role.is_exact);
             if sorted != set.roots || !is_band_sound {
                 return None;
             }
@@ -182,7 +199,8 @@ impl NetworkFree<'_> {
         let mut claimed = order.unused_labels.clone();
         claimed.sort_unstable();
         let is_labelled = |&agent: &Agent| {
-            labels.of(store, agent) != ALONE || search.complex(store, &self.plan.layout, agent).len() == 1
+            labels.of(store, agent) != ALONE
+                || search.complex(store, &self.plan.layout, agent).len() == 1
         };
         if claimed != unused || !agents.iter().all(is_labelled) {
             return None;
@@ -208,7 +226,9 @@ impl NetworkFree<'_> {
             self.activities.mute(channel(id)?);
         }
         self.settle().ok()?;
-        for (id, &(verified, end, bound, width)) in self.plan.channels.indices().zip(&order.channels) {
+        for (id, &(verified, end, bound, width)) in
+            self.plan.channels.indices().zip(&order.channels)
+        {
             let state = &mut self.activities.states[id];
             state.verified_in = verified;
             state.window = Window { end, bound };
@@ -219,7 +239,8 @@ impl NetworkFree<'_> {
         }
         self.activities.next_expiry = order.next_expiry;
         self.next_draw = if self.activities.timed.total() > 0.0 { order.next_draw } else { None };
-        self.last_event = order.last_event.and_then(|(id, time)| Some(Event { channel: channel(id)?, time }));
+        self.last_event =
+            order.last_event.and_then(|(id, time)| Some(Event { channel: channel(id)?, time }));
         self.changes = order.changes.min(u64::MAX / 4);
         let (state, clashes) = order.streak;
         self.streak = Streak { state, clashes };

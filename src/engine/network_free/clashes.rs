@@ -1,7 +1,8 @@
 //! Telling true events from clashes (2.3).
 //!
-//! The parts of a left side are drawn independently, so their matches may share an agent, or may not lie as a unary
-//! rate asks. A channel that can only clash would stall the run, so there is also a search for one true event.
+//! The parts of a left side are drawn independently, so their matches may share an agent, or may
+//! not lie as a unary rate asks. A channel that can only clash would stall the run, so there is
+//! also a search for one true event.
 
 use super::NetworkFree;
 use super::complexes::ALONE;
@@ -56,14 +57,19 @@ impl NetworkFree<'_> {
     fn are_together(&mut self, firing: &Firing, a: Agent, b: Agent, horizon: Option<u32>) -> bool {
         let layout = &self.plan.layout;
         if layout.label.is_some() {
-            let [first, second] = [a, b].map(|agent| self.mixture.labels.of(&self.mixture.store, agent));
+            let [first, second] =
+                [a, b].map(|agent| self.mixture.labels.of(&self.mixture.store, agent));
             let is_one_complex = a == b || first == second && first != ALONE;
             if !is_one_complex || horizon.is_none() {
                 return is_one_complex;
             }
         }
         let Some(bonds) = horizon else {
-            return self.mixture.search.smaller_part(&mut self.mixture.store, layout, a, b).is_none();
+            return self
+                .mixture
+                .search
+                .smaller_part(&mut self.mixture.store, layout, a, b)
+                .is_none();
         };
         self.images.clear();
         self.embed_apart(firing.components[0], a);
@@ -73,7 +79,11 @@ impl NetworkFree<'_> {
     }
 
     /// Whether any draw would succeed.
-    pub(super) fn has_event(&mut self, firing: &Firing, molecularity: Molecularity) -> Result<bool, Diagnostic> {
+    pub(super) fn has_event(
+        &mut self,
+        firing: &Firing,
+        molecularity: Molecularity,
+    ) -> Result<bool, Diagnostic> {
         let [firsts, seconds] = firing.components.map(|component| self.matches(component).len());
         if firsts == 0 || seconds == 0 {
             return Ok(false);
@@ -85,27 +95,43 @@ impl NetworkFree<'_> {
         };
         Ok(match molecularity {
             Molecularity::Any => self.has_disjoint_matches(firing)?,
-            // If one match of each kind shares a complex with all of the other kind, everything is in one complex.
+            // If one match of each kind shares a complex with all of the other kind, everything is
+            // in one complex.
             Molecularity::Apart { horizon: None } => {
-                (0..firsts).any(|first| is_event_at(first, 0)) || (0..seconds).any(|second| is_event_at(0, second))
+                (0..firsts).any(|first| is_event_at(first, 0))
+                    || (0..seconds).any(|second| is_event_at(0, second))
             }
             Molecularity::Apart { .. } => {
                 (0..firsts).any(|first| (0..seconds).any(|second| is_event_at(first, second)))
             }
-            Molecularity::Together { pair, horizon } => self.has_event_in_one_complex(firing, pair, horizon),
+            Molecularity::Together { pair, horizon } => {
+                self.has_event_in_one_complex(firing, pair, horizon)
+            }
         })
     }
 
-    fn is_event_with(&mut self, firing: &Firing, molecularity: Molecularity, a: Agent, b: Agent) -> bool {
+    fn is_event_with(
+        &mut self,
+        firing: &Firing,
+        molecularity: Molecularity,
+        a: Agent,
+        b: Agent,
+    ) -> bool {
         self.mixture.registers[0] = a;
         self.mixture.registers[firing.second] = b;
         self.is_event(firing, molecularity)
     }
 
     /// Looks round each match of the first part for one of the second.
-    fn has_event_in_one_complex(&mut self, firing: &Firing, pair: PairId, horizon: Option<u32>) -> bool {
+    fn has_event_in_one_complex(
+        &mut self,
+        firing: &Firing,
+        pair: PairId,
+        horizon: Option<u32>,
+    ) -> bool {
         let molecularity = Molecularity::Together { pair, horizon };
-        // The horizon lies between any two agents of the matches, so their roots may be further apart.
+        // The horizon lies between any two agents of the matches, so their roots may be further
+        // apart.
         let agents = self.model.rewrites[firing.rewrite].left.nodes.len() as u32;
         let reach = horizon.map_or(u32::MAX, |bonds| bonds.saturating_add(agents));
         let [first, second] = firing.components;
@@ -126,18 +152,21 @@ impl NetworkFree<'_> {
     fn has_disjoint_matches(&mut self, firing: &Firing) -> Result<bool, Diagnostic> {
         let rewrite = &self.model.rewrites[firing.rewrite];
         let mut parts: Vec<_> = rewrite.parts.iter().map(|part| part.component).collect();
-        parts.sort_by_key(|&component| (self.mixture.matching_map.sets[component].count, component));
+        parts
+            .sort_by_key(|&component| (self.mixture.matching_map.sets[component].count, component));
         let mut placed: Vec<Placed> = Vec::new();
         let mut place = 0;
         self.images.clear();
         for _ in 0..MOST_TRIES {
             let Some(&component) = parts.get(placed.len()) else { return Ok(true) };
-            let twins_to_come = parts[placed.len() + 1..].iter().take_while(|&&other| other == component).count();
+            let twins_to_come =
+                parts[placed.len() + 1..].iter().take_while(|&&other| other == component).count();
             let roots = &self.mixture.matching_map.sets[component].roots;
             if place + twins_to_come < roots.len() {
                 placed.push(Placed { place, first_image: self.images.len() });
                 if self.embed_apart(component, roots[place]) {
-                    // Equal parts take their roots in order, since any other order is the same choice.
+                    // Equal parts take their roots in order, since any other order is the same
+                    // choice.
                     place = if twins_to_come > 0 { place + 1 } else { 0 };
                     continue;
                 }

@@ -44,8 +44,11 @@ pub(super) struct Labels {
 
 impl Labels {
     pub fn new(plan: &Plan) -> Self {
-        let columns: Vec<_> =
-            plan.roles.indices().filter(|&component| !plan.roles[component].pairs.is_empty()).collect();
+        let columns: Vec<_> = plan
+            .roles
+            .indices()
+            .filter(|&component| !plan.roles[component].pairs.is_empty())
+            .collect();
         Self {
             offset: plan.layout.label.unwrap_or(0),
             complexes: IndexVec::from_vec(vec![Complex::default()]),
@@ -102,7 +105,14 @@ impl Labels {
     }
 
     /// Moves agents, with their matches, from one label to another.
-    pub fn relabel(&mut self, plan: &Plan, store: &mut Store, agents: &[Agent], from: Label, to: Label) {
+    pub fn relabel(
+        &mut self,
+        plan: &Plan,
+        store: &mut Store,
+        agents: &[Agent],
+        from: Label,
+        to: Label,
+    ) {
         for &agent in agents {
             debug_assert_eq!(self.of(store, agent), from, "a complex has one label");
             *store.word_mut(agent, self.offset) = to.raw();
@@ -123,7 +133,8 @@ impl Labels {
             }
         }
         if to != ALONE {
-            self.complexes[to] = Complex { size: self.complexes[to].size + agents.len() as u32, member: agents[0] };
+            self.complexes[to] =
+                Complex { size: self.complexes[to].size + agents.len() as u32, member: agents[0] };
         }
         if from != ALONE {
             self.complexes[from].size -= agents.len() as u32;
@@ -144,7 +155,14 @@ impl Labels {
     }
 
     /// Before two agents are bound: the smaller complex takes the label of the larger.
-    pub fn merge(&mut self, plan: &Plan, store: &mut Store, search: &mut Search, a: Agent, b: Agent) {
+    pub fn merge(
+        &mut self,
+        plan: &Plan,
+        store: &mut Store,
+        search: &mut Search,
+        a: Agent,
+        b: Agent,
+    ) {
         let size = |agent| self.complexes[self.of(store, agent)].size;
         let (small, large) = if size(a) > size(b) { (b, a) } else { (a, b) };
         let from = self.of(store, small);
@@ -160,8 +178,16 @@ impl Labels {
         }
     }
 
-    /// After a bond between two agents is broken: if nothing else joins them, the smaller part gets a new label.
-    pub fn split(&mut self, plan: &Plan, store: &mut Store, search: &mut Search, a: Agent, b: Agent) {
+    /// After a bond between two agents is broken: if nothing else joins them, the smaller part gets
+    /// a new label.
+    pub fn split(
+        &mut self,
+        plan: &Plan,
+        store: &mut Store,
+        search: &mut Search,
+        a: Agent,
+        b: Agent,
+    ) {
         let Some(part) = search.smaller_part(store, &plan.layout, a, b) else { return };
         let from = self.of(store, a);
         let other = if part[0] == a { b } else { a };

@@ -7,7 +7,8 @@ use crate::graph::Agent;
 use crate::model::{ComponentId, Part};
 use crate::sampling::scale;
 
-/// A debug build checks the draws of one event in this many. A prime falls in step with no short cycle of rules.
+/// A debug build checks the draws of one event in this many. A prime falls in step with no short
+/// cycle of rules.
 const EVENTS_PER_CHECK: u64 = 13;
 
 /// What came of a draw.
@@ -22,12 +23,20 @@ pub(super) enum Draw {
 
 /// For each part, how many equal parts come just before it.
 pub(super) fn with_twins(parts: &[Part]) -> impl Iterator<Item = (Part, u32)> {
-    parts.chunk_by(|a, b| a.component == b.component).flat_map(|twins| twins.iter().copied().zip(0..))
+    parts
+        .chunk_by(|a, b| a.component == b.component)
+        .flat_map(|twins| twins.iter().copied().zip(0..))
 }
 
 impl NetworkFree<'_> {
-    /// Given `bits`, it draws from all that the channel's activity counts. Otherwise it leaves the padding out.
-    pub(super) fn draw(&mut self, firing: &Firing, molecularity: Molecularity, bits: Option<u64>) -> Draw {
+    /// Given `bits`, it draws from all that the channel's activity counts. Otherwise it leaves the
+    /// padding out.
+    pub(super) fn draw(
+        &mut self,
+        firing: &Firing,
+        molecularity: Molecularity,
+        bits: Option<u64>,
+    ) -> Draw {
         let parts = &self.model.rewrites[firing.rewrite].parts;
         if let Molecularity::Together { pair, .. } = molecularity {
             self.draw_in_one_complex(firing, pair);
@@ -57,7 +66,8 @@ impl NetworkFree<'_> {
                 let root = self.mixture.registers[register(part.root)];
                 let store = &self.mixture.store;
                 self.images.clear();
-                let is_match = store.embed(self.model, &self.plan.layout, pattern, root, &mut self.images);
+                let is_match =
+                    store.embed(self.model, &self.plan.layout, pattern, root, &mut self.images);
                 assert!(store.is_alive(root) && is_match, "the matching map holds only matches");
             }
         }
@@ -125,7 +135,9 @@ impl NetworkFree<'_> {
         let membership = self.plan.roles[component].membership;
         let agents = self.mixture.search.around(&mut self.mixture.store, layout, agent, bonds);
         let store = &self.mixture.store;
-        let is_root = move |&agent: &Agent| store.kind(layout, agent) == kind && membership.lists(store, agent);
+        let is_root = move |&agent: &Agent| {
+            store.kind(layout, agent) == kind && membership.lists(store, agent)
+        };
         agents.iter().copied().filter(is_root)
     }
 }

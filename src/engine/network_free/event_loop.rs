@@ -9,7 +9,8 @@ use crate::engine::{Goal, Stop, faults};
 use crate::sampling::scale;
 use crate::syntax::Diagnostic;
 
-/// The loop returns after this many draws, so that the caller can show progress and notice an interrupt.
+/// The loop returns after this many draws, so that the caller can show progress and notice an
+/// interrupt.
 const DRAWS_PER_CALL: u32 = 1 << 14;
 
 /// After this many clashes in a row, a channel that clashes is asked whether it has any true event.
@@ -85,14 +86,16 @@ impl NetworkFree<'_> {
         stop
     }
 
-    /// Draws the matches that `bits` select, and fires. False for a clash, or a draw that falls in the padding.
+    /// Draws the matches that `bits` select, and fires. False for a clash, or a draw that falls in
+    /// the padding.
     #[inline(always)]
     fn try_channel(&mut self, channel: ChannelId, bits: u64) -> Result<bool, Diagnostic> {
         let firing = &self.plan.firings[channel];
         if !firing.is_plain || self.activity_log.is_some() {
             return self.try_in_steps(channel, bits);
         }
-        let [first, second] = firing.components.map(|component| &self.mixture.matching_map.sets[component]);
+        let [first, second] =
+            firing.components.map(|component| &self.mixture.matching_map.sets[component]);
         let (first_place, bits) = scale(bits, first.padded);
         let (second_place, _) = scale(bits, second.padded);
         let Some(&first_root) = first.roots.get(first_place as usize) else { return Ok(false) };
@@ -131,7 +134,8 @@ impl NetworkFree<'_> {
         Ok(draw == Draw::Found)
     }
 
-    /// A channel that can only clash is muted until the state changes, so that it cannot stall the run.
+    /// A channel that can only clash is muted until the state changes, so that it cannot stall the
+    /// run.
     #[cold]
     fn note_clash(&mut self, channel: ChannelId) -> Result<(), Diagnostic> {
         self.quantities.clashes += 1;
@@ -141,9 +145,12 @@ impl NetworkFree<'_> {
         }
         self.streak.clashes = self.streak.clashes.saturating_add(1);
         // Among few draws, the search costs no more than the clashes would.
-        let is_suspect = self.streak.clashes >= SUSPICIOUS_CLASHES || self.draws(channel) <= SUSPICIOUS_CLASHES.into();
+        let is_suspect = self.streak.clashes >= SUSPICIOUS_CLASHES
+            || self.draws(channel) <= SUSPICIOUS_CLASHES.into();
         if is_suspect && self.activities.states[channel].verified_in != state {
-            if self.has_event(&self.plan.firings[channel], self.plan.channels[channel].molecularity)? {
+            if self
+                .has_event(&self.plan.firings[channel], self.plan.channels[channel].molecularity)?
+            {
                 self.activities.states[channel].verified_in = state;
             } else {
                 self.activities.mute(channel);
@@ -163,8 +170,13 @@ impl NetworkFree<'_> {
         Ok(None)
     }
 
-    /// Fires a true event chosen uniformly, if there is one. Every part has matches enough for a draw.
-    pub(super) fn fire_any(&mut self, firing: &Firing, molecularity: Molecularity) -> Result<bool, Diagnostic> {
+    /// Fires a true event chosen uniformly, if there is one. Every part has matches enough for a
+    /// draw.
+    pub(super) fn fire_any(
+        &mut self,
+        firing: &Firing,
+        molecularity: Molecularity,
+    ) -> Result<bool, Diagnostic> {
         const CLASHES_BEFORE_SEARCH: u64 = 4;
         let mut clashes = 0;
         while self.draw(firing, molecularity, None) != Draw::Found {
@@ -194,7 +206,11 @@ impl NetworkFree<'_> {
             self.token_gains.push(value);
         }
         for (index, (token, amount)) in tokens.iter().enumerate() {
-            self.set_token(*token, self.quantities.tokens[*token] + self.token_gains[index], amount.span)?;
+            self.set_token(
+                *token,
+                self.quantities.tokens[*token] + self.token_gains[index],
+                amount.span,
+            )?;
         }
         // `is_event` has located the agents, unless the firing is plain.
         let address = if firing.is_plain { firing.program } else { firing.body };
@@ -205,7 +221,8 @@ impl NetworkFree<'_> {
     }
 
     pub(super) fn has_no_event(&mut self) -> bool {
-        // A rate that has turned faulty at the very end has done no harm, and is no deadlock either.
+        // A rate that has turned faulty at the very end has done no harm, and is no deadlock
+        // either.
         if self.settle().is_err() {
             return false;
         }
@@ -213,7 +230,8 @@ impl NetworkFree<'_> {
             let Activities { timed, instant, states, .. } = &self.activities;
             let weight = timed.of(self.plan, id) + instant.weight(id.index());
             let is_idle = weight == 0.0 && states[id].window.end.is_infinite();
-            is_idle || matches!(self.has_event(&self.plan.firings[id], channel.molecularity), Ok(false))
+            is_idle
+                || matches!(self.has_event(&self.plan.firings[id], channel.molecularity), Ok(false))
         })
     }
 
@@ -231,7 +249,9 @@ impl NetworkFree<'_> {
         let span = self.model.rewrites[firing.rewrite].span;
         let time = self.quantities.time;
         match exit {
-            Exit::OutOfRange { site, upwards } => faults::counter_out_of_range(self.model, span, site, upwards, time),
+            Exit::OutOfRange { site, upwards } => {
+                faults::counter_out_of_range(self.model, span, site, upwards, time)
+            }
             Exit::Full => faults::too_many_agents(span, time),
             Exit::Done | Exit::Clash => unreachable!("a true event ends early only by a fault"),
         }

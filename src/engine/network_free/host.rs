@@ -38,7 +38,10 @@ impl NetworkFree<'_> {
 
     /// The roots of the match that a rewrite has just been applied to. They may be gone.
     pub(in crate::engine) fn roots(&self, rewrite: RewriteId) -> impl Iterator<Item = Agent> {
-        self.model.rewrites[rewrite].parts.iter().map(|part| self.mixture.registers[register(part.root)])
+        self.model.rewrites[rewrite]
+            .parts
+            .iter()
+            .map(|part| self.mixture.registers[register(part.root)])
     }
 
     /// Applies one of the host's rewrites to a random match. False if there is none.
@@ -48,7 +51,11 @@ impl NetworkFree<'_> {
     }
 
     /// Applies one of the host's rewrites to the matches with these roots, which share no agent.
-    pub(in crate::engine) fn fire_at(&mut self, rewrite: RewriteId, roots: &[Agent]) -> Result<(), Diagnostic> {
+    pub(in crate::engine) fn fire_at(
+        &mut self,
+        rewrite: RewriteId,
+        roots: &[Agent],
+    ) -> Result<(), Diagnostic> {
         // A rewrite that the contact map rules out has no program.
         let Some(firing) = &self.plan.applications[rewrite] else { return Ok(()) };
         for (part, &root) in self.model.rewrites[rewrite].parts.iter().zip(roots) {

@@ -1,7 +1,8 @@
-//! The random numbers of the next few draws, taken early so that what they will select can be on its way from memory.
+//! The random numbers of the next few draws, taken early so that what they will select can be on
+//! its way from memory.
 //!
-//! A guess at a draw only fetches. The draw itself is made from its numbers and the state at its own time, so the
-//! process stays exact.
+//! A guess at a draw only fetches. The draw itself is made from its numbers and the state at its
+//! own time, so the process stays exact.
 
 use std::hint::select_unpredictable;
 
@@ -34,7 +35,8 @@ struct PendingDraw {
     channel: ChannelId,
     version: u64,
     approach: Descent,
-    /// The channel again, or the first of all if the draw will miss, so that nothing more is fetched for it.
+    /// The channel again, or the first of all if the draw will miss, so that nothing more is
+    /// fetched for it.
     fired: ChannelId,
     places: [u32; 2],
     /// That of `NO_PART` stays no agent.
@@ -85,7 +87,11 @@ impl Lookahead {
     pub fn of_numbers(numbers: &[(f64, u64)]) -> Option<Self> {
         let numbers: [_; DEPTH] = numbers.try_into().ok()?;
         let is_sound = numbers.iter().all(|(uniform, _)| (0.0..1.0).contains(uniform));
-        is_sound.then(|| Self { draws: numbers.map(PendingDraw::new), next: 0, is_worthwhile: false })
+        is_sound.then(|| Self {
+            draws: numbers.map(PendingDraw::new),
+            next: 0,
+            is_worthwhile: false,
+        })
     }
 
     #[inline(always)]
@@ -104,7 +110,8 @@ impl NetworkFree<'_> {
         let weights = &self.activities.timed;
         let draw = self.lookahead.ahead(0);
         let is_current = draw.version == weights.version;
-        let channel = if is_current { draw.channel } else { weights.choose(self.plan, draw.uniform) };
+        let channel =
+            if is_current { draw.channel } else { weights.choose(self.plan, draw.uniform) };
         let bits = draw.bits;
         // Its place in the ring goes to the draw that is now furthest off.
         draw.uniform = self.random.uniform();
@@ -124,13 +131,15 @@ impl NetworkFree<'_> {
         let sets = &self.mixture.matching_map.sets;
         let is_seldom = |&tenth: &u8| {
             let channel = weights.choose(self.plan, f64::from(tenth) / 10.0);
-            let [first, second] = self.plan.firings[channel].components.map(|component| sets[component].padded);
+            let [first, second] =
+                self.plan.firings[channel].components.map(|component| sets[component].padded);
             f64::from(first.max(second)) * weights.total() > SELDOM * weights.of(self.plan, channel)
         };
         (1..10).filter(is_seldom).count() > 3
     }
 
-    /// Takes several draws each one step further: to the channel, the places in the lists, the roots and their partners.
+    /// Takes several draws each one step further: to the channel, the places in the lists, the
+    /// roots and their partners.
     #[inline(always)]
     fn fetch_ahead(&mut self) {
         if self.plan.firings.len() > MANY_CHANNELS {
@@ -166,7 +175,8 @@ impl NetworkFree<'_> {
         }
     }
 
-    /// The steps that many rules add: to the leaf of the sum tree, the firing, its program, its lists and their ends.
+    /// The steps that many rules add: to the leaf of the sum tree, the firing, its program, its
+    /// lists and their ends.
     #[inline(always)]
     fn fetch_rules_ahead(&mut self) {
         let weights = &self.activities.timed;
@@ -188,7 +198,8 @@ impl NetworkFree<'_> {
 
         let draw = self.lookahead.ahead(3);
         let places = draw.places.into_iter().zip(firings[draw.channel].components);
-        let is_event = places.fold(true, |all, (place, component)| all & (place < sets[component].count));
+        let is_event =
+            places.fold(true, |all, (place, component)| all & (place < sets[component].count));
         draw.fired = select_unpredictable(is_event, draw.channel, ChannelId::new(0));
         for component in firings[draw.fired].updated {
             fetch_set(component);

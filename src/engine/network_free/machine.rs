@@ -1,4 +1,5 @@
-//! The machine that runs compiled rules on the mixture. `plan/code.rs` says what each instruction does.
+//! The machine that runs compiled rules on the mixture. `plan/code.rs` says what each instruction
+//! does.
 
 use super::mixture::{Mixture, ReleasedBond};
 use super::plan::{Address, Op, Plan, REGISTERS, Register, SHARED};
@@ -60,9 +61,13 @@ impl Mixture {
             next += 1;
             match *op {
                 Op::End => return Exit::Done,
-                Op::Follow { from, partner, to } => registers[to] = store.partner(registers[from], partner),
+                Op::Follow { from, partner, to } => {
+                    registers[to] = store.partner(registers[from], partner)
+                }
                 Op::Clash { a, b } if registers[a] == registers[b] => return Exit::Clash,
-                Op::Test { agent, word, mask, value, skip } if store.word(registers[agent], word) & mask != value => {
+                Op::Test { agent, word, mask, value, skip }
+                    if store.word(registers[agent], word) & mask != value =>
+                {
                     next += skip as usize
                 }
                 Op::Within { agent, field, low, high, skip }
@@ -70,7 +75,9 @@ impl Mixture {
                 {
                     next += skip as usize
                 }
-                Op::Compare { a, b, equal, skip } if (registers[a] == registers[b]) != equal => next += skip as usize,
+                Op::Compare { a, b, equal, skip } if (registers[a] == registers[b]) != equal => {
+                    next += skip as usize
+                }
                 Op::Clash { .. } | Op::Test { .. } | Op::Within { .. } | Op::Compare { .. } => {}
                 Op::Switch { agent, field, table, last } => {
                     let value = store.get(registers[agent], field).min(last);
@@ -83,8 +90,12 @@ impl Mixture {
                     next = routine as usize;
                 }
                 Op::Return => next = caller,
-                Op::Lose { root, slot, component } => _ = matching_map.lose(store, component, registers[root], slot),
-                Op::Gain { root, slot, component } => _ = matching_map.gain(store, component, registers[root], slot),
+                Op::Lose { root, slot, component } => {
+                    _ = matching_map.lose(store, component, registers[root], slot)
+                }
+                Op::Gain { root, slot, component } => {
+                    _ = matching_map.gain(store, component, registers[root], slot)
+                }
                 Op::Flag { root, flag, component, gain } => {
                     matching_map.flag(store, component, registers[root], flag, gain)
                 }
@@ -104,7 +115,9 @@ impl Mixture {
                     let agent = registers[agent];
                     let field = plan.layout.sites[site].value;
                     match store.get(agent, field).checked_add_signed(by) {
-                        Some(value) if value <= model.signature.values(site).last() => store.set(agent, field, value),
+                        Some(value) if value <= model.signature.values(site).last() => {
+                            store.set(agent, field, value)
+                        }
                         _ => return Exit::OutOfRange { site, upwards: by > 0 },
                     }
                 }
@@ -114,8 +127,15 @@ impl Mixture {
                 },
                 Op::Delete { agent, kind } => store.delete(kind, registers[agent]),
                 Op::Release { agent, site } => {
-                    if let Some((partner, far)) = store.link(model, &plan.layout, registers[agent], site) {
-                        self.released.push(ReleasedBond { agent: registers[agent], site, partner, far });
+                    if let Some((partner, far)) =
+                        store.link(model, &plan.layout, registers[agent], site)
+                    {
+                        self.released.push(ReleasedBond {
+                            agent: registers[agent],
+                            site,
+                            partner,
+                            far,
+                        });
                         registers[SHARED] = partner;
                         caller = next;
                         next = plan.side_effects[far][Phase::NegativeUpdate as usize] as usize;
@@ -133,8 +153,12 @@ impl Mixture {
                         }
                     }
                 }
-                Op::Split { a, b } => self.labels.split(plan, store, &mut self.search, registers[a], registers[b]),
-                Op::Merge { a, b } => self.labels.merge(plan, store, &mut self.search, registers[a], registers[b]),
+                Op::Split { a, b } => {
+                    self.labels.split(plan, store, &mut self.search, registers[a], registers[b])
+                }
+                Op::Merge { a, b } => {
+                    self.labels.merge(plan, store, &mut self.search, registers[a], registers[b])
+                }
             }
         }
     }

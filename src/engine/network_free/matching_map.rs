@@ -1,8 +1,8 @@
 //! The matching map (4.1): the embeddings of each component in the mixture.
 //!
-//! By rigidity (lemma 3) the image of a component's root fixes the whole embedding, so a set of matches is a list of
-//! agents. Each root has a *slot* in its record, which holds 1 plus its place in that list, or 0. So a match is added,
-//! removed or drawn in constant time.
+//! By rigidity (lemma 3) the image of a component's root fixes the whole embedding, so a set of
+//! matches is a list of agents. Each root has a *slot* in its record, which holds 1 plus its place
+//! in that list, or 0. So a match is added, removed or drawn in constant time.
 
 use index_vec::IndexVec;
 
@@ -36,7 +36,8 @@ impl Counts for MatchingMap {
 }
 
 impl MatchingMap {
-    /// After the model's components comes one with a single match, which stands in for a missing part.
+    /// After the model's components comes one with a single match, which stands in for a missing
+    /// part.
     pub(super) fn new(components: usize) -> Self {
         let empty = MatchSet { roots: Vec::new(), count: 0, padded: 0, low: 0, high: 0 };
         let mut sets = IndexVec::from_vec(vec![empty; components]);
@@ -53,7 +54,8 @@ impl MatchingMap {
         }
     }
 
-    /// Asks `settle` for a new band. Until then the band is open, so the component is listed only once.
+    /// Asks `settle` for a new band. Until then the band is open, so the component is listed only
+    /// once.
     #[inline]
     pub(super) fn reset_band(&mut self, component: ComponentId) {
         let set = &mut self.sets[component];
@@ -62,7 +64,8 @@ impl MatchingMap {
         self.out_of_band.push(component);
     }
 
-    /// Whether a component's list has this root at the place that its slot gives, and is as long as its count says.
+    /// Whether a component's list has this root at the place that its slot gives, and is as long as
+    /// its count says.
     fn lists(&self, component: ComponentId, root: Agent, place: u32) -> bool {
         let set = &self.sets[component];
         set.roots.get(place as usize - 1) == Some(&root) && set.roots.len() == set.count as usize
@@ -70,7 +73,13 @@ impl MatchingMap {
 
     /// Adds a match, unless it is there already.
     #[inline]
-    pub(super) fn gain(&mut self, store: &mut Store, component: ComponentId, root: Agent, slot: Offset) -> bool {
+    pub(super) fn gain(
+        &mut self,
+        store: &mut Store,
+        component: ComponentId,
+        root: Agent,
+        slot: Offset,
+    ) -> bool {
         debug_assert!(store.is_alive(root), "a deleted agent gains no match");
         let place = store.word_mut(root, slot);
         if *place != 0 {
@@ -86,7 +95,13 @@ impl MatchingMap {
 
     /// Removes a match, if it is there. The last root takes its place.
     #[inline]
-    pub(super) fn lose(&mut self, store: &mut Store, component: ComponentId, root: Agent, slot: Offset) -> bool {
+    pub(super) fn lose(
+        &mut self,
+        store: &mut Store,
+        component: ComponentId,
+        root: Agent,
+        slot: Offset,
+    ) -> bool {
         let place = store.word(root, slot);
         if place == 0 {
             return false;
@@ -104,7 +119,14 @@ impl MatchingMap {
 
     /// Gains or loses a match of a component that is only counted.
     #[inline]
-    pub(super) fn flag(&mut self, store: &mut Store, component: ComponentId, root: Agent, flag: Field, gain: bool) {
+    pub(super) fn flag(
+        &mut self,
+        store: &mut Store,
+        component: ComponentId,
+        root: Agent,
+        flag: Field,
+        gain: bool,
+    ) {
         let word = store.word_mut(root, flag.word);
         let had = *word >> flag.shift & 1;
         *word = *word & !(1 << flag.shift) | u32::from(gain) << flag.shift;

@@ -76,11 +76,21 @@ impl Mixture {
     }
 
     /// Adds copies of a site graph.
-    pub fn add(&mut self, model: &Model, plan: &Plan, graph: &SiteGraph, mut copies: u64) -> Result<(), Full> {
+    pub fn add(
+        &mut self,
+        model: &Model,
+        plan: &Plan,
+        graph: &SiteGraph,
+        mut copies: u64,
+    ) -> Result<(), Full> {
         self.store.reserve(copies.saturating_mul(graph.len() as u64), 0)?;
         let mut agents = IndexVec::new();
-        // Unused records are filled first, or adding and deleting in turn would take ever more memory.
-        while copies > 0 && (copies < FEW_COPIES || graph.nodes().any(|node| self.store.has_unused(graph.kind(node)))) {
+        // Unused records are filled first, or adding and deleting in turn would take ever more
+        // memory.
+        while copies > 0
+            && (copies < FEW_COPIES
+                || graph.nodes().any(|node| self.store.has_unused(graph.kind(node))))
+        {
             self.insert(model, plan, graph, &mut agents)?;
             self.label_new(plan, agents.iter().copied());
             copies -= 1;
@@ -91,12 +101,20 @@ impl Mixture {
         Ok(())
     }
 
-    /// Inserts one copy at the end of the store. The rest are images of that one, and so are their matches.
-    fn add_by_copying(&mut self, model: &Model, plan: &Plan, graph: &SiteGraph, copies: u32) -> Result<(), Full> {
+    /// Inserts one copy at the end of the store. The rest are images of that one, and so are their
+    /// matches.
+    fn add_by_copying(
+        &mut self,
+        model: &Model,
+        plan: &Plan,
+        graph: &SiteGraph,
+        copies: u32,
+    ) -> Result<(), Full> {
         let kinds: BTreeSet<_> = graph.nodes().map(|node| graph.kind(node)).collect();
         let components = kinds.into_iter().flat_map(|kind| &plan.rooted[kind]);
-        let counts_before: Vec<_> =
-            components.map(|&component| (component, self.matching_map.sets[component].count)).collect();
+        let counts_before: Vec<_> = components
+            .map(|&component| (component, self.matching_map.sets[component].count))
+            .collect();
         let mut agents = IndexVec::new();
         self.insert(model, plan, graph, &mut agents)?;
         let images = copies - 1;
@@ -118,7 +136,9 @@ impl Mixture {
                     }
                 }
                 if role.is_logged {
-                    self.log.extend(set.roots[set.count as usize..].iter().map(|&root| (component, root, true)));
+                    self.log.extend(
+                        set.roots[set.count as usize..].iter().map(|&root| (component, root, true)),
+                    );
                 }
             }
             self.matching_map.recount(component, |count| count + per_copy * images);

@@ -1,18 +1,24 @@
-//! The network-free engine of Danos, Feret, Fontana and Krivine (2007): exact, at a cost per event that does
-//! not depend on the number of species. Numbers such as 4.1 are those of the paper's sections.
+//! The network-free engine of Danos, Feret, Fontana and Krivine (2007): exact, at a cost per event
+//! that does not depend on the number of species. Numbers such as 4.1 are those of the paper's
+//! sections.
 //!
-//! A rule's left side falls into connected *parts*, each a copy of some *component*. A *match* is an embedding of a
-//! component in the mixture, and is stored as the agent at its *root*. The `plan` compiles each rule to a program, once.
-//! The state of a run is the `mixture` with its `matching_map`, and the `activities` that follow from them.
+//! A rule's left side falls into connected *parts*, each a copy of some *component*. A *match* is
+//! an embedding of a component in the mixture, and is stored as the agent at its *root*. The `plan`
+//! compiles each rule to a program, once. The state of a run is the `mixture` with its
+//! `matching_map`, and the `activities` that follow from them.
 //!
 //! The `event_loop` then goes round these steps (4.2):
 //!
-//! 1. It waits for an exponential time, and chooses a *channel*, most often a whole rule, by its activity.
-//! 2. `draw` picks a match for each part. If they overlap, which `clashes` tells, only time has passed.
-//! 3. The `machine` runs the rule's program: the negative update, the edits, and the positive update.
+//! 1. It waits for an exponential time, and chooses a *channel*, most often a whole rule, by its
+//!    activity.
+//! 2. `draw` picks a match for each part. If they overlap, which `clashes` tells, only time has
+//!    passed.
+//! 3. The `machine` runs the rule's program: the negative update, the edits, and the positive
+//!    update.
 //! 4. The activities are settled, where the counts of matches have moved far enough.
 //!
-//! `complexes` serves unary rates, `lookahead` hides the wait for memory, and `host` is for the particles engine.
+//! `complexes` serves unary rates, `lookahead` hides the wait for memory, and `host` is for the
+//! particles engine.
 
 mod activities;
 mod activity_log;
@@ -39,7 +45,9 @@ pub(crate) use plan::Plan;
 use super::{Complexes, Engine, Fidelity, Goal, SavedEngine, Stop, endless_limit, faults};
 use crate::graph::Agent;
 use crate::model::expr::{Quantities, Scope};
-use crate::model::{Change, ComponentId, Model, RewriteId, RuleId, SiteGraph, TokenId, repetitions};
+use crate::model::{
+    Change, ComponentId, Model, RewriteId, RuleId, SiteGraph, TokenId, repetitions,
+};
 use crate::sampling::Random;
 use crate::syntax::{Diagnostic, Span};
 use activities::Activities;
@@ -82,7 +90,12 @@ pub(crate) struct NetworkFree<'a> {
 
 impl<'a> NetworkFree<'a> {
     /// An engine with an empty mixture.
-    pub fn new(model: &'a Model, plan: &'a Plan, quantities: Quantities, mut random: Random) -> Self {
+    pub fn new(
+        model: &'a Model,
+        plan: &'a Plan,
+        quantities: Quantities,
+        mut random: Random,
+    ) -> Self {
         Self {
             model,
             plan,
@@ -104,10 +117,15 @@ impl<'a> NetworkFree<'a> {
     }
 
     fn own_scope(&mut self) -> Scope<'_, MatchingMap> {
-        Scope { model: self.model, quantities: &mut self.quantities, counts: &self.mixture.matching_map }
+        Scope {
+            model: self.model,
+            quantities: &mut self.quantities,
+            counts: &self.mixture.matching_map,
+        }
     }
 
-    /// Before a change that is no event of this engine: what was drawn or learnt in the old state no longer holds.
+    /// Before a change that is no event of this engine: what was drawn or learnt in the old state
+    /// no longer holds.
     fn begin_change(&mut self) {
         self.next_draw = None;
         self.changes += 1;
@@ -142,18 +160,25 @@ impl<'a> NetworkFree<'a> {
     fn try_application(&mut self, rewrite: RewriteId) -> Result<bool, Diagnostic> {
         let Some(firing) = &self.plan.applications[rewrite] else { return Ok(false) };
         let mut parts = draw::with_twins(&self.model.rewrites[rewrite].parts);
-        let can_draw = parts.all(|(part, twins)| self.mixture.matching_map.sets[part.component].count > twins);
+        let can_draw =
+            parts.all(|(part, twins)| self.mixture.matching_map.sets[part.component].count > twins);
         Ok(can_draw && self.fire_any(firing, Molecularity::Any)?)
     }
 
     /// Hands the complex of `agent` to `visit`, and gives its agents in increasing order.
-    fn show_complex(&mut self, agent: Agent, graph: &mut SiteGraph, visit: impl FnOnce(Complexes)) -> &[Agent] {
+    fn show_complex(
+        &mut self,
+        agent: Agent,
+        graph: &mut SiteGraph,
+        visit: impl FnOnce(Complexes),
+    ) -> &[Agent] {
         let layout = &self.plan.layout;
         let store = &mut self.mixture.store;
         let members = self.mixture.search.complex(store, layout, agent);
         members.sort_unstable();
         store.extract(self.model, layout, members, graph);
-        let identifiers: Vec<_> = members.iter().filter_map(|&member| store.identifier(layout, member)).collect();
+        let identifiers: Vec<_> =
+            members.iter().filter_map(|&member| store.identifier(layout, member)).collect();
         visit(Complexes { graph, copies: 1, identifiers: &identifiers, compartment: None });
         members
     }
@@ -192,17 +217,21 @@ impl Engine for NetworkFree<'_> {
         match change {
             Change::Add { agents, .. } => {
                 let copies = repetitions(amount, span)?;
-                let added = self.mixture.add(self.model, self.plan, &self.model.additions[*agents], copies);
+                let added =
+                    self.mixture.add(self.model, self.plan, &self.model.additions[*agents], copies);
                 added.map_err(|_| faults::too_many_agents(span, self.quantities.time))
             }
             Change::Apply { rewrite, .. } => self.repeat(*rewrite, repetitions(amount, span)?),
             Change::Update { variables, .. } => {
-                self.quantities.fix(self.model, variables.iter().map(|&variable| (variable, amount)));
+                self.quantities
+                    .fix(self.model, variables.iter().map(|&variable| (variable, amount)));
                 self.activities.mark_stale(&self.plan.readers.of_settings);
                 Ok(())
             }
             Change::SetToken { token, .. } => self.set_token(*token, amount, span),
-            Change::AddToken { token, .. } => self.set_token(*token, self.quantities.tokens[*token] + amount, span),
+            Change::AddToken { token, .. } => {
+                self.set_token(*token, self.quantities.tokens[*token] + amount, span)
+            }
             Change::SetSpecies { .. } => {
                 let message = "the network-free engine has no list of species";
                 Err(Diagnostic::error(span, message))
@@ -271,7 +300,10 @@ impl Engine for NetworkFree<'_> {
         self.set_activity_log(is_on);
     }
 
-    fn list_activity_changes(&mut self, visit: &mut dyn FnMut(RuleId, f64, f64)) -> Result<(), Diagnostic> {
+    fn list_activity_changes(
+        &mut self,
+        visit: &mut dyn FnMut(RuleId, f64, f64),
+    ) -> Result<(), Diagnostic> {
         self.activity_changes(visit)
     }
 

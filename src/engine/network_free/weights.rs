@@ -83,7 +83,11 @@ impl Weights {
     #[inline(always)]
     pub fn arrive(&self, plan: &Plan, approach: Descent, uniform: f64) -> ChannelId {
         let leaf = self.tree.arrive(approach).index;
-        if leaf < self.channels { ChannelId::from_usize_unchecked(leaf) } else { self.choose(plan, uniform) }
+        if leaf < self.channels {
+            ChannelId::from_usize_unchecked(leaf)
+        } else {
+            self.choose(plan, uniform)
+        }
     }
 
     #[inline(never)]

@@ -1,4 +1,5 @@
-//! Saves the particles beside the site graph, and rebuilds them so that the run goes on exactly as it would have.
+//! Saves the particles beside the site graph, and rebuilds them so that the run goes on exactly as
+//! it would have.
 
 use serde::{Deserialize, Serialize};
 
@@ -9,7 +10,8 @@ use crate::graph::Agent;
 use crate::model::RuleId;
 use crate::syntax::Diagnostic;
 
-/// Raise this with any change to the trajectory that a seed gives. A state of another revision still opens.
+/// Raise this with any change to the trajectory that a seed gives. A state of another revision
+/// still opens.
 const REVISION: u32 = 3;
 
 /// Checkpoints hold this by its field names.
@@ -23,7 +25,8 @@ pub(crate) struct Saved {
     origin: (f64, u64),
     needs_review: bool,
     slots: usize,
-    /// The members of each body in order: the slot, the agent's place in the mixture, and the position.
+    /// The members of each body in order: the slot, the agent's place in the mixture, and the
+    /// position.
     bodies: Vec<Vec<(u32, u32, [f64; 3])>>,
     free: Vec<u32>,
     last_event: Option<(u32, f64)>,
@@ -40,7 +43,11 @@ impl Particles<'_> {
         let grid = &self.grid;
         let member = |id: ParticleId| {
             let particle = &grid.particles[id];
-            (id.raw(), agents.partition_point(|&other| other < particle.agent) as u32, particle.position.into())
+            (
+                id.raw(),
+                agents.partition_point(|&other| other < particle.agent) as u32,
+                particle.position.into(),
+            )
         };
 
         let particles = Saved {
@@ -61,7 +68,8 @@ impl Particles<'_> {
         let fidelity = self.network_free.restore(state)?;
         let saved = state.particles.as_ref()?;
         let (time, steps) = saved.origin;
-        let is_sound = saved.step >= 0.0 && saved.step.is_finite() && steps <= saved.steps && time.is_finite();
+        let is_sound =
+            saved.step >= 0.0 && saved.step.is_finite() && steps <= saved.steps && time.is_finite();
         if !is_sound {
             return None;
         }
@@ -70,7 +78,8 @@ impl Particles<'_> {
         self.step = saved.step;
         self.steps = saved.steps;
         self.load_bodies(saved)?;
-        let last_event = saved.last_event.filter(|&(rule, _)| (rule as usize) < self.plan.model.rules.len());
+        let last_event =
+            saved.last_event.filter(|&(rule, _)| (rule as usize) < self.plan.model.rules.len());
         self.last_event = last_event.map(|(rule, time)| (RuleId::from_raw(rule), time));
         Some(if saved.revision == REVISION { fidelity } else { Fidelity::SameDistribution })
     }
@@ -97,7 +106,9 @@ impl Particles<'_> {
                 gaps.push(id);
                 continue;
             };
-            if self.grid.of_agent(agent).is_some() || self.room_of(agent) >= self.plan.space.rooms.len() {
+            if self.grid.of_agent(agent).is_some()
+                || self.room_of(agent) >= self.plan.space.rooms.len()
+            {
                 return None;
             }
             self.spawn(agent, position);
@@ -109,7 +120,8 @@ impl Particles<'_> {
         }
         self.grid.free = saved.free.iter().map(|&id| ParticleId::from_raw(id)).collect();
         for body in &saved.bodies {
-            let members: Vec<_> = body.iter().map(|&(slot, ..)| ParticleId::from_raw(slot)).collect();
+            let members: Vec<_> =
+                body.iter().map(|&(slot, ..)| ParticleId::from_raw(slot)).collect();
             self.unite(&members);
         }
         Some(())

@@ -1,4 +1,5 @@
-//! The chance that a collision ends in a reaction: the rule's rate over the rate of such collisions in a well-mixed space.
+//! The chance that a collision ends in a reaction: the rule's rate over the rate of such collisions
+//! in a well-mixed space.
 
 use std::f64::consts::PI;
 
@@ -50,7 +51,13 @@ impl Plan {
     }
 
     /// The chance for each collision, at a rate of 1, between bodies with these strides.
-    pub(super) fn collision_chance(&self, room: RoomId, contact: f64, strides: [f64; 2], step: f64) -> f64 {
+    pub(super) fn collision_chance(
+        &self,
+        room: RoomId,
+        contact: f64,
+        strides: [f64; 2],
+        step: f64,
+    ) -> f64 {
         let collisions = (swept_volume(contact, strides[0]) + swept_volume(contact, strides[1]))
             * (1.0 - self.share_hidden_by_walls(room, contact).min(0.25));
         self.space.shape().volume() * step / collisions
@@ -61,12 +68,23 @@ impl<'a> Particles<'a> {
     pub(super) fn rate(&mut self, rule: RuleId, formula: &Formula) -> Result<f64, Diagnostic> {
         match formula.expr.constant.unwrap_or_else(|| self.network_free.scope().value(formula)) {
             rate if rate >= 0.0 => Ok(rate),
-            rate => Err(faults::invalid_rate(&self.plan.model, rule, formula.span, rate, self.quantities().time)),
+            rate => Err(faults::invalid_rate(
+                &self.plan.model,
+                rule,
+                formula.span,
+                rate,
+                self.quantities().time,
+            )),
         }
     }
 
     /// The root of the match of a component that has this agent at this node.
-    pub(super) fn root_of(&mut self, component: ComponentId, node: NodeId, agent: Agent) -> Option<Agent> {
+    pub(super) fn root_of(
+        &mut self,
+        component: ComponentId,
+        node: NodeId,
+        agent: Agent,
+    ) -> Option<Agent> {
         let model = &*self.plan.model;
         let (store, layout) = self.network_free.store();
         let component = &model.components[component];
@@ -81,7 +99,8 @@ impl<'a> Particles<'a> {
             root = partner;
         }
         self.images.clear();
-        (store.embed(model, layout, &component.pattern, root, &mut self.images) && self.images[node.index()] == agent)
+        (store.embed(model, layout, &component.pattern, root, &mut self.images)
+            && self.images[node.index()] == agent)
             .then_some(root)
     }
 
@@ -121,7 +140,12 @@ impl<'a> Particles<'a> {
                 let scaled = |share| total * chance(share) / chance(1.0);
                 self.ask_for_shorter_step(encounter.rule, &encounter.rate, "collision", scaled)?;
             }
-            candidates.push(Candidate { encounter, pair, roots: [first_root, second_root], chance_so_far: total });
+            candidates.push(Candidate {
+                encounter,
+                pair,
+                roots: [first_root, second_root],
+                chance_so_far: total,
+            });
         }
         Ok(candidates)
     }
@@ -141,12 +165,14 @@ impl<'a> Particles<'a> {
             if total == 0.0 {
                 continue;
             }
-            // The other members of the two bodies keep a share of collisions from happening. A further chance for each
-            // approach in a row that they would block makes up for that, so that rates and equilibria hold for complexes.
+            // The other members of the two bodies keep a share of collisions from happening. A
+            // further chance for each approach in a row that they would block makes up for that, so
+            // that rates and equilibria hold for complexes.
             let draw = self.random().uniform() * total.max(1.0);
             let blocked = (draw / total) as usize;
             let draw = draw % total;
-            let is_accepted = blocked < MOST_BLOCKED && (0..blocked).all(|_| self.is_shielded(hit.mover, hit.other));
+            let is_accepted = blocked < MOST_BLOCKED
+                && (0..blocked).all(|_| self.is_shielded(hit.mover, hit.other));
             if is_accepted
                 && let Some(drawn) = candidates.iter().find(|each| draw < each.chance_so_far)
                 && (!drawn.encounter.joins || self.dock(drawn.encounter, drawn.pair, hit))
@@ -162,7 +188,11 @@ impl<'a> Particles<'a> {
         let Hit { mover, other, landing } = hit;
         let rewrite = &self.plan.model.rewrites[encounter.rewrite];
         let is_straight = (0..2).any(|part| {
-            self.traits(self.grid.particles[pair[part]].agent, Some((rewrite, encounter.contacts[part]))).is_straight
+            self.traits(
+                self.grid.particles[pair[part]].agent,
+                Some((rewrite, encounter.contacts[part])),
+            )
+            .is_straight
         });
 
         let approach = (landing - self.grid.particles[other].position).normalize_or(DVec3::X);
@@ -173,7 +203,12 @@ impl<'a> Particles<'a> {
         }
     }
 
-    fn react(&mut self, encounter: &Encounter, roots: [Agent; 2], mover: ParticleId) -> Result<(), Diagnostic> {
+    fn react(
+        &mut self,
+        encounter: &Encounter,
+        roots: [Agent; 2],
+        mover: ParticleId,
+    ) -> Result<(), Diagnostic> {
         let near = self.grid.particles[mover];
         self.network_free.fire_at(encounter.rewrite, &roots)?;
         self.note_event(encounter.rule);

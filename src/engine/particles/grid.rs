@@ -48,14 +48,16 @@ pub(super) struct ParticleGrid {
     pub free: Vec<ParticleId>,
     /// By the place of an agent's record.
     of_agent: Vec<ParticleId>,
-    /// The first particle of each cell. The order within a cell, and the size of the cells, never change a trajectory.
+    /// The first particle of each cell. The order within a cell, and the size of the cells, never
+    /// change a trajectory.
     heads: Vec<ParticleId>,
     corner: DVec3,
     size: DVec3,
     /// Cells in a unit of length, and the last cell, along each axis.
     scale: DVec3,
     last: UVec3,
-    /// Of the particles in cells. The few that are larger share a last list, which every search goes through.
+    /// Of the particles in cells. The few that are larger share a last list, which every search
+    /// goes through.
     largest_radius: f64,
 }
 
@@ -129,7 +131,8 @@ impl ParticleGrid {
         f64::from(self.particles[one].radius) + f64::from(self.particles[other].radius)
     }
 
-    /// Makes one body of these. Like a sphere of their joint volume, n alike diffuse at 1 over the cube root of n.
+    /// Makes one body of these. Like a sphere of their joint volume, n alike diffuse at 1 over the
+    /// cube root of n.
     pub fn unite(&mut self, members: &[ParticleId], step: f64) {
         let drag = |&id: &ParticleId| f64::from(self.particles[id].diffusion).powi(-3);
         let diffusion = members.iter().map(drag).sum::<f64>().cbrt().recip();
@@ -204,12 +207,14 @@ impl ParticleGrid {
         let mut radii: Vec<_> = self.living().map(|(_, particle)| particle.radius).collect();
         self.largest_radius = 0.0;
         if radii.len() > MOST_OVERSIZED {
-            let (_, &mut largest, _) = radii.select_nth_unstable_by(MOST_OVERSIZED, |a, b| b.total_cmp(a));
+            let (_, &mut largest, _) =
+                radii.select_nth_unstable_by(MOST_OVERSIZED, |a, b| b.total_cmp(a));
             self.largest_radius = largest.into();
         }
         let wanted = CELLS * particles.max(256) as f64;
         let counts = |side: f64| (self.size / side).floor().max(DVec3::ONE);
-        let mut side = (self.size.element_product() / wanted).cbrt().max(4.001 * self.largest_radius);
+        let mut side =
+            (self.size.element_product() / wanted).cbrt().max(4.001 * self.largest_radius);
         // A flat space has fewer axes to cut.
         while counts(side).element_product() > 2.0 * wanted {
             side *= 1.2;
@@ -227,7 +232,14 @@ impl ParticleGrid {
     }
 
     /// It is a body of its own, and does not move until that is united.
-    pub fn add(&mut self, agent: Agent, kind: AgentKind, room: RoomId, position: DVec3, radius: f32) -> ParticleId {
+    pub fn add(
+        &mut self,
+        agent: Agent,
+        kind: AgentKind,
+        room: RoomId,
+        position: DVec3,
+        radius: f32,
+    ) -> ParticleId {
         if self.free.is_empty() && self.particles.len().is_power_of_two() {
             self.make_grid(self.particles.len() * 3 / 2);
         }
@@ -283,13 +295,18 @@ impl ParticleGrid {
         }
     }
 
-    /// Reads the cells round these particles. The reads overlap, where those of their moves would each wait for memory.
+    /// Reads the cells round these particles. The reads overlap, where those of their moves would
+    /// each wait for memory.
     pub fn prefetch(&self, ids: &[ParticleId]) {
         let row = self.last.z + 1;
         let plane = (self.last.y + 1) * (self.last.z + 1);
         let head = |cell: u32| self.heads.get(cell as usize).map_or(0, |id| id.raw());
-        let around =
-            |cell: u32| head(cell) ^ head(cell + row) ^ head(cell + plane) ^ head(cell.wrapping_sub(plane + row));
+        let around = |cell: u32| {
+            head(cell)
+                ^ head(cell + row)
+                ^ head(cell + plane)
+                ^ head(cell.wrapping_sub(plane + row))
+        };
         std::hint::black_box(ids.iter().fold(0, |all, &id| all ^ around(self.particles[id].cell)));
     }
 
@@ -301,25 +318,41 @@ impl ParticleGrid {
         let low = self.coordinates(to - reach);
         let high = self.coordinates(to + reach);
         self.unlink(id);
-        // A cell is at least twice the reach, so these are all. As a rule they are empty, which takes no branch to see.
+        // A cell is at least twice the reach, so these are all. As a rule they are empty, which
+        // takes no branch to see.
         let first = self.cell(low);
         let far = high - low;
         let z = far.z;
         let y = far.y * (self.last.z + 1);
         let x = far.x * (self.last.y + 1) * (self.last.z + 1);
         let head = |offset: u32| self.heads[(first + offset) as usize].raw();
-        let heads = head(0) & head(z) & head(y) & head(y + z) & head(x) & head(x + z) & head(x + y) & head(x + y + z);
+        let heads = head(0)
+            & head(z)
+            & head(y)
+            & head(y + z)
+            & head(x)
+            & head(x + z)
+            & head(x + y)
+            & head(x + y + z);
         let is_alone = heads & self.heads[self.oversized_cell() as usize].raw() == NONE.raw();
-        let is_clear = is_alone && f64::from(radius) <= self.largest_radius || self.is_clear(to, radius, id);
+        let is_clear =
+            is_alone && f64::from(radius) <= self.largest_radius || self.is_clear(to, radius, id);
         let particle = &mut self.particles[id];
         particle.position = if is_clear { to } else { particle.position };
         self.link(id);
         is_clear
     }
 
-    /// Visits the particles that a sphere would overlap, in no order, but for the body with this anchor.
+    /// Visits the particles that a sphere would overlap, in no order, but for the body with this
+    /// anchor.
     #[inline]
-    pub fn overlaps(&self, centre: DVec3, radius: f32, anchor: ParticleId, mut visit: impl FnMut(ParticleId)) {
+    pub fn overlaps(
+        &self,
+        centre: DVec3,
+        radius: f32,
+        anchor: ParticleId,
+        mut visit: impl FnMut(ParticleId),
+    ) {
         let reach = f64::from(radius) + self.largest_radius;
         let low = self.coordinates(centre - reach);
         let high = self.coordinates(centre + reach);
@@ -327,7 +360,9 @@ impl ParticleGrid {
             let mut id = self.heads[cell as usize];
             while let Some(other) = self.particles.get(id) {
                 let contact = (f64::from(radius) + f64::from(other.radius)) * SLACK;
-                if other.position.distance_squared(centre) < contact * contact && other.anchor != anchor {
+                if other.position.distance_squared(centre) < contact * contact
+                    && other.anchor != anchor
+                {
                     visit(id);
                 }
                 id = other.next_in_cell;
@@ -359,10 +394,13 @@ impl ParticleGrid {
         let bits = (self.len() / 4).max(8).ilog2().min(30) / 3;
         let scale = f64::from(1 << bits) / self.size.max_element();
         // With the bits of the three axes taken in turn, any run of particles is a compact lump.
-        let spread: Vec<usize> =
-            (0..1usize << bits).map(|index| (0..bits).map(|bit| (index >> bit & 1) << (3 * bit)).sum()).collect();
+        let spread: Vec<usize> = (0..1usize << bits)
+            .map(|index| (0..bits).map(|bit| (index >> bit & 1) << (3 * bit)).sum())
+            .collect();
         let key = |particle: &Particle| {
-            let at = ((particle.position - self.corner) * scale).as_uvec3().min(UVec3::splat((1 << bits) - 1));
+            let at = ((particle.position - self.corner) * scale)
+                .as_uvec3()
+                .min(UVec3::splat((1 << bits) - 1));
             spread[at.x as usize] << 2 | spread[at.y as usize] << 1 | spread[at.z as usize]
         };
         let mut starts = vec![0u32; (1 << (3 * bits)) + 1];
@@ -381,8 +419,11 @@ impl ParticleGrid {
         let rank = |id: ParticleId| ranks.get(id.index()).copied().unwrap_or(NONE);
         let mut sorted = self.particles.raw[..self.len()].to_vec();
         for (id, particle) in self.living() {
-            sorted[rank(id).index()] =
-                Particle { anchor: rank(particle.anchor), next_in_body: rank(particle.next_in_body), ..*particle };
+            sorted[rank(id).index()] = Particle {
+                anchor: rank(particle.anchor),
+                next_in_body: rank(particle.next_in_body),
+                ..*particle
+            };
         }
         for id in &mut self.of_agent {
             *id = rank(*id);

@@ -36,7 +36,8 @@ struct Account {
     ever_wanted: f64,
 }
 
-/// The run is judged in periods, so that a brief loss gets no warning, and a loss late in the run does.
+/// The run is judged in periods, so that a brief loss gets no warning, and a loss late in the run
+/// does.
 #[derive(Default)]
 pub(super) struct Ledger {
     accounts: BTreeMap<RuleId, Account>,
@@ -59,7 +60,8 @@ impl Ledger {
         }
     }
 
-    /// Forgets the rates of the last survey. If the period is over, this starts the next and gives its shortfalls.
+    /// Forgets the rates of the last survey. If the period is over, this starts the next and gives
+    /// its shortfalls.
     pub fn begin_survey(&mut self, time: f64, period_length: f64) -> Vec<(RuleId, Firings)> {
         self.bring_up_to(time);
         self.last_survey = Some(time);

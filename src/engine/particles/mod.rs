@@ -1,13 +1,16 @@
-//! Particles that diffuse and collide in space, among agents that are well mixed, after Amar and Paulevé (2015).
+//! Particles that diffuse and collide in space, among agents that are well mixed, after Amar and
+//! Paulevé (2015).
 //!
-//! A *particle* is an agent that has a position. The particles of one complex make up a rigid *body*, whose first
-//! member is its *anchor*. In each step a body moves by a fixed length, its *stride*. A *room* is a compartment.
+//! A *particle* is an agent that has a position. The particles of one complex make up a rigid
+//! *body*, whose first member is its *anchor*. In each step a body moves by a fixed length, its
+//! *stride*. A *room* is a compartment.
 //!
-//! The `plan` leaves all rules that need no meeting to the network-free engine, which runs in continuous time. In the
-//! middle of each step it stops, and every body moves (`walk`). One that would overlap another may react with it
-//! (`collision`), and one that touches a membrane may pass it (`crossing`, `passage`). After any event, `sync` makes the
-//! bodies follow the site graph, and `placing` finds room for them in the `grid`. Now and then `step` reviews the length
-//! of the step, and `survey` checks that diffusion delivers the rates.
+//! The `plan` leaves all rules that need no meeting to the network-free engine, which runs in
+//! continuous time. In the middle of each step it stops, and every body moves (`walk`). One that
+//! would overlap another may react with it (`collision`), and one that touches a membrane may pass
+//! it (`crossing`, `passage`). After any event, `sync` makes the bodies follow the site graph, and
+//! `placing` finds room for them in the `grid`. Now and then `step` reviews the length of the step,
+//! and `survey` checks that diffusion delivers the rates.
 
 mod checkpoint;
 mod collision;
@@ -32,17 +35,21 @@ use super::{Complexes, Engine, Fidelity, Goal, Report, SavedEngine, Stop, endles
 use crate::graph::Agent;
 use crate::model::compartments::Compartment;
 use crate::model::expr::{Formula, Quantities, Scope};
-use crate::model::{AgentKind, Change, CompartmentKind, ComponentId, NodeId, RewriteId, RuleId, repetitions};
+use crate::model::{
+    AgentKind, Change, CompartmentKind, ComponentId, NodeId, RewriteId, RuleId, repetitions,
+};
 use crate::sampling::Random;
 use crate::syntax::Diagnostic;
 use grid::ParticleGrid;
 use ledger::Ledger;
 use sync::Cause;
 
-/// The loop returns after about this many moves, so that the caller can show progress and notice an interrupt.
+/// The loop returns after about this many moves, so that the caller can show progress and notice an
+/// interrupt.
 const MOVES_PER_CALL: usize = 1 << 16;
 
-/// How often the step is checked against the rates and counts of the moment, besides after each intervention.
+/// How often the step is checked against the rates and counts of the moment, besides after each
+/// intervention.
 const STEPS_PER_REVIEW: u64 = 128;
 
 /// One particle of a frame.
@@ -91,7 +98,8 @@ struct Particles<'a> {
 }
 
 impl Plan {
-    /// An engine with no molecules, for a run that ends at the finite time `limit`, with rows `period` apart.
+    /// An engine with no molecules, for a run that ends at the finite time `limit`, with rows
+    /// `period` apart.
     pub fn engine(
         &self,
         quantities: Quantities,
@@ -111,7 +119,10 @@ impl Plan {
             needs_review: true,
             doubted: Vec::new(),
             duration,
-            longest_chosen_step: period.filter(|&period| period > 0.0).unwrap_or(f64::MAX).min(duration / 100.0),
+            longest_chosen_step: period
+                .filter(|&period| period > 0.0)
+                .unwrap_or(f64::MAX)
+                .min(duration / 100.0),
             last_event: None,
             shorter_step: None,
             ledger: Ledger::default(),
@@ -175,24 +186,37 @@ impl Particles<'_> {
             if !self.network_free.apply_once(rewrite)? {
                 break;
             } else if done == limit {
-                return Err(faults::endless_application(self.plan.model.rewrites[rewrite].span, limit));
+                return Err(faults::endless_application(
+                    self.plan.model.rewrites[rewrite].span,
+                    limit,
+                ));
             }
             self.follow(rewrite)?;
         }
         Ok(())
     }
 
-    /// Updates the bodies after the network-free engine has drawn a match of a rewrite and applied it.
+    /// Updates the bodies after the network-free engine has drawn a match of a rewrite and applied
+    /// it.
     fn follow(&mut self, rewrite: RewriteId) -> Result<(), Diagnostic> {
         let mut near = None;
         for root in self.network_free.roots(rewrite).collect::<smallvec::SmallVec<[_; 2]>>() {
             near = near.or(self.grid.of_agent(root));
             if near.is_none() && self.is_alive(root) {
-                near = self.network_free.complex(root).iter().find_map(|&agent| self.grid.of_agent(agent));
+                near = self
+                    .network_free
+                    .complex(root)
+                    .iter()
+                    .find_map(|&agent| self.grid.of_agent(agent));
             }
         }
         let near = near.map(|id| self.grid.particles[id]);
-        self.sync(Cause { near, is_docked: false, ball: None, span: self.plan.model.rewrites[rewrite].span })
+        self.sync(Cause {
+            near,
+            is_docked: false,
+            ball: None,
+            span: self.plan.model.rewrites[rewrite].span,
+        })
     }
 }
 
@@ -265,7 +289,11 @@ impl Engine for Particles<'_> {
                 cause.ball = plan.space.balls.get(agents);
                 for &(room, agents) in &plan.spatial.additions[agents] {
                     self.check_room(room, agents, &times)?;
-                    self.network_free.apply(&Change::Add { times: times.clone(), agents, regions: Vec::new() })?;
+                    self.network_free.apply(&Change::Add {
+                        times: times.clone(),
+                        agents,
+                        regions: Vec::new(),
+                    })?;
                 }
             }
             Change::Apply { rewrite, .. } => {
@@ -299,22 +327,39 @@ impl Engine for Particles<'_> {
             let room = signature
                 .room_site(graph.kind(first))
                 .map(|site| CompartmentKind::from_raw(graph.site(first, site).value));
-            visit(Complexes { compartment: room.map(|kind| Compartment { kind, slot: 0 }), ..complex })
+            visit(Complexes {
+                compartment: room.map(|kind| Compartment { kind, slot: 0 }),
+                ..complex
+            })
         });
     }
 
     fn frame_particles(&self) -> Option<Vec<FrameParticle>> {
-        // The oldest first, so that the order stays the same from frame to frame, and across a checkpoint.
+        // The oldest first, so that the order stays the same from frame to frame, and across a
+        // checkpoint.
         let (store, layout) = self.network_free.store();
         let mut agents: Vec<_> = store.agents(layout).collect();
         agents.sort_by_key(|&agent| store.identifier(layout, agent));
         let mut numbers = rustc_hash::FxHashMap::default();
         let describe = |id| {
-            let grid::Particle { kind, position, radius, anchor, room, .. } = self.grid.particles[id];
+            let grid::Particle { kind, position, radius, anchor, room, .. } =
+                self.grid.particles[id];
             let next = numbers.len() as u32;
-            FrameParticle { kind, position, radius, complex: *numbers.entry(anchor).or_insert(next), room }
+            FrameParticle {
+                kind,
+                position,
+                radius,
+                complex: *numbers.entry(anchor).or_insert(next),
+                room,
+            }
         };
-        Some(agents.into_iter().filter_map(|agent| self.grid.of_agent(agent)).map(describe).collect())
+        Some(
+            agents
+                .into_iter()
+                .filter_map(|agent| self.grid.of_agent(agent))
+                .map(describe)
+                .collect(),
+        )
     }
 
     fn report(&mut self) -> Option<Report> {

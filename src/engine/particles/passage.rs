@@ -1,7 +1,8 @@
 //! The geometry of passing a membrane, for a body of any shape.
 //!
-//! No body ever rests across a membrane. One whose stride touches it skips the stretch of its line on which it would,
-//! and takes the rest of the stride beyond. The same stride backwards undoes that move, so it obeys detailed balance.
+//! No body ever rests across a membrane. One whose stride touches it skips the stretch of its line
+//! on which it would, and takes the rest of the stride beyond. The same stride backwards undoes
+//! that move, so it obeys detailed balance.
 
 use std::f64::consts::{PI, TAU};
 
@@ -51,7 +52,8 @@ impl Passage {
         &space.rooms[self.membrane].shape
     }
 
-    /// The chance for each touch by a point, at a rate of 1. A quarter of a stride is the mean approach to a surface.
+    /// The chance for each touch by a point, at a rate of 1. A quarter of a stride is the mean
+    /// approach to a surface.
     pub fn chance(self, space: &Space, stride: f64, step: f64) -> f64 {
         space.rooms[self.from].volume * step / (self.shape(space).area() * stride / 4.0)
     }
@@ -68,10 +70,12 @@ impl Passage {
         }
         let inner = (membrane.area() / (4.0 * PI)).sqrt();
         let outer = (inner.powi(3) + 3.0 * room.volume / (4.0 * PI)).cbrt();
-        let polynomial =
-            5.0 * outer.powi(3) + 6.0 * inner * outer * outer + 3.0 * inner * inner * outer + inner.powi(3);
-        let shell =
-            (outer - inner).powi(2) * polynomial / (15.0 * inner * (outer * outer + inner * outer + inner * inner));
+        let polynomial = 5.0 * outer.powi(3)
+            + 6.0 * inner * outer * outer
+            + 3.0 * inner * inner * outer
+            + inner.powi(3);
+        let shell = (outer - inner).powi(2) * polynomial
+            / (15.0 * inner * (outer * outer + inner * outer + inner * inner));
         // In a long room, the way along it can take longer than finding the membrane.
         let offset = (room.shape.centre - membrane.centre).abs();
         let furthest = (offset + room.shape.half_size() - membrane.half_size()).max_element();
@@ -91,23 +95,43 @@ impl Passage {
         fits_inside.then_some(if self.leads_in() { entries } else { exits })
     }
 
-    /// How far a stride in this direction takes a body, if it leads through the membrane to a place where the body fits.
-    pub fn pass(self, space: &Space, centres: &[DVec3], direction: DVec3, stride: f64) -> Option<f64> {
-        let Straddle { first_member_crosses, last_member_crosses } = self.straddle(space, centres, direction)?;
+    /// How far a stride in this direction takes a body, if it leads through the membrane to a place
+    /// where the body fits.
+    pub fn pass(
+        self,
+        space: &Space,
+        centres: &[DVec3],
+        direction: DVec3,
+        stride: f64,
+    ) -> Option<f64> {
+        let Straddle { first_member_crosses, last_member_crosses } =
+            self.straddle(space, centres, direction)?;
         if !(0.0..stride).contains(&first_member_crosses) {
             return None;
         }
         let distance = stride + (last_member_crosses - first_member_crosses);
-        centres.iter().all(|&centre| space.holds(self.to, centre + distance * direction)).then_some(distance)
+        centres
+            .iter()
+            .all(|&centre| space.holds(self.to, centre + distance * direction))
+            .then_some(distance)
     }
 
-    /// Tries a body, turned at random, on a random line by which its first member would touch the membrane.
+    /// Tries a body, turned at random, on a random line by which its first member would touch the
+    /// membrane.
     ///
-    /// The share of tries that succeed is how often the body passes, for each time that a point does.
-    pub fn try_at_random(self, space: &Space, centres: &[DVec3], stride: f64, random: &mut Random) -> bool {
+    /// The share of tries that succeed is how often the body passes, for each time that a point
+    /// does.
+    pub fn try_at_random(
+        self,
+        space: &Space,
+        centres: &[DVec3],
+        stride: f64,
+        random: &mut Random,
+    ) -> bool {
         let (origin, direction) = any_line_through(self.shape(space), random);
         let turn = any_turn(random);
-        let mut moved: Centres = centres.iter().map(|&centre| origin + turn * (centre - centres[0])).collect();
+        let mut moved: Centres =
+            centres.iter().map(|&centre| origin + turn * (centre - centres[0])).collect();
         let Some(straddle) = self.straddle(space, &moved, direction) else { return false };
         let start = straddle.first_member_crosses - stride * random.uniform();
         for centre in &mut moved {
@@ -119,7 +143,8 @@ impl Passage {
 }
 
 impl Straddle {
-    const NONE: Self = Self { first_member_crosses: f64::INFINITY, last_member_crosses: f64::NEG_INFINITY };
+    const NONE: Self =
+        Self { first_member_crosses: f64::INFINITY, last_member_crosses: f64::NEG_INFINITY };
 
     fn include(&mut self, crossing: f64) {
         self.first_member_crosses = self.first_member_crosses.min(crossing);
@@ -134,7 +159,8 @@ fn any_line_through(shape: &Shape, random: &mut Random) -> (DVec3, DVec3) {
         let direction = random.direction();
         let (across, up) = direction.any_orthonormal_pair();
         let (sine, cosine) = (TAU * random.uniform()).sin_cos();
-        let origin = shape.centre + bounding_radius * random.uniform().sqrt() * (cosine * across + sine * up);
+        let origin = shape.centre
+            + bounding_radius * random.uniform().sqrt() * (cosine * across + sine * up);
         if shape.chord(origin, direction).is_some() {
             return (origin, direction);
         }

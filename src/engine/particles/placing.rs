@@ -9,7 +9,8 @@ use super::plan::RoomId;
 use crate::model::space::Shape;
 use crate::sampling::Random;
 
-/// The tries to put a body against a partner, or apart from it, before there is taken to be no room.
+/// The tries to put a body against a partner, or apart from it, before there is taken to be no
+/// room.
 const TRIES: usize = 24;
 
 /// The same, for a point of a room, which may be a small part of the box round it.
@@ -26,7 +27,8 @@ pub(super) fn approach(random: &mut Random, contact: f64, strides: [f64; 2]) -> 
     // A landing deeper than one stride cannot have come from outside.
     let inner = (1.0 - stride / contact).max(0.0).powi(3);
     loop {
-        let landing = contact * (inner + (1.0 - inner) * random.uniform()).cbrt() * random.direction();
+        let landing =
+            contact * (inner + (1.0 - inner) * random.uniform()).cbrt() * random.direction();
         let start = landing + stride * random.direction();
         if start.length() >= contact || inner == 1.0 {
             return start;
@@ -53,34 +55,43 @@ impl Particles<'_> {
     /// A uniform point of a room, or of its part in a ball.
     pub(super) fn any_point(&mut self, room: RoomId, ball: Option<&Shape>) -> Option<DVec3> {
         let space = &self.plan.space;
-        let shape =
-            ball.filter(|ball| ball.volume() < space.rooms[room].shape.volume()).unwrap_or(&space.rooms[room].shape);
+        let shape = ball
+            .filter(|ball| ball.volume() < space.rooms[room].shape.volume())
+            .unwrap_or(&space.rooms[room].shape);
         let random = self.random();
-        let mut points = (0..MOST_POINTS)
-            .map(|_| shape.centre + shape.half_size() * DVec3::from([(); 3].map(|()| 2.0 * random.uniform() - 1.0)));
-        points.find(|&point| space.holds(room, point) && ball.is_none_or(|ball| ball.contains(point)))
+        let mut points = (0..MOST_POINTS).map(|_| {
+            shape.centre
+                + shape.half_size() * DVec3::from([(); 3].map(|()| 2.0 * random.uniform() - 1.0))
+        });
+        points
+            .find(|&point| space.holds(room, point) && ball.is_none_or(|ball| ball.contains(point)))
     }
 
     /// Moves a body so that one member is at a point, turned at random. False if it does not fit.
     pub(super) fn drop_at(&mut self, member: ParticleId, point: DVec3) -> bool {
-        let turn = if self.grid.is_complex(member) { any_turn(self.random()) } else { DQuat::IDENTITY };
+        let turn =
+            if self.grid.is_complex(member) { any_turn(self.random()) } else { DQuat::IDENTITY };
         self.try_moves(&self.carried(member, self.grid.particles[member].position, point, turn))
     }
 
-    /// The direction in which a filament goes on past this particle, if it has a neighbour in its own body.
+    /// The direction in which a filament goes on past this particle, if it has a neighbour in its
+    /// own body.
     fn axis(&self, id: ParticleId) -> Option<DVec3> {
         let (store, layout) = self.network_free.store();
         let end = &self.grid.particles[id];
-        let partners = store.partner_offsets(layout, end.agent).map(|offset| store.partner(end.agent, offset));
+        let partners =
+            store.partner_offsets(layout, end.agent).map(|offset| store.partner(end.agent, offset));
         let neighbours = partners
             .filter_map(|partner| self.grid.of_agent(partner))
             .filter(|&other| self.grid.particles[other].anchor == end.anchor);
         // Of several, one of its own kind is the filament and the others are bound to its side.
-        let neighbour = neighbours.min_by_key(|&other| self.grid.particles[other].kind != end.kind)?;
+        let neighbour =
+            neighbours.min_by_key(|&other| self.grid.particles[other].kind != end.kind)?;
         (end.position - self.grid.particles[neighbour].position).try_normalize()
     }
 
-    /// Moves the guest's body so that it touches the host, but for a gap. False if there is no room.
+    /// Moves the guest's body so that it touches the host, but for a gap. False if there is no
+    /// room.
     pub(super) fn place_against(
         &mut self,
         host: ParticleId,
@@ -107,7 +118,12 @@ impl Particles<'_> {
                 None if is_rigid && attempt > 0 => any_turn(self.random()),
                 None => DQuat::IDENTITY,
             };
-            if self.try_moves(&self.carried(guest, moved.position, fixed.position + distance * direction, turn)) {
+            if self.try_moves(&self.carried(
+                guest,
+                moved.position,
+                fixed.position + distance * direction,
+                turn,
+            )) {
                 return true;
             }
         }
@@ -131,12 +147,18 @@ impl Particles<'_> {
     }
 
     /// The same, were the mover at this offset from the other.
-    pub(super) fn is_shielded_at(&self, mover: ParticleId, other: ParticleId, offset: DVec3) -> bool {
+    pub(super) fn is_shielded_at(
+        &self,
+        mover: ParticleId,
+        other: ParticleId,
+        offset: DVec3,
+    ) -> bool {
         let particles = &self.grid.particles;
         let own = particles[mover];
         let fixed = particles[other];
         let mut overlaps = false;
-        for (id, to) in self.carried(mover, own.position, fixed.position + offset, DQuat::IDENTITY) {
+        for (id, to) in self.carried(mover, own.position, fixed.position + offset, DQuat::IDENTITY)
+        {
             self.grid.overlaps(to, particles[id].radius, own.anchor, |hit| {
                 overlaps |= particles[hit].anchor == fixed.anchor
             });
@@ -144,7 +166,8 @@ impl Particles<'_> {
         overlaps
     }
 
-    /// Puts a body at an approach to a particle. By detailed balance, that keeps the equilibrium constant.
+    /// Puts a body at an approach to a particle. By detailed balance, that keeps the equilibrium
+    /// constant.
     ///
     /// False if there is no room.
     pub(super) fn place_apart(
@@ -159,7 +182,12 @@ impl Particles<'_> {
         let contact = (f64::from(own.radius) + f64::from(other.radius)) * (1.0 + widening);
         for _ in 0..TRIES {
             let offset = approach(self.random(), contact, strides);
-            if self.try_moves(&self.carried(member, own.position, other.position + offset, DQuat::IDENTITY)) {
+            if self.try_moves(&self.carried(
+                member,
+                own.position,
+                other.position + offset,
+                DQuat::IDENTITY,
+            )) {
                 return true;
             }
         }

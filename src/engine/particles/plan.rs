@@ -1,7 +1,8 @@
 //! Shares a model's rules out between the network-free engine and the moving particles.
 //!
-//! That engine holds all agents, and fires whatever needs no meeting in space. It runs a copy of the model in which a
-//! hidden site says which compartment an agent is in, and each rule comes once for each compartment.
+//! That engine holds all agents, and fires whatever needs no meeting in space. It runs a copy of
+//! the model in which a hidden site says which compartment an agent is in, and each rule comes once
+//! for each compartment.
 
 use std::sync::Arc;
 
@@ -14,8 +15,9 @@ use crate::model::compartments::{Compartment, Count, Localiser, Measure, Nesting
 use crate::model::expr::{Formula, Leaf, Op, without_region_counts};
 use crate::model::space::Space;
 use crate::model::{
-    AdditionId, AgentKind, Change, CompartmentKind, Component, ComponentId, ContactMap, Edit, Link, Model, Node,
-    NodeId, Part, Pattern, Port, Rewrite, RewriteId, RuleCase, RuleId, UnaryRate, ValueEdit, ValueRange,
+    AdditionId, AgentKind, Change, CompartmentKind, Component, ComponentId, ContactMap, Edit, Link,
+    Model, Node, NodeId, Part, Pattern, Port, Rewrite, RewriteId, RuleCase, RuleId, UnaryRate,
+    ValueEdit, ValueRange,
 };
 use crate::syntax::Diagnostic;
 use crate::syntax::tree::Binary;
@@ -84,7 +86,8 @@ pub(super) struct Encounter {
 pub(super) struct Crossing {
     pub rule: RuleId,
     pub component: ComponentId,
-    /// The same in the room that it leaves, with a list of its matches, and a node of it that has a position.
+    /// The same in the room that it leaves, with a list of its matches, and a node of it that has a
+    /// position.
     pub waiting: ComponentId,
     pub tracked_node: NodeId,
     pub rate: Formula,
@@ -93,7 +96,8 @@ pub(super) struct Crossing {
 
 /// Where the components of a rule touch.
 struct Contacts {
-    /// For each part that has a position, the agent that best stands for it: an end of a new bond, or one that changes.
+    /// For each part that has a position, the agent that best stands for it: an end of a new bond,
+    /// or one that changes.
     nodes: Vec<NodeId>,
     /// The rule bonds two parts.
     joins: bool,
@@ -114,10 +118,15 @@ impl Plan {
         let mut builder = Builder {
             source,
             space,
-            nesting: Nesting::of(&source.compartments, &source.compartments.initial).expect("they have been checked"),
+            nesting: Nesting::of(&source.compartments, &source.compartments.initial)
+                .expect("they have been checked"),
             model: Model { cases: IndexVec::new(), ..source.clone() },
             spatial: SpatialRules::default(),
-            components: source.components.iter_enumerated().map(|(id, each)| (each.pattern.clone(), id)).collect(),
+            components: source
+                .components
+                .iter_enumerated()
+                .map(|(id, each)| (each.pattern.clone(), id))
+                .collect(),
             localiser: Localiser::default(),
         };
         for case in &source.cases {
@@ -131,13 +140,22 @@ impl Plan {
         let (model, spatial) = builder.finish();
         let mut meetings = FxHashMap::<_, Vec<_>>::default();
         for (place, encounter) in spatial.encounters.iter().enumerate() {
-            let [a, b] = encounter.contacts.map(|node| model.rewrites[encounter.rewrite].left.nodes[node].kind);
+            let [a, b] = encounter
+                .contacts
+                .map(|node| model.rewrites[encounter.rewrite].left.nodes[node].kind);
             for (kinds, part) in [([a, b], 0), ([b, a], 1)] {
                 meetings.entry(kinds).or_default().push(Meeting { encounter: place, part });
             }
         }
         let network_free = network_free::Plan::new(&model)?;
-        Ok(Self { model: Arc::new(model), space: space.clone(), network_free, spatial, meetings, step })
+        Ok(Self {
+            model: Arc::new(model),
+            space: space.clone(),
+            network_free,
+            spatial,
+            meetings,
+            step,
+        })
     }
 }
 
@@ -148,19 +166,28 @@ fn only(kind: RoomId) -> Compartment {
 impl Builder<'_> {
     fn rooms(&self, regions: &[Region]) -> Vec<RoomId> {
         let compartments = &self.source.compartments;
-        if compartments.is_empty() { vec![self.space.outer] } else { compartments.kinds_of(regions) }
+        if compartments.is_empty() {
+            vec![self.space.outer]
+        } else {
+            compartments.kinds_of(regions)
+        }
     }
 
     fn intern(&mut self, nodes: IndexVec<NodeId, Node>) -> ComponentId {
         let pattern = Pattern { nodes };
-        let add = || self.model.components.push(Component { pattern: pattern.clone(), automorphisms: 1 });
+        let add =
+            || self.model.components.push(Component { pattern: pattern.clone(), automorphisms: 1 });
         *self.components.entry(pattern.clone()).or_insert_with(add)
     }
 
     /// A complex lies in one room, so it is enough to test one of its agents.
     fn confine(&self, node: &mut Node, room: RoomId) {
         let site = self.source.signature.room_site(node.kind);
-        node.ports.extend(site.map(|site| Port { site, value: Some(ValueRange::only(room.raw())), link: Link::Any }));
+        node.ports.extend(site.map(|site| Port {
+            site,
+            value: Some(ValueRange::only(room.raw())),
+            link: Link::Any,
+        }));
     }
 
     fn component_in(&mut self, component: ComponentId, room: RoomId) -> ComponentId {
@@ -193,7 +220,9 @@ impl Builder<'_> {
             self.confine(&mut rewrite.left.nodes[part.root], room);
         }
         let created = rewrite.created.iter().zip(rewrite.left.nodes.len()..);
-        rewrite.edits.extend(created.filter_map(|(&kind, node)| self.sending(NodeId::new(node), kind, room)));
+        rewrite.edits.extend(
+            created.filter_map(|(&kind, node)| self.sending(NodeId::new(node), kind, room)),
+        );
         for (_, amount) in &mut rewrite.tokens {
             *amount = self.formula_in(amount, room);
         }
@@ -202,24 +231,36 @@ impl Builder<'_> {
 
     fn contacts(&self, rewrite: &Rewrite) -> Contacts {
         let part_of = |node: NodeId| {
-            (node < rewrite.left.nodes.len()).then(|| rewrite.parts.partition_point(|part| part.root <= node) - 1)
+            (node < rewrite.left.nodes.len())
+                .then(|| rewrite.parts.partition_point(|part| part.root <= node) - 1)
         };
         let bridge = rewrite.edits.iter().find_map(|edit| match edit.link {
-            Some(Link::Bond(far, _)) if part_of(far)? != part_of(edit.node)? => Some([edit.node, far]),
+            Some(Link::Bond(far, _)) if part_of(far)? != part_of(edit.node)? => {
+                Some([edit.node, far])
+            }
             _ => None,
         });
-        let changed = rewrite.deleted.iter().copied().chain(rewrite.edits.iter().map(|edit| edit.node));
-        let ranked: Vec<_> = bridge.into_iter().flatten().chain(changed).chain(rewrite.left.nodes.indices()).collect();
+        let changed =
+            rewrite.deleted.iter().copied().chain(rewrite.edits.iter().map(|edit| edit.node));
+        let ranked: Vec<_> = bridge
+            .into_iter()
+            .flatten()
+            .chain(changed)
+            .chain(rewrite.left.nodes.indices())
+            .collect();
         let of = |part| {
-            ranked
-                .iter()
-                .copied()
-                .find(|&node| part_of(node) == Some(part) && self.space.is_tracked(rewrite.left.nodes[node].kind))
+            ranked.iter().copied().find(|&node| {
+                part_of(node) == Some(part) && self.space.is_tracked(rewrite.left.nodes[node].kind)
+            })
         };
-        Contacts { nodes: (0..rewrite.parts.len()).filter_map(of).collect(), joins: bridge.is_some() }
+        Contacts {
+            nodes: (0..rewrite.parts.len()).filter_map(of).collect(),
+            joins: bridge.is_some(),
+        }
     }
 
-    /// Gives a copy of a rule for each of its rooms to the network-free engine, or keeps it as an encounter or a crossing.
+    /// Gives a copy of a rule for each of its rooms to the network-free engine, or keeps it as an
+    /// encounter or a crossing.
     fn share(&mut self, case: &RuleCase) -> Result<(), Diagnostic> {
         let written = &self.source.rewrites[case.rewrite];
         let rule = &self.source.rules[case.rule];
@@ -227,20 +268,33 @@ impl Builder<'_> {
         for room in self.rooms(&rule.placement.regions) {
             let mut rate = self.formula_in(&case.rate, room);
             if let Some(destination) = &rule.placement.destination {
-                let targets: Vec<_> =
-                    self.nesting.targets(only(room), destination).iter().map(|each| each.kind).collect();
+                let targets: Vec<_> = self
+                    .nesting
+                    .targets(only(room), destination)
+                    .iter()
+                    .map(|each| each.kind)
+                    .collect();
                 for to in targets {
-                    self.share_transport(case, rate.clone(), [room, to], contacts.first().copied())?;
+                    self.share_transport(
+                        case,
+                        rate.clone(),
+                        [room, to],
+                        contacts.first().copied(),
+                    )?;
                 }
                 continue;
             }
             let rewrite = self.rewrite_in(case.rewrite, room);
-            let unary =
-                case.unary.as_ref().map(|unary| UnaryRate { rate: self.formula_in(&unary.rate, room), ..*unary });
+            let unary = case
+                .unary
+                .as_ref()
+                .map(|unary| UnaryRate { rate: self.formula_in(&unary.rate, room), ..*unary });
             match contacts[..] {
                 [a, b] if written.parts.len() == 2 => {
                     let rate = std::mem::replace(&mut rate, Formula::constant(0.0, case.rate.span));
-                    if rate.expr.constant != Some(0.0) && self.source.contact_map.allows(&written.left) {
+                    if rate.expr.constant != Some(0.0)
+                        && self.source.contact_map.allows(&written.left)
+                    {
                         self.spatial.encounters.push(Encounter {
                             rule: case.rule,
                             rewrite,
@@ -261,8 +315,11 @@ impl Builder<'_> {
                 _ if written.parts.len() > 1 && self.space.rooms.len() > 1 => {
                     let factor = (self.space.shape().volume() / self.space.rooms[room].volume)
                         .powi(written.parts.len() as i32 - 1);
-                    let ops =
-                        [&rate.expr.ops[..], &[Op::Leaf(Leaf::Real(factor)), Op::Binary(Binary::Multiply)]].concat();
+                    let ops = [
+                        &rate.expr.ops[..],
+                        &[Op::Leaf(Leaf::Real(factor)), Op::Binary(Binary::Multiply)],
+                    ]
+                    .concat();
                     rate = self.model.formula(ops, rate.span);
                 }
                 _ => {}
@@ -301,7 +358,14 @@ impl Builder<'_> {
         let component = written.parts[0].component;
         let waiting = self.model.rewrites[rewrite].parts[0].component;
         self.model.hosted.rewrites.push(rewrite);
-        self.spatial.crossings.push(Crossing { rule: case.rule, component, waiting, tracked_node, rate, passage });
+        self.spatial.crossings.push(Crossing {
+            rule: case.rule,
+            component,
+            waiting,
+            tracked_node,
+            rate,
+            passage,
+        });
         if !self.spatial.passages.contains(&passage) {
             self.spatial.passages.push(passage);
         }
@@ -327,8 +391,11 @@ impl Builder<'_> {
                     self.spatial.additions.insert(*agents, rooms.map(copy).collect());
                 }
                 Change::Apply { rewrite, regions, .. } => {
-                    let copies: Vec<_> =
-                        self.rooms(regions).into_iter().map(|room| self.rewrite_in(*rewrite, room)).collect();
+                    let copies: Vec<_> = self
+                        .rooms(regions)
+                        .into_iter()
+                        .map(|room| self.rewrite_in(*rewrite, room))
+                        .collect();
                     self.model.hosted.rewrites.extend(&copies);
                     self.spatial.applications.insert(*rewrite, copies);
                 }
@@ -341,7 +408,8 @@ impl Builder<'_> {
     fn add_moves(&mut self) {
         for kind in self.source.signature.kinds() {
             let left = Pattern { nodes: index_vec![Node { kind, ports: Vec::new() }] };
-            let parts = vec![Part { component: self.intern(left.nodes.clone()), root: NodeId::new(0) }];
+            let parts =
+                vec![Part { component: self.intern(left.nodes.clone()), root: NodeId::new(0) }];
             for room in self.space.rooms.indices() {
                 let edits = Vec::from_iter(self.sending(NodeId::new(0), kind, room));
                 let rewrite = self.model.rewrites.push(Rewrite {
@@ -371,18 +439,27 @@ impl Builder<'_> {
     fn log_changes(&mut self) {
         let signature = &self.source.signature;
         let contact_map: &ContactMap = &self.source.contact_map;
-        let mut kinds: indexmap::IndexSet<_> = signature.kinds().filter(|&kind| self.space.is_tracked(kind)).collect();
+        let mut kinds: indexmap::IndexSet<_> =
+            signature.kinds().filter(|&kind| self.space.is_tracked(kind)).collect();
         for line in self.space.descriptions.iter().flatten() {
-            self.log(index_vec![line.agent.clone()], line.agent.ports.is_empty().then_some(LogMeaning::Existence));
+            self.log(
+                index_vec![line.agent.clone()],
+                line.agent.ports.is_empty().then_some(LogMeaning::Existence),
+            );
         }
         let mut next = 0;
         while let Some(&kind) = kinds.get_index(next) {
-            for (site, &far) in
-                signature.sites(kind).flat_map(|site| contact_map.partners(site).iter().map(move |far| (site, far)))
+            for (site, &far) in signature
+                .sites(kind)
+                .flat_map(|site| contact_map.partners(site).iter().map(move |far| (site, far)))
             {
                 let end = |site, other, far| Node {
                     kind: signature.owner(site),
-                    ports: vec![Port { site, value: None, link: Link::Bond(NodeId::new(other), far) }],
+                    ports: vec![Port {
+                        site,
+                        value: None,
+                        link: Link::Bond(NodeId::new(other), far),
+                    }],
                 };
                 self.log(index_vec![end(site, 1, far), end(far, 0, site)], None);
                 kinds.insert(signature.owner(far));

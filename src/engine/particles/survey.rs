@@ -1,7 +1,8 @@
-//! Samples the bodies that are present, to see whether they can meet and cross as often as their rules ask.
+//! Samples the bodies that are present, to see whether they can meet and cross as often as their
+//! rules ask.
 //!
-//! The `%particle` lines tell only what a bare agent can do. A survey has random numbers of its own, so it leaves the
-//! trajectory as it is.
+//! The `%particle` lines tell only what a bare agent can do. A survey has random numbers of its
+//! own, so it leaves the trajectory as it is.
 
 use super::Particles;
 use super::collision::MOST_BLOCKED;
@@ -19,7 +20,8 @@ use crate::syntax::Diagnostic;
 /// A run is judged in this many periods.
 const PERIODS: f64 = 10.0;
 
-/// Samples are drawn in batches, until the share of firings that is lost is known within `PRECISION`.
+/// Samples are drawn in batches, until the share of firings that is lost is known within
+/// `PRECISION`.
 const LARGEST_BATCH: f64 = 32.0;
 const MOST_SAMPLES: f64 = 512.0;
 const PRECISION: f64 = 0.01;
@@ -32,7 +34,10 @@ pub(super) fn is_due(steps: u64) -> bool {
 }
 
 /// `population` is the number of pairs or bodies that there are to draw from.
-fn mean_of(population: f64, mut sample: impl FnMut() -> Result<Firings, Diagnostic>) -> Result<Firings, Diagnostic> {
+fn mean_of(
+    population: f64,
+    mut sample: impl FnMut() -> Result<Firings, Diagnostic>,
+) -> Result<Firings, Diagnostic> {
     let mut total = Firings::default();
     let mut squares = 0.0;
     let mut count = 0.0;
@@ -64,11 +69,15 @@ impl Particles<'_> {
         let mut random = Random::new(self.steps, self.quantities().events);
         for encounter in &plan.spatial.encounters {
             let parts = &plan.model.rewrites[encounter.rewrite].parts;
-            let pairs: f64 = parts.iter().map(|part| self.network_free.matches(part.component).len() as f64).product();
+            let pairs: f64 = parts
+                .iter()
+                .map(|part| self.network_free.matches(part.component).len() as f64)
+                .product();
             let rate = self.present_rate(&encounter.rate);
             if pairs * rate > 0.0 && rate.is_finite() && !self.doubted.contains(&encounter.rule) {
                 let shares = mean_of(pairs, || Ok(self.sample_pair(encounter, rate, &mut random)))?;
-                let concentration = plan.space.shape().volume() / plan.space.rooms[encounter.room].volume;
+                let concentration =
+                    plan.space.shape().volume() / plan.space.rooms[encounter.room].volume;
                 self.ledger.enter(encounter.rule, rate * pairs * concentration, shares);
             }
         }
@@ -90,13 +99,24 @@ impl Particles<'_> {
     }
 
     /// The particle at one node of a random match of a component, which has some.
-    fn any_match(&mut self, component: ComponentId, node: NodeId, random: &mut Random) -> ParticleId {
+    fn any_match(
+        &mut self,
+        component: ComponentId,
+        node: NodeId,
+        random: &mut Random,
+    ) -> ParticleId {
         let roots = self.network_free.matches(component);
         let root = roots[(random.uniform() * roots.len() as f64) as usize];
         let model = &*self.plan.model;
         let (store, layout) = self.network_free.store();
         self.images.clear();
-        let is_match = store.embed(model, layout, &model.components[component].pattern, root, &mut self.images);
+        let is_match = store.embed(
+            model,
+            layout,
+            &model.components[component].pattern,
+            root,
+            &mut self.images,
+        );
         assert!(is_match, "a listed root has a match");
         self.grid.of_agent(self.images[node.index()]).expect("a tracked agent has a particle")
     }
@@ -137,10 +157,17 @@ impl Particles<'_> {
         // Diffusion finds a patch in proportion to its width, and not to its area.
         let diffusion = pair.iter().map(|&id| self.diffusion(id)).sum();
         let limit = diffusion_limit(&plan.space, contact, diffusion) / f64::sqrt(approaches);
-        Firings { too_slow: share_lost(share_of_reencounters(contact, strides[0]) * rate / limit), ..DELIVERED }
+        Firings {
+            too_slow: share_lost(share_of_reencounters(contact, strides[0]) * rate / limit),
+            ..DELIVERED
+        }
     }
 
-    fn sample_cargo(&mut self, crossing: &Crossing, random: &mut Random) -> Result<Firings, Diagnostic> {
+    fn sample_cargo(
+        &mut self,
+        crossing: &Crossing,
+        random: &mut Random,
+    ) -> Result<Firings, Diagnostic> {
         let space = &self.plan.space;
         let passage = crossing.passage;
         let id = self.any_match(crossing.waiting, crossing.tracked_node, random);
@@ -151,7 +178,9 @@ impl Particles<'_> {
         let mut remoteness = passage.remoteness(space);
         if self.grid.is_complex(id) {
             let centres = self.centres(id);
-            let Some(tries) = (1..=MOST_TRIES).find(|_| passage.try_at_random(space, &centres, stride, random)) else {
+            let Some(tries) =
+                (1..=MOST_TRIES).find(|_| passage.try_at_random(space, &centres, stride, random))
+            else {
                 return Ok(Firings { blocked: 1.0, ..DELIVERED });
             };
             // To a body that seldom passes, the membrane is a smaller target.
@@ -175,7 +204,8 @@ impl Particles<'_> {
                 continue;
             }
             self.doubted.push(rule);
-            let is_transport = self.plan.spatial.crossings.iter().any(|crossing| crossing.rule == rule);
+            let is_transport =
+                self.plan.spatial.crossings.iter().any(|crossing| crossing.rule == rule);
             let rule = self.plan.model.mention(rule);
             let doubt = if firings.too_slow > firings.blocked {
                 format!(

@@ -67,8 +67,11 @@ impl Particles<'_> {
                 Some(ValueEdit::Shift(by)) => value.saturating_add_signed(by),
                 None => value,
             };
-            let link = edit.and_then(|edit| edit.link).unwrap_or(link.map_or(Link::Free, |(_, far)| Link::Typed(far)));
-            link.implies(port.link) && port.value.is_none_or(|range| (range.low..=range.high).contains(&value))
+            let link = edit
+                .and_then(|edit| edit.link)
+                .unwrap_or(link.map_or(Link::Free, |(_, far)| Link::Typed(far)));
+            link.implies(port.link)
+                && port.value.is_none_or(|range| (range.low..=range.high).contains(&value))
         };
         self.plan.space.traits(store.kind(layout, agent), |node| node.ports.iter().all(passes))
     }
@@ -76,7 +79,9 @@ impl Particles<'_> {
     pub(super) fn room_of(&self, agent: Agent) -> RoomId {
         let (store, layout) = self.network_free.store();
         let site = self.plan.model.signature.room_site(store.kind(layout, agent));
-        site.map_or(self.plan.space.outer, |site| RoomId::from_raw(store.get(agent, layout.sites[site].value)))
+        site.map_or(self.plan.space.outer, |site| {
+            RoomId::from_raw(store.get(agent, layout.sites[site].value))
+        })
     }
 
     /// Makes one body of these, as their agents are now.
@@ -89,7 +94,8 @@ impl Particles<'_> {
         self.grid.unite(members, self.step);
     }
 
-    /// Splits the bodies whose bonds are gone, joins and places those that are new, and then moves the pieces apart.
+    /// Splits the bodies whose bonds are gone, joins and places those that are new, and then moves
+    /// the pieces apart.
     pub(super) fn sync(&mut self, mut cause: Cause) -> Result<(), Diagnostic> {
         let Changes { seeds, mut vacancy, loosened } = self.read_log(&mut cause)?;
         let complexes = self.complexes_of(&seeds);
@@ -103,7 +109,8 @@ impl Particles<'_> {
         Ok(())
     }
 
-    /// Empties the log. On the way it removes the particles of deleted agents, and takes complexes to their new rooms.
+    /// Empties the log. On the way it removes the particles of deleted agents, and takes complexes
+    /// to their new rooms.
     fn read_log(&mut self, cause: &mut Cause) -> Result<Changes, Diagnostic> {
         let log = std::mem::take(self.network_free.log());
         let mut changes = Changes::default();
@@ -114,11 +121,15 @@ impl Particles<'_> {
                     let rest: Members = self.grid.body(id).filter(|&other| other != id).collect();
                     cause.near = Some(self.grid.particles[id]);
                     changes.vacancy = Some(self.grid.particles[id].position);
-                    changes.seeds.extend(rest.iter().map(|&other| self.grid.particles[other].agent));
+                    changes
+                        .seeds
+                        .extend(rest.iter().map(|&other| self.grid.particles[other].agent));
                     self.grid.unite(&rest, self.step);
                     self.grid.remove(id);
                 }
-                (Some(&LogMeaning::Arrival(room)), true, _) if self.is_alive(agent) => self.send(agent, room)?,
+                (Some(&LogMeaning::Arrival(room)), true, _) if self.is_alive(agent) => {
+                    self.send(agent, room)?
+                }
                 (None, false, Some(id)) => changes.loosened.push(id),
                 _ => {}
             }
@@ -147,12 +158,14 @@ impl Particles<'_> {
         complexes
     }
 
-    /// Makes a body of what each complex has of each old body. Gives those pieces, sorted by their old bodies.
+    /// Makes a body of what each complex has of each old body. Gives those pieces, sorted by their
+    /// old bodies.
     fn split(&mut self, complexes: &[Complex]) -> Vec<Piece> {
         let mut pieces = Vec::new();
         for agents in complexes {
             let placed = agents.iter().filter_map(|&agent| self.grid.of_agent(agent));
-            let mut members: SmallVec<[_; 4]> = placed.map(|id| (self.grid.particles[id].anchor, id)).collect();
+            let mut members: SmallVec<[_; 4]> =
+                placed.map(|id| (self.grid.particles[id].anchor, id)).collect();
             // The old anchor stays one, so that its body is not visited twice in a step.
             members.sort_by_key(|&(anchor, id)| (anchor, id != anchor));
             for piece in members.chunk_by(|(a, _), (b, _)| a == b) {
@@ -165,7 +178,8 @@ impl Particles<'_> {
         pieces
     }
 
-    /// Moves the pieces of one old body apart from the slowest. One that finds no room stays where it is.
+    /// Moves the pieces of one old body apart from the slowest. One that finds no room stays where
+    /// it is.
     fn separate(&mut self, pieces: &[Piece], loosened: &[ParticleId]) {
         if pieces.len() < 2 {
             return;
@@ -183,19 +197,24 @@ impl Particles<'_> {
     }
 
     /// The nearest two particles, one of each of two bodies, that have lost a bond.
-    fn broken_bond(&self, members: [ParticleId; 2], loosened: &[ParticleId]) -> Option<(ParticleId, ParticleId)> {
+    fn broken_bond(
+        &self,
+        members: [ParticleId; 2],
+        loosened: &[ParticleId],
+    ) -> Option<(ParticleId, ParticleId)> {
         let particles = &self.grid.particles;
         let [first, second] = members.map(|member| particles[member].anchor);
         if first == second {
             return None;
         }
         let ends = |anchor| {
-            loosened
-                .iter()
-                .copied()
-                .filter(move |&id| particles[id].agent != Agent::NONE && particles[id].anchor == anchor)
+            loosened.iter().copied().filter(move |&id| {
+                particles[id].agent != Agent::NONE && particles[id].anchor == anchor
+            })
         };
-        let gap = |&(a, b): &(ParticleId, ParticleId)| particles[a].position.distance(particles[b].position);
+        let gap = |&(a, b): &(ParticleId, ParticleId)| {
+            particles[a].position.distance(particles[b].position)
+        };
         let pairs = ends(first).flat_map(|own| ends(second).map(move |other| (own, other)));
         pairs.take(1000).min_by(|a, b| gap(a).total_cmp(&gap(b)))
     }
@@ -218,7 +237,12 @@ impl Particles<'_> {
     }
 
     /// Refuses at once what would take long to fail: more particles than could ever be packed.
-    pub(super) fn check_room(&self, room: RoomId, agents: AdditionId, times: &Formula) -> Result<(), Diagnostic> {
+    pub(super) fn check_room(
+        &self,
+        room: RoomId,
+        agents: AdditionId,
+        times: &Formula,
+    ) -> Result<(), Diagnostic> {
         let space = &self.plan.space;
         let graph = &self.plan.model.additions[agents];
         let mut volume = 0.0;
@@ -235,8 +259,10 @@ impl Particles<'_> {
         if needed <= 8.0 * (shape.half_size() + largest).element_product() || needed.is_nan() {
             return Ok(());
         }
-        let message =
-            format!("these particles take up {needed:.3e} µm³, and there is room for {:.3e}", space.rooms[room].volume);
+        let message = format!(
+            "these particles take up {needed:.3e} µm³, and there is room for {:.3e}",
+            space.rooms[room].volume
+        );
         Err(Diagnostic::error(times.span, message))
     }
 
@@ -247,7 +273,12 @@ impl Particles<'_> {
     }
 
     /// Gives all these agents of one complex a particle, and makes one body of them.
-    fn assemble(&mut self, agents: &[Agent], cause: &mut Cause, vacancy: &mut Option<DVec3>) -> Result<(), Diagnostic> {
+    fn assemble(
+        &mut self,
+        agents: &[Agent],
+        cause: &mut Cause,
+        vacancy: &mut Option<DVec3>,
+    ) -> Result<(), Diagnostic> {
         let placed = agents.iter().filter_map(|&agent| self.grid.of_agent(agent));
         let Some(core) = self.grid.slowest(placed) else {
             return self.introduce(agents, cause, vacancy);
@@ -290,7 +321,9 @@ impl Particles<'_> {
             let Some(start) = start else { break };
             let first = self.spawn(agents[0], start);
             let is_placed = match beside {
-                Some(near) => self.place_apart(first, &near, near.stride.into(), 0.05 * attempt as f64),
+                Some(near) => {
+                    self.place_apart(first, &near, near.stride.into(), 0.05 * attempt as f64)
+                }
                 None => self.drop_at(first, start),
             };
             if is_placed && self.attach_all(first, agents.len(), false, 0.0) {
@@ -307,7 +340,8 @@ impl Particles<'_> {
         Err(self.no_room(agents[0], cause))
     }
 
-    /// Brings the rest of a complex, of this many particles, up to the body of `core`. False if some part finds no room.
+    /// Brings the rest of a complex, of this many particles, up to the body of `core`. False if
+    /// some part finds no room.
     fn attach_all(&mut self, core: ParticleId, size: usize, is_docked: bool, gap: f64) -> bool {
         let mut members: Vec<_> = self.grid.body(core).collect();
         if members.len() == size {
@@ -320,7 +354,9 @@ impl Particles<'_> {
             let (store, layout) = self.network_free.store();
             let own = self.grid.of_agent(agent);
             let is_member = |id: &ParticleId| self.grid.particles[*id].anchor == anchor;
-            if !self.plan.space.is_tracked(store.kind(layout, agent)) || own.is_some_and(|id| is_member(&id)) {
+            if !self.plan.space.is_tracked(store.kind(layout, agent))
+                || own.is_some_and(|id| is_member(&id))
+            {
                 host = own.unwrap_or(host);
                 continue;
             }
@@ -328,11 +364,16 @@ impl Particles<'_> {
                 .partner_offsets(layout, agent)
                 .filter_map(|offset| self.grid.of_agent(store.partner(agent, offset)));
             host = partners.find(is_member).unwrap_or(host);
-            let guest = own.unwrap_or_else(|| self.spawn(agent, self.grid.particles[host].position));
-            let is_straight =
-                [agent, self.grid.particles[host].agent].iter().any(|&each| self.traits(each, None).is_straight);
-            // Where a straight bond has no room even with a gap of its own length, the filament has to bend.
-            if !(is_docked && own.is_some() || self.place_against(host, guest, None, is_straight && gap < 1.0, gap)) {
+            let guest =
+                own.unwrap_or_else(|| self.spawn(agent, self.grid.particles[host].position));
+            let is_straight = [agent, self.grid.particles[host].agent]
+                .iter()
+                .any(|&each| self.traits(each, None).is_straight);
+            // Where a straight bond has no room even with a gap of its own length, the filament has
+            // to bend.
+            if !(is_docked && own.is_some()
+                || self.place_against(host, guest, None, is_straight && gap < 1.0, gap))
+            {
                 if own.is_none() {
                     self.grid.remove(guest);
                 }

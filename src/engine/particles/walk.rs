@@ -11,10 +11,12 @@ use super::plan::RoomId;
 use crate::model::RuleId;
 use crate::syntax::Diagnostic;
 
-/// Particles are visited in blocks of neighbours in memory, in a random order of blocks and within them.
+/// Particles are visited in blocks of neighbours in memory, in a random order of blocks and within
+/// them.
 const BLOCK: usize = 2048;
 
-/// So many particles do not fit in the cache. They are then sorted, each time after the second number of steps.
+/// So many particles do not fit in the cache. They are then sorted, each time after the second
+/// number of steps.
 const SORTED_FROM: usize = 8192;
 const STEPS_PER_SORT: u64 = 64;
 
@@ -43,7 +45,9 @@ impl Particles<'_> {
         for first in blocks.into_iter().map(|block| block as usize * BLOCK) {
             // Reading the block in order also brings it into the cache.
             let mut found = 0;
-            for (id, particle) in (first..).zip(&self.grid.particles.raw[first..count.min(first + BLOCK)]) {
+            for (id, particle) in
+                (first..).zip(&self.grid.particles.raw[first..count.min(first + BLOCK)])
+            {
                 movers[found] = ParticleId::from_usize_unchecked(id);
                 found += usize::from(particle.stride > 0.0);
             }
@@ -68,7 +72,8 @@ impl Particles<'_> {
     #[inline(always)]
     fn visit(&mut self, id: ParticleId) -> Result<(), Diagnostic> {
         let direction = self.random().direction();
-        let &Particle { position, radius, stride, next_in_body, room, .. } = &self.grid.particles[id];
+        let &Particle { position, radius, stride, next_in_body, room, .. } =
+            &self.grid.particles[id];
         let end = position + f64::from(stride) * direction;
         let walls = &self.plan.space.rooms[room];
         // An earlier collision in this step may have made it part of another body.
@@ -82,8 +87,11 @@ impl Particles<'_> {
         if next_in_body != NONE && !self.plan.spatial.passages.is_empty() {
             return self.visit_near_membranes(id, direction);
         }
-        let landing =
-            if is_open { Some(Landing { position: end, room, transport: None }) } else { self.trace(id, direction)? };
+        let landing = if is_open {
+            Some(Landing { position: end, room, transport: None })
+        } else {
+            self.trace(id, direction)?
+        };
         match landing {
             Some(landing) => self.land(id, landing),
             None => Ok(()),
@@ -100,7 +108,8 @@ impl Particles<'_> {
         }
     }
 
-    /// Moves a body to the end of its stride, unless it would overlap another, which is a collision, or a wall.
+    /// Moves a body to the end of its stride, unless it would overlap another, which is a
+    /// collision, or a wall.
     #[inline(never)]
     fn land(&mut self, id: ParticleId, landing: Landing) -> Result<(), Diagnostic> {
         let Landing { position: end, room, transport } = landing;
@@ -132,12 +141,16 @@ impl Particles<'_> {
     fn extent(&self, anchor: ParticleId) -> f64 {
         let centre = self.grid.particles[anchor].position;
         let members = self.grid.body(anchor).map(|id| &self.grid.particles[id]);
-        members.fold(0.0, |most, member| most.max(member.position.distance(centre) + f64::from(member.radius)))
+        members.fold(0.0, |most, member| {
+            most.max(member.position.distance(centre) + f64::from(member.radius))
+        })
     }
 
-    /// The tangent of half the angle by which a body turns in a step, as a sphere of its extent would.
+    /// The tangent of half the angle by which a body turns in a step, as a sphere of its extent
+    /// would.
     ///
-    /// For small angles this gives the turn by that angle, and for large ones it stays short of a half turn.
+    /// For small angles this gives the turn by that angle, and for large ones it stays short of a
+    /// half turn.
     fn half_turn(&self, anchor: ParticleId) -> f64 {
         let angle = 0.75f64.sqrt() * self.grid.stride(anchor) / self.extent(anchor);
         0.5 * angle.min(4.0)
@@ -151,7 +164,8 @@ impl Particles<'_> {
         DQuat::from_vec4((self.half_turn(id) * self.random().direction()).extend(1.0)).normalize()
     }
 
-    /// How far a particle moves in a step. The turn of its body adds to the stride, so it collides more often.
+    /// How far a particle moves in a step. The turn of its body adds to the stride, so it collides
+    /// more often.
     pub(super) fn mean_displacement(&self, member: ParticleId) -> f64 {
         let Particle { position, anchor, .. } = self.grid.particles[member];
         let stride = self.grid.stride(member);
@@ -161,7 +175,8 @@ impl Particles<'_> {
         let lever = position.distance(self.grid.particles[anchor].position);
         let tangent = self.half_turn(anchor);
         let chord = 2.0 * lever * tangent / tangent.hypot(1.0);
-        // The mean square of the swing is 2/3 of the chord's. A stride in any direction plus a shorter swing has this mean length.
+        // The mean square of the swing is 2/3 of the chord's. A stride in any direction plus a
+        // shorter swing has this mean length.
         stride + 2.0 / 3.0 * chord * chord / (3.0 * stride)
     }
 
@@ -182,7 +197,11 @@ impl Particles<'_> {
 
     /// Follows a stride from wall to wall. Nothing if it bounces too often.
     #[inline(never)]
-    fn trace(&mut self, id: ParticleId, mut direction: DVec3) -> Result<Option<Landing>, Diagnostic> {
+    fn trace(
+        &mut self,
+        id: ParticleId,
+        mut direction: DVec3,
+    ) -> Result<Option<Landing>, Diagnostic> {
         let space = &self.plan.space;
         let Particle { mut position, mut room, stride, next_in_body, .. } = self.grid.particles[id];
         let mut left = f64::from(stride);
@@ -196,15 +215,23 @@ impl Particles<'_> {
                 let chord = here.shape.chord(position, direction);
                 Some((chord.map_or(0.0, |(_, leave)| leave.max(0.0)), room))
             };
-            // A membrane is convex, so the one that was just left cannot be met again before another.
+            // A membrane is convex, so the one that was just left cannot be met again before
+            // another.
             let near = here.children.iter().filter(|&&child| last != Some(child));
-            let entries =
-                near.filter(|&&child| space.rooms[child].shape.distance(position) < left).filter_map(|&child| {
+            let entries = near
+                .filter(|&&child| space.rooms[child].shape.distance(position) < left)
+                .filter_map(|&child| {
                     let (enter, leave) = space.rooms[child].shape.chord(position, direction)?;
                     (leave > 0.0 && enter < left).then_some((enter.max(0.0), child))
                 });
-            let Some((distance, wall)) = entries.chain(exit).min_by(|(a, _), (b, _)| a.total_cmp(b)) else {
-                return Ok(Some(Landing { position: position + left * direction, room, transport }));
+            let Some((distance, wall)) =
+                entries.chain(exit).min_by(|(a, _), (b, _)| a.total_cmp(b))
+            else {
+                return Ok(Some(Landing {
+                    position: position + left * direction,
+                    room,
+                    transport,
+                }));
             };
             position += distance * direction;
             left -= distance;
@@ -212,7 +239,8 @@ impl Particles<'_> {
             let beyond = if wall == room { here.parent } else { Some(wall) };
             if next_in_body == NONE
                 && let Some(beyond) = beyond
-                && let Some(rule) = self.draw_crossing(id, Passage { from: room, to: beyond, membrane: wall })?
+                && let Some(rule) =
+                    self.draw_crossing(id, Passage { from: room, to: beyond, membrane: wall })?
             {
                 room = beyond;
                 transport = Some(rule);

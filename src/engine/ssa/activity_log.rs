@@ -1,4 +1,5 @@
-//! The activities of rules, for a dynamic influence network. They are those that the network-free engine reports.
+//! The activities of rules, for a dynamic influence network. They are those that the network-free
+//! engine reports.
 
 use crate::engine::species_state::SpeciesState;
 use crate::model::RuleId;
@@ -11,7 +12,8 @@ pub(super) struct ActivityLog {
     before: Option<Vec<f64>>,
 }
 
-/// The rate times the embeddings of the parts, overlapping ones included. An infinite one counts as 0.
+/// The rate times the embeddings of the parts, overlapping ones included. An infinite one counts as
+/// 0.
 fn activity(state: &mut SpeciesState, law: &Law) -> f64 {
     let network = state.contents.network;
     let contents = &state.contents;
@@ -19,10 +21,13 @@ fn activity(state: &mut SpeciesState, law: &Law) -> f64 {
     let embeddings: f64 = match parts {
         [a, b] if law.is_unary => {
             let twins = f64::from(a.component == b.component);
-            let complexes =
-                network.sums[a.component].iter().filter(|(species, _)| network.forms[species.index()].len() > 1);
+            let complexes = network.sums[a.component]
+                .iter()
+                .filter(|(species, _)| network.forms[species.index()].len() > 1);
             let pairs = |&(species, weight): &(_, f64)| {
-                weight * (network.weight(b.component, species) - twins) * contents.amounts[species.index()]
+                weight
+                    * (network.weight(b.component, species) - twins)
+                    * contents.amounts[species.index()]
             };
             complexes.map(pairs).sum()
         }
@@ -37,7 +42,8 @@ fn activities(state: &mut SpeciesState) -> Vec<f64> {
 }
 
 impl ActivityLog {
-    /// Called just before a change, since what the passing of time did to rates is not that change's doing.
+    /// Called just before a change, since what the passing of time did to rates is not that
+    /// change's doing.
     pub fn begin(&mut self, state: &mut SpeciesState) {
         self.before = Some(activities(state));
     }

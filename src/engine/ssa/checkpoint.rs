@@ -9,8 +9,8 @@ use crate::engine::{Fidelity, SavedEngine};
 use crate::model::expr::Window;
 use crate::syntax::Diagnostic;
 
-/// Raise this with any change to the trajectory that a seed gives, which includes the numbering of species and
-/// reactions. An `Order` of another revision is passed over.
+/// Raise this with any change to the trajectory that a seed gives, which includes the numbering of
+/// species and reactions. An `Order` of another revision is passed over.
 const REVISION: u32 = 3;
 
 /// The parts of the state that the amounts do not determine.
@@ -39,7 +39,9 @@ impl<M: Method> Ssa<'_, M> {
             revision: REVISION,
             method: Some(state.plan.method),
             memo: self.method.as_ref().map(M::save).unwrap_or_default(),
-            windows: groups.map(|group| (group.window.end, group.window.bound, group.width)).collect(),
+            windows: groups
+                .map(|group| (group.window.end, group.window.bound, group.width))
+                .collect(),
             next_expiry: state.next_expiry,
             next_draw: self.next_draw.map(|draw| (draw.time, draw.channel.raw())),
             last_event: self.last_event.map(|event| (event.channel.raw(), event.time)),
@@ -49,7 +51,10 @@ impl<M: Method> Ssa<'_, M> {
 
     pub(super) fn load(&mut self, saved: &SavedEngine) -> Option<Fidelity> {
         let method = Some(self.state.plan.method);
-        let order = saved.ssa_order.as_ref().filter(|order| order.revision == REVISION && order.method == method);
+        let order = saved
+            .ssa_order
+            .as_ref()
+            .filter(|order| order.revision == REVISION && order.method == method);
         saved.fill(&mut self.state.mixture)?;
         let Some(order) = order else { return Some(Fidelity::SameDistribution) };
         self.load_order(order)?;
@@ -79,16 +84,19 @@ impl<M: Method> Ssa<'_, M> {
         self.state.changed_constants.clear();
         let context = &mut self.state.context();
         self.method.insert(M::new(context)).restore(context, &order.memo)?;
-        let channel = |id: u32| ((id as usize) < plan.sources.len()).then(|| ChannelId::from_raw(id));
+        let channel =
+            |id: u32| ((id as usize) < plan.sources.len()).then(|| ChannelId::from_raw(id));
         self.next_draw = match order.next_draw {
             Some((f64::INFINITY, _)) => Some(NEVER),
             Some((time, id)) => {
-                let channel = channel(id).filter(|&channel| time >= now && context.propensity(channel) > 0.0)?;
+                let channel = channel(id)
+                    .filter(|&channel| time >= now && context.propensity(channel) > 0.0)?;
                 Some(Draw { time, channel })
             }
             None => None,
         };
-        self.last_event = order.last_event.and_then(|(id, time)| Some(Draw { time, channel: channel(id)? }));
+        self.last_event =
+            order.last_event.and_then(|(id, time)| Some(Draw { time, channel: channel(id)? }));
         Some(())
     }
 }

@@ -6,7 +6,8 @@ use super::plan::GroupId;
 use crate::engine::{Goal, Stop};
 use crate::syntax::Diagnostic;
 
-/// The loop returns after about this many events, so that the caller can show progress and notice an interrupt.
+/// The loop returns after about this many events, so that the caller can show progress and notice
+/// an interrupt.
 const EVENTS_PER_CALL: u64 = 1 << 15;
 
 impl<M: Method> Ssa<'_, M> {
@@ -51,7 +52,8 @@ impl<M: Method> Ssa<'_, M> {
             }
             let channel = if self.state.instant.total() > 0.0 {
                 // Each infinite rule that can fire is equally likely.
-                let group = GroupId::new(self.state.instant.choose(self.state.mixture.random.uniform()));
+                let group =
+                    GroupId::new(self.state.instant.choose(self.state.mixture.random.uniform()));
                 self.state.plan.groups[group].channel
             } else {
                 let horizon = goal.time.min(self.state.next_expiry);
@@ -90,13 +92,15 @@ impl<M: Method> Ssa<'_, M> {
     fn has_watched_change(&self) -> bool {
         let plan = self.state.plan;
         let mixture = &self.state.mixture;
-        let mut sums = mixture.journal.species.iter().flat_map(|&species| &plan.tracking.sums_of[species]);
+        let mut sums =
+            mixture.journal.species.iter().flat_map(|&species| &plan.tracking.sums_of[species]);
         sums.any(|&(sum, _)| plan.watches_sum[sum])
             || mixture.journal.tokens.iter().any(|&token| plan.watches_token[token])
             || !mixture.new_matches.is_empty()
     }
 
-    /// Fires plain channels until the event counter is at `last`. Before that, gives the first draw that it cannot fire.
+    /// Fires plain channels until the event counter is at `last`. Before that, gives the first draw
+    /// that it cannot fire.
     #[inline(never)]
     fn run_plain(&mut self, horizon: f64, last: u64) -> Option<Draw> {
         let method = self.method.as_mut().expect("settling makes the method");
@@ -116,7 +120,8 @@ impl<M: Method> Ssa<'_, M> {
             let Draw { time, channel } = match kept.take() {
                 Some(draw) => draw,
                 None => {
-                    let batch = method.fire_batch(&mut context, horizon, last.saturating_sub(events + 1));
+                    let batch =
+                        method.fire_batch(&mut context, horizon, last.saturating_sub(events + 1));
                     events += batch.events;
                     if batch.events > 0 {
                         fired = Some(batch.last);
@@ -124,7 +129,8 @@ impl<M: Method> Ssa<'_, M> {
                     batch.draw
                 }
             };
-            let Some(step) = steps.get(channel).filter(|step| time < horizon && step.is_plain()) else {
+            let Some(step) = steps.get(channel).filter(|step| time < horizon && step.is_plain())
+            else {
                 break Some(Draw { time, channel });
             };
             for (species, gain) in step.species.into_iter().zip(step.gains) {

@@ -1,9 +1,11 @@
-//! Exact simulation of a reaction network, by Gillespie's algorithm and the methods that speed it up.
+//! Exact simulation of a reaction network, by Gillespie's algorithm and the methods that speed it
+//! up.
 //!
-//! The `plan` turns the network into *channels*: a reaction under plain mass action is one, and all the reactions of any
-//! other law form a *group*, which is one too. In the `event_loop`, one of the `methods` draws the next channel and its
-//! time. A plain channel changes a few amounts on the spot, and any other fires through the `state`, which keeps the
-//! weights of groups. The method is then told what has changed.
+//! The `plan` turns the network into *channels*: a reaction under plain mass action is one, and all
+//! the reactions of any other law form a *group*, which is one too. In the `event_loop`, one of the
+//! `methods` draws the next channel and its time. A plain channel changes a few amounts on the
+//! spot, and any other fires through the `state`, which keeps the weights of groups. The method is
+//! then told what has changed.
 
 mod activity_log;
 mod checkpoint;
@@ -27,8 +29,8 @@ use crate::sampling::{Lanes, Portable, Random, Wide};
 use crate::syntax::Diagnostic;
 use activity_log::ActivityLog;
 use methods::{
-    Bins, Direct, Draw, FirstReaction, Linear, Logarithmic, MOST_CHANNELS, Method, NextReaction, Rejection, Tree,
-    VectorDirect,
+    Bins, Direct, Draw, FirstReaction, Linear, Logarithmic, MOST_CHANNELS, Method, NextReaction,
+    Rejection, Tree, VectorDirect,
 };
 use plan::ChannelId;
 use state::SsaState;
@@ -46,11 +48,20 @@ struct Ssa<'a, M> {
 
 impl Plan {
     /// An engine with no molecules.
-    pub fn engine<'a>(&'a self, model: &'a Model, quantities: Quantities, random: Random) -> Box<dyn Engine + 'a> {
+    pub fn engine<'a>(
+        &'a self,
+        model: &'a Model,
+        quantities: Quantities,
+        random: Random,
+    ) -> Box<dyn Engine + 'a> {
         let state = SsaState::new(model, self, quantities, random);
         match self.method {
-            MethodName::Direct if self.sources.len() > MOST_CHANNELS => Box::new(Ssa::<Direct>::new(state)),
-            MethodName::Direct if Wide::detect().is_some() => Box::new(Ssa::<VectorDirect<Wide>>::new(state)),
+            MethodName::Direct if self.sources.len() > MOST_CHANNELS => {
+                Box::new(Ssa::<Direct>::new(state))
+            }
+            MethodName::Direct if Wide::detect().is_some() => {
+                Box::new(Ssa::<VectorDirect<Wide>>::new(state))
+            }
             MethodName::Direct => Box::new(Ssa::<VectorDirect<Portable>>::new(state)),
             MethodName::FirstReaction => Box::new(Ssa::<FirstReaction>::new(state)),
             MethodName::NextReaction => Box::new(Ssa::<NextReaction>::new(state)),
@@ -64,10 +75,12 @@ impl Plan {
 
     /// How often each channel fires in a pre-simulation.
     ///
-    /// It has a seed of its own and no interventions, so that every run of the model gets the same answer.
+    /// It has a seed of its own and no interventions, so that every run of the model gets the same
+    /// answer.
     fn firings(&self, model: &Model, events: u64) -> IndexVec<ChannelId, u64> {
         let quantities = Quantities::new(model, 0.0, f64::INFINITY, f64::INFINITY);
-        let mut pilot = Ssa::<Rejection<Bins>>::new(SsaState::new(model, self, quantities, Random::new(0, 0)));
+        let mut pilot =
+            Ssa::<Rejection<Bins>>::new(SsaState::new(model, self, quantities, Random::new(0, 0)));
         let mut firings = index_vec![0; self.sources.len()];
         // A fault only ends the pre-simulation. If a real run meets it, that run reports it.
         for change in &model.inits {
@@ -95,7 +108,8 @@ impl Plan {
     /// Puts the busiest channels first, if the method searches in a fixed order.
     pub fn rank(&mut self, model: &Model) {
         if self.method == MethodName::Optimized {
-            let firings = self.firings(model, (100 * self.sources.len() as u64).clamp(10_000, 1_000_000));
+            let firings =
+                self.firings(model, (100 * self.sources.len() as u64).clamp(10_000, 1_000_000));
             self.ranking.sort_by_key(|&channel| Reverse(firings[channel]));
         }
     }
@@ -125,7 +139,8 @@ impl<M: Method> Engine for Ssa<'_, M> {
     }
 
     fn is_deadlocked(&mut self) -> bool {
-        // A rate that has turned faulty at the very end has done no harm, and is no deadlock either.
+        // A rate that has turned faulty at the very end has done no harm, and is no deadlock
+        // either.
         self.settle().is_ok() && self.state.is_dead()
     }
 
@@ -167,7 +182,10 @@ impl<M: Method> Engine for Ssa<'_, M> {
         }
     }
 
-    fn list_activity_changes(&mut self, visit: &mut dyn FnMut(RuleId, f64, f64)) -> Result<(), Diagnostic> {
+    fn list_activity_changes(
+        &mut self,
+        visit: &mut dyn FnMut(RuleId, f64, f64),
+    ) -> Result<(), Diagnostic> {
         if let Some(activity_log) = &mut self.activity_log {
             activity_log.end(&mut self.state.mixture, visit);
         }

@@ -1,7 +1,8 @@
 //! The channels of a network and its dependency graph, which all methods share.
 //!
-//! The graph leads from a channel to the species that it changes, and from a species to the channels that read it.
-//! That is linear in the size of the network, where a graph from reactions to reactions can be quadratic.
+//! The graph leads from a channel to the species that it changes, and from a species to the
+//! channels that read it. That is linear in the size of the network, where a graph from reactions
+//! to reactions can be quadratic.
 
 use std::ops::Range;
 use std::sync::Arc;
@@ -22,13 +23,15 @@ ids! {
     GroupId;
 }
 
-/// No count can take a plain channel with a constant up to this, nor the sum of all channels, to infinity.
+/// No count can take a plain channel with a constant up to this, nor the sum of all channels, to
+/// infinity.
 pub(super) const MAX_CONSTANT: f64 = 1e200;
 
 /// The changes that a `Step` holds.
 const WIDTH: usize = 4;
 
-/// After the amounts of the species come two that are always 1, and one for each unused change of a `Step`.
+/// After the amounts of the species come two that are always 1, and one for each unused change of a
+/// `Step`.
 pub(super) const SPARE: [f64; 2 + WIDTH] = [1.0, 1.0, 0.0, 0.0, 0.0, 0.0];
 
 /// A propensity of the form `constant * first * second`.
@@ -51,8 +54,8 @@ pub(super) struct Step {
 pub(super) struct Group {
     pub law: LawId,
     pub channel: ChannelId,
-    /// For a rate that only `$UPDATE` changes, the plain channels of its reactions. They stand in for the group as
-    /// long as the rate is an ordinary number.
+    /// For a rate that only `$UPDATE` changes, the plain channels of its reactions. They stand in
+    /// for the group as long as the rate is an ordinary number.
     pub stand_ins: Option<Range<ChannelId>>,
 }
 
@@ -120,7 +123,8 @@ fn distinct_reactants(reaction: &Reaction) -> impl Iterator<Item = SpeciesId> {
     reaction.reactants.chunk_by(|a, b| a == b).map(|same| same[0])
 }
 
-/// Whether a law is mass action with at most two reactants, at a rate that only `$UPDATE` can change.
+/// Whether a law is mass action with at most two reactants, at a rate that only `$UPDATE` can
+/// change.
 fn is_plain(network: &Network, law: &Law) -> bool {
     let rate = &law.rate.expr;
     !rate.reads.varies()
@@ -147,7 +151,8 @@ impl Channels {
         // These stand in for missing reactants.
         let ones = [0, 1].map(|spare| SpeciesId::new(network.species.len() + spare));
         let mut channels = Self::default();
-        for (id, law) in network.laws.iter_enumerated().filter(|(_, law)| !law.reactions.is_empty()) {
+        for (id, law) in network.laws.iter_enumerated().filter(|(_, law)| !law.reactions.is_empty())
+        {
             let constant = law.rate.expr.constant;
             let is_plain = is_plain(network, law);
             let first = channels.sources.next_idx();
@@ -167,31 +172,45 @@ impl Channels {
             let channel = self.sources.push(Source::Reaction(id, index));
             self.kinetics.push(Kinetics {
                 constant: law.rate.expr.constant.unwrap_or(0.0) * reaction.multiplicity,
-                reactants: [0, 1].map(|place| reaction.reactants.get(place).copied().unwrap_or(ones[place])),
+                reactants: [0, 1]
+                    .map(|place| reaction.reactants.get(place).copied().unwrap_or(ones[place])),
             });
             self.readers.extend(distinct_reactants(reaction).map(|species| (species, channel)));
         }
     }
 
-    fn add_group(&mut self, id: LawId, law: &Law, ones: [SpeciesId; 2], stand_ins: Option<Range<ChannelId>>) {
+    fn add_group(
+        &mut self,
+        id: LawId,
+        law: &Law,
+        ones: [SpeciesId; 2],
+        stand_ins: Option<Range<ChannelId>>,
+    ) {
         let channel = self.sources.push(Source::Group(self.groups.next_idx()));
         self.kinetics.push(Kinetics { constant: 0.0, reactants: ones });
         let group = self.groups.push(Group { law: id, channel, stand_ins });
         for (reaction, index) in law.reactions.iter().zip(0..) {
-            self.members.extend(distinct_reactants(reaction).map(|species| (species, (group, index))));
+            self.members
+                .extend(distinct_reactants(reaction).map(|species| (species, (group, index))));
         }
     }
 }
 
 impl Plan {
     /// With no method, the one that suits the network's size.
-    pub fn new(model: &Model, network: Arc<Network>, method: Option<MethodName>) -> Result<Self, Diagnostic> {
+    pub fn new(
+        model: &Model,
+        network: Arc<Network>,
+        method: Option<MethodName>,
+    ) -> Result<Self, Diagnostic> {
         check_stoichiometry(model, &network)?;
         let species = network.species.len();
         let Channels { sources, kinetics, groups, readers, members } = Channels::of(&network);
-        let rates = || groups.iter_enumerated().map(|(id, group)| (id, &network.laws[group.law].rate));
-        let reading =
-            |reads: fn(Reads) -> bool| rates().filter(|(_, rate)| reads(rate.expr.reads)).map(|(id, _)| id).collect();
+        let rates =
+            || groups.iter_enumerated().map(|(id, group)| (id, &network.laws[group.law].rate));
+        let reading = |reads: fn(Reads) -> bool| {
+            rates().filter(|(_, rate)| reads(rate.expr.reads)).map(|(id, _)| id).collect()
+        };
         let mut plan = Self {
             method: method.unwrap_or_else(|| MethodName::for_size(sources.len())),
             tracking: Tracking::new(model, &network),
@@ -231,9 +250,11 @@ impl Plan {
 
     fn steps(&self, model: &Model) -> IndexVec<ChannelId, Step> {
         let network = &self.network;
-        let is_member =
-            |species| self.members[species].iter().any(|&(group, _)| self.groups[group].stand_ins.is_none());
-        let is_member: IndexVec<SpeciesId, bool> = network.species.indices().map(is_member).collect();
+        let is_member = |species| {
+            self.members[species].iter().any(|&(group, _)| self.groups[group].stand_ins.is_none())
+        };
+        let is_member: IndexVec<SpeciesId, bool> =
+            network.species.indices().map(is_member).collect();
         let mut net: IndexVec<ComponentId, f64> = index_vec![0.0; network.sums.len()];
         let unused = std::array::from_fn(|place| SpeciesId::new(network.species.len() + 2 + place));
         let step = |source: &Source| {
@@ -241,9 +262,11 @@ impl Plan {
             let &Source::Reaction(law, index) = source else { return step };
             let law = &network.laws[law];
             let reaction = &law.reactions[index as usize];
-            // Small gains take no count below 0 if mass action covers them, nor to the limit in any time that a run has.
+            // Small gains take no count below 0 if mass action covers them, nor to the limit in any
+            // time that a run has.
             let is_safe = |&(species, gain): &(SpeciesId, f64)| {
-                let picks = reaction.reactants.iter().filter(|&&reactant| reactant == species).count();
+                let picks =
+                    reaction.reactants.iter().filter(|&&reactant| reactant == species).count();
                 (-(picks as f64)..=1000.0).contains(&gain) && !is_member[species]
             };
             if reaction.changes.len() <= WIDTH
@@ -263,7 +286,8 @@ impl Plan {
         self.sources.iter().map(step).collect()
     }
 
-    /// Whether a reaction changes a sum that a rate or a condition reads. `net` is all zeros, before and after.
+    /// Whether a reaction changes a sum that a rate or a condition reads. `net` is all zeros,
+    /// before and after.
     fn moves_sums(&self, reaction: &Reaction, net: &mut IndexVec<ComponentId, f64>) -> bool {
         for &(species, gain) in &reaction.changes {
             for &(sum, weight) in &self.tracking.sums_of[species] {

@@ -1,7 +1,7 @@
 //! The state that all methods share, and the firing of channels that a `Step` does not cover.
 //!
-//! A group's weight is its rate times the ways of all its reactions. Where the rate reads time, the weight holds a
-//! bound for a window, and a draw that lands in the excess is thinned away.
+//! A group's weight is its rate times the ways of all its reactions. Where the rate reads time, the
+//! weight holds a bound for a window, and a draw that lands in the excess is thinned away.
 
 use index_vec::IndexVec;
 
@@ -45,9 +45,16 @@ pub(super) struct GroupState {
 
 impl<'a> SsaState<'a> {
     pub fn new(model: &'a Model, plan: &'a Plan, quantities: Quantities, random: Random) -> Self {
-        let mut mixture = SpeciesState::new(model, &plan.network, &plan.tracking, quantities, random);
+        let mut mixture =
+            SpeciesState::new(model, &plan.network, &plan.tracking, quantities, random);
         mixture.contents.amounts.extend(SPARE);
-        let state = |_| GroupState { is_active: false, is_stale: true, ways: None, window: Window::NONE, width: 1.0 };
+        let state = |_| GroupState {
+            is_active: false,
+            is_stale: true,
+            ways: None,
+            window: Window::NONE,
+            width: 1.0,
+        };
         Self {
             plan,
             mixture,
@@ -95,7 +102,9 @@ impl<'a> SsaState<'a> {
     }
 
     pub fn is_settled(&self) -> bool {
-        self.stale.is_empty() && self.mixture.journal.is_empty() && self.changed_constants.is_empty()
+        self.stale.is_empty()
+            && self.mixture.journal.is_empty()
+            && self.changed_constants.is_empty()
     }
 
     /// Notes what the journal means for groups. Its species are left for the method to read.
@@ -143,7 +152,8 @@ impl<'a> SsaState<'a> {
         }
     }
 
-    /// Gives a group's reactions to its stand-ins if they can carry them, and else to the group itself.
+    /// Gives a group's reactions to its stand-ins if they can carry them, and else to the group
+    /// itself.
     fn choose_carrier(&mut self, group: GroupId) {
         let law = self.law(group);
         let was_active = self.groups[group].is_active;
@@ -164,7 +174,12 @@ impl<'a> SsaState<'a> {
         if is_active != was_active {
             let tree = || {
                 let mut tree = SumTree::new(law.reactions.len());
-                tree.set_all(law.reactions.iter().map(|each| each.ways(&self.mixture.contents.amounts)).enumerate());
+                tree.set_all(
+                    law.reactions
+                        .iter()
+                        .map(|each| each.ways(&self.mixture.contents.amounts))
+                        .enumerate(),
+                );
                 Box::new(tree)
             };
             self.groups[group].ways = (is_active && law.reactions.len() > 1).then(tree);
@@ -207,8 +222,11 @@ impl<'a> SsaState<'a> {
         self.groups[group].window = window;
         self.next_expiry = self.next_expiry.min(window.end);
         self.instant.set(group.index(), f64::from(window.bound.is_infinite()));
-        let weight =
-            if window.bound.is_infinite() || window.bound == 0.0 { 0.0 } else { window.bound * self.ways(group) };
+        let weight = if window.bound.is_infinite() || window.bound == 0.0 {
+            0.0
+        } else {
+            window.bound * self.ways(group)
+        };
         if weight > MAX_CONSTANT || self.ways(group).is_infinite() && window.bound > 0.0 {
             return Err(faults::activity_overflows(self.law(group).rate.span));
         }
@@ -231,9 +249,8 @@ impl<'a> SsaState<'a> {
     /// Whether a draw of this channel is thinned away.
     pub fn thins(&mut self, channel: ChannelId) -> Result<bool, Diagnostic> {
         match self.plan.sources[channel] {
-            Source::Group(group) if self.law(group).rate.expr.reads.time => {
-                Ok(self.rate(group)? <= self.mixture.random.uniform() * self.groups[group].window.bound)
-            }
+            Source::Group(group) if self.law(group).rate.expr.reads.time => Ok(self.rate(group)?
+                <= self.mixture.random.uniform() * self.groups[group].window.bound),
             _ => Ok(false),
         }
     }
@@ -243,9 +260,10 @@ impl<'a> SsaState<'a> {
         let law = self.plan.law(channel);
         let index = match self.plan.sources[channel] {
             Source::Reaction(_, index) => index as usize,
-            Source::Group(group) => {
-                self.groups[group].ways.as_ref().map_or(0, |ways| ways.choose(self.mixture.random.uniform()))
-            }
+            Source::Group(group) => self.groups[group]
+                .ways
+                .as_ref()
+                .map_or(0, |ways| ways.choose(self.mixture.random.uniform())),
         };
         let span = law.rewrite.map_or(law.rate.span, |rewrite| model.rewrites[rewrite].span);
         self.mixture.fire(&law.reactions[index], 1.0, law.tokens(model), span)?;
@@ -258,6 +276,9 @@ impl<'a> SsaState<'a> {
     pub fn is_dead(&self) -> bool {
         self.instant.total() == 0.0
             && self.groups.iter().all(|state| state.window.end.is_infinite())
-            && self.kinetics.iter().all(|kinetics| kinetics.propensity(&self.mixture.contents.amounts) == 0.0)
+            && self
+                .kinetics
+                .iter()
+                .all(|kinetics| kinetics.propensity(&self.mixture.contents.amounts) == 0.0)
     }
 }

@@ -9,9 +9,14 @@ use crate::formats::printable;
 impl Document<'_> {
     pub(super) fn event_text(&self, event: &Event) -> String {
         let delay = event.delay.as_ref().map(|delay| format!("({}) after ", self.infix(delay)));
-        let priority = event.priority.as_ref().map(|priority| format!(", priority = {}", self.infix(priority)));
-        let assignments =
-            event.assignments.iter().map(|(target, value)| format!("{} = {}", self.id(*target), self.infix(value)));
+        let priority = event
+            .priority
+            .as_ref()
+            .map(|priority| format!(", priority = {}", self.infix(priority)));
+        let assignments = event
+            .assignments
+            .iter()
+            .map(|(target, value)| format!("{} = {}", self.id(*target), self.infix(value)));
         format!(
             "{}: at {}({}){}, t0 = {}, persistent = {}, fromTrigger = {}: {}",
             event.id,
@@ -51,7 +56,12 @@ pub(super) fn text(document: &mut Document) -> String {
     out.push('\n');
     for &id in &document.parameters {
         let sign = if document.has_rule(id) { ":=" } else { "=" };
-        _ = writeln!(out, "  {} {sign} {};", document.id(id), document.infix(&document.symbols[id].math()));
+        _ = writeln!(
+            out,
+            "  {} {sign} {};",
+            document.id(id),
+            document.infix(&document.symbols[id].math())
+        );
     }
     out.push('\n');
     for row in &document.rows {
@@ -67,13 +77,18 @@ pub(super) fn text(document: &mut Document) -> String {
     for event in document.events.iter().filter(|event| !event.assignments.is_empty()) {
         _ = writeln!(out, "  {};", document.event_text(event));
     }
-    let symbols = document.species.iter().chain(&document.parameters).map(|&id| &document.symbols[id]);
+    let symbols =
+        document.species.iter().chain(&document.parameters).map(|&id| &document.symbols[id]);
     let names = symbols
         .map(|symbol| (&symbol.id, symbol.name.clone()))
         .chain(document.rows.iter().map(|row| (&row.id, document.rule_names(row))));
     for (id, name) in names.filter(|(id, name)| *id != name) {
         // Its strings have no escapes.
-        _ = writeln!(out, "  {id} is \"{}\";", printable(&name).replace('"', "'").replace('\\', "/"));
+        _ = writeln!(
+            out,
+            "  {id} is \"{}\";",
+            printable(&name).replace('"', "'").replace('\\', "/")
+        );
     }
     out + "end\n"
 }

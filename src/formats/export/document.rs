@@ -1,4 +1,5 @@
-//! What every format writes: named species, parameters, reactions and events, with no trace of Kappa.
+//! What every format writes: named species, parameters, reactions and events, with no trace of
+//! Kappa.
 
 use index_vec::{IndexVec, index_vec};
 use indexmap::{IndexMap, IndexSet};
@@ -11,7 +12,8 @@ use super::names::Names;
 use super::reactions::{Rate, Row};
 use crate::model::expr::{Formula, Leaf, Op, Quantities, Scope, leaves, variables_in};
 use crate::model::{
-    Change, ComponentId, Model, Rounding, Signature, SiteGraph, SpeciesId, TokenId, VariableId, repetitions,
+    Change, ComponentId, Model, Rounding, Signature, SiteGraph, SpeciesId, TokenId, VariableId,
+    repetitions,
 };
 use crate::network::{Contents, Network};
 use crate::run::Decimal;
@@ -38,7 +40,8 @@ pub(in crate::formats) struct Document<'a> {
     /// Absent for a variable that the format cannot work out.
     pub of_variable: IndexVec<VariableId, Option<SymbolId>>,
     of_sum: IndexVec<ComponentId, Option<SymbolId>>,
-    /// What `[T]` stands for in the alarm that is being written: a solver finds an event's time only roughly.
+    /// What `[T]` stands for in the alarm that is being written: a solver finds an event's time
+    /// only roughly.
     pub alarm_time: Option<Math>,
     /// The first amount whose fraction shows that amounts are no numbers of molecules.
     pub concentration: Option<Span>,
@@ -95,7 +98,12 @@ impl<'a> Document<'a> {
             alarm_time: None,
             concentration: None,
             of_sum: index_vec![None; network.sums.len()],
-            quantities: Quantities::new(model, model.settings.start.unwrap_or(0.0), f64::INFINITY, f64::INFINITY),
+            quantities: Quantities::new(
+                model,
+                model.settings.start.unwrap_or(0.0),
+                f64::INFINITY,
+                f64::INFINITY,
+            ),
             contents: Contents::empty(network),
         };
         document.start().map_err(|error| vec![error])?;
@@ -112,7 +120,8 @@ impl<'a> Document<'a> {
     }
 
     pub fn value(&mut self, formula: &Formula) -> f64 {
-        Scope { model: self.model, quantities: &mut self.quantities, counts: &self.contents }.value(formula)
+        Scope { model: self.model, quantities: &mut self.quantities, counts: &self.contents }
+            .value(formula)
     }
 
     /// The model's time when the file's clock is at 0.
@@ -135,7 +144,9 @@ impl<'a> Document<'a> {
                     }
                 }
                 Change::AddToken { token, .. } => self.quantities.tokens[token] += amount,
-                Change::SetSpecies { species, .. } => self.contents.amounts[species.index()] = amount,
+                Change::SetSpecies { species, .. } => {
+                    self.contents.amounts[species.index()] = amount
+                }
                 _ => {}
             }
         }
@@ -145,8 +156,10 @@ impl<'a> Document<'a> {
             }
         }
         if self.start_time() != 0.0 && self.format.is_executable() {
-            let message =
-                format!("the model starts at time {}, which is time 0 in the file", Decimal(self.start_time()));
+            let message = format!(
+                "the model starts at time {}, which is time 0 in the file",
+                Decimal(self.start_time())
+            );
             self.warnings.push(Diagnostic::unplaced_warning(message));
         }
         Ok(())
@@ -160,10 +173,22 @@ impl<'a> Document<'a> {
 
     /// Its identifier is as close to `wish` as the format and the earlier ones allow.
     fn add(&mut self, wish: &str, name: &str, value: f64, role: Role) -> SymbolId {
-        self.symbols.push(Symbol { id: self.names.claim(wish), name: name.to_owned(), value, definition: None, role })
+        self.symbols.push(Symbol {
+            id: self.names.claim(wish),
+            name: name.to_owned(),
+            value,
+            definition: None,
+            role,
+        })
     }
 
-    pub fn add_parameter(&mut self, name: &str, value: f64, definition: Option<Math>, role: Role) -> SymbolId {
+    pub fn add_parameter(
+        &mut self,
+        name: &str,
+        value: f64,
+        definition: Option<Math>,
+        role: Role,
+    ) -> SymbolId {
         let id = self.add(name, name, value, role);
         self.symbols[id].definition = definition;
         self.parameters.push(id);
@@ -178,7 +203,8 @@ impl<'a> Document<'a> {
                 Leaf::Variable(other) => self.of_variable[other].is_none(),
                 leaf => matches!(leaf, Leaf::Reading(reading) if reading != Reading::Time),
             };
-            let is_lost = self.format.is_executable() && leaves(&variable.definition.ops).any(reads_run);
+            let is_lost =
+                self.format.is_executable() && leaves(&variable.definition.ops).any(reads_run);
             let value = self.value(&model.formula(symbol(id), variable.span));
             let name = variable.name.as_deref().unwrap_or("rate_constant");
             let symbol = (!is_lost).then(|| self.add(name, name, value, Role::Constant));
@@ -187,7 +213,12 @@ impl<'a> Document<'a> {
         let mut tokens = Vec::new();
         for (id, token) in model.tokens.iter_enumerated() {
             let amount = self.quantities.tokens[id];
-            tokens.push(self.add(&token.name, &token.name, amount, Role::Species { is_fixed: false }));
+            tokens.push(self.add(
+                &token.name,
+                &token.name,
+                amount,
+                Role::Species { is_fixed: false },
+            ));
         }
         self.name_species();
         self.species.extend(tokens);
@@ -196,7 +227,8 @@ impl<'a> Document<'a> {
     fn name_species(&mut self) {
         let model = self.model;
         let network = self.network;
-        let columns: FxHashSet<_> = model.observables.iter().map(|each| each.name.as_str()).collect();
+        let columns: FxHashSet<_> =
+            model.observables.iter().map(|each| each.name.as_str()).collect();
         for (id, species) in network.species.iter_enumerated() {
             let amount = self.contents.amounts[id.index()];
             let role = Role::Species { is_fixed: species.is_fixed };
@@ -205,12 +237,21 @@ impl<'a> Document<'a> {
                     let wish = composition(&model.signature, graph);
                     let name = graph.text(&model.signature, &[]);
                     match network.home(id).map(|home| model.compartments.label(home)) {
-                        Some(home) => self.add(&format!("{wish} {home}"), &format!("{name} in {home}"), amount, role),
+                        Some(home) => self.add(
+                            &format!("{wish} {home}"),
+                            &format!("{name} in {home}"),
+                            amount,
+                            role,
+                        ),
                         None => self.add(&wish, &name, amount, role),
                     }
                 }
                 // The species `A()` of a `.net` file leaves the name `A` to its group.
-                None if species.name.strip_suffix("()").is_some_and(|bare| columns.contains(bare)) => {
+                None if species
+                    .name
+                    .strip_suffix("()")
+                    .is_some_and(|bare| columns.contains(bare)) =>
+                {
                     self.add(&format!("{}amount", species.name), &species.name, amount, role)
                 }
                 None => self.add(&species.name, &species.name, amount, role),
@@ -229,7 +270,8 @@ impl<'a> Document<'a> {
         volumes.filter_map(|&(_, variable)| self.of_variable[variable]).collect()
     }
 
-    /// Each species with its compartment. One that has none, as a token, is in the `default_compartment`.
+    /// Each species with its compartment. One that has none, as a token, is in the
+    /// `default_compartment`.
     pub fn species_in_compartments<'s>(
         &'s self,
         default: Option<&'s str>,
@@ -280,9 +322,19 @@ impl<'a> Document<'a> {
         let symbol = self.of_sum[sum].unwrap_or_else(|| match self.only_species(sum) {
             Some(species) => self.species_symbol(species),
             None => {
-                let pattern = self.model.components.get(sum).map(|each| each.pattern.text(&self.model.signature));
-                let name = pattern.map_or("count".to_owned(), |pattern| format!("count of {pattern}"));
-                self.add_parameter(&name, self.contents.add_up(sum), Some(self.sum_math(sum)), Role::Derived)
+                let pattern = self
+                    .model
+                    .components
+                    .get(sum)
+                    .map(|each| each.pattern.text(&self.model.signature));
+                let name =
+                    pattern.map_or("count".to_owned(), |pattern| format!("count of {pattern}"));
+                self.add_parameter(
+                    &name,
+                    self.contents.add_up(sum),
+                    Some(self.sum_math(sum)),
+                    Role::Derived,
+                )
             }
         });
         *self.of_sum[sum].insert(symbol)
@@ -306,7 +358,9 @@ impl<'a> Document<'a> {
                 Op::Leaf(Leaf::Variable(id)) => symbol(self.of_variable[id]?),
                 Op::Leaf(Leaf::Token(token)) => symbol(self.token_symbol(token)),
                 Op::Leaf(Leaf::Count(sum)) => symbol(self.sum_symbol(sum)),
-                Op::Leaf(Leaf::Reading(Reading::Time)) => self.alarm_time.clone().unwrap_or_else(|| self.time()),
+                Op::Leaf(Leaf::Reading(Reading::Time)) => {
+                    self.alarm_time.clone().unwrap_or_else(|| self.time())
+                }
                 Op::Leaf(Leaf::Reading(_)) if self.format.is_executable() => return None,
                 Op::Leaf(Leaf::Integer(value)) => number(value),
                 other => vec![other],
@@ -315,7 +369,8 @@ impl<'a> Document<'a> {
         Some(math)
     }
 
-    /// Defines a symbol that stands for this code. `is_steady` says that nothing will change the definition.
+    /// Defines a symbol that stands for this code. `is_steady` says that nothing will change the
+    /// definition.
     fn define(&mut self, id: SymbolId, ops: &[Op], is_steady: bool) {
         self.symbols[id].definition = match *ops {
             [Op::Leaf(Leaf::Integer(_) | Leaf::Real(_))] => None,
@@ -346,9 +401,10 @@ impl<'a> Document<'a> {
             let amount = &change.amount().expr;
             let term = amount.constant.and_then(|_| self.math(&amount.ops));
             let targets = match *change {
-                Change::Add { agents, .. } => {
-                    self.network.additions[agents].iter().map(|&species| self.species_symbol(species)).collect()
-                }
+                Change::Add { agents, .. } => self.network.additions[agents]
+                    .iter()
+                    .map(|&species| self.species_symbol(species))
+                    .collect(),
                 Change::AddToken { token, .. } => vec![self.token_symbol(token)],
                 Change::SetSpecies { species, .. } => vec![self.species_symbol(species)],
                 _ => Vec::new(),
@@ -368,14 +424,19 @@ impl<'a> Document<'a> {
         for observable in &self.model.observables {
             let ops = &observable.value.expr.ops;
             let span = observable.value.span;
-            let has_its_name = |species: SpeciesId| self.network.species[species].name == observable.name;
+            let has_its_name =
+                |species: SpeciesId| self.network.species[species].name == observable.name;
             let id = match ops[..] {
                 [Op::Leaf(Leaf::Variable(variable))] => self.of_variable[variable],
                 // The column of an imported species.
-                [Op::Leaf(Leaf::Count(sum))] if self.only_species(sum).is_some_and(has_its_name) => {
+                [Op::Leaf(Leaf::Count(sum))]
+                    if self.only_species(sum).is_some_and(has_its_name) =>
+                {
                     Some(self.sum_symbol(sum))
                 }
-                [Op::Leaf(Leaf::Count(_))] => Some(self.column(&observable.name, &observable.value)),
+                [Op::Leaf(Leaf::Count(_))] => {
+                    Some(self.column(&observable.name, &observable.value))
+                }
                 _ => self.math(ops).map(|_| self.column(&observable.name, &observable.value)),
             };
             self.observables.extend(id.filter(|id| !self.observables.contains(id)));
@@ -409,13 +470,18 @@ impl<'a> Document<'a> {
     fn settle_roles(&mut self) {
         for place in 0..self.parameters.len() {
             let id = self.parameters[place];
-            if self.symbols[id].definition.as_ref().is_some_and(|definition| self.varies(definition)) {
+            if self.symbols[id]
+                .definition
+                .as_ref()
+                .is_some_and(|definition| self.varies(definition))
+            {
                 self.symbols[id].role = Role::Derived;
             }
         }
     }
 
-    /// An observable has a rule even if it is a constant, since that is what makes it a column for other tools.
+    /// An observable has a rule even if it is a constant, since that is what makes it a column for
+    /// other tools.
     pub fn has_rule(&self, id: SymbolId) -> bool {
         match self.symbols[id].role {
             Role::Constant => self.observables.contains(&id),
@@ -447,10 +513,11 @@ impl<'a> Document<'a> {
 fn composition(signature: &Signature, graph: &SiteGraph) -> String {
     let mut kinds: Vec<_> = graph.nodes().map(|node| graph.kind(node)).collect();
     kinds.sort_unstable();
-    let agents = kinds.chunk_by(|a, b| a == b).map(|same| match (signature.name(same[0]), same.len()) {
-        (name, 1) => name.to_owned(),
-        (name, count) => format!("{name}x{count}"),
-    });
+    let agents =
+        kinds.chunk_by(|a, b| a == b).map(|same| match (signature.name(same[0]), same.len()) {
+            (name, 1) => name.to_owned(),
+            (name, count) => format!("{name}x{count}"),
+        });
     agents.collect::<Vec<_>>().join("_")
 }
 

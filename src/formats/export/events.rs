@@ -1,7 +1,8 @@
 //! Interventions as the events of SBML.
 //!
-//! An event assigns all its values at once, so an intervention whose effects read each other becomes several events
-//! with one trigger. Priorities keep these, and the interventions themselves, in the order of the file.
+//! An event assigns all its values at once, so an intervention whose effects read each other
+//! becomes several events with one trigger. Priorities keep these, and the interventions
+//! themselves, in the order of the file.
 
 use std::collections::BTreeSet;
 
@@ -29,7 +30,8 @@ pub(in crate::formats) struct Event {
 type Assignments = Vec<(SymbolId, Math)>;
 
 impl Event {
-    /// One that is carried out as soon as its trigger holds, even at the start, with the values of that moment.
+    /// One that is carried out as soon as its trigger holds, even at the start, with the values of
+    /// that moment.
     fn plain(id: String, trigger: Math, assignments: Assignments) -> Self {
         Self {
             id,
@@ -73,9 +75,13 @@ fn added(gains: Vec<(SymbolId, Math)>) -> Assignments {
 
 /// Assignments join the last step if they can neither read nor overwrite what it assigns.
 fn add_step(steps: &mut Vec<Assignments>, assignments: Assignments, is_constant: bool) {
-    let overwrites = |last: &Assignments| last.iter().any(|(old, _)| assignments.iter().any(|(new, _)| new == old));
+    let overwrites = |last: &Assignments| {
+        last.iter().any(|(old, _)| assignments.iter().any(|(new, _)| new == old))
+    };
     match steps.last_mut() {
-        Some(last) if last.is_empty() || is_constant && !overwrites(last) => last.extend(assignments),
+        Some(last) if last.is_empty() || is_constant && !overwrites(last) => {
+            last.extend(assignments)
+        }
         _ => steps.push(assignments),
     }
 }
@@ -94,11 +100,15 @@ fn effect_name(effect: &Effect) -> Option<&'static str> {
 
 /// A multiple of a period, without the noise that makes 3 * 0.1 more than 0.3.
 fn multiple(count: Math, period: f64) -> Math {
-    let scale = (0..=12).map(|digits| 10f64.powi(digits)).find(|scale| (period * scale).round() / scale == period);
+    let scale = (0..=12)
+        .map(|digits| 10f64.powi(digits))
+        .find(|scale| (period * scale).round() / scale == period);
     match scale.filter(|&scale| scale > 1.0) {
-        Some(scale) => {
-            join(join(count, Binary::Multiply, number((period * scale).round())), Binary::Divide, number(scale))
-        }
+        Some(scale) => join(
+            join(count, Binary::Multiply, number((period * scale).round())),
+            Binary::Divide,
+            number(scale),
+        ),
         None => join(count, Binary::Multiply, number(period)),
     }
 }
@@ -135,7 +145,8 @@ impl Document<'_> {
                 updated.extend(variables);
             }
         }
-        let overrides: Vec<_> = updated.into_iter().filter_map(|&variable| self.make_assignable(variable)).collect();
+        let overrides: Vec<_> =
+            updated.into_iter().filter_map(|&variable| self.make_assignable(variable)).collect();
         for intervention in carried {
             self.add_intervention(intervention, &overrides);
         }
@@ -165,17 +176,21 @@ impl Document<'_> {
         if !names.is_empty() {
             let title = self.format.title();
             let names = names.join(" or ");
-            let message = format!("{title} cannot carry {names}; the dynamics are the same without");
+            let message =
+                format!("{title} cannot carry {names}; the dynamics are the same without");
             self.warnings.push(Diagnostic::warning(intervention.span, message));
         }
     }
 
     fn add_imported(&mut self, event: &model::Event) -> Option<()> {
         let id = self.names.claim("event1");
-        // The size of a compartment is read when the event is carried out, even if the values are worked out
-        // earlier, and another event may change it in between. Then this event only keeps its values.
-        let sets_concentration =
-            event.assignments.iter().any(|(target, _)| matches!(target, Target::Concentration { .. }));
+        // The size of a compartment is read when the event is carried out, even if the values are
+        // worked out earlier, and another event may change it in between. Then this event only
+        // keeps its values.
+        let sets_concentration = event
+            .assignments
+            .iter()
+            .any(|(target, _)| matches!(target, Target::Concentration { .. }));
         let has_two_steps = sets_concentration
             && event.is_evaluated_early
             && self.model.events.len() > 1
@@ -216,12 +231,14 @@ impl Document<'_> {
         Some(())
     }
 
-    /// All species are written as amounts, so a concentration is multiplied by its compartment's size.
+    /// All species are written as amounts, so a concentration is multiplied by its compartment's
+    /// size.
     fn imported_assignment(&mut self, target: Target, value: Math) -> Option<(SymbolId, Math)> {
         match target {
             Target::Species(species) => Some((self.species_symbol(species), value)),
             Target::Concentration { species, size } => {
-                let amount = [value, symbol(self.of_variable[size]?), vec![Op::Binary(Binary::Multiply)]];
+                let amount =
+                    [value, symbol(self.of_variable[size]?), vec![Op::Binary(Binary::Multiply)]];
                 Some((self.species_symbol(species), amount.concat()))
             }
             Target::Variable(variable) => {
@@ -237,23 +254,30 @@ impl Document<'_> {
         let time = Op::Leaf(Leaf::Reading(Reading::Time));
         let (moment, is_once) = match &condition.expr.ops[..] {
             _ if condition.expr.constant == Some(1.0) => return Some(number(self.start_time())),
-            [first, rest @ .., Op::Binary(test @ (Binary::Greater | Binary::AtLeast | Binary::Equal))]
-                if *first == time =>
-            {
-                (rest, *test == Binary::Equal)
-            }
-            [rest @ .., last, Op::Binary(test @ (Binary::Less | Binary::AtMost | Binary::Equal))] if *last == time => {
-                (rest, *test == Binary::Equal)
-            }
+            [
+                first,
+                rest @ ..,
+                Op::Binary(test @ (Binary::Greater | Binary::AtLeast | Binary::Equal)),
+            ] if *first == time => (rest, *test == Binary::Equal),
+            [
+                rest @ ..,
+                last,
+                Op::Binary(test @ (Binary::Less | Binary::AtMost | Binary::Equal)),
+            ] if *last == time => (rest, *test == Binary::Equal),
             _ => return None,
         };
         // In `[T] + 1 > 2`, what follows `[T]` is no expression of its own.
-        let depth = moment.iter().try_fold(0usize, |depth, op| Some(depth.checked_sub(op.arity())? + 1));
+        let depth =
+            moment.iter().try_fold(0usize, |depth, op| Some(depth.checked_sub(op.arity())? + 1));
         if depth != Some(1) {
             return None;
         }
         let time = self.model.expr(moment.to_vec()).constant?;
-        if is_once && time < self.start_time() { Some(number(f64::INFINITY)) } else { self.math(moment) }
+        if is_once && time < self.start_time() {
+            Some(number(f64::INFINITY))
+        } else {
+            self.math(moment)
+        }
     }
 
     /// Why an intervention that changes the state cannot become events.
@@ -262,12 +286,14 @@ impl Document<'_> {
             return Some("an intervention");
         }
         let condition = &intervention.condition;
-        let mut formulas =
-            [condition].into_iter().chain(&intervention.repeat).chain(changes(intervention).map(Change::amount));
+        let mut formulas = [condition]
+            .into_iter()
+            .chain(&intervention.repeat)
+            .chain(changes(intervention).map(Change::amount));
         let is_random = |change: &Change| match change {
             Change::Apply { times, rewrite, .. } => {
-                let is_whole =
-                    times.expr.constant == Some(f64::INFINITY) || self.network.applications[*rewrite].len() <= 1;
+                let is_whole = times.expr.constant == Some(f64::INFINITY)
+                    || self.network.applications[*rewrite].len() <= 1;
                 !(is_whole && self.network.is_sweep(self.model, *rewrite))
             }
             _ => false,
@@ -287,7 +313,8 @@ impl Document<'_> {
         }
     }
 
-    /// A variable whose definition must keep holding until it is updated gets a value and a switch to override it.
+    /// A variable whose definition must keep holding until it is updated gets a value and a switch
+    /// to override it.
     fn make_assignable(&mut self, variable: VariableId) -> Option<Override> {
         let id = self.of_variable[variable]?;
         let is_steady = |leaf| match leaf {
@@ -300,7 +327,8 @@ impl Document<'_> {
         }
         let value = self.state(&format!("{}_updated", self.id(id)), 0.0);
         let switch = self.state(&format!("{}_is_updated", self.id(id)), 0.0);
-        self.symbols[id].definition = Some(choice(symbol(switch), symbol(value), self.symbols[id].math()));
+        self.symbols[id].definition =
+            Some(choice(symbol(switch), symbol(value), self.symbols[id].math()));
         Some(Override { variable, value, switch })
     }
 
@@ -325,9 +353,17 @@ impl Document<'_> {
             ),
             Change::Apply { rewrite, .. } => added(self.sweep(*rewrite, amount)),
             Change::Update { variables, .. } => {
-                let of = |&variable: &VariableId| match overrides.iter().find(|each| each.variable == variable) {
-                    Some(&Override { value, switch, .. }) => vec![(value, amount.clone()), (switch, number(1.0))],
-                    None => self.of_variable[variable].map(|id| (id, amount.clone())).into_iter().collect(),
+                let of = |&variable: &VariableId| match overrides
+                    .iter()
+                    .find(|each| each.variable == variable)
+                {
+                    Some(&Override { value, switch, .. }) => {
+                        vec![(value, amount.clone()), (switch, number(1.0))]
+                    }
+                    None => self.of_variable[variable]
+                        .map(|id| (id, amount.clone()))
+                        .into_iter()
+                        .collect(),
                 };
                 variables.iter().flat_map(of).collect()
             }
@@ -337,15 +373,22 @@ impl Document<'_> {
         }
     }
 
-    /// The gains when each reaction of a rewrite uses up its reactant, or at most `times` copies of it.
+    /// The gains when each reaction of a rewrite uses up its reactant, or at most `times` copies of
+    /// it.
     fn sweep(&self, rewrite: RewriteId, times: Math) -> Vec<(SymbolId, Math)> {
         let mut gains = Vec::new();
         for reaction in &self.network.applications[rewrite] {
             let copies = symbol(self.species_symbol(reaction.reactants[0]));
-            let firings =
-                if times == number(f64::INFINITY) { copies } else { join(copies, Binary::Min, times.clone()) };
+            let firings = if times == number(f64::INFINITY) {
+                copies
+            } else {
+                join(copies, Binary::Min, times.clone())
+            };
             let gain = |&(species, gain): &(_, f64)| {
-                (self.species_symbol(species), join(number(gain), Binary::Multiply, firings.clone()))
+                (
+                    self.species_symbol(species),
+                    join(number(gain), Binary::Multiply, firings.clone()),
+                )
             };
             gains.extend(reaction.changes.iter().map(gain));
         }
@@ -359,14 +402,18 @@ impl Document<'_> {
         let moment = self.moment(condition);
         let Some(period) = intervention.alarm else {
             return match moment {
-                Some(moment) => {
-                    Timing { trigger: join(clock, Binary::AtLeast, moment), is_guarded: false, ticks: None }
-                }
+                Some(moment) => Timing {
+                    trigger: join(clock, Binary::AtLeast, moment),
+                    is_guarded: false,
+                    ticks: None,
+                },
                 None => Timing { trigger: self.carried(condition), is_guarded: true, ticks: None },
             };
         };
         let is_certain = condition.expr.constant == Some(1.0);
-        let first = (self.start_time() / period - 1e-9).ceil().max(f64::from(intervention.repeat.is_none()));
+        let first = (self.start_time() / period - 1e-9)
+            .ceil()
+            .max(f64::from(intervention.repeat.is_none()));
         let is_once = is_certain && intervention.repeat.is_none();
         let ticks = (!is_once).then(|| self.state(&format!("{name}_ticks"), first));
         let time = multiple(ticks.map_or(number(first), symbol), period);
@@ -383,7 +430,8 @@ impl Document<'_> {
         if let Some(ticks) = ticks {
             closing.push((ticks, join(symbol(ticks), Binary::Add, number(1.0))));
         }
-        // An earlier intervention at the same moment may make the condition false, so it is tested in its turn.
+        // An earlier intervention at the same moment may make the condition false, so it is tested
+        // in its turn.
         let due = is_guarded.then(|| self.state(&format!("{name}_is_due"), 0.0));
         let guarded = |value, otherwise| match due {
             Some(due) => choice(symbol(due), value, otherwise),
@@ -395,7 +443,8 @@ impl Document<'_> {
         }
         for change in changes(intervention) {
             let assignments = self.assignments(change, overrides).into_iter();
-            let assignments = assignments.map(|(target, value)| (target, guarded(value, symbol(target))));
+            let assignments =
+                assignments.map(|(target, value)| (target, guarded(value, symbol(target))));
             add_step(&mut steps, assignments.collect(), change.amount().expr.constant.is_some());
         }
         let repeat = intervention.repeat.as_ref();

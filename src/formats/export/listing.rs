@@ -13,7 +13,11 @@ use crate::run::Decimal;
 impl Document<'_> {
     /// Kappa's as they are written, and SBML's events as Antimony has them.
     fn interventions(&self) -> Vec<String> {
-        let quotes = self.model.interventions.iter().map(|intervention| self.model.sources.quote(intervention.whole));
+        let quotes = self
+            .model
+            .interventions
+            .iter()
+            .map(|intervention| self.model.sources.quote(intervention.whole));
         quotes.chain(self.events.iter().map(|event| self.event_text(event))).collect()
     }
 
@@ -31,8 +35,12 @@ pub(super) fn list(document: &Document) -> String {
     let mut out = String::new();
     let mut section = |title: &str, lines: Vec<(String, String)>| {
         // One long line does not push all the others' comments aside.
-        let width =
-            lines.iter().map(|(line, _)| line.chars().count()).filter(|&length| length <= 72).max().unwrap_or(0);
+        let width = lines
+            .iter()
+            .map(|(line, _)| line.chars().count())
+            .filter(|&length| length <= 72)
+            .max()
+            .unwrap_or(0);
         if !lines.is_empty() {
             _ = writeln!(out, "{}# {title}", if out.is_empty() { "" } else { "\n" });
         }
@@ -49,7 +57,10 @@ pub(super) fn list(document: &Document) -> String {
     };
     let (observables, parameters): (Vec<_>, Vec<_>) =
         document.parameters.iter().partition(|id| document.observables.contains(id));
-    section("Species, with their initial amounts", document.species.iter().map(definition).collect());
+    section(
+        "Species, with their initial amounts",
+        document.species.iter().map(definition).collect(),
+    );
     section("Parameters", parameters.iter().map(definition).collect());
     let reaction = |row: &Row| {
         let mut rate = format!("@ {}", document.rate_text(row));
@@ -58,9 +69,15 @@ pub(super) fn list(document: &Document) -> String {
         }
         (format!("{} {rate}", document.equation(row, "->", "0")), document.rule_names(row))
     };
-    section("Reactions; 2 A fires at its rate times A (A - 1)", document.rows.iter().map(reaction).collect());
+    section(
+        "Reactions; 2 A fires at its rate times A (A - 1)",
+        document.rows.iter().map(reaction).collect(),
+    );
     section("Observables", observables.iter().map(definition).collect());
-    section("Interventions", document.interventions().into_iter().map(|text| (text, String::new())).collect());
+    section(
+        "Interventions",
+        document.interventions().into_iter().map(|text| (text, String::new())).collect(),
+    );
     out
 }
 
@@ -68,7 +85,8 @@ pub(super) fn json(document: &Document) -> String {
     let symbol = |&id: &SymbolId| {
         let symbol = &document.symbols[id];
         let expression = symbol.definition.as_ref().map(|math| document.infix(math));
-        let expression = expression.or_else(|| (!symbol.value.is_finite()).then(|| Decimal(symbol.value).to_string()));
+        let expression = expression
+            .or_else(|| (!symbol.value.is_finite()).then(|| Decimal(symbol.value).to_string()));
         let mut entry = json!({
             "id": symbol.id,
             "name": symbol.name,
@@ -80,11 +98,17 @@ pub(super) fn json(document: &Document) -> String {
         }
         entry
     };
-    let side =
-        |side: &Side| side.iter().map(|&(id, count)| (document.id(id).to_owned(), count.into())).collect::<Map<_, _>>();
+    let side = |side: &Side| {
+        side.iter()
+            .map(|&(id, count)| (document.id(id).to_owned(), count.into()))
+            .collect::<Map<_, _>>()
+    };
     let reaction = |row: &Row| {
         let rate = &document.rates[row.rate];
-        let gains = rate.gains.iter().map(|(token, gain)| json!([document.id(*token), document.infix(gain)]));
+        let gains = rate
+            .gains
+            .iter()
+            .map(|(token, gain)| json!([document.id(*token), document.infix(gain)]));
         let rules = row.rules.iter().map(|&rule| document.model.rules[rule].name.as_str());
         json!({
             "id": row.id,
@@ -130,11 +154,25 @@ pub(super) fn dot(document: &Document) -> String {
     for row in &document.rows {
         let label = escape::dot(&document.rate_text(row));
         let tooltip = escape::dot(&document.rule_names(row));
-        _ = writeln!(out, "  \"{}\" [label = {label}, tooltip = {tooltip}, shape = plain];", row.id);
-        let reactants = row.reactants.iter().map(|&(species, count)| (document.id(species), row.id.as_str(), count));
-        let products = row.products.iter().map(|&(species, count)| (row.id.as_str(), document.id(species), count));
+        _ = writeln!(
+            out,
+            "  \"{}\" [label = {label}, tooltip = {tooltip}, shape = plain];",
+            row.id
+        );
+        let reactants = row
+            .reactants
+            .iter()
+            .map(|&(species, count)| (document.id(species), row.id.as_str(), count));
+        let products = row
+            .products
+            .iter()
+            .map(|&(species, count)| (row.id.as_str(), document.id(species), count));
         for (from, to, count) in reactants.chain(products) {
-            let label = if count == 1.0 { String::new() } else { format!(" [label = \"{}\"]", Decimal(count)) };
+            let label = if count == 1.0 {
+                String::new()
+            } else {
+                format!(" [label = \"{}\"]", Decimal(count))
+            };
             _ = writeln!(out, "  \"{from}\" -> \"{to}\"{label};");
         }
     }

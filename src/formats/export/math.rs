@@ -41,7 +41,8 @@ pub(in crate::formats) enum Type {
     Truth,
 }
 
-/// The same code, with numbers and truths converted where the other is expected, since few readers do that themselves.
+/// The same code, with numbers and truths converted where the other is expected, since few readers
+/// do that themselves.
 pub(in crate::formats) fn typed(math: &[Op], wanted: Type) -> Math {
     let convert = |code: Math, wanted| {
         let is_truth = code.last().is_some_and(|op| op.gives_truth());
@@ -181,9 +182,10 @@ fn spell<'a>(op: Op, operands: Vec<Infix>, id: &dyn Fn(SymbolId) -> &'a str) -> 
     let mut operands = operands.into_iter();
     let mut next = || operands.next().expect("a step has all its operands");
     match op {
-        Op::Leaf(Leaf::Integer(value) | Leaf::Real(value)) => {
-            Infix { text: Decimal(value).to_string(), level: if value < 0.0 { Level::Sum } else { Level::Atom } }
-        }
+        Op::Leaf(Leaf::Integer(value) | Leaf::Real(value)) => Infix {
+            text: Decimal(value).to_string(),
+            level: if value < 0.0 { Level::Sum } else { Level::Atom },
+        },
         Op::Leaf(Leaf::Variable(symbol)) => Infix::atom(id(symbol)),
         Op::Leaf(Leaf::Reading(reading)) => Infix::atom(match reading {
             Reading::Time => "time",
@@ -206,7 +208,12 @@ fn spell<'a>(op: Op, operands: Vec<Infix>, id: &dyn Fn(SymbolId) -> &'a str) -> 
             let left = next();
             let right = next();
             let Some((sign, level)) = sign(operator) else {
-                return Infix::atom(format!("{}({}, {})", operator_name(operator), left.text, right.text));
+                return Infix::atom(format!(
+                    "{}({}, {})",
+                    operator_name(operator),
+                    left.text,
+                    right.text
+                ));
             };
             // Languages differ on how a chain of anything but arithmetic groups.
             let is_chain = left.level == level && matches!(level, Level::Sum | Level::Product);

@@ -1,10 +1,12 @@
 //! A reaction network, written for other tools and for people.
 //!
-//! The model and its network first become a `Document`, which is the same for every format. `document.rs` gives each
-//! species and parameter an identifier (`names.rs`) and a formula (`math.rs`), `reactions.rs` adds the reactions, and
-//! `events.rs` turns interventions into events. What the format cannot carry is an error or a warning by then.
+//! The model and its network first become a `Document`, which is the same for every format.
+//! `document.rs` gives each species and parameter an identifier (`names.rs`) and a formula
+//! (`math.rs`), `reactions.rs` adds the reactions, and `events.rs` turns interventions into events.
+//! What the format cannot carry is an error or a warning by then.
 //!
-//! One writer then makes the text: `antimony.rs` or `listing.rs` here, or that of `sbml/` or `net/`.
+//! One writer then makes the text: `antimony.rs` or `listing.rs` here, or that of `sbml/` or
+//! `net/`.
 
 mod antimony;
 pub(super) mod document;
@@ -67,7 +69,8 @@ impl Format {
         }
     }
 
-    /// Whether a simulator will read it. The others only describe, and so can quote whatever the model has.
+    /// Whether a simulator will read it. The others only describe, and so can quote whatever the
+    /// model has.
     fn is_executable(self) -> bool {
         matches!(self, Self::Sbml | Self::Net | Self::Antimony)
     }
@@ -101,5 +104,10 @@ pub(crate) fn export(
         document.warnings.push(Diagnostic::warning(space.span, message));
     }
     document.warnings.sort_by_key(Diagnostic::span);
-    Ok(Export { text, species: document.species.len(), reactions: document.rows.len(), warnings: document.warnings })
+    Ok(Export {
+        text,
+        species: document.species.len(),
+        reactions: document.rows.len(),
+        warnings: document.warnings,
+    })
 }

@@ -39,7 +39,10 @@ impl Names {
             // Readers of SBML that print formulas as text confuse these with their constants.
             _ => ["time", "avogadro exponentiale false inf infinity nan notanumber true"],
         };
-        Self { reserved: lists.iter().flat_map(|list| list.split_whitespace()).collect(), taken: FxHashMap::default() }
+        Self {
+            reserved: lists.iter().flat_map(|list| list.split_whitespace()).collect(),
+            taken: FxHashMap::default(),
+        }
     }
 
     pub fn claim(&mut self, name: &str) -> String {
@@ -67,6 +70,10 @@ pub(in crate::formats) fn is_plain(character: char) -> bool {
 
 /// The name, with each stretch of other characters than letters, digits and `_` as one `_`.
 pub(in crate::formats) fn identifier(name: &str) -> String {
-    let id = name.split(|each| !is_plain(each)).filter(|part| !part.is_empty()).collect::<Vec<_>>().join("_");
+    let id = name
+        .split(|each| !is_plain(each))
+        .filter(|part| !part.is_empty())
+        .collect::<Vec<_>>()
+        .join("_");
     if id.starts_with(|first: char| !first.is_ascii_digit()) { id } else { format!("x{id}") }
 }

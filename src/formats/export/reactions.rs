@@ -47,7 +47,8 @@ impl Row {
     }
 }
 
-/// The places of the rows, by a hash of each: a table of whole reactions would be larger than the network.
+/// The places of the rows, by a hash of each: a table of whole reactions would be larger than the
+/// network.
 type RowsByHash = FxHashMap<u64, SmallVec<[usize; 2]>>;
 
 /// For each variable, whether it is written with `inf`, or is given a value that is.
@@ -63,8 +64,10 @@ fn may_be_infinite(model: &Model) -> impl Fn(&[Op]) -> bool {
     // The second pass takes updates through the definitions that read them.
     for _ in 0..2 {
         for (id, variable) in model.variables.iter_enumerated() {
-            known[id] |=
-                variable.definition.constant.map_or_else(|| test(&known, &variable.definition.ops), f64::is_infinite);
+            known[id] |= variable
+                .definition
+                .constant
+                .map_or_else(|| test(&known, &variable.definition.ops), f64::is_infinite);
         }
         for effect in model.effects() {
             if let Effect::Change(Change::Update { variables, value }) = effect {
@@ -80,8 +83,13 @@ fn may_be_infinite(model: &Model) -> impl Fn(&[Op]) -> bool {
 /// Adds up the amounts of each species.
 fn side(mut terms: Side) -> Side {
     terms.sort_by_key(|&(species, _)| species);
-    let total = |same: &[(SymbolId, f64)]| (same[0].0, same.iter().map(|&(_, amount)| amount).sum());
-    terms.chunk_by(|(a, _), (b, _)| a == b).map(total).filter(|&(_, amount)| amount != 0.0).collect()
+    let total =
+        |same: &[(SymbolId, f64)]| (same[0].0, same.iter().map(|&(_, amount)| amount).sum());
+    terms
+        .chunk_by(|(a, _), (b, _)| a == b)
+        .map(total)
+        .filter(|&(_, amount)| amount != 0.0)
+        .collect()
 }
 
 impl Document<'_> {
@@ -94,10 +102,11 @@ impl Document<'_> {
         for law in self.network.laws.iter().filter(|law| !law.reactions.is_empty()) {
             self.check_rate(&law.rate, &may_be_infinite);
             let Some((rate, tokens)) = self.rate(law) else { continue };
-            let rate = *rates.entry(format!("{:?}", (&rate.math, &rate.gains))).or_insert_with(|| {
-                self.rates.push(rate);
-                self.rates.len() - 1
-            });
+            let rate =
+                *rates.entry(format!("{:?}", (&rate.math, &rate.gains))).or_insert_with(|| {
+                    self.rates.push(rate);
+                    self.rates.len() - 1
+                });
             for reaction in &law.reactions {
                 self.check_counters(law, reaction);
                 self.add_row(law.rule, reaction, rate, &tokens, &mut rows);
@@ -110,7 +119,8 @@ impl Document<'_> {
     }
 
     fn check_rate(&mut self, rate: &Formula, may_be_infinite: impl Fn(&[Op]) -> bool) {
-        let is_infinite = rate.expr.constant.map_or_else(|| may_be_infinite(&rate.expr.ops), f64::is_infinite);
+        let is_infinite =
+            rate.expr.constant.map_or_else(|| may_be_infinite(&rate.expr.ops), f64::is_infinite);
         if self.format.is_executable() && is_infinite {
             let error = self.format.lacks(rate.span, "an infinite rate");
             self.errors.push(error.help("give the rule a high, finite rate"));
@@ -127,25 +137,40 @@ impl Document<'_> {
             && law.rate.expr.constant != Some(0.0)
         {
             let counter = self.model.signature.qualified(overflow.site);
-            let message = format!("this can take counter `{counter}` out of its range, which no reaction stands for");
+            let message = format!(
+                "this can take counter `{counter}` out of its range, which no reaction stands for"
+            );
             let error = Diagnostic::error(self.model.rules[law.rule].span, message);
             self.errors.push(error.help("test the counter, as with `{<=N}`, so that it cannot"));
         }
     }
 
     /// Adds a reaction with the constant gains of tokens, or merges it with an equal one.
-    fn add_row(&mut self, rule: RuleId, reaction: &Reaction, rate: usize, tokens: &Side, rows: &mut RowsByHash) {
-        let changes = reaction.changes.iter().map(|&(species, gain)| (self.species_symbol(species), gain));
+    fn add_row(
+        &mut self,
+        rule: RuleId,
+        reaction: &Reaction,
+        rate: usize,
+        tokens: &Side,
+        rows: &mut RowsByHash,
+    ) {
+        let changes =
+            reaction.changes.iter().map(|&(species, gain)| (self.species_symbol(species), gain));
         let changes = side(changes.chain(tokens.iter().copied()).collect());
         if changes.is_empty() && self.rates[rate].gains.is_empty() {
             return;
         }
-        let picks: SmallVec<[_; 4]> = reaction.reactants.iter().map(|&species| self.species_symbol(species)).collect();
-        let key: SmallVec<[_; 4]> = changes.iter().map(|&(species, gain)| (species, gain.to_bits())).collect();
+        let picks: SmallVec<[_; 4]> =
+            reaction.reactants.iter().map(|&species| self.species_symbol(species)).collect();
+        let key: SmallVec<[_; 4]> =
+            changes.iter().map(|&(species, gain)| (species, gain.to_bits())).collect();
         let alike = rows.entry(FxBuildHasher.hash_one((rate, &picks, key))).or_default();
         let (reactants, products) = sides(&picks, &changes);
         let is_equal = |row: &Row| {
-            row.rate == rate && row.picks == picks && row.reactants == reactants && row.products == products
+            row.rate == rate
+                && row.picks == picks
+                && row.reactants == reactants
+                && row.products == products
         };
         if let Some(&equal) = alike.iter().find(|&&row| is_equal(&self.rows[row])) {
             let row = &mut self.rows[equal];
@@ -161,12 +186,21 @@ impl Document<'_> {
             _ => self.names.claim(&format!("r{}", self.rows.len() + 1)),
         };
         let multiplicity = reaction.multiplicity;
-        self.rows.push(Row { id, rules: [rule].into(), rate, multiplicity, picks, reactants, products });
+        self.rows.push(Row {
+            id,
+            rules: [rule].into(),
+            rate,
+            multiplicity,
+            picks,
+            reactants,
+            products,
+        });
     }
 
     fn warn_of_concentrations(&mut self) {
         let Some(span) = self.concentration else { return };
-        let has_pairs = self.rows.iter().any(|row| row.picks.windows(2).any(|pair| pair[0] == pair[1]));
+        let has_pairs =
+            self.rows.iter().any(|row| row.picks.windows(2).any(|pair| pair[0] == pair[1]));
         let shows_propensities = !matches!(self.format, Format::Net | Format::Dot);
         if has_pairs && shows_propensities {
             let message = "this amount is taken for a concentration, so the law of A + A has A², \
@@ -176,7 +210,8 @@ impl Document<'_> {
         }
     }
 
-    /// A tool can scan or fit only a rate that has a name. Rules whose numbers happen to be equal do not share one.
+    /// A tool can scan or fit only a rate that has a name. Rules whose numbers happen to be equal
+    /// do not share one.
     fn name_numbers(&mut self) {
         let mut named = FxHashMap::default();
         for row in 0..self.rows.len() {
@@ -193,15 +228,23 @@ impl Document<'_> {
     }
 
     /// A new parameter for one of the rates.
-    pub(in crate::formats) fn name_rate(&mut self, place: usize, value: f64, definition: Option<Math>) -> Math {
+    pub(in crate::formats) fn name_rate(
+        &mut self,
+        place: usize,
+        value: f64,
+        definition: Option<Math>,
+    ) -> Math {
         let rule = &self.model.rules[self.rates[place].rule];
         let name = if rule.is_labelled {
             format!("k_{}", rule.name)
         } else {
             format!("k_{}", self.rates[place].rule.index() + 1)
         };
-        let role =
-            if definition.as_ref().is_some_and(|math| self.varies(math)) { Role::Derived } else { Role::Constant };
+        let role = if definition.as_ref().is_some_and(|math| self.varies(math)) {
+            Role::Derived
+        } else {
+            Role::Constant
+        };
         symbol(self.add_parameter(&name, value, definition, role))
     }
 
@@ -212,20 +255,24 @@ impl Document<'_> {
         for (token, amount) in law.tokens(self.model) {
             match amount.expr.constant.filter(|gain| gain.is_finite()) {
                 Some(gain) => constants.push((self.token_symbol(*token), gain)),
-                None if self.format.is_executable() => {
-                    self.errors.push(self.format.lacks(amount.span, "an amount of a token that is no finite constant"))
-                }
+                None if self.format.is_executable() => self.errors.push(
+                    self.format
+                        .lacks(amount.span, "an amount of a token that is no finite constant"),
+                ),
                 None => gains.push((self.token_symbol(*token), self.math(&amount.expr.ops)?)),
             }
         }
         let math = self.math(&law.rate.expr.ops);
         if math.is_none() {
-            self.errors.push(self.format.lacks(law.rate.span, "a rate that reads the run's events or limits"));
+            self.errors.push(
+                self.format.lacks(law.rate.span, "a rate that reads the run's events or limits"),
+            );
         }
         Some((Rate { math: math?, gains, rule: law.rule }, constants))
     }
 
-    /// The whole propensity of a reaction, with n (n - 1) for A + A. For a concentration, that could be negative.
+    /// The whole propensity of a reaction, with n (n - 1) for A + A. For a concentration, that
+    /// could be negative.
     pub fn propensity(&self, row: &Row) -> Math {
         let picks = row.picks.chunk_by(|a, b| a == b).flat_map(|same| same.iter().zip(0..));
         let factors = picks.map(|(&species, taken)| match taken {
@@ -242,7 +289,11 @@ impl Document<'_> {
     }
 
     pub fn rule_names(&self, row: &Row) -> String {
-        row.rules.iter().map(|&rule| self.model.rules[rule].name.as_str()).collect::<Vec<_>>().join(", ")
+        row.rules
+            .iter()
+            .map(|&rule| self.model.rules[rule].name.as_str())
+            .collect::<Vec<_>>()
+            .join(", ")
     }
 
     /// `2 A + B -> C`.
@@ -262,7 +313,10 @@ impl Document<'_> {
 fn sides(picks: &[SymbolId], changes: &Side) -> (Side, Side) {
     let picked = || picks.iter().map(|&species| (species, 1.0));
     let after = side(picked().chain(changes.iter().copied()).collect());
-    let owed = after.iter().filter(|&&(_, amount)| amount < 0.0).map(|&(species, amount)| (species, -amount));
+    let owed = after
+        .iter()
+        .filter(|&&(_, amount)| amount < 0.0)
+        .map(|&(species, amount)| (species, -amount));
     let reactants = side(picked().chain(owed).collect());
     let products = after.iter().copied().filter(|&(_, amount)| amount > 0.0).collect();
     (reactants, products)

@@ -9,7 +9,9 @@ use petgraph::visit::{DfsPostOrder, Walker};
 use super::Outcome;
 use super::functions::binary;
 use crate::model::expr::{Formula, Leaf, Number, Op, Variable, evaluate, leaves, variables_in};
-use crate::model::{Change, ComponentId, LoadOptions, Model, Observable, Rule, RuleId, SpeciesId, VariableId};
+use crate::model::{
+    Change, ComponentId, LoadOptions, Model, Observable, Rule, RuleId, SpeciesId, VariableId,
+};
 use crate::network::{Law, LawId, Network, Species};
 use crate::syntax::tree::{Binary, Unary};
 use crate::syntax::{Diagnostic, Span};
@@ -17,7 +19,8 @@ use crate::syntax::{Diagnostic, Span};
 /// Definitions are no longer written out into code of this many steps.
 const MOST_WRITTEN_OUT: usize = 1000;
 
-/// Code that is handed to it names variables by the ids that `declare` gave. The model numbers them otherwise.
+/// Code that is handed to it names variables by the ids that `declare` gave. The model numbers them
+/// otherwise.
 pub(in crate::formats) struct Builder<'a> {
     options: &'a LoadOptions,
     pub model: Model,
@@ -98,7 +101,8 @@ impl<'a> Builder<'a> {
     fn evaluate(&mut self, variable: VariableId) {
         let draft = &self.drafts[variable];
         let constant = if draft.is_assigned { None } else { self.present_value(&draft.ops) };
-        let varies_by_run = self.options.is_parameter(&draft.name) || self.reads_parameter(&draft.ops);
+        let varies_by_run =
+            self.options.is_parameter(&draft.name) || self.reads_parameter(&draft.ops);
         self.drafts[variable].constant = constant;
         self.drafts[variable].varies_by_run = varies_by_run;
     }
@@ -123,7 +127,8 @@ impl<'a> Builder<'a> {
         if self.reads_parameter(ops) { None } else { self.present_value(ops) }
     }
 
-    /// The value of constant code, with the parameters as they are now. No choice may rest on it without `compare`.
+    /// The value of constant code, with the parameters as they are now. No choice may rest on it
+    /// without `compare`.
     pub fn present_value(&self, ops: &[Op]) -> Option<f64> {
         let value = |leaf| self.leaf_value(leaf).expect("the code is constant");
         self.is_constant(ops).then(|| evaluate(ops, &mut Vec::new(), value))
@@ -139,7 +144,8 @@ impl<'a> Builder<'a> {
 
     /// Whether some code is a constant that compares so with a bound.
     ///
-    /// If a parameter has a say, the model will serve only the runs for which the answer is the same.
+    /// If a parameter has a say, the model will serve only the runs for which the answer is the
+    /// same.
     pub fn compare(&self, ops: &[Op], comparison: Binary, bound: f64) -> bool {
         let Some(value) = self.present_value(ops) else { return false };
         let holds = value.binary(comparison, bound) != 0.0;
@@ -161,7 +167,8 @@ impl<'a> Builder<'a> {
         self.model.variables[self.numbers[variable]].definition.reads.mixture
     }
 
-    /// Puts each variable after those that it reads. It is called once, when all are defined and before any formula.
+    /// Puts each variable after those that it reads. It is called once, when all are defined and
+    /// before any formula.
     pub fn order_variables(&mut self) -> Outcome<()> {
         let mut graph = DiGraphMap::<VariableId, ()>::new();
         for (id, draft) in self.drafts.iter_enumerated() {
@@ -180,9 +187,11 @@ impl<'a> Builder<'a> {
                     return Err(Diagnostic::error(draft.span, message));
                 }
                 let can_be_set = draft.is_assigned || self.options.is_parameter(&draft.name);
-                let definition = self.model.definition(self.renumbered(draft.ops.clone()), can_be_set);
+                let definition =
+                    self.model.definition(self.renumbered(draft.ops.clone()), can_be_set);
                 let name = (!draft.is_hidden).then(|| draft.name.clone());
-                self.numbers[id] = self.model.variables.push(Variable { name, definition, span: draft.span });
+                self.numbers[id] =
+                    self.model.variables.push(Variable { name, definition, span: draft.span });
                 self.evaluate(id);
             }
         }
@@ -193,7 +202,8 @@ impl<'a> Builder<'a> {
         Ok(())
     }
 
-    /// Code with the definitions of the variables that read amounts in their place, as far as that stays short.
+    /// Code with the definitions of the variables that read amounts in their place, as far as that
+    /// stays short.
     pub fn written_out(&self, mut ops: Vec<Op>) -> Vec<Op> {
         let mut place = 0;
         while place < ops.len() && ops.len() < MOST_WRITTEN_OUT {
@@ -236,9 +246,13 @@ impl<'a> Builder<'a> {
         if let Some(factor) = self.options.rescale {
             ops = binary(ops, Binary::Multiply, number(factor));
         }
-        if !(self.compare(&ops, Binary::AtLeast, 0.0) && self.compare(&ops, Binary::Less, f64::INFINITY)) {
+        if !(self.compare(&ops, Binary::AtLeast, 0.0)
+            && self.compare(&ops, Binary::Less, f64::INFINITY))
+        {
             let name = &self.network.species[species].name;
-            let found = self.present_value(&ops).map_or("not a constant".to_owned(), |amount| amount.to_string());
+            let found = self
+                .present_value(&ops)
+                .map_or("not a constant".to_owned(), |amount| amount.to_string());
             let message = format!(
                 "the initial amount of `{name}` is {found}, but it must be a finite \
                  number, 0 or more"
@@ -254,7 +268,11 @@ impl<'a> Builder<'a> {
 
     pub fn observe(&mut self, name: &str, ops: Vec<Op>, span: Span) {
         let value = self.formula(ops, span);
-        self.model.observables.push(Observable { name: name.to_owned(), kasim_name: name.to_owned(), value });
+        self.model.observables.push(Observable {
+            name: name.to_owned(),
+            kasim_name: name.to_owned(),
+            value,
+        });
     }
 
     pub fn rule(&mut self, name: &str, span: Span) -> RuleId {
@@ -269,12 +287,21 @@ impl<'a> Builder<'a> {
 
     pub fn law(&mut self, rule: RuleId, ops: Vec<Op>, span: Span) -> LawId {
         let rate = self.formula(ops, span);
-        self.network.laws.push(Law { rule, rate, rewrite: None, is_unary: false, reactions: Vec::new() })
+        self.network.laws.push(Law {
+            rule,
+            rate,
+            rewrite: None,
+            is_unary: false,
+            reactions: Vec::new(),
+        })
     }
 
     pub fn finish(mut self) -> Outcome<(Model, Network)> {
-        let names = || self.drafts.iter().filter(|draft| !draft.is_hidden).map(|draft| draft.name.as_str());
-        if let Some((name, _)) = self.options.variables.iter().find(|(name, _)| names().all(|known| known != name)) {
+        let names =
+            || self.drafts.iter().filter(|draft| !draft.is_hidden).map(|draft| draft.name.as_str());
+        if let Some((name, _)) =
+            self.options.variables.iter().find(|(name, _)| names().all(|known| known != name))
+        {
             let message = format!("cannot set `{name}`: the model has no such parameter");
             let error = Diagnostic::unplaced(message);
             let is_species = self.network.species.iter().any(|species| species.name == *name);

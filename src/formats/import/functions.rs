@@ -8,7 +8,8 @@ use crate::syntax::tree::{Binary, Unary};
 
 type Code = Vec<Op>;
 
-/// The most steps in one expression. Functions that repeat an argument could otherwise fill any memory.
+/// The most steps in one expression. Functions that repeat an argument could otherwise fill any
+/// memory.
 pub(in crate::formats) const MAX_STEPS: usize = 2_000_000;
 
 /// The most in all the expressions of a file.
@@ -27,7 +28,11 @@ pub(in crate::formats) fn binary(mut left: Code, operator: Binary, right: Code) 
 
 /// Any number but 0 counts as true.
 pub(in crate::formats) fn truth(code: Code) -> Code {
-    if code.last().is_some_and(|op| op.gives_truth()) { code } else { binary(code, Binary::Differ, number(0.0)) }
+    if code.last().is_some_and(|op| op.gives_truth()) {
+        code
+    } else {
+        binary(code, Binary::Differ, number(0.0))
+    }
 }
 
 pub(in crate::formats) fn choice(condition: Code, then: Code, otherwise: Code) -> Code {
@@ -42,12 +47,17 @@ fn of_one(name: &str, x: Code) -> Option<Code> {
         binary(binary(unary(x, Unary::Exp), Add, falling), Divide, number(2.0))
     };
     let log_of_root = |operator, x: Code| {
-        let root = unary(binary(binary(x.clone(), Power, number(2.0)), operator, number(1.0)), Unary::Sqrt);
+        let root = unary(
+            binary(binary(x.clone(), Power, number(2.0)), operator, number(1.0)),
+            Unary::Sqrt,
+        );
         unary(binary(x, Add, root), Unary::Log)
     };
-    // The logarithm of a number near 1 has few digits, and there these functions are their argument.
-    let unless_small =
-        |x: Code, value| choice(binary(unary(x.clone(), Unary::Abs), Binary::Less, number(1e-5)), x, value);
+    // The logarithm of a number near 1 has few digits, and there these functions are their
+    // argument.
+    let unless_small = |x: Code, value| {
+        choice(binary(unary(x.clone(), Unary::Abs), Binary::Less, number(1e-5)), x, value)
+    };
     Some(match name {
         "minus" => unary(x, Unary::Negate),
         "not" => unary(truth(x), Unary::Not),
@@ -68,12 +78,17 @@ fn of_one(name: &str, x: Code) -> Option<Code> {
         "sinh" => binary(unary(x.clone(), Unary::Tanh), Multiply, cosh(x)),
         "cosh" => cosh(x),
         "arcsinh" => {
-            let sign = choice(binary(x.clone(), Binary::Less, number(0.0)), number(-1.0), number(1.0));
+            let sign =
+                choice(binary(x.clone(), Binary::Less, number(0.0)), number(-1.0), number(1.0));
             unless_small(x.clone(), binary(sign, Multiply, log_of_root(Add, unary(x, Unary::Abs))))
         }
         "arccosh" => log_of_root(Subtract, x),
         "arctanh" => {
-            let ratio = binary(binary(number(1.0), Add, x.clone()), Divide, binary(number(1.0), Subtract, x.clone()));
+            let ratio = binary(
+                binary(number(1.0), Add, x.clone()),
+                Divide,
+                binary(number(1.0), Subtract, x.clone()),
+            );
             unless_small(x, binary(number(0.5), Multiply, unary(ratio, Unary::Log)))
         }
         "sec" => inverse(of_one("cos", x)?),
@@ -115,7 +130,10 @@ pub(in crate::formats) fn call(name: &str, mut arguments: Vec<Code>) -> Result<C
     let truths = |parts: Vec<Code>| parts.into_iter().map(truth).collect();
     let chain = |parts: Vec<Code>, operator| {
         fold(
-            parts.windows(2).map(|pair| binary(pair[0].clone(), operator, pair[1].clone())).collect(),
+            parts
+                .windows(2)
+                .map(|pair| binary(pair[0].clone(), operator, pair[1].clone()))
+                .collect(),
             Binary::And,
             None,
         )
@@ -133,7 +151,9 @@ pub(in crate::formats) fn call(name: &str, mut arguments: Vec<Code>) -> Result<C
         "gt" => chain(arguments, Binary::Greater),
         "leq" => chain(arguments, Binary::AtMost),
         "geq" => chain(arguments, Binary::AtLeast),
-        _ if of_one(name, Vec::new()).is_none() && of_two(name, Vec::new(), Vec::new()).is_none() => {
+        _ if of_one(name, Vec::new()).is_none()
+            && of_two(name, Vec::new(), Vec::new()).is_none() =>
+        {
             return Err("is not supported");
         }
         _ => match &mut arguments[..] {

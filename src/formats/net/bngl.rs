@@ -23,7 +23,9 @@ pub(super) fn bngl(signature: &Signature, graph: &SiteGraph) -> String {
             word(&mut text, signature.site_name(state.site));
             let counted = |min: i32| state.count(min).to_string();
             let value = match signature.values(state.site) {
-                Values::States(names) => names.get_index(state.value as usize).map(std::borrow::Cow::from),
+                Values::States(names) => {
+                    names.get_index(state.value as usize).map(std::borrow::Cow::from)
+                }
                 &Values::Counter { min, .. } => Some(counted(min).into()),
             };
             if let Some(value) = value {

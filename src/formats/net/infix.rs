@@ -44,7 +44,11 @@ struct Parser<'a> {
     depth: usize,
 }
 
-pub(super) fn parse(text: Word, builder: &Builder, names: &dyn Fn(Word) -> Outcome<Leaf>) -> Outcome<Vec<Op>> {
+pub(super) fn parse(
+    text: Word,
+    builder: &Builder,
+    names: &dyn Fn(Word) -> Outcome<Leaf>,
+) -> Outcome<Vec<Op>> {
     let mut parser = Parser { rest: text, names, builder, depth: 0 };
     let code = parser.expression(0)?;
     if parser.rest.text.is_empty() { Ok(code) } else { Err(parser.expected("an operator")) }
@@ -66,7 +70,12 @@ impl<'a> Parser<'a> {
     }
 
     fn expected(&self, what: &str) -> Diagnostic {
-        let found = self.rest.text.chars().next().map_or("the end of the line".to_owned(), |next| format!("`{next}`"));
+        let found = self
+            .rest
+            .text
+            .chars()
+            .next()
+            .map_or("the end of the line".to_owned(), |next| format!("`{next}`"));
         Diagnostic::error(self.rest.span(), format!("expected {what}, found {found}"))
     }
 
@@ -121,7 +130,11 @@ impl<'a> Parser<'a> {
         }
         if let Ok((rest, _)) = recognize_float::<_, ()>(self.rest.text) {
             let digits = self.take(self.rest.text.len() - rest.len());
-            return digits.text.parse().map(number).map_err(|_| Diagnostic::error(digits.span(), "this is no number"));
+            return digits
+                .text
+                .parse()
+                .map(number)
+                .map_err(|_| Diagnostic::error(digits.span(), "this is no number"));
         }
         let length = self.rest.text.find(|next: char| !next.is_alphanumeric() && next != '_');
         let name = match length.unwrap_or(self.rest.text.len()) {
@@ -134,7 +147,11 @@ impl<'a> Parser<'a> {
                 return Err(Diagnostic::error(name.span(), message));
             }
             let arguments = self.arguments()?;
-            return if name.text == "mratio" { self.mratio(name, &arguments) } else { function(name, arguments) };
+            return if name.text == "mratio" {
+                self.mratio(name, &arguments)
+            } else {
+                function(name, arguments)
+            };
         }
         match ((self.names)(name), name.text) {
             (Err(_), "time") => Ok(vec![Op::Leaf(Leaf::Reading(Reading::Time))]),
@@ -159,14 +176,18 @@ impl<'a> Parser<'a> {
 
     /// It is worked out at once, since expressions have no such operation.
     fn mratio(&self, name: Word, arguments: &[Vec<Op>]) -> Outcome<Vec<Op>> {
-        let refusal = |cause: &str| Diagnostic::error(name.span(), format!("the function `mratio` {cause}"));
-        let values: Option<Vec<_>> = arguments.iter().map(|argument| self.builder.constant(argument)).collect();
+        let refusal =
+            |cause: &str| Diagnostic::error(name.span(), format!("the function `mratio` {cause}"));
+        let values: Option<Vec<_>> =
+            arguments.iter().map(|argument| self.builder.constant(argument)).collect();
         match values.as_deref() {
             Some(&[a, b, z]) => kummer::ratio(a, b, z)
                 .map(number)
                 .ok_or_else(|| refusal(&format!("cannot be worked out at {a}, {b} and {z}"))),
             Some(_) => Err(refusal("has the wrong number of arguments")),
-            None => Err(refusal("is supported only for numbers, and for constants that are defined before it")),
+            None => Err(refusal(
+                "is supported only for numbers, and for constants that are defined before it",
+            )),
         }
     }
 }
@@ -176,7 +197,8 @@ fn function(name: Word, mut arguments: Vec<Vec<Op>>) -> Outcome<Vec<Op>> {
     let code = match (name.text, &mut arguments[..]) {
         ("if", [condition, then, otherwise]) => {
             let mut condition = std::mem::take(condition);
-            // That is how `run_network` reads a number here, though `&&`, `||` and `?` take any but 0 for true.
+            // That is how `run_network` reads a number here, though `&&`, `||` and `?` take any but
+            // 0 for true.
             if !condition.last().is_some_and(|op| op.gives_truth()) {
                 condition = binary(condition, Binary::Greater, number(0.5));
             }
@@ -184,16 +206,22 @@ fn function(name: Word, mut arguments: Vec<Vec<Op>>) -> Outcome<Vec<Op>> {
         }
         ("rint", [x]) => call("floor", vec![binary(std::mem::take(x), Binary::Add, number(0.5))]),
         ("if" | "rint", _) => Err("has the wrong number of arguments"),
-        ("log", _) => Err("means different things to different releases of BioNetGen; write `ln` or `log10`"),
+        ("log", _) => {
+            Err("means different things to different releases of BioNetGen; write `ln` or `log10`")
+        }
         ("log10", _) => call("log", [vec![number(10.0)], arguments].concat()),
         ("log2", _) => call("log", [vec![number(2.0)], arguments].concat()),
         ("sum", _) => call("plus", arguments),
-        ("avg", _) => call("plus", arguments).map(|sum| binary(sum, Binary::Divide, number(count as f64))),
+        ("avg", _) => {
+            call("plus", arguments).map(|sum| binary(sum, Binary::Divide, number(count as f64)))
+        }
         ("ceil", _) => call("ceiling", arguments),
         ("asin" | "acos" | "atan" | "asinh" | "acosh" | "atanh", _) => {
             call(&format!("arc{}", &name.text[1..]), arguments)
         }
         (other, _) => call(other, arguments),
     };
-    code.map_err(|cause| Diagnostic::error(name.span(), format!("the function `{}` {cause}", name.text)))
+    code.map_err(|cause| {
+        Diagnostic::error(name.span(), format!("the function `{}` {cause}", name.text))
+    })
 }

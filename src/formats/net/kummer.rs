@@ -1,7 +1,7 @@
 //! BioNetGen's `mratio`, a ratio of two values of Kummer's function M.
 //!
-//! The power series is used since it shows how many digits it has lost. A continued fraction is quicker, but in
-//! floating point it can settle on a wrong value.
+//! The power series is used since it shows how many digits it has lost. A continued fraction is
+//! quicker, but in floating point it can settle on a wrong value.
 
 const MOST_TERMS: u32 = 2_000_000;
 
@@ -41,7 +41,8 @@ fn series(a: f64, b: f64, z: f64) -> Option<Scaled> {
             return None;
         }
         // From here on, each term is at most half of the one before.
-        let has_peaked = 2.0 * ((a.abs() + number) / (number + 1.0)).max(1.0) * z.abs() < b + number;
+        let has_peaked =
+            2.0 * ((a.abs() + number) / (number + 1.0)).max(1.0) * z.abs() < b + number;
         let has_ended = a + number == 0.0;
         if has_ended || has_peaked && term.abs() < f64::EPSILON * sizes {
             return (sum.value.abs() > LEAST_REMAINDER * sizes).then_some(sum);
@@ -62,9 +63,14 @@ fn the_ratio_has_its_closed_forms() {
         let exponential = 2.0 * (z.exp() / z.exp_m1() - 1.0 / z);
         // M(-2, b, z) and M(-1, b + 1, z) are polynomials, and M(0, b, z) is 1.
         let polynomial = (1.0 - z / 5.0) / (1.0 - z / 2.0 + z * z / 20.0);
-        for (a, b, exact) in [(1.0, 2.0, exponential), (-2.0, 4.0, polynomial), (0.0, 1.0, z.exp_m1() / z)] {
+        for (a, b, exact) in
+            [(1.0, 2.0, exponential), (-2.0, 4.0, polynomial), (0.0, 1.0, z.exp_m1() / z)]
+        {
             let found = ratio(a, b, z).unwrap();
-            assert!((found / exact - 1.0).abs() < 1e-11, "{found}, not {exact}, at {a}, {b} and {z}");
+            assert!(
+                (found / exact - 1.0).abs() < 1e-11,
+                "{found}, not {exact}, at {a}, {b} and {z}"
+            );
         }
     }
 }

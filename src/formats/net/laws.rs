@@ -5,7 +5,9 @@ use crate::formats::import::builder::number;
 use crate::formats::import::functions::{binary, choice};
 use crate::model::SpeciesId;
 use crate::model::expr::{Leaf, Op};
-use crate::syntax::tree::Binary::{self, Add, AtLeast, Divide, Greater, Max, Multiply, Power, Subtract};
+use crate::syntax::tree::Binary::{
+    self, Add, AtLeast, Divide, Greater, Max, Multiply, Power, Subtract,
+};
 use crate::syntax::tree::Unary;
 
 pub(super) const NAMES: [&str; 4] = ["Ele", "Sat", "Hill", "MM"];
@@ -44,7 +46,9 @@ pub(super) fn kinetics(
             Ok(Kinetics { rate, mass_action: reactants.to_vec() })
         }
         ("Sat", ..) => Err("a rate, and at most one constant of saturation for each reactant"),
-        ("Hill", [rate, half, exponent], [_, ..]) => Ok(hill(rate, half, exponent, reactants, builder)),
+        ("Hill", [rate, half, exponent], [_, ..]) => {
+            Ok(hill(rate, half, exponent, reactants, builder))
+        }
         ("Hill", ..) => Err("a reactant, and a rate, a constant of saturation and an exponent"),
         (_, [rate, half], [_, _, ..]) => Ok(michaelis_menten(rate, half, reactants, builder)),
         _ => Err("a substrate and an enzyme, and the constants of catalysis and of Michaelis"),
@@ -52,7 +56,13 @@ pub(super) fn kinetics(
 }
 
 /// k Sⁿ / (Kⁿ + Sⁿ), times the mass action of the reactants after the first.
-fn hill(rate: &[Op], half: &[Op], exponent: &[Op], reactants: &[SpeciesId], builder: &mut Builder) -> Kinetics {
+fn hill(
+    rate: &[Op],
+    half: &[Op],
+    exponent: &[Op],
+    reactants: &[SpeciesId],
+    builder: &mut Builder,
+) -> Kinetics {
     let substrate = amount(reactants[0], builder);
     let saturated = |substrate: &[Op], power: &[Op]| {
         let denominator = of(&of(half, Power, exponent), Add, &of(substrate, Power, exponent));
@@ -67,23 +77,39 @@ fn hill(rate: &[Op], half: &[Op], exponent: &[Op], reactants: &[SpeciesId], buil
         let rate = choice(of(&substrate, Greater, &number(0.0)), per_copy, number(0.0));
         return Kinetics { rate, mass_action: reactants.to_vec() };
     }
-    Kinetics { rate: saturated(&of(&substrate, Max, &number(0.0)), exponent), mass_action: reactants[1..].to_vec() }
+    Kinetics {
+        rate: saturated(&of(&substrate, Max, &number(0.0)), exponent),
+        mass_action: reactants[1..].to_vec(),
+    }
 }
 
-/// The rate of catalysis times the amount of the complex. All the reactants after the first count as the enzyme.
-fn michaelis_menten(rate: &[Op], half: &[Op], reactants: &[SpeciesId], builder: &mut Builder) -> Kinetics {
+/// The rate of catalysis times the amount of the complex. All the reactants after the first count
+/// as the enzyme.
+fn michaelis_menten(
+    rate: &[Op],
+    half: &[Op],
+    reactants: &[SpeciesId],
+    builder: &mut Builder,
+) -> Kinetics {
     let substrate = amount(reactants[0], builder);
     let mut enzyme = amount(reactants[1], builder);
     for &more in &reactants[2..] {
         enzyme = binary(enzyme, Add, amount(more, builder));
     }
-    // The complex is the lesser root of C² - (S + E + K) C + S E, in the form that keeps its digits.
+    // The complex is the lesser root of C² - (S + E + K) C + S E, in the form that keeps its
+    // digits.
     let sum = of(&of(&substrate, Add, &enzyme), Add, half);
     let product = of(&number(4.0), Multiply, &of(&substrate, Multiply, &enzyme));
-    let root = [of(&of(&sum, Multiply, &sum), Subtract, &product), vec![Op::Unary(Unary::Sqrt)]].concat();
+    let root =
+        [of(&of(&sum, Multiply, &sum), Subtract, &product), vec![Op::Unary(Unary::Sqrt)]].concat();
     let for_each_pair = of(&of(&number(2.0), Multiply, rate), Divide, &of(&sum, Add, &root));
     match reactants {
-        [first, second] if first != second => Kinetics { rate: for_each_pair, mass_action: reactants.to_vec() },
-        _ => Kinetics { rate: binary(for_each_pair, Multiply, enzyme), mass_action: vec![reactants[0]] },
+        [first, second] if first != second => {
+            Kinetics { rate: for_each_pair, mass_action: reactants.to_vec() }
+        }
+        _ => Kinetics {
+            rate: binary(for_each_pair, Multiply, enzyme),
+            mass_action: vec![reactants[0]],
+        },
     }
 }

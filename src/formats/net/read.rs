@@ -1,4 +1,5 @@
-//! BioNetGen's `.net` files. A + A fires at the written rate times n (n - 1), as in its `run_network`.
+//! BioNetGen's `.net` files. A + A fires at the written rate times n (n - 1), as in its
+//! `run_network`.
 
 use std::cell::Cell;
 
@@ -14,8 +15,14 @@ use crate::network::Reaction;
 use crate::syntax::{Diagnostic, Span};
 
 /// Blocks that only restate, for a reader, what the others hold.
-const COMMENTARY: [&str; 6] =
-    ["molecule types", "observables", "reaction rules", "compartments", "reactions_text", "energy patterns"];
+const COMMENTARY: [&str; 6] = [
+    "molecule types",
+    "observables",
+    "reaction rules",
+    "compartments",
+    "reactions_text",
+    "energy patterns",
+];
 
 const MOST_REACTANTS: usize = 10;
 
@@ -48,7 +55,8 @@ impl<'a> Word<'a> {
 
     /// Without this character, if it comes first.
     fn without(self, mark: char) -> Self {
-        let (_, rest) = self.split_at(if self.text.starts_with(mark) { mark.len_utf8() } else { 0 });
+        let (_, rest) =
+            self.split_at(if self.text.starts_with(mark) { mark.len_utf8() } else { 0 });
         rest.trim()
     }
 
@@ -63,7 +71,8 @@ impl<'a> Word<'a> {
 
     /// Takes the next field of a line.
     fn field(&mut self, what: &str) -> Outcome<Self> {
-        let (field, rest) = self.split_at(self.text.find(char::is_whitespace).unwrap_or(self.text.len()));
+        let (field, rest) =
+            self.split_at(self.text.find(char::is_whitespace).unwrap_or(self.text.len()));
         *self = rest.trim();
         if field.text.is_empty() {
             Err(field.error(format!("expected {what}, found the end of the line")))
@@ -98,14 +107,17 @@ fn blocks(text: &str) -> Outcome<Blocks<'_>> {
     let mut blocks = Blocks::default();
     let mut open = None::<Word>;
     for line in (Word { text, start: 0 }).split('\n') {
-        let (mut rest, comment) = line.split_once('#').map_or((line, ""), |(code, comment)| (code, comment.text));
+        let (mut rest, comment) =
+            line.split_once('#').map_or((line, ""), |(code, comment)| (code, comment.text));
         let Ok(first) = rest.field("") else { continue };
         let lines = match (first.text, open.map(|name| name.text)) {
             ("begin" | "end", None) if rest.text == "model" => continue,
             ("begin", None) => {
-                let is_read = ["parameters", "functions", "species", "reactions", "groups"].contains(&rest.text);
+                let is_read = ["parameters", "functions", "species", "reactions", "groups"]
+                    .contains(&rest.text);
                 if !is_read && !COMMENTARY.contains(&rest.text) {
-                    let message = format!("the block `{}` is not supported in a `.net` file", rest.text);
+                    let message =
+                        format!("the block `{}` is not supported in a `.net` file", rest.text);
                     return Err(rest.error(message));
                 }
                 open = Some(rest);
@@ -115,9 +127,15 @@ fn blocks(text: &str) -> Outcome<Blocks<'_>> {
                 open = None;
                 continue;
             }
-            ("begin" | "end", Some(name)) => return Err(line.error(format!("expected `end {name}`"))),
+            ("begin" | "end", Some(name)) => {
+                return Err(line.error(format!("expected `end {name}`")));
+            }
             // These say how the network was made.
-            (word, None) if ["substanceUnits(", "setOption(", "version("].iter().any(|call| word.starts_with(call)) => {
+            (word, None)
+                if ["substanceUnits(", "setOption(", "version("]
+                    .iter()
+                    .any(|call| word.starts_with(call)) =>
+            {
                 continue;
             }
             (word, None) => {
@@ -134,17 +152,21 @@ fn blocks(text: &str) -> Outcome<Blocks<'_>> {
         if !first.text.bytes().all(|byte| byte.is_ascii_digit()) {
             let message = format!("expected the number of this line, found `{}`", first.text);
             let error = first.error(message);
-            let advice = "if this is a BNGL model, let BioNetGen's `generate_network` make its `.net` file";
+            let advice =
+                "if this is a BNGL model, let BioNetGen's `generate_network` make its `.net` file";
             return Err(error.help(advice));
         }
         lines.push(Line { number: first, rest, comment });
     }
     match open {
         Some(name) => {
-            let message = format!("this block has no `end {}`; the file may have been cut short", name.text);
+            let message =
+                format!("this block has no `end {}`; the file may have been cut short", name.text);
             Err(name.error(message))
         }
-        None if blocks.species.is_empty() => Err(Diagnostic::error(Span::default(), "this `.net` file has no species")),
+        None if blocks.species.is_empty() => {
+            Err(Diagnostic::error(Span::default(), "this `.net` file has no species"))
+        }
         None => Ok(blocks),
     }
 }
@@ -160,9 +182,9 @@ struct Names<'a> {
 impl<'a> Names<'a> {
     fn add(&mut self, name: Word<'a>, leaf: Leaf) -> Outcome<()> {
         match self.values.insert(name.text, (leaf, name.span())) {
-            Some((_, first)) => {
-                Err(name.error(format!("`{}` is defined twice", name.text)).related(first, "first defined here"))
-            }
+            Some((_, first)) => Err(name
+                .error(format!("`{}` is defined twice", name.text))
+                .related(first, "first defined here")),
             None => Ok(()),
         }
     }
@@ -177,9 +199,10 @@ impl<'a> Names<'a> {
         })?;
         self.steps.set(self.steps.get() + code.len());
         if self.steps.get() > MAX_FILE_STEPS {
-            return Err(
-                text.error("the expressions up to this one are too large together, once written out".to_owned())
-            );
+            return Err(text.error(
+                "the expressions up to this one are too large together, once written out"
+                    .to_owned(),
+            ));
         }
         Ok(code)
     }
@@ -191,15 +214,21 @@ impl<'a> Names<'a> {
 
     /// Numbers with commas between them, where 0 stands for nothing.
     fn side(&self, list: Word) -> Outcome<Vec<SpeciesId>> {
-        list.split(',').filter(|number| number.text != "0").map(|number| self.species(number)).collect()
+        list.split(',')
+            .filter(|number| number.text != "0")
+            .map(|number| self.species(number))
+            .collect()
     }
 }
 
 /// A number and `*`, or nothing, and the rest.
 fn weighted(text: Word) -> (f64, Word) {
-    let split = text.split_once('*').and_then(|(factor, rest)| Some((factor.text.parse::<f64>().ok()?, rest)));
-    let is_name =
-        |word: Word| !word.text.is_empty() && word.text.chars().all(|each| each.is_alphanumeric() || each == '_');
+    let split = text
+        .split_once('*')
+        .and_then(|(factor, rest)| Some((factor.text.parse::<f64>().ok()?, rest)));
+    let is_name = |word: Word| {
+        !word.text.is_empty() && word.text.chars().all(|each| each.is_alphanumeric() || each == '_')
+    };
     split.filter(|&(factor, rest)| factor.is_finite() && is_name(rest)).unwrap_or((1.0, text))
 }
 
@@ -220,7 +249,8 @@ pub(in crate::formats) fn read<'a>(text: &str, options: &'a LoadOptions) -> Outc
     Ok(builder)
 }
 
-/// Declares the species, and gives the text of each one's initial amount, which may read parameters.
+/// Declares the species, and gives the text of each one's initial amount, which may read
+/// parameters.
 fn species<'a>(
     lines: &[Line<'a>],
     names: &mut Names<'a>,
@@ -240,7 +270,11 @@ fn species<'a>(
 }
 
 /// Declares the groups, and gives the count that each stands for.
-fn groups<'a>(lines: &[Line<'a>], names: &mut Names<'a>, builder: &mut Builder) -> Outcome<Vec<(Word<'a>, Leaf)>> {
+fn groups<'a>(
+    lines: &[Line<'a>],
+    names: &mut Names<'a>,
+    builder: &mut Builder,
+) -> Outcome<Vec<(Word<'a>, Leaf)>> {
     let mut groups = Vec::new();
     for &Line { mut rest, .. } in lines {
         let name = rest.field("the name of a group")?;
@@ -257,7 +291,8 @@ fn groups<'a>(lines: &[Line<'a>], names: &mut Names<'a>, builder: &mut Builder) 
     Ok(groups)
 }
 
-/// Parameters and functions may read each other in any order, so all are declared before any is defined.
+/// Parameters and functions may read each other in any order, so all are declared before any is
+/// defined.
 fn variables<'a>(blocks: &Blocks<'a>, names: &mut Names<'a>, builder: &mut Builder) -> Outcome<()> {
     let mut definitions = Vec::new();
     for &Line { mut rest, .. } in blocks.parameters.iter().chain(&blocks.functions) {
@@ -286,7 +321,8 @@ fn named_kinetics(
     builder: &mut Builder,
 ) -> Outcome<Kinetics> {
     if reactants.len() > MOST_REACTANTS {
-        let message = format!("the law `{}` is supported for up to {MOST_REACTANTS} reactants", law.text);
+        let message =
+            format!("the law `{}` is supported for up to {MOST_REACTANTS} reactants", law.text);
         let error = law.error(message);
         return Err(error.help("write it as a function"));
     }
@@ -304,7 +340,8 @@ fn reactions(lines: &[Line], names: &Names, builder: &mut Builder) -> Outcome<()
     for &Line { number, mut rest, comment } in lines {
         let reactants = names.side(rest.field("reactants")?)?;
         let products = names.side(rest.field("products")?)?;
-        let factored = |text| Some(weighted(text)).filter(|&(factor, _)| factor > 0.0).unwrap_or((1.0, text));
+        let factored =
+            |text| Some(weighted(text)).filter(|&(factor, _)| factor > 0.0).unwrap_or((1.0, text));
         let mut constants = rest;
         let (factor, first_word) = constants.field("a rate").map(factored)?;
         let is_named = laws::NAMES.contains(&first_word.text)
@@ -312,7 +349,9 @@ fn reactions(lines: &[Line], names: &Names, builder: &mut Builder) -> Outcome<()
         let (multiplicity, rate) = if is_named { (factor, first_word) } else { factored(rest) };
         // BioNetGen's comment names the rule that made the reaction.
         let label = comment.split_whitespace().next().unwrap_or(number.text);
-        let rule = *rules.entry(label).or_insert_with(|| builder.rule(label, number.span().to(rest.span())));
+        let rule = *rules
+            .entry(label)
+            .or_insert_with(|| builder.rule(label, number.span().to(rest.span())));
         let mut mass_action = reactants.clone();
         let law = match laws.get(&(rule, rate.text)) {
             _ if is_named => {
@@ -321,11 +360,16 @@ fn reactions(lines: &[Line], names: &Names, builder: &mut Builder) -> Outcome<()
                 builder.law(rule, kinetics.rate, rest.span())
             }
             Some(&law) => law,
-            None => {
-                *laws.entry((rule, rate.text)).or_insert(builder.law(rule, names.code(rate, builder)?, rate.span()))
-            }
+            None => *laws.entry((rule, rate.text)).or_insert(builder.law(
+                rule,
+                names.code(rate, builder)?,
+                rate.span(),
+            )),
         };
-        let gains = reactants.iter().map(|&each| (each, -1.0)).chain(products.iter().map(|&each| (each, 1.0)));
+        let gains = reactants
+            .iter()
+            .map(|&each| (each, -1.0))
+            .chain(products.iter().map(|&each| (each, 1.0)));
         let gains = gains.filter(|&(species, _)| !builder.network.species[species].is_fixed);
         let reaction = Reaction::new(mass_action, gains, multiplicity);
         builder.network.laws[law].reactions.push(reaction);

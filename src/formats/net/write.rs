@@ -1,4 +1,5 @@
-//! BioNetGen's `.net` format. Observables that are weighted sums become groups, and the others functions.
+//! BioNetGen's `.net` format. Observables that are weighted sums become groups, and the others
+//! functions.
 
 use std::collections::{BTreeMap, BTreeSet};
 use std::fmt::Write;
@@ -59,7 +60,9 @@ impl Linear {
 
     fn combine(mut self, operator: Binary, other: Self) -> Option<Self> {
         match operator {
-            Binary::Multiply if self.is_constant() && !other.is_constant() => return other.combine(operator, self),
+            Binary::Multiply if self.is_constant() && !other.is_constant() => {
+                return other.combine(operator, self);
+            }
             Binary::Add | Binary::Subtract => {
                 for (&species, &weight) in &other.weights {
                     let sum = self.weights.entry(species).or_default();
@@ -90,14 +93,19 @@ impl Document<'_> {
         }
         for &id in &self.parameters {
             let parameter = &self.symbols[id];
-            let math = if parameter.role == Role::Constant { math::number(parameter.value) } else { parameter.math() };
+            let math = if parameter.role == Role::Constant {
+                math::number(parameter.value)
+            } else {
+                parameter.math()
+            };
             forms[id] = Linear::of(&math, &forms);
         }
         let group = |(form, symbol): (Option<Linear>, &Symbol)| {
             let Linear { constant, mut weights } = form?;
             weights.retain(|_, weight| *weight != 0.0);
             let is_sum = constant == 0.0 && symbol.role != Role::Constant;
-            (is_sum && weights.values().all(|weight| *weight > 0.0 && weight.fract() == 0.0)).then_some(weights)
+            (is_sum && weights.values().all(|weight| *weight > 0.0 && weight.fract() == 0.0))
+                .then_some(weights)
         };
         forms.into_iter().zip(&self.symbols).map(group).collect()
     }
@@ -113,7 +121,8 @@ impl Document<'_> {
                 .chain(&row.products)
                 .any(|&(_, count)| count.fract() != 0.0 || count > MAX_STOICHIOMETRY)
             {
-                let what = format!("a stoichiometry that is no whole number up to {MAX_STOICHIOMETRY}");
+                let what =
+                    format!("a stoichiometry that is no whole number up to {MAX_STOICHIOMETRY}");
                 return Err(self.format.lacks(span, &what));
             }
             if row.is_mass_action() {
@@ -121,8 +130,14 @@ impl Document<'_> {
             }
             let mut factors = Factors::of(&self.rates[row.rate].math);
             for &(species, count) in &row.reactants {
-                for taken in row.picks.iter().filter(|&&pick| pick == species).count()..count as usize {
-                    let falling = math::join(math::symbol(species), Binary::Subtract, math::number(taken as f64));
+                for taken in
+                    row.picks.iter().filter(|&&pick| pick == species).count()..count as usize
+                {
+                    let falling = math::join(
+                        math::symbol(species),
+                        Binary::Subtract,
+                        math::number(taken as f64),
+                    );
                     if !factors.remove(&if taken == 0 { math::symbol(species) } else { falling }) {
                         let what = format!(
                             "a reaction that uses up `{}` at a rate that is not mass action",
@@ -163,7 +178,8 @@ impl Document<'_> {
     }
 }
 
-/// A document, with what the file makes of each symbol: a species, a parameter, a function or a group.
+/// A document, with what the file makes of each symbol: a species, a parameter, a function or a
+/// group.
 struct Writer<'a> {
     document: &'a Document<'a>,
     groups: Groups,
@@ -190,12 +206,18 @@ impl<'a> Writer<'a> {
         !self.is_group(id) && self.document.symbols[id].role == Role::Derived
     }
 
-    /// A function reads a column's group where one will do, since each further group is a further column.
+    /// A function reads a column's group where one will do, since each further group is a further
+    /// column.
     fn same_as(&self, id: SymbolId) -> SymbolId {
         if !self.is_group(id) {
             return id;
         }
-        self.document.observables.iter().copied().find(|&other| self.groups[other] == self.groups[id]).unwrap_or(id)
+        self.document
+            .observables
+            .iter()
+            .copied()
+            .find(|&other| self.groups[other] == self.groups[id])
+            .unwrap_or(id)
     }
 
     fn warnings(&self) -> Vec<Diagnostic> {
@@ -215,12 +237,20 @@ impl<'a> Writer<'a> {
     fn text(&self) -> String {
         let document = self.document;
         let defined = document.parameters.iter().filter(|&&id| !self.is_group(id));
-        let (functions, constants): (Vec<_>, Vec<_>) = defined.partition(|&&id| self.is_function(id));
-        let call = |id| format!("{}{}", document.id(self.same_as(id)), if self.is_function(id) { "()" } else { "" });
+        let (functions, constants): (Vec<_>, Vec<_>) =
+            defined.partition(|&&id| self.is_function(id));
+        let call = |id| {
+            format!(
+                "{}{}",
+                document.id(self.same_as(id)),
+                if self.is_function(id) { "()" } else { "" }
+            )
+        };
         let calls: IndexVec<SymbolId, String> = document.symbols.indices().map(call).collect();
         let definition = |&id: &SymbolId| {
             let math = document.symbols[id].math();
-            let formula = math::infix(&math, Type::Number, &|symbol| &calls[symbol], muparser::spell);
+            let formula =
+                math::infix(&math, Type::Number, &|symbol| &calls[symbol], muparser::spell);
             format!("{} {}", calls[id], formula.replace(' ', ""))
         };
 
@@ -234,13 +264,18 @@ impl<'a> Writer<'a> {
         if !functions.is_empty() {
             block(&mut out, "functions", functions.iter().map(definition));
         }
-        block(&mut out, "species", (0..document.species.len()).map(|place| self.species_line(place)));
+        block(
+            &mut out,
+            "species",
+            (0..document.species.len()).map(|place| self.species_line(place)),
+        );
         self.write_reactions(&mut out);
 
         // The groups that only functions read come after the columns.
         let mut wanted: IndexSet<_> = document.observables.iter().copied().collect();
         for &id in functions.iter().chain(&constants) {
-            wanted.extend(variables_in(&document.symbols[id].math()).map(|read| self.same_as(read)));
+            wanted
+                .extend(variables_in(&document.symbols[id].math()).map(|read| self.same_as(read)));
         }
         block(&mut out, "groups", wanted.into_iter().filter_map(|id| self.group_line(id)));
         out
@@ -274,12 +309,19 @@ impl<'a> Writer<'a> {
         let document = self.document;
         let rules = document.model.rules.iter_enumerated();
         let labels: IndexVec<RuleId, String> = rules
-            .map(|(id, rule)| if rule.is_labelled { identifier(&rule.name) } else { format!("_R{}", id.index() + 1) })
+            .map(|(id, rule)| {
+                if rule.is_labelled {
+                    identifier(&rule.name)
+                } else {
+                    format!("_R{}", id.index() + 1)
+                }
+            })
             .collect();
         block_with(out, "reactions", &document.rows, |out, row| {
             for side in [&row.reactants, &row.products] {
-                let molecules =
-                    side.iter().flat_map(|&(species, count)| repeat_n(&self.numbers[species], count as usize));
+                let molecules = side
+                    .iter()
+                    .flat_map(|&(species, count)| repeat_n(&self.numbers[species], count as usize));
                 push_list(out, molecules);
                 out.push_str(if side.is_empty() { "0 " } else { " " });
             }
@@ -316,7 +358,12 @@ fn block(out: &mut String, name: &str, lines: impl IntoIterator<Item = String>) 
     block_with(out, name, lines, |out, line| out.push_str(&line));
 }
 
-fn block_with<T>(out: &mut String, name: &str, items: impl IntoIterator<Item = T>, write: impl Fn(&mut String, T)) {
+fn block_with<T>(
+    out: &mut String,
+    name: &str,
+    items: impl IntoIterator<Item = T>,
+    write: impl Fn(&mut String, T),
+) {
     _ = writeln!(out, "begin {name}");
     for (item, number) in items.into_iter().zip(1..) {
         _ = write!(out, "{number:5} ");

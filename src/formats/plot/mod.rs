@@ -1,7 +1,8 @@
 //! Pictures of results, as SVG that needs no script and no font of its own.
 //!
-//! `tables.rs` picks the charts that suit a table, and makes a [`Figure`] of them. `panel.rs` draws each chart, on axes
-//! from `scale.rs`, and this file sets them side by side. `page.rs` can put them in a web page instead.
+//! `tables.rs` picks the charts that suit a table, and makes a [`Figure`] of them. `panel.rs` draws
+//! each chart, on axes from `scale.rs`, and this file sets them side by side. `page.rs` can put
+//! them in a web page instead.
 
 mod page;
 mod panel;
@@ -44,24 +45,31 @@ impl Style {
 
     /// Fails if a column that is asked for is not among these.
     pub fn check<'a>(&self, known: impl Iterator<Item = &'a str> + Clone) -> Result<(), String> {
-        let Some(name) = self.columns.iter().find(|&name| known.clone().all(|other| other != name)) else {
+        let Some(name) = self.columns.iter().find(|&name| known.clone().all(|other| other != name))
+        else {
             return Ok(());
         };
-        let advice = crate::syntax::nearest(name, known).map(|near| format!("; did you mean `{near}`?"));
+        let advice =
+            crate::syntax::nearest(name, known).map(|near| format!("; did you mean `{near}`?"));
         Err(format!("there is no observable `{name}`{}", advice.unwrap_or_default()))
     }
 
     /// The same check, before there is a table.
     pub fn check_model(&self, model: &Model) -> Result<(), String> {
         let names = model.observables.iter().map(|observable| observable.name.as_str());
-        self.check(names.clone().chain(names.filter_map(|name| name.split_once('[').map(|(stem, _)| stem))))
+        self.check(
+            names
+                .clone()
+                .chain(names.filter_map(|name| name.split_once('[').map(|(stem, _)| stem))),
+        )
     }
 }
 
 impl Figure {
     pub fn new(mut panels: Vec<Panel>, mut notes: Vec<String>) -> Self {
         if panels.len() > MOST_PANELS {
-            let note = format!("the plot shows the first {MOST_PANELS} charts; `--columns` picks others");
+            let note =
+                format!("the plot shows the first {MOST_PANELS} charts; `--columns` picks others");
             notes.push(note);
         }
         panels.truncate(MOST_PANELS);
@@ -77,7 +85,8 @@ fn svg(panels: &[Panel]) -> String {
     let drawn: Vec<_> = panels.iter().map(Panel::draw).collect();
     let across = drawn.len().clamp(1, 2);
     let pitch = drawn.iter().step_by(2).fold(0.0, |most, each| each.width.max(most));
-    let width = pitch + drawn.iter().skip(1).step_by(2).fold(0.0, |most, each| each.width.max(most));
+    let width =
+        pitch + drawn.iter().skip(1).step_by(2).fold(0.0, |most, each| each.width.max(most));
     let height = drawn.len().div_ceil(across) as f64 * panel::PANEL_HEIGHT;
     let mut out = format!(
         "<svg xmlns=\"http://www.w3.org/2000/svg\" width=\"{width:.0}\" height=\"{height}\" \

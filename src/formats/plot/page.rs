@@ -27,9 +27,13 @@ pub(in crate::formats) fn page(title: &str, body: &str) -> String {
 /// What the script redraws a chart from. Nothing for a chart that stays as it is.
 fn data(title: &str, chart: &Chart) -> Option<String> {
     let Chart::Curves { x, y, curves, is_marked } = chart else { return None };
-    let stride = curves.iter().map(|curve| curve.points.len()).sum::<usize>().div_ceil(MOST_POINTS).max(1);
+    let stride =
+        curves.iter().map(|curve| curve.points.len()).sum::<usize>().div_ceil(MOST_POINTS).max(1);
     let curve = |Curve { name, points, .. }: &Curve| {
-        let kept = points.iter().enumerate().filter(|&(place, _)| place % stride == 0 || place + 1 == points.len());
+        let kept = points
+            .iter()
+            .enumerate()
+            .filter(|&(place, _)| place % stride == 0 || place + 1 == points.len());
         json!({ "name": name, "points": Vec::from_iter(kept.map(|(_, point)| point)) })
     };
     let data = json!({

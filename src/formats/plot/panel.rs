@@ -5,13 +5,20 @@ use std::fmt::Write;
 use super::scale::{Scale, label};
 use crate::formats::escape::{self, shortened};
 
-/// Distinct under the common kinds of colour blindness (Okabe and Ito, 2008). Further curves take them again, dashed.
-pub(super) const COLOURS: [&str; 7] = ["#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#000000"];
+/// Distinct under the common kinds of colour blindness (Okabe and Ito, 2008). Further curves take
+/// them again, dashed.
+pub(super) const COLOURS: [&str; 7] =
+    ["#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#000000"];
 const DASHES: [&str; 3] = ["", " stroke-dasharray=\"7 3\"", " stroke-dasharray=\"2 2\""];
 
 /// Evenly spaced along viridis (Smith and van der Walt, 2015), whose lightness rises steadily.
-const RAMP: [[f64; 3]; 5] =
-    [[68.0, 1.0, 84.0], [59.0, 82.0, 139.0], [33.0, 145.0, 140.0], [94.0, 201.0, 98.0], [253.0, 231.0, 37.0]];
+const RAMP: [[f64; 3]; 5] = [
+    [68.0, 1.0, 84.0],
+    [59.0, 82.0, 139.0],
+    [33.0, 145.0, 140.0],
+    [94.0, 201.0, 98.0],
+    [253.0, 231.0, 37.0],
+];
 
 /// The area of the data, and the room to its left and above it.
 const WIDTH: f64 = 440.0;
@@ -87,11 +94,20 @@ struct Pixel {
 }
 
 fn text(out: &mut String, (x, y): (f64, f64), anchor: &str, words: &str) {
-    _ = writeln!(out, "<text x=\"{x:.1}\" y=\"{y:.1}\" text-anchor=\"{anchor}\">{}</text>", escape::html(words));
+    _ = writeln!(
+        out,
+        "<text x=\"{x:.1}\" y=\"{y:.1}\" text-anchor=\"{anchor}\">{}</text>",
+        escape::html(words)
+    );
 }
 
 /// Each tick is a share of its axis and a label.
-fn axes(out: &mut String, names: [&str; 2], [across, up]: [Vec<(f64, String)>; 2], size: (f64, f64)) {
+fn axes(
+    out: &mut String,
+    names: [&str; 2],
+    [across, up]: [Vec<(f64, String)>; 2],
+    size: (f64, f64),
+) {
     let mut path = String::new();
     let (width, height) = size;
     _ = write!(path, "M0 0V{height}H{width}");
@@ -117,12 +133,15 @@ fn ticks(scale: &Scale) -> Vec<(f64, String)> {
     scale.ticks.iter().map(|(value, words)| (scale.share(*value), words.clone())).collect()
 }
 
-/// The first, the least, the greatest and the last point of each half pixel, which draw the same as all of them.
+/// The first, the least, the greatest and the last point of each half pixel, which draw the same as
+/// all of them.
 fn thinned(points: &[Pixel]) -> Vec<Pixel> {
     let kept = |same: &[Pixel]| {
         let by_height = |&a: &usize, &b: &usize| same[a].y.total_cmp(&same[b].y);
         let mut places = vec![0, same.len() - 1];
-        places.extend((0..same.len()).min_by(by_height).into_iter().chain((0..same.len()).max_by(by_height)));
+        places.extend(
+            (0..same.len()).min_by(by_height).into_iter().chain((0..same.len()).max_by(by_height)),
+        );
         places.sort_unstable();
         places.dedup();
         places.into_iter().map(|place| same[place]).collect::<Vec<_>>()
@@ -131,7 +150,11 @@ fn thinned(points: &[Pixel]) -> Vec<Pixel> {
 }
 
 fn stroke(colour: usize) -> String {
-    format!("stroke=\"{}\"{}", COLOURS[colour % COLOURS.len()], DASHES[colour / COLOURS.len() % DASHES.len()])
+    format!(
+        "stroke=\"{}\"{}",
+        COLOURS[colour % COLOURS.len()],
+        DASHES[colour / COLOURS.len() % DASHES.len()]
+    )
 }
 
 /// Gives the width of the legend.
@@ -157,23 +180,34 @@ fn draw_curves(out: &mut String, x: &Axis, y: &Axis, curves: &[Curve], is_marked
         let placed: Vec<_> = curve.points.iter().map(place).collect();
         let colour = COLOURS[curve.colour % COLOURS.len()];
         let mut path = String::new();
-        for stretch in placed.split(|point| !(point.x + point.y).is_finite()).filter(|stretch| !stretch.is_empty()) {
+        for stretch in placed
+            .split(|point| !(point.x + point.y).is_finite())
+            .filter(|stretch| !stretch.is_empty())
+        {
             let stretch = thinned(stretch);
             let along = |side: fn(&Pixel) -> f64| {
                 stretch.iter().map(move |point| format!("{:.1},{:.1} ", point.x, side(point)))
             };
             _ = write!(path, "M{}", along(|point| point.y).collect::<String>());
             if stretch.iter().all(|point| point.upper.is_finite()) {
-                let outline: String = along(|point| point.upper).chain(along(|point| point.lower).rev()).collect();
+                let outline: String =
+                    along(|point| point.upper).chain(along(|point| point.lower).rev()).collect();
                 _ = writeln!(bands, "<path d=\"M{outline}Z\" fill=\"{colour}\" opacity=\"0.18\"/>");
             }
             if is_marked && placed.len() <= MARKED || stretch.len() == 1 {
                 for Pixel { x, y, .. } in &stretch {
-                    _ = writeln!(lines, "<circle cx=\"{x:.1}\" cy=\"{y:.1}\" r=\"3\" fill=\"{colour}\"/>");
+                    _ = writeln!(
+                        lines,
+                        "<circle cx=\"{x:.1}\" cy=\"{y:.1}\" r=\"3\" fill=\"{colour}\"/>"
+                    );
                 }
             }
         }
-        let weight = if curve.is_faint { "stroke-width=\"0.8\" opacity=\"0.4\"" } else { "stroke-width=\"1.8\"" };
+        let weight = if curve.is_faint {
+            "stroke-width=\"0.8\" opacity=\"0.4\""
+        } else {
+            "stroke-width=\"1.8\""
+        };
         _ = writeln!(
             lines,
             "<path d=\"{path}\" fill=\"none\" {} {weight} stroke-linejoin=\"round\"/>",
@@ -181,7 +215,8 @@ fn draw_curves(out: &mut String, x: &Axis, y: &Axis, curves: &[Curve], is_marked
         );
     }
     out.extend([bands, lines]);
-    let mut entries: Vec<_> = curves.iter().map(|curve| (curve.colour, shortened(&curve.name, LONGEST_NAME))).collect();
+    let mut entries: Vec<_> =
+        curves.iter().map(|curve| (curve.colour, shortened(&curve.name, LONGEST_NAME))).collect();
     entries.dedup();
     // The name of a lone curve goes on its axis.
     let only = match &entries[..] {
@@ -196,13 +231,24 @@ fn draw_curves(out: &mut String, x: &Axis, y: &Axis, curves: &[Curve], is_marked
 fn draw_legend(out: &mut String, entries: &[(usize, String)]) -> f64 {
     for ((colour, name), line) in entries.iter().take(LEGEND_LINES).zip(0..) {
         let y = 8.0 + 18.0 * f64::from(line);
-        _ = writeln!(out, "<path d=\"M{} {y}h22\" {} stroke-width=\"2.4\"/>", WIDTH + 18.0, stroke(*colour));
+        _ = writeln!(
+            out,
+            "<path d=\"M{} {y}h22\" {} stroke-width=\"2.4\"/>",
+            WIDTH + 18.0,
+            stroke(*colour)
+        );
         text(out, (WIDTH + 46.0, y + 4.0), "start", name);
     }
     if let Some(more @ 1..) = entries.len().checked_sub(LEGEND_LINES) {
-        text(out, (WIDTH + 46.0, 12.0 + 18.0 * LEGEND_LINES as f64), "start", &format!("and {more} more"));
+        text(
+            out,
+            (WIDTH + 46.0, 12.0 + 18.0 * LEGEND_LINES as f64),
+            "start",
+            &format!("and {more} more"),
+        );
     }
-    30.0 + 7.5 * entries.iter().map(|(_, name)| name.chars().count()).max().unwrap_or(0).max(10) as f64
+    30.0 + 7.5
+        * entries.iter().map(|(_, name)| name.chars().count()).max().unwrap_or(0).max(10) as f64
 }
 
 fn ramp(share: f64) -> String {
@@ -211,15 +257,18 @@ fn ramp(share: f64) -> String {
     }
     let place = share.clamp(0.0, 1.0) * (RAMP.len() - 1) as f64;
     let low = (place as usize).min(RAMP.len() - 2);
-    let [red, green, blue] = [0, 1, 2]
-        .map(|part| (RAMP[low][part] + (place - low as f64) * (RAMP[low + 1][part] - RAMP[low][part])).round() as u8);
+    let [red, green, blue] = [0, 1, 2].map(|part| {
+        (RAMP[low][part] + (place - low as f64) * (RAMP[low + 1][part] - RAMP[low][part])).round()
+            as u8
+    });
     format!("#{red:02x}{green:02x}{blue:02x}")
 }
 
 /// A label at every few cells.
 fn cell_ticks(values: &[f64]) -> Vec<(f64, String)> {
     let strides = (0..9).flat_map(|power| [1, 2, 5].map(|digit| digit * 10usize.pow(power)));
-    let stride = strides.into_iter().find(|stride| values.len() <= 7 * stride).unwrap_or(values.len());
+    let stride =
+        strides.into_iter().find(|stride| values.len() <= 7 * stride).unwrap_or(values.len());
     let short = |value: f64| {
         if value.fract() == 0.0 {
             label(value)
@@ -235,14 +284,21 @@ fn cell_ticks(values: &[f64]) -> Vec<(f64, String)> {
         .collect()
 }
 
-fn draw_heat(out: &mut String, x: &CellAxis, y: &CellAxis, cells: &[f64], is_logarithmic: bool) -> f64 {
+fn draw_heat(
+    out: &mut String,
+    x: &CellAxis,
+    y: &CellAxis,
+    cells: &[f64],
+    is_logarithmic: bool,
+) -> f64 {
     let scale = Scale::new(cells.iter().copied(), is_logarithmic, false);
     let columns = x.values.len();
     let rows = y.values.len();
     // A grid in space keeps its proportions, if they fit.
     let in_proportion = HEIGHT * columns as f64 / rows as f64;
     let is_grid = x.name.ends_with("index");
-    let width = if is_grid && (160.0..WIDTH).contains(&in_proportion) { in_proportion } else { WIDTH };
+    let width =
+        if is_grid && (160.0..WIDTH).contains(&in_proportion) { in_proportion } else { WIDTH };
     _ = writeln!(
         out,
         "<g shape-rendering=\"crispEdges\" transform=\"translate(0 {HEIGHT}) scale({} {})\">",
@@ -250,10 +306,16 @@ fn draw_heat(out: &mut String, x: &CellAxis, y: &CellAxis, cells: &[f64], is_log
         -HEIGHT / rows as f64
     );
     for (row, line) in cells.chunks(columns).enumerate() {
-        let colours: Vec<_> = line.iter().map(|&cell| ramp((scale.share(cell) * 255.0).round() / 255.0)).collect();
+        let colours: Vec<_> =
+            line.iter().map(|&cell| ramp((scale.share(cell) * 255.0).round() / 255.0)).collect();
         let mut column = 0;
         for same in colours.chunk_by(|a, b| a == b) {
-            _ = writeln!(out, "<path d=\"M{column} {row}h{0}v1h-{0}z\" fill=\"{1}\"/>", same.len(), same[0]);
+            _ = writeln!(
+                out,
+                "<path d=\"M{column} {row}h{0}v1h-{0}z\" fill=\"{1}\"/>",
+                same.len(),
+                same[0]
+            );
             column += same.len();
         }
     }
@@ -306,8 +368,12 @@ impl Panel {
              font-weight=\"bold\">{title}</text>\n"
         );
         let legend = match &self.chart {
-            Chart::Curves { x, y, curves, is_marked } => draw_curves(&mut out, x, y, curves, *is_marked),
-            Chart::Heat { x, y, cells, is_logarithmic } => draw_heat(&mut out, x, y, cells, *is_logarithmic),
+            Chart::Curves { x, y, curves, is_marked } => {
+                draw_curves(&mut out, x, y, curves, *is_marked)
+            }
+            Chart::Heat { x, y, cells, is_logarithmic } => {
+                draw_heat(&mut out, x, y, cells, *is_logarithmic)
+            }
             Chart::Bars { x, bars } => draw_bars(&mut out, x, bars),
         };
         Drawing { elements: out + "</g>\n", width: LEFT + WIDTH + legend + 28.0 }

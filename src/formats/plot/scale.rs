@@ -19,24 +19,37 @@ pub(super) fn label(value: f64) -> String {
     let (digits, power) = text.split_once('e').expect("it was written with an exponent");
     let raised: String = power
         .chars()
-        .map(|each| each.to_digit(10).and_then(|digit| "⁰¹²³⁴⁵⁶⁷⁸⁹".chars().nth(digit as usize)).unwrap_or('⁻'))
+        .map(|each| {
+            each.to_digit(10)
+                .and_then(|digit| "⁰¹²³⁴⁵⁶⁷⁸⁹".chars().nth(digit as usize))
+                .unwrap_or('⁻')
+        })
         .collect();
-    if digits == "1" { format!("10{raised}") } else { format!("{}×10{raised}", digits.replace('-', "−")) }
+    if digits == "1" {
+        format!("10{raised}")
+    } else {
+        format!("{}×10{raised}", digits.replace('-', "−"))
+    }
 }
 
 /// 1, 2 or 5 times a power of ten, for some four to seven intervals.
 fn round_step(span: f64) -> f64 {
     let power = 10f64.powf((span / 7.0).log10().floor());
-    [1.0, 2.0, 5.0].map(|digit| digit * power).into_iter().find(|step| span / step <= 7.0).unwrap_or(10.0 * power)
+    [1.0, 2.0, 5.0]
+        .map(|digit| digit * power)
+        .into_iter()
+        .find(|step| span / step <= 7.0)
+        .unwrap_or(10.0 * power)
 }
 
 impl Scale {
     /// With `is_padded`, it runs from tick to tick, and from 0 if that is near.
     pub fn new(values: impl Iterator<Item = f64>, is_logarithmic: bool, is_padded: bool) -> Self {
-        let shown =
-            values.map(|value| if is_logarithmic { value.log10() } else { value }).filter(|value| value.abs() < 1e300);
-        let (mut low, mut high) =
-            shown.fold((f64::MAX, f64::MIN), |(low, high), value| (low.min(value), high.max(value)));
+        let shown = values
+            .map(|value| if is_logarithmic { value.log10() } else { value })
+            .filter(|value| value.abs() < 1e300);
+        let (mut low, mut high) = shown
+            .fold((f64::MAX, f64::MIN), |(low, high), value| (low.min(value), high.max(value)));
         if low > high {
             low = 0.0;
             high = 1.0;
@@ -47,7 +60,8 @@ impl Scale {
             low = if low == 0.0 && !is_logarithmic { 0.0 } else { low - margin };
             high += margin;
         }
-        let step = if is_logarithmic { round_step(high - low).max(1.0) } else { round_step(high - low) };
+        let step =
+            if is_logarithmic { round_step(high - low).max(1.0) } else { round_step(high - low) };
         if is_padded {
             low = (low / step + 1e-9).floor() * step;
             high = (high / step - 1e-9).ceil() * step;
@@ -62,14 +76,16 @@ impl Scale {
         if ticks.len() < 2 {
             ticks = vec![low, high];
         }
-        let ticks = ticks.into_iter().map(|tick| if is_logarithmic { 10f64.powf(tick) } else { tick });
+        let ticks =
+            ticks.into_iter().map(|tick| if is_logarithmic { 10f64.powf(tick) } else { tick });
         let ticks = ticks.filter(|&tick| tick.is_finite() && (tick > 0.0 || !is_logarithmic));
         Self { low, high, is_logarithmic, ticks: ticks.map(|tick| (tick, label(tick))).collect() }
     }
 
     /// From 0 to 1 within the axis. It is not finite for a value that the axis cannot show.
     pub fn share(&self, value: f64) -> f64 {
-        ((if self.is_logarithmic { value.log10() } else { value }) - self.low) / (self.high - self.low)
+        ((if self.is_logarithmic { value.log10() } else { value }) - self.low)
+            / (self.high - self.low)
     }
 }
 

@@ -1,4 +1,5 @@
-//! Picks the charts that suit a table: curves in time, responses to one variable, and heat maps of two or of an array.
+//! Picks the charts that suit a table: curves in time, responses to one variable, and heat maps of
+//! two or of an array.
 
 use std::collections::BTreeMap;
 
@@ -30,8 +31,15 @@ impl<'a> Series<'a> {
     }
 
     fn curve(&self, colour: usize, x: &[f64], rows: &[usize]) -> Curve {
-        let point = |&row: &usize| [x[row], self.values[row], self.deviations.map_or(f64::NAN, |each| each[row])];
-        Curve { name: self.name.to_owned(), colour, points: rows.iter().map(point).collect(), is_faint: false }
+        let point = |&row: &usize| {
+            [x[row], self.values[row], self.deviations.map_or(f64::NAN, |each| each[row])]
+        };
+        Curve {
+            name: self.name.to_owned(),
+            colour,
+            points: rows.iter().map(point).collect(),
+            is_faint: false,
+        }
     }
 }
 
@@ -76,19 +84,33 @@ struct Element<'a> {
 }
 
 /// The elements of one observable: in time if they have one index that varies, and else at the end.
-fn array_panel(stem: &str, elements: &[Element], time: Time, style: &Style) -> Result<Panel, String> {
+fn array_panel(
+    stem: &str,
+    elements: &[Element],
+    time: Time,
+    style: &Style,
+) -> Result<Panel, String> {
     let along = |axis: usize| distinct(elements.iter().map(|element| element.indices[axis] as f64));
-    let varying: Vec<_> = (0..elements[0].indices.len()).filter(|&axis| along(axis).len() > 1).collect();
+    let varying: Vec<_> =
+        (0..elements[0].indices.len()).filter(|&axis| along(axis).len() > 1).collect();
     let last = time.values.len() - 1;
     let is_logarithmic = style.log_y;
     let [ref outer @ .., down, across] = varying[..] else {
         let axis = varying.first().copied().unwrap_or(0);
-        let ordered: BTreeMap<_, _> = elements.iter().map(|element| (element.indices[axis], element.values)).collect();
+        let ordered: BTreeMap<_, _> =
+            elements.iter().map(|element| (element.indices[axis], element.values)).collect();
         let rows: Vec<_> = (0..=last).step_by(last / MOST_TIMES + 1).collect();
-        let cells = ordered.values().flat_map(|values| rows.iter().map(|&row| values[row])).collect();
-        let x = CellAxis { name: time.name.to_owned(), values: rows.iter().map(|&row| time.values[row]).collect() };
+        let cells =
+            ordered.values().flat_map(|values| rows.iter().map(|&row| values[row])).collect();
+        let x = CellAxis {
+            name: time.name.to_owned(),
+            values: rows.iter().map(|&row| time.values[row]).collect(),
+        };
         let y = CellAxis { name: "index".to_owned(), values: along(axis) };
-        return Ok(Panel { title: stem.to_owned(), chart: Chart::Heat { x, y, cells, is_logarithmic } });
+        return Ok(Panel {
+            title: stem.to_owned(),
+            chart: Chart::Heat { x, y, cells, is_logarithmic },
+        });
     };
     let xs = along(across);
     let ys = along(down);
@@ -96,16 +118,23 @@ fn array_panel(stem: &str, elements: &[Element], time: Time, style: &Style) -> R
         return Err(format!("the indices of `{stem}` span more than {MOST_CELLS} cells"));
     }
     // Of more than two dimensions, the slice through the middle of the others is drawn.
-    let middles: Vec<_> = outer.iter().map(|&axis| (axis, along(axis)[along(axis).len() / 2] as usize)).collect();
+    let middles: Vec<_> =
+        outer.iter().map(|&axis| (axis, along(axis)[along(axis).len() / 2] as usize)).collect();
     let mut cells = vec![f64::NAN; xs.len() * ys.len()];
     for Element { indices, values } in elements {
         if middles.iter().all(|&(axis, middle)| indices[axis] == middle) {
-            let place = |values: &[f64], axis: usize| values.partition_point(|&value| value < indices[axis] as f64);
+            let place = |values: &[f64], axis: usize| {
+                values.partition_point(|&value| value < indices[axis] as f64)
+            };
             cells[place(&ys, down) * xs.len() + place(&xs, across)] = values[last];
         }
     }
     let slice: String = middles.iter().map(|(_, middle)| format!("[{middle}]")).collect();
-    let names = if outer.is_empty() { ["second index", "first index"] } else { ["last index", "last index but one"] };
+    let names = if outer.is_empty() {
+        ["second index", "first index"]
+    } else {
+        ["last index", "last index but one"]
+    };
     let x = CellAxis { name: names[0].to_owned(), values: xs };
     let y = CellAxis { name: names[1].to_owned(), values: ys };
     let title = format!("{stem}{slice} at {} {}", time.name, label(time.values[last]));
@@ -137,7 +166,11 @@ impl Plotter<'_> {
 
     /// What the bands are, for a title.
     fn spread(&self) -> &'static str {
-        if self.series.iter().any(|series| series.deviations.is_some()) { "mean ± standard deviation" } else { "" }
+        if self.series.iter().any(|series| series.deviations.is_some()) {
+            "mean ± standard deviation"
+        } else {
+            ""
+        }
     }
 
     fn y_axis(&self) -> Axis {
@@ -145,8 +178,14 @@ impl Plotter<'_> {
     }
 
     fn in_time(&self, title: &str, curves: Vec<Curve>) -> Panel {
-        let x = Axis { name: self.time.name.to_owned(), is_logarithmic: self.style.log_x.unwrap_or(false) };
-        Panel { title: title.to_owned(), chart: Chart::Curves { x, y: self.y_axis(), curves, is_marked: false } }
+        let x = Axis {
+            name: self.time.name.to_owned(),
+            is_logarithmic: self.style.log_x.unwrap_or(false),
+        };
+        Panel {
+            title: title.to_owned(),
+            chart: Chart::Curves { x, y: self.y_axis(), curves, is_marked: false },
+        }
     }
 
     /// One chart of curves, and a heat map for each array.
@@ -157,7 +196,10 @@ impl Plotter<'_> {
             let is_named = self.style.columns.iter().any(|name| name == series.name);
             if series.is_element && !is_named {
                 let (stem, indices) = element(series.name);
-                arrays.entry((stem, indices.len())).or_default().push(Element { indices, values: series.values });
+                arrays
+                    .entry((stem, indices.len()))
+                    .or_default()
+                    .push(Element { indices, values: series.values });
             } else {
                 curves.push(series.curve(curves.len(), self.time.values, rows));
             }
@@ -177,7 +219,8 @@ impl Plotter<'_> {
         let mut curves = Vec::new();
         for (colour, series) in self.series.iter().enumerate() {
             for rows in self.groups.iter().take(MOST_DRAWN_RUNS) {
-                curves.push(Curve { is_faint: true, ..series.curve(colour, self.time.values, rows) });
+                curves
+                    .push(Curve { is_faint: true, ..series.curve(colour, self.time.values, rows) });
             }
         }
         self.in_time("", curves)
@@ -188,13 +231,18 @@ impl Plotter<'_> {
         let doses = &self.sheet.columns[0];
         let mut rows = self.last_rows();
         rows.sort_by(|&a, &b| doses[a].total_cmp(&doses[b]));
-        let curves =
-            self.series.iter().enumerate().map(|(colour, series)| series.curve(colour, doses, &rows)).collect();
+        let curves = self
+            .series
+            .iter()
+            .enumerate()
+            .map(|(colour, series)| series.curve(colour, doses, &rows))
+            .collect();
         let title = match self.spread() {
             "" => self.moment(),
             spread => format!("{spread} {}", self.moment()),
         };
-        let is_logarithmic = self.style.log_x.unwrap_or_else(|| looks_logarithmic(&distinct(doses.iter().copied())));
+        let is_logarithmic =
+            self.style.log_x.unwrap_or_else(|| looks_logarithmic(&distinct(doses.iter().copied())));
         let x = Axis { name: self.sheet.names[0].clone(), is_logarithmic };
         Panel { title, chart: Chart::Curves { x, y: self.y_axis(), curves, is_marked: true } }
     }
@@ -207,14 +255,17 @@ impl Plotter<'_> {
         if xs.len() * ys.len() > MOST_CELLS {
             return Err(format!("the two variables span more than {MOST_CELLS} cells"));
         }
-        let place = |values: &[f64], value: f64| values.partition_point(|other| other.total_cmp(&value).is_lt());
+        let place = |values: &[f64], value: f64| {
+            values.partition_point(|other| other.total_cmp(&value).is_lt())
+        };
         let rows = self.last_rows();
         let moment = self.moment();
         let mut panels = Vec::new();
         for series in self.series.iter().take(super::MOST_PANELS + 1) {
             let mut cells = vec![f64::NAN; xs.len() * ys.len()];
             for &row in &rows {
-                cells[place(&ys, columns[1][row]) * xs.len() + place(&xs, columns[0][row])] = series.values[row];
+                cells[place(&ys, columns[1][row]) * xs.len() + place(&xs, columns[0][row])] =
+                    series.values[row];
             }
             let x = CellAxis { name: names[0].clone(), values: xs.clone() };
             let y = CellAxis { name: names[1].clone(), values: ys.clone() };
@@ -240,7 +291,8 @@ impl Figure {
         let name = if sheet.names[keys] == "[T]" { "time" } else { &sheet.names[keys] };
         let time = Time { name, values: &sheet.columns[keys] };
         let rows: Vec<_> = (0..time.values.len()).collect();
-        let key = |row: usize| sheet.columns[..keys].iter().map(move |column| column[row].to_bits());
+        let key =
+            |row: usize| sheet.columns[..keys].iter().map(move |column| column[row].to_bits());
         let groups = rows.chunk_by(|&a, &b| key(a).eq(key(b))).collect();
         let plotter = Plotter { sheet, style, time, series, groups };
         let panels = match keys {
@@ -261,7 +313,9 @@ impl Figure {
                 ));
             }
         };
-        if style.log_y && plotter.series.iter().any(|series| series.values.iter().any(|&value| value <= 0.0)) {
+        if style.log_y
+            && plotter.series.iter().any(|series| series.values.iter().any(|&value| value <= 0.0))
+        {
             notes.push("a logarithmic axis leaves out the values that are 0 or less".to_owned());
         }
         Ok(Self::new(panels, notes))

@@ -36,7 +36,13 @@ enum Direction {
 }
 
 /// It is never upside down.
-fn text(out: &mut String, words: &str, (angle, radius): (f64, f64), direction: Direction, weight: &str) {
+fn text(
+    out: &mut String,
+    words: &str,
+    (angle, radius): (f64, f64),
+    direction: Direction,
+    weight: &str,
+) {
     let degrees = angle.to_degrees();
     let (turn, anchor) = match direction {
         Direction::Across => (if angle.cos() < 0.0 { degrees + 180.0 } else { degrees }, "middle"),
@@ -61,12 +67,16 @@ pub(crate) fn svg(model: &Model) -> Option<String> {
     // An agent without sites takes the room of one, and half of that lies between agents.
     let slots = |kind| sites(kind).count().max(1) as f64;
     let all: f64 = signature.kinds().map(|kind| slots(kind) + 0.5).sum();
-    if signature.all_sites().len().max(signature.kinds().len()) > MOST_SITES || bonds.len() > MOST_BONDS {
+    if signature.all_sites().len().max(signature.kinds().len()) > MOST_SITES
+        || bonds.len() > MOST_BONDS
+    {
         return None;
     }
     let ring = (all * PITCH / TAU).max(90.0);
     let unit = TAU / all;
-    let band = ring + 24.0 + signature.all_sites().map(|site| width(&site_label(signature, site))).fold(0.0, f64::max);
+    let band = ring
+        + 24.0
+        + signature.all_sites().map(|site| width(&site_label(signature, site))).fold(0.0, f64::max);
 
     let mut angles = index_vec![0.0; signature.all_sites().len()];
     let mut agents = String::new();
@@ -85,7 +95,8 @@ pub(crate) fn svg(model: &Model) -> Option<String> {
              stroke=\"{colour}\" stroke-width=\"9\"/>"
         );
         let is_across = 1.2 * width(name) < (span + 0.5 * unit) * band;
-        let (direction, gap) = if is_across { (Direction::Across, 18.0) } else { (Direction::Outwards, 10.0) };
+        let (direction, gap) =
+            if is_across { (Direction::Across, 18.0) } else { (Direction::Outwards, 10.0) };
         text(&mut agents, name, (start + span / 2.0, band + gap), direction, "bold");
         reach = reach.max(band + 14.0 + if is_across { 0.0 } else { 1.2 * width(name) });
         for (site, place) in sites(kind).zip(0..) {
@@ -96,7 +107,13 @@ pub(crate) fn svg(model: &Model) -> Option<String> {
                 "<circle transform=\"translate({centre})\" r=\"5\" fill=\"{colour}\" \
                  stroke=\"#333\"/>"
             );
-            text(&mut agents, &site_label(signature, site), (angles[site], ring + 10.0), Direction::Outwards, "normal");
+            text(
+                &mut agents,
+                &site_label(signature, site),
+                (angles[site], ring + 10.0),
+                Direction::Outwards,
+                "normal",
+            );
         }
         start += span + 0.5 * unit;
     }

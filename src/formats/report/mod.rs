@@ -1,7 +1,7 @@
 //! The report of a run: one web page that works offline.
 //!
-//! After the summary come the time courses, the contact map (`contacts.rs`), the firings of each rule, the complexes at
-//! the end, and the command that repeats the run.
+//! After the summary come the time courses, the contact map (`contacts.rs`), the firings of each
+//! rule, the complexes at the end, and the command that repeats the run.
 
 mod contacts;
 
@@ -39,7 +39,8 @@ pub(crate) struct Report<'a> {
     pub subject: String,
     /// Absent if the engine has no single events.
     pub firings: Option<FiringCounts>,
-    /// Absent if the job was interrupted before `subject` had ended, in which case there are no firings either.
+    /// Absent if the job was interrupted before `subject` had ended, in which case there are no
+    /// firings either.
     pub mixture: Option<Snapshot>,
 }
 
@@ -63,12 +64,17 @@ struct Ranked {
 
 /// The counts come in falling order, and have bars.
 fn ranking(headings: &[&str], rows: impl Iterator<Item = Ranked>, total: u64) -> String {
-    let numeric: String = headings[1..].iter().map(|heading| format!("<th class=\"number\">{heading}</th>")).collect();
-    let mut out = format!("<div class=\"rows\"><table><tr><th>{}</th>{numeric}<th></th></tr>\n", headings[0]);
+    let numeric: String = headings[1..]
+        .iter()
+        .map(|heading| format!("<th class=\"number\">{heading}</th>"))
+        .collect();
+    let mut out =
+        format!("<div class=\"rows\"><table><tr><th>{}</th>{numeric}<th></th></tr>\n", headings[0]);
     let mut most = 1;
     for Ranked { code, numbers, count } in rows {
         most = most.max(count);
-        let numbers = numbers.into_iter().chain([count]).map(|number| HumanCount(number).to_string());
+        let numbers =
+            numbers.into_iter().chain([count]).map(|number| HumanCount(number).to_string());
         let cells = numbers.chain([format!("{:.2}%", 100.0 * count as f64 / total.max(1) as f64)]);
         out += &format!(
             "<tr><td><code>{}</code></td>{}<td class=\"bar\"><div style=\"width: {:.1}%\">\
@@ -87,12 +93,16 @@ fn sum(counts: impl Iterator<Item = u64>) -> u64 {
 
 impl Report<'_> {
     pub fn html(&self) -> String {
-        let names: Vec<_> = self.model.sources.files().iter().map(|file| file.name.as_str()).collect();
+        let names: Vec<_> =
+            self.model.sources.files().iter().map(|file| file.name.as_str()).collect();
         let title = names.join(", ");
         let mut body = format!("<h1>{}</h1>\n", html(&title));
         body.extend(self.summary.iter().map(|line| paragraph(line)));
         let courses = match &self.courses {
-            Ok(figure) => figure.elements() + &figure.notes.iter().map(|note| paragraph(note)).collect::<String>(),
+            Ok(figure) => {
+                figure.elements()
+                    + &figure.notes.iter().map(|note| paragraph(note)).collect::<String>()
+            }
             Err(cause) => paragraph(&format!("There are none: {cause}.")),
         };
         body += &section("courses", "Time courses", &courses);
@@ -113,7 +123,9 @@ impl Report<'_> {
     fn contact_map(&self) -> String {
         match contacts::svg(self.model) {
             Some(picture) => {
-                let caption = paragraph("Each arc is an agent with its sites, and each line a bond that can form.");
+                let caption = paragraph(
+                    "Each arc is an agent with its sites, and each line a bond that can form.",
+                );
                 format!("{caption}<figure>{picture}</figure>\n")
             }
             None => paragraph(
@@ -131,7 +143,8 @@ impl Report<'_> {
         rules.sort_by_key(|&(_, count)| Reverse(count));
         let total = sum(firings.iter().copied());
         let idle = firings.iter().filter(|&&count| count == 0).count();
-        let mut caption = format!("In {}, from time {} to {}.", self.subject, Decimal(*since), Decimal(*time));
+        let mut caption =
+            format!("In {}, from time {} to {}.", self.subject, Decimal(*since), Decimal(*time));
         if idle > 0 {
             caption.push_str(&format!(" {idle} of the {} rules never fired.", rules.len()));
         }
@@ -151,13 +164,18 @@ impl Report<'_> {
         let mut species = IndexMap::<_, u64>::new();
         let mut sizes = BTreeMap::<_, u64>::new();
         for each in &mixture.species {
-            for count in [species.entry(&each.graph).or_default(), sizes.entry(each.graph.len()).or_default()] {
+            for count in [
+                species.entry(&each.graph).or_default(),
+                sizes.entry(each.graph.len()).or_default(),
+            ] {
                 *count = count.saturating_add(each.copies);
             }
         }
         let total = sum(species.values().copied());
         let moment = format!("At time {} of {}", Decimal(mixture.time), self.subject);
-        let Some(&largest) = sizes.keys().last() else { return paragraph(&format!("{moment}, there are none.")) };
+        let Some(&largest) = sizes.keys().last() else {
+            return paragraph(&format!("{moment}, there are none."));
+        };
         species.sort_by_cached_key(|_, &copies| Reverse(copies));
         let caption = format!(
             "{moment}. Complexes: {}. Species: {}. Agents in the largest complex: {}.",
@@ -171,7 +189,11 @@ impl Report<'_> {
             count: copies,
         });
         let table = ranking(&["The commonest", "Agents", "Copies", "Share"], rows, total);
-        format!("{}{table}<div class=\"pair\">{}</div>", paragraph(&caption), distribution(&sizes, largest).elements())
+        format!(
+            "{}{table}<div class=\"pair\">{}</div>",
+            paragraph(&caption),
+            distribution(&sizes, largest).elements()
+        )
     }
 
     fn provenance(&self) -> String {
@@ -180,7 +202,8 @@ impl Report<'_> {
             ("Version", format!("kasim-rs {}", env!("CARGO_PKG_VERSION"))),
             ("Engine", self.engine.clone()),
         ];
-        let rows = facts.map(|(name, value)| format!("<tr><th>{name}</th><td>{}</td></tr>\n", html(&value)));
+        let rows = facts
+            .map(|(name, value)| format!("<tr><th>{name}</th><td>{}</td></tr>\n", html(&value)));
         format!("<pre>{}</pre>\n<table>{}</table>\n", html(&self.command), rows.concat())
     }
 }
@@ -188,12 +211,18 @@ impl Report<'_> {
 /// By complexes and by agents, since one large complex may hold most agents.
 fn distribution(sizes: &BTreeMap<usize, u64>, largest: usize) -> Figure {
     let end = |first: usize| if largest > SINGLE_SIZES { 2 * first } else { first + 1 };
-    let classes = std::iter::successors(Some(1), |&first| Some(end(first))).take_while(|&first| first <= largest);
+    let classes = std::iter::successors(Some(1), |&first| Some(end(first)))
+        .take_while(|&first| first <= largest);
     let panel = |title: &str, x: &str, power: i32| {
         let bar = |first: usize| {
-            let name = if end(first) > first + 1 { format!("{first}–{}", end(first) - 1) } else { first.to_string() };
-            let counts =
-                sizes.range(first..end(first)).map(|(&size, &copies)| (size as f64).powi(power) * copies as f64);
+            let name = if end(first) > first + 1 {
+                format!("{first}–{}", end(first) - 1)
+            } else {
+                first.to_string()
+            };
+            let counts = sizes
+                .range(first..end(first))
+                .map(|(&size, &copies)| (size as f64).powi(power) * copies as f64);
             (name, counts.fold(0.0, |all, count| all + count))
         };
         Panel {
@@ -201,7 +230,9 @@ fn distribution(sizes: &BTreeMap<usize, u64>, largest: usize) -> Figure {
             chart: Chart::Bars { x: x.to_owned(), bars: classes.clone().map(bar).collect() },
         }
     };
-    let panels =
-        vec![panel("Complexes of each size", "complexes", 0), panel("Agents in complexes of each size", "agents", 1)];
+    let panels = vec![
+        panel("Complexes of each size", "complexes", 0),
+        panel("Agents in complexes of each size", "agents", 1),
+    ];
     Figure::new(panels, Vec::new())
 }

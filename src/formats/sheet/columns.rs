@@ -88,7 +88,9 @@ impl Column {
 
 /// A note may run over several lines, but those do not start with a number and a separator.
 fn holds_rows(cell: &str) -> bool {
-    cell.split('\n').skip(1).any(|line| line.split_once([',', ';', '\t']).is_some_and(|(first, _)| is_numeric(first)))
+    cell.split('\n')
+        .skip(1)
+        .any(|line| line.split_once([',', ';', '\t']).is_some_and(|(first, _)| is_numeric(first)))
 }
 
 pub(super) fn read(file: &str, grid: Grid, notes: &mut Vec<String>) -> Result<Vec<Column>, String> {
@@ -97,15 +99,19 @@ pub(super) fn read(file: &str, grid: Grid, notes: &mut Vec<String>) -> Result<Ve
     // R's `write.table` numbers its rows from 1, and gives that column no heading at all.
     let first = rows.peek().map(|row| &row.cells);
     if separator != Separator::Mark(b',')
-        && first
-            .is_some_and(|cells| cells.len() == names.len() + 1 && &cells[0] == "1" && !cells[names.len()].is_empty())
+        && first.is_some_and(|cells| {
+            cells.len() == names.len() + 1 && &cells[0] == "1" && !cells[names.len()].is_empty()
+        })
     {
         names.insert(0, String::new());
     }
 
-    let mut columns: Vec<_> = names.into_iter().map(|name| Column { name, ..Column::default() }).collect();
+    let mut columns: Vec<_> =
+        names.into_iter().map(|name| Column { name, ..Column::default() }).collect();
     let width = columns.len();
-    let misfit = |line: usize, cells: &str| format!("{file}:{line}: this row has {cells}, and the header has {width}");
+    let misfit = |line: usize, cells: &str| {
+        format!("{file}:{line}: this row has {cells}, and the header has {width}")
+    };
     let mut struck_out = Vec::new();
     for Row { line, cells } in rows {
         if is_comment(&cells[0]) {
@@ -115,12 +121,17 @@ pub(super) fn read(file: &str, grid: Grid, notes: &mut Vec<String>) -> Result<Ve
             continue;
         }
         if cells.iter().any(holds_rows) {
-            return Err(format!("{file}:{line}: a `\"` opens a cell here that takes in the next rows; close it"));
+            return Err(format!(
+                "{file}:{line}: a `\"` opens a cell here that takes in the next rows; close it"
+            ));
         }
         let count = || crate::run::plural(cells.len(), "cell");
         if cells.iter().skip(width).any(|cell| !cell.is_empty()) {
-            let advice =
-                if separator == Separator::Mark(b',') { "; a comma in a number also starts a new cell" } else { "" };
+            let advice = if separator == Separator::Mark(b',') {
+                "; a comma in a number also starts a new cell"
+            } else {
+                ""
+            };
             return Err(misfit(line, &count()) + advice);
         }
         for (place, column) in columns.iter_mut().enumerate() {
@@ -190,7 +201,10 @@ fn settle_marks(
             }
         }
         (false, false) if has_semicolons && lone_point.is_none() => {
-            let note = format!("the comma in `{}` on line {} is taken as a decimal comma", cell.text, cell.line);
+            let note = format!(
+                "the comma in `{}` on line {} is taken as a decimal comma",
+                cell.text, cell.line
+            );
             notes.push(note);
         }
         _ => return Err(ambiguous(&cell)),

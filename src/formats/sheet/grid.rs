@@ -14,8 +14,13 @@ pub(super) enum Separator {
     Spaces,
 }
 
-const SEPARATORS: [Separator; 5] =
-    [Separator::Mark(b'\t'), Separator::Mark(b','), Separator::Mark(b';'), Separator::Mark(b'|'), Separator::Spaces];
+const SEPARATORS: [Separator; 5] = [
+    Separator::Mark(b'\t'),
+    Separator::Mark(b','),
+    Separator::Mark(b';'),
+    Separator::Mark(b'|'),
+    Separator::Spaces,
+];
 
 pub(super) struct Row {
     /// From 1.
@@ -61,7 +66,9 @@ impl<'a> Passage<'a> {
     fn rows(self, separator: Separator) -> Box<dyn Iterator<Item = Row> + 'a> {
         let is_filled = |row: &Row| row.cells.iter().any(|cell| !cell.is_empty());
         let Separator::Mark(mark) = separator else {
-            let rows = (self.line..).zip(self.text.lines()).map(|(line, text)| Row { line, cells: words(text) });
+            let rows = (self.line..)
+                .zip(self.text.lines())
+                .map(|(line, text)| Row { line, cells: words(text) });
             return Box::new(rows.filter(is_filled));
         };
         let reader = csv::ReaderBuilder::new()
@@ -74,8 +81,10 @@ impl<'a> Passage<'a> {
             let cells = record.expect("text in memory, with rows of any length, is always CSV");
             let position = cells.position().expect("a record that was read has a position");
             // A record's position is where the last one ended, before any blank lines.
-            let blank_lines =
-                self.text.as_bytes()[position.byte() as usize..].iter().take_while(|&&byte| byte == b'\n').count();
+            let blank_lines = self.text.as_bytes()[position.byte() as usize..]
+                .iter()
+                .take_while(|&&byte| byte == b'\n')
+                .count();
             Row { line: self.line + position.line() as usize - 1 + blank_lines, cells }
         });
         Box::new(rows.filter(is_filled))
@@ -87,8 +96,10 @@ fn words(line: &str) -> csv::StringRecord {
     let mut cells = csv::StringRecord::new();
     let mut rest = line.trim_start();
     while !rest.is_empty() {
-        let quoted = ['\'', '"'].into_iter().find_map(|quote| rest.strip_prefix(quote)?.split_once(quote));
-        let (word, after) = quoted.or_else(|| rest.split_once(char::is_whitespace)).unwrap_or((rest, ""));
+        let quoted =
+            ['\'', '"'].into_iter().find_map(|quote| rest.strip_prefix(quote)?.split_once(quote));
+        let (word, after) =
+            quoted.or_else(|| rest.split_once(char::is_whitespace)).unwrap_or((rest, ""));
         cells.push_field(word);
         rest = after.trim_start();
     }
@@ -97,7 +108,8 @@ fn words(line: &str) -> csv::StringRecord {
 
 /// `#N/A` and Excel's other errors are cells.
 pub(super) fn is_comment(text: &str) -> bool {
-    text.starts_with('#') && !super::numbers::is_gap(text.split([',', ';', '\t']).next().unwrap_or(text))
+    text.starts_with('#')
+        && !super::numbers::is_gap(text.split([',', ';', '\t']).next().unwrap_or(text))
 }
 
 /// The separator that Excel's `sep=;` line names.
@@ -108,7 +120,8 @@ fn declared_separator(line: &str) -> Option<Separator> {
     }
 }
 
-/// Passes over the comments that a table starts with. Where numbers follow them at once, the last one is the header.
+/// Passes over the comments that a table starts with. Where numbers follow them at once, the last
+/// one is the header.
 fn skip_comments(mut passage: Passage) -> Passage {
     let mut last_comment = None;
     while !passage.text.is_empty() {
@@ -120,7 +133,8 @@ fn skip_comments(mut passage: Passage) -> Passage {
         }
         passage = passage.after_first_line();
     }
-    let first_cell = passage.first_line().trim_start().split([',', ';', '\t', ' ']).next().unwrap_or_default();
+    let first_cell =
+        passage.first_line().trim_start().split([',', ';', '\t', ' ']).next().unwrap_or_default();
     match last_comment {
         Some(comment) if is_numeric(first_cell) => {
             Passage { text: comment.text.trim_start().trim_start_matches('#'), line: comment.line }
@@ -129,7 +143,8 @@ fn skip_comments(mut passage: Passage) -> Passage {
     }
 }
 
-/// Up to `count` rows, without comments. The very first is kept, since it is the header if it looks like one.
+/// Up to `count` rows, without comments. The very first is kept, since it is the header if it looks
+/// like one.
 fn first_rows(rows: &mut dyn Iterator<Item = Row>, count: usize) -> Vec<Row> {
     let mut taken = Vec::new();
     while taken.len() < count
@@ -190,7 +205,10 @@ impl Header {
 
 /// The quote that keeps a spreadsheet from running a name is no part of it.
 fn plain_name(cell: &str) -> String {
-    let name = cell.strip_prefix('\'').filter(|rest| rest.starts_with(['=', '+', '-', '@'])).unwrap_or(cell);
+    let name = cell
+        .strip_prefix('\'')
+        .filter(|rest| rest.starts_with(['=', '+', '-', '@']))
+        .unwrap_or(cell);
     // After `, `, the reader of CSV leaves quotes in place.
     let name = name.strip_prefix('"').and_then(|rest| rest.strip_suffix('"')).unwrap_or(name);
     name.replace('\n', " ")
@@ -207,7 +225,8 @@ impl<'a> Grid<'a> {
         let body = skip_comments(body);
         let separators = declared.as_ref().map_or(&SEPARATORS[..], std::slice::from_ref);
         let Some(header) = Header::best(body, separators) else {
-            let has_only_names = body.after_first_line().text.trim().is_empty() && !body.text.trim().is_empty();
+            let has_only_names =
+                body.after_first_line().text.trim().is_empty() && !body.text.trim().is_empty();
             return Err(if has_only_names {
                 format!("{name} has no rows")
             } else {

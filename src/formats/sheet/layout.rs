@@ -5,7 +5,8 @@ use serde::{Deserialize, Serialize};
 
 use crate::model::Model;
 
-/// The columns are the keys, then the time, then the rest. Pickled tables hold this by its field names.
+/// The columns are the keys, then the time, then the rest. Pickled tables hold this by its field
+/// names.
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
 pub(crate) struct Layout {
     /// How many columns come before the time: the variables of a sweep, or the number of a run.
@@ -40,14 +41,20 @@ pub(crate) fn element(name: &str) -> (&str, Vec<usize>) {
 }
 
 impl Layout {
-    /// That of a table of this model, after the `keys` variables of a sweep. An averaged one has means and deviations.
+    /// That of a table of this model, after the `keys` variables of a sweep. An averaged one has
+    /// means and deviations.
     pub fn of_model(model: &Model, keys: usize, is_averaged: bool) -> Self {
         let width = if is_averaged { 2 } else { 1 };
         let mut series = Vec::new();
         for (place, observable) in model.observables.iter().enumerate() {
             let column = keys + 1 + width * place;
             let deviation = is_averaged.then_some(column + 1);
-            series.push(Series { name: observable.name.clone(), column, deviation, is_element: false });
+            series.push(Series {
+                name: observable.name.clone(),
+                column,
+                deviation,
+                is_element: false,
+            });
         }
         for array in &model.array_columns {
             for each in &mut series[array.clone()] {
@@ -91,9 +98,13 @@ impl Layout {
             let has_indices = !each.is_element || !indices.is_empty();
             has_name && has_indices && each.deviation.is_none_or(|column| column < names.len())
         };
-        let drawn: usize = self.series.iter().map(|each| if each.deviation.is_some() { 2 } else { 1 }).sum();
-        let others = names.iter().skip(self.keys.saturating_add(1)).filter(|name| *name != "[runs]").count();
-        names.get(self.keys).is_some_and(|name| name == "[T]") && drawn >= others && self.series.iter().all(is_there)
+        let drawn: usize =
+            self.series.iter().map(|each| if each.deviation.is_some() { 2 } else { 1 }).sum();
+        let others =
+            names.iter().skip(self.keys.saturating_add(1)).filter(|name| *name != "[runs]").count();
+        names.get(self.keys).is_some_and(|name| name == "[T]")
+            && drawn >= others
+            && self.series.iter().all(is_there)
     }
 }
 
@@ -121,7 +132,9 @@ fn paired(names: &[String], first: usize) -> Vec<Series> {
         let stem = stem(&names[column], " mean");
         let deviation = stem.and_then(|stem| deviations.get_mut(stem)?.pop());
         series.push(match (stem, deviation) {
-            (Some(stem), Some(_)) => Series { name: stem.to_owned(), column, deviation, is_element: false },
+            (Some(stem), Some(_)) => {
+                Series { name: stem.to_owned(), column, deviation, is_element: false }
+            }
             _ => single(names, column),
         });
     }

@@ -1,8 +1,9 @@
 //! A table of numbers to draw: one that a run has just written, or one from a file.
 //!
-//! A file may come from any program, so it is read in three steps. `grid.rs` finds its separator and its header.
-//! `columns.rs` turns its cells into numbers, however they are spelt (`numbers.rs`). `roles.rs` picks the column of
-//! times. The resulting [`Layout`] says which columns belong to which observable.
+//! A file may come from any program, so it is read in three steps. `grid.rs` finds its separator
+//! and its header. `columns.rs` turns its cells into numbers, however they are spelt
+//! (`numbers.rs`). `roles.rs` picks the column of times. The resulting [`Layout`] says which
+//! columns belong to which observable.
 
 mod columns;
 mod grid;
@@ -22,7 +23,8 @@ pub(crate) struct Sheet {
 }
 
 impl Sheet {
-    /// Reads a table from this program, another simulator, a script or a spreadsheet. `name` is that of its file.
+    /// Reads a table from this program, another simulator, a script or a spreadsheet. `name` is
+    /// that of its file.
     pub fn read(name: &str, text: &str) -> Result<Self, String> {
         let text = text.replace("\r\n", "\n").replace('\r', "\n");
         let mut notes = Vec::new();
@@ -36,7 +38,8 @@ impl Sheet {
         let mut columns = vec![Vec::new(); names.len()];
         for row in text.lines().skip(1) {
             let cells: Result<Vec<f64>, _> = row.split([',', '\t']).map(str::parse).collect();
-            // The first rows of a resumed run come from its checkpoint, which is a file like any other.
+            // The first rows of a resumed run come from its checkpoint, which is a file like any
+            // other.
             let Some(cells) = cells.ok().filter(|cells| cells.len() == names.len()) else {
                 return Err("the table has a damaged row".to_owned());
             };

@@ -2,8 +2,8 @@
 
 /// What R, pandas, Excel, Prism and people put where there is no value.
 const GAPS: [&str; 21] = [
-    "", "na", "n/a", "n.a.", "<na>", "#n/a", "#nv", "#div/0!", "#num!", "#value!", "null", "none", "nil", "missing",
-    "nd", "n.d.", "-", "--", "–", "—", ".",
+    "", "na", "n/a", "n.a.", "<na>", "#n/a", "#nv", "#div/0!", "#num!", "#value!", "null", "none",
+    "nil", "missing", "nd", "n.d.", "-", "--", "–", "—", ".",
 ];
 
 /// What a cell says, and what it shows of the way in which its table writes numbers.
@@ -33,12 +33,15 @@ pub(super) fn is_numeric(cell: &str) -> bool {
 /// Whether this is a whole number with a mark before each three digits, such as `-12,345`.
 fn is_grouped(text: &str, marks: &[char]) -> bool {
     let is_digits = |group: &str| group.bytes().all(|byte| byte.is_ascii_digit());
-    let Some((first, rest)) = text.trim_start_matches(['-', '+']).split_once(marks) else { return false };
+    let Some((first, rest)) = text.trim_start_matches(['-', '+']).split_once(marks) else {
+        return false;
+    };
     let leads = (1..=3).contains(&first.len()) && is_digits(first) && !first.starts_with('0');
     leads && rest.split(marks).all(|group| group.len() == 3 && is_digits(group))
 }
 
-/// The value of a number whose fraction follows `decimal`, and whose thousands may be grouped by `group`.
+/// The value of a number whose fraction follows `decimal`, and whose thousands may be grouped by
+/// `group`.
 fn value(text: &str, decimal: char, group: char) -> Option<f64> {
     let marks = [group, ' ', '\u{a0}', '\u{202f}', '\u{2009}', '\'', '’'];
     let (whole, fraction) = text.split_at(text.find(decimal).unwrap_or(text.len()));

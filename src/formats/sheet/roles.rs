@@ -19,8 +19,8 @@ enum TimeName {
 }
 
 const UNITS: [&str; 17] = [
-    "ms", "s", "sec", "secs", "second", "seconds", "min", "mins", "minute", "minutes", "h", "hr", "hrs", "hour",
-    "hours", "day", "days",
+    "ms", "s", "sec", "secs", "second", "seconds", "min", "mins", "minute", "minutes", "h", "hr",
+    "hrs", "hour", "hours", "day", "days",
 ];
 
 fn time_name(name: &str) -> Option<TimeName> {
@@ -64,17 +64,25 @@ fn named_time(columns: &[Column]) -> Option<usize> {
     if surest == TimeName::Letter && UNITS.contains(&columns[0].name.to_lowercase().as_str()) {
         return None;
     }
-    let mut candidates = (0..columns.len()).filter(|&place| time_name(&columns[place].name) == Some(surest));
+    let mut candidates =
+        (0..columns.len()).filter(|&place| time_name(&columns[place].name) == Some(surest));
     // The time of day may stand beside the time since the start.
     candidates.clone().find(|&place| !columns[place].is_text()).or_else(|| candidates.next())
 }
 
-pub(super) fn assign(file: &str, mut columns: Vec<Column>, mut notes: Vec<String>) -> Result<Sheet, String> {
+pub(super) fn assign(
+    file: &str,
+    mut columns: Vec<Column>,
+    mut notes: Vec<String>,
+) -> Result<Sheet, String> {
     // Spreadsheets may start or end each line with a separator.
     columns.retain(|column| !(column.name.is_empty() && column.is_empty()));
     while columns.len() > 2 && is_nameless(&columns[0].name) {
         // With no other time, it is the time that pandas had as its index.
-        if named_time(&columns).is_none() && !columns[0].is_text() && !counts_rows(&columns[0].values) {
+        if named_time(&columns).is_none()
+            && !columns[0].is_text()
+            && !counts_rows(&columns[0].values)
+        {
             break;
         }
         columns.remove(0);
@@ -133,8 +141,10 @@ fn observables(
         if column.is_text()
             && let Some(Example { line, text }) = &column.first_text
         {
-            let note =
-                format!("the column `{}` is left out: it holds text, such as `{text}` on line {line}", column.name);
+            let note = format!(
+                "the column `{}` is left out: it holds text, such as `{text}` on line {line}",
+                column.name
+            );
             notes.push(note);
             continue;
         }
@@ -143,20 +153,25 @@ fn observables(
         if column.name != time.name || time.name == "[T]" {
             kept.push(column);
         } else if !column.values.iter().zip(&time.values).all(|(a, b)| a == b || a.is_nan()) {
-            return Err(format!("{file} has two columns `{}` that differ; give each its own table", time.name));
+            return Err(format!(
+                "{file} has two columns `{}` that differ; give each its own table",
+                time.name
+            ));
         }
     }
     Ok(kept)
 }
 
-/// Whether the columns before the time are the variables of a sweep or the numbers of runs, as this program writes them.
+/// Whether the columns before the time are the variables of a sweep or the numbers of runs, as this
+/// program writes them.
 fn has_keys(before: &[Column], time: &Column, after: &[Column]) -> bool {
     if time.name != "[T]" || after.is_empty() {
         return false;
     }
     let mut times = FxHashSet::default();
     let has_repeats = !time.values.iter().all(|value| times.insert(value.to_bits()));
-    let is_one_point = before.iter().all(|column| column.values.iter().all(|&value| value == column.values[0]));
+    let is_one_point =
+        before.iter().all(|column| column.values.iter().all(|&value| value == column.values[0]));
     has_repeats || is_one_point || after.iter().any(|column| column.name == "[runs]")
 }
 
@@ -173,7 +188,8 @@ impl Sheet {
         let timed: Vec<_> = (0..times.len()).filter(|&row| times[row].is_finite()).collect();
         if !timed.is_empty() && timed.len() < times.len() {
             let lost = plural(times.len() - timed.len(), "row");
-            let note = format!("the plot leaves out {lost} with no number under `{}`", self.names[0]);
+            let note =
+                format!("the plot leaves out {lost} with no number under `{}`", self.names[0]);
             self.notes.push(note);
             self.keep_rows(&timed);
         }
@@ -194,7 +210,8 @@ impl Sheet {
         }
         rows.sort_by(|&a, &b| times[a].total_cmp(&times[b]));
         let has_repeats = rows.windows(2).any(|pair| times[pair[0]] == times[pair[1]]);
-        let remark = if has_repeats { ", and those of equal times are joined in one curve" } else { "" };
+        let remark =
+            if has_repeats { ", and those of equal times are joined in one curve" } else { "" };
         self.notes.push(format!("the rows are sorted by `{}`{remark}", self.names[0]));
         self.keep_rows(&rows);
     }
@@ -205,17 +222,20 @@ impl Sheet {
             numbers.extend(std::iter::repeat_n(number as f64, length));
         }
         let count = lengths.len();
-        self.notes
-            .push(format!("`{}` starts again, so each of the {count} courses has a line of its own", self.names[0]));
+        self.notes.push(format!(
+            "`{}` starts again, so each of the {count} courses has a line of its own",
+            self.names[0]
+        ));
         // A column before the time that holds still in each course is its dose or its number.
         for place in (1..=leading).rev() {
             let column = &self.columns[place];
-            let is_label =
-                (1..numbers.len()).all(|row| numbers[row] != numbers[row - 1] || column[row] == column[row - 1]);
+            let is_label = (1..numbers.len())
+                .all(|row| numbers[row] != numbers[row - 1] || column[row] == column[row - 1]);
             if is_label && self.columns.len() > 2 {
                 self.columns.remove(place);
                 let name = self.names.remove(place);
-                let note = format!("the column `{name}` is left out: it only tells the courses apart");
+                let note =
+                    format!("the column `{name}` is left out: it only tells the courses apart");
                 self.notes.push(note);
             }
         }

@@ -14,7 +14,9 @@ fn read(text: &str) -> String {
 
 #[track_caller]
 fn refused(text: &str, wanted: &str) {
-    let message = Sheet::read("t.csv", text).err().unwrap_or_else(|| panic!("this was read as {}", read(text)));
+    let message = Sheet::read("t.csv", text)
+        .err()
+        .unwrap_or_else(|| panic!("this was read as {}", read(text)));
     assert!(message.contains(wanted), "{message}");
 }
 
@@ -64,15 +66,25 @@ fn columns_before_the_time_are_a_sweep_only_if_its_times_repeat() {
     assert_eq!(keys("k,[T],a\n1,0,3\n1,5,4\n"), 1);
     assert_eq!(keys("k,[T],a mean,a sd,[runs]\n1,4,3,1,9\n2,5,4,1,9\n"), 1);
     assert_eq!(keys(",time,[T],a\n0,1,5,3\n1,2,5,4\n"), 1);
-    assert!(read("a,[T],b\n1,0,3\n2,5,4\n").starts_with("[T]: 0 5 | a: 1 2 | b: 3 4 | no time comes twice"));
+    assert!(
+        read("a,[T],b\n1,0,3\n2,5,4\n")
+            .starts_with("[T]: 0 5 | a: 1 2 | b: 3 4 | no time comes twice")
+    );
 }
 
 #[test]
 fn a_missing_value_is_a_gap() {
     for gap in ["", "NA", "n/a", "#N/A", "NaN", "#DIV/0!", "-", "null"] {
-        assert_eq!(read(&format!("Akt,time\n1,0\n{gap},1\n3,2\n")), "time: 0 1 2 | Akt: 1 NaN 3", "{gap}");
+        assert_eq!(
+            read(&format!("Akt,time\n1,0\n{gap},1\n3,2\n")),
+            "time: 0 1 2 | Akt: 1 NaN 3",
+            "{gap}"
+        );
     }
-    assert_eq!(read("time,a\n0,1\nNA,2\n"), "time: 0 | a: 1 | the plot leaves out 1 row with no number under `time`");
+    assert_eq!(
+        read("time,a\n0,1\nNA,2\n"),
+        "time: 0 | a: 1 | the plot leaves out 1 row with no number under `time`"
+    );
 }
 
 #[test]
@@ -95,9 +107,15 @@ fn text_is_left_out_with_a_note() {
 
 #[test]
 fn rows_are_put_in_order_of_time() {
-    assert_eq!(read("time,a\n0,1\n9,4\n3,2\n6,3\n"), "time: 0 3 6 9 | a: 1 2 3 4 | the rows are sorted by `time`");
+    assert_eq!(
+        read("time,a\n0,1\n9,4\n3,2\n6,3\n"),
+        "time: 0 3 6 9 | a: 1 2 3 4 | the rows are sorted by `time`"
+    );
     let stacked = "dose,time,a\n5,0,1\n5,9,2\n50,0,3\n50,9,4\n";
-    assert!(read(stacked).starts_with("run: 0 0 1 1 | time: 0 9 0 9 | a: 1 2 3 4 | `time` starts again"));
+    assert!(
+        read(stacked)
+            .starts_with("run: 0 0 1 1 | time: 0 9 0 9 | a: 1 2 3 4 | `time` starts again")
+    );
     assert!(Sheet::read("t.csv", stacked).unwrap().layout.has_runs);
 }
 
@@ -105,12 +123,18 @@ fn rows_are_put_in_order_of_time() {
 fn a_mark_that_may_group_thousands_is_read_as_the_other_numbers_show() {
     assert_eq!(read("time\ta\n0,5\t1,250\n"), "time: 0.5 | a: 1.25");
     assert_eq!(read("time\ta\n0.5\t1,250\n"), "time: 0.5 | a: 1250");
-    assert_eq!(read("time;a;b;c\n0,5;1.250,5;12 500;−2,5\n"), "time: 0.5 | a: 1250.5 | b: 12500 | c: -2.5");
+    assert_eq!(
+        read("time;a;b;c\n0,5;1.250,5;12 500;−2,5\n"),
+        "time: 0.5 | a: 1250.5 | b: 12500 | c: -2.5"
+    );
     assert_eq!(
         read("time;a\n1;1,250\n"),
         "time: 1 | a: 1.25 | the comma in `1,250` on line 2 is taken as a decimal comma"
     );
-    refused("time\ta\n1\t1,250\n", "t.csv:2: `1,250` may have a decimal mark or a thousands separator");
+    refused(
+        "time\ta\n1\t1,250\n",
+        "t.csv:2: `1,250` may have a decimal mark or a thousands separator",
+    );
     refused("time;a\n0,5;7\n1;1.250\n", "t.csv:3: `1.250` may have");
 }
 

@@ -12,7 +12,8 @@ use super::{Error, ErrorKind, Job, Outcome, Table, rendered, require};
 use crate::formats::{self, Files};
 use crate::model::{Model, Parameters};
 use crate::run::{
-    Compiled, Decimal, FileName, Outputs, Position, Reason, Row, Run, SavedRun, Schedule, SideFiles, Stream,
+    Compiled, Decimal, FileName, Outputs, Position, Reason, Row, Run, SavedRun, Schedule,
+    SideFiles, Stream,
 };
 use crate::syntax::Diagnostic;
 use additions::{Applied, Probe};
@@ -100,7 +101,9 @@ impl Stage {
         let job = &history.job;
         Self::try_new((compiled, job.schedule.clone()), |(compiled, schedule)| {
             let run = compiled.run(schedule, &history.parameters, job.stream);
-            run.map_err(|error| Error::new(ErrorKind::Unsupported, &compiled.model.sources, &[error]))
+            run.map_err(|error| {
+                Error::new(ErrorKind::Unsupported, &compiled.model.sources, &[error])
+            })
         })
     }
 
@@ -115,7 +118,14 @@ impl Live {
         let (job, compiled, parameters) = job.for_one_run()?;
         let mut table = Table::of_model(&compiled.model, &[], false, job.stream.seed);
         table.warnings = rendered(&compiled.model.sources, &compiled.warnings());
-        let history = History { job, parameters, table, failure: None, effects: Vec::new(), copies: Arc::default() };
+        let history = History {
+            job,
+            parameters,
+            table,
+            failure: None,
+            effects: Vec::new(),
+            copies: Arc::default(),
+        };
         let mut live = Self::unstarted(history, compiled)?;
         live.drive(|run, outputs| run.start(outputs))?;
         Ok(live)
@@ -124,11 +134,21 @@ impl Live {
     fn unstarted(history: History, compiled: Arc<Compiled>) -> Outcome<Self> {
         let job = &history.job;
         let uuid = formats::uuid(job.stream.seed);
-        let files = OwnFiles::new(compiled.model.clone(), |model| Files::new(model, job.place.clone(), uuid));
-        Ok(Self { stage: Stage::of(&history, compiled)?, files, history, probes: FxHashMap::default() })
+        let files = OwnFiles::new(compiled.model.clone(), |model| {
+            Files::new(model, job.place.clone(), uuid)
+        });
+        Ok(Self {
+            stage: Stage::of(&history, compiled)?,
+            files,
+            history,
+            probes: FxHashMap::default(),
+        })
     }
 
-    fn drive<T>(&mut self, work: impl FnOnce(&mut Run, &mut Outputs) -> Result<T, Diagnostic>) -> Outcome<T> {
+    fn drive<T>(
+        &mut self,
+        work: impl FnOnce(&mut Run, &mut Outputs) -> Result<T, Diagnostic>,
+    ) -> Outcome<T> {
         let table = &mut self.history.table;
         let outcome = self.files.with_dependent_mut(|_, files| {
             let mut rows = |row: Row| {
@@ -138,7 +158,9 @@ impl Live {
             };
             let outcome = self.stage.with_dependent_mut(|_, run| {
                 let outcome = work(run, &mut Outputs { rows: &mut rows, files });
-                for warning in run.take_doubts().into_iter().map(|doubt| format!("warning: {doubt}")) {
+                for warning in
+                    run.take_doubts().into_iter().map(|doubt| format!("warning: {doubt}"))
+                {
                     // Each step of a long run may raise the same doubt.
                     if !table.warnings.contains(&warning) {
                         table.warnings.push(warning);
@@ -159,7 +181,10 @@ impl Live {
     }
 
     /// `drive`, for work that changes the state.
-    fn alter<T>(&mut self, work: impl FnOnce(&mut Run, &mut Outputs) -> Result<T, Diagnostic>) -> Outcome<T> {
+    fn alter<T>(
+        &mut self,
+        work: impl FnOnce(&mut Run, &mut Outputs) -> Result<T, Diagnostic>,
+    ) -> Outcome<T> {
         self.drive(work).inspect_err(|error| self.history.failure = Some(error.clone()))
     }
 
@@ -184,7 +209,11 @@ impl Live {
     pub fn save(&mut self) -> Outcome<SavedLive> {
         self.check_health()?;
         let run = self.drive(|run, _| run.save())?;
-        Ok(SavedLive { history: self.history.clone(), compiled: self.stage.borrow_owner().0.clone(), run })
+        Ok(SavedLive {
+            history: self.history.clone(),
+            compiled: self.stage.borrow_owner().0.clone(),
+            run,
+        })
     }
 
     /// The time to go on to, if the run can.
@@ -193,17 +222,25 @@ impl Live {
         let schedule = &self.history.job.schedule;
         let limit = schedule.time_limit;
         // Steps of 0.1 add up to the limit only within rounding.
-        let is_limit = limit.is_finite() && (until - limit).abs() <= 1e-10 * (limit - schedule.start);
+        let is_limit =
+            limit.is_finite() && (until - limit).abs() <= 1e-10 * (limit - schedule.start);
         let until = if is_limit { limit } else { until };
         if (now..=limit).contains(&until) {
             return Ok(until);
         }
         let [until, now, limit] = [until, now, limit].map(Decimal);
-        Err(Error::of_options(format!("cannot advance to time {until}: the run is at {now}, and its limit is {limit}")))
+        Err(Error::of_options(format!(
+            "cannot advance to time {until}: the run is at {now}, and its limit is {limit}"
+        )))
     }
 
     /// Goes on to a time, or for some events, whichever comes first. False if the run ends sooner.
-    pub fn advance(&mut self, until: Option<f64>, events: Option<u64>, is_dropped: &AtomicBool) -> Outcome<bool> {
+    pub fn advance(
+        &mut self,
+        until: Option<f64>,
+        events: Option<u64>,
+        is_dropped: &AtomicBool,
+    ) -> Outcome<bool> {
         self.check_health()?;
         let now = self.position();
         let mut goal = Position::NEVER;
@@ -211,12 +248,22 @@ impl Live {
             goal.time = self.checked_time(until)?;
         }
         if let Some(events) = events {
-            require(self.history.job.choice.engine.has_single_events(), "this engine has no single events to count")?;
+            require(
+                self.history.job.choice.engine.has_single_events(),
+                "this engine has no single events to count",
+            )?;
             goal.events = now.events.saturating_add(events);
         }
         // A deadlock ends only a run that has no time to go on to.
-        if self.table().ending.is_some_and(|ending| matches!(ending.reason, Reason::Limit | Reason::Stopped(_))) {
-            require(now.has_reached(goal), format!("the run has ended, at time {}", Decimal(now.time)))?;
+        if self
+            .table()
+            .ending
+            .is_some_and(|ending| matches!(ending.reason, Reason::Limit | Reason::Stopped(_)))
+        {
+            require(
+                now.has_reached(goal),
+                format!("the run has ended, at time {}", Decimal(now.time)),
+            )?;
             return Ok(true);
         }
         self.history.table.ending = self.alter(|run, outputs| {
@@ -248,7 +295,8 @@ impl Live {
                 text += &format!(" in {}", model.compartments.label(home));
             }
             let size = each.graph.len();
-            species.entry(text.clone()).or_insert(Species { text, copies: 0, size }).copies += each.copies;
+            species.entry(text.clone()).or_insert(Species { text, copies: 0, size }).copies +=
+                each.copies;
         }
         Ok(species.into_values().collect())
     }

@@ -18,13 +18,16 @@ impl<'a> Checker<'a> {
         self.added_variables.push(name);
     }
 
-    /// One that nothing reads is likely to be a misspelling, which leaves the variable that was meant as it is.
+    /// One that nothing reads is likely to be a misspelling, which leaves the variable that was
+    /// meant as it is.
     pub fn warn_of_unread_variables(&mut self) {
         for name in self.added_variables.clone() {
             if self.mentions.borrow().contains(&Mention::Variable(self.variables[name])) {
                 continue;
             }
-            let message = format!("`-var {name}` changes nothing: the model neither declares nor reads `{name}`");
+            let message = format!(
+                "`-var {name}` changes nothing: the model neither declares nor reads `{name}`"
+            );
             let others = sorted(self.variables.keys().copied().filter(|other| *other != name));
             self.warn(Diagnostic::unplaced_warning(message).suggest(name, others));
         }

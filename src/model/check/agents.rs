@@ -75,12 +75,19 @@ impl<'a> Checker<'a> {
     }
 
     /// Pairs the two sides of an arrow by position.
-    pub fn paired_agents(&mut self, left: &Mixture<'a>, right: &Mixture<'a>) -> Outcome<Vec<Draft<'a>>> {
+    pub fn paired_agents(
+        &mut self,
+        left: &Mixture<'a>,
+        right: &Mixture<'a>,
+    ) -> Outcome<Vec<Draft<'a>>> {
         const MIXED: &str = "a rule has either an arrow or edits, not both";
         let is_blank = |side: &Mixture| side.agents.iter().all(Option::is_none);
         if left.agents.len() != right.agents.len() && !(is_blank(left) && is_blank(right)) {
-            let message =
-                format!("the sides of this rule have {} and {} agents", left.agents.len(), right.agents.len());
+            let message = format!(
+                "the sides of this rule have {} and {} agents",
+                left.agents.len(),
+                right.agents.len()
+            );
             return Err(Diagnostic::error(left.span.to(right.span), message).help(BY_POSITION));
         }
         let mut drafts = Vec::new();
@@ -116,19 +123,30 @@ impl<'a> Checker<'a> {
     }
 
     /// Turns the differences between an agent's two sides into edits.
-    fn merge(&mut self, mut old: Draft<'a>, new: &Draft<'a>, written: &tree::Agent<'a>) -> Outcome<Draft<'a>> {
+    fn merge(
+        &mut self,
+        mut old: Draft<'a>,
+        new: &Draft<'a>,
+        written: &tree::Agent<'a>,
+    ) -> Outcome<Draft<'a>> {
         let signature = &self.model.signature;
         if let Some(site) = written.sites.iter().find(|site| site.counter.is_some()) {
             let advice = "the right side changes it, with `{+=1}` or `{-=1}`";
-            return Err(Diagnostic::error(site.span, "a counter is tested on the left of a rule").help(advice));
+            return Err(Diagnostic::error(site.span, "a counter is tested on the left of a rule")
+                .help(advice));
         }
-        let find = |agent: &Draft<'a>, site| agent.sites.binary_search_by_key(&site, |known| known.site);
+        let find =
+            |agent: &Draft<'a>, site| agent.sites.binary_search_by_key(&site, |known| known.site);
         for (here, there, side) in [(&old, new, "right"), (new, &old, "left")] {
-            if let Some(lone) =
-                here.sites.iter().find(|lone| find(there, lone.site).is_err() && !signature.is_counter(lone.site))
+            if let Some(lone) = here
+                .sites
+                .iter()
+                .find(|lone| find(there, lone.site).is_err() && !signature.is_counter(lone.site))
             {
-                let message =
-                    format!("site `{}` is missing on the {side} of this rule", signature.site_name(lone.site));
+                let message = format!(
+                    "site `{}` is missing on the {side} of this rule",
+                    signature.site_name(lone.site)
+                );
                 let error = Diagnostic::error(lone.span, message);
                 return Err(error.related(there.span, "both sides must name the same sites"));
             }
@@ -146,7 +164,8 @@ impl<'a> Checker<'a> {
             }
             let name = signature.site_name(after.site);
             let vague = |what| {
-                let message = format!("the right side does not say what {what} site `{name}` ends with");
+                let message =
+                    format!("the right side does not say what {what} site `{name}` ends with");
                 let error = Diagnostic::error(after.span, message);
                 error.related(before.span, "tested here")
             };
@@ -155,7 +174,9 @@ impl<'a> Checker<'a> {
             }
             if after.link != before.link && !after.link.is_definite() {
                 let error = vague("link");
-                let advice = format!("a site with no link may be bound or free; a free one is written `{name}[.]`");
+                let advice = format!(
+                    "a site with no link may be bound or free; a free one is written `{name}[.]`"
+                );
                 return Err(if after.link == ANY { error.help(advice) } else { error });
             }
             before.new_value = after.value.map(|state| ValueEdit::Set(state.low));
@@ -170,10 +191,14 @@ impl<'a> Checker<'a> {
             let Some((before, after)) = before.as_ref().zip(after.as_ref()) else { continue };
             for unstated in before.sites.iter().filter(|site| site.state.is_none()) {
                 let is_set = |site: &&tree::Site| {
-                    site.name.text == unstated.name.text && matches!(site.state, Some(State::Named(_)))
+                    site.name.text == unstated.name.text
+                        && matches!(site.state, Some(State::Named(_)))
                 };
                 if let Some(site) = after.sites.iter().find(is_set) {
-                    let message = format!("site `{}` is given this state whatever state it had", site.name.text);
+                    let message = format!(
+                        "site `{}` is given this state whatever state it had",
+                        site.name.text
+                    );
                     self.warn(Diagnostic::warning(site.span, message));
                 }
             }
@@ -182,13 +207,20 @@ impl<'a> Checker<'a> {
 
     fn draft(&mut self, agent: &tree::Agent<'a>, fate: Fate) -> Outcome<Draft<'a>> {
         let kind = self.kind(agent.name)?;
-        let mut sites =
-            agent.sites.iter().map(|site| self.draft_site(kind, site, fate)).collect::<Outcome<Vec<_>>>()?;
+        let mut sites = agent
+            .sites
+            .iter()
+            .map(|site| self.draft_site(kind, site, fate))
+            .collect::<Outcome<Vec<_>>>()?;
         sites.sort_by_key(|site| site.site);
         if let Some(pair) = sites.windows(2).find(|pair| pair[0].site == pair[1].site) {
-            let message =
-                format!("site `{}` is named twice in this agent", self.model.signature.site_name(pair[1].site));
-            return Err(Diagnostic::error(pair[1].span, message).related(pair[0].span, "first here"));
+            let message = format!(
+                "site `{}` is named twice in this agent",
+                self.model.signature.site_name(pair[1].site)
+            );
+            return Err(
+                Diagnostic::error(pair[1].span, message).related(pair[0].span, "first here")
+            );
         }
         let draft = Draft { kind, fate, sites, span: agent.span };
         if fate == Fate::Created && self.is_inferred {
@@ -200,7 +232,8 @@ impl<'a> Checker<'a> {
     fn warn_of_defaults(&mut self, draft: &Draft) {
         for site in self.model.signature.sites(draft.kind) {
             let signature = &self.model.signature;
-            let is_given = draft.sites.iter().any(|given| given.site == site && given.new_value.is_some());
+            let is_given =
+                draft.sites.iter().any(|given| given.site == site && given.new_value.is_some());
             if let Values::States(states) = signature.values(site)
                 && states.len() > 1
                 && !is_given
@@ -216,7 +249,12 @@ impl<'a> Checker<'a> {
         }
     }
 
-    fn draft_site(&mut self, kind: AgentKind, written: &tree::Site<'a>, fate: Fate) -> Outcome<DraftSite<'a>> {
+    fn draft_site(
+        &mut self,
+        kind: AgentKind,
+        written: &tree::Site<'a>,
+        fate: Fate,
+    ) -> Outcome<DraftSite<'a>> {
         let site = self.site(kind, written.name)?;
         let span = written.span;
         let mut value = None;
@@ -237,7 +275,8 @@ impl<'a> Checker<'a> {
             new_value = Some(ValueEdit::Shift(by));
         }
         let link = self.draft_link(site, written.link.unwrap_or(tree::Link::Any), span)?;
-        let new_link = written.new_link.map(|link| self.draft_link(site, link, span)).transpose()?;
+        let new_link =
+            written.new_link.map(|link| self.draft_link(site, link, span)).transpose()?;
         if new_link.is_some_and(|link| !link.is_definite()) {
             let message = "a link can change only to `.` or to a bond's number";
             return Err(Diagnostic::error(span, message));
@@ -247,16 +286,28 @@ impl<'a> Checker<'a> {
             let message = format!("an agent that is {what} cannot also be changed");
             return Err(Diagnostic::error(span, message));
         }
-        let has_lower_bound = matches!(written.counter, Some(CounterTest::Equal(_) | CounterTest::AtLeast(_)));
-        let mut draft =
-            DraftSite { site, value, alias, has_lower_bound, link, new_value, new_link, span, new_span: span };
+        let has_lower_bound =
+            matches!(written.counter, Some(CounterTest::Equal(_) | CounterTest::AtLeast(_)));
+        let mut draft = DraftSite {
+            site,
+            value,
+            alias,
+            has_lower_bound,
+            link,
+            new_value,
+            new_link,
+            span,
+            new_span: span,
+        };
         if fate != Fate::Deleted && link.is_definite() {
             draft.new_link.get_or_insert(link);
         }
         if fate == Fate::Created {
-            let is_vague_counter = written.counter.is_some_and(|test| !matches!(test, CounterTest::Equal(_)));
+            let is_vague_counter =
+                written.counter.is_some_and(|test| !matches!(test, CounterTest::Equal(_)));
             if is_vague_counter || written.link.is_some() && !link.is_definite() {
-                let message = format!("site `{}` of a new agent must be fully specified", written.name.text);
+                let message =
+                    format!("site `{}` of a new agent must be fully specified", written.name.text);
                 let error = Diagnostic::error(span, message);
                 return Err(error.help(if is_vague_counter {
                     "give the counter one value"
@@ -273,7 +324,9 @@ impl<'a> Checker<'a> {
     }
 
     fn draft_link(&self, site: SiteId, link: tree::Link, span: Span) -> Outcome<DraftLink> {
-        if self.model.signature.is_counter(site) && !matches!(link, tree::Link::Any | tree::Link::Free) {
+        if self.model.signature.is_counter(site)
+            && !matches!(link, tree::Link::Any | tree::Link::Free)
+        {
             return Err(Diagnostic::error(span, "a counter has no link"));
         }
         Ok(match link {
@@ -303,8 +356,11 @@ fn refuse_increments(agent: &tree::Agent) -> Outcome<()> {
 }
 
 fn refuse_edits(agent: &tree::Agent, reason: &str) -> Outcome<()> {
-    let edited =
-        agent.sites.iter().find(|site| site.new_state.is_some() || site.new_link.is_some()).map(|site| site.span);
+    let edited = agent
+        .sites
+        .iter()
+        .find(|site| site.new_state.is_some() || site.new_link.is_some())
+        .map(|site| site.span);
     match edited.or((agent.fate != Fate::Kept).then_some(agent.span)) {
         Some(span) => Err(Diagnostic::error(span, "an edit cannot stand here").help(reason)),
         None => Ok(()),
@@ -312,7 +368,10 @@ fn refuse_edits(agent: &tree::Agent, reason: &str) -> Outcome<()> {
 }
 
 pub(super) fn refuse_named_counters(drafts: &[Draft]) -> Outcome<()> {
-    let Some(alias) = drafts.iter().flat_map(|draft| &draft.sites).find_map(|site| site.alias) else { return Ok(()) };
+    let Some(alias) = drafts.iter().flat_map(|draft| &draft.sites).find_map(|site| site.alias)
+    else {
+        return Ok(());
+    };
     let message = "only a rule with a rate can name a counter's value";
     Err(Diagnostic::error(alias.span, message).help("to test the counter, give a number"))
 }

@@ -1,4 +1,5 @@
-//! Sites that are named with no link. In BNGL, PySB and Kappa 3 such a site is free, but in Kappa 4 it may be bound.
+//! Sites that are named with no link. In BNGL, PySB and Kappa 3 such a site is free, but in Kappa 4
+//! it may be bound.
 
 use rustc_hash::FxHashSet;
 
@@ -20,7 +21,9 @@ impl Checker<'_> {
     /// Looks at the agents that a pattern or a rule tests. `right` is the other side of an arrow.
     pub fn note_bare_sites(&mut self, tested: &Mixture, right: Option<&Mixture>) {
         for (position, agent) in tested.agents.iter().enumerate() {
-            let Some(agent) = agent.as_ref().filter(|agent| agent.fate != Fate::Created) else { continue };
+            let Some(agent) = agent.as_ref().filter(|agent| agent.fate != Fate::Created) else {
+                continue;
+            };
             let after = right.and_then(|right| right.agents.get(position)?.as_ref());
             for site in agent.sites.iter().filter(|site| site.link.is_none()) {
                 self.note_bare_site(agent, site, after);
@@ -30,7 +33,8 @@ impl Checker<'_> {
 
     fn note_bare_site(&mut self, agent: &Agent, site: &Site, after: Option<&Agent>) {
         let name = site.name.text;
-        let site_after = after.and_then(|after| after.sites.iter().find(|other| other.name.text == name));
+        let site_after =
+            after.and_then(|after| after.sites.iter().find(|other| other.name.text == name));
         let new_link = site.new_link.or(site_after.and_then(|site| site.link));
         if matches!(new_link, Some(Link::Bond(_) | Link::Free)) {
             let message = format!(
@@ -40,13 +44,17 @@ impl Checker<'_> {
             self.warn(Diagnostic::warning(site.span, message).help(advice(name)));
         } else if tests_nothing(site) && site_after.is_none_or(tests_nothing) {
             let signature = &self.model.signature;
-            if let Some(id) = signature.kind_named(agent.name.text).and_then(|kind| signature.site_named(kind, name)) {
+            if let Some(id) = signature
+                .kind_named(agent.name.text)
+                .and_then(|kind| signature.site_named(kind, name))
+            {
                 self.bare_sites.push((id, site.span));
             }
         }
     }
 
-    /// Warns once of each site that was named and not tested. It makes no difference to a site that is never bound.
+    /// Warns once of each site that was named and not tested. It makes no difference to a site that
+    /// is never bound.
     pub fn warn_of_bare_sites(&mut self) {
         let mut seen = FxHashSet::default();
         for (site, span) in std::mem::take(&mut self.bare_sites) {

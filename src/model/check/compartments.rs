@@ -4,7 +4,9 @@ use index_vec::{IndexVec, index_vec};
 use rustc_hash::{FxHashMap, FxHashSet};
 
 use super::{Checker, Outcome, declared_twice};
-use crate::model::compartments::{Compartment, Declaration, Instance, MAX_COMPARTMENTS, Nesting, Region};
+use crate::model::compartments::{
+    Compartment, Declaration, Instance, MAX_COMPARTMENTS, Nesting, Region,
+};
 use crate::model::{CompartmentKind, ComponentId};
 use crate::syntax::tree::{self, Expr, Fate, Mixture, Name, Statement};
 use crate::syntax::{Diagnostic, Span};
@@ -25,12 +27,14 @@ impl<'a> Checker<'a> {
         if let Some(&first) = self.compartments.get(name.text) {
             return Err(declared_twice("compartment", name, kinds[first].span));
         }
-        let declaration = Declaration { name: name.text.to_owned(), span: name.span, ..Declaration::default() };
+        let declaration =
+            Declaration { name: name.text.to_owned(), span: name.span, ..Declaration::default() };
         self.compartments.insert(name.text, kinds.push(declaration));
         Ok(())
     }
 
-    /// Works out the shapes, and the compartments at the start: those that `mixture` lists, or else the declared ones.
+    /// Works out the shapes, and the compartments at the start: those that `mixture` lists, or else
+    /// the declared ones.
     pub fn lay_out_compartments(
         &mut self,
         statements: &'a [Statement<'a>],
@@ -69,8 +73,10 @@ impl<'a> Checker<'a> {
         &self,
         written: &IndexVec<CompartmentKind, &tree::Compartment<'a>>,
     ) -> Outcome<Vec<CompartmentKind>> {
-        // From each kind in turn, a walk goes up through the parents until it meets a kind that some walk has seen.
-        let mut walk: IndexVec<CompartmentKind, Option<CompartmentKind>> = index_vec![None; written.len()];
+        // From each kind in turn, a walk goes up through the parents until it meets a kind that
+        // some walk has seen.
+        let mut walk: IndexVec<CompartmentKind, Option<CompartmentKind>> =
+            index_vec![None; written.len()];
         let mut order = Vec::new();
         for start in written.indices() {
             let first = order.len();
@@ -78,14 +84,20 @@ impl<'a> Checker<'a> {
             while let Some(kind) = next.filter(|&kind| walk[kind].is_none()) {
                 walk[kind] = Some(start);
                 order.push(kind);
-                next = written[kind].parent.as_ref().map(|parent| self.compartment_kind(parent.name)).transpose()?;
+                next = written[kind]
+                    .parent
+                    .as_ref()
+                    .map(|parent| self.compartment_kind(parent.name))
+                    .transpose()?;
             }
             if let Some(kind) = next.filter(|&kind| walk[kind] == Some(start)) {
                 let name = |&kind: &CompartmentKind| written[kind].array.name.text;
-                let cycle = order[first..].iter().skip_while(|&&each| each != kind).take(10).chain([&kind]);
+                let cycle =
+                    order[first..].iter().skip_while(|&&each| each != kind).take(10).chain([&kind]);
                 let message = format!("compartment `{}` lies inside itself", name(&kind));
                 let error = Diagnostic::error(written[kind].array.name.span, message);
-                let advice = format!("the cycle is {}", cycle.map(name).collect::<Vec<_>>().join(" in "));
+                let advice =
+                    format!("the cycle is {}", cycle.map(name).collect::<Vec<_>>().join(" in "));
                 return Err(error.help(advice));
             }
             order[first..].reverse();
@@ -109,20 +121,36 @@ impl<'a> Checker<'a> {
         if let Some(parent) = &written.parent {
             let Subscript { kind, indices } = self.subscript(parent)?;
             let outer = &self.model.compartments.kinds[kind].shape;
-            shape.extend(outer.iter().zip(&indices).filter(|(_, index)| index.is_none()).map(|(&size, _)| size));
-            parents = slots(outer, &indices).into_iter().map(|slot| Some(Compartment { kind, slot })).collect();
+            shape.extend(
+                outer
+                    .iter()
+                    .zip(&indices)
+                    .filter(|(_, index)| index.is_none())
+                    .map(|(&size, _)| size),
+            );
+            parents = slots(outer, &indices)
+                .into_iter()
+                .map(|slot| Some(Compartment { kind, slot }))
+                .collect();
         }
         let mut own = Vec::new();
         for size in sizes {
-            let size = size.as_ref().ok_or_else(|| Diagnostic::error(*span, "an array needs a size, not `*`"))?;
+            let size = size
+                .as_ref()
+                .ok_or_else(|| Diagnostic::error(*span, "an array needs a size, not `*`"))?;
             own.push(self.whole_number(size, "an array's size")?);
         }
         let remaining = (MAX_COMPARTMENTS - self.model.compartments.initial.len()) as f64;
         // An empty array may not hide a huge dimension either.
-        let extent: f64 =
-            own.iter().copied().chain(shape.iter().map(|&size| f64::from(size))).map(|size| size.max(1.0)).product();
+        let extent: f64 = own
+            .iter()
+            .copied()
+            .chain(shape.iter().map(|&size| f64::from(size)))
+            .map(|size| size.max(1.0))
+            .product();
         if extent > remaining {
-            let message = format!("this takes the model past the limit of {MAX_COMPARTMENTS} compartments");
+            let message =
+                format!("this takes the model past the limit of {MAX_COMPARTMENTS} compartments");
             return Err(Diagnostic::error(*span, message));
         }
         shape.extend(own.iter().map(|&size| size as u32));
@@ -131,22 +159,32 @@ impl<'a> Checker<'a> {
             None => 0.0,
         };
         let compartments = &mut self.model.compartments;
-        let each_parent =
-            parents.into_iter().flat_map(|parent| std::iter::repeat_n(parent, own.iter().product::<f64>() as usize));
-        let instance = |(parent, slot)| Instance { compartment: Compartment { kind, slot }, parent };
+        let each_parent = parents
+            .into_iter()
+            .flat_map(|parent| std::iter::repeat_n(parent, own.iter().product::<f64>() as usize));
+        let instance =
+            |(parent, slot)| Instance { compartment: Compartment { kind, slot }, parent };
         compartments.initial.extend(each_parent.zip(0..).map(instance));
         let parent = written.parent.as_ref().map(|parent| self.compartments[parent.name.text]);
-        compartments.kinds[kind] =
-            Declaration { volume, shape, parent, rank: own.len(), ..compartments.kinds[kind].clone() };
+        compartments.kinds[kind] = Declaration {
+            volume,
+            shape,
+            parent,
+            rank: own.len(),
+            ..compartments.kinds[kind].clone()
+        };
         Ok(())
     }
 
     fn list_instances(&mut self, statements: &'a [Statement<'a>]) -> Outcome<()> {
         let listed: Vec<_> = (statements.iter())
-            .filter_map(|each| if let Statement::Instance(instance) = each { Some(instance) } else { None })
+            .filter_map(|each| {
+                if let Statement::Instance(instance) = each { Some(instance) } else { None }
+            })
             .collect();
         // The one element of a kind that is no array has no index to tell it by.
-        let first_free = |kind: &Declaration| if kind.shape.is_empty() { 0 } else { kind.elements() };
+        let first_free =
+            |kind: &Declaration| if kind.shape.is_empty() { 0 } else { kind.elements() };
         let mut next_slots: IndexVec<CompartmentKind, _> =
             self.model.compartments.kinds.iter().map(first_free).collect();
         let mut seen = FxHashMap::default();
@@ -161,7 +199,8 @@ impl<'a> Checker<'a> {
                 _ => return Err(Diagnostic::error(element.span, "an instance is one compartment")),
             };
             let compartment = Compartment { kind, slot };
-            if seen.insert(compartment, element.span).is_some() || self.instances.insert(number, compartment).is_some()
+            if seen.insert(compartment, element.span).is_some()
+                || self.instances.insert(number, compartment).is_some()
             {
                 let message = "this compartment, or its number, is listed twice";
                 return Err(Diagnostic::error(element.span, message));
@@ -169,7 +208,8 @@ impl<'a> Checker<'a> {
         }
         let mut instances = Vec::new();
         for instance in &listed {
-            let parent = instance.parent.as_ref().map(|parent| self.numbered(parent.name)).transpose()?;
+            let parent =
+                instance.parent.as_ref().map(|parent| self.numbered(parent.name)).transpose()?;
             instances.push(Instance { compartment: self.instances[&instance.number], parent });
         }
         if Nesting::of(&self.model.compartments, &instances).is_none() {
@@ -213,7 +253,9 @@ impl<'a> Checker<'a> {
         let volume = self.volume(value)?;
         match &pattern.agents[..] {
             // A minus sign after an agent is read as its deletion.
-            [Some(agent)] if agent.fate == Fate::Deleted => Err(invalid_volume(agent.span.to(value.span), -volume)),
+            [Some(agent)] if agent.fate == Fate::Deleted => {
+                Err(invalid_volume(agent.span.to(value.span), -volume))
+            }
             [_] => {
                 let component = self.connected(pattern, "`%volume`")?;
                 self.model.compartments.bulks.push((component, volume));
@@ -227,7 +269,9 @@ impl<'a> Checker<'a> {
     pub fn connected(&mut self, pattern: &Mixture<'a>, what: &str) -> Outcome<ComponentId> {
         match <[_; 1]>::try_from(self.pattern(pattern)?.components()) {
             Ok([(component, _)]) => Ok(self.intern(component)),
-            Err(_) => Err(Diagnostic::error(pattern.span, format!("{what} takes a connected pattern"))),
+            Err(_) => {
+                Err(Diagnostic::error(pattern.span, format!("{what} takes a connected pattern")))
+            }
         }
     }
 
@@ -256,14 +300,20 @@ impl<'a> Checker<'a> {
             let message = match shape.len() {
                 0 => format!("`{name}` is no array"),
                 1 => format!("`{name}` takes 1 index, not {given}"),
-                all if rank == 0 || rank == all => format!("`{name}` takes {all} indices, not {given}"),
+                all if rank == 0 || rank == all => {
+                    format!("`{name}` takes {all} indices, not {given}")
+                }
                 all => format!(
                     "`{name}` takes {rank} or, with those of its parents, \
                      {all} indices, not {given}"
                 ),
             };
             let error = Diagnostic::error(written.span, message);
-            return Err(if given < shape.len() { error.help("`[*]` stands for every index") } else { error });
+            return Err(if given < shape.len() {
+                error.help("`[*]` stands for every index")
+            } else {
+                error
+            });
         }
         let mut indices = vec![None; shape.len() - given];
         for index in &written.indices {
@@ -274,7 +324,9 @@ impl<'a> Checker<'a> {
             let index = self.whole_number(expr, "an index")?;
             let size = shape[indices.len()];
             if index >= f64::from(size) {
-                let message = format!("index {index} is out of range: `{name}` has {size} here, counted from 0");
+                let message = format!(
+                    "index {index} is out of range: `{name}` has {size} here, counted from 0"
+                );
                 return Err(Diagnostic::error(expr.span, message));
             }
             indices.push(Some(index as u32));
@@ -285,7 +337,10 @@ impl<'a> Checker<'a> {
     pub fn region(&mut self, written: &tree::Region<'a>) -> Outcome<Region> {
         let Subscript { kind, indices } = self.subscript(written)?;
         let shape = &self.model.compartments.kinds[kind].shape;
-        Ok(Region { kind, slots: indices.iter().any(Option::is_some).then(|| slots(shape, &indices).into()) })
+        Ok(Region {
+            kind,
+            slots: indices.iter().any(Option::is_some).then(|| slots(shape, &indices).into()),
+        })
     }
 
     pub fn regions(&mut self, written: &[tree::Region<'a>]) -> Outcome<Vec<Region>> {
@@ -294,19 +349,27 @@ impl<'a> Checker<'a> {
 
     /// The regions of `%init`, which may also be the numbers of instances.
     pub fn initial_regions(&mut self, written: &[tree::Region<'a>]) -> Outcome<Vec<Region>> {
-        let is_number = |each: &tree::Region| each.indices.is_empty() && each.name.text.parse::<u32>().is_ok();
-        let region =
-            |each| if is_number(each) { self.numbered(each.name).map(Region::only) } else { self.region(each) };
+        let is_number =
+            |each: &tree::Region| each.indices.is_empty() && each.name.text.parse::<u32>().is_ok();
+        let region = |each| {
+            if is_number(each) {
+                self.numbered(each.name).map(Region::only)
+            } else {
+                self.region(each)
+            }
+        };
         written.iter().map(region).collect()
     }
 }
 
 /// Walking up from each instance in turn, the first compartment that one walk meets twice.
 fn first_on_cycle(instances: &[Instance]) -> Option<Compartment> {
-    let parents: FxHashMap<_, _> = instances.iter().filter_map(|each| Some((each.compartment, each.parent?))).collect();
+    let parents: FxHashMap<_, _> =
+        instances.iter().filter_map(|each| Some((each.compartment, each.parent?))).collect();
     let mut seen = FxHashSet::default();
     instances.iter().find_map(|start| {
-        let path = std::iter::successors(Some(start.compartment), |each| parents.get(each).copied());
+        let path =
+            std::iter::successors(Some(start.compartment), |each| parents.get(each).copied());
         let walked: Vec<_> = path.take_while(|&each| seen.insert(each)).collect();
         parents.get(walked.last()?).copied().filter(|next| walked.contains(next))
     })

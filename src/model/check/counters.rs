@@ -1,4 +1,5 @@
-//! Counters: the values that pass a test, the values at which a rule can move one, and the names that rates read.
+//! Counters: the values that pass a test, the values at which a rule can move one, and the names
+//! that rates read.
 
 use super::agents::{Draft, DraftSite};
 use super::{Checker, Outcome};
@@ -6,7 +7,8 @@ use crate::model::{SiteId, ValueEdit, ValueRange, Values};
 use crate::syntax::tree::{CounterRange, CounterTest, Expr, Fate, Term};
 use crate::syntax::{Diagnostic, Span};
 
-/// A counter whose value a rule's rate or token amounts read. The rule has a case for each of its values.
+/// A counter whose value a rule's rate or token amounts read. The rule has a case for each of its
+/// values.
 pub(super) struct NamedCounter<'a> {
     pub name: &'a str,
     /// Positions among the drafts, and among that draft's sites.
@@ -52,7 +54,8 @@ impl<'a> Checker<'a> {
         match *self.model.signature.values(site) {
             Values::Counter { min, max } => Ok(CounterRange { min, max }),
             Values::States(_) => {
-                let message = format!("site `{}` is not a counter", self.model.signature.qualified(site));
+                let message =
+                    format!("site `{}` is not a counter", self.model.signature.qualified(site));
                 let error = Diagnostic::error(span, message);
                 let advice = "a counter is declared with its range, as in `%agent: A(n{=0 / +=5})`";
                 Err(error.help(advice))
@@ -80,15 +83,18 @@ impl<'a> Checker<'a> {
             CounterTest::Named(_) => (min, max),
         };
         let all = self.all_values(site);
-        let passing = narrowed(all, i64::from(low) - i64::from(min), i64::from(high) - i64::from(min));
+        let passing =
+            narrowed(all, i64::from(low) - i64::from(min), i64::from(high) - i64::from(min));
         if passing.is_empty() {
             let name = self.model.signature.site_name(site);
-            let message = format!("counter `{name}` runs from {min} to {max}, so it never has such a value");
+            let message =
+                format!("counter `{name}` runs from {min} to {max}, so it never has such a value");
             if fate == Fate::Created {
                 return Err(Diagnostic::error(span, message));
             }
             // Each `inputs.ka` that KaSim writes watches every counter with such a test.
-            let watches_overflow = matches!(test, CounterTest::AtLeast(low) if i64::from(low) == i64::from(max) + 1);
+            let watches_overflow =
+                matches!(test, CounterTest::AtLeast(low) if i64::from(low) == i64::from(max) + 1);
             if !watches_overflow {
                 self.warn(Diagnostic::warning(span, message).help("nothing matches this pattern"));
             }
@@ -96,9 +102,11 @@ impl<'a> Checker<'a> {
         Ok((passing != all).then_some(passing))
     }
 
-    /// As in KaSim, a rule that lowers a counter does not match where that would take it below its least value.
+    /// As in KaSim, a rule that lowers a counter does not match where that would take it below its
+    /// least value.
     ///
-    /// A rule that states its own lower bound keeps it: if that is too low, it is a mistake, which the run reports.
+    /// A rule that states its own lower bound keeps it: if that is too low, it is a mistake, which
+    /// the run reports.
     pub fn add_counter_floors(&self, drafts: &mut [Draft]) {
         for site in drafts.iter_mut().flat_map(|draft| &mut draft.sites) {
             if shift(site) < 0 && !site.has_lower_bound {
@@ -119,7 +127,9 @@ impl<'a> Checker<'a> {
     {
         let read: Vec<_> = readers
             .flat_map(|expr| &expr.terms)
-            .filter_map(|(term, _)| if let Term::Variable(name) = term { Some(*name) } else { None })
+            .filter_map(
+                |(term, _)| if let Term::Variable(name) = term { Some(*name) } else { None },
+            )
             .collect();
         let mut counters = Vec::new();
         let mut names = Vec::new();
@@ -139,16 +149,23 @@ impl<'a> Checker<'a> {
                             "`{{={name}}}` names the counter's value; it does not compare it with \
                              the variable `{name}`"
                         );
-                        return Err(Diagnostic::error(alias.span, message).help("to test the counter, give a number"));
+                        return Err(Diagnostic::error(alias.span, message)
+                            .help("to test the counter, give a number"));
                     }
                     continue;
                 }
                 if is_variable {
-                    let message = format!("in this rule, `{name}` is the counter's value and not the variable");
-                    self.warn(Diagnostic::warning(alias.span, message).help("give one of them another name"));
+                    let message = format!(
+                        "in this rule, `{name}` is the counter's value and not the variable"
+                    );
+                    self.warn(
+                        Diagnostic::warning(alias.span, message)
+                            .help("give one of them another name"),
+                    );
                 }
                 let min = self.counter_range(tested.site, tested.span)?.min;
-                // KaSim makes no case for a value from which the rule would leave the range, at either end.
+                // KaSim makes no case for a value from which the rule would leave the range, at
+                // either end.
                 let all = self.all_values(tested.site);
                 let range = narrowed(all, -shift(tested), i64::from(all.high) - shift(tested));
                 counters.push(NamedCounter { name, agent, site, min, range });

@@ -26,7 +26,12 @@ fn typing(term: &Term) -> (&'static [Type], Type) {
         Term::Unary(_) => (&[Number], Number),
         Term::Binary(Binary::And | Binary::Or) => (&[Condition, Condition], Condition),
         Term::Binary(
-            Binary::Less | Binary::Greater | Binary::AtMost | Binary::AtLeast | Binary::Equal | Binary::Differ,
+            Binary::Less
+            | Binary::Greater
+            | Binary::AtMost
+            | Binary::AtLeast
+            | Binary::Equal
+            | Binary::Differ,
         ) => (&[Number, Number], Condition),
         Term::Binary(_) => (&[Number, Number], Number),
         Term::Choice => (&[Condition, Number, Number], Number),
@@ -43,7 +48,9 @@ struct Typed {
 impl Typed {
     fn must_be(self, wanted: Type) -> Outcome<()> {
         let (message, advice) = match (self.found, wanted) {
-            (Type::Number, Type::Condition) => ("expected a condition, found a number", "compare it, as in `x > 0`"),
+            (Type::Number, Type::Condition) => {
+                ("expected a condition, found a number", "compare it, as in `x > 0`")
+            }
             (Type::Condition, Type::Number) => {
                 ("expected a number, found a condition", "`CONDITION [?] 1 [:] 0` is a number")
             }
@@ -57,7 +64,8 @@ impl Typed {
 fn check_types(expr: &tree::Expr, wanted: Type, variables: Type) -> Outcome<()> {
     let mut stack = Vec::<Typed>::new();
     for (term, span) in &expr.terms {
-        let (takes, gives) = if matches!(term, Term::Variable(_)) { (&[][..], variables) } else { typing(term) };
+        let (takes, gives) =
+            if matches!(term, Term::Variable(_)) { (&[][..], variables) } else { typing(term) };
         let first = stack.len() - takes.len();
         for (operand, &wanted) in stack.drain(first..).zip(takes) {
             operand.must_be(wanted)?;
@@ -133,10 +141,12 @@ impl<'a> Checker<'a> {
                 Term::Integer(value) => Op::Leaf(Leaf::Integer(*value)),
                 Term::Real(value) => Op::Leaf(Leaf::Real(*value)),
                 Term::Truth(value) => Op::Leaf(Leaf::Integer(f64::from(*value))),
-                Term::Variable(name) => Op::Leaf(match aliases.iter().find(|(alias, _)| alias == name) {
-                    Some(&(_, value)) => Leaf::Integer(value),
-                    None => Leaf::Variable(self.variable(name, *span)?),
-                }),
+                Term::Variable(name) => {
+                    Op::Leaf(match aliases.iter().find(|(alias, _)| alias == name) {
+                        Some(&(_, value)) => Leaf::Integer(value),
+                        None => Leaf::Variable(self.variable(name, *span)?),
+                    })
+                }
                 Term::Token(name) if self.compartments.contains_key(name.text) => {
                     let region = Region::whole(self.compartments[name.text]);
                     self.region_count(Measure::Number, Some(region))
@@ -174,13 +184,18 @@ impl<'a> Checker<'a> {
     }
 
     /// `|PATTERN|` is the product of the counts of the pattern's components.
-    fn count_ops(&mut self, mixture: &Mixture<'a>, region: Option<&tree::Region<'a>>) -> Outcome<Vec<Op>> {
+    fn count_ops(
+        &mut self,
+        mixture: &Mixture<'a>,
+        region: Option<&tree::Region<'a>>,
+    ) -> Outcome<Vec<Op>> {
         let region = region.map(|region| self.region(region)).transpose()?;
         let components = self.pattern(mixture)?.components();
         if components.len() > 1 {
             self.model.usage.disjoint_counts.push(mixture.span);
         }
-        let symmetries: f64 = components.iter().map(|(component, _)| f64::from(component.automorphisms)).product();
+        let symmetries: f64 =
+            components.iter().map(|(component, _)| f64::from(component.automorphisms)).product();
         if symmetries > 1.0 {
             self.model.usage.symmetric_counts.push((mixture.span, symmetries));
         }

@@ -22,14 +22,21 @@ impl<'a> Checker<'a> {
         let amount = self.model.formula(ops, init.amount.span);
         let is_enabled = self.is_enabled(init.guard.as_ref())?;
         let regions = self.initial_regions(&init.regions)?;
-        if !self.model.compartments.is_listed && regions.iter().any(|each| self.nesting.members(each).next().is_none())
+        if !self.model.compartments.is_listed
+            && regions.iter().any(|each| self.nesting.members(each).next().is_none())
         {
             let message = "there is no such compartment at the start to add this to";
             self.warn(Diagnostic::warning(init.regions[0].span, message));
         }
         match &init.content {
             InitContent::Agents(mixture) if is_enabled => {
-                let addition = self.addition(amount, mixture, regions, init.ball.as_deref(), self.initial_agents)?;
+                let addition = self.addition(
+                    amount,
+                    mixture,
+                    regions,
+                    init.ball.as_deref(),
+                    self.initial_agents,
+                )?;
                 self.initial_agents = addition.total_agents;
                 self.model.inits.push(addition.change);
             }
@@ -38,7 +45,10 @@ impl<'a> Checker<'a> {
                 self.new_agents(mixture)?;
             }
             InitContent::Tokens(_) if !regions.is_empty() => {
-                let error = Diagnostic::error(init.regions[0].span, "tokens are shared by all compartments");
+                let error = Diagnostic::error(
+                    init.regions[0].span,
+                    "tokens are shared by all compartments",
+                );
                 return Err(error.help("for an amount in one compartment, use an agent"));
             }
             InitContent::Tokens(names) => {
@@ -76,7 +86,9 @@ impl<'a> Checker<'a> {
         let copies = repetitions(amount, times.span)?;
         let agents = copies.saturating_mul(graph.len() as u64).saturating_add(present);
         if agents > MAX_COPIES {
-            let message = format!("this amount, {amount:e}, takes the mixture past the limit of {MAX_COPIES} agents");
+            let message = format!(
+                "this amount, {amount:e}, takes the mixture past the limit of {MAX_COPIES} agents"
+            );
             return Err(Diagnostic::error(times.span, message));
         }
         if agents > MAX_AGENTS && self.model.compartments.is_empty() {
@@ -92,15 +104,20 @@ impl<'a> Checker<'a> {
     /// An amount is worked out once, for the whole system, and then goes to each compartment.
     pub fn warn_of_scope(&mut self, times: &Formula, regions: &[Region], span: Span) {
         let compartments = &self.model.compartments;
-        let regions_read = || times.region_counts.iter().map(|&id| &compartments.region_count(id).region);
-        let is_whole = |region: &Option<Region>| region.as_ref().is_none_or(|region| regions.contains(region));
+        let regions_read =
+            || times.region_counts.iter().map(|&id| &compartments.region_count(id).region);
+        let is_whole =
+            |region: &Option<Region>| region.as_ref().is_none_or(|region| regions.contains(region));
         let reads_whole = !times.components.is_empty() || regions_read().any(is_whole);
         let has_several = compartments.initial.len() > 1;
         let is_plural = |region: &Region| self.nesting.members(region).nth(1).is_some();
         let goes_to_several = regions.len() != 1 && has_several || regions.iter().any(is_plural);
         let sums_several = has_several && regions_read().any(Option::is_none);
         let is_in_doubt = reads_whole && (goes_to_several || sums_several);
-        if regions.is_empty() && compartments.kinds.len() > 1 && times.expr.constant != Some(f64::INFINITY) {
+        if regions.is_empty()
+            && compartments.kinds.len() > 1
+            && times.expr.constant != Some(f64::INFINITY)
+        {
             let message = "with no `in`, this acts in each compartment of every kind";
             let warning = Diagnostic::warning(span, message);
             self.warn(warning.help("name the compartments, as in `in cytosol, nucleus`"));

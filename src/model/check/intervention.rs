@@ -2,12 +2,18 @@
 
 use super::{Checker, Outcome, sorted};
 use crate::model::expr::{Formula, Leaf, Op, variables_in};
-use crate::model::{Change, DinKind, Effect, Intervention, Piece, RewriteId, RuleCase, Text, VariableId, repetitions};
+use crate::model::{
+    Change, DinKind, Effect, Intervention, Piece, RewriteId, RuleCase, Text, VariableId,
+    repetitions,
+};
 use crate::syntax::tree::{self, Binary, Expr, Fate, Name, Tracked};
 use crate::syntax::{Diagnostic, Span};
 
-const DIN_KINDS: [(&str, DinKind); 3] =
-    [("absolute", DinKind::Absolute), ("relative", DinKind::Relative), ("probability", DinKind::Probability)];
+const DIN_KINDS: [(&str, DinKind); 3] = [
+    ("absolute", DinKind::Absolute),
+    ("relative", DinKind::Relative),
+    ("probability", DinKind::Probability),
+];
 
 impl<'a> Checker<'a> {
     pub fn intervention(&mut self, written: &tree::Intervention<'a>) -> Outcome<()> {
@@ -38,13 +44,16 @@ impl<'a> Checker<'a> {
         match self.constant(period, "an alarm's period")? {
             time if time > 0.0 && time.is_finite() => Ok(time),
             time => {
-                let message = format!("this alarm's period is {time}, but it must be finite and above 0");
-                Err(Diagnostic::error(period.span, message).help("`%mod: [true] do ...` fires at the start"))
+                let message =
+                    format!("this alarm's period is {time}, but it must be finite and above 0");
+                Err(Diagnostic::error(period.span, message)
+                    .help("`%mod: [true] do ...` fires at the start"))
             }
         }
     }
 
-    /// How often an effect applies. As in KaSim, an amount below 0 does nothing, so that `$ADD 40 - |A()| A()` tops up.
+    /// How often an effect applies. As in KaSim, an amount below 0 does nothing, so that
+    /// `$ADD 40 - |A()| A()` tops up.
     fn times(&mut self, times: &Expr<'a>) -> Outcome<Formula> {
         let formula = self.number(times)?;
         match formula.expr.constant {
@@ -63,11 +72,19 @@ impl<'a> Checker<'a> {
         Ok(self.model.formula(ops, times.span))
     }
 
-    fn application(&mut self, times: Formula, rewrite: RewriteId, regions: &[tree::Region<'a>]) -> Outcome<Effect> {
+    fn application(
+        &mut self,
+        times: Formula,
+        rewrite: RewriteId,
+        regions: &[tree::Region<'a>],
+    ) -> Outcome<Effect> {
         let regions = self.regions(regions)?;
         let applied = &self.model.rewrites[rewrite];
-        if let Some((_, amount)) = applied.tokens.iter().find(|(_, amount)| !amount.region_counts.is_empty()) {
-            let message = "in `$APPLY`, an amount of a token reads no compartment by name, and no volume";
+        if let Some((_, amount)) =
+            applied.tokens.iter().find(|(_, amount)| !amount.region_counts.is_empty())
+        {
+            let message =
+                "in `$APPLY`, an amount of a token reads no compartment by name, and no volume";
             return Err(Diagnostic::error(amount.span, message));
         }
         self.warn_of_scope(&times, &regions, applied.span);
@@ -102,9 +119,10 @@ impl<'a> Checker<'a> {
                 self.application(times, rewrite, regions)?
             }
             tree::Effect::Update(name, value) => Effect::Change(self.update(*name, value)?),
-            tree::Effect::SetToken(name, value) => {
-                Effect::Change(Change::SetToken { token: self.token(*name)?, value: self.number(value)? })
-            }
+            tree::Effect::SetToken(name, value) => Effect::Change(Change::SetToken {
+                token: self.token(*name)?,
+                value: self.number(value)?,
+            }),
             tree::Effect::Snapshot { file, identifiers } => {
                 Effect::Snapshot { file: self.text(file, span)?, identifiers: *identifiers }
             }
@@ -136,12 +154,16 @@ impl<'a> Checker<'a> {
     fn update(&mut self, name: Name, value: &Expr<'a>) -> Outcome<Change> {
         let is_variable = self.variables.contains_key(name.text);
         if is_variable && self.labels.contains_key(name.text) {
-            let message = format!("`{}` is both a variable and a rule; this sets the variable", name.text);
+            let message =
+                format!("`{}` is both a variable and a rule; this sets the variable", name.text);
             self.warn(Diagnostic::warning(name.span, message));
         }
         let variables = self.update_targets(name)?;
-        let is_target = |case: &RuleCase| variables_in(&case.rate.expr.ops).any(|id| variables.contains(&id));
-        if !is_variable && self.model.cases.iter().any(|case| case.unary.is_some() && is_target(case)) {
+        let is_target =
+            |case: &RuleCase| variables_in(&case.rate.expr.ops).any(|id| variables.contains(&id));
+        if !is_variable
+            && self.model.cases.iter().any(|case| case.unary.is_some() && is_target(case))
+        {
             let message = "this sets the rule's binary rate, and leaves its unary rate";
             let advice = "to change that too, make it a variable and update the variable";
             self.warn(Diagnostic::warning(name.span, message).help(advice));
@@ -155,7 +177,9 @@ impl<'a> Checker<'a> {
             (Some(&variable), _) => Ok(vec![variable]),
             (None, Some(label)) => Ok(label.rates.clone()),
             (None, None) => {
-                let known = sorted(self.variables.keys().copied().chain(self.labels.keys().map(String::as_str)));
+                let known = sorted(
+                    self.variables.keys().copied().chain(self.labels.keys().map(String::as_str)),
+                );
                 let message = format!("no variable or rule is called `{}`", name.text);
                 let error = Diagnostic::error(name.span, message);
                 if self.tokens.contains_key(name.text) {
@@ -176,9 +200,13 @@ impl<'a> Checker<'a> {
 }
 
 fn din_kind(name: Name) -> Outcome<DinKind> {
-    DIN_KINDS.iter().find(|(known, _)| known.eq_ignore_ascii_case(name.text)).map(|&(_, kind)| kind).ok_or_else(|| {
-        let advice = "the kinds are \"absolute\", \"relative\" and \"probability\"";
-        let message = format!("unknown kind of influence network \"{}\"", name.text);
-        Diagnostic::error(name.span, message).help(advice)
-    })
+    DIN_KINDS
+        .iter()
+        .find(|(known, _)| known.eq_ignore_ascii_case(name.text))
+        .map(|&(_, kind)| kind)
+        .ok_or_else(|| {
+            let advice = "the kinds are \"absolute\", \"relative\" and \"probability\"";
+            let message = format!("unknown kind of influence network \"{}\"", name.text);
+            Diagnostic::error(name.span, message).help(advice)
+        })
 }

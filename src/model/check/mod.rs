@@ -1,11 +1,12 @@
 //! Turns a tree into a model: looks up every name, and collects every error on the way.
 //!
-//! Statements may come in any order, so [`check`] goes over them several times. It reads the signatures of the agents,
-//! and declares the other names. It defines the variables and lays out the compartments. Then it reads the rules, the
-//! observables and the initial amounts, and last the interventions, which may name rules.
+//! Statements may come in any order, so [`check`] goes over them several times. It reads the
+//! signatures of the agents, and declares the other names. It defines the variables and lays out
+//! the compartments. Then it reads the rules, the observables and the initial amounts, and last the
+//! interventions, which may name rules.
 //!
-//! A rule takes three steps. `agents.rs` brings both notations to one form, `rewrite.rs` joins the bonds and splits
-//! the left side into components, and `rule.rs` adds the rates.
+//! A rule takes three steps. `agents.rs` brings both notations to one form, `rewrite.rs` joins the
+//! bonds and splits the left side into components, and `rule.rs` adds the rates.
 
 mod added_variables;
 mod agents;
@@ -33,8 +34,8 @@ use super::compartments::{Compartment, Localiser, Nesting};
 use super::file_names::misnamed_files;
 use super::lint::Mention;
 use super::{
-    CompartmentKind, Component, ComponentId, ContactMap, LoadOptions, Model, Pattern, SiteId, Token, TokenId,
-    VariableId,
+    CompartmentKind, Component, ComponentId, ContactMap, LoadOptions, Model, Pattern, SiteId,
+    Token, TokenId, VariableId,
 };
 use crate::syntax::tree::{Effect, Name, Statement};
 use crate::syntax::{Diagnostic, MAX_ERRORS, Sources, Span, Syntax};
@@ -175,7 +176,8 @@ impl<'a> Checker<'a> {
     /// Declares the agents, the tokens, the compartments and the guards.
     fn declare_names(&mut self, statements: &'a [Statement<'a>], mixture: &'a [Statement<'a>]) {
         let has_space = statements.iter().any(|each| matches!(each, Statement::Space(_)));
-        let compartments = statements.iter().filter(|each| matches!(each, Statement::Compartment(_))).count();
+        let compartments =
+            statements.iter().filter(|each| matches!(each, Statement::Compartment(_))).count();
         if has_space && compartments > 0 {
             // What lies outside them all may be one more. Too many are refused later.
             self.model.signature.rooms = Some(u16::try_from(compartments + 1).unwrap_or(u16::MAX));
@@ -187,12 +189,18 @@ impl<'a> Checker<'a> {
     }
 
     /// Reads the rules, the observables, the initial amounts and the settings.
-    fn rules_and_amounts(&mut self, statements: &'a [Statement<'a>], mixture: Option<&'a [Statement<'a>]>) {
+    fn rules_and_amounts(
+        &mut self,
+        statements: &'a [Statement<'a>],
+        mixture: Option<&'a [Statement<'a>]>,
+    ) {
         self.each(statements, |checker, statement| match statement {
             Statement::Rule(rule) => checker.rule(rule),
             Statement::Variable { name, observed: true, .. } => checker.observe_variable(*name),
             Statement::Plot(value) => checker.observe(value),
-            Statement::Columns { name, value, region } => checker.observe_each(*name, value, region),
+            Statement::Columns { name, value, region } => {
+                checker.observe_each(*name, value, region)
+            }
             Statement::AgentVolume { pattern, volume } => checker.agent_volume(pattern, volume),
             Statement::Init(init) if mixture.is_none() => checker.init(init),
             Statement::Setting { key, values } => checker.setting(*key, values),
@@ -218,7 +226,8 @@ impl<'a> Checker<'a> {
     /// Adds what can be known only of the whole model, which has no errors.
     fn finish(mut self) -> Checked {
         let model = &mut self.model;
-        model.contact_map = ContactMap::new(&model.signature, &model.rewrites.raw, &model.additions.raw);
+        model.contact_map =
+            ContactMap::new(&model.signature, &model.rewrites.raw, &model.additions.raw);
         self.warn_of_bare_sites();
         let Checker { mut model, mentions, localiser, .. } = self;
         localiser.finish(&mut model);
@@ -229,7 +238,11 @@ impl<'a> Checker<'a> {
     }
 
     /// Checks items one by one, so that a mistake in one does not hide those in the next.
-    fn each<T>(&mut self, items: impl IntoIterator<Item = T>, mut check: impl FnMut(&mut Self, T) -> Outcome<()>) {
+    fn each<T>(
+        &mut self,
+        items: impl IntoIterator<Item = T>,
+        mut check: impl FnMut(&mut Self, T) -> Outcome<()>,
+    ) {
         for item in items {
             if self.errors.len() >= MAX_ERRORS {
                 return;
@@ -255,13 +268,15 @@ impl<'a> Checker<'a> {
                 if let Some(&first) = self.tokens.get(name.text) {
                     return Err(declared_twice("token", *name, self.model.tokens[first].span));
                 }
-                let token = self.model.tokens.push(Token { name: name.text.to_owned(), span: name.span });
+                let token =
+                    self.model.tokens.push(Token { name: name.text.to_owned(), span: name.span });
                 self.tokens.insert(name.text, token);
             }
             Statement::Compartment(compartment) => self.name_compartment(compartment.array.name)?,
             Statement::Guard { name, value } => {
                 let holds = self.options.value_of(name.text).map_or(*value, |given| given != 0.0);
-                if let Some(first) = self.guards.insert(name.text, Guard { holds, span: name.span }) {
+                if let Some(first) = self.guards.insert(name.text, Guard { holds, span: name.span })
+                {
                     return Err(declared_twice("guard", *name, first.span));
                 }
             }

@@ -1,4 +1,5 @@
-//! The names that the caller gives values to, as with `--var` and `--vary`: variables, guards and rules.
+//! The names that the caller gives values to, as with `--var` and `--vary`: variables, guards and
+//! rules.
 
 use super::rule::Label;
 use super::{Checker, Outcome};
@@ -25,7 +26,11 @@ pub(super) fn rule_labels(statements: &[Statement]) -> Vec<String> {
 
 impl Checker<'_> {
     /// The error for a name that is none of those that can be set.
-    pub fn cannot_set<'n>(&self, name: &str, settable: impl Iterator<Item = &'n str>) -> Diagnostic {
+    pub fn cannot_set<'n>(
+        &self,
+        name: &str,
+        settable: impl Iterator<Item = &'n str>,
+    ) -> Diagnostic {
         let message = format!("cannot set `{name}`: the model has no such variable or rule");
         let error = Diagnostic::unplaced(message);
         if self.model.signature.kind_named(name).is_some() {
@@ -37,8 +42,14 @@ impl Checker<'_> {
         }
     }
 
-    /// The code of a rule's rate: as it is written, or the value that the caller has given to the rule's label.
-    pub fn chosen_rate(&mut self, label: Option<&Label>, rate: &Rate, written: Vec<Op>) -> Outcome<Vec<Op>> {
+    /// The code of a rule's rate: as it is written, or the value that the caller has given to the
+    /// rule's label.
+    pub fn chosen_rate(
+        &mut self,
+        label: Option<&Label>,
+        rate: &Rate,
+        written: Vec<Op>,
+    ) -> Outcome<Vec<Op>> {
         let Some(Label { name, span }) = label else { return Ok(written) };
         // A variable or a guard of the same name takes the value instead.
         if self.variables.contains_key(name.as_str()) || self.guards.contains_key(name.as_str()) {
@@ -49,7 +60,10 @@ impl Checker<'_> {
             let message = format!("this rule's rate is set to {value}, but must be 0 or more");
             return Err(Diagnostic::error(*span, message));
         }
-        self.model.usage.set_rules.insert(name.clone(), rate.unary.as_ref().map(|unary| unary.span));
+        self.model
+            .usage
+            .set_rules
+            .insert(name.clone(), rate.unary.as_ref().map(|unary| unary.span));
         Ok(vec![Op::Leaf(Leaf::Real(value))])
     }
 

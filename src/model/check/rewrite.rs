@@ -8,8 +8,8 @@ use super::expression::Aliases;
 use super::{Checker, Outcome};
 use crate::model::expr::{Formula, Op};
 use crate::model::{
-    Edit, Link, Node, NodeId, Part, Pattern, Port, Rewrite, RewriteId, SiteGraph, SiteId, TokenId, ValueEdit,
-    ValueRange,
+    Edit, Link, Node, NodeId, Part, Pattern, Port, Rewrite, RewriteId, SiteGraph, SiteId, TokenId,
+    ValueEdit, ValueRange,
 };
 use crate::syntax::tree::{Fate, Side, Unary};
 use crate::syntax::{Diagnostic, Span};
@@ -31,7 +31,8 @@ fn numbered<'d, 'a>(drafts: &'d [Draft<'a>]) -> impl Iterator<Item = (NodeId, &'
     drafts.iter().enumerate().map(|(position, draft)| (NodeId::new(position), draft))
 }
 
-/// Which bonds are meant: those that are tested, or those that hold once the agents are made or changed.
+/// Which bonds are meant: those that are tested, or those that hold once the agents are made or
+/// changed.
 #[derive(Clone, Copy)]
 enum Stage {
     Before,
@@ -47,8 +48,14 @@ struct BondEnd {
     site: SiteId,
 }
 
-/// The changes that the drafts make to the agents of `left`, and to new ones. `rank` renumbers the nodes.
-fn edits(drafts: &[Draft], left: &Pattern, new_bonds: &Bonds, rank: &IndexVec<NodeId, NodeId>) -> Vec<Edit> {
+/// The changes that the drafts make to the agents of `left`, and to new ones. `rank` renumbers the
+/// nodes.
+fn edits(
+    drafts: &[Draft],
+    left: &Pattern,
+    new_bonds: &Bonds,
+    rank: &IndexVec<NodeId, NodeId>,
+) -> Vec<Edit> {
     let renumbered = |link| match link {
         Link::Bond(far, far_site) => Link::Bond(rank[far], far_site),
         other => other,
@@ -57,7 +64,8 @@ fn edits(drafts: &[Draft], left: &Pattern, new_bonds: &Bonds, rank: &IndexVec<No
     for (node, draft) in numbered(drafts) {
         for site in &draft.sites {
             // A new agent starts free, and in its default state.
-            let fresh = Port { site: site.site, value: Some(ValueRange::only(0)), link: Link::Free };
+            let fresh =
+                Port { site: site.site, value: Some(ValueRange::only(0)), link: Link::Free };
             let before = left.nodes.get(node).map_or(fresh, |tested| tested.port(site.site));
             let value = site.new_value.filter(|&edit| match edit {
                 ValueEdit::Set(value) => before.value != Some(ValueRange::only(value)),
@@ -93,10 +101,15 @@ impl<'a> Checker<'a> {
         for bond in ends.chunk_by(|a, b| a.number == b.number) {
             let &[first, second] = bond else {
                 let BondEnd { number, span, .. } = bond[bond.len() - 1];
-                let fault =
-                    if bond.len() == 1 { "has only one end".to_owned() } else { format!("has {} ends", bond.len()) };
+                let fault = if bond.len() == 1 {
+                    "has only one end".to_owned()
+                } else {
+                    format!("has {} ends", bond.len())
+                };
                 let advice = "a bond's number appears twice; `_` means bound to anything";
-                return Err(Diagnostic::error(span, format!("bond {number} {fault}{when}")).help(advice));
+                return Err(
+                    Diagnostic::error(span, format!("bond {number} {fault}{when}")).help(advice)
+                );
             };
             self.allow_bond(second.site, first.site, second.span)?;
             bonds.insert((first.node, first.site), Link::Bond(second.node, second.site));
@@ -121,9 +134,17 @@ impl<'a> Checker<'a> {
                 value: site.value,
                 link: resolve(&bonds, node, site.site, site.link),
             });
-            Node { kind: draft.kind, ports: ports.filter(|port| *port != Port::untested(port.site)).collect() }
+            Node {
+                kind: draft.kind,
+                ports: ports.filter(|port| *port != Port::untested(port.site)).collect(),
+            }
         };
-        Ok(Pattern { nodes: numbered(drafts).filter(|(_, draft)| draft.fate != Fate::Created).map(node).collect() })
+        Ok(Pattern {
+            nodes: numbered(drafts)
+                .filter(|(_, draft)| draft.fate != Fate::Created)
+                .map(node)
+                .collect(),
+        })
     }
 
     /// The site graph of drafts that are all created.
@@ -153,7 +174,10 @@ impl<'a> Checker<'a> {
         given: &Side<'a>,
         aliases: &Aliases,
     ) -> Outcome<Vec<(TokenId, Formula)>> {
-        let taken = taken.iter().flat_map(|side| &side.tokens).map(|entry| (entry, Some(Op::Unary(Unary::Negate))));
+        let taken = taken
+            .iter()
+            .flat_map(|side| &side.tokens)
+            .map(|entry| (entry, Some(Op::Unary(Unary::Negate))));
         let mut changes = Vec::new();
         for ((amount, token), sign) in taken.chain(given.tokens.iter().map(|entry| (entry, None))) {
             let mut ops = self.number_ops(amount, aliases)?;
@@ -164,14 +188,26 @@ impl<'a> Checker<'a> {
     }
 
     /// Adds the rewrite that the drafts make.
-    pub fn rewrite(&mut self, drafts: &[Draft], tokens: Vec<(TokenId, Formula)>, span: Span) -> Outcome<RewriteId> {
-        debug_assert!(drafts.is_sorted_by_key(|draft| draft.fate == Fate::Created), "created agents come last");
+    pub fn rewrite(
+        &mut self,
+        drafts: &[Draft],
+        tokens: Vec<(TokenId, Formula)>,
+        span: Span,
+    ) -> Outcome<RewriteId> {
+        debug_assert!(
+            drafts.is_sorted_by_key(|draft| draft.fate == Fate::Created),
+            "created agents come last"
+        );
         let written = self.left_side(drafts, span)?;
         let new_bonds = self.bonds(drafts, Stage::After, " after this rule fires")?;
 
-        // The nodes are renumbered: one component after another, each in its canonical order, and then the new ones.
-        let mut components: Vec<_> =
-            written.components().into_iter().map(|(component, nodes)| (self.intern(component), nodes)).collect();
+        // The nodes are renumbered: one component after another, each in its canonical order, and
+        // then the new ones.
+        let mut components: Vec<_> = written
+            .components()
+            .into_iter()
+            .map(|(component, nodes)| (self.intern(component), nodes))
+            .collect();
         components.sort();
         let mut parts = Vec::new();
         let mut order = Vec::new();
@@ -180,7 +216,9 @@ impl<'a> Checker<'a> {
             order.extend(nodes);
         }
         let mut rank: IndexVec<NodeId, NodeId> = index_vec![NodeId::new(0); drafts.len()];
-        for (new, old) in order.iter().copied().chain((order.len()..drafts.len()).map(NodeId::new)).enumerate() {
+        for (new, old) in
+            order.iter().copied().chain((order.len()..drafts.len()).map(NodeId::new)).enumerate()
+        {
             rank[old] = NodeId::new(new);
         }
 

@@ -55,20 +55,27 @@ struct Direction<'d, 'a> {
 
 impl<'d, 'a> Direction<'d, 'a> {
     fn forward(body: &'d RuleBody<'a>) -> Self {
-        let (from, to) = body.right.as_ref().map_or((None, &body.left), |right| (Some(&body.left), right));
+        let (from, to) =
+            body.right.as_ref().map_or((None, &body.left), |right| (Some(&body.left), right));
         Self { from, to, span: body.span, placement: Placement::default(), text: None }
     }
 
     fn amounts(&self) -> impl Iterator<Item = &'d Expr<'a>> {
-        self.from.into_iter().chain([self.to]).flat_map(|side| &side.tokens).map(|(amount, _)| amount)
+        self.from
+            .into_iter()
+            .chain([self.to])
+            .flat_map(|side| &side.tokens)
+            .map(|(amount, _)| amount)
     }
 }
 
 impl<'a> Checker<'a> {
     pub fn rule(&mut self, rule: &tree::Rule<'a>) -> Outcome<()> {
         let body = &rule.body;
-        let label =
-            |suffix| rule.label.map(|label| Label { name: format!("{}{suffix}", label.text), span: label.span });
+        let label = |suffix| {
+            rule.label
+                .map(|label| Label { name: format!("{}{suffix}", label.text), span: label.span })
+        };
         let is_enabled = self.is_enabled(rule.guard.as_ref())?;
         // Known even if the rule is faulty, so that an `$UPDATE` of it is not reported too.
         if let Some(label) = rule.label {
@@ -146,30 +153,42 @@ impl<'a> Checker<'a> {
         let rates = self.rates(rate, &left)?;
 
         let first_rewrite = self.model.rewrites.len();
-        let Cases { cases, updated_rates } = self.cases(direction, drafts, label.as_ref(), &rates, divisor)?;
+        let Cases { cases, updated_rates } =
+            self.cases(direction, drafts, label.as_ref(), &rates, divisor)?;
         if !is_enabled {
             self.model.rewrites.truncate(first_rewrite);
             return Ok(());
         }
 
         if let Some(Label { name, span }) = &label {
-            let earlier = self.labels.insert(name.clone(), LabelledRule { span: Some(*span), rates: updated_rates });
+            let earlier = self
+                .labels
+                .insert(name.clone(), LabelledRule { span: Some(*span), rates: updated_rates });
             if let Some(first) = earlier.and_then(|rule| rule.span) {
                 let message = format!("two rules are labelled '{name}'");
                 return Err(Diagnostic::error(*span, message).related(first, "the first is here"));
             }
         }
         let is_labelled = label.is_some();
-        let name =
-            label.map(|label| label.name).or(direction.text.clone()).unwrap_or_else(|| self.rule_text(direction));
+        let name = label
+            .map(|label| label.name)
+            .or(direction.text.clone())
+            .unwrap_or_else(|| self.rule_text(direction));
         let span = direction.span;
         let placement = direction.placement.clone();
-        self.model.rules.push(Rule { name, is_labelled, span, symmetries: symmetries / divisor, placement });
+        self.model.rules.push(Rule {
+            name,
+            is_labelled,
+            span,
+            symmetries: symmetries / divisor,
+            placement,
+        });
         self.model.cases.extend(cases);
         Ok(())
     }
 
-    /// The cases of the next rule: one for each combination of values of the counters that it names, or just one.
+    /// The cases of the next rule: one for each combination of values of the counters that it
+    /// names, or just one.
     fn cases(
         &mut self,
         direction: &Direction<'_, 'a>,
@@ -178,10 +197,14 @@ impl<'a> Checker<'a> {
         rates: &Rates<'_, 'a>,
         divisor: f64,
     ) -> Outcome<Cases> {
-        let counters = self.named_counters(&drafts, direction.amounts().chain([rates.main]).chain(rates.unary))?;
-        let total = counters.iter().fold(1u64, |total, counter| total.saturating_mul(counter.cases()));
+        let counters = self
+            .named_counters(&drafts, direction.amounts().chain([rates.main]).chain(rates.unary))?;
+        let total =
+            counters.iter().fold(1u64, |total, counter| total.saturating_mul(counter.cases()));
         if total > MAX_CASES {
-            let message = format!("this rule reads counters with more than {MAX_CASES} combinations of values");
+            let message = format!(
+                "this rule reads counters with more than {MAX_CASES} combinations of values"
+            );
             return Err(Diagnostic::error(rates.main.span, message));
         }
         let is_updated = label.is_some_and(|Label { name, .. }| {
@@ -205,16 +228,28 @@ impl<'a> Checker<'a> {
             let mut ops = self.chosen_rate(label, rates.written, written)?;
             if is_updated {
                 let definition = self.model.definition(ops, true);
-                let variable = self.model.variables.push(Variable { name: None, definition, span: rates.main.span });
+                let variable = self.model.variables.push(Variable {
+                    name: None,
+                    definition,
+                    span: rates.main.span,
+                });
                 updated_rates.push(variable);
                 ops = vec![Op::Leaf(Leaf::Variable(variable))];
             }
             let mut unary = None;
             if let Some(expr) = rates.unary {
                 let ops = self.rate_ops(expr, &aliases)?;
-                unary = Some(UnaryRate { rate: self.divided(ops, divisor, expr.span), horizon: rates.horizon });
+                unary = Some(UnaryRate {
+                    rate: self.divided(ops, divisor, expr.span),
+                    horizon: rates.horizon,
+                });
             }
-            cases.push(RuleCase { rule, rewrite, rate: self.divided(ops, divisor, rates.main.span), unary });
+            cases.push(RuleCase {
+                rule,
+                rewrite,
+                rate: self.divided(ops, divisor, rates.main.span),
+                unary,
+            });
         }
         Ok(Cases { cases, updated_rates })
     }
@@ -224,9 +259,10 @@ impl<'a> Checker<'a> {
             let last = side.tokens.last().map_or(side.mixture.span, |(_, token)| token.span);
             self.sources.quote(side.mixture.span.to(last))
         };
-        let text = direction
-            .from
-            .map_or_else(|| side(direction.to), |from| format!("{} -> {}", side(from), side(direction.to)));
+        let text = direction.from.map_or_else(
+            || side(direction.to),
+            |from| format!("{} -> {}", side(from), side(direction.to)),
+        );
         text.trim().to_owned()
     }
 
@@ -261,7 +297,8 @@ impl<'a> Checker<'a> {
             // As in KaSim: each match lies in one complex.
             0 | 1 => {
                 // A name that is unknown here may be a counter's.
-                let binary = self.number(&rate.value).ok().and_then(|formula| formula.expr.constant);
+                let binary =
+                    self.number(&rate.value).ok().and_then(|formula| formula.expr.constant);
                 if binary != Some(0.0) {
                     let message = "this rate never applies, since the left side is one complex; \
                         its unary rate does";
@@ -271,7 +308,9 @@ impl<'a> Checker<'a> {
             }
             2 => Ok(Rates { written: rate, main: &rate.value, unary: Some(unary), horizon }),
             more => {
-                let message = format!("a unary rate needs a left side of two components, and this has {more}");
+                let message = format!(
+                    "a unary rate needs a left side of two components, and this has {more}"
+                );
                 Err(Diagnostic::error(unary.span, message).help(MEANING))
             }
         }

@@ -6,7 +6,9 @@ use super::{Checker, Outcome, declared_twice};
 use crate::model::lint::Mention;
 use crate::model::signature::Names;
 use crate::model::{AgentKind, SiteId, Values};
-use crate::syntax::tree::{AgentDeclaration, CounterRange, Link, Name, SiteOfAgent, State, Statement};
+use crate::syntax::tree::{
+    AgentDeclaration, CounterRange, Link, Name, SiteOfAgent, State, Statement,
+};
 use crate::syntax::{Diagnostic, Span};
 
 impl<'a> Checker<'a> {
@@ -37,7 +39,10 @@ impl<'a> Checker<'a> {
             let mut states = Names::default();
             for state in &site.states {
                 if !states.insert(state.text.to_owned()) {
-                    outcome = Err(Diagnostic::error(state.span, format!("state `{}` is listed twice", state.text)));
+                    outcome = Err(Diagnostic::error(
+                        state.span,
+                        format!("state `{}` is listed twice", state.text),
+                    ));
                 }
             }
             let values = match site.counter {
@@ -61,14 +66,22 @@ impl<'a> Checker<'a> {
                 outcome = Err(declared_twice("site", site.name, first).help(advice));
             }
         }
-        self.model.signature.declare(name.text, name.span, sites.into_iter().map(|(site, (_, values))| (site, values)));
+        self.model.signature.declare(
+            name.text,
+            name.span,
+            sites.into_iter().map(|(site, (_, values))| (site, values)),
+        );
         outcome
     }
 
     fn restrict_partners(&mut self, declaration: &AgentDeclaration<'a>) -> Outcome<()> {
         let kind = self.kind(declaration.name)?;
         for site in declaration.sites.iter().filter(|site| !site.partners.is_empty()) {
-            let partners = site.partners.iter().map(|&partner| self.partner(partner)).collect::<Outcome<_>>()?;
+            let partners = site
+                .partners
+                .iter()
+                .map(|&partner| self.partner(partner))
+                .collect::<Outcome<_>>()?;
             self.allowed_partners.insert(self.site(kind, site.name)?, partners);
         }
         Ok(())
@@ -77,9 +90,13 @@ impl<'a> Checker<'a> {
     fn infer(&mut self, statements: impl Iterator<Item = &'a Statement<'a>>) {
         let mut agents: IndexMap<&str, (Span, IndexMap<&str, Names>)> = IndexMap::new();
         let mut mention = |agent: Name<'a>, site: Option<Name<'a>>, state: Option<Name<'a>>| {
-            let (_, sites) = agents.entry(agent.text).or_insert_with(|| (agent.span, IndexMap::new()));
+            let (_, sites) =
+                agents.entry(agent.text).or_insert_with(|| (agent.span, IndexMap::new()));
             if let Some(site) = site {
-                sites.entry(site.text).or_default().extend(state.map(|state| state.text.to_owned()));
+                sites
+                    .entry(site.text)
+                    .or_default()
+                    .extend(state.map(|state| state.text.to_owned()));
             }
         };
         for statement in statements {
@@ -87,7 +104,11 @@ impl<'a> Checker<'a> {
                 for agent in mixture.agents.iter().flatten() {
                     mention(agent.name, None, None);
                     for site in &agent.sites {
-                        let tested = if let Some(State::Named(state)) = site.state { Some(state) } else { None };
+                        let tested = if let Some(State::Named(state)) = site.state {
+                            Some(state)
+                        } else {
+                            None
+                        };
                         mention(agent.name, Some(site.name), tested);
                         mention(agent.name, Some(site.name), site.new_state);
                         if let Some(Link::Typed(partner)) = site.link {
@@ -138,7 +159,8 @@ impl<'a> Checker<'a> {
     pub fn state(&self, site: SiteId, name: Name) -> Outcome<u32> {
         let signature = &self.model.signature;
         let Values::States(states) = signature.values(site) else {
-            let message = format!("`{}` is a counter, and has no states", signature.qualified(site));
+            let message =
+                format!("`{}` is a counter, and has no states", signature.qualified(site));
             let error = Diagnostic::error(name.span, message);
             return Err(error.help("a counter is tested with `{=2}`, `{>=2}` or `{<=2}`"));
         };
@@ -156,17 +178,28 @@ impl<'a> Checker<'a> {
         let signature = &self.model.signature;
         for (site, far) in [(a, b), (b, a)] {
             let refusal = || {
-                let message = format!("`{}` cannot be bound to `{}`", signature.qualified(a), signature.qualified(b));
+                let message = format!(
+                    "`{}` cannot be bound to `{}`",
+                    signature.qualified(a),
+                    signature.qualified(b)
+                );
                 Diagnostic::error(span, message)
             };
             if signature.is_counter(site) {
                 return Err(refusal().help("a counter has no link"));
             }
-            if let Some(allowed) = self.allowed_partners.get(&site).filter(|allowed| !allowed.contains(&far)) {
-                let names: Vec<_> =
-                    allowed.iter().map(|&partner| format!("`{}`", signature.qualified(partner))).collect();
-                let advice =
-                    format!("the signature lets `{}` bind only {}", signature.qualified(site), names.join(", "));
+            if let Some(allowed) =
+                self.allowed_partners.get(&site).filter(|allowed| !allowed.contains(&far))
+            {
+                let names: Vec<_> = allowed
+                    .iter()
+                    .map(|&partner| format!("`{}`", signature.qualified(partner)))
+                    .collect();
+                let advice = format!(
+                    "the signature lets `{}` bind only {}",
+                    signature.qualified(site),
+                    names.join(", ")
+                );
                 return Err(refusal().help(advice));
             }
         }
@@ -177,7 +210,8 @@ impl<'a> Checker<'a> {
 /// Lists the choices where they are few, after the nearest where one is near.
 fn offer(error: Diagnostic, name: &str, what: &str, choices: Vec<&str>) -> Diagnostic {
     // Any one letter is a slip for any other, so the list says more.
-    let error = if name.chars().count() > 1 { error.suggest(name, choices.iter().copied()) } else { error };
+    let error =
+        if name.chars().count() > 1 { error.suggest(name, choices.iter().copied()) } else { error };
     match choices.len() {
         0 => error.help(format!("it is declared with no {what}")),
         1..=12 => error.help(format!("its {what} are: {}", choices.join(", "))),

@@ -10,7 +10,8 @@ use crate::model::{AdditionId, CompartmentKind, Link, NodeId};
 use crate::syntax::tree::{self, Expr, Form, Statement};
 use crate::syntax::{Diagnostic, Span};
 
-/// The range of lengths in which no product or quotient of a few leaves the floats, and radii fit 32 bits.
+/// The range of lengths in which no product or quotient of a few leaves the floats, and radii fit
+/// 32 bits.
 const LENGTHS: std::ops::RangeInclusive<f64> = 1e-12..=1e12;
 
 /// The most compartments in a space. Each has its own copy of every rule.
@@ -21,7 +22,8 @@ impl<'a> Checker<'a> {
         match self.constant(expr, "a length")? {
             length if LENGTHS.contains(&length) => Ok(length),
             length => {
-                let message = format!("this length is {length}, but it must lie between 1e-12 and 1e12");
+                let message =
+                    format!("this length is {length}, but it must lie between 1e-12 and 1e12");
                 Err(Diagnostic::error(expr.span, message))
             }
         }
@@ -32,7 +34,10 @@ impl<'a> Checker<'a> {
         for (axis, expr) in written.iter().enumerate() {
             point[axis] = self.constant(expr, "a position")?;
             if !point[axis].is_finite() {
-                return Err(Diagnostic::error(expr.span, format!("this position is {}", point[axis])));
+                return Err(Diagnostic::error(
+                    expr.span,
+                    format!("this position is {}", point[axis]),
+                ));
             }
         }
         Ok(point)
@@ -44,16 +49,22 @@ impl<'a> Checker<'a> {
             None => DVec3::ZERO,
         };
         let (core, rounding) = match &written.form {
-            Form::Box([x, y, z]) => (DVec3::new(self.length(x)?, self.length(y)?, self.length(z)?), 0.0),
+            Form::Box([x, y, z]) => {
+                (DVec3::new(self.length(x)?, self.length(y)?, self.length(z)?), 0.0)
+            }
             Form::Sphere { diameter } => (DVec3::ZERO, self.length(diameter)?),
-            Form::Capsule { length, diameter } => match (self.length(length)?, self.length(diameter)?) {
-                (length, diameter) if length >= diameter => (DVec3::X * (length - diameter), diameter),
-                _ => {
-                    let message = "a capsule's length is from tip to tip, \
+            Form::Capsule { length, diameter } => {
+                match (self.length(length)?, self.length(diameter)?) {
+                    (length, diameter) if length >= diameter => {
+                        (DVec3::X * (length - diameter), diameter)
+                    }
+                    _ => {
+                        let message = "a capsule's length is from tip to tip, \
                         and so no less than its diameter";
-                    return Err(Diagnostic::error(length.span, message));
+                        return Err(Diagnostic::error(length.span, message));
+                    }
                 }
-            },
+            }
         };
         Ok(Shape { centre, core: core / 2.0, rounding: rounding / 2.0 })
     }
@@ -64,8 +75,9 @@ impl<'a> Checker<'a> {
         statements: &'a [Statement<'a>],
         written: &IndexVec<CompartmentKind, &tree::Compartment<'a>>,
     ) -> Outcome<()> {
-        let mut spaces =
-            statements.iter().filter_map(|each| if let Statement::Space(shape) = each { Some(shape) } else { None });
+        let mut spaces = statements
+            .iter()
+            .filter_map(|each| if let Statement::Space(shape) = each { Some(shape) } else { None });
         let Some(first) = spaces.next() else {
             if let Some(shape) = written.iter().find_map(|each| each.shape.as_ref()) {
                 return Err(needs_space(shape.span, "a compartment with a shape"));
@@ -73,14 +85,16 @@ impl<'a> Checker<'a> {
             return Ok(());
         };
         if let Some(second) = spaces.next() {
-            return Err(Diagnostic::error(second.span, "a model has one `%space`").related(first.span, "the first"));
+            return Err(Diagnostic::error(second.span, "a model has one `%space`")
+                .related(first.span, "the first"));
         }
         let shape = self.shape(first)?;
         let span = first.span;
         let (mut rooms, outer) = self.rooms(written, shape, span)?;
         self.nest_rooms(&mut rooms, outer)?;
         let descriptions = index_vec![Vec::new(); self.model.signature.kinds().len()];
-        self.model.space = Some(Space { rooms, outer, descriptions, balls: Default::default(), span });
+        self.model.space =
+            Some(Space { rooms, outer, descriptions, balls: Default::default(), span });
         Ok(())
     }
 
@@ -125,13 +139,21 @@ impl<'a> Checker<'a> {
                 let message = "`space` is the name of what lies outside all membranes";
                 return Err(Diagnostic::error(span, message));
             }
-            compartments.kinds.push(Declaration { name: "space".to_owned(), span, ..Declaration::default() });
+            compartments.kinds.push(Declaration {
+                name: "space".to_owned(),
+                span,
+                ..Declaration::default()
+            });
         }
         Ok((rooms, outer))
     }
 
     /// Puts each room in its parent, and gives each compartment the volume that its children leave.
-    fn nest_rooms(&mut self, rooms: &mut IndexVec<CompartmentKind, Room>, outer: CompartmentKind) -> Outcome<()> {
+    fn nest_rooms(
+        &mut self,
+        rooms: &mut IndexVec<CompartmentKind, Room>,
+        outer: CompartmentKind,
+    ) -> Outcome<()> {
         let compartments = &mut self.model.compartments;
         for kind in rooms.indices().filter(|&kind| kind != outer) {
             let parent = *rooms[kind].parent.get_or_insert(outer);
@@ -143,19 +165,27 @@ impl<'a> Checker<'a> {
             } else if let Some(&other) =
                 rooms[parent].children.iter().find(|&&other| rooms[other].shape.touches(&shape))
             {
-                return fault(format!("`{}` touches `{}`, and is not declared `in` it", name(kind), name(other)));
+                return fault(format!(
+                    "`{}` touches `{}`, and is not declared `in` it",
+                    name(kind),
+                    name(other)
+                ));
             }
             rooms[parent].children.push(kind);
         }
         let only = |kind| Compartment { kind, slot: 0 };
         compartments.initial.clear();
         for kind in rooms.indices() {
-            let inner: f64 = rooms[kind].children.iter().map(|&child| rooms[child].shape.volume()).sum();
+            let inner: f64 =
+                rooms[kind].children.iter().map(|&child| rooms[child].shape.volume()).sum();
             rooms[kind].volume = rooms[kind].shape.volume() - inner;
             if let Some(declaration) = compartments.kinds.get_mut(kind) {
                 declaration.volume = rooms[kind].volume;
                 declaration.parent = rooms[kind].parent;
-                compartments.initial.push(Instance { compartment: only(kind), parent: rooms[kind].parent.map(only) });
+                compartments.initial.push(Instance {
+                    compartment: only(kind),
+                    parent: rooms[kind].parent.map(only),
+                });
             }
         }
         Ok(())
@@ -165,7 +195,9 @@ impl<'a> Checker<'a> {
         let span = written.pattern.span;
         let pattern = self.pattern(&written.pattern)?;
         let agent = pattern.nodes[NodeId::new(0)].clone();
-        if pattern.nodes.len() > 1 || agent.ports.iter().any(|port| matches!(port.link, Link::Bond(..))) {
+        if pattern.nodes.len() > 1
+            || agent.ports.iter().any(|port| matches!(port.link, Link::Bond(..)))
+        {
             let message = "`%particle` takes a pattern of one agent, with no numbered bond";
             return Err(Diagnostic::error(span, message));
         }
@@ -173,7 +205,8 @@ impl<'a> Checker<'a> {
         let diffusion = |expr: &Expr<'a>| match self.constant(expr, "a coefficient of diffusion")? {
             value if value == 0.0 || LENGTHS.contains(&value) => Ok(value),
             value => {
-                let message = format!("this is {value}, but it must be 0, or between 1e-12 and 1e12");
+                let message =
+                    format!("this is {value}, but it must be 0, or between 1e-12 and 1e12");
                 Err(Diagnostic::error(expr.span, message))
             }
         };
@@ -181,13 +214,21 @@ impl<'a> Checker<'a> {
         if !self.is_enabled(written.guard.as_ref())? {
             return Ok(());
         }
-        let lines =
-            &mut self.model.space.as_mut().ok_or_else(|| needs_space(span, "`%particle`"))?.descriptions[agent.kind];
-        if lines.is_empty() && (!agent.ports.is_empty() || radius.is_none() || diffusion.is_none()) {
+        let lines = &mut self
+            .model
+            .space
+            .as_mut()
+            .ok_or_else(|| needs_space(span, "`%particle`"))?
+            .descriptions[agent.kind];
+        if lines.is_empty() && (!agent.ports.is_empty() || radius.is_none() || diffusion.is_none())
+        {
             let name = self.model.signature.name(agent.kind);
-            let message = format!("the first `%particle` line of `{name}` must describe every `{name}`");
+            let message =
+                format!("the first `%particle` line of `{name}` must describe every `{name}`");
             let error = Diagnostic::error(span, message);
-            let advice = format!("write `%particle: {name}() radius R diffusion D`, and refine that in later lines");
+            let advice = format!(
+                "write `%particle: {name}() radius R diffusion D`, and refine that in later lines"
+            );
             return Err(error.help(advice));
         }
         lines.push(Description { agent, radius, diffusion, is_straight: written.is_straight });

@@ -24,7 +24,8 @@ pub(super) struct Definition<'a> {
 type Definitions<'a> = IndexMap<&'a str, Definition<'a>>;
 
 impl<'a> Checker<'a> {
-    /// Declares all variables, and defines those that read no compartment. Gives back the others, in order.
+    /// Declares all variables, and defines those that read no compartment. Gives back the others,
+    /// in order.
     pub fn define_variables(&mut self, statements: &'a [Statement<'a>]) -> Vec<Definition<'a>> {
         let mut definitions = Definitions::new();
         self.each(statements, |_, statement| {
@@ -39,13 +40,15 @@ impl<'a> Checker<'a> {
 
         let order = self.dependency_order(&definitions);
         let reads_compartments = self.compartment_readers(&definitions, &order);
-        let (late, early): (Vec<_>, Vec<_>) = order.into_iter().partition(|&place| reads_compartments[place]);
+        let (late, early): (Vec<_>, Vec<_>) =
+            order.into_iter().partition(|&place| reads_compartments[place]);
         for &place in early.iter().chain(&late) {
             let name = definitions[place].name;
-            // A stand-in lets the rest be checked when a definition is faulty. It is no constant, so nothing trips
-            // on its value.
+            // A stand-in lets the rest be checked when a definition is faulty. It is no constant,
+            // so nothing trips on its value.
             let definition = self.model.definition(vec![Op::Leaf(Leaf::Real(1.0))], true);
-            let variable = Variable { name: Some(name.text.to_owned()), definition, span: name.span };
+            let variable =
+                Variable { name: Some(name.text.to_owned()), definition, span: name.span };
             self.variables.insert(name.text, self.model.variables.push(variable));
         }
         self.each(early, |checker, place| checker.define(definitions[place]));
@@ -54,7 +57,8 @@ impl<'a> Checker<'a> {
 
     /// Each name that the caller gives a value to must be that of a variable, a guard or a rule.
     fn check_overridden_names(&mut self, statements: &[Statement], definitions: &Definitions<'a>) {
-        let labels = if self.options.variables.is_empty() { Vec::new() } else { rule_labels(statements) };
+        let labels =
+            if self.options.variables.is_empty() { Vec::new() } else { rule_labels(statements) };
         self.each(&self.options.variables, |checker, (name, _)| {
             if definitions.contains_key(name.as_str())
                 || checker.guards.contains_key(name.as_str())
@@ -66,7 +70,10 @@ impl<'a> Checker<'a> {
                 checker.add_variable(name);
                 return Ok(());
             }
-            Err(checker.cannot_set(name, definitions.keys().copied().chain(labels.iter().map(String::as_str))))
+            Err(checker.cannot_set(
+                name,
+                definitions.keys().copied().chain(labels.iter().map(String::as_str)),
+            ))
         });
     }
 
@@ -77,7 +84,9 @@ impl<'a> Checker<'a> {
             is_reader[place] = definitions[place].value.terms.iter().any(|(term, _)| match term {
                 Term::Count(_, Some(_)) | Term::Elements(_) | Term::Volume(_) => true,
                 Term::Token(name) => self.compartments.contains_key(name.text),
-                Term::Variable(name) => definitions.get_index_of(name).is_some_and(|other| is_reader[other]),
+                Term::Variable(name) => {
+                    definitions.get_index_of(name).is_some_and(|other| is_reader[other])
+                }
                 _ => false,
             });
         }
@@ -99,7 +108,8 @@ impl<'a> Checker<'a> {
         Ok(())
     }
 
-    /// The places of the definitions, each after those that it reads. Only the first cycle is reported.
+    /// The places of the definitions, each after those that it reads. Only the first cycle is
+    /// reported.
     ///
     /// It is a depth-first search without recursion, since a chain of variables may be long.
     fn dependency_order(&mut self, definitions: &Definitions<'a>) -> Vec<usize> {
@@ -127,7 +137,9 @@ impl<'a> Checker<'a> {
                 };
                 let Term::Variable(name) = term else { continue };
                 match definitions.get_index_of(name).map(|next| (next, marks[next])) {
-                    Some((next, Mark::New)) => path.push((next, definitions[next].value.terms.iter())),
+                    Some((next, Mark::New)) => {
+                        path.push((next, definitions[next].value.terms.iter()))
+                    }
                     Some((next, Mark::Open)) if !has_cycle => {
                         has_cycle = true;
                         let cycle = path
@@ -148,21 +160,24 @@ impl<'a> Checker<'a> {
     }
 
     pub fn variable(&self, name: &str, span: Span) -> Outcome<VariableId> {
-        let &variable = self.variables.get(name).ok_or_else(|| self.unknown_variable(name, span))?;
+        let &variable =
+            self.variables.get(name).ok_or_else(|| self.unknown_variable(name, span))?;
         self.mention(Mention::Variable(variable));
         Ok(variable)
     }
 
     fn unknown_variable(&self, name: &str, span: Span) -> Diagnostic {
         let error = Diagnostic::error(span, format!("unknown variable `{name}`"));
-        let is_operand =
-            |part: &str| part.is_empty() || self.variables.contains_key(part) || part.parse::<f64>().is_ok();
+        let is_operand = |part: &str| {
+            part.is_empty() || self.variables.contains_key(part) || part.parse::<f64>().is_ok()
+        };
         if self.tokens.contains_key(name) {
             error.help(format!("the amount of the token is written `|{name}|`"))
         } else if name.contains(['-', '+']) && name.split(['-', '+']).all(is_operand) {
             let spaced = name.replace('-', " - ").replace('+', " + ");
             let spaced = spaced.trim_end();
-            let advice = format!("`-` and `+` can be part of a name; for arithmetic write `{spaced}`");
+            let advice =
+                format!("`-` and `+` can be part of a name; for arithmetic write `{spaced}`");
             error.help(advice)
         } else if let Some(hint) = hints::for_unknown_variable(name) {
             // Any one letter is a slip for any other, so only a longer name is offered as well.
@@ -178,13 +193,19 @@ impl<'a> Checker<'a> {
     pub fn observe_variable(&mut self, name: Name<'a>) -> Outcome<()> {
         let variable = self.variable(name.text, name.span)?;
         let value = self.model.formula(vec![Op::Leaf(Leaf::Variable(variable))], name.span);
-        let kasim_name = if is_name(name.text) { name.text.to_owned() } else { format!("'{}'", name.text) };
+        let kasim_name =
+            if is_name(name.text) { name.text.to_owned() } else { format!("'{}'", name.text) };
         self.model.observables.push(Observable { name: name.text.to_owned(), kasim_name, value });
         Ok(())
     }
 
     /// One column for each declared element of a region, in which counts are local.
-    pub fn observe_each(&mut self, name: Option<Name>, expr: &Expr<'a>, written: &tree::Region<'a>) -> Outcome<()> {
+    pub fn observe_each(
+        &mut self,
+        name: Option<Name>,
+        expr: &Expr<'a>,
+        written: &tree::Region<'a>,
+    ) -> Outcome<()> {
         let formula = self.number(expr)?;
         let Region { kind, slots } = self.region(written)?;
         let stem = name.map_or_else(|| self.sources.quote(expr.span), |name| name.text.to_owned());
@@ -206,9 +227,14 @@ impl<'a> Checker<'a> {
             return Err(Diagnostic::error(written.span, message));
         }
         for slot in slots {
-            let value = self.localiser.formula(&mut self.model, &formula, Compartment { kind, slot });
+            let value =
+                self.localiser.formula(&mut self.model, &formula, Compartment { kind, slot });
             let name = format!("{stem}{}", self.model.compartments.kinds[kind].subscript(slot));
-            self.model.observables.push(Observable { kasim_name: format!("'{name}'"), name, value });
+            self.model.observables.push(Observable {
+                kasim_name: format!("'{name}'"),
+                name,
+                value,
+            });
         }
         self.model.array_columns.push(first..self.model.observables.len());
         Ok(())
@@ -219,7 +245,9 @@ impl<'a> Checker<'a> {
             return self.observe_variable(Name { text, span });
         }
         // KaSim's `inputs.ka` starts with this. It is the column of times, which every table has.
-        if self.model.observables.is_empty() && matches!(expr.terms[..], [(Term::Reading(Reading::Time), _)]) {
+        if self.model.observables.is_empty()
+            && matches!(expr.terms[..], [(Term::Reading(Reading::Time), _)])
+        {
             return Ok(());
         }
         let value = self.number(expr)?;

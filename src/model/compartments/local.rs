@@ -38,7 +38,9 @@ impl Localiser {
         let localised = |&op: &Op| {
             let measure = match op {
                 Op::Leaf(Leaf::Count(component)) => Measure::Matches(component),
-                Op::Leaf(Leaf::RegionCount(id)) if compartments.region_count(id).region.is_none() => {
+                Op::Leaf(Leaf::RegionCount(id))
+                    if compartments.region_count(id).region.is_none() =>
+                {
                     compartments.region_count(id).measure
                 }
                 Op::Leaf(Leaf::Variable(id)) => {
@@ -53,7 +55,8 @@ impl Localiser {
 
     /// Has each `$UPDATE` set the copies of its variables too.
     pub fn finish(self, model: &mut Model) {
-        let mut copies: Vec<_> = self.copies.into_iter().map(|((original, _), copy)| (original, copy)).collect();
+        let mut copies: Vec<_> =
+            self.copies.into_iter().map(|((original, _), copy)| (original, copy)).collect();
         copies.sort_unstable();
         for effect in model.interventions.iter_mut().flat_map(|each| &mut each.effects) {
             if let Effect::Change(Change::Update { variables, .. }) = effect {

@@ -1,11 +1,12 @@
 //! Compartments: their kinds, how they nest, and what rules do to them.
 //!
-//! Each `%compartment` line declares a kind, which may be an array. One compartment is a kind and a slot, and a
-//! [`Region`] is some compartments of one kind. A rule's [`Placement`] says in which regions it applies, and what it
-//! then does to its compartment. `nesting.rs` holds the forest of compartments as a run changes it.
+//! Each `%compartment` line declares a kind, which may be an array. One compartment is a kind and a
+//! slot, and a [`Region`] is some compartments of one kind. A rule's [`Placement`] says in which
+//! regions it applies, and what it then does to its compartment. `nesting.rs` holds the forest of
+//! compartments as a run changes it.
 //!
-//! To run such a model on an engine that knows no compartments, `local.rs` first binds each formula to one
-//! compartment, and `replace.rs` then turns what it reads of regions into plain counts.
+//! To run such a model on an engine that knows no compartments, `local.rs` first binds each formula
+//! to one compartment, and `replace.rs` then turns what it reads of regions into plain counts.
 
 mod local;
 mod nesting;
@@ -52,7 +53,8 @@ pub(crate) struct Declaration {
     pub span: Span,
 }
 
-/// The declared elements of a kind hold its first slots, for good. Later ones go to those that a run makes.
+/// The declared elements of a kind hold its first slots, for good. Later ones go to those that a
+/// run makes.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, PartialOrd, Ord)]
 pub(crate) struct Compartment {
     pub kind: CompartmentKind,
@@ -77,7 +79,8 @@ pub(crate) struct Region {
 #[derive(Clone, Debug, PartialEq, Eq, Hash)]
 pub(crate) struct Count {
     pub measure: Measure,
-    /// Without one it is like a plain count: local in a rule, and else the sum over all compartments.
+    /// Without one it is like a plain count: local in a rule, and else the sum over all
+    /// compartments.
     pub region: Option<Region>,
 }
 
@@ -158,7 +161,8 @@ impl Region {
 
     #[inline]
     pub fn contains(&self, Compartment { kind, slot }: Compartment) -> bool {
-        kind == self.kind && self.slots.as_ref().is_none_or(|slots| slots.binary_search(&slot).is_ok())
+        kind == self.kind
+            && self.slots.as_ref().is_none_or(|slots| slots.binary_search(&slot).is_ok())
     }
 }
 
@@ -176,7 +180,9 @@ impl Destination {
     pub fn region(&self) -> Option<&Region> {
         match self {
             Self::Parent(region) | Self::Children(region) => region.as_ref(),
-            Self::Siblings(region) | Self::Adjacent(region) | Self::Anywhere(region) => Some(region),
+            Self::Siblings(region) | Self::Adjacent(region) | Self::Anywhere(region) => {
+                Some(region)
+            }
             Self::Neighbours => None,
         }
     }

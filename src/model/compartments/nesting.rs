@@ -5,7 +5,9 @@ use std::collections::{BTreeMap, BTreeSet};
 use index_vec::IndexVec;
 use smallvec::SmallVec;
 
-use super::{Compartment, Compartments, Declaration, Destination, Instance, MAX_COMPARTMENTS, Region};
+use super::{
+    Compartment, Compartments, Declaration, Destination, Instance, MAX_COMPARTMENTS, Region,
+};
 use crate::model::CompartmentKind;
 
 /// A forest. All that it does follows from its list of instances, so a checkpoint needs no more.
@@ -50,7 +52,15 @@ impl Slab {
         }
         let declared = kind.elements();
         let nodes = vec![None; declared as usize];
-        Self { nodes, free: BTreeSet::new(), living: 0, declared, living_declared: 0, is_contiguous: true, axes }
+        Self {
+            nodes,
+            free: BTreeSet::new(),
+            living: 0,
+            declared,
+            living_declared: 0,
+            is_contiguous: true,
+            axes,
+        }
     }
 }
 
@@ -71,16 +81,19 @@ pub(crate) struct Targets<'a> {
     runs: SmallVec<[(CompartmentKind, &'a [u32]); 3]>,
     /// Every other compartment of this kind.
     all: Option<CompartmentKind>,
-    /// The size of the family or the kind that others see too, if it is among the targets as a whole.
+    /// The size of the family or the kind that others see too, if it is among the targets as a
+    /// whole.
     pub group_size: u32,
 }
 
 impl Nesting {
     /// Nothing, if one comes twice or does not lie, through its ancestors, at the top.
     pub fn of(compartments: &Compartments, instances: &[Instance]) -> Option<Self> {
-        let mut nesting = Self { slabs: compartments.kinds.iter().map(Slab::empty).collect(), ..Self::default() };
+        let mut nesting =
+            Self { slabs: compartments.kinds.iter().map(Slab::empty).collect(), ..Self::default() };
         for &Instance { compartment, parent } in instances {
-            let is_known = compartment.kind < nesting.slabs.len() && (compartment.slot as usize) < 2 * MAX_COMPARTMENTS;
+            let is_known = compartment.kind < nesting.slabs.len()
+                && (compartment.slot as usize) < 2 * MAX_COMPARTMENTS;
             if !is_known || nesting.is_alive(compartment) {
                 return None;
             }
@@ -92,7 +105,11 @@ impl Nesting {
     pub fn instances(&self) -> Vec<Instance> {
         let mut instances = Vec::with_capacity(self.len);
         for (&(parent, kind), slots) in &self.families {
-            instances.extend(slots.iter().map(|&slot| Instance { compartment: Compartment { kind, slot }, parent }));
+            instances.extend(
+                slots
+                    .iter()
+                    .map(|&slot| Instance { compartment: Compartment { kind, slot }, parent }),
+            );
         }
         instances
     }
@@ -121,13 +138,19 @@ impl Nesting {
         self.families.get(&(parent, kind)).map_or(&[], Vec::as_slice)
     }
 
-    fn families_in(&self, parent: Option<Compartment>) -> impl Iterator<Item = (CompartmentKind, &[u32])> {
+    fn families_in(
+        &self,
+        parent: Option<Compartment>,
+    ) -> impl Iterator<Item = (CompartmentKind, &[u32])> {
         let later = self.families.range((parent, CompartmentKind::new(0))..);
-        later.take_while(move |((owner, _), _)| *owner == parent).map(|(&(_, kind), slots)| (kind, &slots[..]))
+        later
+            .take_while(move |((owner, _), _)| *owner == parent)
+            .map(|(&(_, kind), slots)| (kind, &slots[..]))
     }
 
     pub fn children(&self, parent: Option<Compartment>) -> impl Iterator<Item = Compartment> {
-        self.families_in(parent).flat_map(|(kind, slots)| slots.iter().map(move |&slot| Compartment { kind, slot }))
+        self.families_in(parent)
+            .flat_map(|(kind, slots)| slots.iter().map(move |&slot| Compartment { kind, slot }))
     }
 
     /// Each comes after its parent.
@@ -148,7 +171,11 @@ impl Nesting {
 
     pub fn members(&self, region: &Region) -> impl Iterator<Item = Compartment> {
         let kind = region.kind;
-        let listed = region.slots.iter().flat_map(|slots| slots.iter()).map(move |&slot| Compartment { kind, slot });
+        let listed = region
+            .slots
+            .iter()
+            .flat_map(|slots| slots.iter())
+            .map(move |&slot| Compartment { kind, slot });
         let whole = region.slots.is_none().then(|| self.of_kind(kind));
         listed.filter(|&each| self.is_alive(each)).chain(whole.into_iter().flatten())
     }
@@ -181,7 +208,10 @@ impl Nesting {
 
     pub fn add(&mut self, kind: CompartmentKind, parent: Option<Compartment>) -> Compartment {
         let slab = &self.slabs[kind];
-        let compartment = Compartment { kind, slot: slab.free.first().map_or(slab.nodes.len() as u32, |&slot| slot) };
+        let compartment = Compartment {
+            kind,
+            slot: slab.free.first().map_or(slab.nodes.len() as u32, |&slot| slot),
+        };
         self.insert(compartment, parent);
         compartment
     }
@@ -202,7 +232,9 @@ impl Nesting {
             slab.free.insert(slot);
         }
         // The length then follows from what is alive, as it does in a nesting that is rebuilt.
-        while slab.nodes.len() > slab.declared as usize && slab.nodes.pop_if(|node| node.is_none()).is_some() {
+        while slab.nodes.len() > slab.declared as usize
+            && slab.nodes.pop_if(|node| node.is_none()).is_some()
+        {
             slab.free.pop_last();
         }
         slab.is_contiguous = false;
@@ -218,8 +250,14 @@ impl Nesting {
 
     #[inline]
     pub fn targets<'a>(&'a self, from: Compartment, destination: &'a Destination) -> Targets<'a> {
-        let mut targets =
-            Targets { nesting: self, from, few: SmallVec::new(), runs: SmallVec::new(), all: None, group_size: 0 };
+        let mut targets = Targets {
+            nesting: self,
+            from,
+            few: SmallVec::new(),
+            runs: SmallVec::new(),
+            all: None,
+            group_size: 0,
+        };
         match destination {
             Destination::Parent(region) => targets.add_parent(region.as_ref()),
             Destination::Children(None) => targets.runs.extend(self.families_in(Some(from))),
@@ -239,7 +277,9 @@ impl Nesting {
             {
                 targets.add_slots(*kind, slots)
             }
-            Destination::Anywhere(region) => targets.few.extend(self.members(region).filter(|&each| each != from)),
+            Destination::Anywhere(region) => {
+                targets.few.extend(self.members(region).filter(|&each| each != from))
+            }
             Destination::Neighbours => targets.add_neighbours(),
         }
         targets
@@ -248,13 +288,19 @@ impl Nesting {
 
 impl<'a> Targets<'a> {
     fn add_parent(&mut self, region: Option<&Region>) {
-        self.few.extend(self.nesting.parent(self.from).filter(|&each| region.is_none_or(|only| only.contains(each))));
+        self.few.extend(
+            self.nesting
+                .parent(self.from)
+                .filter(|&each| region.is_none_or(|only| only.contains(each))),
+        );
     }
 
     /// Adds all but the own one of these slots, which are alive and in order.
     fn add_slots(&mut self, kind: CompartmentKind, slots: &'a [u32]) {
         match slots.binary_search(&self.from.slot) {
-            Ok(own) if kind == self.from.kind => self.runs.extend([(kind, &slots[..own]), (kind, &slots[own + 1..])]),
+            Ok(own) if kind == self.from.kind => {
+                self.runs.extend([(kind, &slots[..own]), (kind, &slots[own + 1..])])
+            }
             _ => self.runs.push((kind, slots)),
         }
     }
@@ -270,7 +316,11 @@ impl<'a> Targets<'a> {
                 let end = slots.partition_point(|&slot| slot < first + family.len() as u32);
                 self.add_slots(region.kind, &slots[start..end]);
             } else {
-                self.few.extend(nesting.members(region).filter(|&each| each != from && nesting.parent(each) == parent));
+                self.few.extend(
+                    nesting
+                        .members(region)
+                        .filter(|&each| each != from && nesting.parent(each) == parent),
+                );
             }
             return;
         }
@@ -282,7 +332,10 @@ impl<'a> Targets<'a> {
         match own {
             Some(Node { position, .. }) if from.kind == region.kind => {
                 let position = position as usize;
-                self.runs.extend([(from.kind, &family[..position]), (from.kind, &family[position + 1..])]);
+                self.runs.extend([
+                    (from.kind, &family[..position]),
+                    (from.kind, &family[position + 1..]),
+                ]);
             }
             _ => self.runs.push((region.kind, family)),
         }
@@ -313,7 +366,8 @@ impl<'a> Targets<'a> {
     #[inline]
     pub fn len(&self) -> u32 {
         let all = self.all.map_or(0, |kind| self.group_size - u32::from(kind == self.from.kind));
-        (self.few.len() + self.runs.iter().map(|(_, slots)| slots.len()).sum::<usize>()) as u32 + all
+        (self.few.len() + self.runs.iter().map(|(_, slots)| slots.len()).sum::<usize>()) as u32
+            + all
     }
 
     #[inline]
@@ -328,13 +382,17 @@ impl<'a> Targets<'a> {
             }
         }
         let kind = self.all?;
-        if self.nesting.slabs[kind].nodes.len() == self.group_size as usize && kind != self.from.kind {
-            return (index < self.group_size as usize).then_some(Compartment { kind, slot: index as u32 });
+        if self.nesting.slabs[kind].nodes.len() == self.group_size as usize
+            && kind != self.from.kind
+        {
+            return (index < self.group_size as usize)
+                .then_some(Compartment { kind, slot: index as u32 });
         }
         self.nesting.of_kind(kind).filter(|&each| each != self.from).nth(index)
     }
 
-    /// One of them at random, or nothing if the draw falls on one of `spare` more. `below` draws under a bound.
+    /// One of them at random, or nothing if the draw falls on one of `spare` more. `below` draws
+    /// under a bound.
     #[inline]
     pub fn draw(&self, spare: u32, mut below: impl FnMut(u32) -> u32) -> Option<Compartment> {
         let index = below(self.len() + spare);

@@ -26,16 +26,23 @@ impl Model {
         }
         let value = |leaf| match leaf {
             Leaf::Integer(value) | Leaf::Real(value) => value,
-            Leaf::Variable(id) => definition(id).constant.expect("a variable that reads nothing is a constant"),
+            Leaf::Variable(id) => {
+                definition(id).constant.expect("a variable that reads nothing is a constant")
+            }
             _ => unreachable!("only code that reads nothing is evaluated"),
         };
-        let constant = (!reads.varies() && !reads.settings).then(|| evaluate(&ops, &mut Vec::new(), value));
+        let constant =
+            (!reads.varies() && !reads.settings).then(|| evaluate(&ops, &mut Vec::new(), value));
         let IsReal(is_real) = evaluate(&ops, &mut Vec::new(), |leaf| match leaf {
             Leaf::Variable(id) => IsReal(definition(id).is_real),
-            Leaf::RegionCount(id) => IsReal(self.compartments.region_count(id).measure == Measure::Volume),
+            Leaf::RegionCount(id) => {
+                IsReal(self.compartments.region_count(id).measure == Measure::Volume)
+            }
             Leaf::Integer(_)
             | Leaf::Count(_)
-            | Leaf::Reading(Reading::Events | Reading::Clashes | Reading::EventLimit) => IsReal(false),
+            | Leaf::Reading(Reading::Events | Reading::Clashes | Reading::EventLimit) => {
+                IsReal(false)
+            }
             _ => IsReal(true),
         });
         Expr { ops, reads, constant, is_real }
@@ -69,7 +76,9 @@ impl Model {
                     Leaf::Count(component) => components.push(component),
                     Leaf::Token(token) => tokens.push(token),
                     Leaf::RegionCount(id) => region_counts.push(id),
-                    Leaf::Variable(id) if self.variables[id].definition.reads.varies() && seen.insert(id) => {
+                    Leaf::Variable(id)
+                        if self.variables[id].definition.reads.varies() && seen.insert(id) =>
+                    {
                         variables.push(id);
                         pending.push(&self.variables[id].definition.ops);
                     }

@@ -51,7 +51,9 @@ impl Number for Dual {
             Binary::Multiply => chain(self.slope, || b) + chain(right.slope, || a),
             Binary::Divide => chain(self.slope, || 1.0 / b) - chain(right.slope, || value / b),
             Binary::Modulo => self.slope - chain(right.slope, || (a / b).trunc()),
-            Binary::Power => chain(self.slope, || b * a.powf(b - 1.0)) + chain(right.slope, || value * a.ln()),
+            Binary::Power => {
+                chain(self.slope, || b * a.powf(b - 1.0)) + chain(right.slope, || value * a.ln())
+            }
             Binary::Max | Binary::Min if value == a => self.slope,
             Binary::Max | Binary::Min => right.slope,
             _ => 0.0,
@@ -76,7 +78,9 @@ mod tests {
             let difference = (at(0.7 + 1e-6).value - at(0.7 - 1e-6).value) / 2e-6;
             assert!((at(0.7).slope - difference).abs() < 1e-7, "{name}");
         };
-        for operator in [Negate, Log, Exp, Sqrt, Sin, Cos, Tan, Int, Floor, Abs, Asin, Acos, Atan, Tanh] {
+        for operator in
+            [Negate, Log, Exp, Sqrt, Sin, Cos, Tan, Int, Floor, Abs, Asin, Acos, Atan, Tanh]
+        {
             check(format!("{operator:?}"), &|x| x.unary(operator));
         }
         for operator in [Add, Subtract, Multiply, Divide, Modulo, Power, Max, Min, Less] {

@@ -1,8 +1,9 @@
 //! Tight bounds on an expression along a path.
 //!
-//! Plain intervals forget that A and B move together, and so overestimate A - B. Here every part of an expression
-//! also bounds its own slope along the path, and the mean value theorem then narrows its range. A part that only
-//! rises or only falls gets its exact range, and for any other the excess shrinks as the square of the path's length.
+//! Plain intervals forget that A and B move together, and so overestimate A - B. Here every part of
+//! an expression also bounds its own slope along the path, and the mean value theorem then narrows
+//! its range. A part that only rises or only falls gets its exact range, and for any other the
+//! excess shrinks as the square of the path's length.
 
 use super::{Interval, Number};
 use crate::syntax::tree::{Binary, Unary};
@@ -67,7 +68,8 @@ impl Enclosure {
         let mut reach = Self { samples, range, slope }.seen();
         let seen = reach;
         if slope.low < 0.0 && slope.high > 0.0 {
-            // Between two samples, it lies under the steepest rise from one and the steepest fall to the other.
+            // Between two samples, it lies under the steepest rise from one and the steepest fall
+            // to the other.
             let rise = slope.high / slope.width();
             let fall = 1.0 - rise;
             let height = slope.high * fall;
@@ -103,16 +105,23 @@ impl Number for Enclosure {
             Unary::Tan => sum(one, square(range)),
             Unary::Abs => Interval::new(x.low.signum(), x.high.signum()),
             Unary::Asin => quotient(one, difference(one, square(x)).unary(Unary::Sqrt)),
-            Unary::Acos => quotient(Interval::exactly(-1.0), difference(one, square(x)).unary(Unary::Sqrt)),
+            Unary::Acos => {
+                quotient(Interval::exactly(-1.0), difference(one, square(x)).unary(Unary::Sqrt))
+            }
             Unary::Atan => quotient(one, sum(one, square(x))),
             Unary::Tanh => difference(one, square(range)),
             Unary::Int | Unary::Floor => JUMPS,
         };
-        Self::narrowed(self.samples.map(|value| value.unary(operator)), range, chain(self.slope, derivative))
+        Self::narrowed(
+            self.samples.map(|value| value.unary(operator)),
+            range,
+            chain(self.slope, derivative),
+        )
     }
 
     fn binary(self, operator: Binary, right: Self) -> Self {
-        let samples = [0, 1, 2].map(|place| self.samples[place].binary(operator, right.samples[place]));
+        let samples =
+            [0, 1, 2].map(|place| self.samples[place].binary(operator, right.samples[place]));
         let a = self.range;
         let b = right.range;
         let range = a.binary(operator, b);
@@ -122,7 +131,8 @@ impl Number for Enclosure {
             Binary::Multiply => sum(chain(self.slope, || b), chain(right.slope, || a)),
             Binary::Divide => quotient(difference(self.slope, chain(right.slope, || range)), b),
             Binary::Power => {
-                let by_base = || product(b, a.binary(Binary::Power, difference(b, Interval::exactly(1.0))));
+                let by_base =
+                    || product(b, a.binary(Binary::Power, difference(b, Interval::exactly(1.0))));
                 let by_exponent = || product(range, a.unary(Unary::Log));
                 sum(chain(self.slope, by_base), chain(right.slope, by_exponent))
             }
@@ -132,7 +142,9 @@ impl Number for Enclosure {
             Binary::Min if b.high <= a.low => right.slope,
             Binary::Max | Binary::Min => self.slope.hull(right.slope),
             Binary::Modulo => match quotient(a, b).unary(Unary::Int).point() {
-                Some(times) => difference(self.slope, chain(right.slope, || Interval::exactly(times))),
+                Some(times) => {
+                    difference(self.slope, chain(right.slope, || Interval::exactly(times)))
+                }
                 None => JUMPS,
             },
             _ => JUMPS,
@@ -145,8 +157,9 @@ impl Number for Enclosure {
             Some(0.0) => otherwise,
             Some(_) => then,
             None => Self {
-                samples: [0, 1, 2]
-                    .map(|place| self.samples[place].choose(then.samples[place], otherwise.samples[place])),
+                samples: [0, 1, 2].map(|place| {
+                    self.samples[place].choose(then.samples[place], otherwise.samples[place])
+                }),
                 range: then.range.hull(otherwise.range),
                 slope: JUMPS,
             },
@@ -171,7 +184,8 @@ mod tests {
         assert_eq!((gap.range.low, gap.range.high), (1.0, 2.0));
         let excess = |length: f64| {
             let x = line(3.0, 3.0 + length);
-            x.binary(Binary::Multiply, x).binary(Binary::Subtract, x.binary(Binary::Power, Enclosure::exactly(2.0)))
+            x.binary(Binary::Multiply, x)
+                .binary(Binary::Subtract, x.binary(Binary::Power, Enclosure::exactly(2.0)))
         };
         assert!(excess(0.01).range.width() < 0.011 * excess(0.1).range.width());
     }

@@ -19,7 +19,8 @@ impl Window {
 pub(crate) enum Outlook {
     /// The first time that passes.
     At(f64),
-    /// No time up to this one passes. It falls short of the time asked for if the search ran out of steps.
+    /// No time up to this one passes. It falls short of the time asked for if the search ran out of
+    /// steps.
     NotBy(f64),
 }
 
@@ -33,9 +34,14 @@ fn unrank(rank: i64) -> f64 {
     f64::from_bits(if rank < 0 { i64::MIN - rank } else { rank } as u64)
 }
 
-/// Finds the first time in `(from, to]` that passes. `test(a, b)` may say no only if no time from `a` to `b`
-/// passes, and `test(t, t)` is the truth at `t`.
-fn first_time(from: f64, to: f64, mut steps: u32, mut test: impl FnMut(f64, f64) -> bool) -> Outlook {
+/// Finds the first time in `(from, to]` that passes. `test(a, b)` may say no only if no time from
+/// `a` to `b` passes, and `test(t, t)` is the truth at `t`.
+fn first_time(
+    from: f64,
+    to: f64,
+    mut steps: u32,
+    mut test: impl FnMut(f64, f64) -> bool,
+) -> Outlook {
     let mut cleared = rank(from);
     let last = rank(to.min(f64::MAX));
     let mut stride = last.abs_diff(cleared);
@@ -66,8 +72,14 @@ impl<C: Counts + ?Sized> Scope<'_, C> {
         self.first_with_truth(condition, !holds, self.quantities.time, until)
     }
 
-    /// The next moment after `from`, and up to `until`, when time alone turns a condition from false to true.
-    pub fn next_onset(&mut self, condition: &Formula, mut from: f64, until: f64) -> Result<Outlook, Diagnostic> {
+    /// The next moment after `from`, and up to `until`, when time alone turns a condition from
+    /// false to true.
+    pub fn next_onset(
+        &mut self,
+        condition: &Formula,
+        mut from: f64,
+        until: f64,
+    ) -> Result<Outlook, Diagnostic> {
         if self.holds_at(condition, from) {
             match self.first_with_truth(condition, false, from, until)? {
                 Outlook::At(time) => from = time,
@@ -95,11 +107,13 @@ impl<C: Counts + ?Sized> Scope<'_, C> {
         let now = self.quantities.time;
         match outlook {
             Outlook::NotBy(time) if time < until && time - now <= 1e-9 * now.abs() + 1e-300 => {
-                // Loose bounds creep up on a crossing and never reach it. One that is this near is found by halving.
+                // Loose bounds creep up on a crossing and never reach it. One that is this near is
+                // found by halving.
                 let near = until.min(time + 1e-6 * time.abs());
                 match first_time(time, near, STEPS, |_, b| self.holds_at(condition, b) == truth) {
                     Outlook::NotBy(time) if time < until => {
-                        let message = format!("cannot tell when this condition changes after time {now}");
+                        let message =
+                            format!("cannot tell when this condition changes after time {now}");
                         let advice = "write it so that it reads the time fewer times, \
                             or test it with an `alarm`";
                         Err(Diagnostic::error(condition.span, message).help(advice))
@@ -111,7 +125,8 @@ impl<C: Counts + ?Sized> Scope<'_, C> {
         }
     }
 
-    /// The next moment, up to `until`, when time alone changes the value of a formula that only jumps.
+    /// The next moment, up to `until`, when time alone changes the value of a formula that only
+    /// jumps.
     pub fn next_change(&mut self, formula: &Formula, until: f64) -> Outlook {
         let value = self.value(formula);
         first_time(self.quantities.time, until, 20_000, |a, b| {
@@ -125,12 +140,14 @@ impl<C: Counts + ?Sized> Scope<'_, C> {
         self.holds_at(condition, self.quantities.time.next_up())
     }
 
-    /// Whether a condition stays false for the next `events` events and up to time `until`, unless what it counts changes.
+    /// Whether a condition stays false for the next `events` events and up to time `until`, unless
+    /// what it counts changes.
     pub fn stays_false(&mut self, condition: &Formula, until: f64, events: u64) -> bool {
         self.range(condition, self.quantities.time, until, events).high == 0.0
     }
 
-    /// A window for thinning a rate that has `matches` matches. `width` is the length to try, now and the next time.
+    /// A window for thinning a rate that has `matches` matches. `width` is the length to try, now
+    /// and the next time.
     pub fn next_window(&mut self, rate: &Formula, matches: f64, width: &mut f64) -> Window {
         let window = self.window(rate, matches, *width);
         if window.end.is_finite() {
@@ -155,8 +172,13 @@ impl<C: Counts + ?Sized> Scope<'_, C> {
             let range = self.range(rate, now, end, 0);
             let slack = range.high - range.low.max(0.0);
             let is_tight = slack <= 0.1 * range.high || slack * matches * width <= 1.0;
-            // An infinite rate is no thinning bound: it must hold for the whole window or for none of it.
-            let is_usable = if value.is_infinite() { range.low == value } else { range.high.is_finite() && is_tight };
+            // An infinite rate is no thinning bound: it must hold for the whole window or for none
+            // of it.
+            let is_usable = if value.is_infinite() {
+                range.low == value
+            } else {
+                range.high.is_finite() && is_tight
+            };
             if is_usable {
                 let is_sound = range.low >= 0.0 && !range.may_be_nan;
                 return Window {
@@ -168,7 +190,8 @@ impl<C: Counts + ?Sized> Scope<'_, C> {
         }
     }
 
-    /// A time by `end` when a rate is negative or NaN, so that the next window starts there and reports it; else `end`.
+    /// A time by `end` when a rate is negative or NaN, so that the next window starts there and
+    /// reports it; else `end`.
     fn first_fault(&mut self, rate: &Formula, end: f64) -> f64 {
         let now = self.quantities.time;
         let is_valid = |value: f64| value >= 0.0;

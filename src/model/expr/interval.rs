@@ -15,7 +15,8 @@ pub(crate) struct Interval {
     pub may_be_nan: bool,
 }
 
-const ANYTHING: Interval = Interval { low: f64::NEG_INFINITY, high: f64::INFINITY, may_be_nan: true };
+const ANYTHING: Interval =
+    Interval { low: f64::NEG_INFINITY, high: f64::INFINITY, may_be_nan: true };
 
 impl Interval {
     pub fn new(low: f64, high: f64) -> Self {
@@ -70,7 +71,8 @@ impl Interval {
     fn meets(self, phase: f64, period: f64) -> bool {
         let slack = 1e-15 * self.low.abs().max(self.high.abs());
         !self.is_bounded()
-            || ((self.high + slack - phase) / period).floor() >= ((self.low - slack - phase) / period).ceil()
+            || ((self.high + slack - phase) / period).floor()
+                >= ((self.low - slack - phase) / period).ceil()
     }
 
     /// For an operation that is monotonic in each operand.
@@ -111,9 +113,12 @@ impl Interval {
             {
                 return Self::new(low, high);
             }
-        } else if let Some(times) = self.divide(right).unary(Unary::Int).point().filter(|times| times.is_finite()) {
+        } else if let Some(times) =
+            self.divide(right).unary(Unary::Int).point().filter(|times| times.is_finite())
+        {
             let slack = 4.0 * f64::EPSILON * self.low.abs().max(self.high.abs());
-            let rest = self.corners(Binary::Subtract, right.corners(Binary::Multiply, Self::exactly(times)));
+            let rest = self
+                .corners(Binary::Subtract, right.corners(Binary::Multiply, Self::exactly(times)));
             return Self::new(rest.low - slack, rest.high + slack);
         }
         let reach = widest.next_down().max(0.0);
@@ -124,10 +129,14 @@ impl Interval {
     fn power(self, right: Self) -> Self {
         match right.point() {
             _ if self.low >= 0.0 => self.corners(Binary::Power, right),
-            Some(exponent) if exponent.fract() != 0.0 && self.is_bounded() && exponent.is_finite() => {
+            Some(exponent)
+                if exponent.fract() != 0.0 && self.is_bounded() && exponent.is_finite() =>
+            {
                 self.non_negative_part().corners(Binary::Power, right).or_nan(true)
             }
-            Some(exponent) if exponent.fract() == 0.0 && self.high < 0.0 => self.corners(Binary::Power, right),
+            Some(exponent) if exponent.fract() == 0.0 && self.high < 0.0 => {
+                self.corners(Binary::Power, right)
+            }
             Some(exponent) if exponent.fract() == 0.0 && exponent >= 0.0 => {
                 Self::around([self.low, 0.0, self.high].map(|base| base.powf(exponent)))
             }
@@ -143,15 +152,20 @@ impl Number for Interval {
 
     fn unary(self, operator: Unary) -> Self {
         let ends = |range: Self| {
-            Self::around([range.low.unary(operator), range.high.unary(operator)]).or_nan(range.may_be_nan)
+            Self::around([range.low.unary(operator), range.high.unary(operator)])
+                .or_nan(range.may_be_nan)
         };
         if let Some(value) = self.point() {
             return Self::exactly(value.unary(operator));
         }
         match operator {
-            Unary::Negate | Unary::Not | Unary::Exp | Unary::Int | Unary::Floor | Unary::Atan | Unary::Tanh => {
-                ends(self)
-            }
+            Unary::Negate
+            | Unary::Not
+            | Unary::Exp
+            | Unary::Int
+            | Unary::Floor
+            | Unary::Atan
+            | Unary::Tanh => ends(self),
             Unary::Abs if self.holds(0.0) => ends(self).hull(Self::exactly(0.0)),
             Unary::Abs => ends(self),
             Unary::Asin | Unary::Acos => {
@@ -179,8 +193,12 @@ impl Number for Interval {
         let nan = self.may_be_nan || right.may_be_nan;
         let may_equal = self.low <= right.high && right.low <= self.high;
         let range = match operator {
-            Binary::Less => return Self::truth(self.low < right.high, nan || self.high >= right.low),
-            Binary::AtMost => return Self::truth(self.low <= right.high, nan || self.high > right.low),
+            Binary::Less => {
+                return Self::truth(self.low < right.high, nan || self.high >= right.low);
+            }
+            Binary::AtMost => {
+                return Self::truth(self.low <= right.high, nan || self.high > right.low);
+            }
             Binary::Greater => return right.binary(Binary::Less, self),
             Binary::AtLeast => return right.binary(Binary::AtMost, self),
             Binary::Equal => return Self::truth(may_equal, true),
@@ -200,8 +218,9 @@ impl Number for Interval {
             Binary::Power => self.power(right),
         };
         // A corner such as inf - inf or 0 / 0 says nothing about the values beside it.
-        let lost_corner =
-            range.may_be_nan && !nan && matches!(operator, Binary::Add | Binary::Subtract | Binary::Divide);
+        let lost_corner = range.may_be_nan
+            && !nan
+            && matches!(operator, Binary::Add | Binary::Subtract | Binary::Divide);
         if lost_corner { ANYTHING } else { range.or_nan(nan) }
     }
 
@@ -225,30 +244,36 @@ pub(super) mod tests {
 
     pub fn expressions() -> impl Strategy<Value = Vec<Op>> {
         use {Binary::*, Unary::*};
-        let constants = select(vec![0.0, 0.5, 1.0, 2.0, 3.0, -1.0, -2.0, -0.3, 7.25]).prop_map(Leaf::Real);
-        let leaves = prop_oneof![constants, Just(Leaf::Reading(Reading::Time))].prop_map(|leaf| vec![Op::Leaf(leaf)]);
+        let constants =
+            select(vec![0.0, 0.5, 1.0, 2.0, 3.0, -1.0, -2.0, -0.3, 7.25]).prop_map(Leaf::Real);
+        let leaves = prop_oneof![constants, Just(Leaf::Reading(Reading::Time))]
+            .prop_map(|leaf| vec![Op::Leaf(leaf)]);
         leaves.prop_recursive(4, 16, 4, |inner| {
-            let unary = select(vec![Negate, Log, Exp, Sqrt, Sin, Cos, Tan, Int, Floor, Abs, Asin, Acos, Atan, Tanh]);
+            let unary = select(vec![
+                Negate, Log, Exp, Sqrt, Sin, Cos, Tan, Int, Floor, Abs, Asin, Acos, Atan, Tanh,
+            ]);
             let binary = select(vec![Add, Subtract, Multiply, Divide, Modulo, Power, Max, Min]);
             let comparison = select(vec![Less, Greater, AtMost, AtLeast, Equal, Differ]);
             prop_oneof![
                 (inner.clone(), unary).prop_map(|(a, op)| [a, vec![Op::Unary(op)]].concat()),
-                (inner.clone(), inner.clone(), binary).prop_map(|(a, b, op)| [a, b, vec![Op::Binary(op)]].concat()),
-                (inner.clone(), inner.clone(), comparison, inner.clone(), inner).prop_map(|(a, b, op, c, d)| [
+                (inner.clone(), inner.clone(), binary).prop_map(|(a, b, op)| [
                     a,
                     b,
-                    vec![Op::Binary(op)],
-                    c,
-                    d,
-                    vec![Op::Choice]
+                    vec![Op::Binary(op)]
                 ]
                 .concat()),
+                (inner.clone(), inner.clone(), comparison, inner.clone(), inner).prop_map(
+                    |(a, b, op, c, d)| [a, b, vec![Op::Binary(op)], c, d, vec![Op::Choice]]
+                        .concat()
+                ),
             ]
         })
     }
 
     pub fn at<N: Number>(ops: &[Op], time: N) -> N {
-        evaluate(ops, &mut Vec::new(), |leaf| if let Leaf::Real(value) = leaf { N::exactly(value) } else { time })
+        evaluate(ops, &mut Vec::new(), |leaf| {
+            if let Leaf::Real(value) = leaf { N::exactly(value) } else { time }
+        })
     }
 
     proptest! {

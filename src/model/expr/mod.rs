@@ -1,12 +1,13 @@
 //! Expressions, and their values at a moment or over a stretch of time.
 //!
-//! An expression is postfix code, a list of [`Op`]s. When a model is checked, `analysis.rs` works out what the code
-//! reads and makes it a [`Formula`]. During a run, a [`Scope`] (`quantities.rs`) gives it a value in the present state.
+//! An expression is postfix code, a list of [`Op`]s. When a model is checked, `analysis.rs` works
+//! out what the code reads and makes it a [`Formula`]. During a run, a [`Scope`] (`quantities.rs`)
+//! gives it a value in the present state.
 //!
-//! The one function [`evaluate`] works in any kind of [`Number`]: floats for a value, intervals (`interval.rs`,
-//! `enclosure.rs`) for bounds, and dual numbers (`dual.rs`) for a derivative. `forecast.rs` uses the bounds to find
-//! when time alone will change a rate or a condition. For the engines that evaluate all rates at every step, `tape/`
-//! compiles many formulas into one list.
+//! The one function [`evaluate`] works in any kind of [`Number`]: floats for a value, intervals
+//! (`interval.rs`, `enclosure.rs`) for bounds, and dual numbers (`dual.rs`) for a derivative.
+//! `forecast.rs` uses the bounds to find when time alone will change a rate or a condition. For the
+//! engines that evaluate all rates at every step, `tape/` compiles many formulas into one list.
 
 mod analysis;
 mod dual;
@@ -46,7 +47,8 @@ pub(crate) enum Leaf {
     Token(TokenId),
     /// The number of embeddings of a component.
     Count(ComponentId),
-    /// What is read of compartments. For all engines but theirs, these are first turned into plain counts.
+    /// What is read of compartments. For all engines but theirs, these are first turned into plain
+    /// counts.
     RegionCount(CountId),
     Reading(Reading),
 }
@@ -125,7 +127,8 @@ impl Op {
         use Binary::{And, AtLeast, AtMost, Differ, Equal, Greater, Less, Or};
         matches!(
             self,
-            Op::Unary(Unary::Not) | Op::Binary(Or | And | Less | Greater | AtMost | AtLeast | Equal | Differ)
+            Op::Unary(Unary::Not)
+                | Op::Binary(Or | And | Less | Greater | AtMost | AtLeast | Equal | Differ)
         )
     }
 }
@@ -158,7 +161,10 @@ pub(crate) fn variables_in(ops: &[Op]) -> impl Iterator<Item = VariableId> {
 }
 
 /// The same code, with `code[id]` in the place of each count of a region.
-pub(crate) fn without_region_counts(ops: &[Op], code: &index_vec::IndexVec<CountId, Vec<Op>>) -> Vec<Op> {
+pub(crate) fn without_region_counts(
+    ops: &[Op],
+    code: &index_vec::IndexVec<CountId, Vec<Op>>,
+) -> Vec<Op> {
     let replaced = ops.iter().flat_map(|op| match op {
         Op::Leaf(Leaf::RegionCount(id)) => &code[*id][..],
         other => std::slice::from_ref(other),

@@ -50,7 +50,8 @@ impl Number for f64 {
             Binary::Add => self + right,
             Binary::Subtract => self - right,
             Binary::Multiply => self * right,
-            // Adding 0 turns -0 into 0, so that the sign of an infinity never hangs on the sign of a zero.
+            // Adding 0 turns -0 into 0, so that the sign of an infinity never hangs on the sign of
+            // a zero.
             Binary::Divide => self / (right + 0.0),
             Binary::Modulo => self % right,
             Binary::Power => (self + 0.0).powf(right),
@@ -64,7 +65,8 @@ impl Number for f64 {
 
 /// A value now and one floating-point step of time earlier.
 ///
-/// `3 * [T] = 1` may hold at no time that a float can express. Here it holds at the step that crosses it.
+/// `3 * [T] = 1` may hold at no time that a float can express. Here it holds at the step that
+/// crosses it.
 #[derive(Clone, Copy, Debug)]
 pub(super) struct Moment {
     pub before: f64,

@@ -126,9 +126,12 @@ impl Quantities {
     fn settle(&mut self, model: &Model) {
         let mut scratch = std::mem::take(&mut self.points);
         for (id, Variable { definition, .. }) in model.variables.iter_enumerated() {
-            let evaluated =
-                || (!definition.reads.varies()).then(|| self.run(&definition.ops, &mut scratch, &|_| 0.0, 0.0, 0.0));
-            self.settled[id] = self.fixed[id].or(self.preset[id]).or(definition.constant).or_else(evaluated);
+            let evaluated = || {
+                (!definition.reads.varies())
+                    .then(|| self.run(&definition.ops, &mut scratch, &|_| 0.0, 0.0, 0.0))
+            };
+            self.settled[id] =
+                self.fixed[id].or(self.preset[id]).or(definition.constant).or_else(evaluated);
         }
         self.points = scratch;
     }
@@ -194,8 +197,13 @@ impl<C: Counts + ?Sized> Scope<'_, C> {
         };
         for &id in formula.variables.iter().filter(|&&id| quantities.settled[id].is_none()) {
             scratch.variables.resize(self.model.variables.len(), N::exactly(0.0));
-            scratch.variables[id] =
-                quantities.run(&self.model.variables[id].definition.ops, &mut scratch, &input, time, events);
+            scratch.variables[id] = quantities.run(
+                &self.model.variables[id].definition.ops,
+                &mut scratch,
+                &input,
+                time,
+                events,
+            );
         }
         let value = quantities.run(&formula.expr.ops, &mut scratch, &input, time, events);
         *scratch_of(self.quantities) = scratch;
@@ -207,10 +215,13 @@ impl<C: Counts + ?Sized> Scope<'_, C> {
     }
 
     pub fn value_at(&mut self, formula: &Formula, time: f64) -> f64 {
-        self.evaluate(formula, time, self.quantities.events as f64, |quantities| &mut quantities.points)
+        self.evaluate(formula, time, self.quantities.events as f64, |quantities| {
+            &mut quantities.points
+        })
     }
 
-    /// Bounds a formula from time `from` to time `to`, with tokens and counts as they are or within what `inputs` gives.
+    /// Bounds a formula from time `from` to time `to`, with tokens and counts as they are or within
+    /// what `inputs` gives.
     pub fn extremes(
         &mut self,
         formula: &Formula,
@@ -224,7 +235,8 @@ impl<C: Counts + ?Sized> Scope<'_, C> {
         };
         let time = Interval::new(from, to);
         let events = Interval::exactly(self.quantities.events as f64);
-        let range = self.evaluate_with(formula, time, events, |quantities| &mut quantities.intervals, lift);
+        let range =
+            self.evaluate_with(formula, time, events, |quantities| &mut quantities.intervals, lift);
         (range.low, range.high)
     }
 
@@ -241,10 +253,13 @@ impl<C: Counts + ?Sized> Scope<'_, C> {
         self.evaluate(condition, time, events, |quantities| &mut quantities.moments).now != 0.0
     }
 
-    /// Bounds a formula from time `from` to time `to`, and over the next `events` events, if nothing else changes.
+    /// Bounds a formula from time `from` to time `to`, and over the next `events` events, if
+    /// nothing else changes.
     pub(super) fn range(&mut self, formula: &Formula, from: f64, to: f64, events: u64) -> Interval {
         let now = self.quantities.events;
         let events = Interval::new(now as f64, now.saturating_add(events) as f64);
-        self.evaluate(formula, Interval::new(from, to.min(f64::MAX)), events, |quantities| &mut quantities.intervals)
+        self.evaluate(formula, Interval::new(from, to.min(f64::MAX)), events, |quantities| {
+            &mut quantities.intervals
+        })
     }
 }

@@ -1,7 +1,8 @@
 //! The space that a model's particles move in, its membranes, and what each particle is like.
 //!
-//! `%space` gives the outer wall, and each compartment with a shape (`shape.rs`) adds a membrane. These cut the space
-//! into rooms, which nest. The `%particle` lines of an agent, taken in order, give its radius and its diffusion.
+//! `%space` gives the outer wall, and each compartment with a shape (`shape.rs`) adds a membrane.
+//! These cut the space into rooms, which nest. The `%particle` lines of an agent, taken in order,
+//! give its radius and its diffusion.
 
 mod shape;
 
@@ -20,7 +21,8 @@ pub(crate) struct Space {
     pub rooms: IndexVec<CompartmentKind, Room>,
     /// The room whose wall is that of the space.
     pub outer: CompartmentKind,
-    /// The `%particle` lines of each kind of agent, in order. The first tests nothing, and gives all.
+    /// The `%particle` lines of each kind of agent, in order. The first tests nothing, and gives
+    /// all.
     pub descriptions: IndexVec<AgentKind, Vec<Description>>,
     /// Where additions with `at` go.
     pub balls: FxHashMap<AdditionId, Shape>,
@@ -63,7 +65,10 @@ impl Space {
             diffusion: line.diffusion.unwrap_or(traits.diffusion),
             is_straight: line.is_straight || traits.is_straight,
         };
-        self.descriptions[kind].iter().filter(|line| matches(&line.agent)).fold(Traits::default(), refine)
+        self.descriptions[kind]
+            .iter()
+            .filter(|line| matches(&line.agent))
+            .fold(Traits::default(), refine)
     }
 
     /// Of all of it.
@@ -74,7 +79,8 @@ impl Space {
     #[inline]
     pub fn holds(&self, room: CompartmentKind, point: DVec3) -> bool {
         let Room { shape, children, .. } = &self.rooms[room];
-        shape.contains(point) && children.iter().all(|&child| !self.rooms[child].shape.contains(point))
+        shape.contains(point)
+            && children.iter().all(|&child| !self.rooms[child].shape.contains(point))
     }
 
     pub fn room_at(&self, point: DVec3) -> Option<CompartmentKind> {

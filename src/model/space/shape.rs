@@ -1,4 +1,5 @@
-//! Boxes, spheres and capsules. Each is all the points within some distance of a box, which may be flat.
+//! Boxes, spheres and capsules. Each is all the points within some distance of a box, which may be
+//! flat.
 
 use std::f64::consts::PI;
 
@@ -51,7 +52,8 @@ impl Shape {
     }
 
     pub fn volume(&self) -> f64 {
-        8.0 * self.core.element_product() + PI * self.rounding.powi(2) * (2.0 * self.core.x + 4.0 / 3.0 * self.rounding)
+        8.0 * self.core.element_product()
+            + PI * self.rounding.powi(2) * (2.0 * self.core.x + 4.0 / 3.0 * self.rounding)
     }
 
     pub fn area(&self) -> f64 {
@@ -85,12 +87,14 @@ impl Shape {
     pub fn chord(&self, from: DVec3, direction: DVec3) -> Option<(f64, f64)> {
         let from = from - self.centre;
         if self.rounding == 0.0 {
-            let clip = |stretch, axis| clipped(stretch, from[axis], direction[axis], self.core[axis]);
+            let clip =
+                |stretch, axis| clipped(stretch, from[axis], direction[axis], self.core[axis]);
             return (0..3).try_fold((f64::NEG_INFINITY, f64::INFINITY), clip);
         }
         let tube = roots(from.with_x(0.0), direction.with_x(0.0), self.rounding)
             .and_then(|stretch| clipped(stretch, from.x, direction.x, self.core.x));
-        let ends = [from - self.core, from + self.core].map(|from| roots(from, direction, self.rounding));
+        let ends =
+            [from - self.core, from + self.core].map(|from| roots(from, direction, self.rounding));
         ends.into_iter().chain([tube]).flatten().reduce(|a, b| (a.0.min(b.0), a.1.max(b.1)))
     }
 

@@ -9,8 +9,8 @@ use super::{Flattener, Home, SpeciesTable};
 use crate::model::RuleId;
 use crate::syntax::{Diagnostic, Span};
 
-// Work is counted in tests of a pattern at an agent, which take some 10 to 20 ns. Being a count and not a time,
-// it gives the same verdict on every machine.
+// Work is counted in tests of a pattern at an agent, which take some 10 to 20 ns. Being a count and
+// not a time, it gives the same verdict on every machine.
 /// The work of rewriting and canonicalising, for each agent and each site.
 pub(super) const PIECE: usize = 2;
 /// The work of one outcome besides that.
@@ -107,15 +107,25 @@ impl Flattener<'_> {
         let model = self.model;
         let SpeciesTable { network, limits, origins, reactions, .. } = &self.table;
         let (cause, flag) = match excess {
-            Excess::Species => (format!("it has more than {} species", limits.species), "--max-species"),
-            Excess::Reactions => (format!("it has more than {} reactions", limits.reactions), "--max-reactions"),
-            Excess::Size => (format!("it has a complex of more than {} agents", limits.size), "--max-size"),
+            Excess::Species => {
+                (format!("it has more than {} species", limits.species), "--max-species")
+            }
+            Excess::Reactions => {
+                (format!("it has more than {} reactions", limits.reactions), "--max-reactions")
+            }
+            Excess::Size => {
+                (format!("it has a complex of more than {} agents", limits.size), "--max-size")
+            }
             Excess::Work => (
-                format!("{} species and {reactions} reactions took all the work that is allowed", origins.len()),
+                format!(
+                    "{} species and {reactions} reactions took all the work that is allowed",
+                    origins.len()
+                ),
                 "--max-reactions",
             ),
         };
-        // What made the later species is what would have gone on. If size is the trouble, it is what made them larger.
+        // What made the later species is what would have gone on. If size is the trouble, it is
+        // what made them larger.
         let mut makers = BTreeMap::<_, usize>::new();
         let recent = origins[origins.len() / 2..].iter().flatten();
         for origin in recent.filter(|origin| origin.has_grown || !matches!(excess, Excess::Size)) {
@@ -126,7 +136,8 @@ impl Flattener<'_> {
                 Home::Application => None,
             };
             let rule = law.map(|law| network.laws[law].rule);
-            let span = rule.map_or(model.rewrites[source.rewrite].span, |rule| model.rules[rule].span);
+            let span =
+                rule.map_or(model.rewrites[source.rewrite].span, |rule| model.rules[rule].span);
             *makers.entry(Maker { span, rule }).or_default() += 1;
         }
         let mut makers: Vec<_> = makers.into_iter().collect();
@@ -145,11 +156,13 @@ impl Flattener<'_> {
         }
         if !model.compartments.is_empty() {
             return error.help(format!(
-                "a model with compartments needs a list of its species; if the list does end, raise `{flag}`"
+                "a model with compartments needs a list of its species; if the list does end, \
+                 raise `{flag}`"
             ));
         }
         error.help(format!(
-            "`kasim-rs run --engine network-free` needs no list of species; if the list does end, raise `{flag}`"
+            "`kasim-rs run --engine network-free` needs no list of species; if the list does end, \
+             raise `{flag}`"
         ))
     }
 }

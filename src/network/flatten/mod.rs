@@ -1,7 +1,8 @@
 //! Lists the species that a model's rules can make, and the reactions among them.
 //!
-//! Species are taken in the order of their discovery. Each takes part in every reaction that it has with itself
-//! and with earlier species, so every reaction is met in one round, where equal ones are merged.
+//! Species are taken in the order of their discovery. Each takes part in every reaction that it has
+//! with itself and with earlier species, so every reaction is met in one round, where equal ones
+//! are merged.
 
 mod limits;
 mod round;
@@ -31,7 +32,8 @@ ids! {
 pub(crate) enum Purpose {
     /// A rate that is 0 for the whole run makes no reactions.
     Simulation,
-    /// Whoever reads the file may change a variable, so only a rate that is written as 0 makes none.
+    /// Whoever reads the file may change a variable, so only a rate that is written as 0 makes
+    /// none.
     Export,
 }
 
@@ -45,7 +47,8 @@ struct Source {
 #[derive(Clone, Copy, Debug)]
 enum Home {
     Law(LawId),
-    /// By whether the two components lie together, within the horizon. Where a rate is 0, there is no law.
+    /// By whether the two components lie together, within the horizon. Where a rate is 0, there is
+    /// no law.
     Split {
         apart: Option<LawId>,
         together: Option<LawId>,
@@ -89,12 +92,17 @@ struct Flattener<'a> {
     matches: IndexVec<ComponentId, Vec<Match>>,
     splitter: Splitter,
     round: round::Round,
-    /// Present if the reactions are those of one state. A whole network has any number of each species.
+    /// Present if the reactions are those of one state. A whole network has any number of each
+    /// species.
     supply: Option<single_round::Supply>,
 }
 
 /// Fails if the network passes one of the limits.
-pub(crate) fn flatten(model: &Model, limits: Limits, purpose: Purpose) -> Result<Network, Diagnostic> {
+pub(crate) fn flatten(
+    model: &Model,
+    limits: Limits,
+    purpose: Purpose,
+) -> Result<Network, Diagnostic> {
     let is_idle = |rate: &Formula| {
         let names_variable = leaves(&rate.expr.ops).any(|leaf| matches!(leaf, Leaf::Variable(_)));
         rate.expr.constant == Some(0.0) && (purpose == Purpose::Simulation || !names_variable)
@@ -124,21 +132,38 @@ impl SpeciesTable {
 impl<'a> Flattener<'a> {
     /// A rate that `is_idle` gets no law.
     fn new(model: &'a Model, limits: Limits, is_idle: impl Fn(&Formula) -> bool) -> Self {
-        let mut network = Network { applications: index_vec![Vec::new(); model.rewrites.len()], ..Network::default() };
+        let mut network = Network {
+            applications: index_vec![Vec::new(); model.rewrites.len()],
+            ..Network::default()
+        };
         let mut sources = IndexVec::new();
-        for case in model.cases.iter().filter(|case| model.contact_map.allows(&model.rewrites[case.rewrite].left)) {
+        for case in model
+            .cases
+            .iter()
+            .filter(|case| model.contact_map.allows(&model.rewrites[case.rewrite].left))
+        {
             let mut law = |rate: &Formula, is_unary| {
                 let rule = case.rule;
                 let rewrite = Some(case.rewrite);
                 (!is_idle(rate)).then(|| {
-                    network.laws.push(Law { rule, rate: rate.clone(), rewrite, is_unary, reactions: Vec::new() })
+                    network.laws.push(Law {
+                        rule,
+                        rate: rate.clone(),
+                        rewrite,
+                        is_unary,
+                        reactions: Vec::new(),
+                    })
                 })
             };
             let apart = law(&case.rate, false);
             let home = match model.unary_rate(case) {
                 Some(unary) => {
                     let together = law(&unary.rate, true);
-                    apart.or(together).map(|_| Home::Split { apart, together, horizon: unary.horizon })
+                    apart.or(together).map(|_| Home::Split {
+                        apart,
+                        together,
+                        horizon: unary.horizon,
+                    })
                 }
                 None => apart.map(Home::Law),
             };
@@ -178,7 +203,9 @@ impl<'a> Flattener<'a> {
         let mut due = Vec::new();
         let mut species = SpeciesId::new(0);
         while species.index() < self.table.network.forms.len() {
-            let tries = self.find_matches(species, &rooted, |component| due.extend_from_slice(&users[component]));
+            let tries = self.find_matches(species, &rooted, |component| {
+                due.extend_from_slice(&users[component])
+            });
             self.table.spend(tries + due.len())?;
             due.sort_unstable();
             due.dedup();
@@ -196,13 +223,16 @@ impl<'a> Flattener<'a> {
             // Spent first, since a mixture may be a snapshot of millions.
             self.table.spend(limits::PIECE * mixture.pieces())?;
             let mut species = Vec::new();
-            self.splitter.split(mixture, [], |form, _| self.table.intern(form, None).map(|id| species.push(id)))?;
+            self.splitter.split(mixture, [], |form, _| {
+                self.table.intern(form, None).map(|id| species.push(id))
+            })?;
             self.table.network.additions.push(species);
         }
         Ok(())
     }
 
-    /// Lists the matches in a species, and tells `found` the component of each. Gives the number of tries.
+    /// Lists the matches in a species, and tells `found` the component of each. Gives the number of
+    /// tries.
     fn find_matches(
         &mut self,
         species: SpeciesId,
@@ -231,17 +261,23 @@ impl<'a> Flattener<'a> {
         network.species = index_vec![Species::default(); network.forms.len()];
         for matches in &self.matches {
             let by_species = matches.chunk_by(|a, b| a.species == b.species);
-            network.sums.push(by_species.map(|same| (same[0].species, same.len() as f64)).collect());
+            network
+                .sums
+                .push(by_species.map(|same| (same[0].species, same.len() as f64)).collect());
         }
     }
 }
 
 fn components_by_root(model: &Model) -> Lists<AgentKind, ComponentId> {
     let components = model.components.iter_enumerated();
-    Lists::new(model.signature.kinds().len(), components.map(|(id, component)| (component.root().kind, id)))
+    Lists::new(
+        model.signature.kinds().len(),
+        components.map(|(id, component)| (component.root().kind, id)),
+    )
 }
 
 /// The places of one species' matches in a list that is in order.
 fn matches_in(matches: &[Match], species: SpeciesId) -> Range<usize> {
-    matches.partition_point(|each| each.species < species)..matches.partition_point(|each| each.species <= species)
+    matches.partition_point(|each| each.species < species)
+        ..matches.partition_point(|each| each.species <= species)
 }

@@ -1,7 +1,8 @@
 //! The reactions of one rewrite in which the newest species takes part.
 //!
-//! Each component of the left side goes either into a complex that an earlier one has entered, or into a further
-//! complex. That meets every embedding in a mixture once, so counting equal outcomes gives the multiplicities.
+//! Each component of the left side goes either into a complex that an earlier one has entered, or
+//! into a further complex. That meets every embedding in a mixture once, so counting equal outcomes
+//! gives the multiplicities.
 
 use smallvec::SmallVec;
 
@@ -41,7 +42,11 @@ struct Outcome {
 
 impl Flattener<'_> {
     /// With no species, the rewrite has no left side.
-    pub(super) fn react(&mut self, source: SourceId, newest: Option<SpeciesId>) -> Result<(), Excess> {
+    pub(super) fn react(
+        &mut self,
+        source: SourceId,
+        newest: Option<SpeciesId>,
+    ) -> Result<(), Excess> {
         let applied = self.sources[source].rewrite;
         let parts = &self.model.rewrites[applied].parts;
         if parts.iter().any(|part| self.matches[part.component].is_empty()) {
@@ -51,10 +56,14 @@ impl Flattener<'_> {
         self.round.outcomes.sort_unstable();
         for equal in self.round.outcomes.chunk_by(|a, b| a == b) {
             let Outcome { law, reactants, products, extras } = &equal[0];
-            let gains = reactants.iter().map(|&each| (each, -1.0)).chain(products.iter().map(|&each| (each, 1.0)));
+            let gains = reactants
+                .iter()
+                .map(|&each| (each, -1.0))
+                .chain(products.iter().map(|&each| (each, 1.0)));
             let reaction = Reaction::new(reactants.iter().copied(), gains, equal.len() as f64);
             let network = &mut self.table.network;
-            let list = law.map_or(&mut network.applications[applied], |law| &mut network.laws[law].reactions);
+            let list = law
+                .map_or(&mut network.applications[applied], |law| &mut network.laws[law].reactions);
             list.push(Reaction { extras: extras.clone(), ..reaction });
             self.table.reactions += 1;
         }
@@ -63,9 +72,15 @@ impl Flattener<'_> {
     }
 
     /// Places `parts` in every way. One of them must enter a complex of the species `owed`.
-    fn place(&mut self, source: SourceId, parts: &[Part], owed: Option<SpeciesId>) -> Result<(), Excess> {
+    fn place(
+        &mut self,
+        source: SourceId,
+        parts: &[Part],
+        owed: Option<SpeciesId>,
+    ) -> Result<(), Excess> {
         let Some((part, later)) = parts.split_first() else { return self.fire(source) };
-        let can_pay = |part: &Part| self.matches[part.component].last().map(|each| each.species) == owed;
+        let can_pay =
+            |part: &Part| self.matches[part.component].last().map(|each| each.species) == owed;
         let must_pay = owed.filter(|_| !later.iter().any(can_pay));
 
         // Into a complex that an earlier part has entered.
@@ -79,13 +94,15 @@ impl Flattener<'_> {
         }
 
         // Into a further complex.
-        let end = |last: &Entered| last.offset + self.table.network.forms[last.species.index()].len();
+        let end =
+            |last: &Entered| last.offset + self.table.network.forms[last.species.index()].len();
         let offset = self.round.complexes.last().map_or(0, end);
         let matches = &self.matches[part.component];
         for found in must_pay.map_or(0..matches.len(), |species| matches_in(matches, species)) {
             let Match { species, root } = self.matches[part.component][found];
             if let Some(supply) = &self.supply {
-                let taken = self.round.complexes.iter().filter(|each| each.species == species).count();
+                let taken =
+                    self.round.complexes.iter().filter(|each| each.species == species).count();
                 if !supply.offers(species, root, taken) {
                     self.table.spend(1)?;
                     continue;
@@ -98,7 +115,8 @@ impl Flattener<'_> {
         Ok(())
     }
 
-    /// Places the first of `parts` at one of its matches, unless that overlaps another part, and then the others.
+    /// Places the first of `parts` at one of its matches, unless that overlaps another part, and
+    /// then the others.
     fn try_match(
         &mut self,
         source: SourceId,
@@ -136,12 +154,17 @@ impl Flattener<'_> {
                 law
             }
         };
-        let is_only_counted = self.supply.as_ref().zip(law).is_some_and(|(supply, law)| supply.only_counts(law));
+        let is_only_counted =
+            self.supply.as_ref().zip(law).is_some_and(|(supply, law)| supply.only_counts(law));
         if is_only_counted { self.count(source, law) } else { self.carry_out(source, law) }
     }
 
     fn entered_pieces(&self) -> usize {
-        self.round.complexes.iter().map(|each| self.table.network.forms[each.species.index()].pieces()).sum()
+        self.round
+            .complexes
+            .iter()
+            .map(|each| self.table.network.forms[each.species.index()].pieces())
+            .sum()
     }
 
     /// Whether the two components lie in one complex, and within the horizon.
@@ -157,9 +180,15 @@ impl Flattener<'_> {
     fn count(&mut self, source: SourceId, law: Option<LawId>) -> Result<(), Excess> {
         let has_horizon = matches!(self.sources[source].home, Home::Split { horizon: Some(_), .. });
         let search = if has_horizon { self.entered_pieces() / 8 } else { 0 };
-        let mut reactants: SmallVec<_> = self.round.complexes.iter().map(|each| each.species).collect();
+        let mut reactants: SmallVec<_> =
+            self.round.complexes.iter().map(|each| each.species).collect();
         reactants.sort_unstable();
-        self.round.outcomes.push(Outcome { law, products: reactants.clone(), reactants, extras: None });
+        self.round.outcomes.push(Outcome {
+            law,
+            products: reactants.clone(),
+            reactants,
+            extras: None,
+        });
         self.table.spend(EVENT + search)
     }
 
@@ -181,11 +210,17 @@ impl Flattener<'_> {
         let matches_at = |graph: &SiteGraph, component: ComponentId, root| {
             embed(&model.components[component].pattern, graph, root, &mut Vec::new())
         };
-        let pairs = self.logged.iter().flat_map(|&component| graph.nodes().map(move |root| (component, root)));
-        let old_matches: Vec<_> = pairs.filter(|&(component, root)| matches_at(graph, component, root)).collect();
+        let pairs = self
+            .logged
+            .iter()
+            .flat_map(|&component| graph.nodes().map(move |root| (component, root)));
+        let old_matches: Vec<_> =
+            pairs.filter(|&(component, root)| matches_at(graph, component, root)).collect();
         scratch.clone_from(images);
-        let mut extras =
-            Extras { overflow: rewrite(&model.signature, edits, graph, scratch).err(), ..Extras::default() };
+        let mut extras = Extras {
+            overflow: rewrite(&model.signature, edits, graph, scratch).err(),
+            ..Extras::default()
+        };
         let mut reactants: SmallVec<_> = complexes.iter().map(|each| each.species).collect();
         let mut products = SmallVec::new();
         if extras.overflow.is_some() {
@@ -193,12 +228,16 @@ impl Flattener<'_> {
         } else {
             let gone = edits.deleted.iter().map(|node| images[node.index()]);
             self.splitter.split(graph, gone, |form, members| {
-                let product = table.intern(form, Some(Origin { source, has_grown: members.len() > largest }))?;
+                let product = table
+                    .intern(form, Some(Origin { source, has_grown: members.len() > largest }))?;
                 for &component in &self.logged {
                     let is_new = |&&root: &&NodeId| {
-                        !old_matches.contains(&(component, root)) && matches_at(graph, component, root)
+                        !old_matches.contains(&(component, root))
+                            && matches_at(graph, component, root)
                     };
-                    extras.new_matches.extend(members.iter().filter(is_new).map(|_| (component, product)));
+                    extras
+                        .new_matches
+                        .extend(members.iter().filter(is_new).map(|_| (component, product)));
                 }
                 products.push(product);
                 Ok(())

@@ -1,4 +1,5 @@
-//! One round among the species of one state. The products get no round of their own, so polymers are no trouble.
+//! One round among the species of one state. The products get no round of their own, so polymers
+//! are no trouble.
 
 use index_vec::{IndexVec, index_vec};
 
@@ -15,7 +16,8 @@ const VISIT: usize = 8;
 
 /// The classes of agents that the symmetries of a complex exchange.
 ///
-/// A complex is rigid, so a symmetry that holds one agent still holds all. Each class is then as large as any other.
+/// A complex is rigid, so a symmetry that holds one agent still holds all. Each class is then as
+/// large as any other.
 #[derive(Clone, Debug, Default)]
 pub(crate) struct Orbits {
     pub size: usize,
@@ -34,9 +36,11 @@ pub(super) struct Supply {
 }
 
 impl Supply {
-    /// Whether a component may enter a further copy at this agent, when `taken` copies have been entered.
+    /// Whether a component may enter a further copy at this agent, when `taken` copies have been
+    /// entered.
     ///
-    /// The other agents of an orbit would give the same outcomes as its leader, so they are left to a factor.
+    /// The other agents of an orbit would give the same outcomes as its leader, so they are left to
+    /// a factor.
     pub fn offers(&self, species: SpeciesId, root: NodeId, taken: usize) -> bool {
         self.copies[species] > taken as f64 && self.orbits[species].is_leader[root]
     }
@@ -60,9 +64,11 @@ pub(crate) struct Case {
 }
 
 impl<'a> SingleRound<'a> {
-    /// Its network starts with the species that the model adds, their counts, and a law for every rate, even 0.
+    /// Its network starts with the species that the model adds, their counts, and a law for every
+    /// rate, even 0.
     pub fn new(model: &'a Model) -> Self {
-        let unlimited = Limits { species: usize::MAX, reactions: usize::MAX, size: usize::MAX, work: None };
+        let unlimited =
+            Limits { species: usize::MAX, reactions: usize::MAX, size: usize::MAX, work: None };
         let mut flattener = Flattener::new(model, unlimited, |_| false);
         flattener.logged.clear();
         flattener.intern_additions().expect("there is no limit to pass");
@@ -73,7 +79,10 @@ impl<'a> SingleRound<'a> {
         }
         flattener.sum_matches();
 
-        let matches = std::mem::replace(&mut flattener.matches, index_vec![Vec::new(); model.components.len()]);
+        let matches = std::mem::replace(
+            &mut flattener.matches,
+            index_vec![Vec::new(); model.components.len()],
+        );
         flattener.table.work = 0;
         flattener.table.limits.work = Some(MOST_WORK);
         flattener.supply = Some(Supply {
@@ -128,7 +137,8 @@ impl<'a> SingleRound<'a> {
 
     /// Hands over each reaction of a case for which the copies suffice, as soon as it is found.
     ///
-    /// A reaction of a law that is `only_counted` has its reactants and its multiplicity, but no changes.
+    /// A reaction of a law that is `only_counted` has its reactants and its multiplicity, but no
+    /// changes.
     pub fn react(
         &mut self,
         case: &Case,
@@ -136,7 +146,8 @@ impl<'a> SingleRound<'a> {
         mut visit: impl FnMut(LawId, &Reaction) -> Result<(), Diagnostic>,
     ) -> Result<(), Diagnostic> {
         only_counted.clone_into(&mut self.supply().only_counted);
-        let parts = &self.flattener.model.rewrites[self.flattener.sources[case.source].rewrite].parts;
+        let parts =
+            &self.flattener.model.rewrites[self.flattener.sources[case.source].rewrite].parts;
         let mut components: Vec<_> = parts.iter().map(|part| part.component).collect();
         components.sort_unstable();
         components.dedup();
@@ -164,12 +175,23 @@ impl<'a> SingleRound<'a> {
         let supply = self.flattener.supply.as_ref().expect("a single round has a supply");
         let mut entrants = Vec::new();
         for &component in components {
-            // Either list may be far the longer: a state may have many compartments, and a rule many cases.
+            // Either list may be far the longer: a state may have many compartments, and a rule
+            // many cases.
             let matched = &self.network().sums[component];
             if matched.len() < supply.present.len() {
-                entrants.extend(matched.iter().map(|&(species, _)| species).filter(|&each| supply.copies[each] > 0.0));
+                entrants.extend(
+                    matched
+                        .iter()
+                        .map(|&(species, _)| species)
+                        .filter(|&each| supply.copies[each] > 0.0),
+                );
             } else {
-                entrants.extend(supply.present.iter().filter(|&&each| self.network().weight(component, each) > 0.0));
+                entrants.extend(
+                    supply
+                        .present
+                        .iter()
+                        .filter(|&&each| self.network().weight(component, each) > 0.0),
+                );
             }
         }
         entrants.sort_unstable();
@@ -186,7 +208,9 @@ impl<'a> SingleRound<'a> {
     ) -> Result<(), Diagnostic> {
         self.flattener.react(case.source, newest).map_err(|_| self.refusal(case))?;
         for &law in &case.laws {
-            for mut reaction in std::mem::take(&mut self.flattener.table.network.laws[law].reactions) {
+            for mut reaction in
+                std::mem::take(&mut self.flattener.table.network.laws[law].reactions)
+            {
                 for &species in &reaction.reactants {
                     reaction.multiplicity *= self.supply().orbits[species].size as f64;
                 }
@@ -199,9 +223,13 @@ impl<'a> SingleRound<'a> {
     fn refusal(&self, case: &Case) -> Diagnostic {
         let model = self.flattener.model;
         let rule = self.network().laws[case.laws[0]].rule;
-        let message =
-            format!("the embeddings of {} in this state take too much work to go through", model.mention(rule));
-        Diagnostic::error(model.rules[rule].span, message)
-            .help("give a state with fewer species or smaller complexes; further copies of a species cost nothing")
+        let message = format!(
+            "the embeddings of {} in this state take too much work to go through",
+            model.mention(rule)
+        );
+        Diagnostic::error(model.rules[rule].span, message).help(
+            "give a state with fewer species or smaller complexes; further copies of a \
+                   species cost nothing",
+        )
     }
 }

@@ -20,11 +20,15 @@ const SMALL: Limits = Limits { species: 400, reactions: 4000, size: 5, work: Non
 fn finite_model(seed: u64) -> (Model, Network) {
     let whole = Author::new(seed).model();
     let (rules, rest): (Vec<_>, Vec<_>) = whole.lines().partition(|line| line.contains('@'));
-    let attempt =
-        |text: &str| Some(model(text)).and_then(|model| Some((flatten(&model, SMALL, Purpose::Export).ok()?, model)));
+    let attempt = |text: &str| {
+        Some(model(text))
+            .and_then(|model| Some((flatten(&model, SMALL, Purpose::Export).ok()?, model)))
+    };
     let mut text = rest.join("\n");
     for rule in rules {
-        text = Some(format!("{text}\n{rule}")).filter(|longer| attempt(longer).is_some()).unwrap_or(text);
+        text = Some(format!("{text}\n{rule}"))
+            .filter(|longer| attempt(longer).is_some())
+            .unwrap_or(text);
     }
     attempt(&text).map(|(network, model)| (model, network)).unwrap()
 }
@@ -37,7 +41,10 @@ fn naive_activity(model: &Model, case: &RuleCase, graph: &SiteGraph) -> [f64; 2]
     for images in embeddings(&rewrite.left, graph) {
         let is_unary = case.unary.as_ref().is_some_and(|unary| {
             let (a, b) = images.split_at(rewrite.parts[1].root.index());
-            let nearest = a.iter().flat_map(|a| b.iter().filter_map(|b| distances[a.index()][b.index()])).min();
+            let nearest = a
+                .iter()
+                .flat_map(|a| b.iter().filter_map(|b| distances[a.index()][b.index()]))
+                .min();
             nearest.is_some_and(|bonds| bonds <= unary.horizon.unwrap_or(u32::MAX))
         });
         counts[usize::from(is_unary)] += 1.0;
@@ -48,7 +55,8 @@ fn naive_activity(model: &Model, case: &RuleCase, graph: &SiteGraph) -> [f64; 2]
 fn amounts(network: &Network, engine: &mut NetworkFree) -> Vec<f64> {
     let mut amounts = vec![0.0; network.species.len()];
     for species in Snapshot::take(engine, false).species {
-        amounts[network.forms.get_index_of(&species.graph).expect("a species is missing")] = species.copies as f64;
+        amounts[network.forms.get_index_of(&species.graph).expect("a species is missing")] =
+            species.copies as f64;
     }
     amounts
 }
@@ -63,7 +71,8 @@ proptest! {
         for _ in 0..4 {
             let mut amounts = vec![0.0; network.species.len()];
             let mut graph = SiteGraph::default();
-            // The reactants of some reactions, some of them twice, so that most rules have something to count.
+            // The reactants of some reactions, some of them twice, so that most rules have
+            // something to count.
             let reactions: Vec<_> = network.reactions().collect();
             while graph.len() < 10 {
                 let pick = |random: &mut Random, count: usize| random.below(count as u32) as usize;

@@ -14,14 +14,23 @@ const NEGLIGIBLE: f64 = 1e-3;
 
 const MOST_HALVINGS: u32 = 24;
 
-/// Half the width of a species' band. It is narrow beside a peak or a switch of some slow rate that reads the species.
-pub(super) fn half_width(state: &mut ApproximateState, sampler: &Sampler, species: SpeciesId) -> f64 {
+/// Half the width of a species' band. It is narrow beside a peak or a switch of some slow rate that
+/// reads the species.
+pub(super) fn half_width(
+    state: &mut ApproximateState,
+    sampler: &Sampler,
+    species: SpeciesId,
+) -> f64 {
     let system = state.system;
     let mut half_width = BAND * state.amount(species).abs().max(0.1);
     let least = if system.is_token(species) { 0.0 } else { 0.25 };
     let mut halvings = 0;
-    for &law in system.law_readers[species].iter().filter(|&&law| sampler.has_members(system, law)) {
-        while half_width > least && halvings < MOST_HALVINGS && !is_steady(state, law, species, half_width) {
+    for &law in system.law_readers[species].iter().filter(|&&law| sampler.has_members(system, law))
+    {
+        while half_width > least
+            && halvings < MOST_HALVINGS
+            && !is_steady(state, law, species, half_width)
+        {
             half_width *= 0.5;
             halvings += 1;
         }

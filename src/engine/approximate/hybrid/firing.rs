@@ -8,7 +8,8 @@ use crate::engine::approximate::system::ReactionId;
 use crate::syntax::Diagnostic;
 
 impl Hybrid<'_> {
-    /// The sum of the slow weights at a time ahead, which for Haseltine and Rawlings are the propensities.
+    /// The sum of the slow weights at a time ahead, which for Haseltine and Rawlings are the
+    /// propensities.
     fn weigh_at(&mut self, state: &mut ApproximateState, time: f64) -> Result<f64, Diagnostic> {
         let now = state.now();
         state.set_time(time);
@@ -26,8 +27,8 @@ impl Hybrid<'_> {
     ) -> Result<Option<f64>, Diagnostic> {
         let now = state.now();
         let length = until - state.now();
-        let is_curved =
-            self.regime.as_ref().is_some_and(|regime| !regime.watched.is_empty()) || !state.system.timed.is_empty();
+        let is_curved = self.regime.as_ref().is_some_and(|regime| !regime.watched.is_empty())
+            || !state.system.timed.is_empty();
         if self.method != HybridMethod::HaseltineRawlings || !is_curved {
             let total = self.sampler.total();
             let hazard = self.hazard;
@@ -40,7 +41,8 @@ impl Hybrid<'_> {
         let end = self.weigh_at(state, until)?;
         let linear = 4.0 * middle - 3.0 * start - end;
         let square = 2.0 * (start + end) - 4.0 * middle;
-        let integral = |share: f64| length * share * (start + share * (linear / 2.0 + share * square / 3.0));
+        let integral =
+            |share: f64| length * share * (start + share * (linear / 2.0 + share * square / 3.0));
         if integral(1.0) <= self.hazard {
             self.hazard -= integral(1.0);
             return Ok(None);
@@ -67,7 +69,8 @@ impl Hybrid<'_> {
         }
         let reaction = self.sampler.candidate(state);
         let role = self.regime.as_ref().map_or(Role::default(), |regime| regime.roles[reaction]);
-        let always_restarts = !matches!(self.method, HybridMethod::Ihrssa | HybridMethod::Accelerated);
+        let always_restarts =
+            !matches!(self.method, HybridMethod::Ihrssa | HybridMethod::Accelerated);
         if role.needs_amounts || always_restarts {
             self.sync(state, state.now())?;
         }

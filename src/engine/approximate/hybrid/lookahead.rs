@@ -1,4 +1,5 @@
-//! How far into the solver's step the slow weights hold and no condition changes, and what is done on getting there.
+//! How far into the solver's step the slow weights hold and no condition changes, and what is done
+//! on getting there.
 
 use super::{Hybrid, bands};
 use crate::engine::approximate::HybridMethod;
@@ -57,11 +58,19 @@ struct Exit {
 }
 
 impl Hybrid<'_> {
-    /// Makes the slow weights hold for the interface species as they are now, and as they will be at `later`.
-    pub(super) fn renew(&mut self, state: &mut ApproximateState, later: f64) -> Result<(), Diagnostic> {
-        let Some(watched) = self.regime.as_ref().map(|regime| regime.watched.clone()) else { return Ok(()) };
-        let amounts =
-            |state: &ApproximateState| -> Vec<_> { watched.iter().map(|&species| state.amount(species)).collect() };
+    /// Makes the slow weights hold for the interface species as they are now, and as they will be
+    /// at `later`.
+    pub(super) fn renew(
+        &mut self,
+        state: &mut ApproximateState,
+        later: f64,
+    ) -> Result<(), Diagnostic> {
+        let Some(watched) = self.regime.as_ref().map(|regime| regime.watched.clone()) else {
+            return Ok(());
+        };
+        let amounts = |state: &ApproximateState| -> Vec<_> {
+            watched.iter().map(|&species| state.amount(species)).collect()
+        };
         self.sync(state, later)?;
         let ahead = amounts(state);
         self.sync(state, state.now())?;
@@ -73,7 +82,9 @@ impl Hybrid<'_> {
             let least = now.min(ahead);
             let most = now.max(ahead);
             match self.method {
-                HybridMethod::Ihrssa if self.sampler.holds(species, least) && self.sampler.holds(species, most) => {
+                HybridMethod::Ihrssa
+                    if self.sampler.holds(species, least) && self.sampler.holds(species, most) =>
+                {
                     continue;
                 }
                 // The extra molecule keeps a small amount from needing ever narrower intervals.
@@ -83,11 +94,13 @@ impl Hybrid<'_> {
                 HybridMethod::HaseltineRawlings => {
                     self.sampler.enclose(species, 0.5 * (now + ahead), 0.5 * (now + ahead))
                 }
-                // A weight held at the near edge of the band would lag, so it leads by half of the move that is expected.
+                // A weight held at the near edge of the band would lag, so it leads by half of the
+                // move that is expected.
                 HybridMethod::Accelerated | HybridMethod::Stepped => {
                     let band = regime.bands[place];
                     let reach = bands::half_width(state, &self.sampler, species);
-                    let last_move = if band.width() > 0.0 { now - 0.5 * (band.low + band.high) } else { 0.0 };
+                    let last_move =
+                        if band.width() > 0.0 { now - 0.5 * (band.low + band.high) } else { 0.0 };
                     let held = 0.5 * (now + ahead + last_move.clamp(-reach, reach));
                     self.sampler.enclose(species, held, held);
                     regime.bands[place] = Interval::new(least - reach, most + reach);
@@ -105,13 +118,20 @@ impl Hybrid<'_> {
     fn is_inside(&mut self, state: &mut ApproximateState, time: f64) -> Result<bool, Diagnostic> {
         self.sync(state, time)?;
         let holds = |(&species, band): (&SpeciesId, &Interval)| match self.method {
-            HybridMethod::Ihrssa | HybridMethod::Hrssa => self.sampler.holds(species, state.amount(species)),
+            HybridMethod::Ihrssa | HybridMethod::Hrssa => {
+                self.sampler.holds(species, state.amount(species))
+            }
             _ => band.holds(state.amount(species)),
         };
-        Ok(self.regime.iter().flat_map(|regime| regime.watched.iter().zip(&regime.bands)).all(holds))
+        Ok(self
+            .regime
+            .iter()
+            .flat_map(|regime| regime.watched.iter().zip(&regime.bands))
+            .all(holds))
     }
 
-    /// Brackets the first time before `clear_until` at which a watched species leaves its interval or its band.
+    /// Brackets the first time before `clear_until` at which a watched species leaves its interval
+    /// or its band.
     fn first_exit(&mut self, state: &mut ApproximateState) -> Result<Option<Exit>, Diagnostic> {
         let now = state.now();
         if self.method == HybridMethod::HaseltineRawlings {
@@ -129,7 +149,10 @@ impl Hybrid<'_> {
             // The next interval reaches to `outside`, so that must not lie far beyond the edge.
             for _ in 0..60 {
                 let middle = 0.5 * (inside + outside);
-                if 8.0 * (outside - inside) <= outside - now || middle <= inside || middle >= outside {
+                if 8.0 * (outside - inside) <= outside - now
+                    || middle <= inside
+                    || middle >= outside
+                {
                     break;
                 }
                 if self.is_inside(state, middle)? {
@@ -143,7 +166,8 @@ impl Hybrid<'_> {
         Ok(None)
     }
 
-    /// For the method that follows the propensities, a band only limits the stretch that one quadrature covers.
+    /// For the method that follows the propensities, a band only limits the stretch that one
+    /// quadrature covers.
     fn centre_bands(&mut self, state: &mut ApproximateState) -> Result<(), Diagnostic> {
         self.sync(state, state.now())?;
         let regime = self.regime.as_mut().expect("some reactions are fast");
@@ -155,7 +179,11 @@ impl Hybrid<'_> {
     }
 
     /// Finds how far the clock can go from here with nothing but slow firings.
-    pub(super) fn look_ahead(&mut self, state: &mut ApproximateState, watches: bool) -> Result<(), Diagnostic> {
+    pub(super) fn look_ahead(
+        &mut self,
+        state: &mut ApproximateState,
+        watches: bool,
+    ) -> Result<(), Diagnostic> {
         let now = state.now();
         let Some(regime) = &mut self.regime else {
             self.clear_until = state.window.end;
@@ -191,7 +219,10 @@ impl Hybrid<'_> {
     }
 
     /// Brings `clear_until` forward to where the slow weights no longer hold.
-    fn stop_where_weights_expire(&mut self, state: &mut ApproximateState) -> Result<(), Diagnostic> {
+    fn stop_where_weights_expire(
+        &mut self,
+        state: &mut ApproximateState,
+    ) -> Result<(), Diagnostic> {
         if self.method == HybridMethod::Stepped {
             let now = state.now();
             let step = self.plan.settings.step.unwrap_or(1e-3 * state.duration());
@@ -202,8 +233,10 @@ impl Hybrid<'_> {
             }
         }
         if let Some(Exit { inside, outside }) = self.first_exit(state)? {
-            // The bands of Haseltine and Rawlings are centred afresh, so they must be left to make headway.
-            self.clear_until = if self.method == HybridMethod::HaseltineRawlings { outside } else { inside };
+            // The bands of Haseltine and Rawlings are centred afresh, so they must be left to make
+            // headway.
+            self.clear_until =
+                if self.method == HybridMethod::HaseltineRawlings { outside } else { inside };
             self.obstacle = Obstacle::Exit(outside);
         }
         state.work += 16 * state.system.size;
@@ -214,7 +247,9 @@ impl Hybrid<'_> {
     fn stop_at_threshold(&mut self, state: &mut ApproximateState) -> Result<(), Diagnostic> {
         self.sync(state, state.now())?;
         let regime = self.regime.as_mut().expect("some reactions are fast");
-        if let Some(crossing) = self.thresholds.first_crossing(state, &mut regime.solver, self.clear_until) {
+        if let Some(crossing) =
+            self.thresholds.first_crossing(state, &mut regime.solver, self.clear_until)
+        {
             self.clear_until = crossing;
             self.obstacle = Obstacle::Threshold;
         }
@@ -222,7 +257,10 @@ impl Hybrid<'_> {
     }
 
     /// Deals with what `look_ahead` saw coming. True if a condition may have changed.
-    pub(super) fn pass_obstacle(&mut self, state: &mut ApproximateState) -> Result<bool, Diagnostic> {
+    pub(super) fn pass_obstacle(
+        &mut self,
+        state: &mut ApproximateState,
+    ) -> Result<bool, Diagnostic> {
         let now = state.now();
         let obstacle = self.obstacle;
         self.obstacle = Obstacle::None;

@@ -1,11 +1,13 @@
-//! Rate equations for the fast reactions, and single firings of the slow ones. With no slow reaction it is the ODE engine.
+//! Rate equations for the fast reactions, and single firings of the slow ones. With no slow
+//! reaction it is the ODE engine.
 //!
-//! `Hybrid::run` is the loop. It reviews which reactions are fast (`partition`, `regime`). It lets the solver step
-//! ahead, and finds how far into that step the slow weights hold and no condition changes (`lookahead`). It then draws
-//! slow firings up to there (`firing`), and starts over.
+//! `Hybrid::run` is the loop. It reviews which reactions are fast (`partition`, `regime`). It lets
+//! the solver step ahead, and finds how far into that step the slow weights hold and no condition
+//! changes (`lookahead`). It then draws slow firings up to there (`firing`), and starts over.
 //!
-//! The default is the improved HRSSA of Herajy and Heiner (2018). The other methods differ from it in three ways
-//! only: how long the weights of slow reactions hold, how a firing's time follows from them, and what restarts the solver.
+//! The default is the improved HRSSA of Herajy and Heiner (2018). The other methods differ from it
+//! in three ways only: how long the weights of slow reactions hold, how a firing's time follows
+//! from them, and what restarts the solver.
 
 mod bands;
 mod firing;
@@ -27,7 +29,8 @@ use lookahead::{Crossings, Obstacle};
 use regime::Regime;
 use thresholds::Thresholds;
 
-/// The half-width of a fluctuation interval, and of the band within which the methods without rejection trust their weights.
+/// The half-width of a fluctuation interval, and of the band within which the methods without
+/// rejection trust their weights.
 const MARGIN: f64 = 0.1;
 const BAND: f64 = 0.02;
 
@@ -45,7 +48,8 @@ pub(super) struct Hybrid<'a> {
     is_coarse: bool,
     is_disturbed: bool,
     must_restart: bool,
-    /// The solver was made while nothing was there and nothing happened, so its tolerances are a guess.
+    /// The solver was made while nothing was there and nothing happened, so its tolerances are a
+    /// guess.
     lacks_scale: bool,
     /// What is left of a unit exponential, which the slow weights use up over time.
     hazard: f64,
@@ -70,7 +74,9 @@ impl<'a> Hybrid<'a> {
         sampler.looks_ahead = holds_weights;
         if let Some(fast) = &plan.fast {
             let system = state.system;
-            state.windowed.retain(|&law| system.members(law).any(|id| fast.get(id) == Some(&false)));
+            state
+                .windowed
+                .retain(|&law| system.members(law).any(|id| fast.get(id) == Some(&false)));
         }
         Self {
             plan,
@@ -92,11 +98,19 @@ impl<'a> Hybrid<'a> {
     }
 
     fn tolerances(&mut self, state: &mut ApproximateState, variables: usize) -> Tolerances {
-        // Amounts may be concentrations, so the least of them sets the scale. A hybrid run neglects far more noise than this.
-        let least =
-            state.amounts().iter().filter(|&&amount| amount > 0.0).fold(1.0f64, |least, amount| amount.min(least));
+        // Amounts may be concentrations, so the least of them sets the scale. A hybrid run neglects
+        // far more noise than this.
+        let least = state
+            .amounts()
+            .iter()
+            .filter(|&&amount| amount > 0.0)
+            .fold(1.0f64, |least, amount| amount.min(least));
         // If they start from nothing, what the busiest reaction makes does.
-        let busiest = state.system.reaction_ids().filter_map(|id| state.propensity(id).ok()).fold(0.0, f64::max)
+        let busiest = state
+            .system
+            .reaction_ids()
+            .filter_map(|id| state.propensity(id).ok())
+            .fold(0.0, f64::max)
             * state.duration();
         let least = if busiest > 0.0 { busiest.min(least) } else { least };
         let least = match &state.system.network.least_amount {
@@ -106,10 +120,17 @@ impl<'a> Hybrid<'a> {
         self.lacks_scale = self.plan.scheme == Scheme::Ode
             && busiest == 0.0
             && state.amounts()[..state.system.size].iter().all(|&amount| amount == 0.0);
-        let (relative, absolute) =
-            if self.plan.scheme == Scheme::Ode { (1e-7, 1e-9 * least.max(1e-30)) } else { (1e-4, 1e-3) };
+        let (relative, absolute) = if self.plan.scheme == Scheme::Ode {
+            (1e-7, 1e-9 * least.max(1e-30))
+        } else {
+            (1e-4, 1e-3)
+        };
         let settings = &self.plan.settings;
-        Tolerances::new(settings.rtol.unwrap_or(relative), settings.atol.unwrap_or(absolute), variables)
+        Tolerances::new(
+            settings.rtol.unwrap_or(relative),
+            settings.atol.unwrap_or(absolute),
+            variables,
+        )
     }
 
     /// Gives the run the fast amounts of a time within the solver's last step.
@@ -136,7 +157,11 @@ impl<'a> Hybrid<'a> {
 
     /// The share by which time may change a rate within a window.
     fn steadiness(&self) -> f64 {
-        if matches!(self.method, HybridMethod::Accelerated | HybridMethod::Stepped) { BAND } else { 0.7 }
+        if matches!(self.method, HybridMethod::Accelerated | HybridMethod::Stepped) {
+            BAND
+        } else {
+            0.7
+        }
     }
 
     fn open_window(&mut self, state: &mut ApproximateState) -> Result<(), Diagnostic> {
@@ -198,7 +223,11 @@ impl<'a> Hybrid<'a> {
 }
 
 impl<'a> Stepper<'a> for Hybrid<'a> {
-    fn advance(&mut self, state: &mut ApproximateState<'a>, goal: Goal) -> Result<Stop, Diagnostic> {
+    fn advance(
+        &mut self,
+        state: &mut ApproximateState<'a>,
+        goal: Goal,
+    ) -> Result<Stop, Diagnostic> {
         if self.hazard.is_nan() {
             self.hazard = state.random().exponential();
         }
@@ -213,7 +242,8 @@ impl<'a> Stepper<'a> for Hybrid<'a> {
 
     fn omission(&self) -> Option<Omission> {
         let is_slow = &self.sampler.is_member;
-        (self.plan.scheme == Scheme::Hybrid).then(|| Omission::Fast { is_slow: is_slow.clone(), averages_ways: false })
+        (self.plan.scheme == Scheme::Hybrid)
+            .then(|| Omission::Fast { is_slow: is_slow.clone(), averages_ways: false })
     }
 
     fn disturb(&mut self, state: &mut ApproximateState<'a>) {

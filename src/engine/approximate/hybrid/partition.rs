@@ -1,4 +1,5 @@
-//! Which reactions are fast: those that the user names, or else those that are busy among abundant species.
+//! Which reactions are fast: those that the user names, or else those that are busy among abundant
+//! species.
 
 use std::sync::Arc;
 
@@ -14,16 +15,18 @@ use crate::engine::approximate::system::ReactionId;
 use crate::model::SpeciesId;
 use crate::syntax::Diagnostic;
 
-// A reaction turns fast above these, and slow again below half of them, so that it does not flicker.
+// A reaction turns fast above these, and slow again below half of them, so that it does not
+// flicker.
 /// The amount of each species that it changes.
 const ABUNDANT: f64 = 200.0;
 /// Its firings in the whole run, at its present propensity.
 const BUSY: f64 = 1e4;
-/// The fast firings that are saved for each restart of the solver. With fewer, exact simulation is as quick.
-/// A large system takes more, one for every two of its reactions.
+/// The fast firings that are saved for each restart of the solver. With fewer, exact simulation is
+/// as quick. A large system takes more, one for every two of its reactions.
 const WORTHWHILE: f64 = 50.0;
-/// Quiet reactions keep their noise as long as the run costs no more events than this, or than a few times what it
-/// would cost without. In a large network, or a short run, reactions that are each quiet can together be very many.
+/// Quiet reactions keep their noise as long as the run costs no more events than this, or than a
+/// few times what it would cost without. In a large network, or a short run, reactions that are
+/// each quiet can together be very many.
 const AFFORDABLE: f64 = 3e5;
 const FEW_TIMES: f64 = 4.0;
 /// What solving a reaction's rate equation for a whole run costs, in events.
@@ -42,9 +45,12 @@ impl Hybrid<'_> {
         self.unreviewed > 64 + state.system.reaction_count
     }
 
-    /// Marks the reactions that are to be slow. It chooses between a careful partition, in which only busy reactions
-    /// are fast, and a coarse one, in which quiet ones are too.
-    fn slow_reactions(&mut self, state: &mut ApproximateState) -> Result<IndexVec<ReactionId, bool>, Diagnostic> {
+    /// Marks the reactions that are to be slow. It chooses between a careful partition, in which
+    /// only busy reactions are fast, and a coarse one, in which quiet ones are too.
+    fn slow_reactions(
+        &mut self,
+        state: &mut ApproximateState,
+    ) -> Result<IndexVec<ReactionId, bool>, Diagnostic> {
         let system = state.system;
         let mut propensities = IndexVec::new();
         state.refresh_varying(state.rate_time());
@@ -55,9 +61,12 @@ impl Hybrid<'_> {
         for id in system.reaction_ids() {
             let was_fast = !self.sampler.is_member[id];
             let share = if was_fast { 0.5 } else { 1.0 };
-            let is_abundant = system.changed_by(id).all(|species| state.amount(species).abs() >= share * ABUNDANT);
+            let is_abundant = system
+                .changed_by(id)
+                .all(|species| state.amount(species).abs() >= share * ABUNDANT);
             // One that a gene has switched off costs nothing where it is, and will be busy again.
-            let is_busy = propensities[id] * state.duration() >= share * BUSY || was_fast && propensities[id] == 0.0;
+            let is_busy = propensities[id] * state.duration() >= share * BUSY
+                || was_fast && propensities[id] == 0.0;
             // One that only counts something up never restarts the solver.
             let is_read = |species| system.is_read(species);
             careful.push(!(is_abundant && is_busy));
@@ -68,11 +77,15 @@ impl Hybrid<'_> {
             careful.raw.fill(true);
             cost = Cost { saved: 0.0, fired: cost.fired + cost.saved, restarts: 0.0 };
         }
-        let events = (cost.fired + cost.restarts) * state.duration() * if self.is_coarse { 2.0 } else { 1.0 };
+        let events = (cost.fired + cost.restarts)
+            * state.duration()
+            * if self.is_coarse { 2.0 } else { 1.0 };
         self.is_coarse = events > AFFORDABLE && {
             let cost = self.cost(state, &coarse, &propensities);
             events
-                > FEW_TIMES * ((cost.fired + cost.restarts) * state.duration() + SOLVING * system.reaction_count as f64)
+                > FEW_TIMES
+                    * ((cost.fired + cost.restarts) * state.duration()
+                        + SOLVING * system.reaction_count as f64)
         };
         Ok(if self.is_coarse { coarse } else { careful })
     }
@@ -92,8 +105,10 @@ impl Hybrid<'_> {
         for species in fast().flat_map(|id| system.changed_by(id)) {
             causes_restart[species] = true;
         }
-        let price = WORTHWHILE.max(0.5 * fast().count() as f64) * if self.regime.is_some() { 0.2 } else { 1.0 };
-        let mut cost = Cost { saved: fast().map(|id| propensities[id]).sum(), fired: 0.0, restarts: 0.0 };
+        let price = WORTHWHILE.max(0.5 * fast().count() as f64)
+            * if self.regime.is_some() { 0.2 } else { 1.0 };
+        let mut cost =
+            Cost { saved: fast().map(|id| propensities[id]).sum(), fired: 0.0, restarts: 0.0 };
         for id in system.reaction_ids().filter(|&id| is_slow[id]) {
             cost.fired += propensities[id];
             if system.changed_by(id).any(|species| causes_restart[species]) {
@@ -103,7 +118,8 @@ impl Hybrid<'_> {
         cost
     }
 
-    /// Revises the partition if that is due, and starts afresh after an intervention. True if it changed anything.
+    /// Revises the partition if that is due, and starts afresh after an intervention. True if it
+    /// changed anything.
     ///
     /// The amounts must be those of the present.
     pub(super) fn review(&mut self, state: &mut ApproximateState) -> Result<bool, Diagnostic> {
@@ -131,7 +147,10 @@ impl Hybrid<'_> {
         }
         if plan.fast.is_none() && is_disturbed {
             // A checkpoint holds fractions of the species that were fast then.
-            whole_amounts::round_leftovers(state, self.regime.as_ref().map(|regime| &*regime.subsystem));
+            whole_amounts::round_leftovers(
+                state,
+                self.regime.as_ref().map(|regime| &*regime.subsystem),
+            );
         }
         self.interrupt();
         self.must_restart = false;
@@ -145,25 +164,37 @@ impl Hybrid<'_> {
     }
 
     /// Makes whole the species that turn slow, and sets up a solver for those that are fast.
-    fn adopt_partition(&mut self, state: &mut ApproximateState, is_slow: IndexVec<ReactionId, bool>) {
+    fn adopt_partition(
+        &mut self,
+        state: &mut ApproximateState,
+        is_slow: IndexVec<ReactionId, bool>,
+    ) {
         let plan = self.plan;
         let system = state.system;
         let fast = || system.reaction_ids().filter(|&id| !is_slow[id]);
-        let subsystem = plan.subsystem.clone().unwrap_or_else(|| Arc::new(Subsystem::new(system, fast())));
+        let subsystem =
+            plan.subsystem.clone().unwrap_or_else(|| Arc::new(Subsystem::new(system, fast())));
         if let Some(old) = &self.regime {
-            let leaving: Vec<_> =
-                old.subsystem.species.iter().copied().filter(|&each| subsystem.place(each).is_none()).collect();
+            let leaving: Vec<_> = old
+                .subsystem
+                .species
+                .iter()
+                .copied()
+                .filter(|&each| subsystem.place(each).is_none())
+                .collect();
             whole_amounts::make_whole(state, &old.subsystem, &leaving);
         }
         state.report.partitions += u64::from(plan.fast.is_none());
         state.report.fast.extend(fast().map(|id| system.rule_of(id)));
         if let Some(audit) = &mut state.audit {
-            audit.change_omission(Omission::Fast { is_slow: is_slow.clone(), averages_ways: false });
+            audit
+                .change_omission(Omission::Fast { is_slow: is_slow.clone(), averages_ways: false });
         }
         let watches_all = self.method == HybridMethod::Hrssa;
         let tolerances = self.tolerances(state, subsystem.species.len());
-        self.regime = (!subsystem.species.is_empty())
-            .then(|| Regime::new(&plan.system, subsystem, &is_slow, watches_all, tolerances, state));
+        self.regime = (!subsystem.species.is_empty()).then(|| {
+            Regime::new(&plan.system, subsystem, &is_slow, watches_all, tolerances, state)
+        });
         self.sampler.is_member = is_slow;
     }
 }

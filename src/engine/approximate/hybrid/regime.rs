@@ -1,6 +1,8 @@
-//! One choice of fast reactions, and where it meets the slow ones (Herajy and Heiner, 2018, section 3).
+//! One choice of fast reactions, and where it meets the slow ones (Herajy and Heiner, 2018, section
+//! 3).
 //!
-//! Going through each reaction's own species finds the paper's three sets in time linear in the size of the network.
+//! Going through each reaction's own species finds the paper's three sets in time linear in the
+//! size of the network.
 
 use std::rc::Rc;
 use std::sync::Arc;
@@ -21,7 +23,8 @@ pub(super) struct Regime {
     pub subsystem: Arc<Subsystem>,
     pub solver: Solver,
     pub roles: IndexVec<ReactionId, Role>,
-    /// The fast species whose intervals are checked. As a rule these are the interface species, which slow reactions read.
+    /// The fast species whose intervals are checked. As a rule these are the interface species,
+    /// which slow reactions read.
     pub watched: Rc<[SpeciesId]>,
     /// For each of them, where the methods without rejection let it move.
     pub bands: Vec<Interval>,
@@ -54,7 +57,10 @@ pub(super) struct Role {
 }
 
 /// Marks the species that some of the reactions read. Each law is gone through once.
-pub(super) fn read_by(system: &System, reactions: impl Iterator<Item = ReactionId>) -> IndexVec<SpeciesId, bool> {
+pub(super) fn read_by(
+    system: &System,
+    reactions: impl Iterator<Item = ReactionId>,
+) -> IndexVec<SpeciesId, bool> {
     let mut is_read = index_vec![false; system.size];
     let mut last = None::<LawId>;
     for id in reactions {
@@ -92,30 +98,49 @@ impl Regime {
             let reads = reads_fast[law]
                 || !system.laws[law].gains.is_empty()
                 || system.reactions[id].reactants.iter().copied().any(is_fast);
-            let feeds =
-                system.changed_by(id).any(|species| system.law_readers[species].iter().any(|&law| reads_fast[law]));
+            let feeds = system
+                .changed_by(id)
+                .any(|species| system.law_readers[species].iter().any(|&law| reads_fast[law]));
             Role { is_interface, needs_amounts: is_interface || reads || feeds }
         };
-        let watched: Rc<[_]> =
-            subsystem.species.iter().copied().filter(|&species| watches_all || read_by_slow[species]).collect();
+        let watched: Rc<[_]> = subsystem
+            .species
+            .iter()
+            .copied()
+            .filter(|&species| watches_all || read_by_slow[species])
+            .collect();
         Self {
             solver: Solver::new(
-                VectorField::with_switches(system, &subsystem, state, Switches::ComparisonsAndRoundings),
+                VectorField::with_switches(
+                    system,
+                    &subsystem,
+                    state,
+                    Switches::ComparisonsAndRoundings,
+                ),
                 tolerances,
             ),
             readers: Vec::new(),
-            roles: system.reaction_ids().map(|id| if is_slow[id] { role(id) } else { Role::default() }).collect(),
+            roles: system
+                .reaction_ids()
+                .map(|id| if is_slow[id] { role(id) } else { Role::default() })
+                .collect(),
             bands: vec![Interval::new(0.0, 0.0); watched.len()],
             watched,
             monitored: read_by_fast
                 .iter_enumerated()
-                .map(|(species, &is_read)| (is_read && !is_fast(species)).then_some(Monitor::default()))
+                .map(|(species, &is_read)| {
+                    (is_read && !is_fast(species)).then_some(Monitor::default())
+                })
                 .collect(),
             subsystem,
         }
     }
 
-    pub fn restart(&mut self, state: &mut ApproximateState, is_disturbed: bool) -> Result<(), Diagnostic> {
+    pub fn restart(
+        &mut self,
+        state: &mut ApproximateState,
+        is_disturbed: bool,
+    ) -> Result<(), Diagnostic> {
         self.solver.restart(state, is_disturbed)?;
         for (monitor, &amount) in self.monitored.iter_mut().zip(state.amounts()) {
             if let Some(monitor) = monitor {
@@ -126,7 +151,9 @@ impl Regime {
         if is_disturbed {
             let sharpness = formulas.sharpness().into_iter().enumerate();
             self.readers = sharpness
-                .filter(|&(formula, _)| formulas.species_of(formula).any(|each| self.monitored[each].is_some()))
+                .filter(|&(formula, _)| {
+                    formulas.species_of(formula).any(|each| self.monitored[each].is_some())
+                })
                 .map(|(formula, is_sharp)| Reader { formula, is_sharp })
                 .collect();
         }
@@ -135,7 +162,11 @@ impl Regime {
         for &Reader { formula, is_sharp } in &self.readers {
             formulas.slopes(formula, &mut slopes);
             for &(input, slope) in &slopes {
-                let leeway = if is_sharp { 0.0 } else { (2.0 * ABRUPT * formulas.value(formula) / slope).abs() };
+                let leeway = if is_sharp {
+                    0.0
+                } else {
+                    (2.0 * ABRUPT * formulas.value(formula) / slope).abs()
+                };
                 for &(species, weight) in &formulas.terms[input] {
                     if let Some(monitor) = &mut self.monitored[species] {
                         monitor.leeway = monitor.leeway.min(leeway / weight.abs());

@@ -22,10 +22,19 @@ struct Search<'s> {
 
 impl Thresholds {
     pub fn new(state: &ApproximateState) -> Self {
-        let conditions = Formulas::of_conditions(state.system, state.quantities(), Switches::Comparisons);
+        let conditions =
+            Formulas::of_conditions(state.system, state.quantities(), Switches::Comparisons);
         let switches: Vec<_> = conditions.tape.switches_in(&conditions.whole).collect();
-        let arguments = conditions.tape.cone(switches.iter().map(|&switch| conditions.tape.switch(switch).argument));
-        Self { path: Path::new(&conditions, &arguments), conditions, switches, arguments, amounts: Vec::new() }
+        let arguments = conditions
+            .tape
+            .cone(switches.iter().map(|&switch| conditions.tape.switch(switch).argument));
+        Self {
+            path: Path::new(&conditions, &arguments),
+            conditions,
+            switches,
+            arguments,
+            amounts: Vec::new(),
+        }
     }
 
     pub fn adopt_settings(&mut self, state: &ApproximateState) {
@@ -35,7 +44,12 @@ impl Thresholds {
     }
 
     /// Searches from the present up to `end`. The amounts must be those of the present.
-    pub fn first_crossing(&mut self, state: &mut ApproximateState, solver: &mut Solver, end: f64) -> Option<f64> {
+    pub fn first_crossing(
+        &mut self,
+        state: &mut ApproximateState,
+        solver: &mut Solver,
+        end: f64,
+    ) -> Option<f64> {
         if self.switches.is_empty() {
             return None;
         }
@@ -43,7 +57,12 @@ impl Thresholds {
         state.work += 64 * self.arguments.terms().len() + 8 * state.system.size;
         let conditions = &mut self.conditions;
         conditions.load(state.amounts(), start);
-        conditions.tape.evaluate_freely(&self.arguments, start, &conditions.inputs, &mut conditions.values);
+        conditions.tape.evaluate_freely(
+            &self.arguments,
+            start,
+            &conditions.inputs,
+            &mut conditions.values,
+        );
         for &id in &self.switches {
             let switch = conditions.tape.switch(id);
             conditions.tape.set_mode(id, switch.held_at(conditions.values[switch.argument]));

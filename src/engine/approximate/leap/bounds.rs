@@ -1,4 +1,5 @@
-//! Shortens a leap until no sharp rate changes much, and no condition changes at all, wherever the leap may lead.
+//! Shortens a leap until no sharp rate changes much, and no condition changes at all, wherever the
+//! leap may lead.
 //!
 //! A slope says nothing of a peak or a switch nearby, so these are bounded by interval arithmetic.
 
@@ -13,7 +14,8 @@ use crate::engine::approximate::system::ReactionId;
 use crate::model::expr::Interval;
 use crate::model::expr::tape::{InputId, Switches};
 
-/// In units of epsilon, the share by which a rate may vary, and the firings that a leap may misjudge in any case.
+/// In units of epsilon, the share by which a rate may vary, and the firings that a leap may
+/// misjudge in any case.
 const VARIATION: f64 = 4.0;
 const NEGLIGIBLE: f64 = 0.01;
 
@@ -35,7 +37,10 @@ struct Reach {
 
 impl Reach {
     fn new(formulas: &Formulas, effects: &InputEffects, leap: &Leap) -> Self {
-        let motions = formulas.inputs.indices().map(|input| effects.motion(input, &formulas.terms[input], leap));
+        let motions = formulas
+            .inputs
+            .indices()
+            .map(|input| effects.motion(input, &formulas.terms[input], leap));
         Self {
             motions: motions.collect(),
             ranges: IndexVec::new(),
@@ -64,7 +69,12 @@ fn inner_times(state: &ApproximateState, length: f64) -> Interval {
 }
 
 impl Bounds {
-    pub fn new(state: &ApproximateState, kinetics: &Kinetics, epsilon: f64, least_changes: f64) -> Self {
+    pub fn new(
+        state: &ApproximateState,
+        kinetics: &Kinetics,
+        epsilon: f64,
+        least_changes: f64,
+    ) -> Self {
         let conditions = Formulas::of_conditions(state.system, state.quantities(), Switches::None);
         Self {
             epsilon,
@@ -85,7 +95,13 @@ impl Bounds {
     }
 
     /// Whether a rate that stays in this range for a time is as good as constant.
-    pub fn is_steady(&self, kinetics: &Kinetics, formula: usize, range: Interval, length: f64) -> bool {
+    pub fn is_steady(
+        &self,
+        kinetics: &Kinetics,
+        formula: usize,
+        range: Interval,
+        length: f64,
+    ) -> bool {
         let system = kinetics.system;
         let law = system.varying[formula];
         // A companion's gain may be a loss. No other rate may be negative here.
@@ -97,7 +113,8 @@ impl Bounds {
         ways == 0.0 || keeps_sign && range.width() * ways * length <= NEGLIGIBLE * self.epsilon
     }
 
-    /// `length` is finite, and `kinetics` is loaded with the present amounts. `watches` says whether conditions matter.
+    /// `length` is finite, and `kinetics` is loaded with the present amounts. `watches` says
+    /// whether conditions matter.
     pub fn shorten(
         &mut self,
         state: &mut ApproximateState,
@@ -108,12 +125,16 @@ impl Bounds {
         watches: bool,
     ) -> f64 {
         if kinetics.is_sharp.contains(&true) {
-            let mut reach =
-                Reach::new(&kinetics.formulas, &self.rate_effects, &Leap { kinetics, propensities, treatments });
+            let mut reach = Reach::new(
+                &kinetics.formulas,
+                &self.rate_effects,
+                &Leap { kinetics, propensities, treatments },
+            );
             reach.extend_to(&kinetics.formulas, length, self.least_changes);
             for formula in 0..kinetics.formulas.len() {
                 while kinetics.is_sharp[formula] && reach.moves(&kinetics.formulas, formula) {
-                    let range = kinetics.formulas.range(formula, inner_times(state, length), &reach.ranges);
+                    let range =
+                        kinetics.formulas.range(formula, inner_times(state, length), &reach.ranges);
                     state.work += 8 * kinetics.formulas.cones[formula].terms().len();
                     if self.is_steady(kinetics, formula, range, length) {
                         break;
@@ -126,13 +147,19 @@ impl Bounds {
         if watches && self.conditions.len() > 0 {
             let conditions = &mut self.conditions;
             conditions.load(state.amounts(), state.now());
-            let mut reach =
-                Reach::new(conditions, &self.condition_effects, &Leap { kinetics, propensities, treatments });
+            let mut reach = Reach::new(
+                conditions,
+                &self.condition_effects,
+                &Leap { kinetics, propensities, treatments },
+            );
             reach.extend_to(conditions, length, self.least_changes);
             state.work += 8 * conditions.whole.terms().len();
             for condition in 0..conditions.len() {
                 while reach.moves(conditions, condition)
-                    && conditions.range(condition, inner_times(state, length), &reach.ranges).point().is_none()
+                    && conditions
+                        .range(condition, inner_times(state, length), &reach.ranges)
+                        .point()
+                        .is_none()
                 {
                     length *= 0.5;
                     reach.extend_to(conditions, length, self.least_changes);
@@ -142,8 +169,14 @@ impl Bounds {
         length
     }
 
-    /// The reactions that have carried a token that some rate reads from the amounts `before` across a pole of that rate.
-    pub fn across_poles(&self, state: &ApproximateState, kinetics: &mut Kinetics, before: &[f64]) -> Vec<ReactionId> {
+    /// The reactions that have carried a token that some rate reads from the amounts `before`
+    /// across a pole of that rate.
+    pub fn across_poles(
+        &self,
+        state: &ApproximateState,
+        kinetics: &mut Kinetics,
+        before: &[f64],
+    ) -> Vec<ReactionId> {
         let formulas = &mut kinetics.formulas;
         let ranges = formulas.segments(before, state.amounts());
         let mut reactions = Vec::new();
@@ -151,7 +184,8 @@ impl Bounds {
             let range = formulas.range(formula, Interval::new(state.now(), state.now()), &ranges);
             let starts_defined = formulas.value(formula).is_finite();
             if starts_defined && range.low == f64::NEG_INFINITY && range.high == f64::INFINITY {
-                for input in formulas.inputs_of(formula).filter(|&input| !formulas.is_count(input)) {
+                for input in formulas.inputs_of(formula).filter(|&input| !formulas.is_count(input))
+                {
                     reactions.extend(self.rate_effects.reactions(input));
                 }
             }

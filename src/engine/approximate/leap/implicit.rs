@@ -1,8 +1,8 @@
-//! Implicit leaps (Rathinam, Petzold, Cao and Gillespie, 2003) for the fast pairs of opposite reactions that are in
-//! balance (Cao, Gillespie and Petzold, 2007).
+//! Implicit leaps (Rathinam, Petzold, Cao and Gillespie, 2003) for the fast pairs of opposite
+//! reactions that are in balance (Cao, Gillespie and Petzold, 2007).
 //!
-//! Such a leap damps the pairs' fluctuations. So the last stretch before anyone looks at the amounts is left to
-//! explicit leaps, which bring them back. That is the down-shifting.
+//! Such a leap damps the pairs' fluctuations. So the last stretch before anyone looks at the
+//! amounts is left to explicit leaps, which bring them back. That is the down-shifting.
 
 use std::sync::Arc;
 
@@ -63,8 +63,8 @@ impl Equations {
         Self { reactions, field, solver }
     }
 
-    /// Solves x = known + step f(x) by Newton's method, from the field's amounts, and leaves the field with the fluxes at x.
-    /// False if that fails.
+    /// Solves x = known + step f(x) by Newton's method, from the field's amounts, and leaves the
+    /// field with the fluxes at x. False if that fails.
     fn solve(&mut self, known: &[f64], step: f64, time: f64) -> bool {
         let Self { field, solver, .. } = self;
         let mut variables: Vec<_> = field.variables().collect();
@@ -96,21 +96,28 @@ impl Equations {
 impl<'a> Implicit<'a> {
     pub fn new(system: &'a Arc<System>) -> Self {
         let mut pairs = IndexMap::<Vec<_>, Pair>::new();
-        for id in system.reaction_ids().filter(|&id| system.laws[system.law_of[id]].gains.is_empty()) {
+        for id in
+            system.reaction_ids().filter(|&id| system.laws[system.law_of[id]].gains.is_empty())
+        {
             let changes = &system.reactions[id].changes;
             let Some(sign) = changes.first().map(|(_, gain)| gain.signum()) else { continue };
-            let key = changes.iter().map(|&(species, gain)| (species, (sign * gain).to_bits())).collect();
+            let key =
+                changes.iter().map(|&(species, gain)| (species, (sign * gain).to_bits())).collect();
             pairs.entry(key).or_default()[usize::from(sign < 0.0)].push(id);
         }
         Self {
             system,
-            pairs: pairs.into_values().filter(|sides| sides.iter().all(|side| !side.is_empty())).collect(),
+            pairs: pairs
+                .into_values()
+                .filter(|sides| sides.iter().all(|side| !side.is_empty()))
+                .collect(),
             retry_after: 0,
             equations: None,
         }
     }
 
-    /// A pair's rate of relaxation, if it does relax and is near its balance. A pair that feeds itself does not.
+    /// A pair's rate of relaxation, if it does relax and is near its balance. A pair that feeds
+    /// itself does not.
     fn relaxation(kinetics: &Kinetics, pair: &Pair) -> Option<f64> {
         let changes = &kinetics.system.reactions[pair[0][0]].changes;
         let mut rate = 0.0;
@@ -128,13 +135,21 @@ impl<'a> Implicit<'a> {
         // All three are in firings.
         let distance = (forward - backward).abs() / rate;
         let spread = (forward.min(backward) / rate).sqrt();
-        let most_firings = changes.iter().map(|&(species, gain)| (kinetics.amounts[species.index()] / gain).abs());
+        let most_firings =
+            changes.iter().map(|&(species, gain)| (kinetics.amounts[species.index()] / gain).abs());
         let most_firings = most_firings.fold(f64::INFINITY, f64::min);
-        (rate > 0.0 && distance <= (4.0 * spread + IMBALANCE * most_firings).min(MOST_IMBALANCE * most_firings))
-            .then_some(rate)
+        (rate > 0.0
+            && distance
+                <= (4.0 * spread + IMBALANCE * most_firings).min(MOST_IMBALANCE * most_firings))
+        .then_some(rate)
     }
 
-    fn mark(&self, candidate: Candidate, treatment: Treatment, treatments: &mut IndexVec<ReactionId, Treatment>) {
+    fn mark(
+        &self,
+        candidate: Candidate,
+        treatment: Treatment,
+        treatments: &mut IndexVec<ReactionId, Treatment>,
+    ) {
         for &id in self.pairs[candidate.pair].iter().flatten() {
             treatments[id] = treatment;
         }
@@ -142,7 +157,8 @@ impl<'a> Implicit<'a> {
 
     /// Marks the reactions to treat implicitly, and gives the length of the leap, if there are any.
     ///
-    /// `time_left` runs until the amounts are next looked at. `select` gives the length that the other reactions allow.
+    /// `time_left` runs until the amounts are next looked at. `select` gives the length that the
+    /// other reactions allow.
     pub fn choose(
         &mut self,
         check: &mut BlockCheck,
@@ -163,26 +179,39 @@ impl<'a> Implicit<'a> {
                 self.mark(Candidate { pair: place, rate }, Treatment::Implicit, treatments);
             }
         }
-        self.keep_the_stiff(&mut candidates, treatments, time_left, |treatments| select(check, treatments))?;
-        // Pairs that share species have slower modes than any one of them, and may drive each other apart.
-        let reactions: Vec<_> =
-            self.system.reaction_ids().filter(|&id| treatments[id] == Treatment::Implicit).collect();
+        self.keep_the_stiff(&mut candidates, treatments, time_left, |treatments| {
+            select(check, treatments)
+        })?;
+        // Pairs that share species have slower modes than any one of them, and may drive each other
+        // apart.
+        let reactions: Vec<_> = self
+            .system
+            .reaction_ids()
+            .filter(|&id| treatments[id] == Treatment::Implicit)
+            .collect();
         for block in Subsystem::blocks(self.system, &reactions) {
-            let is_inside = |candidate: &Candidate| block.binary_search(&self.pairs[candidate.pair][0][0]).is_ok();
-            let slowest_pair =
-                candidates.iter().filter(|each| is_inside(each)).map(|each| each.rate).fold(f64::INFINITY, f64::min);
+            let is_inside = |candidate: &Candidate| {
+                block.binary_search(&self.pairs[candidate.pair][0][0]).is_ok()
+            };
+            let slowest_pair = candidates
+                .iter()
+                .filter(|each| is_inside(each))
+                .map(|each| each.rate)
+                .fold(f64::INFINITY, f64::min);
             let slowest = check.slowest_mode(&block, slowest_pair);
             for candidate in candidates.iter_mut().filter(|each| is_inside(each)) {
                 candidate.rate = slowest.unwrap_or(0.0);
             }
         }
-        let length =
-            self.keep_the_stiff(&mut candidates, treatments, time_left, |treatments| select(check, treatments));
+        let length = self.keep_the_stiff(&mut candidates, treatments, time_left, |treatments| {
+            select(check, treatments)
+        });
         self.retry_after = if length.is_none() { RETRY_AFTER } else { 0 };
         length
     }
 
-    /// A pair that is too slow for the leap becomes explicit, and may shorten it for the others. Gives its length.
+    /// A pair that is too slow for the leap becomes explicit, and may shorten it for the others.
+    /// Gives its length.
     fn keep_the_stiff(
         &self,
         candidates: &mut Vec<Candidate>,
@@ -197,13 +226,16 @@ impl<'a> Implicit<'a> {
             if length * slowest >= STIFF {
                 return Some(length);
             }
-            for candidate in candidates.extract_if(.., |each| each.rate == slowest || each.rate * longest < STIFF) {
+            for candidate in candidates
+                .extract_if(.., |each| each.rate == slowest || each.rate * longest < STIFF)
+            {
                 self.mark(candidate, Treatment::Explicit, treatments);
             }
         }
     }
 
-    /// Replaces the mean of each implicit reaction's firings by its mean at the end of the leap. False if that has no solution.
+    /// Replaces the mean of each implicit reaction's firings by its mean at the end of the leap.
+    /// False if that has no solution.
     pub fn correct(
         &mut self,
         state: &mut ApproximateState,
@@ -213,7 +245,8 @@ impl<'a> Implicit<'a> {
         firings: &mut IndexVec<ReactionId, f64>,
     ) -> bool {
         let system = self.system;
-        let reactions: Vec<_> = system.reaction_ids().filter(|&id| treatments[id] == Treatment::Implicit).collect();
+        let reactions: Vec<_> =
+            system.reaction_ids().filter(|&id| treatments[id] == Treatment::Implicit).collect();
         let equations = match &mut self.equations {
             Some(last) if last.reactions == reactions => last,
             outdated => outdated.insert(Equations::new(system, reactions, state)),

@@ -1,12 +1,14 @@
 //! Engines that fire many reactions in one step.
 //!
-//! `tau` fires whole numbers of reactions, and `stepwise` their means with normal noise or rounded. For each step,
-//! `selection` proposes a length from how the amounts move (`motion`), and `bounds` shortens it near a switch or a
-//! threshold. Implicit leaps also pick the fast pairs to leap over (`implicit`, `stiff_block`).
+//! `tau` fires whole numbers of reactions, and `stepwise` their means with normal noise or rounded.
+//! For each step, `selection` proposes a length from how the amounts move (`motion`), and `bounds`
+//! shortens it near a switch or a threshold. Implicit leaps also pick the fast pairs to leap over
+//! (`implicit`, `stiff_block`).
 //!
-//! Each step then has two halves. The first fires at the propensities of the start. The second fires at twice those of the
-//! middle less those of the start, which makes up for what the first half missed. This is the weak trapezoidal method
-//! of Anderson and Mattingly (2011). Its error is of the second order, so growth does not lag and cycles do not widen.
+//! Each step then has two halves. The first fires at the propensities of the start. The second
+//! fires at twice those of the middle less those of the start, which makes up for what the first
+//! half missed. This is the weak trapezoidal method of Anderson and Mattingly (2011). Its error is
+//! of the second order, so growth does not lag and cycles do not widen.
 
 mod bounds;
 mod implicit;
@@ -30,7 +32,8 @@ enum Treatment {
     Implicit,
 }
 
-/// The end of a step that should be `length` long. A sliver that rounding would leave before `until` is taken along.
+/// The end of a step that should be `length` long. A sliver that rounding would leave before
+/// `until` is taken along.
 fn end_of_step(now: f64, length: f64, until: f64) -> f64 {
     if length * (1.0 + 1e-6) >= until - now { until } else { now + length }
 }

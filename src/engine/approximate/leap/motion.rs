@@ -19,7 +19,8 @@ const REACH: f64 = 4.0;
 pub(super) struct Motion {
     pub mean: f64,
     pub variance: f64,
-    /// A change that is always allowed: one molecule, or what one firing does to a token if that is less.
+    /// A change that is always allowed: one molecule, or what one firing does to a token if that is
+    /// less.
     pub quantum: f64,
     rises: bool,
     falls: bool,
@@ -32,7 +33,8 @@ struct Effect {
     gain: Option<f64>,
 }
 
-/// The reactions that change each input of some formulas. One that only moves copies within a count is not among them.
+/// The reactions that change each input of some formulas. One that only moves copies within a count
+/// is not among them.
 pub(super) struct InputEffects(Lists<InputId, Effect>);
 
 impl Motion {
@@ -45,7 +47,8 @@ impl Motion {
         self.falls |= gain < 0.0;
     }
 
-    /// The time in which the mean change comes to `allowed`, or its spread to `leeway` times that. A quantum is always allowed.
+    /// The time in which the mean change comes to `allowed`, or its spread to `leeway` times that.
+    /// A quantum is always allowed.
     #[inline]
     pub fn time_to_move(self, allowed: f64, leeway: f64) -> f64 {
         if self.variance == 0.0 {
@@ -55,7 +58,8 @@ impl Motion {
         (allowed.max(self.quantum) / self.mean.abs()).min(spread * spread / self.variance)
     }
 
-    /// Where it can be during a leap. Nothing, if it is expected to change fewer than `least` times.
+    /// Where it can be during a leap. Nothing, if it is expected to change fewer than `least`
+    /// times.
     pub fn reach(self, value: f64, length: f64, least: f64) -> Option<Interval> {
         if self.variance * length <= least * self.quantum * self.quantum {
             return None;
@@ -71,10 +75,9 @@ impl Motion {
 impl InputEffects {
     pub fn new(system: &System, formulas: &Formulas) -> Self {
         let inputs = formulas.inputs.len();
-        let shares = formulas
-            .inputs
-            .indices()
-            .flat_map(|input| formulas.terms[input].iter().map(move |&(species, weight)| (species, (input, weight))));
+        let shares = formulas.inputs.indices().flat_map(|input| {
+            formulas.terms[input].iter().map(move |&(species, weight)| (species, (input, weight)))
+        });
         let shares = Lists::<SpeciesId, _>::new(system.size, shares);
         if inputs == 0 {
             return Self(Lists::new(0, []));
@@ -95,7 +98,11 @@ impl InputEffects {
                 }
             }
             for gain in &system.laws[system.law_of[reaction]].gains {
-                effects.extend(shares[gain.token].iter().map(|&(input, _)| (input, Effect { reaction, gain: None })));
+                effects.extend(
+                    shares[gain.token]
+                        .iter()
+                        .map(|&(input, _)| (input, Effect { reaction, gain: None })),
+                );
             }
         }
         Self(Lists::new(inputs, effects))
@@ -108,10 +115,14 @@ impl InputEffects {
     pub fn motion(&self, input: InputId, terms: &[(SpeciesId, f64)], leap: &Leap) -> Motion {
         let mut motion = Motion::default();
         for &Effect { reaction, gain } in &self.0[input] {
-            if leap.treatments[reaction] == Treatment::Explicit && leap.propensities[reaction] > 0.0 {
+            if leap.treatments[reaction] == Treatment::Explicit && leap.propensities[reaction] > 0.0
+            {
                 let gain = gain.or_else(|| {
                     let (token, _) = terms[0];
-                    leap.kinetics.changes(reaction).find(|&(species, _)| species == token).map(|(_, gain)| gain)
+                    leap.kinetics
+                        .changes(reaction)
+                        .find(|&(species, _)| species == token)
+                        .map(|(_, gain)| gain)
                 });
                 motion.add(gain.unwrap_or(0.0), leap.propensities[reaction]);
             }

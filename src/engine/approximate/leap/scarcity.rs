@@ -1,4 +1,5 @@
-//! Whether a species is too scarce for the Langevin equation, to which a molecule is a small change.
+//! Whether a species is too scarce for the Langevin equation, to which a molecule is a small
+//! change.
 
 use index_vec::{IndexSlice, IndexVec};
 
@@ -9,11 +10,13 @@ use crate::model::SpeciesId;
 
 const SCARCE: f64 = 10.0;
 
-/// Any species is doubted once this many molecules, and this share of its turnover, have come and gone while it was scarce.
+/// Any species is doubted once this many molecules, and this share of its turnover, have come and
+/// gone while it was scarce.
 const SCARCE_TURNOVER: f64 = 30.0;
 const SCARCE_SHARE: f64 = 0.25;
 
-/// One that a rate or a condition reads is also doubted once it has been scarce for this share of the run.
+/// One that a rate or a condition reads is also doubted once it has been scarce for this share of
+/// the run.
 const SCARCE_TIME: f64 = 0.4;
 
 pub(super) struct Scarcity(IndexVec<SpeciesId, History>);
@@ -28,8 +31,10 @@ struct History {
 
 impl Scarcity {
     pub fn new(system: &System) -> Self {
-        let history =
-            |species| History { is_in_formula: !system.law_readers[species].is_empty(), ..History::default() };
+        let history = |species| History {
+            is_in_formula: !system.law_readers[species].is_empty(),
+            ..History::default()
+        };
         let mut histories: IndexVec<SpeciesId, _> = system.species().map(history).collect();
         for species in system.watched() {
             histories[species].is_in_formula = true;
@@ -37,7 +42,8 @@ impl Scarcity {
         Self(histories)
     }
 
-    /// Looks at a step of this length that is about to be taken, and which stands for so many steps.
+    /// Looks at a step of this length that is about to be taken, and which stands for so many
+    /// steps.
     pub fn check(
         &mut self,
         state: &mut ApproximateState,
@@ -53,7 +59,10 @@ impl Scarcity {
             let firings = steps * length * motion.variance / motion.quantum.powi(2);
             history.firings += firings;
             // A long step ends far from where it starts.
-            let amount = state.amount(species).abs().max((state.amount(species) + motion.mean * length).abs());
+            let amount = state
+                .amount(species)
+                .abs()
+                .max((state.amount(species) + motion.mean * length).abs());
             if amount >= SCARCE * motion.quantum {
                 continue;
             }
@@ -61,7 +70,8 @@ impl Scarcity {
             let one_way = (motion.mean * motion.quantum / motion.variance).abs();
             history.scarce_firings += (firings * (1.0 - one_way)).clamp(0.0, SCARCE);
             history.scarce_time += steps * length;
-            let is_doubtful = history.scarce_firings > SCARCE_TURNOVER.max(SCARCE_SHARE * history.firings)
+            let is_doubtful = history.scarce_firings
+                > SCARCE_TURNOVER.max(SCARCE_SHARE * history.firings)
                 || history.is_in_formula && history.scarce_time > SCARCE_TIME * state.duration();
             if is_doubtful && state.report.doubts.len() < 3 {
                 let name = state.system.name(species);

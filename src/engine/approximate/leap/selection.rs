@@ -1,8 +1,9 @@
 //! How long a leap may be.
 //!
-//! The first two bounds are those of Cao, Gillespie and Petzold (2006), on the mean and the spread of each species'
-//! change. They allow any length near a balance, where a leap longer than the time of relaxation inflates the variance.
-//! So two more keep it to a share of that time: one for each species by itself, and one for feedback through others.
+//! The first two bounds are those of Cao, Gillespie and Petzold (2006), on the mean and the spread
+//! of each species' change. They allow any length near a balance, where a leap longer than the time
+//! of relaxation inflates the variance. So two more keep it to a share of that time: one for each
+//! species by itself, and one for feedback through others.
 
 use index_vec::{IndexVec, index_vec};
 
@@ -12,7 +13,8 @@ use crate::engine::approximate::kinetics::Kinetics;
 use crate::engine::approximate::system::ReactionId;
 use crate::model::SpeciesId;
 
-/// In units of epsilon, the share of a time of relaxation that a leap may take. At 0.18, the variance is 0.1% off.
+/// In units of epsilon, the share of a time of relaxation that a leap may take. At 0.18, the
+/// variance is 0.1% off.
 const RELAXATION: f64 = 6.0;
 
 /// The same for the bound on all modes at once, which is about twice too cautious.
@@ -29,7 +31,8 @@ pub(super) struct LengthSelector {
     pub motions: IndexVec<SpeciesId, Motion>,
     /// How fast each species answers a change in itself.
     relaxations: IndexVec<SpeciesId, f64>,
-    /// How much faster each would change if all amounts were to grow or shrink, in the worst way, by a factor of e.
+    /// How much faster each would change if all amounts were to grow or shrink, in the worst way,
+    /// by a factor of e.
     sensitivities: IndexVec<SpeciesId, f64>,
     /// The same for each varying rate.
     rate_sensitivities: Vec<f64>,
@@ -39,8 +42,10 @@ impl LengthSelector {
     pub fn new(kinetics: &Kinetics, epsilon: f64) -> Self {
         let system = kinetics.system;
         let order = |species: SpeciesId| {
-            let of_readers = system.readers[species].iter().map(|&id| system.reactions[id].reactants.len());
-            of_readers.chain(system.law_readers[species].first().map(|_| 2)).max().unwrap_or(0) as f64
+            let of_readers =
+                system.readers[species].iter().map(|&id| system.reactions[id].reactants.len());
+            of_readers.chain(system.law_readers[species].first().map(|_| 2)).max().unwrap_or(0)
+                as f64
         };
         Self {
             epsilon,
@@ -65,9 +70,13 @@ impl LengthSelector {
         self.relaxations.raw.fill(0.0);
         self.sensitivities.raw.fill(0.0);
         for (sum, slopes) in self.rate_sensitivities.iter_mut().zip(&kinetics.slopes) {
-            *sum = slopes.iter().map(|&(input, slope)| (slope * kinetics.formulas.inputs[input]).abs()).sum();
+            *sum = slopes
+                .iter()
+                .map(|&(input, slope)| (slope * kinetics.formulas.inputs[input]).abs())
+                .sum();
         }
-        for (id, &propensity) in propensities.iter_enumerated().filter(|&(id, _)| treatments[id] != Treatment::Implicit)
+        for (id, &propensity) in
+            propensities.iter_enumerated().filter(|&(id, _)| treatments[id] != Treatment::Implicit)
         {
             self.add_relaxation(kinetics, id, propensity);
             if treatments[id] == Treatment::Critical || propensity == 0.0 {
@@ -93,7 +102,9 @@ impl LengthSelector {
             let slope = match reaction.reactants[..] {
                 // These hold even while the species is absent.
                 [only] if only == species => rate,
-                [a, b] if a != b && (a == species || b == species) => rate * amount(if a == species { b } else { a }),
+                [a, b] if a != b && (a == species || b == species) => {
+                    rate * amount(if a == species { b } else { a })
+                }
                 ref reactants if gain < 0.0 || reactants.contains(&species) => {
                     propensity * gain.abs() / amount(species).abs().max(gain.abs().min(1.0))
                 }
@@ -104,7 +115,9 @@ impl LengthSelector {
     }
 
     fn moving(&self) -> impl Iterator<Item = SpeciesId> {
-        self.orders.indices().filter(|&species| self.motions[species].variance > 0.0 && self.orders[species] > 0.0)
+        self.orders
+            .indices()
+            .filter(|&species| self.motions[species].variance > 0.0 && self.orders[species] > 0.0)
     }
 
     /// The longest leap that changes no gentle propensity by more than about epsilon of it.
@@ -121,12 +134,14 @@ impl LengthSelector {
                 .min(FEEDBACK * allowed.max(motion.quantum) / self.sensitivities[species]);
         }
         // A rate such as 1 - |A()| / 1000 can be far more sensitive than mass action.
-        for (formula, slopes) in kinetics.slopes.iter().enumerate().filter(|&(formula, _)| !kinetics.is_sharp[formula])
+        for (formula, slopes) in
+            kinetics.slopes.iter().enumerate().filter(|&(formula, _)| !kinetics.is_sharp[formula])
         {
             let rate = kinetics.formulas.value(formula);
             for &(input, slope) in slopes.iter().filter(|&&(_, slope)| slope != 0.0) {
                 let motion = effects.motion(input, &kinetics.formulas.terms[input], leap);
-                length = length.min(motion.time_to_move((self.epsilon * rate / slope).abs(), self.leeway));
+                length = length
+                    .min(motion.time_to_move((self.epsilon * rate / slope).abs(), self.leeway));
             }
         }
         length

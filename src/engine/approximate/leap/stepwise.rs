@@ -1,7 +1,7 @@
 //! Two engines that fire each reaction about its mean number of times in every step.
 //!
-//! The chemical Langevin equation (Gillespie, 2000) adds normal noise. The rounding of HSIM (Amar and Paulevé, 2015)
-//! only rounds the mean at random, and so has too little variance.
+//! The chemical Langevin equation (Gillespie, 2000) adds normal noise. The rounding of HSIM (Amar
+//! and Paulevé, 2015) only rounds the mean at random, and so has too little variance.
 
 use index_vec::{IndexVec, index_vec};
 
@@ -19,19 +19,22 @@ use crate::engine::{Goal, Stop};
 use crate::model::SpeciesId;
 use crate::syntax::Diagnostic;
 
-/// A fixed step is held against the reactions, and the audit is given a sample, after this many steps.
+/// A fixed step is held against the reactions, and the audit is given a sample, after this many
+/// steps.
 const STEPS_PER_CHECK: u64 = 8;
 
-/// A fixed step is too long if it takes this share of a time of relaxation, or if its errors add up to this share.
+/// A fixed step is too long if it takes this share of a time of relaxation, or if its errors add up
+/// to this share.
 const LONG_STEP: f64 = 0.5;
 const MOST_DRIFT: f64 = 0.02;
 
-/// Rounding keeps the noise only of reactions that seldom fire in a step, so it takes this share of a leap,
-/// and at least this many steps.
+/// Rounding keeps the noise only of reactions that seldom fire in a step, so it takes this share of
+/// a leap, and at least this many steps.
 const ROUNDING_SHARE: f64 = 0.5;
 const ROUNDING_STEPS: f64 = 1000.0;
 
-/// Beside a switch or a threshold, a step is shortened until what they read changes this many times in it.
+/// Beside a switch or a threshold, a step is shortened until what they read changes this many times
+/// in it.
 const LEAST_CHANGES: f64 = 0.25;
 
 pub(crate) struct Stepwise<'a> {
@@ -88,7 +91,8 @@ impl<'a> Stepwise<'a> {
         }
     }
 
-    /// The length of the next step. The rates have just been refreshed, and the propensities worked out.
+    /// The length of the next step. The rates have just been refreshed, and the propensities worked
+    /// out.
     fn length(&mut self, state: &mut ApproximateState<'a>, until: f64, watches: bool) -> f64 {
         let is_due = self.steps.is_multiple_of(STEPS_PER_CHECK);
         let is_bounded = self.bounds.has_work(&self.kinetics, watches);
@@ -96,7 +100,11 @@ impl<'a> Stepwise<'a> {
         if fixed.is_none() || is_due || is_bounded {
             self.kinetics.finish_loading(state.amounts());
         }
-        let leap = Leap { kinetics: &self.kinetics, propensities: &self.propensities, treatments: &self.treatments };
+        let leap = Leap {
+            kinetics: &self.kinetics,
+            propensities: &self.propensities,
+            treatments: &self.treatments,
+        };
         let length = match fixed {
             Some(step) if is_due => {
                 self.selector.measure(&leap);
@@ -105,7 +113,8 @@ impl<'a> Stepwise<'a> {
             }
             Some(step) => step,
             None if self.plan.scheme == Scheme::Rounding => {
-                let length = ROUNDING_SHARE * self.selector.length(&leap, &self.bounds.rate_effects);
+                let length =
+                    ROUNDING_SHARE * self.selector.length(&leap, &self.bounds.rate_effects);
                 length.min(state.duration() / ROUNDING_STEPS)
             }
             None => self.selector.length(&leap, &self.bounds.rate_effects),
@@ -114,7 +123,14 @@ impl<'a> Stepwise<'a> {
         if !is_bounded {
             return length;
         }
-        self.bounds.shorten(state, &mut self.kinetics, &self.propensities, &self.treatments, length, watches)
+        self.bounds.shorten(
+            state,
+            &mut self.kinetics,
+            &self.propensities,
+            &self.treatments,
+            length,
+            watches,
+        )
     }
 
     /// Doubts the user's step, which rows or windows have cut to `length`.
@@ -126,7 +142,8 @@ impl<'a> Stepwise<'a> {
             // A change within the noise is no trend, and its errors cancel.
             if change > 3.0 * (motion.variance * length).sqrt() {
                 let share = (change / state.amount(species).abs()).min(1.0);
-                self.drifts[species] += STEPS_PER_CHECK as f64 * share * (rate * length).powi(2) / 6.0;
+                self.drifts[species] +=
+                    STEPS_PER_CHECK as f64 * share * (rate * length).powi(2) / 6.0;
             }
             if (rate * length > LONG_STEP || self.drifts[species] > MOST_DRIFT)
                 && worst.is_none_or(|(_, most)| rate > most)
@@ -157,7 +174,8 @@ impl<'a> Stepwise<'a> {
     }
 
     fn diffuse(&mut self, state: &mut ApproximateState<'a>, step: f64) {
-        let may_have_poles = !state.system.model.tokens.is_empty() && self.kinetics.is_sharp.contains(&true);
+        let may_have_poles =
+            !state.system.model.tokens.is_empty() && self.kinetics.is_sharp.contains(&true);
         if may_have_poles {
             self.before.clear();
             self.before.extend_from_slice(state.amounts());
@@ -166,14 +184,17 @@ impl<'a> Stepwise<'a> {
         for id in firing_order(state).filter(|&id| self.means[id] > 0.0) {
             let mean = self.means[id] * step;
             let times = mean + mean.sqrt() * state.random().normal();
-            // Stopping a reaction where a species runs out keeps every conservation law, which clipping amounts would not.
+            // Stopping a reaction where a species runs out keeps every conservation law, which
+            // clipping amounts would not.
             let possible = times.abs().min(state.most_firings(id, times.signum())).copysign(times);
             state.add_firings(id, possible);
             self.firings[id] = possible;
             let shortfall = &mut self.shortfalls[id];
             shortfall.mean += mean;
             shortfall.excess += possible - times;
-            if possible != times && shortfall.excess.abs() > 3.0 + 0.3 * shortfall.mean.sqrt() && !shortfall.is_reported
+            if possible != times
+                && shortfall.excess.abs() > 3.0 + 0.3 * shortfall.mean.sqrt()
+                && !shortfall.is_reported
             {
                 shortfall.is_reported = true;
                 let rule = state.system.mention(id);
@@ -228,7 +249,12 @@ impl<'a> Stepwise<'a> {
             }
             state.sample_audit();
             if self.plan.scheme == Scheme::Langevin {
-                self.scarcity.check(state, &self.selector.motions, end - now, STEPS_PER_CHECK as f64);
+                self.scarcity.check(
+                    state,
+                    &self.selector.motions,
+                    end - now,
+                    STEPS_PER_CHECK as f64,
+                );
             }
         }
         self.means.clone_from(&self.propensities);
@@ -246,14 +272,16 @@ impl<'a> Stepwise<'a> {
     }
 }
 
-/// Where two reactions want the same last molecule, the first gets it. So the order starts at a random one.
+/// Where two reactions want the same last molecule, the first gets it. So the order starts at a
+/// random one.
 fn firing_order(state: &mut ApproximateState) -> impl Iterator<Item = ReactionId> + use<> {
     let count = state.system.reaction_count;
     let first = state.random().below(count.max(1) as u32) as usize;
     (first..count).chain(0..first).map(ReactionId::new)
 }
 
-/// A step can carry an amount past the point where a rate falls to 0, which single firings would never pass.
+/// A step can carry an amount past the point where a rate falls to 0, which single firings would
+/// never pass.
 fn refresh_rates(state: &mut ApproximateState, kinetics: &mut Kinetics) {
     let system = state.system;
     kinetics.refresh(state);
@@ -261,14 +289,20 @@ fn refresh_rates(state: &mut ApproximateState, kinetics: &mut Kinetics) {
         if state.rates[law] < 0.0 && system.laws[law].rate.expr.reads.mixture {
             state.rates[law] = 0.0;
             let rule = system.model.mention(system.laws[law].rule);
-            let doubt = format!("the rate of {rule} turned negative, perhaps by an overshoot, and was taken as 0");
+            let doubt = format!(
+                "the rate of {rule} turned negative, perhaps by an overshoot, and was taken as 0"
+            );
             state.report.doubts.insert(doubt);
         }
     }
 }
 
 impl<'a> Stepper<'a> for Stepwise<'a> {
-    fn advance(&mut self, state: &mut ApproximateState<'a>, goal: Goal) -> Result<Stop, Diagnostic> {
+    fn advance(
+        &mut self,
+        state: &mut ApproximateState<'a>,
+        goal: Goal,
+    ) -> Result<Stop, Diagnostic> {
         let epsilon = self.plan.settings.epsilon();
         while state.now() < goal.time {
             if state.is_due_to_pause() {
@@ -278,7 +312,8 @@ impl<'a> Stepper<'a> for Stepwise<'a> {
                 state.open_window(epsilon);
             }
             self.step(state, goal)?;
-            state.work += 64 + 16 * (state.system.reaction_count + self.kinetics.formulas.whole.terms().len());
+            state.work += 64
+                + 16 * (state.system.reaction_count + self.kinetics.formulas.whole.terms().len());
             if goal.watch {
                 return Ok(Stop::Event);
             }

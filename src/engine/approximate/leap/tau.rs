@@ -17,7 +17,8 @@ use crate::engine::{Goal, Stop};
 use crate::sampling::select;
 use crate::syntax::Diagnostic;
 
-/// A reaction is critical if this many firings would use up one of its species, or double one that some propensity reads.
+/// A reaction is critical if this many firings would use up one of its species, or double one that
+/// some propensity reads.
 const CRITICAL: f64 = 10.0;
 
 pub(crate) struct TauLeap<'a> {
@@ -87,19 +88,25 @@ impl<'a> TauLeap<'a> {
                 state.amount(species).abs() < CRITICAL * gain.abs()
                     && (system.is_read(species) || gain < 0.0 && !system.is_token(species))
             });
-            self.treatments[id] = if is_critical { Treatment::Critical } else { Treatment::Explicit };
+            self.treatments[id] =
+                if is_critical { Treatment::Critical } else { Treatment::Explicit };
             total += if is_critical { self.propensities[id] } else { 0.0 };
         }
         total
     }
 
-    /// The length of the next leap, which may reach beyond `until`. It marks the reactions that are to be implicit.
+    /// The length of the next leap, which may reach beyond `until`. It marks the reactions that are
+    /// to be implicit.
     fn choose_length(&mut self, state: &mut ApproximateState<'a>, until: f64, goal: Goal) -> f64 {
         let Self { kinetics, selector, bounds, propensities, treatments, .. } = self;
         let mut longest = |check: &BlockCheck, treatments: &IndexVec<_, _>| {
-            selector.length(&Leap { kinetics: check.kinetics, propensities, treatments }, &check.bounds.rate_effects)
+            selector.length(
+                &Leap { kinetics: check.kinetics, propensities, treatments },
+                &check.bounds.rate_effects,
+            )
         };
-        let mut check = BlockCheck { state, kinetics, bounds, epsilon: self.epsilon, watches: goal.watch };
+        let mut check =
+            BlockCheck { state, kinetics, bounds, epsilon: self.epsilon, watches: goal.watch };
         let time_left = goal.time - state.now();
         let implicit = self
             .implicit
@@ -107,12 +114,18 @@ impl<'a> TauLeap<'a> {
             .and_then(|implicit| implicit.choose(&mut check, treatments, time_left, &mut longest));
         let length = implicit.unwrap_or_else(|| longest(&check, treatments));
         let within_reach = length.min(until - state.now());
-        let bounded = bounds.shorten(state, kinetics, propensities, treatments, within_reach, goal.watch);
+        let bounded =
+            bounds.shorten(state, kinetics, propensities, treatments, within_reach, goal.watch);
         if bounded < within_reach { bounded } else { length }
     }
 
     /// Leaps, or else arranges for exact draws.
-    fn leap(&mut self, state: &mut ApproximateState<'a>, until: f64, goal: Goal) -> Result<(), Diagnostic> {
+    fn leap(
+        &mut self,
+        state: &mut ApproximateState<'a>,
+        until: f64,
+        goal: Goal,
+    ) -> Result<(), Diagnostic> {
         let now = state.now();
         self.kinetics.load(state.amounts(), state.rate_time());
         state.rates.clone_from(&self.kinetics.rates);
@@ -133,7 +146,8 @@ impl<'a> TauLeap<'a> {
             let is_cut = wait < end - now;
             let step = if is_cut { wait } else { end - now };
             if step == 0.0 && wait > 0.0 {
-                let message = format!("at time {now}, leaps have become too short to move the clock");
+                let message =
+                    format!("at time {now}, leaps have become too short to move the clock");
                 let help = "some amount grows without bound, or a rate is enormous; \
                     `--engine auto` can say which";
                 return Err(Diagnostic::unplaced(message).help(help));
@@ -160,7 +174,10 @@ impl<'a> TauLeap<'a> {
         if state.propensities(&mut self.means).is_err() {
             return false;
         }
-        for (id, mean) in self.means.iter_mut_enumerated().filter(|&(id, _)| self.treatments[id] == Treatment::Explicit)
+        for (id, mean) in self
+            .means
+            .iter_mut_enumerated()
+            .filter(|&(id, _)| self.treatments[id] == Treatment::Explicit)
         {
             *mean = second_half(self.propensities[id], *mean);
         }
@@ -169,7 +186,11 @@ impl<'a> TauLeap<'a> {
 
     fn fire_half(&mut self, state: &mut ApproximateState, step: f64) -> bool {
         for (id, firings) in self.firings.iter_mut_enumerated() {
-            let mean = if self.treatments[id] == Treatment::Critical { 0.0 } else { self.means[id] * step };
+            let mean = if self.treatments[id] == Treatment::Critical {
+                0.0
+            } else {
+                self.means[id] * step
+            };
             *firings = state.random().poisson(mean);
         }
         if let Some(implicit) = &mut self.implicit
@@ -186,19 +207,34 @@ impl<'a> TauLeap<'a> {
         state.amounts()[..state.system.network.species.len()].iter().all(|&amount| amount >= 0.0)
     }
 
-    fn finish(&mut self, state: &mut ApproximateState, step: f64, is_cut: bool) -> Result<(), Diagnostic> {
+    fn finish(
+        &mut self,
+        state: &mut ApproximateState,
+        step: f64,
+        is_cut: bool,
+    ) -> Result<(), Diagnostic> {
         for (id, &times) in self.totals.iter_enumerated().filter(|(_, times)| **times != 0.0) {
             state.record(id, times);
         }
         state.report.steps += 1;
         state.report.stiff_steps += u64::from(self.treatments.contains(&Treatment::Implicit));
         state.check_all()?;
-        if self.treatments.contains(&Treatment::Critical) { self.fire_critical(state, step, is_cut) } else { Ok(()) }
+        if self.treatments.contains(&Treatment::Critical) {
+            self.fire_critical(state, step, is_cut)
+        } else {
+            Ok(())
+        }
     }
 
-    /// The wait for a critical firing was drawn from the propensities of the start. Those that have risen since then get
-    /// a further chance, and one that has fallen may be turned down, so that these too are right to the second order.
-    fn fire_critical(&mut self, state: &mut ApproximateState, step: f64, is_cut: bool) -> Result<(), Diagnostic> {
+    /// The wait for a critical firing was drawn from the propensities of the start. Those that have
+    /// risen since then get a further chance, and one that has fallen may be turned down, so that
+    /// these too are right to the second order.
+    fn fire_critical(
+        &mut self,
+        state: &mut ApproximateState,
+        step: f64,
+        is_cut: bool,
+    ) -> Result<(), Diagnostic> {
         let system = state.system;
         self.kinetics.refresh(state);
         let mut hazard = 0.0;
@@ -212,14 +248,15 @@ impl<'a> TauLeap<'a> {
             hazard += self.means[id];
         }
         if hazard > 0.0 && state.random().uniform() < hazard {
-            let risen = ReactionId::new(select(self.means.iter().copied(), state.random().uniform()));
+            let risen =
+                ReactionId::new(select(self.means.iter().copied(), state.random().uniform()));
             state.fire(risen)?;
             self.kinetics.refresh(state);
         }
         if is_cut {
-            let weights = system
-                .reaction_ids()
-                .map(|id| if self.treatments[id] == Treatment::Critical { self.propensities[id] } else { 0.0 });
+            let weights = system.reaction_ids().map(|id| {
+                if self.treatments[id] == Treatment::Critical { self.propensities[id] } else { 0.0 }
+            });
             let drawn = ReactionId::new(select(weights, state.random().uniform()));
             if state.random().uniform() * self.propensities[drawn] < state.propensity(drawn)? {
                 state.fire(drawn)?;
@@ -230,7 +267,11 @@ impl<'a> TauLeap<'a> {
 }
 
 impl<'a> Stepper<'a> for TauLeap<'a> {
-    fn advance(&mut self, state: &mut ApproximateState<'a>, goal: Goal) -> Result<Stop, Diagnostic> {
+    fn advance(
+        &mut self,
+        state: &mut ApproximateState<'a>,
+        goal: Goal,
+    ) -> Result<Stop, Diagnostic> {
         while state.now() < goal.time {
             if state.is_due_to_pause() {
                 return Ok(Stop::Pause);
@@ -246,7 +287,9 @@ impl<'a> Stepper<'a> for TauLeap<'a> {
                 state.work += 32 + state.system.varying.len();
             } else {
                 self.leap(state, until, goal)?;
-                state.work += 64 + 32 * (state.system.reaction_count + self.kinetics.formulas.whole.terms().len());
+                state.work += 64
+                    + 32 * (state.system.reaction_count
+                        + self.kinetics.formulas.whole.terms().len());
             }
             if goal.watch && state.quantities().events != events {
                 return Ok(Stop::Event);
@@ -264,7 +307,14 @@ impl<'a> Stepper<'a> for TauLeap<'a> {
 
     fn save(&self) -> Option<Vec<f64>> {
         let retry_after = self.implicit.as_ref().map_or(0, |implicit| implicit.retry_after);
-        Some([&[self.exact_left as f64, f64::from(retry_after)][..], &self.sampler.low, &self.sampler.high].concat())
+        Some(
+            [
+                &[self.exact_left as f64, f64::from(retry_after)][..],
+                &self.sampler.low,
+                &self.sampler.high,
+            ]
+            .concat(),
+        )
     }
 
     fn restore(&mut self, state: &mut ApproximateState, memo: &[f64]) -> Option<()> {
@@ -282,7 +332,10 @@ impl<'a> Stepper<'a> for TauLeap<'a> {
         let (low, high) = ends.split_at(ends.len() / 2);
         self.sampler.low = low.to_vec();
         self.sampler.high = high.to_vec();
-        let holds_all = state.system.species().all(|species| self.sampler.holds(species, state.amount(species)));
+        let holds_all = state
+            .system
+            .species()
+            .all(|species| self.sampler.holds(species, state.amount(species)));
         if !holds_all {
             return None;
         }

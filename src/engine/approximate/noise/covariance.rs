@@ -16,14 +16,16 @@ type Terms = [(SpeciesId, f64)];
 /// The noise is followed this many standard deviations out.
 const REACH: f64 = 4.0;
 
-/// With more species than this, each one's noise is followed by itself: whole matrices cost the cube of their number.
+/// With more species than this, each one's noise is followed by itself: whole matrices cost the
+/// cube of their number.
 const MOST_DENSE: usize = 64;
 
 /// Some species, numbered from 0.
 pub(crate) struct Places {
     pub species: Vec<SpeciesId>,
     places: Vec<Option<usize>>,
-    /// Whether matrices over them are whole. Otherwise each is one column, which holds its diagonal.
+    /// Whether matrices over them are whole. Otherwise each is one column, which holds its
+    /// diagonal.
     pub is_dense: bool,
 }
 
@@ -40,7 +42,8 @@ pub(crate) struct Averaging {
     /// The width of the values that it took.
     pub width: f64,
     inputs: Vec<InputId>,
-    /// The Cholesky factor of the inputs' covariance, which splits their noise into independent parts.
+    /// The Cholesky factor of the inputs' covariance, which splits their noise into independent
+    /// parts.
     factor: DMatrix<f64>,
     /// The formula's covariance with each of those parts.
     responses: Vec<f64>,
@@ -99,11 +102,13 @@ impl Covariance {
     /// Of two weighted sums.
     pub fn between(&self, a: &Terms, b: &Terms) -> f64 {
         let mut sum = 0.0;
-        for &(first, weight) in a.iter().filter(|&&(species, _)| self.places.of(species).is_some()) {
+        for &(first, weight) in a.iter().filter(|&&(species, _)| self.places.of(species).is_some())
+        {
             let partners = if self.places.is_dense {
                 b
             } else {
-                b.binary_search_by_key(&first, |&(species, _)| species).map_or(&[][..], |place| &b[place..=place])
+                b.binary_search_by_key(&first, |&(species, _)| species)
+                    .map_or(&[][..], |place| &b[place..=place])
             };
             for &(second, other) in partners {
                 sum += weight * other * self.get(first, second);
@@ -121,7 +126,8 @@ impl Covariance {
         REACH * self.variance(sum).sqrt()
     }
 
-    /// Averages a formula, which is loaded at the means, over normal noise. A sharp one is sampled closely.
+    /// Averages a formula, which is loaded at the means, over normal noise. A sharp one is sampled
+    /// closely.
     ///
     /// Only the inputs that pass `is_noisy` move.
     pub fn average(
@@ -132,17 +138,29 @@ impl Covariance {
         time: f64,
         is_noisy: impl Fn(InputId) -> bool,
     ) -> Averaging {
-        let moves = |&input: &InputId| is_noisy(input) && self.variance(&formulas.terms[input]) > 0.0;
+        let moves =
+            |&input: &InputId| is_noisy(input) && self.variance(&formulas.terms[input]) > 0.0;
         let inputs: Vec<_> = formulas.inputs_of(formula).filter(moves).collect();
         let factor = self.factorise(formulas, &inputs);
         let means: Vec<_> = inputs.iter().map(|&input| formulas.inputs[input]).collect();
         let at_means = formulas.value(formula);
-        let mut averaging = Averaging { shift: 0.0, width: 0.0, responses: vec![0.0; inputs.len()], inputs, factor };
+        let mut averaging = Averaging {
+            shift: 0.0,
+            width: 0.0,
+            responses: vec![0.0; inputs.len()],
+            inputs,
+            factor,
+        };
         for part in (0..means.len()).filter(|&part| averaging.factor[(part, part)] > 0.0) {
             for (deviation, weight) in normal_quadrature(is_sharp) {
                 for (place, &input) in averaging.inputs.iter().enumerate() {
-                    let least = if formulas.is_count(input) { means[place].min(0.0) } else { f64::NEG_INFINITY };
-                    formulas.inputs[input] = (means[place] + deviation * averaging.factor[(place, part)]).max(least);
+                    let least = if formulas.is_count(input) {
+                        means[place].min(0.0)
+                    } else {
+                        f64::NEG_INFINITY
+                    };
+                    formulas.inputs[input] =
+                        (means[place] + deviation * averaging.factor[(place, part)]).max(least);
                 }
                 let change = formulas.evaluate_one(formula, time) - at_means;
                 if change.is_finite() {
@@ -176,10 +194,17 @@ impl Covariance {
     }
 
     /// The covariance of a weighted sum with each independent part of the inputs' noise.
-    fn parts_of(&self, formulas: &Formulas, inputs: &[InputId], factor: &DMatrix<f64>, sum: &Terms) -> Vec<f64> {
+    fn parts_of(
+        &self,
+        formulas: &Formulas,
+        inputs: &[InputId],
+        factor: &DMatrix<f64>,
+        sum: &Terms,
+    ) -> Vec<f64> {
         let mut parts: Vec<f64> = Vec::new();
         for (row, &input) in inputs.iter().enumerate() {
-            let known: f64 = parts.iter().enumerate().map(|(column, part)| factor[(row, column)] * part).sum();
+            let known: f64 =
+                parts.iter().enumerate().map(|(column, part)| factor[(row, column)] * part).sum();
             let rest = self.between(sum, &formulas.terms[input]) - known;
             parts.push(if factor[(row, row)] > 0.0 { rest / factor[(row, row)] } else { 0.0 });
         }
@@ -199,7 +224,8 @@ impl Covariance {
         excess
     }
 
-    /// Lists how much the noise in what a varying rate reads adds to the mean propensity of each of its reactions.
+    /// Lists how much the noise in what a varying rate reads adds to the mean propensity of each of
+    /// its reactions.
     pub fn excess_of_law(
         &self,
         kinetics: &mut Kinetics,
@@ -209,14 +235,30 @@ impl Covariance {
         mut visit: impl FnMut(ReactionId, f64),
     ) {
         let formula = kinetics.formula_of[law].expect("the law varies");
-        let averaging = self.average(&mut kinetics.formulas, formula, kinetics.is_sharp[formula], time, is_noisy);
+        let averaging = self.average(
+            &mut kinetics.formulas,
+            formula,
+            kinetics.is_sharp[formula],
+            time,
+            is_noisy,
+        );
         let system = kinetics.system;
-        for reaction in system.members(law).filter(|reaction| reaction.index() < system.reaction_count) {
+        for reaction in
+            system.members(law).filter(|reaction| reaction.index() < system.reaction_count)
+        {
             let mut excess = averaging.shift * kinetics.ways(reaction);
             for (place, &species) in system.reactions[reaction].reactants.iter().enumerate() {
-                let parts = self.parts_of(&kinetics.formulas, &averaging.inputs, &averaging.factor, &[(species, 1.0)]);
-                let with_rate: f64 =
-                    parts.iter().zip(&averaging.responses).map(|(part, response)| part * response).sum();
+                let parts = self.parts_of(
+                    &kinetics.formulas,
+                    &averaging.inputs,
+                    &averaging.factor,
+                    &[(species, 1.0)],
+                );
+                let with_rate: f64 = parts
+                    .iter()
+                    .zip(&averaging.responses)
+                    .map(|(part, response)| part * response)
+                    .sum();
                 excess += with_rate * kinetics.ways_without(reaction, &[place]);
             }
             visit(reaction, excess);
@@ -228,7 +270,8 @@ impl Covariance {
 fn normal_quadrature(is_close: bool) -> impl Iterator<Item = (f64, f64)> {
     const POINTS: i32 = 32;
     // Gauss and Hermite's three points are exact up to the fifth power.
-    let (points, spacing) = if is_close { (POINTS, REACH / f64::from(POINTS)) } else { (1, 3f64.sqrt()) };
+    let (points, spacing) =
+        if is_close { (POINTS, REACH / f64::from(POINTS)) } else { (1, 3f64.sqrt()) };
     (-points..=points).filter(|&point| point != 0).map(move |point| {
         let deviation = spacing * f64::from(point);
         let density = (-0.5 * deviation * deviation).exp() / std::f64::consts::TAU.sqrt();

@@ -1,4 +1,5 @@
-//! Whether noise could tip an amount over to another stable state, which no linear equation foresees.
+//! Whether noise could tip an amount over to another stable state, which no linear equation
+//! foresees.
 
 use super::{Covariance, Linearisation};
 use crate::engine::approximate::kinetics::Kinetics;
@@ -7,7 +8,8 @@ use crate::model::SpeciesId;
 /// In standard deviations, the fluctuations after which the amount must still be pulled back.
 const FLUCTUATIONS: [f64; 6] = [-4.0, -3.0, -2.0, 2.0, 3.0, 4.0];
 
-/// An amount whose own reactions pull back less than this share of a fluctuation only follows the noise of others.
+/// An amount whose own reactions pull back less than this share of a fluctuation only follows the
+/// noise of others.
 const OWN_SHARE: f64 = 0.25;
 
 fn drift(kinetics: &Kinetics, species: SpeciesId) -> f64 {
@@ -20,7 +22,8 @@ fn drift(kinetics: &Kinetics, species: SpeciesId) -> f64 {
     sum
 }
 
-/// A species, among those that `matter`, that some fluctuation of the usual size would leave drifting further away.
+/// A species, among those that `matter`, that some fluctuation of the usual size would leave
+/// drifting further away.
 ///
 /// `kinetics` is left in some other state than the `means`.
 pub(super) fn find(
@@ -38,7 +41,8 @@ pub(super) fn find(
         // Where all amounts are likeliest to be, given that this one is one deviation up.
         let direction = noise.matrix.column(place) / spread;
         let pull = -linearisation.jacobian.row(place).tr_dot(&direction);
-        let is_held = pull > 0.0 && pull > OWN_SHARE * linearisation.jacobian[(place, place)].abs() * spread;
+        let is_held =
+            pull > 0.0 && pull > OWN_SHARE * linearisation.jacobian[(place, place)].abs() * spread;
         if !is_held {
             continue;
         }

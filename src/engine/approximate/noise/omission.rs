@@ -8,7 +8,8 @@ use crate::engine::approximate::system::ReactionId;
 pub(crate) enum Omission {
     /// That of the reactions that are not marked as slow.
     Fast { is_slow: IndexVec<ReactionId, bool>, averages_ways: bool },
-    /// Rounding the mean firings in a time this long keeps the variance only of those that are well below 1.
+    /// Rounding the mean firings in a time this long keeps the variance only of those that are well
+    /// below 1.
     Rounding { time: f64 },
 }
 

@@ -1,7 +1,8 @@
-//! Carries a covariance C and a small deviation b through time, under dC/dt = J C + C Jᵀ + D and db/dt = J b + f.
+//! Carries a covariance C and a small deviation b through time, under dC/dt = J C + C Jᵀ + D and
+//! db/dt = J b + f.
 //!
-//! Both are solved exactly for a short time, by their series, and that time is then doubled again and again. So
-//! stiffness costs only its logarithm.
+//! Both are solved exactly for a short time, by their series, and that time is then doubled again
+//! and again. So stiffness costs only its logarithm.
 
 use std::rc::Rc;
 
@@ -33,9 +34,11 @@ pub(crate) struct Linearisation {
 /// What a stretch of time does.
 pub(crate) struct Propagator {
     is_dense: bool,
-    /// The exponential of J times the time, less the identity, which keeps the digits of slow modes.
+    /// The exponential of J times the time, less the identity, which keeps the digits of slow
+    /// modes.
     change: DMatrix<f64>,
-    /// The covariance that each D builds up from nothing, and the deviations that the columns of f do.
+    /// The covariance that each D builds up from nothing, and the deviations that the columns of f
+    /// do.
     built: Vec<DMatrix<f64>>,
     driven: DMatrix<f64>,
     /// About how much arithmetic it took.
@@ -43,7 +46,11 @@ pub(crate) struct Propagator {
 }
 
 impl Linearisation {
-    pub fn new(places: &Rc<Places>, kinetics: &Kinetics, reactions: impl Iterator<Item = ReactionId>) -> Self {
+    pub fn new(
+        places: &Rc<Places>,
+        kinetics: &Kinetics,
+        reactions: impl Iterator<Item = ReactionId>,
+    ) -> Self {
         let mut jacobian = places.zeros();
         for reaction in reactions {
             kinetics.gradient(reaction, |column, slope| {
@@ -57,8 +64,13 @@ impl Linearisation {
         Self { places: places.clone(), jacobian }
     }
 
-    /// D, from the variance that each of some reactions adds to its number of firings in a unit of time.
-    pub fn diffusion(&self, kinetics: &Kinetics, reactions: impl Iterator<Item = (ReactionId, f64)>) -> DMatrix<f64> {
+    /// D, from the variance that each of some reactions adds to its number of firings in a unit of
+    /// time.
+    pub fn diffusion(
+        &self,
+        kinetics: &Kinetics,
+        reactions: impl Iterator<Item = (ReactionId, f64)>,
+    ) -> DMatrix<f64> {
         let mut diffusion = self.places.zeros();
         for (reaction, variance) in reactions.filter(|&(_, variance)| variance != 0.0) {
             for (row, first) in kinetics.changes(reaction) {
@@ -73,8 +85,14 @@ impl Linearisation {
     }
 
     /// The covariance that these reactions keep up, if their slowest mode dies away at this rate.
-    pub fn stationary(&self, kinetics: &Kinetics, reactions: &[ReactionId], slowest: f64) -> Covariance {
-        let diffusion = self.diffusion(kinetics, reactions.iter().map(|&id| (id, kinetics.propensity(id))));
+    pub fn stationary(
+        &self,
+        kinetics: &Kinetics,
+        reactions: &[ReactionId],
+        slowest: f64,
+    ) -> Covariance {
+        let diffusion =
+            self.diffusion(kinetics, reactions.iter().map(|&id| (id, kinetics.propensity(id))));
         let no_forcing = DMatrix::zeros(self.places.species.len(), 0);
         let mut propagator = self.propagator(vec![diffusion], no_forcing, STATIONARY / slowest);
         Covariance { places: self.places.clone(), matrix: propagator.built.remove(0) }
@@ -85,7 +103,12 @@ impl Linearisation {
         self.propagator(Vec::new(), forcing, STATIONARY / slowest).driven
     }
 
-    pub fn propagator(&self, diffusions: Vec<DMatrix<f64>>, forcing: DMatrix<f64>, time: f64) -> Propagator {
+    pub fn propagator(
+        &self,
+        diffusions: Vec<DMatrix<f64>>,
+        forcing: DMatrix<f64>,
+        time: f64,
+    ) -> Propagator {
         if self.places.is_dense {
             self.dense_propagator(diffusions, forcing, time)
         } else {
@@ -93,9 +116,16 @@ impl Linearisation {
         }
     }
 
-    fn dense_propagator(&self, diffusions: Vec<DMatrix<f64>>, forcing: DMatrix<f64>, time: f64) -> Propagator {
-        let fastest = self.jacobian.column_iter().map(|column| column.abs().sum()).fold(0.0, f64::max);
-        let doublings = (fastest * time / FIRST_TIME).log2().ceil().clamp(0.0, MOST_DOUBLINGS.into()) as i32;
+    fn dense_propagator(
+        &self,
+        diffusions: Vec<DMatrix<f64>>,
+        forcing: DMatrix<f64>,
+        time: f64,
+    ) -> Propagator {
+        let fastest =
+            self.jacobian.column_iter().map(|column| column.abs().sum()).fold(0.0, f64::max);
+        let doublings =
+            (fastest * time / FIRST_TIME).log2().ceil().clamp(0.0, MOST_DOUBLINGS.into()) as i32;
         let first = (time * 0.5f64.powi(doublings)).min(FIRST_TIME / fastest);
         let step = &self.jacobian * first;
         let series = |start: DMatrix<f64>, next: &dyn Fn(&DMatrix<f64>) -> DMatrix<f64>| {
@@ -115,7 +145,10 @@ impl Linearisation {
         let mut propagator = Propagator {
             is_dense: true,
             change: series(step.clone(), &|term| &step * term),
-            built: diffusions.into_iter().map(|diffusion| series(diffusion * first, &both_sides)).collect(),
+            built: diffusions
+                .into_iter()
+                .map(|diffusion| series(diffusion * first, &both_sides))
+                .collect(),
             driven: series(forcing * first, &|term| &step * term),
             work: (15 + 6 * doublings as usize) * (100 + size.pow(3) / 8),
         };
@@ -132,16 +165,29 @@ impl Linearisation {
         propagator
     }
 
-    fn diagonal_propagator(&self, mut built: Vec<DMatrix<f64>>, mut driven: DMatrix<f64>, time: f64) -> Propagator {
+    fn diagonal_propagator(
+        &self,
+        mut built: Vec<DMatrix<f64>>,
+        mut driven: DMatrix<f64>,
+        time: f64,
+    ) -> Propagator {
         let exponents = self.jacobian.map(|rate| (rate * time).min(MOST_GROWTH.ln()));
-        let integral = |exponent: f64| if exponent == 0.0 { time } else { time * exponent.exp_m1() / exponent };
+        let integral = |exponent: f64| {
+            if exponent == 0.0 { time } else { time * exponent.exp_m1() / exponent }
+        };
         for (place, &exponent) in exponents.iter().enumerate() {
             for diffusion in &mut built {
                 diffusion[place] *= integral(2.0 * exponent);
             }
             driven.row_mut(place).scale_mut(integral(exponent));
         }
-        Propagator { is_dense: false, change: exponents.map(f64::exp_m1), built, driven, work: 32 * exponents.len() }
+        Propagator {
+            is_dense: false,
+            change: exponents.map(f64::exp_m1),
+            built,
+            driven,
+            work: 32 * exponents.len(),
+        }
     }
 }
 
@@ -168,12 +214,14 @@ impl Propagator {
     }
 }
 
-/// The rate of the slowest mode, apart from those that conservation leaves at rest. Nothing if one does not die away.
+/// The rate of the slowest mode, apart from those that conservation leaves at rest. Nothing if one
+/// does not die away.
 pub(crate) fn slowest_decay(jacobian: DMatrix<f64>) -> Option<f64> {
     let scale = jacobian.amax();
     // The diagonal is the best guess if the eigenvalues cannot be found.
     let diagonal = jacobian.diagonal().map(nalgebra::Complex::from);
-    let modes = jacobian.try_schur(1e-13, 10_000).map_or(diagonal, |schur| schur.complex_eigenvalues());
+    let modes =
+        jacobian.try_schur(1e-13, 10_000).map_or(diagonal, |schur| schur.complex_eigenvalues());
     let mut slowest = f64::INFINITY;
     for mode in modes.iter().filter(|mode| mode.re.hypot(mode.im) > 1e-6 * scale) {
         if mode.re >= -1e-6 * mode.im.abs() {

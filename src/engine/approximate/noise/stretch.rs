@@ -38,7 +38,8 @@ impl Stretch {
 
     /// Goes this share of the straight way to the run's present amounts.
     pub fn extend_towards(&mut self, state: &ApproximateState, share: f64) {
-        let between = |old: f64, new: f64| if share == 1.0 { new } else { old + share * (new - old) };
+        let between =
+            |old: f64, new: f64| if share == 1.0 { new } else { old + share * (new - old) };
         let end = between(self.end, state.now());
         for (place, &amount) in state.amounts().iter().enumerate() {
             let amount = between(self.last[place], amount);
@@ -53,8 +54,11 @@ impl Stretch {
 
     /// Whether it has outgrown one linearisation, or the longest time allowed.
     pub fn is_due(&self, longest: f64) -> bool {
-        let has_moved = |(first, last): (&f64, &f64)| (last - first).abs() > MOVE * first.abs().max(SCARCE);
-        self.end >= self.jump || self.end - self.start >= longest || self.first.iter().zip(&self.last).any(has_moved)
+        let has_moved =
+            |(first, last): (&f64, &f64)| (last - first).abs() > MOVE * first.abs().max(SCARCE);
+        self.end >= self.jump
+            || self.end - self.start >= longest
+            || self.first.iter().zip(&self.last).any(has_moved)
     }
 
     pub fn evidence<'e>(

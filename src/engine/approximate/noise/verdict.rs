@@ -1,4 +1,5 @@
-//! Whether what an engine leaves out shows in the observables, or in the conditions of interventions.
+//! Whether what an engine leaves out shows in the observables, or in the conditions of
+//! interventions.
 
 use std::collections::BTreeMap;
 
@@ -15,30 +16,36 @@ use crate::model::SpeciesId;
 use crate::model::expr::Interval;
 use crate::model::expr::tape::Switches;
 
-/// The error that a mean may have, as a share of it, and as a share of the spread that the engine keeps.
+/// The error that a mean may have, as a share of it, and as a share of the spread that the engine
+/// keeps.
 const MEAN_ERROR: f64 = 0.02;
 const ERROR_IN_SPREAD: f64 = 0.1;
 
-/// An observable is judged against at least this share of its greatest value, so that its last traces raise no alarm.
+/// An observable is judged against at least this share of its greatest value, so that its last
+/// traces raise no alarm.
 const SHARE_OF_PEAK: f64 = 0.05;
 
-/// The estimate is rough where a system flips, so a mean counts as off only if it is so at this share of the rows.
+/// The estimate is rough where a system flips, so a mean counts as off only if it is so at this
+/// share of the rows.
 const SHARE_OF_LOOKS: f64 = 0.1;
 
 /// A spread is judged against at least this share of the peak of the whole run.
 const SPREAD_SHARE_OF_PEAK: f64 = 0.2;
 
-/// Dropped variance counts if it is this share of the kept one, which makes the spread a tenth too small.
+/// Dropped variance counts if it is this share of the kept one, which makes the spread a tenth too
+/// small.
 pub(super) const VARIANCE_ERROR: f64 = 0.25;
 
 /// Noise has *grown* if its variance is this many times that of Poisson.
 const GROWN: f64 = 3.0;
 
-/// As shares of an observable: a spread that anyone would see, and one that leaves the mean in doubt.
+/// As shares of an observable: a spread that anyone would see, and one that leaves the mean in
+/// doubt.
 const VISIBLE: f64 = 0.01;
 const WIDE: f64 = 0.25;
 
-/// Every crossing is preceded by a while in which noise could bring it early. One for this share of the time is no such.
+/// Every crossing is preceded by a while in which noise could bring it early. One for this share of
+/// the time is no such.
 const LONG_APPROACH: f64 = 0.25;
 
 const BETTER_ENGINES: &str = "`--engine tau-leap` and `--engine ssa` keep it";
@@ -49,7 +56,8 @@ pub(super) struct Judge {
     is_sharp: Vec<bool>,
     /// The greatest value that each has had.
     peaks: Vec<f64>,
-    /// The greatest standard deviation that each has lacked, where that was not small beside the one that it had.
+    /// The greatest standard deviation that each has lacked, where that was not small beside the
+    /// one that it had.
     lacks: Vec<f64>,
     /// The same, where it had grown.
     grown: Vec<f64>,
@@ -94,8 +102,10 @@ fn observables(state: &ApproximateState) -> Formulas {
 impl Evidence<'_> {
     /// The share of an observable from which on noise that has grown is reported.
     fn least_spread(&self) -> f64 {
-        // Rounding is asked only for means. Without covariances, a total that is conserved would seem to wander.
-        let is_lenient = matches!(self.omission, Omission::Rounding { .. }) || !self.dropped.places.is_dense;
+        // Rounding is asked only for means. Without covariances, a total that is conserved would
+        // seem to wander.
+        let is_lenient =
+            matches!(self.omission, Omission::Rounding { .. }) || !self.dropped.places.is_dense;
         if is_lenient { WIDE } else { VISIBLE }
     }
 }
@@ -142,14 +152,15 @@ impl Judge {
         self.observables.value(observable).abs().max(SHARE_OF_PEAK * self.peaks[observable])
     }
 
-    /// Noise that has once grown in what some reaction reads may have decided the outcome, so this is asked all along,
-    /// and not only at rows.
+    /// Noise that has once grown in what some reaction reads may have decided the outcome, so this
+    /// is asked all along, and not only at rows.
     pub fn judge_spreads(&mut self, system: &System, evidence: &Evidence, length: f64) {
         self.elapsed += length;
         self.follow_conditions(evidence, length);
         self.observables.load(evidence.amounts, evidence.time);
         for observable in 0..self.observables.len() {
-            self.peaks[observable] = self.peaks[observable].max(self.observables.value(observable).abs());
+            self.peaks[observable] =
+                self.peaks[observable].max(self.observables.value(observable).abs());
             let gradient = self.gradient(observable);
             if gradient.iter().any(|&(species, _)| system.is_read(species)) {
                 self.note_growth(observable, &gradient, evidence);
@@ -157,14 +168,23 @@ impl Judge {
         }
     }
 
-    fn note_growth(&mut self, observable: usize, gradient: &[(SpeciesId, f64)], evidence: &Evidence) {
+    fn note_growth(
+        &mut self,
+        observable: usize,
+        gradient: &[(SpeciesId, f64)],
+        evidence: &Evidence,
+    ) {
         let dropped = evidence.dropped.variance(gradient);
         let mut poisson = 0.0;
         for &(species, slope) in gradient {
             poisson += slope * slope * evidence.amounts[species.index()].abs().max(1.0);
         }
-        let is_visible = dropped.sqrt() > evidence.least_spread() * self.observables.value(observable).abs();
-        if dropped > GROWN * poisson && is_visible && dropped > VARIANCE_ERROR * evidence.kept.variance(gradient) {
+        let is_visible =
+            dropped.sqrt() > evidence.least_spread() * self.observables.value(observable).abs();
+        if dropped > GROWN * poisson
+            && is_visible
+            && dropped > VARIANCE_ERROR * evidence.kept.variance(gradient)
+        {
             self.grown[observable] = self.grown[observable].max(dropped.sqrt());
         }
     }
@@ -178,13 +198,18 @@ impl Judge {
         conditions.load(evidence.amounts, evidence.time);
         let ranges = conditions.input_ranges(|input| {
             let terms = &conditions.terms[input];
-            let matters = evidence.dropped.variance(terms) > VARIANCE_ERROR * evidence.kept.variance(terms);
+            let matters =
+                evidence.dropped.variance(terms) > VARIANCE_ERROR * evidence.kept.variance(terms);
             let reach = if matters { evidence.dropped.reach(terms) } else { 0.0 };
             Interval::new(conditions.inputs[input] - reach, conditions.inputs[input] + reach)
         });
         for (condition, approach) in self.approaches.iter_mut().enumerate() {
             approach.has_held |= conditions.value(condition) != 0.0;
-            if conditions.range(condition, Interval::new(evidence.time, evidence.time), &ranges).high != 0.0 {
+            if conditions
+                .range(condition, Interval::new(evidence.time, evidence.time), &ranges)
+                .high
+                != 0.0
+            {
                 approach.time_in_reach += length;
             }
         }
@@ -210,19 +235,28 @@ impl Judge {
                 let places = &evidence.dropped.places;
                 gradient
                     .iter()
-                    .filter_map(|&(species, slope)| Some(slope * errors[(places.of(species)?, column)]))
+                    .filter_map(|&(species, slope)| {
+                        Some(slope * errors[(places.of(species)?, column)])
+                    })
                     .sum()
             };
             let is_sharp = self.is_sharp[observable];
-            let own = evidence.dropped.average(&mut self.observables, observable, is_sharp, evidence.time, |_| true);
-            let one_molecule = gradient.iter().fold(0.0, |most: f64, (_, slope)| most.max(slope.abs()));
+            let own = evidence.dropped.average(
+                &mut self.observables,
+                observable,
+                is_sharp,
+                evidence.time,
+                |_| true,
+            );
+            let one_molecule =
+                gradient.iter().fold(0.0, |most: f64, (_, slope)| most.max(slope.abs()));
             let kept = evidence.kept.variance(&gradient);
             let dropped = evidence.dropped.variance(&gradient);
             if dropped > VARIANCE_ERROR * kept {
                 self.lacks[observable] = self.lacks[observable].max(dropped.sqrt());
             }
-            let allowed =
-                MEAN_ERROR * (self.size(observable) + one_molecule + own.width) + ERROR_IN_SPREAD * kept.sqrt();
+            let allowed = MEAN_ERROR * (self.size(observable) + one_molecule + own.width)
+                + ERROR_IN_SPREAD * kept.sqrt();
             let by_rates = error(CURVATURE);
             let by_lag = error(LAG);
             if (by_rates + by_lag + own.shift).abs() <= allowed || allowed.is_nan() {
@@ -252,7 +286,8 @@ impl Judge {
         }
     }
 
-    /// Gives the weightiest doubt of the run so far. An early spread is small or large only beside what came after it.
+    /// Gives the weightiest doubt of the run so far. An early spread is small or large only beside
+    /// what came after it.
     pub fn sum_up(&self, system: &System, evidence: &Evidence, report: &mut Report) {
         let name = |observable: usize| &system.model.observables[observable].name;
         let noise = evidence.omission.noise();
@@ -261,10 +296,12 @@ impl Judge {
         let poorest = seen.max_by(|&a, &b| share_of_peak(a).total_cmp(&share_of_peak(b)));
         if let Some(observable) = poorest {
             let share = share_of_peak(observable);
-            report.note_missing_spread(MissingSpread { observable: name(observable).clone(), share });
+            report
+                .note_missing_spread(MissingSpread { observable: name(observable).clone(), share });
         }
         let least = evidence.least_spread() * SPREAD_SHARE_OF_PEAK;
-        let grown = (0..self.grown.len()).find(|&observable| self.grown[observable] > least * self.peaks[observable]);
+        let grown = (0..self.grown.len())
+            .find(|&observable| self.grown[observable] > least * self.peaks[observable]);
         if let Some(name) = grown.map(name) {
             let doubt = format!(
                 "this engine leaves out {noise}, which grows in this model: \

@@ -5,8 +5,9 @@ use std::rc::Rc;
 
 use diffsol::error::DiffsolError;
 use diffsol::{
-    ConstantOp, FaerContext, FaerSparseMat, FaerVec, LaError, LaLinearOp, Matrix, MatrixCommon, NonLinearOp,
-    NonLinearOpJacobian, OdeEquations, OdeEquationsRef, Op, ParameterisedOp, UnitCallable, Vector, VectorCommon,
+    ConstantOp, FaerContext, FaerSparseMat, FaerVec, LaError, LaLinearOp, Matrix, MatrixCommon,
+    NonLinearOp, NonLinearOpJacobian, OdeEquations, OdeEquationsRef, Op, ParameterisedOp,
+    UnitCallable, Vector, VectorCommon,
 };
 use faer::sparse::SymbolicSparseColMat;
 
@@ -28,7 +29,8 @@ pub(super) fn slice_mut(vector: &mut Values) -> &mut [f64] {
 pub(super) struct Shared {
     pub field: RefCell<VectorField>,
     pub tolerances: RefCell<Tolerances>,
-    /// The solver's clock starts from 0 at each restart, so that short steps late in a run are not lost to rounding.
+    /// The solver's clock starts from 0 at each restart, so that short steps late in a run are not
+    /// lost to rounding.
     pub origin: Cell<f64>,
     /// The latest time at which to evaluate rates, which lies just before their next jump.
     pub last: Cell<f64>,
@@ -159,9 +161,16 @@ impl Newton {
 }
 
 impl diffsol_la::LinearSolver<Jacobian> for Newton {
-    fn set_sparsity<C: LaLinearOp<V = Values, T = f64, M = Jacobian, C = FaerContext>>(&mut self, _: &C) {}
+    fn set_sparsity<C: LaLinearOp<V = Values, T = f64, M = Jacobian, C = FaerContext>>(
+        &mut self,
+        _: &C,
+    ) {
+    }
 
-    fn set_linearisation<C: LaLinearOp<V = Values, T = f64, M = Jacobian, C = FaerContext>>(&mut self, op: &C) {
+    fn set_linearisation<C: LaLinearOp<V = Values, T = f64, M = Jacobian, C = FaerContext>>(
+        &mut self,
+        op: &C,
+    ) {
         if let Some(Parts { matrix, solver, .. }) = &mut self.0 {
             op.matrix_inplace(matrix);
             solver.get_mut().factorise(matrix.inner()[0].val());

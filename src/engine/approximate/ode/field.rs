@@ -24,7 +24,8 @@ pub(crate) struct Fault {
     pub rate: f64,
 }
 
-/// The right side of the rate equations. It has its own copy of the amounts, so that trial values never reach the run.
+/// The right side of the rate equations. It has its own copy of the amounts, so that trial values
+/// never reach the run.
 pub(crate) struct VectorField {
     pub system: Arc<System>,
     pub subsystem: Arc<Subsystem>,
@@ -56,7 +57,8 @@ impl VectorField {
         state: &ApproximateState,
         wanted: Switches,
     ) -> Self {
-        let formulas = Formulas::of_rates(system, state.quantities(), &subsystem.varying_laws(), wanted);
+        let formulas =
+            Formulas::of_rates(system, state.quantities(), &subsystem.varying_laws(), wanted);
         Self {
             system: system.clone(),
             subsystem: subsystem.clone(),
@@ -73,14 +75,20 @@ impl VectorField {
         }
     }
 
-    /// Takes over what interventions can change besides amounts. True if the formulas had to be compiled again.
+    /// Takes over what interventions can change besides amounts. True if the formulas had to be
+    /// compiled again.
     pub fn adopt_settings(&mut self, state: &ApproximateState) -> bool {
         self.rates.clone_from(&state.rates);
         let quantities = state.quantities();
         if self.formulas.tape.is_current(quantities) {
             return false;
         }
-        self.formulas = Formulas::of_rates(&self.system, quantities, &self.subsystem.varying_laws(), self.wanted);
+        self.formulas = Formulas::of_rates(
+            &self.system,
+            quantities,
+            &self.subsystem.varying_laws(),
+            self.wanted,
+        );
         self.switches = self.formulas.tape.switches_in(&self.formulas.whole).collect();
         true
     }
@@ -137,12 +145,14 @@ impl VectorField {
         self.switches.iter().any(|&switch| self.formulas.tape.switch(switch).mode.is_sliding())
     }
 
-    /// Whether some reaction was last seen using up a variable at a pace that does not depend on it.
+    /// Whether some reaction was last seen using up a variable at a pace that does not depend on
+    /// it.
     pub fn is_drained(&self, species: SpeciesId) -> bool {
         let row = self.subsystem.place(species).expect("it is a variable");
         self.subsystem.rows[row].iter().any(|&(place, gain)| {
             let reaction = self.subsystem.reactions[place as usize];
-            gain * self.fluxes[place as usize] < 0.0 && self.system.depends_on(reaction).all(|each| each != species)
+            gain * self.fluxes[place as usize] < 0.0
+                && self.system.depends_on(reaction).all(|each| each != species)
         })
     }
 
@@ -154,11 +164,18 @@ impl VectorField {
     /// A reaction's flux at a rate of 1, without the reactant at the place `skipped`.
     fn mass_action(&self, place: usize, skipped: usize) -> f64 {
         let reaction = &self.system.reactions[self.subsystem.reactions[place]];
-        let factors = reaction.reactants.iter().enumerate().filter(|&(position, _)| position != skipped);
+        let factors =
+            reaction.reactants.iter().enumerate().filter(|&(position, _)| position != skipped);
         factors.fold(reaction.multiplicity, |all, (position, &species)| {
             let amount = self.amounts[species.index()];
-            match reaction.reactants[..position].iter().filter(|&&earlier| earlier == species).count() {
-                taken @ 1.. if self.system.counts_molecules && self.subsystem.place(species).is_none() => {
+            match reaction.reactants[..position]
+                .iter()
+                .filter(|&&earlier| earlier == species)
+                .count()
+            {
+                taken @ 1..
+                    if self.system.counts_molecules && self.subsystem.place(species).is_none() =>
+                {
                     all * (amount - taken as f64).max(0.0)
                 }
                 _ => all * amount,
@@ -170,11 +187,14 @@ impl VectorField {
         let subsystem = &*self.subsystem;
         let amounts = &self.amounts[..];
         let mut total = 0.0;
-        for (flux, &Term { multiplicity, law, reactants: [a, b] }) in self.fluxes.iter_mut().zip(&subsystem.terms) {
+        for (flux, &Term { multiplicity, law, reactants: [a, b] }) in
+            self.fluxes.iter_mut().zip(&subsystem.terms)
+        {
             *flux = self.rates[law] * multiplicity * amounts[a.index()] * amounts[b.index()];
         }
         for &place in &subsystem.irregular {
-            self.fluxes[place] = self.rates[subsystem.terms[place].law] * self.mass_action(place, SKIP_NONE);
+            self.fluxes[place] =
+                self.rates[subsystem.terms[place].law] * self.mass_action(place, SKIP_NONE);
         }
         for (row, out) in out.iter_mut().enumerate() {
             *out = weighted_sum(&subsystem.rows[row], &self.fluxes);
@@ -198,7 +218,8 @@ impl VectorField {
         let tape = &self.formulas.tape;
         let formula = self.subsystem.varying.iter().position(|varying| varying.law == law);
         formula.is_some_and(|formula| {
-            tape.switches_in(&self.formulas.cones[formula]).any(|switch| tape.switch(switch).mode.is_sliding())
+            tape.switches_in(&self.formulas.cones[formula])
+                .any(|switch| tape.switch(switch).mode.is_sliding())
         })
     }
 
@@ -209,7 +230,8 @@ impl VectorField {
         }
     }
 
-    /// Whether some rate is faulty where it matters. `derivative` looks only at those that vary, or when a flux is not finite.
+    /// Whether some rate is faulty where it matters. `derivative` looks only at those that vary, or
+    /// when a flux is not finite.
     pub fn find_fault(&mut self) {
         for (place, &Term { law, .. }) in self.subsystem.terms.iter().enumerate() {
             let rate = self.rates[law];
@@ -223,7 +245,8 @@ impl VectorField {
         }
     }
 
-    /// A huge slope makes a solver step back from a trial state that has no meaning, where NaN could make it panic.
+    /// A huge slope makes a solver step back from a trial state that has no meaning, where NaN
+    /// could make it panic.
     #[cold]
     fn repair(&mut self, out: &mut [f64]) {
         const HUGE: f64 = 1e130;
@@ -234,28 +257,39 @@ impl VectorField {
             *out = if self.fault.is_none() && slope.abs() < HUGE { slope } else { HUGE };
         }
         // The mildest is the nearest to the true state.
-        self.fault = self.fault.into_iter().chain(earlier).min_by(|a, b| a.rate.abs().total_cmp(&b.rate.abs()));
+        self.fault = self
+            .fault
+            .into_iter()
+            .chain(earlier)
+            .min_by(|a, b| a.rate.abs().total_cmp(&b.rate.abs()));
     }
 
     /// Lists the terms of the Jacobian as row, column and value, always in the same order.
     fn partials(&mut self, mut visit: impl FnMut(usize, usize, f64)) {
         let system = &*self.system;
         let subsystem = &*self.subsystem;
-        let mut visit = |row, column, value: f64| visit(row, column, if value.is_finite() { value } else { 0.0 });
+        let mut visit = |row, column, value: f64| {
+            visit(row, column, if value.is_finite() { value } else { 0.0 })
+        };
         let rows = |place: usize| subsystem.changes(system, subsystem.reactions[place]);
         for (place, &id) in subsystem.reactions.iter().enumerate() {
             for (position, &reactant) in system.reactions[id].reactants.iter().enumerate() {
                 let Some(column) = subsystem.place(reactant) else { continue };
-                let slope = self.rates[subsystem.terms[place].law] * self.mass_action(place, position);
+                let slope =
+                    self.rates[subsystem.terms[place].law] * self.mass_action(place, position);
                 for (row, gain) in rows(place) {
                     visit(row, column, gain * slope);
                 }
             }
         }
-        // A rate that varies adds its own slopes, times the net gains of its reactions at a rate of 1.
-        let mut net_gains = vec![0.0; if subsystem.varying.is_empty() { 0 } else { subsystem.species.len() }];
+        // A rate that varies adds its own slopes, times the net gains of its reactions at a rate of
+        // 1.
+        let mut net_gains =
+            vec![0.0; if subsystem.varying.is_empty() { 0 } else { subsystem.species.len() }];
         let mut slopes = Vec::new();
-        for (formula, varying) in subsystem.varying.iter().enumerate().filter(|(_, each)| !each.rows.is_empty()) {
+        for (formula, varying) in
+            subsystem.varying.iter().enumerate().filter(|(_, each)| !each.rows.is_empty())
+        {
             for &row in &varying.rows {
                 net_gains[row] = 0.0;
             }
@@ -266,9 +300,11 @@ impl VectorField {
                 }
             }
             self.formulas.slopes(formula, &mut slopes);
-            // The shape is shared by all runs, so an input that a setting has folded away keeps its entries.
+            // The shape is shared by all runs, so an input that a setting has folded away keeps its
+            // entries.
             for leaf in system.inputs(varying.law) {
-                let known = slopes.iter().find(|&&(input, _)| self.formulas.tape.inputs[input] == leaf);
+                let known =
+                    slopes.iter().find(|&&(input, _)| self.formulas.tape.inputs[input] == leaf);
                 let slope = known.map_or(0.0, |&(_, slope)| slope);
                 for (species, weight) in system.terms(leaf) {
                     let Some(column) = subsystem.place(species) else { continue };
@@ -322,15 +358,21 @@ impl VectorField {
 
     /// Whether the last Jacobian was far stiffer than the present one, for a step of this length.
     ///
-    /// Newton's corrections are then too small, and pass both for convergence and for accuracy while slow change is lost.
+    /// Newton's corrections are then too small, and pass both for convergence and for accuracy
+    /// while slow change is lost.
     pub fn has_softened(&mut self, step: f64) -> bool {
         let diagonal = self.diagonal();
-        self.linearised.iter().zip(diagonal).any(|(old, new)| 1.0 + step * old.abs() > 4.0 * (1.0 + step * new.abs()))
+        self.linearised
+            .iter()
+            .zip(diagonal)
+            .any(|(old, new)| 1.0 + step * old.abs() > 4.0 * (1.0 + step * new.abs()))
     }
 
     fn diagonal(&mut self) -> Vec<f64> {
         let mut diagonal = vec![0.0; self.subsystem.species.len()];
-        self.partials(|row, column, value| diagonal[row] += if row == column { value } else { 0.0 });
+        self.partials(|row, column, value| {
+            diagonal[row] += if row == column { value } else { 0.0 }
+        });
         diagonal
     }
 
@@ -364,6 +406,7 @@ fn weighted_sum(row: &[(u32, f64)], fluxes: &[f64]) -> f64 {
             *sum += gain * fluxes[place as usize];
         }
     }
-    rest.iter()
-        .fold((sums[0] + sums[1]) + (sums[2] + sums[3]), |sum, &(place, gain)| sum + gain * fluxes[place as usize])
+    rest.iter().fold((sums[0] + sums[1]) + (sums[2] + sums[3]), |sum, &(place, gain)| {
+        sum + gain * fluxes[place as usize]
+    })
 }

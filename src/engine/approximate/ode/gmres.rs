@@ -24,22 +24,35 @@ fn dot(a: &[f64], b: &[f64]) -> f64 {
     let (b, b_rest) = b.as_chunks::<4>();
     let mut sums = [0.0; 4];
     for (a, b) in a.iter().zip(b) {
-        sums = [sums[0] + a[0] * b[0], sums[1] + a[1] * b[1], sums[2] + a[2] * b[2], sums[3] + a[3] * b[3]];
+        sums = [
+            sums[0] + a[0] * b[0],
+            sums[1] + a[1] * b[1],
+            sums[2] + a[2] * b[2],
+            sums[3] + a[3] * b[3],
+        ];
     }
     sums.iter().sum::<f64>() + a_rest.iter().zip(b_rest).map(|(a, b)| a * b).sum::<f64>()
 }
 
 impl Gmres {
-    /// Replaces `vector`, the preconditioned right side, by the solution. `apply` multiplies by the preconditioned matrix.
-    pub fn solve(&mut self, vector: &mut [f64], scales: &[f64], mut apply: impl FnMut(&[f64], &mut [f64])) -> bool {
+    /// Replaces `vector`, the preconditioned right side, by the solution. `apply` multiplies by the
+    /// preconditioned matrix.
+    pub fn solve(
+        &mut self,
+        vector: &mut [f64],
+        scales: &[f64],
+        mut apply: impl FnMut(&[f64], &mut [f64]),
+    ) -> bool {
         self.basis.resize(MOST_ITERATIONS + 1, Vec::new());
         self.basis[0] = vector.iter().zip(scales).map(|(entry, scale)| entry / scale).collect();
         let mut norm = dot(&self.basis[0], &self.basis[0]).sqrt();
         if !norm.is_finite() {
             return false;
         }
-        let goal = (TOLERANCE * (vector.len() as f64).sqrt()).min(REDUCTION * norm).max(1e-13 * norm);
-        // The Hessenberg matrix by columns, kept triangular by Givens rotations, and the right side under the same.
+        let goal =
+            (TOLERANCE * (vector.len() as f64).sqrt()).min(REDUCTION * norm).max(1e-13 * norm);
+        // The Hessenberg matrix by columns, kept triangular by Givens rotations, and the right side
+        // under the same.
         let mut triangle = Vec::<Vec<f64>>::new();
         let mut rotations = Vec::<Rotation>::new();
         let mut target = vec![norm];
@@ -49,7 +62,8 @@ impl Gmres {
                 *entry /= norm;
             }
             self.unscaled.clear();
-            self.unscaled.extend(self.basis[step].iter().zip(scales).map(|(entry, scale)| entry * scale));
+            self.unscaled
+                .extend(self.basis[step].iter().zip(scales).map(|(entry, scale)| entry * scale));
             let (known, next) = self.basis.split_at_mut(step + 1);
             let next = &mut next[0];
             next.resize(vector.len(), 0.0);

@@ -1,9 +1,11 @@
-//! The explicit method of Tsitouras (2011) and backward differentiation, both diffsol's, behind one trait.
+//! The explicit method of Tsitouras (2011) and backward differentiation, both diffsol's, behind one
+//! trait.
 
 use std::rc::Rc;
 
 use diffsol::{
-    Bdf, ExplicitRk, OdeBuilder, OdeEquations, OdeSolverMethod, OdeSolverProblem, OdeSolverStopReason, Vector,
+    Bdf, ExplicitRk, OdeBuilder, OdeEquations, OdeSolverMethod, OdeSolverProblem,
+    OdeSolverStopReason, Vector,
 };
 use self_cell::self_cell;
 
@@ -59,7 +61,8 @@ fn begin<'a, E: OdeEquations<V = Values, T = f64> + 'a>(
     *state.t = 0.0;
     *state.h = step;
     if is_stiff {
-        // Without this, diffsol would keep the Jacobian of the old state. `VectorField::has_softened` tells the harm.
+        // Without this, diffsol would keep the Jacobian of the old state.
+        // `VectorField::has_softened` tells the harm.
         method.set_state(method.state_clone());
     }
 }
@@ -69,7 +72,8 @@ fn advance<'a, E: OdeEquations<V = Values, T = f64> + 'a>(
     stop: f64,
 ) -> Outcome<Step> {
     // It refuses a stop that it has reached within rounding.
-    let has_stopped = method.set_stop_time(stop).is_err() || method.step()? == OdeSolverStopReason::TstopReached;
+    let has_stopped =
+        method.set_stop_time(stop).is_err() || method.step()? == OdeSolverStopReason::TstopReached;
     Ok(Step { end: method.state().t, next_length: method.state().h, has_stopped })
 }
 
@@ -107,8 +111,11 @@ pub(super) fn make(shared: &Rc<Shared>, is_stiff: bool) -> Outcome<Box<dyn Metho
     options.min_timestep_shrink = Some(0.2);
     Ok(if is_stiff {
         options.min_timestep_growth = Some(1.4);
-        let start = |problem: &'_ OdeSolverProblem<Equations>| diffsol::OdeSolverState::new(problem, 1);
-        Box::new(Stiff::try_new(problem, |problem| Bdf::new(problem, start(problem)?, Newton::new(shared)))?)
+        let start =
+            |problem: &'_ OdeSolverProblem<Equations>| diffsol::OdeSolverState::new(problem, 1);
+        Box::new(Stiff::try_new(problem, |problem| {
+            Bdf::new(problem, start(problem)?, Newton::new(shared))
+        })?)
     } else {
         Box::new(Explicit::try_new(problem, |problem| problem.tsit45())?)
     })

@@ -1,7 +1,8 @@
 //! The search of a step for a peak, a dip or a pole of some rate that the solver did not sample.
 //!
-//! Enclosures only say where to look. A step is taken again only for a point at which the solution really fails the
-//! equations, so a loose bound costs a little searching, and never shortens a step.
+//! Enclosures only say where to look. A step is taken again only for a point at which the solution
+//! really fails the equations, so a loose bound costs a little searching, and never shortens a
+//! step.
 
 use crate::engine::approximate::formulas::Formulas;
 use crate::engine::approximate::path::{MOST_PIECES, Path};
@@ -43,16 +44,22 @@ pub(super) trait Trial {
 impl Peaks {
     pub fn new(formulas: &Formulas) -> Self {
         let is_sharp = formulas.tape.sharp_terms(true);
-        let rates: Vec<_> = formulas.tape.outputs.iter().copied().filter(|&output| is_sharp[output]).collect();
+        let rates: Vec<_> =
+            formulas.tape.outputs.iter().copied().filter(|&output| is_sharp[output]).collect();
         let cone = formulas.tape.cone(rates.iter().copied());
-        Self { terms: cone.terms().iter().copied().filter(|&term| is_sharp[term]).collect(), rates, cone }
+        Self {
+            terms: cone.terms().iter().copied().filter(|&term| is_sharp[term]).collect(),
+            rates,
+            cone,
+        }
     }
 
     pub fn is_empty(&self) -> bool {
         self.terms.is_empty()
     }
 
-    /// How many times further than is harmless some term may leave the range of its ends, if any may.
+    /// How many times further than is harmless some term may leave the range of its ends, if any
+    /// may.
     ///
     /// Each term is judged by itself, so that a small peak is not lost on a large background.
     fn suspicion(&self, formulas: &Formulas, path: &Path) -> Option<f64> {
@@ -68,7 +75,8 @@ impl Peaks {
                 }
             }
             let allowed = 0.5 * (end - start).abs() + LEAST_FEATURE * size;
-            let excess = (enclosure.range.high - start.max(end)).max(start.min(end) - enclosure.range.low);
+            let excess =
+                (enclosure.range.high - start.max(end)).max(start.min(end) - enclosure.range.low);
             if excess > allowed && worst.is_none_or(|worst| excess / allowed > worst) {
                 worst = Some(excess / allowed);
             }
@@ -80,7 +88,9 @@ impl Peaks {
     fn has_pole(&self, path: &Path, sizes: &[f64]) -> bool {
         self.rates.iter().zip(sizes).any(|(&rate, &size)| {
             let rate = path.enclosures[rate];
-            !rate.range.is_bounded() && size > 0.0 && (POLE * size..f64::INFINITY).contains(&rate.samples[1].abs())
+            !rate.range.is_bounded()
+                && size > 0.0
+                && (POLE * size..f64::INFINITY).contains(&rate.samples[1].abs())
         })
     }
 
@@ -98,7 +108,8 @@ impl Peaks {
         let mut pending = vec![Piece { from: 0.0, to: until, suspicion }];
         for _ in 0..MOST_PIECES / 2 {
             // The worst comes first, so that merely loose bounds cannot use up the search.
-            let worst = (0..pending.len()).max_by(|&a, &b| pending[a].suspicion.total_cmp(&pending[b].suspicion))?;
+            let worst = (0..pending.len())
+                .max_by(|&a, &b| pending[a].suspicion.total_cmp(&pending[b].suspicion))?;
             let Piece { from, to, .. } = pending.swap_remove(worst);
             let middle = 0.5 * (from + to);
             if trial.has_defect(middle) {
@@ -110,7 +121,8 @@ impl Peaks {
                     return Some(0.5 * (from + to));
                 }
                 if to - from > SHORTEST_PIECE
-                    && let Some(suspicion) = trial.view(|formulas, path| self.suspicion(formulas, path))
+                    && let Some(suspicion) =
+                        trial.view(|formulas, path| self.suspicion(formulas, path))
                 {
                     pending.push(Piece { from, to, suspicion });
                 }

@@ -1,8 +1,8 @@
 //! Solves the linear systems of implicit steps, whose matrix is I - γJ.
 //!
-//! Such a matrix is close to diagonally dominant by columns, so it is factorised without pivoting, on a pattern that
-//! is worked out once. Where the factors would fill in, as they do in large rule-based networks, the fill is dropped,
-//! and the incomplete factors precondition GMRES.
+//! Such a matrix is close to diagonally dominant by columns, so it is factorised without pivoting,
+//! on a pattern that is worked out once. Where the factors would fill in, as they do in large
+//! rule-based networks, the fill is dropped, and the incomplete factors precondition GMRES.
 
 use std::sync::{Arc, OnceLock};
 
@@ -12,7 +12,8 @@ use faer::sparse::linalg::amd;
 
 use super::gmres::Gmres;
 
-/// Complete factors are used from the start if they cost at most this many operations for each entry of the matrix.
+/// Complete factors are used from the start if they cost at most this many operations for each
+/// entry of the matrix.
 const CHEAP_FILL: f64 = 40.0;
 
 /// Where a square matrix has entries, by columns. The diagonal is always among them.
@@ -53,7 +54,10 @@ pub(crate) struct LinearSolver {
 
 impl Shape {
     pub(super) fn new(size: usize, entries: &[(usize, usize)]) -> Self {
-        let all = entries.iter().map(|&(row, column)| (column, row)).chain((0..size).map(|place| (place, place)));
+        let all = entries
+            .iter()
+            .map(|&(row, column)| (column, row))
+            .chain((0..size).map(|place| (place, place)));
         let lists = crate::network::Lists::<usize, usize>::new(size, all);
         let mut starts = vec![0];
         let mut rows = Vec::new();
@@ -68,8 +72,13 @@ impl Shape {
         let columns = SymbolicSparseColMat::new_checked(size, size, starts, None, rows);
         let mut order = vec![0; size];
         let mut ranks = vec![0; size];
-        let counted =
-            amd::order(&mut order, &mut ranks, columns.as_ref(), amd::Control::default(), MemStack::new(&mut memory));
+        let counted = amd::order(
+            &mut order,
+            &mut ranks,
+            columns.as_ref(),
+            amd::Control::default(),
+            MemStack::new(&mut memory),
+        );
         let operations = counted.map_or(f64::INFINITY, |count| count.n_mult_subs_lu);
         Self { columns, order, operations, complete: OnceLock::new(), incomplete: OnceLock::new() }
     }
@@ -88,7 +97,8 @@ impl Shape {
     }
 
     fn entries(&self) -> impl Iterator<Item = (usize, usize)> {
-        (0..self.size()).flat_map(|column| self.columns.row_idx_of_col(column).map(move |row| (row, column)))
+        (0..self.size())
+            .flat_map(|column| self.columns.row_idx_of_col(column).map(move |row| (row, column)))
     }
 
     fn pattern(&self, is_complete: bool) -> &Pattern {
@@ -96,9 +106,12 @@ impl Shape {
             return self.complete.get_or_init(|| Pattern::new(self, self.order.clone(), true));
         }
         self.incomplete.get_or_init(|| {
-            // The few species that take part in most reactions come last, where their long rows do no harm.
+            // The few species that take part in most reactions come last, where their long rows do
+            // no harm.
             let mut order: Vec<_> = (0..self.size()).collect();
-            order.sort_by_key(|&column| self.columns.col_range(column).len() * self.size() / (4 * self.len()));
+            order.sort_by_key(|&column| {
+                self.columns.col_range(column).len() * self.size() / (4 * self.len())
+            });
             Pattern::new(self, order, false)
         })
     }
@@ -115,14 +128,20 @@ impl Pattern {
         for (row, column) in shape.entries() {
             rows[ranks[row] as usize].push(ranks[column]);
         }
-        let mut pattern =
-            Self { order, starts: vec![0], diagonals: Vec::new(), columns: Vec::new(), slots: Vec::new() };
+        let mut pattern = Self {
+            order,
+            starts: vec![0],
+            diagonals: Vec::new(),
+            columns: Vec::new(),
+            slots: Vec::new(),
+        };
         let mut seen = vec![u32::MAX; size];
         for (mut row, rank) in rows.into_iter().zip(0..) {
             for &column in &row {
                 seen[column as usize] = rank;
             }
-            // Eliminating an entry brings in those of its pivot's row, which may have to be eliminated in turn.
+            // Eliminating an entry brings in those of its pivot's row, which may have to be
+            // eliminated in turn.
             let mut next = 0;
             while with_fill && let Some(&pivot) = row.get(next) {
                 if pivot < rank {
@@ -136,13 +155,16 @@ impl Pattern {
                 next += 1;
             }
             row.sort_unstable();
-            pattern.diagonals.push(pattern.columns.len() + row.partition_point(|&column| column < rank));
+            pattern
+                .diagonals
+                .push(pattern.columns.len() + row.partition_point(|&column| column < rank));
             pattern.columns.extend(row);
             pattern.starts.push(pattern.columns.len());
         }
         let slot = |(row, column): (usize, usize)| {
             let range = pattern.row(ranks[row] as usize);
-            (range.start + pattern.columns[range].partition_point(|&other| other < ranks[column])) as u32
+            (range.start + pattern.columns[range].partition_point(|&other| other < ranks[column]))
+                as u32
         };
         Self { slots: shape.entries().map(slot).collect(), ..pattern }
     }
@@ -177,7 +199,8 @@ impl Pattern {
             vector[row] -= self.dot(self.starts[row]..self.diagonals[row], factors, vector);
         }
         for row in (0..vector.len()).rev() {
-            vector[row] = (vector[row] - self.dot(self.upper(row), factors, vector)) * factors[self.diagonals[row]];
+            vector[row] = (vector[row] - self.dot(self.upper(row), factors, vector))
+                * factors[self.diagonals[row]];
         }
     }
 }
@@ -240,7 +263,8 @@ impl LinearSolver {
         }
     }
 
-    /// Replaces a vector by the solution, with errors well below `scales`. False if the matrix is singular or nearly so.
+    /// Replaces a vector by the solution, with errors well below `scales`. False if the matrix is
+    /// singular or nearly so.
     pub fn solve(&mut self, vector: &mut [f64], scales: &[f64]) -> bool {
         let pattern = self.shape.pattern(self.is_complete);
         for (entry, &place) in self.permuted.iter_mut().zip(&pattern.order) {
@@ -278,7 +302,8 @@ mod tests {
     /// From, to, and the decimal exponent of the rate.
     type Conversion = (usize, usize, f64);
 
-    /// The matrix of an implicit step among conversions. Without `identity`, their conserved total makes it singular.
+    /// The matrix of an implicit step among conversions. Without `identity`, their conserved total
+    /// makes it singular.
     struct Step {
         shape: Arc<Shape>,
         values: Vec<f64>,
@@ -320,13 +345,16 @@ mod tests {
     }
 
     fn tangle() -> Vec<Conversion> {
-        (0..3 * SIZE).map(|place| (place % SIZE, (place * place / 7 + 1) % SIZE, (place % 3) as f64)).collect()
+        (0..3 * SIZE)
+            .map(|place| (place % SIZE, (place * place / 7 + 1) % SIZE, (place % 3) as f64))
+            .collect()
     }
 
     proptest! {
         #![proptest_config(crate::testing::seeded(40))]
 
-        /// Rates run from 0.01 to 1000, so GMRES gets nowhere in its 40 iterations without a good preconditioner.
+        /// Rates run from 0.01 to 1000, so GMRES gets nowhere in its 40 iterations without a good
+        /// preconditioner.
         #[test]
         fn both_ways_solve_the_system(
             conversions in prop::collection::vec((0..SIZE, 0..SIZE, -2.0..3.0f64), 400..1200),

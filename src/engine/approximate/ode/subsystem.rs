@@ -1,4 +1,5 @@
-//! The structure of the rate equations of some reactions. Their variables are the species that these change.
+//! The structure of the rate equations of some reactions. Their variables are the species that
+//! these change.
 
 use std::sync::{Arc, OnceLock};
 
@@ -9,7 +10,8 @@ use crate::engine::approximate::system::{ReactionId, System};
 use crate::model::SpeciesId;
 use crate::network::{LawId, Lists};
 
-/// The most entries that one law's own slopes may add to the Jacobian. Without them, Newton's method is only slower.
+/// The most entries that one law's own slopes may add to the Jacobian. Without them, Newton's
+/// method is only slower.
 const MOST_LAW_ENTRIES: usize = 2_000_000;
 
 #[derive(Debug)]
@@ -20,7 +22,8 @@ pub(crate) struct Subsystem {
     /// Each species' place among the variables.
     places: Vec<Option<u32>>,
     pub(super) terms: Vec<Term>,
-    /// The places of the reactions that are no `Term`: they have more than two reactants, or count one twice.
+    /// The places of the reactions that are no `Term`: they have more than two reactants, or count
+    /// one twice.
     pub(super) irregular: Vec<usize>,
     /// For each variable, the places of the reactions that change it, and by how much.
     pub(super) rows: Lists<usize, (u32, f64)>,
@@ -57,18 +60,23 @@ pub(super) struct Varying {
 impl Subsystem {
     /// `reactions` come in increasing order.
     pub fn new(system: &System, reactions: impl Iterator<Item = ReactionId>) -> Self {
-        let mut reactions: Vec<_> = reactions.filter(|&id| system.changed_by(id).next().is_some()).collect();
+        let mut reactions: Vec<_> =
+            reactions.filter(|&id| system.changed_by(id).next().is_some()).collect();
         let companions = |&id: &ReactionId| {
             let law = &system.laws[system.law_of[id]];
             law.gains.iter().map(move |gain| {
-                system.laws[gain.companion].reactions.start + (id.index() - law.reactions.start.index())
+                system.laws[gain.companion].reactions.start
+                    + (id.index() - law.reactions.start.index())
             })
         };
         reactions.extend(reactions.iter().flat_map(companions).collect::<Vec<_>>());
         reactions.sort_unstable();
         let changes = || {
             let of = |(place, &id): (usize, &ReactionId)| {
-                system.reactions[id].changes.iter().map(move |&(species, gain)| (place, species, gain))
+                system.reactions[id]
+                    .changes
+                    .iter()
+                    .map(move |&(species, gain)| (place, species, gain))
             };
             reactions.iter().enumerate().flat_map(of)
         };
@@ -76,15 +84,19 @@ impl Subsystem {
         for (_, species, _) in changes() {
             places[species.index()] = Some(0);
         }
-        let species: Vec<_> = (0..system.size).filter(|&each| places[each].is_some()).map(SpeciesId::new).collect();
+        let species: Vec<_> =
+            (0..system.size).filter(|&each| places[each].is_some()).map(SpeciesId::new).collect();
         for (species, place) in species.iter().zip(0..) {
             places[species.index()] = Some(place);
         }
-        let row = |species: SpeciesId| places[species.index()].expect("a species that changes is a variable") as usize;
+        let row = |species: SpeciesId| {
+            places[species.index()].expect("a species that changes is a variable") as usize
+        };
         let term = |&id: &ReactionId| {
             let reaction = &system.reactions[id];
-            let reactants =
-                [0, 1].map(|place| reaction.reactants.get(place).copied().unwrap_or(SpeciesId::new(system.size)));
+            let reactants = [0, 1].map(|place| {
+                reaction.reactants.get(place).copied().unwrap_or(SpeciesId::new(system.size))
+            });
             Term { multiplicity: reaction.multiplicity, law: system.law_of[id], reactants }
         };
         let mut varying = Vec::new();
@@ -94,7 +106,8 @@ impl Subsystem {
             if first == end {
                 continue;
             }
-            let changes = reactions[first..end].iter().flat_map(|&id| &system.reactions[id].changes);
+            let changes =
+                reactions[first..end].iter().flat_map(|&id| &system.reactions[id].changes);
             let mut rows: Vec<_> = changes.map(|&(species, _)| row(species)).collect();
             rows.sort_unstable();
             rows.dedup();
@@ -129,21 +142,31 @@ impl Subsystem {
 
     /// What a reaction does to the variables, which are given by their places.
     #[inline]
-    pub fn changes<'s>(&'s self, system: &'s System, reaction: ReactionId) -> impl Iterator<Item = (usize, f64)> + 's {
+    pub fn changes<'s>(
+        &'s self,
+        system: &'s System,
+        reaction: ReactionId,
+    ) -> impl Iterator<Item = (usize, f64)> + 's {
         let changes = system.reactions[reaction].changes.iter();
         changes.filter_map(|&(species, gain)| Some((self.place(species)?, gain)))
     }
 
-    /// Splits reactions into the groups that change nothing that another group changes or reads. Each keeps their order.
+    /// Splits reactions into the groups that change nothing that another group changes or reads.
+    /// Each keeps their order.
     pub fn blocks(system: &System, reactions: &[ReactionId]) -> Vec<Vec<ReactionId>> {
         let mut is_changed = vec![false; system.size];
         for species in reactions.iter().flat_map(|&id| system.changed_by(id)) {
             is_changed[species.index()] = true;
         }
-        let with_first_species = || reactions.iter().filter_map(|&id| Some((id, system.changed_by(id).next()?)));
+        let with_first_species =
+            || reactions.iter().filter_map(|&id| Some((id, system.changed_by(id).next()?)));
         let mut parts = UnionFind::new(system.size);
         for (id, first) in with_first_species() {
-            for species in system.changed_by(id).chain(system.depends_on(id)).filter(|each| is_changed[each.index()]) {
+            for species in system
+                .changed_by(id)
+                .chain(system.depends_on(id))
+                .filter(|each| is_changed[each.index()])
+            {
                 parts.union(first.index(), species.index());
             }
         }
@@ -159,11 +182,15 @@ impl Subsystem {
     }
 
     /// `entries` lists the row and the column of each term. It is called only the first time.
-    pub(super) fn jacobian(&self, entries: impl FnOnce() -> Vec<(usize, usize)>) -> &JacobianLayout {
+    pub(super) fn jacobian(
+        &self,
+        entries: impl FnOnce() -> Vec<(usize, usize)>,
+    ) -> &JacobianLayout {
         self.jacobian.get_or_init(|| {
             let entries = entries();
             let shape = Shape::new(self.species.len(), &entries);
-            let slots = entries.iter().map(|&(row, column)| shape.slot(row, column) as u32).collect();
+            let slots =
+                entries.iter().map(|&(row, column)| shape.slot(row, column) as u32).collect();
             JacobianLayout { shape: Arc::new(shape), slots }
         })
     }

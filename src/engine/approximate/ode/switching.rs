@@ -1,9 +1,10 @@
 //! The modes of the switches in rates.
 //!
-//! Each switch is held for a step, so that the solver sees smooth equations, and the step is cut where one should turn.
-//! If both of its sides push the amounts back to a switch, they slide along it, with the two rates mixed so that they
-//! stay there (Filippov's solution). The mixing is a ramp over a band ten tolerances wide, on which the stiff method
-//! finds the right share by itself, for any number of switches at once.
+//! Each switch is held for a step, so that the solver sees smooth equations, and the step is cut
+//! where one should turn. If both of its sides push the amounts back to a switch, they slide along
+//! it, with the two rates mixed so that they stay there (Filippov's solution). The mixing is a ramp
+//! over a band ten tolerances wide, on which the stiff method finds the right share by itself, for
+//! any number of switches at once.
 
 use super::{Tolerances, VectorField};
 use crate::engine::approximate::path::Path;
@@ -40,8 +41,14 @@ fn ramp_width(field: &mut VectorField, switch: SwitchId, tolerances: &Tolerances
 }
 
 /// The width that a switch's ramp should have, if it slides on one that no longer suits.
-fn better_width(field: &mut VectorField, switch: SwitchId, tolerances: &Tolerances) -> Option<Mode> {
-    let Mode::Sliding { edge, width } = field.formulas.tape.switch(switch).mode else { return None };
+fn better_width(
+    field: &mut VectorField,
+    switch: SwitchId,
+    tolerances: &Tolerances,
+) -> Option<Mode> {
+    let Mode::Sliding { edge, width } = field.formulas.tape.switch(switch).mode else {
+        return None;
+    };
     let better = ramp_width(field, switch, tolerances)?;
     let suits = (1.0 / RAMP_DRIFT..RAMP_DRIFT).contains(&(width / better));
     (!suits).then_some(Mode::Sliding { edge, width: better })
@@ -62,7 +69,8 @@ impl Switching {
     }
 
     pub fn has_stale_ramp(field: &mut VectorField, tolerances: &Tolerances) -> bool {
-        (0..field.switches.len()).any(|place| better_width(field, field.switches[place], tolerances).is_some())
+        (0..field.switches.len())
+            .any(|place| better_width(field, field.switches[place], tolerances).is_some())
     }
 
     /// Gives each switch the mode for the state that is loaded. True if any has changed.
@@ -91,7 +99,10 @@ impl Switching {
                 if !field.formulas.tape.switch(id).admits(argument) {
                     field.formulas.tape.set_mode(id, switch.held_at(argument));
                 }
-                *excursion = Excursion { edge, furthest: if old == Mode::Free { f64::INFINITY } else { distance } };
+                *excursion = Excursion {
+                    edge,
+                    furthest: if old == Mode::Free { f64::INFINITY } else { distance },
+                };
             }
             if field.formulas.tape.switch(id).mode != old {
                 has_changed = true;

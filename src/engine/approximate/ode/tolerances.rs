@@ -1,7 +1,8 @@
 //! The error that a step may make in each variable.
 //!
-//! Below the absolute tolerance an amount is all error. That is harmless unless it later grows back by feeding itself,
-//! as cells do after a drug. So the error of such species is kept relative, however far they fall.
+//! Below the absolute tolerance an amount is all error. That is harmless unless it later grows back
+//! by feeding itself, as cells do after a drug. So the error of such species is kept relative,
+//! however far they fall.
 
 use petgraph::algo::tarjan_scc;
 use petgraph::graph::{DiGraph, NodeIndex};
@@ -49,7 +50,8 @@ impl Tolerances {
         TINY * self.relative * amount.abs() < floor
     }
 
-    /// Whether the floors may no longer suit these amounts. `peaks` are the greatest that they have been.
+    /// Whether the floors may no longer suit these amounts. `peaks` are the greatest that they have
+    /// been.
     pub(super) fn may_be_stale(&self, amounts: &[f64], peaks: &[f64]) -> bool {
         let mut fallen = 0;
         for ((&amount, &peak), &floor) in amounts.iter().zip(peaks).zip(&self.floors) {
@@ -57,7 +59,9 @@ impl Tolerances {
             if is_lowered && floor > LOWEST_FLOOR && self.is_tiny(amount, floor) {
                 return true;
             }
-            fallen += usize::from(self.is_tiny(amount, self.absolute) && !self.is_tiny(peak, self.absolute));
+            fallen += usize::from(
+                self.is_tiny(amount, self.absolute) && !self.is_tiny(peak, self.absolute),
+            );
         }
         fallen != self.fallen
     }
@@ -65,9 +69,13 @@ impl Tolerances {
     /// Sets the floors for the state and the fluxes that the field holds. True if any has changed.
     pub(super) fn revise(&mut self, field: &VectorField, peaks: &[f64], duration: f64) -> bool {
         let amounts: Vec<_> = field.variables().collect();
-        let is_tiny: Vec<_> = amounts.iter().map(|&amount| self.is_tiny(amount, self.absolute)).collect();
-        let has_fallen: Vec<_> =
-            is_tiny.iter().zip(peaks).map(|(&is_tiny, &peak)| is_tiny && !self.is_tiny(peak, self.absolute)).collect();
+        let is_tiny: Vec<_> =
+            amounts.iter().map(|&amount| self.is_tiny(amount, self.absolute)).collect();
+        let has_fallen: Vec<_> = is_tiny
+            .iter()
+            .zip(peaks)
+            .map(|(&is_tiny, &peak)| is_tiny && !self.is_tiny(peak, self.absolute))
+            .collect();
         self.fallen = has_fallen.iter().filter(|&&has_fallen| has_fallen).count();
         let mut floors = vec![self.absolute; amounts.len()];
         let mut is_starved = is_tiny;
@@ -75,7 +83,11 @@ impl Tolerances {
             let least_supply = self.absolute / (TINY * self.relative * duration);
             unmark_supplied(field, &mut is_starved, least_supply);
         }
-        if has_fallen.iter().zip(&is_starved).any(|(&has_fallen, &is_starved)| has_fallen && is_starved) {
+        if has_fallen
+            .iter()
+            .zip(&is_starved)
+            .any(|(&has_fallen, &is_starved)| has_fallen && is_starved)
+        {
             for cycle in growth_cycles(field, &is_starved) {
                 if !cycle.iter().any(|&place| has_fallen[place]) {
                     continue;
@@ -95,7 +107,12 @@ impl Tolerances {
 
 /// Visits the starved variables that a reaction's propensity depends on.
 #[inline]
-fn starved_needs(field: &VectorField, id: ReactionId, is_starved: &[bool], mut visit: impl FnMut(usize)) {
+fn starved_needs(
+    field: &VectorField,
+    id: ReactionId,
+    is_starved: &[bool],
+    mut visit: impl FnMut(usize),
+) {
     let system = &*field.system;
     let mut consider = |species| {
         if let Some(place) = field.subsystem.place(species)

@@ -1,7 +1,8 @@
 //! The equilibrium of some fast reactions, by Newton's method under their conservation laws.
 //!
-//! Each iteration is a linearised implicit Euler step, as a rule so long that it is Newton's own. Shortening it where
-//! an amount would turn negative makes the search follow the reactions themselves (Kelley and Keyes, 1998).
+//! Each iteration is a linearised implicit Euler step, as a rule so long that it is Newton's own.
+//! Shortening it where an amount would turn negative makes the search follow the reactions
+//! themselves (Kelley and Keyes, 1998).
 
 use std::sync::Arc;
 
@@ -17,14 +18,15 @@ use crate::syntax::Diagnostic;
 /// The matrices are dense.
 const MAX_SPECIES: usize = 500;
 
-/// The longest step, in units of the shortest time of relaxation. A finite one keeps the matrix regular where
-/// reactions are switched off.
+/// The longest step, in units of the shortest time of relaxation. A finite one keeps the matrix
+/// regular where reactions are switched off.
 const LONGEST_STEP: f64 = 1e10;
 
 /// Reactions that take more than this share of the run to relax are not fast.
 const SLUGGISH: f64 = 0.02;
 
-/// Where both partners of a reaction have fewer copies than this, its rate equation misses the mean by several percent.
+/// Where both partners of a reaction have fewer copies than this, its rate equation misses the mean
+/// by several percent.
 const SCARCE: f64 = 10.0;
 
 /// A move is *far* if some amount changes by this share, and by this many molecules.
@@ -105,7 +107,8 @@ fn conservation_laws(system: &System, subsystem: &Subsystem) -> Vec<Conservation
         }
         // Later species are the larger complexes, so this leaves the laws to the free agents.
         if let Some(pivot) = row.iter().rposition(|entry| entry.abs() > 1e-9) {
-            let new = EchelonRow { pivot, entries: row.iter().map(|entry| entry / row[pivot]).collect() };
+            let new =
+                EchelonRow { pivot, entries: row.iter().map(|entry| entry / row[pivot]).collect() };
             for known in &mut echelon {
                 new.eliminate_from(&mut known.entries);
             }
@@ -128,7 +131,11 @@ fn dot(a: &[f64], b: &[f64]) -> f64 {
 }
 
 impl Block {
-    pub fn new(system: &Arc<System>, subsystem: &Arc<Subsystem>, state: &ApproximateState) -> Result<Self, Diagnostic> {
+    pub fn new(
+        system: &Arc<System>,
+        subsystem: &Arc<Subsystem>,
+        state: &ApproximateState,
+    ) -> Result<Self, Diagnostic> {
         if subsystem.species.len() > MAX_SPECIES {
             let message = format!(
                 "fast reactions join {} species, and this engine takes at most {MAX_SPECIES}",
@@ -179,21 +186,33 @@ impl Block {
         let start = amounts.clone();
         state.work += 2000 + 2 * amounts.len().pow(3);
         let jacobian = self.search(&mut amounts, &totals, state.window.middle());
-        let jacobian = jacobian.map_err(|failure| if was_short { Failure::Shortage } else { failure })?;
+        let jacobian =
+            jacobian.map_err(|failure| if was_short { Failure::Shortage } else { failure })?;
         self.solves = if is_new { 1 } else { self.solves + 1 };
         // With no slope at all, nothing holds the amounts where the search happened to land.
-        let mut moves =
-            self.subsystem().species.iter().zip(&amounts).map(|(&species, amount)| amount - state.amount(species));
+        let mut moves = self
+            .subsystem()
+            .species
+            .iter()
+            .zip(&amounts)
+            .map(|(&species, amount)| amount - state.amount(species));
         if let Some(place) = moves.position(|moved| moved > 1.0)
             && jacobian.amax() == 0.0
         {
             return Err(Failure::Restless(place));
         }
-        let is_far = start.iter().zip(&amounts).any(|(a, b)| (a - b).abs() > FAR_MOLECULES.max(FAR_SHARE * a.max(*b)));
+        let is_far = start
+            .iter()
+            .zip(&amounts)
+            .any(|(a, b)| (a - b).abs() > FAR_MOLECULES.max(FAR_SHARE * a.max(*b)));
         self.far_moves += u64::from(is_far);
         let is_timed = is_new || is_far && self.far_moves.is_power_of_two();
         // A block that has been empty had no modes to measure.
-        if is_timed || self.solves.is_power_of_two() || self.solves.is_multiple_of(64) || self.slowest.is_infinite() {
+        if is_timed
+            || self.solves.is_power_of_two()
+            || self.solves.is_multiple_of(64)
+            || self.slowest.is_infinite()
+        {
             self.slowest = slowest_decay(jacobian).ok_or(Failure::Unstable)?;
             state.work += 16 * amounts.len().pow(3);
         }
@@ -228,7 +247,8 @@ impl Block {
         equilibrium: &[f64],
     ) -> Result<Approach, Failure> {
         let time = state.window.middle();
-        let approach = approach::follow(&mut self.field, start, equilibrium, time).ok_or(Failure::Unreached)?;
+        let approach = approach::follow(&mut self.field, start, equilibrium, time)
+            .ok_or(Failure::Unreached)?;
         self.field.load(equilibrium, time);
         self.field.derivative(&mut vec![0.0; start.len()]);
         self.field.fault = None;
@@ -242,13 +262,15 @@ impl Block {
         let system = state.system;
         let subsystem = &*self.field.subsystem;
         let is_scarce = |place: usize| {
-            self.laws
-                .iter()
-                .zip(totals)
-                .any(|(law, total)| (0.5..SCARCE).contains(&(total / law.weights[place])) && law.is_count())
+            self.laws.iter().zip(totals).any(|(law, total)| {
+                (0.5..SCARCE).contains(&(total / law.weights[place])) && law.is_count()
+            })
         };
         let joins_scarce = |id: &&ReactionId| {
-            let places = system.reactions[**id].reactants.iter().filter_map(|&species| subsystem.place(species));
+            let places = system.reactions[**id]
+                .reactants
+                .iter()
+                .filter_map(|&species| subsystem.place(species));
             places.clone().count() > 1 && places.into_iter().all(is_scarce)
         };
         if let Some(&id) = subsystem.reactions.iter().find(joins_scarce) {
@@ -263,7 +285,12 @@ impl Block {
     }
 
     /// Gives the Jacobian at the equilibrium.
-    fn search(&mut self, amounts: &mut [f64], totals: &[f64], time: f64) -> Result<DMatrix<f64>, Failure> {
+    fn search(
+        &mut self,
+        amounts: &mut [f64],
+        totals: &[f64],
+        time: f64,
+    ) -> Result<DMatrix<f64>, Failure> {
         let size = amounts.len();
         let mut slope = DVector::zeros(size);
         let mut rows = vec![0.0; size * size];
@@ -295,12 +322,16 @@ impl Block {
                 matrix.row_mut(law.variable).copy_from_slice(&law.weights);
                 change[law.variable] = total - dot(&law.weights, amounts);
             }
-            let is_solved = matrix.lu().solve_mut(&mut change) && change.iter().all(|entry| entry.is_finite());
+            let is_solved =
+                matrix.lu().solve_mut(&mut change) && change.iter().all(|entry| entry.is_finite());
             let relative = |place: usize| change[place].abs() / (1.0 + amounts[place]);
-            worst = (0..size).max_by(|&a, &b| relative(a).total_cmp(&relative(b))).expect("a block has species");
+            worst = (0..size)
+                .max_by(|&a, &b| relative(a).total_cmp(&relative(b)))
+                .expect("a block has species");
             let is_at_rest = is_solved && step == LONGEST_STEP && relative(worst) < 1e-7;
-            let is_sound =
-                is_solved && (0..size).all(|place| amounts[place] + change[place] > -1e-7 * (1.0 + amounts[place]));
+            let is_sound = is_solved
+                && (0..size)
+                    .all(|place| amounts[place] + change[place] > -1e-7 * (1.0 + amounts[place]));
             // A step this short can fail only through the totals, which clipping then approaches.
             if is_sound || is_solved && step < 0.1 {
                 for (amount, change) in amounts.iter_mut().zip(&change) {
@@ -321,13 +352,18 @@ impl Block {
         if let Some(fault) = self.field.fault {
             return system.bad_rate(fault.law, fault.rate, state.now());
         }
-        let name = system.name(species[if let Failure::Restless(place) = failure { place } else { 0 }]);
+        let name =
+            system.name(species[if let Failure::Restless(place) = failure { place } else { 0 }]);
         let cause = match failure {
             Failure::Restless(_) => format!("{name} does not come to rest"),
             Failure::Unstable => format!("{name} oscillates or runs away from it"),
-            Failure::Unreached => format!("they do not lead {name} to the one that was found, so there may be several"),
+            Failure::Unreached => format!(
+                "they do not lead {name} to the one that was found, so there may be several"
+            ),
             Failure::Sluggish(time) => {
-                format!("{name} takes a time of {time:.2e} to relax, which is too long for this run")
+                format!(
+                    "{name} takes a time of {time:.2e} to relax, which is too long for this run"
+                )
             }
             Failure::Shortage => format!("{name} would be negative"),
         };

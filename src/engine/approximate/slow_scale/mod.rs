@@ -1,9 +1,10 @@
-//! The multiscale SSA (Cao, Gillespie and Petzold, 2005): only slow reactions fire, and the fast ones are at a partial
-//! equilibrium. A fast species holds its mean there, so it has none of its own fluctuations.
+//! The multiscale SSA (Cao, Gillespie and Petzold, 2005): only slow reactions fire, and the fast
+//! ones are at a partial equilibrium. A fast species holds its mean there, so it has none of its
+//! own fluctuations.
 //!
-//! The fast reactions are split into independent blocks. After each slow firing, the blocks that it touched are brought
-//! to `equilibrium`, their `moments` are updated, and the slow reactions are weighed again. After a far move,
-//! `approach` checks how long the way there would really take.
+//! The fast reactions are split into independent blocks. After each slow firing, the blocks that it
+//! touched are brought to `equilibrium`, their `moments` are updated, and the slow reactions are
+//! weighed again. After a far move, `approach` checks how long the way there would really take.
 
 mod approach;
 mod equilibrium;
@@ -37,7 +38,8 @@ pub(super) struct SlowScale<'a> {
     plan: &'a Plan,
     /// The parts of the fast subsystem that find their equilibrium apart from each other.
     blocks: Vec<Block>,
-    /// For each block, its noise if that is needed, and how long it would in truth have been out of equilibrium.
+    /// For each block, its noise if that is needed, and how long it would in truth have been out of
+    /// equilibrium.
     moments: Vec<Option<Moments>>,
     lags: Vec<f64>,
     /// The slow reactions that need some of those moments.
@@ -62,14 +64,21 @@ impl<'a> SlowScale<'a> {
         let mut blocks = Vec::new();
         let mut readers = Vec::new();
         for reactions in Subsystem::blocks(system, &fast) {
-            let touched = reactions.iter().flat_map(|&id| system.changed_by(id).chain(system.depends_on(id)));
+            let touched =
+                reactions.iter().flat_map(|&id| system.changed_by(id).chain(system.depends_on(id)));
             readers.extend(touched.map(|species| (species, blocks.len())));
-            blocks.push(Block::new(&plan.system, &Arc::new(Subsystem::new(system, reactions.into_iter())), state)?);
+            blocks.push(Block::new(
+                &plan.system,
+                &Arc::new(Subsystem::new(system, reactions.into_iter())),
+                state,
+            )?);
         }
         readers.sort_unstable();
         readers.dedup();
-        let moments: Vec<_> = blocks.iter().map(|block| Moments::new(system, block, |id| is_slow[id])).collect();
-        let mut paired: Vec<_> = moments.iter().flatten().flat_map(|each| &each.reactions).copied().collect();
+        let moments: Vec<_> =
+            blocks.iter().map(|block| Moments::new(system, block, |id| is_slow[id])).collect();
+        let mut paired: Vec<_> =
+            moments.iter().flatten().flat_map(|each| &each.reactions).copied().collect();
         paired.sort_unstable();
         paired.dedup();
         let mut sampler = Sampler::new(state, 0.0, TimedRates::Held);
@@ -97,9 +106,13 @@ impl<'a> SlowScale<'a> {
         self.kinetics.adopt_settings(state);
         for place in 0..self.blocks.len() {
             let block = &mut self.blocks[place];
-            state.report.fast.extend(block.subsystem().reactions.iter().map(|&id| system.rule_of(id)));
+            state
+                .report
+                .fast
+                .extend(block.subsystem().reactions.iter().map(|&id| system.rule_of(id)));
             block.adopt(state);
-            self.settle(state, place).map_err(|failure| self.blocks[place].explain(state, failure))?;
+            self.settle(state, place)
+                .map_err(|failure| self.blocks[place].explain(state, failure))?;
         }
         if self.is_disturbed {
             self.is_disturbed = false;
@@ -113,7 +126,8 @@ impl<'a> SlowScale<'a> {
     /// Brings a block to equilibrium, and notes how far that took it.
     fn settle(&mut self, state: &mut ApproximateState, place: usize) -> Result<(), Failure> {
         let block = &mut self.blocks[place];
-        let before: Vec<_> = block.subsystem().species.iter().map(|&species| state.amount(species)).collect();
+        let before: Vec<_> =
+            block.subsystem().species.iter().map(|&species| state.amount(species)).collect();
         block.settle(state, self.is_disturbed)?;
         let mut share: f64 = 0.0;
         for (&species, old) in block.subsystem().species.iter().zip(before) {
@@ -147,13 +161,22 @@ impl<'a> SlowScale<'a> {
     }
 
     /// False if the fast species do not hold, between them, what the reaction would use up.
-    fn fire(&mut self, state: &mut ApproximateState, reaction: ReactionId) -> Result<bool, Diagnostic> {
+    fn fire(
+        &mut self,
+        state: &mut ApproximateState,
+        reaction: ReactionId,
+    ) -> Result<bool, Diagnostic> {
         let system = state.system;
-        let mut touched: Vec<_> =
-            system.changed_by(reaction).flat_map(|species| &self.readers[species]).copied().collect();
+        let mut touched: Vec<_> = system
+            .changed_by(reaction)
+            .flat_map(|species| &self.readers[species])
+            .copied()
+            .collect();
         touched.sort_unstable();
         touched.dedup();
-        let settled = touched.iter().flat_map(|&block| self.blocks[block].subsystem().species.iter().copied());
+        let settled = touched
+            .iter()
+            .flat_map(|&block| self.blocks[block].subsystem().species.iter().copied());
         let moved: Vec<_> = system.changed_by(reaction).chain(settled).collect();
         let before: Vec<_> = moved.iter().map(|&species| state.amount(species)).collect();
         state.sample_audit();
@@ -183,7 +206,11 @@ impl<'a> SlowScale<'a> {
 }
 
 impl<'a> Stepper<'a> for SlowScale<'a> {
-    fn advance(&mut self, state: &mut ApproximateState<'a>, goal: Goal) -> Result<Stop, Diagnostic> {
+    fn advance(
+        &mut self,
+        state: &mut ApproximateState<'a>,
+        goal: Goal,
+    ) -> Result<Stop, Diagnostic> {
         if self.hazard.is_nan() {
             self.hazard = state.random().exponential();
         }
@@ -226,7 +253,8 @@ impl<'a> Stepper<'a> for SlowScale<'a> {
         let waited = state.now() - self.disturbed_at;
         for (block, &lag) in self.blocks.iter().zip(&self.lags) {
             // One slow firing that happens to come early is no evidence.
-            let is_behind = lag > MOST_LAG * (state.now() - state.start) && lag * block.slowest > 2.0;
+            let is_behind =
+                lag > MOST_LAG * (state.now() - state.start) && lag * block.slowest > 2.0;
             let cause = if is_behind {
                 "slow rules keep moving it faster than they relax"
             } else if 0.0 < waited && waited < block.arrival {

@@ -1,8 +1,8 @@
-//! The mean propensity of a slow reaction that picks several fast molecules (cases 4 and 5 in section 2.3.2.5 of Marcon's
-//! thesis on Dizzy).
+//! The mean propensity of a slow reaction that picks several fast molecules (cases 4 and 5 in
+//! section 2.3.2.5 of Marcon's thesis on Dizzy).
 //!
-//! The mean of a product is the product of the means plus the covariance. That of the linear noise approximation is
-//! exact for fast rules of the first order.
+//! The mean of a product is the product of the means plus the covariance. That of the linear noise
+//! approximation is exact for fast rules of the first order.
 
 use std::rc::Rc;
 
@@ -16,7 +16,8 @@ use crate::model::SpeciesId;
 /// A covariance is worked out again once some amount has moved by this share.
 const MOVE: f64 = 0.005;
 
-/// With three fast molecules the third moment is missing too. It is doubted if the second ones add this share.
+/// With three fast molecules the third moment is missing too. It is doubted if the second ones add
+/// this share.
 const DOUBTFUL: f64 = 0.1;
 
 /// The noise of one block.
@@ -31,12 +32,22 @@ pub(super) struct Moments {
 
 impl Moments {
     /// Nothing, if no slow reaction needs them.
-    pub fn new(system: &System, block: &Block, is_slow: impl Fn(ReactionId) -> bool) -> Option<Self> {
+    pub fn new(
+        system: &System,
+        block: &Block,
+        is_slow: impl Fn(ReactionId) -> bool,
+    ) -> Option<Self> {
         let subsystem = block.subsystem();
         let is_paired = |id: ReactionId| {
-            system.reactions[id].reactants.iter().filter(|&&species| subsystem.place(species).is_some()).count() > 1
+            system.reactions[id]
+                .reactants
+                .iter()
+                .filter(|&&species| subsystem.place(species).is_some())
+                .count()
+                > 1
         };
-        let readers = subsystem.species.iter().flat_map(|&species| &system.readers[species]).copied();
+        let readers =
+            subsystem.species.iter().flat_map(|&species| &system.readers[species]).copied();
         let mut reactions: Vec<_> = readers.filter(|&id| is_slow(id) && is_paired(id)).collect();
         reactions.sort_unstable();
         reactions.dedup();
@@ -44,7 +55,12 @@ impl Moments {
             return None;
         }
         let places = Places::dense(system, subsystem.species.clone());
-        Some(Self { reactions, cumulants: Covariance::zero(&places), places, computed_at: Vec::new() })
+        Some(Self {
+            reactions,
+            cumulants: Covariance::zero(&places),
+            places,
+            computed_at: Vec::new(),
+        })
     }
 
     /// The block has just been brought to equilibrium.
@@ -53,13 +69,20 @@ impl Moments {
         let amounts = self.places.species.iter().map(|&species| state.amount(species));
         let present: Vec<_> = amounts.chain(block.fluxes().iter().copied()).collect();
         let is_near = |(new, old): (&f64, &f64)| (new - old).abs() <= MOVE * old.abs();
-        if present.len() == self.computed_at.len() && present.iter().zip(&self.computed_at).all(is_near) {
+        if present.len() == self.computed_at.len()
+            && present.iter().zip(&self.computed_at).all(is_near)
+        {
             return;
         }
         self.computed_at = present;
         kinetics.load(state.amounts(), state.window.middle());
-        let fast: Vec<_> =
-            block.subsystem().reactions.iter().copied().filter(|id| id.index() < system.reaction_count).collect();
+        let fast: Vec<_> = block
+            .subsystem()
+            .reactions
+            .iter()
+            .copied()
+            .filter(|id| id.index() < system.reaction_count)
+            .collect();
         let linearisation = Linearisation::new(&self.places, kinetics, fast.iter().copied());
         self.cumulants = linearisation.stationary(kinetics, &fast, block.slowest);
         for (place, &species) in self.places.species.iter().enumerate() {
@@ -69,7 +92,8 @@ impl Moments {
     }
 }
 
-/// The mean of the ways to pick a slow reaction's reactants. `is_fast` tells the species that hold means.
+/// The mean of the ways to pick a slow reaction's reactants. `is_fast` tells the species that hold
+/// means.
 pub(super) fn mean_ways<'m>(
     state: &mut ApproximateState,
     id: ReactionId,
@@ -82,14 +106,20 @@ pub(super) fn mean_ways<'m>(
     };
     let factors: Vec<_> = reaction.picks().map(factor).collect();
     let product_without = |skipped: &[usize]| -> f64 {
-        factors.iter().enumerate().filter(|(place, _)| !skipped.contains(place)).map(|(_, factor)| factor).product()
+        factors
+            .iter()
+            .enumerate()
+            .filter(|(place, _)| !skipped.contains(place))
+            .map(|(_, factor)| factor)
+            .product()
     };
     let at_means = product_without(&[]);
     let mut correction = 0.0;
     for moments in blocks {
         for second in 1..factors.len() {
             for first in 0..second {
-                let cumulant = moments.cumulants.get(reaction.reactants[first], reaction.reactants[second]);
+                let cumulant =
+                    moments.cumulants.get(reaction.reactants[first], reaction.reactants[second]);
                 correction += cumulant * product_without(&[first, second]);
             }
         }

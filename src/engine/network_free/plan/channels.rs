@@ -1,6 +1,7 @@
 //! Splits rules into channels, and decides where a unary rate needs connectivity.
 //!
-//! Each case of a rule is one channel. With a unary rate it is two: for parts that lie apart, and for those in one complex.
+//! Each case of a rule is one channel. With a unary rate it is two: for parts that lie apart, and
+//! for those in one complex.
 
 use index_vec::IndexVec;
 use rustc_hash::FxHashMap;
@@ -56,7 +57,8 @@ pub(crate) struct Firing {
     pub second: Register,
     /// Drawing two roots and running the program is all that it takes.
     pub is_plain: bool,
-    /// Finds the other agents and checks for a clash. A plain firing runs on into `body`; any other stops.
+    /// Finds the other agents and checks for a clash. A plain firing runs on into `body`; any other
+    /// stops.
     pub program: Address,
     /// The negative update, the edits and the positive update.
     pub body: Address,
@@ -65,7 +67,8 @@ pub(crate) struct Firing {
     pub first_bonds: [RootBond; 2],
     /// The first few other components whose matches it may change, likewise.
     pub updated: [ComponentId; 4],
-    /// The channel's constant rate, where its activity is just that times the two counts. It is here to spare a cache miss.
+    /// The channel's constant rate, where its activity is just that times the two counts. It is
+    /// here to spare a cache miss.
     pub mass_action_rate: Option<f64>,
 }
 
@@ -104,20 +107,25 @@ pub(super) fn channels(model: &Model) -> Channels {
         };
         let unary = model.unary_rate(case);
         if case.rate.expr.constant != Some(0.0) {
-            let molecularity = unary.map_or(Molecularity::Any, |unary| Molecularity::Apart { horizon: unary.horizon });
+            let molecularity = unary
+                .map_or(Molecularity::Any, |unary| Molecularity::Apart { horizon: unary.horizon });
             channels.push(channel(molecularity, &case.rate));
         }
         if let Some(unary) = unary.filter(|unary| unary.rate.expr.constant != Some(0.0)) {
             let components = [0, 1].map(|part| rewrite.parts[part].component);
-            let pair =
-                *pair_ids.entry(components).or_insert_with(|| pairs.push(Pair { components, channels: Vec::new() }));
+            let pair = *pair_ids
+                .entry(components)
+                .or_insert_with(|| pairs.push(Pair { components, channels: Vec::new() }));
             let molecularity = Molecularity::Together { pair, horizon: unary.horizon };
             let together = channels.push(channel(molecularity, &unary.rate));
             pairs[pair].channels.push(together);
         }
     }
     // Where complexes stay small, a search at each draw is cheaper than keeping labels.
-    let forbids_rings = channels.iter().any(|channel| channel.molecularity == Molecularity::Apart { horizon: None });
-    let needs_labels = !pairs.is_empty() || forbids_rings && model.contact_map.allows_polymers(&model.signature);
+    let forbids_rings = channels
+        .iter()
+        .any(|channel| channel.molecularity == Molecularity::Apart { horizon: None });
+    let needs_labels =
+        !pairs.is_empty() || forbids_rings && model.contact_map.allows_polymers(&model.signature);
     Channels { channels, pairs, needs_labels }
 }

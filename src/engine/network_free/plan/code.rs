@@ -3,7 +3,8 @@
 use crate::graph::{Field, Offset};
 use crate::model::{AgentKind, ComponentId, NodeId, SiteId};
 
-/// Holds an agent. A rule's agents are in the registers of their nodes, and its searches use the next ones.
+/// Holds an agent. A rule's agents are in the registers of their nodes, and its searches use the
+/// next ones.
 pub(crate) type Register = u16;
 
 /// A power of two, with room for two of the largest patterns below `SHARED` and one above.
@@ -64,7 +65,8 @@ pub(crate) enum Op {
         equal: bool,
         skip: u32,
     },
-    /// Skips as far as the jump table says for the field's value. Its last entry, at `last`, serves all greater values.
+    /// Skips as far as the jump table says for the field's value. Its last entry, at `last`, serves
+    /// all greater values.
     Switch {
         agent: Register,
         field: Field,
@@ -139,7 +141,8 @@ pub(crate) enum Op {
         kind: AgentKind,
     },
 
-    /// Notes the unnamed partner at a site, if there is one, and drops the matches that need the partner bound.
+    /// Notes the unnamed partner at a site, if there is one, and drops the matches that need the
+    /// partner bound.
     Release {
         agent: Register,
         site: SiteId,
@@ -165,7 +168,9 @@ impl Op {
     /// The registers that it reads, padded with `NOBODY`.
     pub(super) fn inputs(self) -> [Register; 2] {
         match self {
-            Op::End | Op::Skip { .. } | Op::Return | Op::Create { .. } | Op::Sever | Op::Regain => [NOBODY; 2],
+            Op::End | Op::Skip { .. } | Op::Return | Op::Create { .. } | Op::Sever | Op::Regain => {
+                [NOBODY; 2]
+            }
             Op::Clash { a, b }
             | Op::Compare { a, b, .. }
             | Op::Split { a, b }
@@ -180,9 +185,10 @@ impl Op {
             | Op::Shift { agent, .. }
             | Op::Delete { agent, .. }
             | Op::Release { agent, .. } => [agent, NOBODY],
-            Op::Lose { root, .. } | Op::Gain { root, .. } | Op::Noted { root, .. } | Op::Flag { root, .. } => {
-                [root, NOBODY]
-            }
+            Op::Lose { root, .. }
+            | Op::Gain { root, .. }
+            | Op::Noted { root, .. }
+            | Op::Flag { root, .. } => [root, NOBODY],
         }
     }
 }

@@ -32,7 +32,9 @@ struct Equality {
 impl Equality {
     fn of(step: Step) -> Option<Self> {
         match step {
-            Step::Test { agent, field, low, high } if low == high => Some(Self { agent, field, value: low }),
+            Step::Test { agent, field, low, high } if low == high => {
+                Some(Self { agent, field, value: low })
+            }
             _ => None,
         }
     }
@@ -40,7 +42,10 @@ impl Equality {
 
 /// Whether two steps are the same, or test one field for two values.
 fn are_alternatives(a: Step, b: Step) -> bool {
-    a == b || Equality::of(a).zip(Equality::of(b)).is_some_and(|(a, b)| a.agent == b.agent && a.field == b.field)
+    a == b
+        || Equality::of(a)
+            .zip(Equality::of(b))
+            .is_some_and(|(a, b)| a.agent == b.agent && a.field == b.field)
 }
 
 impl Emitter<'_> {
@@ -71,12 +76,18 @@ impl Emitter<'_> {
         }
     }
 
-    /// Emits a jump table for groups of searches whose step at `depth` tests one field, each group for another value.
+    /// Emits a jump table for groups of searches whose step at `depth` tests one field, each group
+    /// for another value.
     fn switch(&mut self, phase: Phase, groups: &[&[&[Step]]], depth: usize, greatest: Equality) {
         let table = self.jump_tables.len();
         let last = greatest.value + 1;
         self.jump_tables.resize(table + last as usize + 1, u32::MAX);
-        self.ops.push(Op::Switch { agent: greatest.agent, field: greatest.field, table: table as u32, last });
+        self.ops.push(Op::Switch {
+            agent: greatest.agent,
+            field: greatest.field,
+            table: table as u32,
+            last,
+        });
         let start = self.ops.len();
         let mut exits = Vec::new();
         for group in groups {
@@ -107,7 +118,9 @@ impl Emitter<'_> {
                 // Two tests of one word become one.
                 (
                     Some(Op::Test { agent, word, mask, value, .. }),
-                    Op::Test { agent: same_agent, word: same_word, mask: more, value: bits, .. },
+                    Op::Test {
+                        agent: same_agent, word: same_word, mask: more, value: bits, ..
+                    },
                 ) if (*agent, *word) == (same_agent, same_word) => {
                     *mask |= more;
                     *value |= bits;
@@ -128,8 +141,10 @@ impl Emitter<'_> {
     fn land(&mut self, exits: &[usize]) {
         let end = self.ops.len();
         for &place in exits {
-            if let Op::Test { skip, .. } | Op::Within { skip, .. } | Op::Compare { skip, .. } | Op::Skip { skip } =
-                &mut self.ops[place]
+            if let Op::Test { skip, .. }
+            | Op::Within { skip, .. }
+            | Op::Compare { skip, .. }
+            | Op::Skip { skip } = &mut self.ops[place]
             {
                 *skip = (end - place - 1) as u32;
             }
@@ -139,10 +154,16 @@ impl Emitter<'_> {
     fn op(&self, phase: Phase, step: Step) -> Op {
         let gain = phase == Phase::PositiveUpdate;
         match step {
-            Step::Test { agent, field, low, high } if low == high => {
-                Op::Test { agent, word: field.word, mask: field.mask(), value: low << field.shift, skip: 0 }
+            Step::Test { agent, field, low, high } if low == high => Op::Test {
+                agent,
+                word: field.word,
+                mask: field.mask(),
+                value: low << field.shift,
+                skip: 0,
+            },
+            Step::Test { agent, field, low, high } => {
+                Op::Within { agent, field, low, high, skip: 0 }
             }
-            Step::Test { agent, field, low, high } => Op::Within { agent, field, low, high, skip: 0 },
             Step::Follow { from, partner, to } => Op::Follow { from, partner, to },
             Step::Compare { a, b, equal } => Op::Compare { a, b, equal, skip: 0 },
             Step::Found { root, component } => {

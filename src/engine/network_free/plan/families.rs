@@ -1,4 +1,5 @@
-//! Groups the channels that have a part in common, so that a change in its count costs one update and not one each.
+//! Groups the channels that have a part in common, so that a change in its count costs one update
+//! and not one each.
 
 use index_vec::{IndexVec, index_vec};
 
@@ -21,11 +22,19 @@ pub(crate) struct Member {
 }
 
 /// Gives each family's members, and tells each channel its place.
-pub(super) fn gather(model: &Model, channels: &mut IndexVec<ChannelId, Channel>) -> IndexVec<FamilyId, Vec<ChannelId>> {
+pub(super) fn gather(
+    model: &Model,
+    channels: &mut IndexVec<ChannelId, Channel>,
+) -> IndexVec<FamilyId, Vec<ChannelId>> {
     let parts = |channel: &Channel| {
         let parts = &model.rewrites[channel.rewrite].parts[..];
-        let is_product = parts.len() <= 2 && !matches!(channel.molecularity, Molecularity::Together { .. });
-        if is_product && channel.constant_rate.is_some_and(|rate| rate < GREATEST_RATE) { parts } else { &[] }
+        let is_product =
+            parts.len() <= 2 && !matches!(channel.molecularity, Molecularity::Together { .. });
+        if is_product && channel.constant_rate.is_some_and(|rate| rate < GREATEST_RATE) {
+            parts
+        } else {
+            &[]
+        }
     };
     let mut uses: IndexVec<ComponentId, usize> = index_vec![0; model.components.len()];
     for part in channels.iter().flat_map(parts) {
@@ -33,7 +42,9 @@ pub(super) fn gather(model: &Model, channels: &mut IndexVec<ChannelId, Channel>)
     }
     let mut candidates: IndexVec<ComponentId, Vec<_>> = index_vec![Vec::new(); uses.len()];
     for (id, channel) in channels.iter_enumerated() {
-        if let Some((common, part)) = parts(channel).iter().enumerate().max_by_key(|(_, part)| uses[part.component]) {
+        if let Some((common, part)) =
+            parts(channel).iter().enumerate().max_by_key(|(_, part)| uses[part.component])
+        {
             candidates[part.component].push((id, common));
         }
     }

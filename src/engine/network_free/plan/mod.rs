@@ -1,9 +1,10 @@
 //! All that can be decided about a model before there is a mixture.
 //!
-//! Rules are split into `channels`, and those with a part in common are gathered in `families`. `roles` decides how each
-//! component's matches are kept, which fixes the layout of an agent's record. Then `program` compiles each rule to `code`.
-//! It asks the activation map which matches the rule's edits concern, and makes a `probe` for each: by the `lift_map` if
-//! the match may be lost, and by a whole search if it may be gained. The `emitter` merges the probes.
+//! Rules are split into `channels`, and those with a part in common are gathered in `families`.
+//! `roles` decides how each component's matches are kept, which fixes the layout of an agent's
+//! record. Then `program` compiles each rule to `code`. It asks the activation map which matches
+//! the rule's edits concern, and makes a `probe` for each: by the `lift_map` if the match may be
+//! lost, and by a whole search if it may be gained. The `emitter` merges the probes.
 
 mod channels;
 mod code;
@@ -53,7 +54,8 @@ pub(crate) struct Plan {
     pub(super) paired: IndexVec<AgentKind, Vec<ComponentId>>,
     /// Finds the matches rooted at a new agent.
     pub(super) new_agent_routines: IndexVec<AgentKind, Address>,
-    /// By `Phase`, the routines that update the matches that test a site's link, where a side effect can free that site.
+    /// By `Phase`, the routines that update the matches that test a site's link, where a side
+    /// effect can free that site.
     pub(super) side_effects: IndexVec<SiteId, [Address; 2]>,
     pub(super) readers: Readers,
 }
@@ -73,21 +75,29 @@ impl Plan {
     pub fn new(model: &Model) -> Result<Self, Diagnostic> {
         let channels::Channels { mut channels, pairs, needs_labels } = channels::channels(model);
         let families = families::gather(model, &mut channels);
-        let applied: Vec<_> =
-            model.applied().filter(|&rewrite| model.contact_map.allows(&model.rewrites[rewrite].left)).collect();
+        let applied: Vec<_> = model
+            .applied()
+            .filter(|&rewrite| model.contact_map.allows(&model.rewrites[rewrite].left))
+            .collect();
         let (roles, layout) = roles::assign(model, &channels, &pairs, &applied, needs_labels)?;
 
         let mut compiler = program::Compiler::new(model, &layout, &roles);
-        let firings = channels.iter().map(|channel| compiler.firing(channel.rewrite, Some(channel))).collect();
-        let mut applications: IndexVec<RewriteId, Option<Firing>> = index_vec![None; model.rewrites.len()];
+        let firings = channels
+            .iter()
+            .map(|channel| compiler.firing(channel.rewrite, Some(channel)))
+            .collect();
+        let mut applications: IndexVec<RewriteId, Option<Firing>> =
+            index_vec![None; model.rewrites.len()];
         for rewrite in applied {
             applications[rewrite] = Some(compiler.firing(rewrite, None));
         }
-        let new_agent_routines = model.signature.kinds().map(|kind| compiler.new_agent_routine(kind)).collect();
+        let new_agent_routines =
+            model.signature.kinds().map(|kind| compiler.new_agent_routine(kind)).collect();
         let (code, side_effects) = compiler.finish();
 
         let by_root = |is_wanted: fn(&Role) -> bool| {
-            let mut lists: IndexVec<AgentKind, Vec<ComponentId>> = index_vec![Vec::new(); layout.records.len()];
+            let mut lists: IndexVec<AgentKind, Vec<ComponentId>> =
+                index_vec![Vec::new(); layout.records.len()];
             for (component, _) in roles.iter_enumerated().filter(|(_, role)| is_wanted(role)) {
                 lists[model.components[component].root().kind].push(component);
             }

@@ -1,4 +1,5 @@
-//! A probe: the steps that lead from an agent that an event modifies to one match that it may break or make.
+//! A probe: the steps that lead from an agent that an event modifies to one match that it may break
+//! or make.
 
 use index_vec::{IndexVec, index_vec};
 
@@ -20,8 +21,8 @@ pub(super) enum Step {
 #[derive(Debug)]
 pub(super) struct Probe {
     pub phase: Phase,
-    /// The known node that is nearest the root, and the agent that it lies on. Probes that agree on both look for the
-    /// same match.
+    /// The known node that is nearest the root, and the agent that it lies on. Probes that agree on
+    /// both look for the same match.
     pub anchor: Anchor,
     pub image: NodeId,
     pub steps: Vec<Step>,
@@ -50,12 +51,14 @@ impl Context<'_> {
         self.base + register(agent)
     }
 
-    /// The probe for the match that puts an anchor on a known agent. Nothing, if what is known rules the match out.
+    /// The probe for the match that puts an anchor on a known agent. Nothing, if what is known
+    /// rules the match out.
     pub fn probe(&self, phase: Phase, anchor: Anchor, agent: NodeId) -> Option<Probe> {
         let component = anchor.component;
         let pattern = &self.model.components[component].pattern;
         let images = pattern.overlay(anchor.node, self.known, agent)?;
-        let mut known = images.iter_enumerated().filter_map(|(node, image)| Some((node, (*image)?)));
+        let mut known =
+            images.iter_enumerated().filter_map(|(node, image)| Some((node, (*image)?)));
         let (node, image) = known.next().expect("the anchor has an image");
         let anchor = Anchor { component, node };
         let mut builder = ProbeBuilder { context: self, steps: Vec::new(), spare: self.spare };
@@ -93,7 +96,13 @@ struct Placed {
 
 impl ProbeBuilder<'_> {
     /// Tests the sites that `wanted` picks, but for what the way of arriving has settled.
-    pub fn test(&mut self, node: &Node, agent: Register, arrival: Arrival, wanted: impl Fn(SiteId) -> bool) {
+    pub fn test(
+        &mut self,
+        node: &Node,
+        agent: Register,
+        arrival: Arrival,
+        wanted: impl Fn(SiteId) -> bool,
+    ) {
         let Context { model, layout, known, .. } = self.context;
         for port in node.ports.iter().filter(|port| wanted(port.site)) {
             let place = layout.sites[port.site];
@@ -109,7 +118,9 @@ impl ProbeBuilder<'_> {
                     self.steps.push(Step::Test { agent, field, low, high });
                 }
             };
-            if let Some(range) = port.value.filter(|range| value.is_none_or(|known| !range.covers(known))) {
+            if let Some(range) =
+                port.value.filter(|range| value.is_none_or(|known| !range.covers(known)))
+            {
                 test(place.value, range.low, range.high);
             }
             match port.link {
@@ -129,12 +140,21 @@ impl ProbeBuilder<'_> {
     pub fn follow(&mut self, from: Register, site: SiteId) -> Register {
         let to = self.spare;
         self.spare += 1;
-        self.steps.push(Step::Follow { from, partner: self.context.layout.sites[site].partner, to });
+        self.steps.push(Step::Follow {
+            from,
+            partner: self.context.layout.sites[site].partner,
+            to,
+        });
         to
     }
 
-    /// The search of the positive update: extends `images` to the whole pattern, breadth first. Gives the root's register.
-    fn extend_embedding(&mut self, pattern: &Pattern, images: &IndexVec<NodeId, Option<NodeId>>) -> Register {
+    /// The search of the positive update: extends `images` to the whole pattern, breadth first.
+    /// Gives the root's register.
+    fn extend_embedding(
+        &mut self,
+        pattern: &Pattern,
+        images: &IndexVec<NodeId, Option<NodeId>>,
+    ) -> Register {
         let mut placed = Vec::new();
         let mut registers: IndexVec<NodeId, Option<Register>> = index_vec![None; images.len()];
         for (node, &image) in images.iter_enumerated() {
@@ -150,7 +170,9 @@ impl ProbeBuilder<'_> {
             next += 1;
             for (site, far, entry) in pattern.nodes[node].bonds() {
                 let is_settled = match arrival {
-                    Arrival::Known(image) => matches!(self.context.known.nodes[image].port(site).link, Link::Bond(..)),
+                    Arrival::Known(image) => {
+                        matches!(self.context.known.nodes[image].port(site).link, Link::Bond(..))
+                    }
                     Arrival::By(entry) => entry == site,
                 };
                 match registers[far] {
@@ -163,8 +185,11 @@ impl ProbeBuilder<'_> {
                         self.spare -= 1;
                     }
                     None => {
-                        let partner =
-                            Placed { node: far, agent: self.follow(agent, site), arrival: Arrival::By(entry) };
+                        let partner = Placed {
+                            node: far,
+                            agent: self.follow(agent, site),
+                            arrival: Arrival::By(entry),
+                        };
                         self.test(&pattern.nodes[far], partner.agent, partner.arrival, |_| true);
                         self.test_distinct(pattern, partner, &placed);
                         registers[far] = Some(partner.agent);
@@ -176,13 +201,14 @@ impl ProbeBuilder<'_> {
         registers[NodeId::new(0)].expect("a component is connected, so the search reaches its root")
     }
 
-    /// An embedding is injective: tests that a new agent is none of the earlier ones that it could be.
+    /// An embedding is injective: tests that a new agent is none of the earlier ones that it could
+    /// be.
     fn test_distinct(&mut self, pattern: &Pattern, new: Placed, earlier: &[Placed]) {
         let tested = &pattern.nodes[new.node];
         for other in earlier {
-            // If they were one agent, then so would their partners at that site be, which is ruled out in turn.
-            let is_implied =
-                matches!(other.arrival, Arrival::By(site) if matches!(tested.port(site).link, Link::Bond(..)));
+            // If they were one agent, then so would their partners at that site be, which is ruled
+            // out in turn.
+            let is_implied = matches!(other.arrival, Arrival::By(site) if matches!(tested.port(site).link, Link::Bond(..)));
             if !is_implied && tested.agrees(&pattern.nodes[other.node]) {
                 self.steps.push(Step::Compare { a: new.agent, b: other.agent, equal: false });
             }

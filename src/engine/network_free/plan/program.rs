@@ -1,5 +1,5 @@
-//! Compiles a rewrite to a program (4.2): locate its agents and check for a clash, make the negative update, edit, and
-//! make the positive update.
+//! Compiles a rewrite to a program (4.2): locate its agents and check for a clash, make the
+//! negative update, edit, and make the positive update.
 
 use index_vec::{IndexVec, index_vec};
 use rustc_hash::FxHashMap;
@@ -8,12 +8,15 @@ use super::code::NO_ROUTINE;
 use super::emitter::Emitter;
 use super::probe::{Context, Probe};
 use super::{
-    Address, Channel, Code, Firing, Membership, Molecularity, NO_PART, NOBODY, Op, Register, Role, RootBond, SHARED,
-    register,
+    Address, Channel, Code, Firing, Membership, Molecularity, NO_PART, NOBODY, Op, Register, Role,
+    RootBond, SHARED, register,
 };
 use crate::graph::{Field, Layout, SiteLayout};
 use crate::model::influence::{ActivationMap, Phase, Touch};
-use crate::model::{AgentKind, ComponentId, Link, Model, Node, NodeId, Pattern, Rewrite, RewriteId, SiteId, ValueEdit};
+use crate::model::{
+    AgentKind, ComponentId, Link, Model, Node, NodeId, Pattern, Rewrite, RewriteId, SiteId,
+    ValueEdit,
+};
 
 /// A touch that concerns more searches than this calls a routine that all rules share, so that code
 /// does not grow as the number of rules times the number of patterns.
@@ -42,12 +45,18 @@ struct Updates {
 }
 
 impl<'a> Compiler<'a> {
-    pub fn new(model: &'a Model, layout: &'a Layout, roles: &'a IndexVec<ComponentId, Role>) -> Self {
+    pub fn new(
+        model: &'a Model,
+        layout: &'a Layout,
+        roles: &'a IndexVec<ComponentId, Role>,
+    ) -> Self {
         Self {
             model,
             layout,
             roles,
-            activation_map: ActivationMap::new(model, |component| roles[component].membership != Membership::Untracked),
+            activation_map: ActivationMap::new(model, |component| {
+                roles[component].membership != Membership::Untracked
+            }),
             code: Code::new(),
             routines: FxHashMap::default(),
         }
@@ -56,8 +65,9 @@ impl<'a> Compiler<'a> {
     /// The code, and each site's routines for side effects.
     pub fn finish(self) -> (Code, IndexVec<SiteId, [Address; 2]>) {
         let routines = |site| {
-            [Phase::NegativeUpdate, Phase::PositiveUpdate]
-                .map(|phase| self.routines.get(&(Touch::Link(site), phase)).copied().unwrap_or(NO_ROUTINE))
+            [Phase::NegativeUpdate, Phase::PositiveUpdate].map(|phase| {
+                self.routines.get(&(Touch::Link(site), phase)).copied().unwrap_or(NO_ROUTINE)
+            })
         };
         let side_effects = self.model.signature.all_sites().map(routines).collect();
         (self.code, side_effects)
@@ -83,7 +93,8 @@ impl<'a> Compiler<'a> {
     }
 
     fn emit(&mut self, ops: &mut Vec<Op>, phase: Phase, probes: &[Probe]) {
-        Emitter { roles: self.roles, ops, jump_tables: &mut self.code.jump_tables }.emit(phase, probes);
+        Emitter { roles: self.roles, ops, jump_tables: &mut self.code.jump_tables }
+            .emit(phase, probes);
     }
 
     /// Runs every search that a touch concerns, on an agent of which nothing is known.
@@ -118,7 +129,9 @@ impl<'a> Compiler<'a> {
             && rewrite.tokens.is_empty()
             && channel.is_some_and(|channel| {
                 let rate = &channel.rate(self.model).expr;
-                channel.molecularity == Molecularity::Any && !rate.reads.time && rate.constant != Some(f64::INFINITY)
+                channel.molecularity == Molecularity::Any
+                    && !rate.reads.time
+                    && rate.constant != Some(f64::INFINITY)
             });
         let mut located = self.locate(rewrite, &body);
         if !is_plain {
@@ -127,7 +140,8 @@ impl<'a> Compiler<'a> {
         let program = self.code.append(located);
         let body = self.code.append(body);
         let stand_in = self.model.components.next_idx();
-        let components = [0, 1].map(|part| rewrite.parts.get(part).map_or(stand_in, |part| part.component));
+        let components =
+            [0, 1].map(|part| rewrite.parts.get(part).map_or(stand_in, |part| part.component));
         let second = rewrite.parts.get(1).map_or(NOBODY, |part| register(part.root));
         let first_bonds = first_bonds(&self.code.ops[program as usize..], second);
         let updated = updated_components(&self.code.ops[body as usize..], components, stand_in);
@@ -135,7 +149,17 @@ impl<'a> Compiler<'a> {
             Some(channel) if is_plain && channel.member.is_none() => channel.constant_rate,
             _ => None,
         };
-        Firing { components, second, is_plain, program, body, rewrite: id, first_bonds, updated, mass_action_rate }
+        Firing {
+            components,
+            second,
+            is_plain,
+            program,
+            body,
+            rewrite: id,
+            first_bonds,
+            updated,
+            mass_action_rate,
+        }
     }
 
     /// A test for each two nodes of different parts that one agent could match.
@@ -155,7 +179,8 @@ impl<'a> Compiler<'a> {
         tests
     }
 
-    /// Walks from the roots to the agents that the body uses or that might clash, and then tests for a clash.
+    /// Walks from the roots to the agents that the body uses or that might clash, and then tests
+    /// for a clash.
     fn locate(&self, rewrite: &Rewrite, body: &[Op]) -> Vec<Op> {
         let nodes = &rewrite.left.nodes;
         let clashes = self.clash_tests(rewrite);
@@ -204,15 +229,19 @@ impl<'a> Compiler<'a> {
         let mut updates = Updates::default();
         for touched in rewrite.touches() {
             let concerned = self.activation_map.concerned(sides, touched);
-            let probes =
-                concerned.filter_map(|(phase, anchor)| contexts[phase as usize].probe(phase, anchor, touched.agent));
+            let probes = concerned.filter_map(|(phase, anchor)| {
+                contexts[phase as usize].probe(phase, anchor, touched.agent)
+            });
             let probes: Vec<_> = probes.take(MOST_PROBES + 1).collect();
             if probes.len() <= MOST_PROBES {
                 updates.probes.extend(probes);
                 continue;
             }
             for &phase in touched.phases {
-                let call = Op::Call { agent: register(touched.agent), routine: self.routine(touched.touch, phase) };
+                let call = Op::Call {
+                    agent: register(touched.agent),
+                    routine: self.routine(touched.touch, phase),
+                };
                 match phase {
                     Phase::NegativeUpdate => updates.negative_calls.push(call),
                     Phase::PositiveUpdate => updates.positive_calls.push(call),
@@ -233,7 +262,8 @@ impl<'a> Compiler<'a> {
         updates
     }
 
-    /// Drops the matches that the edits may break, while the bonds that lead to their roots are still whole.
+    /// Drops the matches that the edits may break, while the bonds that lead to their roots are
+    /// still whole.
     fn negative_update(&mut self, ops: &mut Vec<Op>, updates: &Updates) {
         ops.extend(&updates.negative_calls);
         self.emit(ops, Phase::NegativeUpdate, &updates.probes);
@@ -263,7 +293,9 @@ impl<'a> Compiler<'a> {
         for edit in &rewrite.edits {
             let agent = register(edit.node);
             match edit.value {
-                Some(ValueEdit::Set(value)) => write(&mut ops, agent, self.layout.sites[edit.site].value, value),
+                Some(ValueEdit::Set(value)) => {
+                    write(&mut ops, agent, self.layout.sites[edit.site].value, value)
+                }
                 Some(ValueEdit::Shift(by)) => ops.push(Op::Shift { agent, site: edit.site, by }),
                 None => {}
             }
@@ -290,7 +322,8 @@ impl<'a> Compiler<'a> {
                     self.link(ops, far, far_site, Some((edit.node, edit.site)));
                 }
                 Some(Link::Free) if !has_labels => self.link(ops, edit.node, edit.site, None),
-                // The link stays, or has been dealt with: from the bond's other end, or with the labels.
+                // The link stays, or has been dealt with: from the bond's other end, or with the
+                // labels.
                 _ => {}
             }
         }
@@ -300,7 +333,10 @@ impl<'a> Compiler<'a> {
     fn split_complexes(&self, ops: &mut Vec<Op>, rewrite: &Rewrite) {
         let is_cut = |node, site| {
             rewrite.deleted.contains(&node)
-                || rewrite.edits.iter().any(|edit| (edit.node, edit.site) == (node, site) && edit.link.is_some())
+                || rewrite
+                    .edits
+                    .iter()
+                    .any(|edit| (edit.node, edit.site) == (node, site) && edit.link.is_some())
         };
         for (node, tested) in rewrite.left.nodes.iter_enumerated() {
             for (site, far, far_site) in tested.bonds() {
@@ -320,15 +356,25 @@ impl<'a> Compiler<'a> {
             return;
         }
         let (code, to) = match far {
-            Some((far, far_site)) => (Layout::link_code(&self.model.contact_map, site, far_site), register(far)),
+            Some((far, far_site)) => {
+                (Layout::link_code(&self.model.contact_map, site, far_site), register(far))
+            }
             None => (0, NOBODY),
         };
         let value = code << link.shift;
-        ops.push(Op::Link { agent: register(node), word: link.word, mask: link.mask(), value, partner, to });
+        ops.push(Op::Link {
+            agent: register(node),
+            word: link.word,
+            mask: link.mask(),
+            value,
+            partner,
+            to,
+        });
     }
 }
 
-/// The first bonds that a program follows from its two roots, which are in registers 0 and `second`.
+/// The first bonds that a program follows from its two roots, which are in registers 0 and
+/// `second`.
 fn first_bonds(program: &[Op], second: Register) -> [RootBond; 2] {
     let mut bonds = program.iter().filter_map(|op| match *op {
         Op::Follow { from: 0, partner, .. } => Some(RootBond { part: 0, partner }),
@@ -338,13 +384,20 @@ fn first_bonds(program: &[Op], second: Register) -> [RootBond; 2] {
     std::array::from_fn(|_| bonds.next().unwrap_or(RootBond { part: NO_PART, partner: 0 }))
 }
 
-/// The first components whose matches a body changes, other than those that are `drawn`. `stand_in` fills the rest.
-fn updated_components(body: &[Op], drawn: [ComponentId; 2], stand_in: ComponentId) -> [ComponentId; 4] {
+/// The first components whose matches a body changes, other than those that are `drawn`. `stand_in`
+/// fills the rest.
+fn updated_components(
+    body: &[Op],
+    drawn: [ComponentId; 2],
+    stand_in: ComponentId,
+) -> [ComponentId; 4] {
     let mut updated = [stand_in; _];
     for op in body {
-        if let Op::Lose { component, .. } | Op::Gain { component, .. } | Op::Flag { component, .. } = *op
+        if let Op::Lose { component, .. } | Op::Gain { component, .. } | Op::Flag { component, .. } =
+            *op
             && !drawn.contains(&component)
-            && let Some(free) = updated.iter_mut().find(|known| [component, stand_in].contains(known))
+            && let Some(free) =
+                updated.iter_mut().find(|known| [component, stand_in].contains(known))
         {
             *free = component;
         }
@@ -355,7 +408,8 @@ fn updated_components(body: &[Op], drawn: [ComponentId; 2], stand_in: ComponentI
 /// Sets a field, within an earlier write to the same word if there is one.
 fn write(ops: &mut Vec<Op>, target: Register, field: Field, bits: u32) {
     for op in ops.iter_mut() {
-        if let Op::Write { agent, word, mask, value } | Op::Link { agent, word, mask, value, .. } = op
+        if let Op::Write { agent, word, mask, value } | Op::Link { agent, word, mask, value, .. } =
+            op
             && (*agent, *word) == (target, field.word)
         {
             *mask |= field.mask();
@@ -363,5 +417,10 @@ fn write(ops: &mut Vec<Op>, target: Register, field: Field, bits: u32) {
             return;
         }
     }
-    ops.push(Op::Write { agent: target, word: field.word, mask: field.mask(), value: bits << field.shift });
+    ops.push(Op::Write {
+        agent: target,
+        word: field.word,
+        mask: field.mask(),
+        value: bits << field.shift,
+    });
 }

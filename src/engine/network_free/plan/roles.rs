@@ -21,7 +21,8 @@ pub(crate) enum Membership {
 }
 
 impl Membership {
-    /// Whether an agent of the root's kind is in the list, for a component that shares its slot with no other.
+    /// Whether an agent of the root's kind is in the list, for a component that shares its slot
+    /// with no other.
     #[inline]
     pub fn lists(self, store: &Store, agent: Agent) -> bool {
         matches!(self, Membership::Slot(slot) if store.word(agent, slot) != 0)
@@ -72,23 +73,32 @@ pub(super) fn assign(
         needs[part.component] = Need::List;
     }
 
-    let mut places: IndexVec<AgentKind, Places> = model.signature.kinds().map(|_| Places::default()).collect();
+    let mut places: IndexVec<AgentKind, Places> =
+        model.signature.kinds().map(|_| Places::default()).collect();
     for (id, component) in model.components.iter_enumerated() {
         let is_listed = needs[id] == Need::List || roles[id].is_logged;
         if (is_listed || needs[id] == Need::Count) && model.contact_map.allows(&component.pattern) {
-            // Complexes are relabelled in the middle of an event, when only a slot of its own tells the truth.
+            // Complexes are relabelled in the middle of an event, when only a slot of its own tells
+            // the truth.
             let is_private = !roles[id].pairs.is_empty();
             let Places { flags, slots } = &mut places[component.root().kind];
             Place::admit(if is_listed { slots } else { flags }, id, component.root(), is_private);
         }
     }
-    let extras =
-        places.iter().map(|Places { flags, slots }| Extras { flags: flags.len(), words: slots.len() }).collect();
+    let extras = places
+        .iter()
+        .map(|Places { flags, slots }| Extras { flags: flags.len(), words: slots.len() })
+        .collect();
     let layout = Layout::new(model, &extras, needs_labels, model.shows_identifiers())?;
     for (kind, Places { flags, slots }) in places.iter_enumerated() {
-        let flags = flags.iter().enumerate().map(|(index, place)| (place, Membership::Flag(layout.flag(kind, index))));
-        let slots =
-            slots.iter().enumerate().map(|(index, place)| (place, Membership::Slot(layout.extra_word(kind, index))));
+        let flags = flags
+            .iter()
+            .enumerate()
+            .map(|(index, place)| (place, Membership::Flag(layout.flag(kind, index))));
+        let slots = slots
+            .iter()
+            .enumerate()
+            .map(|(index, place)| (place, Membership::Slot(layout.extra_word(kind, index))));
         for (place, membership) in flags.chain(slots) {
             for &(component, _) in &place.members {
                 roles[component].membership = membership;
@@ -105,7 +115,8 @@ fn purposes(
     channels: &IndexVec<ChannelId, Channel>,
     pairs: &IndexVec<PairId, Pair>,
 ) -> IndexVec<ComponentId, Role> {
-    let mut roles: IndexVec<ComponentId, Role> = index_vec![Role::default(); model.components.len()];
+    let mut roles: IndexVec<ComponentId, Role> =
+        index_vec![Role::default(); model.components.len()];
     for (id, channel) in channels.iter_enumerated() {
         let parts = &model.rewrites[channel.rewrite].parts;
         let mut follow = |component: ComponentId, is_exact: bool| {
@@ -120,7 +131,10 @@ fn purposes(
             // With many parts, the misses that padding adds to each would multiply.
             let is_exact = parts.len() > 2;
             for (index, part) in parts.iter().enumerate() {
-                if channel.member.is_none_or(|member| member.place == 0 || member.common_part != index) {
+                if channel
+                    .member
+                    .is_none_or(|member| member.place == 0 || member.common_part != index)
+                {
                     follow(part.component, is_exact);
                 }
             }
@@ -150,7 +164,8 @@ fn purposes(
     roles
 }
 
-/// Admission compares a component with every member, so without a limit loading could take quadratic time.
+/// Admission compares a component with every member, so without a limit loading could take
+/// quadratic time.
 const MOST_MEMBERS: usize = if cfg!(test) { 3 } else { 1024 };
 
 /// Those of one kind of agent.

@@ -1,4 +1,5 @@
-//! After every event of random rule sets, all that the engine keeps equals what the naive matcher finds from scratch.
+//! After every event of random rule sets, all that the engine keeps equals what the naive matcher
+//! finds from scratch.
 
 use std::collections::BTreeSet;
 
@@ -26,8 +27,12 @@ struct Truth {
 impl Truth {
     fn of(engine: &NetworkFree) -> Self {
         let (graph, agents) = engine.graph();
-        let embeddings =
-            engine.model.components.iter().map(|component| embeddings(&component.pattern, &graph)).collect();
+        let embeddings = engine
+            .model
+            .components
+            .iter()
+            .map(|component| embeddings(&component.pattern, &graph))
+            .collect();
         Self { distances: distances(&graph), graph, agents, embeddings }
     }
 
@@ -38,7 +43,9 @@ impl Truth {
     fn check_bonds(&self) {
         for node in self.graph.nodes() {
             for state in self.graph.sites(node) {
-                let back = |(far, site)| self.graph.sites(far).iter().find(|other| other.site == site).unwrap().link;
+                let back = |(far, site)| {
+                    self.graph.sites(far).iter().find(|other| other.site == site).unwrap().link
+                };
                 let leads_back = state.link.is_none_or(|far| back(far) == Some((node, state.site)));
                 assert!(leads_back, "a bond has one end");
             }
@@ -47,8 +54,10 @@ impl Truth {
 
     fn check_matches(&self, engine: &mut NetworkFree) {
         for (component, role) in engine.plan.roles.iter_enumerated() {
-            let roots: BTreeSet<_> =
-                self.embeddings[component.index()].iter().map(|images| self.agents[images[0].index()]).collect();
+            let roots: BTreeSet<_> = self.embeddings[component.index()]
+                .iter()
+                .map(|images| self.agents[images[0].index()])
+                .collect();
             assert_eq!(
                 engine.count_afresh(component),
                 self.embeddings[component.index()].len() as u64,
@@ -57,8 +66,18 @@ impl Truth {
             if let Membership::Slot(slot) = role.membership {
                 let set = &engine.mixture.matching_map.sets[component];
                 assert_eq!(set.roots.iter().copied().collect::<BTreeSet<_>>(), roots);
-                assert!(set.roots.iter().zip(1..).all(|(&root, place)| engine.mixture.store.word(root, slot) == place));
-                assert!(set.low <= set.count && set.count <= set.padded && set.roots.len() == roots.len());
+                assert!(
+                    set.roots.iter().zip(1..).all(|(&root, place)| engine
+                        .mixture
+                        .store
+                        .word(root, slot)
+                        == place)
+                );
+                assert!(
+                    set.low <= set.count
+                        && set.count <= set.padded
+                        && set.roots.len() == roots.len()
+                );
             }
         }
     }
@@ -95,31 +114,38 @@ impl Truth {
         }
     }
 
-    /// Each channel's weight is its rate times the draws that it stands for, and those include every true event.
+    /// Each channel's weight is its rate times the draws that it stands for, and those include
+    /// every true event.
     fn check_activities(&self, engine: &mut NetworkFree) {
         let model = engine.model;
         let plan = engine.plan;
         for (id, channel) in plan.channels.iter_enumerated() {
-            let parts: Vec<_> = model.rewrites[channel.rewrite].parts.iter().map(|part| part.component).collect();
-            let lists: Vec<_> = parts.iter().map(|component| &self.embeddings[component.index()]).collect();
+            let parts: Vec<_> =
+                model.rewrites[channel.rewrite].parts.iter().map(|part| part.component).collect();
+            let lists: Vec<_> =
+                parts.iter().map(|component| &self.embeddings[component.index()]).collect();
             let pairs = || lists[0].iter().flat_map(|a| lists[1].iter().map(move |b| (a, b)));
             let draws = match channel.molecularity {
                 Molecularity::Together { .. } => {
-                    let is_alone = |agent: NodeId| self.distances[agent.index()].iter().flatten().count() == 1;
+                    let is_alone =
+                        |agent: NodeId| self.distances[agent.index()].iter().flatten().count() == 1;
                     pairs()
                         .filter(|(a, b)| {
-                            self.distance(a, b).is_some() && !is_alone(a[0]) && (parts[0] != parts[1] || a != b)
+                            self.distance(a, b).is_some()
+                                && !is_alone(a[0])
+                                && (parts[0] != parts[1] || a != b)
                         })
                         .count()
                 }
-                _ if parts.len() <= 2 => {
-                    parts.iter().map(|&component| engine.mixture.matching_map.sets[component].padded as usize).product()
-                }
+                _ if parts.len() <= 2 => parts
+                    .iter()
+                    .map(|&component| engine.mixture.matching_map.sets[component].padded as usize)
+                    .product(),
                 _ => (0..parts.len())
                     .map(|part| {
-                        lists[part]
-                            .len()
-                            .saturating_sub(parts[..part].iter().filter(|&&other| other == parts[part]).count())
+                        lists[part].len().saturating_sub(
+                            parts[..part].iter().filter(|&&other| other == parts[part]).count(),
+                        )
                     })
                     .product(),
             };
@@ -132,10 +158,14 @@ impl Truth {
 
             let unary = model.cases[channel.case].unary.as_ref();
             let is_together = |(a, b): (&Vec<NodeId>, &Vec<NodeId>)| {
-                self.distance(a, b).is_some_and(|bonds| unary.unwrap().horizon.is_none_or(|most| bonds <= most))
+                self.distance(a, b)
+                    .is_some_and(|bonds| unary.unwrap().horizon.is_none_or(|most| bonds <= most))
             };
-            let mut disjoint =
-                (parts.len() == 2).then(pairs).into_iter().flatten().filter(|(a, b)| self.distance(a, b) != Some(0));
+            let mut disjoint = (parts.len() == 2)
+                .then(pairs)
+                .into_iter()
+                .flatten()
+                .filter(|(a, b)| self.distance(a, b) != Some(0));
             let has_event = match channel.molecularity {
                 Molecularity::Together { .. } => disjoint.any(is_together),
                 Molecularity::Apart { .. } => disjoint.any(|pair| !is_together(pair)),
@@ -158,7 +188,8 @@ impl Truth {
         let Some((first, rest)) = lists.split_first() else { return true };
         lists.iter().all(|list| !list.is_empty())
             && first.iter().any(|images| {
-                self.distance(images, taken) != Some(0) && self.has_disjoint(rest, &[taken, images].concat())
+                self.distance(images, taken) != Some(0)
+                    && self.has_disjoint(rest, &[taken, images].concat())
             })
     }
 }

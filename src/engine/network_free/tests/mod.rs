@@ -10,8 +10,12 @@ use crate::sampling::Random;
 
 impl<'a> NetworkFree<'a> {
     fn initial(model: &'a Model, plan: &'a Plan, seed: u64) -> Self {
-        let mut engine =
-            Self::new(model, plan, Quantities::new(model, 0.0, f64::INFINITY, f64::INFINITY), Random::new(seed, 0));
+        let mut engine = Self::new(
+            model,
+            plan,
+            Quantities::new(model, 0.0, f64::INFINITY, f64::INFINITY),
+            Random::new(seed, 0),
+        );
         for change in model.inits.iter() {
             engine.apply(change).unwrap();
         }
@@ -21,7 +25,8 @@ impl<'a> NetworkFree<'a> {
     /// False at a deadlock.
     fn step(&mut self) -> bool {
         let goal = Goal { time: f64::INFINITY, events: self.quantities.events + 1, watch: false };
-        std::iter::repeat_with(|| self.advance(goal).unwrap()).find(|&stop| stop != Stop::Pause) == Some(Stop::Event)
+        std::iter::repeat_with(|| self.advance(goal).unwrap()).find(|&stop| stop != Stop::Pause)
+            == Some(Stop::Event)
     }
 
     /// The whole mixture, and the agent that each of its nodes stands for.

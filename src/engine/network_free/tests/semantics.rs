@@ -1,7 +1,7 @@
 //! The programs that rules are compiled to, written out so that they can be checked by eye.
 //!
-//! They are where the activation map ends up: a rule loses the matches that it inhibits, and looks for those that it
-//! activates.
+//! They are where the activation map ends up: a rule loses the matches that it inhibits, and looks
+//! for those that it activates.
 
 use std::fmt::Write;
 
@@ -48,13 +48,18 @@ impl Printer<'_> {
     /// What the bits of `mask` say of each site, as in a pattern.
     fn sites(&self, word: Offset, mask: u32, value: u32) -> String {
         let signature = &self.model.signature;
-        let is_covered = |field: Field| field.width > 0 && field.word == word && field.mask() & !mask == 0;
+        let is_covered =
+            |field: Field| field.width > 0 && field.word == word && field.mask() & !mask == 0;
         let mut texts = Vec::new();
         for (site, layout) in self.plan.layout.sites.iter_enumerated() {
             if let Values::States(states) = signature.values(site)
                 && is_covered(layout.value)
             {
-                texts.push(format!("{}{{{}}}", self.site(site), states[layout.value.of(value) as usize]));
+                texts.push(format!(
+                    "{}{{{}}}",
+                    self.site(site),
+                    states[layout.value.of(value) as usize]
+                ));
             }
             if is_covered(layout.link) || is_covered(layout.bound()) {
                 let link = if layout.bound().of(value) == 0 { "." } else { "_" };
@@ -68,29 +73,56 @@ impl Printer<'_> {
         let change = |gain| if gain { "gain" } else { "lose" };
         match op {
             Op::Follow { from, partner, to } => {
-                format!("{} = partner of {} at {}", register(to), register(from), self.site_at(partner))
+                format!(
+                    "{} = partner of {} at {}",
+                    register(to),
+                    register(from),
+                    self.site_at(partner)
+                )
             }
             Op::Clash { a, b } => format!("clash if {} is {}", register(a), register(b)),
             Op::Test { agent, word, mask, value, .. } => {
                 format!("if {} has {}", register(agent), self.sites(word, mask, value))
             }
             Op::Compare { a, b, equal, .. } => {
-                format!("if {} {} {}", register(a), if equal { "is" } else { "is not" }, register(b))
+                format!(
+                    "if {} {} {}",
+                    register(a),
+                    if equal { "is" } else { "is not" },
+                    register(b)
+                )
             }
-            Op::Lose { root, component, .. } => format!("lose {} at {}", self.pattern(component), register(root)),
-            Op::Gain { root, component, .. } => format!("gain {} at {}", self.pattern(component), register(root)),
+            Op::Lose { root, component, .. } => {
+                format!("lose {} at {}", self.pattern(component), register(root))
+            }
+            Op::Gain { root, component, .. } => {
+                format!("gain {} at {}", self.pattern(component), register(root))
+            }
             Op::Flag { root, component, gain, .. } => {
-                format!("{} {} at {}, only counted", change(gain), self.pattern(component), register(root))
+                format!(
+                    "{} {} at {}, only counted",
+                    change(gain),
+                    self.pattern(component),
+                    register(root)
+                )
             }
-            Op::Write { agent, word, mask, value } | Op::Link { agent, word, mask, value, to: NOBODY, .. } => {
+            Op::Write { agent, word, mask, value }
+            | Op::Link { agent, word, mask, value, to: NOBODY, .. } => {
                 format!("give {} {}", register(agent), self.sites(word, mask, value))
             }
             Op::Link { agent, word, mask, value, to, .. } => {
-                format!("give {} {}, bound to {}", register(agent), self.sites(word, mask, value), register(to))
+                format!(
+                    "give {} {}, bound to {}",
+                    register(agent),
+                    self.sites(word, mask, value),
+                    register(to)
+                )
             }
             Op::Create { to, .. } => format!("create {}", register(to)),
             Op::Delete { agent, .. } => format!("delete {}", register(agent)),
-            Op::Release { agent, site } => format!("release the partner of {} at {}", register(agent), self.site(site)),
+            Op::Release { agent, site } => {
+                format!("release the partner of {} at {}", register(agent), self.site(site))
+            }
             Op::Sever => "break the bonds of the released".to_owned(),
             Op::Regain => "find the new matches of the released".to_owned(),
             other => panic!("this test has no words for {other:?}"),
@@ -106,7 +138,8 @@ impl Printer<'_> {
                 break;
             }
             ends_of_tests.retain(|&end| end >= place);
-            writeln!(text, "{}{}", "  ".repeat(1 + ends_of_tests.len()), self.instruction(op)).unwrap();
+            writeln!(text, "{}{}", "  ".repeat(1 + ends_of_tests.len()), self.instruction(op))
+                .unwrap();
             if let Op::Test { skip, .. } | Op::Compare { skip, .. } = op {
                 ends_of_tests.push(place + skip as usize);
             }
@@ -127,9 +160,15 @@ fn compiled_programs() {
         programs.push(printer.program(&format!("{name}, on `{left}`"), firing.program));
         assert!(firing.is_plain, "the program of {name} runs on into its body");
     }
-    for (site, &[lose, gain]) in plan.side_effects.iter_enumerated().filter(|(_, routines)| **routines != [0, 0]) {
-        programs.push(printer.program(&format!("before a side effect frees {}", printer.site(site)), lose));
-        programs.push(printer.program(&format!("after a side effect frees {}", printer.site(site)), gain));
+    for (site, &[lose, gain]) in
+        plan.side_effects.iter_enumerated().filter(|(_, routines)| **routines != [0, 0])
+    {
+        programs.push(
+            printer.program(&format!("before a side effect frees {}", printer.site(site)), lose),
+        );
+        programs.push(
+            printer.program(&format!("after a side effect frees {}", printer.site(site)), gain),
+        );
     }
     insta::with_settings!({ omit_expression => true, prepend_module_to_snapshot => false }, {
         insta::assert_snapshot!(programs.join("\n"));

@@ -1,8 +1,10 @@
-//! Composition-rejection (Slepoy, Thompson and Plimpton, 2008) as an envelope for the rejection-based SSA (Thanh,
-//! Zunino and Priami, 2017): choice at a cost that does not depend on the number of channels.
+//! Composition-rejection (Slepoy, Thompson and Plimpton, 2008) as an envelope for the
+//! rejection-based SSA (Thanh, Zunino and Priami, 2017): choice at a cost that does not depend on
+//! the number of channels.
 //!
-//! Bounds are rounded up to one of two values in each power of two, and channels with one bound share a bin. So a
-//! uniform choice within a bin is exact, and the two rejections of the published method become one.
+//! Bounds are rounded up to one of two values in each power of two, and channels with one bound
+//! share a bin. So a uniform choice within a bin is exact, and the two rejections of the published
+//! method become one.
 
 use index_vec::{IndexVec, index_vec};
 
@@ -123,15 +125,26 @@ impl Envelope for Bins {
 
     fn save(&self) -> SavedMethod {
         SavedMethod {
-            channels: self.bins.iter().flat_map(|bin| &bin.members).map(|channel| channel.raw()).collect(),
-            numbers: self.total.parts().into_iter().chain(self.bins.iter().map(|bin| bin.bound)).collect(),
+            channels: self
+                .bins
+                .iter()
+                .flat_map(|bin| &bin.members)
+                .map(|channel| channel.raw())
+                .collect(),
+            numbers: self
+                .total
+                .parts()
+                .into_iter()
+                .chain(self.bins.iter().map(|bin| bin.bound))
+                .collect(),
         }
     }
 
     fn restore(&mut self, saved: &SavedMethod, bounds: &[f64]) -> Option<()> {
         let (total, bins) = saved.numbers.split_at_checked(2)?;
         for &bound in bins {
-            if !(f64::MIN_POSITIVE / 2.0..1e290).contains(&bound) || Self::round_up(bound) != bound {
+            if !(f64::MIN_POSITIVE / 2.0..1e290).contains(&bound) || Self::round_up(bound) != bound
+            {
                 return None;
             }
             self.bin(bound);

@@ -44,7 +44,8 @@ impl Method for FirstReaction {
 
     #[inline(always)]
     fn draw(&mut self, context: &mut Context) -> Draw {
-        // Waits are compared, not times: late in a run, rounding would make equal times of different waits.
+        // Waits are compared, not times: late in a run, rounding would make equal times of
+        // different waits.
         let mut shortest = f64::INFINITY;
         let mut first = NEVER.channel;
         for channel in (0..context.kinetics.len()).map(ChannelId::new) {

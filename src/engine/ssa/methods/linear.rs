@@ -1,7 +1,8 @@
 //! A linear search that meets the busiest channels first.
 //!
-//! The optimised direct method (Cao, Li and Petzold, 2004) takes its order from a pre-simulation. The sorting direct
-//! method (McCollum and others, 2006) moves a channel up one place when it fires.
+//! The optimised direct method (Cao, Li and Petzold, 2004) takes its order from a pre-simulation.
+//! The sorting direct method (McCollum and others, 2006) moves a channel up one place when it
+//! fires.
 
 use index_vec::{IndexVec, index_vec};
 
@@ -22,7 +23,8 @@ impl<const SORTS: bool> Linear<SORTS> {
         for (&channel, place) in order.iter().zip(0..) {
             places[channel] = place;
         }
-        let propensities: Vec<_> = order.iter().map(|&channel| context.propensity(channel)).collect();
+        let propensities: Vec<_> =
+            order.iter().map(|&channel| context.propensity(channel)).collect();
         Self { total: RunningSum::of(&propensities), order, places, propensities }
     }
 }
@@ -75,7 +77,9 @@ impl<const SORTS: bool> Method for Linear<SORTS> {
     }
 
     fn restore(&mut self, context: &mut Context, saved: &SavedMethod) -> Option<()> {
-        let order = saved.distinct_channels(self.order.len()).filter(|order| order.len() == self.order.len())?;
+        let order = saved
+            .distinct_channels(self.order.len())
+            .filter(|order| order.len() == self.order.len())?;
         *self = Self::with_order(context, order);
         self.total.restore(&saved.numbers)
     }

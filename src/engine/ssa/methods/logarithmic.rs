@@ -1,4 +1,5 @@
-//! The logarithmic direct method (Li and Petzold, 2006), with its partial sums in a tree so that updates are local.
+//! The logarithmic direct method (Li and Petzold, 2006), with its partial sums in a tree so that
+//! updates are local.
 
 use super::{ChannelId, Context, Draw, Method, NEVER};
 use crate::model::SpeciesId;

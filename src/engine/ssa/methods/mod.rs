@@ -1,7 +1,8 @@
 //! The ways of drawing the next channel and its time. All are exact.
 //!
-//! A `Method` is asked to `draw`, hears that the clock has reached its draw (`drawn`), and is then told which amounts and
-//! constants have changed. The methods differ in what they keep from one event to the next.
+//! A `Method` is asked to `draw`, hears that the clock has reached its draw (`drawn`), and is then
+//! told which amounts and constants have changed. The methods differ in what they keep from one
+//! event to the next.
 
 mod bins;
 mod direct;
@@ -79,7 +80,8 @@ pub(super) struct Draw {
 }
 
 /// The draw when nothing can fire.
-pub(super) const NEVER: Draw = Draw { time: f64::INFINITY, channel: ChannelId::from_raw_unchecked(0) };
+pub(super) const NEVER: Draw =
+    Draw { time: f64::INFINITY, channel: ChannelId::from_raw_unchecked(0) };
 
 /// What a method has fired by itself, and the draw that follows.
 pub(super) struct Batch {
@@ -98,7 +100,8 @@ pub(super) trait Method {
     /// The next firing, if nothing changes first. The caller may drop the draw.
     fn draw(&mut self, context: &mut Context) -> Draw;
 
-    /// `draw`, after up to `most` plain channels that the method may fire before the horizon if it has a faster way.
+    /// `draw`, after up to `most` plain channels that the method may fire before the horizon if it
+    /// has a faster way.
     #[inline(always)]
     fn fire_batch(&mut self, context: &mut Context, _horizon: f64, _most: u64) -> Batch {
         Batch { events: 0, last: NEVER.channel, draw: self.draw(context) }

@@ -1,4 +1,5 @@
-//! The next reaction method (Gibson and Bruck, 2000): a firing time for each channel, in an indexed heap.
+//! The next reaction method (Gibson and Bruck, 2000): a firing time for each channel, in an indexed
+//! heap.
 
 use index_vec::IndexVec;
 
@@ -15,7 +16,8 @@ pub(crate) struct NextReaction {
 
 /// A time, and what rounding it has left out.
 ///
-/// Late in a run, the waits of fast reactions may all round to nothing. The remainder still tells which comes first.
+/// Late in a run, the waits of fast reactions may all round to nothing. The remainder still tells
+/// which comes first.
 #[derive(Clone, Copy, PartialEq, PartialOrd)]
 struct Time {
     rounded: f64,
@@ -38,7 +40,8 @@ impl Time {
         let wait = wait + self.remainder;
         let sum = self.rounded + wait;
         let kept = sum - self.rounded;
-        let remainder = if sum.is_finite() { (self.rounded - (sum - kept)) + (wait - kept) } else { 0.0 };
+        let remainder =
+            if sum.is_finite() { (self.rounded - (sum - kept)) + (wait - kept) } else { 0.0 };
         Self { rounded: sum, remainder }
     }
 
@@ -61,8 +64,11 @@ impl NextReaction {
             place = (place - 1) / 2;
         }
         while let Some(left) = self.heap.get(2 * place + 1) {
-            let child =
-                2 * place + 1 + usize::from(self.heap.get(2 * place + 2).is_some_and(|right| right.time < left.time));
+            let child = 2 * place
+                + 1
+                + usize::from(
+                    self.heap.get(2 * place + 2).is_some_and(|right| right.time < left.time),
+                );
             if self.heap[child].time >= time {
                 break;
             }
@@ -80,7 +86,11 @@ impl NextReaction {
     fn redraw(&mut self, context: &mut Context, channel: ChannelId) {
         let propensity = context.propensity(channel);
         self.propensities[channel] = propensity;
-        let wait = if propensity > 0.0 { context.random.exponential() / propensity } else { f64::INFINITY };
+        let wait = if propensity > 0.0 {
+            context.random.exponential() / propensity
+        } else {
+            f64::INFINITY
+        };
         self.reschedule(channel, self.now(context).after(wait));
     }
 }
@@ -89,7 +99,9 @@ impl Method for NextReaction {
     fn new(context: &mut Context) -> Self {
         let channels = || (0..context.kinetics.len()).map(ChannelId::new);
         let mut method = Self {
-            heap: channels().map(|channel| Entry { time: Time::new(f64::INFINITY), channel }).collect(),
+            heap: channels()
+                .map(|channel| Entry { time: Time::new(f64::INFINITY), channel })
+                .collect(),
             places: channels().map(ChannelId::raw).collect(),
             propensities: channels().map(|_| 0.0).collect(),
             clock: Time::new(context.now),
@@ -102,7 +114,9 @@ impl Method for NextReaction {
 
     #[inline(always)]
     fn draw(&mut self, _: &mut Context) -> Draw {
-        self.heap.first().map_or(NEVER, |entry| Draw { time: entry.time.rounded, channel: entry.channel })
+        self.heap
+            .first()
+            .map_or(NEVER, |entry| Draw { time: entry.time.rounded, channel: entry.channel })
     }
 
     fn drawn(&mut self, context: &mut Context, channel: ChannelId) {
@@ -119,7 +133,8 @@ impl Method for NextReaction {
         let now = self.now(context);
         let time = self.heap[self.places[channel] as usize].time;
         if new > 0.0 && time.rounded.is_finite() {
-            // What is left of the wait is still exponential, so it is rescaled and no number is drawn.
+            // What is left of the wait is still exponential, so it is rescaled and no number is
+            // drawn.
             self.propensities[channel] = new;
             self.reschedule(channel, now.after(time.since(now) * old / new));
         } else {
@@ -145,12 +160,14 @@ impl Method for NextReaction {
         if channels.len() != count || saved.numbers.len() != 2 * count + 2 {
             return None;
         }
-        let time_at =
-            |place: usize| Time { rounded: saved.numbers[2 * place], remainder: saved.numbers[2 * place + 1] };
+        let time_at = |place: usize| Time {
+            rounded: saved.numbers[2 * place],
+            remainder: saved.numbers[2 * place + 1],
+        };
         for (place, channel) in channels.into_iter().enumerate() {
             let time = time_at(place);
-            let is_due =
-                time.rounded >= context.now && (context.propensity(channel) > 0.0 || time.rounded.is_infinite());
+            let is_due = time.rounded >= context.now
+                && (context.propensity(channel) > 0.0 || time.rounded.is_infinite());
             let follows_parent = time >= time_at(place.saturating_sub(1) / 2);
             if !is_due || !follows_parent {
                 return None;

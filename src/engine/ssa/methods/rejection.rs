@@ -1,11 +1,12 @@
 //! The rejection-based SSA (Thanh, Priami and Zunino, 2014).
 //!
-//! Each species has a ceiling, and each channel a bound that holds for all amounts under the ceilings. A channel is
-//! drawn by its bound, and fires with the chance of its propensity over that. Most events then update nothing.
+//! Each species has a ceiling, and each channel a bound that holds for all amounts under the
+//! ceilings. A channel is drawn by its bound, and fires with the chance of its propensity over
+//! that. Most events then update nothing.
 //!
-//! Unlike the paper, this keeps no lower bounds. A propensity costs no more to work out than a bound to look up, and
-//! an amount that falls breaks no bound: its ceiling comes down once the rejections have cost as much as raising it
-//! again would.
+//! Unlike the paper, this keeps no lower bounds. A propensity costs no more to work out than a
+//! bound to look up, and an amount that falls breaks no bound: its ceiling comes down once the
+//! rejections have cost as much as raising it again would.
 
 use index_vec::IndexVec;
 
@@ -45,7 +46,8 @@ pub(crate) struct Rejection<E> {
     waste: IndexVec<SpeciesId, u32>,
 }
 
-/// The ceiling to give an amount. It is exact for 0 and 1, so a channel that cannot fire ends with a bound of 0.
+/// The ceiling to give an amount. It is exact for 0 and 1, so a channel that cannot fire ends with
+/// a bound of 0.
 #[inline]
 fn ceiling(amount: f64) -> f64 {
     amount + (0.5 * amount).min(0.03 * amount + 2.0 * amount.sqrt()) as i64 as f64
@@ -140,7 +142,9 @@ impl<E: Envelope> Method for Rejection<E> {
                 return NEVER;
             }
             wait += context.random.exponential() / total;
-            let Some((channel, threshold)) = self.envelope.pick(total, context.random) else { continue };
+            let Some((channel, threshold)) = self.envelope.pick(total, context.random) else {
+                continue;
+            };
             debug_assert!(context.propensity(channel) <= self.bounds[channel], "a bound holds");
             if threshold < context.propensity(channel) {
                 return Draw { time: context.now + wait, channel };
@@ -155,20 +159,25 @@ impl<E: Envelope> Method for Rejection<E> {
 
     #[inline(always)]
     fn follow_amounts(&mut self, context: &mut Context, species: &[SpeciesId]) {
-        let is_over = |species: &SpeciesId| context.amounts[species.index()] > self.ceilings[species.index()];
+        let is_over =
+            |species: &SpeciesId| context.amounts[species.index()] > self.ceilings[species.index()];
         if species.iter().fold(false, |any, species| any | is_over(species)) {
             self.raise(context, species);
         }
     }
 
     fn depth(&self, context: &Context) -> f64 {
-        self.envelope.depth(context) * self.bounds.iter().sum::<f64>() / context.propensities().sum::<f64>()
+        self.envelope.depth(context) * self.bounds.iter().sum::<f64>()
+            / context.propensities().sum::<f64>()
     }
 
     fn save(&self) -> SavedMethod {
         let SavedMethod { channels, numbers } = self.envelope.save();
         let waste: Vec<_> = self.waste.iter().map(|&count| f64::from(count)).collect();
-        SavedMethod { channels, numbers: [&self.bounds.raw[..], &self.ceilings, &waste, &numbers].concat() }
+        SavedMethod {
+            channels,
+            numbers: [&self.bounds.raw[..], &self.ceilings, &waste, &numbers].concat(),
+        }
     }
 
     fn restore(&mut self, context: &mut Context, saved: &SavedMethod) -> Option<()> {
@@ -191,7 +200,10 @@ impl<E: Envelope> Method for Rejection<E> {
             return None;
         }
         self.envelope = E::new(bounds.len());
-        self.envelope.restore(&SavedMethod { channels: saved.channels.clone(), numbers: numbers.to_vec() }, bounds)
+        self.envelope.restore(
+            &SavedMethod { channels: saved.channels.clone(), numbers: numbers.to_vec() },
+            bounds,
+        )
     }
 }
 

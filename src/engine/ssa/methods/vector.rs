@@ -1,7 +1,8 @@
 //! The direct method for a small network, with the propensities in vector registers.
 //!
-//! Each lane has a quarter of the channels, in order, with its own copy of their reactants' amounts. A firing adds
-//! its row of a table to the copies, so nothing is gathered and no branch is mispredicted.
+//! Each lane has a quarter of the channels, in order, with its own copy of their reactants'
+//! amounts. A firing adds its row of a table to the copies, so nothing is gathered and no branch is
+//! mispredicted.
 
 use super::{Batch, ChannelId, Context, Draw, Method, NEVER};
 use crate::model::SpeciesId;
@@ -12,7 +13,8 @@ pub(in crate::engine::ssa) const MOST_CHANNELS: usize = 48;
 
 pub(crate) struct VectorDirect<L> {
     lanes: L,
-    /// For each channel, what it adds to the two factors of each row. Its length also tells a draw from one past the end.
+    /// For each channel, what it adds to the two factors of each row. Its length also tells a draw
+    /// from one past the end.
     shifts: Vec<[Quad; 2]>,
     /// A bit for each channel, set if its `Step` is all that it does.
     plain: u64,
@@ -29,7 +31,12 @@ fn rows(context: &Context) -> usize {
 
 impl<L: Lanes> VectorDirect<L> {
     #[inline(always)]
-    fn fire_batch_in<const ROWS: usize>(&self, context: &mut Context, horizon: f64, most: u64) -> Batch {
+    fn fire_batch_in<const ROWS: usize>(
+        &self,
+        context: &mut Context,
+        horizon: f64,
+        most: u64,
+    ) -> Batch {
         let lanes = self.lanes;
         let shifts = self.shifts.as_chunks::<ROWS>().0;
         let mut constants = [Quad::default(); ROWS];
@@ -49,8 +56,10 @@ impl<L: Lanes> VectorDirect<L> {
         let draw = loop {
             let mut sums = [Quad::default(); ROWS];
             for row in 0..ROWS {
-                let propensities = lanes.multiply(lanes.multiply(constants[row], factors[row][0]), factors[row][1]);
-                sums[row] = if row == 0 { propensities } else { lanes.add(sums[row - 1], propensities) };
+                let propensities = lanes
+                    .multiply(lanes.multiply(constants[row], factors[row][0]), factors[row][1]);
+                sums[row] =
+                    if row == 0 { propensities } else { lanes.add(sums[row - 1], propensities) };
             }
             let (before, total) = lanes.accumulate(sums[ROWS - 1]);
             if total.0[0] < f64::MIN_POSITIVE {
@@ -61,7 +70,8 @@ impl<L: Lanes> VectorDirect<L> {
             for sums in sums {
                 channel += lanes.count_at_most(lanes.add(before, sums), target);
             }
-            // The total is added up in another order, so rounding may put the target past the last channel.
+            // The total is added up in another order, so rounding may put the target past the last
+            // channel.
             let Some(shifts) = shifts.get(channel) else { continue };
             let time = now + random.exponential() / total.0[0];
             if time >= horizon || left == 0 || self.plain >> channel & 1 == 0 {
@@ -86,7 +96,9 @@ impl<L: Lanes> VectorDirect<L> {
 
 /// Brings the amounts up to date.
 fn add_up(context: &mut Context, firings: &[u32]) {
-    for (step, &firings) in context.plan.steps.iter().zip(firings).filter(|(_, firings)| **firings > 0) {
+    for (step, &firings) in
+        context.plan.steps.iter().zip(firings).filter(|(_, firings)| **firings > 0)
+    {
         for (species, gain) in step.species.into_iter().zip(step.gains) {
             context.amounts[species.index()] += f64::from(gain) * f64::from(firings);
         }
@@ -97,14 +109,21 @@ impl<L: Lanes> Method for VectorDirect<L> {
     fn new(context: &mut Context) -> Self {
         let rows = rows(context);
         let lanes = L::detect().expect("the plan picks lanes that exist");
-        let mut method = Self { lanes, shifts: vec![Default::default(); context.kinetics.len() * rows], plain: 0 };
-        for (fired, step) in context.plan.steps.iter().enumerate().filter(|(_, step)| step.is_plain()) {
+        let mut method = Self {
+            lanes,
+            shifts: vec![Default::default(); context.kinetics.len() * rows],
+            plain: 0,
+        };
+        for (fired, step) in
+            context.plan.steps.iter().enumerate().filter(|(_, step)| step.is_plain())
+        {
             method.plain |= 1 << fired;
             for (species, gain) in step.species.into_iter().zip(step.gains) {
                 for reader in context.plan.readers[species].iter().map(|reader| reader.index()) {
                     let shifts = method.shifts[fired * rows + reader % rows].iter_mut();
                     for (shift, reactant) in shifts.zip(context.kinetics[reader].reactants) {
-                        shift.0[reader / rows] += if reactant == species { gain.into() } else { 0.0 };
+                        shift.0[reader / rows] +=
+                            if reactant == species { gain.into() } else { 0.0 };
                     }
                 }
             }

@@ -25,13 +25,19 @@ fn assignment(
     let symbol = symbols.find(id, change)?;
     let Some(value) = math(change)? else { return Ok(None) };
     let mut code = symbols.code(value, &[])?;
-    // A concentration is turned into an amount: here if its compartment's size is constant, and else by the run.
+    // A concentration is turned into an amount: here if its compartment's size is constant, and
+    // else by the run.
     let mut changing_size = None;
     if let Some(home) = symbol.divisor {
-        let is_constant = builder.formula(symbols.size(home, change)?, change.span()).expr.constant.is_some();
-        let is_resized = event.list("listOfEventAssignments").any(|other| other.attribute("variable") == Some(home));
+        let is_constant =
+            builder.formula(symbols.size(home, change)?, change.span()).expr.constant.is_some();
+        let is_resized = event
+            .list("listOfEventAssignments")
+            .any(|other| other.attribute("variable") == Some(home));
         if is_resized || part(event, "delay")?.is_some() && !is_constant {
-            return Err(change.unsupported("an event that sets a concentration while its compartment changes size"));
+            return Err(change.unsupported(
+                "an event that sets a concentration while its compartment changes size",
+            ));
         }
         match symbols.find(home, change)?.state {
             State::Variable(size) if !is_constant => changing_size = Some(builder.number_of(size)),
@@ -54,8 +60,11 @@ pub(super) fn read(event: Element, symbols: &Symbols, builder: &mut Builder) -> 
     // With no trigger, it never fires.
     let Some(trigger) = event.child("trigger") else { return Ok(()) };
     let Some(condition) = math(trigger)? else { return Ok(()) };
-    let formula =
-        |name| part(event, name)?.map(|math| Ok(builder.formula(symbols.code(math, &[])?, math.span()))).transpose();
+    let formula = |name| {
+        part(event, name)?
+            .map(|math| Ok(builder.formula(symbols.code(math, &[])?, math.span())))
+            .transpose()
+    };
     let mut assignments = Vec::new();
     for change in event.list("listOfEventAssignments") {
         assignments.extend(assignment(event, change, symbols, builder)?);

@@ -1,4 +1,5 @@
-//! The part of MathML that SBML uses, as postfix code. Calls of function definitions are written out.
+//! The part of MathML that SBML uses, as postfix code. Calls of function definitions are written
+//! out.
 
 use std::cell::Cell;
 use std::f64::consts::{E, PI};
@@ -44,10 +45,14 @@ fn only_child(parent: Element) -> Outcome<Element> {
     }
 }
 
-/// The formula of an element such as `kineticLaw`. Level 3 Version 2 lets it be absent, and then it says nothing.
+/// The formula of an element such as `kineticLaw`. Level 3 Version 2 lets it be absent, and then it
+/// says nothing.
 pub(super) fn math(holder: Element) -> Outcome<Option<Element>> {
-    let mut formula =
-        holder.child("math").filter(|math| math.children().next().is_some()).map(only_child).transpose()?;
+    let mut formula = holder
+        .child("math")
+        .filter(|math| math.children().next().is_some())
+        .map(only_child)
+        .transpose()?;
     while let Some(wrapper) = formula.filter(|formula| formula.name() == "semantics") {
         formula = Some(only_child(wrapper)?);
     }
@@ -58,9 +63,11 @@ impl<'a> Reader<'a> {
     pub fn new(definitions: impl Iterator<Item = Element<'a>>) -> Outcome<Self> {
         let mut functions = FxHashMap::default();
         for definition in definitions {
-            // Tools mark a placeholder, such as one for a random draw, by an annotation that they alone obey.
-            let is_marked =
-                |node: roxmltree::Node| matches!(node.tag_name().name(), "distribution" | "drawFromDistribution");
+            // Tools mark a placeholder, such as one for a random draw, by an annotation that they
+            // alone obey.
+            let is_marked = |node: roxmltree::Node| {
+                matches!(node.tag_name().name(), "distribution" | "drawFromDistribution")
+            };
             if definition.node.descendants().any(is_marked) {
                 return Err(definition.unsupported("a function that draws from a distribution"));
             }
@@ -101,7 +108,9 @@ impl<'a> Reader<'a> {
             "exponentiale" => number(E),
             "infinity" => number(f64::INFINITY),
             "notanumber" => number(f64::NAN),
-            "semantics" | "degree" | "logbase" | "otherwise" => self.nested(only_child(node)?, context, depth + 1)?,
+            "semantics" | "degree" | "logbase" | "otherwise" => {
+                self.nested(only_child(node)?, context, depth + 1)?
+            }
             "apply" => self.application(node, context, depth + 1)?,
             "piecewise" => self.piecewise(node, context, depth + 1)?,
             other => return Err(node.unsupported(&format!("the MathML element `{other}`"))),
@@ -152,11 +161,15 @@ impl<'a> Reader<'a> {
 
     fn application(&self, node: Element, context: Context, depth: usize) -> Outcome<Vec<Op>> {
         let children: Vec<_> = node.children().collect();
-        let Some((&head, operands)) = children.split_first() else { return Err(node.error("this `apply` is empty")) };
+        let Some((&head, operands)) = children.split_first() else {
+            return Err(node.error("this `apply` is empty"));
+        };
         let mut arguments = self.all(operands, context, depth)?;
         let name = match (head.name(), operands.len()) {
             ("ci", _) => return self.inline(head, arguments, context, depth),
-            ("csymbol", _) => return Err(head.unsupported(&format!("the function `{}`", symbol(head)))),
+            ("csymbol", _) => {
+                return Err(head.unsupported(&format!("the function `{}`", symbol(head))));
+            }
             ("root", 1) => "sqrt",
             ("log", 1) => {
                 arguments.insert(0, number(10.0));
@@ -164,22 +177,43 @@ impl<'a> Reader<'a> {
             }
             (name, _) => name,
         };
-        call(name, arguments).map_err(|cause| head.error(format!("the function `{}` {cause}", head.name())))
+        call(name, arguments)
+            .map_err(|cause| head.error(format!("the function `{}` {cause}", head.name())))
     }
 
-    fn inline(&self, head: Element, arguments: Vec<Vec<Op>>, context: Context, depth: usize) -> Outcome<Vec<Op>> {
+    fn inline(
+        &self,
+        head: Element,
+        arguments: Vec<Vec<Op>>,
+        context: Context,
+        depth: usize,
+    ) -> Outcome<Vec<Op>> {
         let name = head.texts().concat();
-        let lambda =
-            self.functions.get(name.as_str()).ok_or_else(|| head.error(format!("unknown function `{name}`")))?;
-        let (bound, body): (Vec<_>, Vec<_>) = lambda.children().partition(|child| child.name() == "bvar");
-        let [body] = body[..] else { return Err(lambda.error("expected a `lambda` with one body")) };
+        let lambda = self
+            .functions
+            .get(name.as_str())
+            .ok_or_else(|| head.error(format!("unknown function `{name}`")))?;
+        let (bound, body): (Vec<_>, Vec<_>) =
+            lambda.children().partition(|child| child.name() == "bvar");
+        let [body] = body[..] else {
+            return Err(lambda.error("expected a `lambda` with one body"));
+        };
         if bound.len() != arguments.len() {
-            let message = format!("`{name}` takes {} arguments, and is given {}", bound.len(), arguments.len());
+            let message = format!(
+                "`{name}` takes {} arguments, and is given {}",
+                bound.len(),
+                arguments.len()
+            );
             return Err(head.error(message));
         }
-        let parameters =
-            bound.into_iter().map(|each| Ok(only_child(each)?.texts().concat())).collect::<Outcome<Vec<_>>>()?;
-        let names = |name: &str, place: Element| match parameters.iter().position(|parameter| parameter == name) {
+        let parameters = bound
+            .into_iter()
+            .map(|each| Ok(only_child(each)?.texts().concat()))
+            .collect::<Outcome<Vec<_>>>()?;
+        let names = |name: &str, place: Element| match parameters
+            .iter()
+            .position(|parameter| parameter == name)
+        {
             Some(position) => Ok(arguments[position].clone()),
             None => Err(place.error(format!("`{name}` is no argument of this function"))),
         };
@@ -199,7 +233,9 @@ fn literal(node: Element) -> Outcome<Vec<Op>> {
         }
         ("real" | "integer" | "double", [digits]) => parse(digits),
         ("e-notation", [mantissa, exponent]) => parse(&format!("{mantissa}e{exponent}")),
-        ("rational", [above, below]) => parse(above).zip(parse(below)).map(|(above, below)| above / below),
+        ("rational", [above, below]) => {
+            parse(above).zip(parse(below)).map(|(above, below)| above / below)
+        }
         _ => None,
     };
     value.map(number).ok_or_else(|| node.error("this is no number that SBML allows"))

@@ -1,9 +1,10 @@
 //! SBML Levels 2 and 3. Amounts are taken as numbers of molecules, whatever their unit is called.
 //!
-//! `xml.rs` parses the file, and anything that would be misread is refused by name. `symbols.rs` then declares the
-//! compartments, species and parameters, `reactions.rs` adds the reactions, and `events.rs` the events. All three have
-//! `mathml.rs` turn formulas into postfix code. The law of a reversible reaction is a net rate, which `directions.rs`
-//! splits in two with the algebra of `terms.rs`.
+//! `xml.rs` parses the file, and anything that would be misread is refused by name. `symbols.rs`
+//! then declares the compartments, species and parameters, `reactions.rs` adds the reactions, and
+//! `events.rs` the events. All three have `mathml.rs` turn formulas into postfix code. The law of a
+//! reversible reaction is a net rate, which `directions.rs` splits in two with the algebra of
+//! `terms.rs`.
 
 mod directions;
 mod events;
@@ -40,7 +41,8 @@ pub(in crate::formats) fn read<'a>(text: &str, options: &'a LoadOptions) -> Outc
     let mut builder = Builder::new(options);
     builder.model.warnings = warnings;
     let symbols = Symbols::read(model, options, &mut builder)?;
-    let locals = model.list("listOfReactions").map(|reaction| reactions::locals(reaction, &mut builder));
+    let locals =
+        model.list("listOfReactions").map(|reaction| reactions::locals(reaction, &mut builder));
     let locals = locals.collect::<Outcome<Vec<_>>>()?;
     builder.order_variables()?;
     symbols.start_and_observe(&mut builder)?;
@@ -64,8 +66,9 @@ fn model_of(root: Element<'_>) -> Outcome<(Element<'_>, Vec<Diagnostic>)> {
         let advice = "convert it to Level 2 or 3, as libSBML can";
         return Err(root.unsupported(&format!("SBML Level {level}")).help(advice));
     }
-    let is_needed =
-        |each: &roxmltree::Attribute| each.name() == "required" && matches!(each.value().trim(), "true" | "1");
+    let is_needed = |each: &roxmltree::Attribute| {
+        each.name() == "required" && matches!(each.value().trim(), "true" | "1")
+    };
     let mut packages = root.node.attributes().filter(is_needed).filter_map(|each| each.namespace());
     let is_used = |package: &str| {
         root.node.descendants().skip(1).any(|node| {
@@ -74,18 +77,24 @@ fn model_of(root: Element<'_>) -> Outcome<(Element<'_>, Vec<Diagnostic>)> {
         })
     };
     // That one only adds functions of Level 3 Version 2 to Version 1.
-    if let Some(package) = packages.find(|package| !package.contains("l3v2extendedmath") && is_used(package)) {
+    if let Some(package) =
+        packages.find(|package| !package.contains("l3v2extendedmath") && is_used(package))
+    {
         let name = root.node.lookup_prefix(package).unwrap_or(package);
         return Err(root.unsupported(&format!("the SBML package `{name}`")));
     }
     let model = root.child("model").ok_or_else(|| root.error("this SBML document has no model"))?;
     let mut warnings = Vec::new();
-    for list in model.children().filter(|list| !KNOWN_LISTS.contains(&list.name()) && list.children().next().is_some())
+    for list in model
+        .children()
+        .filter(|list| !KNOWN_LISTS.contains(&list.name()) && list.children().next().is_some())
     {
         match list.name() {
             _ if list.node.tag_name().namespace() != model.node.tag_name().namespace() => {
-                let message =
-                    format!("`{}` belongs to a package that changes no result, and is passed over", list.name());
+                let message = format!(
+                    "`{}` belongs to a package that changes no result, and is passed over",
+                    list.name()
+                );
                 warnings.push(Diagnostic::warning(list.span(), message));
             }
             "listOfConstraints" => return Err(list.unsupported("a constraint")),

@@ -1,4 +1,5 @@
-//! Compartments, species and parameters: what each stands for in a formula, at the start and during the run.
+//! Compartments, species and parameters: what each stands for in a formula, at the start and during
+//! the run.
 
 use std::cell::RefCell;
 use std::collections::BTreeSet;
@@ -54,11 +55,18 @@ impl<'a> Symbols<'a> {
     /// Declares and defines all of them.
     pub fn read(model: Element<'a>, options: &LoadOptions, builder: &mut Builder) -> Outcome<Self> {
         let reader = Reader::new(model.list("listOfFunctionDefinitions"))?;
-        let mut all =
-            Self { symbols: IndexMap::default(), reader, model, initial: Vec::new(), sizeless: RefCell::default() };
-        for (list, attribute) in
-            [("listOfCompartments", "size"), ("listOfSpecies", "initialAmount"), ("listOfParameters", "value")]
-        {
+        let mut all = Self {
+            symbols: IndexMap::default(),
+            reader,
+            model,
+            initial: Vec::new(),
+            sizeless: RefCell::default(),
+        };
+        for (list, attribute) in [
+            ("listOfCompartments", "size"),
+            ("listOfSpecies", "initialAmount"),
+            ("listOfParameters", "value"),
+        ] {
             for element in model.list(list) {
                 all.add(element, attribute, options)?;
             }
@@ -98,18 +106,22 @@ impl<'a> Symbols<'a> {
 
     /// Makes each symbol a species or a variable of the model.
     fn declare(&mut self, options: &LoadOptions, builder: &mut Builder) -> Outcome<()> {
-        let changes = self.model.list("listOfEvents").flat_map(|event| event.list("listOfEventAssignments"));
-        let assigned: FxHashSet<_> = changes.filter_map(|change| change.attribute("variable")).collect();
+        let changes =
+            self.model.list("listOfEvents").flat_map(|event| event.list("listOfEventAssignments"));
+        let assigned: FxHashSet<_> =
+            changes.filter_map(|change| change.attribute("variable")).collect();
         for (id, symbol) in &mut self.symbols {
             let element = symbol.element;
             symbol.state = if symbol.is_species() && symbol.rule.is_none() {
-                let is_fixed = element.flag("boundaryCondition", false)? || element.flag("constant", false)?;
+                let is_fixed =
+                    element.flag("boundaryCondition", false)? || element.flag("constant", false)?;
                 let species = builder.species(id, is_fixed);
                 State::Species(species, builder.sum(vec![(species, 1.0)]))
             } else {
                 // The id itself names the column of amounts, in a table and in an export.
                 let is_renamed = symbol.divisor.is_some() && options.value_of(id).is_none();
-                let name = if is_renamed { format!("{id}_concentration") } else { (*id).to_owned() };
+                let name =
+                    if is_renamed { format!("{id}_concentration") } else { (*id).to_owned() };
                 State::Variable(builder.declare(&name, element.span(), assigned.contains(id)))
             };
         }
@@ -130,7 +142,10 @@ impl<'a> Symbols<'a> {
         // This stands in until `declare`.
         let state = State::Variable(VariableId::new(0));
         let value = options.value_of(id).or(element.number(attribute)?);
-        match self.symbols.insert(id, Symbol { element, state, divisor, value, assignment: None, rule: None }) {
+        match self
+            .symbols
+            .insert(id, Symbol { element, state, divisor, value, assignment: None, rule: None })
+        {
             Some(first) => Err(element
                 .error(format!("`{id}` is declared twice"))
                 .related(first.element.span(), "first declared here")),
@@ -147,8 +162,12 @@ impl<'a> Symbols<'a> {
                 .map(|node| Element { node })
                 .find(|element| element.attribute("id") == Some(id))
             {
-                Some(element) => place.unsupported(&format!("using the {} `{id}` as a value", element.name())),
-                None => place.error(format!("unknown id `{id}`")).suggest(id, self.symbols.keys().copied()),
+                Some(element) => {
+                    place.unsupported(&format!("using the {} `{id}` as a value", element.name()))
+                }
+                None => place
+                    .error(format!("unknown id `{id}`"))
+                    .suggest(id, self.symbols.keys().copied()),
             }
         })
     }
@@ -163,7 +182,10 @@ impl<'a> Symbols<'a> {
     fn readable(&self, id: &str, place: Element) -> Outcome<usize> {
         let symbol = self.find(id, place)?;
         let index = self.symbols.get_index_of(id).expect("it has just been found");
-        match (symbol.value.is_some() || symbol.assignment.or(symbol.rule).is_some(), symbol.element.name()) {
+        match (
+            symbol.value.is_some() || symbol.assignment.or(symbol.rule).is_some(),
+            symbol.element.name(),
+        ) {
             (false, "parameter") => {
                 let error = place.error(format!("the parameter `{id}` has no value"));
                 return Err(error
@@ -176,16 +198,23 @@ impl<'a> Symbols<'a> {
         Ok(index)
     }
 
-    /// Works out the values at time 0, where each symbol is a constant that is defined in terms of others.
+    /// Works out the values at time 0, where each symbol is a constant that is defined in terms of
+    /// others.
     ///
-    /// Each comes to a number, unless it depends on a parameter. Then it is a variable of `builder`.
-    fn initial_values(&self, options: &LoadOptions, builder: &mut Builder) -> Outcome<Vec<Vec<Op>>> {
+    /// Each comes to a number, unless it depends on a parameter. Then it is a variable of
+    /// `builder`.
+    fn initial_values(
+        &self,
+        options: &LoadOptions,
+        builder: &mut Builder,
+    ) -> Outcome<Vec<Vec<Op>>> {
         let mut constants = Builder::new(options);
         for (id, symbol) in &self.symbols {
             constants.declare(id, symbol.element.span(), false);
         }
-        let stored =
-            |id: &str, place: Element| Ok(vec![Op::Leaf(Leaf::Variable(VariableId::new(self.readable(id, place)?)))]);
+        let stored = |id: &str, place: Element| {
+            Ok(vec![Op::Leaf(Leaf::Variable(VariableId::new(self.readable(id, place)?)))])
+        };
         let names = |id: &str, place: Element| match self.find(id, place)?.divisor {
             Some(home) => Ok(binary(stored(id, place)?, Binary::Divide, stored(home, place)?)),
             None => stored(id, place),
@@ -193,17 +222,24 @@ impl<'a> Symbols<'a> {
         for (index, (id, symbol)) in self.symbols.iter().enumerate() {
             let element = symbol.element;
             let amount = |code, home: Option<&str>| match home {
-                Some(home) => stored(home, element).map(|size| binary(code, Binary::Multiply, size)),
+                Some(home) => {
+                    stored(home, element).map(|size| binary(code, Binary::Multiply, size))
+                }
                 None => Ok(code),
             };
-            let code = match (symbol.rule.or(symbol.assignment), symbol.value, element.number("initialConcentration")?)
-            {
+            let code = match (
+                symbol.rule.or(symbol.assignment),
+                symbol.value,
+                element.number("initialConcentration")?,
+            ) {
                 (Some(formula), ..) => {
                     let context = Context { names: &names, time: Op::Leaf(Leaf::Real(0.0)) };
                     amount(self.reader.code(formula, context)?, symbol.divisor)?
                 }
                 (None, Some(value), _) => number(value),
-                (None, None, Some(value)) => amount(number(value), element.attribute("compartment"))?,
+                (None, None, Some(value)) => {
+                    amount(number(value), element.attribute("compartment"))?
+                }
                 _ if symbol.is_species() => {
                     return Err(element.error(format!("the species `{id}` has no initial amount")));
                 }
@@ -227,17 +263,23 @@ impl<'a> Symbols<'a> {
                 Op::Leaf(Leaf::Variable(symbol)) => Op::Leaf(initial[symbol.index()]),
                 other => other,
             };
-            builder.define(variable, constants.definition(VariableId::new(index)).iter().map(in_builder).collect());
+            builder.define(
+                variable,
+                constants.definition(VariableId::new(index)).iter().map(in_builder).collect(),
+            );
         }
         Ok(initial.into_iter().map(|leaf| vec![Op::Leaf(leaf)]).collect())
     }
 
-    /// The code of the amount that the least concentration at the start makes in the least compartment.
+    /// The code of the amount that the least concentration at the start makes in the least
+    /// compartment.
     fn least_amount(&self, builder: &Builder) -> Option<Vec<Op>> {
         let mut concentrations = Vec::new();
         let mut sizes = Vec::new();
         for (symbol, amount) in self.symbols.values().zip(&self.initial) {
-            let Some(home) = symbol.divisor.and_then(|home| self.symbols.get_index_of(home)) else { continue };
+            let Some(home) = symbol.divisor.and_then(|home| self.symbols.get_index_of(home)) else {
+                continue;
+            };
             let size = &self.initial[home];
             if builder.compare(size, Binary::Greater, 0.0) {
                 let concentration = binary(amount.clone(), Binary::Divide, size.clone());
@@ -246,7 +288,9 @@ impl<'a> Symbols<'a> {
                 sizes.push(size.clone());
             }
         }
-        let least = |all: Vec<Vec<Op>>| all.into_iter().reduce(|least, next| binary(least, Binary::Min, next));
+        let least = |all: Vec<Vec<Op>>| {
+            all.into_iter().reduce(|least, next| binary(least, Binary::Min, next))
+        };
         let concentration = least(concentrations)?;
         let has_any = binary(concentration.clone(), Binary::Less, number(f64::INFINITY));
         Some(binary(choice(has_any, concentration, number(1.0)), Binary::Multiply, least(sizes)?))
@@ -277,12 +321,14 @@ impl<'a> Symbols<'a> {
             Some(&(_, variable)) => Ok(vec![Op::Leaf(Leaf::Variable(variable))]),
             None => self.meaning(id, place),
         };
-        self.reader.code(formula, Context { names: &names, time: Op::Leaf(Leaf::Reading(Reading::Time)) })
+        self.reader
+            .code(formula, Context { names: &names, time: Op::Leaf(Leaf::Reading(Reading::Time)) })
     }
 
     /// The columns are the amounts of the species, and then what rules assign.
     pub fn start_and_observe(&self, builder: &mut Builder) -> Outcome<()> {
-        builder.network.least_amount = self.least_amount(builder).map(|code| builder.formula(code, self.model.span()));
+        builder.network.least_amount =
+            self.least_amount(builder).map(|code| builder.formula(code, self.model.span()));
         let symbols = || self.symbols.iter().zip(&self.initial);
         for ((id, symbol), initial) in symbols().filter(|((_, symbol), _)| symbol.is_species()) {
             let element = symbol.element;
@@ -291,12 +337,16 @@ impl<'a> Symbols<'a> {
                     builder.start_with(species, initial.clone(), element.span())?;
                     vec![Op::Leaf(Leaf::Count(count))]
                 }
-                (_, Some(home)) => binary(self.meaning(id, element)?, Binary::Multiply, self.size(home, element)?),
+                (_, Some(home)) => {
+                    binary(self.meaning(id, element)?, Binary::Multiply, self.size(home, element)?)
+                }
                 (_, None) => self.meaning(id, element)?,
             };
             builder.observe(id, amount, element.span());
         }
-        for (id, symbol) in self.symbols.iter().filter(|(_, symbol)| !symbol.is_species() && symbol.rule.is_some()) {
+        for (id, symbol) in
+            self.symbols.iter().filter(|(_, symbol)| !symbol.is_species() && symbol.rule.is_some())
+        {
             builder.observe(id, self.meaning(id, symbol.element)?, symbol.element.span());
         }
         Ok(())

@@ -39,9 +39,11 @@ impl Term {
         self.factors.above.iter().any(|factor| factor[..] == [Op::Leaf(Leaf::Real(0.0))])
     }
 
-    /// The two terms that come of multiplying out one factor. Nothing if that is no sum and no difference.
+    /// The two terms that come of multiplying out one factor. Nothing if that is no sum and no
+    /// difference.
     pub fn multiplied_out(&self, factor: usize, builder: &Builder) -> Option<[Self; 2]> {
-        let [operands @ .., Op::Binary(operator @ (Binary::Add | Binary::Subtract))] = &self.factors.above[factor][..]
+        let [operands @ .., Op::Binary(operator @ (Binary::Add | Binary::Subtract))] =
+            &self.factors.above[factor][..]
         else {
             return None;
         };
@@ -67,11 +69,16 @@ impl Term {
                     pending.push(right());
                 }
                 Op::Binary(Binary::Multiply) => pending.extend([right(), left()]),
-                Op::Binary(Binary::Divide) => pending.extend([Pending { is_divisor: !is_divisor, ..right() }, left()]),
+                Op::Binary(Binary::Divide) => {
+                    pending.extend([Pending { is_divisor: !is_divisor, ..right() }, left()])
+                }
                 _ => match small_power(&code[starts[last]..=last]) {
                     Some(exponent) => {
                         for _ in 0..exponent.abs() {
-                            pending.push(Pending { is_divisor: is_divisor != (exponent < 0), ..left() });
+                            pending.push(Pending {
+                                is_divisor: is_divisor != (exponent < 0),
+                                ..left()
+                            });
                         }
                     }
                     None => self.add_factor(&code[starts[last]..=last], is_divisor, builder),
@@ -103,12 +110,20 @@ impl Term {
 /// The exponent, if this is a small whole power of a short product that holds no other power.
 fn small_power(code: &[Op]) -> Option<i32> {
     let (base, exponent) = match code {
-        [base @ .., Op::Leaf(Leaf::Real(value)), Op::Unary(Unary::Negate), Op::Binary(Binary::Power)] => (base, -value),
+        [
+            base @ ..,
+            Op::Leaf(Leaf::Real(value)),
+            Op::Unary(Unary::Negate),
+            Op::Binary(Binary::Power),
+        ] => (base, -value),
         [base @ .., Op::Leaf(Leaf::Real(value)), Op::Binary(Binary::Power)] => (base, *value),
         _ => return None,
     };
-    let is_product = base.iter().all(|op| matches!(op, Op::Leaf(_) | Op::Binary(Binary::Multiply | Binary::Divide)));
-    (is_product && exponent.fract() == 0.0 && exponent.abs() <= GREATEST_POWER).then_some(exponent as i32)
+    let is_product = base
+        .iter()
+        .all(|op| matches!(op, Op::Leaf(_) | Op::Binary(Binary::Multiply | Binary::Divide)));
+    (is_product && exponent.fract() == 0.0 && exponent.abs() <= GREATEST_POWER)
+        .then_some(exponent as i32)
 }
 
 /// False if the factor is not among them.
@@ -141,11 +156,13 @@ pub(super) fn collect_like(terms: Vec<Term>, builder: &Builder) -> Vec<Term> {
             coefficient.push(Op::Unary(Unary::Negate));
         }
         let is_like = |group: &&mut LikeTerms| {
-            are_alike(&group.varying.above, &varying.above) && are_alike(&group.varying.below, &varying.below)
+            are_alike(&group.varying.above, &varying.above)
+                && are_alike(&group.varying.below, &varying.below)
         };
         match groups.iter_mut().find(is_like) {
             Some(group) => {
-                group.coefficient = binary(std::mem::take(&mut group.coefficient), Binary::Add, coefficient);
+                group.coefficient =
+                    binary(std::mem::take(&mut group.coefficient), Binary::Add, coefficient);
                 group.size = binary(std::mem::take(&mut group.size), Binary::Add, size);
             }
             None => groups.push(LikeTerms { varying, coefficient, size }),
@@ -168,11 +185,15 @@ pub(super) fn collect_like(terms: Vec<Term>, builder: &Builder) -> Vec<Term> {
 
 /// Whether these are the same factors, in any order.
 fn are_alike(some: &[Vec<Op>], others: &[Vec<Op>]) -> bool {
-    let copies = |factors: &[Vec<Op>], factor: &Vec<Op>| factors.iter().filter(|each| *each == factor).count();
-    some.len() == others.len() && some.iter().all(|factor| copies(some, factor) == copies(others, factor))
+    let copies = |factors: &[Vec<Op>], factor: &Vec<Op>| {
+        factors.iter().filter(|each| *each == factor).count()
+    };
+    some.len() == others.len()
+        && some.iter().all(|factor| copies(some, factor) == copies(others, factor))
 }
 
-/// The sum of one or more products. What they all share stays a factor, so that it is worked out once.
+/// The sum of one or more products. What they all share stays a factor, so that it is worked out
+/// once.
 pub(super) fn sum(mut products: Vec<Factors>) -> Factors {
     if products.len() == 1 {
         return products.remove(0);
@@ -186,7 +207,10 @@ pub(super) fn sum(mut products: Vec<Factors>) -> Factors {
     total
 }
 
-fn take_shared(products: &mut [Factors], side: fn(&mut Factors) -> &mut Vec<Vec<Op>>) -> Vec<Vec<Op>> {
+fn take_shared(
+    products: &mut [Factors],
+    side: fn(&mut Factors) -> &mut Vec<Vec<Op>>,
+) -> Vec<Vec<Op>> {
     let mut shared = Vec::new();
     for factor in side(&mut products[0]).clone() {
         if products.iter_mut().all(|product| side(product).contains(&factor)) {
@@ -204,11 +228,13 @@ pub(super) fn may_be_negative(code: &[Op], builder: &Builder) -> bool {
     if builder.reads_parameter(code) {
         rely_on_signs(code, builder);
     }
-    let sign = evaluate(code, &mut Vec::new(), |leaf| match (builder.present_value(&[Op::Leaf(leaf)]), leaf) {
-        (Some(value), _) => Sign::Constant(value),
-        // Its definition was too long to be written out.
-        (None, Leaf::Variable(id)) if builder.reads_amounts(id) => Sign::Unknown,
-        (None, _) => Sign::NotNegative,
+    let sign = evaluate(code, &mut Vec::new(), |leaf| {
+        match (builder.present_value(&[Op::Leaf(leaf)]), leaf) {
+            (Some(value), _) => Sign::Constant(value),
+            // Its definition was too long to be written out.
+            (None, Leaf::Variable(id)) if builder.reads_amounts(id) => Sign::Unknown,
+            (None, _) => Sign::NotNegative,
+        }
     });
     !sign.is_not_negative()
 }
@@ -266,10 +292,14 @@ impl Number for Sign {
 
     fn binary(self, operator: Binary, right: Self) -> Self {
         match (self, operator, right) {
-            (Sign::Constant(left), _, Sign::Constant(right)) => Sign::Constant(left.binary(operator, right)),
+            (Sign::Constant(left), _, Sign::Constant(right)) => {
+                Sign::Constant(left.binary(operator, right))
+            }
             (_, Binary::Subtract, _) => Sign::Unknown,
             (_, Binary::Power | Binary::Modulo, _) => Sign::not_negative_if(self.is_not_negative()),
-            (_, Binary::Max, _) => Sign::not_negative_if(self.is_not_negative() || right.is_not_negative()),
+            (_, Binary::Max, _) => {
+                Sign::not_negative_if(self.is_not_negative() || right.is_not_negative())
+            }
             _ if Op::Binary(operator).gives_truth() => Sign::NotNegative,
             _ => Sign::not_negative_if(self.is_not_negative() && right.is_not_negative()),
         }

@@ -19,8 +19,12 @@ pub(super) fn parse(text: &str) -> Outcome<Document<'_>> {
         return Err(Diagnostic::error(at(offset), message));
     }
     Document::parse(text).map_err(|error| {
-        let line: usize = text.split_inclusive('\n').take(error.pos().row as usize - 1).map(str::len).sum();
-        let column = text[line..].char_indices().nth(error.pos().col as usize - 1).map_or(0, |(offset, _)| offset);
+        let line: usize =
+            text.split_inclusive('\n').take(error.pos().row as usize - 1).map(str::len).sum();
+        let column = text[line..]
+            .char_indices()
+            .nth(error.pos().col as usize - 1)
+            .map_or(0, |(offset, _)| offset);
         match error {
             Error::DtdDetected => {
                 let message = "a document type declaration is not supported: SBML has none, \
@@ -82,7 +86,9 @@ impl<'a> Element<'a> {
     /// The start of its tag, up to the end of the name.
     pub fn span(self) -> Span {
         let start = self.node.range().start;
-        let length = self.node.document().input_text()[start..].find([' ', '\t', '\n', '/', '>']).unwrap_or(0);
+        let length = self.node.document().input_text()[start..]
+            .find([' ', '\t', '\n', '/', '>'])
+            .unwrap_or(0);
         Span { start: start as u32, end: (start + length) as u32 }
     }
 
@@ -112,15 +118,20 @@ impl<'a> Element<'a> {
     /// One without a namespace, so that a package's `fbc:id` is not taken for `id`.
     pub fn attribute(self, name: &str) -> Option<&'a str> {
         let mut attributes = self.node.attributes();
-        attributes.find(|each| each.name() == name && each.namespace().is_none()).map(|each| each.value().trim())
+        attributes
+            .find(|each| each.name() == name && each.namespace().is_none())
+            .map(|each| each.value().trim())
     }
 
     pub fn required(self, name: &str) -> Outcome<&'a str> {
-        self.attribute(name).ok_or_else(|| self.error(format!("this `{}` lacks the attribute `{name}`", self.name())))
+        self.attribute(name).ok_or_else(|| {
+            self.error(format!("this `{}` lacks the attribute `{name}`", self.name()))
+        })
     }
 
     pub fn number(self, name: &str) -> Outcome<Option<f64>> {
-        let fault = |text| self.error(format!("the attribute `{name}` is `{text}`, which is no number"));
+        let fault =
+            |text| self.error(format!("the attribute `{name}` is `{text}`, which is no number"));
         self.attribute(name).map(|text| text.parse().map_err(|_| fault(text))).transpose()
     }
 
@@ -130,7 +141,8 @@ impl<'a> Element<'a> {
             Some("true" | "1") => Ok(true),
             Some("false" | "0") => Ok(false),
             Some(text) => {
-                let message = format!("the attribute `{name}` is `{text}`, but it must be `true` or `false`");
+                let message =
+                    format!("the attribute `{name}` is `{text}`, but it must be `true` or `false`");
                 Err(self.error(message))
             }
         }

@@ -18,7 +18,9 @@ fn mathml_number(value: f64) -> String {
         (_, f64::NEG_INFINITY) => "<apply><minus/><infinity/></apply>".to_owned(),
         _ if value.is_nan() => "<notanumber/>".to_owned(),
         (text, _) => match text.split_once('e') {
-            Some((mantissa, exponent)) => format!("<cn type=\"e-notation\">{mantissa}<sep/>{exponent}</cn>"),
+            Some((mantissa, exponent)) => {
+                format!("<cn type=\"e-notation\">{mantissa}<sep/>{exponent}</cn>")
+            }
             None => format!("<cn>{text}</cn>"),
         },
     }
@@ -45,11 +47,15 @@ pub(super) fn mathml<'a>(math: &[Op], wanted: Type, id: &dyn Fn(SymbolId) -> &'a
             }
             Op::Unary(which) => format!("<apply><{}/>{}{END}", function_name(which), next().text),
             Op::Binary(which) => match next() {
-                Markup { mut text, last } if last == op && matches!(which, Binary::Add | Binary::Multiply) => {
+                Markup { mut text, last }
+                    if last == op && matches!(which, Binary::Add | Binary::Multiply) =>
+                {
                     text.truncate(text.len() - END.len());
                     text + &next().text + END
                 }
-                Markup { text: left, .. } => format!("<apply><{}/>{left}{}{END}", operator_name(which), next().text),
+                Markup { text: left, .. } => {
+                    format!("<apply><{}/>{left}{}{END}", operator_name(which), next().text)
+                }
             },
             Op::Choice => {
                 let condition = next().text;

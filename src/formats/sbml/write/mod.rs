@@ -1,6 +1,7 @@
 //! SBML Level 3 Version 2. Species are amounts, in their compartments or else in one of size 1.
 //!
-//! Each part of an exported document becomes one of the model's lists, with its formulas from `mathml.rs`.
+//! Each part of an exported document becomes one of the model's lists, with its formulas from
+//! `mathml.rs`.
 
 mod mathml;
 
@@ -36,8 +37,11 @@ impl Document<'_> {
     }
 
     fn reaction_element(&self, row: &Row) -> String {
-        let mut out =
-            format!("<reaction id=\"{}\" name=\"{}\" reversible=\"false\">\n", row.id, xml(&self.rule_names(row)));
+        let mut out = format!(
+            "<reaction id=\"{}\" name=\"{}\" reversible=\"false\">\n",
+            row.id,
+            xml(&self.rule_names(row))
+        );
         let references = |side: &Side| -> Vec<_> {
             let reference = |&(species, count): &(_, f64)| {
                 format!(
@@ -61,14 +65,20 @@ impl Document<'_> {
             &mut out,
             8,
             "Modifiers",
-            modifiers.iter().map(|&id| format!("<modifierSpeciesReference species=\"{}\"/>", self.id(id))),
+            modifiers
+                .iter()
+                .map(|&id| format!("<modifierSpeciesReference species=\"{}\"/>", self.id(id))),
         );
-        out + &format!("        <kineticLaw>{}</kineticLaw>\n      </reaction>", self.mathml(&self.propensity(row)))
+        out + &format!(
+            "        <kineticLaw>{}</kineticLaw>\n      </reaction>",
+            self.mathml(&self.propensity(row))
+        )
     }
 
     fn event_element(&self, event: &Event) -> String {
         let Event { id, starts_true, is_persistent, is_evaluated_early, .. } = event;
-        let mut out = format!("<event id=\"{id}\" useValuesFromTriggerTime=\"{is_evaluated_early}\">\n");
+        let mut out =
+            format!("<event id=\"{id}\" useValuesFromTriggerTime=\"{is_evaluated_early}\">\n");
         let trigger = mathml::mathml(&event.trigger, Type::Truth, &|symbol| self.id(symbol));
         _ = writeln!(
             out,
@@ -81,7 +91,11 @@ impl Document<'_> {
             }
         }
         let assignment = |(target, value): &(_, Vec<_>)| {
-            format!("<eventAssignment variable=\"{}\">{}</eventAssignment>", self.id(*target), self.mathml(value))
+            format!(
+                "<eventAssignment variable=\"{}\">{}</eventAssignment>",
+                self.id(*target),
+                self.mathml(value)
+            )
         };
         list(&mut out, 8, "EventAssignments", event.assignments.iter().map(assignment));
         out + "      </event>"
@@ -101,8 +115,9 @@ pub(in crate::formats) fn text(document: &mut Document) -> String {
         env!("CARGO_PKG_VERSION"),
         xml(document.title()),
     );
-    let start =
-        |element: &str, Symbol { id, name, .. }: &Symbol| format!("<{element} id=\"{id}\" name=\"{}\"", xml(name));
+    let start = |element: &str, Symbol { id, name, .. }: &Symbol| {
+        format!("<{element} id=\"{id}\" name=\"{}\"", xml(name))
+    };
     let compartments = document.compartments();
     let compartment = |&id: &SymbolId| {
         let symbol = &document.symbols[id];
@@ -111,8 +126,15 @@ pub(in crate::formats) fn text(document: &mut Document) -> String {
         let size = double(symbol.value);
         format!("{start} spatialDimensions=\"3\" size=\"{size}\" constant=\"{is_constant}\"/>")
     };
-    let unit = |cell| format!("<compartment id=\"{cell}\" spatialDimensions=\"3\" size=\"1\" constant=\"true\"/>");
-    list(&mut out, 4, "Compartments", compartments.iter().map(compartment).chain(cell.iter().map(unit)));
+    let unit = |cell| {
+        format!("<compartment id=\"{cell}\" spatialDimensions=\"3\" size=\"1\" constant=\"true\"/>")
+    };
+    list(
+        &mut out,
+        4,
+        "Compartments",
+        compartments.iter().map(compartment).chain(cell.iter().map(unit)),
+    );
     let species = document.species_in_compartments(cell.as_deref()).map(|(species, cell)| {
         format!(
             "{} compartment=\"{cell}\" initialAmount=\"{}\" hasOnlySubstanceUnits=\"true\" \
@@ -123,21 +145,33 @@ pub(in crate::formats) fn text(document: &mut Document) -> String {
         )
     });
     list(&mut out, 4, "Species", species);
-    let parameters = document.parameters.iter().filter(|id| !compartments.contains(*id)).map(|&id| {
-        let parameter = &document.symbols[id];
-        let has_rule = document.has_rule(id);
-        let value = if has_rule { String::new() } else { format!(" value=\"{}\"", double(parameter.value)) };
-        format!(
-            "{}{value} constant=\"{}\"/>",
-            start("parameter", parameter),
-            parameter.role == Role::Constant && !has_rule
-        )
-    });
+    let parameters =
+        document.parameters.iter().filter(|id| !compartments.contains(*id)).map(|&id| {
+            let parameter = &document.symbols[id];
+            let has_rule = document.has_rule(id);
+            let value = if has_rule {
+                String::new()
+            } else {
+                format!(" value=\"{}\"", double(parameter.value))
+            };
+            format!(
+                "{}{value} constant=\"{}\"/>",
+                start("parameter", parameter),
+                parameter.role == Role::Constant && !has_rule
+            )
+        });
     list(&mut out, 4, "Parameters", parameters);
-    let initial =
-        document.parameters.iter().chain(&document.species).filter(|&&id| !document.has_rule(id)).filter_map(|&id| {
+    let initial = document
+        .parameters
+        .iter()
+        .chain(&document.species)
+        .filter(|&&id| !document.has_rule(id))
+        .filter_map(|&id| {
             let math = document.mathml(document.symbols[id].definition.as_ref()?);
-            Some(format!("<initialAssignment symbol=\"{}\">{math}</initialAssignment>", document.id(id)))
+            Some(format!(
+                "<initialAssignment symbol=\"{}\">{math}</initialAssignment>",
+                document.id(id)
+            ))
         });
     list(&mut out, 4, "InitialAssignments", initial);
     let rules = document.parameters.iter().filter(|&&id| document.has_rule(id)).map(|&id| {

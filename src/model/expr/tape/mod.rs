@@ -1,10 +1,12 @@
 //! Several formulas as one list of terms, in which a part that they share is worked out once.
 //!
-//! The values that only `$UPDATE` can change are folded in, so a tape is recorded again when those change.
+//! The values that only `$UPDATE` can change are folded in, so a tape is recorded again when those
+//! change.
 //!
-//! `record.rs` makes the tape. A caller then takes the [`Cone`] of the terms that it wants, and evaluates that in any
-//! kind of number, or differentiates it in reverse. Comparisons and roundings of amounts may be recorded as switches
-//! (`switch.rs`), which a solver holds still during a step. `shape.rs` says which terms a step could jump over.
+//! `record.rs` makes the tape. A caller then takes the [`Cone`] of the terms that it wants, and
+//! evaluates that in any kind of number, or differentiates it in reverse. Comparisons and roundings
+//! of amounts may be recorded as switches (`switch.rs`), which a solver holds still during a step.
+//! `shape.rs` says which terms a step could jump over.
 
 mod record;
 mod shape;
@@ -54,7 +56,8 @@ pub(crate) struct Tape {
     pub outputs: Vec<TermId>,
     pub inputs: IndexVec<InputId, Leaf>,
     switches: IndexVec<SwitchId, Switch>,
-    /// Whether a term depends on a switch that slides, so that a choice by it is a blend of both arms.
+    /// Whether a term depends on a switch that slides, so that a choice by it is a blend of both
+    /// arms.
     slides: IndexVec<TermId, bool>,
     /// What `$UPDATE` had set when it was recorded.
     settings: Vec<(VariableId, f64)>,
@@ -92,7 +95,9 @@ impl Tape {
             Term::Constant(_) | Term::Input(_) | Term::Time => [None; 3],
             Term::Unary(_, operand) => [Some(operand), None, None],
             Term::Binary(_, left, right) => [Some(left), Some(right), None],
-            Term::Choice { condition, then, otherwise } => [Some(condition), Some(then), Some(otherwise)],
+            Term::Choice { condition, then, otherwise } => {
+                [Some(condition), Some(then), Some(otherwise)]
+            }
             Term::Switch(switch) => [Some(self.switches[switch].argument), None, None],
         };
         operands.into_iter().flatten()
@@ -149,7 +154,13 @@ impl Tape {
 
     /// Evaluates a cone, with each switch in its mode.
     #[inline]
-    pub fn evaluate<N: Number>(&self, cone: &Cone, time: N, inputs: &IndexSlice<InputId, [N]>, values: &mut Values<N>) {
+    pub fn evaluate<N: Number>(
+        &self,
+        cone: &Cone,
+        time: N,
+        inputs: &IndexSlice<InputId, [N]>,
+        values: &mut Values<N>,
+    ) {
         self.run::<N, true>(cone, time, inputs, values);
     }
 
@@ -179,9 +190,13 @@ impl Tape {
                 Term::Time => time,
                 Term::Unary(operator, operand) => values[operand].unary(operator),
                 Term::Binary(operator, left, right) => values[left].binary(operator, values[right]),
-                Term::Choice { condition, then, otherwise } if HAS_MODES && self.slides[condition] => {
+                Term::Choice { condition, then, otherwise }
+                    if HAS_MODES && self.slides[condition] =>
+                {
                     let gain = values[then].binary(Binary::Subtract, values[otherwise]);
-                    values[condition].binary(Binary::Multiply, gain).binary(Binary::Add, values[otherwise])
+                    values[condition]
+                        .binary(Binary::Multiply, gain)
+                        .binary(Binary::Add, values[otherwise])
                 }
                 Term::Choice { condition, then, otherwise } => {
                     values[condition].choose(values[then], values[otherwise])
@@ -195,7 +210,8 @@ impl Tape {
         }
     }
 
-    /// Gives `visit` the derivative of a cone's last term by each input in it. `adjoints` is room to work in.
+    /// Gives `visit` the derivative of a cone's last term by each input in it. `adjoints` is room
+    /// to work in.
     pub fn differentiate(
         &self,
         cone: &Cone,
@@ -219,13 +235,17 @@ impl Tape {
                 _ if adjoint == 0.0 => {}
                 Term::Constant(_) | Term::Time => {}
                 Term::Unary(Unary::Not, operand) => adjoints[operand] -= adjoint,
-                Term::Unary(operator, operand) => adjoints[operand] += adjoint * moving(operand).unary(operator).slope,
+                Term::Unary(operator, operand) => {
+                    adjoints[operand] += adjoint * moving(operand).unary(operator).slope
+                }
                 Term::Binary(operator, left, right) => {
                     if !is_constant(left) {
-                        adjoints[left] += adjoint * moving(left).binary(operator, still(right)).slope;
+                        adjoints[left] +=
+                            adjoint * moving(left).binary(operator, still(right)).slope;
                     }
                     if !is_constant(right) {
-                        adjoints[right] += adjoint * still(left).binary(operator, moving(right)).slope;
+                        adjoints[right] +=
+                            adjoint * still(left).binary(operator, moving(right)).slope;
                     }
                 }
                 Term::Choice { condition, then, otherwise } if self.slides[condition] => {

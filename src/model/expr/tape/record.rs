@@ -62,7 +62,9 @@ impl Tape {
         };
         for formula in formulas {
             for &variable in &formula.variables {
-                if quantities.settled(variable).is_none() && !recorder.variables.contains_key(&variable) {
+                if quantities.settled(variable).is_none()
+                    && !recorder.variables.contains_key(&variable)
+                {
                     let term = recorder.code(&model.variables[variable].definition.ops);
                     recorder.variables.insert(variable, term);
                 }
@@ -105,8 +107,8 @@ impl Recorder<'_> {
         }
         let id = self.tape.terms.push(term);
         debug_assert!(self.tape.operands(id).all(|operand| operand < id), "operands come first");
-        let reads_amounts =
-            matches!(term, Term::Input(_)) || self.tape.operands(id).any(|operand| self.reads_amounts[operand]);
+        let reads_amounts = matches!(term, Term::Input(_))
+            || self.tape.operands(id).any(|operand| self.reads_amounts[operand]);
         self.reads_amounts.push(reads_amounts);
         self.terms.insert(term, id);
         id
@@ -161,7 +163,8 @@ impl Recorder<'_> {
         if let Some(value) = self.value_of(operand) {
             return self.constant(value.unary(operator));
         }
-        let is_held = self.wanted == Switches::ComparisonsAndRoundings && self.reads_amounts[operand];
+        let is_held =
+            self.wanted == Switches::ComparisonsAndRoundings && self.reads_amounts[operand];
         match operator {
             Unary::Floor if is_held => self.switch(Kind::Floor, operand),
             Unary::Int if is_held => {
@@ -180,13 +183,17 @@ impl Recorder<'_> {
         if let (Some(a), Some(b)) = (self.value_of(left), self.value_of(right)) {
             return self.constant(a.binary(operator, b));
         }
-        if self.wanted == Switches::None || !(self.reads_amounts[left] || self.reads_amounts[right]) {
+        if self.wanted == Switches::None || !(self.reads_amounts[left] || self.reads_amounts[right])
+        {
             return self.add(Term::Binary(operator, left, right));
         }
         match operator {
             Binary::Greater | Binary::AtMost => {
                 let gap = self.binary(Binary::Subtract, left, right);
-                self.switch(if operator == Binary::Greater { Kind::Above } else { Kind::NotAbove }, gap)
+                self.switch(
+                    if operator == Binary::Greater { Kind::Above } else { Kind::NotAbove },
+                    gap,
+                )
             }
             Binary::Less => self.binary(Binary::Greater, right, left),
             Binary::AtLeast => self.binary(Binary::AtMost, right, left),

@@ -7,7 +7,8 @@ use crate::syntax::tree::{Binary, Unary};
 /// A rounding of a larger number jumps by too small a share, and too often, to be held.
 const LARGEST_HELD: f64 = 1000.0;
 
-/// A slide ends this share of its band's width below the band, so that a solver's noise at the edge does not end it.
+/// A slide ends this share of its band's width below the band, so that a solver's noise at the edge
+/// does not end it.
 const SLIDE_SLACK: f64 = 0.05;
 
 #[derive(Clone, Copy, Debug)]
@@ -30,7 +31,8 @@ pub(crate) enum Mode {
     /// It follows its argument.
     Free,
     Held(f64),
-    /// It goes in a straight line from its value on one side of a jump to that on the other, over a narrow band.
+    /// It goes in a straight line from its value on one side of a jump to that on the other, over a
+    /// narrow band.
     Sliding {
         edge: f64,
         width: f64,
@@ -65,7 +67,9 @@ impl Switch {
                     Kind::Floor => edge - 1.0,
                 };
                 let distance = argument.binary(Binary::Subtract, N::exactly(edge));
-                distance.binary(Binary::Multiply, N::exactly(self.slope())).binary(Binary::Add, N::exactly(at_edge))
+                distance
+                    .binary(Binary::Multiply, N::exactly(self.slope()))
+                    .binary(Binary::Add, N::exactly(at_edge))
             }
         }
     }
@@ -92,9 +96,14 @@ impl Switch {
     /// Whether its mode is right for an argument.
     pub fn admits(&self, argument: f64) -> bool {
         match self.mode {
-            Mode::Free => self.kind == Kind::Floor && (argument.is_nan() || argument.abs() >= 0.5 * LARGEST_HELD),
+            Mode::Free => {
+                self.kind == Kind::Floor
+                    && (argument.is_nan() || argument.abs() >= 0.5 * LARGEST_HELD)
+            }
             Mode::Held(value) => self.free_value(argument) == value,
-            Mode::Sliding { edge, width } => (-SLIDE_SLACK..=1.0).contains(&((argument - edge) / width)),
+            Mode::Sliding { edge, width } => {
+                (-SLIDE_SLACK..=1.0).contains(&((argument - edge) / width))
+            }
         }
     }
 

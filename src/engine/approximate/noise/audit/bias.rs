@@ -1,4 +1,5 @@
-//! How much the dropped noise would add to each mean propensity, where rates are not linear over it.
+//! How much the dropped noise would add to each mean propensity, where rates are not linear over
+//! it.
 
 use index_vec::IndexVec;
 
@@ -12,9 +13,14 @@ use crate::model::expr::tape::InputId;
 const DRIVEN: f64 = 2.0;
 
 impl Audit<'_> {
-    /// Where the run sweeps through a peak or a switch of some rate, noise only makes that come a little earlier or later,
-    /// and the rate's value in the middle tells nothing. Such a rate gets its mean value and its mean slopes along the way.
-    pub(super) fn smooth_sweeps(&mut self, time: f64, is_driven: &IndexVec<InputId, bool>) -> Vec<bool> {
+    /// Where the run sweeps through a peak or a switch of some rate, noise only makes that come a
+    /// little earlier or later, and the rate's value in the middle tells nothing. Such a rate gets
+    /// its mean value and its mean slopes along the way.
+    pub(super) fn smooth_sweeps(
+        &mut self,
+        time: f64,
+        is_driven: &IndexVec<InputId, bool>,
+    ) -> Vec<bool> {
         const POINTS: u32 = 64;
         let mut is_swept = vec![false; self.kinetics.formulas.len()];
         if !self.kinetics.is_sharp.contains(&true) {
@@ -22,7 +28,10 @@ impl Audit<'_> {
         }
         let Kinetics { system, formulas, is_sharp, rates, slopes, .. } = &mut self.kinetics;
         let ends: IndexVec<_, _> = (formulas.inputs.indices())
-            .map(|input| [&self.stretch.first, &self.stretch.last].map(|amounts| formulas.input_at(input, amounts)))
+            .map(|input| {
+                [&self.stretch.first, &self.stretch.last]
+                    .map(|amounts| formulas.input_at(input, amounts))
+            })
             .collect();
         let ranges = formulas.input_ranges(|input| {
             let [first, last] = ends[input];
@@ -33,20 +42,25 @@ impl Audit<'_> {
         for formula in (0..formulas.len()).filter(|&formula| is_sharp[formula]) {
             let range = formulas.range(formula, Interval::new(time, time), &ranges);
             let inputs: Vec<_> = formulas.inputs_of(formula).collect();
-            if !inputs.iter().any(|&input| is_driven[input]) || range.width() <= 0.5 * range.magnitude() {
+            if !inputs.iter().any(|&input| is_driven[input])
+                || range.width() <= 0.5 * range.magnitude()
+            {
                 continue;
             }
             let mut sum = 0.0;
             for point in 0..POINTS {
                 let share = (f64::from(point) + 0.5) / f64::from(POINTS);
                 for &input in &inputs {
-                    formulas.inputs[input] = ends[input][0] + share * (ends[input][1] - ends[input][0]);
+                    formulas.inputs[input] =
+                        ends[input][0] + share * (ends[input][1] - ends[input][0]);
                 }
                 sum += formulas.evaluate_one(formula, time);
             }
             rates[system.varying[formula]] = sum / f64::from(POINTS);
             formulas.inputs.clone_from(&means);
-            for (input, slope) in slopes[formula].iter_mut().filter(|(input, _)| ends[*input][0] != ends[*input][1]) {
+            for (input, slope) in
+                slopes[formula].iter_mut().filter(|(input, _)| ends[*input][0] != ends[*input][1])
+            {
                 let [first, last] = ends[*input].map(|end| {
                     formulas.inputs[*input] = end;
                     formulas.evaluate_one(formula, time)
@@ -61,8 +75,8 @@ impl Audit<'_> {
         is_swept
     }
 
-    /// Whether each input of the rates drifts through its own spread sooner than noise would carry it that far.
-    /// Its noise is then one of timing, which moves no mean.
+    /// Whether each input of the rates drifts through its own spread sooner than noise would carry
+    /// it that far. Its noise is then one of timing, which moves no mean.
     pub(super) fn driven_inputs(&self) -> IndexVec<InputId, bool> {
         let kinetics = &self.kinetics;
         let mut drifts = vec![0.0; kinetics.system.size];
@@ -75,11 +89,14 @@ impl Audit<'_> {
         }
         let is_driven = |input: InputId| {
             let terms = &kinetics.formulas.terms[input];
-            let drift: f64 = terms.iter().map(|&(species, weight)| weight * drifts[species.index()]).sum();
-            let diffusion: f64 =
-                terms.iter().map(|&(species, weight)| weight * weight * diffusions[species.index()]).sum();
-            let [first, last] =
-                [&self.stretch.first, &self.stretch.last].map(|amounts| kinetics.formulas.input_at(input, amounts));
+            let drift: f64 =
+                terms.iter().map(|&(species, weight)| weight * drifts[species.index()]).sum();
+            let diffusion: f64 = terms
+                .iter()
+                .map(|&(species, weight)| weight * weight * diffusions[species.index()])
+                .sum();
+            let [first, last] = [&self.stretch.first, &self.stretch.last]
+                .map(|amounts| kinetics.formulas.input_at(input, amounts));
             let spread = self.dropped.variance(terms).sqrt();
             (drift * spread).abs() > DRIVEN * diffusion || (last - first).abs() > DRIVEN * spread
         };
@@ -94,7 +111,8 @@ impl Audit<'_> {
         is_driven: &IndexVec<InputId, bool>,
     ) -> IndexVec<ReactionId, f64> {
         let system = self.kinetics.system;
-        let mut excesses: IndexVec<_, _> = system.reaction_ids().map(|id| self.excess_by_ways(id)).collect();
+        let mut excesses: IndexVec<_, _> =
+            system.reaction_ids().map(|id| self.excess_by_ways(id)).collect();
         for (formula, &law) in system.varying.iter().enumerate() {
             if !is_swept[formula] {
                 self.dropped.excess_of_law(
@@ -113,11 +131,13 @@ impl Audit<'_> {
         let mut excess = self.dropped.excess_ways(&self.kinetics, id);
         match &self.omission {
             Omission::Fast { is_slow, averages_ways: true } if is_slow[id] => return 0.0,
-            // A rate equation has A² where a propensity has A (A - 1), which is right for the noise of Poisson.
+            // A rate equation has A² where a propensity has A (A - 1), which is right for the noise
+            // of Poisson.
             Omission::Fast { is_slow, .. } if !is_slow[id] => {
                 let reactants = &self.kinetics.system.reactions[id].reactants;
                 for second in 1..reactants.len() {
-                    for first in (0..second).filter(|&first| reactants[first] == reactants[second]) {
+                    for first in (0..second).filter(|&first| reactants[first] == reactants[second])
+                    {
                         let amount = self.kinetics.amounts[reactants[first].index()];
                         let variance = self.dropped.get(reactants[first], reactants[first]);
                         // One that no fast reaction changes is picked as a whole number.

@@ -1,7 +1,8 @@
 //! Follows, beside a run, what its engine leaves out.
 //!
-//! It keeps the covariance of the noise that the engine drops and of the noise that it keeps, and two estimates of the
-//! error in the mean. It only reads the run, so a run gives the same numbers with an audit and without one.
+//! It keeps the covariance of the noise that the engine drops and of the noise that it keeps, and
+//! two estimates of the error in the mean. It only reads the run, so a run gives the same numbers
+//! with an audit and without one.
 
 mod bias;
 
@@ -20,7 +21,8 @@ use crate::engine::approximate::system::ReactionId;
 use crate::model::SpeciesId;
 use crate::model::expr::Interval;
 
-/// The equations are linearised again when the amounts have moved, and at least this often in a run.
+/// The equations are linearised again when the amounts have moved, and at least this often in a
+/// run.
 const LEAST_UPDATES: f64 = 20.0;
 
 /// A move of this many molecules past a peak or a switch is followed in so many parts.
@@ -40,14 +42,15 @@ pub(crate) struct Audit<'a> {
     places: Rc<Places>,
     dropped: Covariance,
     kept: Covariance,
-    /// What the exact mean has more than the run: because rates are not linear over the dropped noise, and because
-    /// fast species reach their equilibrium at once.
+    /// What the exact mean has more than the run: because rates are not linear over the dropped
+    /// noise, and because fast species reach their equilibrium at once.
     errors: DMatrix<f64>,
     /// Each reaction's mean firings so far, and those that the dropped noise would have added.
     firings: IndexVec<ReactionId, Firings>,
     stretch: Stretch,
     judge: Judge,
-    /// The arithmetic that it may still do. It earns as much as the engine does, and is suspended while it is in debt.
+    /// The arithmetic that it may still do. It earns as much as the engine does, and is suspended
+    /// while it is in debt.
     credit: f64,
     /// The engine's work when the credit was last topped up.
     work_seen: usize,
@@ -90,7 +93,8 @@ impl<'a> Audit<'a> {
         self.omission = omission;
     }
 
-    /// The engine now rounds the firings of a time this long. That holds for the present stretch too.
+    /// The engine now rounds the firings of a time this long. That holds for the present stretch
+    /// too.
     pub fn set_rounding_time(&mut self, time: f64) {
         self.omission = Omission::Rounding { time };
     }
@@ -147,7 +151,8 @@ impl<'a> Audit<'a> {
         self.work_seen = state.work;
         self.credit = ALLOWANCE.min(self.credit + work as f64);
         if self.strides_over_feature(state) {
-            // The noise that arises before a peak and that which arises after it do different things, so they are kept apart.
+            // The noise that arises before a peak and that which arises after it do different
+            // things, so they are kept apart.
             self.update();
             for left in (1..=PARTS_OF_STRIDE).rev() {
                 self.stretch.extend_towards(state, 1.0 / f64::from(left));
@@ -160,7 +165,8 @@ impl<'a> Audit<'a> {
         }
     }
 
-    /// Whether a sharp rate has changed much since the last sample, while what it reads has gone a long way.
+    /// Whether a sharp rate has changed much since the last sample, while what it reads has gone a
+    /// long way.
     fn strides_over_feature(&mut self, state: &ApproximateState) -> bool {
         let Kinetics { formulas, is_sharp, .. } = &mut self.kinetics;
         if state.now() == self.stretch.end || !is_sharp.contains(&true) {
@@ -179,7 +185,13 @@ impl<'a> Audit<'a> {
         self.update();
         if !self.is_suspended {
             let evidence = self.stretch.evidence(&self.omission, &self.dropped, &self.kept);
-            self.judge.judge_means(self.kinetics.system, &evidence, &self.errors, &self.firings, report);
+            self.judge.judge_means(
+                self.kinetics.system,
+                &evidence,
+                &self.errors,
+                &self.firings,
+                report,
+            );
         }
     }
 
@@ -213,31 +225,43 @@ impl<'a> Audit<'a> {
 
     fn propagate(&mut self, length: f64) {
         let system = self.kinetics.system;
-        let means: Vec<_> = self.stretch.integrals.iter().map(|integral| integral / length).collect();
+        let means: Vec<_> =
+            self.stretch.integrals.iter().map(|integral| integral / length).collect();
         let time = self.stretch.start + 0.5 * length;
         self.kinetics.load(&means, time);
         let is_driven = self.driven_inputs();
         let is_swept = self.smooth_sweeps(time, &is_driven);
         let linearisation = self.linearise(&means);
         let work = self.spread_noise(&linearisation, length);
-        // The noise that bends the rates is that of the stretch's end, since fast noise builds up at once.
+        // The noise that bends the rates is that of the stretch's end, since fast noise builds up
+        // at once.
         let excesses = self.excesses(time, &is_swept, &is_driven);
         self.carry_errors(&linearisation, &excesses, length);
         if self.places.is_dense {
-            let matters = |each| self.dropped.get(each, each) > VARIANCE_ERROR * self.kept.get(each, each).max(0.0);
-            if let Some(species) =
-                escape::find(&mut self.kinetics, &linearisation, &self.dropped, &means, time, matters)
-            {
+            let matters = |each| {
+                self.dropped.get(each, each) > VARIANCE_ERROR * self.kept.get(each, each).max(0.0)
+            };
+            if let Some(species) = escape::find(
+                &mut self.kinetics,
+                &linearisation,
+                &self.dropped,
+                &means,
+                time,
+                matters,
+            ) {
                 self.judge.note_tipping(species, length);
             }
             self.credit -= (64 * self.places.species.len() * system.reaction_count) as f64;
         }
-        self.credit -= (work + 64 * (system.reaction_count + self.kinetics.formulas.whole.terms().len())) as f64;
+        self.credit -= (work
+            + 64 * (system.reaction_count + self.kinetics.formulas.whole.terms().len()))
+            as f64;
     }
 
     /// The kinetics are loaded at these means.
     fn linearise(&self, means: &[f64]) -> Linearisation {
-        let mut linearisation = Linearisation::new(&self.places, &self.kinetics, self.kinetics.system.reaction_ids());
+        let mut linearisation =
+            Linearisation::new(&self.places, &self.kinetics, self.kinetics.system.reaction_ids());
         for (place, species) in self.places.species.iter().enumerate() {
             // What is absent stays so, however well it would grow.
             if means[species.index()] == 0.0 {
@@ -267,7 +291,12 @@ impl<'a> Audit<'a> {
     }
 
     /// Carries the errors in the mean across the stretch, and adds those that arise in it.
-    fn carry_errors(&mut self, linearisation: &Linearisation, excesses: &IndexVec<ReactionId, f64>, length: f64) {
+    fn carry_errors(
+        &mut self,
+        linearisation: &Linearisation,
+        excesses: &IndexVec<ReactionId, f64>,
+        length: f64,
+    ) {
         let mut forcing = DMatrix::zeros(self.places.species.len(), 2);
         for (id, &excess) in excesses.iter_enumerated() {
             self.firings[id].mean += length * self.kinetics.propensity(id);
@@ -280,6 +309,7 @@ impl<'a> Audit<'a> {
         for (place, species) in self.places.species.iter().enumerate() {
             forcing[(place, LAG)] = -self.stretch.equilibrations[species.index()] / length;
         }
-        self.errors = linearisation.propagator(Vec::new(), forcing, length).carry_deviations(&self.errors);
+        self.errors =
+            linearisation.propagator(Vec::new(), forcing, length).carry_deviations(&self.errors);
     }
 }

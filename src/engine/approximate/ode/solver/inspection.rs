@@ -1,4 +1,5 @@
-//! What the error control cannot see in a step: a switch that should have turned, or a feature between its samples.
+//! What the error control cannot see in a step: a switch that should have turned, or a feature
+//! between its samples.
 
 use super::Solver;
 use crate::engine::approximate::formulas::Formulas;
@@ -10,11 +11,13 @@ use crate::engine::approximate::path::{Path, SAMPLES, Watch, first_change, sampl
 use crate::engine::approximate::state::ApproximateState;
 use crate::model::expr::tape::Cone;
 
-/// A step with a stale Jacobian is taken again, this much shorter, unless it is shorter than this share of the run.
+/// A step with a stale Jacobian is taken again, this much shorter, unless it is shorter than this
+/// share of the run.
 const RETAKE: f64 = 0.4;
 const SHORTEST_RETAKE: f64 = 1e-10;
 
-/// The slope of the dense output is a little off even in a sound step. A defect must be this many tolerances to count.
+/// The slope of the dense output is a little off even in a sound step. A defect must be this many
+/// tolerances to count.
 const DEFECT: f64 = 100.0;
 
 pub(super) struct Inspector {
@@ -36,7 +39,8 @@ pub(super) enum Verdict {
 impl Inspector {
     pub fn new(field: &VectorField) -> Self {
         let tape = &field.formulas.tape;
-        let arguments = tape.cone(field.switches.iter().map(|&switch| tape.switch(switch).argument));
+        let arguments =
+            tape.cone(field.switches.iter().map(|&switch| tape.switch(switch).argument));
         let peaks = Peaks::new(&field.formulas);
         let both = tape.cone(arguments.terms().iter().chain(peaks.cone.terms()).copied());
         Self {
@@ -67,7 +71,10 @@ impl Solver {
         let start = self.step.start;
         let end = self.step.end;
         let length = end - start;
-        if self.is_stiff && length > SHORTEST_RETAKE * state.duration() && self.load_end().has_softened(length) {
+        if self.is_stiff
+            && length > SHORTEST_RETAKE * state.duration()
+            && self.load_end().has_softened(length)
+        {
             return Verdict::Retake(RETAKE);
         }
         let has_switches = !self.field().switches.is_empty();
@@ -95,7 +102,8 @@ impl Solver {
         }
     }
 
-    /// Whether some switch slides on a ramp that no longer suits the amounts at the end of the step.
+    /// Whether some switch slides on a ramp that no longer suits the amounts at the end of the
+    /// step.
     fn has_stale_ramp(&mut self) -> bool {
         if !self.field().is_sliding() {
             return false;
@@ -108,7 +116,12 @@ impl Solver {
 impl Watch for Solver {
     fn is_clear(&mut self, shares: [f64; 2]) -> bool {
         let field = self.shared.field.borrow();
-        self.inspector.path.keeps_modes(&field.formulas, &self.inspector.arguments, &field.switches, shares)
+        self.inspector.path.keeps_modes(
+            &field.formulas,
+            &self.inspector.arguments,
+            &field.switches,
+            shares,
+        )
     }
 
     fn has_changed(&mut self, time: f64) -> bool {
@@ -151,7 +164,12 @@ impl Trial for Solver {
             return false;
         }
         // In a stiff problem, an error within the tolerances already makes a large defect.
-        let local: Vec<_> = self.shared.tolerances.borrow().errors(amounts.iter().copied()).collect();
-        field.slope_errors(&local).into_iter().enumerate().any(|(place, slack)| exceeds(place, slack))
+        let local: Vec<_> =
+            self.shared.tolerances.borrow().errors(amounts.iter().copied()).collect();
+        field
+            .slope_errors(&local)
+            .into_iter()
+            .enumerate()
+            .any(|(place, slack)| exceeds(place, slack))
     }
 }

@@ -1,8 +1,9 @@
 //! Integrates a subsystem step by step, with dense output.
 //!
-//! It starts with an explicit method, and goes over to backward differentiation once stability and not accuracy limits
-//! the step. A step is taken by the method, and then inspected if any rate varies: it is accepted, cut short or
-//! taken again. Amounts at any time within it are read from the method's dense output.
+//! It starts with an explicit method, and goes over to backward differentiation once stability and
+//! not accuracy limits the step. A step is taken by the method, and then inspected if any rate
+//! varies: it is accepted, cut short or taken again. Amounts at any time within it are read from
+//! the method's dense output.
 
 mod inspection;
 
@@ -36,7 +37,8 @@ const SHORT_RESTART_INTERVAL: f64 = 30.0;
 /// No meaningful amount comes near this.
 const MAX_AMOUNT: f64 = 1e100;
 
-/// Progress is measured over this many steps. The solver gives up if, at that pace, it needs more than the second number.
+/// Progress is measured over this many steps. The solver gives up if, at that pace, it needs more
+/// than the second number.
 const STEPS_PER_LAP: u64 = 20_000;
 const HOPELESS_STEPS: f64 = 1e10;
 
@@ -115,8 +117,13 @@ impl Solver {
         self.field().amounts[species.index()] = amount;
     }
 
-    /// Goes on from the run's present amounts. `is_disturbed` says that rates and settings may have changed too.
-    pub fn restart(&mut self, state: &mut ApproximateState, is_disturbed: bool) -> Result<(), Diagnostic> {
+    /// Goes on from the run's present amounts. `is_disturbed` says that rates and settings may have
+    /// changed too.
+    pub fn restart(
+        &mut self,
+        state: &mut ApproximateState,
+        is_disturbed: bool,
+    ) -> Result<(), Diagnostic> {
         let mut field = self.shared.field.borrow_mut();
         field.amounts.copy_from_slice(state.amounts());
         for (entry, amount) in slice_mut(&mut self.variables).iter_mut().zip(field.variables()) {
@@ -131,8 +138,11 @@ impl Solver {
         drop(field);
         if self.end.is_finite() {
             let length = state.now() - self.shared.origin.get();
-            self.restart_interval =
-                if self.restart_interval.is_finite() { 0.8 * self.restart_interval + 0.2 * length } else { length };
+            self.restart_interval = if self.restart_interval.is_finite() {
+                0.8 * self.restart_interval + 0.2 * length
+            } else {
+                length
+            };
             state.report.restarts += 1;
         }
         if self.is_stiff && self.restart_interval * self.stiffness < SHORT_RESTART_INTERVAL {
@@ -162,18 +172,22 @@ impl Solver {
         if self.stiffness.is_nan() {
             field.find_fault();
             self.stiffness = field.stiffness();
-            self.next_length = self.next_length.min(0.1 / self.stiffness).min(1e-3 * state.duration());
+            self.next_length =
+                self.next_length.min(0.1 / self.stiffness).min(1e-3 * state.duration());
         }
         field.derivative(slice_mut(&mut self.slope));
         if let Some(Fault { law, rate }) = field.fault {
             return Err(state.system.bad_rate(law, rate, time));
         }
-        if (has_fallen || tolerances.is_lowered()) && tolerances.revise(&field, &self.peaks, state.duration()) {
+        if (has_fallen || tolerances.is_lowered())
+            && tolerances.revise(&field, &self.peaks, state.duration())
+        {
             self.methods = [None, None];
         }
         drop((field, tolerances));
         if self.is_stiff {
-            // It starts at first order, where the error is about half the step squared times the second derivative.
+            // It starts at first order, where the error is about half the step squared times the
+            // second derivative.
             let (_, speed) = self.fastest_changing();
             self.next_length = self.next_length.min(1.0 / (self.stiffness * speed).sqrt());
         }
@@ -182,7 +196,11 @@ impl Solver {
             Some(method) => method,
             None => method::make(&self.shared, self.is_stiff).map_err(|_| self.failure(state))?,
         };
-        self.methods[usize::from(self.is_stiff)].insert(method).begin(&self.variables, &self.slope, self.next_length);
+        self.methods[usize::from(self.is_stiff)].insert(method).begin(
+            &self.variables,
+            &self.slope,
+            self.next_length,
+        );
         Ok(())
     }
 
@@ -190,7 +208,8 @@ impl Solver {
     fn fastest_changing(&self) -> (usize, f64) {
         let tolerances = self.shared.tolerances.borrow();
         let errors = tolerances.errors(slice(&self.variables).iter().copied());
-        let ratios = slice(&self.slope).iter().zip(errors).map(|(slope, error)| slope.abs() / error);
+        let ratios =
+            slice(&self.slope).iter().zip(errors).map(|(slope, error)| slope.abs() / error);
         ratios.enumerate().max_by(|(_, a), (_, b)| a.total_cmp(b)).expect("a solver has variables")
     }
 
@@ -210,7 +229,8 @@ impl Solver {
         }
         let mut field = self.shared.load(slice(&self.variables), self.step.end);
         field.derivative(slice_mut(&mut self.slope));
-        let has_changed = self.shared.tolerances.borrow_mut().revise(&field, &self.peaks, state.duration());
+        let has_changed =
+            self.shared.tolerances.borrow_mut().revise(&field, &self.peaks, state.duration());
         if has_changed {
             self.methods = [None, None];
             self.step = 0.0..0.0;
@@ -229,7 +249,8 @@ impl Solver {
         let is_suspect = self.next_length * stiffness > STIFF_STEP
             && self.restart_interval * stiffness > 2.0 * SHORT_RESTART_INTERVAL;
         self.stiff_findings = if is_suspect { self.stiff_findings + 1 } else { 0 };
-        self.stiff_findings >= 2 && (state.limit - self.end) * stiffness > 10.0 * SHORT_RESTART_INTERVAL
+        self.stiff_findings >= 2
+            && (state.limit - self.end) * stiffness > 10.0 * SHORT_RESTART_INTERVAL
     }
 
     /// Takes a step, which ends no later than the run's window.
@@ -239,7 +260,9 @@ impl Solver {
             self.is_stiff = true;
             self.stiff_findings = 0;
             self.begin(state, self.end)?;
-        } else if self.was_cut || self.steps.is_multiple_of(STEPS_PER_TOLERANCE_CHECK) && self.has_new_tolerances(state)
+        } else if self.was_cut
+            || self.steps.is_multiple_of(STEPS_PER_TOLERANCE_CHECK)
+                && self.has_new_tolerances(state)
         {
             self.read(self.end);
             self.begin(state, self.end)?;
@@ -288,8 +311,11 @@ impl Solver {
         let lap = self.end - self.lap_start;
         self.lap_start = self.end;
         let mean_step = lap / STEPS_PER_LAP as f64;
-        // A busy start may calm down, so the lap must also be short beside the time that has gone by.
-        if mean_step * HOPELESS_STEPS > state.limit - self.end || lap > 0.02 * (self.end - state.start) {
+        // A busy start may calm down, so the lap must also be short beside the time that has gone
+        // by.
+        if mean_step * HOPELESS_STEPS > state.limit - self.end
+            || lap > 0.02 * (self.end - state.start)
+        {
             return Ok(());
         }
         let (species, behaviour) = self.busiest();
@@ -315,7 +341,8 @@ impl Solver {
     fn step_to(&mut self, state: &mut ApproximateState, stop: f64) -> Result<(), Diagnostic> {
         let origin = self.shared.origin.get();
         self.field().fault = None;
-        let method = self.methods[usize::from(self.is_stiff)].as_mut().expect("the solver has begun");
+        let method =
+            self.methods[usize::from(self.is_stiff)].as_mut().expect("the solver has begun");
         let Ok(Step { end, next_length, has_stopped }) = method.advance(stop - origin) else {
             return Err(self.failure(state));
         };
@@ -338,7 +365,11 @@ impl Solver {
 
     /// Puts the variables at a time on the run's clock into `variables`.
     fn read(&mut self, time: f64) {
-        self.read_at(if time >= self.end { self.step.end } else { time - self.shared.origin.get() });
+        self.read_at(if time >= self.end {
+            self.step.end
+        } else {
+            time - self.shared.origin.get()
+        });
     }
 
     /// The same for a time on the solver's clock.
@@ -352,31 +383,43 @@ impl Solver {
         }
     }
 
-    /// Puts the variables at a time within the last step into a list of all amounts, just as they are.
+    /// Puts the variables at a time within the last step into a list of all amounts, just as they
+    /// are.
     pub fn read_into(&mut self, amounts: &mut [f64], time: f64) {
         self.read(time);
-        for (species, &amount) in self.field().subsystem.species.iter().zip(slice(&self.variables)) {
+        for (species, &amount) in self.field().subsystem.species.iter().zip(slice(&self.variables))
+        {
             amounts[species.index()] = amount;
         }
     }
 
-    /// Gives the run the amounts at a time within the last step. An undershoot within the tolerances becomes 0.
-    pub fn interpolate(&mut self, state: &mut ApproximateState, time: f64) -> Result<(), Diagnostic> {
+    /// Gives the run the amounts at a time within the last step. An undershoot within the
+    /// tolerances becomes 0.
+    pub fn interpolate(
+        &mut self,
+        state: &mut ApproximateState,
+        time: f64,
+    ) -> Result<(), Diagnostic> {
         self.read(time);
         let field = self.shared.field.borrow();
         let variables = slice(&self.variables);
         let mut largest = None;
-        for ((&species, &amount), peak) in field.subsystem.species.iter().zip(variables).zip(&mut self.peaks) {
+        for ((&species, &amount), peak) in
+            field.subsystem.species.iter().zip(variables).zip(&mut self.peaks)
+        {
             *state.amount_mut(species) = amount;
             *peak = peak.max(amount);
             if !(0.0..MAX_AMOUNT).contains(&amount) {
-                let largest = *largest
-                    .get_or_insert_with(|| variables.iter().fold(0.0, |most: f64, amount| most.max(amount.abs())));
+                let largest = *largest.get_or_insert_with(|| {
+                    variables.iter().fold(0.0, |most: f64, amount| most.max(amount.abs()))
+                });
                 // An abundant species must not excuse a rule that overdraws a scarce one.
                 let tolerances = self.shared.tolerances.borrow();
                 let is_noise = || {
-                    let noise = (100.0 * tolerances.at(largest)).min(1e4 * tolerances.at(*peak) + 1e-12 * largest);
-                    -amount <= 100.0 * tolerances.at(*peak) || -amount <= noise && !field.is_drained(species)
+                    let noise = (100.0 * tolerances.at(largest))
+                        .min(1e4 * tolerances.at(*peak) + 1e-12 * largest);
+                    -amount <= 100.0 * tolerances.at(*peak)
+                        || -amount <= noise && !field.is_drained(species)
                 };
                 if amount.abs() >= MAX_AMOUNT || amount.is_nan() {
                     return Err(self.explain(state, species, "grows without bound"));
@@ -397,7 +440,9 @@ impl Solver {
     /// The species that holds the solver up, and what it is doing.
     fn busiest(&mut self) -> (SpeciesId, String) {
         self.read(self.end);
-        self.shared.load(slice(&self.variables), self.step.end).derivative(slice_mut(&mut self.slope));
+        self.shared
+            .load(slice(&self.variables), self.step.end)
+            .derivative(slice_mut(&mut self.slope));
         let (place, _) = self.fastest_changing();
         let amount = slice(&self.variables)[place];
         let slope = slice(&self.slope)[place];
@@ -414,8 +459,11 @@ impl Solver {
     }
 
     fn explain(&self, state: &ApproximateState, species: SpeciesId, behaviour: &str) -> Diagnostic {
-        let message =
-            format!("at time {}, the ODE solver cannot go on: {} {behaviour}", self.end, state.system.name(species));
+        let message = format!(
+            "at time {}, the ODE solver cannot go on: {} {behaviour}",
+            self.end,
+            state.system.name(species)
+        );
         let cause = "if that amount runs away, or a rate that feeds it jumps back and forth, \
             the model needs changing";
         let remedy = "otherwise try other values of `--rtol` and `--atol`, or `--engine auto`";
