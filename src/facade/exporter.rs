@@ -44,7 +44,8 @@ impl<'a> Exporter<'a> {
     /// dynamics.
     ///
     /// ```
-    /// let model = kasim_rs::Model::parse("%agent: A()  %init: 1 A()  %mod: alarm 1 do $ADD 1 A();")?;
+    /// let text = "%agent: A()  %init: 1 A()  %mod: alarm 1 do $ADD 1 A();";
+    /// let model = kasim_rs::Model::parse(text)?;
     /// let net = model.export().format("net");
     /// assert!(net.text().is_err());
     /// assert!(net.ignore_interventions().text().is_ok());
@@ -58,7 +59,8 @@ impl<'a> Exporter<'a> {
     /// Sets the most species to list, which by default is 100,000.
     ///
     /// ```
-    /// let model = kasim_rs::Model::parse("%agent: A(x y)  %init: 9 A()  A(x[./1]), A(y[./1]) @ 1")?;
+    /// let text = "%agent: A(x y)  %init: 9 A()  A(x[./1]), A(y[./1]) @ 1";
+    /// let model = kasim_rs::Model::parse(text)?;
     /// let error = model.export().max_species(3).text().unwrap_err();
     /// assert!(error.to_string().contains("--max-species"));
     /// # Ok::<(), Box<dyn std::error::Error>>(())
@@ -71,7 +73,8 @@ impl<'a> Exporter<'a> {
     /// Sets the most reactions to list, which by default is 500,000.
     ///
     /// ```
-    /// let model = kasim_rs::Model::parse("%agent: A(x y)  %init: 9 A()  A(x[./1]), A(y[./1]) @ 1")?;
+    /// let text = "%agent: A(x y)  %init: 9 A()  A(x[./1]), A(y[./1]) @ 1";
+    /// let model = kasim_rs::Model::parse(text)?;
     /// let error = model.export().max_reactions(3).text().unwrap_err();
     /// assert!(error.to_string().contains("--max-reactions"));
     /// # Ok::<(), Box<dyn std::error::Error>>(())
@@ -84,7 +87,8 @@ impl<'a> Exporter<'a> {
     /// Sets the most agents in one listed complex, which by default is 200.
     ///
     /// ```
-    /// let model = kasim_rs::Model::parse("%agent: A(x y)  %init: 9 A()  A(x[./1]), A(y[./1]) @ 1")?;
+    /// let text = "%agent: A(x y)  %init: 9 A()  A(x[./1]), A(y[./1]) @ 1";
+    /// let model = kasim_rs::Model::parse(text)?;
     /// let error = model.export().max_size(3).text().unwrap_err();
     /// assert!(error.to_string().contains("--max-size"));
     /// # Ok::<(), Box<dyn std::error::Error>>(())

@@ -32,7 +32,8 @@ impl Loader {
     /// An unknown name is an error when the model is read, and so is an observable that counts.
     ///
     /// ```
-    /// let model = kasim_rs::Model::loader().var("decay", 0.0).parse("%agent: A()  'decay' A()- @ 1")?;
+    /// let text = "%agent: A()  'decay' A()- @ 1";
+    /// let model = kasim_rs::Model::loader().var("decay", 0.0).parse(text)?;
     /// assert_eq!(model.rules()[0].rate, Some(0.0));
     /// # Ok::<(), Box<dyn std::error::Error>>(())
     /// ```

@@ -137,7 +137,8 @@ impl<'a> Simulation<'a> {
     /// let simulation = model.simulation().times([1.0]).seed(1);
     /// let runs = simulation.clone().keep_each_run().ensemble(3)?;
     /// let third = simulation.first_run(2).run()?;
-    /// assert_eq!(third.column("left").unwrap()[0], runs.each_run().unwrap().column("left").unwrap()[2]);
+    /// let left = runs.each_run().unwrap().column("left").unwrap();
+    /// assert_eq!(third.column("left").unwrap(), [left[2]]);
     /// # Ok::<(), Box<dyn std::error::Error>>(())
     /// ```
     pub fn first_run(mut self, number: u64) -> Self {
@@ -168,7 +169,8 @@ impl<'a> Simulation<'a> {
     /// ```
     /// # let model = kasim_rs::Model::parse("%agent: A() %var: k 1 %var: dose 100 %init: dose A()
     /// #     'decay' A()- @ k %obs: left |A()|")?;
-    /// let table = model.simulation().vary("dose", [1.0, 2.0]).vary("k", [0.1, 0.2]).times([0.0]).sweep()?;
+    /// let grid = model.simulation().vary("dose", [1.0, 2.0]).vary("k", [0.1, 0.2]);
+    /// let table = grid.times([0.0]).sweep()?;
     /// assert_eq!(table.column("left").unwrap(), [1.0, 1.0, 2.0, 2.0]);
     /// # Ok::<(), Box<dyn std::error::Error>>(())
     /// ```
@@ -182,7 +184,8 @@ impl<'a> Simulation<'a> {
     ///
     /// ```
     /// # let folder = tempfile::tempdir()?;
-    /// let model = kasim_rs::Model::parse(r#"%agent: A()  %mod: [true] do $PRINT "hello" > "log.txt";"#)?;
+    /// let text = r#"%agent: A()  %mod: [true] do $PRINT "hello" > "log.txt";"#;
+    /// let model = kasim_rs::Model::parse(text)?;
     /// model.simulation().directory(folder.path()).run()?;
     /// assert!(folder.path().join("log.txt").exists());
     /// # Ok::<(), Box<dyn std::error::Error>>(())
@@ -196,7 +199,8 @@ impl<'a> Simulation<'a> {
     ///
     /// ```
     /// # let folder = tempfile::tempdir()?;
-    /// let model = kasim_rs::Model::parse(r#"%agent: A()  %mod: [true] do $PRINT "hello" > "../log.txt";"#)?;
+    /// let text = r#"%agent: A()  %mod: [true] do $PRINT "hello" > "../log.txt";"#;
+    /// let model = kasim_rs::Model::parse(text)?;
     /// let simulation = model.simulation().directory(folder.path().join("out"));
     /// assert!(simulation.run().is_err());
     /// assert!(simulation.allow_any_path().run().is_ok());
@@ -335,7 +339,8 @@ impl<'a> Simulation<'a> {
     /// Sets the most species to list, which by default is 100,000.
     ///
     /// ```
-    /// let model = kasim_rs::Model::parse("%agent: A(x y)  %init: 9 A()  A(x[./1]), A(y[./1]) @ 1")?;
+    /// let text = "%agent: A(x y)  %init: 9 A()  A(x[./1]), A(y[./1]) @ 1";
+    /// let model = kasim_rs::Model::parse(text)?;
     /// let error = model.simulation().engine("ssa").max_species(3).run().unwrap_err();
     /// assert!(error.to_string().contains("--max-species"));
     /// # Ok::<(), Box<dyn std::error::Error>>(())
@@ -348,7 +353,8 @@ impl<'a> Simulation<'a> {
     /// Sets the most reactions to list, which by default is 500,000.
     ///
     /// ```
-    /// let model = kasim_rs::Model::parse("%agent: A(x y)  %init: 9 A()  A(x[./1]), A(y[./1]) @ 1")?;
+    /// let text = "%agent: A(x y)  %init: 9 A()  A(x[./1]), A(y[./1]) @ 1";
+    /// let model = kasim_rs::Model::parse(text)?;
     /// let error = model.simulation().engine("ssa").max_reactions(3).run().unwrap_err();
     /// assert!(error.to_string().contains("--max-reactions"));
     /// # Ok::<(), Box<dyn std::error::Error>>(())
@@ -361,7 +367,8 @@ impl<'a> Simulation<'a> {
     /// Sets the most agents in one listed complex, which by default is 200.
     ///
     /// ```
-    /// let model = kasim_rs::Model::parse("%agent: A(x y)  %init: 9 A()  A(x[./1]), A(y[./1]) @ 1")?;
+    /// let text = "%agent: A(x y)  %init: 9 A()  A(x[./1]), A(y[./1]) @ 1";
+    /// let model = kasim_rs::Model::parse(text)?;
     /// let error = model.simulation().engine("ssa").max_size(3).run().unwrap_err();
     /// assert!(error.to_string().contains("--max-size"));
     /// # Ok::<(), Box<dyn std::error::Error>>(())

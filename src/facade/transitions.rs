@@ -77,7 +77,8 @@ impl TransitionQuery<'_> {
     /// The total rate and the probabilities stay those among all rules.
     ///
     /// ```
-    /// let model = kasim_rs::Model::parse("%agent: A(s{u p}) 'mark' A(s{u/p}) @ 3 'lose' A()- @ 1")?;
+    /// let text = "%agent: A(s{u p}) 'mark' A(s{u/p}) @ 3 'lose' A()- @ 1";
+    /// let model = kasim_rs::Model::parse(text)?;
     /// let transitions = model.transition_query().state("A()").rule("lose").list()?;
     /// let probabilities: Vec<_> = transitions.iter().map(|each| each.probability()).collect();
     /// assert_eq!(probabilities, [0.25]);
@@ -103,7 +104,8 @@ impl TransitionQuery<'_> {
     /// Lists the transitions. More than 10,000 are an error.
     ///
     /// ```
-    /// let model = kasim_rs::Model::parse("%agent: A(s{u p}) 'mark' A(s{u/p}) @ 3 'lose' A()- @ 1")?;
+    /// let text = "%agent: A(s{u p}) 'mark' A(s{u/p}) @ 3 'lose' A()- @ 1";
+    /// let model = kasim_rs::Model::parse(text)?;
     /// let error = model.transition_query().state("A(s{q})").list().unwrap_err();
     /// assert!(error.to_string().contains("has no state `q`"));
     /// # Ok::<(), kasim_rs::Error>(())
@@ -160,7 +162,8 @@ impl Transitions {
     /// The state that they start from.
     ///
     /// ```
-    /// let model = kasim_rs::Model::parse("%agent: A(s{u p}) 'mark' A(s{u/p}) @ 3 'lose' A()- @ 1")?;
+    /// let text = "%agent: A(s{u p}) 'mark' A(s{u/p}) @ 3 'lose' A()- @ 1";
+    /// let model = kasim_rs::Model::parse(text)?;
     /// assert_eq!(model.transitions("A(), A()")?.before(), "2 A(s{u}[.])");
     /// # Ok::<(), kasim_rs::Error>(())
     /// ```
@@ -171,7 +174,8 @@ impl Transitions {
     /// The sum of the rates of all rules, listed or not. It is 0 if nothing can fire.
     ///
     /// ```
-    /// let model = kasim_rs::Model::parse("%agent: A(s{u p}) 'mark' A(s{u/p}) @ 3 'lose' A()- @ 1")?;
+    /// let text = "%agent: A(s{u p}) 'mark' A(s{u/p}) @ 3 'lose' A()- @ 1";
+    /// let model = kasim_rs::Model::parse(text)?;
     /// assert_eq!(model.transitions("A(), A()")?.total_rate(), 8.0);
     /// # Ok::<(), kasim_rs::Error>(())
     /// ```
@@ -182,7 +186,8 @@ impl Transitions {
     /// Rules come as in the model, and each rule's results by their text.
     ///
     /// ```
-    /// let model = kasim_rs::Model::parse("%agent: A(s{u p}) 'mark' A(s{u/p}) @ 3 'lose' A()- @ 1")?;
+    /// let text = "%agent: A(s{u p}) 'mark' A(s{u/p}) @ 3 'lose' A()- @ 1";
+    /// let model = kasim_rs::Model::parse(text)?;
     /// let transitions = model.transitions("A(), A(s{p})")?;
     /// let rules: Vec<_> = transitions.iter().map(|each| each.rule()).collect();
     /// assert_eq!(rules, ["mark", "lose", "lose"]);
@@ -223,7 +228,7 @@ impl<'a> IntoIterator for &'a Transitions {
 /// let model = kasim_rs::Model::parse("%agent: A(s{u p}) 'mark' A(s{u/p}) @ 3 'lose' A()- @ 1")?;
 /// let transitions = model.transitions("A(), A()")?;
 /// let mark = transitions.iter().next().unwrap();
-/// assert_eq!(mark.to_string().lines().next(), Some("mark: rate 6, embeddings 2, probability 0.75"));
+/// assert!(mark.to_string().starts_with("mark: rate 6, embeddings 2, probability 0.75\n"));
 /// # Ok::<(), kasim_rs::Error>(())
 /// ```
 #[derive(Clone, Debug, PartialEq)]
@@ -233,7 +238,8 @@ impl Transition {
     /// The rule's label, or else its text.
     ///
     /// ```
-    /// let model = kasim_rs::Model::parse("%agent: A(s{u p}) 'mark' A(s{u/p}) @ 3 'lose' A()- @ 1")?;
+    /// let text = "%agent: A(s{u p}) 'mark' A(s{u/p}) @ 3 'lose' A()- @ 1";
+    /// let model = kasim_rs::Model::parse(text)?;
     /// let transitions = model.transitions("A(), A()")?;
     /// let mark = transitions.iter().next().unwrap();
     /// assert_eq!(mark.rule(), "mark");
@@ -246,7 +252,8 @@ impl Transition {
     /// The sum of the rates of its embeddings. It may be infinite.
     ///
     /// ```
-    /// let model = kasim_rs::Model::parse("%agent: A(s{u p}) 'mark' A(s{u/p}) @ 3 'lose' A()- @ 1")?;
+    /// let text = "%agent: A(s{u p}) 'mark' A(s{u/p}) @ 3 'lose' A()- @ 1";
+    /// let model = kasim_rs::Model::parse(text)?;
     /// let transitions = model.transitions("A(), A()")?;
     /// let mark = transitions.iter().next().unwrap();
     /// assert_eq!(mark.rate(), 6.0);
@@ -260,7 +267,8 @@ impl Transition {
     /// any integer.
     ///
     /// ```
-    /// let model = kasim_rs::Model::parse("%agent: A(s{u p}) 'mark' A(s{u/p}) @ 3 'lose' A()- @ 1")?;
+    /// let text = "%agent: A(s{u p}) 'mark' A(s{u/p}) @ 3 'lose' A()- @ 1";
+    /// let model = kasim_rs::Model::parse(text)?;
     /// let transitions = model.transitions("A(), A()")?;
     /// let mark = transitions.iter().next().unwrap();
     /// assert_eq!(mark.embeddings(), 2.0);
@@ -273,7 +281,8 @@ impl Transition {
     /// The chance that an event in this state is this one.
     ///
     /// ```
-    /// let model = kasim_rs::Model::parse("%agent: A(s{u p}) 'mark' A(s{u/p}) @ 3 'lose' A()- @ 1")?;
+    /// let text = "%agent: A(s{u p}) 'mark' A(s{u/p}) @ 3 'lose' A()- @ 1";
+    /// let model = kasim_rs::Model::parse(text)?;
     /// let transitions = model.transitions("A(), A()")?;
     /// let mark = transitions.iter().next().unwrap();
     /// assert_eq!(mark.probability(), 0.75);
@@ -287,7 +296,8 @@ impl Transition {
     /// firing is an error.
     ///
     /// ```
-    /// let model = kasim_rs::Model::parse("%agent: A(s{u p}) 'mark' A(s{u/p}) @ 3 'lose' A()- @ 1")?;
+    /// let text = "%agent: A(s{u p}) 'mark' A(s{u/p}) @ 3 'lose' A()- @ 1";
+    /// let model = kasim_rs::Model::parse(text)?;
     /// let transitions = model.transitions("A(), A()")?;
     /// let mark = transitions.iter().next().unwrap();
     /// assert_eq!(mark.after(), Some("1 A(s{p}[.]) + 1 A(s{u}[.])"));

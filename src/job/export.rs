@@ -19,7 +19,8 @@ pub(crate) struct ExportOptions {
 /// A flattened network, as text.
 ///
 /// ```
-/// let model = kasim_rs::Model::parse("%agent: A(s{u p})  %init: 9 A()  A(s{u}) <-> A(s{p}) @ 2, 1")?;
+/// let text = "%agent: A(s{u p})  %init: 9 A()  A(s{u}) <-> A(s{p}) @ 2, 1";
+/// let model = kasim_rs::Model::parse(text)?;
 /// let export = model.export().format("sbml").text()?;
 /// assert_eq!((export.species, export.reactions), (2, 2));
 /// assert!(export.text.contains("<listOfReactions>"));

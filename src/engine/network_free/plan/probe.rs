@@ -208,7 +208,8 @@ impl ProbeBuilder<'_> {
         for other in earlier {
             // If they were one agent, then so would their partners at that site be, which is ruled
             // out in turn.
-            let is_implied = matches!(other.arrival, Arrival::By(site) if matches!(tested.port(site).link, Link::Bond(..)));
+            let is_bond = |site| matches!(tested.port(site).link, Link::Bond(..));
+            let is_implied = matches!(other.arrival, Arrival::By(site) if is_bond(site));
             if !is_implied && tested.agrees(&pattern.nodes[other.node]) {
                 self.steps.push(Step::Compare { a: new.agent, b: other.agent, equal: false });
             }
