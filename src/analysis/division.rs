@@ -33,7 +33,7 @@ pub(super) struct Split {
 }
 
 impl<'a> Division<'a> {
-    /// `children` are the mother's, by their text. Nothing if there are certain to be too many
+    /// `children` are the mother's, by their text. `None` if there are certain to be too many
     /// results.
     pub fn new(before: &'a State, mother: Compartment, children: &[Subtree]) -> Option<Self> {
         let mut division = Self { before, mother, lots: Vec::new(), splits: 1 };

@@ -351,7 +351,7 @@ fn chi_square_bound(degrees_of_freedom: f64) -> f64 {
     degrees_of_freedom + 2.0 * (degrees_of_freedom * exponent).sqrt() + 2.0 * exponent
 }
 
-/// Nothing at a deadlock.
+/// `None` at a deadlock.
 fn first_event(
     model: &Model,
     run: &Model,

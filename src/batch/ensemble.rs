@@ -59,7 +59,7 @@ fn bytes_of(lines: &[String]) -> usize {
 }
 
 impl Finished {
-    /// Takes a run to its end. Nothing, if it is no longer wanted.
+    /// Takes a run to its end. `None`, if it is no longer wanted.
     pub(super) fn of(
         mut run: Run,
         number: u64,

@@ -96,14 +96,14 @@ impl Sweep<'_> {
             let parameters = Parameters::from_vec(values.clone());
             let own_plan;
             let mut run = match self.shared.filter(|shared| shared.model.admits(&parameters)) {
-                Some(shared) => shared.run(self.schedule, &parameters, stream)?,
+                Some(shared) => shared.new_run(self.schedule, &parameters, stream)?,
                 None => {
                     own_plan = own_plans().entry(point).or_default().clone();
                     let compiled = own_plan
                         .get_or_init(|| (self.compile)(&values))
                         .as_ref()
                         .map_err(Clone::clone)?;
-                    let mut run = compiled.run(self.schedule, &Parameters::new(), stream)?;
+                    let mut run = compiled.new_run(self.schedule, &Parameters::new(), stream)?;
                     // Nobody else sees the warnings of a model that was compiled for one point.
                     run.doubts.extend(
                         compiled.warnings().iter().map(|warning| warning.message().to_owned()),

@@ -45,7 +45,7 @@ pub(super) fn main(arguments: &CheckArguments, console: &Console) -> Result<(), 
         }
         console.show(&warnings);
         let reactions = plural(network.reaction_count(), "reaction");
-        let events = plural(model.events.len(), "event");
+        let events = plural(model.sbml_events.len(), "event");
         let kind = format.description();
         let species = network.species.len();
         let warnings = plural(model.warnings.len(), "warning");

@@ -64,7 +64,7 @@ pub(super) fn check_table_names<'a>(
     Ok(())
 }
 
-/// Nothing for standard output.
+/// `None` for standard output.
 pub(super) fn output_path(directory: &Path, name: &Path) -> Option<PathBuf> {
     (name != Path::new("-")).then(|| directory.join(name))
 }

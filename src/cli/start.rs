@@ -16,7 +16,7 @@ use crate::job::Job;
 use crate::run::FileName;
 use crate::syntax::Diagnostic;
 
-/// Nothing for standard output.
+/// `None` for standard output.
 fn table_path(
     arguments: &RunArguments,
     job: &Job,

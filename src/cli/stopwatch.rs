@@ -22,7 +22,7 @@ pub(super) fn stretches(
     compiled: &Compiled,
     patience: Duration,
 ) -> Result<Vec<Stretch>, Diagnostic> {
-    let mut run = compiled.run(&job.schedule, &Parameters::new(), job.stream)?;
+    let mut run = compiled.new_run(&job.schedule, &Parameters::new(), job.stream)?;
     let mut outputs = Outputs { rows: &mut |_: Row| Ok(()), files: &mut NoFiles };
     run.start(&mut outputs)?;
     let mut stretches = Vec::new();
@@ -60,7 +60,7 @@ pub(super) fn count_firings(
     compiled: &Compiled,
     most_events: u64,
 ) -> Result<FiringCounts, Diagnostic> {
-    let mut run = compiled.run(&job.schedule, &Parameters::new(), job.stream)?;
+    let mut run = compiled.new_run(&job.schedule, &Parameters::new(), job.stream)?;
     run.count_firings();
     let mut outputs = Outputs { rows: &mut |_: Row| Ok(()), files: &mut NoFiles };
     while run.position().events < most_events && run.advance(&mut outputs)?.is_none() {}

@@ -43,7 +43,7 @@ pub(crate) struct Goal {
 impl Goal {
     /// What comes first, when the next draw lies beyond the goal or the end of some rate's window.
     ///
-    /// Nothing stands for the window's end: waiting times have no memory, so the draw is dropped
+    /// `None` stands for the window's end: waiting times have no memory, so the draw is dropped
     /// there. At `Stop::Time` it is kept, so that the trajectory does not depend on where the
     /// caller stops.
     fn stop_before(self, draw: f64, expiry: f64) -> Option<Stop> {
@@ -161,6 +161,6 @@ pub(crate) trait Engine {
     /// Saving never changes a trajectory.
     fn save(&mut self) -> Result<SavedEngine, Diagnostic>;
 
-    /// Loads a state into a new engine. Nothing if it is no state of this model.
+    /// Loads a state into a new engine. `None` if it is no state of this model.
     fn restore(&mut self, saved: &SavedEngine) -> Option<Fidelity>;
 }

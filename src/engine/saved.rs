@@ -193,7 +193,7 @@ impl SavedEngine {
         self.quantities.restore(state.model, &mut state.quantities)
     }
 
-    /// Fills an empty state. Nothing if these are no amounts of its network.
+    /// Fills an empty state. `None` if these are no amounts of its network.
     pub(super) fn fill(&self, state: &mut SpeciesState) -> Option<()> {
         let model = state.model;
         let network = state.contents.network;
@@ -236,7 +236,7 @@ impl SavedCompartments {
         self.instances.iter().map(instance).collect()
     }
 
-    /// Each is of a place among the network's forms. Nothing if it lacks one.
+    /// Each is of a place among the network's forms. `None` if it lacks one.
     pub(super) fn amounts(
         &self,
         model: &Model,

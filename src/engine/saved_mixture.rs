@@ -55,7 +55,7 @@ impl SavedMixture {
         (places.len() == 1).then(|| SpeciesId::new(places[0]))
     }
 
-    /// Nothing, if this is no mixture that the model can reach.
+    /// `None`, if this is no mixture that the model can reach.
     pub fn graph(&self, model: &Model) -> Option<SiteGraph> {
         let signature = &model.signature;
         let mut graph = SiteGraph::default();

@@ -59,7 +59,7 @@ pub(super) fn save(model: &Model, quantities: &Quantities) -> (Vec<(u32, f64)>, 
     (updates, names)
 }
 
-/// The variables to set. Nothing if some update fits none: the run would go on with a value that it
+/// The variables to set. `None` if some update fits none: the run would go on with a value that it
 /// had left behind.
 pub(super) fn restore(
     model: &Model,

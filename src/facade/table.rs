@@ -122,7 +122,7 @@ impl Table {
         &self.failures
     }
 
-    /// Why the run ended. Nothing for many runs, or for one that has not ended.
+    /// Why the run ended. `None` for many runs, or for one that has not ended.
     ///
     /// ```
     /// # let model = kasim_rs::Model::parse("%agent: A() %var: k 1 %var: dose 100 %init: dose A()

@@ -77,7 +77,7 @@ impl Paths {
     }
 }
 
-/// Nothing for a device, which stays where it is when a folder is moved.
+/// `None` for a device, which stays where it is when a folder is moved.
 fn relative_to(home: &Path, path: &Path) -> Option<PathBuf> {
     if path.starts_with("/dev") {
         return None;

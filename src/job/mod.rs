@@ -2,9 +2,10 @@
 //! here.
 //!
 //! A `Source` is a model's text, read and checked, with the plans that have been compiled for it. A
-//! front end fills in `Options`, and `Job::new` refuses those that are wrong. The job then makes
-//! one run, a `Live` run that its caller steps, or a `Batch` of many. Whatever fails is an `Error`,
-//! which has its messages ready for the user.
+//! front end fills in `Options`, and `Job::new` refuses those that are wrong. The command takes the
+//! job's plan, and streams a run of it. The others have the job gather a table: of a `Live` run,
+//! which its caller may step, or of a `Batch` of many. Whatever fails is an `Error`, which has its
+//! messages ready for the user.
 
 mod batch;
 mod contents;

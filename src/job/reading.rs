@@ -8,7 +8,7 @@ use crate::network::Foreign;
 use crate::run::Loaded;
 
 impl Foreign {
-    /// By a file's extension, or else by its text. Nothing for Kappa.
+    /// By a file's extension, or else by its text. `None` for Kappa.
     pub fn of(input: &Input) -> Option<Self> {
         let extension = std::path::Path::new(&input.name)
             .extension()

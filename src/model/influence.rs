@@ -200,8 +200,9 @@ impl<'a> ActivationMap<'a> {
             let tested = anchor.tested(self.model);
             let is_certain =
                 |phase: Phase| touch.is_certain(&sides[phase as usize].nodes[agent], tested);
-            // A match that is dropped only in case must be looked for again, even if it was there
-            // before.
+            // No match is dropped if its test is certain to pass afterwards, and none is sought if
+            // that is certain both before and after. Certain before is not enough, since the
+            // negative update has then dropped the match as a precaution.
             let is_unaffected = match phase {
                 Phase::NegativeUpdate => is_certain(Phase::PositiveUpdate),
                 Phase::PositiveUpdate => {

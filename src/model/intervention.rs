@@ -140,7 +140,7 @@ pub(crate) enum Piece {
 }
 
 impl Change {
-    /// How many agents it adds. Nothing, if only a run can tell.
+    /// How many agents it adds. `None`, if only a run can tell.
     pub fn added_agents(&self, model: &Model) -> Option<u64> {
         self.added_agents_at(model, self.amount().expr.constant)
     }

@@ -91,7 +91,7 @@ pub(crate) struct Model {
     /// The changes that turn nothing into the initial state.
     pub inits: Vec<Change>,
     pub interventions: Vec<Intervention>,
-    pub events: Vec<Event>,
+    pub sbml_events: Vec<Event>,
     pub compartments: compartments::Compartments,
     pub space: Option<space::Space>,
     pub hosted: Hosted,

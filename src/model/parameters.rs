@@ -33,7 +33,7 @@ impl<'a> InitialValues<'a> {
         Self { model, quantities }
     }
 
-    /// Nothing, if only a run can tell.
+    /// `None`, if only a run can tell.
     pub fn value(&mut self, formula: &Formula) -> Option<f64> {
         let mut scope =
             Scope { model: self.model, quantities: &mut self.quantities, counts: &NoMixture };

@@ -249,7 +249,7 @@ impl Pattern {
     }
 
     /// Places a node on an agent of `known`, and its neighbours along the bonds that both have.
-    /// Nothing if they disagree.
+    /// `None` if they disagree.
     pub fn overlay(
         &self,
         node: NodeId,

@@ -35,7 +35,7 @@ impl Model {
             .iter()
             .filter(|each| each.alarm.is_none())
             .map(|each| &each.condition)
-            .chain(self.events.iter().map(|event| &event.trigger))
+            .chain(self.sbml_events.iter().map(|event| &event.trigger))
     }
 
     /// The components of `$SPECIES_OF`.

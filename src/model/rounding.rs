@@ -19,7 +19,7 @@ pub(crate) enum Rounding {
 }
 
 impl Rounding {
-    /// Nothing if rounding does no harm.
+    /// `None` if rounding does no harm.
     pub fn of(amount: f64) -> Option<Self> {
         if amount.fract() > 0.0 && amount.fract() < NOISE * amount {
             Some(Self::OfNoise)

@@ -29,7 +29,7 @@ pub(crate) struct RuleCase {
     pub unary: Option<UnaryRate>,
 }
 
-/// The rate when both components lie in one complex.
+/// The rate when both parts lie in one complex.
 #[derive(Clone, Debug)]
 pub(crate) struct UnaryRate {
     pub rate: Formula,
@@ -54,7 +54,7 @@ pub(crate) struct Rewrite {
     pub span: Span,
 }
 
-/// A connected component of a left side.
+/// One connected piece of a left side. Two parts may be copies of one `Component`.
 #[derive(Clone, Copy, Debug)]
 pub(crate) struct Part {
     pub component: ComponentId,

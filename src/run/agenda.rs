@@ -46,7 +46,7 @@ struct Candidate {
 impl Agenda {
     pub fn new(model: &Model) -> Self {
         Self {
-            truths: model.events.iter().map(|event| event.starts_true).collect(),
+            truths: model.sbml_events.iter().map(|event| event.starts_true).collect(),
             ..Self::default()
         }
     }
@@ -56,20 +56,20 @@ impl Agenda {
             let lengths = |event: &Event| {
                 waiting.values.iter().all(|values| values.len() == event.assignments.len())
             };
-            !waiting.due.is_nan() && model.events.get(waiting.event).is_some_and(lengths)
+            !waiting.due.is_nan() && model.sbml_events.get(waiting.event).is_some_and(lengths)
         };
-        self.truths.len() == model.events.len() && self.waiting.iter().all(fits)
+        self.truths.len() == model.sbml_events.len() && self.waiting.iter().all(fits)
     }
 }
 
 impl Run<'_> {
     /// Brings a goal forward to the next moment when an event is due or a trigger changes.
-    pub(super) fn limit_goal_by_events(&mut self, goal: &mut Goal) -> Result<(), Diagnostic> {
+    pub(super) fn limit_goal_by_sbml_events(&mut self, goal: &mut Goal) -> Result<(), Diagnostic> {
         let agenda = &mut self.state.agenda;
         let now = self.engine.quantities().time;
         goal.time = agenda.waiting.iter().fold(goal.time, |time, waiting| time.min(waiting.due));
-        agenda.flips.resize(self.model.events.len(), None);
-        for (Event { trigger, .. }, flip) in self.model.events.iter().zip(&mut agenda.flips) {
+        agenda.flips.resize(self.model.sbml_events.len(), None);
+        for (Event { trigger, .. }, flip) in self.model.sbml_events.iter().zip(&mut agenda.flips) {
             let reads = trigger.expr.reads;
             goal.watch |= reads.mixture;
             if reads.time && flip.is_none_or(|time| time <= now || reads.mixture) {
@@ -84,23 +84,23 @@ impl Run<'_> {
     }
 
     /// Whether an event may yet change a deadlocked state.
-    pub(super) fn awaits_event(&mut self) -> Result<bool, Diagnostic> {
+    pub(super) fn awaits_sbml_event(&mut self) -> Result<bool, Diagnostic> {
         let mut goal = Goal { time: f64::INFINITY, events: u64::MAX, watch: false };
-        self.limit_goal_by_events(&mut goal)?;
+        self.limit_goal_by_sbml_events(&mut goal)?;
         let may_rise =
             |event: &Event| !self.engine.scope().stays_false(&event.trigger, f64::INFINITY, 0);
         let is_hopeful =
-            !self.state.agenda.waiting.is_empty() || self.model.events.iter().any(may_rise);
+            !self.state.agenda.waiting.is_empty() || self.model.sbml_events.iter().any(may_rise);
         Ok(goal.time.is_finite() && is_hopeful && self.state.agenda.futile < MOST_FUTILE)
     }
 
     /// Carries out what is due now, and what that triggers in turn.
-    pub(super) fn carry_out_events(&mut self) -> Result<(), Diagnostic> {
+    pub(super) fn carry_out_sbml_events(&mut self) -> Result<(), Diagnostic> {
         for done in 0.. {
             self.test_triggers()?;
             let Some(place) = self.most_urgent()? else { break };
             let Waiting { event, values, .. } = self.state.agenda.waiting.remove(place);
-            let event = &self.model.events[event];
+            let event = &self.model.sbml_events[event];
             if done == MOST_AT_ONCE {
                 let time = self.position().time;
                 return Err(Diagnostic::error(
@@ -138,7 +138,7 @@ impl Run<'_> {
 
     fn test_triggers(&mut self) -> Result<(), Diagnostic> {
         let now = self.position().time;
-        for (index, event) in self.model.events.iter().enumerate() {
+        for (index, event) in self.model.sbml_events.iter().enumerate() {
             let holds = self.engine.scope().holds(&event.trigger);
             let held = std::mem::replace(&mut self.state.agenda.truths[index], holds);
             match (held, holds) {
@@ -182,7 +182,7 @@ impl Run<'_> {
         for (place, waiting) in
             self.state.agenda.waiting.iter().enumerate().filter(|(_, waiting)| waiting.due <= now)
         {
-            let priority = self.model.events[waiting.event]
+            let priority = self.model.sbml_events[waiting.event]
                 .priority
                 .as_ref()
                 .map(|each| self.engine.scope().value(each));
@@ -204,9 +204,9 @@ impl Run<'_> {
                 "at time {now}, two events of equal priority are due, and a random order is not \
                  supported"
             );
-            let error = Diagnostic::error(self.model.events[first].span, message);
+            let error = Diagnostic::error(self.model.sbml_events[first].span, message);
             return Err(error
-                .related(self.model.events[second].span, "the other")
+                .related(self.model.sbml_events[second].span, "the other")
                 .help("give them different priorities"));
         }
         Ok(best.map(|best| best.place))

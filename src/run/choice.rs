@@ -80,7 +80,7 @@ impl EngineName {
         }
     }
 
-    /// Nothing, for an exact engine.
+    /// `None`, for an exact engine.
     pub fn scheme(self) -> Option<Scheme> {
         match self {
             Self::Auto | Self::NetworkFree | Self::Ssa | Self::Compartments | Self::Particles => {

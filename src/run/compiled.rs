@@ -95,7 +95,7 @@ impl Compiled {
     }
 
     /// A run, before its initial state is built.
-    pub fn run<'a>(
+    pub fn new_run<'a>(
         &'a self,
         schedule: &'a Schedule,
         parameters: &Parameters,

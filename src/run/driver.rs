@@ -142,7 +142,7 @@ impl<'a> Run<'a> {
         }
         // Unlike all others, the first row follows the interventions at its time.
         self.intervene(Occasion::Change, outputs)?;
-        self.carry_out_events()?;
+        self.carry_out_sbml_events()?;
         self.write_due_row(outputs)
     }
 
@@ -165,7 +165,7 @@ impl<'a> Run<'a> {
         self.reason.map(|reason| self.end(reason, outputs)).transpose()
     }
 
-    /// Goes on to the engine's next stop. Nothing, if the run is over or waits.
+    /// Goes on to the engine's next stop. `None`, if the run is over or waits.
     pub fn take_stop(&mut self, outputs: &mut Outputs) -> Result<Option<Stop>, Diagnostic> {
         let Position { time, events } = self.position();
         if time >= self.schedule.time_limit
@@ -195,7 +195,7 @@ impl<'a> Run<'a> {
             watch: self.has_logs,
         };
         self.limit_goal(&mut goal)?;
-        self.limit_goal_by_events(&mut goal)?;
+        self.limit_goal_by_sbml_events(&mut goal)?;
         Ok(goal)
     }
 
@@ -222,7 +222,7 @@ impl<'a> Run<'a> {
                 self.engine.wait(time);
             }
         }
-        self.carry_out_events()?;
+        self.carry_out_sbml_events()?;
         self.write_due_row(outputs)?;
         self.intervene(
             if stop == Stop::Event { Occasion::Change } else { Occasion::Clock },
@@ -249,7 +249,7 @@ impl<'a> Run<'a> {
         Ok(())
     }
 
-    /// Why a deadlock ends the run. Nothing, if the clock has a time to go on to, or may yet bring
+    /// Why a deadlock ends the run. `None`, if the clock has a time to go on to, or may yet bring
     /// a change.
     fn judge_deadlock(&mut self) -> Result<Option<Reason>, Diagnostic> {
         if !self.state.is_dead {
@@ -261,7 +261,7 @@ impl<'a> Run<'a> {
             self.forget_onsets(Onsets::MovedByEvents);
         }
         self.state.agenda.futile = self.state.agenda.futile.saturating_add(1);
-        if self.schedule.time_limit.min(self.pause.time).is_finite() || self.awaits_event()? {
+        if self.schedule.time_limit.min(self.pause.time).is_finite() || self.awaits_sbml_event()? {
             return Ok(None);
         }
         self.why_none_revives()

@@ -358,7 +358,7 @@ impl Run<'_> {
         waiting.find(is_forgone).map(|(intervention, _)| intervention.span)
     }
 
-    /// Nothing, if some intervention may yet change a deadlocked state as time passes.
+    /// `None`, if some intervention may yet change a deadlocked state as time passes.
     pub(super) fn why_none_revives(&mut self) -> Result<Option<Reason>, Diagnostic> {
         let mut reason = Reason::Deadlock;
         for (index, intervention) in self.model.interventions.iter().enumerate() {

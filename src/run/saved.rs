@@ -27,7 +27,7 @@ impl Run<'_> {
         })
     }
 
-    /// Loads a saved run into one that has not started. Nothing if it is no run of this model.
+    /// Loads a saved run into one that has not started. `None` if it is no run of this model.
     pub fn restore(&mut self, saved: &SavedRun) -> Option<Fidelity> {
         let state = &saved.state;
         let fits = state.statuses.len() == self.model.interventions.len()

@@ -8,7 +8,7 @@
 pub(crate) struct Quad(pub [f64; 4]);
 
 pub(crate) trait Lanes: Copy {
-    /// Nothing if this processor lacks the instructions.
+    /// `None` if this processor lacks the instructions.
     fn detect() -> Option<Self>;
 
     /// Runs `work`, compiled for these instructions as far as it is inlined.

@@ -34,7 +34,7 @@ impl RunningSum {
         [self.sum, self.error_bound]
     }
 
-    /// Takes the parts that were saved of the same weights. Nothing if they are of other weights.
+    /// Takes the parts that were saved of the same weights. `None` if they are of other weights.
     pub fn restore(&mut self, parts: &[f64]) -> Option<()> {
         let &[sum, error_bound] = parts else { return None };
         let is_close = (sum - self.sum).abs() <= 1e-9 * self.sum + 1e-15 * error_bound;

@@ -15,7 +15,7 @@ use crate::syntax::Diagnostic;
 /// Rules count as fast only if each fires this many times as often as any other.
 const LEAST_GAP: f64 = 10.0;
 
-/// Nothing, if the scheme has no fast rules or finds them during the run.
+/// `None`, if the scheme has no fast rules or finds them during the run.
 pub(super) fn rules(
     names: Option<&[String]>,
     model: &Model,

@@ -83,7 +83,7 @@ trait Stepper<'a> {
         None
     }
 
-    /// Nothing, if the numbers are not such as it saves.
+    /// `None`, if the numbers are not such as it saves.
     fn restore(&mut self, _: &mut ApproximateState, _: &[f64]) -> Option<()> {
         None
     }

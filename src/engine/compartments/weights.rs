@@ -308,7 +308,7 @@ impl<'a> CompartmentEngine<'a> {
         )
     }
 
-    /// Nothing, unless the law's rate reads time.
+    /// `None`, unless the law's rate reads time.
     pub(super) fn window(&self, compartment: Compartment, id: LocalLawId) -> Option<RateWindow> {
         let place = self.local_law(compartment, id).factor? as usize;
         if !self.law(compartment, id).rate.expr.reads.time {

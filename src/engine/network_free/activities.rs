@@ -137,7 +137,7 @@ impl NetworkFree<'_> {
             set.high = set.count.saturating_add(slack);
             set.padded = set.high;
             for channel in &role.channels {
-                prefetch(&self.plan.firings.raw, channel.index());
+                prefetch(&self.plan.compiled.raw, channel.index());
             }
             self.activities.mark_stale(&role.channels);
         }
@@ -152,16 +152,16 @@ impl NetworkFree<'_> {
     }
 
     /// The number of draws that a channel's activity counts.
-    pub(super) fn draws(&self, id: ChannelId) -> f64 {
+    pub(super) fn combinations(&self, id: ChannelId) -> f64 {
         let channel = &self.plan.channels[id];
-        let firing = &self.plan.firings[id];
+        let compiled = &self.plan.compiled[id];
         let sets = &self.mixture.matching_map.sets;
         if let Molecularity::Together { pair, .. } = channel.molecularity {
             return self.mixture.labels.weights[pair].total();
         }
         let parts = || &self.model.rewrites[channel.rewrite].parts;
-        if firing.is_plain || parts().len() <= 2 {
-            return firing
+        if compiled.is_plain || parts().len() <= 2 {
+            return compiled
                 .components
                 .map(|component| f64::from(sets[component].padded))
                 .iter()
@@ -179,22 +179,22 @@ impl NetworkFree<'_> {
     /// Works out a channel's activity again.
     fn refresh(&mut self, id: ChannelId) -> Result<(), Diagnostic> {
         let channel = &self.plan.channels[id];
-        let firing = &self.plan.firings[id];
+        let compiled = &self.plan.compiled[id];
         let sets = &self.mixture.matching_map.sets;
         let is_muted = !self.activities.muted.is_empty() && self.activities.states[id].is_muted;
-        if let Some(rate) = firing.mass_action_rate
+        if let Some(rate) = compiled.mass_action_rate
             && !is_muted
         {
             let [first, second] =
-                firing.components.map(|component| f64::from(sets[component].padded));
+                compiled.components.map(|component| f64::from(sets[component].padded));
             self.activities.timed.set(id, rate * (first * second));
         } else if let Some(member) = channel.member {
             let rate = channel.constant_rate.expect("a family has only constant rates");
-            let count = |part: usize| f64::from(sets[firing.components[part]].padded);
+            let count = |part: usize| f64::from(sets[compiled.components[part]].padded);
             let share = if is_muted { 0.0 } else { rate * count(1 - member.common_part) };
             self.activities.timed.set_member(member, share, count(member.common_part));
         } else {
-            let draws = if is_muted { 0.0 } else { self.draws(id) };
+            let draws = if is_muted { 0.0 } else { self.combinations(id) };
             let rate = match channel.constant_rate {
                 Some(rate) => rate,
                 None => self.bound_rate(id, draws)?,
@@ -244,7 +244,7 @@ impl NetworkFree<'_> {
         Ok(window.bound)
     }
 
-    /// A channel's rate now. Nothing if it is negative or NaN but the channel has no true event.
+    /// A channel's rate now. `None` if it is negative or NaN but the channel has no true event.
     pub(super) fn rate(&mut self, id: ChannelId) -> Result<Option<f64>, Diagnostic> {
         let model = self.model;
         let channel = &self.plan.channels[id];
@@ -252,7 +252,7 @@ impl NetworkFree<'_> {
         if rate >= 0.0 {
             return Ok(Some(rate));
         }
-        if self.has_event(&self.plan.firings[id], channel.molecularity)? {
+        if self.has_event(&self.plan.compiled[id], channel.molecularity)? {
             let span = channel.rate(model).span;
             return Err(faults::invalid_rate(
                 model,

@@ -23,7 +23,7 @@ impl ActivityLog {
 impl NetworkFree<'_> {
     pub(super) fn set_activity_log(&mut self, is_on: bool) {
         if is_on != self.activity_log.is_some() {
-            self.next_draw = None;
+            self.next_draw_time = None;
             for component in self.plan.roles.indices() {
                 self.mixture.matching_map.reset_band(component);
             }
@@ -48,7 +48,7 @@ impl NetworkFree<'_> {
         let model = self.model;
         let channel = &self.plan.channels[id];
         let embeddings = match channel.molecularity {
-            Molecularity::Together { .. } => self.draws(id),
+            Molecularity::Together { .. } => self.combinations(id),
             _ => model.rewrites[channel.rewrite]
                 .parts
                 .iter()

@@ -95,7 +95,7 @@ impl NetworkFree<'_> {
                 .collect(),
             muted: self.activities.muted.iter().map(|channel| channel.raw()).collect(),
             next_expiry: self.activities.next_expiry,
-            next_draw: self.next_draw,
+            next_draw: self.next_draw_time,
             lookahead: self.lookahead.numbers(),
             last_event: self.last_event.map(|event| (event.channel.raw(), event.time)),
             changes: self.changes,
@@ -134,7 +134,7 @@ impl NetworkFree<'_> {
         Some(agents)
     }
 
-    /// Nothing if the order does not fit the mixture, which may then be left half changed.
+    /// `None` if the order does not fit the mixture, which may then be left half changed.
     fn load_order(&mut self, order: &Order, agents: &[Agent]) -> Option<()> {
         self.load_sets(order, agents)?;
         self.load_labels(order, agents)?;
@@ -234,11 +234,12 @@ impl NetworkFree<'_> {
             state.window = Window { end, bound };
             state.width = width;
             if !state.is_muted && self.plan.channels[id].rate(self.model).expr.reads.time {
-                self.weigh(id, bound, self.draws(id));
+                self.weigh(id, bound, self.combinations(id));
             }
         }
         self.activities.next_expiry = order.next_expiry;
-        self.next_draw = if self.activities.timed.total() > 0.0 { order.next_draw } else { None };
+        self.next_draw_time =
+            if self.activities.timed.total() > 0.0 { order.next_draw } else { None };
         self.last_event =
             order.last_event.and_then(|(id, time)| Some(Event { channel: channel(id)?, time }));
         self.changes = order.changes.min(u64::MAX / 4);

@@ -7,7 +7,7 @@
 use super::NetworkFree;
 use super::complexes::ALONE;
 use super::machine::Exit;
-use super::plan::{Firing, Molecularity, PairId};
+use super::plan::{CompiledRewrite, Molecularity, PairId};
 use crate::graph::Agent;
 use crate::model::ComponentId;
 use crate::syntax::Diagnostic;
@@ -25,22 +25,28 @@ struct Placed {
 
 impl NetworkFree<'_> {
     /// Whether the roots in the registers make a true event.
-    pub(super) fn is_event(&mut self, firing: &Firing, molecularity: Molecularity) -> bool {
+    pub(super) fn is_event(
+        &mut self,
+        compiled: &CompiledRewrite,
+        molecularity: Molecularity,
+    ) -> bool {
         let a = self.mixture.registers[0];
-        let b = self.mixture.registers[firing.second];
-        let is_disjoint = if firing.is_plain {
+        let b = self.mixture.registers[compiled.second];
+        let is_disjoint = if compiled.is_plain {
             // Its program would run on and fire.
             self.images.clear();
-            let parts = &self.model.rewrites[firing.rewrite].parts;
+            let parts = &self.model.rewrites[compiled.rewrite].parts;
             parts.iter().zip([a, b]).all(|(part, root)| self.embed_apart(part.component, root))
         } else {
-            self.mixture.call(self.model, self.plan, firing.program) == Exit::Done
+            self.mixture.call(self.model, self.plan, compiled.entry) == Exit::Done
         };
         is_disjoint
             && match molecularity {
                 Molecularity::Any | Molecularity::Together { horizon: None, .. } => true,
-                Molecularity::Together { horizon, .. } => self.are_together(firing, a, b, horizon),
-                Molecularity::Apart { horizon } => !self.are_together(firing, a, b, horizon),
+                Molecularity::Together { horizon, .. } => {
+                    self.are_together(compiled, a, b, horizon)
+                }
+                Molecularity::Apart { horizon } => !self.are_together(compiled, a, b, horizon),
             }
     }
 
@@ -54,7 +60,13 @@ impl NetworkFree<'_> {
     }
 
     /// Whether the matches at two roots lie in one complex, and within the horizon if there is one.
-    fn are_together(&mut self, firing: &Firing, a: Agent, b: Agent, horizon: Option<u32>) -> bool {
+    fn are_together(
+        &mut self,
+        compiled: &CompiledRewrite,
+        a: Agent,
+        b: Agent,
+        horizon: Option<u32>,
+    ) -> bool {
         let layout = &self.plan.layout;
         if layout.label.is_some() {
             let [first, second] =
@@ -72,29 +84,29 @@ impl NetworkFree<'_> {
                 .is_none();
         };
         self.images.clear();
-        self.embed_apart(firing.components[0], a);
-        self.embed_apart(firing.components[1], b);
-        let (first, second) = self.images.split_at(firing.second.into());
+        self.embed_apart(compiled.components[0], a);
+        self.embed_apart(compiled.components[1], b);
+        let (first, second) = self.images.split_at(compiled.second.into());
         self.mixture.search.are_within(&mut self.mixture.store, layout, first, second, bonds)
     }
 
     /// Whether any draw would succeed.
     pub(super) fn has_event(
         &mut self,
-        firing: &Firing,
+        compiled: &CompiledRewrite,
         molecularity: Molecularity,
     ) -> Result<bool, Diagnostic> {
-        let [firsts, seconds] = firing.components.map(|component| self.matches(component).len());
+        let [firsts, seconds] = compiled.components.map(|component| self.matches(component).len());
         if firsts == 0 || seconds == 0 {
             return Ok(false);
         }
         let mut is_event_at = |first: usize, second: usize| {
-            let a = self.matches(firing.components[0])[first];
-            let b = self.matches(firing.components[1])[second];
-            self.is_event_with(firing, molecularity, a, b)
+            let a = self.matches(compiled.components[0])[first];
+            let b = self.matches(compiled.components[1])[second];
+            self.is_event_with(compiled, molecularity, a, b)
         };
         Ok(match molecularity {
-            Molecularity::Any => self.has_disjoint_matches(firing)?,
+            Molecularity::Any => self.has_disjoint_matches(compiled)?,
             // If one match of each kind shares a complex with all of the other kind, everything is
             // in one complex.
             Molecularity::Apart { horizon: None } => {
@@ -105,42 +117,42 @@ impl NetworkFree<'_> {
                 (0..firsts).any(|first| (0..seconds).any(|second| is_event_at(first, second)))
             }
             Molecularity::Together { pair, horizon } => {
-                self.has_event_in_one_complex(firing, pair, horizon)
+                self.has_event_in_one_complex(compiled, pair, horizon)
             }
         })
     }
 
     fn is_event_with(
         &mut self,
-        firing: &Firing,
+        compiled: &CompiledRewrite,
         molecularity: Molecularity,
         a: Agent,
         b: Agent,
     ) -> bool {
         self.mixture.registers[0] = a;
-        self.mixture.registers[firing.second] = b;
-        self.is_event(firing, molecularity)
+        self.mixture.registers[compiled.second] = b;
+        self.is_event(compiled, molecularity)
     }
 
     /// Looks round each match of the first part for one of the second.
     fn has_event_in_one_complex(
         &mut self,
-        firing: &Firing,
+        compiled: &CompiledRewrite,
         pair: PairId,
         horizon: Option<u32>,
     ) -> bool {
         let molecularity = Molecularity::Together { pair, horizon };
         // The horizon lies between any two agents of the matches, so their roots may be further
         // apart.
-        let agents = self.model.rewrites[firing.rewrite].left.nodes.len() as u32;
+        let agents = self.model.rewrites[compiled.rewrite].left.nodes.len() as u32;
         let reach = horizon.map_or(u32::MAX, |bonds| bonds.saturating_add(agents));
-        let [first, second] = firing.components;
+        let [first, second] = compiled.components;
         for place in 0..self.matches(first).len() {
             let a = self.matches(first)[place];
             let label = self.mixture.labels.of(&self.mixture.store, a);
             if self.mixture.labels.weights[pair].weight(label.index()) > 0.0 {
                 let nearby: Vec<_> = self.roots_around(a, reach, second).collect();
-                if nearby.into_iter().any(|b| self.is_event_with(firing, molecularity, a, b)) {
+                if nearby.into_iter().any(|b| self.is_event_with(compiled, molecularity, a, b)) {
                     return true;
                 }
             }
@@ -149,8 +161,8 @@ impl NetworkFree<'_> {
     }
 
     /// A backtracking search, the scarcest parts first.
-    fn has_disjoint_matches(&mut self, firing: &Firing) -> Result<bool, Diagnostic> {
-        let rewrite = &self.model.rewrites[firing.rewrite];
+    fn has_disjoint_matches(&mut self, compiled: &CompiledRewrite) -> Result<bool, Diagnostic> {
+        let rewrite = &self.model.rewrites[compiled.rewrite];
         let mut parts: Vec<_> = rewrite.parts.iter().map(|part| part.component).collect();
         parts
             .sort_by_key(|&component| (self.mixture.matching_map.sets[component].count, component));

@@ -2,7 +2,7 @@
 
 use super::NetworkFree;
 use super::complexes::Label;
-use super::plan::{Firing, Molecularity, PairId, register};
+use super::plan::{CompiledRewrite, Molecularity, PairId, register};
 use crate::graph::Agent;
 use crate::model::{ComponentId, Part};
 use crate::sampling::scale;
@@ -31,15 +31,15 @@ pub(super) fn with_twins(parts: &[Part]) -> impl Iterator<Item = (Part, u32)> {
 impl NetworkFree<'_> {
     /// Given `bits`, it draws from all that the channel's activity counts. Otherwise it leaves the
     /// padding out.
-    pub(super) fn draw(
+    pub(super) fn draw_matches(
         &mut self,
-        firing: &Firing,
+        compiled: &CompiledRewrite,
         molecularity: Molecularity,
         bits: Option<u64>,
     ) -> Draw {
-        let parts = &self.model.rewrites[firing.rewrite].parts;
+        let parts = &self.model.rewrites[compiled.rewrite].parts;
         if let Molecularity::Together { pair, .. } = molecularity {
-            self.draw_in_one_complex(firing, pair);
+            self.draw_in_one_complex(compiled, pair);
         } else if parts.len() > 2 {
             self.draw_without_replacement(parts);
         } else {
@@ -53,15 +53,15 @@ impl NetworkFree<'_> {
                 self.mixture.registers[register(part.root)] = root;
             }
         }
-        self.debug_check_draw(firing);
-        if self.is_event(firing, molecularity) { Draw::Found } else { Draw::Clash }
+        self.debug_check_draw(compiled);
+        if self.is_event(compiled, molecularity) { Draw::Found } else { Draw::Clash }
     }
 
     /// In a debug build, holds a sample of the draws against the mixture itself.
     #[inline(always)]
-    pub(super) fn debug_check_draw(&mut self, firing: &Firing) {
+    pub(super) fn debug_check_draw(&mut self, compiled: &CompiledRewrite) {
         if cfg!(debug_assertions) && self.quantities.events.is_multiple_of(EVENTS_PER_CHECK) {
-            for part in &self.model.rewrites[firing.rewrite].parts {
+            for part in &self.model.rewrites[compiled.rewrite].parts {
                 let pattern = &self.model.components[part.component].pattern;
                 let root = self.mixture.registers[register(part.root)];
                 let store = &self.mixture.store;
@@ -92,15 +92,15 @@ impl NetworkFree<'_> {
     }
 
     /// Chooses a complex by its pairs of matches, and then one of those pairs.
-    fn draw_in_one_complex(&mut self, firing: &Firing, pair: PairId) {
+    fn draw_in_one_complex(&mut self, compiled: &CompiledRewrite, pair: PairId) {
         let label = Label::new(self.mixture.labels.weights[pair].choose(self.random.uniform()));
-        let first = self.root_in(label, firing.components[0]);
-        let mut second = self.root_in(label, firing.components[1]);
-        while firing.components[0] == firing.components[1] && second == first {
-            second = self.root_in(label, firing.components[1]);
+        let first = self.root_in(label, compiled.components[0]);
+        let mut second = self.root_in(label, compiled.components[1]);
+        while compiled.components[0] == compiled.components[1] && second == first {
+            second = self.root_in(label, compiled.components[1]);
         }
         self.mixture.registers[0] = first;
-        self.mixture.registers[firing.second] = second;
+        self.mixture.registers[compiled.second] = second;
     }
 
     /// A uniform choice among a component's matches in one complex, which has some.

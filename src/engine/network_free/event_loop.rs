@@ -3,7 +3,7 @@
 use super::activities::Activities;
 use super::draw::Draw;
 use super::machine::Exit;
-use super::plan::{ChannelId, Firing, Molecularity};
+use super::plan::{ChannelId, CompiledRewrite, Molecularity};
 use super::{Event, NetworkFree};
 use crate::engine::{Goal, Stop, faults};
 use crate::sampling::scale;
@@ -38,14 +38,14 @@ impl NetworkFree<'_> {
                 self.fire_instant()?
             } else {
                 let total = self.activities.timed.total();
-                let time = match self.next_draw.take() {
+                let time = match self.next_draw_time.take() {
                     Some(time) => time,
                     None => self.quantities.time + self.random.exponential() / total,
                 };
                 // Written so that a NaN, which is 0 / 0, stops too.
                 if time < goal.time.min(self.activities.next_expiry) {
                     self.quantities.time = time;
-                    let (channel, bits) = self.take_draw();
+                    let (channel, bits) = self.choose_channel();
                     self.try_channel(channel, bits)?.then_some(channel)
                 } else if let Some(stop) = self.reach_boundary(goal, time) {
                     return Ok(stop);
@@ -78,7 +78,7 @@ impl NetworkFree<'_> {
                 self.activities.expire(self.plan, expiry);
             }
             Some(Stop::Time) => {
-                self.next_draw = Some(time);
+                self.next_draw_time = Some(time);
                 self.quantities.time = goal.time;
             }
             Some(_) => {}
@@ -90,33 +90,33 @@ impl NetworkFree<'_> {
     /// the padding.
     #[inline(always)]
     fn try_channel(&mut self, channel: ChannelId, bits: u64) -> Result<bool, Diagnostic> {
-        let firing = &self.plan.firings[channel];
-        if !firing.is_plain || self.activity_log.is_some() {
+        let compiled = &self.plan.compiled[channel];
+        if !compiled.is_plain || self.activity_log.is_some() {
             return self.try_in_steps(channel, bits);
         }
         let [first, second] =
-            firing.components.map(|component| &self.mixture.matching_map.sets[component]);
+            compiled.components.map(|component| &self.mixture.matching_map.sets[component]);
         let (first_place, bits) = scale(bits, first.padded);
         let (second_place, _) = scale(bits, second.padded);
         let Some(&first_root) = first.roots.get(first_place as usize) else { return Ok(false) };
         let Some(&second_root) = second.roots.get(second_place as usize) else { return Ok(false) };
         self.mixture.registers[0] = first_root;
-        self.mixture.registers[firing.second] = second_root;
-        self.debug_check_draw(firing);
-        match self.mixture.run(self.model, self.plan, firing.program) {
+        self.mixture.registers[compiled.second] = second_root;
+        self.debug_check_draw(compiled);
+        match self.mixture.run(self.model, self.plan, compiled.entry) {
             Exit::Done => Ok(true),
             Exit::Clash => {
                 self.note_clash(channel)?;
                 Ok(false)
             }
-            fault => Err(self.fault(firing, fault)),
+            fault => Err(self.fault(compiled, fault)),
         }
     }
 
     /// `try_channel`, for a channel that needs more than two roots and a program.
     #[inline(never)]
     fn try_in_steps(&mut self, channel: ChannelId, bits: u64) -> Result<bool, Diagnostic> {
-        let firing = &self.plan.firings[channel];
+        let compiled = &self.plan.compiled[channel];
         let planned = &self.plan.channels[channel];
         if planned.rate(self.model).expr.reads.time {
             // Thinning: the activity holds a bound on the rate.
@@ -125,9 +125,9 @@ impl NetworkFree<'_> {
                 return Ok(false);
             }
         }
-        let draw = self.draw(firing, planned.molecularity, Some(bits));
+        let draw = self.draw_matches(compiled, planned.molecularity, Some(bits));
         match draw {
-            Draw::Found => self.fire(firing)?,
+            Draw::Found => self.fire(compiled)?,
             Draw::Clash => self.note_clash(channel)?,
             Draw::Miss => {}
         }
@@ -146,10 +146,10 @@ impl NetworkFree<'_> {
         self.streak.clashes = self.streak.clashes.saturating_add(1);
         // Among few draws, the search costs no more than the clashes would.
         let is_suspect = self.streak.clashes >= SUSPICIOUS_CLASHES
-            || self.draws(channel) <= SUSPICIOUS_CLASHES.into();
+            || self.combinations(channel) <= SUSPICIOUS_CLASHES.into();
         if is_suspect && self.activities.states[channel].verified_in != state {
             if self
-                .has_event(&self.plan.firings[channel], self.plan.channels[channel].molecularity)?
+                .has_event(&self.plan.compiled[channel], self.plan.channels[channel].molecularity)?
             {
                 self.activities.states[channel].verified_in = state;
             } else {
@@ -163,7 +163,7 @@ impl NetworkFree<'_> {
     #[inline(never)]
     fn fire_instant(&mut self) -> Result<Option<ChannelId>, Diagnostic> {
         let channel = ChannelId::new(self.activities.instant.choose(self.random.uniform()));
-        if self.fire_any(&self.plan.firings[channel], self.plan.channels[channel].molecularity)? {
+        if self.fire_any(&self.plan.compiled[channel], self.plan.channels[channel].molecularity)? {
             return Ok(Some(channel));
         }
         self.activities.mute(channel);
@@ -174,31 +174,31 @@ impl NetworkFree<'_> {
     /// draw.
     pub(super) fn fire_any(
         &mut self,
-        firing: &Firing,
+        compiled: &CompiledRewrite,
         molecularity: Molecularity,
     ) -> Result<bool, Diagnostic> {
         const CLASHES_BEFORE_SEARCH: u64 = 4;
         let mut clashes = 0;
-        while self.draw(firing, molecularity, None) != Draw::Found {
+        while self.draw_matches(compiled, molecularity, None) != Draw::Found {
             clashes += 1;
-            if clashes == CLASHES_BEFORE_SEARCH && !self.has_event(firing, molecularity)? {
+            if clashes == CLASHES_BEFORE_SEARCH && !self.has_event(compiled, molecularity)? {
                 return Ok(false);
             }
             if clashes > faults::endless_limit(self.mixture.store.population()) {
-                let span = self.model.rewrites[firing.rewrite].span;
+                let span = self.model.rewrites[compiled.rewrite].span;
                 let message = "the components of this left side overlap so often that no match \
                     could be drawn";
                 return Err(Diagnostic::error(span, message));
             }
         }
-        self.fire(firing)?;
+        self.fire(compiled)?;
         Ok(true)
     }
 
     /// Fires the event that `draw` has found.
-    pub(super) fn fire(&mut self, firing: &Firing) -> Result<(), Diagnostic> {
+    pub(super) fn fire(&mut self, compiled: &CompiledRewrite) -> Result<(), Diagnostic> {
         self.log_passing_time();
-        let tokens = &self.model.rewrites[firing.rewrite].tokens;
+        let tokens = &self.model.rewrites[compiled.rewrite].tokens;
         // Every amount is read before any token changes.
         self.token_gains.clear();
         for (_, amount) in tokens {
@@ -212,11 +212,11 @@ impl NetworkFree<'_> {
                 amount.span,
             )?;
         }
-        // `is_event` has located the agents, unless the firing is plain.
-        let address = if firing.is_plain { firing.program } else { firing.body };
+        // `is_event` has located the agents, unless the rewrite is plain.
+        let address = if compiled.is_plain { compiled.entry } else { compiled.body };
         match self.mixture.call(self.model, self.plan, address) {
             Exit::Done => Ok(()),
-            fault => Err(self.fault(firing, fault)),
+            fault => Err(self.fault(compiled, fault)),
         }
     }
 
@@ -231,7 +231,10 @@ impl NetworkFree<'_> {
             let weight = timed.of(self.plan, id) + instant.weight(id.index());
             let is_idle = weight == 0.0 && states[id].window.end.is_infinite();
             is_idle
-                || matches!(self.has_event(&self.plan.firings[id], channel.molecularity), Ok(false))
+                || matches!(
+                    self.has_event(&self.plan.compiled[id], channel.molecularity),
+                    Ok(false)
+                )
         })
     }
 
@@ -245,8 +248,8 @@ impl NetworkFree<'_> {
     }
 
     #[cold]
-    fn fault(&self, firing: &Firing, exit: Exit) -> Diagnostic {
-        let span = self.model.rewrites[firing.rewrite].span;
+    fn fault(&self, compiled: &CompiledRewrite, exit: Exit) -> Diagnostic {
+        let span = self.model.rewrites[compiled.rewrite].span;
         let time = self.quantities.time;
         match exit {
             Exit::OutOfRange { site, upwards } => {

@@ -33,7 +33,7 @@ impl NetworkFree<'_> {
 
     /// That of the last event that this engine drew.
     pub(in crate::engine) fn last_rewrite(&self) -> Option<RewriteId> {
-        self.last_event.map(|event| self.plan.firings[event.channel].rewrite)
+        self.last_event.map(|event| self.plan.compiled[event.channel].rewrite)
     }
 
     /// The roots of the match that a rewrite has just been applied to. They may be gone.
@@ -57,12 +57,12 @@ impl NetworkFree<'_> {
         roots: &[Agent],
     ) -> Result<(), Diagnostic> {
         // A rewrite that the contact map rules out has no program.
-        let Some(firing) = &self.plan.applications[rewrite] else { return Ok(()) };
+        let Some(compiled) = &self.plan.applications[rewrite] else { return Ok(()) };
         for (part, &root) in self.model.rewrites[rewrite].parts.iter().zip(roots) {
             self.mixture.registers[register(part.root)] = root;
         }
         self.begin_change();
-        if self.is_event(firing, Molecularity::Any) { self.fire(firing) } else { Ok(()) }
+        if self.is_event(compiled, Molecularity::Any) { self.fire(compiled) } else { Ok(()) }
     }
 
     /// Counts an event of the host's.

@@ -103,7 +103,7 @@ impl Lookahead {
 impl NetworkFree<'_> {
     /// The next draw's channel, and the bits that select its roots. The total activity is above 0.
     #[inline(always)]
-    pub(super) fn take_draw(&mut self) -> (ChannelId, u64) {
+    pub(super) fn choose_channel(&mut self) -> (ChannelId, u64) {
         if self.lookahead.next.is_multiple_of(DRAWS_PER_REVIEW) {
             self.lookahead.is_worthwhile = self.are_draws_spread();
         }
@@ -132,7 +132,7 @@ impl NetworkFree<'_> {
         let is_seldom = |&tenth: &u8| {
             let channel = weights.choose(self.plan, f64::from(tenth) / 10.0);
             let [first, second] =
-                self.plan.firings[channel].components.map(|component| sets[component].padded);
+                self.plan.compiled[channel].components.map(|component| sets[component].padded);
             f64::from(first.max(second)) * weights.total() > SELDOM * weights.of(self.plan, channel)
         };
         (1..10).filter(is_seldom).count() > 3
@@ -142,7 +142,7 @@ impl NetworkFree<'_> {
     /// roots and their partners.
     #[inline(always)]
     fn fetch_ahead(&mut self) {
-        if self.plan.firings.len() > MANY_CHANNELS {
+        if self.plan.compiled.len() > MANY_CHANNELS {
             self.fetch_rules_ahead();
         } else {
             let weights = &self.activities.timed;
@@ -152,17 +152,17 @@ impl NetworkFree<'_> {
         }
         let store = &self.mixture.store;
         let sets = &self.mixture.matching_map.sets;
-        let firings = &self.plan.firings;
+        let compiled = &self.plan.compiled;
 
         let draw = self.lookahead.ahead(4);
         let mut bits = draw.bits;
-        for (place, component) in draw.places.iter_mut().zip(firings[draw.channel].components) {
+        for (place, component) in draw.places.iter_mut().zip(compiled[draw.channel].components) {
             (*place, bits) = scale(bits, sets[component].padded);
             prefetch(&sets[component].roots, *place as usize);
         }
 
         let draw = self.lookahead.ahead(3);
-        for (part, component) in firings[draw.channel].components.into_iter().enumerate() {
+        for (part, component) in compiled[draw.channel].components.into_iter().enumerate() {
             // A place in the padding has no root.
             let root = sets[component].roots.get(draw.places[part] as usize);
             draw.roots[part] = root.copied().unwrap_or(Agent::NONE);
@@ -170,18 +170,18 @@ impl NetworkFree<'_> {
         }
 
         let draw = self.lookahead.ahead(1);
-        for RootBond { part, partner } in firings[draw.channel].first_bonds {
+        for RootBond { part, partner } in compiled[draw.channel].first_bonds {
             store.prefetch(store.guess_partner(draw.roots[usize::from(part)], partner));
         }
     }
 
-    /// The steps that many rules add: to the leaf of the sum tree, the firing, its program, its
+    /// The steps that many rules add: to the leaf of the sum tree, the rewrite, its program, its
     /// lists and their ends.
     #[inline(always)]
     fn fetch_rules_ahead(&mut self) {
         let weights = &self.activities.timed;
         let sets = &self.mixture.matching_map.sets;
-        let firings = &self.plan.firings;
+        let compiled = &self.plan.compiled;
         let fetch_set = |component: ComponentId| prefetch(&sets.raw, component.index());
 
         let draw = self.lookahead.ahead(7);
@@ -190,28 +190,28 @@ impl NetworkFree<'_> {
 
         let draw = self.lookahead.ahead(6);
         draw.channel = weights.arrive(self.plan, draw.approach, draw.uniform);
-        prefetch(&firings.raw, draw.channel.index());
+        prefetch(&compiled.raw, draw.channel.index());
 
-        for component in firings[self.lookahead.ahead(5).channel].components {
+        for component in compiled[self.lookahead.ahead(5).channel].components {
             fetch_set(component);
         }
 
         let draw = self.lookahead.ahead(3);
-        let places = draw.places.into_iter().zip(firings[draw.channel].components);
+        let places = draw.places.into_iter().zip(compiled[draw.channel].components);
         let is_event =
             places.fold(true, |all, (place, component)| all & (place < sets[component].count));
         draw.fired = select_unpredictable(is_event, draw.channel, ChannelId::new(0));
-        for component in firings[draw.fired].updated {
+        for component in compiled[draw.fired].updated {
             fetch_set(component);
         }
 
-        let program = firings[self.lookahead.ahead(2).fired].program as usize;
+        let program = compiled[self.lookahead.ahead(2).fired].entry as usize;
         for line in 0..4 {
             prefetch(&self.plan.code.ops, program + line * 64 / size_of::<Op>());
         }
 
-        let firing = &firings[self.lookahead.ahead(1).fired];
-        for &component in firing.components.iter().chain(&firing.updated) {
+        let compiled = &compiled[self.lookahead.ahead(1).fired];
+        for &component in compiled.components.iter().chain(&compiled.updated) {
             prefetch(&sets[component].roots, (sets[component].count as usize).wrapping_sub(1));
         }
     }

@@ -11,14 +11,13 @@
 //!
 //! 1. It waits for an exponential time, and chooses a *channel*, most often a whole rule, by its
 //!    activity.
-//! 2. `draw` picks a match for each part. If they overlap, which `clashes` tells, only time has
-//!    passed.
-//! 3. The `machine` runs the rule's program: the negative update, the edits, and the positive
-//!    update.
+//! 2. `try_channel` picks a match for each part.
+//! 3. The `machine` runs the rule's program: the test for a clash, the negative update, the edits,
+//!    and the positive update. A rule that is not *plain* goes through `draw` and `clashes` first.
 //! 4. The activities are settled, where the counts of matches have moved far enough.
 //!
-//! `complexes` serves unary rates, `lookahead` hides the wait for memory, and `host` is for the
-//! particles engine.
+//! `lookahead` hands each timed draw its channel and its random bits, and fetches memory ahead.
+//! `complexes` serves unary rates, and `host` is for the particles engine.
 
 mod activities;
 mod activity_log;
@@ -75,7 +74,7 @@ pub(crate) struct NetworkFree<'a> {
     mixture: Mixture,
     activities: Activities,
     /// The time of the next draw, if it has been drawn.
-    next_draw: Option<f64>,
+    next_draw_time: Option<f64>,
     last_event: Option<Event>,
     /// The changes applied so far. Added to the events, this numbers the states.
     changes: u64,
@@ -104,7 +103,7 @@ impl<'a> NetworkFree<'a> {
             random,
             mixture: Mixture::new(plan),
             activities: Activities::new(plan),
-            next_draw: None,
+            next_draw_time: None,
             last_event: None,
             changes: 0,
             streak: Streak::default(),
@@ -127,7 +126,7 @@ impl<'a> NetworkFree<'a> {
     /// Before a change that is no event of this engine: what was drawn or learnt in the old state
     /// no longer holds.
     fn begin_change(&mut self) {
-        self.next_draw = None;
+        self.next_draw_time = None;
         self.changes += 1;
         self.activities.unmute_all();
     }
@@ -158,11 +157,11 @@ impl<'a> NetworkFree<'a> {
 
     /// False if nothing matches.
     fn try_application(&mut self, rewrite: RewriteId) -> Result<bool, Diagnostic> {
-        let Some(firing) = &self.plan.applications[rewrite] else { return Ok(false) };
+        let Some(compiled) = &self.plan.applications[rewrite] else { return Ok(false) };
         let mut parts = draw::with_twins(&self.model.rewrites[rewrite].parts);
         let can_draw =
             parts.all(|(part, twins)| self.mixture.matching_map.sets[part.component].count > twins);
-        Ok(can_draw && self.fire_any(firing, Molecularity::Any)?)
+        Ok(can_draw && self.fire_any(compiled, Molecularity::Any)?)
     }
 
     /// Hands the complex of `agent` to `visit`, and gives its agents in increasing order.

@@ -84,7 +84,7 @@ impl Particles<'_> {
         Some(if saved.revision == REVISION { fidelity } else { Fidelity::SameDistribution })
     }
 
-    /// Puts each particle back in its old slot. Nothing if the checkpoint is damaged.
+    /// Puts each particle back in its old slot. `None` if the checkpoint is damaged.
     fn load_bodies(&mut self, saved: &Saved) -> Option<()> {
         let agents = self.agents();
         let members = saved.bodies.iter().flatten();

@@ -82,7 +82,7 @@ impl Passage {
         shell.max(furthest * furthest / 3.0)
     }
 
-    /// Nothing if the body never lies wholly inside the membrane on this line.
+    /// `None` if the body never lies wholly inside the membrane on this line.
     fn straddle(self, space: &Space, centres: &[DVec3], direction: DVec3) -> Option<Straddle> {
         let mut entries = Straddle::NONE;
         let mut exits = Straddle::NONE;

@@ -195,7 +195,7 @@ impl Particles<'_> {
         }
     }
 
-    /// Follows a stride from wall to wall. Nothing if it bounces too often.
+    /// Follows a stride from wall to wall. `None` if it bounces too often.
     #[inline(never)]
     fn trace(
         &mut self,

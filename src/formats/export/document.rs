@@ -350,7 +350,7 @@ impl<'a> Document<'a> {
         }
     }
 
-    /// Nothing if the code reads something of the run that the format has no word for.
+    /// `None` if the code reads something of the run that the format has no word for.
     pub fn math(&mut self, ops: &[Op]) -> Option<Math> {
         let mut math = Math::new();
         for &op in ops {

@@ -121,7 +121,7 @@ impl Document<'_> {
     /// Adds a model's own events, and those that its interventions become.
     pub(super) fn add_events(&mut self, ignores_interventions: bool) {
         let model = self.model;
-        for event in &model.events {
+        for event in &model.sbml_events {
             if self.format == Format::Net || self.add_imported(event).is_none() {
                 self.refuse(event.span, "an event", ignores_interventions);
             }
@@ -151,7 +151,7 @@ impl Document<'_> {
             self.add_intervention(intervention, &overrides);
         }
         let count = self.events.len();
-        if count > 1 && model.events.is_empty() {
+        if count > 1 && model.sbml_events.is_empty() {
             for (place, event) in self.events.iter_mut().enumerate() {
                 event.priority = Some(number((count - place) as f64));
             }
@@ -193,7 +193,7 @@ impl Document<'_> {
             .any(|(target, _)| matches!(target, Target::Concentration { .. }));
         let has_two_steps = sets_concentration
             && event.is_evaluated_early
-            && self.model.events.len() > 1
+            && self.model.sbml_events.len() > 1
             && self.format.is_executable();
         let mut kept = Assignments::new();
         let mut assignments = Assignments::new();

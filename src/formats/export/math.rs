@@ -143,7 +143,7 @@ pub(in crate::formats) fn operator_name(operator: Binary) -> &'static str {
     }
 }
 
-/// Nothing for an operator that is written as a function.
+/// `None` for an operator that is written as a function.
 fn sign(operator: Binary) -> Option<(&'static str, Level)> {
     Some(match operator {
         Binary::Or => ("||", Level::Logic),

@@ -16,7 +16,7 @@ struct Scaled {
     divisions: i32,
 }
 
-/// M(a + 1, b + 1, z) / M(a, b, z). Nothing if it has no finite value, or none that can be trusted.
+/// M(a + 1, b + 1, z) / M(a, b, z). `None` if it has no finite value, or none that can be trusted.
 pub(super) fn ratio(a: f64, b: f64, z: f64) -> Option<f64> {
     let direct = || quotient(series(a + 1.0, b + 1.0, z)?, series(a, b, z)?);
     // Kummer's transformation, M(a, b, z) = eᶻ M(b - a, b, -z), often gives terms of one sign.

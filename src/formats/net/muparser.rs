@@ -9,7 +9,7 @@ fn truncated(x: &str) -> String {
     format!("if(({x}) < 0, -rint(-({x}) - 0.5), rint(({x}) - 0.5))")
 }
 
-/// Nothing for a step that is spelt as in SBML.
+/// `None` for a step that is spelt as in SBML.
 pub(super) fn spell(op: Op, operands: &[Infix]) -> Option<Infix> {
     let enclosed = |operand: &Infix| operand.clone().tighter_than(Level::Power);
     Some(match (op, operands) {

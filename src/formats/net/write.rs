@@ -35,7 +35,7 @@ struct Linear {
 }
 
 impl Linear {
-    /// Nothing if the code is not linear. `known` has the forms of the symbols that it may read.
+    /// `None` if the code is not linear. `known` has the forms of the symbols that it may read.
     fn of(math: &[Op], known: &IndexVec<SymbolId, Option<Self>>) -> Option<Self> {
         let mut stack = Vec::<Self>::new();
         for &op in math {
@@ -334,7 +334,7 @@ impl<'a> Writer<'a> {
         });
     }
 
-    /// Nothing for a symbol that is no group.
+    /// `None` for a symbol that is no group.
     fn group_line(&self, id: SymbolId) -> Option<String> {
         let terms = self.groups[id].as_ref()?.iter().map(|(&species, &weight)| match weight {
             1.0 => self.numbers[species].clone(),

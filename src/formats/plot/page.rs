@@ -24,7 +24,7 @@ pub(in crate::formats) fn page(title: &str, body: &str) -> String {
     )
 }
 
-/// What the script redraws a chart from. Nothing for a chart that stays as it is.
+/// What the script redraws a chart from. `None` for a chart that stays as it is.
 fn data(title: &str, chart: &Chart) -> Option<String> {
     let Chart::Curves { x, y, curves, is_marked } = chart else { return None };
     let stride =

@@ -59,7 +59,7 @@ fn text(
     );
 }
 
-/// Nothing if the map is too large.
+/// `None` if the map is too large.
 pub(crate) fn svg(model: &Model) -> Option<String> {
     let signature = &model.signature;
     let sites = |kind| signature.sites(kind).filter(|&site| signature.is_written(site));

@@ -100,7 +100,7 @@ impl Stage {
     fn of(history: &History, compiled: Arc<Compiled>) -> Outcome<Self> {
         let job = &history.job;
         Self::try_new((compiled, job.schedule.clone()), |(compiled, schedule)| {
-            let run = compiled.run(schedule, &history.parameters, job.stream);
+            let run = compiled.new_run(schedule, &history.parameters, job.stream);
             run.map_err(|error| {
                 Error::new(ErrorKind::Unsupported, &compiled.model.sources, &[error])
             })

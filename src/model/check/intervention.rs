@@ -91,7 +91,7 @@ impl<'a> Checker<'a> {
         Ok(Effect::Change(Change::Apply { times, rewrite, regions }))
     }
 
-    /// Nothing, for an effect that is accepted but does nothing.
+    /// `None`, for an effect that is accepted but does nothing.
     fn effect(&mut self, effect: &tree::Effect<'a>, span: Span) -> Outcome<Option<Effect>> {
         Ok(Some(match effect {
             tree::Effect::Din { .. } | tree::Effect::SpeciesOf { .. }

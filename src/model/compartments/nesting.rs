@@ -87,7 +87,7 @@ pub(crate) struct Targets<'a> {
 }
 
 impl Nesting {
-    /// Nothing, if one comes twice or does not lie, through its ancestors, at the top.
+    /// `None`, if one comes twice or does not lie, through its ancestors, at the top.
     pub fn of(compartments: &Compartments, instances: &[Instance]) -> Option<Self> {
         let mut nesting =
             Self { slabs: compartments.kinds.iter().map(Slab::empty).collect(), ..Self::default() };

@@ -58,7 +58,7 @@ impl Motion {
         (allowed.max(self.quantum) / self.mean.abs()).min(spread * spread / self.variance)
     }
 
-    /// Where it can be during a leap. Nothing, if it is expected to change fewer than `least`
+    /// Where it can be during a leap. `None`, if it is expected to change fewer than `least`
     /// times.
     pub fn reach(self, value: f64, length: f64, least: f64) -> Option<Interval> {
         if self.variance * length <= least * self.quantum * self.quantum {

@@ -214,7 +214,7 @@ impl Propagator {
     }
 }
 
-/// The rate of the slowest mode, apart from those that conservation leaves at rest. Nothing if one
+/// The rate of the slowest mode, apart from those that conservation leaves at rest. `None` if one
 /// does not die away.
 pub(crate) fn slowest_decay(jacobian: DMatrix<f64>) -> Option<f64> {
     let scale = jacobian.amax();

@@ -26,7 +26,7 @@ struct Excursion {
 /// In the order of the field's switches.
 pub(super) struct Switching(Vec<Excursion>);
 
-/// Nothing, if the argument depends on no variable.
+/// `None`, if the argument depends on no variable.
 fn ramp_width(field: &mut VectorField, switch: SwitchId, tolerances: &Tolerances) -> Option<f64> {
     let argument = field.formulas.tape.switch(switch).argument;
     let mut error = 0.0;

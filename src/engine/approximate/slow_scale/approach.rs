@@ -25,7 +25,7 @@ pub(super) struct Approach {
     pub delay: f64,
 }
 
-/// Nothing, if the reactions do not lead from `start` to `equilibrium`.
+/// `None`, if the reactions do not lead from `start` to `equilibrium`.
 pub(super) fn follow(
     field: &mut VectorField,
     start: &[f64],

@@ -31,7 +31,7 @@ pub(super) struct Moments {
 }
 
 impl Moments {
-    /// Nothing, if no slow reaction needs them.
+    /// `None`, if no slow reaction needs them.
     pub fn new(
         system: &System,
         block: &Block,

@@ -22,7 +22,7 @@ pub(crate) struct Channel {
     pub member: Option<Member>,
 }
 
-/// Where a rule's two components must lie. Within the horizon, if there is one, counts as together.
+/// Where a rule's two parts must lie. Within the horizon, if there is one, counts as together.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub(crate) enum Molecularity {
     Any,
@@ -37,7 +37,7 @@ pub(crate) struct Pair {
     pub channels: Vec<ChannelId>,
 }
 
-/// A bond at the root of a firing's first or second part.
+/// A bond at the root of a rewrite's first or second part.
 #[derive(Clone, Copy, Debug)]
 pub(crate) struct RootBond {
     pub part: u8,
@@ -50,16 +50,16 @@ pub(crate) const NO_PART: u8 = 2;
 /// How to draw and fire a rewrite.
 #[derive(Clone, Copy, Debug)]
 #[repr(align(64))]
-pub(crate) struct Firing {
+pub(crate) struct CompiledRewrite {
     /// The first two parts. Where there are fewer, a component with exactly one match stands in.
     pub components: [ComponentId; 2],
     /// The register of the second part's root. The first part's is register 0.
     pub second: Register,
     /// Drawing two roots and running the program is all that it takes.
     pub is_plain: bool,
-    /// Finds the other agents and checks for a clash. A plain firing runs on into `body`; any other
-    /// stops.
-    pub program: Address,
+    /// Finds the other agents and checks for a clash. A plain rewrite runs on into `body`, and any
+    /// other stops.
+    pub entry: Address,
     /// The negative update, the edits and the positive update.
     pub body: Address,
     pub rewrite: RewriteId,

@@ -36,7 +36,7 @@ pub(crate) enum Op {
         partner: Offset,
         to: Register,
     },
-    /// Gives the draw up if two of the rule's components have the same agent.
+    /// Gives the draw up if two of the rule's parts have the same agent.
     Clash {
         a: Register,
         b: Register,

@@ -32,7 +32,7 @@ pub(super) fn lift_map(builder: &mut ProbeBuilder, anchor: Anchor, image: NodeId
         arrival = Arrival::By(entry);
     }
     // A shared slot may hold another component's match, which only the root's own tests can tell.
-    if tests_all || context.roles[anchor.component].shares_place {
+    if tests_all || context.roles[anchor.component].shares_slot {
         builder.test(component.root(), agent, arrival, |_| true);
     }
     agent

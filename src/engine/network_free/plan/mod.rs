@@ -1,10 +1,11 @@
 //! All that can be decided about a model before there is a mixture.
 //!
-//! Rules are split into `channels`, and those with a part in common are gathered in `families`.
-//! `roles` decides how each component's matches are kept, which fixes the layout of an agent's
-//! record. Then `program` compiles each rule to `code`. It asks the activation map which matches
-//! the rule's edits concern, and makes a `probe` for each: by the `lift_map` if the match may be
-//! lost, and by a whole search if it may be gained. The `emitter` merges the probes.
+//! A `Rule` has one or more cases. A case is a `Rewrite` with its rates, and gives one or two
+//! `channels`, each with a `CompiledRewrite`. Those with a part in common are gathered in
+//! `families`. `roles` decides how each component's matches are kept, which fixes the layout of an
+//! agent's record. Then `program` compiles each rule to `code`. It asks the activation map which
+//! matches the rule's edits concern, and makes a `probe` for each: by the `lift_map` if the match
+//! may be lost, and by a whole search if it may be gained. The `emitter` merges the probes.
 
 mod channels;
 mod code;
@@ -17,7 +18,7 @@ mod roles;
 
 use index_vec::{IndexVec, index_vec};
 
-pub(super) use channels::{Channel, Firing, Molecularity, NO_PART, Pair, RootBond};
+pub(super) use channels::{Channel, CompiledRewrite, Molecularity, NO_PART, Pair, RootBond};
 pub(super) use code::{Address, Code, NOBODY, Op, REGISTERS, Register, SHARED, register};
 pub(super) use families::Member;
 pub(super) use roles::{Membership, Role};
@@ -43,10 +44,10 @@ pub(crate) struct Plan {
     pub(super) roles: IndexVec<ComponentId, Role>,
     pub(super) channels: IndexVec<ChannelId, Channel>,
     pub(super) families: IndexVec<FamilyId, Vec<ChannelId>>,
-    /// The part of each channel that every draw reads.
-    pub(super) firings: IndexVec<ChannelId, Firing>,
+    /// What every draw reads of each channel.
+    pub(super) compiled: IndexVec<ChannelId, CompiledRewrite>,
     /// The rewrites that interventions apply.
-    pub(super) applications: IndexVec<RewriteId, Option<Firing>>,
+    pub(super) applications: IndexVec<RewriteId, Option<CompiledRewrite>>,
     pub(super) pairs: IndexVec<PairId, Pair>,
     /// The components that are tracked, by the kind of their root.
     pub(super) rooted: IndexVec<AgentKind, Vec<ComponentId>>,
@@ -82,14 +83,14 @@ impl Plan {
         let (roles, layout) = roles::assign(model, &channels, &pairs, &applied, needs_labels)?;
 
         let mut compiler = program::Compiler::new(model, &layout, &roles);
-        let firings = channels
+        let compiled = channels
             .iter()
-            .map(|channel| compiler.firing(channel.rewrite, Some(channel)))
+            .map(|channel| compiler.compiled(channel.rewrite, Some(channel)))
             .collect();
-        let mut applications: IndexVec<RewriteId, Option<Firing>> =
+        let mut applications: IndexVec<RewriteId, Option<CompiledRewrite>> =
             index_vec![None; model.rewrites.len()];
         for rewrite in applied {
-            applications[rewrite] = Some(compiler.firing(rewrite, None));
+            applications[rewrite] = Some(compiler.compiled(rewrite, None));
         }
         let new_agent_routines =
             model.signature.kinds().map(|kind| compiler.new_agent_routine(kind)).collect();
@@ -112,7 +113,7 @@ impl Plan {
             roles,
             channels,
             families,
-            firings,
+            compiled,
             applications,
             pairs,
             rooted,

@@ -33,7 +33,8 @@ pub(super) struct Context<'a> {
     pub model: &'a Model,
     pub layout: &'a Layout,
     pub roles: &'a IndexVec<ComponentId, Role>,
-    /// Distinct agents, which are in the registers from `base` on.
+    /// The rule's left side for the negative update, its right side for the positive one, or one
+    /// untested agent in a shared routine. Its agents are in the registers from `base` on.
     pub known: &'a Pattern,
     pub base: Register,
     /// The first register that a search may use.
@@ -51,7 +52,7 @@ impl Context<'_> {
         self.base + register(agent)
     }
 
-    /// The probe for the match that puts an anchor on a known agent. Nothing, if what is known
+    /// The probe for the match that puts an anchor on a known agent. `None`, if what is known
     /// rules the match out.
     pub fn probe(&self, phase: Phase, anchor: Anchor, agent: NodeId) -> Option<Probe> {
         let component = anchor.component;
@@ -60,14 +61,14 @@ impl Context<'_> {
         let mut known =
             images.iter_enumerated().filter_map(|(node, image)| Some((node, (*image)?)));
         let (node, image) = known.next().expect("the anchor has an image");
-        let anchor = Anchor { component, node };
+        let nearest_to_root = Anchor { component, node };
         let mut builder = ProbeBuilder { context: self, steps: Vec::new(), spare: self.spare };
         let root = match phase {
-            Phase::NegativeUpdate => lift_map(&mut builder, anchor, image),
+            Phase::NegativeUpdate => lift_map(&mut builder, nearest_to_root, image),
             Phase::PositiveUpdate => builder.extend_embedding(pattern, &images),
         };
         builder.steps.push(Step::Found { root, component });
-        Some(Probe { phase, anchor, image, steps: builder.steps })
+        Some(Probe { phase, anchor: nearest_to_root, image, steps: builder.steps })
     }
 }
 

@@ -8,8 +8,8 @@ use super::code::NO_ROUTINE;
 use super::emitter::Emitter;
 use super::probe::{Context, Probe};
 use super::{
-    Address, Channel, Code, Firing, Membership, Molecularity, NO_PART, NOBODY, Op, Register, Role,
-    RootBond, SHARED, register,
+    Address, Channel, Code, CompiledRewrite, Membership, Molecularity, NO_PART, NOBODY, Op,
+    Register, Role, RootBond, SHARED, register,
 };
 use crate::graph::{Field, Layout, SiteLayout};
 use crate::model::influence::{ActivationMap, Phase, Touch};
@@ -122,7 +122,7 @@ impl<'a> Compiler<'a> {
     }
 
     /// `channel` is absent for a rewrite that an intervention applies.
-    pub fn firing(&mut self, id: RewriteId, channel: Option<&Channel>) -> Firing {
+    pub fn compiled(&mut self, id: RewriteId, channel: Option<&Channel>) -> CompiledRewrite {
         let rewrite = &self.model.rewrites[id];
         let body = self.body(rewrite);
         let is_plain = rewrite.parts.len() <= 2
@@ -137,7 +137,8 @@ impl<'a> Compiler<'a> {
         if !is_plain {
             located.push(Op::End);
         }
-        let program = self.code.append(located);
+        // These must be adjacent: a plain rewrite runs on from its entry into its body.
+        let entry = self.code.append(located);
         let body = self.code.append(body);
         let stand_in = self.model.components.next_idx();
         let components =
@@ -149,11 +150,11 @@ impl<'a> Compiler<'a> {
             Some(channel) if is_plain && channel.member.is_none() => channel.constant_rate,
             _ => None,
         };
-        Firing {
+        CompiledRewrite {
             components,
             second,
             is_plain,
-            program,
+            entry,
             body,
             rewrite: id,
             first_bonds,
@@ -211,7 +212,7 @@ impl<'a> Compiler<'a> {
     }
 
     fn body(&mut self, rewrite: &Rewrite) -> Vec<Op> {
-        let updates = self.updates(rewrite);
+        let updates = self.find_probes(rewrite);
         let mut ops = Vec::new();
         self.negative_update(&mut ops, &updates);
         ops.extend(self.edits(rewrite));
@@ -221,7 +222,7 @@ impl<'a> Compiler<'a> {
     }
 
     /// Asks the activation map which matches each of the rewrite's touches concerns.
-    fn updates(&mut self, rewrite: &Rewrite) -> Updates {
+    fn find_probes(&mut self, rewrite: &Rewrite) -> Updates {
         let model = self.model;
         let right = rewrite.right(&model.signature);
         let sides = [&rewrite.left, &right];

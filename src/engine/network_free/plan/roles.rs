@@ -33,7 +33,7 @@ impl Membership {
 pub(crate) struct Role {
     pub membership: Membership,
     /// Components whose roots' own tests exclude each other share a slot or flag.
-    pub shares_place: bool,
+    pub shares_slot: bool,
     /// The channels whose activity follows the count.
     pub channels: SmallVec<[ChannelId; 4]>,
     /// Every change of the count must be noticed.
@@ -82,7 +82,12 @@ pub(super) fn assign(
             // the truth.
             let is_private = !roles[id].pairs.is_empty();
             let Places { flags, slots } = &mut places[component.root().kind];
-            Place::admit(if is_listed { slots } else { flags }, id, component.root(), is_private);
+            SharedSlot::admit(
+                if is_listed { slots } else { flags },
+                id,
+                component.root(),
+                is_private,
+            );
         }
     }
     let extras = places
@@ -102,7 +107,7 @@ pub(super) fn assign(
         for (place, membership) in flags.chain(slots) {
             for &(component, _) in &place.members {
                 roles[component].membership = membership;
-                roles[component].shares_place = place.members.len() > 1;
+                roles[component].shares_slot = place.members.len() > 1;
             }
         }
     }
@@ -171,18 +176,18 @@ const MOST_MEMBERS: usize = if cfg!(test) { 3 } else { 1024 };
 /// Those of one kind of agent.
 #[derive(Default)]
 struct Places<'a> {
-    flags: Vec<Place<'a>>,
-    slots: Vec<Place<'a>>,
+    flags: Vec<SharedSlot<'a>>,
+    slots: Vec<SharedSlot<'a>>,
 }
 
 /// A slot or flag, and the components that use it.
-struct Place<'a> {
+struct SharedSlot<'a> {
     /// Each with its root.
     members: Vec<(ComponentId, &'a Node)>,
     is_private: bool,
 }
 
-impl<'a> Place<'a> {
+impl<'a> SharedSlot<'a> {
     /// Gives a component the first place where no member can match at the same root.
     fn admit(places: &mut Vec<Self>, component: ComponentId, root: &'a Node, is_private: bool) {
         let has_room = |place: &&mut Self| {

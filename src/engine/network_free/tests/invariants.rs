@@ -177,7 +177,7 @@ impl Truth {
                 Molecularity::Any => self.has_disjoint(&lists, &[]),
             };
             assert_eq!(
-                engine.has_event(&plan.firings[id], channel.molecularity).unwrap(),
+                engine.has_event(&plan.compiled[id], channel.molecularity).unwrap(),
                 has_event,
                 "the events of {id:?}"
             );

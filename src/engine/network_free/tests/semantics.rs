@@ -154,11 +154,11 @@ fn compiled_programs() {
     let plan = Plan::new(&model).unwrap();
     let printer = Printer { model: &model, plan: &plan };
     let mut programs = Vec::new();
-    for (channel, firing) in plan.channels.iter().zip(&plan.firings) {
+    for (channel, compiled) in plan.channels.iter().zip(&plan.compiled) {
         let name = &model.rules[model.cases[channel.case].rule].name;
         let left = model.rewrites[channel.rewrite].left.text(&model.signature);
-        programs.push(printer.program(&format!("{name}, on `{left}`"), firing.program));
-        assert!(firing.is_plain, "the program of {name} runs on into its body");
+        programs.push(printer.program(&format!("{name}, on `{left}`"), compiled.entry));
+        assert!(compiled.is_plain, "the program of {name} runs on into its body");
     }
     for (site, &[lose, gain]) in
         plan.side_effects.iter_enumerated().filter(|(_, routines)| **routines != [0, 0])

@@ -129,7 +129,7 @@ pub(super) trait Method {
         SavedMethod::default()
     }
 
-    /// Turns a new method into the one that was saved. Nothing if that does not fit the state.
+    /// Turns a new method into the one that was saved. `None` if that does not fit the state.
     fn restore(&mut self, _: &mut Context, _: &SavedMethod) -> Option<()> {
         Some(())
     }

@@ -52,7 +52,7 @@ fn reads(code: &[Op], counts: &[ComponentId]) -> bool {
     code.iter().any(|op| matches!(op, Op::Leaf(Leaf::Count(count)) if counts.contains(count)))
 }
 
-/// Nothing if the law has no such two parts, or if finding them takes too long.
+/// `None` if the law has no such two parts, or if finding them takes too long.
 pub(super) fn split(
     law: &[Op],
     reactants: &Side,

@@ -14,7 +14,7 @@ fn part<'a>(event: Element<'a>, name: &str) -> Outcome<Option<Element<'a>>> {
     Ok(event.child(name).map(math).transpose()?.flatten())
 }
 
-/// Nothing for one without a formula, which assigns nothing.
+/// `None` for one without a formula, which assigns nothing.
 fn assignment(
     event: Element,
     change: Element,
@@ -79,6 +79,6 @@ pub(super) fn read(event: Element, symbols: &Symbols, builder: &mut Builder) -> 
         assignments,
         span: event.span(),
     };
-    builder.model.events.push(event);
+    builder.model.sbml_events.push(event);
     Ok(())
 }

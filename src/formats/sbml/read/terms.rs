@@ -39,7 +39,7 @@ impl Term {
         self.factors.above.iter().any(|factor| factor[..] == [Op::Leaf(Leaf::Real(0.0))])
     }
 
-    /// The two terms that come of multiplying out one factor. Nothing if that is no sum and no
+    /// The two terms that come of multiplying out one factor. `None` if that is no sum and no
     /// difference.
     pub fn multiplied_out(&self, factor: usize, builder: &Builder) -> Option<[Self; 2]> {
         let [operands @ .., Op::Binary(operator @ (Binary::Add | Binary::Subtract))] =
