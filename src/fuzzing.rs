@@ -52,7 +52,7 @@ fn simulate(compiled: &Compiled) -> Option<u64> {
     };
     let schedule = Schedule::new(&request, &model.settings).ok()?;
     let mut run = compiled
-        .run(&schedule, &Parameters::new(), Stream { seed: 1, run: 0 })
+        .new_run(&schedule, &Parameters::new(), Stream { seed: 1, run: 0 })
         .map_err(|error| show(model, &[error]))
         .ok()?;
     let mut outputs = Outputs { rows: &mut |_: Row| Ok(()), files: &mut NoFiles };
@@ -119,7 +119,7 @@ pub fn checkpoint(bytes: &[u8]) -> Option<()> {
             let compiled =
                 Compiled::new(&loaded, &EngineChoice { limits: SMALL, ..job.choice }).ok()?;
             let mut run = compiled
-                .run(
+                .new_run(
                     &job.schedule,
                     &Parameters::new(),
                     Stream { seed: job.seed, run: job.first_run },

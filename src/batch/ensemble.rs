@@ -166,7 +166,7 @@ impl Ensemble<'_> {
             };
             let stream = Stream { seed: self.seed, run: number };
             self.compiled
-                .run(self.schedule, &Parameters::new(), stream)
+                .new_run(self.schedule, &Parameters::new(), stream)
                 .and_then(finish)
                 .transpose()
         };

@@ -56,11 +56,23 @@ pub(crate) struct Sweep<'a> {
     /// The model compiled once, with the axes as its parameters. Absent if one of them shapes the
     /// model.
     pub shared: Option<&'a Compiled>,
+    /// Those of reading the model, which the user has had already.
+    pub known_warnings: &'a [Diagnostic],
     /// Compiles the model for a point that `shared` cannot serve.
     pub compile: &'a (dyn Fn(&[f64]) -> Result<Compiled, Diagnostic> + Sync),
 }
 
 impl Sweep<'_> {
+    /// Nobody else sees the warnings of a model that was compiled for one point.
+    fn own_warnings(&self, compiled: &Compiled) -> Vec<String> {
+        let is_new = |warning: &&Diagnostic| {
+            self.known_warnings.iter().all(|known| known.span() != warning.span())
+        };
+        let of_engine = compiled.warnings();
+        let warnings = compiled.model.warnings.iter().filter(is_new).chain(&of_engine);
+        warnings.map(|warning| warning.message().to_owned()).collect()
+    }
+
     /// Adds to an error what repeats it.
     fn locate(&self, error: Diagnostic, place: u64) -> Diagnostic {
         let settings =
@@ -104,10 +116,7 @@ impl Sweep<'_> {
                         .as_ref()
                         .map_err(Clone::clone)?;
                     let mut run = compiled.new_run(self.schedule, &Parameters::new(), stream)?;
-                    // Nobody else sees the warnings of a model that was compiled for one point.
-                    run.doubts.extend(
-                        compiled.warnings().iter().map(|warning| warning.message().to_owned()),
-                    );
+                    run.doubts.extend(self.own_warnings(compiled));
                     run
                 }
             };

@@ -78,7 +78,7 @@ impl<'a> Session<'a> {
     pub fn first_run(&self) -> Result<Run<'_>, Exit> {
         let stream = Stream { seed: self.job.seed, run: self.job.first_run };
         self.compiled
-            .run(&self.job.schedule, &Parameters::new(), stream)
+            .new_run(&self.job.schedule, &Parameters::new(), stream)
             .map_err(|error| self.fail(&error))
     }
 

@@ -102,6 +102,7 @@ impl Batch {
             schedule: &job.schedule,
             stream: job.stream,
             shared: self.shared.as_deref(),
+            known_warnings: &job.source.model().warnings,
             compile: &compile,
         };
         let uuid = formats::uuid(job.stream.seed);

@@ -36,7 +36,7 @@ end groups";
 const SBML: &str = r#"<sbml xmlns="http://www.sbml.org/sbml/level3/version2/core" level="3" version="2"><model>
 <listOfCompartments><compartment id="cell" size="2" constant="true"/></listOfCompartments>
 <listOfSpecies>
-<species id="A" compartment="cell" hasOnlySubstanceUnits="false" boundaryCondition="false" constant="false"/>
+<species id="A" compartment="cell" hasOnlySubstanceUnits="false" boundaryCondition="true" constant="false"/>
 <species id="bound" compartment="cell" initialConcentration="20" hasOnlySubstanceUnits="false"
  boundaryCondition="false" constant="false"/>
 </listOfSpecies>
@@ -50,9 +50,9 @@ const SBML: &str = r#"<sbml xmlns="http://www.sbml.org/sbml/level3/version2/core
 <listOfReactions><reaction id="flip" reversible="true">
 <listOfReactants><speciesReference species="A" stoichiometry="1" constant="true"/></listOfReactants>
 <listOfProducts><speciesReference species="bound" stoichiometry="1" constant="true"/></listOfProducts>
-<kineticLaw><math xmlns="http://www.w3.org/1998/Math/MathML"><apply><plus/>
+<kineticLaw><math xmlns="http://www.w3.org/1998/Math/MathML"><apply><minus/>
 <apply><times/><cn>3</cn><ci>A</ci></apply>
-<apply><times/><cn>20</cn><apply><minus/><ci>k</ci><cn>0.02</cn></apply><ci>A</ci><ci>bound</ci></apply>
+<apply><times/><cn>400</cn><apply><minus/><ci>k</ci><cn>0.02</cn></apply><ci>bound</ci></apply>
 </apply></math></kineticLaw></reaction></listOfReactions></model></sbml>"#;
 
 /// Holds each point of a sweep against the run with `--var` and the same random numbers. Gives the
@@ -187,4 +187,29 @@ fn a_shared_plan_does_not_remember_the_values_of_an_earlier_run() {
             assert_eq!(column(&found, "bound"), column(&expected, "bound"));
         }
     }
+}
+
+#[test]
+fn an_alarm_whose_repeat_is_false_at_a_point_does_not_go_off_at_the_start() {
+    let text = "%agent: A() %var: n 10 %init: n A() %obs: all |A()|
+                %mod: alarm 0.1 do $ADD 5 A(); repeat n > 100";
+    for engine in ["ode", "network-free"] {
+        sweep_like_single_runs("model.ka", text, engine, "n", &[10.0, 200.0, 300.0]);
+    }
+    let table = model(text).simulation().var("n", 20.0).engine("ode").times([0.0, 1.0]).run();
+    assert_eq!(column(&table.unwrap(), "all"), [20.0, 25.0]);
+}
+
+#[test]
+fn a_point_gets_the_messages_and_the_text_that_its_constants_would() {
+    let folder = Folder::with(
+        "%agent: A() %agent: B() %var: n 1 %init: n A() A()-, B()- @ 5 - n %obs: all |A()|
+         %mod: [true] do $ADD n - 1 A(); $PRINT n * 100;",
+    );
+    let sweep =
+        |values| folder.run(&format!("sweep model.ka --vary n={values} --times 0 --engine ode"));
+    sweep("1,2,7").ends(1, "this rate is -2");
+    let printed = sweep("1,1.5,2").succeeds().err;
+    assert!(printed.contains("run 0: 100\nrun 1: 150.\nrun 2: 200\n"), "{printed}");
+    sweep("0,1,2").ends(0, "so the effect does nothing");
 }

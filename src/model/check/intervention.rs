@@ -28,6 +28,10 @@ impl<'a> Checker<'a> {
             None => self.model.formula(vec![Op::Leaf(Leaf::Integer(1.0))], written.span),
         };
         let repeat = written.repeat.as_ref().map(|repeat| self.condition(repeat)).transpose()?;
+        if let (Some(_), Some(repeat)) = (alarm, &repeat) {
+            // An alarm that never repeats does not go off at time 0.
+            self.assume(&repeat.expr, Binary::Differ);
+        }
         let repeat = repeat.filter(|repeat| repeat.expr.constant != Some(0.0));
         self.model.interventions.push(Intervention {
             alarm,
@@ -56,6 +60,7 @@ impl<'a> Checker<'a> {
     /// `$ADD 40 - |A()| A()` tops up.
     fn times(&mut self, times: &Expr<'a>) -> Outcome<Formula> {
         let formula = self.number(times)?;
+        self.assume(&formula.expr, Binary::AtLeast);
         match formula.expr.constant {
             Some(amount) if amount < 0.0 => {
                 let message = format!("this amount is {amount}, so the effect does nothing");
@@ -195,7 +200,13 @@ impl<'a> Checker<'a> {
             tree::Piece::Literal(text) => Ok(Piece::Literal((*text).to_owned())),
             tree::Piece::Value(value) => self.number(value).map(Piece::Value),
         };
-        Ok(Text { pieces: text.iter().map(piece).collect::<Outcome<_>>()?, span })
+        let pieces: Vec<_> = text.iter().map(piece).collect::<Outcome<_>>()?;
+        let reads_parameter =
+            |piece: &Piece| matches!(piece, Piece::Value(value) if value.expr.reads.parameters);
+        if pieces.iter().any(reads_parameter) {
+            self.assume_whole_parameters();
+        }
+        Ok(Text { pieces, span })
     }
 }
 

@@ -3,10 +3,10 @@
 
 use super::rule::Label;
 use super::{Checker, Outcome};
-use crate::model::expr::{Leaf, Op};
+use crate::model::expr::{Expr, Leaf, Op};
 use crate::model::overrides::NAME_THE_AMOUNT;
-use crate::syntax::Diagnostic;
-use crate::syntax::tree::{Rate, Statement};
+use crate::syntax::tree::{Binary, Rate, Statement, Unary};
+use crate::syntax::{Diagnostic, Span};
 
 /// The labels of the rules, with `_op` for those of their reverses.
 pub(super) fn rule_labels(statements: &[Statement]) -> Vec<String> {
@@ -65,6 +65,28 @@ impl Checker<'_> {
             .set_rules
             .insert(name.clone(), rate.unary.as_ref().map(|unary| unary.span));
         Ok(vec![Op::Leaf(Leaf::Real(value))])
+    }
+
+    /// Some code would be a constant but for the parameters, and a constant would be treated
+    /// otherwise unless it compared so with 0. The runs in which it does not need another model.
+    pub fn assume(&mut self, code: &Expr, comparison: Binary) {
+        if code.reads.parameters && !code.reads.varies() {
+            let test = [Op::Leaf(Leaf::Real(0.0)), Op::Binary(comparison)];
+            let condition = self.model.formula([&code.ops[..], &test].concat(), Span::default());
+            self.model.assumptions.push(condition);
+        }
+    }
+
+    /// A whole value is printed as `2` or as `2.`, by whether a fraction went into it. The
+    /// parameters are taken to be whole.
+    pub fn assume_whole_parameters(&mut self) {
+        for name in &self.options.parameters {
+            let Some(&variable) = self.variables.get(name.as_str()) else { continue };
+            let value = Op::Leaf(Leaf::Variable(variable));
+            let fraction =
+                vec![value, value, Op::Unary(Unary::Floor), Op::Binary(Binary::Subtract)];
+            self.assume(&self.model.expr(fraction), Binary::Equal);
+        }
     }
 
     /// Notes the variables by which a run gives this name its value.

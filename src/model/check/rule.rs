@@ -269,6 +269,9 @@ impl<'a> Checker<'a> {
     fn rate_ops(&mut self, rate: &Expr<'a>, aliases: &Aliases) -> Outcome<Vec<Op>> {
         let ops = self.number_ops(rate, aliases)?;
         let expr = self.model.expr(ops);
+        if aliases.is_empty() {
+            self.assume(&expr, Binary::AtLeast);
+        }
         match expr.constant {
             // A counter's value that gives a bad rate may never be reached.
             Some(value) if (value < 0.0 || value.is_nan()) && aliases.is_empty() => {

@@ -97,13 +97,14 @@ impl<'a> Checker<'a> {
         let ops = match (self.number_ops(value, &[])?, self.options.value_of(name.text)) {
             (replaced, Some(given)) => {
                 self.model.note_override(self.variables[name.text], replaced);
-                // How a parameter is printed must not depend on the value that it was read with.
+                // A parameter's plan must not depend on the value that it was read with.
                 let is_whole = given.fract() == 0.0 || self.options.is_parameter(name.text);
                 vec![Op::Leaf(if is_whole { Leaf::Integer(given) } else { Leaf::Real(given) })]
             }
             (ops, None) => ops,
         };
-        let definition = self.model.definition(ops, self.updated.contains(name.text));
+        let mut definition = self.model.definition(ops, self.updated.contains(name.text));
+        definition.reads.parameters |= self.options.is_parameter(name.text);
         self.model.variables[self.variables[name.text]].definition = definition;
         Ok(())
     }

@@ -64,6 +64,8 @@ pub(crate) struct Reads {
     pub effort: bool,
     /// A limit of the run, a parameter, or a variable that `$UPDATE` names.
     pub settings: bool,
+    /// A parameter, in particular.
+    pub parameters: bool,
 }
 
 #[derive(Clone, Debug)]
@@ -145,6 +147,7 @@ impl Reads {
         self.events |= other.events;
         self.effort |= other.effort;
         self.settings |= other.settings;
+        self.parameters |= other.parameters;
     }
 }
 

@@ -144,7 +144,7 @@ impl<'a> Compiler<'a> {
         let components =
             [0, 1].map(|part| rewrite.parts.get(part).map_or(stand_in, |part| part.component));
         let second = rewrite.parts.get(1).map_or(NOBODY, |part| register(part.root));
-        let first_bonds = first_bonds(&self.code.ops[program as usize..], second);
+        let first_bonds = first_bonds(&self.code.ops[entry as usize..], second);
         let updated = updated_components(&self.code.ops[body as usize..], components, stand_in);
         let mass_action_rate = match channel {
             Some(channel) if is_plain && channel.member.is_none() => channel.constant_rate,
