@@ -5,7 +5,7 @@
 use kasim_rs::{Error, Model};
 
 /// In seconds.
-const WASHOUT: f64 = 120.0;
+const WASHOUT: f64 = 30.0;
 
 fn main() -> Result<(), Error> {
     // A tenth of the cell, with some 10,000 agents.

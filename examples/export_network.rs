@@ -4,7 +4,7 @@
 
 use kasim_rs::{Error, Model};
 
-/// Three rules for two sites come to ten reactions.
+/// Three rules for two sites come to eight reactions.
 const MODEL: &str = "
 %agent: K(s)
 %agent: S(k a{u p} b{u p})
