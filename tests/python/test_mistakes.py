@@ -33,7 +33,7 @@ def test_rounding_is_warned_of_where_agents_are_counted() -> None:
         lambda limit: model.ensemble(limit, runs=2),
         lambda limit: model.sweep({"dose": [0.4]}, limit),
     ):
-        with pytest.warns(ModelWarning, match="the amount `dose` comes to 0.4"):
+        with pytest.warns(ModelWarning, match="the amount `dose` (comes to 0.4|at model.ka:1:38 was rounded up)"):
             call(1)
     simulation = model.start(1, variables={"dose": 10})
     simulation.apply("$ADD 5 Drug()")

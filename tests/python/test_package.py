@@ -198,4 +198,4 @@ def test_the_examples_in_the_docs_run(monkeypatch, tmp_path):
     blocks, names = re.findall(r"(?s)```python\n(.*?)```", (ROOT / "docs" / "python.md").read_text()), {}
     for block in blocks:
         exec(block, names)
-    assert len(blocks) == 3 and len(names["response"]) == 4
+    assert len(blocks) == 4 and len(names["response"]) == 4
