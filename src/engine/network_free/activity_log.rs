@@ -3,7 +3,7 @@
 use index_vec::{IndexVec, index_vec};
 
 use super::NetworkFree;
-use super::plan::{ChannelId, Molecularity};
+use super::plan::{Channel, ChannelId, Molecularity};
 use crate::model::RuleId;
 use crate::syntax::Diagnostic;
 
@@ -82,10 +82,10 @@ impl NetworkFree<'_> {
         for touched in log.touched.chunk_by(|&a, &b| rule_of(a) == rule_of(b)) {
             // A rule's channels are adjacent.
             let rule = rule_of(touched[0]);
-            let first =
-                ChannelId::new(channels.raw.partition_point(|channel| channel.rule(model) < rule));
-            let end =
-                ChannelId::new(channels.raw.partition_point(|channel| channel.rule(model) <= rule));
+            let is_of_rule = |channel: &&Channel| channel.rule(model) == rule;
+            let (earlier, later) = channels.raw.split_at(touched[0].index());
+            let first = touched[0] - earlier.iter().rev().take_while(is_of_rule).count();
+            let end = touched[0] + later.iter().take_while(is_of_rule).count();
             let before: f64 = log.activities[first..end].iter().sum();
             for &channel in touched {
                 log.activities[channel] = self.activity(channel);
