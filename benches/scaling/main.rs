@@ -115,6 +115,11 @@ fn main() {
         "Sites of one agent: rules",
         [10, 1000].map(|rules| (rules, models::many_sites(rules))),
     );
+    bench.costs("Waiting interventions", [10, 10_000].map(|count| (count, models::waiting(count))));
+    bench.costs(
+        "Variables beside an update",
+        [10, 1000].map(|count| (count, models::updated(count))),
+    );
 
     bench.loading("a network", [1000, 10_000, 100_000], models::kinases);
     bench.loading("partners of one site", [200, 2000, 20_000], models::hub);

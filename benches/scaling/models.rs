@@ -95,3 +95,32 @@ pub fn many_sites(rules: usize) -> String {
         + &each(0..rules / 2, |site| format!("S(y{site}{{u}}) <-> S(y{site}{{p}}) @ 1, 1"))
         + "%obs: marked |S(y0{p})|\n"
 }
+
+/// A reversible switch in 10,000 agents, at about a million events for each unit of time.
+const SWITCH: &str = "%agent: A(s{u p}) %init: 10000 A() %var: k 100
+A(s{u}) <-> A(s{p}) @ k, 100
+%obs: marked |A(s{p})|\n";
+
+/// Doses by the clock, and thresholds on a count that every event changes. Half of each fire.
+pub fn waiting(interventions: usize) -> String {
+    let pairs = interventions / 2;
+    SWITCH.to_owned()
+        + &each(0..pairs, |pair| {
+            let share = (pair + 1) as f64 / pairs as f64;
+            format!(
+                "%mod: [T] > {} do $UPDATE k {};
+                 %mod: |A(s{{p}})| > {} do $ADD 1 A();",
+                16.0 * share,
+                100 + pair % 2,
+                (10_000.0 * share).round()
+            )
+        })
+}
+
+/// One variable is updated after every event, among many that only a later update can change.
+pub fn updated(variables: usize) -> String {
+    SWITCH.to_owned()
+        + "%var: unit 1 %mod: [T] > 1e9 do $UPDATE unit 2;
+           %mod: [true] do $UPDATE k 100 + |A(s{p})| / 1e4; repeat [true]\n"
+        + &each(0..variables, |variable| format!("%var: v{variable} unit * {variable}"))
+}

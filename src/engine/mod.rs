@@ -36,7 +36,7 @@ pub(crate) struct Goal {
     /// A value of the event counter.
     pub events: u64,
     /// Also stop after an event that may have changed a count or token that an intervention's
-    /// condition reads.
+    /// condition reads. An engine may go on while `Scope::is_within_quiet_bands`.
     pub watch: bool,
 }
 

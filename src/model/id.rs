@@ -26,6 +26,7 @@ ids! {
     TokenId;
     VariableId;
     RuleId;
+    InterventionId;
     CaseId;
     RewriteId;
     /// A mixture that `%init` or `$ADD` adds.

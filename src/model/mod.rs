@@ -90,7 +90,7 @@ pub(crate) struct Model {
     pub additions: IndexVec<AdditionId, SiteGraph>,
     /// The changes that turn nothing into the initial state.
     pub inits: Vec<Change>,
-    pub interventions: Vec<Intervention>,
+    pub interventions: IndexVec<InterventionId, Intervention>,
     pub sbml_events: Vec<Event>,
     pub compartments: compartments::Compartments,
     pub space: Option<space::Space>,

@@ -305,7 +305,7 @@ impl<'a> Expander<'a> {
                     other => effects.push(other.clone()),
                 }
             }
-            self.model.interventions[place].effects = effects;
+            self.model.interventions.raw[place].effects = effects;
         }
         Ok(())
     }

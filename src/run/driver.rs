@@ -2,18 +2,20 @@
 
 use std::collections::BTreeSet;
 
+use index_vec::IndexVec;
 use serde::{Deserialize, Serialize};
 
 use super::agenda::Agenda;
 use super::din::Meter;
 use super::interventions::{Occasion, Onsets, Status};
+use super::queue::Queue;
 use super::zeno::Instant;
 use super::{
     Compiled, Din, Ending, FileName, FiringCounts, Outputs, Position, Reason, Row, Schedule,
     Snapshot, Work, deadlock,
 };
 use crate::engine::{Engine, Goal, Stop};
-use crate::model::{Effect, Model, Parameters};
+use crate::model::{Effect, InterventionId, Model, Parameters};
 use crate::syntax::Diagnostic;
 
 /// `advance` returns after this many stops, so that the caller can show progress and notice an
@@ -33,7 +35,7 @@ pub(super) struct State {
     pub next_row: u64,
     /// That of the last row, unless an intervention has changed the state since.
     pub last_row: Option<Position>,
-    pub statuses: Vec<Status>,
+    pub statuses: IndexVec<InterventionId, Status>,
     pub dins: Vec<Din>,
     /// The patterns of the `$SPECIES_OF` that are on, with their files.
     pub logs: Vec<(String, Option<FileName>)>,
@@ -52,12 +54,15 @@ pub(crate) struct Run<'a> {
     /// The count of events at which a network-free run next tries to change engine.
     pub(super) next_try: Option<u64>,
     pub(super) state: State,
+    pub(super) queue: Queue,
+    /// Where an intervention last fired.
+    pub(super) last_firing: Option<Position>,
     pub(super) meter: Meter,
     pub(super) reason: Option<Reason>,
     /// The schedule's answer for the next row, which is slow to work out.
     pub(super) next_row_time: Option<f64>,
     pub(super) instant: Instant,
-    has_logs: bool,
+    pub(super) has_logs: bool,
     /// Present while firings are counted.
     pub(super) firing_counts: Option<FiringCounts>,
     /// Where the caller wants it to wait.
@@ -99,6 +104,8 @@ impl<'a> Run<'a> {
                 is_dead: false,
                 agenda: Agenda::new(model),
             },
+            queue: Queue::new(model.interventions.len()),
+            last_firing: None,
             meter: Meter::new(model.rules.len()),
             reason: None,
             next_row_time: schedule.row_time(0),
@@ -258,6 +265,11 @@ impl<'a> Run<'a> {
                 status.revive();
             }
             self.state.agenda.futile = 0;
+            // The amounts stand still now, so the clock alone says when these are due.
+            let interventions = &self.model.interventions;
+            self.queue.release_where(|id| {
+                interventions[id].alarm.is_none() && interventions[id].condition.expr.reads.mixture
+            });
             self.forget_onsets(Onsets::MovedByEvents);
         }
         self.state.agenda.futile = self.state.agenda.futile.saturating_add(1);

@@ -66,6 +66,9 @@ impl Run<'_> {
         self.doubt_rounding(change);
         self.engine.apply(change)?;
         self.state.last_row = None;
+        if matches!(change, Change::Update { .. }) {
+            self.poll_readers_of_settings();
+        }
         if !self.state.dins.is_empty() {
             self.meter.read(&mut *self.engine, None, &mut self.state.dins)?;
         }

@@ -3,10 +3,11 @@
 use serde::{Deserialize, Serialize};
 
 use super::number::{multiple, round_like};
+use super::queue::Wait;
 use super::{Outputs, Position, Reason, Run};
 use crate::engine::Goal;
 use crate::model::expr::Outlook;
-use crate::model::{Change, Effect, Intervention};
+use crate::model::{Change, Effect, Intervention, InterventionId};
 use crate::syntax::{Diagnostic, Span};
 
 /// In a run without a time limit, a repeating intervention may fire this often without reviving a
@@ -16,6 +17,11 @@ const MOST_FUTILE_FIRINGS: u32 = 1000;
 const MOST_FUTILE_WAKINGS: u32 = 100_000;
 /// The most times that one alarm may go off before a time limit.
 const MOST_ALARMS: f64 = 1e9;
+
+/// A condition for which no band is found is polled this many times before the next search.
+const POLLS_BETWEEN_SEARCHES: u32 = 8;
+/// The widest band reaches this many times its amount to either side.
+const WIDEST_SHARE: f64 = 1e6;
 
 /// Checkpoints hold this by its field names.
 #[derive(Clone, Debug, Serialize, Deserialize)]
@@ -30,6 +36,8 @@ pub(super) struct Status {
     outlook: Option<Outlook>,
     #[serde(skip)]
     lookahead: Lookahead,
+    #[serde(skip)]
+    band_search: BandSearch,
 }
 
 /// What an intervention has done since the system deadlocked. Checkpoints hold this as a pair.
@@ -59,6 +67,14 @@ struct Lookahead {
     width: f64,
 }
 
+/// The last search for bands in which a condition is false.
+#[derive(Clone, Copy, Debug, Default)]
+struct BandSearch {
+    /// Of the amounts, where `Scope::false_within` left it.
+    share: Option<f64>,
+    polls_left: u32,
+}
+
 impl Status {
     pub fn new(intervention: &Intervention, start: f64) -> Self {
         let next_alarm = intervention.alarm.map_or(0, |period| {
@@ -76,6 +92,7 @@ impl Status {
             futile: Futile::default(),
             outlook: None,
             lookahead: Lookahead { from: start, width: 0.0 },
+            band_search: BandSearch::default(),
         }
     }
 
@@ -122,45 +139,127 @@ impl Run<'_> {
         }
     }
 
-    /// Brings a goal forward to the next moment when some intervention may be due.
+    /// Brings a goal forward to the next moment when some intervention may be due. Those that
+    /// cannot be due before then go to wait in the queue.
     pub(super) fn limit_goal(&mut self, goal: &mut Goal) -> Result<(), Diagnostic> {
-        let events = self.engine.quantities().events;
-        for (index, intervention) in self.model.interventions.iter().enumerate() {
+        let mut polled = self.queue.take_polled();
+        let mut kept = 0;
+        for place in 0..polled.len() {
+            let index = polled[place];
             if !self.state.statuses[index].is_armed {
                 continue;
             }
-            let (Outlook::At(time) | Outlook::NotBy(time)) = self.outlook(index)?;
-            goal.time = goal.time.min(time);
-            if intervention.alarm.is_some() {
-                continue;
-            }
-            let condition = &intervention.condition;
-            let mut scope = self.engine.scope();
-            let reads = condition.expr.reads;
-            goal.watch |= reads.mixture;
-            // One that still holds fires after every event.
-            if reads.effort
-                || reads.events && reads.time
-                || scope.holds(condition)
-                || reads.time && scope.is_about_to_hold(condition)
-            {
-                goal.events = events + 1;
-            } else if reads.events {
-                let is_safe = |ahead: &u64| scope.stays_false(condition, f64::INFINITY, *ahead);
-                goal.events = goal.events.min(
-                    events
-                        + [4, 64, 4096, 1 << 20]
-                            .into_iter()
-                            .take_while(is_safe)
-                            .last()
-                            .unwrap_or(1),
-                );
+            match self.wait_or_limit(index, goal)? {
+                Some(wait) => self.queue.add(index, wait),
+                None => {
+                    polled[kept] = index;
+                    kept += 1;
+                }
             }
         }
+        polled.truncate(kept);
+        self.queue.keep_polled(polled);
+        goal.time = goal.time.min(self.queue.next_time());
+
+        // If anything else is watched, no change is sure to be of no interest.
+        let bands = self.queue.quiet_bands();
+        let has_bands = bands.len() > 0;
+        let is_quiet = has_bands && !goal.watch && self.model.sbml_events.is_empty();
+        self.engine.scope().quantities.quiet_bands = is_quiet.then(|| bands.collect());
+        goal.watch |= has_bands;
         Ok(())
     }
 
-    fn outlook(&mut self, index: usize) -> Result<Outlook, Diagnostic> {
+    /// Gives what an intervention can wait for, or else brings the goal forward so as to poll it.
+    fn wait_or_limit(
+        &mut self,
+        index: InterventionId,
+        goal: &mut Goal,
+    ) -> Result<Option<Wait>, Diagnostic> {
+        let intervention = &self.model.interventions[index];
+        let condition = &intervention.condition;
+        let reads = condition.expr.reads;
+        if let Some(wait) = self.wait_on_amounts(index) {
+            return Ok(Some(wait));
+        }
+        let (Outlook::At(time) | Outlook::NotBy(time)) = self.outlook(index)?;
+        if intervention.alarm.is_some() {
+            return Ok(Some(Wait { time, bands: Vec::new(), heeds_updates: false }));
+        }
+        goal.time = goal.time.min(time);
+        goal.watch |= reads.mixture;
+        let mut scope = self.engine.scope();
+        let events = scope.quantities.events;
+        // One that still holds fires after every event.
+        if reads.effort
+            || reads.events && reads.time
+            || scope.holds(condition)
+            || reads.time && scope.is_about_to_hold(condition)
+        {
+            goal.events = events + 1;
+        } else if reads.events {
+            let is_safe = |ahead: &u64| scope.stays_false(condition, f64::INFINITY, *ahead);
+            let ahead = [4, 64, 4096, 1 << 20].into_iter().take_while(is_safe).last();
+            goal.events = goal.events.min(events + ahead.unwrap_or(1));
+        } else if !reads.mixture {
+            return Ok(Some(Wait { time, bands: Vec::new(), heeds_updates: reads.settings }));
+        }
+        Ok(None)
+    }
+
+    /// The wait of a condition that reads counts or tokens, if it can be proved false for a while.
+    ///
+    /// An engine that is not exact finds the crossings of such conditions by itself.
+    fn wait_on_amounts(&mut self, index: InterventionId) -> Option<Wait> {
+        let intervention = &self.model.interventions[index];
+        let condition = &intervention.condition;
+        let reads = condition.expr.reads;
+        let has_bands = reads.mixture
+            && !(reads.events || reads.effort)
+            && condition.region_counts.is_empty()
+            && intervention.alarm.is_none();
+        if !has_bands || self.state.is_dead || !self.compiled.engine.has_single_events() {
+            return None;
+        }
+        let status = &mut self.state.statuses[index];
+        let search = &mut status.band_search;
+        if search.polls_left > 0 {
+            search.polls_left -= 1;
+            return None;
+        }
+        let mut scope = self.engine.scope();
+        let limit = self.schedule.time_limit;
+        let mut wait =
+            Wait { time: f64::INFINITY, bands: Vec::new(), heeds_updates: reads.settings };
+        if reads.time
+            && let Some(time) = scope.false_until(condition, limit)
+        {
+            wait.time = time;
+        } else {
+            let mut share = search.share.map_or(1.0, |share| (2.0 * share).min(WIDEST_SHARE));
+            let bands = scope.false_within(condition, limit, &mut share);
+            search.share = Some(share);
+            let Some(bands) = bands else {
+                search.polls_left = POLLS_BETWEEN_SEARCHES;
+                return None;
+            };
+            wait.bands = bands;
+        }
+        status.outlook = None;
+        Some(wait)
+    }
+
+    /// After an `$UPDATE`, what was proved of the conditions that read variables no longer holds.
+    pub(super) fn poll_readers_of_settings(&mut self) {
+        while let Some(index) = self.queue.release_one_for_update() {
+            let status = &mut self.state.statuses[index];
+            status.outlook = None;
+            // If updates come after every event, searching would cost more than polling.
+            status.band_search.polls_left = POLLS_BETWEEN_SEARCHES;
+        }
+    }
+
+    fn outlook(&mut self, index: InterventionId) -> Result<Outlook, Diagnostic> {
         let intervention = &self.model.interventions[index];
         let status = &mut self.state.statuses[index];
         let now = self.engine.quantities().time;
@@ -214,14 +313,14 @@ impl Run<'_> {
         Ok(outlook)
     }
 
-    /// Has the onsets of conditions worked out again.
+    /// Has the onsets of the polled conditions worked out again. Those in the queue stand.
     pub(super) fn forget_onsets(&mut self, which: Onsets) {
-        for (intervention, status) in self.model.interventions.iter().zip(&mut self.state.statuses)
-        {
+        for &index in self.queue.polled() {
+            let intervention = &self.model.interventions[index];
             let reads = intervention.condition.expr.reads;
             let is_meant = which == Onsets::All || reads.mixture || reads.events || reads.effort;
             if intervention.alarm.is_none() && reads.time && is_meant {
-                status.outlook = None;
+                self.state.statuses[index].outlook = None;
             }
         }
     }
@@ -234,57 +333,73 @@ impl Run<'_> {
     ) -> Result<(), Diagnostic> {
         let moment = self.position();
         let mut has_changed = occasion == Occasion::Change;
+        self.queue.release_due(&self.engine.scope());
         loop {
             let mut has_fired = false;
-            for (index, intervention) in self.model.interventions.iter().enumerate() {
-                if !self.state.statuses[index].is_armed {
-                    continue;
-                }
-                let is_woken = self.wake(index)?;
-                let status = &mut self.state.statuses[index];
-                let is_tested = is_woken || has_changed && intervention.alarm.is_none();
-                if !is_tested || status.last_firing == Some(moment) {
-                    continue;
-                }
-                let mut scope = self.engine.scope();
-                let is_early = !scope.holds(&intervention.condition);
-                if is_early
-                    && !(is_woken
-                        && intervention.alarm.is_none()
-                        && scope.is_about_to_hold(&intervention.condition))
-                {
-                    continue;
-                }
-                status.last_firing = Some(moment);
-                status.futile.firings = status.futile.firings.saturating_add(1);
-                has_fired = true;
-                has_changed = true;
-                for effect in &intervention.effects {
-                    self.perform(effect, outputs)?;
-                }
-                let mut scope = self.engine.scope();
-                let repeats = |repeat| {
-                    if is_early { scope.is_about_to_hold(repeat) } else { scope.holds(repeat) }
-                };
-                self.state.statuses[index].is_armed =
-                    intervention.repeat.as_ref().is_some_and(repeats);
-                if self.compiled.engine.scheme().is_some() && self.state.statuses[index].is_armed {
-                    self.doubt_repetition(intervention, is_early);
+            let mut last = None;
+            while let Some(index) = self.queue.polled_after(last) {
+                last = Some(index);
+                if self.fire_if_due(index, has_changed, outputs)? {
+                    has_fired = true;
+                    has_changed = true;
+                    self.queue.release_due(&self.engine.scope());
                 }
             }
             if !has_fired {
-                if has_changed {
-                    let any_has_fired =
-                        self.state.statuses.iter().any(|status| status.last_firing == Some(moment));
-                    self.forget_onsets(if any_has_fired {
-                        Onsets::All
-                    } else {
-                        Onsets::MovedByEvents
-                    });
-                }
-                return Ok(());
+                break;
             }
         }
+        if self.last_firing == Some(moment) && has_changed {
+            self.forget_onsets(Onsets::All);
+        } else if has_changed {
+            self.forget_onsets(Onsets::MovedByEvents);
+        }
+        Ok(())
+    }
+
+    /// `has_changed` says that more than the clock has moved since the last stop.
+    fn fire_if_due(
+        &mut self,
+        index: InterventionId,
+        has_changed: bool,
+        outputs: &mut Outputs,
+    ) -> Result<bool, Diagnostic> {
+        let intervention = &self.model.interventions[index];
+        let condition = &intervention.condition;
+        let moment = self.position();
+        if !self.state.statuses[index].is_armed {
+            return Ok(false);
+        }
+        let is_woken = self.wake(index)?;
+        let status = &mut self.state.statuses[index];
+        let is_tested = is_woken || has_changed && intervention.alarm.is_none();
+        if !is_tested || status.last_firing == Some(moment) {
+            return Ok(false);
+        }
+        let mut scope = self.engine.scope();
+        // An onset may be a float early, so that `[T] > 2` fires at 2.
+        let is_early = !scope.holds(condition);
+        let is_at_onset = is_woken && intervention.alarm.is_none();
+        if is_early && !(is_at_onset && scope.is_about_to_hold(condition)) {
+            return Ok(false);
+        }
+
+        status.last_firing = Some(moment);
+        status.futile.firings = status.futile.firings.saturating_add(1);
+        self.last_firing = Some(moment);
+        for effect in &intervention.effects {
+            self.perform(effect, outputs)?;
+        }
+        let mut scope = self.engine.scope();
+        let repeats = |repeat| {
+            if is_early { scope.is_about_to_hold(repeat) } else { scope.holds(repeat) }
+        };
+        let is_armed = intervention.repeat.as_ref().is_some_and(repeats);
+        self.state.statuses[index].is_armed = is_armed;
+        if is_armed && self.compiled.engine.scheme().is_some() {
+            self.doubt_repetition(intervention, is_early);
+        }
+        Ok(true)
     }
 
     /// One whose condition still holds is due again after the next event, which an approximate
@@ -319,7 +434,7 @@ impl Run<'_> {
     }
 
     /// Whether the clock has just reached an intervention's alarm or onset.
-    fn wake(&mut self, index: usize) -> Result<bool, Diagnostic> {
+    fn wake(&mut self, index: InterventionId) -> Result<bool, Diagnostic> {
         let intervention = &self.model.interventions[index];
         let outlook = if intervention.alarm.is_some() {
             Some(self.outlook(index)?)
@@ -361,7 +476,7 @@ impl Run<'_> {
     /// `None`, if some intervention may yet change a deadlocked state as time passes.
     pub(super) fn why_none_revives(&mut self) -> Result<Option<Reason>, Diagnostic> {
         let mut reason = Reason::Deadlock;
-        for (index, intervention) in self.model.interventions.iter().enumerate() {
+        for (index, intervention) in self.model.interventions.iter_enumerated() {
             let Status { is_armed, futile, .. } = self.state.statuses[index];
             if !is_armed
                 || !intervention.effects.iter().any(|effect| matches!(effect, Effect::Change(_)))

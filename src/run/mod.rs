@@ -20,6 +20,7 @@ mod loaded;
 mod number;
 mod outputs;
 mod progress;
+mod queue;
 mod saved;
 mod schedule;
 mod snapshot;

@@ -6,6 +6,7 @@ use serde::{Deserialize, Serialize};
 
 use super::Run;
 use super::driver::State;
+use super::queue::Queue;
 use crate::engine::{Fidelity, SavedEngine};
 use crate::syntax::Diagnostic;
 
@@ -40,6 +41,7 @@ impl Run<'_> {
         let fidelity = self.engine.restore(&saved.engine)?;
         self.plan_next_try();
         self.state = state.clone();
+        self.queue = Queue::new(self.model.interventions.len());
         self.doubts = saved.doubts.clone();
         self.next_row_time = self.schedule.row_time(state.next_row);
         self.engine.log_activities(!state.dins.is_empty());

@@ -31,7 +31,7 @@ impl Run<'_> {
     pub fn carry_over(&mut self, new: &mut Run) -> Result<(), Diagnostic> {
         let mut saved = self.save()?;
         saved.engine.forget_order();
-        let added = &new.model.interventions[saved.state.statuses.len()..];
+        let added = &new.model.interventions.raw[saved.state.statuses.len()..];
         saved.state.statuses.extend(added.iter().map(Status::idle));
         new.reason = self.reason;
         new.restore(&saved).map(drop).ok_or_else(|| {

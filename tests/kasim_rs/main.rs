@@ -46,3 +46,4 @@ mod sweeps;
 mod switches;
 mod transitions;
 mod updates;
+mod waiting;

@@ -3,7 +3,7 @@
 use super::CompartmentEngine;
 use super::plan::{ChannelId, LocalLawId};
 use super::weights::{RateWindow, rounded_up};
-use crate::engine::{Goal, Stop, faults};
+use crate::engine::{Engine, Goal, Stop, faults};
 use crate::model::compartments::Compartment;
 use crate::sampling::select;
 use crate::syntax::Diagnostic;
@@ -45,7 +45,9 @@ impl CompartmentEngine<'_> {
             };
             self.may_affect_conditions = false;
             if self.try_firing(compartment, channel)?
-                && (goal.watch && self.may_affect_conditions
+                && (goal.watch
+                    && self.may_affect_conditions
+                    && !self.scope().is_within_quiet_bands()
                     || self.shared.quantities.events >= goal.events)
             {
                 return Ok(Stop::Event);

@@ -242,9 +242,10 @@ impl NetworkFree<'_> {
     fn has_watched_change(&mut self) -> bool {
         let out_of_band = &self.mixture.matching_map.out_of_band;
         let has_token_changed = std::mem::take(&mut self.has_watched_token_changed);
-        has_token_changed
+        let has_changed = has_token_changed
             || !self.mixture.log.is_empty()
-            || out_of_band.iter().any(|&component| self.plan.roles[component].is_watched)
+            || out_of_band.iter().any(|&component| self.plan.roles[component].is_watched);
+        has_changed && !self.own_scope().is_within_quiet_bands()
     }
 
     #[cold]

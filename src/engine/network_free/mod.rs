@@ -224,7 +224,11 @@ impl Engine for NetworkFree<'_> {
             Change::Update { variables, .. } => {
                 self.quantities
                     .fix(self.model, variables.iter().map(|&variable| (variable, amount)));
-                self.activities.mark_stale(&self.plan.readers.of_settings);
+                let readers = &self.plan.readers;
+                for &variable in self.quantities.changed_variables() {
+                    self.activities.mark_stale(&readers.of_variable[variable]);
+                }
+                self.activities.mark_stale(&readers.of_settings_and_time);
                 Ok(())
             }
             Change::SetToken { token, .. } => self.set_token(*token, amount, span),

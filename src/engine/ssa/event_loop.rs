@@ -78,7 +78,10 @@ impl<M: Method> Ssa<'_, M> {
             }
             self.state.fire(channel)?;
             self.last_event = Some(Draw { time: self.state.now(), channel });
-            if goal.watch && self.has_watched_change() {
+            if goal.watch
+                && self.has_watched_change()
+                && !self.state.mixture.scope().is_within_quiet_bands()
+            {
                 return Ok(Stop::Event);
             }
             if self.state.events() >= last {

@@ -36,7 +36,7 @@ fn unrank(rank: i64) -> f64 {
 
 /// Finds the first time in `(from, to]` that passes. `test(a, b)` may say no only if no time from
 /// `a` to `b` passes, and `test(t, t)` is the truth at `t`.
-fn first_time(
+pub(super) fn first_time(
     from: f64,
     to: f64,
     mut steps: u32,

@@ -6,10 +6,12 @@
 //!
 //! The one function [`evaluate`] works in any kind of [`Number`]: floats for a value, intervals
 //! (`interval.rs`, `enclosure.rs`) for bounds, and dual numbers (`dual.rs`) for a derivative.
-//! `forecast.rs` uses the bounds to find when time alone will change a rate or a condition. For the
-//! engines that evaluate all rates at every step, `tape/` compiles many formulas into one list.
+//! `forecast.rs` uses the bounds to find when time alone will change a rate or a condition, and
+//! `bands.rs` how far counts may move before a condition can hold. For the engines that evaluate
+//! all rates at every step, `tape/` compiles many formulas into one list.
 
 mod analysis;
+mod bands;
 mod dual;
 mod enclosure;
 mod forecast;
@@ -19,6 +21,7 @@ mod number;
 mod quantities;
 pub(crate) mod tape;
 
+pub(crate) use bands::{Amount, Band};
 pub(crate) use enclosure::Enclosure;
 pub(crate) use forecast::{Outlook, Window};
 pub(crate) use interval::Interval;
@@ -187,21 +190,22 @@ pub(crate) fn starts(ops: &[Op]) -> Vec<usize> {
 /// Evaluates well-formed postfix code. Both arms of a choice are evaluated: nothing has effects.
 pub(crate) fn evaluate<N: Number>(ops: &[Op], stack: &mut Vec<N>, leaf: impl Fn(Leaf) -> N) -> N {
     let pop = |stack: &mut Vec<N>| stack.pop().expect("postfix code is well formed");
+    // The top of the stack is kept apart, so that it can stay in a register. It starts as a dummy.
+    let mut top = N::exactly(0.0);
     for &op in ops {
-        let value = match op {
-            Op::Leaf(source) => leaf(source),
-            Op::Unary(operator) => pop(stack).unary(operator),
-            Op::Binary(operator) => {
-                let right = pop(stack);
-                pop(stack).binary(operator, right)
+        top = match op {
+            Op::Leaf(source) => {
+                stack.push(top);
+                leaf(source)
             }
+            Op::Unary(operator) => top.unary(operator),
+            Op::Binary(operator) => pop(stack).binary(operator, top),
             Op::Choice => {
-                let otherwise = pop(stack);
                 let then = pop(stack);
-                pop(stack).choose(then, otherwise)
+                pop(stack).choose(then, top)
             }
         };
-        stack.push(value);
     }
-    pop(stack)
+    pop(stack);
+    top
 }

@@ -1,10 +1,13 @@
 //! The numbers of a run that expressions read, and evaluation against them.
 
+use std::cmp::Reverse;
+use std::collections::BinaryHeap;
+
 use index_vec::{IndexVec, index_vec};
 
 use super::interval::Interval;
 use super::number::Moment;
-use super::{Formula, Leaf, Number, Op, Variable, evaluate};
+use super::{Band, Formula, Leaf, Number, Op, evaluate, leaves};
 use crate::model::{ComponentId, CountId, Model, Parameters, TokenId, VariableId};
 use crate::syntax::tree::Reading;
 
@@ -25,6 +28,8 @@ pub(crate) struct Quantities {
     pub events: u64,
     pub clashes: u64,
     pub tokens: IndexVec<TokenId, f64>,
+    /// While the amounts stay within these, no condition of an intervention can hold.
+    pub quiet_bands: Option<Vec<Band>>,
     time_limit: f64,
     event_limit: f64,
     /// The values that the run's parameters give.
@@ -33,10 +38,21 @@ pub(crate) struct Quantities {
     fixed: IndexVec<VariableId, Option<f64>>,
     /// The value of each variable that only `$UPDATE` can change.
     settled: IndexVec<VariableId, Option<f64>>,
+    updates: Updates,
     // Room to evaluate in, for each kind of number.
     points: Scratch<f64>,
     moments: Scratch<Moment>,
     intervals: Scratch<Interval>,
+}
+
+/// What it takes to follow an `$UPDATE` through the variables that read it.
+#[derive(Clone, Debug, Default)]
+struct Updates {
+    /// Those whose definitions name each variable. It is made at the first update.
+    readers: IndexVec<VariableId, Vec<VariableId>>,
+    /// A variable comes after those that it reads, so the least is worked out first.
+    pending: BinaryHeap<Reverse<VariableId>>,
+    changed: Vec<VariableId>,
 }
 
 #[derive(Clone, Debug)]
@@ -66,11 +82,13 @@ impl Quantities {
             events: 0,
             clashes: 0,
             tokens: index_vec![0.0; model.tokens.len()],
+            quiet_bands: None,
             time_limit,
             event_limit,
             preset: unset.clone(),
             settled: unset.clone(),
             fixed: unset,
+            updates: Updates::default(),
             points: Scratch::default(),
             moments: Scratch::default(),
             intervals: Scratch::default(),
@@ -94,11 +112,37 @@ impl Quantities {
     }
 
     /// Gives variables a value that lasts until they are next given one.
+    ///
+    /// Only those that read a changed one are worked out again.
     pub fn fix(&mut self, model: &Model, values: impl IntoIterator<Item = (VariableId, f64)>) {
+        if self.updates.readers.is_empty() {
+            self.updates.readers = readers_of_variables(model);
+        }
+        self.updates.changed.clear();
         for (variable, value) in values {
             self.fixed[variable] = Some(value);
+            self.updates.pending.push(Reverse(variable));
         }
-        self.settle(model);
+        let mut last = None;
+        while let Some(Reverse(variable)) = self.updates.pending.pop() {
+            if last == Some(variable) {
+                continue;
+            }
+            last = Some(variable);
+            let old = self.settled[variable].map(f64::to_bits);
+            self.settle_one(model, variable);
+            // One that has no settled value still passes on the change in what it reads.
+            if old.is_none() || old != self.settled[variable].map(f64::to_bits) {
+                let Updates { readers, pending, changed } = &mut self.updates;
+                changed.push(variable);
+                pending.extend(readers[variable].iter().copied().map(Reverse));
+            }
+        }
+    }
+
+    /// The variables whose value the last `fix` may have changed, directly or not.
+    pub fn changed_variables(&self) -> &[VariableId] {
+        &self.updates.changed
     }
 
     /// The variables that have been given a value.
@@ -122,18 +166,22 @@ impl Quantities {
         }
     }
 
-    /// Works out again the variables that only `$UPDATE` can change.
+    /// Works out all the variables that only `$UPDATE` can change.
     fn settle(&mut self, model: &Model) {
-        let mut scratch = std::mem::take(&mut self.points);
-        for (id, Variable { definition, .. }) in model.variables.iter_enumerated() {
-            let evaluated = || {
-                (!definition.reads.varies())
-                    .then(|| self.run(&definition.ops, &mut scratch, &|_| 0.0, 0.0, 0.0))
-            };
-            self.settled[id] =
-                self.fixed[id].or(self.preset[id]).or(definition.constant).or_else(evaluated);
+        for variable in model.variables.indices() {
+            self.settle_one(model, variable);
         }
-        self.points = scratch;
+    }
+
+    fn settle_one(&mut self, model: &Model, id: VariableId) {
+        let definition = &model.variables[id].definition;
+        let mut value = self.fixed[id].or(self.preset[id]).or(definition.constant);
+        if value.is_none() && !definition.reads.varies() {
+            let mut scratch = std::mem::take(&mut self.points);
+            value = Some(self.run(&definition.ops, &mut scratch, &|_| 0.0, 0.0, 0.0));
+            self.points = scratch;
+        }
+        self.settled[id] = value;
     }
 
     /// `input` gives the tokens and the counts.
@@ -155,6 +203,19 @@ impl Quantities {
             Leaf::Reading(other) => N::exactly(self.reading(other)),
         })
     }
+}
+
+fn readers_of_variables(model: &Model) -> IndexVec<VariableId, Vec<VariableId>> {
+    let mut readers = index_vec![Vec::new(); model.variables.len()];
+    for (reader, variable) in model.variables.iter_enumerated() {
+        for leaf in leaves(&variable.definition.ops) {
+            if let Leaf::Variable(read) = leaf {
+                debug_assert!(read < reader, "a variable comes after those that it reads");
+                readers[read].push(reader);
+            }
+        }
+    }
+    readers
 }
 
 impl<'a, C: Counts> Scope<'a, C> {

@@ -24,7 +24,8 @@ pub(super) use families::Member;
 pub(super) use roles::{Membership, Role};
 
 use crate::graph::Layout;
-use crate::model::{AgentKind, ComponentId, Model, RewriteId, SiteId, TokenId, ids};
+use crate::model::expr::{Leaf, leaves};
+use crate::model::{AgentKind, ComponentId, Model, RewriteId, SiteId, TokenId, VariableId, ids};
 use crate::syntax::Diagnostic;
 
 ids! {
@@ -67,7 +68,10 @@ pub(super) struct Readers {
     pub of_token: IndexVec<TokenId, Vec<ChannelId>>,
     pub of_time: Vec<ChannelId>,
     pub of_events: Vec<ChannelId>,
-    pub of_settings: Vec<ChannelId>,
+    /// The channels whose rates name each variable that `$UPDATE` can change.
+    pub of_variable: IndexVec<VariableId, Vec<ChannelId>>,
+    /// Those that read such a variable and also time. Any update starts a new window for them.
+    pub of_settings_and_time: Vec<ChannelId>,
     /// Whether an intervention's condition reads the token.
     pub watches_token: IndexVec<TokenId, bool>,
 }
@@ -130,6 +134,7 @@ impl Readers {
         let tokens = model.tokens.len();
         let mut readers = Self {
             of_token: index_vec![Vec::new(); tokens],
+            of_variable: index_vec![Vec::new(); model.variables.len()],
             watches_token: index_vec![false; tokens],
             ..Self::default()
         };
@@ -145,8 +150,15 @@ impl Readers {
             if reads.events || reads.effort {
                 readers.of_events.push(id);
             }
-            if reads.settings {
-                readers.of_settings.push(id);
+            if reads.settings && (reads.time || reads.effort) {
+                readers.of_settings_and_time.push(id);
+            }
+            for leaf in leaves(&rate.expr.ops) {
+                if let Leaf::Variable(variable) = leaf
+                    && model.variables[variable].definition.reads.settings
+                {
+                    readers.of_variable[variable].push(id);
+                }
             }
         }
         for &token in model.triggers().flat_map(|condition| &condition.tokens) {
