@@ -67,7 +67,10 @@ impl Extras {
             path.push(if number == 0 { ".ka".to_owned() } else { format!("~{}.ka", number - 1) });
             PathBuf::from(path)
         };
-        let path = (0..u32::MAX).map(numbered).find(|path| !path.exists()).unwrap_or_default();
+        let path = (0..u32::MAX)
+            .map(numbered)
+            .find(|path| !path.exists())
+            .expect("a folder holds fewer files");
         let job = &session.job;
         let write = |out: &mut dyn std::io::Write| {
             inputs_file::write(

@@ -23,7 +23,7 @@ impl Model {
     pub fn check_overrides(&self) -> Result<(), Diagnostic> {
         for &id in &self.usage.frozen {
             let variable = &self.variables[id];
-            let name = variable.name.as_deref().unwrap_or_default();
+            let name = variable.name.as_deref().expect("the caller set it by its name");
             let is_column = self.observables.iter().any(|observable| {
                 observable.name == name
                     || observable.value.expr.ops == [Op::Leaf(Leaf::Variable(id))]
@@ -48,7 +48,7 @@ impl Model {
         let mut warnings = Vec::new();
         for &id in &self.usage.frozen {
             let variable = &self.variables[id];
-            let name = variable.name.as_deref().unwrap_or_default();
+            let name = variable.name.as_deref().expect("the caller set it by its name");
             let message = format!(
                 "`{name}` reports on the mixture; setting it makes it a constant, \
                  and sets no amount"

@@ -1,4 +1,8 @@
 //! A run that its caller steps, reads and changes.
+//!
+//! `Live::new` builds the initial state, and each `advance` goes on to a goal and gathers the rows
+//! on the way. In between, `additions` reads expressions and applies effects, and `save` makes a
+//! copy possible.
 
 mod additions;
 
