@@ -19,6 +19,8 @@ const MAX_FIXED: f64 = 1e40;
 /// each time.
 #[derive(Debug)]
 pub(crate) struct Tracking {
+    /// The components of `$SPECIES_OF`.
+    logged: Vec<ComponentId>,
     is_kept: IndexVec<ComponentId, bool>,
     /// The sums that rates and conditions read, by each species in them, with its weight.
     pub sums_of: Lists<SpeciesId, (ComponentId, f64)>,
@@ -80,6 +82,7 @@ pub(super) struct SpeciesState<'a> {
 impl Tracking {
     pub fn none(network: &Network) -> Self {
         Self {
+            logged: Vec::new(),
             is_kept: network.sums.iter().map(|_| false).collect(),
             sums_of: Lists::new(network.species.len(), []),
         }
@@ -109,7 +112,11 @@ impl Tracking {
             .iter()
             .zip(&is_read)
             .map(|(terms, &is_read)| is_read && terms.iter().all(is_whole));
-        Self { is_kept: is_kept.collect(), sums_of: Lists::new(network.species.len(), terms) }
+        Self {
+            logged: model.logged().collect(),
+            is_kept: is_kept.collect(),
+            sums_of: Lists::new(network.species.len(), terms),
+        }
     }
 }
 
@@ -256,10 +263,9 @@ impl<'a> SpeciesState<'a> {
         match change {
             Change::Add { agents, .. } => {
                 let copies = repetitions(amount, span)?;
-                let logged: Vec<_> = self.model.logged().collect();
                 for &species in &network.additions[*agents] {
                     self.add(species, self.round_up(amount), span)?;
-                    for &component in &logged {
+                    for &component in &self.tracking.logged {
                         let matches = network.weight(component, species) as u64;
                         self.new_matches.push((component, species, copies.saturating_mul(matches)));
                     }
