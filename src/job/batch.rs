@@ -29,12 +29,11 @@ pub(crate) struct Collector {
 
 fn check(grid: &Grid, job: &Job) -> Outcome<()> {
     require(grid.runs != Some(0), "`runs` must be 1 or more")?;
-    let own_variables = &job.reading.variables[job.source.options.variables.len()..];
     for (place, (name, values)) in grid.axes.iter().enumerate() {
         let is_sound = !values.is_empty() && values.iter().all(|value| !value.is_nan());
         require(is_sound, format!("the values of `{name}` must be one or more numbers"))?;
         let is_repeated = grid.axes[..place].iter().any(|(other, _)| other == name)
-            || own_variables.iter().any(|(other, _)| other == name);
+            || job.own_variables().iter().any(|(other, _)| other == name);
         require(!is_repeated, format!("`{name}` is given values twice"))?;
     }
     require(

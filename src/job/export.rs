@@ -75,7 +75,10 @@ impl Source {
                 .map_err(|error| Error::unplaced(ErrorKind::Options, error))?;
         }
         let sources = &self.model().sources;
-        let (model, network) = (self.loaded.network(options.flattening.limits()?, Purpose::Export))
+        let limits = options.flattening.limits()?;
+        let (model, network) = self
+            .loaded
+            .network(limits, Purpose::Export)
             .map_err(|error| self.error(ErrorKind::Unsupported, error))?;
         let written = export(&model, &network, format, options.ignores_interventions)
             .map_err(|errors| Error::new(ErrorKind::Unsupported, sources, &errors))?;

@@ -81,6 +81,11 @@ impl Job {
         })
     }
 
+    /// Those that its options set, beyond the ones that the model was read with.
+    pub(super) fn own_variables(&self) -> &[(String, f64)] {
+        &self.reading.variables[self.source.options.variables.len()..]
+    }
+
     /// With every value folded in, so that its runs take no parameters.
     pub fn compile(&self) -> Outcome<Arc<Compiled>> {
         self.source.compiled(&self.reading, &self.choice)
@@ -96,7 +101,7 @@ impl Job {
     /// parameters of one plan. The other engines fold them in, since a seed has to give the
     /// trajectory that it gives with `--var`.
     pub(super) fn for_one_run(&self) -> Outcome<(Self, Arc<Compiled>, Parameters)> {
-        let own = &self.reading.variables[self.source.options.variables.len()..];
+        let own = self.own_variables();
         // Other values may be refused as the model is read, or may drop reactions from the network.
         let are_ordinary = own.iter().all(|(_, value)| *value > 0.0 && value.is_finite());
         if self.choice.engine == EngineName::Ode && !own.is_empty() && are_ordinary {

@@ -6,7 +6,7 @@ use super::switching::{Switching, needs_agents, supplied_agents};
 use super::{EngineChoice, EngineName, Loaded, Run, Schedule, support};
 use crate::engine::network_free::{self, NetworkFree};
 use crate::engine::{Engine, approximate, compartments, particles, ssa};
-use crate::model::{Model, Parameters};
+use crate::model::{Demand, Model, Parameters};
 use crate::network::{Purpose, flatten};
 use crate::sampling::Random;
 use crate::syntax::Diagnostic;
@@ -39,16 +39,15 @@ pub(crate) struct Stream {
 }
 
 /// The engine whose plan a choice comes to. `Auto` stays only where a run may change engine.
-fn resolve(loaded: &Loaded, chosen: EngineName) -> EngineName {
-    let demands = loaded.features();
+fn resolve(model: &Model, demands: &[Demand], chosen: EngineName) -> EngineName {
     let takes_all = |engine| demands.iter().all(|demand| support::supports(engine, demand.feature));
-    let engine = match chosen.for_model(&loaded.model) {
+    let engine = match chosen.for_model(model) {
         EngineName::Auto if !takes_all(EngineName::NetworkFree) => EngineName::Compartments,
-        EngineName::Auto if needs_agents(&loaded.model) => EngineName::NetworkFree,
+        EngineName::Auto if needs_agents(model) => EngineName::NetworkFree,
         engine => engine,
     };
     // In a single volume, the compartments engine comes to the plain SSA.
-    if engine == EngineName::Compartments && loaded.model.compartments.is_empty() {
+    if engine == EngineName::Compartments && model.compartments.is_empty() {
         EngineName::Ssa
     } else {
         engine
@@ -57,11 +56,12 @@ fn resolve(loaded: &Loaded, chosen: EngineName) -> EngineName {
 
 impl Compiled {
     pub fn new(loaded: &Loaded, choice: &EngineChoice) -> Result<Self, Diagnostic> {
+        let demands = loaded.features();
         if choice.engine == EngineName::Auto {
-            loaded.check_engine(EngineName::Auto)?;
+            support::check(EngineName::Auto, &demands)?;
         }
-        let engine = resolve(loaded, choice.engine);
-        loaded.check_engine(engine)?;
+        let engine = resolve(&loaded.model, &demands, choice.engine);
+        support::check(engine, &demands)?;
 
         let mut model = loaded.model.clone();
         let plan = match engine {
