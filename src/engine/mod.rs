@@ -5,14 +5,17 @@
 //! `Goal` after another. Between those it reads the state, applies interventions, or takes a
 //! `SavedEngine`.
 //!
-//! The files here are what engines share: `species_state` for all that count species, the `faults`
-//! that end a run, the `report` of those that are not exact, and the parts of a checkpoint.
+//! The rest is what engines share: `species_state` for all that count species, the `rates` that
+//! change and the `activity_log` for the exact ones, the `faults` that end a run, the `report` of
+//! those that are not exact, and the parts of a checkpoint.
 
+mod activity_log;
 pub(crate) mod approximate;
 pub(crate) mod compartments;
 mod faults;
 pub(crate) mod network_free;
 pub(crate) mod particles;
+mod rates;
 mod report;
 mod saved;
 mod saved_mixture;
@@ -25,6 +28,7 @@ use crate::model::expr::{Quantities, Scope};
 use crate::model::{Change, ComponentId, RuleId, SiteGraph};
 use crate::sampling::Random;
 use crate::syntax::Diagnostic;
+pub(crate) use activity_log::{ActivityChange, ActivityJournal, Cause};
 pub(crate) use faults::endless_limit;
 pub(crate) use report::Report;
 pub(crate) use saved::{Fidelity, SavedEngine};
@@ -128,16 +132,13 @@ pub(crate) trait Engine {
     ) {
     }
 
-    /// Starts or ends the keeping of exact activities. The first listing after a start has every
-    /// rule that can fire.
+    /// Starts the keeping of exact activities afresh, or ends it.
     fn log_activities(&mut self, _is_on: bool) {}
 
-    /// Lists the changes to rules' activities since the last call, as rule, before and after.
-    fn list_activity_changes(
-        &mut self,
-        _visit: &mut dyn FnMut(RuleId, f64, f64),
-    ) -> Result<(), Diagnostic> {
-        Ok(())
+    /// What events and changes have done to activities, while those are kept. The engine stops
+    /// after an event if this grows long.
+    fn activity_journal(&mut self) -> Option<&mut ActivityJournal> {
+        None
     }
 
     /// How many entries the search for the next reaction looks at, on average in the present state.

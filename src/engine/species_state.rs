@@ -21,7 +21,7 @@ const MAX_FIXED: f64 = 1e40;
 pub(crate) struct Tracking {
     /// The components of `$SPECIES_OF`.
     logged: Vec<ComponentId>,
-    is_kept: IndexVec<ComponentId, bool>,
+    pub is_kept: IndexVec<ComponentId, bool>,
     /// The sums that rates and conditions read, by each species in them, with its weight.
     pub sums_of: Lists<SpeciesId, (ComponentId, f64)>,
 }
@@ -65,7 +65,7 @@ pub(super) struct Journal {
 #[derive(Clone)]
 pub(super) struct SpeciesState<'a> {
     pub model: &'a Model,
-    tracking: &'a Tracking,
+    pub tracking: &'a Tracking,
     pub contents: Contents<'a>,
     pub quantities: Quantities,
     pub random: Random,

@@ -189,7 +189,7 @@ impl<'a> Run<'a> {
     /// The next time and the next count of events at which something besides a rule may have to
     /// happen.
     fn goal(&mut self) -> Result<Goal, Diagnostic> {
-        let sees_every_event = !self.state.dins.is_empty() || self.firing_counts.is_some();
+        let sees_every_event = self.firing_counts.is_some();
         let counts = [
             self.schedule.event_limit,
             self.schedule.row_event(self.state.next_row),
@@ -210,7 +210,9 @@ impl<'a> Run<'a> {
     fn step(&mut self, outputs: &mut Outputs) -> Result<Stop, Diagnostic> {
         let events_before = self.position().events;
         let goal = self.goal()?;
-        let stop = self.engine.advance(goal)?;
+        let stop = self.engine.advance(goal);
+        self.read_activities();
+        let stop = stop?;
         if self.state.is_dead && self.position().events > events_before {
             self.state.is_dead = false;
             self.forget_onsets(Onsets::MovedByEvents);
@@ -241,14 +243,19 @@ impl<'a> Run<'a> {
         Ok(stop)
     }
 
-    /// Tells the count of firings, `$DIN` and `$SPECIES_OF` of the last event.
-    fn record_event(&mut self, outputs: &mut Outputs) -> Result<(), Diagnostic> {
-        let rule = self.engine.last_event().map(|(rule, _)| rule);
-        if let (Some(counts), Some(rule)) = (&mut self.firing_counts, rule) {
-            counts.firings[rule] += 1;
-        }
+    /// Tells the dynamic influence networks that are open what the engine has just done.
+    pub(super) fn read_activities(&mut self) {
         if !self.state.dins.is_empty() {
-            self.meter.read(&mut *self.engine, rule, &mut self.state.dins)?;
+            self.meter.read(&mut *self.engine, &mut self.state.dins);
+        }
+    }
+
+    /// Tells the count of firings and `$SPECIES_OF` of the last event.
+    fn record_event(&mut self, outputs: &mut Outputs) -> Result<(), Diagnostic> {
+        if let Some(counts) = &mut self.firing_counts
+            && let Some((rule, _)) = self.engine.last_event()
+        {
+            counts.firings[rule] += 1;
         }
         if self.has_logs {
             self.log_new_matches(outputs)?;

@@ -69,9 +69,7 @@ impl Run<'_> {
         if matches!(change, Change::Update { .. }) {
             self.poll_readers_of_settings();
         }
-        if !self.state.dins.is_empty() {
-            self.meter.read(&mut *self.engine, None, &mut self.state.dins)?;
-        }
+        self.read_activities();
         self.log_new_matches(outputs)
     }
 
@@ -108,7 +106,6 @@ impl Run<'_> {
             (Some(kind), None) => {
                 outputs.files.expect(&file)?;
                 self.engine.log_activities(true);
-                self.meter.read(&mut *self.engine, None, &mut [])?;
                 self.state.dins.push(Din::new(file, kind, time, self.model.rules.len()));
             }
             (None, Some(open)) => {

@@ -45,7 +45,6 @@ impl Run<'_> {
         self.doubts = saved.doubts.clone();
         self.next_row_time = self.schedule.row_time(state.next_row);
         self.engine.log_activities(!state.dins.is_empty());
-        self.meter.read(&mut *self.engine, None, &mut []).ok()?;
         Some(fidelity)
     }
 }

@@ -238,7 +238,7 @@ pub(crate) enum Term<'a> {
 }
 
 /// What an expression can read of the run itself.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub(crate) enum Reading {
     Time,
     Events,

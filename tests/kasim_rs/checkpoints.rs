@@ -19,7 +19,7 @@ const VERSION_1_ENSEMBLE: &[u8] = include_bytes!("../data/version-1-ensemble.che
 const VERSION_1_SSA: &[u8] = include_bytes!("../data/version-1-ssa.checkpoint");
 const VERSION_1_SBML: &[u8] = include_bytes!("../data/version-1-sbml.checkpoint");
 
-fn assert_same_files(folder: &Folder, whole: &str, broken: &str) {
+pub fn assert_same_files(folder: &Folder, whole: &str, broken: &str) {
     let names: Vec<_> =
         folder.list(broken).into_iter().filter(|name| !name.contains("checkpoint")).collect();
     assert_eq!(names, folder.list(whole));

@@ -2,6 +2,7 @@
 
 mod amounts;
 mod approximate;
+mod changing_rates;
 mod checking;
 mod checkpoints;
 mod command;

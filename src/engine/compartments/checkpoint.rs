@@ -2,36 +2,52 @@
 
 use serde::{Deserialize, Serialize};
 
-use super::plan::LocalLawId;
-use super::weights::RateWindow;
 use super::{CompartmentEngine, Plan};
+use crate::engine::rates::SavedRates;
 use crate::engine::{Fidelity, SavedEngine};
-use crate::model::RuleId;
 use crate::model::compartments::{Compartment, Nesting};
+use crate::model::expr::Scope;
+use crate::model::{CompartmentKind, RuleId};
 use crate::syntax::{Diagnostic, Span};
 
 /// Raise this with any change to the trajectory that a seed gives. An `Order` of another revision
 /// is passed over.
-const REVISION: u32 = 2;
+const REVISION: u32 = 3;
 
 /// The parts of the state that the compartments and their amounts do not determine.
 #[derive(Debug, Default, Serialize, Deserialize)]
 #[serde(default)]
 pub(crate) struct Order {
     revision: u32,
-    /// A `RateWindow` for each rate that reads time, in each compartment.
-    windows: Vec<[f64; 3]>,
+    /// For each kind of compartment.
+    rates: Vec<SavedRates>,
     next_time: Option<f64>,
     last_event: Option<(u32, f64)>,
 }
 
 impl CompartmentEngine<'_> {
-    fn windowed(&self) -> Vec<(Compartment, LocalLawId)> {
-        let local_laws = |each: Compartment| {
-            self.plan.layouts[each.kind].local_laws.indices().map(move |local| (each, local))
-        };
-        let all = self.store.nesting.covered(&[]).into_iter().flat_map(local_laws);
-        all.filter(|&(compartment, local)| self.window(compartment, local).is_some()).collect()
+    /// The living, in an order that does not depend on how they came to be.
+    fn slots(&self, kind: CompartmentKind) -> Vec<u32> {
+        let mut slots: Vec<_> = self.store.nesting.of_kind(kind).map(|each| each.slot).collect();
+        slots.sort_unstable();
+        slots
+    }
+
+    fn load_rates(&mut self, saved: &[SavedRates]) -> Option<()> {
+        if saved.len() != self.rates.len() {
+            return None;
+        }
+        for (kind, saved) in self.rates.indices().zip(saved) {
+            let quantities = &mut self.shared.quantities;
+            let scope = Scope { model: self.shared.model, quantities, counts: &self.store };
+            self.rates[kind].restore_shared(saved, &scope)?;
+            for (place, slot) in self.slots(kind).into_iter().enumerate() {
+                self.with_rates(Compartment { kind, slot }, |rates, scope| {
+                    rates.restore_slot(slot, saved, place, scope)
+                })?;
+            }
+        }
+        Some(())
     }
 
     pub(super) fn saved(&mut self) -> Result<SavedEngine, Diagnostic> {
@@ -39,11 +55,10 @@ impl CompartmentEngine<'_> {
         self.update_weights()?;
         let order = Order {
             revision: REVISION,
-            windows: self
-                .windowed()
-                .into_iter()
-                .filter_map(|(each, local)| self.window(each, local))
-                .map(RateWindow::to_array)
+            rates: self
+                .rates
+                .iter_enumerated()
+                .map(|(kind, rates)| rates.save(self.slots(kind)))
                 .collect(),
             next_time: self.next_time,
             last_event: self.last_event.map(|(rule, time)| (rule.raw(), time)),
@@ -73,25 +88,16 @@ impl CompartmentEngine<'_> {
             }
             self.add(compartment, species, amount, Span::default()).ok()?;
         }
+        // Every law is in the backlog, which will weigh the new amounts too.
+        self.backlog.amounts.clear();
+        self.start_rates();
         let Some(order) =
             saved.compartments_order.as_ref().filter(|order| order.revision == REVISION)
         else {
             return Some(Fidelity::SameDistribution);
         };
-        self.update_weights().ok()?;
-        let windowed = self.windowed();
         let now = self.shared.quantities.time;
-        if windowed.len() != order.windows.len() {
-            return None;
-        }
-        for ((compartment, local), &numbers) in windowed.into_iter().zip(&order.windows) {
-            let window = RateWindow::from_array(numbers);
-            let is_sound = window.bound >= 0.0 && window.end >= now && window.next_width >= 0.0;
-            if !is_sound {
-                return None;
-            }
-            self.set_window(compartment, local, window).ok()?;
-        }
+        self.load_rates(&order.rates)?;
         self.update_weights().ok()?;
         self.next_time = order.next_time;
         let is_possible =

@@ -2,7 +2,8 @@
 
 use super::CompartmentEngine;
 use super::plan::{ChannelId, LocalLawId};
-use super::weights::{RateWindow, rounded_up};
+use super::weights::rounded_up;
+use crate::engine::rates::{LocalRate, RateId, Verdict};
 use crate::engine::{Engine, Goal, Stop, faults};
 use crate::model::compartments::Compartment;
 use crate::sampling::select;
@@ -16,9 +17,7 @@ impl CompartmentEngine<'_> {
     pub(super) fn run_to(&mut self, goal: Goal) -> Result<Stop, Diagnostic> {
         let mut work = 0;
         while work < WORK_PER_CALL {
-            work += 1
-                + self.backlog.local_laws.len()
-                + self.backlog.laws.len() * self.store.nesting.len() / 4;
+            work += 1 + std::mem::take(&mut self.backlog.refreshes);
             if !self.backlog.is_empty() || self.backlog.has_removals {
                 self.update_weights()?;
             }
@@ -33,7 +32,7 @@ impl CompartmentEngine<'_> {
                     0.0 => f64::INFINITY,
                     total => now + self.shared.random.exponential() / total,
                 });
-                let expiry = self.expiries.first_key_value().map_or(f64::INFINITY, |(_, &end)| end);
+                let expiry = self.next_expiry();
                 if time >= expiry.min(goal.time) {
                     match self.reach_boundary(goal, time, expiry) {
                         Some(stop) => return Ok(stop),
@@ -56,6 +55,13 @@ impl CompartmentEngine<'_> {
         Ok(Stop::Pause)
     }
 
+    /// When the first window of a rate that reads time ends.
+    #[inline]
+    pub(super) fn next_expiry(&self) -> f64 {
+        let ends = self.plan.kinds_with_windows.iter().map(|&kind| self.rates[kind].next_expiry());
+        ends.fold(f64::INFINITY, f64::min)
+    }
+
     /// The next draw lies beyond the goal or the end of a window.
     #[cold]
     fn reach_boundary(&mut self, goal: Goal, time: f64, expiry: f64) -> Option<Stop> {
@@ -63,10 +69,10 @@ impl CompartmentEngine<'_> {
         match stop {
             None => {
                 self.shared.quantities.time = expiry;
-                let ended = self.expiries.iter().take_while(|&(_, &end)| end <= expiry);
-                self.backlog
-                    .local_laws
-                    .extend(ended.map(|(expiry, _)| (expiry.compartment, expiry.local)));
+                for rates in &mut self.rates {
+                    rates.expire(expiry);
+                }
+                self.backlog.has_stale_rates = true;
             }
             Some(Stop::Time) => {
                 self.next_time = Some(time);
@@ -107,6 +113,11 @@ impl CompartmentEngine<'_> {
         let plan = self.plan;
         let layout = &plan.layouts[here.kind];
         let channel = &layout.channels[id];
+        if let Some(rate) = channel.rate
+            && self.thins(here, channel.local, rate)?
+        {
+            return Ok(false);
+        }
         if channel.is_plain {
             for &(species, gain) in &layout.changes[id] {
                 self.add(here, species, gain, model.rules[channel.rule].span)?;
@@ -116,14 +127,34 @@ impl CompartmentEngine<'_> {
         }
         self.shared.quantities.events += 1;
         self.last_event = Some((channel.rule, self.shared.quantities.time));
-        if !plan.readers_of_events.is_empty() {
-            self.backlog.laws.extend(&plan.readers_of_events);
+        if plan.reads_events {
+            for rates in &mut self.rates {
+                rates.follow_events();
+            }
+            self.backlog.has_stale_rates = true;
         }
         Ok(true)
     }
 
-    /// For a reaction that is not plain: its rate may read time, and it may have tokens, a
-    /// destination or an action.
+    /// Whether a draw is thinned away.
+    fn thins(
+        &mut self,
+        here: Compartment,
+        law: LocalLawId,
+        rate: RateId,
+    ) -> Result<bool, Diagnostic> {
+        let local = LocalRate { slot: here.slot, rate };
+        let Some(threshold) = self.rates[here.kind].screen(local, &mut self.shared.random) else {
+            return Ok(false);
+        };
+        let verdict = self.with_rates(here, |rates, scope| rates.test(local, threshold, scope));
+        if verdict == Verdict::Invalid {
+            self.rate(here, self.law(here, law))?;
+        }
+        Ok(verdict != Verdict::Kept)
+    }
+
+    /// For a reaction that is not plain: it may have tokens, a destination or an action.
     #[inline]
     fn try_in_full(
         &mut self,
@@ -135,12 +166,6 @@ impl CompartmentEngine<'_> {
         let law = self.law(here, local);
         let placement = self.placement(law);
         let reaction = &law.reactions[reaction];
-        if let Some(RateWindow { bound, .. }) = self.window(here, local)
-            && bound.is_finite()
-            && self.rate(here, law)? <= self.shared.random.uniform() * bound
-        {
-            return Ok(false);
-        }
         let mut target = here;
         if let Some(destination) = &placement.destination {
             let targets = self.store.nesting.targets(here, destination);

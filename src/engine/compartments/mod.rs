@@ -18,25 +18,24 @@ mod structure;
 mod tests;
 mod weights;
 
-use std::collections::BTreeMap;
-
 use index_vec::IndexVec;
 
 pub(crate) use checkpoint::Order;
 pub(crate) use plan::Plan;
 
+use super::rates::Rates;
 use super::species_state::SpeciesState;
 use super::{Complexes, Engine, Fidelity, Goal, SavedEngine, Stop};
 use crate::model::compartments::{Compartment, Instance, Nesting};
 use crate::model::expr::{Counts, Quantities, Scope};
-use crate::model::{Change, ComponentId, Model, RuleId, repetitions};
+use crate::model::{Change, CompartmentKind, ComponentId, Model, RuleId, repetitions};
 use crate::network::LawId;
 use crate::sampling::Random;
 use crate::syntax::Diagnostic;
 
 use sampler::CompartmentSampler;
 use store::CompartmentStore;
-use weights::{Backlog, Expiry};
+use weights::Backlog;
 
 /// The state of one run.
 struct CompartmentEngine<'a> {
@@ -47,12 +46,12 @@ struct CompartmentEngine<'a> {
     store: CompartmentStore<'a>,
     /// The rates that only `$UPDATE` can change.
     constants: IndexVec<LawId, f64>,
+    /// The bounds of the others.
+    rates: IndexVec<CompartmentKind, Rates<'a>>,
     /// Draws a compartment by its activity.
     timed: CompartmentSampler,
     /// Draws one by the number of infinite rules that can fire in it.
     instant: CompartmentSampler,
-    /// The ends of the windows of rates that read time, the soonest first.
-    expiries: BTreeMap<Expiry, f64>,
     backlog: Backlog,
     /// The time of the next draw, if that has been made.
     next_time: Option<f64>,
@@ -88,7 +87,7 @@ impl<'a> CompartmentEngine<'a> {
             constants: IndexVec::new(),
             timed: CompartmentSampler::new(plan.layouts.len()),
             instant: CompartmentSampler::new(plan.layouts.len()),
-            expiries: BTreeMap::new(),
+            rates: plan.layouts.iter().map(|layout| Rates::new(&layout.rates)).collect(),
             backlog: Backlog::default(),
             next_time: None,
             last_event: None,
@@ -101,8 +100,21 @@ impl<'a> CompartmentEngine<'a> {
                 return Err(engine.no_room(model.compartments.kinds[each.kind].span));
             }
         }
+        engine.start_rates();
         engine.backlog.laws.extend(plan.network.laws.indices());
         Ok(engine)
+    }
+
+    /// Gives the rates bands round the present state, in place of any that they had.
+    fn start_rates(&mut self) {
+        for (kind, layout) in self.plan.layouts.iter_enumerated() {
+            let mut rates = Rates::new(&layout.rates);
+            rates.read_shared(&self.scope());
+            self.rates[kind] = rates;
+        }
+        for each in self.store.nesting.covered(&[]) {
+            self.with_rates(each, |rates, scope| rates.open(each.slot, scope));
+        }
     }
 
     fn read_constants(&mut self) {
@@ -117,13 +129,29 @@ impl<'a> CompartmentEngine<'a> {
     /// Notes what has happened to tokens and variables.
     fn read_journal(&mut self) {
         while let Some(token) = self.shared.journal.tokens.pop() {
-            self.backlog.laws.extend(&self.plan.readers_of_token[token]);
+            let value = self.shared.quantities.tokens[token];
+            self.follow_shared_input(&self.plan.inputs_of_token[token], value);
             self.may_affect_conditions = true;
         }
         if self.shared.journal.settings {
             self.shared.journal.settings = false;
-            self.read_constants();
-            self.backlog.laws.extend(&self.plan.readers_of_settings);
+            self.follow_update();
+        }
+    }
+
+    /// After an `$UPDATE`. Only a rate that has changed costs a visit to each compartment.
+    fn follow_update(&mut self) {
+        let quantities = &mut self.shared.quantities;
+        let mut scope = Scope { model: self.shared.model, quantities, counts: &self.store };
+        for &law in &self.plan.readers_of_settings {
+            let rate = scope.value(&self.plan.network.laws[law].rate);
+            if std::mem::replace(&mut self.constants[law], rate) != rate {
+                self.backlog.laws.push(law);
+            }
+        }
+        for rates in &mut self.rates {
+            rates.follow_update(&scope);
+            self.backlog.has_stale_rates |= rates.stale_count() > 0;
         }
     }
 
@@ -174,7 +202,7 @@ impl Engine for CompartmentEngine<'_> {
         self.update_weights().is_ok()
             && self.timed.total() == 0.0
             && self.instant.total() == 0.0
-            && self.expiries.is_empty()
+            && self.next_expiry().is_infinite()
     }
 
     fn wait(&mut self, time: f64) {

@@ -9,11 +9,12 @@ use std::sync::Arc;
 
 use index_vec::{IndexVec, index_vec};
 
+use crate::engine::rates::{Input, InputId, RateGraph, RateId, ScaledRate};
 use crate::engine::species_state::Tracking;
 use crate::model::compartments::{Destination, Measure, Nesting, Placement};
 use crate::model::expr::Formula;
 use crate::model::{CompartmentKind, CountId, Model, RuleId, SpeciesId, TokenId, ids};
-use crate::network::{LawId, Lists, Network};
+use crate::network::{Law, LawId, Lists, Network};
 use crate::sampling::FlatTree;
 
 ids! {
@@ -22,9 +23,6 @@ ids! {
     /// A reaction, likewise.
     ChannelId;
 }
-
-/// Where a record keeps the `RateWindow` of a rate that reads time, counted from the rate's factor.
-pub(super) const WINDOW: Range<usize> = 1..4;
 
 #[derive(Debug)]
 pub(crate) struct Plan {
@@ -43,9 +41,13 @@ pub(crate) struct Plan {
     /// the region's kind.
     pub(super) region_counts_of_species: Lists<SpeciesId, CountId>,
     pub(super) region_counts_of_kind: Lists<CompartmentKind, CountId>,
-    pub(super) readers_of_region_count: Lists<CountId, LawId>,
-    pub(super) readers_of_token: Lists<TokenId, LawId>,
-    pub(super) readers_of_events: Vec<LawId>,
+    /// What each of those, and each token, is to the rates of each kind that reads it.
+    pub(super) inputs_of_region_count: Lists<CountId, (CompartmentKind, InputId)>,
+    pub(super) inputs_of_token: Lists<TokenId, (CompartmentKind, InputId)>,
+    pub(super) reads_events: bool,
+    /// Those with a rate that reads time.
+    pub(super) kinds_with_windows: Vec<CompartmentKind>,
+    /// The laws whose rate only `$UPDATE` changes.
     pub(super) readers_of_settings: Vec<LawId>,
     /// The laws whose destinations are compartments of a kind, beyond their own parent and
     /// children.
@@ -64,8 +66,14 @@ pub(super) struct Layout {
     pub readers: Lists<SpeciesId, ChannelId>,
     /// The net gains of each reaction.
     pub changes: Lists<ChannelId, (SpeciesId, f64)>,
-    /// The laws whose factor a species of the same compartment can change.
-    pub rate_readers: Lists<SpeciesId, LocalLawId>,
+    /// The rates that change without an `$UPDATE`.
+    pub rates: RateGraph,
+    pub laws_of_rate: Lists<RateId, LocalLawId>,
+    /// The inputs of rates that a species of the same compartment can change.
+    pub inputs_of_species: Lists<SpeciesId, InputId>,
+    /// The laws that read time, by their reactants. They have a window only while they have
+    /// something to act on.
+    pub windowed_laws: Lists<SpeciesId, LocalLawId>,
     /// The laws with a destination.
     pub with_destination: Vec<LocalLawId>,
 }
@@ -76,9 +84,11 @@ pub(super) struct LocalLaw {
     /// The power of the volume that divides its propensities.
     pub power: i32,
     pub channels: Range<ChannelId>,
-    /// Where the record has the rate times the destinations. Absent if the rate alone, the same
-    /// everywhere, will do.
+    /// Where the record has the rate's bound times the destinations. Absent if the rate alone, the
+    /// same everywhere, will do.
     pub factor: Option<u32>,
+    /// Absent if only `$UPDATE` changes it.
+    pub rate: Option<ScaledRate>,
 }
 
 /// It repeats what most events need of a reaction, since the laws and rules of a large model do not
@@ -93,7 +103,9 @@ pub(super) struct Channel {
     pub rule: RuleId,
     pub reactants: Reactants,
     pub multiplicity: f64,
-    /// A draw always fires it, and it only changes amounts where it is.
+    /// What thins its draws.
+    pub rate: Option<RateId>,
+    /// It only changes amounts where it is.
     pub is_plain: bool,
 }
 
@@ -140,15 +152,33 @@ impl Inputs<'_> {
         }
     }
 
-    /// With `is_local`, counts of regions that name their compartments are left out.
-    fn of_formula(&self, formula: &Formula, is_local: bool) -> Vec<SpeciesId> {
-        let in_regions =
-            formula.region_counts.iter().map(|&id| self.model.compartments.region_count(id));
-        let measures = in_regions
-            .filter(|count| !is_local || count.region.is_none())
-            .map(|count| count.measure);
+    fn of_formula(&self, formula: &Formula) -> Vec<SpeciesId> {
+        let in_regions = formula.region_counts.iter();
+        let measures = in_regions.map(|&id| self.model.compartments.region_count(id).measure);
         let counts = formula.components.iter().map(|&component| Measure::Matches(component));
         counts.chain(measures).flat_map(|measure| self.of_measure(measure)).collect()
+    }
+
+    /// What an input measures, if it is read in the rule's own compartment.
+    fn local_measure(&self, input: Input) -> Option<Measure> {
+        match input {
+            Input::Count(component) => Some(Measure::Matches(component)),
+            Input::RegionCount(id) => {
+                let count = self.model.compartments.region_count(id);
+                count.region.is_none().then_some(count.measure)
+            }
+            Input::Token(_) | Input::Variable(_) => None,
+        }
+    }
+
+    fn by_species(&self, rates: &RateGraph) -> Lists<SpeciesId, InputId> {
+        let mut pairs = Vec::new();
+        for (id, input) in rates.inputs() {
+            if let Some(measure) = self.local_measure(input) {
+                pairs.extend(self.of_measure(measure).into_iter().map(|species| (species, id)));
+            }
+        }
+        Lists::new(self.network.species.len(), pairs)
     }
 }
 
@@ -160,7 +190,12 @@ impl Layout {
         let mut local_laws = IndexVec::<LocalLawId, LocalLaw>::new();
         let mut channels = IndexVec::<ChannelId, _>::new();
         let mut readers = Vec::new();
-        let mut rate_readers = Vec::new();
+        let mut windowed_laws = Vec::new();
+        let formulas = laws.iter().map(|&law| &network.laws[law].rate);
+        let formulas: Vec<_> = formulas.filter(|rate| rate.expr.reads.varies()).collect();
+        let is_shared = |input| inputs.local_measure(input).is_none();
+        let (rates, scaled_rates) = RateGraph::new(model, &formulas, is_shared);
+        let mut scaled_rates = scaled_rates.into_iter();
         let mut with_destination = Vec::new();
         let mut stride = network.species.len();
         let mut order = 0;
@@ -176,13 +211,12 @@ impl Layout {
                 || regions.iter().any(|each| each.kind == kind && each.slots.is_none());
             let factor = (reads.varies() || destination.is_some() || !is_everywhere)
                 .then_some(stride as u32);
-            stride += if reads.time { WINDOW.end } else { usize::from(factor.is_some()) };
+            stride += usize::from(factor.is_some());
+            let rate = if reads.varies() { scaled_rates.next() } else { None };
             order += u32::from(local_laws.last().is_some_and(|last| last.power != power));
-            let mut read = inputs.of_formula(&law.rate, true);
-            let is_plain = !reads.time
-                && destination.is_none()
-                && action.is_none()
-                && law.tokens(model).is_empty();
+            let mut read: Vec<SpeciesId> = Vec::new();
+            let is_plain =
+                destination.is_none() && action.is_none() && law.tokens(model).is_empty();
             for (reaction, index) in law.reactions.iter().zip(0..) {
                 let channel = channels.push(Channel {
                     local,
@@ -193,20 +227,20 @@ impl Layout {
                     rule: law.rule,
                     reactants: Reactants::of(&reaction.reactants),
                     multiplicity: reaction.multiplicity,
+                    rate: rate.map(|scaled| scaled.rate),
                     is_plain: is_plain && reaction.overflow().is_none(),
                 });
                 changes.extend(reaction.changes.iter().map(|&change| (channel, change)));
                 readers.extend(
                     reaction.reactants.chunk_by(|a, b| a == b).map(|same| (same[0], channel)),
                 );
-                // A rate that reads time has a window only while it has something to act on.
                 if reads.time {
                     read.extend(&reaction.reactants);
                 }
             }
             read.sort_unstable();
             read.dedup();
-            rate_readers.extend(read.into_iter().map(|species| (species, local)));
+            windowed_laws.extend(read.into_iter().map(|species| (species, local)));
             if destination.is_some() {
                 with_destination.push(local);
             }
@@ -215,6 +249,7 @@ impl Layout {
                 power,
                 channels: first..channels.next_idx(),
                 factor,
+                rate,
             });
         }
         let mut orders = Vec::new();
@@ -227,7 +262,9 @@ impl Layout {
         }
         let species = network.species.len();
         let readers = Lists::new(species, readers);
-        let rate_readers = Lists::new(species, rate_readers);
+        let users = local_laws.iter_enumerated();
+        let users = users.filter_map(|(id, local)| Some((local.rate?.rate, id)));
+        let laws_of_rate = Lists::new(rates.len(), users);
         let changes = Lists::new(channels.len(), changes);
         Self {
             stride,
@@ -236,7 +273,10 @@ impl Layout {
             orders,
             readers,
             changes,
-            rate_readers,
+            laws_of_rate,
+            inputs_of_species: inputs.by_species(&rates),
+            rates,
+            windowed_laws: Lists::new(species, windowed_laws),
             with_destination,
         }
     }
@@ -267,7 +307,6 @@ impl Plan {
         let mut laws_of: IndexVec<CompartmentKind, _> =
             index_vec![Vec::new(); compartments.kinds.len()];
         let mut laws_targeting = Vec::new();
-        let mut region_counts = Vec::new();
         for (id, law) in laws() {
             let placement = &model.rules[law.rule].placement;
             for kind in compartments.kinds_of(&placement.regions) {
@@ -281,11 +320,6 @@ impl Plan {
             {
                 laws_targeting.push((region.kind, id));
             }
-            for &count in law.rate.region_counts.iter() {
-                if compartments.region_count(count).region.is_some() {
-                    region_counts.push((count, id));
-                }
-            }
         }
         let layouts: IndexVec<CompartmentKind, _> = laws_of
             .into_iter_enumerated()
@@ -294,6 +328,17 @@ impl Plan {
         let local_laws = layouts.iter_enumerated().flat_map(|(kind, layout)| {
             layout.local_laws.iter_enumerated().map(move |(id, local)| (local.law, (kind, id)))
         });
+        let mut region_counts = Vec::new();
+        let mut tokens = Vec::new();
+        for (kind, layout) in layouts.iter_enumerated() {
+            for (id, input) in layout.rates.inputs().filter(|&(id, _)| layout.rates.is_shared(id)) {
+                match input {
+                    Input::RegionCount(count) => region_counts.push((count, (kind, id))),
+                    Input::Token(token) => tokens.push((token, (kind, id))),
+                    Input::Count(_) | Input::Variable(_) => {}
+                }
+            }
+        }
         let mut read: Vec<_> = region_counts.iter().map(|&(count, _)| count).collect();
         read.sort_unstable();
         read.dedup();
@@ -303,13 +348,9 @@ impl Plan {
         };
         let kind_of =
             |&count| Some((compartments.region_count(count).region.as_ref()?.kind, count));
-        let tokens =
-            laws().flat_map(|(id, law)| law.rate.tokens.iter().map(move |&token| (token, id)));
-        let reading = |reads: fn(crate::model::expr::Reads) -> bool| {
-            laws().filter(|(_, law)| reads(law.rate.expr.reads)).map(|(id, _)| id).collect()
-        };
+        let is_setting = |law: &Law| law.rate.expr.reads.settings && !law.rate.expr.reads.varies();
         let mut is_watched = index_vec![false; species];
-        for each in model.triggers().flat_map(|condition| inputs.of_formula(condition, false)) {
+        for each in model.triggers().flat_map(|condition| inputs.of_formula(condition)) {
             is_watched[each] = true;
         }
         Self {
@@ -324,10 +365,17 @@ impl Plan {
             local_laws: Lists::new(network.laws.len(), local_laws),
             region_counts_of_species: Lists::new(species, read.iter().flat_map(changers)),
             region_counts_of_kind: Lists::new(layouts.len(), read.iter().filter_map(kind_of)),
-            readers_of_region_count: Lists::new(compartments.region_counts.len(), region_counts),
-            readers_of_token: Lists::new(model.tokens.len(), tokens),
-            readers_of_events: reading(|reads| reads.events || reads.effort),
-            readers_of_settings: reading(|reads| reads.settings),
+            inputs_of_region_count: Lists::new(compartments.region_counts.len(), region_counts),
+            inputs_of_token: Lists::new(model.tokens.len(), tokens),
+            reads_events: layouts.iter().any(|layout| layout.rates.reads_events()),
+            kinds_with_windows: layouts
+                .indices()
+                .filter(|&kind| layouts[kind].rates.reads_time())
+                .collect(),
+            readers_of_settings: laws()
+                .filter(|(_, law)| is_setting(law))
+                .map(|(id, _)| id)
+                .collect(),
             laws_targeting: Lists::new(layouts.len(), laws_targeting),
             is_watched,
             layouts,

@@ -101,6 +101,7 @@ impl CompartmentEngine<'_> {
         if self.store.nesting.len() > MAX_COMPARTMENTS || !self.store.open(born) {
             return Err(self.no_room(span));
         }
+        self.with_rates(born, |rates, scope| rates.open(born.slot, scope));
         let local_laws = self.plan.layouts[kind].local_laws.indices();
         self.backlog.local_laws.extend(local_laws.map(|local| (born, local)));
         self.announce(born);
@@ -127,9 +128,7 @@ impl CompartmentEngine<'_> {
         }
         self.announce(compartment);
         self.recount(compartment.kind);
-        for local in layout.local_laws.indices() {
-            self.close_window(compartment, local);
-        }
+        self.with_rates(compartment, |rates, _| rates.close(compartment.slot));
         self.store.nesting.remove(compartment);
         self.timed.set(compartment, 0.0);
         self.instant.set(compartment, 0.0);
@@ -146,9 +145,7 @@ impl CompartmentEngine<'_> {
 
     /// Tells the rates that count the compartments of a kind that their number has changed.
     fn recount(&mut self, kind: CompartmentKind) {
-        for &count in &self.plan.region_counts_of_kind[kind] {
-            self.backlog.laws.extend(&self.plan.readers_of_region_count[count]);
-        }
+        self.backlog.region_counts.extend(&self.plan.region_counts_of_kind[kind]);
         self.may_affect_conditions = true;
     }
 

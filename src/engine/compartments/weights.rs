@@ -1,12 +1,13 @@
 //! Keeps the propensities, and the weight of each compartment, up to date with the state.
 
 use super::CompartmentEngine;
-use super::plan::{ChannelId, LocalLaw, LocalLawId, Reactants, WINDOW};
+use super::plan::{ChannelId, LocalLaw, LocalLawId, Reactants};
 use super::store::Inside;
 use crate::engine::faults;
+use crate::engine::rates::{InputId, LocalRate, ONLY_SLOT, Rates, ScaledRate};
 use crate::model::compartments::{Compartment, Placement};
-use crate::model::expr::{Scope, Window};
-use crate::model::{MAX_COPIES, SpeciesId};
+use crate::model::expr::{Counts, Scope};
+use crate::model::{CompartmentKind, CountId, MAX_COPIES, SpeciesId};
 use crate::network::{Law, LawId};
 use crate::syntax::{Diagnostic, Span};
 
@@ -20,47 +21,17 @@ pub(super) struct Backlog {
     pub local_laws: Vec<(Compartment, LocalLawId)>,
     /// In every compartment.
     pub laws: Vec<LawId>,
+    /// Those in named regions that rates read.
+    pub region_counts: Vec<CountId>,
+    /// Some rate may have turned stale.
+    pub has_stale_rates: bool,
+    /// How many factors have been worked out since the event loop last looked.
+    pub refreshes: usize,
     /// Some of the compartments in these lists may be gone.
     pub has_removals: bool,
     /// The compartments whose weight in each of the two samplers is out of date.
     weights: Vec<Compartment>,
     instants: Vec<Compartment>,
-}
-
-/// A stretch of time in which a rate that reads time stays under a bound.
-#[derive(Clone, Copy)]
-pub(super) struct RateWindow {
-    pub bound: f64,
-    pub end: f64,
-    /// The length to try for the next.
-    pub next_width: f64,
-}
-
-impl RateWindow {
-    /// In this form it lies in a record, and in a checkpoint.
-    pub fn to_array(self) -> [f64; 3] {
-        [self.bound, self.end, self.next_width]
-    }
-
-    pub fn from_array([bound, end, next_width]: [f64; 3]) -> Self {
-        Self { bound, end, next_width }
-    }
-}
-
-/// The end of a window, as a key that sorts by time.
-#[derive(PartialEq, Eq, PartialOrd, Ord)]
-pub(super) struct Expiry {
-    /// The time, as an integer of the same order.
-    rank: i64,
-    pub compartment: Compartment,
-    pub local: LocalLawId,
-}
-
-impl Expiry {
-    fn new(time: f64, compartment: Compartment, local: LocalLawId) -> Self {
-        let bits = time.to_bits() as i64;
-        Self { rank: if bits < 0 { bits ^ i64::MAX } else { bits }, compartment, local }
-    }
 }
 
 /// A count, rounded up to four significant bits.
@@ -73,7 +44,11 @@ pub(super) fn rounded_up(count: u32) -> u32 {
 
 impl Backlog {
     pub fn is_empty(&self) -> bool {
-        self.amounts.is_empty() && self.local_laws.is_empty() && self.laws.is_empty()
+        self.amounts.is_empty()
+            && self.local_laws.is_empty()
+            && self.laws.is_empty()
+            && self.region_counts.is_empty()
+            && !self.has_stale_rates
     }
 }
 
@@ -104,6 +79,21 @@ impl<'a> CompartmentEngine<'a> {
         })
     }
 
+    /// The same, with the rates of the compartment's kind at hand.
+    #[inline]
+    pub(super) fn with_rates<T>(
+        &mut self,
+        compartment: Compartment,
+        work: impl FnOnce(&mut Rates, &mut Scope<Inside>) -> T,
+    ) -> T {
+        let counts = &Inside { store: &self.store, compartment };
+        let quantities = &mut self.shared.quantities;
+        let rates = &mut self.rates[compartment.kind];
+        let result = work(rates, &mut Scope { model: self.shared.model, quantities, counts });
+        self.backlog.has_stale_rates |= rates.stale_count() > 0;
+        result
+    }
+
     #[inline]
     pub(super) fn add(
         &mut self,
@@ -124,25 +114,19 @@ impl<'a> CompartmentEngine<'a> {
     /// the compartments.
     pub(super) fn update_weights(&mut self) -> Result<(), Diagnostic> {
         let plan = self.plan;
-        let backlog = &mut self.backlog;
-        let store = &self.store;
-        for &(compartment, species) in &backlog.amounts {
-            let readers = &plan.layouts[compartment.kind].rate_readers[species];
-            backlog.local_laws.extend(readers.iter().map(|&local| (compartment, local)));
-            for &region_count in &plan.region_counts_of_species[species] {
-                let region = &self.shared.model.compartments.region_count(region_count).region;
-                if region.as_ref().is_some_and(|region| region.contains(compartment)) {
-                    backlog.laws.extend(&plan.readers_of_region_count[region_count]);
-                }
-            }
-        }
-        if backlog.has_removals {
+        self.follow_amounts();
+        if self.backlog.has_removals {
+            let backlog = &mut self.backlog;
+            let nesting = &self.store.nesting;
             backlog.has_removals = false;
-            backlog.amounts.retain(|&(compartment, _)| store.nesting.is_alive(compartment));
-            backlog.local_laws.retain(|&(compartment, _)| store.nesting.is_alive(compartment));
+            backlog.amounts.retain(|&(compartment, _)| nesting.is_alive(compartment));
+            backlog.local_laws.retain(|&(compartment, _)| nesting.is_alive(compartment));
         }
         // Factors come first, since an old one may be undefined where there was nothing to act on.
-        if !(backlog.laws.is_empty() && backlog.local_laws.is_empty()) {
+        // Bounding one rate may narrow a band that others were bounded over.
+        while self.backlog.has_stale_rates
+            || !(self.backlog.laws.is_empty() && self.backlog.local_laws.is_empty())
+        {
             self.refresh_stale()?;
         }
         for place in 0..self.backlog.amounts.len() {
@@ -168,6 +152,55 @@ impl<'a> CompartmentEngine<'a> {
         }
         debug_assert!(self.backlog.is_empty(), "an update leaves no more to update");
         Ok(())
+    }
+
+    /// Tells the rates of the counts and volumes that the backlog's amounts have changed.
+    #[inline]
+    fn follow_amounts(&mut self) {
+        let plan = self.plan;
+        for place in 0..self.backlog.amounts.len() {
+            let (compartment, species) = self.backlog.amounts[place];
+            let layout = &plan.layouts[compartment.kind];
+            for &input in &layout.inputs_of_species[species] {
+                self.follow_local_input(compartment, input);
+            }
+            let windowed = &layout.windowed_laws[species];
+            self.backlog.local_laws.extend(windowed.iter().map(|&local| (compartment, local)));
+            for &count in &plan.region_counts_of_species[species] {
+                let region = &self.shared.model.compartments.region_count(count).region;
+                if region.as_ref().is_some_and(|region| region.contains(compartment))
+                    && !self.backlog.region_counts.contains(&count)
+                {
+                    self.backlog.region_counts.push(count);
+                }
+            }
+        }
+        while let Some(count) = self.backlog.region_counts.pop() {
+            let value = self.store.region_count(count);
+            self.follow_shared_input(&plan.inputs_of_region_count[count], value);
+        }
+    }
+
+    fn follow_local_input(&mut self, compartment: Compartment, id: InputId) {
+        if self.backlog.has_removals && !self.store.nesting.is_alive(compartment) {
+            return;
+        }
+        let input = self.plan.layouts[compartment.kind].rates.input(id);
+        self.with_rates(compartment, |rates, scope| {
+            rates.follow(compartment.slot, id, input.value(scope).expect("a count has a value"));
+        });
+    }
+
+    /// `inputs` are what one token or count is to each kind.
+    pub(super) fn follow_shared_input(
+        &mut self,
+        inputs: &[(CompartmentKind, InputId)],
+        value: f64,
+    ) {
+        for &(kind, input) in inputs {
+            self.rates[kind].follow(ONLY_SLOT, input, value);
+            self.backlog.has_stale_rates |= self.rates[kind].stale_count() > 0;
+        }
     }
 
     #[cold]
@@ -221,6 +254,17 @@ impl<'a> CompartmentEngine<'a> {
     fn refresh_stale(&mut self) -> Result<(), Diagnostic> {
         let plan = self.plan;
         let backlog = &mut self.backlog;
+        backlog.has_stale_rates = false;
+        for (kind, rates) in self.rates.iter_mut_enumerated() {
+            rates.forget_values();
+            while let Some(LocalRate { slot, rate }) = rates.pop_stale() {
+                let compartment = Compartment { kind, slot };
+                if self.store.nesting.is_alive(compartment) {
+                    let users = plan.layouts[kind].laws_of_rate[rate].iter();
+                    backlog.local_laws.extend(users.map(|&local| (compartment, local)));
+                }
+            }
+        }
         backlog.laws.sort_unstable();
         backlog.laws.dedup();
         for law in backlog.laws.drain(..) {
@@ -232,6 +276,7 @@ impl<'a> CompartmentEngine<'a> {
         }
         backlog.local_laws.sort_unstable();
         backlog.local_laws.dedup();
+        backlog.refreshes += backlog.local_laws.len();
         while let Some((compartment, local)) = self.backlog.local_laws.pop() {
             self.refresh(compartment, local)?;
         }
@@ -280,70 +325,35 @@ impl<'a> CompartmentEngine<'a> {
             return self.weigh_all(compartment, local);
         }
         let destination_count = f64::from(self.destination_count(compartment, law));
-        if !law.rate.expr.reads.time {
-            let rate = if destination_count > 0.0 {
-                self.inside(compartment, |scope| scope.value(&law.rate))
-            } else {
-                0.0
-            };
-            return self.set_factor(compartment, local, rate * destination_count);
-        }
-        let ways = self.store.scaled(
-            compartment,
-            local.power,
-            destination_count * self.ways(compartment, id).sum::<f64>(),
-        );
-        let mut width = self.window(compartment, id).expect("the rate reads time").next_width;
-        let mut window = Window::NONE;
-        if ways > 0.0 {
-            self.rate(compartment, law)?;
-            width = if width > 0.0 { width } else { 1.0 };
-            window =
-                self.inside(compartment, |scope| scope.next_window(&law.rate, ways, &mut width));
-        }
-        self.set_window(
-            compartment,
-            id,
-            RateWindow { bound: window.bound, end: window.end, next_width: width },
-        )
+        let rate = match local.rate {
+            Some(scaled) => self.bound(compartment, id, scaled, destination_count)?,
+            None => self.constants[local.law],
+        };
+        let factor = if destination_count > 0.0 { rate * destination_count } else { 0.0 };
+        self.set_factor(compartment, local, factor)
     }
 
-    /// `None`, unless the law's rate reads time.
-    pub(super) fn window(&self, compartment: Compartment, id: LocalLawId) -> Option<RateWindow> {
-        let place = self.local_law(compartment, id).factor? as usize;
-        if !self.law(compartment, id).rate.expr.reads.time {
-            return None;
-        }
-        let numbers = &self.store.record(compartment)[place..][WINDOW];
-        Some(RateWindow::from_array(numbers.try_into().expect("a window is three numbers")))
-    }
-
-    pub(super) fn close_window(&mut self, compartment: Compartment, id: LocalLawId) {
-        if let Some(window) = self.window(compartment, id) {
-            self.expiries.remove(&Expiry::new(window.end, compartment, id));
-        }
-    }
-
-    pub(super) fn set_window(
+    /// A bound on a law's rate. One that is negative or NaN is left for `weigh` to judge.
+    fn bound(
         &mut self,
         compartment: Compartment,
         id: LocalLawId,
-        window: RateWindow,
-    ) -> Result<(), Diagnostic> {
-        let local = self.local_law(compartment, id);
+        ScaledRate { rate, scale }: ScaledRate,
+        destination_count: f64,
+    ) -> Result<f64, Diagnostic> {
         let law = self.law(compartment, id);
-        self.close_window(compartment, id);
-        if window.end.is_finite() {
-            self.expiries.insert(Expiry::new(window.end, compartment, id), window.end);
+        let reads_time = law.rate.expr.reads.time;
+        let mut matches = destination_count;
+        if reads_time {
+            let ways = matches * self.ways(compartment, id).sum::<f64>();
+            matches = self.store.scaled(compartment, self.local_law(compartment, id).power, ways);
         }
-        let place = local.factor.expect("a rate that reads time has a factor") as usize;
-        self.store.record_mut(compartment)[place..][WINDOW].copy_from_slice(&window.to_array());
-        let factor = if window.bound > 0.0 {
-            window.bound * f64::from(self.destination_count(compartment, law))
-        } else {
-            0.0
-        };
-        self.set_factor(compartment, local, factor)
+        let local = LocalRate { slot: compartment.slot, rate };
+        let bound = self.with_rates(compartment, |rates, scope| rates.bound(local, matches, scope));
+        if reads_time && (bound.is_nan() || bound < 0.0) {
+            self.rate(compartment, law)?;
+        }
+        Ok(scale * bound)
     }
 
     fn set_factor(

@@ -1,18 +1,20 @@
 //! The activity map (4.1), and keeping it up to date.
 //!
-//! An activity is an upper bound: it counts padding, clashes and, for a rate that reads time, the
-//! greatest rate in a window. A draw that lands in the excess moves the clock and changes nothing,
-//! so the process stays exact.
+//! An activity is an upper bound: it counts padding and clashes, and takes a rate that changes at
+//! the bound that `rates` gives. A draw that lands in the excess moves the clock and changes
+//! nothing, so the process stays exact.
 
 use index_vec::{IndexVec, index_vec};
 
 use super::NetworkFree;
 use super::draw::with_twins;
-use super::plan::{ChannelId, Member, Molecularity, Plan};
+use super::plan::{ChannelId, Common, FamilyId, GREATEST_RATE, Member, Molecularity, Plan};
 use super::weights::Weights;
 use crate::engine::faults;
+use crate::engine::rates::{Input, ONLY_SLOT, RateId, ScaledRate};
 use crate::graph::prefetch;
-use crate::model::expr::Window;
+use crate::model::ComponentId;
+use crate::model::expr::Scope;
 use crate::sampling::SumTree;
 use crate::syntax::Diagnostic;
 
@@ -28,8 +30,9 @@ pub(super) struct Activities {
     is_stale: IndexVec<ChannelId, bool>,
     /// Channels that are known to have no true event in the present state.
     pub muted: Vec<ChannelId>,
-    /// No window ends before this.
-    pub next_expiry: f64,
+    /// Whether a family's members have leaves of their own for now, since the rate that they share
+    /// is no ordinary number.
+    is_disbanded: IndexVec<FamilyId, bool>,
 }
 
 #[derive(Clone, Copy, Debug)]
@@ -37,28 +40,19 @@ pub(super) struct ChannelState {
     pub is_muted: bool,
     /// The last state, by its number, in which the channel was seen to have a true event.
     pub verified_in: u64,
-    /// For a rate that reads time: its window, and the length to try for the next.
-    pub window: Window,
-    pub width: f64,
 }
 
 impl Activities {
     pub fn new(plan: &Plan) -> Self {
         let channels = plan.channels.len();
-        let state = ChannelState {
-            is_muted: false,
-            verified_in: u64::MAX,
-            window: Window::NONE,
-            width: 1.0,
-        };
         Self {
             timed: Weights::new(plan),
             instant: SumTree::new(channels),
-            states: index_vec![state; channels],
+            states: index_vec![ChannelState { is_muted: false, verified_in: u64::MAX }; channels],
             stale: plan.channels.indices().collect(),
             is_stale: index_vec![true; channels],
             muted: Vec::new(),
-            next_expiry: f64::INFINITY,
+            is_disbanded: index_vec![false; plan.families.len()],
         }
     }
 
@@ -72,27 +66,28 @@ impl Activities {
         }
     }
 
+    fn mark_followers_stale(&mut self, plan: &Plan, rate: RateId) {
+        for &channel in &plan.followers_of_rate[rate] {
+            match plan.channels[channel].member {
+                Some(Member { family, .. }) if self.is_disbanded[family] => {
+                    self.mark_stale(&plan.families[family]);
+                }
+                _ => self.mark_stale(&[channel]),
+            }
+        }
+    }
+
     pub fn mute(&mut self, channel: ChannelId) {
         self.states[channel].is_muted = true;
         self.muted.push(channel);
         self.mark_stale(&[channel]);
     }
 
+    #[inline]
     pub fn unmute_all(&mut self) {
         while let Some(channel) = self.muted.pop() {
             self.states[channel].is_muted = false;
             self.mark_stale(&[channel]);
-        }
-    }
-
-    /// Marks the channels whose window has ended.
-    pub fn expire(&mut self, plan: &Plan, now: f64) {
-        self.next_expiry = f64::INFINITY;
-        for &channel in &plan.readers.of_time {
-            match self.states[channel].window.end {
-                end if end <= now => self.mark_stale(&[channel]),
-                end => self.next_expiry = self.next_expiry.min(end),
-            }
         }
     }
 }
@@ -111,44 +106,96 @@ pub(super) fn is_narrow(count: u32, high: u32) -> bool {
 impl NetworkFree<'_> {
     #[inline]
     pub(super) fn is_unsettled(&self) -> bool {
-        self.mixture.matching_map.out_of_band.len()
+        self.mixture.matching_map.past_limits.len()
             | self.activities.stale.len()
             | self.mixture.labels.changed.len()
+            | self.rates.stale_count()
             != 0
     }
 
-    /// Brings the activities up to date: gives a new band to each count that has left its own, and
+    /// Brings the activities up to date: follows each count that has passed its limits, and
     /// refreshes the channels that this or anything else has made stale.
     pub(super) fn settle(&mut self) -> Result<(), Diagnostic> {
-        while let Some(component) = self.mixture.matching_map.out_of_band.pop() {
-            let role = &self.plan.roles[component];
-            let set = &mut self.mixture.matching_map.sets[component];
+        while let Some(component) = self.mixture.matching_map.past_limits.pop() {
+            self.follow_count(component);
+        }
+        while let Some(pair) = self.mixture.labels.changed.pop() {
+            self.activities.mark_stale(&self.plan.pairs[pair].channels);
+        }
+        self.rates.forget_values();
+        // Bounding one rate may narrow a band that others were bounded over.
+        loop {
+            while let Some(stale) = self.rates.pop_stale() {
+                self.activities.mark_followers_stale(self.plan, stale.rate);
+            }
+            while let Some(channel) = self.activities.stale.pop() {
+                self.activities.is_stale[channel] = false;
+                self.refresh(channel)?;
+            }
+            if self.rates.stale_count() == 0 {
+                break;
+            }
+        }
+        while let Some(input) = self.rates.pop_tightened() {
+            if let Input::Count(component) = self.plan.rates.input(input) {
+                self.set_limits(component);
+            }
+        }
+        Ok(())
+    }
+
+    /// Gives a count new padding if it has left its band, tells the rates of it, and sets its
+    /// limits again.
+    #[inline]
+    fn follow_count(&mut self, component: ComponentId) {
+        let role = &self.plan.roles[component];
+        let set = &mut self.mixture.matching_map.sets[component];
+        if set.count < set.floor || set.count > set.padded {
             let slack = if role.is_exact {
                 0
             } else if role.channels.is_empty() {
                 // No activity follows this count.
                 u32::MAX
-            } else if self.activity_log.is_some() {
-                0
             } else {
                 padding(set.count)
             };
-            set.low = set.count.saturating_sub(slack);
-            set.high = set.count.saturating_add(slack);
-            set.padded = set.high;
+            set.floor = set.count.saturating_sub(slack);
+            set.padded = set.count.saturating_add(slack);
             for channel in &role.channels {
                 prefetch(&self.plan.compiled.raw, channel.index());
             }
             self.activities.mark_stale(&role.channels);
         }
-        while let Some(pair) = self.mixture.labels.changed.pop() {
-            self.activities.mark_stale(&self.plan.pairs[pair].channels);
+        if let Some(input) = role.input {
+            self.rates.follow(ONLY_SLOT, input, set.count.into());
         }
-        while let Some(channel) = self.activities.stale.pop() {
-            self.activities.is_stale[channel] = false;
-            self.refresh(channel)?;
+        self.set_limits(component);
+    }
+
+    #[inline]
+    fn set_limits(&mut self, component: ComponentId) {
+        let [low, high] = self.widest_limits(component);
+        let set = &mut self.mixture.matching_map.sets[component];
+        set.low = low;
+        set.high = high;
+    }
+
+    /// The range in which nothing needs to hear of a count.
+    #[inline]
+    pub(super) fn widest_limits(&self, component: ComponentId) -> [u32; 2] {
+        let role = &self.plan.roles[component];
+        let set = &self.mixture.matching_map.sets[component];
+        let is_logged = self.activity_log.as_ref().is_some_and(|log| log.reads_count(component));
+        if role.is_watched || is_logged {
+            return [set.count; 2];
         }
-        Ok(())
+        match role.input.map(|input| self.rates.quiet_range(ONLY_SLOT, input)) {
+            None => [set.floor, set.padded],
+            Some(None) => [set.count; 2],
+            Some(Some((least, most))) => {
+                [set.floor.max(least.ceil() as u32), set.padded.min(most as u32)]
+            }
+        }
     }
 
     /// The number of draws that a channel's activity counts.
@@ -182,30 +229,22 @@ impl NetworkFree<'_> {
         let compiled = &self.plan.compiled[id];
         let sets = &self.mixture.matching_map.sets;
         let is_muted = !self.activities.muted.is_empty() && self.activities.states[id].is_muted;
+        let padded = |part: usize| f64::from(sets[compiled.components[part]].padded);
         if let Some(rate) = compiled.mass_action_rate
             && !is_muted
         {
-            let [first, second] =
-                compiled.components.map(|component| f64::from(sets[component].padded));
-            self.activities.timed.set(id, rate * (first * second));
-        } else if let Some(member) = channel.member {
-            let rate = channel.constant_rate.expect("a family has only constant rates");
-            let count = |part: usize| f64::from(sets[compiled.components[part]].padded);
-            let share = if is_muted { 0.0 } else { rate * count(1 - member.common_part) };
-            self.activities.timed.set_member(member, share, count(member.common_part));
+            self.activities.timed.set(id, rate * (padded(0) * padded(1)));
+        } else if let Some(member @ Member { common: Common::Part(common), .. }) = channel.member {
+            let rate = channel.constant_rate.expect("a part is common only to constant rates");
+            let share = if is_muted { 0.0 } else { rate * padded(1 - common) };
+            self.activities.timed.set_share(member, share);
+            self.activities.timed.set_common(member.family, padded(common));
         } else {
             let draws = if is_muted { 0.0 } else { self.combinations(id) };
-            let rate = match channel.constant_rate {
-                Some(rate) => rate,
-                None => self.bound_rate(id, draws)?,
-            };
-            self.weigh(id, rate, draws);
-        }
-        if let Some(log) = &mut self.activity_log {
-            match channel.member {
-                // The first member follows the common count for all.
-                Some(Member { family, place: 0, .. }) => log.touch(&self.plan.families[family]),
-                _ => log.touch(&[id]),
+            match (channel.constant_rate, channel.member) {
+                (Some(rate), _) => self.activities.timed.set(id, rate * draws),
+                (None, Some(member)) => self.weigh_by_common_rate(id, member, draws)?,
+                (None, None) => self.weigh_by_own_rate(id, draws)?,
             }
         }
         if self.activities.timed.total().is_finite() {
@@ -214,37 +253,55 @@ impl NetworkFree<'_> {
         Err(faults::activity_overflows(channel.rate(self.model).span))
     }
 
-    /// Sets the activity of a channel that is in no family.
-    pub(super) fn weigh(&mut self, id: ChannelId, rate: f64, draws: f64) {
-        if self.plan.channels[id].constant_rate.is_none() {
-            self.activities.instant.set(id.index(), f64::from(rate.is_infinite() && draws > 0.0));
+    fn weigh_by_own_rate(&mut self, id: ChannelId, draws: f64) -> Result<(), Diagnostic> {
+        let ScaledRate { rate, scale } = self.plan.scaled_rate(id);
+        let mut bound = scale * self.bound(rate, draws);
+        if bound.is_nan() || bound < 0.0 {
+            bound = self.rate(id)?.unwrap_or(0.0);
         }
-        self.activities
-            .timed
-            .set(id, if rate.is_infinite() || rate == 0.0 { 0.0 } else { rate * draws });
+        let is_instant = bound.is_infinite();
+        self.activities.instant.set(id.index(), f64::from(is_instant));
+        self.activities.timed.set(id, if is_instant || bound == 0.0 { 0.0 } else { bound * draws });
+        Ok(())
     }
 
-    /// The rate, or a bound on it that holds until the channel's window ends.
-    fn bound_rate(&mut self, id: ChannelId, draws: f64) -> Result<f64, Diagnostic> {
-        let formula = self.plan.channels[id].rate(self.model);
-        self.activities.states[id].window = Window::NONE;
-        // A rate such as |B()| / |A()| may be undefined while nothing matches.
-        if draws == 0.0 {
-            return Ok(0.0);
+    /// For a member of a family whose rates differ only by their scale.
+    fn weigh_by_common_rate(
+        &mut self,
+        id: ChannelId,
+        member: Member,
+        draws: f64,
+    ) -> Result<(), Diagnostic> {
+        let ScaledRate { rate, scale } = self.plan.scaled_rate(id);
+        let family = member.family;
+        let shares = self.activities.timed.set_share(member, scale * draws);
+        let bound = self.bound(rate, shares);
+        let is_disbanded = !(0.0..GREATEST_RATE).contains(&bound);
+        self.activities.timed.set_common(family, if is_disbanded { 0.0 } else { bound });
+        let was_disbanded =
+            std::mem::replace(&mut self.activities.is_disbanded[family], is_disbanded);
+        match (was_disbanded, is_disbanded) {
+            (false, false) => {}
+            (true, true) => self.weigh_by_own_rate(id, draws)?,
+            (false, true) => self.activities.mark_stale(&self.plan.families[family]),
+            (true, false) => {
+                for &channel in &self.plan.families[family] {
+                    self.activities.instant.set(channel.index(), 0.0);
+                    self.activities.timed.set(channel, 0.0);
+                }
+            }
         }
-        let Some(rate) = self.rate(id)? else { return Ok(0.0) };
-        if !formula.expr.reads.time {
-            return Ok(rate);
-        }
-        let mut width = self.activities.states[id].width;
-        let window = self.own_scope().next_window(formula, draws, &mut width);
-        self.activities.states[id].window = window;
-        self.activities.states[id].width = width;
-        self.activities.next_expiry = self.activities.next_expiry.min(window.end);
-        Ok(window.bound)
+        Ok(())
+    }
+
+    fn bound(&mut self, rate: RateId, matches: f64) -> f64 {
+        let counts = &self.mixture.matching_map;
+        let scope = &mut Scope { model: self.model, quantities: &mut self.quantities, counts };
+        self.rates.bound(rate.into(), matches, scope)
     }
 
     /// A channel's rate now. `None` if it is negative or NaN but the channel has no true event.
+    #[cold]
     pub(super) fn rate(&mut self, id: ChannelId) -> Result<Option<f64>, Diagnostic> {
         let model = self.model;
         let channel = &self.plan.channels[id];

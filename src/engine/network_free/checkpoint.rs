@@ -9,17 +9,18 @@ use super::event_loop::Streak;
 use super::lookahead::Lookahead;
 use super::plan::{ChannelId, Membership};
 use super::{Event, NetworkFree};
+use crate::engine::rates::{ONLY_SLOT, Rates, SavedRates};
 use crate::engine::saved::SavedQuantities;
 use crate::engine::saved_mixture::SavedMixture;
 use crate::engine::{Fidelity, SavedEngine};
 use crate::graph::Agent;
-use crate::model::expr::Window;
+use crate::model::expr::Scope;
 use crate::model::{NodeId, SiteGraph};
 use crate::syntax::Diagnostic;
 
 /// Raise this with any change to the trajectory that a seed gives. An `Order` of another revision
 /// is passed over.
-const REVISION: u32 = 3;
+const REVISION: u32 = 4;
 
 /// The parts of the state that the mixture does not determine. Agents are given by their place in
 /// the mixture.
@@ -27,15 +28,17 @@ const REVISION: u32 = 3;
 #[serde(default)]
 pub(crate) struct Order {
     revision: u32,
-    /// For each component: its roots in order, and the band of its count.
+    /// For each component: its roots in order, and the limits of its count.
     sets: Vec<(Vec<u32>, u32, u32)>,
+    /// For each component, the band of its count.
+    bands: Vec<(u32, u32)>,
     /// For each label, its complex's member, if it is in use.
     members: Vec<Option<u32>>,
     unused_labels: Vec<u32>,
-    /// For each channel: when it was last verified, and its window's end, bound and next width.
-    channels: Vec<(u64, f64, f64, f64)>,
+    /// For each channel, the state in which it was last verified.
+    verified: Vec<u64>,
+    rates: SavedRates,
     muted: Vec<u32>,
-    next_expiry: f64,
     next_draw: Option<f64>,
     /// The random numbers that have been taken for the next draws.
     lookahead: Vec<(f64, u64)>,
@@ -80,6 +83,7 @@ impl NetworkFree<'_> {
                 .iter()
                 .map(|set| (set.roots.iter().copied().map(place).collect(), set.low, set.high))
                 .collect(),
+            bands: sets.iter().map(|set| (set.floor, set.padded)).collect(),
             members: labels
                 .complexes
                 .iter()
@@ -87,14 +91,9 @@ impl NetworkFree<'_> {
                 .map(|complex| (complex.size > 0).then(|| place(complex.member)))
                 .collect(),
             unused_labels: labels.unused.iter().map(|label| label.raw()).collect(),
-            channels: self
-                .activities
-                .states
-                .iter()
-                .map(|state| (state.verified_in, state.window.end, state.window.bound, state.width))
-                .collect(),
+            verified: self.activities.states.iter().map(|state| state.verified_in).collect(),
+            rates: self.rates.save([ONLY_SLOT]),
             muted: self.activities.muted.iter().map(|channel| channel.raw()).collect(),
-            next_expiry: self.activities.next_expiry,
             next_draw: self.next_draw_time,
             lookahead: self.lookahead.numbers(),
             last_event: self.last_event.map(|event| (event.channel.raw(), event.time)),
@@ -127,6 +126,8 @@ impl NetworkFree<'_> {
             .insert(self.model, self.plan, &saved.mixture.graph(self.model)?, &mut agents)
             .ok()?;
         self.mixture.log.clear();
+        let plan = self.plan;
+        self.rates = Rates::in_one_volume(&plan.rates, &self.own_scope());
         for (&agent, &identifier) in agents.iter().zip(&saved.mixture.identifiers) {
             self.mixture.store.identify(&self.plan.layout, agent, identifier);
         }
@@ -138,13 +139,14 @@ impl NetworkFree<'_> {
     fn load_order(&mut self, order: &Order, agents: &[Agent]) -> Option<()> {
         self.load_sets(order, agents)?;
         self.load_labels(order, agents)?;
+        self.load_rates(order)?;
         self.load_channels(order)?;
         self.lookahead = Lookahead::of_numbers(&order.lookahead)?;
         Some(())
     }
 
     fn load_sets(&mut self, order: &Order, agents: &[Agent]) -> Option<()> {
-        if order.sets.len() != self.plan.roles.len() {
+        if order.sets.len() != self.plan.roles.len() || order.bands.len() != order.sets.len() {
             return None;
         }
         for ((component, role), (places, low, high)) in
@@ -158,9 +160,10 @@ impl NetworkFree<'_> {
             let mut sorted = roots.clone();
             sorted.sort_unstable();
             set.roots.sort_unstable();
-            let is_narrow = role.channels.is_empty() || is_narrow(set.count, *high);
-            let is_band_sound =
-                (*low..=*high).contains(&set.count) && is_narrow && (low == high || !role.is_exact);
+            let (floor, padded) = order.bands[component.index()];
+            let is_band_sound = (floor..=padded).contains(&set.count)
+                && (role.channels.is_empty() || is_narrow(set.count, padded))
+                && (floor == padded || !role.is_exact);
             if sorted != set.roots || !is_band_sound {
                 return None;
             }
@@ -172,9 +175,10 @@ impl NetworkFree<'_> {
             set.roots = roots;
             set.low = *low;
             set.high = *high;
-            set.padded = *high;
+            set.floor = floor;
+            set.padded = padded;
         }
-        self.mixture.matching_map.out_of_band.clear();
+        self.mixture.matching_map.past_limits.clear();
         Some(())
     }
 
@@ -210,34 +214,37 @@ impl NetworkFree<'_> {
         Some(())
     }
 
+    /// Also holds the limits of each count against all that must hear of it.
+    fn load_rates(&mut self, order: &Order) -> Option<()> {
+        let counts = &self.mixture.matching_map;
+        let scope = &mut Scope { model: self.model, quantities: &mut self.quantities, counts };
+        self.rates.restore_slot(ONLY_SLOT, &order.rates, 0, scope)?;
+        if order.has_activity_log {
+            self.start_activity_log();
+        }
+        let is_sound = |component| {
+            let set = &self.mixture.matching_map.sets[component];
+            let [low, high] = self.widest_limits(component);
+            low <= set.low && set.high <= high && (set.low..=set.high).contains(&set.count)
+        };
+        self.plan.roles.indices().all(is_sound).then_some(())
+    }
+
     fn load_channels(&mut self, order: &Order) -> Option<()> {
         let count = self.plan.channels.len();
         let now = self.quantities.time;
         let channel = |id: u32| ((id as usize) < count).then(|| ChannelId::from_raw(id));
-        let is_sound = order
-            .channels
-            .iter()
-            .all(|&(_, end, bound, width)| end >= order.next_expiry && bound >= 0.0 && width > 0.0);
-        let lies_ahead = order.next_expiry >= now && order.next_draw.is_none_or(|time| time >= now);
-        if order.channels.len() != count || !is_sound || !lies_ahead {
+        let lies_ahead = order.next_draw.is_none_or(|time| time >= now);
+        if order.verified.len() != count || !lies_ahead {
             return None;
         }
         for &id in &order.muted {
             self.activities.mute(channel(id)?);
         }
         self.settle().ok()?;
-        for (id, &(verified, end, bound, width)) in
-            self.plan.channels.indices().zip(&order.channels)
-        {
-            let state = &mut self.activities.states[id];
+        for (state, &verified) in self.activities.states.iter_mut().zip(&order.verified) {
             state.verified_in = verified;
-            state.window = Window { end, bound };
-            state.width = width;
-            if !state.is_muted && self.plan.channels[id].rate(self.model).expr.reads.time {
-                self.weigh(id, bound, self.combinations(id));
-            }
         }
-        self.activities.next_expiry = order.next_expiry;
         self.next_draw_time =
             if self.activities.timed.total() > 0.0 { order.next_draw } else { None };
         self.last_event =
@@ -245,7 +252,6 @@ impl NetworkFree<'_> {
         self.changes = order.changes.min(u64::MAX / 4);
         let (state, clashes) = order.streak;
         self.streak = Streak { state, clashes };
-        self.activity_log = order.has_activity_log.then(|| self.new_activity_log());
         self.activities.timed.total().is_finite().then_some(())
     }
 }

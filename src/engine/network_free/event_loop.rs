@@ -1,11 +1,12 @@
 //! The event loop (4.2): wait, choose a channel, draw its matches, and fire unless they clash.
 
-use super::activities::Activities;
 use super::draw::Draw;
 use super::machine::Exit;
 use super::plan::{ChannelId, CompiledRewrite, Molecularity};
 use super::{Event, NetworkFree};
-use crate::engine::{Goal, Stop, faults};
+use crate::engine::rates::{RateId, Verdict};
+use crate::engine::{Cause, Goal, Stop, faults};
+use crate::model::expr::Scope;
 use crate::sampling::scale;
 use crate::syntax::Diagnostic;
 
@@ -29,7 +30,7 @@ impl NetworkFree<'_> {
         if self.quantities.time >= goal.time {
             return Ok(Stop::Time);
         }
-        let rates_read_events = !self.plan.readers.of_events.is_empty();
+        let sees_each_event = self.plan.rates.reads_events() || self.activity_log.is_some();
         for _ in 0..DRAWS_PER_CALL {
             if self.is_unsettled() {
                 self.settle()?;
@@ -43,9 +44,12 @@ impl NetworkFree<'_> {
                     None => self.quantities.time + self.random.exponential() / total,
                 };
                 // Written so that a NaN, which is 0 / 0, stops too.
-                if time < goal.time.min(self.activities.next_expiry) {
+                if time < goal.time.min(self.rates.next_expiry()) {
                     self.quantities.time = time;
                     let (channel, bits) = self.choose_channel();
+                    if sees_each_event {
+                        self.log_passing_time();
+                    }
                     self.try_channel(channel, bits)?.then_some(channel)
                 } else if let Some(stop) = self.reach_boundary(goal, time) {
                     return Ok(stop);
@@ -56,26 +60,35 @@ impl NetworkFree<'_> {
             let Some(channel) = fired else { continue };
             self.quantities.events += 1;
             self.last_event = Some(Event { channel, time: self.quantities.time });
-            if rates_read_events || !self.activities.muted.is_empty() {
-                self.activities.unmute_all();
-                self.activities.mark_stale(&self.plan.readers.of_events);
-            }
-            if self.quantities.events >= goal.events || goal.watch && self.has_watched_change() {
+            let must_stop =
+                (sees_each_event || !self.activities.muted.is_empty()) && self.note_event(channel);
+            if self.quantities.events >= goal.events
+                || goal.watch && self.has_watched_change()
+                || must_stop
+            {
                 return Ok(Stop::Event);
             }
         }
         Ok(Stop::Pause)
     }
 
+    /// What only some models need after an event. Tells whether the activity journal is full.
+    #[inline(never)]
+    fn note_event(&mut self, channel: ChannelId) -> bool {
+        self.activities.unmute_all();
+        self.rates.follow_events();
+        self.log_activity_changes(Cause::Rule(self.plan.channels[channel].rule(self.model)))
+    }
+
     /// The next draw, at `time`, lies beyond the goal or the end of a window.
     #[cold]
     fn reach_boundary(&mut self, goal: Goal, time: f64) -> Option<Stop> {
-        let expiry = self.activities.next_expiry;
+        let expiry = self.rates.next_expiry();
         let stop = goal.stop_before(time, expiry);
         match stop {
             None => {
                 self.quantities.time = expiry;
-                self.activities.expire(self.plan, expiry);
+                self.rates.expire(expiry);
             }
             Some(Stop::Time) => {
                 self.next_draw_time = Some(time);
@@ -87,11 +100,11 @@ impl NetworkFree<'_> {
     }
 
     /// Draws the matches that `bits` select, and fires. False for a clash, or a draw that falls in
-    /// the padding.
+    /// the padding or is thinned away.
     #[inline(always)]
     fn try_channel(&mut self, channel: ChannelId, bits: u64) -> Result<bool, Diagnostic> {
         let compiled = &self.plan.compiled[channel];
-        if !compiled.is_plain || self.activity_log.is_some() {
+        if !compiled.is_plain {
             return self.try_in_steps(channel, bits);
         }
         let [first, second] =
@@ -100,6 +113,9 @@ impl NetworkFree<'_> {
         let (second_place, _) = scale(bits, second.padded);
         let Some(&first_root) = first.roots.get(first_place as usize) else { return Ok(false) };
         let Some(&second_root) = second.roots.get(second_place as usize) else { return Ok(false) };
+        if !self.survives_thinning(channel)? {
+            return Ok(false);
+        }
         self.mixture.registers[0] = first_root;
         self.mixture.registers[compiled.second] = second_root;
         self.debug_check_draw(compiled);
@@ -118,12 +134,8 @@ impl NetworkFree<'_> {
     fn try_in_steps(&mut self, channel: ChannelId, bits: u64) -> Result<bool, Diagnostic> {
         let compiled = &self.plan.compiled[channel];
         let planned = &self.plan.channels[channel];
-        if planned.rate(self.model).expr.reads.time {
-            // Thinning: the activity holds a bound on the rate.
-            let bound = self.activities.states[channel].window.bound;
-            if self.rate(channel)?.is_none_or(|rate| self.random.uniform() * bound >= rate) {
-                return Ok(false);
-            }
+        if !self.survives_thinning(channel)? {
+            return Ok(false);
         }
         let draw = self.draw_matches(compiled, planned.molecularity, Some(bits));
         match draw {
@@ -132,6 +144,32 @@ impl NetworkFree<'_> {
             Draw::Miss => {}
         }
         Ok(draw == Draw::Found)
+    }
+
+    /// Keeps a draw with the chance of its rate over the bound that its activity holds.
+    #[inline(always)]
+    fn survives_thinning(&mut self, channel: ChannelId) -> Result<bool, Diagnostic> {
+        let Some(Some(scaled)) = self.plan.scaled_rates.get(channel) else { return Ok(true) };
+        match self.rates.screen(scaled.rate.into(), &mut self.random) {
+            None => Ok(true),
+            Some(threshold) => self.exceeds(channel, scaled.rate, threshold),
+        }
+    }
+
+    #[inline(never)]
+    fn exceeds(
+        &mut self,
+        channel: ChannelId,
+        rate: RateId,
+        threshold: f64,
+    ) -> Result<bool, Diagnostic> {
+        let counts = &self.mixture.matching_map;
+        let scope = &mut Scope { model: self.model, quantities: &mut self.quantities, counts };
+        let verdict = self.rates.test(rate.into(), threshold, scope);
+        if verdict == Verdict::Invalid {
+            self.rate(channel)?;
+        }
+        Ok(verdict == Verdict::Kept)
     }
 
     /// A channel that can only clash is muted until the state changes, so that it cannot stall the
@@ -227,9 +265,11 @@ impl NetworkFree<'_> {
             return false;
         }
         self.plan.channels.iter_enumerated().all(|(id, channel)| {
-            let Activities { timed, instant, states, .. } = &self.activities;
-            let weight = timed.of(self.plan, id) + instant.weight(id.index());
-            let is_idle = weight == 0.0 && states[id].window.end.is_infinite();
+            let activities = &self.activities;
+            let weight = activities.timed.of(self.plan, id) + activities.instant.weight(id.index());
+            let has_window = channel.constant_rate.is_none()
+                && self.rates.has_window(self.plan.scaled_rate(id).rate.into());
+            let is_idle = weight == 0.0 && !has_window;
             is_idle
                 || matches!(
                     self.has_event(&self.plan.compiled[id], channel.molecularity),
@@ -240,11 +280,11 @@ impl NetworkFree<'_> {
 
     /// Whether the last event changed something that an intervention looks at.
     fn has_watched_change(&mut self) -> bool {
-        let out_of_band = &self.mixture.matching_map.out_of_band;
+        let past_limits = &self.mixture.matching_map.past_limits;
         let has_token_changed = std::mem::take(&mut self.has_watched_token_changed);
         let has_changed = has_token_changed
             || !self.mixture.log.is_empty()
-            || out_of_band.iter().any(|&component| self.plan.roles[component].is_watched);
+            || past_limits.iter().any(|&component| self.plan.roles[component].is_watched);
         has_changed && !self.own_scope().is_within_quiet_bands()
     }
 

@@ -68,6 +68,6 @@ impl NetworkFree<'_> {
     /// Counts an event of the host's.
     pub(in crate::engine) fn count_event(&mut self) {
         self.quantities.events += 1;
-        self.activities.mark_stale(&self.plan.readers.of_events);
+        self.rates.follow_events();
     }
 }

@@ -15,9 +15,11 @@ pub(super) struct MatchSet {
     /// Empty if the matches are only counted.
     pub roots: Vec<Agent>,
     pub count: u32,
-    /// What activities use in place of the count. It is never less, once the map is settled.
+    /// The band is `floor..=padded`, and activities use its top in place of the count. It holds the
+    /// count once the map is settled.
+    pub floor: u32,
     pub padded: u32,
-    /// The band: while the count stays in `low..=high`, nothing that depends on it need change.
+    /// The limits: while the count stays in `low..=high`, nothing needs to hear of it.
     pub low: u32,
     pub high: u32,
 }
@@ -25,8 +27,8 @@ pub(super) struct MatchSet {
 #[derive(Clone, Debug)]
 pub(crate) struct MatchingMap {
     pub(super) sets: IndexVec<ComponentId, MatchSet>,
-    /// The components whose count has left its band.
-    pub(super) out_of_band: Vec<ComponentId>,
+    /// The components whose count has passed its limits.
+    pub(super) past_limits: Vec<ComponentId>,
 }
 
 impl Counts for MatchingMap {
@@ -39,10 +41,11 @@ impl MatchingMap {
     /// After the model's components comes one with a single match, which stands in for a missing
     /// part.
     pub(super) fn new(components: usize) -> Self {
-        let empty = MatchSet { roots: Vec::new(), count: 0, padded: 0, low: 0, high: 0 };
+        let empty = MatchSet { roots: Vec::new(), count: 0, floor: 0, padded: 0, low: 0, high: 0 };
         let mut sets = IndexVec::from_vec(vec![empty; components]);
-        sets.push(MatchSet { roots: vec![Agent::NONE], count: 1, padded: 1, low: 1, high: 1 });
-        Self { sets, out_of_band: Vec::new() }
+        let roots = vec![Agent::NONE];
+        sets.push(MatchSet { roots, count: 1, floor: 1, padded: 1, low: 1, high: 1 });
+        Self { sets, past_limits: Vec::new() }
     }
 
     #[inline]
@@ -50,18 +53,17 @@ impl MatchingMap {
         let set = &mut self.sets[component];
         set.count = change(set.count);
         if set.count < set.low || set.count > set.high {
-            self.reset_band(component);
+            self.open_limits(component);
         }
     }
 
-    /// Asks `settle` for a new band. Until then the band is open, so the component is listed only
-    /// once.
+    /// Asks `settle` to look at a count. Until then it has no limits, so it is listed only once.
     #[inline]
-    pub(super) fn reset_band(&mut self, component: ComponentId) {
+    pub(super) fn open_limits(&mut self, component: ComponentId) {
         let set = &mut self.sets[component];
         set.low = 0;
         set.high = u32::MAX;
-        self.out_of_band.push(component);
+        self.past_limits.push(component);
     }
 
     /// Whether a component's list has this root at the place that its slot gives, and is as long as

@@ -41,16 +41,20 @@ use rustc_hash::{FxHashMap, FxHashSet};
 pub(crate) use checkpoint::Order;
 pub(crate) use plan::Plan;
 
-use super::{Complexes, Engine, Fidelity, Goal, SavedEngine, Stop, endless_limit, faults};
+use super::activity_log::ActivityLog;
+use super::rates::{ONLY_SLOT, Rates};
+use super::{
+    ActivityJournal, Cause, Complexes, Engine, Fidelity, Goal, SavedEngine, Stop, endless_limit,
+    faults,
+};
 use crate::graph::Agent;
 use crate::model::expr::{Quantities, Scope};
 use crate::model::{
-    Change, ComponentId, Model, RewriteId, RuleId, SiteGraph, TokenId, repetitions,
+    Change, ComponentId, Model, RewriteId, RuleId, SiteGraph, TokenId, VariableId, repetitions,
 };
 use crate::sampling::Random;
 use crate::syntax::{Diagnostic, Span};
 use activities::Activities;
-use activity_log::ActivityLog;
 use event_loop::Streak;
 use lookahead::Lookahead;
 use matching_map::MatchingMap;
@@ -73,6 +77,7 @@ pub(crate) struct NetworkFree<'a> {
     lookahead: Lookahead,
     mixture: Mixture,
     activities: Activities,
+    rates: Rates<'a>,
     /// The time of the next draw, if it has been drawn.
     next_draw_time: Option<f64>,
     last_event: Option<Event>,
@@ -80,7 +85,7 @@ pub(crate) struct NetworkFree<'a> {
     changes: u64,
     streak: Streak,
     has_watched_token_changed: bool,
-    activity_log: Option<ActivityLog>,
+    activity_log: Option<Box<ActivityLog>>,
     // Buffers, kept so that events do not allocate.
     images: Vec<Agent>,
     places: Vec<u32>,
@@ -92,17 +97,21 @@ impl<'a> NetworkFree<'a> {
     pub fn new(
         model: &'a Model,
         plan: &'a Plan,
-        quantities: Quantities,
+        mut quantities: Quantities,
         mut random: Random,
     ) -> Self {
+        let mixture = Mixture::new(plan);
+        let scope = Scope { model, quantities: &mut quantities, counts: &mixture.matching_map };
+        let rates = Rates::in_one_volume(&plan.rates, &scope);
         Self {
             model,
             plan,
             quantities,
             lookahead: Lookahead::new(&mut random),
             random,
-            mixture: Mixture::new(plan),
+            mixture,
             activities: Activities::new(plan),
+            rates,
             next_draw_time: None,
             last_event: None,
             changes: 0,
@@ -136,9 +145,51 @@ impl<'a> NetworkFree<'a> {
             return Err(faults::token_is_nan(self.model, token, span, self.quantities.time));
         }
         self.quantities.tokens[token] = value;
-        self.activities.mark_stale(&self.plan.readers.of_token[token]);
-        self.has_watched_token_changed |= self.plan.readers.watches_token[token];
+        let role = self.plan.tokens[token];
+        if let Some(input) = role.input {
+            self.rates.follow(ONLY_SLOT, input, value);
+        }
+        if let Some(log) = &mut self.activity_log {
+            log.touch_token(token);
+        }
+        self.has_watched_token_changed |= role.is_watched;
         Ok(())
+    }
+
+    fn update(&mut self, variables: &[VariableId], value: f64) {
+        self.quantities.fix(self.model, variables.iter().map(|&variable| (variable, value)));
+        if let Some(log) = &mut self.activity_log {
+            log.touch_variables(self.quantities.changed_variables());
+        }
+        let counts = &self.mixture.matching_map;
+        let quantities = &mut self.quantities;
+        self.rates.follow_update(&Scope { model: self.model, quantities, counts });
+    }
+
+    fn carry_out(&mut self, change: &Change) -> Result<(), Diagnostic> {
+        let span = change.amount().span;
+        let amount = self.own_scope().value(change.amount());
+        match change {
+            Change::Add { agents, .. } => {
+                let copies = repetitions(amount, span)?;
+                let added =
+                    self.mixture.add(self.model, self.plan, &self.model.additions[*agents], copies);
+                added.map_err(|_| faults::too_many_agents(span, self.quantities.time))
+            }
+            Change::Apply { rewrite, .. } => self.repeat(*rewrite, repetitions(amount, span)?),
+            Change::Update { variables, .. } => {
+                self.update(variables, amount);
+                Ok(())
+            }
+            Change::SetToken { token, .. } => self.set_token(*token, amount, span),
+            Change::AddToken { token, .. } => {
+                self.set_token(*token, self.quantities.tokens[*token] + amount, span)
+            }
+            Change::SetSpecies { .. } => {
+                let message = "the network-free engine has no list of species";
+                Err(Diagnostic::error(span, message))
+            }
+        }
     }
 
     /// Applies a rewrite `times` times, or until nothing matches.
@@ -211,35 +262,9 @@ impl Engine for NetworkFree<'_> {
     fn apply(&mut self, change: &Change) -> Result<(), Diagnostic> {
         self.log_passing_time();
         self.begin_change();
-        let span = change.amount().span;
-        let amount = self.own_scope().value(change.amount());
-        match change {
-            Change::Add { agents, .. } => {
-                let copies = repetitions(amount, span)?;
-                let added =
-                    self.mixture.add(self.model, self.plan, &self.model.additions[*agents], copies);
-                added.map_err(|_| faults::too_many_agents(span, self.quantities.time))
-            }
-            Change::Apply { rewrite, .. } => self.repeat(*rewrite, repetitions(amount, span)?),
-            Change::Update { variables, .. } => {
-                self.quantities
-                    .fix(self.model, variables.iter().map(|&variable| (variable, amount)));
-                let readers = &self.plan.readers;
-                for &variable in self.quantities.changed_variables() {
-                    self.activities.mark_stale(&readers.of_variable[variable]);
-                }
-                self.activities.mark_stale(&readers.of_settings_and_time);
-                Ok(())
-            }
-            Change::SetToken { token, .. } => self.set_token(*token, amount, span),
-            Change::AddToken { token, .. } => {
-                self.set_token(*token, self.quantities.tokens[*token] + amount, span)
-            }
-            Change::SetSpecies { .. } => {
-                let message = "the network-free engine has no list of species";
-                Err(Diagnostic::error(span, message))
-            }
-        }
+        self.carry_out(change)?;
+        self.log_activity_changes(Cause::Intervention);
+        Ok(())
     }
 
     fn last_event(&self) -> Option<(RuleId, f64)> {
@@ -303,11 +328,8 @@ impl Engine for NetworkFree<'_> {
         self.set_activity_log(is_on);
     }
 
-    fn list_activity_changes(
-        &mut self,
-        visit: &mut dyn FnMut(RuleId, f64, f64),
-    ) -> Result<(), Diagnostic> {
-        self.activity_changes(visit)
+    fn activity_journal(&mut self) -> Option<&mut ActivityJournal> {
+        Some(&mut self.activity_log.as_mut()?.journal)
     }
 
     fn save(&mut self) -> Result<SavedEngine, Diagnostic> {

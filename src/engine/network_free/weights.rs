@@ -7,7 +7,7 @@ use crate::sampling::{Descent, SumTree};
 
 #[derive(Clone, Debug)]
 pub(super) struct Weights {
-    /// A leaf for each channel, unused if it is in a family, and then one for each family.
+    /// A leaf for each channel, as a rule unused if it is in a family, and then one for each family.
     tree: SumTree,
     channels: usize,
     families: IndexVec<FamilyId, Shares>,
@@ -15,16 +15,16 @@ pub(super) struct Weights {
     pub version: u64,
 }
 
-/// A family's activities, with the count that they have in common taken out.
+/// A family's activities, with the factor that they have in common taken out.
 #[derive(Clone, Debug)]
 struct Shares {
     tree: SumTree,
-    count: f64,
+    common: f64,
 }
 
 impl Weights {
     pub fn new(plan: &Plan) -> Self {
-        let shares = |members: &Vec<_>| Shares { tree: SumTree::new(members.len()), count: 0.0 };
+        let shares = |members: &Vec<_>| Shares { tree: SumTree::new(members.len()), common: 0.0 };
         Self {
             tree: SumTree::new(plan.channels.len() + plan.families.len()),
             channels: plan.channels.len(),
@@ -39,26 +39,30 @@ impl Weights {
     }
 
     pub fn of(&self, plan: &Plan, channel: ChannelId) -> f64 {
-        match plan.channels[channel].member {
-            Some(Member { family, place, .. }) => {
-                let shares = &self.families[family];
-                shares.tree.weight(place as usize) * shares.count
-            }
-            None => self.tree.weight(channel.index()),
-        }
+        let in_family = |Member { family, place, .. }| {
+            let shares = &self.families[family];
+            shares.tree.weight(place as usize) * shares.common
+        };
+        self.tree.weight(channel.index()) + plan.channels[channel].member.map_or(0.0, in_family)
     }
 
-    /// For a channel that is in no family.
+    /// Sets a channel's own leaf.
     pub fn set(&mut self, channel: ChannelId, weight: f64) {
         self.tree.set(channel.index(), weight);
         self.version += 1;
     }
 
-    pub fn set_member(&mut self, member: Member, share: f64, count: f64) {
-        let shares = &mut self.families[member.family];
-        shares.tree.set(member.place as usize, share);
-        shares.count = count;
-        self.tree.set(self.channels + member.family.index(), shares.tree.total() * count);
+    /// Gives the sum of the family's shares. `set_common` comes next.
+    pub fn set_share(&mut self, member: Member, share: f64) -> f64 {
+        let shares = &mut self.families[member.family].tree;
+        shares.set(member.place as usize, share);
+        shares.total()
+    }
+
+    pub fn set_common(&mut self, family: FamilyId, common: f64) {
+        let shares = &mut self.families[family];
+        shares.common = common;
+        self.tree.set(self.channels + family.index(), shares.tree.total() * common);
         self.version += 1;
     }
 
@@ -93,6 +97,6 @@ impl Weights {
     #[inline(never)]
     fn choose_member(&self, plan: &Plan, family: FamilyId, target: f64) -> ChannelId {
         let shares = &self.families[family];
-        plan.families[family][shares.tree.locate(target / shares.count).index]
+        plan.families[family][shares.tree.locate(target / shares.common).index]
     }
 }

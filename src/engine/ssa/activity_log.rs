@@ -1,24 +1,25 @@
-//! The activities of rules, for a dynamic influence network. They are those that the network-free
-//! engine reports.
+//! Feeds the `ActivityLog`, while a dynamic influence network is being summed. The activities are
+//! those that the network-free engine reports.
 
+use crate::engine::activity_log::{ActivityLog, Cause, Term, finite_activity};
 use crate::engine::species_state::SpeciesState;
-use crate::model::RuleId;
 use crate::model::expr::Counts;
-use crate::network::Law;
+use crate::model::{Model, Part, RuleId};
+use crate::network::{Law, LawId, Lists};
 
-#[derive(Default)]
-pub(super) struct ActivityLog {
-    /// Each law's activity before the change that is under way.
-    before: Option<Vec<f64>>,
+pub(super) struct LawLog {
+    pub log: ActivityLog,
+    laws_of_rule: Lists<RuleId, LawId>,
 }
 
-/// The rate times the embeddings of the parts, overlapping ones included. An infinite one counts as
-/// 0.
+fn parts<'a>(model: &'a Model, law: &Law) -> &'a [Part] {
+    law.rewrite.map_or(&[], |rewrite| &model.rewrites[rewrite].parts)
+}
+
 fn activity(state: &mut SpeciesState, law: &Law) -> f64 {
     let network = state.contents.network;
     let contents = &state.contents;
-    let parts = law.rewrite.map_or(&[][..], |rewrite| &state.model.rewrites[rewrite].parts);
-    let embeddings: f64 = match parts {
+    let embeddings: f64 = match parts(state.model, law) {
         [a, b] if law.is_unary => {
             let twins = f64::from(a.component == b.component);
             let complexes = network.sums[a.component]
@@ -31,32 +32,49 @@ fn activity(state: &mut SpeciesState, law: &Law) -> f64 {
             };
             complexes.map(pairs).sum()
         }
-        _ => parts.iter().map(|part| contents.count(part.component)).product(),
+        parts => parts.iter().map(|part| contents.count(part.component)).product(),
     };
-    let activity = state.scope().value(&law.rate) * embeddings;
-    if activity.is_finite() { activity } else { 0.0 }
+    let rate = law.rate.expr.constant.unwrap_or_else(|| state.scope().value(&law.rate));
+    finite_activity(rate, embeddings)
 }
 
-fn activities(state: &mut SpeciesState) -> Vec<f64> {
-    state.contents.network.laws.iter().map(|law| activity(state, law)).collect()
+fn activity_of_all(state: &mut SpeciesState, laws: &[LawId]) -> f64 {
+    let network = state.contents.network;
+    laws.iter().fold(0.0, |all, &law| all + activity(state, &network.laws[law]))
 }
 
-impl ActivityLog {
-    /// Called just before a change, since what the passing of time did to rates is not that
-    /// change's doing.
-    pub fn begin(&mut self, state: &mut SpeciesState) {
-        self.before = Some(activities(state));
+impl LawLog {
+    pub fn start(state: &mut SpeciesState) -> Self {
+        let model = state.model;
+        let network = state.contents.network;
+        let terms = network.laws.iter();
+        let terms =
+            terms.map(|law| Term { rule: law.rule, parts: parts(model, law), rate: &law.rate });
+        let mut log = ActivityLog::new(model, network.sums.len(), terms);
+        let rules = network.laws.iter_enumerated().map(|(id, law)| (law.rule, id));
+        let laws_of_rule = Lists::new(model.rules.len(), rules);
+        log.start(|rule| activity_of_all(state, &laws_of_rule[rule]));
+        Self { log, laws_of_rule }
     }
 
-    /// Lists each rule's activity before and after. With no change under way, the two are the same.
-    pub fn end(&mut self, state: &mut SpeciesState, visit: &mut dyn FnMut(RuleId, f64, f64)) {
-        let after = activities(state);
-        let before = self.before.take();
-        let mut first = 0;
-        for laws in state.contents.network.laws.raw.chunk_by(|a, b| a.rule == b.rule) {
-            let sum = |activities: &[f64]| activities[first..first + laws.len()].iter().sum();
-            visit(laws[0].rule, sum(before.as_ref().unwrap_or(&after)), sum(&after));
-            first += laws.len();
+    /// To be called just before an event or a change.
+    pub fn pass_time(&mut self, state: &mut SpeciesState) {
+        self.log.pass_time(|rule| activity_of_all(state, &self.laws_of_rule[rule]));
+    }
+
+    /// To be called just after one, while the state's journal still tells of it.
+    pub fn record(&mut self, cause: Cause, state: &mut SpeciesState) {
+        for &species in &state.journal.species {
+            for &(sum, _) in &state.tracking.sums_of[species] {
+                self.log.touch_count(sum);
+            }
         }
+        for &token in &state.journal.tokens {
+            self.log.touch_token(token);
+        }
+        if state.journal.settings {
+            self.log.touch_variables(state.quantities.changed_variables());
+        }
+        self.log.record(cause, |rule| activity_of_all(state, &self.laws_of_rule[rule]));
     }
 }

@@ -2,8 +2,8 @@
 
 use super::Ssa;
 use super::methods::{Context, Draw, Method};
-use super::plan::GroupId;
-use crate::engine::{Goal, Stop};
+use super::plan::{ChannelId, GroupId};
+use crate::engine::{Cause, Goal, Stop};
 use crate::syntax::Diagnostic;
 
 /// The loop returns after about this many events, so that the caller can show progress and notice
@@ -56,7 +56,7 @@ impl<M: Method> Ssa<'_, M> {
                     GroupId::new(self.state.instant.choose(self.state.mixture.random.uniform()));
                 self.state.plan.groups[group].channel
             } else {
-                let horizon = goal.time.min(self.state.next_expiry);
+                let horizon = goal.time.min(self.state.rates.next_expiry());
                 let Some(draw) = self.run_plain(horizon, last) else { break };
                 let Draw { time, channel } = draw;
                 if time >= horizon {
@@ -73,14 +73,21 @@ impl<M: Method> Ssa<'_, M> {
                 }
                 channel
             };
-            if let Some(activity_log) = &mut self.activity_log {
-                activity_log.begin(&mut self.state.mixture);
-            }
-            self.state.fire(channel)?;
             self.last_event = Some(Draw { time: self.state.now(), channel });
-            if goal.watch
-                && self.has_watched_change()
-                && !self.state.mixture.scope().is_within_quiet_bands()
+            let is_watched = match self.state.plan.steps.of(channel) {
+                Some(step) if !self.needs_journal() => {
+                    let is_watched = self.state.fire_step(channel, step);
+                    let method = self.method.as_mut().expect("settling makes the method");
+                    method.follow_amounts(&mut self.state.context(), &step.species);
+                    is_watched
+                }
+                _ => {
+                    self.fire_in_full(channel)?;
+                    goal.watch && self.has_watched_change()
+                }
+            };
+            if goal.watch && is_watched && !self.state.mixture.scope().is_within_quiet_bands()
+                || self.activity_log.as_ref().is_some_and(|laws| laws.log.is_full())
             {
                 return Ok(Stop::Event);
             }
@@ -91,14 +98,30 @@ impl<M: Method> Ssa<'_, M> {
         Ok(if self.state.events() >= goal.events { Stop::Event } else { Stop::Pause })
     }
 
+    /// Whether something that steps do not know of must hear of each event.
+    #[inline]
+    fn needs_journal(&self) -> bool {
+        self.state.groups_without_stand_ins > 0
+            || self.activity_log.is_some()
+            || self.state.plan.rates.reads_events()
+    }
+
+    fn fire_in_full(&mut self, channel: ChannelId) -> Result<(), Diagnostic> {
+        let Some(log) = &mut self.activity_log else { return self.state.fire(channel) };
+        log.pass_time(&mut self.state.mixture);
+        self.state.fire(channel)?;
+        log.record(Cause::Rule(self.state.plan.law(channel).rule), &mut self.state.mixture);
+        Ok(())
+    }
+
     /// Whether the last event changed something that an intervention looks at.
     fn has_watched_change(&self) -> bool {
         let plan = self.state.plan;
         let mixture = &self.state.mixture;
         let mut sums =
             mixture.journal.species.iter().flat_map(|&species| &plan.tracking.sums_of[species]);
-        sums.any(|&(sum, _)| plan.watches_sum[sum])
-            || mixture.journal.tokens.iter().any(|&token| plan.watches_token[token])
+        sums.any(|&(sum, _)| plan.listeners_of_sum[sum].is_watched)
+            || mixture.journal.tokens.iter().any(|&token| plan.listeners_of_token[token].is_watched)
             || !mixture.new_matches.is_empty()
     }
 
@@ -106,13 +129,11 @@ impl<M: Method> Ssa<'_, M> {
     /// that it cannot fire.
     #[inline(never)]
     fn run_plain(&mut self, horizon: f64, last: u64) -> Option<Draw> {
+        let must_see_each_event = self.needs_journal() || self.state.thinned_plain_groups > 0;
         let method = self.method.as_mut().expect("settling makes the method");
         let state = &mut self.state;
-        let must_see_each_event = state.groups_without_stand_ins > 0
-            || self.activity_log.is_some()
-            || !state.plan.readers_of_events.is_empty();
         let horizon = if must_see_each_event { f64::NEG_INFINITY } else { horizon };
-        let steps = &state.plan.steps;
+        let steps = &state.plan.steps.plain;
         let mut events = state.events();
         // A local copy can stay in registers.
         let mut random = state.mixture.random.clone();
@@ -136,13 +157,7 @@ impl<M: Method> Ssa<'_, M> {
             else {
                 break Some(Draw { time, channel });
             };
-            for (species, gain) in step.species.into_iter().zip(step.gains) {
-                context.amounts[species.index()] += f64::from(gain);
-            }
-            debug_assert!(
-                step.species.iter().all(|species| context.amounts[species.index()] >= 0.0),
-                "a channel is drawn only when it has its reactants"
-            );
+            step.apply(context.amounts);
             context.now = time;
             fired = Some(channel);
             method.drawn(&mut context, channel);
@@ -165,7 +180,7 @@ impl<M: Method> Ssa<'_, M> {
     /// The next draw lies beyond the goal or the end of a window.
     #[cold]
     fn reach_boundary(&mut self, goal: Goal, draw: Draw) -> Option<Stop> {
-        let stop = goal.stop_before(draw.time, self.state.next_expiry);
+        let stop = goal.stop_before(draw.time, self.state.rates.next_expiry());
         match stop {
             None => self.state.expire(),
             Some(Stop::Time) => {

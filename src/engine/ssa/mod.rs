@@ -3,9 +3,9 @@
 //!
 //! The `plan` turns the network into *channels*: a reaction under plain mass action is one, and all
 //! the reactions of any other law form a *group*, which is one too. In the `event_loop`, one of the
-//! `methods` draws the next channel and its time. A plain channel changes a few amounts on the
-//! spot, and any other fires through the `state`, which keeps the weights of groups. The method is
-//! then told what has changed.
+//! `methods` draws the next channel and its time. Most channels change a few amounts on the
+//! spot (`steps`), and any other fires through the `state`, which keeps the weights of groups. The
+//! method is then told what has changed.
 
 mod activity_log;
 mod checkpoint;
@@ -13,6 +13,7 @@ mod event_loop;
 mod methods;
 mod plan;
 mod state;
+mod steps;
 
 use std::cmp::Reverse;
 
@@ -22,12 +23,12 @@ pub(crate) use checkpoint::Order;
 pub(crate) use methods::MethodName;
 pub(crate) use plan::Plan;
 
-use super::{Complexes, Engine, Fidelity, Goal, SavedEngine, Stop};
+use super::{ActivityJournal, Cause, Complexes, Engine, Fidelity, Goal, SavedEngine, Stop};
 use crate::model::expr::{Quantities, Scope};
 use crate::model::{Change, ComponentId, Model, RuleId};
 use crate::sampling::{Lanes, Portable, Random, Wide};
 use crate::syntax::Diagnostic;
-use activity_log::ActivityLog;
+use activity_log::LawLog;
 use methods::{
     Bins, Direct, Draw, FirstReaction, Linear, Logarithmic, MOST_CHANNELS, Method, NextReaction,
     Rejection, Tree, VectorDirect,
@@ -43,7 +44,7 @@ struct Ssa<'a, M> {
     /// A draw that lay beyond the last goal.
     next_draw: Option<Draw>,
     last_event: Option<Draw>,
-    activity_log: Option<ActivityLog>,
+    activity_log: Option<Box<LawLog>>,
 }
 
 impl Plan {
@@ -149,11 +150,12 @@ impl<M: Method> Engine for Ssa<'_, M> {
     }
 
     fn apply(&mut self, change: &Change) -> Result<(), Diagnostic> {
-        if let Some(activity_log) = &mut self.activity_log {
-            activity_log.begin(&mut self.state.mixture);
-        }
         self.next_draw = None;
-        self.state.mixture.apply(change)
+        let Some(log) = &mut self.activity_log else { return self.state.apply(change) };
+        log.pass_time(&mut self.state.mixture);
+        self.state.apply(change)?;
+        log.record(Cause::Intervention, &mut self.state.mixture);
+        Ok(())
     }
 
     fn last_event(&self) -> Option<(RuleId, f64)> {
@@ -177,19 +179,11 @@ impl<M: Method> Engine for Ssa<'_, M> {
     }
 
     fn log_activities(&mut self, is_on: bool) {
-        if is_on != self.activity_log.is_some() {
-            self.activity_log = is_on.then(ActivityLog::default);
-        }
+        self.activity_log = is_on.then(|| Box::new(LawLog::start(&mut self.state.mixture)));
     }
 
-    fn list_activity_changes(
-        &mut self,
-        visit: &mut dyn FnMut(RuleId, f64, f64),
-    ) -> Result<(), Diagnostic> {
-        if let Some(activity_log) = &mut self.activity_log {
-            activity_log.end(&mut self.state.mixture, visit);
-        }
-        Ok(())
+    fn activity_journal(&mut self) -> Option<&mut ActivityJournal> {
+        Some(&mut self.activity_log.as_mut()?.log.journal)
     }
 
     fn search_depth(&mut self) -> Option<f64> {

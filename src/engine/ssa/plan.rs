@@ -10,8 +10,9 @@ use std::sync::Arc;
 use index_vec::{IndexVec, index_vec};
 
 use super::MethodName;
+use super::steps::{Steps, WIDTH};
+use crate::engine::rates::{Listeners, RateGraph, RateId, ScaledRate};
 use crate::engine::species_state::{Tracking, check_stoichiometry};
-use crate::model::expr::Reads;
 use crate::model::{ComponentId, Model, SpeciesId, TokenId, ids};
 use crate::network::{Law, LawId, Lists, Network, Reaction};
 use crate::syntax::Diagnostic;
@@ -27,8 +28,9 @@ ids! {
 /// infinity.
 pub(super) const MAX_CONSTANT: f64 = 1e200;
 
-/// The changes that a `Step` holds.
-const WIDTH: usize = 4;
+/// With more reactions than this, a law whose rate reads amounts has no stand-ins: each new bound
+/// would have to be given to all of them.
+const MOST_STAND_INS: usize = 16;
 
 /// After the amounts of the species come two that are always 1, and one for each unused change of a
 /// `Step`.
@@ -41,21 +43,13 @@ pub(super) struct Kinetics {
     pub reactants: [SpeciesId; 2],
 }
 
-/// The changes of a channel, in a form that is applied without a branch.
-#[derive(Clone, Copy, Debug)]
-#[repr(align(32))]
-pub(super) struct Step {
-    pub species: [SpeciesId; WIDTH],
-    /// The first is NaN if firing takes more than this.
-    pub gains: [f32; WIDTH],
-}
-
 #[derive(Debug)]
 pub(super) struct Group {
     pub law: LawId,
     pub channel: ChannelId,
-    /// For a rate that only `$UPDATE` changes, the plain channels of its reactions. They stand in
-    /// for the group as long as the rate is an ordinary number.
+    pub rate: ScaledRate,
+    /// For a law of mass action at a rate that seldom needs a new bound, a channel for each of its
+    /// reactions. They stand in for the group as long as that bound is an ordinary number.
     pub stand_ins: Option<Range<ChannelId>>,
 }
 
@@ -75,21 +69,19 @@ pub(crate) struct Plan {
     pub(super) sources: IndexVec<ChannelId, Source>,
     /// Those of a law that can change have a constant of 0 here.
     pub(super) kinetics: IndexVec<ChannelId, Kinetics>,
-    pub(super) steps: IndexVec<ChannelId, Step>,
+    pub(super) steps: Steps,
     pub(super) readers: Lists<SpeciesId, ChannelId>,
     /// The channels, the busiest first if a pre-simulation has ranked them.
     pub(super) ranking: Vec<ChannelId>,
     pub(super) groups: IndexVec<GroupId, Group>,
     /// The reactions of groups, each as its group and its place there, by their reactants.
     pub(super) members: Lists<SpeciesId, (GroupId, u32)>,
-    pub(super) readers_of_sum: Lists<ComponentId, GroupId>,
-    pub(super) readers_of_token: Lists<TokenId, GroupId>,
-    pub(super) readers_of_time: Vec<GroupId>,
-    pub(super) readers_of_events: Vec<GroupId>,
-    pub(super) readers_of_settings: Vec<GroupId>,
-    /// What the conditions of interventions read.
-    pub(super) watches_sum: IndexVec<ComponentId, bool>,
-    pub(super) watches_token: IndexVec<TokenId, bool>,
+    pub(super) rates: RateGraph,
+    pub(super) groups_of_rate: Lists<RateId, GroupId>,
+    /// What thins the draws of each channel. It is empty if there are no groups.
+    pub(super) rate_of: IndexVec<ChannelId, Option<RateId>>,
+    pub(super) listeners_of_sum: IndexVec<ComponentId, Listeners>,
+    pub(super) listeners_of_token: IndexVec<TokenId, Listeners>,
 }
 
 impl Kinetics {
@@ -107,13 +99,6 @@ impl Kinetics {
     }
 }
 
-impl Step {
-    #[inline(always)]
-    pub fn is_plain(&self) -> bool {
-        !self.gains[0].is_nan()
-    }
-}
-
 /// Whether plain channels can carry a law's reactions at this rate.
 pub(super) fn is_ordinary(law: &Law, rate: f64) -> bool {
     rate >= 0.0 && law.reactions.iter().all(|reaction| rate * reaction.multiplicity <= MAX_CONSTANT)
@@ -123,11 +108,12 @@ fn distinct_reactants(reaction: &Reaction) -> impl Iterator<Item = SpeciesId> {
     reaction.reactants.chunk_by(|a, b| a == b).map(|same| same[0])
 }
 
-/// Whether a law is mass action with at most two reactants, at a rate that only `$UPDATE` can
-/// change.
-fn is_plain(network: &Network, law: &Law) -> bool {
+/// Whether each of a law's reactions can be a channel of its own, with at most two reactants.
+fn has_own_channels(network: &Network, law: &Law) -> bool {
     let rate = &law.rate.expr;
-    !rate.reads.varies()
+    // A window of time must close when nothing can fire, which only a group notices.
+    !(rate.reads.time || rate.reads.events || rate.reads.effort)
+        && (!rate.reads.mixture || law.reactions.len() <= MOST_STAND_INS)
         && rate.constant.is_none_or(|rate| is_ordinary(law, rate))
         && law.reactions.iter().all(|reaction| match reaction.reactants[..] {
             // A fixed amount may lie between 0 and 1, where n (n - 1) is negative.
@@ -141,7 +127,8 @@ fn is_plain(network: &Network, law: &Law) -> bool {
 struct Channels {
     sources: IndexVec<ChannelId, Source>,
     kinetics: IndexVec<ChannelId, Kinetics>,
-    groups: IndexVec<GroupId, Group>,
+    /// Each with its law, its channel and its stand-ins.
+    groups: IndexVec<GroupId, (LawId, ChannelId, Option<Range<ChannelId>>)>,
     readers: Vec<(SpeciesId, ChannelId)>,
     members: Vec<(SpeciesId, (GroupId, u32))>,
 }
@@ -154,13 +141,13 @@ impl Channels {
         for (id, law) in network.laws.iter_enumerated().filter(|(_, law)| !law.reactions.is_empty())
         {
             let constant = law.rate.expr.constant;
-            let is_plain = is_plain(network, law);
+            let has_own_channels = has_own_channels(network, law);
             let first = channels.sources.next_idx();
-            if is_plain && constant != Some(0.0) {
+            if has_own_channels && constant != Some(0.0) {
                 channels.add_reactions(id, law, ones);
             }
-            if !is_plain || constant.is_none() {
-                let stand_ins = is_plain.then_some(first..channels.sources.next_idx());
+            if !has_own_channels || constant.is_none() {
+                let stand_ins = has_own_channels.then_some(first..channels.sources.next_idx());
                 channels.add_group(id, law, ones, stand_ins);
             }
         }
@@ -188,12 +175,33 @@ impl Channels {
     ) {
         let channel = self.sources.push(Source::Group(self.groups.next_idx()));
         self.kinetics.push(Kinetics { constant: 0.0, reactants: ones });
-        let group = self.groups.push(Group { law: id, channel, stand_ins });
+        let group = self.groups.push((id, channel, stand_ins));
         for (reaction, index) in law.reactions.iter().zip(0..) {
             self.members
                 .extend(distinct_reactants(reaction).map(|species| (species, (group, index))));
         }
     }
+}
+
+/// Also tells the graph how many channels take their constant from each rate.
+fn rates_of_channels(
+    graph: &mut RateGraph,
+    groups: &IndexVec<GroupId, Group>,
+    channels: usize,
+) -> IndexVec<ChannelId, Option<RateId>> {
+    let mut rate_of = index_vec![None; if groups.is_empty() { 0 } else { channels }];
+    let mut weights: IndexVec<RateId, usize> = index_vec![0; graph.len()];
+    for group in groups {
+        let rate = group.rate.rate;
+        // Its stand-ins come just before its own channel.
+        let first = group.stand_ins.as_ref().map_or(group.channel, |stand_ins| stand_ins.start);
+        rate_of.raw[first.index()..=group.channel.index()].fill(Some(rate));
+        weights[rate] += (group.channel.index() - first.index()).max(1);
+    }
+    for (rate, &weights) in weights.iter_enumerated() {
+        graph.set_weights(rate, weights);
+    }
+    rate_of
 }
 
 impl Plan {
@@ -206,102 +214,36 @@ impl Plan {
         check_stoichiometry(model, &network)?;
         let species = network.species.len();
         let Channels { sources, kinetics, groups, readers, members } = Channels::of(&network);
-        let rates =
-            || groups.iter_enumerated().map(|(id, group)| (id, &network.laws[group.law].rate));
-        let reading = |reads: fn(Reads) -> bool| {
-            rates().filter(|(_, rate)| reads(rate.expr.reads)).map(|(id, _)| id).collect()
-        };
+        let formulas: Vec<_> = groups.iter().map(|&(law, ..)| &network.laws[law].rate).collect();
+        let (mut rates, scaled_rates) = RateGraph::new(model, &formulas, |_| false);
+        let groups: IndexVec<GroupId, _> = groups
+            .into_iter()
+            .zip(scaled_rates)
+            .map(|((law, channel, stand_ins), rate)| Group { law, channel, rate, stand_ins })
+            .collect();
+        let rate_of = rates_of_channels(&mut rates, &groups, sources.len());
+        let users = groups.iter_enumerated().map(|(id, group)| (group.rate.rate, id));
         let mut plan = Self {
-            method: method.unwrap_or_else(|| MethodName::for_size(sources.len())),
+            method: MethodName::Direct,
             tracking: Tracking::new(model, &network),
-            steps: IndexVec::new(),
+            steps: Steps::none(),
             readers: Lists::new(species + SPARE.len(), readers),
             ranking: sources.indices().collect(),
             members: Lists::new(species, members),
-            readers_of_sum: Lists::new(
-                network.sums.len(),
-                rates().flat_map(|(id, rate)| rate.components.iter().map(move |&sum| (sum, id))),
-            ),
-            readers_of_token: Lists::new(
-                model.tokens.len(),
-                rates().flat_map(|(id, rate)| rate.tokens.iter().map(move |&token| (token, id))),
-            ),
-            readers_of_time: reading(|reads| reads.time),
-            readers_of_events: reading(|reads| reads.events || reads.effort),
-            readers_of_settings: reading(|reads| reads.settings),
-            watches_sum: index_vec![false; network.sums.len()],
-            watches_token: index_vec![false; model.tokens.len()],
+            groups_of_rate: Lists::new(rates.len(), users),
+            rate_of,
+            listeners_of_sum: Listeners::of_counts(model, &rates, network.sums.len()),
+            listeners_of_token: Listeners::of_tokens(model, &rates),
+            rates,
             sources,
             kinetics,
             groups,
             network,
         };
-        for condition in model.triggers() {
-            for &sum in &condition.components {
-                plan.watches_sum[sum] = true;
-            }
-            for &token in &condition.tokens {
-                plan.watches_token[token] = true;
-            }
-        }
-        plan.steps = plan.steps(model);
+        plan.steps = Steps::new(model, &plan);
+        let plain = plan.steps.plain.iter().filter(|step| step.is_plain()).count();
+        plan.method = method.unwrap_or_else(|| MethodName::for_size(plan.sources.len(), plain));
         Ok(plan)
-    }
-
-    fn steps(&self, model: &Model) -> IndexVec<ChannelId, Step> {
-        let network = &self.network;
-        let is_member = |species| {
-            self.members[species].iter().any(|&(group, _)| self.groups[group].stand_ins.is_none())
-        };
-        let is_member: IndexVec<SpeciesId, bool> =
-            network.species.indices().map(is_member).collect();
-        let mut net: IndexVec<ComponentId, f64> = index_vec![0.0; network.sums.len()];
-        let unused = std::array::from_fn(|place| SpeciesId::new(network.species.len() + 2 + place));
-        let step = |source: &Source| {
-            let mut step = Step { species: unused, gains: [f32::NAN, 0.0, 0.0, 0.0] };
-            let &Source::Reaction(law, index) = source else { return step };
-            let law = &network.laws[law];
-            let reaction = &law.reactions[index as usize];
-            // Small gains take no count below 0 if mass action covers them, nor to the limit in any
-            // time that a run has.
-            let is_safe = |&(species, gain): &(SpeciesId, f64)| {
-                let picks =
-                    reaction.reactants.iter().filter(|&&reactant| reactant == species).count();
-                (-(picks as f64)..=1000.0).contains(&gain) && !is_member[species]
-            };
-            if reaction.changes.len() <= WIDTH
-                && reaction.extras.is_none()
-                && law.tokens(model).is_empty()
-                && reaction.changes.iter().all(is_safe)
-                && !self.moves_sums(reaction, &mut net)
-            {
-                step.gains[0] = 0.0;
-                for (place, &(species, gain)) in reaction.changes.iter().enumerate() {
-                    step.species[place] = species;
-                    step.gains[place] = gain as f32;
-                }
-            }
-            step
-        };
-        self.sources.iter().map(step).collect()
-    }
-
-    /// Whether a reaction changes a sum that a rate or a condition reads. `net` is all zeros,
-    /// before and after.
-    fn moves_sums(&self, reaction: &Reaction, net: &mut IndexVec<ComponentId, f64>) -> bool {
-        for &(species, gain) in &reaction.changes {
-            for &(sum, weight) in &self.tracking.sums_of[species] {
-                net[sum] += weight * gain;
-            }
-        }
-        let mut moves = false;
-        for &(species, _) in &reaction.changes {
-            for &(sum, _) in &self.tracking.sums_of[species] {
-                moves |= net[sum] != 0.0;
-                net[sum] = 0.0;
-            }
-        }
-        moves
     }
 
     pub(super) fn law(&self, channel: ChannelId) -> &Law {

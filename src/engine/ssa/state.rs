@@ -1,16 +1,19 @@
-//! The state that all methods share, and the firing of channels that a `Step` does not cover.
+//! The state that all methods share, and the firing of channels that are not plain.
 //!
-//! A group's weight is its rate times the ways of all its reactions. Where the rate reads time, the
-//! weight holds a bound for a window, and a draw that lands in the excess is thinned away.
+//! A group's weight is the bound that `rates` gives for its rate, times the ways of all its
+//! reactions. Its stand-ins take that bound for their constants. A draw that lands in the excess is
+//! thinned away.
 
 use index_vec::IndexVec;
 
 use super::methods::Context;
 use super::plan::{ChannelId, GroupId, Kinetics, MAX_CONSTANT, Plan, SPARE, Source, is_ordinary};
+use super::steps::Step;
 use crate::engine::faults;
+use crate::engine::rates::{ONLY_SLOT, Rates, ScaledRate, Verdict};
 use crate::engine::species_state::SpeciesState;
-use crate::model::Model;
-use crate::model::expr::{Quantities, Window};
+use crate::model::expr::{Counts, Quantities};
+use crate::model::{Change, ComponentId, Model};
 use crate::network::Law;
 use crate::sampling::{Random, SumTree};
 use crate::syntax::Diagnostic;
@@ -19,28 +22,27 @@ pub(super) struct SsaState<'a> {
     pub plan: &'a Plan,
     pub mixture: SpeciesState<'a>,
     pub kinetics: IndexVec<ChannelId, Kinetics>,
-    pub groups: IndexVec<GroupId, GroupState>,
+    pub rates: Rates<'a>,
+    groups: IndexVec<GroupId, GroupState>,
     /// The groups whose weight must be worked out again.
     stale: Vec<GroupId>,
     /// 1 for each group with an infinite rate and a reaction that can fire.
     pub instant: SumTree,
-    /// No window ends before this.
-    pub next_expiry: f64,
     /// How many groups have taken over from their stand-ins. Steps do not know of them.
     pub groups_without_stand_ins: usize,
+    /// How many groups have stand-ins that may be plain, and must be thinned all the same.
+    pub thinned_plain_groups: usize,
     /// The channels whose constant has changed since the method was last told.
     pub changed_constants: Vec<ChannelId>,
 }
 
-pub(super) struct GroupState {
+struct GroupState {
     /// It carries its own reactions, and no stand-ins do.
     is_active: bool,
     is_stale: bool,
+    is_thinned_and_plain: bool,
     /// The ways of each reaction, if it is active and has several.
     ways: Option<Box<SumTree>>,
-    /// For a rate that reads time: its window, and the length to try for the next.
-    pub window: Window,
-    pub width: f64,
 }
 
 impl<'a> SsaState<'a> {
@@ -51,19 +53,19 @@ impl<'a> SsaState<'a> {
         let state = |_| GroupState {
             is_active: false,
             is_stale: true,
+            is_thinned_and_plain: false,
             ways: None,
-            window: Window::NONE,
-            width: 1.0,
         };
         Self {
             plan,
+            rates: Rates::in_one_volume(&plan.rates, &mixture.scope()),
             mixture,
             kinetics: plan.kinetics.clone(),
             groups: plan.groups.iter().map(state).collect(),
             stale: plan.groups.indices().collect(),
             instant: SumTree::new(plan.groups.len()),
-            next_expiry: f64::INFINITY,
             groups_without_stand_ins: 0,
+            thinned_plain_groups: 0,
             changed_constants: Vec::new(),
         }
     }
@@ -78,6 +80,7 @@ impl<'a> SsaState<'a> {
         self.mixture.quantities.events
     }
 
+    #[inline]
     pub fn context(&mut self) -> Context<'_> {
         Context {
             amounts: &mut self.mixture.contents.amounts,
@@ -92,19 +95,32 @@ impl<'a> SsaState<'a> {
         &self.plan.network.laws[self.plan.groups[group].law]
     }
 
-    pub fn mark_stale(&mut self, groups: &[GroupId]) {
-        for &group in groups {
-            if !self.groups[group].is_stale {
-                self.groups[group].is_stale = true;
-                self.stale.push(group);
-            }
+    fn mark_stale(&mut self, group: GroupId) {
+        if !self.groups[group].is_stale {
+            self.groups[group].is_stale = true;
+            self.stale.push(group);
         }
     }
 
+    #[inline]
     pub fn is_settled(&self) -> bool {
-        self.stale.is_empty()
+        self.stale.len() | self.rates.stale_count() | self.changed_constants.len() == 0
             && self.mixture.journal.is_empty()
-            && self.changed_constants.is_empty()
+    }
+
+    pub fn apply(&mut self, change: &Change) -> Result<(), Diagnostic> {
+        self.mixture.apply(change)?;
+        if matches!(change, Change::Update { .. }) {
+            self.rates.follow_update(&self.mixture.scope());
+        }
+        Ok(())
+    }
+
+    #[inline]
+    fn follow_sum(&mut self, sum: ComponentId) {
+        if let Some(input) = self.plan.listeners_of_sum[sum].input {
+            self.rates.follow(ONLY_SLOT, input, self.mixture.contents.count(sum));
+        }
     }
 
     /// Notes what the journal means for groups. Its species are left for the method to read.
@@ -113,7 +129,7 @@ impl<'a> SsaState<'a> {
         for place in 0..self.mixture.journal.species.len() {
             let species = self.mixture.journal.species[place];
             for &(sum, _) in &plan.tracking.sums_of[species] {
-                self.mark_stale(&plan.readers_of_sum[sum]);
+                self.follow_sum(sum);
             }
             for &(group, index) in &plan.members[species] {
                 let reaction = &self.law(group).reactions[index as usize];
@@ -122,27 +138,36 @@ impl<'a> SsaState<'a> {
                     if let Some(ways) = &mut state.ways {
                         ways.set(index as usize, reaction.ways(&self.mixture.contents.amounts));
                     }
-                    self.mark_stale(&[group]);
+                    self.mark_stale(group);
                 }
             }
         }
         while let Some(token) = self.mixture.journal.tokens.pop() {
-            self.mark_stale(&plan.readers_of_token[token]);
+            if let Some(input) = plan.listeners_of_token[token].input {
+                self.rates.follow(ONLY_SLOT, input, self.mixture.quantities.tokens[token]);
+            }
         }
-        if self.mixture.journal.settings {
-            self.mixture.journal.settings = false;
-            self.mark_stale(&plan.readers_of_settings);
-        }
+        self.mixture.journal.settings = false;
     }
 
     /// Brings the weights of groups up to date.
     pub fn settle(&mut self) -> Result<(), Diagnostic> {
-        while let Some(group) = self.stale.pop() {
-            self.groups[group].is_stale = false;
-            self.choose_carrier(group);
-            self.refresh(group)?;
+        self.rates.forget_values();
+        // Bounding one rate may narrow a band that others were bounded over.
+        loop {
+            while let Some(stale) = self.rates.pop_stale() {
+                for &group in &self.plan.groups_of_rate[stale.rate] {
+                    self.mark_stale(group);
+                }
+            }
+            if self.stale.is_empty() {
+                return Ok(());
+            }
+            while let Some(group) = self.stale.pop() {
+                self.groups[group].is_stale = false;
+                self.refresh(group)?;
+            }
         }
-        Ok(())
     }
 
     fn set_constant(&mut self, channel: ChannelId, constant: f64) {
@@ -152,43 +177,62 @@ impl<'a> SsaState<'a> {
         }
     }
 
-    /// Gives a group's reactions to its stand-ins if they can carry them, and else to the group
-    /// itself.
-    fn choose_carrier(&mut self, group: GroupId) {
-        let law = self.law(group);
+    fn bound(&mut self, group: GroupId, ways: f64) -> f64 {
+        let ScaledRate { rate, scale } = self.plan.groups[group].rate;
+        scale * self.rates.bound(rate.into(), ways, &mut self.mixture.scope())
+    }
+
+    fn refresh(&mut self, group: GroupId) -> Result<(), Diagnostic> {
         let was_active = self.groups[group].is_active;
-        let mut is_active = true;
-        if let Some(stand_ins) = &self.plan.groups[group].stand_ins {
-            let rate = self.mixture.scope().value(&law.rate);
-            is_active = !is_ordinary(law, rate);
-            self.groups_without_stand_ins =
-                self.groups_without_stand_ins + usize::from(is_active) - usize::from(was_active);
-            // The stand-ins of a group that stays active are at 0 already.
-            if !(is_active && was_active) {
-                for (place, reaction) in law.reactions.iter().enumerate() {
-                    let constant = if is_active { 0.0 } else { rate * reaction.multiplicity };
-                    self.set_constant(stand_ins.start + place, constant);
-                }
+        let is_active = !self.offer_to_stand_ins(group);
+        if is_active != was_active {
+            self.set_active(group, is_active);
+        }
+        if is_active || was_active { self.weigh(group) } else { Ok(()) }
+    }
+
+    /// Gives a group's reactions to its stand-ins. False if it has none that can carry them.
+    fn offer_to_stand_ins(&mut self, group: GroupId) -> bool {
+        let planned = &self.plan.groups[group];
+        let Some(stand_ins) = &planned.stand_ins else { return false };
+        let law = self.law(group);
+        let bound = self.bound(group, 1.0);
+        let is_carried = is_ordinary(law, bound);
+        // The stand-ins of a group that stays active are at 0 already.
+        if is_carried || !self.groups[group].is_active {
+            for (place, reaction) in law.reactions.iter().enumerate() {
+                let constant = if is_carried { bound * reaction.multiplicity } else { 0.0 };
+                self.set_constant(stand_ins.start + place, constant);
             }
         }
-        if is_active != was_active {
-            let tree = || {
-                let mut tree = SumTree::new(law.reactions.len());
-                tree.set_all(
-                    law.reactions
-                        .iter()
-                        .map(|each| each.ways(&self.mixture.contents.amounts))
-                        .enumerate(),
-                );
-                Box::new(tree)
-            };
-            self.groups[group].ways = (is_active && law.reactions.len() > 1).then(tree);
-            self.groups[group].is_active = is_active;
+        if !law.rate.expr.reads.mixture {
+            let is_thinned = self.rates.is_thinned(planned.rate.rate.into());
+            let was_thinned =
+                std::mem::replace(&mut self.groups[group].is_thinned_and_plain, is_thinned);
+            self.thinned_plain_groups += usize::from(is_thinned);
+            self.thinned_plain_groups -= usize::from(was_thinned);
+        }
+        is_carried
+    }
+
+    fn set_active(&mut self, group: GroupId, is_active: bool) {
+        let reactions = &self.law(group).reactions;
+        let tree = || {
+            let mut tree = SumTree::new(reactions.len());
+            let amounts = &self.mixture.contents.amounts;
+            tree.set_all(reactions.iter().map(|each| each.ways(amounts)).enumerate());
+            Box::new(tree)
+        };
+        self.groups[group].ways = (is_active && reactions.len() > 1).then(tree);
+        self.groups[group].is_active = is_active;
+        if self.plan.groups[group].stand_ins.is_some() {
+            let count = &mut self.groups_without_stand_ins;
+            *count = if is_active { *count + 1 } else { *count - 1 };
         }
     }
 
     /// In how many ways a group's reactions can fire, or 0 while stand-ins carry them.
-    pub fn ways(&self, group: GroupId) -> f64 {
+    fn ways(&self, group: GroupId) -> f64 {
         match &self.groups[group] {
             GroupState { is_active: false, .. } => 0.0,
             GroupState { ways: Some(tree), .. } => tree.total(),
@@ -196,8 +240,8 @@ impl<'a> SsaState<'a> {
         }
     }
 
-    fn rate(&mut self, group: GroupId) -> Result<f64, Diagnostic> {
-        let law = self.law(group);
+    #[cold]
+    fn rate(&mut self, law: &Law) -> Result<f64, Diagnostic> {
         let rate = self.mixture.scope().value(&law.rate);
         if rate >= 0.0 {
             return Ok(rate);
@@ -205,29 +249,16 @@ impl<'a> SsaState<'a> {
         Err(faults::invalid_rate(self.mixture.model, law.rule, law.rate.span, rate, self.now()))
     }
 
-    fn refresh(&mut self, group: GroupId) -> Result<(), Diagnostic> {
-        let formula = &self.law(group).rate;
+    /// Sets the weight of a group's own channel.
+    fn weigh(&mut self, group: GroupId) -> Result<(), Diagnostic> {
         let ways = self.ways(group);
-        // A rate such as |B()| / |A()| may be undefined while nothing can fire.
-        let rate = if ways > 0.0 { self.rate(group)? } else { 0.0 };
-        let mut window = Window { bound: rate, ..Window::NONE };
-        if ways > 0.0 && formula.expr.reads.time {
-            window = self.mixture.scope().next_window(formula, ways, &mut self.groups[group].width);
+        let mut bound = self.bound(group, ways);
+        if bound.is_nan() || bound < 0.0 {
+            bound = self.rate(self.law(group))?;
         }
-        self.weigh(group, window)
-    }
-
-    /// Sets a group's weight from a bound on its rate.
-    pub fn weigh(&mut self, group: GroupId, window: Window) -> Result<(), Diagnostic> {
-        self.groups[group].window = window;
-        self.next_expiry = self.next_expiry.min(window.end);
-        self.instant.set(group.index(), f64::from(window.bound.is_infinite()));
-        let weight = if window.bound.is_infinite() || window.bound == 0.0 {
-            0.0
-        } else {
-            window.bound * self.ways(group)
-        };
-        if weight > MAX_CONSTANT || self.ways(group).is_infinite() && window.bound > 0.0 {
+        self.instant.set(group.index(), f64::from(bound.is_infinite()));
+        let weight = if bound.is_infinite() || bound == 0.0 { 0.0 } else { bound * ways };
+        if weight > MAX_CONSTANT || ways.is_infinite() && bound > 0.0 {
             return Err(faults::activity_overflows(self.law(group).rate.span));
         }
         self.set_constant(self.plan.groups[group].channel, weight);
@@ -236,23 +267,40 @@ impl<'a> SsaState<'a> {
 
     /// Moves the clock to the next end of a window.
     pub fn expire(&mut self) {
-        let now = std::mem::replace(&mut self.next_expiry, f64::INFINITY);
-        self.mixture.quantities.time = now;
-        for &group in &self.plan.readers_of_time {
-            match self.groups[group].window.end {
-                end if end <= now => self.mark_stale(&[group]),
-                end => self.next_expiry = self.next_expiry.min(end),
-            }
-        }
+        self.mixture.quantities.time = self.rates.next_expiry();
+        self.rates.expire(self.now());
     }
 
     /// Whether a draw of this channel is thinned away.
+    #[inline]
     pub fn thins(&mut self, channel: ChannelId) -> Result<bool, Diagnostic> {
-        match self.plan.sources[channel] {
-            Source::Group(group) if self.law(group).rate.expr.reads.time => Ok(self.rate(group)?
-                <= self.mixture.random.uniform() * self.groups[group].window.bound),
-            _ => Ok(false),
+        let Some(&Some(rate)) = self.plan.rate_of.get(channel) else { return Ok(false) };
+        let Some(threshold) = self.rates.screen(rate.into(), &mut self.mixture.random) else {
+            return Ok(false);
+        };
+        let verdict = self.rates.test(rate.into(), threshold, &mut self.mixture.scope());
+        if verdict == Verdict::Invalid {
+            self.rate(self.plan.law(channel))?;
         }
+        Ok(verdict != Verdict::Kept)
+    }
+
+    /// Fires a channel by its step, and leaves the journal alone. Tells whether it changed a sum
+    /// that an intervention looks at.
+    #[inline]
+    pub fn fire_step(&mut self, channel: ChannelId, step: &Step) -> bool {
+        let plan = self.plan;
+        step.apply(&mut self.mixture.contents.amounts);
+        let mut is_watched = false;
+        for &(sum, gain) in &plan.steps.moved_sums[channel] {
+            if let Some(kept) = &mut self.mixture.contents.kept[sum] {
+                *kept += gain;
+            }
+            self.follow_sum(sum);
+            is_watched |= plan.listeners_of_sum[sum].is_watched;
+        }
+        self.mixture.quantities.events += 1;
+        is_watched
     }
 
     pub fn fire(&mut self, channel: ChannelId) -> Result<(), Diagnostic> {
@@ -268,14 +316,14 @@ impl<'a> SsaState<'a> {
         let span = law.rewrite.map_or(law.rate.span, |rewrite| model.rewrites[rewrite].span);
         self.mixture.fire(&law.reactions[index], 1.0, law.tokens(model), span)?;
         self.mixture.quantities.events += 1;
-        self.mark_stale(&self.plan.readers_of_events);
+        self.rates.follow_events();
         Ok(())
     }
 
     /// Whether a settled state can never change.
     pub fn is_dead(&self) -> bool {
         self.instant.total() == 0.0
-            && self.groups.iter().all(|state| state.window.end.is_infinite())
+            && self.rates.next_expiry().is_infinite()
             && self
                 .kinetics
                 .iter()

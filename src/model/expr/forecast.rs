@@ -10,10 +10,6 @@ pub(crate) struct Window {
     pub bound: f64,
 }
 
-impl Window {
-    pub const NONE: Self = Self { end: f64::INFINITY, bound: 0.0 };
-}
-
 /// The result of a search through time.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub(crate) enum Outlook {
@@ -25,7 +21,7 @@ pub(crate) enum Outlook {
 }
 
 /// Floats in order, as integers: halving a range of these reaches one float in 64 steps.
-fn rank(time: f64) -> i64 {
+pub(crate) fn rank(time: f64) -> i64 {
     let bits = (time + 0.0).to_bits() as i64;
     if bits < 0 { i64::MIN - bits } else { bits }
 }

@@ -1,4 +1,4 @@
-//! Interval arithmetic: every value that an expression can take while time moves through a window.
+//! Interval arithmetic: every value that an expression can take while what it reads stays in ranges.
 //!
 //! Rounding to nearest keeps order, so the ends need no widening to enclose floating-point results.
 
@@ -143,6 +143,45 @@ impl Interval {
             _ => ANYTHING,
         }
     }
+
+    #[inline(never)]
+    fn any_binary(self, operator: Binary, right: Self) -> Self {
+        if let Some((a, b)) = self.point().zip(right.point()) {
+            return Self::exactly(a.binary(operator, b));
+        }
+        let nan = self.may_be_nan || right.may_be_nan;
+        let may_equal = self.low <= right.high && right.low <= self.high;
+        let range = match operator {
+            Binary::Less => {
+                return Self::truth(self.low < right.high, nan || self.high >= right.low);
+            }
+            Binary::AtMost => {
+                return Self::truth(self.low <= right.high, nan || self.high > right.low);
+            }
+            Binary::Greater => return right.binary(Binary::Less, self),
+            Binary::AtLeast => return right.binary(Binary::AtMost, self),
+            Binary::Equal => return Self::truth(may_equal, true),
+            Binary::Differ => return Self::truth(true, may_equal),
+            // NaN to the power 0, and 1 to the power NaN, are both 1.
+            Binary::Power if nan => self.power(right).hull(Self::exactly(1.0)),
+            _ if self.low.is_nan() || right.low.is_nan() => Self::exactly(f64::NAN),
+            Binary::Or | Binary::And | Binary::Max | Binary::Min => self.corners(operator, right),
+            Binary::Add | Binary::Subtract => self.corners(operator, right),
+            Binary::Multiply if self.holds(0.0) || right.holds(0.0) => self
+                .corners(operator, right)
+                .hull(Self::exactly(0.0))
+                .or_nan(!(self.is_bounded() && right.is_bounded())),
+            Binary::Multiply => self.corners(operator, right),
+            Binary::Divide => self.divide(right),
+            Binary::Modulo => self.modulo(right),
+            Binary::Power => self.power(right),
+        };
+        // A corner such as inf - inf or 0 / 0 says nothing about the values beside it.
+        let lost_corner = range.may_be_nan
+            && !nan
+            && matches!(operator, Binary::Add | Binary::Subtract | Binary::Divide);
+        if lost_corner { ANYTHING } else { range.or_nan(nan) }
+    }
 }
 
 impl Number for Interval {
@@ -186,42 +225,23 @@ impl Number for Interval {
         }
     }
 
+    #[inline]
     fn binary(self, operator: Binary, right: Self) -> Self {
-        if let Some((a, b)) = self.point().zip(right.point()) {
-            return Self::exactly(a.binary(operator, b));
+        // Most rates are sums, products and quotients of amounts, where two corners are enough.
+        let is_ordinary = self.low >= 0.0
+            && right.low > 0.0
+            && self.high + right.high < f64::INFINITY
+            && !(self.may_be_nan || right.may_be_nan);
+        match operator {
+            Binary::Add if is_ordinary => Self::new(self.low + right.low, self.high + right.high),
+            Binary::Multiply if is_ordinary => {
+                Self::new(self.low * right.low, self.high * right.high)
+            }
+            Binary::Divide if is_ordinary => {
+                Self::new(self.low / right.high, self.high / right.low)
+            }
+            _ => self.any_binary(operator, right),
         }
-        let nan = self.may_be_nan || right.may_be_nan;
-        let may_equal = self.low <= right.high && right.low <= self.high;
-        let range = match operator {
-            Binary::Less => {
-                return Self::truth(self.low < right.high, nan || self.high >= right.low);
-            }
-            Binary::AtMost => {
-                return Self::truth(self.low <= right.high, nan || self.high > right.low);
-            }
-            Binary::Greater => return right.binary(Binary::Less, self),
-            Binary::AtLeast => return right.binary(Binary::AtMost, self),
-            Binary::Equal => return Self::truth(may_equal, true),
-            Binary::Differ => return Self::truth(true, may_equal),
-            // NaN to the power 0, and 1 to the power NaN, are both 1.
-            Binary::Power if nan => self.power(right).hull(Self::exactly(1.0)),
-            _ if self.low.is_nan() || right.low.is_nan() => Self::exactly(f64::NAN),
-            Binary::Or | Binary::And | Binary::Max | Binary::Min => self.corners(operator, right),
-            Binary::Add | Binary::Subtract => self.corners(operator, right),
-            Binary::Multiply if self.holds(0.0) || right.holds(0.0) => self
-                .corners(operator, right)
-                .hull(Self::exactly(0.0))
-                .or_nan(!(self.is_bounded() && right.is_bounded())),
-            Binary::Multiply => self.corners(operator, right),
-            Binary::Divide => self.divide(right),
-            Binary::Modulo => self.modulo(right),
-            Binary::Power => self.power(right),
-        };
-        // A corner such as inf - inf or 0 / 0 says nothing about the values beside it.
-        let lost_corner = range.may_be_nan
-            && !nan
-            && matches!(operator, Binary::Add | Binary::Subtract | Binary::Divide);
-        if lost_corner { ANYTHING } else { range.or_nan(nan) }
     }
 
     fn choose(self, then: Self, otherwise: Self) -> Self {

@@ -2,7 +2,7 @@
 //!
 //! An expression is postfix code, a list of [`Op`]s. When a model is checked, `analysis.rs` works
 //! out what the code reads and makes it a [`Formula`]. During a run, a [`Scope`] (`quantities.rs`)
-//! gives it a value in the present state.
+//! gives it a value in the present state, and a [`Memo`] lets formulas share their variables.
 //!
 //! The one function [`evaluate`] works in any kind of [`Number`]: floats for a value, intervals
 //! (`interval.rs`, `enclosure.rs`) for bounds, and dual numbers (`dual.rs`) for a derivative.
@@ -17,14 +17,16 @@ mod enclosure;
 mod forecast;
 mod interval;
 mod jumps;
+mod memo;
 mod number;
 mod quantities;
 pub(crate) mod tape;
 
 pub(crate) use bands::{Amount, Band};
 pub(crate) use enclosure::Enclosure;
-pub(crate) use forecast::{Outlook, Window};
+pub(crate) use forecast::{Outlook, rank};
 pub(crate) use interval::Interval;
+pub(crate) use memo::Memo;
 pub(crate) use number::{IsReal, Number};
 pub(crate) use quantities::{Counts, Quantities, Scope};
 

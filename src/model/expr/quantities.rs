@@ -7,7 +7,7 @@ use index_vec::{IndexVec, index_vec};
 
 use super::interval::Interval;
 use super::number::Moment;
-use super::{Band, Formula, Leaf, Number, Op, evaluate, leaves};
+use super::{Band, Formula, Leaf, Memo, Number, Op, evaluate, leaves};
 use crate::model::{ComponentId, CountId, Model, Parameters, TokenId, VariableId};
 use crate::syntax::tree::Reading;
 
@@ -40,9 +40,9 @@ pub(crate) struct Quantities {
     settled: IndexVec<VariableId, Option<f64>>,
     updates: Updates,
     // Room to evaluate in, for each kind of number.
-    points: Scratch<f64>,
-    moments: Scratch<Moment>,
-    intervals: Scratch<Interval>,
+    points: Memo<f64>,
+    moments: Memo<Moment>,
+    intervals: Memo<Interval>,
 }
 
 /// What it takes to follow an `$UPDATE` through the variables that read it.
@@ -55,16 +55,11 @@ struct Updates {
     changed: Vec<VariableId>,
 }
 
-#[derive(Clone, Debug)]
-struct Scratch<N> {
-    stack: Vec<N>,
-    variables: IndexVec<VariableId, N>,
-}
-
-impl<N> Default for Scratch<N> {
-    fn default() -> Self {
-        Self { stack: Vec::new(), variables: IndexVec::new() }
-    }
+/// What `[T]` and `[E]` stand for.
+#[derive(Clone, Copy)]
+struct Clock<N> {
+    time: N,
+    events: N,
 }
 
 /// Evaluates a model's formulas in one state.
@@ -89,9 +84,9 @@ impl Quantities {
             settled: unset.clone(),
             fixed: unset,
             updates: Updates::default(),
-            points: Scratch::default(),
-            moments: Scratch::default(),
-            intervals: Scratch::default(),
+            points: Memo::default(),
+            moments: Memo::default(),
+            intervals: Memo::default(),
         };
         quantities.settle(model);
         quantities
@@ -151,7 +146,8 @@ impl Quantities {
     }
 
     /// The value of a variable, if only `$UPDATE` can change it.
-    pub(super) fn settled(&self, variable: VariableId) -> Option<f64> {
+    #[inline]
+    pub fn settled(&self, variable: VariableId) -> Option<f64> {
         self.settled[variable]
     }
 
@@ -177,29 +173,37 @@ impl Quantities {
         let definition = &model.variables[id].definition;
         let mut value = self.fixed[id].or(self.preset[id]).or(definition.constant);
         if value.is_none() && !definition.reads.varies() {
-            let mut scratch = std::mem::take(&mut self.points);
-            value = Some(self.run(&definition.ops, &mut scratch, &|_| 0.0, 0.0, 0.0));
-            self.points = scratch;
+            let mut memo = std::mem::take(&mut self.points);
+            let unread = |_| unreachable!("a variable that does not vary reads no amount");
+            let clock = Clock { time: 0.0, events: 0.0 };
+            value = Some(self.run(&definition.ops, &mut memo, clock, &unread, &|_, value| value));
+            self.points = memo;
         }
         self.settled[id] = value;
     }
 
-    /// `input` gives the tokens and the counts.
+    /// `count` gives the value of a count. `lift` turns that, or the value of a token or of a
+    /// settled variable, into the number to use for it.
+    #[inline]
     fn run<N: Number>(
         &self,
         ops: &[Op],
-        scratch: &mut Scratch<N>,
-        input: &impl Fn(Leaf) -> N,
-        time: N,
-        events: N,
+        memo: &mut Memo<N>,
+        clock: Clock<N>,
+        count: &impl Fn(Leaf) -> f64,
+        lift: &impl Fn(Leaf, f64) -> N,
     ) -> N {
-        let variables = &scratch.variables;
-        evaluate(ops, &mut scratch.stack, |leaf| match leaf {
+        let entries = &memo.entries;
+        evaluate(ops, &mut memo.stack, |leaf| match leaf {
             Leaf::Integer(value) | Leaf::Real(value) => N::exactly(value),
-            Leaf::Variable(id) => self.settled[id].map_or_else(|| variables[id], N::exactly),
-            Leaf::Token(_) | Leaf::Count(_) | Leaf::RegionCount(_) => input(leaf),
-            Leaf::Reading(Reading::Time) => time,
-            Leaf::Reading(Reading::Events) => events,
+            Leaf::Variable(id) => match self.settled[id] {
+                Some(value) => lift(leaf, value),
+                None => entries[id].value,
+            },
+            Leaf::Token(token) => lift(leaf, self.tokens[token]),
+            Leaf::Count(_) | Leaf::RegionCount(_) => lift(leaf, count(leaf)),
+            Leaf::Reading(Reading::Time) => clock.time,
+            Leaf::Reading(Reading::Events) => clock.events,
             Leaf::Reading(other) => N::exactly(self.reading(other)),
         })
     }
@@ -231,44 +235,72 @@ impl<C: Counts + ?Sized> Scope<'_, C> {
         formula: &Formula,
         time: N,
         events: N,
-        scratch_of: fn(&mut Quantities) -> &mut Scratch<N>,
+        memo_of: fn(&mut Quantities) -> &mut Memo<N>,
     ) -> N {
-        self.evaluate_with(formula, time, events, scratch_of, |_, value| N::exactly(value))
+        let clock = Clock { time, events };
+        self.evaluate_afresh(formula, clock, memo_of, |_, value| N::exactly(value))
     }
 
-    /// `lift` turns the present value of a token or a count into the number to use for it.
-    fn evaluate_with<N: Number>(
+    fn evaluate_afresh<N: Number>(
         &mut self,
         formula: &Formula,
-        time: N,
-        events: N,
-        scratch_of: fn(&mut Quantities) -> &mut Scratch<N>,
+        clock: Clock<N>,
+        memo_of: fn(&mut Quantities) -> &mut Memo<N>,
         lift: impl Fn(Leaf, f64) -> N,
     ) -> N {
         if let Some(value) = formula.expr.constant {
             return N::exactly(value);
         }
-        let mut scratch = std::mem::take(scratch_of(self.quantities));
-        let quantities = &*self.quantities;
-        let input = |leaf| match leaf {
-            Leaf::Count(component) => lift(leaf, self.counts.count(component)),
-            Leaf::RegionCount(id) => N::exactly(self.counts.region_count(id)),
-            Leaf::Token(token) => lift(leaf, quantities.tokens[token]),
-            _ => N::exactly(f64::NAN),
-        };
-        for &id in formula.variables.iter().filter(|&&id| quantities.settled[id].is_none()) {
-            scratch.variables.resize(self.model.variables.len(), N::exactly(0.0));
-            scratch.variables[id] = quantities.run(
-                &self.model.variables[id].definition.ops,
-                &mut scratch,
-                &input,
-                time,
-                events,
-            );
-        }
-        let value = quantities.run(&formula.expr.ops, &mut scratch, &input, time, events);
-        *scratch_of(self.quantities) = scratch;
+        let mut memo = std::mem::take(memo_of(self.quantities));
+        memo.forget_all();
+        let value = self.evaluate_with(formula, clock, &mut memo, lift);
+        *memo_of(self.quantities) = memo;
         value
+    }
+
+    /// Works out only the variables that the memo does not know.
+    #[inline]
+    fn evaluate_with<N: Number>(
+        &self,
+        formula: &Formula,
+        clock: Clock<N>,
+        memo: &mut Memo<N>,
+        lift: impl Fn(Leaf, f64) -> N,
+    ) -> N {
+        let quantities = &*self.quantities;
+        let count = |leaf| match leaf {
+            Leaf::Count(component) => self.counts.count(component),
+            Leaf::RegionCount(id) => self.counts.region_count(id),
+            _ => unreachable!("only counts are asked for"),
+        };
+        for &id in &formula.variables {
+            if quantities.settled[id].is_none() && !memo.knows(id) {
+                let ops = &self.model.variables[id].definition.ops;
+                let value = quantities.run(ops, memo, clock, &count, &lift);
+                memo.learn(id, value);
+            }
+        }
+        quantities.run(&formula.expr.ops, memo, clock, &count, &lift)
+    }
+
+    /// `value`, with the variables that the memo knows taken from there.
+    pub fn value_with(&self, formula: &Formula, memo: &mut Memo<f64>) -> f64 {
+        let clock = Clock { time: self.quantities.time, events: self.quantities.events as f64 };
+        self.evaluate_with(formula, clock, memo, |_, value| value)
+    }
+
+    /// Bounds a formula from now until `end`. `range_of` is given each count, token and settled
+    /// variable with its present value.
+    pub fn range_with(
+        &self,
+        formula: &Formula,
+        end: f64,
+        memo: &mut Memo<Interval>,
+        range_of: impl Fn(Leaf, f64) -> Interval,
+    ) -> Interval {
+        let time = Interval::new(self.quantities.time, end.min(f64::MAX));
+        let events = Interval::exactly(self.quantities.events as f64);
+        self.evaluate_with(formula, Clock { time, events }, memo, range_of)
     }
 
     pub fn value(&mut self, formula: &Formula) -> f64 {
@@ -290,14 +322,18 @@ impl<C: Counts + ?Sized> Scope<'_, C> {
         to: f64,
         inputs: Option<&dyn Fn(Leaf) -> (f64, f64)>,
     ) -> (f64, f64) {
-        let lift = |leaf, value| {
-            let (low, high) = inputs.map_or((value, value), |inputs| inputs(leaf));
-            Interval::new(low, high)
+        let lift = |leaf, value| match leaf {
+            Leaf::Count(_) | Leaf::Token(_) => {
+                let (low, high) = inputs.map_or((value, value), |inputs| inputs(leaf));
+                Interval::new(low, high)
+            }
+            _ => Interval::exactly(value),
         };
         let time = Interval::new(from, to);
         let events = Interval::exactly(self.quantities.events as f64);
+        let clock = Clock { time, events };
         let range =
-            self.evaluate_with(formula, time, events, |quantities| &mut quantities.intervals, lift);
+            self.evaluate_afresh(formula, clock, |quantities| &mut quantities.intervals, lift);
         (range.low, range.high)
     }
 

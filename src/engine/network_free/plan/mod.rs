@@ -1,7 +1,7 @@
 //! All that can be decided about a model before there is a mixture.
 //!
 //! A `Rule` has one or more cases. A case is a `Rewrite` with its rates, and gives one or two
-//! `channels`, each with a `CompiledRewrite`. Those with a part in common are gathered in
+//! `channels`, each with a `CompiledRewrite`. Those with a factor in common are gathered in
 //! `families`. `roles` decides how each component's matches are kept, which fixes the layout of an
 //! agent's record. Then `program` compiles each rule to `code`. It asks the activation map which
 //! matches the rule's edits concern, and makes a `probe` for each: by the `lift_map` if the match
@@ -20,12 +20,13 @@ use index_vec::{IndexVec, index_vec};
 
 pub(super) use channels::{Channel, CompiledRewrite, Molecularity, NO_PART, Pair, RootBond};
 pub(super) use code::{Address, Code, NOBODY, Op, REGISTERS, Register, SHARED, register};
-pub(super) use families::Member;
+pub(super) use families::{Common, GREATEST_RATE, Member};
 pub(super) use roles::{Membership, Role};
 
+use crate::engine::rates::{Input, Listeners, RateGraph, RateId, ScaledRate};
 use crate::graph::Layout;
-use crate::model::expr::{Leaf, leaves};
-use crate::model::{AgentKind, ComponentId, Model, RewriteId, SiteId, TokenId, VariableId, ids};
+use crate::model::{AgentKind, ComponentId, Model, RewriteId, RuleId, SiteId, TokenId, ids};
+use crate::network::Lists;
 use crate::syntax::Diagnostic;
 
 ids! {
@@ -33,7 +34,7 @@ ids! {
     ChannelId;
     /// Two components whose matches are counted complex by complex.
     PairId;
-    /// Channels that have a part in common.
+    /// Channels whose activities have a factor in common.
     FamilyId;
 }
 
@@ -59,32 +60,30 @@ pub(crate) struct Plan {
     /// By `Phase`, the routines that update the matches that test a site's link, where a side
     /// effect can free that site.
     pub(super) side_effects: IndexVec<SiteId, [Address; 2]>,
-    pub(super) readers: Readers,
-}
-
-/// Whose rates must be evaluated again, and when.
-#[derive(Debug, Default)]
-pub(super) struct Readers {
-    pub of_token: IndexVec<TokenId, Vec<ChannelId>>,
-    pub of_time: Vec<ChannelId>,
-    pub of_events: Vec<ChannelId>,
-    /// The channels whose rates name each variable that `$UPDATE` can change.
-    pub of_variable: IndexVec<VariableId, Vec<ChannelId>>,
-    /// Those that read such a variable and also time. Any update starts a new window for them.
-    pub of_settings_and_time: Vec<ChannelId>,
-    /// Whether an intervention's condition reads the token.
-    pub watches_token: IndexVec<TokenId, bool>,
+    /// The rates that are no ordinary constants.
+    pub(super) rates: RateGraph,
+    /// It is empty if there are none, so that a draw need not look.
+    pub(super) scaled_rates: IndexVec<ChannelId, Option<ScaledRate>>,
+    /// The channels to refresh when a rate's bound changes.
+    pub(super) followers_of_rate: Lists<RateId, ChannelId>,
+    pub(super) tokens: IndexVec<TokenId, Listeners>,
+    pub(super) channels_of_rule: Lists<RuleId, ChannelId>,
 }
 
 impl Plan {
     pub fn new(model: &Model) -> Result<Self, Diagnostic> {
         let channels::Channels { mut channels, pairs, needs_labels } = channels::channels(model);
-        let families = families::gather(model, &mut channels);
+        let (mut rates, scaled_rates) = rate_graph(model, &channels);
+        let families = families::gather(model, &mut channels, &scaled_rates);
+        let followers_of_rate = followers_of_rates(&mut rates, &channels, &scaled_rates);
         let applied: Vec<_> = model
             .applied()
             .filter(|&rewrite| model.contact_map.allows(&model.rewrites[rewrite].left))
             .collect();
-        let (roles, layout) = roles::assign(model, &channels, &pairs, &applied, needs_labels)?;
+        let (mut roles, layout) = roles::assign(model, &channels, &pairs, &applied, needs_labels)?;
+        for (component, role) in roles.iter_mut_enumerated() {
+            role.input = rates.id_of(Input::Count(component));
+        }
 
         let mut compiler = program::Compiler::new(model, &layout, &roles);
         let compiled = channels
@@ -110,7 +109,8 @@ impl Plan {
         };
         let rooted = by_root(|role| role.membership != Membership::Untracked);
         let paired = by_root(|role| !role.pairs.is_empty());
-        let readers = Readers::new(model, &channels);
+        let rules = channels.iter_enumerated().map(|(id, channel)| (channel.rule(model), id));
+        let channels_of_rule = Lists::new(model.rules.len(), rules);
         Ok(Self {
             layout,
             code,
@@ -124,46 +124,48 @@ impl Plan {
             paired,
             new_agent_routines,
             side_effects,
-            readers,
+            tokens: Listeners::of_tokens(model, &rates),
+            rates,
+            scaled_rates,
+            followers_of_rate,
+            channels_of_rule,
         })
+    }
+
+    /// For a channel without a constant rate.
+    pub(super) fn scaled_rate(&self, channel: ChannelId) -> ScaledRate {
+        self.scaled_rates[channel].expect("a rate is an ordinary constant, or in the graph")
     }
 }
 
-impl Readers {
-    fn new(model: &Model, channels: &IndexVec<ChannelId, Channel>) -> Self {
-        let tokens = model.tokens.len();
-        let mut readers = Self {
-            of_token: index_vec![Vec::new(); tokens],
-            of_variable: index_vec![Vec::new(); model.variables.len()],
-            watches_token: index_vec![false; tokens],
-            ..Self::default()
-        };
-        for (id, channel) in channels.iter_enumerated() {
-            let rate = channel.rate(model);
-            let reads = rate.expr.reads;
-            for &token in &rate.tokens {
-                readers.of_token[token].push(id);
-            }
-            if reads.time {
-                readers.of_time.push(id);
-            }
-            if reads.events || reads.effort {
-                readers.of_events.push(id);
-            }
-            if reads.settings && (reads.time || reads.effort) {
-                readers.of_settings_and_time.push(id);
-            }
-            for leaf in leaves(&rate.expr.ops) {
-                if let Leaf::Variable(variable) = leaf
-                    && model.variables[variable].definition.reads.settings
-                {
-                    readers.of_variable[variable].push(id);
-                }
-            }
-        }
-        for &token in model.triggers().flat_map(|condition| &condition.tokens) {
-            readers.watches_token[token] = true;
-        }
-        readers
+fn rate_graph(
+    model: &Model,
+    channels: &IndexVec<ChannelId, Channel>,
+) -> (RateGraph, IndexVec<ChannelId, Option<ScaledRate>>) {
+    let changing: Vec<_> =
+        channels.indices().filter(|&id| channels[id].constant_rate.is_none()).collect();
+    let formulas: Vec<_> = changing.iter().map(|&id| channels[id].rate(model)).collect();
+    let (graph, rates) = RateGraph::new(model, &formulas, |_| false);
+    let mut scaled_rates = index_vec![None; if rates.is_empty() { 0 } else { channels.len() }];
+    for (id, rate) in changing.into_iter().zip(rates) {
+        scaled_rates[id] = Some(rate);
     }
+    (graph, scaled_rates)
+}
+
+/// The first member of a family follows its rate for all. The graph is told how many that leaves.
+fn followers_of_rates(
+    graph: &mut RateGraph,
+    channels: &IndexVec<ChannelId, Channel>,
+    scaled_rates: &IndexVec<ChannelId, Option<ScaledRate>>,
+) -> Lists<RateId, ChannelId> {
+    let follows =
+        |&(id, _): &(ChannelId, _)| channels[id].member.is_none_or(|each| each.place == 0);
+    let followers = scaled_rates.iter_enumerated().filter(follows);
+    let pairs = followers.filter_map(|(id, scaled)| Some((scaled.as_ref()?.rate, id)));
+    let followers = Lists::new(graph.len(), pairs);
+    for rate in (0..graph.len()).map(RateId::new) {
+        graph.set_weights(rate, followers[rate].len());
+    }
+    followers
 }

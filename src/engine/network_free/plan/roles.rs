@@ -3,7 +3,8 @@
 use index_vec::{IndexVec, index_vec};
 use smallvec::SmallVec;
 
-use super::{Channel, ChannelId, Molecularity, Pair, PairId};
+use super::{Channel, ChannelId, Common, Molecularity, Pair, PairId};
+use crate::engine::rates::InputId;
 use crate::graph::{Agent, Extras, Field, Layout, Offset, Store};
 use crate::model::{AgentKind, ComponentId, Model, Node, RewriteId};
 use crate::syntax::Diagnostic;
@@ -36,8 +37,10 @@ pub(crate) struct Role {
     pub shares_slot: bool,
     /// The channels whose activity follows the count.
     pub channels: SmallVec<[ChannelId; 4]>,
-    /// Every change of the count must be noticed.
+    /// The count gets no padding.
     pub is_exact: bool,
+    /// What it is to the rates, if any reads it.
+    pub input: Option<InputId>,
     /// An intervention's condition reads the count.
     pub is_watched: bool,
     /// A `$SPECIES_OF` logs its new matches.
@@ -138,18 +141,14 @@ fn purposes(
             for (index, part) in parts.iter().enumerate() {
                 if channel
                     .member
-                    .is_none_or(|member| member.place == 0 || member.common_part != index)
+                    .is_none_or(|member| member.place == 0 || member.common != Common::Part(index))
                 {
                     follow(part.component, is_exact);
                 }
             }
         }
-        for &component in &channel.rate(model).components {
-            follow(component, true);
-        }
     }
     for &component in model.triggers().flat_map(|condition| &condition.components) {
-        roles[component].is_exact = true;
         roles[component].is_watched = true;
     }
     for component in model.logged() {

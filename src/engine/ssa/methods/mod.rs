@@ -51,8 +51,10 @@ named_enum! {
 }
 
 impl MethodName {
-    pub(super) fn for_size(channels: usize) -> Self {
-        if channels <= MOST_CHANNELS { Self::Direct } else { Self::RssaCr }
+    /// The direct method reads all its channels again after firing one that is not plain.
+    pub(super) fn for_size(channels: usize, plain: usize) -> Self {
+        let most = if 4 * plain >= 3 * channels { MOST_CHANNELS } else { MOST_CHANNELS / 4 };
+        if channels <= most { Self::Direct } else { Self::RssaCr }
     }
 }
 

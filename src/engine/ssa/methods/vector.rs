@@ -97,7 +97,7 @@ impl<L: Lanes> VectorDirect<L> {
 /// Brings the amounts up to date.
 fn add_up(context: &mut Context, firings: &[u32]) {
     for (step, &firings) in
-        context.plan.steps.iter().zip(firings).filter(|(_, firings)| **firings > 0)
+        context.plan.steps.plain.iter().zip(firings).filter(|(_, firings)| **firings > 0)
     {
         for (species, gain) in step.species.into_iter().zip(step.gains) {
             context.amounts[species.index()] += f64::from(gain) * f64::from(firings);
@@ -115,7 +115,7 @@ impl<L: Lanes> Method for VectorDirect<L> {
             plain: 0,
         };
         for (fired, step) in
-            context.plan.steps.iter().enumerate().filter(|(_, step)| step.is_plain())
+            context.plan.steps.plain.iter().enumerate().filter(|(_, step)| step.is_plain())
         {
             method.plain |= 1 << fired;
             for (species, gain) in step.species.into_iter().zip(step.gains) {
