@@ -105,7 +105,7 @@ impl NetworkFree<'_> {
     #[inline(always)]
     pub(super) fn choose_channel(&mut self) -> (ChannelId, u64) {
         if self.lookahead.next.is_multiple_of(DRAWS_PER_REVIEW) {
-            self.lookahead.is_worthwhile = self.are_draws_spread();
+            self.review_guessing();
         }
         let weights = &self.activities.timed;
         let draw = self.lookahead.ahead(0);
@@ -124,8 +124,16 @@ impl NetworkFree<'_> {
         (channel, bits)
     }
 
-    /// Whether most draws go to a match that is drawn too seldom to be in the cache.
     #[cold]
+    fn review_guessing(&mut self) {
+        self.lookahead.is_worthwhile = self.are_draws_spread();
+        // A search that has only approached its leaf may now never arrive.
+        for draw in &mut self.lookahead.draws {
+            draw.version = u64::MAX;
+        }
+    }
+
+    /// Whether most draws go to a match that is drawn too seldom to be in the cache.
     fn are_draws_spread(&self) -> bool {
         let weights = &self.activities.timed;
         let sets = &self.mixture.matching_map.sets;
