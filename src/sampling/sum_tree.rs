@@ -18,8 +18,10 @@ pub(crate) struct SumTree {
     /// The weight that comes before each child. It is infinite past the last child that has any.
     thresholds: Vec<Block>,
     total: f64,
-    /// A buffer for `set_all`.
-    stale: Vec<usize>,
+    /// The blocks of one level whose sums are out of date, by their place in that level.
+    stale: Vec<u32>,
+    /// Whether each block is among those.
+    is_stale: Vec<bool>,
 }
 
 /// How far a search has come down the tree.
@@ -50,6 +52,7 @@ impl SumTree {
             thresholds: vec![Block([f64::INFINITY; WIDTH]); blocks],
             total: 0.0,
             stale: Vec::new(),
+            is_stale: vec![false; blocks],
         }
     }
 
@@ -91,28 +94,44 @@ impl SumTree {
 
     /// The same as setting each weight, but neighbours share the work of their sums.
     pub fn set_all(&mut self, weights: impl Iterator<Item = (usize, f64)>) {
-        let mut stale = std::mem::take(&mut self.stale);
-        let leaves = self.levels[self.levels.len() - 1];
         for (index, weight) in weights {
-            let old = std::mem::replace(
-                &mut self.weights[leaves + index / WIDTH].0[index % WIDTH],
-                weight,
-            );
-            if old != weight && stale.last() != Some(&(index / WIDTH)) {
-                stale.push(index / WIDTH);
-            }
+            self.stage(index, weight);
+        }
+        self.commit();
+    }
+
+    /// Sets a weight, and leaves the sums for `commit`. Until then only `weight` may be read.
+    #[inline]
+    pub fn stage(&mut self, index: usize, weight: f64) {
+        let block = self.levels[self.levels.len() - 1] + index / WIDTH;
+        self.weights[block].0[index % WIDTH] = weight;
+        if !std::mem::replace(&mut self.is_stale[block], true) {
+            self.stale.push((index / WIDTH) as u32);
+        }
+    }
+
+    /// Works out the sums over the weights that have been staged, each once.
+    pub fn commit(&mut self) {
+        if self.stale.is_empty() {
+            return;
         }
         for level in (1..self.levels.len()).rev() {
-            for index in &mut stale {
-                let sum = self.add_up(self.levels[level] + *index);
-                self.weights[self.levels[level - 1] + *index / WIDTH].0[*index % WIDTH] = sum;
-                *index /= WIDTH;
+            let mut parents = 0;
+            for place in 0..self.stale.len() {
+                let index = self.stale[place] as usize;
+                let block = self.levels[level] + index;
+                let parent = self.levels[level - 1] + index / WIDTH;
+                self.is_stale[block] = false;
+                self.weights[parent].0[index % WIDTH] = self.add_up(block);
+                // The parents take the places of the blocks that are done.
+                self.stale[parents] = (index / WIDTH) as u32;
+                parents += usize::from(!std::mem::replace(&mut self.is_stale[parent], true));
             }
-            stale.dedup();
+            self.stale.truncate(parents);
         }
+        self.is_stale[0] = false;
         self.total = self.add_up(0);
-        stale.clear();
-        self.stale = stale;
+        self.stale.clear();
     }
 
     /// Works out a block's thresholds, and gives its sum.

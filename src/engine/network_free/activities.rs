@@ -122,6 +122,22 @@ impl NetworkFree<'_> {
         while let Some(pair) = self.mixture.labels.changed.pop() {
             self.activities.mark_stale(&self.plan.pairs[pair].channels);
         }
+        if self.activities.stale.len() | self.rates.stale_count() == 0 {
+            return Ok(());
+        }
+        let refreshed = self.refresh_stale();
+        self.activities.timed.commit();
+        while let Some(input) = self.rates.pop_tightened() {
+            if let Input::Count(component) = self.plan.rates.input(input) {
+                self.set_limits(component);
+            }
+        }
+        refreshed?;
+        if self.activities.timed.total().is_finite() { Ok(()) } else { Err(self.overflow()) }
+    }
+
+    #[inline]
+    fn refresh_stale(&mut self) -> Result<(), Diagnostic> {
         self.rates.forget_values();
         // Bounding one rate may narrow a band that others were bounded over.
         loop {
@@ -133,15 +149,18 @@ impl NetworkFree<'_> {
                 self.refresh(channel)?;
             }
             if self.rates.stale_count() == 0 {
-                break;
+                return Ok(());
             }
         }
-        while let Some(input) = self.rates.pop_tightened() {
-            if let Input::Count(component) = self.plan.rates.input(input) {
-                self.set_limits(component);
-            }
-        }
-        Ok(())
+    }
+
+    /// Blames the channel with the greatest activity.
+    #[cold]
+    fn overflow(&self) -> Diagnostic {
+        let weight = |&id: &ChannelId| self.activities.timed.of(self.plan, id).abs();
+        let heaviest = self.plan.channels.indices().max_by(|a, b| weight(a).total_cmp(&weight(b)));
+        let channel = &self.plan.channels[heaviest.expect("some channel has an activity")];
+        faults::activity_overflows(channel.rate(self.model).span)
     }
 
     /// Gives a count new padding if it has left its band, tells the rates of it, and sets its
@@ -224,6 +243,7 @@ impl NetworkFree<'_> {
     }
 
     /// Works out a channel's activity again.
+    #[inline]
     fn refresh(&mut self, id: ChannelId) -> Result<(), Diagnostic> {
         let channel = &self.plan.channels[id];
         let compiled = &self.plan.compiled[id];
@@ -247,12 +267,10 @@ impl NetworkFree<'_> {
                 (None, None) => self.weigh_by_own_rate(id, draws)?,
             }
         }
-        if self.activities.timed.total().is_finite() {
-            return Ok(());
-        }
-        Err(faults::activity_overflows(channel.rate(self.model).span))
+        Ok(())
     }
 
+    #[inline(never)]
     fn weigh_by_own_rate(&mut self, id: ChannelId, draws: f64) -> Result<(), Diagnostic> {
         let ScaledRate { rate, scale } = self.plan.scaled_rate(id);
         let mut bound = scale * self.bound(rate, draws);
@@ -266,6 +284,7 @@ impl NetworkFree<'_> {
     }
 
     /// For a member of a family whose rates differ only by their scale.
+    #[inline(never)]
     fn weigh_by_common_rate(
         &mut self,
         id: ChannelId,
@@ -294,7 +313,7 @@ impl NetworkFree<'_> {
         Ok(())
     }
 
-    fn bound(&mut self, rate: RateId, matches: f64) -> f64 {
+    pub(super) fn bound(&mut self, rate: RateId, matches: f64) -> f64 {
         let counts = &self.mixture.matching_map;
         let scope = &mut Scope { model: self.model, quantities: &mut self.quantities, counts };
         self.rates.bound(rate.into(), matches, scope)

@@ -46,9 +46,15 @@ impl Weights {
         self.tree.weight(channel.index()) + plan.channels[channel].member.map_or(0.0, in_family)
     }
 
-    /// Sets a channel's own leaf.
+    /// Sets a channel's own leaf. The total and the choices wait for `commit`.
+    #[inline]
     pub fn set(&mut self, channel: ChannelId, weight: f64) {
-        self.tree.set(channel.index(), weight);
+        self.tree.stage(channel.index(), weight);
+    }
+
+    #[inline]
+    pub fn commit(&mut self) {
+        self.tree.commit();
         self.version += 1;
     }
 
@@ -62,8 +68,7 @@ impl Weights {
     pub fn set_common(&mut self, family: FamilyId, common: f64) {
         let shares = &mut self.families[family];
         shares.common = common;
-        self.tree.set(self.channels + family.index(), shares.tree.total() * common);
-        self.version += 1;
+        self.tree.stage(self.channels + family.index(), shares.tree.total() * common);
     }
 
     /// The channel that a number in `[0, 1)` selects. The total is above 0.

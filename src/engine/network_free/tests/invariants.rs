@@ -153,8 +153,17 @@ impl Truth {
             // A member of a family multiplies the same three numbers in another order.
             let kept = engine.activities.timed.of(plan, id);
             let rounding = if channel.member.is_some() { 2.0 * f64::EPSILON } else { 0.0 };
-            let error = (kept - rate * draws as f64).abs();
-            assert!(error <= rounding * kept, "the activity of {id:?}");
+            let least = rate * draws as f64;
+            // A rate that changes has one bound, which must hold, and which its draws are thinned by.
+            let bound = match (channel.constant_rate, draws) {
+                (None, 1..) => {
+                    let scaled = plan.scaled_rate(id);
+                    scaled.scale * engine.bound(scaled.rate, 1.0)
+                }
+                _ => rate,
+            };
+            let error = (kept - bound * draws as f64).abs();
+            assert!(error <= rounding * kept && least <= kept * (1.0 + 1e-15), "that of {id:?}");
 
             let unary = model.cases[channel.case].unary.as_ref();
             let is_together = |(a, b): (&Vec<NodeId>, &Vec<NodeId>)| {
