@@ -40,10 +40,13 @@ pub(crate) struct Quantities {
     settled: IndexVec<VariableId, Option<f64>>,
     updates: Updates,
     // Room to evaluate in, for each kind of number.
-    points: Memo<f64>,
-    moments: Memo<Moment>,
-    intervals: Memo<Interval>,
+    points: Room<f64>,
+    moments: Room<Moment>,
+    intervals: Room<Interval>,
 }
+
+/// It is taken out while it is in use, so it is only a pointer.
+type Room<N> = Option<Box<Memo<N>>>;
 
 /// What it takes to follow an `$UPDATE` through the variables that read it.
 #[derive(Clone, Debug, Default)]
@@ -84,9 +87,9 @@ impl Quantities {
             settled: unset.clone(),
             fixed: unset,
             updates: Updates::default(),
-            points: Memo::default(),
-            moments: Memo::default(),
-            intervals: Memo::default(),
+            points: None,
+            moments: None,
+            intervals: None,
         };
         quantities.settle(model);
         quantities
@@ -140,6 +143,11 @@ impl Quantities {
         &self.updates.changed
     }
 
+    /// Whether a variable has been given this value, so that giving it again would change nothing.
+    pub fn is_fixed_at(&self, variable: VariableId, value: f64) -> bool {
+        self.fixed[variable].map(f64::to_bits) == Some(value.to_bits())
+    }
+
     /// The variables that have been given a value.
     pub fn fixed(&self) -> impl Iterator<Item = (VariableId, f64)> {
         self.fixed.iter_enumerated().filter_map(|(variable, value)| Some((variable, (*value)?)))
@@ -173,11 +181,11 @@ impl Quantities {
         let definition = &model.variables[id].definition;
         let mut value = self.fixed[id].or(self.preset[id]).or(definition.constant);
         if value.is_none() && !definition.reads.varies() {
-            let mut memo = std::mem::take(&mut self.points);
+            let mut memo = self.points.take().unwrap_or_default();
             let unread = |_| unreachable!("a variable that does not vary reads no amount");
             let clock = Clock { time: 0.0, events: 0.0 };
             value = Some(self.run(&definition.ops, &mut memo, clock, &unread, &|_, value| value));
-            self.points = memo;
+            self.points = Some(memo);
         }
         self.settled[id] = value;
     }
@@ -235,7 +243,7 @@ impl<C: Counts + ?Sized> Scope<'_, C> {
         formula: &Formula,
         time: N,
         events: N,
-        memo_of: fn(&mut Quantities) -> &mut Memo<N>,
+        memo_of: fn(&mut Quantities) -> &mut Room<N>,
     ) -> N {
         let clock = Clock { time, events };
         self.evaluate_afresh(formula, clock, memo_of, |_, value| N::exactly(value))
@@ -245,16 +253,16 @@ impl<C: Counts + ?Sized> Scope<'_, C> {
         &mut self,
         formula: &Formula,
         clock: Clock<N>,
-        memo_of: fn(&mut Quantities) -> &mut Memo<N>,
+        memo_of: fn(&mut Quantities) -> &mut Room<N>,
         lift: impl Fn(Leaf, f64) -> N,
     ) -> N {
         if let Some(value) = formula.expr.constant {
             return N::exactly(value);
         }
-        let mut memo = std::mem::take(memo_of(self.quantities));
+        let mut memo = memo_of(self.quantities).take().unwrap_or_default();
         memo.forget_all();
         let value = self.evaluate_with(formula, clock, &mut memo, lift);
-        *memo_of(self.quantities) = memo;
+        *memo_of(self.quantities) = Some(memo);
         value
     }
 
@@ -303,8 +311,15 @@ impl<C: Counts + ?Sized> Scope<'_, C> {
         self.evaluate_with(formula, Clock { time, events }, memo, range_of)
     }
 
+    #[inline]
     pub fn value(&mut self, formula: &Formula) -> f64 {
-        self.value_at(formula, self.quantities.time)
+        // Interventions that fire after every event are mostly made of such.
+        let simple = match formula.expr.ops[..] {
+            [Op::Leaf(Leaf::Count(component))] => Some(self.counts.count(component)),
+            [Op::Leaf(Leaf::Variable(variable))] => self.quantities.settled[variable],
+            _ => formula.expr.constant,
+        };
+        simple.unwrap_or_else(|| self.value_at(formula, self.quantities.time))
     }
 
     pub fn value_at(&mut self, formula: &Formula, time: f64) -> f64 {
@@ -337,10 +352,12 @@ impl<C: Counts + ?Sized> Scope<'_, C> {
         (range.low, range.high)
     }
 
+    #[inline]
     pub fn holds(&mut self, condition: &Formula) -> bool {
         self.holds_at(condition, self.quantities.time)
     }
 
+    #[inline]
     pub(super) fn holds_at(&mut self, condition: &Formula, time: f64) -> bool {
         if !condition.expr.reads.time {
             return self.value(condition) != 0.0;
