@@ -144,6 +144,7 @@ impl Run<'_> {
     pub(super) fn limit_goal(&mut self, goal: &mut Goal) -> Result<(), Diagnostic> {
         let mut polled = self.queue.take_polled();
         let mut kept = 0;
+        self.idle_effects = 0;
         for place in 0..polled.len() {
             let index = polled[place];
             if !self.state.statuses[index].is_armed {
@@ -179,7 +180,9 @@ impl Run<'_> {
         let intervention = &self.model.interventions[index];
         let condition = &intervention.condition;
         let reads = condition.expr.reads;
-        if let Some(wait) = self.wait_on_amounts(index) {
+        let is_idle =
+            self.state.statuses[index].last_firing.is_some() && self.is_idle(intervention);
+        if !is_idle && let Some(wait) = self.wait_on_amounts(index) {
             return Ok(Some(wait));
         }
         let (Outlook::At(time) | Outlook::NotBy(time)) = self.outlook(index)?;
@@ -187,6 +190,11 @@ impl Run<'_> {
             return Ok(Some(Wait { time, bands: Vec::new(), heeds_updates: false }));
         }
         goal.time = goal.time.min(time);
+        if is_idle {
+            self.idle_effects += intervention.effects.len() as u64;
+            goal.watch |= reads.mixture && !self.state.dins.is_empty();
+            return Ok(None);
+        }
         goal.watch |= reads.mixture;
         let mut scope = self.engine.scope();
         let events = scope.quantities.events;

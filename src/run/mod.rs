@@ -15,6 +15,7 @@ mod driver;
 mod effects;
 mod firings;
 mod handover;
+mod idle;
 mod interventions;
 mod loaded;
 mod number;

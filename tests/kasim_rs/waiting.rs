@@ -3,7 +3,7 @@
 use proptest::prelude::*;
 use proptest::test_runner::{Config, RngSeed};
 
-use crate::support::{column, model};
+use crate::support::{Folder, column, model};
 
 const RULES: &str = "
 %agent: A(s{u p}) %agent: B() %token: t
@@ -76,6 +76,34 @@ proptest! {
             });
             prop_assert_eq!(queued.printed(), polled.printed(), "{}", engine);
             prop_assert_eq!(queued.to_csv(), polled.to_csv(), "{}", engine);
+        }
+    }
+}
+
+#[test]
+fn switches_that_stay_due_act_as_if_they_fired_after_every_event() {
+    let switches = [
+        ("marked > 80", "$UPDATE k 0.2; $UPDATE level 1"),
+        ("marked < 70", "$UPDATE k 2"),
+        ("|B()| < 20", "$UPDATE level 2"),
+        ("[T] > 2", "$UPDATE level 3"),
+        ("[T] > 3 && |B()| > 5", "$UPDATE k 1.5"),
+    ];
+    let reset = "%mod: alarm 0.3 [true] do $UPDATE k 1; $PRINT level; repeat [true]";
+    for engine in ["network-free", "ssa"] {
+        for din in ["", "%mod: [T] > 1 do $DIN \"din.json\" [true];"] {
+            let [idle, polled] = ["", "&& [E-] >= 0"].map(|rider| {
+                let mut text = format!("{RULES} %obs: rate k {din} {reset}\n");
+                for (condition, effects) in switches {
+                    text += &format!("%mod: {condition} {rider} do {effects}; repeat [true]\n");
+                }
+                let folder = Folder::with(text);
+                let run = format!("run model.ka -l 9 -p 0.1 --seed 1 --engine {engine} -d out");
+                let printed = folder.run(&format!("{run} -o t.csv")).succeeds().out;
+                (printed, folder.files("out"))
+            });
+            assert_eq!(idle.1.len(), 1 + usize::from(!din.is_empty()));
+            assert_eq!(idle, polled, "{engine} {din}");
         }
     }
 }
