@@ -29,7 +29,7 @@ impl Bench {
     }
 
     fn nanoseconds(&self, text: &str) -> f64 {
-        let run = self.run(text);
+        let run = format!("{} -d {}", self.run(text), self.folder.path().display());
         let [short, long] = [EVENTS / 3, EVENTS / 3 + EVENTS]
             .map(|events| best(&format!("{run} -u event -l {events}")));
         (long.seconds - short.seconds) * 1e9 / EVENTS as f64
@@ -121,6 +121,39 @@ fn main() {
         [10, 1000].map(|count| (count, models::updated(count))),
     );
 
+    let recorded = [("None", ""), ("$DIN", "%mod: [true] do $DIN \"din.json\" [true];")];
+    bench.costs("Recording", recorded.map(|(name, line)| (name, models::kinases(100) + line)));
+    bench.costs("Repeated switches", [(2, models::thermostat())]);
+    bench.costs(
+        "Towns that infect each other",
+        [4, 16, 64].map(|towns| (towns, models::towns(towns))),
+    );
+    bench.costs("Crowded strains", [10, 1000].map(|strains| (strains, models::crowding(strains))));
+    bench.costs("Enzymes on one token", [9, 300].map(|count| (count, models::shared_fuel(count))));
+    bench.costs(
+        "Single promoters: rules",
+        [100, 10_000].map(|rules| (rules, models::promoters(rules))),
+    );
+    bench.costs(
+        "Length of filaments",
+        [20, 2000].map(|length| (length, models::filaments(length, "{0.01}"))),
+    );
+    bench.costs(
+        "Receptors in a gel without rings",
+        [300, 30_000].map(|count| (count, models::gel(count, "{0}"))),
+    );
+    bench.costs(
+        "Length under a horizon",
+        [20, 2000].map(|length| (length, models::spreading_marks(length))),
+    );
+
+    if bench.starts(&["Loading chain lengths", "Seconds"]) {
+        for longest in [75, 150, 300] {
+            let seconds =
+                best(&format!("{} -l 0", bench.run(&models::chain_lengths(longest)))).seconds;
+            println!("| {longest} | {seconds:.3} |");
+        }
+    }
     bench.loading("a network", [1000, 10_000, 100_000], models::kinases);
     bench.loading("partners of one site", [200, 2000, 20_000], models::hub);
     if bench.starts(&["Memory: agents", "Peak megabytes"]) {
