@@ -70,6 +70,34 @@ impl Touch {
     }
 }
 
+impl Touched {
+    /// Whether it may break or make the matches of a node that tests what is touched, going by the
+    /// touched agent alone.
+    ///
+    /// `sides` are what the rule knows before and after.
+    pub fn concerns(
+        self,
+        model: &Model,
+        sides: [&Pattern; 2],
+        phase: Phase,
+        anchor: Anchor,
+    ) -> bool {
+        let tested = anchor.tested(model);
+        let known = |phase: Phase| &sides[phase as usize].nodes[self.agent];
+        let is_certain = |phase: Phase| self.touch.is_certain(known(phase), tested);
+        // No match is dropped if its test is certain to pass afterwards, and none is sought if that
+        // is certain both before and after. Certain before is not enough, since the negative update
+        // has then dropped the match as a precaution.
+        let is_unaffected = match phase {
+            Phase::NegativeUpdate => is_certain(Phase::PositiveUpdate),
+            Phase::PositiveUpdate => {
+                is_certain(Phase::PositiveUpdate) && is_certain(Phase::NegativeUpdate)
+            }
+        };
+        !is_unaffected && tested.agrees(known(phase))
+    }
+}
+
 impl Rewrite {
     /// Side effects are left out.
     pub fn touches(&self) -> Vec<Touched> {
@@ -183,9 +211,7 @@ impl<'a> ActivationMap<'a> {
         runs.into_iter().flatten().copied()
     }
 
-    /// The nodes whose matches a touch may break or make, going by the touched agent alone.
-    ///
-    /// `sides` are what the rule knows before and after.
+    /// The nodes that a touch `concerns`.
     pub fn concerned(
         &self,
         sides: [&Pattern; 2],
@@ -196,21 +222,8 @@ impl<'a> ActivationMap<'a> {
             self.candidates(touch, &sides[phase as usize].nodes[agent])
                 .map(move |anchor| (phase, anchor))
         });
-        candidates.filter(move |&(phase, anchor)| {
-            let tested = anchor.tested(self.model);
-            let is_certain =
-                |phase: Phase| touch.is_certain(&sides[phase as usize].nodes[agent], tested);
-            // No match is dropped if its test is certain to pass afterwards, and none is sought if
-            // that is certain both before and after. Certain before is not enough, since the
-            // negative update has then dropped the match as a precaution.
-            let is_unaffected = match phase {
-                Phase::NegativeUpdate => is_certain(Phase::PositiveUpdate),
-                Phase::PositiveUpdate => {
-                    is_certain(Phase::PositiveUpdate) && is_certain(Phase::NegativeUpdate)
-                }
-            };
-            !is_unaffected && tested.agrees(&sides[phase as usize].nodes[agent])
-        })
+        candidates
+            .filter(move |&(phase, anchor)| touched.concerns(self.model, sides, phase, anchor))
     }
 
     /// The components whose matches a rewrite may break or make, each once, in order.

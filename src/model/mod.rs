@@ -38,6 +38,7 @@ mod signature;
 mod site_graph;
 mod site_graph_text;
 pub(crate) mod space;
+mod symmetry;
 
 use index_vec::IndexVec;
 

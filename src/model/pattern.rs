@@ -1,9 +1,11 @@
 //! Patterns, and the canonical form of their connected components.
 
 use std::cmp::Reverse;
+use std::collections::VecDeque;
 
 use index_vec::{IndexVec, index_vec};
 
+use super::symmetry::{Numbering, Symmetry};
 use super::{AgentKind, NodeId, Signature, SiteId, Values};
 
 /// Agents with tests on some of their sites. A site that is not named may be anything.
@@ -102,6 +104,14 @@ impl Link {
         }
     }
 
+    /// The node at the other end, where that is named.
+    pub fn far_node(self) -> Option<NodeId> {
+        match self {
+            Link::Bond(node, _) => Some(node),
+            _ => None,
+        }
+    }
+
     /// Whether a site that passes this test passes `other`, leaving aside which agent its partner
     /// is.
     pub fn implies(self, other: Link) -> bool {
@@ -159,6 +169,11 @@ impl Node {
             })
     }
 
+    /// What this node asks of its own agent: each bond becomes a test of the kind of partner.
+    pub fn alone(&self) -> Node {
+        self.relinked(|_, far| Link::Typed(far))
+    }
+
     /// This node with its bonds led to other nodes.
     fn relinked(&self, link: impl Fn(NodeId, SiteId) -> Link) -> Node {
         let ports = self.ports.iter().map(|&port| match port.link {
@@ -170,6 +185,11 @@ impl Node {
 }
 
 impl Pattern {
+    /// One agent, with no tests.
+    pub fn any(kind: AgentKind) -> Self {
+        Self { nodes: index_vec![Node { kind, ports: Vec::new() }] }
+    }
+
     /// Whether each node has its ports in order, and each bond is written at both its ends.
     fn is_well_formed(&self) -> bool {
         self.nodes.iter_enumerated().all(|(id, node)| {
@@ -178,24 +198,6 @@ impl Pattern {
                     self.nodes[far].port(far_site).link == Link::Bond(id, site)
                 })
         })
-    }
-
-    /// The nodes connected to `root`, breadth first, with sites taken in order.
-    fn reach(&self, root: NodeId) -> Vec<NodeId> {
-        let mut seen: IndexVec<NodeId, bool> = index_vec![false; self.nodes.len()];
-        seen[root] = true;
-        let mut order = vec![root];
-        let mut next = 0;
-        while let Some(&node) = order.get(next) {
-            for (_, far, _) in self.nodes[node].bonds() {
-                if !seen[far] {
-                    seen[far] = true;
-                    order.push(far);
-                }
-            }
-            next += 1;
-        }
-        order
     }
 
     /// The given nodes, which have no bond to any other, numbered in that order.
@@ -225,7 +227,10 @@ impl Pattern {
             if seen[start] {
                 continue;
             }
-            let members = self.reach(start);
+            let mut numbering = Numbering::new(self);
+            numbering.restart(start);
+            let mut members = numbering.finish();
+            members.sort_unstable();
             for &node in &members {
                 seen[node] = true;
             }
@@ -233,17 +238,12 @@ impl Pattern {
             // slot.
             let key = |node: NodeId| (Reverse(self.nodes[node].ports.len()), self.nodes[node].kind);
             let best = members.iter().map(|&node| key(node)).min();
-            let orders = members
-                .iter()
-                .filter(|&&node| Some(key(node)) == best)
-                .map(|&root| self.reach(root));
-            let mut forms: Vec<_> = orders.map(|order| (self.reordered(&order), order)).collect();
-            forms.sort();
-            let (pattern, order) = forms.swap_remove(0);
-            // Each root that gives the same form is one automorphism.
-            let automorphisms =
-                1 + forms.iter().filter(|(other, _)| *other == pattern).count() as u32;
-            found.push((Component { pattern, automorphisms }, order));
+            members.retain(|&node| Some(key(node)) == best);
+            let symmetry = Symmetry::new(self, &members);
+            // An automorphism is fixed by where it takes the root.
+            let automorphisms = symmetry.orbit(symmetry.order[0]).count() as u32;
+            let pattern = self.reordered(&symmetry.order);
+            found.push((Component { pattern, automorphisms }, symmetry.order));
         }
         found
     }
@@ -257,20 +257,21 @@ impl Pattern {
         agent: NodeId,
     ) -> Option<IndexVec<NodeId, Option<NodeId>>> {
         let mut images: IndexVec<NodeId, Option<NodeId>> = index_vec![None; self.nodes.len()];
-        let mut pending = vec![(node, agent)];
-        while let Some((node, agent)) = pending.pop() {
+        let mut is_taken: IndexVec<NodeId, bool> = index_vec![false; known.nodes.len()];
+        // Breadth first, so that a disagreement nearby is met early.
+        let mut pending = VecDeque::from([(node, agent)]);
+        while let Some((node, agent)) = pending.pop_front() {
             match images[node] {
                 Some(image) if image == agent => continue,
-                None if !images.contains(&Some(agent))
-                    && self.nodes[node].agrees(&known.nodes[agent]) =>
-                {
-                    images[node] = Some(agent)
+                None if !is_taken[agent] && self.nodes[node].agrees(&known.nodes[agent]) => {
+                    images[node] = Some(agent);
+                    is_taken[agent] = true;
                 }
                 _ => return None,
             }
             for (site, far, _) in self.nodes[node].bonds() {
                 if let Link::Bond(partner, _) = known.nodes[agent].port(site).link {
-                    pending.push((far, partner));
+                    pending.push_back((far, partner));
                 }
             }
         }
@@ -332,6 +333,16 @@ impl Pattern {
 impl Component {
     pub fn root(&self) -> &Node {
         &self.pattern.nodes[NodeId::new(0)]
+    }
+
+    /// For each of some nodes, those that automorphisms take it to, itself among them.
+    pub fn orbits<const N: usize>(&self, nodes: [NodeId; N]) -> [Vec<NodeId>; N] {
+        if self.automorphisms == 1 {
+            return nodes.map(|node| vec![node]);
+        }
+        let all: Vec<_> = self.pattern.nodes.indices().collect();
+        let symmetry = Symmetry::new(&self.pattern, &all);
+        nodes.map(|node| symmetry.orbit(node).collect())
     }
 
     /// The bond from a node towards the root: its own site, the next node, and that node's site.

@@ -28,6 +28,14 @@ impl Registers {
     pub fn new() -> Self {
         Self(Box::new([Agent::NONE; REGISTERS]))
     }
+
+    /// Whether a register of a shared routine holds the same agent as an earlier one.
+    #[inline(never)]
+    fn repeats(&self, register: Register) -> bool {
+        let earlier = &self.0[usize::from(SHARED)..usize::from(register)];
+        // With no early exit, the comparisons are made in vector lanes.
+        earlier.iter().fold(false, |is_seen, &agent| is_seen | (agent == self[register]))
+    }
 }
 
 impl std::ops::Index<Register> for Registers {
@@ -79,6 +87,11 @@ impl Mixture {
                     next += skip as usize
                 }
                 Op::Clash { .. } | Op::Test { .. } | Op::Within { .. } | Op::Compare { .. } => {}
+                Op::Distinct { agent, skip } => {
+                    if registers.repeats(agent) {
+                        next += skip as usize
+                    }
+                }
                 Op::Switch { agent, field, table, last } => {
                     let value = store.get(registers[agent], field).min(last);
                     next += plan.code.jump_tables[(table + value) as usize] as usize;
@@ -90,6 +103,10 @@ impl Mixture {
                     next = routine as usize;
                 }
                 Op::Return => next = caller,
+                Op::Walk { agent, phase, tree } => {
+                    self.walk(model, plan, phase, tree, self.registers[agent])
+                }
+                Op::SearchPivots => self.search_pivots(model, plan),
                 Op::Lose { root, slot, component } => {
                     _ = matching_map.lose(store, component, registers[root], slot)
                 }

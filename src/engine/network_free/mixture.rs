@@ -5,6 +5,7 @@ use std::collections::BTreeSet;
 use index_vec::IndexVec;
 
 use super::complexes::Labels;
+use super::long_matches::Goals;
 use super::machine::{Exit, Registers};
 use super::matching_map::MatchingMap;
 use super::plan::{Membership, Plan, SHARED};
@@ -30,6 +31,7 @@ pub(super) struct Mixture {
     pub labels: Labels,
     pub search: Search,
     pub registers: Registers,
+    pub goals: Goals,
     /// The bonds that side effects break in this event.
     pub released: Vec<ReleasedBond>,
     /// The matches of logged components that were gained (true) or lost, in order.
@@ -44,6 +46,7 @@ impl Mixture {
             labels: Labels::new(plan),
             search: Search::default(),
             registers: Registers::new(),
+            goals: Goals::default(),
             released: Vec::new(),
             log: Vec::new(),
         }

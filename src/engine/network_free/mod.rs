@@ -27,6 +27,7 @@ mod complexes;
 mod draw;
 mod event_loop;
 mod host;
+mod long_matches;
 mod lookahead;
 mod machine;
 mod matching_map;

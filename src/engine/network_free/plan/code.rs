@@ -1,6 +1,8 @@
 //! The instructions that rules are compiled to.
 
+use super::paths::{Fork, Paths};
 use crate::graph::{Field, Offset};
+use crate::model::influence::Phase;
 use crate::model::{AgentKind, ComponentId, NodeId, SiteId};
 
 /// Holds an agent. A rule's agents are in the registers of their nodes, and its searches use the
@@ -65,6 +67,11 @@ pub(crate) enum Op {
         equal: bool,
         skip: u32,
     },
+    /// Tests that no register from `SHARED` up to this one holds the same agent as it does.
+    Distinct {
+        agent: Register,
+        skip: u32,
+    },
     /// Skips as far as the jump table says for the field's value. Its last entry, at `last`, serves
     /// all greater values.
     Switch {
@@ -82,6 +89,15 @@ pub(crate) enum Op {
         routine: Address,
     },
     Return,
+    /// Walks a tree of paths through long components. The negative update drops the matches at the
+    /// roots that it comes to, and the positive one notes the pivots. It overwrites `SHARED`.
+    Walk {
+        agent: Register,
+        phase: Phase,
+        tree: Fork,
+    },
+    /// Finds the matches at the pivots that were noted.
+    SearchPivots,
 
     /// Takes the match at this root, if there is one, out of the matching map: the negative update.
     Lose {
@@ -168,9 +184,13 @@ impl Op {
     /// The registers that it reads, padded with `NOBODY`.
     pub(super) fn inputs(self) -> [Register; 2] {
         match self {
-            Op::End | Op::Skip { .. } | Op::Return | Op::Create { .. } | Op::Sever | Op::Regain => {
-                [NOBODY; 2]
-            }
+            Op::End
+            | Op::Skip { .. }
+            | Op::Return
+            | Op::Create { .. }
+            | Op::Sever
+            | Op::Regain
+            | Op::SearchPivots => [NOBODY; 2],
             Op::Clash { a, b }
             | Op::Compare { a, b, .. }
             | Op::Split { a, b }
@@ -180,7 +200,9 @@ impl Op {
             | Op::Test { agent, .. }
             | Op::Within { agent, .. }
             | Op::Switch { agent, .. }
+            | Op::Distinct { agent, .. }
             | Op::Call { agent, .. }
+            | Op::Walk { agent, .. }
             | Op::Write { agent, .. }
             | Op::Shift { agent, .. }
             | Op::Delete { agent, .. }
@@ -197,11 +219,13 @@ impl Op {
 pub(crate) struct Code {
     pub ops: Vec<Op>,
     pub jump_tables: Vec<u32>,
+    /// By `Phase`.
+    pub paths: [Paths; 2],
 }
 
 impl Code {
     pub(super) fn new() -> Self {
-        Self { ops: vec![Op::End], jump_tables: Vec::new() }
+        Self { ops: vec![Op::End], jump_tables: Vec::new(), paths: Default::default() }
     }
 
     pub(super) fn append(&mut self, ops: impl IntoIterator<Item = Op>) -> Address {

@@ -144,6 +144,7 @@ impl Emitter<'_> {
             if let Op::Test { skip, .. }
             | Op::Within { skip, .. }
             | Op::Compare { skip, .. }
+            | Op::Distinct { skip, .. }
             | Op::Skip { skip } = &mut self.ops[place]
             {
                 *skip = (end - place - 1) as u32;
@@ -166,6 +167,7 @@ impl Emitter<'_> {
             }
             Step::Follow { from, partner, to } => Op::Follow { from, partner, to },
             Step::Compare { a, b, equal } => Op::Compare { a, b, equal, skip: 0 },
+            Step::Distinct { agent } => Op::Distinct { agent, skip: 0 },
             Step::Found { root, component } => {
                 let role = &self.roles[component];
                 match role.membership {

@@ -6,12 +6,15 @@
 //! agent's record. Then `program` compiles each rule to `code`. It asks the activation map which
 //! matches the rule's edits concern, and makes a `probe` for each: by the `lift_map` if the match
 //! may be lost, and by a whole search if it may be gained. The `emitter` merges the probes.
+//! Components that are too `long` for a probe from each node are reached along shared `paths`.
 
 mod channels;
 mod code;
 mod emitter;
 mod families;
 mod lift_map;
+mod long;
+mod paths;
 mod probe;
 mod program;
 mod roles;
@@ -21,6 +24,7 @@ use index_vec::{IndexVec, index_vec};
 pub(super) use channels::{Channel, CompiledRewrite, Molecularity, NO_PART, Pair, RootBond};
 pub(super) use code::{Address, Code, NOBODY, Op, REGISTERS, Register, SHARED, register};
 pub(super) use families::{Common, GREATEST_RATE, Member};
+pub(super) use paths::Fork;
 pub(super) use roles::{Membership, Role};
 
 use crate::engine::rates::{Input, Listeners, RateGraph, RateId, ScaledRate};

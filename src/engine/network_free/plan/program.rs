@@ -6,27 +6,34 @@ use rustc_hash::FxHashMap;
 
 use super::code::NO_ROUTINE;
 use super::emitter::Emitter;
+use super::long::{LongUpdate, long_components};
 use super::probe::{Context, Probe};
 use super::{
     Address, Channel, Code, CompiledRewrite, Membership, Molecularity, NO_PART, NOBODY, Op,
     Register, Role, RootBond, SHARED, register,
 };
 use crate::graph::{Field, Layout, SiteLayout};
-use crate::model::influence::{ActivationMap, Phase, Touch};
+use crate::model::influence::{ActivationMap, Phase, Touch, Touched};
 use crate::model::{
-    AgentKind, ComponentId, Link, Model, Node, NodeId, Pattern, Rewrite, RewriteId, SiteId,
-    ValueEdit,
+    AgentKind, ComponentId, Link, Model, NodeId, Pattern, Rewrite, RewriteId, SiteId, ValueEdit,
 };
 
 /// A touch that concerns more searches than this calls a routine that all rules share, so that code
 /// does not grow as the number of rules times the number of patterns.
 const MOST_PROBES: usize = if cfg!(test) { 6 } else { 48 };
 
+/// A touch walks the paths of long components if their probes would have more steps than this.
+const MOST_LONG_STEPS: usize = if cfg!(test) { 24 } else { 4096 };
+
 pub(super) struct Compiler<'a> {
     model: &'a Model,
     layout: &'a Layout,
     roles: &'a IndexVec<ComponentId, Role>,
+    /// Of the components that are not long.
     activation_map: ActivationMap<'a>,
+    long_components: Vec<ComponentId>,
+    /// By `Phase`.
+    long_updates: [LongUpdate<'a>; 2],
     code: Code,
     /// The shared routines that have been compiled.
     routines: FxHashMap<(Touch, Phase), Address>,
@@ -37,11 +44,20 @@ pub(super) struct Compiler<'a> {
 struct Updates {
     /// Of both phases.
     probes: Vec<Probe>,
-    /// The calls of shared routines, which stand in for too many probes.
+    /// The calls of shared routines and the walks, which stand in for too many probes.
     negative_calls: Vec<Op>,
     positive_calls: Vec<Op>,
     /// A `Release` for each site whose unnamed partner may be freed.
     releases: Vec<Op>,
+}
+
+impl Updates {
+    fn push_call(&mut self, phase: Phase, call: Op) {
+        match phase {
+            Phase::NegativeUpdate => self.negative_calls.push(call),
+            Phase::PositiveUpdate => self.positive_calls.push(call),
+        }
+    }
 }
 
 impl<'a> Compiler<'a> {
@@ -50,14 +66,22 @@ impl<'a> Compiler<'a> {
         layout: &'a Layout,
         roles: &'a IndexVec<ComponentId, Role>,
     ) -> Self {
+        let long_components = long_components(model, roles);
+        let activation_map = ActivationMap::new(model, |component| {
+            roles[component].membership != Membership::Untracked
+                && long_components.binary_search(&component).is_err()
+        });
+        let mut code = Code::new();
+        let long_updates = [Phase::NegativeUpdate, Phase::PositiveUpdate]
+            .map(|phase| LongUpdate::new(model, layout, roles, &long_components, phase, &mut code));
         Self {
             model,
             layout,
             roles,
-            activation_map: ActivationMap::new(model, |component| {
-                roles[component].membership != Membership::Untracked
-            }),
-            code: Code::new(),
+            activation_map,
+            long_components,
+            long_updates,
+            code,
             routines: FxHashMap::default(),
         }
     }
@@ -70,15 +94,21 @@ impl<'a> Compiler<'a> {
             })
         };
         let side_effects = self.model.signature.all_sites().map(routines).collect();
-        (self.code, side_effects)
+        let paths = self.long_updates.map(|update| update.paths);
+        (Code { paths, ..self.code }, side_effects)
     }
 
     /// Finds the matches that are rooted at a new agent.
     pub fn new_agent_routine(&mut self, kind: AgentKind) -> Address {
-        self.routine(Touch::Whole(kind), Phase::PositiveUpdate)
+        let routine = self.routine(Touch::Whole(kind), Phase::PositiveUpdate);
+        if self.long_components.is_empty() {
+            return routine;
+        }
+        self.code.append([Op::Call { agent: SHARED, routine }, Op::SearchPivots, Op::End])
     }
 
-    fn context<'k>(&self, known: &'k Pattern, base: Register, agents: usize) -> Context<'k>
+    /// That of a rule with this many agents, of which `known` is one side.
+    fn context<'k>(&self, known: &'k Pattern, agents: usize) -> Context<'k>
     where
         'a: 'k,
     {
@@ -87,9 +117,15 @@ impl<'a> Compiler<'a> {
             layout: self.layout,
             roles: self.roles,
             known,
-            base,
-            spare: base + agents as Register,
+            base: 0,
+            spare: agents as Register,
         }
+    }
+
+    /// The walk to the matches of long components that a touch concerns, if there are any.
+    fn walk(&mut self, touch: Touch, phase: Phase, agent: Register) -> Option<Op> {
+        let tree = self.long_updates[phase as usize].tree(touch)?;
+        Some(Op::Walk { agent, phase, tree })
     }
 
     fn emit(&mut self, ops: &mut Vec<Op>, phase: Phase, probes: &[Probe]) {
@@ -106,8 +142,8 @@ impl<'a> Compiler<'a> {
             Touch::Value(site) | Touch::Link(site) => self.model.signature.owner(site),
             Touch::Whole(kind) => kind,
         };
-        let unknown = Pattern { nodes: index_vec![Node { kind, ports: Vec::new() }] };
-        let context = self.context(&unknown, SHARED, 1);
+        let unknown = Pattern::any(kind);
+        let context = Context::shared(self.model, self.layout, self.roles, &unknown);
         let probes: Vec<_> = self
             .activation_map
             .of(touch)
@@ -116,6 +152,7 @@ impl<'a> Compiler<'a> {
             .collect();
         let mut ops = Vec::new();
         self.emit(&mut ops, phase, &probes);
+        ops.extend(self.walk(touch, phase, SHARED));
         let address = self.code.append(ops.into_iter().chain([Op::Return]));
         self.routines.insert((touch, phase), address);
         address
@@ -163,15 +200,21 @@ impl<'a> Compiler<'a> {
         }
     }
 
-    /// A test for each two nodes of different parts that one agent could match.
+    /// Tests that no agent lies in two parts.
     fn clash_tests(&self, rewrite: &Rewrite) -> Vec<Op> {
         let nodes = &rewrite.left.nodes;
         let mut tests = Vec::new();
         for part in &rewrite.parts {
-            for node in self.model.components[part.component].pattern.nodes.indices() {
+            let component = &self.model.components[part.component];
+            for node in component.pattern.nodes.indices() {
                 let a = part.root + node;
+                let to_root = component.step_to_root(node).map(|(site, ..)| site);
                 for b in (0..part.root.index()).map(NodeId::new) {
-                    if nodes[a].agrees(&nodes[b]) {
+                    // If they are one agent, then so are their partners at that site, of which one
+                    // is nearer to the root.
+                    let is_implied =
+                        to_root.is_some_and(|site| nodes[b].port(site).link.far_node().is_some());
+                    if !is_implied && nodes[a].agrees(&nodes[b]) {
                         tests.push(Op::Clash { a: register(a), b: register(b) });
                     }
                 }
@@ -226,7 +269,7 @@ impl<'a> Compiler<'a> {
         let model = self.model;
         let right = rewrite.right(&model.signature);
         let sides = [&rewrite.left, &right];
-        let contexts = sides.map(|known| self.context(known, 0, right.nodes.len()));
+        let contexts = sides.map(|known| self.context(known, right.nodes.len()));
         let mut updates = Updates::default();
         for touched in rewrite.touches() {
             let concerned = self.activation_map.concerned(sides, touched);
@@ -234,19 +277,22 @@ impl<'a> Compiler<'a> {
                 contexts[phase as usize].probe(phase, anchor, touched.agent)
             });
             let probes: Vec<_> = probes.take(MOST_PROBES + 1).collect();
-            if probes.len() <= MOST_PROBES {
+            let agent = register(touched.agent);
+            if probes.len() > MOST_PROBES {
+                for &phase in touched.phases {
+                    let routine = self.routine(touched.touch, phase);
+                    updates.push_call(phase, Op::Call { agent, routine });
+                }
+                continue;
+            }
+            updates.probes.extend(probes);
+            if let Some(probes) = self.long_probes(&contexts, touched) {
                 updates.probes.extend(probes);
                 continue;
             }
             for &phase in touched.phases {
-                let call = Op::Call {
-                    agent: register(touched.agent),
-                    routine: self.routine(touched.touch, phase),
-                };
-                match phase {
-                    Phase::NegativeUpdate => updates.negative_calls.push(call),
-                    Phase::PositiveUpdate => updates.positive_calls.push(call),
-                }
+                let walk = self.walk(touched.touch, phase, agent);
+                updates.push_call(phase, walk.expect("both phases have a path from each node"));
             }
         }
         for (node, site) in rewrite.side_effects(&model.signature) {
@@ -261,6 +307,39 @@ impl<'a> Compiler<'a> {
             }
         }
         updates
+    }
+
+    /// The probes of the long components that a touch concerns. `None`, unless the rule knows enough
+    /// to leave few of them.
+    fn long_probes(&mut self, contexts: &[Context; 2], touched: Touched) -> Option<Vec<Probe>> {
+        let sides = contexts.each_ref().map(|context| context.known);
+        // Room for one anchor in each component, of which the rest of the rule may leave few.
+        let most_anchors = MOST_PROBES + self.long_components.len();
+        let mut anchors = Vec::new();
+        for &phase in touched.phases {
+            let update = &mut self.long_updates[phase as usize];
+            let Some(tree) = update.tree(touched.touch) else { continue };
+            let concerned = update
+                .candidates(tree, sides[phase as usize], touched.agent)
+                .filter(|&anchor| touched.concerns(self.model, sides, phase, anchor));
+            let concerned: Vec<_> = concerned.take(most_anchors + 1).collect();
+            if concerned.len() > most_anchors {
+                return None;
+            }
+            anchors.extend(concerned.into_iter().map(|anchor| (phase, anchor)));
+        }
+        let mut probes = Vec::new();
+        let mut steps = 0;
+        for (phase, anchor) in anchors {
+            let context = &contexts[phase as usize];
+            let Some(probe) = context.probe(phase, anchor, touched.agent) else { continue };
+            steps += probe.steps.len();
+            probes.push(probe);
+            if probes.len() > MOST_PROBES || steps > MOST_LONG_STEPS {
+                return None;
+            }
+        }
+        Some(probes)
     }
 
     /// Drops the matches that the edits may break, while the bonds that lead to their roots are
@@ -280,6 +359,10 @@ impl<'a> Compiler<'a> {
         ops.extend(&updates.positive_calls);
         if !updates.releases.is_empty() {
             ops.push(Op::Regain);
+        }
+        let has_calls = !updates.positive_calls.is_empty() || !updates.releases.is_empty();
+        if has_calls && !self.long_components.is_empty() {
+            ops.push(Op::SearchPivots);
         }
     }
 

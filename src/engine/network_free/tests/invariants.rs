@@ -203,27 +203,31 @@ impl Truth {
     }
 }
 
+/// Runs a model for a while, and checks the engine's state after every event.
+pub(super) fn check_run(text: &str, seed: u64) {
+    println!("{text}");
+    let model = model(text);
+    let plan = Plan::new(&model).unwrap();
+    let mut engine = NetworkFree::initial(&model, &plan, seed);
+    for _ in 0..80 {
+        engine.settle().unwrap();
+        let truth = Truth::of(&engine);
+        truth.check_bonds();
+        truth.check_matches(&mut engine);
+        truth.check_complexes(&engine);
+        truth.check_activities(&mut engine);
+        if engine.population() > 100 || !engine.step() {
+            break;
+        }
+    }
+}
+
 proptest! {
     #![proptest_config(seeded(250))]
 
     #[test]
     fn the_state_is_right_after_every_event(seed: u64) {
-        let text = Author::new(seed).model();
-        println!("{text}");
-        let model = model(&text);
-        let plan = Plan::new(&model).unwrap();
-        let mut engine = NetworkFree::initial(&model, &plan, seed);
-        for _ in 0..80 {
-            engine.settle().unwrap();
-            let truth = Truth::of(&engine);
-            truth.check_bonds();
-            truth.check_matches(&mut engine);
-            truth.check_complexes(&engine);
-            truth.check_activities(&mut engine);
-            if engine.population() > 100 || !engine.step() {
-                break;
-            }
-        }
+        check_run(&Author::new(seed).model(), seed);
     }
 
     #[test]

@@ -1,4 +1,5 @@
 mod invariants;
+mod polymers;
 mod semantics;
 
 use super::{NetworkFree, Plan};
