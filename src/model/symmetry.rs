@@ -11,7 +11,7 @@ use petgraph::unionfind::UnionFind;
 use super::{Link, NodeId, Pattern, Port};
 
 pub(super) struct Symmetry {
-    /// The nodes of the component, from the first root that gives the least pattern.
+    /// The nodes of the component, from the lowest root that gives the least pattern.
     pub order: Vec<NodeId>,
     orbits: UnionFind<u32>,
 }
@@ -22,6 +22,10 @@ impl Symmetry {
         let mut orbits = UnionFind::new(pattern.nodes.len());
         let mut best = Numbering::new(pattern);
         let mut rival = Numbering::new(pattern);
+        // Along a chain, each root may beat the one before it only after a long comparison. So they
+        // are tried in a scattered order.
+        let mut roots = roots.to_vec();
+        roots.sort_unstable_by_key(|root| root.raw().reverse_bits());
         best.restart(roots[0]);
         for &root in &roots[1..] {
             if orbits.equiv(root.raw(), best.order[0].raw()) {
@@ -38,6 +42,9 @@ impl Symmetry {
                 }
             }
         }
+        let is_least = |root: &NodeId| orbits.equiv(root.raw(), best.order[0].raw());
+        let lowest = roots.into_iter().filter(is_least).min();
+        best.restart(lowest.expect("the best is one of the roots"));
         Self { order: best.finish(), orbits }
     }
 

@@ -5,7 +5,7 @@ use rustc_hash::FxBuildHasher;
 
 use super::machine::Exit;
 use super::mixture::Mixture;
-use super::plan::{Address, Fork, Plan, SHARED};
+use super::plan::{Address, Plan, SHARED, Tree, Walk};
 use crate::graph::Agent;
 use crate::model::Model;
 use crate::model::influence::Phase;
@@ -13,8 +13,7 @@ use crate::model::influence::Phase;
 /// The agents that paths have led to, each with the routine that is due there.
 #[derive(Clone, Debug, Default)]
 pub(super) struct Goals {
-    /// Those of one walk.
-    reached: Vec<(Address, Agent)>,
+    walk: Walk,
     /// Several touches of an event may lead to one pivot, which is searched once. They keep the
     /// order in which they were reached, since that of the records differs after a checkpoint.
     pivots: IndexSet<(Address, Agent), FxBuildHasher>,
@@ -23,15 +22,15 @@ pub(super) struct Goals {
 impl Mixture {
     /// Drops the matches at the roots that a tree's paths lead to, or notes the pivots.
     #[inline(never)]
-    pub fn walk(&mut self, model: &Model, plan: &Plan, phase: Phase, tree: Fork, agent: Agent) {
-        plan.code.paths[phase as usize].walk(&self.store, tree, agent, &mut self.goals.reached);
+    pub fn walk(&mut self, model: &Model, plan: &Plan, phase: Phase, tree: Tree, agent: Agent) {
+        plan.code.paths[phase as usize].walk(&self.store, tree, agent, &mut self.goals.walk);
         match phase {
             Phase::NegativeUpdate => {
-                while let Some((routine, root)) = self.goals.reached.pop() {
+                while let Some((routine, root)) = self.goals.walk.reached.pop() {
                     self.run_at(model, plan, routine, root);
                 }
             }
-            Phase::PositiveUpdate => self.goals.pivots.extend(self.goals.reached.drain(..)),
+            Phase::PositiveUpdate => self.goals.pivots.extend(self.goals.walk.reached.drain(..)),
         }
     }
 

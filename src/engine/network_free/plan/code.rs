@@ -1,6 +1,6 @@
 //! The instructions that rules are compiled to.
 
-use super::paths::{Fork, Paths};
+use super::paths::{Paths, Tree};
 use crate::graph::{Field, Offset};
 use crate::model::influence::Phase;
 use crate::model::{AgentKind, ComponentId, NodeId, SiteId};
@@ -94,7 +94,7 @@ pub(crate) enum Op {
     Walk {
         agent: Register,
         phase: Phase,
-        tree: Fork,
+        tree: Tree,
     },
     /// Finds the matches at the pivots that were noted.
     SearchPivots,

@@ -11,7 +11,8 @@ use index_vec::{IndexVec, index_vec};
 use rustc_hash::FxHashMap;
 
 use super::emitter::Emitter;
-use super::paths::{Fork, Paths, Rung, RungId, Stride, StrideId};
+use super::path_order::PathOrder;
+use super::paths::{Paths, RungId, Stride, StrideId, Tree};
 use super::probe::{Context, Probe, Step, field_tests};
 use super::{Address, Code, Membership, Op, Role, SHARED};
 use crate::graph::{Field, Layout};
@@ -64,13 +65,14 @@ pub(super) struct LongUpdate<'a> {
     layout: &'a Layout,
     roles: &'a IndexVec<ComponentId, Role>,
     pub paths: Paths,
+    order: PathOrder,
     strides: FxHashMap<(Node, Option<SiteId>), StrideId>,
-    rungs: FxHashMap<Rung, RungId>,
+    rungs: FxHashMap<(StrideId, Option<RungId>), RungId>,
     /// The nodes at which each path starts.
     anchors: IndexVec<RungId, Vec<Anchor>>,
     /// The paths that each touch concerns, until their tree is asked for.
     concerned: FxHashMap<Touch, Vec<RungId>>,
-    trees: FxHashMap<Touch, Fork>,
+    trees: FxHashMap<Touch, Tree>,
 }
 
 impl<'a> LongUpdate<'a> {
@@ -88,6 +90,7 @@ impl<'a> LongUpdate<'a> {
             layout,
             roles,
             paths: Paths::default(),
+            order: PathOrder::default(),
             strides: FxHashMap::default(),
             rungs: FxHashMap::default(),
             anchors: IndexVec::new(),
@@ -98,15 +101,14 @@ impl<'a> LongUpdate<'a> {
             Phase::NegativeUpdate => update.lead_to_roots(components, code),
             Phase::PositiveUpdate => update.lead_to_pivots(components, code),
         }
+        update.order = PathOrder::new(&update.paths);
         update
     }
 
     /// The tree of the paths that a touch concerns, if there are any.
-    pub fn tree(&mut self, touch: Touch) -> Option<Fork> {
-        if let Some(mut paths) = self.concerned.remove(&touch) {
-            paths.sort_unstable();
-            paths.dedup();
-            self.trees.insert(touch, self.paths.tree(&paths));
+    pub fn tree(&mut self, touch: Touch) -> Option<Tree> {
+        if let Some(members) = self.concerned.remove(&touch) {
+            self.trees.insert(touch, self.order.tree(&mut self.paths, members));
         }
         self.trees.get(&touch).copied()
     }
@@ -114,7 +116,7 @@ impl<'a> LongUpdate<'a> {
     /// The anchors of a tree whose paths may lead from an agent of `known`.
     pub fn candidates(
         &self,
-        tree: Fork,
+        tree: Tree,
         known: &Pattern,
         agent: NodeId,
     ) -> impl Iterator<Item = Anchor> {
@@ -219,9 +221,9 @@ impl<'a> LongUpdate<'a> {
     /// The path that starts at a node, and goes on by a site and along another path.
     fn path(&mut self, node: &Node, onward: Option<(SiteId, RungId)>) -> RungId {
         let (exit, next) = onward.unzip();
-        let rung = Rung { stride: self.stride(node, exit), next };
-        *self.rungs.entry(rung).or_insert_with(|| {
-            let path = self.paths.rungs.push(rung);
+        let stride = self.stride(node, exit);
+        *self.rungs.entry((stride, next)).or_insert_with(|| {
+            let path = self.paths.add_rung(self.layout, stride, next);
             self.anchors.push(Vec::new());
             for port in &node.ports {
                 if port.value.is_some() {
@@ -240,7 +242,6 @@ impl<'a> LongUpdate<'a> {
             let tests =
                 node.ports.iter().flat_map(|&port| field_tests(self.model, self.layout, port));
             let tests: Vec<_> = tests.collect();
-            let exit = exit.map(|site| (site, self.layout.sites[site].partner));
             self.paths.strides.push(Stride::new(node.alone(), &tests, exit))
         })
     }

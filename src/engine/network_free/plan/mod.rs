@@ -14,6 +14,7 @@ mod emitter;
 mod families;
 mod lift_map;
 mod long;
+mod path_order;
 mod paths;
 mod probe;
 mod program;
@@ -24,7 +25,7 @@ use index_vec::{IndexVec, index_vec};
 pub(super) use channels::{Channel, CompiledRewrite, Molecularity, NO_PART, Pair, RootBond};
 pub(super) use code::{Address, Code, NOBODY, Op, REGISTERS, Register, SHARED, register};
 pub(super) use families::{Common, GREATEST_RATE, Member};
-pub(super) use paths::Fork;
+pub(super) use paths::{Tree, Walk};
 pub(super) use roles::{Membership, Role};
 
 use crate::engine::rates::{Input, Listeners, RateGraph, RateId, ScaledRate};

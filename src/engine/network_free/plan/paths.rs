@@ -3,14 +3,13 @@
 //! Written out, the paths of a chain of n agents have n²/2 steps. Here a path is one *rung*: the
 //! tests of its first agent, and the rung that follows. Equal paths are one rung, whichever
 //! components they lie in. The paths that a touch concerns are merged by their common starts into a
-//! tree, whose *branches* name stretches of rungs and do not repeat them. That is a suffix tree.
+//! *tree*, whose *branches* name stretches of rungs and do not repeat them.
 
 use index_vec::IndexVec;
-use smallvec::SmallVec;
 
 use super::Address;
 use super::probe::FieldTest;
-use crate::graph::{Agent, Offset, Store};
+use crate::graph::{Agent, Layout, Offset, Store};
 use crate::model::{Node, NodeId, Pattern, SiteId, ids};
 
 ids! {
@@ -21,58 +20,61 @@ ids! {
     BranchId;
 }
 
-/// A test that the masked bits of a word are in `low..=high`.
-#[derive(Clone, Copy, Debug)]
+/// A test that the masked bits of a word are in `low..=low + span`. The default always passes.
+#[derive(Clone, Copy, Debug, Default)]
 struct WordTest {
     word: Offset,
     mask: u32,
     low: u32,
-    high: u32,
+    span: u32,
 }
 
 #[derive(Debug)]
 pub(super) struct Stride {
-    tests: SmallVec<[WordTest; 1]>,
+    tests: Vec<WordTest>,
     /// The same tests, to be held against what a rule knows.
     tested: Node,
-    /// The site that leads on, and where its partner is kept. A goal has none.
-    exit: Option<(SiteId, Offset)>,
+    /// The site that leads on. A goal has none.
+    exit: Option<SiteId>,
 }
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+/// It repeats as much of its stride as most walks read.
+#[derive(Clone, Copy, Debug)]
 pub(super) struct Rung {
     pub stride: StrideId,
     /// Absent at the goal.
     pub next: Option<RungId>,
+    first_test: WordTest,
+    has_more_tests: bool,
+    /// Meaningless at the goal.
+    partner: Offset,
 }
 
-/// The branches that start at one agent. The agent may pass the tests of several.
+/// A stretch of branches, in which each is followed by those that grow from it.
 #[derive(Clone, Copy, Debug)]
-pub(crate) struct Fork {
-    start: BranchId,
-    end: BranchId,
+pub(crate) struct Tree {
+    pub(super) start: BranchId,
+    pub(super) end: BranchId,
 }
 
-/// A stretch that some paths have in common.
+/// A stretch that some paths have in common. An agent may pass the tests of several that start at
+/// it.
 #[derive(Clone, Copy, Debug)]
-struct Branch {
-    first: RungId,
-    end: BranchEnd,
+pub(super) struct Branch {
+    pub first: Rung,
+    /// How many branches lead to it.
+    pub level: u32,
+    pub end: BranchEnd,
+    /// The first of the later branches that does not grow from it.
+    pub skip_to: BranchId,
 }
 
 #[derive(Clone, Copy, Debug)]
-enum BranchEnd {
+pub(super) enum BranchEnd {
     /// The paths part after this many strides.
-    Fork { strides: u32, fork: Fork },
+    Fork(u32),
     /// There is only this path, and the branch runs on to its goal.
     Goal(RungId),
-}
-
-/// A path, and how far along it the building of a tree has come.
-#[derive(Clone, Copy)]
-struct Cursor {
-    path: RungId,
-    at: RungId,
 }
 
 #[derive(Debug, Default)]
@@ -81,145 +83,152 @@ pub(crate) struct Paths {
     pub(super) rungs: IndexVec<RungId, Rung>,
     /// What is run at the goal of each path.
     pub(super) routines: IndexVec<RungId, Address>,
-    branches: IndexVec<BranchId, Branch>,
+    pub(super) branches: IndexVec<BranchId, Branch>,
+}
+
+/// The state of a walk, kept so that none allocates.
+#[derive(Clone, Debug, Default)]
+pub(crate) struct Walk {
+    /// The agent that the branches of each level start at.
+    forks: Vec<Agent>,
+    /// The routine and the goal of each path that was walked to its end.
+    pub reached: Vec<(Address, Agent)>,
+}
+
+impl WordTest {
+    #[inline(always)]
+    fn admits(self, store: &Store, agent: Agent) -> bool {
+        (store.word(agent, self.word) & self.mask).wrapping_sub(self.low) <= self.span
+    }
 }
 
 impl Stride {
-    pub fn new(tested: Node, fields: &[FieldTest], exit: Option<(SiteId, Offset)>) -> Self {
-        let mut tests = SmallVec::<[WordTest; 1]>::new();
+    pub fn new(tested: Node, fields: &[FieldTest], exit: Option<SiteId>) -> Self {
+        let mut tests = Vec::<WordTest>::new();
         for &FieldTest { field, low, high } in fields {
             let test = WordTest {
                 word: field.word,
                 mask: field.mask(),
                 low: low << field.shift,
-                high: high << field.shift,
+                span: (high - low) << field.shift,
             };
             match tests.last_mut() {
                 // Two tests of one word for single values become one.
-                Some(last) if last.word == test.word && last.low == last.high && low == high => {
+                Some(last) if last.word == test.word && last.span == 0 && test.span == 0 => {
                     last.mask |= test.mask;
                     last.low |= test.low;
-                    last.high = last.low;
                 }
                 _ => tests.push(test),
             }
         }
         Self { tests, tested, exit }
     }
-
-    #[inline]
-    fn admits(&self, store: &Store, agent: Agent) -> bool {
-        self.tests.iter().all(|test| {
-            (test.low..=test.high).contains(&(store.word(agent, test.word) & test.mask))
-        })
-    }
-}
-
-impl Fork {
-    pub fn branches(self) -> impl Iterator<Item = BranchId> {
-        (self.start.index()..self.end.index()).map(BranchId::new)
-    }
 }
 
 impl BranchEnd {
     fn most_strides(self) -> u32 {
         match self {
-            BranchEnd::Fork { strides, .. } => strides,
+            BranchEnd::Fork(strides) => strides,
             BranchEnd::Goal(_) => u32::MAX,
         }
     }
 }
 
+/// Notes where the branches that grow from one will start.
+#[inline(always)]
+fn note_fork<T: Copy>(forks: &mut Vec<T>, branch: &Branch, end: T) {
+    match forks.get_mut(branch.level as usize + 1) {
+        Some(fork) => *fork = end,
+        None => forks.push(end),
+    }
+}
+
 impl Paths {
-    /// Builds the tree of some paths, no two of which are the same.
-    pub(super) fn tree(&mut self, paths: &[RungId]) -> Fork {
-        let mut cursors: Vec<_> = paths.iter().map(|&path| Cursor { path, at: path }).collect();
-        self.fork(&mut cursors)
+    pub(super) fn add_rung(
+        &mut self,
+        layout: &Layout,
+        stride: StrideId,
+        next: Option<RungId>,
+    ) -> RungId {
+        let Stride { tests, exit, .. } = &self.strides[stride];
+        self.rungs.push(Rung {
+            stride,
+            next,
+            first_test: tests.first().copied().unwrap_or_default(),
+            has_more_tests: tests.len() > 1,
+            partner: exit.map_or(0, |site| layout.sites[site].partner),
+        })
     }
 
-    fn fork(&mut self, mut cursors: &mut [Cursor]) -> Fork {
-        cursors.sort_by_key(|cursor| self.rungs[cursor.at].stride);
-        let mut branches = Vec::new();
-        while !cursors.is_empty() {
-            let (alike, others) = cursors.split_at_mut(self.count_alike(cursors));
-            branches.push(self.branch(alike));
-            cursors = others;
-        }
-        let start = self.branches.next_idx();
-        self.branches.extend(branches);
-        Fork { start, end: self.branches.next_idx() }
-    }
-
-    /// How many of the first cursors have the same stride next.
-    fn count_alike(&self, cursors: &[Cursor]) -> usize {
-        let stride = self.rungs[cursors[0].at].stride;
-        cursors.iter().take_while(|cursor| self.rungs[cursor.at].stride == stride).count()
-    }
-
-    fn branch(&mut self, cursors: &mut [Cursor]) -> Branch {
-        let first = cursors[0].at;
-        if let [only] = cursors {
-            return Branch { first, end: BranchEnd::Goal(only.path) };
-        }
-        let mut strides = 0;
-        while self.count_alike(cursors) == cursors.len() {
-            for cursor in cursors.iter_mut() {
-                cursor.at = self.rungs[cursor.at].next.expect("two paths part before they end");
+    /// Adds to `walk.reached` those of a tree's paths that lead from an agent.
+    pub fn walk(&self, store: &Store, tree: Tree, start: Agent, walk: &mut Walk) {
+        walk.forks.clear();
+        walk.forks.push(start);
+        let mut next = tree.start;
+        while next < tree.end {
+            let branch = &self.branches[next];
+            let Some(end) = self.follow(store, branch, walk.forks[branch.level as usize]) else {
+                next = branch.skip_to;
+                continue;
+            };
+            match branch.end {
+                BranchEnd::Fork(_) => note_fork(&mut walk.forks, branch, end),
+                BranchEnd::Goal(path) => walk.reached.push((self.routines[path], end)),
             }
-            strides += 1;
+            next += 1;
         }
-        Branch { first, end: BranchEnd::Fork { strides, fork: self.fork(cursors) } }
     }
 
-    /// Lists the routine and the goal of each of a tree's paths that leads from an agent.
-    pub fn walk(&self, store: &Store, fork: Fork, start: Agent, goals: &mut Vec<(Address, Agent)>) {
-        'branches: for branch in fork.branches() {
-            let Branch { first, end } = self.branches[branch];
-            let mut rung = self.rungs[first];
-            let mut agent = start;
-            for _ in 0..end.most_strides() {
-                let stride = &self.strides[rung.stride];
-                if !stride.admits(store, agent) {
-                    continue 'branches;
-                }
-                let Some(((_, partner), next)) = stride.exit.zip(rung.next) else { break };
-                agent = store.partner(agent, partner);
-                rung = self.rungs[next];
+    /// The agent at the end of a branch, if all on the way pass their tests.
+    #[inline(always)]
+    fn follow(&self, store: &Store, branch: &Branch, mut agent: Agent) -> Option<Agent> {
+        let mut rung = &branch.first;
+        let mut strides = branch.end.most_strides();
+        loop {
+            let passes_all =
+                || self.strides[rung.stride].tests.iter().all(|test| test.admits(store, agent));
+            if !rung.first_test.admits(store, agent) || rung.has_more_tests && !passes_all() {
+                return None;
             }
-            match end {
-                BranchEnd::Fork { fork, .. } => self.walk(store, fork, agent, goals),
-                BranchEnd::Goal(path) => goals.push((self.routines[path], agent)),
+            let Some(next) = rung.next else { return Some(agent) };
+            agent = store.partner(agent, rung.partner);
+            strides -= 1;
+            if strides == 0 {
+                return Some(agent);
             }
+            rung = &self.rungs[next];
         }
     }
 
     /// The paths of a tree that may lead from an agent of `known`, as far as that tells.
     pub(super) fn possible(
         &self,
-        fork: Fork,
+        tree: Tree,
         known: &Pattern,
         start: NodeId,
     ) -> impl Iterator<Item = RungId> {
-        // Each branch has the agent that it starts at, unless that lies beyond what is known.
-        let mut pending: Vec<_> = fork.branches().map(|branch| (branch, Some(start))).collect();
+        // A fork that lies beyond what is known has no agent.
+        let mut forks = vec![Some(start)];
+        let mut next = tree.start;
         std::iter::from_fn(move || {
-            'branches: while let Some((branch, mut agent)) = pending.pop() {
-                let Branch { first, end } = self.branches[branch];
-                let mut rung = self.rungs[first];
-                for _ in 0..end.most_strides() {
+            'branches: while next < tree.end {
+                let branch = &self.branches[next];
+                let mut agent = forks[branch.level as usize];
+                let mut rung = branch.first;
+                for _ in 0..branch.end.most_strides() {
                     let Some(node) = agent.map(|agent| &known.nodes[agent]) else { break };
                     let stride = &self.strides[rung.stride];
                     if !stride.tested.agrees(node) {
+                        next = branch.skip_to;
                         continue 'branches;
                     }
-                    let Some(((site, _), next)) = stride.exit.zip(rung.next) else { break };
+                    let Some((site, onward)) = stride.exit.zip(rung.next) else { break };
                     agent = node.port(site).link.far_node();
-                    rung = self.rungs[next];
+                    rung = self.rungs[onward];
                 }
-                match end {
-                    BranchEnd::Fork { fork, .. } => {
-                        pending.extend(fork.branches().map(|branch| (branch, agent)))
-                    }
+                next += 1;
+                match branch.end {
+                    BranchEnd::Fork(_) => note_fork(&mut forks, branch, agent),
                     BranchEnd::Goal(path) => return Some(path),
                 }
             }

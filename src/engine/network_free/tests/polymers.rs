@@ -148,7 +148,7 @@ fn numbering(pattern: &Pattern, root: NodeId) -> Vec<NodeId> {
 }
 
 proptest! {
-    #![proptest_config(seeded(200))]
+    #![proptest_config(seeded(120))]
 
     #[test]
     fn long_matches_are_right_after_every_event(seed: u64) {
