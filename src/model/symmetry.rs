@@ -1,7 +1,7 @@
 //! The least numbering of a connected pattern, and the automorphisms that are met on the way to it.
 //!
-//! By rigidity a root fixes a breadth-first numbering. Two roots give the same pattern exactly if an
-//! automorphism takes one to the other.
+//! By rigidity a root fixes a breadth-first numbering. Two roots give the same pattern exactly if
+//! an automorphism takes one to the other.
 
 use std::cmp::Ordering;
 

@@ -11,11 +11,13 @@ use index_vec::{IndexVec, index_vec};
 use rustc_hash::FxHashMap;
 
 use super::emitter::Emitter;
+use super::path_fit::Fit;
 use super::path_order::PathOrder;
-use super::paths::{Paths, RungId, Stride, StrideId, Tree};
+use super::paths::{Errand, Paths, RungId, Stride, StrideId, Tree};
 use super::probe::{Context, Probe, Step, field_tests};
+use super::program::MOST_PROBES;
 use super::{Address, Code, Membership, Op, Role, SHARED};
-use crate::graph::{Field, Layout};
+use crate::graph::{Field, Layout, Offset};
 use crate::model::influence::{Anchor, Phase, Touch};
 use crate::model::{Component, ComponentId, Link, Model, Node, NodeId, Pattern, SiteId};
 
@@ -70,6 +72,8 @@ pub(super) struct LongUpdate<'a> {
     rungs: FxHashMap<(StrideId, Option<RungId>), RungId>,
     /// The nodes at which each path starts.
     anchors: IndexVec<RungId, Vec<Anchor>>,
+    /// For each component, one of its longest paths.
+    longest: FxHashMap<ComponentId, RungId>,
     /// The paths that each touch concerns, until their tree is asked for.
     concerned: FxHashMap<Touch, Vec<RungId>>,
     trees: FxHashMap<Touch, Tree>,
@@ -94,6 +98,7 @@ impl<'a> LongUpdate<'a> {
             strides: FxHashMap::default(),
             rungs: FxHashMap::default(),
             anchors: IndexVec::new(),
+            longest: FxHashMap::default(),
             concerned: FxHashMap::default(),
             trees: FxHashMap::default(),
         };
@@ -113,14 +118,28 @@ impl<'a> LongUpdate<'a> {
         self.trees.get(&touch).copied()
     }
 
-    /// The anchors of a tree whose paths may lead from an agent of `known`.
+    /// The anchors of a tree that are wanted, and that may lie on an agent of `known`. `None` if
+    /// there are too many to try.
     pub fn candidates(
         &self,
         tree: Tree,
         known: &Pattern,
         agent: NodeId,
-    ) -> impl Iterator<Item = Anchor> {
-        self.paths.possible(tree, known, agent).flat_map(|path| &self.anchors[path]).copied()
+        is_wanted: impl Fn(Anchor) -> bool,
+    ) -> Option<Vec<Anchor>> {
+        // There is room for one in each component, since their far ends may rule most of those out.
+        let mut tries_left = MOST_PROBES + self.longest.len();
+        let mut fit = Fit::new(&self.paths, known);
+        let mut candidates = Vec::new();
+        for (path, goal) in self.paths.possible(tree, known, agent) {
+            for &anchor in self.anchors[path].iter().filter(|&&anchor| is_wanted(anchor)) {
+                tries_left = tries_left.checked_sub(1)?;
+                if goal.is_none_or(|goal| fit.allows(self.longest[&anchor.component], goal)) {
+                    candidates.push(anchor);
+                }
+            }
+        }
+        Some(candidates)
     }
 
     fn lead_to_roots(&mut self, components: &[ComponentId], code: &mut Code) {
@@ -129,7 +148,11 @@ impl<'a> LongUpdate<'a> {
         }
         for anchors in &self.anchors {
             let routine = self.routine(code, Phase::NegativeUpdate, &self.losses(anchors));
-            self.paths.routines.push(routine);
+            let errand = Errand::new(routine);
+            let marks = self.marks(anchors);
+            self.paths
+                .errands
+                .push(marks.map_or(errand, |(word, mask)| errand.guarded(word, mask)));
         }
     }
 
@@ -148,11 +171,11 @@ impl<'a> LongUpdate<'a> {
             searches.entry(goal).or_default().push(search);
         }
         for path in self.paths.rungs.indices() {
-            let routine = match self.paths.rungs[path].next {
-                Some(next) => self.paths.routines[next],
-                None => self.routine(code, Phase::PositiveUpdate, &searches[&path]),
+            let errand = match self.paths.rungs[path].next {
+                Some(next) => self.paths.errands[next],
+                None => Errand::new(self.routine(code, Phase::PositiveUpdate, &searches[&path])),
             };
-            self.paths.routines.push(routine);
+            self.paths.errands.push(errand);
         }
     }
 
@@ -161,6 +184,25 @@ impl<'a> LongUpdate<'a> {
         Emitter { roles: self.roles, ops: &mut ops, jump_tables: &mut code.jump_tables }
             .emit(phase, probes);
         code.append(ops.into_iter().chain([Op::End]))
+    }
+
+    /// The bits by which a root marks its matches of the anchors' components, if they lie in one
+    /// word.
+    fn marks(&self, anchors: &[Anchor]) -> Option<(Offset, u32)> {
+        let marks = |anchor: &Anchor| match self.roles[anchor.component].membership {
+            Membership::Flag(flag) => (flag.word, flag.mask()),
+            Membership::Slot(slot) => (slot, u32::MAX),
+            Membership::Untracked => unreachable!("a long component is tracked"),
+        };
+        let (word, _) = marks(&anchors[0]);
+        let mut mask = 0;
+        for (other_word, bits) in anchors.iter().map(marks) {
+            if other_word != word {
+                return None;
+            }
+            mask |= bits;
+        }
+        Some((word, mask))
     }
 
     /// Drops the matches of the anchors' components at the root in `SHARED`.
@@ -213,6 +255,8 @@ impl<'a> LongUpdate<'a> {
         }
         let paths: IndexVec<NodeId, _> =
             paths.iter().map(|path| path.expect("a component is connected")).collect();
+        let (_, longest) = reached[reached.len() - 1];
+        self.longest.insert(component, longest);
         let root = NodeId::new(0);
         self.concerned.entry(Touch::Whole(nodes[root].kind)).or_default().push(paths[root]);
         paths

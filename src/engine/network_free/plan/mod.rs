@@ -14,6 +14,7 @@ mod emitter;
 mod families;
 mod lift_map;
 mod long;
+mod path_fit;
 mod path_order;
 mod paths;
 mod probe;

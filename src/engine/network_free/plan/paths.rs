@@ -10,7 +10,7 @@ use index_vec::IndexVec;
 use super::Address;
 use super::probe::FieldTest;
 use crate::graph::{Agent, Layout, Offset, Store};
-use crate::model::{Node, NodeId, Pattern, SiteId, ids};
+use crate::model::{Node, SiteId, ids};
 
 ids! {
     /// What a path asks of one agent, and how it goes on.
@@ -33,9 +33,9 @@ struct WordTest {
 pub(super) struct Stride {
     tests: Vec<WordTest>,
     /// The same tests, to be held against what a rule knows.
-    tested: Node,
+    pub tested: Node,
     /// The site that leads on. A goal has none.
-    exit: Option<SiteId>,
+    pub exit: Option<SiteId>,
 }
 
 /// It repeats as much of its stride as most walks read.
@@ -77,12 +77,19 @@ pub(super) enum BranchEnd {
     Goal(RungId),
 }
 
+/// What is done at the goal of a path.
+#[derive(Clone, Copy, Debug)]
+pub(super) struct Errand {
+    routine: Address,
+    /// The routine would do nothing at an agent that fails this.
+    guard: WordTest,
+}
+
 #[derive(Debug, Default)]
 pub(crate) struct Paths {
     pub(super) strides: IndexVec<StrideId, Stride>,
     pub(super) rungs: IndexVec<RungId, Rung>,
-    /// What is run at the goal of each path.
-    pub(super) routines: IndexVec<RungId, Address>,
+    pub(super) errands: IndexVec<RungId, Errand>,
     pub(super) branches: IndexVec<BranchId, Branch>,
 }
 
@@ -125,8 +132,19 @@ impl Stride {
     }
 }
 
+impl Errand {
+    pub fn new(routine: Address) -> Self {
+        Self { routine, guard: WordTest::default() }
+    }
+
+    /// The same, but only where one of these bits is set.
+    pub fn guarded(self, word: Offset, mask: u32) -> Self {
+        Self { guard: WordTest { word, mask, low: 1, span: u32::MAX - 1 }, ..self }
+    }
+}
+
 impl BranchEnd {
-    fn most_strides(self) -> u32 {
+    pub fn most_strides(self) -> u32 {
         match self {
             BranchEnd::Fork(strides) => strides,
             BranchEnd::Goal(_) => u32::MAX,
@@ -136,7 +154,7 @@ impl BranchEnd {
 
 /// Notes where the branches that grow from one will start.
 #[inline(always)]
-fn note_fork<T: Copy>(forks: &mut Vec<T>, branch: &Branch, end: T) {
+pub(super) fn note_fork<T: Copy>(forks: &mut Vec<T>, branch: &Branch, end: T) {
     match forks.get_mut(branch.level as usize + 1) {
         Some(fork) => *fork = end,
         None => forks.push(end),
@@ -173,7 +191,12 @@ impl Paths {
             };
             match branch.end {
                 BranchEnd::Fork(_) => note_fork(&mut walk.forks, branch, end),
-                BranchEnd::Goal(path) => walk.reached.push((self.routines[path], end)),
+                BranchEnd::Goal(path) => {
+                    let Errand { routine, guard } = self.errands[path];
+                    if guard.admits(store, end) {
+                        walk.reached.push((routine, end));
+                    }
+                }
             }
             next += 1;
         }
@@ -198,41 +221,5 @@ impl Paths {
             }
             rung = &self.rungs[next];
         }
-    }
-
-    /// The paths of a tree that may lead from an agent of `known`, as far as that tells.
-    pub(super) fn possible(
-        &self,
-        tree: Tree,
-        known: &Pattern,
-        start: NodeId,
-    ) -> impl Iterator<Item = RungId> {
-        // A fork that lies beyond what is known has no agent.
-        let mut forks = vec![Some(start)];
-        let mut next = tree.start;
-        std::iter::from_fn(move || {
-            'branches: while next < tree.end {
-                let branch = &self.branches[next];
-                let mut agent = forks[branch.level as usize];
-                let mut rung = branch.first;
-                for _ in 0..branch.end.most_strides() {
-                    let Some(node) = agent.map(|agent| &known.nodes[agent]) else { break };
-                    let stride = &self.strides[rung.stride];
-                    if !stride.tested.agrees(node) {
-                        next = branch.skip_to;
-                        continue 'branches;
-                    }
-                    let Some((site, onward)) = stride.exit.zip(rung.next) else { break };
-                    agent = node.port(site).link.far_node();
-                    rung = self.rungs[onward];
-                }
-                next += 1;
-                match branch.end {
-                    BranchEnd::Fork(_) => note_fork(&mut forks, branch, agent),
-                    BranchEnd::Goal(path) => return Some(path),
-                }
-            }
-            None
-        })
     }
 }

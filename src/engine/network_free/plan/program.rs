@@ -20,7 +20,7 @@ use crate::model::{
 
 /// A touch that concerns more searches than this calls a routine that all rules share, so that code
 /// does not grow as the number of rules times the number of patterns.
-const MOST_PROBES: usize = if cfg!(test) { 6 } else { 48 };
+pub(super) const MOST_PROBES: usize = if cfg!(test) { 6 } else { 48 };
 
 /// A touch walks the paths of long components if their probes would have more steps than this.
 const MOST_LONG_STEPS: usize = if cfg!(test) { 24 } else { 4096 };
@@ -309,23 +309,17 @@ impl<'a> Compiler<'a> {
         updates
     }
 
-    /// The probes of the long components that a touch concerns. `None`, unless the rule knows enough
-    /// to leave few of them.
+    /// The probes of the long components that a touch concerns. `None`, unless the rule knows
+    /// enough to leave few of them.
     fn long_probes(&mut self, contexts: &[Context; 2], touched: Touched) -> Option<Vec<Probe>> {
         let sides = contexts.each_ref().map(|context| context.known);
-        // Room for one anchor in each component, of which the rest of the rule may leave few.
-        let most_anchors = MOST_PROBES + self.long_components.len();
         let mut anchors = Vec::new();
         for &phase in touched.phases {
             let update = &mut self.long_updates[phase as usize];
             let Some(tree) = update.tree(touched.touch) else { continue };
-            let concerned = update
-                .candidates(tree, sides[phase as usize], touched.agent)
-                .filter(|&anchor| touched.concerns(self.model, sides, phase, anchor));
-            let concerned: Vec<_> = concerned.take(most_anchors + 1).collect();
-            if concerned.len() > most_anchors {
-                return None;
-            }
+            let is_concerned = |anchor| touched.concerns(self.model, sides, phase, anchor);
+            let known = sides[phase as usize];
+            let concerned = update.candidates(tree, known, touched.agent, is_concerned)?;
             anchors.extend(concerned.into_iter().map(|anchor| (phase, anchor)));
         }
         let mut probes = Vec::new();

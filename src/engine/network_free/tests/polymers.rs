@@ -6,6 +6,7 @@ use proptest::prelude::*;
 
 use super::Plan;
 use super::invariants::check_run;
+use crate::engine::network_free::plan::{Op, SHARED};
 use crate::model::{Model, NodeId, Pattern};
 use crate::sampling::Random;
 use crate::testing::{model, seeded};
@@ -172,6 +173,16 @@ proptest! {
             }
         }
     }
+}
+
+#[test]
+fn the_random_models_use_each_instruction_for_long_components() {
+    let code = |seed| Plan::new(&model(&random_model(seed))).unwrap().code.ops;
+    let ops: Vec<_> = (0..20).flat_map(code).collect();
+    assert!(ops.iter().any(|op| matches!(op, Op::Walk { agent: SHARED, .. })));
+    assert!(ops.iter().any(|op| matches!(op, Op::Walk { agent: ..SHARED, .. })));
+    assert!(ops.iter().any(|op| matches!(op, Op::Distinct { .. })));
+    assert!(ops.iter().any(|op| matches!(op, Op::Within { high: u32::MAX, .. })));
 }
 
 /// Instructions for each agent of the model's components.
