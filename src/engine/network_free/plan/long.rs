@@ -129,17 +129,18 @@ impl<'a> LongUpdate<'a> {
     ) -> Option<Vec<Anchor>> {
         // There is room for one in each component, since their far ends may rule most of those out.
         let mut tries_left = MOST_PROBES + self.longest.len();
-        let mut fit = Fit::new(&self.paths, known);
-        let mut candidates = Vec::new();
+        let mut tries = Vec::new();
         for (path, goal) in self.paths.possible(tree, known, agent) {
             for &anchor in self.anchors[path].iter().filter(|&&anchor| is_wanted(anchor)) {
                 tries_left = tries_left.checked_sub(1)?;
-                if goal.is_none_or(|goal| fit.allows(self.longest[&anchor.component], goal)) {
-                    candidates.push(anchor);
-                }
+                tries.push((anchor, goal));
             }
         }
-        Some(candidates)
+        let mut fit = Fit::new(&self.paths, known);
+        tries.retain(|&(anchor, goal)| {
+            goal.is_none_or(|goal| fit.allows(self.longest[&anchor.component], goal))
+        });
+        Some(tries.into_iter().map(|(anchor, _)| anchor).collect())
     }
 
     fn lead_to_roots(&mut self, components: &[ComponentId], code: &mut Code) {
