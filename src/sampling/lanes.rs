@@ -25,6 +25,16 @@ pub(crate) trait Lanes: Copy {
     fn count_at_most(self, a: Quad, b: Quad) -> usize;
 }
 
+/// Runs `work`, compiled for the best instructions that the processor has, as far as it is inlined.
+/// Nothing rounds otherwise for that.
+#[inline(always)]
+pub(crate) fn with_best_instructions<T>(work: impl FnOnce() -> T) -> T {
+    match Wide::detect() {
+        Some(wide) => wide.enable(work),
+        None => work(),
+    }
+}
+
 #[derive(Clone, Copy)]
 pub(crate) struct Portable;
 

@@ -12,7 +12,7 @@ mod running_sum;
 mod sum_tree;
 
 pub(crate) use flat_tree::FlatTree;
-pub(crate) use lanes::{Lanes, Portable, Quad, Wide};
+pub(crate) use lanes::{Lanes, Portable, Quad, Wide, with_best_instructions};
 pub(crate) use random::{Random, scale, unit};
 pub(crate) use running_sum::{RunningSum, scan, select};
 pub(crate) use sum_tree::{Descent, SumTree};

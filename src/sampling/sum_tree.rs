@@ -1,5 +1,6 @@
 //! Choice in proportion to weights that change, in logarithmic time.
 
+use super::with_best_instructions;
 use crate::graph::prefetch;
 
 const WIDTH: usize = 8;
@@ -112,9 +113,16 @@ impl SumTree {
 
     /// Works out the sums over the weights that have been staged, each once.
     pub fn commit(&mut self) {
-        if self.stale.is_empty() {
-            return;
+        if !self.stale.is_empty() {
+            with_best_instructions(
+                #[inline(always)]
+                || self.add_up_stale(),
+            );
         }
+    }
+
+    #[inline(always)]
+    fn add_up_stale(&mut self) {
         for level in (1..self.levels.len()).rev() {
             let mut parents = 0;
             for place in 0..self.stale.len() {

@@ -7,7 +7,7 @@ use super::{Event, NetworkFree};
 use crate::engine::rates::{RateId, Verdict};
 use crate::engine::{Cause, Goal, Stop, faults};
 use crate::model::expr::Scope;
-use crate::sampling::scale;
+use crate::sampling::{scale, with_best_instructions};
 use crate::syntax::Diagnostic;
 
 /// The loop returns after this many draws, so that the caller can show progress and notice an
@@ -30,6 +30,14 @@ impl NetworkFree<'_> {
         if self.quantities.time >= goal.time {
             return Ok(Stop::Time);
         }
+        with_best_instructions(
+            #[inline(always)]
+            || self.draw_and_fire(goal),
+        )
+    }
+
+    #[inline(always)]
+    fn draw_and_fire(&mut self, goal: Goal) -> Result<Stop, Diagnostic> {
         let sees_each_event = self.plan.rates.reads_events() || self.activity_log.is_some();
         for _ in 0..DRAWS_PER_CALL {
             if self.is_unsettled() {

@@ -119,9 +119,20 @@ impl NetworkFree<'_> {
         draw.version = u64::MAX;
         if self.lookahead.is_worthwhile {
             self.fetch_ahead();
+        } else {
+            // The processor then learns sooner which program comes next.
+            self.guess_channel(1);
         }
         self.lookahead.next = self.lookahead.next.wrapping_add(1);
         (channel, bits)
+    }
+
+    #[inline(always)]
+    fn guess_channel(&mut self, distance: usize) {
+        let weights = &self.activities.timed;
+        let draw = self.lookahead.ahead(distance);
+        draw.channel = weights.choose(self.plan, draw.uniform);
+        draw.version = weights.version;
     }
 
     #[cold]
@@ -153,10 +164,7 @@ impl NetworkFree<'_> {
         if self.plan.compiled.len() > MANY_CHANNELS {
             self.fetch_rules_ahead();
         } else {
-            let weights = &self.activities.timed;
-            let draw = self.lookahead.ahead(5);
-            draw.channel = weights.choose(self.plan, draw.uniform);
-            draw.version = weights.version;
+            self.guess_channel(5);
         }
         let store = &self.mixture.store;
         let sets = &self.mixture.matching_map.sets;

@@ -74,7 +74,7 @@ impl MatchingMap {
     }
 
     /// Adds a match, unless it is there already.
-    #[inline]
+    #[inline(always)]
     pub(super) fn gain(
         &mut self,
         store: &mut Store,
@@ -96,7 +96,7 @@ impl MatchingMap {
     }
 
     /// Removes a match, if it is there. The last root takes its place.
-    #[inline]
+    #[inline(always)]
     pub(super) fn lose(
         &mut self,
         store: &mut Store,
@@ -120,7 +120,7 @@ impl MatchingMap {
     }
 
     /// Gains or loses a match of a component that is only counted.
-    #[inline]
+    #[inline(always)]
     pub(super) fn flag(
         &mut self,
         store: &mut Store,

@@ -166,9 +166,7 @@ impl<'a> Compiler<'a> {
             && rewrite.tokens.is_empty()
             && channel.is_some_and(|channel| {
                 let rate = &channel.rate(self.model).expr;
-                channel.molecularity == Molecularity::Any
-                    && !rate.reads.time
-                    && rate.constant != Some(f64::INFINITY)
+                channel.molecularity == Molecularity::Any && rate.constant != Some(f64::INFINITY)
             });
         let mut located = self.locate(rewrite, &body);
         if !is_plain {
