@@ -84,15 +84,20 @@ impl Search {
         }
     }
 
-    /// The agents at most `bonds` bonds from `agent`, nearest first.
+    /// By the last search, from both ends together.
+    pub fn agents_reached(&self) -> u32 {
+        (self.sides[0].len + self.sides[1].len) as u32
+    }
+
+    /// The agents at most `bonds` bonds from some of `agents`: first those, and then the nearest.
     pub fn around(
         &mut self,
         store: &mut Store,
         layout: &Layout,
-        agent: Agent,
+        agents: &[Agent],
         bonds: u32,
     ) -> &mut [Agent] {
-        self.start(store, [&[agent], &[]]);
+        self.start(store, [agents, &[]]);
         let mut done = 0;
         for _ in 0..bonds {
             let frontier = done..self.sides[0].len;
@@ -110,7 +115,7 @@ impl Search {
 
     /// All the agents that are connected to `agent`, nearest first.
     pub fn complex(&mut self, store: &mut Store, layout: &Layout, agent: Agent) -> &mut [Agent] {
-        self.around(store, layout, agent, u32::MAX)
+        self.around(store, layout, &[agent], u32::MAX)
     }
 
     /// If two agents lie in different complexes, the smaller of these, starting with `a` or `b`.

@@ -21,6 +21,7 @@ mod import_laws;
 mod interventions;
 mod kasim;
 mod language;
+mod large_complexes;
 mod layers;
 mod leaps;
 mod library;

@@ -53,7 +53,7 @@ impl NetworkFree<'_> {
         let channel = &self.plan.channels[id];
         let parts = &model.rewrites[channel.rewrite].parts;
         let embeddings = match channel.molecularity {
-            Molecularity::Together { .. } => self.combinations(id),
+            Molecularity::Together { pair, .. } => self.mixture.labels.embeddings[pair] as f64,
             _ => parts.iter().map(|part| count(part.component)).product(),
         };
         finite_activity(self.own_scope().value(channel.rate(model)), embeddings)

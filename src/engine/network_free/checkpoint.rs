@@ -4,7 +4,7 @@ use index_vec::IndexVec;
 use serde::{Deserialize, Serialize};
 
 use super::activities::is_narrow;
-use super::complexes::{ALONE, Label};
+use super::complexes::SavedLabels;
 use super::event_loop::Streak;
 use super::lookahead::Lookahead;
 use super::plan::{ChannelId, Membership};
@@ -32,9 +32,8 @@ pub(crate) struct Order {
     sets: Vec<(Vec<u32>, u32, u32)>,
     /// For each component, the band of its count.
     bands: Vec<(u32, u32)>,
-    /// For each label, its complex's member, if it is in use.
-    members: Vec<Option<u32>>,
-    unused_labels: Vec<u32>,
+    #[serde(flatten)]
+    labels: SavedLabels,
     /// For each channel, the state in which it was last verified.
     verified: Vec<u64>,
     rates: SavedRates,
@@ -75,7 +74,6 @@ impl NetworkFree<'_> {
     /// `agents` are all that there are, in increasing order.
     fn order(&self, agents: &[Agent]) -> Order {
         let place = |agent: Agent| agents.partition_point(|&other| other < agent) as u32;
-        let labels = &self.mixture.labels;
         let sets = &self.mixture.matching_map.sets.raw[..self.plan.roles.len()];
         Order {
             revision: REVISION,
@@ -84,13 +82,7 @@ impl NetworkFree<'_> {
                 .map(|set| (set.roots.iter().copied().map(place).collect(), set.low, set.high))
                 .collect(),
             bands: sets.iter().map(|set| (set.floor, set.padded)).collect(),
-            members: labels
-                .complexes
-                .iter()
-                .skip(1)
-                .map(|complex| (complex.size > 0).then(|| place(complex.member)))
-                .collect(),
-            unused_labels: labels.unused.iter().map(|label| label.raw()).collect(),
+            labels: self.mixture.saved_labels(self.model, self.plan, agents),
             verified: self.activities.states.iter().map(|state| state.verified_in).collect(),
             rates: self.rates.save([ONLY_SLOT]),
             muted: self.activities.muted.iter().map(|channel| channel.raw()).collect(),
@@ -138,7 +130,7 @@ impl NetworkFree<'_> {
     /// `None` if the order does not fit the mixture, which may then be left half changed.
     fn load_order(&mut self, order: &Order, agents: &[Agent]) -> Option<()> {
         self.load_sets(order, agents)?;
-        self.load_labels(order, agents)?;
+        self.mixture.load_labels(self.model, self.plan, &order.labels, agents)?;
         self.load_rates(order)?;
         self.load_channels(order)?;
         self.lookahead = Lookahead::of_numbers(&order.lookahead)?;
@@ -179,38 +171,6 @@ impl NetworkFree<'_> {
             set.padded = padded;
         }
         self.mixture.matching_map.past_limits.clear();
-        Some(())
-    }
-
-    fn load_labels(&mut self, order: &Order, agents: &[Agent]) -> Option<()> {
-        let super::Mixture { store, labels, search, .. } = &mut self.mixture;
-        if self.plan.layout.label.is_none() {
-            return order.members.is_empty().then_some(());
-        }
-        let mut unused = Vec::new();
-        for member in &order.members {
-            let label = labels.fresh();
-            let Some(place) = *member else {
-                unused.push(label.raw());
-                continue;
-            };
-            let members = search.complex(store, &self.plan.layout, *agents.get(place as usize)?);
-            if members.len() < 2 || labels.of(store, members[0]) != ALONE {
-                return None;
-            }
-            labels.relabel(self.plan, store, members, ALONE, label);
-        }
-        let mut claimed = order.unused_labels.clone();
-        claimed.sort_unstable();
-        let is_labelled = |&agent: &Agent| {
-            labels.of(store, agent) != ALONE
-                || search.complex(store, &self.plan.layout, agent).len() == 1
-        };
-        if claimed != unused || !agents.iter().all(is_labelled) {
-            return None;
-        }
-        labels.unused = order.unused_labels.iter().map(|&label| Label::from_raw(label)).collect();
-        labels.changed.clear();
         Some(())
     }
 

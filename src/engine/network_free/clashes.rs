@@ -134,7 +134,7 @@ impl NetworkFree<'_> {
         self.is_event(compiled, molecularity)
     }
 
-    /// Looks round each match of the first part for one of the second.
+    /// Looks round each match of the scarcer part for one of the other.
     fn has_event_in_one_complex(
         &mut self,
         compiled: &CompiledRewrite,
@@ -142,17 +142,24 @@ impl NetworkFree<'_> {
         horizon: Option<u32>,
     ) -> bool {
         let molecularity = Molecularity::Together { pair, horizon };
-        // The horizon lies between any two agents of the matches, so their roots may be further
-        // apart.
-        let agents = self.model.rewrites[compiled.rewrite].left.nodes.len() as u32;
-        let reach = horizon.map_or(u32::MAX, |bonds| bonds.saturating_add(agents));
-        let [first, second] = compiled.components;
-        for place in 0..self.matches(first).len() {
-            let a = self.matches(first)[place];
-            let label = self.mixture.labels.of(&self.mixture.store, a);
-            if self.mixture.labels.weights[pair].weight(label.index()) > 0.0 {
-                let nearby: Vec<_> = self.roots_around(a, reach, second).collect();
-                if nearby.into_iter().any(|b| self.is_event_with(compiled, molecularity, a, b)) {
+        let counts = compiled.components.map(|component| self.matches(component).len());
+        let part = usize::from(counts[1] < counts[0]);
+        let scarce = compiled.components[part];
+        let other = compiled.components[1 - part];
+        // The newest come first, since a match that has long been there may have no partner.
+        for place in (0..counts[part]).rev() {
+            let root = self.matches(scarce)[place];
+            let label = self.mixture.labels.of(&self.mixture.store, root);
+            if self.mixture.labels.weights[pair].weight(label.index()) == 0.0 {
+                continue;
+            }
+            let candidates = match self.plan.pairs[pair].neighbourhoods {
+                Some(each) => self.roots_near((scarce, root), each[part].reach, other).collect(),
+                None => self.roots_in(label, other),
+            };
+            for candidate in candidates {
+                let (a, b) = if part == 0 { (root, candidate) } else { (candidate, root) };
+                if self.is_event_with(compiled, molecularity, a, b) {
                     return true;
                 }
             }

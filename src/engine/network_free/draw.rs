@@ -2,21 +2,23 @@
 
 use super::NetworkFree;
 use super::complexes::Label;
-use super::plan::{CompiledRewrite, Molecularity, PairId, register};
-use crate::graph::Agent;
-use crate::model::{ComponentId, Part};
+use super::plan::{CompiledRewrite, Molecularity, Offer, PairId, register};
+use crate::model::Part;
 use crate::sampling::scale;
 
 /// A debug build checks the draws of one event in this many. A prime falls in step with no short
 /// cycle of rules.
 const EVENTS_PER_CHECK: u64 = 13;
 
+/// See `empty_place`.
+const CLASHES_PER_SEARCH: u32 = 100;
+
 /// What came of a draw.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub(super) enum Draw {
     /// The agents are in the registers.
     Found,
-    /// It fell in the padding.
+    /// It fell in the padding, or on an empty place within a horizon.
     Miss,
     Clash,
 }
@@ -39,7 +41,9 @@ impl NetworkFree<'_> {
     ) -> Draw {
         let parts = &self.model.rewrites[compiled.rewrite].parts;
         if let Molecularity::Together { pair, .. } = molecularity {
-            self.draw_in_one_complex(compiled, pair);
+            if !self.draw_in_one_complex(compiled, pair) {
+                return self.empty_place(pair);
+            }
         } else if parts.len() > 2 {
             self.draw_without_replacement(parts);
         } else {
@@ -91,53 +95,44 @@ impl NetworkFree<'_> {
         }
     }
 
-    /// Chooses a complex by its pairs of matches, and then one of those pairs.
-    fn draw_in_one_complex(&mut self, compiled: &CompiledRewrite, pair: PairId) {
-        let label = Label::new(self.mixture.labels.weights[pair].choose(self.random.uniform()));
-        let first = self.root_in(label, compiled.components[0]);
-        let mut second = self.root_in(label, compiled.components[1]);
-        while compiled.components[0] == compiled.components[1] && second == first {
-            second = self.root_in(label, compiled.components[1]);
-        }
-        self.mixture.registers[0] = first;
-        self.mixture.registers[compiled.second] = second;
-    }
-
-    /// A uniform choice among a component's matches in one complex, which has some.
-    fn root_in(&mut self, label: Label, component: ComponentId) -> Agent {
-        let mixture = &mut self.mixture;
-        let set = &mixture.matching_map.sets[component];
-        let complex = mixture.labels.complexes[label];
-        let inside = mixture.labels.count(self.plan, label, component);
-        // A large complex is hit sooner by drawing from all matches than by walking through it.
-        if set.count / inside < complex.size {
-            loop {
-                let root = set.roots[self.random.below(set.count) as usize];
-                if mixture.labels.of(&mixture.store, root) == label {
-                    return root;
+    /// Chooses a complex by the draws that it offers, and then one of those. False for a place
+    /// within the horizon that no match fills.
+    fn draw_in_one_complex(&mut self, compiled: &CompiledRewrite, id: PairId) -> bool {
+        let labels = &self.mixture.labels;
+        let label = Label::new(labels.weights[id].choose(self.random.uniform()));
+        let components = compiled.components;
+        let counts = components.map(|component| labels.count(self.plan, label, component));
+        let roots = match self.plan.pairs[id].draws(counts).1 {
+            Offer::AnyPair => {
+                let first = self.root_in(label, components[0]);
+                let mut second = self.root_in(label, components[1]);
+                while components[0] == components[1] && second == first {
+                    second = self.root_in(label, components[1]);
                 }
+                [first, second]
             }
-        }
-        let place = self.random.below(inside) as usize;
-        let mut roots = self.roots_around(complex.member, u32::MAX, component);
-        roots.nth(place).expect("a complex has the matches that its label counts")
+            Offer::Near(part, neighbourhood) => {
+                let centre = self.root_in(label, components[part]);
+                let place = self.random.below(neighbourhood.places) as usize;
+                let other = components[1 - part];
+                let near = self
+                    .roots_near((components[part], centre), neighbourhood.reach, other)
+                    .nth(place);
+                let Some(near) = near else { return false };
+                if part == 0 { [centre, near] } else { [near, centre] }
+            }
+        };
+        self.mixture.registers[0] = roots[0];
+        self.mixture.registers[compiled.second] = roots[1];
+        true
     }
 
-    /// The roots of a paired component's matches at most `bonds` bonds from an agent.
-    pub(super) fn roots_around(
-        &mut self,
-        agent: Agent,
-        bonds: u32,
-        component: ComponentId,
-    ) -> impl Iterator<Item = Agent> {
-        let layout = &self.plan.layout;
-        let kind = self.model.components[component].root().kind;
-        let membership = self.plan.roles[component].membership;
-        let agents = self.mixture.search.around(&mut self.mixture.store, layout, agent, bonds);
-        let store = &self.mixture.store;
-        let is_root = move |&agent: &Agent| {
-            store.kind(layout, agent) == kind && membership.lists(store, agent)
-        };
-        agents.iter().copied().filter(is_root)
+    /// Clashes lead to the search for a true event, which looks round every match of the scarcer
+    /// part. So an empty place counts as one the more seldom, the more that search would cost.
+    fn empty_place(&mut self, pair: PairId) -> Draw {
+        let sets = &self.mixture.matching_map.sets;
+        let [firsts, seconds] = self.plan.pairs[pair].components.map(|each| sets[each].count);
+        let is_clash = self.random.below(firsts.min(seconds)) < CLASHES_PER_SEARCH;
+        if is_clash { Draw::Clash } else { Draw::Miss }
     }
 }

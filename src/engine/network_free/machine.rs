@@ -1,6 +1,7 @@
 //! The machine that runs compiled rules on the mixture. `plan/code.rs` says what each instruction
 //! does.
 
+use super::complexes::End;
 use super::mixture::{Mixture, ReleasedBond};
 use super::plan::{Address, Op, Plan, REGISTERS, Register, SHARED};
 use crate::graph::{Agent, Full, Offset};
@@ -158,7 +159,7 @@ impl Mixture {
                         next = plan.side_effects[far][Phase::NegativeUpdate as usize] as usize;
                     }
                 }
-                Op::Sever => self.sever(plan),
+                Op::Sever => self.sever(model, plan),
                 Op::Regain => {
                     // The routine returns to this same instruction, until no partner is left.
                     if let Some(ReleasedBond { partner, far, .. }) = self.released.pop() {
@@ -170,12 +171,8 @@ impl Mixture {
                         }
                     }
                 }
-                Op::Split { a, b } => {
-                    self.labels.split(plan, store, &mut self.search, registers[a], registers[b])
-                }
-                Op::Merge { a, b } => {
-                    self.labels.merge(plan, store, &mut self.search, registers[a], registers[b])
-                }
+                Op::Split { a, b, sites } => self.split(model, plan, self.bond([a, b], sites)),
+                Op::Merge { a, b, sites } => self.merge(model, plan, self.bond([a, b], sites)),
             }
         }
     }
@@ -184,6 +181,11 @@ impl Mixture {
     #[inline(never)]
     pub fn call(&mut self, model: &Model, plan: &Plan, address: Address) -> Exit {
         self.run(model, plan, address)
+    }
+
+    #[inline]
+    fn bond(&self, agents: [Register; 2], sites: [SiteId; 2]) -> [End; 2] {
+        [0, 1].map(|end| End { agent: self.registers[agents[end]], site: sites[end] })
     }
 
     /// Gains or loses a match, and tells its complex and the log.
@@ -199,8 +201,7 @@ impl Mixture {
         }
         let role = &plan.roles[component];
         if !role.pairs.is_empty() {
-            let label = self.labels.of(&self.store, root);
-            self.labels.recount(plan, label, component, if gain { 1 } else { -1 });
+            self.labels.note(plan, &self.store, component, root, gain);
         }
         if role.is_logged {
             self.log.push((component, root, gain));
@@ -209,14 +210,16 @@ impl Mixture {
 
     /// Breaks the bonds that side effects have released.
     #[inline(never)]
-    fn sever(&mut self, plan: &Plan) {
-        for &ReleasedBond { agent, site, partner, far } in &self.released {
+    fn sever(&mut self, model: &Model, plan: &Plan) {
+        for place in 0..self.released.len() {
+            let ReleasedBond { agent, site, partner, far } = self.released[place];
             // A bond between two of the rule's own agents may be noted from both ends.
             if self.store.get(agent, plan.layout.sites[site].link) != 0 {
                 self.store.unlink(&plan.layout, agent, site);
                 self.store.unlink(&plan.layout, partner, far);
                 if plan.layout.label.is_some() {
-                    self.labels.split(plan, &mut self.store, &mut self.search, agent, partner);
+                    let bond = [End { agent, site }, End { agent: partner, site: far }];
+                    self.split(model, plan, bond);
                 }
             }
         }

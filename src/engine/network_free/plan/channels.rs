@@ -6,7 +6,7 @@
 use index_vec::IndexVec;
 use rustc_hash::FxHashMap;
 
-use super::{Address, ChannelId, Member, PairId, Register};
+use super::{Address, ChannelId, Member, Pair, PairId, Register};
 use crate::graph::Offset;
 use crate::model::expr::Formula;
 use crate::model::{CaseId, ComponentId, Model, RewriteId, RuleId};
@@ -28,13 +28,6 @@ pub(crate) enum Molecularity {
     Any,
     Apart { horizon: Option<u32> },
     Together { pair: PairId, horizon: Option<u32> },
-}
-
-/// The two components of a unary rate, and the channels that draw them from one complex.
-#[derive(Debug)]
-pub(crate) struct Pair {
-    pub components: [ComponentId; 2],
-    pub channels: Vec<ChannelId>,
 }
 
 /// A bond at the root of a rewrite's first or second part.
@@ -114,8 +107,8 @@ pub(super) fn channels(model: &Model) -> Channels {
         if let Some(unary) = unary.filter(|unary| unary.rate.expr.constant != Some(0.0)) {
             let components = [0, 1].map(|part| rewrite.parts[part].component);
             let pair = *pair_ids
-                .entry(components)
-                .or_insert_with(|| pairs.push(Pair { components, channels: Vec::new() }));
+                .entry((components, unary.horizon))
+                .or_insert_with(|| pairs.push(Pair::new(model, components, unary.horizon)));
             let molecularity = Molecularity::Together { pair, horizon: unary.horizon };
             let together = channels.push(channel(molecularity, &unary.rate));
             pairs[pair].channels.push(together);

@@ -172,11 +172,13 @@ pub(crate) enum Op {
     Split {
         a: Register,
         b: Register,
+        sites: [SiteId; 2],
     },
     /// Updates complexes before a bond between two agents is made.
     Merge {
         a: Register,
         b: Register,
+        sites: [SiteId; 2],
     },
 }
 
@@ -193,8 +195,8 @@ impl Op {
             | Op::SearchPivots => [NOBODY; 2],
             Op::Clash { a, b }
             | Op::Compare { a, b, .. }
-            | Op::Split { a, b }
-            | Op::Merge { a, b }
+            | Op::Split { a, b, .. }
+            | Op::Merge { a, b, .. }
             | Op::Link { agent: a, to: b, .. } => [a, b],
             Op::Follow { from: agent, .. }
             | Op::Test { agent, .. }

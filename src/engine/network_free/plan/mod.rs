@@ -14,6 +14,7 @@ mod emitter;
 mod families;
 mod lift_map;
 mod long;
+mod pairs;
 mod path_fit;
 mod path_order;
 mod paths;
@@ -23,9 +24,10 @@ mod roles;
 
 use index_vec::{IndexVec, index_vec};
 
-pub(super) use channels::{Channel, CompiledRewrite, Molecularity, NO_PART, Pair, RootBond};
+pub(super) use channels::{Channel, CompiledRewrite, Molecularity, NO_PART, RootBond};
 pub(super) use code::{Address, Code, NOBODY, Op, REGISTERS, Register, SHARED, register};
 pub(super) use families::{Common, GREATEST_RATE, Member};
+pub(super) use pairs::{Offer, Pair};
 pub(super) use paths::{Tree, Walk};
 pub(super) use roles::{Membership, Role};
 

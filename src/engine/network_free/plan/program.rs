@@ -392,7 +392,8 @@ impl<'a> Compiler<'a> {
             match edit.link {
                 Some(Link::Bond(far, far_site)) if (edit.node, edit.site) < (far, far_site) => {
                     if has_labels {
-                        ops.push(Op::Merge { a: register(edit.node), b: register(far) });
+                        let sites = [edit.site, far_site];
+                        ops.push(Op::Merge { a: register(edit.node), b: register(far), sites });
                     }
                     self.link(ops, edit.node, edit.site, Some((far, far_site)));
                     self.link(ops, far, far_site, Some((edit.node, edit.site)));
@@ -419,7 +420,8 @@ impl<'a> Compiler<'a> {
                 if (node, site) < (far, far_site) && is_cut(node, site) {
                     self.link(ops, node, site, None);
                     self.link(ops, far, far_site, None);
-                    ops.push(Op::Split { a: register(node), b: register(far) });
+                    let sites = [site, far_site];
+                    ops.push(Op::Split { a: register(node), b: register(far), sites });
                 }
             }
         }

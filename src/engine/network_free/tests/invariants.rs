@@ -126,6 +126,10 @@ impl Truth {
                 parts.iter().map(|component| &self.embeddings[component.index()]).collect();
             let pairs = || lists[0].iter().flat_map(|a| lists[1].iter().map(move |b| (a, b)));
             let draws = match channel.molecularity {
+                // `complexes/tests.rs` holds the draws within a horizon against the near pairs.
+                Molecularity::Together { pair, horizon: Some(_) } => {
+                    engine.mixture.labels.weights[pair].total() as usize
+                }
                 Molecularity::Together { .. } => {
                     let is_alone =
                         |agent: NodeId| self.distances[agent.index()].iter().flatten().count() == 1;
