@@ -67,14 +67,14 @@ fn a_unary_rate_follows_long_chains_as_they_break() {
 /// one, and each join takes one away.
 #[test]
 fn long_chains_that_break_and_join_come_to_their_equilibrium() {
-    const AGENTS: usize = 4000;
-    const BREAKING: f64 = 0.005;
-    let chain = chain(AGENTS / 4, |_| "");
+    const AGENTS: usize = 20_000;
+    const BREAKING: f64 = 0.02;
+    let chain = chain(AGENTS / 20, |_| "");
     let text = format!(
         "%agent: A(l r)
         A(r[./1]), A(l[./1]) @ 1 {{0}}
         A(r[1/.]), A(l[1/.]) @ {BREAKING}
-        %init: 4 {chain}
+        %init: 20 {chain}
         %obs: it |A(l[.])|"
     );
     // By detailed balance, from one chain upwards.
@@ -86,5 +86,5 @@ fn long_chains_that_break_and_join_come_to_their_equilibrium() {
         chains += weight * count as f64;
         weight *= BREAKING * (AGENTS - count) as f64 / ((count + 1) * count) as f64;
     }
-    check_mean(&text, 3.0, 1500, chains / total);
+    check_mean(&text, 1.5, 350, chains / total);
 }

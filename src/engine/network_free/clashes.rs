@@ -69,8 +69,8 @@ impl NetworkFree<'_> {
     ) -> bool {
         let layout = &self.plan.layout;
         if layout.label.is_some() {
-            let [first, second] =
-                [a, b].map(|agent| self.mixture.labels.of(&self.mixture.store, agent));
+            let first = self.mixture.labels.of(&self.mixture.store, a);
+            let second = self.mixture.labels.of(&self.mixture.store, b);
             let is_one_complex = a == b || first == second && first != ALONE;
             if !is_one_complex || horizon.is_none() {
                 return is_one_complex;

@@ -2,7 +2,9 @@
 
 use super::NetworkFree;
 use super::complexes::Label;
+use super::mixture::Mixture;
 use super::plan::{CompiledRewrite, Molecularity, Offer, PairId, register};
+use crate::graph::Agent;
 use crate::model::Part;
 use crate::sampling::scale;
 
@@ -10,8 +12,11 @@ use crate::sampling::scale;
 /// cycle of rules.
 const EVENTS_PER_CHECK: u64 = 13;
 
-/// See `empty_place`.
-const CLASHES_PER_SEARCH: u32 = 100;
+/// A complex is chosen through one of its matches only if that takes so many tries on average.
+const MOST_TRIES: f64 = 4.0;
+
+/// Among up to this many matches, each empty place within a horizon counts as a clash.
+const FEW_MATCHES: u32 = 100;
 
 /// What came of a draw.
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -98,41 +103,74 @@ impl NetworkFree<'_> {
     /// Chooses a complex by the draws that it offers, and then one of those. False for a place
     /// within the horizon that no match fills.
     fn draw_in_one_complex(&mut self, compiled: &CompiledRewrite, id: PairId) -> bool {
-        let labels = &self.mixture.labels;
-        let label = Label::new(labels.weights[id].choose(self.random.uniform()));
-        let components = compiled.components;
-        let counts = components.map(|component| labels.count(self.plan, label, component));
-        let roots = match self.plan.pairs[id].draws(counts).1 {
+        let pair = &self.plan.pairs[id];
+        let components = pair.components;
+        let (label, mut roots) = self.choose_complex(id);
+        let mut root_of = |engine: &mut Self, part: usize| {
+            roots[part].take().unwrap_or_else(|| engine.root_in(label, components[part]))
+        };
+        let (_, offer) = pair.draws(self.mixture.labels.counts_of(self.plan, label, pair));
+        let (first, second) = match offer {
             Offer::AnyPair => {
-                let first = self.root_in(label, components[0]);
-                let mut second = self.root_in(label, components[1]);
+                let first = root_of(self, 0);
+                let mut second = root_of(self, 1);
                 while components[0] == components[1] && second == first {
-                    second = self.root_in(label, components[1]);
+                    second = root_of(self, 1);
                 }
-                [first, second]
+                (first, second)
             }
             Offer::Near(part, neighbourhood) => {
-                let centre = self.root_in(label, components[part]);
+                let centre = root_of(self, part);
                 let place = self.random.below(neighbourhood.places) as usize;
                 let other = components[1 - part];
                 let near = self
                     .roots_near((components[part], centre), neighbourhood.reach, other)
                     .nth(place);
                 let Some(near) = near else { return false };
-                if part == 0 { [centre, near] } else { [near, centre] }
+                if part == 0 { (centre, near) } else { (near, centre) }
             }
         };
-        self.mixture.registers[0] = roots[0];
-        self.mixture.registers[compiled.second] = roots[1];
+        self.mixture.registers[0] = first;
+        self.mixture.registers[compiled.second] = second;
         true
+    }
+
+    /// By the draws that it offers. For one part, a uniform match in that complex may come with it.
+    ///
+    /// No complex offers more than the places round its matches of one part. Where most offer that
+    /// many, a match from the whole list leads to a complex, and spares the search for one in it.
+    fn choose_complex(&mut self, id: PairId) -> (Label, [Option<Agent>; 2]) {
+        let pair = &self.plan.pairs[id];
+        let Mixture { store, labels, matching_map, .. } = &self.mixture;
+        let weights = &labels.weights[id];
+        let mut roots = [None; 2];
+        let [first, second] = pair.components;
+        let counts = [matching_map.sets[first].count, matching_map.sets[second].count];
+        if let (draws, Offer::Near(part, neighbourhood)) = pair.draws(counts)
+            && draws as f64 <= MOST_TRIES * weights.total()
+        {
+            let set = &matching_map.sets[pair.components[part]];
+            let places = f64::from(neighbourhood.places);
+            loop {
+                let root = set.roots[self.random.below(set.count) as usize];
+                let label = labels.of(store, root);
+                let most =
+                    f64::from(labels.count(self.plan, label, pair.components[part])) * places;
+                if self.random.uniform() * most < weights.weight(label.index()) {
+                    roots[part] = Some(root);
+                    return (label, roots);
+                }
+            }
+        }
+        (Label::new(weights.choose(self.random.uniform())), roots)
     }
 
     /// Clashes lead to the search for a true event, which looks round every match of the scarcer
     /// part. So an empty place counts as one the more seldom, the more that search would cost.
     fn empty_place(&mut self, pair: PairId) -> Draw {
         let sets = &self.mixture.matching_map.sets;
-        let [firsts, seconds] = self.plan.pairs[pair].components.map(|each| sets[each].count);
-        let is_clash = self.random.below(firsts.min(seconds)) < CLASHES_PER_SEARCH;
+        let [first, second] = self.plan.pairs[pair].components;
+        let is_clash = self.random.below(sets[first].count.min(sets[second].count)) < FEW_MATCHES;
         if is_clash { Draw::Clash } else { Draw::Miss }
     }
 }

@@ -37,6 +37,11 @@ impl Registers {
         // With no early exit, the comparisons are made in vector lanes.
         earlier.iter().fold(false, |is_seen, &agent| is_seen | (agent == self[register]))
     }
+
+    #[inline]
+    fn bond(&self, a: Register, b: Register, sites: [SiteId; 2]) -> [End; 2] {
+        [End { agent: self[a], site: sites[0] }, End { agent: self[b], site: sites[1] }]
+    }
 }
 
 impl std::ops::Index<Register> for Registers {
@@ -171,8 +176,14 @@ impl Mixture {
                         }
                     }
                 }
-                Op::Split { a, b, sites } => self.split(model, plan, self.bond([a, b], sites)),
-                Op::Merge { a, b, sites } => self.merge(model, plan, self.bond([a, b], sites)),
+                Op::Split { a, b, sites } => {
+                    let bond = registers.bond(a, b, sites);
+                    self.split(model, plan, bond)
+                }
+                Op::Merge { a, b, sites } => {
+                    let bond = registers.bond(a, b, sites);
+                    self.merge(model, plan, bond)
+                }
             }
         }
     }
@@ -181,11 +192,6 @@ impl Mixture {
     #[inline(never)]
     pub fn call(&mut self, model: &Model, plan: &Plan, address: Address) -> Exit {
         self.run(model, plan, address)
-    }
-
-    #[inline]
-    fn bond(&self, agents: [Register; 2], sites: [SiteId; 2]) -> [End; 2] {
-        [0, 1].map(|end| End { agent: self.registers[agents[end]], site: sites[end] })
     }
 
     /// Gains or loses a match, and tells its complex and the log.

@@ -1,5 +1,7 @@
 //! Has the labels follow each bond that is made or broken.
 
+use std::mem::swap;
+
 use super::regret::saved_at_bond;
 use super::{ALONE, End, Label};
 use crate::engine::network_free::mixture::Mixture;
@@ -13,11 +15,14 @@ impl Mixture {
     #[inline(never)]
     pub fn merge(&mut self, model: &Model, plan: &Plan, bond: [End; 2]) {
         let Self { store, labels, search, .. } = self;
-        let ends = bond.map(|end| (end.agent, labels.of(store, end.agent)));
-        let sizes = ends.map(|(_, label)| labels.complexes[label].size);
-        let smaller = usize::from(sizes[0] > sizes[1]);
-        let (small, from) = ends[smaller];
-        let (large, to) = ends[1 - smaller];
+        let mut small = bond[0].agent;
+        let mut large = bond[1].agent;
+        let mut from = labels.of(store, small);
+        let mut to = labels.of(store, large);
+        if labels.complexes[from].size > labels.complexes[to].size {
+            swap(&mut small, &mut large);
+            swap(&mut from, &mut to);
+        }
         if to == ALONE && small != large {
             let label = labels.fresh();
             return labels.relabel(plan, store, &[small, large], ALONE, label);
@@ -28,7 +33,7 @@ impl Mixture {
             }
             return;
         }
-        labels.review(model, plan, store, to, saved_at_bond(sizes[smaller]));
+        labels.review(model, plan, store, to, saved_at_bond(labels.complexes[from].size));
         if labels.complexes[to].is_toured {
             self.merge_tours(model, plan, bond, small, from, to);
         } else if from == ALONE {
@@ -92,7 +97,7 @@ impl Mixture {
     /// Gives the steps that it took.
     fn split_by_walking(&mut self, plan: &Plan, bond: [End; 2], from: Label) -> u32 {
         let Self { store, labels, search, .. } = self;
-        let [a, b] = bond.map(|end| end.agent);
+        let [End { agent: a, .. }, End { agent: b, .. }] = bond;
         if let Some(part) = search.smaller_part(store, &plan.layout, a, b) {
             let to = if part.len() == 1 { ALONE } else { labels.fresh() };
             labels.relabel(plan, store, part, from, to);
@@ -106,7 +111,7 @@ impl Mixture {
     fn split_tour(&mut self, plan: &Plan, bond: [End; 2], from: Label) -> u32 {
         let Self { store, labels, .. } = self;
         let tours = labels.tours.break_bond(plan, store, bond);
-        let sizes = tours.map(|tour| labels.tours.size(tour));
+        let sizes = [labels.tours.size(tours[0]), labels.tours.size(tours[1])];
         let smaller = usize::from(sizes[0] > sizes[1]);
         labels.tours.set_label(tours[1 - smaller], from);
         if tours[0] == tours[1] {

@@ -26,6 +26,9 @@ const MOST_CHILDREN: usize = if cfg!(test) { 5 } else { 32 };
 /// Well under half the most, so that a block seldom needs repair again soon.
 const FEWEST_CHILDREN: usize = if cfg!(test) { 2 } else { 6 };
 
+/// Columns are summed this many at a time.
+const LANES: usize = 4;
+
 /// Names a cycle, until the next `splice`.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub(super) struct Cycle(BlockId);
@@ -40,8 +43,17 @@ struct Block {
     label: Label,
 }
 
+/// A place between the children of a block, or at one end of them.
+#[derive(Clone, Copy)]
+struct Gap {
+    block: BlockId,
+    /// The children before it.
+    place: usize,
+}
+
 #[derive(Clone, Debug)]
 pub(super) struct Cycles {
+    /// A multiple of `LANES`.
     columns: usize,
     /// The leaf that holds each port.
     leaves: IndexVec<Port, BlockId>,
@@ -53,19 +65,20 @@ pub(super) struct Cycles {
     /// These have no children, so their sums are 0.
     unused: Vec<BlockId>,
     /// The sums of the children that are being moved.
-    moved: Vec<u32>,
+    moved: Vec<[u32; LANES]>,
 }
 
 impl Cycles {
     pub fn new(columns: usize) -> Self {
+        let groups = columns.div_ceil(LANES);
         Self {
-            columns,
+            columns: groups * LANES,
             leaves: IndexVec::new(),
             marks: Vec::new(),
             blocks: IndexVec::new(),
             sums: Vec::new(),
             unused: Vec::new(),
-            moved: vec![0; columns],
+            moved: vec![[0; LANES]; groups],
         }
     }
 
@@ -168,27 +181,25 @@ impl Cycles {
     /// Exchanges the successors of two ports. That joins two cycles, or parts one in two.
     pub fn splice(&mut self, a: Port, b: Port) {
         debug_assert_ne!(a, b, "a splice takes two ports");
-        let mut children = [a.raw(), b.raw()];
-        let mut blocks = [self.leaves[a], self.leaves[b]];
-        loop {
-            let tails = [0, 1].map(|side| self.place(blocks[side], children[side]) + 1);
-            match blocks.map(|block| self.blocks[block].parent) {
-                _ if blocks[0] == blocks[1] => {
-                    let between = tails[0].min(tails[1])..tails[0].max(tails[1]);
-                    let root = self.new_block(self.blocks[blocks[0]].is_leaf, None);
-                    self.transfer(blocks[0], between, root, 0);
-                }
-                [_, None] => self.insert_root(blocks[1], tails[1], blocks[0], tails[0]),
-                [None, _] => self.insert_root(blocks[0], tails[0], blocks[1], tails[1]),
-                // With their tails exchanged, it remains to exchange what follows the two blocks.
-                [Some(first), Some(second)] => {
-                    self.exchange_tails(blocks, tails);
-                    children = blocks.map(BlockId::raw);
-                    blocks = [first, second];
-                    continue;
-                }
-            }
-            break;
+        let mut first = self.gap_after(a.raw(), self.leaves[a]);
+        let mut second = self.gap_after(b.raw(), self.leaves[b]);
+        // With the tails of two blocks exchanged, it remains to exchange what follows the blocks.
+        while first.block != second.block
+            && let Some(first_parent) = self.blocks[first.block].parent
+            && let Some(second_parent) = self.blocks[second.block].parent
+        {
+            self.exchange_tails(first, second);
+            first = self.gap_after(first.block.raw(), first_parent);
+            second = self.gap_after(second.block.raw(), second_parent);
+        }
+        if first.block == second.block {
+            let between = first.place.min(second.place)..first.place.max(second.place);
+            let root = self.new_block(self.blocks[first.block].is_leaf, None);
+            self.transfer(first.block, between, Gap { block: root, place: 0 });
+        } else if self.blocks[second.block].parent.is_none() {
+            self.insert_root(second, first);
+        } else {
+            self.insert_root(first, second);
         }
         self.repair_above(a);
         self.repair_above(b);
@@ -202,9 +213,9 @@ impl Cycles {
         self.blocks[block].children.len()
     }
 
-    fn place(&self, block: BlockId, child: u32) -> usize {
+    fn gap_after(&self, child: u32, block: BlockId) -> Gap {
         let place = self.blocks[block].children.iter().position(|&other| other == child);
-        place.expect("a block lists its children")
+        Gap { block, place: place.expect("a block lists its children") + 1 }
     }
 
     /// The marks at or below one child of a block.
@@ -233,22 +244,38 @@ impl Cycles {
     /// Places count from the left of the block. The recursion is as deep as the tree.
     fn list_below(&self, id: BlockId, column: Column, places: Range<u32>, ports: &mut Vec<Port>) {
         let block = &self.blocks[id];
+        if block.is_leaf {
+            return self.list_in_leaf(block, column, places, ports);
+        }
         let mut start = 0;
         for &child in &block.children {
             let end = start + self.weight(block, child, column);
             if end > places.start && end > start {
-                if block.is_leaf {
-                    ports.push(Port::from_raw(child));
-                } else {
-                    let inner = places.start.saturating_sub(start)..places.end - start;
-                    self.list_below(BlockId::from_raw(child), column, inner, ports);
-                }
+                let inner = places.start.saturating_sub(start)..places.end.min(end) - start;
+                self.list_below(BlockId::from_raw(child), column, inner, ports);
                 if end >= places.end {
                     return;
                 }
             }
             start = end;
         }
+    }
+
+    /// Whether a port is marked cannot be predicted, so this does not branch on it.
+    fn list_in_leaf(
+        &self,
+        leaf: &Block,
+        column: Column,
+        places: Range<u32>,
+        ports: &mut Vec<Port>,
+    ) {
+        let mut marked = [Port::from_raw(0); MOST_CHILDREN];
+        let mut count = 0;
+        for &child in &leaf.children {
+            marked[count] = Port::from_raw(child);
+            count += usize::from(self.is_marked(marked[count], column));
+        }
+        ports.extend_from_slice(&marked[places.start as usize..places.end as usize]);
     }
 
     fn new_block(&mut self, is_leaf: bool, parent: Option<BlockId>) -> BlockId {
@@ -264,24 +291,18 @@ impl Cycles {
 
     /// Points some of a block's children at it, and puts their sums in `moved`.
     fn adopt(&mut self, id: BlockId, places: Range<usize>) {
-        self.moved.fill(0);
         if self.blocks[id].is_leaf {
-            for &port in &self.blocks[id].children[places] {
+            let ports = &self.blocks[id].children[places];
+            for &port in ports {
                 self.leaves[Port::from_raw(port)] = id;
-                let marks = &self.marks[self.row(port as usize)];
-                for (moved, &mark) in self.moved.iter_mut().zip(marks) {
-                    *moved += u32::from(mark);
-                }
             }
+            add_rows(&self.marks, ports, &mut self.moved);
         } else {
-            for place in places {
+            for place in places.clone() {
                 let child = BlockId::from_raw(self.blocks[id].children[place]);
                 self.blocks[child].parent = Some(id);
-                let sums = &self.sums[self.row(child.index())];
-                for (moved, sum) in self.moved.iter_mut().zip(sums) {
-                    *moved += sum;
-                }
             }
+            add_rows(&self.sums, &self.blocks[id].children[places], &mut self.moved);
         }
     }
 
@@ -290,39 +311,44 @@ impl Cycles {
         let mut above = Some(block);
         while let Some(block) = above {
             let row = self.row(block.index());
-            for (sum, &moved) in self.sums[row].iter_mut().zip(&self.moved) {
-                *sum = add(*sum, moved);
+            for (sums, moved) in
+                self.sums[row].as_chunks_mut::<LANES>().0.iter_mut().zip(&self.moved)
+            {
+                for lane in 0..LANES {
+                    sums[lane] = add(sums[lane], moved[lane]);
+                }
             }
             above = self.blocks[block].parent;
         }
     }
 
-    /// Moves children to a place in another block of the same height. All sums stay true.
-    fn transfer(&mut self, from: BlockId, places: Range<usize>, to: BlockId, place: usize) {
+    /// Moves children to another block of the same height. All sums stay true.
+    fn transfer(&mut self, from: BlockId, places: Range<usize>, to: Gap) {
         let count = places.len();
         if count == 0 {
             return;
         }
-        let both = self.blocks.raw.get_disjoint_mut([from.index(), to.index()]);
+        let both = self.blocks.raw.get_disjoint_mut([from.index(), to.block.index()]);
         let [source, target] = both.expect("children move between two blocks");
-        insert_all(&mut target.children, place, &source.children[places.clone()]);
+        insert_all(&mut target.children, to.place, &source.children[places.clone()]);
         source.children.drain(places);
-        self.adopt(to, place..place + count);
+        self.adopt(to.block, to.place..to.place + count);
         self.add_moved(from, u32::wrapping_sub);
-        self.add_moved(to, u32::wrapping_add);
+        self.add_moved(to.block, u32::wrapping_add);
     }
 
-    /// Each block's tail starts at the place that is given.
-    fn exchange_tails(&mut self, blocks: [BlockId; 2], tails: [usize; 2]) {
-        let ends = blocks.map(|block| self.len(block));
-        self.transfer(blocks[0], tails[0]..ends[0], blocks[1], ends[1]);
-        self.transfer(blocks[1], tails[1]..ends[1], blocks[0], tails[0]);
+    /// Exchanges the children after two gaps.
+    fn exchange_tails(&mut self, first: Gap, second: Gap) {
+        let second_end = Gap { place: self.len(second.block), ..second };
+        self.transfer(first.block, first.place..self.len(first.block), second_end);
+        self.transfer(second.block, second.place..second_end.place, first);
     }
 
-    /// Moves a whole cycle, from its root's child at `start` round, to a place in another block.
-    fn insert_root(&mut self, root: BlockId, start: usize, to: BlockId, place: usize) {
-        self.blocks[root].children.rotate_left(start);
-        self.transfer(root, 0..self.len(root), to, place);
+    /// Moves a whole cycle, from a gap in its root round, into another block.
+    fn insert_root(&mut self, start: Gap, to: Gap) {
+        let root = start.block;
+        self.blocks[root].children.rotate_left(start.place);
+        self.transfer(root, 0..self.len(root), to);
         self.unused.push(root);
     }
 
@@ -361,11 +387,15 @@ impl Cycles {
     fn divide(&mut self, block: BlockId, parent: BlockId) {
         let len = self.len(block);
         let shares = len.div_ceil(3 * MOST_CHILDREN / 4);
-        let place = self.place(parent, block.raw()) + 1;
+        let place = self.gap_after(block.raw(), parent).place;
         let siblings_end = self.len(parent);
         for share in (1..shares).rev() {
             let sibling = self.new_block(self.blocks[block].is_leaf, Some(parent));
-            self.transfer(block, share * len / shares..self.len(block), sibling, 0);
+            self.transfer(
+                block,
+                share * len / shares..self.len(block),
+                Gap { block: sibling, place: 0 },
+            );
             self.blocks[parent].children.push(sibling.raw());
         }
         let siblings = &mut self.blocks[parent].children;
@@ -375,12 +405,12 @@ impl Cycles {
     }
 
     fn join_sibling(&mut self, block: BlockId, parent: BlockId) {
-        let place = self.place(parent, block.raw());
+        let place = self.gap_after(block.raw(), parent).place - 1;
         let siblings = &mut self.blocks[parent].children;
         siblings.remove(place);
         let sibling = BlockId::from_raw(siblings[place.saturating_sub(1)]);
         let end = if place == 0 { 0 } else { self.len(sibling) };
-        self.transfer(block, 0..self.len(block), sibling, end);
+        self.transfer(block, 0..self.len(block), Gap { block: sibling, place: end });
         self.unused.push(block);
     }
 
@@ -400,6 +430,23 @@ impl Cycles {
         let row = self.row(root.index());
         self.sums[row].fill(0);
         self.unused.push(root);
+    }
+}
+
+/// Sets `totals` to the sum of some rows of a table.
+#[inline]
+fn add_rows<T: Copy + Into<u32>>(table: &[T], rows: &[u32], totals: &mut [[u32; LANES]]) {
+    let (table, _) = table.as_chunks::<LANES>();
+    let groups = totals.len();
+    for (group, total) in totals.iter_mut().enumerate() {
+        let mut sums = [0; LANES];
+        for &row in rows {
+            let cells = &table[row as usize * groups + group];
+            for lane in 0..LANES {
+                sums[lane] += cells[lane].into();
+            }
+        }
+        *total = sums;
     }
 }
 

@@ -19,7 +19,7 @@ use index_vec::{IndexVec, index_vec};
 
 pub(super) use saved::SavedLabels;
 
-use super::plan::{PairId, Plan};
+use super::plan::{Pair, PairId, Plan};
 use crate::graph::{Agent, Offset, Search, Store};
 use crate::model::{ComponentId, SiteId, ids};
 use crate::sampling::SumTree;
@@ -138,6 +138,12 @@ impl Labels {
         self.counts[label.index() * self.columns.len() + plan.roles[component].column]
     }
 
+    /// `count`, for both components of a pair.
+    #[inline]
+    pub fn counts_of(&self, plan: &Plan, label: Label, pair: &Pair) -> [u32; 2] {
+        [self.count(plan, label, pair.components[0]), self.count(plan, label, pair.components[1])]
+    }
+
     /// Notes that a paired component has gained or lost a match.
     pub fn note(
         &mut self,
@@ -188,10 +194,13 @@ impl Labels {
         *count = (i64::from(*count) + change) as u32;
         for &id in &role.pairs {
             let pair = &plan.pairs[id];
-            let counts = pair.components.map(|each| self.count(plan, label, each));
-            let old_counts = [0, 1].map(|part| {
-                if pair.components[part] == component { old_count } else { counts[part] }
-            });
+            let counts = self.counts_of(plan, label, pair);
+            let mut old_counts = counts;
+            for (count, each) in old_counts.iter_mut().zip(&pair.components) {
+                if *each == component {
+                    *count = old_count;
+                }
+            }
             let embeddings = pair.embeddings(counts);
             let old_embeddings = pair.embeddings(old_counts);
             if embeddings != old_embeddings {

@@ -11,7 +11,7 @@ use crate::graph::Store;
 use crate::model::Model;
 
 /// The cost of joining or parting two large tours.
-const SPLICE: i64 = if cfg!(test) { 2 } else { 64 };
+const SPLICE: i64 = if cfg!(test) { 2 } else { 80 };
 
 /// What a tour adds to the cost of a small piece that comes or goes.
 const UPKEEP: i64 = if cfg!(test) { 2 } else { 16 };
@@ -21,6 +21,10 @@ pub(super) const DESCENT: u32 = if cfg!(test) { 1 } else { 24 };
 
 /// For each agent, the cost of building a tour and dissolving it.
 const CHANGE: i64 = if cfg!(test) { 1 } else { 4 };
+
+/// A tour must also have been missed by this much. Otherwise a few long walks by chance would bring
+/// one about, which a merger with a walked complex soon ends.
+const PATIENCE: i64 = if cfg!(test) { 1 } else { 1024 };
 
 /// What a tour saves on a bond for which a walk takes these steps.
 #[inline]
@@ -41,8 +45,9 @@ impl Labels {
         saved: i64,
     ) {
         let complex = &mut self.complexes[label];
-        let regret = i64::from(complex.regret) + if complex.is_toured { -saved } else { saved };
-        if regret <= CHANGE * i64::from(complex.size) {
+        let (missed, patience) = if complex.is_toured { (-saved, 0) } else { (saved, PATIENCE) };
+        let regret = i64::from(complex.regret) + missed;
+        if regret <= CHANGE * i64::from(complex.size) + patience {
             complex.regret = regret.max(0) as u32;
         } else if complex.is_toured {
             self.end_tour(plan, store, label);

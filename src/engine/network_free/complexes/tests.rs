@@ -154,7 +154,7 @@ impl Truth {
                 continue;
             }
             embeddings += 1;
-            let counts = pair.components.map(|each| labels.count(engine.plan, label, each));
+            let counts = labels.counts_of(engine.plan, label, pair);
             let (draws, offer) = pair.draws(counts);
             assert_eq!(labels.weights[id].weight(label.index()), draws as f64);
             if let Offer::Near(part, near) = offer

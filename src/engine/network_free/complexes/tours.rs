@@ -145,7 +145,7 @@ impl Tours {
 
     /// Follows a new bond between two tours, and gives the one that they become.
     pub fn join(&mut self, plan: &Plan, store: &Store, bond: [End; 2]) -> Cycle {
-        let [a, b] = bond.map(|end| self.port(plan, store, end));
+        let [a, b] = self.ports_of(plan, store, bond);
         self.set_mates(a, b);
         self.cycles.splice(a, b);
         self.cycles.cycle(a)
@@ -153,7 +153,7 @@ impl Tours {
 
     /// Follows a new bond within one tour.
     pub fn add_chord(&mut self, plan: &Plan, store: &Store, bond: [End; 2]) {
-        let [a, b] = bond.map(|end| self.port(plan, store, end));
+        let [a, b] = self.ports_of(plan, store, bond);
         self.set_mates(a, b);
         self.mark_chord([a, b], true);
     }
@@ -161,7 +161,7 @@ impl Tours {
     /// Follows the breaking of a bond. Gives the tours of its two ends, which are one if the bond
     /// was on a ring.
     pub fn break_bond(&mut self, plan: &Plan, store: &Store, bond: [End; 2]) -> [Cycle; 2] {
-        let [a, b] = bond.map(|end| self.port(plan, store, end));
+        let [a, b] = self.ports_of(plan, store, bond);
         debug_assert_eq!(self.seats[a].mate, b, "a tour has the bonds of its complex");
         self.seats[a].mate = a;
         self.seats[b].mate = b;
@@ -169,35 +169,43 @@ impl Tours {
             self.mark_chord([a, b], false);
         } else {
             self.cycles.splice(a, b);
-            if let Some(chord) = self.find_replacement([a, b]) {
+            if let Some(chord) = self.find_replacement(a, b) {
                 self.mark_chord(chord, false);
                 self.cycles.splice(chord[0], chord[1]);
             }
         }
-        [a, b].map(|port| self.cycles.cycle(port))
+        [self.cycles.cycle(a), self.cycles.cycle(b)]
     }
 
     /// A chord between the two tours that a cut has left, if there is one.
     ///
-    /// It looks on the side that has fewer, ever further from the cut. Short rings have their chord
-    /// near it, and among long rings a good share of all chords cross.
-    fn find_replacement(&mut self, cut: [Port; 2]) -> Option<[Port; 2]> {
-        let tours = cut.map(|port| self.cycles.cycle(port));
-        let counts = tours.map(|tour| self.cycles.count(tour, CHORDS));
-        let side = usize::from(counts[1] < counts[0]);
-        let count = counts[side];
-        let mut width = 0;
-        while width < count {
-            width = count.min(4 * width + 2);
-            let start = count - width / 2;
+    /// It looks on the side that has fewer, ever further from the cut and in both directions by
+    /// turns. Short rings have their chord near it, and of long rings a good share cross.
+    fn find_replacement(&mut self, a: Port, b: Port) -> Option<[Port; 2]> {
+        let chords = |port| self.cycles.count(self.cycles.cycle(port), CHORDS);
+        let origin = if chords(b) < chords(a) { b } else { a };
+        let mut unseen = 0..chords(origin);
+        let tour = self.cycles.cycle(origin);
+        let mut width = 1;
+        let mut is_forward = true;
+        while !unseen.is_empty() {
+            width = (2 * width).min(unseen.end - unseen.start);
+            let places = if is_forward {
+                unseen.start += width;
+                unseen.start - width..unseen.start
+            } else {
+                unseen.end -= width;
+                unseen.end..unseen.end + width
+            };
             self.ports.clear();
-            self.cycles.list(cut[side], CHORDS, start..start + width, &mut self.ports);
+            self.cycles.list(origin, CHORDS, places, &mut self.ports);
             for &port in &self.ports {
                 let mate = self.seats[port].mate;
-                if self.cycles.cycle(mate) != tours[side] {
+                if self.cycles.cycle(mate) != tour {
                     return Some([port, mate]);
                 }
             }
+            is_forward = !is_forward;
         }
         None
     }
@@ -213,6 +221,10 @@ impl Tours {
         let partners = store.partner_offsets(&plan.layout, end.agent);
         let place = plan.layout.sites[end.site].partner - partners.start;
         self.first_port(store, end.agent) + usize::from(place)
+    }
+
+    fn ports_of(&self, plan: &Plan, store: &Store, bond: [End; 2]) -> [Port; 2] {
+        [self.port(plan, store, bond[0]), self.port(plan, store, bond[1])]
     }
 
     fn set_mates(&mut self, a: Port, b: Port) {
@@ -265,7 +277,7 @@ impl Tours {
             }
             self.seat(plan, store, bond[1].agent);
         }
-        let [near, far] = bond.map(|end| self.port(plan, store, end));
+        let [near, far] = self.ports_of(plan, store, bond);
         if self.seats[near].mate == near {
             self.set_mates(near, far);
             self.cycles.marks_mut(near)[CHORDS.index()] = !is_new;
