@@ -5,7 +5,8 @@ use crate::support::{column, model};
 
 /// An open chain of agents `A`, each with the tests that `more` gives for its place.
 fn chain(length: usize, more: impl Fn(usize) -> &'static str) -> String {
-    let link = |bond: usize| if bond % length == 0 { ".".to_owned() } else { bond.to_string() };
+    let link =
+        |bond: usize| if bond.is_multiple_of(length) { ".".to_owned() } else { bond.to_string() };
     let agent = |place| format!("A(l[{}] r[{}] {})", link(place), link(place + 1), more(place));
     (0..length).map(agent).collect::<Vec<_>>().join(", ")
 }
@@ -25,7 +26,7 @@ fn check_mean(text: &str, time: f64, runs: u64, expected: f64) {
 #[test]
 fn a_horizon_on_a_long_chain_has_both_its_rates() {
     const LENGTH: usize = 400;
-    let is_kinase = |place: usize| place % 7 == 0;
+    let is_kinase = |place: usize| place.is_multiple_of(7);
     let chain = chain(LENGTH, |place| if is_kinase(place) { "s{k}" } else { "" });
     let text = format!(
         "%agent: A(l r s{{u p k}})

@@ -272,8 +272,9 @@ impl Cycles {
         let mut marked = [Port::from_raw(0); MOST_CHILDREN];
         let mut count = 0;
         for &child in &leaf.children {
-            marked[count] = Port::from_raw(child);
-            count += usize::from(self.is_marked(marked[count], column));
+            let port = Port::from_raw(child);
+            marked[count] = port;
+            count += usize::from(self.is_marked(port, column));
         }
         ports.extend_from_slice(&marked[places.start as usize..places.end as usize]);
     }
