@@ -57,8 +57,8 @@ pub(crate) struct Run<'a> {
     pub(super) queue: Queue,
     /// Where an intervention last fired.
     pub(super) last_firing: Option<Position>,
-    /// The effects of the idle interventions, which are left out until the next stop.
-    pub(super) idle_effects: u64,
+    /// The effects of the redundant interventions, which are left out until the next stop.
+    pub(super) redundant_effects: u64,
     pub(super) meter: Meter,
     pub(super) reason: Option<Reason>,
     /// The schedule's answer for the next row, which is slow to work out.
@@ -108,7 +108,7 @@ impl<'a> Run<'a> {
             },
             queue: Queue::new(model.interventions.len()),
             last_firing: None,
-            idle_effects: 0,
+            redundant_effects: 0,
             meter: Meter::new(model.rules.len()),
             reason: None,
             next_row_time: schedule.row_time(0),
@@ -218,7 +218,7 @@ impl<'a> Run<'a> {
         let stop = stop?;
         let events = self.position().events - events_before;
         // The event that the engine has stopped at is followed by every intervention.
-        self.count_idle_firings(events.saturating_sub((stop == Stop::Event).into()));
+        self.count_redundant_firings(events.saturating_sub((stop == Stop::Event).into()));
         if self.state.is_dead && events > 0 {
             self.state.is_dead = false;
             self.forget_onsets(Onsets::MovedByEvents);

@@ -144,7 +144,7 @@ impl Run<'_> {
     pub(super) fn limit_goal(&mut self, goal: &mut Goal) -> Result<(), Diagnostic> {
         let mut polled = self.queue.take_polled();
         let mut kept = 0;
-        self.idle_effects = 0;
+        self.redundant_effects = 0;
         for place in 0..polled.len() {
             let index = polled[place];
             if !self.state.statuses[index].is_armed {
@@ -180,9 +180,9 @@ impl Run<'_> {
         let intervention = &self.model.interventions[index];
         let condition = &intervention.condition;
         let reads = condition.expr.reads;
-        let is_idle =
-            self.state.statuses[index].last_firing.is_some() && self.is_idle(intervention);
-        if !is_idle && let Some(wait) = self.wait_on_amounts(index) {
+        let is_redundant =
+            self.state.statuses[index].last_firing.is_some() && self.is_redundant(intervention);
+        if !is_redundant && let Some(wait) = self.wait_on_amounts(index) {
             return Ok(Some(wait));
         }
         let (Outlook::At(time) | Outlook::NotBy(time)) = self.outlook(index)?;
@@ -190,8 +190,8 @@ impl Run<'_> {
             return Ok(Some(Wait { time, bands: Vec::new(), heeds_updates: false }));
         }
         goal.time = goal.time.min(time);
-        if is_idle {
-            self.idle_effects += intervention.effects.len() as u64;
+        if is_redundant {
+            self.redundant_effects += intervention.effects.len() as u64;
             goal.watch |= reads.mixture && !self.state.dins.is_empty();
             return Ok(None);
         }

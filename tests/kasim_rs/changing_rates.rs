@@ -93,6 +93,29 @@ fn a_steep_rate_is_thinned_exactly() {
 }
 
 #[test]
+fn a_count_may_flip_across_a_jump_in_a_rate() {
+    // Its band keeps closing to a point at the very draw that then moves the count.
+    let rules = "%agent: A(s{old new}) %init: 10 A() %obs: n |A(s{new})|
+        A(s{new})+ @ |A()| > 10 [?] 0.05 [:] 5
+        A(s{new})- @ 10";
+    check(rules, 2.0, &stationary(|n| if n > 0.0 { 0.05 } else { 5.0 }, |n| 10.0 * n));
+}
+
+#[test]
+fn a_din_may_open_while_a_followed_rate_has_a_window() {
+    let folder = Folder::with(
+        "%agent: A() %agent: B() %agent: C() %init: 500 C() %init: 5000 A() %obs: a |A()|
+         B()+ @ ([T] < 0.3 [?] 0.5 [:] 0) * ([max] 0 (|A()| - 5499))
+         C()-, A()+ @ |A()| / 5
+         %mod: [T] > 0.31 do $DIN \"din.json\" [true];",
+    );
+    for engine in ["network-free", "ssa"] {
+        let run = folder.run(&format!("run model.ka -l 5 --seed 1 --engine {engine}")).succeeds();
+        assert!(run.out.trim_end().ends_with(",5500"), "{}", run.out);
+    }
+}
+
+#[test]
 fn a_rate_may_read_a_token_of_any_unit() {
     let rules = "%agent: A() %token: t %obs: n |A()|
         A()+ | 0.0009765625 t @ 80

@@ -127,13 +127,19 @@ impl NetworkFree<'_> {
         }
         let refreshed = self.refresh_stale();
         self.activities.timed.commit();
+        self.tighten_limits();
+        refreshed?;
+        if self.activities.timed.total().is_finite() { Ok(()) } else { Err(self.overflow()) }
+    }
+
+    /// After the rates have been at work, and before any count changes.
+    #[inline]
+    pub(super) fn tighten_limits(&mut self) {
         while let Some(input) = self.rates.pop_tightened() {
             if let Input::Count(component) = self.plan.rates.input(input) {
                 self.set_limits(component);
             }
         }
-        refreshed?;
-        if self.activities.timed.total().is_finite() { Ok(()) } else { Err(self.overflow()) }
     }
 
     #[inline]
@@ -195,6 +201,7 @@ impl NetworkFree<'_> {
     fn set_limits(&mut self, component: ComponentId) {
         let [low, high] = self.widest_limits(component);
         let set = &mut self.mixture.matching_map.sets[component];
+        debug_assert!((low..=high).contains(&set.count), "all have heard of the present count");
         set.low = low;
         set.high = high;
     }

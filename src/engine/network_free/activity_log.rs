@@ -7,14 +7,9 @@ use crate::model::{ComponentId, RuleId};
 
 impl NetworkFree<'_> {
     pub(super) fn set_activity_log(&mut self, is_on: bool) {
-        let was_on = self.activity_log.take().is_some();
+        self.activity_log = None;
         if is_on {
             self.start_activity_log();
-        }
-        if is_on != was_on {
-            for component in self.plan.roles.indices() {
-                self.mixture.matching_map.open_limits(component);
-            }
         }
     }
 
@@ -28,6 +23,11 @@ impl NetworkFree<'_> {
         let terms = self.plan.channels.iter().map(term);
         let mut log = ActivityLog::new(model, model.components.len(), terms);
         log.start(|rule| self.activity_of_rule(rule));
+        for component in self.plan.roles.indices().filter(|&each| log.reads_count(each)) {
+            let set = &mut self.mixture.matching_map.sets[component];
+            set.low = set.count;
+            set.high = set.count;
+        }
         self.activity_log = Some(Box::new(log));
     }
 

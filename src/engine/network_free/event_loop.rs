@@ -174,6 +174,7 @@ impl NetworkFree<'_> {
         let counts = &self.mixture.matching_map;
         let scope = &mut Scope { model: self.model, quantities: &mut self.quantities, counts };
         let verdict = self.rates.test(rate.into(), threshold, scope);
+        self.tighten_limits();
         if verdict == Verdict::Invalid {
             self.rate(channel)?;
         }

@@ -59,7 +59,7 @@ impl MatchingMap {
 
     /// Asks `settle` to look at a count. Until then it has no limits, so it is listed only once.
     #[inline]
-    pub(super) fn open_limits(&mut self, component: ComponentId) {
+    fn open_limits(&mut self, component: ComponentId) {
         let set = &mut self.sets[component];
         set.low = 0;
         set.high = u32::MAX;

@@ -36,7 +36,7 @@ impl Rates<'_> {
             // An open window would hide a deadlock.
             if state.end.is_finite() {
                 self.set_end(local, f64::INFINITY);
-                self.state_mut(local).status = Status::Idle;
+                self.state_mut(local).status = Status::Unused;
             }
             0.0
         } else if state.status == Status::Bounded {
@@ -211,8 +211,9 @@ impl Rates<'_> {
         }
     }
 
-    /// Tells whether the waste has now been charged to the bands, which may have narrowed them.
-    fn add_waste<C: Counts + ?Sized>(
+    /// Notes nanoseconds that exact bounds would have saved. Tells whether they have now been
+    /// charged to the bands, which may have narrowed them.
+    pub fn add_waste<C: Counts + ?Sized>(
         &mut self,
         local: LocalRate,
         waste: f64,

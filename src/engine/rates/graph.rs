@@ -242,12 +242,12 @@ fn distinct_rates(
     let mut scaled = vec![ScaledRate { rate: RateId::new(0), scale: 1.0 }; formulas.len()];
     for (rate, users) in users.iter_enumerated() {
         let first = formulas[users[0]];
-        let is_shared = users.len() > 1;
+        let has_many_users = users.len() > 1;
         for &user in users {
-            let scale = if is_shared { splits[user].scale } else { 1.0 };
+            let scale = if has_many_users { splits[user].scale } else { 1.0 };
             scaled[user] = ScaledRate { rate, scale };
         }
-        let formula = if is_shared {
+        let formula = if has_many_users {
             model.formula(splits[users[0]].rest.clone(), first.span)
         } else {
             first.clone()

@@ -6,8 +6,9 @@
 //! chance of the rate over that bound (Lewis and Shedler, 1979). The lower bound settles most draws
 //! without evaluating anything, as in the rejection-based SSA (Thanh, Priami and Zunino, 2014).
 //!
-//! A rate that might be 0, negative, infinite or undefined somewhere in the bands is *followed*
-//! instead: it is evaluated at each change of an input. So a deadlock or a fault is seen at once.
+//! Bounds must not hide a fault or a deadlock. So a rate that might turn negative, infinite or
+//! undefined within the bands is *followed* instead: it is evaluated at each change of an input. So
+//! is one that might fall to 0 for good.
 //!
 //! An engine goes round these steps:
 //!
@@ -15,6 +16,9 @@
 //! 2. It calls `forget_values`, and for each rate that `pop_stale` gives, it weighs the rules again
 //!    by `bound` (`bounding.rs`).
 //! 3. It draws a rule, and asks `screen`, and then perhaps `test`, whether to fire it.
+//!
+//! `bound` and `test` may both move a quiet range. An engine that keeps copies of those must ask
+//! `pop_tightened` before the input next changes.
 //!
 //! The `graph` is part of a plan. In it, rates that differ by a constant factor (`scale`) are one.
 
@@ -74,7 +78,7 @@ enum Status {
     /// They no longer do, and the engine has yet to hear of it.
     Stale,
     /// No weight depends on them.
-    Idle,
+    Unused,
 }
 
 #[derive(Clone, Copy, Debug)]
@@ -125,13 +129,13 @@ pub(super) struct Rates<'a> {
 }
 
 impl RateState {
-    const IDLE: Self = Self {
+    const UNUSED: Self = Self {
         low: 0.0,
         high: 0.0,
         end: f64::INFINITY,
         width: 1.0,
         waste: 0.0,
-        status: Status::Idle,
+        status: Status::Unused,
         is_followed: false,
     };
 }
@@ -173,7 +177,7 @@ impl<'a> Rates<'a> {
     pub fn open<C: Counts + ?Sized>(&mut self, slot: Slot, scope: &Scope<C>) {
         self.slots = self.slots.max(slot + 1);
         let slots = self.slots as usize;
-        self.states.resize(slots * self.graph.len(), RateState::IDLE);
+        self.states.resize(slots * self.graph.len(), RateState::UNUSED);
         let inputs = self.graph.shared_inputs + slots * self.local_inputs;
         self.inputs.resize(inputs, InputState::UNREAD);
         for (id, input) in self.graph.inputs().skip(self.graph.shared_inputs) {
@@ -197,7 +201,7 @@ impl<'a> Rates<'a> {
         for rate in self.graph.rates.indices() {
             let local = LocalRate { slot, rate };
             self.void(local);
-            *self.state_mut(local) = RateState::IDLE;
+            *self.state_mut(local) = RateState::UNUSED;
         }
         for (id, _) in self.graph.inputs().skip(self.graph.shared_inputs) {
             *self.input_mut(slot, id) = InputState::UNREAD;
@@ -231,7 +235,8 @@ impl<'a> Rates<'a> {
         &mut self.inputs[place]
     }
 
-    /// The values that an input can take without `follow` being told. `None`, if no others.
+    /// The values that an input can take without `follow` being told. `None` if every change must be
+    /// told.
     #[inline]
     pub fn quiet_range(&self, slot: Slot, input: InputId) -> Option<(f64, f64)> {
         let InputState { band, followers } = self.input(slot, input);
@@ -308,7 +313,7 @@ impl<'a> Rates<'a> {
 
     /// A followed rate that the engine has not asked for since the last change is followed no more.
     fn wake(&mut self, local: LocalRate) {
-        if self.state(local).status == Status::Idle {
+        if self.state(local).status == Status::Unused {
             self.set_followed(local, false);
         }
         self.mark_stale(local);
@@ -428,7 +433,7 @@ impl<'a> Rates<'a> {
         let local = self.stale.pop()?;
         let state = self.state_mut(local);
         if state.status == Status::Stale {
-            state.status = Status::Idle;
+            state.status = Status::Unused;
         }
         Some(local)
     }

@@ -5,7 +5,7 @@ use std::ops::Range;
 use serde::{Deserialize, Serialize};
 
 use super::band::InputBand;
-use super::{Input, InputId, LocalRate, ONLY_SLOT, Rates, Slot, Status};
+use super::{InputId, LocalRate, ONLY_SLOT, Rates, Slot, Status};
 use crate::model::expr::{Counts, Scope};
 
 #[derive(Debug, Default, Serialize, Deserialize)]
@@ -76,9 +76,8 @@ impl Rates<'_> {
                 Some(value) if band.holds(value) || value.is_nan() && !band.is_wide() => {
                     self.input_mut(slot, id).band = band;
                 }
-                // It may have no value of its own, or read a limit of the run that is now another.
-                _ if matches!(input, Input::Variable(_)) => {}
-                _ => return None,
+                Some(_) => return None,
+                None => {}
             }
         }
         Some(())

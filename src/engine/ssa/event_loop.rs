@@ -86,6 +86,7 @@ impl<M: Method> Ssa<'_, M> {
                     goal.watch && self.has_watched_change()
                 }
             };
+            self.state.charge_loose_settings();
             if goal.watch && is_watched && !self.state.mixture.scope().is_within_quiet_bands()
                 || self.activity_log.as_ref().is_some_and(|laws| laws.log.is_full())
             {
@@ -129,7 +130,7 @@ impl<M: Method> Ssa<'_, M> {
     /// that it cannot fire.
     #[inline(never)]
     fn run_plain(&mut self, horizon: f64, last: u64) -> Option<Draw> {
-        let must_see_each_event = self.needs_journal() || self.state.thinned_plain_groups > 0;
+        let must_see_each_event = self.needs_journal() || !self.state.loose_settings.is_empty();
         let method = self.method.as_mut().expect("settling makes the method");
         let state = &mut self.state;
         let horizon = if must_see_each_event { f64::NEG_INFINITY } else { horizon };
@@ -153,7 +154,7 @@ impl<M: Method> Ssa<'_, M> {
                     batch.draw
                 }
             };
-            let Some(step) = steps.get(channel).filter(|step| time < horizon && step.is_plain())
+            let Some(step) = steps.get(channel).filter(|step| time < horizon && step.exists())
             else {
                 break Some(Draw { time, channel });
             };

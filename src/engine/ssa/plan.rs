@@ -241,7 +241,7 @@ impl Plan {
             network,
         };
         plan.steps = Steps::new(model, &plan);
-        let plain = plan.steps.plain.iter().filter(|step| step.is_plain()).count();
+        let plain = plan.steps.plain.iter().filter(|step| step.exists()).count();
         plan.method = method.unwrap_or_else(|| MethodName::for_size(plan.sources.len(), plain));
         Ok(plan)
     }

@@ -4,13 +4,15 @@
 //! reactions. Its stand-ins take that bound for their constants. A draw that lands in the excess is
 //! thinned away.
 
+use std::collections::BTreeSet;
+
 use index_vec::IndexVec;
 
 use super::methods::Context;
 use super::plan::{ChannelId, GroupId, Kinetics, MAX_CONSTANT, Plan, SPARE, Source, is_ordinary};
 use super::steps::Step;
 use crate::engine::faults;
-use crate::engine::rates::{ONLY_SLOT, Rates, ScaledRate, Verdict};
+use crate::engine::rates::{ONLY_SLOT, RateId, Rates, ScaledRate, Verdict};
 use crate::engine::species_state::SpeciesState;
 use crate::model::expr::{Counts, Quantities};
 use crate::model::{Change, ComponentId, Model};
@@ -30,8 +32,9 @@ pub(super) struct SsaState<'a> {
     pub instant: SumTree,
     /// How many groups have taken over from their stand-ins. Steps do not know of them.
     pub groups_without_stand_ins: usize,
-    /// How many groups have stand-ins that may be plain, and must be thinned all the same.
-    pub thinned_plain_groups: usize,
+    /// The rates that read only variables, and that frequent updates have given loose bounds. Their
+    /// stand-ins may be plain, but must be thinned all the same.
+    pub loose_settings: BTreeSet<RateId>,
     /// The channels whose constant has changed since the method was last told.
     pub changed_constants: Vec<ChannelId>,
 }
@@ -40,7 +43,6 @@ struct GroupState {
     /// It carries its own reactions, and no stand-ins do.
     is_active: bool,
     is_stale: bool,
-    is_thinned_and_plain: bool,
     /// The ways of each reaction, if it is active and has several.
     ways: Option<Box<SumTree>>,
 }
@@ -50,12 +52,7 @@ impl<'a> SsaState<'a> {
         let mut mixture =
             SpeciesState::new(model, &plan.network, &plan.tracking, quantities, random);
         mixture.contents.amounts.extend(SPARE);
-        let state = |_| GroupState {
-            is_active: false,
-            is_stale: true,
-            is_thinned_and_plain: false,
-            ways: None,
-        };
+        let state = |_| GroupState { is_active: false, is_stale: true, ways: None };
         Self {
             plan,
             rates: Rates::in_one_volume(&plan.rates, &mixture.scope()),
@@ -65,7 +62,7 @@ impl<'a> SsaState<'a> {
             stale: plan.groups.indices().collect(),
             instant: SumTree::new(plan.groups.len()),
             groups_without_stand_ins: 0,
-            thinned_plain_groups: 0,
+            loose_settings: BTreeSet::new(),
             changed_constants: Vec::new(),
         }
     }
@@ -206,11 +203,12 @@ impl<'a> SsaState<'a> {
             }
         }
         if !law.rate.expr.reads.mixture {
-            let is_thinned = self.rates.is_thinned(planned.rate.rate.into());
-            let was_thinned =
-                std::mem::replace(&mut self.groups[group].is_thinned_and_plain, is_thinned);
-            self.thinned_plain_groups += usize::from(is_thinned);
-            self.thinned_plain_groups -= usize::from(was_thinned);
+            let rate = planned.rate.rate;
+            if self.rates.is_thinned(rate.into()) {
+                self.loose_settings.insert(rate);
+            } else {
+                self.loose_settings.remove(&rate);
+            }
         }
         is_carried
     }
@@ -283,6 +281,22 @@ impl<'a> SsaState<'a> {
             self.rate(self.plan.law(channel))?;
         }
         Ok(verdict != Verdict::Kept)
+    }
+
+    /// Loose settings slow every event, and not only their own. So their bands are charged for
+    /// that, and close when the updates cease.
+    #[inline]
+    pub fn charge_loose_settings(&mut self) {
+        const EVENTS_PER_CHARGE: u64 = 64;
+        const NANOSECONDS_PER_EVENT: f64 = 20.0;
+        if self.loose_settings.is_empty() || !self.events().is_multiple_of(EVENTS_PER_CHARGE) {
+            return;
+        }
+        let waste = EVENTS_PER_CHARGE as f64 * NANOSECONDS_PER_EVENT;
+        let share = waste / self.loose_settings.len() as f64;
+        for &rate in &self.loose_settings {
+            self.rates.add_waste(rate.into(), share, &self.mixture.scope());
+        }
     }
 
     /// Fires a channel by its step, and leaves the journal alone. Tells whether it changed a sum

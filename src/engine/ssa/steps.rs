@@ -17,7 +17,7 @@ pub(super) const WIDTH: usize = 4;
 #[repr(align(32))]
 pub(super) struct Step {
     pub species: [SpeciesId; WIDTH],
-    /// The first is NaN if firing takes more than this.
+    /// The first is NaN if there is no step.
     pub gains: [f32; WIDTH],
 }
 
@@ -31,9 +31,9 @@ pub(super) struct Steps {
 }
 
 impl Step {
-    /// Whether the step is all that the channel does to species.
+    /// False for the entry of a channel that has no step.
     #[inline(always)]
-    pub fn is_plain(&self) -> bool {
+    pub fn exists(&self) -> bool {
         !self.gains[0].is_nan()
     }
 
@@ -104,7 +104,7 @@ impl Steps {
     #[inline]
     pub fn of(&self, channel: ChannelId) -> Option<&Step> {
         let steps = if self.tracked.is_empty() { &self.plain } else { &self.tracked };
-        Some(&steps[channel]).filter(|step| step.is_plain())
+        Some(&steps[channel]).filter(|step| step.exists())
     }
 }
 

@@ -115,7 +115,7 @@ impl<L: Lanes> Method for VectorDirect<L> {
             plain: 0,
         };
         for (fired, step) in
-            context.plan.steps.plain.iter().enumerate().filter(|(_, step)| step.is_plain())
+            context.plan.steps.plain.iter().enumerate().filter(|(_, step)| step.exists())
         {
             method.plain |= 1 << fired;
             for (species, gain) in step.species.into_iter().zip(step.gains) {

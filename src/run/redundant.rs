@@ -1,7 +1,7 @@
 //! Interventions that are due after every event, but would change nothing.
 //!
 //! A switch is often written as `%mod: |A()| > 100 do $UPDATE k 0; repeat [true]`. Once it has
-//! fired, it is *idle* until something else sets `k`, which can only happen at a stop. So the engine
+//! fired, it is *redundant* until something else sets `k`, which can only happen at a stop. So the engine
 //! need not stop for it, and it is polled at the stops that there are anyway.
 
 use super::Run;
@@ -10,18 +10,18 @@ use crate::model::{Change, Effect, Intervention};
 
 impl Run<'_> {
     /// Whether the condition holds, and no firing before the next stop can matter.
-    pub(super) fn is_idle(&mut self, intervention: &Intervention) -> bool {
+    pub(super) fn is_redundant(&mut self, intervention: &Intervention) -> bool {
         let reads = intervention.condition.expr.reads;
         // An onset must still be found, and a `$DIN` counts the firings.
         let is_foreseeable = !(reads.events || reads.effort)
             && !(reads.time && (reads.mixture || !self.state.dins.is_empty()));
         let repeat = intervention.repeat.as_ref().and_then(|repeat| repeat.expr.constant);
-        let may_be_idle = is_foreseeable
+        let may_be_redundant = is_foreseeable
             && repeat.is_some_and(|truth| truth != 0.0)
             && intervention.alarm.is_none()
             && !self.state.is_dead
             && self.compiled.engine.has_single_events();
-        if !may_be_idle {
+        if !may_be_redundant {
             return false;
         }
         let mut scope = self.engine.scope();
@@ -30,9 +30,9 @@ impl Run<'_> {
     }
 
     /// Tells the dynamic influence networks of the firings that were left out after some events.
-    pub(super) fn count_idle_firings(&mut self, events: u64) {
+    pub(super) fn count_redundant_firings(&mut self, events: u64) {
         for din in &mut self.state.dins {
-            din.hits[0] += events * self.idle_effects;
+            din.hits[0] += events * self.redundant_effects;
         }
     }
 }
