@@ -111,6 +111,11 @@ pub(crate) trait Engine {
     /// comes alone.
     fn list(&mut self, identifiers: bool, visit: &mut dyn FnMut(Complexes));
 
+    /// The amount of each species of the network, if this engine keeps them in one list.
+    fn amounts(&self) -> Option<&[f64]> {
+        None
+    }
+
     /// The compartments that there are now, if this engine can change them.
     fn compartments(&self) -> Option<Vec<Instance>> {
         None

@@ -217,7 +217,8 @@ impl Run<'_> {
 
     /// The wait of a condition that reads counts or tokens, if it can be proved false for a while.
     ///
-    /// An engine that is not exact finds the crossings of such conditions by itself.
+    /// An engine that is not exact finds the crossings of such conditions by itself, and bands only
+    /// serve it while it makes exact steps. A wait for a time would move the ends of its leaps.
     fn wait_on_amounts(&mut self, index: InterventionId) -> Option<Wait> {
         let intervention = &self.model.interventions[index];
         let condition = &intervention.condition;
@@ -226,7 +227,9 @@ impl Run<'_> {
             && !(reads.events || reads.effort)
             && condition.region_counts.is_empty()
             && intervention.alarm.is_none();
-        if !has_bands || self.state.is_dead || !self.compiled.engine.has_single_events() {
+        let engine = self.compiled.engine;
+        let can_wait = engine.has_single_events() || engine.scheme().is_some() && !reads.time;
+        if !has_bands || self.state.is_dead || !can_wait {
             return None;
         }
         let status = &mut self.state.statuses[index];

@@ -99,6 +99,9 @@ impl Compiled {
                     "leaps: {steps}, of which implicit: {stiff_steps}; exact events: {exact_events}"
                 )
             }
+            Scheme::Rounding if exact_events > 0 => {
+                format!("steps: {steps}; exact events: {exact_events}")
+            }
             Scheme::Langevin | Scheme::Rounding => format!("steps: {steps}"),
         });
         if let Some(spread) = report.missing_spread.as_ref().filter(|spread| spread.share >= 0.0005)

@@ -10,11 +10,13 @@
 //!   (`sampler`).
 //! - `slow_scale` fires only the slow ones, and keeps the fast ones at equilibrium.
 //!
+//! Where leaps or a partition would not pay, the `ssa` engine takes over for an `interlude`.
 //! Beside a run that leaves some noise out, an audit (`noise`) works out whether that matters.
 
 mod fast;
 mod formulas;
 mod hybrid;
+mod interlude;
 mod kinetics;
 mod leap;
 mod noise;
@@ -27,7 +29,7 @@ mod state;
 mod system;
 
 use std::collections::BTreeSet;
-use std::sync::Arc;
+use std::sync::{Arc, OnceLock};
 
 use index_vec::IndexVec;
 
@@ -35,18 +37,19 @@ pub(crate) use fast::suggest_fast;
 pub(crate) use settings::{HybridMethod, Scheme, Settings};
 
 use super::species_state::{Grain, SpeciesState, Tracking, check_stoichiometry};
-use super::{Complexes, Engine, Fidelity, Goal, Report, SavedEngine, Stop};
+use super::{Complexes, Engine, Fidelity, Goal, Report, SavedEngine, Stop, ssa};
 use crate::model::expr::{Quantities, Scope};
 use crate::model::{Change, ComponentId, Model, RuleId};
 use crate::network::Network;
 use crate::sampling::Random;
 use crate::syntax::Diagnostic;
+use interlude::Interludes;
 use noise::{Audit, Omission};
 use state::{ApproximateState, Window};
 use system::{ReactionId, System};
 
 /// Raise this with any change to the trajectory that a seed gives on a leaping engine.
-const REVISION: f64 = 3.0;
+const REVISION: f64 = 4.0;
 
 #[derive(Debug)]
 pub(crate) struct Plan {
@@ -58,17 +61,22 @@ pub(crate) struct Plan {
     fast: Option<IndexVec<ReactionId, bool>>,
     /// Their rate equations, which all runs share.
     subsystem: Option<Arc<ode::Subsystem>>,
+    /// For interludes. It is made when a run first needs it.
+    exact: OnceLock<ssa::Plan>,
 }
 
 /// One way of moving the state through time.
 trait Stepper<'a> {
     /// With `goal.watch`, it stops whenever a condition may have changed. It has no use for
-    /// `goal.events`.
+    /// `goal.events`. It pauses at once if it has given way to an interlude.
     fn advance(&mut self, state: &mut ApproximateState<'a>, goal: Goal)
     -> Result<Stop, Diagnostic>;
 
     /// The amounts or the rates have been changed from outside.
     fn disturb(&mut self, state: &mut ApproximateState<'a>);
+
+    /// An interlude has ended. `disturb` comes next.
+    fn resume(&mut self) {}
 
     /// The noise that it leaves out at the start of a run, if any.
     fn omission(&self) -> Option<Omission> {
@@ -90,8 +98,10 @@ trait Stepper<'a> {
 }
 
 struct Approximate<'a> {
+    plan: &'a Plan,
     state: ApproximateState<'a>,
     stepper: Box<dyn Stepper<'a> + 'a>,
+    interludes: Interludes<'a>,
     grain: Grain,
     /// An intervention has come since the rates were worked out.
     is_disturbed: bool,
@@ -125,6 +135,14 @@ impl Plan {
             system,
             fast,
             subsystem,
+            exact: OnceLock::new(),
+        })
+    }
+
+    fn exact(&self) -> &ssa::Plan {
+        self.exact.get_or_init(|| {
+            ssa::Plan::new(&self.system.model, self.system.network.clone(), None)
+                .expect("a stepper that gives way counts whole molecules too")
         })
     }
 
@@ -163,7 +181,7 @@ impl Plan {
             report: Report::default(),
             work: 0,
             work_at_pause: 0,
-
+            gives_way: false,
             audit: None,
         };
         let stepper: Box<dyn Stepper<'_>> = match self.scheme {
@@ -172,7 +190,15 @@ impl Plan {
             Scheme::Langevin | Scheme::Rounding => Box::new(leap::Stepwise::new(self, &state)),
             Scheme::SlowScale => Box::new(slow_scale::SlowScale::new(self, &state)?),
         };
-        Ok(Box::new(Approximate { state, stepper, grain, is_disturbed: true, wants_audit: true }))
+        Ok(Box::new(Approximate {
+            plan: self,
+            state,
+            stepper,
+            interludes: Interludes::new(),
+            grain,
+            is_disturbed: true,
+            wants_audit: true,
+        }))
     }
 }
 
@@ -219,18 +245,30 @@ impl Approximate<'_> {
 
 impl Engine for Approximate<'_> {
     fn quantities(&self) -> &Quantities {
-        &self.state.species_state.quantities
+        match &self.interludes.engine {
+            Some(exact) => exact.quantities(),
+            None => &self.state.species_state.quantities,
+        }
     }
 
     fn random(&self) -> &Random {
-        &self.state.species_state.random
+        match &self.interludes.engine {
+            Some(exact) => exact.random(),
+            None => &self.state.species_state.random,
+        }
     }
 
     fn scope(&mut self) -> Scope<'_> {
-        self.state.species_state.scope().erased()
+        match &mut self.interludes.engine {
+            Some(exact) => exact.scope(),
+            None => self.state.species_state.scope().erased(),
+        }
     }
 
     fn advance(&mut self, goal: Goal) -> Result<Stop, Diagnostic> {
+        if self.interludes.engine.is_some() {
+            return self.advance_interlude(goal);
+        }
         self.absorb_interventions();
         let state = &mut self.state;
         let stop = if state.is_due_to_pause() {
@@ -238,16 +276,18 @@ impl Engine for Approximate<'_> {
         } else {
             self.stepper.advance(state, goal)?
         };
-        if stop == Stop::Pause {
+        let gives_way = std::mem::take(&mut state.gives_way);
+        if stop == Stop::Pause && !gives_way {
             state.work_at_pause = state.work;
         } else {
             state.sample_audit();
         }
         state.publish_tokens();
-        Ok(stop)
+        if gives_way { self.begin_interlude(goal) } else { Ok(stop) }
     }
 
     fn is_deadlocked(&mut self) -> bool {
+        self.catch_up();
         self.refresh_all();
         let state = &self.state;
         self.grain == Grain::Whole
@@ -256,10 +296,16 @@ impl Engine for Approximate<'_> {
     }
 
     fn wait(&mut self, time: f64) {
-        self.state.set_time(time);
+        match &mut self.interludes.engine {
+            Some(exact) => exact.wait(time),
+            None => self.state.set_time(time),
+        }
     }
 
     fn apply(&mut self, change: &Change) -> Result<(), Diagnostic> {
+        if let Some(outcome) = self.apply_in_interlude(change) {
+            return outcome;
+        }
         self.is_disturbed = true;
         self.state.species_state.apply(change)?;
         self.fetch_tokens();
@@ -267,23 +313,30 @@ impl Engine for Approximate<'_> {
     }
 
     fn last_event(&self) -> Option<(RuleId, f64)> {
-        self.state.last_event
+        let exact = self.interludes.engine.as_ref();
+        exact.and_then(|exact| exact.last_event()).or(self.state.last_event)
     }
 
     fn population(&self) -> u64 {
-        self.state.species_state.population()
+        match &self.interludes.engine {
+            Some(exact) => exact.population(),
+            None => self.state.species_state.population(),
+        }
     }
 
     fn count_afresh(&mut self, component: ComponentId) -> u64 {
+        self.catch_up();
         self.state.species_state.contents.add_up(component) as u64
     }
 
     fn list(&mut self, identifiers: bool, visit: &mut dyn FnMut(Complexes)) {
+        self.catch_up();
         self.state.report.doubts.extend(self.state.species_state.doubt_of_listing());
         self.state.species_state.list(identifiers, visit);
     }
 
     fn report(&mut self) -> Option<Report> {
+        self.sample_interlude();
         if let Some(audit) = &mut self.state.audit {
             audit.sum_up(&mut self.state.report);
         }
@@ -291,6 +344,7 @@ impl Engine for Approximate<'_> {
     }
 
     fn audit_row(&mut self) {
+        self.sample_interlude();
         if self.is_disturbed {
             return;
         }
@@ -305,20 +359,26 @@ impl Engine for Approximate<'_> {
     }
 
     fn save(&mut self) -> Result<SavedEngine, Diagnostic> {
+        self.catch_up();
         self.absorb_interventions();
         let Window { start, end, jump } = self.state.window;
         let (rule, time) = match self.state.last_event {
             Some((rule, time)) => (f64::from(rule.raw()), time),
             None => (-1.0, 0.0),
         };
-        let memo = self
-            .stepper
-            .save()
-            .map(|memo| [vec![REVISION, start, end, jump, rule, time], memo].concat());
-        Ok(SavedEngine { memo, ..SavedEngine::of_species_state(&self.state.species_state) })
+        let shared = [REVISION, start, end, jump, rule, time];
+        let mut saved = SavedEngine::of_species_state(&self.state.species_state);
+        if let Some(memo) = self.stepper.save() {
+            saved.memo = Some([&shared[..], &self.interludes.save(), &memo].concat());
+            if let Some(exact) = &mut self.interludes.engine {
+                saved.ssa_order = exact.save()?.ssa_order;
+            }
+        }
+        Ok(saved)
     }
 
     fn restore(&mut self, saved: &SavedEngine) -> Option<Fidelity> {
+        self.interludes = Interludes::new();
         saved.fill(&mut self.state.species_state)?;
         self.fetch_tokens();
         self.absorb_interventions();
@@ -332,8 +392,9 @@ impl Engine for Approximate<'_> {
                 let rules = 0.0..self.state.system.model.rules.len() as f64;
                 self.state.last_event =
                     rules.contains(&rule).then(|| (RuleId::new(rule as usize), time));
-                self.stepper.restore(&mut self.state, memo)?;
-                Some(Fidelity::SameTrajectory)
+                let (&of_interludes, of_stepper) = memo.split_first_chunk()?;
+                self.stepper.restore(&mut self.state, of_stepper)?;
+                self.restore_interludes(of_interludes, saved)
             }
             Some(_) => Some(Fidelity::SameDistribution),
         }

@@ -43,6 +43,8 @@ pub(super) struct ApproximateState<'a> {
     /// before the last pause.
     pub work: usize,
     pub work_at_pause: usize,
+    /// The stepper has just asked for an interlude.
+    pub gives_way: bool,
     pub audit: Option<Box<Audit<'a>>>,
 }
 
@@ -251,9 +253,24 @@ impl ApproximateState<'_> {
         &self,
         propensities: &mut IndexVec<ReactionId, f64>,
     ) -> Result<f64, Diagnostic> {
-        propensities.clear();
-        for reaction in self.system.reaction_ids() {
-            propensities.push(self.propensity(reaction)?);
+        let system = self.system;
+        let amounts = self.amounts();
+        propensities.resize(system.reaction_count, 0.0);
+        let mut total = 0.0;
+        let mut has_negative = false;
+        for (propensity, pair) in propensities.raw.iter_mut().zip(&system.pairs.raw) {
+            *propensity = self.rates[pair.law] * pair.ways(amounts);
+            total += *propensity;
+            has_negative |= *propensity < 0.0;
+        }
+        if total.is_finite() && !has_negative {
+            return Ok(total);
+        }
+        // A reaction that is no pair, or a rate that may be at fault, takes a closer look.
+        for (reaction, propensity) in propensities.iter_mut_enumerated() {
+            if !(0.0..f64::INFINITY).contains(propensity) {
+                *propensity = self.propensity(reaction)?;
+            }
         }
         Ok(propensities.iter().sum())
     }

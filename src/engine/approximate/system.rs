@@ -30,6 +30,8 @@ pub(super) struct System {
     pub law_of: IndexVec<ReactionId, LawId>,
     /// The reactions that can fire. Those after them are the companions of some.
     pub reaction_count: usize,
+    /// Those that can fire, in the form that is quickest to go through.
+    pub pairs: IndexVec<ReactionId, Pair>,
     /// The laws whose rate can change between interventions, and those among them that read time.
     pub varying: Vec<LawId>,
     pub timed: Vec<LawId>,
@@ -49,6 +51,37 @@ pub(super) struct Law {
     pub gains: Vec<TokenGain>,
     /// An imported law may be a net rate, and a companion's gain may be a loss.
     pub may_be_negative: bool,
+}
+
+/// A reaction as if it had two reactants. The amount that is always 1 stands in for missing ones.
+#[derive(Debug)]
+pub(super) struct Pair {
+    pub law: LawId,
+    reactants: [SpeciesId; 2],
+    /// 1 if both are of one species.
+    taken: f64,
+    /// NaN if it has more than two.
+    multiplicity: f64,
+}
+
+impl Pair {
+    fn new(law: LawId, reaction: &Reaction, one: SpeciesId) -> Self {
+        let reactants = &reaction.reactants[..];
+        Self {
+            law,
+            reactants: [0, 1].map(|place| reactants.get(place).copied().unwrap_or(one)),
+            taken: f64::from(matches!(reactants, [a, b] if a == b)),
+            multiplicity: if reactants.len() <= 2 { reaction.multiplicity } else { f64::NAN },
+        }
+    }
+
+    /// As `Reaction::ways`, without a branch.
+    #[inline]
+    pub fn ways(&self, amounts: &[f64]) -> f64 {
+        let positive = |amount: f64| if amount > 0.0 { amount } else { 0.0 };
+        let [first, second] = self.reactants.map(|species| amounts[species.index()]);
+        self.multiplicity * positive(first) * positive(second - self.taken)
+    }
 }
 
 /// What each firing adds to a token, where that is a formula.
@@ -194,7 +227,9 @@ impl System {
                     .map(move |(species, _)| (species, id))
             },
         );
+        let pair = |id: ReactionId| Pair::new(law_of[id], &reactions[id], SpeciesId::new(size));
         let mut system = Self {
+            pairs: reactions.indices().take(reaction_count).map(pair).collect(),
             varying: reading(|rate| rate.expr.reads.varies()),
             timed: reading(|rate| rate.expr.reads.time),
             readers: Lists::new(size, reactants),

@@ -174,6 +174,11 @@ impl<M: Method> Engine for Ssa<'_, M> {
         self.state.mixture.list(identifiers, visit);
     }
 
+    fn amounts(&self) -> Option<&[f64]> {
+        let contents = &self.state.mixture.contents;
+        Some(&contents.amounts[..contents.network.species.len()])
+    }
+
     fn list_new_matches(&mut self, is_wanted: bool, visit: &mut dyn FnMut(ComponentId, Complexes)) {
         self.state.mixture.list_new_matches(is_wanted, visit);
     }

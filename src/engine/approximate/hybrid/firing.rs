@@ -69,8 +69,7 @@ impl Hybrid<'_> {
         }
         let reaction = self.sampler.candidate(state);
         let role = self.regime.as_ref().map_or(Role::default(), |regime| regime.roles[reaction]);
-        let always_restarts =
-            !matches!(self.method, HybridMethod::Ihrssa | HybridMethod::Accelerated);
+        let always_restarts = self.always_restarts();
         if role.needs_amounts || always_restarts {
             self.sync(state, state.now())?;
         }

@@ -164,6 +164,11 @@ impl<'a> Hybrid<'a> {
         }
     }
 
+    /// Whether every slow firing restarts the solver.
+    fn always_restarts(&self) -> bool {
+        !matches!(self.method, HybridMethod::Ihrssa | HybridMethod::Accelerated)
+    }
+
     fn open_window(&mut self, state: &mut ApproximateState) -> Result<(), Diagnostic> {
         let has_jumped = state.now() >= state.window.jump;
         // The solver may already have stepped past the end of a shorter window.
@@ -195,7 +200,7 @@ impl<'a> Hybrid<'a> {
             if now >= goal.time {
                 return Ok(Stop::Time);
             }
-            if state.is_due_to_pause() {
+            if state.gives_way || state.is_due_to_pause() {
                 return Ok(Stop::Pause);
             }
             if state.needs_window(self.steadiness()) {
@@ -205,6 +210,9 @@ impl<'a> Hybrid<'a> {
                 self.sync(state, now)?;
                 self.show_audit(state);
                 self.review(state)?;
+            }
+            if state.gives_way {
+                continue;
             }
             if now >= self.clear_until {
                 self.look_ahead(state, goal.watch)?;

@@ -21,9 +21,15 @@ use crate::syntax::Diagnostic;
 const ABUNDANT: f64 = 200.0;
 /// Its firings in the whole run, at its present propensity.
 const BUSY: f64 = 1e4;
-/// The fast firings that are saved for each restart of the solver. With fewer, exact simulation is
-/// as quick. A large system takes more, one for every two of its reactions.
-const WORTHWHILE: f64 = 50.0;
+/// What a restart of the solver costs, in slow firings. A large system takes more, one for every
+/// two of its reactions.
+const RESTART: f64 = 50.0;
+/// The same for an event of the `ssa` engine, which takes over while no reaction is fast: under
+/// mass action, and otherwise.
+const PLAIN_EVENT: f64 = 0.25;
+const OTHER_EVENT: f64 = 0.5;
+/// A partition is kept until it costs this many times as much as having none.
+const RELUCTANCE: f64 = 1.5;
 /// Quiet reactions keep their noise as long as the run costs no more events than this, or than a
 /// few times what it would cost without. In a large network, or a short run, reactions that are
 /// each quiet can together be very many.
@@ -32,7 +38,7 @@ const FEW_TIMES: f64 = 4.0;
 /// What solving a reaction's rate equation for a whole run costs, in events.
 const SOLVING: f64 = 30.0;
 
-/// What a partition costs, in events for each unit of time.
+/// What a partition costs, in slow firings for each unit of time.
 struct Cost {
     /// Those that the fast reactions would have fired.
     saved: f64,
@@ -73,7 +79,10 @@ impl Hybrid<'_> {
             coarse.push(!(is_abundant && (is_busy || system.changed_by(id).any(is_read))));
         }
         let mut cost = self.cost(state, &careful, &propensities);
-        if cost.saved < cost.restarts {
+        let exact_event = if system.is_mass_action() { PLAIN_EVENT } else { OTHER_EVENT };
+        let exact = exact_event * (cost.fired + cost.saved);
+        let reluctance = if self.regime.is_some() { RELUCTANCE } else { 1.0 };
+        if reluctance * exact < cost.fired + cost.restarts {
             careful.raw.fill(true);
             cost = Cost { saved: 0.0, fired: cost.fired + cost.saved, restarts: 0.0 };
         }
@@ -105,13 +114,13 @@ impl Hybrid<'_> {
         for species in fast().flat_map(|id| system.changed_by(id)) {
             causes_restart[species] = true;
         }
-        let price = WORTHWHILE.max(0.5 * fast().count() as f64)
-            * if self.regime.is_some() { 0.2 } else { 1.0 };
+        let price = RESTART.max(0.5 * fast().count() as f64);
+        let always_restarts = self.always_restarts() && fast().next().is_some();
         let mut cost =
             Cost { saved: fast().map(|id| propensities[id]).sum(), fired: 0.0, restarts: 0.0 };
         for id in system.reaction_ids().filter(|&id| is_slow[id]) {
             cost.fired += propensities[id];
-            if system.changed_by(id).any(|species| causes_restart[species]) {
+            if always_restarts || system.changed_by(id).any(|species| causes_restart[species]) {
                 cost.restarts += price * propensities[id];
             }
         }
@@ -119,7 +128,7 @@ impl Hybrid<'_> {
     }
 
     /// Revises the partition if that is due, and starts afresh after an intervention. True if it
-    /// changed anything.
+    /// changed anything. With no fast reaction, it gives way to an interlude.
     ///
     /// The amounts must be those of the present.
     pub(super) fn review(&mut self, state: &mut ApproximateState) -> Result<bool, Diagnostic> {
@@ -140,9 +149,10 @@ impl Hybrid<'_> {
             Some(fast) => fast.iter().map(|is_fast| !is_fast).collect(),
             None => self.slow_reactions(state)?,
         };
+        let is_exact = plan.fast.is_none() && !is_slow.contains(&false);
         if is_slow != self.sampler.is_member || self.lacks_scale {
             self.adopt_partition(state, is_slow);
-        } else if !is_disturbed {
+        } else if !is_disturbed && !is_exact {
             return Ok(false);
         }
         if plan.fast.is_none() && is_disturbed {
@@ -153,6 +163,9 @@ impl Hybrid<'_> {
             );
         }
         self.interrupt();
+        if is_exact && state.give_way() {
+            return Ok(true);
+        }
         self.must_restart = false;
         self.synced = state.now();
         if let Some(regime) = &mut self.regime {

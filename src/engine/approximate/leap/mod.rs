@@ -11,6 +11,7 @@
 //! of the second order, so growth does not lag and cycles do not widen.
 
 mod bounds;
+mod held_length;
 mod implicit;
 mod motion;
 mod scarcity;

@@ -6,6 +6,7 @@
 use index_vec::{IndexVec, index_vec};
 
 use super::bounds::Bounds;
+use super::held_length::HeldLength;
 use super::motion::Leap;
 use super::scarcity::Scarcity;
 use super::selection::LengthSelector;
@@ -33,6 +34,9 @@ const MOST_DRIFT: f64 = 0.02;
 const ROUNDING_SHARE: f64 = 0.5;
 const ROUNDING_STEPS: f64 = 1000.0;
 
+/// A step of rounding takes this share of the time of a leap.
+const ROUNDING_COST: f64 = 0.2;
+
 /// Beside a switch or a threshold, a step is shortened until what they read changes this many times
 /// in it.
 const LEAST_CHANGES: f64 = 0.25;
@@ -42,6 +46,8 @@ pub(crate) struct Stepwise<'a> {
     kinetics: Kinetics<'a>,
     selector: LengthSelector,
     bounds: Bounds,
+    /// Rounding chooses a length only now and then.
+    held: HeldLength,
     steps: u64,
     /// All are explicit.
     treatments: IndexVec<ReactionId, Treatment>,
@@ -49,6 +55,8 @@ pub(crate) struct Stepwise<'a> {
     propensities: IndexVec<ReactionId, f64>,
     means: IndexVec<ReactionId, f64>,
     firings: IndexVec<ReactionId, f64>,
+    /// Room for the reactions that rounding fires in one half, with how often.
+    rounded: Vec<(ReactionId, f64)>,
     before: Vec<f64>,
     shortfalls: IndexVec<ReactionId, Shortfall>,
     /// The relative error that a fixed step has added up to in each species.
@@ -79,11 +87,13 @@ impl<'a> Stepwise<'a> {
             selector,
             bounds: Bounds::new(state, &kinetics, epsilon, LEAST_CHANGES),
             kinetics,
+            held: HeldLength::default(),
             steps: 0,
             treatments: index_vec![Treatment::Explicit; system.reaction_count],
             propensities: zeros.clone(),
             means: zeros.clone(),
             firings: zeros,
+            rounded: vec![(ReactionId::new(0), 0.0); system.reaction_count],
             before: Vec::new(),
             shortfalls: index_vec![Shortfall::default(); system.reaction_count],
             drifts: index_vec![0.0; system.size],
@@ -97,7 +107,9 @@ impl<'a> Stepwise<'a> {
         let is_due = self.steps.is_multiple_of(STEPS_PER_CHECK);
         let is_bounded = self.bounds.has_work(&self.kinetics, watches);
         let fixed = self.plan.settings.step;
-        if fixed.is_none() || is_due || is_bounded {
+        let held = self.held.take(&self.propensities);
+        let must_measure = if fixed.is_some() { is_due } else { held.is_none() };
+        if must_measure || is_bounded {
             self.kinetics.finish_loading(state.amounts());
         }
         let leap = Leap {
@@ -112,11 +124,12 @@ impl<'a> Stepwise<'a> {
                 step
             }
             Some(step) => step,
-            None if self.plan.scheme == Scheme::Rounding => {
-                let length =
-                    ROUNDING_SHARE * self.selector.length(&leap, &self.bounds.rate_effects);
-                length.min(state.duration() / ROUNDING_STEPS)
-            }
+            None if self.plan.scheme == Scheme::Rounding => held.unwrap_or_else(|| {
+                let of_leap = self.selector.length(&leap, &self.bounds.rate_effects);
+                let length = (ROUNDING_SHARE * of_leap).min(state.duration() / ROUNDING_STEPS);
+                self.held.hold(length, &self.propensities);
+                length
+            }),
             None => self.selector.length(&leap, &self.bounds.rate_effects),
         };
         let length = length.min(until - state.now());
@@ -218,25 +231,48 @@ impl<'a> Stepwise<'a> {
     }
 
     fn round(&mut self, state: &mut ApproximateState, step: f64) {
-        for id in firing_order(state) {
-            let wanted = self.means[id] * step + state.random().uniform();
-            if wanted >= 1.0 {
-                let times = wanted.min(state.most_firings(id, 1.0)).floor();
-                state.add_firings(id, times);
-                state.record(id, times);
-            }
+        // Whether a reaction fires cannot be foreseen, so those that do are listed with no branch.
+        let order = firing_order(state);
+        let mut random = state.random().clone();
+        let mut listed = 0;
+        order.for_each(|id| {
+            let wanted = self.means[id] * step + random.uniform();
+            self.rounded[listed] = (id, wanted);
+            listed += usize::from(wanted >= 1.0);
+        });
+        *state.random() = random;
+        for &(id, wanted) in &self.rounded[..listed] {
+            let times = whole_part(wanted.min(state.most_firings(id, 1.0)));
+            state.add_firings(id, times);
+            state.record(id, times);
         }
+    }
+
+    /// Whether exact simulation would fire this many events sooner than a step does.
+    fn is_wasteful(&self, state: &ApproximateState, events: f64) -> bool {
+        self.plan.scheme == Scheme::Rounding
+            && self.plan.settings.step.is_none()
+            && events < ROUNDING_COST * state.system.events_per_leap()
     }
 
     fn step(&mut self, state: &mut ApproximateState<'a>, goal: Goal) -> Result<(), Diagnostic> {
         let now = state.now();
         let until = goal.time.min(state.window.end);
-        refresh_rates(state, &mut self.kinetics);
-        if state.propensities(&mut self.propensities)? == 0.0 && state.system.timed.is_empty() {
+        let has_overshot = refresh_rates(state, &mut self.kinetics);
+        let total = state.propensities(&mut self.propensities)?;
+        if total == 0.0 && state.system.timed.is_empty() {
             state.set_time(until);
             return Ok(());
         }
         let end = end_of_step(now, self.length(state, until, goal.watch), until);
+        if self.is_wasteful(state, total * (end - now)) && !has_overshot && state.give_way() {
+            self.held.release();
+            state.sample_audit();
+            if let Some(audit) = &mut state.audit {
+                audit.change_omission(Omission::Rounding { time: 0.0 });
+            }
+            return Ok(());
+        }
         if end == now {
             let message = format!("at time {now}, the step is too short to move the clock");
             let help = "give a longer `--step`, or see whether some amount grows without bound";
@@ -280,14 +316,22 @@ fn firing_order(state: &mut ApproximateState) -> impl Iterator<Item = ReactionId
     (first..count).chain(0..first).map(ReactionId::new)
 }
 
+/// `floor` for a number that is 0 or more, which on some processors is a slow call.
+#[inline]
+fn whole_part(number: f64) -> f64 {
+    if number < 1e18 { number as i64 as f64 } else { number }
+}
+
 /// A step can carry an amount past the point where a rate falls to 0, which single firings would
-/// never pass.
-fn refresh_rates(state: &mut ApproximateState, kinetics: &mut Kinetics) {
+/// never pass. True if one has.
+fn refresh_rates(state: &mut ApproximateState, kinetics: &mut Kinetics) -> bool {
     let system = state.system;
+    let mut has_overshot = false;
     kinetics.refresh(state);
     for &law in system.varying.iter().filter(|&&law| law.index() < system.network.laws.len()) {
         if state.rates[law] < 0.0 && system.laws[law].rate.expr.reads.mixture {
             state.rates[law] = 0.0;
+            has_overshot = true;
             let rule = system.model.mention(system.laws[law].rule);
             let doubt = format!(
                 "the rate of {rule} turned negative, perhaps by an overshoot, and was taken as 0"
@@ -295,6 +339,7 @@ fn refresh_rates(state: &mut ApproximateState, kinetics: &mut Kinetics) {
             state.report.doubts.insert(doubt);
         }
     }
+    has_overshot
 }
 
 impl<'a> Stepper<'a> for Stepwise<'a> {
@@ -314,6 +359,9 @@ impl<'a> Stepper<'a> for Stepwise<'a> {
             self.step(state, goal)?;
             state.work += 64
                 + 16 * (state.system.reaction_count + self.kinetics.formulas.whole.terms().len());
+            if state.gives_way {
+                return Ok(Stop::Pause);
+            }
             if goal.watch {
                 return Ok(Stop::Event);
             }
@@ -325,18 +373,24 @@ impl<'a> Stepper<'a> for Stepwise<'a> {
         if self.kinetics.adopt_settings(state) {
             self.bounds.renew(state, &self.kinetics);
         }
+        self.held.release();
+    }
+
+    /// The audit is to hear the length of the next step.
+    fn resume(&mut self) {
+        self.steps = self.steps.next_multiple_of(STEPS_PER_CHECK);
     }
 
     fn omission(&self) -> Option<Omission> {
         (self.plan.scheme == Scheme::Rounding).then_some(Omission::Rounding { time: 0.0 })
     }
 
-    /// A step depends on nothing but the state.
     fn save(&self) -> Option<Vec<f64>> {
-        Some(Vec::new())
+        Some(self.held.save())
     }
 
-    fn restore(&mut self, _: &mut ApproximateState, memo: &[f64]) -> Option<()> {
-        memo.is_empty().then_some(())
+    fn restore(&mut self, state: &mut ApproximateState, memo: &[f64]) -> Option<()> {
+        self.held = HeldLength::restore(memo, state.system.reaction_count)?;
+        Some(())
     }
 }

@@ -9,7 +9,6 @@ use super::selection::LengthSelector;
 use super::stiff_block::BlockCheck;
 use super::{Treatment, end_of_step, second_half};
 use crate::engine::approximate::kinetics::Kinetics;
-use crate::engine::approximate::sampler::{Sampler, TimedRates};
 use crate::engine::approximate::state::ApproximateState;
 use crate::engine::approximate::system::ReactionId;
 use crate::engine::approximate::{Plan, Scheme, Stepper};
@@ -27,9 +26,6 @@ pub(crate) struct TauLeap<'a> {
     selector: LengthSelector,
     bounds: Bounds,
     implicit: Option<Implicit<'a>>,
-    sampler: Sampler,
-    /// The exact draws to make before leaping is tried again.
-    exact_left: u64,
     treatments: IndexVec<ReactionId, Treatment>,
     /// At the start of the leap, and those that the present half of it fires at.
     propensities: IndexVec<ReactionId, f64>,
@@ -51,8 +47,6 @@ impl<'a> TauLeap<'a> {
             bounds: Bounds::new(state, &kinetics, epsilon, epsilon),
             kinetics,
             implicit: (plan.scheme == Scheme::ImplicitTauLeap).then(|| Implicit::new(&plan.system)),
-            sampler: Sampler::new(state, 0.1, TimedRates::Followed),
-            exact_left: 0,
             treatments: index_vec![Treatment::Explicit; state.system.reaction_count],
             propensities: zeros.clone(),
             means: zeros.clone(),
@@ -60,23 +54,6 @@ impl<'a> TauLeap<'a> {
             totals: zeros,
             before: Vec::new(),
         }
-    }
-
-    /// Makes one exact draw.
-    fn draw(&mut self, state: &mut ApproximateState, until: f64) -> Result<(), Diagnostic> {
-        let time = state.now() + state.random().exponential() / self.sampler.total();
-        self.exact_left = if self.sampler.total() > 0.0 { self.exact_left - 1 } else { 0 };
-        state.set_time(time.min(until));
-        if time >= until || time.is_nan() {
-            return Ok(());
-        }
-        let reaction = self.sampler.candidate(state);
-        if !self.sampler.accepts(state, reaction)? {
-            return Ok(());
-        }
-        state.fire(reaction)?;
-        state.report.exact_events += 1;
-        self.sampler.follow(state, state.system.changed_by(reaction))
     }
 
     /// Gives the sum of the critical propensities.
@@ -119,7 +96,7 @@ impl<'a> TauLeap<'a> {
         if bounded < within_reach { bounded } else { length }
     }
 
-    /// Leaps, or else arranges for exact draws.
+    /// Leaps, or else gives way to exact steps.
     fn leap(
         &mut self,
         state: &mut ApproximateState<'a>,
@@ -132,14 +109,12 @@ impl<'a> TauLeap<'a> {
         let total = state.propensities(&mut self.propensities)?;
         let critical = self.find_critical(state);
         let mut length = self.choose_length(state, until, goal);
-        // A leap costs about as much as an exact draw for every two reactions.
-        let cost = 10.0 + 0.5 * state.system.reaction_count as f64;
         self.before.clear();
         self.before.extend_from_slice(state.amounts());
         loop {
-            if total > 0.0 && total * length.min(1.0 / critical) < cost {
-                self.exact_left = 10 * cost as u64;
-                return self.sampler.reset(state);
+            let events = total * length.min(1.0 / critical).min(until - now);
+            if events < state.system.events_per_leap() && state.give_way() {
+                return Ok(());
             }
             let wait = state.random().exponential() / critical;
             let end = end_of_step(now, length, until);
@@ -278,18 +253,14 @@ impl<'a> Stepper<'a> for TauLeap<'a> {
             }
             if state.needs_window(self.epsilon) {
                 state.open_window(self.epsilon);
-                self.exact_left = 0;
             }
             let until = goal.time.min(state.window.end);
             let events = state.quantities().events;
-            if self.exact_left > 0 {
-                self.draw(state, until)?;
-                state.work += 32 + state.system.varying.len();
-            } else {
-                self.leap(state, until, goal)?;
-                state.work += 64
-                    + 32 * (state.system.reaction_count
-                        + self.kinetics.formulas.whole.terms().len());
+            self.leap(state, until, goal)?;
+            state.work += 64
+                + 32 * (state.system.reaction_count + self.kinetics.formulas.whole.terms().len());
+            if state.gives_way {
+                return Ok(Stop::Pause);
             }
             if goal.watch && state.quantities().events != events {
                 return Ok(Stop::Event);
@@ -302,43 +273,23 @@ impl<'a> Stepper<'a> for TauLeap<'a> {
         if self.kinetics.adopt_settings(state) {
             self.bounds.renew(state, &self.kinetics);
         }
-        self.exact_left = 0;
+    }
+
+    fn resume(&mut self) {
+        if let Some(implicit) = &mut self.implicit {
+            implicit.retry_after = 0;
+        }
     }
 
     fn save(&self) -> Option<Vec<f64>> {
-        let retry_after = self.implicit.as_ref().map_or(0, |implicit| implicit.retry_after);
-        Some(
-            [
-                &[self.exact_left as f64, f64::from(retry_after)][..],
-                &self.sampler.low,
-                &self.sampler.high,
-            ]
-            .concat(),
-        )
+        Some(vec![self.implicit.as_ref().map_or(0.0, |implicit| implicit.retry_after.into())])
     }
 
-    fn restore(&mut self, state: &mut ApproximateState, memo: &[f64]) -> Option<()> {
-        let &[exact_left, retry_after, ref ends @ ..] = memo else { return None };
-        if ends.len() != 2 * self.sampler.low.len() {
-            return None;
-        }
-        self.exact_left = exact_left as u64;
+    fn restore(&mut self, _: &mut ApproximateState, memo: &[f64]) -> Option<()> {
+        let &[retry_after] = memo else { return None };
         if let Some(implicit) = &mut self.implicit {
             implicit.retry_after = retry_after as u32;
         }
-        if self.exact_left == 0 {
-            return Some(());
-        }
-        let (low, high) = ends.split_at(ends.len() / 2);
-        self.sampler.low = low.to_vec();
-        self.sampler.high = high.to_vec();
-        let holds_all = state
-            .system
-            .species()
-            .all(|species| self.sampler.holds(species, state.amount(species)));
-        if !holds_all {
-            return None;
-        }
-        self.sampler.reweigh_all(state).ok()
+        Some(())
     }
 }

@@ -26,6 +26,13 @@ impl Omission {
         }
     }
 
+    pub(super) fn is_empty(&self) -> bool {
+        match self {
+            Self::Fast { is_slow, .. } => !is_slow.contains(&false),
+            Self::Rounding { time } => *time == 0.0,
+        }
+    }
+
     /// In a message.
     pub(super) fn noise(&self) -> &'static str {
         match self {

@@ -8,6 +8,10 @@ use crate::engine::approximate::state::ApproximateState;
 const MOVE: f64 = 0.2;
 const SCARCE: f64 = 20.0;
 
+/// Rounding is sampled so often that mere noise would end most stretches. So there an amount must
+/// also have moved by this many standard deviations of a Poisson number.
+const DEVIATIONS: f64 = 4.0;
+
 pub(super) struct Stretch {
     pub start: f64,
     pub first: Vec<f64>,
@@ -53,9 +57,13 @@ impl Stretch {
     }
 
     /// Whether it has outgrown one linearisation, or the longest time allowed.
-    pub fn is_due(&self, longest: f64) -> bool {
-        let has_moved =
-            |(first, last): (&f64, &f64)| (last - first).abs() > MOVE * first.abs().max(SCARCE);
+    pub fn is_due(&self, longest: f64, omission: &Omission) -> bool {
+        let is_rounded = matches!(omission, Omission::Rounding { time } if *time > 0.0);
+        let deviations = if is_rounded { DEVIATIONS } else { 0.0 };
+        let has_moved = |(first, last): (&f64, &f64)| {
+            let scale = first.abs().max(SCARCE);
+            (last - first).abs() > (MOVE * scale).max(deviations * scale.sqrt())
+        };
         self.end >= self.jump
             || self.end - self.start >= longest
             || self.first.iter().zip(&self.last).any(has_moved)

@@ -32,6 +32,10 @@ const PARTS_OF_STRIDE: u32 = 32;
 /// The arithmetic that it may do before it waits for the engine to do as much.
 const ALLOWANCE: f64 = 2e8;
 
+/// The same until the engine first leaves something out. It only follows the noise that is kept
+/// then, and to forget that can add a warning but not hide one.
+const IDLE_ALLOWANCE: f64 = 1e6;
+
 /// The columns of the errors in the mean.
 pub(super) const CURVATURE: usize = 0;
 pub(super) const LAG: usize = 1;
@@ -52,6 +56,7 @@ pub(crate) struct Audit<'a> {
     /// The arithmetic that it may still do. It earns as much as the engine does, and is suspended
     /// while it is in debt.
     credit: f64,
+    allowance: f64,
     /// The engine's work when the credit was last topped up.
     work_seen: usize,
     is_suspended: bool,
@@ -70,6 +75,7 @@ impl<'a> Audit<'a> {
         let system = state.system;
         let places = Places::changed_by(system, system.reaction_ids());
         let size = places.species.len();
+        let allowance = if omission.is_empty() { IDLE_ALLOWANCE } else { ALLOWANCE };
         Self {
             omission,
             kinetics: Kinetics::new(state),
@@ -80,7 +86,8 @@ impl<'a> Audit<'a> {
             places,
             stretch: Stretch::new(state),
             judge: Judge::new(state),
-            credit: ALLOWANCE,
+            credit: allowance,
+            allowance,
             work_seen: state.work,
             is_suspended: false,
             must_forget: false,
@@ -90,13 +97,21 @@ impl<'a> Audit<'a> {
     /// From now on, the engine leaves out other noise.
     pub fn change_omission(&mut self, omission: Omission) {
         self.update();
+        self.set_omission(omission);
+    }
+
+    fn set_omission(&mut self, omission: Omission) {
+        if self.allowance == IDLE_ALLOWANCE && !omission.is_empty() {
+            self.allowance = ALLOWANCE;
+            self.credit = ALLOWANCE;
+        }
         self.omission = omission;
     }
 
     /// The engine now rounds the firings of a time this long. That holds for the present stretch
     /// too.
     pub fn set_rounding_time(&mut self, time: f64) {
-        self.omission = Omission::Rounding { time };
+        self.set_omission(Omission::Rounding { time });
     }
 
     /// The engine has moved an amount to its equilibrium in no time.
@@ -149,7 +164,7 @@ impl<'a> Audit<'a> {
     pub fn sample(&mut self, state: &ApproximateState) {
         let work = state.work - self.work_seen;
         self.work_seen = state.work;
-        self.credit = ALLOWANCE.min(self.credit + work as f64);
+        self.credit = self.allowance.min(self.credit + work as f64);
         if self.strides_over_feature(state) {
             // The noise that arises before a peak and that which arises after it do different
             // things, so they are kept apart.
@@ -160,7 +175,7 @@ impl<'a> Audit<'a> {
             }
         }
         self.stretch.extend_towards(state, 1.0);
-        if self.stretch.is_due(state.duration() / LEAST_UPDATES) {
+        if self.stretch.is_due(state.duration() / LEAST_UPDATES, &self.omission) {
             self.update();
         }
     }
@@ -208,7 +223,7 @@ impl<'a> Audit<'a> {
         if length <= 0.0 {
             return;
         }
-        self.is_suspended = self.credit < if self.is_suspended { ALLOWANCE } else { 0.0 };
+        self.is_suspended = self.credit < if self.is_suspended { self.allowance } else { 0.0 };
         if self.must_forget || self.is_suspended {
             self.must_forget = false;
             return self.forget();
