@@ -17,15 +17,23 @@ struct Try {
     work: u64,
 }
 
-/// The first try takes some 15 ms. Each later one costs about a tenth of the events before it, and
-/// if it succeeds, the run changes engine there. Nothing here depends on the clock, the limit or
-/// the number of runs.
-const TRIES: [Try; 4] = [
+/// The first try takes up to 15 ms. Each later one costs about a tenth of the events before it, and
+/// if it succeeds, the run changes engine there. The second is only for a mixture that may have
+/// grown. Nothing here depends on the clock, the limit or the number of runs.
+const TRIES: [Try; 5] = [
     Try { events: 0, work: 1_000_000 },
+    Try { events: 200_000, work: 150_000 },
     Try { events: 3_000_000, work: 3_000_000 },
     Try { events: 15_000_000, work: 15_000_000 },
     Try { events: 100_000_000, work: u64::MAX },
 ];
+
+/// Species are found long before they are worked on. Rules that find this many more than their own
+/// number will hardly be done within the work of the first try, so it ends there.
+const FIRST_SPECIES: usize = 1000;
+
+/// Up to this many reactions, the direct method beats following agents, however few those are.
+const FEW_REACTIONS: usize = 48;
 
 /// Its plans are made when a run first needs them. They are the same whichever run that is.
 #[derive(Debug)]
@@ -54,7 +62,7 @@ pub(super) fn needs_agents(model: &Model) -> bool {
 /// With more, most species come and go one copy at a time, and each time the bounds of their
 /// reactions move.
 pub(super) fn worthwhile_reactions(model: &Model, agents: u64) -> usize {
-    (2 * model.cases.len()).max(32).max(usize::try_from(agents).unwrap_or(usize::MAX))
+    (2 * model.cases.len()).max(FEW_REACTIONS).max(usize::try_from(agents).unwrap_or(usize::MAX))
 }
 
 /// The agents that `%init` and one firing of each `$ADD` bring, as far as that is known before a
@@ -100,12 +108,16 @@ impl Switching {
 
     /// The most reactions that a try is worth, for a run that is supplied with so many agents.
     fn most_reactions(&self, number: usize, agents: u64) -> usize {
-        let model = &self.model;
-        let can_grow = || {
-            !model.interventions.is_empty()
-                || model.rewrites.iter().any(|each| !each.created.is_empty())
-        };
-        if number > 0 && can_grow() { usize::MAX } else { worthwhile_reactions(model, agents) }
+        if number > 0 && self.can_grow() {
+            usize::MAX
+        } else {
+            worthwhile_reactions(&self.model, agents)
+        }
+    }
+
+    fn can_grow(&self) -> bool {
+        !self.model.interventions.is_empty()
+            || self.model.rewrites.iter().any(|each| !each.created.is_empty())
     }
 
     fn flatten(&self, number: usize) -> Option<ssa::Plan> {
@@ -115,6 +127,9 @@ impl Switching {
             // A polymer shows itself by its size long before its costly complexes have used up the
             // work.
             limits.size = limits.size.min(40);
+            limits.species = limits.species.min(FIRST_SPECIES + model.cases.len());
+        } else if TRIES[number].work <= TRIES[0].work && !self.can_grow() {
+            return None;
         }
         // With parameters, each run has its own supply, and judges the network for itself.
         if model.parameters.is_empty() {
