@@ -123,6 +123,8 @@ impl<'a> Expander<'a> {
         }
         let users = Lists::new(flat.species.len(), users);
         let mut next = 0;
+        // Each is a reaction. Among siblings, they grow with the square of their number.
+        let mut routes = 0;
         while let Some(&(here, species)) = found.get_index(next) {
             for &(reaction, placement) in
                 users[species].iter().filter(|(_, placement)| placement.covers(here))
@@ -130,6 +132,11 @@ impl<'a> Expander<'a> {
                 if let Some(destination) = &placement.destination {
                     for there in self.nesting.targets(here, destination).iter() {
                         note(&mut found, there, species)?;
+                        routes += 1;
+                    }
+                    if routes > self.limits.reactions {
+                        let span = source.compartments.kinds[here.kind].span;
+                        return Err(self.too_large(span, "reactions", self.limits.reactions));
                     }
                 } else if reaction.reactants.iter().all(|&each| found.contains(&(here, each))) {
                     for &(product, _) in &reaction.changes {

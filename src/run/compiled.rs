@@ -2,6 +2,7 @@
 
 use std::sync::Arc;
 
+use super::expansion::expanded_plan;
 use super::switching::{Switching, needs_agents, supplied_agents};
 use super::{EngineChoice, EngineName, Loaded, Run, Schedule, support};
 use crate::engine::network_free::{self, NetworkFree};
@@ -38,7 +39,8 @@ pub(crate) struct Stream {
     pub run: u64,
 }
 
-/// The engine whose plan a choice comes to. `Auto` stays only where a run may change engine.
+/// The engine whose plan a choice comes to. `Auto` stays only where a run may change engine. Where
+/// it comes to `Compartments`, the size of the network may yet make that `Ssa`.
 fn resolve(model: &Model, demands: &[Demand], chosen: EngineName) -> EngineName {
     let takes_all = |engine| demands.iter().all(|demand| support::supports(engine, demand.feature));
     let engine = match chosen.for_model(model) {
@@ -60,7 +62,7 @@ impl Compiled {
         if choice.engine == EngineName::Auto {
             support::check(EngineName::Auto, &demands)?;
         }
-        let engine = resolve(&loaded.model, &demands, choice.engine);
+        let mut engine = resolve(&loaded.model, &demands, choice.engine);
         support::check(engine, &demands)?;
 
         let mut model = loaded.model.clone();
@@ -69,7 +71,18 @@ impl Compiled {
             EngineName::NetworkFree => Plan::NetworkFree(network_free::Plan::new(&model)?.into()),
             EngineName::Compartments => {
                 let network = flatten(&model, choice.limits, Purpose::Simulation)?;
-                Plan::Compartments(compartments::Plan::new(&model, Arc::new(network)).into())
+                let may_expand = choice.engine == EngineName::Auto
+                    && support::check(EngineName::Ssa, &demands).is_ok();
+                match may_expand.then(|| expanded_plan(&model, &network, choice.limits)).flatten() {
+                    Some((expanded, plan)) => {
+                        engine = EngineName::Ssa;
+                        model = expanded;
+                        Plan::Ssa(plan.into())
+                    }
+                    None => Plan::Compartments(
+                        compartments::Plan::new(&model, Arc::new(network)).into(),
+                    ),
+                }
             }
             EngineName::Particles => {
                 let space = model.space.as_ref().expect("a model without a space has been refused");

@@ -13,6 +13,7 @@ mod deadlock;
 mod din;
 mod driver;
 mod effects;
+mod expansion;
 mod firings;
 mod handover;
 mod interventions;
