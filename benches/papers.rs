@@ -12,17 +12,21 @@ const GALACTOSE_NAMED: &str = "-l 20 --runs 200 --fast \
 const CYCLE: &str = "-l 200 --runs 300 --fast \
                      translate,decay,destroy,kinase_on,kinase_off,protease_on,protease_off";
 
-/// As in HSIM, the step gives the fastest reaction a chance of about one half.
-const KAIC: &str = "-l 100 --runs 4 --step 0.001";
+const KAIC: &str = "-l 100 --runs 4";
+
+/// As in HSIM, this step gives the fastest reaction a chance of about one half.
+const KAIC_STEPPED: &str = "-l 100 --runs 4 --step 0.001";
 
 /// The model, its options, the slower engine, the faster one, and the paper's figure.
-const CASES: [(&str, &str, &str, &str, &str); 6] = [
+const CASES: [(&str, &str, &str, &str, &str); 8] = [
     ("galactose", GALACTOSE_NAMED, "ssa:logarithmic", "hybrid", "110"),
     ("galactose", GALACTOSE, "ssa:logarithmic", "hybrid", "110"),
     ("cell-cycle", CYCLE, "hybrid:haseltine-rawlings", "hybrid", "2.1 to 6.0"),
     ("cell-cycle", CYCLE, "hybrid:hrssa", "hybrid", "1.5 to 2.9"),
     ("kaic", KAIC, "tau-leap", "rounding", "9"),
     ("kaic", KAIC, "ssa", "rounding", "200"),
+    ("kaic", KAIC_STEPPED, "tau-leap", "rounding", "9"),
+    ("kaic", KAIC_STEPPED, "ssa", "rounding", "200"),
 ];
 
 fn main() {
@@ -49,12 +53,12 @@ fn main() {
         let speed_up =
             rows.last().and_then(|row| row.last()).expect("the last line has the speed-up");
         let named = match options {
-            KAIC => " with `--step 0.001`",
+            KAIC_STEPPED => " with `--step 0.001`",
             _ if options.contains("--fast") => " with `--fast`",
             _ => "",
         };
         // The few runs of the clock are enough to time it, but make no histogram.
-        let agreement = if options == KAIC {
+        let agreement = if model == "kaic" {
             "Not measured".to_owned()
         } else {
             format!("{distance}, {bound}")

@@ -81,7 +81,6 @@ fn swings(series: &[f64]) -> (usize, f64) {
 fn kaic_keeps_a_daily_rhythm_only_with_shuffling() {
     let late = |model: &Model, engine| {
         let simulation = model.simulation().engine(engine);
-        let simulation = if engine == "rounding" { simulation.step(0.001) } else { simulation };
         let table = simulation.until(240.0).period(0.5).seed(1).run().unwrap();
         swings(&column(&table, "phosphorylation")[240..])
     };

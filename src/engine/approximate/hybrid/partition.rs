@@ -23,13 +23,13 @@ const ABUNDANT: f64 = 200.0;
 const BUSY: f64 = 1e4;
 /// What a restart of the solver costs, in slow firings. A large system takes more, one for every
 /// two of its reactions.
-const RESTART: f64 = 50.0;
+const RESTART: f64 = 25.0;
 /// The same for an event of the `ssa` engine, which takes over while no reaction is fast: under
 /// mass action, and otherwise.
 const PLAIN_EVENT: f64 = 0.25;
 const OTHER_EVENT: f64 = 0.5;
 /// A partition is kept until it costs this many times as much as having none.
-const RELUCTANCE: f64 = 1.5;
+const RELUCTANCE: f64 = 1.4;
 /// Quiet reactions keep their noise as long as the run costs no more events than this, or than a
 /// few times what it would cost without. In a large network, or a short run, reactions that are
 /// each quiet can together be very many.

@@ -1,6 +1,7 @@
 //! Engines that fire many reactions in one step.
 //!
-//! `tau` fires whole numbers of reactions, and `stepwise` their means with normal noise or rounded.
+//! `tau` fires whole numbers of reactions, and `stepwise` their means with normal noise or with
+//! `rounding`, which keeps a length for several steps (`held_length`).
 //! For each step, `selection` proposes a length from how the amounts move (`motion`), and `bounds`
 //! shortens it near a switch or a threshold. Implicit leaps also pick the fast pairs to leap over
 //! (`implicit`, `stiff_block`).
@@ -14,6 +15,7 @@ mod bounds;
 mod held_length;
 mod implicit;
 mod motion;
+mod rounding;
 mod scarcity;
 mod selection;
 mod stepwise;
@@ -22,6 +24,9 @@ mod tau;
 
 pub(super) use stepwise::Stepwise;
 pub(super) use tau::TauLeap;
+
+use super::state::ApproximateState;
+use super::system::ReactionId;
 
 /// How a leap fires a reaction.
 #[derive(Clone, Copy, PartialEq)]
@@ -37,6 +42,14 @@ enum Treatment {
 /// `until` is taken along.
 fn end_of_step(now: f64, length: f64, until: f64) -> f64 {
     if length * (1.0 + 1e-6) >= until - now { until } else { now + length }
+}
+
+/// Where two reactions want the same last molecule, the first gets it. So the order starts at a
+/// random one.
+fn firing_order(state: &mut ApproximateState) -> impl Iterator<Item = ReactionId> + use<> {
+    let count = state.system.reaction_count;
+    let first = state.random().below(count.max(1) as u32) as usize;
+    (first..count).chain(0..first).map(ReactionId::new)
 }
 
 /// The propensity to fire at in the second half of a step.

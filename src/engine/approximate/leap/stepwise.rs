@@ -8,9 +8,10 @@ use index_vec::{IndexVec, index_vec};
 use super::bounds::Bounds;
 use super::held_length::HeldLength;
 use super::motion::Leap;
+use super::rounding::Rounder;
 use super::scarcity::Scarcity;
 use super::selection::LengthSelector;
-use super::{Treatment, end_of_step, second_half};
+use super::{Treatment, end_of_step, firing_order, second_half};
 use crate::engine::approximate::kinetics::Kinetics;
 use crate::engine::approximate::noise::Omission;
 use crate::engine::approximate::state::ApproximateState;
@@ -55,8 +56,8 @@ pub(crate) struct Stepwise<'a> {
     propensities: IndexVec<ReactionId, f64>,
     means: IndexVec<ReactionId, f64>,
     firings: IndexVec<ReactionId, f64>,
-    /// Room for the reactions that rounding fires in one half, with how often.
-    rounded: Vec<(ReactionId, f64)>,
+    /// Made at the first step, which a run of few molecules never takes.
+    rounder: Option<Rounder>,
     before: Vec<f64>,
     shortfalls: IndexVec<ReactionId, Shortfall>,
     /// The relative error that a fixed step has added up to in each species.
@@ -93,7 +94,7 @@ impl<'a> Stepwise<'a> {
             propensities: zeros.clone(),
             means: zeros.clone(),
             firings: zeros,
-            rounded: vec![(ReactionId::new(0), 0.0); system.reaction_count],
+            rounder: None,
             before: Vec::new(),
             shortfalls: index_vec![Shortfall::default(); system.reaction_count],
             drifts: index_vec![0.0; system.size],
@@ -178,7 +179,8 @@ impl<'a> Stepwise<'a> {
 
     fn fire_half(&mut self, state: &mut ApproximateState<'a>, step: f64) -> Result<(), Diagnostic> {
         if self.plan.scheme == Scheme::Rounding {
-            self.round(state, step);
+            let rounder = self.rounder.get_or_insert_with(|| Rounder::new(state.system));
+            rounder.fire(state, &self.means, step);
         } else {
             self.diffuse(state, step);
         }
@@ -227,24 +229,6 @@ impl<'a> Stepwise<'a> {
         let species = state.system.network.species.len();
         for amount in state.amounts_mut()[..species].iter_mut().filter(|amount| **amount < 0.0) {
             *amount = 0.0;
-        }
-    }
-
-    fn round(&mut self, state: &mut ApproximateState, step: f64) {
-        // Whether a reaction fires cannot be foreseen, so those that do are listed with no branch.
-        let order = firing_order(state);
-        let mut random = state.random().clone();
-        let mut listed = 0;
-        order.for_each(|id| {
-            let wanted = self.means[id] * step + random.uniform();
-            self.rounded[listed] = (id, wanted);
-            listed += usize::from(wanted >= 1.0);
-        });
-        *state.random() = random;
-        for &(id, wanted) in &self.rounded[..listed] {
-            let times = whole_part(wanted.min(state.most_firings(id, 1.0)));
-            state.add_firings(id, times);
-            state.record(id, times);
         }
     }
 
@@ -306,20 +290,6 @@ impl<'a> Stepwise<'a> {
         state.report.steps += 1;
         Ok(())
     }
-}
-
-/// Where two reactions want the same last molecule, the first gets it. So the order starts at a
-/// random one.
-fn firing_order(state: &mut ApproximateState) -> impl Iterator<Item = ReactionId> + use<> {
-    let count = state.system.reaction_count;
-    let first = state.random().below(count.max(1) as u32) as usize;
-    (first..count).chain(0..first).map(ReactionId::new)
-}
-
-/// `floor` for a number that is 0 or more, which on some processors is a slow call.
-#[inline]
-fn whole_part(number: f64) -> f64 {
-    if number < 1e18 { number as i64 as f64 } else { number }
 }
 
 /// A step can carry an amount past the point where a rate falls to 0, which single firings would
