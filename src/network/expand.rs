@@ -5,7 +5,7 @@ use index_vec::{IndexVec, index_vec};
 use indexmap::IndexSet;
 use rustc_hash::FxBuildHasher;
 
-use super::{Law, Limits, Lists, Network, Reaction, Species};
+use super::{Law, LawId, Limits, Lists, Network, Reaction, Species};
 use crate::model::compartments::{
     Action, Compartment, Count, Localiser, Measure, Nesting, Placement, Region,
 };
@@ -21,6 +21,10 @@ pub(crate) struct Homes {
     pub species: IndexSet<(Compartment, SpeciesId), FxBuildHasher>,
     /// Each compartment in order, with the variable that its reactions are divided by.
     pub volumes: Vec<(Compartment, VariableId)>,
+    /// The compartment of each law.
+    pub laws: IndexVec<LawId, Compartment>,
+    /// The variables that hold the amount of an effect while it goes through the compartments.
+    pub effect_amounts: Vec<VariableId>,
 }
 
 impl Homes {
@@ -277,6 +281,7 @@ impl<'a> Expander<'a> {
                 let rewrite = law
                     .rewrite
                     .map(|id| if reads_amounts { self.local_rewrite(id, here) } else { id });
+                self.homes.laws.push(here);
                 self.network.laws.push(Law {
                     rate: self.model.formula(ops, law.rate.span),
                     rewrite,
@@ -335,6 +340,7 @@ impl<'a> Expander<'a> {
                 definition,
                 span,
             });
+            self.homes.effect_amounts.push(variable);
             changes.push(Change::Update { variables: vec![variable], value: times });
             times = self.model.formula(vec![Op::Leaf(Leaf::Variable(variable))], span);
         }

@@ -3,10 +3,13 @@
 
 use std::sync::Arc;
 
+use super::Run;
+use super::compiled::Plan;
 use super::switching::supplied_agents;
 use crate::engine::ssa;
 use crate::model::{Model, Parameters};
 use crate::network::{Limits, Network, expand};
+use crate::syntax::Diagnostic;
 
 /// Up to this many reactions, or this many copies of any network, `ssa` is no slower than the
 /// compartments engine, however few the molecules.
@@ -51,4 +54,24 @@ pub(super) fn expanded_plan(
     let (model, network) = expand(model, flat, limits).ok()?;
     let plan = ssa::Plan::new(&model, Arc::new(network), None).ok()?;
     Some((Arc::new(model), plan))
+}
+
+impl Run<'_> {
+    /// If the engine's error is about a rate of an expanded network, adds where that is at fault.
+    pub(super) fn name_compartment(&mut self, error: Diagnostic) -> Diagnostic {
+        let Plan::Ssa(plan) = &self.compiled.plan else { return error };
+        let Some(homes) = &plan.network.homes else { return error };
+        let amounts = self.engine.amounts().expect("the ssa engine counts species").to_vec();
+        for (law, &home) in plan.network.laws.iter().zip(&homes.laws) {
+            let can_fire = law.reactions.iter().any(|reaction| reaction.ways(&amounts) > 0.0);
+            if can_fire && error.span() == Some(law.rate.span) {
+                let rate = self.engine.scope().value(&law.rate);
+                if rate < 0.0 || rate.is_nan() {
+                    let name = self.model.compartments.label(home);
+                    return error.help(format!("that is its value in `{name}`"));
+                }
+            }
+        }
+        error
+    }
 }

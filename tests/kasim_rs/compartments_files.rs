@@ -22,9 +22,11 @@ const FIXED: &str = "%agent: A(x) %agent: B(x) %token: fuel
 #[test]
 fn a_snapshot_restores_the_compartments_and_what_is_in_them() {
     let dying = "%agent: A() %compartment: cell[3] %init: 1 A() %event: $REMOVE @ 9 %obs: x |cell|";
-    for (text, engines) in
-        [(CHANGING, &["auto"][..]), (dying, &["auto"]), (FIXED, &["auto", "ssa", "tau-leap"])]
-    {
+    for (text, engines) in [
+        (CHANGING, &["auto"][..]),
+        (dying, &["auto"]),
+        (FIXED, &["compartments", "ssa", "tau-leap"]),
+    ] {
         for engine in engines {
             let folder = Folder::with(format!("{text} %mod: [T] >= 200 do $SNAPSHOT \"s.ka\";"));
             let first = folder
@@ -67,7 +69,7 @@ fn a_stored_snapshot_opens() {
 #[test]
 fn a_resumed_run_writes_the_same_bytes() {
     for (text, period, flags) in
-        [(CHANGING, 0.25, ""), (FIXED, 4.0, ""), (FIXED, 4.0, "--engine ssa")]
+        [(CHANGING, 0.25, ""), (FIXED, 4.0, ""), (FIXED, 4.0, "--engine compartments")]
     {
         let early = 300.0 * period;
         let late = 600.0 * period;
