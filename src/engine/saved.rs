@@ -174,7 +174,13 @@ impl SavedEngine {
                 .iter()
                 .zip(amounts)
                 .map(|(&(home, form), &amount)| (home, form, amount));
-            return Self::of_compartments(state, &state.model.compartments.initial, amounts);
+            let mut saved =
+                Self::of_compartments(state, &state.model.compartments.initial, amounts);
+            // The compartments engine may take over this state, and has no such variables.
+            for &variable in &homes.effect_amounts {
+                saved.quantities.forget_update(state.model.variables[variable].span);
+            }
+            return saved;
         }
         let species = network
             .species
@@ -267,6 +273,14 @@ impl SavedQuantities {
             tokens: quantities.tokens.raw.clone(),
             updates,
             updated_names,
+        }
+    }
+
+    /// Drops that of the variable that is defined here.
+    fn forget_update(&mut self, definition: Span) {
+        if let Some(place) = self.updates.iter().position(|&(at, _)| at == definition.start) {
+            self.updates.remove(place);
+            self.updated_names.remove(place);
         }
     }
 

@@ -215,7 +215,7 @@ impl<'a> Run<'a> {
         let goal = self.goal()?;
         let stop = self.engine.advance(goal);
         self.read_activities();
-        let stop = stop?;
+        let stop = stop.map_err(|error| self.name_compartment(error))?;
         let events = self.position().events - events_before;
         // The event that the engine has stopped at is followed by every intervention.
         self.count_redundant_firings(events.saturating_sub((stop == Stop::Event).into()));
