@@ -111,3 +111,16 @@ fn rounding_shortens_its_step_as_soon_as_a_rate_jumps() {
         assert!(strays.count() <= 1 && amounts[1000] > 0.0, "{amounts:?}");
     }
 }
+
+/// `B` has half a copy on average, and is the quickest species, so it sets the step.
+#[test]
+fn rounding_gives_a_scarce_species_its_whole_lifetime() {
+    let text = "%agent: A() %agent: B() %init: 1e5 A() A()+ @ 1e5 A()- @ 1
+                B()+ @ 50 B()- @ 100 %obs: x |B()|";
+    let model = model(text);
+    let simulation = model.simulation().engine("rounding").until(8000.0).period(0.04);
+    let amounts = column(&simulation.seed(1).run().unwrap(), "x");
+    // The rows are as good as independent, so this is five standard errors.
+    let mean = amounts.iter().sum::<f64>() / amounts.len() as f64;
+    assert!((mean - 0.5).abs() < 0.008, "{mean}");
+}

@@ -5,7 +5,7 @@ use index_vec::{IndexSlice, IndexVec};
 use crate::engine::approximate::system::ReactionId;
 
 /// In this many steps, drift moves no amount by more than a quarter.
-const MOST_STEPS: u32 = 16;
+const MOST_STEPS: u32 = 8;
 
 /// It is chosen afresh once a reaction's firings in a step have changed by this share, and by this
 /// many more, which is about what the quickest single molecule was allowed.

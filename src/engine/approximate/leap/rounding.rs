@@ -1,4 +1,8 @@
 //! Fires each reaction its mean number of times, rounded at random.
+//!
+//! When a reaction's last molecule goes in the first half of a step, the mean of the second half is
+//! negative. To take that as 0 would make scarce species react too soon, by some percent. So it is
+//! a *debt*, which is taken from the reaction's next firings.
 
 use index_vec::{IndexSlice, IndexVec, index_vec};
 
@@ -13,6 +17,8 @@ pub(super) struct Rounder {
     changers: Lists<SpeciesId, (ReactionId, f64)>,
     /// Some token gains what a formula gives, which `changers` cannot hold.
     has_formulas: bool,
+    /// In firings, each 0 or less.
+    pub debts: IndexVec<ReactionId, f64>,
     firings: IndexVec<ReactionId, f64>,
     /// The amounts that all the firings would leave.
     after: IndexVec<SpeciesId, f64>,
@@ -32,6 +38,7 @@ impl Rounder {
         Self {
             changers: Lists::new(system.size, changes),
             has_formulas: system.laws.iter().any(|law| !law.gains.is_empty()),
+            debts: index_vec![0.0; system.reaction_count],
             firings: index_vec![0.0; system.reaction_count],
             after: index_vec![0.0; system.size],
         }
@@ -46,8 +53,11 @@ impl Rounder {
         // A local copy can stay in registers.
         let mut random = state.random().clone();
         let mut total = 0.0;
-        for (firings, propensity) in self.firings.raw.iter_mut().zip(&propensities.raw) {
-            *firings = whole_part(propensity * time + random.uniform());
+        let accounts = self.firings.raw.iter_mut().zip(&mut self.debts.raw);
+        for ((firings, debt), propensity) in accounts.zip(&propensities.raw) {
+            let mean = propensity * time + *debt;
+            *debt = if mean < 0.0 { mean } else { 0.0 };
+            *firings = whole_part(mean - *debt + random.uniform());
             total += *firings;
         }
         *state.random() = random;

@@ -32,7 +32,7 @@ const MOST_DRIFT: f64 = 0.02;
 
 /// Rounding keeps the noise only of reactions that seldom fire in a step, so it takes this share of
 /// a leap, and at least this many steps.
-const ROUNDING_SHARE: f64 = 0.5;
+const ROUNDING_SHARE: f64 = 0.7;
 const ROUNDING_STEPS: f64 = 1000.0;
 
 /// A step of rounding takes this share of the time of a leap.
@@ -281,8 +281,9 @@ impl<'a> Stepwise<'a> {
         self.fire_half(state, half)?;
         refresh_rates(state, &mut self.kinetics);
         state.propensities(&mut self.means)?;
+        let may_owe = self.plan.scheme == Scheme::Rounding;
         for (mean, &at_start) in self.means.iter_mut().zip(&self.propensities) {
-            *mean = second_half(at_start, *mean);
+            *mean = if may_owe { 2.0 * *mean - at_start } else { second_half(at_start, *mean) };
         }
         self.fire_half(state, half)?;
         state.set_time(end);
@@ -356,11 +357,19 @@ impl<'a> Stepper<'a> for Stepwise<'a> {
     }
 
     fn save(&self) -> Option<Vec<f64>> {
-        Some(self.held.save())
+        let none = index_vec![0.0; self.propensities.len()];
+        let debts = self.rounder.as_ref().map_or(&none, |rounder| &rounder.debts);
+        Some([&debts.raw[..], &self.held.save()].concat())
     }
 
     fn restore(&mut self, state: &mut ApproximateState, memo: &[f64]) -> Option<()> {
-        self.held = HeldLength::restore(memo, state.system.reaction_count)?;
+        let reactions = state.system.reaction_count;
+        let (debts, held) = memo.split_at_checked(reactions)?;
+        if !debts.iter().all(|debt| (f64::MIN..=0.0).contains(debt)) {
+            return None;
+        }
+        self.rounder.insert(Rounder::new(state.system)).debts = debts.to_vec().into();
+        self.held = HeldLength::restore(held, reactions)?;
         Some(())
     }
 }
