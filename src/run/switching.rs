@@ -18,11 +18,10 @@ struct Try {
 }
 
 /// The first try takes up to 15 ms. Each later one costs about a tenth of the events before it, and
-/// if it succeeds, the run changes engine there. The second is only for a mixture that may have
-/// grown. Nothing here depends on the clock, the limit or the number of runs.
-const TRIES: [Try; 5] = [
+/// if it succeeds, the run changes engine there. Nothing here depends on the clock, the limit or
+/// the number of runs.
+const TRIES: [Try; 4] = [
     Try { events: 0, work: 1_000_000 },
-    Try { events: 200_000, work: 150_000 },
     Try { events: 3_000_000, work: 3_000_000 },
     Try { events: 15_000_000, work: 15_000_000 },
     Try { events: 100_000_000, work: u64::MAX },
@@ -108,16 +107,12 @@ impl Switching {
 
     /// The most reactions that a try is worth, for a run that is supplied with so many agents.
     fn most_reactions(&self, number: usize, agents: u64) -> usize {
-        if number > 0 && self.can_grow() {
-            usize::MAX
-        } else {
-            worthwhile_reactions(&self.model, agents)
-        }
-    }
-
-    fn can_grow(&self) -> bool {
-        !self.model.interventions.is_empty()
-            || self.model.rewrites.iter().any(|each| !each.created.is_empty())
+        let model = &self.model;
+        let can_grow = || {
+            !model.interventions.is_empty()
+                || model.rewrites.iter().any(|each| !each.created.is_empty())
+        };
+        if number > 0 && can_grow() { usize::MAX } else { worthwhile_reactions(model, agents) }
     }
 
     fn flatten(&self, number: usize) -> Option<ssa::Plan> {
@@ -128,8 +123,6 @@ impl Switching {
             // work.
             limits.size = limits.size.min(40);
             limits.species = limits.species.min(FIRST_SPECIES + model.cases.len());
-        } else if TRIES[number].work <= TRIES[0].work && !self.can_grow() {
-            return None;
         }
         // With parameters, each run has its own supply, and judges the network for itself.
         if model.parameters.is_empty() {

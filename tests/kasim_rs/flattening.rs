@@ -88,7 +88,7 @@ fn a_long_run_changes_engine_without_a_trace_in_its_results() {
         assert!((row[1] - 1250.0).abs() < 5.0 * 30.7 && row[2..] == [5000.0, 2.0], "{row:?}");
     }
 
-    // The engine changes after 200,000 events, which is near time 7.
+    // The engine changes after three million events, which is near time 100.
     folder.stop_at("before", &format!("{run} -o t.csv --checkpoint state"));
     assert!((2.0..5.0).contains(&folder.time_of("state")));
     folder.stop_at("after", "resume state");
