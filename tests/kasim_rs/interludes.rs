@@ -124,3 +124,27 @@ fn rounding_gives_a_scarce_species_its_whole_lifetime() {
     let mean = amounts.iter().sum::<f64>() / amounts.len() as f64;
     assert!((mean - 0.5).abs() < 0.008, "{mean}");
 }
+
+#[test]
+fn rounding_keeps_the_leak_of_a_gene_that_has_shut() {
+    // The busy switch keeps the engine stepping.
+    let text = "%agent: Gene(s{on off}) %agent: P() %agent: X(s{u p}) %obs: x |P()|
+                %init: 1 Gene() %init: 40000 X()
+                Gene(s{on/off}) @ 2 P()+ @ 20 + 20000 * |Gene(s{on})| P()- @ 1
+                X(s{u}) <-> X(s{p}) @ 0.1, 0.1";
+    let model = model(text);
+    let table = model.simulation().engine("rounding").times([25.0]).seed(1).ensemble(100).unwrap();
+    // Five standard errors of a Poisson count of 20, which is wider than that of rounding.
+    let mean = column(&table, "x mean")[0];
+    assert!((mean - 20.0).abs() < 5.0 * (20.0f64 / 100.0).sqrt(), "{mean}");
+}
+
+#[test]
+fn an_explosion_and_an_infinite_token_are_refused() {
+    let explosion = "%agent: A() %init: 1000 A() A(), A(), A(), A()+ @ 1e-6";
+    let message = refusal(explosion, |model| model.simulation().engine("rounding").until(10.0));
+    assert!(message.contains("too short to move the clock"), "{message}");
+    let pole = "%agent: A() %token: t %init: 10 A() A() | (1 / (|A()| - 10)) t @ 1";
+    let message = refusal(pole, |model| model.simulation().engine("tau-leap").until(10.0));
+    assert!(message.contains("the amount of token `t` is inf"), "{message}");
+}

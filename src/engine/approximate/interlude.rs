@@ -7,6 +7,7 @@
 use super::Approximate;
 use super::state::{ApproximateState, Window};
 use super::system::{Law, System};
+use crate::engine::species_state::Grain;
 use crate::engine::{Engine, Fidelity, Goal, SavedEngine, Stop};
 use crate::model::expr::Formula;
 use crate::model::{Change, MAX_COPIES};
@@ -26,19 +27,20 @@ pub(super) struct Interludes<'a> {
     /// That of the present one or the last, in leaps.
     length: u64,
     /// The count of events at which it ends, and the time at which the last one did.
-    last_event: u64,
+    ends_at_event: u64,
     ended_at: f64,
 }
 
 impl Interludes<'_> {
     pub fn new() -> Self {
-        Self { engine: None, length: SHORTEST, last_event: 0, ended_at: f64::NEG_INFINITY }
+        Self { engine: None, length: SHORTEST, ends_at_event: 0, ended_at: f64::NEG_INFINITY }
     }
 
     pub fn save(&self) -> [f64; 4] {
         let is_on = f64::from(self.engine.is_some());
-        let events = self.engine.as_ref().map_or(self.last_event, |each| each.quantities().events);
-        [is_on, self.length as f64, (self.last_event - events) as f64, self.ended_at]
+        let events =
+            self.engine.as_ref().map_or(self.ends_at_event, |each| each.quantities().events);
+        [is_on, self.length as f64, (self.ends_at_event - events) as f64, self.ended_at]
     }
 }
 
@@ -57,6 +59,7 @@ impl System {
 
 impl ApproximateState<'_> {
     /// Asks for an interlude, and says whether there will be one. If so, the stepper must return.
+    /// It has brought the rates up to date.
     pub fn give_way(&mut self) -> bool {
         let system = self.system;
         let amounts = &self.amounts()[..system.network.species.len()];
@@ -93,7 +96,7 @@ impl<'a> Approximate<'a> {
         let Interludes { length, ended_at, .. } = self.interludes;
         let length = if now == ended_at { 2 * length } else { length / 2 };
         self.interludes.length = length.clamp(SHORTEST, LONGEST);
-        self.interludes.last_event = self.state.quantities().events + self.events_of_interlude();
+        self.interludes.ends_at_event = self.state.quantities().events + self.events_of_interlude();
         self.state.window = Window { start: now, end: now, jump: now };
 
         let mut engine = self.exact_engine();
@@ -110,11 +113,11 @@ impl<'a> Approximate<'a> {
     }
 
     pub(super) fn advance_interlude(&mut self, goal: Goal) -> Result<Stop, Diagnostic> {
-        let last_event = self.interludes.last_event;
+        let ends_at_event = self.interludes.ends_at_event;
         let stride = self.events_of_interlude() / SAMPLES;
         let engine = self.interludes.engine.as_mut().expect("an interlude is on");
         let before = engine.quantities().events;
-        let next_sample = last_event - (last_event - before - 1) / stride * stride;
+        let next_sample = ends_at_event - (ends_at_event - before - 1) / stride * stride;
         let mut stop = engine.advance(Goal { events: goal.events.min(next_sample), ..goal })?;
         if stop == Stop::Deadlock {
             // To its caller, an approximate engine has no deadlocks before the end of the run.
@@ -122,9 +125,14 @@ impl<'a> Approximate<'a> {
             stop = Stop::Time;
         }
         let events = engine.quantities().events;
+        let has_finite_tokens = engine.quantities().tokens.iter().all(|token| token.is_finite());
+        if !has_finite_tokens {
+            self.catch_up();
+            self.state.check_all()?;
+        }
         self.state.report.exact_events += events - before;
         self.state.work += (events - before) as usize;
-        if events == last_event {
+        if events == ends_at_event {
             self.end_interlude();
         } else if events == next_sample {
             self.sample_interlude();
@@ -168,7 +176,7 @@ impl<'a> Approximate<'a> {
         self.interludes.ended_at = self.state.now();
         self.state.work_at_pause = self.state.work;
         self.is_disturbed = true;
-        self.stepper.resume();
+        self.stepper.follow_interlude();
     }
 
     /// Applies a change during an interlude. `None` if there is none, or it ends here.
@@ -202,10 +210,11 @@ impl<'a> Approximate<'a> {
         if is_on == 0.0 {
             return Some(Fidelity::SameTrajectory);
         }
-        if !(1.0..=self.events_of_interlude() as f64).contains(&events_left) {
+        let is_in_range = (1.0..=self.events_of_interlude() as f64).contains(&events_left);
+        if !is_in_range || self.grain == Grain::Real {
             return None;
         }
-        self.interludes.last_event = self.state.quantities().events + events_left as u64;
+        self.interludes.ends_at_event = self.state.quantities().events + events_left as u64;
         let mut engine = self.exact_engine();
         let fidelity = engine.restore(saved)?;
         self.interludes.engine = Some(engine);

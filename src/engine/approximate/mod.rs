@@ -76,7 +76,7 @@ trait Stepper<'a> {
     fn disturb(&mut self, state: &mut ApproximateState<'a>);
 
     /// An interlude has ended. `disturb` comes next.
-    fn resume(&mut self) {}
+    fn follow_interlude(&mut self) {}
 
     /// The noise that it leaves out at the start of a run, if any.
     fn omission(&self) -> Option<Omission> {

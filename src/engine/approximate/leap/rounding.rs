@@ -2,7 +2,8 @@
 //!
 //! When a reaction's last molecule goes in the first half of a step, the mean of the second half is
 //! negative. To take that as 0 would make scarce species react too soon, by some percent. So it is
-//! a *debt*, which is taken from the reaction's next firings.
+//! a *debt*, which is taken from the reaction's next firings. It is at most one firing, so that a
+//! reaction that comes back at a far lower rate is not held up.
 
 use index_vec::{IndexSlice, IndexVec, index_vec};
 
@@ -17,7 +18,7 @@ pub(super) struct Rounder {
     changers: Lists<SpeciesId, (ReactionId, f64)>,
     /// Some token gains what a formula gives, which `changers` cannot hold.
     has_formulas: bool,
-    /// In firings, each 0 or less.
+    /// In firings, each from -1 to 0.
     pub debts: IndexVec<ReactionId, f64>,
     firings: IndexVec<ReactionId, f64>,
     /// The amounts that all the firings would leave.
@@ -56,8 +57,8 @@ impl Rounder {
         let accounts = self.firings.raw.iter_mut().zip(&mut self.debts.raw);
         for ((firings, debt), propensity) in accounts.zip(&propensities.raw) {
             let mean = propensity * time + *debt;
-            *debt = if mean < 0.0 { mean } else { 0.0 };
-            *firings = whole_part(mean - *debt + random.uniform());
+            *debt = mean.clamp(-1.0, 0.0);
+            *firings = whole_part(mean.max(0.0) + random.uniform());
             total += *firings;
         }
         *state.random() = random;

@@ -249,7 +249,8 @@ impl<'a> Stepwise<'a> {
             return Ok(());
         }
         let end = end_of_step(now, self.length(state, until, goal.watch), until);
-        if self.is_wasteful(state, total * (end - now)) && !has_overshot && state.give_way() {
+        let is_wasteful = end > now && self.is_wasteful(state, total * (end - now));
+        if is_wasteful && !has_overshot && state.give_way() {
             self.held.release();
             state.sample_audit();
             if let Some(audit) = &mut state.audit {
@@ -283,7 +284,7 @@ impl<'a> Stepwise<'a> {
         state.propensities(&mut self.means)?;
         let may_owe = self.plan.scheme == Scheme::Rounding;
         for (mean, &at_start) in self.means.iter_mut().zip(&self.propensities) {
-            *mean = if may_owe { 2.0 * *mean - at_start } else { second_half(at_start, *mean) };
+            *mean = if may_owe && *mean == 0.0 { -at_start } else { second_half(at_start, *mean) };
         }
         self.fire_half(state, half)?;
         state.set_time(end);
@@ -348,7 +349,7 @@ impl<'a> Stepper<'a> for Stepwise<'a> {
     }
 
     /// The audit is to hear the length of the next step.
-    fn resume(&mut self) {
+    fn follow_interlude(&mut self) {
         self.steps = self.steps.next_multiple_of(STEPS_PER_CHECK);
     }
 
@@ -365,7 +366,7 @@ impl<'a> Stepper<'a> for Stepwise<'a> {
     fn restore(&mut self, state: &mut ApproximateState, memo: &[f64]) -> Option<()> {
         let reactions = state.system.reaction_count;
         let (debts, held) = memo.split_at_checked(reactions)?;
-        if !debts.iter().all(|debt| (f64::MIN..=0.0).contains(debt)) {
+        if !debts.iter().all(|debt| (-1.0..=0.0).contains(debt)) {
             return None;
         }
         self.rounder.insert(Rounder::new(state.system)).debts = debts.to_vec().into();

@@ -275,7 +275,7 @@ impl<'a> Stepper<'a> for TauLeap<'a> {
         }
     }
 
-    fn resume(&mut self) {
+    fn follow_interlude(&mut self) {
         if let Some(implicit) = &mut self.implicit {
             implicit.retry_after = 0;
         }
