@@ -84,7 +84,7 @@ impl Search {
         }
     }
 
-    /// By the last search, from both ends together.
+    /// How many the last search reached, from both ends together.
     pub fn agents_reached(&self) -> u32 {
         (self.sides[0].len + self.sides[1].len) as u32
     }

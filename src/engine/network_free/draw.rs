@@ -13,9 +13,9 @@ use crate::sampling::scale;
 const EVENTS_PER_CHECK: u64 = 13;
 
 /// A complex is chosen through one of its matches only if that takes so many tries on average.
-const MOST_TRIES: f64 = 4.0;
+const MOST_TRIES_FOR_A_COMPLEX: f64 = 4.0;
 
-/// Among up to this many matches, each empty place within a horizon counts as a clash.
+/// Among up to this many matches, each empty place within a horizon makes its channel suspect.
 const FEW_MATCHES: u32 = 100;
 
 /// What came of a draw.
@@ -25,6 +25,8 @@ pub(super) enum Draw {
     Found,
     /// It fell in the padding, or on an empty place within a horizon.
     Miss,
+    /// Such a place again, which this time is to raise the doubt that a clash would.
+    SuspectMiss,
     Clash,
 }
 
@@ -135,9 +137,10 @@ impl NetworkFree<'_> {
         true
     }
 
-    /// By the draws that it offers. For one part, a uniform match in that complex may come with it.
+    /// Chooses a complex by the draws that it offers. For one part, a uniform match in that complex
+    /// may come with it.
     ///
-    /// No complex offers more than the places round its matches of one part. Where most offer that
+    /// No complex offers more than the `cost` of its matches of one part. Where most offer that
     /// many, a match from the whole list leads to a complex, and spares the search for one in it.
     fn choose_complex(&mut self, id: PairId) -> (Label, [Option<Agent>; 2]) {
         let pair = &self.plan.pairs[id];
@@ -146,16 +149,15 @@ impl NetworkFree<'_> {
         let mut roots = [None; 2];
         let [first, second] = pair.components;
         let counts = [matching_map.sets[first].count, matching_map.sets[second].count];
-        if let (draws, Offer::Near(part, neighbourhood)) = pair.draws(counts)
-            && draws as f64 <= MOST_TRIES * weights.total()
+        if let (_, Offer::Near(part, neighbourhood)) = pair.draws(counts)
+            && neighbourhood.cost(counts[part]) as f64 <= MOST_TRIES_FOR_A_COMPLEX * weights.total()
         {
             let set = &matching_map.sets[pair.components[part]];
-            let places = f64::from(neighbourhood.places);
             loop {
                 let root = set.roots[self.random.below(set.count) as usize];
                 let label = labels.of(store, root);
-                let most =
-                    f64::from(labels.count(self.plan, label, pair.components[part])) * places;
+                let matches = labels.count(self.plan, label, pair.components[part]);
+                let most = neighbourhood.cost(matches) as f64;
                 if self.random.uniform() * most < weights.weight(label.index()) {
                     roots[part] = Some(root);
                     return (label, roots);
@@ -166,11 +168,11 @@ impl NetworkFree<'_> {
     }
 
     /// Clashes lead to the search for a true event, which looks round every match of the scarcer
-    /// part. So an empty place counts as one the more seldom, the more that search would cost.
+    /// part. So an empty place does so the more seldom, the more that search would cost.
     fn empty_place(&mut self, pair: PairId) -> Draw {
         let sets = &self.mixture.matching_map.sets;
         let [first, second] = self.plan.pairs[pair].components;
-        let is_clash = self.random.below(sets[first].count.min(sets[second].count)) < FEW_MATCHES;
-        if is_clash { Draw::Clash } else { Draw::Miss }
+        let is_suspect = self.random.below(sets[first].count.min(sets[second].count)) < FEW_MATCHES;
+        if is_suspect { Draw::SuspectMiss } else { Draw::Miss }
     }
 }

@@ -149,6 +149,7 @@ impl NetworkFree<'_> {
         match draw {
             Draw::Found => self.fire(compiled)?,
             Draw::Clash => self.note_clash(channel)?,
+            Draw::SuspectMiss => self.doubt_channel(channel)?,
             Draw::Miss => {}
         }
         Ok(draw == Draw::Found)
@@ -181,11 +182,16 @@ impl NetworkFree<'_> {
         Ok(verdict == Verdict::Kept)
     }
 
-    /// A channel that can only clash is muted until the state changes, so that it cannot stall the
-    /// run.
     #[cold]
     fn note_clash(&mut self, channel: ChannelId) -> Result<(), Diagnostic> {
         self.quantities.clashes += 1;
+        self.doubt_channel(channel)
+    }
+
+    /// A channel that has no true event is muted until the state changes, so that it cannot stall
+    /// the run.
+    #[cold]
+    fn doubt_channel(&mut self, channel: ChannelId) -> Result<(), Diagnostic> {
         let state = self.quantities.events + self.changes;
         if self.streak.state != state {
             self.streak = Streak { state, clashes: 0 };

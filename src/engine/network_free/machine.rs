@@ -67,7 +67,8 @@ impl Mixture {
     pub fn run(&mut self, model: &Model, plan: &Plan, address: Address) -> Exit {
         let ops = &plan.code.ops[..];
         let mut next = address as usize;
-        // A routine calls no other, so one return address is enough.
+        // A routine calls no other, so one return address is enough. `Walk` starts programs of its
+        // own and overwrites `SHARED`, so it comes last in its routine.
         let mut caller = 0;
         loop {
             let Self { store, matching_map, registers, .. } = self;

@@ -6,7 +6,7 @@ use super::ChannelId;
 use crate::model::{Component, ComponentId, Link, Model, NodeId, SiteId};
 
 /// No bound is worked out for a longer reach, since that takes a round for each bond.
-const LONGEST_REACH: u32 = 1 << 14;
+const LONGEST_REACH: u32 = 128;
 
 #[derive(Debug)]
 pub(crate) struct Pair {
@@ -22,7 +22,8 @@ pub(crate) struct Pair {
 pub(crate) struct Neighbourhood {
     /// Their roots are at most this many bonds from some agent of the match.
     pub reach: u32,
-    /// No mixture has more of those roots within reach, the match's own agents aside.
+    /// No mixture has more of those roots within reach, the match's own agents aside. It is
+    /// `u32::MAX` if no bound is known.
     pub places: u32,
 }
 
@@ -52,14 +53,17 @@ impl Pair {
         u64::from(counts[0]) * u64::from(counts[1].saturating_sub(are_twins.into()))
     }
 
-    /// The fewest draws that such a complex can offer, and the way that has so few.
+    /// The draws that such a complex offers in the way that is cheapest, and that way.
     #[inline]
     pub fn draws(&self, counts: [u32; 2]) -> (u64, Offer) {
         let mut best = (self.embeddings(counts), Offer::AnyPair);
+        let mut least_cost = best.0;
         for (part, &neighbourhood) in self.neighbourhoods.iter().flatten().enumerate() {
-            let draws = u64::from(counts[part]) * u64::from(neighbourhood.places);
-            if draws <= best.0 {
+            let cost = neighbourhood.cost(counts[part]);
+            if cost <= least_cost {
+                let draws = u64::from(counts[part]) * u64::from(neighbourhood.places);
                 best = (draws, Offer::Near(part, neighbourhood));
+                least_cost = cost;
             }
         }
         best
@@ -67,6 +71,14 @@ impl Pair {
 }
 
 impl Neighbourhood {
+    /// What the draws round so many matches cost, counted in draws of any pair. Those search from
+    /// both ends, and each of these goes through the whole neighbourhood.
+    #[inline]
+    pub fn cost(self, matches: u32) -> u64 {
+        let each = if self.places < 16 { 1 } else { self.places.isqrt() / 2 };
+        (u64::from(matches) * u64::from(self.places)).saturating_mul(each.into())
+    }
+
     fn new(model: &Model, centre: &Component, other: &Component, horizon: u32) -> Self {
         // The horizon may end at any agent of the other match, and its root lie beyond that.
         let reach = horizon.saturating_add(radius(other));
@@ -99,13 +111,13 @@ fn radius(component: &Component) -> u32 {
     bonds
 }
 
-/// For each site, the most roots of a component on the paths that enter an agent there, and visit
-/// at most `agents` agents. The contact map is unfolded as a tree, since a ring only makes fewer.
-fn most_roots_behind(model: &Model, component: &Component, agents: u32) -> IndexVec<SiteId, u32> {
+/// For each site, the most roots of a component on the paths that enter an agent there, and have
+/// taken at most `reach` bonds with that one. The contact map is unfolded as a tree, since a ring only makes fewer.
+fn most_roots_behind(model: &Model, component: &Component, reach: u32) -> IndexVec<SiteId, u32> {
     let signature = &model.signature;
     let root = component.root();
     let mut behind: IndexVec<SiteId, u32> = index_vec![0; signature.all_sites().len()];
-    for _ in 0..agents {
+    for _ in 0..reach {
         let most_behind = |entry: SiteId| {
             let kind = signature.owner(entry);
             let onward = |link_at: &dyn Fn(SiteId) -> Link| {

@@ -153,7 +153,7 @@ struct Placed {
     arrival: Arrival,
 }
 
-/// The nodes of one kind that a search came to by one site, or else started at.
+/// The nodes of one kind that a search entered by one site. The node that it started at has none.
 struct Arrivals {
     kind: AgentKind,
     entry: Option<SiteId>,
@@ -186,7 +186,7 @@ impl Placements {
     /// The places of the nodes that must be told apart from a new one.
     fn rivals(&self, pattern: &Pattern, new: &Node) -> impl Iterator<Item = usize> {
         // If two were one agent, then so would their partners be at a site where both have a bond.
-        // That is ruled out in turn, if it is the site by which the search came to one.
+        // That is ruled out in turn, if it is the site by which the search entered the earlier one.
         let is_bond = |site| matches!(new.port(site).link, Link::Bond(..));
         self.groups
             .iter()

@@ -209,7 +209,7 @@ impl<'a> Compiler<'a> {
                 let to_root = component.step_to_root(node).map(|(site, ..)| site);
                 for b in (0..part.root.index()).map(NodeId::new) {
                     // If they are one agent, then so are their partners at that site, of which one
-                    // is nearer to the root.
+                    // is nearer to the root. That pair is tested, or is implied in its turn.
                     let is_implied =
                         to_root.is_some_and(|site| nodes[b].port(site).link.far_node().is_some());
                     if !is_implied && nodes[a].agrees(&nodes[b]) {
