@@ -146,6 +146,7 @@ impl ActivityLog {
         self.journal.causes.push((Cause::Start, self.journal.changes.len()));
     }
 
+    #[inline]
     pub fn reads_count(&self, component: ComponentId) -> bool {
         !self.readers_of_count[component].is_empty()
     }
@@ -186,12 +187,14 @@ impl ActivityLog {
     #[inline]
     pub fn record(&mut self, cause: Cause, mut activity_of: impl FnMut(RuleId) -> f64) {
         self.touched.add(&self.always_touched);
-        for rule in self.touched.rules.drain(..) {
+        let change_of = |&rule: &RuleId| {
             self.touched.has[rule] = false;
             let after = activity_of(rule);
             let before = std::mem::replace(&mut self.activities[rule], after);
-            self.journal.changes.push(ActivityChange { rule, before, after });
-        }
+            ActivityChange { rule, before, after }
+        };
+        self.journal.changes.extend(self.touched.rules.iter().map(change_of));
+        self.touched.rules.clear();
         self.journal.causes.push((cause, self.journal.changes.len()));
     }
 

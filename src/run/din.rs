@@ -55,15 +55,24 @@ impl Din {
         let share = |activity: f64, total: f64| if total > 0.0 { activity / total } else { 0.0 };
         self.hits[from] += 1;
         let sums = &mut self.sums[from];
+        // A rule mostly changes the same others in the same order, so the next entry is tried first.
+        let mut next = 0;
         for &ActivityChange { rule, before, after } in changes {
             if before == after {
                 continue;
             }
-            *sums.entry(rule.index() + 1).or_default() += match self.kind {
+            let to = rule.index() + 1;
+            if sums.get_index(next).is_none_or(|(&other, _)| other != to) {
+                let entry = sums.entry(to);
+                next = entry.index();
+                entry.or_default();
+            }
+            sums[next] += match self.kind {
                 DinKind::Relative if before != 0.0 => (after - before) / before,
                 DinKind::Relative | DinKind::Absolute => after - before,
                 DinKind::Probability => share(after, totals[1]) - share(before, totals[0]),
             };
+            next += 1;
         }
     }
 }

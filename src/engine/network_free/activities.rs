@@ -207,7 +207,7 @@ impl NetworkFree<'_> {
     }
 
     /// The range in which nothing needs to hear of a count.
-    #[inline]
+    #[inline(always)]
     pub(super) fn widest_limits(&self, component: ComponentId) -> [u32; 2] {
         let role = &self.plan.roles[component];
         let set = &self.mixture.matching_map.sets[component];

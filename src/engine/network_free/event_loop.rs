@@ -84,7 +84,9 @@ impl NetworkFree<'_> {
     #[inline(never)]
     fn note_event(&mut self, channel: ChannelId) -> bool {
         self.activities.unmute_all();
-        self.rates.follow_events();
+        if self.plan.rates.reads_events() {
+            self.rates.follow_events();
+        }
         self.log_activity_changes(Cause::Rule(self.plan.channels[channel].rule(self.model)))
     }
 

@@ -37,6 +37,7 @@ mod plan;
 mod tests;
 mod weights;
 
+use index_vec::IndexVec;
 use rustc_hash::{FxHashMap, FxHashSet};
 
 pub(crate) use checkpoint::Order;
@@ -56,6 +57,7 @@ use crate::model::{
 use crate::sampling::Random;
 use crate::syntax::{Diagnostic, Span};
 use activities::Activities;
+use activity_log::MassAction;
 use event_loop::Streak;
 use lookahead::Lookahead;
 use matching_map::MatchingMap;
@@ -87,6 +89,8 @@ pub(crate) struct NetworkFree<'a> {
     streak: Streak,
     has_watched_token_changed: bool,
     activity_log: Option<Box<ActivityLog>>,
+    /// It is made when the log starts.
+    mass_actions: IndexVec<RuleId, Option<MassAction>>,
     // Buffers, kept so that events do not allocate.
     images: Vec<Agent>,
     places: Vec<u32>,
@@ -119,6 +123,7 @@ impl<'a> NetworkFree<'a> {
             streak: Streak::default(),
             has_watched_token_changed: false,
             activity_log: None,
+            mass_actions: IndexVec::new(),
             images: Vec::new(),
             places: Vec::new(),
             token_gains: Vec::new(),
