@@ -92,9 +92,9 @@ impl Tracking {
         let mut is_read = vec![model.has_din(); network.sums.len()];
         let amounts =
             network.laws.iter().flat_map(|law| law.tokens(model)).map(|(_, amount)| amount);
-        for formula in
-            network.laws.iter().map(|law| &law.rate).chain(amounts).chain(model.triggers())
-        {
+        let rates = network.laws.iter().map(|law| &law.rate);
+        let after_each_event = model.triggers().chain(model.perpetual_formulas());
+        for formula in rates.chain(amounts).chain(after_each_event) {
             for sum in &formula.components {
                 is_read[sum.index()] = true;
             }

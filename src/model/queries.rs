@@ -38,6 +38,16 @@ impl Model {
             .chain(self.sbml_events.iter().map(|event| &event.trigger))
     }
 
+    /// Those in the effects of the interventions that fire after every event, whatever the state.
+    pub fn perpetual_formulas(&self) -> impl Iterator<Item = &Formula> {
+        let is_true = |formula: &Formula| formula.expr.constant.is_some_and(|truth| truth != 0.0);
+        let perpetual = self.interventions.iter().filter(move |each| {
+            let repeats = each.repeat.as_ref().is_some_and(is_true);
+            each.alarm.is_none() && is_true(&each.condition) && repeats
+        });
+        perpetual.flat_map(|each| &each.effects).flat_map(Effect::formulas)
+    }
+
     /// The components of `$SPECIES_OF`.
     pub fn logged(&self) -> impl Iterator<Item = ComponentId> {
         self.effects()
