@@ -4,6 +4,7 @@ use super::Ssa;
 use super::methods::{Context, Draw, Method};
 use super::plan::{ChannelId, GroupId};
 use crate::engine::{Cause, Goal, Stop};
+use crate::sampling::with_best_instructions;
 use crate::syntax::Diagnostic;
 
 /// The loop returns after about this many events, so that the caller can show progress and notice
@@ -130,6 +131,14 @@ impl<M: Method> Ssa<'_, M> {
     /// that it cannot fire.
     #[inline(never)]
     fn run_plain(&mut self, horizon: f64, last: u64) -> Option<Draw> {
+        with_best_instructions(
+            #[inline(always)]
+            || self.fire_plain(horizon, last),
+        )
+    }
+
+    #[inline(always)]
+    fn fire_plain(&mut self, horizon: f64, last: u64) -> Option<Draw> {
         let must_see_each_event = self.needs_journal() || !self.state.loose_settings.is_empty();
         let method = self.method.as_mut().expect("settling makes the method");
         let state = &mut self.state;

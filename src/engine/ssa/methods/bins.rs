@@ -2,7 +2,7 @@
 //! rejection-based SSA (Thanh, Zunino and Priami, 2017): choice at a cost that does not depend on
 //! the number of channels.
 //!
-//! Bounds are rounded up to one of two values in each power of two, and channels with one bound
+//! Bounds are rounded up to one of four values in each power of two, and channels with one bound
 //! share a bin. So a uniform choice within a bin is exact, and the two rejections of the published
 //! method become one.
 
@@ -12,15 +12,21 @@ use super::rejection::Envelope;
 use super::{ChannelId, Context, SavedMethod};
 use crate::sampling::{Random, RunningSum, scale, scan, unit};
 
-/// The bits of a float below its exponent and the first bit of its mantissa.
-const SHIFT: u32 = 51;
+/// The bits of a float below its exponent and the first two bits of its mantissa.
+const SHIFT: u32 = 50;
 
 const NO_BIN: u16 = u16::MAX;
 
+/// So many bins are searched at once, without a branch.
+const FRONT: usize = 16;
+
 pub(crate) struct Bins {
-    /// Roughly from the heaviest to the lightest, so that the search is short.
+    /// The heaviest are at the front. The rest are roughly in falling order, so that their search
+    /// is short.
     bins: Vec<Bin>,
     weights: Vec<f64>,
+    /// The running sums of the weights at the front, unless one of those has changed since.
+    front_sums: Option<[f64; FRONT]>,
     total: RunningSum,
     /// The place of each bound's bin.
     by_bound: Box<[u16; 1 << (63 - SHIFT)]>,
@@ -53,16 +59,38 @@ impl Bins {
     #[inline]
     fn reweigh(&mut self, place: usize) {
         self.weights[place] = self.bins[place].bound * self.bins[place].members.len() as u32 as f64;
+        if place < FRONT {
+            self.front_sums = None;
+        }
     }
 
-    /// Moves a bin one place towards the front.
     #[inline(never)]
-    fn promote(&mut self, place: usize) {
-        self.bins.swap(place, place - 1);
-        self.weights.swap(place, place - 1);
-        for place in [place, place - 1] {
-            *self.place_of(self.bins[place].bound) = place as u16;
+    fn add_up_front(&mut self) {
+        let mut sums = [0.0; FRONT];
+        let mut sum = 0.0;
+        for (place, running) in sums.iter_mut().enumerate() {
+            sum += self.weights.get(place).copied().unwrap_or(0.0);
+            *running = sum;
         }
+        self.front_sums = Some(sums);
+    }
+
+    /// The place of the bin behind the front that a target falls in, once that has been promoted.
+    #[inline(never)]
+    fn search_behind(&mut self, target: f64) -> Option<usize> {
+        let place = FRONT + scan(self.weights.get(FRONT..)?, target)?;
+        let by_weight = |&a: &usize, &b: &usize| self.weights[a].total_cmp(&self.weights[b]);
+        let rival = if place == FRONT { (0..FRONT).min_by(by_weight)? } else { place - 1 };
+        if self.weights[place] <= 1.5 * self.weights[rival] {
+            return Some(place);
+        }
+        self.bins.swap(place, rival);
+        self.weights.swap(place, rival);
+        for place in [place, rival] {
+            *self.place_of(self.bins[place].bound) = place as u16;
+            self.reweigh(place);
+        }
+        Some(rival)
     }
 }
 
@@ -71,6 +99,7 @@ impl Envelope for Bins {
         Self {
             bins: Vec::new(),
             weights: Vec::new(),
+            front_sums: None,
             total: RunningSum::of(&[]),
             by_bound: Box::new([NO_BIN; _]),
             places: index_vec![0; channels],
@@ -109,14 +138,18 @@ impl Envelope for Bins {
 
     #[inline(always)]
     fn pick(&mut self, total: f64, random: &mut Random) -> Option<(ChannelId, f64)> {
-        let place = scan(&self.weights, random.uniform() * total)?;
+        if self.front_sums.is_none() {
+            self.add_up_front();
+        }
+        let sums = self.front_sums.as_ref()?;
+        let target = random.uniform() * total;
+        let mut place = sums.iter().map(|&sum| usize::from(sum <= target)).sum();
+        if place == FRONT {
+            place = self.search_behind(target - sums[FRONT - 1])?;
+        }
         let bin = &self.bins[place];
         let (member, rest) = scale(random.bits(), bin.members.len() as u32);
-        let picked = (bin.members[member as usize], bin.bound * unit(rest));
-        if place > 0 && self.weights[place] > 1.5 * self.weights[place - 1] {
-            self.promote(place);
-        }
-        Some(picked)
+        Some((bin.members[member as usize], bin.bound * unit(rest)))
     }
 
     fn depth(&self, _: &Context) -> f64 {
@@ -143,7 +176,7 @@ impl Envelope for Bins {
     fn restore(&mut self, saved: &SavedMethod, bounds: &[f64]) -> Option<()> {
         let (total, bins) = saved.numbers.split_at_checked(2)?;
         for &bound in bins {
-            if !(f64::MIN_POSITIVE / 2.0..1e290).contains(&bound) || Self::round_up(bound) != bound
+            if !(f64::MIN_POSITIVE / 4.0..1e290).contains(&bound) || Self::round_up(bound) != bound
             {
                 return None;
             }

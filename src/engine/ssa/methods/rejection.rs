@@ -14,6 +14,10 @@ use super::{ChannelId, Context, Draw, Method, NEVER, SavedMethod};
 use crate::model::SpeciesId;
 use crate::sampling::{Random, SumTree};
 
+/// A draw whose propensity reaches this share of its threshold says nothing against the bound, which
+/// rounding and fresh ceilings may have raised as far.
+const TIGHT_ENOUGH: f64 = 0.7;
+
 /// Choice among channels by their bounds.
 pub(crate) trait Envelope {
     fn new(channels: usize) -> Self;
@@ -50,7 +54,7 @@ pub(crate) struct Rejection<E> {
 /// a bound of 0.
 #[inline]
 fn ceiling(amount: f64) -> f64 {
-    amount + (0.5 * amount).min(0.03 * amount + 2.0 * amount.sqrt()) as i64 as f64
+    amount + (0.25 * amount).min(0.02 * amount + amount.sqrt()) as i64 as f64
 }
 
 impl<E: Envelope> Rejection<E> {
@@ -101,7 +105,7 @@ impl<E: Envelope> Rejection<E> {
             if fresh < 0.8 * self.ceilings[species.index()] {
                 self.waste[species] += 1;
                 // A rejection costs about as much as looking at this many readers.
-                if self.waste[species] as usize > context.plan.readers[species].len() / 4 {
+                if self.waste[species] as usize > context.plan.readers[species].len() / 8 {
                     self.ceilings[species.index()] = fresh;
                     self.waste[species] = 0;
                 }
@@ -145,11 +149,14 @@ impl<E: Envelope> Method for Rejection<E> {
             let Some((channel, threshold)) = self.envelope.pick(total, context.random) else {
                 continue;
             };
-            debug_assert!(context.propensity(channel) <= self.bounds[channel], "a bound holds");
-            if threshold < context.propensity(channel) {
+            let propensity = context.propensity(channel);
+            debug_assert!(propensity <= self.bounds[channel], "a bound holds");
+            if threshold < propensity {
                 return Draw { time: context.now + wait, channel };
             }
-            self.lower(context, channel);
+            if propensity < TIGHT_ENOUGH * threshold {
+                self.lower(context, channel);
+            }
         }
     }
 
