@@ -34,6 +34,9 @@ const FIRST_SPECIES: usize = 1000;
 /// Up to this many reactions, the direct method beats following agents, however few those are.
 const FEW_REACTIONS: usize = 48;
 
+/// In a larger network, the two engines are about as fast with this many agents for each reaction.
+const AGENTS_PER_REACTION: u64 = 6;
+
 /// Its plans are made when a run first needs them. They are the same whichever run that is.
 #[derive(Debug)]
 pub(super) struct Switching {
@@ -61,7 +64,8 @@ pub(super) fn needs_agents(model: &Model) -> bool {
 /// With more, most species come and go one copy at a time, and each time the bounds of their
 /// reactions move.
 pub(super) fn worthwhile_reactions(model: &Model, agents: u64) -> usize {
-    (2 * model.cases.len()).max(FEW_REACTIONS).max(usize::try_from(agents).unwrap_or(usize::MAX))
+    let crowded = usize::try_from(agents / AGENTS_PER_REACTION).unwrap_or(usize::MAX);
+    (2 * model.cases.len()).max(FEW_REACTIONS).max(crowded)
 }
 
 /// The agents that `%init` and one firing of each `$ADD` bring, as far as that is known before a
