@@ -15,6 +15,7 @@ use super::{
     Snapshot, Work, deadlock,
 };
 use crate::engine::{Engine, Goal, Stop};
+use crate::model::expr::Memo;
 use crate::model::{Effect, InterventionId, Model, Parameters};
 use crate::syntax::Diagnostic;
 
@@ -74,6 +75,8 @@ pub(crate) struct Run<'a> {
     /// What its engines have done, which is likewise complete at the end.
     pub work: Work,
     values: Vec<f64>,
+    /// The variables that the observables of a row share.
+    variables: Memo<f64>,
 }
 
 impl<'a> Run<'a> {
@@ -119,6 +122,7 @@ impl<'a> Run<'a> {
             doubts: BTreeSet::new(),
             work: Work::default(),
             values: Vec::new(),
+            variables: Memo::default(),
         }
     }
 
@@ -310,10 +314,12 @@ impl<'a> Run<'a> {
 
     /// The observables now.
     pub fn values(&mut self) -> &[f64] {
-        let mut scope = self.engine.scope();
+        let scope = self.engine.scope();
         self.values.clear();
-        self.values
-            .extend(self.model.observables.iter().map(|observable| scope.value(&observable.value)));
+        self.variables.forget_all();
+        for observable in &self.model.observables {
+            self.values.push(scope.value_with(&observable.value, &mut self.variables));
+        }
         &self.values
     }
 

@@ -122,13 +122,19 @@ fn has_own_channels(network: &Network, law: &Law) -> bool {
         })
 }
 
+/// A `Group` before the graph of all rates is known.
+struct DraftGroup {
+    law: LawId,
+    channel: ChannelId,
+    stand_ins: Option<Range<ChannelId>>,
+}
+
 /// The channels of a network, with the edges that lead to them from species.
 #[derive(Default)]
 struct Channels {
     sources: IndexVec<ChannelId, Source>,
     kinetics: IndexVec<ChannelId, Kinetics>,
-    /// Each with its law, its channel and its stand-ins.
-    groups: IndexVec<GroupId, (LawId, ChannelId, Option<Range<ChannelId>>)>,
+    groups: IndexVec<GroupId, DraftGroup>,
     readers: Vec<(SpeciesId, ChannelId)>,
     members: Vec<(SpeciesId, (GroupId, u32))>,
 }
@@ -175,7 +181,7 @@ impl Channels {
     ) {
         let channel = self.sources.push(Source::Group(self.groups.next_idx()));
         self.kinetics.push(Kinetics { constant: 0.0, reactants: ones });
-        let group = self.groups.push((id, channel, stand_ins));
+        let group = self.groups.push(DraftGroup { law: id, channel, stand_ins });
         for (reaction, index) in law.reactions.iter().zip(0..) {
             self.members
                 .extend(distinct_reactants(reaction).map(|species| (species, (group, index))));
@@ -214,12 +220,17 @@ impl Plan {
         check_stoichiometry(model, &network)?;
         let species = network.species.len();
         let Channels { sources, kinetics, groups, readers, members } = Channels::of(&network);
-        let formulas: Vec<_> = groups.iter().map(|&(law, ..)| &network.laws[law].rate).collect();
+        let formulas: Vec<_> = groups.iter().map(|group| &network.laws[group.law].rate).collect();
         let (mut rates, scaled_rates) = RateGraph::new(model, &formulas, |_| false);
         let groups: IndexVec<GroupId, _> = groups
             .into_iter()
             .zip(scaled_rates)
-            .map(|((law, channel, stand_ins), rate)| Group { law, channel, rate, stand_ins })
+            .map(|(DraftGroup { law, channel, stand_ins }, rate)| Group {
+                law,
+                channel,
+                rate,
+                stand_ins,
+            })
             .collect();
         let rate_of = rates_of_channels(&mut rates, &groups, sources.len());
         let users = groups.iter_enumerated().map(|(id, group)| (group.rate.rate, id));
