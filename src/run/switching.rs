@@ -34,8 +34,9 @@ const FIRST_SPECIES: usize = 1000;
 /// Up to this many reactions, the direct method beats following agents, however few those are.
 const FEW_REACTIONS: usize = 48;
 
-/// In a larger network, the two engines are about as fast with this many agents for each reaction.
-const AGENTS_PER_REACTION: u64 = 6;
+/// In a larger network the two engines are as fast with 8 to 100 agents for each reaction, the more
+/// where most agents are idle. With this many, neither has measured over 1.3 times the other.
+const AGENTS_PER_REACTION: u64 = 16;
 
 /// Its plans are made when a run first needs them. They are the same whichever run that is.
 #[derive(Debug)]

@@ -53,10 +53,10 @@ fn auto_picks_and_says_which() {
     let run =
         |text: &str, flags: &str| Folder::with(text).run(&format!("run model.ka -l 1 {flags}"));
     run(&multisite(2, 1000), "").ends(0, "(ssa engine with direct, on 4 species and 8 reactions");
-    run(&multisite(6, 3000), "").ends(0, "(ssa engine with rssa-cr, on 64 species");
-    run(&multisite(6, 3000), "--ssa-method sorting").ends(0, "(ssa engine with sorting");
+    run(&multisite(6, 7000), "").ends(0, "(ssa engine with rssa-cr, on 64 species");
+    run(&multisite(6, 7000), "--ssa-method sorting").ends(0, "(ssa engine with sorting");
     run(&multisite(20, 1000), "").ends(0, "(network-free engine, seed");
-    run(&multisite(6, 2000), "").ends(0, "(network-free engine, seed");
+    run(&multisite(6, 6000), "").ends(0, "(network-free engine, seed");
     run(CHAIN, "").ends(0, "(network-free engine, seed");
     run(&format!("{} %mod: do $SNAPSHOT [true];", multisite(2, 9)), "")
         .ends(0, "(network-free engine, seed");

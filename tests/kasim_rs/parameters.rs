@@ -131,7 +131,7 @@ fn auto_chooses_for_each_point_by_its_own_agents() {
         "%agent: A({signature}) %var: dose 1 %init: dose A() {rules} %obs: marked |A(a{{p}})|"
     );
     let summary =
-        sweep_like_single_runs("model.ka", &text, "auto", "dose", &[50.0, 1151.0, 1152.0, 3000.0]);
+        sweep_like_single_runs("model.ka", &text, "auto", "dose", &[50.0, 3071.0, 3072.0, 5000.0]);
     assert!(summary.contains("network-free engine for few agents, and else the ssa"), "{summary}");
 }
 
